@@ -1,0 +1,49 @@
+//! From the name of a file to the name of its compressed form, and back.
+
+use super::args::Args;
+use std::ffi::OsStr;
+use std::os::unix::ffi::OsStrExt;
+use std::path::{Path, PathBuf};
+
+/// Suffixes of compressed files, each with what replaces it.
+const KNOWN: [(&str, &str); 5] =
+    [(".lsa", ""), (".gz", ""), (".Z", ""), (".tgz", ".tar"), (".taz", ".tar")];
+
+/// The suffix that compression adds.
+pub fn suffix(args: &Args) -> &OsStr {
+    args.suffix.as_deref().unwrap_or(OsStr::new(".lsa"))
+}
+
+pub fn with_suffix(path: &Path, suffix: impl AsRef<OsStr>) -> PathBuf {
+    let mut name = path.as_os_str().to_owned();
+    name.push(suffix);
+    name.into()
+}
+
+/// `path` without `suffix` in any letter case, if a name is left.
+pub fn without_suffix<'a>(path: &'a Path, suffix: &OsStr) -> Option<&'a Path> {
+    let name = path.as_os_str().as_bytes();
+    let (stem, end) = name.split_at(name.len().checked_sub(suffix.len())?);
+    let has_name = stem.last().is_some_and(|&byte| byte != b'/');
+    (has_name && end.eq_ignore_ascii_case(suffix.as_bytes()))
+        .then(|| OsStr::from_bytes(stem).as_ref())
+}
+
+fn suffixes(args: &Args) -> impl Iterator<Item = (&OsStr, &'static str)> {
+    let known = KNOWN.iter().map(|&(suffix, replacement)| (OsStr::new(suffix), replacement));
+    args.suffix.as_deref().map(|suffix| (suffix, "")).into_iter().chain(known)
+}
+
+/// The name that `path` decompresses to, if its suffix is known.
+pub fn decompressed(args: &Args, path: &Path) -> Option<PathBuf> {
+    suffixes(args)
+        .find_map(|(suffix, ending)| Some(with_suffix(without_suffix(path, suffix)?, ending)))
+}
+
+/// `path`, or if there is no such file, a compressed one named after it.
+pub fn existing_compressed(args: &Args, path: &Path) -> PathBuf {
+    let exists = |path: &Path| path == "-" || path.symlink_metadata().is_ok();
+    let mut candidates = suffixes(args).map(|(suffix, _)| with_suffix(path, suffix));
+    let other = if exists(path) { None } else { candidates.find(|path| exists(path)) };
+    other.unwrap_or_else(|| path.to_owned())
+}

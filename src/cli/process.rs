@@ -1,0 +1,91 @@
+//! What belongs to the whole process: signals, unfinished files, and the allocator.
+
+use libc::{SIGHUP, SIGINT, SIGQUIT, SIGTERM, SIGXCPU, c_int};
+use rustix::fs::Mode;
+use signal_hook::iterator::Signals;
+use std::fs::File;
+use std::io;
+use std::os::fd::IntoRawFd;
+use std::path::PathBuf;
+use std::sync::mpsc::channel;
+use std::sync::{Mutex, MutexGuard, Once, PoisonError};
+
+static UNFINISHED: Mutex<Vec<PathBuf>> = Mutex::new(Vec::new());
+
+pub fn prepare() {
+    // SAFETY: ignoring a signal installs no code. A write past `ulimit -f` then fails like any other.
+    unsafe { libc::signal(libc::SIGXFSZ, libc::SIG_IGN) };
+    #[cfg(all(target_os = "linux", target_env = "gnu"))]
+    // SAFETY: these only tune the allocator, and no other thread exists yet.
+    unsafe {
+        // An arena for each thread would reserve 64 MiB apiece, which counts under `ulimit -v`.
+        libc::mallopt(libc::M_ARENA_MAX, 1);
+        // Small blocks reuse their pages; large ones go back to the system, so memory stays flat.
+        libc::mallopt(libc::M_MMAP_THRESHOLD, 3 << 20);
+        libc::mallopt(libc::M_TRIM_THRESHOLD, 16 << 20);
+    }
+}
+
+/// The files that a fatal signal removes. Such a signal waits while this is held, so that a file
+/// is never on the disk without being on the list.
+pub fn unfinished() -> MutexGuard<'static, Vec<PathBuf>> {
+    static WATCHING: Once = Once::new();
+    WATCHING.call_once(watch_signals);
+    UNFINISHED.lock().unwrap_or_else(PoisonError::into_inner)
+}
+
+/// The handlers are set from the watching thread: if it cannot start, signals keep their default.
+fn watch_signals() {
+    let (ready, is_ready) = channel::<()>();
+    let watcher = move || {
+        let fatal = [SIGHUP, SIGINT, SIGQUIT, SIGTERM, SIGXCPU];
+        let signals = Signals::new(fatal.into_iter().filter(|&signal| !is_ignored(signal)));
+        drop(ready);
+        if let Some(signal) = signals.ok().and_then(|mut signals| signals.forever().next()) {
+            die_by(signal);
+        }
+    };
+    if std::thread::Builder::new().spawn(watcher).is_ok() {
+        let _ = is_ready.recv();
+    }
+}
+
+fn is_ignored(signal: c_int) -> bool {
+    // SAFETY: all zeros is a valid `sigaction`, and with no new action the call only fills it in.
+    unsafe {
+        let mut current: libc::sigaction = std::mem::zeroed();
+        libc::sigaction(signal, std::ptr::null(), &mut current);
+        current.sa_sigaction == libc::SIG_IGN
+    }
+}
+
+/// Removes the unfinished files, and ends the process as `signal` would have.
+pub fn die_by(signal: c_int) -> ! {
+    let unfinished = UNFINISHED.lock().unwrap_or_else(PoisonError::into_inner);
+    for path in unfinished.iter() {
+        let _ = std::fs::remove_file(path);
+    }
+    let _ = signal_hook::low_level::emulate_default_handler(signal);
+    std::process::exit(128 + signal)
+}
+
+/// Closes `file` and reports the error that dropping it would hide. Network file systems may
+/// report a failed write only here.
+pub fn close(file: File) -> io::Result<()> {
+    // SAFETY: the descriptor was owned by `file`, and is not used again.
+    match unsafe { libc::close(file.into_raw_fd()) } {
+        0 => Ok(()),
+        _ => Err(io::Error::last_os_error()),
+    }
+}
+
+/// The permission bits that new files are to lack.
+pub fn umask() -> u32 {
+    // It can be read only by setting it. The strictest one stands in for that moment.
+    static UMASK: std::sync::LazyLock<Mode> = std::sync::LazyLock::new(|| {
+        let mask = rustix::process::umask(Mode::RWXG | Mode::RWXO);
+        rustix::process::umask(mask);
+        mask
+    });
+    UMASK.bits() as _
+}

@@ -1,0 +1,112 @@
+//! Messages on standard error, and the exit status that they add up to.
+
+use super::process;
+use std::fmt::{self, Display, Write as _};
+use std::io::{self, Write};
+use std::os::unix::ffi::OsStrExt;
+use std::path::Path;
+use std::process::ExitCode;
+use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
+
+static QUIET: AtomicBool = AtomicBool::new(false);
+static WARNED: AtomicBool = AtomicBool::new(false);
+static FAILED: AtomicBool = AtomicBool::new(false);
+
+/// An error that gives exit status 2 instead of 1, and that `-q` hides.
+#[derive(Debug, thiserror::Error)]
+#[error("{0}")]
+pub struct Warning(pub String);
+
+pub fn warning<T>(cause: impl Into<String>) -> anyhow::Result<T> {
+    Err(Warning(cause.into()).into())
+}
+
+/// A file name that is safe to print: control characters and stray bytes are escaped.
+pub struct Name<'a>(pub &'a Path);
+
+impl Display for Name<'_> {
+    fn fmt(&self, formatter: &mut fmt::Formatter) -> fmt::Result {
+        for chunk in self.0.as_os_str().as_bytes().utf8_chunks() {
+            for character in chunk.valid().chars() {
+                if character.is_control() {
+                    character.escape_default().fmt(formatter)?;
+                } else {
+                    formatter.write_char(character)?;
+                }
+            }
+            chunk.invalid().iter().try_for_each(|byte| write!(formatter, "\\x{byte:02x}"))?;
+        }
+        Ok(())
+    }
+}
+
+pub fn set_quiet(quiet: bool) {
+    QUIET.store(quiet, Relaxed);
+}
+
+/// Prints a line in one write, so that threads do not mix theirs. A failure has nowhere to go.
+pub fn say(line: impl Display) {
+    let _ = io::stderr().write_all(format!("{line}\n").as_bytes());
+}
+
+fn say_about(file: Option<&Path>, text: impl Display) {
+    match file {
+        Some(path) if path == "-" => say(format_args!("luisa: stdin: {text}")),
+        Some(path) => say(format_args!("luisa: {}: {text}", Name(path))),
+        None => say(format_args!("luisa: {text}")),
+    }
+}
+
+/// Says something that does not change the exit status.
+pub fn note(file: &Path, text: impl Display) {
+    if !QUIET.load(Relaxed) {
+        say_about(Some(file), text);
+    }
+}
+
+pub fn usage_error(error: &clap::Error) {
+    FAILED.store(true, Relaxed);
+    let text = error.to_string();
+    say_about(None, text.strip_prefix("error: ").unwrap_or(&text).trim_end());
+}
+
+/// Reports how the work on one file, or the whole command, ended.
+pub fn outcome(file: Option<&Path>, result: anyhow::Result<()>) {
+    let Err(error) = result else { return };
+    if error.chain().filter_map(as_io_error).any(|error| error.kind() == io::ErrorKind::BrokenPipe)
+    {
+        process::die_by(libc::SIGPIPE);
+    }
+    let is_warning = error.is::<Warning>();
+    (if is_warning { &WARNED } else { &FAILED }).store(true, Relaxed);
+    if !(is_warning && QUIET.load(Relaxed)) {
+        let causes: Vec<String> = error.chain().map(describe).collect();
+        say_about(file, causes.join(": "));
+    }
+}
+
+fn as_io_error<'a>(cause: &'a (dyn std::error::Error + 'static)) -> Option<&'a io::Error> {
+    match cause.downcast_ref() {
+        Some(luisa::Error::Io(error)) => Some(error),
+        _ => cause.downcast_ref(),
+    }
+}
+
+fn describe(cause: &(dyn std::error::Error + 'static)) -> String {
+    let wrapped = as_io_error(cause).and_then(|error| error.get_ref()?.downcast_ref());
+    if let Some(luisa::Error::MemoryLimit { needed, .. }) = wrapped.or(cause.downcast_ref()) {
+        return format!("{cause}; allow it with --memory {}M", needed.div_ceil(1 << 20));
+    }
+    let text = cause.to_string();
+    text.split(" (os error ").next().unwrap_or_default().to_owned()
+}
+
+/// The share of `original` that was saved, as gzip prints it.
+pub fn saving(compressed: u64, original: u64) -> String {
+    let saved = if original == 0 { 0.0 } else { 1.0 - compressed as f64 / original as f64 };
+    format!("{:5.1}%", 100.0 * saved)
+}
+
+pub fn exit_code() -> ExitCode {
+    ExitCode::from(if FAILED.load(Relaxed) { 1 } else { 2 * u8::from(WARNED.load(Relaxed)) })
+}

@@ -1,0 +1,88 @@
+//! Turning the command's FILEs into work, folders included.
+
+use super::args::{Args, Mode};
+use super::{names, report};
+use anyhow::Result;
+use luisa::Resources;
+use std::fs;
+use std::num::NonZeroUsize;
+use std::path::{Path, PathBuf};
+use std::sync::Mutex;
+
+/// A file this small fills one block at most, so only several at once can keep the cores busy.
+const SMALL_FILE: u64 = 16 << 20;
+/// What a worker on small files may need at the highest level.
+const MEMORY_PER_WORKER: u64 = 600 << 20;
+
+/// The inputs that each FILE stands for: itself, or under `-r` the files in its folder.
+fn inputs(args: &Args) -> impl Iterator<Item = Vec<PathBuf>> {
+    let stdin = args.files.is_empty().then(|| PathBuf::from("-"));
+    args.files.iter().cloned().chain(stdin).map(|path| {
+        let follows_link = args.force || !args.works_in_place() || !path.is_symlink();
+        if args.recursive && path != *"-" && path.is_dir() && follows_link {
+            files_in(args, path)
+        } else if args.mode() == Mode::Compress {
+            vec![path]
+        } else {
+            vec![names::existing_compressed(args, &path)]
+        }
+    })
+}
+
+/// Listed whole before any is touched, so that no output is taken for an input. Links to folders
+/// are not followed, so there are no cycles.
+fn files_in(args: &Args, folder: PathBuf) -> Vec<PathBuf> {
+    let (mut folders, mut files) = (vec![folder], Vec::new());
+    while let Some(folder) = folders.pop() {
+        let listed = fs::read_dir(&folder).and_then(|mut entries| {
+            entries.try_for_each(|entry| {
+                let entry = entry?;
+                (if entry.file_type()?.is_dir() { &mut folders } else { &mut files })
+                    .push(entry.path());
+                Ok(())
+            })
+        });
+        report::outcome(Some(&folder), listed.map_err(Into::into));
+    }
+    files.retain(|path| match args.mode() {
+        Mode::Compress => names::without_suffix(path, names::suffix(args)).is_none(),
+        _ => names::decompressed(args, path).is_some(),
+    });
+    files.sort();
+    files
+}
+
+/// Does `work` on each input in turn. One that fails does not stop the rest.
+pub fn in_order(args: &Args, mut work: impl FnMut(&Path) -> Result<()>) {
+    inputs(args).flatten().for_each(|path| report::outcome(Some(&path), work(&path)));
+}
+
+/// As [`in_order`], but where their order does not matter, a folder's small files go side by side.
+pub fn in_parallel(args: &Args, work: impl Fn(&Path, Resources) -> Result<()> + Sync) {
+    let all = args.resources();
+    let workers = all.threads.get().min((all.memory / MEMORY_PER_WORKER) as usize);
+    if !args.recursive || workers < 2 || !(args.works_in_place() || args.mode() == Mode::Test) {
+        return in_order(args, |path| work(path, all));
+    }
+    let mut one_thread = all;
+    one_thread.threads = NonZeroUsize::MIN;
+    for files in inputs(args) {
+        let is_small = |path: &PathBuf| path.metadata().is_ok_and(|file| file.len() <= SMALL_FILE);
+        let several = files.len() > 1;
+        let (small, large): (Vec<_>, Vec<_>) =
+            files.into_iter().partition(|path| several && is_small(path));
+        let queue = Mutex::new(small.iter());
+        let worker = || {
+            let paths = std::iter::from_fn(|| queue.lock().ok()?.next());
+            paths.for_each(|path| report::outcome(Some(path), work(path, one_thread)));
+        };
+        std::thread::scope(|scope| {
+            for _ in 1..workers.min(small.len()) {
+                // If a thread is refused, the others do its share.
+                let _ = std::thread::Builder::new().spawn_scoped(scope, worker);
+            }
+            worker();
+        });
+        large.iter().for_each(|path| report::outcome(Some(path), work(path, all)));
+    }
+}

@@ -1,0 +1,151 @@
+//! The default key coder: many adaptive tables, chosen by the recent keys.
+//!
+//! Keys come in spells, zeros through a familiar phrase and large ones in a new word, so the last
+//! few say much about the next. A key below 15 is one symbol, coded by the mean of two tables: a
+//! slow one chosen by a long pattern of keys, and a quick one chosen by the last two. A larger key
+//! is the symbol 15, then its two nibbles.
+
+use super::ranker::{KeySink, KeySource};
+use crate::entropy::nibble::Nibbles;
+use crate::entropy::range::{RangeDecoder, RangeEncoder};
+use crate::error::{Result, ensure};
+
+const LARGE: usize = 15;
+/// The class of each key up to [`LARGE`], as context for the keys after it.
+const CLASS: [u8; 16] = [0, 1, 2, 2, 2, 3, 3, 3, 3, 3, 3, 3, 3, 3, 3, 3];
+/// Pattern tables: by the classes of the last four keys, and four levels of misses further back.
+const PATTERNS: usize = 256 * 4;
+/// A table learns `1 / 2^rate` of each key. The rate starts fast and slows to these.
+const PATTERN_RATE: u32 = 8;
+const NEIGHBOUR_RATE: u32 = 6;
+const LARGE_RATE: u32 = 7;
+/// How many keys a table's starting shape counts for.
+const HEAD_START: u16 = 8;
+
+/// Tables, and how many keys each has learned.
+struct Tables<const COUNT: usize, const RATE: u32> {
+    nibbles: Vec<Nibbles>,
+    seen: [u16; COUNT],
+}
+
+impl<const COUNT: usize, const RATE: u32> Default for Tables<COUNT, RATE> {
+    fn default() -> Self {
+        Self { nibbles: vec![Nibbles::UNIFORM; COUNT], seen: [HEAD_START; COUNT] }
+    }
+}
+
+impl<const COUNT: usize, const RATE: u32> Tables<COUNT, RATE> {
+    #[inline(always)]
+    fn learn(&mut self, table: usize, symbol: usize) {
+        let seen = &mut self.seen[table];
+        self.nibbles[table].learn(symbol, (*seen | 1).ilog2());
+        *seen += u16::from(*seen < 1 << RATE);
+    }
+
+    #[inline(always)]
+    fn code(&mut self, direction: &mut impl Direction, table: usize, symbol: usize) -> usize {
+        let symbol = direction.code(&self.nibbles[table], symbol);
+        self.learn(table, symbol);
+        symbol
+    }
+}
+
+/// One direction of coding a symbol: the encoder is told it, the decoder finds it.
+trait Direction {
+    fn code(&mut self, nibbles: &Nibbles, symbol: usize) -> usize;
+}
+
+impl Direction for RangeEncoder {
+    #[inline(always)]
+    fn code(&mut self, nibbles: &Nibbles, symbol: usize) -> usize {
+        nibbles.encode(self, symbol);
+        symbol
+    }
+}
+
+impl Direction for RangeDecoder<'_> {
+    #[inline(always)]
+    fn code(&mut self, nibbles: &Nibbles, _unknown: usize) -> usize {
+        nibbles.decode(self)
+    }
+}
+
+#[derive(Default)]
+struct KeyTables {
+    by_pattern: Tables<PATTERNS, PATTERN_RATE>,
+    by_neighbours: Tables<64, NEIGHBOUR_RATE>,
+    high: Tables<16, LARGE_RATE>,
+    low: Tables<16, LARGE_RATE>,
+    /// Two bits for the class of each recent key, the latest lowest.
+    history: u64,
+    /// The latest key, up to [`LARGE`].
+    latest: usize,
+}
+
+impl KeyTables {
+    #[inline(always)]
+    fn code(&mut self, direction: &mut impl Direction, key: usize) -> u8 {
+        let older = self.history >> 8;
+        let misses = ((older | older >> 1) & 0x55_5555).count_ones();
+        let level = usize::from(older > 0) + usize::from(misses > 1) + usize::from(misses > 5);
+        let pattern = (level * 256 + self.history as usize % 256) % PATTERNS;
+        let before = self.latest % 16;
+        let neighbours = before * 4 + (self.history >> 2) as usize % 4;
+        let quick = &self.by_neighbours.nibbles[neighbours];
+        if self.by_pattern.seen[pattern] == HEAD_START {
+            self.by_pattern.nibbles[pattern] = *quick;
+        }
+        let small = direction.code(&self.by_pattern.nibbles[pattern].mean(quick), key.min(LARGE));
+        self.by_pattern.learn(pattern, small);
+        self.by_neighbours.learn(neighbours, small);
+        self.history = self.history << 2 | u64::from(CLASS[small % 16]);
+        self.latest = small;
+        if small < LARGE {
+            return small as u8;
+        }
+        let high = self.high.code(direction, before, key / 16);
+        (high * 16 + self.low.code(direction, high, key % 16)) as u8
+    }
+}
+
+#[derive(Default)]
+pub struct KeyEncoder {
+    tables: KeyTables,
+    encoder: RangeEncoder,
+}
+
+impl KeyEncoder {
+    pub fn finish(self) -> Vec<u8> {
+        self.encoder.finish()
+    }
+}
+
+impl KeySink for KeyEncoder {
+    #[inline(always)]
+    fn put(&mut self, key: u8) {
+        self.tables.code(&mut self.encoder, key.into());
+    }
+}
+
+pub struct KeyDecoder<'a> {
+    tables: KeyTables,
+    decoder: RangeDecoder<'a>,
+}
+
+impl<'a> KeyDecoder<'a> {
+    pub fn new(payload: &'a [u8]) -> Self {
+        Self { tables: KeyTables::default(), decoder: RangeDecoder::new(payload) }
+    }
+
+    pub fn finish(self) -> Result<()> {
+        self.decoder.finish()
+    }
+}
+
+impl KeySource for KeyDecoder<'_> {
+    #[inline(always)]
+    fn next(&mut self) -> Result<u8> {
+        ensure(!self.decoder.has_overrun(), "a payload is cut short")?;
+        Ok(self.tables.code(&mut self.decoder, 0))
+    }
+}

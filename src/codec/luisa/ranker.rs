@@ -1,0 +1,243 @@
+//! From bytes to keys and back.
+//!
+//! A byte is named in the longest context that lists it. Every list holds all the bytes of the
+//! longer contexts' lists, so a key that is too large for one list points into a shorter context.
+
+use super::rule::Rule;
+use crate::error::{OrDamaged, Result};
+use crate::machine::memory;
+use crate::model::context_tree::{ContextTree, Entry, Exclusions, Place, Root};
+use crate::model::lookahead::Lookahead;
+
+pub trait KeySink {
+    fn put(&mut self, key: u8);
+}
+
+pub trait KeySource {
+    fn next(&mut self) -> Result<u8>;
+}
+
+/// How a key names a byte that the longest context lacks. `above` is the list one order higher.
+#[derive(Clone, Copy, PartialEq, Debug)]
+pub enum Keys {
+    /// The length of `above`, plus the index among the bytes that it lacks.
+    SumExclude,
+    /// The length of all longer lists, plus the plain index. This can pass 255, so it is written
+    /// as a 255 for each whole 255, then the rest.
+    Sum,
+    /// The length of `above`; then, as a second key, the index among the bytes that it lacks.
+    EscapeExclude,
+    /// The length of `above`; then, as a second key, the plain index.
+    Escape,
+}
+
+#[derive(Clone, Copy)]
+pub struct Ranking {
+    pub rule: Rule,
+    pub keys: Keys,
+    pub update_all: bool,
+    pub order: usize,
+    pub memory: usize,
+}
+
+impl Ranking {
+    /// This ranking if its keys and updates are the default ones, spelled as constants, so that a
+    /// loop inlined behind it has the tests for the others compiled out.
+    #[inline(always)]
+    pub fn usual(&self) -> Option<Ranking> {
+        let is_usual = self.keys == Keys::SumExclude && !self.update_all;
+        is_usual.then_some(Ranking { keys: Keys::SumExclude, update_all: false, ..*self })
+    }
+
+    /// The most keys that `len` bytes can become.
+    pub fn most_keys(&self, len: usize) -> usize {
+        let per_byte = match self.keys {
+            Keys::SumExclude => 1,
+            Keys::EscapeExclude | Keys::Escape => 2,
+            Keys::Sum => self.order + 2,
+        };
+        // Key coders count positions in 31 bits. No block fills enough long contexts to get there.
+        len.saturating_mul(per_byte).min(i32::MAX as usize)
+    }
+
+    #[inline(always)]
+    pub fn rank(&self, block: &[u8], sink: &mut impl KeySink) {
+        let mut tree = ContextTree::new(Root::EveryByte, self.order, self.memory, block.len());
+        let mut excluded = Exclusions::default();
+        let mut lookahead = Lookahead::new(self.order, block.len());
+        for (position, &byte) in block.iter().enumerate() {
+            lookahead.step(&tree, block, position);
+            if !self.update_all && tree.advance_by_first(|first| first == byte).is_some() {
+                sink.put(0);
+                continue;
+            }
+            let mut place = tree.longest();
+            let index;
+            let name = if let Some(found) = tree.find(place.context, byte) {
+                index = found;
+                Name::Longest(index)
+            } else {
+                let mut passed = 0;
+                loop {
+                    let above = tree.list(place.context);
+                    passed += above.len();
+                    place = tree.shorter(place).expect("order 0 lists every byte");
+                    let list = tree.list(place.context);
+                    if list.len() > above.len()
+                        && let Some(found) = tree.find(place.context, byte)
+                    {
+                        index = found;
+                        break self.keys.name(above, passed, &list[..index], &mut excluded);
+                    }
+                }
+            };
+            self.learn(&mut tree, &block[..=position], place, index);
+            self.keys.write(name, sink);
+        }
+    }
+
+    #[inline(always)]
+    pub fn unrank(&self, source: &mut impl KeySource, len: usize) -> Result<Vec<u8>> {
+        let mut tree = ContextTree::new(Root::EveryByte, self.order, self.memory, len);
+        let mut excluded = Exclusions::default();
+        let mut block = memory::zeroed(len);
+        for position in 0..len {
+            let key = self.keys.read(source)?;
+            tree.fetch_likely_successors();
+            if (key == 0 && !self.update_all)
+                && let Some(byte) = tree.advance_by_first(|_| true)
+            {
+                block[position] = byte;
+                continue;
+            }
+            let (mut place, mut index) = (tree.longest(), key);
+            if key >= tree.list(place.context).len() {
+                (place, index) = self.keys.locate(&tree, key, source, &mut excluded)?;
+            }
+            block[position] = tree.list(place.context)[index].symbol;
+            self.learn(&mut tree, &block[..=position], place, index);
+        }
+        Ok(block)
+    }
+
+    /// Learns the last byte of `text`, which was found at `index` in `place`.
+    #[inline(always)]
+    fn learn(&self, tree: &mut ContextTree, text: &[u8], mut place: Place, index: usize) {
+        tree.advance(text, Some((place, index)), |list| self.rule.place_new(list));
+        self.rule.promote(tree.list_mut(place.context), index);
+        while self.update_all
+            && let Some(shorter) = tree.shorter(place)
+        {
+            place = shorter;
+            let index = tree.find(place.context, text[text.len() - 1]);
+            self.rule.promote(tree.list_mut(place.context), index.expect("a suffix lists it too"));
+        }
+        if tree.is_full() {
+            tree.restart();
+        }
+    }
+}
+
+/// A byte's place, before it is spelled as keys.
+#[derive(Clone, Copy)]
+pub enum Name {
+    Longest(usize),
+    Shorter { skipped: usize, index: usize },
+}
+
+#[inline(always)]
+fn exclude(above: &[Entry], excluded: &mut Exclusions) {
+    excluded.clear();
+    above.iter().for_each(|entry| excluded.add(entry.symbol));
+}
+
+impl Keys {
+    #[inline(always)]
+    fn excludes(self) -> bool {
+        matches!(self, Keys::SumExclude | Keys::EscapeExclude)
+    }
+
+    /// Names the byte that comes after `before` in its list. All longer lists hold `passed` bytes.
+    #[inline(always)]
+    pub fn name(
+        self,
+        above: &[Entry],
+        passed: usize,
+        before: &[Entry],
+        excluded: &mut Exclusions,
+    ) -> Name {
+        let mut index = before.len();
+        if self.excludes() {
+            exclude(above, excluded);
+            index = before.iter().filter(|entry| excluded.allows(entry.symbol)).count();
+        }
+        Name::Shorter { skipped: if self == Keys::Sum { passed } else { above.len() }, index }
+    }
+
+    #[inline(always)]
+    pub fn write(self, name: Name, sink: &mut impl KeySink) {
+        let mut key = match name {
+            Name::Longest(index) => index,
+            Name::Shorter { skipped, index } if matches!(self, Keys::SumExclude | Keys::Sum) => {
+                skipped + index
+            }
+            Name::Shorter { skipped, index } => {
+                sink.put(skipped as u8);
+                index
+            }
+        };
+        while self == Keys::Sum && key >= 255 {
+            sink.put(255);
+            key -= 255;
+        }
+        sink.put(key as u8);
+    }
+
+    #[inline(always)]
+    fn read(self, source: &mut impl KeySource) -> Result<usize> {
+        let mut part = source.next()?;
+        let mut key = usize::from(part);
+        while self == Keys::Sum && part == 255 {
+            part = source.next()?;
+            key += usize::from(part);
+        }
+        Ok(key)
+    }
+
+    /// Finds the byte for a `key` that is past the longest context's list.
+    #[inline(always)]
+    fn locate(
+        self,
+        tree: &ContextTree,
+        mut key: usize,
+        source: &mut impl KeySource,
+        excluded: &mut Exclusions,
+    ) -> Result<(Place, usize)> {
+        const NO_BYTE: &str = "a key names no byte";
+        let mut place = tree.longest();
+        let (mut above, mut list) = (&[][..], tree.list(place.context));
+        while key >= list.len() {
+            if self == Keys::Sum {
+                key -= list.len();
+            }
+            place = tree.shorter(place).or_damaged(NO_BYTE)?;
+            (above, list) = (list, tree.list(place.context));
+        }
+        let index = match self {
+            Keys::SumExclude => key - above.len(),
+            Keys::Sum => key,
+            Keys::EscapeExclude | Keys::Escape => source.next()?.into(),
+        };
+        exclude(above, excluded);
+        let found = if self.excludes() {
+            let mut allowed = 0;
+            list.iter().position(|entry| {
+                allowed += usize::from(excluded.allows(entry.symbol));
+                allowed > index
+            })
+        } else {
+            list.get(index).filter(|entry| excluded.allows(entry.symbol)).map(|_| index)
+        };
+        Ok((place, found.or_damaged(NO_BYTE)?))
+    }
+}

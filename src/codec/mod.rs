@@ -1,0 +1,42 @@
+//! The compression methods: one trait, one registry, and a module for each method.
+
+mod arithmetic;
+mod luisa;
+pub mod options;
+mod ppm;
+pub mod registry;
+pub mod row;
+mod store;
+
+use crate::error::Result;
+
+/// A compression method with its options set. It turns one block into a payload and back, and
+/// keeps no state between blocks.
+///
+/// A payload has no length and no check of its own; the container adds those.
+///
+/// ```
+/// let codec = luisa::codec("ppmc:order=3")?;
+/// let payload = codec.encode(b"abracadabra");
+/// assert_eq!(codec.decode(&payload, 11)?, b"abracadabra");
+/// # Ok::<(), luisa::Error>(())
+/// ```
+pub trait Codec: Send + Sync {
+    /// Compresses `block`, which is at most [`MAX_BLOCK_SIZE`](crate::MAX_BLOCK_SIZE) bytes long.
+    fn encode(&self, block: &[u8]) -> Vec<u8>;
+
+    /// Restores a block of `len` bytes. Any payload gives `len` bytes or an error, never a panic.
+    fn decode(&self, payload: &[u8], len: usize) -> Result<Vec<u8>>;
+
+    /// An upper bound on the bytes that either direction allocates for a block of `len` bytes,
+    /// beyond the block and its payload.
+    fn memory(&self, len: usize) -> usize;
+
+    /// The block size that suits the method.
+    fn block_size(&self) -> usize {
+        16 << 20
+    }
+}
+
+/// A method of the registry with its options.
+pub type Method = row::Choice<dyn Codec>;

@@ -1,0 +1,429 @@
+//! Prediction by partial matching.
+//!
+//! Each byte is coded by how often it has followed the last few bytes. If it never has, an
+//! *escape* is coded and the next shorter context is tried, down to order 0 and then to an even
+//! choice among all bytes. In `abracadabra`, context `a` has seen b twice, c once and d once; escape
+//! method C gives the escape one count for each of those three bytes, so b has 2/7 and the escape
+//! 3/7.
+//!
+//! - *Exclusion*: after an escape, the bytes that the longer context offered get no share.
+//! - *Update exclusion*: only the contexts that were tried learn the byte.
+//! - A byte that outgrows the one before it in a list swaps with it, so searches end early.
+
+use super::Codec;
+use super::options::{Knob, Settings, Values};
+use crate::entropy::range::{RangeDecoder, RangeEncoder};
+use crate::error::{Error, Result, ensure};
+use crate::machine::memory;
+use crate::model::context_tree::{ContextTree, Entry, Exclusions, MAX_ORDER, Place, Root};
+use crate::model::lookahead::Lookahead;
+
+/// A context's counts are halved at this total. Less follows change faster, and caps how sure
+/// a context can be.
+const TOTAL_LIMIT: u32 = 1 << 13;
+
+/// Shared with LUÍSA, which grows the same tree.
+pub const MEMORY: Knob = Knob {
+    key: "memory",
+    values: Values::PowerOfTwo(16, 31),
+    default: "128M",
+    help: "the model restarts when it fills this",
+};
+
+pub const fn order(default: &'static str) -> Knob {
+    let values = Values::Number(1, MAX_ORDER as u64);
+    Knob { key: "order", values, default, help: "bytes in the longest context" }
+}
+
+pub const KNOBS: &[Knob] = &[
+    order("5"),
+    MEMORY,
+    Knob {
+        key: "exclusion",
+        values: Values::Word(&["on", "off"]),
+        default: "on",
+        help: "after an escape, rule out the bytes already offered",
+    },
+    Knob {
+        key: "freeze",
+        values: Values::Size,
+        default: "0",
+        help: "stop growing the tree after this many bytes; 0 is never",
+    },
+];
+
+/// How a context shares its probability between the bytes it has seen and the escape.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Escape {
+    /// The escape counts once.
+    A,
+    /// Each byte's first occurrence counts for the escape instead.
+    B,
+    /// Each byte's first occurrence counts for the escape as well.
+    C,
+    /// Each byte's first occurrence counts half for each. All weights are doubled.
+    D,
+}
+
+impl Escape {
+    /// The weight of `distinct` bytes whose counts add up to `counts`.
+    #[inline(always)]
+    fn weight(self, counts: u32, distinct: u32) -> u32 {
+        match self {
+            Escape::A | Escape::C => counts,
+            Escape::B => counts - distinct,
+            Escape::D => 2 * counts - distinct,
+        }
+    }
+
+    #[inline(always)]
+    fn escape_weight(self, distinct: u32) -> u32 {
+        if self == Escape::A { 1 } else { distinct }
+    }
+}
+
+#[derive(Clone, Copy)]
+struct Ppm {
+    escape: Escape,
+    order: usize,
+    memory: usize,
+    exclusion: bool,
+    freeze_after: usize,
+}
+
+pub fn build(escape: Escape, settings: &Settings) -> Box<dyn Codec> {
+    Box::new(Ppm {
+        escape,
+        order: settings.get("order"),
+        memory: settings.get("memory"),
+        exclusion: settings.get("exclusion") == 0,
+        freeze_after: match settings.get("freeze") {
+            0 => usize::MAX,
+            bytes => bytes,
+        },
+    })
+}
+
+/// One direction of coding. The model walks the contexts; this picks among a context's bytes.
+trait Picker {
+    /// Codes one of `offers`, which are bytes and their weights, or the escape. The weights add
+    /// up to `offered`. Gives the index of the pick.
+    fn pick(
+        &mut self,
+        offers: impl Iterator<Item = (u8, u32)>,
+        offered: u32,
+        escape: u32,
+    ) -> Option<usize>;
+}
+
+struct Encoding {
+    encoder: RangeEncoder,
+    byte: u8,
+}
+
+impl Picker for Encoding {
+    #[inline(always)]
+    fn pick(
+        &mut self,
+        offers: impl Iterator<Item = (u8, u32)>,
+        offered: u32,
+        escape: u32,
+    ) -> Option<usize> {
+        let mut start = 0;
+        for (index, (symbol, weight)) in offers.enumerate() {
+            if symbol == self.byte && weight > 0 {
+                self.encoder.encode(start, weight, offered + escape);
+                return Some(index);
+            }
+            start += weight;
+        }
+        self.encoder.encode(offered, escape, offered + escape);
+        None
+    }
+}
+
+impl Picker for RangeDecoder<'_> {
+    #[inline(always)]
+    fn pick(
+        &mut self,
+        offers: impl Iterator<Item = (u8, u32)>,
+        offered: u32,
+        escape: u32,
+    ) -> Option<usize> {
+        self.begin(offered + escape);
+        if self.is_below(offered) {
+            let mut start = 0;
+            for (index, (_, weight)) in offers.enumerate() {
+                if self.is_below(start + weight) {
+                    self.consume(start, weight);
+                    return Some(index);
+                }
+                start += weight;
+            }
+        }
+        // Damaged input can ask for an escape where there is none.
+        self.consume(offered, escape.max(1));
+        None
+    }
+}
+
+/// A byte, and the context and index that coded it unless none did.
+type Coded = (u8, Option<(Place, usize)>);
+
+struct Model {
+    options: Ppm,
+    tree: ContextTree,
+    excluded: Exclusions,
+}
+
+impl Model {
+    fn new(options: Ppm, len: usize) -> Self {
+        let tree = ContextTree::new(Root::Empty, options.order, options.memory, len);
+        Self { options, tree, excluded: Exclusions::default() }
+    }
+
+    /// Codes the next byte. Only damaged input gives none.
+    #[inline(always)]
+    fn code(&mut self, escape: Escape, picker: &mut impl Picker) -> Option<Coded> {
+        let weight = |entry: &Entry| escape.weight(entry.count.into(), 1);
+        let mut place = self.tree.longest();
+        let mut list = self.tree.list(place.context);
+        // Nothing is excluded from the longest context, so its stored total holds.
+        let offered = escape.weight(self.tree.total(place.context), list.len() as u32);
+        if offered > 0 {
+            let offers = list.iter().map(|entry| (entry.symbol, weight(entry)));
+            let escape_weight = escape.escape_weight(list.len() as u32);
+            if let Some(index) = picker.pick(offers, offered, escape_weight) {
+                return Some((list[index].symbol, Some((place, index))));
+            }
+        }
+        self.excluded.clear();
+        loop {
+            if self.options.exclusion {
+                let offered = list.iter().filter(|entry| escape != Escape::B || entry.count > 1);
+                offered.for_each(|entry| self.excluded.add(entry.symbol));
+            }
+            let Some(shorter) = self.tree.shorter(place) else { break };
+            (place, list) = (shorter, self.tree.list(shorter.context));
+            let offers = list.iter().map(|entry| {
+                (entry.symbol, weight(entry) * u32::from(self.excluded.allows(entry.symbol)))
+            });
+            let offered = offers.clone().map(|(_, weight)| weight).sum();
+            let escape_weight = escape.escape_weight(list.len() as u32);
+            if offered > 0
+                && let Some(index) = picker.pick(offers, offered, escape_weight)
+            {
+                return Some((list[index].symbol, Some((place, index))));
+            }
+        }
+        let offers = (0..=255).map(|byte| (byte, u32::from(self.excluded.allows(byte))));
+        let offered = offers.clone().map(|(_, weight)| weight).sum::<u32>().max(1);
+        picker.pick(offers, offered, 0).map(|byte| (byte as u8, None))
+    }
+
+    /// Learns the last byte of `text`, which was coded at `coded`.
+    #[inline(always)]
+    fn learn(&mut self, text: &[u8], coded: Option<(Place, usize)>, plain: bool) {
+        if plain {
+            self.tree.advance(text, coded, <[Entry]>::len);
+            if let Some((place, index)) = coded {
+                self.count(place, index);
+            }
+        } else {
+            self.learn_after_search(text, coded.map_or(0, |(place, _)| place.order));
+        }
+        if self.tree.is_full() && text.len() < self.options.freeze_after {
+            self.tree.restart();
+        }
+    }
+
+    /// The general case, where a context may list the byte and still escape: under method B, and
+    /// in damaged input without exclusion. It also serves a frozen tree.
+    fn learn_after_search(&mut self, text: &[u8], lowest_order: usize) {
+        let byte = text[text.len() - 1];
+        let listing = |tree: &ContextTree, from: Option<Place>| {
+            std::iter::successors(from, |&place| tree.shorter(place))
+                .find_map(|place| Some((place, tree.find(place.context, byte)?)))
+        };
+        let mut found = listing(&self.tree, Some(self.tree.longest()));
+        if text.len() > self.options.freeze_after {
+            self.tree.advance_frozen(byte);
+        } else {
+            self.tree.advance(text, found, <[Entry]>::len);
+        }
+        while let Some((place, index)) = found {
+            self.count(place, index);
+            let shorter = self.tree.shorter(place).filter(|place| place.order >= lowest_order);
+            found = listing(&self.tree, shorter);
+        }
+    }
+
+    #[inline(always)]
+    fn count(&mut self, place: Place, index: usize) {
+        let mut total = self.tree.total(place.context) + 1;
+        let list = self.tree.list_mut(place.context);
+        list[index].count += 1;
+        if index > 0 && list[index].count > list[index - 1].count {
+            list.swap(index, index - 1);
+        }
+        if total >= TOTAL_LIMIT {
+            list.iter_mut().for_each(|entry| entry.count = entry.count.div_ceil(2));
+            total = list.iter().map(|entry| u32::from(entry.count)).sum();
+        }
+        self.tree.set_total(place.context, total as u16);
+    }
+}
+
+impl Ppm {
+    /// Whether a byte is always coded in the longest context that lists it, and the tree grows.
+    fn is_plain(&self) -> bool {
+        self.escape != Escape::B && self.exclusion && self.freeze_after == usize::MAX
+    }
+
+    #[inline(always)]
+    fn encode_as(&self, escape: Escape, plain: bool, block: &[u8]) -> Vec<u8> {
+        let mut model = Model::new(*self, block.len());
+        let mut picker = Encoding { encoder: RangeEncoder::default(), byte: 0 };
+        let mut lookahead = Lookahead::new(self.order, block.len());
+        for (position, &byte) in block.iter().enumerate() {
+            lookahead.step(&model.tree, block, position);
+            picker.byte = byte;
+            let (_, coded) = model.code(escape, &mut picker).expect("every byte has a share");
+            model.learn(&block[..=position], coded, plain);
+        }
+        picker.encoder.finish()
+    }
+
+    #[inline(always)]
+    fn decode_as(
+        &self,
+        escape: Escape,
+        plain: bool,
+        payload: &[u8],
+        len: usize,
+    ) -> Result<Vec<u8>> {
+        let mut model = Model::new(*self, len);
+        let mut decoder = RangeDecoder::new(payload);
+        let mut block = memory::zeroed(len);
+        for position in 0..len {
+            model.tree.fetch_likely_successors();
+            let Some((byte, coded)) = model.code(escape, &mut decoder) else {
+                return Err(Error::Damaged("an escape leads nowhere"));
+            };
+            block[position] = byte;
+            model.learn(&block[..=position], coded, plain);
+            ensure(!decoder.has_overrun(), "a payload is cut short")?;
+        }
+        decoder.finish()?;
+        Ok(block)
+    }
+}
+
+/// The usual options get a copy of the loop each, with the tests for the others compiled out.
+impl Codec for Ppm {
+    fn encode(&self, block: &[u8]) -> Vec<u8> {
+        match (self.escape, self.is_plain()) {
+            (Escape::C, true) => self.encode_as(Escape::C, true, block),
+            (escape, plain) => self.encode_as(escape, plain, block),
+        }
+    }
+
+    fn decode(&self, payload: &[u8], len: usize) -> Result<Vec<u8>> {
+        match (self.escape, self.is_plain()) {
+            (Escape::C, true) => self.decode_as(Escape::C, true, payload, len),
+            (escape, plain) => self.decode_as(escape, plain, payload, len),
+        }
+    }
+
+    fn memory(&self, len: usize) -> usize {
+        ContextTree::memory(self.order, self.memory, len) + Lookahead::memory(len)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::testing::skewed_bytes;
+    use std::collections::{BTreeMap, BTreeSet, HashMap};
+
+    /// Notes each step's weight and total instead of coding it.
+    struct Recorder {
+        byte: u8,
+        steps: Vec<(u32, u32)>,
+    }
+
+    impl Picker for Recorder {
+        fn pick(
+            &mut self,
+            offers: impl Iterator<Item = (u8, u32)>,
+            offered: u32,
+            escape: u32,
+        ) -> Option<usize> {
+            let hit = offers.enumerate().find(|(_, offer)| offer.0 == self.byte && offer.1 > 0);
+            self.steps.push((hit.map_or(escape, |(_, offer)| offer.1), offered + escape));
+            hit.map(|(index, _)| index)
+        }
+    }
+
+    fn steps(options: Ppm, text: &[u8]) -> Vec<(u32, u32)> {
+        let mut model = Model::new(options, text.len());
+        let mut recorder = Recorder { byte: 0, steps: Vec::new() };
+        for (position, &byte) in text.iter().enumerate() {
+            recorder.byte = byte;
+            let (_, coded) = model.code(options.escape, &mut recorder).unwrap();
+            model.learn(&text[..=position], coded, options.is_plain());
+        }
+        recorder.steps
+    }
+
+    /// PPM straight from its definition.
+    fn naive_steps(options: Ppm, text: &[u8]) -> Vec<(u32, u32)> {
+        let mut contexts: HashMap<&[u8], BTreeMap<u8, u32>> = HashMap::new();
+        let mut steps = Vec::new();
+        'bytes: for (position, byte) in text.iter().enumerate() {
+            let mut excluded = BTreeSet::new();
+            for order in (0..=options.order.min(position)).rev() {
+                let counts = contexts.entry(&text[position - order..position]).or_default();
+                let offers: BTreeMap<u8, u32> = (counts.iter())
+                    .map(|(&symbol, &count)| (symbol, options.escape.weight(count, 1)))
+                    .filter(|(symbol, weight)| *weight > 0 && !excluded.contains(symbol))
+                    .collect();
+                let escape = options.escape.escape_weight(counts.len() as u32);
+                *counts.entry(*byte).or_default() += 1;
+                if !offers.is_empty() {
+                    let total = offers.values().sum::<u32>() + escape;
+                    steps.push((*offers.get(byte).unwrap_or(&escape), total));
+                }
+                if offers.contains_key(byte) {
+                    continue 'bytes;
+                }
+                excluded.extend(offers.into_keys().filter(|_| options.exclusion));
+            }
+            steps.push((1, 256 - excluded.len() as u32));
+        }
+        steps
+    }
+
+    fn options(escape: Escape, order: usize, exclusion: bool) -> Ppm {
+        Ppm { escape, order, memory: 1 << 24, exclusion, freeze_after: usize::MAX }
+    }
+
+    #[test]
+    fn the_tree_gives_the_probabilities_of_the_naive_model() {
+        for escape in [Escape::A, Escape::B, Escape::C, Escape::D] {
+            for (order, alphabet) in [(1, 256), (2, 40), (5, 4), (16, 2)] {
+                for exclusion in [true, false] {
+                    let text = skewed_bytes(order as u64, 4_000, alphabet);
+                    let options = options(escape, order, exclusion);
+                    assert_eq!(steps(options, &text), naive_steps(options, &text));
+                }
+            }
+        }
+    }
+
+    #[test]
+    fn method_c_gives_the_escape_a_count_for_each_distinct_byte() {
+        let steps = steps(options(Escape::C, 1, true), b"abracadabrab");
+        assert_eq!(steps.last(), Some(&(2, 7)));
+    }
+}

@@ -1,0 +1,86 @@
+//! The library's one error type.
+
+use std::io;
+
+/// A result whose error is [`Error`].
+pub type Result<T> = std::result::Result<T, Error>;
+
+/// Why a call failed.
+///
+/// Calls made through [`io::Read`] and [`io::Write`] carry it inside an [`io::Error`];
+/// `Error::from` takes it out again.
+#[derive(Debug, thiserror::Error)]
+#[non_exhaustive]
+pub enum Error {
+    /// The reader or writer underneath failed.
+    #[error(transparent)]
+    Io(io::Error),
+    /// A method spec or another option is not valid. The text names the valid choices.
+    #[error("{0}")]
+    InvalidOption(String),
+    /// The input is in no format that luisa knows.
+    #[error("not in luisa format")]
+    NotCompressed,
+    /// The input belongs to the named other compressor.
+    #[error("this is {0} data, which luisa does not read")]
+    Foreign(&'static str),
+    /// The input ends before its stream does.
+    #[error("unexpected end of file")]
+    Truncated,
+    /// The input fails a check, or breaks the format.
+    #[error("damaged data: {0}")]
+    Damaged(&'static str),
+    /// Every stream decoded, but bytes follow that are neither zeros nor another stream.
+    #[error("decompression OK, trailing garbage ignored")]
+    TrailingData,
+    /// The input is intact, but uses a version, method or option that this release lacks.
+    #[error("made by a newer luisa: unknown {0}")]
+    Newer(&'static str),
+    /// A block needs more memory than the limit allows. Nothing was allocated for it.
+    #[error("needs {} MiB of memory, and the limit is {} MiB", .needed.div_ceil(1 << 20), .limit >> 20)]
+    MemoryLimit {
+        /// Bytes that the block needs.
+        needed: u64,
+        /// Bytes allowed.
+        limit: u64,
+    },
+}
+
+impl From<io::Error> for Error {
+    fn from(error: io::Error) -> Self {
+        error.downcast().unwrap_or_else(Error::Io)
+    }
+}
+
+impl From<Error> for io::Error {
+    fn from(error: Error) -> Self {
+        match error {
+            Error::Io(error) => error,
+            Error::Truncated => io::Error::new(io::ErrorKind::UnexpectedEof, error),
+            Error::InvalidOption(_) => io::Error::new(io::ErrorKind::InvalidInput, error),
+            Error::MemoryLimit { .. } => io::Error::new(io::ErrorKind::OutOfMemory, error),
+            _ => io::Error::new(io::ErrorKind::InvalidData, error),
+        }
+    }
+}
+
+/// Fails with [`Error::Damaged`] unless `holds`.
+#[inline(always)]
+pub(crate) fn ensure(holds: bool, otherwise: &'static str) -> Result<()> {
+    if holds { Ok(()) } else { Err(Error::Damaged(otherwise)) }
+}
+
+/// Turns a missing value into [`Error::Damaged`].
+pub(crate) trait OrDamaged<T> {
+    fn or_damaged(self, cause: &'static str) -> Result<T>;
+}
+
+impl<T> OrDamaged<T> for Option<T> {
+    #[inline(always)]
+    fn or_damaged(self, cause: &'static str) -> Result<T> {
+        match self {
+            Some(value) => Ok(value),
+            None => Err(Error::Damaged(cause)),
+        }
+    }
+}

@@ -1,0 +1,133 @@
+//! The index: where some blocks start, so that a reader can jump close to any byte.
+
+use super::record::{Head, MAX_HEAD_LEN, Record, Skippable, read_offset};
+use super::source::Source;
+use super::{MAGIC, STREAM_HEADER_LEN, VERSION, reader};
+use crate::entropy::bytes::{ByteReader, put_varint};
+use crate::error::{Error, Result, ensure};
+use std::io::{Read, Seek};
+
+/// Past this many points every other one is dropped, so the writer's memory stays flat.
+const MAX_POINTS: usize = 1 << 16;
+/// An index of [`MAX_POINTS`] cannot be longer.
+const MAX_INDEX_LEN: usize = MAX_POINTS * 20;
+
+/// The start of a block, from the start of its stream.
+#[derive(Clone, Copy, Default)]
+pub struct SeekPoint {
+    pub offset: u64,
+    pub position: u64,
+}
+
+#[derive(Default)]
+pub struct IndexBuilder {
+    points: Vec<SeekPoint>,
+    blocks: u64,
+    /// One block in `1 << thinning` gets a point.
+    thinning: u32,
+}
+
+impl IndexBuilder {
+    pub fn blocks(&self) -> u64 {
+        self.blocks
+    }
+
+    pub fn add_block(&mut self, point: SeekPoint) {
+        if self.points.len() == MAX_POINTS {
+            self.points = self.points.iter().copied().step_by(2).collect();
+            self.thinning += 1;
+        }
+        if self.blocks.trailing_zeros() >= self.thinning {
+            self.points.push(point);
+        }
+        self.blocks += 1;
+    }
+
+    /// Each point as its distance from the one before.
+    pub fn body(&self) -> Vec<u8> {
+        let (mut body, mut previous) = (Vec::new(), SeekPoint::default());
+        for &point in &self.points {
+            put_varint(&mut body, point.offset - previous.offset);
+            put_varint(&mut body, point.position - previous.position);
+            previous = point;
+        }
+        body
+    }
+}
+
+/// A stream found from its end.
+pub struct IndexedStream {
+    /// Where it starts in the input.
+    pub start: u64,
+    /// The length of its original.
+    pub total: u64,
+    pub tag: u32,
+    index_position: u64,
+}
+
+impl IndexedStream {
+    /// Every stream of the input, found by walking back from its end. Gives none unless that
+    /// accounts for all of it; the caller then walks forward, which also names any damage.
+    pub fn find_all<R: Read + Seek>(source: &mut Source<R>) -> Result<Option<Vec<Self>>> {
+        let Some(mut end) = source.total_len()? else { return Ok(None) };
+        let mut streams = Vec::new();
+        while let Some(stream) = Self::ending_at(source, end)? {
+            end = stream.start;
+            streams.push(stream);
+        }
+        source.seek_to(0)?;
+        streams.reverse();
+        Ok((end == 0 && !streams.is_empty()).then_some(streams))
+    }
+
+    fn ending_at<R: Read + Seek>(source: &mut Source<R>, end: u64) -> Result<Option<Self>> {
+        let tail_len = end.min(MAX_HEAD_LEN as u64);
+        source.seek_to(end - tail_len)?;
+        let tail = source.read_vec(tail_len as usize)?;
+        let found = (1..=tail.len()).find_map(|len| match Head::parse(&tail[tail.len() - len..]) {
+            Ok(Head { record: Record::End(record), len: exact, .. }) if exact == len => {
+                let trailer = record.trailer?;
+                let start = (end - len as u64).checked_sub(trailer.position)?;
+                let (tag, index_position) = (trailer.tag, trailer.index_position);
+                (index_position < trailer.position).then_some(Self {
+                    start,
+                    total: record.total,
+                    tag,
+                    index_position,
+                })
+            }
+            _ => None,
+        });
+        let Some(stream) = found else { return Ok(None) };
+        source.seek_to(stream.start)?;
+        let header = source.peek(STREAM_HEADER_LEN as usize)?;
+        Ok(header.starts_with(&[MAGIC, &[VERSION]].concat()).then_some(stream))
+    }
+
+    /// The last point at or before `offset`.
+    pub fn point_before<R: Read + Seek>(
+        &self,
+        source: &mut Source<R>,
+        offset: u64,
+    ) -> Result<SeekPoint> {
+        source.seek_to(self.start + self.index_position)?;
+        let head = reader::read_head(source)?;
+        let Record::Skippable(Skippable { topic: Skippable::INDEX, .. }) = head.record else {
+            return Err(Error::Damaged("the index is missing"));
+        };
+        ensure(head.body_len <= MAX_INDEX_LEN, "the index is too long")?;
+        let body = reader::read_body(source, &head)?;
+        let mut body = ByteReader::new(&body);
+        let mut point = SeekPoint::default();
+        while !body.is_empty() {
+            let next_offset = point.offset + read_offset(&mut body)?;
+            if next_offset > offset.min(self.total) {
+                break;
+            }
+            let position = point.position + read_offset(&mut body)?;
+            ensure(position < self.index_position, "the index points past its stream")?;
+            point = SeekPoint { offset: next_offset, position };
+        }
+        Ok(point)
+    }
+}

@@ -1,0 +1,61 @@
+//! The bytes of the container, as docs/format.md specifies them.
+
+pub mod index;
+pub mod reader;
+pub mod record;
+pub mod source;
+pub mod unit;
+pub mod writer;
+
+use crate::error::{Error, Result};
+
+/// The most bytes that one block may hold.
+pub const MAX_BLOCK_SIZE: usize = 256 << 20;
+
+const MAGIC: &[u8] = b"\x8CLSA";
+/// The version in the high four bits and its complement in the low four, so that a flipped bit
+/// reads as damage and not as a newer format.
+const VERSION: u8 = 0x1E;
+pub const STREAM_HEADER_LEN: u64 = MAGIC.len() as u64 + 1;
+
+/// A kind of compressed file.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Format {
+    /// luisa's own container.
+    #[default]
+    Lsa,
+}
+
+const OURS: [(&[u8], Format); 1] = [(MAGIC, Format::Lsa)];
+const FOREIGN: [(&[u8], &str); 9] = [
+    (b"\xFD7zXZ\0", "xz"),
+    (b"\x28\xB5\x2F\xFD", "zstd"),
+    (b"BZh", "bzip2"),
+    (b"BZ3v1", "bzip3"),
+    (b"PK\x03\x04", "zip"),
+    (b"PK\x05\x06", "zip"),
+    (b"7z\xBC\xAF\x27\x1C", "7-Zip"),
+    (b"\x04\x22\x4D\x18", "lz4"),
+    (b"LZIP", "lzip"),
+];
+
+impl Format {
+    /// How many bytes [`Format::detect`] wants to see.
+    pub const DETECT_LEN: usize = 32;
+
+    /// Tells the format from the first [`Format::DETECT_LEN`] bytes, or all if there are fewer.
+    pub fn detect(start: &[u8]) -> Result<Format> {
+        if let Some(&(_, format)) = OURS.iter().find(|(magic, _)| start.starts_with(magic)) {
+            return Ok(format);
+        }
+        if OURS.iter().any(|(magic, _)| magic.starts_with(start)) {
+            return Err(Error::Truncated);
+        }
+        let foreign = FOREIGN.iter().find(|(magic, _)| start.starts_with(magic));
+        Err(foreign.map_or(Error::NotCompressed, |(_, name)| Error::Foreign(name)))
+    }
+}
+
+/// Whether stored checks are compared. A fuzzer must get past them to reach the decoders.
+const CHECKS_APPLY: bool = !cfg!(fuzzing);

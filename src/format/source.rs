@@ -1,0 +1,159 @@
+//! Buffered input that can look ahead, knows its position, and skips by seeking where it can.
+
+use super::Format;
+use crate::error::{Error, Result};
+use crate::machine::memory;
+use std::io::{self, BufRead, Read, Seek, SeekFrom};
+
+const BUFFER_LEN: usize = 16 << 10;
+
+pub struct Source<R> {
+    inner: R,
+    buffer: Box<[u8]>,
+    start: usize,
+    end: usize,
+    /// Where `buffer[start]` is in the input.
+    position: u64,
+    seek_forward: Option<fn(&mut R, i64) -> io::Result<()>>,
+}
+
+impl<R: Read> Source<R> {
+    pub fn new(inner: R) -> Self {
+        let buffer = vec![0; BUFFER_LEN].into();
+        Self { inner, buffer, start: 0, end: 0, position: 0, seek_forward: None }
+    }
+
+    pub fn position(&self) -> u64 {
+        self.position
+    }
+
+    /// At least `len` of the next bytes, unless the input ends first. Takes none of them.
+    pub fn peek(&mut self, len: usize) -> io::Result<&[u8]> {
+        if self.end - self.start < len {
+            self.buffer.copy_within(self.start..self.end, 0);
+            (self.start, self.end) = (0, self.end - self.start);
+        }
+        while self.end - self.start < len {
+            match self.inner.read(&mut self.buffer[self.end..]) {
+                Ok(0) => break,
+                Ok(read) => self.end += read,
+                Err(error) if error.kind() == io::ErrorKind::Interrupted => {}
+                Err(error) => return Err(error),
+            }
+        }
+        Ok(&self.buffer[self.start..self.end])
+    }
+
+    pub fn read_vec(&mut self, len: usize) -> Result<Vec<u8>> {
+        let mut bytes = memory::zeroed(len);
+        self.read_exact(&mut bytes).map_err(|error| match Error::from(error) {
+            Error::Io(error) if error.kind() == io::ErrorKind::UnexpectedEof => Error::Truncated,
+            error => error,
+        })?;
+        Ok(bytes)
+    }
+
+    /// Passes the next `len` bytes to `visit`, a piece at a time.
+    pub fn stream(&mut self, mut len: u64, mut visit: impl FnMut(&[u8])) -> Result<()> {
+        while len > 0 {
+            let piece = self.peek(1)?;
+            let taken = len.min(piece.len() as u64) as usize;
+            if taken == 0 {
+                return Err(Error::Truncated);
+            }
+            visit(&piece[..taken]);
+            self.consume(taken);
+            len -= taken as u64;
+        }
+        Ok(())
+    }
+
+    /// A seek past the end goes unnoticed here; the next read finds nothing.
+    pub fn skip(&mut self, len: u64) -> Result<()> {
+        let buffered = (self.end - self.start) as u64;
+        match self.seek_forward {
+            Some(seek) if len > buffered => {
+                seek(&mut self.inner, (len - buffered) as i64)?;
+                (self.start, self.position) = (self.end, self.position + len);
+                Ok(())
+            }
+            _ => self.stream(len, |_| {}),
+        }
+    }
+
+    /// The format of the member that starts here. After the first, the input may instead end,
+    /// with or without zeros.
+    pub fn next_member(&mut self) -> Result<Option<Format>> {
+        let is_first = self.position == 0;
+        let start = self.peek(Format::DETECT_LEN)?;
+        match Format::detect(start) {
+            Err(Error::Truncated) if start.is_empty() && !is_first => Ok(None),
+            Err(Error::NotCompressed | Error::Foreign(_)) if !is_first => self.skip_padding(),
+            detected => detected.map(Some),
+        }
+    }
+
+    fn skip_padding(&mut self) -> Result<Option<Format>> {
+        loop {
+            let piece = self.peek(1)?;
+            match piece.len() {
+                0 => return Ok(None),
+                len if piece.iter().all(|&byte| byte == 0) => self.consume(len),
+                _ => return Err(Error::TrailingData),
+            }
+        }
+    }
+}
+
+impl<R: Read + Seek> Source<R> {
+    /// Positions count from where `inner` stands now. One that cannot seek is read through.
+    pub fn seekable(mut inner: R) -> Self {
+        let seek_forward = inner.stream_position().is_ok().then_some(R::seek_relative as _);
+        Self { seek_forward, ..Self::new(inner) }
+    }
+
+    /// The length of the input, if it can seek.
+    pub fn total_len(&mut self) -> Result<Option<u64>> {
+        if self.seek_forward.is_none() {
+            return Ok(None);
+        }
+        let here = self.inner.stream_position()?;
+        let end = self.inner.seek(SeekFrom::End(0))?;
+        self.inner.seek(SeekFrom::Start(here))?;
+        Ok(Some((self.read_so_far() + end).saturating_sub(here)))
+    }
+
+    pub fn seek_to(&mut self, position: u64) -> Result<()> {
+        self.inner.seek_relative(position.wrapping_sub(self.read_so_far()) as i64)?;
+        (self.start, self.position) = (self.end, position);
+        Ok(())
+    }
+
+    fn read_so_far(&self) -> u64 {
+        self.position + (self.end - self.start) as u64
+    }
+}
+
+impl<R: Read> Read for Source<R> {
+    fn read(&mut self, out: &mut [u8]) -> io::Result<usize> {
+        if self.start == self.end && out.len() >= BUFFER_LEN {
+            let read = self.inner.read(out)?;
+            self.position += read as u64;
+            return Ok(read);
+        }
+        let read = self.peek(1)?.read(out)?;
+        self.consume(read);
+        Ok(read)
+    }
+}
+
+impl<R: Read> BufRead for Source<R> {
+    fn fill_buf(&mut self) -> io::Result<&[u8]> {
+        self.peek(1)
+    }
+
+    fn consume(&mut self, len: usize) {
+        self.start += len;
+        self.position += len as u64;
+    }
+}

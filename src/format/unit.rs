@@ -1,0 +1,171 @@
+//! A *unit*: some bytes as one method coded them, or as one filter split them into smaller units.
+//! The payload of a block is a unit.
+
+use super::CHECKS_APPLY;
+use crate::codec::Method;
+use crate::codec::registry::METHODS;
+use crate::entropy::bytes::{ByteReader, put_counted, put_varint};
+use crate::error::{Result, ensure};
+use crate::filter::{FILTERS, FIRST_FILTER_ID, FilterChoice};
+use std::borrow::Cow;
+use std::fmt;
+
+/// The most filters that may lie between a block and a method.
+pub const MAX_FILTER_DEPTH: usize = 8;
+/// The most streams that one filter may make.
+pub const MAX_STREAMS: usize = 1 << 16;
+
+/// The most bytes that a filter's streams may hold together, for an input of `len`.
+pub fn stream_allowance(len: usize) -> usize {
+    (2 * len + 1024).min(1 << 30)
+}
+
+/// What made a unit's payload.
+#[derive(Clone, Copy)]
+pub enum Stage {
+    Method(Method),
+    Filter(FilterChoice),
+}
+
+impl Stage {
+    pub fn write(&self, out: &mut Vec<u8>) {
+        match self {
+            Stage::Method(method) => method.write(out),
+            Stage::Filter(filter) => filter.write(out),
+        }
+    }
+
+    pub fn read(reader: &mut ByteReader) -> Result<Stage> {
+        if reader.clone().byte()? < FIRST_FILTER_ID {
+            Method::read(reader, METHODS).map(Stage::Method)
+        } else {
+            FilterChoice::read(reader, FILTERS).map(Stage::Filter)
+        }
+    }
+}
+
+pub struct Unit<'a> {
+    pub stage: Stage,
+    /// The length of the original bytes.
+    pub len: usize,
+    pub payload: Cow<'a, [u8]>,
+}
+
+/// Guards a directory, so that a damaged id is not taken for a newer one.
+fn directory_check(directory: &[u8]) -> [u8; 2] {
+    (crc32fast::hash(directory) as u16).to_le_bytes()
+}
+
+impl Unit<'static> {
+    pub fn stored(bytes: &[u8]) -> Self {
+        Self::coded(Method::with_defaults(&METHODS[0]), bytes)
+    }
+
+    pub fn coded(method: Method, bytes: &[u8]) -> Self {
+        let payload = method.build().encode(bytes).into();
+        Self { stage: Stage::Method(method), len: bytes.len(), payload }
+    }
+
+    /// `parts` are the streams that `filter` made of `len` bytes.
+    pub fn filtered(filter: FilterChoice, len: usize, parts: &[Unit]) -> Self {
+        let mut directory = Vec::new();
+        for part in parts {
+            part.stage.write(&mut directory);
+            put_varint(&mut directory, part.len as u64);
+            put_varint(&mut directory, part.payload.len() as u64);
+        }
+        let mut payload = Vec::new();
+        put_counted(&mut payload, &directory);
+        payload.extend(directory_check(&directory));
+        parts.iter().for_each(|part| payload.extend_from_slice(&part.payload));
+        Self { stage: Stage::Filter(filter), len, payload: payload.into() }
+    }
+
+    /// This unit of `bytes`, unless it saves nothing.
+    pub fn or_stored(self, bytes: &[u8]) -> Self {
+        if self.payload.len() < bytes.len() || self.is_stored() {
+            self
+        } else {
+            Self::stored(bytes)
+        }
+    }
+}
+
+impl Unit<'_> {
+    fn is_stored(&self) -> bool {
+        matches!(self.stage, Stage::Method(method) if method.row.id == METHODS[0].id)
+    }
+
+    /// The units inside a filter's payload.
+    fn parts(&self) -> Result<Vec<Unit<'_>>> {
+        let mut payloads = ByteReader::new(&self.payload);
+        let mut directory = ByteReader::new(payloads.counted()?);
+        let is_sound = payloads.take(2)? == directory_check(directory.rest());
+        ensure(is_sound || !CHECKS_APPLY, "a filter's directory fails its check")?;
+        let mut allowance = stream_allowance(self.len);
+        let mut parts = Vec::new();
+        while !directory.is_empty() {
+            ensure(parts.len() < MAX_STREAMS, "a filter has too many streams")?;
+            let stage = Stage::read(&mut directory)?;
+            let len = directory.size(allowance)?;
+            allowance -= len;
+            let payload = payloads.take(directory.size(self.payload.len())?)?.into();
+            parts.push(Unit { stage, len, payload });
+        }
+        payloads.finish()?;
+        Ok(parts)
+    }
+
+    /// An upper bound on the bytes that decoding allocates. Checks every size and the depth
+    /// against their limits on the way, so call it before [`Unit::decode`].
+    pub fn memory(&self) -> Result<usize> {
+        self.memory_within(MAX_FILTER_DEPTH)
+    }
+
+    fn memory_within(&self, depth: usize) -> Result<usize> {
+        let filter = match self.stage {
+            Stage::Method(method) => return Ok(self.len + method.build().memory(self.len)),
+            Stage::Filter(filter) => filter,
+        };
+        ensure(depth > 0, "filters are nested too deep")?;
+        let (mut held, mut peak) = (0, 0);
+        for part in self.parts()? {
+            peak = peak.max(held + part.memory_within(depth - 1)?);
+            held += part.len + size_of::<Unit>();
+        }
+        Ok(peak.max(held + self.len + filter.build().memory(self.len)))
+    }
+
+    pub fn decode(&self) -> Result<Vec<u8>> {
+        let bytes = match self.stage {
+            Stage::Method(method) => method.build().decode(&self.payload, self.len)?,
+            Stage::Filter(filter) => {
+                let streams: Result<Vec<_>> = self.parts()?.iter().map(Unit::decode).collect();
+                filter.build().join(&streams?, self.len)?
+            }
+        };
+        ensure(bytes.len() == self.len, "a block has the wrong length")?;
+        Ok(bytes)
+    }
+}
+
+/// Reads as a method spec, with `|` between the different ways that a filter's streams went.
+/// Check the unit with [`Unit::memory`] first.
+impl fmt::Display for Unit<'_> {
+    fn fmt(&self, formatter: &mut fmt::Formatter) -> fmt::Result {
+        let filter = match self.stage {
+            Stage::Method(method) => return method.fmt(formatter),
+            Stage::Filter(filter) => filter,
+        };
+        let parts = self.parts().unwrap_or_default();
+        let any_coded = parts.iter().any(|part| !part.is_stored());
+        let shown = parts.iter().filter(|part| !(any_coded && part.is_stored()));
+        let mut ways: Vec<String> = shown.map(Unit::to_string).collect();
+        ways.sort();
+        ways.dedup();
+        match ways.as_slice() {
+            [way] => write!(formatter, "{filter}+{way}"),
+            _ => write!(formatter, "{filter}+({})", ways.join("|")),
+        }
+    }
+}

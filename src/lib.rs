@@ -1,0 +1,42 @@
+//! A compressor for text, sorted lists and tables.
+//!
+//! ```
+//! let text = "the rain in Spain stays mainly in the plain\n".repeat(100);
+//! let compressed = luisa::compress(text.as_bytes(), &luisa::Options::default())?;
+//! assert!(compressed.len() < text.len() / 10);
+//! assert_eq!(luisa::decompress(&compressed)?, text.as_bytes());
+//! # Ok::<(), luisa::Error>(())
+//! ```
+//!
+//! [`Encoder`] and [`Decoder`] do the same for streams of any length, on all cores, in bounded
+//! memory. [`Options`] chooses the method, and [`codec()`] gives one method without the container.
+
+// Each module imports only from those after it.
+mod stream;
+
+mod format;
+
+mod filter;
+
+mod codec;
+
+mod model;
+
+mod entropy;
+
+mod machine;
+
+mod error;
+
+#[cfg(test)]
+mod testing;
+
+pub use codec::Codec;
+pub use codec::options::parse_size;
+pub use error::{Error, Result};
+pub use format::{Format, MAX_BLOCK_SIZE};
+pub use stream::decoder::{Decoder, decompress};
+pub use stream::encoder::{Encoder, compress};
+pub use stream::listing::{BlockInfo, Sizes, blocks, sizes};
+pub use stream::options::{Options, Resources};
+pub use stream::spec::{MethodInfo, OptionInfo, Spec, codec, filters, methods};

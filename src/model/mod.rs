@@ -1,0 +1,4 @@
+//! What several methods predict with.
+
+pub mod context_tree;
+pub mod lookahead;

@@ -1,0 +1,186 @@
+//! Compression of a stream of any length, in bounded memory.
+
+use super::options::Options;
+use super::pool::OrderedPool;
+use crate::codec::Codec;
+use crate::error::{Error, Result};
+use crate::format::writer::{CodedBlock, StreamWriter};
+use crate::machine::memory;
+use std::collections::BTreeSet;
+use std::io::{self, Write};
+
+/// A block is cut early, at the end of a line, only within this last fraction of it.
+const LINE_SEARCH_FRACTION: usize = 8;
+/// [`Encoder::methods`] remembers no more than this many.
+const MAX_METHODS_NOTED: usize = 64;
+
+/// A coded block, its original length, and how it was coded.
+type Finished = (CodedBlock, usize, String);
+
+/// Compresses what is written to it. Call [`Encoder::finish`] at the end: a stream that is only
+/// dropped is incomplete, and will not decode.
+///
+/// The output depends on the bytes and the options alone, not on threads or on how the bytes are
+/// divided among calls.
+///
+/// ```
+/// use std::io::Write;
+///
+/// let mut encoder = luisa::Encoder::new(Vec::new(), &luisa::Options::default())?;
+/// encoder.write_all(b"so much depends")?;
+/// let compressed = encoder.finish()?;
+/// assert_eq!(luisa::decompress(&compressed)?, b"so much depends");
+/// # Ok::<(), luisa::Error>(())
+/// ```
+pub struct Encoder<W: Write> {
+    out: W,
+    options: Options,
+    block_size: usize,
+    block: Vec<u8>,
+    pool: OrderedPool<Finished>,
+    writer: StreamWriter,
+    coded_len: u64,
+    methods: BTreeSet<String>,
+    /// After a failure the stream has a hole, so it must never get a sound ending.
+    failed: bool,
+}
+
+impl<W: Write> Encoder<W> {
+    /// An encoder that writes to `out`. It writes nothing yet.
+    pub fn new(out: W, options: &Options) -> Result<Self> {
+        options.check()?;
+        Ok(Self {
+            out,
+            options: options.clone(),
+            block_size: options.block_size.unwrap_or_else(|| options.method.block_size()),
+            block: Vec::new(),
+            pool: OrderedPool::new(options.resources),
+            writer: StreamWriter::default(),
+            coded_len: 0,
+            methods: BTreeSet::new(),
+            failed: false,
+        })
+    }
+
+    /// How many original bytes have been compressed and written so far.
+    pub fn coded_len(&self) -> u64 {
+        self.coded_len
+    }
+
+    /// The different ways in which the blocks written so far were coded, for people to read.
+    pub fn methods(&self) -> impl Iterator<Item = &str> {
+        self.methods.iter().map(String::as_str)
+    }
+
+    /// Ends the current block here. After this and a flush, all input so far has been written.
+    pub fn end_block(&mut self) -> Result<()> {
+        self.guarded(|encoder| encoder.submit(encoder.block.len()))
+    }
+
+    /// Completes the stream, flushes it, and gives the writer back.
+    pub fn finish(mut self) -> Result<W> {
+        self.end_block()?;
+        while self.write_oldest()? {}
+        self.writer.finish(&mut self.out)?;
+        self.out.flush()?;
+        Ok(self.out)
+    }
+
+    fn guarded<T>(&mut self, step: impl FnOnce(&mut Self) -> Result<T>) -> Result<T> {
+        if self.failed {
+            return Err(Error::Io(io::Error::other("an earlier write to this stream failed")));
+        }
+        step(self).inspect_err(|_| self.failed = true)
+    }
+
+    fn memory_for(&self, len: usize) -> Result<u64> {
+        // The block, its payload, which may outgrow it, and the next block as it fills.
+        let needed = (4 * len + self.options.method.memory(len)) as u64;
+        let limit = self.options.resources.memory;
+        if needed > limit { Err(Error::MemoryLimit { needed, limit }) } else { Ok(needed) }
+    }
+
+    /// Adds as much of `bytes` as fits in the current block.
+    fn fill(&mut self, bytes: &[u8]) -> Result<usize> {
+        if self.block.len() == self.block_size && !bytes.is_empty() {
+            self.submit(self.cut_point())?;
+        }
+        let taken = bytes.len().min(self.block_size - self.block.len());
+        let len = self.block.len() + taken;
+        if len > self.block.capacity() {
+            if len as u64 > self.options.resources.memory / 4 {
+                self.memory_for(self.block_size)?;
+            }
+            let affordable =
+                usize::try_from(self.options.resources.memory / 4).unwrap_or(usize::MAX);
+            let mut larger = memory::reserved(self.block_size.min(affordable));
+            larger.extend_from_slice(&self.block);
+            self.block = larger;
+        }
+        self.block.extend_from_slice(&bytes[..taken]);
+        Ok(taken)
+    }
+
+    /// Where to end a full block.
+    fn cut_point(&self) -> usize {
+        let from = self.block_size - self.block_size / LINE_SEARCH_FRACTION;
+        let newline = memchr::memrchr(b'\n', &self.block[from..]);
+        match newline.filter(|_| self.options.method.wants_whole_lines()).map(|at| from + at + 1) {
+            // In UTF-16 the newline has a second byte.
+            Some(end) if end % 2 == 1 && self.block.get(end) == Some(&0) => end + 1,
+            Some(end) => end,
+            None => self.block_size,
+        }
+    }
+
+    /// Sends the first `len` buffered bytes to be coded.
+    fn submit(&mut self, len: usize) -> Result<()> {
+        if len == 0 {
+            return Ok(());
+        }
+        let memory = self.memory_for(len)?;
+        while !self.pool.has_room(memory) {
+            self.write_oldest()?;
+        }
+        let rest = self.block.split_off(len);
+        let block = std::mem::replace(&mut self.block, rest);
+        let spec = self.options.method.clone();
+        self.pool.submit(memory, move || {
+            let unit = spec.pack(&block).or_stored(&block);
+            let method = unit.to_string();
+            (CodedBlock::new(&block, unit), len, method)
+        });
+        Ok(())
+    }
+
+    /// Waits for the oldest block in progress and writes it. False if there is none.
+    fn write_oldest(&mut self) -> Result<bool> {
+        let Some((block, len, method)) = self.pool.claim() else { return Ok(false) };
+        self.writer.write_block(&mut self.out, block)?;
+        self.coded_len += len as u64;
+        if self.methods.len() < MAX_METHODS_NOTED {
+            self.methods.insert(method);
+        }
+        Ok(true)
+    }
+}
+
+impl<W: Write> Write for Encoder<W> {
+    fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
+        Ok(self.guarded(|encoder| encoder.fill(bytes))?)
+    }
+
+    /// Writes every block that has been ended. The current one stays open, so that flushing never
+    /// changes the output; see [`Encoder::end_block`].
+    fn flush(&mut self) -> io::Result<()> {
+        while self.guarded(Self::write_oldest)? {}
+        self.out.flush()
+    }
+}
+
+/// Compresses `data` in one call.
+pub fn compress(data: &[u8], options: &Options) -> Result<Vec<u8>> {
+    let mut encoder = Encoder::new(Vec::new(), options)?;
+    encoder.write_all(data)?;
+    encoder.finish()
+}

@@ -1,0 +1,84 @@
+//! What a compressed file holds, read from its headers.
+
+use super::options::Resources;
+use crate::error::{Error, Result};
+use crate::format::Format;
+use crate::format::index::IndexedStream;
+use crate::format::reader::{BlockHead, ReadBlock, StreamReader};
+use crate::format::source::Source;
+use std::io::{Read, Seek};
+
+/// The two sizes of a compressed file.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Sizes {
+    /// Its own length.
+    pub compressed: u64,
+    /// The length of what it decodes to.
+    pub original: u64,
+    /// Whether bytes follow that are neither zeros nor a stream.
+    pub has_trailing_data: bool,
+}
+
+/// One block of a compressed file.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct BlockInfo {
+    /// Where its bytes start in the original.
+    pub offset: u64,
+    /// How many original bytes it holds.
+    pub original: u64,
+    /// The length of its payload.
+    pub compressed: u64,
+    /// How it was coded, for people to read.
+    pub method: String,
+}
+
+/// The exact sizes of `input`, without decoding it. An input that cannot seek is read through.
+pub fn sizes(input: impl Read + Seek) -> Result<Sizes> {
+    let mut source = Source::seekable(input);
+    if let Some(streams) = IndexedStream::find_all(&mut source)? {
+        let original = streams.iter().fold(0, |sum: u64, stream| sum.saturating_add(stream.total));
+        let compressed = source.total_len()?.unwrap_or_default();
+        return Ok(Sizes { compressed, original, has_trailing_data: false });
+    }
+    walk(&mut source, |source, at, _| source.skip(at.head.body_len as u64))
+}
+
+/// As [`sizes`], and passes each block to `visit`. This reads all of `input`.
+pub fn blocks(input: impl Read, mut visit: impl FnMut(BlockInfo)) -> Result<Sizes> {
+    walk(&mut Source::new(input), |source, at, offset| {
+        let unit = ReadBlock::read(source, at, Resources::default().memory)?.unit;
+        let (original, compressed) = (unit.len as u64, unit.payload.len() as u64);
+        visit(BlockInfo { offset, original, compressed, method: unit.to_string() });
+        Ok(())
+    })
+}
+
+/// Walks every record. `take_payload` gets each block, with its offset among all the streams.
+fn walk<R: Read>(
+    source: &mut Source<R>,
+    mut take_payload: impl FnMut(&mut Source<R>, &BlockHead, u64) -> Result<()>,
+) -> Result<Sizes> {
+    let mut sizes = Sizes::default();
+    loop {
+        match source.next_member() {
+            Ok(Some(Format::Lsa)) => {
+                let mut reader = StreamReader::begin(source)?;
+                while let Some(at) = reader.next_block(source)? {
+                    take_payload(source, &at, sizes.original)?;
+                    sizes.original += at.block.len as u64;
+                }
+            }
+            Ok(None) => break,
+            Err(Error::TrailingData) => {
+                sizes.has_trailing_data = true;
+                std::io::copy(source, &mut std::io::sink())?;
+                break;
+            }
+            Err(error) => return Err(error),
+        }
+    }
+    sizes.compressed = source.position();
+    Ok(sizes)
+}

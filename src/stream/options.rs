@@ -1,0 +1,64 @@
+//! What a caller may choose.
+
+use super::spec::Spec;
+use crate::error::{Error, Result};
+use crate::format::{Format, MAX_BLOCK_SIZE};
+use crate::machine::limits::available_memory;
+use std::num::NonZeroUsize;
+use std::sync::LazyLock;
+
+/// What a job may use of the machine. Neither figure changes the output.
+#[derive(Clone, Copy, Debug)]
+#[non_exhaustive]
+pub struct Resources {
+    /// The most blocks coded at once. The default is the number of cores.
+    pub threads: NonZeroUsize,
+    /// Bytes for all blocks in progress. Fewer threads run if need be, and a block that needs more
+    /// on its own is refused. The default is half of the machine's memory, or what a resource
+    /// limit or control group leaves.
+    pub memory: u64,
+}
+
+impl Default for Resources {
+    fn default() -> Self {
+        static DETECTED: LazyLock<Resources> = LazyLock::new(|| Resources {
+            threads: std::thread::available_parallelism().unwrap_or(NonZeroUsize::MIN),
+            memory: available_memory(),
+        });
+        *DETECTED
+    }
+}
+
+/// How to compress. Start from the default and set what you need.
+///
+/// ```
+/// let mut options = luisa::Options::default();
+/// options.method = "luisa-mtf:order=3".parse()?;
+/// options.block_size = Some(1 << 20);
+/// let compressed = luisa::compress(b"ant\nanteater\nantelope\n", &options)?;
+/// assert_eq!(luisa::decompress(&compressed)?, b"ant\nanteater\nantelope\n");
+/// # Ok::<(), luisa::Error>(())
+/// ```
+#[derive(Clone, Debug, Default)]
+#[non_exhaustive]
+pub struct Options {
+    /// The filters and method.
+    pub method: Spec,
+    /// The kind of file to write.
+    pub format: Format,
+    /// The most bytes in a block, up to [`MAX_BLOCK_SIZE`]. By default the method chooses.
+    pub block_size: Option<usize>,
+    /// Threads and memory.
+    pub resources: Resources,
+}
+
+impl Options {
+    /// Refuses options that are out of range or do not go together, as an encoder would.
+    pub fn check(&self) -> Result<()> {
+        let refuse = |cause: &str| Err(Error::InvalidOption(cause.into()));
+        if self.block_size.is_some_and(|size| !(1..=MAX_BLOCK_SIZE).contains(&size)) {
+            return refuse("the block size must be from 1 to 256M");
+        }
+        Ok(())
+    }
+}

@@ -1,0 +1,176 @@
+//! Method specs: `[FILTER+]...METHOD[:key=value,...]`.
+
+use crate::codec::registry::METHODS;
+use crate::codec::row::Row;
+use crate::codec::{Codec, Method};
+use crate::entropy::bytes::ByteReader;
+use crate::error::{Error, Result};
+use crate::filter::{FILTERS, FilterChoice};
+use crate::format::unit::{MAX_STREAMS, Stage, Unit, stream_allowance};
+use std::fmt;
+use std::str::FromStr;
+
+const MAX_FILTERS: usize = 4;
+
+/// A method with its options, after any filters: `ppmc`, `luisa-mtf:order=4`, `rle+lzw:bits=12`.
+///
+/// Letter case does not matter, and `luísa` may stand for `luisa`.
+#[derive(Clone)]
+pub struct Spec {
+    filters: Vec<FilterChoice>,
+    method: Method,
+}
+
+impl Default for Spec {
+    fn default() -> Self {
+        "luisa-fs".parse().expect("the default is valid")
+    }
+}
+
+impl FromStr for Spec {
+    type Err = Error;
+
+    fn from_str(text: &str) -> Result<Self> {
+        // The accent comes as one character or, from some keyboards, as two.
+        let text = text.to_lowercase().replace('í', "i").replace('\u{301}', "");
+        let mut names: Vec<&str> = text.split('+').collect();
+        let method = Method::parse(names.pop().unwrap_or_default(), METHODS, "method")?;
+        if names.len() > MAX_FILTERS {
+            return Err(Error::InvalidOption(format!(
+                "at most {MAX_FILTERS} filters may be chained"
+            )));
+        }
+        let filters = names.iter().map(|name| FilterChoice::parse(name, FILTERS, "filter"));
+        Ok(Self { filters: filters.collect::<Result<_>>()?, method })
+    }
+}
+
+impl fmt::Display for Spec {
+    fn fmt(&self, formatter: &mut fmt::Formatter) -> fmt::Result {
+        self.filters.iter().try_for_each(|filter| write!(formatter, "{filter}+"))?;
+        self.method.fmt(formatter)
+    }
+}
+
+impl fmt::Debug for Spec {
+    fn fmt(&self, formatter: &mut fmt::Formatter) -> fmt::Result {
+        write!(formatter, "Spec({self})")
+    }
+}
+
+/// Splits `bytes` and codes each stream with `pack`, unless the streams are past the limits.
+pub(super) fn pack_filtered(
+    filter: FilterChoice,
+    bytes: &[u8],
+    pack: impl Fn(&[u8]) -> Unit<'static>,
+) -> Option<Unit<'static>> {
+    let streams = filter.build().split(bytes);
+    let total: usize = streams.iter().map(Vec::len).sum();
+    if streams.len() > MAX_STREAMS || total > stream_allowance(bytes.len()) {
+        return None;
+    }
+    let parts: Vec<_> =
+        streams.into_iter().map(|stream| pack(&stream).or_stored(&stream)).collect();
+    Some(Unit::filtered(filter, bytes.len(), &parts))
+}
+
+impl Spec {
+    pub(super) fn pack(&self, bytes: &[u8]) -> Unit<'static> {
+        self.pack_from(0, bytes)
+    }
+
+    fn pack_from(&self, depth: usize, bytes: &[u8]) -> Unit<'static> {
+        let Some(&filter) = self.filters.get(depth) else { return Unit::coded(self.method, bytes) };
+        let rest = |stream: &[u8]| self.pack_from(depth + 1, stream);
+        pack_filtered(filter, bytes, rest).unwrap_or_else(|| rest(bytes))
+    }
+
+    /// Whether blocks are better cut at the ends of lines.
+    pub(super) fn wants_whole_lines(&self) -> bool {
+        !self.filters.is_empty()
+    }
+}
+
+/// The payload starts with the outermost stage, which a container keeps in the block's header.
+impl Codec for Spec {
+    fn encode(&self, block: &[u8]) -> Vec<u8> {
+        let (unit, mut payload) = (self.pack(block), Vec::new());
+        unit.stage.write(&mut payload);
+        payload.extend_from_slice(&unit.payload);
+        payload
+    }
+
+    fn decode(&self, payload: &[u8], len: usize) -> Result<Vec<u8>> {
+        let mut reader = ByteReader::new(payload);
+        let unit = Unit { stage: Stage::read(&mut reader)?, len, payload: reader.rest().into() };
+        match (unit.memory()? as u64, (len + self.memory(len)) as u64) {
+            (needed, limit) if needed > limit => Err(Error::MemoryLimit { needed, limit }),
+            _ => unit.decode(),
+        }
+    }
+
+    fn memory(&self, mut len: usize) -> usize {
+        let mut held = 0;
+        for filter in &self.filters {
+            held += filter.build().memory(len) + stream_allowance(len) + (1 << 22);
+            len = stream_allowance(len);
+        }
+        held + self.method.build().memory(len)
+    }
+
+    fn block_size(&self) -> usize {
+        self.method.build().block_size()
+    }
+}
+
+/// The codec that a [`Spec`]'s text names, for coding single blocks without a container.
+pub fn codec(spec: &str) -> Result<Box<dyn Codec>> {
+    let spec: Spec = spec.parse()?;
+    Ok(if spec.filters.is_empty() { spec.method.build() } else { Box::new(spec) })
+}
+
+/// A method or filter that a [`Spec`] may name.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct MethodInfo {
+    /// Its name in a spec.
+    pub name: &'static str,
+    /// What it does, in a line.
+    pub summary: &'static str,
+    /// Its options.
+    pub options: Vec<OptionInfo>,
+}
+
+/// An option of a method or filter.
+#[derive(Clone, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct OptionInfo {
+    /// Its name in a spec.
+    pub key: &'static str,
+    /// The values that it takes, in words.
+    pub values: String,
+    /// Its value unless one is given.
+    pub default: &'static str,
+    /// What it does, in a line.
+    pub help: &'static str,
+}
+
+fn describe<T: ?Sized>(row: &Row<T>) -> MethodInfo {
+    let options = row.knobs.iter().map(|knob| OptionInfo {
+        key: knob.key,
+        values: knob.values.describe(),
+        default: knob.default,
+        help: knob.help,
+    });
+    MethodInfo { name: row.name, summary: row.summary, options: options.collect() }
+}
+
+/// Every method.
+pub fn methods() -> Vec<MethodInfo> {
+    METHODS.iter().map(describe).collect()
+}
+
+/// Every filter.
+pub fn filters() -> Vec<MethodInfo> {
+    FILTERS.iter().map(describe).collect()
+}
