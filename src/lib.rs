@@ -37,6 +37,7 @@ pub use error::{Error, Result};
 pub use format::{Format, MAX_BLOCK_SIZE};
 pub use stream::decoder::{Decoder, decompress};
 pub use stream::encoder::{Encoder, compress};
+pub use stream::level::Level;
 pub use stream::listing::{BlockInfo, Sizes, blocks, sizes};
 pub use stream::options::{Options, Resources};
 pub use stream::spec::{MethodInfo, OptionInfo, Spec, codec, filters, methods};

@@ -1,8 +1,9 @@
 //! The options of the command.
 
+use super::levels::LevelFlags;
 use anyhow::{Result, ensure};
 use clap::Parser;
-use luisa::{Options, Resources, Spec, parse_size};
+use luisa::{Format, Options, Resources, Spec, parse_size};
 use std::ffi::OsString;
 use std::num::NonZeroUsize;
 use std::os::unix::ffi::OsStrExt;
@@ -42,6 +43,8 @@ pub struct Args {
     /// Say what was done, and with which method
     #[arg(short, long, overrides_with = "quiet")]
     pub verbose: bool,
+    #[command(flatten)]
+    level: LevelFlags,
     /// Choose a method, such as ppmc or luisa-mtf:order=4
     #[arg(short, long, value_name = "SPEC")]
     method: Option<Spec>,
@@ -64,6 +67,9 @@ pub struct Args {
     /// Use this suffix in place of .lsa
     #[arg(short = 'S', long, value_name = "SUF", allow_hyphen_values = true)]
     pub suffix: Option<OsString>,
+    /// The kind of file to write
+    #[arg(long, value_enum, default_value_t, ignore_case = true, hide_default_value = true)]
+    pub format: FileFormat,
     /// Threads; 0 is one for each core (the default)
     #[arg(short = 'T', long, value_name = "N")]
     threads: Option<usize>,
@@ -82,6 +88,26 @@ pub struct Args {
     /// Show progress even when not on a terminal
     #[arg(long)]
     pub progress: bool,
+}
+
+#[derive(Clone, Copy, Default, clap::ValueEnum)]
+pub enum FileFormat {
+    #[default]
+    Lsa,
+    #[value(alias = "gzip")]
+    Gz,
+    #[value(name = "Z")]
+    DotZ,
+}
+
+impl FileFormat {
+    pub fn suffix(self) -> &'static str {
+        match self {
+            FileFormat::Lsa => ".lsa",
+            FileFormat::Gz => ".gz",
+            FileFormat::DotZ => ".Z",
+        }
+    }
 }
 
 #[derive(Clone, Copy, PartialEq)]
@@ -122,6 +148,12 @@ impl Args {
         let mut options = Options::default();
         options.method = self.method.clone().unwrap_or_default();
         options.block_size = self.block_size.map(|size| size.try_into().unwrap_or(usize::MAX));
+        options.level = self.level.0;
+        options.format = match self.format {
+            FileFormat::Lsa => Format::Lsa,
+            FileFormat::Gz => Format::Gzip,
+            FileFormat::DotZ => Format::Compress,
+        };
         options.resources = resources;
         options
     }

@@ -3,6 +3,7 @@
 mod args;
 mod convert;
 mod input;
+mod levels;
 mod list;
 mod methods;
 mod names;

@@ -11,7 +11,7 @@ const KNOWN: [(&str, &str); 5] =
 
 /// The suffix that compression adds.
 pub fn suffix(args: &Args) -> &OsStr {
-    args.suffix.as_deref().unwrap_or(OsStr::new(".lsa"))
+    args.suffix.as_deref().unwrap_or(OsStr::new(args.format.suffix()))
 }
 
 pub fn with_suffix(path: &Path, suffix: impl AsRef<OsStr>) -> PathBuf {

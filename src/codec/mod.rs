@@ -1,7 +1,13 @@
 //! The compression methods: one trait, one registry, and a module for each method.
 
 mod arithmetic;
+mod bwt;
+pub mod deflate;
+mod huffman;
 mod luisa;
+mod lz77;
+mod lzhuf;
+pub mod lzw;
 pub mod options;
 mod ppm;
 pub mod registry;

@@ -18,7 +18,7 @@ pub struct Row<T: ?Sized + 'static> {
 /// A row with a value for each of its options.
 pub struct Choice<T: ?Sized + 'static> {
     pub row: &'static Row<T>,
-    settings: Settings,
+    pub settings: Settings,
 }
 
 impl<T: ?Sized> Clone for Choice<T> {

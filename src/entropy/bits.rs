@@ -62,6 +62,11 @@ impl BitWriter {
         self.write(value + 1 - (1 << width), width);
     }
 
+    /// Takes the bytes that are complete, and goes on after them.
+    pub fn take_whole_bytes(&mut self) -> Vec<u8> {
+        self.bytes[..std::mem::take(&mut self.len)].to_vec()
+    }
+
     /// The bytes written, the last one padded with zeros.
     #[inline(always)]
     pub fn finish(mut self) -> Vec<u8> {

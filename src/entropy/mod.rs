@@ -2,6 +2,9 @@
 
 pub mod bits;
 pub mod bytes;
+pub mod direction;
 pub mod frequency;
 pub mod nibble;
+pub mod prefix;
+pub mod prefix_bytes;
 pub mod range;

@@ -1,13 +1,14 @@
-//! An adaptive distribution over sixteen symbols.
+//! Adaptive distributions over sixteen symbols.
 //!
-//! It is kept as sixteen running totals, which fill one cache line. Finding a symbol is one
-//! vector compare and learning it one shift and add, with no branch to mispredict.
+//! One is kept as sixteen running totals, which fill one cache line. Finding a symbol is a vector
+//! compare and learning it a shift and an add, with no branch to mispredict.
 
-use super::range::{RangeDecoder, RangeEncoder};
+use super::direction::{Direction, SHARE_BITS};
 
-const SHARE_BITS: u32 = 22;
 /// The running totals leave out the one count that every symbol always has.
 const TOP: i32 = (1 << SHARE_BITS) - 16;
+/// How many symbols a table's starting shape counts for.
+const HEAD_START: u16 = 8;
 
 /// For each symbol, the totals of a distribution that is certain of it.
 static CERTAIN: [[i32; 16]; 16] = {
@@ -22,61 +23,78 @@ static CERTAIN: [[i32; 16]; 16] = {
     rows
 };
 
-/// Invariant: `ends` never falls, and its last entry is `TOP`.
+/// Invariant: the totals never fall, and the last is `TOP`.
 #[derive(Clone, Copy)]
 #[repr(align(64))]
-pub struct Nibbles {
-    ends: [i32; 16],
-}
+pub struct Nibbles([i32; 16]);
 
 impl Nibbles {
-    pub const UNIFORM: Self = {
-        let mut ends = [0; 16];
-        let mut symbol = 0;
-        while symbol < 16 {
-            ends[symbol] = TOP / 16 * (symbol as i32 + 1);
-            symbol += 1;
+    #[inline(always)]
+    pub fn code(mut self, direction: &mut impl Direction, symbol: usize) -> usize {
+        for (end, floor) in self.0.iter_mut().zip(1..17) {
+            *end += floor;
         }
-        Self { ends }
-    };
-
-    #[inline(always)]
-    fn share(&self, symbol: usize) -> (u32, u32) {
-        let below = self.ends[symbol.wrapping_sub(1) % 16] as u32 * u32::from(symbol > 0);
-        (below + symbol as u32, self.ends[symbol % 16] as u32 - below + 1)
-    }
-
-    #[inline(always)]
-    pub fn encode(&self, encoder: &mut RangeEncoder, symbol: usize) {
-        let (start, count) = self.share(symbol);
-        encoder.encode_scaled(start, count, SHARE_BITS);
-    }
-
-    #[inline(always)]
-    pub fn decode(&self, decoder: &mut RangeDecoder) -> usize {
-        let target = decoder.target(SHARE_BITS) as i32;
-        let passed = (0..16).map(|symbol| u32::from(self.ends[symbol] + (symbol as i32) < target));
-        let symbol = passed.sum::<u32>() as usize;
-        let (start, count) = self.share(symbol);
-        decoder.consume(start, count);
-        symbol
+        direction.symbol(&self.0, symbol)
     }
 
     /// Halfway between this distribution and `other`.
     #[inline(always)]
     pub fn mean(mut self, other: &Self) -> Self {
-        for (end, other) in self.ends.iter_mut().zip(other.ends) {
+        for (end, other) in self.0.iter_mut().zip(other.0) {
             *end = (*end + other) >> 1;
         }
         self
     }
+}
 
-    /// Moves `1 / 2^rate` of the way to being certain of `symbol`.
+/// Distributions that each learn `1 / 2^rate` of a symbol. The rate starts fast and slows to `RATE`.
+pub struct NibbleTables<const COUNT: usize, const RATE: u32> {
+    pub nibbles: Vec<Nibbles>,
+    seen: [u16; COUNT],
+}
+
+impl<const COUNT: usize, const RATE: u32> Default for NibbleTables<COUNT, RATE> {
+    fn default() -> Self {
+        let uniform = Nibbles(std::array::from_fn(|symbol| TOP / 16 * (symbol as i32 + 1)));
+        Self { nibbles: vec![uniform; COUNT], seen: [HEAD_START; COUNT] }
+    }
+}
+
+impl<const COUNT: usize, const RATE: u32> NibbleTables<COUNT, RATE> {
     #[inline(always)]
-    pub fn learn(&mut self, symbol: usize, rate: u32) {
-        let certain = CERTAIN[symbol % 16];
-        for (end, certain) in self.ends.iter_mut().zip(certain) {
+    pub fn is_new(&self, table: usize) -> bool {
+        self.seen[table] == HEAD_START
+    }
+
+    #[inline(always)]
+    pub fn learn(&mut self, table: usize, symbol: usize) {
+        let seen = &mut self.seen[table];
+        let rate = (*seen | 1).ilog2();
+        *seen += u16::from(*seen < 1 << RATE);
+        for (end, certain) in self.nibbles[table].0.iter_mut().zip(CERTAIN[symbol % 16]) {
             *end += (certain - *end) >> rate;
         }
+    }
+
+    #[inline(always)]
+    pub fn code(&mut self, direction: &mut impl Direction, table: usize, symbol: usize) -> usize {
+        let symbol = self.nibbles[table].code(direction, symbol);
+        self.learn(table, symbol);
+        symbol
+    }
+}
+
+/// Codes a byte as two nibbles, the high one under one of sixteen contexts.
+#[derive(Default)]
+pub struct ByteTables {
+    high: NibbleTables<16, 7>,
+    low: NibbleTables<16, 7>,
+}
+
+impl ByteTables {
+    #[inline(always)]
+    pub fn code(&mut self, direction: &mut impl Direction, context: usize, byte: usize) -> usize {
+        let high = self.high.code(direction, context, byte / 16);
+        high * 16 + self.low.code(direction, high, byte % 16)
     }
 }

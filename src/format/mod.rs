@@ -1,6 +1,9 @@
 //! The bytes of the container, as docs/format.md specifies them.
 
+pub mod dot_z;
+pub mod gzip;
 pub mod index;
+pub mod member;
 pub mod reader;
 pub mod record;
 pub mod source;
@@ -25,9 +28,14 @@ pub enum Format {
     /// luisa's own container.
     #[default]
     Lsa,
+    /// A `.gz` file, which holds only the method `deflate`.
+    Gzip,
+    /// A `.Z` file of the `compress` program, which holds only the method `lzw` and has no check.
+    Compress,
 }
 
-const OURS: [(&[u8], Format); 1] = [(MAGIC, Format::Lsa)];
+const OURS: [(&[u8], Format); 3] =
+    [(MAGIC, Format::Lsa), (gzip::MAGIC, Format::Gzip), (dot_z::MAGIC, Format::Compress)];
 const FOREIGN: [(&[u8], &str); 9] = [
     (b"\xFD7zXZ\0", "xz"),
     (b"\x28\xB5\x2F\xFD", "zstd"),

@@ -1,6 +1,5 @@
 //! Buffered input that can look ahead, knows its position, and skips by seeking where it can.
 
-use super::Format;
 use crate::error::{Error, Result};
 use crate::machine::memory;
 use std::io::{self, BufRead, Read, Seek, SeekFrom};
@@ -78,29 +77,6 @@ impl<R: Read> Source<R> {
                 Ok(())
             }
             _ => self.stream(len, |_| {}),
-        }
-    }
-
-    /// The format of the member that starts here. After the first, the input may instead end,
-    /// with or without zeros.
-    pub fn next_member(&mut self) -> Result<Option<Format>> {
-        let is_first = self.position == 0;
-        let start = self.peek(Format::DETECT_LEN)?;
-        match Format::detect(start) {
-            Err(Error::Truncated) if start.is_empty() && !is_first => Ok(None),
-            Err(Error::NotCompressed | Error::Foreign(_)) if !is_first => self.skip_padding(),
-            detected => detected.map(Some),
-        }
-    }
-
-    fn skip_padding(&mut self) -> Result<Option<Format>> {
-        loop {
-            let piece = self.peek(1)?;
-            match piece.len() {
-                0 => return Ok(None),
-                len if piece.iter().all(|&byte| byte == 0) => self.consume(len),
-                _ => return Err(Error::TrailingData),
-            }
         }
     }
 }

@@ -53,7 +53,7 @@ impl<T: Pod> Table<T> {
         const { assert!(align_of::<T>() <= CACHE_LINE) };
         let size = len.checked_mul(size_of::<T>()).expect("table sizes are bounded by options");
         let alignment = if size >= HUGE_PAGE { HUGE_PAGE } else { CACHE_LINE };
-        let bytes = zeroed::<u8>(size + alignment);
+        let bytes = zeroed::<u8>(size.next_multiple_of(alignment) + alignment);
         let address = bytes.as_ptr() as usize;
         Self { start: address.next_multiple_of(alignment) - address, bytes, len, item: PhantomData }
     }

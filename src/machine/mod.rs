@@ -5,3 +5,4 @@ pub mod cpu;
 pub mod limits;
 #[allow(unsafe_code)]
 pub mod memory;
+pub mod vector;

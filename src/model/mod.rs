@@ -2,3 +2,4 @@
 
 pub mod context_tree;
 pub mod lookahead;
+pub mod match_finder;

@@ -3,14 +3,14 @@
 use super::options::Resources;
 use super::pool::OrderedPool;
 use crate::error::{Error, Result};
-use crate::format::Format;
+use crate::format::member::{Member, SerialReader};
 use crate::format::reader::{ReadBlock, StreamReader};
 use crate::format::source::Source;
 use std::io::{self, BufRead, Read};
 
-/// Decompresses one stream, or several that follow one another.
+/// Decompresses one stream, or several that follow one another. It reads `.gz` and `.Z` too.
 ///
-/// No byte of a block is given out before the block has passed its check. The blocks before a
+/// No byte of a luisa block is given out before the block has passed its check. The blocks before a
 /// damaged one are all given out before the error.
 ///
 /// ```
@@ -37,6 +37,7 @@ pub struct Decoder<R: Read> {
 enum State {
     BetweenMembers,
     Lsa(StreamReader),
+    Serial(SerialReader),
     /// Reading is over; this is reported once the blocks before it are out.
     Stopped(Result<()>),
 }
@@ -64,8 +65,9 @@ impl<R: Read> Decoder<R> {
     fn read_on(&mut self) -> Result<()> {
         match &mut self.state {
             State::BetweenMembers => {
-                self.state = match self.source.next_member()? {
-                    Some(Format::Lsa) => State::Lsa(StreamReader::begin(&mut self.source)?),
+                self.state = match Member::begin(&mut self.source)? {
+                    Some(Member::Lsa(reader)) => State::Lsa(reader),
+                    Some(Member::Serial(reader)) => State::Serial(reader),
                     None => State::Stopped(Ok(())),
                 }
             }
@@ -73,6 +75,10 @@ impl<R: Read> Decoder<R> {
                 Some(at) => {
                     self.waiting = Some(ReadBlock::read(&mut self.source, &at, self.memory_limit)?)
                 }
+                None => self.state = State::BetweenMembers,
+            },
+            State::Serial(reader) => match reader.next_piece(&mut self.source)? {
+                Some(piece) => self.pool.submit_done(Ok(piece)),
                 None => self.state = State::BetweenMembers,
             },
             State::Stopped(_) => {}

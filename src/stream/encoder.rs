@@ -1,10 +1,9 @@
 //! Compression of a stream of any length, in bounded memory.
 
+use super::container::{Coded, Container};
 use super::options::Options;
 use super::pool::OrderedPool;
-use crate::codec::Codec;
 use crate::error::{Error, Result};
-use crate::format::writer::{CodedBlock, StreamWriter};
 use crate::machine::memory;
 use std::collections::BTreeSet;
 use std::io::{self, Write};
@@ -14,8 +13,8 @@ const LINE_SEARCH_FRACTION: usize = 8;
 /// [`Encoder::methods`] remembers no more than this many.
 const MAX_METHODS_NOTED: usize = 64;
 
-/// A coded block, its original length, and how it was coded.
-type Finished = (CodedBlock, usize, String);
+/// A coded block, how it was coded, and its original length.
+type Finished = ((Coded, String), usize);
 
 /// Compresses what is written to it. Call [`Encoder::finish`] at the end: a stream that is only
 /// dropped is incomplete, and will not decode.
@@ -34,11 +33,11 @@ type Finished = (CodedBlock, usize, String);
 /// ```
 pub struct Encoder<W: Write> {
     out: W,
-    options: Options,
+    memory_limit: u64,
     block_size: usize,
     block: Vec<u8>,
     pool: OrderedPool<Finished>,
-    writer: StreamWriter,
+    container: Container,
     coded_len: u64,
     methods: BTreeSet<String>,
     /// After a failure the stream has a hole, so it must never get a sound ending.
@@ -49,13 +48,14 @@ impl<W: Write> Encoder<W> {
     /// An encoder that writes to `out`. It writes nothing yet.
     pub fn new(out: W, options: &Options) -> Result<Self> {
         options.check()?;
+        let container = Container::new(options)?;
         Ok(Self {
             out,
-            options: options.clone(),
-            block_size: options.block_size.unwrap_or_else(|| options.method.block_size()),
+            memory_limit: options.resources.memory,
+            block_size: options.block_size.unwrap_or_else(|| container.block_size()),
             block: Vec::new(),
             pool: OrderedPool::new(options.resources),
-            writer: StreamWriter::default(),
+            container,
             coded_len: 0,
             methods: BTreeSet::new(),
             failed: false,
@@ -81,7 +81,7 @@ impl<W: Write> Encoder<W> {
     pub fn finish(mut self) -> Result<W> {
         self.end_block()?;
         while self.write_oldest()? {}
-        self.writer.finish(&mut self.out)?;
+        self.container.finish(&mut self.out)?;
         self.out.flush()?;
         Ok(self.out)
     }
@@ -95,8 +95,8 @@ impl<W: Write> Encoder<W> {
 
     fn memory_for(&self, len: usize) -> Result<u64> {
         // The block, its payload, which may outgrow it, and the next block as it fills.
-        let needed = (4 * len + self.options.method.memory(len)) as u64;
-        let limit = self.options.resources.memory;
+        let needed = (4 * len + self.container.memory(len)) as u64;
+        let limit = self.memory_limit;
         if needed > limit { Err(Error::MemoryLimit { needed, limit }) } else { Ok(needed) }
     }
 
@@ -108,11 +108,10 @@ impl<W: Write> Encoder<W> {
         let taken = bytes.len().min(self.block_size - self.block.len());
         let len = self.block.len() + taken;
         if len > self.block.capacity() {
-            if len as u64 > self.options.resources.memory / 4 {
+            if len as u64 > self.memory_limit / 4 {
                 self.memory_for(self.block_size)?;
             }
-            let affordable =
-                usize::try_from(self.options.resources.memory / 4).unwrap_or(usize::MAX);
+            let affordable = usize::try_from(self.memory_limit / 4).unwrap_or(usize::MAX);
             let mut larger = memory::reserved(self.block_size.min(affordable));
             larger.extend_from_slice(&self.block);
             self.block = larger;
@@ -125,7 +124,7 @@ impl<W: Write> Encoder<W> {
     fn cut_point(&self) -> usize {
         let from = self.block_size - self.block_size / LINE_SEARCH_FRACTION;
         let newline = memchr::memrchr(b'\n', &self.block[from..]);
-        match newline.filter(|_| self.options.method.wants_whole_lines()).map(|at| from + at + 1) {
+        match newline.filter(|_| self.container.wants_whole_lines()).map(|at| from + at + 1) {
             // In UTF-16 the newline has a second byte.
             Some(end) if end % 2 == 1 && self.block.get(end) == Some(&0) => end + 1,
             Some(end) => end,
@@ -144,19 +143,15 @@ impl<W: Write> Encoder<W> {
         }
         let rest = self.block.split_off(len);
         let block = std::mem::replace(&mut self.block, rest);
-        let spec = self.options.method.clone();
-        self.pool.submit(memory, move || {
-            let unit = spec.pack(&block).or_stored(&block);
-            let method = unit.to_string();
-            (CodedBlock::new(&block, unit), len, method)
-        });
+        let work = self.container.work_for(block);
+        self.pool.submit(memory, move || (work(), len));
         Ok(())
     }
 
     /// Waits for the oldest block in progress and writes it. False if there is none.
     fn write_oldest(&mut self) -> Result<bool> {
-        let Some((block, len, method)) = self.pool.claim() else { return Ok(false) };
-        self.writer.write_block(&mut self.out, block)?;
+        let Some(((block, method), len)) = self.pool.claim() else { return Ok(false) };
+        self.container.write(&mut self.out, block)?;
         self.coded_len += len as u64;
         if self.methods.len() < MAX_METHODS_NOTED {
             self.methods.insert(method);

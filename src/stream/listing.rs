@@ -2,9 +2,9 @@
 
 use super::options::Resources;
 use crate::error::{Error, Result};
-use crate::format::Format;
 use crate::format::index::IndexedStream;
-use crate::format::reader::{BlockHead, ReadBlock, StreamReader};
+use crate::format::member::Member;
+use crate::format::reader::{BlockHead, ReadBlock};
 use crate::format::source::Source;
 use std::io::{Read, Seek};
 
@@ -35,6 +35,7 @@ pub struct BlockInfo {
 }
 
 /// The exact sizes of `input`, without decoding it. An input that cannot seek is read through.
+/// `.gz` and `.Z` data is decoded, since it has no exact length to read.
 pub fn sizes(input: impl Read + Seek) -> Result<Sizes> {
     let mut source = Source::seekable(input);
     if let Some(streams) = IndexedStream::find_all(&mut source)? {
@@ -62,9 +63,13 @@ fn walk<R: Read>(
 ) -> Result<Sizes> {
     let mut sizes = Sizes::default();
     loop {
-        match source.next_member() {
-            Ok(Some(Format::Lsa)) => {
-                let mut reader = StreamReader::begin(source)?;
+        match Member::begin(source) {
+            Ok(Some(Member::Serial(mut reader))) => {
+                while let Some(piece) = reader.next_piece(source)? {
+                    sizes.original += piece.len() as u64;
+                }
+            }
+            Ok(Some(Member::Lsa(mut reader))) => {
                 while let Some(at) = reader.next_block(source)? {
                     take_payload(source, &at, sizes.original)?;
                     sizes.original += at.block.len as u64;

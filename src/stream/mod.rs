@@ -1,7 +1,10 @@
 //! Whole streams: cutting them into blocks, choosing how to code each, and sharing out the cores.
 
+mod auto;
+mod container;
 pub mod decoder;
 pub mod encoder;
+pub mod level;
 pub mod listing;
 pub mod options;
 mod pool;

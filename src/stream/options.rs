@@ -1,5 +1,7 @@
 //! What a caller may choose.
 
+use super::container::Container;
+use super::level::Level;
 use super::spec::Spec;
 use crate::error::{Error, Result};
 use crate::format::{Format, MAX_BLOCK_SIZE};
@@ -42,8 +44,10 @@ impl Default for Resources {
 #[derive(Clone, Debug, Default)]
 #[non_exhaustive]
 pub struct Options {
-    /// The filters and method.
+    /// The filters and method. The default, `auto`, chooses them for each block.
     pub method: Spec,
+    /// How hard `auto` tries.
+    pub level: Level,
     /// The kind of file to write.
     pub format: Format,
     /// The most bytes in a block, up to [`MAX_BLOCK_SIZE`]. By default the method chooses.
@@ -59,6 +63,6 @@ impl Options {
         if self.block_size.is_some_and(|size| !(1..=MAX_BLOCK_SIZE).contains(&size)) {
             return refuse("the block size must be from 1 to 256M");
         }
-        Ok(())
+        Container::new(self).map(drop)
     }
 }

@@ -54,6 +54,13 @@ impl<T: Send + 'static> OrderedPool<T> {
         }
     }
 
+    /// Puts a result that needs no work in its turn.
+    pub fn submit_done(&mut self, value: T) {
+        let (sender, result) = channel();
+        sender.send(Ok(value)).expect("the receiver is right here");
+        self.pending.push_back((result, 0));
+    }
+
     /// If the system refuses a thread, the work goes to those that it allowed, or to the caller.
     fn start_worker(&mut self) {
         let queue = Arc::clone(&self.queue);

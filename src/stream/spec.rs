@@ -1,5 +1,7 @@
 //! Method specs: `[FILTER+]...METHOD[:key=value,...]`.
 
+use super::auto;
+use super::level::Level;
 use crate::codec::registry::METHODS;
 use crate::codec::row::Row;
 use crate::codec::{Codec, Method};
@@ -10,21 +12,19 @@ use crate::format::unit::{MAX_STREAMS, Stage, Unit, stream_allowance};
 use std::fmt;
 use std::str::FromStr;
 
+const AUTO: &str = "auto";
 const MAX_FILTERS: usize = 4;
 
 /// A method with its options, after any filters: `ppmc`, `luisa-mtf:order=4`, `rle+lzw:bits=12`.
 ///
 /// Letter case does not matter, and `luísa` may stand for `luisa`.
-#[derive(Clone)]
+/// The default is `auto`, which looks at each block and chooses by the [`Level`].
+#[derive(Clone, Default)]
 pub struct Spec {
     filters: Vec<FilterChoice>,
-    method: Method,
-}
-
-impl Default for Spec {
-    fn default() -> Self {
-        "luisa-fs".parse().expect("the default is valid")
-    }
+    /// None for `auto`.
+    method: Option<Method>,
+    level: Level,
 }
 
 impl FromStr for Spec {
@@ -34,21 +34,27 @@ impl FromStr for Spec {
         // The accent comes as one character or, from some keyboards, as two.
         let text = text.to_lowercase().replace('í', "i").replace('\u{301}', "");
         let mut names: Vec<&str> = text.split('+').collect();
-        let method = Method::parse(names.pop().unwrap_or_default(), METHODS, "method")?;
+        let method = match names.pop().unwrap_or_default() {
+            AUTO => None,
+            name => Some(Method::parse(name, METHODS, "method")?),
+        };
         if names.len() > MAX_FILTERS {
             return Err(Error::InvalidOption(format!(
                 "at most {MAX_FILTERS} filters may be chained"
             )));
         }
         let filters = names.iter().map(|name| FilterChoice::parse(name, FILTERS, "filter"));
-        Ok(Self { filters: filters.collect::<Result<_>>()?, method })
+        Ok(Self { filters: filters.collect::<Result<_>>()?, method, level: Level::default() })
     }
 }
 
 impl fmt::Display for Spec {
     fn fmt(&self, formatter: &mut fmt::Formatter) -> fmt::Result {
         self.filters.iter().try_for_each(|filter| write!(formatter, "{filter}+"))?;
-        self.method.fmt(formatter)
+        match self.method {
+            Some(method) => method.fmt(formatter),
+            None => formatter.write_str(AUTO),
+        }
     }
 }
 
@@ -75,19 +81,37 @@ pub(super) fn pack_filtered(
 }
 
 impl Spec {
+    pub(super) fn at_level(self, level: Level) -> Self {
+        Self { level, ..self }
+    }
+
+    pub(super) fn is_auto(&self) -> bool {
+        self.filters.is_empty() && self.method.is_none()
+    }
+
+    /// The method, if it is named and has no filters.
+    pub(super) fn bare_method(&self) -> Option<Method> {
+        self.method.filter(|_| self.filters.is_empty())
+    }
+
     pub(super) fn pack(&self, bytes: &[u8]) -> Unit<'static> {
         self.pack_from(0, bytes)
     }
 
     fn pack_from(&self, depth: usize, bytes: &[u8]) -> Unit<'static> {
-        let Some(&filter) = self.filters.get(depth) else { return Unit::coded(self.method, bytes) };
+        let Some(&filter) = self.filters.get(depth) else {
+            return match self.method {
+                Some(method) => Unit::coded(method, bytes),
+                None => auto::pack(self.level.plan(), bytes),
+            };
+        };
         let rest = |stream: &[u8]| self.pack_from(depth + 1, stream);
         pack_filtered(filter, bytes, rest).unwrap_or_else(|| rest(bytes))
     }
 
     /// Whether blocks are better cut at the ends of lines.
     pub(super) fn wants_whole_lines(&self) -> bool {
-        !self.filters.is_empty()
+        self.bare_method().is_none()
     }
 }
 
@@ -115,18 +139,25 @@ impl Codec for Spec {
             held += filter.build().memory(len) + stream_allowance(len) + (1 << 22);
             len = stream_allowance(len);
         }
-        held + self.method.build().memory(len)
+        held + self.method.map_or_else(
+            || auto::memory(self.level.plan(), len),
+            |method| method.build().memory(len),
+        )
     }
 
     fn block_size(&self) -> usize {
-        self.method.build().block_size()
+        self.method
+            .map_or_else(|| self.level.plan().block_size, |method| method.build().block_size())
     }
 }
 
 /// The codec that a [`Spec`]'s text names, for coding single blocks without a container.
 pub fn codec(spec: &str) -> Result<Box<dyn Codec>> {
     let spec: Spec = spec.parse()?;
-    Ok(if spec.filters.is_empty() { spec.method.build() } else { Box::new(spec) })
+    Ok(match spec.bare_method() {
+        Some(method) => method.build(),
+        None => Box::new(spec),
+    })
 }
 
 /// A method or filter that a [`Spec`] may name.
@@ -167,7 +198,9 @@ fn describe<T: ?Sized>(row: &Row<T>) -> MethodInfo {
 
 /// Every method.
 pub fn methods() -> Vec<MethodInfo> {
-    METHODS.iter().map(describe).collect()
+    let summary = "the default: filters and a method chosen for each block, by level";
+    let auto = MethodInfo { name: AUTO, summary, options: Vec::new() };
+    std::iter::once(auto).chain(METHODS.iter().map(describe)).collect()
 }
 
 /// Every filter.

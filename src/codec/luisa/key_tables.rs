@@ -6,7 +6,8 @@
 //! is the symbol 15, then its two nibbles.
 
 use super::ranker::{KeySink, KeySource};
-use crate::entropy::nibble::Nibbles;
+use crate::entropy::direction::Direction;
+use crate::entropy::nibble::{ByteTables, NibbleTables};
 use crate::entropy::range::{RangeDecoder, RangeEncoder};
 use crate::error::{Result, ensure};
 
@@ -15,67 +16,15 @@ const LARGE: usize = 15;
 const CLASS: [u8; 16] = [0, 1, 2, 2, 2, 3, 3, 3, 3, 3, 3, 3, 3, 3, 3, 3];
 /// Pattern tables: by the classes of the last four keys, and four levels of misses further back.
 const PATTERNS: usize = 256 * 4;
-/// A table learns `1 / 2^rate` of each key. The rate starts fast and slows to these.
+/// A mature table learns `1 / 2^rate` of each key. Either table alone costs 2% more than the mean.
 const PATTERN_RATE: u32 = 8;
 const NEIGHBOUR_RATE: u32 = 6;
-const LARGE_RATE: u32 = 7;
-/// How many keys a table's starting shape counts for.
-const HEAD_START: u16 = 8;
-
-/// Tables, and how many keys each has learned.
-struct Tables<const COUNT: usize, const RATE: u32> {
-    nibbles: Vec<Nibbles>,
-    seen: [u16; COUNT],
-}
-
-impl<const COUNT: usize, const RATE: u32> Default for Tables<COUNT, RATE> {
-    fn default() -> Self {
-        Self { nibbles: vec![Nibbles::UNIFORM; COUNT], seen: [HEAD_START; COUNT] }
-    }
-}
-
-impl<const COUNT: usize, const RATE: u32> Tables<COUNT, RATE> {
-    #[inline(always)]
-    fn learn(&mut self, table: usize, symbol: usize) {
-        let seen = &mut self.seen[table];
-        self.nibbles[table].learn(symbol, (*seen | 1).ilog2());
-        *seen += u16::from(*seen < 1 << RATE);
-    }
-
-    #[inline(always)]
-    fn code(&mut self, direction: &mut impl Direction, table: usize, symbol: usize) -> usize {
-        let symbol = direction.code(&self.nibbles[table], symbol);
-        self.learn(table, symbol);
-        symbol
-    }
-}
-
-/// One direction of coding a symbol: the encoder is told it, the decoder finds it.
-trait Direction {
-    fn code(&mut self, nibbles: &Nibbles, symbol: usize) -> usize;
-}
-
-impl Direction for RangeEncoder {
-    #[inline(always)]
-    fn code(&mut self, nibbles: &Nibbles, symbol: usize) -> usize {
-        nibbles.encode(self, symbol);
-        symbol
-    }
-}
-
-impl Direction for RangeDecoder<'_> {
-    #[inline(always)]
-    fn code(&mut self, nibbles: &Nibbles, _unknown: usize) -> usize {
-        nibbles.decode(self)
-    }
-}
 
 #[derive(Default)]
 struct KeyTables {
-    by_pattern: Tables<PATTERNS, PATTERN_RATE>,
-    by_neighbours: Tables<64, NEIGHBOUR_RATE>,
-    high: Tables<16, LARGE_RATE>,
-    low: Tables<16, LARGE_RATE>,
+    by_pattern: NibbleTables<PATTERNS, PATTERN_RATE>,
+    by_neighbours: NibbleTables<64, NEIGHBOUR_RATE>,
+    large: ByteTables,
     /// Two bits for the class of each recent key, the latest lowest.
     history: u64,
     /// The latest key, up to [`LARGE`].
@@ -92,10 +41,10 @@ impl KeyTables {
         let before = self.latest % 16;
         let neighbours = before * 4 + (self.history >> 2) as usize % 4;
         let quick = &self.by_neighbours.nibbles[neighbours];
-        if self.by_pattern.seen[pattern] == HEAD_START {
+        if self.by_pattern.is_new(pattern) {
             self.by_pattern.nibbles[pattern] = *quick;
         }
-        let small = direction.code(&self.by_pattern.nibbles[pattern].mean(quick), key.min(LARGE));
+        let small = self.by_pattern.nibbles[pattern].mean(quick).code(direction, key.min(LARGE));
         self.by_pattern.learn(pattern, small);
         self.by_neighbours.learn(neighbours, small);
         self.history = self.history << 2 | u64::from(CLASS[small % 16]);
@@ -103,8 +52,7 @@ impl KeyTables {
         if small < LARGE {
             return small as u8;
         }
-        let high = self.high.code(direction, before, key / 16);
-        (high * 16 + self.low.code(direction, high, key % 16)) as u8
+        self.large.code(direction, before, key) as u8
     }
 }
 

@@ -1,0 +1,61 @@
+//! Block sorting: the Burrows-Wheeler transform, move-to-front, and a coder of the ranks.
+//!
+//! Sort every suffix of the block, and write down the byte before each: `banana` gives `annbaa`.
+//! Bytes that come before the same text end up together, so the result is mostly runs of a few
+//! recent bytes. It can be undone, because equal bytes keep their order between the two columns.
+
+mod repeats;
+mod runs;
+mod transform;
+
+use super::Codec;
+use super::options::{Knob, Settings};
+use crate::entropy::bytes::{ByteReader, put_varint};
+use crate::error::Result;
+use transform::Transformed;
+
+pub const KNOBS: &[Knob] = &[];
+
+struct Bwt {}
+
+pub fn build(_settings: &Settings) -> Box<dyn Codec> {
+    Box::new(Bwt {})
+}
+
+impl Codec for Bwt {
+    fn encode(&self, block: &[u8]) -> Vec<u8> {
+        let mut payload = Vec::new();
+        let Transformed { last_column, starts } = match repeats::remove_if_worthwhile(block) {
+            Some((reduced, marker)) => {
+                put_varint(&mut payload, (block.len() - reduced.len()) as u64);
+                payload.push(marker);
+                transform::forward(&reduced)
+            }
+            None => {
+                put_varint(&mut payload, 0);
+transform::forward(block)
+            }
+        };
+        starts.iter().for_each(|&start| put_varint(&mut payload, start as u64));
+        payload.extend(runs::encode(&last_column));
+        payload
+    }
+
+    fn decode(&self, payload: &[u8], len: usize) -> Result<Vec<u8>> {
+        let mut reader = ByteReader::new(payload);
+        let sorted_len = len - reader.size(len)?;
+        let marker = (sorted_len < len).then(|| reader.byte()).transpose()?;
+        let starts = (0..transform::start_count(sorted_len)).map(|_| reader.size(sorted_len));
+        let starts = starts.collect::<Result<_>>()?;
+        let last_column = runs::decode(reader.rest(), sorted_len)?;
+        let text = transform::inverse(Transformed { last_column, starts })?;
+        match marker {
+            Some(marker) => repeats::restore(&text, marker, len),
+            None => Ok(text),
+        }
+    }
+
+    fn memory(&self, len: usize) -> usize {
+        (10 << 20).min(8 * len + (1 << 20)) + len * if len > 1 << 24 { 9 } else { 6 }
+    }
+}

@@ -1,0 +1,114 @@
+//! Removes long repeats before the sort.
+//!
+//! Block sorting pays a little for every byte of a repeat, in time and in bits. Here both sides
+//! remember where each few bytes of context last occurred. When a long stretch goes on as it did
+//! there, it becomes a marker and a length, with no distance. The marker is the rarest byte; where
+//! it occurs as itself, its length is 0.
+
+use crate::entropy::bytes::{ByteReader, load_u64, put_varint};
+use crate::entropy::prefix_bytes::histogram;
+use crate::error::{Result, ensure};
+use crate::machine::memory;
+use crate::model::match_finder::{COPY_SLACK, Match, common_len, copy_match};
+
+/// Shorter repeats cost the sort less than the hole that their removal leaves in its contexts.
+const SHORTEST: usize = 96;
+const CONTEXT: usize = 8;
+/// The table stays within a core's own cache.
+const MAX_SLOTS: usize = 1 << 16;
+
+/// Repeats are removed if that saves this fraction of the block.
+const WORTHWHILE_FRACTION: usize = 16;
+/// A large block is first tried on one stretch of this length in every so many.
+const SAMPLE_LEN: usize = 64 << 10;
+const SAMPLE_SPACING: usize = 12;
+
+fn slot_count(len: usize) -> usize {
+    (len / 4).next_power_of_two().min(MAX_SLOTS)
+}
+
+/// `context` is the [`CONTEXT`] bytes before a position.
+#[inline(always)]
+fn slot(context: u64, slots: usize) -> usize {
+    (context.wrapping_mul(0x9E37_79B9_7F4A_7C15) >> 48) as usize & (slots - 1)
+}
+
+/// The block without its long repeats, and the marker, if that is enough shorter to pay.
+pub fn remove_if_worthwhile(block: &[u8]) -> Option<(Vec<u8>, u8)> {
+    let pays = |before: usize, after: usize| after + before / WORTHWHILE_FRACTION < before;
+    let samples = block.chunks(SAMPLE_LEN).skip(SAMPLE_SPACING / 2).step_by(SAMPLE_SPACING);
+    let is_large = samples.len() > 1;
+    if is_large && !samples.into_iter().any(|sample| pays(sample.len(), remove(sample, 0xFF).len()))
+    {
+        return None;
+    }
+    let counts = histogram(block);
+    let marker = (0..=255).min_by_key(|&byte| counts[usize::from(byte)])?;
+    let reduced = remove(block, marker);
+    pays(block.len(), reduced.len()).then_some((reduced, marker))
+}
+
+fn remove(block: &[u8], marker: u8) -> Vec<u8> {
+    // Beside each position is a sample of the bytes after it, which rules out most candidates
+    // without a trip to the far text.
+    let mut latest = vec![(0u32, 0u32); slot_count(block.len())];
+    let mut out = memory::reserved(block.len() + block.len() / 128);
+    let (mut position, mut literals) = (CONTEXT, 0);
+    while position + SHORTEST <= block.len() {
+        let ahead = &block[position - CONTEXT..position + SHORTEST];
+        let sample = load_u64(ahead, SHORTEST) as u32 ^ load_u64(ahead, SHORTEST / 2) as u32;
+        let slot = slot(load_u64(ahead, 0), latest.len());
+        let (earlier, expected) = std::mem::replace(&mut latest[slot], (position as u32, sample));
+        if sample == expected && earlier > 0 {
+            let len = common_len(block, earlier as usize, position, block.len() - position);
+            if len >= SHORTEST {
+                put_literals(&mut out, &block[literals..position], marker);
+                out.push(marker);
+                put_varint(&mut out, (len - SHORTEST + 1) as u64);
+                position += len;
+                literals = position;
+                continue;
+            }
+        }
+        position += 1;
+    }
+    put_literals(&mut out, &block[literals..], marker);
+    out
+}
+
+fn put_literals(out: &mut Vec<u8>, literals: &[u8], marker: u8) {
+    let mut start = 0;
+    for found in memchr::memchr_iter(marker, literals) {
+        out.extend_from_slice(&literals[start..=found]);
+        out.push(0);
+        start = found + 1;
+    }
+    out.extend_from_slice(&literals[start..]);
+}
+
+pub fn restore(reduced: &[u8], marker: u8, len: usize) -> Result<Vec<u8>> {
+    let mut latest = vec![0u32; slot_count(len)];
+    let (mut reader, mut block) = (ByteReader::new(reduced), memory::zeroed(len + COPY_SLACK));
+    let (mut position, mut context) = (0, 0);
+    while position < len {
+        let (slot, mut earlier) = (slot(context, latest.len()), position);
+        if position >= CONTEXT {
+            earlier = std::mem::replace(&mut latest[slot], position as u32) as usize;
+        }
+        let byte = reader.byte()?;
+        let beyond = if byte == marker { reader.size(len)? } else { 0 };
+        if beyond == 0 {
+            block[position] = byte;
+            context = context >> 8 | u64::from(byte) << 56;
+            position += 1;
+        } else {
+            ensure(earlier > 0, "a repeat has no original")?;
+            let found = Match { len: beyond + SHORTEST - 1, distance: position - earlier };
+            copy_match(&mut block, position, found)?;
+            position += found.len;
+            context = load_u64(&block, position - CONTEXT);
+        }
+    }
+    block.truncate(len);
+    reader.finish().map(|()| block)
+}

@@ -1,0 +1,154 @@
+//! The Burrows-Wheeler transform and its inverse.
+//!
+//! The inverse follows a chain through a table four times the size of the block, one cache miss a
+//! byte. The transform therefore notes where up to [`MAX_CHAINS`] stretches of the text start, and
+//! the inverse follows all their chains at once, so that the misses overlap.
+
+use crate::entropy::prefix_bytes::histogram;
+use crate::error::{Result, ensure};
+use crate::machine::{cpu::prefetch, memory::Table};
+use libsais::BwtConstruction;
+use libsais::bwt::AuxIndicesSamplingRate;
+
+/// A core keeps about a dozen misses in flight.
+const MAX_CHAINS: usize = 32;
+/// A start costs three bytes, and a text this short has few misses to hide.
+const SHORTEST_CHAIN: usize = 32 << 10;
+
+/// The byte before each suffix of a text, with the suffixes in sorted order.
+pub struct Transformed<Bytes> {
+    pub last_column: Bytes,
+    /// For each stretch, the place of its suffix in that order, counting from 1.
+    pub starts: Vec<usize>,
+}
+
+fn chain_len(len: usize) -> usize {
+    len.div_ceil(MAX_CHAINS).next_power_of_two().max(SHORTEST_CHAIN)
+}
+
+pub fn start_count(len: usize) -> usize {
+    len.div_ceil(chain_len(len))
+}
+
+/// Sorts the suffixes in linear time.
+pub fn forward(original: &[u8]) -> Transformed<Table<u8>> {
+    let len = original.len();
+ // The sort reads the text at random, so it gets a copy on huge pages.
+ let mut text = Table::new(len);
+ text.copy_from_slice(original);
+    if len <= 1 {
+        return Transformed { last_column: text, starts: vec![1; len] };
+    }
+    let mut suffixes = Table::<i32>::new(len);
+    let sorted = BwtConstruction::replace_text(&mut text)
+        .with_borrowed_temporary_array_buffer(&mut suffixes)
+        .single_threaded()
+        .with_aux_indices(AuxIndicesSamplingRate::from(chain_len(len) as i32))
+        .run()
+        .expect("the buffers have the right sizes");
+    let starts = sorted.aux_indices().iter().map(|&row| row as usize).collect();
+    Transformed { last_column: text, starts }
+}
+
+pub fn inverse(transformed: Transformed<Vec<u8>>) -> Result<Vec<u8>> {
+    let Transformed { last_column, starts } = transformed;
+    let is_row = |row| (1..=last_column.len()).contains(row);
+    ensure(starts.iter().all(is_row), "a start point lies outside its block")?;
+    match last_column.len() {
+        0 => Ok(last_column),
+        1..=0x100_0000 => follow_chains::<u32>(last_column, &starts),
+        _ => follow_chains::<u64>(last_column, &starts),
+    }
+}
+
+/// A byte of the last column, below the index of the byte before it in the text.
+trait Step: bytemuck::Pod + Into<u64> {
+    fn new(packed: u64) -> Self;
+}
+
+impl Step for u32 {
+    fn new(packed: u64) -> Self {
+        packed as u32
+    }
+}
+
+impl Step for u64 {
+    fn new(packed: u64) -> Self {
+        packed
+    }
+}
+
+/// Rebuilds each stretch from its end, over the last column itself.
+fn follow_chains<S: Step>(mut bytes: Vec<u8>, starts: &[usize]) -> Result<Vec<u8>> {
+    // Row 0 is the empty suffix. The whole text's row has no byte before it, and is left out.
+    let index_of = |row: usize| row - usize::from(row >= starts[0]);
+    let mut next_row = [1; 256];
+    let counts = histogram(&bytes);
+    (1..256).for_each(|byte| next_row[byte] = next_row[byte - 1] + counts[byte - 1] as usize);
+    let mut steps = Table::<S>::new(bytes.len());
+    for (step, &byte) in steps.iter_mut().zip(&bytes) {
+        let row = &mut next_row[usize::from(byte)];
+        *step = S::new((index_of(*row) as u64) << 8 | u64::from(byte));
+        *row += 1;
+    }
+    let step_back = |index: &mut usize| {
+        let step: u64 = steps[*index].into();
+        *index = (step >> 8) as usize;
+        prefetch(&steps, *index);
+        step as u8
+    };
+    let stretch = chain_len(bytes.len());
+    let mut chains: Vec<usize> = starts[1..].iter().chain(&[0]).map(|&row| index_of(row)).collect();
+    // The last stretch is the shortest. Its odd bytes go first, and then it joins in late.
+    let (whole_words, last_chain) = (bytes.len() / 8 * 8, chains.len() - 1);
+    bytes[whole_words..]
+        .iter_mut()
+        .rev()
+        .for_each(|byte| *byte = step_back(&mut chains[last_chain]));
+    for offset in (0..stretch.min(whole_words)).step_by(8).rev() {
+        let active = (whole_words - offset).div_ceil(stretch);
+        // Stretches lie a power of two apart and compete for cache sets, so write a word at a time.
+        let mut words = [0u64; MAX_CHAINS];
+        for _ in 0..8 {
+            for (word, index) in words.iter_mut().zip(&mut chains[..active]) {
+                *word = *word << 8 | u64::from(step_back(index));
+            }
+        }
+        for (chain, word) in words[..active].iter().enumerate() {
+            bytes[chain * stretch + offset..][..8].copy_from_slice(&word.to_le_bytes());
+        }
+    }
+    let meet = chains.iter().zip(starts).all(|(&index, &row)| index == index_of(row));
+    ensure(meet, "the start points do not fit the sorted block")?;
+    Ok(bytes)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::testing::skewed_bytes;
+
+    fn naive_last_column(text: &[u8]) -> Vec<u8> {
+        let mut suffixes: Vec<usize> = (1..=text.len()).collect();
+        suffixes.sort_by_key(|&start| &text[start..]);
+        suffixes.into_iter().map(|start| text[start - 1]).collect()
+    }
+
+    #[test]
+    fn the_transform_equals_a_plain_sort_and_inverts() {
+        assert_eq!(&*forward(b"banana").last_column, b"annbaa");
+        for len in (0..40).chain([SHORTEST_CHAIN, SHORTEST_CHAIN + 3, 3 * SHORTEST_CHAIN + 77]) {
+            let text = skewed_bytes(len as u64, len, 5);
+            let Transformed { last_column, starts } = forward(&text);
+let transformed = Transformed { last_column: last_column.to_vec(), starts };
+            assert!(transformed.last_column == naive_last_column(&text));
+            assert_eq!(transformed.starts.len(), start_count(len));
+            if len > 0 {
+                let wide =
+                    follow_chains::<u64>(transformed.last_column.clone(), &transformed.starts);
+                assert!(wide.unwrap() == text);
+            }
+            assert!(inverse(transformed).unwrap() == text);
+        }
+    }
+}

@@ -1,0 +1,116 @@
+//! Chooses the matches. Nothing here is part of the format.
+//!
+//! - *Lazy matching*: a short match is put off if the next position has a better one.
+//! - The latest distance is tried first, since it costs almost no bits.
+//! - Only the ends of a long match are remembered, and a stretch without matches is crossed in
+//!   ever longer strides.
+
+use super::section::{SECTION, SHORTEST, SectionEncoder};
+use crate::machine::cpu::accelerated;
+use crate::model::match_finder::{Match, MatchFinder, common_len};
+
+/// The stride grows by one for each this many literals in a row.
+const STRIDE_GROWTH: usize = 64;
+/// A match's worth is counted in bits: about this many for each byte it covers.
+const BITS_PER_BYTE: isize = 4;
+/// What a match must gain to be worth its token, or to be worth one more literal first.
+const MIN_WORTH: isize = 3;
+const DELAY_COST: isize = 3;
+
+#[derive(Clone, Copy)]
+pub struct Search {
+    pub window: usize,
+    pub capacity: usize,
+    pub hashed_len: usize,
+    pub good_enough: usize,
+}
+
+#[inline(always)]
+fn worth(found: Match) -> isize {
+    BITS_PER_BYTE * found.len as isize - (found.distance | 1).ilog2() as isize
+}
+
+/// The best match at `position` that ends by `end`, and its worth.
+#[inline(always)]
+fn best_match<const WAYS: usize>(
+    finder: &mut MatchFinder<WAYS>,
+    block: &[u8],
+    (position, end): (usize, usize),
+    latest: usize,
+) -> (Match, isize) {
+    finder.prefetch(position + 1);
+    let found = finder.find(position, end - position);
+    if let Some(earlier) = position.checked_sub(latest)
+        && block[earlier..][..SHORTEST] == block[position..][..SHORTEST]
+    {
+        let len = common_len(block, earlier, position, end - position);
+        if BITS_PER_BYTE * len as isize >= worth(found) {
+            return (Match { len, distance: latest }, BITS_PER_BYTE * len as isize);
+        }
+    }
+    (found, if found.len >= SHORTEST { worth(found) } else { 0 })
+}
+
+pub fn parse<const WAYS: usize>(block: &[u8], search: Search) -> Vec<u8> {
+    let mut finder =
+        MatchFinder::<WAYS>::new(block, search.hashed_len, search.window, search.capacity);
+    let (mut encoder, mut payload) =
+        (SectionEncoder::default(), Vec::with_capacity(block.len() / 2));
+    for start in (0..block.len()).step_by(SECTION) {
+        let section = (start, block.len().min(start + SECTION));
+        let rest = accelerated(
+            #[inline(always)]
+            || parse_section(&mut finder, block, section, search.good_enough, &mut encoder),
+        );
+        encoder.finish_section(&block[rest..section.1], &mut payload);
+    }
+    payload
+}
+
+/// Gives where the literals after the last match start.
+#[inline(always)]
+fn parse_section<const WAYS: usize>(
+    finder: &mut MatchFinder<WAYS>,
+    block: &[u8],
+    (start, end): (usize, usize),
+    good_enough: usize,
+    encoder: &mut SectionEncoder,
+) -> usize {
+    let (mut literals, mut position) = (start, start);
+    while position + SHORTEST < end {
+        let latest = encoder.latest_distance();
+        let (mut found, mut found_worth) = best_match(finder, block, (position, end), latest);
+        if found_worth < MIN_WORTH {
+            position += 1 + (position - literals) / STRIDE_GROWTH;
+            continue;
+        }
+        let mut noted = position + 1;
+        while found.len < good_enough && noted + SHORTEST < end {
+            let (next, next_worth) = best_match(finder, block, (noted, end), latest);
+            noted += 1;
+            if next_worth <= found_worth + DELAY_COST {
+                break;
+            }
+            (position, found, found_worth) = (position + 1, next, next_worth);
+        }
+        let match_end = position + found.len;
+        finder.prefetch(match_end);
+        while position > literals.max(found.distance)
+            && block[position - 1] == block[position - 1 - found.distance]
+        {
+            position -= 1;
+            found.len += 1;
+        }
+        encoder.push(block, literals..position, found);
+        // More ways can afford to remember more of a match.
+        let head_end = match_end.min(noted + WAYS * WAYS.div_ceil(4));
+        for inside in noted..head_end {
+            finder.insert(inside);
+        }
+        for inside in head_end.max(match_end - WAYS.min(2))..match_end {
+            finder.insert(inside);
+        }
+        (literals, position) = (match_end, match_end);
+    }
+    literals
+}

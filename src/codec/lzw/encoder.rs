@@ -1,0 +1,165 @@
+//! The LZW encoder.
+//!
+//! A string is known by its slot in a hash table, not by its code. The slot of the next, longer
+//! string then follows from the input alone, so the processor runs ahead instead of waiting for
+//! each lookup. The code is read only when one is sent.
+
+use super::{CLEAR, FIRST_WIDTH, GROUP, Lzw, Reset};
+use crate::entropy::bits::BitWriter;
+
+/// Slots for each string. Two collide more often; eight overflow the cache.
+const SLOTS_PER_STRING: usize = 4;
+/// A monitored table is judged each time `1 / this` of its size has been sent in codes.
+const CHECKS_PER_TABLE: usize = 32;
+/// Fewer would take noise for change, and clear small tables too often.
+const FEWEST_CODES_JUDGED: u64 = 2048;
+
+/// What was read and sent over some stretch.
+#[derive(Clone, Copy, Default)]
+struct Tally {
+    bytes: u64,
+    bits: u64,
+}
+
+pub struct LzwEncoder {
+    lzw: Lzw,
+    /// The slot of a string's prefix, above its last byte; 0 if free. Single bytes count as
+    /// lying just past the end.
+    keys: Vec<u32>,
+    codes: Vec<u16>,
+    /// The slot of the string matched so far.
+    current: Option<usize>,
+    next_code: usize,
+    width: u32,
+    writer: BitWriter,
+    sent: usize,
+    total: Tally,
+    at_clear: Tally,
+    at_check: Tally,
+}
+
+impl LzwEncoder {
+    /// An encoder for at most `len` bytes.
+    pub fn new(lzw: Lzw, len: usize) -> Self {
+        let slots = SLOTS_PER_STRING * len.min(1 << lzw.bits).next_power_of_two();
+        let mut codes = vec![0; slots];
+        codes.extend(0..256);
+        Self {
+            lzw,
+            keys: vec![0; slots],
+            codes,
+            current: None,
+            next_code: CLEAR + 1,
+            width: FIRST_WIDTH,
+            writer: BitWriter::default(),
+            sent: 0,
+            total: Tally::default(),
+            at_clear: Tally::default(),
+            at_check: Tally::default(),
+        }
+    }
+
+    pub fn feed(&mut self, bytes: &[u8]) {
+        const USED: u32 = 1 << 31;
+        let (slots, before) = (self.keys.len(), self.total.bytes);
+        let mut rest = bytes.iter();
+        let first = self.current.or_else(|| rest.next().map(|&byte| slots + usize::from(byte)));
+        let Some(mut current) = first else { return };
+        'bytes: while let Some(&byte) = rest.next() {
+            let key = USED | (current as u32) << 8 | u32::from(byte);
+            let mut slot = (key.wrapping_mul(0x9E37_79B1) >> 14) as usize;
+            loop {
+                slot &= slots - 1;
+                match self.keys[slot] {
+                    found if found == key => {
+                        current = slot;
+                        continue 'bytes;
+                    }
+                    0 => break,
+                    _ => slot += 1,
+                }
+            }
+            self.send(self.codes[current].into());
+            current = slots + usize::from(byte);
+            if self.next_code < 1 << self.lzw.bits {
+                (self.keys[slot], self.codes[slot]) = (key, self.next_code as u16);
+                if self.next_code >> self.width > 0 {
+                    self.end_group();
+                    self.width += 1;
+                }
+                self.next_code += 1;
+                self.at_check.bits = 0;
+            } else {
+                self.total.bytes = before + (bytes.len() - rest.len()) as u64;
+                self.tend_full_table();
+            }
+        }
+        (self.current, self.total.bytes) = (Some(current), before + bytes.len() as u64);
+    }
+
+    #[inline(always)]
+    fn send(&mut self, code: u32) {
+        self.writer.write(code, self.width);
+        self.total.bits += u64::from(self.width);
+        self.sent += 1;
+    }
+
+    fn end_group(&mut self) {
+        while !self.sent.is_multiple_of(GROUP) {
+            self.send(0);
+        }
+    }
+
+    #[inline(always)]
+    fn tend_full_table(&mut self) {
+        self.width = self.lzw.widest;
+        let period =
+            ((1 << self.lzw.bits) / CHECKS_PER_TABLE as u64).max(FEWEST_CODES_JUDGED) * u64::from(self.width);
+        match self.lzw.reset {
+            Reset::Never => {}
+            Reset::Full | Reset::Partial => self.clear(),
+            Reset::Monitor if self.at_check.bits == 0 => self.at_check = self.total,
+            Reset::Monitor if self.total.bits - self.at_check.bits >= period => self.judge(),
+            Reset::Monitor => {}
+        }
+    }
+
+    /// The average since the last clear includes the cost of learning, so it is what a new table
+    /// can be expected to do.
+    #[cold]
+    fn judge(&mut self) {
+        let since = |then: Tally| {
+            (u128::from(self.total.bits - then.bits), u128::from(self.total.bytes - then.bytes))
+        };
+        let (recent, overall) = (since(self.at_check), since(self.at_clear));
+        self.at_check = self.total;
+        if recent.0 * overall.1 > overall.0 * recent.1 {
+            self.clear();
+        }
+    }
+
+    #[cold]
+    fn clear(&mut self) {
+        self.send(CLEAR as u32);
+        self.end_group();
+        // The strings that go came last, so no kept one was placed by probing past them.
+        let kept = self.lzw.kept();
+        for (key, &code) in self.keys.iter_mut().zip(&self.codes) {
+            *key = if usize::from(code) < kept { *key } else { 0 };
+        }
+        (self.next_code, self.width) = (kept, self.lzw.width_for(kept - 1));
+        self.at_clear = self.total;
+    }
+
+    /// The whole bytes written since the last call.
+    pub fn take_output(&mut self) -> Vec<u8> {
+        self.writer.take_whole_bytes()
+    }
+
+    pub fn finish(mut self) -> Vec<u8> {
+        if let Some(current) = self.current {
+            self.send(self.codes[current].into());
+        }
+        self.writer.finish()
+    }
+}

@@ -1,0 +1,146 @@
+//! A run of bytes under one prefix code.
+//!
+//! Codes are at most [`LONGEST`] bits, so one lookup decodes any of them, and five fit in one
+//! read. Where a code starts depends on the code before it, so the bytes are dealt into four
+//! streams that the processor decodes side by side.
+
+use super::bits::{BitReader, BitWriter, WINDOW_BITS};
+use super::bytes::{ByteReader, put_counted};
+use super::prefix::{canonical_codes, read_lengths, write_lengths};
+use crate::error::{Error, Result};
+use crate::machine::cpu::accelerated;
+
+/// One more gains 0.1%, and leaves room for four codes a read instead of five.
+const LONGEST: u8 = 11;
+const PER_READ: usize = WINDOW_BITS as usize / LONGEST as usize;
+const STREAMS: usize = 4;
+const ROUND: usize = STREAMS * PER_READ;
+
+const RAW: u8 = 0;
+const ONE_VALUE: u8 = 1;
+const CODED: u8 = 2;
+
+/// From counts and a limit to code lengths.
+pub type LengthRule = fn(&[u32], u8) -> Vec<u8>;
+
+pub fn histogram(bytes: &[u8]) -> [u32; 256] {
+    // Four tables, so that a run of one byte does not wait on its own last increment.
+    let mut partial = [[0; 256]; 4];
+    let (groups, rest) = bytes.as_chunks::<4>();
+    for group in groups {
+        (0..4).for_each(|lane| partial[lane][usize::from(group[lane])] += 1);
+    }
+    rest.iter().for_each(|&byte| partial[0][usize::from(byte)] += 1);
+    std::array::from_fn(|byte| partial.iter().map(|counts| counts[byte]).sum())
+}
+
+/// Appends `bytes`, but not their number.
+pub fn put_bytes(out: &mut Vec<u8>, bytes: &[u8], rule: LengthRule) {
+    let counts = histogram(bytes);
+    if let Some(&first) = bytes.first()
+        && counts[usize::from(first)] as usize == bytes.len()
+    {
+        return out.extend([ONE_VALUE, first]);
+    }
+    let lengths = rule(&counts, LONGEST);
+    let mut table = BitWriter::default();
+    write_lengths(&mut table, &lengths);
+    let table = table.finish();
+    let bits: usize = (0..256).map(|byte| counts[byte] as usize * usize::from(lengths[byte])).sum();
+    if table.len() + bits / 8 + 3 * STREAMS >= bytes.len() {
+        out.push(RAW);
+        return out.extend_from_slice(bytes);
+    }
+    out.push(CODED);
+    put_counted(out, &table);
+    let codes = canonical_codes(&lengths);
+    let codes: [(u16, u8); 256] = std::array::from_fn(|byte| (codes[byte] as u16, lengths[byte]));
+    let (rounds, rest) = bytes.as_chunks::<ROUND>();
+    for stream in 0..STREAMS {
+        let coded = accelerated(
+            #[inline(always)]
+            || {
+                let mut writer = BitWriter::with_capacity(bits / 8 / (STREAMS - 1));
+                for round in rounds {
+                    for &byte in &round.as_chunks::<PER_READ>().0[stream] {
+                        let (code, length) = codes[usize::from(byte)];
+                        writer.push(code.into(), length.into());
+                    }
+                    writer.flush();
+                }
+                for &byte in if stream == 0 { rest } else { &[] } {
+                    let (code, length) = codes[usize::from(byte)];
+                    writer.write(code.into(), length.into());
+                }
+                writer.finish()
+            },
+        );
+        put_counted(out, &coded);
+    }
+}
+
+/// Fills `bytes` with what [`put_bytes`] wrote.
+pub fn take_bytes(reader: &mut ByteReader, bytes: &mut [u8]) -> Result<()> {
+    match reader.byte()? {
+        RAW => bytes.copy_from_slice(reader.take(bytes.len())?),
+        ONE_VALUE => bytes.fill(reader.byte()?),
+        CODED => {
+            let table = DecodeTable::read(reader.counted()?)?;
+            let streams =
+                [reader.counted()?, reader.counted()?, reader.counted()?, reader.counted()?];
+            accelerated(
+                #[inline(always)]
+                || table.decode(streams, bytes),
+            )?;
+        }
+        _ => return Err(Error::Damaged("an unknown kind of byte run")),
+    }
+    Ok(())
+}
+
+/// For each value of the next [`LONGEST`] bits: the code's length, and its byte above that.
+struct DecodeTable([u16; 1 << LONGEST]);
+
+impl DecodeTable {
+    fn read(stored: &[u8]) -> Result<Self> {
+        let mut reader = BitReader::new(stored);
+        let lengths = read_lengths(&mut reader, 256, LONGEST)?;
+        reader.finish()?;
+        let mut table = [0; 1 << LONGEST];
+        for (byte, (code, &length)) in
+            canonical_codes(&lengths).into_iter().zip(&lengths).enumerate()
+        {
+            if length > 0 {
+                let entries = table[code as usize..].iter_mut().step_by(1 << length);
+                entries.for_each(|entry| *entry = (byte as u16) << 8 | u16::from(length));
+            }
+        }
+        Ok(Self(table))
+    }
+
+    #[inline(always)]
+    fn decode_read(&self, reader: &mut BitReader, bytes: &mut [u8]) {
+        let (mut window, mut used) = (reader.peek(), 0u32);
+        for byte in bytes {
+            let entry = u32::from(self.0[window as usize % (1 << LONGEST)]);
+            *byte = (entry >> 8) as u8;
+            // Both use the whole entry: the shift and the final mask drop the byte for free.
+            window = window.wrapping_shr(entry);
+            used += entry;
+        }
+        reader.skip(used & 0xFF);
+    }
+
+    #[inline(always)]
+    fn decode(&self, streams: [&[u8]; STREAMS], bytes: &mut [u8]) -> Result<()> {
+        let mut readers = streams.map(BitReader::new);
+        let (rounds, rest) = bytes.as_chunks_mut::<ROUND>();
+        for round in rounds {
+            for (stream, reader) in readers.iter_mut().enumerate() {
+                self.decode_read(reader, &mut round[stream * PER_READ..][..PER_READ]);
+            }
+        }
+        rest.chunks_mut(PER_READ).for_each(|bytes| self.decode_read(&mut readers[0], bytes));
+        readers.into_iter().try_for_each(BitReader::finish)
+    }
+}

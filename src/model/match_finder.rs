@@ -1,0 +1,126 @@
+//! Finds earlier copies of the bytes ahead, for the LZ77 family, and copies them back out.
+//!
+//! The first few bytes at a position choose a bucket, which keeps the latest `WAYS` positions
+//! that hashed to it. Unlike a hash chain, a search reads one cache line, and a tag beside each
+//! position spares it a trip into the text for strings that only share the bucket.
+
+use crate::entropy::bytes::load_u64;
+use crate::error::{Result, ensure};
+use crate::machine::{cpu::prefetch, memory::Table};
+
+/// Positions are kept modulo `1 << WINDOW_BITS`, above a tag.
+pub const WINDOW_BITS: u32 = 24;
+const TAG_BITS: u32 = 32 - WINDOW_BITS;
+/// [`copy_match`] may write this far past the end of a match.
+pub const COPY_SLACK: usize = 32;
+
+#[derive(Clone, Copy, Default, PartialEq, Debug)]
+pub struct Match {
+    pub len: usize,
+    pub distance: usize,
+}
+
+/// How many bytes from `later` on equal those from `earlier`, up to `limit`.
+#[inline(always)]
+pub fn common_len(text: &[u8], earlier: usize, later: usize, limit: usize) -> usize {
+    let mut len = 0;
+    loop {
+        let difference = load_u64(text, earlier + len) ^ load_u64(text, later + len);
+        len += difference.trailing_zeros() as usize / 8;
+        if difference != 0 || len >= limit {
+            return len.min(limit);
+        }
+    }
+}
+
+pub struct MatchFinder<'a, const WAYS: usize> {
+    text: &'a [u8],
+    buckets: Table<[u32; WAYS]>,
+    hashed_len: usize,
+    window: usize,
+}
+
+impl<'a, const WAYS: usize> MatchFinder<'a, WAYS> {
+    /// Finds matches of about `hashed_len` bytes or more, less than `window` bytes back, among
+    /// the latest `capacity` positions or so.
+    pub fn new(text: &'a [u8], hashed_len: usize, window: usize, capacity: usize) -> Self {
+        let buckets = (capacity.min(text.len()).min(window) / WAYS).next_power_of_two();
+        Self { text, buckets: Table::new(buckets), hashed_len, window }
+    }
+
+    /// The bucket for `position`, and its entry.
+    #[inline(always)]
+    fn locate(&self, position: usize) -> (usize, u32) {
+        let bytes = load_u64(self.text, position) << (64 - 8 * self.hashed_len);
+        let hash = bytes.wrapping_mul(0x9E37_79B1_85EB_CA87);
+        // The high bits of a product are the well-mixed ones.
+        let bucket = ((hash >> 32) * self.buckets.len() as u64) >> 32;
+        (bucket as usize, (position as u32) << TAG_BITS | u32::from((hash >> 40) as u8))
+    }
+
+    #[inline(always)]
+    pub fn prefetch(&self, position: usize) {
+        prefetch(&self.buckets, self.locate(position).0);
+    }
+
+    /// Notes `position`, and gives its entry and its bucket as that was before.
+    #[inline(always)]
+    pub fn insert(&mut self, position: usize) -> (u32, [u32; WAYS]) {
+        let (bucket, entry) = self.locate(position);
+        let bucket = &mut self.buckets[bucket];
+        let before = *bucket;
+        bucket[1..].copy_from_slice(&before[..WAYS - 1]);
+        bucket[0] = entry;
+        (entry, before)
+    }
+
+    /// Notes `position`, and gives its longest match of up to `limit` bytes; of equals, the nearest.
+    #[inline(always)]
+    pub fn find(&mut self, position: usize, limit: usize) -> Match {
+        let (entry, bucket) = self.insert(position);
+        let reach = position.min(self.window - 1);
+        let mut candidates = 0u64;
+        for (way, earlier) in bucket.into_iter().enumerate() {
+            candidates |= u64::from(earlier as u8 == entry as u8) << way;
+        }
+        // The length above the distance's complement: the largest is the longest, then the nearest.
+        let mut best = u64::from(u32::MAX);
+        while candidates != 0 {
+            let earlier = bucket[candidates.trailing_zeros() as usize % WAYS];
+            candidates &= candidates - 1;
+            let distance = (entry.wrapping_sub(earlier) >> TAG_BITS) as usize;
+            if distance.wrapping_sub(1) >= reach {
+                break;
+            }
+            let len = common_len(self.text, position - distance, position, limit);
+            best = best.max((len as u64) << 32 | u64::from(!(distance as u32)));
+        }
+        Match { len: (best >> 32) as usize, distance: !(best as u32) as usize }
+    }
+}
+
+/// Writes `found` at `position`. `block` has [`COPY_SLACK`] spare bytes at its end.
+#[inline(always)]
+pub fn copy_match(block: &mut [u8], position: usize, found: Match) -> Result<()> {
+    let Match { len, distance } = found;
+    let fits = distance.wrapping_sub(1) < position && position + len + COPY_SLACK <= block.len();
+    ensure(fits, "a match lies outside its block")?;
+    let from = position - distance;
+    if len <= COPY_SLACK && distance >= len {
+        // A copy of fixed size is a pair of instructions; what it spills is overwritten later.
+        const HALF: usize = COPY_SLACK / 2;
+        block.copy_within(from..from + HALF, position);
+        if len > HALF {
+            block.copy_within(from + HALF..from + COPY_SLACK, position + HALF);
+        }
+        return Ok(());
+    }
+    // A match may overlap itself. Each round doubles what there is to copy from.
+    let mut copied = 0;
+    while copied < len {
+        let step = (distance + copied).min(len - copied);
+        block.copy_within(from..from + step, position + copied);
+        copied += step;
+    }
+    Ok(())
+}

@@ -1,0 +1,123 @@
+//! The three kinds of file that an encoder writes, behind one face: what a worker does to a
+//! block, and what the writing thread does with the result.
+
+use super::options::Options;
+use super::spec::Spec;
+use crate::codec::Codec;
+use crate::codec::deflate::{Deflate, WINDOW};
+use crate::codec::lzw::{Lzw, Reset};
+use crate::codec::options::Settings;
+use crate::error::{Error, Result};
+use crate::format::Format;
+use crate::format::dot_z::DotZWriter;
+use crate::format::gzip::{GzipPiece, GzipWriter};
+use crate::format::writer::{CodedBlock, StreamWriter};
+use std::io::{self, Write};
+
+/// Input taken at a time for `.gz` and `.Z`.
+const PIECE: usize = 512 << 10;
+
+pub enum Container {
+    Lsa { spec: Spec, writer: StreamWriter },
+    Gzip { deflate: Deflate, history: Vec<u8>, writer: GzipWriter },
+    DotZ(Box<DotZWriter>),
+}
+
+pub enum Coded {
+    Lsa(CodedBlock),
+    Gzip(GzipPiece),
+    /// LZW's table runs through the whole file, so no worker can help.
+    DotZ(Vec<u8>),
+}
+
+/// Codes a block, and says how.
+pub type Work = Box<dyn FnOnce() -> (Coded, String) + Send>;
+
+/// The options given for `method`, the only one that `format` can hold.
+fn settings_for(options: &Options, format: &str, method: &str) -> Result<Option<Settings>> {
+    match options.method.bare_method() {
+        Some(bare) if bare.row.name == method => Ok(Some(bare.settings)),
+        _ if options.method.is_auto() => Ok(None),
+        _ => {
+            Err(Error::InvalidOption(format!("a {format} file can hold only the method {method}")))
+        }
+    }
+}
+
+impl Container {
+    pub fn new(options: &Options) -> Result<Self> {
+        Ok(match options.format {
+            Format::Lsa => Self::Lsa {
+                spec: options.method.clone().at_level(options.level),
+                writer: StreamWriter::default(),
+            },
+            Format::Gzip => {
+                let by_level = Deflate { level: options.level.get().into() };
+                let deflate = settings_for(options, ".gz", "deflate")?
+                    .as_ref()
+                    .map_or(by_level, Deflate::new);
+                Self::Gzip { deflate, history: Vec::new(), writer: GzipWriter::default() }
+            }
+            Format::Compress => {
+                let defaults = Settings::defaults(crate::codec::lzw::KNOBS);
+                let lzw = Lzw::new(&settings_for(options, ".Z", "lzw")?.unwrap_or(defaults));
+                if lzw.reset == Reset::Partial {
+                    return Err(Error::InvalidOption("a .Z file cannot hold reset=partial".into()));
+                }
+                Self::DotZ(Box::new(DotZWriter::new(lzw)))
+            }
+        })
+    }
+
+    pub fn block_size(&self) -> usize {
+        if let Self::Lsa { spec, .. } = self { spec.block_size() } else { PIECE }
+    }
+
+    pub fn wants_whole_lines(&self) -> bool {
+        matches!(self, Self::Lsa { spec, .. } if spec.wants_whole_lines())
+    }
+
+    /// What coding `len` bytes allocates beyond them and their payload.
+    pub fn memory(&self, len: usize) -> usize {
+        if let Self::Lsa { spec, .. } = self { spec.memory(len) } else { PIECE }
+    }
+
+    pub fn work_for(&mut self, block: Vec<u8>) -> Work {
+        match self {
+            Self::Lsa { spec, .. } => {
+                let spec = spec.clone();
+                Box::new(move || {
+                    let unit = spec.pack(&block).or_stored(&block);
+                    let method = unit.to_string();
+                    (Coded::Lsa(CodedBlock::new(&block, unit)), method)
+                })
+            }
+            Self::Gzip { deflate, history, .. } => {
+                let (deflate, before) = (*deflate, history.clone());
+                history.extend_from_slice(&block[block.len().saturating_sub(WINDOW)..]);
+                history.drain(..history.len().saturating_sub(WINDOW));
+                Box::new(move || {
+                    (Coded::Gzip(GzipPiece::new(deflate, &before, &block)), "deflate".into())
+                })
+            }
+            Self::DotZ(_) => Box::new(|| (Coded::DotZ(block), "lzw".into())),
+        }
+    }
+
+    pub fn write(&mut self, out: &mut impl Write, coded: Coded) -> io::Result<()> {
+        match (self, coded) {
+            (Self::Lsa { writer, .. }, Coded::Lsa(block)) => writer.write_block(out, block),
+            (Self::Gzip { writer, .. }, Coded::Gzip(piece)) => writer.write_piece(out, piece),
+            (Self::DotZ(writer), Coded::DotZ(bytes)) => writer.write(out, &bytes),
+            _ => unreachable!("a container gets the results of its own work"),
+        }
+    }
+
+    pub fn finish(self, out: &mut impl Write) -> io::Result<()> {
+        match self {
+            Self::Lsa { mut writer, .. } => writer.finish(out),
+            Self::Gzip { writer, .. } => writer.finish(out),
+            Self::DotZ(writer) => writer.finish(out),
+        }
+    }
+}
