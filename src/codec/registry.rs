@@ -5,7 +5,7 @@ use super::luisa::{self, Rule};
 use super::lz77::{self, Tokens};
 use super::ppm::{self, Escape};
 use super::row::Row;
-use super::{Codec, arithmetic, bwt, deflate, lzhuf, lzw, store};
+use super::{Codec, Method, arithmetic, bwt, deflate, lzhuf, lzw, store};
 use crate::entropy::prefix::huffman_lengths;
 
 /// Every method. A released id keeps its meaning for ever: a better model gets a new row.
@@ -109,3 +109,8 @@ pub static METHODS: &[Row<dyn Codec>] = &[
         build: |settings| Box::new(deflate::Deflate::new(settings)),
     },
 ];
+
+/// The method that a spec written in this program names.
+pub fn method(spec: &str) -> Method {
+    Method::parse(spec, METHODS, "method").expect("the spec is valid")
+}

@@ -1,7 +1,17 @@
 //! Filters: reversible reshaping of a block into streams that compress better.
 
+pub mod columns;
+mod front;
+pub mod members;
+mod numbers;
+pub mod sorted;
+pub mod utf16;
+pub mod x86;
+
+use crate::codec::registry::method;
 use crate::codec::row::{Choice, Row};
-use crate::error::Result;
+use crate::error::{Error, Result, ensure};
+use std::borrow::Cow;
 
 /// A filter with its options set. It is exact on every input, however unlike its shape.
 pub trait Filter: Send + Sync {
@@ -23,4 +33,53 @@ pub type FilterChoice = Choice<dyn Filter>;
 pub const FIRST_FILTER_ID: u8 = 128;
 
 /// Every filter. A released id keeps its meaning for ever.
-pub static FILTERS: &[Row<dyn Filter>] = &[];
+pub static FILTERS: &[Row<dyn Filter>] = &[
+    Row { name: "sorted", id: 128, summary: "lists: shared prefixes dropped, and gaps between numbers", knobs: &[], build: |_| Box::new(sorted::Sorted) },
+    Row { name: "columns", id: 129, summary: "delimited tables: each column its own way", knobs: &[], build: |_| Box::new(columns::Columns) },
+    Row { name: "utf16", id: 130, summary: "UTF-16 text as bytes", knobs: &[], build: |_| Box::new(utf16::Utf16) },
+    Row { name: "members", id: 131, summary: "the large members of a tar, each on its own", knobs: &[], build: |_| Box::new(members::Members) },
+    Row { name: "x86", id: 132, summary: "x86 calls and jumps as absolute addresses", knobs: &[], build: |_| Box::new(x86::X86) },
+];
+
+/// The filter that a spec written in this program names.
+pub fn filter(spec: &str) -> FilterChoice {
+    FilterChoice::parse(spec, FILTERS, "filter").expect("the spec is valid")
+}
+
+/// About `len` bytes of `block`, from three places, in whole lines where it has lines.
+pub fn sample(block: &[u8], len: usize) -> Cow<'_, [u8]> {
+    const PIECES: usize = 3;
+    if block.len() <= len {
+        return block.into();
+    }
+    let pieces = (0..PIECES).map(|index| {
+        let piece = &block[block.len() / PIECES * index + (block.len() - len) / PIECES / 2..][..len / PIECES];
+        match (memchr::memchr(b'\n', piece), memchr::memrchr(b'\n', piece)) {
+            (Some(first), Some(last)) if last - first > piece.len() / 4 => &piece[first + 1..=last],
+            _ => piece,
+        }
+    });
+    pieces.collect::<Vec<_>>().concat().into()
+}
+
+/// What `bytes` compress to by block sorting: the scales on which choices are weighed.
+pub fn trial_size(bytes: &[u8]) -> usize {
+    const TOO_SHORT_TO_CODE: usize = 8;
+    match bytes.len() {
+        len @ ..TOO_SHORT_TO_CODE => len,
+        len => method("bwt").build().encode(bytes).len().min(len),
+    }
+}
+
+fn append_within(out: &mut Vec<u8>, bytes: &[u8], limit: usize) -> Result<()> {
+    ensure(out.len() + bytes.len() <= limit, "a filter's output is too long")?;
+    out.extend_from_slice(bytes);
+    Ok(())
+}
+
+fn only_stream(streams: &[Vec<u8>]) -> Result<&[u8]> {
+    match streams {
+        [stream] => Ok(stream),
+        _ => Err(Error::Damaged("a filter has the wrong number of streams")),
+    }
+}

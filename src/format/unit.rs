@@ -3,7 +3,7 @@
 
 use super::CHECKS_APPLY;
 use crate::codec::Method;
-use crate::codec::registry::METHODS;
+use crate::codec::registry::{METHODS, method};
 use crate::entropy::bytes::{ByteReader, put_counted, put_varint};
 use crate::error::{Result, ensure};
 use crate::filter::{FILTERS, FIRST_FILTER_ID, FilterChoice};
@@ -58,7 +58,7 @@ fn directory_check(directory: &[u8]) -> [u8; 2] {
 
 impl Unit<'static> {
     pub fn stored(bytes: &[u8]) -> Self {
-        Self::coded(Method::with_defaults(&METHODS[0]), bytes)
+        Self::coded(method("store"), bytes)
     }
 
     pub fn coded(method: Method, bytes: &[u8]) -> Self {
@@ -93,7 +93,7 @@ impl Unit<'static> {
 
 impl Unit<'_> {
     fn is_stored(&self) -> bool {
-        matches!(self.stage, Stage::Method(method) if method.row.id == METHODS[0].id)
+        matches!(self.stage, Stage::Method(method) if method.row.name == "store")
     }
 
     /// The units inside a filter's payload.

@@ -1,12 +1,129 @@
-//! The method `auto`.
+//! The method `auto`: a look at each block chooses its filters and method.
+//!
+//! Cheap tests propose a filter, and a trial on a sample decides. Every choice rests on integer
+//! arithmetic on the data alone. None of this is part of the format, so it may improve freely.
 
 use super::level::Plan;
+use super::spec::{pack_filtered, pack_streams};
+use crate::codec::Method;
+use crate::codec::registry::method;
+use crate::entropy::bytes::load_u64;
+use crate::entropy::prefix_bytes::histogram;
+use crate::filter::{FilterChoice, columns, filter, members, sample, sorted, trial_size, utf16, x86};
 use crate::format::unit::Unit;
 
-pub fn pack(plan: &Plan, bytes: &[u8]) -> Unit<'static> {
-    Unit::coded(plan.general, bytes)
+/// Bytes on which filters and methods are tried.
+const SAMPLE_LEN: usize = 96 << 10;
+/// Nothing shorter pays for a method's header, or for a filter's.
+const SHORTEST_CODED: usize = 12;
+const SHORTEST_FILTERED: usize = 256;
+/// On a sample, a filter must come to at most this many hundredths of the plain size. A table
+/// gains more the longer it is; a list whose sample gains little is really text.
+const TABLE_PERCENT: usize = 102;
+const LIST_PERCENT: usize = 90;
+
+pub fn pack(plan: &Plan, block: &[u8]) -> Unit<'static> {
+    if block.len() < SHORTEST_CODED || looks_random(block) {
+        return Unit::stored(block);
+    }
+    if !plan.uses_filters {
+        return Unit::coded(plan.general, block);
+    }
+    let mut shaped = members::large_members(block);
+    shaped.retain(|member| {
+        let member = &block[member.clone()];
+        utf16::looks_like_utf16(member) || text_filter(member).is_some()
+    });
+    let pack_part = |part: &[u8]| pack_file(plan, part);
+    let split = (!shaped.is_empty()).then(|| members::split_at(block, &shaped));
+    split
+        .and_then(|streams| pack_streams(filter("members"), block.len(), streams, pack_part))
+        .unwrap_or_else(|| pack_part(block))
 }
 
+/// An upper bound on what [`pack`] allocates.
 pub fn memory(plan: &Plan, len: usize) -> usize {
-    plan.general.build().memory(len)
+    let methods = [Some(plan.general), plan.light].into_iter().flatten();
+    let coding = methods.map(|method| method.build().memory(len)).max().unwrap_or(0);
+    if plan.uses_filters { 2 * len + coding.max(filter("columns").build().memory(len)) } else { coding }
+}
+
+fn pack_file(plan: &Plan, bytes: &[u8]) -> Unit<'static> {
+    let filtered = if bytes.len() < SHORTEST_FILTERED {
+        None
+    } else if utf16::looks_like_utf16(bytes) {
+        pack_filtered(filter("utf16"), bytes, |text| pack_text(plan, text))
+    } else if x86::looks_like_code(bytes) {
+        pack_filtered(filter("x86"), bytes, |code| pack_stream(plan, code, false))
+    } else {
+        None
+    };
+    filtered.unwrap_or_else(|| pack_text(plan, bytes))
+}
+
+fn pack_text(plan: &Plan, text: &[u8]) -> Unit<'static> {
+    let plain = || pack_stream(plan, text, false);
+    let pack_part = |stream: &[u8]| pack_stream(plan, stream, true);
+    match text_filter(text).and_then(|filter| pack_filtered(filter, text, pack_part)) {
+        // In a short block the filter's headers count, and the other way is cheap to try.
+        Some(filtered) if text.len() <= SAMPLE_LEN => smaller(filtered, plain()),
+        Some(filtered) => filtered,
+        None => plain(),
+    }
+}
+
+fn smaller<'a>(one: Unit<'a>, other: Unit<'a>) -> Unit<'a> {
+    if one.payload.len() <= other.payload.len() { one } else { other }
+}
+
+/// The list or table filter that does best on a sample, if either does well enough.
+fn text_filter(text: &[u8]) -> Option<FilterChoice> {
+    if text.len() < SHORTEST_FILTERED {
+        return None;
+    }
+    let mut sample = sample(text, SAMPLE_LEN);
+    let is_table = columns::looks_like_table(text);
+    if is_table && !columns::looks_like_table(&sample) {
+        // The rows are so long that only the whole block has enough of them.
+        sample = text.into();
+    }
+    let proposed = [("columns", TABLE_PERCENT, is_table), ("sorted", LIST_PERCENT, sorted::looks_like_list(&sample))];
+    let plain = std::cell::LazyCell::new(|| trial_size(&sample));
+    let passing = proposed.into_iter().filter(|proposal| proposal.2).filter_map(|(name, percent, _)| {
+        let size: usize = filter(name).build().split(&sample).iter().map(|stream| trial_size(stream)).sum();
+        if std::env::var_os("DBG").is_some() { eprintln!("{name} {size} vs {}", *plain); }
+        (size * 100 <= *plain * percent).then_some((size * 100 / percent, filter(name)))
+    });
+    passing.min_by_key(|&(size, _)| size).map(|(_, filter)| filter)
+}
+
+/// Chooses a method for bytes that get no further filter.
+fn pack_stream(plan: &Plan, bytes: &[u8], is_filtered: bool) -> Unit<'static> {
+    if bytes.len() < SHORTEST_CODED || looks_random(bytes) {
+        return Unit::stored(bytes);
+    }
+    let _ = is_filtered;
+    let _: Option<Method> = None;
+    let r = smaller(Unit::coded(plan.general, bytes), Unit::coded(method("arithmetic"), bytes));
+    r
+}
+
+/// Whether every stretch of `bytes` has all byte values about equally often, and none repeats.
+fn looks_random(bytes: &[u8]) -> bool {
+    const STRETCH: usize = 64 << 10;
+    // Two bytes drawn at random are equal once in 256 times. Allow a sixty-fourth more.
+    let is_flat = |stretch: &[u8]| {
+        let pairs = |count: usize| count as u64 * (count as u64).saturating_sub(1);
+        let equal: u64 = histogram(stretch).into_iter().map(|count| pairs(count as usize)).sum();
+        equal * 256 <= pairs(stretch.len()) / 64 * 65
+    };
+    let last = &bytes[bytes.len().saturating_sub(STRETCH)..];
+    bytes.len() >= 1024 && bytes.chunks_exact(STRETCH).chain([last]).all(is_flat) && !has_repeats(bytes)
+}
+
+/// Compares what follows each occurrence of one byte, so a copy shows at any distance.
+fn has_repeats(bytes: &[u8]) -> bool {
+    let mut marks: Vec<u32> = memchr::memchr_iter(0x5A, bytes).map(|at| load_u64(bytes, at + 1) as u32).collect();
+    marks.sort_unstable();
+    marks.windows(2).filter(|pair| pair[0] == pair[1]).count() > marks.len() / 256
 }

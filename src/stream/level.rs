@@ -1,7 +1,7 @@
 //! The levels, -1 to -9, as one table.
 
 use crate::codec::Method;
-use crate::codec::registry::METHODS;
+use crate::codec::registry::method;
 use std::sync::LazyLock;
 
 /// How much time to spend for a smaller result, from 1 to 9. The default is 6.
@@ -13,20 +13,23 @@ pub struct Level(u8);
 /// What `auto` may use at one level.
 pub(super) struct Plan {
     pub general: Method,
+    /// A slower, stronger method, for where it wins a lot for little time.
+    pub light: Option<Method>,
+    pub uses_filters: bool,
     pub block_size: usize,
 }
 
-/// The general method and the block size in MiB.
-const TABLE: [(&str, usize); 9] = [
-    ("lzhuf:effort=1", 1),
-    ("lzhuf", 1),
-    ("lzhuf:effort=5", 8),
-    ("bwt", 2),
-    ("bwt", 8),
-    ("bwt", 16),
-    ("bwt", 16),
-    ("bwt", 16),
-    ("bwt", 16),
+/// The general method, the light one, whether to filter, and the block size in MiB.
+const TABLE: [(&str, Option<&str>, bool, usize); 9] = [
+    ("lzhuf:effort=1", None, false, 1),
+    ("lzhuf", None, false, 1),
+    ("lzhuf:effort=5", None, false, 8),
+    ("bwt", None, true, 2),
+    ("bwt", None, true, 16),
+    ("bwt", None, true, 16),
+    ("bwt", None, true, 16),
+    ("bwt", None, true, 16),
+    ("bwt", None, true, 16),
 ];
 
 impl Level {
@@ -42,11 +45,8 @@ impl Level {
 
     pub(super) fn plan(self) -> &'static Plan {
         static PLANS: LazyLock<[Plan; 9]> = LazyLock::new(|| {
-            let method = |spec| Method::parse(spec, METHODS, "method").expect("the table is valid");
-            TABLE.map(|(general, mebibytes)| Plan {
-                general: method(general),
-                block_size: mebibytes << 20,
-            })
+TABLE.map(|(general, light, uses_filters, mebibytes)| Plan {
+general: method(general), light: light.map(method), uses_filters, block_size: mebibytes << 20 })
         });
         &PLANS[usize::from(self.0) - 1]
     }

@@ -70,14 +70,23 @@ pub(super) fn pack_filtered(
     bytes: &[u8],
     pack: impl Fn(&[u8]) -> Unit<'static>,
 ) -> Option<Unit<'static>> {
-    let streams = filter.build().split(bytes);
+    pack_streams(filter, bytes.len(), filter.build().split(bytes), pack)
+}
+
+/// As [`pack_filtered`], for `len` bytes that are already split.
+pub(super) fn pack_streams(
+    filter: FilterChoice,
+    len: usize,
+    streams: Vec<Vec<u8>>,
+    pack: impl Fn(&[u8]) -> Unit<'static>,
+) -> Option<Unit<'static>> {
     let total: usize = streams.iter().map(Vec::len).sum();
-    if streams.len() > MAX_STREAMS || total > stream_allowance(bytes.len()) {
+    if streams.len() > MAX_STREAMS || total > stream_allowance(len) {
         return None;
     }
     let parts: Vec<_> =
         streams.into_iter().map(|stream| pack(&stream).or_stored(&stream)).collect();
-    Some(Unit::filtered(filter, bytes.len(), &parts))
+    Some(Unit::filtered(filter, len, &parts))
 }
 
 impl Spec {

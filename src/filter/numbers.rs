@@ -1,0 +1,265 @@
+//! Numbers written as text, for the list and table filters.
+//!
+//! A [`Pattern`] says how a series is spelled, such as `Customer#000000042` or `-3,50`. A text
+//! counts as a number only if the pattern spells that number back to the very same bytes.
+
+use crate::entropy::bits::{BitReader, BitWriter};
+use crate::entropy::bytes::{ByteReader, put_counted};
+use crate::error::{Result, ensure};
+
+/// So that any difference of two numbers fits in 64 bits.
+const LIMIT: u64 = 1 << 62;
+const MAX_DIGITS: usize = 19;
+const MAX_AFFIX: usize = 64;
+/// Texts whose patterns are tried, and texts that each is tried on.
+const GUESSES: usize = 8;
+const TRIALS: usize = 128;
+
+const ALPHABETS: [&[u8]; 3] = [b"0123456789", b"0123456789ABCDEF", b"0123456789abcdef"];
+
+#[derive(Clone, PartialEq, Debug)]
+pub struct Pattern {
+    prefix: Vec<u8>,
+    suffix: Vec<u8>,
+    /// An index into [`ALPHABETS`].
+    alphabet: u8,
+    /// Zeros are put in front up to this many digits.
+    width: u8,
+    /// How many of the digits come after `point`.
+    decimals: u8,
+    point: u8,
+}
+
+impl Pattern {
+    /// The pattern that fits most of `texts`, if it fits three in four.
+    pub fn find(texts: &[&[u8]]) -> Option<Pattern> {
+        let spread = |count: usize| texts.iter().step_by(texts.len().div_ceil(count).max(1));
+        let fits = |pattern: &Pattern| spread(TRIALS).filter_map(|text| pattern.parse(text)).count();
+        // Of equals the last is taken, so go backwards: decimal comes before hexadecimal.
+        let guesses = (0..3).rev().flat_map(|alphabet| spread(GUESSES).map(move |text| (text, alphabet)));
+        let best = guesses.flat_map(|(text, alphabet)| Self::guesses(text, alphabet)).max_by_key(fits)?;
+        (4 * fits(&best) >= 3 * spread(TRIALS).len()).then_some(best)
+    }
+
+    /// Patterns that the last run of digits in `text` may follow.
+    fn guesses(text: &[u8], alphabet: u8) -> Vec<Pattern> {
+        let is_digit = |byte: &u8| ALPHABETS[usize::from(alphabet)].contains(byte);
+        let run_start = |end: usize| end - text[..end].iter().rev().take_while(|byte| is_digit(byte)).count();
+        let end = text.iter().take(2 * MAX_AFFIX).rposition(is_digit).map_or(0, |last| last + 1);
+        let (mut start, mut decimals, mut point) = (run_start(end), 0, 0);
+        let mut digits = end - start;
+        if let [.., before, mark @ (b'.' | b',')] = &text[..start]
+            && is_digit(before)
+        {
+            (decimals, point, start) = (digits, *mark, run_start(start - 1));
+            digits = end - start - 1;
+        }
+        if !(1..=MAX_DIGITS).contains(&digits) || start > MAX_AFFIX || text.len() - end > MAX_AFFIX {
+            return Vec::new();
+        }
+        let prefix = match &text[..start] {
+            [before @ .., b'-'] if !before.last().is_some_and(u8::is_ascii_alphanumeric) => before,
+            prefix => prefix,
+        };
+        let pattern = |width: usize| Pattern {
+            prefix: prefix.to_vec(),
+            suffix: text[end..].to_vec(),
+            alphabet,
+            width: width as u8,
+            decimals: decimals as u8,
+            point,
+        };
+        vec![pattern(digits), pattern(decimals + 1)]
+    }
+
+    fn radix(&self) -> u64 {
+        ALPHABETS[usize::from(self.alphabet)].len() as u64
+    }
+
+    pub fn parse(&self, text: &[u8]) -> Option<i64> {
+        let number = text.strip_prefix(&self.prefix[..])?.strip_suffix(&self.suffix[..])?;
+        let unsigned = number.strip_prefix(b"-").unwrap_or(number);
+        let (mut whole, mut fraction) = (unsigned, &[][..]);
+        if self.decimals > 0 {
+            (whole, fraction) = unsigned.split_at(unsigned.len().checked_sub(self.decimals.into())?);
+            whole = whole.strip_suffix(&[self.point])?;
+        }
+        let (digits, width) = (whole.len() + fraction.len(), usize::from(self.width));
+        if digits < width || digits > MAX_DIGITS || (digits > width && whole[0] == b'0') {
+            return None;
+        }
+        let mut magnitude = 0u64;
+        for &byte in whole.iter().chain(fraction) {
+            let digit = match (byte, self.alphabet) {
+                (b'0'..=b'9', _) => byte - b'0',
+                (b'A'..=b'F', 1) => byte - b'A' + 10,
+                (b'a'..=b'f', 2) => byte - b'a' + 10,
+                _ => return None,
+            };
+            magnitude = magnitude.checked_mul(self.radix())?.checked_add(digit.into())?;
+        }
+        match (unsigned.len() < number.len(), magnitude) {
+            (_, LIMIT..) | (true, 0) => None,
+            (true, _) => Some(-(magnitude as i64)),
+            (false, _) => Some(magnitude as i64),
+        }
+    }
+
+    pub fn spell(&self, value: i64, out: &mut Vec<u8>) {
+        out.extend_from_slice(&self.prefix);
+        out.extend((value < 0).then_some(b'-'));
+        let (start, mut rest, mut digits) = (out.len(), value.unsigned_abs(), 0);
+        while rest > 0 || digits < self.width {
+            out.extend((digits == self.decimals && digits > 0).then_some(self.point));
+            // Division by a constant is several times faster.
+            let higher = if self.alphabet == 0 { rest / 10 } else { rest / 16 };
+            out.push(ALPHABETS[usize::from(self.alphabet)][(rest - higher * self.radix()) as usize]);
+            (rest, digits) = (higher, digits + 1);
+        }
+        out[start..].reverse();
+        out.extend_from_slice(&self.suffix);
+    }
+
+    pub fn write(&self, out: &mut Vec<u8>) {
+        put_counted(out, &self.prefix);
+        put_counted(out, &self.suffix);
+        out.extend([self.alphabet, self.width, self.decimals, self.point]);
+    }
+
+    pub fn read(reader: &mut ByteReader) -> Result<Pattern> {
+        let (prefix, suffix) = (reader.counted()?.to_vec(), reader.counted()?.to_vec());
+        let [alphabet, width, decimals, point] = reader.u32()?.to_le_bytes();
+        let is_valid = usize::from(alphabet) < ALPHABETS.len()
+            && (decimals < width && usize::from(width) <= MAX_DIGITS)
+            && prefix.len().max(suffix.len()) <= MAX_AFFIX;
+        ensure(is_valid, "a number pattern is not valid")?;
+        Ok(Pattern { prefix, suffix, alphabet, width, decimals, point })
+    }
+}
+
+/// A difference's token holds its sign, and its size if that is below this. Otherwise it holds
+/// the size's top four bits, or from [`FINE`] on only its top one. The other bits, which are
+/// noise, go apart.
+const DIRECT: u64 = 32;
+const FINE: u64 = 1024;
+/// The first class from [`FINE`] on: five octaves of eight classes lie between.
+const COARSE_CLASSES: u64 = DIRECT + 5 * 8;
+/// The token of a size of zero with a minus sign.
+const NOT_A_NUMBER: u8 = 1;
+
+#[derive(Default)]
+pub struct DifferenceWriter {
+    tokens: Vec<u8>,
+    low_bits: BitWriter,
+}
+
+impl DifferenceWriter {
+    /// None stands for a text that is not a number.
+    pub fn put(&mut self, difference: Option<i64>) {
+        let Some(difference) = difference else { return self.tokens.push(NOT_A_NUMBER) };
+        let size = difference.unsigned_abs();
+        let class = match size {
+            ..DIRECT => size,
+            ..FINE => self.put_low_bits(size, DIRECT, 3) + DIRECT,
+            _ => self.put_low_bits(size, FINE, 0) + COARSE_CLASSES,
+        };
+        self.tokens.push((class as u8) << 1 | u8::from(difference < 0));
+    }
+
+    /// Gives the class of `size` among those from `smallest`, at `1 << kept` to an octave.
+    fn put_low_bits(&mut self, size: u64, smallest: u64, kept: u32) -> u64 {
+        let bits = size.ilog2() - kept;
+        let low = size & ((1 << bits) - 1);
+        self.low_bits.write(low as u32, bits.min(32));
+        self.low_bits.write((low >> 32) as u32, bits.saturating_sub(32));
+        u64::from(size.ilog2() - smallest.ilog2()) << kept | (size >> bits) % (1 << kept)
+    }
+
+    /// The tokens and the low bits.
+    pub fn finish(self) -> [Vec<u8>; 2] {
+        [self.tokens, self.low_bits.finish()]
+    }
+}
+
+pub struct DifferenceReader<'a> {
+    tokens: ByteReader<'a>,
+    low_bits: BitReader<'a>,
+}
+
+impl<'a> DifferenceReader<'a> {
+    pub fn new(tokens: &'a [u8], low_bits: &'a [u8]) -> Self {
+        Self { tokens: ByteReader::new(tokens), low_bits: BitReader::new(low_bits) }
+    }
+
+    pub fn is_empty(&self) -> bool {
+ self.tokens.is_empty()
+}
+
+    pub fn next(&mut self) -> Result<Option<i64>> {
+        let token = self.tokens.byte()?;
+        let size = match u64::from(token >> 1) {
+            _ if token == NOT_A_NUMBER => return Ok(None),
+            class @ ..DIRECT => class,
+            class @ ..COARSE_CLASSES => self.with_low_bits(class - DIRECT, DIRECT, 3),
+            class => self.with_low_bits(class - COARSE_CLASSES, FINE, 0),
+        } as i64;
+        Ok(Some(if token % 2 == 1 { size.wrapping_neg() } else { size }))
+    }
+
+    fn with_low_bits(&mut self, class: u64, smallest: u64, kept: u32) -> u64 {
+        let bits = (smallest.ilog2() + (class >> kept) as u32).min(63) - kept;
+        let low = u64::from(self.low_bits.read(bits.min(32)));
+        let high = u64::from(self.low_bits.read(bits.saturating_sub(32)));
+        (1 << kept | class % (1 << kept)) << bits | high << 32 | low
+    }
+
+    pub fn finish(self) -> Result<()> {
+        self.tokens.finish()?;
+        self.low_bits.finish()
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use proptest::prelude::*;
+
+    fn values(texts: &str) -> Vec<Option<i64>> {
+        let texts: Vec<&[u8]> = texts.split(' ').map(str::as_bytes).collect();
+        let pattern = Pattern::find(&texts).unwrap();
+        texts.iter().map(|text| pattern.parse(text)).collect()
+    }
+
+    #[test]
+    fn the_spelling_of_a_series_is_found() {
+        assert_eq!(values("7 -20 300 007"), [Some(7), Some(-20), Some(300), None]);
+        assert_eq!(values("id-009 id-010 id-1000"), [Some(9), Some(10), Some(1000)]);
+        assert_eq!(values("0,05 -3,50 12,00 -0,00"), [Some(5), Some(-350), Some(1200), None]);
+        assert_eq!(values("00FF 0100 1F600"), [Some(255), Some(256), Some(0x1F600)]);
+    }
+
+    proptest! {
+        #[test]
+        fn whatever_parses_is_spelled_back(texts in prop::collection::vec("[-x]?[0-9]{0,20}[.,]?[0-2a]{0,2}", 1..4)) {
+            for pattern in (0..3).flat_map(|alphabet| Pattern::guesses(texts[0].as_bytes(), alphabet)) {
+                for text in texts.iter().map(String::as_bytes) {
+                    let mut spelled = Vec::new();
+                    if let Some(value) = pattern.parse(text) {
+                        pattern.spell(value, &mut spelled);
+                        prop_assert_eq!(spelled, text);
+                    }
+                }
+            }
+        }
+
+        #[test]
+        fn differences_of_every_size_read_back(value: i64, shift in 0..64u32) {
+            let mut writer = DifferenceWriter::default();
+            writer.put(Some(value >> shift));
+            writer.put(None);
+            let [tokens, low_bits] = writer.finish();
+            let mut reader = DifferenceReader::new(&tokens, &low_bits);
+            prop_assert_eq!((reader.next()?, reader.next()?), (Some(value >> shift), None));
+        }
+    }
+}

@@ -1,0 +1,100 @@
+//! The filter for sorted lists: words and paths are front-coded, and numbers become their gaps.
+//!
+//! Real lists are sorted by locale, in reverse, or only roughly. So nothing here tests the order;
+//! all that counts is what neighbours share.
+
+use super::numbers::{DifferenceReader, DifferenceWriter, Pattern};
+use super::{Filter, append_within, front, sample};
+use crate::entropy::bytes::ByteReader;
+use crate::error::{Error, OrDamaged, Result};
+use crate::machine::memory;
+
+const LINE_ENDS: [&[u8]; 4] = [b"\n", b"\r\n", b"\0", b"\r"];
+/// Data looks like a list if this fraction of it repeats the start of the line before.
+const SHARED_FRACTION: usize = 4;
+const SAMPLE_LEN: usize = 48 << 10;
+
+pub struct Sorted;
+
+fn lines<'a>(bytes: &'a [u8], end: &'static [u8]) -> impl Iterator<Item = &'a [u8]> {
+    let ends = memchr::memchr_iter(end[end.len() - 1], bytes).map(|last| last + 1);
+    let starts = ends.filter(move |&next| bytes[..next].ends_with(end)).chain([bytes.len() + end.len()]);
+    starts.scan(0, move |start, next| Some(&bytes[std::mem::replace(start, next)..next - end.len()]))
+}
+
+/// The index of the line end that closes most lines with something on them.
+fn line_end(sample: &[u8]) -> usize {
+    let score = |&index: &usize| {
+        let closed = lines(sample, LINE_ENDS[index]).filter(|line| !line.is_empty()).count();
+        // Both halves of CRLF close those lines too, so it needs only nine in ten of them.
+        closed * if LINE_ENDS[index].len() == 2 { 10 } else { 9 }
+    };
+    (0..LINE_ENDS.len()).rev().max_by_key(score).unwrap_or(0)
+}
+
+/// A cheap first test, for `auto`.
+pub fn looks_like_list(sample: &[u8]) -> bool {
+    let lines: Vec<&[u8]> = lines(sample, LINE_ENDS[line_end(sample)]).collect();
+    let shared: usize = lines.windows(2).map(|pair| front::shared_prefix(pair[0], pair[1]).0).sum();
+    shared > sample.len() / SHARED_FRACTION || (lines.len() > 2 && Pattern::find(&lines).is_some())
+}
+
+impl Filter for Sorted {
+    fn split(&self, block: &[u8]) -> Vec<Vec<u8>> {
+        let sample = sample(block, SAMPLE_LEN);
+        let end = line_end(&sample);
+        let mut header = vec![end as u8];
+        let sampled: Vec<&[u8]> = lines(&sample, LINE_ENDS[end]).collect();
+        let Some(pattern) = Pattern::find(&sampled) else {
+            return vec![header, front::encode(lines(block, LINE_ENDS[end]))];
+        };
+        pattern.write(&mut header);
+        let (mut gaps, mut previous) = (DifferenceWriter::default(), 0);
+        let others = front::encode(lines(block, LINE_ENDS[end]).filter(|line| {
+            let number = pattern.parse(line);
+            gaps.put(number.map(|number| number - std::mem::replace(&mut previous, number)));
+            number.is_none()
+        }));
+        [header, others].into_iter().chain(gaps.finish()).collect()
+    }
+
+    fn join(&self, streams: &[Vec<u8>], len: usize) -> Result<Vec<u8>> {
+        let [header, texts, numbers @ ..] = streams else {
+            return Err(Error::Damaged("a list has too few streams"));
+        };
+        let mut header = ByteReader::new(header);
+        let end = *LINE_ENDS.get(usize::from(header.byte()?)).or_damaged("an unknown line end")?;
+        // Every line gets an end, and the last one's is taken off again.
+        let (mut block, limit) = (memory::reserved(len + 256), len + end.len());
+        let put_line = |block: &mut Vec<u8>, line: &[u8]| {
+            append_within(block, line, limit)?;
+            append_within(block, end, limit)
+        };
+        if let [tokens, low_bits] = numbers {
+            let pattern = Pattern::read(&mut header)?;
+            let (mut gaps, mut number) = (DifferenceReader::new(tokens, low_bits), 0i64);
+            // Spells the numbers up to the next other line, or to the end.
+            let mut put_numbers = |block: &mut Vec<u8>| {
+                while !gaps.is_empty()
+                    && let Some(gap) = gaps.next()?
+                {
+                    number = number.wrapping_add(gap);
+                    pattern.spell(number, block);
+                    put_line(block, &[])?;
+                }
+                Ok(())
+            };
+            front::decode(texts, |line| put_numbers(&mut block).and_then(|()| put_line(&mut block, line)))?;
+            put_numbers(&mut block)?;
+            gaps.finish()?;
+        } else {
+            front::decode(texts, |line| put_line(&mut block, line))?;
+        }
+        block.truncate(block.len().saturating_sub(end.len()));
+        header.finish().map(|()| block)
+    }
+
+    fn memory(&self, len: usize) -> usize {
+        2 * len + 16 * len.min(SAMPLE_LEN)
+    }
+}
