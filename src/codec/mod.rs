@@ -8,6 +8,7 @@ mod luisa;
 mod lz77;
 mod lzhuf;
 pub mod lzw;
+mod mix;
 pub mod options;
 mod ppm;
 pub mod registry;

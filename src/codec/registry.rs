@@ -5,7 +5,7 @@ use super::luisa::{self, Rule};
 use super::lz77::{self, Tokens};
 use super::ppm::{self, Escape};
 use super::row::Row;
-use super::{Codec, Method, arithmetic, bwt, deflate, lzhuf, lzw, store};
+use super::{Codec, Method, arithmetic, bwt, deflate, lzhuf, lzw, mix, store};
 use crate::entropy::prefix::huffman_lengths;
 
 /// Every method. A released id keeps its meaning for ever: a better model gets a new row.
@@ -107,6 +107,13 @@ pub static METHODS: &[Row<dyn Codec>] = &[
         summary: "gzip's method",
         knobs: deflate::KNOBS,
         build: |settings| Box::new(deflate::Deflate::new(settings)),
+    },
+    Row {
+        name: "luisa-mix",
+        id: 14,
+        summary: "LUÍSA with each rank weighed by many contexts: the smallest",
+        knobs: mix::KNOBS,
+        build: mix::build,
     },
 ];
 

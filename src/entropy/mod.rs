@@ -5,6 +5,7 @@ pub mod bytes;
 pub mod direction;
 pub mod frequency;
 pub mod nibble;
+pub mod odds;
 pub mod prefix;
 pub mod prefix_bytes;
 pub mod range;

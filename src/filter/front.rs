@@ -10,8 +10,10 @@ use crate::entropy::bytes::{ByteReader, put_varint};
 use crate::error::{Error, OrDamaged, Result, ensure};
 
 /// The bytes that stand for dropping 0, 1, 2 and so on. Tab and carriage return stay themselves.
-const DROPS: [u8; 27] =
-    [0, 1, 2, 3, 4, 5, 6, 7, 8, 10, 11, 12, 14, 15, 16, 17, 18, 19, 20, 21, 22, 23, 24, 25, 26, 27, 28];
+const DROPS: [u8; 27] = [
+    0, 1, 2, 3, 4, 5, 6, 7, 8, 10, 11, 12, 14, 15, 16, 17, 18, 19, 20, 21, 22, 23, 24, 25, 26, 27,
+    28,
+];
 /// A larger drop follows as a varint.
 const LONG_DROP: u8 = 29;
 /// Before a drop: the first letter changes case, as it does all the time in a locale's order.
@@ -69,7 +71,9 @@ pub fn decode(coded: &[u8], mut take: impl FnMut(&[u8]) -> Result<()>) -> Result
         };
         ensure(dropped <= line.len(), "a line drops more than there is")?;
         line.truncate(line.len() - dropped);
-        while let Some(&byte) = reader.rest().first().filter(|&&byte| byte == ESCAPE || !is_code(byte)) {
+        while let Some(&byte) =
+            reader.rest().first().filter(|&&byte| byte == ESCAPE || !is_code(byte))
+        {
             reader.byte()?;
             line.push(if byte == ESCAPE { reader.byte()? } else { byte });
         }

@@ -20,7 +20,9 @@ pub struct Members;
 pub fn large_members(block: &[u8]) -> Vec<Range<usize>> {
     let (mut members, mut searched) = (Vec::new(), 0);
     for magic in memchr::memmem::find_iter(block, b"ustar") {
-        let Some(start) = magic.checked_sub(MAGIC_PLACE).filter(|&start| start >= searched) else { continue };
+        let Some(start) = magic.checked_sub(MAGIC_PLACE).filter(|&start| start >= searched) else {
+            continue;
+        };
         let digits = std::str::from_utf8(&block[start..][SIZE_FIELD]).unwrap_or_default();
         let Ok(size) = u64::from_str_radix(digits, 8) else { continue };
         if searched == 0 {
@@ -43,7 +45,10 @@ pub fn split_at(block: &[u8], members: &[Range<usize>]) -> Vec<Vec<u8>> {
         position = member.end;
     }
     others.extend_from_slice(&block[position..]);
-    [gaps, others].into_iter().chain(members.iter().map(|member| block[member.clone()].to_vec())).collect()
+    [gaps, others]
+        .into_iter()
+        .chain(members.iter().map(|member| block[member.clone()].to_vec()))
+        .collect()
 }
 
 impl Filter for Members {

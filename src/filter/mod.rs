@@ -34,11 +34,41 @@ pub const FIRST_FILTER_ID: u8 = 128;
 
 /// Every filter. A released id keeps its meaning for ever.
 pub static FILTERS: &[Row<dyn Filter>] = &[
-    Row { name: "sorted", id: 128, summary: "lists: shared prefixes dropped, and gaps between numbers", knobs: &[], build: |_| Box::new(sorted::Sorted) },
-    Row { name: "columns", id: 129, summary: "delimited tables: each column its own way", knobs: &[], build: |_| Box::new(columns::Columns) },
-    Row { name: "utf16", id: 130, summary: "UTF-16 text as bytes", knobs: &[], build: |_| Box::new(utf16::Utf16) },
-    Row { name: "members", id: 131, summary: "the large members of a tar, each on its own", knobs: &[], build: |_| Box::new(members::Members) },
-    Row { name: "x86", id: 132, summary: "x86 calls and jumps as absolute addresses", knobs: &[], build: |_| Box::new(x86::X86) },
+    Row {
+        name: "sorted",
+        id: 128,
+        summary: "lists: shared prefixes dropped, and gaps between numbers",
+        knobs: &[],
+        build: |_| Box::new(sorted::Sorted),
+    },
+    Row {
+        name: "columns",
+        id: 129,
+        summary: "delimited tables: each column its own way",
+        knobs: &[],
+        build: |_| Box::new(columns::Columns),
+    },
+    Row {
+        name: "utf16",
+        id: 130,
+        summary: "UTF-16 text as bytes",
+        knobs: &[],
+        build: |_| Box::new(utf16::Utf16),
+    },
+    Row {
+        name: "members",
+        id: 131,
+        summary: "the large members of a tar, each on its own",
+        knobs: &[],
+        build: |_| Box::new(members::Members),
+    },
+    Row {
+        name: "x86",
+        id: 132,
+        summary: "x86 calls and jumps as absolute addresses",
+        knobs: &[],
+        build: |_| Box::new(x86::X86),
+    },
 ];
 
 /// The filter that a spec written in this program names.
@@ -53,7 +83,8 @@ pub fn sample(block: &[u8], len: usize) -> Cow<'_, [u8]> {
         return block.into();
     }
     let pieces = (0..PIECES).map(|index| {
-        let piece = &block[block.len() / PIECES * index + (block.len() - len) / PIECES / 2..][..len / PIECES];
+        let piece = &block[block.len() / PIECES * index + (block.len() - len) / PIECES / 2..]
+            [..len / PIECES];
         match (memchr::memchr(b'\n', piece), memchr::memrchr(b'\n', piece)) {
             (Some(first), Some(last)) if last - first > piece.len() / 4 => &piece[first + 1..=last],
             _ => piece,

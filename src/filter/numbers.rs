@@ -34,17 +34,21 @@ impl Pattern {
     /// The pattern that fits most of `texts`, if it fits three in four.
     pub fn find(texts: &[&[u8]]) -> Option<Pattern> {
         let spread = |count: usize| texts.iter().step_by(texts.len().div_ceil(count).max(1));
-        let fits = |pattern: &Pattern| spread(TRIALS).filter_map(|text| pattern.parse(text)).count();
+        let fits =
+            |pattern: &Pattern| spread(TRIALS).filter_map(|text| pattern.parse(text)).count();
         // Of equals the last is taken, so go backwards: decimal comes before hexadecimal.
-        let guesses = (0..3).rev().flat_map(|alphabet| spread(GUESSES).map(move |text| (text, alphabet)));
-        let best = guesses.flat_map(|(text, alphabet)| Self::guesses(text, alphabet)).max_by_key(fits)?;
+        let guesses =
+            (0..3).rev().flat_map(|alphabet| spread(GUESSES).map(move |text| (text, alphabet)));
+        let best =
+            guesses.flat_map(|(text, alphabet)| Self::guesses(text, alphabet)).max_by_key(fits)?;
         (4 * fits(&best) >= 3 * spread(TRIALS).len()).then_some(best)
     }
 
     /// Patterns that the last run of digits in `text` may follow.
     fn guesses(text: &[u8], alphabet: u8) -> Vec<Pattern> {
         let is_digit = |byte: &u8| ALPHABETS[usize::from(alphabet)].contains(byte);
-        let run_start = |end: usize| end - text[..end].iter().rev().take_while(|byte| is_digit(byte)).count();
+        let run_start =
+            |end: usize| end - text[..end].iter().rev().take_while(|byte| is_digit(byte)).count();
         let end = text.iter().take(2 * MAX_AFFIX).rposition(is_digit).map_or(0, |last| last + 1);
         let (mut start, mut decimals, mut point) = (run_start(end), 0, 0);
         let mut digits = end - start;
@@ -54,7 +58,8 @@ impl Pattern {
             (decimals, point, start) = (digits, *mark, run_start(start - 1));
             digits = end - start - 1;
         }
-        if !(1..=MAX_DIGITS).contains(&digits) || start > MAX_AFFIX || text.len() - end > MAX_AFFIX {
+        if !(1..=MAX_DIGITS).contains(&digits) || start > MAX_AFFIX || text.len() - end > MAX_AFFIX
+        {
             return Vec::new();
         }
         let prefix = match &text[..start] {
@@ -81,7 +86,8 @@ impl Pattern {
         let unsigned = number.strip_prefix(b"-").unwrap_or(number);
         let (mut whole, mut fraction) = (unsigned, &[][..]);
         if self.decimals > 0 {
-            (whole, fraction) = unsigned.split_at(unsigned.len().checked_sub(self.decimals.into())?);
+            (whole, fraction) =
+                unsigned.split_at(unsigned.len().checked_sub(self.decimals.into())?);
             whole = whole.strip_suffix(&[self.point])?;
         }
         let (digits, width) = (whole.len() + fraction.len(), usize::from(self.width));
@@ -113,7 +119,9 @@ impl Pattern {
             out.extend((digits == self.decimals && digits > 0).then_some(self.point));
             // Division by a constant is several times faster.
             let higher = if self.alphabet == 0 { rest / 10 } else { rest / 16 };
-            out.push(ALPHABETS[usize::from(self.alphabet)][(rest - higher * self.radix()) as usize]);
+            out.push(
+                ALPHABETS[usize::from(self.alphabet)][(rest - higher * self.radix()) as usize],
+            );
             (rest, digits) = (higher, digits + 1);
         }
         out[start..].reverse();
@@ -192,8 +200,8 @@ impl<'a> DifferenceReader<'a> {
     }
 
     pub fn is_empty(&self) -> bool {
- self.tokens.is_empty()
-}
+        self.tokens.is_empty()
+    }
 
     pub fn next(&mut self) -> Result<Option<i64>> {
         let token = self.tokens.byte()?;

@@ -18,8 +18,10 @@ pub struct Sorted;
 
 fn lines<'a>(bytes: &'a [u8], end: &'static [u8]) -> impl Iterator<Item = &'a [u8]> {
     let ends = memchr::memchr_iter(end[end.len() - 1], bytes).map(|last| last + 1);
-    let starts = ends.filter(move |&next| bytes[..next].ends_with(end)).chain([bytes.len() + end.len()]);
-    starts.scan(0, move |start, next| Some(&bytes[std::mem::replace(start, next)..next - end.len()]))
+    let starts =
+        ends.filter(move |&next| bytes[..next].ends_with(end)).chain([bytes.len() + end.len()]);
+    starts
+        .scan(0, move |start, next| Some(&bytes[std::mem::replace(start, next)..next - end.len()]))
 }
 
 /// The index of the line end that closes most lines with something on them.
@@ -84,7 +86,9 @@ impl Filter for Sorted {
                 }
                 Ok(())
             };
-            front::decode(texts, |line| put_numbers(&mut block).and_then(|()| put_line(&mut block, line)))?;
+            front::decode(texts, |line| {
+                put_numbers(&mut block).and_then(|()| put_line(&mut block, line))
+            })?;
             put_numbers(&mut block)?;
             gaps.finish()?;
         } else {

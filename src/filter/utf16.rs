@@ -9,7 +9,9 @@ pub struct Utf16;
 
 /// How often the bytes at even and at odd places are zero.
 fn zeros(bytes: &[u8]) -> [usize; 2] {
-    [0, 1].map(|place| bytes.iter().skip(place).step_by(2).take(1 << 15).filter(|&&byte| byte == 0).count())
+    [0, 1].map(|place| {
+        bytes.iter().skip(place).step_by(2).take(1 << 15).filter(|&&byte| byte == 0).count()
+    })
 }
 
 fn is_big_endian(block: &[u8]) -> bool {
@@ -47,7 +49,9 @@ impl Filter for Utf16 {
     fn join(&self, streams: &[Vec<u8>], len: usize) -> Result<Vec<u8>> {
         const INVALID: &str = "the text of a UTF-16 block is not valid";
         let [header, text] = streams else { return Err(Error::Damaged(INVALID)) };
-        let [is_big @ (0 | 1), odd_byte @ ..] = &header[..] else { return Err(Error::Damaged(INVALID)) };
+        let [is_big @ (0 | 1), odd_byte @ ..] = &header[..] else {
+            return Err(Error::Damaged(INVALID));
+        };
         let (mut block, mut rest) = (Vec::with_capacity(len), &text[..]);
         while let Some(&lead) = rest.first() {
             let (unit_len, lead_bits) = match lead {
@@ -57,7 +61,8 @@ impl Filter for Utf16 {
             };
             ensure(unit_len <= rest.len() && block.len() < len, INVALID)?;
             let more = rest[1..unit_len].iter();
-            let unit = more.fold(u16::from(lead & lead_bits), |unit, byte| unit << 6 | u16::from(byte & 0x3F));
+            let unit = more
+                .fold(u16::from(lead & lead_bits), |unit, byte| unit << 6 | u16::from(byte & 0x3F));
             block.extend(if *is_big == 1 { unit.to_be_bytes() } else { unit.to_le_bytes() });
             rest = &rest[unit_len..];
         }

@@ -46,7 +46,9 @@ pub fn looks_like_code(block: &[u8]) -> bool {
 
 impl Filter for X86 {
     fn split(&self, block: &[u8]) -> Vec<Vec<u8>> {
-        vec![rewrite(block.to_vec(), |operand, at| moved(i32::from_le_bytes(operand), at).to_be_bytes())]
+        vec![rewrite(block.to_vec(), |operand, at| {
+            moved(i32::from_le_bytes(operand), at).to_be_bytes()
+        })]
     }
 
     fn join(&self, streams: &[Vec<u8>], _len: usize) -> Result<Vec<u8>> {

@@ -3,17 +3,23 @@
 //! Cheap tests propose a filter, and a trial on a sample decides. Every choice rests on integer
 //! arithmetic on the data alone. None of this is part of the format, so it may improve freely.
 
-use super::level::Plan;
+use super::level::{Plan, Usage};
 use super::spec::{pack_filtered, pack_streams};
-use crate::codec::Method;
 use crate::codec::registry::method;
 use crate::entropy::bytes::load_u64;
 use crate::entropy::prefix_bytes::histogram;
-use crate::filter::{FilterChoice, columns, filter, members, sample, sorted, trial_size, utf16, x86};
+use crate::filter::{
+    FilterChoice, columns, filter, members, sample, sorted, trial_size, utf16, x86,
+};
 use crate::format::unit::Unit;
 
-/// Bytes on which filters and methods are tried.
+/// Bytes on which filters, and methods, are tried.
 const SAMPLE_LEN: usize = 96 << 10;
+const METHOD_SAMPLE_LEN: usize = 48 << 10;
+/// Up to this length, a stream is simply coded every way.
+const SHORT_STREAM: usize = 128 << 10;
+/// Mixing wins a lot if it takes a sample to at most this many hundredths of the general method's size.
+const WINS_A_LOT_PERCENT: usize = 86;
 /// Nothing shorter pays for a method's header, or for a filter's.
 const SHORTEST_CODED: usize = 12;
 const SHORTEST_FILTERED: usize = 256;
@@ -43,9 +49,14 @@ pub fn pack(plan: &Plan, block: &[u8]) -> Unit<'static> {
 
 /// An upper bound on what [`pack`] allocates.
 pub fn memory(plan: &Plan, len: usize) -> usize {
-    let methods = [Some(plan.general), plan.light].into_iter().flatten();
+    let mixing = plan.mixing.map(|(method, _)| method);
+    let methods = [Some(plan.general), mixing].into_iter().flatten();
     let coding = methods.map(|method| method.build().memory(len)).max().unwrap_or(0);
-    if plan.uses_filters { 2 * len + coding.max(filter("columns").build().memory(len)) } else { coding }
+    if plan.uses_filters {
+        2 * len + coding.max(filter("columns").build().memory(len))
+    } else {
+        coding
+    }
 }
 
 fn pack_file(plan: &Plan, bytes: &[u8]) -> Unit<'static> {
@@ -87,13 +98,17 @@ fn text_filter(text: &[u8]) -> Option<FilterChoice> {
         // The rows are so long that only the whole block has enough of them.
         sample = text.into();
     }
-    let proposed = [("columns", TABLE_PERCENT, is_table), ("sorted", LIST_PERCENT, sorted::looks_like_list(&sample))];
+    let proposed = [
+        ("columns", TABLE_PERCENT, is_table),
+        ("sorted", LIST_PERCENT, sorted::looks_like_list(&sample)),
+    ];
     let plain = std::cell::LazyCell::new(|| trial_size(&sample));
-    let passing = proposed.into_iter().filter(|proposal| proposal.2).filter_map(|(name, percent, _)| {
-        let size: usize = filter(name).build().split(&sample).iter().map(|stream| trial_size(stream)).sum();
-        if std::env::var_os("DBG").is_some() { eprintln!("{name} {size} vs {}", *plain); }
-        (size * 100 <= *plain * percent).then_some((size * 100 / percent, filter(name)))
-    });
+    let passing =
+        proposed.into_iter().filter(|proposal| proposal.2).filter_map(|(name, percent, _)| {
+            let size: usize =
+                filter(name).build().split(&sample).iter().map(|stream| trial_size(stream)).sum();
+            (size * 100 <= *plain * percent).then_some((size * 100 / percent, filter(name)))
+        });
     passing.min_by_key(|&(size, _)| size).map(|(_, filter)| filter)
 }
 
@@ -102,10 +117,31 @@ fn pack_stream(plan: &Plan, bytes: &[u8], is_filtered: bool) -> Unit<'static> {
     if bytes.len() < SHORTEST_CODED || looks_random(bytes) {
         return Unit::stored(bytes);
     }
-    let _ = is_filtered;
-    let _: Option<Method> = None;
-    let r = smaller(Unit::coded(plan.general, bytes), Unit::coded(method("arithmetic"), bytes));
-    r
+    let coded = |method| Unit::coded(method, bytes);
+    // What a filter leaves is often noise with a skew, which order 0 codes best, and at once.
+    let order_0 = (is_filtered || bytes.len() <= SHORT_STREAM).then(|| coded(method("arithmetic")));
+    let Some((mix, usage)) = plan.mixing else {
+        return order_0.into_iter().fold(coded(plan.general), smaller);
+    };
+    let wins_a_lot = || {
+        let sample = sample(bytes, METHOD_SAMPLE_LEN);
+        let [mixed, general] = [mix, plan.general].map(|method| method.build().encode(&sample).len());
+        mixed * 100 <= general * WINS_A_LOT_PERCENT
+    };
+    let both = || smaller(coded(plan.general), coded(mix));
+    let modelled = match usage {
+        _ if bytes.len() <= SHORT_STREAM => both(),
+        Usage::Sparing if !wins_a_lot() => coded(plan.general),
+        Usage::Sparing => coded(mix),
+        Usage::Usual if !is_filtered && is_text(bytes) => coded(mix),
+        Usage::Usual | Usage::Thorough => both(),
+    };
+    order_0.into_iter().fold(modelled, smaller)
+}
+
+fn is_text(bytes: &[u8]) -> bool {
+    let sample = sample(bytes, METHOD_SAMPLE_LEN);
+    sample.iter().filter(|&&byte| byte < b'\t').count() <= sample.len() / 256
 }
 
 /// Whether every stretch of `bytes` has all byte values about equally often, and none repeats.
@@ -118,12 +154,15 @@ fn looks_random(bytes: &[u8]) -> bool {
         equal * 256 <= pairs(stretch.len()) / 64 * 65
     };
     let last = &bytes[bytes.len().saturating_sub(STRETCH)..];
-    bytes.len() >= 1024 && bytes.chunks_exact(STRETCH).chain([last]).all(is_flat) && !has_repeats(bytes)
+    bytes.len() >= 1024
+        && bytes.chunks_exact(STRETCH).chain([last]).all(is_flat)
+        && !has_repeats(bytes)
 }
 
 /// Compares what follows each occurrence of one byte, so a copy shows at any distance.
 fn has_repeats(bytes: &[u8]) -> bool {
-    let mut marks: Vec<u32> = memchr::memchr_iter(0x5A, bytes).map(|at| load_u64(bytes, at + 1) as u32).collect();
+    let mut marks: Vec<u32> =
+        memchr::memchr_iter(0x5A, bytes).map(|at| load_u64(bytes, at + 1) as u32).collect();
     marks.sort_unstable();
     marks.windows(2).filter(|pair| pair[0] == pair[1]).count() > marks.len() / 256
 }

@@ -12,24 +12,41 @@ pub struct Level(u8);
 
 /// What `auto` may use at one level.
 pub(super) struct Plan {
+    /// The method for most data.
     pub general: Method,
-    /// A slower, stronger method, for where it wins a lot for little time.
-    pub light: Option<Method>,
+    /// A slower, stronger method, and when to use it.
+    pub mixing: Option<(Method, Usage)>,
     pub uses_filters: bool,
     pub block_size: usize,
 }
 
-/// The general method, the light one, whether to filter, and the block size in MiB.
-const TABLE: [(&str, Option<&str>, bool, usize); 9] = [
+#[derive(Clone, Copy)]
+pub(super) enum Usage {
+    /// Where a sample shows that it wins a lot, and on short streams.
+    Sparing,
+    /// On all text. Other data is coded both ways, and the smaller kept.
+    Usual,
+    /// Everything is coded both ways.
+    Thorough,
+}
+
+const LIGHT: &str = "luisa-mix:model=light";
+const MIDDLE: &str = "luisa-mix:model=middle";
+const FULL: &str = "luisa-mix:model=full";
+
+/// The general method, the mixing one, whether to filter, and the block size in MiB.
+type Row = (&'static str, Option<(&'static str, Usage)>, bool, usize);
+
+const TABLE: [Row; 9] = [
     ("lzhuf:effort=1", None, false, 1),
     ("lzhuf", None, false, 1),
     ("lzhuf:effort=5", None, false, 8),
     ("bwt", None, true, 2),
     ("bwt", None, true, 16),
-    ("bwt", None, true, 16),
-    ("bwt", None, true, 16),
-    ("bwt", None, true, 16),
-    ("bwt", None, true, 16),
+    ("bwt", Some((LIGHT, Usage::Sparing)), true, 16),
+    ("bwt", Some((LIGHT, Usage::Usual)), true, 16),
+    ("bwt", Some((MIDDLE, Usage::Thorough)), true, 16),
+    ("bwt", Some((FULL, Usage::Thorough)), true, 16),
 ];
 
 impl Level {
@@ -45,8 +62,12 @@ impl Level {
 
     pub(super) fn plan(self) -> &'static Plan {
         static PLANS: LazyLock<[Plan; 9]> = LazyLock::new(|| {
-TABLE.map(|(general, light, uses_filters, mebibytes)| Plan {
-general: method(general), light: light.map(method), uses_filters, block_size: mebibytes << 20 })
+            TABLE.map(|(general, mixing, uses_filters, mebibytes)| Plan {
+                general: method(general),
+mixing: mixing.map(|(spec, usage)| (method(spec), usage)),
+                uses_filters,
+                block_size: mebibytes << 20,
+            })
         });
         &PLANS[usize::from(self.0) - 1]
     }

@@ -33,7 +33,7 @@ impl Codec for Bwt {
             }
             None => {
                 put_varint(&mut payload, 0);
-transform::forward(block)
+                transform::forward(block)
             }
         };
         starts.iter().for_each(|&start| put_varint(&mut payload, start as u64));

@@ -1,19 +1,19 @@
 //! The strong coder of a sorted block: each run is its byte's move-to-front rank, then its length.
 //!
-//! Both are one of sixteen symbols, and all sixteen are scored at once, a vector lane each. A
-//! symbol's probability is 2 to the power of its score, over the sum for all (a softmax), and each
-//! score is a sum of learned terms. After coding, every term moves against the error.
+//! Both are one of sixteen symbols, and all sixteen are scored at once, a vector lane each (see
+//! [`Odds`]).
 //!
 //! A rank alone forgets how often its byte has been seen. So each of the first ranks carries its
 //! byte's recent frequency and usual run length along as it moves, and those enter its score.
 
 use crate::entropy::bytes::load_u64;
-use crate::entropy::direction::{Direction, SHARE_BITS};
+use crate::entropy::direction::Direction;
 use crate::entropy::nibble::ByteTables;
+use crate::entropy::odds::Odds;
 use crate::entropy::range::{RangeDecoder, RangeEncoder};
 use crate::error::{Result, ensure};
 use crate::machine::memory;
-use crate::machine::vector::{Floats, Kernel, LANES, Lanes, dispatch};
+use crate::machine::vector::{Floats, Kernel, LANES, Lanes, dispatch, log2, nearest_whole};
 
 /// The last symbol stands for every rank from 16 on, and for every very long run.
 const FAR: usize = LANES - 1;
@@ -54,49 +54,6 @@ static LENGTH_SYMBOLS: [u8; LENGTH_BASES[FAR] + 1] = {
     symbols
 };
 
-static ONE_HOT: [Lanes; LANES] = {
-    let (mut rows, mut lane) = ([Lanes([0.0; LANES]); LANES], 0);
-    while lane < LANES {
-        rows[lane].0[lane] = 1.0;
-        lane += 1;
-    }
-    rows
-};
-
-/// Sixteen symbols' weights, their running sums, and one over the total.
-#[derive(Clone, Copy)]
-struct Odds<F> {
-    weights: F,
-    sums: F,
-    scale: F,
-}
-
-impl<F: Floats> Odds<F> {
-    #[inline(always)]
-    fn new(scores: F) -> Self {
-        let weights = scores.exp2();
-        let sums = weights.running_sums();
-        Self { weights, sums, scale: F::splat(1.0 / sums.lanes().0[FAR]) }
-    }
-
-    #[inline(always)]
-    fn code(self, direction: &mut impl Direction, symbol: usize) -> usize {
-        // Each symbol gets more counts for free than rounding can take from it.
-        const FLOORS: Lanes = Lanes([
-            8., 16., 24., 32., 40., 48., 56., 64., 72., 80., 88., 96., 104., 112., 120., 128.,
-        ]);
-        const COUNTS: f32 = ((1 << SHARE_BITS) - 256) as f32;
-        let ends = self.sums * F::splat(COUNTS) * self.scale + F::load(&FLOORS);
-        direction.symbol(&ends.whole(), symbol) % LANES
-    }
-
-    /// Each symbol's outcome less its probability.
-    #[inline(always)]
-    fn error(self, symbol: usize) -> F {
-        F::load(&ONE_HOT[symbol]) - self.weights * self.scale
-    }
-}
-
 /// A rank, and the symbol that starts its code.
 #[derive(Clone, Copy)]
 struct Ranked {
@@ -106,7 +63,12 @@ struct Ranked {
 
 impl Ranked {
     #[inline(always)]
-    fn code<F: Floats>(self, direction: &mut impl Direction, odds: Odds<F>, far: &mut ByteTables) -> Self {
+    fn code<F: Floats>(
+        self,
+        direction: &mut impl Direction,
+        odds: Odds<F>,
+        far: &mut ByteTables,
+    ) -> Self {
         let symbol = odds.code(direction, self.symbol);
         let rank = if symbol == FAR { far.code(direction, 0, self.rank) } else { symbol + 1 };
         Self { rank: rank % 256, symbol }
@@ -171,8 +133,14 @@ impl<F: Floats> Model<F> {
     /// Codes a run of the byte at `rank`, and gives its byte and length. Rank 0 is only for the
     /// first run, and for the later parts of a very long one.
     #[inline(always)]
-    fn code_run<D: Direction>(&mut self, direction: &mut D, rank: usize, len: usize) -> (u8, usize) {
-        const NOT_FAR: Lanes = Lanes([1., 1., 1., 1., 1., 1., 1., 1., 1., 1., 1., 1., 1., 1., 1., 0.]);
+    fn code_run<D: Direction>(
+        &mut self,
+        direction: &mut D,
+        rank: usize,
+        len: usize,
+    ) -> (u8, usize) {
+        const NOT_FAR: Lanes =
+            Lanes([1., 1., 1., 1., 1., 1., 1., 1., 1., 1., 1., 1., 1., 1., 1., 0.]);
         let (terms, not_far) = (&mut *self.terms, F::load(&NOT_FAR));
         let quick = (self.ranked[0] + F::splat(QUICK_FLOOR)).log2() * not_far;
         let slow = (self.ranked[1] + F::splat(SLOW_FLOOR)).log2() * not_far;
@@ -188,7 +156,11 @@ impl<F: Floats> Model<F> {
         let mut ranked = Ranked { rank, symbol: rank.wrapping_sub(1).min(FAR) };
         let mut rank_odds = None;
         if !D::ENCODES {
-            ranked = ranked.code(direction, *rank_odds.insert(Odds::new(rank_scores)), &mut terms.far_ranks);
+            ranked = ranked.code(
+                direction,
+                *rank_odds.insert(Odds::new(rank_scores)),
+                &mut terms.far_ranks,
+            );
         }
         let byte = self.order[ranked.rank];
         let habits: Habits<f32> = [
@@ -196,9 +168,11 @@ impl<F: Floats> Model<F> {
             (self.ranked[1] * not_far).lanes().0[ranked.symbol],
             self.usual_lengths[usize::from(byte)],
         ];
-        let by_byte = &mut terms.length_by_byte[usize::from(byte) * 2 + usize::from(ranked.rank > 2)];
-        let habit = small_whole(habits[2] * 3.0, 15) * 8 + small_whole(habits[0] * 0.8, 7);
-        let by_habit = &mut terms.length_by_habit[habit];
+        let by_byte =
+            &mut terms.length_by_byte[usize::from(byte) * 2 + usize::from(ranked.rank > 2)];
+        let habit =
+            nearest_whole(habits[2] * 3.0).min(15) * 8 + nearest_whole(habits[0] * 0.8).min(7);
+        let by_habit = &mut terms.length_by_habit[habit as usize];
         let length_scores = F::load(&terms.length) + F::load(by_byte) + F::load(by_habit);
         let rank_odds = match rank_odds {
             Some(odds) => odds,
@@ -235,7 +209,7 @@ impl<F: Floats> Model<F> {
     #[inline(always)]
     fn remember(&mut self, ranked: Ranked, habits: Habits<f32>, len: usize) {
         let [quick, slow, usual] = habits;
-        let usual = usual + (F::splat(len as i32 as f32).log2().lanes().0[0] - usual) * LENGTH_RATE + TRACE;
+        let usual = usual + (log2(len as i32 as f32) - usual) * LENGTH_RATE + TRACE;
         self.usual_lengths[usize::from(self.order[ranked.rank])] = usual;
         self.move_to_front(ranked.rank);
         let ([quicks, slows, usuals], trace) = (self.ranked, F::splat(TRACE));
@@ -251,34 +225,22 @@ impl<F: Floats> Model<F> {
 
     #[inline(always)]
     fn rank_of(&self, byte: u8) -> usize {
-        let near: u32 = (0..LANES).map(|rank| u32::from(self.order[rank] == byte) << rank).sum();
-        match near {
-            0 => memchr::memchr(byte, &self.order).expect("every byte has a rank"),
-            _ => near.trailing_zeros() as usize,
+        match F::find(&self.order.as_chunks().0[0], byte) {
+            FAR => memchr::memchr(byte, &self.order).expect("every byte has a rank"),
+            near => near,
         }
     }
 
     #[inline(always)]
     fn move_to_front(&mut self, rank: usize) {
         let byte = self.order[rank];
-        match self.order.first_chunk_mut::<LANES>() {
-            Some(near) if rank < LANES => {
-                let (before, stays) = (u128::from_le_bytes(*near), !0xFF << (8 * rank));
-                *near = (before & stays | (before << 8 | u128::from(byte)) & !stays).to_le_bytes();
-            }
-            _ => {
-                self.order.copy_within(..rank, 1);
-                self.order[0] = byte;
-            }
+        if rank < LANES {
+            F::push_front_byte(&mut self.order.as_chunks_mut().0[0], byte, rank);
+        } else {
+            self.order.copy_within(..rank, 1);
+            self.order[0] = byte;
         }
     }
-}
-
-/// `value`, which is small and not negative, rounded to the nearest whole number up to `max`.
-#[inline(always)]
-fn small_whole(value: f32, max: u32) -> usize {
-    // Adding 2^23 leaves the whole number in the low bits, for a fraction of what a cast costs.
-    ((value + 8_388_608.0).to_bits() & 0xFFFF).min(max) as usize
 }
 
 #[inline(always)]

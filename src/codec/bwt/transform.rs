@@ -33,9 +33,9 @@ pub fn start_count(len: usize) -> usize {
 /// Sorts the suffixes in linear time.
 pub fn forward(original: &[u8]) -> Transformed<Table<u8>> {
     let len = original.len();
- // The sort reads the text at random, so it gets a copy on huge pages.
- let mut text = Table::new(len);
- text.copy_from_slice(original);
+    // The sort reads the text at random, so it gets a copy on huge pages.
+    let mut text = Table::new(len);
+    text.copy_from_slice(original);
     if len <= 1 {
         return Transformed { last_column: text, starts: vec![1; len] };
     }
@@ -140,7 +140,7 @@ mod tests {
         for len in (0..40).chain([SHORTEST_CHAIN, SHORTEST_CHAIN + 3, 3 * SHORTEST_CHAIN + 77]) {
             let text = skewed_bytes(len as u64, len, 5);
             let Transformed { last_column, starts } = forward(&text);
-let transformed = Transformed { last_column: last_column.to_vec(), starts };
+            let transformed = Transformed { last_column: last_column.to_vec(), starts };
             assert!(transformed.last_column == naive_last_column(&text));
             assert_eq!(transformed.starts.len(), start_count(len));
             if len > 0 {

@@ -113,8 +113,8 @@ impl LzwEncoder {
     #[inline(always)]
     fn tend_full_table(&mut self) {
         self.width = self.lzw.widest;
-        let period =
-            ((1 << self.lzw.bits) / CHECKS_PER_TABLE as u64).max(FEWEST_CODES_JUDGED) * u64::from(self.width);
+        let period = ((1 << self.lzw.bits) / CHECKS_PER_TABLE as u64).max(FEWEST_CODES_JUDGED)
+            * u64::from(self.width);
         match self.lzw.reset {
             Reset::Never => {}
             Reset::Full | Reset::Partial => self.clear(),

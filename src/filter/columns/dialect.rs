@@ -19,7 +19,8 @@ pub struct Dialect {
 fn skip_quoted(bytes: &[u8], mut start: usize, has_quotes: bool) -> usize {
     // A doubled quote closes and opens again.
     while has_quotes && bytes.get(start) == Some(&QUOTE) {
-        start = memchr::memchr(QUOTE, &bytes[start + 1..]).map_or(bytes.len(), |close| start + close + 2);
+        start = memchr::memchr(QUOTE, &bytes[start + 1..])
+            .map_or(bytes.len(), |close| start + close + 2);
     }
     start
 }
@@ -50,16 +51,26 @@ impl Dialect {
     /// A title, blank lines and a few ragged rows do not hide it.
     pub fn find(sample: &[u8]) -> (Dialect, usize) {
         let quotings = [true, false].into_iter().skip(usize::from(!sample.contains(&QUOTE)));
-        let candidates = DELIMITERS.into_iter().filter(|delimiter| sample.contains(delimiter)).flat_map(|delimiter| {
-            quotings.clone().map(move |has_quotes| Dialect { delimiter, has_quotes, columns: 1 })
-        });
+        let candidates = DELIMITERS
+            .into_iter()
+            .filter(|delimiter| sample.contains(delimiter))
+            .flat_map(|delimiter| {
+                quotings.clone().map(move |has_quotes| Dialect {
+                    delimiter,
+                    has_quotes,
+                    columns: 1,
+                })
+            });
         let mut best = (Dialect { delimiter: b',', has_quotes: false, columns: 1 }, 0);
         let mut best_score = 0;
         for dialect in candidates {
             let (columns, regular) = dialect.commonest_width(sample);
             // Commas in numbers and spaces in dates are regular too, but make fewer columns.
             let is_usual = !matches!(dialect.delimiter, b':' | b' ');
-            let weight = 16 + 2 * columns.min(8) + 16 * usize::from(is_usual) + 8 * usize::from(matches!(dialect.delimiter, b';' | b'\t' | b'|'));
+            let weight = 16
+                + 2 * columns.min(8)
+                + 16 * usize::from(is_usual)
+                + 8 * usize::from(matches!(dialect.delimiter, b';' | b'\t' | b'|'));
             if regular * weight > best_score {
                 (best, best_score) = ((Dialect { columns, ..dialect }, regular), regular * weight);
             }
@@ -80,7 +91,10 @@ impl Dialect {
             start = next;
         }
         let repeated = by_width.into_iter().filter(|(_, (rows, _))| *rows > 1);
-        repeated.map(|(cells, (_, bytes))| (cells, bytes)).max_by_key(|&(_, bytes)| bytes).unwrap_or((1, 0))
+        repeated
+            .map(|(cells, (_, bytes))| (cells, bytes))
+            .max_by_key(|&(_, bytes)| bytes)
+            .unwrap_or((1, 0))
     }
 }
 

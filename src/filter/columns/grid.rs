@@ -44,8 +44,13 @@ impl<'a> Grid<'a> {
             let missing = columns.saturating_sub(cells);
             // The last cell takes in any extra ones, unless those would break it into lines.
             let extra = &block[bounds[bounds.len() - 1] as usize..newline];
-            let fits = newline < block.len() && missing <= MAX_MISSING.min(columns / 2) && !extra.contains(&b'\n');
-            if !fits || (!std::mem::replace(&mut seen_header, true) && is_header(&block[start..next], &block[next..])) {
+            let fits = newline < block.len()
+                && missing <= MAX_MISSING.min(columns / 2)
+                && !extra.contains(&b'\n');
+            if !fits
+                || (!std::mem::replace(&mut seen_header, true)
+                    && is_header(&block[start..next], &block[next..]))
+            {
                 bounds.truncate(first);
                 shapes.push(ASIDE);
                 aside.extend_from_slice(&block[start..next]);

@@ -124,7 +124,9 @@ impl Base {
         match self {
             Base::Zero => 0,
             Base::Previous => previous,
-            Base::Column(other) => pattern.parse(table.cell(row as usize, other)).unwrap_or(previous),
+            Base::Column(other) => {
+                pattern.parse(table.cell(row as usize, other)).unwrap_or(previous)
+            }
         }
     }
 }
@@ -133,7 +135,12 @@ impl Layout {
     pub const PLAIN: Layout = Layout { coding: Coding::Text, group_by: None, is_sparse: false };
 
     /// The streams of `column`, or none if it has too many different cells for a dictionary.
-    pub fn split(&self, table: &impl Table, column: usize, orders: &mut Orders) -> Option<Vec<Vec<u8>>> {
+    pub fn split(
+        &self,
+        table: &impl Table,
+        column: usize,
+        orders: &mut Orders,
+    ) -> Option<Vec<Vec<u8>>> {
         let cell = |row: u32| table.cell(row as usize, column);
         let (mut rows, mut streams) = (orders.get(table, self.group_by).to_vec(), Vec::new());
         if self.is_sparse {
@@ -153,15 +160,21 @@ impl Layout {
             Coding::Front => streams.push(front::encode(cells)),
             Coding::Dictionary => {
                 let (entries, ids) = dictionary(cells);
-                let skipped = (entries.len() <= MAX_DICTIONARY).then(|| 4 - id_len(entries.len()))?;
+                let skipped =
+                    (entries.len() <= MAX_DICTIONARY).then(|| 4 - id_len(entries.len()))?;
                 streams.push(front::encode(entries));
-                streams.push(ids.iter().flat_map(|id| id.to_be_bytes().into_iter().skip(skipped)).collect());
+                streams.push(
+                    ids.iter().flat_map(|id| id.to_be_bytes().into_iter().skip(skipped)).collect(),
+                );
             }
             Coding::Numbers(pattern, base) => {
-                let (mut differences, mut others, mut previous) = (DifferenceWriter::default(), Vec::new(), 0);
+                let (mut differences, mut others, mut previous) =
+                    (DifferenceWriter::default(), Vec::new(), 0);
                 for &row in &rows {
                     let number = pattern.parse(cell(row));
-                    differences.put(number.map(|number| number - base.value(table, row, pattern, previous)));
+                    differences.put(
+                        number.map(|number| number - base.value(table, row, pattern, previous)),
+                    );
                     others.extend(number.is_none().then(|| cell(row)));
                     previous = number.unwrap_or(previous);
                 }
@@ -183,7 +196,8 @@ impl Layout {
     ) -> Result<Column> {
         let mut rows = orders.get(table, self.group_by).to_vec();
         if self.is_sparse {
-            let (mut runs, mut all) = (ByteReader::new(next_stream()?), std::mem::take(&mut rows).into_iter());
+            let (mut runs, mut all) =
+                (ByteReader::new(next_stream()?), std::mem::take(&mut rows).into_iter());
             while !runs.is_empty() {
                 rows.push(all.nth(runs.size(table.rows())?).or_damaged(MISMATCH)?);
             }
@@ -193,7 +207,8 @@ impl Layout {
         let mut put = |cell: &[u8]| {
             let start = column.bytes.len() as u32;
             append_within(&mut column.bytes, cell, budget)?;
-            column.spans[*unfilled.next().or_damaged(MISMATCH)? as usize] = [start, start + cell.len() as u32];
+            column.spans[*unfilled.next().or_damaged(MISMATCH)? as usize] =
+                [start, start + cell.len() as u32];
             Ok(())
         };
         match &self.coding {
@@ -213,7 +228,8 @@ impl Layout {
             }
             Coding::Numbers(pattern, base) => {
                 let mut differences = DifferenceReader::new(next_stream()?, next_stream()?);
-                let (mut others, mut spelled, mut previous) = (from_lines(next_stream()?, has_quotes), Vec::new(), 0);
+                let (mut others, mut spelled, mut previous) =
+                    (from_lines(next_stream()?, has_quotes), Vec::new(), 0);
                 for &row in &rows {
                     let Some(difference) = differences.next()? else {
                         put(others.next().or_damaged(MISMATCH)?)?;
@@ -251,7 +267,9 @@ impl Layout {
     }
 
     pub fn read(column: usize, reader: &mut ByteReader) -> Result<Layout> {
-        let earlier = |reader: &mut ByteReader| reader.size(column).map(|back| (back > 0).then(|| column - back));
+        let earlier = |reader: &mut ByteReader| {
+            reader.size(column).map(|back| (back > 0).then(|| column - back))
+        };
         let (kind, group_by) = (reader.byte()?, earlier(reader)?);
         let coding = match kind >> 1 {
             0 => Coding::Text,
@@ -259,7 +277,10 @@ impl Layout {
             2 => Coding::Dictionary,
             3 => Coding::Numbers(Pattern::read(reader)?, Base::Zero),
             4 => Coding::Numbers(Pattern::read(reader)?, Base::Previous),
-            5 => Coding::Numbers(Pattern::read(reader)?, Base::Column(earlier(reader)?.or_damaged(MISMATCH)?)),
+            5 => Coding::Numbers(
+                Pattern::read(reader)?,
+                Base::Column(earlier(reader)?.or_damaged(MISMATCH)?),
+            ),
             _ => return Err(Error::Damaged("an unknown kind of column")),
         };
         Ok(Layout { coding, group_by, is_sparse: kind % 2 == 1 })

@@ -98,13 +98,15 @@ impl Filter for Columns {
         let grid = Grid::new(block, dialect);
         // The more columns, the more alike they tend to be, and the more a model for each costs.
         let pooled_below = 64 + 4 * dialect.columns;
-        let mut sink = StreamSink { pooled_below, places: Vec::new(), pool: Vec::new(), alone: Vec::new() };
+        let mut sink =
+            StreamSink { pooled_below, places: Vec::new(), pool: Vec::new(), alone: Vec::new() };
         for stream in [&grid.shapes, &grid.aside_lengths, &grid.aside] {
             sink.put(stream.clone());
         }
         let mut header = vec![dialect.delimiter, dialect.has_quotes.into()];
         put_varint(&mut header, dialect.columns as u64);
-        let (mut planner, mut orders) = (Planner::new(&grid, block.len(), pooled_below), Orders::default());
+        let (mut planner, mut orders) =
+            (Planner::new(&grid, block.len(), pooled_below), Orders::default());
         for column in 0..dialect.columns {
             let mut layout = planner.plan(column);
             let streams = layout.split(&grid, column, &mut orders).unwrap_or_else(|| {
@@ -119,8 +121,11 @@ impl Filter for Columns {
 
     fn join(&self, streams: &[Vec<u8>], len: usize) -> Result<Vec<u8>> {
         const TOO_FEW: &str = "a table has too few streams";
-        let [header, places, pool, alone @ ..] = streams else { return Err(Error::Damaged(TOO_FEW)) };
-        let [mut header, mut places, mut pool] = [header, places, pool].map(|stream| ByteReader::new(stream));
+        let [header, places, pool, alone @ ..] = streams else {
+            return Err(Error::Damaged(TOO_FEW));
+        };
+        let [mut header, mut places, mut pool] =
+            [header, places, pool].map(|stream| ByteReader::new(stream));
         let mut alone = alone.iter();
         let mut next_stream = || match places.size(pool.rest().len() + 1)? {
             0 => alone.next().map(Vec::as_slice).or_damaged(TOO_FEW),
@@ -130,18 +135,24 @@ impl Filter for Columns {
         let (delimiter, has_quotes) = (header.byte()?, header.byte()? == 1);
         let columns = header.size(MAX_COLUMNS.min(len + 1))?;
         let rows = shapes.iter().filter(|&&shape| shape != ASIDE).count();
-        ensure(columns > 0 && rows.saturating_mul(columns.div_ceil(2)) <= len, "a table has too many cells")?;
+        ensure(
+            columns > 0 && rows.saturating_mul(columns.div_ceil(2)) <= len,
+            "a table has too many cells",
+        )?;
 
-        let (mut table, mut orders, mut budget) = (Restored { rows, columns: Vec::new() }, Orders::default(), len);
+        let (mut table, mut orders, mut budget) =
+            (Restored { rows, columns: Vec::new() }, Orders::default(), len);
         for column in 0..columns {
             let layout = Layout::read(column, &mut header)?;
-            let restored = layout.join(&table, &mut orders, &mut next_stream, (has_quotes, budget))?;
+            let restored =
+                layout.join(&table, &mut orders, &mut next_stream, (has_quotes, budget))?;
             budget -= restored.text_len();
             table.columns.push(restored);
         }
         [header, places, pool].into_iter().try_for_each(ByteReader::finish)?;
 
-        let (mut aside_lengths, mut aside) = (ByteReader::new(aside_lengths), ByteReader::new(aside));
+        let (mut aside_lengths, mut aside) =
+            (ByteReader::new(aside_lengths), ByteReader::new(aside));
         let (mut block, mut row) = (memory::reserved(len), 0);
         for &shape in shapes {
             if shape == ASIDE {
@@ -175,9 +186,13 @@ mod tests {
         let (cities, noise) = (skewed_bytes(1, 4000, 150), skewed_bytes(2, 4000, 256));
         let mut text = String::from("id,city,zone,start,end,note\n");
         for (row, (&city, &noise)) in cities.iter().zip(&noise).enumerate() {
-            let (zone, start) = (usize::from(city) * 37 % 11, (row * row * 7919 + usize::from(noise) * 104_729) % 999_983);
+            let (zone, start) = (
+                usize::from(city) * 37 % 11,
+                (row * row * 7919 + usize::from(noise) * 104_729) % 999_983,
+            );
             let note = if row % 50 == 0 { "late" } else { "" };
-            text += &format!("{},c{city}x,z{zone}z,{start},{},{note}\n", 5000 + row, start + row % 3);
+            text +=
+                &format!("{},c{city}x,z{zone}z,{start},{},{note}\n", 5000 + row, start + row % 3);
         }
         let grid = Grid::new(text.as_bytes(), examine(text.as_bytes()).0);
         assert_eq!(grid.aside, b"id,city,zone,start,end,note\n");

@@ -50,7 +50,9 @@ impl Numbered {
     fn repeats_within(&self, key: &Numbered) -> usize {
         let mut last = vec![u32::MAX; key.distinct];
         let pairs = key.ids.iter().zip(&self.ids);
-        pairs.filter(|&(&group, &id)| std::mem::replace(&mut last[group as usize], id) == id).count()
+        pairs
+            .filter(|&(&group, &id)| std::mem::replace(&mut last[group as usize], id) == id)
+            .count()
     }
 }
 
@@ -68,7 +70,12 @@ impl<'a> Planner<'a> {
         let stride = grid.rows().div_ceil(SAMPLE_RUNS).max(1);
         let sampled = (stride - stride / share) / 2..stride - (stride - stride / share) / 2;
         let rows = (0..grid.rows()).filter(|row| sampled.contains(&(row % stride))).collect();
-        Self { sample: Sample { grid, rows }, orders: Orders::default(), recent: VecDeque::new(), smallest: smallest / share }
+        Self {
+            sample: Sample { grid, rows },
+            orders: Orders::default(),
+            recent: VecDeque::new(),
+            smallest: smallest / share,
+        }
     }
 
     /// Call for each column in turn.
@@ -112,7 +119,12 @@ impl<'a> Planner<'a> {
 }
 
 /// The codings worth weighing, the plainest first.
-fn likely_codings(sample: &Sample, filled: &[&[u8]], numbered: &Numbered, recent: &VecDeque<Numbered>) -> Vec<Coding> {
+fn likely_codings(
+    sample: &Sample,
+    filled: &[&[u8]],
+    numbered: &Numbered,
+    recent: &VecDeque<Numbered>,
+) -> Vec<Coding> {
     let is_few = numbered.distinct <= 200.min(filled.len() / 8).max(2);
     let mut codings = if is_few { vec![Coding::Dictionary] } else { vec![Coding::Text] };
     if !is_few && numbered.distinct < filled.len() / 3 {
@@ -124,16 +136,23 @@ fn likely_codings(sample: &Sample, filled: &[&[u8]], numbered: &Numbered, recent
     }
     if let Some(pattern) = Pattern::find(filled).filter(|_| numbered.distinct > 2) {
         let nearest = nearest_column(sample, &pattern, numbered.column, recent);
-        let bases = (!is_few).then_some(Base::Zero).into_iter().chain([Base::Previous]).chain(nearest);
+        let bases =
+            (!is_few).then_some(Base::Zero).into_iter().chain([Base::Previous]).chain(nearest);
         codings.extend(bases.map(|base| Coding::Numbers(pattern.clone(), base)));
     }
     codings
 }
 
 /// The earlier column whose numbers lie closest to this one's, if any is closer than zero is.
-fn nearest_column(sample: &Sample, pattern: &Pattern, column: usize, recent: &VecDeque<Numbered>) -> Option<Base> {
+fn nearest_column(
+    sample: &Sample,
+    pattern: &Pattern,
+    column: usize,
+    recent: &VecDeque<Numbered>,
+) -> Option<Base> {
     let number = |row, column| pattern.parse(sample.cell(row, column));
-    let mut numbers: Vec<(usize, i64)> = (0..sample.rows()).filter_map(|row| Some((row, number(row, column)?))).collect();
+    let mut numbers: Vec<(usize, i64)> =
+        (0..sample.rows()).filter_map(|row| Some((row, number(row, column)?))).collect();
     numbers = numbers.iter().copied().step_by(numbers.len() / 256 + 1).collect();
     let bits = |other: Option<usize>| -> u32 {
         let base = |row| other.and_then(|other| number(row, other)).unwrap_or(0);

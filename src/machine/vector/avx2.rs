@@ -3,7 +3,7 @@
 //! [`Avx2`] is private, and only [`try_run`] hands it to other code, after checking the processor.
 //! So wherever one of its methods runs, the instructions exist.
 
-use super::{EXP_LIMIT, EXPONENT_UNIT, Floats, Kernel, LANES, Lanes, ONE_BITS};
+use super::{Bytes, EXP_LIMIT, EXPONENT_UNIT, Floats, Kernel, LANES, Lanes, ONE_BITS};
 use crate::machine::cpu::{accelerated, has_avx2};
 use bytemuck::cast;
 use std::arch::x86_64::*;
@@ -16,7 +16,7 @@ pub fn try_run<K: Kernel>(kernel: K) -> Result<K::Output, K> {
     }
     Ok(accelerated(
         #[inline(always)]
-        || kernel.run::<Avx2>(),
+        || kernel.run::<Avx2<true>>(),
     ))
 }
 
@@ -35,21 +35,29 @@ macro_rules! each_half {
         let $half = low;
         let low = avx2!($instructions);
         let $half = high;
-        Avx2(low, avx2!($instructions))
+        Self::new(low, avx2!($instructions))
     }};
 }
 
 #[derive(Clone, Copy)]
-struct Avx2(__m256, __m256);
+struct Avx2<const WIDE: bool>(__m256, __m256);
+
+impl<const WIDE: bool> Avx2<WIDE> {
+    /// A narrow vector forgets its upper half, so the compiler drops the work on it.
+    #[inline(always)]
+    fn new(low: __m256, high: __m256) -> Self {
+        Self(low, if WIDE { high } else { cast([0u8; 32]) })
+    }
+}
 
 macro_rules! lane_by_lane {
     ($($operator:ident $method:ident $instruction:ident),*) => {$(
-        impl $operator for Avx2 {
+        impl<const WIDE: bool> $operator for Avx2<WIDE> {
             type Output = Self;
 
             #[inline(always)]
             fn $method(self, other: Self) -> Self {
-                avx2!(Self($instruction(self.0, other.0), $instruction(self.1, other.1)))
+                avx2!(Self::new($instruction(self.0, other.0), $instruction(self.1, other.1)))
             }
         }
     )*};
@@ -57,11 +65,13 @@ macro_rules! lane_by_lane {
 
 lane_by_lane!(Add add _mm256_add_ps, Sub sub _mm256_sub_ps, Mul mul _mm256_mul_ps);
 
-impl Floats for Avx2 {
+impl<const WIDE: bool> Floats for Avx2<WIDE> {
+    type Narrow = Avx2<false>;
+
     #[inline(always)]
     fn load(lanes: &Lanes) -> Self {
         let [low, high] = cast(*lanes);
-        Self(low, high)
+        Self::new(low, high)
     }
 
     #[inline(always)]
@@ -71,7 +81,7 @@ impl Floats for Avx2 {
 
     #[inline(always)]
     fn splat(value: f32) -> Self {
-        avx2!(Self(_mm256_set1_ps(value), _mm256_set1_ps(value)))
+        avx2!(Self::new(_mm256_set1_ps(value), _mm256_set1_ps(value)))
     }
 
     #[inline(always)]
@@ -100,7 +110,61 @@ impl Floats for Avx2 {
             let lasts = _mm256_permute_ps::<0xFF>(sums);
             _mm256_add_ps(sums, _mm256_permute2f128_ps::<0x08>(lasts, lasts))
         });
-        avx2!(Self(low, _mm256_add_ps(high, _mm256_permutevar8x32_ps(low, _mm256_set1_epi32(7)))))
+        avx2!(Self::new(
+            low,
+            _mm256_add_ps(high, _mm256_permutevar8x32_ps(low, _mm256_set1_epi32(7)))
+        ))
+    }
+
+    #[inline(always)]
+    fn sum(self) -> f32 {
+        avx2!({
+            let eight = if WIDE { _mm256_add_ps(self.0, self.1) } else { self.0 };
+            let four = _mm_add_ps(_mm256_castps256_ps128(eight), _mm256_extractf128_ps::<1>(eight));
+            let two = _mm_add_ps(four, _mm_movehl_ps(four, four));
+            _mm_cvtss_f32(_mm_add_ss(two, _mm_movehdup_ps(two)))
+        })
+    }
+
+    #[inline(always)]
+    fn min(self, other: Self) -> Self {
+        avx2!(Self::new(_mm256_min_ps(self.0, other.0), _mm256_min_ps(self.1, other.1)))
+    }
+
+    #[inline(always)]
+    fn max(self, other: Self) -> Self {
+        avx2!(Self::new(_mm256_max_ps(self.0, other.0), _mm256_max_ps(self.1, other.1)))
+    }
+
+    #[inline(always)]
+    fn floor(self) -> Self {
+        each_half!(self, |half| _mm256_floor_ps(half))
+    }
+
+    #[inline(always)]
+    fn from_bytes(lanes: [u8; LANES]) -> Self {
+        let (low, high) = (cast(lanes), avx2!(_mm_srli_si128::<8>(cast(lanes))));
+        Self::from_whole(cast(avx2!([_mm256_cvtepu8_epi32(low), _mm256_cvtepu8_epi32(high)])))
+    }
+
+    #[inline(always)]
+    fn add_to(self, lanes: &mut Lanes) {
+        let (sum, kept) =
+            ((Self::load(lanes) + self).lanes(), if WIDE { LANES } else { LANES / 2 });
+        lanes.0[..kept].copy_from_slice(&sum.0[..kept]);
+    }
+
+    #[inline(always)]
+    fn from_whole(lanes: [i32; LANES]) -> Self {
+        let [low, high] = cast(lanes);
+        avx2!(Self::new(_mm256_cvtepi32_ps(low), _mm256_cvtepi32_ps(high)))
+    }
+
+    #[inline(always)]
+    fn positive(self) -> u32 {
+        let Self(low, high) =
+            each_half!(self, |half| _mm256_cmp_ps::<_CMP_GT_OQ>(half, _mm256_setzero_ps()));
+        avx2!(_mm256_movemask_ps(low) | _mm256_movemask_ps(high) << 8) as u32
     }
 
     #[inline(always)]
@@ -120,10 +184,69 @@ impl Floats for Avx2 {
             let low_stays = _mm256_cmpgt_epi32(_mm256_setr_epi32(0, 1, 2, 3, 4, 5, 6, 7), dropped);
             let high_stays =
                 _mm256_cmpgt_epi32(_mm256_setr_epi32(8, 9, 10, 11, 12, 13, 14, 15), dropped);
-            Self(
+            Self::new(
                 _mm256_blendv_ps(low, self.0, cast(low_stays)),
                 _mm256_blendv_ps(high, self.1, cast(high_stays)),
             )
         })
+    }
+}
+
+/// For each lane dropped, where each lane then comes from.
+static PUSHED: [[u8; LANES]; LANES] = {
+    let (mut shuffles, mut cell) = ([[0; LANES]; LANES], 0);
+    while cell < LANES * LANES {
+        let (dropped, lane) = (cell / LANES, cell % LANES);
+        shuffles[dropped][lane] = (lane - (0 < lane && lane <= dropped) as usize) as u8;
+        cell += 1;
+    }
+    shuffles
+};
+
+impl<const WIDE: bool> Bytes for Avx2<WIDE> {
+    #[inline(always)]
+    fn find(bytes: &[u8; LANES], byte: u8) -> usize {
+        let equal =
+            avx2!(_mm_movemask_epi8(_mm_cmpeq_epi8(cast(*bytes), _mm_set1_epi8(byte as i8))));
+        (equal | 1 << (LANES - 1)).trailing_zeros() as usize
+    }
+
+    #[inline(always)]
+    fn with_first(bytes: [u8; LANES], first: u8) -> [u8; LANES] {
+        cast(avx2!(_mm_insert_epi8::<0>(cast(bytes), first.into())))
+    }
+
+    #[inline(always)]
+    fn total(bytes: &[u8; LANES]) -> u32 {
+        avx2!({
+            let halves = _mm_sad_epu8(cast(*bytes), _mm_setzero_si128());
+            _mm_cvtsi128_si32(_mm_add_epi32(halves, _mm_unpackhi_epi64(halves, halves))) as u32
+        })
+    }
+
+    #[inline(always)]
+    fn largest(bytes: &[u8; LANES], skipped: u32) -> usize {
+        const BITS: [u16; LANES] =
+            [1, 2, 4, 8, 16, 32, 64, 128, 256, 512, 1024, 2048, 4096, 8192, 16384, 32768];
+        const PLACES: [u16; LANES] =
+            [!0, !1, !2, !3, !4, !5, !6, !7, !8, !9, !10, !11, !12, !13, !14, !15];
+        // There is an instruction for the smallest: take each value's complement, above its lane.
+        avx2!({
+            let bits = _mm256_and_si256(_mm256_set1_epi16(skipped as i16), cast(BITS));
+            let kept = _mm256_cmpeq_epi16(bits, _mm256_setzero_si256());
+            let values =
+                _mm256_and_si256(_mm256_slli_epi16::<8>(_mm256_cvtepu8_epi16(cast(*bytes))), kept);
+            let keys =
+                _mm256_xor_si256(_mm256_xor_si256(values, cast(PLACES)), _mm256_set1_epi16(0xFF));
+            let keys =
+                _mm_min_epu16(_mm256_castsi256_si128(keys), _mm256_extracti128_si256::<1>(keys));
+            _mm_cvtsi128_si32(_mm_minpos_epu16(keys)) as usize % LANES
+        })
+    }
+
+    #[inline(always)]
+    fn push_front_byte(bytes: &mut [u8; LANES], first: u8, dropped: usize) {
+        let shuffle = cast(PUSHED[dropped % LANES]);
+        *bytes = Self::with_first(cast(avx2!(_mm_shuffle_epi8(cast(*bytes), shuffle))), first);
     }
 }

@@ -27,8 +27,47 @@ const ONE_BITS: i32 = 127 << 23;
 #[repr(C, align(64))]
 pub struct Lanes(pub [f32; LANES]);
 
-/// Sixteen floats in registers.
-pub trait Floats: Copy + Add<Output = Self> + Sub<Output = Self> + Mul<Output = Self> {
+/// Operations on sixteen bytes.
+pub trait Bytes {
+    /// The first lane that equals `byte`, or else the last lane.
+    fn find(bytes: &[u8; LANES], byte: u8) -> usize;
+    fn with_first(bytes: [u8; LANES], first: u8) -> [u8; LANES];
+    fn total(bytes: &[u8; LANES]) -> u32;
+    /// The first largest lane, taking those whose bit is set in `skipped` as zero.
+    fn largest(bytes: &[u8; LANES], skipped: u32) -> usize;
+    /// Moves the lanes before `dropped` up by one, and puts `first` in lane 0.
+    fn push_front_byte(bytes: &mut [u8; LANES], first: u8, dropped: usize);
+}
+
+/// [`Floats::exp2`] of one number.
+#[inline(always)]
+pub fn exp2(power: f32) -> f32 {
+    // Written so that a NaN becomes the limit, as it does in the vector instructions.
+    let power = if power < EXP_LIMIT { power } else { EXP_LIMIT };
+    let power = if power > -EXP_LIMIT { power } else { -EXP_LIMIT };
+    f32::from_bits(((power * EXPONENT_UNIT) as i32 + ONE_BITS) as u32)
+}
+
+/// [`Floats::log2`] of one number.
+#[inline(always)]
+pub fn log2(value: f32) -> f32 {
+    (value.to_bits() as i32).wrapping_sub(ONE_BITS) as f32 * (1.0 / EXPONENT_UNIT)
+}
+
+/// `value`, which is not negative and below 2^22, rounded to the nearest whole number.
+#[inline(always)]
+pub fn nearest_whole(value: f32) -> u32 {
+    // Adding 2^23 leaves the whole number in the low bits, for a fraction of what a cast costs.
+    (value + EXPONENT_UNIT).to_bits() & 0x3F_FFFF
+}
+
+/// Sixteen floats in registers. The same type brings the byte operations of its instruction set.
+pub trait Floats:
+    Bytes + Copy + Add<Output = Self> + Sub<Output = Self> + Mul<Output = Self>
+{
+    /// A faster type for work in which the upper eight lanes are zero or unused. It may drop them.
+    type Narrow: Floats;
+
     fn load(lanes: &Lanes) -> Self;
     fn lanes(self) -> Lanes;
     fn splat(value: f32) -> Self;
@@ -38,6 +77,16 @@ pub trait Floats: Copy + Add<Output = Self> + Sub<Output = Self> + Mul<Output = 
     fn log2(self) -> Self;
     /// Each lane plus all before it.
     fn running_sums(self) -> Self;
+    /// All lanes added, by halves: the upper eight onto the lower, and so on.
+    fn sum(self) -> f32;
+    fn min(self, other: Self) -> Self;
+    fn max(self, other: Self) -> Self;
+    fn floor(self) -> Self;
+    fn from_bytes(lanes: [u8; LANES]) -> Self;
+    /// Lanes of whole numbers, which must be below 2^24.
+    fn from_whole(lanes: [i32; LANES]) -> Self;
+    /// A bit for each lane above zero.
+    fn positive(self) -> u32;
     /// Each lane rounded toward zero. The lanes must fit.
     fn whole(self) -> [i32; LANES];
     /// Moves the lanes before `dropped` up by one, and puts `first` in lane 0.
@@ -81,7 +130,7 @@ mod tests {
     struct EveryOperation(Lanes, Lanes, usize);
 
     impl Kernel for EveryOperation {
-        type Output = (Vec<Lanes>, [i32; LANES]);
+        type Output = (Vec<Lanes>, [i32; LANES], [usize; 3], [u8; LANES]);
 
         fn run<F: Floats>(self) -> Self::Output {
             let (one, other) = (F::load(&self.0), F::load(&self.1));
@@ -90,9 +139,26 @@ mod tests {
                 one.exp2(),
                 other.exp2().log2(),
                 one.running_sums(),
+                F::splat(one.sum()),
+                F::splat(one.positive() as f32),
+                F::from_whole(one.whole()),
+                F::from_bytes(self.1.0.map(|lane| lane as u8)),
+                one.min(other).floor() + one.max(other),
                 one.push_front(7.0, self.2),
             ];
-            (results.map(F::lanes).to_vec(), (one * other).whole())
+            let mut bytes = self.0.0.map(|lane| lane as i8 as u8 & 0x8F);
+            let found = [
+                F::find(&bytes, self.2 as u8),
+                F::total(&bytes) as usize,
+                F::largest(&bytes, self.1.0[0].to_bits()),
+            ];
+            F::push_front_byte(&mut bytes, 77, self.2);
+            (
+                results.map(F::lanes).to_vec(),
+                (one * other).whole(),
+                found,
+                F::with_first(bytes, bytes[5]),
+            )
         }
     }
 

@@ -1,6 +1,6 @@
 //! The definition of each vector operation, in portable Rust.
 
-use super::{EXP_LIMIT, EXPONENT_UNIT, Floats, LANES, Lanes, ONE_BITS};
+use super::{Bytes, Floats, LANES, Lanes, exp2, log2};
 use std::array::from_fn;
 use std::ops::{Add, Mul, Sub};
 
@@ -23,6 +23,8 @@ macro_rules! lane_by_lane {
 lane_by_lane!(Add add, Sub sub, Mul mul);
 
 impl Floats for Plain {
+    type Narrow = Plain;
+
     fn load(lanes: &Lanes) -> Self {
         Self(lanes.0)
     }
@@ -36,15 +38,11 @@ impl Floats for Plain {
     }
 
     fn exp2(self) -> Self {
-        Self(self.0.map(|power| {
-            // Written so that a NaN becomes the limit, as it does in the vector instructions.
-            let power = if power < EXP_LIMIT { power.max(-EXP_LIMIT) } else { EXP_LIMIT };
-            f32::from_bits(((power * EXPONENT_UNIT) as i32 + ONE_BITS) as u32)
-        }))
+        Self(self.0.map(exp2))
     }
 
     fn log2(self) -> Self {
-        Self(self.0.map(|value| (value.to_bits() as i32 - ONE_BITS) as f32 * (1.0 / EXPONENT_UNIT)))
+        Self(self.0.map(log2))
     }
 
     /// Within fours, then within eights, then across: the order that registers allow.
@@ -62,6 +60,41 @@ impl Floats for Plain {
         sums
     }
 
+    fn sum(mut self) -> f32 {
+        for half in [8, 4, 2, 1] {
+            (0..half).for_each(|lane| self.0[lane] += self.0[lane + half]);
+        }
+        self.0[0]
+    }
+
+    fn min(self, other: Self) -> Self {
+        Self(from_fn(
+            |lane| if self.0[lane] < other.0[lane] { self.0[lane] } else { other.0[lane] },
+        ))
+    }
+
+    fn max(self, other: Self) -> Self {
+        Self(from_fn(
+            |lane| if self.0[lane] > other.0[lane] { self.0[lane] } else { other.0[lane] },
+        ))
+    }
+
+    fn floor(self) -> Self {
+        Self(self.0.map(f32::floor))
+    }
+
+    fn from_bytes(lanes: [u8; LANES]) -> Self {
+        Self(lanes.map(f32::from))
+    }
+
+    fn from_whole(lanes: [i32; LANES]) -> Self {
+        Self(lanes.map(|value| value as f32))
+    }
+
+    fn positive(self) -> u32 {
+        (0..LANES).map(|lane| u32::from(self.0[lane] > 0.0) << lane).sum()
+    }
+
     fn whole(self) -> [i32; LANES] {
         self.0.map(|value| value as i32)
     }
@@ -70,5 +103,30 @@ impl Floats for Plain {
         self.0.copy_within(..dropped, 1);
         self.0[0] = first;
         self
+    }
+}
+
+impl Bytes for Plain {
+    fn find(bytes: &[u8; LANES], byte: u8) -> usize {
+        bytes.iter().position(|&lane| lane == byte).unwrap_or(LANES - 1)
+    }
+
+    fn with_first(mut bytes: [u8; LANES], first: u8) -> [u8; LANES] {
+        bytes[0] = first;
+        bytes
+    }
+
+    fn total(bytes: &[u8; LANES]) -> u32 {
+        bytes.iter().copied().map(u32::from).sum()
+    }
+
+    fn largest(bytes: &[u8; LANES], skipped: u32) -> usize {
+        let value = |&lane: &usize| if skipped >> lane & 1 == 0 { bytes[lane] } else { 0 };
+        (0..LANES).rev().max_by_key(value).unwrap_or(0)
+    }
+
+    fn push_front_byte(bytes: &mut [u8; LANES], first: u8, dropped: usize) {
+        bytes.copy_within(..dropped, 1);
+        bytes[0] = first;
     }
 }

@@ -1,0 +1,212 @@
+//! The contexts: different summaries of the text so far, each as a hash.
+//!
+//! A model with `N` contexts has the first `N` of one list, and computes only what those need.
+
+use crate::machine::memory;
+
+pub const LIGHT: usize = 4;
+pub const MIDDLE: usize = 8;
+pub const FULL: usize = 13;
+
+/// Record lengths that are looked for.
+const LONGEST_RECORD: usize = 4096;
+/// Votes that a record length needs, and its lead over the present one.
+const ENOUGH_VOTES: u16 = 32;
+const LEAD: u16 = 8;
+/// How far along the line above a separator is looked for.
+const SEPARATOR_REACH: usize = 24;
+
+#[inline(always)]
+pub fn combine(one: u64, other: u64) -> u64 {
+    (one.rotate_left(29) ^ other).wrapping_mul(0x9E37_79B9_7F4A_7C15)
+}
+
+/// For each byte, its class: `a`, `A` or `0` if it belongs in a word, otherwise itself.
+static CLASSES: [u8; 256] = {
+    let (mut classes, mut byte) = ([0; 256], 0);
+    while byte < 256 {
+        classes[byte] = match byte as u8 {
+            b'a'..=b'z' | 0x80.. => b'a',
+            b'A'..=b'Z' => b'A',
+            b'0'..=b'9' => b'0',
+            other => other,
+        };
+        byte += 1;
+    }
+    classes
+};
+
+#[inline(always)]
+fn is_in_word(byte: u8) -> bool {
+    matches!(CLASSES[usize::from(byte)], b'a' | b'A' | b'0')
+}
+
+/// What is remembered of the latest text. It is small, so it can be tried out with a guess.
+#[derive(Clone, Copy, Default)]
+pub struct Recent {
+    /// The last eight bytes, latest lowest, and the eight before those.
+    pub bytes: u64,
+    pub older_bytes: u64,
+    /// Hashes of the current word, which is 0 between words, and of the two before.
+    words: [u64; 3],
+    /// The last classes of byte, with each run as one.
+    classes: u32,
+    /// The last eight bytes, with each number as one `0`.
+    without_numbers: u64,
+    line_start: usize,
+    /// The place in the line above that corresponds, word for word, to this one.
+    above: usize,
+}
+
+impl Recent {
+    /// These summaries with `byte` added after `text`.
+    #[inline(always)]
+    pub fn after<const N: usize>(mut self, text: &[u8], byte: u8) -> Self {
+        self.older_bytes = self.older_bytes << 8 | self.bytes >> 56;
+        self.bytes = self.bytes << 8 | u64::from(byte);
+        let (class, [word, previous, _]) = (CLASSES[usize::from(byte)], self.words);
+        if is_in_word(byte) {
+            self.words[0] = combine(word, u64::from(byte.to_ascii_lowercase()));
+        } else if word != 0 {
+            self.words = [0, word, previous];
+        }
+        if N > LIGHT {
+            let is_same_number = class == b'0' && self.without_numbers as u8 == b'0';
+            let masked = if class == b'0' { class } else { byte };
+            self.without_numbers =
+                self.without_numbers << (8 * u32::from(!is_same_number)) | u64::from(masked);
+        }
+        if N > MIDDLE {
+            self.classes =
+                self.classes << (8 * u32::from(class != self.classes as u8)) | u32::from(class);
+            let line_above = text.get(self.above..self.line_start).unwrap_or_default();
+            if byte == b'\n' {
+                (self.above, self.line_start) = (self.line_start, text.len() + 1);
+            } else if is_in_word(byte) {
+                self.above += usize::from(line_above.first().is_some_and(|&byte| is_in_word(byte)));
+            } else if let Some(at) =
+                line_above.iter().take(SEPARATOR_REACH).position(|&above| above == byte)
+            {
+                self.above += at + 1;
+            }
+        }
+        self
+    }
+}
+
+/// What is remembered of the whole text, for the larger models.
+pub struct Distant {
+    /// For each pair of bytes, the last four bytes that followed it.
+    followers: Vec<u32>,
+    /// For each hashed pair of bytes, where it last was and how far that was from the time before.
+    sightings: Vec<[u32; 2]>,
+    votes: Vec<u16>,
+    /// The length of the records that the data seems to consist of, or 0.
+    record: usize,
+}
+
+impl Distant {
+    pub fn new<const N: usize>() -> Self {
+        let only_above = |model: usize, len: usize| if N > model { len } else { 0 };
+        Self {
+            followers: memory::zeroed(only_above(LIGHT, 1 << 16)),
+            sightings: memory::zeroed(only_above(MIDDLE, 1 << 12)),
+            votes: memory::zeroed(only_above(MIDDLE, LONGEST_RECORD)),
+            record: 0,
+        }
+    }
+
+    /// Learns from the byte at `position`, which is the latest in `recent`.
+    #[inline(always)]
+    pub fn learn<const N: usize>(&mut self, recent: &Recent, position: usize) {
+        if N > LIGHT {
+            let followers = &mut self.followers[usize::from((recent.bytes >> 8) as u16)];
+            *followers = *followers << 8 | u32::from(recent.bytes as u8);
+        }
+        if N <= MIDDLE {
+            return;
+        }
+        // A pair of bytes seen three times at equal distances votes for that distance.
+        let sighting = &mut self.sightings[(combine(0, recent.bytes << 48 >> 48) >> 52) as usize];
+        let distance = position - sighting[0] as usize;
+        if distance == sighting[1] as usize && (3..LONGEST_RECORD).contains(&distance) {
+            self.votes[distance] += 1;
+            if self.votes[distance] > ENOUGH_VOTES.max(self.votes[self.record] + LEAD) {
+                self.record = distance;
+            }
+        }
+        *sighting = [position as u32, distance as u32];
+        if position.is_multiple_of(LONGEST_RECORD) {
+            self.votes.iter_mut().for_each(|votes| *votes -= votes.div_ceil(4));
+            self.record *= usize::from(self.votes[self.record] >= ENOUGH_VOTES);
+        }
+    }
+
+    /// For the byte at `position`: the bytes one and two records back, and its place in its record.
+    #[inline(always)]
+    pub fn in_record(&self, text: &[u8], position: usize) -> Option<[u64; 3]> {
+        let start = position.checked_sub(2 * self.record).filter(|_| self.record > 0)?;
+        let place = position as u32 % self.record as u32;
+        Some([text[start + self.record].into(), text[start].into(), place.into()])
+    }
+
+    /// The contexts of the byte after `recent`, whose latest byte comes just after `text`.
+    /// Candidates are drawn from them in this order.
+    #[inline(always)]
+    pub fn hashes<const N: usize>(&self, recent: &Recent, text: &[u8]) -> [u64; N] {
+        let order = |bytes: u32| recent.bytes << (64 - 8 * bytes) >> (64 - 8 * bytes);
+        let [word, previous, before_previous] = recent.words;
+        let in_word = combine(word, order(1));
+        let mut all = [0; FULL];
+        if N == LIGHT {
+            all[..LIGHT].copy_from_slice(&[
+                order(6),
+                order(4),
+                combine(word, if word == 0 { order(3) } else { 0 }),
+                order(2),
+            ]);
+        } else {
+            all[..MIDDLE].copy_from_slice(&[
+                order(6),
+                order(4),
+                order(3),
+                order(2),
+                order(1),
+                combine(word, if word == 0 { order(2) } else { 0 }),
+                combine(in_word, previous),
+                recent.without_numbers,
+            ]);
+        }
+        if N > MIDDLE {
+            let above = |offset: usize| {
+                text.get(recent.above.wrapping_add(offset)).map_or(0, |&byte| u64::from(byte))
+            };
+            let by_layout = match self.in_record(text, text.len() + 1) {
+                Some([up, two_up, place]) => {
+                    [up << 16 | place, 1 << 32 | up << 16 | two_up << 8 | order(1)]
+                }
+                None => [
+                    1 << 32
+                        | above(0) << 16
+                        | above(1) << 8
+                        | u64::from(above(usize::MAX) == order(1)),
+                    order(4) >> 16,
+                ],
+            };
+            all[MIDDLE..].copy_from_slice(&[
+                combine(in_word, before_previous),
+                u64::from(self.followers[order(2) as usize]) << 8 | order(1),
+                recent.classes.into(),
+                by_layout[0],
+                by_layout[1],
+            ]);
+        }
+        let mut hashes = [0; N];
+        for (index, hash) in hashes.iter_mut().enumerate() {
+            *hash = combine(index as u64 + 1, 0)
+                .wrapping_add(all[index])
+                .wrapping_mul(0xD6E8_FEB8_6659_FD93);
+        }
+        hashes
+    }
+}

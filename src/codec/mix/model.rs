@@ -1,0 +1,346 @@
+//! The steps for one byte, the same in both directions.
+//!
+//! Speed comes from three things:
+//!
+//! - The next byte's slots are fetched while this one is coded. The encoder knows the byte; the
+//!   decoder bets on the first candidate, and fetches again if it loses.
+//! - Deep in a long match, one yes/no stands for the byte, and no context is touched.
+//! - Where the candidates keep failing, as in data that is already compressed, few are offered.
+
+use super::contexts::{Distant, LIGHT, MIDDLE, Recent};
+use super::fallback::Fallback;
+use super::matches::Matcher;
+use super::mixer::{Evidence, Mixer, RANKS, by_counts};
+use super::slots::{Slot, Slots, table_size};
+use crate::entropy::direction::Direction;
+use crate::entropy::range::PROBABILITY_BITS;
+use crate::machine::vector::{Floats, LANES, nearest_whole};
+use std::marker::PhantomData;
+
+/// Bytes that the two match models look for. From the first length, the match's byte is also the
+/// first candidate.
+const LONG_MATCH: usize = 12;
+const SHORT_MATCH: usize = 6;
+/// How fast the chance that a long match goes on is learned.
+const SURE_RATE: f32 = 0.004;
+/// No model offers more candidates.
+const MAX_CANDIDATES: usize = 14;
+/// Only this many are offered while more than the limit of recent bytes were not among them.
+const FEW_CANDIDATES: usize = 2;
+const UNEXPECTED_LIMIT: f32 = 0.75;
+const UNEXPECTED_RATE: f32 = 0.03;
+
+/// Where the three models differ, apart from their contexts.
+struct Effort {
+    /// From this length a match is the only evidence. Halving the light model's costs 5%.
+    sure_from: usize,
+    /// Steps take most of the time. Going from 5 to 8 gains 0.8%, and from 14 to 20, 0.4%.
+    candidates: usize,
+    matchers: usize,
+    fallback_contexts: usize,
+}
+
+/// What a byte leads to, worked out ahead of time.
+#[derive(Clone, Copy)]
+struct Next<const N: usize> {
+    byte: u8,
+    recent: Recent,
+    hashes: [u64; N],
+}
+
+/// The contexts of the byte being coded, as candidates are taken from them.
+struct Round<V, const N: usize> {
+    indices: [usize; N],
+    slots: [Slot; N],
+    /// For each context, the sum of the counts not yet offered.
+    remaining: V,
+    /// The context that candidates come from, and a bit for each of its lanes already offered.
+    source: usize,
+    offered: u32,
+    /// For each context, the lowest place class that it reports: 3 if it is new, else 0 or less.
+    newness: V,
+    /// A bit for each context that has been seen before.
+    seen: usize,
+    refused: [u8; MAX_CANDIDATES],
+    rank: usize,
+    /// What each match expects, until that is refused.
+    expected: [Option<u8>; 2],
+}
+
+/// `N` is the number of contexts. `V` is `F`, or its narrow form if eight lanes hold all sources.
+pub struct Model<F, V, const N: usize> {
+    recent: Recent,
+    /// Of the next byte's contexts; none after a byte that took the fast path.
+    hashes: Option<[u64; N]>,
+    distant: Distant,
+    slots: Slots,
+    matchers: [Matcher; 2],
+    mixer: Mixer,
+    fallback: Fallback,
+    /// The chance that a long match goes on, by the logarithm of its length.
+    sure: [f32; 32],
+    /// Two bits for each recent key.
+    keys: usize,
+    /// The share of recent bytes that no candidate was.
+    unexpected: f32,
+    floats: PhantomData<(F, V)>,
+}
+
+#[inline(always)]
+fn code_answer(direction: &mut impl Direction, probability: f32, yes: bool) -> bool {
+    const WHOLE: u32 = 1 << PROBABILITY_BITS;
+    direction.bit(nearest_whole(probability * WHOLE as f32).clamp(1, WHOLE - 1), yes)
+}
+
+impl<F: Floats, V: Floats, const N: usize> Model<F, V, N> {
+    const EFFORT: Effort = match N {
+        LIGHT => Effort { sure_from: 32, candidates: 5, matchers: 1, fallback_contexts: 2 },
+        MIDDLE => Effort { sure_from: 64, candidates: 9, matchers: 1, fallback_contexts: 2 },
+        _ => {
+            Effort { sure_from: 128, candidates: MAX_CANDIDATES, matchers: 2, fallback_contexts: 4 }
+        }
+    };
+    /// The contexts, the matches, and the recent keys.
+    const SOURCES: usize = N + Self::EFFORT.matchers + 1;
+
+    #[inline(always)]
+    pub fn new(len: usize, memory: usize) -> Self {
+        Self {
+            recent: Recent::default(),
+            hashes: Some([0; N]),
+            distant: Distant::new::<N>(),
+            slots: Slots::new(table_size(N, len, memory)),
+            matchers: [
+                Matcher::new(LONG_MATCH, len),
+                Matcher::new(SHORT_MATCH, len * (Self::EFFORT.matchers - 1)),
+            ],
+            mixer: Mixer::new(N),
+            fallback: Fallback::new(Self::EFFORT.fallback_contexts),
+            sure: [0.98; 32],
+            keys: 0,
+            unexpected: 0.0,
+            floats: PhantomData,
+        }
+    }
+
+    /// Codes the byte after `text`, and learns it. A decoder ignores `byte`.
+    #[inline(always)]
+    pub fn code<D: Direction>(&mut self, direction: &mut D, text: &[u8], byte: u8) -> u8 {
+        // A match that fails the fast path is still the first candidate, but is not asked about again.
+        let mut match_refused = false;
+        if self.matchers[0].len >= Self::EFFORT.sure_from
+            && let Some(expected) = self.matchers[0].expected(text)
+        {
+            let chance = &mut self.sure[self.matchers[0].len.ilog2() as usize % 32];
+            let goes_on = code_answer(direction, *chance, byte == expected);
+            *chance += (if goes_on { 1.0 } else { 1e-3 } - *chance) * SURE_RATE;
+            if goes_on {
+                self.hashes = None;
+                self.advance(self.recent.after::<N>(text, expected), text, 0);
+                return expected;
+            }
+            match_refused = true;
+        }
+        let mut next = D::ENCODES.then(
+            #[inline(always)]
+            || self.look_ahead(text, byte),
+        );
+        let mut round = self.begin_round(text);
+        let limit = if self.unexpected > UNEXPECTED_LIMIT {
+            FEW_CANDIDATES
+        } else {
+            Self::EFFORT.candidates
+        };
+        let mut coded = None;
+        while coded.is_none() && round.rank < limit {
+            let Some(candidate) = self.next_candidate(&mut round) else { break };
+            if next.is_none() {
+                next = Some(self.look_ahead(text, candidate));
+            }
+            let is_open = !std::mem::take(&mut match_refused);
+            let is_right = if N == LIGHT {
+                self.offer::<2>(direction, &mut round, (candidate, byte), is_open)
+            } else {
+                self.offer::<4>(direction, &mut round, (candidate, byte), is_open)
+            };
+            coded = is_right.then_some(candidate);
+        }
+        let (byte, key_class) = match coded {
+            Some(byte) => (byte, (round.rank - 1).min(2)),
+            None => (self.code_unexpected(direction, text, &round.refused[..round.rank], byte), 3),
+        };
+        let next = match next {
+            Some(next) if next.byte == byte => next,
+            _ => self.look_ahead(text, byte),
+        };
+        for context in 0..N {
+            *self.slots.get(round.indices[context]) = round.slots[context].with::<F>(byte);
+        }
+        // The small floor keeps the average out of the slow subnormal numbers.
+        self.unexpected +=
+            (if coded.is_none() { 1.0 } else { 1e-6 } - self.unexpected) * UNEXPECTED_RATE;
+        self.hashes = Some(next.hashes);
+        self.advance(next.recent, text, key_class);
+        byte
+    }
+
+    /// Works out the contexts that would hold after `byte`, and starts fetching them.
+    #[inline(always)]
+    fn look_ahead(&self, text: &[u8], byte: u8) -> Next<N> {
+        let recent = self.recent.after::<N>(text, byte);
+        let hashes = self.distant.hashes::<N>(&recent, text);
+        for hash in hashes {
+            self.slots.prefetch(hash);
+        }
+        for matcher in &self.matchers[..Self::EFFORT.matchers] {
+            matcher.prefetch(&recent);
+        }
+        Next { byte, recent, hashes }
+    }
+
+    #[inline(always)]
+    fn advance(&mut self, recent: Recent, text: &[u8], key_class: usize) {
+        self.recent = recent;
+        self.keys = self.keys << 2 | key_class;
+        self.distant.learn::<N>(&recent, text.len());
+        for matcher in &mut self.matchers[..Self::EFFORT.matchers] {
+            matcher.learn(text, recent.bytes as u8);
+        }
+    }
+
+    #[inline(always)]
+    fn begin_round(&mut self, text: &[u8]) -> Round<V, N> {
+        let hashes = match self.hashes {
+            Some(hashes) => hashes,
+            None => self.distant.hashes::<N>(&self.recent, &text[..text.len() - 1]),
+        };
+        let mut expected = [None; 2];
+        // The long match is kept while it holds; the short one always moves to the latest.
+        for (index, keep_from) in
+            [LONG_MATCH, usize::MAX].into_iter().enumerate().take(Self::EFFORT.matchers)
+        {
+            self.matchers[index].search(&self.recent, text, keep_from);
+            expected[index] = self.matchers[index].expected(text);
+        }
+        let mut indices = [0; N];
+        let (mut slots, mut totals) = ([bytemuck::Zeroable::zeroed(); N], [0; LANES]);
+        for context in 0..N {
+            (indices[context], slots[context]) = self.slots.find::<F>(hashes[context]);
+            totals[context] = F::total(&slots[context].counts) as i32;
+        }
+        let remaining = V::from_whole(totals);
+        let (seen, newness) =
+            (remaining.positive() as usize, V::splat(3.0) - remaining * V::splat(3.0));
+        let source = (seen | 1 << N).trailing_zeros() as usize;
+        Round {
+            indices,
+            slots,
+            remaining,
+            source,
+            offered: 0,
+            newness,
+            seen,
+            refused: [0; MAX_CANDIDATES],
+            rank: 0,
+            expected,
+        }
+    }
+
+    /// The match's byte if it is trusted, then by count from the first context with any left.
+    #[inline(always)]
+    fn next_candidate(&self, round: &mut Round<V, N>) -> Option<u8> {
+        if round.rank == 0 && self.matchers[0].len >= LONG_MATCH && round.expected[0].is_some() {
+            return round.expected[0];
+        }
+        let source = (round.remaining.positive() | 1 << N).trailing_zeros() as usize;
+        let slot = round.slots.get(source)?;
+        // The lanes already offered are looked up only in the context that needs them.
+        let unmarked = if source == round.source { round.rank.saturating_sub(1) } else { 0 };
+        let mut offered = round.offered * u32::from(source == round.source);
+        for &refused in &round.refused[unmarked..round.rank] {
+            offered |= 1 << F::find(&slot.symbols, refused);
+        }
+        (round.source, round.offered) = (source, offered);
+        Some(slot.symbols[F::largest(&slot.counts, offered) % LANES])
+    }
+
+    /// Asks whether `candidate` is `byte`, unless it is not `is_open`, and rules it out from then on.
+    #[inline(always)]
+    fn offer<const GROUPS: usize>(
+        &mut self,
+        direction: &mut impl Direction,
+        round: &mut Round<V, N>,
+        (candidate, byte): (u8, u8),
+        is_open: bool,
+    ) -> bool {
+        let rank = round.rank.min(RANKS - 1);
+        let (mut counts, mut places) = ([0; LANES], [0; LANES]);
+        for context in 0..N {
+            let lane = F::find(&round.slots[context].symbols, candidate) % LANES;
+            (counts[context], places[context]) = (round.slots[context].counts[lane], lane as u8);
+        }
+        let (counts, places) =
+            (V::from_bytes(counts), V::from_bytes(places).min(V::splat(2.0)).max(round.newness));
+        round.remaining = round.remaining - counts;
+        let (mut logits, holders) =
+            (by_counts(rank, places, counts, round.remaining).whole(), counts.positive() as usize);
+        let mut verdicts = 0;
+        for index in 0..Self::EFFORT.matchers {
+            let expected = &mut round.expected[index];
+            let verdict =
+                usize::from(expected.is_some()) + usize::from(*expected == Some(candidate));
+            *expected = expected.filter(|_| verdict < 2);
+            logits[N + index] = (((self.matchers[index].state() * 3 + verdict) * RANKS + rank) * 2
+                + holders % 2) as i32;
+            verdicts = verdicts * 3 + verdict;
+        }
+        logits[Self::SOURCES - 1] = (self.keys % 256 * 8 + round.rank.min(7)) as i32;
+        round.refused[round.rank] = candidate;
+        round.rank += 1;
+        if !is_open {
+            return false;
+        }
+        let (previous, is_later) = (usize::from(self.recent.bytes as u8), usize::from(rank > 0));
+        let by_match = (verdicts * 12 + self.matchers[0].state() / 4) * RANKS + rank;
+        let sets = [
+            if N == LIGHT {
+                (holders * 16 + round.seen) * RANKS + rank
+            } else {
+                holders % 256 * RANKS + rank
+            },
+            if N == LIGHT { previous * 2 + is_later } else { by_match },
+            previous * 2 + is_later,
+            usize::from(candidate),
+        ];
+        let evidence = Evidence::<GROUPS> {
+            logits,
+            sets: std::array::from_fn(|group| sets[group]),
+            map: usize::from(candidate) * RANKS + rank,
+        };
+        let prediction = self.mixer.predict::<V, GROUPS>(&evidence, Self::SOURCES, N > LIGHT);
+        let is_right = code_answer(direction, prediction.probability, candidate == byte);
+        self.mixer.learn(&evidence, Self::SOURCES, N > LIGHT, &prediction, is_right);
+        is_right
+    }
+
+    #[inline(always)]
+    fn code_unexpected(
+        &mut self,
+        direction: &mut impl Direction,
+        text: &[u8],
+        refused: &[u8],
+        byte: u8,
+    ) -> u8 {
+        let [previous, before, _, four_back, ..] = self.recent.bytes.to_le_bytes();
+        let contexts = match self.distant.in_record(text, text.len()) {
+            Some([up, _, place]) => [previous, before, up as u8, place as u8],
+            None => [previous, before, four_back, text.len() as u8 % 4],
+        };
+        self.fallback.code::<F>(
+            direction,
+            &contexts[..Self::EFFORT.fallback_contexts],
+            refused,
+            byte,
+        )
+    }
+}

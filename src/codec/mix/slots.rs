@@ -1,0 +1,101 @@
+//! The followers of each context, in a hash table.
+//!
+//! A slot is half a cache line: up to fourteen bytes, latest first, and their counts. Finding a
+//! byte is one vector compare, and moving it to the front one shuffle.
+
+use crate::machine::vector::{Bytes, LANES};
+use crate::machine::{cpu::prefetch, memory::Table};
+use bytemuck::{Pod, Zeroable};
+
+const FOLLOWERS: usize = 14;
+/// When another byte follows, the latest one loses a quarter of its count above this. That lets a
+/// context change its mind, and gains 1%.
+const STEADY_COUNT: u8 = 2;
+
+/// The table has a slot for each of the first so many visits to a context, then one for every few.
+/// Three times as many gain 0.1%.
+const GENEROUS_SLOTS: usize = 1 << 17;
+const VISITS_PER_SLOT: usize = 12;
+
+static FADED: [u8; 256] = {
+    let (mut faded, mut count) = ([0; 256], 0);
+    while count < 256 {
+        faded[count] = count as u8 - (count as u8).saturating_sub(STEADY_COUNT).div_ceil(4);
+        count += 1;
+    }
+    faded
+};
+
+/// Invariant: lanes in use come first and have a count; all others have count 0.
+#[derive(Clone, Copy, Pod, Zeroable)]
+#[repr(C, align(32))]
+pub struct Slot {
+    /// The last two lanes hold a check of the context's hash.
+    pub symbols: [u8; LANES],
+    pub counts: [u8; LANES],
+}
+
+impl Slot {
+    #[inline(always)]
+    fn has_check(&self, check: [u8; 2]) -> bool {
+        self.symbols[FOLLOWERS..] == check
+    }
+
+    /// This slot with `byte` counted and moved to the front. If it is new, the stalest follower may drop out.
+    #[inline(always)]
+    pub fn with<B: Bytes>(&self, byte: u8) -> Slot {
+        let lane = B::find(&self.symbols, byte) % LANES;
+        let (count, latest) = (self.counts[lane], self.counts[0]);
+        let dropped = if count > 0 { lane } else { FOLLOWERS - 1 };
+        let mut slot = *self;
+        // If `byte` is the latest, its faded count is the one that drops out.
+        slot.counts = B::with_first(slot.counts, FADED[usize::from(latest)]);
+        B::push_front_byte(&mut slot.symbols, byte, dropped);
+        B::push_front_byte(&mut slot.counts, count.saturating_add(1), dropped);
+        slot
+    }
+}
+
+/// Bytes in the table for a block of `len`.
+pub fn table_size(contexts: usize, len: usize, memory: usize) -> usize {
+    let generous = (len * contexts).min(GENEROUS_SLOTS);
+    (size_of::<Slot>() * (generous + len * contexts / VISITS_PER_SLOT + 16)).min(memory)
+}
+
+/// A context may use either slot of one pair, which is a cache line.
+pub struct Slots(Table<[Slot; 2]>);
+
+impl Slots {
+    pub fn new(size: usize) -> Self {
+        Self(Table::new(size / size_of::<[Slot; 2]>()))
+    }
+
+    #[inline(always)]
+    fn home(&self, hash: u64) -> usize {
+        (((hash >> 32) * self.0.len() as u64) >> 32) as usize
+    }
+
+    #[inline(always)]
+    pub fn prefetch(&self, hash: u64) {
+        prefetch(&self.0, self.home(hash));
+    }
+
+    /// The place and contents of the slot for `hash`. A new context gets the less used of the two.
+    #[inline(always)]
+    pub fn find<B: Bytes>(&self, hash: u64) -> (usize, Slot) {
+        let (home, check) = (self.home(hash), ((hash >> 16) as u16).to_le_bytes());
+        let pair = &self.0[home];
+        let way = usize::from(pair[1].has_check(check));
+        if pair[way].has_check(check) {
+            return (2 * home + way, pair[way]);
+        }
+        let symbols = (u128::from(u16::from_le_bytes(check)) << (8 * FOLLOWERS)).to_le_bytes();
+        let way = usize::from(B::total(&pair[1].counts) < B::total(&pair[0].counts));
+        (2 * home + way, Slot { symbols, counts: [0; LANES] })
+    }
+
+    #[inline(always)]
+    pub fn get(&mut self, index: usize) -> &mut Slot {
+        &mut self.0.as_flattened_mut()[index]
+    }
+}
