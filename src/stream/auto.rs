@@ -134,9 +134,21 @@ fn pack_stream(plan: &Plan, bytes: &[u8], is_filtered: bool) -> Unit<'static> {
         Usage::Sparing if !wins_a_lot() => coded(plan.general),
         Usage::Sparing => coded(mix),
         Usage::Usual if !is_filtered && is_text(bytes) => coded(mix),
+        Usage::Thorough if !is_filtered && is_text(bytes) => match coded(mix) {
+            mixed if is_out_of_reach(plan, bytes, mixed.payload.len()) => mixed,
+            mixed => smaller(coded(plan.general), mixed),
+        },
         Usage::Usual | Usage::Thorough => both(),
     };
     order_0.into_iter().fold(modelled, smaller)
+}
+
+/// Whether the general method is sure to need more than `size` bytes for `text`. On all of a text
+/// it does at most about an eighth better, byte for byte, than on an eighth of it.
+fn is_out_of_reach(plan: &Plan, text: &[u8], size: usize) -> bool {
+    let sample = sample(text, text.len() / 8);
+    let on_sample = plan.general.build().encode(&sample).len() as u64;
+    size as u64 * sample.len() as u64 * 8 < on_sample * text.len() as u64 * 7
 }
 
 fn is_text(bytes: &[u8]) -> bool {

@@ -26,7 +26,7 @@ pub(super) enum Usage {
     Sparing,
     /// On all text. Other data is coded both ways, and the smaller kept.
     Usual,
-    /// Everything is coded both ways.
+    /// Everything is coded both ways, unless mixing is far ahead.
     Thorough,
 }
 

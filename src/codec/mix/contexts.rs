@@ -1,12 +1,12 @@
 //! The contexts: different summaries of the text so far, each as a hash.
 //!
-//! A model with `N` contexts has the first `N` of one list, and computes only what those need.
+//! Each model is known by its number of contexts, `N`, and computes only what those need.
 
 use crate::machine::memory;
 
-pub const LIGHT: usize = 4;
-pub const MIDDLE: usize = 8;
-pub const FULL: usize = 13;
+pub const LIGHT: usize = 3;
+pub const MIDDLE: usize = 6;
+pub const FULL: usize = 11;
 
 /// Record lengths that are looked for.
 const LONGEST_RECORD: usize = 4096;
@@ -76,7 +76,7 @@ impl Recent {
             self.without_numbers =
                 self.without_numbers << (8 * u32::from(!is_same_number)) | u64::from(masked);
         }
-        if N > MIDDLE {
+        if N == FULL {
             self.classes =
                 self.classes << (8 * u32::from(class != self.classes as u8)) | u32::from(class);
             let line_above = text.get(self.above..self.line_start).unwrap_or_default();
@@ -94,7 +94,7 @@ impl Recent {
     }
 }
 
-/// What is remembered of the whole text, for the larger models.
+/// What is remembered of the whole text, for the full model.
 pub struct Distant {
     /// For each pair of bytes, the last four bytes that followed it.
     followers: Vec<u32>,
@@ -107,11 +107,11 @@ pub struct Distant {
 
 impl Distant {
     pub fn new<const N: usize>() -> Self {
-        let only_above = |model: usize, len: usize| if N > model { len } else { 0 };
+        let if_full = |len: usize| if N == FULL { len } else { 0 };
         Self {
-            followers: memory::zeroed(only_above(LIGHT, 1 << 16)),
-            sightings: memory::zeroed(only_above(MIDDLE, 1 << 12)),
-            votes: memory::zeroed(only_above(MIDDLE, LONGEST_RECORD)),
+            followers: memory::zeroed(if_full(1 << 16)),
+            sightings: memory::zeroed(if_full(1 << 12)),
+            votes: memory::zeroed(if_full(LONGEST_RECORD)),
             record: 0,
         }
     }
@@ -119,13 +119,11 @@ impl Distant {
     /// Learns from the byte at `position`, which is the latest in `recent`.
     #[inline(always)]
     pub fn learn<const N: usize>(&mut self, recent: &Recent, position: usize) {
-        if N > LIGHT {
-            let followers = &mut self.followers[usize::from((recent.bytes >> 8) as u16)];
-            *followers = *followers << 8 | u32::from(recent.bytes as u8);
-        }
-        if N <= MIDDLE {
+        if N < FULL {
             return;
         }
+        let followers = &mut self.followers[usize::from((recent.bytes >> 8) as u16)];
+        *followers = *followers << 8 | u32::from(recent.bytes as u8);
         // A pair of bytes seen three times at equal distances votes for that distance.
         let sighting = &mut self.sightings[(combine(0, recent.bytes << 48 >> 48) >> 52) as usize];
         let distance = position - sighting[0] as usize;
@@ -142,12 +140,22 @@ impl Distant {
         }
     }
 
-    /// For the byte at `position`: the bytes one and two records back, and its place in its record.
+    /// For the byte at `position`: the byte one record back, and its place in its record.
     #[inline(always)]
-    pub fn in_record(&self, text: &[u8], position: usize) -> Option<[u64; 3]> {
-        let start = position.checked_sub(2 * self.record).filter(|_| self.record > 0)?;
+    pub fn in_record(&self, text: &[u8], position: usize) -> Option<[u64; 2]> {
+        let start = position.checked_sub(self.record).filter(|_| self.record > 0)?;
         let place = position as u32 % self.record as u32;
-        Some([text[start + self.record].into(), text[start].into(), place.into()])
+        Some([text[start].into(), place.into()])
+    }
+
+    /// What stands above: in the record before, or else in the line before.
+    #[inline(always)]
+    fn by_layout(&self, recent: &Recent, text: &[u8]) -> u64 {
+        if let Some([up, place]) = self.in_record(text, text.len() + 1) {
+            return up << 16 | place;
+        }
+        let above = |offset| text.get(recent.above.wrapping_add_signed(offset)).map_or(0, |&byte| u64::from(byte));
+        1 << 32 | above(0) << 16 | above(1) << 8 | u64::from(above(-1) == recent.bytes & 0xFF)
     }
 
     /// The contexts of the byte after `recent`, whose latest byte comes just after `text`.
@@ -157,50 +165,25 @@ impl Distant {
         let order = |bytes: u32| recent.bytes << (64 - 8 * bytes) >> (64 - 8 * bytes);
         let [word, previous, before_previous] = recent.words;
         let in_word = combine(word, order(1));
-        let mut all = [0; FULL];
-        if N == LIGHT {
-            all[..LIGHT].copy_from_slice(&[
-                order(6),
-                order(4),
-                combine(word, if word == 0 { order(3) } else { 0 }),
-                order(2),
-            ]);
-        } else {
-            all[..MIDDLE].copy_from_slice(&[
+        let word_or = |bytes| combine(word, if word == 0 { order(bytes) } else { 0 });
+        let after_word = combine(in_word, previous);
+        let all: &[u64] = match N {
+            LIGHT => &[order(6), word_or(4), order(3)],
+            MIDDLE => &[order(6), order(4), word_or(3), order(2), after_word, recent.without_numbers],
+            _ => &[
                 order(6),
                 order(4),
                 order(3),
                 order(2),
-                order(1),
-                combine(word, if word == 0 { order(2) } else { 0 }),
-                combine(in_word, previous),
-                recent.without_numbers,
-            ]);
-        }
-        if N > MIDDLE {
-            let above = |offset: usize| {
-                text.get(recent.above.wrapping_add(offset)).map_or(0, |&byte| u64::from(byte))
-            };
-            let by_layout = match self.in_record(text, text.len() + 1) {
-                Some([up, two_up, place]) => {
-                    [up << 16 | place, 1 << 32 | up << 16 | two_up << 8 | order(1)]
-                }
-                None => [
-                    1 << 32
-                        | above(0) << 16
-                        | above(1) << 8
-                        | u64::from(above(usize::MAX) == order(1)),
-                    order(4) >> 16,
-                ],
-            };
-            all[MIDDLE..].copy_from_slice(&[
+                word_or(1),
+                after_word,
                 combine(in_word, before_previous),
-                u64::from(self.followers[order(2) as usize]) << 8 | order(1),
+                recent.without_numbers,
                 recent.classes.into(),
-                by_layout[0],
-                by_layout[1],
-            ]);
-        }
+                u64::from(self.followers[order(2) as usize]) << 8 | order(1),
+                self.by_layout(recent, text),
+            ],
+        };
         let mut hashes = [0; N];
         for (index, hash) in hashes.iter_mut().enumerate() {
             *hash = combine(index as u64 + 1, 0)

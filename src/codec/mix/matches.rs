@@ -4,6 +4,7 @@
 //! like an earlier one after a field that differs.
 
 use super::contexts::{Recent, combine};
+use crate::entropy::bytes::load_u64;
 use crate::machine::{cpu::prefetch, memory::Table};
 
 /// A match is dropped after this many wrong guesses among the last sixteen.
@@ -19,6 +20,20 @@ fn entries(len: usize) -> usize {
 
 pub fn table_size(len: usize) -> usize {
     entries(len) * size_of::<u32>()
+}
+
+/// How many bytes before `earlier` equal those before the end of `text`.
+#[inline(always)]
+fn common_len_before(text: &[u8], earlier: usize) -> usize {
+    let mut len = 0;
+    while len < LONGEST_MEASURED && len + 8 <= earlier {
+        let difference = load_u64(text, earlier - len - 8) ^ load_u64(text, text.len() - len - 8);
+        len += difference.leading_zeros() as usize / 8;
+        if difference != 0 {
+            break;
+        }
+    }
+    len
 }
 
 pub struct Matcher {
@@ -77,8 +92,7 @@ impl Matcher {
         let entry = std::mem::replace(&mut self.table[index], tag | text.len() as u32) ^ tag;
         let earlier = entry as usize;
         if self.len < keep_from && entry <= self.position_mask && earlier != self.pointer {
-            let pairs = text[..earlier].iter().rev().zip(text.iter().rev()).take(LONGEST_MEASURED);
-            let len = pairs.take_while(|(then, now)| then == now).count();
+            let len = common_len_before(text, earlier);
             if len >= self.shortest {
                 (self.pointer, self.len, self.misses) = (earlier, len, 0);
             }

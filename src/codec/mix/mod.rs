@@ -10,6 +10,7 @@
 //! | [`contexts`] | what the contexts are |
 //! | [`slots`] | each context's ranked followers |
 //! | [`matches`] | the byte that followed the last long repeat |
+//! | [`shortcut`] | when that byte is evidence enough |
 //! | [`mixer`] | from all that evidence to one probability |
 //! | [`fallback`] | a byte that no context offered |
 //! | [`model`] | the order of the steps |
@@ -19,6 +20,7 @@ mod fallback;
 mod matches;
 mod mixer;
 mod model;
+mod shortcut;
 mod slots;
 
 use super::Codec;
@@ -65,7 +67,7 @@ impl<const N: usize> Kernel for Encode<'_, N> {
 
     #[inline(always)]
     fn run<F: Floats>(self) -> Vec<u8> {
-        if N == LIGHT { self.run_with::<F, F::Narrow>() } else { self.run_with::<F, F>() }
+        if N < FULL { self.run_with::<F, F::Narrow>() } else { self.run_with::<F, F>() }
     }
 }
 
@@ -89,7 +91,7 @@ impl<const N: usize> Kernel for Decode<'_, N> {
 
     #[inline(always)]
     fn run<F: Floats>(self) -> Result<Vec<u8>> {
-        if N == LIGHT { self.run_with::<F, F::Narrow>() } else { self.run_with::<F, F>() }
+        if N < FULL { self.run_with::<F, F::Narrow>() } else { self.run_with::<F, F>() }
     }
 }
 

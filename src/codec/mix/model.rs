@@ -4,25 +4,22 @@
 //!
 //! - The next byte's slots are fetched while this one is coded. The encoder knows the byte; the
 //!   decoder bets on the first candidate, and fetches again if it loses.
-//! - Deep in a long match, one yes/no stands for the byte, and no context is touched.
+//! - Deep in a long match, a [`Shortcut`] leaves the contexts out.
 //! - Where the candidates keep failing, as in data that is already compressed, few are offered.
 
 use super::contexts::{Distant, LIGHT, MIDDLE, Recent};
 use super::fallback::Fallback;
 use super::matches::Matcher;
 use super::mixer::{Evidence, Mixer, RANKS, by_counts};
+use super::shortcut::Shortcut;
 use super::slots::{Slot, Slots, table_size};
 use crate::entropy::direction::Direction;
 use crate::entropy::range::PROBABILITY_BITS;
 use crate::machine::vector::{Floats, LANES, nearest_whole};
 use std::marker::PhantomData;
 
-/// Bytes that the two match models look for. From the first length, the match's byte is also the
-/// first candidate.
-const LONG_MATCH: usize = 12;
+/// Bytes that the full model's second match model looks for.
 const SHORT_MATCH: usize = 6;
-/// How fast the chance that a long match goes on is learned.
-const SURE_RATE: f32 = 0.004;
 /// No model offers more candidates.
 const MAX_CANDIDATES: usize = 14;
 /// Only this many are offered while more than the limit of recent bytes were not among them.
@@ -32,8 +29,10 @@ const UNEXPECTED_RATE: f32 = 0.03;
 
 /// Where the three models differ, apart from their contexts.
 struct Effort {
-    /// From this length a match is the only evidence. Halving the light model's costs 5%.
-    sure_from: usize,
+    /// Bytes that the main match model looks for. From this length its byte is the first candidate.
+    long_match: usize,
+    /// The chance above which a match takes the shortcut. Never taking it gains 0.5% at most.
+    sure_above: f32,
     /// Steps take most of the time. Going from 5 to 8 gains 0.8%, and from 14 to 20, 0.4%.
     candidates: usize,
     matchers: usize,
@@ -77,8 +76,7 @@ pub struct Model<F, V, const N: usize> {
     matchers: [Matcher; 2],
     mixer: Mixer,
     fallback: Fallback,
-    /// The chance that a long match goes on, by the logarithm of its length.
-    sure: [f32; 32],
+    shortcut: Shortcut,
     /// Two bits for each recent key.
     keys: usize,
     /// The share of recent bytes that no candidate was.
@@ -94,10 +92,10 @@ fn code_answer(direction: &mut impl Direction, probability: f32, yes: bool) -> b
 
 impl<F: Floats, V: Floats, const N: usize> Model<F, V, N> {
     const EFFORT: Effort = match N {
-        LIGHT => Effort { sure_from: 32, candidates: 5, matchers: 1, fallback_contexts: 2 },
-        MIDDLE => Effort { sure_from: 64, candidates: 9, matchers: 1, fallback_contexts: 2 },
+        LIGHT => Effort { long_match: 8, sure_above: 0.85, candidates: 4, matchers: 1, fallback_contexts: 2 },
+        MIDDLE => Effort { long_match: 10, sure_above: 0.96, candidates: 9, matchers: 1, fallback_contexts: 2 },
         _ => {
-            Effort { sure_from: 128, candidates: MAX_CANDIDATES, matchers: 2, fallback_contexts: 4 }
+            Effort { long_match: 12, sure_above: 0.985, candidates: MAX_CANDIDATES, matchers: 2, fallback_contexts: 4 }
         }
     };
     /// The contexts, the matches, and the recent keys.
@@ -111,12 +109,12 @@ impl<F: Floats, V: Floats, const N: usize> Model<F, V, N> {
             distant: Distant::new::<N>(),
             slots: Slots::new(table_size(N, len, memory)),
             matchers: [
-                Matcher::new(LONG_MATCH, len),
+                Matcher::new(Self::EFFORT.long_match, len),
                 Matcher::new(SHORT_MATCH, len * (Self::EFFORT.matchers - 1)),
             ],
             mixer: Mixer::new(N),
             fallback: Fallback::new(Self::EFFORT.fallback_contexts),
-            sure: [0.98; 32],
+            shortcut: Shortcut::new(),
             keys: 0,
             unexpected: 0.0,
             floats: PhantomData,
@@ -126,18 +124,19 @@ impl<F: Floats, V: Floats, const N: usize> Model<F, V, N> {
     /// Codes the byte after `text`, and learns it. A decoder ignores `byte`.
     #[inline(always)]
     pub fn code<D: Direction>(&mut self, direction: &mut D, text: &[u8], byte: u8) -> u8 {
-        // A match that fails the fast path is still the first candidate, but is not asked about again.
+        let long_match = &self.matchers[0];
+        let outlook = (long_match.expected(text).filter(|_| long_match.len >= Self::EFFORT.long_match))
+            .map(#[inline(always)] |expected| self.shortcut.outlook(self.recent.bytes, expected, long_match.len));
+        // A byte refused on the shortcut is still the first candidate, but is not asked about again.
         let mut match_refused = false;
-        if self.matchers[0].len >= Self::EFFORT.sure_from
-            && let Some(expected) = self.matchers[0].expected(text)
+        if let Some(outlook) = outlook
+            && outlook.chance > Self::EFFORT.sure_above
         {
-            let chance = &mut self.sure[self.matchers[0].len.ilog2() as usize % 32];
-            let goes_on = code_answer(direction, *chance, byte == expected);
-            *chance += (if goes_on { 1.0 } else { 1e-3 } - *chance) * SURE_RATE;
-            if goes_on {
+            if code_answer(direction, outlook.chance, byte == outlook.expected) {
+                self.shortcut.learn(outlook, outlook.expected);
                 self.hashes = None;
-                self.advance(self.recent.after::<N>(text, expected), text, 0);
-                return expected;
+                self.advance(self.recent.after::<N>(text, outlook.expected), text, 0);
+                return outlook.expected;
             }
             match_refused = true;
         }
@@ -179,6 +178,9 @@ impl<F: Floats, V: Floats, const N: usize> Model<F, V, N> {
         // The small floor keeps the average out of the slow subnormal numbers.
         self.unexpected +=
             (if coded.is_none() { 1.0 } else { 1e-6 } - self.unexpected) * UNEXPECTED_RATE;
+        if let Some(outlook) = outlook {
+ self.shortcut.learn(outlook, byte);
+}
         self.hashes = Some(next.hashes);
         self.advance(next.recent, text, key_class);
         byte
@@ -217,7 +219,7 @@ impl<F: Floats, V: Floats, const N: usize> Model<F, V, N> {
         let mut expected = [None; 2];
         // The long match is kept while it holds; the short one always moves to the latest.
         for (index, keep_from) in
-            [LONG_MATCH, usize::MAX].into_iter().enumerate().take(Self::EFFORT.matchers)
+            [Self::EFFORT.long_match, usize::MAX].into_iter().enumerate().take(Self::EFFORT.matchers)
         {
             self.matchers[index].search(&self.recent, text, keep_from);
             expected[index] = self.matchers[index].expected(text);
@@ -249,7 +251,7 @@ impl<F: Floats, V: Floats, const N: usize> Model<F, V, N> {
     /// The match's byte if it is trusted, then by count from the first context with any left.
     #[inline(always)]
     fn next_candidate(&self, round: &mut Round<V, N>) -> Option<u8> {
-        if round.rank == 0 && self.matchers[0].len >= LONG_MATCH && round.expected[0].is_some() {
+        if round.rank == 0 && self.matchers[0].len >= Self::EFFORT.long_match && round.expected[0].is_some() {
             return round.expected[0];
         }
         let source = (round.remaining.positive() | 1 << N).trailing_zeros() as usize;
@@ -333,7 +335,7 @@ impl<F: Floats, V: Floats, const N: usize> Model<F, V, N> {
     ) -> u8 {
         let [previous, before, _, four_back, ..] = self.recent.bytes.to_le_bytes();
         let contexts = match self.distant.in_record(text, text.len()) {
-            Some([up, _, place]) => [previous, before, up as u8, place as u8],
+            Some([up, place]) => [previous, before, up as u8, place as u8],
             None => [previous, before, four_back, text.len() as u8 % 4],
         };
         self.fallback.code::<F>(
