@@ -38,6 +38,7 @@ pub use format::{Format, MAX_BLOCK_SIZE};
 pub use stream::decoder::{Decoder, decompress};
 pub use stream::encoder::{Encoder, compress};
 pub use stream::level::Level;
-pub use stream::listing::{BlockInfo, Sizes, blocks, sizes};
+pub use stream::listing::{BlockInfo, Sizes, blocks, note, sizes};
 pub use stream::options::{Options, Resources};
+pub use stream::recover::{Recovery, parity, recover};
 pub use stream::spec::{MethodInfo, OptionInfo, Spec, codec, filters, methods};

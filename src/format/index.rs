@@ -4,7 +4,7 @@ use super::record::{Head, MAX_HEAD_LEN, Record, Skippable, read_offset};
 use super::source::Source;
 use super::{MAGIC, STREAM_HEADER_LEN, VERSION, reader};
 use crate::entropy::bytes::{ByteReader, put_varint};
-use crate::error::{Error, Result, ensure};
+use crate::error::{OrDamaged, Result, ensure};
 use std::io::{Read, Seek};
 
 /// Past this many points every other one is dropped, so the writer's memory stays flat.
@@ -52,6 +52,33 @@ impl IndexBuilder {
             previous = point;
         }
         body
+    }
+}
+
+/// What an index record says outside its body.
+pub struct IndexFields {
+    /// As in the end record, for recovery when that is lost.
+    pub total: u64,
+    pub note_position: Option<u64>,
+}
+
+impl IndexFields {
+    pub fn bytes(&self) -> Vec<u8> {
+        let mut bytes = Vec::new();
+        put_varint(&mut bytes, self.total);
+        put_varint(&mut bytes, self.note_position.unwrap_or(0));
+        bytes
+    }
+
+    /// The fields of `head`, if it is an index.
+    pub fn of(head: &Head) -> Option<Self> {
+        let Record::Skippable(Skippable { topic: Skippable::INDEX, fields, .. }) = &head.record
+        else {
+            return None;
+        };
+        let mut fields = ByteReader::new(fields);
+        let (total, note) = (read_offset(&mut fields).ok()?, read_offset(&mut fields).ok()?);
+        Some(Self { total, note_position: (note > 0).then_some(note) })
     }
 }
 
@@ -104,17 +131,33 @@ impl IndexedStream {
         Ok(header.starts_with(&[MAGIC, &[VERSION]].concat()).then_some(stream))
     }
 
+    fn index_head<R: Read + Seek>(&self, source: &mut Source<R>) -> Result<(Head, IndexFields)> {
+        source.seek_to(self.start + self.index_position)?;
+        let head = reader::read_head(source)?;
+        let fields = IndexFields::of(&head).or_damaged("the index is missing")?;
+        Ok((head, fields))
+    }
+
+    pub fn note<R: Read + Seek>(&self, source: &mut Source<R>) -> Result<Option<Vec<u8>>> {
+        let Some(position) = self.index_head(source)?.1.note_position else { return Ok(None) };
+        source.seek_to(self.start + position)?;
+        let head = reader::read_head(source)?;
+        let is_note =
+            matches!(head.record, Record::Skippable(Skippable { topic: Skippable::NOTE, .. }));
+        ensure(
+            is_note && position + head.body_len as u64 <= self.index_position,
+            "the note is missing",
+        )?;
+        reader::read_body(source, &head).map(Some)
+    }
+
     /// The last point at or before `offset`.
     pub fn point_before<R: Read + Seek>(
         &self,
         source: &mut Source<R>,
         offset: u64,
     ) -> Result<SeekPoint> {
-        source.seek_to(self.start + self.index_position)?;
-        let head = reader::read_head(source)?;
-        let Record::Skippable(Skippable { topic: Skippable::INDEX, .. }) = head.record else {
-            return Err(Error::Damaged("the index is missing"));
-        };
+        let (head, _) = self.index_head(source)?;
         ensure(head.body_len <= MAX_INDEX_LEN, "the index is too long")?;
         let body = reader::read_body(source, &head)?;
         let mut body = ByteReader::new(&body);
@@ -128,6 +171,6 @@ impl IndexedStream {
             ensure(position < self.index_position, "the index points past its stream")?;
             point = SeekPoint { offset: next_offset, position };
         }
-        Ok(point)
+        ensure(point.position > 0, "the index is empty").map(|()| point)
     }
 }

@@ -6,7 +6,7 @@ use super::gzip::GzipReader;
 use super::reader::StreamReader;
 use super::source::Source;
 use crate::error::{Error, Result};
-use std::io::{BufRead, Read};
+use std::io::Read;
 
 pub enum Member {
     Lsa(StreamReader),
@@ -24,6 +24,7 @@ impl Member {
     /// without zeros.
     pub fn begin<R: Read>(source: &mut Source<R>) -> Result<Option<Member>> {
         let is_first = source.position() == 0;
+        source.enter_armor()?;
         let start = source.peek(Format::DETECT_LEN)?;
         Ok(Some(match Format::detect(start) {
             Ok(Format::Lsa) => Member::Lsa(StreamReader::begin(source)?),
@@ -31,21 +32,10 @@ impl Member {
             Ok(Format::Compress) => Member::Serial(SerialReader::DotZ(DotZReader::begin(source)?)),
             Err(Error::Truncated) if start.is_empty() && !is_first => return Ok(None),
             Err(Error::NotCompressed | Error::Foreign(_)) if !is_first => {
-                return skip_padding(source).map(|()| None);
+                return if source.skip_zeros()? { Ok(None) } else { Err(Error::TrailingData) };
             }
             Err(error) => return Err(error),
         }))
-    }
-}
-
-fn skip_padding<R: Read>(source: &mut Source<R>) -> Result<()> {
-    loop {
-        let piece = source.peek(1)?;
-        match piece.len() {
-            0 => return Ok(()),
-            len if piece.iter().all(|&byte| byte == 0) => source.consume(len),
-            _ => return Err(Error::TrailingData),
-        }
     }
 }
 

@@ -1,9 +1,11 @@
 //! The bytes of the container, as docs/format.md specifies them.
 
+pub mod armor;
 pub mod dot_z;
 pub mod gzip;
 pub mod index;
 pub mod member;
+pub mod parity;
 pub mod reader;
 pub mod record;
 pub mod source;
@@ -34,8 +36,12 @@ pub enum Format {
     Compress,
 }
 
-const OURS: [(&[u8], Format); 3] =
-    [(MAGIC, Format::Lsa), (gzip::MAGIC, Format::Gzip), (dot_z::MAGIC, Format::Compress)];
+const OURS: [(&[u8], Format); 4] = [
+    (MAGIC, Format::Lsa),
+    (armor::BEGIN, Format::Lsa),
+    (gzip::MAGIC, Format::Gzip),
+    (dot_z::MAGIC, Format::Compress),
+];
 const FOREIGN: [(&[u8], &str); 9] = [
     (b"\xFD7zXZ\0", "xz"),
     (b"\x28\xB5\x2F\xFD", "zstd"),
@@ -53,6 +59,7 @@ impl Format {
     pub const DETECT_LEN: usize = 32;
 
     /// Tells the format from the first [`Format::DETECT_LEN`] bytes, or all if there are fewer.
+    /// Armored data counts as [`Format::Lsa`].
     pub fn detect(start: &[u8]) -> Result<Format> {
         if let Some(&(_, format)) = OURS.iter().find(|(magic, _)| start.starts_with(magic)) {
             return Ok(format);

@@ -94,6 +94,7 @@ impl StreamReader {
     /// Reads the header of a stream whose magic has been detected.
     pub fn begin<R: Read>(source: &mut Source<R>) -> Result<Self> {
         let header = source.peek(STREAM_HEADER_LEN as usize)?;
+        ensure(header.starts_with(MAGIC), "armor lies within armor")?;
         match *header.get(MAGIC.len()).ok_or(Error::Truncated)? {
             VERSION => source.consume(STREAM_HEADER_LEN as usize),
             version if version > VERSION && version >> 4 == !version & 0xF => {

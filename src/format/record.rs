@@ -60,6 +60,8 @@ pub struct Skippable {
 
 impl Skippable {
     pub const INDEX: u8 = 0;
+    pub const PARITY: u8 = 1;
+    pub const NOTE: u8 = 2;
 
     pub fn new(topic: u8, fields: Vec<u8>, body: &[u8]) -> Self {
         Self { topic, check: crc32fast::hash(body), fields }

@@ -1,5 +1,6 @@
 //! Buffered input that can look ahead, knows its position, and skips by seeking where it can.
 
+use super::armor::{self, Unarmor};
 use crate::error::{Error, Result};
 use crate::machine::memory;
 use std::io::{self, BufRead, Read, Seek, SeekFrom};
@@ -13,17 +14,54 @@ pub struct Source<R> {
     end: usize,
     /// Where `buffer[start]` is in the input.
     position: u64,
+    /// How many bytes have come from `inner`, or been passed over in it.
+    raw_position: u64,
+    armor: Option<Unarmor>,
     seek_forward: Option<fn(&mut R, i64) -> io::Result<()>>,
+}
+
+/// Adds what it reads to a count.
+struct Counted<'a, R>(&'a mut R, &'a mut u64);
+
+impl<R: Read> Read for Counted<'_, R> {
+    fn read(&mut self, out: &mut [u8]) -> io::Result<usize> {
+        self.0.read(out).inspect(|&read| *self.1 += read as u64)
+    }
 }
 
 impl<R: Read> Source<R> {
     pub fn new(inner: R) -> Self {
         let buffer = vec![0; BUFFER_LEN].into();
-        Self { inner, buffer, start: 0, end: 0, position: 0, seek_forward: None }
+        Self {
+            inner,
+            buffer,
+            start: 0,
+            end: 0,
+            position: 0,
+            raw_position: 0,
+            armor: None,
+            seek_forward: None,
+        }
     }
 
     pub fn position(&self) -> u64 {
         self.position
+    }
+
+    /// As the position, but before any armor is taken off, and counting what is read ahead.
+    pub fn raw_position(&self) -> u64 {
+        self.raw_position
+    }
+
+    /// If armor starts here, reads through it from now on, and says so. Seeking then stops.
+    pub fn enter_armor(&mut self) -> io::Result<bool> {
+        let enters =
+            self.peek(armor::BEGIN.len())?.starts_with(armor::BEGIN) && self.armor.is_none();
+        if enters {
+            self.armor = Some(Unarmor::new(self.buffer[self.start..self.end].to_vec()));
+            (self.start, self.seek_forward) = (self.end, None);
+        }
+        Ok(enters)
     }
 
     /// At least `len` of the next bytes, unless the input ends first. Takes none of them.
@@ -33,7 +71,13 @@ impl<R: Read> Source<R> {
             (self.start, self.end) = (0, self.end - self.start);
         }
         while self.end - self.start < len {
-            match self.inner.read(&mut self.buffer[self.end..]) {
+            let mut inner = Counted(&mut self.inner, &mut self.raw_position);
+            let room = &mut self.buffer[self.end..];
+            let read = match &mut self.armor {
+                Some(armor) => armor.read(&mut inner, room),
+                None => inner.read(room),
+            };
+            match read {
                 Ok(0) => break,
                 Ok(read) => self.end += read,
                 Err(error) if error.kind() == io::ErrorKind::Interrupted => {}
@@ -67,12 +111,25 @@ impl<R: Read> Source<R> {
         Ok(())
     }
 
+    /// Passes over zeros, and says whether they run to the end.
+    pub fn skip_zeros(&mut self) -> Result<bool> {
+        loop {
+            let piece = self.peek(1)?;
+            match piece.len() {
+                0 => return Ok(true),
+                len if piece.iter().all(|&byte| byte == 0) => self.consume(len),
+                _ => return Ok(false),
+            }
+        }
+    }
+
     /// A seek past the end goes unnoticed here; the next read finds nothing.
     pub fn skip(&mut self, len: u64) -> Result<()> {
         let buffered = (self.end - self.start) as u64;
         match self.seek_forward {
             Some(seek) if len > buffered => {
                 seek(&mut self.inner, (len - buffered) as i64)?;
+                self.raw_position += len - buffered;
                 (self.start, self.position) = (self.end, self.position + len);
                 Ok(())
             }
@@ -96,24 +153,20 @@ impl<R: Read + Seek> Source<R> {
         let here = self.inner.stream_position()?;
         let end = self.inner.seek(SeekFrom::End(0))?;
         self.inner.seek(SeekFrom::Start(here))?;
-        Ok(Some((self.read_so_far() + end).saturating_sub(here)))
+        Ok(Some((self.raw_position + end).saturating_sub(here)))
     }
 
     pub fn seek_to(&mut self, position: u64) -> Result<()> {
-        self.inner.seek_relative(position.wrapping_sub(self.read_so_far()) as i64)?;
-        (self.start, self.position) = (self.end, position);
+        self.inner.seek_relative(position.wrapping_sub(self.raw_position) as i64)?;
+        (self.start, self.position, self.raw_position) = (self.end, position, position);
         Ok(())
-    }
-
-    fn read_so_far(&self) -> u64 {
-        self.position + (self.end - self.start) as u64
     }
 }
 
 impl<R: Read> Read for Source<R> {
     fn read(&mut self, out: &mut [u8]) -> io::Result<usize> {
-        if self.start == self.end && out.len() >= BUFFER_LEN {
-            let read = self.inner.read(out)?;
+        if self.start == self.end && out.len() >= BUFFER_LEN && self.armor.is_none() {
+            let read = Counted(&mut self.inner, &mut self.raw_position).read(out)?;
             self.position += read as u64;
             return Ok(read);
         }

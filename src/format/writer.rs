@@ -1,6 +1,7 @@
 //! Writes one stream, given its coded blocks in order.
 
-use super::index::{IndexBuilder, SeekPoint};
+use super::index::{IndexBuilder, IndexFields, SeekPoint};
+use super::parity::{GROUP_LEN, Group};
 use super::record::{Block, Body, End, Record, Skippable, Trailer};
 use super::unit::{Stage, Unit};
 use super::{MAGIC, VERSION};
@@ -30,11 +31,29 @@ pub struct StreamWriter {
     tag: Option<u32>,
     digest: crc32fast::Hasher,
     index: IndexBuilder,
+    /// The parity in percent, or 0; and the bytes written that it has yet to protect.
+    parity: u8,
+    unprotected: Vec<u8>,
 }
 
 impl StreamWriter {
+    pub fn new(parity: u8) -> Self {
+        Self { parity, ..Self::default() }
+    }
+
+    pub fn memory(&self, block_len: usize) -> usize {
+        if self.parity > 0 {
+            Group::memory(self.unprotected.len() + block_len, self.parity)
+        } else {
+            0
+        }
+    }
+
     fn put(&mut self, out: &mut impl Write, bytes: &[u8]) -> io::Result<()> {
         self.position += bytes.len() as u64;
+        if self.parity > 0 {
+            self.unprotected.extend_from_slice(bytes);
+        }
         out.write_all(bytes)
     }
 
@@ -53,7 +72,21 @@ impl StreamWriter {
         Ok(position)
     }
 
+    fn put_parity(&mut self, out: &mut impl Write, is_last: bool) -> io::Result<()> {
+        let bytes = std::mem::take(&mut self.unprotected);
+        let (tag, original_end) = (self.tag.unwrap_or(0), self.offset);
+        let group = Group { len: bytes.len(), percent: self.parity, tag, original_end, is_last };
+        for (record, body) in group.protect(bytes) {
+            self.put_record(out, record, &body)?;
+        }
+        self.unprotected.clear();
+        Ok(())
+    }
+
     pub fn write_block(&mut self, out: &mut impl Write, coded: CodedBlock) -> io::Result<()> {
+        if self.unprotected.len() >= GROUP_LEN {
+            self.put_parity(out, false)?;
+        }
         let CodedBlock { stage, len, check, body } = coded;
         let (offset, tag) = (self.offset, *self.tag.get_or_insert(check));
         let block = Block { offset, len, check, tag, stage };
@@ -64,11 +97,21 @@ impl StreamWriter {
         Ok(())
     }
 
-    pub fn finish(&mut self, out: &mut impl Write) -> io::Result<()> {
+    pub fn finish(&mut self, out: &mut impl Write, note: Option<&[u8]>) -> io::Result<()> {
+        let mut note_position = None;
+        if let Some(note) = note {
+            let record = Record::Skippable(Skippable::new(Skippable::NOTE, Vec::new(), note));
+            note_position = Some(self.put_record(out, record, &Body::new(note.to_vec()))?);
+        }
+        if self.parity > 0 {
+            self.next_position(out)?;
+            self.put_parity(out, true)?;
+        }
         let mut trailer = None;
-        if self.index.blocks() > 1 {
-            let body = self.index.body();
-            let index = Record::Skippable(Skippable::new(Skippable::INDEX, Vec::new(), &body));
+        if self.index.blocks() > 1 || note.is_some() {
+            let (body, fields) =
+                (self.index.body(), IndexFields { total: self.offset, note_position });
+            let index = Record::Skippable(Skippable::new(Skippable::INDEX, fields.bytes(), &body));
             let index_position = self.put_record(out, index, &Body::new(body))?;
             let (tag, digest) = (self.tag.unwrap_or(0), self.digest.clone().finalize());
             trailer = Some(Trailer { tag, digest, position: self.position, index_position });

@@ -125,7 +125,8 @@ fn pack_stream(plan: &Plan, bytes: &[u8], is_filtered: bool) -> Unit<'static> {
     };
     let wins_a_lot = || {
         let sample = sample(bytes, METHOD_SAMPLE_LEN);
-        let [mixed, general] = [mix, plan.general].map(|method| method.build().encode(&sample).len());
+        let [mixed, general] =
+            [mix, plan.general].map(|method| method.build().encode(&sample).len());
         mixed * 100 <= general * WINS_A_LOT_PERCENT
     };
     let both = || smaller(coded(plan.general), coded(mix));

@@ -49,7 +49,7 @@ impl Container {
         Ok(match options.format {
             Format::Lsa => Self::Lsa {
                 spec: options.method.clone().at_level(options.level),
-                writer: StreamWriter::default(),
+                writer: StreamWriter::new(options.parity),
             },
             Format::Gzip => {
                 let by_level = Deflate { level: options.level.get().into() };
@@ -79,7 +79,11 @@ impl Container {
 
     /// What coding `len` bytes allocates beyond them and their payload.
     pub fn memory(&self, len: usize) -> usize {
-        if let Self::Lsa { spec, .. } = self { spec.memory(len) } else { PIECE }
+        if let Self::Lsa { spec, writer } = self {
+            spec.memory(len) + writer.memory(len)
+        } else {
+            PIECE
+        }
     }
 
     pub fn work_for(&mut self, block: Vec<u8>) -> Work {
@@ -113,9 +117,10 @@ impl Container {
         }
     }
 
-    pub fn finish(self, out: &mut impl Write) -> io::Result<()> {
+    /// Only luisa's own format has room for the `note`.
+    pub fn finish(self, out: &mut impl Write, note: Option<&[u8]>) -> io::Result<()> {
         match self {
-            Self::Lsa { mut writer, .. } => writer.finish(out),
+            Self::Lsa { mut writer, .. } => writer.finish(out, note),
             Self::Gzip { writer, .. } => writer.finish(out),
             Self::DotZ(writer) => writer.finish(out),
         }

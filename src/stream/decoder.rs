@@ -3,10 +3,12 @@
 use super::options::Resources;
 use super::pool::OrderedPool;
 use crate::error::{Error, Result};
+use crate::format::index::IndexedStream;
 use crate::format::member::{Member, SerialReader};
 use crate::format::reader::{ReadBlock, StreamReader};
 use crate::format::source::Source;
-use std::io::{self, BufRead, Read};
+use std::io::{self, BufRead, Read, Seek};
+use std::ops::Range;
 
 /// Decompresses one stream, or several that follow one another. It reads `.gz` and `.Z` too.
 ///
@@ -28,7 +30,10 @@ pub struct Decoder<R: Read> {
     state: State,
     pool: OrderedPool<Result<Vec<u8>>>,
     /// A block that was read when the pool had no room for it.
-    waiting: Option<ReadBlock>,
+    waiting: Option<(ReadBlock, Range<usize>)>,
+    /// The original bytes to give out, and how far into the original reading has come.
+    wanted: Range<u64>,
+    offset: u64,
     output: Vec<u8>,
     given: usize,
 }
@@ -50,8 +55,14 @@ impl<R: Read> Decoder<R> {
 
     /// A decoder that keeps within `resources`.
     pub fn with_resources(input: R, resources: Resources) -> Self {
+        Self::from_source(Source::new(input), resources)
+    }
+
+    fn from_source(source: Source<R>, resources: Resources) -> Self {
         Self {
-            source: Source::new(input),
+            source,
+            wanted: 0..u64::MAX,
+            offset: 0,
             memory_limit: resources.memory,
             state: State::BetweenMembers,
             pool: OrderedPool::new(resources),
@@ -63,6 +74,12 @@ impl<R: Read> Decoder<R> {
 
     /// Reads one step further, and perhaps leaves a block waiting.
     fn read_on(&mut self) -> Result<()> {
+        let mut wanted_of_next = |len: usize| {
+            let [start, end] = [self.wanted.start, self.wanted.end]
+                .map(|at| at.saturating_sub(self.offset).min(len as u64) as usize);
+            self.offset += len as u64;
+            start..end
+        };
         match &mut self.state {
             State::BetweenMembers => {
                 self.state = match Member::begin(&mut self.source)? {
@@ -72,25 +89,35 @@ impl<R: Read> Decoder<R> {
                 }
             }
             State::Lsa(reader) => match reader.next_block(&mut self.source)? {
-                Some(at) => {
-                    self.waiting = Some(ReadBlock::read(&mut self.source, &at, self.memory_limit)?)
-                }
+                Some(at) => match wanted_of_next(at.block.len) {
+                    part if part.is_empty() => self.source.skip(at.head.body_len as u64)?,
+                    part => {
+                        self.waiting =
+                            Some((ReadBlock::read(&mut self.source, &at, self.memory_limit)?, part))
+                    }
+                },
                 None => self.state = State::BetweenMembers,
             },
             State::Serial(reader) => match reader.next_piece(&mut self.source)? {
-                Some(piece) => self.pool.submit_done(Ok(piece)),
+                Some(piece) => {
+                    let part = wanted_of_next(piece.len());
+                    self.pool.submit_done(Ok(trimmed(piece, part)));
+                }
                 None => self.state = State::BetweenMembers,
             },
             State::Stopped(_) => {}
+        }
+        if self.offset >= self.wanted.end {
+            self.state = State::Stopped(Ok(()));
         }
         Ok(())
     }
 
     /// Keeps the pool full, then gives the next piece of output.
     fn next_piece(&mut self) -> Result<Option<Vec<u8>>> {
-        while self.pool.has_room(self.waiting.as_ref().map_or(0, |block| block.memory)) {
-            if let Some(block) = self.waiting.take() {
-                self.pool.submit(block.memory, move || block.decode());
+        while self.pool.has_room(self.waiting.as_ref().map_or(0, |(block, _)| block.memory)) {
+            if let Some((block, part)) = self.waiting.take() {
+                self.pool.submit(block.memory, move || Ok(trimmed(block.decode()?, part)));
             } else if matches!(self.state, State::Stopped(_)) {
                 break;
             } else if let Err(error) = self.read_on() {
@@ -109,6 +136,53 @@ impl<R: Read> Decoder<R> {
         while self.pool.claim().is_some() {}
         let error = io::Error::other("an earlier read from this stream failed");
         (self.waiting, self.state) = (None, State::Stopped(Err(Error::Io(error))));
+    }
+}
+
+fn trimmed(mut bytes: Vec<u8>, part: Range<usize>) -> Vec<u8> {
+    bytes.truncate(part.end);
+    bytes.drain(..part.start);
+    bytes
+}
+
+impl<R: Read + Seek> Decoder<R> {
+    /// A decoder of only the original bytes in `range`, or as many of them as there are. It decodes
+    /// only the blocks that hold them, and jumps there if the stream has an index.
+    ///
+    /// ```
+    /// use std::io::{Cursor, Read};
+    ///
+    /// let mut options = luisa::Options::default();
+    /// options.block_size = Some(4);
+    /// let compressed = Cursor::new(luisa::compress(b"so much depends", &options)?);
+    /// let mut text = String::new();
+    /// luisa::Decoder::range(compressed, 3..7, Default::default())?.read_to_string(&mut text)?;
+    /// assert_eq!(text, "much");
+    /// # Ok::<(), luisa::Error>(())
+    /// ```
+    pub fn range(input: R, range: Range<u64>, resources: Resources) -> Result<Self> {
+        if range.start > range.end {
+            return Err(Error::InvalidOption("a range may not end before it starts".into()));
+        }
+        let mut decoder =
+            Self { wanted: range, ..Self::from_source(Source::seekable(input), resources) };
+        let mut before = 0u64;
+        for stream in IndexedStream::find_all(&mut decoder.source)?.unwrap_or_default() {
+            let within = decoder.wanted.start - before;
+            if within >= stream.total {
+                before += stream.total;
+                continue;
+            }
+            // Without a sound index, the headers still lead there.
+            let mut position = 0;
+            if let Ok(point) = stream.point_before(&mut decoder.source, within) {
+                decoder.state = State::Lsa(StreamReader::resume(point.offset, stream.tag));
+                (decoder.offset, position) = (before + point.offset, stream.start + point.position);
+            }
+            decoder.source.seek_to(position)?;
+            break;
+        }
+        Ok(decoder)
     }
 }
 

@@ -4,6 +4,8 @@ use super::container::{Coded, Container};
 use super::options::Options;
 use super::pool::OrderedPool;
 use crate::error::{Error, Result};
+use crate::format::MAX_BLOCK_SIZE;
+use crate::format::armor::ArmorWriter;
 use crate::machine::memory;
 use std::collections::BTreeSet;
 use std::io::{self, Write};
@@ -32,7 +34,7 @@ type Finished = ((Coded, String), usize);
 /// # Ok::<(), luisa::Error>(())
 /// ```
 pub struct Encoder<W: Write> {
-    out: W,
+    out: ArmorWriter<W>,
     memory_limit: u64,
     block_size: usize,
     block: Vec<u8>,
@@ -40,6 +42,7 @@ pub struct Encoder<W: Write> {
     container: Container,
     coded_len: u64,
     methods: BTreeSet<String>,
+    note: Option<Vec<u8>>,
     /// After a failure the stream has a hole, so it must never get a sound ending.
     failed: bool,
 }
@@ -50,7 +53,7 @@ impl<W: Write> Encoder<W> {
         options.check()?;
         let container = Container::new(options)?;
         Ok(Self {
-            out,
+            out: ArmorWriter::new(out, options.armor),
             memory_limit: options.resources.memory,
             block_size: options.block_size.unwrap_or_else(|| container.block_size()),
             block: Vec::new(),
@@ -58,6 +61,7 @@ impl<W: Write> Encoder<W> {
             container,
             coded_len: 0,
             methods: BTreeSet::new(),
+            note: None,
             failed: false,
         })
     }
@@ -77,13 +81,23 @@ impl<W: Write> Encoder<W> {
         self.guarded(|encoder| encoder.submit(encoder.block.len()))
     }
 
+    /// Sets up to [`MAX_BLOCK_SIZE`] bytes that go at the end of the stream, outside its data.
+    /// Decoders pass over them, and [`note`](crate::note) finds them at once. An archive keeps its
+    /// list of members there. `.gz` and `.Z` files have no room for a note, and leave it out.
+    pub fn set_note(&mut self, note: Vec<u8>) -> Result<()> {
+        if note.len() > MAX_BLOCK_SIZE {
+            return Err(Error::InvalidOption("a note may hold at most 256M".into()));
+        }
+        self.note = Some(note);
+        Ok(())
+    }
+
     /// Completes the stream, flushes it, and gives the writer back.
     pub fn finish(mut self) -> Result<W> {
         self.end_block()?;
         while self.write_oldest()? {}
-        self.container.finish(&mut self.out)?;
-        self.out.flush()?;
-        Ok(self.out)
+        self.container.finish(&mut self.out, self.note.as_deref())?;
+        Ok(self.out.finish()?)
     }
 
     fn guarded<T>(&mut self, step: impl FnOnce(&mut Self) -> Result<T>) -> Result<T> {

@@ -64,7 +64,7 @@ impl Level {
         static PLANS: LazyLock<[Plan; 9]> = LazyLock::new(|| {
             TABLE.map(|(general, mixing, uses_filters, mebibytes)| Plan {
                 general: method(general),
-mixing: mixing.map(|(spec, usage)| (method(spec), usage)),
+                mixing: mixing.map(|(spec, usage)| (method(spec), usage)),
                 uses_filters,
                 block_size: mebibytes << 20,
             })

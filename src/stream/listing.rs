@@ -84,6 +84,16 @@ fn walk<R: Read>(
             Err(error) => return Err(error),
         }
     }
-    sizes.compressed = source.position();
+    sizes.compressed = source.raw_position();
     Ok(sizes)
+}
+
+/// What [`Encoder::set_note`](crate::Encoder::set_note) set, if `input` is one stream that has a
+/// note, and can seek.
+pub fn note(input: impl Read + Seek) -> Result<Option<Vec<u8>>> {
+    let mut source = Source::seekable(input);
+    match IndexedStream::find_all(&mut source)?.as_deref() {
+        Some([stream]) => stream.note(&mut source),
+        _ => Ok(None),
+    }
 }

@@ -8,4 +8,6 @@ pub mod level;
 pub mod listing;
 pub mod options;
 mod pool;
+pub mod recover;
 pub mod spec;
+mod survey;

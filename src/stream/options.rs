@@ -52,6 +52,11 @@ pub struct Options {
     pub format: Format,
     /// The most bytes in a block, up to [`MAX_BLOCK_SIZE`]. By default the method chooses.
     pub block_size: Option<usize>,
+    /// Repair data for [`recover`](crate::recover), as a percentage of the compressed size up to
+    /// 100. The default, 0, is none.
+    pub parity: u8,
+    /// Whether to write lines of 7-bit text instead of bytes.
+    pub armor: bool,
     /// Threads and memory.
     pub resources: Resources,
 }
@@ -62,6 +67,12 @@ impl Options {
         let refuse = |cause: &str| Err(Error::InvalidOption(cause.into()));
         if self.block_size.is_some_and(|size| !(1..=MAX_BLOCK_SIZE).contains(&size)) {
             return refuse("the block size must be from 1 to 256M");
+        }
+        if self.parity > 100 {
+            return refuse("the parity must be from 0 to 100 percent");
+        }
+        if self.format != Format::Lsa && (self.parity > 0 || self.armor) {
+            return refuse("parity and armor need the lsa format");
         }
         Container::new(self).map(drop)
     }

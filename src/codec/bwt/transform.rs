@@ -30,12 +30,12 @@ pub fn start_count(len: usize) -> usize {
     len.div_ceil(chain_len(len))
 }
 
-/// Sorts the suffixes in linear time.
-pub fn forward(original: &[u8]) -> Transformed<Table<u8>> {
+/// Sorts the suffixes in linear time, after giving each byte its value in `rename`.
+pub fn forward(original: &[u8], rename: &[u8; 256]) -> Transformed<Table<u8>> {
     let len = original.len();
     // The sort reads the text at random, so it gets a copy on huge pages.
     let mut text = Table::new(len);
-    text.copy_from_slice(original);
+    text.iter_mut().zip(original).for_each(|(byte, &old)| *byte = rename[usize::from(old)]);
     if len <= 1 {
         return Transformed { last_column: text, starts: vec![1; len] };
     }
@@ -136,10 +136,11 @@ mod tests {
 
     #[test]
     fn the_transform_equals_a_plain_sort_and_inverts() {
-        assert_eq!(&*forward(b"banana").last_column, b"annbaa");
+        let same = std::array::from_fn(|byte| byte as u8);
+        assert_eq!(&*forward(b"banana", &same).last_column, b"annbaa");
         for len in (0..40).chain([SHORTEST_CHAIN, SHORTEST_CHAIN + 3, 3 * SHORTEST_CHAIN + 77]) {
             let text = skewed_bytes(len as u64, len, 5);
-            let Transformed { last_column, starts } = forward(&text);
+            let Transformed { last_column, starts } = forward(&text, &same);
             let transformed = Transformed { last_column: last_column.to_vec(), starts };
             assert!(transformed.last_column == naive_last_column(&text));
             assert_eq!(transformed.starts.len(), start_count(len));

@@ -154,7 +154,9 @@ impl Distant {
         if let Some([up, place]) = self.in_record(text, text.len() + 1) {
             return up << 16 | place;
         }
-        let above = |offset| text.get(recent.above.wrapping_add_signed(offset)).map_or(0, |&byte| u64::from(byte));
+        let above = |offset| {
+            text.get(recent.above.wrapping_add_signed(offset)).map_or(0, |&byte| u64::from(byte))
+        };
         1 << 32 | above(0) << 16 | above(1) << 8 | u64::from(above(-1) == recent.bytes & 0xFF)
     }
 
@@ -169,7 +171,9 @@ impl Distant {
         let after_word = combine(in_word, previous);
         let all: &[u64] = match N {
             LIGHT => &[order(6), word_or(4), order(3)],
-            MIDDLE => &[order(6), order(4), word_or(3), order(2), after_word, recent.without_numbers],
+            MIDDLE => {
+                &[order(6), order(4), word_or(3), order(2), after_word, recent.without_numbers]
+            }
             _ => &[
                 order(6),
                 order(4),

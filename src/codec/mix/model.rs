@@ -92,11 +92,27 @@ fn code_answer(direction: &mut impl Direction, probability: f32, yes: bool) -> b
 
 impl<F: Floats, V: Floats, const N: usize> Model<F, V, N> {
     const EFFORT: Effort = match N {
-        LIGHT => Effort { long_match: 8, sure_above: 0.85, candidates: 4, matchers: 1, fallback_contexts: 2 },
-        MIDDLE => Effort { long_match: 10, sure_above: 0.96, candidates: 9, matchers: 1, fallback_contexts: 2 },
-        _ => {
-            Effort { long_match: 12, sure_above: 0.985, candidates: MAX_CANDIDATES, matchers: 2, fallback_contexts: 4 }
-        }
+        LIGHT => Effort {
+            long_match: 8,
+            sure_above: 0.85,
+            candidates: 4,
+            matchers: 1,
+            fallback_contexts: 2,
+        },
+        MIDDLE => Effort {
+            long_match: 10,
+            sure_above: 0.96,
+            candidates: 9,
+            matchers: 1,
+            fallback_contexts: 2,
+        },
+        _ => Effort {
+            long_match: 12,
+            sure_above: 0.985,
+            candidates: MAX_CANDIDATES,
+            matchers: 2,
+            fallback_contexts: 4,
+        },
     };
     /// The contexts, the matches, and the recent keys.
     const SOURCES: usize = N + Self::EFFORT.matchers + 1;
@@ -125,8 +141,11 @@ impl<F: Floats, V: Floats, const N: usize> Model<F, V, N> {
     #[inline(always)]
     pub fn code<D: Direction>(&mut self, direction: &mut D, text: &[u8], byte: u8) -> u8 {
         let long_match = &self.matchers[0];
-        let outlook = (long_match.expected(text).filter(|_| long_match.len >= Self::EFFORT.long_match))
-            .map(#[inline(always)] |expected| self.shortcut.outlook(self.recent.bytes, expected, long_match.len));
+        let outlook =
+            (long_match.expected(text).filter(|_| long_match.len >= Self::EFFORT.long_match)).map(
+                #[inline(always)]
+                |expected| self.shortcut.outlook(self.recent.bytes, expected, long_match.len),
+            );
         // A byte refused on the shortcut is still the first candidate, but is not asked about again.
         let mut match_refused = false;
         if let Some(outlook) = outlook
@@ -179,8 +198,8 @@ impl<F: Floats, V: Floats, const N: usize> Model<F, V, N> {
         self.unexpected +=
             (if coded.is_none() { 1.0 } else { 1e-6 } - self.unexpected) * UNEXPECTED_RATE;
         if let Some(outlook) = outlook {
- self.shortcut.learn(outlook, byte);
-}
+            self.shortcut.learn(outlook, byte);
+        }
         self.hashes = Some(next.hashes);
         self.advance(next.recent, text, key_class);
         byte
@@ -218,8 +237,10 @@ impl<F: Floats, V: Floats, const N: usize> Model<F, V, N> {
         };
         let mut expected = [None; 2];
         // The long match is kept while it holds; the short one always moves to the latest.
-        for (index, keep_from) in
-            [Self::EFFORT.long_match, usize::MAX].into_iter().enumerate().take(Self::EFFORT.matchers)
+        for (index, keep_from) in [Self::EFFORT.long_match, usize::MAX]
+            .into_iter()
+            .enumerate()
+            .take(Self::EFFORT.matchers)
         {
             self.matchers[index].search(&self.recent, text, keep_from);
             expected[index] = self.matchers[index].expected(text);
@@ -251,7 +272,10 @@ impl<F: Floats, V: Floats, const N: usize> Model<F, V, N> {
     /// The match's byte if it is trusted, then by count from the first context with any left.
     #[inline(always)]
     fn next_candidate(&self, round: &mut Round<V, N>) -> Option<u8> {
-        if round.rank == 0 && self.matchers[0].len >= Self::EFFORT.long_match && round.expected[0].is_some() {
+        if round.rank == 0
+            && self.matchers[0].len >= Self::EFFORT.long_match
+            && round.expected[0].is_some()
+        {
             return round.expected[0];
         }
         let source = (round.remaining.positive() | 1 << N).trailing_zeros() as usize;

@@ -39,7 +39,8 @@ impl Shortcut {
     /// For a match of `len` bytes that end in `recent_bytes`.
     #[inline(always)]
     pub fn outlook(&self, recent_bytes: u64, expected: u8, len: usize) -> Outlook {
-        let place = (combine(0, u64::from((recent_bytes as u32) << 8 | u32::from(expected))) >> 48) as usize;
+        let place = (combine(0, u64::from((recent_bytes as u32) << 8 | u32::from(expected))) >> 48)
+            as usize;
         let class = ((len | 1).ilog2() as usize).min(LENGTH_CLASSES - 1);
         let situation = class * RECORDS + usize::from(self.records[place]) % RECORDS;
         Outlook { expected, chance: self.chances[situation][0], place, situation }

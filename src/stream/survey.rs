@@ -1,0 +1,235 @@
+//! The first pass of recovery: find every record that is left, repair what parity can, and sort
+//! the blocks into their streams.
+
+use crate::error::{Error, Result};
+use crate::format::STREAM_HEADER_LEN;
+use crate::format::index::IndexFields;
+use crate::format::parity::{Group, Repaired};
+use crate::format::reader::BlockHead;
+use crate::format::record::{Head, MAX_HEAD_LEN, Record, find_head};
+use crate::format::source::Source;
+use std::collections::BTreeMap;
+use std::io::{BufRead, Read, Seek};
+
+/// The most that an end record takes; and an index, with so much more for each block.
+const END_LEN: u64 = 16;
+const INDEX_LEN: u64 = 48;
+const INDEX_LEN_PER_BLOCK: u64 = 8;
+
+/// Moves to just after the next head that passes its check, and gives it with its position. No
+/// body shows a head, so the bodies are simply scanned as well.
+pub fn next_head<R: Read>(source: &mut Source<R>) -> Result<Option<(u64, Head)>> {
+    loop {
+        let window = source.peek(2 * MAX_HEAD_LEN)?;
+        let Some(at) = find_head(window) else {
+            if window.len() < 2 * MAX_HEAD_LEN {
+                return Ok(None);
+            }
+            let passed = window.len() - MAX_HEAD_LEN;
+            source.consume(passed);
+            continue;
+        };
+        let parsed = Head::parse(&window[at..]);
+        let position = source.position() + at as u64;
+        source.consume(at + parsed.as_ref().map_or(1, |head| head.len));
+        match parsed {
+            Ok(head) => return Ok(Some((position, head))),
+            Err(error @ Error::Newer(_)) => return Err(error),
+            Err(_) => {}
+        }
+    }
+}
+
+/// A parity group, and the positions that its repair starts from.
+#[derive(Clone, Copy, PartialEq)]
+pub struct Repair {
+    group: Group,
+    bounds: (i64, i64),
+}
+
+impl Repair {
+    pub fn run<R: Read + Seek>(
+        &self,
+        source: &mut Source<R>,
+        limit: u64,
+    ) -> Result<Option<Repaired>> {
+        let needed = Group::memory(self.group.len, self.group.percent) as u64;
+        if needed > limit {
+            return Err(Error::MemoryLimit { needed, limit });
+        }
+        let resume_at = source.position();
+        let repaired = self.group.repair(self.bounds, |position, len| {
+            let mut bytes = vec![0; len.min(position.min(0).unsigned_abs() as usize)];
+            source.seek_to(position.max(0) as u64)?;
+            source.by_ref().take((len - bytes.len()) as u64).read_to_end(&mut bytes)?;
+            bytes.resize(len, 0);
+            Ok(bytes)
+        })?;
+        source.seek_to(resume_at).map(|()| repaired)
+    }
+}
+
+pub struct FoundBlock {
+    pub at: BlockHead,
+    /// Where its payload starts: in the input, or in the bytes that `repair` gives.
+    pub payload: u64,
+    pub repair: Option<Repair>,
+}
+
+#[derive(Default)]
+pub struct FoundStream {
+    tag: Option<u32>,
+    /// By offset.
+    pub blocks: BTreeMap<u64, FoundBlock>,
+    /// The length of its original, if anything that tells it is left.
+    pub total: Option<u64>,
+    /// Where its first block starts in the input, and a position by which the stream has ended.
+    start: Option<u64>,
+    end: u64,
+    has_end_record: bool,
+    /// Whether bytes follow it that may have been another stream.
+    pub is_followed_by_debris: bool,
+}
+
+#[derive(Default)]
+pub struct Survey {
+    pub streams: Vec<FoundStream>,
+    pub starts_with_debris: bool,
+    /// The parity group just seen; and the end of the latest group or stream.
+    latest: Option<Repair>,
+    earlier_end: i64,
+}
+
+impl Survey {
+    pub fn of<R: Read + Seek>(source: &mut Source<R>, memory_limit: u64) -> Result<Self> {
+        let mut survey = Survey::default();
+        while let Some((position, head)) = next_head(source)? {
+            let end = position + (head.len + head.body_len) as u64;
+            if let Ok(Some((group, group_end))) = Group::of(&head, position) {
+                survey.add_group(source, group, group_end, memory_limit)?;
+            } else if let Some(index) = IndexFields::of(&head) {
+                survey.ending(None, index.total).end = end + END_LEN + INDEX_LEN / 2;
+            } else if let Record::End(record) = head.record {
+                let stream = survey.ending(record.trailer.map(|trailer| trailer.tag), record.total);
+                (stream.end, stream.has_end_record) = (end, true);
+                (survey.earlier_end, survey.latest) = (end as i64, None);
+            } else {
+                survey.latest = None;
+                survey.add_block(position, head, 0, None);
+            }
+        }
+        survey.note_debris(source).map(|()| survey)
+    }
+
+    /// The latest stream if `continues` says that a record with `tag` belongs to it; else a new one.
+    fn stream_for(
+        &mut self,
+        tag: Option<u32>,
+        continues: impl Fn(&FoundStream) -> bool,
+    ) -> &mut FoundStream {
+        let fits =
+            |stream: &FoundStream| tag.zip(stream.tag).is_none_or(|(one, other)| one == other);
+        if !self.streams.last().is_some_and(|stream| fits(stream) && continues(stream)) {
+            self.streams.push(FoundStream::default());
+        }
+        let stream = self.streams.last_mut().expect("one was just added");
+        stream.tag = stream.tag.or(tag);
+        stream
+    }
+
+    /// The stream that a record giving its `total` belongs to.
+    fn ending(&mut self, tag: Option<u32>, total: u64) -> &mut FoundStream {
+        let stream = self.stream_for(tag, |stream| {
+            let holds_all = stream
+                .blocks
+                .last_key_value()
+                .is_none_or(|(offset, last)| offset + last.at.block.len as u64 <= total);
+            !stream.has_end_record && holds_all && stream.total.is_none_or(|known| known == total)
+        });
+        stream.total = Some(total);
+        stream
+    }
+
+    /// `position` counts from `base` in the input.
+    fn add_block(&mut self, position: u64, head: Head, base: i64, repair: Option<Repair>) {
+        let Record::Block(block) = head.record else { return };
+        let stream = self.stream_for(Some(block.tag), |stream| {
+            // A block repeated on the spot is ignored; one from further back starts a second copy.
+            let is_latest = stream
+                .blocks
+                .last_key_value()
+                .is_some_and(|(&last, _)| last == block.offset && last > 0);
+            stream.total.is_none() && (is_latest || !stream.blocks.contains_key(&block.offset))
+        });
+        if block.offset == 0 {
+            stream.start = Some(position.saturating_add_signed(base));
+        }
+        let payload = position + head.len as u64;
+        stream.blocks.entry(block.offset).or_insert(FoundBlock {
+            at: BlockHead { block, head },
+            payload,
+            repair,
+        });
+    }
+
+    fn add_group<R: Read + Seek>(
+        &mut self,
+        source: &mut Source<R>,
+        group: Group,
+        end: i64,
+        memory_limit: u64,
+    ) -> Result<()> {
+        // The second record adds nothing, unless the two disagree on where the group is.
+        let first = self.latest.take().filter(|first| first.group == group);
+        let is_second_try = first.is_some();
+        if first.is_some_and(|first| first.bounds.1 == end) {
+            return Ok(());
+        }
+        let repair =
+            Repair { group, bounds: (first.map_or(self.earlier_end, |first| first.bounds.0), end) };
+        self.latest = Some(repair);
+        if let Some(Repaired { bytes, start }) = repair.run(source, memory_limit)? {
+            let (mut repaired, mut is_first) = (Source::new(&bytes[..]), true);
+            while let Some((position, head)) = next_head(&mut repaired)? {
+                if let Record::Block(block) = head.record
+                    && std::mem::take(&mut is_first)
+                {
+                    // The repaired blocks take the place of what was found of them.
+                    let stream = self.stream_for(Some(block.tag), |stream| {
+                        stream.total.is_none() || is_second_try
+                    });
+                    stream.blocks.split_off(&block.offset);
+                    stream.total = None;
+                }
+                self.add_block(position, head, start, Some(repair));
+            }
+        }
+        self.earlier_end = end + group.records_len() as i64;
+        if group.is_last {
+            let earlier_end = self.earlier_end.max(0) as u64;
+            let stream = self.ending(Some(group.tag), group.original_end);
+            stream.end = earlier_end
+                + END_LEN
+                + INDEX_LEN
+                + INDEX_LEN_PER_BLOCK * stream.blocks.len() as u64;
+        }
+        Ok(())
+    }
+
+    /// Marks where bytes lie outside every stream, since a whole stream may have been lost there.
+    fn note_debris<R: Read + Seek>(&mut self, source: &mut Source<R>) -> Result<()> {
+        let starts_after = |stream: &FoundStream, end: u64| {
+            stream.start.is_some_and(|start| start > end + STREAM_HEADER_LEN)
+        };
+        self.starts_with_debris = self.streams.first().is_some_and(|first| starts_after(first, 0));
+        for next in 1..self.streams.len() {
+            self.streams[next - 1].is_followed_by_debris =
+                starts_after(&self.streams[next], self.streams[next - 1].end);
+        }
+        if let Some(last) = self.streams.last_mut().filter(|last| last.total.is_some()) {
+            source.seek_to(last.end)?;
+            last.is_followed_by_debris = !source.skip_zeros()?;
+        }
+        Ok(())
+    }
+}
