@@ -2,15 +2,23 @@
 
 mod arithmetic;
 mod bwt;
+mod bytewise;
 pub mod deflate;
+mod dmc;
 mod huffman;
+mod huffman_adaptive;
+mod huffword;
 mod luisa;
 mod lz77;
+mod lzari;
 mod lzhuf;
+mod lzrw1;
 pub mod lzw;
 mod mix;
 pub mod options;
+mod pack;
 mod ppm;
+mod predictor;
 pub mod registry;
 pub mod row;
 mod store;

@@ -1,12 +1,16 @@
 //! The one list of methods. Help, specs, tests and benchmarks all read it.
 
 use super::huffman::PrefixCoder;
+use super::huffman_adaptive::AdaptiveHuffman;
 use super::luisa::{self, Rule};
 use super::lz77::{self, Tokens};
 use super::ppm::{self, Escape};
 use super::row::Row;
-use super::{Codec, Method, arithmetic, bwt, deflate, lzhuf, lzw, mix, store};
-use crate::entropy::prefix::huffman_lengths;
+use super::{
+    Codec, Method, arithmetic, bwt, deflate, dmc, huffword, lzari, lzhuf, lzrw1, lzw, mix, pack,
+    predictor, store,
+};
+use crate::entropy::prefix::{huffman_lengths, shannon_fano_lengths};
 
 /// Every method. A released id keeps its meaning for ever: a better model gets a new row.
 pub static METHODS: &[Row<dyn Codec>] = &[
@@ -114,6 +118,90 @@ pub static METHODS: &[Row<dyn Codec>] = &[
         summary: "LUÍSA with each rank weighed by many contexts: the smallest",
         knobs: mix::KNOBS,
         build: mix::build,
+    },
+    Row {
+        name: "ppma",
+        id: 15,
+        summary: "prediction by partial matching, escape A",
+        knobs: ppm::KNOBS,
+        build: |settings| ppm::build(Escape::A, settings),
+    },
+    Row {
+        name: "ppmb",
+        id: 16,
+        summary: "prediction by partial matching, escape B",
+        knobs: ppm::KNOBS,
+        build: |settings| ppm::build(Escape::B, settings),
+    },
+    Row {
+        name: "ppmd",
+        id: 17,
+        summary: "prediction by partial matching, escape D (Howard's; not 7-Zip's PPMd)",
+        knobs: ppm::KNOBS,
+        build: |settings| ppm::build(Escape::D, settings),
+    },
+    Row {
+        name: "ppm-star",
+        id: 18,
+        summary: "PPM with contexts of any length",
+        knobs: ppm::star::KNOBS,
+        build: ppm::star::build,
+    },
+    Row {
+        name: "dmc",
+        id: 19,
+        summary: "a growing machine of states that predicts bits",
+        knobs: dmc::KNOBS,
+        build: dmc::build,
+    },
+    Row {
+        name: "lzari",
+        id: 20,
+        summary: "LZSS with arithmetic coding",
+        knobs: lzari::KNOBS,
+        build: lzari::build,
+    },
+    Row {
+        name: "lzrw1",
+        id: 21,
+        summary: "LZ77 cut down for speed",
+        knobs: &[],
+        build: |_| Box::new(lzrw1::Lzrw1),
+    },
+    Row {
+        name: "huffword",
+        id: 22,
+        summary: "Huffman codes for whole words",
+        knobs: &[],
+        build: |_| Box::new(huffword::Huffword),
+    },
+    Row {
+        name: "huffman-adaptive",
+        id: 23,
+        summary: "a Huffman tree that changes with each byte",
+        knobs: &[],
+        build: |_| Box::new(AdaptiveHuffman),
+    },
+    Row {
+        name: "shannon-fano",
+        id: 24,
+        summary: "a prefix code found by halving",
+        knobs: &[],
+        build: |_| Box::new(PrefixCoder(shannon_fano_lengths)),
+    },
+    Row {
+        name: "predictor",
+        id: 25,
+        summary: "a guess for each byte: 1 bit if right, 9 if wrong",
+        knobs: predictor::KNOBS,
+        build: predictor::build,
+    },
+    Row {
+        name: "pack",
+        id: 26,
+        summary: "a small alphabet at a fixed width",
+        knobs: &[],
+        build: |_| Box::new(pack::Pack),
     },
 ];
 

@@ -2,6 +2,7 @@
 
 pub mod bits;
 pub mod bytes;
+pub mod chance;
 pub mod direction;
 pub mod frequency;
 pub mod nibble;

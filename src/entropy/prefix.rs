@@ -39,6 +39,29 @@ pub fn huffman_lengths(counts: &[u32], limit: u8) -> Vec<u8> {
     limited(counts.len(), &symbols, &depths[..leaves], limit)
 }
 
+/// Shannon and Fano's lengths: split the symbols, in order of count, into halves as equal in weight
+/// as can be, and so on down. This is never better than Huffman's rule, and often as good.
+pub fn shannon_fano_lengths(counts: &[u32], limit: u8) -> Vec<u8> {
+    fn split(weights: &[u64], depths: &mut [usize]) {
+        let total: u64 = weights.iter().sum();
+        let below =
+            weights.iter().scan(0, |sum, weight| Some(std::mem::replace(sum, *sum + weight)));
+        let Some((cut, _)) =
+            below.enumerate().skip(1).min_by_key(|&(_, sum)| total.abs_diff(2 * sum))
+        else {
+            return;
+        };
+        depths.iter_mut().for_each(|depth| *depth += 1);
+        split(&weights[..cut], &mut depths[..cut]);
+        split(&weights[cut..], &mut depths[cut..]);
+    }
+    let symbols = by_count(counts);
+    let weights: Vec<u64> = symbols.iter().map(|&symbol| counts[symbol].into()).collect();
+    let mut depths = vec![0; symbols.len()];
+    split(&weights, &mut depths);
+    limited(counts.len(), &symbols, &depths, limit)
+}
+
 /// Gives the `depths` of a tree's leaves to `symbols`, rarest first, after lifting those below
 /// `limit` and sinking the cheapest others to make room.
 fn limited(alphabet: usize, symbols: &[usize], depths: &[usize], limit: u8) -> Vec<u8> {
@@ -115,6 +138,14 @@ mod tests {
     fn the_example_of_the_course_notes_takes_39_bits() {
         let counts = [3, 2, 1, 1, 5, 1, 2];
         assert_eq!(cost(&counts, &huffman_lengths(&counts, 15)), 39);
+    }
+
+    #[test]
+    fn shannon_fano_can_lose_to_huffman() {
+        let counts = [15, 7, 6, 6, 5];
+        assert_eq!(shannon_fano_lengths(&counts, 15)[..2], [2, 2]);
+        assert_eq!(cost(&counts, &shannon_fano_lengths(&counts, 15)), 89);
+        assert_eq!(cost(&counts, &huffman_lengths(&counts, 15)), 87);
     }
 
     #[test]

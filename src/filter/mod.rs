@@ -1,9 +1,10 @@
 //! Filters: reversible reshaping of a block into streams that compress better.
 
 pub mod columns;
-mod front;
 pub mod members;
+mod mtf;
 mod numbers;
+mod rle;
 pub mod sorted;
 pub mod utf16;
 pub mod x86;
@@ -69,6 +70,14 @@ pub static FILTERS: &[Row<dyn Filter>] = &[
         knobs: &[],
         build: |_| Box::new(x86::X86),
     },
+    Row {
+        name: "mtf",
+        id: 133,
+        summary: "move-to-front: recent bytes become small numbers",
+        knobs: &[],
+        build: |_| Box::new(mtf::MoveToFront),
+    },
+    Row { name: "rle", id: 134, summary: "run lengths", knobs: rle::KNOBS, build: rle::build },
 ];
 
 /// The filter that a spec written in this program names.

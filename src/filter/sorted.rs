@@ -4,10 +4,11 @@
 //! all that counts is what neighbours share.
 
 use super::numbers::{DifferenceReader, DifferenceWriter, Pattern};
-use super::{Filter, append_within, front, sample};
+use super::{Filter, append_within, sample};
 use crate::entropy::bytes::ByteReader;
 use crate::error::{Error, OrDamaged, Result};
 use crate::machine::memory;
+use crate::model::front;
 
 const LINE_ENDS: [&[u8]; 4] = [b"\n", b"\r\n", b"\0", b"\r"];
 /// Data looks like a list if this fraction of it repeats the start of the line before.

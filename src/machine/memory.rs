@@ -49,11 +49,19 @@ pub struct Table<T> {
 }
 
 impl<T: Pod> Table<T> {
+    fn alignment(len: usize) -> usize {
+        if len * size_of::<T>() >= HUGE_PAGE { HUGE_PAGE } else { CACHE_LINE }
+    }
+
+    /// The bytes that a table of `len` items allocates.
+    pub fn size_for(len: usize) -> usize {
+        let size = len.checked_mul(size_of::<T>()).expect("table sizes are bounded by options");
+        size.next_multiple_of(Self::alignment(len)) + Self::alignment(len)
+    }
+
     pub fn new(len: usize) -> Self {
         const { assert!(align_of::<T>() <= CACHE_LINE) };
-        let size = len.checked_mul(size_of::<T>()).expect("table sizes are bounded by options");
-        let alignment = if size >= HUGE_PAGE { HUGE_PAGE } else { CACHE_LINE };
-        let bytes = zeroed::<u8>(size.next_multiple_of(alignment) + alignment);
+        let (bytes, alignment) = (zeroed::<u8>(Self::size_for(len)), Self::alignment(len));
         let address = bytes.as_ptr() as usize;
         Self { start: address.next_multiple_of(alignment) - address, bytes, len, item: PhantomData }
     }

@@ -129,7 +129,7 @@ impl ContextTree {
     /// Bytes that [`ContextTree::new`] allocates.
     pub fn memory(max_order: usize, memory: usize, text_len: usize) -> usize {
         let (contexts, entries) = Self::capacity(max_order, memory, text_len);
-        contexts * size_of::<Context>() + entries * size_of::<Entry>()
+        Table::<Context>::size_for(contexts) + Table::<Entry>::size_for(entries)
     }
 
     pub fn new(root: Root, max_order: usize, memory: usize, text_len: usize) -> Self {

@@ -29,7 +29,7 @@ impl Lookahead {
     }
 
     pub fn memory(text_len: usize) -> usize {
-        Self::hint_count(text_len) * size_of::<ContextId>()
+        Table::<ContextId>::size_for(Self::hint_count(text_len))
     }
 
     pub fn new(order: usize, text_len: usize) -> Self {

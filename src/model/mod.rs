@@ -1,5 +1,7 @@
 //! What several methods predict with.
 
 pub mod context_tree;
+pub mod front;
 pub mod lookahead;
 pub mod match_finder;
+pub mod move_to_front;

@@ -4,14 +4,17 @@
 //! Bytes that come before the same text end up together, so the result is mostly runs of a few
 //! recent bytes. It can be undone, because equal bytes keep their order between the two columns.
 
+mod classic;
 mod repeats;
 mod runs;
 mod transform;
 
-use super::Codec;
-use super::options::{Knob, Settings};
+use super::options::{Knob, Settings, Values};
+use super::{Codec, bytewise};
 use crate::entropy::bytes::{ByteReader, put_varint};
 use crate::error::Result;
+use crate::model::move_to_front::{from_ranks, to_ranks};
+use classic::{Shannon, Structured};
 use transform::Transformed;
 
 /// Letters sort in this order. Those that sound alike follow like letters, so as neighbours they
@@ -33,12 +36,44 @@ static SORT_ORDER: [[u8; 256]; 2] = {
     order
 };
 
-pub const KNOBS: &[Knob] = &[];
+pub const KNOBS: &[Knob] = &[Knob {
+    key: "coder",
+    values: Values::Word(&["runs", "shannon", "structured", "huffman"]),
+    default: "runs",
+    help: "what compresses the ranks",
+}];
 
-struct Bwt {}
+/// Block sorting, by its coder of the ranks.
+#[derive(Clone, Copy)]
+enum Bwt {
+    Runs,
+    Shannon,
+    Structured,
+    Huffman,
+}
 
-pub fn build(_settings: &Settings) -> Box<dyn Codec> {
-    Box::new(Bwt {})
+pub fn build(settings: &Settings) -> Box<dyn Codec> {
+    Box::new([Bwt::Runs, Bwt::Shannon, Bwt::Structured, Bwt::Huffman][settings.get("coder")])
+}
+
+impl Bwt {
+    fn encode_sorted(self, sorted: &[u8]) -> Vec<u8> {
+        match self {
+            Bwt::Runs => runs::encode(sorted),
+            Bwt::Shannon => bytewise::encode(Shannon::NEW, &to_ranks(sorted)),
+            Bwt::Structured => bytewise::encode(Structured::NEW, &to_ranks(sorted)),
+            Bwt::Huffman => classic::encode_huffman(&to_ranks(sorted)),
+        }
+    }
+
+    fn decode_sorted(self, payload: &[u8], len: usize) -> Result<Vec<u8>> {
+        match self {
+            Bwt::Runs => runs::decode(payload, len),
+            Bwt::Shannon => bytewise::decode(Shannon::NEW, payload, len).map(from_ranks),
+            Bwt::Structured => bytewise::decode(Structured::NEW, payload, len).map(from_ranks),
+            Bwt::Huffman => classic::decode_huffman(payload, len).map(from_ranks),
+        }
+    }
 }
 
 impl Codec for Bwt {
@@ -56,7 +91,7 @@ impl Codec for Bwt {
             }
         };
         starts.iter().for_each(|&start| put_varint(&mut payload, start as u64));
-        payload.extend(runs::encode(&last_column));
+        payload.extend(self.encode_sorted(&last_column));
         payload
     }
 
@@ -66,7 +101,7 @@ impl Codec for Bwt {
         let marker = (sorted_len < len).then(|| reader.byte()).transpose()?;
         let starts = (0..transform::start_count(sorted_len)).map(|_| reader.size(sorted_len));
         let starts = starts.collect::<Result<_>>()?;
-        let last_column = runs::decode(reader.rest(), sorted_len)?;
+        let last_column = self.decode_sorted(reader.rest(), sorted_len)?;
         let mut text = transform::inverse(Transformed { last_column, starts })?;
         text.iter_mut().for_each(|byte| *byte = SORT_ORDER[1][usize::from(*byte)]);
         match marker {

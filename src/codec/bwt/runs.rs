@@ -30,10 +30,10 @@ const TRACE: f32 = 1e-9;
 const LENGTH_RATE: f32 = 0.25;
 /// Learning rates of plain terms and of weights. Halving or doubling one costs about 0.1%.
 const TERM_RATE: f32 = 0.02;
-const WEIGHT_RATE: f32 = 0.003;
+const WEIGHT_RATE: f32 = 0.0035;
 /// The rates start this many times higher; the excess fades by this factor at each run.
-const BOOST: f32 = 10.0;
-const BOOST_DECAY: f32 = 0.9997;
+const BOOST: f32 = 8.0;
+const BOOST_DECAY: f32 = 0.9998;
 
 /// The shortest run of each length symbol; the rest of a length is sent as plain bits.
 const LENGTH_BASES: [usize; LANES] = [1, 2, 3, 4, 5, 6, 8, 12, 16, 24, 40, 72, 136, 264, 776, 4872];
@@ -85,6 +85,7 @@ struct Terms {
     length: Lanes,
     length_by_byte: [Lanes; 256 * 2],
     length_by_habit: [Lanes; 16 * 8],
+    length_by_history: [Lanes; 8 * 8 * 8],
     far_ranks: ByteTables,
 }
 
@@ -99,6 +100,7 @@ struct Model<F> {
     ranked: Habits<F>,
     latest: Habits<f32>,
     usual_lengths: [f32; 256],
+    length_classes: [u8; 256],
     rank_class: usize,
     length_class: usize,
     boost: f32,
@@ -116,6 +118,7 @@ impl<F: Floats> Model<F> {
             length: zero,
             length_by_byte: [zero; 256 * 2],
             length_by_habit: [zero; 16 * 8],
+            length_by_history: [zero; 8 * 8 * 8],
             far_ranks: ByteTables::default(),
         });
         Self {
@@ -124,6 +127,7 @@ impl<F: Floats> Model<F> {
             ranked: [F::splat(0.0); 3],
             latest: [0.0; 3],
             usual_lengths: [0.0; 256],
+            length_classes: [0; 256],
             rank_class: 0,
             length_class: 0,
             boost: BOOST,
@@ -173,7 +177,11 @@ impl<F: Floats> Model<F> {
         let habit =
             nearest_whole(habits[2] * 3.0).min(15) * 8 + nearest_whole(habits[0] * 0.8).min(7);
         let by_habit = &mut terms.length_by_habit[habit as usize];
-        let length_scores = F::load(&terms.length) + F::load(by_byte) + F::load(by_habit);
+        let history = (RANK_CLASS[ranked.symbol] * 8 + self.length_class) * 8
+            + usize::from(self.length_classes[usize::from(byte)]);
+        let by_history = &mut terms.length_by_history[history % (8 * 8 * 8)];
+        let length_scores =
+            (F::load(&terms.length) + F::load(by_history)) + (F::load(by_byte) + F::load(by_habit));
         let rank_odds = match rank_odds {
             Some(odds) => odds,
             None => Odds::new(rank_scores),
@@ -195,12 +203,14 @@ impl<F: Floats> Model<F> {
         step.add_to(&mut terms.length);
         step.add_to(by_byte);
         step.add_to(by_habit);
+        step.add_to(by_history);
 
         let (mut coded_len, bits) = (LENGTH_BASES[length_symbol], LENGTH_BITS[length_symbol]);
         if bits > 0 {
             coded_len += direction.raw(bits, len.wrapping_sub(coded_len) as u32) as usize;
         }
         self.length_class = LENGTH_CLASS[length_symbol];
+        self.length_classes[usize::from(byte)] = self.length_class as u8;
         self.remember(ranked, habits, coded_len);
         (byte, coded_len)
     }

@@ -15,7 +15,7 @@ mod rule;
 mod tests;
 
 use super::options::{Knob, Settings, Values};
-use super::ppm::{MEMORY, order};
+use super::ppm::{memory, order};
 use super::registry::METHODS;
 use super::{Codec, Method};
 use crate::entropy::bytes::{ByteReader, put_varint};
@@ -30,7 +30,7 @@ pub use rule::Rule;
 const fn knobs(default_order: &'static str) -> [Knob; 5] {
     [
         order(default_order),
-        MEMORY,
+        memory("128M"),
         Knob {
             key: "update",
             values: Values::Word(&["found", "all"]),

@@ -23,11 +23,9 @@ mod model;
 mod shortcut;
 mod slots;
 
-use super::Codec;
 use super::options::{Knob, Settings, Values};
-use crate::entropy::range::{RangeDecoder, RangeEncoder};
-use crate::error::{Result, ensure};
-use crate::machine::memory;
+use super::{Codec, bytewise};
+use crate::error::Result;
 use crate::machine::vector::{Floats, Kernel, dispatch};
 use contexts::{FULL, LIGHT, MIDDLE};
 use model::Model;
@@ -60,71 +58,53 @@ pub fn build(settings: &Settings) -> Box<dyn Codec> {
     })
 }
 
-struct Encode<'a, const N: usize>(Mix, &'a [u8]);
-
-impl<const N: usize> Kernel for Encode<'_, N> {
-    type Output = Vec<u8>;
-
-    #[inline(always)]
-    fn run<F: Floats>(self) -> Vec<u8> {
-        if N < FULL { self.run_with::<F, F::Narrow>() } else { self.run_with::<F, F>() }
-    }
+/// A block to encode, or a payload to decode into a block of some length.
+#[derive(Clone, Copy)]
+struct Job<'a, const N: usize, const ENCODES: bool> {
+    input: &'a [u8],
+    len: usize,
+    memory: usize,
 }
 
-impl<const N: usize> Encode<'_, N> {
+impl<const N: usize, const ENCODES: bool> Job<'_, N, ENCODES> {
     #[inline(always)]
-    fn run_with<F: Floats, V: Floats>(self) -> Vec<u8> {
-        let Encode(mix, block) = self;
-        let (mut model, mut encoder) =
-            (Model::<F, V, N>::new(block.len(), mix.memory), RangeEncoder::default());
-        for (position, &byte) in block.iter().enumerate() {
-            model.code(&mut encoder, &block[..position], byte);
+    fn run_with<F: Floats, V: Floats>(self) -> Result<Vec<u8>> {
+        let model = Model::<F, V, N>::new(self.len, self.memory);
+        if ENCODES {
+            Ok(bytewise::encode(model, self.input))
+        } else {
+            bytewise::decode(model, self.input, self.len)
         }
-        encoder.finish()
     }
 }
 
-struct Decode<'a, const N: usize>(Mix, &'a [u8], usize);
-
-impl<const N: usize> Kernel for Decode<'_, N> {
+impl<const N: usize, const ENCODES: bool> Kernel for Job<'_, N, ENCODES> {
     type Output = Result<Vec<u8>>;
 
     #[inline(always)]
-    fn run<F: Floats>(self) -> Result<Vec<u8>> {
-        if N < FULL { self.run_with::<F, F::Narrow>() } else { self.run_with::<F, F>() }
+    fn run<F: Floats>(self) -> Self::Output {
+        if const { N < FULL } { self.run_with::<F, F::Narrow>() } else { self.run_with::<F, F>() }
     }
 }
 
-impl<const N: usize> Decode<'_, N> {
-    #[inline(always)]
-    fn run_with<F: Floats, V: Floats>(self) -> Result<Vec<u8>> {
-        let Decode(mix, payload, len) = self;
-        let (mut model, mut decoder) =
-            (Model::<F, V, N>::new(len, mix.memory), RangeDecoder::new(payload));
-        let mut block = memory::zeroed(len);
-        for position in 0..len {
-            block[position] = model.code(&mut decoder, &block[..position], 0);
-            ensure(!decoder.has_overrun(), "a payload is cut short")?;
+impl Mix {
+    fn run<const ENCODES: bool>(self, input: &[u8], len: usize) -> Result<Vec<u8>> {
+        let memory = self.memory;
+        match self.contexts {
+            LIGHT => dispatch(Job::<LIGHT, ENCODES> { input, len, memory }),
+            MIDDLE => dispatch(Job::<MIDDLE, ENCODES> { input, len, memory }),
+            _ => dispatch(Job::<FULL, ENCODES> { input, len, memory }),
         }
-        decoder.finish().map(|()| block)
     }
 }
 
 impl Codec for Mix {
     fn encode(&self, block: &[u8]) -> Vec<u8> {
-        match self.contexts {
-            LIGHT => dispatch(Encode::<LIGHT>(*self, block)),
-            MIDDLE => dispatch(Encode::<MIDDLE>(*self, block)),
-            _ => dispatch(Encode::<FULL>(*self, block)),
-        }
+        self.run::<true>(block, block.len()).expect("only decoding fails")
     }
 
     fn decode(&self, payload: &[u8], len: usize) -> Result<Vec<u8>> {
-        match self.contexts {
-            LIGHT => dispatch(Decode::<LIGHT>(*self, payload, len)),
-            MIDDLE => dispatch(Decode::<MIDDLE>(*self, payload, len)),
-            _ => dispatch(Decode::<FULL>(*self, payload, len)),
-        }
+        self.run::<false>(payload, len)
     }
 
     fn memory(&self, len: usize) -> usize {
@@ -146,9 +126,13 @@ mod tests {
     fn vector_and_plain_code_write_the_same_bytes() {
         let mut text = [skewed_bytes(1, 40_000, 128), skewed_bytes(2, 9_000, 256)].concat();
         text.extend_from_within(1_000..5_000);
-        let mix = |contexts| Mix { contexts, memory: 1 << 20 };
-        assert!(mix(LIGHT).encode(&text) == run_plain(Encode::<LIGHT>(mix(LIGHT), &text)));
-        assert!(mix(MIDDLE).encode(&text) == run_plain(Encode::<MIDDLE>(mix(MIDDLE), &text)));
-        assert!(mix(FULL).encode(&text) == run_plain(Encode::<FULL>(mix(FULL), &text)));
+        assert_twins::<LIGHT>(&text);
+        assert_twins::<MIDDLE>(&text);
+        assert_twins::<FULL>(&text);
+    }
+
+    fn assert_twins<const N: usize>(input: &[u8]) {
+        let job = Job::<N, true> { input, len: input.len(), memory: 1 << 20 };
+        assert!(dispatch(job).unwrap() == run_plain(job).unwrap());
     }
 }

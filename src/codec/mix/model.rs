@@ -13,6 +13,7 @@ use super::matches::Matcher;
 use super::mixer::{Evidence, Mixer, RANKS, by_counts};
 use super::shortcut::Shortcut;
 use super::slots::{Slot, Slots, table_size};
+use crate::codec::bytewise::ByteModel;
 use crate::entropy::direction::Direction;
 use crate::entropy::range::PROBABILITY_BITS;
 use crate::machine::vector::{Floats, LANES, nearest_whole};
@@ -137,9 +138,8 @@ impl<F: Floats, V: Floats, const N: usize> Model<F, V, N> {
         }
     }
 
-    /// Codes the byte after `text`, and learns it. A decoder ignores `byte`.
     #[inline(always)]
-    pub fn code<D: Direction>(&mut self, direction: &mut D, text: &[u8], byte: u8) -> u8 {
+    fn code_byte<D: Direction>(&mut self, direction: &mut D, text: &[u8], byte: u8) -> u8 {
         let long_match = &self.matchers[0];
         let outlook =
             (long_match.expected(text).filter(|_| long_match.len >= Self::EFFORT.long_match)).map(
@@ -368,5 +368,12 @@ impl<F: Floats, V: Floats, const N: usize> Model<F, V, N> {
             refused,
             byte,
         )
+    }
+}
+
+impl<F: Floats, V: Floats, const N: usize> ByteModel for Model<F, V, N> {
+    #[inline(always)]
+    fn code(&mut self, direction: &mut impl Direction, text: &[u8], byte: u8) -> u8 {
+        self.code_byte(direction, text, byte)
     }
 }

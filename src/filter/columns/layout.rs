@@ -3,8 +3,9 @@
 use super::dialect::cell_end;
 use crate::entropy::bytes::{ByteReader, put_varint};
 use crate::error::{Error, OrDamaged, Result, ensure};
+use crate::filter::append_within;
 use crate::filter::numbers::{DifferenceReader, DifferenceWriter, Pattern};
-use crate::filter::{append_within, front};
+use crate::model::front;
 use std::collections::HashMap;
 
 pub const MAX_DICTIONARY: usize = 1 << 16;

@@ -4,9 +4,9 @@
 
 use super::grid::Grid;
 use super::layout::{Base, Coding, Layout, Orders, Table, dictionary};
-use crate::filter::front::shared_prefix;
 use crate::filter::numbers::Pattern;
 use crate::filter::trial_size;
+use crate::model::front::shared_prefix;
 use std::collections::VecDeque;
 
 /// The sample is this fraction of the rows, but at least this many bytes.

@@ -10,25 +10,28 @@
 //! - *Update exclusion*: only the contexts that were tried learn the byte.
 //! - A byte that outgrows the one before it in a list swaps with it, so searches end early.
 
+mod picker;
+pub mod star;
+#[cfg(test)]
+mod tests;
+
 use super::Codec;
 use super::options::{Knob, Settings, Values};
-use crate::entropy::range::{RangeDecoder, RangeEncoder};
+use crate::entropy::range::RangeDecoder;
 use crate::error::{Error, Result, ensure};
-use crate::machine::memory;
+use crate::machine::memory::zeroed;
 use crate::model::context_tree::{ContextTree, Entry, Exclusions, MAX_ORDER, Place, Root};
 use crate::model::lookahead::Lookahead;
+use picker::{Encoding, Picker, pick_unseen};
 
 /// A context's counts are halved at this total. Less follows change faster, and caps how sure
 /// a context can be.
 const TOTAL_LIMIT: u32 = 1 << 13;
 
-/// Shared with LUÍSA, which grows the same tree.
-pub const MEMORY: Knob = Knob {
-    key: "memory",
-    values: Values::PowerOfTwo(16, 31),
-    default: "128M",
-    help: "the model restarts when it fills this",
-};
+pub const fn memory(default: &'static str) -> Knob {
+    let values = Values::PowerOfTwo(16, 31);
+    Knob { key: "memory", values, default, help: "the model restarts when it fills this" }
+}
 
 pub const fn order(default: &'static str) -> Knob {
     let values = Values::Number(1, MAX_ORDER as u64);
@@ -37,7 +40,7 @@ pub const fn order(default: &'static str) -> Knob {
 
 pub const KNOBS: &[Knob] = &[
     order("5"),
-    MEMORY,
+    memory("128M"),
     Knob {
         key: "exclusion",
         values: Values::Word(&["on", "off"]),
@@ -104,69 +107,6 @@ pub fn build(escape: Escape, settings: &Settings) -> Box<dyn Codec> {
     })
 }
 
-/// One direction of coding. The model walks the contexts; this picks among a context's bytes.
-trait Picker {
-    /// Codes one of `offers`, which are bytes and their weights, or the escape. The weights add
-    /// up to `offered`. Gives the index of the pick.
-    fn pick(
-        &mut self,
-        offers: impl Iterator<Item = (u8, u32)>,
-        offered: u32,
-        escape: u32,
-    ) -> Option<usize>;
-}
-
-struct Encoding {
-    encoder: RangeEncoder,
-    byte: u8,
-}
-
-impl Picker for Encoding {
-    #[inline(always)]
-    fn pick(
-        &mut self,
-        offers: impl Iterator<Item = (u8, u32)>,
-        offered: u32,
-        escape: u32,
-    ) -> Option<usize> {
-        let mut start = 0;
-        for (index, (symbol, weight)) in offers.enumerate() {
-            if symbol == self.byte && weight > 0 {
-                self.encoder.encode(start, weight, offered + escape);
-                return Some(index);
-            }
-            start += weight;
-        }
-        self.encoder.encode(offered, escape, offered + escape);
-        None
-    }
-}
-
-impl Picker for RangeDecoder<'_> {
-    #[inline(always)]
-    fn pick(
-        &mut self,
-        offers: impl Iterator<Item = (u8, u32)>,
-        offered: u32,
-        escape: u32,
-    ) -> Option<usize> {
-        self.begin(offered + escape);
-        if self.is_below(offered) {
-            let mut start = 0;
-            for (index, (_, weight)) in offers.enumerate() {
-                if self.is_below(start + weight) {
-                    self.consume(start, weight);
-                    return Some(index);
-                }
-                start += weight;
-            }
-        }
-        // Damaged input can ask for an escape where there is none.
-        self.consume(offered, escape.max(1));
-        None
-    }
-}
-
 /// A byte, and the context and index that coded it unless none did.
 type Coded = (u8, Option<(Place, usize)>);
 
@@ -216,9 +156,7 @@ impl Model {
                 return Some((list[index].symbol, Some((place, index))));
             }
         }
-        let offers = (0..=255).map(|byte| (byte, u32::from(self.excluded.allows(byte))));
-        let offered = offers.clone().map(|(_, weight)| weight).sum::<u32>().max(1);
-        picker.pick(offers, offered, 0).map(|byte| (byte as u8, None))
+        pick_unseen(picker, &self.excluded).map(|byte| (byte, None))
     }
 
     /// Learns the last byte of `text`, which was coded at `coded`.
@@ -283,7 +221,7 @@ impl Ppm {
     #[inline(always)]
     fn encode_as(&self, escape: Escape, plain: bool, block: &[u8]) -> Vec<u8> {
         let mut model = Model::new(*self, block.len());
-        let mut picker = Encoding { encoder: RangeEncoder::default(), byte: 0 };
+        let mut picker = Encoding::default();
         let mut lookahead = Lookahead::new(self.order, block.len());
         for (position, &byte) in block.iter().enumerate() {
             lookahead.step(&model.tree, block, position);
@@ -304,7 +242,7 @@ impl Ppm {
     ) -> Result<Vec<u8>> {
         let mut model = Model::new(*self, len);
         let mut decoder = RangeDecoder::new(payload);
-        let mut block = memory::zeroed(len);
+        let mut block = zeroed(len);
         for position in 0..len {
             model.tree.fetch_likely_successors();
             let Some((byte, coded)) = model.code(escape, &mut decoder) else {
@@ -337,93 +275,5 @@ impl Codec for Ppm {
 
     fn memory(&self, len: usize) -> usize {
         ContextTree::memory(self.order, self.memory, len) + Lookahead::memory(len)
-    }
-}
-
-#[cfg(test)]
-mod tests {
-    use super::*;
-    use crate::testing::skewed_bytes;
-    use std::collections::{BTreeMap, BTreeSet, HashMap};
-
-    /// Notes each step's weight and total instead of coding it.
-    struct Recorder {
-        byte: u8,
-        steps: Vec<(u32, u32)>,
-    }
-
-    impl Picker for Recorder {
-        fn pick(
-            &mut self,
-            offers: impl Iterator<Item = (u8, u32)>,
-            offered: u32,
-            escape: u32,
-        ) -> Option<usize> {
-            let hit = offers.enumerate().find(|(_, offer)| offer.0 == self.byte && offer.1 > 0);
-            self.steps.push((hit.map_or(escape, |(_, offer)| offer.1), offered + escape));
-            hit.map(|(index, _)| index)
-        }
-    }
-
-    fn steps(options: Ppm, text: &[u8]) -> Vec<(u32, u32)> {
-        let mut model = Model::new(options, text.len());
-        let mut recorder = Recorder { byte: 0, steps: Vec::new() };
-        for (position, &byte) in text.iter().enumerate() {
-            recorder.byte = byte;
-            let (_, coded) = model.code(options.escape, &mut recorder).unwrap();
-            model.learn(&text[..=position], coded, options.is_plain());
-        }
-        recorder.steps
-    }
-
-    /// PPM straight from its definition.
-    fn naive_steps(options: Ppm, text: &[u8]) -> Vec<(u32, u32)> {
-        let mut contexts: HashMap<&[u8], BTreeMap<u8, u32>> = HashMap::new();
-        let mut steps = Vec::new();
-        'bytes: for (position, byte) in text.iter().enumerate() {
-            let mut excluded = BTreeSet::new();
-            for order in (0..=options.order.min(position)).rev() {
-                let counts = contexts.entry(&text[position - order..position]).or_default();
-                let offers: BTreeMap<u8, u32> = (counts.iter())
-                    .map(|(&symbol, &count)| (symbol, options.escape.weight(count, 1)))
-                    .filter(|(symbol, weight)| *weight > 0 && !excluded.contains(symbol))
-                    .collect();
-                let escape = options.escape.escape_weight(counts.len() as u32);
-                *counts.entry(*byte).or_default() += 1;
-                if !offers.is_empty() {
-                    let total = offers.values().sum::<u32>() + escape;
-                    steps.push((*offers.get(byte).unwrap_or(&escape), total));
-                }
-                if offers.contains_key(byte) {
-                    continue 'bytes;
-                }
-                excluded.extend(offers.into_keys().filter(|_| options.exclusion));
-            }
-            steps.push((1, 256 - excluded.len() as u32));
-        }
-        steps
-    }
-
-    fn options(escape: Escape, order: usize, exclusion: bool) -> Ppm {
-        Ppm { escape, order, memory: 1 << 24, exclusion, freeze_after: usize::MAX }
-    }
-
-    #[test]
-    fn the_tree_gives_the_probabilities_of_the_naive_model() {
-        for escape in [Escape::A, Escape::B, Escape::C, Escape::D] {
-            for (order, alphabet) in [(1, 256), (2, 40), (5, 4), (16, 2)] {
-                for exclusion in [true, false] {
-                    let text = skewed_bytes(order as u64, 4_000, alphabet);
-                    let options = options(escape, order, exclusion);
-                    assert_eq!(steps(options, &text), naive_steps(options, &text));
-                }
-            }
-        }
-    }
-
-    #[test]
-    fn method_c_gives_the_escape_a_count_for_each_distinct_byte() {
-        let steps = steps(options(Escape::C, 1, true), b"abracadabrab");
-        assert_eq!(steps.last(), Some(&(2, 7)));
     }
 }

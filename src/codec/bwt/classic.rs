@@ -1,0 +1,95 @@
+//! The older coders of a sorted block's move-to-front ranks: Fenwick's two models, and Huffman.
+
+use crate::codec::Codec;
+use crate::codec::bytewise::ByteModel;
+use crate::codec::huffman::PrefixCoder;
+use crate::entropy::bytes::{ByteReader, put_varint};
+use crate::entropy::chance::{Chance, code_in_tree};
+use crate::entropy::direction::Direction;
+use crate::entropy::prefix::huffman_lengths;
+use crate::error::{Result, ensure};
+
+/// The Shannon model guesses: is the rank 0? 1? 2? 3? Only then does it spell the rank out. The
+/// first guess has two chances, by whether the rank before was 0.
+pub struct Shannon {
+    guesses: [Chance; 5],
+    rest: [Chance; 256],
+}
+
+impl Shannon {
+    pub const NEW: Self = Self { guesses: [Chance::EVEN; 5], rest: [Chance::EVEN; 256] };
+}
+
+impl ByteModel for Shannon {
+    fn code(&mut self, direction: &mut impl Direction, ranks: &[u8], rank: u8) -> u8 {
+        let chances = [usize::from(ranks.last() != Some(&0)), 2, 3, 4];
+        let guessed = (0..4).find(|&guess| {
+            self.guesses[chances[usize::from(guess)]].code(direction, rank == guess)
+        });
+        guessed.unwrap_or_else(|| code_in_tree(direction, &mut self.rest, 8, rank.into()) as u8)
+    }
+}
+
+/// The structured model has levels of ranks: 0, 1, 2 to 3, 4 to 7 and so on. It escapes from level
+/// to level, and each learns its own few ranks quickly.
+pub struct Structured {
+    stays: [Chance; 8],
+    within: [[Chance; 128]; 9],
+}
+
+impl Structured {
+    pub const NEW: Self = Self { stays: [Chance::EVEN; 8], within: [[Chance::EVEN; 128]; 9] };
+}
+
+impl ByteModel for Structured {
+    fn code(&mut self, direction: &mut impl Direction, _: &[u8], rank: u8) -> u8 {
+        let own_level = (u8::BITS - rank.leading_zeros()) as usize;
+        let level = (0..8)
+            .find(|&level| self.stays[level].code(direction, level == own_level))
+            .unwrap_or(8);
+        let Some(bits) = (level as u32).checked_sub(1) else { return 0 };
+        (1 << bits | code_in_tree(direction, &mut self.within[level], bits, rank.into())) as u8
+    }
+}
+
+/// A prefix code spends a bit or more on each symbol, so runs of zeros go as their length, in the
+/// digits 1 and 2 (symbols 0 and 1), lowest first. Other ranks go up by one, and the last two share
+/// a symbol and add a byte.
+const SHARED: u8 = 255;
+
+pub fn encode_huffman(ranks: &[u8]) -> Vec<u8> {
+    let mut symbols = Vec::new();
+    for run in ranks.chunk_by(|&one, &next| one == 0 && next == 0) {
+        match run[0] {
+            0 => symbols.extend(
+                (0..(run.len() + 1).ilog2()).map(|digit| ((run.len() + 1) >> digit) as u8 & 1),
+            ),
+            rank @ ..254 => symbols.push(rank + 1),
+            rank => symbols.extend([SHARED, rank]),
+        }
+    }
+    let mut payload = Vec::new();
+    put_varint(&mut payload, symbols.len() as u64);
+    payload.extend(PrefixCoder(huffman_lengths).encode(&symbols));
+    payload
+}
+
+pub fn decode_huffman(payload: &[u8], len: usize) -> Result<Vec<u8>> {
+    const WRONG_LENGTH: &str = "the ranks do not fill their block";
+    let mut reader = ByteReader::new(payload);
+    let count = reader.size(2 * len)?;
+    let symbols = PrefixCoder(huffman_lengths).decode(reader.rest(), count)?;
+    let (mut symbols, mut ranks, mut place_value) =
+        (ByteReader::new(&symbols), Vec::with_capacity(len), 1);
+    while !symbols.is_empty() {
+        let (rank, repeats);
+        (rank, repeats, place_value) = match symbols.byte()? {
+            digit @ (0 | 1) => (0, place_value << digit, 2 * place_value),
+            SHARED => (symbols.byte()?, 1, 1),
+            symbol => (symbol - 1, 1, 1),
+        };
+        ensure(ranks.len() + repeats <= len, WRONG_LENGTH)?;
+        ranks.resize(ranks.len() + repeats, rank);
+    }
+    ensure(ranks.len() == len, WRONG_LENGTH).map(|()| ranks)
+}

@@ -1,0 +1,76 @@
+//! One step of PPM in either direction: the model walks the contexts, and this picks among a
+//! context's bytes.
+
+use crate::entropy::range::{RangeDecoder, RangeEncoder};
+use crate::model::context_tree::Exclusions;
+
+pub trait Picker {
+    /// Codes one of `offers`, which are bytes and their weights, or the escape. The weights add
+    /// up to `offered`. Gives the index of the pick.
+    fn pick(
+        &mut self,
+        offers: impl Iterator<Item = (u8, u32)>,
+        offered: u32,
+        escape: u32,
+    ) -> Option<usize>;
+}
+
+#[derive(Default)]
+pub struct Encoding {
+    pub encoder: RangeEncoder,
+    pub byte: u8,
+}
+
+impl Picker for Encoding {
+    #[inline(always)]
+    fn pick(
+        &mut self,
+        offers: impl Iterator<Item = (u8, u32)>,
+        offered: u32,
+        escape: u32,
+    ) -> Option<usize> {
+        let mut start = 0;
+        for (index, (symbol, weight)) in offers.enumerate() {
+            if symbol == self.byte && weight > 0 {
+                self.encoder.encode(start, weight, offered + escape);
+                return Some(index);
+            }
+            start += weight;
+        }
+        self.encoder.encode(offered, escape, offered + escape);
+        None
+    }
+}
+
+impl Picker for RangeDecoder<'_> {
+    #[inline(always)]
+    fn pick(
+        &mut self,
+        offers: impl Iterator<Item = (u8, u32)>,
+        offered: u32,
+        escape: u32,
+    ) -> Option<usize> {
+        self.begin(offered + escape);
+        if self.is_below(offered) {
+            let mut start = 0;
+            for (index, (_, weight)) in offers.enumerate() {
+                if self.is_below(start + weight) {
+                    self.consume(start, weight);
+                    return Some(index);
+                }
+                start += weight;
+            }
+        }
+        // Damaged input can ask for an escape where there is none.
+        self.consume(offered, escape.max(1));
+        None
+    }
+}
+
+/// Order -1: every byte that is not excluded is equally likely.
+#[inline(always)]
+pub fn pick_unseen(picker: &mut impl Picker, excluded: &Exclusions) -> Option<u8> {
+    let offers = (0..=255).map(|byte| (byte, u32::from(excluded.allows(byte))));
+    let offered = offers.clone().map(|(_, weight)| weight).sum::<u32>().max(1);
+    picker.pick(offers, offered, 0).map(|byte| byte as u8)
+}
