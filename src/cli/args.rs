@@ -1,93 +1,171 @@
 //! The options of the command.
 
+use super::help;
 use super::levels::LevelFlags;
-use anyhow::{Result, ensure};
-use clap::Parser;
+use super::manual::Document;
+use anyhow::{Context, Result, ensure};
+use clap::{ArgGroup, Parser};
 use luisa::{Format, Options, Resources, Spec, parse_size};
 use std::ffi::OsString;
 use std::num::NonZeroUsize;
+use std::ops::Range;
 use std::os::unix::ffi::OsStrExt;
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
-/// Compress or decompress FILEs in place. With no FILE, or -, read standard input.
+const FILES: &str = "Files";
+const CODING: &str = "Compression";
+const DAMAGE: &str = "Damage and parts";
+const ARCHIVES: &str = "Archives";
+const COMPARING: &str = "Comparing";
+const MESSAGES: &str = "Messages";
+
+/// Compress or decompress text, sorted lists and tables
 #[derive(Parser)]
-#[command(name = "luisa", version, args_override_self = true, infer_long_args = true)]
+#[command(name = "luisa", version, args_override_self = true, disable_help_flag = true, after_help = help::NOTES)]
+#[command(group(ArgGroup::new("job").args(["extract", "append", "delete", "compare", "recover", "range", "list"])))]
 pub struct Args {
-    #[arg(value_name = "FILE", hide = true)]
+    /// Each is replaced by its compressed form. With none, or -, read standard input
+    #[arg(value_name = "FILE")]
     pub files: Vec<PathBuf>,
 
-    /// Decompress
+    /// Decompress .lsa, .gz or .Z data
     #[arg(short, long, alias = "uncompress", overrides_with = "compress")]
     decompress: bool,
-    /// Write to standard output, and keep the input
-    #[arg(short = 'c', long, alias = "to-stdout")]
-    pub stdout: bool,
-    /// Write to FILE, and keep the input
-    #[arg(short, long, value_name = "FILE", conflicts_with = "stdout")]
-    pub output: Option<PathBuf>,
-    /// Keep the input
-    #[arg(short, long)]
-    pub keep: bool,
-    /// Overwrite files, follow links, and use a terminal
-    #[arg(short, long)]
-    pub force: bool,
-    /// Work through folders
-    #[arg(short, long)]
-    pub recursive: bool,
-    /// Check compressed files
-    #[arg(short, long)]
-    test: bool,
-    /// List sizes; with -v, blocks too
-    #[arg(short, long)]
-    list: bool,
-    /// Say what was done, and with which method
-    #[arg(short, long, overrides_with = "quiet")]
-    pub verbose: bool,
-    #[command(flatten)]
-    level: LevelFlags,
-    /// Choose a method, such as ppmc or luisa-mtf:order=4
-    #[arg(short, long, value_name = "SPEC")]
-    method: Option<Spec>,
-    /// List the methods and their options
-    #[arg(long)]
-    methods: bool,
-
-    /// Hide warnings and progress
-    #[arg(short, long, alias = "silent")]
-    pub quiet: bool,
     /// Compress (the default)
     #[arg(short = 'z', long)]
     compress: bool,
-    /// Remove the input (the default; -c, -k and -o always win)
-    #[arg(long)]
-    rm: bool,
-    /// Store no name or time (the default)
+    /// Check compressed files
     #[arg(short, long)]
-    no_name: bool,
-    /// Use this suffix in place of .lsa
-    #[arg(short = 'S', long, value_name = "SUF", allow_hyphen_values = true)]
-    pub suffix: Option<OsString>,
-    /// The kind of file to write
-    #[arg(long, value_enum, default_value_t, ignore_case = true, hide_default_value = true)]
-    pub format: FileFormat,
-    /// Threads; 0 is one for each core (the default)
-    #[arg(short = 'T', long, value_name = "N")]
-    threads: Option<usize>,
-    /// Most bytes in a block, up to 256M
-    #[arg(short = 'B', long, value_name = "SIZE", value_parser = parse_size)]
-    block_size: Option<u64>,
-    /// Memory limit (default: half of the machine's)
-    #[arg(long, value_name = "SIZE", value_parser = parse_size)]
-    memory: Option<u64>,
-    /// Do not decode the output as a check before removing the input
+    test: bool,
+    /// List sizes, and an archive's members; with -v, blocks too
+    #[arg(short, long)]
+    list: bool,
+    /// Show the most used options
+    #[arg(short, long)]
+    help: bool,
+    /// Show every option
     #[arg(long)]
+    help_all: bool,
+    /// Print the man page, or completions for a shell
+    #[arg(long, value_name = "WHAT")]
+    generate: Option<Document>,
+
+    /// Write to standard output, and keep the input
+    #[arg(short = 'c', long, alias = "to-stdout", help_heading = FILES)]
+    pub stdout: bool,
+    /// Write to FILE, and keep the input
+    #[arg(short, long, value_name = "FILE", conflicts_with = "stdout", help_heading = FILES)]
+    pub output: Option<PathBuf>,
+    /// Keep the input
+    #[arg(short, long, help_heading = FILES)]
+    pub keep: bool,
+    /// Remove the input (the default; -c, -k and -o always win)
+    #[arg(long, help_heading = FILES)]
+    rm: bool,
+    /// Overwrite files, follow links, and use a terminal
+    #[arg(short, long, help_heading = FILES)]
+    pub force: bool,
+    /// Work through folders
+    #[arg(short, long, help_heading = FILES)]
+    pub recursive: bool,
+    /// Use this suffix in place of .lsa
+    #[arg(short = 'S', long, value_name = "SUF", allow_hyphen_values = true, help_heading = FILES)]
+    pub suffix: Option<OsString>,
+    /// Store no name or time (the default)
+    #[arg(short, long, help_heading = FILES)]
+    no_name: bool,
+    /// Do not decode the output as a check before removing the input
+    #[arg(long, help_heading = FILES)]
     pub no_verify: bool,
     /// Sync the output to disk even if the input is kept
-    #[arg(long)]
+    #[arg(long, help_heading = FILES)]
     pub synchronous: bool,
+    /// Write numbered volumes of at most SIZE
+    #[arg(long, value_name = "SIZE", value_parser = parse_size, help_heading = FILES)]
+    pub split: Option<u64>,
+
+    #[command(flatten, next_help_heading = CODING)]
+    level: LevelFlags,
+    /// Choose a method, such as ppmc or luisa-mtf:order=4
+    #[arg(short, long, value_name = "SPEC", help_heading = CODING)]
+    pub method: Vec<Spec>,
+    /// List the methods and their options
+    #[arg(long, help_heading = CODING)]
+    methods: bool,
+    /// The kind of file to write
+    #[arg(long, value_enum, ignore_case = true, help_heading = CODING)]
+    pub format: Option<FileFormat>,
+    /// Write lines of 7-bit text
+    #[arg(long, help_heading = CODING)]
+    pub armor: bool,
+    /// Threads; 0 is one for each core (the default)
+    #[arg(short = 'T', long, value_name = "N", help_heading = CODING)]
+    threads: Option<usize>,
+    /// Most bytes in a block, up to 256M
+    #[arg(short = 'B', long, value_name = "SIZE", value_parser = parse_size, help_heading = CODING)]
+    block_size: Option<u64>,
+    /// Memory limit (default: half of the machine's)
+    #[arg(long, value_name = "SIZE", value_parser = parse_size, help_heading = CODING)]
+    memory: Option<u64>,
+
+    /// Add repair data, as a percentage of the compressed size
+    #[arg(long, value_name = "PERCENT", value_parser = parse_percent, help_heading = DAMAGE)]
+    pub parity: Option<u8>,
+    /// Decompress what can be saved or repaired, and keep the input
+    #[arg(long, help_heading = DAMAGE)]
+    pub recover: bool,
+    /// Decompress bytes START up to END to standard output; either may be left out
+    #[arg(long, value_name = "START:END", value_parser = parse_range, help_heading = DAMAGE)]
+    pub range: Option<Range<u64>>,
+
+    /// Put the FILEs, and all under them, in the archive OUT
+    #[arg(long, value_name = "OUT", conflicts_with_all = ["extract", "compare", "recover", "range", "decompress", "test", "list", "output"], help_heading = ARCHIVES)]
+    archive: Option<Option<PathBuf>>,
+    /// Extract the members named as FILEs, or all, from the archive IN
+    #[arg(long, value_name = "IN", conflicts_with_all = ["test", "output"], help_heading = ARCHIVES)]
+    extract: Option<Option<PathBuf>>,
+    /// Add the FILEs to ARCHIVE, in place of members with the same names
+    #[arg(long, value_name = "ARCHIVE", conflicts_with_all = ["test", "output", "stdout"], help_heading = ARCHIVES)]
+    append: Option<Option<PathBuf>>,
+    /// Take the members named as FILEs out of ARCHIVE
+    #[arg(long, value_name = "ARCHIVE", conflicts_with_all = ["test", "output", "stdout"], help_heading = ARCHIVES)]
+    delete: Option<Option<PathBuf>>,
+    /// Extract into DIR, or take the FILEs to archive from it
+    #[arg(short = 'C', long, value_name = "DIR", help_heading = ARCHIVES)]
+    pub directory: Option<PathBuf>,
+
+    /// Try every level and method, or each -m, on the FILEs
+    #[arg(long, help_heading = COMPARING)]
+    compare: bool,
+    /// Print the comparison as JSON
+    #[arg(long, requires = "compare", help_heading = COMPARING)]
+    pub json: bool,
+    /// Also draw it, as size against speed
+    #[arg(long, value_name = "OUT.svg", requires = "compare", help_heading = COMPARING)]
+    pub plot: Option<PathBuf>,
+
+    /// Say what was done, and with which method
+    #[arg(short, long, overrides_with = "quiet", help_heading = MESSAGES)]
+    pub verbose: bool,
+    /// Hide warnings and progress
+    #[arg(short, long, alias = "silent", help_heading = MESSAGES)]
+    pub quiet: bool,
     /// Show progress even when not on a terminal
-    #[arg(long)]
+    #[arg(long, help_heading = MESSAGES)]
     pub progress: bool,
+}
+
+fn parse_percent(text: &str) -> Result<u8> {
+    text.trim_end_matches('%').parse().context("write it as a whole number from 0 to 100")
+}
+
+fn parse_range(text: &str) -> Result<Range<u64>> {
+    let (start, end) = text.split_once(':').context("write it as START:END, such as 4K:8K")?;
+    let size_or =
+        |text: &str, default| if text.is_empty() { Ok(default) } else { parse_size(text) };
+    let range = size_or(start, 0)?..size_or(end, u64::MAX)?;
+    ensure!(range.start <= range.end, "it ends before it starts");
+    Ok(range)
 }
 
 #[derive(Clone, Copy, Default, clap::ValueEnum)]
@@ -116,18 +194,54 @@ pub enum Mode {
     Decompress,
     Test,
     List,
+    Archive,
+    Extract,
+    Append,
+    Delete,
+    Compare,
     Methods,
+    Help,
+    HelpAll,
+    Generate(Document),
 }
 
 impl Args {
+    /// Reads the command line, and the options that the program's name implies.
+    pub fn from_command_line() -> Result<Self, clap::Error> {
+        let mut words: Vec<OsString> = std::env::args_os().collect();
+        let name = words.first().and_then(|path| Path::new(path).file_name()?.to_str());
+        let implied = [("unluisa", "-d"), ("luisacat", "-dc")]
+            .into_iter()
+            .find(|(alias, _)| name == Some(alias));
+        if let Some((_, options)) = implied {
+            words.insert(1, options.into());
+        }
+        let mut args = Self::try_parse_from(words)?;
+        args.stdout |= args.range.is_some() && args.output.is_none();
+        Ok(args)
+    }
+
     pub fn mode(&self) -> Mode {
         let asked = [
+            (self.help, Mode::Help),
+            (self.help_all, Mode::HelpAll),
             (self.methods, Mode::Methods),
+            (self.compare, Mode::Compare),
+            (self.append.is_some(), Mode::Append),
+            (self.delete.is_some(), Mode::Delete),
+            (self.archive.is_some(), Mode::Archive),
+            (self.extract.is_some(), Mode::Extract),
             (self.list, Mode::List),
             (self.test, Mode::Test),
-            (self.decompress, Mode::Decompress),
+            (self.decompress || self.recover || self.range.is_some(), Mode::Decompress),
         ];
-        asked.into_iter().find(|(is_asked, _)| *is_asked).map_or(Mode::Compress, |(_, mode)| mode)
+        let first = asked.into_iter().find(|(is_asked, _)| *is_asked).map(|(_, mode)| mode);
+        self.generate.map(Mode::Generate).or(first).unwrap_or(Mode::Compress)
+    }
+
+    /// Whether the FILEs are compressed ones.
+    pub fn reads_compressed(&self) -> bool {
+        !matches!(self.mode(), Mode::Compress | Mode::Compare | Mode::Archive)
     }
 
     /// Whether each named input gets an output beside it, named after it.
@@ -135,6 +249,26 @@ impl Args {
         matches!(self.mode(), Mode::Compress | Mode::Decompress)
             && !self.stdout
             && self.output.is_none()
+    }
+
+    /// The archive, named with its option or else as the first FILE; and the other FILEs.
+    pub fn archive_and_paths(&self) -> Result<(&Path, &[PathBuf])> {
+        let mut named = [&self.archive, &self.extract, &self.append, &self.delete]
+            .into_iter()
+            .flatten()
+            .flatten();
+        let (archive, paths) = named
+            .next()
+            .map(|name| (name, &self.files[..]))
+            .or(self.files.split_first())
+            .context("name the archive")?;
+        ensure!(named.next().is_none(), "name the archive once");
+        Ok((archive, paths))
+    }
+
+    /// The size of volumes, if compressed output is to be split.
+    pub fn volume_len(&self) -> Option<u64> {
+        self.split.filter(|_| matches!(self.mode(), Mode::Compress | Mode::Archive))
     }
 
     pub fn resources(&self) -> Resources {
@@ -146,14 +280,16 @@ impl Args {
 
     pub fn options(&self, resources: Resources) -> Options {
         let mut options = Options::default();
-        options.method = self.method.clone().unwrap_or_default();
-        options.block_size = self.block_size.map(|size| size.try_into().unwrap_or(usize::MAX));
+        options.method = self.method.last().cloned().unwrap_or_default();
         options.level = self.level.0;
-        options.format = match self.format {
+        options.format = match self.format.unwrap_or_default() {
             FileFormat::Lsa => Format::Lsa,
             FileFormat::Gz => Format::Gzip,
             FileFormat::DotZ => Format::Compress,
         };
+        options.block_size = self.block_size.map(|size| size.try_into().unwrap_or(usize::MAX));
+        options.parity = self.parity.unwrap_or(0);
+        options.armor = self.armor;
         options.resources = resources;
         options
     }
@@ -166,6 +302,12 @@ impl Args {
         }
         let one_input = self.files.len() <= 1 && !self.recursive;
         ensure!(self.output.is_none() || one_input, "-o takes one input; use -c to join several");
+        ensure!(self.split != Some(0), "a volume must hold at least one byte");
+        let takes_directory = matches!(self.mode(), Mode::Archive | Mode::Extract | Mode::Append);
+        ensure!(
+            self.directory.is_none() || takes_directory,
+            "-C goes with --archive, --append or --extract"
+        );
         Ok(self.options(self.resources()).check()?)
     }
 }

@@ -1,17 +1,16 @@
 //! `--methods`: the registry, for people.
 
-use super::convert::blame_output;
+use super::pump::print;
 use anyhow::Result;
 use luisa::MethodInfo;
-use std::io::{self, Write};
 
-pub fn print() -> Result<()> {
+pub fn list() -> Result<()> {
     let text = format!(
         "Usage: -m [FILTER+]...METHOD[:key=value,...]\n\nMethods:\n{}\nFilters:\n{}",
         describe(&luisa::methods()),
         describe(&luisa::filters()),
     );
-    io::stdout().write_all(text.as_bytes()).map_err(blame_output)
+    print(text)
 }
 
 /// Neighbours with the same options list them once, after the last.

@@ -1,6 +1,7 @@
 //! From the name of a file to the name of its compressed form, and back.
 
 use super::args::Args;
+use super::volumes;
 use std::ffi::OsStr;
 use std::os::unix::ffi::OsStrExt;
 use std::path::{Path, PathBuf};
@@ -11,7 +12,7 @@ const KNOWN: [(&str, &str); 5] =
 
 /// The suffix that compression adds.
 pub fn suffix(args: &Args) -> &OsStr {
-    args.suffix.as_deref().unwrap_or(OsStr::new(args.format.suffix()))
+    args.suffix.as_deref().unwrap_or(OsStr::new(args.format.unwrap_or_default().suffix()))
 }
 
 pub fn with_suffix(path: &Path, suffix: impl AsRef<OsStr>) -> PathBuf {
@@ -34,16 +35,43 @@ fn suffixes(args: &Args) -> impl Iterator<Item = (&OsStr, &'static str)> {
     args.suffix.as_deref().map(|suffix| (suffix, "")).into_iter().chain(known)
 }
 
-/// The name that `path` decompresses to, if its suffix is known.
-pub fn decompressed(args: &Args, path: &Path) -> Option<PathBuf> {
+fn without_known_suffix(args: &Args, path: &Path) -> Option<PathBuf> {
     suffixes(args)
         .find_map(|(suffix, ending)| Some(with_suffix(without_suffix(path, suffix)?, ending)))
 }
 
-/// `path`, or if there is no such file, a compressed one named after it.
+/// The name that a volume's number was added to.
+pub fn volume_stem(args: &Args, path: &Path) -> Option<PathBuf> {
+    let (stem, _) = volumes::parse(path)?;
+    without_known_suffix(args, &stem).map(|_| stem)
+}
+
+/// The name that `path` decompresses to, if its suffix is known.
+pub fn decompressed(args: &Args, path: &Path) -> Option<PathBuf> {
+    without_known_suffix(args, volume_stem(args, path).as_deref().unwrap_or(path))
+}
+
+/// Whether `path` is named as compression would have named it.
+pub fn is_compressed(args: &Args, path: &Path) -> bool {
+    without_suffix(volume_stem(args, path).as_deref().unwrap_or(path), suffix(args)).is_some()
+}
+
+/// `path`, or if there is no such file, a compressed one named after it. Any volume stands for
+/// the first of its set.
 pub fn existing_compressed(args: &Args, path: &Path) -> PathBuf {
+    if let Some(stem) = volume_stem(args, path) {
+        return volumes::name(&stem, 1);
+    }
     let exists = |path: &Path| path == "-" || path.symlink_metadata().is_ok();
-    let mut candidates = suffixes(args).map(|(suffix, _)| with_suffix(path, suffix));
-    let other = if exists(path) { None } else { candidates.find(|path| exists(path)) };
-    other.unwrap_or_else(|| path.to_owned())
+    let first_volume = |stem: &Path| {
+        let has_volumes =
+            without_known_suffix(args, stem).is_some() && !volumes::numbers(stem).ok()?.is_empty();
+        has_volumes.then(|| volumes::name(stem, 1))
+    };
+    let names = [path.to_owned()]
+        .into_iter()
+        .chain(suffixes(args).map(|(suffix, _)| with_suffix(path, suffix)));
+    let mut found =
+        names.filter_map(|name| if exists(&name) { Some(name) } else { first_volume(&name) });
+    found.next().unwrap_or_else(|| path.to_owned())
 }

@@ -1,32 +1,38 @@
-//! Outputs that appear whole or not at all.
+//! Where a job's bytes go: standard output, a device, a file, or a set of volumes.
 
 use super::args::Args;
 use super::input::is_same_file;
-use super::process;
 use super::report::{Name, warning};
-use anyhow::{Context, Result, bail, ensure};
-use std::fs::{self, File, FileTimes, Metadata, Permissions};
+use super::staged::{Staged, copy_attributes};
+use super::volumes::{self, Joined};
+use super::{names, process};
+use anyhow::{Context, Result, ensure};
+use std::fs::{self, File, Metadata};
 use std::io::{self, BufRead, IsTerminal, Write};
 use std::os::fd::AsFd;
-use std::os::unix::fs::{MetadataExt, PermissionsExt, fchown};
 use std::path::{Path, PathBuf};
-use tempfile::TempPath;
 
 pub struct Output {
-    pub file: File,
-    /// None if the bytes go straight to standard output, a device or a FIFO.
-    staged: Option<Staged>,
+    file: File,
+    /// The files so far, the open one last; none if the bytes go straight to their place.
+    staged: Vec<Staged>,
+    split: Option<Split>,
+    len: u64,
 }
 
-/// A private temporary file beside the destination. Dropping it, or a fatal signal, removes it.
-struct Staged {
-    temporary: Option<TempPath>,
-    destination: PathBuf,
-    may_overwrite: bool,
+struct Split {
+    stem: PathBuf,
+    volume_len: u64,
+    /// The volumes of an earlier set, which this one replaces.
+    old: Vec<usize>,
 }
 
-fn folder_of(path: &Path) -> &Path {
+pub fn folder_of(path: &Path) -> &Path {
     path.parent().filter(|parent| !parent.as_os_str().is_empty()).unwrap_or(Path::new("."))
+}
+
+pub fn stdout_file() -> io::Result<File> {
+    Ok(io::stdout().as_fd().try_clone_to_owned()?.into())
 }
 
 fn ensure_differs(output: &Metadata, input: Option<&Metadata>) -> Result<()> {
@@ -35,108 +41,150 @@ fn ensure_differs(output: &Metadata, input: Option<&Metadata>) -> Result<()> {
     Ok(())
 }
 
+/// Whether something at `path` may be overwritten. Fails if something is there that may not.
+fn may_overwrite(args: &Args, path: &Path, input: Option<&Metadata>) -> Result<bool> {
+    let name = Name(path);
+    let existing = match path.symlink_metadata() {
+        Err(error) if error.kind() == io::ErrorKind::NotFound => return Ok(args.force),
+        existing => existing.with_context(|| name.to_string())?,
+    };
+    ensure_differs(&existing, input)?;
+    if !(args.force || (existing.is_file() && confirm_overwrite(path))) {
+        return warning(format!("{name} already exists; not overwritten"));
+    }
+    ensure!(existing.is_file(), "{name} is not a regular file; not overwritten");
+    Ok(true)
+}
+
 impl Output {
-    pub fn stdout(input: Option<&Metadata>) -> Result<Self> {
-        let file = File::from(io::stdout().as_fd().try_clone_to_owned()?);
+    pub const TERMINAL_REFUSAL: &str =
+        "compressed data not written to a terminal; use -f to force, or -h for help";
+
+    fn direct(args: &Args, file: File) -> Result<Self> {
+        ensure!(args.volume_len().is_none(), "--split needs a file to name the volumes after");
+        Ok(Self { file, staged: Vec::new(), split: None, len: 0 })
+    }
+
+    pub fn stdout(args: &Args, input: Option<&Metadata>) -> Result<Self> {
+        let file = stdout_file()?;
         ensure_differs(&file.metadata()?, input)?;
-        Ok(Self { file, staged: None })
+        Self::direct(args, file)
     }
 
     /// An output that the user named. It may be a device, a FIFO, or a link to either or to a file.
     pub fn named(args: &Args, path: &Path, input: Option<&Metadata>) -> Result<Self> {
-        let Ok(target) = path.metadata() else {
-            return if path == "-" { Self::stdout(input) } else { Self::file(args, path, input) };
+        let is_stdout = |target| {
+            stdout_file()
+                .and_then(|file| file.metadata())
+                .is_ok_and(|stdout| is_same_file(&stdout, target))
         };
-        let is_stdout = Self::stdout(None).and_then(|stdout| Ok(stdout.file.metadata()?));
-        if path == "-" || is_stdout.is_ok_and(|stdout| is_same_file(&stdout, &target)) {
-            Self::stdout(input)
-        } else if target.is_file() && path.is_symlink() {
-            Self::file(args, &path.canonicalize()?, input)
-        } else if target.is_file() || target.is_dir() {
-            Self::file(args, path, input)
-        } else {
-            let file = File::options().write(true).open(path);
-            Ok(Self { file: file.with_context(|| Name(path).to_string())?, staged: None })
-        }
-    }
-
-    /// A regular file at `path`.
-    pub fn file(args: &Args, path: &Path, input: Option<&Metadata>) -> Result<Self> {
-        let name = Name(path);
-        let mut may_overwrite = args.force;
-        match path.symlink_metadata() {
-            Ok(existing) => {
-                ensure_differs(&existing, input)?;
-                may_overwrite = may_overwrite || (existing.is_file() && confirm_overwrite(path));
-                if !may_overwrite {
-                    return warning(format!("{name} already exists; not overwritten"));
-                }
-                ensure!(existing.is_file(), "{name} is not a regular file; not overwritten");
+        match &path.metadata() {
+            _ if path == "-" => Self::stdout(args, input),
+            Ok(target) if is_stdout(target) => Self::stdout(args, input),
+            Ok(target) if target.is_file() && path.is_symlink() => {
+                Self::file(args, &path.canonicalize()?, input)
             }
-            Err(error) if error.kind() == io::ErrorKind::NotFound => {}
-            Err(error) => return Err(error).with_context(|| name.to_string()),
+            Ok(target) if !target.is_file() && !target.is_dir() => Self::direct(
+                args,
+                File::options().write(true).open(path).with_context(|| Name(path).to_string())?,
+            ),
+            _ => Self::file(args, path, input),
         }
-        let mut unfinished = process::unfinished();
-        let created = tempfile::Builder::new().prefix(".luisa-").tempfile_in(folder_of(path));
-        let (file, temporary) = created.with_context(|| name.to_string())?.into_parts();
-        unfinished.push(temporary.to_path_buf());
-        let staged = Staged { temporary: Some(temporary), destination: path.into(), may_overwrite };
-        Ok(Self { file, staged: Some(staged) })
     }
 
-    pub fn destination(&self) -> Option<&Path> {
-        self.staged.as_ref().map(|staged| staged.destination.as_path())
+    /// A regular file at `path`, or under `--split`, volumes named after it.
+    pub fn file(args: &Args, path: &Path, input: Option<&Metadata>) -> Result<Self> {
+        let Some(volume_len) = args.volume_len() else {
+            return Self::staged(path, may_overwrite(args, path, input)?, None);
+        };
+        ensure!(names::decompressed(args, path).is_some(), "volumes need a name that ends in .lsa");
+        let old = volumes::numbers(path).with_context(|| Name(path).to_string())?;
+        old.iter().try_for_each(|&number| {
+            may_overwrite(args, &volumes::name(path, number), input).map(drop)
+        })?;
+        Self::staged(
+            &volumes::name(path, 1),
+            old.contains(&1),
+            Some(Split { stem: path.into(), volume_len, old }),
+        )
     }
 
-    /// Gives the output its name, and the mode, owner and times of `like`. If `durable`, both
-    /// the bytes and the name are on the disk when this returns.
-    pub fn commit(self, like: Option<&Metadata>, durable: bool) -> Result<()> {
-        let Self { file, staged } = self;
-        if staged.is_some() {
-            copy_attributes(&file, like);
+    /// A file that is to take the place of the one at `path`.
+    pub fn replacing(path: &Path) -> Result<Self> {
+        Self::staged(&path.canonicalize()?, true, None)
+    }
+
+    fn staged(path: &Path, may_overwrite: bool, split: Option<Split>) -> Result<Self> {
+        let (file, staged) = Staged::create(path, may_overwrite)?;
+        Ok(Self { file, staged: vec![staged], split, len: 0 })
+    }
+
+    pub fn refuses_binary(&self, args: &Args) -> bool {
+        self.file.is_terminal() && !args.force && !args.armor
+    }
+
+    pub fn len(&self) -> u64 {
+        self.len
+    }
+
+    /// Reads what has been written to the temporary files.
+    pub fn read_back(&self) -> Joined {
+        let file_len = self.split.as_ref().map_or(self.len, |split| split.volume_len);
+        Joined::new(self.staged.iter().map(|staged| (staged.temporary().to_owned(), file_len)))
+    }
+
+    fn start_volume(&mut self) -> Result<()> {
+        let (Some(split), number) = (&self.split, self.staged.len() + 1) else { return Ok(()) };
+        let (file, staged) =
+            Staged::create(&volumes::name(&split.stem, number), split.old.contains(&number))?;
+        self.staged.push(staged);
+        Ok(process::close(std::mem::replace(&mut self.file, file))?)
+    }
+
+    /// Gives the output its name, which it returns, and the mode, owner and times of `like`. If
+    /// `durable`, both the bytes and the name are on the disk by then.
+    pub fn commit(self, like: Option<&Metadata>, durable: bool) -> Result<Option<PathBuf>> {
+        let Self { file, mut staged, split, .. } = self;
+        let closed = staged.iter().rev().skip(1).map(|volume| File::open(volume.temporary()));
+        for file in closed.chain([Ok(file)]) {
+            let file = file?;
+            if !staged.is_empty() {
+                copy_attributes(&file, like);
+            }
+            (if durable { sync(&file) } else { Ok(()) })
+                .and_then(|()| process::close(file))
+                .context("write error")?;
         }
-        if durable {
-            sync(&file).context("write error")?;
+        staged.iter_mut().try_for_each(Staged::rename)?;
+        if let Some(Split { stem, old, .. }) = split {
+            let mut stale = old.into_iter().filter(|&number| number > staged.len());
+            stale.try_for_each(|number| fs::remove_file(volumes::name(&stem, number)))?;
         }
-        process::close(file).context("write error")?;
-        let Some(mut staged) = staged else { return Ok(()) };
-        staged.rename()?;
+        let Some(first) = staged.first() else { return Ok(None) };
         if durable {
-            match File::open(folder_of(&staged.destination)) {
+            match File::open(folder_of(&first.destination)) {
                 Ok(folder) => sync(&folder).context("cannot sync the folder")?,
                 // A folder may allow writing but not reading.
                 Err(_) => rustix::fs::sync(),
             }
         }
-        Ok(())
+        Ok(Some(first.destination.clone()))
     }
 }
 
-impl Staged {
-    fn rename(&mut self) -> Result<()> {
-        let mut unfinished = process::unfinished();
-        let Some(temporary) = self.temporary.take() else { return Ok(()) };
-        unfinished.retain(|path| *path != *temporary);
-        let name = Name(&self.destination);
-        if fs::symlink_metadata(&self.destination).is_ok_and(|existing| !existing.is_file()) {
-            bail!("{name} is not a regular file; not overwritten");
+impl Write for Output {
+    fn write(&mut self, mut bytes: &[u8]) -> io::Result<usize> {
+        if let Some(volume_len) = self.split.as_ref().map(|split| split.volume_len) {
+            if self.len / volume_len == self.staged.len() as u64 && !bytes.is_empty() {
+                self.start_volume().map_err(|error| io::Error::other(format!("{error:#}")))?;
+            }
+            bytes = &bytes[..(volume_len - self.len % volume_len).min(bytes.len() as u64) as usize];
         }
-        let renamed = if self.may_overwrite {
-            temporary.persist(&self.destination)
-        } else {
-            temporary.persist_noclobber(&self.destination)
-        };
-        renamed.map_err(|failure| failure.error).with_context(|| name.to_string())
+        self.file.write(bytes).inspect(|&written| self.len += written as u64)
     }
-}
 
-impl Drop for Staged {
-    fn drop(&mut self) {
-        if let Some(temporary) = self.temporary.take() {
-            let mut unfinished = process::unfinished();
-            unfinished.retain(|path| *path != *temporary);
-            drop(temporary);
-        }
+    fn flush(&mut self) -> io::Result<()> {
+        self.file.flush()
     }
 }
 
@@ -146,24 +194,6 @@ fn sync(file: &File) -> io::Result<()> {
         Some(libc::EINVAL | libc::ENOTSUP) => Ok(()),
         _ => Err(error),
     })
-}
-
-/// Each step may be refused, by the file system or to an ordinary user, and is then left out.
-fn copy_attributes(file: &File, like: Option<&Metadata>) {
-    let Some(like) = like else {
-        let _ = file.set_permissions(Permissions::from_mode(0o666 & !process::umask()));
-        return;
-    };
-    let mut mode = like.mode() & 0o777;
-    if fchown(file, None, Some(like.gid())).is_err() {
-        // The file stays in another group, which must gain nothing that everyone lacked.
-        mode &= !0o070 | (mode & 0o007) << 3;
-    }
-    let _ = file.set_permissions(Permissions::from_mode(mode));
-    if let (Ok(accessed), Ok(modified)) = (like.accessed(), like.modified()) {
-        let _ = file.set_times(FileTimes::new().set_accessed(accessed).set_modified(modified));
-    }
-    let _ = fchown(file, Some(like.uid()), None);
 }
 
 fn confirm_overwrite(path: &Path) -> bool {

@@ -2,7 +2,7 @@
 
 use super::args::Args;
 use super::report::Name;
-use indicatif::{ProgressBar, ProgressDrawTarget, ProgressStyle};
+use indicatif::{ProgressBar, ProgressBarIter, ProgressDrawTarget, ProgressStyle};
 use std::io::{self, IsTerminal, Read};
 use std::path::Path;
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
@@ -42,7 +42,7 @@ impl Progress {
     }
 
     /// A reader that counts what it reads as done.
-    pub fn track<R: Read>(&self, reader: R) -> impl Read + use<R> {
+    pub fn track<R: Read>(&self, reader: R) -> ProgressBarIter<R> {
         self.bar.wrap_read(reader)
     }
 }

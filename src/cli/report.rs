@@ -92,9 +92,14 @@ fn as_io_error<'a>(cause: &'a (dyn std::error::Error + 'static)) -> Option<&'a i
     }
 }
 
-fn describe(cause: &(dyn std::error::Error + 'static)) -> String {
+/// The library's error that `cause` is, or wraps.
+pub fn library_error<'a>(cause: &'a (dyn std::error::Error + 'static)) -> Option<&'a luisa::Error> {
     let wrapped = as_io_error(cause).and_then(|error| error.get_ref()?.downcast_ref());
-    if let Some(luisa::Error::MemoryLimit { needed, .. }) = wrapped.or(cause.downcast_ref()) {
+    wrapped.or(cause.downcast_ref())
+}
+
+fn describe(cause: &(dyn std::error::Error + 'static)) -> String {
+    if let Some(luisa::Error::MemoryLimit { needed, .. }) = library_error(cause) {
         return format!("{cause}; allow it with --memory {}M", needed.div_ceil(1 << 20));
     }
     let text = cause.to_string();

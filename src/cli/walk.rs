@@ -4,6 +4,7 @@ use super::args::{Args, Mode};
 use super::{names, report};
 use anyhow::Result;
 use luisa::Resources;
+use std::collections::HashSet;
 use std::fs;
 use std::num::NonZeroUsize;
 use std::path::{Path, PathBuf};
@@ -17,15 +18,21 @@ const MEMORY_PER_WORKER: u64 = 600 << 20;
 /// The inputs that each FILE stands for: itself, or under `-r` the files in its folder.
 fn inputs(args: &Args) -> impl Iterator<Item = Vec<PathBuf>> {
     let stdin = args.files.is_empty().then(|| PathBuf::from("-"));
-    args.files.iter().cloned().chain(stdin).map(|path| {
+    let mut volume_sets = HashSet::new();
+    args.files.iter().cloned().chain(stdin).map(move |path| {
         let follows_link = args.force || !args.works_in_place() || !path.is_symlink();
-        if args.recursive && path != *"-" && path.is_dir() && follows_link {
-            files_in(args, path)
-        } else if args.mode() == Mode::Compress {
-            vec![path]
-        } else {
-            vec![names::existing_compressed(args, &path)]
+        let is_walked = args.recursive && path != *"-" && path.is_dir() && follows_link;
+        let files = if is_walked { files_in(args, path) } else { vec![path] };
+        if !args.reads_compressed() {
+            return files;
         }
+        // A set of volumes is one input, however many of them are named.
+        let existing = files.iter().map(|path| names::existing_compressed(args, path));
+        existing
+            .filter(|path| {
+                names::volume_stem(args, path).is_none_or(|stem| volume_sets.insert(stem))
+            })
+            .collect()
     })
 }
 
@@ -45,7 +52,8 @@ fn files_in(args: &Args, folder: PathBuf) -> Vec<PathBuf> {
         report::outcome(Some(&folder), listed.map_err(Into::into));
     }
     files.retain(|path| match args.mode() {
-        Mode::Compress => names::without_suffix(path, names::suffix(args)).is_none(),
+        Mode::Compress => !names::is_compressed(args, path),
+        Mode::Compare => true,
         _ => names::decompressed(args, path).is_some(),
     });
     files.sort();

@@ -71,7 +71,7 @@ impl Codec for AdaptiveHuffman {
             let (mut node, mut code, mut length) = (tree.leaf(byte), 0, 0);
             while node > 0 {
                 (code, length, node) =
-                    (code << 1 | (node as u64 - 1) % 2, length + 1, tree.parent(node));
+                    ((code << 1) | ((node as u64 - 1) % 2), length + 1, tree.parent(node));
             }
             writer.push(code, length);
             writer.flush();

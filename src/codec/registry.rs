@@ -207,5 +207,5 @@ pub static METHODS: &[Row<dyn Codec>] = &[
 
 /// The method that a spec written in this program names.
 pub fn method(spec: &str) -> Method {
-    Method::parse(spec, METHODS, "method").expect("the spec is valid")
+    Method::parse(spec, METHODS, "method", &[]).expect("the spec is valid")
 }

@@ -34,11 +34,13 @@ impl<T: ?Sized> Choice<T> {
         Self { row, settings: Settings::defaults(row.knobs) }
     }
 
-    /// Reads `name[:key=value,...]` in lower case. `kind` says what `rows` are, for the error.
-    pub fn parse(text: &str, rows: &'static [Row<T>], kind: &str) -> Result<Self> {
+    /// Reads `name[:key=value,...]` in lower case. An error says what `kind` of thing the
+    /// `rows` are, and which `others` the caller accepts.
+    pub fn parse(text: &str, rows: &'static [Row<T>], kind: &str, others: &[&str]) -> Result<Self> {
         let (name, options) = text.split_once(':').unwrap_or((text, ""));
         let Some(row) = rows.iter().find(|row| row.name == name) else {
-            let names: Vec<_> = rows.iter().map(|row| row.name).collect();
+            let names: Vec<_> =
+                others.iter().copied().chain(rows.iter().map(|row| row.name)).collect();
             let message = format!("unknown {kind} {name:?}; choose from {}", names.join(", "));
             return Err(Error::InvalidOption(message));
         };

@@ -18,9 +18,6 @@ pub trait Direction {
 
     /// Codes a number of up to 24 `bits`, all values equally likely.
     fn raw(&mut self, bits: u32, value: u32) -> u32;
-
-    /// Whether a decoder has run off the end of its input.
-    fn has_overrun(&self) -> bool;
 }
 
 #[inline(always)]
@@ -50,11 +47,6 @@ impl Direction for RangeEncoder {
         self.encode_scaled(value, 1, bits);
         value
     }
-
-    #[inline(always)]
-    fn has_overrun(&self) -> bool {
-        false
-    }
 }
 
 impl Direction for RangeDecoder<'_> {
@@ -81,10 +73,5 @@ impl Direction for RangeDecoder<'_> {
         let value = self.target(bits);
         self.consume(value, 1);
         value
-    }
-
-    #[inline(always)]
-    fn has_overrun(&self) -> bool {
-        RangeDecoder::has_overrun(self)
     }
 }

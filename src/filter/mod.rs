@@ -82,7 +82,7 @@ pub static FILTERS: &[Row<dyn Filter>] = &[
 
 /// The filter that a spec written in this program names.
 pub fn filter(spec: &str) -> FilterChoice {
-    FilterChoice::parse(spec, FILTERS, "filter").expect("the spec is valid")
+    FilterChoice::parse(spec, FILTERS, "filter", &[]).expect("the spec is valid")
 }
 
 /// About `len` bytes of `block`, from three places, in whole lines where it has lines.

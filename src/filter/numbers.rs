@@ -168,7 +168,7 @@ impl DifferenceWriter {
         let size = difference.unsigned_abs();
         let class = match size {
             ..DIRECT => size,
-            ..FINE => self.put_low_bits(size, DIRECT, 3) + DIRECT,
+            DIRECT..FINE => self.put_low_bits(size, DIRECT, 3) + DIRECT,
             _ => self.put_low_bits(size, FINE, 0) + COARSE_CLASSES,
         };
         self.tokens.push((class as u8) << 1 | u8::from(difference < 0));
@@ -180,7 +180,7 @@ impl DifferenceWriter {
         let low = size & ((1 << bits) - 1);
         self.low_bits.write(low as u32, bits.min(32));
         self.low_bits.write((low >> 32) as u32, bits.saturating_sub(32));
-        u64::from(size.ilog2() - smallest.ilog2()) << kept | (size >> bits) % (1 << kept)
+        (u64::from(size.ilog2() - smallest.ilog2()) << kept) | ((size >> bits) % (1 << kept))
     }
 
     /// The tokens and the low bits.
@@ -208,7 +208,7 @@ impl<'a> DifferenceReader<'a> {
         let size = match u64::from(token >> 1) {
             _ if token == NOT_A_NUMBER => return Ok(None),
             class @ ..DIRECT => class,
-            class @ ..COARSE_CLASSES => self.with_low_bits(class - DIRECT, DIRECT, 3),
+            class @ DIRECT..COARSE_CLASSES => self.with_low_bits(class - DIRECT, DIRECT, 3),
             class => self.with_low_bits(class - COARSE_CLASSES, FINE, 0),
         } as i64;
         Ok(Some(if token % 2 == 1 { size.wrapping_neg() } else { size }))
@@ -218,7 +218,7 @@ impl<'a> DifferenceReader<'a> {
         let bits = (smallest.ilog2() + (class >> kept) as u32).min(63) - kept;
         let low = u64::from(self.low_bits.read(bits.min(32)));
         let high = u64::from(self.low_bits.read(bits.saturating_sub(32)));
-        (1 << kept | class % (1 << kept)) << bits | high << 32 | low
+        ((1 << kept) | (class % (1 << kept))) << bits | high << 32 | low
     }
 
     pub fn finish(self) -> Result<()> {

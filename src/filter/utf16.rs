@@ -39,7 +39,7 @@ impl Filter for Utf16 {
             let six_bits = |shift: u32| 0x80 | (unit >> shift) as u8 & 0x3F;
             match unit {
                 ..0x80 => text.push(unit as u8),
-                ..0x800 => text.extend([0xC0 | (unit >> 6) as u8, six_bits(0)]),
+                0x80..0x800 => text.extend([0xC0 | (unit >> 6) as u8, six_bits(0)]),
                 _ => text.extend([0xE0 | (unit >> 12) as u8, six_bits(6), six_bits(0)]),
             }
         }
@@ -56,7 +56,7 @@ impl Filter for Utf16 {
         while let Some(&lead) = rest.first() {
             let (unit_len, lead_bits) = match lead {
                 ..0x80 => (1, 0x7F),
-                ..0xE0 => (2, 0x1F),
+                0x80..0xE0 => (2, 0x1F),
                 _ => (3, 0x0F),
             };
             ensure(unit_len <= rest.len() && block.len() < len, INVALID)?;

@@ -7,6 +7,7 @@ use crate::format::index::IndexedStream;
 use crate::format::member::{Member, SerialReader};
 use crate::format::reader::{ReadBlock, StreamReader};
 use crate::format::source::Source;
+use std::collections::VecDeque;
 use std::io::{self, BufRead, Read, Seek};
 use std::ops::Range;
 
@@ -30,9 +31,9 @@ pub struct Decoder<R: Read> {
     state: State,
     pool: OrderedPool<Result<Vec<u8>>>,
     /// A block that was read when the pool had no room for it.
-    waiting: Option<(ReadBlock, Range<usize>)>,
+    waiting: Option<(ReadBlock, Vec<Range<usize>>)>,
     /// The original bytes to give out, and how far into the original reading has come.
-    wanted: Range<u64>,
+    wanted: VecDeque<Range<u64>>,
     offset: u64,
     output: Vec<u8>,
     given: usize,
@@ -61,7 +62,7 @@ impl<R: Read> Decoder<R> {
     fn from_source(source: Source<R>, resources: Resources) -> Self {
         Self {
             source,
-            wanted: 0..u64::MAX,
+            wanted: VecDeque::from_iter(Some(0..u64::MAX)),
             offset: 0,
             memory_limit: resources.memory,
             state: State::BetweenMembers,
@@ -74,11 +75,15 @@ impl<R: Read> Decoder<R> {
 
     /// Reads one step further, and perhaps leaves a block waiting.
     fn read_on(&mut self) -> Result<()> {
-        let mut wanted_of_next = |len: usize| {
-            let [start, end] = [self.wanted.start, self.wanted.end]
-                .map(|at| at.saturating_sub(self.offset).min(len as u64) as usize);
-            self.offset += len as u64;
-            start..end
+        // The wanted parts of the next `len` original bytes.
+        let mut wanted_of_next = |len: usize| -> Vec<_> {
+            let (start, end) = (self.offset, self.offset + len as u64);
+            let within = |at: u64| (at.clamp(start, end) - start) as usize;
+            let touching = self.wanted.iter().take_while(|range| range.start < end);
+            let parts = touching.map(|range| within(range.start)..within(range.end)).collect();
+            self.wanted.drain(..self.wanted.partition_point(|range| range.end <= end));
+            self.offset = end;
+            parts
         };
         match &mut self.state {
             State::BetweenMembers => {
@@ -90,24 +95,26 @@ impl<R: Read> Decoder<R> {
             }
             State::Lsa(reader) => match reader.next_block(&mut self.source)? {
                 Some(at) => match wanted_of_next(at.block.len) {
-                    part if part.is_empty() => self.source.skip(at.head.body_len as u64)?,
-                    part => {
-                        self.waiting =
-                            Some((ReadBlock::read(&mut self.source, &at, self.memory_limit)?, part))
+                    parts if parts.is_empty() => self.source.skip(at.head.body_len as u64)?,
+                    parts => {
+                        self.waiting = Some((
+                            ReadBlock::read(&mut self.source, &at, self.memory_limit)?,
+                            parts,
+                        ))
                     }
                 },
                 None => self.state = State::BetweenMembers,
             },
             State::Serial(reader) => match reader.next_piece(&mut self.source)? {
                 Some(piece) => {
-                    let part = wanted_of_next(piece.len());
-                    self.pool.submit_done(Ok(trimmed(piece, part)));
+                    let parts = wanted_of_next(piece.len());
+                    self.pool.submit_done(Ok(trimmed(piece, &parts)));
                 }
                 None => self.state = State::BetweenMembers,
             },
             State::Stopped(_) => {}
         }
-        if self.offset >= self.wanted.end {
+        if self.wanted.is_empty() {
             self.state = State::Stopped(Ok(()));
         }
         Ok(())
@@ -116,8 +123,8 @@ impl<R: Read> Decoder<R> {
     /// Keeps the pool full, then gives the next piece of output.
     fn next_piece(&mut self) -> Result<Option<Vec<u8>>> {
         while self.pool.has_room(self.waiting.as_ref().map_or(0, |(block, _)| block.memory)) {
-            if let Some((block, part)) = self.waiting.take() {
-                self.pool.submit(block.memory, move || Ok(trimmed(block.decode()?, part)));
+            if let Some((block, parts)) = self.waiting.take() {
+                self.pool.submit(block.memory, move || Ok(trimmed(block.decode()?, &parts)));
             } else if matches!(self.state, State::Stopped(_)) {
                 break;
             } else if let Err(error) = self.read_on() {
@@ -139,10 +146,11 @@ impl<R: Read> Decoder<R> {
     }
 }
 
-fn trimmed(mut bytes: Vec<u8>, part: Range<usize>) -> Vec<u8> {
-    bytes.truncate(part.end);
-    bytes.drain(..part.start);
-    bytes
+fn trimmed(bytes: Vec<u8>, parts: &[Range<usize>]) -> Vec<u8> {
+    match parts {
+        [part] if part.len() == bytes.len() => bytes,
+        _ => parts.iter().map(|part| &bytes[part.clone()]).collect::<Vec<_>>().concat(),
+    }
 }
 
 impl<R: Read + Seek> Decoder<R> {
@@ -161,14 +169,25 @@ impl<R: Read + Seek> Decoder<R> {
     /// # Ok::<(), luisa::Error>(())
     /// ```
     pub fn range(input: R, range: Range<u64>, resources: Resources) -> Result<Self> {
-        if range.start > range.end {
-            return Err(Error::InvalidOption("a range may not end before it starts".into()));
+        Self::ranges(input, Some(range), resources)
+    }
+
+    /// As [`Decoder::range`], for several ranges in rising order, which it gives out joined.
+    pub fn ranges(
+        input: R,
+        ranges: impl IntoIterator<Item = Range<u64>>,
+        resources: Resources,
+    ) -> Result<Self> {
+        let mut wanted: VecDeque<_> = ranges.into_iter().collect();
+        if !wanted.iter().flat_map(|range| [range.start, range.end]).is_sorted() {
+            return Err(Error::InvalidOption("ranges must rise, and may not overlap".into()));
         }
-        let mut decoder =
-            Self { wanted: range, ..Self::from_source(Source::seekable(input), resources) };
+        wanted.retain(|range| !range.is_empty());
+        let first = wanted.front().map_or(0, |range| range.start);
+        let mut decoder = Self { wanted, ..Self::from_source(Source::seekable(input), resources) };
         let mut before = 0u64;
         for stream in IndexedStream::find_all(&mut decoder.source)?.unwrap_or_default() {
-            let within = decoder.wanted.start - before;
+            let within = first - before;
             if within >= stream.total {
                 before += stream.total;
                 continue;

@@ -36,14 +36,14 @@ impl FromStr for Spec {
         let mut names: Vec<&str> = text.split('+').collect();
         let method = match names.pop().unwrap_or_default() {
             AUTO => None,
-            name => Some(Method::parse(name, METHODS, "method")?),
+            name => Some(Method::parse(name, METHODS, "method", &[AUTO])?),
         };
         if names.len() > MAX_FILTERS {
             return Err(Error::InvalidOption(format!(
                 "at most {MAX_FILTERS} filters may be chained"
             )));
         }
-        let filters = names.iter().map(|name| FilterChoice::parse(name, FILTERS, "filter"));
+        let filters = names.iter().map(|name| FilterChoice::parse(name, FILTERS, "filter", &[]));
         Ok(Self { filters: filters.collect::<Result<_>>()?, method, level: Level::default() })
     }
 }

@@ -55,6 +55,6 @@ impl Shortcut {
         *rate -= (*rate - LAST_RATE) * *rate;
         let record = &mut self.records[outlook.place % PLACES];
         let longer = (*record + 1) << 1 | u8::from(went_on);
-        *record = (longer % 128 | (longer / 128) << 6) - 1;
+        *record = ((longer % 128) | ((longer / 128) << 6)) - 1;
     }
 }

@@ -1,0 +1,32 @@
+//! Every method and filter, with no check in front of it.
+//!
+//! The first bytes choose a spec and some damage. The rest is round-tripped, and then its payload
+//! is damaged and decoded, so that the fuzzer starts deep inside valid data.
+#![no_main]
+
+use std::sync::LazyLock;
+
+#[allow(dead_code)]
+#[path = "../../tests/suite/data.rs"]
+mod data;
+
+static SPECS: LazyLock<Vec<String>> = LazyLock::new(|| {
+    // The filters have the most decoding logic, so they get more of the turns.
+    let filters = ["columns+store", "sorted+store"].repeat(24).into_iter().map(String::from);
+    data::each_spec("store").into_iter().chain(filters).collect()
+});
+
+libfuzzer_sys::fuzz_target!(|bytes: &[u8]| {
+    let Some(([choice, len_change, edits @ ..], block)) = bytes.split_first_chunk::<14>() else { return };
+    let codec = luisa::codec(&SPECS[usize::from(*choice) % SPECS.len()]).unwrap();
+    let mut payload = codec.encode(block);
+    assert!(codec.decode(&payload, block.len()).unwrap() == block);
+    for &[low, high, change] in edits.as_chunks().0 {
+        let at = usize::from(u16::from_le_bytes([low, high])) % payload.len().max(1);
+        payload.get_mut(at).into_iter().for_each(|byte| *byte ^= change);
+    }
+    let len = block.len().saturating_add_signed(isize::from(*len_change as i8) / 16);
+    for (payload, len) in [(&payload[..], len), (block, 40 * usize::from(*len_change))] {
+        assert!(codec.decode(payload, len).ok().is_none_or(|decoded| decoded.len() == len));
+    }
+});

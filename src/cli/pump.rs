@@ -1,0 +1,37 @@
+//! Moving bytes, with each failure blamed on the right side.
+
+use anyhow::Result;
+use luisa::Error;
+use std::io::{self, BufRead, BufReader, Read, Write};
+
+const READ_SIZE: usize = 128 << 10;
+
+pub fn buffered<R: Read>(reader: R) -> BufReader<R> {
+    BufReader::with_capacity(READ_SIZE, reader)
+}
+
+/// Passes everything in `reader` to `take`, a piece at a time.
+pub fn pump(reader: &mut impl BufRead, mut take: impl FnMut(&[u8]) -> Result<()>) -> Result<()> {
+    loop {
+        let len = match reader.fill_buf() {
+            Ok([]) => return Ok(()),
+            Ok(piece) => take(piece).map(|()| piece.len())?,
+            Err(error) if error.kind() == io::ErrorKind::Interrupted => 0,
+            Err(error) => return Err(Error::from(error).into()),
+        };
+        reader.consume(len);
+    }
+}
+
+/// Names a failure of the output as such; the message otherwise blames the input.
+pub fn blame_output(error: impl Into<Error>) -> anyhow::Error {
+    match error.into() {
+        Error::Io(error) => anyhow::Error::new(error).context("write error"),
+        error => error.into(),
+    }
+}
+
+pub fn print(text: impl AsRef<[u8]>) -> Result<()> {
+    let mut stdout = io::stdout();
+    stdout.write_all(text.as_ref()).and_then(|()| stdout.flush()).map_err(blame_output)
+}

@@ -1,0 +1,40 @@
+use crate::shell::Folder;
+use serde_json::Value;
+
+#[test]
+fn every_level_and_method_is_tried_and_sorted_by_size() {
+    let folder = Folder::new();
+    let report: Value = serde_json::from_str(&folder.ok("luisa --compare --json f")).unwrap();
+    let results = report[0]["results"].as_array().unwrap();
+    assert_eq!(results.len(), 9 + luisa::methods().len() - 1);
+    assert!(
+        results.iter().map(|result| result["bytes"].as_u64()).is_sorted()
+            && results[0]["best_trade_off"] == true
+    );
+    let ppmc = results.iter().find(|result| result["method"] == "ppmc").unwrap();
+    assert_eq!(ppmc["bytes"].to_string(), folder.ok("luisa -cm ppmc f | wc -c").trim());
+    assert_eq!(folder.names(), "f");
+}
+
+#[test]
+fn a_large_file_is_sampled_and_says_so() {
+    let table = Folder::new()
+        .ok("(yes abc || true) | head -c 20M >big; luisa --compare -m store -m lzrw1 big");
+    assert!(
+        table.starts_with("big: a sample of 8388608 bytes, order-0 entropy 2.000 bits/byte\n"),
+        "{table}"
+    );
+    assert!(table.lines().nth(2).unwrap().starts_with("* lzrw1 ") && table.lines().count() == 5);
+}
+
+#[test]
+fn a_file_name_stays_text_in_the_json_and_the_plot() {
+    let folder = Folder::new();
+    let json = folder
+        .ok(r#"cp f '<b>&".txt'; luisa --compare -m store --json --plot out.svg '<b>&".txt'"#);
+    assert_eq!(serde_json::from_str::<Value>(&json).unwrap()[0]["file"], "<b>&\".txt");
+    assert!(
+        String::from_utf8(folder.read("out.svg")).unwrap().contains(">&#60;b&#62;&#38;&#34;.txt: ")
+    );
+    folder.run("luisa --compare -f --plot f f").exits(1, "the output is the input");
+}

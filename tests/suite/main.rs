@@ -1,0 +1,22 @@
+//! The tests of the library's public face and of the real binary. One crate, so it links once.
+
+mod data;
+mod shell;
+
+mod command {
+    mod archives;
+    mod compare;
+    mod damage;
+    mod formats;
+    mod nothing_lost;
+    mod shell_use;
+}
+
+mod library {
+    mod container;
+    mod filters;
+    mod golden;
+    mod mutations;
+    mod recovery;
+    mod round_trips;
+}

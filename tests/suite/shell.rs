@@ -1,0 +1,111 @@
+//! Runs shell commands in a scratch folder, with the real binary on the path as `luisa`.
+
+use crate::data::{SAMPLES, sample};
+use std::fs;
+use std::path::{Path, PathBuf};
+use std::process::{Command, Stdio};
+use tempfile::TempDir;
+
+pub struct Folder(TempDir);
+
+pub struct Ran {
+    script: String,
+    pub code: Option<i32>,
+    pub stdout: String,
+    pub stderr: String,
+}
+
+pub fn binary() -> &'static Path {
+    Path::new(env!("CARGO_BIN_EXE_luisa"))
+}
+
+/// Whether `program` is installed. In CI it has to be.
+pub fn has(program: &str) -> bool {
+    let found = Folder::new().run(&format!("command -v {program}")).code == Some(0);
+    assert!(found || std::env::var_os("CI").is_none(), "{program} is not installed");
+    found
+}
+
+impl Folder {
+    /// It holds the samples, and a copy of the prose as `f`.
+    pub fn new() -> Self {
+        let folder = Self(tempfile::tempdir().unwrap());
+        SAMPLES.into_iter().for_each(|name| folder.write(name, &sample(name)));
+        folder.write("f", &sample("prose.txt"));
+        folder
+    }
+
+    pub fn path(&self, name: &str) -> PathBuf {
+        self.0.path().join(name)
+    }
+
+    pub fn write(&self, name: &str, bytes: &[u8]) {
+        fs::write(self.path(name), bytes).unwrap();
+    }
+
+    pub fn read(&self, name: &str) -> Vec<u8> {
+        fs::read(self.path(name)).unwrap()
+    }
+
+    /// Everything but the samples, hidden files too.
+    pub fn names(&self) -> String {
+        let names = fs::read_dir(self.path(""))
+            .unwrap()
+            .map(|entry| entry.unwrap().file_name().to_string_lossy().into_owned());
+        let mut names: Vec<_> = names.filter(|name| !SAMPLES.contains(&name.as_str())).collect();
+        names.sort();
+        names.join(" ")
+    }
+
+    pub fn command(&self, script: &str) -> Command {
+        let path =
+            format!("{}:{}", binary().parent().unwrap().display(), std::env::var("PATH").unwrap());
+        let mut command = Command::new("bash");
+        command
+            .args(["-o", "pipefail", "-c", script])
+            .current_dir(self.path(""))
+            .env("PATH", path)
+            .env("LC_ALL", "C")
+            .stdin(Stdio::null());
+        command
+    }
+
+    pub fn run(&self, script: &str) -> Ran {
+        let patience = std::time::Duration::from_secs(200);
+        let output =
+            assert_cmd::Command::from_std(self.command(script)).timeout(patience).output().unwrap();
+        let text = |bytes| String::from_utf8_lossy(bytes).into_owned();
+        Ran {
+            script: script.into(),
+            code: output.status.code(),
+            stdout: text(&output.stdout),
+            stderr: text(&output.stderr),
+        }
+    }
+
+    /// Runs commands that must all succeed, and gives what they printed.
+    #[track_caller]
+    pub fn ok(&self, script: &str) -> String {
+        self.run(&format!("set -e; {script}")).exits(0, "").stdout
+    }
+
+    /// Runs `script` on a terminal, at which `typed` is typed. Gives the screen and the exit status.
+    pub fn on_terminal(&self, script: &str, typed: &str) -> Ran {
+        self.run(&format!("printf '{typed}' | TERM=xterm script -qec '{script}' /dev/null"))
+    }
+}
+
+impl Ran {
+    /// Asserts the exit status, and that the messages hold `text`.
+    #[track_caller]
+    pub fn exits(self, code: i32, text: &str) -> Self {
+        let Self { script, stdout, stderr, .. } = &self;
+        let stdout: String = stdout.chars().take(400).collect();
+        assert!(
+            self.code == Some(code) && stderr.contains(text),
+            "{script}\nexit {:?}\n{stderr}{stdout}",
+            self.code
+        );
+        self
+    }
+}
