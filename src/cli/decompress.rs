@@ -81,7 +81,7 @@ pub fn explain(input: &Input, error: anyhow::Error) -> anyhow::Error {
                 "{cause}; --recover can save the intact blocks, and repair is possible if it has parity"
             )
         }
-        (Error::TrailingData, _) => Warning(cause.to_string()).into(),
+        (Error::TrailingData, _) => Warning::Minor(cause.to_string()).into(),
         _ => error,
     }
 }

@@ -2,7 +2,7 @@
 
 use super::args::Args;
 use super::input::is_same_file;
-use super::report::{Name, warning};
+use super::report::{Name, Warning};
 use super::staged::{Staged, copy_attributes};
 use super::volumes::{self, Joined};
 use super::{names, process};
@@ -50,7 +50,7 @@ fn may_overwrite(args: &Args, path: &Path, input: Option<&Metadata>) -> Result<b
     };
     ensure_differs(&existing, input)?;
     if !(args.force || (existing.is_file() && confirm_overwrite(path))) {
-        return warning(format!("{name} already exists; not overwritten"));
+        return Err(Warning::Exists(name.to_string()).into());
     }
     ensure!(existing.is_file(), "{name} is not a regular file; not overwritten");
     Ok(true)

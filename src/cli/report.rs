@@ -12,13 +12,19 @@ static QUIET: AtomicBool = AtomicBool::new(false);
 static WARNED: AtomicBool = AtomicBool::new(false);
 static FAILED: AtomicBool = AtomicBool::new(false);
 
-/// An error that gives exit status 2 instead of 1, and that `-q` hides.
+/// An error that gives exit status 2 instead of 1.
 #[derive(Debug, thiserror::Error)]
-#[error("{0}")]
-pub struct Warning(pub String);
+pub enum Warning {
+    /// `-q` hides it.
+    #[error("{0}")]
+    Minor(String),
+    /// As in gzip, this one always shows.
+    #[error("{0} already exists; not overwritten")]
+    Exists(String),
+}
 
 pub fn warning<T>(cause: impl Into<String>) -> anyhow::Result<T> {
-    Err(Warning(cause.into()).into())
+    Err(Warning::Minor(cause.into()).into())
 }
 
 /// A file name that is safe to print: control characters and stray bytes are escaped.
@@ -77,9 +83,9 @@ pub fn outcome(file: Option<&Path>, result: anyhow::Result<()>) {
     {
         process::die_by(libc::SIGPIPE);
     }
-    let is_warning = error.is::<Warning>();
-    (if is_warning { &WARNED } else { &FAILED }).store(true, Relaxed);
-    if !(is_warning && QUIET.load(Relaxed)) {
+    let warning = error.downcast_ref::<Warning>();
+    (if warning.is_some() { &WARNED } else { &FAILED }).store(true, Relaxed);
+    if !(matches!(warning, Some(Warning::Minor(_))) && QUIET.load(Relaxed)) {
         let causes: Vec<String> = error.chain().map(describe).collect();
         say_about(file, causes.join(": "));
     }

@@ -18,7 +18,7 @@ use crate::machine::{cpu::accelerated, memory};
 const LANES: usize = 4;
 /// With `model=freeze`, a table stops learning after this many bytes.
 const FREEZE_AFTER: u32 = 1 << 15;
-/// A young table refreshes each time it has grown by this fraction. 8 gains 0.1% on small files.
+/// A young table refreshes each time it has grown by this fraction. At 4, files cost 0.3% more.
 const GROWTH_PER_REFRESH: u32 = 32;
 /// Stored counts are scaled down to this. Less makes the tables smaller and the shares coarser.
 const LARGEST_STORED_COUNT: u32 = 1 << 14;

@@ -12,7 +12,7 @@ const SHARE_BITS: u32 = 20;
 const INCREMENT: u32 = 8;
 /// Counts are halved past this total. Less follows change faster and steady data worse.
 const TOTAL_LIMIT: u32 = INCREMENT << 14;
-/// Bytes between refreshes of a mature table. Halving it costs 10% in time and gains 0.2%.
+/// Bytes between refreshes of a mature table. Fewer follow change better, and take longer.
 pub const LONGEST_PERIOD: u32 = 1024;
 
 /// `SLOTS`, a power of two, sizes the decoder's lookup: more slots, less searching.

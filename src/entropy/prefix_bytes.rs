@@ -10,7 +10,7 @@ use super::prefix::{canonical_codes, read_lengths, write_lengths};
 use crate::error::{Error, Result};
 use crate::machine::cpu::accelerated;
 
-/// One more gains 0.1%, and leaves room for four codes a read instead of five.
+/// One more would leave room for four codes a read instead of five.
 const LONGEST: u8 = 11;
 const PER_READ: usize = WINDOW_BITS as usize / LONGEST as usize;
 const STREAMS: usize = 4;

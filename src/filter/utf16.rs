@@ -26,7 +26,10 @@ pub fn looks_like_utf16(block: &[u8]) -> bool {
     let newlines = units.clone().filter(|&unit| unit == 0x0A).count();
     let controls = units.clone().filter(|unit| matches!(unit, ..0x09 | 0x0E..0x1B)).count();
     let ascii = units.clone().filter(|unit| (0x20..0x7F).contains(unit)).count();
-    newlines + ascii > units.len() / 16 && controls * 16 < newlines + ascii / 64
+    // In a list closed by zero bytes, those fall at even and odd places alike.
+    let [even, odd] = zeros(block);
+    let is_lopsided = even.min(odd) * 4 < even.max(odd) || units.clone().next() == Some(0xFEFF);
+    is_lopsided && newlines + ascii > units.len() / 16 && controls * 16 < newlines + ascii / 64
 }
 
 impl Filter for Utf16 {

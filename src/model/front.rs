@@ -10,10 +10,10 @@ use crate::entropy::bytes::{ByteReader, put_varint};
 use crate::error::{Error, OrDamaged, Result, ensure};
 
 /// The bytes that stand for dropping 0, 1, 2 and so on. Tab and carriage return stay themselves.
-const DROPS: [u8; 27] = [
-    0, 1, 2, 3, 4, 5, 6, 7, 8, 10, 11, 12, 14, 15, 16, 17, 18, 19, 20, 21, 22, 23, 24, 25, 26, 27,
-    28,
-];
+const DROPS: [u8; 26] =
+    [0, 1, 2, 3, 4, 5, 6, 7, 8, 10, 11, 12, 14, 15, 16, 17, 18, 19, 20, 21, 22, 23, 24, 25, 26, 27];
+/// An empty line. The line after it is coded against the one before it.
+const BLANK: u8 = 28;
 /// A larger drop follows as a varint.
 const LONG_DROP: u8 = 29;
 /// Before a drop: the first letter changes case, as it does all the time in a locale's order.
@@ -39,6 +39,10 @@ pub fn shared_prefix(previous: &[u8], line: &[u8]) -> (usize, bool) {
 pub fn encode<'a>(lines: impl IntoIterator<Item = &'a [u8]>) -> Vec<u8> {
     let (mut out, mut previous) = (Vec::new(), &[][..]);
     for line in lines {
+        if line.is_empty() {
+            out.push(BLANK);
+            continue;
+        }
         let (shared, flips) = shared_prefix(previous, line);
         out.extend(flips.then_some(FLIP_CASE));
         let dropped = previous.len() - shared;
@@ -60,6 +64,10 @@ pub fn decode(coded: &[u8], mut take: impl FnMut(&[u8]) -> Result<()>) -> Result
     let (mut reader, mut line) = (ByteReader::new(coded), Vec::new());
     while !reader.is_empty() {
         let mut code = reader.byte()?;
+        if code == BLANK {
+            take(&[])?;
+            continue;
+        }
         if code == FLIP_CASE {
             *line.first_mut().or_damaged("an empty line changes case")? ^= CASE_BIT;
             code = reader.byte()?;
@@ -86,7 +94,7 @@ pub fn decode(coded: &[u8], mut take: impl FnMut(&[u8]) -> Result<()>) -> Result
 mod tests {
     #[test]
     fn a_line_is_a_drop_and_a_tail() {
-        let lines = ["walk", "walked", "walking", "Wall"].map(str::as_bytes);
-        assert_eq!(super::encode(lines), b"\0walk\0ed\x02ing\x1E\x04l");
+        let lines = ["walk", "", "walked", "walking", "Wall"].map(str::as_bytes);
+        assert_eq!(super::encode(lines), b"\0walk\x1C\0ed\x02ing\x1E\x04l");
     }
 }

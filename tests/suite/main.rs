@@ -1,6 +1,7 @@
 //! The tests of the library's public face and of the real binary. One crate, so it links once.
 
 mod data;
+mod golden;
 mod shell;
 
 mod command {
@@ -15,7 +16,6 @@ mod command {
 mod library {
     mod container;
     mod filters;
-    mod golden;
     mod mutations;
     mod recovery;
     mod round_trips;

@@ -4,7 +4,7 @@
 //! name and no link, in the archive or already on the disk, can lead outside it.
 
 use crate::cli::process;
-use crate::cli::report::{Name, warning};
+use crate::cli::report::{Name, Warning};
 use anyhow::{Context, Result, bail, ensure};
 use rustix::fs::{self, AtFlags, FileType, Mode, OFlags};
 use rustix::io::Errno;
@@ -92,7 +92,7 @@ impl Place {
     pub fn fill(&self, may_overwrite: bool, make: impl FnOnce(&OsStr) -> Result<()>) -> Result<()> {
         if let Ok(existing) = fs::statat(&self.folder, &self.name, AtFlags::SYMLINK_NOFOLLOW) {
             if !may_overwrite {
-                return warning("already exists; not overwritten");
+                return Err(Warning::Exists("it".into()).into());
             }
             let kind = FileType::from_raw_mode(existing.st_mode);
             ensure!(

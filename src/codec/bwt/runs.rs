@@ -18,7 +18,8 @@ use crate::machine::vector::{Floats, Kernel, LANES, Lanes, dispatch, log2, neare
 /// The last symbol stands for every rank from 16 on, and for every very long run.
 const FAR: usize = LANES - 1;
 
-/// How much of a frequency is left after each run. Dropping the quick one costs 0.3%, the slow 1.5%.
+/// How much of a frequency is left after each run. Dropping the quick one costs 0.3%, and the
+/// slow one 1.5%.
 const QUICK_DECAY: f32 = 0.95;
 const SLOW_DECAY: f32 = 0.995;
 /// Added to a frequency before its logarithm is taken.
@@ -206,7 +207,8 @@ impl<F: Floats> Model<F> {
         step.add_to(by_history);
 
         let (mut coded_len, bits) = (LENGTH_BASES[length_symbol], LENGTH_BITS[length_symbol]);
-        if bits > 0 {
+        // No bits change nothing, and cost an encoder less than a mispredicted branch.
+        if D::ENCODES || bits > 0 {
             coded_len += direction.raw(bits, len.wrapping_sub(coded_len) as u32) as usize;
         }
         self.length_class = LENGTH_CLASS[length_symbol];

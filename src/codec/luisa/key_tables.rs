@@ -16,7 +16,7 @@ const LARGE: usize = 15;
 const CLASS: [u8; 16] = [0, 1, 2, 2, 2, 3, 3, 3, 3, 3, 3, 3, 3, 3, 3, 3];
 /// Pattern tables: by the classes of the last four keys, and four levels of misses further back.
 const PATTERNS: usize = 256 * 4;
-/// A mature table learns `1 / 2^rate` of each key. Either table alone costs 2% more than the mean.
+/// A mature table learns `1 / 2^rate` of each key. The slow table alone costs 2% more.
 const PATTERN_RATE: u32 = 8;
 const NEIGHBOUR_RATE: u32 = 6;
 

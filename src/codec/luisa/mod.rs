@@ -5,8 +5,8 @@
 //! mostly 0. At order 2, `abracadabra` becomes `97 98 114 2 100 0 101 0 2 0 0`: new bytes are far
 //! down the list of order 0, and the second `abra` is nearly all first guesses.
 //!
-//! The default key coder runs in step with the ranker. It does its work while the ranker's next
-//! context is on the way from memory, which makes it almost free.
+//! The default key coder runs in step with the ranker. It does much of its work while the
+//! ranker's next context is on the way from memory.
 
 mod key_tables;
 mod ranker;

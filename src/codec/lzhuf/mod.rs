@@ -28,7 +28,8 @@ pub const KNOBS: &[Knob] = &[
 ];
 
 /// For each effort: positions remembered, bytes hashed, and the length from which a match is
-/// taken without a look at the next position. Up to effort 3 the table fits a core's own cache.
+/// taken without a look at the next position. Up to effort 3 the table fits a core's
+/// own cache.
 const EFFORTS: [(usize, usize, usize); 7] = [
     (1 << 14, 6, 0),
     (1 << 15, 6, 0),

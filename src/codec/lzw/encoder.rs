@@ -7,7 +7,7 @@
 use super::{CLEAR, FIRST_WIDTH, GROUP, Lzw, Reset};
 use crate::entropy::bits::BitWriter;
 
-/// Slots for each string. Two collide more often; eight overflow the cache.
+/// Slots for each string. Fewer collide more often; more overflow the cache.
 const SLOTS_PER_STRING: usize = 4;
 /// A monitored table is judged each time `1 / this` of its size has been sent in codes.
 const CHECKS_PER_TABLE: usize = 32;

@@ -30,7 +30,7 @@ const SQUASH_POINTS: usize = 1024;
 const FIRST_TRUST: f32 = 0.6;
 /// The weights start equal, adding up to about this.
 const FIRST_WEIGHTS: f32 = 2.0;
-/// Learning rates. Halving or doubling one costs 0.1% to 0.4%.
+/// Learning rates. Halving or doubling one costs up to 0.4%.
 const LOGIT_RATE: f32 = 0.25;
 const WEIGHT_RATE: f32 = 0.0012;
 const MAP_RATE: f32 = 0.02;

@@ -32,9 +32,9 @@ const UNEXPECTED_RATE: f32 = 0.03;
 struct Effort {
     /// Bytes that the main match model looks for. From this length its byte is the first candidate.
     long_match: usize,
-    /// The chance above which a match takes the shortcut. Never taking it gains 0.5% at most.
+    /// The chance above which a match takes the shortcut. Lower is faster, and larger.
     sure_above: f32,
-    /// Steps take most of the time. Going from 5 to 8 gains 0.8%, and from 14 to 20, 0.4%.
+    /// Steps take most of the time. Going from 5 to 8 gains about 0.8%.
     candidates: usize,
     matchers: usize,
     fallback_contexts: usize,

@@ -117,6 +117,6 @@ fn extraction_overwrites_only_with_force() {
     let folder = Folder::new();
     folder
         .run("luisa --archive a.tar.lsa f; echo mine >f; luisa --extract a.tar.lsa")
-        .exits(2, "f: already exists");
+        .exits(2, "f: it already exists");
     assert_eq!(folder.ok("cat f; luisa -f --extract a.tar.lsa; cmp f prose.txt"), "mine\n");
 }

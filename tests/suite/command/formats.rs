@@ -70,3 +70,12 @@ fn armor_is_plain_text_that_survives_a_mailer() {
     let prefixes = "echo hi | luisa --armor >s; for ((n = 0; n < $(wc -c <s); n++)); do head -c $n s | luisa -t 2>/dev/null; test $? = 1 || echo $n; done";
     assert_eq!(folder.run(prefixes).stdout, "");
 }
+
+#[test]
+fn file_knows_the_format_from_our_magic_entry() {
+    if has("file") {
+        let magic = crate::data::in_repository("contrib/magic");
+        let said = Folder::new().ok(&format!("luisa f; file -bm '{}' f.lsa", magic.display()));
+        assert_eq!(said, "luisa compressed data, format 1\n");
+    }
+}

@@ -93,8 +93,11 @@ fn a_list_keeps_its_gain_however_it_is_saved() {
     }
     let clean = lines.concat();
     lines.reverse();
-    let others =
-        vec![("NUL", clean.replace('\n', "\0").into()), ("reversed", lines.concat().into())];
+    let others = vec![
+        ("NUL", clean.replace('\n', "\0").into()),
+        ("blank lines", clean.replace("vam\n", "vam\n\n").into()),
+        ("reversed", lines.concat().into()),
+    ];
     assert_all_keep_the_gain("sorted", &clean, others);
 }
 

@@ -1,0 +1,219 @@
+//! What keeps format 1 readable: files that must decode for ever, and pinned outputs.
+//!
+//! `LUISA_BLESS=1 cargo test golden` adds the files and pins that are missing, as for a new method,
+//! and rewrites sizes.tsv. It never changes a golden file or a pin, and nor may anything else.
+
+use crate::data::{Random, SAMPLES, compress, each_spec, in_repository, medley, sample};
+use crate::shell::Folder;
+use std::fs;
+
+fn blesses() -> bool {
+    std::env::var_os("LUISA_BLESS").is_some()
+}
+
+/// The originals. A golden file is named `ORIGINAL.HOW.lsa`.
+fn original(name: &str) -> Vec<u8> {
+    let text = |name| String::from_utf8(sample(name)).unwrap();
+    match name {
+        "medley" => [medley(300), vec![0; 200], medley(120)].concat(),
+        "words" => text("words.txt")[..3_000]
+            .replace("bal", "Bal")
+            .replace("vam\n", "vam\n\n\x01 and a line with a very long tail\n")
+            .into(),
+        "numbers" => (0..300i64)
+            .flat_map(|n| {
+                if n % 90 == 7 {
+                    "none\r\n".into()
+                } else {
+                    format!("#{}\r\n", (n % 50 - 9).pow(5))
+                }
+                .into_bytes()
+            })
+            .collect(),
+        "table" => {
+            let row = |(n, line): (usize, &str)| {
+                let start = n * n * 7_919 % 99_991;
+                let cells = format!(
+                    "{line},{start:05X},{:05X},/pier/{:03}/{}x",
+                    start + n % 3,
+                    n / 9,
+                    "abc".repeat(n % 9)
+                );
+                if n % 40 == 9 {
+                    format!("{}\r\n", cells.rsplit_once(',').unwrap().0)
+                } else {
+                    cells + "\n"
+                }
+            };
+            text("tides.csv")
+                .replace("surge\n", "surge\x0B")
+                .lines()
+                .enumerate()
+                .map(row)
+                .collect::<String>()
+                .replace('\x0B', "\n")
+                .into()
+        }
+        "wide" => "\u{FEFF}Maré 潮 🌊\n"
+            .repeat(9)
+            .encode_utf16()
+            .flat_map(u16::to_be_bytes)
+            .chain([7])
+            .collect(),
+        "calls" => (0..200i32)
+            .flat_map(|n| [&[0x90, 0xE8][..], &(n % 3 * 999 - 6 * n).to_le_bytes()].concat())
+            .collect(),
+        "tar" => {
+            [&[0; 124][..], b"00000050000", &[0; 122], b"ustar", &[0; 250], &sample("tides.csv")]
+                .concat()
+        }
+        "runs" => (0..400).flat_map(|n| vec![[0, 0xFF, b';'][n % 3]; n * 7 % 290]).collect(),
+        "nested" => [compress("store", Some(40), &medley(20)), vec![0; 9]].concat(),
+        _ => panic!("no recipe for {name}"),
+    }
+}
+
+/// Each golden file's original, and the options that make it.
+fn recipes() -> Vec<(&'static str, String)> {
+    let methods = each_spec("huffman").into_iter().map(|spec| {
+        let original = match spec.split([':', '+']).next().unwrap() {
+            "sorted" => "words",
+            "columns" => "table",
+            "utf16" => "wide",
+            "members" => "tar",
+            "x86" => "calls",
+            "rle" => "runs",
+            _ => "medley",
+        };
+        (original, format!("-m {spec}"))
+    });
+    let others = [
+        ("numbers", "-m sorted+bwt"),
+        ("table", "-9"),
+        ("medley", "-1 -B 500"),
+        ("medley", "-B 700 --parity 20"),
+        ("medley", "--armor"),
+        ("nested", "-m store"),
+    ];
+    methods.chain(others.map(|(original, options)| (original, options.into()))).collect()
+}
+
+#[test]
+fn golden_files_decode_with_and_without_vector_code() {
+    let (folder, golden) = (Folder::new(), in_repository("tests/golden"));
+    for (name, options) in recipes() {
+        let how = options
+            .split(|character: char| !character.is_alphanumeric())
+            .filter(|word| !["", "m"].contains(word));
+        let path = golden.join(format!("{name}.{}.lsa", how.collect::<Vec<_>>().join("-")));
+        folder.write(name, &original(name));
+        if blesses() && !path.exists() {
+            folder.ok(&format!("luisa {options} <{name} >'{}'", path.display()));
+        }
+        assert!(path.exists(), "{} is missing", path.display());
+    }
+    folder.ok(&format!(
+        "for file in '{}'/*.*.lsa; do name=${{file##*/}}; test $name = samples.tar.lsa && continue
+            for plain in 0 1; do LUISA_NO_SIMD=$plain luisa -dc \"$file\" | cmp - ${{name%%.*}} || {{ echo $name; exit 1; }}; done
+        done",
+        golden.display()
+    ));
+}
+
+#[test]
+fn golden_parity_repairs_and_the_golden_archive_extracts() {
+    let (folder, archive) = (Folder::new(), in_repository("tests/golden/samples.tar.lsa"));
+    if blesses() && !archive.exists() {
+        folder.ok(&format!(
+            "mkdir d; mv f d; ln d/f d/g; ln -s f d/h; luisa -B 2K --archive '{}' d words.txt",
+            archive.display()
+        ));
+    }
+    fs::copy(archive, folder.path("a.lsa")).unwrap();
+    let listing = folder.ok("luisa --extract a.lsa d -C out; cmp out/d/g prose.txt; cmp out/d/h prose.txt; luisa -lq a.lsa | awk 'NR > 1 {print $NF}'");
+    assert_eq!(listing, "d/\nd/f\nd/g\nd/h\nwords.txt\n");
+
+    let how = in_repository("tests/golden/medley.B-700-parity-20.lsa");
+    let mut damaged = fs::read(how).unwrap();
+    damaged[100..150].fill(0);
+    folder.write("p.lsa", &damaged);
+    folder.ok("luisa --recover p.lsa");
+    assert!(folder.read("p") == original("medley"));
+}
+
+/// Adaptive models whose encoder has no choices to make, so that its output is the format. The
+/// input is long enough to rescale counts, fill tables and restart models.
+const PINNED: [&str; 26] = [
+    "arithmetic",
+    "arithmetic:order=1,model=freeze",
+    "arithmetic:order=2",
+    "ppma:order=2",
+    "ppmb:freeze=100K",
+    "ppmc",
+    "ppmd:memory=1M,exclusion=off",
+    "ppm-star:memory=4M",
+    "dmc:memory=1M",
+    "luisa-f:order=1,update=all",
+    "luisa-s:keys=escape",
+    "luisa-fs:memory=1M",
+    "luisa-mtf:keys=sum",
+    "luisa-mix",
+    "luisa-mix:model=middle,memory=256K",
+    "luisa-mix:model=light",
+    "bwt",
+    "bwt:coder=shannon",
+    "bwt:coder=structured",
+    "lzw:reset=never",
+    "lzw:reset=full",
+    "lzw:bits=12,reset=partial",
+    "huffman-adaptive",
+    "huffman",
+    "predictor:tracking=on",
+    "lzrw1",
+];
+
+#[test]
+fn golden_hashes_hold_for_long_inputs_with_and_without_vector_code() {
+    let (folder, mut random) = (Folder::new(), Random(1989));
+    let skewed: Vec<u8> = (0..80_000).map(|_| u8::from(random.below(40) == 0)).collect();
+    folder.write(
+        "long",
+        &[
+            random.text(300_000),
+            skewed,
+            random.bytes(30_000),
+            vec![0; 70_000],
+            medley(30_000),
+            sample("sensors.bin"),
+        ]
+        .concat(),
+    );
+    let path = in_repository("tests/golden/long.tsv");
+    let mut pins = fs::read_to_string(&path).unwrap_or_default();
+    for spec in PINNED {
+        let line = format!("{spec}\t{}", folder.ok(&format!("luisa -m {spec} <long >out; LUISA_NO_SIMD=1 luisa -d <out | cmp - long; sha256sum <out | cut -c-64")));
+        if blesses() && !pins.lines().any(|pin| pin.starts_with(&format!("{spec}\t"))) {
+            pins += &line;
+            fs::write(&path, &pins).unwrap();
+        }
+        assert!(pins.contains(&line), "the bits of {spec} have changed");
+    }
+}
+
+/// Unlike the pins these may change, but then the change shows in a diff.
+#[test]
+fn golden_sizes_of_the_samples_are_as_committed() {
+    let mut table = format!("spec\t{}\n", SAMPLES.join("\t"));
+    let methods = luisa::methods().into_iter().skip(1).map(|method| method.name.to_owned());
+    for spec in (1..=9).map(|level| format!("-{level}")).chain(methods) {
+        table += &format!(
+            "{spec}\t{}\n",
+            SAMPLES.map(|name| compress(&spec, None, &sample(name)).len().to_string()).join("\t")
+        );
+    }
+    let path = in_repository("tests/sizes.tsv");
+    if blesses() {
+        fs::write(&path, &table).unwrap();
+    }
+    assert_eq!(table, fs::read_to_string(path).unwrap());
+}
