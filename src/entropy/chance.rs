@@ -6,6 +6,12 @@ use super::direction::Direction;
 #[derive(Clone, Copy)]
 pub struct Chance([u16; 2]);
 
+impl Default for Chance {
+    fn default() -> Self {
+        Self::EVEN
+    }
+}
+
 impl Chance {
     pub const EVEN: Chance = Chance([1 << 15; 2]);
     /// Each estimate moves `1 / 2^rate` of the way, and so never reaches 0 or 1.

@@ -13,7 +13,7 @@ use crate::entropy::odds::Odds;
 use crate::entropy::range::{RangeDecoder, RangeEncoder};
 use crate::error::{Result, ensure};
 use crate::machine::memory;
-use crate::machine::vector::{Floats, Kernel, LANES, Lanes, dispatch, log2, nearest_whole};
+use crate::machine::vector::{Bytes, Floats, Kernel, LANES, Lanes, dispatch, log2, nearest_whole};
 
 /// The last symbol stands for every rank from 16 on, and for every very long run.
 const FAR: usize = LANES - 1;
@@ -237,7 +237,7 @@ impl<F: Floats> Model<F> {
 
     #[inline(always)]
     fn rank_of(&self, byte: u8) -> usize {
-        match F::find(&self.order.as_chunks().0[0], byte) {
+        match F::Bytes::find(&self.order.as_chunks().0[0], byte) {
             FAR => memchr::memchr(byte, &self.order).expect("every byte has a rank"),
             near => near,
         }
@@ -247,7 +247,7 @@ impl<F: Floats> Model<F> {
     fn move_to_front(&mut self, rank: usize) {
         let byte = self.order[rank];
         if rank < LANES {
-            F::push_front_byte(&mut self.order.as_chunks_mut().0[0], byte, rank);
+            F::Bytes::push_front_byte(&mut self.order.as_chunks_mut().0[0], byte, rank);
         } else {
             self.order.copy_within(..rank, 1);
             self.order[0] = byte;
@@ -267,6 +267,7 @@ fn run_len(bytes: &[u8]) -> usize {
     }
 }
 
+#[derive(Clone, Copy)]
 struct Encode<'a>(&'a [u8]);
 
 impl Kernel for Encode<'_> {
@@ -324,13 +325,13 @@ pub fn decode(payload: &[u8], len: usize) -> Result<Vec<u8>> {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::machine::vector::run_plain;
+    use crate::machine::vector::twins_agree;
     use crate::testing::skewed_bytes;
 
     #[test]
     fn vector_and_plain_code_write_the_same_bytes() {
         let bytes = skewed_bytes(1, 100_000, 40);
-        assert!(encode(&bytes) == run_plain(Encode(&bytes)));
+        assert!(twins_agree(Encode(&bytes), PartialEq::eq));
     }
 
     #[test]

@@ -6,6 +6,7 @@
 //! is the symbol 15, then its two nibbles.
 
 use super::ranker::{KeySink, KeySource};
+use crate::entropy::chance::Chance;
 use crate::entropy::direction::Direction;
 use crate::entropy::nibble::{ByteTables, NibbleTables};
 use crate::entropy::range::{RangeDecoder, RangeEncoder};
@@ -25,6 +26,8 @@ struct KeyTables {
     by_pattern: NibbleTables<PATTERNS, PATTERN_RATE>,
     by_neighbours: NibbleTables<64, NEIGHBOUR_RATE>,
     large: ByteTables,
+    /// After 16 zeros, and after 32.
+    still_zero: [Chance; 2],
     /// Two bits for the class of each recent key, the latest lowest.
     history: u64,
     /// The latest key, up to [`LARGE`].
@@ -34,9 +37,18 @@ struct KeyTables {
 impl KeyTables {
     #[inline(always)]
     fn code(&mut self, direction: &mut impl Direction, key: usize) -> u8 {
+        // After a long run of zeros, one yes/no is quicker. A no is followed by the key as usual.
+        if self.history as u32 == 0
+            && self.still_zero[usize::from(self.history == 0)].code(direction, key == 0)
+        {
+            self.history <<= 2;
+            return 0;
+        }
         let older = self.history >> 8;
         let misses = ((older | older >> 1) & 0x55_5555).count_ones();
-        let level = usize::from(older > 0) + usize::from(misses > 1) + usize::from(misses > 5);
+        let level = usize::from(self.history as u32 > 0)
+            + usize::from(misses > 1)
+            + usize::from(misses > 5);
         let pattern = (level * 256 + self.history as usize % 256) % PATTERNS;
         let before = self.latest % 16;
         let neighbours = before * 4 + (self.history >> 2) as usize % 4;
@@ -63,7 +75,9 @@ pub struct KeyEncoder {
 }
 
 impl KeyEncoder {
-    pub fn finish(self) -> Vec<u8> {
+    pub fn finish(mut self) -> Vec<u8> {
+        // For the decoder, which reads one key ahead.
+        self.put(0);
         self.encoder.finish()
     }
 }
@@ -75,14 +89,17 @@ impl KeySink for KeyEncoder {
     }
 }
 
+/// Stays one key ahead, so that the ranker's branches on a key need not wait for its decoding.
 pub struct KeyDecoder<'a> {
+    ahead: u8,
     tables: KeyTables,
     decoder: RangeDecoder<'a>,
 }
 
 impl<'a> KeyDecoder<'a> {
     pub fn new(payload: &'a [u8]) -> Self {
-        Self { tables: KeyTables::default(), decoder: RangeDecoder::new(payload) }
+        let (mut tables, mut decoder) = (KeyTables::default(), RangeDecoder::new(payload));
+        Self { ahead: tables.code(&mut decoder, 0), tables, decoder }
     }
 
     pub fn finish(self) -> Result<()> {
@@ -94,6 +111,6 @@ impl KeySource for KeyDecoder<'_> {
     #[inline(always)]
     fn next(&mut self) -> Result<u8> {
         ensure(!self.decoder.has_overrun(), "a payload is cut short")?;
-        Ok(self.tables.code(&mut self.decoder, 0))
+        Ok(std::mem::replace(&mut self.ahead, self.tables.code(&mut self.decoder, 0)))
     }
 }

@@ -80,6 +80,7 @@ impl<const N: usize, const ENCODES: bool> Job<'_, N, ENCODES> {
 
 impl<const N: usize, const ENCODES: bool> Kernel for Job<'_, N, ENCODES> {
     type Output = Result<Vec<u8>>;
+    const IS_WIDE: bool = N == FULL;
 
     #[inline(always)]
     fn run<F: Floats>(self) -> Self::Output {
@@ -119,7 +120,7 @@ impl Codec for Mix {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::machine::vector::run_plain;
+    use crate::machine::vector::twins_agree;
     use crate::testing::skewed_bytes;
 
     #[test]
@@ -133,6 +134,6 @@ mod tests {
 
     fn assert_twins<const N: usize>(input: &[u8]) {
         let job = Job::<N, true> { input, len: input.len(), memory: 1 << 20 };
-        assert!(dispatch(job).unwrap() == run_plain(job).unwrap());
+        assert!(twins_agree(job, |one, other| one.as_ref().unwrap() == other.as_ref().unwrap()));
     }
 }

@@ -16,13 +16,13 @@ use super::slots::{Slot, Slots, table_size};
 use crate::codec::bytewise::ByteModel;
 use crate::entropy::direction::Direction;
 use crate::entropy::range::PROBABILITY_BITS;
-use crate::machine::vector::{Floats, LANES, nearest_whole};
+use crate::machine::vector::{Bytes, Floats, LANES, nearest_whole};
 use std::marker::PhantomData;
 
 /// Bytes that the full model's second match model looks for.
 const SHORT_MATCH: usize = 6;
 /// No model offers more candidates.
-const MAX_CANDIDATES: usize = 14;
+const MAX_CANDIDATES: usize = 13;
 /// Only this many are offered while more than the limit of recent bytes were not among them.
 const FEW_CANDIDATES: usize = 2;
 const UNEXPECTED_LIMIT: f32 = 0.75;
@@ -95,8 +95,8 @@ impl<F: Floats, V: Floats, const N: usize> Model<F, V, N> {
     const EFFORT: Effort = match N {
         LIGHT => Effort {
             long_match: 8,
-            sure_above: 0.85,
-            candidates: 4,
+            sure_above: 0.81,
+            candidates: 3,
             matchers: 1,
             fallback_contexts: 2,
         },
@@ -172,7 +172,8 @@ impl<F: Floats, V: Floats, const N: usize> Model<F, V, N> {
         let mut coded = None;
         while coded.is_none() && round.rank < limit {
             let Some(candidate) = self.next_candidate(&mut round) else { break };
-            if next.is_none() {
+            // With few contexts a bet is cheap enough to place on every candidate.
+            if !D::ENCODES && (next.is_none() || N == LIGHT) {
                 next = Some(self.look_ahead(text, candidate));
             }
             let is_open = !std::mem::take(&mut match_refused);
@@ -192,7 +193,7 @@ impl<F: Floats, V: Floats, const N: usize> Model<F, V, N> {
             _ => self.look_ahead(text, byte),
         };
         for context in 0..N {
-            *self.slots.get(round.indices[context]) = round.slots[context].with::<F>(byte);
+            *self.slots.get(round.indices[context]) = round.slots[context].with::<F::Bytes>(byte);
         }
         // The small floor keeps the average out of the slow subnormal numbers.
         self.unexpected +=
@@ -248,8 +249,8 @@ impl<F: Floats, V: Floats, const N: usize> Model<F, V, N> {
         let mut indices = [0; N];
         let (mut slots, mut totals) = ([bytemuck::Zeroable::zeroed(); N], [0; LANES]);
         for context in 0..N {
-            (indices[context], slots[context]) = self.slots.find::<F>(hashes[context]);
-            totals[context] = F::total(&slots[context].counts) as i32;
+            (indices[context], slots[context]) = self.slots.find::<F::Bytes>(hashes[context]);
+            totals[context] = F::Bytes::total(&slots[context].counts) as i32;
         }
         let remaining = V::from_whole(totals);
         let (seen, newness) =
@@ -284,10 +285,10 @@ impl<F: Floats, V: Floats, const N: usize> Model<F, V, N> {
         let unmarked = if source == round.source { round.rank.saturating_sub(1) } else { 0 };
         let mut offered = round.offered * u32::from(source == round.source);
         for &refused in &round.refused[unmarked..round.rank] {
-            offered |= 1 << F::find(&slot.symbols, refused);
+            offered |= 1 << F::Bytes::find(&slot.symbols, refused);
         }
         (round.source, round.offered) = (source, offered);
-        Some(slot.symbols[F::largest(&slot.counts, offered) % LANES])
+        Some(slot.symbols[F::Bytes::largest(&slot.counts, offered) % LANES])
     }
 
     /// Asks whether `candidate` is `byte`, unless it is not `is_open`, and rules it out from then on.
@@ -302,7 +303,7 @@ impl<F: Floats, V: Floats, const N: usize> Model<F, V, N> {
         let rank = round.rank.min(RANKS - 1);
         let (mut counts, mut places) = ([0; LANES], [0; LANES]);
         for context in 0..N {
-            let lane = F::find(&round.slots[context].symbols, candidate) % LANES;
+            let lane = F::Bytes::find(&round.slots[context].symbols, candidate) % LANES;
             (counts[context], places[context]) = (round.slots[context].counts[lane], lane as u8);
         }
         let (counts, places) =

@@ -13,7 +13,7 @@ const FOLLOWERS: usize = 14;
 const STEADY_COUNT: u8 = 2;
 
 /// The table has a slot for each of the first so many visits to a context, then one for every few.
-/// Three times as many gain 0.1%.
+/// More gain a few tenths of a percent, and cost time for their pages.
 const GENEROUS_SLOTS: usize = 1 << 17;
 const VISITS_PER_SLOT: usize = 12;
 

@@ -1,6 +1,7 @@
 //! The vector operations in AVX2.
 //!
-//! [`Avx2`] is private, and only [`try_run`] hands it to other code, after checking the processor.
+//! [`Avx2`] cannot be named outside `vector`, and reaches other code only through a `try_run`,
+//! after checking the processor.
 //! So wherever one of its methods runs, the instructions exist.
 
 use super::{Bytes, EXP_LIMIT, EXPONENT_UNIT, Floats, Kernel, LANES, Lanes, ONE_BITS};
@@ -20,27 +21,19 @@ pub fn try_run<K: Kernel>(kernel: K) -> Result<K::Output, K> {
     ))
 }
 
-/// Register-only AVX2 instructions.
-macro_rules! avx2 {
-    ($instructions:expr) => {
-        // SAFETY: they touch no memory, and the module's note says why the processor has them.
-        unsafe { $instructions }
-    };
-}
-
 /// The same instructions on both halves of a vector.
 macro_rules! each_half {
     ($vector:expr, |$half:ident| $instructions:expr) => {{
         let Avx2(low, high) = $vector;
         let $half = low;
-        let low = avx2!($instructions);
+        let low = in_registers!($instructions);
         let $half = high;
-        Self::new(low, avx2!($instructions))
+        Self::new(low, in_registers!($instructions))
     }};
 }
 
 #[derive(Clone, Copy)]
-struct Avx2<const WIDE: bool>(__m256, __m256);
+pub(super) struct Avx2<const WIDE: bool>(__m256, __m256);
 
 impl<const WIDE: bool> Avx2<WIDE> {
     /// A narrow vector forgets its upper half, so the compiler drops the work on it.
@@ -57,7 +50,7 @@ macro_rules! lane_by_lane {
 
             #[inline(always)]
             fn $method(self, other: Self) -> Self {
-                avx2!(Self::new($instruction(self.0, other.0), $instruction(self.1, other.1)))
+                in_registers!(Self::new($instruction(self.0, other.0), $instruction(self.1, other.1)))
             }
         }
     )*};
@@ -67,6 +60,7 @@ lane_by_lane!(Add add _mm256_add_ps, Sub sub _mm256_sub_ps, Mul mul _mm256_mul_p
 
 impl<const WIDE: bool> Floats for Avx2<WIDE> {
     type Narrow = Avx2<false>;
+    type Bytes = Self;
 
     #[inline(always)]
     fn load(lanes: &Lanes) -> Self {
@@ -81,7 +75,7 @@ impl<const WIDE: bool> Floats for Avx2<WIDE> {
 
     #[inline(always)]
     fn splat(value: f32) -> Self {
-        avx2!(Self::new(_mm256_set1_ps(value), _mm256_set1_ps(value)))
+        in_registers!(Self::new(_mm256_set1_ps(value), _mm256_set1_ps(value)))
     }
 
     #[inline(always)]
@@ -110,7 +104,7 @@ impl<const WIDE: bool> Floats for Avx2<WIDE> {
             let lasts = _mm256_permute_ps::<0xFF>(sums);
             _mm256_add_ps(sums, _mm256_permute2f128_ps::<0x08>(lasts, lasts))
         });
-        avx2!(Self::new(
+        in_registers!(Self::new(
             low,
             _mm256_add_ps(high, _mm256_permutevar8x32_ps(low, _mm256_set1_epi32(7)))
         ))
@@ -118,7 +112,7 @@ impl<const WIDE: bool> Floats for Avx2<WIDE> {
 
     #[inline(always)]
     fn sum(self) -> f32 {
-        avx2!({
+        in_registers!({
             let eight = if WIDE { _mm256_add_ps(self.0, self.1) } else { self.0 };
             let four = _mm_add_ps(_mm256_castps256_ps128(eight), _mm256_extractf128_ps::<1>(eight));
             let two = _mm_add_ps(four, _mm_movehl_ps(four, four));
@@ -128,12 +122,12 @@ impl<const WIDE: bool> Floats for Avx2<WIDE> {
 
     #[inline(always)]
     fn min(self, other: Self) -> Self {
-        avx2!(Self::new(_mm256_min_ps(self.0, other.0), _mm256_min_ps(self.1, other.1)))
+        in_registers!(Self::new(_mm256_min_ps(self.0, other.0), _mm256_min_ps(self.1, other.1)))
     }
 
     #[inline(always)]
     fn max(self, other: Self) -> Self {
-        avx2!(Self::new(_mm256_max_ps(self.0, other.0), _mm256_max_ps(self.1, other.1)))
+        in_registers!(Self::new(_mm256_max_ps(self.0, other.0), _mm256_max_ps(self.1, other.1)))
     }
 
     #[inline(always)]
@@ -143,8 +137,11 @@ impl<const WIDE: bool> Floats for Avx2<WIDE> {
 
     #[inline(always)]
     fn from_bytes(lanes: [u8; LANES]) -> Self {
-        let (low, high) = (cast(lanes), avx2!(_mm_srli_si128::<8>(cast(lanes))));
-        Self::from_whole(cast(avx2!([_mm256_cvtepu8_epi32(low), _mm256_cvtepu8_epi32(high)])))
+        let (low, high) = (cast(lanes), in_registers!(_mm_srli_si128::<8>(cast(lanes))));
+        Self::from_whole(cast(in_registers!([
+            _mm256_cvtepu8_epi32(low),
+            _mm256_cvtepu8_epi32(high)
+        ])))
     }
 
     #[inline(always)]
@@ -157,19 +154,19 @@ impl<const WIDE: bool> Floats for Avx2<WIDE> {
     #[inline(always)]
     fn from_whole(lanes: [i32; LANES]) -> Self {
         let [low, high] = cast(lanes);
-        avx2!(Self::new(_mm256_cvtepi32_ps(low), _mm256_cvtepi32_ps(high)))
+        in_registers!(Self::new(_mm256_cvtepi32_ps(low), _mm256_cvtepi32_ps(high)))
     }
 
     #[inline(always)]
     fn positive(self) -> u32 {
         let Self(low, high) =
             each_half!(self, |half| _mm256_cmp_ps::<_CMP_GT_OQ>(half, _mm256_setzero_ps()));
-        avx2!(_mm256_movemask_ps(low) | _mm256_movemask_ps(high) << 8) as u32
+        in_registers!(_mm256_movemask_ps(low) | _mm256_movemask_ps(high) << 8) as u32
     }
 
     #[inline(always)]
     fn whole(self) -> [i32; LANES] {
-        avx2!(cast([_mm256_cvttps_epi32(self.0), _mm256_cvttps_epi32(self.1)]))
+        in_registers!(cast([_mm256_cvttps_epi32(self.0), _mm256_cvttps_epi32(self.1)]))
     }
 
     #[inline(always)]
@@ -177,7 +174,7 @@ impl<const WIDE: bool> Floats for Avx2<WIDE> {
         let Self(low, high) = each_half!(self, |half| {
             _mm256_permutevar8x32_ps(half, _mm256_setr_epi32(7, 0, 1, 2, 3, 4, 5, 6))
         });
-        avx2!({
+        in_registers!({
             let (low, high) =
                 (_mm256_blend_ps::<1>(low, _mm256_set1_ps(first)), _mm256_blend_ps::<1>(high, low));
             let dropped = _mm256_set1_epi32(dropped as i32);
@@ -206,19 +203,21 @@ static PUSHED: [[u8; LANES]; LANES] = {
 impl<const WIDE: bool> Bytes for Avx2<WIDE> {
     #[inline(always)]
     fn find(bytes: &[u8; LANES], byte: u8) -> usize {
-        let equal =
-            avx2!(_mm_movemask_epi8(_mm_cmpeq_epi8(cast(*bytes), _mm_set1_epi8(byte as i8))));
+        let equal = in_registers!(_mm_movemask_epi8(_mm_cmpeq_epi8(
+            cast(*bytes),
+            _mm_set1_epi8(byte as i8)
+        )));
         (equal | 1 << (LANES - 1)).trailing_zeros() as usize
     }
 
     #[inline(always)]
     fn with_first(bytes: [u8; LANES], first: u8) -> [u8; LANES] {
-        cast(avx2!(_mm_insert_epi8::<0>(cast(bytes), first.into())))
+        cast(in_registers!(_mm_insert_epi8::<0>(cast(bytes), first.into())))
     }
 
     #[inline(always)]
     fn total(bytes: &[u8; LANES]) -> u32 {
-        avx2!({
+        in_registers!({
             let halves = _mm_sad_epu8(cast(*bytes), _mm_setzero_si128());
             _mm_cvtsi128_si32(_mm_add_epi32(halves, _mm_unpackhi_epi64(halves, halves))) as u32
         })
@@ -231,7 +230,7 @@ impl<const WIDE: bool> Bytes for Avx2<WIDE> {
         const PLACES: [u16; LANES] =
             [!0, !1, !2, !3, !4, !5, !6, !7, !8, !9, !10, !11, !12, !13, !14, !15];
         // There is an instruction for the smallest: take each value's complement, above its lane.
-        avx2!({
+        in_registers!({
             let bits = _mm256_and_si256(_mm256_set1_epi16(skipped as i16), cast(BITS));
             let kept = _mm256_cmpeq_epi16(bits, _mm256_setzero_si256());
             let values =
@@ -247,6 +246,7 @@ impl<const WIDE: bool> Bytes for Avx2<WIDE> {
     #[inline(always)]
     fn push_front_byte(bytes: &mut [u8; LANES], first: u8, dropped: usize) {
         let shuffle = cast(PUSHED[dropped % LANES]);
-        *bytes = Self::with_first(cast(avx2!(_mm_shuffle_epi8(cast(*bytes), shuffle))), first);
+        *bytes =
+            Self::with_first(cast(in_registers!(_mm_shuffle_epi8(cast(*bytes), shuffle))), first);
     }
 }

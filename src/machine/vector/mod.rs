@@ -1,12 +1,24 @@
-//! Sixteen-lane arithmetic for the models that learn by gradient, in plain Rust and in AVX2.
+//! Sixteen-lane arithmetic for the models that learn by gradient, in plain Rust, AVX2 and AVX-512.
 //!
-//! The two must agree bit for bit, on every machine, or a file would not decode. They do, because
+//! They must agree bit for bit, on every machine, or a file would not decode. They do, because
 //! every operation is an IEEE 754 add, subtract, multiply or exact conversion, done in one fixed
 //! order. There is no fused multiply-add and no library `exp` or `ln`.
+
+/// Vector instructions that touch no memory.
+#[cfg(target_arch = "x86_64")]
+macro_rules! in_registers {
+    ($instructions:expr) => {
+        // SAFETY: the note of each module that uses this says why the processor has them.
+        unsafe { $instructions }
+    };
+}
 
 #[cfg(target_arch = "x86_64")]
 #[allow(unsafe_code)]
 mod avx2;
+#[cfg(target_arch = "x86_64")]
+#[allow(unsafe_code)]
+mod avx512;
 mod plain;
 
 use std::ops::{Add, Mul, Sub};
@@ -61,12 +73,12 @@ pub fn nearest_whole(value: f32) -> u32 {
     (value + EXPONENT_UNIT).to_bits() & 0x3F_FFFF
 }
 
-/// Sixteen floats in registers. The same type brings the byte operations of its instruction set.
-pub trait Floats:
-    Bytes + Copy + Add<Output = Self> + Sub<Output = Self> + Mul<Output = Self>
-{
+/// Sixteen floats in registers.
+pub trait Floats: Copy + Add<Output = Self> + Sub<Output = Self> + Mul<Output = Self> {
     /// A faster type for work in which the upper eight lanes are zero or unused. It may drop them.
     type Narrow: Floats;
+    /// The byte operations of the same instruction set.
+    type Bytes: Bytes;
 
     fn load(lanes: &Lanes) -> Self;
     fn lanes(self) -> Lanes;
@@ -102,6 +114,8 @@ pub trait Floats:
 /// Work that is written once for any [`Floats`].
 pub trait Kernel {
     type Output;
+    /// Whether it works mostly on all sixteen lanes. Otherwise the widest registers only cost.
+    const IS_WIDE: bool = true;
     /// Mark this, and the hot functions it calls, `#[inline(always)]`.
     fn run<F: Floats>(self) -> Self::Output;
 }
@@ -109,16 +123,28 @@ pub trait Kernel {
 /// Runs `kernel` on the best instructions that the processor has.
 pub fn dispatch<K: Kernel>(kernel: K) -> K::Output {
     #[cfg(target_arch = "x86_64")]
+    let kernel = match if K::IS_WIDE { avx512::try_run(kernel) } else { Err(kernel) } {
+        Ok(output) => return output,
+        Err(kernel) => kernel,
+    };
+    #[cfg(target_arch = "x86_64")]
     let kernel = match avx2::try_run(kernel) {
         Ok(output) => return output,
         Err(kernel) => kernel,
     };
-    run_plain(kernel)
+    kernel.run::<plain::Plain>()
 }
 
-#[inline(never)]
-pub fn run_plain<K: Kernel>(kernel: K) -> K::Output {
-    kernel.run::<plain::Plain>()
+/// Whether every instruction set that the processor has gives what the plain code does.
+#[cfg(test)]
+pub fn twins_agree<K: Kernel + Copy>(
+    kernel: K,
+    same: impl Fn(&K::Output, &K::Output) -> bool,
+) -> bool {
+    let mut outputs = vec![kernel.run::<plain::Plain>()];
+    #[cfg(target_arch = "x86_64")]
+    outputs.extend([avx2::try_run(kernel), avx512::try_run(kernel)].into_iter().flatten());
+    outputs.iter().all(|output| same(output, &outputs[0]))
 }
 
 #[cfg(test)]
@@ -148,16 +174,16 @@ mod tests {
             ];
             let mut bytes = self.0.0.map(|lane| lane as i8 as u8 & 0x8F);
             let found = [
-                F::find(&bytes, self.2 as u8),
-                F::total(&bytes) as usize,
-                F::largest(&bytes, self.1.0[0].to_bits()),
+                F::Bytes::find(&bytes, self.2 as u8),
+                F::Bytes::total(&bytes) as usize,
+                F::Bytes::largest(&bytes, self.1.0[0].to_bits()),
             ];
-            F::push_front_byte(&mut bytes, 77, self.2);
+            F::Bytes::push_front_byte(&mut bytes, 77, self.2);
             (
                 results.map(F::lanes).to_vec(),
                 (one * other).whole(),
                 found,
-                F::with_first(bytes, bytes[5]),
+                F::Bytes::with_first(bytes, bytes[5]),
             )
         }
     }
@@ -170,7 +196,7 @@ mod tests {
             lane in 0..LANES,
         ) {
             let kernel = EveryOperation(Lanes(one), Lanes(other), lane);
-            prop_assert_eq!(dispatch(kernel), run_plain(kernel));
+            prop_assert!(twins_agree(kernel, PartialEq::eq));
         }
     }
 }

@@ -24,6 +24,7 @@ lane_by_lane!(Add add, Sub sub, Mul mul);
 
 impl Floats for Plain {
     type Narrow = Plain;
+    type Bytes = Plain;
 
     fn load(lanes: &Lanes) -> Self {
         Self(lanes.0)
