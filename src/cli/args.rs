@@ -21,7 +21,7 @@ const MESSAGES: &str = "Messages";
 
 /// Compress or decompress text, sorted lists and tables
 #[derive(Parser)]
-#[command(name = "luisa", version, args_override_self = true, disable_help_flag = true, after_help = help::NOTES)]
+#[command(name = "luisa", version, args_override_self = true, infer_long_args = true, disable_help_flag = true, after_help = help::NOTES)]
 #[command(group(ArgGroup::new("job").args(["extract", "append", "delete", "compare", "recover", "range", "list"])))]
 pub struct Args {
     /// Each is replaced by its compressed form. With none, or -, read standard input

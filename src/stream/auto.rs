@@ -18,8 +18,10 @@ const SAMPLE_LEN: usize = 96 << 10;
 const METHOD_SAMPLE_LEN: usize = 48 << 10;
 /// Up to this length, a stream is simply coded every way.
 const SHORT_STREAM: usize = 128 << 10;
-/// Mixing wins a lot if it takes a sample to at most this many hundredths of the general method's size.
+/// Mixing's size on a sample, in hundredths of the general method's, from which it wins a lot, or
+/// at all. A sample flatters mixing, which learns sooner.
 const WINS_A_LOT_PERCENT: usize = 86;
+const WINS_PERCENT: usize = 96;
 /// Nothing shorter pays for a method's header, or for a filter's.
 const SHORTEST_CODED: usize = 12;
 const SHORTEST_FILTERED: usize = 256;
@@ -47,16 +49,15 @@ pub fn pack(plan: &Plan, block: &[u8]) -> Unit<'static> {
         .unwrap_or_else(|| pack_part(block))
 }
 
-/// An upper bound on what [`pack`] allocates.
-pub fn memory(plan: &Plan, len: usize) -> usize {
-    let mixing = plan.mixing.map(|(method, _)| method);
-    let methods = [Some(plan.general), mixing].into_iter().flatten();
+/// An upper bound on what [`pack`] allocates for `len` bytes; a closer one if they are known.
+pub fn memory(plan: &Plan, len: usize, block: Option<&[u8]>) -> usize {
+    let methods = [Some(plan.general), plan.mixing.map(|(method, _)| method)].into_iter().flatten();
     let coding = methods.map(|method| method.build().memory(len)).max().unwrap_or(0);
-    if plan.uses_filters {
-        2 * len + coding.max(filter("columns").build().memory(len))
-    } else {
-        coding
+    if !plan.uses_filters {
+        return coding;
     }
+    let table = block.map_or_else(|| filter("columns").build().memory(len), columns::memory_for);
+    2 * len + coding.max(table)
 }
 
 fn pack_file(plan: &Plan, bytes: &[u8]) -> Unit<'static> {
@@ -123,18 +124,24 @@ fn pack_stream(plan: &Plan, bytes: &[u8], is_filtered: bool) -> Unit<'static> {
     let Some((mix, usage)) = plan.mixing else {
         return order_0.into_iter().fold(coded(plan.general), smaller);
     };
-    let wins_a_lot = || {
-        let sample = sample(bytes, METHOD_SAMPLE_LEN);
+    let wins_on_sample = |sample_len: usize, percent: usize| {
+        let sample = sample(bytes, sample_len);
         let [mixed, general] =
             [mix, plan.general].map(|method| method.build().encode(&sample).len());
-        mixed * 100 <= general * WINS_A_LOT_PERCENT
+        mixed * 100 <= general * percent
     };
     let both = || smaller(coded(plan.general), coded(mix));
     let modelled = match usage {
         _ if bytes.len() <= SHORT_STREAM => both(),
-        Usage::Sparing if !wins_a_lot() => coded(plan.general),
-        Usage::Sparing => coded(mix),
-        Usage::Usual if !is_filtered && is_text(bytes) => coded(mix),
+        Usage::Sparing if wins_on_sample(METHOD_SAMPLE_LEN, WINS_A_LOT_PERCENT) => coded(mix),
+        Usage::Sparing => coded(plan.general),
+        Usage::Usual if !is_filtered && is_text(bytes) => {
+            coded(if wins_on_sample(bytes.len() / 32 + SHORT_STREAM, WINS_PERCENT) {
+                mix
+            } else {
+                plan.general
+            })
+        }
         Usage::Thorough if !is_filtered && is_text(bytes) => match coded(mix) {
             mixed if is_out_of_reach(plan, bytes, mixed.payload.len()) => mixed,
             mixed => smaller(coded(plan.general), mixed),

@@ -77,10 +77,10 @@ impl Container {
         matches!(self, Self::Lsa { spec, .. } if spec.wants_whole_lines())
     }
 
-    /// What coding `len` bytes allocates beyond them and their payload.
-    pub fn memory(&self, len: usize) -> usize {
+    /// What coding `len` bytes allocates beyond them and their payload. Knowing them helps.
+    pub fn memory(&self, len: usize, block: Option<&[u8]>) -> usize {
         if let Self::Lsa { spec, writer } = self {
-            spec.memory(len) + writer.memory(len)
+            spec.memory_for(len, block) + writer.memory(len)
         } else {
             PIECE
         }

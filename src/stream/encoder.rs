@@ -109,7 +109,7 @@ impl<W: Write> Encoder<W> {
 
     fn memory_for(&self, len: usize) -> Result<u64> {
         // The block, its payload, which may outgrow it, and the next block as it fills.
-        let needed = (4 * len + self.container.memory(len)) as u64;
+        let needed = (4 * len + self.container.memory(len, self.block.get(..len))) as u64;
         let limit = self.memory_limit;
         if needed > limit { Err(Error::MemoryLimit { needed, limit }) } else { Ok(needed) }
     }

@@ -24,12 +24,13 @@ pub(super) struct Plan {
 pub(super) enum Usage {
     /// Where a sample shows that it wins a lot, and on short streams.
     Sparing,
-    /// On all text. Other data is coded both ways, and the smaller kept.
+    /// On text, unless a sample shows that it will lose. Other data is coded both ways, and the smaller kept.
     Usual,
     /// Everything is coded both ways, unless mixing is far ahead.
     Thorough,
 }
 
+const SMALL_LIGHT: &str = "luisa-mix:model=light,memory=64M";
 const LIGHT: &str = "luisa-mix:model=light";
 const MIDDLE: &str = "luisa-mix:model=middle";
 const FULL: &str = "luisa-mix:model=full";
@@ -43,7 +44,7 @@ const TABLE: [Row; 9] = [
     ("lzhuf:effort=5", None, false, 8),
     ("bwt", None, true, 2),
     ("bwt", None, true, 16),
-    ("bwt", Some((LIGHT, Usage::Sparing)), true, 16),
+    ("bwt", Some((SMALL_LIGHT, Usage::Sparing)), true, 16),
     ("bwt", Some((LIGHT, Usage::Usual)), true, 16),
     ("bwt", Some((MIDDLE, Usage::Thorough)), true, 16),
     ("bwt", Some((FULL, Usage::Thorough)), true, 16),

@@ -118,6 +118,11 @@ impl Spec {
         pack_filtered(filter, bytes, rest).unwrap_or_else(|| rest(bytes))
     }
 
+    /// As [`Codec::memory`], and closer if `block` is known.
+    pub(super) fn memory_for(&self, len: usize, block: Option<&[u8]>) -> usize {
+        if self.is_auto() { auto::memory(self.level.plan(), len, block) } else { self.memory(len) }
+    }
+
     /// Whether blocks are better cut at the ends of lines.
     pub(super) fn wants_whole_lines(&self) -> bool {
         self.bare_method().is_none()
@@ -149,7 +154,7 @@ impl Codec for Spec {
             len = stream_allowance(len);
         }
         held + self.method.map_or_else(
-            || auto::memory(self.level.plan(), len),
+            || auto::memory(self.level.plan(), len, None),
             |method| method.build().memory(len),
         )
     }

@@ -4,7 +4,7 @@
 
 use crate::machine::memory;
 
-pub const LIGHT: usize = 3;
+pub const LIGHT: usize = 4;
 pub const MIDDLE: usize = 6;
 pub const FULL: usize = 11;
 
@@ -170,7 +170,7 @@ impl Distant {
         let word_or = |bytes| combine(word, if word == 0 { order(bytes) } else { 0 });
         let after_word = combine(in_word, previous);
         let all: &[u64] = match N {
-            LIGHT => &[order(6), word_or(4), order(3)],
+            LIGHT => &[order(6), order(4), word_or(3), order(2)],
             MIDDLE => {
                 &[order(6), order(4), word_or(3), order(2), after_word, recent.without_numbers]
             }

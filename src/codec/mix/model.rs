@@ -95,8 +95,8 @@ impl<F: Floats, V: Floats, const N: usize> Model<F, V, N> {
     const EFFORT: Effort = match N {
         LIGHT => Effort {
             long_match: 8,
-            sure_above: 0.81,
-            candidates: 3,
+            sure_above: 0.9,
+            candidates: 5,
             matchers: 1,
             fallback_contexts: 2,
         },

@@ -2,7 +2,7 @@
 //!
 //! A cell keeps its quotes and spaces. Nothing is interpreted, so nothing can be lost.
 
-const DELIMITERS: [u8; 6] = [b',', b';', b'\t', b'|', b':', b' '];
+pub const DELIMITERS: [u8; 6] = [b',', b';', b'\t', b'|', b':', b' '];
 const QUOTE: u8 = b'"';
 pub const MAX_COLUMNS: usize = 1 << 20;
 

@@ -14,9 +14,10 @@ mod planner;
 
 use super::{Filter, append_within, sample};
 use crate::entropy::bytes::{ByteReader, put_varint};
+use crate::entropy::prefix_bytes::histogram;
 use crate::error::{Error, OrDamaged, Result, ensure};
 use crate::machine::memory;
-use dialect::{Dialect, MAX_COLUMNS};
+use dialect::{DELIMITERS, Dialect, MAX_COLUMNS};
 use grid::{ASIDE, Grid};
 use layout::{Column, Layout, Orders, Table};
 use planner::Planner;
@@ -25,6 +26,8 @@ const SAMPLE_LEN: usize = 48 << 10;
 /// A sample grows by this factor until it holds a few rows, however long they are.
 const SAMPLE_GROWTH: usize = 16;
 const FEWEST_ROWS: usize = 12;
+/// Bytes to keep track of a cell, and of a missing one beside it.
+const MEMORY_PER_CELL: usize = 24;
 
 pub struct Columns;
 
@@ -44,6 +47,14 @@ fn examine(block: &[u8]) -> (Dialect, bool) {
 /// A cheap first test, for `auto`.
 pub fn looks_like_table(block: &[u8]) -> bool {
     memchr::memchr_iter(b'\n', block).nth(FEWEST_ROWS).is_some() && examine(block).1
+}
+
+/// As [`Filter::memory`], but knowing how many cells `block` can have at most.
+pub fn memory_for(block: &[u8]) -> usize {
+    let counts = histogram(block).map(|count| count as usize);
+    let delimiters = DELIMITERS.map(|delimiter| counts[usize::from(delimiter)]).into_iter().max();
+    let cells = delimiters.unwrap_or(0) + counts[usize::from(b'\n')];
+    (MEMORY_PER_CELL * cells + 3 * block.len()).min(Columns.memory(block.len()))
 }
 
 impl Table for Grid<'_> {
@@ -171,7 +182,7 @@ impl Filter for Columns {
 
     /// The worst case is a table of empty cells, where each byte is a cell to keep track of.
     fn memory(&self, len: usize) -> usize {
-        24 * len
+        MEMORY_PER_CELL * len
     }
 }
 

@@ -144,6 +144,7 @@ fn threads_give_way_to_a_memory_limit_and_the_output_stays_the_same() {
     let folder = Folder::new();
     folder.write("big", &Random(1).text(6_000_000));
     folder.ok("luisa -T1 -m bwt -B 1M <big >one; ulimit -v 80000; luisa -T64 -m bwt -B 1M <big | cmp - one; luisa -dT64 <one | cmp - big
+               luisa -4 <big | luisa -d | cmp - big
                luisa -9c f | luisa -d | cmp - f; head -c 300M /dev/zero | luisa -m store | (sleep 1; luisa -t)");
 }
 
