@@ -3,7 +3,7 @@
 //! Cheap tests propose a filter, and a trial on a sample decides. Every choice rests on integer
 //! arithmetic on the data alone. None of this is part of the format, so it may improve freely.
 
-use super::level::{Plan, Usage};
+use super::level::{Level, Plan, Usage};
 use super::spec::{pack_filtered, pack_streams};
 use crate::codec::registry::method;
 use crate::entropy::bytes::load_u64;
@@ -132,6 +132,10 @@ fn pack_stream(plan: &Plan, bytes: &[u8], is_filtered: bool) -> Unit<'static> {
     };
     let both = || smaller(coded(plan.general), coded(mix));
     let modelled = match usage {
+        // On data that is nearly noise, fewer contexts can do better than many.
+        Usage::Thorough if bytes.len() <= SHORT_STREAM => {
+            smaller(both(), pack_stream(Level::default().plan(), bytes, is_filtered))
+        }
         _ if bytes.len() <= SHORT_STREAM => both(),
         Usage::Sparing if wins_on_sample(METHOD_SAMPLE_LEN, WINS_A_LOT_PERCENT) => coded(mix),
         Usage::Sparing => coded(plan.general),

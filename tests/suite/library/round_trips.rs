@@ -138,3 +138,11 @@ fn a_spec_is_read_in_any_case_and_a_bad_one_names_the_choices() {
     assert_eq!(read("ppmc:order=17"), "ppmc: order must be 1 to 16, not \"17\"");
     assert_eq!(read("lzw:size=3"), "lzw: unknown option \"size\"; its options: bits, reset");
 }
+
+#[test]
+fn the_top_level_is_no_larger_than_the_default_on_data_that_is_nearly_noise() {
+    let mut random = Random(5);
+    let noise: Vec<u8> =
+        (0..40_000).map(|_| random.below(256).min(random.below(600)) as u8).collect();
+    assert!(compress("-9", None, &noise).len() <= compress("-6", None, &noise).len());
+}
