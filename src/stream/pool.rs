@@ -28,12 +28,12 @@ impl<T: Send + 'static> OrderedPool<T> {
     }
 
     /// Whether a job that needs `memory` may be submitted before the oldest result is claimed.
-    /// One job more than there are threads waits its turn, so that no worker idles.
+    /// Twice as many jobs as threads are taken, so that one slow block leaves no worker idle.
     pub fn has_room(&self, memory: u64) -> bool {
         let threads = self.resources.threads.get();
         self.pending.is_empty()
             || (threads > 1
-                && self.pending.len() <= threads
+                && self.pending.len() < 2 * threads
                 && self.memory + memory <= self.resources.memory)
     }
 
