@@ -1,6 +1,8 @@
 //! Filters: reversible reshaping of a block into streams that compress better.
 
+pub mod collate;
 pub mod columns;
+mod lines;
 pub mod members;
 mod mtf;
 mod numbers;
@@ -78,6 +80,13 @@ pub static FILTERS: &[Row<dyn Filter>] = &[
         build: |_| Box::new(mtf::MoveToFront),
     },
     Row { name: "rle", id: 134, summary: "run lengths", knobs: rle::KNOBS, build: rle::build },
+    Row {
+        name: "collate",
+        id: 135,
+        summary: "a list in a locale's order, or reversed, into byte order",
+        knobs: &[],
+        build: |_| Box::new(collate::Collate),
+    },
 ];
 
 /// The filter that a spec written in this program names.

@@ -3,41 +3,23 @@
 //! Real lists are sorted by locale, in reverse, or only roughly. So nothing here tests the order;
 //! all that counts is what neighbours share.
 
+use super::lines::LineEnd;
 use super::numbers::{DifferenceReader, DifferenceWriter, Pattern};
 use super::{Filter, append_within, sample};
 use crate::entropy::bytes::ByteReader;
-use crate::error::{Error, OrDamaged, Result};
+use crate::error::{Error, Result};
 use crate::machine::memory;
 use crate::model::front;
 
-const LINE_ENDS: [&[u8]; 4] = [b"\n", b"\r\n", b"\0", b"\r"];
 /// Data looks like a list if this fraction of it repeats the start of the line before.
-const SHARED_FRACTION: usize = 4;
+const SHARED_FRACTION: usize = 8;
 const SAMPLE_LEN: usize = 48 << 10;
 
 pub struct Sorted;
 
-fn lines<'a>(bytes: &'a [u8], end: &'static [u8]) -> impl Iterator<Item = &'a [u8]> {
-    let ends = memchr::memchr_iter(end[end.len() - 1], bytes).map(|last| last + 1);
-    let starts =
-        ends.filter(move |&next| bytes[..next].ends_with(end)).chain([bytes.len() + end.len()]);
-    starts
-        .scan(0, move |start, next| Some(&bytes[std::mem::replace(start, next)..next - end.len()]))
-}
-
-/// The index of the line end that closes most lines with something on them.
-fn line_end(sample: &[u8]) -> usize {
-    let score = |&index: &usize| {
-        let closed = lines(sample, LINE_ENDS[index]).filter(|line| !line.is_empty()).count();
-        // Both halves of CRLF close those lines too, so it needs only nine in ten of them.
-        closed * if LINE_ENDS[index].len() == 2 { 10 } else { 9 }
-    };
-    (0..LINE_ENDS.len()).rev().max_by_key(score).unwrap_or(0)
-}
-
 /// A cheap first test, for `auto`.
 pub fn looks_like_list(sample: &[u8]) -> bool {
-    let lines: Vec<&[u8]> = lines(sample, LINE_ENDS[line_end(sample)]).collect();
+    let lines: Vec<&[u8]> = LineEnd::find(sample).lines(sample).collect();
     let shared: usize = lines.windows(2).map(|pair| front::shared_prefix(pair[0], pair[1]).0).sum();
     shared > sample.len() / SHARED_FRACTION || (lines.len() > 2 && Pattern::find(&lines).is_some())
 }
@@ -45,15 +27,15 @@ pub fn looks_like_list(sample: &[u8]) -> bool {
 impl Filter for Sorted {
     fn split(&self, block: &[u8]) -> Vec<Vec<u8>> {
         let sample = sample(block, SAMPLE_LEN);
-        let end = line_end(&sample);
-        let mut header = vec![end as u8];
-        let sampled: Vec<&[u8]> = lines(&sample, LINE_ENDS[end]).collect();
+        let (end, mut header) = (LineEnd::find(&sample), Vec::new());
+        end.write(&mut header);
+        let sampled: Vec<&[u8]> = end.lines(&sample).collect();
         let Some(pattern) = Pattern::find(&sampled) else {
-            return vec![header, front::encode(lines(block, LINE_ENDS[end]))];
+            return vec![header, front::encode(end.lines(block))];
         };
         pattern.write(&mut header);
         let (mut gaps, mut previous) = (DifferenceWriter::default(), 0);
-        let others = front::encode(lines(block, LINE_ENDS[end]).filter(|line| {
+        let others = front::encode(end.lines(block).filter(|line| {
             let number = pattern.parse(line);
             gaps.put(number.map(|number| number - std::mem::replace(&mut previous, number)));
             number.is_none()
@@ -66,7 +48,7 @@ impl Filter for Sorted {
             return Err(Error::Damaged("a list has too few streams"));
         };
         let mut header = ByteReader::new(header);
-        let end = *LINE_ENDS.get(usize::from(header.byte()?)).or_damaged("an unknown line end")?;
+        let end = LineEnd::read(&mut header)?.bytes();
         // Every line gets an end, and the last one's is taken off again.
         let (mut block, limit) = (memory::reserved(len + 256), len + end.len());
         let put_line = |block: &mut Vec<u8>, line: &[u8]| {

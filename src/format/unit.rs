@@ -11,9 +11,9 @@ use std::borrow::Cow;
 use std::fmt;
 
 /// The most filters that may lie between a block and a method.
-pub const MAX_FILTER_DEPTH: usize = 8;
+const MAX_FILTER_DEPTH: usize = 8;
 /// The most streams that one filter may make.
-pub const MAX_STREAMS: usize = 1 << 16;
+const MAX_STREAMS: usize = 1 << 16;
 
 /// The most bytes that a filter's streams may hold together, for an input of `len`.
 pub fn stream_allowance(len: usize) -> usize {
@@ -66,10 +66,22 @@ impl Unit<'static> {
         Self { stage: Stage::Method(method), len: bytes.len(), payload }
     }
 
-    /// `parts` are the streams that `filter` made of `len` bytes.
-    pub fn filtered(filter: FilterChoice, len: usize, parts: &[Unit]) -> Self {
+    /// Codes each of the `streams` that `filter` made of `len` bytes with `pack`, which is told
+    /// its index. Gives none if they are past the limits.
+    pub fn filtered(
+        filter: FilterChoice,
+        len: usize,
+        streams: Vec<Vec<u8>>,
+        pack: impl Fn(usize, &[u8]) -> Self,
+    ) -> Option<Self> {
+        let total: usize = streams.iter().map(Vec::len).sum();
+        if streams.len() > MAX_STREAMS || total > stream_allowance(len) {
+            return None;
+        }
+        let pack_part = |(index, stream): (usize, Vec<u8>)| pack(index, &stream).or_stored(&stream);
+        let parts: Vec<Self> = streams.into_iter().enumerate().map(pack_part).collect();
         let mut directory = Vec::new();
-        for part in parts {
+        for part in &parts {
             part.stage.write(&mut directory);
             put_varint(&mut directory, part.len as u64);
             put_varint(&mut directory, part.payload.len() as u64);
@@ -78,7 +90,7 @@ impl Unit<'static> {
         put_counted(&mut payload, &directory);
         payload.extend(directory_check(&directory));
         parts.iter().for_each(|part| payload.extend_from_slice(&part.payload));
-        Self { stage: Stage::Filter(filter), len, payload: payload.into() }
+        Some(Self { stage: Stage::Filter(filter), len, payload: payload.into() })
     }
 
     /// This unit of `bytes`, unless it saves nothing.

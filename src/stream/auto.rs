@@ -1,20 +1,17 @@
 //! The method `auto`: a look at each block chooses its filters and method.
 //!
-//! Cheap tests propose a filter, and a trial on a sample decides. Every choice rests on integer
-//! arithmetic on the data alone. None of this is part of the format, so it may improve freely.
+//! The block's [`Shape`] gives the filters, and trials on samples give each stream its method. Every
+//! choice rests on the data alone. None of this is part of the format, so it may improve freely.
 
 use super::level::{Level, Plan, Usage};
-use super::spec::{pack_filtered, pack_streams};
+use super::shape::{self, Shape};
 use crate::codec::registry::method;
 use crate::entropy::bytes::load_u64;
 use crate::entropy::prefix_bytes::histogram;
-use crate::filter::{
-    FilterChoice, columns, filter, members, sample, sorted, trial_size, utf16, x86,
-};
+use crate::filter::{columns, filter, members, sample};
 use crate::format::unit::Unit;
 
-/// Bytes on which filters, and methods, are tried.
-const SAMPLE_LEN: usize = 96 << 10;
+/// Bytes on which methods are tried.
 const METHOD_SAMPLE_LEN: usize = 48 << 10;
 /// Up to this length, a stream is simply coded every way.
 const SHORT_STREAM: usize = 128 << 10;
@@ -22,13 +19,8 @@ const SHORT_STREAM: usize = 128 << 10;
 /// at all. A sample flatters mixing, which learns sooner.
 const WINS_A_LOT_PERCENT: usize = 86;
 const WINS_PERCENT: usize = 96;
-/// Nothing shorter pays for a method's header, or for a filter's.
+/// Nothing shorter pays for a method's header.
 const SHORTEST_CODED: usize = 12;
-const SHORTEST_FILTERED: usize = 256;
-/// On a sample, a filter must come to at most this many hundredths of the plain size. A table
-/// gains more the longer it is; a list whose sample gains little is really text.
-const TABLE_PERCENT: usize = 102;
-const LIST_PERCENT: usize = 90;
 
 pub fn pack(plan: &Plan, block: &[u8]) -> Unit<'static> {
     if block.len() < SHORTEST_CODED || looks_random(block) {
@@ -37,16 +29,7 @@ pub fn pack(plan: &Plan, block: &[u8]) -> Unit<'static> {
     if !plan.uses_filters {
         return Unit::coded(plan.general, block);
     }
-    let mut shaped = members::large_members(block);
-    shaped.retain(|member| {
-        let member = &block[member.clone()];
-        utf16::looks_like_utf16(member) || text_filter(member).is_some()
-    });
-    let pack_part = |part: &[u8]| pack_file(plan, part);
-    let split = (!shaped.is_empty()).then(|| members::split_at(block, &shaped));
-    split
-        .and_then(|streams| pack_streams(filter("members"), block.len(), streams, pack_part))
-        .unwrap_or_else(|| pack_part(block))
+    pack_tar(plan, block).unwrap_or_else(|| pack_shaped(plan, block, Shape::of(block)))
 }
 
 /// An upper bound on what [`pack`] allocates for `len` bytes; a closer one if they are known.
@@ -57,28 +40,36 @@ pub fn memory(plan: &Plan, len: usize, block: Option<&[u8]>) -> usize {
         return coding;
     }
     let table = block.map_or_else(|| filter("columns").build().memory(len), columns::memory_for);
-    2 * len + coding.max(table)
+    2 * len + coding.max(table).max(filter("collate").build().memory(len))
 }
 
-fn pack_file(plan: &Plan, bytes: &[u8]) -> Unit<'static> {
-    let filtered = if bytes.len() < SHORTEST_FILTERED {
-        None
-    } else if utf16::looks_like_utf16(bytes) {
-        pack_filtered(filter("utf16"), bytes, |text| pack_text(plan, text))
-    } else if x86::looks_like_code(bytes) {
-        pack_filtered(filter("x86"), bytes, |code| pack_stream(plan, code, false))
-    } else {
-        None
+/// Takes out the members of a tar that are text of some shape, if there are any.
+fn pack_tar(plan: &Plan, block: &[u8]) -> Option<Unit<'static>> {
+    let (places, shapes): (Vec<_>, Vec<_>) = (members::large_members(block).into_iter())
+        .map(|place| (place.clone(), Shape::of(&block[place])))
+        .filter(|(_, shape)| !matches!(shape, Shape::Plain | Shape::Code))
+        .unzip();
+    let streams = (!places.is_empty()).then(|| members::split_at(block, &places))?;
+    let first_member = streams.len() - shapes.len();
+    Unit::filtered(filter("members"), block.len(), streams, |index, stream| {
+        let known = index.checked_sub(first_member).map(|member| shapes[member]);
+        pack_shaped(plan, stream, known.unwrap_or_else(|| Shape::of(stream)))
+    })
+}
+
+fn pack_shaped(plan: &Plan, bytes: &[u8], shape: Shape) -> Unit<'static> {
+    let pack_part = |index: usize, stream: &[u8]| match (shape, index) {
+        (Shape::Utf16, _) => pack_shaped(plan, stream, Shape::of_text(stream)),
+        (Shape::CollatedList, 0) => pack_shaped(plan, stream, Shape::List),
+        _ => pack_stream(plan, stream, shape != Shape::Code),
     };
-    filtered.unwrap_or_else(|| pack_text(plan, bytes))
-}
-
-fn pack_text(plan: &Plan, text: &[u8]) -> Unit<'static> {
-    let plain = || pack_stream(plan, text, false);
-    let pack_part = |stream: &[u8]| pack_stream(plan, stream, true);
-    match text_filter(text).and_then(|filter| pack_filtered(filter, text, pack_part)) {
+    let filtered = shape.filter().map(filter).and_then(|filter| {
+        Unit::filtered(filter, bytes.len(), filter.build().split(bytes), pack_part)
+    });
+    let plain = || pack_stream(plan, bytes, false);
+    match filtered {
         // In a short block the filter's headers count, and the other way is cheap to try.
-        Some(filtered) if text.len() <= SAMPLE_LEN => smaller(filtered, plain()),
+        Some(filtered) if bytes.len() <= shape::SAMPLE_LEN => smaller(filtered, plain()),
         Some(filtered) => filtered,
         None => plain(),
     }
@@ -86,31 +77,6 @@ fn pack_text(plan: &Plan, text: &[u8]) -> Unit<'static> {
 
 fn smaller<'a>(one: Unit<'a>, other: Unit<'a>) -> Unit<'a> {
     if one.payload.len() <= other.payload.len() { one } else { other }
-}
-
-/// The list or table filter that does best on a sample, if either does well enough.
-fn text_filter(text: &[u8]) -> Option<FilterChoice> {
-    if text.len() < SHORTEST_FILTERED {
-        return None;
-    }
-    let mut sample = sample(text, SAMPLE_LEN);
-    let is_table = columns::looks_like_table(text);
-    if is_table && !columns::looks_like_table(&sample) {
-        // The rows are so long that only the whole block has enough of them.
-        sample = text.into();
-    }
-    let proposed = [
-        ("columns", TABLE_PERCENT, is_table),
-        ("sorted", LIST_PERCENT, sorted::looks_like_list(&sample)),
-    ];
-    let plain = std::cell::LazyCell::new(|| trial_size(&sample));
-    let passing =
-        proposed.into_iter().filter(|proposal| proposal.2).filter_map(|(name, percent, _)| {
-            let size: usize =
-                filter(name).build().split(&sample).iter().map(|stream| trial_size(stream)).sum();
-            (size * 100 <= *plain * percent).then_some((size * 100 / percent, filter(name)))
-        });
-    passing.min_by_key(|&(size, _)| size).map(|(_, filter)| filter)
 }
 
 /// Chooses a method for bytes that get no further filter.

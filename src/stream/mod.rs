@@ -9,5 +9,6 @@ pub mod listing;
 pub mod options;
 mod pool;
 pub mod recover;
+mod shape;
 pub mod spec;
 mod survey;

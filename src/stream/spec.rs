@@ -8,7 +8,7 @@ use crate::codec::{Codec, Method};
 use crate::entropy::bytes::ByteReader;
 use crate::error::{Error, Result};
 use crate::filter::{FILTERS, FilterChoice};
-use crate::format::unit::{MAX_STREAMS, Stage, Unit, stream_allowance};
+use crate::format::unit::{Stage, Unit, stream_allowance};
 use std::fmt;
 use std::str::FromStr;
 
@@ -64,31 +64,6 @@ impl fmt::Debug for Spec {
     }
 }
 
-/// Splits `bytes` and codes each stream with `pack`, unless the streams are past the limits.
-pub(super) fn pack_filtered(
-    filter: FilterChoice,
-    bytes: &[u8],
-    pack: impl Fn(&[u8]) -> Unit<'static>,
-) -> Option<Unit<'static>> {
-    pack_streams(filter, bytes.len(), filter.build().split(bytes), pack)
-}
-
-/// As [`pack_filtered`], for `len` bytes that are already split.
-pub(super) fn pack_streams(
-    filter: FilterChoice,
-    len: usize,
-    streams: Vec<Vec<u8>>,
-    pack: impl Fn(&[u8]) -> Unit<'static>,
-) -> Option<Unit<'static>> {
-    let total: usize = streams.iter().map(Vec::len).sum();
-    if streams.len() > MAX_STREAMS || total > stream_allowance(len) {
-        return None;
-    }
-    let parts: Vec<_> =
-        streams.into_iter().map(|stream| pack(&stream).or_stored(&stream)).collect();
-    Some(Unit::filtered(filter, len, &parts))
-}
-
 impl Spec {
     pub(super) fn at_level(self, level: Level) -> Self {
         Self { level, ..self }
@@ -115,7 +90,8 @@ impl Spec {
             };
         };
         let rest = |stream: &[u8]| self.pack_from(depth + 1, stream);
-        pack_filtered(filter, bytes, rest).unwrap_or_else(|| rest(bytes))
+        Unit::filtered(filter, bytes.len(), filter.build().split(bytes), |_, stream| rest(stream))
+            .unwrap_or_else(|| rest(bytes))
     }
 
     /// As [`Codec::memory`], and closer if `block` is known.

@@ -19,6 +19,27 @@ pub fn medley(len: usize) -> Vec<u8> {
     SAMPLES.into_iter().flat_map(|name| sample(name).into_iter().take(len)).collect()
 }
 
+/// The word list as a dictionary would order it, with accents, capitals and hyphens among it.
+pub fn dictionary_lines() -> Vec<String> {
+    let words = String::from_utf8(sample("words.txt")).unwrap();
+    let mut lines = Vec::new();
+    for word in words.lines() {
+        let (stem, ending) = word.split_at(3.min(word.len()));
+        let others = [
+            (stem.contains('e'), stem.replace('e', "é") + ending),
+            (stem.contains('a'), stem.replace('a', "à") + ending),
+            (stem.contains('o'), stem[..1].to_uppercase() + &word[1..]),
+            (stem.contains('u'), format!("{stem}-{ending}")),
+        ];
+        lines.push(word.to_owned());
+        lines.extend(others.into_iter().filter_map(|(applies, other)| applies.then_some(other)));
+    }
+    let letters =
+        |line: &String| line.to_lowercase().replace('é', "e").replace('à', "a").replace('-', "");
+    lines.sort_by_cached_key(letters);
+    lines.into_iter().map(|line| line + "\n").collect()
+}
+
 /// SplitMix64. The pinned hashes depend on its exact output.
 pub struct Random(pub u64);
 

@@ -3,7 +3,9 @@
 //! `LUISA_BLESS=1 cargo test golden` adds the files and pins that are missing, as for a new method,
 //! and rewrites sizes.tsv. It never changes a golden file or a pin, and nor may anything else.
 
-use crate::data::{Random, SAMPLES, compress, each_spec, in_repository, medley, sample};
+use crate::data::{
+    Random, SAMPLES, compress, dictionary_lines, each_spec, in_repository, medley, sample,
+};
 use crate::shell::Folder;
 use std::fs;
 
@@ -20,6 +22,8 @@ fn original(name: &str) -> Vec<u8> {
             .replace("bal", "Bal")
             .replace("vam\n", "vam\n\n\x01 and a line with a very long tail\n")
             .into(),
+        "dictionary" => (dictionary_lines()[..400].concat() + "a stray 潮\n\nab-\nab").into(),
+        "backward" => dictionary_lines()[..400].iter().rev().cloned().collect::<String>().into(),
         "numbers" => (0..300i64)
             .flat_map(|n| {
                 if n % 90 == 7 {
@@ -78,6 +82,7 @@ fn recipes() -> Vec<(&'static str, String)> {
     let methods = each_spec("huffman").into_iter().map(|spec| {
         let original = match spec.split([':', '+']).next().unwrap() {
             "sorted" => "words",
+            "collate" => "dictionary",
             "columns" => "table",
             "utf16" => "wide",
             "members" => "tar",
@@ -89,6 +94,7 @@ fn recipes() -> Vec<(&'static str, String)> {
     });
     let others = [
         ("numbers", "-m sorted+bwt"),
+        ("backward", "-m collate+sorted+bwt"),
         ("table", "-9"),
         ("medley", "-1 -B 500"),
         ("medley", "-B 700 --parity 20"),

@@ -1,4 +1,4 @@
-use crate::data::{Random, assert_round_trip, blocks, each_spec, sample};
+use crate::data::{Random, assert_round_trip, blocks, dictionary_lines, each_spec, sample};
 use proptest::prelude::*;
 
 fn assert_every_filter_is_exact(bytes: &[u8]) {
@@ -29,7 +29,7 @@ proptest! {
 
     #[test]
     fn filters_are_exact_on_near_miss_lists(
-        mut lines in prop::collection::vec("[aAb\x00-\x1F]{0,5}|a{30,40}|-?[0-9]{1,20}|[0-9]{2}", 0..60),
+        mut lines in prop::collection::vec("[aAbéè\x00-\x1F-]{0,5}|a{30,40}|-?[0-9]{1,20}|[0-9]{2}", 0..60),
         end in "\n|\r\n|\0",
     ) {
         lines.sort();
@@ -99,6 +99,31 @@ fn a_list_keeps_its_gain_however_it_is_saved() {
         ("reversed", lines.concat().into()),
     ];
     assert_all_keep_the_gain("sorted", &clean, others);
+}
+
+#[test]
+fn a_list_in_the_order_of_a_locale_costs_little_more_than_in_byte_order() {
+    let (mut lines, mut random) = (Vec::new(), Random(5));
+    for prefix in ["b", "d", "f", "g", "l", "m"] {
+        let kept = dictionary_lines().into_iter().filter(|_| random.below(30) > 0);
+        lines.extend(kept.map(|line| format!("{prefix}{line}")));
+    }
+    let (forward, backward) = (lines.concat(), lines.iter().rev().cloned().collect::<String>());
+    let latin_1 = forward.chars().map(|character| character as u8).collect();
+    let pages: Vec<String> = lines.chunks(100).map(|page| page.concat()).collect();
+    let crlf = pages.join("\n").replace('\n', "\r\n");
+    lines.sort();
+    let clean_size = assert_round_trip("-5", None, lines.concat().as_bytes()).len();
+    for bytes in [forward.into_bytes(), backward.into(), crlf.into(), latin_1] {
+        let compressed = assert_round_trip("-5", None, &bytes);
+        assert!(blocks(&compressed)[0].method.starts_with("collate+"));
+        assert!(compressed.len() <= clean_size + clean_size / 10, "{}", compressed.len());
+    }
+}
+
+#[test]
+fn lines_too_short_to_collate_are_left_as_they_are() {
+    assert_every_filter_is_exact(&b"b\na\n\n".repeat(2_000));
 }
 
 #[test]

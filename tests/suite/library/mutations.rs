@@ -1,6 +1,8 @@
 //! Seeded damage over the whole registry. `LUISA_MUTATIONS=10000` makes it thorough.
 
-use crate::data::{Random, compress, each_name, each_spec, medley, options, sample};
+use crate::data::{
+    Random, compress, dictionary_lines, each_name, each_spec, medley, options, sample,
+};
 use luisa::Decoder;
 use std::io::Read;
 
@@ -49,9 +51,10 @@ fn a_mutated_stream_gives_an_error_or_the_right_bytes() {
 fn every_decoder_survives_a_mutated_payload_and_refuses_a_cut_one() {
     let mut random = Random(2);
     for spec in each_spec("store") {
-        let text = match &spec[..3] {
-            "col" => sample("tides.csv")[..4_000].to_vec(),
-            "sor" => sample("words.txt")[..900].to_vec(),
+        let text = match spec.split('+').next().unwrap() {
+            "columns" => sample("tides.csv")[..4_000].to_vec(),
+            "sorted" => sample("words.txt")[..900].to_vec(),
+            "collate" => dictionary_lines()[..90].concat().into(),
             _ => medley(250),
         };
         let codec = luisa::codec(&spec).unwrap();

@@ -1,0 +1,114 @@
+//! An order of lines like a dictionary's: by letters first, and only then by accents and case.
+
+use crate::entropy::bytes::{ByteReader, put_counted};
+use crate::error::Result;
+use std::cmp::Ordering;
+
+/// One byte, or a UTF-8 lead byte above the continuation byte after it. That covers the alphabets
+/// with accents, in Latin-1 too, and needs no validation.
+pub type Character = u16;
+pub const CHARACTERS: usize = 1 << Character::BITS;
+const FIRST_LEAD: u8 = 0xC0;
+
+#[inline(always)]
+fn take_character(text: &mut &[u8]) -> Option<Character> {
+    let character;
+    (character, *text) = match *text {
+        [lead @ FIRST_LEAD..=0xFF, next @ 0x80..FIRST_LEAD, rest @ ..] => {
+            (u16::from_be_bytes([*lead, *next]), rest)
+        }
+        [byte, rest @ ..] => ((*byte).into(), rest),
+        [] => return None,
+    };
+    Some(character)
+}
+
+pub fn characters(mut text: &[u8]) -> impl Iterator<Item = Character> {
+    std::iter::from_fn(move || take_character(&mut text))
+}
+
+pub fn spell(characters: impl IntoIterator<Item = Character>) -> Vec<u8> {
+    let bytes = |character: Character| {
+        character.to_be_bytes().into_iter().skip(usize::from(character <= 0xFF))
+    };
+    characters.into_iter().flat_map(bytes).collect()
+}
+
+/// Both lines from the first character in which they differ.
+#[inline]
+pub fn from_difference<'a>(one: &'a [u8], other: &'a [u8]) -> [&'a [u8]; 2] {
+    let equal = one.iter().zip(other).take_while(|(one, other)| one == other).count();
+    let start = equal - usize::from(one[..equal].last().is_some_and(|&last| last >= FIRST_LEAD));
+    [&one[start..], &other[start..]]
+}
+
+#[derive(Clone, Copy)]
+struct Standing {
+    /// The index of the character's group.
+    weight: u8,
+    /// Its index among the characters of all groups.
+    place: u8,
+}
+
+/// Groups of characters that count as one letter, such as `eéè`, in their order. Those of the
+/// first group, such as `-`, do not count as letters at all.
+pub struct Collation {
+    groups: Vec<u8>,
+    standings: Vec<Standing>,
+}
+
+impl Collation {
+    pub fn new(groups: impl IntoIterator<Item = Vec<u8>>) -> Self {
+        let mut stored = Vec::new();
+        groups.into_iter().for_each(|group| put_counted(&mut stored, &group));
+        Self::read(&stored).expect("it was just written")
+    }
+
+    pub fn read(stored: &[u8]) -> Result<Self> {
+        let mut standings = vec![Standing { weight: u8::MAX, place: u8::MAX }; CHARACTERS];
+        let (mut reader, mut next) = (ByteReader::new(stored), Standing { weight: 0, place: 0 });
+        while !reader.is_empty() {
+            for character in characters(reader.counted()?) {
+                standings[usize::from(character)] = next;
+                next.place = next.place.saturating_add(1);
+            }
+            next.weight = next.weight.saturating_add(1);
+        }
+        Ok(Self { groups: stored.to_vec(), standings })
+    }
+
+    pub fn write(&self, out: &mut Vec<u8>) {
+        out.extend_from_slice(&self.groups);
+    }
+
+    /// Takes the next letter off `line`, and gives its weight.
+    #[inline(always)]
+    fn next_letter(&self, line: &mut &[u8]) -> Option<u8> {
+        loop {
+            match self.standings[usize::from(take_character(line)?)].weight {
+                0 => {}
+                weight => return Some(weight),
+            }
+        }
+    }
+
+    #[inline(always)]
+    pub fn compare_letters(&self, [mut one, mut other]: [&[u8]; 2]) -> Ordering {
+        loop {
+            let (first, second) = (self.next_letter(&mut one), self.next_letter(&mut other));
+            if first != second || first.is_none() {
+                return first.cmp(&second);
+            }
+        }
+    }
+
+    /// Only identical lines are equal, so every way of sorting gives the same result.
+    #[inline]
+    pub fn compare(&self, one: &[u8], other: &[u8]) -> Ordering {
+        let [one, other] = from_difference(one, other);
+        let places = |line| characters(line).map(|one| self.standings[usize::from(one)].place);
+        self.compare_letters([one, other])
+            .then_with(|| places(one).cmp(places(other)))
+            .then_with(|| one.cmp(other))
+    }
+}
