@@ -26,6 +26,8 @@ mod entropy;
 
 mod machine;
 
+mod meter;
+
 mod error;
 
 #[cfg(test)]
@@ -35,6 +37,7 @@ pub use codec::Codec;
 pub use codec::options::parse_size;
 pub use error::{Error, Result};
 pub use format::{Format, MAX_BLOCK_SIZE};
+pub use meter::Meter;
 pub use stream::decoder::{Decoder, decompress};
 pub use stream::encoder::{Encoder, compress};
 pub use stream::level::Level;

@@ -38,12 +38,15 @@ impl<'a> Compressor<'a> {
         output: &'a mut Output,
         is_only_copy: bool,
     ) -> Result<Self> {
+        let (encoder, progress) =
+            (Encoder::new(output, options)?, Progress::start(args, name, len));
+        progress.follow(encoder.meter());
         Ok(Self {
             args,
             name,
             resources: options.resources,
-            encoder: Encoder::new(output, options)?,
-            progress: Progress::start(args, name, len),
+            encoder,
+            progress,
             len: 0,
             check: (is_only_copy && !args.no_verify).then(crc32fast::Hasher::new),
         })
@@ -57,7 +60,6 @@ impl<'a> Compressor<'a> {
     pub fn put(&mut self, bytes: &[u8]) -> Result<()> {
         self.check.iter_mut().for_each(|check| check.update(bytes));
         self.len += bytes.len() as u64;
-        self.progress.set(self.encoder.coded_len());
         self.encoder.write_all(bytes).map_err(blame_output)
     }
 
@@ -78,8 +80,8 @@ impl<'a> Compressor<'a> {
                 Some(output.len()),
             );
             let (mut len, mut decoded) = (0, crc32fast::Hasher::new());
-            let mut decoder =
-                Decoder::with_resources(progress.track(output.read_back()), self.resources);
+            let mut decoder = Decoder::with_resources(output.read_back(), self.resources);
+            progress.follow(decoder.meter());
             let verified = pump(&mut decoder, |piece| {
                 len += piece.len() as u64;
                 decoded.update(piece);

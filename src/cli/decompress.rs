@@ -14,24 +14,21 @@ use std::path::Path;
 /// A finished job, and what is to be reported once its output is safe.
 pub type Outcome = (Done, Result<()>);
 
-/// The original of `reader`. If `copies_plain`, data that is not compressed passes as it is.
-pub fn decoded<'a>(
-    mut reader: impl Read + 'a,
-    resources: Resources,
-    copies_plain: bool,
-) -> Result<Box<dyn BufRead + 'a>> {
+/// Reads the first bytes of `reader` to tell whether it is not compressed, and gives it back whole.
+fn sniff(mut reader: impl Read) -> Result<(bool, impl Read)> {
     let mut start = Vec::new();
     reader.by_ref().take(Format::DETECT_LEN as u64).read_to_end(&mut start)?;
     let is_plain = start.is_empty()
         || matches!(Format::detect(&start), Err(Error::NotCompressed | Error::Foreign(_)));
-    let whole = std::io::Cursor::new(start).chain(reader);
-    Ok(if copies_plain && is_plain {
-        Box::new(buffered(whole))
-    } else {
-        Box::new(Decoder::with_resources(whole, resources))
-    })
+    Ok((is_plain, std::io::Cursor::new(start).chain(reader)))
 }
 
+fn followed<'a>(decoder: Decoder<impl Read + 'a>, progress: &Progress) -> Box<dyn BufRead + 'a> {
+    progress.follow(decoder.meter());
+    Box::new(decoder)
+}
+
+/// If `copies_plain`, data that is not compressed passes as it is.
 pub fn run(
     args: &Args,
     input: &Input,
@@ -40,15 +37,18 @@ pub fn run(
     copies_plain: bool,
 ) -> Result<Outcome> {
     let progress = Progress::start(args, input.name(), input.len());
-    let reader = progress.track(input.reader());
+    let reader = input.reader();
     if args.recover {
-        let recovery = luisa::recover(reader, output, resources)?;
+        let recovery = luisa::recover(progress.track(reader), output, resources)?;
         drop(progress);
         return Ok((Done::default(), report_recovery(input.name(), &recovery)));
     }
     let mut decoder = match &args.range {
-        Some(range) => Box::new(Decoder::range(reader, range.clone(), resources)?),
-        None => decoded(reader, resources, copies_plain)?,
+        Some(range) => followed(Decoder::range(reader, range.clone(), resources)?, &progress),
+        None => match sniff(reader)? {
+            (true, plain) if copies_plain => Box::new(buffered(progress.track(plain))),
+            (_, whole) => followed(Decoder::with_resources(whole, resources), &progress),
+        },
     };
     let mut original = 0;
     let pumped = pump(&mut decoder, |piece| {

@@ -3,10 +3,12 @@
 use super::args::Args;
 use super::report::Name;
 use indicatif::{ProgressBar, ProgressBarIter, ProgressDrawTarget, ProgressStyle};
+use luisa::Meter;
 use std::io::{self, IsTerminal, Read};
 use std::path::Path;
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use std::sync::mpsc::{RecvTimeoutError, Sender, channel};
+use std::sync::{Arc, OnceLock};
 use std::thread::{self, JoinHandle};
 use std::time::Duration;
 
@@ -18,8 +20,15 @@ const WITHOUT_LENGTH: &str = "{msg} {spinner} {bytes} {bytes_per_sec} {elapsed}"
 /// Jobs that run side by side share one line, so one of them shows at a time.
 static LINE_TAKEN: AtomicBool = AtomicBool::new(false);
 
-pub struct Progress {
+/// The bar, and the meter that moves it if there is one.
+#[derive(Clone)]
+struct Gauge {
     bar: ProgressBar,
+    meter: Arc<OnceLock<Meter>>,
+}
+
+pub struct Progress {
+    gauge: Gauge,
     /// The thread that draws, which ends when the sender is dropped.
     painter: Option<(Sender<()>, JoinHandle<()>)>,
 }
@@ -27,47 +36,64 @@ pub struct Progress {
 impl Progress {
     pub fn start(args: &Args, name: &Path, len: Option<u64>) -> Self {
         let bar = ProgressBar::with_draw_target(len, ProgressDrawTarget::hidden());
+        let gauge = Gauge { bar, meter: Arc::default() };
         let is_wanted = !args.quiet && (args.progress || io::stderr().is_terminal());
         let delay = if args.progress { Duration::ZERO } else { DELAY };
-        let painter = is_wanted.then(|| paint(bar.clone(), name, delay)).flatten();
-        Self { bar, painter }
+        let painter = is_wanted.then(|| gauge.clone().paint(name, delay)).flatten();
+        Self { gauge, painter }
     }
 
     pub fn set(&self, done: u64) {
-        self.bar.set_position(done);
+        self.gauge.bar.set_position(done);
     }
 
-    pub fn done(&self) -> u64 {
-        self.bar.position()
+    /// Shows what `meter` counts from now on.
+    pub fn follow(&self, meter: Meter) {
+        self.gauge.meter.get_or_init(|| meter);
     }
 
     /// A reader that counts what it reads as done.
     pub fn track<R: Read>(&self, reader: R) -> ProgressBarIter<R> {
-        self.bar.wrap_read(reader)
+        self.gauge.bar.wrap_read(reader)
+    }
+
+    pub fn done(&self) -> u64 {
+        self.gauge.done()
     }
 }
 
-fn paint(bar: ProgressBar, name: &Path, delay: Duration) -> Option<(Sender<()>, JoinHandle<()>)> {
-    let template = if bar.length().is_some() { WITH_LENGTH } else { WITHOUT_LENGTH };
-    bar.set_style(ProgressStyle::with_template(template).ok()?.progress_chars("=> "));
-    let name = if name == "-" { Path::new("stdin") } else { name };
-    bar.set_message(Name(name.file_name().map_or(name, Path::new)).to_string());
-    let (stop, stopped) = channel();
-    let painter = move || {
-        let runs_after = |wait| stopped.recv_timeout(wait) == Err(RecvTimeoutError::Timeout);
-        if !(delay.is_zero() || runs_after(delay)) || LINE_TAKEN.swap(true, Relaxed) {
-            return;
-        }
-        let terminal = Box::new(console::Term::buffered_stderr());
-        bar.set_draw_target(ProgressDrawTarget::term_like_with_hz(terminal, 10));
-        bar.tick();
-        while runs_after(TICK) {
-            bar.tick();
-        }
-        bar.finish_and_clear();
-        LINE_TAKEN.store(false, Relaxed);
-    };
-    Some((stop, thread::Builder::new().spawn(painter).ok()?))
+impl Gauge {
+    fn done(&self) -> u64 {
+        self.meter.get().map_or_else(|| self.bar.position(), Meter::bytes)
+    }
+
+    fn draw(&self) {
+        self.meter.get().inspect(|meter| self.bar.set_position(meter.bytes()));
+        self.bar.tick();
+    }
+
+    fn paint(self, name: &Path, delay: Duration) -> Option<(Sender<()>, JoinHandle<()>)> {
+        let template = if self.bar.length().is_some() { WITH_LENGTH } else { WITHOUT_LENGTH };
+        self.bar.set_style(ProgressStyle::with_template(template).ok()?.progress_chars("=> "));
+        let name = if name == "-" { Path::new("stdin") } else { name };
+        self.bar.set_message(Name(name.file_name().map_or(name, Path::new)).to_string());
+        let (stop, stopped) = channel();
+        let painter = move || {
+            let runs_after = |wait| stopped.recv_timeout(wait) == Err(RecvTimeoutError::Timeout);
+            if !(delay.is_zero() || runs_after(delay)) || LINE_TAKEN.swap(true, Relaxed) {
+                return;
+            }
+            let terminal = Box::new(console::Term::buffered_stderr());
+            self.bar.set_draw_target(ProgressDrawTarget::term_like_with_hz(terminal, 10));
+            self.draw();
+            while runs_after(TICK) {
+                self.draw();
+            }
+            self.bar.finish_and_clear();
+            LINE_TAKEN.store(false, Relaxed);
+        };
+        Some((stop, thread::Builder::new().spawn(painter).ok()?))
+    }
 }
 
 impl Drop for Progress {

@@ -4,17 +4,20 @@ use crate::entropy::direction::Direction;
 use crate::entropy::range::{RangeDecoder, RangeEncoder};
 use crate::error::{Result, ensure};
 use crate::machine::memory;
+use crate::meter::stretches;
 
 pub trait ByteModel {
     /// Codes the byte after `text`, learns it and gives it. A decoder ignores `byte`.
-    fn code(&mut self, direction: &mut impl Direction, text: &[u8], byte: u8) -> u8;
+    fn code<D: Direction>(&mut self, direction: &mut D, text: &[u8], byte: u8) -> u8;
 }
 
 #[inline(always)]
 pub fn encode(mut model: impl ByteModel, block: &[u8]) -> Vec<u8> {
     let mut encoder = RangeEncoder::default();
-    for (position, &byte) in block.iter().enumerate() {
-        model.code(&mut encoder, &block[..position], byte);
+    for stretch in stretches(block.len()) {
+        for position in stretch {
+            model.code(&mut encoder, &block[..position], block[position]);
+        }
     }
     encoder.finish()
 }
@@ -22,9 +25,11 @@ pub fn encode(mut model: impl ByteModel, block: &[u8]) -> Vec<u8> {
 #[inline(always)]
 pub fn decode(mut model: impl ByteModel, payload: &[u8], len: usize) -> Result<Vec<u8>> {
     let (mut decoder, mut block) = (RangeDecoder::new(payload), memory::zeroed(len));
-    for position in 0..len {
-        block[position] = model.code(&mut decoder, &block[..position], 0);
-        ensure(!decoder.has_overrun(), "a payload is cut short")?;
+    for stretch in stretches(len) {
+        for position in stretch {
+            block[position] = model.code(&mut decoder, &block[..position], 0);
+            ensure(!decoder.has_overrun(), "a payload is cut short")?;
+        }
     }
     decoder.finish().map(|()| block)
 }

@@ -80,7 +80,7 @@ impl Machine {
 
 impl ByteModel for Machine {
     #[inline(always)]
-    fn code(&mut self, direction: &mut impl Direction, _: &[u8], byte: u8) -> u8 {
+    fn code<D: Direction>(&mut self, direction: &mut D, _: &[u8], byte: u8) -> u8 {
         if self.used + 8 > self.states.len() {
             self.restart();
         }

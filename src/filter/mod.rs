@@ -14,6 +14,7 @@ pub mod x86;
 use crate::codec::registry::method;
 use crate::codec::row::{Choice, Row};
 use crate::error::{Error, Result, ensure};
+use crate::meter;
 use std::borrow::Cow;
 
 /// A filter with its options set. It is exact on every input, however unlike its shape.
@@ -26,6 +27,11 @@ pub trait Filter: Send + Sync {
     /// An upper bound on what either direction allocates beyond the block and the streams.
     fn memory(&self, _len: usize) -> usize {
         0
+    }
+
+    /// As [`Filter::memory`], for joining streams of these lengths.
+    fn join_memory(&self, _stream_lens: &[usize], len: usize) -> usize {
+        self.memory(len)
     }
 }
 
@@ -116,7 +122,7 @@ pub fn trial_size(bytes: &[u8]) -> usize {
     const TOO_SHORT_TO_CODE: usize = 8;
     match bytes.len() {
         len @ ..TOO_SHORT_TO_CODE => len,
-        len => method("bwt").build().encode(bytes).len().min(len),
+        len => meter::aside(|| method("bwt").build().encode(bytes)).len().min(len),
     }
 }
 

@@ -7,6 +7,7 @@ use crate::codec::registry::{METHODS, method};
 use crate::entropy::bytes::{ByteReader, put_counted, put_varint};
 use crate::error::{Result, ensure};
 use crate::filter::{FILTERS, FIRST_FILTER_ID, FilterChoice};
+use crate::meter;
 use std::borrow::Cow;
 use std::fmt;
 
@@ -56,6 +57,20 @@ fn directory_check(directory: &[u8]) -> [u8; 2] {
     (crc32fast::hash(directory) as u16).to_le_bytes()
 }
 
+/// Does `work` on each of a filter's `streams`, with a share of the progress by its length.
+fn in_turn<S, T>(
+    streams: Vec<S>,
+    len: impl Fn(&S) -> usize,
+    work: impl Fn(usize, S) -> T,
+) -> impl Iterator<Item = T> {
+    let (total, mut done) = (streams.iter().map(&len).sum(), 0);
+    streams.into_iter().enumerate().map(move |(index, stream)| {
+        let share = done..done + len(&stream);
+        done = share.end;
+        meter::part(share, total, || work(index, stream))
+    })
+}
+
 impl Unit<'static> {
     pub fn stored(bytes: &[u8]) -> Self {
         Self::coded(method("store"), bytes)
@@ -78,8 +93,9 @@ impl Unit<'static> {
         if streams.len() > MAX_STREAMS || total > stream_allowance(len) {
             return None;
         }
-        let pack_part = |(index, stream): (usize, Vec<u8>)| pack(index, &stream).or_stored(&stream);
-        let parts: Vec<Self> = streams.into_iter().enumerate().map(pack_part).collect();
+        let parts =
+            in_turn(streams, Vec::len, |index, stream| pack(index, &stream).or_stored(&stream));
+        let parts: Vec<Self> = parts.collect();
         let mut directory = Vec::new();
         for part in &parts {
             part.stage.write(&mut directory);
@@ -140,19 +156,21 @@ impl Unit<'_> {
             Stage::Filter(filter) => filter,
         };
         ensure(depth > 0, "filters are nested too deep")?;
-        let (mut held, mut peak) = (0, 0);
-        for part in self.parts()? {
+        let (parts, mut held, mut peak) = (self.parts()?, 0, 0);
+        for part in &parts {
             peak = peak.max(held + part.memory_within(depth - 1)?);
             held += part.len + size_of::<Unit>();
         }
-        Ok(peak.max(held + self.len + filter.build().memory(self.len)))
+        let stream_lens: Vec<usize> = parts.iter().map(|part| part.len).collect();
+        Ok(peak.max(held + self.len + filter.build().join_memory(&stream_lens, self.len)))
     }
 
     pub fn decode(&self) -> Result<Vec<u8>> {
         let bytes = match self.stage {
             Stage::Method(method) => method.build().decode(&self.payload, self.len)?,
             Stage::Filter(filter) => {
-                let streams: Result<Vec<_>> = self.parts()?.iter().map(Unit::decode).collect();
+                let streams: Result<Vec<_>> =
+                    in_turn(self.parts()?, |part| part.len, |_, part| part.decode()).collect();
                 filter.build().join(&streams?, self.len)?
             }
         };

@@ -5,11 +5,13 @@
 
 use super::level::{Level, Plan, Usage};
 use super::shape::{self, Shape};
+use crate::codec::Method;
 use crate::codec::registry::method;
 use crate::entropy::bytes::load_u64;
 use crate::entropy::prefix_bytes::histogram;
 use crate::filter::{columns, filter, members, sample};
 use crate::format::unit::Unit;
+use crate::meter;
 
 /// Bytes on which methods are tried.
 const METHOD_SAMPLE_LEN: usize = 48 << 10;
@@ -85,18 +87,19 @@ fn pack_stream(plan: &Plan, bytes: &[u8], is_filtered: bool) -> Unit<'static> {
         return Unit::stored(bytes);
     }
     let coded = |method| Unit::coded(method, bytes);
+    // Of several ways to code the bytes, only the slowest counts as progress.
+    let tried = |method| meter::aside(|| coded(method));
     // What a filter leaves is often noise with a skew, which order 0 codes best, and at once.
-    let order_0 = (is_filtered || bytes.len() <= SHORT_STREAM).then(|| coded(method("arithmetic")));
+    let order_0 = (is_filtered || bytes.len() <= SHORT_STREAM).then(|| tried(method("arithmetic")));
     let Some((mix, usage)) = plan.mixing else {
         return order_0.into_iter().fold(coded(plan.general), smaller);
     };
     let wins_on_sample = |sample_len: usize, percent: usize| {
         let sample = sample(bytes, sample_len);
-        let [mixed, general] =
-            [mix, plan.general].map(|method| method.build().encode(&sample).len());
+        let [mixed, general] = [mix, plan.general].map(|method| size_under(method, &sample));
         mixed * 100 <= general * percent
     };
-    let both = || smaller(coded(plan.general), coded(mix));
+    let both = || smaller(tried(plan.general), coded(mix));
     let modelled = match usage {
         // On data that is nearly noise, fewer contexts can do better than many.
         Usage::Thorough if bytes.len() <= SHORT_STREAM => {
@@ -121,11 +124,15 @@ fn pack_stream(plan: &Plan, bytes: &[u8], is_filtered: bool) -> Unit<'static> {
     order_0.into_iter().fold(modelled, smaller)
 }
 
+fn size_under(method: Method, sample: &[u8]) -> usize {
+    meter::aside(|| method.build().encode(sample)).len()
+}
+
 /// Whether the general method is sure to need more than `size` bytes for `text`. On all of a text
 /// it does at most about an eighth better, byte for byte, than on an eighth of it.
 fn is_out_of_reach(plan: &Plan, text: &[u8], size: usize) -> bool {
     let sample = sample(text, text.len() / 8);
-    let on_sample = plan.general.build().encode(&sample).len() as u64;
+    let on_sample = size_under(plan.general, &sample) as u64;
     size as u64 * sample.len() as u64 * 8 < on_sample * text.len() as u64 * 7
 }
 

@@ -7,6 +7,7 @@ use crate::format::index::IndexedStream;
 use crate::format::member::{Member, SerialReader};
 use crate::format::reader::{ReadBlock, StreamReader};
 use crate::format::source::Source;
+use crate::meter::Meter;
 use std::collections::VecDeque;
 use std::io::{self, BufRead, Read, Seek};
 use std::ops::Range;
@@ -32,6 +33,9 @@ pub struct Decoder<R: Read> {
     pool: OrderedPool<Result<Vec<u8>>>,
     /// A block that was read when the pool had no room for it.
     waiting: Option<(ReadBlock, Vec<Range<usize>>)>,
+    meter: Meter,
+    /// The input that the meter has counted, or will once the pool's blocks are decoded.
+    metered: u64,
     /// The original bytes to give out, and how far into the original reading has come.
     wanted: VecDeque<Range<u64>>,
     offset: u64,
@@ -59,6 +63,11 @@ impl<R: Read> Decoder<R> {
         Self::from_source(Source::new(input), resources)
     }
 
+    /// Counts the compressed bytes as they are decoded or passed over.
+    pub fn meter(&self) -> Meter {
+        self.meter.clone()
+    }
+
     fn from_source(source: Source<R>, resources: Resources) -> Self {
         Self {
             source,
@@ -68,6 +77,8 @@ impl<R: Read> Decoder<R> {
             state: State::BetweenMembers,
             pool: OrderedPool::new(resources),
             waiting: None,
+            meter: Meter::new(),
+            metered: 0,
             output: Vec::new(),
             given: 0,
         }
@@ -120,12 +131,24 @@ impl<R: Read> Decoder<R> {
         Ok(())
     }
 
+    /// How much input has been read since the last call.
+    fn newly_read(&mut self) -> u64 {
+        let position = self.source.raw_position();
+        position - std::mem::replace(&mut self.metered, position)
+    }
+
     /// Keeps the pool full, then gives the next piece of output.
     fn next_piece(&mut self) -> Result<Option<Vec<u8>>> {
         while self.pool.has_room(self.waiting.as_ref().map_or(0, |(block, _)| block.memory)) {
+            let (len, meter) = (self.newly_read(), self.meter());
             if let Some((block, parts)) = self.waiting.take() {
-                self.pool.submit(block.memory, move || Ok(trimmed(block.decode()?, &parts)));
-            } else if matches!(self.state, State::Stopped(_)) {
+                let memory = block.memory;
+                let decode = move || Ok(trimmed(block.decode()?, &parts));
+                self.pool.submit(memory, move || meter.count(len, decode));
+                continue;
+            }
+            meter.add(len);
+            if matches!(self.state, State::Stopped(_)) {
                 break;
             } else if let Err(error) = self.read_on() {
                 self.state = State::Stopped(Err(error));
@@ -199,6 +222,8 @@ impl<R: Read + Seek> Decoder<R> {
                 (decoder.offset, position) = (before + point.offset, stream.start + point.position);
             }
             decoder.source.seek_to(position)?;
+            decoder.meter.add(position);
+            decoder.metered = position;
             break;
         }
         Ok(decoder)

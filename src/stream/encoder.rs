@@ -7,6 +7,7 @@ use crate::error::{Error, Result};
 use crate::format::MAX_BLOCK_SIZE;
 use crate::format::armor::ArmorWriter;
 use crate::machine::memory;
+use crate::meter::Meter;
 use std::collections::BTreeSet;
 use std::io::{self, Write};
 
@@ -14,9 +15,6 @@ use std::io::{self, Write};
 const LINE_SEARCH_FRACTION: usize = 8;
 /// [`Encoder::methods`] remembers no more than this many.
 const MAX_METHODS_NOTED: usize = 64;
-
-/// A coded block, how it was coded, and its original length.
-type Finished = ((Coded, String), usize);
 
 /// Compresses what is written to it. Call [`Encoder::finish`] at the end: a stream that is only
 /// dropped is incomplete, and will not decode.
@@ -38,9 +36,9 @@ pub struct Encoder<W: Write> {
     memory_limit: u64,
     block_size: usize,
     block: Vec<u8>,
-    pool: OrderedPool<Finished>,
+    pool: OrderedPool<(Coded, String)>,
     container: Container,
-    coded_len: u64,
+    meter: Meter,
     methods: BTreeSet<String>,
     note: Option<Vec<u8>>,
     /// After a failure the stream has a hole, so it must never get a sound ending.
@@ -59,16 +57,16 @@ impl<W: Write> Encoder<W> {
             block: Vec::new(),
             pool: OrderedPool::new(options.resources),
             container,
-            coded_len: 0,
+            meter: Meter::new(),
             methods: BTreeSet::new(),
             note: None,
             failed: false,
         })
     }
 
-    /// How many original bytes have been compressed and written so far.
-    pub fn coded_len(&self) -> u64 {
-        self.coded_len
+    /// Counts the original bytes as they are compressed.
+    pub fn meter(&self) -> Meter {
+        self.meter.clone()
     }
 
     /// The different ways in which the blocks written so far were coded, for people to read.
@@ -157,16 +155,15 @@ impl<W: Write> Encoder<W> {
         }
         let rest = self.block.split_off(len);
         let block = std::mem::replace(&mut self.block, rest);
-        let work = self.container.work_for(block);
-        self.pool.submit(memory, move || (work(), len));
+        let (work, meter) = (self.container.work_for(block), self.meter());
+        self.pool.submit(memory, move || meter.count(len as u64, work));
         Ok(())
     }
 
     /// Waits for the oldest block in progress and writes it. False if there is none.
     fn write_oldest(&mut self) -> Result<bool> {
-        let Some(((block, method), len)) = self.pool.claim() else { return Ok(false) };
+        let Some((block, method)) = self.pool.claim() else { return Ok(false) };
         self.container.write(&mut self.out, block)?;
-        self.coded_len += len as u64;
         if self.methods.len() < MAX_METHODS_NOTED {
             self.methods.insert(method);
         }

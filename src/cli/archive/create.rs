@@ -4,14 +4,14 @@ use super::catalog::{Catalog, Member};
 use super::{RECORD, Selection, plain};
 use crate::cli::args::{Args, Mode};
 use crate::cli::compress::Compressor;
-use crate::cli::decompress::{decoded, explain};
+use crate::cli::decompress::explain;
 use crate::cli::input::{Input, is_same_file};
 use crate::cli::output::{Output, stdout_file};
 use crate::cli::pump::{buffered, pump};
 use crate::cli::report::{self, Name, warning};
 use crate::cli::{names, volumes};
 use anyhow::{Context, Result, bail, ensure};
-use luisa::{Format, Options};
+use luisa::{Decoder, Format, Options};
 use std::collections::{HashMap, HashSet};
 use std::fs::{self, File, Metadata};
 use std::io::{self, Read, Seek};
@@ -256,12 +256,8 @@ pub fn rewrite(args: &Args, archive: &Path, paths: &[PathBuf]) -> Result<()> {
     );
     old.lock()?;
     let options = options_like(args, &old)?;
-    let open_tar = || {
-        old.reader()
-            .rewind()
-            .map_err(Into::into)
-            .and_then(|()| decoded(old.reader(), options.resources, false))
-    };
+    let open_tar =
+        || old.reader().rewind().map(|()| Decoder::with_resources(old.reader(), options.resources));
     let catalog = Catalog::stored(&old)?
         .map_or_else(|| Catalog::scanned(open_tar()?), Ok)
         .map_err(|error| explain(&old, error))?;

@@ -5,7 +5,7 @@ use super::read::{Entry, for_each_entry};
 use super::target::Target;
 use super::{Selection, plain};
 use crate::cli::args::Args;
-use crate::cli::decompress::{decoded, explain};
+use crate::cli::decompress::explain;
 use crate::cli::input::Input;
 use crate::cli::process;
 use crate::cli::progress::Progress;
@@ -162,17 +162,18 @@ pub fn extract(args: &Args, archive: &Path, members: &[PathBuf]) -> Result<()> {
     // A damaged list is no reason to give up: the whole tar can still be read.
     let catalog = if members.is_empty() { None } else { Catalog::stored(&input).unwrap_or(None) };
     let progress = Progress::start(args, archive, input.len());
-    let reader = progress.track(input.reader());
+    let reader = input.reader();
     let tar = match catalog {
         Some(Catalog(all)) => {
             let spans = all
                 .into_iter()
                 .filter(|member| selection.has(&member.name))
                 .map(|member| member.span);
-            Box::new(Decoder::ranges(reader, spans, args.resources())?)
+            Decoder::ranges(reader, spans, args.resources())?
         }
-        None => decoded(reader, args.resources(), false)?,
+        None => Decoder::with_resources(reader, args.resources()),
     };
+    progress.follow(tar.meter());
     let mut extractor = match args.stdout {
         true => None,
         false => {

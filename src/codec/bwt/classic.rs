@@ -21,7 +21,7 @@ impl Shannon {
 }
 
 impl ByteModel for Shannon {
-    fn code(&mut self, direction: &mut impl Direction, ranks: &[u8], rank: u8) -> u8 {
+    fn code<D: Direction>(&mut self, direction: &mut D, ranks: &[u8], rank: u8) -> u8 {
         let chances = [usize::from(ranks.last() != Some(&0)), 2, 3, 4];
         let guessed = (0..4).find(|&guess| {
             self.guesses[chances[usize::from(guess)]].code(direction, rank == guess)
@@ -42,7 +42,7 @@ impl Structured {
 }
 
 impl ByteModel for Structured {
-    fn code(&mut self, direction: &mut impl Direction, _: &[u8], rank: u8) -> u8 {
+    fn code<D: Direction>(&mut self, direction: &mut D, _: &[u8], rank: u8) -> u8 {
         let own_level = (u8::BITS - rank.leading_zeros()) as usize;
         let level = (0..8)
             .find(|&level| self.stays[level].code(direction, level == own_level))

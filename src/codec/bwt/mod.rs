@@ -13,6 +13,7 @@ use super::options::{Knob, Settings, Values};
 use super::{Codec, bytewise};
 use crate::entropy::bytes::{ByteReader, put_varint};
 use crate::error::Result;
+use crate::meter;
 use crate::model::move_to_front::{from_ranks, to_ranks};
 use classic::{Shannon, Structured};
 use transform::Transformed;
@@ -91,7 +92,8 @@ impl Codec for Bwt {
             }
         };
         starts.iter().for_each(|&start| put_varint(&mut payload, start as u64));
-        payload.extend(self.encode_sorted(&last_column));
+        // Sorting takes about half of the time, and undoing it a third.
+        payload.extend(meter::part(1..2, 2, || self.encode_sorted(&last_column)));
         payload
     }
 
@@ -101,7 +103,7 @@ impl Codec for Bwt {
         let marker = (sorted_len < len).then(|| reader.byte()).transpose()?;
         let starts = (0..transform::start_count(sorted_len)).map(|_| reader.size(sorted_len));
         let starts = starts.collect::<Result<_>>()?;
-        let last_column = self.decode_sorted(reader.rest(), sorted_len)?;
+        let last_column = meter::part(0..2, 3, || self.decode_sorted(reader.rest(), sorted_len))?;
         let mut text = transform::inverse(Transformed { last_column, starts })?;
         text.iter_mut().for_each(|byte| *byte = SORT_ORDER[1][usize::from(*byte)]);
         match marker {

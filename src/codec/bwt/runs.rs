@@ -14,6 +14,7 @@ use crate::entropy::range::{RangeDecoder, RangeEncoder};
 use crate::error::{Result, ensure};
 use crate::machine::memory;
 use crate::machine::vector::{Bytes, Floats, Kernel, LANES, Lanes, dispatch, log2, nearest_whole};
+use crate::meter::stretches;
 
 /// The last symbol stands for every rank from 16 on, and for every very long run.
 const FAR: usize = LANES - 1;
@@ -275,12 +276,15 @@ impl Kernel for Encode<'_> {
 
     #[inline(always)]
     fn run<F: Floats>(self) -> Vec<u8> {
-        let (mut model, mut encoder, mut rest) =
-            (Model::<F>::new(), RangeEncoder::default(), self.0);
-        while let Some(&byte) = rest.first() {
-            let len = run_len(rest).min(LONGEST_RUN);
-            model.code_run(&mut encoder, model.rank_of(byte), len);
-            rest = &rest[len..];
+        let Encode(bytes) = self;
+        let (mut model, mut encoder, mut position) =
+            (Model::<F>::new(), RangeEncoder::default(), 0);
+        for stretch in stretches(bytes.len()) {
+            while position < stretch.end {
+                let len = run_len(&bytes[position..]).min(LONGEST_RUN);
+                model.code_run(&mut encoder, model.rank_of(bytes[position]), len);
+                position += len;
+            }
         }
         encoder.finish()
     }
@@ -297,17 +301,19 @@ impl Kernel for Decode<'_> {
         let Decode(payload, len) = self;
         let (mut model, mut decoder) = (Model::<F>::new(), RangeDecoder::new(payload));
         let (mut bytes, mut position) = (memory::zeroed(len + SHORT_RUN), 0);
-        while position < len {
-            let (byte, run) = model.code_run(&mut decoder, 0, 0);
-            ensure(
-                position + run <= len && !decoder.has_overrun(),
-                "a run lies outside its block",
-            )?;
-            bytes[position..][..SHORT_RUN].fill(byte);
-            if run > SHORT_RUN {
-                bytes[position..][..run].fill(byte);
+        for stretch in stretches(len) {
+            while position < stretch.end {
+                let (byte, run) = model.code_run(&mut decoder, 0, 0);
+                ensure(
+                    position + run <= len && !decoder.has_overrun(),
+                    "a run lies outside its block",
+                )?;
+                bytes[position..][..SHORT_RUN].fill(byte);
+                if run > SHORT_RUN {
+                    bytes[position..][..run].fill(byte);
+                }
+                position += run;
             }
-            position += run;
         }
         bytes.truncate(len);
         decoder.finish().map(|()| bytes)

@@ -4,10 +4,13 @@
 //! longer contexts' lists, so a key that is too large for one list points into a shorter context.
 
 use super::rule::Rule;
-use crate::error::{OrDamaged, Result};
+use crate::error::{OrDamaged, Result, ensure};
 use crate::machine::memory;
-use crate::model::context_tree::{ContextTree, Entry, Exclusions, Place, Root};
+use crate::meter::stretches;
+use crate::model::context_tree::{ContextTree, Entry, Exclusions, MAX_ORDER, Place, Root};
 use crate::model::lookahead::Lookahead;
+
+const NO_BYTE: &str = "a key names no byte";
 
 pub trait KeySink {
     fn put(&mut self, key: u8);
@@ -65,35 +68,49 @@ impl Ranking {
         let mut tree = ContextTree::new(Root::EveryByte, self.order, self.memory, block.len());
         let mut excluded = Exclusions::default();
         let mut lookahead = Lookahead::new(self.order, block.len());
-        for (position, &byte) in block.iter().enumerate() {
-            lookahead.step(&tree, block, position);
-            if !self.update_all && tree.advance_by_first(|first| first == byte).is_some() {
-                sink.put(0);
-                continue;
+        for stretch in stretches(block.len()) {
+            for position in stretch {
+                lookahead.step(&tree, block, position);
+                self.rank_byte(&mut tree, &block[..=position], &mut excluded, sink);
             }
-            let mut place = tree.longest();
-            let index;
-            let name = if let Some(found) = tree.find(place.context, byte) {
-                index = found;
-                Name::Longest(index)
-            } else {
-                let mut passed = 0;
-                loop {
-                    let above = tree.list(place.context);
-                    passed += above.len();
-                    place = tree.shorter(place).expect("order 0 lists every byte");
-                    let list = tree.list(place.context);
-                    if list.len() > above.len()
-                        && let Some(found) = tree.find(place.context, byte)
-                    {
-                        index = found;
-                        break self.keys.name(above, passed, &list[..index], &mut excluded);
-                    }
-                }
-            };
-            self.learn(&mut tree, &block[..=position], place, index);
-            self.keys.write(name, sink);
         }
+    }
+
+    /// Names the last byte of `text`, and learns it.
+    #[inline(always)]
+    fn rank_byte(
+        &self,
+        tree: &mut ContextTree,
+        text: &[u8],
+        excluded: &mut Exclusions,
+        sink: &mut impl KeySink,
+    ) {
+        let byte = text[text.len() - 1];
+        if !self.update_all && tree.advance_by_first(|first| first == byte).is_some() {
+            return sink.put(0);
+        }
+        let mut place = tree.longest();
+        let index;
+        let name = if let Some(found) = tree.find(place.context, byte) {
+            index = found;
+            Name::Longest(index)
+        } else {
+            let mut passed = 0;
+            loop {
+                let above = tree.list(place.context);
+                passed += above.len();
+                place = tree.shorter(place).expect("order 0 lists every byte");
+                let list = tree.list(place.context);
+                if list.len() > above.len()
+                    && let Some(found) = tree.find(place.context, byte)
+                {
+                    index = found;
+                    break self.keys.name(above, passed, &list[..index], excluded);
+                }
+            }
+        };
+        self.learn(tree, text, place, index);
+        self.keys.write(name, sink);
     }
 
     #[inline(always)]
@@ -101,23 +118,38 @@ impl Ranking {
         let mut tree = ContextTree::new(Root::EveryByte, self.order, self.memory, len);
         let mut excluded = Exclusions::default();
         let mut block = memory::zeroed(len);
-        for position in 0..len {
-            let key = self.keys.read(source)?;
-            tree.fetch_likely_successors();
-            if (key == 0 && !self.update_all)
-                && let Some(byte) = tree.advance_by_first(|_| true)
-            {
-                block[position] = byte;
-                continue;
+        for stretch in stretches(len) {
+            for position in stretch {
+                self.unrank_byte(&mut tree, &mut block[..=position], &mut excluded, source)?;
             }
-            let (mut place, mut index) = (tree.longest(), key);
-            if key >= tree.list(place.context).len() {
-                (place, index) = self.keys.locate(&tree, key, source, &mut excluded)?;
-            }
-            block[position] = tree.list(place.context)[index].symbol;
-            self.learn(&mut tree, &block[..=position], place, index);
         }
         Ok(block)
+    }
+
+    /// Fills in the last byte of `text`, and learns it.
+    #[inline(always)]
+    fn unrank_byte(
+        &self,
+        tree: &mut ContextTree,
+        text: &mut [u8],
+        excluded: &mut Exclusions,
+        source: &mut impl KeySource,
+    ) -> Result<()> {
+        let (key, last) = (self.keys.read(source)?, text.len() - 1);
+        tree.fetch_likely_successors();
+        if (key == 0 && !self.update_all)
+            && let Some(byte) = tree.advance_by_first(|_| true)
+        {
+            text[last] = byte;
+            return Ok(());
+        }
+        let (mut place, mut index) = (tree.longest(), key);
+        if key >= tree.list(place.context).len() {
+            (place, index) = self.keys.locate(tree, key, source, excluded)?;
+        }
+        text[last] = tree.list(place.context)[index].symbol;
+        self.learn(tree, text, place, index);
+        Ok(())
     }
 
     /// Learns the last byte of `text`, which was found at `index` in `place`.
@@ -200,6 +232,8 @@ impl Keys {
         while self == Keys::Sum && part == 255 {
             part = source.next()?;
             key += usize::from(part);
+            // A run of 255s costs next to no bits, so the end of the payload is too late to stop.
+            ensure(key < 256 * (MAX_ORDER + 1), NO_BYTE)?;
         }
         Ok(key)
     }
@@ -213,7 +247,6 @@ impl Keys {
         source: &mut impl KeySource,
         excluded: &mut Exclusions,
     ) -> Result<(Place, usize)> {
-        const NO_BYTE: &str = "a key names no byte";
         let mut place = tree.longest();
         let (mut above, mut list) = (&[][..], tree.list(place.context));
         while key >= list.len() {

@@ -130,3 +130,17 @@ fn the_tree_gives_the_keys_of_the_naive_model() {
         }
     }
 }
+
+#[test]
+fn an_endless_key_is_refused_once_no_context_could_hold_it() {
+    let ranking = Ranking {
+        rule: Rule::Swap,
+        keys: Keys::Sum,
+        update_all: false,
+        order: 16,
+        memory: 1 << 20,
+    };
+    let mut keys = ByteReader::new(&[255; 1_000]);
+    assert!(ranking.unrank(&mut keys, 1).is_err());
+    assert_eq!(keys.rest().len(), 1_000 - 18);
+}

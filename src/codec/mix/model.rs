@@ -91,55 +91,9 @@ fn code_answer(direction: &mut impl Direction, probability: f32, yes: bool) -> b
     direction.bit(nearest_whole(probability * WHOLE as f32).clamp(1, WHOLE - 1), yes)
 }
 
-impl<F: Floats, V: Floats, const N: usize> Model<F, V, N> {
-    const EFFORT: Effort = match N {
-        LIGHT => Effort {
-            long_match: 8,
-            sure_above: 0.9,
-            candidates: 5,
-            matchers: 1,
-            fallback_contexts: 2,
-        },
-        MIDDLE => Effort {
-            long_match: 10,
-            sure_above: 0.96,
-            candidates: 9,
-            matchers: 1,
-            fallback_contexts: 2,
-        },
-        _ => Effort {
-            long_match: 12,
-            sure_above: 0.985,
-            candidates: MAX_CANDIDATES,
-            matchers: 2,
-            fallback_contexts: 4,
-        },
-    };
-    /// The contexts, the matches, and the recent keys.
-    const SOURCES: usize = N + Self::EFFORT.matchers + 1;
-
+impl<F: Floats, V: Floats, const N: usize> ByteModel for Model<F, V, N> {
     #[inline(always)]
-    pub fn new(len: usize, memory: usize) -> Self {
-        Self {
-            recent: Recent::default(),
-            hashes: Some([0; N]),
-            distant: Distant::new::<N>(),
-            slots: Slots::new(table_size(N, len, memory)),
-            matchers: [
-                Matcher::new(Self::EFFORT.long_match, len),
-                Matcher::new(SHORT_MATCH, len * (Self::EFFORT.matchers - 1)),
-            ],
-            mixer: Mixer::new(N),
-            fallback: Fallback::new(Self::EFFORT.fallback_contexts),
-            shortcut: Shortcut::new(),
-            keys: 0,
-            unexpected: 0.0,
-            floats: PhantomData,
-        }
-    }
-
-    #[inline(always)]
-    fn code_byte<D: Direction>(&mut self, direction: &mut D, text: &[u8], byte: u8) -> u8 {
+    fn code<D: Direction>(&mut self, direction: &mut D, text: &[u8], byte: u8) -> u8 {
         let long_match = &self.matchers[0];
         let outlook =
             (long_match.expected(text).filter(|_| long_match.len >= Self::EFFORT.long_match)).map(
@@ -204,6 +158,54 @@ impl<F: Floats, V: Floats, const N: usize> Model<F, V, N> {
         self.hashes = Some(next.hashes);
         self.advance(next.recent, text, key_class);
         byte
+    }
+}
+
+impl<F: Floats, V: Floats, const N: usize> Model<F, V, N> {
+    const EFFORT: Effort = match N {
+        LIGHT => Effort {
+            long_match: 8,
+            sure_above: 0.9,
+            candidates: 5,
+            matchers: 1,
+            fallback_contexts: 2,
+        },
+        MIDDLE => Effort {
+            long_match: 10,
+            sure_above: 0.96,
+            candidates: 9,
+            matchers: 1,
+            fallback_contexts: 2,
+        },
+        _ => Effort {
+            long_match: 12,
+            sure_above: 0.985,
+            candidates: MAX_CANDIDATES,
+            matchers: 2,
+            fallback_contexts: 4,
+        },
+    };
+    /// The contexts, the matches, and the recent keys.
+    const SOURCES: usize = N + Self::EFFORT.matchers + 1;
+
+    #[inline(always)]
+    pub fn new(len: usize, memory: usize) -> Self {
+        Self {
+            recent: Recent::default(),
+            hashes: Some([0; N]),
+            distant: Distant::new::<N>(),
+            slots: Slots::new(table_size(N, len, memory)),
+            matchers: [
+                Matcher::new(Self::EFFORT.long_match, len),
+                Matcher::new(SHORT_MATCH, len * (Self::EFFORT.matchers - 1)),
+            ],
+            mixer: Mixer::new(N),
+            fallback: Fallback::new(Self::EFFORT.fallback_contexts),
+            shortcut: Shortcut::new(),
+            keys: 0,
+            unexpected: 0.0,
+            floats: PhantomData,
+        }
     }
 
     /// Works out the contexts that would hold after `byte`, and starts fetching them.
@@ -369,12 +371,5 @@ impl<F: Floats, V: Floats, const N: usize> Model<F, V, N> {
             refused,
             byte,
         )
-    }
-}
-
-impl<F: Floats, V: Floats, const N: usize> ByteModel for Model<F, V, N> {
-    #[inline(always)]
-    fn code(&mut self, direction: &mut impl Direction, text: &[u8], byte: u8) -> u8 {
-        self.code_byte(direction, text, byte)
     }
 }

@@ -20,6 +20,7 @@ use super::options::{Knob, Settings, Values};
 use crate::entropy::range::RangeDecoder;
 use crate::error::{Error, Result, ensure};
 use crate::machine::memory::zeroed;
+use crate::meter::stretches;
 use crate::model::context_tree::{ContextTree, Entry, Exclusions, MAX_ORDER, Place, Root};
 use crate::model::lookahead::Lookahead;
 use picker::{Encoding, Picker, pick_unseen};
@@ -223,11 +224,13 @@ impl Ppm {
         let mut model = Model::new(*self, block.len());
         let mut picker = Encoding::default();
         let mut lookahead = Lookahead::new(self.order, block.len());
-        for (position, &byte) in block.iter().enumerate() {
-            lookahead.step(&model.tree, block, position);
-            picker.byte = byte;
-            let (_, coded) = model.code(escape, &mut picker).expect("every byte has a share");
-            model.learn(&block[..=position], coded, plain);
+        for stretch in stretches(block.len()) {
+            for position in stretch {
+                lookahead.step(&model.tree, block, position);
+                picker.byte = block[position];
+                let (_, coded) = model.code(escape, &mut picker).expect("every byte has a share");
+                model.learn(&block[..=position], coded, plain);
+            }
         }
         picker.encoder.finish()
     }
@@ -243,14 +246,16 @@ impl Ppm {
         let mut model = Model::new(*self, len);
         let mut decoder = RangeDecoder::new(payload);
         let mut block = zeroed(len);
-        for position in 0..len {
-            model.tree.fetch_likely_successors();
-            let Some((byte, coded)) = model.code(escape, &mut decoder) else {
-                return Err(Error::Damaged("an escape leads nowhere"));
-            };
-            block[position] = byte;
-            model.learn(&block[..=position], coded, plain);
-            ensure(!decoder.has_overrun(), "a payload is cut short")?;
+        for stretch in stretches(len) {
+            for position in stretch {
+                model.tree.fetch_likely_successors();
+                let Some((byte, coded)) = model.code(escape, &mut decoder) else {
+                    return Err(Error::Damaged("an escape leads nowhere"));
+                };
+                block[position] = byte;
+                model.learn(&block[..=position], coded, plain);
+                ensure(!decoder.has_overrun(), "a payload is cut short")?;
+            }
         }
         decoder.finish()?;
         Ok(block)

@@ -14,6 +14,7 @@ use crate::codec::options::{Knob, Settings};
 use crate::entropy::range::RangeDecoder;
 use crate::error::{OrDamaged, Result};
 use crate::machine::{cpu::prefetch, memory::Table};
+use crate::meter::stretches;
 use crate::model::context_tree::Exclusions;
 use bytemuck::{Pod, Zeroable};
 
@@ -232,8 +233,8 @@ impl PpmStar {
 impl Codec for PpmStar {
     fn encode(&self, block: &[u8]) -> Vec<u8> {
         let (mut automaton, mut picker) = (self.automaton(block.len()), Encoding::default());
-        for &byte in block {
-            picker.byte = byte;
+        for position in stretches(block.len()).flatten() {
+            picker.byte = block[position];
             automaton.code(&mut picker);
         }
         picker.encoder.finish()
@@ -247,7 +248,7 @@ impl Codec for PpmStar {
                 .filter(|_| !decoder.has_overrun())
                 .or_damaged("an escape leads nowhere")
         };
-        let block = (0..len).map(next_byte).collect::<Result<_>>()?;
+        let block = stretches(len).flatten().map(next_byte).collect::<Result<_>>()?;
         decoder.finish().map(|()| block)
     }
 

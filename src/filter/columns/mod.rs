@@ -28,6 +28,11 @@ const SAMPLE_GROWTH: usize = 16;
 const FEWEST_ROWS: usize = 12;
 /// Bytes to keep track of a cell, and of a missing one beside it.
 const MEMORY_PER_CELL: usize = 24;
+/// When joining: a cell's span and its place in a grouping; a row's entry while a grouping is
+/// sorted, or a column's own record; and the spans of the largest dictionary.
+const JOINING_PER_CELL: usize = 12;
+const JOINING_PER_LINE: usize = 96;
+const JOINING_DICTIONARY: usize = 2 << 20;
 
 pub struct Columns;
 
@@ -183,6 +188,18 @@ impl Filter for Columns {
     /// The worst case is a table of empty cells, where each byte is a cell to keep track of.
     fn memory(&self, len: usize) -> usize {
         MEMORY_PER_CELL * len
+    }
+
+    /// Most tables are far from that case, and their streams show it. Each column takes two bytes
+    /// of the header and one of the places, and each row a byte of the pool or of the stream after.
+    fn join_memory(&self, stream_lens: &[usize], len: usize) -> usize {
+        let [header, places, pool, alone] =
+            [0, 1, 2, 3].map(|at| stream_lens.get(at).map_or(0, |&len| len));
+        let (columns, rows) = ((header / 2).min(places + 1), pool.max(alone));
+        let per_row = columns.saturating_mul(JOINING_PER_CELL).saturating_add(JOINING_PER_LINE);
+        let indexing =
+            rows.saturating_mul(per_row).saturating_add(columns.saturating_mul(JOINING_PER_LINE));
+        indexing.saturating_add(4 * len + JOINING_DICTIONARY).min(self.memory(len))
     }
 }
 

@@ -149,6 +149,18 @@ fn threads_give_way_to_a_memory_limit_and_the_output_stays_the_same() {
 }
 
 #[test]
+fn a_table_decodes_in_the_memory_that_compressed_it() {
+    let (folder, mut random) = (Folder::new(), Random(1));
+    let row = |id| {
+        format!("{id},a harbour by the name of {},{}\n", random.below(90), random.below(9_999))
+    };
+    folder.write("table", (0..50_000).map(row).collect::<String>().as_bytes());
+    folder
+        .run("luisa -5v --memory 36M table && luisa -d --memory 36M table.lsa")
+        .exits(0, "columns");
+}
+
+#[test]
 fn the_program_name_can_imply_options() {
     let link = |name| format!("ln -s '{}' {name};", binary().display());
     Folder::new().ok(&(link("unluisa")

@@ -160,3 +160,36 @@ fn a_note_is_found_without_decoding_and_does_not_show_in_the_data() {
     assert_eq!(luisa::note(Cursor::new(&stream)).unwrap().unwrap(), b"note");
     assert_eq!(luisa::decompress(&stream).unwrap(), b"data");
 }
+
+/// The different readings that another thread gets from `meter` during `work`, and the last.
+fn readings(meter: luisa::Meter, work: impl FnOnce() + Send) -> (usize, u64) {
+    let mut seen = Vec::new();
+    std::thread::scope(|scope| {
+        let worker = scope.spawn(work);
+        while !worker.is_finished() {
+            seen.push(meter.bytes());
+            std::thread::sleep(std::time::Duration::from_millis(1));
+        }
+    });
+    assert!(seen.is_sorted());
+    seen.dedup();
+    (seen.len(), meter.bytes())
+}
+
+#[test]
+fn the_meter_moves_within_one_block_and_ends_at_the_length_of_the_input() {
+    let text = Random(1).text(600_000);
+    let mut encoder = Encoder::new(io::sink(), &options("ppmc", None)).unwrap();
+    let (steps, end) = readings(encoder.meter(), move || {
+        encoder.write_all(&text).unwrap();
+        encoder.finish().unwrap();
+    });
+    assert!(steps > 3 && end == 600_000, "{steps} {end}");
+
+    let compressed = compress("mtf+luisa-mix:model=light", None, &Random(1).text(600_000));
+    let mut decoder = Decoder::new(&compressed[..]);
+    let (steps, end) = readings(decoder.meter(), move || {
+        decoder.read_to_end(&mut Vec::new()).unwrap();
+    });
+    assert!(steps > 3 && end == compressed.len() as u64, "{steps} {end}");
+}

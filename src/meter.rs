@@ -1,0 +1,124 @@
+//! How far a job has come, down to within a block.
+//!
+//! A block can take half a minute, so counting finished blocks is too coarse for a progress bar.
+//! The thread that works on a block knows which *span* of the block's bytes its present step stands
+//! for. A filter deals that span among its streams with [`part`], and a slow loop moves through it
+//! with [`stretches`]. Work that reports nothing is counted when it ends.
+
+use std::cell::RefCell;
+use std::ops::Range;
+use std::sync::Arc;
+use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
+
+/// Bytes between two reports of a loop.
+const STRETCH: usize = 32 << 10;
+
+/// A live count of the input that an [`Encoder`](crate::Encoder) or a [`Decoder`](crate::Decoder)
+/// has worked through. Any thread may read it, as a progress bar would.
+///
+/// ```
+/// use std::io::Write;
+///
+/// let mut encoder = luisa::Encoder::new(Vec::new(), &luisa::Options::default())?;
+/// let meter = encoder.meter();
+/// encoder.write_all(b"so much depends")?;
+/// encoder.finish()?;
+/// assert_eq!(meter.bytes(), 15);
+/// # Ok::<(), luisa::Error>(())
+/// ```
+#[derive(Clone, Debug)]
+pub struct Meter(Arc<AtomicU64>);
+
+/// The block that a thread is working on.
+struct Task {
+    meter: Meter,
+    counted: u64,
+    span: Range<u64>,
+}
+
+thread_local! {
+    static TASK: RefCell<Option<Task>> = const { RefCell::new(None) };
+}
+
+impl Meter {
+    /// It never falls, and ends at the length of the input. Within a block it is an estimate.
+    pub fn bytes(&self) -> u64 {
+        self.0.load(Relaxed)
+    }
+
+    pub(crate) fn new() -> Self {
+        Self(Arc::default())
+    }
+
+    pub(crate) fn add(&self, len: u64) {
+        self.0.fetch_add(len, Relaxed);
+    }
+
+    /// Adds `len` bytes in the course of `work`.
+    pub(crate) fn count<T>(&self, len: u64, work: impl FnOnce() -> T) -> T {
+        let outer = TASK.replace(Some(Task { meter: self.clone(), counted: 0, span: 0..len }));
+        let result = work();
+        self.add(len - TASK.replace(outer).map_or(0, |task| task.counted));
+        result
+    }
+}
+
+impl Task {
+    /// The point that lies `done` of `total` along the span.
+    fn point(&self, done: usize, total: usize) -> u64 {
+        self.span.start + (self.span.end - self.span.start) * done as u64 / total.max(1) as u64
+    }
+}
+
+fn reach(done: usize, total: usize) {
+    TASK.with_borrow_mut(|task| {
+        let Some(task) = task else { return };
+        let gain = task.point(done, total).saturating_sub(task.counted);
+        task.counted += gain;
+        task.meter.add(gain);
+    });
+}
+
+/// Runs `work`, which stands for this `share` of the present step's `total`.
+pub(crate) fn part<T>(share: Range<usize>, total: usize, work: impl FnOnce() -> T) -> T {
+    let whole = TASK.with_borrow_mut(|task| {
+        let task = task.as_mut()?;
+        let narrowed = task.point(share.start, total)..task.point(share.end, total);
+        Some(std::mem::replace(&mut task.span, narrowed))
+    });
+    let result = work();
+    TASK.with_borrow_mut(|task| task.as_mut().zip(whole).map(|(task, whole)| task.span = whole));
+    reach(share.end, total);
+    result
+}
+
+/// Runs `work`, such as a trial, that brings the present step no nearer to its end.
+pub(crate) fn aside<T>(work: impl FnOnce() -> T) -> T {
+    part(0..0, 1, work)
+}
+
+/// `0..len` in pieces. Taking one reports that those before it are done.
+pub(crate) fn stretches(len: usize) -> impl Iterator<Item = Range<usize>> {
+    (0..len).step_by(STRETCH).map(move |start| {
+        reach(start, len);
+        start..len.min(start + STRETCH)
+    })
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn nested_parts_add_up_and_trials_do_not_count() {
+        let meter = Meter::new();
+        let readings = || stretches(2 * STRETCH).map(|_| meter.bytes()).collect::<Vec<_>>();
+        meter.count(800, || {
+            assert_eq!(aside(readings), [0, 0]);
+            assert_eq!(part(0..1, 4, readings), [0, 100]);
+            assert_eq!(part(1..3, 4, || part(1..2, 2, readings)), [400, 500]);
+            assert_eq!(readings(), [600, 600]);
+        });
+        assert_eq!(readings(), [800, 800]);
+    }
+}
