@@ -10,6 +10,8 @@
 //!
 //! [`Encoder`] and [`Decoder`] do the same for streams of any length, on all cores, in bounded
 //! memory. [`Options`] chooses the method, and [`codec()`] gives one method without the container.
+//!
+//! The default feature `cli` builds the command. The library needs none of it.
 
 // Each module imports only from those after it.
 mod stream;
@@ -38,10 +40,11 @@ pub use codec::options::parse_size;
 pub use error::{Error, Result};
 pub use format::{Format, MAX_BLOCK_SIZE};
 pub use meter::Meter;
+pub use stream::catalog::{MethodInfo, OptionInfo, filters, methods};
 pub use stream::decoder::{Decoder, decompress};
 pub use stream::encoder::{Encoder, compress};
 pub use stream::level::Level;
 pub use stream::listing::{BlockInfo, Sizes, blocks, note, sizes};
 pub use stream::options::{Options, Resources};
 pub use stream::recover::{Recovery, parity, recover};
-pub use stream::spec::{MethodInfo, OptionInfo, Spec, codec, filters, methods};
+pub use stream::spec::{Spec, codec};

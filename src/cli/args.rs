@@ -1,11 +1,9 @@
 //! The options of the command.
 
-use super::help;
 use super::levels::LevelFlags;
-use super::manual::Document;
 use anyhow::{Context, Result, ensure};
 use clap::{ArgGroup, Parser};
-use luisa::{Format, Options, Resources, Spec, parse_size};
+use luisa::{Encoder, Format, Options, Resources, Spec, parse_size};
 use std::ffi::OsString;
 use std::num::NonZeroUsize;
 use std::ops::Range;
@@ -19,9 +17,17 @@ const ARCHIVES: &str = "Archives";
 const COMPARING: &str = "Comparing";
 const MESSAGES: &str = "Messages";
 
+/// Follows the options in the full help and in the man page.
+const NOTES: &str = "\
+Run as unluisa it decompresses, and as luisacat it does so to standard output.
+
+The exit status is 0 for success, 1 for an error and 2 for a warning.
+
+LUISA_NO_SIMD=1 turns vector instructions off. The output is the same.";
+
 /// Compress or decompress text, sorted lists and tables
 #[derive(Parser)]
-#[command(name = "luisa", version, args_override_self = true, infer_long_args = true, disable_help_flag = true, after_help = help::NOTES)]
+#[command(name = "luisa", version, args_override_self = true, infer_long_args = true, disable_help_flag = true, after_help = NOTES)]
 #[command(group(ArgGroup::new("job").args(["extract", "append", "delete", "compare", "recover", "range", "list"])))]
 pub struct Args {
     /// Each is replaced by its compressed form. With none, or -, read standard input
@@ -188,6 +194,14 @@ impl FileFormat {
     }
 }
 
+#[derive(Clone, Copy, PartialEq, clap::ValueEnum)]
+pub enum Document {
+    Man,
+    Bash,
+    Zsh,
+    Fish,
+}
+
 #[derive(Clone, Copy, PartialEq)]
 pub enum Mode {
     Compress,
@@ -308,6 +322,6 @@ impl Args {
             self.directory.is_none() || takes_directory,
             "-C goes with --archive, --append or --extract"
         );
-        Ok(self.options(self.resources()).check()?)
+        Ok(Encoder::new(std::io::sink(), &self.options(self.resources())).map(drop)?)
     }
 }

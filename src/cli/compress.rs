@@ -1,8 +1,8 @@
 //! Compressing into an output, and checking that it decodes to what went in.
 
 use super::args::Args;
-use super::names;
 use super::output::Output;
+use super::paths::with_suffix;
 use super::progress::Progress;
 use super::pump::{blame_output, pump};
 use anyhow::{Context, Result, ensure};
@@ -76,7 +76,7 @@ impl<'a> Compressor<'a> {
         if let Some(check) = self.check {
             let progress = Progress::start(
                 self.args,
-                &names::with_suffix(self.name, " (verifying)"),
+                &with_suffix(self.name, " (verifying)"),
                 Some(output.len()),
             );
             let (mut len, mut decoded) = (0, crc32fast::Hasher::new());

@@ -4,6 +4,7 @@ use super::args::{Args, Mode};
 use super::compress::Compressor;
 use super::input::Input;
 use super::output::Output;
+use super::paths::with_suffix;
 use super::pump::{buffered, pump};
 use super::report::{self, Name, warning};
 use super::{decompress, names};
@@ -60,7 +61,7 @@ pub fn convert(args: &Args, path: &Path, resources: Resources) -> Result<()> {
 fn open_output(args: &Args, input: &Input, in_place: bool) -> Result<Option<Output>> {
     let (path, source) = (input.name(), Some(&input.metadata));
     let (compresses, suffix) = (args.mode() == Mode::Compress, names::suffix(args));
-    let compressed_name = names::with_suffix(path, suffix);
+    let compressed_name = with_suffix(path, suffix);
     let output = if let Some(named) = &args.output {
         Output::named(args, named, source)?
     } else if !in_place {

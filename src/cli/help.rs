@@ -31,14 +31,6 @@ Compress text, sorted lists and tables. With no FILE, read standard input.
 Every option: luisa --help-all
 ";
 
-/// Follows the options in the full help and in the man page.
-pub const NOTES: &str = "\
-Run as unluisa it decompresses, and as luisacat it does so to standard output.
-
-The exit status is 0 for success, 1 for an error and 2 for a warning.
-
-LUISA_NO_SIMD=1 turns vector instructions off. The output is the same.";
-
 pub fn short() -> Result<()> {
     print(SHORT)
 }

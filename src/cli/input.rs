@@ -1,6 +1,7 @@
 //! Opening an input, and removing it only if that loses nothing.
 
 use super::args::Args;
+use super::paths::is_same_file;
 use super::report::warning;
 use super::volumes::{self, Joined};
 use super::{names, process};
@@ -26,10 +27,6 @@ pub struct Input {
     parts: Vec<(PathBuf, Metadata)>,
     /// What the volumes are named after.
     volume_stem: Option<PathBuf>,
-}
-
-pub fn is_same_file(one: &Metadata, other: &Metadata) -> bool {
-    (one.dev(), one.ino()) == (other.dev(), other.ino())
 }
 
 fn is_unchanged(then: &Metadata, now: &Metadata) -> bool {

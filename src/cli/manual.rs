@@ -1,19 +1,11 @@
 //! `--generate`: the man page and shell completions, from the definition of the options.
 
-use super::args::Args;
+use super::args::{Args, Document};
 use super::pump::print;
 use anyhow::Result;
 use clap::CommandFactory;
 use clap::builder::PossibleValuesParser;
 use clap_complete::Shell;
-
-#[derive(Clone, Copy, PartialEq, clap::ValueEnum)]
-pub enum Document {
-    Man,
-    Bash,
-    Zsh,
-    Fish,
-}
 
 pub fn generate(document: Document) -> Result<()> {
     let mut text = Vec::new();

@@ -14,6 +14,7 @@ mod manual;
 mod methods;
 mod names;
 mod output;
+mod paths;
 #[allow(unsafe_code)]
 mod process;
 mod progress;

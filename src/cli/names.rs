@@ -1,9 +1,9 @@
 //! From the name of a file to the name of its compressed form, and back.
 
 use super::args::Args;
+use super::paths::{with_suffix, without_suffix};
 use super::volumes;
 use std::ffi::OsStr;
-use std::os::unix::ffi::OsStrExt;
 use std::path::{Path, PathBuf};
 
 /// Suffixes of compressed files, each with what replaces it.
@@ -13,21 +13,6 @@ const KNOWN: [(&str, &str); 5] =
 /// The suffix that compression adds.
 pub fn suffix(args: &Args) -> &OsStr {
     args.suffix.as_deref().unwrap_or(OsStr::new(args.format.unwrap_or_default().suffix()))
-}
-
-pub fn with_suffix(path: &Path, suffix: impl AsRef<OsStr>) -> PathBuf {
-    let mut name = path.as_os_str().to_owned();
-    name.push(suffix);
-    name.into()
-}
-
-/// `path` without `suffix` in any letter case, if a name is left.
-pub fn without_suffix<'a>(path: &'a Path, suffix: &OsStr) -> Option<&'a Path> {
-    let name = path.as_os_str().as_bytes();
-    let (stem, end) = name.split_at(name.len().checked_sub(suffix.len())?);
-    let has_name = stem.last().is_some_and(|&byte| byte != b'/');
-    (has_name && end.eq_ignore_ascii_case(suffix.as_bytes()))
-        .then(|| OsStr::from_bytes(stem).as_ref())
 }
 
 fn suffixes(args: &Args) -> impl Iterator<Item = (&OsStr, &'static str)> {

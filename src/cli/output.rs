@@ -1,8 +1,8 @@
 //! Where a job's bytes go: standard output, a device, a file, or a set of volumes.
 
 use super::args::Args;
-use super::input::is_same_file;
-use super::report::{Name, Warning};
+use super::paths::{folder_of, is_same_file};
+use super::report::{Name, Warning, without_bar};
 use super::staged::{Staged, copy_attributes};
 use super::volumes::{self, Joined};
 use super::{names, process};
@@ -27,10 +27,6 @@ struct Split {
     old: Vec<usize>,
 }
 
-pub fn folder_of(path: &Path) -> &Path {
-    path.parent().filter(|parent| !parent.as_os_str().is_empty()).unwrap_or(Path::new("."))
-}
-
 pub fn stdout_file() -> io::Result<File> {
     Ok(io::stdout().as_fd().try_clone_to_owned()?.into())
 }
@@ -49,7 +45,7 @@ fn may_overwrite(args: &Args, path: &Path, input: Option<&Metadata>) -> Result<b
         existing => existing.with_context(|| name.to_string())?,
     };
     ensure_differs(&existing, input)?;
-    if !(args.force || (existing.is_file() && confirm_overwrite(path))) {
+    if !(args.force || (existing.is_file() && without_bar(|| confirm_overwrite(path)))) {
         return Err(Warning::Exists(name.to_string()).into());
     }
     ensure!(existing.is_file(), "{name} is not a regular file; not overwritten");

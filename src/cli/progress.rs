@@ -1,12 +1,11 @@
 //! The progress bar. It appears only once a job has run for a moment.
 
 use super::args::Args;
-use super::report::Name;
+use super::report::{Name, shown_bar};
 use indicatif::{ProgressBar, ProgressBarIter, ProgressDrawTarget, ProgressStyle};
 use luisa::Meter;
 use std::io::{self, IsTerminal, Read};
 use std::path::Path;
-use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use std::sync::mpsc::{RecvTimeoutError, Sender, channel};
 use std::sync::{Arc, OnceLock};
 use std::thread::{self, JoinHandle};
@@ -16,9 +15,6 @@ const DELAY: Duration = Duration::from_millis(500);
 const TICK: Duration = Duration::from_millis(100);
 const WITH_LENGTH: &str = "{msg} [{wide_bar}] {bytes}/{total_bytes} {bytes_per_sec} {eta} left";
 const WITHOUT_LENGTH: &str = "{msg} {spinner} {bytes} {bytes_per_sec} {elapsed}";
-
-/// Jobs that run side by side share one line, so one of them shows at a time.
-static LINE_TAKEN: AtomicBool = AtomicBool::new(false);
 
 /// The bar, and the meter that moves it if there is one.
 #[derive(Clone)]
@@ -72,6 +68,13 @@ impl Gauge {
         self.bar.tick();
     }
 
+    fn take_line(&self) -> bool {
+        let mut shown = shown_bar();
+        let is_free = shown.is_none();
+        shown.get_or_insert_with(|| self.bar.clone());
+        is_free
+    }
+
     fn paint(self, name: &Path, delay: Duration) -> Option<(Sender<()>, JoinHandle<()>)> {
         let template = if self.bar.length().is_some() { WITH_LENGTH } else { WITHOUT_LENGTH };
         self.bar.set_style(ProgressStyle::with_template(template).ok()?.progress_chars("=> "));
@@ -80,7 +83,7 @@ impl Gauge {
         let (stop, stopped) = channel();
         let painter = move || {
             let runs_after = |wait| stopped.recv_timeout(wait) == Err(RecvTimeoutError::Timeout);
-            if !(delay.is_zero() || runs_after(delay)) || LINE_TAKEN.swap(true, Relaxed) {
+            if !(delay.is_zero() || runs_after(delay)) || !self.take_line() {
                 return;
             }
             let terminal = Box::new(console::Term::buffered_stderr());
@@ -90,7 +93,7 @@ impl Gauge {
                 self.draw();
             }
             self.bar.finish_and_clear();
-            LINE_TAKEN.store(false, Relaxed);
+            *shown_bar() = None;
         };
         Some((stop, thread::Builder::new().spawn(painter).ok()?))
     }

@@ -1,12 +1,14 @@
 //! Messages on standard error, and the exit status that they add up to.
 
 use super::process;
+use indicatif::ProgressBar;
 use std::fmt::{self, Display, Write as _};
 use std::io::{self, Write};
 use std::os::unix::ffi::OsStrExt;
 use std::path::Path;
 use std::process::ExitCode;
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
+use std::sync::{Mutex, MutexGuard, PoisonError};
 
 static QUIET: AtomicBool = AtomicBool::new(false);
 static WARNED: AtomicBool = AtomicBool::new(false);
@@ -52,7 +54,21 @@ pub fn set_quiet(quiet: bool) {
 
 /// Prints a line in one write, so that threads do not mix theirs. A failure has nowhere to go.
 pub fn say(line: impl Display) {
-    let _ = io::stderr().write_all(format!("{line}\n").as_bytes());
+    let _ = without_bar(|| io::stderr().write_all(format!("{line}\n").as_bytes()));
+}
+
+/// The progress bar on the screen. Jobs that run side by side share one line, and take turns.
+pub fn shown_bar() -> MutexGuard<'static, Option<ProgressBar>> {
+    static SHOWN: Mutex<Option<ProgressBar>> = Mutex::new(None);
+    SHOWN.lock().unwrap_or_else(PoisonError::into_inner)
+}
+
+/// Takes the bar off the screen while `talk` uses the terminal.
+pub fn without_bar<T>(talk: impl FnOnce() -> T) -> T {
+    match &*shown_bar() {
+        Some(bar) => bar.suspend(talk),
+        None => talk(),
+    }
 }
 
 fn say_about(file: Option<&Path>, text: impl Display) {

@@ -1,11 +1,11 @@
 //! A file that appears whole or not at all.
 
-use super::output::folder_of;
+use super::paths::folder_of;
 use super::process;
 use super::report::Name;
 use anyhow::{Context, Result, bail};
 use std::fs::{self, File, FileTimes, Metadata, Permissions};
-use std::os::unix::fs::{MetadataExt, PermissionsExt, fchown};
+use std::os::unix::fs::{MetadataExt, OpenOptionsExt, PermissionsExt, fchown};
 use std::path::{Path, PathBuf};
 use tempfile::TempPath;
 
@@ -21,11 +21,7 @@ impl Staged {
         let mut unfinished = process::unfinished();
         let created =
             tempfile::Builder::new().prefix(".luisa-").make_in(folder_of(destination), |path| {
-                std::os::unix::fs::OpenOptionsExt::mode(
-                    File::options().write(true).create_new(true),
-                    0o600,
-                )
-                .open(path)
+                File::options().write(true).create_new(true).mode(0o600).open(path)
             });
         let (file, temporary) =
             created.with_context(|| Name(destination).to_string())?.into_parts();

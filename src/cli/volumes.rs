@@ -1,5 +1,6 @@
 //! Numbered volumes: one stream cut into `NAME.001`, `NAME.002` and so on. `cat` joins them.
 
+use super::paths::{folder_of, with_suffix};
 use super::report::Name;
 use anyhow::{Result, bail};
 use std::ffi::OsStr;
@@ -9,7 +10,7 @@ use std::os::unix::fs::FileExt;
 use std::path::{Path, PathBuf};
 
 pub fn name(stem: &Path, number: usize) -> PathBuf {
-    super::names::with_suffix(stem, format!(".{number:03}"))
+    with_suffix(stem, format!(".{number:03}"))
 }
 
 /// The stem and number of a name that could be a volume's.
@@ -21,7 +22,7 @@ pub fn parse(path: &Path) -> Option<(PathBuf, usize)> {
 /// The numbers of the volumes of `stem` that exist, in order.
 pub fn numbers(stem: &Path) -> io::Result<Vec<usize>> {
     let mut numbers = Vec::new();
-    for entry in fs::read_dir(super::output::folder_of(stem))? {
+    for entry in fs::read_dir(folder_of(stem))? {
         let found = parse(Path::new(&entry?.file_name()));
         let is_ours = |(found, _): &(PathBuf, _)| Some(OsStr::new(found)) == stem.file_name();
         numbers.extend(found.filter(is_ours).map(|(_, number)| number));

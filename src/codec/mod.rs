@@ -41,6 +41,7 @@ pub trait Codec: Send + Sync {
     fn encode(&self, block: &[u8]) -> Vec<u8>;
 
     /// Restores a block of `len` bytes. Any payload gives `len` bytes or an error, never a panic.
+    /// It allocates for `len` first, so check an untrusted one against [`Codec::memory`].
     fn decode(&self, payload: &[u8], len: usize) -> Result<Vec<u8>>;
 
     /// An upper bound on the bytes that either direction allocates for a block of `len` bytes,

@@ -3,7 +3,6 @@
 //! Each option takes a fixed number of bits, in the order declared, so a row's list of options may
 //! grow only at its end, and zero must there mean the behaviour that came before.
 
-use super::registry::METHODS;
 use crate::error::{Error, Result};
 
 /// The values that an option takes, and how each is stored.
@@ -17,8 +16,9 @@ pub enum Values {
     PowerOfTwo(u32, u32),
     /// A size below 4 GiB.
     Size,
-    /// This word, stored as 0, or the name of a method, stored as its id plus 1.
-    MethodOr(&'static str),
+    /// This word, stored as 0, or one of the methods that the function lists by name and id, stored
+    /// as its id plus 1.
+    MethodOr(&'static str, fn() -> Vec<(&'static str, u8)>),
 }
 
 /// One `key=value` option.
@@ -35,7 +35,7 @@ impl Values {
             Values::Number(min, max) => (max - min).ilog2() + 1,
             Values::Word(_) | Values::PowerOfTwo(..) => 4,
             Values::Size => 32,
-            Values::MethodOr(_) => 7,
+            Values::MethodOr(..) => 7,
         }
     }
 
@@ -50,10 +50,11 @@ impl Values {
                 (min..=max).position(|exponent| size == 1 << exponent).map(|at| at as u64)
             }
             Values::Size => parse_size(text).ok().filter(|&size| size >> 32 == 0),
-            Values::MethodOr(word) if word == text => Some(0),
-            Values::MethodOr(_) => {
-                METHODS.iter().find(|row| row.name == text).map(|row| u64::from(row.id) + 1)
-            }
+            Values::MethodOr(word, _) if word == text => Some(0),
+            Values::MethodOr(_, methods) => methods()
+                .into_iter()
+                .find(|&(name, _)| name == text)
+                .map(|(_, id)| u64::from(id) + 1),
         }
     }
 
@@ -66,11 +67,11 @@ impl Values {
                 (min..=max).nth(stored as usize).map(|exponent| size_text(1 << exponent))
             }
             Values::Size => Some(size_text(stored)),
-            Values::MethodOr(word) if stored == 0 => Some(word.into()),
-            Values::MethodOr(_) => METHODS
-                .iter()
-                .find(|row| u64::from(row.id) + 1 == stored)
-                .map(|row| row.name.into()),
+            Values::MethodOr(word, _) if stored == 0 => Some(word.into()),
+            Values::MethodOr(_, methods) => methods()
+                .into_iter()
+                .find(|&(_, id)| u64::from(id) + 1 == stored)
+                .map(|(name, _)| name.into()),
         }
     }
 
@@ -82,7 +83,7 @@ impl Values {
                 format!("a power of two, {} to {}", size_text(1 << min), size_text(1 << max))
             }
             Values::Size => "a size below 4G".into(),
-            Values::MethodOr(word) => format!("{word} or a method's name"),
+            Values::MethodOr(word, _) => format!("{word} or a method's name"),
         }
     }
 }

@@ -6,7 +6,7 @@
 use super::Codec;
 use crate::entropy::bits::{BitReader, BitWriter};
 use crate::entropy::bytes::{ByteReader, put_counted, put_varint};
-use crate::entropy::prefix_bytes::histogram;
+use crate::entropy::histogram::histogram;
 use crate::error::{OrDamaged, Result, ensure};
 
 /// What a stray costs: itself, and its distance from the one before.

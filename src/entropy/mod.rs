@@ -5,6 +5,7 @@ pub mod bytes;
 pub mod chance;
 pub mod direction;
 pub mod frequency;
+pub mod histogram;
 pub mod nibble;
 pub mod odds;
 pub mod prefix;

@@ -6,6 +6,7 @@
 
 use super::bits::{BitReader, BitWriter, WINDOW_BITS};
 use super::bytes::{ByteReader, put_counted};
+use super::histogram::histogram;
 use super::prefix::{canonical_codes, read_lengths, write_lengths};
 use crate::error::{Error, Result};
 use crate::machine::cpu::accelerated;
@@ -22,17 +23,6 @@ const CODED: u8 = 2;
 
 /// From counts and a limit to code lengths.
 pub type LengthRule = fn(&[u32], u8) -> Vec<u8>;
-
-pub fn histogram(bytes: &[u8]) -> [u32; 256] {
-    // Four tables, so that a run of one byte does not wait on its own last increment.
-    let mut partial = [[0; 256]; 4];
-    let (groups, rest) = bytes.as_chunks::<4>();
-    for group in groups {
-        (0..4).for_each(|lane| partial[lane][usize::from(group[lane])] += 1);
-    }
-    rest.iter().for_each(|&byte| partial[0][usize::from(byte)] += 1);
-    std::array::from_fn(|byte| partial.iter().map(|counts| counts[byte]).sum())
-}
 
 /// Appends `bytes`, but not their number.
 pub fn put_bytes(out: &mut Vec<u8>, bytes: &[u8], rule: LengthRule) {

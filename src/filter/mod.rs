@@ -2,6 +2,7 @@
 
 pub mod collate;
 pub mod columns;
+mod differences;
 mod lines;
 pub mod members;
 mod mtf;

@@ -11,7 +11,7 @@
 use super::Filter;
 use crate::codec::options::{Knob, Settings, Values};
 use crate::entropy::bytes::ByteReader;
-use crate::entropy::prefix_bytes::histogram;
+use crate::entropy::histogram::histogram;
 use crate::error::{Error, Result, ensure};
 
 /// Fewer equal bytes in a row are too common to be worth a count.

@@ -3,8 +3,9 @@
 //! Real lists are sorted by locale, in reverse, or only roughly. So nothing here tests the order;
 //! all that counts is what neighbours share.
 
+use super::differences::{DifferenceReader, DifferenceWriter};
 use super::lines::LineEnd;
-use super::numbers::{DifferenceReader, DifferenceWriter, Pattern};
+use super::numbers::Pattern;
 use super::{Filter, append_within, sample};
 use crate::entropy::bytes::ByteReader;
 use crate::error::{Error, Result};

@@ -60,6 +60,14 @@ impl Format {
 
     /// Tells the format from the first [`Format::DETECT_LEN`] bytes, or all if there are fewer.
     /// Armored data counts as [`Format::Lsa`].
+    ///
+    /// ```
+    /// use luisa::{Error, Format};
+    ///
+    /// assert_eq!(Format::detect(b"\x1F\x8B\x08")?, Format::Gzip);
+    /// assert!(matches!(Format::detect(b"BZh9"), Err(Error::Foreign("bzip2"))));
+    /// # Ok::<(), Error>(())
+    /// ```
     pub fn detect(start: &[u8]) -> Result<Format> {
         if let Some(&(_, format)) = OURS.iter().find(|(magic, _)| start.starts_with(magic)) {
             return Ok(format);

@@ -4,11 +4,9 @@
 //! choice rests on the data alone. None of this is part of the format, so it may improve freely.
 
 use super::level::{Level, Plan, Usage};
-use super::shape::{self, Shape};
+use super::shape::{self, Shape, is_text, looks_random};
 use crate::codec::Method;
 use crate::codec::registry::method;
-use crate::entropy::bytes::load_u64;
-use crate::entropy::prefix_bytes::histogram;
 use crate::filter::{columns, filter, members, sample};
 use crate::format::unit::Unit;
 use crate::meter;
@@ -134,32 +132,4 @@ fn is_out_of_reach(plan: &Plan, text: &[u8], size: usize) -> bool {
     let sample = sample(text, text.len() / 8);
     let on_sample = size_under(plan.general, &sample) as u64;
     size as u64 * sample.len() as u64 * 8 < on_sample * text.len() as u64 * 7
-}
-
-fn is_text(bytes: &[u8]) -> bool {
-    let sample = sample(bytes, METHOD_SAMPLE_LEN);
-    sample.iter().filter(|&&byte| byte < b'\t').count() <= sample.len() / 256
-}
-
-/// Whether every stretch of `bytes` has all byte values about equally often, and none repeats.
-fn looks_random(bytes: &[u8]) -> bool {
-    const STRETCH: usize = 64 << 10;
-    // Two bytes drawn at random are equal once in 256 times. Allow a sixty-fourth more.
-    let is_flat = |stretch: &[u8]| {
-        let pairs = |count: usize| count as u64 * (count as u64).saturating_sub(1);
-        let equal: u64 = histogram(stretch).into_iter().map(|count| pairs(count as usize)).sum();
-        equal * 256 <= pairs(stretch.len()) / 64 * 65
-    };
-    let last = &bytes[bytes.len().saturating_sub(STRETCH)..];
-    bytes.len() >= 1024
-        && bytes.chunks_exact(STRETCH).chain([last]).all(is_flat)
-        && !has_repeats(bytes)
-}
-
-/// Compares what follows each occurrence of one byte, so a copy shows at any distance.
-fn has_repeats(bytes: &[u8]) -> bool {
-    let mut marks: Vec<u32> =
-        memchr::memchr_iter(0x5A, bytes).map(|at| load_u64(bytes, at + 1) as u32).collect();
-    marks.sort_unstable();
-    marks.windows(2).filter(|pair| pair[0] == pair[1]).count() > marks.len() / 256
 }

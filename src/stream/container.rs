@@ -8,10 +8,10 @@ use crate::codec::deflate::{Deflate, WINDOW};
 use crate::codec::lzw::{Lzw, Reset};
 use crate::codec::options::Settings;
 use crate::error::{Error, Result};
-use crate::format::Format;
 use crate::format::dot_z::DotZWriter;
 use crate::format::gzip::{GzipPiece, GzipWriter};
 use crate::format::writer::{CodedBlock, StreamWriter};
+use crate::format::{Format, MAX_BLOCK_SIZE};
 use std::io::{self, Write};
 
 /// Input taken at a time for `.gz` and `.Z`.
@@ -44,8 +44,24 @@ fn settings_for(options: &Options, format: &str, method: &str) -> Result<Option<
     }
 }
 
+/// Refuses options that are out of range or do not go together.
+fn check(options: &Options) -> Result<()> {
+    let refuse = |cause: &str| Err(Error::InvalidOption(cause.into()));
+    if options.block_size.is_some_and(|size| !(1..=MAX_BLOCK_SIZE).contains(&size)) {
+        return refuse("the block size must be from 1 to 256M");
+    }
+    if options.parity > 100 {
+        return refuse("the parity must be from 0 to 100 percent");
+    }
+    if options.format != Format::Lsa && (options.parity > 0 || options.armor) {
+        return refuse("parity and armor need the lsa format");
+    }
+    Ok(())
+}
+
 impl Container {
     pub fn new(options: &Options) -> Result<Self> {
+        check(options)?;
         Ok(match options.format {
             Format::Lsa => Self::Lsa {
                 spec: options.method.clone().at_level(options.level),

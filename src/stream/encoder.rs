@@ -46,9 +46,9 @@ pub struct Encoder<W: Write> {
 }
 
 impl<W: Write> Encoder<W> {
-    /// An encoder that writes to `out`. It writes nothing yet.
+    /// An encoder that writes to `out`. It writes nothing yet, and refuses options that are out of
+    /// range or do not go together.
     pub fn new(out: W, options: &Options) -> Result<Self> {
-        options.check()?;
         let container = Container::new(options)?;
         Ok(Self {
             out: ArmorWriter::new(out, options.armor),

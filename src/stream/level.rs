@@ -7,6 +7,12 @@ use std::sync::LazyLock;
 /// How much time to spend for a smaller result, from 1 to 9. The default is 6.
 ///
 /// It guides the method `auto`, and DEFLATE in a `.gz` file.
+///
+/// ```
+/// let mut options = luisa::Options::default();
+/// options.level = luisa::Level::new(9).unwrap();
+/// assert!(luisa::Level::new(10).is_none());
+/// ```
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub struct Level(u8);
 

@@ -36,6 +36,12 @@ pub struct BlockInfo {
 
 /// The exact sizes of `input`, without decoding it. An input that cannot seek is read through.
 /// `.gz` and `.Z` data is decoded, since it has no exact length to read.
+///
+/// ```
+/// let compressed = luisa::compress(&[7; 5000], &luisa::Options::default())?;
+/// assert_eq!(luisa::sizes(std::io::Cursor::new(compressed))?.original, 5000);
+/// # Ok::<(), luisa::Error>(())
+/// ```
 pub fn sizes(input: impl Read + Seek) -> Result<Sizes> {
     let mut source = Source::seekable(input);
     if let Some(streams) = IndexedStream::find_all(&mut source)? {
@@ -47,6 +53,15 @@ pub fn sizes(input: impl Read + Seek) -> Result<Sizes> {
 }
 
 /// As [`sizes`], and passes each block to `visit`. This reads all of `input`.
+///
+/// ```
+/// let mut options = luisa::Options::default();
+/// options.block_size = Some(2000);
+/// let mut offsets = Vec::new();
+/// luisa::blocks(&luisa::compress(&[7; 5000], &options)?[..], |block| offsets.push(block.offset))?;
+/// assert_eq!(offsets, [0, 2000, 4000]);
+/// # Ok::<(), luisa::Error>(())
+/// ```
 pub fn blocks(input: impl Read, mut visit: impl FnMut(BlockInfo)) -> Result<Sizes> {
     walk(&mut Source::new(input), |source, at, offset| {
         let unit = ReadBlock::read(source, at, Resources::default().memory)?.unit;
@@ -90,6 +105,14 @@ fn walk<R: Read>(
 
 /// What [`Encoder::set_note`](crate::Encoder::set_note) set, if `input` is one stream that has a
 /// note, and can seek.
+///
+/// ```
+/// let mut encoder = luisa::Encoder::new(Vec::new(), &luisa::Options::default())?;
+/// encoder.set_note(b"draft".to_vec())?;
+/// let compressed = std::io::Cursor::new(encoder.finish()?);
+/// assert_eq!(luisa::note(compressed)?.unwrap(), b"draft");
+/// # Ok::<(), luisa::Error>(())
+/// ```
 pub fn note(input: impl Read + Seek) -> Result<Option<Vec<u8>>> {
     let mut source = Source::seekable(input);
     match IndexedStream::find_all(&mut source)?.as_deref() {

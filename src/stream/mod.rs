@@ -1,6 +1,7 @@
 //! Whole streams: cutting them into blocks, choosing how to code each, and sharing out the cores.
 
 mod auto;
+pub mod catalog;
 mod container;
 pub mod decoder;
 pub mod encoder;

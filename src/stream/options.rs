@@ -1,10 +1,8 @@
 //! What a caller may choose.
 
-use super::container::Container;
 use super::level::Level;
 use super::spec::Spec;
-use crate::error::{Error, Result};
-use crate::format::{Format, MAX_BLOCK_SIZE};
+use crate::format::Format;
 use crate::machine::limits::available_memory;
 use std::num::NonZeroUsize;
 use std::sync::LazyLock;
@@ -50,7 +48,7 @@ pub struct Options {
     pub level: Level,
     /// The kind of file to write.
     pub format: Format,
-    /// The most bytes in a block, up to [`MAX_BLOCK_SIZE`]. By default the method chooses.
+    /// The most bytes in a block, up to [`MAX_BLOCK_SIZE`](crate::MAX_BLOCK_SIZE). By default the method chooses.
     pub block_size: Option<usize>,
     /// Repair data for [`recover`](crate::recover), as a percentage of the compressed size up to
     /// 100. The default, 0, is none.
@@ -59,21 +57,4 @@ pub struct Options {
     pub armor: bool,
     /// Threads and memory.
     pub resources: Resources,
-}
-
-impl Options {
-    /// Refuses options that are out of range or do not go together, as an encoder would.
-    pub fn check(&self) -> Result<()> {
-        let refuse = |cause: &str| Err(Error::InvalidOption(cause.into()));
-        if self.block_size.is_some_and(|size| !(1..=MAX_BLOCK_SIZE).contains(&size)) {
-            return refuse("the block size must be from 1 to 256M");
-        }
-        if self.parity > 100 {
-            return refuse("the parity must be from 0 to 100 percent");
-        }
-        if self.format != Format::Lsa && (self.parity > 0 || self.armor) {
-            return refuse("parity and armor need the lsa format");
-        }
-        Container::new(self).map(drop)
-    }
 }

@@ -43,6 +43,7 @@ impl Recovery {
 /// let mut compressed = luisa::compress(b"so much depends", &options)?;
 /// compressed[20] ^= 0xFF;
 /// assert!(luisa::decompress(&compressed).is_err());
+/// assert_eq!(luisa::parity(&compressed[..])?, Some(10));
 ///
 /// let mut text = Vec::new();
 /// let recovery = luisa::recover(std::io::Cursor::new(compressed), &mut text, Default::default())?;

@@ -3,7 +3,6 @@
 use super::auto;
 use super::level::Level;
 use crate::codec::registry::METHODS;
-use crate::codec::row::Row;
 use crate::codec::{Codec, Method};
 use crate::entropy::bytes::ByteReader;
 use crate::error::{Error, Result};
@@ -12,13 +11,20 @@ use crate::format::unit::{Stage, Unit, stream_allowance};
 use std::fmt;
 use std::str::FromStr;
 
-const AUTO: &str = "auto";
+pub(super) const AUTO: &str = "auto";
 const MAX_FILTERS: usize = 4;
 
 /// A method with its options, after any filters: `ppmc`, `luisa-mtf:order=4`, `rle+lzw:bits=12`.
 ///
 /// Letter case does not matter, and `luísa` may stand for `luisa`.
 /// The default is `auto`, which looks at each block and chooses by the [`Level`].
+///
+/// ```
+/// let spec: luisa::Spec = "sorted+LUÍSA-MTF:order=3".parse()?;
+/// assert_eq!(spec.to_string(), "sorted+luisa-mtf:order=3");
+/// assert!("ppmc:order=99".parse::<luisa::Spec>().is_err());
+/// # Ok::<(), luisa::Error>(())
+/// ```
 #[derive(Clone, Default)]
 pub struct Spec {
     filters: Vec<FilterChoice>,
@@ -148,52 +154,4 @@ pub fn codec(spec: &str) -> Result<Box<dyn Codec>> {
         Some(method) => method.build(),
         None => Box::new(spec),
     })
-}
-
-/// A method or filter that a [`Spec`] may name.
-#[derive(Clone, Debug)]
-#[non_exhaustive]
-pub struct MethodInfo {
-    /// Its name in a spec.
-    pub name: &'static str,
-    /// What it does, in a line.
-    pub summary: &'static str,
-    /// Its options.
-    pub options: Vec<OptionInfo>,
-}
-
-/// An option of a method or filter.
-#[derive(Clone, Debug, PartialEq, Eq)]
-#[non_exhaustive]
-pub struct OptionInfo {
-    /// Its name in a spec.
-    pub key: &'static str,
-    /// The values that it takes, in words.
-    pub values: String,
-    /// Its value unless one is given.
-    pub default: &'static str,
-    /// What it does, in a line.
-    pub help: &'static str,
-}
-
-fn describe<T: ?Sized>(row: &Row<T>) -> MethodInfo {
-    let options = row.knobs.iter().map(|knob| OptionInfo {
-        key: knob.key,
-        values: knob.values.describe(),
-        default: knob.default,
-        help: knob.help,
-    });
-    MethodInfo { name: row.name, summary: row.summary, options: options.collect() }
-}
-
-/// Every method.
-pub fn methods() -> Vec<MethodInfo> {
-    let summary = "the default: filters and a method chosen for each block, by level";
-    let auto = MethodInfo { name: AUTO, summary, options: Vec::new() };
-    std::iter::once(auto).chain(METHODS.iter().map(describe)).collect()
-}
-
-/// Every filter.
-pub fn filters() -> Vec<MethodInfo> {
-    FILTERS.iter().map(describe).collect()
 }

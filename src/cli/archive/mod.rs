@@ -1,10 +1,12 @@
 //! Many files in one stream: a standard tar inside, with a list of its members as the note.
 
 mod catalog;
+mod collect;
 mod create;
 mod extract;
 mod read;
 mod target;
+mod write;
 
 pub use catalog::Catalog;
 pub use create::{create, rewrite};

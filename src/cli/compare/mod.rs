@@ -1,6 +1,7 @@
 //! `--compare`: every level and method on the user's own data.
 
 mod plot;
+mod results;
 
 use super::args::Args;
 use super::input::Input;
@@ -11,8 +12,8 @@ use super::report::Name;
 use super::walk;
 use anyhow::{Context, Result, ensure};
 use luisa::{Level, Options, Spec};
-use plot::{Panel, Point};
-use serde_json::json;
+use plot::Panel;
+use results::{Comparison, Trial};
 use std::io::{Read, Seek, SeekFrom, Write};
 use std::num::NonZeroUsize;
 use std::path::Path;
@@ -21,25 +22,6 @@ use std::time::Instant;
 /// A longer input is sampled: this much of it, in so many pieces.
 const SAMPLE_LEN: u64 = 8 << 20;
 const SAMPLE_PIECES: u64 = 4;
-
-struct Trial {
-    /// As it is typed on the command line.
-    name: String,
-    size: usize,
-    /// In MB/s.
-    speeds: [f64; 2],
-    /// Whether no other is both smaller and faster to compress.
-    is_best: bool,
-}
-
-struct Comparison {
-    name: String,
-    /// The bytes tried, and whether they are only part of the input.
-    len: usize,
-    is_sample: bool,
-    entropy: f64,
-    trials: Vec<Trial>,
-}
 
 fn candidates(args: &Args) -> Result<Vec<(String, Options)>> {
     let mut base = args.options(args.resources());
@@ -126,66 +108,6 @@ fn compare(args: &Args, path: &Path) -> Result<Comparison> {
         entropy: entropy(&bytes),
         trials,
     })
-}
-
-impl Comparison {
-    fn bits_per_byte(&self, trial: &Trial) -> f64 {
-        8.0 * trial.size as f64 / self.len as f64
-    }
-
-    fn title(&self) -> String {
-        let sampled = if self.is_sample { "a sample of " } else { "" };
-        format!(
-            "{}: {sampled}{} bytes, order-0 entropy {:.3} bits/byte",
-            self.name, self.len, self.entropy
-        )
-    }
-
-    fn table(&self) -> String {
-        let width = self.trials.iter().map(|trial| trial.name.len()).fold(6, usize::max);
-        let mut text = format!(
-            "{}\n  {:width$}       bytes  bits/byte  compress MB/s  decompress MB/s\n",
-            self.title(),
-            "method"
-        );
-        for trial @ Trial { name, size, speeds: [compress, decompress], is_best } in &self.trials {
-            let (mark, bits) = (if *is_best { '*' } else { ' ' }, self.bits_per_byte(trial));
-            text += &format!(
-                "{mark} {name:width$} {size:>11} {bits:>10.3} {compress:>14.2} {decompress:>16.2}\n"
-            );
-        }
-        text + "* nothing smaller compresses as fast. One thread; every round trip was checked.\n"
-    }
-
-    fn json(&self) -> serde_json::Value {
-        let result = |trial: &Trial| {
-            json!({
-                "method": trial.name,
-                "bytes": trial.size,
-                "bits_per_byte": self.bits_per_byte(trial),
-                "compress_mb_per_s": trial.speeds[0],
-                "decompress_mb_per_s": trial.speeds[1],
-                "best_trade_off": trial.is_best,
-            })
-        };
-        json!({
-            "file": self.name,
-            "bytes": self.len,
-            "sampled": self.is_sample,
-            "entropy_bits_per_byte": self.entropy,
-            "results": self.trials.iter().map(result).collect::<Vec<_>>(),
-        })
-    }
-
-    fn panel(&self) -> Panel {
-        let point = |trial: &Trial| Point {
-            label: trial.name.clone(),
-            speed: trial.speeds[0],
-            bits_per_byte: self.bits_per_byte(trial),
-            is_marked: trial.is_best,
-        };
-        Panel { title: self.title(), points: self.trials.iter().map(point).collect() }
-    }
 }
 
 pub fn run(args: &Args) -> Result<()> {

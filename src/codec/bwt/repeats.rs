@@ -6,7 +6,7 @@
 //! it occurs as itself, its length is 0.
 
 use crate::entropy::bytes::{ByteReader, load_u64, put_varint};
-use crate::entropy::prefix_bytes::histogram;
+use crate::entropy::histogram::histogram;
 use crate::error::{Result, ensure};
 use crate::machine::memory;
 use crate::model::match_finder::{COPY_SLACK, Match, common_len, copy_match};

@@ -4,7 +4,7 @@
 //! byte. The transform therefore notes where up to [`MAX_CHAINS`] stretches of the text start, and
 //! the inverse follows all their chains at once, so that the misses overlap.
 
-use crate::entropy::prefix_bytes::histogram;
+use crate::entropy::histogram::histogram;
 use crate::error::{Result, ensure};
 use crate::machine::{cpu::prefetch, memory::Table};
 use libsais::BwtConstruction;

@@ -45,7 +45,9 @@ const fn knobs(default_order: &'static str) -> [Knob; 5] {
         },
         Knob {
             key: "coder",
-            values: Values::MethodOr("tables"),
+            values: Values::MethodOr("tables", || {
+                METHODS.iter().map(|row| (row.name, row.id)).collect()
+            }),
             default: "tables",
             help: "what compresses the keys",
         },

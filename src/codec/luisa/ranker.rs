@@ -7,7 +7,8 @@ use super::rule::Rule;
 use crate::error::{OrDamaged, Result, ensure};
 use crate::machine::memory;
 use crate::meter::stretches;
-use crate::model::context_tree::{ContextTree, Entry, Exclusions, MAX_ORDER, Place, Root};
+use crate::model::context_tree::{ContextTree, Entry, MAX_ORDER, Place, Root};
+use crate::model::exclusions::Exclusions;
 use crate::model::lookahead::Lookahead;
 
 const NO_BYTE: &str = "a key names no byte";

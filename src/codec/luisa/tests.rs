@@ -1,7 +1,8 @@
 use super::ranker::{Keys, Name, Ranking};
 use super::rule::Rule;
 use crate::entropy::bytes::ByteReader;
-use crate::model::context_tree::{Entry, Exclusions};
+use crate::model::context_tree::Entry;
+use crate::model::exclusions::Exclusions;
 use crate::testing::skewed_bytes;
 use std::collections::HashMap;
 

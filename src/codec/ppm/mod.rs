@@ -21,7 +21,8 @@ use crate::entropy::range::RangeDecoder;
 use crate::error::{Error, Result, ensure};
 use crate::machine::memory::zeroed;
 use crate::meter::stretches;
-use crate::model::context_tree::{ContextTree, Entry, Exclusions, MAX_ORDER, Place, Root};
+use crate::model::context_tree::{ContextTree, Entry, MAX_ORDER, Place, Root};
+use crate::model::exclusions::Exclusions;
 use crate::model::lookahead::Lookahead;
 use picker::{Encoding, Picker, pick_unseen};
 

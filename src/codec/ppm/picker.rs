@@ -2,7 +2,7 @@
 //! context's bytes.
 
 use crate::entropy::range::{RangeDecoder, RangeEncoder};
-use crate::model::context_tree::Exclusions;
+use crate::model::exclusions::Exclusions;
 
 pub trait Picker {
     /// Codes one of `offers`, which are bytes and their weights, or the escape. The weights add

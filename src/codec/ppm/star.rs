@@ -15,7 +15,7 @@ use crate::entropy::range::RangeDecoder;
 use crate::error::{OrDamaged, Result};
 use crate::machine::{cpu::prefetch, memory::Table};
 use crate::meter::stretches;
-use crate::model::context_tree::Exclusions;
+use crate::model::exclusions::Exclusions;
 use bytemuck::{Pod, Zeroable};
 
 /// The search for a shorter deterministic context stops after this many states, so that a long run

@@ -9,8 +9,8 @@
 mod collation;
 mod learner;
 
+use super::differences::{DifferenceReader, DifferenceWriter};
 use super::lines::LineEnd;
-use super::numbers::{DifferenceReader, DifferenceWriter};
 use super::{Filter, append_within, sample};
 use crate::entropy::bytes::ByteReader;
 use crate::error::{Error, OrDamaged, Result, ensure};

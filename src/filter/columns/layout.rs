@@ -4,7 +4,8 @@ use super::dialect::cell_end;
 use crate::entropy::bytes::{ByteReader, put_varint};
 use crate::error::{Error, OrDamaged, Result, ensure};
 use crate::filter::append_within;
-use crate::filter::numbers::{DifferenceReader, DifferenceWriter, Pattern};
+use crate::filter::differences::{DifferenceReader, DifferenceWriter};
+use crate::filter::numbers::Pattern;
 use crate::model::front;
 use std::collections::HashMap;
 

@@ -14,7 +14,7 @@ mod planner;
 
 use super::{Filter, append_within, sample};
 use crate::entropy::bytes::{ByteReader, put_varint};
-use crate::entropy::prefix_bytes::histogram;
+use crate::entropy::histogram::histogram;
 use crate::error::{Error, OrDamaged, Result, ensure};
 use crate::machine::memory;
 use dialect::{DELIMITERS, Dialect, MAX_COLUMNS};

@@ -8,7 +8,6 @@ use super::{Bytes, EXP_LIMIT, EXPONENT_UNIT, Floats, Kernel, LANES, Lanes, ONE_B
 use crate::machine::cpu::{accelerated, has_avx2};
 use bytemuck::cast;
 use std::arch::x86_64::*;
-use std::ops::{Add, Mul, Sub};
 
 /// Gives `kernel` back if the processor cannot run it.
 pub fn try_run<K: Kernel>(kernel: K) -> Result<K::Output, K> {
@@ -43,20 +42,13 @@ impl<const WIDE: bool> Avx2<WIDE> {
     }
 }
 
-macro_rules! lane_by_lane {
-    ($($operator:ident $method:ident $instruction:ident),*) => {$(
-        impl<const WIDE: bool> $operator for Avx2<WIDE> {
-            type Output = Self;
-
-            #[inline(always)]
-            fn $method(self, other: Self) -> Self {
-                in_registers!(Self::new($instruction(self.0, other.0), $instruction(self.1, other.1)))
-            }
-        }
-    )*};
-}
-
-lane_by_lane!(Add add _mm256_add_ps, Sub sub _mm256_sub_ps, Mul mul _mm256_mul_ps);
+operators!(
+    Avx2<WIDE> where WIDE,
+    |one, other, apply| in_registers!(Self::new(apply(one.0, other.0), apply(one.1, other.1))),
+    _mm256_add_ps,
+    _mm256_sub_ps,
+    _mm256_mul_ps
+);
 
 impl<const WIDE: bool> Floats for Avx2<WIDE> {
     type Narrow = Avx2<false>;

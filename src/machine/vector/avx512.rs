@@ -26,20 +26,13 @@ pub fn try_run<K: Kernel>(kernel: K) -> Result<K::Output, K> {
 #[derive(Clone, Copy)]
 struct Avx512(__m512);
 
-macro_rules! lane_by_lane {
-    ($($operator:ident $method:ident $instruction:ident),*) => {$(
-        impl std::ops::$operator for Avx512 {
-            type Output = Self;
-
-            #[inline(always)]
-            fn $method(self, other: Self) -> Self {
-                Self(in_registers!($instruction(self.0, other.0)))
-            }
-        }
-    )*};
-}
-
-lane_by_lane!(Add add _mm512_add_ps, Sub sub _mm512_sub_ps, Mul mul _mm512_mul_ps);
+operators!(
+    Avx512,
+    |one, other, apply| Self(in_registers!(apply(one.0, other.0))),
+    _mm512_add_ps,
+    _mm512_sub_ps,
+    _mm512_mul_ps
+);
 
 impl Avx512 {
     /// Each lane whose bit is in `mask` takes the lane that `from` names; the others are zero.

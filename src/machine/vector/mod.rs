@@ -13,6 +13,26 @@ macro_rules! in_registers {
     };
 }
 
+/// Gives a vector type `+`, `-` and `*`, by applying three functions to its lanes in the same way.
+macro_rules! operators {
+    ($type:ty $(where $flag:ident)?, |$one:ident, $other:ident, $apply:ident| $result:expr, $add:path, $sub:path, $mul:path) => {
+        operators!(@one Add add $add, $type $(where $flag)?, |$one, $other, $apply| $result);
+        operators!(@one Sub sub $sub, $type $(where $flag)?, |$one, $other, $apply| $result);
+        operators!(@one Mul mul $mul, $type $(where $flag)?, |$one, $other, $apply| $result);
+    };
+    (@one $trait:ident $method:ident $function:path, $type:ty $(where $flag:ident)?, |$one:ident, $other:ident, $apply:ident| $result:expr) => {
+        impl$(<const $flag: bool>)? std::ops::$trait for $type {
+            type Output = Self;
+
+            #[inline(always)]
+            fn $method(self, $other: Self) -> Self {
+                let ($one, $apply) = (self, $function);
+                $result
+            }
+        }
+    };
+}
+
 #[cfg(target_arch = "x86_64")]
 #[allow(unsafe_code)]
 mod avx2;

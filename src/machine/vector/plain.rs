@@ -2,25 +2,17 @@
 
 use super::{Bytes, Floats, LANES, Lanes, exp2, log2};
 use std::array::from_fn;
-use std::ops::{Add, Mul, Sub};
 
 #[derive(Clone, Copy)]
 pub struct Plain([f32; LANES]);
 
-macro_rules! lane_by_lane {
-    ($($operator:ident $method:ident),*) => {$(
-        impl $operator for Plain {
-            type Output = Self;
-
-            #[inline(always)]
-            fn $method(self, other: Self) -> Self {
-                Self(from_fn(|lane| self.0[lane].$method(other.0[lane])))
-            }
-        }
-    )*};
-}
-
-lane_by_lane!(Add add, Sub sub, Mul mul);
+operators!(
+    Plain,
+    |one, other, apply| Self(from_fn(|lane| apply(one.0[lane], other.0[lane]))),
+    std::ops::Add::add,
+    std::ops::Sub::sub,
+    std::ops::Mul::mul
+);
 
 impl Floats for Plain {
     type Narrow = Plain;

@@ -1,0 +1,30 @@
+//! Small facts about paths and files.
+
+use std::ffi::OsStr;
+use std::fs::Metadata;
+use std::os::unix::ffi::OsStrExt;
+use std::os::unix::fs::MetadataExt;
+use std::path::{Path, PathBuf};
+
+pub fn with_suffix(path: &Path, suffix: impl AsRef<OsStr>) -> PathBuf {
+    let mut name = path.as_os_str().to_owned();
+    name.push(suffix);
+    name.into()
+}
+
+/// `path` without `suffix` in any letter case, if a name is left.
+pub fn without_suffix<'a>(path: &'a Path, suffix: &OsStr) -> Option<&'a Path> {
+    let name = path.as_os_str().as_bytes();
+    let (stem, end) = name.split_at(name.len().checked_sub(suffix.len())?);
+    let has_name = stem.last().is_some_and(|&byte| byte != b'/');
+    (has_name && end.eq_ignore_ascii_case(suffix.as_bytes()))
+        .then(|| OsStr::from_bytes(stem).as_ref())
+}
+
+pub fn folder_of(path: &Path) -> &Path {
+    path.parent().filter(|parent| !parent.as_os_str().is_empty()).unwrap_or(Path::new("."))
+}
+
+pub fn is_same_file(one: &Metadata, other: &Metadata) -> bool {
+    (one.dev(), one.ino()) == (other.dev(), other.ino())
+}
