@@ -15,36 +15,54 @@ static ONE_HOT: [Lanes; LANES] = {
     rows
 };
 
-/// Sixteen symbols' weights, their running sums, and one over the total.
-#[derive(Clone, Copy)]
-pub struct Odds<F> {
-    weights: F,
-    sums: F,
-    scale: F,
+/// Sixteen symbols' weights, and their running sums: the first half of making [`Odds`].
+#[derive(Clone, Copy, Default)]
+pub struct Weights {
+    each: Lanes,
+    sums: Lanes,
 }
 
-impl<F: Floats> Odds<F> {
+/// Sixteen symbols' probabilities, and where each one's share of the range coder's counts ends.
+#[derive(Clone, Copy, Default)]
+pub struct Odds {
+    chances: Lanes,
+    ends: [i32; LANES],
+}
+
+impl Weights {
     #[inline(always)]
-    pub fn new(scores: F) -> Self {
-        let weights = scores.exp2();
-        let sums = weights.running_sums();
-        Self { weights, sums, scale: F::splat(1.0 / sums.lanes().0[LANES - 1]) }
+    pub fn new<F: Floats>(scores: F) -> Self {
+        let each = scores.exp2();
+        Self { each: each.lanes(), sums: each.running_sums().lanes() }
     }
 
     #[inline(always)]
-    pub fn code(self, direction: &mut impl Direction, symbol: usize) -> usize {
+    pub fn odds<F: Floats>(&self) -> Odds {
         // Each symbol gets more counts for free than rounding can take from it.
         const FLOORS: Lanes = Lanes([
             8., 16., 24., 32., 40., 48., 56., 64., 72., 80., 88., 96., 104., 112., 120., 128.,
         ]);
         const COUNTS: f32 = ((1 << SHARE_BITS) - 256) as f32;
-        let ends = self.sums * F::splat(COUNTS) * self.scale + F::load(&FLOORS);
-        direction.symbol(&ends.whole(), symbol) % LANES
+        let scale = F::splat(1.0 / self.sums.0[LANES - 1]);
+        let ends = F::load(&self.sums) * F::splat(COUNTS) * scale + F::load(&FLOORS);
+        Odds { chances: (F::load(&self.each) * scale).lanes(), ends: ends.whole() }
+    }
+}
+
+impl Odds {
+    #[inline(always)]
+    pub fn new<F: Floats>(scores: F) -> Self {
+        Weights::new(scores).odds::<F>()
+    }
+
+    #[inline(always)]
+    pub fn code(&self, direction: &mut impl Direction, symbol: usize) -> usize {
+        direction.symbol(&self.ends, symbol) % LANES
     }
 
     /// Each symbol's outcome less its probability.
     #[inline(always)]
-    pub fn error(self, symbol: usize) -> F {
-        F::load(&ONE_HOT[symbol]) - self.weights * self.scale
+    pub fn error<F: Floats>(&self, symbol: usize) -> F {
+        F::load(&ONE_HOT[symbol % LANES]) - F::load(&self.chances)
     }
 }

@@ -50,7 +50,7 @@ impl Fallback {
         }
         let odds = Odds::new(scores);
         let nibble = odds.code(direction, nibble);
-        let error = odds.error(nibble);
+        let error: F = odds.error(nibble);
         for term in terms {
             (error * F::splat(self.rate)).add_to(&mut self.terms[term]);
         }

@@ -1,0 +1,208 @@
+//! The strong coder of a sorted block: each run is its byte's move-to-front rank, then its length.
+//!
+//! Both start with one of sixteen symbols, and all sixteen are scored at once, a vector lane each
+//! (see [`Odds`]). The [`history`] gives the clues, and the [`terms`] turn clues into scores.
+//!
+//! From clues to a code to what is learned is one long chain of dependent steps. So the terms learn
+//! only after each [`BATCH`] of runs. Within a batch the encoder's chains are then independent, and
+//! it takes all of them through one stage before the next.
+
+mod history;
+mod run;
+mod terms;
+
+use crate::entropy::bytes::load_u64;
+use crate::entropy::direction::Direction;
+use crate::entropy::nibble::ByteTables;
+use crate::entropy::odds::{Odds, Weights};
+use crate::entropy::range::{RangeDecoder, RangeEncoder};
+use crate::error::{Result, ensure};
+use crate::machine::memory;
+use crate::machine::vector::{Floats, Kernel, dispatch};
+use crate::meter::stretches;
+use history::{History, LengthClues, RankClues};
+use run::{Coded, FAR, LENGTH_BASES, LENGTH_BITS, LONGEST_RUN};
+use terms::Terms;
+
+/// At 16 the encoder is no faster, and text comes out 0.04% larger.
+const BATCH: usize = 8;
+
+/// A run, with what was known before each of its parts and the odds that they were given.
+#[derive(Clone, Copy, Default)]
+struct Run {
+    rank_clues: RankClues,
+    rank_odds: Odds,
+    rank: Coded,
+    length_clues: LengthClues,
+    length_odds: Odds,
+    length: Coded,
+}
+
+impl Run {
+    #[inline(always)]
+    fn code_rank(&self, direction: &mut impl Direction, far: &mut ByteTables) -> Coded {
+        let symbol = self.rank_odds.code(direction, self.rank.symbol);
+        let value =
+            if symbol == FAR { far.code(direction, 0, self.rank.value) } else { symbol + 1 };
+        Coded { value: value % 256, symbol }
+    }
+
+    #[inline(always)]
+    fn code_length<D: Direction>(&self, direction: &mut D) -> Coded {
+        let symbol = self.length_odds.code(direction, self.length.symbol);
+        let (mut value, bits) = (LENGTH_BASES[symbol], LENGTH_BITS[symbol]);
+        // No bits change nothing, and cost an encoder less than a mispredicted branch.
+        if D::ENCODES || bits > 0 {
+            value += direction.raw(bits, self.length.value.wrapping_sub(value) as u32) as usize;
+        }
+        Coded { value, symbol }
+    }
+}
+
+#[inline(always)]
+fn learn<F: Floats>(terms: &mut Terms, batch: &[Run; BATCH]) {
+    for run in batch {
+        terms.learn_rank(&run.rank_clues, run.rank_odds.error::<F>(run.rank.symbol));
+        terms.learn_length(&run.length_clues, run.length_odds.error::<F>(run.length.symbol));
+    }
+    terms.end_batch();
+}
+
+#[inline(always)]
+fn run_len(bytes: &[u8]) -> usize {
+    let (repeated, mut len) = (u64::from_ne_bytes([bytes[0]; 8]), 0);
+    loop {
+        let difference = load_u64(bytes, len) ^ repeated;
+        len += difference.trailing_zeros() as usize / 8;
+        if difference != 0 || len >= bytes.len() {
+            return len.min(bytes.len());
+        }
+    }
+}
+
+/// Fills `batch` with the first runs of `bytes` and their clues. Gives how many there are, and
+/// their length.
+#[inline(always)]
+fn find_runs<F: Floats>(
+    bytes: &[u8],
+    history: &mut History,
+    batch: &mut [Run; BATCH],
+) -> (usize, usize) {
+    let mut position = 0;
+    for (count, run) in batch.iter_mut().enumerate() {
+        let Some(&byte) = bytes.get(position) else { return (count, position) };
+        let rank = Coded::rank(history.rank_of::<F>(byte));
+        let length = Coded::length(run_len(&bytes[position..]).min(LONGEST_RUN));
+        (run.rank_clues, run.rank) = (history.rank_clues::<F>(), rank);
+        (run.length_clues, run.length) = (history.length_clues(rank), length);
+        history.remember::<F>(rank, &run.length_clues, length);
+        position += length.value;
+    }
+    (BATCH, position)
+}
+
+#[derive(Clone, Copy)]
+struct Encode<'a>(&'a [u8]);
+
+impl Kernel for Encode<'_> {
+    type Output = Vec<u8>;
+
+    #[inline(always)]
+    fn run<F: Floats>(self) -> Vec<u8> {
+        let Encode(bytes) = self;
+        let (mut history, mut terms) = (History::new(), Terms::new());
+        let (mut encoder, mut far) = (RangeEncoder::default(), ByteTables::default());
+        let (mut batch, mut position) = ([Run::default(); BATCH], 0);
+        let mut weights = [[Weights::default(); 2]; BATCH];
+        for stretch in stretches(bytes.len()) {
+            while position < stretch.end {
+                let (count, len) = find_runs::<F>(&bytes[position..], &mut history, &mut batch);
+                position += len;
+                for (run, weights) in batch.iter().zip(&mut weights) {
+                    *weights = [
+                        Weights::new::<F>(terms.rank_scores(&run.rank_clues)),
+                        Weights::new::<F>(terms.length_scores(&run.length_clues)),
+                    ];
+                }
+                for (run, [rank, length]) in batch.iter_mut().zip(&weights) {
+                    (run.rank_odds, run.length_odds) = (rank.odds::<F>(), length.odds::<F>());
+                }
+                for run in &batch[..count] {
+                    run.code_rank(&mut encoder, &mut far);
+                    run.code_length(&mut encoder);
+                }
+                learn::<F>(&mut terms, &batch);
+            }
+        }
+        encoder.finish()
+    }
+}
+
+struct Decode<'a>(&'a [u8], usize);
+
+impl Kernel for Decode<'_> {
+    type Output = Result<Vec<u8>>;
+
+    #[inline(always)]
+    fn run<F: Floats>(self) -> Result<Vec<u8>> {
+        const SHORT_RUN: usize = 32;
+        let Decode(payload, len) = self;
+        let (mut history, mut terms) = (History::new(), Terms::new());
+        let (mut decoder, mut far) = (RangeDecoder::new(payload), ByteTables::default());
+        let (mut batch, mut count) = ([Run::default(); BATCH], 0);
+        let (mut bytes, mut position) = (memory::zeroed(len + SHORT_RUN), 0);
+        for stretch in stretches(len) {
+            while position < stretch.end {
+                let run = &mut batch[count % BATCH];
+                run.rank_clues = history.rank_clues::<F>();
+                run.rank_odds = Odds::new::<F>(terms.rank_scores(&run.rank_clues));
+                run.rank = run.code_rank(&mut decoder, &mut far);
+                run.length_clues = history.length_clues(run.rank);
+                run.length_odds = Odds::new::<F>(terms.length_scores(&run.length_clues));
+                run.length = run.code_length(&mut decoder);
+                history.remember::<F>(run.rank, &run.length_clues, run.length);
+
+                let (byte, run_len) = (run.length_clues.byte, run.length.value);
+                let fits = position + run_len <= len && !decoder.has_overrun();
+                ensure(fits, "a run lies outside its block")?;
+                bytes[position..][..SHORT_RUN].fill(byte);
+                if run_len > SHORT_RUN {
+                    bytes[position..][..run_len].fill(byte);
+                }
+                (count, position) = (count + 1, position + run_len);
+                if count % BATCH == 0 {
+                    learn::<F>(&mut terms, &batch);
+                }
+            }
+        }
+        bytes.truncate(len);
+        decoder.finish().map(|()| bytes)
+    }
+}
+
+pub fn encode(sorted: &[u8]) -> Vec<u8> {
+    dispatch(Encode(sorted))
+}
+
+pub fn decode(payload: &[u8], len: usize) -> Result<Vec<u8>> {
+    dispatch(Decode(payload, len))
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::machine::vector::twins_agree;
+    use crate::testing::skewed_bytes;
+
+    #[test]
+    fn vector_and_plain_code_write_the_same_bytes() {
+        let bytes = skewed_bytes(1, 100_000, 40);
+        assert!(twins_agree(Encode(&bytes), PartialEq::eq));
+    }
+
+    #[test]
+    fn a_run_longer_than_any_symbol_goes_in_parts() {
+        let bytes = vec![7; LONGEST_RUN + 5];
+        assert!(decode(&encode(&bytes), bytes.len()).unwrap() == bytes);
+    }
+}
