@@ -15,10 +15,16 @@ const NO_BYTE: &str = "a key names no byte";
 
 pub trait KeySink {
     fn put(&mut self, key: u8);
+
+    /// Tells of the byte that the latest keys named.
+    fn after(&mut self, _byte: u8) {}
 }
 
 pub trait KeySource {
     fn next(&mut self) -> Result<u8>;
+
+    /// Tells of the byte that the latest keys named.
+    fn after(&mut self, _byte: u8) {}
 }
 
 /// How a key names a byte that the longest context lacks. `above` is the list one order higher.
@@ -73,6 +79,7 @@ impl Ranking {
             for position in stretch {
                 lookahead.step(&tree, block, position);
                 self.rank_byte(&mut tree, &block[..=position], &mut excluded, sink);
+                sink.after(block[position]);
             }
         }
     }
@@ -142,6 +149,7 @@ impl Ranking {
             && let Some(byte) = tree.advance_by_first(|_| true)
         {
             text[last] = byte;
+            source.after(byte);
             return Ok(());
         }
         let (mut place, mut index) = (tree.longest(), key);
@@ -149,6 +157,7 @@ impl Ranking {
             (place, index) = self.keys.locate(tree, key, source, excluded)?;
         }
         text[last] = tree.list(place.context)[index].symbol;
+        source.after(text[last]);
         self.learn(tree, text, place, index);
         Ok(())
     }
