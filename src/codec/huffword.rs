@@ -11,7 +11,7 @@ use crate::entropy::bytes::{ByteReader, put_counted, put_varint};
 use crate::entropy::prefix::{canonical_codes, huffman_lengths};
 use crate::error::{Error, Result, ensure};
 use crate::model::front;
-use std::collections::HashMap;
+use foldhash::HashMap;
 
 /// The longest word and gap. Binary data is mostly gap, and long gaps there rarely repeat.
 const LONGEST: [usize; 2] = [16, 3];
@@ -52,7 +52,7 @@ fn put_vocabulary<'a>(
     out: &mut Vec<u8>,
     tokens: impl Iterator<Item = &'a [u8]>,
 ) -> HashMap<&'a [u8], (u32, u8)> {
-    let mut counts = HashMap::new();
+    let mut counts = HashMap::default();
     tokens.for_each(|token| *counts.entry(token).or_insert(0u32) += 1);
     let mut entries: Vec<_> = counts.into_iter().collect();
     entries.sort_unstable();

@@ -81,7 +81,11 @@ impl Pattern {
     }
 
     pub fn parse(&self, text: &[u8]) -> Option<i64> {
-        let number = text.strip_prefix(&self.prefix[..])?.strip_suffix(&self.suffix[..])?;
+        // Comparing with an empty vector is slow: the library's masked read faults on its address.
+        let number =
+            if self.prefix.is_empty() { text } else { text.strip_prefix(&self.prefix[..])? };
+        let number =
+            if self.suffix.is_empty() { number } else { number.strip_suffix(&self.suffix[..])? };
         let unsigned = number.strip_prefix(b"-").unwrap_or(number);
         let (mut whole, mut fraction) = (unsigned, &[][..]);
         if self.decimals > 0 {

@@ -15,9 +15,12 @@ use crate::meter;
 const METHOD_SAMPLE_LEN: usize = 48 << 10;
 /// Up to this length, a stream is simply coded every way.
 const SHORT_STREAM: usize = 128 << 10;
-/// Mixing's size on a sample, in hundredths of the general method's, from which it wins a lot, or
-/// at all. A sample flatters mixing, which learns sooner.
+/// Up to this length, mixing takes only a moment.
+const MEDIUM_STREAM: usize = 1 << 20;
+/// Mixing's size on a sample, in hundredths of the general method's, from which it wins a lot, wins
+/// enough for a moment, or wins at all. A sample flatters mixing, which learns sooner.
 const WINS_A_LOT_PERCENT: usize = 86;
+const WINS_ENOUGH_PERCENT: usize = 90;
 const WINS_PERCENT: usize = 96;
 /// Nothing shorter pays for a method's header.
 const SHORTEST_CODED: usize = 12;
@@ -92,10 +95,10 @@ fn pack_stream(plan: &Plan, bytes: &[u8], is_filtered: bool) -> Unit<'static> {
     let Some((mix, usage)) = plan.mixing else {
         return order_0.into_iter().fold(coded(plan.general), smaller);
     };
-    let wins_on_sample = |sample_len: usize, percent: usize| {
+    let by_sample = |sample_len: usize, percent: usize| {
         let sample = sample(bytes, sample_len);
         let [mixed, general] = [mix, plan.general].map(|method| size_under(method, &sample));
-        mixed * 100 <= general * percent
+        coded(if mixed * 100 <= general * percent { mix } else { plan.general })
     };
     let both = || smaller(tried(plan.general), coded(mix));
     let modelled = match usage {
@@ -104,14 +107,15 @@ fn pack_stream(plan: &Plan, bytes: &[u8], is_filtered: bool) -> Unit<'static> {
             smaller(both(), pack_stream(Level::default().plan(), bytes, is_filtered))
         }
         _ if bytes.len() <= SHORT_STREAM => both(),
-        Usage::Sparing if wins_on_sample(METHOD_SAMPLE_LEN, WINS_A_LOT_PERCENT) => coded(mix),
-        Usage::Sparing => coded(plan.general),
+        Usage::Sparing => {
+            let is_medium = bytes.len() <= MEDIUM_STREAM;
+            by_sample(
+                METHOD_SAMPLE_LEN,
+                if is_medium { WINS_ENOUGH_PERCENT } else { WINS_A_LOT_PERCENT },
+            )
+        }
         Usage::Usual if !is_filtered && is_text(bytes) => {
-            coded(if wins_on_sample(bytes.len() / 32 + SHORT_STREAM, WINS_PERCENT) {
-                mix
-            } else {
-                plan.general
-            })
+            by_sample(bytes.len() / 32 + SHORT_STREAM, WINS_PERCENT)
         }
         Usage::Thorough if !is_filtered && is_text(bytes) => match coded(mix) {
             mixed if is_out_of_reach(plan, bytes, mixed.payload.len()) => mixed,

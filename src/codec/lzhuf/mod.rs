@@ -31,8 +31,8 @@ pub const KNOBS: &[Knob] = &[
 /// taken without a look at the next position. Up to effort 3 the table fits a core's
 /// own cache.
 const EFFORTS: [(usize, usize, usize); 7] = [
-    (1 << 14, 6, 0),
     (1 << 15, 6, 0),
+    (1 << 16, 6, 0),
     (1 << 17, 6, 10),
     (1 << 18, 5, 24),
     (1 << 20, 5, 48),

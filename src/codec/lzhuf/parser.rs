@@ -1,7 +1,8 @@
 //! Chooses the matches. Nothing here is part of the format.
 //!
 //! - *Lazy matching*: a short match is put off if the next position has a better one.
-//! - The latest distance is tried first, since it costs almost no bits.
+//! - The latest distance is tried too, since it costs almost no bits. The lowest effort is a
+//!   quarter faster without that.
 //! - Only the ends of a long match are remembered, and a stretch without matches is crossed in
 //!   ever longer strides.
 
@@ -40,7 +41,8 @@ fn best_match<const WAYS: usize>(
 ) -> (Match, isize) {
     finder.prefetch(position + 1);
     let found = finder.find(position, end - position);
-    if let Some(earlier) = position.checked_sub(latest)
+    if WAYS > 1
+        && let Some(earlier) = position.checked_sub(latest)
         && block[earlier..][..SHORTEST] == block[position..][..SHORTEST]
     {
         let len = common_len(block, earlier, position, end - position);

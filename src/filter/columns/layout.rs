@@ -7,7 +7,7 @@ use crate::filter::append_within;
 use crate::filter::differences::{DifferenceReader, DifferenceWriter};
 use crate::filter::numbers::Pattern;
 use crate::model::front;
-use std::collections::HashMap;
+use foldhash::HashMap;
 
 pub const MAX_DICTIONARY: usize = 1 << 16;
 const MISMATCH: &str = "a column does not match its table";
@@ -55,7 +55,7 @@ fn sort_key(cell: &[u8]) -> (usize, &[u8]) {
 
 /// The different cells in order, and each cell's place among them.
 pub fn dictionary<'a>(cells: impl Iterator<Item = &'a [u8]>) -> (Vec<&'a [u8]>, Vec<u32>) {
-    let mut first_seen = HashMap::new();
+    let mut first_seen = HashMap::default();
     let mut number = |cell| {
         let next = first_seen.len() as u32;
         *first_seen.entry(cell).or_insert(next)
