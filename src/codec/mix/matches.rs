@@ -1,7 +1,8 @@
 //! The match model: find where the latest bytes occurred before, and expect what came next there.
 //!
 //! A match is kept through a few wrong guesses, because in logs and tables a line often goes on
-//! like an earlier one after a field that differs.
+//! like an earlier one after a field that differs. A second, shorter match would gain 0.25% and take
+//! 8% more time.
 
 use super::contexts::{Recent, combine};
 use crate::entropy::bytes::load_u64;
@@ -84,19 +85,25 @@ impl Matcher {
         prefetch(&self.table, self.locate(recent).0);
     }
 
-    /// Notes that `text` ends in `recent`, and takes up an earlier occurrence if the present match
-    /// is not longer than `keep_from`.
+    /// Notes that `text` ends in `recent`, and takes up an earlier occurrence unless the present
+    /// match is long.
     #[inline(always)]
-    pub fn search(&mut self, recent: &Recent, text: &[u8], keep_from: usize) {
+    pub fn search(&mut self, recent: &Recent, text: &[u8]) {
         let (index, tag) = self.locate(recent);
         let entry = std::mem::replace(&mut self.table[index], tag | text.len() as u32) ^ tag;
         let earlier = entry as usize;
-        if self.len < keep_from && entry <= self.position_mask && earlier != self.pointer {
+        if !self.is_long() && entry <= self.position_mask && earlier != self.pointer {
             let len = common_len_before(text, earlier);
             if len >= self.shortest {
                 (self.pointer, self.len, self.misses) = (earlier, len, 0);
             }
         }
+    }
+
+    /// Whether the match has held for as many bytes as it takes to find one.
+    #[inline(always)]
+    pub fn is_long(&self) -> bool {
+        self.len >= self.shortest
     }
 
     #[inline(always)]

@@ -110,8 +110,7 @@ impl Codec for Mix {
 
     fn memory(&self, len: usize) -> usize {
         const SMALL_TABLES: usize = 3 << 20;
-        let large =
-            slots::table_size(self.contexts, len, self.memory) + 2 * matches::table_size(len);
+        let large = slots::table_size(self.contexts, len, self.memory) + matches::table_size(len);
         // A large table is rounded up to whole huge pages.
         SMALL_TABLES + large + large.min(12 << 20)
     }

@@ -19,8 +19,6 @@ use crate::entropy::range::PROBABILITY_BITS;
 use crate::machine::vector::{Bytes, Floats, LANES, nearest_whole};
 use std::marker::PhantomData;
 
-/// Bytes that the full model's second match model looks for.
-const SHORT_MATCH: usize = 6;
 /// No model offers more candidates.
 const MAX_CANDIDATES: usize = 13;
 /// Only this many are offered while more than the limit of recent bytes were not among them.
@@ -30,13 +28,12 @@ const UNEXPECTED_RATE: f32 = 0.03;
 
 /// Where the three models differ, apart from their contexts.
 struct Effort {
-    /// Bytes that the main match model looks for. From this length its byte is the first candidate.
+    /// Bytes that the match model looks for. From this length its byte is the first candidate.
     long_match: usize,
     /// The chance above which a match takes the shortcut. Lower is faster, and larger.
     sure_above: f32,
     /// Steps take most of the time. Going from 5 to 8 gains about 0.8%.
     candidates: usize,
-    matchers: usize,
     fallback_contexts: usize,
 }
 
@@ -63,8 +60,8 @@ struct Round<V, const N: usize> {
     seen: usize,
     refused: [u8; MAX_CANDIDATES],
     rank: usize,
-    /// What each match expects, until that is refused.
-    expected: [Option<u8>; 2],
+    /// What the match expects, until that is refused.
+    expected: Option<u8>,
 }
 
 /// `N` is the number of contexts. `V` is `F`, or its narrow form if eight lanes hold all sources.
@@ -74,7 +71,7 @@ pub struct Model<F, V, const N: usize> {
     hashes: Option<[u64; N]>,
     distant: Distant,
     slots: Slots,
-    matchers: [Matcher; 2],
+    matcher: Matcher,
     mixer: Mixer,
     fallback: Fallback,
     shortcut: Shortcut,
@@ -94,12 +91,10 @@ fn code_answer(direction: &mut impl Direction, probability: f32, yes: bool) -> b
 impl<F: Floats, V: Floats, const N: usize> ByteModel for Model<F, V, N> {
     #[inline(always)]
     fn code<D: Direction>(&mut self, direction: &mut D, text: &[u8], byte: u8) -> u8 {
-        let long_match = &self.matchers[0];
-        let outlook =
-            (long_match.expected(text).filter(|_| long_match.len >= Self::EFFORT.long_match)).map(
-                #[inline(always)]
-                |expected| self.shortcut.outlook(self.recent.bytes, expected, long_match.len),
-            );
+        let outlook = self.matcher.expected(text).filter(|_| self.matcher.is_long()).map(
+            #[inline(always)]
+            |expected| self.shortcut.outlook(self.recent.bytes, expected, self.matcher.len),
+        );
         // A byte refused on the shortcut is still the first candidate, but is not asked about again.
         let mut match_refused = false;
         if let Some(outlook) = outlook
@@ -163,30 +158,17 @@ impl<F: Floats, V: Floats, const N: usize> ByteModel for Model<F, V, N> {
 
 impl<F: Floats, V: Floats, const N: usize> Model<F, V, N> {
     const EFFORT: Effort = match N {
-        LIGHT => Effort {
-            long_match: 8,
-            sure_above: 0.9,
-            candidates: 5,
-            matchers: 1,
-            fallback_contexts: 2,
-        },
-        MIDDLE => Effort {
-            long_match: 10,
-            sure_above: 0.96,
-            candidates: 9,
-            matchers: 1,
-            fallback_contexts: 2,
-        },
+        LIGHT => Effort { long_match: 8, sure_above: 0.9, candidates: 5, fallback_contexts: 2 },
+        MIDDLE => Effort { long_match: 10, sure_above: 0.96, candidates: 9, fallback_contexts: 2 },
         _ => Effort {
             long_match: 12,
             sure_above: 0.985,
             candidates: MAX_CANDIDATES,
-            matchers: 2,
             fallback_contexts: 4,
         },
     };
-    /// The contexts, the matches, and the recent keys.
-    const SOURCES: usize = N + Self::EFFORT.matchers + 1;
+    /// The contexts, the match, and the recent keys.
+    const SOURCES: usize = N + 2;
 
     #[inline(always)]
     pub fn new(len: usize, memory: usize) -> Self {
@@ -195,10 +177,7 @@ impl<F: Floats, V: Floats, const N: usize> Model<F, V, N> {
             hashes: Some([0; N]),
             distant: Distant::new::<N>(),
             slots: Slots::new(table_size(N, len, memory)),
-            matchers: [
-                Matcher::new(Self::EFFORT.long_match, len),
-                Matcher::new(SHORT_MATCH, len * (Self::EFFORT.matchers - 1)),
-            ],
+            matcher: Matcher::new(Self::EFFORT.long_match, len),
             mixer: Mixer::new(N),
             fallback: Fallback::new(Self::EFFORT.fallback_contexts),
             shortcut: Shortcut::new(),
@@ -216,9 +195,7 @@ impl<F: Floats, V: Floats, const N: usize> Model<F, V, N> {
         for hash in hashes {
             self.slots.prefetch(hash);
         }
-        for matcher in &self.matchers[..Self::EFFORT.matchers] {
-            matcher.prefetch(&recent);
-        }
+        self.matcher.prefetch(&recent);
         Next { byte, recent, hashes }
     }
 
@@ -227,9 +204,7 @@ impl<F: Floats, V: Floats, const N: usize> Model<F, V, N> {
         self.recent = recent;
         self.keys = self.keys << 2 | key_class;
         self.distant.learn::<N>(&recent, text.len());
-        for matcher in &mut self.matchers[..Self::EFFORT.matchers] {
-            matcher.learn(text, recent.bytes as u8);
-        }
+        self.matcher.learn(text, recent.bytes as u8);
     }
 
     #[inline(always)]
@@ -238,16 +213,7 @@ impl<F: Floats, V: Floats, const N: usize> Model<F, V, N> {
             Some(hashes) => hashes,
             None => self.distant.hashes::<N>(&self.recent, &text[..text.len() - 1]),
         };
-        let mut expected = [None; 2];
-        // The long match is kept while it holds; the short one always moves to the latest.
-        for (index, keep_from) in [Self::EFFORT.long_match, usize::MAX]
-            .into_iter()
-            .enumerate()
-            .take(Self::EFFORT.matchers)
-        {
-            self.matchers[index].search(&self.recent, text, keep_from);
-            expected[index] = self.matchers[index].expected(text);
-        }
+        self.matcher.search(&self.recent, text);
         let mut indices = [0; N];
         let (mut slots, mut totals) = ([bytemuck::Zeroable::zeroed(); N], [0; LANES]);
         for context in 0..N {
@@ -268,18 +234,15 @@ impl<F: Floats, V: Floats, const N: usize> Model<F, V, N> {
             seen,
             refused: [0; MAX_CANDIDATES],
             rank: 0,
-            expected,
+            expected: self.matcher.expected(text),
         }
     }
 
     /// The match's byte if it is trusted, then by count from the first context with any left.
     #[inline(always)]
     fn next_candidate(&self, round: &mut Round<V, N>) -> Option<u8> {
-        if round.rank == 0
-            && self.matchers[0].len >= Self::EFFORT.long_match
-            && round.expected[0].is_some()
-        {
-            return round.expected[0];
+        if round.rank == 0 && self.matcher.is_long() && round.expected.is_some() {
+            return round.expected;
         }
         let source = (round.remaining.positive() | 1 << N).trailing_zeros() as usize;
         let slot = round.slots.get(source)?;
@@ -313,24 +276,19 @@ impl<F: Floats, V: Floats, const N: usize> Model<F, V, N> {
         round.remaining = round.remaining - counts;
         let (mut logits, holders) =
             (by_counts(rank, places, counts, round.remaining).whole(), counts.positive() as usize);
-        let mut verdicts = 0;
-        for index in 0..Self::EFFORT.matchers {
-            let expected = &mut round.expected[index];
-            let verdict =
-                usize::from(expected.is_some()) + usize::from(*expected == Some(candidate));
-            *expected = expected.filter(|_| verdict < 2);
-            logits[N + index] = (((self.matchers[index].state() * 3 + verdict) * RANKS + rank) * 2
-                + holders % 2) as i32;
-            verdicts = verdicts * 3 + verdict;
-        }
-        logits[Self::SOURCES - 1] = (self.keys % 256 * 8 + round.rank.min(7)) as i32;
+        let verdict =
+            usize::from(round.expected.is_some()) + usize::from(round.expected == Some(candidate));
+        round.expected = round.expected.filter(|_| verdict < 2);
+        logits[N] =
+            (((self.matcher.state() * 3 + verdict) * RANKS + rank) * 2 + holders % 2) as i32;
+        logits[N + 1] = (self.keys % 256 * 8 + round.rank.min(7)) as i32;
         round.refused[round.rank] = candidate;
         round.rank += 1;
         if !is_open {
             return false;
         }
         let (previous, is_later) = (usize::from(self.recent.bytes as u8), usize::from(rank > 0));
-        let by_match = (verdicts * 12 + self.matchers[0].state() / 4) * RANKS + rank;
+        let by_match = (verdict * 12 + self.matcher.state() / 4) * RANKS + rank;
         let sets = [
             if N == LIGHT {
                 (holders * 16 + round.seen) * RANKS + rank
