@@ -72,6 +72,7 @@ fn original(name: &str) -> Vec<u8> {
                 .concat()
         }
         "runs" => (0..400).flat_map(|n| vec![[0, 0xFF, b';'][n % 3]; n * 7 % 290]).collect(),
+        "far" => [medley(90), vec![0; 140_000], medley(90), vec![1; 140_000], medley(99)].concat(),
         "nested" => [compress("store", Some(40), &medley(20)), vec![0; 9]].concat(),
         _ => panic!("no recipe for {name}"),
     }
@@ -100,6 +101,11 @@ fn recipes() -> Vec<(&'static str, String)> {
         ("medley", "-B 700 --parity 20"),
         ("medley", "--armor"),
         ("nested", "-m store"),
+        ("far", "-m lzhuf"),
+        ("far", "-m lz77:window=1M"),
+        ("far", "-m lzss"),
+        ("far", "-m lzari"),
+        ("far", "-m bwt"),
     ];
     methods.chain(others.map(|(original, options)| (original, options.into()))).collect()
 }
@@ -147,8 +153,9 @@ fn golden_parity_repairs_and_the_golden_archive_extracts() {
     assert!(folder.read("p") == original("medley"));
 }
 
-/// Adaptive models whose encoder has no choices to make, so that its output is the format. The
-/// input is long enough to rescale counts, fill tables and restart models.
+/// Methods whose output on a long input is pinned. It is long enough to rescale counts, fill tables
+/// and restart models. Before an encoder makes other choices, its pinned output must become a
+/// golden file.
 const PINNED: [&str; 26] = [
     "arithmetic",
     "arithmetic:order=1,model=freeze",
@@ -178,6 +185,10 @@ const PINNED: [&str; 26] = [
     "lzrw1",
 ];
 
+/// Longer inputs still, and the methods whose tables or start points depend on such lengths.
+const PINNED_LONGER: [(&str, &str); 2] =
+    [("seq 250000", "bwt"), ("cat long; head -c 9M /dev/zero", "luisa-mix:model=light")];
+
 #[test]
 fn golden_hashes_hold_for_long_inputs_with_and_without_vector_code() {
     let (folder, mut random) = (Folder::new(), Random(1989));
@@ -196,9 +207,14 @@ fn golden_hashes_hold_for_long_inputs_with_and_without_vector_code() {
     );
     let path = in_repository("tests/golden/long.tsv");
     let mut pins = fs::read_to_string(&path).unwrap_or_default();
-    for spec in PINNED {
-        let line = format!("{spec}\t{}", folder.ok(&format!("luisa -m {spec} <long >out; LUISA_NO_SIMD=1 luisa -d <out | cmp - long; sha256sum <out | cut -c-64")));
-        if blesses() && !pins.lines().any(|pin| pin.starts_with(&format!("{spec}\t"))) {
+    for (input, spec) in PINNED.map(|spec| ("cat long", spec)).into_iter().chain(PINNED_LONGER) {
+        let hash = folder.ok(&format!(
+            "({input}) >in; luisa -m {spec} <in >out; LUISA_NO_SIMD=1 luisa -d <out | cmp - in
+            sha256sum <out | cut -c-64"
+        ));
+        let name = format!("{input}\t{spec}\t");
+        let line = name.clone() + &hash;
+        if blesses() && !pins.lines().any(|pin| pin.starts_with(&name)) {
             pins += &line;
             fs::write(&path, &pins).unwrap();
         }

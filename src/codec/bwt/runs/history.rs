@@ -128,9 +128,8 @@ impl History {
             self.order.copy_within(..rank.value, 1);
             self.order[0] = clues.byte;
         }
-        for habit in 0..3 {
+        for (habit, [kept, added]) in FADING.iter().enumerate() {
             let moved = F::load(&self.ranked[habit]).push_front(self.latest[habit], rank.symbol);
-            let [kept, added] = &FADING[habit];
             self.ranked[habit] = (moved * F::load(kept) + F::load(added)).lanes();
         }
         self.latest = [quick * KEPT[0] + 1.0, slow * KEPT[1] + 1.0, usual];
