@@ -41,7 +41,8 @@ thread_local! {
 }
 
 impl Meter {
-    /// It never falls, and ends at the length of the input. Within a block it is an estimate.
+    /// It never falls, and reaches the length of the input when all of that is done.
+    /// Within a block it is an estimate.
     pub fn bytes(&self) -> u64 {
         self.0.load(Relaxed)
     }

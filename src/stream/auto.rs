@@ -64,12 +64,12 @@ fn pack_shaped(plan: &Plan, bytes: &[u8], shape: Shape) -> Unit<'static> {
     let pack_part = |index: usize, stream: &[u8]| match (shape, index) {
         (Shape::Utf16, _) => pack_shaped(plan, stream, Shape::of_text(stream)),
         (Shape::CollatedList, 0) => pack_shaped(plan, stream, Shape::List),
-        _ => pack_stream(plan, stream, shape != Shape::Code),
+        _ => pack_stream(plan, stream, shape),
     };
     let filtered = shape.filter().map(filter).and_then(|filter| {
         Unit::filtered(filter, bytes.len(), filter.build().split(bytes), pack_part)
     });
-    let plain = || pack_stream(plan, bytes, false);
+    let plain = || pack_stream(plan, bytes, Shape::Plain);
     match filtered {
         // In a short block the filter's headers count, and the other way is cheap to try.
         Some(filtered) if bytes.len() <= shape::SAMPLE_LEN => smaller(filtered, plain()),
@@ -82,11 +82,12 @@ fn smaller<'a>(one: Unit<'a>, other: Unit<'a>) -> Unit<'a> {
     if one.payload.len() <= other.payload.len() { one } else { other }
 }
 
-/// Chooses a method for bytes that get no further filter.
-fn pack_stream(plan: &Plan, bytes: &[u8], is_filtered: bool) -> Unit<'static> {
+/// Chooses a method for bytes that get no further filter. They come from data of this `shape`.
+fn pack_stream(plan: &Plan, bytes: &[u8], shape: Shape) -> Unit<'static> {
     if bytes.len() < SHORTEST_CODED || looks_random(bytes) {
         return Unit::stored(bytes);
     }
+    let is_filtered = !matches!(shape, Shape::Plain | Shape::Code);
     let coded = |method| Unit::coded(method, bytes);
     // Of several ways to code the bytes, only the slowest counts as progress.
     let tried = |method| meter::aside(|| coded(method));
@@ -104,9 +105,11 @@ fn pack_stream(plan: &Plan, bytes: &[u8], is_filtered: bool) -> Unit<'static> {
     let modelled = match usage {
         // On data that is nearly noise, fewer contexts can do better than many.
         Usage::Thorough if bytes.len() <= SHORT_STREAM => {
-            smaller(both(), pack_stream(Level::default().plan(), bytes, is_filtered))
+            smaller(both(), pack_stream(Level::default().plan(), bytes, shape))
         }
         _ if bytes.len() <= SHORT_STREAM => both(),
+        // Mixing gains about a sixth on machine code, but a sample may land on its data instead.
+        Usage::Sparing if shape == Shape::Code => by_sample(METHOD_SAMPLE_LEN, WINS_PERCENT),
         Usage::Sparing => {
             let is_medium = bytes.len() <= MEDIUM_STREAM;
             by_sample(
