@@ -9,6 +9,9 @@ use std::cmp::Ordering;
 pub type Character = u16;
 pub const CHARACTERS: usize = 1 << Character::BITS;
 const FIRST_LEAD: u8 = 0xC0;
+/// Only this much of a line is collated. A sort may compare one line with every other, and a long
+/// one without letters would be read to its end each time.
+const COLLATED_LEN: usize = 256;
 
 #[inline(always)]
 fn take_character(text: &mut &[u8]) -> Option<Character> {
@@ -34,9 +37,10 @@ pub fn spell(characters: impl IntoIterator<Item = Character>) -> Vec<u8> {
     characters.into_iter().flat_map(bytes).collect()
 }
 
-/// Both lines from the first character in which they differ.
+/// What is collated of both lines, from the first character in which they differ.
 #[inline]
 pub fn from_difference<'a>(one: &'a [u8], other: &'a [u8]) -> [&'a [u8]; 2] {
+    let [one, other] = [one, other].map(|line| &line[..line.len().min(COLLATED_LEN)]);
     let equal = one.iter().zip(other).take_while(|(one, other)| one == other).count();
     let start = equal - usize::from(one[..equal].last().is_some_and(|&last| last >= FIRST_LEAD));
     [&one[start..], &other[start..]]
@@ -105,10 +109,25 @@ impl Collation {
     /// Only identical lines are equal, so every way of sorting gives the same result.
     #[inline]
     pub fn compare(&self, one: &[u8], other: &[u8]) -> Ordering {
-        let [one, other] = from_difference(one, other);
+        let rests = from_difference(one, other);
         let places = |line| characters(line).map(|one| self.standings[usize::from(one)].place);
-        self.compare_letters([one, other])
-            .then_with(|| places(one).cmp(places(other)))
+        self.compare_letters(rests)
+            .then_with(|| places(rests[0]).cmp(places(rests[1])))
             .then_with(|| one.cmp(other))
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn past_the_first_256_bytes_only_byte_order_counts() {
+        let collation = Collation::new([b"-", b"b", b"a"].map(Vec::from));
+        let line = |hyphens: usize, letter: &str| "-".repeat(hyphens) + letter;
+        let order = |hyphens| {
+            collation.compare(line(hyphens, "a").as_bytes(), line(hyphens, "b").as_bytes())
+        };
+        assert_eq!((order(255), order(256)), (Ordering::Greater, Ordering::Less));
     }
 }

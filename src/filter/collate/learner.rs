@@ -13,8 +13,7 @@ const MAX_LISTED: usize = 250;
 const ROUNDS: usize = 2;
 /// Joining a group must explain this fraction of the sightings with it; fewer may be strays.
 const STRAY_FRACTION: u64 = 16;
-
-/// The order of ASCII counts as a sighting this many times weaker, and so settles what no true one does.
+/// What a sighting weighs. The order of ASCII weighs 1, and so settles only what no sighting does.
 const SIGHTING: u64 = 256;
 
 /// An index into [`Learner::listed`].
