@@ -1,7 +1,9 @@
 //! The lines of a list, however they are ended.
 
+use super::append_within;
 use crate::entropy::bytes::ByteReader;
 use crate::error::{OrDamaged, Result};
+use crate::machine::memory;
 
 const ENDS: [&[u8]; 4] = [b"\n", b"\r\n", b"\0", b"\r"];
 
@@ -41,5 +43,30 @@ impl LineEnd {
     pub fn read(reader: &mut ByteReader) -> Result<Self> {
         let index = reader.byte()?;
         (usize::from(index) < ENDS.len()).then_some(Self(index)).or_damaged("an unknown line end")
+    }
+}
+
+/// Puts a block of a known length together from its lines.
+pub struct Joiner {
+    /// Every line gets an end, and the last one's is taken off again.
+    block: Vec<u8>,
+    end: &'static [u8],
+    limit: usize,
+}
+
+impl Joiner {
+    pub fn new(end: LineEnd, len: usize) -> Self {
+        let limit = len + end.bytes().len();
+        Self { block: memory::reserved(limit), end: end.bytes(), limit }
+    }
+
+    pub fn put(&mut self, line: &[u8]) -> Result<()> {
+        append_within(&mut self.block, line, self.limit)?;
+        append_within(&mut self.block, self.end, self.limit)
+    }
+
+    pub fn finish(mut self) -> Vec<u8> {
+        self.block.truncate(self.block.len().saturating_sub(self.end.len()));
+        self.block
     }
 }

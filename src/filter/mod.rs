@@ -12,6 +12,7 @@ pub mod sorted;
 pub mod utf16;
 pub mod x86;
 
+use crate::codec::Method;
 use crate::codec::registry::method;
 use crate::codec::row::{Choice, Row};
 use crate::error::{Error, Result, ensure};
@@ -118,12 +119,17 @@ pub fn sample(block: &[u8], len: usize) -> Cow<'_, [u8]> {
     pieces.collect::<Vec<_>>().concat().into()
 }
 
+/// What `bytes` come to under `method`, in a trial that does not count as progress.
+pub fn size_under(method: Method, bytes: &[u8]) -> usize {
+    meter::aside(|| method.build().encode(bytes)).len()
+}
+
 /// What `bytes` compress to by block sorting: the scales on which choices are weighed.
 pub fn trial_size(bytes: &[u8]) -> usize {
     const TOO_SHORT_TO_CODE: usize = 8;
     match bytes.len() {
         len @ ..TOO_SHORT_TO_CODE => len,
-        len => meter::aside(|| method("bwt").build().encode(bytes)).len().min(len),
+        len => size_under(method("bwt"), bytes).min(len),
     }
 }
 

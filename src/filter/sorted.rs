@@ -4,12 +4,11 @@
 //! all that counts is what neighbours share.
 
 use super::differences::{DifferenceReader, DifferenceWriter};
-use super::lines::LineEnd;
+use super::lines::{Joiner, LineEnd};
 use super::numbers::Pattern;
-use super::{Filter, append_within, sample};
+use super::{Filter, sample};
 use crate::entropy::bytes::ByteReader;
 use crate::error::{Error, Result};
-use crate::machine::memory;
 use crate::model::front;
 
 /// Data looks like a list if this fraction of it repeats the start of the line before.
@@ -49,37 +48,30 @@ impl Filter for Sorted {
             return Err(Error::Damaged("a list has too few streams"));
         };
         let mut header = ByteReader::new(header);
-        let end = LineEnd::read(&mut header)?.bytes();
-        // Every line gets an end, and the last one's is taken off again.
-        let (mut block, limit) = (memory::reserved(len + 256), len + end.len());
-        let put_line = |block: &mut Vec<u8>, line: &[u8]| {
-            append_within(block, line, limit)?;
-            append_within(block, end, limit)
-        };
+        let mut block = Joiner::new(LineEnd::read(&mut header)?, len);
         if let [tokens, low_bits] = numbers {
             let pattern = Pattern::read(&mut header)?;
             let (mut gaps, mut number) = (DifferenceReader::new(tokens, low_bits), 0i64);
+            let mut spelled = Vec::new();
             // Spells the numbers up to the next other line, or to the end.
-            let mut put_numbers = |block: &mut Vec<u8>| {
+            let mut put_numbers = |block: &mut Joiner| {
                 while !gaps.is_empty()
                     && let Some(gap) = gaps.next()?
                 {
                     number = number.wrapping_add(gap);
-                    pattern.spell(number, block);
-                    put_line(block, &[])?;
+                    spelled.clear();
+                    pattern.spell(number, &mut spelled);
+                    block.put(&spelled)?;
                 }
                 Ok(())
             };
-            front::decode(texts, |line| {
-                put_numbers(&mut block).and_then(|()| put_line(&mut block, line))
-            })?;
+            front::decode(texts, |line| put_numbers(&mut block).and_then(|()| block.put(line)))?;
             put_numbers(&mut block)?;
             gaps.finish()?;
         } else {
-            front::decode(texts, |line| put_line(&mut block, line))?;
+            front::decode(texts, |line| block.put(line))?;
         }
-        block.truncate(block.len().saturating_sub(end.len()));
-        header.finish().map(|()| block)
+        header.finish().map(|()| block.finish())
     }
 
     fn memory(&self, len: usize) -> usize {

@@ -5,9 +5,8 @@
 
 use super::level::{Level, Plan, Usage};
 use super::shape::{self, Shape, is_text, looks_random};
-use crate::codec::Method;
 use crate::codec::registry::method;
-use crate::filter::{columns, filter, members, sample};
+use crate::filter::{columns, filter, members, sample, size_under};
 use crate::format::unit::Unit;
 use crate::meter;
 
@@ -127,10 +126,6 @@ fn pack_stream(plan: &Plan, bytes: &[u8], shape: Shape) -> Unit<'static> {
         Usage::Usual | Usage::Thorough => both(),
     };
     order_0.into_iter().fold(modelled, smaller)
-}
-
-fn size_under(method: Method, sample: &[u8]) -> usize {
-    meter::aside(|| method.build().encode(sample)).len()
 }
 
 /// Whether the general method is sure to need more than `size` bytes for `text`. On all of a text

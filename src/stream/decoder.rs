@@ -222,8 +222,6 @@ impl<R: Read + Seek> Decoder<R> {
                 (decoder.offset, position) = (before + point.offset, stream.start + point.position);
             }
             decoder.source.seek_to(position)?;
-            decoder.meter.add(position);
-            decoder.metered = position;
             break;
         }
         Ok(decoder)

@@ -54,7 +54,8 @@ impl Shape {
             // The rows are so long that only the whole block has enough of them.
             sample = text.into();
         }
-        let table = is_table.then(|| (Shape::Table, size_under("columns", &sample), TABLE_PERCENT));
+        let table =
+            is_table.then(|| (Shape::Table, filtered_size("columns", &sample), TABLE_PERCENT));
         let list = sorted::looks_like_list(&sample).then(|| {
             let (shape, size) = better_list(&sample, text.len());
             (shape, size, LIST_PERCENT)
@@ -78,19 +79,19 @@ impl Shape {
     }
 }
 
-fn size_under(name: &str, sample: &[u8]) -> usize {
+fn filtered_size(name: &str, sample: &[u8]) -> usize {
     filter(name).build().split(sample).iter().map(|stream| trial_size(stream)).sum()
 }
 
 /// The better way to filter a `sample` of a list of `len` bytes, and the size that it gives.
 fn better_list(sample: &[u8], len: usize) -> (Shape, usize) {
-    let as_it_stands = size_under("sorted", sample);
+    let as_it_stands = filtered_size("sorted", sample);
     if collate::breaks_byte_order(sample)
         && let [text, header, runs @ ..] = &filter("collate").build().split(sample)[..]
         && runs.iter().map(Vec::len).sum::<usize>() < text.len() / RUNS_FRACTION
     {
         // The whole list needs the header only once.
-        let size = size_under("sorted", text)
+        let size = filtered_size("sorted", text)
             + (trial_size(header) + FILTER_COST) / (len / sample.len())
             + runs.iter().map(|stream| trial_size(stream)).sum::<usize>();
         if size < as_it_stands {

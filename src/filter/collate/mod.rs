@@ -10,11 +10,10 @@ mod collation;
 mod learner;
 
 use super::differences::{DifferenceReader, DifferenceWriter};
-use super::lines::LineEnd;
-use super::{Filter, append_within, sample};
+use super::lines::{Joiner, LineEnd};
+use super::{Filter, sample};
 use crate::entropy::bytes::ByteReader;
 use crate::error::{Error, OrDamaged, Result, ensure};
-use crate::machine::memory;
 use collation::Collation;
 
 const SAMPLE_LEN: usize = 48 << 10;
@@ -111,26 +110,22 @@ impl Filter for Collate {
         if is_reversed {
             lines.reverse();
         }
-        // Every line gets an end, and the last one's is taken off again.
-        let limit = len + end.bytes().len();
-        let (mut block, mut cursor) = (memory::reserved(limit), 0);
+        let (mut block, mut cursor) = (Joiner::new(end, len), 0);
         let moved = |from: usize, by: i64| {
             by.try_into().ok().and_then(|by| from.checked_add_signed(by)).or_damaged(OUTSIDE)
         };
         while !runs.is_empty() {
             let Some(jump) = runs.next()? else {
-                append_within(&mut block, end.bytes(), limit)?;
+                block.put(&[])?;
                 continue;
             };
             let start = moved(cursor, jump)?;
             cursor = moved(start, runs.next()?.or_damaged(OUTSIDE)?)?;
             for line in lines.get(start..cursor).or_damaged(OUTSIDE)? {
-                append_within(&mut block, line, limit)?;
-                append_within(&mut block, end.bytes(), limit)?;
+                block.put(line)?;
             }
         }
-        block.truncate(block.len().saturating_sub(end.bytes().len()));
-        runs.finish().map(|()| block)
+        runs.finish().map(|()| block.finish())
     }
 
     fn memory(&self, len: usize) -> usize {
