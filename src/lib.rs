@@ -32,6 +32,8 @@ mod entropy;
 
 mod machine;
 
+mod crew;
+
 mod meter;
 
 mod error;

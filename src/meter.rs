@@ -2,8 +2,8 @@
 //!
 //! A block can take half a minute, so counting finished blocks is too coarse for a progress bar.
 //! The thread that works on a block knows which *span* of the block's bytes its present step stands
-//! for. A filter deals that span among its streams with [`part`], and a slow loop moves through it
-//! with [`stretches`]. Work that reports nothing is counted when it ends.
+//! for. Steps narrow that span with [`part`], jobs that may run side by side share it by [`deal`], and
+//! a slow loop moves through it with [`stretches`]. Work that reports nothing is counted when it ends.
 
 use std::cell::{OnceCell, RefCell};
 use std::ops::Range;
@@ -102,6 +102,37 @@ pub(crate) fn part<T>(share: Range<usize>, total: usize, work: impl FnOnce() -> 
     TASK.with_borrow_mut(|task| task.as_mut().zip(whole).map(|(task, whole)| task.span = whole));
     reach(share.end, total);
     result
+}
+
+/// Some of a step's progress, which any thread may make.
+pub(crate) struct Share(Option<(Meter, u64)>);
+
+impl Share {
+    pub(crate) fn count<T>(self, work: impl FnOnce() -> T) -> T {
+        // Looks whether the work has been cancelled.
+        reach(0, 1);
+        match self.0 {
+            Some((meter, len)) => meter.count(len, work),
+            None => work(),
+        }
+    }
+}
+
+/// Deals what is left of the present step among jobs of these lengths.
+pub(crate) fn deal(lens: impl Iterator<Item = usize> + Clone) -> Vec<Share> {
+    let (total, mut done) = (lens.clone().sum(), 0);
+    let share = |task: &mut Task, done: usize| {
+        let gain = task.point(done, total).saturating_sub(task.counted);
+        task.counted += gain;
+        (task.meter.clone(), gain)
+    };
+    TASK.with_borrow_mut(|task| {
+        let shares = lens.map(|len| {
+            done += len;
+            Share(task.as_mut().map(|task| share(task, done)))
+        });
+        shares.collect()
+    })
 }
 
 /// Runs `work`, such as a trial, that brings the present step no nearer to its end.

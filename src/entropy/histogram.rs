@@ -5,6 +5,9 @@ pub type Counts = [u32; 256];
 /// [`log2`] has this many bits after the point.
 pub const FRACTION_BITS: u32 = 16;
 
+/// About what a table of `rans` takes for each byte that occurs.
+pub const TABLE_BITS_PER_BYTE: u64 = 6;
+
 /// The logarithms of 1 to 2 in 256 steps. Squaring a number doubles its logarithm, which brings the
 /// next bit before the point.
 static LOGS: [u32; 257] = {
@@ -45,7 +48,6 @@ pub fn entropy(counts: &[u32]) -> (u64, u64) {
 
 /// About the bits that `rans` needs for bytes with these `counts`, with their table.
 pub fn coded_bits(counts: &Counts) -> u64 {
-    const TABLE_BITS_PER_BYTE: u64 = 6;
     let (bits, different) = entropy(counts);
     bits + TABLE_BITS_PER_BYTE * different
 }

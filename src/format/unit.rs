@@ -4,10 +4,10 @@
 use super::CHECKS_APPLY;
 use crate::codec::Method;
 use crate::codec::registry::{METHODS, method};
+use crate::crew::{self, Cost};
 use crate::entropy::bytes::{ByteReader, put_counted, put_varint};
 use crate::error::{Result, ensure};
 use crate::filter::{FILTERS, FIRST_FILTER_ID, FilterChoice, Stream};
-use crate::meter;
 use std::borrow::Cow;
 use std::fmt;
 
@@ -57,20 +57,6 @@ fn directory_check(directory: &[u8]) -> [u8; 2] {
     (crc32fast::hash(directory) as u16).to_le_bytes()
 }
 
-/// Does `work` on each of a filter's `streams`, with a share of the progress by its length.
-fn in_turn<S, T>(
-    streams: Vec<S>,
-    len: impl Fn(&S) -> usize,
-    work: impl Fn(usize, S) -> T,
-) -> impl Iterator<Item = T> {
-    let (total, mut done) = (streams.iter().map(&len).sum(), 0);
-    streams.into_iter().enumerate().map(move |(index, stream)| {
-        let share = done..done + len(&stream);
-        done = share.end;
-        meter::part(share, total, || work(index, stream))
-    })
-}
-
 impl Unit<'static> {
     pub fn stored(bytes: &[u8]) -> Self {
         Self::coded(method("store"), bytes)
@@ -82,22 +68,23 @@ impl Unit<'static> {
     }
 
     /// Codes each of the `streams` that `filter` made of `len` bytes with `pack`, which is told
-    /// its index. Gives none if they are past the limits.
+    /// its index, and allocates at most `memory` for it. Gives none if they are past the limits.
     pub fn filtered(
         filter: FilterChoice,
         len: usize,
         streams: Vec<Stream>,
-        pack: impl Fn(usize, &Stream) -> Self,
+        memory: impl Fn(&Stream) -> usize,
+        pack: impl Fn(usize, &Stream) -> Self + Sync,
     ) -> Option<Self> {
-        let stream_len = |stream: &Stream| stream.bytes.len();
-        let total: usize = streams.iter().map(stream_len).sum();
+        let total: usize = streams.iter().map(|stream| stream.bytes.len()).sum();
         if streams.len() > MAX_STREAMS || total > stream_allowance(len) {
             return None;
         }
-        let parts = in_turn(streams, stream_len, |index, stream| {
-            pack(index, &stream).or_stored(&stream.bytes)
-        });
-        let parts: Vec<Self> = parts.collect();
+        let parts = crew::map(
+            streams.into_iter().enumerate(),
+            |(_, stream)| Cost { len: stream.bytes.len(), memory: memory(stream) },
+            |(index, stream)| pack(index, &stream).or_stored(&stream.bytes),
+        );
         let mut directory = Vec::new();
         for part in &parts {
             part.stage.write(&mut directory);
@@ -176,8 +163,12 @@ impl Unit<'_> {
         let bytes = match self.stage {
             Stage::Method(method) => method.build().decode(&self.payload, self.len)?,
             Stage::Filter(filter) => {
+                let cost = |part: &Unit| Cost {
+                    len: part.len,
+                    memory: part.memory().map_or(0, |memory| memory - part.len),
+                };
                 let streams: Result<Vec<_>> =
-                    in_turn(self.parts()?, |part| part.len, |_, part| part.decode()).collect();
+                    crew::map(self.parts()?, cost, |part| part.decode()).into_iter().collect();
                 filter.build().join(&streams?, self.len)?
             }
         };

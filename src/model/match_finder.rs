@@ -7,6 +7,7 @@
 use crate::entropy::bytes::load_u64;
 use crate::error::{Result, ensure};
 use crate::machine::{cpu::prefetch, memory::Table};
+use wide::u8x32;
 
 /// Positions are kept modulo `1 << WINDOW_BITS`, above a tag.
 pub const WINDOW_BITS: u32 = 24;
@@ -31,6 +32,20 @@ pub fn common_len(text: &[u8], earlier: usize, later: usize, limit: usize) -> us
             return len.min(limit);
         }
     }
+}
+
+/// As [`common_len`], where the answer is often long: no step waits for the one before.
+#[inline(always)]
+pub fn common_prefix(one: &[u8], other: &[u8]) -> usize {
+    let (limit, mut len) = (one.len().min(other.len()), 0);
+    for (one, other) in one.as_chunks::<32>().0.iter().zip(other.as_chunks::<32>().0) {
+        let equal = u8x32::from_array(*one).simd_eq(u8x32::from_array(*other)).to_bitmask();
+        if equal != u32::MAX {
+            return len + equal.trailing_ones() as usize;
+        }
+        len += 32;
+    }
+    len + (len..limit).take_while(|&at| one[at] == other[at]).count()
 }
 
 pub struct MatchFinder<'a, const WAYS: usize> {

@@ -33,14 +33,14 @@ const USUAL: Filters = &["utf16", "x86", "fields", "sorted", "collate"];
 const THOROUGH: Filters = &["utf16", "x86", "fields:effort=3", "columns", "sorted", "collate"];
 
 const fn only(general: &'static str) -> Recipe {
-    Recipe { general, order_0: None, mixing: None }
+    Recipe { general, long: general, order_0: None, mixing: None }
 }
 
 const fn mixing(mix: &'static str, usage: Usage) -> Recipe {
     Recipe { mixing: Some((mix, usage)), ..SORTING }
 }
 
-const SORTING: Recipe = Recipe { general: "bwt", order_0: Some("arithmetic"), mixing: None };
+const SORTING: Recipe = Recipe { general: "bwt", long: "bwt:parts=4", order_0: Some("arithmetic"), mixing: None };
 const BRIEF: Recipe = mixing(SMALL_LIGHT, Usage::Brief);
 const SPARING: Recipe = mixing(SMALL_LIGHT, Usage::Sparing);
 const LIGHT: Recipe = mixing("luisa-mix:model=light", Usage::Usual);

@@ -2,7 +2,7 @@
 //!
 //! 1. **Probe.** Each filter that the [level](level) allows says from a sample whether it suits.
 //! 2. **Split.** The best one cuts the block into streams, each of a [`Kind`].
-//! 3. **Code.** The level has a [`Recipe`](recipe::Recipe) for each kind.
+//! 3. **Code.** The level has a [`Recipe`] for each kind.
 //!
 //! Every choice rests on the data alone. None of this is part of the format, so it may improve freely.
 
@@ -17,6 +17,7 @@ use crate::format::unit::Unit;
 use crate::meter;
 use level::Plan;
 use noise::looks_random;
+use recipe::Recipe;
 use std::ops::Range;
 
 /// Nothing shorter pays for a method's header, or for a filter's.
@@ -52,6 +53,15 @@ impl Plan {
         });
         let splitting = splitting.filter(|&memory| self.affords(memory, len)).max();
         splitting.map_or(coding, |splitting| 2 * len + coding.max(splitting))
+    }
+
+    fn stream_memory(&self, stream: &Stream) -> usize {
+        let len = stream.bytes.len();
+        // Two ways of coding it may be held, and each may outgrow it.
+        3 * len + match stream.kind {
+            Kind::Block | Kind::List => self.memory(len, Some(&stream.bytes)),
+            kind => self.recipe(kind).memory(len),
+        }
     }
 
     /// Whether a filter may take so much `memory` for `len` bytes, which the encoder and the filter's
@@ -114,7 +124,7 @@ impl Plan {
         }
         let streams = (!places.is_empty()).then(|| members::split_at(block, &places))?;
         let first_member = streams.len() - chosen.len();
-        Unit::filtered(filter("members"), block.len(), streams, |index, stream| {
+        Unit::filtered(filter("members"), block.len(), streams, |stream| self.stream_memory(stream), |index, stream| {
             match index.checked_sub(first_member) {
                 Some(member) => self.pack_with(chosen[member], &stream.bytes),
                 None => self.pack_stream(self.filters, stream),
@@ -141,7 +151,7 @@ impl Plan {
         let filtered = filters.split_first().and_then(|(&name, later)| {
             let filter = filter(name);
             let streams = filter.build().split(block);
-            Unit::filtered(filter, block.len(), streams, |_, stream| {
+            Unit::filtered(filter, block.len(), streams, |stream| self.stream_memory(stream), |_, stream| {
                 self.pack_stream(later, stream)
             })
         });
@@ -163,13 +173,19 @@ impl Plan {
         }
     }
 
-    fn code(&self, kind: Kind, bytes: &[u8]) -> Unit<'static> {
+    fn recipe(&self, kind: Kind) -> &Recipe {
         match kind {
-            _ if kind == Kind::Bits || is_hopeless(bytes) => Unit::stored(bytes),
-            Kind::Text => self.text.code(kind, bytes),
-            Kind::Keys => self.keys.code(kind, bytes),
-            _ => self.plain.code(kind, bytes),
+            Kind::Text => &self.text,
+            Kind::Keys => &self.keys,
+            _ => &self.plain,
         }
+    }
+
+    fn code(&self, kind: Kind, bytes: &[u8]) -> Unit<'static> {
+        if kind == Kind::Bits || is_hopeless(bytes) {
+            return Unit::stored(bytes);
+        }
+        self.recipe(kind).code(kind, bytes)
     }
 }
 

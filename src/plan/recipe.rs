@@ -19,6 +19,8 @@ const SHORT_KEYS: usize = 48 << 10;
 const BRIEF_STREAM: usize = 320 << 10;
 /// Up to this length, mixing takes only a moment.
 const MEDIUM_STREAM: usize = 1 << 20;
+/// From this length, coding a sorted stream in parts costs at most a few tenths of a percent.
+const LONG_STREAM: usize = 1 << 20;
 /// Mixing's size on a sample, in hundredths of the general method's, from which it wins a lot, wins
 /// enough for a moment, or wins at all. A sample flatters mixing, which learns sooner.
 const WINS_A_LOT_PERCENT: usize = 86;
@@ -30,8 +32,9 @@ pub const SMALL_LIGHT: &str = "luisa-mix:model=light,memory=64M";
 /// The methods for one kind of stream, as specs.
 #[derive(Clone, Copy)]
 pub struct Recipe {
-    /// The method for most streams.
+    /// The method for most streams, and its form for those that are long enough to share among cores.
     pub general: &'static str,
+    pub long: &'static str,
     /// A method with no context, for noise with a skew. It is always tried on short streams, and on
     /// what a filter has reshaped.
     pub order_0: Option<&'static str>,
@@ -80,18 +83,19 @@ impl Recipe {
 
     /// The better of the general method and mixing, as far as the usage allows it to be found.
     fn model(&self, kind: Kind, bytes: &[u8]) -> Unit<'static> {
+        let general = if bytes.len() < LONG_STREAM { self.general } else { self.long };
         let coded = |spec| Unit::coded(method(spec), bytes);
-        let Some((mix, usage)) = self.mixing else { return coded(self.general) };
+        let Some((mix, usage)) = self.mixing else { return coded(general) };
         let by_sample = |sample_len: usize, percent: usize| {
             let sample = sample(bytes, sample_len);
-            let [mixed, general] =
+            let [mixed, plain] =
                 [mix, self.general].map(|spec| trial_size(method(spec), &sample));
-            coded(if mixed * 100 <= general * percent { mix } else { self.general })
+            coded(if mixed * 100 <= plain * percent { mix } else { general })
         };
-        let both = || tried(self.general, bytes).or_smaller(coded(mix));
+        let both = || tried(general, bytes).or_smaller(coded(mix));
         let is_prose = || !matches!(kind, Kind::Reshaped | Kind::Keys) && is_text(bytes);
         match usage {
-            Usage::Brief => coded(if bytes.len() <= BRIEF_STREAM { mix } else { self.general }),
+            Usage::Brief => coded(if bytes.len() <= BRIEF_STREAM { mix } else { general }),
             // On data that is nearly noise, fewer contexts can do better than many.
             Usage::Thorough if bytes.len() <= SHORT_STREAM => {
                 both().or_smaller(tried(SMALL_LIGHT, bytes))
@@ -106,7 +110,7 @@ impl Recipe {
             Usage::Usual if is_prose() => by_sample(bytes.len() / 32 + SHORT_STREAM, WINS_PERCENT),
             Usage::Thorough if is_prose() => match coded(mix) {
                 mixed if self.is_out_of_reach(bytes, mixed.payload.len()) => mixed,
-                mixed => coded(self.general).or_smaller(mixed),
+                mixed => coded(general).or_smaller(mixed),
             },
             Usage::Usual | Usage::Thorough => both(),
         }

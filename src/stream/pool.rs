@@ -1,10 +1,9 @@
 //! Runs jobs on several threads and hands their results back in the order they came.
 
 use super::options::Resources;
-use crate::meter;
+use crate::crew::Crew;
 use std::collections::VecDeque;
 use std::panic::{AssertUnwindSafe, catch_unwind, resume_unwind};
-use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use std::sync::mpsc::{Receiver, Sender, channel};
 use std::sync::{Arc, Mutex};
 use std::thread::{self, JoinHandle};
@@ -23,17 +22,16 @@ pub struct OrderedPool<T> {
 }
 
 /// Dropping them stops their jobs, and waits for that.
-#[derive(Default)]
 struct Workers {
     /// A lock keeps the pool safe to share across a panic, which a bare handle is not.
     threads: Mutex<Vec<JoinHandle<()>>>,
     count: usize,
-    is_cancelled: Arc<AtomicBool>,
+    crew: Arc<Crew>,
 }
 
 impl Drop for Workers {
     fn drop(&mut self) {
-        self.is_cancelled.store(true, Relaxed);
+        self.crew.cancel();
         for thread in self.threads.get_mut().into_iter().flat_map(std::mem::take) {
             let _ = thread.join();
         }
@@ -44,11 +42,12 @@ impl<T: Send + 'static> OrderedPool<T> {
     pub fn new(resources: Resources) -> Self {
         let (jobs, queue) = channel();
         let queue = Arc::new(Mutex::new(queue));
+        let crew = Crew::new(resources.threads.get(), resources.memory);
         Self {
             resources,
             jobs,
             queue,
-            workers: Workers::default(),
+            workers: Workers { threads: Mutex::default(), count: 0, crew },
             pending: VecDeque::new(),
             memory: 0,
         }
@@ -79,6 +78,7 @@ impl<T: Send + 'static> OrderedPool<T> {
         let job = move || drop(sender.send(catch_unwind(AssertUnwindSafe(work))));
         self.pending.push_back((result, memory));
         self.memory += memory;
+        self.workers.crew.reserve(memory);
         let threads = self.resources.threads.get();
         if threads > 1 && self.workers.count < threads.min(self.pending.len()) {
             self.start_worker();
@@ -99,12 +99,11 @@ impl<T: Send + 'static> OrderedPool<T> {
 
     /// If the system refuses a thread, the work goes to those that it allowed, or to the caller.
     fn start_worker(&mut self) {
-        let (queue, is_cancelled) =
-            (Arc::clone(&self.queue), Arc::clone(&self.workers.is_cancelled));
+        let (queue, crew) = (Arc::clone(&self.queue), Arc::clone(&self.workers.crew));
         let worker = move || {
-            meter::stop_when(Arc::clone(&is_cancelled));
+            crew.enlist();
             let jobs = std::iter::from_fn(|| queue.lock().ok()?.recv().ok());
-            jobs.take_while(|_| !is_cancelled.load(Relaxed)).for_each(|job| job());
+            jobs.take_while(|_| !crew.is_cancelled()).for_each(|job| crew.occupy(job));
         };
         if let (Ok(threads), Ok(thread)) =
             (self.workers.threads.get_mut(), thread::Builder::new().spawn(worker))
@@ -129,7 +128,9 @@ impl<T: Send + 'static> OrderedPool<T> {
         receive: fn(&Receiver<thread::Result<T>>) -> Option<thread::Result<T>>,
     ) -> Option<T> {
         let result = receive(&self.pending.front()?.0)?;
-        self.memory -= self.pending.pop_front()?.1;
+        let memory = self.pending.pop_front()?.1;
+        self.memory -= memory;
+        self.workers.crew.release(memory);
         Some(result.unwrap_or_else(|panic| resume_unwind(panic)))
     }
 }

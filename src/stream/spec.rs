@@ -4,7 +4,7 @@ use crate::codec::registry::METHODS;
 use crate::codec::{Codec, Method};
 use crate::entropy::bytes::ByteReader;
 use crate::error::{Error, Result};
-use crate::filter::{FILTERS, FilterChoice};
+use crate::filter::{FILTERS, FilterChoice, Stream};
 use crate::format::unit::{Stage, Unit, stream_allowance};
 use crate::plan::level::{Level, Plan};
 use std::fmt;
@@ -95,10 +95,22 @@ impl Spec {
             };
         };
         let rest = |stream: &[u8]| self.pack_from(depth + 1, stream);
-        Unit::filtered(filter, bytes.len(), filter.build().split(bytes), |_, stream| {
+        let memory = |stream: &Stream| self.memory_from(depth + 1, stream.bytes.len());
+        Unit::filtered(filter, bytes.len(), filter.build().split(bytes), memory, |_, stream| {
             rest(&stream.bytes)
         })
         .unwrap_or_else(|| rest(bytes))
+    }
+
+    fn memory_from(&self, depth: usize, mut len: usize) -> usize {
+        let mut held = 0;
+        for filter in &self.filters[depth..] {
+            held += filter.build().memory(len) + stream_allowance(len) + (1 << 22);
+            len = stream_allowance(len);
+        }
+        held + self
+            .method
+            .map_or_else(|| self.plan.memory(len, None), |method| method.build().memory(len))
     }
 
     /// As [`Codec::memory`], and closer if `block` is known.
@@ -130,15 +142,8 @@ impl Codec for Spec {
         }
     }
 
-    fn memory(&self, mut len: usize) -> usize {
-        let mut held = 0;
-        for filter in &self.filters {
-            held += filter.build().memory(len) + stream_allowance(len) + (1 << 22);
-            len = stream_allowance(len);
-        }
-        held + self
-            .method
-            .map_or_else(|| self.plan.memory(len, None), |method| method.build().memory(len))
+    fn memory(&self, len: usize) -> usize {
+        self.memory_from(0, len)
     }
 
     fn block_size(&self) -> usize {

@@ -5,17 +5,21 @@
 //! recent bytes. It can be undone, because equal bytes keep their order between the two columns.
 
 mod classic;
+mod halves;
 mod repeats;
 mod runs;
 mod transform;
 
 use super::options::{Knob, Settings, Values};
 use super::{Codec, bytewise};
-use crate::entropy::bytes::{ByteReader, put_varint};
+use crate::crew::{self, Cost};
+use crate::entropy::bytes::{ByteReader, put_counted, put_varint};
+use crate::machine::memory;
 use crate::error::Result;
 use crate::meter;
 use crate::model::move_to_front::{from_ranks, to_ranks};
 use classic::{Shannon, Structured};
+use std::ops::Range;
 use transform::Transformed;
 
 /// Letters sort in this order. Those that sound alike follow like letters, so as neighbours they
@@ -37,63 +41,119 @@ static SORT_ORDER: [[u8; 256]; 2] = {
     order
 };
 
-pub const KNOBS: &[Knob] = &[Knob {
-    key: "coder",
-    values: Values::Word(&["runs", "shannon", "structured", "huffman"]),
-    default: "runs",
-    help: "what compresses the ranks",
-}];
+pub const KNOBS: &[Knob] = &[
+    Knob {
+        key: "coder",
+        values: Values::Word(&["runs", "shannon", "structured", "huffman"]),
+        default: "runs",
+        help: "what compresses the ranks",
+    },
+    Knob {
+        key: "parts",
+        values: Values::Number(1, 8),
+        default: "1",
+        help: "parts of the sorted block that are coded apart, each on a core",
+    },
+];
 
-/// Block sorting, by its coder of the ranks.
+/// What a coder of the ranks allocates besides them.
+const CODER_MEMORY: usize = 1 << 20;
+
 #[derive(Clone, Copy)]
-enum Bwt {
+enum Coder {
     Runs,
     Shannon,
     Structured,
     Huffman,
 }
 
+struct Bwt {
+    coder: Coder,
+    parts: usize,
+}
+
 pub fn build(settings: &Settings) -> Box<dyn Codec> {
-    Box::new([Bwt::Runs, Bwt::Shannon, Bwt::Structured, Bwt::Huffman][settings.get("coder")])
+    let coders = [Coder::Runs, Coder::Shannon, Coder::Structured, Coder::Huffman];
+    Box::new(Bwt { coder: coders[settings.get("coder")], parts: settings.get("parts") })
+}
+
+impl Coder {
+    fn encode(self, sorted: &[u8]) -> Vec<u8> {
+        match self {
+            Coder::Runs => runs::encode(sorted),
+            Coder::Shannon => bytewise::encode(Shannon::NEW, &to_ranks(sorted)),
+            Coder::Structured => bytewise::encode(Structured::NEW, &to_ranks(sorted)),
+            Coder::Huffman => classic::encode_huffman(&to_ranks(sorted)),
+        }
+    }
+
+    fn decode(self, payload: &[u8], len: usize) -> Result<Vec<u8>> {
+        match self {
+            Coder::Runs => runs::decode(payload, len),
+            Coder::Shannon => bytewise::decode(Shannon::NEW, payload, len).map(from_ranks),
+            Coder::Structured => bytewise::decode(Structured::NEW, payload, len).map(from_ranks),
+            Coder::Huffman => classic::decode_huffman(payload, len).map(from_ranks),
+        }
+    }
 }
 
 impl Bwt {
-    fn encode_sorted(self, sorted: &[u8]) -> Vec<u8> {
-        match self {
-            Bwt::Runs => runs::encode(sorted),
-            Bwt::Shannon => bytewise::encode(Shannon::NEW, &to_ranks(sorted)),
-            Bwt::Structured => bytewise::encode(Structured::NEW, &to_ranks(sorted)),
-            Bwt::Huffman => classic::encode_huffman(&to_ranks(sorted)),
-        }
+    /// Where each part of `len` sorted bytes lies.
+    fn places(&self, len: usize) -> impl Iterator<Item = Range<usize>> {
+        (0..self.parts).map(move |part| len * part / self.parts..len * (part + 1) / self.parts)
     }
 
-    fn decode_sorted(self, payload: &[u8], len: usize) -> Result<Vec<u8>> {
-        match self {
-            Bwt::Runs => runs::decode(payload, len),
-            Bwt::Shannon => bytewise::decode(Shannon::NEW, payload, len).map(from_ranks),
-            Bwt::Structured => bytewise::decode(Structured::NEW, payload, len).map(from_ranks),
-            Bwt::Huffman => classic::decode_huffman(payload, len).map(from_ranks),
-        }
+    /// Each part but the last is counted.
+    fn encode_sorted(&self, sorted: &[u8], payload: &mut Vec<u8>) {
+        let parts = self.places(sorted.len()).map(|place| &sorted[place]);
+        let mut coded = crew::map(parts, |part| part_cost(part.len()), |part| self.coder.encode(part));
+        let last = coded.pop().unwrap_or_default();
+        coded.into_iter().for_each(|part| put_counted(payload, &part));
+        payload.extend(last);
     }
+
+    fn decode_sorted(&self, mut reader: ByteReader, len: usize) -> Result<Vec<u8>> {
+        if self.parts == 1 {
+            return self.coder.decode(reader.rest(), len);
+        }
+        let (mut sorted, mut parts) = (memory::zeroed(len), Vec::new());
+        let mut rest = &mut sorted[..];
+        for (place, number) in self.places(len).zip(1..) {
+            let payload = if number < self.parts { reader.counted()? } else { reader.rest() };
+            parts.extend(rest.split_off_mut(..place.len()).map(|part| (payload, part)));
+        }
+        let decode = |(payload, part): (&[u8], &mut [u8])| {
+            self.coder.decode(payload, part.len()).map(|decoded| part.copy_from_slice(&decoded))
+        };
+        crew::map(parts, |(_, part)| part_cost(part.len()), decode).into_iter().collect::<Result<()>>()?;
+        Ok(sorted)
+    }
+}
+
+fn part_cost(len: usize) -> Cost {
+    Cost { len, memory: 2 * len + CODER_MEMORY }
 }
 
 impl Codec for Bwt {
     fn encode(&self, block: &[u8]) -> Vec<u8> {
         let mut payload = Vec::new();
-        let Transformed { last_column, starts } = match repeats::remove_if_worthwhile(block) {
+        let text = match repeats::remove_if_worthwhile(block) {
             Some((reduced, marker)) => {
                 put_varint(&mut payload, (block.len() - reduced.len()) as u64);
                 payload.push(marker);
-                transform::forward(&reduced, &SORT_ORDER[0])
+                transform::renamed(&reduced, &SORT_ORDER[0])
             }
             None => {
                 put_varint(&mut payload, 0);
-                transform::forward(block, &SORT_ORDER[0])
+                transform::renamed(block, &SORT_ORDER[0])
             }
         };
-        starts.iter().for_each(|&start| put_varint(&mut payload, start as u64));
         // Sorting takes about half of the time, and undoing it a third.
-        payload.extend(meter::part(1..2, 2, || self.encode_sorted(&last_column)));
+        let Transformed { last_column, starts } = meter::part(0..1, 2, || {
+            halves::forward(&text).unwrap_or_else(|| transform::forward(text))
+        });
+        starts.iter().for_each(|&start| put_varint(&mut payload, start as u64));
+        meter::part(1..2, 2, || self.encode_sorted(&last_column, &mut payload));
         payload
     }
 
@@ -103,9 +163,8 @@ impl Codec for Bwt {
         let marker = (sorted_len < len).then(|| reader.byte()).transpose()?;
         let starts = (0..transform::start_count(sorted_len)).map(|_| reader.size(sorted_len));
         let starts = starts.collect::<Result<_>>()?;
-        let last_column = meter::part(0..2, 3, || self.decode_sorted(reader.rest(), sorted_len))?;
-        let mut text = transform::inverse(Transformed { last_column, starts })?;
-        text.iter_mut().for_each(|byte| *byte = SORT_ORDER[1][usize::from(*byte)]);
+        let last_column = meter::part(0..2, 3, || self.decode_sorted(reader, sorted_len))?;
+        let text = transform::inverse(Transformed { last_column, starts }, &SORT_ORDER[1])?;
         match marker {
             Some(marker) => repeats::restore(&text, marker, len),
             None => Ok(text),

@@ -4,6 +4,7 @@
 //! byte. The transform therefore notes where up to [`MAX_CHAINS`] stretches of the text start, and
 //! the inverse follows all their chains at once, so that the misses overlap.
 
+use crate::crew::{self, Cost};
 use crate::entropy::histogram::histogram;
 use crate::error::{Result, ensure};
 use crate::machine::{cpu::prefetch, memory::Table};
@@ -12,6 +13,8 @@ use libsais::bwt::AuxIndicesSamplingRate;
 
 /// A core keeps about a dozen misses in flight.
 const MAX_CHAINS: usize = 32;
+/// A core with fewer would mostly wait.
+const FEWEST_CHAINS: usize = 4;
 /// A start costs three bytes, and a text this short has few misses to hide.
 const SHORTEST_CHAIN: usize = 32 << 10;
 
@@ -22,7 +25,7 @@ pub struct Transformed<Bytes> {
     pub starts: Vec<usize>,
 }
 
-fn chain_len(len: usize) -> usize {
+pub fn chain_len(len: usize) -> usize {
     len.div_ceil(MAX_CHAINS).next_power_of_two().max(SHORTEST_CHAIN)
 }
 
@@ -30,12 +33,17 @@ pub fn start_count(len: usize) -> usize {
     len.div_ceil(chain_len(len))
 }
 
-/// Sorts the suffixes in linear time, after giving each byte its value in `rename`.
-pub fn forward(original: &[u8], rename: &[u8; 256]) -> Transformed<Table<u8>> {
-    let len = original.len();
-    // The sort reads the text at random, so it gets a copy on huge pages.
-    let mut text = Table::new(len);
-    text.iter_mut().zip(original).for_each(|(byte, &old)| *byte = rename[usize::from(old)]);
+/// A copy of `original` in which each byte has its value in `names`. The sort reads it at random, so
+/// it is on huge pages.
+pub fn renamed(original: &[u8], names: &[u8; 256]) -> Table<u8> {
+    let mut text = Table::new(original.len());
+    text.iter_mut().zip(original).for_each(|(byte, &old)| *byte = names[usize::from(old)]);
+    text
+}
+
+/// Sorts the suffixes in linear time.
+pub fn forward(mut text: Table<u8>) -> Transformed<Table<u8>> {
+    let len = text.len();
     if len <= 1 {
         return Transformed { last_column: text, starts: vec![1; len] };
     }
@@ -50,19 +58,20 @@ pub fn forward(original: &[u8], rename: &[u8; 256]) -> Transformed<Table<u8>> {
     Transformed { last_column: text, starts }
 }
 
-pub fn inverse(transformed: Transformed<Vec<u8>>) -> Result<Vec<u8>> {
+/// Gives the text, with each byte replaced by its value in `names`.
+pub fn inverse(transformed: Transformed<Vec<u8>>, names: &[u8; 256]) -> Result<Vec<u8>> {
     let Transformed { last_column, starts } = transformed;
     let is_row = |row| (1..=last_column.len()).contains(row);
     ensure(starts.iter().all(is_row), "a start point lies outside its block")?;
     match last_column.len() {
         0 => Ok(last_column),
-        1..=0x100_0000 => follow_chains::<u32>(last_column, &starts),
-        _ => follow_chains::<u64>(last_column, &starts),
+        1..=0x100_0000 => follow_chains::<u32>(last_column, &starts, names),
+        _ => follow_chains::<u64>(last_column, &starts, names),
     }
 }
 
 /// A byte of the last column, below the index of the byte before it in the text.
-trait Step: bytemuck::Pod + Into<u64> {
+trait Step: bytemuck::Pod + Into<u64> + Send + Sync {
     fn new(packed: u64) -> Self;
 }
 
@@ -78,27 +87,59 @@ impl Step for u64 {
     }
 }
 
-/// Rebuilds each stretch from its end, over the last column itself.
-fn follow_chains<S: Step>(mut bytes: Vec<u8>, starts: &[usize]) -> Result<Vec<u8>> {
-    // Row 0 is the empty suffix. The whole text's row has no byte before it, and is left out.
-    let index_of = |row: usize| row - usize::from(row >= starts[0]);
-    let mut next_row = [1; 256];
-    let counts = histogram(&bytes);
-    (1..256).for_each(|byte| next_row[byte] = next_row[byte - 1] + counts[byte - 1] as usize);
-    let mut steps = Table::<S>::new(bytes.len());
-    for (step, &byte) in steps.iter_mut().zip(&bytes) {
-        let row = &mut next_row[usize::from(byte)];
-        *step = S::new((index_of(*row) as u64) << 8 | u64::from(byte));
-        *row += 1;
+/// Row 0 is the empty suffix. The whole text's row has no byte before it, and is left out.
+fn index_of(row: usize, whole_text_row: usize) -> usize {
+    row - usize::from(row >= whole_text_row)
+}
+
+fn steps<S: Step>(last_column: &[u8], whole_text_row: usize, names: &[u8; 256]) -> Table<S> {
+    let piece_len = last_column.len().div_ceil(crew::cores());
+    let pieces = || last_column.chunks(piece_len);
+    let mut first_rows = crew::map(pieces(), |piece| Cost::of(piece.len()), histogram);
+    let mut row = 1;
+    for byte in 0..256 {
+        first_rows.iter_mut().for_each(|counts| row += std::mem::replace(&mut counts[byte], row));
     }
+    let mut steps = Table::<S>::new(last_column.len());
+    let jobs = pieces().zip(steps.chunks_mut(piece_len)).zip(first_rows);
+    crew::map(jobs, |((piece, _), _)| Cost::of(piece.len()), |((piece, steps), mut next_rows)| {
+        for (step, &byte) in steps.iter_mut().zip(piece) {
+            let row = &mut next_rows[usize::from(byte)];
+            let index = index_of(*row as usize, whole_text_row) as u64;
+            *step = S::new(index << 8 | u64::from(names[usize::from(byte)]));
+            *row += 1;
+        }
+    });
+    steps
+}
+
+/// Rebuilds each stretch from its end, over the last column itself.
+fn follow_chains<S: Step>(mut bytes: Vec<u8>, starts: &[usize], names: &[u8; 256]) -> Result<Vec<u8>> {
+    let (steps, stretch) = (steps::<S>(&bytes, starts[0], names), chain_len(bytes.len()));
+    let index_of = |&row: &usize| index_of(row, starts[0]);
+    let mut chains: Vec<usize> = starts[1..].iter().chain(&[0]).map(index_of).collect();
+    let group = chains.len().div_ceil(crew::cores()).max(FEWEST_CHAINS);
+    crew::map(
+        bytes.chunks_mut(group * stretch).zip(chains.chunks_mut(group)),
+        |(bytes, _)| Cost::of(bytes.len()),
+        |(bytes, chains)| follow(&steps, bytes, chains, stretch),
+    );
+    let meet = chains.into_iter().eq(starts.iter().map(index_of));
+    ensure(meet, "the start points do not fit the sorted block")?;
+    Ok(bytes)
+}
+
+/// Fills `bytes`, a `stretch` for each of the `chains`.
+fn follow<S: Step>(steps: &[S], bytes: &mut [u8], shared_chains: &mut [usize], stretch: usize) {
+    // Another core's chains lie in the same cache line, so these are worked on in a copy.
+    let chains = &mut [0; MAX_CHAINS][..shared_chains.len()];
+    chains.copy_from_slice(shared_chains);
     let step_back = |index: &mut usize| {
         let step: u64 = steps[*index].into();
         *index = (step >> 8) as usize;
-        prefetch(&steps, *index);
+        prefetch(steps, *index);
         step as u8
     };
-    let stretch = chain_len(bytes.len());
-    let mut chains: Vec<usize> = starts[1..].iter().chain(&[0]).map(|&row| index_of(row)).collect();
     // The last stretch is the shortest. Its odd bytes go first, and then it joins in late.
     let (whole_words, last_chain) = (bytes.len() / 8 * 8, chains.len() - 1);
     bytes[whole_words..]
@@ -118,9 +159,7 @@ fn follow_chains<S: Step>(mut bytes: Vec<u8>, starts: &[usize]) -> Result<Vec<u8
             bytes[chain * stretch + offset..][..8].copy_from_slice(&word.to_le_bytes());
         }
     }
-    let meet = chains.iter().zip(starts).all(|(&index, &row)| index == index_of(row));
-    ensure(meet, "the start points do not fit the sorted block")?;
-    Ok(bytes)
+    shared_chains.copy_from_slice(chains);
 }
 
 #[cfg(test)]
@@ -137,19 +176,19 @@ mod tests {
     #[test]
     fn the_transform_equals_a_plain_sort_and_inverts() {
         let same = std::array::from_fn(|byte| byte as u8);
-        assert_eq!(&*forward(b"banana", &same).last_column, b"annbaa");
-        for len in (0..40).chain([SHORTEST_CHAIN, SHORTEST_CHAIN + 3, 3 * SHORTEST_CHAIN + 77]) {
+        assert_eq!(&*forward(renamed(b"banana", &same)).last_column, b"annbaa");
+        for len in (0..40).chain([SHORTEST_CHAIN, SHORTEST_CHAIN + 3, 9 * SHORTEST_CHAIN + 77]) {
             let text = skewed_bytes(len as u64, len, 5);
-            let Transformed { last_column, starts } = forward(&text, &same);
+            let Transformed { last_column, starts } = forward(renamed(&text, &same));
             let transformed = Transformed { last_column: last_column.to_vec(), starts };
             assert!(transformed.last_column == naive_last_column(&text));
             assert_eq!(transformed.starts.len(), start_count(len));
             if len > 0 {
                 let wide =
-                    follow_chains::<u64>(transformed.last_column.clone(), &transformed.starts);
+                    follow_chains::<u64>(transformed.last_column.clone(), &transformed.starts, &same);
                 assert!(wide.unwrap() == text);
             }
-            assert!(inverse(transformed).unwrap() == text);
+            assert!(crew::with_crew(3, u64::MAX, || inverse(transformed, &same)).unwrap() == text);
         }
     }
 }

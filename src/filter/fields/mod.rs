@@ -29,6 +29,7 @@ use super::{Filter, Kind, Stream};
 use crate::codec::options::{Knob, Settings, Values};
 use crate::entropy::histogram::{coded_bits, histogram};
 use crate::error::Result;
+use crate::meter;
 use encoder::Effort;
 use lexers::Lexer;
 
@@ -116,7 +117,7 @@ impl Filter for Fields {
         }
         let streams = lexer
             .may_suit(&probe.sample, is_text)
-            .then(|| encoder::split(&probe.sample, &lexer, &EFFORTS[0]))?;
+            .then(|| meter::aside(|| encoder::split(&probe.sample, &lexer, &EFFORTS[0])))?;
         // The layout does not grow with the block.
         let sizes = streams[1..].iter().map(|stream| match stream.kind {
             Kind::Text => probe.weigh([stream]),
@@ -131,7 +132,7 @@ impl Filter for Fields {
     }
 
     fn split(&self, block: &[u8]) -> Vec<Stream> {
-        encoder::split(block, &Lexer::choose(block), self.effort)
+        meter::aside(|| encoder::split(block, &Lexer::choose(block), self.effort))
     }
 
     fn join(&self, streams: &[Vec<u8>], len: usize) -> Result<Vec<u8>> {

@@ -19,16 +19,26 @@ mod values;
 mod writer;
 
 use super::lexers::Lexer;
-use super::wire::coding::Content;
+use super::wire::Limits;
+use super::wire::coding::{Content, Place};
+use crate::crew::{self, Cost};
 use crate::entropy::bytes::{put_signed, put_varint};
 use crate::filter::{Kind, Stream};
 use keys::Keys;
-use table::{Role, Table};
+use dictionary::Dictionary;
+use table::{Column, Role, Table};
 use values::Values;
 use writer::Writer;
 
 /// A slot of values for about this many bytes of the block is all that a layout has room for.
 const BYTES_PER_SLOT: usize = 128;
+/// A slot gets no more rows for having more visits than this to each of its values.
+const VISITS_PER_VALUE: usize = 4096;
+/// Bytes of a block that a visit to a slot stands for, when jobs are weighed.
+const TYPICAL_VALUE: usize = 8;
+/// What coding one slot may take for each visit, and for its sample.
+const MEMORY_PER_VISIT: usize = 256;
+const SEARCH_MEMORY: usize = 16 << 20;
 
 /// How hard to look for a slot's coding.
 pub struct Effort {
@@ -54,7 +64,8 @@ const DIFFERENT_TENTHS: usize = 9;
 /// What keys add to the layout.
 const KEYS_BITS: u64 = 128;
 
-fn write_slot(table: &Table, slot: usize, effort: &Effort, writer: &mut Writer) {
+fn write_slot(table: &Table, effort: &Effort, mut written: Writer) -> Writer {
+    let (slot, writer) = (written.place.slot, &mut written);
     let column = &table.columns[slot];
     let (ids, firsts) = (&column.dictionary.ids, &column.dictionary.firsts);
     let every_visit = || (0..ids.len() as u32).collect::<Vec<u32>>();
@@ -107,21 +118,35 @@ fn write_slot(table: &Table, slot: usize, effort: &Effort, writer: &mut Writer) 
             writer.part(Kind::Keys, steps);
         }
     }
+    written
 }
 
 fn write_table(table: &Table, effort: &Effort) -> Option<Vec<Stream>> {
     let Table { block, columns, body, .. } = table;
-    let mut writer = Writer::new(columns.len(), block.len());
+    let slots = columns.len();
+    let mut writer = Writer::new(Place { slot: 0, slots }, 0);
+    put_varint(&mut writer.layout, slots as u64);
     put_varint(
         &mut writer.layout,
         columns.iter().map(|column| column.dictionary.ids.len() as u64).sum(),
     );
     writer.constant(&block[..body.start as usize]);
     writer.constant(&block[body.end as usize..]);
-    for slot in 0..columns.len() {
-        writer.place.slot = slot;
-        write_slot(table, slot, effort, &mut writer);
-    }
+    let cost = |&slot: &usize| {
+        let visits = columns[slot].dictionary.ids.len();
+        Cost { len: TYPICAL_VALUE * visits, memory: MEMORY_PER_VISIT * visits + SEARCH_MEMORY }
+    };
+    // Slots share only the limit on rows, which goes to those with many visits and many values.
+    let claim = |column: &Column| {
+        let Dictionary { ids, firsts, .. } = &column.dictionary;
+        ids.len().min(firsts.len().saturating_mul(VISITS_PER_VALUE)) as u64
+    };
+    let (rows, claims) = (Limits::new(block.len()).rows as u64, columns.iter().map(claim).sum::<u64>());
+    let write = |slot: usize| {
+        let rows = rows * claim(&columns[slot]) / claims.max(1);
+        write_slot(table, effort, Writer::new(Place { slot, slots }, rows as usize))
+    };
+    crew::map(0..slots, cost, write).into_iter().for_each(|slot| writer.append(slot));
     writer.finish(block.len())
 }
 

@@ -2,10 +2,12 @@
 
 use super::dictionary::Dictionary;
 use super::spelled::Spelled;
+use super::{MEMORY_PER_VISIT, TYPICAL_VALUE};
+use crate::crew::{self, Cost};
 use crate::filter::fields::cuts::{Cuts, Span};
 use crate::filter::fields::wire::coding::MOST_SLOTS;
 use crate::machine::cpu::accelerated;
-use std::rc::Rc;
+use std::sync::Arc;
 
 /// A name with fewer values does not pay for a slot. They stay in their gaps.
 const FEWEST_VALUES: u32 = 8;
@@ -33,7 +35,7 @@ pub enum Role {
 pub struct Column {
     pub role: Role,
     /// Where the value of each visit starts. A branch has the times of the values before it.
-    times: Rc<Vec<u32>>,
+    times: Arc<Vec<u32>>,
     pub dictionary: Dictionary,
     /// There is none for text.
     pub spelled: Option<Spelled>,
@@ -177,9 +179,10 @@ impl<'a> Table<'a> {
             slots.push(slots[slots.len() - 1] + 1 + usize::from(!pile.exits.is_empty()))
         });
         let slots_of = |pile: u32| slots[pile as usize]..slots[pile as usize + 1];
-        let mut columns = Vec::new();
-        for Pile { starts, ends, first_exit, exits, neighbours, .. } in piles {
-            let (slot, times) = (columns.len(), Rc::new(starts));
+        let cost = |(pile, _): &(Pile, usize)| Cost { len: TYPICAL_VALUE * pile.count, memory: MEMORY_PER_VISIT * pile.count };
+        let columns_of = |(pile, slot): (Pile, usize)| {
+            let Pile { starts, ends, first_exit, exits, neighbours, .. } = pile;
+            let (mut columns, times) = (Vec::new(), Arc::new(starts));
             let before = neighbours.iter().flat_map(|&pile| slots_of(pile).rev());
             let starts = &times[..ends.len()];
             let value = |visit: usize| (Span { start: starts[visit], end: ends[visit] }, 0);
@@ -220,7 +223,10 @@ impl<'a> Table<'a> {
                     neighbours: neighbours.collect(),
                 });
             }
-        }
+            columns
+        };
+        let columns = crew::map(piles.into_iter().zip(slots.iter().copied()), cost, columns_of);
+        let columns: Vec<Column> = columns.into_iter().flatten().collect();
         Self { block, runs: runs(&columns), columns, body }
     }
 

@@ -4,25 +4,26 @@
 //! that are like them.
 
 use crate::entropy::bytes::{put_counted, put_varint};
-use crate::entropy::histogram::{FRACTION_BITS, histogram, log2};
+use crate::entropy::histogram::{FRACTION_BITS, TABLE_BITS_PER_BYTE, histogram, log2};
 use crate::filter::fields::wire::coding::{Channel, Place};
-use crate::filter::fields::wire::{Limits, take};
+use crate::filter::fields::wire::Limits;
 use crate::filter::{Kind, Stream};
 
-/// What a stream of tokens takes besides its codes: its head, and each token in its table.
+/// What a stream of tokens takes besides its codes and its table.
 const STREAM_BITS: u64 = 112;
-const TABLE_BITS: u64 = 6;
 /// How many of the latest streams a part may join.
 const OPEN_STREAMS: usize = 48;
 
+/// What one slot has written, or all of them.
 pub struct Writer {
     pub place: Place,
     pub layout: Vec<u8>,
     constants: Vec<u8>,
     parts: Vec<Stream>,
-    /// What is left of each.
-    limits: Limits,
-    is_within_limits: bool,
+    shape_bytes: usize,
+    entries: usize,
+    /// The rows that its channels may still take.
+    rows: usize,
 }
 
 /// Tokens that share a table.
@@ -49,7 +50,7 @@ impl Pool {
         }
         ((weighted_log(self.total + total) - weighted_log(self.total)).saturating_sub(saved)
             >> FRACTION_BITS)
-            + TABLE_BITS * fresh
+            + TABLE_BITS_PER_BYTE * fresh
     }
 }
 
@@ -74,18 +75,24 @@ fn pool_for(pools: &mut Vec<Pool>, tokens: &[u8], fresh: usize) -> usize {
 }
 
 impl Writer {
-    pub fn new(slots: usize, len: usize) -> Self {
-        let place = Place { slot: 0, slots };
-        let mut layout = Vec::new();
-        put_varint(&mut layout, slots as u64);
+    pub fn new(place: Place, rows: usize) -> Self {
         Self {
             place,
-            layout,
+            layout: Vec::new(),
             constants: Vec::new(),
             parts: Vec::new(),
-            limits: Limits::new(len),
-            is_within_limits: true,
+            shape_bytes: 0,
+            entries: 0,
+            rows,
         }
+    }
+
+    pub fn append(&mut self, slot: Self) {
+        self.layout.extend(slot.layout);
+        self.constants.extend(slot.constants);
+        self.parts.extend(slot.parts);
+        self.shape_bytes += slot.shape_bytes;
+        self.entries += slot.entries;
     }
 
     pub fn part(&mut self, kind: Kind, bytes: Vec<u8>) {
@@ -99,19 +106,19 @@ impl Writer {
 
     pub fn shape(&mut self, shape: &[u8]) {
         self.constant(shape);
-        self.is_within_limits &= take(&mut self.limits.shapes, shape.len());
+        self.shape_bytes += shape.len();
     }
 
     /// Says that the slot has a dictionary of `len` entries.
     pub fn entries(&mut self, len: usize) {
         put_varint(&mut self.layout, len as u64);
-        self.is_within_limits &= take(&mut self.limits.entries, len);
+        self.entries += len;
     }
 
-    /// `channel` with no more rows than are left, and some over for later ones.
+    /// `channel` with no more rows than are left.
     pub fn allow_rows(&mut self, mut channel: Channel) -> Channel {
-        channel.row_bits = channel.row_bits.min((self.limits.rows / 3 + 1).ilog2());
-        self.limits.rows -= (1 << channel.row_bits) - 1;
+        channel.row_bits = channel.row_bits.min((self.rows + 1).ilog2());
+        self.rows -= (1 << channel.row_bits) - 1;
         channel
     }
 
@@ -148,6 +155,8 @@ impl Writer {
         let layout = &mut streams[0].bytes;
         [numbers, lens].iter().for_each(|list| put_counted(layout, list));
         layout.extend(self.layout);
-        (self.is_within_limits && layout.len() <= Limits::new(len).layout).then_some(streams)
+        let limits = Limits::new(len);
+        (layout.len() <= limits.layout && self.shape_bytes <= limits.shapes && self.entries <= limits.entries)
+            .then_some(streams)
     }
 }

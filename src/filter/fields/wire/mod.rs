@@ -25,7 +25,7 @@ impl Limits {
             layout,
             shapes: layout.min(1 << 18),
             entries: len / 2 + 4096,
-            rows: len / 8 + 4096,
+            rows: len / 4 + 4096,
             visits: len + 4096,
         }
     }

@@ -1,0 +1,169 @@
+//! The same transform on two cores: each half's suffixes are sorted apart, and the two orders merged.
+//!
+//! A suffix that starts in the first half runs on into the second. So the first half is sorted with
+//! some bytes of the second after it. If those occur nowhere earlier, no comparison gets past them.
+
+use super::transform::{Transformed, chain_len, start_count};
+use crate::crew::{self, Cost};
+use crate::entropy::bytes::load_u64;
+use crate::machine::{cpu::prefetch, memory::Table};
+use crate::model::match_finder::common_prefix;
+use libsais::SuffixArrayConstruction;
+use std::hint::select_unpredictable;
+
+/// A shorter text is sorted in a few milliseconds.
+const SHORTEST: usize = 512 << 10;
+const OVERLAP: usize = 16 << 10;
+/// Suffixes that are looked up together, and those ahead whose text is fetched meanwhile.
+const BATCH: usize = 256;
+const LOOKAHEAD: usize = 24;
+/// Merging gives up if suffixes agree for more bytes than this on average, so it takes linear time.
+const LONGEST_MEAN_AGREEMENT: usize = 512;
+
+/// The starts of the suffixes of `text` that lie before `end`, sorted and then moved by `offset`.
+fn sorted_suffixes(text: &[u8], end: usize, offset: usize) -> (Table<u32>, usize) {
+    let mut suffixes = Table::<u32>::new(text.len());
+    SuffixArrayConstruction::for_text(text)
+        .in_borrowed_buffer::<i32>(bytemuck::cast_slice_mut(&mut suffixes))
+        .single_threaded()
+        .run()
+        .expect("the buffer has the right size");
+    let mut kept = 0;
+    for index in 0..suffixes.len() {
+        let start = suffixes[index];
+        suffixes[kept] = start + offset as u32;
+        kept += usize::from((start as usize) < end);
+    }
+    (suffixes, kept)
+}
+
+/// Some suffixes from each half, which together are the rows from `first_row` on.
+struct Merge<'a> {
+    halves: [&'a [u32]; 2],
+    first_row: usize,
+    last_column: &'a mut [u8],
+}
+
+/// The start of a suffix, with its first bytes and the byte before it.
+#[derive(Clone, Copy, Default)]
+struct Head {
+    key: u128,
+    start: u32,
+    before: u8,
+}
+
+/// Looks up the first of some `suffixes`, and gives how many. In this loop the cache misses overlap.
+fn fetch(text: &[u8], suffixes: &[u32], heads: &mut [Head]) -> usize {
+    for (index, (head, &start)) in heads.iter_mut().zip(suffixes).enumerate() {
+        if let Some(&ahead) = suffixes.get(index + LOOKAHEAD) {
+            prefetch(text, (ahead as usize).wrapping_sub(1));
+            prefetch(text, ahead as usize + 2 * size_of::<u128>());
+        }
+        let word = |offset: usize| u128::from(load_u64(text, start as usize + offset).swap_bytes());
+        *head = Head { key: word(0) << 64 | word(8), start, before: text[(start as usize).saturating_sub(1)] };
+    }
+    suffixes.len().min(heads.len())
+}
+
+impl Merge<'_> {
+    /// Fills its part of the last column. Gives the number and the row of each stretch that it meets.
+    fn run(self, text: &[u8]) -> Option<Vec<(usize, usize)>> {
+        let Self { mut halves, first_row, last_column } = self;
+        let (stretch, mut starts) = (chain_len(text.len()), Vec::new());
+        let mut allowance = LONGEST_MEAN_AGREEMENT * last_column.len();
+        // The heads of each half that are at hand: those from `next` up to `end`.
+        let (mut heads, mut next, mut end) = ([[Head::default(); BATCH]; 2], [0; 2], [0; 2]);
+        for (byte, row) in last_column.iter_mut().zip(first_row..) {
+            for half in 0..2 {
+                if next[half] == end[half] {
+                    (next[half], end[half]) = (0, fetch(text, halves[half], &mut heads[half]));
+                    halves[half] = &halves[half][end[half]..];
+                }
+            }
+            let (one, other) = (&heads[0][next[0] % BATCH], &heads[1][next[1] % BATCH]);
+            let is_second = if end[0] == 0 || end[1] == 0 {
+                end[0] == 0
+            } else if one.key != other.key {
+                other.key < one.key
+            } else {
+                let (one, other) = (one.start as usize, other.start as usize);
+                let len = common_prefix(&text[one..], &text[other..]);
+                allowance = allowance.checked_sub(len)?;
+                text.get(other + len) < text.get(one + len)
+            };
+            let head = select_unpredictable(is_second, other, one);
+            next = [next[0] + usize::from(!is_second), next[1] + usize::from(is_second)];
+            *byte = head.before;
+            if head.start as usize & (stretch - 1) == 0 {
+                starts.push((head.start as usize / stretch, row));
+            }
+        }
+        Some(starts)
+    }
+}
+
+/// What [`super::transform::forward`] gives; or none if no core is idle, or the text does not lend itself.
+pub fn forward(text: &[u8]) -> Option<Transformed<Table<u8>>> {
+    let (len, middle, cores) = (text.len(), text.len() / 2, crew::cores());
+    if len < SHORTEST || cores < 2 {
+        return None;
+    }
+    let (first, overlap) = (&text[..middle + OVERLAP], &text[middle..][..OVERLAP]);
+    (memchr::memmem::find(first, overlap) == Some(middle)).then_some(())?;
+    let sorted = crew::map(
+        [(first, middle, 0), (&text[middle..], len, middle)],
+        |(half, ..)| Cost::of(half.len()),
+        |(half, end, offset)| sorted_suffixes(half, end, offset),
+    );
+    let [mut first, mut second] = [0, 1].map(|half| &sorted[half].0[..sorted[half].1]);
+
+    let mut last_column = Table::new(len);
+    let (mut rest, mut merges) = (&mut last_column[..], Vec::new());
+    for left in (1..=(4 * cores).min(64)).rev() {
+        let own = first.split_off(..first.len() / left)?;
+        let suffix = |&start: &u32| &text[start as usize..];
+        let before_next = |start: &u32| first.first().is_none_or(|next| suffix(start) < suffix(next));
+        let halves = [own, second.split_off(..second.partition_point(before_next))?];
+        let first_row = len - rest.len() + 1;
+        merges.push(Merge { halves, first_row, last_column: rest.split_off_mut(..own.len() + halves[1].len())? });
+    }
+    let mut starts = vec![0; start_count(len)];
+    for met in crew::map(merges, |merge| Cost::of(merge.last_column.len()), |merge| merge.run(text)) {
+        met?.into_iter().for_each(|(stretch, row)| starts[stretch] = row);
+    }
+    // The empty suffix comes first, and the whole text has no byte before it.
+    last_column.copy_within(..starts[0] - 1, 1);
+    last_column[0] = text[len - 1];
+    Some(Transformed { last_column, starts })
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::codec::bwt::transform;
+    use crate::testing::skewed_bytes;
+
+    fn in_halves(text: &[u8]) -> Option<Transformed<Table<u8>>> {
+        crew::with_crew(2, u64::MAX, || forward(text))
+    }
+
+    #[test]
+    fn merged_halves_equal_one_sort() {
+        let noise = skewed_bytes(1, SHORTEST + 77, 3);
+        let ends_as_it_began = [&noise, &noise[..999], &[0; 40]].concat();
+        let ordered = [skewed_bytes(2, SHORTEST, 9).iter().map(|byte| byte + 9).collect(), noise.clone()];
+        for text in [noise, ends_as_it_began, ordered.concat()] {
+            let whole = transform::forward(transform::renamed(&text, &std::array::from_fn(|byte| byte as u8)));
+            let merged = in_halves(&text).unwrap();
+            assert!(*merged.last_column == *whole.last_column && merged.starts == whole.starts);
+        }
+    }
+
+    #[test]
+    fn long_repeats_are_left_to_one_sort() {
+        assert!(in_halves(&vec![7; SHORTEST]).is_none());
+        assert!(in_halves(&skewed_bytes(1, SHORTEST / 2, 200).repeat(2)).is_none());
+        let [repeated, between] = [1, 2].map(|seed| skewed_bytes(seed, SHORTEST / 2, 200));
+        assert!(in_halves(&[&repeated[..], &between, &repeated].concat()).is_none());
+    }
+}
