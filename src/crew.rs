@@ -189,7 +189,11 @@ impl<T: Send> Jobs<'_, T> {
 }
 
 /// Gives what `run` makes of each index of `costs`, with the help of `crew`.
-fn share_out<T: Send>(crew: &Arc<Crew>, costs: &[Cost], run: &(dyn Fn(usize) -> T + Sync)) -> Vec<T> {
+fn share_out<T: Send>(
+    crew: &Arc<Crew>,
+    costs: &[Cost],
+    run: &(dyn Fn(usize) -> T + Sync),
+) -> Vec<T> {
     let mut longest_last: Vec<usize> = (0..costs.len()).collect();
     longest_last.sort_by_key(|&index| (costs[index].len, Reverse(index)));
     let jobs = Jobs {
@@ -213,7 +217,11 @@ fn share_out<T: Send>(crew: &Arc<Crew>, costs: &[Cost], run: &(dyn Fn(usize) -> 
     crew.change(|spare| (spare.cores, spare.memory) = (spare.cores - 1, spare.memory + borrowed));
     let results = jobs.results.into_inner().unwrap_or_else(PoisonError::into_inner);
     // A job has no result only if another one panicked.
-    results.into_iter().flatten().map(|done| done.unwrap_or_else(|panic| resume_unwind(panic))).collect()
+    results
+        .into_iter()
+        .flatten()
+        .map(|done| done.unwrap_or_else(|panic| resume_unwind(panic)))
+        .collect()
 }
 
 /// Gives what `work` makes of each of `items`, in their order. They share the progress of the

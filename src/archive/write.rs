@@ -25,7 +25,7 @@ const LARGE_MEMBER: u64 = 1 << 20;
 /// Where a tar goes.
 pub trait Sink {
     fn put(&mut self, bytes: &[u8]) -> Result<()>;
-    fn end_block(&mut self) -> Result<()>;
+    fn mark_boundary(&mut self) -> Result<()>;
 }
 
 /// Sums up what an entry says and holds.
@@ -165,7 +165,7 @@ impl<'a, S: Sink> Writer<'a, S> {
     ) -> Result<()> {
         let (start, mut fingerprint) = (self.len, Fingerprint::new(entry));
         let cut =
-            |sink: &mut S| if entry.stored >= LARGE_MEMBER { sink.end_block() } else { Ok(()) };
+            |sink: &mut S| if entry.stored >= LARGE_MEMBER { sink.mark_boundary() } else { Ok(()) };
         self.put(headers)?;
         cut(self.sink)?;
         let padding = data(&mut |piece| {

@@ -110,6 +110,9 @@ pub struct Args {
     /// Most bytes in a block, up to 256M
     #[arg(short = 'B', long, value_name = "SIZE", value_parser = parse_size, help_heading = CODING)]
     block_size: Option<u64>,
+    /// Find repeats up to 256M back, and not just 128M
+    #[arg(long, help_heading = CODING)]
+    long: bool,
     /// Memory limit (default: half of the machine's)
     #[arg(long, value_name = "SIZE", value_parser = parse_size, help_heading = CODING)]
     memory: Option<u64>,
@@ -302,6 +305,7 @@ impl Args {
             FileFormat::DotZ => Format::Compress,
         };
         options.block_size = self.block_size.map(|size| size.try_into().unwrap_or(usize::MAX));
+        options.long = self.long;
         options.parity = self.parity.unwrap_or(0);
         options.armor = self.armor;
         options.resources = resources;

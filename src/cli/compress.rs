@@ -76,13 +76,13 @@ impl<'a> Compressor<'a> {
         self.encoder.write_all(&bytes[taken..]).map_err(blame_output)
     }
 
-    pub fn end_block(&mut self) -> Result<()> {
-        self.encoder.end_block().map_err(blame_output)
+    pub fn mark_boundary(&mut self) -> Result<()> {
+        self.encoder.mark_boundary().map_err(blame_output)
     }
 
     /// If the output is verified, `inspect` may read it as well, from its start.
     pub fn finish(mut self, inspect: impl FnOnce(&mut dyn BufRead) -> Result<()>) -> Result<Done> {
-        self.end_block()?;
+        self.encoder.end_block().map_err(blame_output)?;
         self.encoder.flush().map_err(blame_output)?;
         let methods = self.encoder.methods().map(|method| format!(" {method}")).collect();
         let output = self.encoder.finish().map_err(blame_output)?;

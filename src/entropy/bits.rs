@@ -73,6 +73,19 @@ impl BitWriter {
         self.write(value + 1 - (1 << width), width);
     }
 
+    /// How many bits it has.
+    pub fn bits(&self) -> usize {
+        8 * self.len + self.pending_bits as usize
+    }
+
+    /// Adds all the bits of `other`.
+    pub fn append(&mut self, other: Self) {
+        for piece in other.bytes[..other.len].chunks(WINDOW_BITS as usize / 8) {
+            self.write_wide(load_u64(piece, 0), 8 * piece.len() as u32);
+        }
+        self.write_wide(other.pending, other.pending_bits);
+    }
+
     /// Takes the bytes that are complete, and goes on after them.
     pub fn take_whole_bytes(&mut self) -> Vec<u8> {
         self.bytes[..std::mem::take(&mut self.len)].to_vec()

@@ -3,37 +3,27 @@
 //! The streams are: for each member, how many other bytes come before it; those other bytes; and
 //! the members.
 
-use super::{Filter, Kind, Stream, append_within};
+use super::{Filter, Kind, Stream, append_within, tar};
 use crate::entropy::bytes::{ByteReader, put_varint};
 use crate::error::{Error, Result};
+use crate::machine::memory;
 use std::ops::Range;
 
-const HEADER_LEN: usize = 512;
-const MAGIC_PLACE: usize = 257;
-const SIZE_FIELD: Range<usize> = 124..135;
 /// A smaller member gains more from its neighbours than from a filter.
 const SMALLEST: usize = 16 << 10;
 
 pub struct Members;
 
-/// Where the large members lie. A block may start or end inside one.
-pub fn large_members(block: &[u8]) -> Vec<Range<usize>> {
-    let (mut members, mut searched) = (Vec::new(), 0);
-    for magic in memchr::memmem::find_iter(block, b"ustar") {
-        let Some(start) = magic.checked_sub(MAGIC_PLACE).filter(|&start| start >= searched) else {
-            continue;
-        };
-        let digits = std::str::from_utf8(&block[start..][SIZE_FIELD]).unwrap_or_default();
-        let Ok(size) = u64::from_str_radix(digits, 8) else { continue };
-        if searched == 0 {
-            members.push(0..start);
-        }
-        let data = block.len().min(start + HEADER_LEN);
-        searched = data + size.min((block.len() - data) as u64) as usize;
-        members.push(data..searched);
-    }
-    members.retain(|member| member.len() >= SMALLEST);
-    members
+pub fn large(members: impl Iterator<Item = Range<usize>>) -> Vec<Range<usize>> {
+    members.filter(|member| member.len() >= SMALLEST).collect()
+}
+
+/// The large ones of the `members` of a block of `len` bytes, which may start or end inside one.
+pub fn large_among(members: &[Range<usize>], len: usize) -> Vec<Range<usize>> {
+    let cut_short = members.first().map(|first| 0..first.start - tar::HEADER_LEN);
+    large(
+        cut_short.into_iter().chain(members.iter().map(|member| member.start..member.end.min(len))),
+    )
 }
 
 /// The streams for taking these `members`, which are in order, out of `block`.
@@ -51,7 +41,7 @@ pub fn split_at(block: &[u8], members: &[Range<usize>]) -> Vec<Stream> {
 
 impl Filter for Members {
     fn split(&self, block: &[u8]) -> Vec<Stream> {
-        split_at(block, &large_members(block))
+        split_at(block, &large_among(&tar::members(block), block.len()))
     }
 
     fn join(&self, streams: &[Vec<u8>], len: usize) -> Result<Vec<u8>> {
@@ -59,7 +49,7 @@ impl Filter for Members {
             return Err(Error::Damaged("a tar has too few streams"));
         };
         let (mut gaps, mut others) = (ByteReader::new(gaps), ByteReader::new(others));
-        let mut block = Vec::with_capacity(len);
+        let mut block = memory::reserved(len);
         for member in members {
             append_within(&mut block, others.take(gaps.size(len)?)?, len)?;
             append_within(&mut block, member, len)?;

@@ -2,15 +2,21 @@
 
 mod collate;
 mod columns;
+mod delta;
 mod differences;
 pub mod fields;
 mod lines;
 pub mod members;
 mod mtf;
 mod numbers;
+mod pattern;
+mod pools;
 pub mod probe;
+pub mod repeats;
 mod rle;
 mod sorted;
+pub mod tar;
+mod tokens;
 mod utf16;
 mod x86;
 
@@ -152,6 +158,34 @@ pub static FILTERS: &[Row<dyn Filter>] = &[
         summary: "records (CSV, JSON, XML, SQL, logs): each field its own way",
         knobs: fields::KNOBS,
         build: fields::build,
+    },
+    Row {
+        name: "tar",
+        id: 137,
+        summary: "the headers of a tar apart from its contents",
+        knobs: &[],
+        build: |_| Box::new(tar::Tar),
+    },
+    Row {
+        name: "repeats",
+        id: 138,
+        summary: "long repeats taken out, at any distance",
+        knobs: &[],
+        build: |_| Box::new(repeats::Repeats),
+    },
+    Row {
+        name: "numbers",
+        id: 139,
+        summary: "binary arrays (sound, pixels, floats, fixed-width records), predicted",
+        knobs: numbers::KNOBS,
+        build: numbers::build,
+    },
+    Row {
+        name: "delta",
+        id: 140,
+        summary: "each byte less the one a record before it",
+        knobs: &[],
+        build: |_| Box::new(delta::Delta),
     },
 ];
 

@@ -56,15 +56,34 @@ pub fn sample(block: &[u8], len: usize) -> Cow<'_, [u8]> {
     if block.len() <= len {
         return block.into();
     }
+    /// Pieces of binary data keep their alignment to this, which most widths of numbers divide.
+    const ALIGNMENT: usize = 48;
+    let is_binary =
+        |piece: &[u8]| piece.iter().take(1024).filter(|&&byte| byte < b'\t').count() > 2;
     let pieces = (0..PIECES).map(|index| {
-        let piece = &block[block.len() / PIECES * index + (block.len() - len) / PIECES / 2..]
-            [..len / PIECES];
+        let start = block.len() / PIECES * index + (block.len() - len) / PIECES / 2;
+        let piece = &block[start..][..len / PIECES];
+        if is_binary(piece) {
+            return &block[start / ALIGNMENT * ALIGNMENT..][..piece.len() / ALIGNMENT * ALIGNMENT];
+        }
         match (memchr::memchr(b'\n', piece), memchr::memrchr(b'\n', piece)) {
             (Some(first), Some(last)) if last - first > piece.len() / 4 => &piece[first + 1..=last],
             _ => piece,
         }
     });
     pieces.collect::<Vec<_>>().concat().into()
+}
+
+/// Where to cut `bytes`, at or a little before `end`, so that no line is torn.
+pub fn line_end_before(bytes: &[u8], end: usize) -> usize {
+    /// Only this last fraction is searched.
+    const FRACTION: usize = 8;
+    let from = end - end / FRACTION;
+    match memchr::memrchr(b'\n', &bytes[from..end]).map(|at| from + at + 1) {
+        // In UTF-16 the newline has a second byte.
+        Some(cut) if cut % 2 == 1 && cut < end && bytes[cut] == 0 => cut + 1,
+        cut => cut.unwrap_or(end),
+    }
 }
 
 /// What `bytes` take as a stream under `method`, in a trial that does not count as progress.

@@ -5,7 +5,7 @@
 
 use super::differences::{DifferenceReader, DifferenceWriter};
 use super::lines::{Joiner, LineEnd};
-use super::numbers::Pattern;
+use super::pattern::Pattern;
 use super::probe::{Fit, Probe, sample};
 use super::{Filter, Kind, Stream};
 use crate::entropy::bytes::ByteReader;

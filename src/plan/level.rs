@@ -20,6 +20,12 @@ pub struct Level(u8);
 pub struct Plan {
     pub block_size: usize,
     pub(super) filters: Filters,
+    /// Filters that a probe may choose wrongly. Up to these lengths, the next best way is tried too.
+    pub(super) doubted: &'static [(&'static str, usize)],
+    /// Whether headers and repeats are taken out, and longer blocks cut into pieces.
+    pub has_layers: bool,
+    /// Whether the block at hand is a tar of many members.
+    pub(super) is_mixed: bool,
     /// For the text and the keys of records, and for everything else. Raw bits are stored.
     pub(super) text: Recipe,
     pub(super) keys: Recipe,
@@ -28,9 +34,18 @@ pub struct Plan {
     pub(super) memory_limit: usize,
 }
 
-const QUICK: Filters = &["utf16", "fields:effort=1", "sorted"];
-const USUAL: Filters = &["utf16", "x86", "fields", "sorted", "collate"];
-const THOROUGH: Filters = &["utf16", "x86", "fields:effort=3", "columns", "sorted", "collate"];
+const QUICK: Filters = &["utf16", "fields:effort=1", "sorted", "numbers:effort=1", "delta"];
+const USUAL: Filters = &["utf16", "x86", "fields", "sorted", "collate", "numbers", "delta"];
+const THOROUGH: Filters = &[
+    "utf16",
+    "x86",
+    "fields:effort=3",
+    "columns",
+    "sorted",
+    "collate",
+    "numbers:effort=3",
+    "delta",
+];
 
 const fn only(general: &'static str) -> Recipe {
     Recipe { general, long: general, order_0: None, mixing: None }
@@ -40,7 +55,8 @@ const fn mixing(mix: &'static str, usage: Usage) -> Recipe {
     Recipe { mixing: Some((mix, usage)), ..SORTING }
 }
 
-const SORTING: Recipe = Recipe { general: "bwt", long: "bwt:parts=4", order_0: Some("arithmetic"), mixing: None };
+const SORTING: Recipe =
+    Recipe { general: "bwt", long: "bwt:parts=several", order_0: Some("arithmetic"), mixing: None };
 const BRIEF: Recipe = mixing(SMALL_LIGHT, Usage::Brief);
 const SPARING: Recipe = mixing(SMALL_LIGHT, Usage::Sparing);
 const LIGHT: Recipe = mixing("luisa-mix:model=light", Usage::Usual);
@@ -50,7 +66,25 @@ const FULL: Recipe = mixing("luisa-mix:model=full", Usage::Thorough);
 /// Keys get `rans`, unless their recipe beats it.
 const fn row(mebibytes: usize, filters: Filters, [text, keys, plain]: [Recipe; 3]) -> Plan {
     let keys = Recipe { order_0: Some("rans"), ..keys };
-    Plan { block_size: mebibytes << 20, filters, text, keys, plain, memory_limit: usize::MAX }
+    Plan {
+        block_size: mebibytes << 20,
+        filters,
+        has_layers: !filters.is_empty(),
+        is_mixed: false,
+        doubted: &[],
+        text,
+        keys,
+        plain,
+        memory_limit: usize::MAX,
+    }
+}
+
+/// Now and then a short table does better whole or in columns, which takes about a second to find out.
+/// And mixing may find more in an array than the method of the probe did.
+const fn thorough(recipe: Recipe) -> Plan {
+    let doubted =
+        &[("fields:effort=3", 1 << 20), ("numbers:effort=3", usize::MAX), ("delta", usize::MAX)];
+    Plan { doubted, ..row(16, THOROUGH, [recipe; 3]) }
 }
 
 static TABLE: [Plan; 9] = [
@@ -60,9 +94,9 @@ static TABLE: [Plan; 9] = [
     row(2, USUAL, [SORTING; 3]),
     row(16, USUAL, [SORTING; 3]),
     row(16, USUAL, [BRIEF, SORTING, SPARING]),
-    row(16, THOROUGH, [LIGHT; 3]),
-    row(16, THOROUGH, [MIDDLE; 3]),
-    row(16, THOROUGH, [FULL; 3]),
+    thorough(LIGHT),
+    thorough(MIDDLE),
+    thorough(FULL),
 ];
 
 impl Default for Plan {

@@ -6,44 +6,52 @@
 //!
 //! Every choice rests on the data alone. None of this is part of the format, so it may improve freely.
 
+mod layers;
 pub mod level;
 mod noise;
 mod recipe;
 
 use crate::codec::registry::method;
 use crate::filter::probe::{Fit, Probe, SAMPLE_LEN};
-use crate::filter::{Kind, Stream, fields, filter, members};
+use crate::filter::{FilterChoice, Kind, Stream, filter};
 use crate::format::unit::Unit;
 use crate::meter;
 use level::Plan;
 use noise::looks_random;
 use recipe::Recipe;
-use std::ops::Range;
 
 /// Nothing shorter pays for a method's header, or for a filter's.
 const SHORTEST_CODED: usize = 12;
 const SHORTEST_FILTERED: usize = 256;
-/// Up to this length, a second try takes about a second.
-const TRIED_TWICE: usize = 1 << 20;
 
-/// In a tar, records up to this length are coded with like ones that lie within that distance.
-const SHORT_RECORDS: usize = 1 << 20;
-const LONGEST_GAP: usize = 64 << 10;
+/// How many times over the layers of a joined block hold it.
+pub const LAYER_COPIES: usize = 3;
 
 /// The names of some filters, in the order in which they are probed.
 type Filters = &'static [&'static str];
 
 impl Plan {
     pub fn pack(&self, block: &[u8]) -> Unit<'static> {
-        if is_hopeless(block) {
-            return Unit::stored(block);
+        if self.filters.is_empty() {
+            self.code(Kind::Plain, block)
+        } else {
+            self.pack_layers(block)
         }
-        self.pack_tar(block)
-            .unwrap_or_else(|| self.pack_with(self.probe(self.filters, block), block))
     }
 
     /// An upper bound on what [`Plan::pack`] allocates for `len` bytes; a closer one if they are known.
     pub fn memory(&self, len: usize, block: Option<&[u8]>) -> usize {
+        let piece = self.piece_len(len);
+        let layers = if len > self.block_size && self.has_layers { LAYER_COPIES * len } else { 0 };
+        layers + self.piece_memory(piece, block.filter(|_| piece == len))
+    }
+
+    /// The longest piece that `len` bytes may give. They are cut only if clearly longer than a block.
+    fn piece_len(&self, len: usize) -> usize {
+        if self.has_layers { len.min(self.block_size + self.block_size / 2) } else { len }
+    }
+
+    fn piece_memory(&self, len: usize, block: Option<&[u8]>) -> usize {
         let coding = [self.text, self.keys, self.plain]
             .iter()
             .fold(0, |most, recipe| recipe.memory(len).max(most));
@@ -58,10 +66,11 @@ impl Plan {
     fn stream_memory(&self, stream: &Stream) -> usize {
         let len = stream.bytes.len();
         // Two ways of coding it may be held, and each may outgrow it.
-        3 * len + match stream.kind {
-            Kind::Block | Kind::List => self.memory(len, Some(&stream.bytes)),
-            kind => self.recipe(kind).memory(len),
-        }
+        3 * len
+            + match stream.kind {
+                Kind::Block | Kind::List => self.memory(len, Some(&stream.bytes)),
+                kind => self.recipe(kind).memory(len),
+            }
     }
 
     /// Whether a filter may take so much `memory` for `len` bytes, which the encoder and the filter's
@@ -72,15 +81,20 @@ impl Plan {
 
     /// The rest of `filters` from the one that suits `block` best; none of them if none suits it.
     fn probe(&self, filters: Filters, block: &[u8]) -> Filters {
+        self.best_fit(filters, block).map_or(&[], |(_, filters)| filters)
+    }
+
+    fn best_fit(&self, filters: Filters, block: &[u8]) -> Option<(Fit, Filters)> {
         if block.len() < SHORTEST_FILTERED || filters.is_empty() {
-            return &[];
+            return None;
         }
         let (probe, mut best) = (Probe::new(block, method(self.plain.general)), None);
+        let piece = &block[..self.piece_len(block.len())];
         for (index, &name) in filters.iter().enumerate() {
             let filter = filter(name).build();
             let fit = filter
                 .probe(&probe)
-                .filter(|_| self.affords(filter.split_memory(block), block.len()));
+                .filter(|_| self.affords(filter.split_memory(piece), piece.len()));
             let Some(fit) = fit else { continue };
             if best.is_none_or(|(best, _)| fit < best) {
                 best = Some((fit, index));
@@ -89,58 +103,29 @@ impl Plan {
                 break;
             }
         }
-        best.map_or(&[], |(_, index)| &filters[index..])
+        best.map(|(fit, index)| (fit, &filters[index..]))
     }
 
-    /// Takes out the members of a tar that are text of some shape, if there are any.
-    fn pack_tar(&self, block: &[u8]) -> Option<Unit<'static>> {
-        let large =
-            if self.filters.is_empty() { return None } else { members::large_members(block) };
-        let (mut places, mut chosen) = (Vec::<Range<usize>>::new(), Vec::new());
-        let mut latest_dialect = None;
-        for place in large {
-            let member = &block[place.clone()];
-            let filters = self.probe(self.filters, member);
-            let are_short_records =
-                filters.first().is_some_and(|first| first.starts_with("fields"))
-                    && member.len() < SHORT_RECORDS;
-            let dialect = are_short_records.then(|| fields::dialect(member));
-            match places.last_mut() {
-                // Short files of one dialect are mostly alike, and would each pay to learn the same.
-                Some(run)
-                    if dialect.is_some()
-                        && dialect == latest_dialect
-                        && place.start - run.end <= LONGEST_GAP =>
-                {
-                    run.end = place.end
-                }
-                _ if matches!(filters, [] | ["x86", ..]) => {}
-                _ => {
-                    places.push(place);
-                    chosen.push(filters);
-                }
-            }
-            latest_dialect = dialect;
-        }
-        let streams = (!places.is_empty()).then(|| members::split_at(block, &places))?;
-        let first_member = streams.len() - chosen.len();
-        Unit::filtered(filter("members"), block.len(), streams, |stream| self.stream_memory(stream), |index, stream| {
-            match index.checked_sub(first_member) {
-                Some(member) => self.pack_with(chosen[member], &stream.bytes),
-                None => self.pack_stream(self.filters, stream),
-            }
-        })
+    fn filtered(
+        &self,
+        filter: FilterChoice,
+        block: &[u8],
+        streams: Vec<Stream>,
+        pack: impl Fn(usize, &Stream) -> Unit<'static> + Sync,
+    ) -> Option<Unit<'static>> {
+        Unit::filtered(filter, block.len(), streams, |stream| self.stream_memory(stream), pack)
     }
 
     /// Splits `block` by the first of `filters`. The others may be used on its streams.
     fn pack_with(&self, filters: Filters, block: &[u8]) -> Unit<'static> {
         let unit = self.split_by(filters, block);
-        match filters {
-            // Now and then a short table does better whole, or in columns. A level that has that
-            // filter too has the time to find out.
-            [_, rivals @ ..]
-                if rivals.first() == Some(&"columns") && block.len() <= TRIED_TWICE =>
-            {
+        let is_doubted = |name: &&str| {
+            self.doubted
+                .iter()
+                .any(|&(doubted, longest)| doubted == *name && block.len() <= longest)
+        };
+        match filters.split_first() {
+            Some((name, rivals)) if is_doubted(name) => {
                 unit.or_smaller(meter::aside(|| self.split_by(self.probe(rivals, block), block)))
             }
             _ => unit,
@@ -151,9 +136,7 @@ impl Plan {
         let filtered = filters.split_first().and_then(|(&name, later)| {
             let filter = filter(name);
             let streams = filter.build().split(block);
-            Unit::filtered(filter, block.len(), streams, |stream| self.stream_memory(stream), |_, stream| {
-                self.pack_stream(later, stream)
-            })
+            self.filtered(filter, block, streams, |_, stream| self.pack_stream(later, stream))
         });
         match filtered {
             // In a short block the filter's headers count, and the other way is cheap to try.

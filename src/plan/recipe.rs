@@ -19,10 +19,13 @@ const SHORT_KEYS: usize = 48 << 10;
 const BRIEF_STREAM: usize = 320 << 10;
 /// Up to this length, mixing takes only a moment.
 const MEDIUM_STREAM: usize = 1 << 20;
-/// From this length, coding a sorted stream in parts costs at most a few tenths of a percent.
-const LONG_STREAM: usize = 1 << 20;
-/// Mixing's size on a sample, in hundredths of the general method's, from which it wins a lot, wins
-/// enough for a moment, or wins at all. A sample flatters mixing, which learns sooner.
+/// From this length, it takes a second or more in each direction.
+const SLOW_STREAM: usize = 6 << 20;
+/// From this length, a stream may be worth sharing among cores.
+const LONG_STREAM: usize = 512 << 10;
+/// Mixing's size on a sample, in hundredths of the general method's, from which it wins by far, wins a
+/// lot, wins enough for a moment, or wins at all. A sample flatters mixing, which learns sooner.
+const WINS_BY_FAR_PERCENT: usize = 70;
 const WINS_A_LOT_PERCENT: usize = 86;
 const WINS_ENOUGH_PERCENT: usize = 90;
 const WINS_PERCENT: usize = 96;
@@ -88,8 +91,7 @@ impl Recipe {
         let Some((mix, usage)) = self.mixing else { return coded(general) };
         let by_sample = |sample_len: usize, percent: usize| {
             let sample = sample(bytes, sample_len);
-            let [mixed, plain] =
-                [mix, self.general].map(|spec| trial_size(method(spec), &sample));
+            let [mixed, plain] = [mix, self.general].map(|spec| trial_size(method(spec), &sample));
             coded(if mixed * 100 <= plain * percent { mix } else { general })
         };
         let both = || tried(general, bytes).or_smaller(coded(mix));
@@ -105,6 +107,9 @@ impl Recipe {
             Usage::Sparing if kind == Kind::Code => by_sample(METHOD_SAMPLE_LEN, WINS_PERCENT),
             Usage::Sparing if bytes.len() <= MEDIUM_STREAM => {
                 by_sample(METHOD_SAMPLE_LEN, WINS_ENOUGH_PERCENT)
+            }
+            Usage::Sparing if kind == Kind::Plain && bytes.len() > SLOW_STREAM => {
+                by_sample(METHOD_SAMPLE_LEN, WINS_BY_FAR_PERCENT)
             }
             Usage::Sparing => by_sample(METHOD_SAMPLE_LEN, WINS_A_LOT_PERCENT),
             Usage::Usual if is_prose() => by_sample(bytes.len() / 32 + SHORT_STREAM, WINS_PERCENT),

@@ -64,7 +64,7 @@ impl Container {
         check(options)?;
         Ok(match options.format {
             Format::Lsa => Self::Lsa {
-                spec: options.method.clone().at_level(options.level, options.resources.memory),
+                spec: Spec::planned(options),
                 writer: StreamWriter::new(options.parity),
             },
             Format::Gzip => {
@@ -87,6 +87,10 @@ impl Container {
 
     pub fn block_size(&self) -> usize {
         if let Self::Lsa { spec, .. } = self { spec.block_size() } else { PIECE }
+    }
+
+    pub fn finds_far_repeats(&self) -> bool {
+        matches!(self, Self::Lsa { spec, .. } if spec.finds_far_repeats())
     }
 
     pub fn wants_whole_lines(&self) -> bool {

@@ -3,21 +3,30 @@
 use super::container::{Coded, Container};
 use super::options::Options;
 use super::pool::OrderedPool;
+use super::window::Window;
 use crate::error::{Error, Result};
+use crate::filter::probe::line_end_before;
 use crate::format::MAX_BLOCK_SIZE;
 use crate::format::armor::ArmorWriter;
 use crate::machine::memory;
 use crate::meter::Meter;
+use crate::plan::LAYER_COPIES;
 use std::collections::BTreeSet;
 use std::io::{self, Write};
 
-/// A block is cut early, at the end of a line, only within this last fraction of it.
-const LINE_SEARCH_FRACTION: usize = 8;
+/// How far back repeats are sought, unless they are to be long.
+const USUAL_REACH: usize = 128 << 20;
+/// How many times over a block is held: itself, its payload, which may outgrow it, and the next
+/// block as it fills.
+const BLOCK_COPIES: usize = 4;
 /// [`Encoder::methods`] remembers no more than this many.
 const MAX_METHODS_NOTED: usize = 64;
 
 /// Compresses what is written to it. Call [`Encoder::finish`] at the end: a stream that is only
 /// dropped is incomplete, and will not decode. Its threads end with it.
+///
+/// From level 3 it holds back up to 128 MiB of input, and more once that repeats itself, to find far
+/// repeats. A [block size](Options::block_size) turns that off.
 ///
 /// The output depends on the bytes and the options alone, not on threads or on how the bytes are
 /// divided among calls.
@@ -36,6 +45,7 @@ pub struct Encoder<W: Write> {
     memory_limit: u64,
     block_size: usize,
     block: Vec<u8>,
+    window: Window,
     pool: OrderedPool<(Coded, String)>,
     container: Container,
     meter: Meter,
@@ -45,17 +55,33 @@ pub struct Encoder<W: Write> {
     failed: bool,
 }
 
+/// As large a window as the memory allows, beside a block that is joined from all of it.
+fn window_for(options: &Options, container: &Container) -> Window {
+    let block_size = container.block_size();
+    let spare = options.resources.memory.saturating_sub(container.memory(block_size, None) as u64);
+    // The window itself, its fingerprints and any parity come to less than two copies more.
+    let longest =
+        (spare / (BLOCK_COPIES + LAYER_COPIES + 2) as u64).min(MAX_BLOCK_SIZE as u64) as usize;
+    if options.block_size.is_some() || !container.finds_far_repeats() || longest < 2 * block_size {
+        return Window::default();
+    }
+    Window::new(if options.long { MAX_BLOCK_SIZE } else { USUAL_REACH }, longest)
+}
+
 impl<W: Write> Encoder<W> {
     /// An encoder that writes to `out`. It writes nothing yet, and refuses options that are out of
     /// range or do not go together.
     pub fn new(out: W, options: &Options) -> Result<Self> {
         let container = Container::new(options)?;
+        let (window, mut resources) = (window_for(options, &container), options.resources);
+        resources.memory -= window.memory() as u64;
         Ok(Self {
             out: ArmorWriter::new(out, options.armor),
             memory_limit: options.resources.memory,
             block_size: options.block_size.unwrap_or_else(|| container.block_size()),
             block: Vec::new(),
-            pool: OrderedPool::new(options.resources),
+            window,
+            pool: OrderedPool::new(resources),
             container,
             meter: Meter::new(),
             methods: BTreeSet::new(),
@@ -78,7 +104,13 @@ impl<W: Write> Encoder<W> {
     /// has been written. Armor is an exception, as it holds back the bytes of an unfinished line,
     /// and so is `.Z`, which holds back its latest codes.
     pub fn end_block(&mut self) -> Result<()> {
-        self.guarded(|encoder| encoder.submit(encoder.block.len()))
+        self.guarded(|encoder| encoder.cut(encoder.block.len(), true))
+    }
+
+    /// Says that other data begins here, as between the large files of an archive. The current block
+    /// ends, unless it is then joined with later ones that repeat it.
+    pub fn mark_boundary(&mut self) -> Result<()> {
+        self.guarded(|encoder| encoder.cut(encoder.block.len(), false))
     }
 
     /// Sets up to [`MAX_BLOCK_SIZE`] bytes that go at the end of the stream, outside its data.
@@ -107,9 +139,8 @@ impl<W: Write> Encoder<W> {
         step(self).inspect_err(|_| self.failed = true)
     }
 
-    fn memory_for(&self, len: usize) -> Result<u64> {
-        // The block, its payload, which may outgrow it, and the next block as it fills.
-        let needed = (4 * len + self.container.memory(len, self.block.get(..len))) as u64;
+    fn memory_for(&self, len: usize, block: Option<&[u8]>) -> Result<u64> {
+        let needed = (BLOCK_COPIES * len + self.container.memory(len, block)) as u64;
         let limit = self.memory_limit;
         if needed > limit { Err(Error::MemoryLimit { needed, limit }) } else { Ok(needed) }
     }
@@ -117,13 +148,14 @@ impl<W: Write> Encoder<W> {
     /// Adds as much of `bytes` as fits in the current block.
     fn fill(&mut self, bytes: &[u8]) -> Result<usize> {
         if self.block.len() == self.block_size && !bytes.is_empty() {
-            self.submit(self.cut_point())?;
+            let (full, wants_lines) = (self.block_size, self.container.wants_whole_lines());
+            self.cut(if wants_lines { line_end_before(&self.block, full) } else { full }, false)?;
         }
         let taken = bytes.len().min(self.block_size - self.block.len());
         let len = self.block.len() + taken;
         if len > self.block.capacity() {
             if len as u64 > self.memory_limit / 4 {
-                self.memory_for(self.block_size)?;
+                self.memory_for(self.block_size, None)?;
             }
             let affordable = usize::try_from(self.memory_limit / 4).unwrap_or(usize::MAX);
             let mut larger = memory::reserved(self.block_size.min(affordable));
@@ -134,29 +166,27 @@ impl<W: Write> Encoder<W> {
         Ok(taken)
     }
 
-    /// Where to end a full block.
-    fn cut_point(&self) -> usize {
-        let from = self.block_size - self.block_size / LINE_SEARCH_FRACTION;
-        let newline = memchr::memrchr(b'\n', &self.block[from..]);
-        match newline.filter(|_| self.container.wants_whole_lines()).map(|at| from + at + 1) {
-            // In UTF-16 the newline has a second byte.
-            Some(end) if end % 2 == 1 && self.block.get(end) == Some(&0) => end + 1,
-            Some(end) => end,
-            None => self.block_size,
+    /// Makes a block of the first `len` buffered bytes. If it `is_last` for now, none is held back.
+    fn cut(&mut self, len: usize, is_last: bool) -> Result<()> {
+        if len > 0 {
+            let rest = self.block.split_off(len);
+            // A short block that is held would otherwise keep room for a full one.
+            if len < self.block.capacity() / 2 {
+                self.block.shrink_to_fit();
+            }
+            self.window.push(std::mem::replace(&mut self.block, rest));
         }
+        while let Some(block) = self.window.pop(is_last) {
+            self.submit(block)?;
+        }
+        Ok(())
     }
 
-    /// Sends the first `len` buffered bytes to be coded.
-    fn submit(&mut self, len: usize) -> Result<()> {
-        if len == 0 {
-            return Ok(());
-        }
-        let memory = self.memory_for(len)?;
+    fn submit(&mut self, block: Vec<u8>) -> Result<()> {
+        let (len, memory) = (block.len(), self.memory_for(block.len(), Some(&block))?);
         while !self.pool.has_room(memory) {
             self.write_oldest()?;
         }
-        let rest = self.block.split_off(len);
-        let block = std::mem::replace(&mut self.block, rest);
         let (work, meter) = (self.container.work_for(block), self.meter());
         self.pool.submit(memory, move || meter.count(len as u64, work));
         Ok(())

@@ -8,3 +8,4 @@ pub mod listing;
 pub mod options;
 pub mod pool;
 pub mod spec;
+mod window;

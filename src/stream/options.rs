@@ -7,11 +7,12 @@ use crate::plan::level::Level;
 use std::num::NonZeroUsize;
 use std::sync::LazyLock;
 
-/// What a job may use of the machine. Neither figure changes the output.
+/// What a job may use of the machine. Threads never change the output. Memory does only where it is
+/// too little for a filter or for far repeats, which are then left out.
 #[derive(Clone, Copy, Debug)]
 #[non_exhaustive]
 pub struct Resources {
-    /// The most blocks coded at once. The default is the number of cores.
+    /// The most threads that work at once. The default is the number of cores.
     pub threads: NonZeroUsize,
     /// Bytes for all blocks in progress. Fewer threads run if need be, and a block that needs more
     /// on its own is refused. The default is half of the machine's memory, or what a resource
@@ -48,8 +49,11 @@ pub struct Options {
     pub level: Level,
     /// The kind of file to write.
     pub format: Format,
-    /// The most bytes in a block, up to [`MAX_BLOCK_SIZE`](crate::MAX_BLOCK_SIZE). By default the method chooses.
+    /// The most bytes in a block, up to [`MAX_BLOCK_SIZE`](crate::MAX_BLOCK_SIZE). By default the method
+    /// chooses, and from level 3 `auto` joins blocks that repeat one another.
     pub block_size: Option<usize>,
+    /// Whether such repeats are sought up to 256 MiB back, and not just 128 MiB.
+    pub long: bool,
     /// Repair data for [`recover`](crate::recover), as a percentage of the compressed size up to
     /// 100. The default, 0, is none.
     pub parity: u8,

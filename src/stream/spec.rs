@@ -1,12 +1,13 @@
 //! Method specs: `[FILTER+]...METHOD[:key=value,...]`.
 
+use super::options::Options;
 use crate::codec::registry::METHODS;
 use crate::codec::{Codec, Method};
 use crate::entropy::bytes::ByteReader;
 use crate::error::{Error, Result};
 use crate::filter::{FILTERS, FilterChoice, Stream};
 use crate::format::unit::{Stage, Unit, stream_allowance};
-use crate::plan::level::{Level, Plan};
+use crate::plan::level::Plan;
 use std::fmt;
 use std::str::FromStr;
 
@@ -16,7 +17,7 @@ const MAX_FILTERS: usize = 4;
 /// A method with its options, after any filters: `ppmc`, `luisa-mtf:order=4`, `rle+lzw:bits=12`.
 ///
 /// Letter case does not matter, and `luísa` may stand for `luisa`.
-/// The default is `auto`, which looks at each block and chooses by the [`Level`].
+/// The default is `auto`, which looks at each block and chooses by the [`Level`](crate::Level).
 ///
 /// ```
 /// let spec: luisa::Spec = "sorted+LUÍSA-MTF:order=3".parse()?;
@@ -49,7 +50,8 @@ impl FromStr for Spec {
             )));
         }
         let filters = names.iter().map(|name| FilterChoice::parse(name, FILTERS, "filter", &[]));
-        Ok(Self { filters: filters.collect::<Result<_>>()?, method, plan: Box::default() })
+        let filters = filters.collect::<Result<_>>()?;
+        Ok(Self { filters, method, plan: Box::default() }.with_plan(Plan::default()))
     }
 }
 
@@ -70,8 +72,23 @@ impl fmt::Debug for Spec {
 }
 
 impl Spec {
-    pub(super) fn at_level(self, level: Level, memory_limit: u64) -> Self {
-        Self { plan: level.plan(memory_limit.try_into().unwrap_or(usize::MAX)).into(), ..self }
+    /// The method of `options`, with the plan that they make.
+    pub(super) fn planned(options: &Options) -> Self {
+        let memory_limit = options.resources.memory.try_into().unwrap_or(usize::MAX);
+        let mut plan = options.level.plan(memory_limit);
+        plan.block_size = options.block_size.unwrap_or(plan.block_size);
+        options.method.clone().with_plan(plan)
+    }
+
+    fn with_plan(self, mut plan: Plan) -> Self {
+        // After other filters, the layers could be nested too deep.
+        plan.has_layers &= self.is_auto();
+        Self { plan: plan.into(), ..self }
+    }
+
+    /// Whether it makes use of a block that is longer than its own.
+    pub(super) fn finds_far_repeats(&self) -> bool {
+        self.plan.has_layers
     }
 
     pub(super) fn is_auto(&self) -> bool {

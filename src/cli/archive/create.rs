@@ -27,8 +27,8 @@ impl Sink for Compressor<'_> {
         Compressor::put(self, bytes)
     }
 
-    fn end_block(&mut self) -> Result<()> {
-        Compressor::end_block(self)
+    fn mark_boundary(&mut self) -> Result<()> {
+        Compressor::mark_boundary(self)
     }
 }
 
@@ -112,6 +112,10 @@ pub fn create(args: &Args, archive: &Path, paths: &[PathBuf]) -> Result<()> {
 fn evident_block_size(old: &Input) -> Option<usize> {
     let (mut later, mut longest) = (0, 0);
     let note = |block: BlockInfo| {
+        // A level may have joined blocks for their repeats.
+        if block.method.contains("repeats") && block.original > LEVEL_BLOCKS[1] {
+            return longest = longest.max(LEVEL_BLOCKS[1]);
+        }
         (later, longest) = (later + usize::from(!block.is_first), longest.max(block.original))
     };
     luisa::blocks(old.reader_from_start(), note).ok()?;

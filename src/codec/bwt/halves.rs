@@ -60,7 +60,11 @@ fn fetch(text: &[u8], suffixes: &[u32], heads: &mut [Head]) -> usize {
             prefetch(text, ahead as usize + 2 * size_of::<u128>());
         }
         let word = |offset: usize| u128::from(load_u64(text, start as usize + offset).swap_bytes());
-        *head = Head { key: word(0) << 64 | word(8), start, before: text[(start as usize).saturating_sub(1)] };
+        *head = Head {
+            key: word(0) << 64 | word(8),
+            start,
+            before: text[(start as usize).saturating_sub(1)],
+        };
     }
     suffixes.len().min(heads.len())
 }
@@ -122,13 +126,19 @@ pub fn forward(text: &[u8]) -> Option<Transformed<Table<u8>>> {
     for left in (1..=(4 * cores).min(64)).rev() {
         let own = first.split_off(..first.len() / left)?;
         let suffix = |&start: &u32| &text[start as usize..];
-        let before_next = |start: &u32| first.first().is_none_or(|next| suffix(start) < suffix(next));
+        let before_next =
+            |start: &u32| first.first().is_none_or(|next| suffix(start) < suffix(next));
         let halves = [own, second.split_off(..second.partition_point(before_next))?];
         let first_row = len - rest.len() + 1;
-        merges.push(Merge { halves, first_row, last_column: rest.split_off_mut(..own.len() + halves[1].len())? });
+        merges.push(Merge {
+            halves,
+            first_row,
+            last_column: rest.split_off_mut(..own.len() + halves[1].len())?,
+        });
     }
     let mut starts = vec![0; start_count(len)];
-    for met in crew::map(merges, |merge| Cost::of(merge.last_column.len()), |merge| merge.run(text)) {
+    for met in crew::map(merges, |merge| Cost::of(merge.last_column.len()), |merge| merge.run(text))
+    {
         met?.into_iter().for_each(|(stretch, row)| starts[stretch] = row);
     }
     // The empty suffix comes first, and the whole text has no byte before it.
@@ -151,9 +161,13 @@ mod tests {
     fn merged_halves_equal_one_sort() {
         let noise = skewed_bytes(1, SHORTEST + 77, 3);
         let ends_as_it_began = [&noise, &noise[..999], &[0; 40]].concat();
-        let ordered = [skewed_bytes(2, SHORTEST, 9).iter().map(|byte| byte + 9).collect(), noise.clone()];
+        let ordered =
+            [skewed_bytes(2, SHORTEST, 9).iter().map(|byte| byte + 9).collect(), noise.clone()];
         for text in [noise, ends_as_it_began, ordered.concat()] {
-            let whole = transform::forward(transform::renamed(&text, &std::array::from_fn(|byte| byte as u8)));
+            let whole = transform::forward(transform::renamed(
+                &text,
+                &std::array::from_fn(|byte| byte as u8),
+            ));
             let merged = in_halves(&text).unwrap();
             assert!(*merged.last_column == *whole.last_column && merged.starts == whole.starts);
         }

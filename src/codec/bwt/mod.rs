@@ -6,20 +6,18 @@
 
 mod classic;
 mod halves;
+mod parts;
 mod repeats;
 mod runs;
 mod transform;
 
 use super::options::{Knob, Settings, Values};
 use super::{Codec, bytewise};
-use crate::crew::{self, Cost};
-use crate::entropy::bytes::{ByteReader, put_counted, put_varint};
-use crate::machine::memory;
+use crate::entropy::bytes::{ByteReader, put_varint};
 use crate::error::Result;
 use crate::meter;
 use crate::model::move_to_front::{from_ranks, to_ranks};
 use classic::{Shannon, Structured};
-use std::ops::Range;
 use transform::Transformed;
 
 /// Letters sort in this order. Those that sound alike follow like letters, so as neighbours they
@@ -50,14 +48,11 @@ pub const KNOBS: &[Knob] = &[
     },
     Knob {
         key: "parts",
-        values: Values::Number(1, 8),
-        default: "1",
-        help: "parts of the sorted block that are coded apart, each on a core",
+        values: Values::Word(&["one", "several"]),
+        default: "one",
+        help: "whether the ranks are coded in parts, which cores can share",
     },
 ];
-
-/// What a coder of the ranks allocates besides them.
-const CODER_MEMORY: usize = 1 << 20;
 
 #[derive(Clone, Copy)]
 enum Coder {
@@ -69,12 +64,12 @@ enum Coder {
 
 struct Bwt {
     coder: Coder,
-    parts: usize,
+    has_parts: bool,
 }
 
 pub fn build(settings: &Settings) -> Box<dyn Codec> {
     let coders = [Coder::Runs, Coder::Shannon, Coder::Structured, Coder::Huffman];
-    Box::new(Bwt { coder: coders[settings.get("coder")], parts: settings.get("parts") })
+    Box::new(Bwt { coder: coders[settings.get("coder")], has_parts: settings.get("parts") == 1 })
 }
 
 impl Coder {
@@ -97,43 +92,6 @@ impl Coder {
     }
 }
 
-impl Bwt {
-    /// Where each part of `len` sorted bytes lies.
-    fn places(&self, len: usize) -> impl Iterator<Item = Range<usize>> {
-        (0..self.parts).map(move |part| len * part / self.parts..len * (part + 1) / self.parts)
-    }
-
-    /// Each part but the last is counted.
-    fn encode_sorted(&self, sorted: &[u8], payload: &mut Vec<u8>) {
-        let parts = self.places(sorted.len()).map(|place| &sorted[place]);
-        let mut coded = crew::map(parts, |part| part_cost(part.len()), |part| self.coder.encode(part));
-        let last = coded.pop().unwrap_or_default();
-        coded.into_iter().for_each(|part| put_counted(payload, &part));
-        payload.extend(last);
-    }
-
-    fn decode_sorted(&self, mut reader: ByteReader, len: usize) -> Result<Vec<u8>> {
-        if self.parts == 1 {
-            return self.coder.decode(reader.rest(), len);
-        }
-        let (mut sorted, mut parts) = (memory::zeroed(len), Vec::new());
-        let mut rest = &mut sorted[..];
-        for (place, number) in self.places(len).zip(1..) {
-            let payload = if number < self.parts { reader.counted()? } else { reader.rest() };
-            parts.extend(rest.split_off_mut(..place.len()).map(|part| (payload, part)));
-        }
-        let decode = |(payload, part): (&[u8], &mut [u8])| {
-            self.coder.decode(payload, part.len()).map(|decoded| part.copy_from_slice(&decoded))
-        };
-        crew::map(parts, |(_, part)| part_cost(part.len()), decode).into_iter().collect::<Result<()>>()?;
-        Ok(sorted)
-    }
-}
-
-fn part_cost(len: usize) -> Cost {
-    Cost { len, memory: 2 * len + CODER_MEMORY }
-}
-
 impl Codec for Bwt {
     fn encode(&self, block: &[u8]) -> Vec<u8> {
         let mut payload = Vec::new();
@@ -153,7 +111,13 @@ impl Codec for Bwt {
             halves::forward(&text).unwrap_or_else(|| transform::forward(text))
         });
         starts.iter().for_each(|&start| put_varint(&mut payload, start as u64));
-        meter::part(1..2, 2, || self.encode_sorted(&last_column, &mut payload));
+        payload.extend(meter::part(1..2, 2, || {
+            if self.has_parts {
+                parts::encode(self.coder, &last_column)
+            } else {
+                self.coder.encode(&last_column)
+            }
+        }));
         payload
     }
 
@@ -163,7 +127,13 @@ impl Codec for Bwt {
         let marker = (sorted_len < len).then(|| reader.byte()).transpose()?;
         let starts = (0..transform::start_count(sorted_len)).map(|_| reader.size(sorted_len));
         let starts = starts.collect::<Result<_>>()?;
-        let last_column = meter::part(0..2, 3, || self.decode_sorted(reader, sorted_len))?;
+        let last_column = meter::part(0..2, 3, || {
+            if self.has_parts {
+                parts::decode(self.coder, reader, sorted_len)
+            } else {
+                self.coder.decode(reader.rest(), sorted_len)
+            }
+        })?;
         let text = transform::inverse(Transformed { last_column, starts }, &SORT_ORDER[1])?;
         match marker {
             Some(marker) => repeats::restore(&text, marker, len),

@@ -102,19 +102,27 @@ fn steps<S: Step>(last_column: &[u8], whole_text_row: usize, names: &[u8; 256]) 
     }
     let mut steps = Table::<S>::new(last_column.len());
     let jobs = pieces().zip(steps.chunks_mut(piece_len)).zip(first_rows);
-    crew::map(jobs, |((piece, _), _)| Cost::of(piece.len()), |((piece, steps), mut next_rows)| {
-        for (step, &byte) in steps.iter_mut().zip(piece) {
-            let row = &mut next_rows[usize::from(byte)];
-            let index = index_of(*row as usize, whole_text_row) as u64;
-            *step = S::new(index << 8 | u64::from(names[usize::from(byte)]));
-            *row += 1;
-        }
-    });
+    crew::map(
+        jobs,
+        |((piece, _), _)| Cost::of(piece.len()),
+        |((piece, steps), mut next_rows)| {
+            for (step, &byte) in steps.iter_mut().zip(piece) {
+                let row = &mut next_rows[usize::from(byte)];
+                let index = index_of(*row as usize, whole_text_row) as u64;
+                *step = S::new(index << 8 | u64::from(names[usize::from(byte)]));
+                *row += 1;
+            }
+        },
+    );
     steps
 }
 
 /// Rebuilds each stretch from its end, over the last column itself.
-fn follow_chains<S: Step>(mut bytes: Vec<u8>, starts: &[usize], names: &[u8; 256]) -> Result<Vec<u8>> {
+fn follow_chains<S: Step>(
+    mut bytes: Vec<u8>,
+    starts: &[usize],
+    names: &[u8; 256],
+) -> Result<Vec<u8>> {
     let (steps, stretch) = (steps::<S>(&bytes, starts[0], names), chain_len(bytes.len()));
     let index_of = |&row: &usize| index_of(row, starts[0]);
     let mut chains: Vec<usize> = starts[1..].iter().chain(&[0]).map(index_of).collect();
@@ -184,8 +192,11 @@ mod tests {
             assert!(transformed.last_column == naive_last_column(&text));
             assert_eq!(transformed.starts.len(), start_count(len));
             if len > 0 {
-                let wide =
-                    follow_chains::<u64>(transformed.last_column.clone(), &transformed.starts, &same);
+                let wide = follow_chains::<u64>(
+                    transformed.last_column.clone(),
+                    &transformed.starts,
+                    &same,
+                );
                 assert!(wide.unwrap() == text);
             }
             assert!(crew::with_crew(3, u64::MAX, || inverse(transformed, &same)).unwrap() == text);

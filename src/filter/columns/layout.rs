@@ -5,7 +5,7 @@ use crate::entropy::bytes::{ByteReader, put_varint};
 use crate::error::{Error, OrDamaged, Result, ensure};
 use crate::filter::append_within;
 use crate::filter::differences::{DifferenceReader, DifferenceWriter};
-use crate::filter::numbers::Pattern;
+use crate::filter::pattern::Pattern;
 use crate::model::front;
 use foldhash::HashMap;
 

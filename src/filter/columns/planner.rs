@@ -5,7 +5,7 @@
 use super::grid::Grid;
 use super::layout::{Base, Coding, Layout, Orders, Table, dictionary};
 use crate::codec::registry::method;
-use crate::filter::numbers::Pattern;
+use crate::filter::pattern::Pattern;
 use crate::filter::probe::trial_size;
 use crate::model::front::shared_prefix;
 use std::collections::VecDeque;

@@ -100,13 +100,16 @@ pub fn build(settings: &Settings) -> Box<dyn Filter> {
     Box::new(Fields { effort: &EFFORTS[settings.get("effort")] })
 }
 
-/// Something that is the same for two blocks if their records can share slots.
-pub fn dialect(block: &[u8]) -> impl PartialEq + use<> {
+/// Something that is the same for two blocks if their records can share slots; none for a log, or
+/// whatever else is taken for one.
+pub fn dialect(block: &[u8]) -> Option<impl PartialEq + use<>> {
     let lexer = Lexer::choose(block);
-    (
-        std::mem::discriminant(&lexer),
-        if let Lexer::Delimited(table) = lexer { Some(table) } else { None },
-    )
+    let kind = std::mem::discriminant(&lexer);
+    match lexer {
+        Lexer::Log(_) => None,
+        Lexer::Delimited(table) => Some((kind, Some(table))),
+        _ => Some((kind, None)),
+    }
 }
 
 impl Filter for Fields {

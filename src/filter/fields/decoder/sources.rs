@@ -13,8 +13,9 @@ use crate::filter::fields::wire::coding::{
     Channel, Counted, End, KeyCoding, NumberCoding, REMAINDER_PRECISION, Register, SAME, Selector,
     TextCoding,
 };
+use crate::filter::fields::wire::keys::{FIRST_INDEX, NEW};
 use crate::filter::fields::wire::rows::{CLASSES, KeyRow, NumberRow, RANKS, row_of, size_class};
-use crate::filter::fields::wire::tokens::{FIRST_INDEX, NEW, read_class, read_difference};
+use crate::filter::tokens::{read_class, read_difference};
 use crate::machine::cpu::prefetch;
 use std::hint::select_unpredictable;
 use std::slice::Iter;

@@ -8,10 +8,9 @@ use super::table::Table;
 use super::writer::Writer;
 use crate::entropy::bits::BitWriter;
 use crate::filter::fields::wire::coding::{Channel, Counted, KeyCoding, Register};
+use crate::filter::fields::wire::keys::{FIRST_INDEX, KEY_PRECISIONS, NEW, put_index};
 use crate::filter::fields::wire::rows::{FIRST_HIT, KeyRow, RANKS, row_of};
-use crate::filter::fields::wire::tokens::{
-    FIRST_INDEX, KEY_PRECISIONS, NEW, RawBits, class, put_index,
-};
+use crate::filter::tokens::{RawBits, class};
 use crate::machine::cpu::accelerated;
 
 /// With more values than this, a lane for each value of another slot has too much to learn.

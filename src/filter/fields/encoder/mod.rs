@@ -24,8 +24,8 @@ use super::wire::coding::{Content, Place};
 use crate::crew::{self, Cost};
 use crate::entropy::bytes::{put_signed, put_varint};
 use crate::filter::{Kind, Stream};
-use keys::Keys;
 use dictionary::Dictionary;
+use keys::Keys;
 use table::{Column, Role, Table};
 use values::Values;
 use writer::Writer;
@@ -141,7 +141,8 @@ fn write_table(table: &Table, effort: &Effort) -> Option<Vec<Stream>> {
         let Dictionary { ids, firsts, .. } = &column.dictionary;
         ids.len().min(firsts.len().saturating_mul(VISITS_PER_VALUE)) as u64
     };
-    let (rows, claims) = (Limits::new(block.len()).rows as u64, columns.iter().map(claim).sum::<u64>());
+    let (rows, claims) =
+        (Limits::new(block.len()).rows as u64, columns.iter().map(claim).sum::<u64>());
     let write = |slot: usize| {
         let rows = rows * claim(&columns[slot]) / claims.max(1);
         write_slot(table, effort, Writer::new(Place { slot, slots }, rows as usize))

@@ -13,7 +13,7 @@ use crate::filter::fields::wire::coding::{
 };
 use crate::filter::fields::wire::rows::{NumberRow, row_of};
 use crate::filter::fields::wire::shape::POWERS_OF_TEN;
-use crate::filter::fields::wire::tokens::{NUMBER_PRECISIONS, RawBits, put_difference};
+use crate::filter::tokens::{NUMBER_PRECISIONS, RawBits, put_difference};
 use crate::machine::cpu::accelerated;
 
 /// Predictions are compared at this precision, which has a class for every size.

@@ -6,7 +6,7 @@ use super::spelled::Spelled;
 use super::table::Table;
 use crate::filter::fields::wire::coding::{Channel, MOST_ROW_BITS, Register, Selector};
 use crate::filter::fields::wire::rows::{CLASSES, size_class};
-use crate::filter::fields::wire::tokens::width;
+use crate::filter::tokens::width;
 use std::cell::RefCell;
 use std::ops::Range;
 use std::rc::Rc;

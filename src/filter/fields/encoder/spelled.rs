@@ -4,7 +4,7 @@ use super::style::{Parsed, Reading, Style, decimal_run};
 use super::template::Templates;
 use crate::filter::fields::cuts::Span;
 use crate::filter::fields::wire::shape::{MOST_NUMBERS, WIDEST};
-use crate::filter::fields::wire::tokens::width;
+use crate::filter::tokens::width;
 use std::collections::HashMap;
 
 /// With fewer different values, text is cheaper than a coding for numbers.

@@ -179,7 +179,10 @@ impl<'a> Table<'a> {
             slots.push(slots[slots.len() - 1] + 1 + usize::from(!pile.exits.is_empty()))
         });
         let slots_of = |pile: u32| slots[pile as usize]..slots[pile as usize + 1];
-        let cost = |(pile, _): &(Pile, usize)| Cost { len: TYPICAL_VALUE * pile.count, memory: MEMORY_PER_VISIT * pile.count };
+        let cost = |(pile, _): &(Pile, usize)| Cost {
+            len: TYPICAL_VALUE * pile.count,
+            memory: MEMORY_PER_VISIT * pile.count,
+        };
         let columns_of = |(pile, slot): (Pile, usize)| {
             let Pile { starts, ends, first_exit, exits, neighbours, .. } = pile;
             let (mut columns, times) = (Vec::new(), Arc::new(starts));

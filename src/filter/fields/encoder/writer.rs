@@ -1,18 +1,11 @@
 //! Gathering the layout and the *parts* that slots make, and packing the parts into streams.
-//!
-//! A stream has a head and a table of frequencies to pay for, so small parts share one with others
-//! that are like them.
 
 use crate::entropy::bytes::{put_counted, put_varint};
-use crate::entropy::histogram::{FRACTION_BITS, TABLE_BITS_PER_BYTE, histogram, log2};
-use crate::filter::fields::wire::coding::{Channel, Place};
+use crate::entropy::histogram::histogram;
 use crate::filter::fields::wire::Limits;
+use crate::filter::fields::wire::coding::{Channel, Place};
+use crate::filter::pools::Pools;
 use crate::filter::{Kind, Stream};
-
-/// What a stream of tokens takes besides its codes and its table.
-const STREAM_BITS: u64 = 112;
-/// How many of the latest streams a part may join.
-const OPEN_STREAMS: usize = 48;
 
 /// What one slot has written, or all of them.
 pub struct Writer {
@@ -24,54 +17,6 @@ pub struct Writer {
     entries: usize,
     /// The rows that its channels may still take.
     rows: usize,
-}
-
-/// Tokens that share a table.
-struct Pool {
-    stream: usize,
-    counts: [u32; 256],
-    total: u32,
-}
-
-fn weighted_log(count: u32) -> u64 {
-    u64::from(count) * log2(count)
-}
-
-impl Pool {
-    /// What it would cost more with these tokens, which come to `total`.
-    fn cost_of_adding(&self, tokens: &[(u8, u32)], total: u32) -> u64 {
-        let (mut saved, mut fresh) = (0, 0);
-        for &(token, count) in tokens {
-            let had = self.counts[usize::from(token)];
-            (saved, fresh) = (
-                saved + weighted_log(had + count) - weighted_log(had),
-                fresh + u64::from(had == 0),
-            );
-        }
-        ((weighted_log(self.total + total) - weighted_log(self.total)).saturating_sub(saved)
-            >> FRACTION_BITS)
-            + TABLE_BITS_PER_BYTE * fresh
-    }
-}
-
-/// Gives the stream for these `tokens`: that of one of the `pools`, or else `fresh`.
-fn pool_for(pools: &mut Vec<Pool>, tokens: &[u8], fresh: usize) -> usize {
-    let (counts, total) = (histogram(tokens), tokens.len() as u32);
-    let present: Vec<(u8, u32)> = (0..=255).zip(counts).filter(|&(_, count)| count > 0).collect();
-    let alone = Pool { stream: fresh, counts: [0; 256], total: 0 };
-    let open = pools.iter().enumerate().rev().take(OPEN_STREAMS);
-    let best = open.map(|(index, pool)| (pool.cost_of_adding(&present, total), index)).min();
-    let index = match best {
-        Some((cost, index)) if cost <= alone.cost_of_adding(&present, total) + STREAM_BITS => index,
-        _ => {
-            pools.push(alone);
-            pools.len() - 1
-        }
-    };
-    let pool = &mut pools[index];
-    present.iter().for_each(|&(token, count)| pool.counts[usize::from(token)] += count);
-    pool.total += total;
-    pool.stream
 }
 
 impl Writer {
@@ -126,13 +71,13 @@ impl Writer {
     pub fn finish(self, len: usize) -> Option<Vec<Stream>> {
         let mut streams =
             vec![Kind::Keys.of(Vec::new()), Kind::Text.of(Vec::new()), Kind::Bits.of(Vec::new())];
-        let (mut pools, mut places) = (Vec::new(), Vec::new());
+        let (first_pool, mut pools, mut places) = (streams.len(), Pools::default(), Vec::new());
         for part in [Kind::Text.of(self.constants)].into_iter().chain(self.parts) {
             let stream = match part.kind {
                 _ if part.bytes.is_empty() => 0,
                 Kind::Text => 1,
                 Kind::Bits => 2,
-                _ => pool_for(&mut pools, &part.bytes, streams.len()),
+                _ => first_pool + pools.add(&histogram(&part.bytes), usize::MAX),
             };
             places.push((stream, part.bytes.len()));
             match streams.get_mut(stream) {
@@ -156,7 +101,9 @@ impl Writer {
         [numbers, lens].iter().for_each(|list| put_counted(layout, list));
         layout.extend(self.layout);
         let limits = Limits::new(len);
-        (layout.len() <= limits.layout && self.shape_bytes <= limits.shapes && self.entries <= limits.entries)
+        (layout.len() <= limits.layout
+            && self.shape_bytes <= limits.shapes
+            && self.entries <= limits.entries)
             .then_some(streams)
     }
 }

@@ -1,9 +1,10 @@
 //! How a slot is coded, as the layout says it.
 
+use super::keys::KEY_PRECISIONS;
 use super::rows::CLASSES;
-use super::tokens::{KEY_PRECISIONS, NUMBER_PRECISIONS};
 use crate::entropy::bytes::{ByteReader, put_signed, put_varint};
 use crate::error::{Error, OrDamaged, Result, ensure};
+use crate::filter::tokens::NUMBER_PRECISIONS;
 use std::hint::select_unpredictable;
 
 /// So that a register has a number of 16 bits.

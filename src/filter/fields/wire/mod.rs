@@ -1,9 +1,9 @@
 //! The format of `fields`: what the encoder and the decoder must agree on, and nothing else.
 
 pub mod coding;
+pub mod keys;
 pub mod rows;
 pub mod shape;
-pub mod tokens;
 
 /// What a block may ask of a decoder. These make its memory a function of the block's length.
 pub struct Limits {

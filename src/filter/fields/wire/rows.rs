@@ -1,6 +1,7 @@
 //! What is remembered for each context: a *row*. Both directions update it by these rules.
 
-use super::tokens::{FIRST_INDEX, NEW, width};
+use super::keys::{FIRST_INDEX, NEW};
+use crate::filter::tokens::width;
 use std::hint::select_unpredictable;
 
 pub const RANKS: usize = 3;

@@ -6,10 +6,6 @@
 use crate::entropy::bits::BitReader;
 use std::ops::RangeInclusive;
 
-/// The tokens of a key: the ranks, then this one for a new value, then the classes of an index.
-pub const NEW: u8 = super::rows::RANKS as u8;
-pub const FIRST_INDEX: u8 = NEW + 1;
-pub const KEY_PRECISIONS: RangeInclusive<u32> = 3..=7;
 pub const NUMBER_PRECISIONS: RangeInclusive<u32> = 1..=6;
 /// A difference too large for the other classes has this one. Its width is in the raw bits.
 const ESCAPE: u32 = 127;
@@ -42,7 +38,7 @@ pub fn width(value: u64) -> u32 {
 
 /// The class of `value`, and how many raw bits it leaves.
 #[inline(always)]
-pub fn class(value: u64, precision: u32) -> (u32, u32) {
+pub const fn class(value: u64, precision: u32) -> (u32, u32) {
     let raw = (value | 1 << precision).ilog2() - precision;
     ((raw << precision) + (value >> raw) as u32, raw)
 }
@@ -51,14 +47,6 @@ pub fn class(value: u64, precision: u32) -> (u32, u32) {
 pub fn read_class(class: u32, precision: u32, bits: &mut BitReader) -> u64 {
     let raw = (class >> precision).saturating_sub(1);
     u64::from(class - (raw << precision)) << raw | bits.read_wide(raw)
-}
-
-/// The index must have a class that fits a token.
-#[inline(always)]
-pub fn put_index(index: u32, precision: u32, bits: &mut impl RawBits) -> u8 {
-    let (class, raw) = class(index.into(), precision);
-    bits.put(u64::from(index) & ((1 << raw) - 1), raw);
-    FIRST_INDEX + class as u8
 }
 
 /// The token's lowest bit is the sign. A negative difference is coded by its complement.

@@ -1,0 +1,95 @@
+//! Estimates how much of some data repeats what came before, by reading about a hundredth of it.
+//!
+//! A fingerprint is kept for one position in [`STRIDE`]. Now and then, that many positions in a row are
+//! looked up. If they lie in a repeat, one of them meets a kept position of its original.
+
+use crate::entropy::bytes::load_u64;
+use crate::machine::memory::Table;
+use std::ops::Range;
+
+const STRIDE: usize = 256;
+/// The words that make a fingerprint. They lie apart, so that only a long repeat has them all,
+/// and in the cache lines that the next fingerprints read too.
+const WORDS: [usize; 4] = [0, 8, STRIDE + 8, 2 * STRIDE];
+/// The most bytes from one look to the next. An odd multiple, as data often has a period of a power of two.
+const WIDEST_SPACING: usize = 251 * STRIDE;
+/// A short block gets about this many looks.
+const FEWEST_LOOKS: usize = 96;
+
+/// A look that found a repeat. It stands for all the bytes up to the next look.
+pub struct Sighting {
+    pub place: Range<u64>,
+    /// Where it looked, and where the latest copy of that is.
+    pub copy: u64,
+    pub original: u64,
+}
+
+pub struct Scout {
+    /// For each fingerprint, the rest of it, and how many strides ago it was kept, modulo 2^32.
+    kept: Table<[u32; 2]>,
+    /// Where the next data starts. Each piece is padded to whole strides.
+    position: u64,
+}
+
+impl Scout {
+    /// It remembers about `reach` bytes.
+    pub fn new(reach: usize) -> Self {
+        Self { kept: Table::new(Self::slots(reach)), position: 0 }
+    }
+
+    fn slots(reach: usize) -> usize {
+        2 * reach / STRIDE + 1
+    }
+
+    pub fn memory(reach: usize) -> usize {
+        Table::<[u32; 2]>::size_for(Self::slots(reach))
+    }
+
+    pub fn position(&self) -> u64 {
+        self.position
+    }
+
+    /// Looks through the next `bytes`.
+    pub fn survey(&mut self, bytes: &[u8]) -> Vec<Sighting> {
+        let slots = self.kept.len() as u64;
+        let fingerprint = |at: usize| {
+            let mix = |hash: u64, offset: &usize| {
+                (hash.rotate_left(29) ^ load_u64(bytes, at + offset))
+                    .wrapping_mul(0x9E37_79B9_7F4A_7C15)
+            };
+            let hash = WORDS.iter().fold(1, mix);
+            ((((hash >> 32) * slots) >> 32) as usize, (hash >> 8) as u32 | 1)
+        };
+        let spacing =
+            ((bytes.len() / FEWEST_LOOKS / STRIDE | 1) * STRIDE).clamp(9 * STRIDE, WIDEST_SPACING);
+        let mut sightings = Vec::new();
+        for start in (0..bytes.len()).step_by(spacing) {
+            let end = bytes.len().min(start + spacing);
+            let strides = |at: usize| (self.position + at as u64) / STRIDE as u64;
+            // The look comes a little way in, so that a run which begins here has been met.
+            let look = end.min(start + 4 * STRIDE);
+            let keep = |kept: &mut [[u32; 2]], places: Range<usize>| {
+                for at in places.step_by(STRIDE) {
+                    let (slot, rest) = fingerprint(at);
+                    kept[slot] = [rest, strides(at) as u32];
+                }
+            };
+            keep(&mut self.kept, start..look);
+            let ages = (look..end.min(look + STRIDE)).filter_map(|at| {
+                let (slot, rest) = fingerprint(at);
+                let [found, when] = self.kept[slot];
+                (found == rest)
+                    .then(|| (strides(look) as u32).wrapping_sub(when))
+                    .map(|age| (age, at))
+            });
+            sightings.extend(ages.min().map(|(age, at)| Sighting {
+                copy: self.position + at as u64,
+                place: self.position + start as u64..self.position + end as u64,
+                original: (strides(look) - u64::from(age)) * STRIDE as u64,
+            }));
+            keep(&mut self.kept, look..end);
+        }
+        self.position += bytes.len().next_multiple_of(STRIDE) as u64;
+        sightings
+    }
+}

@@ -1,0 +1,96 @@
+//! Holds blocks back until it is known whether later ones repeat them, and joins those that do.
+//!
+//! Blocks are independent, so a repeat can be used only within one. Other data keeps its small
+//! blocks, with their cheap ranges and small losses.
+
+use crate::filter::repeats::scout::Scout;
+use crate::format::MAX_BLOCK_SIZE;
+use crate::machine::memory;
+use std::collections::VecDeque;
+
+/// Blocks are joined if one byte in this many repeats an earlier block.
+const WORTHWHILE_SHARE: usize = 50;
+
+struct Held {
+    bytes: Vec<u8>,
+    /// Where the scout has it.
+    start: u64,
+    /// For each stretch that repeats an earlier block, where its original is, and its length.
+    repeats: Vec<(u64, usize)>,
+}
+
+#[derive(Default)]
+pub struct Window {
+    /// How far back a repeat is seen, and the most that is joined.
+    reach: usize,
+    longest: usize,
+    held: VecDeque<Held>,
+    /// A lone block needs none.
+    scout: Option<Scout>,
+}
+
+impl Window {
+    /// With a `longest` of 0, it holds nothing back.
+    pub fn new(reach: usize, longest: usize) -> Self {
+        let longest = longest.min(MAX_BLOCK_SIZE);
+        Self { reach: reach.min(longest), longest, ..Self::default() }
+    }
+
+    /// The most that it allocates beyond one block.
+    pub fn memory(&self) -> usize {
+        if self.longest == 0 { 0 } else { self.longest + Scout::memory(self.reach) }
+    }
+
+    pub fn push(&mut self, bytes: Vec<u8>) {
+        let mut block = Held { bytes, start: 0, repeats: Vec::new() };
+        if let (None, Some(first)) = (&self.scout, self.held.front()) {
+            self.scout.insert(Scout::new(self.reach)).survey(&first.bytes);
+        }
+        if let Some(scout) = &mut self.scout {
+            block.start = scout.position();
+            let far = scout.survey(&block.bytes).into_iter().filter(|seen| {
+                seen.original < block.start && seen.copy - seen.original <= self.reach as u64
+            });
+            block.repeats = far
+                .map(|seen| (seen.original, (seen.place.end - seen.place.start) as usize))
+                .collect();
+        }
+        self.held.push_back(block);
+    }
+
+    /// How many of the first blocks gain most by being joined.
+    fn worth_joining(&self) -> usize {
+        let (Some(first), Some(second)) = (self.held.front(), self.held.get(1)) else { return 1 };
+        let (mut len, mut repeated, mut is_first_used, mut best) = (0, 0, false, (0, 1));
+        for (block, count) in self.held.iter().zip(1..) {
+            len += block.bytes.len();
+            for &(original, repeat) in
+                block.repeats.iter().filter(|(original, _)| *original >= first.start)
+            {
+                repeated += repeat;
+                is_first_used |= original < second.start;
+            }
+            let gain = repeated.saturating_sub(len / WORTHWHILE_SHARE);
+            if is_first_used && len <= self.longest && gain > best.0 {
+                best = (gain, count);
+            }
+        }
+        best.1
+    }
+
+    /// The next block whose end is settled. If `is_ended`, they all are.
+    pub fn pop(&mut self, is_ended: bool) -> Option<Vec<u8>> {
+        let (count, held) = (self.worth_joining(), self.held.iter().map(|block| block.bytes.len()));
+        // Once repeats have been seen, the block may grow as long as it can.
+        let awaited = if count > 1 { self.longest } else { self.reach };
+        if !is_ended && held.clone().sum::<usize>() <= awaited {
+            return None;
+        }
+        if count == 1 {
+            return self.held.pop_front().map(|block| block.bytes);
+        }
+        let mut joined = memory::reserved(held.take(count).sum());
+        self.held.drain(..count).for_each(|block| joined.extend(block.bytes));
+        Some(joined)
+    }
+}
