@@ -1,10 +1,10 @@
 //! luisa beside every installed peer, as whole processes on one thread.
 //!
-//! `cargo bench --bench peers -- [FOLDER]... [--only NAME,...] [--runs N] [--files] [--svg OUT]`
+//! `cargo bench --bench peers -- [FOLDER]... [--only NAME,...] [--runs N] [--threads N] [--files] [--svg OUT]`
 //!
 //! Prints a Markdown table for each folder, and draws size against speed. The programs take turns
 //! on each file, so a machine that slows down slows them all. Decoded bytes are checked once, and
-//! timed on their way to /dev/null.
+//! timed on their way to /dev/null. It names each file on which the levels are out of order.
 
 #[path = "../src/cli/compare/plot.rs"]
 mod plot;
@@ -39,18 +39,23 @@ const FILTERS: [(&str, &str); 11] = [
     ("xz -9", "-T1"),
     ("bzip3 -b 16", ""),
 ];
-const OURS: [&str; 7] = ["-1", "-2", "-3", "-4", "-6", "-7", "-9"];
+const LEVELS: [&str; 9] = ["-1", "-2", "-3", "-4", "-5", "-6", "-7", "-8", "-9"];
+/// A level may be this many hundredths of the size of the one below it.
+const ORDER_PERCENT: u64 = 102;
 
 #[derive(Parser)]
 struct Args {
     #[arg(default_value = "corpus")]
     folders: Vec<PathBuf>,
-    /// The peers, levels and method specs to run, such as "xz -9,-6,ppmc"; by default, all peers and most levels
+    /// The peers, levels and method specs to run, such as "xz -9,-6,ppmc"; by default, all peers and levels
     #[arg(long, value_delimiter = ',', allow_hyphen_values = true)]
     only: Vec<String>,
     /// Keep the best of this many runs, for jobs shorter than a second
     #[arg(long, default_value = "3")]
     runs: usize,
+    /// Threads for luisa; its peers keep to one
+    #[arg(long, default_value = "1")]
+    threads: usize,
     /// Also print each file's size
     #[arg(long)]
     files: bool,
@@ -76,7 +81,7 @@ struct Measured {
     peak_kib: u64,
 }
 
-fn contenders(only: &[String]) -> Vec<Contender> {
+fn contenders(Args { only, threads, .. }: &Args) -> Vec<Contender> {
     let new = |name: String, commands| Contender { name, commands, results: Vec::new() };
     let piped = |compress: String, program: &str| {
         [format!("{compress} -c <in >packed.z"), format!("{program} -dc <packed.z >out")]
@@ -93,7 +98,7 @@ fn contenders(only: &[String]) -> Vec<Contender> {
         .map(String::as_str)
         .filter(|name| peers.iter().all(|peer| peer.name != *name))
         .collect();
-    ours.extend(OURS.iter().filter(|_| only.is_empty()));
+    ours.extend(LEVELS.iter().filter(|_| only.is_empty()));
     let is_installed = |peer: &Contender| {
         Command::new("sh")
             .args(["-c", &format!("command -v {}", program(&peer.name))])
@@ -101,7 +106,7 @@ fn contenders(only: &[String]) -> Vec<Contender> {
             .is_ok_and(|ran| ran.status.success())
     };
     peers.retain(|peer| (only.is_empty() || only.contains(&peer.name)) && is_installed(peer));
-    let luisa = "luisa -T1";
+    let luisa = &format!("luisa -T{threads}");
     let options = ours
         .into_iter()
         .map(|name| if name.starts_with('-') { name.to_owned() } else { format!("-m {name}") });
@@ -166,6 +171,19 @@ fn run_file(contenders: &mut [Contender], original: &[u8], runs: usize) -> Resul
     Ok(())
 }
 
+fn report_disorder(contenders: &[Contender], files: &[PathBuf]) {
+    let find = |level| contenders.iter().find(|each| each.name == format!("luisa {level}"));
+    let levels: Vec<&Contender> = LEVELS.into_iter().filter_map(find).collect();
+    for (lower, higher) in levels.iter().zip(levels.iter().skip(1)) {
+        for ((file, below), own) in files.iter().zip(&lower.results).zip(&higher.results) {
+            if own.size * 100 > below.size * ORDER_PERCENT {
+                let excess = 100.0 * (own.size - below.size) as f64 / below.size as f64;
+                println!("\nOut of order: `{}` is {excess:.1}% larger than `{}` on {}", higher.name, lower.name, file.display());
+            }
+        }
+    }
+}
+
 fn run_folder(folder: &Path, args: &Args) -> Result<plot::Panel> {
     let mut files: Vec<_> =
         fs::read_dir(folder)?.map(|entry| Ok(entry?.path())).collect::<Result<_>>()?;
@@ -175,7 +193,7 @@ fn run_folder(folder: &Path, args: &Args) -> Result<plot::Panel> {
     });
     files.sort();
     ensure!(!files.is_empty(), "it has no files");
-    let (mut contenders, mut lens) = (contenders(&args.only), Vec::new());
+    let (mut contenders, mut lens) = (contenders(args), Vec::new());
     for file in &files {
         let original = fs::read(file)?;
         run_file(&mut contenders, &original, args.runs)?;
@@ -213,6 +231,7 @@ fn run_folder(folder: &Path, args: &Args) -> Result<plot::Panel> {
             is_marked: name.starts_with("luisa"),
         });
     }
+    report_disorder(&contenders, &files);
     if args.files {
         let row = |first: String, cell: &dyn Fn(&Contender) -> String| {
             println!(

@@ -1,4 +1,4 @@
-//! Whether repetitive input slows any level or method: `cargo bench --bench repeats -- TEXT_FILE`.
+//! Whether repetitive input slows any level, method or filter: `cargo bench --bench repeats -- TEXT_FILE`.
 //!
 //! Prints the time for zeros, short periods and one repeated line, as a multiple of the time for
 //! text of the same length, to compress and to decompress.
@@ -27,8 +27,10 @@ fn seconds(bytes: &[u8], options: &Options) -> luisa::Result<[f64; 2]> {
 fn main() -> luisa::Result<()> {
     let path = std::env::args().skip(1).find(|word| word != "--bench");
     let text = std::fs::read(path.as_deref().unwrap_or("corpus/server.log"))?;
-    let levels = (1..).map_while(Level::new).map(|level| (level, "auto"));
-    let methods = luisa::methods().into_iter().skip(1).map(|row| (Level::default(), row.name));
+    let levels = (1..).map_while(Level::new).map(|level| (level, "auto".to_owned()));
+    let methods = luisa::methods().into_iter().skip(1).map(|row| row.name.to_owned());
+    let filters = luisa::filters().into_iter().map(|row| format!("{}+lzhuf", row.name));
+    let methods = methods.chain(filters).map(|spec| (Level::default(), spec));
     println!(
         "| | {} |\n|---|{}",
         UNITS.map(|(name, _)| name).join(" | "),

@@ -15,6 +15,9 @@ use std::thread::{self, Scope};
 /// Jobs with fewer bytes than this in all take no longer than starting a thread does.
 const WORTH_A_THREAD: usize = 64 << 10;
 
+/// A thread's stack takes 2 MiB of address space. One helper for so much memory keeps that within the slack.
+const MEMORY_FOR_A_HELPER: u64 = 32 << 20;
+
 /// The cores and the memory of one pool.
 pub struct Crew {
     threads: usize,
@@ -30,6 +33,8 @@ struct Spare {
     /// Blocks that are being worked on, and helpers that are at a job.
     blocks: usize,
     helpers: usize,
+    /// How many more helpers may be started.
+    stacks: u64,
 }
 
 /// What a job takes.
@@ -60,9 +65,10 @@ fn locked<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
 impl Crew {
     pub fn new(threads: usize, memory: u64) -> Arc<Self> {
         let cores = threads.try_into().unwrap_or(isize::MAX);
+        let stacks = 1 + memory / MEMORY_FOR_A_HELPER;
         Arc::new(Self {
             threads,
-            spare: Mutex::new(Spare { cores, memory: memory.into(), blocks: 0, helpers: 0 }),
+            spare: Mutex::new(Spare { cores, memory: memory.into(), blocks: 0, helpers: 0, stacks }),
             changed: Condvar::new(),
             is_cancelled: Arc::default(),
         })
@@ -181,8 +187,12 @@ impl<T: Send> Jobs<'_, T> {
                     spare.helpers -= 1;
                 });
             }
+            locked(&self.crew.spare).stacks += 1;
         };
-        if count > 0 {
+        let mut spare = locked(&self.crew.spare);
+        if count > 0 && spare.stacks > 0 {
+            spare.stacks -= 1;
+            drop(spare);
             let _ = thread::Builder::new().spawn_scoped(scope, help);
         }
     }

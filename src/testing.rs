@@ -1,4 +1,11 @@
-//! Seeded inputs for the unit tests.
+//! Seeded inputs and measures for the unit tests.
+
+/// What `work` gives, and the most that it had allocated at once.
+pub fn peak<T>(work: impl FnOnce() -> T) -> (T, usize) {
+    let mut result = None;
+    let peak = allocation_counter::measure(|| result = Some(work())).bytes_max as usize;
+    (result.unwrap(), peak)
+}
 
 /// `len` bytes below `alphabet`, the low ones more often, with stretches repeated.
 pub fn skewed_bytes(seed: u64, len: usize, alphabet: usize) -> Vec<u8> {

@@ -1,13 +1,14 @@
 //! Compressing into an output, and checking that it decodes to what went in.
 
-use super::args::Args;
+use super::args::{Args, Mode};
 use super::output::Output;
 use super::progress::Progress;
+use super::verify::{self, Follower, Inspection};
 use crate::host::paths::with_suffix;
-use crate::host::pump::{blame_output, buffered, pump};
+use crate::host::pump::blame_output;
 use anyhow::{Context, Result, ensure};
 use luisa::{Decoder, Encoder, Options, Resources};
-use std::io::{self, BufRead, Read, Write};
+use std::io::Write;
 use std::path::Path;
 
 /// What a finished job did, for `-v`.
@@ -16,22 +17,6 @@ pub struct Done {
     pub compressed: u64,
     pub original: u64,
     pub methods: String,
-}
-
-/// Sums up what is read from it.
-struct Checked<R> {
-    decoder: R,
-    len: u64,
-    check: crc32fast::Hasher,
-}
-
-impl<R: Read> Read for Checked<R> {
-    fn read(&mut self, out: &mut [u8]) -> io::Result<usize> {
-        let read = self.decoder.read(out)?;
-        self.check.update(&out[..read]);
-        self.len += read as u64;
-        Ok(read)
-    }
 }
 
 pub struct Compressor<'a> {
@@ -43,6 +28,7 @@ pub struct Compressor<'a> {
     len: u64,
     /// Of the input, if the output is to be verified.
     check: Option<crc32fast::Hasher>,
+    follower: Option<Follower>,
 }
 
 impl<'a> Compressor<'a> {
@@ -54,8 +40,13 @@ impl<'a> Compressor<'a> {
         output: &'a mut Output,
         is_only_copy: bool,
     ) -> Result<Self> {
+        let check = (is_only_copy && !args.no_verify).then(crc32fast::Hasher::new);
+        let mut own = options.clone();
+        // An archive is inspected, which must wait for its end.
+        let followed = len.filter(|_| check.is_some() && args.mode() == Mode::Compress);
+        let follower = followed.and_then(|len| Follower::start(output, len, &mut own));
         let (encoder, progress) =
-            (Encoder::new(output, options)?, Progress::start(args, name, len));
+            (Encoder::new(output, &own)?, Progress::start(args, name, len));
         progress.follow(encoder.meter());
         Ok(Self {
             args,
@@ -64,7 +55,8 @@ impl<'a> Compressor<'a> {
             encoder,
             progress,
             len: 0,
-            check: (is_only_copy && !args.no_verify).then(crc32fast::Hasher::new),
+            check,
+            follower,
         })
     }
 
@@ -81,29 +73,25 @@ impl<'a> Compressor<'a> {
     }
 
     /// If the output is verified, `inspect` may read it as well, from its start.
-    pub fn finish(mut self, inspect: impl FnOnce(&mut dyn BufRead) -> Result<()>) -> Result<Done> {
+    pub fn finish(mut self, inspect: Option<Inspection>) -> Result<Done> {
         self.encoder.end_block().map_err(blame_output)?;
         self.encoder.flush().map_err(blame_output)?;
         let methods = self.encoder.methods().map(|method| format!(" {method}")).collect();
         let output = self.encoder.finish().map_err(blame_output)?;
         drop(self.progress);
         if let Some(check) = self.check {
-            let progress = Progress::start(
-                self.args,
-                &with_suffix(self.name, " (verifying)"),
-                Some(output.len()),
-            );
-            let decoder = Decoder::with_resources(output.read_back(), self.resources);
-            progress.follow(decoder.meter());
-            let mut decoded = buffered(Checked { decoder, len: 0, check: Default::default() });
-            inspect(&mut decoded)
-                .and_then(|()| pump(&mut decoded, |_| Ok(())))
-                .context("cannot verify the output")?;
-            let Checked { len, check: found, .. } = decoded.into_inner();
-            ensure!(
-                (len, found.finalize()) == (self.len, check.finalize()),
-                "the output decodes to other bytes"
-            );
+            let name = with_suffix(self.name, " (verifying)");
+            let progress = Progress::start(self.args, &name, Some(output.len()));
+            let followed = self.follower.and_then(|follower| follower.finish(output, &progress));
+            let found = match followed {
+                Some(found) => found,
+                None => {
+                    let decoder = Decoder::with_resources(output.read_back(), self.resources);
+                    progress.follow(decoder.meter());
+                    verify::sum(decoder, inspect).context("cannot verify the output")?
+                }
+            };
+            ensure!(found == (self.len, check.finalize()), "the output decodes to other bytes");
         }
         Ok(Done { compressed: output.len(), original: self.len, methods })
     }

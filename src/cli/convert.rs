@@ -41,7 +41,7 @@ pub fn convert(args: &Args, path: &Path, resources: Resources) -> Result<()> {
             replaces,
         )?;
         pump(&mut buffered(input.reader()), |piece| compressor.put(piece))?;
-        (compressor.finish(|_| Ok(()))?, Ok(()))
+        (compressor.finish(None)?, Ok(()))
     } else {
         let copies_plain = args.force && args.output.is_none() && !in_place;
         decompress::run(args, &input, resources, &mut output, copies_plain)?

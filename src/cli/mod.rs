@@ -17,6 +17,7 @@ mod output;
 mod progress;
 mod report;
 mod staged;
+mod verify;
 mod volumes;
 mod walk;
 

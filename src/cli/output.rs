@@ -14,6 +14,7 @@ use std::collections::HashSet;
 use std::fs::{self, File, Metadata};
 use std::io::{self, BufRead, IsTerminal, Write};
 use std::path::{Path, PathBuf};
+use std::sync::mpsc::Sender;
 
 pub struct Output {
     file: File,
@@ -23,6 +24,8 @@ pub struct Output {
     /// What stood for the same output before: a file, volumes, or both.
     old: Vec<PathBuf>,
     len: u64,
+    /// Is told after each write.
+    pub follower: Option<Sender<()>>,
 }
 
 pub struct Committed {
@@ -63,7 +66,7 @@ impl Output {
 
     fn direct(args: &Args, file: File) -> Result<Self> {
         ensure!(args.volume_len().is_none(), "--split needs a file to name the volumes after");
-        Ok(Self { file, staged: Vec::new(), split: None, old: Vec::new(), len: 0 })
+        Ok(Self { file, staged: Vec::new(), split: None, old: Vec::new(), len: 0, follower: None })
     }
 
     pub fn stdout(args: &Args, input: Option<&Metadata>) -> Result<Self> {
@@ -123,7 +126,7 @@ impl Output {
 
     fn staged(path: &Path, may_overwrite: bool) -> Result<Self> {
         let (file, staged) = Staged::create(path, may_overwrite)?;
-        Ok(Self { file, staged: vec![staged], split: None, old: Vec::new(), len: 0 })
+        Ok(Self { file, staged: vec![staged], split: None, old: Vec::new(), len: 0, follower: None })
     }
 
     pub fn refuses_binary(&self, args: &Args) -> bool {
@@ -140,6 +143,11 @@ impl Output {
         Joined::new(
             self.staged.iter().map(|staged| (Some(staged.temporary().to_owned()), file_len)),
         )
+    }
+
+    /// The temporary file, if there is to be only one.
+    pub fn only_file(&self) -> Option<&Path> {
+        self.staged.first().filter(|_| self.split.is_none()).map(Staged::temporary)
     }
 
     fn start_volume(&mut self) -> Result<()> {
@@ -182,7 +190,10 @@ impl Write for Output {
             }
             bytes = &bytes[..(volume_len - self.len % volume_len).min(bytes.len() as u64) as usize];
         }
-        write_output(&self.file, bytes).inspect(|&written| self.len += written as u64)
+        let written = write_output(&self.file, bytes)?;
+        self.len += written as u64;
+        self.follower.take_if(|follower| follower.send(()).is_err());
+        Ok(written)
     }
 
     fn flush(&mut self) -> io::Result<()> {

@@ -141,10 +141,10 @@ impl Plan {
         match filtered {
             // In a short block the filter's headers count, and the other way is cheap to try.
             Some(filtered) if block.len() <= SAMPLE_LEN => {
-                filtered.or_smaller(self.code(Kind::Plain, block))
+                filtered.or_smaller(self.code(Kind::Block, block))
             }
             Some(filtered) => filtered,
-            None => self.code(Kind::Plain, block),
+            None => self.code(Kind::Block, block),
         }
     }
 

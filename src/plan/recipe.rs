@@ -31,6 +31,7 @@ const WINS_ENOUGH_PERCENT: usize = 90;
 const WINS_PERCENT: usize = 96;
 
 pub const SMALL_LIGHT: &str = "luisa-mix:model=light,memory=64M";
+const SMALL_FULL: &str = "luisa-mix:model=full,memory=64M";
 
 /// The methods for one kind of stream, as specs.
 #[derive(Clone, Copy)]
@@ -59,13 +60,9 @@ pub enum Usage {
 
 impl Recipe {
     pub fn memory(&self, len: usize) -> usize {
-        let methods = [Some(self.general), self.order_0, self.mixing.map(|(mix, _)| mix)];
-        methods
-            .into_iter()
-            .flatten()
-            .map(|spec| method(spec).build().memory(len))
-            .max()
-            .unwrap_or(0)
+        let memory = |spec, len| method(spec).build().memory(len);
+        let mixing = self.mixing.map(|(mix, _)| memory(mix, len).max(memory(SMALL_FULL, len.min(MEDIUM_STREAM))));
+        memory(self.general, len).max(self.order_0.map(|spec| memory(spec, len)).max(mixing).unwrap_or(0))
     }
 
     pub fn code(&self, kind: Kind, bytes: &[u8]) -> Unit<'static> {
@@ -103,12 +100,16 @@ impl Recipe {
                 both().or_smaller(tried(SMALL_LIGHT, bytes))
             }
             _ if bytes.len() <= SHORT_STREAM => both(),
+            // Fonts, bitmaps and object files need the contexts that only the full model has, to pass xz.
+            _ if kind == Kind::Block && bytes.len() <= MEDIUM_STREAM && !is_text(bytes) => {
+                tried(general, bytes).or_smaller(coded(SMALL_FULL))
+            }
             // Mixing gains about a sixth on machine code, but a sample may land on its data instead.
             Usage::Sparing if kind == Kind::Code => by_sample(METHOD_SAMPLE_LEN, WINS_PERCENT),
             Usage::Sparing if bytes.len() <= MEDIUM_STREAM => {
                 by_sample(METHOD_SAMPLE_LEN, WINS_ENOUGH_PERCENT)
             }
-            Usage::Sparing if kind == Kind::Plain && bytes.len() > SLOW_STREAM => {
+            Usage::Sparing if matches!(kind, Kind::Plain | Kind::Block) && bytes.len() > SLOW_STREAM => {
                 by_sample(METHOD_SAMPLE_LEN, WINS_BY_FAR_PERCENT)
             }
             Usage::Sparing => by_sample(METHOD_SAMPLE_LEN, WINS_A_LOT_PERCENT),

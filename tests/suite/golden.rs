@@ -6,7 +6,8 @@
 use crate::data::{
     Random, SAMPLES, compress, dictionary_lines, each_spec, in_repository, medley, sample,
 };
-use crate::records;
+use crate::library::repeats::releases;
+use crate::{arrays, records};
 use crate::shell::Folder;
 use std::fs;
 
@@ -75,6 +76,12 @@ fn original(name: &str) -> Vec<u8> {
         "runs" => (0..400).flat_map(|n| vec![[0, 0xFF, b';'][n % 3]; n * 7 % 290]).collect(),
         "events" => records::json_lines(1, 150).into(),
         "measures" => records::measures(1, 1_500).into(),
+        "releases" => releases(3, 7),
+        "trades" => arrays::trades(1, 600),
+        "stereo" => arrays::stereo(1, 5_000),
+        "picture" => arrays::picture(1, 150, 120),
+        "waves" => arrays::waves(1, 3_000),
+        "weights" => arrays::weights(1, 2, 3_000),
         "noise" => Random(66).bytes(41_900),
         "clamour" => Random(158).bytes(100_900),
         "far" => [medley(90), vec![0; 140_000], medley(90), vec![1; 140_000], medley(99)].concat(),
@@ -93,10 +100,8 @@ fn recipes() -> Vec<(&'static str, String)> {
             "fields" => "events",
             "utf16" => "wide",
             "members" => "tar",
-            "tar" => "releases",
-            "repeats" => "releases",
-            "numbers" => "arrays",
-            "delta" => "trades",
+            "tar" | "repeats" => "releases",
+            "numbers" | "delta" => "trades",
             "x86" => "calls",
             "rle" => "runs",
             _ => "medley",
@@ -120,6 +125,11 @@ fn recipes() -> Vec<(&'static str, String)> {
         ("clamour", "-m store --parity 3"),
         ("measures", "-m fields:effort=3+rans"),
         ("far", "-m rans"),
+        ("stereo", "-m numbers+rans"),
+        ("picture", "-m numbers+rans"),
+        ("picture", "-m numbers:effort=3+rans"),
+        ("waves", "-m numbers+rans"),
+        ("weights", "-m numbers+rans"),
     ];
     methods.chain(others.map(|(original, options)| (original, options.into()))).collect()
 }
@@ -217,8 +227,8 @@ const PINNED: [&str; 26] = [
 ];
 
 /// Longer inputs still, and the methods whose tables or start points depend on such lengths.
-const PINNED_LONGER: [(&str, &str); 2] =
-    [("seq 250000", "bwt"), ("cat long; head -c 9M /dev/zero", "luisa-mix:model=light")];
+const PINNED_LONGER: [(&str, &str); 3] =
+    [("seq 250000", "bwt"), ("seq 250000", "bwt:parts=several"), ("cat long; head -c 9M /dev/zero", "luisa-mix:model=light")];
 
 #[test]
 fn golden_hashes_hold_for_long_inputs_with_and_without_vector_code() {

@@ -1,5 +1,6 @@
 //! The tests of the library's public face and of the real binary. One crate, so it links once.
 
+mod arrays;
 mod data;
 mod golden;
 mod plain_fields;
@@ -24,7 +25,9 @@ mod library {
     mod fields;
     mod filters;
     mod mutations;
+    mod numbers;
     mod recovery;
+    pub mod repeats;
     mod round_trips;
     mod waiting;
 }

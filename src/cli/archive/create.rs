@@ -81,7 +81,7 @@ fn add_all<'a>(
 /// Ends the stream, with the `catalog` as its note.
 fn finish(mut compressor: Compressor, catalog: &Catalog, fingerprints: &[u32]) -> Result<()> {
     compressor.encoder.set_note(catalog.note()?)?;
-    compressor.finish(|tar| archive::verify(tar, catalog, fingerprints)).map(drop)
+    compressor.finish(Some(&|tar| archive::verify(tar, catalog, fingerprints))).map(drop)
 }
 
 pub fn create(args: &Args, archive: &Path, paths: &[PathBuf]) -> Result<()> {

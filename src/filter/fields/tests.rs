@@ -1,15 +1,9 @@
 //! The filter stays within the memory that it states, on the worst blocks and on damaged streams.
 
 use super::*;
-use crate::testing::skewed_bytes;
+use crate::testing::{peak, skewed_bytes};
 
 const FILTER: Fields = Fields { effort: &EFFORTS[2] };
-
-fn peak<T>(work: impl FnOnce() -> T) -> (T, usize) {
-    let mut result = None;
-    let peak = allocation_counter::measure(|| result = Some(work())).bytes_max as usize;
-    (result.unwrap(), peak)
-}
 
 /// Pieces, each made from a random number, up to `len` bytes.
 fn made_of(len: usize, piece: impl Fn(usize, usize) -> String) -> Vec<u8> {

@@ -176,3 +176,6 @@ impl Filter for Numbers {
         len + decoder::memory(len) + 256 * stream_lens.len()
     }
 }
+
+#[cfg(test)]
+mod tests;

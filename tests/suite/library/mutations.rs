@@ -3,7 +3,8 @@
 use crate::data::{
     Random, compress, dictionary_lines, each_name, each_spec, medley, options, sample,
 };
-use crate::records;
+use super::repeats::releases;
+use crate::{arrays, records};
 use luisa::Decoder;
 use std::io::Read;
 
@@ -55,6 +56,8 @@ fn every_decoder_survives_a_mutated_payload_and_refuses_a_cut_one() {
         let text = match spec.split('+').next().unwrap() {
             "columns" => sample("tides.csv")[..4_000].to_vec(),
             name if name.starts_with("fields") => records::json_lines(1, 30).into(),
+            name if name.starts_with("numbers") || name == "delta" => arrays::trades(1, 150),
+            "tar" | "repeats" => releases(2, 7),
             "sorted" => sample("words.txt")[..900].to_vec(),
             "collate" => dictionary_lines()[..90].concat().into(),
             _ => medley(250),

@@ -122,7 +122,7 @@ mod tests {
     use super::*;
 
     #[test]
-    fn a_parabola_is_three_times_the_last_step_less_the_one_before() {
+    fn a_parabola_under_a_ripple_goes_on_by_its_last_step() {
         let numbers: Vec<i64> = (0..400).map(|at| 7 * at * at + at % 2 * 900).collect();
         let predictor = Predictor { taps: vec![2, 4], ..Predictor::default() };
         // Two steps back plus the step before that, plus the constant second difference.

@@ -28,7 +28,7 @@ const CHANGE_COST: u32 = 3 * UNIT;
 /// Longer records are tried only where they were guessed to start.
 const LONGEST_SHIFTED: usize = 24;
 
-/// Whole records.
+/// Whole records, and at least one.
 pub struct Array {
     pub place: Range<usize>,
     pub fields: Rc<[Field]>,
@@ -222,7 +222,7 @@ pub fn arrays(block: &[u8]) -> Vec<Array> {
         let (len, header) = (record_len(&reading.fields), header_len(&block[place.clone()]));
         let start = aligned(place.start + header, reading.phase, len);
         let end = start + place.end.checked_sub(start)? / len * len;
-        Some(Array { place: start..end, fields: Rc::clone(&reading.fields) })
+        (start < end).then(|| Array { place: start..end, fields: Rc::clone(&reading.fields) })
     };
     stretches.into_iter().rev().filter_map(array).collect()
 }
