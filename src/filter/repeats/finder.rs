@@ -51,12 +51,12 @@ fn key(block: &[u8], at: usize) -> u64 {
 /// How many bytes before `later` equal those `distance` earlier, up to `limit`.
 #[inline(always)]
 fn common_suffix(block: &[u8], later: usize, distance: usize, limit: usize) -> usize {
-    let before = |end: usize| block[..end].iter().rev();
-    before(later)
-        .zip(before(later - distance))
-        .take(limit)
-        .take_while(|(one, other)| one == other)
-        .count()
+    let (limit, mut len) = (limit.min(later - distance), 0);
+    let word = |end: usize| load_u64(block, end - 8);
+    while len + 8 <= limit && word(later - len) == word(later - distance - len) {
+        len += 8;
+    }
+    (len..limit).find(|len| block[later - 1 - len] != block[later - distance - 1 - len]).unwrap_or(limit)
 }
 
 impl Rule {
@@ -116,7 +116,12 @@ fn search(block: &[u8], rule: Rule) -> Vec<Repeat> {
                 if entry % (1 << TAG_BITS) == tag { at - (entry >> TAG_BITS) as usize } else { 0 };
             let mut best = Repeat { place: at..at, distance: 0 };
             for distance in [last_distance, seen] {
-                if distance == 0 || load_u64(block, at) != load_u64(block, at - distance) {
+                // A repeat that is long enough reaches at least half as far to one side.
+                let agrees = |at: usize| {
+                    at >= distance && load_u64(block, at) == load_u64(block, at - distance)
+                };
+                let half = rule.shortest / 2;
+                if distance == 0 || !agrees(at) || !(agrees(at + half - 8) || agrees(at.saturating_sub(half))) {
                     continue;
                 }
                 let onward = common_prefix(&block[at..], &block[at - distance..]);
