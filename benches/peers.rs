@@ -178,7 +178,12 @@ fn report_disorder(contenders: &[Contender], files: &[PathBuf]) {
         for ((file, below), own) in files.iter().zip(&lower.results).zip(&higher.results) {
             if own.size * 100 > below.size * ORDER_PERCENT {
                 let excess = 100.0 * (own.size - below.size) as f64 / below.size as f64;
-                println!("\nOut of order: `{}` is {excess:.1}% larger than `{}` on {}", higher.name, lower.name, file.display());
+                println!(
+                    "\nOut of order: `{}` is {excess:.1}% larger than `{}` on {}",
+                    higher.name,
+                    lower.name,
+                    file.display()
+                );
             }
         }
     }

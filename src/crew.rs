@@ -68,7 +68,13 @@ impl Crew {
         let stacks = 1 + memory / MEMORY_FOR_A_HELPER;
         Arc::new(Self {
             threads,
-            spare: Mutex::new(Spare { cores, memory: memory.into(), blocks: 0, helpers: 0, stacks }),
+            spare: Mutex::new(Spare {
+                cores,
+                memory: memory.into(),
+                blocks: 0,
+                helpers: 0,
+                stacks,
+            }),
             changed: Condvar::new(),
             is_cancelled: Arc::default(),
         })

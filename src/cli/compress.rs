@@ -45,8 +45,7 @@ impl<'a> Compressor<'a> {
         // An archive is inspected, which must wait for its end.
         let followed = len.filter(|_| check.is_some() && args.mode() == Mode::Compress);
         let follower = followed.and_then(|len| Follower::start(output, len, &mut own));
-        let (encoder, progress) =
-            (Encoder::new(output, &own)?, Progress::start(args, name, len));
+        let (encoder, progress) = (Encoder::new(output, &own)?, Progress::start(args, name, len));
         progress.follow(encoder.meter());
         Ok(Self {
             args,

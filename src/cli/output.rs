@@ -126,7 +126,14 @@ impl Output {
 
     fn staged(path: &Path, may_overwrite: bool) -> Result<Self> {
         let (file, staged) = Staged::create(path, may_overwrite)?;
-        Ok(Self { file, staged: vec![staged], split: None, old: Vec::new(), len: 0, follower: None })
+        Ok(Self {
+            file,
+            staged: vec![staged],
+            split: None,
+            old: Vec::new(),
+            len: 0,
+            follower: None,
+        })
     }
 
     pub fn refuses_binary(&self, args: &Args) -> bool {

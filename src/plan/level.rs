@@ -1,7 +1,7 @@
 //! The levels, -1 to -9, as one table.
 
-use super::Filters;
 use super::recipe::{Recipe, SMALL_LIGHT, Usage};
+use super::{BLOCK_COPIES, Filters};
 
 /// How much time to spend for a smaller result, from 1 to 9. The default is 6.
 ///
@@ -33,6 +33,8 @@ pub struct Plan {
     /// A filter is left out where it would take more memory than this.
     pub(super) memory_limit: usize,
 }
+
+const SMALLEST_BLOCK: usize = 1 << 20;
 
 const QUICK: Filters = &["utf16", "fields:effort=1", "sorted", "numbers:effort=1", "delta"];
 const USUAL: Filters = &["utf16", "x86", "fields", "sorted", "collate", "numbers", "delta"];
@@ -101,7 +103,7 @@ static TABLE: [Plan; 9] = [
 
 impl Default for Plan {
     fn default() -> Self {
-        Level::default().plan(usize::MAX)
+        Level::default().plan(usize::MAX, None)
     }
 }
 
@@ -116,8 +118,15 @@ impl Level {
         self.0
     }
 
-    pub(crate) fn plan(self, memory_limit: usize) -> Plan {
-        Plan { memory_limit, ..TABLE[usize::from(self.0) - 1] }
+    /// Unless a `block_size` is given, blocks shrink to fit the memory.
+    pub(crate) fn plan(self, memory_limit: usize, block_size: Option<usize>) -> Plan {
+        let plan = Plan { memory_limit, ..TABLE[usize::from(self.0) - 1] };
+        let halved =
+            (0..).map(|times| plan.block_size >> times).take_while(|&len| len >= SMALLEST_BLOCK);
+        let fitting = || {
+            halved.clone().find(|&len| BLOCK_COPIES * len + plan.memory(len, None) <= memory_limit)
+        };
+        Plan { block_size: block_size.or_else(fitting).unwrap_or(SMALLEST_BLOCK), ..plan }
     }
 }
 

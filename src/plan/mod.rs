@@ -24,6 +24,9 @@ use recipe::Recipe;
 const SHORTEST_CODED: usize = 12;
 const SHORTEST_FILTERED: usize = 256;
 
+/// How many times over a block is held: itself, its payload, which may outgrow it, and the next
+/// block as it fills.
+pub const BLOCK_COPIES: usize = 4;
 /// How many times over the layers of a joined block hold it.
 pub const LAYER_COPIES: usize = 3;
 

@@ -61,8 +61,11 @@ pub enum Usage {
 impl Recipe {
     pub fn memory(&self, len: usize) -> usize {
         let memory = |spec, len| method(spec).build().memory(len);
-        let mixing = self.mixing.map(|(mix, _)| memory(mix, len).max(memory(SMALL_FULL, len.min(MEDIUM_STREAM))));
-        memory(self.general, len).max(self.order_0.map(|spec| memory(spec, len)).max(mixing).unwrap_or(0))
+        let mixing = self
+            .mixing
+            .map(|(mix, _)| memory(mix, len).max(memory(SMALL_FULL, len.min(MEDIUM_STREAM))));
+        memory(self.general, len)
+            .max(self.order_0.map(|spec| memory(spec, len)).max(mixing).unwrap_or(0))
     }
 
     pub fn code(&self, kind: Kind, bytes: &[u8]) -> Unit<'static> {
@@ -109,7 +112,9 @@ impl Recipe {
             Usage::Sparing if bytes.len() <= MEDIUM_STREAM => {
                 by_sample(METHOD_SAMPLE_LEN, WINS_ENOUGH_PERCENT)
             }
-            Usage::Sparing if matches!(kind, Kind::Plain | Kind::Block) && bytes.len() > SLOW_STREAM => {
+            Usage::Sparing
+                if matches!(kind, Kind::Plain | Kind::Block) && bytes.len() > SLOW_STREAM =>
+            {
                 by_sample(METHOD_SAMPLE_LEN, WINS_BY_FAR_PERCENT)
             }
             Usage::Sparing => by_sample(METHOD_SAMPLE_LEN, WINS_A_LOT_PERCENT),

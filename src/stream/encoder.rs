@@ -10,15 +10,12 @@ use crate::format::MAX_BLOCK_SIZE;
 use crate::format::armor::ArmorWriter;
 use crate::machine::memory;
 use crate::meter::Meter;
-use crate::plan::LAYER_COPIES;
+use crate::plan::{BLOCK_COPIES, LAYER_COPIES};
 use std::collections::BTreeSet;
 use std::io::{self, Write};
 
 /// How far back repeats are sought, unless they are to be long.
 const USUAL_REACH: usize = 128 << 20;
-/// How many times over a block is held: itself, its payload, which may outgrow it, and the next
-/// block as it fills.
-const BLOCK_COPIES: usize = 4;
 /// [`Encoder::methods`] remembers no more than this many.
 const MAX_METHODS_NOTED: usize = 64;
 

@@ -75,8 +75,7 @@ impl Spec {
     /// The method of `options`, with the plan that they make.
     pub(super) fn planned(options: &Options) -> Self {
         let memory_limit = options.resources.memory.try_into().unwrap_or(usize::MAX);
-        let mut plan = options.level.plan(memory_limit);
-        plan.block_size = options.block_size.unwrap_or(plan.block_size);
+        let plan = options.level.plan(memory_limit, options.block_size);
         options.method.clone().with_plan(plan)
     }
 

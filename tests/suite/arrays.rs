@@ -24,7 +24,7 @@ pub fn stereo(seed: u64, frames: usize) -> Vec<u8> {
         let left = 3 * low() + 2 * high();
         [left, left - left / 4 + noise(&mut random, 2)].map(|sample| (sample as i16).to_le_bytes())
     };
-    (0..frames).map(frame).flatten().flatten().collect()
+    (0..frames).flat_map(frame).flatten().collect()
 }
 
 /// Rows of red, green and blue bytes.
@@ -35,7 +35,9 @@ pub fn picture(seed: u64, width: usize, height: usize) -> Vec<u8> {
         for light in &mut row {
             slope += noise(&mut random, 3) - slope / 3;
             *light = (*light + slope / 2).clamp(20, 220);
-            pixels.extend([*light, *light * 3 / 4 + noise(&mut random, 1), 250 - *light].map(|n| n as u8));
+            pixels.extend(
+                [*light, *light * 3 / 4 + noise(&mut random, 1), 250 - *light].map(|n| n as u8),
+            );
         }
     }
     pixels
@@ -68,7 +70,9 @@ pub fn trades(seed: u64, count: usize) -> Vec<u8> {
         time += random.below(900) as u64;
         cents += noise(&mut random, 9);
         let trader = (1 + random.below(40) as u64).wrapping_mul(0x9E37_79B9_7F4A_7C15);
-        bytes.extend([time, (cents as f64 / 100.0).to_bits(), trader].map(u64::to_le_bytes).concat());
+        bytes.extend(
+            [time, (cents as f64 / 100.0).to_bits(), trader].map(u64::to_le_bytes).concat(),
+        );
         bytes.extend((64 * random.below(500) as u32).to_le_bytes());
         bytes.extend([b"BUY ", b"SELL"][random.below(2)]);
     }

@@ -7,8 +7,8 @@ use crate::data::{
     Random, SAMPLES, compress, dictionary_lines, each_spec, in_repository, medley, sample,
 };
 use crate::library::repeats::releases;
-use crate::{arrays, records};
 use crate::shell::Folder;
+use crate::{arrays, records};
 use std::fs;
 
 fn blesses() -> bool {
@@ -227,8 +227,11 @@ const PINNED: [&str; 26] = [
 ];
 
 /// Longer inputs still, and the methods whose tables or start points depend on such lengths.
-const PINNED_LONGER: [(&str, &str); 3] =
-    [("seq 250000", "bwt"), ("seq 250000", "bwt:parts=several"), ("cat long; head -c 9M /dev/zero", "luisa-mix:model=light")];
+const PINNED_LONGER: [(&str, &str); 3] = [
+    ("seq 250000", "bwt"),
+    ("seq 250000", "bwt:parts=several"),
+    ("cat long; head -c 9M /dev/zero", "luisa-mix:model=light"),
+];
 
 #[test]
 fn golden_hashes_hold_for_long_inputs_with_and_without_vector_code() {

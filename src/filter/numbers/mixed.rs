@@ -24,9 +24,9 @@ const MOST_TABLE_BITS: u32 = 22;
 const DISTANCE_BITS: u32 = 18;
 const FARTHEST: i64 = 255;
 /// An opinion is the mean of what it has seen, until that is this much; then it forgets.
-const LONGEST_MEMORY: i16 = 1023;
+const LONGEST_MEMORY: i16 = 2047;
 /// The mixers learn at the first of these rates, plus an excess that starts at the second and fades.
-const RATES: [f32; 2] = [0.0001, 0.004];
+const RATES: [f32; 2] = [0.0001, 0.0015];
 const FADING: f32 = 0.99998;
 const LEVELS: usize = 16;
 

@@ -56,7 +56,9 @@ fn common_suffix(block: &[u8], later: usize, distance: usize, limit: usize) -> u
     while len + 8 <= limit && word(later - len) == word(later - distance - len) {
         len += 8;
     }
-    (len..limit).find(|len| block[later - 1 - len] != block[later - distance - 1 - len]).unwrap_or(limit)
+    (len..limit)
+        .find(|len| block[later - 1 - len] != block[later - distance - 1 - len])
+        .unwrap_or(limit)
 }
 
 impl Rule {
@@ -121,7 +123,10 @@ fn search(block: &[u8], rule: Rule) -> Vec<Repeat> {
                     at >= distance && load_u64(block, at) == load_u64(block, at - distance)
                 };
                 let half = rule.shortest / 2;
-                if distance == 0 || !agrees(at) || !(agrees(at + half - 8) || agrees(at.saturating_sub(half))) {
+                if distance == 0
+                    || !agrees(at)
+                    || !(agrees(at + half - 8) || agrees(at.saturating_sub(half)))
+                {
                     continue;
                 }
                 let onward = common_prefix(&block[at..], &block[at - distance..]);

@@ -60,8 +60,8 @@ impl Scout {
             let hash = WORDS.iter().fold(1, mix);
             ((((hash >> 32) * slots) >> 32) as usize, (hash >> 8) as u32 | 1)
         };
-        let spacing =
-            ((bytes.len() / FEWEST_LOOKS / STRIDE | 1) * STRIDE).clamp(9 * STRIDE, WIDEST_SPACING);
+        let spacing = (((bytes.len() / FEWEST_LOOKS / STRIDE) | 1) * STRIDE)
+            .clamp(9 * STRIDE, WIDEST_SPACING);
         let mut sightings = Vec::new();
         for start in (0..bytes.len()).step_by(spacing) {
             let end = bytes.len().min(start + spacing);

@@ -53,6 +53,16 @@ fn a_failing_write_sync_or_close_keeps_the_input_and_the_old_output() {
     assert_eq!(folder.names(), "f f.lsa faults.so g g.lsa");
 }
 
+#[test]
+#[cfg(target_os = "linux")]
+fn a_check_that_follows_a_growing_output_notices_wrong_bytes_too() {
+    let folder = Folder::with_faults();
+    folder.ok("seq 2500000 >f; cp f g");
+    let job = "luisa -1 -T2 --memory 2G f";
+    folder.run(&format!("FAULT=corrupt LD_PRELOAD=./faults.so {job}")).exits(1, "cannot verify");
+    folder.ok(&format!("{job}; test ! -e f; luisa -1 -T1 <g | cmp - f.lsa"));
+}
+
 /// Starts compressing a file that takes a while, and waits until the output is begun.
 fn start_slow_job(folder: &Folder, before: &str) -> Child {
     folder.write("f", &Random(1).text(1_500_000));

@@ -1,9 +1,9 @@
 //! Seeded damage over the whole registry. `LUISA_MUTATIONS=10000` makes it thorough.
 
+use super::repeats::releases;
 use crate::data::{
     Random, compress, dictionary_lines, each_name, each_spec, medley, options, sample,
 };
-use super::repeats::releases;
 use crate::{arrays, records};
 use luisa::Decoder;
 use std::io::Read;

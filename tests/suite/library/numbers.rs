@@ -47,6 +47,8 @@ fn a_second_channel_that_follows_the_first_costs_little() {
 #[test]
 fn more_effort_makes_a_picture_smaller() {
     let picture = arrays::picture(3, 200, 120);
-    let sizes = [1, 3].map(|effort| assert_round_trip(&format!("numbers:effort={effort}+auto"), None, &picture).len());
+    let sizes = [1, 3].map(|effort| {
+        assert_round_trip(&format!("numbers:effort={effort}+auto"), None, &picture).len()
+    });
     assert!(sizes[1] < sizes[0], "{sizes:?}");
 }

@@ -15,11 +15,13 @@ type Row = [f64; ROW_LEN];
 const ONE: f64 = (1 << WEIGHT_BITS) as f64;
 /// What is added to each term's own sum, as a share of it and outright, to tame terms that are alike.
 const DAMPING: [f64; 2] = [1e-8, 1e-6];
+/// So many usual steps away, a number is likelier to be a stray from some header than a part of the series.
+const STRAY: f64 = 32.0;
 
 /// Solves the equations whose lower triangle is in `sums`, and whose right side is its row `len`.
 fn solve(sums: &mut [Row; ROW_LEN], len: usize) -> Row {
-    for pivot in 0..len {
-        sums[pivot][pivot] += sums[pivot][pivot] * DAMPING[0] + DAMPING[1];
+    for (pivot, row) in sums[..len].iter_mut().enumerate() {
+        row[pivot] += row[pivot] * DAMPING[0] + DAMPING[1];
     }
     for pivot in 0..len {
         let column: Row = std::array::from_fn(|row| sums[row][pivot]);
@@ -48,7 +50,7 @@ pub fn fit(
     // Among numbers that are all about as noisy, none counts for much more than another.
     let steps = places
         .clone()
-        .take(64)
+        .step_by(places.clone().count() / 64 + 1)
         .map(|at| numbers[at].wrapping_sub(predictor.base(numbers, at)).saturating_abs());
     let calm = median(steps.collect()) as f64;
     // The centre and the constant would spoil flat stretches, which the taps alone predict exactly.
@@ -85,11 +87,11 @@ pub fn fit(
                         } else {
                             calm + unrest
                         };
-                    // Past this, a number is likelier to be a stray from some header than a part of the series.
                     let strangeness =
                         row[1..=len].iter().fold(0.0, |most, term| term.abs().max(most))
-                            / (256.0 * (calm + 1.0));
-                    let heed = 1.0 / (scale * (1.0 + strangeness * strangeness));
+                            / (STRAY * (calm + 1.0));
+                    let square = strangeness * strangeness;
+                    let heed = 1.0 / (scale * (1.0 + square * square));
                     for (term, sums) in sums[..=len].iter_mut().enumerate() {
                         let factor = heed * row[term];
                         for (sums, others) in sums

@@ -80,7 +80,7 @@ fn number_cost(
     };
     let ways = &widths[..if count == 0 {
         0
-    } else if field.width % 2 == 0 {
+    } else if field.width.is_multiple_of(2) {
         2
     } else {
         1
@@ -130,6 +130,27 @@ impl Reading {
             }
         };
         with_offsets(&self.fields).map(cost).sum::<u32>() / len as u32
+    }
+
+    /// The phase for the array at `place`. Among like channels any may come first, but a field is predicted
+    /// only from its own record and earlier ones. So records are cut where neighbours least move together.
+    fn best_phase(&self, block: &[u8], place: &Range<usize>) -> usize {
+        let (field, len) = (self.fields[0], record_len(&self.fields));
+        if self.fields.len() == 1 || !self.is_uniform() || field.form == Form::Text {
+            return self.phase;
+        }
+        let (sample, spare) = (sample_of(place, 64, 2048 * len), 64 - field.bits());
+        let direction = |at: usize| {
+            (field.load(block, at).wrapping_sub(field.load(block, at - len)) << spare).signum()
+        };
+        let link = |&phase: &usize| {
+            let starts = sample.iter().flat_map(|stretch| {
+                (aligned(stretch.start.max(2 * len), phase, len)..stretch.end).step_by(len)
+            });
+            starts.map(|at| direction(at) * direction(at - field.width)).sum::<i64>().abs()
+        };
+        let phases = (0..len).step_by(field.width).map(|offset| (self.phase + offset) % len);
+        phases.min_by_key(link).unwrap_or(self.phase)
     }
 
     /// It, and the same records at the other alignments that are worth a try.
@@ -220,7 +241,7 @@ pub fn arrays(block: &[u8]) -> Vec<Array> {
     let array = |(index, place): (usize, Range<usize>)| {
         let reading = readings.get(index)?;
         let (len, header) = (record_len(&reading.fields), header_len(&block[place.clone()]));
-        let start = aligned(place.start + header, reading.phase, len);
+        let start = aligned(place.start + header, reading.best_phase(block, &place), len);
         let end = start + place.end.checked_sub(start)? / len * len;
         (start < end).then(|| Array { place: start..end, fields: Rc::clone(&reading.fields) })
     };
