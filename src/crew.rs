@@ -115,7 +115,9 @@ impl Crew {
 
     fn change(&self, change: impl FnOnce(&mut Spare)) {
         change(&mut locked(&self.spare));
-        self.changed.notify_all();
+        if self.threads > 1 {
+            self.changed.notify_all();
+        }
     }
 }
 

@@ -11,7 +11,8 @@
 //! [`Encoder`] and [`Decoder`] do the same for streams of any length, on all cores, in bounded
 //! memory. [`Options`] chooses the method, and [`codec()`] gives one method without the container.
 //!
-//! The default feature `cli` builds the command. The library needs none of it.
+//! The default feature `cli` builds the command. The library needs none of it. With the default
+//! feature `foreign`, a [`Decoder`] reads xz, zstd and bzip2 too.
 
 // Each module imports only from those after it.
 mod recovery;
@@ -51,6 +52,6 @@ pub use recovery::{Recovery, parity, recover};
 pub use stream::catalog::{MethodInfo, OptionInfo, filters, methods};
 pub use stream::decoder::{Decoder, decompress};
 pub use stream::encoder::{Encoder, compress};
-pub use stream::listing::{BlockInfo, Sizes, blocks, note, sizes};
+pub use stream::listing::{BlockInfo, Sizes, blocks, blocks_within, note, sizes, sizes_within};
 pub use stream::options::{Options, Resources};
 pub use stream::spec::{Spec, codec};

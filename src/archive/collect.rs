@@ -1,12 +1,14 @@
 //! Finding the files that go into an archive, and the names that they get there.
 
-use super::{RECORD, Report};
+use super::{Excluded, RECORD, Report};
 use crate::host::paths::is_same_file;
 use crate::host::warning::warning;
 use anyhow::Result;
 use std::collections::HashSet;
+use std::ffi::OsStr;
 use std::fs::{self, Metadata};
 use std::io;
+use std::os::unix::ffi::OsStrExt;
 use std::os::unix::fs::MetadataExt;
 use std::path::{Component, Path, PathBuf};
 
@@ -35,13 +37,24 @@ pub fn unless_vanished<T>(result: io::Result<T>) -> Result<T> {
     }
 }
 
-/// Everything under `paths`, which start from `base`, but the archive's `own` files: each folder,
+/// Everything under `paths`, which start from `base`, but the archive's `own` files and the `excluded`: each folder,
 /// then its contents by name.
-pub fn collect(base: &Path, paths: &[PathBuf], own: &[Metadata], report: Report) -> Vec<Found> {
+pub fn collect(
+    base: &Path,
+    paths: &[PathBuf],
+    own: &[Metadata],
+    excluded: Excluded,
+    report: Report,
+) -> Vec<Found> {
     let mut pending: Vec<_> =
         paths.iter().rev().map(|path| (base.join(path), member_name(path), true)).collect();
     let (mut found, mut names) = (Vec::new(), HashSet::new());
     while let Some((path, name, was_named)) = pending.pop() {
+        // As in tar, a pattern is held against the name as it was typed.
+        let typed = path.as_os_str().as_bytes().strip_prefix(base.join("").as_os_str().as_bytes());
+        if excluded.has(typed.map_or(&path, |typed| OsStr::from_bytes(typed).as_ref())) {
+            continue;
+        }
         let mut visit = || {
             let metadata = if was_named {
                 path.symlink_metadata()?

@@ -10,10 +10,10 @@ use crate::host::paths::Name;
 use anyhow::{Result, ensure};
 use std::collections::{HashMap, HashSet};
 use std::io::BufRead;
-use std::path::{Path, PathBuf};
+use std::path::Path;
 
 pub struct Edit<'a> {
-    pub deleted: Selection,
+    pub deleted: Selection<'a>,
     /// The names that are added, each with whether it is a folder.
     added: HashMap<&'a Path, bool>,
     /// The folders that they lie in.
@@ -21,9 +21,9 @@ pub struct Edit<'a> {
 }
 
 impl<'a> Edit<'a> {
-    pub fn new(added: impl Iterator<Item = &'a Found> + Clone, deleted: &[PathBuf]) -> Self {
+    pub fn new(added: impl Iterator<Item = &'a Found> + Clone, deleted: Selection<'a>) -> Self {
         Self {
-            deleted: Selection::new(deleted),
+            deleted,
             parents: added.clone().flat_map(|found| found.name.ancestors().skip(1)).collect(),
             added: added.map(|found| (found.name.as_path(), found.metadata.is_dir())).collect(),
         }

@@ -5,21 +5,20 @@
 
 use super::entry::{Entry, Kind, NANOSECONDS};
 use super::owners::Owners;
-use super::read::Reader;
+use super::read::{Reader, Stretch};
 use super::target::{Overwrite, Place, Target};
 use super::{Report, plain};
 use crate::host::paths::Name;
 use crate::host::pump::blame_output;
 use crate::host::warning::{if_refused, warning};
-use crate::host::{files, process};
+use crate::host::{files, holes, process};
 use anyhow::{Context, Result, bail};
 use rustix::fs::{self, AtFlags, Gid, Mode, OFlags, Timespec, Timestamps, Uid};
 use std::collections::{BTreeMap, HashSet};
 use std::ffi::OsStr;
 use std::fs::File;
-use std::io::BufRead;
-use std::os::fd::{AsFd, OwnedFd};
-use std::os::unix::fs::FileExt;
+use std::io::{BufRead, Write};
+use std::os::fd::AsFd;
 use std::path::{Path, PathBuf};
 
 #[derive(Clone, Copy)]
@@ -28,6 +27,7 @@ pub struct Settings {
     pub overwrites: bool,
     /// Whether everything is on the disk by the end.
     pub is_durable: bool,
+    pub leaves_holes: bool,
 }
 
 pub struct Extractor {
@@ -43,6 +43,30 @@ pub struct Extractor {
 
 fn mode(bits: u32) -> Mode {
     Mode::from_raw_mode(bits as _)
+}
+
+fn fill(
+    mut file: &File,
+    entry: &Entry,
+    tar: &mut Reader<impl BufRead>,
+    leaves_holes: bool,
+) -> Result<()> {
+    let mut offset = 0;
+    tar.contents(entry, |stretch| match stretch {
+        _ if !leaves_holes => stretch.spell(|bytes| file.write_all(bytes).map_err(blame_output)),
+        Stretch::Hole(len) => {
+            offset += len;
+            holes::skip(file, len).map_err(blame_output)
+        }
+        Stretch::Data(mut bytes) => {
+            while !bytes.is_empty() {
+                let write = |data: &[u8]| { file }.write_all(data).map(|()| data.len());
+                let len = holes::write_some(file, offset, bytes, write).map_err(blame_output)?;
+                (offset, bytes) = (offset + len as u64, &bytes[len..]);
+            }
+            Ok(())
+        }
+    })
 }
 
 impl Extractor {
@@ -123,12 +147,7 @@ impl Extractor {
             Kind::File => {
                 let flags = OFlags::WRONLY | OFlags::CREATE | OFlags::EXCL | OFlags::CLOEXEC;
                 let file = File::from(fs::openat(&place.folder, temporary, flags, first_mode)?);
-                tar.contents(entry, |offset, bytes| {
-                    file.write_all_at(bytes, offset).map_err(blame_output)
-                })?;
-                if entry.pieces.is_some() {
-                    file.set_len(entry.size).map_err(blame_output)?;
-                }
+                fill(&file, entry, tar, self.settings.leaves_holes)?;
                 return Ok(Some(file));
             }
             Kind::Symlink => fs::symlinkat(&entry.link, &place.folder, temporary)?,
@@ -181,15 +200,15 @@ impl Extractor {
         attributes
     }
 
-    fn finish_folder(&self, folder: OwnedFd, name: &Path, entry: &Entry) -> Result<()> {
-        let attributes = self.set_attributes(&folder, ".".as_ref(), entry);
+    fn finish_folder(&self, folder: &File, name: &Path, entry: &Entry) -> Result<()> {
+        let attributes = self.set_attributes(folder, ".".as_ref(), entry);
         if self.owners.is_none() {
-            let now = fs::fstat(&folder)?.st_mode as u32 & 0o7777;
+            let now = fs::fstat(folder)?.st_mode as u32 & 0o7777;
             let allowed = if self.target.has_made(name) { now } else { now | !process::umask() };
             let wanted = allowed & (entry.mode & 0o777 | now & 0o7000);
             if_refused(
                 "mode",
-                if wanted == now { Ok(()) } else { fs::fchmod(&folder, mode(wanted)) },
+                if wanted == now { Ok(()) } else { fs::fchmod(folder, mode(wanted)) },
             )?;
         }
         attributes
@@ -205,11 +224,11 @@ impl Extractor {
         );
         for (name, entry) in names.into_iter().rev().filter(|(name, _)| !self.made.contains(name)) {
             let finished = self.target.folder(&name, 0o777).and_then(|folder| {
-                let file = File::from(folder.try_clone()?);
+                let folder = File::from(folder);
                 let attributes =
-                    entry.map_or(Ok(()), |entry| self.finish_folder(folder, &name, &entry));
+                    entry.map_or(Ok(()), |entry| self.finish_folder(&folder, &name, &entry));
                 if self.settings.is_durable {
-                    files::sync(&file).context("cannot sync the folder")?;
+                    files::sync(&folder).context("cannot sync the folder")?;
                 }
                 attributes
             });

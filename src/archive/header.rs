@@ -121,6 +121,28 @@ impl Header {
         }
     }
 
+    /// Makes it a sparse member of `size` bytes. Gives the records that follow it with the rest of the `pieces`.
+    pub fn set_pieces(&mut self, pieces: &[Range<u64>], size: u64) -> Vec<u8> {
+        self.0[TYPE] = b'S';
+        self.set_number(SPARSE_SIZE, size.into());
+        let mut pieces = pieces.iter();
+        let mut fill = |record: &mut Self, list: Field| {
+            for (start, piece) in list.clone().step_by(24).zip(&mut pieces) {
+                record.set_number(start..start + 12, piece.start.into());
+                record.set_number(start + 12..start + 24, (piece.end - piece.start).into());
+            }
+            record.0[list.end] = (pieces.len() > 0).into();
+            pieces.len() > 0
+        };
+        let (mut has_more, mut more) = (fill(self, PIECES), Vec::new());
+        while has_more {
+            let mut record = Self([0; 512]);
+            has_more = fill(&mut record, MORE_PIECES);
+            more.extend(record.0);
+        }
+        more
+    }
+
     fn sum(&self, value: fn(u8) -> i128) -> i128 {
         let bytes = self.0.iter().enumerate();
         bytes.map(|(at, &byte)| value(if CHECKSUM.contains(&at) { b' ' } else { byte })).sum()

@@ -20,11 +20,11 @@ mod write;
 pub use catalog::Catalog;
 pub use collect::{Found, collect, tar_len};
 pub use edit::{Edit, verify};
-pub use entry::{Entry, Kind};
+pub use entry::{Entry, Kind, NANOSECONDS, Owner};
 pub use extract::{Extractor, Settings};
 pub use read::Reader;
 pub use salvage::{is_tar, salvage};
-pub use selection::Selection;
+pub use selection::{Excluded, Selection};
 pub use write::{Sink, Writer};
 
 use std::path::{Component, Path, PathBuf};
@@ -40,7 +40,7 @@ fn plain(path: &Path) -> PathBuf {
     path.components().filter(|part| *part != Component::CurDir).collect()
 }
 
-fn path_of(bytes: &[u8]) -> PathBuf {
+pub fn path_of(bytes: &[u8]) -> PathBuf {
     <std::ffi::OsStr as std::os::unix::ffi::OsStrExt>::from_bytes(bytes).into()
 }
 

@@ -4,7 +4,7 @@ use super::entry::{Entry, Kind, NANOSECONDS, Owner};
 use super::header::{self, Field, Header};
 use super::pax::{self, Records, Sparse};
 use super::{RECORD, path_of, until_zero};
-use crate::host::pump::pump;
+use crate::host::pump::{buffered, pump};
 use anyhow::{Context, Result, ensure};
 use std::io::{BufRead, Read};
 use std::ops::Range;
@@ -27,6 +27,23 @@ pub struct Reader<R> {
     globals: Records,
     /// Whether any has said anything that counts.
     pub has_globals: bool,
+}
+
+/// A part of a file.
+pub enum Stretch<'a> {
+    Data(&'a [u8]),
+    /// So many zeros, which the tar does not hold.
+    Hole(u64),
+}
+
+impl Stretch<'_> {
+    /// Passes its bytes to `put`.
+    pub fn spell(self, mut put: impl FnMut(&[u8]) -> Result<()>) -> Result<()> {
+        match self {
+            Stretch::Data(bytes) => put(bytes),
+            Stretch::Hole(len) => pump(&mut buffered(std::io::repeat(0).take(len)), put),
+        }
+    }
 }
 
 /// Pairs of offsets and lengths as ranges, if they rise and fit the `entry`.
@@ -248,18 +265,21 @@ impl<R: BufRead> Reader<R> {
         Ok(padding)
     }
 
-    /// Passes the data of the latest `entry` to `put`, with where in the file each part goes.
+    /// Passes the file that the latest `entry` stands for to `put`, in order.
     pub fn contents(
         &mut self,
         entry: &Entry,
-        mut put: impl FnMut(u64, &[u8]) -> Result<()>,
+        mut put: impl FnMut(Stretch) -> Result<()>,
     ) -> Result<()> {
-        for piece in entry.pieces.as_deref().unwrap_or(std::slice::from_ref(&(0..entry.stored))) {
-            let mut offset = piece.start;
-            self.some_data(piece.end - piece.start, |bytes| {
-                offset += bytes.len() as u64;
-                put(offset - bytes.len() as u64, bytes)
-            })?;
+        let (whole, last, mut end) = (0..entry.stored, entry.size..entry.size, 0);
+        for piece in
+            entry.pieces.as_deref().unwrap_or(std::slice::from_ref(&whole)).iter().chain([&last])
+        {
+            if piece.start > end {
+                put(Stretch::Hole(piece.start - end))?;
+            }
+            self.some_data(piece.end - piece.start, |bytes| put(Stretch::Data(bytes)))?;
+            end = piece.end;
         }
         Ok(())
     }

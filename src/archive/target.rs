@@ -149,7 +149,8 @@ impl Place {
             ".luisa-{:016x}",
             std::hash::BuildHasher::hash_one(&std::hash::RandomState::new(), 0)
         ));
-        process::unfinished().push(self.folder_path.join(&temporary));
+        let path = self.folder_path.join(&temporary).into_os_string();
+        process::unfinished().insert(path.clone());
         let made = make(&temporary).and_then(|made| {
             if existing == Some(FileType::Directory) {
                 fs::unlinkat(&self.folder, &self.name, AtFlags::REMOVEDIR)?;
@@ -159,7 +160,7 @@ impl Place {
         });
         // Also needed after a rename between two links to one file, which does nothing.
         let _ = fs::unlinkat(&self.folder, &temporary, AtFlags::empty());
-        process::unfinished().pop();
+        process::unfinished().remove(&path);
         made
     }
 }

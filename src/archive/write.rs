@@ -5,22 +5,27 @@ use super::collect::{Found, unless_vanished};
 use super::entry::{Entry, Kind, NANOSECONDS};
 use super::header::{self, Header};
 use super::owners::Owners;
-use super::read::Reader;
+use super::read::{Reader, Stretch};
 use super::{RECORD, Report, pax};
+use crate::host::holes;
 use crate::host::paths::{Name, is_same_file};
-use crate::host::pump::{buffered, pump};
+use crate::host::pump::{buffered_for, pump};
 use crate::host::warning::warning;
 use anyhow::{Context, Result};
 use std::collections::HashMap;
 use std::fs::{File, Metadata};
 use std::hash::{DefaultHasher, Hash, Hasher};
-use std::io::{self, BufRead, Read};
+use std::io::{self, BufRead, Read, Seek, SeekFrom};
 use std::os::unix::ffi::OsStrExt;
 use std::os::unix::fs::{FileTypeExt, MetadataExt, OpenOptionsExt};
 use std::path::{Path, PathBuf};
 
 /// A member this large gets blocks of its own, and so its own filter.
 const LARGE_MEMBER: u64 = 1 << 20;
+/// Not every tar reads sparse members, so a file is one only if its holes come to this much.
+const LARGE_HOLES: u64 = 1 << 20;
+/// The map of so many pieces fits the limit on a member's headers.
+const MOST_PIECES: usize = 500_000;
 
 /// Where a tar goes.
 pub trait Sink {
@@ -118,7 +123,9 @@ fn headers(entry: &Entry, everything: bool) -> Vec<u8> {
         .into_iter()
         .zip(entry.device)
         .for_each(|(field, number)| header.set_number(field, number.into()));
+    let more_pieces = entry.pieces.as_ref().map(|pieces| header.set_pieces(pieces, entry.size));
     out.extend(header.sealed());
+    out.extend(more_pieces.unwrap_or_default());
     out
 }
 
@@ -137,6 +144,17 @@ fn open(found: &Found) -> io::Result<(Metadata, Option<File>, PathBuf)> {
     let is_as_listed =
         metadata.is_dir() && found.metadata.is_dir() && is_same_file(&metadata, &found.metadata);
     Ok((if is_as_listed { found.metadata.clone() } else { metadata }, None, link))
+}
+
+/// Makes `entry` a sparse member, if its `file` has large holes.
+fn leave_out_holes(entry: &mut Entry, file: &File, metadata: &Metadata) {
+    let Some(mut pieces) = holes::data_in(file, metadata, MOST_PIECES, LARGE_HOLES) else { return };
+    // tar gives a file its length by the end of the last piece.
+    if pieces.last().is_none_or(|last| last.end < entry.size) {
+        pieces.push(entry.size..entry.size);
+    }
+    entry.stored = pieces.iter().map(|piece| piece.end - piece.start).sum();
+    entry.pieces = Some(pieces);
 }
 
 impl<'a, S: Sink> Writer<'a, S> {
@@ -237,7 +255,11 @@ impl<'a, S: Sink> Writer<'a, S> {
     /// and left out.
     pub fn add(&mut self, found: &Found, report: Report) -> Result<Option<PathBuf>> {
         let opened = unless_vanished(open(found)).and_then(|(metadata, file, link)| {
-            Ok((self.entry(&found.name, &metadata, link)?, metadata, file))
+            let mut entry = self.entry(&found.name, &metadata, link)?;
+            if let (Some(file), Kind::File) = (&file, entry.kind) {
+                leave_out_holes(&mut entry, file, &metadata);
+            }
+            Ok((entry, metadata, file))
         });
         let Ok((entry, metadata, file)) = opened.map_err(|error| report(&found.path, Err(error)))
         else {
@@ -246,13 +268,21 @@ impl<'a, S: Sink> Writer<'a, S> {
         let mut is_whole = true;
         let written = self.put_member(&entry, &headers(&entry, self.catalog.has_globals), |put| {
             if let Some(file) = file.filter(|_| entry.kind == Kind::File) {
-                // The header has promised so many bytes, so zeros stand for any that are gone.
-                let mut data = (&file).take(entry.size);
-                pump(&mut buffered(&mut data), &mut *put)?;
-                pump(&mut buffered(io::repeat(0).take(data.limit())), put)?;
-                is_whole = data.limit() == 0 && version(&file.metadata()?) == version(&metadata);
+                for piece in
+                    entry.pieces.as_deref().unwrap_or(std::slice::from_ref(&(0..entry.size)))
+                {
+                    (&file).seek(SeekFrom::Start(piece.start))?;
+                    let mut data = (&file).take(piece.end - piece.start);
+                    pump(&mut buffered_for(Some(entry.stored), &mut data), &mut *put)?;
+                    if data.limit() > 0 {
+                        // The header has promised so many bytes, so zeros stand for any that are gone.
+                        is_whole = false;
+                        Stretch::Hole(data.limit()).spell(&mut *put)?;
+                    }
+                }
+                is_whole &= version(&file.metadata()?) == version(&metadata);
             }
-            Ok(vec![0; (entry.size.next_multiple_of(RECORD) - entry.size) as usize])
+            Ok(vec![0; (entry.stored.next_multiple_of(RECORD) - entry.stored) as usize])
         });
         written.with_context(|| Name(&found.path).to_string())?;
         if !is_whole {

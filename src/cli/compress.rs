@@ -8,8 +8,9 @@ use crate::host::paths::with_suffix;
 use crate::host::pump::blame_output;
 use anyhow::{Context, Result, ensure};
 use luisa::{Decoder, Encoder, Options, Resources};
-use std::io::Write;
+use std::io::{BufWriter, Write};
 use std::path::Path;
+use std::time::{Duration, Instant};
 
 /// What a finished job did, for `-v`.
 #[derive(Default)]
@@ -17,18 +18,23 @@ pub struct Done {
     pub compressed: u64,
     pub original: u64,
     pub methods: String,
+    /// The percentage of the parity that was read, if any.
+    pub parity: Option<u8>,
 }
 
 pub struct Compressor<'a> {
     args: &'a Args,
     name: &'a Path,
     resources: Resources,
-    pub encoder: Encoder<&'a mut Output>,
+    pub encoder: Encoder<BufWriter<&'a mut Output>>,
     progress: Progress,
     len: u64,
     /// Of the input, if the output is to be verified.
     check: Option<crc32fast::Hasher>,
     follower: Option<Follower>,
+    /// How long input may wait, and since when some has.
+    flush_timeout: Option<Duration>,
+    unflushed_since: Option<Instant>,
 }
 
 impl<'a> Compressor<'a> {
@@ -40,12 +46,24 @@ impl<'a> Compressor<'a> {
         output: &'a mut Output,
         is_only_copy: bool,
     ) -> Result<Self> {
+        // A file never keeps its reader waiting.
+        let flush_timeout =
+            args.flush_timeout().filter(|_| len.is_none() && args.mode() == Mode::Compress);
+        ensure!(
+            flush_timeout.is_none() || !output.is_staged(),
+            "--flush-timeout needs standard output, as a named file appears only when it is complete"
+        );
         let check = (is_only_copy && !args.no_verify).then(crc32fast::Hasher::new);
         let mut own = options.clone();
         // An archive is inspected, which must wait for its end.
         let followed = len.filter(|_| check.is_some() && args.mode() == Mode::Compress);
         let follower = followed.and_then(|len| Follower::start(output, len, &mut own));
-        let (encoder, progress) = (Encoder::new(output, &own)?, Progress::start(args, name, len));
+        // Elsewhere a reader may be waiting for each block.
+        let gathered = if output.is_staged() { 4096 } else { 0 };
+        let (encoder, progress) = (
+            Encoder::new(BufWriter::with_capacity(gathered, output), &own)?,
+            Progress::start(args, name, len),
+        );
         progress.follow(encoder.meter());
         Ok(Self {
             args,
@@ -56,6 +74,8 @@ impl<'a> Compressor<'a> {
             len: 0,
             check,
             follower,
+            flush_timeout,
+            unflushed_since: None,
         })
     }
 
@@ -64,7 +84,17 @@ impl<'a> Compressor<'a> {
         self.len += bytes.len() as u64;
         // With no bytes, it passes on the blocks that have been finished.
         let taken = self.encoder.write(bytes).map_err(blame_output)?;
-        self.encoder.write_all(&bytes[taken..]).map_err(blame_output)
+        self.encoder.write_all(&bytes[taken..]).map_err(blame_output)?;
+        let Some(timeout) = self.flush_timeout else { return Ok(()) };
+        self.unflushed_since = self.unflushed_since.or((!bytes.is_empty()).then(Instant::now));
+        self.unflushed_since
+            .take_if(|since| since.elapsed() >= timeout)
+            .map_or(Ok(()), |_| self.flush())
+    }
+
+    fn flush(&mut self) -> Result<()> {
+        self.encoder.end_block().map_err(blame_output)?;
+        self.encoder.flush().map_err(blame_output)
     }
 
     pub fn mark_boundary(&mut self) -> Result<()> {
@@ -73,10 +103,9 @@ impl<'a> Compressor<'a> {
 
     /// If the output is verified, `inspect` may read it as well, from its start.
     pub fn finish(mut self, inspect: Option<Inspection>) -> Result<Done> {
-        self.encoder.end_block().map_err(blame_output)?;
-        self.encoder.flush().map_err(blame_output)?;
+        self.flush()?;
         let methods = self.encoder.methods().map(|method| format!(" {method}")).collect();
-        let output = self.encoder.finish().map_err(blame_output)?;
+        let output = self.encoder.finish().map_err(blame_output)?.into_parts().0;
         drop(self.progress);
         if let Some(check) = self.check {
             let name = with_suffix(self.name, " (verifying)");
@@ -92,6 +121,6 @@ impl<'a> Compressor<'a> {
             };
             ensure!(found == (self.len, check.finalize()), "the output decodes to other bytes");
         }
-        Ok(Done { compressed: output.len(), original: self.len, methods })
+        Ok(Done { compressed: output.len(), original: self.len, methods, parity: None })
     }
 }

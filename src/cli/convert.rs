@@ -1,13 +1,13 @@
 //! Compressing, decompressing or testing one input, in an order that loses nothing.
 
 use super::args::{Args, Mode};
+use super::batch::{self, Batch, Pending};
 use super::compress::Compressor;
 use super::input::Input;
-use super::output::{Committed, Output};
-use super::report;
-use super::{decompress, names};
+use super::output::{Output, Syncing};
+use super::{decompress, names, recompress, report};
 use crate::host::paths::{Name, with_suffix};
-use crate::host::pump::{buffered, pump};
+use crate::host::pump::{buffered_for, pump};
 use crate::host::warning::warning;
 use anyhow::{Result, ensure};
 use luisa::Resources;
@@ -15,16 +15,23 @@ use std::io;
 use std::path::Path;
 
 pub fn test(args: &Args, path: &Path, resources: Resources) -> Result<()> {
-    let (_, ending) =
+    let (done, ending) =
         decompress::run(args, &Input::open(args, path)?, resources, &mut io::sink(), false)?;
     if args.verbose && ending.is_ok() {
-        report::say(format_args!("{}:\t OK", Name(path)));
+        let parity = done.parity.map_or("no parity".into(), |percent| format!("{percent}% parity"));
+        report::say(format_args!("{0}:\t OK\n{0}:\t has {parity}", Name(path)));
     }
     ending
 }
 
-pub fn convert(args: &Args, path: &Path, resources: Resources) -> Result<()> {
-    let in_place = args.works_in_place() && path != "-";
+/// With a `batch`, the last steps wait for those of other files.
+pub fn convert(
+    args: &Args,
+    path: &Path,
+    resources: Resources,
+    batch: Option<&mut Batch>,
+) -> Result<()> {
+    let (mode, in_place) = (args.mode(), args.works_in_place() && path != "-");
     let replaces = in_place && !args.keep && !args.recover;
     let input = if in_place && !args.recover {
         Input::open_to_replace(args, path)?
@@ -32,30 +39,63 @@ pub fn convert(args: &Args, path: &Path, resources: Resources) -> Result<()> {
         Input::open(args, path)?
     };
     let Some(mut output) = open_output(args, &input, in_place)? else { return Ok(()) };
-    let (done, ending) = if args.mode() == Mode::Compress {
-        let mut compressor = Compressor::new(
-            args,
-            (path, input.len()),
-            &args.options(resources),
-            &mut output,
-            replaces,
-        )?;
-        pump(&mut buffered(input.reader()), |piece| compressor.put(piece))?;
-        (compressor.finish(None)?, Ok(()))
-    } else {
-        let copies_plain = args.force && args.output.is_none() && !in_place;
-        decompress::run(args, &input, resources, &mut output, copies_plain)?
+    let (done, ending) = match mode {
+        Mode::Compress => {
+            let options = args.options(resources);
+            let mut compressor =
+                Compressor::new(args, (path, input.len()), &options, &mut output, replaces)?;
+            pump(&mut buffered_for(input.len(), input.reader()), |piece| compressor.put(piece))?;
+            (compressor.finish(None)?, Ok(()))
+        }
+        Mode::Recompress => recompress::run(args, &input, resources, &mut output, replaces)?,
+        _ => {
+            let copies_plain = args.force && args.output.is_none() && !in_place;
+            if !args.no_sparse {
+                output.leave_holes();
+            }
+            decompress::run(args, &input, resources, &mut output, copies_plain)?
+        }
     };
-    let Committed { destination, attributes } =
-        output.commit(input.attributes(), replaces || args.synchronous)?;
-    report::outcome(destination.as_deref(), attributes);
-    ending?;
-    input.finish(replaces)?;
-    if args.verbose && !args.recover {
+    if mode == Mode::Recompress && in_place && (ending.is_err() || done.compressed >= done.original)
+    {
+        ending.map_err(|warning| warning.context("left alone"))?;
+        report::note(
+            path,
+            format_args!(
+                "would not shrink ({} bytes to {}) -- left alone",
+                done.original, done.compressed
+            ),
+        );
+        return Ok(());
+    }
+    let is_overwritten = output.replaces_input;
+    // The input is gone once the output has its name, so this one must not wait.
+    let batch = batch.filter(|_| !is_overwritten);
+    let syncing = match Syncing::of(args, replaces) {
+        Syncing::Now if batch.is_some() => Syncing::InBatch,
+        syncing => syncing,
+    };
+    let output = output.close(input.attributes(), syncing)?;
+    let ending = ending.and_then(|()| if replaces { Ok(()) } else { input.ensure_unchanged() });
+    let mut removal = replaces.then(|| input.into_removal(args));
+    removal.take_if(|_| is_overwritten).map_or(Ok(()), |removal| removal.ensure_in_place())?;
+    let line = (args.verbose && !args.recover).then(|| {
         let verb = if replaces { "replaced with" } else { "created" };
-        let result = destination.map(|to| format!(" -- {verb} {}", Name(&to))).unwrap_or_default();
+        let result =
+            output.destination().map(|to| format!(" -- {verb} {}", Name(to))).unwrap_or_default();
         let saving = report::saving(done.compressed, done.original);
-        report::say(format_args!("{}:\t{saving}{}{result}", Name(path), done.methods));
+        format!("{}:\t{saving}{}{result}", Name(path), done.methods)
+    });
+    let when_done = Box::new(move || {
+        line.into_iter().for_each(report::say);
+        if mode == Mode::Recompress {
+            recompress::count(&done);
+        }
+    });
+    let job = Pending { name: path.into(), output, ending, removal, when_done };
+    match batch {
+        Some(batch) => batch.add(job),
+        None => batch::settle(vec![job]),
     }
     Ok(())
 }
@@ -63,20 +103,25 @@ pub fn convert(args: &Args, path: &Path, resources: Resources) -> Result<()> {
 /// Gives none if the input is to be left as it is.
 fn open_output(args: &Args, input: &Input, in_place: bool) -> Result<Option<Output>> {
     let (path, source) = (input.name(), Some(&input.metadata));
-    let (compresses, suffix) = (args.mode() == Mode::Compress, names::suffix(args));
-    let compressed_name = with_suffix(path, suffix);
+    let (compresses, suffix) = (args.writes_compressed(), names::suffix(args));
+    let original_name = args.reads_compressed().then(|| names::decompressed(args, path)).flatten();
+    let compressed_name = with_suffix(original_name.as_deref().unwrap_or(path), suffix);
     let output = if let Some(named) = &args.output {
         if compresses {
-            names::note_misleading(named, args.options(args.resources()).format);
+            names::note_misleading(named, args.coding.format.unwrap_or_default());
         }
         Output::named(args, named, source)?
     } else if !in_place {
         Output::stdout(args, source)?
-    } else if !compresses {
-        match names::decompressed(args, path) {
-            Some(name) => Output::file(args, &name, source)?,
-            None => return warning("unknown suffix -- ignored"),
+    } else if args.reads_compressed() && original_name.is_none() {
+        return warning("unknown suffix -- ignored");
+    } else if let Some(name) = original_name.filter(|_| !compresses) {
+        Output::file(args, &name, source)?
+    } else if args.mode() == Mode::Recompress && names::is_compressed(args, path) {
+        if args.keep || args.split.is_some() || input.next_volume().is_some() || path.is_symlink() {
+            return warning("would be its own output -- ignored");
         }
+        Output::replacing(path)?
     } else if names::is_compressed(args, path) && !args.force {
         report::note(
             path,

@@ -12,7 +12,7 @@ use crate::host::pump::{blame_output, pump};
 use crate::host::warning::Warning;
 use anyhow::{Result, anyhow, ensure};
 use luisa::{Decoder, Error, Recovery, Resources};
-use std::io::{self, Seek, Write};
+use std::io::{self, Read, Seek, Write};
 use std::path::Path;
 
 /// A finished job, and what is to be reported once its output is safe.
@@ -64,10 +64,10 @@ pub fn run(
     if args.recover {
         let (recovery, is_tar) = recover(args, input, resources, output)?;
         let mut ending = report_recovery(input.name(), &recovery);
-        if is_tar
-            || names::decompressed(args, input.name())
-                .is_some_and(|name| name.extension() == Some("tar".as_ref()))
-            || matches!(stored_catalog(input), Ok(Some(_)))
+        let is_named_tar = names::decompressed(args, input.name())
+            .is_some_and(|name| name.extension() == Some("tar".as_ref()));
+        if ending.is_err()
+            && (is_tar || is_named_tar || matches!(stored_catalog(input), Ok(Some(_))))
         {
             ending = ending.map_err(|error| {
                 anyhow!("{error}; tar would stop at the first loss, so use --recover --extract")
@@ -75,19 +75,34 @@ pub fn run(
         }
         return Ok((Done::default(), ending));
     }
-    let progress = Progress::start(args, input.name(), input.len());
-    let mut decoder = match &args.range {
+    let decoder = match &args.range {
         Some(range) => Decoder::range(input.reader(), range.clone(), resources)?,
-        None if copies_plain => Decoder::with_resources(input.reader(), resources).copying_plain(),
-        None => Decoder::with_resources(input.reader(), resources),
+        None if copies_plain => input.decoder(resources).copying_plain(),
+        None => input.decoder(resources),
     };
+    pass(args, input, decoder, |piece| output.write_all(piece).map_err(blame_output))
+}
+
+/// Passes all that a `decoder` of `input` gives to `take`.
+pub fn pass(
+    args: &Args,
+    input: &Input,
+    mut decoder: Decoder<impl Read>,
+    mut take: impl FnMut(&[u8]) -> Result<()>,
+) -> Result<Outcome> {
+    let progress = Progress::start(args, input.name(), input.len());
     progress.follow(decoder.meter());
     let mut original = 0;
     let pumped = pump(&mut decoder, |piece| {
         original += piece.len() as u64;
-        output.write_all(piece).map_err(blame_output)
+        take(piece)
     });
-    let done = Done { compressed: progress.done(), original, methods: String::new() };
+    let done = Done {
+        compressed: progress.done(),
+        original,
+        methods: String::new(),
+        parity: decoder.parity(),
+    };
     match pumped.map_err(|error| explain(args, input, error)) {
         Err(error) if !error.is::<Warning>() => Err(error),
         ending => Ok((done, ending)),

@@ -7,15 +7,15 @@ use clap::CommandFactory;
 
 const SHORT: &str = "\
 Usage: luisa [OPTION]... [FILE]...
-Compress text, sorted lists and tables. With no FILE, read standard input.
+Compress records, text and arrays. With no FILE, read standard input.
 
   luisa notes.txt                       replace it with notes.txt.lsa
   luisa -d notes.txt.lsa                and get it back
   sort words | luisa -9 > words.lsa     in a pipe, as small as can be
   luisa --archive site.tar.lsa site/    many files in one; --extract undoes it
-  luisa --compare data.csv              see which method suits your data
+  luisa --recompress -r logs/           turn .gz, .xz and .zst into .lsa
 
-  -d, --decompress   decompress (.lsa, .gz or .Z)
+  -d, --decompress   decompress (.lsa, .gz, .xz, .zst, .bz2 or .Z)
   -c, --stdout       write to standard output, and keep the input
   -o, --output FILE  write to FILE, and keep the input
   -k, --keep         keep the input

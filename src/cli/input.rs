@@ -8,12 +8,14 @@ use crate::host::process;
 use crate::host::waiting::Patient;
 use crate::host::warning::warning;
 use anyhow::{Context, Result, ensure};
+use luisa::{Decoder, Format, Resources};
 use std::fs::{self, File, Metadata};
 use std::io::{self, IsTerminal, Read, Seek};
 use std::os::fd::AsFd;
 use std::os::unix::fs::{FileExt, MetadataExt, OpenOptionsExt};
 use std::path::{Path, PathBuf};
 
+const CHANGED: &str = "changed while it was being read -- kept";
 const SET_ID_BITS: u32 = 0o6000;
 const STICKY_BIT: u32 = 0o1000;
 
@@ -46,8 +48,6 @@ fn is_unchanged(then: &Metadata, now: &Metadata) -> bool {
 }
 
 impl Input {
-    const CHANGED: &str = "changed while it was being read -- kept";
-
     /// Opens anything that can be read; `-` is standard input.
     pub fn open(args: &Args, path: &Path) -> Result<Self> {
         if path != "-" {
@@ -120,6 +120,38 @@ impl Input {
         At(&self.file, 0)
     }
 
+    pub fn decoder(&self, resources: Resources) -> Decoder<Box<dyn ReadSeek + '_>> {
+        Decoder::with_resources(self.reader(), resources)
+    }
+
+    /// The format that a regular file starts in.
+    pub fn format(&self) -> luisa::Result<Format> {
+        let mut start = Vec::new();
+        self.reader_from_start().take(Format::DETECT_LEN as u64).read_to_end(&mut start)?;
+        Format::detect(&start)
+    }
+
+    /// The note of its stream, if it has one and can seek.
+    pub fn note(&self) -> Result<Option<Vec<u8>>> {
+        let mut reader = self.reader();
+        if self.len().is_none() || reader.rewind().is_err() {
+            return Ok(None);
+        }
+        let note = luisa::note(&mut reader);
+        reader.rewind()?;
+        Ok(note?)
+    }
+
+    /// Copies a pipe to a temporary file, which then stands for it.
+    pub fn make_seekable(&mut self) -> Result<()> {
+        if self.len().is_none() {
+            let mut copy = tempfile::tempfile().context("cannot make a temporary file")?;
+            io::copy(&mut self.reader(), &mut copy).and_then(|_| copy.rewind())?;
+            (self.metadata, self.file) = (copy.metadata()?, copy);
+        }
+        Ok(())
+    }
+
     /// Its length, if that is known before reading.
     pub fn len(&self) -> Option<u64> {
         let later_volumes: u64 =
@@ -149,30 +181,44 @@ impl Input {
         Ok(file)
     }
 
-    /// Warns unless its names still lead to the same, unchanged files.
+    /// Warns if a named file has changed while it was read. A rename or a new link does a reader no harm.
+    pub fn ensure_unchanged(&self) -> Result<()> {
+        let Some((file, then)) = self.attributes() else { return Ok(()) };
+        if has_same_contents(then, &file.metadata()?) { Ok(()) } else { warning(CHANGED) }
+    }
+
+    /// Only a link's file is kept open, as many removals may be waiting.
+    pub fn into_removal(self, args: &Args) -> Removal {
+        let is_linked = args.force && self.parts.iter().any(|(path, _)| path.is_symlink());
+        Removal { parts: self.parts, linked: is_linked.then_some(self.file) }
+    }
+}
+
+/// The files of an input that has been read, and how they were.
+pub struct Removal {
+    parts: Vec<(PathBuf, Metadata)>,
+    linked: Option<File>,
+}
+
+impl Removal {
+    /// Warns unless the names still lead to the same, unchanged files.
     pub fn ensure_in_place(&self) -> Result<()> {
         let is_in_place = |(path, then): &(PathBuf, Metadata)| {
             // What a link leads to may have been an input too, and be gone.
-            let through_link =
-                |error| if path.is_symlink() { self.file.metadata() } else { Err(error) };
+            let through_link = |error| {
+                self.linked
+                    .as_ref()
+                    .filter(|_| path.is_symlink())
+                    .map_or(Err(error), File::metadata)
+            };
             path.metadata().or_else(through_link).is_ok_and(|now| is_unchanged(then, &now))
         };
-        if self.parts.iter().all(is_in_place) { Ok(()) } else { warning(Self::CHANGED) }
+        if self.parts.iter().all(is_in_place) { Ok(()) } else { warning(CHANGED) }
     }
 
-    /// Warns if a named file changed while it was read; otherwise removes it if `remove`.
-    pub fn finish(self, remove: bool) -> Result<()> {
-        if !remove {
-            // A rename or a new link changes only the status time, and does a reader no harm.
-            let now = self.file.metadata()?;
-            return if self.attributes().is_none_or(|(_, then)| has_same_contents(then, &now)) {
-                Ok(())
-            } else {
-                warning(Self::CHANGED)
-            };
-        }
+    pub fn remove(self) -> Result<()> {
         // Keeps this program's other threads from renaming a file onto the path meanwhile.
-        let _no_renames = process::unfinished();
+        let _no_renames = process::undisturbed();
         self.ensure_in_place()?;
         self.parts
             .iter()

@@ -24,15 +24,16 @@ pub fn run(args: &Args) -> Result<()> {
         let input = Input::open(args, path)?;
         let mut details = String::new();
         let sizes = if args.verbose {
-            luisa::blocks(
+            luisa::blocks_within(
                 input.reader(),
+                args.resources(),
                 |BlockInfo { offset, original, compressed, method, .. }| {
                     details +=
                         &row(compressed, original, format_args!("  block at {offset}: {method}"));
                 },
             )
         } else {
-            luisa::sizes(input.reader())
+            luisa::sizes_within(input.reader(), args.resources())
         };
         let sizes = sizes.map_err(|error| explain(args, &input, error.into()))?;
         for member in stored_catalog(&input)?.unwrap_or_default().members {

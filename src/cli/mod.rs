@@ -2,19 +2,21 @@
 
 mod archive;
 mod args;
+mod batch;
 mod compare;
 mod compress;
 mod convert;
 mod decompress;
+mod grep;
 mod help;
 mod input;
-mod levels;
 mod list;
 mod manual;
 mod methods;
 mod names;
 mod output;
 mod progress;
+mod recompress;
 mod report;
 mod staged;
 mod verify;
@@ -28,6 +30,9 @@ use std::process::ExitCode;
 
 pub fn run() -> ExitCode {
     process::prepare();
+    if let Some(words) = grep::words() {
+        return grep::run(words);
+    }
     match Args::from_command_line() {
         Ok(args) => {
             report::set_quiet(args.quiet);
@@ -49,24 +54,18 @@ fn dispatch(args: &Args) -> Result<()> {
         Mode::List => list::run(args)?,
         Mode::Compare => compare::run(args)?,
         Mode::Test => {
-            walk::in_parallel(args, |path, resources| convert::test(args, path, resources))
+            walk::in_parallel(args, |path, resources, _| convert::test(args, path, resources))
         }
-        Mode::Compress | Mode::Decompress => {
-            walk::in_parallel(args, |path, resources| convert::convert(args, path, resources))
-        }
-        mode @ (Mode::Archive | Mode::Extract | Mode::Append | Mode::Delete) => {
-            let (name, paths) = args.archive_and_paths()?;
-            if args.rm {
-                report::note(name, "--rm does not apply to archives; nothing is removed");
+        mode @ (Mode::Compress | Mode::Decompress | Mode::Recompress) => {
+            walk::in_parallel(args, |path, resources, batch| {
+                convert::convert(args, path, resources, batch)
+            });
+            if mode == Mode::Recompress {
+                recompress::report_total(args);
             }
-            let outcome = match mode {
-                Mode::Archive => archive::create(args, name, paths),
-                Mode::Extract => {
-                    archive::extract(args, &names::existing_compressed(args, name), paths)
-                }
-                _ => archive::rewrite(args, &names::existing_compressed(args, name), paths),
-            };
-            report::outcome(Some(name), outcome);
+        }
+        Mode::Archive | Mode::Extract | Mode::Members | Mode::Append | Mode::Delete => {
+            archive::run(args)?
         }
     }
     Ok(())

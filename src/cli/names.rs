@@ -1,19 +1,30 @@
 //! From the name of a file to the name of its compressed form, and back.
 
-use super::args::Args;
+use super::args::{Args, FileFormat};
 use super::{report, volumes};
 use crate::host::paths::{with_suffix, without_suffix};
-use luisa::Format;
 use std::ffi::OsStr;
 use std::path::{Path, PathBuf};
 
 /// Suffixes of compressed files, each with what replaces it.
-const KNOWN: [(&str, &str); 5] =
-    [(".lsa", ""), (".gz", ""), (".Z", ""), (".tgz", ".tar"), (".taz", ".tar")];
+const KNOWN: [(&str, &str); 12] = [
+    (".lsa", ""),
+    (".gz", ""),
+    (".tgz", ".tar"),
+    (".Z", ""),
+    (".taz", ".tar"),
+    (".xz", ""),
+    (".txz", ".tar"),
+    (".zst", ""),
+    (".tzst", ".tar"),
+    (".bz2", ""),
+    (".tbz2", ".tar"),
+    (".tbz", ".tar"),
+];
 
 /// The suffix that compression adds.
 pub fn suffix(args: &Args) -> &OsStr {
-    args.suffix.as_deref().unwrap_or(OsStr::new(args.format.unwrap_or_default().suffix()))
+    args.suffix.as_deref().unwrap_or(OsStr::new(args.coding.format.unwrap_or_default().suffix()))
 }
 
 fn suffixes(args: &Args) -> impl Iterator<Item = (&OsStr, &'static str)> {
@@ -63,18 +74,15 @@ pub fn existing_compressed(args: &Args, path: &Path) -> PathBuf {
 }
 
 /// Says so if the user has named an output as if it were in another `format`.
-pub fn note_misleading(path: &Path, format: Format) {
-    const SUFFIXES: [&str; 10] =
-        [".lsa", ".gz", ".tgz", ".Z", ".taz", ".xz", ".zst", ".bz2", ".zip", ".tar"];
+pub fn note_misleading(path: &Path, format: FileFormat) {
     let (name, own) = match format {
-        Format::Gzip => ("gz", &SUFFIXES[1..3]),
-        Format::Compress => ("Z", &SUFFIXES[3..5]),
-        _ => ("lsa", &SUFFIXES[..1]),
+        FileFormat::Gz => ("gz", &KNOWN[1..3]),
+        FileFormat::DotZ => ("Z", &KNOWN[3..5]),
+        FileFormat::Lsa => ("lsa", &KNOWN[..1]),
     };
-    if SUFFIXES
-        .iter()
-        .any(|suffix| !own.contains(suffix) && without_suffix(path, suffix.as_ref()).is_some())
-    {
+    let mut others =
+        KNOWN.iter().chain(&[(".zip", ""), (".tar", "")]).filter(|known| !own.contains(known));
+    if others.any(|(suffix, _)| without_suffix(path, suffix.as_ref()).is_some()) {
         report::note(
             path,
             format_args!("will be in the {name} format, despite its name; see --format"),

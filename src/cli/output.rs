@@ -5,10 +5,10 @@ use super::names;
 use super::report::without_bar;
 use super::staged::Staged;
 use super::volumes::{self, Joined};
-use crate::host::paths::{Name, folder_of, is_same_file};
+use crate::host::paths::{Name, is_same_file};
 use crate::host::waiting::{stdout_file, write_output};
 use crate::host::warning::Warning;
-use crate::host::{files, process};
+use crate::host::{files, holes, process};
 use anyhow::{Context, Result, ensure};
 use std::collections::HashSet;
 use std::fs::{self, File, Metadata};
@@ -24,14 +24,51 @@ pub struct Output {
     /// What stood for the same output before: a file, volumes, or both.
     old: Vec<PathBuf>,
     len: u64,
+    leaves_holes: bool,
+    /// Whether it takes the name of its input.
+    pub replaces_input: bool,
     /// Is told after each write.
     pub follower: Option<Sender<()>>,
 }
 
-pub struct Committed {
-    pub destination: Option<PathBuf>,
+/// When an output is synced.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Syncing {
+    Never,
+    Now,
+    /// With its whole file system, where that is known to work.
+    InBatch,
+}
+
+impl Syncing {
+    /// For an output on its own, which `replaces` its input or not.
+    pub fn of(args: &Args, replaces: bool) -> Self {
+        if args.synchronous || replaces && !args.no_sync { Self::Now } else { Self::Never }
+    }
+}
+
+/// A complete output that has yet to get its name. Dropping it removes it.
+pub struct Closed {
+    staged: Vec<Staged>,
+    old: Vec<PathBuf>,
+    pub len: u64,
+    pub is_durable: bool,
+    /// The file system that must be synced for it.
+    pub unsynced_device: Option<u64>,
     /// A warning if it could not be given all its attributes.
     pub attributes: Result<()>,
+}
+
+impl Closed {
+    pub fn destination(&self) -> Option<&Path> {
+        self.staged.first().map(|first| &*first.destination)
+    }
+
+    pub fn rename(&mut self) -> Result<()> {
+        self.staged.iter_mut().try_for_each(Staged::rename)?;
+        let new: HashSet<&PathBuf> = self.staged.iter().map(|staged| &staged.destination).collect();
+        Ok(self.old.iter().filter(|path| !new.contains(path)).try_for_each(fs::remove_file)?)
+    }
 }
 
 struct Split {
@@ -66,7 +103,16 @@ impl Output {
 
     fn direct(args: &Args, file: File) -> Result<Self> {
         ensure!(args.volume_len().is_none(), "--split needs a file to name the volumes after");
-        Ok(Self { file, staged: Vec::new(), split: None, old: Vec::new(), len: 0, follower: None })
+        Ok(Self {
+            file,
+            staged: Vec::new(),
+            split: None,
+            old: Vec::new(),
+            len: 0,
+            leaves_holes: false,
+            replaces_input: false,
+            follower: None,
+        })
     }
 
     pub fn stdout(args: &Args, input: Option<&Metadata>) -> Result<Self> {
@@ -100,7 +146,7 @@ impl Output {
     pub fn file(args: &Args, path: &Path, input: Option<&Metadata>) -> Result<Self> {
         let split = args.volume_len().map(|volume_len| Split { stem: path.into(), volume_len });
         let may_have_volumes =
-            !args.reads_compressed() && names::decompressed(args, path).is_some();
+            args.writes_compressed() && names::decompressed(args, path).is_some();
         ensure!(split.is_none() || may_have_volumes, "volumes need a name that ends in .lsa");
         // Listing a large folder for each of its files would take long.
         let exists = |path: &PathBuf| path.symlink_metadata().is_ok();
@@ -121,7 +167,7 @@ impl Output {
 
     /// A file that is to take the place of the one at `path`.
     pub fn replacing(path: &Path) -> Result<Self> {
-        Self::staged(&path.canonicalize()?, true)
+        Ok(Self { replaces_input: true, ..Self::staged(&path.canonicalize()?, true)? })
     }
 
     fn staged(path: &Path, may_overwrite: bool) -> Result<Self> {
@@ -132,12 +178,23 @@ impl Output {
             split: None,
             old: Vec::new(),
             len: 0,
+            leaves_holes: false,
+            replaces_input: false,
             follower: None,
         })
     }
 
     pub fn refuses_binary(&self, args: &Args) -> bool {
-        self.file.is_terminal() && !args.force && !args.armor
+        !self.is_staged() && self.file.is_terminal() && !args.force && !args.coding.armor
+    }
+
+    pub fn leave_holes(&mut self) {
+        self.leaves_holes = !self.staged.is_empty() || holes::may_get_holes(&self.file);
+    }
+
+    /// Whether it appears only once it is complete.
+    pub fn is_staged(&self) -> bool {
+        !self.staged.is_empty()
     }
 
     pub fn len(&self) -> u64 {
@@ -165,27 +222,22 @@ impl Output {
         Ok(process::close(std::mem::replace(&mut self.file, file))?)
     }
 
-    /// Gives the output its name, and the mode, owner and times of `like`. If `durable`, both the
-    /// bytes and the name are on the disk by then.
-    pub fn commit(self, like: Option<(&File, &Metadata)>, durable: bool) -> Result<Committed> {
-        let (Self { file, mut staged, old, .. }, mut attributes) = (self, Ok(()));
+    /// Gives the output the mode, owner and times of `like`.
+    pub fn close(self, like: Option<(&File, &Metadata)>, syncing: Syncing) -> Result<Closed> {
+        let (Self { file, staged, old, len, .. }, mut attributes) = (self, Ok(()));
+        let unsynced_device =
+            (syncing == Syncing::InBatch).then(|| files::device_to_sync(&file)).flatten();
+        let is_durable = syncing != Syncing::Never;
         let closed = staged.iter().rev().skip(1).map(|volume| File::open(volume.temporary()));
         for file in closed.chain([Ok(file)]) {
             let file = file?;
             attributes = attributes
                 .and(staged.first().map_or(Ok(()), |first| first.give_attributes(&file, like)));
-            (if durable { files::sync(&file) } else { Ok(()) })
+            (if is_durable && unsynced_device.is_none() { files::sync(&file) } else { Ok(()) })
                 .and_then(|()| process::close(file))
                 .context("write error")?;
         }
-        staged.iter_mut().try_for_each(Staged::rename)?;
-        let new: HashSet<&PathBuf> = staged.iter().map(|staged| &staged.destination).collect();
-        old.iter().filter(|path| !new.contains(path)).try_for_each(fs::remove_file)?;
-        let destination = staged.first().map(|first| first.destination.clone());
-        if let Some(destination) = destination.as_deref().filter(|_| durable) {
-            files::sync_folder(folder_of(destination)).context("cannot sync the folder")?;
-        }
-        Ok(Committed { destination, attributes })
+        Ok(Closed { staged, old, len, is_durable, unsynced_device, attributes })
     }
 }
 
@@ -197,7 +249,12 @@ impl Write for Output {
             }
             bytes = &bytes[..(volume_len - self.len % volume_len).min(bytes.len() as u64) as usize];
         }
-        let written = write_output(&self.file, bytes)?;
+        let write = |bytes: &[u8]| write_output(&self.file, bytes);
+        let written = if self.leaves_holes {
+            holes::write_some(&self.file, self.len, bytes, write)
+        } else {
+            write(bytes)
+        }?;
         self.len += written as u64;
         self.follower.take_if(|follower| follower.send(()).is_err());
         Ok(written)

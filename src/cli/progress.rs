@@ -13,6 +13,8 @@ use std::thread::{self, JoinHandle};
 use std::time::Duration;
 
 const DELAY: Duration = Duration::from_millis(500);
+/// A job on so few bytes is not worth a thread that waits to draw.
+const QUICK_LEN: u64 = 4 << 10;
 const TICK: Duration = Duration::from_millis(100);
 const WITH_LENGTH: &str = "{msg} [{wide_bar}] {bytes}/{total_bytes} {bytes_per_sec} {eta} left";
 const WITHOUT_LENGTH: &str = "{msg} {spinner} {bytes} {bytes_per_sec} {elapsed}";
@@ -34,7 +36,8 @@ impl Progress {
     pub fn start(args: &Args, name: &Path, len: Option<u64>) -> Self {
         let bar = ProgressBar::with_draw_target(len, ProgressDrawTarget::hidden());
         let gauge = Gauge { bar, meter: Arc::default() };
-        let is_wanted = !args.quiet && (args.progress || io::stderr().is_terminal());
+        let may_be_slow = len.is_none_or(|len| len > QUICK_LEN);
+        let is_wanted = !args.quiet && (args.progress || may_be_slow && io::stderr().is_terminal());
         let delay = if args.progress { Duration::ZERO } else { DELAY };
         let painter = is_wanted.then(|| gauge.clone().paint(name, delay)).flatten();
         Self { gauge, painter }

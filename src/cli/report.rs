@@ -97,6 +97,10 @@ pub fn saving(compressed: u64, original: u64) -> String {
     format!("{:5.1}%", 100.0 * saved)
 }
 
+pub fn has_failed() -> bool {
+    FAILED.load(Relaxed)
+}
+
 pub fn exit_code() -> ExitCode {
-    ExitCode::from(if FAILED.load(Relaxed) { 1 } else { 2 * u8::from(WARNED.load(Relaxed)) })
+    ExitCode::from(if has_failed() { 1 } else { 2 * u8::from(WARNED.load(Relaxed)) })
 }

@@ -19,14 +19,14 @@ pub struct Staged {
 
 impl Staged {
     pub fn create(destination: &Path, may_overwrite: bool) -> Result<(File, Staged)> {
-        let mut unfinished = process::unfinished();
+        let _no_signals = process::undisturbed();
         let created =
             tempfile::Builder::new().prefix(".luisa-").make_in(folder_of(destination), |path| {
                 File::options().write(true).create_new(true).mode(0o600).open(path)
             });
         let (file, temporary) =
             created.with_context(|| Name(destination).to_string())?.into_parts();
-        unfinished.push(temporary.to_path_buf());
+        process::unfinished().insert(temporary.as_os_str().into());
         Ok((
             file,
             Staged { temporary: Some(temporary), destination: destination.into(), may_overwrite },
@@ -38,11 +38,16 @@ impl Staged {
     }
 
     pub fn rename(&mut self) -> Result<()> {
-        let mut unfinished = process::unfinished();
+        let _no_signals = (
+            (!self.may_overwrite).then(process::undisturbed),
+            self.may_overwrite.then(process::disturbing),
+        );
         let Some(temporary) = self.temporary.take() else { return Ok(()) };
-        unfinished.retain(|path| *path != *temporary);
+        process::unfinished().remove(temporary.as_os_str());
         let name = Name(&self.destination);
-        if fs::symlink_metadata(&self.destination).is_ok_and(|existing| !existing.is_file()) {
+        if self.may_overwrite
+            && fs::symlink_metadata(&self.destination).is_ok_and(|existing| !existing.is_file())
+        {
             bail!("{name} is not a regular file; not overwritten");
         }
         let renamed = if self.may_overwrite {
@@ -60,7 +65,7 @@ impl Staged {
 
     /// The mode of a new file beside it, which the umask or the folder's default access list decides.
     fn usual_mode(&self) -> io::Result<Permissions> {
-        let _no_signals = process::unfinished();
+        let _no_signals = process::undisturbed();
         let mut builder = tempfile::Builder::new();
         builder.prefix(".luisa-").permissions(Permissions::from_mode(0o666));
         Ok(builder.tempfile_in(folder_of(&self.destination))?.as_file().metadata()?.permissions())
@@ -96,8 +101,8 @@ impl Staged {
 impl Drop for Staged {
     fn drop(&mut self) {
         if let Some(temporary) = self.temporary.take() {
-            let mut unfinished = process::unfinished();
-            unfinished.retain(|path| *path != *temporary);
+            let _no_signals = process::undisturbed();
+            process::unfinished().remove(temporary.as_os_str());
             drop(temporary);
         }
     }

@@ -2,7 +2,7 @@
 
 use super::output::Output;
 use super::progress::Progress;
-use crate::host::pump::{buffered, pump};
+use crate::host::pump::pump;
 use anyhow::Result;
 use luisa::{Decoder, Meter, Options, Resources};
 use std::fs::File;
@@ -25,24 +25,36 @@ pub type Inspection<'a> = &'a dyn Fn(&mut dyn BufRead) -> Result<()>;
 struct Checked<R> {
     decoder: R,
     len: u64,
+    /// Bytes that are summed, but not yet consumed.
+    ahead: usize,
     check: crc32fast::Hasher,
 }
 
-impl<R: Read> Read for Checked<R> {
+impl<R: BufRead> Read for Checked<R> {
     fn read(&mut self, out: &mut [u8]) -> io::Result<usize> {
-        let read = self.decoder.read(out)?;
-        self.check.update(&out[..read]);
-        self.len += read as u64;
-        Ok(read)
+        self.fill_buf()?.read(out).inspect(|&read| self.consume(read))
     }
 }
 
-pub fn sum(decoder: impl Read, inspect: Option<Inspection>) -> Result<Sum> {
-    let mut decoded = buffered(Checked { decoder, len: 0, check: Default::default() });
+impl<R: BufRead> BufRead for Checked<R> {
+    fn fill_buf(&mut self) -> io::Result<&[u8]> {
+        let piece = self.decoder.fill_buf()?;
+        self.check.update(&piece[self.ahead..]);
+        (self.len, self.ahead) = (self.len + (piece.len() - self.ahead) as u64, piece.len());
+        Ok(piece)
+    }
+
+    fn consume(&mut self, len: usize) {
+        self.decoder.consume(len);
+        self.ahead -= len;
+    }
+}
+
+pub fn sum(decoder: impl BufRead, inspect: Option<Inspection>) -> Result<Sum> {
+    let mut decoded = Checked { decoder, len: 0, ahead: 0, check: Default::default() };
     inspect.map_or(Ok(()), |inspect| inspect(&mut decoded))?;
     pump(&mut decoded, |_| Ok(()))?;
-    let Checked { len, check, .. } = decoded.into_inner();
-    Ok((len, check.finalize()))
+    Ok((decoded.len, decoded.check.finalize()))
 }
 
 /// A file that ends only once its writer has stopped sending word of more.

@@ -1,13 +1,16 @@
 //! Turning the command's FILEs into work, folders included.
 
 use super::args::{Args, Mode};
+use super::batch::Batch;
 use super::{names, report};
+use crate::host::process;
 use anyhow::Result;
 use luisa::Resources;
 use std::collections::HashSet;
-use std::fs;
+use std::fs::{self, FileType};
 use std::num::NonZeroUsize;
 use std::path::{Path, PathBuf};
+use std::slice::Iter;
 use std::sync::Mutex;
 
 /// A file this small fills one block at most, so only several at once can keep the cores busy.
@@ -38,26 +41,36 @@ fn inputs(args: &Args) -> impl Iterator<Item = Vec<PathBuf>> {
 
 /// Listed whole before any is touched, so that no output is taken for an input. Links to folders
 /// are not followed, so there are no cycles.
-fn files_in(args: &Args, folder: PathBuf) -> Vec<PathBuf> {
-    let (mut folders, mut files) = (vec![folder], Vec::new());
+fn all_in(folder: &Path) -> Vec<(PathBuf, FileType)> {
+    let (mut folders, mut files) = (vec![folder.to_owned()], Vec::new());
     while let Some(folder) = folders.pop() {
-        let listed = fs::read_dir(&folder).and_then(|mut entries| {
+        let listed = fs::read_dir(Path::new(".").join(&folder)).and_then(|mut entries| {
             entries.try_for_each(|entry| {
                 let entry = entry?;
-                (if entry.file_type()?.is_dir() { &mut folders } else { &mut files })
-                    .push(entry.path());
+                match (folder.join(entry.file_name()), entry.file_type()?) {
+                    (path, kind) if kind.is_dir() => folders.push(path),
+                    file => files.push(file),
+                }
                 Ok(())
             })
         });
         report::outcome(Some(&folder), listed.map_err(Into::into));
     }
-    files.retain(|path| match args.mode() {
+    files.sort_by(|(one, _), (other, _)| one.cmp(other));
+    files
+}
+
+pub fn regular_files_in(folder: &Path) -> Vec<PathBuf> {
+    all_in(folder).into_iter().filter_map(|(path, kind)| kind.is_file().then_some(path)).collect()
+}
+
+fn files_in(args: &Args, folder: PathBuf) -> Vec<PathBuf> {
+    let is_taken = |path: &PathBuf| match args.mode() {
         Mode::Compress => !names::is_compressed(args, path),
         Mode::Compare => true,
         _ => names::decompressed(args, path).is_some(),
-    });
-    files.sort();
-    files
+    };
+    all_in(&folder).into_iter().map(|(path, _)| path).filter(is_taken).collect()
 }
 
 /// Does `work` on each input in turn. One that fails does not stop the rest.
@@ -65,32 +78,43 @@ pub fn in_order(args: &Args, mut work: impl FnMut(&Path) -> Result<()>) {
     inputs(args).flatten().for_each(|path| report::outcome(Some(&path), work(&path)));
 }
 
-/// As [`in_order`], but where their order does not matter, a folder's small files go side by side.
-pub fn in_parallel(args: &Args, work: impl Fn(&Path, Resources) -> Result<()> + Sync) {
+/// As [`in_order`], but where their order does not matter, a folder's small files go side by side,
+/// and are given a batch.
+pub fn in_parallel(
+    args: &Args,
+    work: impl Fn(&Path, Resources, Option<&mut Batch>) -> Result<()> + Sync,
+) {
     let all = args.resources();
-    let workers = all.threads.get().min((all.memory / MEMORY_PER_WORKER) as usize);
-    if !args.recursive || workers < 2 || !(args.works_in_place() || args.mode() == Mode::Test) {
-        return in_order(args, |path| work(path, all));
+    if !args.recursive || !(args.works_in_place() || args.mode() == Mode::Test) {
+        return in_order(args, |path| work(path, all, None));
     }
-    let mut one_thread = all;
-    one_thread.threads = NonZeroUsize::MIN;
+    let workers = all.threads.get().min((all.memory / MEMORY_PER_WORKER) as usize);
+    // One more is for the thread that watches for signals.
+    process::allow_arenas(workers + 1);
+    let mut each = all;
+    each.threads = if workers > 1 { NonZeroUsize::MIN } else { all.threads };
     for files in inputs(args) {
         let is_small = |path: &PathBuf| path.metadata().is_ok_and(|file| file.len() <= SMALL_FILE);
         let several = files.len() > 1;
         let (small, large): (Vec<_>, Vec<_>) =
             files.into_iter().partition(|path| several && is_small(path));
         let queue = Mutex::new(small.iter());
-        let worker = || {
-            let paths = std::iter::from_fn(|| queue.lock().ok()?.next());
-            paths.for_each(|path| report::outcome(Some(path), work(path, one_thread)));
+        // Two threads in one folder would wait for each other.
+        let worker = |is_from_the_back: bool| {
+            let (mut batch, next) =
+                (Batch::default(), if is_from_the_back { Iter::next_back } else { Iter::next });
+            let paths = std::iter::from_fn(|| next(&mut *queue.lock().ok()?));
+            paths.for_each(|path| report::outcome(Some(path), work(path, each, Some(&mut batch))));
+            batch.finish();
         };
         std::thread::scope(|scope| {
-            for _ in 1..workers.min(small.len()) {
+            for number in 1..workers.min(small.len()) {
                 // If a thread is refused, the others do its share.
-                let _ = std::thread::Builder::new().spawn_scoped(scope, worker);
+                let _ = std::thread::Builder::new()
+                    .spawn_scoped(scope, move || worker(number % 2 == 1));
             }
-            worker();
+            worker(false);
         });
-        large.iter().for_each(|path| report::outcome(Some(path), work(path, all)));
+        large.iter().for_each(|path| report::outcome(Some(path), work(path, all, None)));
     }
 }

@@ -88,15 +88,20 @@ impl Values {
     }
 }
 
-/// Reads a size such as `4096`, `8K`, `16MiB` or `2g`. The multiples are powers of 1024.
+/// Reads a size such as `4096`, `8K`, `16MiB` or `4.7g`. The multiples are powers of 1024, and a
+/// fraction of a byte is dropped.
 ///
 /// ```
 /// assert_eq!(luisa::parse_size("8K")?, 8192);
+/// assert_eq!(luisa::parse_size("4.7G")?, 5_046_586_572);
+/// assert!(luisa::parse_size("1.5").is_err() && luisa::parse_size("1..5K").is_err());
 /// # Ok::<(), luisa::Error>(())
 /// ```
 pub fn parse_size(text: &str) -> Result<u64> {
     let lower = text.to_ascii_lowercase();
-    let (digits, unit) = lower.split_at(lower.bytes().take_while(u8::is_ascii_digit).count());
+    let unit = lower.trim_start_matches(|character| matches!(character, '0'..='9' | '.'));
+    let number = &lower[..lower.len() - unit.len()];
+    let (whole, decimals) = number.split_once('.').unwrap_or((number, ""));
     let shift = match unit {
         "" | "b" => Some(0),
         "k" | "kb" | "kib" => Some(10),
@@ -105,8 +110,12 @@ pub fn parse_size(text: &str) -> Result<u64> {
         "t" | "tb" | "tib" => Some(40),
         _ => None,
     };
-    shift.and_then(|shift| digits.parse::<u64>().ok()?.checked_mul(1 << shift)).ok_or_else(|| {
-        Error::InvalidOption(format!("{text:?} is not a size; write it as 4096, 8K, 16M or 2G"))
+    let size = |shift: u32| {
+        let scaled = format!("{whole}{decimals}").parse::<u128>().ok()?.checked_mul(1 << shift)?;
+        u64::try_from(scaled / 10u128.checked_pow(decimals.len().try_into().ok()?)?).ok()
+    };
+    shift.filter(|&shift| shift > 0 || whole == number).and_then(size).ok_or_else(|| {
+        Error::InvalidOption(format!("{text:?} is not a size; write it as 4096, 8K, 16M or 4.7G"))
     })
 }
 

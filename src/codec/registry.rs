@@ -5,7 +5,7 @@ use super::huffman_adaptive::AdaptiveHuffman;
 use super::luisa::{self, Rule};
 use super::lz77::{self, Tokens};
 use super::ppm::{self, Escape};
-use super::row::Row;
+use super::row::{Known, Row};
 use super::{
     Codec, Method, arithmetic, bwt, deflate, dmc, huffword, lzari, lzhuf, lzrw1, lzw, mix, pack,
     predictor, rans, store,
@@ -213,6 +213,7 @@ pub static METHODS: &[Row<dyn Codec>] = &[
 ];
 
 /// The method that a spec written in this program names.
-pub fn method(spec: &str) -> Method {
-    Method::parse(spec, METHODS, "method", &[]).expect("the spec is valid")
+pub fn method(spec: &'static str) -> Method {
+    thread_local!(static KNOWN: Known<dyn Codec> = const { Known::new() });
+    KNOWN.with(|known| known.get(spec, METHODS))
 }

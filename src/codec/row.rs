@@ -3,6 +3,7 @@
 use super::options::{Knob, Settings};
 use crate::entropy::bytes::{ByteReader, put_varint};
 use crate::error::{Error, Result};
+use std::cell::RefCell;
 use std::fmt;
 
 /// A method or filter, where `T` is the trait that it implements.
@@ -67,6 +68,26 @@ impl<T: ?Sized> Choice<T> {
         let id = reader.byte()?;
         let row = rows.iter().find(|row| row.id == id).ok_or(Error::Newer("method"))?;
         Ok(Self { row, settings: Settings::unpack(row.knobs, reader.varint()?)? })
+    }
+}
+
+/// The specs written in this program that a thread has read so far. A plan names dozens for each stream.
+pub struct Known<T: ?Sized + 'static>(RefCell<Vec<(&'static str, Choice<T>)>>);
+
+impl<T: ?Sized> Known<T> {
+    pub const fn new() -> Self {
+        Self(RefCell::new(Vec::new()))
+    }
+
+    pub fn get(&self, spec: &'static str, rows: &'static [Row<T>]) -> Choice<T> {
+        let mut known = self.0.borrow_mut();
+        known.iter().find(|(text, _)| *text == spec).map(|&(_, choice)| choice).unwrap_or_else(
+            || {
+                let choice = Choice::parse(spec, rows, "name", &[]).expect("the spec is valid");
+                known.push((spec, choice));
+                choice
+            },
+        )
     }
 }
 

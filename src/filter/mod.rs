@@ -20,7 +20,7 @@ mod tokens;
 mod utf16;
 mod x86;
 
-use crate::codec::row::{Choice, Row};
+use crate::codec::row::{Choice, Known, Row};
 use crate::error::{Error, Result, ensure};
 use probe::{Fit, Probe};
 
@@ -190,8 +190,9 @@ pub static FILTERS: &[Row<dyn Filter>] = &[
 ];
 
 /// The filter that a spec written in this program names.
-pub fn filter(spec: &str) -> FilterChoice {
-    FilterChoice::parse(spec, FILTERS, "filter", &[]).expect("the spec is valid")
+pub fn filter(spec: &'static str) -> FilterChoice {
+    thread_local!(static KNOWN: Known<dyn Filter> = const { Known::new() });
+    KNOWN.with(|known| known.get(spec, FILTERS))
 }
 
 fn append_within(out: &mut Vec<u8>, bytes: &[u8], limit: usize) -> Result<()> {

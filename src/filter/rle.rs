@@ -157,7 +157,7 @@ impl Filter for Rle {
 mod tests {
     use crate::filter::filter;
 
-    fn coded(spec: &str, block: &[u8]) -> Vec<u8> {
+    fn coded(spec: &'static str, block: &[u8]) -> Vec<u8> {
         filter(spec).build().split(block).remove(0).bytes
     }
 

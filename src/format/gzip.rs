@@ -3,18 +3,17 @@
 //! We write one member, in pieces that are compressed side by side. Each piece knows the bytes
 //! before it, so the file is about as small as one written in order.
 
-use super::source::Source;
+use super::serial::{Driven, Engine, Step};
 use crate::codec::deflate::Deflate;
-use crate::error::{Error, Result, ensure};
+use crate::error::Error;
 use flate2::{Decompress, FlushDecompress, Status};
-use std::io::{self, BufRead, Read, Write};
+use std::io::{self, Write};
 
 pub const MAGIC: &[u8] = b"\x1F\x8B";
 /// Deflate, no flags, no time, no extra flags, Unix.
 const HEADER: [u8; 10] = [MAGIC[0], MAGIC[1], 8, 0, 0, 0, 0, 0, 0, 3];
 /// An empty deflate block that is marked as the last.
 const LAST_BLOCK: [u8; 2] = [3, 0];
-const OUTPUT_PIECE: usize = 256 << 10;
 
 pub struct GzipPiece {
     deflated: Vec<u8>,
@@ -58,42 +57,21 @@ impl GzipWriter {
     }
 }
 
-/// Reads one member. Its check comes last, so bytes go out before they are checked.
-pub struct GzipReader {
-    inflater: Decompress,
-    has_ended: bool,
-    /// Whether the latest piece was full, so that more may come with no more input.
-    has_more: bool,
-    /// It is reported after the bytes that came before the fault.
-    has_failed: bool,
+pub struct Inflater(Decompress);
+
+pub fn reader() -> Driven<Inflater> {
+    Driven::new(Inflater(Decompress::new_gzip(15)))
 }
 
-impl GzipReader {
-    pub fn new() -> Self {
-        Self {
-            inflater: Decompress::new_gzip(15),
-            has_ended: false,
-            has_more: false,
-            has_failed: false,
+impl Engine for Inflater {
+    fn run(&mut self, input: &[u8], output: &mut [u8]) -> Step {
+        let before = [self.0.total_in(), self.0.total_out()];
+        let status = self.0.decompress(input, output, FlushDecompress::None);
+        let fault = Error::Damaged("the gzip data is invalid or fails its check");
+        Step {
+            used: (self.0.total_in() - before[0]) as usize,
+            made: (self.0.total_out() - before[1]) as usize,
+            has_ended: status.map(|status| status == Status::StreamEnd).or(Err(fault)),
         }
-    }
-
-    pub fn next_piece<R: Read>(&mut self, source: &mut Source<R>) -> Result<Option<Vec<u8>>> {
-        ensure(!self.has_failed, "the gzip data is invalid or fails its check")?;
-        if self.has_ended {
-            return Ok(None);
-        }
-        let (input, before) = (source.peek((!self.has_more).into())?, self.inflater.total_in());
-        let (is_exhausted, mut piece) =
-            (input.is_empty() && !self.has_more, Vec::with_capacity(OUTPUT_PIECE));
-        let status = self.inflater.decompress_vec(input, &mut piece, FlushDecompress::None);
-        source.consume((self.inflater.total_in() - before) as usize);
-        (self.has_ended, self.has_failed) =
-            (matches!(status, Ok(Status::StreamEnd)), status.is_err());
-        self.has_more = piece.len() == piece.capacity();
-        if is_exhausted && piece.is_empty() && !self.has_ended && !self.has_failed {
-            return Err(Error::Truncated);
-        }
-        Ok(Some(piece))
     }
 }

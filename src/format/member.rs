@@ -2,8 +2,11 @@
 
 use super::Format;
 use super::dot_z::DotZReader;
-use super::gzip::GzipReader;
+#[cfg(feature = "foreign")]
+use super::foreign::{self, ForeignReader};
+use super::gzip::{self, Inflater};
 use super::reader::StreamReader;
+use super::serial::Driven;
 use super::source::Source;
 use crate::error::{Error, Result};
 use std::io::Read;
@@ -17,22 +20,48 @@ pub enum Member {
 
 /// A member that can only be decoded from its start, in order.
 pub enum SerialReader {
-    Gzip(GzipReader),
+    Gzip(Driven<Inflater>),
     DotZ(DotZReader),
+    #[cfg(feature = "foreign")]
+    Foreign(ForeignReader),
+}
+
+/// Whether `start` is too short to tell from the start of a member.
+fn is_cut_magic(start: &[u8]) -> bool {
+    #[cfg(feature = "foreign")]
+    if let Some((_, false)) = foreign::detect(start) {
+        return true;
+    }
+    matches!(Format::detect(start), Err(Error::Truncated))
 }
 
 impl Member {
-    /// Starts the member that is next.
-    pub fn begin<R: Read>(source: &mut Source<R>) -> Result<Member> {
+    /// Starts the member that is next. A foreign one must keep within `memory`.
+    #[cfg_attr(not(feature = "foreign"), expect(unused_variables))]
+    pub fn begin<R: Read>(source: &mut Source<R>, memory: u64) -> Result<Member> {
         source.enter_armor()?;
-        let start =
-            source.peek_while(|start| matches!(Format::detect(start), Err(Error::Truncated)))?;
+        let start = source.peek_while(is_cut_magic)?;
+        #[cfg(feature = "foreign")]
+        if let Some((kind, true)) = foreign::detect(start) {
+            return Ok(Member::Serial(SerialReader::Foreign(ForeignReader::begin(
+                kind, source, memory,
+            )?)));
+        }
         Ok(match Format::detect(start) {
             Ok(Format::Lsa) => Member::Lsa(StreamReader::begin(source)?),
-            Ok(Format::Gzip) => Member::Serial(SerialReader::Gzip(GzipReader::new())),
+            Ok(Format::Gzip) => Member::Serial(SerialReader::Gzip(gzip::reader())),
             Ok(Format::Compress) => Member::Serial(SerialReader::DotZ(DotZReader::begin(source)?)),
             Err(_) => Member::Plain,
         })
+    }
+
+    /// Whether a member that can only be decoded in order has this `start`.
+    pub fn is_serial(start: &[u8]) -> bool {
+        #[cfg(feature = "foreign")]
+        if let Some((_, true)) = foreign::detect(start) {
+            return true;
+        }
+        matches!(Format::detect(start), Ok(Format::Gzip | Format::Compress))
     }
 
     /// Checks the plain bytes from the position `start` on. After a member, there may be zeros.
@@ -40,8 +69,11 @@ impl Member {
         let is_at_start = source.position() == start;
         let rest = source.peek(Format::DETECT_LEN)?;
         match Format::detect(rest) {
+            _ if is_at_start && !rest.is_empty() && is_cut_magic(rest) => Err(Error::Truncated),
+            Err(Error::Foreign("bzip2")) if cfg!(feature = "foreign") && is_at_start => {
+                Err(Error::Damaged("the start of the bzip2 data is invalid"))
+            }
             Err(error) if start == 0 => Err(error),
-            Err(Error::Truncated) if is_at_start && !rest.is_empty() => Err(Error::Truncated),
             _ if source.skip_zeros()? => Ok(()),
             _ => Err(Error::TrailingData),
         }
@@ -54,6 +86,8 @@ impl SerialReader {
         match self {
             SerialReader::Gzip(reader) => reader.next_piece(source),
             SerialReader::DotZ(reader) => reader.next_piece(source),
+            #[cfg(feature = "foreign")]
+            SerialReader::Foreign(reader) => reader.next_piece(source),
         }
     }
 }

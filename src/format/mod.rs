@@ -2,12 +2,15 @@
 
 pub mod armor;
 pub mod dot_z;
+#[cfg(feature = "foreign")]
+mod foreign;
 pub mod gzip;
 pub mod index;
 pub mod member;
 pub mod parity;
 pub mod reader;
 pub mod record;
+mod serial;
 pub mod source;
 pub mod unit;
 pub mod writer;
@@ -59,7 +62,8 @@ impl Format {
     pub const DETECT_LEN: usize = 32;
 
     /// Tells the format from the first [`Format::DETECT_LEN`] bytes, or all if there are fewer.
-    /// Armored data counts as [`Format::Lsa`].
+    /// Armored data counts as [`Format::Lsa`]. A format that luisa cannot write is an error here, even
+    /// if a [`Decoder`](crate::Decoder) reads it.
     ///
     /// ```
     /// use luisa::{Error, Format};

@@ -129,6 +129,8 @@ pub struct StreamReader {
     /// The position of a head that could not be read, and why, while the next is sought.
     bad_head: Option<(u64, &'static str)>,
     pub has_damaged_parity: bool,
+    /// The percentage of the latest parity.
+    pub parity: Option<u8>,
 }
 
 impl StreamReader {
@@ -166,8 +168,10 @@ impl StreamReader {
                 self.passing = None;
             }
             let head = self.next_head(source)?;
+            let group = Group::of(&head, 0).unwrap_or(None);
             // For the first of a pair, the group ends where the record starts.
-            self.is_within_parity = matches!(Group::of(&head, 0), Ok(Some((_, 0))));
+            self.is_within_parity = matches!(group, Some((_, 0)));
+            self.parity = group.map(|(group, _)| group.percent).or(self.parity);
             match head.record {
                 Record::Block(block) => {
                     self.accept(&block)?;

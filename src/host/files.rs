@@ -29,6 +29,43 @@ pub fn sync_folder(folder: &Path) -> io::Result<()> {
     )
 }
 
+/// The device of `file`, if it is on a file system that one call syncs whole. That call does not reach
+/// the other end of FUSE or of some networks.
+#[cfg(target_os = "linux")]
+pub fn device_to_sync(file: &File) -> Option<u64> {
+    use libc::{
+        BTRFS_SUPER_MAGIC, EXT4_SUPER_MAGIC, F2FS_SUPER_MAGIC, OVERLAYFS_SUPER_MAGIC,
+        XFS_SUPER_MAGIC,
+    };
+    let local = [
+        BTRFS_SUPER_MAGIC,
+        EXT4_SUPER_MAGIC,
+        F2FS_SUPER_MAGIC,
+        OVERLAYFS_SUPER_MAGIC,
+        XFS_SUPER_MAGIC,
+    ];
+    let kind = rustix::fs::fstatfs(file).ok()?.f_type as u32;
+    local
+        .map(|magic| magic as u32)
+        .contains(&kind)
+        .then(|| Some(rustix::fs::fstat(file).ok()?.st_dev))?
+}
+
+#[cfg(not(target_os = "linux"))]
+pub fn device_to_sync(_file: &File) -> Option<u64> {
+    None
+}
+
+/// Makes all that is on the file system of `folder` durable.
+pub fn sync_file_system(folder: &Path) -> io::Result<()> {
+    #[cfg(target_os = "linux")]
+    if let Ok(folder) = File::open(folder) {
+        return Ok(rustix::fs::syncfs(folder)?);
+    }
+    rustix::fs::sync();
+    Ok(())
+}
+
 /// Renames `temporary` to `path`, unless something is there.
 pub fn rename_new(temporary: tempfile::TempPath, path: &Path) -> io::Result<()> {
     match temporary.persist_noclobber(path) {

@@ -1,6 +1,9 @@
 //! What the command and its archives both need of the system.
 
 pub mod files;
+pub mod holes;
+#[allow(unsafe_code)]
+pub mod locale;
 pub mod paths;
 #[allow(unsafe_code)]
 pub mod process;

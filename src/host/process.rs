@@ -3,15 +3,18 @@
 use libc::{SIGHUP, SIGINT, SIGQUIT, SIGTERM, SIGXCPU, c_int};
 use rustix::fs::Mode;
 use signal_hook::iterator::Signals;
+use std::collections::BTreeSet;
+use std::ffi::OsString;
 use std::fs::File;
 use std::io;
 use std::os::fd::IntoRawFd;
-use std::path::PathBuf;
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use std::sync::mpsc::channel;
-use std::sync::{Mutex, MutexGuard, Once, PoisonError};
+use std::sync::{Mutex, MutexGuard, Once, PoisonError, RwLock, RwLockReadGuard, RwLockWriteGuard};
 
-static UNFINISHED: Mutex<Vec<PathBuf>> = Mutex::new(Vec::new());
+static UNFINISHED: Mutex<BTreeSet<OsString>> = Mutex::new(BTreeSet::new());
+
+static DISTURBING: RwLock<()> = RwLock::new(());
 
 static IGNORES_BROKEN_PIPES: AtomicBool = AtomicBool::new(false);
 
@@ -56,6 +59,15 @@ pub fn prepare() {
     }
 }
 
+/// Threads that do little but allocate would queue for the one arena. Call it before they start.
+pub fn allow_arenas(count: usize) {
+    #[cfg(all(target_os = "linux", target_env = "gnu"))]
+    if rustix::process::getrlimit(rustix::process::Resource::As).current.is_none() {
+        // SAFETY: this only tunes the allocator.
+        unsafe { libc::mallopt(libc::M_ARENA_MAX, count.try_into().unwrap_or(1)) };
+    }
+}
+
 /// A file of a few megabytes spends a fifth of its time on the faults of small pages. The start of
 /// the heap is left as it is, so that a tiny file does not pay for clearing a large one.
 #[cfg(all(target_os = "linux", target_env = "gnu"))]
@@ -70,12 +82,23 @@ fn put_heap_on_huge_pages() {
     }
 }
 
-/// The files that a fatal signal removes. Such a signal waits while this is held, so that a file
-/// is never on the disk without being on the list.
-pub fn unfinished() -> MutexGuard<'static, Vec<PathBuf>> {
+/// The files that a fatal signal removes.
+pub fn unfinished() -> MutexGuard<'static, BTreeSet<OsString>> {
     static WATCHING: Once = Once::new();
     WATCHING.call_once(watch_signals);
     UNFINISHED.lock().unwrap_or_else(PoisonError::into_inner)
+}
+
+/// While this is held, a fatal signal waits, so that a file is never on the disk without being on the
+/// list. Nor does this program overwrite a file meanwhile.
+pub fn undisturbed() -> RwLockReadGuard<'static, ()> {
+    drop(unfinished());
+    DISTURBING.read().unwrap_or_else(PoisonError::into_inner)
+}
+
+/// Waits until no thread is [`undisturbed`], and keeps it so.
+pub fn disturbing() -> RwLockWriteGuard<'static, ()> {
+    DISTURBING.write().unwrap_or_else(PoisonError::into_inner)
 }
 
 /// The handlers are set from the watching thread: if it cannot start, signals keep their default.
@@ -105,6 +128,7 @@ fn is_ignored(signal: c_int) -> bool {
 
 /// Removes the unfinished files, and ends the process as `signal` would have.
 pub fn die_by(signal: c_int) -> ! {
+    let _alone = disturbing();
     let unfinished = UNFINISHED.lock().unwrap_or_else(PoisonError::into_inner);
     for path in unfinished.iter() {
         let _ = std::fs::remove_file(path);

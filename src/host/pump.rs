@@ -11,6 +11,14 @@ pub fn buffered<R: Read>(reader: R) -> BufReader<R> {
     BufReader::with_capacity(READ_SIZE, reader)
 }
 
+/// As [`buffered`], for a reader of about `len` bytes. A buffer has to be cleared before its first use.
+pub fn buffered_for<R: Read>(len: Option<u64>, reader: R) -> BufReader<R> {
+    BufReader::with_capacity(
+        len.map_or(READ_SIZE, |len| len.clamp(4096, READ_SIZE as u64) as usize),
+        reader,
+    )
+}
+
 /// Passes everything in `reader` to `take`, a piece at a time. An empty piece says that the
 /// reader is still waiting.
 pub fn pump(reader: &mut impl BufRead, mut take: impl FnMut(&[u8]) -> Result<()>) -> Result<()> {

@@ -98,7 +98,7 @@ impl Plan {
     /// Codes the `streams` that a filter made of `block`, and the last of them by `pack_rest`.
     fn layer(
         &self,
-        name: &str,
+        name: &'static str,
         block: &[u8],
         streams: Vec<Stream>,
         pack_rest: impl Fn(&[u8]) -> Unit<'static> + Sync,

@@ -23,6 +23,8 @@ use recipe::Recipe;
 /// Nothing shorter pays for a method's header, or for a filter's.
 const SHORTEST_CODED: usize = 12;
 const SHORTEST_FILTERED: usize = 256;
+/// Up to this length, `lzari` comes within a few percent of mixing, in less time than that takes to start.
+const TINY_BLOCK: usize = 1024;
 
 /// How many times over a block is held: itself, its payload, which may outgrow it, and the next
 /// block as it fills.
@@ -35,11 +37,17 @@ type Filters = &'static [&'static str];
 
 impl Plan {
     pub fn pack(&self, block: &[u8]) -> Unit<'static> {
-        if self.filters.is_empty() {
-            self.code(Kind::Plain, block)
-        } else {
-            self.pack_layers(block)
+        let tiny = || Unit::coded(method("lzari"), block);
+        match (block.len() <= TINY_BLOCK, self.is_thorough()) {
+            _ if self.filters.is_empty() => self.code(Kind::Plain, block),
+            (true, false) => tiny(),
+            (true, true) => self.pack_layers(block).or_smaller(meter::aside(tiny)),
+            (false, _) => self.pack_layers(block),
         }
+    }
+
+    fn is_thorough(&self) -> bool {
+        !self.doubted.is_empty()
     }
 
     /// An upper bound on what [`Plan::pack`] allocates for `len` bytes; a closer one if they are known.

@@ -137,6 +137,6 @@ impl Recipe {
 }
 
 /// Of several ways to code some bytes, only the slowest counts as progress. This is for the others.
-fn tried(spec: &str, bytes: &[u8]) -> Unit<'static> {
+fn tried(spec: &'static str, bytes: &[u8]) -> Unit<'static> {
     meter::aside(|| Unit::coded(method(spec), bytes))
 }

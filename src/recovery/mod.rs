@@ -26,7 +26,7 @@ pub struct Recovery {
     /// The places in the output where an unknown amount may be missing, as after a stream whose end
     /// is gone.
     pub doubtful: Vec<u64>,
-    /// The stretches of the output from a `.gz` or `.Z` member that is cut or damaged. No check
+    /// The stretches of the output from a member in another format that is cut or damaged. No check
     /// covers them: after a cut they are right, but after damage they may not be.
     pub unchecked: Vec<Range<u64>>,
     /// Whether parity was used to rebuild damaged bytes.
@@ -41,7 +41,7 @@ impl Recovery {
 }
 
 /// Writes every block of `input` that is intact, or that its parity can repair, at the right
-/// place in `output`, with zeros between. Of a `.gz` or `.Z` file it writes what decodes. Input
+/// place in `output`, with zeros between. Of a file in another format it writes what decodes. Input
 /// that cannot seek goes through a temporary file.
 ///
 /// ```
@@ -89,20 +89,19 @@ pub fn parity(input: impl Read) -> Result<Option<u8>> {
     Ok(None)
 }
 
-/// Decodes the `.gz` and `.Z` members that `source` starts with, as far as they go. Gives the length
-/// of their output.
+/// Decodes the members in other formats that `source` starts with, as far as they go. Gives the length
+/// of their output, if there are any.
 fn recover_serial<R: Read>(
     source: &mut Source<R>,
+    memory: u64,
     output: &mut impl Write,
     recovery: &mut Recovery,
-) -> Result<u64> {
-    let mut written = 0;
-    while matches!(
-        Format::detect(source.peek(Format::DETECT_LEN)?),
-        Ok(Format::Gzip | Format::Compress)
-    ) {
+) -> Result<Option<u64>> {
+    let (mut written, mut has_any) = (0, false);
+    while Member::is_serial(source.peek(Format::DETECT_LEN)?) {
         let start = written;
-        let decoded = Member::begin(source).and_then(|mut member| {
+        has_any = true;
+        let decoded = Member::begin(source, memory).and_then(|mut member| {
             while let Member::Serial(reader) = &mut member
                 && let Some(piece) = reader.next_piece(source)?
             {
@@ -118,7 +117,7 @@ fn recover_serial<R: Read>(
         }
         decoded?;
     }
-    Ok(written)
+    Ok(has_any.then_some(written))
 }
 
 fn recover_from<R: Read + Seek>(
@@ -128,9 +127,11 @@ fn recover_from<R: Read + Seek>(
 ) -> Result<Recovery> {
     let (format, mut recovery) =
         (Format::detect(source.peek(Format::DETECT_LEN)?), Recovery::default());
-    let mut start = recover_serial(&mut source, &mut output, &mut recovery)?;
+    let serial = recover_serial(&mut source, resources.memory, &mut output, &mut recovery)?;
+    let mut start = serial.unwrap_or(0);
     let survey = Survey::of(&mut source, resources.memory)?;
-    if survey.streams.is_empty() && format? == Format::Lsa {
+    if survey.streams.is_empty() && serial.is_none() {
+        format?;
         return Err(Error::Damaged("no block is left intact"));
     }
     if survey.starts_with_debris && recovery.doubtful.is_empty() {

@@ -56,6 +56,9 @@ fn check(options: &Options) -> Result<()> {
     if options.format != Format::Lsa && (options.parity > 0 || options.armor) {
         return refuse("parity and armor need the lsa format");
     }
+    if options.format == Format::Compress && options.rsyncable {
+        return refuse("a .Z file has no blocks, so it cannot be rsyncable");
+    }
     Ok(())
 }
 

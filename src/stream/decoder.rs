@@ -12,7 +12,8 @@ use std::collections::VecDeque;
 use std::io::{self, BufRead, Read, Seek};
 use std::ops::Range;
 
-/// Decompresses one stream, or several that follow one another. It reads `.gz` and `.Z` too.
+/// Decompresses one stream, or several that follow one another. It reads `.gz` and `.Z` too, and
+/// with the feature `foreign` xz, zstd and bzip2.
 ///
 /// No byte of a luisa block is given out before the block has passed its check. The blocks before a
 /// damaged one are all given out before the error.
@@ -51,6 +52,7 @@ pub struct Decoder<R: Read> {
     /// Whether the input has shown that it says when it is not ready.
     reports_waits: bool,
     has_damaged_parity: bool,
+    parity: Option<u8>,
 }
 
 /// Where reading stands. It runs ahead of the output.
@@ -94,6 +96,11 @@ impl<R: Read> Decoder<R> {
         self.meter.clone()
     }
 
+    /// The percentage of the latest parity that it has passed, if any.
+    pub fn parity(&self) -> Option<u8> {
+        self.parity
+    }
+
     fn from_source(source: Source<R>, resources: Resources) -> Self {
         Self {
             source,
@@ -110,6 +117,7 @@ impl<R: Read> Decoder<R> {
             copies_plain: false,
             reports_waits: false,
             has_damaged_parity: false,
+            parity: None,
         }
     }
 
@@ -127,7 +135,7 @@ impl<R: Read> Decoder<R> {
         };
         match &mut self.state {
             State::BetweenMembers => {
-                self.state = match Member::begin(&mut self.source)? {
+                self.state = match Member::begin(&mut self.source, self.memory_limit)? {
                     Member::Lsa(reader) => State::Lsa(reader.into(), None),
                     Member::Serial(reader) => State::Serial(reader),
                     Member::Plain => {
@@ -140,6 +148,7 @@ impl<R: Read> Decoder<R> {
             State::Lsa(reader, payload @ None) => {
                 let next = reader.next_block(&mut self.source)?;
                 self.has_damaged_parity |= reader.has_damaged_parity;
+                self.parity = reader.parity.or(self.parity);
                 match next.map(|at| (wanted_of_next(at.block.len), at)) {
                     Some((parts, at)) if parts.is_empty() => {
                         *payload = Some(Payload::Skipped(at.head.body_len as u64))

@@ -1,6 +1,7 @@
 //! Compression of a stream of any length, in bounded memory.
 
 use super::container::{Coded, Container};
+use super::cuts::{LONGEST_RSYNCABLE, chosen_by_content};
 use super::options::Options;
 use super::pool::OrderedPool;
 use super::window::Window;
@@ -16,6 +17,8 @@ use std::io::{self, Write};
 
 /// How far back repeats are sought, unless they are to be long.
 const USUAL_REACH: usize = 128 << 20;
+/// For no more than this, mapping the room for a whole block would take most of the time.
+const SHORT_INPUT: usize = 64 << 10;
 /// [`Encoder::methods`] remembers no more than this many.
 const MAX_METHODS_NOTED: usize = 64;
 
@@ -41,6 +44,7 @@ pub struct Encoder<W: Write> {
     out: ArmorWriter<W>,
     memory_limit: u64,
     block_size: usize,
+    is_rsyncable: bool,
     block: Vec<u8>,
     window: Window,
     pool: OrderedPool<(Coded, String)>,
@@ -59,7 +63,11 @@ fn window_for(options: &Options, container: &Container) -> Window {
     // The window itself, its fingerprints and any parity come to less than two copies more.
     let longest =
         (spare / (BLOCK_COPIES + LAYER_COPIES + 2) as u64).min(MAX_BLOCK_SIZE as u64) as usize;
-    if options.block_size.is_some() || !container.finds_far_repeats() || longest < 2 * block_size {
+    if options.block_size.is_some()
+        || options.rsyncable
+        || !container.finds_far_repeats()
+        || longest < 2 * block_size
+    {
         return Window::default();
     }
     Window::new(if options.long { MAX_BLOCK_SIZE } else { USUAL_REACH }, longest)
@@ -72,10 +80,12 @@ impl<W: Write> Encoder<W> {
         let container = Container::new(options)?;
         let (window, mut resources) = (window_for(options, &container), options.resources);
         resources.memory -= window.memory() as u64;
+        let longest = if options.rsyncable { LONGEST_RSYNCABLE } else { usize::MAX };
         Ok(Self {
             out: ArmorWriter::new(out, options.armor),
             memory_limit: options.resources.memory,
-            block_size: options.block_size.unwrap_or_else(|| container.block_size()),
+            block_size: options.block_size.unwrap_or_else(|| container.block_size().min(longest)),
+            is_rsyncable: options.rsyncable,
             block: Vec::new(),
             window,
             pool: OrderedPool::new(resources),
@@ -145,8 +155,12 @@ impl<W: Write> Encoder<W> {
     /// Adds as much of `bytes` as fits in the current block.
     fn fill(&mut self, bytes: &[u8]) -> Result<usize> {
         if self.block.len() == self.block_size && !bytes.is_empty() {
-            let (full, wants_lines) = (self.block_size, self.container.wants_whole_lines());
-            self.cut(if wants_lines { line_end_before(&self.block, full) } else { full }, false)?;
+            let len = match (self.is_rsyncable, self.container.wants_whole_lines()) {
+                (true, _) => chosen_by_content(&self.block),
+                (false, true) => line_end_before(&self.block, self.block_size),
+                (false, false) => self.block_size,
+            };
+            self.cut(len, false)?;
         }
         let taken = bytes.len().min(self.block_size - self.block.len());
         let len = self.block.len() + taken;
@@ -155,7 +169,8 @@ impl<W: Write> Encoder<W> {
                 self.memory_for(self.block_size, None)?;
             }
             let affordable = usize::try_from(self.memory_limit / 4).unwrap_or(usize::MAX);
-            let mut larger = memory::reserved(self.block_size.min(affordable));
+            let wanted = if len <= SHORT_INPUT { SHORT_INPUT } else { affordable };
+            let mut larger = memory::reserved(self.block_size.min(wanted));
             larger.extend_from_slice(&self.block);
             self.block = larger;
         }

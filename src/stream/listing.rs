@@ -37,7 +37,7 @@ pub struct BlockInfo {
 }
 
 /// The exact sizes of `input`, without decoding it. An input that cannot seek is read through.
-/// `.gz` and `.Z` data is decoded, since it has no exact length to read.
+/// Data in another format is decoded, since it has no exact length to read.
 ///
 /// ```
 /// let compressed = luisa::compress(&[7; 5000], &luisa::Options::default())?;
@@ -45,13 +45,18 @@ pub struct BlockInfo {
 /// # Ok::<(), luisa::Error>(())
 /// ```
 pub fn sizes(input: impl Read + Seek) -> Result<Sizes> {
+    sizes_within(input, Resources::default())
+}
+
+/// As [`sizes`], and whatever has to be decoded keeps within `resources`.
+pub fn sizes_within(input: impl Read + Seek, resources: Resources) -> Result<Sizes> {
     let mut source = Source::seekable(input);
     if let Some(streams) = IndexedStream::find_all(&mut source)? {
         let original = streams.iter().fold(0, |sum: u64, stream| sum.saturating_add(stream.total));
         let compressed = source.total_len()?.unwrap_or_default();
         return Ok(Sizes { compressed, original, has_trailing_data: false });
     }
-    walk(&mut source, |source, at, _| source.skip(&mut (at.head.body_len as u64)))
+    walk(&mut source, resources.memory, |source, at, _| source.skip(&mut (at.head.body_len as u64)))
 }
 
 /// As [`sizes`], and passes each block to `visit`. This reads all of `input`.
@@ -64,8 +69,17 @@ pub fn sizes(input: impl Read + Seek) -> Result<Sizes> {
 /// assert_eq!(offsets, [0, 2000, 4000]);
 /// # Ok::<(), luisa::Error>(())
 /// ```
-pub fn blocks(input: impl Read, mut visit: impl FnMut(BlockInfo)) -> Result<Sizes> {
-    walk(&mut Source::new(input), |source, at, offset| {
+pub fn blocks(input: impl Read, visit: impl FnMut(BlockInfo)) -> Result<Sizes> {
+    blocks_within(input, Resources::default(), visit)
+}
+
+/// As [`blocks`], and whatever has to be decoded keeps within `resources`.
+pub fn blocks_within(
+    input: impl Read,
+    resources: Resources,
+    mut visit: impl FnMut(BlockInfo),
+) -> Result<Sizes> {
+    walk(&mut Source::new(input), resources.memory, |source, at, offset| {
         let unit = ReadBlock::read(source, at, Resources::default().memory)?.unit;
         let (original, compressed) = (unit.len as u64, unit.payload.len() as u64);
         visit(BlockInfo {
@@ -82,11 +96,12 @@ pub fn blocks(input: impl Read, mut visit: impl FnMut(BlockInfo)) -> Result<Size
 /// Walks every record. `take_payload` gets each block, with its offset among all the streams.
 fn walk<R: Read>(
     source: &mut Source<R>,
+    memory: u64,
     mut take_payload: impl FnMut(&mut Source<R>, &BlockHead, u64) -> Result<()>,
 ) -> Result<Sizes> {
     let mut sizes = Sizes::default();
     loop {
-        match Member::begin(source)? {
+        match Member::begin(source, memory)? {
             Member::Serial(mut reader) => {
                 while let Some(piece) = reader.next_piece(source)? {
                     sizes.original += piece.len() as u64;

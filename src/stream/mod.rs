@@ -2,6 +2,7 @@
 
 pub mod catalog;
 mod container;
+mod cuts;
 pub mod decoder;
 pub mod encoder;
 pub mod listing;

@@ -54,6 +54,9 @@ pub struct Options {
     pub block_size: Option<usize>,
     /// Whether such repeats are sought up to 256 MiB back, and not just 128 MiB.
     pub long: bool,
+    /// Whether the content chooses where blocks end, so that an edit changes only a few megabytes of the
+    /// output. Blocks are then shorter, and never joined.
+    pub rsyncable: bool,
     /// Repair data for [`recover`](crate::recover), as a percentage of the compressed size up to
     /// 100. The default, 0, is none.
     pub parity: u8,

@@ -14,10 +14,12 @@ mod command {
     mod file_systems;
     mod formats;
     mod like_tar;
+    mod members;
     mod nothing_lost;
     mod pipes;
     mod salvage;
     mod shell_use;
+    mod taking_over;
 }
 
 mod library {

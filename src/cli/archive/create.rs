@@ -1,17 +1,21 @@
 //! Writing an archive, anew or from an old one with members added or taken out.
 
+use super::names::{Named, selection};
 use super::{ensure_found, report_on, stored_catalog};
-use crate::archive::{self, Catalog, Edit, Found, Reader, Sink, Writer, tar_len};
+use crate::archive::{
+    self, Catalog, Edit, Excluded, Found, Reader, Selection, Sink, Writer, tar_len,
+};
 use crate::cli::args::{Args, Mode};
+use crate::cli::batch::{Pending, settle};
 use crate::cli::compress::Compressor;
 use crate::cli::decompress::explain;
 use crate::cli::input::Input;
-use crate::cli::output::Output;
+use crate::cli::output::{Output, Syncing};
 use crate::cli::{names, report, volumes};
 use crate::host::paths::{Name, without_suffix};
 use crate::host::pump::buffered;
 use crate::host::waiting::stdout_file;
-use anyhow::{Result, ensure};
+use anyhow::{Context, Result, anyhow, ensure};
 use luisa::{BlockInfo, Decoder, Error, Format, Options};
 use std::collections::HashSet;
 use std::fs::{self, File, Metadata};
@@ -58,7 +62,13 @@ fn collect(args: &Args, archive: &Path, paths: &[PathBuf]) -> Vec<Found> {
         .map(fs::metadata)
         .chain([stdout_file().and_then(|file| file.metadata())]);
     let own: Vec<Metadata> = own.flatten().filter(Metadata::is_file).collect();
-    archive::collect(&args.directory.clone().unwrap_or_default(), paths, &own, &report_on)
+    archive::collect(
+        &args.archives.directory.clone().unwrap_or_default(),
+        paths,
+        &own,
+        Excluded(&args.archives.exclude),
+        &report_on,
+    )
 }
 
 /// Gives those that could not be added.
@@ -84,28 +94,32 @@ fn finish(mut compressor: Compressor, catalog: &Catalog, fingerprints: &[u32]) -
     compressor.finish(Some(&|tar| archive::verify(tar, catalog, fingerprints))).map(drop)
 }
 
-pub fn create(args: &Args, archive: &Path, paths: &[PathBuf]) -> Result<()> {
+pub fn create(args: &Args, archive: &Path, named: &Named) -> Result<()> {
     const NOTHING: &str = "nothing to archive; name the files after the archive";
-    let found = collect(args, archive, paths);
-    ensure!(!found.is_empty(), NOTHING);
+    let found = collect(args, archive, named.as_deref().context(NOTHING)?);
+    // As in tar, a list or a pattern may leave an archive empty.
+    let is_chosen = !(args.archives.files_from.is_empty() && args.archives.exclude.is_empty());
+    ensure!(!found.is_empty() || is_chosen && !report::has_failed(), NOTHING);
     let mut output = Output::named(args, archive, None)?;
     ensure!(!output.refuses_binary(args), Output::TERMINAL_REFUSAL);
     let mut options = args.options(args.resources());
-    if args.format.is_none()
-        && [".gz", ".tgz"].iter().any(|suffix| without_suffix(archive, suffix.as_ref()).is_some())
-    {
+    let is_named_gzip =
+        [".gz", ".tgz"].iter().any(|suffix| without_suffix(archive, suffix.as_ref()).is_some());
+    if args.coding.format.is_none() && is_named_gzip {
         options.format = Format::Gzip;
+    } else {
+        names::note_misleading(archive, args.coding.format.unwrap_or_default());
     }
-    names::note_misleading(archive, options.format);
     let mut compressor =
         Compressor::new(args, (archive, Some(tar_len(&found))), &options, &mut output, false)?;
     let mut writer = Writer::new(&mut compressor);
-    ensure!(add_all(args, &mut writer, &found)?.len() < found.len(), NOTHING);
+    ensure!(add_all(args, &mut writer, &found)?.len() < found.len().max(1), NOTHING);
     writer.put_end_marker()?;
     let (catalog, fingerprints) =
         (Catalog { block_size: options.block_size, ..writer.catalog }, writer.fingerprints);
     finish(compressor, &catalog, &fingerprints)?;
-    output.commit(None, args.synchronous)?.attributes
+    settle(vec![Pending::new(archive, output.close(None, Syncing::of(args, false))?)]);
+    Ok(())
 }
 
 /// The block size that `old` must have been given, if no level would have made its blocks.
@@ -127,10 +141,15 @@ fn evident_block_size(old: &Input) -> Option<usize> {
 
 /// The options given, with the format, armor, parity and block size that the old archive had.
 fn options_like(args: &Args, old: &Input, catalog: Option<&Catalog>) -> Result<Options> {
-    let (mut options, mut start) = (args.options(args.resources()), Vec::new());
-    old.reader_from_start().take(Format::DETECT_LEN as u64).read_to_end(&mut start)?;
-    options.format = Format::detect(&start)?;
-    options.armor |= start.is_ascii();
+    let (mut options, mut start) = (args.options(args.resources()), [0]);
+    options.format = old.format().map_err(|error| match error {
+        Error::Foreign(name) => {
+            anyhow!("this is {name} data, which luisa does not write; see --recompress")
+        }
+        error => error.into(),
+    })?;
+    old.reader_from_start().read_exact(&mut start)?;
+    options.armor |= start == *b"-";
     if options.format == Format::Lsa {
         options.parity = args
             .parity
@@ -143,15 +162,16 @@ fn options_like(args: &Args, old: &Input, catalog: Option<&Catalog>) -> Result<O
 }
 
 /// `--append` and `--delete`. The old archive stays until the new one is verified and on the disk.
-pub fn rewrite(args: &Args, archive: &Path, paths: &[PathBuf]) -> Result<()> {
-    ensure!(!paths.is_empty(), "name the members after the archive");
+pub fn rewrite(args: &Args, archive: &Path, named: &Named) -> Result<()> {
+    let paths = named.as_deref().context("name the members after the archive")?;
     ensure!(archive != "-" && archive.metadata()?.is_file(), "only a regular file can be changed");
-    let old = Input::open(args, archive)?;
+    let mut old = Input::open(args, archive)?;
     ensure!(
         old.next_volume().is_none() && args.split.is_none(),
         "volumes cannot be changed in one step; join them with cat first"
     );
-    let _lock = old.lock()?;
+    let (_lock, appends) = (old.lock()?, args.mode() == Mode::Append);
+    let deleted = if appends { Selection::nothing() } else { selection(args, &mut old, named)? };
     // The members themselves are what counts, so a damaged list does no harm.
     let listed = stored_catalog(&old).unwrap_or(None);
     let options = options_like(args, &old, listed.as_ref())?;
@@ -161,9 +181,8 @@ pub fn rewrite(args: &Args, archive: &Path, paths: &[PathBuf]) -> Result<()> {
             options.resources,
         )))))
     };
-    let appends = args.mode() == Mode::Append;
     let added = if appends { collect(args, archive, paths) } else { Vec::new() };
-    let mut edit = Edit::new(added.iter(), if appends { &[] } else { paths });
+    let mut edit = Edit::new(added.iter(), deleted);
 
     if let Some(listed) = &listed {
         // So that a slip in a name shows before the work, and not after it.
@@ -181,9 +200,12 @@ pub fn rewrite(args: &Args, archive: &Path, paths: &[PathBuf]) -> Result<()> {
     let left_out = add_all(args, &mut writer, &added)?;
     if !left_out.is_empty() {
         // A member that has nothing to take its place stays after all.
-        let spared = Edit::new(left_out.iter().copied(), &[]);
+        let spared = Edit::new(left_out.iter().copied(), Selection::nothing());
         let names: HashSet<&PathBuf> = left_out.iter().map(|found| &found.name).collect();
-        let mut done = Edit::new(added.iter().filter(|found| !names.contains(&found.name)), &[]);
+        let mut done = Edit::new(
+            added.iter().filter(|found| !names.contains(&found.name)),
+            Selection::nothing(),
+        );
         explained(Edit::copy(&mut open_tar(), &mut writer, |entry| {
             Ok(spared.replaces(entry) && done.keeps(entry)?)
         }))?;
@@ -194,9 +216,11 @@ pub fn rewrite(args: &Args, archive: &Path, paths: &[PathBuf]) -> Result<()> {
     let catalog = Catalog { block_size: options.block_size, ..writer.catalog };
     let fingerprints = writer.fingerprints;
     finish(compressor, &catalog, &fingerprints)?;
-    old.ensure_in_place()?;
-    let committed = output.commit(old.attributes(), true)?;
+    let (output, path) =
+        (output.close(old.attributes(), Syncing::of(args, true))?, archive.to_owned());
+    old.into_removal(args).ensure_in_place()?;
     // It has the old one's mode and owner, but it did change just now.
-    let _ = File::open(archive).and_then(|file| file.set_modified(SystemTime::now()));
-    committed.attributes
+    let touch = || drop(File::open(path).and_then(|file| file.set_modified(SystemTime::now())));
+    settle(vec![Pending { when_done: Box::new(touch), ..Pending::new(archive, output) }]);
+    Ok(())
 }

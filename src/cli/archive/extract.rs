@@ -1,5 +1,6 @@
 //! `--extract`, from a sound archive or from what can be recovered of one.
 
+use super::names::{Named, selection};
 use super::{ensure_found, report_on, stored_catalog};
 use crate::archive::{Entry, Extractor, Kind, Reader, Selection, Settings, salvage};
 use crate::cli::args::Args;
@@ -8,41 +9,23 @@ use crate::cli::input::Input;
 use crate::cli::progress::Progress;
 use crate::cli::report;
 use crate::host::paths::Name;
-use crate::host::pump::{buffered, print, pump};
+use crate::host::pump::print;
 use crate::host::warning::Warning;
 use anyhow::{Context, Result, anyhow};
 use luisa::Decoder;
-use std::io::{self, BufRead, Read};
-use std::path::{Path, PathBuf};
+use std::io::BufRead;
+use std::path::Path;
 
 struct Job<'a> {
     args: &'a Args,
-    /// There is none if all members are wanted.
-    selection: Option<Selection>,
+    selection: Selection<'a>,
     /// There is none if they go to standard output.
     extractor: Option<Extractor>,
 }
 
-fn print_contents(entry: &Entry, tar: &mut Reader<impl BufRead>) -> Result<()> {
-    let (mut printed, print_zeros) =
-        (0, |len| pump(&mut buffered(io::repeat(0).take(len)), |zeros| print(zeros)));
-    tar.contents(entry, |offset, bytes| {
-        if offset > printed {
-            print_zeros(offset - printed)?;
-        }
-        printed = offset + bytes.len() as u64;
-        print(bytes)
-    })?;
-    print_zeros(entry.size - printed)
-}
-
 impl Job<'_> {
-    fn wants(&mut self, name: &Path) -> bool {
-        self.selection.as_mut().is_none_or(|selection| selection.has(name))
-    }
-
     fn visit(&mut self, entry: &Entry, tar: &mut Reader<impl BufRead>) -> Result<()> {
-        if entry.kind == Kind::Label || !self.wants(&entry.name) {
+        if entry.kind == Kind::Label || !self.selection.has(&entry.name) {
             return Ok(());
         }
         if self.args.verbose {
@@ -50,7 +33,7 @@ impl Job<'_> {
         }
         match &mut self.extractor {
             None if entry.kind == Kind::Folder => {}
-            None => print_contents(entry, tar)?,
+            None => tar.contents(entry, |stretch| stretch.spell(|bytes| print(bytes)))?,
             Some(extractor) => match extractor.extract(entry, tar) {
                 // A fault of the archive ends the job; a fault of one member does not.
                 Err(error) if error.is::<luisa::Error>() => {
@@ -64,15 +47,17 @@ impl Job<'_> {
 
     fn extract(&mut self, input: &Input) -> Result<()> {
         // A damaged list is no reason to give up: the whole tar can still be read.
-        let catalog = self.selection.as_ref().and_then(|_| stored_catalog(input).unwrap_or(None));
+        let catalog =
+            (!self.selection.has_all()).then(|| stored_catalog(input).unwrap_or(None)).flatten();
         let progress = Progress::start(self.args, input.name(), input.len());
         let decoder = match catalog.filter(|catalog| !catalog.has_globals) {
             Some(catalog) => {
-                let wanted = catalog.members.into_iter().filter(|member| self.wants(&member.name));
+                let wanted =
+                    catalog.members.into_iter().filter(|member| self.selection.has(&member.name));
                 let spans: Vec<_> = wanted.map(|member| member.span).collect();
                 Decoder::ranges(input.reader(), spans, self.args.resources())?
             }
-            None => Decoder::with_resources(input.reader(), self.args.resources()),
+            None => input.decoder(self.args.resources()),
         };
         progress.follow(decoder.meter());
         let (mut tar, mut ignored) = (Reader::new(decoder), 0);
@@ -107,7 +92,7 @@ impl Job<'_> {
         lost.sort_by_key(|lost| (lost.start, lost.end));
         let catalog = stored_catalog(input).unwrap_or(None);
         let losses = salvage(&spool, &lost, catalog.as_ref(), |entry, tar| self.visit(entry, tar))?;
-        for name in losses.names.iter().filter(|name| self.wants(name)) {
+        for name in losses.names.iter().filter(|name| self.selection.has(name)) {
             report_on(name, Err(anyhow!("lost")));
         }
         for start in losses.nameless {
@@ -120,13 +105,16 @@ impl Job<'_> {
     }
 }
 
-pub fn extract(args: &Args, archive: &Path, members: &[PathBuf]) -> Result<()> {
-    let (input, folder) =
-        (Input::open(args, archive)?, args.directory.as_deref().unwrap_or(Path::new(".")));
-    let settings = Settings { overwrites: args.force, is_durable: args.synchronous };
+pub fn extract(args: &Args, archive: &Path, named: &Named) -> Result<()> {
+    let (mut input, folder) =
+        (Input::open(args, archive)?, args.archives.directory.as_deref().unwrap_or(Path::new(".")));
+    let settings = Settings {
+        overwrites: args.force,
+        is_durable: args.synchronous,
+        leaves_holes: !args.no_sparse,
+    };
     let extractor = (!args.stdout).then(|| Extractor::new(folder, settings)).transpose()?;
-    let mut job =
-        Job { args, selection: (!members.is_empty()).then(|| Selection::new(members)), extractor };
+    let mut job = Job { args, selection: selection(args, &mut input, named)?, extractor };
     let walked = if args.recover { job.salvage(&input, folder) } else { job.extract(&input) };
     job.extractor.into_iter().for_each(|extractor| extractor.finish(&report_on));
     let walked = walked.map_err(|error| explain(args, &input, error));
@@ -134,5 +122,5 @@ pub fn extract(args: &Args, archive: &Path, members: &[PathBuf]) -> Result<()> {
         return walked;
     }
     report_on(archive, walked);
-    job.selection.as_ref().map_or(Ok(()), ensure_found)
+    ensure_found(&job.selection)
 }

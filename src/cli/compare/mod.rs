@@ -4,8 +4,9 @@ mod plot;
 mod results;
 
 use super::args::Args;
+use super::batch::{Pending, settle};
 use super::input::Input;
-use super::output::Output;
+use super::output::{Output, Syncing};
 use super::progress::Progress;
 use super::walk;
 use crate::host::paths::Name;
@@ -31,7 +32,7 @@ fn candidates(args: &Args) -> Result<Vec<(String, Options)>> {
         (options.method, options.level) = (method, level);
         (name, options)
     };
-    let mut specs = args.method.clone();
+    let mut specs = args.coding.method.clone();
     let mut candidates = Vec::new();
     if specs.is_empty() {
         let levels = (1..).map_while(Level::new);
@@ -132,10 +133,12 @@ pub fn run(args: &Args) -> Result<()> {
             comparisons.iter().map(Comparison::json).collect::<serde_json::Value>()
         ))?;
     }
-    if let Some(mut output) = plot.filter(|_| !comparisons.is_empty()) {
+    if let Some((mut output, path)) =
+        plot.zip(args.plot.as_ref()).filter(|_| !comparisons.is_empty())
+    {
         let panels: Vec<Panel> = comparisons.iter().map(Comparison::panel).collect();
         output.write_all(plot::svg(&panels).as_bytes()).map_err(blame_output)?;
-        output.commit(None, args.synchronous)?;
+        settle(vec![Pending::new(path, output.close(None, Syncing::of(args, false))?)]);
     }
     Ok(())
 }

@@ -65,12 +65,7 @@ fn a_header_past_the_limits_is_refused_at_once_in_little_memory() {
 #[test]
 fn other_compressors_are_named() {
     let folder = Folder::new();
-    for (magic, name) in [
-        (r"\xFD7zXZ\0", "xz"),
-        (r"\x28\xB5\x2F\xFD", "zstd"),
-        ("BZh9", "bzip2"),
-        (r"PK\3\4", "zip"),
-    ] {
+    for (magic, name) in [("LZIP", "lzip"), ("BZ3v1", "bzip3"), (r"PK\3\4", "zip")] {
         folder
             .run(&format!("printf '{magic}....' | luisa -d"))
             .exits(1, &format!("this is {name} data"));

@@ -81,4 +81,5 @@ __attribute__((constructor)) static void refuse_calls(void) {
     refuse("links", SYS_linkat, EPERM);
     refuse("chmod", SYS_fchmod, EPERM);
     refuse("fsync", SYS_fsync, EIO);
+    refuse("fsync", SYS_syncfs, EIO);
 }

@@ -1,25 +1,33 @@
 //! The options of the command.
+//!
+//! A long option may be shortened. An alias keeps a short form that a later option would have made unclear.
 
-use super::levels::LevelFlags;
+mod archives;
+mod coding;
+mod levels;
+
+pub use coding::FileFormat;
+
 use anyhow::{Context, Result, ensure};
+use archives::Archives;
 use clap::{ArgGroup, Parser};
-use luisa::{Encoder, Format, Options, Resources, Spec, parse_size};
+use coding::Coding;
+use luisa::{Encoder, Options, Resources, parse_size};
 use std::ffi::OsString;
-use std::num::NonZeroUsize;
 use std::ops::Range;
 use std::os::unix::ffi::OsStrExt;
 use std::path::{Path, PathBuf};
+use std::time::Duration;
 
 const FILES: &str = "Files";
-const CODING: &str = "Compression";
 const DAMAGE: &str = "Damage and parts";
-const ARCHIVES: &str = "Archives";
 const COMPARING: &str = "Comparing";
 const MESSAGES: &str = "Messages";
 
 /// Follows the options in the full help and in the man page.
 const NOTES: &str = "\
-Run as unluisa it decompresses, and as luisacat it does so to standard output.
+Run as unluisa it decompresses, and as luisacat it does so to standard output. Run as luisagrep, \
+or with --grep first, it searches compressed files as zgrep does.
 
 The exit status is 0 for success, 1 for an error and 2 for a warning.
 
@@ -28,23 +36,26 @@ LUISA_NO_SIMD=1 turns vector instructions off. The output is the same.";
 /// Compress or decompress records, text and sorted lists
 #[derive(Parser)]
 #[command(name = "luisa", version, args_override_self = true, infer_long_args = true, disable_help_flag = true, after_help = NOTES)]
-#[command(group(ArgGroup::new("job").args(["extract", "append", "delete", "compare", "range", "list"])))]
+#[command(group(ArgGroup::new("job").args(["extract", "members", "append", "delete", "compare", "range", "list", "recompress"])))]
 pub struct Args {
     /// Each is replaced by its compressed form. With none, or -, read standard input
     #[arg(value_name = "FILE")]
     pub files: Vec<PathBuf>,
 
-    /// Decompress .lsa, .gz or .Z data
+    /// Decompress .lsa, .gz, .xz, .zst, .bz2 or .Z data
     #[arg(short, long, alias = "uncompress", overrides_with = "compress")]
     decompress: bool,
     /// Compress (the default)
     #[arg(short = 'z', long)]
     compress: bool,
-    /// Check compressed files
+    /// Replace compressed files of any of those kinds with .lsa files, where that saves room
+    #[arg(long, conflicts_with_all = ["decompress", "test", "recover"])]
+    recompress: bool,
+    /// Check compressed files; with -v, say whether they have parity
     #[arg(short, long)]
     test: bool,
     /// List sizes, and an archive's members; with -v, blocks too
-    #[arg(short, long)]
+    #[arg(short, long, alias = "l")]
     list: bool,
     /// Show the most used options
     #[arg(short, long)]
@@ -84,64 +95,33 @@ pub struct Args {
     #[arg(long, help_heading = FILES)]
     pub no_verify: bool,
     /// Sync the output to disk even if the input is kept
-    #[arg(long, help_heading = FILES)]
+    #[arg(long, overrides_with = "no_sync", help_heading = FILES)]
     pub synchronous: bool,
+    /// Do not sync the output before removing the input; a power cut may then lose both
+    #[arg(long, help_heading = FILES)]
+    pub no_sync: bool,
+    /// Write long runs of zeros when decompressing or extracting, and leave no holes
+    #[arg(long, help_heading = FILES)]
+    pub no_sparse: bool,
     /// Write numbered volumes of at most SIZE
     #[arg(long, value_name = "SIZE", value_parser = parse_size, help_heading = FILES)]
     pub split: Option<u64>,
 
-    #[command(flatten, next_help_heading = CODING)]
-    level: LevelFlags,
-    /// Choose a method, such as ppmc or luisa-mtf:order=4
-    #[arg(short, long, value_name = "SPEC", help_heading = CODING)]
-    pub method: Vec<Spec>,
-    /// List the methods and their options
-    #[arg(long, help_heading = CODING)]
-    methods: bool,
-    /// The kind of file to write
-    #[arg(long, value_enum, ignore_case = true, help_heading = CODING)]
-    pub format: Option<FileFormat>,
-    /// Write lines of 7-bit text
-    #[arg(long, help_heading = CODING)]
-    pub armor: bool,
-    /// Threads; 0 is one for each core (the default)
-    #[arg(short = 'T', long, value_name = "N", help_heading = CODING)]
-    threads: Option<usize>,
-    /// Most bytes in a block, up to 256M
-    #[arg(short = 'B', long, value_name = "SIZE", value_parser = parse_size, help_heading = CODING)]
-    block_size: Option<u64>,
-    /// Find repeats up to 256M back, and not just 128M
-    #[arg(long, help_heading = CODING)]
-    long: bool,
-    /// Memory limit (default: half of the machine's)
-    #[arg(long, value_name = "SIZE", value_parser = parse_size, help_heading = CODING)]
-    memory: Option<u64>,
+    #[command(flatten)]
+    pub coding: Coding,
 
     /// Add repair data, as a percentage of the compressed size
     #[arg(long, value_name = "PERCENT", value_parser = parse_percent, help_heading = DAMAGE)]
     pub parity: Option<u8>,
     /// Decompress what can be saved or repaired, and keep the input; with --extract, every whole member
-    #[arg(long, conflicts_with_all = ["append", "delete", "compare", "range", "list"], help_heading = DAMAGE)]
+    #[arg(long, alias = "reco", conflicts_with_all = ["append", "delete", "compare", "range", "list"], help_heading = DAMAGE)]
     pub recover: bool,
     /// Decompress bytes START up to END to standard output; either may be left out
     #[arg(long, value_name = "START:END", value_parser = parse_range, help_heading = DAMAGE)]
     pub range: Option<Range<u64>>,
 
-    /// Put the FILEs, and all under them, in the archive OUT
-    #[arg(long, value_name = "OUT", conflicts_with_all = ["extract", "compare", "recover", "range", "decompress", "test", "list", "output"], help_heading = ARCHIVES)]
-    archive: Option<Option<PathBuf>>,
-    /// Extract the members named as FILEs, or all, from the archive IN
-    #[arg(long, value_name = "IN", conflicts_with_all = ["test", "output"], help_heading = ARCHIVES)]
-    extract: Option<Option<PathBuf>>,
-    /// Add the FILEs to ARCHIVE, in place of members with the same names
-    #[arg(long, value_name = "ARCHIVE", conflicts_with_all = ["test", "output", "stdout"], help_heading = ARCHIVES)]
-    append: Option<Option<PathBuf>>,
-    /// Take the members named as FILEs out of ARCHIVE
-    #[arg(long, value_name = "ARCHIVE", conflicts_with_all = ["test", "output", "stdout"], help_heading = ARCHIVES)]
-    delete: Option<Option<PathBuf>>,
-    /// Extract into DIR, or take the FILEs to archive from it
-    #[arg(short = 'C', long, value_name = "DIR", help_heading = ARCHIVES)]
-    pub directory: Option<PathBuf>,
+    #[command(flatten)]
+    pub archives: Archives,
 
     /// Try every level and method, or each -m, on the FILEs
     #[arg(long, help_heading = COMPARING)]
@@ -177,26 +157,6 @@ fn parse_range(text: &str) -> Result<Range<u64>> {
     Ok(range)
 }
 
-#[derive(Clone, Copy, Default, clap::ValueEnum)]
-pub enum FileFormat {
-    #[default]
-    Lsa,
-    #[value(alias = "gzip")]
-    Gz,
-    #[value(name = "Z")]
-    DotZ,
-}
-
-impl FileFormat {
-    pub fn suffix(self) -> &'static str {
-        match self {
-            FileFormat::Lsa => ".lsa",
-            FileFormat::Gz => ".gz",
-            FileFormat::DotZ => ".Z",
-        }
-    }
-}
-
 #[derive(Clone, Copy, PartialEq, clap::ValueEnum)]
 pub enum Document {
     Man,
@@ -209,10 +169,12 @@ pub enum Document {
 pub enum Mode {
     Compress,
     Decompress,
+    Recompress,
     Test,
     List,
     Archive,
     Extract,
+    Members,
     Append,
     Delete,
     Compare,
@@ -242,12 +204,10 @@ impl Args {
         let asked = [
             (self.help, Mode::Help),
             (self.help_all, Mode::HelpAll),
-            (self.methods, Mode::Methods),
+            (self.coding.methods, Mode::Methods),
             (self.compare, Mode::Compare),
-            (self.append.is_some(), Mode::Append),
-            (self.delete.is_some(), Mode::Delete),
-            (self.archive.is_some(), Mode::Archive),
-            (self.extract.is_some(), Mode::Extract),
+            self.archives.mode().map_or((false, Mode::Archive), |mode| (true, mode)),
+            (self.recompress, Mode::Recompress),
             (self.list, Mode::List),
             (self.test, Mode::Test),
             (self.decompress || self.recover || self.range.is_some(), Mode::Decompress),
@@ -261,54 +221,34 @@ impl Args {
         !matches!(self.mode(), Mode::Compress | Mode::Compare | Mode::Archive)
     }
 
+    /// Whether a new compressed file is made.
+    pub fn writes_compressed(&self) -> bool {
+        matches!(self.mode(), Mode::Compress | Mode::Recompress | Mode::Archive)
+    }
+
     /// Whether each named input gets an output beside it, named after it.
     pub fn works_in_place(&self) -> bool {
-        matches!(self.mode(), Mode::Compress | Mode::Decompress)
+        matches!(self.mode(), Mode::Compress | Mode::Decompress | Mode::Recompress)
             && !self.stdout
             && self.output.is_none()
     }
 
-    /// The archive, named with its option or else as the first FILE; and the other FILEs.
-    pub fn archive_and_paths(&self) -> Result<(&Path, &[PathBuf])> {
-        let mut named = [&self.archive, &self.extract, &self.append, &self.delete]
-            .into_iter()
-            .flatten()
-            .flatten();
-        let (archive, paths) = named
-            .next()
-            .map(|name| (name, &self.files[..]))
-            .or(self.files.split_first())
-            .context("name the archive")?;
-        ensure!(named.next().is_none(), "name the archive once");
-        Ok((archive, paths))
+    pub fn flush_timeout(&self) -> Option<Duration> {
+        Some(Duration::from_millis(self.coding.flush_timeout)).filter(|time| !time.is_zero())
     }
 
     /// The size of volumes, if compressed output is to be split.
     pub fn volume_len(&self) -> Option<u64> {
-        self.split.filter(|_| matches!(self.mode(), Mode::Compress | Mode::Archive))
+        self.split.filter(|_| self.writes_compressed())
     }
 
     pub fn resources(&self) -> Resources {
-        let mut resources = Resources::default();
-        resources.threads = self.threads.and_then(NonZeroUsize::new).unwrap_or(resources.threads);
-        resources.memory = self.memory.unwrap_or(resources.memory);
-        resources
+        self.coding.resources()
     }
 
     pub fn options(&self, resources: Resources) -> Options {
-        let mut options = Options::default();
-        options.method = self.method.last().cloned().unwrap_or_default();
-        options.level = self.level.0;
-        options.format = match self.format.unwrap_or_default() {
-            FileFormat::Lsa => Format::Lsa,
-            FileFormat::Gz => Format::Gzip,
-            FileFormat::DotZ => Format::Compress,
-        };
-        options.block_size = self.block_size.map(|size| size.try_into().unwrap_or(usize::MAX));
-        options.long = self.long;
-        options.parity = self.parity.unwrap_or(0);
-        options.armor = self.armor;
-        options.resources = resources;
+        let mut options = self.coding.options();
+        (options.parity, options.resources) = (self.parity.unwrap_or(0), resources);
         options
     }
 
@@ -323,18 +263,18 @@ impl Args {
         let joins_several = self.stdout
             && (self.files.len() > 1
                 || self.recursive && self.files.iter().any(|path| path.is_dir()));
-        let writes_dot_z =
-            self.mode() == Mode::Compress && matches!(self.format, Some(FileFormat::DotZ));
+        let writes_dot_z = matches!(self.mode(), Mode::Compress | Mode::Recompress)
+            && self.coding.format == Some(FileFormat::DotZ);
         ensure!(
             !(writes_dot_z && joins_several),
             "joined .Z files cannot be read; join the inputs with cat instead"
         );
         ensure!(self.split != Some(0), "a volume must hold at least one byte");
-        let takes_directory = matches!(self.mode(), Mode::Archive | Mode::Extract | Mode::Append);
         ensure!(
-            self.directory.is_none() || takes_directory,
-            "-C goes with --archive, --append or --extract"
+            self.flush_timeout().is_none() || !(writes_dot_z || self.coding.armor),
+            "armor and .Z hold back their last bytes, so --flush-timeout cannot work with them"
         );
+        self.archives.check()?;
         Ok(Encoder::new(std::io::sink(), &self.options(self.resources())).map(drop)?)
     }
 }

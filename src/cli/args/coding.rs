@@ -1,0 +1,85 @@
+//! The options that say how to compress.
+
+use super::levels::LevelFlags;
+use luisa::{Format, Options, Resources, Spec, parse_size};
+use std::num::NonZeroUsize;
+
+#[derive(clap::Args)]
+#[command(next_help_heading = "Compression")]
+pub struct Coding {
+    #[command(flatten)]
+    level: LevelFlags,
+    /// Choose a method, such as ppmc or luisa-mtf:order=4
+    #[arg(short, long, value_name = "SPEC")]
+    pub method: Vec<Spec>,
+    /// List the methods and their options
+    #[arg(long)]
+    pub(super) methods: bool,
+    /// The kind of file to write
+    #[arg(long, value_enum, ignore_case = true)]
+    pub format: Option<FileFormat>,
+    /// Write lines of 7-bit text
+    #[arg(long)]
+    pub armor: bool,
+    /// Threads; 0 is one for each core (the default)
+    #[arg(short = 'T', long, value_name = "N")]
+    threads: Option<usize>,
+    /// Most bytes in a block, up to 256M
+    #[arg(short = 'B', long, value_name = "SIZE", value_parser = parse_size)]
+    block_size: Option<u64>,
+    /// Find repeats up to 256M back, and not just 128M
+    #[arg(long)]
+    long: bool,
+    /// Let the content choose where blocks end, so that an edit changes little of the output
+    #[arg(long)]
+    rsyncable: bool,
+    /// Write out what a pipe has given once it is MS milliseconds old; 0 is never (the default)
+    #[arg(long, value_name = "MS", default_value = "0", hide_default_value = true)]
+    pub(super) flush_timeout: u64,
+    /// Memory limit (default: half of the machine's)
+    #[arg(long, alias = "mem", value_name = "SIZE", value_parser = parse_size)]
+    memory: Option<u64>,
+}
+
+#[derive(Clone, Copy, Default, PartialEq, clap::ValueEnum)]
+pub enum FileFormat {
+    #[default]
+    Lsa,
+    #[value(alias = "gzip")]
+    Gz,
+    #[value(name = "Z")]
+    DotZ,
+}
+
+impl FileFormat {
+    pub fn suffix(self) -> &'static str {
+        match self {
+            FileFormat::Lsa => ".lsa",
+            FileFormat::Gz => ".gz",
+            FileFormat::DotZ => ".Z",
+        }
+    }
+}
+
+impl Coding {
+    pub(super) fn resources(&self) -> Resources {
+        let mut resources = Resources::default();
+        resources.threads = self.threads.and_then(NonZeroUsize::new).unwrap_or(resources.threads);
+        resources.memory = self.memory.unwrap_or(resources.memory);
+        resources
+    }
+
+    pub(super) fn options(&self) -> Options {
+        let mut options = Options::default();
+        options.method = self.method.last().cloned().unwrap_or_default();
+        options.level = self.level.0;
+        options.format = match self.format.unwrap_or_default() {
+            FileFormat::Lsa => Format::Lsa,
+            FileFormat::Gz => Format::Gzip,
+            FileFormat::DotZ => Format::Compress,
+        };
+        options.block_size = self.block_size.map(|size| size.try_into().unwrap_or(usize::MAX));
+        (options.long, options.rsyncable, options.armor) = (self.long, self.rsyncable, self.armor);
+        options
+    }
+}
