@@ -5,13 +5,17 @@
 //! for. Steps narrow that span with [`part`], jobs that may run side by side share it by [`deal`], and
 //! a slow loop moves through it with [`stretches`]. Work that reports nothing is counted when it ends.
 
-use std::cell::{OnceCell, RefCell};
+use std::cell::{Cell, OnceCell, RefCell};
 use std::ops::Range;
+use std::panic::{AssertUnwindSafe, catch_unwind, resume_unwind};
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, AtomicU64, Ordering::Relaxed};
+use std::time::{Duration, Instant};
 
 /// Bytes between two reports of a loop.
 const STRETCH: usize = 32 << 10;
+/// The time between two looks for an interruption.
+pub(crate) const PATIENCE: Duration = Duration::from_millis(50);
 
 /// A live count of the input that an [`Encoder`](crate::Encoder) or a [`Decoder`](crate::Decoder)
 /// has worked through. Any thread may read it, as a progress bar would.
@@ -39,6 +43,47 @@ struct Task {
 thread_local! {
     static TASK: RefCell<Option<Task>> = const { RefCell::new(None) };
     static IS_CANCELLED: OnceCell<Arc<AtomicBool>> = const { OnceCell::new() };
+    static WATCH: Cell<Option<Watch>> = const { Cell::new(None) };
+}
+
+/// What is asked whether to stop, and when it last was.
+type Watch = (fn() -> bool, Instant);
+
+/// What work unwinds with when it is stopped.
+struct Stopped;
+
+/// Runs `work`, and gives none as soon as `should_stop` says so. That is asked on this thread, about every
+/// 50 ms, while `work` is compressing or decompressing. An [`Encoder`](crate::Encoder) or a
+/// [`Decoder`](crate::Decoder) that was stopped fails from then on. A program that aborts on a panic is never stopped.
+///
+/// ```
+/// let compressed = luisa::interruptible(|| false, || luisa::compress(b"so much", &Default::default()));
+/// assert_eq!(luisa::decompress(&compressed.unwrap()?)?, b"so much");
+/// # Ok::<(), luisa::Error>(())
+/// ```
+pub fn interruptible<T>(should_stop: fn() -> bool, work: impl FnOnce() -> T) -> Option<T> {
+    let outer = WATCH.replace(Some((should_stop, Instant::now())));
+    let result = catch_unwind(AssertUnwindSafe(work));
+    WATCH.set(outer);
+    result
+        .map_err(|panic| {
+            if !panic.is::<Stopped>() {
+                resume_unwind(panic)
+            }
+        })
+        .ok()
+}
+
+pub(crate) fn heed_interruptions() {
+    if let Some((should_stop, asked)) = WATCH.get()
+        && cfg!(panic = "unwind")
+        && asked.elapsed() >= PATIENCE
+    {
+        WATCH.set(Some((should_stop, Instant::now())));
+        if should_stop() {
+            resume_unwind(Box::new(Stopped));
+        }
+    }
 }
 
 /// From now on, once `is_cancelled` is set, this thread's work unwinds at its next report.
@@ -81,8 +126,9 @@ fn reach(done: usize, total: usize) {
     if cfg!(panic = "unwind")
         && IS_CANCELLED.with(|flag| flag.get().is_some_and(|flag| flag.load(Relaxed)))
     {
-        std::panic::resume_unwind(Box::new("the stream was dropped"));
+        resume_unwind(Box::new(Stopped));
     }
+    heed_interruptions();
     TASK.with_borrow_mut(|task| {
         let Some(task) = task else { return };
         let gain = task.point(done, total).saturating_sub(task.counted);

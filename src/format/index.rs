@@ -151,26 +151,22 @@ impl IndexedStream {
         reader::read_body(source, &head).map(Some)
     }
 
-    /// The last point at or before `offset`.
-    pub fn point_before<R: Read + Seek>(
-        &self,
-        source: &mut Source<R>,
-        offset: u64,
-    ) -> Result<SeekPoint> {
+    /// In order. There is at least one, unless the stream has no block.
+    pub fn points<R: Read + Seek>(&self, source: &mut Source<R>) -> Result<Vec<SeekPoint>> {
         let (head, _) = self.index_head(source)?;
         ensure(head.body_len <= MAX_INDEX_LEN, "the index is too long")?;
         let body = reader::read_body(source, &head)?;
-        let mut body = ByteReader::new(&body);
-        let mut point = SeekPoint::default();
+        let (mut body, mut point, mut points) =
+            (ByteReader::new(&body), SeekPoint::default(), Vec::new());
         while !body.is_empty() {
-            let next_offset = point.offset + read_offset(&mut body)?;
-            if next_offset > offset.min(self.total) {
-                break;
-            }
-            let position = point.position + read_offset(&mut body)?;
-            ensure(position < self.index_position, "the index points past its stream")?;
-            point = SeekPoint { offset: next_offset, position };
+            let offset = point.offset + read_offset(&mut body)?;
+            point = SeekPoint { offset, position: point.position + read_offset(&mut body)? };
+            ensure(
+                offset < self.total && point.position < self.index_position,
+                "the index points past its stream",
+            )?;
+            points.push(point);
         }
-        ensure(point.position > 0, "the index is empty").map(|()| point)
+        ensure(!points.is_empty() || self.total == 0, "the index is empty").map(|()| points)
     }
 }

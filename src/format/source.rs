@@ -74,6 +74,10 @@ impl<R: Read> Source<R> {
         self.was_short && self.start == self.end && self.armor.as_ref().is_none_or(Unarmor::is_dry)
     }
 
+    pub fn can_seek(&self) -> bool {
+        self.seek_forward.is_some()
+    }
+
     /// Whether the latest bytes came out of armor.
     pub fn is_in_armor(&self) -> bool {
         self.armor.as_ref().is_some_and(|armor| !armor.is_past())
@@ -210,6 +214,14 @@ impl<R: Read + Seek> Source<R> {
         let end = self.inner.seek(SeekFrom::End(0))?;
         self.inner.seek(SeekFrom::Start(here))?;
         Ok(Some((self.raw_position + end).saturating_sub(here)))
+    }
+
+    /// Goes back to the start, out of any armor too.
+    pub fn restart(&mut self) -> Result<()> {
+        self.seek_to(0)?;
+        (self.armor, self.seek_forward) = (None, Some(R::seek_relative as _));
+        self.reports_interruptions = false;
+        Ok(())
     }
 
     pub fn seek_to(&mut self, position: u64) -> Result<()> {

@@ -1,5 +1,6 @@
 //! Decompression of a stream of any length, in bounded memory.
 
+use super::map::{Landing, Map};
 use super::options::Resources;
 use super::pool::OrderedPool;
 use crate::error::{Error, Result};
@@ -53,6 +54,10 @@ pub struct Decoder<R: Read> {
     reports_waits: bool,
     has_damaged_parity: bool,
     parity: Option<u8>,
+    /// No block that starts here or later is read ahead.
+    pub(super) horizon: u64,
+    /// Whether a step was begun and not ended, as after an interruption.
+    is_torn: bool,
 }
 
 /// Where reading stands. It runs ahead of the output.
@@ -118,6 +123,8 @@ impl<R: Read> Decoder<R> {
             reports_waits: false,
             has_damaged_parity: false,
             parity: None,
+            horizon: u64::MAX,
+            is_torn: false,
         }
     }
 
@@ -202,13 +209,16 @@ impl<R: Read> Decoder<R> {
     /// How much input has been read since the last call.
     fn newly_read(&mut self) -> u64 {
         let position = self.source.raw_position();
-        position - std::mem::replace(&mut self.metered, position)
+        position.saturating_sub(std::mem::replace(&mut self.metered, position))
     }
 
     /// Whether to read more while there is output to give.
     fn may_read_ahead(&self) -> bool {
         match self.state {
             State::Serial(_) | State::Plain(_) => false,
+            _ if self.offset >= self.horizon && !matches!(self.state, State::Lsa(_, Some(_))) => {
+                false
+            }
             _ => self.reports_waits || !self.source.seems_dry(),
         }
     }
@@ -252,6 +262,15 @@ impl<R: Read> Decoder<R> {
         }
     }
 
+    pub(super) fn take_piece(&mut self) -> Result<Option<Vec<u8>>> {
+        if std::mem::replace(&mut self.is_torn, true) {
+            self.fail(&Error::Truncated);
+        }
+        let piece = self.next_piece().inspect_err(|error| self.fail(error));
+        self.is_torn = false;
+        piece
+    }
+
     /// Makes every later read fail too, so that nothing follows a gap. Waiting leaves no gap.
     fn fail(&mut self, cause: &Error) {
         if matches!(cause, Error::Io(error) if error.kind() == io::ErrorKind::WouldBlock) {
@@ -271,6 +290,38 @@ fn trimmed(bytes: Vec<u8>, parts: &[Range<usize>]) -> Vec<u8> {
 }
 
 impl<R: Read + Seek> Decoder<R> {
+    pub(super) fn seekable(input: R, resources: Resources) -> Self {
+        Self::from_source(Source::seekable(input), resources)
+    }
+
+    pub(super) fn can_seek(&self) -> bool {
+        self.source.can_seek()
+    }
+
+    /// Where the first block starts that it has not yet begun.
+    pub(super) fn read_up_to(&self) -> u64 {
+        self.offset
+    }
+
+    /// After this it must be told where to go.
+    pub(super) fn map(&mut self) -> Result<Map> {
+        Map::of(&mut self.source, self.memory_limit)
+    }
+
+    /// Drops what it has read, and goes on from a `landing`, or else from the start.
+    pub(super) fn go_to(&mut self, landing: Option<Landing>) -> Result<()> {
+        self.pool.clear();
+        (self.waiting, self.is_torn, self.state, self.offset) =
+            (None, false, State::BetweenMembers, 0);
+        self.source.restart()?;
+        if let Some(Landing { offset, within, position, tag }) = landing {
+            (self.state, self.offset) =
+                (State::Lsa(StreamReader::resume(within, tag).into(), None), offset);
+            self.source.seek_to(position)?;
+        }
+        Ok(())
+    }
+
     /// A decoder of only the original bytes in `range`, or as many of them as there are. It decodes
     /// only the blocks that hold them, and jumps there if the stream has an index.
     ///
@@ -301,7 +352,7 @@ impl<R: Read + Seek> Decoder<R> {
         }
         wanted.retain(|range| !range.is_empty());
         let first = wanted.front().map_or(0, |range| range.start);
-        let mut decoder = Self { wanted, ..Self::from_source(Source::seekable(input), resources) };
+        let mut decoder = Self { wanted, ..Self::seekable(input, resources) };
         let mut before = 0u64;
         for stream in IndexedStream::find_all(&mut decoder.source)?.unwrap_or_default() {
             let within = first - before;
@@ -310,13 +361,9 @@ impl<R: Read + Seek> Decoder<R> {
                 continue;
             }
             // Without a sound index, the headers still lead there.
-            let mut position = 0;
-            if let Ok(point) = stream.point_before(&mut decoder.source, within) {
-                decoder.state =
-                    State::Lsa(StreamReader::resume(point.offset, stream.tag).into(), None);
-                (decoder.offset, position) = (before + point.offset, stream.start + point.position);
-            }
-            decoder.source.seek_to(position)?;
+            let points = stream.points(&mut decoder.source).unwrap_or_default();
+            let point = points.into_iter().rfind(|point| point.offset <= within);
+            decoder.go_to(point.map(|point| Landing::at(point, &stream, before)))?;
             break;
         }
         Ok(decoder)
@@ -327,7 +374,7 @@ impl<R: Read> BufRead for Decoder<R> {
     fn fill_buf(&mut self) -> io::Result<&[u8]> {
         while self.given == self.output.len() {
             (self.output, self.given) = (Vec::new(), 0);
-            match self.next_piece().inspect_err(|error| self.fail(error))? {
+            match self.take_piece()? {
                 Some(piece) => self.output = piece,
                 None => break,
             }

@@ -140,10 +140,10 @@ impl<W: Write> Encoder<W> {
     }
 
     fn guarded<T>(&mut self, step: impl FnOnce(&mut Self) -> Result<T>) -> Result<T> {
-        if self.failed {
+        if std::mem::replace(&mut self.failed, true) {
             return Err(Error::Io(io::Error::other("an earlier write to this stream failed")));
         }
-        step(self).inspect_err(|_| self.failed = true)
+        step(self).inspect(|_| self.failed = false)
     }
 
     fn memory_for(&self, len: usize, block: Option<&[u8]>) -> Result<u64> {

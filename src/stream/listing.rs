@@ -94,7 +94,7 @@ pub fn blocks_within(
 }
 
 /// Walks every record. `take_payload` gets each block, with its offset among all the streams.
-fn walk<R: Read>(
+pub(super) fn walk<R: Read>(
     source: &mut Source<R>,
     memory: u64,
     mut take_payload: impl FnMut(&mut Source<R>, &BlockHead, u64) -> Result<()>,

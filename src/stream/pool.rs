@@ -2,9 +2,10 @@
 
 use super::options::Resources;
 use crate::crew::Crew;
+use crate::meter;
 use std::collections::VecDeque;
 use std::panic::{AssertUnwindSafe, catch_unwind, resume_unwind};
-use std::sync::mpsc::{Receiver, Sender, channel};
+use std::sync::mpsc::{Receiver, RecvTimeoutError, Sender, channel};
 use std::sync::{Arc, Mutex};
 use std::thread::{self, JoinHandle};
 
@@ -115,7 +116,14 @@ impl<T: Send + 'static> OrderedPool<T> {
 
     /// Waits for the oldest result.
     pub fn claim(&mut self) -> Option<T> {
-        self.claim_by(|result| Some(result.recv().expect("every job reports")))
+        self.claim_by(|result| {
+            loop {
+                match result.recv_timeout(meter::PATIENCE) {
+                    Err(RecvTimeoutError::Timeout) => meter::heed_interruptions(),
+                    received => return Some(received.expect("every job reports")),
+                }
+            }
+        })
     }
 
     /// The oldest result, if it is there already.

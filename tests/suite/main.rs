@@ -31,5 +31,6 @@ mod library {
     mod recovery;
     pub mod repeats;
     mod round_trips;
+    mod seeking;
     mod waiting;
 }

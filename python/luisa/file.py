@@ -1,0 +1,186 @@
+"""A compressed file as a file object."""
+
+from __future__ import annotations
+
+import builtins
+import io
+import os
+from typing import IO, TYPE_CHECKING, Literal, TypedDict, Unpack, overload
+
+from luisa import _native
+
+if TYPE_CHECKING:
+    from _typeshed import ReadableBuffer, StrOrBytesPath
+
+BinaryMode = Literal["r", "rb", "w", "wb", "x", "xb", "a", "ab"]
+TextMode = Literal["rt", "wt", "xt", "at"]
+
+
+class Options(TypedDict, total=False):
+    """How to compress. None is the default; only `threads` applies to reading."""
+
+    level: int | None
+    """From 1, the fastest, to 9, the smallest. The default is 6."""
+    method: str | None
+    """As for `luisa -m`."""
+    threads: int | None
+    """The default, or 0, is one for each core."""
+    block_size: int | None
+    """The most bytes in a block, as for `luisa -B`."""
+
+
+class LuisaFile(io.BufferedIOBase):
+    """The original bytes of a .lsa file. One that is read can seek, and decodes only what it needs."""
+
+    _file: IO[bytes] | None = None
+    _reader: _native.Reader | None = None
+    _writer: _native.Writer | None = None
+    _owns_file = False
+    _written = 0
+
+    def __init__(self, file: StrOrBytesPath | IO[bytes], mode: str = "r", **options: Unpack[Options]) -> None:
+        """A file object that is passed in stays open. Appending adds a stream after the others."""
+        if unknown := options.keys() - Options.__optional_keys__:
+            raise TypeError(f"unexpected keyword argument {unknown.pop()!r}")
+        if mode.removesuffix("b") not in ("r", "w", "x", "a"):
+            raise ValueError(f"invalid mode: {mode!r}")
+        self.mode = mode[0] + "b"
+        level, method, block_size = options.get("level"), options.get("method"), options.get("block_size")
+        if (threads := options.get("threads") or 0) < 0:
+            raise ValueError("threads may not be negative")
+        if self.mode == "rb" and (level, method, block_size) != (None, None, None):
+            raise ValueError("level, method and block_size are only for writing")
+        settings = _native.Settings(6 if level is None else level, method or "auto", threads, block_size)
+        if isinstance(file, str | bytes | os.PathLike):
+            self._file, self._owns_file = builtins.open(file, self.mode), True  # noqa: SIM115
+        elif hasattr(file, "read" if self.mode == "rb" else "write"):
+            self._file = file
+        else:
+            raise TypeError("file must be a path or a file object")
+        if self.mode == "rb":
+            self._reader = _native.Reader(self._file, threads)
+        else:
+            self._writer = _native.Writer(self._file, settings)
+
+    def close(self) -> None:
+        """Completes a file that is written."""
+        file, writer = self._file, self._writer
+        self._file = self._reader = self._writer = None
+        try:
+            if writer:
+                writer.finish()
+        finally:
+            super().close()
+            if file is not None and self._owns_file:
+                file.close()
+
+    def _open_file(self) -> IO[bytes]:
+        if self._file is None:
+            raise ValueError("I/O operation on closed file")
+        return self._file
+
+    def _reading(self) -> _native.Reader:
+        if self._reader is None:
+            self._open_file()
+            raise io.UnsupportedOperation("file not open for reading")
+        return self._reader
+
+    @property
+    def name(self) -> str:
+        return self._open_file().name
+
+    def fileno(self) -> int:
+        return self._open_file().fileno()
+
+    def readable(self) -> bool:
+        self._open_file()
+        return self._reader is not None
+
+    def writable(self) -> bool:
+        return not self.readable()
+
+    def seekable(self) -> bool:
+        return self.readable() and bool(getattr(self._file, "seekable", bool)())
+
+    def read(self, size: int | None = -1, /) -> bytes:
+        return self._reading().read(-1 if size is None else size)
+
+    def read1(self, size: int = -1, /) -> bytes:
+        return self._reading().read1(io.DEFAULT_BUFFER_SIZE if size < 0 else size)
+
+    def readline(self, size: int | None = -1, /) -> bytes:
+        return self._reading().readline(-1 if size is None else size)
+
+    def peek(self, size: int = -1, /) -> bytes:
+        """Gives at least one byte, unless at the end, and does not move."""
+        ahead = self.read1(max(size, io.DEFAULT_BUFFER_SIZE))
+        self._reading().seek(-len(ahead), io.SEEK_CUR)
+        return ahead
+
+    def seek(self, offset: int, whence: int = io.SEEK_SET, /) -> int:
+        if not self.seekable():
+            raise io.UnsupportedOperation("seeking needs a file that is open for reading and can seek")
+        return self._reading().seek(offset, whence)
+
+    def tell(self) -> int:
+        return self._reading().seek(0, io.SEEK_CUR) if self.readable() else self._written
+
+    def write(self, data: ReadableBuffer, /) -> int:
+        """The file is complete only once it is closed."""
+        if self._writer is None:
+            self._open_file()
+            raise io.UnsupportedOperation("file not open for writing")
+        data = data if isinstance(data, bytes) else memoryview(data).tobytes()
+        self._writer.write(data)
+        self._written += len(data)
+        return len(data)
+
+
+@overload
+def open(
+    file: StrOrBytesPath | IO[bytes], mode: BinaryMode = "rb", **options: Unpack[Options]
+) -> LuisaFile: ...
+@overload
+def open(
+    file: StrOrBytesPath | IO[bytes],
+    mode: TextMode,
+    *,
+    encoding: str | None = None,
+    errors: str | None = None,
+    newline: str | None = None,
+    **options: Unpack[Options],
+) -> io.TextIOWrapper: ...
+def open(
+    file: StrOrBytesPath | IO[bytes],
+    mode: str = "rb",
+    *,
+    encoding: str | None = None,
+    errors: str | None = None,
+    newline: str | None = None,
+    **options: Unpack[Options],
+) -> LuisaFile | io.TextIOWrapper:
+    """Opens a path or a file object for bytes, or with a `t` in its mode for text."""
+    if "t" not in mode:
+        if (encoding, errors, newline) != (None, None, None):
+            raise ValueError("encoding, errors and newline are only for text")
+        return LuisaFile(file, mode, **options)
+    if "b" in mode:
+        raise ValueError(f"invalid mode: {mode!r}")
+    binary = LuisaFile(file, mode.replace("t", ""), **options)
+    return io.TextIOWrapper(binary, io.text_encoding(encoding), errors, newline)
+
+
+def compress(
+    data: ReadableBuffer, level: int | None = None, method: str | None = None, threads: int | None = None
+) -> bytes:
+    """Gives a complete .lsa file."""
+    compressed = io.BytesIO()
+    with LuisaFile(compressed, "w", level=level, method=method, threads=threads) as file:
+        file.write(data)
+    return compressed.getvalue()
+
+
+def decompress(data: ReadableBuffer, threads: int | None = None) -> bytes:
+    """Gives the originals of all the streams in `data`, joined."""
+    with LuisaFile(io.BytesIO(data), threads=threads) as file:
+        return file.read()
