@@ -42,8 +42,8 @@ mod error;
 #[cfg(test)]
 mod testing;
 
-pub use codec::Codec;
 pub use codec::options::parse_size;
+pub use codec::{Codec, Steps};
 pub use error::{Error, Result};
 pub use format::{Format, MAX_BLOCK_SIZE};
 pub use meter::{Meter, interruptible};

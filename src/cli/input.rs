@@ -1,8 +1,8 @@
 //! Opening an input, and removing it only if that loses nothing.
 
 use super::args::Args;
-use super::names;
 use super::volumes::{self, Joined};
+use super::{names, sfx};
 use crate::host::paths::is_same_file;
 use crate::host::process;
 use crate::host::waiting::Patient;
@@ -31,6 +31,8 @@ pub struct Input {
     parts: Vec<(PathBuf, Metadata)>,
     /// What the volumes are named after.
     volume_stem: Option<PathBuf>,
+    /// Where its data starts, if it is an archive that extracts itself.
+    pub after_program: Option<u64>,
 }
 
 fn has_same_contents(then: &Metadata, now: &Metadata) -> bool {
@@ -58,7 +60,13 @@ impl Input {
             "compressed data not read from a terminal; use -f to force, or -h for help"
         );
         let file = File::from(io::stdin().as_fd().try_clone_to_owned()?);
-        Ok(Self { metadata: file.metadata()?, file, parts: Vec::new(), volume_stem: None })
+        Ok(Self {
+            metadata: file.metadata()?,
+            file,
+            parts: Vec::new(),
+            volume_stem: None,
+            after_program: None,
+        })
     }
 
     /// Opens a file that another is to replace, if nothing about it would be lost that way.
@@ -77,23 +85,32 @@ impl Input {
 
     fn open_with(args: &Args, path: &Path, open: impl Fn(&Path) -> Result<File>) -> Result<Self> {
         let Some(stem) = names::volume_stem(args, path).filter(|_| args.reads_compressed()) else {
-            return Self::from_file(open(path)?, path);
+            return Self::from_file(args, open(path)?, path);
         };
         let paths = volumes::all(&stem, args.recover)?;
         let parts = paths.iter().map(|path| Ok((path.clone(), open(path)?.metadata()?)));
         Ok(Self {
             parts: parts.collect::<Result<_>>()?,
             volume_stem: Some(stem),
-            ..Self::from_file(open(&paths[0])?, path)?
+            ..Self::from_file(args, open(&paths[0])?, path)?
         })
     }
 
-    fn from_file(file: File, path: &Path) -> Result<Self> {
+    fn from_file(args: &Args, file: File, path: &Path) -> Result<Self> {
         let metadata = file.metadata()?;
         if metadata.is_dir() {
             return warning("is a directory -- ignored");
         }
-        Ok(Self { file, parts: vec![(path.into(), metadata.clone())], metadata, volume_stem: None })
+        let after_program = (args.reads_compressed() && metadata.is_file())
+            .then(|| sfx::archive_start(&file))
+            .flatten();
+        Ok(Self {
+            file,
+            parts: vec![(path.into(), metadata.clone())],
+            metadata,
+            volume_stem: None,
+            after_program,
+        })
     }
 
     pub fn name(&self) -> &Path {
@@ -102,10 +119,14 @@ impl Input {
 
     /// The readers of one file share its position.
     pub fn reader(&self) -> Box<dyn ReadSeek + '_> {
-        match self.volume_stem {
+        let file: Box<dyn ReadSeek> = match self.volume_stem {
             Some(_) => Box::new(Joined::of_volumes(&self.parts)),
             None if self.metadata.is_file() => Box::new(&self.file),
             None => Box::new(Patient::new(&self.file)),
+        };
+        match self.after_program {
+            Some(start) => Box::new(sfx::After { file, start }),
+            None => file,
         }
     }
 
@@ -117,7 +138,7 @@ impl Input {
                 self.0.read_at(out, self.1).inspect(|&read| self.1 += read as u64)
             }
         }
-        At(&self.file, 0)
+        At(&self.file, self.after_program.unwrap_or(0))
     }
 
     pub fn decoder(&self, resources: Resources) -> Decoder<Box<dyn ReadSeek + '_>> {

@@ -18,7 +18,9 @@ mod output;
 mod progress;
 mod recompress;
 mod report;
+mod sfx;
 mod staged;
+mod trace;
 mod verify;
 mod volumes;
 mod walk;
@@ -30,10 +32,12 @@ use std::process::ExitCode;
 
 pub fn run() -> ExitCode {
     process::prepare();
-    if let Some(words) = grep::words() {
+    let of_archive = sfx::command_line();
+    if let Some(words) = grep::words().filter(|_| of_archive.is_none()) {
         return grep::run(words);
     }
-    match Args::from_command_line() {
+    match of_archive.unwrap_or_else(|| Ok(std::env::args_os().collect())).and_then(Args::from_words)
+    {
         Ok(args) => {
             report::set_quiet(args.quiet);
             report::outcome(None, dispatch(&args));
@@ -52,6 +56,7 @@ fn dispatch(args: &Args) -> Result<()> {
         Mode::Generate(document) => manual::generate(document)?,
         Mode::Methods => methods::list()?,
         Mode::List => list::run(args)?,
+        Mode::Trace => trace::run(args)?,
         Mode::Compare => compare::run(args)?,
         Mode::Test => {
             walk::in_parallel(args, |path, resources, _| convert::test(args, path, resources))

@@ -1,7 +1,7 @@
 //! From the name of a file to the name of its compressed form, and back.
 
 use super::args::{Args, FileFormat};
-use super::{report, volumes};
+use super::{report, sfx, volumes};
 use crate::host::paths::{with_suffix, without_suffix};
 use std::ffi::OsStr;
 use std::path::{Path, PathBuf};
@@ -40,7 +40,11 @@ fn without_known_suffix(args: &Args, path: &Path) -> Option<PathBuf> {
 /// The name that a volume's number was added to.
 pub fn volume_stem(args: &Args, path: &Path) -> Option<PathBuf> {
     let (stem, _) = volumes::parse(path)?;
-    without_known_suffix(args, &stem).map(|_| stem)
+    may_have_volumes(args, &stem).then_some(stem)
+}
+
+fn may_have_volumes(args: &Args, stem: &Path) -> bool {
+    without_known_suffix(args, stem).is_some() || sfx::is_at(&volumes::name(stem, 1))
 }
 
 /// The name that `path` decompresses to, if its suffix is known.
@@ -61,8 +65,7 @@ pub fn existing_compressed(args: &Args, path: &Path) -> PathBuf {
     }
     let exists = |path: &Path| path == "-" || path.symlink_metadata().is_ok();
     let first_volume = |stem: &Path| {
-        let has_volumes =
-            without_known_suffix(args, stem).is_some() && !volumes::numbers(stem).ok()?.is_empty();
+        let has_volumes = may_have_volumes(args, stem) && !volumes::numbers(stem).ok()?.is_empty();
         has_volumes.then(|| volumes::name(stem, 1))
     };
     let names = [path.to_owned()]

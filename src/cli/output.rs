@@ -145,8 +145,8 @@ impl Output {
     /// A regular file at `path`, or under `--split`, volumes named after it.
     pub fn file(args: &Args, path: &Path, input: Option<&Metadata>) -> Result<Self> {
         let split = args.volume_len().map(|volume_len| Split { stem: path.into(), volume_len });
-        let may_have_volumes =
-            args.writes_compressed() && names::decompressed(args, path).is_some();
+        let may_have_volumes = args.archives.sfx
+            || args.writes_compressed() && names::decompressed(args, path).is_some();
         ensure!(split.is_none() || may_have_volumes, "volumes need a name that ends in .lsa");
         // Listing a large folder for each of its files would take long.
         let exists = |path: &PathBuf| path.symlink_metadata().is_ok();
@@ -192,6 +192,10 @@ impl Output {
         self.leaves_holes = !self.staged.is_empty() || holes::may_get_holes(&self.file);
     }
 
+    pub fn make_executable(&mut self) {
+        self.staged.iter_mut().take(1).for_each(|first| first.new_mode = 0o777);
+    }
+
     /// Whether it appears only once it is complete.
     pub fn is_staged(&self) -> bool {
         !self.staged.is_empty()
@@ -228,11 +232,15 @@ impl Output {
         let unsynced_device =
             (syncing == Syncing::InBatch).then(|| files::device_to_sync(&file)).flatten();
         let is_durable = syncing != Syncing::Never;
-        let closed = staged.iter().rev().skip(1).map(|volume| File::open(volume.temporary()));
-        for file in closed.chain([Ok(file)]) {
+        let closed = staged
+            .iter()
+            .rev()
+            .skip(1)
+            .map(|volume| (File::open(volume.temporary()), Some(volume)));
+        for (file, volume) in closed.chain([(Ok(file), staged.last())]) {
             let file = file?;
-            attributes = attributes
-                .and(staged.first().map_or(Ok(()), |first| first.give_attributes(&file, like)));
+            attributes =
+                attributes.and(volume.map_or(Ok(()), |volume| volume.give_attributes(&file, like)));
             (if is_durable && unsynced_device.is_none() { files::sync(&file) } else { Ok(()) })
                 .and_then(|()| process::close(file))
                 .context("write error")?;

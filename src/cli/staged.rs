@@ -15,6 +15,8 @@ pub struct Staged {
     temporary: Option<TempPath>,
     pub destination: PathBuf,
     may_overwrite: bool,
+    /// What it asks for, if it has no file to be like.
+    pub new_mode: u32,
 }
 
 impl Staged {
@@ -29,7 +31,12 @@ impl Staged {
         process::unfinished().insert(temporary.as_os_str().into());
         Ok((
             file,
-            Staged { temporary: Some(temporary), destination: destination.into(), may_overwrite },
+            Staged {
+                temporary: Some(temporary),
+                destination: destination.into(),
+                may_overwrite,
+                new_mode: 0o666,
+            },
         ))
     }
 
@@ -67,7 +74,7 @@ impl Staged {
     fn usual_mode(&self) -> io::Result<Permissions> {
         let _no_signals = process::undisturbed();
         let mut builder = tempfile::Builder::new();
-        builder.prefix(".luisa-").permissions(Permissions::from_mode(0o666));
+        builder.prefix(".luisa-").permissions(Permissions::from_mode(self.new_mode));
         Ok(builder.tempfile_in(folder_of(&self.destination))?.as_file().metadata()?.permissions())
     }
 

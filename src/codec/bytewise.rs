@@ -5,6 +5,7 @@ use crate::entropy::range::{RangeDecoder, RangeEncoder};
 use crate::error::{Result, ensure};
 use crate::machine::memory;
 use crate::meter::stretches;
+use std::cell::Cell;
 
 pub trait ByteModel {
     /// Codes the byte after `text`, learns it and gives it. A decoder ignores `byte`.
@@ -12,11 +13,25 @@ pub trait ByteModel {
 }
 
 #[inline(always)]
-pub fn encode(mut model: impl ByteModel, block: &[u8]) -> Vec<u8> {
-    let mut encoder = RangeEncoder::default();
+pub fn encode(model: impl ByteModel, block: &[u8]) -> Vec<u8> {
+    encode_and_cost(model, block, None)
+}
+
+/// Also notes the bits that each byte takes, if there is room for `costs`.
+#[inline(always)]
+pub fn encode_and_cost(
+    mut model: impl ByteModel,
+    block: &[u8],
+    costs: Option<&[Cell<f32>]>,
+) -> Vec<u8> {
+    let (mut encoder, mut before) = (RangeEncoder::default(), 0.0);
     for stretch in stretches(block.len()) {
         for position in stretch {
             model.code(&mut encoder, &block[..position], block[position]);
+            if let Some(costs) = costs {
+                costs[position]
+                    .set((encoder.bits() - std::mem::replace(&mut before, encoder.bits())) as f32);
+            }
         }
     }
     encoder.finish()

@@ -3,9 +3,12 @@
 //! In `abracadabra`, a is 5 of the 11 bytes and gets 1 bit; b, c, d and r get 3 each. The block is
 //! cut into sections with a code each, so the code follows data that changes.
 
-use super::Codec;
+use super::steps::shown;
+use super::{Codec, Steps};
 use crate::entropy::bytes::ByteReader;
-use crate::entropy::prefix_bytes::{LengthRule, put_bytes, take_bytes};
+use crate::entropy::histogram::histogram;
+use crate::entropy::prefix::canonical_codes;
+use crate::entropy::prefix_bytes::{LONGEST, LengthRule, put_bytes, take_bytes};
 use crate::error::Result;
 use crate::machine::memory;
 
@@ -34,5 +37,20 @@ impl Codec for PrefixCoder {
     fn block_size(&self) -> usize {
         // Small enough to stay in the cache between reading, coding and checking.
         256 << 10
+    }
+
+    /// The code of its first section.
+    fn steps(&self, block: &[u8]) -> Option<Steps> {
+        let counts = histogram(&block[..block.len().min(SECTION)]);
+        let lengths = self.0(&counts, LONGEST);
+        let codes = canonical_codes(&lengths);
+        let mut bytes: Vec<usize> = (0..256).filter(|&byte| counts[byte] > 0).collect();
+        bytes.sort_by_key(|&byte| lengths[byte]);
+        let row = |byte: usize| {
+            let code = (0..lengths[byte]).map(|bit| (codes[byte] >> bit & 1).to_string()).collect();
+            let bits = counts[byte] * u32::from(lengths[byte]);
+            vec![shown(&[byte as u8]), counts[byte].to_string(), code, bits.to_string()]
+        };
+        Some(Steps::of(&["byte", "count", "code", "bits"], bytes.into_iter().map(row)))
     }
 }

@@ -6,8 +6,9 @@
 //!
 //! Lengths are gamma-coded, and a distance takes only as many bits as the bytes so far need.
 
-use super::Codec;
 use super::options::{Knob, Settings, Values};
+use super::steps::{shown, start_of};
+use super::{Codec, Steps};
 use crate::entropy::bits::{BitReader, BitWriter};
 use crate::error::{Result, ensure};
 use crate::machine::memory;
@@ -76,20 +77,28 @@ impl Lz77 {
         usize::BITS - position.min(self.window - 1).leading_zeros()
     }
 
-    fn write_triples(&self, block: &[u8], writer: &mut BitWriter) {
+    /// Where each triple starts, and its match, which the next byte follows.
+    fn triples(&self, block: &[u8]) -> impl Iterator<Item = (usize, Match)> {
         let mut finder =
             MatchFinder::<16>::new(block, hashed_len(self.window), self.window, CAPACITY);
         let mut position = 0;
-        while position < block.len() {
-            let found = finder.find(position, block.len() - position - 1);
-            let len = if found.len >= SHORTEST { found.len } else { 0 };
+        std::iter::from_fn(move || {
+            let (start, found) =
+                (position, finder.find(position, block.len().checked_sub(position + 1)?));
+            let found = if found.len >= SHORTEST { found } else { Match::default() };
+            position += found.len + 1;
+            (start + 1..position).for_each(|inside| _ = finder.insert(inside));
+            Some((start, found))
+        })
+    }
+
+    fn write_triples(&self, block: &[u8], writer: &mut BitWriter) {
+        for (position, Match { len, distance }) in self.triples(block) {
             writer.write_gamma(len.saturating_sub(SHORTEST - 1) as u32);
             if len > 0 {
-                writer.write(found.distance as u32, self.distance_bits(position));
+                writer.write(distance as u32, self.distance_bits(position));
             }
             writer.write(block[position + len].into(), 8);
-            (position + 1..=position + len).for_each(|inside| _ = finder.insert(inside));
-            position += len + 1;
         }
     }
 
@@ -149,6 +158,32 @@ impl Codec for Lz77 {
 
     fn block_size(&self) -> usize {
         self.window.max(2 << 20)
+    }
+
+    fn steps(&self, block: &[u8]) -> Option<Steps> {
+        let (mut steps, mut position) = (Steps::new(&["position", "token", "text"]), 0);
+        let mut put = |token: String, len: usize| {
+            steps.rows.push(vec![
+                position.to_string(),
+                token,
+                start_of(&block[position..][..len], 64),
+            ]);
+            position += len;
+        };
+        match self.tokens {
+            Tokens::Triples => self.triples(block).for_each(|(at, Match { len, distance })| {
+                put(format!("({len},{distance},{})", shown(&[block[at + len]])), len + 1)
+            }),
+            Tokens::Flagged => {
+                lazy_steps(block, self.window).for_each(|Step { literals, found }| {
+                    literals.chunks(1).for_each(|byte| put(shown(byte), 1));
+                    if found.len > 0 {
+                        put(format!("({},{})", found.len, found.distance), found.len);
+                    }
+                })
+            }
+        }
+        Some(steps)
     }
 }
 

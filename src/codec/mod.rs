@@ -22,7 +22,10 @@ mod predictor;
 mod rans;
 pub mod registry;
 pub mod row;
+mod steps;
 mod store;
+
+pub use steps::Steps;
 
 use crate::error::Result;
 
@@ -52,6 +55,16 @@ pub trait Codec: Send + Sync {
     /// The block size that suits the method.
     fn block_size(&self) -> usize {
         16 << 20
+    }
+
+    /// The steps by which it codes a short `block`, if it can show them.
+    fn steps(&self, _block: &[u8]) -> Option<Steps> {
+        None
+    }
+
+    /// The bits that each byte of `block` takes, if it codes each by a chance of its own.
+    fn costs(&self, _block: &[u8]) -> Option<Vec<f32>> {
+        None
     }
 }
 

@@ -210,6 +210,13 @@ pub static METHODS: &[Row<dyn Codec>] = &[
         knobs: &[],
         build: |_| Box::new(rans::Rans),
     },
+    Row {
+        name: "ppmz",
+        id: 28,
+        summary: "PPM with learned escapes and inherited counts",
+        knobs: ppm::z::KNOBS,
+        build: ppm::z::build,
+    },
 ];
 
 /// The method that a spec written in this program names.

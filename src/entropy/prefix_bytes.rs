@@ -12,7 +12,7 @@ use crate::error::{Error, Result};
 use crate::machine::cpu::accelerated;
 
 /// One more would leave room for four codes a read instead of five.
-const LONGEST: u8 = 11;
+pub const LONGEST: u8 = 11;
 const PER_READ: usize = WINDOW_BITS as usize / LONGEST as usize;
 const STREAMS: usize = 4;
 const ROUND: usize = STREAMS * PER_READ;

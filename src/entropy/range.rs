@@ -92,6 +92,11 @@ impl RangeEncoder {
         }
     }
 
+    /// The length of the message so far, to a fraction of a bit.
+    pub fn bits(&self) -> f64 {
+        8.0 * self.bytes.len() as f64 + (FULL_RANGE as f64 / self.range as f64).log2()
+    }
+
     #[inline(always)]
     pub fn finish(mut self) -> Vec<u8> {
         let unwritten = unwritten_bytes(self.range);

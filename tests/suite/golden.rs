@@ -197,7 +197,7 @@ fn golden_parity_with_shards_of_other_lengths_repairs_and_is_still_written() {
 /// Methods whose output on a long input is pinned. It is long enough to rescale counts, fill tables
 /// and restart models. Before an encoder makes other choices, its pinned output must become a
 /// golden file.
-const PINNED: [&str; 26] = [
+const PINNED: [&str; 28] = [
     "arithmetic",
     "arithmetic:order=1,model=freeze",
     "arithmetic:order=2",
@@ -206,6 +206,8 @@ const PINNED: [&str; 26] = [
     "ppmc",
     "ppmd:memory=1M,exclusion=off",
     "ppm-star:memory=4M",
+    "ppmz",
+    "ppmz:order=12,memory=1M",
     "dmc:memory=1M",
     "luisa-f:order=1,update=all",
     "luisa-s:keys=escape",

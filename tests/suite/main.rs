@@ -18,8 +18,10 @@ mod command {
     mod nothing_lost;
     mod pipes;
     mod salvage;
+    mod sfx;
     mod shell_use;
     mod taking_over;
+    mod traces;
 }
 
 mod library {

@@ -11,15 +11,15 @@ use crate::cli::compress::Compressor;
 use crate::cli::decompress::explain;
 use crate::cli::input::Input;
 use crate::cli::output::{Output, Syncing};
-use crate::cli::{names, report, volumes};
+use crate::cli::{names, report, sfx, volumes};
 use crate::host::paths::{Name, without_suffix};
-use crate::host::pump::buffered;
+use crate::host::pump::{blame_output, buffered};
 use crate::host::waiting::stdout_file;
 use anyhow::{Context, Result, anyhow, ensure};
 use luisa::{BlockInfo, Decoder, Error, Format, Options};
 use std::collections::HashSet;
 use std::fs::{self, File, Metadata};
-use std::io::{self, Read};
+use std::io::{self, Read, Write};
 use std::path::{Path, PathBuf};
 use std::time::SystemTime;
 
@@ -100,12 +100,22 @@ pub fn create(args: &Args, archive: &Path, named: &Named) -> Result<()> {
     // As in tar, a list or a pattern may leave an archive empty.
     let is_chosen = !(args.archives.files_from.is_empty() && args.archives.exclude.is_empty());
     ensure!(!found.is_empty() || is_chosen && !report::has_failed(), NOTHING);
+    let stub = args.archives.sfx.then(sfx::stub).transpose()?.unwrap_or_default();
+    ensure!(
+        args.split.is_none_or(|len| len > stub.len() as u64),
+        "the first volume must hold this program, so more than {} bytes",
+        stub.len()
+    );
     let mut output = Output::named(args, archive, None)?;
     ensure!(!output.refuses_binary(args), Output::TERMINAL_REFUSAL);
+    if args.archives.sfx {
+        output.make_executable();
+        output.write_all(&stub).map_err(blame_output)?;
+    }
     let mut options = args.options(args.resources());
     let is_named_gzip =
         [".gz", ".tgz"].iter().any(|suffix| without_suffix(archive, suffix.as_ref()).is_some());
-    if args.coding.format.is_none() && is_named_gzip {
+    if args.coding.format.is_none() && is_named_gzip && !args.archives.sfx {
         options.format = Format::Gzip;
     } else {
         names::note_misleading(archive, args.coding.format.unwrap_or_default());
@@ -169,6 +179,10 @@ pub fn rewrite(args: &Args, archive: &Path, named: &Named) -> Result<()> {
     ensure!(
         old.next_volume().is_none() && args.split.is_none(),
         "volumes cannot be changed in one step; join them with cat first"
+    );
+    ensure!(
+        old.after_program.is_none(),
+        "an archive that extracts itself cannot be changed; make it again"
     );
     let (_lock, appends) = (old.lock()?, args.mode() == Mode::Append);
     let deleted = if appends { Selection::nothing() } else { selection(args, &mut old, named)? };

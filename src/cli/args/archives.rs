@@ -23,6 +23,9 @@ pub struct Archives {
     /// Take the members that the FILEs name or match out of ARCHIVE
     #[arg(long, value_name = "ARCHIVE", conflicts_with_all = ["test", "output", "stdout"])]
     delete: Option<Option<PathBuf>>,
+    /// Make the archive a program that extracts itself, with -C, -l, -t and -f
+    #[arg(long, requires = "archive", conflicts_with_all = ["format", "armor"])]
+    pub sfx: bool,
     /// Extract into DIR, or take the FILEs to archive from it
     #[arg(short = 'C', long, value_name = "DIR")]
     pub directory: Option<PathBuf>,
@@ -71,6 +74,7 @@ impl Archives {
             self.directory.is_none() || takes_directory,
             "-C goes with --archive, --append or --extract"
         );
+        ensure!(!self.sfx || self.mode() == Some(Mode::Archive), "--sfx goes with --archive");
         ensure!(
             self.exclude.is_empty() && self.files_from.is_empty() || self.mode().is_some(),
             "--exclude and --files-from go with an archive"

@@ -21,7 +21,7 @@ use std::time::Duration;
 
 const FILES: &str = "Files";
 const DAMAGE: &str = "Damage and parts";
-const COMPARING: &str = "Comparing";
+const COMPARING: &str = "Comparing and learning";
 const MESSAGES: &str = "Messages";
 
 /// Follows the options in the full help and in the man page.
@@ -36,7 +36,8 @@ LUISA_NO_SIMD=1 turns vector instructions off. The output is the same.";
 /// Compress or decompress records, text and sorted lists
 #[derive(Parser)]
 #[command(name = "luisa", version, args_override_self = true, infer_long_args = true, disable_help_flag = true, after_help = NOTES)]
-#[command(group(ArgGroup::new("job").args(["extract", "members", "append", "delete", "compare", "range", "list", "recompress"])))]
+#[command(group(ArgGroup::new("job").args(["extract", "members", "append", "delete", "compare", "range", "list", "recompress", "trace"])))]
+#[command(group(ArgGroup::new("drawn").args(["compare", "trace"])))]
 pub struct Args {
     /// Each is replaced by its compressed form. With none, or -, read standard input
     #[arg(value_name = "FILE")]
@@ -129,8 +130,11 @@ pub struct Args {
     /// Print the comparison as JSON
     #[arg(long, requires = "compare", help_heading = COMPARING)]
     pub json: bool,
-    /// Also draw it, as size against speed
-    #[arg(long, value_name = "OUT.svg", requires = "compare", help_heading = COMPARING)]
+    /// Print the steps of the method -m on the first 4K of FILE
+    #[arg(long, conflicts_with_all = ["archive", "decompress", "test", "recover", "output"], help_heading = COMPARING)]
+    trace: bool,
+    /// Also draw it: for --compare, size against speed in SVG; for --trace, each byte's cost in HTML
+    #[arg(long, value_name = "OUT", requires = "drawn", help_heading = COMPARING)]
     pub plot: Option<PathBuf>,
 
     /// Say what was done, and with which method
@@ -178,6 +182,7 @@ pub enum Mode {
     Append,
     Delete,
     Compare,
+    Trace,
     Methods,
     Help,
     HelpAll,
@@ -186,8 +191,7 @@ pub enum Mode {
 
 impl Args {
     /// Reads the command line, and the options that the program's name implies.
-    pub fn from_command_line() -> Result<Self, clap::Error> {
-        let mut words: Vec<OsString> = std::env::args_os().collect();
+    pub fn from_words(mut words: Vec<OsString>) -> Result<Self, clap::Error> {
         let name = words.first().and_then(|path| Path::new(path).file_name()?.to_str());
         let implied = [("unluisa", "-d"), ("luisacat", "-dc")]
             .into_iter()
@@ -206,6 +210,7 @@ impl Args {
             (self.help_all, Mode::HelpAll),
             (self.coding.methods, Mode::Methods),
             (self.compare, Mode::Compare),
+            (self.trace, Mode::Trace),
             self.archives.mode().map_or((false, Mode::Archive), |mode| (true, mode)),
             (self.recompress, Mode::Recompress),
             (self.list, Mode::List),
@@ -218,7 +223,7 @@ impl Args {
 
     /// Whether the FILEs are compressed ones.
     pub fn reads_compressed(&self) -> bool {
-        !matches!(self.mode(), Mode::Compress | Mode::Compare | Mode::Archive)
+        !matches!(self.mode(), Mode::Compress | Mode::Compare | Mode::Trace | Mode::Archive)
     }
 
     /// Whether a new compressed file is made.

@@ -12,7 +12,8 @@ mod runs;
 mod transform;
 
 use super::options::{Knob, Settings, Values};
-use super::{Codec, bytewise};
+use super::steps::{shown, start_of};
+use super::{Codec, Steps, bytewise};
 use crate::entropy::bytes::{ByteReader, put_varint};
 use crate::error::Result;
 use crate::meter;
@@ -143,5 +144,18 @@ impl Codec for Bwt {
 
     fn memory(&self, len: usize) -> usize {
         (10 << 20).min(8 * len + (1 << 20)) + len * if len > 1 << 24 { 9 } else { 6 }
+    }
+
+    /// The transform as it is taught: with letters in their usual order, and repeats left in.
+    fn steps(&self, block: &[u8]) -> Option<Steps> {
+        let unchanged = std::array::from_fn(|byte| byte as u8);
+        let last_column = transform::forward(transform::renamed(block, &unchanged)).last_column;
+        let mut suffixes: Vec<&[u8]> = (1..=block.len()).map(|start| &block[start..]).collect();
+        suffixes.sort_unstable();
+        let rows = last_column.iter().zip(to_ranks(&last_column)).zip(suffixes);
+        let rows = rows.map(|((&byte, rank), suffix)| {
+            vec![shown(&[byte]), rank.to_string(), start_of(suffix, 32)]
+        });
+        Some(Steps::of(&["last column", "rank", "sorted suffix"], rows))
     }
 }

@@ -17,7 +17,7 @@ mod tests;
 use super::options::{Knob, Settings, Values};
 use super::ppm::{memory, order};
 use super::registry::METHODS;
-use super::{Codec, Method};
+use super::{Codec, Method, Steps};
 use crate::entropy::bytes::{ByteReader, put_varint};
 use crate::error::Result;
 use crate::machine::cpu::accelerated;
@@ -142,5 +142,9 @@ impl Codec for Luisa {
             + Lookahead::memory(len);
         let keys = self.ranking.most_keys(len);
         self.coder.as_ref().map_or(tree, |coder| keys + tree.max(coder.memory(keys)))
+    }
+
+    fn steps(&self, block: &[u8]) -> Option<Steps> {
+        Some(self.ranking.steps(block))
     }
 }

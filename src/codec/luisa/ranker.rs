@@ -4,6 +4,8 @@
 //! longer contexts' lists, so a key that is too large for one list points into a shorter context.
 
 use super::rule::Rule;
+use crate::codec::Steps;
+use crate::codec::steps::{shown, start_of};
 use crate::error::{OrDamaged, Result, ensure};
 use crate::machine::memory;
 use crate::meter::stretches;
@@ -82,6 +84,24 @@ impl Ranking {
                 sink.after(block[position]);
             }
         }
+    }
+
+    pub fn steps(&self, block: &[u8]) -> Steps {
+        let mut tree = ContextTree::new(Root::EveryByte, self.order, self.memory, block.len());
+        let row = |at: usize| {
+            let (longest, mut keys) = (tree.longest(), Vec::new());
+            let list: Vec<u8> =
+                tree.list(longest.context).iter().map(|entry| entry.symbol).collect();
+            self.rank_byte(&mut tree, &block[..=at], &mut Exclusions::default(), &mut keys);
+            let keys: Vec<String> = keys.iter().map(u8::to_string).collect();
+            vec![
+                shown(&block[at..=at]),
+                shown(&block[at - longest.order..at]),
+                start_of(&list, 10),
+                keys.join(" "),
+            ]
+        };
+        Steps::of(&["byte", "context", "its list", "key"], (0..block.len()).map(row))
     }
 
     /// Names the last byte of `text`, and learns it.

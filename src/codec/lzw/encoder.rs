@@ -151,6 +151,11 @@ impl LzwEncoder {
         self.at_clear = self.total;
     }
 
+    /// The code of the string matched so far, the next free code, and how many codes have been sent.
+    pub fn state(&self) -> (Option<u16>, usize, usize) {
+        (self.current.map(|slot| self.codes[slot]), self.next_code, self.sent)
+    }
+
     /// The whole bytes written since the last call.
     pub fn take_output(&mut self) -> Vec<u8> {
         self.writer.take_whole_bytes()

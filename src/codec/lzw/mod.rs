@@ -10,8 +10,9 @@
 mod decoder;
 mod encoder;
 
-use super::Codec;
 use super::options::{Knob, Settings, Values};
+use super::steps::shown;
+use super::{Codec, Steps};
 use crate::error::{Result, ensure};
 pub use decoder::LzwDecoder;
 pub use encoder::LzwEncoder;
@@ -96,6 +97,32 @@ impl Codec for Lzw {
 
     fn memory(&self, len: usize) -> usize {
         len + (2 << 20)
+    }
+
+    fn steps(&self, block: &[u8]) -> Option<Steps> {
+        let mut steps = Steps::new(&["code", "string", "new entry"]);
+        let (mut encoder, mut start) = (LzwEncoder::new(*self, block.len()), 0);
+        for end in 0..=block.len() {
+            let (code, free, sent) = encoder.state();
+            encoder.feed(block.get(end..=end).unwrap_or_default());
+            let (_, next_free, now_sent) = encoder.state();
+            let Some(code) = code.filter(|_| now_sent > sent || end == block.len()) else {
+                continue;
+            };
+            let entry =
+                (next_free > free).then(|| format!("{free}={}", shown(&block[start..=end])));
+            steps.rows.push(vec![
+                code.to_string(),
+                shown(&block[start..end]),
+                entry.unwrap_or_default(),
+            ]);
+            steps.rows.extend(
+                (next_free < free)
+                    .then(|| vec![CLEAR.to_string(), "(clear)".into(), String::new()]),
+            );
+            start = end;
+        }
+        Some(steps)
     }
 }
 

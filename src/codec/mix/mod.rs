@@ -24,11 +24,12 @@ mod shortcut;
 mod slots;
 
 use super::options::{Knob, Settings, Values};
-use super::{Codec, bytewise};
+use super::{Codec, Steps, bytewise};
 use crate::error::Result;
 use crate::machine::vector::{Floats, Kernel, dispatch};
 use contexts::{FULL, LIGHT, MIDDLE};
 use model::Model;
+use std::cell::Cell;
 
 pub const KNOBS: &[Knob] = &[
     Knob {
@@ -64,6 +65,7 @@ struct Job<'a, const N: usize, const ENCODES: bool> {
     input: &'a [u8],
     len: usize,
     memory: usize,
+    costs: Option<&'a [Cell<f32>]>,
 }
 
 impl<const N: usize, const ENCODES: bool> Job<'_, N, ENCODES> {
@@ -71,7 +73,7 @@ impl<const N: usize, const ENCODES: bool> Job<'_, N, ENCODES> {
     fn run_with<F: Floats, V: Floats>(self) -> Result<Vec<u8>> {
         let model = Model::<F, V, N>::new(self.len, self.memory);
         if ENCODES {
-            Ok(bytewise::encode(model, self.input))
+            Ok(bytewise::encode_and_cost(model, self.input, self.costs))
         } else {
             bytewise::decode(model, self.input, self.len)
         }
@@ -89,23 +91,28 @@ impl<const N: usize, const ENCODES: bool> Kernel for Job<'_, N, ENCODES> {
 }
 
 impl Mix {
-    fn run<const ENCODES: bool>(self, input: &[u8], len: usize) -> Result<Vec<u8>> {
+    fn run<const ENCODES: bool>(
+        self,
+        input: &[u8],
+        len: usize,
+        costs: Option<&[Cell<f32>]>,
+    ) -> Result<Vec<u8>> {
         let memory = self.memory;
         match self.contexts {
-            LIGHT => dispatch(Job::<LIGHT, ENCODES> { input, len, memory }),
-            MIDDLE => dispatch(Job::<MIDDLE, ENCODES> { input, len, memory }),
-            _ => dispatch(Job::<FULL, ENCODES> { input, len, memory }),
+            LIGHT => dispatch(Job::<LIGHT, ENCODES> { input, len, memory, costs }),
+            MIDDLE => dispatch(Job::<MIDDLE, ENCODES> { input, len, memory, costs }),
+            _ => dispatch(Job::<FULL, ENCODES> { input, len, memory, costs }),
         }
     }
 }
 
 impl Codec for Mix {
     fn encode(&self, block: &[u8]) -> Vec<u8> {
-        self.run::<true>(block, block.len()).expect("only decoding fails")
+        self.run::<true>(block, block.len(), None).expect("only decoding fails")
     }
 
     fn decode(&self, payload: &[u8], len: usize) -> Result<Vec<u8>> {
-        self.run::<false>(payload, len)
+        self.run::<false>(payload, len, None)
     }
 
     fn memory(&self, len: usize) -> usize {
@@ -113,6 +120,16 @@ impl Codec for Mix {
         let large = slots::table_size(self.contexts, len, self.memory) + matches::table_size(len);
         // A large table is rounded up to whole huge pages.
         SMALL_TABLES + large + large.min(12 << 20)
+    }
+
+    fn steps(&self, block: &[u8]) -> Option<Steps> {
+        Some(Steps::of_costs(block, self.costs(block)?))
+    }
+
+    fn costs(&self, block: &[u8]) -> Option<Vec<f32>> {
+        let costs = vec![Cell::new(0.0); block.len()];
+        self.run::<true>(block, block.len(), Some(&costs)).ok()?;
+        Some(costs.into_iter().map(Cell::into_inner).collect())
     }
 }
 
@@ -132,7 +149,7 @@ mod tests {
     }
 
     fn assert_twins<const N: usize>(input: &[u8]) {
-        let job = Job::<N, true> { input, len: input.len(), memory: 1 << 20 };
+        let job = Job::<N, true> { input, len: input.len(), memory: 1 << 20, costs: None };
         assert!(twins_agree(job, |one, other| one.as_ref().unwrap() == other.as_ref().unwrap()));
     }
 }

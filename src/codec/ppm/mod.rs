@@ -10,13 +10,16 @@
 //! - *Update exclusion*: only the contexts that were tried learn the byte.
 //! - A byte that outgrows the one before it in a list swaps with it, so searches end early.
 
+mod escapes;
 mod picker;
 pub mod star;
 #[cfg(test)]
 mod tests;
+mod trace;
+pub mod z;
 
-use super::Codec;
 use super::options::{Knob, Settings, Values};
+use super::{Codec, Steps};
 use crate::entropy::range::RangeDecoder;
 use crate::error::{Error, Result, ensure};
 use crate::machine::memory::zeroed;
@@ -24,7 +27,7 @@ use crate::meter::stretches;
 use crate::model::context_tree::{ContextTree, Entry, MAX_ORDER, Place, Root};
 use crate::model::exclusions::Exclusions;
 use crate::model::lookahead::Lookahead;
-use picker::{Encoding, Picker, pick_unseen};
+use picker::{Encoding, Picker, Recorder, pick_unseen};
 
 /// A context's counts are halved at this total. Less follows change faster, and caps how sure
 /// a context can be.
@@ -220,6 +223,17 @@ impl Ppm {
         self.escape != Escape::B && self.exclusion && self.freeze_after == usize::MAX
     }
 
+    fn record(&self, block: &[u8], mut visit: impl FnMut(trace::Step)) {
+        let mut model = Model::new(*self, block.len());
+        for (position, &byte) in block.iter().enumerate() {
+            let (mut recorder, longest) = (Recorder::new(byte), model.tree.longest().order);
+            let (_, coded) =
+                model.code(self.escape, &mut recorder).expect("every byte has a share");
+            model.learn(&block[..=position], coded, self.is_plain());
+            visit(trace::Step { longest, coded: coded.map(|(place, _)| place.order), recorder });
+        }
+    }
+
     #[inline(always)]
     fn encode_as(&self, escape: Escape, plain: bool, block: &[u8]) -> Vec<u8> {
         let mut model = Model::new(*self, block.len());
@@ -281,5 +295,13 @@ impl Codec for Ppm {
 
     fn memory(&self, len: usize) -> usize {
         ContextTree::memory(self.order, self.memory, len) + Lookahead::memory(len)
+    }
+
+    fn steps(&self, block: &[u8]) -> Option<Steps> {
+        Some(trace::steps(block, |visit| self.record(block, visit)))
+    }
+
+    fn costs(&self, block: &[u8]) -> Option<Vec<f32>> {
+        Some(trace::costs(|visit| self.record(block, visit)))
     }
 }

@@ -67,6 +67,35 @@ impl Picker for RangeDecoder<'_> {
     }
 }
 
+/// Notes the weight and the total of each pick for one byte, and codes nothing.
+pub struct Recorder {
+    byte: u8,
+    pub picks: Vec<(u32, u32)>,
+}
+
+impl Recorder {
+    pub fn new(byte: u8) -> Self {
+        Self { byte, picks: Vec::new() }
+    }
+
+    pub fn bits(&self) -> f32 {
+        self.picks.iter().map(|&(own, all)| (all as f32 / own as f32).log2()).sum()
+    }
+}
+
+impl Picker for Recorder {
+    fn pick(
+        &mut self,
+        offers: impl Iterator<Item = (u8, u32)>,
+        offered: u32,
+        escape: u32,
+    ) -> Option<usize> {
+        let hit = offers.enumerate().find(|(_, offer)| offer.0 == self.byte && offer.1 > 0);
+        self.picks.push((hit.map_or(escape, |(_, offer)| offer.1), offered + escape));
+        hit.map(|(index, _)| index)
+    }
+}
+
 /// Order -1: every byte that is not excluded is equally likely.
 #[inline(always)]
 pub fn pick_unseen(picker: &mut impl Picker, excluded: &Exclusions) -> Option<u8> {

@@ -8,9 +8,9 @@
 //! for all the strings that have occurred at exactly the same places, and so have the same followers.
 
 use super::memory;
-use super::picker::{Encoding, Picker, pick_unseen};
-use crate::codec::Codec;
+use super::picker::{Encoding, Picker, Recorder, pick_unseen};
 use crate::codec::options::{Knob, Settings};
+use crate::codec::{Codec, Steps};
 use crate::entropy::range::RangeDecoder;
 use crate::error::{OrDamaged, Result};
 use crate::machine::{cpu::prefetch, memory::Table};
@@ -255,5 +255,15 @@ impl Codec for PpmStar {
     fn memory(&self, len: usize) -> usize {
         let (states, edges) = self.capacity(len);
         len + Table::<State>::size_for(states) + Table::<Edge>::size_for(edges)
+    }
+
+    fn steps(&self, block: &[u8]) -> Option<Steps> {
+        Some(Steps::of_costs(block, self.costs(block)?))
+    }
+
+    fn costs(&self, block: &[u8]) -> Option<Vec<f32>> {
+        let mut automaton = self.automaton(block.len());
+        let cost = |mut recorder: Recorder| automaton.code(&mut recorder).map(|_| recorder.bits());
+        block.iter().copied().map(Recorder::new).map(cost).collect()
     }
 }

@@ -2,34 +2,10 @@ use super::*;
 use crate::testing::skewed_bytes;
 use std::collections::{BTreeMap, BTreeSet, HashMap};
 
-/// Notes each step's weight and total instead of coding it.
-struct Recorder {
-    byte: u8,
-    steps: Vec<(u32, u32)>,
-}
-
-impl Picker for Recorder {
-    fn pick(
-        &mut self,
-        offers: impl Iterator<Item = (u8, u32)>,
-        offered: u32,
-        escape: u32,
-    ) -> Option<usize> {
-        let hit = offers.enumerate().find(|(_, offer)| offer.0 == self.byte && offer.1 > 0);
-        self.steps.push((hit.map_or(escape, |(_, offer)| offer.1), offered + escape));
-        hit.map(|(index, _)| index)
-    }
-}
-
 fn steps(options: Ppm, text: &[u8]) -> Vec<(u32, u32)> {
-    let mut model = Model::new(options, text.len());
-    let mut recorder = Recorder { byte: 0, steps: Vec::new() };
-    for (position, &byte) in text.iter().enumerate() {
-        recorder.byte = byte;
-        let (_, coded) = model.code(options.escape, &mut recorder).unwrap();
-        model.learn(&text[..=position], coded, options.is_plain());
-    }
-    recorder.steps
+    let mut picks = Vec::new();
+    options.record(text, |step| picks.extend(step.recorder.picks));
+    picks
 }
 
 /// PPM straight from its definition.

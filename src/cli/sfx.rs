@@ -1,0 +1,116 @@
+//! Self-extracting archives: this program, a mark, and then an ordinary archive.
+
+use anyhow::{Context, Result, ensure};
+use clap::Parser;
+use std::ffi::OsString;
+use std::fs::File;
+use std::io::{self, Read, Seek, SeekFrom};
+use std::os::unix::fs::FileExt;
+use std::path::{Path, PathBuf};
+
+const MARK: &[u8; 16] = b"\nLUISA ARCHIVE\n\0";
+/// It still leads to the program if that has been renamed or removed.
+const OWN_FILE: &str = "/proc/self/exe";
+
+/// The length of a program in 64-bit, little-endian ELF, which ends with its table of sections.
+fn program_len(file: &File) -> Option<u64> {
+    let mut header = [0; 64];
+    file.read_exact_at(&mut header, 0).ok().filter(|()| header.starts_with(b"\x7FELF\x02\x01"))?;
+    let short = |at: usize| u64::from(u16::from_le_bytes([header[at], header[at + 1]]));
+    u64::from_le_bytes(*header[0x28..].first_chunk()?).checked_add(short(0x3A) * short(0x3C))
+}
+
+/// Where the archive starts, if `file` extracts itself.
+pub fn archive_start(file: &File) -> Option<u64> {
+    let (len, mut mark) = (program_len(file)?, [0; MARK.len()]);
+    (file.read_exact_at(&mut mark, len).is_ok() && mark == *MARK).then(|| len + MARK.len() as u64)
+}
+
+pub fn is_at(path: &Path) -> bool {
+    path.is_file() && File::open(path).is_ok_and(|file| archive_start(&file).is_some())
+}
+
+/// What goes before the archive.
+pub fn stub() -> Result<Vec<u8>> {
+    const UNFIT: &str = "--sfx needs this program to be a plain 64-bit Linux executable";
+    let (mut own, mut stub) = (File::open(OWN_FILE).context(UNFIT)?, Vec::new());
+    ensure!(Some(own.read_to_end(&mut stub)? as u64) == program_len(&own), UNFIT);
+    stub.extend(MARK);
+    Ok(stub)
+}
+
+/// Extract the archive that is inside this file
+#[derive(Parser)]
+#[command(name = "luisa archive")]
+struct Wishes {
+    /// Only these members, or those that match
+    #[arg(value_name = "MEMBER")]
+    members: Vec<OsString>,
+    /// Extract into DIR
+    #[arg(short = 'C', long, value_name = "DIR", conflicts_with_all = ["list", "test"])]
+    directory: Option<PathBuf>,
+    /// List the members
+    #[arg(short, long)]
+    list: bool,
+    /// Check the archive
+    #[arg(short, long, conflicts_with_all = ["list", "members"])]
+    test: bool,
+    /// Overwrite files
+    #[arg(short, long)]
+    force: bool,
+    /// Say more
+    #[arg(short, long)]
+    verbose: bool,
+}
+
+/// If this program has an archive in it, the command line of luisa that does what its own asks.
+pub fn command_line() -> Option<Result<Vec<OsString>, clap::Error>> {
+    archive_start(&File::open(OWN_FILE).ok()?)?;
+    let translate = |Wishes { members, directory, list, test, force, verbose }| {
+        let job = if test {
+            "-t"
+        } else if list {
+            "--members"
+        } else {
+            "--extract"
+        };
+        let flags = [force.then_some("-f"), verbose.then_some("-v"), Some(job)];
+        let mut words: Vec<OsString> =
+            ["luisa"].into_iter().chain(flags.into_iter().flatten()).map(Into::into).collect();
+        words.extend(
+            directory.map(|folder| ["--directory=".as_ref(), folder.as_os_str()].join("".as_ref())),
+        );
+        // Later volumes are found by its name.
+        let own =
+            std::env::current_exe().ok().filter(|path| path.exists()).unwrap_or(OWN_FILE.into());
+        words.into_iter().chain(["--".into(), own.into()]).chain(members).collect()
+    };
+    Some(Wishes::try_parse().map(translate))
+}
+
+/// A file without the program at its start.
+pub struct After<R> {
+    pub file: R,
+    pub start: u64,
+}
+
+impl<R: Read + Seek> Read for After<R> {
+    fn read(&mut self, out: &mut [u8]) -> io::Result<usize> {
+        self.stream_position()?;
+        self.file.read(out)
+    }
+}
+
+impl<R: Seek> Seek for After<R> {
+    fn seek(&mut self, to: SeekFrom) -> io::Result<u64> {
+        if self.file.stream_position()? < self.start {
+            self.file.seek(SeekFrom::Start(self.start))?;
+        }
+        let to = if let SeekFrom::Start(position) = to {
+            SeekFrom::Start(position.saturating_add(self.start))
+        } else {
+            to
+        };
+        Ok(self.file.seek(to)?.saturating_sub(self.start))
+    }
+}
