@@ -12,7 +12,7 @@ mod data;
 
 static SPECS: LazyLock<Vec<String>> = LazyLock::new(|| {
     // The filters have the most decoding logic, so they get more of the turns.
-    let filters = ["columns+store", "sorted+store", "collate+store", "numbers+store", "repeats+store", "tar+store"].repeat(8).into_iter().map(String::from);
+    let filters = ["columns+store", "sorted+store", "collate+store", "numbers+store", "repeats+store", "tar+store", "ppmz"].repeat(8).into_iter().map(String::from);
     data::each_spec("store").into_iter().chain(filters).collect()
 });
 

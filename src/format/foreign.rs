@@ -117,6 +117,10 @@ fn run_xz(stream: &mut XzStream, input: &[u8], output: &mut [u8]) -> Step {
                 (ErrorKind::OutOfMemory, Some(needed)) => {
                     Error::MemoryLimit { needed: bytes(needed), limit: bytes(stream.mem_limit()) }
                 }
+                // The crate gives this limit of its own the same kind as damage.
+                _ if error.to_string().contains("multiple non-LZMA2") => {
+                    Error::Foreign("doubly filtered xz")
+                }
                 (ErrorKind::Unsupported, _) => Error::Foreign("an unusual kind of xz"),
                 _ => Error::Damaged("the xz data is invalid or fails its check"),
             };

@@ -24,6 +24,7 @@ fn xz_zstd_and_bzip2_are_read_by_content_alone_and_joined() {
         (xz -c f; head -c 8 /dev/zero; xz -c f; luisa -c f; zstd -c f; gzip -c f; bzip2 -c f) | luisa -d | cmp - <(cat f f f f f f)
         tar cJf a.txz f; luisa --extract a.txz -C out; cmp out/f f; luisa -d a.txz; tar tf a.tar
         printf 'BZh, said he' | luisa -cdf | grep -q said");
+    folder.run("xz --delta --x86 --lzma2 <f | luisa -t").exits(1, "which luisa does not read");
 }
 
 #[test]
