@@ -4,13 +4,15 @@
 //! looked up. If they lie in a repeat, one of them meets a kept position of its original.
 
 use crate::entropy::bytes::load_u64;
-use crate::machine::memory::Table;
+use crate::machine::{cpu::prefetch, memory::Table};
 use std::ops::Range;
 
 const STRIDE: usize = 256;
 /// The words that make a fingerprint. They lie apart, so that only a long repeat has them all,
 /// and in the cache lines that the next fingerprints read too.
 const WORDS: [usize; 4] = [0, 8, STRIDE + 8, 2 * STRIDE];
+/// The processor does not foresee such strides, so the bytes this far on are asked for.
+const AHEAD: usize = 16 * STRIDE;
 /// The most bytes from one look to the next. An odd multiple, as data often has a period of a power of two.
 const WIDEST_SPACING: usize = 251 * STRIDE;
 /// A short block gets about this many looks.
@@ -70,12 +72,15 @@ impl Scout {
             let look = end.min(start + 4 * STRIDE);
             let keep = |kept: &mut [[u32; 2]], places: Range<usize>| {
                 for at in places.step_by(STRIDE) {
+                    prefetch(bytes, at + AHEAD);
                     let (slot, rest) = fingerprint(at);
                     kept[slot] = [rest, strides(at) as u32];
                 }
             };
             keep(&mut self.kept, start..look);
-            let ages = (look..end.min(look + STRIDE)).filter_map(|at| {
+            let looked = look..end.min(look + STRIDE);
+            looked.clone().for_each(|at| prefetch(&self.kept, fingerprint(at).0));
+            let ages = looked.filter_map(|at| {
                 let (slot, rest) = fingerprint(at);
                 let [found, when] = self.kept[slot];
                 (found == rest)

@@ -57,7 +57,7 @@ fn a_failing_write_sync_or_close_keeps_the_input_and_the_old_output() {
 #[cfg(target_os = "linux")]
 fn a_check_that_follows_a_growing_output_notices_wrong_bytes_too() {
     let folder = Folder::with_faults();
-    folder.ok("seq 2500000 >f; cp f g");
+    folder.ok("(cat server.log; head -c 17M /dev/zero; cat words.txt) >f; cp f g");
     let job = "luisa -1 -T2 --memory 2G f";
     folder.run(&format!("FAULT=corrupt LD_PRELOAD=./faults.so {job}")).exits(1, "cannot verify");
     folder.ok(&format!("{job}; test ! -e f; luisa -1 -T1 <g | cmp - f.lsa"));

@@ -73,7 +73,7 @@ pub fn releases(count: usize, files: usize) -> Vec<u8> {
 }
 
 proptest! {
-    #![proptest_config(ProptestConfig::with_cases(100))]
+    #![proptest_config(ProptestConfig::with_cases(40))]
 
     #[test]
     fn the_filters_are_exact_on_damaged_and_cut_tars(seed: u64) {

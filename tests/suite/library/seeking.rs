@@ -81,12 +81,12 @@ fn a_mutated_file_gives_an_error_or_the_right_bytes_wherever_it_is_read() {
 
 #[test]
 fn an_interrupted_stream_fails_from_then_on() {
-    let text = Random(3).text(1_500_000);
+    let text = Random(3).text(800_000);
     let mut encoder =
-        luisa::Encoder::new(Vec::new(), &options("luisa-mix", Some(700_000))).unwrap();
+        luisa::Encoder::new(Vec::new(), &options("luisa-mix", Some(600_000))).unwrap();
     assert!(luisa::interruptible(|| true, || encoder.write_all(&text)).is_none());
     assert!(encoder.finish().is_err());
-    let file = compress("luisa-mix", Some(700_000), &text);
+    let file = compress("luisa-mix", Some(600_000), &text);
     let mut decoder = luisa::Decoder::with_resources(&file[..], options("auto", None).resources);
     assert!(luisa::interruptible(|| true, || io::copy(&mut decoder, &mut io::sink())).is_none());
     assert!(decoder.read(&mut [0]).is_err());
