@@ -49,9 +49,10 @@ pub fn collect(
     let mut pending: Vec<_> =
         paths.iter().rev().map(|path| (base.join(path), member_name(path), true)).collect();
     let (mut found, mut names) = (Vec::new(), HashSet::new());
+    let prefix = base.join("");
     while let Some((path, name, was_named)) = pending.pop() {
         // As in tar, a pattern is held against the name as it was typed.
-        let typed = path.as_os_str().as_bytes().strip_prefix(base.join("").as_os_str().as_bytes());
+        let typed = path.as_os_str().as_bytes().strip_prefix(prefix.as_os_str().as_bytes());
         if excluded.has(typed.map_or(&path, |typed| OsStr::from_bytes(typed).as_ref())) {
             continue;
         }

@@ -1,8 +1,9 @@
 //! The last steps of a job, in the order that loses nothing: sync the output, name it, sync the name,
 //! and only then remove the input. Many small jobs take each step together, as a sync is slow.
 
+use super::args::Args;
 use super::input::Removal;
-use super::output::Closed;
+use super::output::{Closed, Output, Syncing};
 use super::report;
 use crate::host::files;
 use crate::host::paths::folder_of;
@@ -82,6 +83,12 @@ pub fn settle(mut jobs: Vec<Pending>) {
         let removed = ending.and_then(|()| removal.map_or(Ok(()), Removal::remove));
         report::outcome(Some(&name), removed.map(|()| when_done()));
     }
+}
+
+/// Settles a new `output` that replaces no input, and is like none.
+pub fn publish(args: &Args, name: &Path, output: Output) -> Result<()> {
+    settle(vec![Pending::new(name, output.close(None, Syncing::of(args, false))?)]);
+    Ok(())
 }
 
 impl Batch {

@@ -101,18 +101,22 @@ impl Output {
     pub const TERMINAL_REFUSAL: &str =
         "compressed data not written to a terminal; use -f to force, or -h for help";
 
-    fn direct(args: &Args, file: File) -> Result<Self> {
-        ensure!(args.volume_len().is_none(), "--split needs a file to name the volumes after");
-        Ok(Self {
+    fn new(file: File, staged: Vec<Staged>) -> Self {
+        Self {
             file,
-            staged: Vec::new(),
+            staged,
             split: None,
             old: Vec::new(),
             len: 0,
             leaves_holes: false,
             replaces_input: false,
             follower: None,
-        })
+        }
+    }
+
+    fn direct(args: &Args, file: File) -> Result<Self> {
+        ensure!(args.volume_len().is_none(), "--split needs a file to name the volumes after");
+        Ok(Self::new(file, Vec::new()))
     }
 
     pub fn stdout(args: &Args, input: Option<&Metadata>) -> Result<Self> {
@@ -172,16 +176,7 @@ impl Output {
 
     fn staged(path: &Path, may_overwrite: bool) -> Result<Self> {
         let (file, staged) = Staged::create(path, may_overwrite)?;
-        Ok(Self {
-            file,
-            staged: vec![staged],
-            split: None,
-            old: Vec::new(),
-            len: 0,
-            leaves_holes: false,
-            replaces_input: false,
-            follower: None,
-        })
+        Ok(Self::new(file, vec![staged]))
     }
 
     pub fn refuses_binary(&self, args: &Args) -> bool {
@@ -189,7 +184,7 @@ impl Output {
     }
 
     pub fn leave_holes(&mut self) {
-        self.leaves_holes = !self.staged.is_empty() || holes::may_get_holes(&self.file);
+        self.leaves_holes = self.is_staged() || holes::may_get_holes(&self.file);
     }
 
     pub fn make_executable(&mut self) {

@@ -29,8 +29,9 @@ pub fn encode_and_cost(
         for position in stretch {
             model.code(&mut encoder, &block[..position], block[position]);
             if let Some(costs) = costs {
-                costs[position]
-                    .set((encoder.bits() - std::mem::replace(&mut before, encoder.bits())) as f32);
+                let bits = encoder.bits();
+                costs[position].set((bits - before) as f32);
+                before = bits;
             }
         }
     }

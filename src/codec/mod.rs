@@ -57,9 +57,10 @@ pub trait Codec: Send + Sync {
         16 << 20
     }
 
-    /// The steps by which it codes a short `block`, if it can show them.
-    fn steps(&self, _block: &[u8]) -> Option<Steps> {
-        None
+    /// The steps by which it codes a short `block`, if it can show them. By default they are its
+    /// [costs](Codec::costs).
+    fn steps(&self, block: &[u8]) -> Option<Steps> {
+        Some(Steps::of_costs(block, self.costs(block)?))
     }
 
     /// The bits that each byte of `block` takes, if it codes each by a chance of its own.

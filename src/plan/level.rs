@@ -103,7 +103,7 @@ static TABLE: [Plan; 9] = [
 
 impl Default for Plan {
     fn default() -> Self {
-        Level::default().plan(usize::MAX, None)
+        Level::default().row()
     }
 }
 
@@ -118,9 +118,13 @@ impl Level {
         self.0
     }
 
+    fn row(self) -> Plan {
+        TABLE[usize::from(self.0) - 1]
+    }
+
     /// Unless a `block_size` is given, blocks shrink to fit the memory.
     pub(crate) fn plan(self, memory_limit: usize, block_size: Option<usize>) -> Plan {
-        let plan = Plan { memory_limit, ..TABLE[usize::from(self.0) - 1] };
+        let plan = Plan { memory_limit, ..self.row() };
         let halved =
             (0..).map(|times| plan.block_size >> times).take_while(|&len| len >= SMALLEST_BLOCK);
         let fitting = || {

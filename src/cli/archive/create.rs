@@ -6,7 +6,7 @@ use crate::archive::{
     self, Catalog, Edit, Excluded, Found, Reader, Selection, Sink, Writer, tar_len,
 };
 use crate::cli::args::{Args, Mode};
-use crate::cli::batch::{Pending, settle};
+use crate::cli::batch::{Pending, publish, settle};
 use crate::cli::compress::Compressor;
 use crate::cli::decompress::explain;
 use crate::cli::input::Input;
@@ -128,8 +128,7 @@ pub fn create(args: &Args, archive: &Path, named: &Named) -> Result<()> {
     let (catalog, fingerprints) =
         (Catalog { block_size: options.block_size, ..writer.catalog }, writer.fingerprints);
     finish(compressor, &catalog, &fingerprints)?;
-    settle(vec![Pending::new(archive, output.close(None, Syncing::of(args, false))?)]);
-    Ok(())
+    publish(args, archive, output)
 }
 
 /// The block size that `old` must have been given, if no level would have made its blocks.

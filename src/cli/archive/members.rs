@@ -9,7 +9,6 @@ use crate::cli::input::Input;
 use crate::host::locale;
 use crate::host::pump::print;
 use anyhow::{Result, ensure};
-use luisa::Decoder;
 use std::os::unix::ffi::OsStrExt;
 use std::path::Path;
 
@@ -87,8 +86,7 @@ impl Columns {
 pub fn list(args: &Args, archive: &Path, named: &Named) -> Result<()> {
     let mut input = Input::open(args, archive)?;
     let mut selection = selection(args, &mut input, named)?;
-    let mut tar =
-        Reader::new(Decoder::with_resources(input.reader(), args.resources()).copying_plain());
+    let mut tar = Reader::new(input.decoder(args.resources()).copying_plain());
     let mut columns = Columns([19, 16]);
     let list = || {
         while let Some(entry) = tar.next()? {

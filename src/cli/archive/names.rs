@@ -6,7 +6,6 @@ use crate::cli::args::Args;
 use crate::cli::input::Input;
 use crate::host::paths::Name;
 use anyhow::{Context, Result, ensure};
-use luisa::Decoder;
 use std::io::{self, Seek};
 use std::path::{Path, PathBuf};
 
@@ -45,8 +44,7 @@ pub fn selection<'a>(args: &'a Args, input: &mut Input, named: &Named) -> Result
     if let Ok(Some(catalog)) = stored_catalog(input) {
         catalog.members.iter().for_each(|member| _ = selection.has(&member.name));
     } else {
-        let mut tar =
-            Reader::new(Decoder::with_resources(input.reader(), args.resources()).copying_plain());
+        let mut tar = Reader::new(input.decoder(args.resources()).copying_plain());
         // The second pass names any damage.
         while let Ok(Some(entry)) = tar.next() {
             selection.has(&entry.name);

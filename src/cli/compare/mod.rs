@@ -4,9 +4,9 @@ mod plot;
 mod results;
 
 use super::args::Args;
-use super::batch::{Pending, settle};
+use super::batch::publish;
 use super::input::Input;
-use super::output::{Output, Syncing};
+use super::output::Output;
 use super::progress::Progress;
 use super::walk;
 use crate::host::paths::Name;
@@ -138,7 +138,7 @@ pub fn run(args: &Args) -> Result<()> {
     {
         let panels: Vec<Panel> = comparisons.iter().map(Comparison::panel).collect();
         output.write_all(plot::svg(&panels).as_bytes()).map_err(blame_output)?;
-        settle(vec![Pending::new(path, output.close(None, Syncing::of(args, false))?)]);
+        publish(args, path, output)?;
     }
     Ok(())
 }

@@ -3,9 +3,9 @@
 mod page;
 
 use super::args::Args;
-use super::batch::{Pending, settle};
+use super::batch::publish;
 use super::input::Input;
-use super::output::{Output, Syncing};
+use super::output::Output;
 use super::{report, walk};
 use crate::host::paths::Name;
 use crate::host::pump::{blame_output, print};
@@ -44,7 +44,7 @@ fn trace(args: &Args, method: &str, codec: &dyn Codec, path: &Path) -> Result<()
         let page =
             page::html(&title, start, &codec.costs(start).unwrap_or_default(), bytes.len() > most);
         output.write_all(page.as_bytes()).map_err(blame_output)?;
-        settle(vec![Pending::new(plot, output.close(None, Syncing::of(args, false))?)]);
+        publish(args, plot, output)?;
     }
     if args.plot.as_deref() != Some(Path::new("-")) {
         codec

@@ -24,7 +24,7 @@ mod shortcut;
 mod slots;
 
 use super::options::{Knob, Settings, Values};
-use super::{Codec, Steps, bytewise};
+use super::{Codec, bytewise};
 use crate::error::Result;
 use crate::machine::vector::{Floats, Kernel, dispatch};
 use contexts::{FULL, LIGHT, MIDDLE};
@@ -120,10 +120,6 @@ impl Codec for Mix {
         let large = slots::table_size(self.contexts, len, self.memory) + matches::table_size(len);
         // A large table is rounded up to whole huge pages.
         SMALL_TABLES + large + large.min(12 << 20)
-    }
-
-    fn steps(&self, block: &[u8]) -> Option<Steps> {
-        Some(Steps::of_costs(block, self.costs(block)?))
     }
 
     fn costs(&self, block: &[u8]) -> Option<Vec<f32>> {

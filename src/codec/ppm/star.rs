@@ -9,8 +9,8 @@
 
 use super::memory;
 use super::picker::{Encoding, Picker, Recorder, pick_unseen};
+use crate::codec::Codec;
 use crate::codec::options::{Knob, Settings};
-use crate::codec::{Codec, Steps};
 use crate::entropy::range::RangeDecoder;
 use crate::error::{OrDamaged, Result};
 use crate::machine::{cpu::prefetch, memory::Table};
@@ -255,10 +255,6 @@ impl Codec for PpmStar {
     fn memory(&self, len: usize) -> usize {
         let (states, edges) = self.capacity(len);
         len + Table::<State>::size_for(states) + Table::<Edge>::size_for(edges)
-    }
-
-    fn steps(&self, block: &[u8]) -> Option<Steps> {
-        Some(Steps::of_costs(block, self.costs(block)?))
     }
 
     fn costs(&self, block: &[u8]) -> Option<Vec<f32>> {
