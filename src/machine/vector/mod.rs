@@ -39,6 +39,8 @@ mod avx2;
 #[cfg(target_arch = "x86_64")]
 #[allow(unsafe_code)]
 mod avx512;
+#[cfg(test)]
+mod definition;
 mod plain;
 
 use std::ops::{Add, Mul, Sub};
@@ -113,6 +115,7 @@ pub trait Floats: Copy + Add<Output = Self> + Sub<Output = Self> + Mul<Output = 
     fn sum(self) -> f32;
     fn min(self, other: Self) -> Self;
     fn max(self, other: Self) -> Self;
+    /// The lanes must fit a whole number.
     fn floor(self) -> Self;
     fn from_bytes(lanes: [u8; LANES]) -> Self;
     /// Lanes of whole numbers, which must be below 2^24.
@@ -152,16 +155,16 @@ pub fn dispatch<K: Kernel>(kernel: K) -> K::Output {
         Ok(output) => return output,
         Err(kernel) => kernel,
     };
-    kernel.run::<plain::Plain>()
+    kernel.run::<plain::Plain<true>>()
 }
 
-/// Whether every instruction set that the processor has gives what the plain code does.
+/// Whether every instruction set that the processor has gives what the definition does.
 #[cfg(test)]
 pub fn twins_agree<K: Kernel + Copy>(
     kernel: K,
     same: impl Fn(&K::Output, &K::Output) -> bool,
 ) -> bool {
-    let mut outputs = vec![kernel.run::<plain::Plain>()];
+    let mut outputs = vec![kernel.run::<definition::Scalar>(), kernel.run::<plain::Plain<true>>()];
     #[cfg(target_arch = "x86_64")]
     outputs.extend([avx2::try_run(kernel), avx512::try_run(kernel)].into_iter().flatten());
     outputs.iter().all(|output| same(output, &outputs[0]))

@@ -1,125 +1,219 @@
-//! The definition of each vector operation, in portable Rust.
+//! The vector operations for any processor: four lanes at a time, which SSE2 and NEON both have.
 
-use super::{Bytes, Floats, LANES, Lanes, exp2, log2};
-use std::array::from_fn;
+use super::{Bytes, EXP_LIMIT, EXPONENT_UNIT, Floats, LANES, Lanes, ONE_BITS};
+use bytemuck::cast;
+use wide::{f32x4, i16x8, i32x4, u8x16};
+
+/// The same for each quarter of a vector. A closure might not be inlined.
+macro_rules! each_quarter {
+    (|$quarter:ident| $result:expr) => {
+        [
+            each_quarter!(0, $quarter, $result),
+            each_quarter!(1, $quarter, $result),
+            each_quarter!(2, $quarter, $result),
+            each_quarter!(3, $quarter, $result),
+        ]
+    };
+    ($index:literal, $quarter:ident, $result:expr) => {{
+        let $quarter: usize = $index;
+        $result
+    }};
+}
 
 #[derive(Clone, Copy)]
-pub struct Plain([f32; LANES]);
+pub struct Plain<const WIDE: bool>([f32x4; 4]);
+
+impl<const WIDE: bool> Plain<WIDE> {
+    /// A narrow vector forgets its upper half, so the compiler drops the work on it.
+    #[inline(always)]
+    fn new(quarters: [f32x4; 4]) -> Self {
+        Self(if WIDE { quarters } else { [quarters[0], quarters[1], f32x4::ZERO, f32x4::ZERO] })
+    }
+}
 
 operators!(
-    Plain,
-    |one, other, apply| Self(from_fn(|lane| apply(one.0[lane], other.0[lane]))),
+    Plain<WIDE> where WIDE,
+    |one, other, apply| Self::new(each_quarter!(|at| apply(one.0[at], other.0[at]))),
     std::ops::Add::add,
     std::ops::Sub::sub,
     std::ops::Mul::mul
 );
 
-impl Floats for Plain {
-    type Narrow = Plain;
-    type Bytes = Plain;
+#[inline(always)]
+fn last(quarter: f32x4) -> f32x4 {
+    f32x4::splat(quarter.to_array()[3])
+}
 
+#[inline(always)]
+fn running_sums(quarter: f32x4) -> f32x4 {
+    let [first, second, third, _] = quarter.to_array();
+    let pairs = quarter + f32x4::from_array([0.0, first, second, third]);
+    let [first, second, ..] = pairs.to_array();
+    pairs + f32x4::from_array([0.0, 0.0, first, second])
+}
+
+impl<const WIDE: bool> Floats for Plain<WIDE> {
+    type Narrow = Plain<false>;
+    type Bytes = Self;
+
+    #[inline(always)]
     fn load(lanes: &Lanes) -> Self {
-        Self(lanes.0)
+        Self::new(cast(*lanes))
     }
 
+    #[inline(always)]
     fn lanes(self) -> Lanes {
-        Lanes(self.0)
+        cast(self.0)
     }
 
+    #[inline(always)]
     fn splat(value: f32) -> Self {
-        Self([value; LANES])
+        Self::new([f32x4::splat(value); 4])
     }
 
+    #[inline(always)]
     fn exp2(self) -> Self {
-        Self(self.0.map(exp2))
+        let power = self.min(Self::splat(EXP_LIMIT)).max(Self::splat(-EXP_LIMIT));
+        let bits: [i32x4; 4] = cast((power * Self::splat(EXPONENT_UNIT)).whole());
+        Self::new(cast(each_quarter!(|at| bits[at] + i32x4::splat(ONE_BITS))))
     }
 
+    #[inline(always)]
     fn log2(self) -> Self {
-        Self(self.0.map(log2))
+        let bits: [i32x4; 4] = cast(self.0);
+        Self::from_whole(cast(each_quarter!(|at| bits[at] - i32x4::splat(ONE_BITS))))
+            * Self::splat(1.0 / EXPONENT_UNIT)
     }
 
-    /// Within fours, then within eights, then across: the order that registers allow.
+    #[inline(always)]
     fn running_sums(self) -> Self {
-        let mut sums = self;
-        for step in [1, 2] {
-            sums = sums
-                + Self(from_fn(|lane| if lane % 4 >= step { sums.0[lane - step] } else { 0.0 }));
-        }
-        for half in [4, 8] {
-            let carry =
-                |lane: usize| if lane & half > 0 { sums.0[lane / half * half - 1] } else { 0.0 };
-            sums = sums + Self(from_fn(carry));
-        }
-        sums
+        let [first, second, third, fourth] = each_quarter!(|at| running_sums(self.0[at]));
+        let (second, fourth) = (second + last(first), fourth + last(third));
+        Self::new([first, second, third + last(second), fourth + last(second)])
     }
 
-    fn sum(mut self) -> f32 {
-        for half in [8, 4, 2, 1] {
-            (0..half).for_each(|lane| self.0[lane] += self.0[lane + half]);
-        }
-        self.0[0]
+    #[inline(always)]
+    fn sum(self) -> f32 {
+        let [first, second, third, fourth] = self.0;
+        let four = if WIDE { (first + third) + (second + fourth) } else { first + second };
+        let [first, second, third, fourth] = four.to_array();
+        (first + third) + (second + fourth)
     }
 
+    /// Processors differ on the minimum of a NaN, but not on comparing one.
+    #[inline(always)]
     fn min(self, other: Self) -> Self {
-        Self(from_fn(
-            |lane| if self.0[lane] < other.0[lane] { self.0[lane] } else { other.0[lane] },
-        ))
+        let (one, other) = (self.0, other.0);
+        Self::new(each_quarter!(|at| one[at].simd_lt(other[at]).select(one[at], other[at])))
     }
 
+    #[inline(always)]
     fn max(self, other: Self) -> Self {
-        Self(from_fn(
-            |lane| if self.0[lane] > other.0[lane] { self.0[lane] } else { other.0[lane] },
-        ))
+        let (one, other) = (self.0, other.0);
+        Self::new(each_quarter!(|at| one[at].simd_gt(other[at]).select(one[at], other[at])))
     }
 
+    #[inline(always)]
     fn floor(self) -> Self {
-        Self(self.0.map(f32::floor))
+        let whole = Self::from_whole(self.whole()).0;
+        Self::new(each_quarter!(|at| whole[at] - (whole[at].simd_gt(self.0[at]) & f32x4::ONE)))
     }
 
+    #[inline(always)]
     fn from_bytes(lanes: [u8; LANES]) -> Self {
-        Self(lanes.map(f32::from))
+        Self::from_whole(std::array::from_fn(|lane| lanes[lane].into()))
     }
 
+    #[inline(always)]
     fn from_whole(lanes: [i32; LANES]) -> Self {
-        Self(lanes.map(|value| value as f32))
+        let whole: [i32x4; 4] = cast(lanes);
+        Self::new(each_quarter!(|at| f32x4::from_i32x4(whole[at])))
     }
 
+    #[inline(always)]
     fn positive(self) -> u32 {
-        (0..LANES).map(|lane| u32::from(self.0[lane] > 0.0) << lane).sum()
+        let bits = each_quarter!(|at| self.0[at].simd_gt(f32x4::ZERO).to_bitmask() << (4 * at));
+        bits[0] | bits[1] | bits[2] | bits[3]
     }
 
+    #[inline(always)]
     fn whole(self) -> [i32; LANES] {
-        self.0.map(|value| value as i32)
+        cast(each_quarter!(|at| self.0[at].fast_trunc_int()))
     }
 
-    fn push_front(mut self, first: f32, dropped: usize) -> Self {
-        self.0.copy_within(..dropped, 1);
-        self.0[0] = first;
-        self
+    #[inline(always)]
+    fn push_front(self, first: f32, dropped: usize) -> Self {
+        let before = [f32x4::splat(first), self.0[0], self.0[1], self.0[2]];
+        let stays: [f32x4; 4] = cast(STAYS[dropped % LANES].0);
+        Self::new(each_quarter!(|at| {
+            let [first, second, third, _] = self.0[at].to_array();
+            let moved = f32x4::from_array([before[at].to_array()[3], first, second, third]);
+            stays[at].select(self.0[at], moved)
+        }))
+    }
+
+    #[inline(always)]
+    fn add_to(self, lanes: &mut Lanes) {
+        let (sum, kept) =
+            ((Self::load(lanes) + self).lanes(), if WIDE { LANES } else { LANES / 2 });
+        lanes.0[..kept].copy_from_slice(&sum.0[..kept]);
     }
 }
 
-impl Bytes for Plain {
+/// For each lane dropped, all ones in the lanes after it: for floats, and for bytes.
+static STAYS: [([u32; LANES], [u8; LANES]); LANES] = {
+    let (mut masks, mut cell) = ([([0; LANES], [0; LANES]); LANES], 0);
+    while cell < LANES * LANES {
+        let (dropped, lane) = (cell / LANES, cell % LANES);
+        if lane > dropped {
+            (masks[dropped].0[lane], masks[dropped].1[lane]) = (u32::MAX, u8::MAX);
+        }
+        cell += 1;
+    }
+    masks
+};
+
+/// `byte` in the first lane, and zeros after it.
+#[inline(always)]
+fn alone(byte: u8) -> u8x16 {
+    cast(i32x4::from_array([i32::from(byte).to_le(), 0, 0, 0]))
+}
+
+impl<const WIDE: bool> Bytes for Plain<WIDE> {
+    #[inline(always)]
     fn find(bytes: &[u8; LANES], byte: u8) -> usize {
-        bytes.iter().position(|&lane| lane == byte).unwrap_or(LANES - 1)
+        let equal = u8x16::from_array(*bytes).simd_eq(u8x16::splat(byte)).to_bitmask();
+        (equal | 1 << (LANES - 1)).trailing_zeros() as usize
     }
 
-    fn with_first(mut bytes: [u8; LANES], first: u8) -> [u8; LANES] {
-        bytes[0] = first;
-        bytes
+    #[inline(always)]
+    fn with_first(bytes: [u8; LANES], first: u8) -> [u8; LANES] {
+        (u8x16::from_array(bytes) & !alone(u8::MAX) | alone(first)).to_array()
     }
 
+    #[inline(always)]
     fn total(bytes: &[u8; LANES]) -> u32 {
         bytes.iter().copied().map(u32::from).sum()
     }
 
+    #[inline(always)]
     fn largest(bytes: &[u8; LANES], skipped: u32) -> usize {
-        let value = |&lane: &usize| if skipped >> lane & 1 == 0 { bytes[lane] } else { 0 };
-        (0..LANES).rev().max_by_key(value).unwrap_or(0)
+        const BITS: i16x8 = i16x8::from_array([1, 2, 4, 8, 16, 32, 64, 128]);
+        const PLACES: [[i16; 8]; 2] = [[15, 14, 13, 12, 11, 10, 9, 8], [7, 6, 5, 4, 3, 2, 1, 0]];
+        let bytes = u8x16::from_array(*bytes);
+        let halves = [i16x8::from_u8x16_low(bytes), i16x8::from_u8x16_high(bytes)];
+        // Each value goes above its place from the end, so that the first of equals is the largest.
+        let keys = |half: usize| -> i16x8 {
+            let kept = (i16x8::splat((skipped >> (8 * half)) as i16) & BITS).simd_eq(i16x8::ZERO);
+            (halves[half] & kept) << 4 | i16x8::from_array(PLACES[half])
+        };
+        !keys(0).max(keys(1)).reduce_max() as usize % LANES
     }
 
+    #[inline(always)]
     fn push_front_byte(bytes: &mut [u8; LANES], first: u8, dropped: usize) {
-        bytes.copy_within(..dropped, 1);
-        bytes[0] = first;
+        let moved = std::array::from_fn(|lane| if lane == 0 { 0 } else { bytes[lane - 1] });
+        let stays = u8x16::from_array(STAYS[dropped % LANES].1);
+        *bytes = stays.select(u8x16::from_array(*bytes), u8x16::from_array(moved) | alone(first)).to_array();
     }
 }
