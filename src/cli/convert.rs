@@ -12,7 +12,12 @@ use crate::host::warning::warning;
 use anyhow::{Result, ensure};
 use luisa::Resources;
 use std::io;
+use std::ops::Range;
 use std::path::Path;
+
+/// Files of these lengths are first looked through for far repeats. A shorter one is about one block, and
+/// for a longer one a second reading costs more than holding its start back does.
+const READ_TWICE: Range<u64> = 16 << 20..320 << 20;
 
 pub fn test(args: &Args, path: &Path, resources: Resources) -> Result<()> {
     let (done, ending) =
@@ -44,6 +49,9 @@ pub fn convert(
             let options = args.options(resources);
             let mut compressor =
                 Compressor::new(args, (path, input.len()), &options, &mut output, replaces)?;
+            if input.attributes().is_some_and(|(_, file)| READ_TWICE.contains(&file.len())) {
+                compressor.encoder.foresee(input.reader_from_start())?;
+            }
             pump(&mut buffered_for(input.len(), input.reader()), |piece| compressor.put(piece))?;
             (compressor.finish(None)?, Ok(()))
         }

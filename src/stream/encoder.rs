@@ -13,7 +13,7 @@ use crate::machine::memory;
 use crate::meter::Meter;
 use crate::plan::{BLOCK_COPIES, LAYER_COPIES};
 use std::collections::BTreeSet;
-use std::io::{self, Write};
+use std::io::{self, Read, Write};
 
 /// How far back repeats are sought, unless they are to be long.
 const USUAL_REACH: usize = 128 << 20;
@@ -107,6 +107,31 @@ impl<W: Write> Encoder<W> {
         self.methods.iter().map(String::as_str)
     }
 
+    /// Looks through all the `input` that is about to be written. If it has no far repeats, none of it
+    /// is then held back, which saves memory and a little time. The output stays the same.
+    pub fn foresee(&mut self, mut input: impl Read) -> io::Result<()> {
+        if !self.window.is_unused() || !self.block.is_empty() {
+            return Ok(());
+        }
+        let (mut window, mut block) = (self.window.twin(), memory::reserved(self.block_size + 1));
+        loop {
+            input
+                .by_ref()
+                .take((self.block_size + 1 - block.len()) as u64)
+                .read_to_end(&mut block)?;
+            let is_last = block.len() <= self.block_size;
+            let len = if is_last { block.len() } else { self.end_of(&block[..self.block_size]) };
+            if window.rehearse(&block[..len]) {
+                return Ok(());
+            }
+            block.drain(..len);
+            if is_last {
+                (self.window, self.block) = (Window::default(), block);
+                return Ok(());
+            }
+        }
+    }
+
     /// Ends the current block here. After this and a flush, all input so far can be decoded from what
     /// has been written. Armor is an exception, as it holds back the bytes of an unfinished line,
     /// and so is `.Z`, which holds back its latest codes.
@@ -152,15 +177,19 @@ impl<W: Write> Encoder<W> {
         if needed > limit { Err(Error::MemoryLimit { needed, limit }) } else { Ok(needed) }
     }
 
+    /// Where to end a `full` block that has more bytes after it.
+    fn end_of(&self, full: &[u8]) -> usize {
+        match (self.is_rsyncable, self.container.wants_whole_lines()) {
+            (true, _) => chosen_by_content(full),
+            (false, true) => line_end_before(full, full.len()),
+            (false, false) => full.len(),
+        }
+    }
+
     /// Adds as much of `bytes` as fits in the current block.
     fn fill(&mut self, bytes: &[u8]) -> Result<usize> {
         if self.block.len() == self.block_size && !bytes.is_empty() {
-            let len = match (self.is_rsyncable, self.container.wants_whole_lines()) {
-                (true, _) => chosen_by_content(&self.block),
-                (false, true) => line_end_before(&self.block, self.block_size),
-                (false, false) => self.block_size,
-            };
-            self.cut(len, false)?;
+            self.cut(self.end_of(&self.block), false)?;
         }
         let taken = bytes.len().min(self.block_size - self.block.len());
         let len = self.block.len() + taken;

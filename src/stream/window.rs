@@ -12,7 +12,9 @@ use std::collections::VecDeque;
 const WORTHWHILE_SHARE: usize = 50;
 
 struct Held {
+    /// In a rehearsal there are none.
     bytes: Vec<u8>,
+    len: usize,
     /// Where the scout has it.
     start: u64,
     /// For each stretch that repeats an earlier block, where its original is, and its length.
@@ -41,29 +43,57 @@ impl Window {
         if self.longest == 0 { 0 } else { self.longest + Scout::memory(self.reach) }
     }
 
+    /// Whether it would hold blocks back, and has none yet.
+    pub fn is_unused(&self) -> bool {
+        self.longest > 0 && self.held.is_empty() && self.scout.is_none()
+    }
+
+    /// An empty window like it.
+    pub fn twin(&self) -> Self {
+        Self::new(self.reach, self.longest)
+    }
+
     pub fn push(&mut self, bytes: Vec<u8>) {
-        let mut block = Held { bytes, start: 0, repeats: Vec::new() };
         if let (None, Some(first)) = (&self.scout, self.held.front()) {
             self.scout.insert(Scout::new(self.reach)).survey(&first.bytes);
         }
+        let block = self.survey(&bytes);
+        self.held.push_back(Held { bytes, ..block });
+    }
+
+    /// As [`Window::push`], but it keeps none of the `bytes`. Gives whether any blocks may be joined.
+    pub fn rehearse(&mut self, bytes: &[u8]) -> bool {
+        self.scout.get_or_insert_with(|| Scout::new(self.reach));
+        let block = self.survey(bytes);
+        self.held.push_back(block);
+        while self.held.iter().map(|block| block.len).sum::<usize>() > self.longest {
+            self.held.pop_front();
+        }
+        (0..self.held.len()).any(|first| self.worth_joining(first) > 1)
+    }
+
+    fn survey(&mut self, bytes: &[u8]) -> Held {
+        let mut block = Held { bytes: Vec::new(), len: bytes.len(), start: 0, repeats: Vec::new() };
         if let Some(scout) = &mut self.scout {
             block.start = scout.position();
-            let far = scout.survey(&block.bytes).into_iter().filter(|seen| {
+            let far = scout.survey(bytes).into_iter().filter(|seen| {
                 seen.original < block.start && seen.copy - seen.original <= self.reach as u64
             });
             block.repeats = far
                 .map(|seen| (seen.original, (seen.place.end - seen.place.start) as usize))
                 .collect();
         }
-        self.held.push_back(block);
+        block
     }
 
-    /// How many of the first blocks gain most by being joined.
-    fn worth_joining(&self) -> usize {
-        let (Some(first), Some(second)) = (self.held.front(), self.held.get(1)) else { return 1 };
+    /// How many blocks from this one on gain most by being joined.
+    fn worth_joining(&self, from: usize) -> usize {
+        let (Some(first), Some(second)) = (self.held.get(from), self.held.get(from + 1)) else {
+            return 1;
+        };
         let (mut len, mut repeated, mut is_first_used, mut best) = (0, 0, false, (0, 1));
-        for (block, count) in self.held.iter().zip(1..) {
-            len += block.bytes.len();
+        for (block, count) in self.held.range(from..).zip(1..) {
+            len += block.len;
             for &(original, repeat) in
                 block.repeats.iter().filter(|(original, _)| *original >= first.start)
             {
@@ -80,7 +110,7 @@ impl Window {
 
     /// The next block whose end is settled. If `is_ended`, they all are.
     pub fn pop(&mut self, is_ended: bool) -> Option<Vec<u8>> {
-        let (count, held) = (self.worth_joining(), self.held.iter().map(|block| block.bytes.len()));
+        let (count, held) = (self.worth_joining(0), self.held.iter().map(|block| block.len));
         // Once repeats have been seen, the block may grow as long as it can.
         let awaited = if count > 1 { self.longest } else { self.reach };
         if !is_ended && held.clone().sum::<usize>() <= awaited {

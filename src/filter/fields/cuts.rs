@@ -2,6 +2,7 @@
 
 use crate::entropy::bytes::load_u64;
 use crate::machine::memory;
+use std::collections::HashMap;
 use std::ops::Range;
 
 /// Places tried in the table of names before a value is left in its gap.
@@ -75,7 +76,7 @@ impl Name {
 #[derive(Clone, Copy)]
 pub struct Cut {
     pub value: Span,
-    /// An index into [`Cuts::uses`].
+    /// Which of the names in its stretch it has, by their first use.
     pub name: u32,
 }
 
@@ -88,11 +89,14 @@ pub struct Use {
     pub varies: bool,
 }
 
+/// The cuts in one stretch of a block.
 pub struct Cuts<'a> {
+    /// The block up to the end of the stretch, and where the stretch starts.
     pub block: &'a [u8],
-    pub cuts: Vec<Cut>,
+    pub start: usize,
+    cuts: Vec<Cut>,
     /// In the order of first use.
-    pub uses: Vec<Use>,
+    uses: Vec<Use>,
     /// One more than an index into `uses`, or 0.
     table: Vec<u32>,
     table_bits: u32,
@@ -102,23 +106,63 @@ pub struct Cuts<'a> {
     free: usize,
 }
 
+/// The cuts in all of a block.
+pub struct Lexed<'a> {
+    pub block: &'a [u8],
+    /// The cuts of each stretch, and for each of its names an index into `uses`.
+    pub stretches: Vec<(Vec<Cut>, Vec<usize>)>,
+    pub uses: Vec<Use>,
+}
+
+impl<'a> Lexed<'a> {
+    /// Matches up the names of the `stretches` of `block`.
+    pub fn new(block: &'a [u8], stretches: Vec<Cuts>) -> Self {
+        let mut uses = Vec::<Use>::new();
+        let mut latest = HashMap::<Name, usize, foldhash::fast::RandomState>::default();
+        let stretches =
+            stretches.into_iter().map(|Cuts { cuts, uses: own, largest_slot, .. }| {
+                let indices = own.into_iter().map(|used| {
+                    let index = latest.entry(used.name).or_insert(uses.len());
+                    match uses.get_mut(*index).filter(|all| all.count + used.count <= largest_slot)
+                    {
+                        Some(all) => {
+                            all.count += used.count;
+                            all.varies |= used.varies || !used.first.matches(all.first, block);
+                        }
+                        None => {
+                            *index = uses.len();
+                            uses.push(used);
+                        }
+                    }
+                    *index
+                });
+                (cuts, indices.collect())
+            });
+        Self { block, stretches: stretches.collect(), uses }
+    }
+
+    pub fn count(&self) -> usize {
+        self.stretches.iter().map(|(cuts, _)| cuts.len()).sum()
+    }
+}
+
 impl<'a> Cuts<'a> {
-    pub fn new(block: &'a [u8]) -> Self {
+    pub fn new(block: &'a [u8], stretch: Range<usize>) -> Self {
         let table_bits = (block.len() / 8).clamp(256, 1 << 16).ilog2();
-        let cuts = memory::reserved(Self::most(block.len()) + 1);
         Self {
-            block,
-            cuts,
+            block: &block[..stretch.end],
+            start: stretch.start,
+            cuts: memory::reserved(Self::most(stretch.len()) + 1),
             uses: Vec::new(),
             table: vec![0; 1 << table_bits],
             table_bits,
             largest_slot: (block.len() / 24).max(1 << 16) as u32,
-            free: 0,
+            free: stretch.start,
         }
     }
 
     /// The values that `len` bytes may have. Where they lie closer, some stay in the gaps.
-    pub fn most(len: usize) -> usize {
+    fn most(len: usize) -> usize {
         len / 2 + 64
     }
 
@@ -128,7 +172,7 @@ impl<'a> Cuts<'a> {
     pub fn cut(&mut self, value: Range<usize>, name: Name) {
         if value.start < self.free
             || value.start > value.end
-            || self.cuts.len() > Self::most(value.start)
+            || self.cuts.len() > Self::most(value.start - self.start)
         {
             return;
         }

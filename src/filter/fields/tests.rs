@@ -97,3 +97,23 @@ fn damaged_streams_give_a_block_or_an_error_within_the_stated_memory() {
     }
     assert!(refused > 1_000, "{refused}");
 }
+
+#[test]
+fn the_stretches_of_a_long_block_share_their_slots() {
+    let dialects: [fn(usize, usize) -> String; 5] = [
+        |index, random| format!("{index},a{},{},x\n", random % 9, random % 77),
+        |index, random| format!("{{\"id\":{index},\"at\":{{\"x\":{}}}}}\n", random % 77),
+        |index, random| format!("<row id='{index}'><x>{}</x></row>\n", random % 77),
+        |index, random| format!("INSERT INTO t VALUES ({index},{},0,0);\n", random % 77),
+        |index, random| format!("job {index} took {} ms\n", random % 77),
+    ];
+    for line in dialects {
+        let block = made_of(2 << 20, line);
+        let lexer = Lexer::choose(&block);
+        let [whole, short] = [&block[..], &block[1..]].map(|block| lexer.cuts(block));
+        assert_eq!([whole.stretches.len(), short.stretches.len()], [2, 1]);
+        let slots = |lexed: &cuts::Lexed| lexed.uses.iter().filter(|used| used.count > 1).count();
+        assert!(slots(&whole) <= slots(&short), "{}", line(0, 0));
+        assert!(whole.count().abs_diff(short.count()) < 5);
+    }
+}

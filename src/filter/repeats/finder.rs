@@ -94,6 +94,8 @@ fn search(block: &[u8], rule: Rule) -> Vec<Repeat> {
     let slots = latest.len() as u64;
     let slot_of = |key: u64| (((key >> 32) * slots) >> 32) as usize;
     let (mut anchors, mut keys, mut start) = ([0u16; STRETCH], [0u64; STRETCH], 0);
+    // Where the latest repeat that proved too short ends. Its other anchors would only find it again.
+    let mut futile = 0;
     while start + KEY_LEN < block.len() {
         let (stretch, mut count) = (&block[start..block.len().min(start + STRETCH + 3)], 0);
         for (word, at) in stretch.array_windows::<4>().zip(0..) {
@@ -111,7 +113,7 @@ fn search(block: &[u8], rule: Rule) -> Vec<Repeat> {
             let entry = std::mem::replace(&mut latest[slot_of(key)], (at as u32) << TAG_BITS | tag);
             let (free, last_distance) =
                 repeats.last().map_or((0, 0), |last| (last.place.end, last.distance));
-            if at < free {
+            if at < free.max(futile) {
                 continue;
             }
             let seen =
@@ -133,6 +135,8 @@ fn search(block: &[u8], rule: Rule) -> Vec<Repeat> {
                 let place = at - common_suffix(block, at, distance, at - free)..at + onward;
                 if place.len() > best.place.len() && place.len() >= rule.shortest {
                     best = Repeat { place, distance };
+                } else if onward >= PLAIN.shortest {
+                    futile = at + onward;
                 }
             }
             if best.distance == 0 {

@@ -5,6 +5,7 @@ use crate::data::{Random, assert_round_trip, blocks, options};
 use crate::{arrays, records};
 use luisa::Options;
 use proptest::prelude::*;
+use std::io::Write;
 
 const MIB: usize = 1 << 20;
 
@@ -32,6 +33,19 @@ fn blocks_are_joined_only_where_they_repeat_and_size_and_memory_allow() {
     assert_eq!(run(&bytes[..17 * MIB], |_| ()), (3, 17));
     assert_eq!(run(&bytes, |options| options.block_size = Some(8 * MIB)), (3, 18));
     assert_eq!(run(&bytes, |options| options.resources.memory = 150 << 20), (3, 18));
+}
+
+#[test]
+fn foresight_keeps_the_output_and_holds_back_only_what_repeats() {
+    let (bytes, mut options) = (far_repeat(), options("-3", None));
+    options.resources.memory = 4 << 30;
+    for (bytes, is_held) in [(&bytes[..], true), (&bytes[..17 * MIB], false)] {
+        let mut encoder = luisa::Encoder::new(Vec::new(), &options).unwrap();
+        encoder.foresee(bytes).unwrap();
+        encoder.write_all(bytes).and_then(|()| encoder.flush()).unwrap();
+        assert_eq!(encoder.methods().next().is_none(), is_held);
+        assert!(encoder.finish().unwrap() == luisa::compress(bytes, &options).unwrap());
+    }
 }
 
 #[test]

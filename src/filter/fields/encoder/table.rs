@@ -4,7 +4,7 @@ use super::dictionary::Dictionary;
 use super::spelled::Spelled;
 use super::{MEMORY_PER_VISIT, TYPICAL_VALUE};
 use crate::crew::{self, Cost};
-use crate::filter::fields::cuts::{Cuts, Span};
+use crate::filter::fields::cuts::{Lexed, Span};
 use crate::filter::fields::wire::coding::MOST_SLOTS;
 use crate::machine::cpu::accelerated;
 use std::sync::Arc;
@@ -93,7 +93,7 @@ impl Pile {
 /// A pile for each name that is worth one, with the values and exits of its cuts.
 #[inline(always)]
 fn deal(
-    Cuts { block, cuts, uses, .. }: Cuts,
+    Lexed { block, stretches, uses }: Lexed,
     most_slots: usize,
     neighbours: usize,
 ) -> (Vec<Pile>, Span) {
@@ -117,8 +117,11 @@ fn deal(
         .collect();
     let neighbours = (neighbours * MANY_SLOTS / piles.len().max(MANY_SLOTS)).max(2);
     let (mut trail, mut visits, mut body) = ([0; TRAIL], 0usize, Span::default());
-    for cut in cuts {
-        let index = pile_of[cut.name as usize];
+    let cuts = stretches.into_iter().flat_map(|(cuts, uses)| {
+        let piles: Vec<u32> = uses.into_iter().map(|used| pile_of[used]).collect();
+        cuts.into_iter().map(move |cut| (cut, piles[cut.name as usize]))
+    });
+    for (cut, index) in cuts {
         if index == u32::MAX {
             continue;
         }
@@ -168,7 +171,7 @@ fn runs(columns: &[Column]) -> Vec<usize> {
 
 impl<'a> Table<'a> {
     /// It has at most `most_slots` slots of values, each with about so many `neighbours`.
-    pub fn new(cuts: Cuts<'a>, most_slots: usize, neighbours: usize) -> Self {
+    pub fn new(cuts: Lexed<'a>, most_slots: usize, neighbours: usize) -> Self {
         let block = cuts.block;
         let (piles, body) = accelerated(
             #[inline(always)]

@@ -3,6 +3,7 @@
 use super::{inner, log};
 use crate::filter::fields::cuts::{Cuts, Name};
 use crate::filter::fields::scan::find;
+use memchr::memmem;
 use std::collections::BTreeMap;
 
 /// A quote that does not close within this many bytes is a stray one.
@@ -18,7 +19,7 @@ const DELIMITERS: [u8; 5] = [1, b'\t', b'|', b';', b','];
 #[derive(Clone, Copy, PartialEq, Debug)]
 pub struct Delimited {
     delimiter: u8,
-    line_end: u8,
+    pub line_end: u8,
     /// Whether rows are of several kinds, which their first cell tells apart.
     is_ragged: bool,
     /// The cells in a row, on average.
@@ -69,11 +70,9 @@ impl Delimited {
         }
     }
 
-    #[inline(always)]
-    pub fn cut(self, cuts: &mut Cuts) {
-        let (block, mut table) = (cuts.block, Name::default());
-        // What comes before the first full row is a title, or the end of a row. That row is likely
-        // a header. None of them is like the rest.
+    /// What comes before the first full row is a title, or the end of a row. That row is likely a
+    /// header. None of them is like the rest.
+    fn after_header(self, block: &[u8]) -> usize {
         let mut start = 0;
         for _ in 0..LONGEST_TITLE {
             let mut width = 0;
@@ -82,12 +81,21 @@ impl Delimited {
                 break;
             }
         }
-        start = if start > block.len() / 4 { 0 } else { start };
+        if start > block.len() / 4 { 0 } else { start }
+    }
+
+    #[inline(always)]
+    pub fn cut(self, cuts: &mut Cuts) {
+        let block = cuts.block;
+        let mut start = if cuts.start == 0 { self.after_header(block) } else { cuts.start };
+        // Where the line starts that opened the present table of a SQL dump.
+        let before = if self.delimiter == b'\t' { &block[..start] } else { &[] };
+        let mut table = memmem::find_iter(before, b"\nCOPY ").last().map_or(0, |at| at + 1);
         while start < block.len() {
             if block[start..].starts_with(b"COPY ") {
-                table = table.and(start as u64);
+                table = start;
             }
-            start = self.cut_row(cuts, start, table);
+            start = self.cut_row(cuts, start, Name::default().and(table as u64));
         }
     }
 

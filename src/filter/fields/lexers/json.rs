@@ -55,7 +55,7 @@ impl Json {
             (usize, HashSet<Name, foldhash::fast::RandomState>, usize),
             foldhash::fast::RandomState,
         >::default();
-        Self::default().scan(sample, |token| {
+        Self::default().scan(sample, 0, |token| {
             if let Token::Key(object, key) = token {
                 let order = objects.len();
                 let (uses, keys, _) =
@@ -78,6 +78,7 @@ impl Json {
     pub fn cut(&self, cuts: &mut Cuts) {
         self.scan(
             cuts.block,
+            cuts.start,
             #[inline(always)]
             |token| {
                 if let Token::Value(start, end, name) = token {
@@ -88,11 +89,11 @@ impl Json {
     }
 
     #[inline(always)]
-    fn scan(&self, block: &[u8], mut visit: impl FnMut(Token)) {
+    fn scan(&self, block: &[u8], mut at: usize, mut visit: impl FnMut(Token)) {
         let root = Level { is_map: self.maps.contains(&Name::default()), ..Level::default() };
         let (mut level, mut outer, mut too_deep) = (root, Vec::new(), 0usize);
         let mut seen = vec![false; 1 << SEEN_BITS];
-        let (mut at, mut began_inside, mut adopted) = (0, false, None);
+        let (mut began_inside, mut adopted) = (false, None);
         while let Some(&byte) = block.get(at) {
             let start = at;
             at += 1;

@@ -11,12 +11,14 @@ mod log;
 mod sql;
 mod xml;
 
-use super::cuts::{Cuts, Name};
+use super::cuts::{Cuts, Lexed, Name};
+use crate::crew::{self, Cost};
 use crate::filter::probe::sample;
 use crate::machine::cpu::accelerated;
 use delimited::Delimited;
 use json::Json;
 use memchr::memmem;
+use std::ops::Range;
 
 /// Bytes from which a dialect is told.
 const SAMPLE_LEN: usize = 24 << 10;
@@ -24,6 +26,9 @@ const SAMPLE_LEN: usize = 24 << 10;
 const SAMPLE_GROWTH: usize = 16;
 const LONGEST_GROWN: usize = 1 << 20;
 const FEWEST_LINES: usize = 12;
+/// A block is lexed in stretches, which cores can share: up to so many, of at least this length.
+const MOST_STRETCHES: usize = 8;
+const SHORTEST_STRETCH: usize = 1 << 20;
 
 pub enum Lexer {
     Delimited(Delimited),
@@ -120,7 +125,7 @@ impl Lexer {
             Self::Delimited(dialect) => dialect.is_wide(),
             Self::Xml | Self::Log(_) => false,
         };
-        is_dialect && self.cuts(sample).cuts.len() >= sample.len() / sparsest
+        is_dialect && self.cuts(sample).count() >= sample.len() / sparsest
     }
 
     /// Whether `sample` may be worth a trial.
@@ -128,8 +133,37 @@ impl Lexer {
         !matches!(self, Self::Log(_)) || is_text && log::has_enough_digits(sample)
     }
 
-    pub fn cuts<'a>(&self, block: &'a [u8]) -> Cuts<'a> {
-        let mut all = Cuts::new(block);
+    pub fn cuts<'a>(&self, block: &'a [u8]) -> Lexed<'a> {
+        let count = 1 << (block.len() / SHORTEST_STRETCH).clamp(1, MOST_STRETCHES).ilog2();
+        let len = block.len() / count;
+        let restarts = (1..count)
+            .filter_map(|index| Some(index * len + self.restart(&block[index * len..][..len])?));
+        let bounds: Vec<usize> = [0].into_iter().chain(restarts).chain([block.len()]).collect();
+        let stretches = crew::map(
+            bounds.array_windows().map(|&[start, end]| start..end),
+            |stretch| Cost::of(stretch.len()),
+            |stretch| self.cut_stretch(block, stretch),
+        );
+        Lexed::new(block, stretches)
+    }
+
+    /// The first place in `text` from which it can go on without knowing what came before. One long
+    /// JSON document has none.
+    fn restart(&self, text: &[u8]) -> Option<usize> {
+        let before = match self {
+            Self::Delimited(Delimited { line_end, .. }) | Self::Log(line_end) => {
+                memchr::memchr(*line_end, text)
+            }
+            Self::Json(_) => memmem::find_iter(text, b"\n{")
+                .find(|&at| text[..at].trim_ascii_end().ends_with(b"}")),
+            Self::Xml => memchr::memchr(b'>', text),
+            Self::Sql => memmem::find(text, b"\nINSERT "),
+        };
+        before.map(|at| at + 1)
+    }
+
+    fn cut_stretch<'a>(&self, block: &'a [u8], stretch: Range<usize>) -> Cuts<'a> {
+        let mut all = Cuts::new(block, stretch.clone());
         let cuts = &mut all;
         match self {
             Self::Delimited(dialect) => accelerated(
@@ -150,7 +184,7 @@ impl Lexer {
             ),
             &Self::Log(line_end) => accelerated(
                 #[inline(always)]
-                || log::cut(cuts, 0..cuts.block.len(), line_end, Name::default()),
+                || log::cut(cuts, stretch, line_end, Name::default()),
             ),
         }
         all

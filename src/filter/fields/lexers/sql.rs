@@ -61,8 +61,8 @@ fn tuple(cuts: &mut Cuts, mut at: usize, table: Name, patience: &mut usize) -> u
 
 #[inline(always)]
 pub fn cut(cuts: &mut Cuts) {
-    let (block, mut table, mut at) = (cuts.block, Name::default(), 0);
-    let mut patience = 4 * block.len();
+    let (block, mut table, mut at) = (cuts.block, Name::default(), cuts.start);
+    let mut patience = 4 * (block.len() - at);
     while at < block.len() && patience > 0 {
         let rest = &block[at..];
         let starts_with = |word: &[u8]| {

@@ -10,7 +10,7 @@ const DEPTH: usize = 64;
 #[inline(always)]
 pub fn cut(cuts: &mut Cuts) {
     let block = cuts.block;
-    let (mut open, mut depth, mut at) = ([Name::default(); DEPTH], 0usize, 0);
+    let (mut open, mut depth, mut at) = ([Name::default(); DEPTH], 0usize, cuts.start);
     let mut has_just_opened = false;
     while at < block.len() {
         let tag = find(block, at, [b'<']);
