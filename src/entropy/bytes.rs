@@ -56,7 +56,7 @@ impl<'a> ByteReader<'a> {
         Ok(bytemuck::pod_read_unaligned::<u32>(self.take(4)?).to_le())
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn varint(&mut self) -> Result<u64> {
         let mut value = 0;
         for shift in (0..u64::BITS).step_by(7) {
@@ -75,7 +75,7 @@ impl<'a> ByteReader<'a> {
     }
 
     /// A varint that may be at most `max`.
-    #[inline]
+    #[inline(always)]
     pub fn size(&mut self, max: usize) -> Result<usize> {
         let value = self.varint()?;
         ensure(value <= max as u64, "a size is past its limit")?;

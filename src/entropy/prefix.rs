@@ -8,9 +8,11 @@ use crate::error::{Result, ensure};
 
 /// The symbols that occur, rarest first.
 fn by_count(counts: &[u32]) -> Vec<usize> {
-    let mut symbols: Vec<usize> = (0..counts.len()).filter(|&symbol| counts[symbol] > 0).collect();
-    symbols.sort_unstable_by_key(|&symbol| (u64::from(counts[symbol]) << 32) + symbol as u64);
-    symbols
+    let present = counts.iter().zip(0..).filter(|&(&count, _)| count > 0);
+    let mut keys = Vec::with_capacity(counts.len());
+    keys.extend(present.map(|(&count, symbol)| u64::from(count) << 32 | symbol));
+    keys.sort_unstable();
+    keys.into_iter().map(|key| key as u32 as usize).collect()
 }
 
 /// Huffman's lengths: join the two rarest until one is left. None is longer than `limit`.
@@ -76,7 +78,8 @@ fn limited(alphabet: usize, symbols: &[usize], depths: &[usize], limit: u8) -> V
         at_length[length + 1] += 2;
         at_length[limit] -= 1;
     }
-    let longest_first = (1..=limit).rev().flat_map(|length| vec![length as u8; at_length[length]]);
+    let longest_first =
+        (1..=limit).rev().flat_map(|length| std::iter::repeat_n(length as u8, at_length[length]));
     let mut lengths = vec![0; alphabet];
     symbols.iter().zip(longest_first).for_each(|(&symbol, length)| lengths[symbol] = length);
     lengths
@@ -91,8 +94,11 @@ pub fn canonical_codes(lengths: &[u8]) -> Vec<u32> {
         .for_each(|&length| next[usize::from(length) + 1] += 1);
     (1..32).for_each(|length| next[length] = (next[length] + next[length - 1]) << 1);
     let code = |&length: &u8| {
+        if length == 0 {
+            return 0;
+        }
         next[usize::from(length)] += 1;
-        (next[usize::from(length)] - 1).reverse_bits().unbounded_shr(32 - u32::from(length))
+        (next[usize::from(length)] - 1).reverse_bits() >> (32 - length)
     };
     lengths.iter().map(code).collect()
 }

@@ -10,6 +10,7 @@ use super::histogram::histogram;
 use super::prefix::{canonical_codes, read_lengths, write_lengths};
 use crate::error::{Error, Result};
 use crate::machine::cpu::accelerated;
+use std::sync::atomic::{Ordering, compiler_fence};
 
 /// One more would leave room for four codes a read instead of five.
 pub const LONGEST: u8 = 11;
@@ -96,13 +97,20 @@ impl DecodeTable {
         let mut reader = BitReader::new(stored);
         let lengths = read_lengths(&mut reader, 256, LONGEST)?;
         reader.finish()?;
-        let mut table = [0; 1 << LONGEST];
-        for (byte, (code, &length)) in
-            canonical_codes(&lengths).into_iter().zip(&lengths).enumerate()
-        {
-            if length > 0 {
-                let entries = table[code as usize..].iter_mut().step_by(1 << length);
-                entries.for_each(|entry| *entry = (byte as u16) << 8 | u16::from(length));
+        let (mut bytes, mut counts) = ([[0u8; 256]; 16], [0; 16]);
+        for (&length, byte) in lengths.iter().zip(0..=255).filter(|&(&length, _)| length > 0) {
+            let length = usize::from(length % 16);
+            bytes[length][counts[length] % 256] = byte;
+            counts[length] += 1;
+        }
+        // The table for one more bit is the one before, twice, with the codes of that length added.
+        let (mut table, mut code) = ([0; 1 << LONGEST], 0u16);
+        for length in 1..=usize::from(LONGEST) {
+            table.copy_within(..1 << (length - 1), 1 << (length - 1));
+            for &byte in &bytes[length][..counts[length]] {
+                let place = usize::from(code.reverse_bits()) % (1 << LONGEST);
+                table[place] = u16::from(byte) << 8 | length as u16;
+                code = code.wrapping_add(1 << (16 - length));
             }
         }
         Ok(Self(table))
@@ -117,6 +125,8 @@ impl DecodeTable {
             // Both use the whole entry: the shift and the final mask drop the byte for free.
             window = window.wrapping_shr(entry);
             used += entry;
+            // Or the compiler gathers the bytes in a vector, which takes longer than storing each.
+            compiler_fence(Ordering::SeqCst);
         }
         reader.skip(used & 0xFF);
     }

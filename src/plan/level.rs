@@ -91,7 +91,7 @@ const fn thorough(recipe: Recipe) -> Plan {
 
 static TABLE: [Plan; 9] = [
     row(1, &[], [only("lzhuf:effort=1"); 3]),
-    row(1, &[], [only("lzhuf"); 3]),
+    row(2, &[], [only("lzhuf:effort=2"); 3]),
     row(8, QUICK, [only("lzhuf:effort=4"), only("lzhuf:effort=4"), only("lzhuf:effort=5")]),
     row(8, USUAL, [SORTING; 3]),
     row(16, USUAL, [SORTING; 3]),

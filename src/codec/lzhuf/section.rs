@@ -8,28 +8,26 @@
 //! | slots | which of the three latest distances it repeats, or its distance's top three bits |
 //! | extra | the distance's other bits, which are too even to be worth a code |
 
-use crate::entropy::bits::{BitReader, BitWriter};
-use crate::entropy::bytes::{ByteReader, put_counted, put_varint};
-use crate::entropy::prefix::huffman_lengths;
-use crate::entropy::prefix_bytes::{put_bytes, take_bytes};
+use crate::entropy::bits::BitReader;
+use crate::entropy::bytes::ByteReader;
+use crate::entropy::prefix_bytes::take_bytes;
 use crate::error::{OrDamaged, Result, ensure};
 use crate::model::match_finder::{COPY_SLACK, Match, copy_match};
 use std::hint::select_unpredictable;
-use std::ops::Range;
 
 /// Original bytes under one set of codes.
 pub const SECTION: usize = 128 << 10;
 pub const SHORTEST: usize = 4;
-const MANY_LITERALS: usize = 7;
-const LONG_MATCH: usize = 31;
+pub const MANY_LITERALS: usize = 7;
+pub const LONG_MATCH: usize = 31;
 /// Slots below this repeat a distance.
-const REPEATS: usize = 3;
+pub const REPEATS: usize = 3;
 /// A few literals are copied as this many bytes, which is one instruction.
-const LITERAL_COPY: usize = 8;
+pub const LITERAL_COPY: usize = 32;
 
 /// The latest distances, newest first.
 #[derive(Clone, Copy)]
-struct Latest([usize; REPEATS]);
+pub struct Latest(pub [usize; REPEATS]);
 
 impl Default for Latest {
     fn default() -> Self {
@@ -40,7 +38,7 @@ impl Default for Latest {
 impl Latest {
     /// Moves `distance`, which `slot` named, to the front.
     #[inline(always)]
-    fn promote(&mut self, slot: usize, distance: usize) {
+    pub fn promote(&mut self, slot: usize, distance: usize) {
         let [first, second, third] = self.0;
         self.0 = [
             distance,
@@ -60,64 +58,6 @@ static SLOTS: [(u32, u8); 256] = {
     }
     slots
 };
-
-#[derive(Default)]
-pub struct SectionEncoder {
-    literals: Vec<u8>,
-    tokens: Vec<u8>,
-    overflow: Vec<u8>,
-    slots: Vec<u8>,
-    extra: BitWriter,
-    latest: Latest,
-}
-
-impl SectionEncoder {
-    #[inline(always)]
-    pub fn latest_distance(&self) -> usize {
-        self.latest.0[0]
-    }
-
-    /// Adds the `literals` of `block`, and the match after them.
-    #[inline(always)]
-    pub fn push(&mut self, block: &[u8], literals: Range<usize>, found: Match) {
-        let (count, beyond) = (literals.len(), found.len - SHORTEST);
-        match block[literals.start..].first_chunk::<LITERAL_COPY>() {
-            Some(bytes) if count < MANY_LITERALS => {
-                self.literals.extend_from_slice(bytes);
-                self.literals.truncate(self.literals.len() - LITERAL_COPY + count);
-            }
-            _ => self.literals.extend_from_slice(&block[literals]),
-        }
-        self.tokens.push((count.min(MANY_LITERALS) << 5 | beyond.min(LONG_MATCH)) as u8);
-        for more in [count.checked_sub(MANY_LITERALS), beyond.checked_sub(LONG_MATCH)] {
-            more.into_iter().for_each(|more| put_varint(&mut self.overflow, more as u64));
-        }
-        let slot = if let Some(repeat) =
-            self.latest.0.iter().position(|&latest| latest == found.distance)
-        {
-            repeat
-        } else {
-            let biased = found.distance as u32 + 3;
-            let bits = biased.ilog2() - 2;
-            self.extra.write(biased & ((1 << bits) - 1), bits);
-            REPEATS + (4 * bits + (biased >> bits) % 4) as usize
-        };
-        self.slots.push(slot as u8);
-        self.latest.promote(slot, found.distance);
-    }
-
-    pub fn finish_section(&mut self, last_literals: &[u8], out: &mut Vec<u8>) {
-        self.literals.extend_from_slice(last_literals);
-        for stream in [&self.literals, &self.tokens, &self.overflow] {
-            put_varint(out, stream.len() as u64);
-        }
-        for stream in [&mut self.literals, &mut self.tokens, &mut self.overflow, &mut self.slots] {
-            put_bytes(out, stream, huffman_lengths);
-            stream.clear();
-        }
-        put_counted(out, &std::mem::take(&mut self.extra).finish());
-    }
-}
 
 #[derive(Default)]
 pub struct SectionDecoder {
@@ -166,11 +106,12 @@ impl SectionDecoder {
             (self.literals.as_slice(), ByteReader::new(&self.overflow));
         for (&token, &distance) in self.tokens.iter().zip(&self.distances) {
             let (mut count, mut len) = (usize::from(token >> 5), usize::from(token) % 32);
-            if count < MANY_LITERALS {
-                let few = literals.first_chunk::<LITERAL_COPY>().or_damaged(OVERRUN)?;
-                block[position..][..LITERAL_COPY].copy_from_slice(few);
-            } else {
+            if count == MANY_LITERALS {
                 count += overflow.size(SECTION)?;
+            }
+            let few = literals.first_chunk::<LITERAL_COPY>().or_damaged(OVERRUN)?;
+            block[position..][..LITERAL_COPY].copy_from_slice(few);
+            if count > LITERAL_COPY {
                 let target = block.get_mut(position..position + count).or_damaged(OVERRUN)?;
                 target.copy_from_slice(literals.get(..count).or_damaged(OVERRUN)?);
             }

@@ -214,6 +214,8 @@ impl<const WIDE: bool> Bytes for Plain<WIDE> {
     fn push_front_byte(bytes: &mut [u8; LANES], first: u8, dropped: usize) {
         let moved = std::array::from_fn(|lane| if lane == 0 { 0 } else { bytes[lane - 1] });
         let stays = u8x16::from_array(STAYS[dropped % LANES].1);
-        *bytes = stays.select(u8x16::from_array(*bytes), u8x16::from_array(moved) | alone(first)).to_array();
+        *bytes = stays
+            .select(u8x16::from_array(*bytes), u8x16::from_array(moved) | alone(first))
+            .to_array();
     }
 }

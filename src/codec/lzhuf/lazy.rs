@@ -1,14 +1,14 @@
-//! Chooses the matches. Nothing here is part of the format.
+//! Chooses matches for the higher efforts. Nothing here is part of the format.
 //!
 //! - *Lazy matching*: a short match is put off if the next position has a better one.
-//! - The latest distance is tried too, since it costs almost no bits. The lowest effort is a
-//!   quarter faster without that.
+//! - The latest distance is tried too, since it costs almost no bits.
 //! - Only the ends of a long match are remembered, and a stretch without matches is crossed in
 //!   ever longer strides.
 
-use super::section::{SECTION, SHORTEST, SectionEncoder};
-use crate::machine::cpu::accelerated;
+use super::gather::Gatherer;
+use super::section::SHORTEST;
 use crate::model::match_finder::{Match, MatchFinder, common_len};
+use std::ops::Range;
 
 /// The stride grows by one for each this many literals in a row.
 const STRIDE_GROWTH: usize = 64;
@@ -17,14 +17,6 @@ const BITS_PER_BYTE: isize = 4;
 /// What a match must gain to be worth its token, or to be worth one more literal first.
 const MIN_WORTH: isize = 3;
 const DELAY_COST: isize = 3;
-
-#[derive(Clone, Copy)]
-pub struct Search {
-    pub window: usize,
-    pub capacity: usize,
-    pub hashed_len: usize,
-    pub good_enough: usize,
-}
 
 #[inline(always)]
 fn worth(found: Match) -> isize {
@@ -41,8 +33,7 @@ fn best_match<const WAYS: usize>(
 ) -> (Match, isize) {
     finder.prefetch(position + 1);
     let found = finder.find(position, end - position);
-    if WAYS > 1
-        && let Some(earlier) = position.checked_sub(latest)
+    if let Some(earlier) = position.checked_sub(latest)
         && block[earlier..][..SHORTEST] == block[position..][..SHORTEST]
     {
         let len = common_len(block, earlier, position, end - position);
@@ -53,34 +44,18 @@ fn best_match<const WAYS: usize>(
     (found, if found.len >= SHORTEST { worth(found) } else { 0 })
 }
 
-pub fn parse<const WAYS: usize>(block: &[u8], search: Search) -> Vec<u8> {
-    let mut finder =
-        MatchFinder::<WAYS>::new(block, search.hashed_len, search.window, search.capacity);
-    let (mut encoder, mut payload) =
-        (SectionEncoder::default(), Vec::with_capacity(block.len() / 2));
-    for start in (0..block.len()).step_by(SECTION) {
-        let section = (start, block.len().min(start + SECTION));
-        let rest = accelerated(
-            #[inline(always)]
-            || parse_section(&mut finder, block, section, search.good_enough, &mut encoder),
-        );
-        encoder.finish_section(&block[rest..section.1], &mut payload);
-    }
-    payload
-}
-
 /// Gives where the literals after the last match start.
 #[inline(always)]
-fn parse_section<const WAYS: usize>(
+pub fn parse<const WAYS: usize>(
     finder: &mut MatchFinder<WAYS>,
     block: &[u8],
-    (start, end): (usize, usize),
+    Range { start, end }: Range<usize>,
     good_enough: usize,
-    encoder: &mut SectionEncoder,
+    encoder: &mut Gatherer,
 ) -> usize {
     let (mut literals, mut position) = (start, start);
+    let mut latest = encoder.latest_distance();
     while position + SHORTEST < end {
-        let latest = encoder.latest_distance();
         let (mut found, mut found_worth) = best_match(finder, block, (position, end), latest);
         if found_worth < MIN_WORTH {
             position += 1 + (position - literals) / STRIDE_GROWTH;
@@ -112,7 +87,7 @@ fn parse_section<const WAYS: usize>(
         for inside in head_end.max(match_end - WAYS.min(2))..match_end {
             finder.insert(inside);
         }
-        (literals, position) = (match_end, match_end);
+        (literals, position, latest) = (match_end, match_end, found.distance);
     }
     literals
 }
