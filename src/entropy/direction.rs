@@ -2,6 +2,7 @@
 //! encoder and decoder cannot drift apart.
 
 use super::range::{RangeDecoder, RangeEncoder};
+use wide::i32x16;
 
 /// Sixteen symbols share `1 << SHARE_BITS` counts.
 pub const SHARE_BITS: u32 = 22;
@@ -55,9 +56,9 @@ impl Direction for RangeDecoder<'_> {
     #[inline(always)]
     fn symbol(&mut self, ends: &[i32; 16], _: usize) -> usize {
         let target = self.target(SHARE_BITS) as i32;
-        let passed: u32 = ends.iter().map(|&end| u32::from(end <= target)).sum();
+        let ahead = i32x16::from_array(*ends).simd_gt(i32x16::splat(target)).to_bitmask();
         // The ends may stop short of the whole, and damaged input may point past them.
-        let symbol = passed.min(15) as usize;
+        let symbol = (ahead | 1 << 15).trailing_zeros() as usize;
         let (start, count) = share(ends, symbol);
         self.consume(start, count);
         symbol

@@ -11,6 +11,8 @@ use crate::error::{Result, ensure};
 
 const MIN_RANGE: u64 = 1 << 31;
 const FULL_RANGE: u64 = (1 << 63) - 1;
+/// Adding this leaves the nearest whole number in a float's low bits, for less than a cast costs.
+const ROUNDER: f64 = (3u64 << 51) as f64;
 /// A yes/no probability is a share of `1 << PROBABILITY_BITS`, never none and never all.
 pub const PROBABILITY_BITS: u32 = 16;
 
@@ -141,7 +143,8 @@ impl<'a> RangeDecoder<'a> {
     pub fn target(&mut self, bits: u32) -> u32 {
         self.unit = self.range >> bits;
         // Floating point divides faster. It only guesses: the integers check it.
-        let mut target = (self.code as i64 as f64 / self.unit as i64 as f64) as i64 as u64;
+        let quotient = self.code as i64 as f64 / self.unit as i64 as f64;
+        let mut target = u64::from((quotient - 0.5 + ROUNDER).to_bits() as u32);
         if self.code.wrapping_sub(target.wrapping_mul(self.unit)) >= self.unit || target >> bits > 0
         {
             target = exact_target(self.code, self.unit, bits);

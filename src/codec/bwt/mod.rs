@@ -5,8 +5,10 @@
 //! recent bytes. It can be undone, because equal bytes keep their order between the two columns.
 
 mod classic;
+mod column;
 mod halves;
 mod parts;
+mod quick;
 mod repeats;
 mod runs;
 mod transform;
@@ -16,9 +18,11 @@ use super::steps::{shown, start_of};
 use super::{Codec, Steps, bytewise};
 use crate::entropy::bytes::{ByteReader, put_varint};
 use crate::error::Result;
+use crate::machine::memory;
 use crate::meter;
 use crate::model::move_to_front::{from_ranks, to_ranks};
 use classic::{Shannon, Structured};
+use parts::Part;
 use transform::Transformed;
 
 /// Letters sort in this order. Those that sound alike follow like letters, so as neighbours they
@@ -43,7 +47,7 @@ static SORT_ORDER: [[u8; 256]; 2] = {
 pub const KNOBS: &[Knob] = &[
     Knob {
         key: "coder",
-        values: Values::Word(&["runs", "shannon", "structured", "huffman"]),
+        values: Values::Word(&["runs", "shannon", "structured", "huffman", "rans"]),
         default: "runs",
         help: "what compresses the ranks",
     },
@@ -61,6 +65,7 @@ enum Coder {
     Shannon,
     Structured,
     Huffman,
+    Rans,
 }
 
 struct Bwt {
@@ -69,7 +74,7 @@ struct Bwt {
 }
 
 pub fn build(settings: &Settings) -> Box<dyn Codec> {
-    let coders = [Coder::Runs, Coder::Shannon, Coder::Structured, Coder::Huffman];
+    let coders = [Coder::Runs, Coder::Shannon, Coder::Structured, Coder::Huffman, Coder::Rans];
     Box::new(Bwt { coder: coders[settings.get("coder")], has_parts: settings.get("parts") == 1 })
 }
 
@@ -77,19 +82,28 @@ impl Coder {
     fn encode(self, sorted: &[u8]) -> Vec<u8> {
         match self {
             Coder::Runs => runs::encode(sorted),
+            Coder::Rans => quick::encode(sorted),
             Coder::Shannon => bytewise::encode(Shannon::NEW, &to_ranks(sorted)),
             Coder::Structured => bytewise::encode(Structured::NEW, &to_ranks(sorted)),
             Coder::Huffman => classic::encode_huffman(&to_ranks(sorted)),
         }
     }
 
-    fn decode(self, payload: &[u8], len: usize) -> Result<Vec<u8>> {
-        match self {
-            Coder::Runs => runs::decode(payload, len),
-            Coder::Shannon => bytewise::decode(Shannon::NEW, payload, len).map(from_ranks),
-            Coder::Structured => bytewise::decode(Structured::NEW, payload, len).map(from_ranks),
-            Coder::Huffman => classic::decode_huffman(payload, len).map(from_ranks),
+    fn decode(self, parts: &mut [Part]) -> Result<()> {
+        for Part { payload, sorted } in &mut *parts {
+            let ranks = match self {
+                Coder::Runs => return runs::decode(parts),
+                Coder::Rans => {
+                    quick::decode(payload, sorted)?;
+                    continue;
+                }
+                Coder::Shannon => bytewise::decode(Shannon::NEW, payload, sorted.len()),
+                Coder::Structured => bytewise::decode(Structured::NEW, payload, sorted.len()),
+                Coder::Huffman => classic::decode_huffman(payload, sorted.len()),
+            };
+            sorted.copy_from_slice(&from_ranks(ranks?));
         }
+        Ok(())
     }
 }
 
@@ -128,11 +142,12 @@ impl Codec for Bwt {
         let marker = (sorted_len < len).then(|| reader.byte()).transpose()?;
         let starts = (0..transform::start_count(sorted_len)).map(|_| reader.size(sorted_len));
         let starts = starts.collect::<Result<_>>()?;
-        let last_column = meter::part(0..2, 3, || {
+        let mut last_column = memory::zeroed(sorted_len);
+        meter::part(0..2, 3, || {
             if self.has_parts {
-                parts::decode(self.coder, reader, sorted_len)
+                parts::decode(self.coder, reader, &mut last_column)
             } else {
-                self.coder.decode(reader.rest(), sorted_len)
+                self.coder.decode(&mut [Part { payload: reader.rest(), sorted: &mut last_column }])
             }
         })?;
         let text = transform::inverse(Transformed { last_column, starts }, &SORT_ORDER[1])?;
@@ -143,7 +158,8 @@ impl Codec for Bwt {
     }
 
     fn memory(&self, len: usize) -> usize {
-        (10 << 20).min(8 * len + (1 << 20)) + len * if len > 1 << 24 { 9 } else { 6 }
+        (10 << 20).min(8 * len + (1 << 20))
+            + len * if len > 1 << 24 || matches!(self.coder, Coder::Rans) { 9 } else { 6 }
     }
 
     /// The transform as it is taught: with letters in their usual order, and repeats left in.

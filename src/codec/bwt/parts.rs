@@ -1,4 +1,4 @@
-//! Codes a sorted block in parts, so that several cores can work on it in both directions.
+//! Codes a sorted block in parts, so that several cores can work on it, or one on several at once.
 //!
 //! Each part is its length, and then its counted payload. Its coder must learn afresh, which costs a
 //! few hundred bytes. Both time and size go by the number of runs, so that decides the cuts.
@@ -7,19 +7,20 @@ use super::Coder;
 use crate::crew::{self, Cost};
 use crate::entropy::bytes::{ByteReader, put_counted, put_varint};
 use crate::error::{Result, ensure};
-use crate::machine::memory;
 
 /// A power of two, as cores mostly come so.
 const MOST_PARTS: usize = 8;
-/// With so many runs in each part, the cuts cost about a third of a percent.
-const FEWEST_RUNS: usize = 160_000;
+/// One core decodes so many side by side. More no longer fit its nearest cache.
+const MOST_TOGETHER: usize = 4;
+/// With so many runs in each part, the cuts cost about half a percent.
+const FEWEST_RUNS: usize = 100_000;
 /// Cuts lie at multiples of this.
 const STRETCH: usize = 4 << 10;
 /// What a coder allocates besides its input and output.
 const CODER_MEMORY: usize = 1 << 20;
 
-fn cost(part: &[u8]) -> Cost {
-    Cost { len: part.len(), memory: 2 * part.len() + CODER_MEMORY }
+fn cost(len: usize) -> Cost {
+    Cost { len, memory: 5 * len + CODER_MEMORY }
 }
 
 fn cut(mut sorted: &[u8]) -> Vec<&[u8]> {
@@ -43,7 +44,7 @@ fn cut(mut sorted: &[u8]) -> Vec<&[u8]> {
 pub fn encode(coder: Coder, sorted: &[u8]) -> Vec<u8> {
     let mut payload = Vec::new();
     for (len, coded) in
-        crew::map(cut(sorted), |part| cost(part), |part| (part.len(), coder.encode(part)))
+        crew::map(cut(sorted), |part| cost(part.len()), |part| (part.len(), coder.encode(part)))
     {
         put_varint(&mut payload, len as u64);
         put_counted(&mut payload, &coded);
@@ -51,19 +52,22 @@ pub fn encode(coder: Coder, sorted: &[u8]) -> Vec<u8> {
     payload
 }
 
-pub fn decode(coder: Coder, mut reader: ByteReader, len: usize) -> Result<Vec<u8>> {
-    let (mut sorted, mut parts) = (memory::zeroed(len), Vec::new());
-    let mut rest = &mut sorted[..];
+/// Some of a sorted block, and what it is decoded from.
+pub struct Part<'a> {
+    pub payload: &'a [u8],
+    pub sorted: &'a mut [u8],
+}
+
+pub fn decode(coder: Coder, mut reader: ByteReader, mut rest: &mut [u8]) -> Result<()> {
+    let mut parts = Vec::new();
     while !rest.is_empty() {
         ensure(parts.len() < MOST_PARTS, "a sorted block has too many parts")?;
-        let part;
-        (part, rest) = rest.split_at_mut(reader.size(rest.len())?);
-        parts.push((part, reader.counted()?));
+        let sorted;
+        (sorted, rest) = rest.split_at_mut(reader.size(rest.len())?);
+        parts.push(Part { payload: reader.counted()?, sorted });
     }
     reader.finish()?;
-    let decode = |(part, payload): (&mut [u8], &[u8])| {
-        coder.decode(payload, part.len()).map(|decoded| part.copy_from_slice(&decoded))
-    };
-    crew::map(parts, |(part, _)| cost(part), decode).into_iter().collect::<Result<()>>()?;
-    Ok(sorted)
+    let together = parts.len().div_ceil(crew::cores()).clamp(1, MOST_TOGETHER);
+    let cost = |parts: &&mut [Part]| cost(parts.iter().map(|part| part.sorted.len()).sum());
+    crew::map(parts.chunks_mut(together), cost, |parts| coder.decode(parts)).into_iter().collect()
 }

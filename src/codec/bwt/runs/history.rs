@@ -4,7 +4,8 @@
 //! byte's recent frequency and usual run length along as it moves.
 
 use super::run::{Coded, FAR};
-use crate::machine::vector::{Bytes, Floats, LANES, Lanes, nearest_whole};
+use crate::codec::bwt::column::Order;
+use crate::machine::vector::{Floats, LANES, Lanes, nearest_whole};
 
 /// A byte's quick and slow frequency, and its usual run length as a logarithm.
 pub type Habits<T> = [T; 3];
@@ -61,8 +62,7 @@ pub struct LengthClues {
 }
 
 pub struct History {
-    /// The bytes, latest first.
-    order: [u8; 256],
+    pub order: Order,
     /// Lane `n` is for rank `n + 1`: the byte of rank 0 has just had its run.
     ranked: Habits<Lanes>,
     latest: Habits<f32>,
@@ -75,21 +75,13 @@ pub struct History {
 impl History {
     pub fn new() -> Self {
         Self {
-            order: std::array::from_fn(|byte| byte as u8),
+            order: Order::new(),
             ranked: FLOORS.map(|floor| Lanes([floor; LANES])),
             latest: FLOORS,
             usual_lengths: [0.0; 256],
             length_classes: [0; 256],
             rank_class: 0,
             length_class: 0,
-        }
-    }
-
-    #[inline(always)]
-    pub fn rank_of<F: Floats>(&self, byte: u8) -> usize {
-        match F::Bytes::find(&self.order.as_chunks().0[0], byte) {
-            FAR => memchr::memchr(byte, &self.order).expect("every byte has a rank"),
-            near => near,
         }
     }
 
@@ -102,7 +94,7 @@ impl History {
 
     #[inline(always)]
     pub fn length_clues(&self, rank: Coded) -> LengthClues {
-        let byte = self.order[rank.value % 256];
+        let byte = self.order.byte(rank.value);
         let (quick, slow) = (self.ranked[0].0[rank.symbol], self.ranked[1].0[rank.symbol]);
         let usual = self.usual_lengths[usize::from(byte)];
         let habit = nearest_whole(usual * 3.0).min(15) * 8 + nearest_whole(quick * 0.8).min(7);
@@ -122,12 +114,7 @@ impl History {
         let (byte, [quick, slow, usual]) = (usize::from(clues.byte), clues.habits);
         let usual = usual * (1.0 - LENGTH_RATE) + LOG_LENGTHS[len.symbol] * LENGTH_RATE;
         self.usual_lengths[byte] = usual;
-        if rank.value < LANES {
-            F::Bytes::push_front_byte(&mut self.order.as_chunks_mut().0[0], clues.byte, rank.value);
-        } else {
-            self.order.copy_within(..rank.value, 1);
-            self.order[0] = clues.byte;
-        }
+        self.order.promote::<F>(rank.value, clues.byte);
         for (habit, [kept, added]) in FADING.iter().enumerate() {
             let moved = F::load(&self.ranked[habit]).push_front(self.latest[habit], rank.symbol);
             self.ranked[habit] = (moved * F::load(kept) + F::load(added)).lanes();

@@ -7,17 +7,18 @@
 //! only after each [`BATCH`] of runs. Within a batch the encoder's chains are then independent, and
 //! it takes all of them through one stage before the next.
 
+mod decode;
 mod history;
 mod run;
 mod terms;
 
-use crate::entropy::bytes::load_u64;
+use super::column::run_len;
+use super::parts::Part;
 use crate::entropy::direction::Direction;
 use crate::entropy::nibble::ByteTables;
 use crate::entropy::odds::{Odds, Weights};
-use crate::entropy::range::{RangeDecoder, RangeEncoder};
-use crate::error::{Result, ensure};
-use crate::machine::memory;
+use crate::entropy::range::RangeEncoder;
+use crate::error::Result;
 use crate::machine::vector::{Floats, Kernel, dispatch};
 use crate::meter::stretches;
 use history::{History, LengthClues, RankClues};
@@ -68,18 +69,6 @@ fn learn<F: Floats>(terms: &mut Terms, batch: &[Run; BATCH]) {
     terms.end_batch();
 }
 
-#[inline(always)]
-fn run_len(bytes: &[u8]) -> usize {
-    let (repeated, mut len) = (u64::from_ne_bytes([bytes[0]; 8]), 0);
-    loop {
-        let difference = load_u64(bytes, len) ^ repeated;
-        len += difference.trailing_zeros() as usize / 8;
-        if difference != 0 || len >= bytes.len() {
-            return len.min(bytes.len());
-        }
-    }
-}
-
 /// Fills `batch` with the first runs of `bytes` and their clues. Gives how many there are, and
 /// their length.
 #[inline(always)]
@@ -91,7 +80,7 @@ fn find_runs<F: Floats>(
     let mut position = 0;
     for (count, run) in batch.iter_mut().enumerate() {
         let Some(&byte) = bytes.get(position) else { return (count, position) };
-        let rank = Coded::rank(history.rank_of::<F>(byte));
+        let rank = Coded::rank(history.order.rank_of::<F>(byte));
         let length = Coded::length(run_len(&bytes[position..]).min(LONGEST_RUN));
         (run.rank_clues, run.rank) = (history.rank_clues::<F>(), rank);
         (run.length_clues, run.length) = (history.length_clues(rank), length);
@@ -138,54 +127,12 @@ impl Kernel for Encode<'_> {
     }
 }
 
-struct Decode<'a>(&'a [u8], usize);
-
-impl Kernel for Decode<'_> {
-    type Output = Result<Vec<u8>>;
-
-    #[inline(always)]
-    fn run<F: Floats>(self) -> Result<Vec<u8>> {
-        const SHORT_RUN: usize = 32;
-        let Decode(payload, len) = self;
-        let (mut history, mut terms) = (History::new(), Terms::new());
-        let (mut decoder, mut far) = (RangeDecoder::new(payload), ByteTables::default());
-        let (mut batch, mut count) = ([Run::default(); BATCH], 0);
-        let (mut bytes, mut position) = (memory::zeroed(len + SHORT_RUN), 0);
-        for stretch in stretches(len) {
-            while position < stretch.end {
-                let run = &mut batch[count % BATCH];
-                run.rank_clues = history.rank_clues::<F>();
-                run.rank_odds = Odds::new::<F>(terms.rank_scores(&run.rank_clues));
-                run.rank = run.code_rank(&mut decoder, &mut far);
-                run.length_clues = history.length_clues(run.rank);
-                run.length_odds = Odds::new::<F>(terms.length_scores(&run.length_clues));
-                run.length = run.code_length(&mut decoder);
-                history.remember::<F>(run.rank, &run.length_clues, run.length);
-
-                let (byte, run_len) = (run.length_clues.byte, run.length.value);
-                let fits = position + run_len <= len && !decoder.has_overrun();
-                ensure(fits, "a run lies outside its block")?;
-                bytes[position..][..SHORT_RUN].fill(byte);
-                if run_len > SHORT_RUN {
-                    bytes[position..][..run_len].fill(byte);
-                }
-                (count, position) = (count + 1, position + run_len);
-                if count % BATCH == 0 {
-                    learn::<F>(&mut terms, &batch);
-                }
-            }
-        }
-        bytes.truncate(len);
-        decoder.finish().map(|()| bytes)
-    }
-}
-
 pub fn encode(sorted: &[u8]) -> Vec<u8> {
     dispatch(Encode(sorted))
 }
 
-pub fn decode(payload: &[u8], len: usize) -> Result<Vec<u8>> {
-    dispatch(Decode(payload, len))
+pub fn decode(parts: &mut [Part]) -> Result<()> {
+    dispatch(decode::Decode(parts))
 }
 
 #[cfg(test)]
@@ -203,6 +150,19 @@ mod tests {
     #[test]
     fn a_run_longer_than_any_symbol_goes_in_parts() {
         let bytes = vec![7; LONGEST_RUN + 5];
-        assert!(decode(&encode(&bytes), bytes.len()).unwrap() == bytes);
+        let mut sorted = vec![0; bytes.len()];
+        decode(&mut [Part { payload: &encode(&bytes), sorted: &mut sorted }]).unwrap();
+        assert!(sorted == bytes);
+    }
+
+    #[test]
+    fn parts_of_unlike_lengths_decode_side_by_side() {
+        let originals = [5_000, 0, 1, 70_001].map(|len| skewed_bytes(len as u64, len, 40));
+        let payloads = originals.each_ref().map(|original| encode(original));
+        let mut decoded = originals.each_ref().map(|original| vec![0; original.len()]);
+        let parts = payloads.iter().zip(&mut decoded);
+        decode(&mut parts.map(|(payload, sorted)| Part { payload, sorted }).collect::<Vec<_>>())
+            .unwrap();
+        assert!(decoded == originals);
     }
 }

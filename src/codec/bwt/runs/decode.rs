@@ -1,0 +1,102 @@
+//! Decodes the parts of a sorted block side by side.
+//!
+//! Each step of a part waits for the one before, which leaves most of the processor idle. So all parts
+//! go through one stage before the next, and their chains overlap.
+
+use super::history::History;
+use super::terms::Terms;
+use super::{BATCH, Run, learn};
+use crate::codec::bwt::column::write_run;
+use crate::codec::bwt::parts::Part;
+use crate::entropy::nibble::ByteTables;
+use crate::entropy::odds::Odds;
+use crate::entropy::range::RangeDecoder;
+use crate::error::{Result, ensure};
+use crate::machine::vector::{Floats, Kernel};
+use crate::meter::stretches;
+
+struct Decoder<'a> {
+    history: History,
+    batch: [Run; BATCH],
+    terms: Box<Terms>,
+    codes: RangeDecoder<'a>,
+    far: ByteTables,
+    /// What is still to be filled.
+    rest: &'a mut [u8],
+}
+
+impl<'a> Decoder<'a> {
+    fn new(part: &'a mut Part) -> Self {
+        Self {
+            history: History::new(),
+            batch: [Run::default(); BATCH],
+            terms: Terms::new(),
+            codes: RangeDecoder::new(part.payload),
+            far: ByteTables::default(),
+            rest: part.sorted,
+        }
+    }
+}
+
+/// Decodes the run at this place in each one's batch. Gives their length together.
+#[inline(always)]
+fn next_runs<F: Floats>(decoders: &mut [Decoder], place: usize) -> Result<usize> {
+    for Decoder { history, batch, terms, .. } in &mut *decoders {
+        let run = &mut batch[place];
+        run.rank_clues = history.rank_clues::<F>();
+        run.rank_odds = Odds::new::<F>(terms.rank_scores(&run.rank_clues));
+    }
+    for Decoder { history, batch, codes, far, .. } in &mut *decoders {
+        let run = &mut batch[place];
+        run.rank = run.code_rank(codes, far);
+        run.length_clues = history.length_clues(run.rank);
+    }
+    for Decoder { batch, terms, .. } in &mut *decoders {
+        let run = &mut batch[place];
+        run.length_odds = Odds::new::<F>(terms.length_scores(&run.length_clues));
+    }
+    let mut len = 0;
+    for Decoder { history, batch, codes, rest, .. } in decoders {
+        let run = &mut batch[place];
+        run.length = run.code_length(codes);
+        history.remember::<F>(run.rank, &run.length_clues, run.length);
+        ensure(!codes.has_overrun(), "a run lies outside its block")?;
+        write_run(rest, run.length_clues.byte, run.length.value)?;
+        len += run.length.value;
+    }
+    Ok(len)
+}
+
+fn retire_full(decoders: &mut Vec<Decoder>) -> Result<()> {
+    decoders
+        .extract_if(.., |decoder| decoder.rest.is_empty())
+        .try_for_each(|full| full.codes.finish())
+}
+
+pub struct Decode<'a, 'b>(pub &'a mut [Part<'b>]);
+
+impl Kernel for Decode<'_, '_> {
+    type Output = Result<()>;
+
+    #[inline(always)]
+    fn run<F: Floats>(self) -> Result<()> {
+        let len = self.0.iter().map(|part| part.sorted.len()).sum();
+        let mut decoders: Vec<_> = self.0.iter_mut().map(Decoder::new).collect();
+        let (mut count, mut done) = (0, 0);
+        for stretch in stretches(len) {
+            while done < stretch.end {
+                if decoders.iter().any(|decoder| decoder.rest.is_empty()) {
+                    retire_full(&mut decoders)?;
+                }
+                done += next_runs::<F>(&mut decoders, count % BATCH)?;
+                count += 1;
+                if count % BATCH == 0 {
+                    for decoder in &mut decoders {
+                        learn::<F>(&mut decoder.terms, &decoder.batch);
+                    }
+                }
+            }
+        }
+        retire_full(&mut decoders)
+    }
+}
