@@ -18,6 +18,7 @@ mod sorted;
 pub mod tar;
 mod tokens;
 mod utf16;
+pub mod words;
 mod x86;
 
 use crate::codec::row::{Choice, Known, Row};
@@ -186,6 +187,13 @@ pub static FILTERS: &[Row<dyn Filter>] = &[
         summary: "each byte less the one a record before it",
         knobs: &[],
         build: |_| Box::new(delta::Delta),
+    },
+    Row {
+        name: "words",
+        id: 141,
+        summary: "text: frequent words as codes of one or two bytes",
+        knobs: &[],
+        build: |_| Box::new(words::Words),
     },
 ];
 

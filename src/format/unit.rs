@@ -68,7 +68,7 @@ impl Unit<'static> {
     }
 
     /// Codes each of the `streams` that `filter` made of `len` bytes with `pack`, which is told
-    /// its index, and allocates at most `memory` for it. Gives none if they are past the limits.
+    /// its index, and allocates at most `memory` for it. Gives none if they are past the limits, or nest too deep.
     pub fn filtered(
         filter: FilterChoice,
         len: usize,
@@ -95,7 +95,8 @@ impl Unit<'static> {
         put_counted(&mut payload, &directory);
         payload.extend(directory_check(&directory));
         parts.iter().for_each(|part| payload.extend_from_slice(&part.payload));
-        Some(Self { stage: Stage::Filter(filter), len, payload: payload.into() })
+        let unit = Self { stage: Stage::Filter(filter), len, payload: payload.into() };
+        unit.memory().is_ok().then_some(unit)
     }
 
     /// This unit, unless `other`, of the same bytes, is smaller.

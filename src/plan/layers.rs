@@ -2,7 +2,9 @@
 //! members that suit a filter of their own, and last the cuts that leave pieces of an ordinary size.
 
 use super::level::Plan;
+use super::yardstick::QUICKEST;
 use super::{Filters, is_hopeless};
+use crate::codec::registry::method;
 use crate::crew::{self, Cost};
 use crate::filter::probe::{Fit, SAMPLE_LEN, is_text, line_end_before};
 use crate::filter::repeats::{
@@ -193,7 +195,8 @@ impl Plan {
     fn pack_pieces(&self, filters: Option<Filters>, block: &[u8]) -> Unit<'static> {
         let pack = |piece: &[u8]| match filters {
             Some(filters) => self.pack_with(filters, piece),
-            None if is_hopeless(piece) => Unit::stored(piece),
+            // A PDF or a zip file looks like noise, but has a little plain text between its parts.
+            None if is_hopeless(piece) => Unit::coded(method(QUICKEST), piece).or_stored(piece),
             None => self.pack_with(self.probe_all(piece), piece),
         };
         if self.is_one_piece(block) {

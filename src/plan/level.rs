@@ -20,8 +20,7 @@ pub struct Level(u8);
 pub struct Plan {
     pub block_size: usize,
     pub(super) filters: Filters,
-    /// Filters that a probe may choose wrongly. Up to these lengths, the next best way is tried too.
-    pub(super) doubted: &'static [(&'static str, usize)],
+    pub(super) doubt: Doubt,
     /// Whether headers and repeats are taken out, and longer blocks cut into pieces.
     pub has_layers: bool,
     /// Whether the block at hand is a tar of many members.
@@ -32,6 +31,16 @@ pub struct Plan {
     pub(super) plain: Recipe,
     /// A filter is left out where it would take more memory than this.
     pub(super) memory_limit: usize,
+}
+
+/// When the next best way is tried too, since a probe may choose wrongly.
+#[derive(Clone, Copy)]
+pub(super) enum Doubt {
+    Never,
+    /// Where the result falls short of the yardstick.
+    Some,
+    /// There, and always for these filters up to these lengths.
+    Much(&'static [(&'static str, usize)]),
 }
 
 const SMALLEST_BLOCK: usize = 1 << 20;
@@ -50,15 +59,24 @@ const THOROUGH: Filters = &[
 ];
 
 const fn only(general: &'static str) -> Recipe {
-    Recipe { general, long: general, order_0: None, mixing: None }
+    Recipe { general, long: general, has_words: false, order_0: None, mixing: None }
 }
 
+/// The thorough levels leave words as they are, which is now and then smaller.
 const fn mixing(mix: &'static str, usage: Usage) -> Recipe {
-    Recipe { mixing: Some((mix, usage)), ..SORTING }
+    let has_words = matches!(usage, Usage::Brief | Usage::Sparing);
+    Recipe { mixing: Some((mix, usage)), has_words, ..SORTING }
 }
 
-const SORTING: Recipe =
-    Recipe { general: "bwt", long: "bwt:parts=several", order_0: Some("arithmetic"), mixing: None };
+const MATCHING: Recipe = Recipe { has_words: true, ..only("lzhuf:effort=4") };
+const SORTING: Recipe = Recipe {
+    general: "bwt",
+    long: "bwt:parts=several",
+    has_words: true,
+    order_0: Some("arithmetic"),
+    mixing: None,
+};
+const QUICK_SORTING: Recipe = Recipe { long: "bwt:coder=rans,parts=several", ..SORTING };
 const BRIEF: Recipe = mixing(SMALL_LIGHT, Usage::Brief);
 const SPARING: Recipe = mixing(SMALL_LIGHT, Usage::Sparing);
 const LIGHT: Recipe = mixing("luisa-mix:model=light", Usage::Usual);
@@ -67,13 +85,13 @@ const FULL: Recipe = mixing("luisa-mix:model=full", Usage::Thorough);
 
 /// Keys get `rans`, unless their recipe beats it.
 const fn row(mebibytes: usize, filters: Filters, [text, keys, plain]: [Recipe; 3]) -> Plan {
-    let keys = Recipe { order_0: Some("rans"), ..keys };
+    let keys = Recipe { order_0: Some("rans"), has_words: false, ..keys };
     Plan {
         block_size: mebibytes << 20,
         filters,
         has_layers: !filters.is_empty(),
         is_mixed: false,
-        doubted: &[],
+        doubt: Doubt::Never,
         text,
         keys,
         plain,
@@ -81,21 +99,25 @@ const fn row(mebibytes: usize, filters: Filters, [text, keys, plain]: [Recipe; 3
     }
 }
 
+const fn usual(mebibytes: usize, recipes: [Recipe; 3]) -> Plan {
+    Plan { doubt: Doubt::Some, ..row(mebibytes, USUAL, recipes) }
+}
+
 /// Now and then a short table does better whole or in columns, which takes about a second to find out.
 /// And mixing may find more in an array than the method of the probe did.
 const fn thorough(recipe: Recipe) -> Plan {
     let doubted =
         &[("fields:effort=3", 1 << 20), ("numbers:effort=3", usize::MAX), ("delta", usize::MAX)];
-    Plan { doubted, ..row(16, THOROUGH, [recipe; 3]) }
+    Plan { doubt: Doubt::Much(doubted), ..row(16, THOROUGH, [recipe; 3]) }
 }
 
 static TABLE: [Plan; 9] = [
     row(1, &[], [only("lzhuf:effort=1"); 3]),
     row(2, &[], [only("lzhuf:effort=2"); 3]),
-    row(8, QUICK, [only("lzhuf:effort=4"), only("lzhuf:effort=4"), only("lzhuf:effort=5")]),
-    row(8, USUAL, [SORTING; 3]),
-    row(16, USUAL, [SORTING; 3]),
-    row(16, USUAL, [BRIEF, SORTING, SPARING]),
+    row(8, QUICK, [MATCHING, MATCHING, Recipe { has_words: true, ..only("lzhuf:effort=5") }]),
+    usual(8, [QUICK_SORTING, SORTING, QUICK_SORTING]),
+    usual(16, [SORTING; 3]),
+    usual(16, [BRIEF, SORTING, SPARING]),
     thorough(LIGHT),
     thorough(MIDDLE),
     thorough(FULL),

@@ -4,19 +4,20 @@
 //! 2. **Split.** The best one cuts the block into streams, each of a [`Kind`].
 //! 3. **Code.** The level has a [`Recipe`] for each kind.
 //!
-//! Every choice rests on the data alone. None of this is part of the format, so it may improve freely.
+//! Only where the [`yardstick`] shows that a probe was misled is a block coded again. Every choice rests on the data alone. None of this is part of the format, so it may improve freely.
 
 mod layers;
 pub mod level;
 mod noise;
 mod recipe;
+mod yardstick;
 
 use crate::codec::registry::method;
 use crate::filter::probe::{Fit, Probe, SAMPLE_LEN};
 use crate::filter::{FilterChoice, Kind, Stream, filter};
 use crate::format::unit::Unit;
 use crate::meter;
-use level::Plan;
+use level::{Doubt, Plan};
 use noise::looks_random;
 use recipe::Recipe;
 
@@ -38,16 +39,12 @@ type Filters = &'static [&'static str];
 impl Plan {
     pub fn pack(&self, block: &[u8]) -> Unit<'static> {
         let tiny = || Unit::coded(method("lzari"), block);
-        match (block.len() <= TINY_BLOCK, self.is_thorough()) {
+        match (block.len() <= TINY_BLOCK, matches!(self.doubt, Doubt::Much(_))) {
             _ if self.filters.is_empty() => self.code(Kind::Plain, block),
             (true, false) => tiny(),
             (true, true) => self.pack_layers(block).or_smaller(meter::aside(tiny)),
             (false, _) => self.pack_layers(block),
         }
-    }
-
-    fn is_thorough(&self) -> bool {
-        !self.doubted.is_empty()
     }
 
     /// An upper bound on what [`Plan::pack`] allocates for `len` bytes; a closer one if they are known.
@@ -130,10 +127,19 @@ impl Plan {
     /// Splits `block` by the first of `filters`. The others may be used on its streams.
     fn pack_with(&self, filters: Filters, block: &[u8]) -> Unit<'static> {
         let unit = self.split_by(filters, block);
-        let is_doubted = |name: &&str| {
-            self.doubted
-                .iter()
-                .any(|&(doubted, longest)| doubted == *name && block.len() <= longest)
+        let is_doubted = |name: &'static str| match self.doubt {
+            Doubt::Never => false,
+            Doubt::Much(listed)
+                if listed
+                    .iter()
+                    .any(|&(doubted, longest)| doubted == name && block.len() <= longest) =>
+            {
+                true
+            }
+            _ => {
+                block.len() > SAMPLE_LEN
+                    && yardstick::falls_short(filter(name), block, unit.payload.len())
+            }
         };
         match filters.split_first() {
             Some((name, rivals)) if is_doubted(name) => {

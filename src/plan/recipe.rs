@@ -2,8 +2,8 @@
 
 use super::noise::has_patterns;
 use crate::codec::registry::method;
-use crate::filter::Kind;
 use crate::filter::probe::{is_text, sample, trial_size};
+use crate::filter::{Kind, filter, words};
 use crate::format::unit::Unit;
 use crate::meter;
 
@@ -39,6 +39,8 @@ pub struct Recipe {
     /// The method for most streams, and its form for those that are long enough to share among cores.
     pub general: &'static str,
     pub long: &'static str,
+    /// Whether the words of a long text are shortened first.
+    pub has_words: bool,
     /// A method with no context, for noise with a skew. It is always tried on short streams, and on
     /// what a filter has reshaped.
     pub order_0: Option<&'static str>,
@@ -64,8 +66,13 @@ impl Recipe {
         let mixing = self
             .mixing
             .map(|(mix, _)| memory(mix, len).max(memory(SMALL_FULL, len.min(MEDIUM_STREAM))));
-        memory(self.general, len)
-            .max(self.order_0.map(|spec| memory(spec, len)).max(mixing).unwrap_or(0))
+        let general = memory(if len < LONG_STREAM { self.general } else { self.long }, len);
+        let shortened = (self.has_words && len >= LONG_STREAM).then(|| {
+            let coding = memory(self.long, words::longest_worthwhile(len));
+            len + coding.max(filter("words").build().memory(len))
+        });
+        let order_0 = self.order_0.map(|spec| memory(spec, len));
+        [shortened, order_0, mixing].into_iter().flatten().fold(general, usize::max)
     }
 
     pub fn code(&self, kind: Kind, bytes: &[u8]) -> Unit<'static> {
@@ -84,20 +91,39 @@ impl Recipe {
         self.model(kind, bytes).or_smaller(plainly)
     }
 
+    fn generally(&self, bytes: &[u8]) -> Unit<'static> {
+        if bytes.len() < LONG_STREAM {
+            return Unit::coded(method(self.general), bytes);
+        }
+        let coded = |bytes: &[u8]| Unit::coded(method(self.long), bytes);
+        let streams = self.has_words.then(|| words::split_if_worthwhile(bytes)).flatten();
+        let shortened = streams.and_then(|streams| {
+            Unit::filtered(
+                filter("words"),
+                bytes.len(),
+                streams,
+                |_| 0,
+                |_, text| coded(&text.bytes),
+            )
+        });
+        shortened.unwrap_or_else(|| coded(bytes))
+    }
+
     /// The better of the general method and mixing, as far as the usage allows it to be found.
     fn model(&self, kind: Kind, bytes: &[u8]) -> Unit<'static> {
-        let general = if bytes.len() < LONG_STREAM { self.general } else { self.long };
+        let generally = || self.generally(bytes);
         let coded = |spec| Unit::coded(method(spec), bytes);
-        let Some((mix, usage)) = self.mixing else { return coded(general) };
+        let Some((mix, usage)) = self.mixing else { return generally() };
         let by_sample = |sample_len: usize, percent: usize| {
             let sample = sample(bytes, sample_len);
             let [mixed, plain] = [mix, self.general].map(|spec| trial_size(method(spec), &sample));
-            coded(if mixed * 100 <= plain * percent { mix } else { general })
+            if mixed * 100 <= plain * percent { coded(mix) } else { generally() }
         };
-        let both = || tried(general, bytes).or_smaller(coded(mix));
+        let both = || meter::aside(generally).or_smaller(coded(mix));
         let is_prose = || !matches!(kind, Kind::Reshaped | Kind::Keys) && is_text(bytes);
         match usage {
-            Usage::Brief => coded(if bytes.len() <= BRIEF_STREAM { mix } else { general }),
+            Usage::Brief if bytes.len() <= BRIEF_STREAM => coded(mix),
+            Usage::Brief => generally(),
             // On data that is nearly noise, fewer contexts can do better than many.
             Usage::Thorough if bytes.len() <= SHORT_STREAM => {
                 both().or_smaller(tried(SMALL_LIGHT, bytes))
@@ -105,7 +131,7 @@ impl Recipe {
             _ if bytes.len() <= SHORT_STREAM => both(),
             // Fonts, bitmaps and object files need the contexts that only the full model has, to pass xz.
             _ if kind == Kind::Block && bytes.len() <= MEDIUM_STREAM && !is_text(bytes) => {
-                tried(general, bytes).or_smaller(coded(SMALL_FULL))
+                meter::aside(generally).or_smaller(coded(SMALL_FULL))
             }
             // Mixing gains about a sixth on machine code, but a sample may land on its data instead.
             Usage::Sparing if kind == Kind::Code => by_sample(METHOD_SAMPLE_LEN, WINS_PERCENT),
@@ -121,7 +147,7 @@ impl Recipe {
             Usage::Usual if is_prose() => by_sample(bytes.len() / 32 + SHORT_STREAM, WINS_PERCENT),
             Usage::Thorough if is_prose() => match coded(mix) {
                 mixed if self.is_out_of_reach(bytes, mixed.payload.len()) => mixed,
-                mixed => coded(general).or_smaller(mixed),
+                mixed => generally().or_smaller(mixed),
             },
             Usage::Usual | Usage::Thorough => both(),
         }

@@ -79,6 +79,27 @@ pub fn trades(seed: u64, count: usize) -> Vec<u8> {
     bytes
 }
 
+/// Arrays that take the steps which the others do not.
+pub fn oddities(seed: u64) -> [(&'static str, Vec<u8>); 4] {
+    let mut random = Random(seed);
+    let berth = |_| {
+        let name = ["north pier", "old lighthouse", "the bar", "salt marsh gate"][random.below(4)];
+        [format!("{name:24}").as_bytes(), &(random.below(60_000) as u64).to_le_bytes()].concat()
+    };
+    let berths = (0..600).flat_map(berth).collect();
+    let visitor = |index: usize| {
+        let id = (index / 3).saturating_sub(random.below(9)) as u64;
+        [id.pow(2).wrapping_mul(0x2545_F491_4F6C_DD1D), 5 * index as u64].map(u64::to_le_bytes)
+    };
+    let visitors = (0..1_500).flat_map(visitor).flatten().collect();
+    let price = |index: i64| (9_000 + 13 * index + noise(&mut random, 9)) as f32 / 100.0;
+    let prices = (0..3_000).map(price).flat_map(f32::to_le_bytes).collect();
+    let sign_and_size = |level: i64| u16::from(level < 0) << 15 | level.unsigned_abs() as u16;
+    let swings = std::iter::repeat_with(ringing(seed, 60)).take(4_000).map(sign_and_size);
+    let swings = swings.flat_map(u16::to_le_bytes).collect();
+    [("berths", berths), ("visitors", visitors), ("prices", prices), ("swings", swings)]
+}
+
 /// One of each, of about `len` bytes.
 pub fn each_kind(seed: u64, len: usize) -> [(&'static str, Vec<u8>); 5] {
     [

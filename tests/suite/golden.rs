@@ -74,6 +74,10 @@ fn original(name: &str) -> Vec<u8> {
                 .concat()
         }
         "runs" => (0..400).flat_map(|n| vec![[0, 0xFF, b';'][n % 3]; n * 7 % 290]).collect(),
+        "phrases" => {
+            [Random(1).text(40_000), b"the \0 the\x7F \xFFthe ".into(), (0..=255).collect()]
+                .concat()
+        }
         "events" => records::json_lines(1, 150).into(),
         "measures" => records::measures(1, 1_500).into(),
         "releases" => releases(3, 7),
@@ -81,6 +85,10 @@ fn original(name: &str) -> Vec<u8> {
         "stereo" => arrays::stereo(1, 5_000),
         "picture" => arrays::picture(1, 150, 120),
         "waves" => arrays::waves(1, 3_000),
+        "swells" => arrays::waves(1, 15_000),
+        "berths" | "visitors" | "prices" | "swings" => {
+            arrays::oddities(1).into_iter().find(|array| array.0 == name).unwrap().1
+        }
         "weights" => arrays::weights(1, 2, 3_000),
         "noise" => Random(66).bytes(41_900),
         "clamour" => Random(158).bytes(100_900),
@@ -104,6 +112,7 @@ fn recipes() -> Vec<(&'static str, String)> {
             "numbers" | "delta" => "trades",
             "x86" => "calls",
             "rle" => "runs",
+            "words" => "phrases",
             _ => "medley",
         };
         (original, format!("-m {spec}"))
@@ -125,11 +134,18 @@ fn recipes() -> Vec<(&'static str, String)> {
         ("clamour", "-m store --parity 3"),
         ("measures", "-m fields:effort=3+rans"),
         ("far", "-m rans"),
+        ("far", "-m bwt:coder=rans"),
         ("stereo", "-m numbers+rans"),
         ("picture", "-m numbers+rans"),
         ("picture", "-m numbers:effort=3+rans"),
         ("waves", "-m numbers+rans"),
         ("weights", "-m numbers+rans"),
+        ("swells", "-m numbers+rans"),
+        ("berths", "-m numbers+rans"),
+        ("visitors", "-m numbers+rans"),
+        ("prices", "-m numbers+rans"),
+        ("swings", "-m numbers+rans"),
+        ("measures", "-m fields+rans"),
     ];
     methods.chain(others.map(|(original, options)| (original, options.into()))).collect()
 }
@@ -197,7 +213,7 @@ fn golden_parity_with_shards_of_other_lengths_repairs_and_is_still_written() {
 /// Methods whose output on a long input is pinned. It is long enough to rescale counts, fill tables
 /// and restart models. Before an encoder makes other choices, its pinned output must become a
 /// golden file.
-const PINNED: [&str; 28] = [
+const PINNED: [&str; 30] = [
     "arithmetic",
     "arithmetic:order=1,model=freeze",
     "arithmetic:order=2",
@@ -226,12 +242,15 @@ const PINNED: [&str; 28] = [
     "huffman",
     "predictor:tracking=on",
     "lzrw1",
+    "rans",
+    "bwt:coder=rans",
 ];
 
 /// Longer inputs still, and the methods whose tables or start points depend on such lengths.
-const PINNED_LONGER: [(&str, &str); 3] = [
+const PINNED_LONGER: [(&str, &str); 4] = [
     ("seq 250000", "bwt"),
     ("seq 250000", "bwt:parts=several"),
+    ("seq 250000", "bwt:coder=rans,parts=several"),
     ("cat long; head -c 9M /dev/zero", "luisa-mix:model=light"),
 ];
 

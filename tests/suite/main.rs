@@ -3,7 +3,7 @@
 mod arrays;
 mod data;
 mod golden;
-mod plain_fields;
+mod plain;
 mod records;
 mod shell;
 
@@ -35,4 +35,5 @@ mod library {
     mod round_trips;
     mod seeking;
     mod waiting;
+    mod words;
 }

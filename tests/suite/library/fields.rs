@@ -2,7 +2,7 @@
 
 use super::filters::{assert_all_keep_the_gain, in_tar};
 use crate::data::{Random, assert_round_trip, blocks, options, sample};
-use crate::plain_fields::{self, Uses};
+use crate::plain::{self, Uses};
 use crate::records::{self, events};
 use proptest::prelude::*;
 
@@ -29,7 +29,7 @@ fn assert_exact(effort: usize, bytes: &[u8]) -> Uses {
     let (plainly, uses) = if payload[0] == 0 {
         (payload[2..].to_vec(), Uses::new())
     } else {
-        plain_fields::decode(&payload)
+        plain::fields::decode(&payload)
     };
     assert!(plainly == bytes);
     uses
@@ -250,4 +250,27 @@ fn under_a_small_memory_limit_records_go_without_the_filter() {
     let compressed = luisa::compress(text.as_bytes(), &options).unwrap();
     assert!(!blocks(&compressed)[0].method.contains("fields"));
     assert!(luisa::decompress(&compressed).unwrap() == text.as_bytes());
+}
+
+/// These test cases look like a log, but what counts is that each line repeats the one before.
+#[test]
+fn what_only_looks_like_records_is_no_larger_than_without_the_filter() {
+    let mut random = Random(3);
+    let cases: Vec<String> = (0..1_500)
+        .map(|_| {
+            (0..3).map(|_| format!("{}E+{} ", random.below(1 << 50), random.below(999))).collect()
+        })
+        .collect();
+    let mut text = String::new();
+    for (index, case) in cases.iter().enumerate() {
+        for name in ["add", "compare", "divide", "multiply"] {
+            text +=
+                &format!("{name}{index} {name} {case}-> {}\n", &case[..random.below(case.len())]);
+        }
+    }
+    let [chosen, filtered, plain] = ["-5", "fields+auto", "bwt"]
+        .map(|spec| assert_round_trip(spec, None, text.as_bytes()).len());
+    assert!(chosen < plain + 20 && filtered > plain + plain / 20, "{chosen}, {filtered}, {plain}");
+    let unchecked = blocks(&assert_round_trip("-3", None, text.as_bytes())).remove(0).method;
+    assert!(unchecked.contains("fields"), "the probe is not misled: {unchecked}");
 }

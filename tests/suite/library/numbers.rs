@@ -1,8 +1,8 @@
 //! The filter for binary arrays: exact on anything, and found from the data alone.
 
 use super::filters::in_tar;
-use crate::arrays;
 use crate::data::{Random, assert_round_trip, blocks, compress};
+use crate::{arrays, plain};
 use proptest::prelude::*;
 
 proptest! {
@@ -20,6 +20,20 @@ proptest! {
             prop_assert!(codec.decode(&codec.encode(&bytes), bytes.len()).unwrap() == bytes);
         }
     }
+}
+
+#[test]
+fn the_plain_decoder_agrees_on_every_step_that_the_page_lists() {
+    let mut uses = plain::Uses::new();
+    for (name, array) in arrays::each_kind(1, 60_000).into_iter().chain(arrays::oddities(1)) {
+        let payload = luisa::codec("numbers+store").unwrap().encode(&array);
+        let (plainly, used) = plain::numbers::decode(&payload);
+        assert!(plainly == array, "{name}");
+        uses.extend(used);
+    }
+    let steps = ["0", "1", "2.1", "2.2", "2.3", "3", "4", "5", "6", "7.0", "7.1"];
+    let others = ["form 0", "form 1", "form 2", "noise", "watch", "frames"].map(String::from);
+    assert_eq!(uses, steps.map(|step| format!("step {step}")).into_iter().chain(others).collect());
 }
 
 #[test]

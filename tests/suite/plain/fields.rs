@@ -1,40 +1,9 @@
-//! A slow, plain decoder of `fields`, which follows docs/format.md section by section and shares
-//! nothing with the real one. It panics on what is not valid.
-
-use std::collections::{BTreeSet, HashMap, VecDeque};
-
-type Bytes = VecDeque<u8>;
-
-fn byte(bytes: &mut Bytes) -> u8 {
-    bytes.pop_front().unwrap()
-}
-
-fn varint(bytes: &mut Bytes) -> u64 {
-    match byte(bytes) {
-        last @ ..0x80 => last.into(),
-        low => u64::from(low - 0x80) | varint(bytes) << 7,
-    }
-}
-
-fn unfold(stored: u64) -> i64 {
-    if stored.is_multiple_of(2) { (stored / 2) as i64 } else { -1 - (stored / 2) as i64 }
-}
-
-fn take(bytes: &mut Bytes, len: u64) -> Bytes {
-    bytes.drain(..len as usize).collect()
-}
-
-fn counted(bytes: &mut Bytes) -> Bytes {
-    let len = varint(bytes);
-    take(bytes, len)
-}
+use super::{Bits, Bytes, Uses, byte, counted, stored_streams, take, unfold, varint};
+use std::collections::HashMap;
 
 fn width(number: i64) -> u64 {
     u64::from(64 - number.unsigned_abs().leading_zeros()).min(31)
 }
-
-/// What a layout has used, by the names that the page gives it.
-pub type Uses = BTreeSet<String>;
 
 #[derive(Default)]
 struct Layout {
@@ -105,7 +74,7 @@ struct Channel {
     watched: u64,
     lane_starts: u64,
     lanes: Vec<Bytes>,
-    bits: VecDeque<u64>,
+    bits: Bits,
     rows: HashMap<u64, Row>,
 }
 
@@ -117,11 +86,7 @@ impl Channel {
         let watched = if selector >= 2 { layout.register() } else { 0 };
         let lane_starts = if selector > 0 { varint(&mut layout.bytes) } else { 0 };
         let lanes = (0..=lane_starts.count_ones()).map(|_| layout.part()).collect();
-        let bits = layout
-            .part()
-            .into_iter()
-            .flat_map(|byte| (0..8).map(move |bit| u64::from(byte >> bit & 1)))
-            .collect();
+        let bits = Bits::new(layout.part());
         Self {
             precision,
             row_bits,
@@ -149,24 +114,6 @@ impl Channel {
         let lane = (0..class).filter(|bit| self.lane_starts >> bit & 1 == 1).count();
         (byte(&mut self.lanes[lane]).into(), row)
     }
-
-    fn raw(&mut self, count: u64) -> u64 {
-        (0..count).map(|bit| self.bits.pop_front().unwrap() << bit).sum()
-    }
-
-    fn size(&mut self, code: u64, precision: u64) -> u64 {
-        let count = (code >> precision).saturating_sub(1);
-        ((code - (count << precision)) << count) + self.raw(count)
-    }
-
-    fn difference(&mut self, token: u64, precision: u64) -> i64 {
-        let count = (token / 2 == 127).then(|| self.raw(6));
-        let size = match count {
-            Some(count) => self.raw(count),
-            None => self.size(token / 2, precision),
-        };
-        if token % 2 == 1 { -1 - size as i64 } else { size as i64 }
-    }
 }
 
 struct Keys {
@@ -190,7 +137,7 @@ impl Keys {
         let (token, row) = self.channel.token(registers);
         assert!(self.counting > 0 || token >= 3 && self.channel.selector != 1);
         let index =
-            if token >= 4 { self.channel.size(token - 4, self.channel.precision) } else { 0 };
+            if token >= 4 { self.channel.bits.size(token - 4, self.channel.precision) } else { 0 };
         let row = self.channel.rows.get_mut(&row).unwrap();
         let again = u64::from((1..=6).contains(&row.history));
         let id;
@@ -250,11 +197,11 @@ impl Numbers {
         registers.0.extend(self.count.checked_rem(self.period).map(|phase| (6, phase as i64)));
         self.count += 1;
         let (token, row) = self.channel.token(registers);
-        let difference = self.channel.difference(token, self.channel.precision);
+        let difference = self.channel.bits.difference(token, self.channel.precision);
         let mut whole = i128::from(difference);
         if self.unit != 0 {
             whole = whole * i128::from(self.unit)
-                + i128::from(self.channel.difference(byte(&mut self.remainders).into(), 2));
+                + i128::from(self.channel.bits.difference(byte(&mut self.remainders).into(), 2));
         }
         let [first, second, third] = self.terms.map(|term| i128::from(registers.get(term)));
         let (base, row) = (
@@ -462,15 +409,7 @@ impl Slot {
 
 /// Decodes what the codec `fields+store` wrote, with any effort.
 pub fn decode(payload: &[u8]) -> (Vec<u8>, Uses) {
-    let payload = &mut Bytes::from(payload.to_vec());
-    assert_eq!((byte(payload), varint(payload) < 3), (136, true));
-    let (mut directory, _check, mut streams) = (counted(payload), take(payload, 2), Vec::new());
-    while !directory.is_empty() {
-        let [id, options, len, payload_len] = [0; 4].map(|_| varint(&mut directory));
-        assert_eq!([id, options, len], [0, 0, payload_len]);
-        streams.push(take(payload, len));
-    }
-
+    let mut streams = stored_streams(payload, 136);
     let mut bytes = streams.remove(0);
     let (homes, lengths, slots, visits) =
         (counted(&mut bytes), counted(&mut bytes), varint(&mut bytes), varint(&mut bytes));

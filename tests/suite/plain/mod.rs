@@ -1,0 +1,77 @@
+//! Slow, plain decoders of filters, which follow docs/format.md section by section and share nothing
+//! with the real ones. They panic on what is not valid.
+
+pub mod fields;
+pub mod numbers;
+pub mod words;
+
+use std::collections::{BTreeSet, VecDeque};
+
+type Bytes = VecDeque<u8>;
+
+/// The codings that a payload has used, by the names that the page gives them.
+pub type Uses = BTreeSet<String>;
+
+fn byte(bytes: &mut Bytes) -> u8 {
+    bytes.pop_front().unwrap()
+}
+
+fn varint(bytes: &mut Bytes) -> u64 {
+    match byte(bytes) {
+        last @ ..0x80 => last.into(),
+        low => u64::from(low - 0x80) | varint(bytes) << 7,
+    }
+}
+
+fn unfold(stored: u64) -> i64 {
+    if stored.is_multiple_of(2) { (stored / 2) as i64 } else { -1 - (stored / 2) as i64 }
+}
+
+fn take(bytes: &mut Bytes, len: u64) -> Bytes {
+    bytes.drain(..len as usize).collect()
+}
+
+fn counted(bytes: &mut Bytes) -> Bytes {
+    let len = varint(bytes);
+    take(bytes, len)
+}
+
+/// The streams in a payload of the filter with this `id`, and then `store`.
+fn stored_streams(payload: &[u8], id: u8) -> Vec<Bytes> {
+    let payload = &mut Bytes::from(payload.to_vec());
+    assert_eq!((byte(payload), varint(payload) < 3), (id, true));
+    let (mut directory, _check, mut streams) = (counted(payload), take(payload, 2), Vec::new());
+    while !directory.is_empty() {
+        let [id, options, len, payload_len] = [0; 4].map(|_| varint(&mut directory));
+        assert_eq!([id, options, len], [0, 0, payload_len]);
+        streams.push(take(payload, len));
+    }
+    streams
+}
+
+struct Bits(VecDeque<u64>);
+
+impl Bits {
+    fn new(bytes: Bytes) -> Self {
+        let bits = |byte: u8| (0..8).map(move |bit| u64::from(byte >> bit & 1));
+        Self(bytes.into_iter().flat_map(bits).collect())
+    }
+
+    fn raw(&mut self, count: u64) -> u64 {
+        (0..count).map(|bit| self.0.pop_front().unwrap() << bit).sum()
+    }
+
+    fn size(&mut self, code: u64, precision: u64) -> u64 {
+        let count = (code >> precision).saturating_sub(1);
+        ((code - (count << precision)) << count) + self.raw(count)
+    }
+
+    fn difference(&mut self, token: u64, precision: u64) -> i64 {
+        let count = (token / 2 == 127).then(|| self.raw(6));
+        let size = match count {
+            Some(count) => self.raw(count),
+            None => self.size(token / 2, precision),
+        };
+        if token % 2 == 1 { -1 - size as i64 } else { size as i64 }
+    }
+}
