@@ -252,20 +252,15 @@ fn under_a_small_memory_limit_records_go_without_the_filter() {
     assert!(luisa::decompress(&compressed).unwrap() == text.as_bytes());
 }
 
-/// These test cases look like a log, but what counts is that each line repeats the one before.
+/// These lines look like a table, but each value wanders through its columns.
 #[test]
 fn what_only_looks_like_records_is_no_larger_than_without_the_filter() {
-    let mut random = Random(3);
-    let cases: Vec<String> = (0..1_500)
-        .map(|_| {
-            (0..3).map(|_| format!("{}E+{} ", random.below(1 << 50), random.below(999))).collect()
-        })
-        .collect();
-    let mut text = String::new();
-    for (index, case) in cases.iter().enumerate() {
-        for name in ["add", "compare", "divide", "multiply"] {
-            text +=
-                &format!("{name}{index} {name} {case}-> {}\n", &case[..random.below(case.len())]);
+    let (mut random, mut text) = (Random(3), String::new());
+    for _ in 0..300 {
+        let mut cells = [0; 6].map(|_| (random.below(1 << 60)).to_string());
+        for _ in 0..8 {
+            cells.rotate_left(1 + random.below(5));
+            text += &(cells.join(",") + "\n");
         }
     }
     let [chosen, filtered, plain] = ["-5", "fields+auto", "bwt"]
