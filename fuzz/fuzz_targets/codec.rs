@@ -11,9 +11,9 @@ use std::sync::LazyLock;
 mod data;
 
 static SPECS: LazyLock<Vec<String>> = LazyLock::new(|| {
-    // The filters have the most decoding logic, so they get more of the turns.
-    let filters = ["columns+store", "sorted+store", "collate+store", "numbers+store", "repeats+store", "tar+store", "ppmz"].repeat(8).into_iter().map(String::from);
-    data::each_spec("store").into_iter().chain(filters).collect()
+    // These have the most decoding logic, so they get more of the turns.
+    let favoured = ["columns+store", "sorted+store", "collate+store", "numbers+store", "repeats+store", "tar+store", "delta+store", "words+store", "ppmz", "rans", "bwt:parts=several", "bwt:coder=rans,parts=several"];
+    data::each_spec("store").into_iter().chain(favoured.repeat(8).into_iter().map(String::from)).collect()
 });
 
 libfuzzer_sys::fuzz_target!(|bytes: &[u8]| {

@@ -1,4 +1,4 @@
-//! The filters for records and arrays, which need many rows before most of their codings come into use.
+//! The filters for records, words and arrays, which need many rows before most of their codings come into use.
 //!
 //! The input is a record. Some copies of it, each a little changed, are round-tripped. Then the payload
 //! is damaged in many ways, and must decode or fail within the stated memory.
@@ -37,12 +37,14 @@ fn as_array(record: &[u8], rows: usize, rarity: usize, random: &mut Random) -> V
 libfuzzer_sys::fuzz_target!(|bytes: &[u8]| {
     let Some((&[choice, rows, rarity, seed], record)) = bytes.split_first_chunk() else { return };
     let (mut random, rarity) = (Random(seed.into()), 1 + usize::from(rarity % 8));
+    let effort = 1 + choice / 8 % 3;
     let (filter, block) = match choice % 8 {
-        0..3 => ("fields", as_text(record, 1 + usize::from(rows % 96), rarity, &mut random)),
+        0..3 => (format!("fields:effort={effort}"), as_text(record, 1 + usize::from(rows % 96), rarity, &mut random)),
+        3 => ("words".into(), as_text(record, 1 + usize::from(rows), 4 * rarity, &mut random)),
         // Only a long series is mixed.
-        _ => ("numbers", as_array(record, (usize::from(rows).pow(2) / 3).min(20_000 / (record.len() / 2 * 2 + 1)), rarity, &mut random)),
+        _ => (format!("numbers:effort={effort}"), as_array(record, (usize::from(rows).pow(2) / 3).min(20_000 / (record.len() / 2 * 2 + 1)), rarity, &mut random)),
     };
-    let codec = luisa::codec(&format!("{filter}:effort={}+store", 1 + choice / 8 % 3)).unwrap();
+    let codec = luisa::codec(&format!("{filter}+store")).unwrap();
     let payload = codec.encode(&block);
     assert!(codec.decode(&payload, block.len()).unwrap() == block);
 

@@ -1,8 +1,8 @@
 //! What is taken off a block before its contents are probed: the headers of a tar, long repeats, the
 //! members that suit a filter of their own, and last the cuts that leave pieces of an ordinary size.
 
+use super::doubt::YARDSTICK;
 use super::level::Plan;
-use super::yardstick::QUICKEST;
 use super::{Filters, is_hopeless};
 use crate::codec::registry::method;
 use crate::crew::{self, Cost};
@@ -196,7 +196,7 @@ impl Plan {
         let pack = |piece: &[u8]| match filters {
             Some(filters) => self.pack_with(filters, piece),
             // A PDF or a zip file looks like noise, but has a little plain text between its parts.
-            None if is_hopeless(piece) => Unit::coded(method(QUICKEST), piece).or_stored(piece),
+            None if is_hopeless(piece) => Unit::coded(method(YARDSTICK), piece).or_stored(piece),
             None => self.pack_with(self.probe_all(piece), piece),
         };
         if self.is_one_piece(block) {

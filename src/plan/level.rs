@@ -1,5 +1,6 @@
 //! The levels, -1 to -9, as one table.
 
+use super::doubt::Doubt;
 use super::recipe::{Recipe, SMALL_LIGHT, Usage};
 use super::{BLOCK_COPIES, Filters};
 
@@ -31,16 +32,6 @@ pub struct Plan {
     pub(super) plain: Recipe,
     /// A filter is left out where it would take more memory than this.
     pub(super) memory_limit: usize,
-}
-
-/// When the next best way is tried too, since a probe may choose wrongly.
-#[derive(Clone, Copy)]
-pub(super) enum Doubt {
-    Never,
-    /// Where the result falls short of the yardstick.
-    Some,
-    /// There, and always for these filters up to these lengths.
-    Much(&'static [(&'static str, usize)]),
 }
 
 const SMALLEST_BLOCK: usize = 1 << 20;
@@ -100,15 +91,11 @@ const fn row(mebibytes: usize, filters: Filters, [text, keys, plain]: [Recipe; 3
 }
 
 const fn usual(mebibytes: usize, recipes: [Recipe; 3]) -> Plan {
-    Plan { doubt: Doubt::Some, ..row(mebibytes, USUAL, recipes) }
+    Plan { doubt: Doubt::OnEvidence, ..row(mebibytes, USUAL, recipes) }
 }
 
-/// Now and then a short table does better whole or in columns, which takes about a second to find out.
-/// And mixing may find more in an array than the method of the probe did.
 const fn thorough(recipe: Recipe) -> Plan {
-    let doubted =
-        &[("fields:effort=3", 1 << 20), ("numbers:effort=3", usize::MAX), ("delta", usize::MAX)];
-    Plan { doubt: Doubt::Much(doubted), ..row(16, THOROUGH, [recipe; 3]) }
+    Plan { doubt: Doubt::Readily, ..row(16, THOROUGH, [recipe; 3]) }
 }
 
 static TABLE: [Plan; 9] = [

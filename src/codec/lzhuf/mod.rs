@@ -126,6 +126,6 @@ impl Codec for LzHuf {
 
     fn block_size(&self) -> usize {
         // Far matches miss the cache in both directions, so only the higher efforts get them.
-        [1, 2, 1, 8, 8, 8, 8][self.effort - 1] << 20
+        if self.effort <= 3 { 1 << 20 } else { 8 << 20 }
     }
 }

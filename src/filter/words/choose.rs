@@ -18,6 +18,8 @@ const ESCAPED_FRACTION: usize = 2048;
 const SINGLES_FRACTION: usize = 5;
 /// A rarer word costs more in the dictionary than it saves.
 const FEWEST_USES: usize = 32;
+/// With fewer in the sample, a word may only be common nearby.
+const FEWEST_SIGHTINGS: usize = 8;
 /// Below this share of letters, or of bytes saved, the filter costs about the time that it gains.
 const LETTERS_PERCENT: usize = 40;
 const SAVED_PERCENT: usize = 25;
@@ -60,7 +62,7 @@ fn frequent_words(block: &[u8]) -> Vec<(Word, usize)> {
     }
     let uses = counts.into_iter().map(|(word, count)| (word, count as usize * spacing));
     let mut words: Vec<_> =
-        uses.filter(|&(_, uses)| uses >= FEWEST_USES.max(spacing + 1)).collect();
+        uses.filter(|&(_, uses)| uses >= FEWEST_USES.max(FEWEST_SIGHTINGS * spacing)).collect();
     words.sort_unstable_by_key(|&(word, uses)| (Reverse(uses), word));
     words
 }
