@@ -1,4 +1,4 @@
-//! A compressor for records, text and sorted lists.
+//! A compressor for records, text, sorted lists and binary arrays.
 //!
 //! ```
 //! let text = "the rain in Spain stays mainly in the plain\n".repeat(100);

@@ -33,7 +33,7 @@ The exit status is 0 for success, 1 for an error and 2 for a warning.
 
 LUISA_NO_SIMD=1 turns vector instructions off. The output is the same.";
 
-/// Compress or decompress records, text and sorted lists
+/// Compress or decompress records, text, sorted lists and binary arrays
 #[derive(Parser)]
 #[command(name = "luisa", version, args_override_self = true, infer_long_args = true, disable_help_flag = true, after_help = NOTES)]
 #[command(group(ArgGroup::new("job").args(["extract", "members", "append", "delete", "compare", "range", "list", "recompress", "trace"])))]
