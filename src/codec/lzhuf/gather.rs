@@ -14,6 +14,13 @@ use std::hint::select_unpredictable;
 use std::ops::Range;
 
 const MOST_SEQUENCES: usize = SECTION / SHORTEST;
+/// Costs are in eighths of a bit.
+const BIT: u32 = 8;
+/// What a match costs besides the bits of its distance. A bit more makes text larger, and a bit less, decimals.
+const MATCH_COST: u32 = 12 * BIT;
+const FIRST_LITERAL_COST: u32 = 5 * BIT;
+/// A parser may see only 25 bytes of a long match. At this cost they pay at any distance.
+const LEAST_LITERAL_COST: u32 = 3 * BIT / 2;
 
 #[derive(Zeroable)]
 struct Buffers {
@@ -32,17 +39,32 @@ pub struct Gatherer {
     overflow: usize,
     /// As they were before this section.
     latest: Latest,
+    /// The mean of the section before.
+    literal_cost: u32,
 }
 
 impl Gatherer {
     pub fn new() -> Self {
         let buffers = bytemuck::zeroed_box();
-        Self { buffers, literals: 0, sequences: 0, overflow: 0, latest: Latest::default() }
+        Self {
+            buffers,
+            literals: 0,
+            sequences: 0,
+            overflow: 0,
+            latest: Latest::default(),
+            literal_cost: FIRST_LITERAL_COST,
+        }
     }
 
     /// Before the first sequence of a section.
     pub fn latest_distance(&self) -> usize {
         self.latest.0[0]
+    }
+
+    /// Whether a match at a new distance is likely to cost no more than its bytes would as literals.
+    #[inline(always)]
+    pub fn would_pay(&self, len: u32, distance: u32) -> bool {
+        len * self.literal_cost >= MATCH_COST + BIT * (distance | 1).ilog2()
     }
 
     /// Adds how far `value` is past `limit`, if it reaches that.
@@ -108,7 +130,13 @@ impl Gatherer {
             &slots[..self.sequences],
         ];
         streams[..3].iter().for_each(|stream| put_varint(out, stream.len() as u64));
-        streams.iter().for_each(|stream| put_bytes(out, stream, huffman_lengths));
+        let [literal_bytes, ..] = streams.map(|stream| {
+            let start = out.len();
+            put_bytes(out, stream, huffman_lengths);
+            (out.len() - start) as u32
+        });
+        let cost = (8 * BIT * literal_bytes).checked_div(streams[0].len() as u32);
+        self.literal_cost = cost.unwrap_or(FIRST_LITERAL_COST).clamp(LEAST_LITERAL_COST, 8 * BIT);
         put_counted(out, &extra);
         (self.literals, self.sequences, self.overflow) = (0, 0, 0);
     }

@@ -8,6 +8,7 @@
 //! - One vector comparison gives both ends of most matches.
 //! - The latest distance is tried too: in records a match often goes on after a change.
 //! - With a second table, of longer strings, a long match is not hidden by a later short one.
+//! - Short strings recur by chance, digits above all. Their matches must cost less than their bytes would.
 
 use super::gather::Gatherer;
 use super::section::SHORTEST;
@@ -60,6 +61,9 @@ impl<const LEN: u32, const SLOTS: usize> Table<LEN, SLOTS> {
 
 /// What an effort remembers of the text.
 pub trait Tables: Default {
+    /// Whether it finds matches that are too short to be sure of paying.
+    const HAS_SHORT_MATCHES: bool;
+
     /// Notes the batch of a view from `start`, and gives its first hit.
     fn look_up(&mut self, view: &View, start: u32) -> u32;
 
@@ -68,6 +72,8 @@ pub trait Tables: Default {
 }
 
 impl<const LEN: u32, const SLOTS: usize> Tables for Table<LEN, SLOTS> {
+    const HAS_SHORT_MATCHES: bool = false;
+
     #[inline(always)]
     fn look_up(&mut self, view: &View, start: u32) -> u32 {
         let mut first = MISS;
@@ -93,6 +99,8 @@ pub struct TwoTables {
 }
 
 impl Tables for TwoTables {
+    const HAS_SHORT_MATCHES: bool = true;
+
     #[inline(always)]
     fn look_up(&mut self, view: &View, start: u32) -> u32 {
         let (short, long) = (self.short.look_up(view, start), self.long.look_up(view, start));
@@ -102,9 +110,9 @@ impl Tables for TwoTables {
     #[inline(always)]
     fn catch_up(&mut self, view: &View, start: u32) {
         self.short.catch_up(view, start);
-        self.short.note(view, start, BEHIND - 1);
-        self.long.catch_up(view, start);
-        self.long.note(view, start, 0);
+        for at in [0, 1, BEHIND - 1] {
+            self.long.note(view, start, at);
+        }
     }
 }
 
@@ -140,8 +148,8 @@ impl Candidate {
 
 /// Gives where the literals after the last match start.
 #[inline(always)]
-pub fn parse(
-    tables: &mut impl Tables,
+pub fn parse<T: Tables>(
+    tables: &mut T,
     block: &[u8],
     section: Range<usize>,
     window: usize,
@@ -167,7 +175,8 @@ pub fn parse(
 
         let mut end = start + in_view;
         let len = (equal << (VIEW - in_view)).leading_ones().min(end - literals);
-        if len < SHORTEST as u32 || distance.wrapping_sub(1) >= window as u32 - 1 {
+        let is_dear = T::HAS_SHORT_MATCHES & !repeats & !out.would_pay(len, distance);
+        if is_dear || len < SHORTEST as u32 || distance.wrapping_sub(1) >= window as u32 - 1 {
             start += BATCH;
             continue;
         }

@@ -49,6 +49,19 @@ fn every_level_round_trips_and_the_ends_are_in_order() {
 }
 
 #[test]
+fn digits_that_recur_by_chance_do_not_make_level_2_larger_than_level_1() {
+    let mut random = Random(4);
+    let row = |minute: usize| {
+        let (day, hour, reading) = (minute / 1440, minute / 60 % 24, random.below(1_000_000_000));
+        format!("2031-04-{day:02} {hour:02}:{:02}:00,7.{reading:09}\n", minute % 60)
+    };
+    let log: String = (0..20_000).map(row).collect();
+    let [first, second] =
+        ["-1", "-2"].map(|level| assert_round_trip(level, None, log.as_bytes()).len());
+    assert!(second <= first + first / 50, "{second} against {first}");
+}
+
+#[test]
 fn the_block_size_and_its_neighbours_round_trip() {
     let text = Random(2).text(2_049);
     for spec in each_name("huffman") {
