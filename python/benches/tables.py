@@ -1,4 +1,4 @@
-"""pandas on .lsa beside .gz, and a Dask cluster on one file: `python benchmark.py TABLE.csv`."""
+"""pandas on .lsa beside .gz, and a Dask cluster on one file: `python tables.py TABLE.csv`."""
 
 import gzip
 import shutil
