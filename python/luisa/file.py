@@ -2,9 +2,13 @@
 
 from __future__ import annotations
 
+import atexit
 import builtins
+import contextlib
+import gc
 import io
 import os
+import weakref
 from typing import IO, TYPE_CHECKING, Literal, TypedDict, Unpack, overload
 
 from luisa import _native
@@ -37,6 +41,7 @@ class LuisaFile(io.BufferedIOBase):
     _writer: _native.Writer | None = None
     _owns_file = False
     _written = 0
+    _is_exiting = False
 
     def __init__(self, file: StrOrBytesPath | IO[bytes], mode: str = "r", **options: Unpack[Options]) -> None:
         """A file object that is passed in stays open. Appending adds a stream after the others."""
@@ -60,19 +65,27 @@ class LuisaFile(io.BufferedIOBase):
         if self.mode == "rb":
             self._reader = _native.Reader(self._file, threads)
         else:
-            self._writer = _native.Writer(self._file, settings)
+            self._writer, self._settings = _native.Writer(self._file, settings), settings
+            _WRITERS.add(self)
 
     def close(self) -> None:
         """Completes a file that is written."""
         file, writer = self._file, self._writer
         self._file = self._reader = self._writer = None
         try:
-            if writer:
+            if writer and not self._is_exiting:
                 writer.finish()
         finally:
             super().close()
             if file is not None and self._owns_file:
                 file.close()
+
+    def _end_stream(self) -> None:
+        """Makes the file complete, though more may be added."""
+        if self._writer and self._file:
+            self._writer.finish()
+            self._writer = _native.Writer(self._file, self._settings)
+            getattr(self._file, "flush", bool)()
 
     def _open_file(self) -> IO[bytes]:
         if self._file is None:
@@ -133,7 +146,47 @@ class LuisaFile(io.BufferedIOBase):
         data = data if isinstance(data, bytes) else memoryview(data).tobytes()
         self._writer.write(data)
         self._written += len(data)
+        if self._is_exiting:
+            self._end_stream()
         return len(data)
+
+
+_WRITERS: weakref.WeakSet[LuisaFile] = weakref.WeakSet()
+_WRAPPED: weakref.WeakKeyDictionary[io.TextIOWrapper, LuisaFile] = weakref.WeakKeyDictionary()
+"""Keeps the collector from closing a file before the wrapper that holds its last text."""
+
+
+def _flush_wrappers(file: io.IOBase) -> None:
+    for wrapper in gc.get_referrers(file):
+        if isinstance(wrapper, io.TextIOWrapper | io.BufferedWriter) and not wrapper.closed:
+            _flush_wrappers(wrapper)
+            wrapper.flush()
+            if isinstance(wrapper, io.TextIOWrapper):
+                wrapper.reconfigure(write_through=True)
+
+
+def _complete(file: LuisaFile) -> None:
+    _flush_wrappers(file)
+    file._is_exiting = True
+    file._end_stream()
+
+
+@atexit.register
+def _complete_open_files() -> None:
+    """Later, the interpreter is too far gone to be called back. A later handler may still write, though."""
+    with contextlib.ExitStack() as stack:
+        for file in list(_WRITERS):
+            stack.callback(_complete, file)
+
+
+def _disown_open_files() -> None:
+    """After a fork they are the parent's to complete."""
+    for file in _WRITERS:
+        file._is_exiting = True
+    _WRITERS.clear()
+
+
+os.register_at_fork(after_in_child=_disown_open_files)
 
 
 @overload
@@ -167,7 +220,9 @@ def open(
     if "b" in mode:
         raise ValueError(f"invalid mode: {mode!r}")
     binary = LuisaFile(file, mode.replace("t", ""), **options)
-    return io.TextIOWrapper(binary, io.text_encoding(encoding), errors, newline)
+    text = io.TextIOWrapper(binary, io.text_encoding(encoding), errors, newline)
+    _WRAPPED[text] = binary
+    return text
 
 
 def compress(

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import contextlib
 import io
+import shutil
 from datetime import datetime
 from typing import IO, Any, Unpack, cast
 
@@ -40,7 +41,15 @@ class _Ranges(io.RawIOBase):
 class _File(LuisaFile):
     def __init__(self, file: IO[bytes], mode: str, **options: Unpack[Options]) -> None:
         super().__init__(file, mode, **options)
-        self._owns_file = True
+        self._owns_file, self._stored = True, cast("Any", file)
+
+    def commit(self) -> None:
+        self.close()
+        self._stored.commit()
+
+    def discard(self) -> None:
+        self.close()
+        self._stored.discard()
 
     @property
     def size(self) -> int:
@@ -77,6 +86,9 @@ class LsaFileSystem(ChainedFileSystem):
         super().__init__(**storage_options)
         self.fs = fs or fsspec.filesystem(target_protocol, **(target_options or {}))
         self._options = Options(level=level, method=method, threads=threads, block_size=block_size)
+        # fsspec compares the paths that it is given with those that are listed, so both must be as the
+        # file system beneath spells them. The class alone cannot know that.
+        self.__dict__["_strip_protocol"], self.root_marker = self._path_beneath, self.fs.root_marker
 
     @classmethod
     def _strip_protocol(cls, path: Any) -> Any:
@@ -84,14 +96,29 @@ class LsaFileSystem(ChainedFileSystem):
             return [cls._strip_protocol(each) for each in path]
         return fsspec.utils.stringify_path(path).removeprefix("lsa://").removeprefix("lsa::")
 
-    def _open(self, path: str, mode: str = "rb", **_options: Any) -> Any:
+    def _path_beneath(self, path: Any) -> Any:
+        if isinstance(path, list):
+            return [self._path_beneath(each) for each in path]
+        return self.fs._strip_protocol(type(self)._strip_protocol(path))
+
+    def _open(self, path: str, mode: str = "rb", autocommit: bool = True, **_options: Any) -> Any:
+        def stored() -> Any:
+            if autocommit or "r" in mode:
+                return self.fs.open(path, mode)
+            # It joins our transaction, and none beneath. Some file systems heed only their own flag.
+            was_in_one, self.fs._intrans = self.fs._intrans, True
+            try:
+                return self.fs._open(self.fs._strip_protocol(path), mode, autocommit=False)
+            finally:
+                self.fs._intrans = was_in_one
+
         if not _is_compressed(path):
-            return self.fs.open(path, mode)
+            return stored()
         if mode == "rb":
             return _File(cast("IO[bytes]", _Ranges(self.fs, path)), mode, threads=self._options["threads"])
         # So that a wrong mode or option is refused before the file is emptied.
         LuisaFile(io.BytesIO(), mode, **self._options).close()
-        return _File(self.fs.open(path, mode), mode, **self._options)
+        return _File(stored(), mode, **self._options)
 
     def _shown(self, info: Info) -> Info:
         if info["type"] != "file" or not _is_compressed(info["name"]):
@@ -144,7 +171,31 @@ class LsaFileSystem(ChainedFileSystem):
     def rm_file(self, path: str) -> None:
         self.fs.rm_file(self._strip_protocol(path))
 
+    def rmdir(self, path: str) -> None:
+        self.fs.rmdir(self._strip_protocol(path))
+
+    def created(self, path: str) -> datetime:
+        return cast("datetime", self.fs.created(self._strip_protocol(path)))
+
+    def cp_file(self, path1: str, path2: str, **options: Any) -> None:
+        """A copy shows the same bytes, so it is compressed or not as its own name says."""
+        source, target = self._strip_protocol(path1), self._strip_protocol(path2)
+        if _is_compressed(source) == _is_compressed(target) or self.isdir(source):
+            self.fs.cp_file(source, target, **options)
+            return
+        if getattr(self.fs, "auto_mkdir", False):
+            self.fs.makedirs(self.fs._parent(target), exist_ok=True)
+        with self.open(source) as original:
+            copy = self._open(target, "wb", autocommit=False)
+            try:
+                with copy:
+                    shutil.copyfileobj(original, copy)
+            except BaseException:
+                copy.discard()
+                raise
+            copy.commit()
+
     def mv(self, path1: str, path2: str, **options: Any) -> None:
-        if _is_compressed(path1) != _is_compressed(path2):
+        if _is_compressed(path1) != _is_compressed(path2) and not self.isdir(path2):
             raise ValueError("a name that gains or loses .lsa would show other bytes")
         self.fs.mv(self._strip_protocol(path1), self._strip_protocol(path2), **options)

@@ -6,6 +6,8 @@ import lzma
 import os
 import random
 import signal
+import subprocess
+import sys
 import threading
 import time
 from pathlib import Path
@@ -132,3 +134,22 @@ def test_another_thread_runs_meanwhile_and_ctrl_c_ends_the_work(threads):
     with pytest.raises(KeyboardInterrupt):
         file.close()
     assert len(packed.getvalue()) < 100
+
+
+@pytest.mark.parametrize(
+    "program",
+    [
+        "f = luisa.open(path, 'wt'); f.write('abc')",
+        "f = luisa.open(path, 'wb'); f.write(b'abc'); raise SystemExit",
+        "f = io.TextIOWrapper(luisa.open(path, 'w')); f.write('abc')",
+        "f = luisa.open(open(path, 'wb'), 'wt'); f.write('abc')",
+        "f = luisa.open(path, 'wt'); f.write('abc'); loop = [f]; loop += [loop]; del f, loop; gc.collect()",
+        "f = luisa.open(path, 'wt'); f.write('ab'); late.append(lambda: (f.write('c'), f.close()))",
+        "f = luisa.open(path, 'wb'); f.write(b'abc'); os.fork() and os.wait()",
+    ],
+)
+def test_a_file_that_is_left_open_is_complete_after_exit(tmp_path, program):
+    start = "import atexit, gc, io, os; late = []; atexit.register(lambda: [do() for do in late])"
+    script = f"{start}; import luisa; path = 'e.lsa'; {program}"
+    ran = subprocess.run([sys.executable, "-c", script], cwd=tmp_path, capture_output=True, timeout=60)
+    assert (ran.stderr, luisa.decompress((tmp_path / "e.lsa").read_bytes())) == (b"", b"abc")

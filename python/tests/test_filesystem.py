@@ -110,3 +110,36 @@ def test_the_examples_of_the_manual_run(tmp_path):
     examples = re.findall(r"```python\n(.*?)```", page, re.DOTALL)
     assert len(examples) >= 5
     subprocess.run([sys.executable, "-c", "\n".join(examples)], cwd=tmp_path, check=True, timeout=200)
+
+
+@pytest.mark.parametrize("name", ["t.lsa", "t.txt"])
+@pytest.mark.parametrize("protocol", ["file", "memory"])
+def test_a_transaction_changes_a_file_only_when_it_commits(tmp_path, protocol, name):
+    fs, path = fsspec.filesystem("lsa", target_protocol=protocol), f"{tmp_path}/{name}"
+    fs.pipe(path, b"old")
+    with pytest.raises(KeyError), fs.transaction:
+        fs.pipe(path, b"aborted")
+        raise KeyError
+    assert fs.cat(path) == b"old"
+    with fs.transaction:
+        with fs.open(path, "wt") as file:
+            file.write("new")
+        assert fs.cat(path) == b"old"
+    assert fs.cat(path) == b"new"
+
+
+def test_relative_paths_copies_and_empty_folders(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    fs = fsspec.filesystem("lsa")
+    fs.makedirs("d/empty")
+    fs.pipe("d/a.lsa", b"tide")
+    fs.rmdir("d/empty")
+    fs.cp("d/a.lsa", "d/plain")
+    fs.cp("lsa://d/plain", "./d/b.lsa")
+    fs.cp("d", "e", recursive=True)
+    fs.get("e", "got", recursive=True)
+    assert [Path(name).name for name in fs.find("e")] == ["a.lsa", "b.lsa", "plain"]
+    assert list(fs.cat("e/*").values()) == [b"tide"] * 3
+    assert Path("e/plain").read_bytes() == luisa.decompress(Path("e/b.lsa").read_bytes()) == b"tide"
+    assert not Path("d/empty").exists()
+    assert Path("got/plain").exists()
