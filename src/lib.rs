@@ -12,7 +12,7 @@
 //! memory, and a [`Reader`] seeks in one. [`Options`] chooses the method, and [`codec()`] gives one method without the container.
 //!
 //! The default feature `cli` builds the command. The library needs none of it. With the default
-//! feature `foreign`, a [`Decoder`] reads xz, zstd and bzip2 too.
+//! feature `foreign`, a [`Decoder`] reads xz, zstd, bzip2, lzip and lzma too.
 
 // Each module imports only from those after it.
 mod recovery;
@@ -45,6 +45,7 @@ mod testing;
 pub use codec::options::parse_size;
 pub use codec::{Codec, Steps};
 pub use error::{Error, Result};
+pub use format::extra::Extra;
 pub use format::{Format, MAX_BLOCK_SIZE};
 pub use meter::{Meter, interruptible};
 pub use plan::level::Level;

@@ -1,15 +1,13 @@
 //! Finding the files that go into an archive, and the names that they get there.
 
-use super::{Excluded, RECORD, Report};
+use super::{Excluded, RECORD, Report, Root};
+use crate::host::ledger::identity;
 use crate::host::paths::is_same_file;
 use crate::host::warning::warning;
 use anyhow::Result;
-use std::collections::HashSet;
-use std::ffi::OsStr;
+use std::collections::HashMap;
 use std::fs::{self, Metadata};
 use std::io;
-use std::os::unix::ffi::OsStrExt;
-use std::os::unix::fs::MetadataExt;
 use std::path::{Component, Path, PathBuf};
 
 pub struct Found {
@@ -37,45 +35,45 @@ pub fn unless_vanished<T>(result: io::Result<T>) -> Result<T> {
     }
 }
 
-/// Everything under `paths`, which start from `base`, but the archive's `own` files and the `excluded`: each folder,
-/// then its contents by name.
+/// Everything under `roots` but the archive's `own` files and the `excluded`: each folder, then its
+/// contents by name.
 pub fn collect(
-    base: &Path,
-    paths: &[PathBuf],
+    roots: &[Root],
     own: &[Metadata],
-    excluded: Excluded,
+    excluded: &Excluded,
     report: Report,
 ) -> Vec<Found> {
     let mut pending: Vec<_> =
-        paths.iter().rev().map(|path| (base.join(path), member_name(path), true)).collect();
-    let (mut found, mut names) = (Vec::new(), HashSet::new());
-    let prefix = base.join("");
-    while let Some((path, name, was_named)) = pending.pop() {
+        roots.iter().rev().map(|root| (root, root.name.clone(), member_name(&root.name))).collect();
+    let (mut found, mut names) = (Vec::new(), HashMap::new());
+    while let Some((root, typed, name)) = pending.pop() {
         // As in tar, a pattern is held against the name as it was typed.
-        let typed = path.as_os_str().as_bytes().strip_prefix(prefix.as_os_str().as_bytes());
-        if excluded.has(typed.map_or(&path, |typed| OsStr::from_bytes(typed).as_ref())) {
+        if excluded.has(&typed) {
             continue;
         }
+        let (path, was_named) = (root.folder.join(&typed), typed == root.name);
         let mut visit = || {
             let metadata = if was_named {
                 path.symlink_metadata()?
             } else {
                 unless_vanished(path.symlink_metadata())?
             };
-            if own.iter().any(|own| is_same_file(own, &metadata))
-                || !names.insert((name.clone(), metadata.ino()))
-            {
+            if own.iter().any(|own| is_same_file(own, &metadata)) {
                 return Ok(());
             }
-            let is_folder = metadata.is_dir();
-            found.push(Found { path: path.clone(), name: name.clone(), metadata });
-            if is_folder {
+            let enters = metadata.is_dir() && root.is_recursive;
+            let was_entered =
+                names.entry((name.clone(), identity(&metadata))).or_insert_with(|| {
+                    found.push(Found { path: path.clone(), name: name.clone(), metadata });
+                    false
+                });
+            if enters && !std::mem::replace(was_entered, true) {
                 let listed = fs::read_dir(&path)
                     .and_then(|entries| entries.map(|entry| Ok(entry?.file_name())).collect());
                 let mut children: Vec<_> = unless_vanished(listed)?;
                 children.sort();
                 pending.extend(
-                    children.iter().rev().map(|child| (path.join(child), name.join(child), false)),
+                    children.iter().rev().map(|child| (root, typed.join(child), name.join(child))),
                 );
             }
             Ok(())

@@ -1,5 +1,6 @@
 //! What the headers of a member say, whichever format they are in.
 
+use crate::host::attributes::AccessList;
 use std::ops::Range;
 use std::path::PathBuf;
 
@@ -15,7 +16,8 @@ pub enum Kind {
     Fifo,
     /// A volume's label, or attributes for all later members. It stands for no file.
     Label,
-    Unknown,
+    /// The rest of a file that began on another tape.
+    Continued,
 }
 
 /// A user or a group. The name may be empty.
@@ -33,6 +35,10 @@ pub struct Entry {
     /// What a link leads to.
     pub link: PathBuf,
     pub mode: u32,
+    /// If it has an access list, what that allows.
+    pub access: Option<AccessList>,
+    /// Whether it is taken for a file only because its type means nothing here.
+    pub is_of_unknown_type: bool,
     pub user: Owner,
     pub group: Owner,
     /// In nanoseconds.
@@ -43,6 +49,13 @@ pub struct Entry {
     pub stored: u64,
     /// For a sparse file, where those bytes go. All others are zeros.
     pub pieces: Option<Vec<Range<u64>>>,
+}
+
+impl Entry {
+    /// Its mode, for a file that will have no access list.
+    pub fn mode_alone(&self) -> u32 {
+        self.access.map_or(self.mode, |list| list.narrow(self.mode))
+    }
 }
 
 pub const NANOSECONDS: i128 = 1_000_000_000;

@@ -13,13 +13,16 @@ use crate::host::pump::blame_output;
 use crate::host::warning::{if_refused, warning};
 use crate::host::{files, holes, process};
 use anyhow::{Context, Result, bail};
-use rustix::fs::{self, AtFlags, Gid, Mode, OFlags, Timespec, Timestamps, Uid};
+use rustix::fs::{self, AtFlags, Gid, Mode, Timespec, Timestamps, Uid};
 use std::collections::{BTreeMap, HashSet};
 use std::ffi::OsStr;
 use std::fs::File;
 use std::io::{BufRead, Write};
 use std::os::fd::AsFd;
 use std::path::{Path, PathBuf};
+
+/// A new file of up to this length is written at once, so it needs no temporary name.
+const BRIEF_FILE: u64 = 64 << 10;
 
 #[derive(Clone, Copy)]
 pub struct Settings {
@@ -83,7 +86,7 @@ impl Extractor {
 
     /// What `entry` is made with. It allows nobody anything that it will not in the end.
     fn first_mode(&self, entry: &Entry) -> u32 {
-        entry.mode & if self.owners.is_some() { 0o700 } else { 0o777 }
+        entry.mode_alone() & if self.owners.is_some() { 0o700 } else { 0o777 }
     }
 
     /// Gives `name` in `folder` the owner and the time of `entry`, and for root its mode.
@@ -112,7 +115,7 @@ impl Extractor {
             if_refused("time", fs::utimensat(&folder, name, &times, AtFlags::SYMLINK_NOFOLLOW));
         if self.owners.is_some() && entry.kind != Kind::Symlink {
             // The set-ID bits would give the rights of the wrong owner.
-            let bits = entry.mode & if keeps_owner { 0o7777 } else { 0o1777 };
+            let bits = entry.mode_alone() & if keeps_owner { 0o7777 } else { 0o1777 };
             if_refused("mode", fs::chmodat(&folder, name, mode(bits), AtFlags::empty()))?;
         }
         timed
@@ -120,35 +123,50 @@ impl Extractor {
 
     fn make_folder(&mut self, name: PathBuf, entry: &Entry) -> Result<()> {
         if name.as_os_str().is_empty() {
+            if self.target.was_empty || self.settings.overwrites {
+                self.folders.insert(name, entry.clone());
+            }
             return Ok(());
         }
         let place = self.target.place(&name)?;
-        if self.made.remove(&name) || self.settings.overwrites && place.holds_a_file() {
+        if self.made.remove(&name) || self.settings.overwrites && place.holds_a_file()? {
             fs::unlinkat(&place.folder, &place.name, AtFlags::empty())?;
         }
         self.target.folder(&name, self.first_mode(entry) | 0o700)?;
-        // The target itself, and a folder that was there before, keep their own modes.
+        // A folder that was there before keeps its own mode.
         if self.target.has_made(&name) || self.settings.overwrites {
             self.folders.insert(name, entry.clone());
         }
         Ok(())
     }
 
-    /// Makes anything but a folder under a `temporary` name, and gives it if it is a regular file.
+    /// Gives a new `file` with this `name` its contents. What it then gives is only a warning.
+    fn complete(
+        &self,
+        (place, name, file): (&Place, &OsStr, File),
+        entry: &Entry,
+        tar: &mut Reader<impl BufRead>,
+    ) -> Result<Result<()>> {
+        fill(&file, entry, tar, self.settings.leaves_holes)?;
+        // Some file systems write, and so set the time, only when a file is closed.
+        let synced = if self.settings.is_durable { files::sync(&file) } else { Ok(()) };
+        synced.and_then(|()| process::close(file)).context("write error")?;
+        Ok(self.set_attributes(&place.folder, name, entry))
+    }
+
+    /// Makes anything but a folder under a `temporary` name. What it then gives is only a warning.
     fn make(
         &mut self,
         place: &Place,
         temporary: &OsStr,
         entry: &Entry,
         tar: &mut Reader<impl BufRead>,
-    ) -> Result<Option<File>> {
+    ) -> Result<Result<()>> {
         let first_mode = mode(self.first_mode(entry));
         match entry.kind {
             Kind::File => {
-                let flags = OFlags::WRONLY | OFlags::CREATE | OFlags::EXCL | OFlags::CLOEXEC;
-                let file = File::from(fs::openat(&place.folder, temporary, flags, first_mode)?);
-                fill(&file, entry, tar, self.settings.leaves_holes)?;
-                return Ok(Some(file));
+                let file = place.create(temporary, first_mode)?;
+                return self.complete((place, temporary, file), entry, tar);
             }
             Kind::Symlink => fs::symlinkat(&entry.link, &place.folder, temporary)?,
             #[cfg(not(target_vendor = "apple"))]
@@ -162,13 +180,15 @@ impl Extractor {
                     temporary,
                     AtFlags::empty(),
                 )?;
+                return Ok(Ok(()));
             }
             Kind::HardLink => {
                 bail!("is a hard link to {}, which was not extracted", Name(&entry.link))
             }
-            _ => return warning("is a device or of an unknown kind -- skipped"),
+            Kind::Continued => bail!("is the rest of a file from another volume of tar's"),
+            _ => return warning("is a device -- skipped"),
         }
-        Ok(None)
+        Ok(self.set_attributes(&place.folder, temporary, entry))
     }
 
     /// Extracts the latest `entry` of `tar`.
@@ -183,18 +203,13 @@ impl Extractor {
             false => Overwrite::Nothing,
         };
         let place = self.target.place(&name)?;
-        let attributes = place.fill(overwrite, |temporary| {
-            if let Some(file) = self.make(&place, temporary, entry, tar)? {
-                // Some file systems write, and so set the time, only when a file is closed.
-                let synced = if self.settings.is_durable { files::sync(&file) } else { Ok(()) };
-                synced.and_then(|()| process::close(file)).context("write error")?;
-            }
-            Ok(if entry.kind == Kind::HardLink {
-                Ok(())
-            } else {
-                self.set_attributes(&place.folder, temporary, entry)
-            })
-        })?;
+        let is_brief = entry.kind == Kind::File && entry.size <= BRIEF_FILE;
+        let first_mode = mode(self.first_mode(entry));
+        let complete = |file| self.complete((&place, &place.name, file), entry, tar);
+        let attributes = match is_brief.then(|| place.fill_new(first_mode, complete)).flatten() {
+            Some(filled) => filled,
+            None => place.fill(overwrite, |temporary| self.make(&place, temporary, entry, tar)),
+        }?;
         self.folders.remove(&name);
         self.made.insert(name);
         attributes
@@ -205,7 +220,7 @@ impl Extractor {
         if self.owners.is_none() {
             let now = fs::fstat(folder)?.st_mode as u32 & 0o7777;
             let allowed = if self.target.has_made(name) { now } else { now | !process::umask() };
-            let wanted = allowed & (entry.mode & 0o777 | now & 0o7000);
+            let wanted = allowed & (entry.mode_alone() & 0o777 | now & 0o7000);
             if_refused(
                 "mode",
                 if wanted == now { Ok(()) } else { fs::fchmod(folder, mode(wanted)) },

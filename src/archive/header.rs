@@ -31,7 +31,7 @@ const POSIX_MAGIC: &[u8] = b"ustar\0";
 const GNU_MAGIC: &[u8] = b"ustar  \0";
 
 /// The first type of each kind is the one that is written.
-const TYPES: [(&[u8], Kind); 8] = [
+const TYPES: [(&[u8], Kind); 9] = [
     (b"0\x007S", Kind::File),
     (b"1", Kind::HardLink),
     (b"2", Kind::Symlink),
@@ -39,10 +39,15 @@ const TYPES: [(&[u8], Kind); 8] = [
     (b"4", Kind::BlockDevice),
     (b"5D", Kind::Folder),
     (b"6", Kind::Fifo),
+    (b"M", Kind::Continued),
     (b"Vg", Kind::Label),
 ];
 
 pub struct Header(pub [u8; 512]);
+
+pub fn is_tar(start: &[u8]) -> bool {
+    start.first_chunk().is_some_and(|&record| Header(record).is_sound())
+}
 
 impl Header {
     /// An empty one in GNU's format.
@@ -62,11 +67,8 @@ impl Header {
         )
     }
 
-    pub fn kind(&self) -> Kind {
-        TYPES
-            .iter()
-            .find(|(bytes, _)| bytes.contains(&self.0[TYPE]))
-            .map_or(Kind::Unknown, |&(_, kind)| kind)
+    pub fn kind(&self) -> Option<Kind> {
+        TYPES.iter().find(|(bytes, _)| bytes.contains(&self.0[TYPE])).map(|&(_, kind)| kind)
     }
 
     /// The oldest format has none, and no names of owners.

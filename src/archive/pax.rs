@@ -3,6 +3,7 @@
 
 use super::entry::{Entry, NANOSECONDS};
 use super::{path_of, until_zero};
+use crate::host::attributes::AccessList;
 
 pub type Records = Vec<(Vec<u8>, Vec<u8>)>;
 
@@ -66,6 +67,10 @@ pub fn apply(key: &[u8], value: &[u8], entry: &mut Entry, sparse: &mut Sparse) -
         b"uid" => entry.user.id = number(value)?,
         b"gid" => entry.group.id = number(value)?,
         b"mtime" => entry.modified = time(value)?,
+        b"SCHILY.acl.access" => entry.access = Some(AccessList::from_text(value)),
+        b"SCHILY.xattr.system.posix_acl_access" => {
+            entry.access = Some(AccessList::from_bytes(value))
+        }
         b"GNU.sparse.name" => sparse.name = Some(until_zero(value).into()),
         b"GNU.sparse.size" | b"GNU.sparse.realsize" => sparse.size = Some(number(value)?),
         b"GNU.sparse.offset" | b"GNU.sparse.numbytes" => sparse.map.push(number(value)?),

@@ -1,12 +1,13 @@
 //! Walking the entries of a tar that may be damaged or hostile.
 
 use super::entry::{Entry, Kind, NANOSECONDS, Owner};
-use super::header::{self, Field, Header};
+use super::header::{self, Field, Header, is_tar};
 use super::pax::{self, Records, Sparse};
 use super::{RECORD, path_of, until_zero};
 use crate::host::pump::{buffered, pump};
 use anyhow::{Context, Result, ensure};
-use std::io::{BufRead, Read};
+use std::collections::VecDeque;
+use std::io::{self, BufRead, Read};
 use std::ops::Range;
 use std::os::unix::ffi::OsStrExt;
 
@@ -16,7 +17,7 @@ const CUT: &str = "the tar archive ends within a member";
 const INVALID: &str = "not a valid tar archive";
 
 pub struct Reader<R> {
-    tar: R,
+    tar: Ahead<R>,
     position: u64,
     /// What the latest entry has before its data, exactly; after the last, the first bytes that
     /// follow the end marker.
@@ -27,6 +28,28 @@ pub struct Reader<R> {
     globals: Records,
     /// Whether any has said anything that counts.
     pub has_globals: bool,
+}
+
+/// A reader in which a record can be looked at, and put back.
+struct Ahead<R> {
+    put_back: VecDeque<u8>,
+    rest: R,
+}
+
+impl<R: BufRead> Read for Ahead<R> {
+    fn read(&mut self, out: &mut [u8]) -> io::Result<usize> {
+        self.fill_buf()?.read(out).inspect(|&read| self.consume(read))
+    }
+}
+
+impl<R: BufRead> BufRead for Ahead<R> {
+    fn fill_buf(&mut self) -> io::Result<&[u8]> {
+        if self.put_back.is_empty() { self.rest.fill_buf() } else { self.put_back.fill_buf() }
+    }
+
+    fn consume(&mut self, len: usize) {
+        if self.put_back.is_empty() { self.rest.consume(len) } else { self.put_back.consume(len) }
+    }
 }
 
 /// A part of a file.
@@ -59,7 +82,7 @@ fn pieces(map: &[u64], entry: &Entry) -> Option<Vec<Range<u64>>> {
 }
 
 fn entry_of(header: &Header) -> Option<Entry> {
-    let kind = header.kind();
+    let kind = header.kind().unwrap_or(Kind::File);
     let owner = |id: Field, name: Field| Owner {
         id: header.unsigned(id).unwrap_or(0),
         name: if header.has_magic() { header.text(name).into() } else { Vec::new() },
@@ -73,8 +96,8 @@ fn entry_of(header: &Header) -> Option<Entry> {
         group: owner(header::GROUP_ID, header::GROUP),
         modified: header.number(header::MODIFIED)? * NANOSECONDS,
         device: header::DEVICE.map(|field| header.number(field).unwrap_or(0) as u32),
-        // Some programs give a link the size of its file, and no data.
-        stored: if kind == Kind::HardLink { 0 } else { header.unsigned(header::SIZE)? },
+        stored: header.unsigned(header::SIZE).or((kind == Kind::HardLink).then_some(0))?,
+        is_of_unknown_type: header.kind().is_none(),
         ..Entry::default()
     })
 }
@@ -82,7 +105,7 @@ fn entry_of(header: &Header) -> Option<Entry> {
 impl<R: BufRead> Reader<R> {
     pub fn new(tar: R) -> Self {
         Self {
-            tar,
+            tar: Ahead { put_back: VecDeque::new(), rest: tar },
             position: 0,
             headers: Vec::new(),
             unread: 0,
@@ -142,6 +165,18 @@ impl<R: BufRead> Reader<R> {
             ensure!(header.is_some() || has_ended, "{INVALID}: a header fails its check");
             return Ok(header);
         }
+    }
+
+    /// Whether the next record is a header, or the tar ends there.
+    fn is_header_next(&mut self) -> Result<bool> {
+        let mut record = Vec::new();
+        pump(&mut self.tar.by_ref().take(RECORD), |piece| {
+            record.extend_from_slice(piece);
+            Ok(())
+        })?;
+        let is_header = record.iter().all(|&byte| byte == 0) || is_tar(&record);
+        self.tar.put_back = record.into();
+        Ok(is_header)
     }
 
     /// The map of a sparse member in GNU's own format.
@@ -230,6 +265,18 @@ impl<R: BufRead> Reader<R> {
             entry.kind = Kind::Folder;
         }
         entry.size = sparse.size.unwrap_or(entry.stored);
+        // Some programs give these a size and no data, and some give them data too.
+        let needs_no_data = !matches!(entry.kind, Kind::File | Kind::Continued | Kind::Label);
+        if needs_no_data
+            && entry.stored > 0
+            && header.0[header::TYPE] != b'D'
+            && self.is_header_next()?
+        {
+            entry.stored = 0;
+        }
+        if entry.kind == Kind::HardLink && records.iter().all(|(key, _)| key != b"size") {
+            entry.size = 0;
+        }
         ensure!(entry.size.max(entry.stored) <= i64::MAX as u64, INVALID);
         if sparse.size.is_some() {
             entry.pieces =
@@ -287,6 +334,6 @@ impl<R: BufRead> Reader<R> {
     /// After the last entry, passes whatever follows the end marker to `take`. Only then has the
     /// stream that holds the tar made all its checks.
     pub fn finish(mut self, mut take: impl FnMut(&[u8]) -> Result<()>) -> Result<()> {
-        pump(&mut self.headers.chain(&mut self.tar), &mut take)
+        pump(&mut (&self.headers[..]).chain(&mut self.tar), &mut take)
     }
 }

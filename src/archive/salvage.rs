@@ -3,7 +3,7 @@
 use super::RECORD;
 use super::catalog::Catalog;
 use super::entry::{Entry, Kind};
-use super::header::Header;
+use super::header::is_tar;
 use super::read::Reader;
 use crate::host::pump::buffered;
 use anyhow::Result;
@@ -21,10 +21,6 @@ pub struct Losses {
     pub names: Vec<PathBuf>,
     /// The start of each stretch that may have had members whose names are lost too.
     pub nameless: Vec<u64>,
-}
-
-pub fn is_tar(start: &[u8]) -> bool {
-    start.first_chunk().is_some_and(|&record| Header(record).is_sound())
 }
 
 /// The first sound header `within` a stretch. After a loss of unknown length it may start anywhere.

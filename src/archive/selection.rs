@@ -1,100 +1,127 @@
-//! The members that the user named, and those that are to be left out. A folder stands for all that is in it.
+//! The members that the user named, less those that are to be left out.
 
+use super::patterns::{Excluded, Pattern, Subject};
 use super::plain;
-use crate::host::locale;
-use std::ffi::OsString;
 use std::os::unix::ffi::OsStrExt;
 use std::path::{Path, PathBuf};
 
-/// Patterns that leave a name out if they match any run of its parts, as in tar.
-#[derive(Clone, Copy, Default)]
-pub struct Excluded<'a>(pub &'a [OsString]);
-
-/// `name`, and each folder that it lies in.
-fn with_folders(name: &[u8]) -> impl Iterator<Item = &[u8]> + Clone {
-    (0..=name.len())
-        .filter(|&end| name.get(end).is_none_or(|&byte| byte == b'/'))
-        .map(|end| &name[..end])
+/// A name that the user gave.
+pub struct Root {
+    /// Where it is taken from, or extracted to.
+    pub folder: PathBuf,
+    pub name: PathBuf,
+    /// Whether a folder stands for all that is in it.
+    pub is_recursive: bool,
 }
 
-impl Excluded<'_> {
-    pub fn has(self, name: &Path) -> bool {
-        let name = name.as_os_str().as_bytes();
-        let name = name.strip_suffix(b"/").unwrap_or(name);
-        let starts = (0..name.len()).filter(|&start| start == 0 || name[start - 1] == b'/');
-        let runs = starts.flat_map(|start| with_folders(&name[start..]));
-        self.0
-            .iter()
-            .any(|pattern| runs.clone().any(|run| locale::matches(pattern.as_bytes(), run)))
-    }
+/// Whether a member is wanted.
+#[derive(Clone, Copy)]
+pub enum Chosen<'a> {
+    No,
+    /// Nothing was named.
+    WithAll,
+    /// The first name that stands for it.
+    By(&'a Root),
+}
+
+struct Wish {
+    name: PathBuf,
+    /// Its index among the roots.
+    root: usize,
+    is_found: bool,
 }
 
 pub struct Selection<'a> {
-    /// Each with whether a member had it. Without names, all are wanted.
-    names: Option<Vec<(PathBuf, bool)>>,
-    patterns: Vec<(PathBuf, bool)>,
-    excluded: Excluded<'a>,
+    /// Without any, all are wanted.
+    roots: Option<&'a [Root]>,
+    /// In the order of their names.
+    names: Vec<Wish>,
+    patterns: Vec<(Pattern, Wish)>,
+    excluded: Option<&'a Excluded>,
 }
 
-fn may_be_a_pattern(name: &Path) -> bool {
-    name.as_os_str().as_bytes().iter().any(|byte| b"*?[".contains(byte))
+fn may_be_a_pattern(wish: &Wish) -> bool {
+    wish.name.as_os_str().as_bytes().iter().any(|byte| b"*?[".contains(byte))
 }
 
 impl<'a> Selection<'a> {
-    pub fn new(names: Option<&[PathBuf]>, excluded: Excluded<'a>) -> Self {
-        let sorted = |names: &[PathBuf]| {
-            let mut names: Vec<_> = names.iter().map(|name| (plain(name), false)).collect();
-            names.sort();
-            names.dedup();
-            names
+    pub fn new(roots: Option<&'a [Root]>, excluded: &'a Excluded) -> Self {
+        let wish = |(root, Root { name, .. }): (usize, &Root)| Wish {
+            name: plain(name),
+            root,
+            is_found: false,
         };
-        Self { names: names.map(sorted), patterns: Vec::new(), excluded }
+        let mut names: Vec<_> = roots.unwrap_or_default().iter().enumerate().map(wish).collect();
+        names.sort_by(|one, other| one.name.cmp(&other.name));
+        names.dedup_by(|later, first| later.name == first.name);
+        Self { roots, names, patterns: Vec::new(), excluded: Some(excluded) }
     }
 
     pub fn nothing() -> Self {
-        Self::new(Some(&[]), Excluded::default())
+        Self { roots: Some(&[]), names: Vec::new(), patterns: Vec::new(), excluded: None }
     }
 
     pub fn has_all(&self) -> bool {
-        self.names.is_none() && self.excluded.0.is_empty()
+        self.roots.is_none() && self.excluded.is_none_or(Excluded::is_empty)
     }
 
     /// Whether it matters to [`Selection::find_patterns`] which members there are.
     pub fn may_have_patterns(&self) -> bool {
-        self.names.iter().flatten().any(|(name, _)| may_be_a_pattern(name))
+        self.names.iter().any(may_be_a_pattern)
     }
 
     /// Once it has been asked about every member, takes each name that none had for a pattern.
     pub fn find_patterns(&mut self) {
-        let names = self.names.iter_mut();
-        let unfound = names.flat_map(|names| {
-            names.extract_if(.., |(name, found)| !*found && may_be_a_pattern(name))
-        });
-        self.patterns.extend(unfound);
+        let unfound = self.names.extract_if(.., |wish| !wish.is_found && may_be_a_pattern(wish));
+        self.patterns
+            .extend(unfound.map(|wish| (Pattern::new(wish.name.as_os_str().as_bytes()), wish)));
     }
 
-    /// Whether `member` is wanted. The names and patterns that stand for it are noted.
-    pub fn has(&mut self, member: &Path) -> bool {
-        let Some(names) = &mut self.names else { return !self.excluded.has(member) };
-        let (own, mut is_named) = (plain(member), false);
-        for name in own.ancestors() {
-            if let Ok(found) = names.binary_search_by(|(named, _)| named.as_path().cmp(name)) {
-                (names[found].1, is_named) = (true, true);
-            }
-        }
-        for (pattern, found) in &mut self.patterns {
-            if with_folders(own.as_os_str().as_bytes())
-                .any(|name| locale::matches(pattern.as_os_str().as_bytes(), name))
+    /// The names and patterns that stand for `member` are noted.
+    pub fn choose(&mut self, member: &Path) -> Chosen<'a> {
+        let chosen = self.roots.map_or(Chosen::WithAll, |roots| {
+            self.first_root(roots, &plain(member))
+                .map_or(Chosen::No, |first| Chosen::By(&roots[first]))
+        });
+        match chosen {
+            Chosen::WithAll | Chosen::By(_)
+                if self.excluded.is_some_and(|excluded| excluded.has(member)) =>
             {
-                (*found, is_named) = (true, true);
+                Chosen::No
+            }
+            chosen => chosen,
+        }
+    }
+
+    fn first_root(&mut self, roots: &[Root], member: &Path) -> Option<usize> {
+        let mut first = None;
+        let mut grant = |wish: &mut Wish| {
+            wish.is_found = true;
+            first = Some(wish.root.min(first.unwrap_or(usize::MAX)));
+        };
+        for name in member.ancestors() {
+            if let Ok(at) = self.names.binary_search_by(|wish| wish.name.as_path().cmp(name))
+                && (roots[self.names[at].root].is_recursive || name == member)
+            {
+                grant(&mut self.names[at]);
             }
         }
-        is_named && !self.excluded.has(member)
+        let subject = Subject::new(member.as_os_str().as_bytes());
+        for (pattern, wish) in &mut self.patterns {
+            if pattern.matches(&subject, roots[wish.root].is_recursive) {
+                grant(wish);
+            }
+        }
+        first
+    }
+
+    pub fn has(&mut self, member: &Path) -> bool {
+        !matches!(self.choose(member), Chosen::No)
     }
 
     /// The names and patterns that stood for no member.
     pub fn unfound(&self) -> impl DoubleEndedIterator<Item = &Path> {
-        let all = self.names.iter().flatten().chain(&self.patterns);
-        all.filter(|(_, found)| !found).map(|(name, _)| name.as_path())
+        let all = self.names.iter().chain(self.patterns.iter().map(|(_, wish)| wish));
+        all.filter(|wish| !wish.is_found).map(|wish| wish.name.as_path())
     }
 }

@@ -5,7 +5,7 @@
 
 use crate::host::paths::{Name, folder_of};
 use crate::host::warning::Warning;
-use crate::host::{files, process};
+use crate::host::{files, ledger, process};
 use anyhow::{Context, Result, bail, ensure};
 use rustix::fs::{self, AtFlags, FileType, Mode, OFlags};
 use rustix::io::Errno;
@@ -14,6 +14,7 @@ use std::ffi::{OsStr, OsString};
 use std::fs::File;
 use std::os::fd::OwnedFd;
 use std::path::{Component, Path, PathBuf};
+use std::rc::Rc;
 
 const FOLDER: OFlags = OFlags::DIRECTORY.union(OFlags::NOFOLLOW).union(OFlags::CLOEXEC);
 
@@ -25,6 +26,10 @@ pub struct Target {
     changed: HashSet<PathBuf>,
     /// How many folders had to be made to reach it, itself included.
     made_above: usize,
+    /// Whether it held nothing, so that it stands for the archive's own top folder.
+    pub was_empty: bool,
+    /// The folder of the latest place, which is mostly that of the next too.
+    latest: Option<(PathBuf, Rc<OwnedFd>)>,
 }
 
 /// What a member may take the place of.
@@ -39,7 +44,7 @@ pub enum Overwrite {
 
 /// A name in a folder under the target.
 pub struct Place {
-    pub folder: OwnedFd,
+    pub folder: Rc<OwnedFd>,
     pub name: OsString,
     /// For removal by a fatal signal only.
     folder_path: PathBuf,
@@ -66,6 +71,8 @@ impl Target {
             made: HashSet::new(),
             changed: HashSet::new(),
             made_above,
+            was_empty: path.read_dir().is_ok_and(|mut entries| entries.next().is_none()),
+            latest: None,
         })
     }
 
@@ -112,21 +119,56 @@ impl Target {
     pub fn place(&mut self, name: &Path) -> Result<Place> {
         let mut parts = parts(name)?;
         let last = parts.pop().context("the name is empty")?;
-        let (folder, inner) = (self.walk(&parts, 0o777)?, parts.iter().collect::<PathBuf>());
+        let inner: PathBuf = parts.iter().collect();
         let folder_path = self.path.join(&inner);
-        self.changed.insert(inner);
+        let folder = match self.latest.take() {
+            Some((latest, folder)) if latest == inner => folder,
+            _ => {
+                let folder = self.walk(&parts, 0o777)?;
+                self.changed.insert(inner.clone());
+                folder.into()
+            }
+        };
+        self.latest = Some((inner, Rc::clone(&folder)));
         Ok(Place { folder, name: last.into(), folder_path })
     }
 }
 
 impl Place {
-    fn existing(&self) -> Option<FileType> {
-        let status = fs::statat(&self.folder, &self.name, AtFlags::SYMLINK_NOFOLLOW).ok()?;
-        Some(FileType::from_raw_mode(status.st_mode))
+    /// What is there. Fails if it is a file that this run reads.
+    fn existing(&self) -> Result<Option<FileType>> {
+        let Ok(status) = fs::statat(&self.folder, &self.name, AtFlags::SYMLINK_NOFOLLOW) else {
+            return Ok(None);
+        };
+        ledger::ensure_replaceable((status.st_dev as _, status.st_ino as _), "it")?;
+        Ok(Some(FileType::from_raw_mode(status.st_mode)))
     }
 
-    pub fn holds_a_file(&self) -> bool {
-        self.existing() == Some(FileType::RegularFile)
+    pub fn holds_a_file(&self) -> Result<bool> {
+        Ok(self.existing()? == Some(FileType::RegularFile))
+    }
+
+    pub fn create(&self, name: &OsStr, mode: Mode) -> rustix::io::Result<File> {
+        let flags = OFlags::WRONLY | OFlags::CREATE | OFlags::EXCL | OFlags::CLOEXEC;
+        fs::openat(&self.folder, name, flags, mode).map(File::from)
+    }
+
+    /// Has `fill` complete a new file under this very name, which takes half the system calls of
+    /// [`Place::fill`]. Gives none if something is in the way. A failure removes the file.
+    pub fn fill_new<T>(
+        &self,
+        mode: Mode,
+        fill: impl FnOnce(File) -> Result<T>,
+    ) -> Option<Result<T>> {
+        let path = self.folder_path.join(&self.name).into_os_string();
+        let no_signals = process::undisturbed();
+        let file = self.create(&self.name, mode).ok()?;
+        process::unfinished().insert(path.clone());
+        drop(no_signals);
+        let filled = fill(file)
+            .inspect_err(|_| _ = fs::unlinkat(&self.folder, &self.name, AtFlags::empty()));
+        process::unfinished().remove(&path);
+        Some(filled)
     }
 
     /// Has `make` create something under a temporary name, and then gives it this one. A link that
@@ -136,7 +178,7 @@ impl Place {
         overwrite: Overwrite,
         make: impl FnOnce(&OsStr) -> Result<T>,
     ) -> Result<T> {
-        let existing = self.existing();
+        let existing = self.existing()?;
         if existing.is_some() && overwrite == Overwrite::Nothing {
             return Err(Warning::Exists("it".into()).into());
         }

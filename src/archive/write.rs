@@ -7,6 +7,7 @@ use super::header::{self, Header};
 use super::owners::Owners;
 use super::read::{Reader, Stretch};
 use super::{RECORD, Report, pax};
+use crate::host::attributes::AccessList;
 use crate::host::holes;
 use crate::host::paths::{Name, is_same_file};
 use crate::host::pump::{buffered_for, pump};
@@ -247,7 +248,7 @@ impl<'a, S: Sink> Writer<'a, S> {
             ],
             size,
             stored: size,
-            pieces: None,
+            ..Entry::default()
         })
     }
 
@@ -256,6 +257,9 @@ impl<'a, S: Sink> Writer<'a, S> {
     pub fn add(&mut self, found: &Found, report: Report) -> Result<Option<PathBuf>> {
         let opened = unless_vanished(open(found)).and_then(|(metadata, file, link)| {
             let mut entry = self.entry(&found.name, &metadata, link)?;
+            // The list is not stored, so the mode must do without it.
+            entry.mode =
+                AccessList::at(&found.path).map_or(entry.mode, |list| list.narrow(entry.mode));
             if let (Some(file), Kind::File) = (&file, entry.kind) {
                 leave_out_holes(&mut entry, file, &metadata);
             }

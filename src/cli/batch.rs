@@ -5,6 +5,7 @@ use super::args::Args;
 use super::input::Removal;
 use super::output::{Closed, Output, Syncing};
 use super::report;
+use super::staged::Lacks;
 use crate::host::files;
 use crate::host::paths::folder_of;
 use anyhow::{Context, Result, anyhow};
@@ -78,9 +79,10 @@ pub fn settle(mut jobs: Vec<Pending>) {
     };
     sync_each(&mut jobs, own_folder, files::sync_folder, FAILURE);
     for Pending { name, mut output, ending, removal, when_done } in jobs {
-        let attributes = std::mem::replace(&mut output.attributes, Ok(()));
+        let Lacks { attributes, extended } = std::mem::replace(&mut output.lacks, Lacks::NOTHING);
         report::outcome(output.destination(), attributes);
-        let removed = ending.and_then(|()| removal.map_or(Ok(()), Removal::remove));
+        let extended = if removal.is_some() { extended.context("kept") } else { extended };
+        let removed = ending.and(extended).and_then(|()| removal.map_or(Ok(()), Removal::remove));
         report::outcome(Some(&name), removed.map(|()| when_done()));
     }
 }

@@ -3,6 +3,7 @@
 use super::args::{Args, Mode};
 use super::output::Output;
 use super::progress::Progress;
+use super::report;
 use super::verify::{self, Follower, Inspection};
 use crate::host::paths::with_suffix;
 use crate::host::pump::blame_output;
@@ -10,7 +11,11 @@ use anyhow::{Context, Result, ensure};
 use luisa::{Decoder, Encoder, Options, Resources};
 use std::io::{BufWriter, Write};
 use std::path::Path;
+use std::sync::Once;
 use std::time::{Duration, Instant};
+
+/// Below this, the default level cannot have its full blocks.
+const LOW_MEMORY: u64 = 448 << 20;
 
 /// What a finished job did, for `-v`.
 #[derive(Default)]
@@ -97,6 +102,21 @@ impl<'a> Compressor<'a> {
         self.encoder.flush().map_err(blame_output)
     }
 
+    /// Says so once in a run. A limit that the user did not set is mentioned only if it is low.
+    fn note_want_of_memory(&self) {
+        static SAID: Once = Once::new();
+        let is_told = self.args.coding.memory.is_some()
+            || self.args.verbose
+            || self.resources.memory < LOW_MEMORY;
+        if let Some(wanted) = self.encoder.memory_wanted().filter(|_| is_told) {
+            let (limit, wanted) = (self.resources.memory >> 20, wanted.div_ceil(1 << 20));
+            let line = format_args!(
+                "the memory limit of {limit} MiB may have cost size; --memory {wanted}M would not"
+            );
+            SAID.call_once(|| report::note(self.name, line));
+        }
+    }
+
     pub fn mark_boundary(&mut self) -> Result<()> {
         self.encoder.mark_boundary().map_err(blame_output)
     }
@@ -104,6 +124,7 @@ impl<'a> Compressor<'a> {
     /// If the output is verified, `inspect` may read it as well, from its start.
     pub fn finish(mut self, inspect: Option<Inspection>) -> Result<Done> {
         self.flush()?;
+        self.note_want_of_memory();
         let methods = self.encoder.methods().map(|method| format!(" {method}")).collect();
         let output = self.encoder.finish().map_err(blame_output)?.into_parts().0;
         drop(self.progress);

@@ -64,19 +64,19 @@ pub fn convert(
             decompress::run(args, &input, resources, &mut output, copies_plain)?
         }
     };
-    if mode == Mode::Recompress && in_place && (ending.is_err() || done.compressed >= done.original)
-    {
+    let is_conversion = mode == Mode::Recompress && recompress::is_conversion(args);
+    let has_grown = done.compressed >= done.original && !(is_conversion && args.force);
+    if mode == Mode::Recompress && in_place && (ending.is_err() || has_grown) {
         ending.map_err(|warning| warning.context("left alone"))?;
+        let (before, after) = (done.original, done.compressed);
+        let hint = if is_conversion { "; -f converts it all the same" } else { "" };
         report::note(
             path,
-            format_args!(
-                "would not shrink ({} bytes to {}) -- left alone",
-                done.original, done.compressed
-            ),
+            format_args!("would not shrink ({before} bytes to {after}) -- left alone{hint}"),
         );
         return Ok(());
     }
-    let is_overwritten = output.replaces_input;
+    let is_overwritten = output.replaces_input();
     // The input is gone once the output has its name, so this one must not wait.
     let batch = batch.filter(|_| !is_overwritten);
     let syncing = match Syncing::of(args, replaces) {

@@ -1,6 +1,5 @@
 //! Decoding an input: whole, a range of it, or what can be recovered.
 
-use super::archive::stored_catalog;
 use super::args::{Args, Mode};
 use super::compress::Done;
 use super::input::Input;
@@ -10,10 +9,13 @@ use crate::archive::is_tar;
 use crate::host::paths::Name;
 use crate::host::pump::{blame_output, pump};
 use crate::host::warning::Warning;
-use anyhow::{Result, anyhow, ensure};
+use anyhow::{Context, Result, anyhow, ensure};
 use luisa::{Decoder, Error, Recovery, Resources};
-use std::io::{self, Read, Seek, Write};
+use std::io::{self, BufRead, Read, Seek, Write};
 use std::path::Path;
+
+/// Of a pipe that is only measured, this much is read. It may never end.
+const LONGEST_TRIED: u64 = 32 << 20;
 
 /// A finished job, and what is to be reported once its output is safe.
 pub type Outcome = (Done, Result<()>);
@@ -66,34 +68,51 @@ pub fn run(
         let mut ending = report_recovery(input.name(), &recovery);
         let is_named_tar = names::decompressed(args, input.name())
             .is_some_and(|name| name.extension() == Some("tar".as_ref()));
-        if ending.is_err()
-            && (is_tar || is_named_tar || matches!(stored_catalog(input), Ok(Some(_))))
-        {
+        if ending.is_err() && (is_tar || is_named_tar || matches!(input.catalog(), Ok(Some(_)))) {
             ending = ending.map_err(|error| {
                 anyhow!("{error}; tar would stop at the first loss, so use --recover --extract")
             });
         }
         return Ok((Done::default(), ending));
     }
-    let decoder = match &args.range {
+    let mut decoder = match &args.range {
         Some(range) => Decoder::range(input.reader(), range.clone(), resources)?,
         None if copies_plain => input.decoder(resources).copying_plain(),
         None => input.decoder(resources),
     };
-    pass(args, input, decoder, |piece| output.write_all(piece).map_err(blame_output))
+    pass(args, input, &mut decoder, |piece| output.write_all(piece).map_err(blame_output))
+}
+
+/// The input at `path`; or if that is a compressed file, what it holds.
+pub fn original(args: &Args, path: &Path) -> Result<Input> {
+    let mut input = Input::open(args, path)?;
+    input.make_seekable_up_to(LONGEST_TRIED)?;
+    let mut decoder = Decoder::with_resources(input.reader_from_start(), args.resources());
+    if decoder.fill_buf().is_err() {
+        drop(decoder);
+        return Ok(input);
+    }
+    report::note(path, "is compressed, so what it holds is measured");
+    let mut copy = tempfile::tempfile().context("cannot make a temporary file")?;
+    let copied =
+        pass(args, &input, &mut decoder, |piece| copy.write_all(piece).map_err(blame_output));
+    if input.len() != Some(LONGEST_TRIED) {
+        copied?.1?;
+    }
+    Input::unnamed(args, copy)
 }
 
 /// Passes all that a `decoder` of `input` gives to `take`.
 pub fn pass(
     args: &Args,
     input: &Input,
-    mut decoder: Decoder<impl Read>,
+    decoder: &mut Decoder<impl Read>,
     mut take: impl FnMut(&[u8]) -> Result<()>,
 ) -> Result<Outcome> {
     let progress = Progress::start(args, input.name(), input.len());
     progress.follow(decoder.meter());
     let mut original = 0;
-    let pumped = pump(&mut decoder, |piece| {
+    let pumped = pump(decoder, |piece| {
         original += piece.len() as u64;
         take(piece)
     });
@@ -128,10 +147,21 @@ pub fn explain(args: &Args, input: &Input, error: anyhow::Error) -> anyhow::Erro
         {
             anyhow!("{error:#}; --recover --extract saves every member that is whole")
         }
-        (Error::Damaged(_), _) if input.len().is_none() => {
+        (Error::Damaged(_), _) if input.len().is_none() && !args.recover => {
             anyhow!(
                 "{cause}; --recover can save the intact blocks, and repair is possible if it has parity"
             )
+        }
+        (Error::Damaged(_) | Error::Truncated, _) if !args.recover => {
+            anyhow!("{error:#}; --recover saves what is intact")
+        }
+        (&Error::MemoryLimit { needed, limit }, _) => {
+            // A later block may need more still.
+            let (mut needed, mut reader) = (needed, input.reader());
+            if reader.rewind().is_ok() {
+                let _ = luisa::blocks(reader, |block| needed = needed.max(block.memory));
+            }
+            Error::MemoryLimit { needed, limit }.into()
         }
         (Error::TrailingData | Error::DamagedParity, _) => Warning::Minor(cause.to_string()).into(),
         _ => error,

@@ -3,6 +3,8 @@
 use super::args::Args;
 use super::volumes::{self, Joined};
 use super::{names, sfx};
+use crate::archive::Catalog;
+use crate::host::ledger::{self, Role};
 use crate::host::paths::is_same_file;
 use crate::host::process;
 use crate::host::waiting::Patient;
@@ -12,7 +14,7 @@ use luisa::{Decoder, Format, Resources};
 use std::fs::{self, File, Metadata};
 use std::io::{self, IsTerminal, Read, Seek};
 use std::os::fd::AsFd;
-use std::os::unix::fs::{FileExt, MetadataExt, OpenOptionsExt};
+use std::os::unix::fs::{FileExt, FileTypeExt, MetadataExt, OpenOptionsExt};
 use std::path::{Path, PathBuf};
 
 const CHANGED: &str = "changed while it was being read -- kept";
@@ -33,6 +35,8 @@ pub struct Input {
     volume_stem: Option<PathBuf>,
     /// Where its data starts, if it is an archive that extracts itself.
     pub after_program: Option<u64>,
+    /// Whether it is a pipe, which shows only as it is read whether it is such an archive.
+    may_pipe_program: bool,
 }
 
 fn has_same_contents(then: &Metadata, now: &Metadata) -> bool {
@@ -59,14 +63,13 @@ impl Input {
             !args.reads_compressed() || args.force || !io::stdin().is_terminal(),
             "compressed data not read from a terminal; use -f to force, or -h for help"
         );
-        let file = File::from(io::stdin().as_fd().try_clone_to_owned()?);
-        Ok(Self {
-            metadata: file.metadata()?,
-            file,
-            parts: Vec::new(),
-            volume_stem: None,
-            after_program: None,
-        })
+        Self::from_file(args, io::stdin().as_fd().try_clone_to_owned()?.into(), None)
+    }
+
+    /// A file that has no name.
+    pub fn unnamed(args: &Args, mut file: File) -> Result<Self> {
+        file.rewind()?;
+        Self::from_file(args, file, None)
     }
 
     /// Opens a file that another is to replace, if nothing about it would be lost that way.
@@ -85,31 +88,34 @@ impl Input {
 
     fn open_with(args: &Args, path: &Path, open: impl Fn(&Path) -> Result<File>) -> Result<Self> {
         let Some(stem) = names::volume_stem(args, path).filter(|_| args.reads_compressed()) else {
-            return Self::from_file(args, open(path)?, path);
+            return Self::from_file(args, open(path)?, Some(path));
         };
         let paths = volumes::all(&stem, args.recover)?;
         let parts = paths.iter().map(|path| Ok((path.clone(), open(path)?.metadata()?)));
-        Ok(Self {
-            parts: parts.collect::<Result<_>>()?,
-            volume_stem: Some(stem),
-            ..Self::from_file(args, open(&paths[0])?, path)?
-        })
+        let parts: Vec<_> = parts.collect::<Result<_>>()?;
+        parts.iter().for_each(|(_, volume)| ledger::note(volume, Role::Input));
+        let first = Self::from_file(args, open(&paths[0])?, Some(path))?;
+        Ok(Self { parts, volume_stem: Some(stem), ..first })
     }
 
-    fn from_file(args: &Args, file: File, path: &Path) -> Result<Self> {
+    fn from_file(args: &Args, file: File, path: Option<&Path>) -> Result<Self> {
         let metadata = file.metadata()?;
-        if metadata.is_dir() {
+        if metadata.is_dir() && path.is_some() {
             return warning("is a directory -- ignored");
         }
-        let after_program = (args.reads_compressed() && metadata.is_file())
+        ledger::note(&metadata, Role::Input);
+        let is_at_start = || path.is_some() || (&file).stream_position().is_ok_and(|at| at == 0);
+        let after_program = (args.reads_compressed() && metadata.is_file() && is_at_start())
             .then(|| sfx::archive_start(&file))
             .flatten();
+        let kind = metadata.file_type();
         Ok(Self {
             file,
-            parts: vec![(path.into(), metadata.clone())],
+            parts: path.map(|path| (path.into(), metadata.clone())).into_iter().collect(),
             metadata,
             volume_stem: None,
             after_program,
+            may_pipe_program: args.reads_compressed() && (kind.is_fifo() || kind.is_socket()),
         })
     }
 
@@ -122,6 +128,7 @@ impl Input {
         let file: Box<dyn ReadSeek> = match self.volume_stem {
             Some(_) => Box::new(Joined::of_volumes(&self.parts)),
             None if self.metadata.is_file() => Box::new(&self.file),
+            None if self.may_pipe_program => Box::new(sfx::Piped::new(Patient::new(&self.file))),
             None => Box::new(Patient::new(&self.file)),
         };
         match self.after_program {
@@ -163,11 +170,20 @@ impl Input {
         Ok(note?)
     }
 
+    /// The catalog in its note, if it has one.
+    pub fn catalog(&self) -> Result<Option<Catalog>> {
+        self.note()?.map_or(Ok(None), |note| Catalog::from_note(&note))
+    }
+
     /// Copies a pipe to a temporary file, which then stands for it.
     pub fn make_seekable(&mut self) -> Result<()> {
+        self.make_seekable_up_to(u64::MAX)
+    }
+
+    pub fn make_seekable_up_to(&mut self, len: u64) -> Result<()> {
         if self.len().is_none() {
             let mut copy = tempfile::tempfile().context("cannot make a temporary file")?;
-            io::copy(&mut self.reader(), &mut copy).and_then(|_| copy.rewind())?;
+            io::copy(&mut self.reader().take(len), &mut copy).and_then(|_| copy.rewind())?;
             (self.metadata, self.file) = (copy.metadata()?, copy);
         }
         Ok(())

@@ -10,6 +10,7 @@ mod decompress;
 mod grep;
 mod help;
 mod input;
+mod likeness;
 mod list;
 mod manual;
 mod methods;
@@ -26,7 +27,7 @@ mod volumes;
 mod walk;
 
 use crate::host::{process, pump};
-use anyhow::Result;
+use anyhow::{Result, anyhow};
 use args::{Args, Mode};
 use std::process::ExitCode;
 
@@ -42,6 +43,12 @@ pub fn run() -> ExitCode {
             report::set_quiet(args.quiet);
             report::outcome(None, dispatch(&args));
         }
+        Err(error) if error.use_stderr() && std::env::args_os().any(|word| word == "--grep") => {
+            report::outcome(
+                None,
+                Err(anyhow!("--grep comes first, as in: luisa --grep -r PATTERN")),
+            )
+        }
         Err(error) if error.use_stderr() => report::usage_error(&error),
         Err(version) => report::outcome(None, pump::print(version.to_string())),
     }
@@ -50,6 +57,10 @@ pub fn run() -> ExitCode {
 
 fn dispatch(args: &Args) -> Result<()> {
     args.check()?;
+    if args.works_in_place() || args.stdout && args.mode() == Mode::Compress || args.plot.is_some()
+    {
+        walk::note_inputs(args);
+    }
     match args.mode() {
         Mode::Help => help::short()?,
         Mode::HelpAll => help::full()?,

@@ -7,7 +7,7 @@ use std::ffi::OsStr;
 use std::path::{Path, PathBuf};
 
 /// Suffixes of compressed files, each with what replaces it.
-const KNOWN: [(&str, &str); 12] = [
+const KNOWN: [(&str, &str); 16] = [
     (".lsa", ""),
     (".gz", ""),
     (".tgz", ".tar"),
@@ -20,6 +20,10 @@ const KNOWN: [(&str, &str); 12] = [
     (".bz2", ""),
     (".tbz2", ".tar"),
     (".tbz", ".tar"),
+    (".lz", ""),
+    (".tlz", ".tar"),
+    (".lzma", ""),
+    (".zz", ""),
 ];
 
 /// The suffix that compression adds.
@@ -37,10 +41,10 @@ fn without_known_suffix(args: &Args, path: &Path) -> Option<PathBuf> {
         .find_map(|(suffix, ending)| Some(with_suffix(without_suffix(path, suffix)?, ending)))
 }
 
-/// The name that a volume's number was added to.
+/// The name that its number was added to, if `path` is a volume.
 pub fn volume_stem(args: &Args, path: &Path) -> Option<PathBuf> {
-    let (stem, _) = volumes::parse(path)?;
-    may_have_volumes(args, &stem).then_some(stem)
+    let (stem, number) = volumes::parse(path)?;
+    (may_have_volumes(args, &stem) && volumes::is_member(&stem, number)).then_some(stem)
 }
 
 fn may_have_volumes(args: &Args, stem: &Path) -> bool {
@@ -54,7 +58,11 @@ pub fn decompressed(args: &Args, path: &Path) -> Option<PathBuf> {
 
 /// Whether `path` is named as compression would have named it.
 pub fn is_compressed(args: &Args, path: &Path) -> bool {
-    without_suffix(volume_stem(args, path).as_deref().unwrap_or(path), suffix(args)).is_some()
+    let stem = volumes::parse(path).map(|(stem, _)| stem);
+    stem.as_deref()
+        .into_iter()
+        .chain([path])
+        .any(|name| without_suffix(name, suffix(args)).is_some())
 }
 
 /// `path`, or if there is no such file, a compressed one named after it. Any volume stands for
@@ -65,7 +73,7 @@ pub fn existing_compressed(args: &Args, path: &Path) -> PathBuf {
     }
     let exists = |path: &Path| path == "-" || path.symlink_metadata().is_ok();
     let first_volume = |stem: &Path| {
-        let has_volumes = may_have_volumes(args, stem) && !volumes::numbers(stem).ok()?.is_empty();
+        let has_volumes = may_have_volumes(args, stem) && !volumes::members(stem).ok()?.is_empty();
         has_volumes.then(|| volumes::name(stem, 1))
     };
     let names = [path.to_owned()]

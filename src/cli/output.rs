@@ -3,14 +3,14 @@
 use super::args::Args;
 use super::names;
 use super::report::without_bar;
-use super::staged::Staged;
+use super::staged::{Lacks, Overwrites, Staged};
 use super::volumes::{self, Joined};
 use crate::host::paths::{Name, is_same_file};
 use crate::host::waiting::{stdout_file, write_output};
 use crate::host::warning::Warning;
-use crate::host::{files, holes, process};
+use crate::host::{files, holes, ledger, process};
 use anyhow::{Context, Result, ensure};
-use std::collections::HashSet;
+use std::collections::{BTreeSet, HashSet};
 use std::fs::{self, File, Metadata};
 use std::io::{self, BufRead, IsTerminal, Write};
 use std::path::{Path, PathBuf};
@@ -25,8 +25,6 @@ pub struct Output {
     old: Vec<PathBuf>,
     len: u64,
     leaves_holes: bool,
-    /// Whether it takes the name of its input.
-    pub replaces_input: bool,
     /// Is told after each write.
     pub follower: Option<Sender<()>>,
 }
@@ -55,8 +53,7 @@ pub struct Closed {
     pub is_durable: bool,
     /// The file system that must be synced for it.
     pub unsynced_device: Option<u64>,
-    /// A warning if it could not be given all its attributes.
-    pub attributes: Result<()>,
+    pub lacks: Lacks,
 }
 
 impl Closed {
@@ -67,13 +64,22 @@ impl Closed {
     pub fn rename(&mut self) -> Result<()> {
         self.staged.iter_mut().try_for_each(Staged::rename)?;
         let new: HashSet<&PathBuf> = self.staged.iter().map(|staged| &staged.destination).collect();
-        Ok(self.old.iter().filter(|path| !new.contains(path)).try_for_each(fs::remove_file)?)
+        self.old.iter().filter(|path| !new.contains(path)).try_for_each(|path| {
+            let _no_renames = process::undisturbed();
+            ledger::ensure_replaceable(ledger::identity(&path.symlink_metadata()?), Name(path))?;
+            Ok(fs::remove_file(path)?)
+        })
     }
 }
 
 struct Split {
     stem: PathBuf,
     volume_len: u64,
+    is_forced: bool,
+}
+
+fn old_file_if(may_overwrite: bool) -> Overwrites {
+    if may_overwrite { Overwrites::OldFile } else { Overwrites::Nothing }
 }
 
 fn ensure_differs(output: &Metadata, input: Option<&Metadata>) -> Result<()> {
@@ -90,6 +96,7 @@ fn is_overwritten(args: &Args, path: &Path, input: Option<&Metadata>) -> Result<
         existing => existing.with_context(|| name.to_string())?,
     };
     ensure_differs(&existing, input)?;
+    ledger::ensure_replaceable(ledger::identity(&existing), &name)?;
     if !(args.force || (existing.is_file() && without_bar(|| confirm_overwrite(path)))) {
         return Err(Warning::Exists(name.to_string()).into());
     }
@@ -109,7 +116,6 @@ impl Output {
             old: Vec::new(),
             len: 0,
             leaves_holes: false,
-            replaces_input: false,
             follower: None,
         }
     }
@@ -148,35 +154,39 @@ impl Output {
 
     /// A regular file at `path`, or under `--split`, volumes named after it.
     pub fn file(args: &Args, path: &Path, input: Option<&Metadata>) -> Result<Self> {
-        let split = args.volume_len().map(|volume_len| Split { stem: path.into(), volume_len });
+        let split = args.volume_len().map(|volume_len| Split {
+            stem: path.into(),
+            volume_len,
+            is_forced: args.force,
+        });
         let may_have_volumes = args.archives.sfx
             || args.writes_compressed() && names::decompressed(args, path).is_some();
         ensure!(split.is_none() || may_have_volumes, "volumes need a name that ends in .lsa");
-        // Listing a large folder for each of its files would take long.
-        let exists = |path: &PathBuf| path.symlink_metadata().is_ok();
-        let mut old = vec![path.to_owned()];
-        if split.is_some()
-            || may_have_volumes && [1, 2].iter().any(|&number| exists(&volumes::name(path, number)))
-        {
-            let numbers = volumes::numbers(path).with_context(|| Name(path).to_string())?;
-            old.extend(numbers.into_iter().map(|number| volumes::name(path, number)));
-        }
         let first = if split.is_some() { volumes::name(path, 1) } else { path.to_owned() };
+        let mut old = BTreeSet::from([path.to_owned(), first.clone()]);
+        if may_have_volumes {
+            old.extend(volumes::proven(path).with_context(|| Name(path).to_string())?);
+        }
         let overwritten =
             old.into_iter().map(|path| Ok(is_overwritten(args, &path, input)?.then_some(path)));
         let old: Vec<PathBuf> = overwritten.filter_map(Result::transpose).collect::<Result<_>>()?;
-        let staged = Self::staged(&first, args.force || old.contains(&first))?;
+        let staged = Self::staged(&first, old_file_if(args.force || old.contains(&first)))?;
         Ok(Self { split, old, ..staged })
     }
 
     /// A file that is to take the place of the one at `path`.
     pub fn replacing(path: &Path) -> Result<Self> {
-        Ok(Self { replaces_input: true, ..Self::staged(&path.canonicalize()?, true)? })
+        Self::staged(&path.canonicalize()?, Overwrites::OwnInput)
     }
 
-    fn staged(path: &Path, may_overwrite: bool) -> Result<Self> {
-        let (file, staged) = Staged::create(path, may_overwrite)?;
+    fn staged(path: &Path, overwrites: Overwrites) -> Result<Self> {
+        let (file, staged) = Staged::create(path, overwrites)?;
         Ok(Self::new(file, vec![staged]))
+    }
+
+    /// Whether it takes the name of its input.
+    pub fn replaces_input(&self) -> bool {
+        self.staged.iter().any(|staged| staged.overwrites == Overwrites::OwnInput)
     }
 
     pub fn refuses_binary(&self, args: &Args) -> bool {
@@ -216,14 +226,20 @@ impl Output {
     fn start_volume(&mut self) -> Result<()> {
         let (Some(split), number) = (&self.split, self.staged.len() + 1) else { return Ok(()) };
         let name = volumes::name(&split.stem, number);
-        let (file, staged) = Staged::create(&name, self.old.contains(&name))?;
+        let may_overwrite = split.is_forced || self.old.contains(&name);
+        // Found only at the renaming, it would leave a part of the set.
+        if let Ok(existing) = name.symlink_metadata() {
+            ensure!(may_overwrite && existing.is_file(), Warning::Exists(Name(&name).to_string()));
+            ledger::ensure_replaceable(ledger::identity(&existing), Name(&name))?;
+        }
+        let (file, staged) = Staged::create(&name, old_file_if(may_overwrite))?;
         self.staged.push(staged);
         Ok(process::close(std::mem::replace(&mut self.file, file))?)
     }
 
     /// Gives the output the mode, owner and times of `like`.
     pub fn close(self, like: Option<(&File, &Metadata)>, syncing: Syncing) -> Result<Closed> {
-        let (Self { file, staged, old, len, .. }, mut attributes) = (self, Ok(()));
+        let (Self { file, staged, old, len, .. }, mut lacks) = (self, Lacks::NOTHING);
         let unsynced_device =
             (syncing == Syncing::InBatch).then(|| files::device_to_sync(&file)).flatten();
         let is_durable = syncing != Syncing::Never;
@@ -234,13 +250,17 @@ impl Output {
             .map(|volume| (File::open(volume.temporary()), Some(volume)));
         for (file, volume) in closed.chain([(Ok(file), staged.last())]) {
             let file = file?;
-            attributes =
-                attributes.and(volume.map_or(Ok(()), |volume| volume.give_attributes(&file, like)));
+            if let Some(volume) = volume {
+                lacks = lacks.and(volume.give_attributes(&file, like));
+            }
             (if is_durable && unsynced_device.is_none() { files::sync(&file) } else { Ok(()) })
                 .and_then(|()| process::close(file))
                 .context("write error")?;
         }
-        Ok(Closed { staged, old, len, is_durable, unsynced_device, attributes })
+        if staged.iter().any(|staged| staged.overwrites == Overwrites::OwnInput) {
+            std::mem::replace(&mut lacks.extended, Ok(())).context("left alone")?;
+        }
+        Ok(Closed { staged, old, len, is_durable, unsynced_device, lacks })
     }
 }
 

@@ -5,16 +5,40 @@ use super::compress::{Compressor, Done};
 use super::decompress::{self, Outcome};
 use super::input::Input;
 use super::output::Output;
-use super::report;
+use super::{likeness, names, report};
+use crate::archive::Catalog;
+use crate::host::paths::Name;
 use crate::host::pump::blame_output;
+use crate::host::warning::warning;
 use anyhow::Result;
-use luisa::{Format, Resources};
+use luisa::{Extra, Format, Resources};
+use std::ffi::OsStr;
+use std::os::unix::ffi::OsStrExt;
 use std::sync::Mutex;
 
 /// The files that were replaced, and their lengths before and after.
 static TOTALS: Mutex<[u64; 3]> = Mutex::new([0; 3]);
 
-/// A file of ours keeps its parity, and an archive its list of members.
+/// What `input` has that its output would lack, from the `extras` that its decoder passed.
+fn dropped(args: &Args, input: &Input, extras: &[Extra], keeps_note: bool) -> Option<String> {
+    let own_name = names::decompressed(args, input.name());
+    let is_own = |name: &[u8]| {
+        own_name.as_ref().and_then(|own| own.file_name()) == Some(OsStr::from_bytes(name))
+    };
+    let lost = extras.iter().find_map(|extra| match extra {
+        Extra::Name(name) if is_own(name) || args.no_name => None,
+        Extra::Name(name) => Some(format!(
+            "its stored name, {} (-n lets that go)",
+            Name(OsStr::from_bytes(name).as_ref())
+        )),
+        Extra::Note if keeps_note => None,
+        other => Some(other.to_string()),
+    });
+    input.after_program.map(|_| "the program that extracts it".into()).or(lost)
+}
+
+/// A file of ours keeps its note, and what [`likeness`] finds. If anything else that is no content
+/// would go with the only copy, it ends in a warning.
 pub fn run(
     args: &Args,
     input: &Input,
@@ -23,18 +47,37 @@ pub fn run(
     is_only_copy: bool,
 ) -> Result<Outcome> {
     let (mut options, note) = (args.options(resources), input.note().unwrap_or(None));
-    if options.format == Format::Lsa
-        && args.parity.is_none()
-        && matches!(input.format(), Ok(Format::Lsa))
-    {
-        options.parity = luisa::parity(input.reader_from_start())?.unwrap_or(0);
-    }
+    let catalog = input.catalog().unwrap_or(None);
+    likeness::keep(args, input, catalog.as_ref(), &mut options)?;
+    // A catalog says nothing that its tar does not.
+    let keeps_note = catalog.is_some() || note.is_some() && options.format == Format::Lsa;
+    let note = match catalog {
+        Some(catalog) => Some(Catalog { block_size: options.block_size, ..catalog }.note()?),
+        None => note,
+    };
     let mut compressor =
         Compressor::new(args, (input.name(), None), &options, output, is_only_copy)?;
     note.map(|note| compressor.encoder.set_note(note)).transpose().map_err(blame_output)?;
-    let (read, ending) =
-        decompress::pass(args, input, input.decoder(resources), |piece| compressor.put(piece))?;
+    let mut decoder = input.decoder(resources);
+    let (read, mut ending) =
+        decompress::pass(args, input, &mut decoder, |piece| compressor.put(piece))?;
+    match dropped(args, input, decoder.extras(), keeps_note) {
+        Some(lost) if is_only_copy => ending = ending.and(warning(format!("it would lose {lost}"))),
+        Some(lost) => report::note(input.name(), format_args!("the output lacks {lost}")),
+        None => {}
+    }
     Ok((Done { original: read.compressed, ..compressor.finish(None)? }, ending))
+}
+
+/// Whether the user wants more of the output than that it be smaller.
+pub fn is_conversion(args: &Args) -> bool {
+    let options = args.options(args.resources());
+    options.format != Format::Lsa
+        || options.parity > 0
+        || options.block_size.is_some()
+        || options.armor
+        || options.rsyncable
+        || args.split.is_some()
 }
 
 pub fn count(done: &Done) {

@@ -21,8 +21,12 @@ pub fn set_quiet(quiet: bool) {
 
 /// Prints a line in one write, so that threads do not mix theirs. A failure has nowhere to go.
 pub fn say(line: impl Display) {
-    let _ =
-        without_bar(|| Persistent(io::stderr().lock()).write_all(format!("{line}\n").as_bytes()));
+    relay(format!("{line}\n").as_bytes());
+}
+
+/// Prints whole lines as they are.
+pub fn relay(lines: &[u8]) {
+    let _ = without_bar(|| Persistent(io::stderr().lock()).write_all(lines));
 }
 
 /// The progress bar on the screen. Jobs that run side by side share one line, and take turns.

@@ -4,7 +4,7 @@ use anyhow::{Context, Result, ensure};
 use clap::Parser;
 use std::ffi::OsString;
 use std::fs::File;
-use std::io::{self, Read, Seek, SeekFrom};
+use std::io::{self, Cursor, Read, Seek, SeekFrom};
 use std::os::unix::fs::FileExt;
 use std::path::{Path, PathBuf};
 
@@ -12,12 +12,21 @@ const MARK: &[u8; 16] = b"\nLUISA ARCHIVE\n\0";
 /// It still leads to the program if that has been renamed or removed.
 const OWN_FILE: &str = "/proc/self/exe";
 
+const ELF_MAGIC: &[u8] = b"\x7FELF\x02\x01";
+const ELF_HEADER_LEN: usize = 64;
+/// Of a pipe, no more than this is held while it may yet be such a program.
+const LONGEST_PIPED: u64 = 64 << 20;
+
 /// The length of a program in 64-bit, little-endian ELF, which ends with its table of sections.
-fn program_len(file: &File) -> Option<u64> {
-    let mut header = [0; 64];
-    file.read_exact_at(&mut header, 0).ok().filter(|()| header.starts_with(b"\x7FELF\x02\x01"))?;
+fn len_by_header(header: &[u8; ELF_HEADER_LEN]) -> Option<u64> {
     let short = |at: usize| u64::from(u16::from_le_bytes([header[at], header[at + 1]]));
-    u64::from_le_bytes(*header[0x28..].first_chunk()?).checked_add(short(0x3A) * short(0x3C))
+    let table = u64::from_le_bytes(*header[0x28..].first_chunk()?);
+    table.checked_add(short(0x3A) * short(0x3C)).filter(|_| header.starts_with(ELF_MAGIC))
+}
+
+fn program_len(file: &File) -> Option<u64> {
+    let mut header = [0; ELF_HEADER_LEN];
+    file.read_exact_at(&mut header, 0).ok().and_then(|()| len_by_header(&header))
 }
 
 /// Where the archive starts, if `file` extracts itself.
@@ -112,5 +121,55 @@ impl<R: Seek> Seek for After<R> {
             to
         };
         Ok(self.file.seek(to)?.saturating_sub(self.start))
+    }
+}
+
+/// A pipe without the program at its start, if it has one.
+pub struct Piped<R> {
+    pipe: R,
+    /// What has been read to find that out, and is yet to be given.
+    start: Cursor<Vec<u8>>,
+    is_known: bool,
+}
+
+impl<R> Piped<R> {
+    pub fn new(pipe: R) -> Self {
+        Self { pipe, start: Cursor::default(), is_known: false }
+    }
+}
+
+/// How long the `start` of a pipe must be to tell whether an archive follows.
+fn len_to_tell(start: &[u8]) -> usize {
+    match start.first_chunk() {
+        Some(header) => len_by_header(header)
+            .filter(|&len| len <= LONGEST_PIPED)
+            .map_or(0, |len| len as usize + MARK.len()),
+        None if start.iter().zip(ELF_MAGIC).all(|(one, other)| one == other) => ELF_HEADER_LEN,
+        None => 0,
+    }
+}
+
+impl<R: Read> Read for Piped<R> {
+    fn read(&mut self, out: &mut [u8]) -> io::Result<usize> {
+        while !self.is_known && !out.is_empty() {
+            let start = self.start.get_mut();
+            let wanted = len_to_tell(start).saturating_sub(start.len()).min(out.len());
+            let read = if wanted > 0 { self.pipe.read(&mut out[..wanted])? } else { 0 };
+            start.extend_from_slice(&out[..read]);
+            self.is_known = read == 0;
+            if start.len() == len_to_tell(start) && start.ends_with(MARK) {
+                (self.start, self.is_known) = (Cursor::default(), true);
+            }
+        }
+        match self.start.read(out)? {
+            0 => self.pipe.read(out),
+            read => Ok(read),
+        }
+    }
+}
+
+impl<R> Seek for Piped<R> {
+    fn seek(&mut self, _to: SeekFrom) -> io::Result<u64> {
+        Err(rustix::io::Errno::SPIPE.into())
     }
 }

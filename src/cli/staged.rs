@@ -1,26 +1,56 @@
 //! A file that appears whole or not at all.
 
+use crate::host::attributes::{Attributes, clear_access_list};
+use crate::host::ledger::{self, Role};
 use crate::host::paths::{Name, folder_of};
 use crate::host::warning::{Warning, if_refused};
 use crate::host::{files, process};
-use anyhow::{Context, Result, bail};
+use anyhow::{Context, Result, ensure};
+use rustix::io::Errno;
 use std::fs::{self, File, FileTimes, Metadata, Permissions};
 use std::io::{self, ErrorKind};
 use std::os::unix::fs::{MetadataExt, OpenOptionsExt, PermissionsExt, fchown};
 use std::path::{Path, PathBuf};
 use tempfile::TempPath;
 
+/// What an output may take the place of.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Overwrites {
+    Nothing,
+    /// A file that this run neither reads nor wrote.
+    OldFile,
+    OwnInput,
+}
+
+/// Warnings about what an output could not be given.
+pub struct Lacks {
+    pub attributes: Result<()>,
+    /// Only its input has these, which must therefore stay.
+    pub extended: Result<()>,
+}
+
+impl Lacks {
+    pub const NOTHING: Self = Self { attributes: Ok(()), extended: Ok(()) };
+
+    pub fn and(self, other: Self) -> Self {
+        Self {
+            attributes: self.attributes.and(other.attributes),
+            extended: self.extended.and(other.extended),
+        }
+    }
+}
+
 /// A private temporary file beside its destination. Dropping it, or a fatal signal, removes it.
 pub struct Staged {
     temporary: Option<TempPath>,
     pub destination: PathBuf,
-    may_overwrite: bool,
+    pub overwrites: Overwrites,
     /// What it asks for, if it has no file to be like.
     pub new_mode: u32,
 }
 
 impl Staged {
-    pub fn create(destination: &Path, may_overwrite: bool) -> Result<(File, Staged)> {
+    pub fn create(destination: &Path, overwrites: Overwrites) -> Result<(File, Staged)> {
         let _no_signals = process::undisturbed();
         let created =
             tempfile::Builder::new().prefix(".luisa-").make_in(folder_of(destination), |path| {
@@ -29,15 +59,10 @@ impl Staged {
         let (file, temporary) =
             created.with_context(|| Name(destination).to_string())?.into_parts();
         process::unfinished().insert(temporary.as_os_str().into());
-        Ok((
-            file,
-            Staged {
-                temporary: Some(temporary),
-                destination: destination.into(),
-                may_overwrite,
-                new_mode: 0o666,
-            },
-        ))
+        let (temporary, destination) = (Some(temporary), destination.into());
+        let staged = Staged { temporary, destination, overwrites, new_mode: 0o666 };
+        ledger::note(&file.metadata()?, Role::Output);
+        Ok((file, staged))
     }
 
     pub fn temporary(&self) -> &Path {
@@ -45,19 +70,19 @@ impl Staged {
     }
 
     pub fn rename(&mut self) -> Result<()> {
-        let _no_signals = (
-            (!self.may_overwrite).then(process::undisturbed),
-            self.may_overwrite.then(process::disturbing),
-        );
+        let may_overwrite = self.overwrites != Overwrites::Nothing;
+        let _no_signals =
+            ((!may_overwrite).then(process::undisturbed), may_overwrite.then(process::disturbing));
         let Some(temporary) = self.temporary.take() else { return Ok(()) };
         process::unfinished().remove(temporary.as_os_str());
         let name = Name(&self.destination);
-        if self.may_overwrite
-            && fs::symlink_metadata(&self.destination).is_ok_and(|existing| !existing.is_file())
-        {
-            bail!("{name} is not a regular file; not overwritten");
+        if let Some(Ok(existing)) = may_overwrite.then(|| fs::symlink_metadata(&self.destination)) {
+            ensure!(existing.is_file(), "{name} is not a regular file; not overwritten");
+            if self.overwrites == Overwrites::OldFile {
+                ledger::ensure_replaceable(ledger::identity(&existing), &name)?;
+            }
         }
-        let renamed = if self.may_overwrite {
+        let renamed = if may_overwrite {
             temporary.persist(&self.destination).map_err(|failure| failure.error)
         } else {
             files::rename_new(temporary, &self.destination)
@@ -78,30 +103,37 @@ impl Staged {
         Ok(builder.tempfile_in(folder_of(&self.destination))?.as_file().metadata()?.permissions())
     }
 
-    /// Gives `file` the mode, owner and times of `like`, or those of a new file. An ordinary user is
-    /// often refused the owner, so only a refusal of the others is a warning.
-    pub fn give_attributes(&self, file: &File, like: Option<(&File, &Metadata)>) -> Result<()> {
+    /// Gives `file` the mode, owner, times and extended attributes of `like`, or those of a new file. An
+    /// ordinary user is often refused the owner, so only a refusal of the others is a warning.
+    pub fn give_attributes(&self, file: &File, like: Option<(&File, &Metadata)>) -> Lacks {
         let Some((source, like)) = like else {
-            return if_refused(
-                "mode",
-                self.usual_mode().and_then(|mode| file.set_permissions(mode)),
-            );
+            let moded = self.usual_mode().and_then(|mode| file.set_permissions(mode));
+            return Lacks { attributes: if_refused("mode", moded), ..Lacks::NOTHING };
         };
-        let mut mode = like.mode() & 0o777;
-        let listed = if fchown(file, None, Some(like.gid())).is_ok() {
-            if_refused("access list", files::copy_access_list(file, source))
-        } else {
-            // The file stays in another group, which must gain nothing that everyone lacked.
-            mode &= !0o070 | (mode & 0o007) << 3;
-            Ok(())
-        };
+        let (extended, mut mode) = (Attributes::of(source), like.mode() & 0o777);
+        let (copied, keeps_group) =
+            (extended.copy_early(file), fchown(file, None, Some(like.gid())).is_ok());
+        clear_access_list(file);
+        let mut listed = Ok(());
+        if let Some(list) = extended.access_list() {
+            listed = if keeps_group { extended.copy_access_list(file) } else { Err(Errno::PERM) };
+            mode = if listed.is_ok() { mode } else { list.narrow(mode) };
+        }
+        if !keeps_group {
+            // Members of the new group were among the others, and those of the old one now are.
+            mode &= 0o700 | ((mode & mode >> 3 & 7) * 0o011);
+        }
         let moded = if_refused("mode", file.set_permissions(Permissions::from_mode(mode)));
         let times = like.accessed().and_then(|accessed| {
             Ok(FileTimes::new().set_accessed(accessed).set_modified(like.modified()?))
         });
         let timed = if_refused("time", times.and_then(|times| file.set_times(times)));
         let _ = fchown(file, Some(like.uid()), None);
-        moded.and(listed).and(timed)
+        let copied = if_refused("extended attributes", copied.and(extended.copy_late(file)));
+        Lacks {
+            attributes: moded.and(timed),
+            extended: copied.and(if_refused("access list", listed)),
+        }
     }
 }
 

@@ -12,9 +12,10 @@ use std::thread::{self, JoinHandle};
 
 /// A shorter input may be one block, of which nothing is written until the end.
 const SHORTEST_FOLLOWED: u64 = 16 << 20;
-/// A follower takes one part in so many of the memory, if that is at least so much.
+/// A follower takes one part in so many of the memory, if that is at least so much. The rest is then
+/// all that any level can use, so this costs no size.
 const MEMORY_SHARE: u64 = 8;
-const LEAST_MEMORY: u64 = 192 << 20;
+const LEAST_MEMORY: u64 = 448 << 20;
 
 /// The length and the CRC-32 of some bytes.
 pub type Sum = (u64, u32);

@@ -2,12 +2,14 @@
 
 use super::args::{Args, Mode};
 use super::batch::Batch;
-use super::{names, report};
+use super::{names, report, volumes};
+use crate::host::ledger::{self, Role};
 use crate::host::process;
 use anyhow::Result;
 use luisa::Resources;
 use std::collections::HashSet;
-use std::fs::{self, FileType};
+use std::fs;
+use std::io::{self, IsTerminal};
 use std::num::NonZeroUsize;
 use std::path::{Path, PathBuf};
 use std::slice::Iter;
@@ -18,14 +20,16 @@ const SMALL_FILE: u64 = 16 << 20;
 /// What a worker on small files may need at the highest level.
 const MEMORY_PER_WORKER: u64 = 600 << 20;
 
+type Report = fn(Option<&Path>, Result<()>);
+
 /// The inputs that each FILE stands for: itself, or under `-r` the files in its folder.
-fn inputs(args: &Args) -> impl Iterator<Item = Vec<PathBuf>> {
+fn inputs(args: &Args, report: Report) -> impl Iterator<Item = Vec<PathBuf>> {
     let stdin = args.files.is_empty().then(|| PathBuf::from("-"));
     let mut volume_sets = HashSet::new();
     args.files.iter().cloned().chain(stdin).map(move |path| {
         let follows_link = args.force || !args.works_in_place() || !path.is_symlink();
         let is_walked = args.recursive && path != *"-" && path.is_dir() && follows_link;
-        let files = if is_walked { files_in(args, path) } else { vec![path] };
+        let files = if is_walked { files_in(args, &path, report) } else { vec![path] };
         if !args.reads_compressed() {
             return files;
         }
@@ -39,9 +43,24 @@ fn inputs(args: &Args) -> impl Iterator<Item = Vec<PathBuf>> {
     })
 }
 
+/// Enters every input in the ledger, if an output could overwrite one before its turn comes.
+pub fn note_inputs(args: &Args) {
+    if (args.force || io::stdin().is_terminal()) && (args.recursive || args.files.len() > 1) {
+        for path in inputs(args, |_, _| ()).flatten() {
+            let stem = names::volume_stem(args, &path).filter(|_| args.reads_compressed());
+            let volumes = stem.into_iter().flat_map(|stem| {
+                let numbers = volumes::members(&stem).unwrap_or_default();
+                numbers.into_iter().map(move |number| volumes::name(&stem, number))
+            });
+            let files = volumes.chain([path]).flat_map(fs::metadata);
+            files.for_each(|file| ledger::note(&file, Role::Input));
+        }
+    }
+}
+
 /// Listed whole before any is touched, so that no output is taken for an input. Links to folders
 /// are not followed, so there are no cycles.
-fn all_in(folder: &Path) -> Vec<(PathBuf, FileType)> {
+fn files_in(args: &Args, folder: &Path, report: Report) -> Vec<PathBuf> {
     let (mut folders, mut files) = (vec![folder.to_owned()], Vec::new());
     while let Some(folder) = folders.pop() {
         let listed = fs::read_dir(Path::new(".").join(&folder)).and_then(|mut entries| {
@@ -49,33 +68,32 @@ fn all_in(folder: &Path) -> Vec<(PathBuf, FileType)> {
                 let entry = entry?;
                 match (folder.join(entry.file_name()), entry.file_type()?) {
                     (path, kind) if kind.is_dir() => folders.push(path),
-                    file => files.push(file),
+                    (path, _) => files.push(path),
                 }
                 Ok(())
             })
         });
-        report::outcome(Some(&folder), listed.map_err(Into::into));
+        report(Some(&folder), listed.map_err(Into::into));
     }
-    files.sort_by(|(one, _), (other, _)| one.cmp(other));
-    files
-}
-
-pub fn regular_files_in(folder: &Path) -> Vec<PathBuf> {
-    all_in(folder).into_iter().filter_map(|(path, kind)| kind.is_file().then_some(path)).collect()
-}
-
-fn files_in(args: &Args, folder: PathBuf) -> Vec<PathBuf> {
-    let is_taken = |path: &PathBuf| match args.mode() {
+    files.sort();
+    files.retain(|path| match args.mode() {
         Mode::Compress => !names::is_compressed(args, path),
         Mode::Compare => true,
         _ => names::decompressed(args, path).is_some(),
-    };
-    all_in(&folder).into_iter().map(|(path, _)| path).filter(is_taken).collect()
+    });
+    files
+}
+
+/// How many files may be worked on side by side.
+pub fn workers(resources: Resources) -> usize {
+    resources.threads.get().min((resources.memory / MEMORY_PER_WORKER) as usize)
 }
 
 /// Does `work` on each input in turn. One that fails does not stop the rest.
 pub fn in_order(args: &Args, mut work: impl FnMut(&Path) -> Result<()>) {
-    inputs(args).flatten().for_each(|path| report::outcome(Some(&path), work(&path)));
+    inputs(args, report::outcome)
+        .flatten()
+        .for_each(|path| report::outcome(Some(&path), work(&path)));
 }
 
 /// As [`in_order`], but where their order does not matter, a folder's small files go side by side,
@@ -88,12 +106,12 @@ pub fn in_parallel(
     if !args.recursive || !(args.works_in_place() || args.mode() == Mode::Test) {
         return in_order(args, |path| work(path, all, None));
     }
-    let workers = all.threads.get().min((all.memory / MEMORY_PER_WORKER) as usize);
+    let workers = workers(all);
     // One more is for the thread that watches for signals.
     process::allow_arenas(workers + 1);
     let mut each = all;
     each.threads = if workers > 1 { NonZeroUsize::MIN } else { all.threads };
-    for files in inputs(args) {
+    for files in inputs(args, report::outcome) {
         let is_small = |path: &PathBuf| path.metadata().is_ok_and(|file| file.len() <= SMALL_FILE);
         let several = files.len() > 1;
         let (small, large): (Vec<_>, Vec<_>) =

@@ -84,9 +84,14 @@ pub trait Filter: Send + Sync {
         0
     }
 
+    /// As [`Filter::memory`], for splitting.
+    fn most_split_memory(&self, len: usize) -> usize {
+        self.memory(len)
+    }
+
     /// As [`Filter::memory`], for splitting this block.
     fn split_memory(&self, block: &[u8]) -> usize {
-        self.memory(block.len())
+        self.most_split_memory(block.len())
     }
 
     /// As [`Filter::memory`], for joining streams of these lengths.

@@ -2,6 +2,7 @@
 
 use super::Format;
 use super::dot_z::DotZReader;
+use super::extra::Extras;
 #[cfg(feature = "foreign")]
 use super::foreign::{self, ForeignReader};
 use super::gzip::{self, Inflater};
@@ -36,32 +37,48 @@ fn is_cut_magic(start: &[u8]) -> bool {
 }
 
 impl Member {
-    /// Starts the member that is next. A foreign one must keep within `memory`.
+    /// Starts the member that is next, and notes its `extras`. A foreign one must keep within `memory`.
     #[cfg_attr(not(feature = "foreign"), expect(unused_variables))]
-    pub fn begin<R: Read>(source: &mut Source<R>, memory: u64) -> Result<Member> {
+    pub fn begin<R: Read>(
+        source: &mut Source<R>,
+        memory: u64,
+        extras: &mut Extras,
+    ) -> Result<Member> {
         source.enter_armor()?;
-        let start = source.peek_while(is_cut_magic)?;
+        // Formats with next to no magic are looked for only at the start, as garbage might pass for them.
+        let is_first = source.position() == 0;
         #[cfg(feature = "foreign")]
-        if let Some((kind, true)) = foreign::detect(start) {
-            return Ok(Member::Serial(SerialReader::Foreign(ForeignReader::begin(
-                kind, source, memory,
-            )?)));
+        if let Some(kind) = match foreign::detect(source.peek_while(is_cut_magic)?) {
+            Some((kind, true)) => Some(kind),
+            _ => (is_first && foreign::is_lzma(source)?).then_some(foreign::Kind::Lzma),
+        } {
+            if kind == foreign::Kind::ZstdSkippable {
+                extras.add(super::extra::Extra::Frame);
+            }
+            let reader = ForeignReader::begin(kind, source, memory)?;
+            return Ok(Member::Serial(SerialReader::Foreign(reader)));
         }
-        Ok(match Format::detect(start) {
+        Ok(match Format::detect(source.peek_while(is_cut_magic)?) {
             Ok(Format::Lsa) => Member::Lsa(StreamReader::begin(source)?),
-            Ok(Format::Gzip) => Member::Serial(SerialReader::Gzip(gzip::reader())),
+            Ok(Format::Gzip) => {
+                gzip::note_extras(source, extras)?;
+                Member::Serial(SerialReader::Gzip(gzip::reader()))
+            }
             Ok(Format::Compress) => Member::Serial(SerialReader::DotZ(DotZReader::begin(source)?)),
+            Err(_) if is_first => gzip::zlib_reader(source)?
+                .map_or(Member::Plain, |reader| Member::Serial(SerialReader::Gzip(reader))),
             Err(_) => Member::Plain,
         })
     }
 
-    /// Whether a member that can only be decoded in order has this `start`.
-    pub fn is_serial(start: &[u8]) -> bool {
-        #[cfg(feature = "foreign")]
-        if let Some((_, true)) = foreign::detect(start) {
-            return true;
+    /// Fails if the plain bytes that are next are in a format that is known, and cannot be read.
+    pub fn refuse_foreign<R: Read>(source: &mut Source<R>) -> Result<()> {
+        match Format::detect(source.peek(Format::DETECT_LEN)?) {
+            // Real data of these kinds has been taken for a member, so this is text.
+            Err(Error::Foreign("bzip2" | "lzip")) if cfg!(feature = "foreign") => Ok(()),
+            Err(error @ Error::Foreign(_)) => Err(error),
+            _ => Ok(()),
         }
-        matches!(Format::detect(start), Ok(Format::Gzip | Format::Compress))
     }
 
     /// Checks the plain bytes from the position `start` on. After a member, there may be zeros.
@@ -72,6 +89,9 @@ impl Member {
             _ if is_at_start && !rest.is_empty() && is_cut_magic(rest) => Err(Error::Truncated),
             Err(Error::Foreign("bzip2")) if cfg!(feature = "foreign") && is_at_start => {
                 Err(Error::Damaged("the start of the bzip2 data is invalid"))
+            }
+            Err(Error::Foreign("lzip")) if cfg!(feature = "foreign") && is_at_start => {
+                Err(Error::Foreign("an unknown version of lzip"))
             }
             Err(error) if start == 0 => Err(error),
             _ if source.skip_zeros()? => Ok(()),

@@ -2,6 +2,7 @@
 
 pub mod armor;
 pub mod dot_z;
+pub mod extra;
 #[cfg(feature = "foreign")]
 mod foreign;
 pub mod gzip;
@@ -45,7 +46,7 @@ const OURS: [(&[u8], Format); 4] = [
     (gzip::MAGIC, Format::Gzip),
     (dot_z::MAGIC, Format::Compress),
 ];
-const FOREIGN: [(&[u8], &str); 9] = [
+const FOREIGN: [(&[u8], &str); 17] = [
     (b"\xFD7zXZ\0", "xz"),
     (b"\x28\xB5\x2F\xFD", "zstd"),
     (b"BZh", "bzip2"),
@@ -54,7 +55,15 @@ const FOREIGN: [(&[u8], &str); 9] = [
     (b"PK\x05\x06", "zip"),
     (b"7z\xBC\xAF\x27\x1C", "7-Zip"),
     (b"\x04\x22\x4D\x18", "lz4"),
+    (b"\x02\x21\x4C\x18", "lz4"),
     (b"LZIP", "lzip"),
+    (b"\x89LZO\0\r\n\x1A\n", "lzop"),
+    (b"Rar!\x1A\x07", "RAR"),
+    (b"7kSt\xA0\x31\x83\xD3", "zpaq"),
+    (b"\xFF\x06\0\0sNaPpY", "Snappy"),
+    (b"MSCF\0\0\0\0", "cabinet"),
+    (b"LRZI\0", "lrzip"),
+    (b"PK\x07\x08", "zip"),
 ];
 
 impl Format {

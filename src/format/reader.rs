@@ -1,12 +1,23 @@
 //! Reads one stream's records in order, and checks that none is lost, repeated or out of place.
 
 use super::parity::Group;
-use super::record::{Block, End, Head, MAX_HEAD_LEN, Record, find_head, unmask};
+use super::record::{Block, End, Head, MAX_HEAD_LEN, Record, Skippable, find_head, unmask};
 use super::source::Source;
-use super::unit::Unit;
+use super::unit::{Payload, Unit, memory_of};
 use super::{CHECKS_APPLY, MAGIC, STREAM_HEADER_LEN, VERSION};
 use crate::error::{Error, OrDamaged, Result, ensure};
+use std::borrow::Cow;
 use std::io::{BufRead, Read};
+
+/// What a writer leaves that is killed, and started again to append.
+const CUT_BY_ANOTHER: &str = "a stream is cut short, and another follows it";
+
+/// Whether a stream starts `within` so many of the first `bytes`. No sound body shows one.
+fn shows_a_stream(bytes: &[u8], within: usize) -> bool {
+    let header = [MAGIC, &[VERSION]].concat();
+    let mut starts = memchr::memmem::find_iter(bytes, &header).take_while(|&at| at < within);
+    starts.any(|at| at == 0 || Head::parse(&bytes[at + header.len()..]).is_ok())
+}
 
 pub fn read_head<R: Read>(source: &mut Source<R>) -> Result<Head> {
     let len = Head::claimed_len(source.peek(3)?);
@@ -85,25 +96,57 @@ pub struct ReadBlock {
 
 impl ReadBlock {
     /// Reads the payload after `head`. Refuses a block that needs more than `limit` bytes, and
-    /// does so before reading if the payload and the original alone are too much.
+    /// does so without holding the payload if that and the original alone are too much.
     pub fn read<R: Read>(source: &mut Source<R>, at: &BlockHead, limit: u64) -> Result<Self> {
-        let within = |needed: usize| match needed as u64 {
+        let (Block { stage, len, check, .. }, body_len) = (at.block, at.head.body_len);
+        let within = |decoding: usize| match (body_len + decoding) as u64 {
             needed if needed > limit => Err(Error::MemoryLimit { needed, limit }),
             needed => Ok(needed),
         };
-        let Block { stage, len, check, .. } = at.block;
         let mut unit = Unit { stage, len, payload: Vec::new().into() };
         // A filter's needs are in its payload; a method's follow from the header.
-        within(at.head.body_len + unit.memory().unwrap_or(len))?;
+        if let Err(refusal) = within(unit.memory().unwrap_or(len)) {
+            source.reports_interruptions = false;
+            let exact =
+                memory_of(stage, len, body_len, &mut Unheld { source, masked: at.head.masked });
+            return Err(exact.ok().and_then(|exact| within(exact).err()).unwrap_or(refusal));
+        }
         unit.payload = read_body(source, &at.head)?.into();
-        let memory = within(at.head.body_len + unit.memory()?)?;
+        let memory = within(unit.memory().map_err(|error| or_cut(error, &unit))?)?;
         Ok(Self { unit, check, memory })
     }
 
     pub fn decode(&self) -> Result<Vec<u8>> {
-        let bytes = self.unit.decode()?;
-        ensure(crc32fast::hash(&bytes) == self.check || !CHECKS_APPLY, "a block fails its check")?;
-        Ok(bytes)
+        let checked = self.unit.decode().and_then(|bytes| {
+            let is_sound = crc32fast::hash(&bytes) == self.check || !CHECKS_APPLY;
+            ensure(is_sound, "a block fails its check").map(|()| bytes)
+        });
+        checked.map_err(|error| or_cut(error, &self.unit))
+    }
+}
+
+/// The `error` that a `unit` gave, unless its payload tells the cause.
+fn or_cut(error: Error, unit: &Unit) -> Error {
+    if shows_a_stream(&unit.payload, usize::MAX) { Error::Damaged(CUT_BY_ANOTHER) } else { error }
+}
+
+/// A payload that is still in its source.
+struct Unheld<'a, R> {
+    source: &'a mut Source<R>,
+    masked: bool,
+}
+
+impl<R: Read> Payload for Unheld<'_, R> {
+    fn next(&mut self, len: usize) -> Result<Cow<'_, [u8]>> {
+        let mut bytes = self.source.read_vec(len)?;
+        if self.masked {
+            unmask(&mut bytes);
+        }
+        Ok(bytes.into())
+    }
+
+    fn skip(&mut self, len: usize) -> Result<()> {
+        self.source.skip(&mut (len as u64))
     }
 }
 
@@ -129,6 +172,7 @@ pub struct StreamReader {
     /// The position of a head that could not be read, and why, while the next is sought.
     bad_head: Option<(u64, &'static str)>,
     pub has_damaged_parity: bool,
+    pub has_note: bool,
     /// The percentage of the latest parity.
     pub parity: Option<u8>,
 }
@@ -177,7 +221,8 @@ impl StreamReader {
                     self.accept(&block)?;
                     return Ok(Some(BlockHead { block, head }));
                 }
-                Record::Skippable(_) => {
+                Record::Skippable(Skippable { topic, .. }) => {
+                    self.has_note |= topic == Skippable::NOTE;
                     self.passing = Some(Passing {
                         left: head.body_len as u64,
                         head,
@@ -194,6 +239,11 @@ impl StreamReader {
         let (start, cause) = match self.bad_head {
             Some(bad_head) => bad_head,
             None => match read_head(source) {
+                Err(Error::Damaged(_) | Error::Truncated)
+                    if shows_a_stream(source.buffered(), MAX_HEAD_LEN) =>
+                {
+                    *self.bad_head.insert((source.position(), CUT_BY_ANOTHER))
+                }
                 Err(Error::Damaged(cause)) => *self.bad_head.insert((source.position(), cause)),
                 // A damaged length may reach past the end.
                 Err(Error::Truncated) if find_head(source.buffered()).is_some() => {

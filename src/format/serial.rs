@@ -17,7 +17,13 @@ pub struct Step {
 }
 
 pub trait Engine {
-    fn run(&mut self, input: &[u8], output: &mut [u8]) -> Step;
+    /// If it `is_last`, no input follows.
+    fn run(&mut self, input: &[u8], output: &mut [u8], is_last: bool) -> Step;
+
+    /// At the end of the member, what it has used of the bytes after that.
+    fn overrun(&self) -> &[u8] {
+        &[]
+    }
 }
 
 /// Reads one member.
@@ -43,8 +49,9 @@ impl<E: Engine> Driven<E> {
         }
         let input = source.peek((!self.has_more).into())?;
         let is_exhausted = input.is_empty() && !self.has_more;
-        let Step { used, made, has_ended } = self.engine.run(input, &mut self.output);
+        let Step { used, made, has_ended } = self.engine.run(input, &mut self.output, is_exhausted);
         source.consume(used);
+        source.put_back(self.engine.overrun());
         self.has_more = made > 0;
         match has_ended {
             Ok(false) if is_exhausted && made == 0 => return Err(Error::Truncated),

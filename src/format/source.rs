@@ -129,6 +129,19 @@ impl<R: Read> Source<R> {
         Ok(self.buffered())
     }
 
+    /// Makes the latest `bytes` the next ones again.
+    pub fn put_back(&mut self, bytes: &[u8]) {
+        if bytes.len() > self.start {
+            let mut buffer = [bytes, self.buffered()].concat();
+            (self.start, self.end) = (bytes.len(), buffer.len());
+            buffer.resize(BUFFER_LEN.max(self.end), 0);
+            self.buffer = buffer.into();
+        }
+        self.buffer[self.start - bytes.len()..self.start].copy_from_slice(bytes);
+        (self.start, self.position) =
+            (self.start - bytes.len(), self.position - bytes.len() as u64);
+    }
+
     fn pass_interruption(&self, error: io::Error) -> io::Result<()> {
         if error.kind() == io::ErrorKind::Interrupted && !self.reports_interruptions {
             Ok(())

@@ -15,6 +15,8 @@ use std::fmt;
 const MAX_FILTER_DEPTH: usize = 8;
 /// The most streams that one filter may make.
 const MAX_STREAMS: usize = 1 << 16;
+/// No entry of a directory can take more than 128 bytes.
+const MAX_DIRECTORY_LEN: usize = 128 * MAX_STREAMS;
 
 /// The most bytes that a filter's streams may hold together, for an input of `len`.
 pub fn stream_allowance(len: usize) -> usize {
@@ -55,6 +57,94 @@ pub struct Unit<'a> {
 /// Guards a directory, so that a damaged id is not taken for a newer one.
 fn directory_check(directory: &[u8]) -> [u8; 2] {
     (crc32fast::hash(directory) as u16).to_le_bytes()
+}
+
+/// A payload that is read in order, and need not be in memory.
+pub trait Payload {
+    fn next(&mut self, len: usize) -> Result<Cow<'_, [u8]>>;
+    fn skip(&mut self, len: usize) -> Result<()>;
+}
+
+impl Payload for ByteReader<'_> {
+    fn next(&mut self, len: usize) -> Result<Cow<'_, [u8]>> {
+        self.take(len).map(Cow::from)
+    }
+
+    fn skip(&mut self, len: usize) -> Result<()> {
+        self.take(len).map(drop)
+    }
+}
+
+/// What a directory says of one unit.
+struct Entry {
+    stage: Stage,
+    len: usize,
+    payload_len: usize,
+}
+
+/// Reads the directory that starts the `payload` of a filter's unit of `len` bytes.
+fn read_directory(
+    len: usize,
+    payload_len: usize,
+    payload: &mut impl Payload,
+) -> Result<Vec<Entry>> {
+    let mut count = Vec::new();
+    while count.len() < 10 && count.last().is_none_or(|&byte| byte >= 0x80) {
+        count.extend_from_slice(&payload.next(1)?);
+    }
+    let directory_len = ByteReader::new(&count).size(payload_len.min(MAX_DIRECTORY_LEN))?;
+    let bytes = payload.next(directory_len + 2)?;
+    let (directory, check) = bytes.split_at(directory_len);
+    ensure(
+        check == directory_check(directory) || !CHECKS_APPLY,
+        "a filter's directory fails its check",
+    )?;
+    let (mut directory, mut entries) = (ByteReader::new(directory), Vec::new());
+    let (mut allowance, mut used) = (stream_allowance(len), count.len() + bytes.len());
+    while !directory.is_empty() {
+        ensure(entries.len() < MAX_STREAMS, "a filter has too many streams")?;
+        let stage = Stage::read(&mut directory)?;
+        let entry = Entry {
+            stage,
+            len: directory.size(allowance)?,
+            payload_len: directory.size(payload_len)?,
+        };
+        (allowance, used) = (allowance - entry.len, used.saturating_add(entry.payload_len));
+        entries.push(entry);
+    }
+    ensure(used == payload_len, "a filter's streams do not fill its payload").map(|()| entries)
+}
+
+/// As [`Unit::memory`], for a unit whose `payload` is yet to be read.
+pub fn memory_of(
+    stage: Stage,
+    len: usize,
+    payload_len: usize,
+    payload: &mut impl Payload,
+) -> Result<usize> {
+    Entry { stage, len, payload_len }.memory(payload, MAX_FILTER_DEPTH)
+}
+
+impl Entry {
+    fn memory(&self, payload: &mut impl Payload, depth: usize) -> Result<usize> {
+        let filter = match self.stage {
+            Stage::Method(method) => {
+                return payload
+                    .skip(self.payload_len)
+                    .map(|()| self.len + method.build().memory(self.len));
+            }
+            Stage::Filter(filter) => filter,
+        };
+        ensure(depth > 0, "filters are nested too deep")?;
+        let (parts, mut held, mut peak) =
+            (read_directory(self.len, self.payload_len, payload)?, 0, 0);
+        for part in &parts {
+            peak = peak.max(held + part.memory(payload, depth - 1)?);
+            held += part.len + size_of::<Unit>();
+        }
+        let stream_lens: Vec<usize> = parts.iter().map(|part| part.len).collect();
+        Ok(peak.max(held + self.len + filter.build().join_memory(&stream_lens, self.len)))
+    }
 }
 
 impl Unit<'static> {
@@ -122,42 +212,17 @@ impl Unit<'_> {
     /// The units inside a filter's payload.
     fn parts(&self) -> Result<Vec<Unit<'_>>> {
         let mut payloads = ByteReader::new(&self.payload);
-        let mut directory = ByteReader::new(payloads.counted()?);
-        let is_sound = payloads.take(2)? == directory_check(directory.rest());
-        ensure(is_sound || !CHECKS_APPLY, "a filter's directory fails its check")?;
-        let mut allowance = stream_allowance(self.len);
-        let mut parts = Vec::new();
-        while !directory.is_empty() {
-            ensure(parts.len() < MAX_STREAMS, "a filter has too many streams")?;
-            let stage = Stage::read(&mut directory)?;
-            let len = directory.size(allowance)?;
-            allowance -= len;
-            let payload = payloads.take(directory.size(self.payload.len())?)?.into();
-            parts.push(Unit { stage, len, payload });
-        }
-        payloads.finish()?;
-        Ok(parts)
+        let entries = read_directory(self.len, self.payload.len(), &mut payloads)?;
+        let part = |Entry { stage, len, payload_len }| {
+            Ok(Unit { stage, len, payload: payloads.take(payload_len)?.into() })
+        };
+        entries.into_iter().map(part).collect()
     }
 
     /// An upper bound on the bytes that decoding allocates. Checks every size and the depth
     /// against their limits on the way, so call it before [`Unit::decode`].
     pub fn memory(&self) -> Result<usize> {
-        self.memory_within(MAX_FILTER_DEPTH)
-    }
-
-    fn memory_within(&self, depth: usize) -> Result<usize> {
-        let filter = match self.stage {
-            Stage::Method(method) => return Ok(self.len + method.build().memory(self.len)),
-            Stage::Filter(filter) => filter,
-        };
-        ensure(depth > 0, "filters are nested too deep")?;
-        let (parts, mut held, mut peak) = (self.parts()?, 0, 0);
-        for part in &parts {
-            peak = peak.max(held + part.memory_within(depth - 1)?);
-            held += part.len + size_of::<Unit>();
-        }
-        let stream_lens: Vec<usize> = parts.iter().map(|part| part.len).collect();
-        Ok(peak.max(held + self.len + filter.build().join_memory(&stream_lens, self.len)))
+        memory_of(self.stage, self.len, self.payload.len(), &mut ByteReader::new(&self.payload))
     }
 
     pub fn decode(&self) -> Result<Vec<u8>> {

@@ -1,4 +1,4 @@
-//! What file systems do differently: syncing, renaming and access lists.
+//! What file systems do differently: syncing and renaming.
 
 use rustix::io::Errno;
 use std::fs::{self, File};
@@ -79,23 +79,4 @@ pub fn rename_new(temporary: tempfile::TempPath, path: &Path) -> io::Result<()> 
         }
         renamed => renamed.map_err(|failure| failure.error),
     }
-}
-
-/// Gives `file` the access list of `like`, or none if that has none. Where a file has one, the
-/// group's bits of its mode are only a limit, and alone they would give the group too much.
-#[cfg(target_os = "linux")]
-pub fn copy_access_list(file: &File, like: &File) -> io::Result<()> {
-    use rustix::fs::{XattrFlags, fgetxattr, fremovexattr, fsetxattr};
-    const NAME: &str = "system.posix_acl_access";
-    let mut list = Vec::with_capacity(1 << 16);
-    if fgetxattr(like, NAME, rustix::buffer::spare_capacity(&mut list)).is_ok() {
-        return Ok(fsetxattr(file, NAME, &list, XattrFlags::empty())?);
-    }
-    let _ = fremovexattr(file, NAME);
-    Ok(())
-}
-
-#[cfg(not(target_os = "linux"))]
-pub fn copy_access_list(_file: &File, _like: &File) -> io::Result<()> {
-    Ok(())
 }

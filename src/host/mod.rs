@@ -1,7 +1,9 @@
 //! What the command and its archives both need of the system.
 
+pub mod attributes;
 pub mod files;
 pub mod holes;
+pub mod ledger;
 #[allow(unsafe_code)]
 pub mod locale;
 pub mod paths;

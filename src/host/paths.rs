@@ -41,8 +41,13 @@ pub fn without_suffix<'a>(path: &'a Path, suffix: &OsStr) -> Option<&'a Path> {
         .then(|| OsStr::from_bytes(stem).as_ref())
 }
 
+/// The system does not take an empty path for the current folder.
+pub fn or_here(folder: &Path) -> &Path {
+    if folder.as_os_str().is_empty() { Path::new(".") } else { folder }
+}
+
 pub fn folder_of(path: &Path) -> &Path {
-    path.parent().filter(|parent| !parent.as_os_str().is_empty()).unwrap_or(Path::new("."))
+    path.parent().map_or(Path::new("."), or_here)
 }
 
 pub fn is_same_file(one: &Metadata, other: &Metadata) -> bool {

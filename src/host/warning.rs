@@ -9,6 +9,9 @@ pub enum Warning {
     /// As in gzip, this one always shows.
     #[error("{0} already exists; not overwritten")]
     Exists(String),
+    /// So does this one, as something that was asked for has not been done.
+    #[error("{0}")]
+    Major(String),
 }
 
 pub fn warning<T>(cause: impl Into<String>) -> anyhow::Result<T> {

@@ -202,12 +202,20 @@ impl Plan {
         if self.is_one_piece(block) {
             return pack(block);
         }
+        self.in_pieces(block, block.len().div_ceil(self.block_size), pack)
+    }
+
+    /// Cuts `block` into so many pieces of like lengths, each for `pack`.
+    pub(super) fn in_pieces(
+        &self,
+        block: &[u8],
+        count: usize,
+        pack: impl Fn(&[u8]) -> Unit<'static> + Sync,
+    ) -> Unit<'static> {
         let (mut places, mut start) = (Places::new(), 0);
-        while start < block.len() {
+        for left in (1..=count).rev() {
             let rest = &block[start..];
-            let even = rest.len() / rest.len().div_ceil(self.block_size);
-            let len =
-                if self.is_one_piece(rest) { rest.len() } else { line_end_before(rest, even) };
+            let len = if left == 1 { rest.len() } else { line_end_before(rest, rest.len() / left) };
             places.push(start..start + len);
             start += len;
         }

@@ -1,8 +1,9 @@
 //! The levels, -1 to -9, as one table.
 
+use super::Filters;
 use super::doubt::Doubt;
+use super::memory::FILTERED_COPIES;
 use super::recipe::{Recipe, SMALL_LIGHT, Usage};
-use super::{BLOCK_COPIES, Filters};
 
 /// How much time to spend for a smaller result, from 1 to 9. The default is 6.
 ///
@@ -30,8 +31,9 @@ pub struct Plan {
     pub(super) text: Recipe,
     pub(super) keys: Recipe,
     pub(super) plain: Recipe,
-    /// A filter is left out where it would take more memory than this.
+    /// The memory for a block, and for a filter's own work. A filter that needs more gets shorter pieces.
     pub(super) memory_limit: usize,
+    pub(super) filter_limit: usize,
 }
 
 const SMALLEST_BLOCK: usize = 1 << 20;
@@ -87,6 +89,7 @@ const fn row(mebibytes: usize, filters: Filters, [text, keys, plain]: [Recipe; 3
         keys,
         plain,
         memory_limit: usize::MAX,
+        filter_limit: usize::MAX,
     }
 }
 
@@ -131,15 +134,19 @@ impl Level {
         TABLE[usize::from(self.0) - 1]
     }
 
-    /// Unless a `block_size` is given, blocks shrink to fit the memory.
+    /// Unless a `block_size` is given, blocks shrink to fit the memory. They get at most half of it, and
+    /// filters get the rest, so that a higher limit takes nothing from either.
     pub(crate) fn plan(self, memory_limit: usize, block_size: Option<usize>) -> Plan {
-        let plan = Plan { memory_limit, ..self.row() };
-        let halved =
-            (0..).map(|times| plan.block_size >> times).take_while(|&len| len >= SMALLEST_BLOCK);
-        let fitting = || {
-            halved.clone().find(|&len| BLOCK_COPIES * len + plan.memory(len, None) <= memory_limit)
+        let full = self.row();
+        let for_blocks = (memory_limit / 2).min(FILTERED_COPIES * full.block_size);
+        let fits = |&len: &usize| {
+            FILTERED_COPIES * len <= for_blocks
+                && FILTERED_COPIES * len + full.coding_memory(len) <= memory_limit
         };
-        Plan { block_size: block_size.or_else(fitting).unwrap_or(SMALLEST_BLOCK), ..plan }
+        let mut halved =
+            (0..).map(|times| full.block_size >> times).take_while(|&len| len >= SMALLEST_BLOCK);
+        let block_size = block_size.or_else(|| halved.find(fits)).unwrap_or(SMALLEST_BLOCK);
+        Plan { block_size, memory_limit, filter_limit: memory_limit - for_blocks, ..full }
     }
 }
 

@@ -22,7 +22,7 @@ use crate::format::unit::Unit;
 use crate::meter;
 use doubt::Doubt;
 use level::Plan;
-pub use memory::{BLOCK_COPIES, LAYER_COPIES};
+pub use memory::{BLOCK_COPIES, FILTERED_COPIES, LAYER_COPIES};
 use noise::looks_random;
 use recipe::Recipe;
 
@@ -59,9 +59,7 @@ impl Plan {
         let piece = &block[..self.piece_len(block.len())];
         for (index, &name) in filters.iter().enumerate() {
             let filter = filter(name).build();
-            let fit = filter
-                .probe(&probe)
-                .filter(|_| self.affords(filter.split_memory(piece), piece.len()));
+            let fit = filter.probe(&probe).filter(|_| self.pieces_for(name, piece).is_some());
             let Some(fit) = fit else { continue };
             if best.is_none_or(|(best, _)| fit < best) {
                 best = Some((fit, index));
@@ -86,9 +84,16 @@ impl Plan {
 
     fn split_by(&self, filters: Filters, block: &[u8]) -> Unit<'static> {
         let filtered = filters.split_first().and_then(|(&name, later)| {
-            let filter = filter(name);
-            let streams = filter.build().split(block);
-            self.filtered(filter, block, streams, |_, stream| self.pack_stream(later, stream))
+            let split = |piece: &[u8]| {
+                let (filter, streams) = (filter(name), filter(name).build().split(piece));
+                self.filtered(filter, piece, streams, |_, stream| self.pack_stream(later, stream))
+            };
+            match self.pieces_for(name, block)? {
+                1 => split(block),
+                count => Some(self.in_pieces(block, count, |piece| {
+                    split(piece).unwrap_or_else(|| self.code(Kind::Block, piece))
+                })),
+            }
         });
         match filtered {
             // In a short block the filter's headers count, and the other way is cheap to try.

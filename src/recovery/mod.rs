@@ -7,7 +7,7 @@ use crate::format::member::Member;
 use crate::format::parity::{GROUP_LEN, Group};
 use crate::format::reader::{ReadBlock, next_head};
 use crate::format::source::Source;
-use crate::format::{Format, MAX_BLOCK_SIZE};
+use crate::format::{Format, MAX_BLOCK_SIZE, gzip};
 use crate::stream::options::Resources;
 use crate::stream::pool::OrderedPool;
 use std::io::{self, Read, Seek, Write};
@@ -91,33 +91,51 @@ pub fn parity(input: impl Read) -> Result<Option<u8>> {
 
 /// Decodes the members in other formats that `source` starts with, as far as they go. Gives the length
 /// of their output, if there are any.
-fn recover_serial<R: Read>(
+fn recover_serial<R: Read + Seek>(
     source: &mut Source<R>,
     memory: u64,
     output: &mut impl Write,
     recovery: &mut Recovery,
 ) -> Result<Option<u64>> {
     let (mut written, mut has_any) = (0, false);
-    while Member::is_serial(source.peek(Format::DETECT_LEN)?) {
-        let start = written;
+    loop {
+        let (position, start) = (source.position(), written);
+        let decoded = match Member::begin(source, memory, &mut Default::default()) {
+            Ok(Member::Serial(mut reader)) => (|| {
+                while let Some(piece) = reader.next_piece(source)? {
+                    output.write_all(&piece)?;
+                    written += piece.len() as u64;
+                }
+                Ok(())
+            })(),
+            Err(error @ (Error::MemoryLimit { .. } | Error::Io(_))) => Err(error),
+            _ => return source.seek_to(position).map(|()| has_any.then_some(written)),
+        };
         has_any = true;
-        let decoded = Member::begin(source, memory).and_then(|mut member| {
-            while let Member::Serial(reader) = &mut member
-                && let Some(piece) = reader.next_piece(source)?
-            {
-                output.write_all(&piece)?;
-                written += piece.len() as u64;
-            }
-            Ok(())
-        });
-        if let Err(Error::Truncated | Error::Damaged(_)) = decoded {
-            recovery.unchecked.extend((start < written).then_some(start..written));
-            recovery.doubtful.push(written);
-            break;
+        let Err(Error::Truncated | Error::Damaged(_)) = decoded else {
+            decoded?;
+            continue;
+        };
+        recovery.unchecked.extend((start < written).then_some(start..written));
+        recovery.doubtful.push(written);
+        if !seek_restart(source, position)? {
+            return Ok(Some(written));
         }
-        decoded?;
     }
-    Ok(has_any.then_some(written))
+}
+
+/// Moves to the gzip member that follows a flush, where the decoder of the member at `start` has just
+/// failed. A writer leaves that when it is killed and started again.
+fn seek_restart<R: Read + Seek>(source: &mut Source<R>, start: u64) -> Result<bool> {
+    /// A decoder fails at the first byte of the next member, but may have taken a few more.
+    const AROUND: u64 = 32;
+    let (stop, mark) = (source.position(), [gzip::SYNC_MARK, gzip::MAGIC].concat());
+    let from = stop.saturating_sub(AROUND).max(start);
+    source.seek_to(from)?;
+    let around = source.peek(2 * AROUND as usize)?;
+    let found = memchr::memmem::find(&around[..around.len().min(2 * AROUND as usize)], &mark);
+    source.seek_to(found.map_or(stop, |at| from + (at + gzip::SYNC_MARK.len()) as u64))?;
+    Ok(found.is_some())
 }
 
 fn recover_from<R: Read + Seek>(

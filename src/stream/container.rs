@@ -10,6 +10,7 @@ use crate::codec::options::Settings;
 use crate::error::{Error, Result};
 use crate::format::dot_z::DotZWriter;
 use crate::format::gzip::{GzipPiece, GzipWriter};
+use crate::format::parity::GROUP_LEN;
 use crate::format::writer::{CodedBlock, StreamWriter};
 use crate::format::{Format, MAX_BLOCK_SIZE};
 use std::io::{self, Write};
@@ -96,6 +97,11 @@ impl Container {
         matches!(self, Self::Lsa { spec, .. } if spec.finds_far_repeats())
     }
 
+    /// Whether it chooses its own filters and blocks, and so gives way to a memory limit.
+    pub fn chooses(&self) -> bool {
+        matches!(self, Self::Lsa { spec, .. } if spec.is_auto())
+    }
+
     pub fn wants_whole_lines(&self) -> bool {
         matches!(self, Self::Lsa { spec, .. } if spec.wants_whole_lines())
     }
@@ -107,6 +113,11 @@ impl Container {
         } else {
             PIECE
         }
+    }
+
+    /// The most by which earlier blocks add to [`Container::memory`].
+    pub fn memory_for_parity(&self) -> usize {
+        if let Self::Lsa { writer, .. } = self { writer.memory(GROUP_LEN) } else { 0 }
     }
 
     pub fn work_for(&mut self, block: Vec<u8>) -> Work {

@@ -4,6 +4,7 @@ use super::map::{Landing, Map};
 use super::options::Resources;
 use super::pool::OrderedPool;
 use crate::error::{Error, Result};
+use crate::format::extra::{Extra, Extras};
 use crate::format::index::IndexedStream;
 use crate::format::member::{Member, SerialReader};
 use crate::format::reader::{BlockHead, ReadBlock, StreamReader};
@@ -13,8 +14,8 @@ use std::collections::VecDeque;
 use std::io::{self, BufRead, Read, Seek};
 use std::ops::Range;
 
-/// Decompresses one stream, or several that follow one another. It reads `.gz` and `.Z` too, and
-/// with the feature `foreign` xz, zstd and bzip2.
+/// Decompresses one stream, or several that follow one another. It reads gzip, zlib and `.Z` too, and
+/// with the feature `foreign` xz, zstd, bzip2, lzip and lzma.
 ///
 /// No byte of a luisa block is given out before the block has passed its check. The blocks before a
 /// damaged one are all given out before the error.
@@ -50,6 +51,8 @@ pub struct Decoder<R: Read> {
     output: Vec<u8>,
     given: usize,
     copies_plain: bool,
+    accepts_plain: bool,
+    extras: Extras,
     /// Whether the input has shown that it says when it is not ready.
     reports_waits: bool,
     has_damaged_parity: bool,
@@ -96,6 +99,17 @@ impl<R: Read> Decoder<R> {
         Self { copies_plain: true, ..self }
     }
 
+    /// Makes it give out as it is an input that is not compressed at all. One in a compressed format
+    /// that it knows and cannot read is an error, even under [`Decoder::copying_plain`].
+    pub fn accepting_plain(self) -> Self {
+        Self { accepts_plain: true, ..self }
+    }
+
+    /// What it has passed over that is not content: each once, and at most 16.
+    pub fn extras(&self) -> &[Extra] {
+        &self.extras.0
+    }
+
     /// Counts the compressed bytes as they are decoded or passed over.
     pub fn meter(&self) -> Meter {
         self.meter.clone()
@@ -120,6 +134,8 @@ impl<R: Read> Decoder<R> {
             output: Vec::new(),
             given: 0,
             copies_plain: false,
+            accepts_plain: false,
+            extras: Extras::default(),
             reports_waits: false,
             has_damaged_parity: false,
             parity: None,
@@ -142,19 +158,27 @@ impl<R: Read> Decoder<R> {
         };
         match &mut self.state {
             State::BetweenMembers => {
-                self.state = match Member::begin(&mut self.source, self.memory_limit)? {
-                    Member::Lsa(reader) => State::Lsa(reader.into(), None),
-                    Member::Serial(reader) => State::Serial(reader),
-                    Member::Plain => {
-                        // What armor holds was compressed, so this is damage.
-                        self.copies_plain &= !self.source.is_in_armor();
-                        State::Plain(self.source.position())
+                self.state =
+                    match Member::begin(&mut self.source, self.memory_limit, &mut self.extras)? {
+                        Member::Lsa(reader) => State::Lsa(reader.into(), None),
+                        Member::Serial(reader) => State::Serial(reader),
+                        Member::Plain => {
+                            if self.accepts_plain {
+                                Member::refuse_foreign(&mut self.source)?;
+                                self.copies_plain |= self.source.position() == 0;
+                            }
+                            // What armor holds was compressed, so this is damage.
+                            self.copies_plain &= !self.source.is_in_armor();
+                            State::Plain(self.source.position())
+                        }
                     }
-                }
             }
             State::Lsa(reader, payload @ None) => {
                 let next = reader.next_block(&mut self.source)?;
                 self.has_damaged_parity |= reader.has_damaged_parity;
+                if reader.has_note {
+                    self.extras.add(Extra::Note);
+                }
                 self.parity = reader.parity.or(self.parity);
                 match next.map(|at| (wanted_of_next(at.block.len), at)) {
                     Some((parts, at)) if parts.is_empty() => {

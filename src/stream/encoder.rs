@@ -1,5 +1,6 @@
 //! Compression of a stream of any length, in bounded memory.
 
+use super::allowance::Allowance;
 use super::container::{Coded, Container};
 use super::cuts::{LONGEST_RSYNCABLE, chosen_by_content};
 use super::options::Options;
@@ -11,12 +12,10 @@ use crate::format::MAX_BLOCK_SIZE;
 use crate::format::armor::ArmorWriter;
 use crate::machine::memory;
 use crate::meter::Meter;
-use crate::plan::{BLOCK_COPIES, LAYER_COPIES};
+use crate::plan::BLOCK_COPIES;
 use std::collections::BTreeSet;
 use std::io::{self, Read, Write};
 
-/// How far back repeats are sought, unless they are to be long.
-const USUAL_REACH: usize = 128 << 20;
 /// For no more than this, mapping the room for a whole block would take most of the time.
 const SHORT_INPUT: usize = 64 << 10;
 /// [`Encoder::methods`] remembers no more than this many.
@@ -43,6 +42,9 @@ const MAX_METHODS_NOTED: usize = 64;
 pub struct Encoder<W: Write> {
     out: ArmorWriter<W>,
     memory_limit: u64,
+    allowance: Allowance,
+    /// Of the input so far.
+    len: u64,
     block_size: usize,
     is_rsyncable: bool,
     block: Vec<u8>,
@@ -56,34 +58,20 @@ pub struct Encoder<W: Write> {
     failed: bool,
 }
 
-/// As large a window as the memory allows, beside a block that is joined from all of it.
-fn window_for(options: &Options, container: &Container) -> Window {
-    let block_size = container.block_size();
-    let spare = options.resources.memory.saturating_sub(container.memory(block_size, None) as u64);
-    // The window itself, its fingerprints and any parity come to less than two copies more.
-    let longest =
-        (spare / (BLOCK_COPIES + LAYER_COPIES + 2) as u64).min(MAX_BLOCK_SIZE as u64) as usize;
-    if options.block_size.is_some()
-        || options.rsyncable
-        || !container.finds_far_repeats()
-        || longest < 2 * block_size
-    {
-        return Window::default();
-    }
-    Window::new(if options.long { MAX_BLOCK_SIZE } else { USUAL_REACH }, longest)
-}
-
 impl<W: Write> Encoder<W> {
     /// An encoder that writes to `out`. It writes nothing yet, and refuses options that are out of
     /// range or do not go together.
     pub fn new(out: W, options: &Options) -> Result<Self> {
         let container = Container::new(options)?;
-        let (window, mut resources) = (window_for(options, &container), options.resources);
+        let allowance = Allowance::of(options)?;
+        let (window, mut resources) = (allowance.window(), options.resources);
         resources.memory -= window.memory() as u64;
         let longest = if options.rsyncable { LONGEST_RSYNCABLE } else { usize::MAX };
         Ok(Self {
             out: ArmorWriter::new(out, options.armor),
             memory_limit: options.resources.memory,
+            allowance,
+            len: 0,
             block_size: options.block_size.unwrap_or_else(|| container.block_size().min(longest)),
             is_rsyncable: options.rsyncable,
             block: Vec::new(),
@@ -105,6 +93,12 @@ impl<W: Write> Encoder<W> {
     /// The different ways in which the blocks written so far were coded, for people to read.
     pub fn methods(&self) -> impl Iterator<Item = &str> {
         self.methods.iter().map(String::as_str)
+    }
+
+    /// If the [memory limit](crate::Resources::memory) may have made the output so far larger, a limit
+    /// that would not have.
+    pub fn memory_wanted(&self) -> Option<u64> {
+        self.allowance.wanted(self.len)
     }
 
     /// Looks through all the `input` that is about to be written. If it has no far repeats, none of it
@@ -174,7 +168,11 @@ impl<W: Write> Encoder<W> {
     fn memory_for(&self, len: usize, block: Option<&[u8]>) -> Result<u64> {
         let needed = (BLOCK_COPIES * len + self.container.memory(len, block)) as u64;
         let limit = self.memory_limit;
-        if needed > limit { Err(Error::MemoryLimit { needed, limit }) } else { Ok(needed) }
+        if needed <= limit {
+            return Ok(needed);
+        }
+        let with_parity = self.allowance.with_parity(len.max(self.block_size.min(2 * len)));
+        Err(Error::MemoryLimit { needed: needed.max(with_parity.unwrap_or(0)), limit })
     }
 
     /// Where to end a `full` block that has more bytes after it.
@@ -204,6 +202,7 @@ impl<W: Write> Encoder<W> {
             self.block = larger;
         }
         self.block.extend_from_slice(&bytes[..taken]);
+        self.len += taken as u64;
         Ok(taken)
     }
 

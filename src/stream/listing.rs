@@ -34,6 +34,8 @@ pub struct BlockInfo {
     pub method: String,
     /// Whether it is the first of its stream.
     pub is_first: bool,
+    /// The [memory](Resources::memory) that decoding it needs.
+    pub memory: u64,
 }
 
 /// The exact sizes of `input`, without decoding it. An input that cannot seek is read through.
@@ -80,7 +82,12 @@ pub fn blocks_within(
     mut visit: impl FnMut(BlockInfo),
 ) -> Result<Sizes> {
     walk(&mut Source::new(input), resources.memory, |source, at, offset| {
-        let unit = ReadBlock::read(source, at, Resources::default().memory)?.unit;
+        let (needed, limit) = (at.head.body_len as u64, Resources::default().memory);
+        if needed > limit {
+            return Err(Error::MemoryLimit { needed, limit });
+        }
+        // Only the payload is held, so what decoding would need is no obstacle.
+        let ReadBlock { unit, memory, .. } = ReadBlock::read(source, at, u64::MAX)?;
         let (original, compressed) = (unit.len as u64, unit.payload.len() as u64);
         visit(BlockInfo {
             offset,
@@ -88,6 +95,7 @@ pub fn blocks_within(
             compressed,
             method: unit.to_string(),
             is_first: at.block.offset == 0,
+            memory,
         });
         Ok(())
     })
@@ -101,7 +109,7 @@ pub(super) fn walk<R: Read>(
 ) -> Result<Sizes> {
     let mut sizes = Sizes::default();
     loop {
-        match Member::begin(source, memory)? {
+        match Member::begin(source, memory, &mut Default::default())? {
             Member::Serial(mut reader) => {
                 while let Some(piece) = reader.next_piece(source)? {
                     sizes.original += piece.len() as u64;

@@ -1,5 +1,6 @@
 //! Whole streams: cutting them into blocks, and sharing out the cores.
 
+mod allowance;
 pub mod catalog;
 mod container;
 mod cuts;

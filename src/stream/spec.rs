@@ -126,7 +126,7 @@ impl Spec {
         }
         held + self
             .method
-            .map_or_else(|| self.plan.memory(len, None), |method| method.build().memory(len))
+            .map_or_else(|| self.plan.memory_either_way(len), |method| method.build().memory(len))
     }
 
     /// As [`Codec::memory`], and closer if `block` is known.

@@ -3,13 +3,20 @@
 //! Blocks are independent, so a repeat can be used only within one. Other data keeps its small
 //! blocks, with their cheap ranges and small losses.
 
-use crate::filter::repeats::scout::Scout;
+use crate::filter::probe::is_text;
+use crate::filter::repeats::finder;
+use crate::filter::repeats::scout::{Scout, Sighting};
 use crate::format::MAX_BLOCK_SIZE;
 use crate::machine::memory;
 use std::collections::VecDeque;
 
-/// Blocks are joined if one byte in this many repeats an earlier block.
-const WORTHWHILE_SHARE: usize = 50;
+/// Blocks are joined if one byte in this many repeats an earlier block. That saves about as much of
+/// their size, and one damaged byte then costs all of them.
+const WORTHWHILE_SHARE: usize = 20;
+/// A repeat counts only if it is as long as those that will be taken out: of text, which may be
+/// records, and of other data.
+const SHORTEST_IN_TEXT: usize = finder::SHAPED.shortest;
+const SHORTEST_ELSEWHERE: usize = 512;
 
 struct Held {
     /// In a rehearsal there are none.
@@ -19,6 +26,15 @@ struct Held {
     start: u64,
     /// For each stretch that repeats an earlier block, where its original is, and its length.
     repeats: Vec<(u64, usize)>,
+}
+
+/// Whether two places lie alike in the same `len` bytes.
+fn agree_around(one: (&[u8], usize), other: (&[u8], usize), len: usize) -> bool {
+    let [one, other] = [one, other].map(|(bytes, at)| bytes.split_at(at.min(bytes.len())));
+    let before = one.0.iter().rev().zip(other.0.iter().rev()).take(len);
+    let after = one.1.iter().zip(other.1).take(len);
+    let is_same = |(one, other): &(&u8, &u8)| one == other;
+    before.take_while(is_same).count() + after.take_while(is_same).count() >= len
 }
 
 #[derive(Default)]
@@ -57,14 +73,15 @@ impl Window {
         if let (None, Some(first)) = (&self.scout, self.held.front()) {
             self.scout.insert(Scout::new(self.reach)).survey(&first.bytes);
         }
-        let block = self.survey(&bytes);
+        let shortest = if is_text(&bytes) { SHORTEST_IN_TEXT } else { SHORTEST_ELSEWHERE };
+        let block = self.survey(&bytes, Some(shortest));
         self.held.push_back(Held { bytes, ..block });
     }
 
     /// As [`Window::push`], but it keeps none of the `bytes`. Gives whether any blocks may be joined.
     pub fn rehearse(&mut self, bytes: &[u8]) -> bool {
         self.scout.get_or_insert_with(|| Scout::new(self.reach));
-        let block = self.survey(bytes);
+        let block = self.survey(bytes, None);
         self.held.push_back(block);
         while self.held.iter().map(|block| block.len).sum::<usize>() > self.longest {
             self.held.pop_front();
@@ -72,12 +89,26 @@ impl Window {
         (0..self.held.len()).any(|first| self.worth_joining(first) > 1)
     }
 
-    fn survey(&mut self, bytes: &[u8]) -> Held {
+    /// With a `shortest`, each sighting is held against the bytes: records of like lengths share many
+    /// fingerprints, and repeat nothing.
+    fn survey(&mut self, bytes: &[u8], shortest: Option<usize>) -> Held {
         let mut block = Held { bytes: Vec::new(), len: bytes.len(), start: 0, repeats: Vec::new() };
         if let Some(scout) = &mut self.scout {
             block.start = scout.position();
+            let is_real = |seen: &Sighting, shortest: usize| {
+                self.held.iter().rfind(|held| held.start <= seen.original).is_some_and(|held| {
+                    let copy = (bytes, (seen.copy - block.start) as usize);
+                    agree_around(
+                        copy,
+                        (&held.bytes, (seen.original - held.start) as usize),
+                        shortest,
+                    )
+                })
+            };
             let far = scout.survey(bytes).into_iter().filter(|seen| {
-                seen.original < block.start && seen.copy - seen.original <= self.reach as u64
+                seen.original < block.start
+                    && seen.copy - seen.original <= self.reach as u64
+                    && shortest.is_none_or(|shortest| is_real(seen, shortest))
             });
             block.repeats = far
                 .map(|seen| (seen.original, (seen.place.end - seen.place.start) as usize))

@@ -9,18 +9,23 @@ mod shell;
 
 mod command {
     mod archives;
+    mod attributes;
     mod compare;
     mod damage;
     mod file_systems;
     mod formats;
+    mod like_grep;
     mod like_tar;
     mod members;
+    mod memory;
     mod nothing_lost;
     mod pipes;
+    mod recompress;
     mod salvage;
     mod sfx;
     mod shell_use;
     mod taking_over;
+    mod tar_lines;
     mod traces;
 }
 

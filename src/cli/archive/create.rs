@@ -1,30 +1,26 @@
 //! Writing an archive, anew or from an old one with members added or taken out.
 
-use super::names::{Named, selection};
-use super::{ensure_found, report_on, stored_catalog};
-use crate::archive::{
-    self, Catalog, Edit, Excluded, Found, Reader, Selection, Sink, Writer, tar_len,
-};
+use super::names::Named;
+use super::{ensure_found, report_on};
+use crate::archive::{self, Catalog, Edit, Found, Reader, Root, Selection, Sink, Writer, tar_len};
 use crate::cli::args::{Args, Mode};
 use crate::cli::batch::{Pending, publish, settle};
 use crate::cli::compress::Compressor;
 use crate::cli::decompress::explain;
 use crate::cli::input::Input;
 use crate::cli::output::{Output, Syncing};
-use crate::cli::{names, report, sfx, volumes};
+use crate::cli::{likeness, names, report, sfx, volumes};
+use crate::host::ledger::{self, Role};
 use crate::host::paths::{Name, without_suffix};
 use crate::host::pump::{blame_output, buffered};
 use crate::host::waiting::stdout_file;
 use anyhow::{Context, Result, anyhow, ensure};
-use luisa::{BlockInfo, Decoder, Error, Format, Options};
+use luisa::{Decoder, Error, Format, Options};
 use std::collections::HashSet;
 use std::fs::{self, File, Metadata};
 use std::io::{self, Read, Write};
 use std::path::{Path, PathBuf};
 use std::time::SystemTime;
-
-/// No level makes full blocks shorter than this, or longer than that.
-const LEVEL_BLOCKS: [u64; 2] = [896 << 10, 16 << 20];
 
 impl Sink for Compressor<'_> {
     fn put(&mut self, bytes: &[u8]) -> Result<()> {
@@ -51,9 +47,9 @@ impl<R: Read> Read for OldData<R> {
     }
 }
 
-/// Everything under `paths` but the archive itself.
-fn collect(args: &Args, archive: &Path, paths: &[PathBuf]) -> Vec<Found> {
-    let volumes = volumes::numbers(archive)
+/// Everything under `roots` but the archive itself.
+fn collect(archive: &Path, roots: &[Root], named: &Named) -> Vec<Found> {
+    let volumes = volumes::members(archive)
         .unwrap_or_default()
         .into_iter()
         .map(|number| volumes::name(archive, number));
@@ -62,13 +58,21 @@ fn collect(args: &Args, archive: &Path, paths: &[PathBuf]) -> Vec<Found> {
         .map(fs::metadata)
         .chain([stdout_file().and_then(|file| file.metadata())]);
     let own: Vec<Metadata> = own.flatten().filter(Metadata::is_file).collect();
-    archive::collect(
-        &args.archives.directory.clone().unwrap_or_default(),
-        paths,
-        &own,
-        Excluded(&args.archives.exclude),
-        &report_on,
-    )
+    archive::collect(roots, &own, &named.excluded, &report_on)
+}
+
+/// Keeps the archive from overwriting a file that is named to go into it. One that is compressed is
+/// taken for the archive of an earlier run, which a `*` has picked up.
+fn note_inputs(args: &Args, roots: &[Root]) {
+    for path in roots.iter().map(|root| root.folder.join(&root.name)) {
+        if let Ok(file) = path.metadata()
+            && args.force
+            && !(volumes::starts_compressed(&path) || sfx::is_at(&path) || file.len() == 0)
+            && names::volume_stem(args, &path).is_none()
+        {
+            ledger::note(&file, Role::Input);
+        }
+    }
 }
 
 /// Gives those that could not be added.
@@ -96,10 +100,11 @@ fn finish(mut compressor: Compressor, catalog: &Catalog, fingerprints: &[u32]) -
 
 pub fn create(args: &Args, archive: &Path, named: &Named) -> Result<()> {
     const NOTHING: &str = "nothing to archive; name the files after the archive";
-    let found = collect(args, archive, named.as_deref().context(NOTHING)?);
+    let roots = named.roots.as_deref().context(NOTHING)?;
+    note_inputs(args, roots);
+    let found = collect(archive, roots, named);
     // As in tar, a list or a pattern may leave an archive empty.
-    let is_chosen = !(args.archives.files_from.is_empty() && args.archives.exclude.is_empty());
-    ensure!(!found.is_empty() || is_chosen && !report::has_failed(), NOTHING);
+    ensure!(!found.is_empty() || args.archives.chooses() && !report::has_failed(), NOTHING);
     let stub = args.archives.sfx.then(sfx::stub).transpose()?.unwrap_or_default();
     ensure!(
         args.split.is_none_or(|len| len > stub.len() as u64),
@@ -131,48 +136,21 @@ pub fn create(args: &Args, archive: &Path, named: &Named) -> Result<()> {
     publish(args, archive, output)
 }
 
-/// The block size that `old` must have been given, if no level would have made its blocks.
-fn evident_block_size(old: &Input) -> Option<usize> {
-    let (mut later, mut longest) = (0, 0);
-    let note = |block: BlockInfo| {
-        // A level may have joined blocks for their repeats.
-        if block.method.contains("repeats") && block.original > LEVEL_BLOCKS[1] {
-            return longest = longest.max(LEVEL_BLOCKS[1]);
-        }
-        (later, longest) = (later + usize::from(!block.is_first), longest.max(block.original))
-    };
-    luisa::blocks(old.reader_from_start(), note).ok()?;
-    // A block ends early at the end of a line.
-    let round = Some(longest.next_power_of_two()).filter(|round| round - longest <= round / 8);
-    (later > 0 && longest < LEVEL_BLOCKS[0] || longest > LEVEL_BLOCKS[1])
-        .then(|| round.unwrap_or(longest) as usize)
-}
-
-/// The options given, with the format, armor, parity and block size that the old archive had.
+/// The options given, with the format and the rest that the old archive had.
 fn options_like(args: &Args, old: &Input, catalog: Option<&Catalog>) -> Result<Options> {
-    let (mut options, mut start) = (args.options(args.resources()), [0]);
+    let mut options = args.options(args.resources());
     options.format = old.format().map_err(|error| match error {
         Error::Foreign(name) => {
             anyhow!("this is {name} data, which luisa does not write; see --recompress")
         }
         error => error.into(),
     })?;
-    old.reader_from_start().read_exact(&mut start)?;
-    options.armor |= start == *b"-";
-    if options.format == Format::Lsa {
-        options.parity = args
-            .parity
-            .map_or_else(|| luisa::parity(old.reader_from_start()), |given| Ok(Some(given)))?
-            .unwrap_or(0);
-        options.block_size =
-            options.block_size.or_else(|| catalog?.block_size).or_else(|| evident_block_size(old));
-    }
-    Ok(options)
+    likeness::keep(args, old, catalog, &mut options).map(|()| options)
 }
 
 /// `--append` and `--delete`. The old archive stays until the new one is verified and on the disk.
 pub fn rewrite(args: &Args, archive: &Path, named: &Named) -> Result<()> {
-    let paths = named.as_deref().context("name the members after the archive")?;
+    let roots = named.roots.as_deref().context("name the members after the archive")?;
     ensure!(archive != "-" && archive.metadata()?.is_file(), "only a regular file can be changed");
     let mut old = Input::open(args, archive)?;
     ensure!(
@@ -184,9 +162,9 @@ pub fn rewrite(args: &Args, archive: &Path, named: &Named) -> Result<()> {
         "an archive that extracts itself cannot be changed; make it again"
     );
     let (_lock, appends) = (old.lock()?, args.mode() == Mode::Append);
-    let deleted = if appends { Selection::nothing() } else { selection(args, &mut old, named)? };
+    let deleted = if appends { Selection::nothing() } else { named.selection(args, &mut old)? };
     // The members themselves are what counts, so a damaged list does no harm.
-    let listed = stored_catalog(&old).unwrap_or(None);
+    let listed = old.catalog().unwrap_or(None);
     let options = options_like(args, &old, listed.as_ref())?;
     let open_tar = || {
         Reader::new(buffered(OldData(Some(Decoder::with_resources(
@@ -194,7 +172,7 @@ pub fn rewrite(args: &Args, archive: &Path, named: &Named) -> Result<()> {
             options.resources,
         )))))
     };
-    let added = if appends { collect(args, archive, paths) } else { Vec::new() };
+    let added = if appends { collect(archive, roots, named) } else { Vec::new() };
     let mut edit = Edit::new(added.iter(), deleted);
 
     if let Some(listed) = &listed {

@@ -1,8 +1,8 @@
 //! `--members`: the lines that `tar t` and `tar tv` print.
 
 use super::ensure_found;
-use super::names::{Named, selection};
-use crate::archive::{Entry, Kind, NANOSECONDS, Owner, Reader};
+use super::names::{Named, tar_in};
+use crate::archive::{Entry, Kind, NANOSECONDS, Owner};
 use crate::cli::args::Args;
 use crate::cli::decompress::explain;
 use crate::cli::input::Input;
@@ -33,6 +33,7 @@ fn quoted(bytes: &[u8]) -> String {
 
 fn mode_letters(entry: &Entry) -> String {
     let mut letters = String::from(match entry.kind {
+        Kind::File if entry.is_of_unknown_type => '?',
         Kind::File => '-',
         Kind::HardLink => 'h',
         Kind::Symlink => 'l',
@@ -40,7 +41,8 @@ fn mode_letters(entry: &Entry) -> String {
         Kind::BlockDevice => 'b',
         Kind::Folder => 'd',
         Kind::Fifo => 'p',
-        Kind::Label | Kind::Unknown => '?',
+        Kind::Continued => 'M',
+        Kind::Label => '?',
     });
     for (who, last) in [(2, b"-xSs"), (1, b"-xSs"), (0, b"-xTt")] {
         let (bits, special) =
@@ -85,15 +87,21 @@ impl Columns {
 
 pub fn list(args: &Args, archive: &Path, named: &Named) -> Result<()> {
     let mut input = Input::open(args, archive)?;
-    let mut selection = selection(args, &mut input, named)?;
-    let mut tar = Reader::new(input.decoder(args.resources()).copying_plain());
+    let mut selection = named.selection(args, &mut input)?;
+    let mut tar = tar_in(args, &input);
+    let ends_in_zeros = args.archives.null && args.archives.files_from.is_empty();
     let mut columns = Columns([19, 16]);
     let list = || {
         while let Some(entry) = tar.next()? {
             if entry.kind != Kind::Label && selection.has(&entry.name) {
                 let [before, after] =
                     if args.verbose { columns.details(&entry) } else { Default::default() };
-                print(format!("{before}{}{after}\n", quoted(entry.name.as_os_str().as_bytes())))?;
+                let name = entry.name.as_os_str().as_bytes();
+                if ends_in_zeros {
+                    print([before.as_bytes(), name, after.as_bytes(), b"\0"].concat())?;
+                } else {
+                    print(format!("{before}{}{after}\n", quoted(name)))?;
+                }
             }
         }
         ensure!(tar.position() > 0, "is empty, and so not a tar archive");

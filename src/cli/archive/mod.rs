@@ -6,20 +6,19 @@ mod members;
 mod names;
 
 use super::args::{Args, Mode};
-use super::input::Input;
 use super::names::existing_compressed;
 use super::report;
-use crate::archive::{Catalog, Selection};
+use crate::archive::Selection;
 use crate::host::paths::Name;
 use anyhow::{Result, anyhow};
 use std::path::Path;
 
 pub fn run(args: &Args) -> Result<()> {
-    let (name, typed) = args.archives.archive_among(&args.files)?;
+    let name = args.archives.archive_among(&args.files)?;
     if args.rm {
         report::note(name, "--rm does not apply to archives; nothing is removed");
     }
-    let (named, existing) = (names::named(args, name, typed)?, || existing_compressed(args, name));
+    let (named, existing) = (names::Named::of(args, name)?, || existing_compressed(args, name));
     let outcome = match args.mode() {
         Mode::Archive => create::create(args, name, &named),
         Mode::Extract => extract::extract(args, &existing(), &named),
@@ -28,11 +27,6 @@ pub fn run(args: &Args) -> Result<()> {
     };
     report_on(name, outcome);
     Ok(())
-}
-
-/// The catalog in the note of `input`, if it has one.
-pub fn stored_catalog(input: &Input) -> Result<Option<Catalog>> {
-    input.note()?.map_or(Ok(None), |note| Catalog::from_note(&note))
 }
 
 fn report_on(path: &Path, outcome: Result<()>) {

@@ -1,56 +1,94 @@
 //! The names that follow an archive's, and the members that they stand for.
 
-use super::stored_catalog;
-use crate::archive::{Excluded, Reader, Selection, path_of};
-use crate::cli::args::Args;
+use crate::archive::{Excluded, Reader, Root, Selection, path_of};
+use crate::cli::args::{Args, Names};
 use crate::cli::input::Input;
+use crate::host::ledger::{self, Role};
 use crate::host::paths::Name;
 use anyhow::{Context, Result, ensure};
-use std::io::{self, Seek};
+use std::fs::File;
+use std::io::{self, BufRead, Read, Seek};
+use std::os::unix::ffi::OsStrExt;
 use std::path::{Path, PathBuf};
 
-/// There is none if no name and no list was given. An empty list names nothing.
-pub type Named = Option<Vec<PathBuf>>;
-
-/// The `typed` names, and those in each `--files-from`.
-pub fn named(args: &Args, archive: &Path, typed: &[PathBuf]) -> Result<Named> {
-    let (lists, end) = (&args.archives.files_from, if args.archives.null { 0 } else { b'\n' });
-    let mut names = typed.to_vec();
-    for list in lists {
-        ensure!(
-            list != "-" || archive != "-" || !args.reads_compressed(),
-            "standard input cannot hold both the archive and the list"
-        );
-        let mut bytes = Vec::new();
-        let read = if list == "-" {
-            io::copy(&mut io::stdin(), &mut bytes)
-        } else {
-            std::fs::File::open(list).and_then(|mut file| io::copy(&mut file, &mut bytes))
-        };
-        read.with_context(|| Name(list).to_string())?;
-        ensure!(end == 0 || !bytes.contains(&0), "{}: holds a zero byte; try --null", Name(list));
-        names.extend(bytes.split(|&byte| byte == end).filter(|name| !name.is_empty()).map(path_of));
-    }
-    Ok((!names.is_empty() || !lists.is_empty()).then_some(names))
+/// What the user chose.
+pub struct Named {
+    /// There are none if no name and no list was given. An empty list names nothing.
+    pub roots: Option<Vec<Root>>,
+    /// Where everything is extracted to, if nothing is named.
+    pub folder: PathBuf,
+    pub excluded: Excluded,
 }
 
-/// A name is a pattern only if no member has it. Without a catalog, that takes a first pass over `input`.
-pub fn selection<'a>(args: &'a Args, input: &mut Input, named: &Named) -> Result<Selection<'a>> {
-    let mut selection = Selection::new(named.as_deref(), Excluded(&args.archives.exclude));
-    if !selection.may_have_patterns() {
-        return Ok(selection);
-    }
-    input.make_seekable()?;
-    if let Ok(Some(catalog)) = stored_catalog(input) {
-        catalog.members.iter().for_each(|member| _ = selection.has(&member.name));
+fn read_list(args: &Args, archive: &Path, list: &Path) -> Result<Vec<u8>> {
+    ensure!(
+        list != "-" || archive != "-" || !args.reads_compressed(),
+        "standard input cannot hold both the archive and the list"
+    );
+    let mut bytes = Vec::new();
+    let read = if list == "-" {
+        io::stdin().read_to_end(&mut bytes)
     } else {
-        let mut tar = Reader::new(input.decoder(args.resources()).copying_plain());
-        // The second pass names any damage.
-        while let Ok(Some(entry)) = tar.next() {
-            selection.has(&entry.name);
+        File::open(list).and_then(|mut file| {
+            ledger::note(&file.metadata()?, Role::Input);
+            file.read_to_end(&mut bytes)
+        })
+    };
+    read.with_context(|| Name(list).to_string()).map(|_| bytes)
+}
+
+impl Named {
+    pub fn of(args: &Args, archive: &Path) -> Result<Self> {
+        let (operands, folder) = args.archives.operands(&args.files);
+        let (end, mut roots) = (if args.archives.null { 0 } else { b'\n' }, Vec::new());
+        for operand in &operands {
+            let (folder, is_recursive) = (&operand.folder, operand.is_recursive);
+            let root = |name: PathBuf| Root { folder: folder.clone(), name, is_recursive };
+            match operand.names {
+                Names::Typed(name) => roots.push(root(name.into())),
+                Names::Listed(list) => {
+                    let bytes = read_list(args, archive, list)?;
+                    let is_fit = end == 0 || !bytes.contains(&0);
+                    ensure!(is_fit, "{}: holds a zero byte; try --null", Name(list));
+                    let names = bytes.split(|&byte| byte == end).filter(|name| !name.is_empty());
+                    roots.extend(names.map(path_of).map(root));
+                }
+            }
         }
-        input.reader().rewind()?;
+        let mut excluded = Excluded::default();
+        args.archives.exclude.iter().for_each(|pattern| excluded.add(pattern.as_bytes()));
+        for list in &args.archives.exclude_from {
+            let bytes = read_list(args, archive, list)?;
+            // tar drops the white space that ends such a line.
+            let lines = bytes.split(|&byte| byte == b'\n').map(<[u8]>::trim_ascii_end);
+            lines.filter(|line| !line.is_empty()).for_each(|line| excluded.add(line));
+        }
+        Ok(Self { roots: (!operands.is_empty()).then_some(roots), folder, excluded })
     }
-    selection.find_patterns();
-    Ok(selection)
+
+    /// A name is a pattern only if no member has it. Without a catalog, that takes a first pass over `input`.
+    pub fn selection(&self, args: &Args, input: &mut Input) -> Result<Selection<'_>> {
+        let mut selection = Selection::new(self.roots.as_deref(), &self.excluded);
+        if !selection.may_have_patterns() {
+            return Ok(selection);
+        }
+        input.make_seekable()?;
+        if let Ok(Some(catalog)) = input.catalog() {
+            catalog.members.iter().for_each(|member| _ = selection.has(&member.name));
+        } else {
+            let mut tar = tar_in(args, input);
+            // The second pass names any damage.
+            while let Ok(Some(entry)) = tar.next() {
+                selection.has(&entry.name);
+            }
+            input.reader().rewind()?;
+        }
+        selection.find_patterns();
+        Ok(selection)
+    }
+}
+
+/// The tar in `input`, whether or not that is compressed.
+pub fn tar_in<'a>(args: &Args, input: &'a Input) -> Reader<impl BufRead + use<'a>> {
+    Reader::new(input.decoder(args.resources()).accepting_plain())
 }

@@ -38,7 +38,7 @@ pub struct Coding {
     pub(super) flush_timeout: u64,
     /// Memory limit (default: half of the machine's)
     #[arg(long, alias = "mem", value_name = "SIZE", value_parser = parse_size)]
-    memory: Option<u64>,
+    pub memory: Option<u64>,
 }
 
 #[derive(Clone, Copy, Default, PartialEq, clap::ValueEnum)]

@@ -6,11 +6,12 @@ mod archives;
 mod coding;
 mod levels;
 
+pub use archives::Names;
 pub use coding::FileFormat;
 
 use anyhow::{Context, Result, ensure};
 use archives::Archives;
-use clap::{ArgGroup, Parser};
+use clap::{ArgGroup, CommandFactory, FromArgMatches, Parser};
 use coding::Coding;
 use luisa::{Encoder, Options, Resources, parse_size};
 use std::ffi::OsString;
@@ -37,13 +38,12 @@ LUISA_NO_SIMD=1 turns vector instructions off. The output is the same.";
 #[derive(Parser)]
 #[command(name = "luisa", version, args_override_self = true, infer_long_args = true, disable_help_flag = true, after_help = NOTES)]
 #[command(group(ArgGroup::new("job").args(["extract", "members", "append", "delete", "compare", "range", "list", "recompress", "trace"])))]
-#[command(group(ArgGroup::new("drawn").args(["compare", "trace"])))]
 pub struct Args {
     /// Each is replaced by its compressed form. With none, or -, read standard input
     #[arg(value_name = "FILE")]
     pub files: Vec<PathBuf>,
 
-    /// Decompress .lsa, .gz, .xz, .zst, .bz2 or .Z data
+    /// Decompress .lsa, .gz, .xz, .zst, .bz2, .lz, .lzma, .zz or .Z data
     #[arg(short, long, alias = "uncompress", overrides_with = "compress")]
     decompress: bool,
     /// Compress (the default)
@@ -89,9 +89,9 @@ pub struct Args {
     /// Use this suffix in place of .lsa
     #[arg(short = 'S', long, value_name = "SUF", allow_hyphen_values = true, help_heading = FILES)]
     pub suffix: Option<OsString>,
-    /// Store no name or time (the default)
+    /// Store no name or time (the default); with --recompress, let a gzip file's stored name go
     #[arg(short, long, help_heading = FILES)]
-    no_name: bool,
+    pub no_name: bool,
     /// Do not decode the output as a check before removing the input
     #[arg(long, help_heading = FILES)]
     pub no_verify: bool,
@@ -127,14 +127,14 @@ pub struct Args {
     /// Try every level and method, or each -m, on the FILEs
     #[arg(long, help_heading = COMPARING)]
     compare: bool,
-    /// Print the comparison as JSON
-    #[arg(long, requires = "compare", help_heading = COMPARING)]
+    /// Print the comparison, or what -l lists, as JSON
+    #[arg(long, help_heading = COMPARING)]
     pub json: bool,
     /// Print the steps of the method -m on the first 4K of FILE
     #[arg(long, conflicts_with_all = ["archive", "decompress", "test", "recover", "output"], help_heading = COMPARING)]
     trace: bool,
     /// Also draw it: for --compare, size against speed in SVG; for --trace, each byte's cost in HTML
-    #[arg(long, value_name = "OUT", requires = "drawn", help_heading = COMPARING)]
+    #[arg(long, value_name = "OUT", help_heading = COMPARING)]
     pub plot: Option<PathBuf>,
 
     /// Say what was done, and with which method
@@ -199,7 +199,9 @@ impl Args {
         if let Some((_, options)) = implied {
             words.insert(1, options.into());
         }
-        let mut args = Self::try_parse_from(words)?;
+        let matches = Self::command().try_get_matches_from(words)?;
+        let mut args = Self::from_arg_matches(&matches)?;
+        args.archives.note_order(&matches);
         args.stdout |= args.range.is_some() && args.output.is_none();
         Ok(args)
     }
@@ -278,6 +280,16 @@ impl Args {
         ensure!(
             self.flush_timeout().is_none() || !(writes_dot_z || self.coding.armor),
             "armor and .Z hold back their last bytes, so --flush-timeout cannot work with them"
+        );
+        let goes_with =
+            |modes: [Mode; 2]| modes.contains(&self.mode()) || self.help || self.help_all;
+        ensure!(
+            !self.json || goes_with([Mode::Compare, Mode::List]),
+            "--json goes with --compare or -l"
+        );
+        ensure!(
+            self.plot.is_none() || goes_with([Mode::Compare, Mode::Trace]),
+            "--plot goes with --compare or --trace"
         );
         self.archives.check()?;
         Ok(Encoder::new(std::io::sink(), &self.options(self.resources())).map(drop)?)

@@ -8,7 +8,7 @@ use super::batch::publish;
 use super::input::Input;
 use super::output::Output;
 use super::progress::Progress;
-use super::walk;
+use super::{decompress, walk};
 use crate::host::paths::Name;
 use crate::host::pump::{blame_output, print};
 use anyhow::{Context, Result, ensure};
@@ -74,7 +74,7 @@ fn entropy(bytes: &[u8]) -> f64 {
 }
 
 fn compare(args: &Args, path: &Path) -> Result<Comparison> {
-    let (bytes, is_sample) = sample(&Input::open(args, path)?)?;
+    let (bytes, is_sample) = sample(&decompress::original(args, path)?)?;
     ensure!(!bytes.is_empty(), "is empty, so there is nothing to compare");
     let candidates = candidates(args)?;
     let progress = Progress::start(args, path, Some((candidates.len() * bytes.len()) as u64));
@@ -112,11 +112,8 @@ fn compare(args: &Args, path: &Path) -> Result<Comparison> {
 }
 
 pub fn run(args: &Args) -> Result<()> {
-    // Opened first, so that a refusal comes before the long wait; and never over an input.
-    let is_plot = |path: &&std::path::PathBuf| {
-        args.plot.as_ref().is_some_and(|plot| plot.canonicalize().ok() == path.canonicalize().ok())
-    };
-    let input = args.files.iter().find(is_plot).and_then(|path| path.metadata().ok());
+    // Opened first, so that a refusal comes before the long wait.
+    let input = args.files.first().and_then(|path| path.metadata().ok());
     let plot =
         args.plot.as_deref().map(|path| Output::named(args, path, input.as_ref())).transpose()?;
     let mut comparisons = Vec::new();

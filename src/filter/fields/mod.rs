@@ -146,8 +146,8 @@ impl Filter for Fields {
         self.join_memory(&[2 * len + 1024], len).max(SPLITTING_PER_BYTE * len + SPLITTING)
     }
 
-    fn split_memory(&self, block: &[u8]) -> usize {
-        SPLITTING_PER_BYTE * block.len() + SPLITTING.min(256 * block.len())
+    fn most_split_memory(&self, len: usize) -> usize {
+        SPLITTING_PER_BYTE * len + SPLITTING.min(256 * len)
     }
 
     fn join_memory(&self, stream_lens: &[usize], len: usize) -> usize {

@@ -38,3 +38,32 @@ fn a_file_name_stays_text_in_the_json_and_the_plot() {
     );
     folder.run("luisa --compare -f --plot f f").exits(1, "the output is the input");
 }
+
+#[test]
+fn a_compressed_file_is_compared_by_what_it_holds() {
+    let folder = Folder::new();
+    folder.ok("gzip -k f");
+    let sizes = ["f", "f.gz", "<(cat f.gz)"].map(|file| {
+        let compared: serde_json::Value =
+            serde_json::from_str(&folder.ok(&format!("luisa --compare -m huffman --json {file}")))
+                .unwrap();
+        compared[0]["bytes"].as_u64().unwrap()
+    });
+    assert_eq!(sizes, [folder.read("f").len() as u64; 3]);
+}
+
+#[test]
+fn json_is_never_ignored() {
+    let folder = Folder::new();
+    let listed: serde_json::Value =
+        serde_json::from_str(&folder.ok("luisa --archive a.lsa f; luisa -lv --json a.lsa"))
+            .unwrap();
+    assert_eq!(listed[0]["compressed"], folder.read("a.lsa").len());
+    assert_eq!(listed[0]["members"][0]["size"], folder.read("f").len());
+    assert_eq!(listed[0]["blocks"][0]["uncompressed"], listed[0]["uncompressed"]);
+    for words in
+        ["--json --members a.lsa", "--json -t a.lsa", "-l --plot p a.lsa", "-l --null a.lsa"]
+    {
+        folder.run(&format!("luisa {words}")).exits(1, "goes with");
+    }
+}

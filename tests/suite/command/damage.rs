@@ -65,7 +65,9 @@ fn a_header_past_the_limits_is_refused_at_once_in_little_memory() {
 #[test]
 fn other_compressors_are_named() {
     let folder = Folder::new();
-    for (magic, name) in [("LZIP", "lzip"), ("BZ3v1", "bzip3"), (r"PK\3\4", "zip")] {
+    for (magic, name) in
+        [("LZIP", "an unknown version of lzip"), ("BZ3v1", "bzip3"), (r"PK\3\4", "zip")]
+    {
         folder
             .run(&format!("printf '{magic}....' | luisa -d"))
             .exits(1, &format!("this is {name} data"));

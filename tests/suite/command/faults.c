@@ -80,6 +80,7 @@ __attribute__((constructor)) static void refuse_calls(void) {
     refuse("links", SYS_renameat2, EINVAL);
     refuse("links", SYS_linkat, EPERM);
     refuse("chmod", SYS_fchmod, EPERM);
+    refuse("attributes", SYS_fsetxattr, ENOTSUP);
     refuse("fsync", SYS_fsync, EIO);
     refuse("fsync", SYS_syncfs, EIO);
 }

@@ -58,7 +58,7 @@ fn a_failing_write_sync_or_close_keeps_the_input_and_the_old_output() {
 fn a_check_that_follows_a_growing_output_notices_wrong_bytes_too() {
     let folder = Folder::with_faults();
     folder.ok("(cat server.log; head -c 17M /dev/zero; cat words.txt) >f; cp f g");
-    let job = "luisa -1 -T2 --memory 2G f";
+    let job = "luisa -1 -T2 --memory 4G f";
     folder.run(&format!("FAULT=corrupt LD_PRELOAD=./faults.so {job}")).exits(1, "cannot verify");
     folder.ok(&format!("{job}; test ! -e f; luisa -1 -T1 <g | cmp - f.lsa"));
 }
@@ -171,4 +171,64 @@ fn a_file_and_its_volumes_are_one_output() {
 fn workers_do_not_take_each_others_removals_for_changes() {
     let left = Folder::new().ok("mkdir d; for n in {10..49}; do cp server.log d/${n}a; ln d/${n}a d/${n}b; done; luisa -rf -T4 d; ls d | grep -vc lsa || true");
     assert_eq!(left, "0\n");
+}
+
+#[test]
+fn no_output_overwrites_another_or_an_input() {
+    for options in ["-rf .", "-rf -T1 .", "-f a.gz a.Z", "-rf --split 9K .", "-rf --no-sync ."] {
+        for job in ["--recompress", "-d"] {
+            let folder = Folder::new();
+            folder.ok("seq 99999 | gzip >a.gz; seq 5 88888 | luisa --format Z >a.Z; rm f");
+            folder
+                .run(&format!("luisa {job} {options}"))
+                .exits(2, "is the output of another input");
+            let sums = folder.ok("for file in $(ls a* | grep -v '\\.0[0-9][0-9]' ; ls a*.001 2>&-); do luisa -dcf $file | wc -l; done | sort | xargs");
+            assert_eq!(sums, "88884 99999\n", "{job} {options}");
+        }
+    }
+    for (setup, job) in [
+        ("echo old | luisa >f.lsa; cp f.lsa old", "-kf f f.lsa; cmp old f.lsa"),
+        (
+            "echo old | gzip >f.gz; cp f.gz old; gzip <f >f.gz.gz",
+            "-dkf f.gz.gz ./f.gz; cmp old f.gz",
+        ),
+        (
+            "mkdir d; gzip <f >d/a.gz; echo old | luisa >d/a.lsa; cp d/a.lsa old",
+            "--recompress -rf d; cmp old d/a.lsa",
+        ),
+        ("luisa -k --split 500 f; cp f.lsa.002 old", "-df f.lsa -o f.lsa.002; cmp old f.lsa.002"),
+        ("cp f old", "-f --archive f f words.txt; cmp old f"),
+        ("echo f | tee list >old", "-f --archive list --files-from list; cmp old list"),
+        (
+            "mkdir d; echo x >d/a.lsa; luisa --archive a.lsa -C d a.lsa; cp a.lsa old",
+            "-f --extract a.lsa; cmp old a.lsa",
+        ),
+        ("mkdir d; echo x | tee d/a >old", "--compare -m store -rf d --plot d/a; cmp old d/a"),
+    ] {
+        let folder = Folder::new();
+        folder.ok(setup);
+        folder.run(&format!("luisa {job}")).exits(0, "is an input; not overwritten");
+    }
+    Folder::new().ok("for time in 1 2; do luisa -1f --archive all.lsa *; done");
+}
+
+#[test]
+fn a_name_alone_does_not_make_a_volume() {
+    let folder = Folder::new();
+    folder.ok("for number in 20240101 777; do echo $number | luisa >db.lsa.$number; done; echo notes >db.lsa.900; seq 99999 >db
+        for options in '--split 1M' '--split 100' '--split 150' '' '--split 100'; do
+            luisa -kf $options db; luisa -dc db.lsa | cmp - db
+        done; luisa -df db.lsa
+        for number in 001 002 003; do echo $number | luisa >db.lsa.$number; done; luisa -f db");
+    assert_eq!(
+        folder.names(),
+        "db.lsa db.lsa.001 db.lsa.002 db.lsa.003 db.lsa.20240101 db.lsa.777 db.lsa.900 f"
+    );
+    assert_eq!(
+        folder.ok("luisa -dc db.lsa.{001,002,003,777,20240101} | xargs"),
+        "001 002 003 777 20240101\n"
+    );
+    // A later volume may happen to start as a compressed file does.
+    folder.ok("gzip <f >g; luisa -m store <g >whole; start=$(grep -abo $'\\x1F\\x8B\\x08' whole | head -n 1 | cut -d: -f1)
+        head -c 90 g >short; for size in $((start - 2)) $((start - 1)) $start; do luisa -kf -m store --split $size short; luisa -dc short.lsa.002 | cmp - short; done");
 }

@@ -34,3 +34,10 @@ fn the_first_volume_is_the_program() {
     folder.run("rm a.run.002; ./a.run.001 -t").exits(1, "missing volume");
     folder.run("luisa --sfx --split 9K --archive b.run f").exits(1, "must hold this program");
 }
+
+#[test]
+fn it_is_recognised_on_standard_input_too() {
+    Folder::new().ok("luisa -1 --sfx --archive a.run f; cat a.run | luisa --extract - -C piped; luisa --extract - -C given <a.run
+        cmp f piped/f; cmp f given/f; cat a.run | luisa -t; cat a.run | luisa --members - 'f*' | grep -qx f
+        cat $(command -v luisa) | luisa -cdf | cmp - $(command -v luisa)");
+}

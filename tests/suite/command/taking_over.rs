@@ -1,12 +1,13 @@
 //! What users of gzip, xz, zstd and bzip2 rely on, against those programs.
 
 use crate::data::Random;
-use crate::shell::{Folder, binary, has};
+use crate::shell::{Folder, has};
 
-const PEERS: [(&str, &str); 3] = [("xz", "xz"), ("zstd -q", "zst"), ("bzip2", "bz2")];
+const PEERS: [(&str, &str); 4] =
+    [("xz", "xz"), ("zstd -q", "zst"), ("bzip2", "bz2"), ("lzip -s1MiB", "lz")];
 
 fn has_peers() -> bool {
-    ["gzip", "xz", "zstd", "bzip2"].into_iter().all(has)
+    ["gzip", "xz", "zstd", "bzip2", "lzip", "python3"].into_iter().all(has)
 }
 
 #[test]
@@ -16,7 +17,7 @@ fn xz_zstd_and_bzip2_are_read_by_content_alone_and_joined() {
     }
     let (folder, mut random) = (Folder::new(), Random(1));
     folder.write("v", &[random.text(300_000), random.bytes(70_000), vec![0; 900_000]].concat());
-    folder.ok(r"for packer in xz 'xz -0 -T2 --block-size=100K -C sha256' 'xz --x86 --lzma2 -C none' zstd 'zstd -19 --no-check' 'zstd --long=28' pzstd bzip2 'bzip2 -1'; do
+    folder.ok(r"for packer in xz 'xz -0 -T2 --block-size=100K -C sha256' 'xz --x86 --lzma2 -C none' zstd 'zstd -19 --no-check' 'zstd --long=28' pzstd bzip2 'bzip2 -1' lzip 'lzip -0 -b 100k'; do
             for input in v /dev/null; do cat $input | $packer -qc >packed; luisa -d <packed | cmp - $input; done
             (cat v | $packer -qc; $packer -qc <f) >two; cat two | luisa -d | cmp - <(cat v f); luisa -t two
             test $(luisa -lq two | awk '{print $2}') = $(cat v f | wc -c)
@@ -24,6 +25,12 @@ fn xz_zstd_and_bzip2_are_read_by_content_alone_and_joined() {
         (xz -c f; head -c 8 /dev/zero; xz -c f; luisa -c f; zstd -c f; gzip -c f; bzip2 -c f) | luisa -d | cmp - <(cat f f f f f f)
         tar cJf a.txz f; luisa --extract a.txz -C out; cmp out/f f; luisa -d a.txz; tar tf a.tar
         printf 'BZh, said he' | luisa -cdf | grep -q said");
+    folder.ok(r#"zlib() { python3 -c "import sys, zlib; sys.stdout.buffer.write(zlib.compress(sys.stdin.buffer.read(), $1))"; }
+        echo x >short; for input in v short /dev/null; do for packer in 'xz -F lzma' 'zlib 1' 'zlib 4' 'zlib 6' 'zlib 9'; do
+            $packer <$input >packed; luisa -d <packed | cmp - $input; (cat packed; lzip <f; luisa <f) | luisa -d | cmp - <(cat $input f f)
+            head -c -1 packed | luisa -t 2>&- && exit 1
+        done; done
+        for text in 'x^2 + y^2' ']' "x^$(seq 999)" LZIP; do test "$(echo "$text" | luisa -cdf)" = "$text"; done"#);
     folder.run("xz --delta --x86 --lzma2 <f | luisa -t").exits(1, "which luisa does not read");
 }
 
@@ -45,12 +52,40 @@ fn a_cut_or_damaged_file_of_theirs_fails_and_is_kept() {
         }
         assert_eq!(folder.names(), format!("f g.{suffix}"));
         for job in ["-t", "-l"] {
-            let script = format!("cat f | {packer} >m; luisa {job} --memory 1M m");
+            let script = format!("seq 200000 | {packer} >m; luisa {job} --memory 1M m");
             let refusal = folder.run(&script).exits(1, "allow it with --memory").stderr;
             folder.ok(&format!(
                 "luisa {job} --memory {} m",
                 refusal.split(' ').next_back().unwrap().trim()
             ));
+        }
+    }
+}
+
+#[test]
+fn a_healthy_file_is_not_called_damaged_nor_a_badly_padded_one_sound() {
+    if !has_peers() {
+        return;
+    }
+    let folder = Folder::new();
+    folder.ok("split -b 300 f part; zstd -q --train part* -o dictionary; zstd -qD dictionary f");
+    let refusal = folder.run("luisa -t f.zst").exits(1, "dictionary").stderr;
+    let want = folder
+        .run("cat f | zstd --long=30 >long; ulimit -v 200000; luisa -t --memory 2G long")
+        .exits(1, "memory");
+    assert!(!(refusal + &want.stderr).contains("damaged"));
+    for zeros in 0..9 {
+        for after in [":", "xz -c f"] {
+            let script = |tester| {
+                format!(
+                    "(xz -c f; head -c {zeros} /dev/zero; {after}) >padded; {tester} -t <padded"
+                )
+            };
+            assert_eq!(
+                folder.run(&script("luisa")).code,
+                folder.run(&script("xz")).code,
+                "{zeros} {after}"
+            );
         }
     }
 }
@@ -130,6 +165,27 @@ fn a_live_log_is_written_out_while_its_pipe_stays_open() {
             kill -9 $!"
         ));
     }
+    for options in ["", "--format gz", "--parity 5"] {
+        folder.ok(&format!(
+            "rm log.lsa; touch log.lsa; for life in 1 2 3; do
+                rm -f pipe; mkfifo pipe; luisa {options} --flush-timeout 20 <pipe >>log.lsa & exec 3>pipe
+                for line in start $life; do size=$(wc -c <log.lsa); echo $line >&3; until [ $(wc -c <log.lsa) -gt $((size + 5)) ]; do sleep 0.02; done; done
+                sleep 0.1; kill -9 $!; wait $! || true
+            done; echo end | luisa {options} >>log.lsa"
+        ));
+        let cause = if options == "--format gz" { "" } else { "cut short, and another follows" };
+        folder.run("luisa -dc log.lsa").exits(1, cause).exits(1, "--recover");
+        let saved =
+            folder.run("luisa --recover -c log.lsa").exits(1, "may be lost at byte 8").stdout;
+        assert_eq!(saved, "start\n1\nstart\n2\nstart\n3\nend\n", "{options}");
+    }
+    folder.ok("luisa -c -B 9K f >whole; luisa -1c words.txt >later");
+    for cut in (6..folder.read("whole").len() - 30).step_by(97) {
+        let script = format!(
+            "(head -c {cut} whole; cat later) >two; luisa --recover -c two | tail -c $(wc -c <words.txt) | cmp - words.txt || test ${{PIPESTATUS[2]}} = 0 && luisa -t two"
+        );
+        folder.run(&script).exits(1, "cut short, and another follows");
+    }
     folder.run("echo | luisa --flush-timeout 20 -o named").exits(1, "needs standard output");
 }
 
@@ -155,61 +211,19 @@ fn an_inserted_line_changes_one_rsyncable_block() {
     folder.ok("for format in lsa gz; do luisa --rsyncable -B 9K --format $format <new | luisa -d | cmp - new; done");
 }
 
-#[test]
-fn luisagrep_says_what_grep_says_of_the_plain_files() {
-    let folder = Folder::new();
-    folder.ok(&format!(
-        "ln -s '{}' luisagrep; mkdir -p plain/d packed/d; echo tide >patterns
-        for name in a 'b c' d/e; do tail -n +${{#name}} f >\"plain/$name\"; luisa <\"plain/$name\" >\"packed/$name\"; done
-        seq 9 | tee plain/n >packed/n; seq 500000 | tee plain/long | luisa -1 --format gz >packed/long",
-        binary().display()
-    ));
-    for words in [
-        "the a",
-        "-n the a 'b c' n",
-        "-hic THE a n",
-        "-l the a n",
-        "-L the a n",
-        "-q 1 long missing",
-        "absent a n",
-        "the a missing",
-        "-s the missing",
-        "-r the d",
-        "-rl 5 | sort",
-        "-A1 -e 5 -e 7 n",
-        "-12 -m1 --regexp=99 long",
-        "-f <(echo 5) n long -c",
-        "--max-count 2 -- -? n",
-        "'\\(' a",
-        "the <a",
-        "1 long | head -n 1",
-    ] {
-        let [theirs, ours] = ["cd plain; grep", "cd packed; ../luisagrep"]
-            .map(|grep| folder.run(&format!("{grep} {words}")));
-        assert_eq!(
-            (ours.code, ours.stdout, ours.stderr.is_empty()),
-            (theirs.code, theirs.stdout, theirs.stderr.is_empty()),
-            "{words}: {}",
-            ours.stderr
-        );
-    }
-    folder.run("head -c -3 packed/a >cut; luisa --grep the cut").exits(2, "unexpected end");
-    if has("rg") {
-        let script = format!(
-            "ln -s '{}' luisacat; luisa -k f; rg --pre ./luisacat --pre-glob '*.lsa' -c the f.lsa",
-            binary().display()
-        );
-        assert_eq!(folder.ok(&script), folder.ok("grep -c the f"));
-    }
-}
-
 /// Programs may have come to depend on them.
 #[test]
-fn the_short_forms_of_the_long_options_of_1_0_stay_clear() {
-    const RELEASED: &str = "decompress uncompress compress test list help help-all generate stdout to-stdout output keep rm \
+fn the_short_forms_of_released_long_options_stay_clear() {
+    const FIRST: &str = "decompress uncompress compress test list help help-all generate stdout to-stdout output keep rm \
         force recursive suffix no-name no-verify synchronous split fast best method methods format armor threads block-size \
         memory parity recover range archive extract append delete directory compare json plot verbose quiet silent progress version";
-    let names: Vec<&str> = RELEASED.split(' ').collect();
+    const SECOND: &str = "recompress no-sync no-sparse long rsyncable flush-timeout members sfx exclude files-from null trace";
+    assert_short_forms_are_clear(FIRST);
+    assert_short_forms_are_clear(&format!("{FIRST} {SECOND}"));
+}
+
+fn assert_short_forms_are_clear(released: &str) {
+    let names: Vec<&str> = released.split(' ').collect();
     let starts = names.iter().flat_map(|name| (1..name.len()).map(|len| &name[..len]));
     let clear: Vec<&str> = starts
         .filter(|start| names.iter().filter(|name| name.starts_with(start)).count() == 1)

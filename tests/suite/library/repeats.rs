@@ -9,12 +9,12 @@ use std::io::Write;
 
 const MIB: usize = 1 << 20;
 
-/// Noise whose last megabyte repeats its first, two blocks of level 3 later.
+/// Noise whose last two megabytes repeat its first, two blocks of level 3 later.
 fn far_repeat() -> Vec<u8> {
     let mut random = Random(1);
     let words = (0..17 * MIB / 8).flat_map(|_| random.below(usize::MAX).to_le_bytes());
     let mut bytes: Vec<u8> = words.collect();
-    bytes.extend_from_within(..MIB);
+    bytes.extend_from_within(..2 * MIB);
     bytes
 }
 
@@ -31,8 +31,24 @@ fn blocks_are_joined_only_where_they_repeat_and_size_and_memory_allow() {
     };
     assert_eq!(run(&bytes, |_| ()), (1, 17));
     assert_eq!(run(&bytes[..17 * MIB], |_| ()), (3, 17));
-    assert_eq!(run(&bytes, |options| options.block_size = Some(8 * MIB)), (3, 18));
-    assert_eq!(run(&bytes, |options| options.resources.memory = 150 << 20), (3, 18));
+    assert_eq!(run(&bytes, |options| options.block_size = Some(8 * MIB)), (3, 19));
+    assert_eq!(run(&bytes, |options| options.resources.memory = 150 << 20), (3, 19));
+}
+
+#[test]
+fn records_that_only_look_alike_from_afar_are_not_joined() {
+    let mut random = Random(1);
+    let agents: Vec<Vec<u8>> =
+        (0..40_000).map(|_| format!("{:016x}", random.below(usize::MAX)).into()).collect();
+    let line = |number: usize| {
+        let (agent, padding) =
+            (str::from_utf8(&agents[random.below(agents.len())]).unwrap(), "x".repeat(230));
+        format!(
+            "{{\"n\":\"{number:09}\",\"agent\":\"{agent}\",\"a\":\"{padding}\",\"b\":\"{padding}\",\"c\":\"{agent}\"}}\n"
+        )
+    };
+    let lines: String = (0..36_000).map(line).collect();
+    assert_eq!(blocks(&assert_round_trip("-3", None, lines.as_bytes())).len(), 3);
 }
 
 #[test]

@@ -1,0 +1,157 @@
+//! Extended attributes, and the access list that Linux keeps among them.
+
+use rustix::buffer::spare_capacity;
+use rustix::fs::{XattrFlags, fgetxattr, flistxattr, fremovexattr, fsetxattr, lgetxattr};
+use rustix::io::{Errno, Result};
+use std::fs::File;
+use std::path::Path;
+
+const ACCESS_LIST: &[u8] = b"system.posix_acl_access";
+/// A change of owner clears it.
+const CAPABILITY: &[u8] = b"security.capability";
+/// The system gives each file its own label, and its own digests of the contents.
+const NOT_COPIED: [&[u8]; 4] = [ACCESS_LIST, b"security.selinux", b"security.ima", b"security.evm"];
+
+/// What `read` gives, in as much room as it takes.
+fn fetch(read: impl Fn(&mut Vec<u8>) -> Result<usize>) -> Result<Vec<u8>> {
+    const MOST: usize = 64 << 20;
+    let mut bytes = Vec::with_capacity(256);
+    loop {
+        match read(&mut bytes) {
+            Err(Errno::RANGE) if bytes.capacity() < MOST => bytes.reserve(4 * bytes.capacity()),
+            read => return read.map(|_| bytes),
+        }
+    }
+}
+
+/// The extended attributes of a file.
+pub struct Attributes<'a> {
+    file: &'a File,
+    /// Each ends in a zero byte.
+    names: Vec<u8>,
+}
+
+impl<'a> Attributes<'a> {
+    pub fn of(file: &'a File) -> Self {
+        // A file system that cannot list them has none.
+        let names = fetch(|names| flistxattr(file, spare_capacity(names))).unwrap_or_default();
+        Self { file, names }
+    }
+
+    fn names(&self) -> impl Iterator<Item = &[u8]> {
+        self.names.split(|&byte| byte == 0).filter(|name| !name.is_empty())
+    }
+
+    fn value(&self, name: &[u8]) -> Result<Vec<u8>> {
+        fetch(|value| fgetxattr(self.file, name, spare_capacity(value)))
+    }
+
+    fn copy(&self, to: &File, is_wanted: impl Fn(&[u8]) -> bool) -> Result<()> {
+        let copy = |name| fsetxattr(to, name, &self.value(name)?, XattrFlags::empty());
+        self.names().filter(|name| is_wanted(name)).map(copy).fold(Ok(()), Result::and)
+    }
+
+    /// Copies those that need the right to write, and so must come before the mode.
+    pub fn copy_early(&self, to: &File) -> Result<()> {
+        self.copy(to, |name| name != CAPABILITY && !NOT_COPIED.contains(&name))
+    }
+
+    /// Copies those that must come after the owner.
+    pub fn copy_late(&self, to: &File) -> Result<()> {
+        self.copy(to, |name| name == CAPABILITY)
+    }
+
+    pub fn copy_access_list(&self, to: &File) -> Result<()> {
+        self.copy(to, |name| name == ACCESS_LIST)
+    }
+
+    pub fn access_list(&self) -> Option<AccessList> {
+        self.names().find(|&name| name == ACCESS_LIST)?;
+        Some(AccessList::from_bytes(&self.value(ACCESS_LIST).unwrap_or_default()))
+    }
+}
+
+/// Takes away the access list that a new `file` has from its folder.
+pub fn clear_access_list(file: &File) {
+    let _ = fremovexattr(file, ACCESS_LIST);
+}
+
+/// What an access list allows, as far as a mode can tell it. Each is three bits.
+///
+/// Where a file has a list, the group's bits of its mode are only a limit on the entries. On a file
+/// without the list they would be rights, and whoever an entry kept out would get in as one of the others.
+#[derive(Clone, Copy, Debug, Hash)]
+pub struct AccessList {
+    owning_group: u32,
+    /// What all the named users have, and all the named groups, if there are any.
+    users: Option<u32>,
+    groups: Option<u32>,
+}
+
+impl AccessList {
+    const EMPTY: Self = Self { owning_group: 0, users: None, groups: None };
+
+    pub fn at(path: &Path) -> Option<Self> {
+        let bytes = fetch(|value| lgetxattr(path, ACCESS_LIST, spare_capacity(value)));
+        bytes.ok().map(|bytes| Self::from_bytes(&bytes))
+    }
+
+    fn with(mut self, is_user: bool, is_named: bool, rights: u32) -> Self {
+        let narrowed = |so_far: Option<u32>| Some(so_far.unwrap_or(7) & rights);
+        match (is_user, is_named) {
+            (true, true) => self.users = narrowed(self.users),
+            (false, true) => self.groups = narrowed(self.groups),
+            (false, false) => self.owning_group = rights,
+            (true, false) => {}
+        }
+        self
+    }
+
+    /// As Linux stores it: a version, and then a tag, the rights and an id for each entry.
+    pub fn from_bytes(bytes: &[u8]) -> Self {
+        let entries = bytes.get(4..).unwrap_or_default().as_chunks::<8>().0;
+        entries.iter().fold(Self::EMPTY, |list, &[tag, _, rights, ..]| match tag {
+            2 | 4 | 8 => list.with(tag == 2, tag != 4, rights.into()),
+            _ => list,
+        })
+    }
+
+    /// As tar stores it: entries such as `user:ann:rw-`, with commas or newlines between.
+    pub fn from_text(text: &[u8]) -> Self {
+        text.split(|byte| b",\n".contains(byte)).fold(Self::EMPTY, |list, entry| {
+            match entry.trim_ascii().split(|&byte| byte == b':').collect::<Vec<_>>()[..] {
+                [[tag @ (b'u' | b'g'), ..], name, letters, ..] => {
+                    let has = |letter| letters.iter().take(3).any(|&own| own == letter);
+                    let rights = b"rwx".iter().fold(0, |bits, &of| bits << 1 | u32::from(has(of)));
+                    list.with(*tag == b'u', !name.is_empty(), rights)
+                }
+                _ => list,
+            }
+        })
+    }
+
+    /// The most of `mode` that lets in nobody whom this list kept out.
+    pub fn narrow(self, mode: u32) -> u32 {
+        let [users, groups] =
+            [self.users, self.groups].map(|rights| rights.map_or(7, |rights| rights & mode >> 3));
+        mode & (!0o77 | (self.owning_group & users) << 3 | users & groups)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_narrowed_mode_gives_nobody_more_than_the_list_did() {
+        for (list, mode, narrowed) in [
+            ("user::rw-,user:1234:rw-,group::---,mask::rw-,other::---", 0o660, 0o600),
+            ("user::rw-,user:1234:rw-,group::r--,mask::rw-,other::r--", 0o2664, 0o2644),
+            ("user::rw-\nuser:ann:---\ngroup::r--\nmask::r--\nother::r--", 0o644, 0o600),
+            ("user::rwx,group::r-x,group:guests:--x,mask::r-x,other::r-x", 0o755, 0o751),
+            ("user::rw-,group::---,other::r--", 0o604, 0o604),
+        ] {
+            assert_eq!(AccessList::from_text(list.as_bytes()).narrow(mode), narrowed, "{list}");
+        }
+    }
+}

@@ -1,0 +1,46 @@
+//! The files that this run reads and writes. No output may take the place of one, even under `-f`.
+//!
+//! They are known by their numbers on the disk, so no other spelling of a name, and no file system
+//! that ignores case, gets past this.
+
+use super::warning::Warning;
+use anyhow::Result;
+use std::collections::BTreeMap;
+use std::fmt::Display;
+use std::fs::Metadata;
+use std::os::unix::fs::MetadataExt;
+use std::sync::{Mutex, MutexGuard, PoisonError};
+
+/// A device, and a file's number on it.
+pub type Identity = (u64, u64);
+
+#[derive(Clone, Copy)]
+pub enum Role {
+    Input,
+    Output,
+}
+
+fn entries() -> MutexGuard<'static, BTreeMap<Identity, Role>> {
+    static ENTRIES: Mutex<BTreeMap<Identity, Role>> = Mutex::new(BTreeMap::new());
+    ENTRIES.lock().unwrap_or_else(PoisonError::into_inner)
+}
+
+pub fn identity(file: &Metadata) -> Identity {
+    (file.dev(), file.ino())
+}
+
+pub fn note(file: &Metadata, role: Role) {
+    if file.is_file() {
+        entries().insert(identity(file), role);
+    }
+}
+
+/// Warns unless the `file` with this `name` is nothing to this run.
+pub fn ensure_replaceable(file: Identity, name: impl Display) -> Result<()> {
+    let role = match entries().get(&file) {
+        None => return Ok(()),
+        Some(Role::Input) => "is an input",
+        Some(Role::Output) => "is the output of another input",
+    };
+    Err(Warning::Major(format!("{name} {role}; not overwritten")).into())
+}
