@@ -6,7 +6,7 @@
 //! on each file, so a machine that slows down slows them all. Decoded bytes are checked once, and
 //! timed on their way to /dev/null. It names each file on which the levels are out of order.
 
-#[path = "../src/cli/compare/plot.rs"]
+#[path = "../src/cli/commands/compare/plot.rs"]
 mod plot;
 
 use anyhow::{Context, Result, ensure};

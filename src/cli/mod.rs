@@ -1,34 +1,17 @@
 //! The command line: arguments, files, signals, progress and reports.
 
-mod archive;
 mod args;
-mod batch;
-mod compare;
-mod compress;
-mod convert;
-mod decompress;
-mod grep;
-mod help;
-mod input;
-mod likeness;
-mod list;
-mod manual;
-mod methods;
-mod names;
-mod output;
+mod coding;
+mod commands;
+mod files;
 mod progress;
-mod recompress;
 mod report;
-mod sfx;
-mod staged;
-mod trace;
-mod verify;
-mod volumes;
-mod walk;
 
 use crate::host::{process, pump};
 use anyhow::{Result, anyhow};
 use args::{Args, Mode};
+use commands::{archive, compare, convert, grep, help, list, manual, methods, recompress, trace};
+use files::{sfx, walk};
 use std::process::ExitCode;
 
 pub fn run() -> ExitCode {

@@ -3,12 +3,12 @@
 use super::huffman::PrefixCoder;
 use super::huffman_adaptive::AdaptiveHuffman;
 use super::luisa::{self, Rule};
-use super::lz77::{self, Tokens};
+use super::lz::lz77::{self, Tokens};
+use super::lz::{lzari, lzhuf, lzmix, lzrw1};
 use super::ppm::{self, Escape};
-use super::row::{Known, Row};
+use super::row::{Preset, Row};
 use super::{
-    Codec, Method, arithmetic, bwt, deflate, dmc, huffword, lzari, lzhuf, lzrw1, lzw, mix, pack,
-    predictor, rans, store,
+    Codec, arithmetic, bwt, deflate, dmc, huffword, lzw, mix, pack, predictor, rans, store,
 };
 use crate::entropy::prefix::{huffman_lengths, shannon_fano_lengths};
 
@@ -217,10 +217,21 @@ pub static METHODS: &[Row<dyn Codec>] = &[
         knobs: ppm::z::KNOBS,
         build: ppm::z::build,
     },
+    Row {
+        name: "lzmix",
+        id: 29,
+        summary: "repeats chosen by price, under blended contexts: for programs and databases",
+        knobs: lzmix::KNOBS,
+        build: lzmix::build,
+    },
 ];
 
+pub type MethodPreset = Preset<dyn Codec>;
+
 /// The method that a spec written in this program names.
-pub fn method(spec: &'static str) -> Method {
-    thread_local!(static KNOWN: Known<dyn Codec> = const { Known::new() });
-    KNOWN.with(|known| known.get(spec, METHODS))
+pub const fn method(spec: &'static str) -> MethodPreset {
+    Preset::new(spec, METHODS)
 }
+
+pub static STORE: MethodPreset = method("store");
+pub static BWT: MethodPreset = method("bwt");

@@ -3,8 +3,9 @@
 use super::options::{Knob, Settings};
 use crate::entropy::bytes::{ByteReader, put_varint};
 use crate::error::{Error, Result};
-use std::cell::RefCell;
 use std::fmt;
+use std::ops::Deref;
+use std::sync::OnceLock;
 
 /// A method or filter, where `T` is the trait that it implements.
 pub struct Row<T: ?Sized + 'static> {
@@ -71,23 +72,26 @@ impl<T: ?Sized> Choice<T> {
     }
 }
 
-/// The specs written in this program that a thread has read so far. A plan names dozens for each stream.
-pub struct Known<T: ?Sized + 'static>(RefCell<Vec<(&'static str, Choice<T>)>>);
+/// A choice that this program makes itself, as a constant. It is read when it is first used.
+pub struct Preset<T: ?Sized + 'static> {
+    spec: &'static str,
+    rows: &'static [Row<T>],
+    choice: OnceLock<Choice<T>>,
+}
 
-impl<T: ?Sized> Known<T> {
-    pub const fn new() -> Self {
-        Self(RefCell::new(Vec::new()))
+impl<T: ?Sized> Preset<T> {
+    pub const fn new(spec: &'static str, rows: &'static [Row<T>]) -> Self {
+        Self { spec, rows, choice: OnceLock::new() }
     }
+}
 
-    pub fn get(&self, spec: &'static str, rows: &'static [Row<T>]) -> Choice<T> {
-        let mut known = self.0.borrow_mut();
-        known.iter().find(|(text, _)| *text == spec).map(|&(_, choice)| choice).unwrap_or_else(
-            || {
-                let choice = Choice::parse(spec, rows, "name", &[]).expect("the spec is valid");
-                known.push((spec, choice));
-                choice
-            },
-        )
+impl<T: ?Sized> Deref for Preset<T> {
+    type Target = Choice<T>;
+
+    fn deref(&self) -> &Choice<T> {
+        self.choice.get_or_init(|| {
+            Choice::parse(self.spec, self.rows, "name", &[]).expect("the spec is valid")
+        })
     }
 }
 

@@ -1,6 +1,8 @@
 //! From numbers and probabilities to bits, and back.
 
+pub mod ans;
 pub mod bits;
+pub mod blend;
 pub mod bytes;
 pub mod chance;
 pub mod direction;

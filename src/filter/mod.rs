@@ -1,29 +1,17 @@
 //! Filters: reversible reshaping of a block into streams that compress better.
 
-mod collate;
-mod columns;
-mod delta;
-mod differences;
-pub mod fields;
-mod lines;
-pub mod members;
-mod mtf;
-mod numbers;
-mod pattern;
-mod pools;
+mod binary;
+pub mod containers;
+mod general;
+mod parts;
 pub mod probe;
-pub mod repeats;
-mod rle;
-mod sorted;
-pub mod tar;
-mod tokens;
-mod utf16;
-pub mod words;
-mod x86;
+pub mod registry;
+pub mod text;
 
-use crate::codec::row::{Choice, Known, Row};
+use crate::codec::row::Choice;
 use crate::error::{Error, Result, ensure};
-use probe::{Fit, Probe};
+use probe::{Doubt, Fit, Probe};
+use std::ops::Range;
 
 /// What a stream holds. A level chooses methods by this; a decoder needs to know none of it.
 #[derive(Clone, Copy, PartialEq, Debug)]
@@ -34,7 +22,7 @@ pub enum Kind {
     List,
     /// Data that no filter suits.
     Plain,
-    /// Machine code.
+    /// Parts of a program.
     Code,
     /// Text, keys or both, in a filter's own layout.
     Reshaped,
@@ -52,7 +40,7 @@ pub struct Stream {
 }
 
 impl Kind {
-    fn of(self, bytes: Vec<u8>) -> Stream {
+    pub fn of(self, bytes: Vec<u8>) -> Stream {
         Stream { kind: self, bytes }
     }
 
@@ -67,8 +55,48 @@ impl AsRef<[u8]> for Stream {
     }
 }
 
+/// What a filter has found in a block.
+#[derive(Default)]
+pub struct Scan {
+    /// Where the large files lie that the block is made of, and whether there are many files in all.
+    pub members: Vec<Range<usize>>,
+    pub is_mixed: bool,
+    /// There is none if that would not pay.
+    pub peeled: Option<Peeled>,
+}
+
+/// A block that has been split. The last stream is all that is left of it, without the `removed` parts.
+pub struct Peeled {
+    pub streams: Vec<Stream>,
+    pub removed: Vec<Range<usize>>,
+}
+
+/// Something that two blocks share if they may be filtered as one. The default is that of no known shape.
+#[derive(Clone, Copy, Default, PartialEq)]
+pub struct Family(pub u64);
+
 /// A filter with its options set. It is exact on every input, however unlike its shape.
 pub trait Filter: Send + Sync {
+    /// Looks for regions that it knows, wherever they are. A block that `is_long` is several joined.
+    fn scan(&self, _block: &[u8], _is_long: bool) -> Scan {
+        Scan::default()
+    }
+
+    /// The family of a block, if it can tell one.
+    fn family(&self, _block: &[u8]) -> Option<Family> {
+        None
+    }
+
+    /// Whether its gain rests on one shape throughout, so that what has it is best filtered alone and whole.
+    fn needs_one_shape(&self) -> bool {
+        true
+    }
+
+    /// When its result deserves a second opinion, if ever.
+    fn doubt(&self) -> Option<Doubt> {
+        None
+    }
+
     /// How well it suits a block, if at all. `auto` never chooses a filter that has no probe.
     fn probe(&self, _probe: &Probe) -> Option<Fit> {
         None
@@ -105,108 +133,6 @@ pub type FilterChoice = Choice<dyn Filter>;
 
 /// Ids from here up are filters; those below are methods.
 pub const FIRST_FILTER_ID: u8 = 128;
-
-/// Every filter. A released id keeps its meaning for ever.
-pub static FILTERS: &[Row<dyn Filter>] = &[
-    Row {
-        name: "sorted",
-        id: 128,
-        summary: "lists: shared prefixes dropped, and gaps between numbers",
-        knobs: &[],
-        build: |_| Box::new(sorted::Sorted),
-    },
-    Row {
-        name: "columns",
-        id: 129,
-        summary: "delimited tables: each column its own way",
-        knobs: &[],
-        build: |_| Box::new(columns::Columns),
-    },
-    Row {
-        name: "utf16",
-        id: 130,
-        summary: "UTF-16 text as bytes",
-        knobs: &[],
-        build: |_| Box::new(utf16::Utf16),
-    },
-    Row {
-        name: "members",
-        id: 131,
-        summary: "the large members of a tar, each on its own",
-        knobs: &[],
-        build: |_| Box::new(members::Members),
-    },
-    Row {
-        name: "x86",
-        id: 132,
-        summary: "x86 calls and jumps as absolute addresses",
-        knobs: &[],
-        build: |_| Box::new(x86::X86),
-    },
-    Row {
-        name: "mtf",
-        id: 133,
-        summary: "move-to-front: recent bytes become small numbers",
-        knobs: &[],
-        build: |_| Box::new(mtf::MoveToFront),
-    },
-    Row { name: "rle", id: 134, summary: "run lengths", knobs: rle::KNOBS, build: rle::build },
-    Row {
-        name: "collate",
-        id: 135,
-        summary: "a list in a locale's order, or reversed, into byte order",
-        knobs: &[],
-        build: |_| Box::new(collate::Collate),
-    },
-    Row {
-        name: "fields",
-        id: 136,
-        summary: "records (CSV, JSON, XML, SQL, logs): each field its own way",
-        knobs: fields::KNOBS,
-        build: fields::build,
-    },
-    Row {
-        name: "tar",
-        id: 137,
-        summary: "the headers of a tar apart from its contents",
-        knobs: &[],
-        build: |_| Box::new(tar::Tar),
-    },
-    Row {
-        name: "repeats",
-        id: 138,
-        summary: "long repeats taken out, at any distance",
-        knobs: &[],
-        build: |_| Box::new(repeats::Repeats),
-    },
-    Row {
-        name: "numbers",
-        id: 139,
-        summary: "binary arrays (sound, pixels, floats, fixed-width records), predicted",
-        knobs: numbers::KNOBS,
-        build: numbers::build,
-    },
-    Row {
-        name: "delta",
-        id: 140,
-        summary: "each byte less the one a record before it",
-        knobs: &[],
-        build: |_| Box::new(delta::Delta),
-    },
-    Row {
-        name: "words",
-        id: 141,
-        summary: "text: frequent words as codes of one or two bytes",
-        knobs: &[],
-        build: |_| Box::new(words::Words),
-    },
-];
-
-/// The filter that a spec written in this program names.
-pub fn filter(spec: &'static str) -> FilterChoice {
-    thread_local!(static KNOWN: Known<dyn Filter> = const { Known::new() });
-    KNOWN.with(|known| known.get(spec, FILTERS))
-}
 
 fn append_within(out: &mut Vec<u8>, bytes: &[u8], limit: usize) -> Result<()> {
     ensure(out.len() + bytes.len() <= limit, "a filter's output is too long")?;

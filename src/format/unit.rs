@@ -3,16 +3,17 @@
 
 use super::CHECKS_APPLY;
 use crate::codec::Method;
-use crate::codec::registry::{METHODS, method};
+use crate::codec::registry::{METHODS, STORE};
 use crate::crew::{self, Cost};
 use crate::entropy::bytes::{ByteReader, put_counted, put_varint};
 use crate::error::{Result, ensure};
-use crate::filter::{FILTERS, FIRST_FILTER_ID, FilterChoice, Stream};
+use crate::filter::registry::FILTERS;
+use crate::filter::{FIRST_FILTER_ID, FilterChoice, Stream};
 use std::borrow::Cow;
 use std::fmt;
 
 /// The most filters that may lie between a block and a method.
-const MAX_FILTER_DEPTH: usize = 8;
+pub const MAX_FILTER_DEPTH: usize = 8;
 /// The most streams that one filter may make.
 const MAX_STREAMS: usize = 1 << 16;
 /// No entry of a directory can take more than 128 bytes.
@@ -149,7 +150,7 @@ impl Entry {
 
 impl Unit<'static> {
     pub fn stored(bytes: &[u8]) -> Self {
-        Self::coded(method("store"), bytes)
+        Self::coded(*STORE, bytes)
     }
 
     pub fn coded(method: Method, bytes: &[u8]) -> Self {
@@ -206,7 +207,7 @@ impl Unit<'static> {
 
 impl Unit<'_> {
     fn is_stored(&self) -> bool {
-        matches!(self.stage, Stage::Method(method) if method.row.name == "store")
+        matches!(self.stage, Stage::Method(method) if method.row.id == STORE.row.id)
     }
 
     /// The units inside a filter's payload.

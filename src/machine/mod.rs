@@ -4,6 +4,8 @@
 pub mod ans;
 #[allow(unsafe_code)]
 pub mod cpu;
+#[allow(unsafe_code)]
+pub mod lanes;
 pub mod limits;
 #[allow(unsafe_code)]
 pub mod memory;

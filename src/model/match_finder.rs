@@ -9,9 +9,8 @@ use crate::error::{Result, ensure};
 use crate::machine::{cpu::prefetch, memory::Table};
 use wide::u8x32;
 
-/// Positions are kept modulo `1 << WINDOW_BITS`, above a tag.
+/// Positions are kept modulo a power of two, above a tag. Up to this window, the tag is a whole byte.
 pub const WINDOW_BITS: u32 = 24;
-const TAG_BITS: u32 = 32 - WINDOW_BITS;
 /// [`copy_match`] may write this far past the end of a match.
 pub const COPY_SLACK: usize = 32;
 
@@ -53,6 +52,7 @@ pub struct MatchFinder<'a, const WAYS: usize> {
     buckets: Table<[u32; WAYS]>,
     hashed_len: usize,
     window: usize,
+    tag_bits: u32,
 }
 
 impl<'a, const WAYS: usize> MatchFinder<'a, WAYS> {
@@ -60,7 +60,13 @@ impl<'a, const WAYS: usize> MatchFinder<'a, WAYS> {
     /// the latest `capacity` positions or so.
     pub fn new(text: &'a [u8], hashed_len: usize, window: usize, capacity: usize) -> Self {
         let buckets = (capacity.min(text.len()).min(window) / WAYS).next_power_of_two();
-        Self { text, buckets: Table::new(buckets), hashed_len, window }
+        let tag_bits = 32 - window.next_power_of_two().ilog2().max(WINDOW_BITS);
+        Self { text, buckets: Table::new(buckets), hashed_len, window, tag_bits }
+    }
+
+    #[inline(always)]
+    fn tag_mask(&self) -> u32 {
+        (1 << self.tag_bits) - 1
     }
 
     /// The bucket for `position`, and its entry.
@@ -70,7 +76,11 @@ impl<'a, const WAYS: usize> MatchFinder<'a, WAYS> {
         let hash = bytes.wrapping_mul(0x9E37_79B1_85EB_CA87);
         // The high bits of a product are the well-mixed ones.
         let bucket = ((hash >> 32) * self.buckets.len() as u64) >> 32;
-        (bucket as usize, (position as u32) << TAG_BITS | u32::from((hash >> 40) as u8))
+        (
+            bucket as usize,
+            (position as u32) << self.tag_bits
+                | (hash >> 32 >> self.tag_bits) as u32 & self.tag_mask(),
+        )
     }
 
     #[inline(always)]
@@ -89,27 +99,38 @@ impl<'a, const WAYS: usize> MatchFinder<'a, WAYS> {
         (entry, before)
     }
 
-    /// Notes `position`, and gives its longest match of up to `limit` bytes; of equals, the nearest.
+    /// Notes `position`, and offers the distance of each earlier one that may match it, the nearest first.
     #[inline(always)]
-    pub fn find(&mut self, position: usize, limit: usize) -> Match {
+    pub fn visit(&mut self, position: usize, mut offer: impl FnMut(usize)) {
         let (entry, bucket) = self.insert(position);
-        let reach = position.min(self.window - 1);
-        let mut candidates = 0u64;
+        let (reach, mut candidates) = (position.min(self.window - 1), 0u64);
         for (way, earlier) in bucket.into_iter().enumerate() {
-            candidates |= u64::from(earlier as u8 == entry as u8) << way;
+            candidates |= u64::from((earlier ^ entry) & self.tag_mask() == 0) << way;
         }
-        // The length above the distance's complement: the largest is the longest, then the nearest.
-        let mut best = u64::from(u32::MAX);
         while candidates != 0 {
             let earlier = bucket[candidates.trailing_zeros() as usize % WAYS];
             candidates &= candidates - 1;
-            let distance = (entry.wrapping_sub(earlier) >> TAG_BITS) as usize;
+            let distance = (entry.wrapping_sub(earlier) >> self.tag_bits) as usize;
             if distance.wrapping_sub(1) >= reach {
                 break;
             }
-            let len = common_len(self.text, position - distance, position, limit);
-            best = best.max((len as u64) << 32 | u64::from(!(distance as u32)));
+            offer(distance);
         }
+    }
+
+    /// Notes `position`, and gives its longest match of up to `limit` bytes; of equals, the nearest.
+    #[inline(always)]
+    pub fn find(&mut self, position: usize, limit: usize) -> Match {
+        // The length above the distance's complement: the largest is the longest, then the nearest.
+        let (text, mut best) = (self.text, u64::from(u32::MAX));
+        self.visit(
+            position,
+            #[inline(always)]
+            |distance| {
+                let len = common_len(text, position - distance, position, limit);
+                best = best.max((len as u64) << 32 | u64::from(!(distance as u32)));
+            },
+        );
         Match { len: (best >> 32) as usize, distance: !(best as u32) as usize }
     }
 }

@@ -1,9 +1,12 @@
 //! The levels, -1 to -9, as one table.
 
-use super::Filters;
-use super::doubt::Doubt;
-use super::memory::FILTERED_COPIES;
-use super::recipe::{Recipe, SMALL_LIGHT, Usage};
+use super::Plan;
+use super::budget::{Budget, FILTERED_COPIES};
+use super::recipes::{self, LZHUF, Recipes, Smallest};
+use crate::codec::registry::{BWT, MethodPreset};
+use crate::filter::registry::{Filters, QUICK, SCANNERS, THOROUGH, USUAL, WORDS};
+use crate::format::unit::MAX_FILTER_DEPTH;
+use std::collections::BTreeSet;
 
 /// How much time to spend for a smaller result, from 1 to 9. The default is 6.
 ///
@@ -18,104 +21,77 @@ use super::recipe::{Recipe, SMALL_LIGHT, Usage};
 pub struct Level(u8);
 
 /// What `auto` may use at one level.
-#[derive(Clone, Copy)]
-pub struct Plan {
-    pub block_size: usize,
-    pub(super) filters: Filters,
-    pub(super) doubt: Doubt,
-    /// Whether headers and repeats are taken out, and longer blocks cut into pieces.
-    pub has_layers: bool,
-    /// Whether the block at hand is a tar of many members.
-    pub(super) is_mixed: bool,
-    /// For the text and the keys of records, and for everything else. Raw bits are stored.
-    pub(super) text: Recipe,
-    pub(super) keys: Recipe,
-    pub(super) plain: Recipe,
-    /// The memory for a block, and for a filter's own work. A filter that needs more gets shorter pieces.
-    pub(super) memory_limit: usize,
-    pub(super) filter_limit: usize,
+pub(super) struct Policy {
+    block_size: usize,
+    pub scanners: Filters,
+    pub filters: Filters,
+    /// The method that filters are probed with.
+    pub scales: &'static MethodPreset,
+    /// Whether a filter that falls short of the yardstick gets a rival; and whether all that may win is tried in full.
+    pub has_doubts: bool,
+    pub is_thorough: bool,
+    pub recipes: Recipes,
 }
 
 const SMALLEST_BLOCK: usize = 1 << 20;
 
-const QUICK: Filters = &["utf16", "fields:effort=1", "sorted", "numbers:effort=1", "delta"];
-const USUAL: Filters = &["utf16", "x86", "fields", "sorted", "collate", "numbers", "delta"];
-const THOROUGH: Filters = &[
-    "utf16",
-    "x86",
-    "fields:effort=3",
-    "columns",
-    "sorted",
-    "collate",
-    "numbers:effort=3",
-    "delta",
-];
-
-const fn only(general: &'static str) -> Recipe {
-    Recipe { general, long: general, has_words: false, order_0: None, mixing: None }
-}
-
-/// The thorough levels leave words as they are, which is now and then smaller.
-const fn mixing(mix: &'static str, usage: Usage) -> Recipe {
-    let has_words = matches!(usage, Usage::Brief | Usage::Sparing);
-    Recipe { mixing: Some((mix, usage)), has_words, ..SORTING }
-}
-
-const MATCHING: Recipe = Recipe { has_words: true, ..only("lzhuf:effort=4") };
-const SORTING: Recipe = Recipe {
-    general: "bwt",
-    long: "bwt:parts=several",
-    has_words: true,
-    order_0: Some("arithmetic"),
-    mixing: None,
-};
-const QUICK_SORTING: Recipe = Recipe { long: "bwt:coder=rans,parts=several", ..SORTING };
-const BRIEF: Recipe = mixing(SMALL_LIGHT, Usage::Brief);
-const SPARING: Recipe = mixing(SMALL_LIGHT, Usage::Sparing);
-const LIGHT: Recipe = mixing("luisa-mix:model=light", Usage::Usual);
-const MIDDLE: Recipe = mixing("luisa-mix:model=middle", Usage::Thorough);
-const FULL: Recipe = mixing("luisa-mix:model=full", Usage::Thorough);
-
-/// Keys get `rans`, unless their recipe beats it.
-const fn row(mebibytes: usize, filters: Filters, [text, keys, plain]: [Recipe; 3]) -> Plan {
-    let keys = Recipe { order_0: Some("rans"), has_words: false, ..keys };
-    Plan {
+const fn unfiltered(mebibytes: usize, recipes: Recipes) -> Policy {
+    Policy {
         block_size: mebibytes << 20,
-        filters,
-        has_layers: !filters.is_empty(),
-        is_mixed: false,
-        doubt: Doubt::Never,
-        text,
-        keys,
-        plain,
-        memory_limit: usize::MAX,
-        filter_limit: usize::MAX,
+        scanners: &[],
+        filters: &[],
+        scales: &LZHUF[3],
+        has_doubts: false,
+        is_thorough: false,
+        recipes,
     }
 }
 
-const fn usual(mebibytes: usize, recipes: [Recipe; 3]) -> Plan {
-    Plan { doubt: Doubt::OnEvidence, ..row(mebibytes, USUAL, recipes) }
+const fn usual(mebibytes: usize, recipes: Recipes) -> Policy {
+    Policy {
+        scanners: SCANNERS,
+        filters: USUAL,
+        scales: &BWT,
+        has_doubts: true,
+        ..unfiltered(mebibytes, recipes)
+    }
 }
 
-const fn thorough(recipe: Recipe) -> Plan {
-    Plan { doubt: Doubt::Readily, ..row(16, THOROUGH, [recipe; 3]) }
+const fn thorough(recipes: Recipes) -> Policy {
+    Policy { filters: THOROUGH, is_thorough: true, ..usual(16, recipes) }
 }
 
-static TABLE: [Plan; 9] = [
-    row(1, &[], [only("lzhuf:effort=1"); 3]),
-    row(2, &[], [only("lzhuf:effort=2"); 3]),
-    row(8, QUICK, [MATCHING, MATCHING, Recipe { has_words: true, ..only("lzhuf:effort=5") }]),
-    usual(8, [QUICK_SORTING, SORTING, QUICK_SORTING]),
-    usual(16, [SORTING; 3]),
-    usual(16, [BRIEF, SORTING, SPARING]),
-    thorough(LIGHT),
-    thorough(MIDDLE),
-    thorough(FULL),
+static TABLE: [Policy; 9] = [
+    unfiltered(1, recipes::FASTEST),
+    unfiltered(2, recipes::FAST),
+    Policy { scanners: SCANNERS, filters: QUICK, ..unfiltered(8, recipes::MATCHING) },
+    usual(8, recipes::QUICK),
+    usual(16, recipes::UNMIXED),
+    usual(16, recipes::USUAL),
+    thorough(Smallest::<0>::RECIPES),
+    thorough(Smallest::<1>::RECIPES),
+    thorough(Smallest::<2>::RECIPES),
 ];
 
 impl Default for Plan {
     fn default() -> Self {
-        Level::default().row()
+        Level::default().unlimited()
+    }
+}
+
+impl Plan {
+    /// The same, for the streams of so many `filters`. They are no blocks, so they are not cut.
+    pub fn after(self, filters: usize) -> Self {
+        Self {
+            budget: Budget { depth: MAX_FILTER_DEPTH - filters, ..self.budget },
+            is_whole: filters == 0,
+            ..self
+        }
+    }
+
+    /// Whether it makes use of a block that is longer than its own.
+    pub fn joins_blocks(&self) -> bool {
+        self.is_whole && !self.policy.scanners.is_empty()
     }
 }
 
@@ -130,23 +106,54 @@ impl Level {
         self.0
     }
 
-    fn row(self) -> Plan {
-        TABLE[usize::from(self.0) - 1]
+    /// The [specs](crate::Spec) among which it chooses by size alone, for a whole file: each of its filters
+    /// before `auto`, and each method that pays no toll for its time. Beside them, a benchmark can tell how well it chooses.
+    ///
+    /// ```
+    /// assert!(luisa::Level::default().candidates().contains(&"fields+auto".to_owned()));
+    /// ```
+    pub fn candidates(self) -> Vec<String> {
+        let policy = self.unlimited().policy;
+        let mut specs: BTreeSet<_> =
+            policy.filters.iter().map(|filter| format!("{}+auto", ***filter)).collect();
+        let free = policy
+            .recipes
+            .text
+            .candidates
+            .iter()
+            .filter(|one| one.toll == 0 && one.lens == (0..=usize::MAX));
+        for candidate in free {
+            let method = **candidate.long.unwrap_or(candidate.method);
+            specs.insert(method.to_string());
+            specs.extend(candidate.has_words.then(|| format!("{}+{method}", *WORDS)));
+        }
+        specs.into_iter().collect()
     }
 
-    /// Unless a `block_size` is given, blocks shrink to fit the memory. They get at most half of it, and
+    fn unlimited(self) -> Plan {
+        let policy = &TABLE[usize::from(self.0) - 1];
+        let budget =
+            Budget { depth: MAX_FILTER_DEPTH, memory: usize::MAX, filter_memory: usize::MAX };
+        Plan { policy, block_size: policy.block_size, budget, is_whole: true, is_mixed: false }
+    }
+
+    /// Unless a `block_size` is given, blocks shrink to fit the `memory`. They get at most half of it, and
     /// filters get the rest, so that a higher limit takes nothing from either.
-    pub(crate) fn plan(self, memory_limit: usize, block_size: Option<usize>) -> Plan {
-        let full = self.row();
-        let for_blocks = (memory_limit / 2).min(FILTERED_COPIES * full.block_size);
+    pub(crate) fn plan(self, memory: usize, block_size: Option<usize>) -> Plan {
+        let full = self.unlimited();
+        let for_blocks = (memory / 2).min(FILTERED_COPIES * full.block_size);
         let fits = |&len: &usize| {
             FILTERED_COPIES * len <= for_blocks
-                && FILTERED_COPIES * len + full.coding_memory(len) <= memory_limit
+                && FILTERED_COPIES * len + full.coding_memory(len) <= memory
         };
         let mut halved =
             (0..).map(|times| full.block_size >> times).take_while(|&len| len >= SMALLEST_BLOCK);
         let block_size = block_size.or_else(|| halved.find(fits)).unwrap_or(SMALLEST_BLOCK);
-        Plan { block_size, memory_limit, filter_limit: memory_limit - for_blocks, ..full }
+        Plan {
+            block_size,
+            budget: Budget { memory, filter_memory: memory - for_blocks, ..full.budget },
+            ..full
+        }
     }
 }
 

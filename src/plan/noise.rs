@@ -3,8 +3,14 @@
 use crate::entropy::bytes::load_u64;
 use crate::entropy::histogram::histogram;
 
+pub fn is_hopeless(bytes: &[u8]) -> bool {
+    /// Nothing shorter pays for a method's header.
+    const SHORTEST_CODED: usize = 12;
+    bytes.len() < SHORTEST_CODED || looks_random(bytes)
+}
+
 /// Whether every stretch of `bytes` has all byte values about equally often, and none repeats.
-pub fn looks_random(bytes: &[u8]) -> bool {
+fn looks_random(bytes: &[u8]) -> bool {
     const STRETCH: usize = 64 << 10;
     // Two bytes drawn at random are equal once in 256 times. Allow a sixty-fourth more.
     let is_flat = |stretch: &[u8]| {

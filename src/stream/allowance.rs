@@ -4,7 +4,7 @@ use super::container::Container;
 use super::options::Options;
 use super::window::Window;
 use crate::format::MAX_BLOCK_SIZE;
-use crate::plan::{BLOCK_COPIES, FILTERED_COPIES, LAYER_COPIES};
+use crate::plan::budget::{BLOCK_COPIES, FILTERED_COPIES, LAYER_COPIES};
 
 /// How far back repeats are sought, unless they are to be long.
 const USUAL_REACH: usize = 128 << 20;

@@ -3,7 +3,7 @@
 use super::spec::AUTO;
 use crate::codec::registry::METHODS;
 use crate::codec::row::Row;
-use crate::filter::FILTERS;
+use crate::filter::registry::FILTERS;
 
 /// A method or filter that a [`Spec`](crate::Spec) may name.
 #[derive(Clone, Debug)]

@@ -68,7 +68,7 @@ impl Container {
         check(options)?;
         Ok(match options.format {
             Format::Lsa => Self::Lsa {
-                spec: Spec::planned(options),
+                spec: options.planned_method(),
                 writer: StreamWriter::new(options.parity),
             },
             Format::Gzip => {

@@ -12,7 +12,7 @@ use crate::format::MAX_BLOCK_SIZE;
 use crate::format::armor::ArmorWriter;
 use crate::machine::memory;
 use crate::meter::Meter;
-use crate::plan::BLOCK_COPIES;
+use crate::plan::budget::BLOCK_COPIES;
 use std::collections::BTreeSet;
 use std::io::{self, Read, Write};
 

@@ -65,3 +65,11 @@ pub struct Options {
     /// Threads and memory.
     pub resources: Resources,
 }
+
+impl Options {
+    /// Its method, with the plan that the other options make.
+    pub(super) fn planned_method(&self) -> Spec {
+        let memory = self.resources.memory.try_into().unwrap_or(usize::MAX);
+        self.method.clone().with_plan(self.level.plan(memory, self.block_size))
+    }
+}

@@ -1,13 +1,13 @@
 //! Method specs: `[FILTER+]...METHOD[:key=value,...]`.
 
-use super::options::Options;
 use crate::codec::registry::METHODS;
 use crate::codec::{Codec, Method};
 use crate::entropy::bytes::ByteReader;
 use crate::error::{Error, Result};
-use crate::filter::{FILTERS, FilterChoice, Stream};
+use crate::filter::registry::FILTERS;
+use crate::filter::{FilterChoice, Stream};
 use crate::format::unit::{Stage, Unit, stream_allowance};
-use crate::plan::level::Plan;
+use crate::plan::Plan;
 use std::fmt;
 use std::str::FromStr;
 
@@ -30,7 +30,7 @@ pub struct Spec {
     filters: Vec<FilterChoice>,
     /// None for `auto`.
     method: Option<Method>,
-    plan: Box<Plan>,
+    plan: Plan,
 }
 
 impl FromStr for Spec {
@@ -51,7 +51,7 @@ impl FromStr for Spec {
         }
         let filters = names.iter().map(|name| FilterChoice::parse(name, FILTERS, "filter", &[]));
         let filters = filters.collect::<Result<_>>()?;
-        Ok(Self { filters, method, plan: Box::default() }.with_plan(Plan::default()))
+        Ok(Self { filters, method, plan: Plan::default() }.with_plan(Plan::default()))
     }
 }
 
@@ -72,22 +72,13 @@ impl fmt::Debug for Spec {
 }
 
 impl Spec {
-    /// The method of `options`, with the plan that they make.
-    pub(super) fn planned(options: &Options) -> Self {
-        let memory_limit = options.resources.memory.try_into().unwrap_or(usize::MAX);
-        let plan = options.level.plan(memory_limit, options.block_size);
-        options.method.clone().with_plan(plan)
-    }
-
-    fn with_plan(self, mut plan: Plan) -> Self {
-        // After other filters, the layers could be nested too deep.
-        plan.has_layers &= self.is_auto();
-        Self { plan: plan.into(), ..self }
+    pub(super) fn with_plan(self, plan: Plan) -> Self {
+        Self { plan: plan.after(self.filters.len()), ..self }
     }
 
     /// Whether it makes use of a block that is longer than its own.
     pub(super) fn finds_far_repeats(&self) -> bool {
-        self.plan.has_layers
+        self.is_auto() && self.plan.joins_blocks()
     }
 
     pub(super) fn is_auto(&self) -> bool {

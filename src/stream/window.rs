@@ -3,9 +3,9 @@
 //! Blocks are independent, so a repeat can be used only within one. Other data keeps its small
 //! blocks, with their cheap ranges and small losses.
 
+use crate::filter::containers::repeats::finder;
+use crate::filter::containers::repeats::scout::{Scout, Sighting};
 use crate::filter::probe::is_text;
-use crate::filter::repeats::finder;
-use crate::filter::repeats::scout::{Scout, Sighting};
 use crate::format::MAX_BLOCK_SIZE;
 use crate::machine::memory;
 use std::collections::VecDeque;

@@ -1,0 +1,197 @@
+//! Decoding an input: whole, a range of it, or what can be recovered.
+
+use super::compress::Done;
+use crate::archive::is_tar;
+use crate::cli::args::{Args, Mode};
+use crate::cli::files::input::Input;
+use crate::cli::files::names;
+use crate::cli::progress::Progress;
+use crate::cli::report;
+use crate::host::paths::Name;
+use crate::host::pump::{blame_output, pump};
+use crate::host::warning::Warning;
+use anyhow::{Context, Result, anyhow, ensure};
+use luisa::{Decoder, Error, Recovery, Resources};
+use std::io::{self, BufRead, Read, Seek, Write};
+use std::path::Path;
+
+/// Of a pipe that is only measured, this much is read. It may never end.
+const LONGEST_TRIED: u64 = 32 << 20;
+
+/// A finished job, and what is to be reported once its output is safe.
+pub type Outcome = (Done, Result<()>);
+
+/// Counts what passes, and keeps its start.
+struct Watched<W> {
+    output: W,
+    len: u64,
+    start: Vec<u8>,
+}
+
+impl<W: Write> Write for Watched<W> {
+    fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
+        let written = self.output.write(bytes)?;
+        self.start.extend(bytes[..written].iter().take(512 - self.start.len()));
+        self.len += written as u64;
+        Ok(written)
+    }
+
+    fn flush(&mut self) -> io::Result<()> {
+        self.output.flush()
+    }
+}
+
+/// Writes what can be saved of `input`, and tells whether that starts like a tar. Fails if it is nothing.
+pub fn recover(
+    args: &Args,
+    input: &Input,
+    resources: Resources,
+    output: impl Write,
+) -> Result<(Recovery, bool)> {
+    let progress = Progress::start(args, input.name(), input.len());
+    let mut output = Watched { output, len: 0, start: Vec::new() };
+    let recovery = luisa::recover(progress.track(input.reader()), &mut output, resources)?;
+    let lost: u64 = recovery.lost.iter().map(|lost| lost.end - lost.start).sum();
+    ensure!(recovery.is_complete() || output.len > lost, "nothing could be recovered");
+    Ok((recovery, is_tar(&output.start)))
+}
+
+/// If `copies_plain`, data that is not compressed passes as it is.
+pub fn run(
+    args: &Args,
+    input: &Input,
+    resources: Resources,
+    output: &mut impl Write,
+    copies_plain: bool,
+) -> Result<Outcome> {
+    if args.recover {
+        let (recovery, is_tar) = recover(args, input, resources, output)?;
+        let mut ending = report_recovery(input.name(), &recovery);
+        let is_named_tar = names::decompressed(args, input.name())
+            .is_some_and(|name| name.extension() == Some("tar".as_ref()));
+        if ending.is_err() && (is_tar || is_named_tar || matches!(input.catalog(), Ok(Some(_)))) {
+            ending = ending.map_err(|error| {
+                anyhow!("{error}; tar would stop at the first loss, so use --recover --extract")
+            });
+        }
+        return Ok((Done::default(), ending));
+    }
+    let mut decoder = match &args.range {
+        Some(range) => Decoder::range(input.reader(), range.clone(), resources)?,
+        None if copies_plain => input.decoder(resources).copying_plain(),
+        None => input.decoder(resources),
+    };
+    pass(args, input, &mut decoder, |piece| output.write_all(piece).map_err(blame_output))
+}
+
+/// The input at `path`; or if that is a compressed file, what it holds.
+pub fn original(args: &Args, path: &Path) -> Result<Input> {
+    let mut input = Input::open(args, path)?;
+    input.make_seekable_up_to(LONGEST_TRIED)?;
+    let mut decoder = Decoder::with_resources(input.reader_from_start(), args.resources());
+    if decoder.fill_buf().is_err() {
+        drop(decoder);
+        return Ok(input);
+    }
+    report::note(path, "is compressed, so what it holds is measured");
+    let mut copy = tempfile::tempfile().context("cannot make a temporary file")?;
+    let copied =
+        pass(args, &input, &mut decoder, |piece| copy.write_all(piece).map_err(blame_output));
+    if input.len() != Some(LONGEST_TRIED) {
+        copied?.1?;
+    }
+    Input::unnamed(args, copy)
+}
+
+/// Passes all that a `decoder` of `input` gives to `take`.
+pub fn pass(
+    args: &Args,
+    input: &Input,
+    decoder: &mut Decoder<impl Read>,
+    mut take: impl FnMut(&[u8]) -> Result<()>,
+) -> Result<Outcome> {
+    let progress = Progress::start(args, input.name(), input.len());
+    progress.follow(decoder.meter());
+    let mut original = 0;
+    let pumped = pump(decoder, |piece| {
+        original += piece.len() as u64;
+        take(piece)
+    });
+    let done = Done {
+        compressed: progress.done(),
+        original,
+        methods: String::new(),
+        parity: decoder.parity(),
+    };
+    match pumped.map_err(|error| explain(args, input, error)) {
+        Err(error) if !error.is::<Warning>() => Err(error),
+        ending => Ok((done, ending)),
+    }
+}
+
+/// Adds what the user can do about damaged `input`. What loses no data becomes a warning.
+pub fn explain(args: &Args, input: &Input, error: anyhow::Error) -> anyhow::Error {
+    let Some(cause) = report::library_error(error.root_cause()) else { return error };
+    let has_parity = || {
+        let mut reader = input.reader();
+        reader.rewind().is_ok() && matches!(luisa::parity(reader), Ok(Some(_)))
+    };
+    match (cause, input.next_volume()) {
+        (Error::Truncated, Some(next)) => {
+            anyhow!("{cause}: missing volume {}, or one is cut short", Name(&next))
+        }
+        (Error::Damaged(_) | Error::Truncated | Error::NotCompressed, _) if has_parity() => {
+            anyhow!("{cause}; it has parity, so repair is possible: try --recover")
+        }
+        (Error::Damaged(_) | Error::Truncated, _)
+            if args.mode() == Mode::Extract && !args.recover =>
+        {
+            anyhow!("{error:#}; --recover --extract saves every member that is whole")
+        }
+        (Error::Damaged(_), _) if input.len().is_none() && !args.recover => {
+            anyhow!(
+                "{cause}; --recover can save the intact blocks, and repair is possible if it has parity"
+            )
+        }
+        (Error::Damaged(_) | Error::Truncated, _) if !args.recover => {
+            anyhow!("{error:#}; --recover saves what is intact")
+        }
+        (&Error::MemoryLimit { needed, limit }, _) => {
+            // A later block may need more still.
+            let (mut needed, mut reader) = (needed, input.reader());
+            if reader.rewind().is_ok() {
+                let _ = luisa::blocks(reader, |block| needed = needed.max(block.memory));
+            }
+            Error::MemoryLimit { needed, limit }.into()
+        }
+        (Error::TrailingData | Error::DamagedParity, _) => Warning::Minor(cause.to_string()).into(),
+        _ => error,
+    }
+}
+
+pub fn report_recovery(name: &Path, recovery: &Recovery) -> Result<()> {
+    for range in &recovery.lost {
+        report::outcome(
+            Some(name),
+            Err(anyhow!("lost bytes {}:{}, now zeros", range.start, range.end)),
+        );
+    }
+    for range in &recovery.unchecked {
+        report::outcome(
+            Some(name),
+            Err(anyhow!(
+                "bytes {}:{} decoded, but their check is lost or fails",
+                range.start,
+                range.end
+            )),
+        );
+    }
+    for place in &recovery.doubtful {
+        report::outcome(Some(name), Err(anyhow!("an unknown amount may be lost at byte {place}")));
+    }
+    ensure!(recovery.is_complete(), "recovered in part");
+    if recovery.used_parity {
+        report::note(name, "repaired from its parity; nothing was lost");
+    }
+    Ok(())
+}

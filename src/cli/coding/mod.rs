@@ -1,0 +1,6 @@
+//! Running an encoder or a decoder between an input and an output.
+
+pub mod compress;
+pub mod decompress;
+pub mod likeness;
+pub mod verify;

@@ -1,0 +1,107 @@
+//! Decoding an output again: when it is complete, or on a thread that follows it as it grows.
+
+use crate::cli::files::output::Output;
+use crate::cli::progress::Progress;
+use crate::host::pump::pump;
+use anyhow::Result;
+use luisa::{Decoder, Meter, Options, Resources};
+use std::fs::File;
+use std::io::{self, BufRead, Read};
+use std::sync::mpsc::{Receiver, channel};
+use std::thread::{self, JoinHandle};
+
+/// A shorter input may be one block, of which nothing is written until the end.
+const SHORTEST_FOLLOWED: u64 = 16 << 20;
+/// A follower takes one part in so many of the memory, if that is at least so much. The rest is then
+/// all that any level can use, so this costs no size.
+const MEMORY_SHARE: u64 = 8;
+const LEAST_MEMORY: u64 = 512 << 20;
+
+/// The length and the CRC-32 of some bytes.
+pub type Sum = (u64, u32);
+/// Reads some of the decoded bytes for a check of its own.
+pub type Inspection<'a> = &'a dyn Fn(&mut dyn BufRead) -> Result<()>;
+
+/// Sums up what is read from it.
+struct Checked<R> {
+    decoder: R,
+    len: u64,
+    /// Bytes that are summed, but not yet consumed.
+    ahead: usize,
+    check: crc32fast::Hasher,
+}
+
+impl<R: BufRead> Read for Checked<R> {
+    fn read(&mut self, out: &mut [u8]) -> io::Result<usize> {
+        self.fill_buf()?.read(out).inspect(|&read| self.consume(read))
+    }
+}
+
+impl<R: BufRead> BufRead for Checked<R> {
+    fn fill_buf(&mut self) -> io::Result<&[u8]> {
+        let piece = self.decoder.fill_buf()?;
+        self.check.update(&piece[self.ahead..]);
+        (self.len, self.ahead) = (self.len + (piece.len() - self.ahead) as u64, piece.len());
+        Ok(piece)
+    }
+
+    fn consume(&mut self, len: usize) {
+        self.decoder.consume(len);
+        self.ahead -= len;
+    }
+}
+
+pub fn sum(decoder: impl BufRead, inspect: Option<Inspection>) -> Result<Sum> {
+    let mut decoded = Checked { decoder, len: 0, ahead: 0, check: Default::default() };
+    inspect.map_or(Ok(()), |inspect| inspect(&mut decoded))?;
+    pump(&mut decoded, |_| Ok(()))?;
+    Ok((decoded.len, decoded.check.finalize()))
+}
+
+/// A file that ends only once its writer has stopped sending word of more.
+struct Growing {
+    file: File,
+    news: Receiver<()>,
+}
+
+impl Read for Growing {
+    fn read(&mut self, out: &mut [u8]) -> io::Result<usize> {
+        loop {
+            match self.file.read(out)? {
+                0 if !out.is_empty() && self.news.recv().is_ok() => {}
+                read => return Ok(read),
+            }
+        }
+    }
+}
+
+pub struct Follower {
+    thread: JoinHandle<Result<Sum>>,
+    meter: Meter,
+}
+
+impl Follower {
+    /// Follows the `output` for an input of `len` bytes, if that pays. Its memory comes out of
+    /// `options` at any number of threads, so that they have no say in the output.
+    pub fn start(output: &mut Output, len: u64, options: &mut Options) -> Option<Self> {
+        let mut resources: Resources = options.resources;
+        resources.memory /= MEMORY_SHARE;
+        let pays = len > SHORTEST_FOLLOWED && resources.memory >= LEAST_MEMORY;
+        let path = output.only_file().filter(|_| pays && options.block_size.is_none())?;
+        options.resources.memory -= resources.memory;
+        let file = File::open(path).ok().filter(|_| resources.threads.get() > 1)?;
+        let (sender, news) = channel();
+        let decoder = Decoder::with_resources(Growing { file, news }, resources);
+        let meter = decoder.meter();
+        let thread = thread::Builder::new().spawn(|| sum(decoder, None)).ok()?;
+        output.follower = Some(sender);
+        Some(Self { thread, meter })
+    }
+
+    /// Gives none if it failed, which may be only for want of memory.
+    pub fn finish(self, output: &mut Output, progress: &Progress) -> Option<Sum> {
+        output.follower = None;
+        progress.follow(self.meter);
+        self.thread.join().ok()?.ok()
+    }
+}

@@ -1,0 +1,155 @@
+//! Compressing, decompressing or testing one input, in an order that loses nothing.
+
+use super::recompress;
+use crate::cli::args::{Args, Mode};
+use crate::cli::coding::compress::Compressor;
+use crate::cli::coding::decompress;
+use crate::cli::files::batch::{self, Batch, Pending};
+use crate::cli::files::input::Input;
+use crate::cli::files::names;
+use crate::cli::files::output::{Output, Syncing};
+use crate::cli::report;
+use crate::host::paths::{Name, with_suffix};
+use crate::host::pump::{buffered_for, pump};
+use crate::host::warning::warning;
+use anyhow::{Result, ensure};
+use luisa::Resources;
+use std::io;
+use std::ops::Range;
+use std::path::Path;
+
+/// Files of these lengths are first looked through for far repeats. A shorter one is about one block, and
+/// for a longer one a second reading costs more than holding its start back does.
+const READ_TWICE: Range<u64> = 16 << 20..320 << 20;
+
+pub fn test(args: &Args, path: &Path, resources: Resources) -> Result<()> {
+    let (done, ending) =
+        decompress::run(args, &Input::open(args, path)?, resources, &mut io::sink(), false)?;
+    if args.verbose && ending.is_ok() {
+        let parity = done.parity.map_or("no parity".into(), |percent| format!("{percent}% parity"));
+        report::say(format_args!("{0}:\t OK\n{0}:\t has {parity}", Name(path)));
+    }
+    ending
+}
+
+/// With a `batch`, the last steps wait for those of other files.
+pub fn convert(
+    args: &Args,
+    path: &Path,
+    resources: Resources,
+    batch: Option<&mut Batch>,
+) -> Result<()> {
+    let (mode, in_place) = (args.mode(), args.works_in_place() && path != "-");
+    let replaces = in_place && !args.keep && !args.recover;
+    let input = if in_place && !args.recover {
+        Input::open_to_replace(args, path)?
+    } else {
+        Input::open(args, path)?
+    };
+    let Some(mut output) = open_output(args, &input, in_place)? else { return Ok(()) };
+    let (done, ending) = match mode {
+        Mode::Compress => {
+            let options = args.options(resources);
+            let mut compressor =
+                Compressor::new(args, (path, input.len()), &options, &mut output, replaces)?;
+            if input.attributes().is_some_and(|(_, file)| READ_TWICE.contains(&file.len())) {
+                compressor.encoder.foresee(input.reader_from_start())?;
+            }
+            pump(&mut buffered_for(input.len(), input.reader()), |piece| compressor.put(piece))?;
+            (compressor.finish(None)?, Ok(()))
+        }
+        Mode::Recompress => recompress::run(args, &input, resources, &mut output, replaces)?,
+        _ => {
+            let copies_plain = args.force && args.output.is_none() && !in_place;
+            if !args.no_sparse {
+                output.leave_holes();
+            }
+            decompress::run(args, &input, resources, &mut output, copies_plain)?
+        }
+    };
+    let is_conversion = mode == Mode::Recompress && recompress::is_conversion(args);
+    let has_grown = done.compressed >= done.original && !(is_conversion && args.force);
+    if mode == Mode::Recompress && in_place && (ending.is_err() || has_grown) {
+        ending.map_err(|warning| warning.context("left alone"))?;
+        let (before, after) = (done.original, done.compressed);
+        let hint = if is_conversion { "; -f converts it all the same" } else { "" };
+        report::note(
+            path,
+            format_args!("would not shrink ({before} bytes to {after}) -- left alone{hint}"),
+        );
+        return Ok(());
+    }
+    let is_overwritten = output.replaces_input();
+    // The input is gone once the output has its name, so this one must not wait.
+    let batch = batch.filter(|_| !is_overwritten);
+    let syncing = match Syncing::of(args, replaces) {
+        Syncing::Now if batch.is_some() => Syncing::InBatch,
+        syncing => syncing,
+    };
+    let output = output.close(input.attributes(), syncing)?;
+    let ending = ending.and_then(|()| if replaces { Ok(()) } else { input.ensure_unchanged() });
+    let mut removal = replaces.then(|| input.into_removal(args));
+    removal.take_if(|_| is_overwritten).map_or(Ok(()), |removal| removal.ensure_in_place())?;
+    let line = (args.verbose && !args.recover).then(|| {
+        let verb = if replaces { "replaced with" } else { "created" };
+        let result =
+            output.destination().map(|to| format!(" -- {verb} {}", Name(to))).unwrap_or_default();
+        let saving = report::saving(done.compressed, done.original);
+        format!("{}:\t{saving}{}{result}", Name(path), done.methods)
+    });
+    let when_done = Box::new(move || {
+        line.into_iter().for_each(report::say);
+        if mode == Mode::Recompress {
+            recompress::count(&done);
+        }
+    });
+    let job = Pending { name: path.into(), output, ending, removal, when_done };
+    match batch {
+        Some(batch) => batch.add(job),
+        None => batch::settle(vec![job]),
+    }
+    Ok(())
+}
+
+/// Gives none if the input is to be left as it is.
+fn open_output(args: &Args, input: &Input, in_place: bool) -> Result<Option<Output>> {
+    let (path, source) = (input.name(), Some(&input.metadata));
+    let (compresses, suffix) = (args.writes_compressed(), names::suffix(args));
+    let original_name = args.reads_compressed().then(|| names::decompressed(args, path)).flatten();
+    let compressed_name = with_suffix(original_name.as_deref().unwrap_or(path), suffix);
+    let output = if let Some(named) = &args.output {
+        if compresses {
+            names::note_misleading(named, args.coding.format.unwrap_or_default());
+        }
+        Output::named(args, named, source)?
+    } else if !in_place {
+        Output::stdout(args, source)?
+    } else if args.reads_compressed() && original_name.is_none() {
+        return warning("unknown suffix -- ignored");
+    } else if let Some(name) = original_name.filter(|_| !compresses) {
+        Output::file(args, &name, source)?
+    } else if args.mode() == Mode::Recompress && names::is_compressed(args, path) {
+        if args.keep || args.split.is_some() || input.next_volume().is_some() || path.is_symlink() {
+            return warning("would be its own output -- ignored");
+        }
+        Output::replacing(path)?
+    } else if names::is_compressed(args, path) && !args.force {
+        report::note(
+            path,
+            format_args!("already has {} suffix -- unchanged", Name(suffix.as_ref())),
+        );
+        return Ok(None);
+    } else {
+        Output::file(args, &compressed_name, source)?
+    };
+    if !(compresses && output.refuses_binary(args)) {
+        return Ok(Some(output));
+    }
+    ensure!(args.stdout && input.attributes().is_some(), Output::TERMINAL_REFUSAL);
+    let output = Output::file(args, &compressed_name, source)?;
+    report::note(
+        path,
+        format_args!("standard output is a terminal, so writing {}", Name(&compressed_name)),
+    );
+    Ok(Some(output))
+}

@@ -1,0 +1,40 @@
+//! The two help pages: one screen for `--help`, and every option for `--help-all`.
+
+use crate::cli::args::Args;
+use crate::host::pump::print;
+use anyhow::Result;
+use clap::CommandFactory;
+
+const SHORT: &str = "\
+Usage: luisa [OPTION]... [FILE]...
+Compress records, text and arrays. With no FILE, read standard input.
+
+  luisa notes.txt                       replace it with notes.txt.lsa
+  luisa -d notes.txt.lsa                and get it back
+  sort words | luisa -9 > words.lsa     in a pipe, as small as can be
+  luisa --archive site.tar.lsa site/    many files in one; --extract undoes it
+  luisa --recompress -r logs/           turn .gz, .xz and .zst into .lsa
+
+  -d, --decompress   decompress (.lsa, .gz, .xz, .zst, .bz2 or .Z)
+  -c, --stdout       write to standard output, and keep the input
+  -o, --output FILE  write to FILE, and keep the input
+  -k, --keep         keep the input
+  -f, --force        overwrite files
+  -r, --recursive    work through folders
+  -t, --test         check a compressed file;  -l, --list shows its sizes
+  -1 ... -9          fastest ... smallest; the default is -6
+  -m, --method SPEC  choose a method;  --methods lists them
+  -T, --threads N    use N threads; the default is all cores
+  --parity PERCENT   add repair data;  --recover saves a damaged file
+  -v, -q, -V         say more, say less, show the version
+
+Every option: luisa --help-all
+";
+
+pub fn short() -> Result<()> {
+    print(SHORT)
+}
+
+pub fn full() -> Result<()> {
+    print(Args::command().render_help().to_string())
+}

@@ -1,0 +1,101 @@
+//! `--recompress`: from any format that can be read to a new file, with no plain copy between.
+
+use crate::archive::Catalog;
+use crate::cli::args::Args;
+use crate::cli::coding::compress::{Compressor, Done};
+use crate::cli::coding::decompress::{self, Outcome};
+use crate::cli::coding::likeness;
+use crate::cli::files::input::Input;
+use crate::cli::files::names;
+use crate::cli::files::output::Output;
+use crate::cli::report;
+use crate::host::paths::Name;
+use crate::host::pump::blame_output;
+use crate::host::warning::warning;
+use anyhow::Result;
+use luisa::{Extra, Format, Resources};
+use std::ffi::OsStr;
+use std::os::unix::ffi::OsStrExt;
+use std::sync::Mutex;
+
+/// The files that were replaced, and their lengths before and after.
+static TOTALS: Mutex<[u64; 3]> = Mutex::new([0; 3]);
+
+/// What `input` has that its output would lack, from the `extras` that its decoder passed.
+fn dropped(args: &Args, input: &Input, extras: &[Extra], keeps_note: bool) -> Option<String> {
+    let own_name = names::decompressed(args, input.name());
+    let is_own = |name: &[u8]| {
+        own_name.as_ref().and_then(|own| own.file_name()) == Some(OsStr::from_bytes(name))
+    };
+    let lost = extras.iter().find_map(|extra| match extra {
+        Extra::Name(name) if is_own(name) || args.no_name => None,
+        Extra::Name(name) => Some(format!(
+            "its stored name, {} (-n lets that go)",
+            Name(OsStr::from_bytes(name).as_ref())
+        )),
+        Extra::Note if keeps_note => None,
+        other => Some(other.to_string()),
+    });
+    input.after_program.map(|_| "the program that extracts it".into()).or(lost)
+}
+
+/// A file of ours keeps its note, and what [`likeness`] finds. If anything else that is no content
+/// would go with the only copy, it ends in a warning.
+pub fn run(
+    args: &Args,
+    input: &Input,
+    resources: Resources,
+    output: &mut Output,
+    is_only_copy: bool,
+) -> Result<Outcome> {
+    let (mut options, note) = (args.options(resources), input.note().unwrap_or(None));
+    let catalog = input.catalog().unwrap_or(None);
+    likeness::keep(args, input, catalog.as_ref(), &mut options)?;
+    // A catalog says nothing that its tar does not.
+    let keeps_note = catalog.is_some() || note.is_some() && options.format == Format::Lsa;
+    let note = match catalog {
+        Some(catalog) => Some(Catalog { block_size: options.block_size, ..catalog }.note()?),
+        None => note,
+    };
+    let mut compressor =
+        Compressor::new(args, (input.name(), None), &options, output, is_only_copy)?;
+    note.map(|note| compressor.encoder.set_note(note)).transpose().map_err(blame_output)?;
+    let mut decoder = input.decoder(resources);
+    let (read, mut ending) =
+        decompress::pass(args, input, &mut decoder, |piece| compressor.put(piece))?;
+    match dropped(args, input, decoder.extras(), keeps_note) {
+        Some(lost) if is_only_copy => ending = ending.and(warning(format!("it would lose {lost}"))),
+        Some(lost) => report::note(input.name(), format_args!("the output lacks {lost}")),
+        None => {}
+    }
+    Ok((Done { original: read.compressed, ..compressor.finish(None)? }, ending))
+}
+
+/// Whether the user wants more of the output than that it be smaller.
+pub fn is_conversion(args: &Args) -> bool {
+    let options = args.options(args.resources());
+    options.format != Format::Lsa
+        || options.parity > 0
+        || options.block_size.is_some()
+        || options.armor
+        || options.rsyncable
+        || args.split.is_some()
+}
+
+pub fn count(done: &Done) {
+    if let Ok(mut totals) = TOTALS.lock() {
+        *totals = [totals[0] + 1, totals[1] + done.original, totals[2] + done.compressed];
+    }
+}
+
+pub fn report_total(args: &Args) {
+    if let (Ok([files, before, after]), false) = (TOTALS.lock().map(|totals| *totals), args.quiet) {
+        let (saved, share) =
+            (i128::from(before) - i128::from(after), report::saving(after, before));
+        let plural = if files == 1 { "" } else { "s" };
+        report::say(format_args!(
+            "luisa: saved {saved} bytes ({}) on {files} file{plural}",
+            share.trim()
+        ));
+    }
+}

@@ -1,0 +1,285 @@
+//! Opening an input, and removing it only if that loses nothing.
+
+use super::volumes::{self, Joined};
+use super::{names, sfx};
+use crate::archive::Catalog;
+use crate::cli::args::Args;
+use crate::host::ledger::{self, Role};
+use crate::host::paths::is_same_file;
+use crate::host::process;
+use crate::host::waiting::Patient;
+use crate::host::warning::warning;
+use anyhow::{Context, Result, ensure};
+use luisa::{Decoder, Format, Resources};
+use std::fs::{self, File, Metadata};
+use std::io::{self, IsTerminal, Read, Seek};
+use std::os::fd::AsFd;
+use std::os::unix::fs::{FileExt, FileTypeExt, MetadataExt, OpenOptionsExt};
+use std::path::{Path, PathBuf};
+
+const CHANGED: &str = "changed while it was being read -- kept";
+const SET_ID_BITS: u32 = 0o6000;
+const STICKY_BIT: u32 = 0o1000;
+
+pub trait ReadSeek: Read + Seek {}
+
+impl<T: Read + Seek> ReadSeek for T {}
+
+pub struct Input {
+    file: File,
+    /// As it was when opened.
+    pub metadata: Metadata,
+    /// The file and how it was, or each volume; nothing for standard input.
+    parts: Vec<(PathBuf, Metadata)>,
+    /// What the volumes are named after.
+    volume_stem: Option<PathBuf>,
+    /// Where its data starts, if it is an archive that extracts itself.
+    pub after_program: Option<u64>,
+    /// Whether it is a pipe, which shows only as it is read whether it is such an archive.
+    may_pipe_program: bool,
+}
+
+fn has_same_contents(then: &Metadata, now: &Metadata) -> bool {
+    (then.len(), then.modified().ok()) == (now.len(), now.modified().ok())
+}
+
+/// Another name of the file may have come or gone, as under `-rf`, which changes its status time.
+fn is_unchanged(then: &Metadata, now: &Metadata) -> bool {
+    let status = |at: &Metadata| (at.ctime(), at.ctime_nsec());
+    let access = |at: &Metadata| (at.mode(), at.uid(), at.gid());
+    let only_links_differ = then.nlink() != now.nlink() && access(then) == access(now);
+    is_same_file(then, now)
+        && has_same_contents(then, now)
+        && (status(then) == status(now) || only_links_differ)
+}
+
+impl Input {
+    /// Opens anything that can be read; `-` is standard input.
+    pub fn open(args: &Args, path: &Path) -> Result<Self> {
+        if path != "-" {
+            return Self::open_with(args, path, |path| Ok(File::open(path)?));
+        }
+        ensure!(
+            !args.reads_compressed() || args.force || !io::stdin().is_terminal(),
+            "compressed data not read from a terminal; use -f to force, or -h for help"
+        );
+        Self::from_file(args, io::stdin().as_fd().try_clone_to_owned()?.into(), None)
+    }
+
+    /// A file that has no name.
+    pub fn unnamed(args: &Args, mut file: File) -> Result<Self> {
+        file.rewind()?;
+        Self::from_file(args, file, None)
+    }
+
+    /// Opens a file that another is to replace, if nothing about it would be lost that way.
+    pub fn open_to_replace(args: &Args, path: &Path) -> Result<Self> {
+        Self::open_with(args, path, |path| {
+            // Looked at first, because merely opening a device or a FIFO has effects.
+            check_replaceable(
+                args,
+                &if args.force { path.metadata()? } else { path.symlink_metadata()? },
+            )?;
+            let flags = libc::O_NONBLOCK | if args.force { 0 } else { libc::O_NOFOLLOW };
+            let file = File::options().read(true).custom_flags(flags).open(path)?;
+            check_replaceable(args, &file.metadata()?).map(|()| file)
+        })
+    }
+
+    fn open_with(args: &Args, path: &Path, open: impl Fn(&Path) -> Result<File>) -> Result<Self> {
+        let Some(stem) = names::volume_stem(args, path).filter(|_| args.reads_compressed()) else {
+            return Self::from_file(args, open(path)?, Some(path));
+        };
+        let paths = volumes::all(&stem, args.recover)?;
+        let parts = paths.iter().map(|path| Ok((path.clone(), open(path)?.metadata()?)));
+        let parts: Vec<_> = parts.collect::<Result<_>>()?;
+        parts.iter().for_each(|(_, volume)| ledger::note(volume, Role::Input));
+        let first = Self::from_file(args, open(&paths[0])?, Some(path))?;
+        Ok(Self { parts, volume_stem: Some(stem), ..first })
+    }
+
+    fn from_file(args: &Args, file: File, path: Option<&Path>) -> Result<Self> {
+        let metadata = file.metadata()?;
+        if metadata.is_dir() && path.is_some() {
+            return warning("is a directory -- ignored");
+        }
+        ledger::note(&metadata, Role::Input);
+        let is_at_start = || path.is_some() || (&file).stream_position().is_ok_and(|at| at == 0);
+        let after_program = (args.reads_compressed() && metadata.is_file() && is_at_start())
+            .then(|| sfx::archive_start(&file))
+            .flatten();
+        let kind = metadata.file_type();
+        Ok(Self {
+            file,
+            parts: path.map(|path| (path.into(), metadata.clone())).into_iter().collect(),
+            metadata,
+            volume_stem: None,
+            after_program,
+            may_pipe_program: args.reads_compressed() && (kind.is_fifo() || kind.is_socket()),
+        })
+    }
+
+    pub fn name(&self) -> &Path {
+        self.parts.first().map_or(Path::new("-"), |(path, _)| path)
+    }
+
+    /// The readers of one file share its position.
+    pub fn reader(&self) -> Box<dyn ReadSeek + '_> {
+        let file: Box<dyn ReadSeek> = match self.volume_stem {
+            Some(_) => Box::new(Joined::of_volumes(&self.parts)),
+            None if self.metadata.is_file() => Box::new(&self.file),
+            None if self.may_pipe_program => Box::new(sfx::Piped::new(Patient::new(&self.file))),
+            None => Box::new(Patient::new(&self.file)),
+        };
+        match self.after_program {
+            Some(start) => Box::new(sfx::After { file, start }),
+            None => file,
+        }
+    }
+
+    /// A reader of a regular file, with a position of its own.
+    pub fn reader_from_start(&self) -> impl Read + '_ {
+        struct At<'a>(&'a File, u64);
+        impl Read for At<'_> {
+            fn read(&mut self, out: &mut [u8]) -> io::Result<usize> {
+                self.0.read_at(out, self.1).inspect(|&read| self.1 += read as u64)
+            }
+        }
+        At(&self.file, self.after_program.unwrap_or(0))
+    }
+
+    pub fn decoder(&self, resources: Resources) -> Decoder<Box<dyn ReadSeek + '_>> {
+        Decoder::with_resources(self.reader(), resources)
+    }
+
+    /// The format that a regular file starts in.
+    pub fn format(&self) -> luisa::Result<Format> {
+        let mut start = Vec::new();
+        self.reader_from_start().take(Format::DETECT_LEN as u64).read_to_end(&mut start)?;
+        Format::detect(&start)
+    }
+
+    /// The note of its stream, if it has one and can seek.
+    pub fn note(&self) -> Result<Option<Vec<u8>>> {
+        let mut reader = self.reader();
+        if self.len().is_none() || reader.rewind().is_err() {
+            return Ok(None);
+        }
+        let note = luisa::note(&mut reader);
+        reader.rewind()?;
+        Ok(note?)
+    }
+
+    /// The catalog in its note, if it has one.
+    pub fn catalog(&self) -> Result<Option<Catalog>> {
+        self.note()?.map_or(Ok(None), |note| Catalog::from_note(&note))
+    }
+
+    /// Copies a pipe to a temporary file, which then stands for it.
+    pub fn make_seekable(&mut self) -> Result<()> {
+        self.make_seekable_up_to(u64::MAX)
+    }
+
+    pub fn make_seekable_up_to(&mut self, len: u64) -> Result<()> {
+        if self.len().is_none() {
+            let mut copy = tempfile::tempfile().context("cannot make a temporary file")?;
+            io::copy(&mut self.reader().take(len), &mut copy).and_then(|_| copy.rewind())?;
+            (self.metadata, self.file) = (copy.metadata()?, copy);
+        }
+        Ok(())
+    }
+
+    /// Its length, if that is known before reading.
+    pub fn len(&self) -> Option<u64> {
+        let later_volumes: u64 =
+            self.parts.iter().skip(1).map(|(_, metadata)| metadata.len()).sum();
+        self.metadata.is_file().then_some(self.metadata.len() + later_volumes)
+    }
+
+    /// What an output copies its mode, owner and times from, if this is a named regular file.
+    pub fn attributes(&self) -> Option<(&File, &Metadata)> {
+        (self.metadata.is_file() && !self.parts.is_empty()).then_some((&self.file, &self.metadata))
+    }
+
+    /// If this is a set of volumes, the name that one more would have.
+    pub fn next_volume(&self) -> Option<PathBuf> {
+        Some(volumes::name(self.volume_stem.as_ref()?, self.parts.len() + 1))
+    }
+
+    /// Keeps another luisa from changing the file while the result is held, where locks exist.
+    pub fn lock(&self) -> Result<File> {
+        // NFS locks a file only for one who could write to it.
+        let file =
+            File::options().write(true).open(self.name()).or_else(|_| self.file.try_clone())?;
+        ensure!(
+            !matches!(file.try_lock(), Err(fs::TryLockError::WouldBlock)),
+            "another program is changing it"
+        );
+        Ok(file)
+    }
+
+    /// Warns if a named file has changed while it was read. A rename or a new link does a reader no harm.
+    pub fn ensure_unchanged(&self) -> Result<()> {
+        let Some((file, then)) = self.attributes() else { return Ok(()) };
+        if has_same_contents(then, &file.metadata()?) { Ok(()) } else { warning(CHANGED) }
+    }
+
+    /// Only a link's file is kept open, as many removals may be waiting.
+    pub fn into_removal(self, args: &Args) -> Removal {
+        let is_linked = args.force && self.parts.iter().any(|(path, _)| path.is_symlink());
+        Removal { parts: self.parts, linked: is_linked.then_some(self.file) }
+    }
+}
+
+/// The files of an input that has been read, and how they were.
+pub struct Removal {
+    parts: Vec<(PathBuf, Metadata)>,
+    linked: Option<File>,
+}
+
+impl Removal {
+    /// Warns unless the names still lead to the same, unchanged files.
+    pub fn ensure_in_place(&self) -> Result<()> {
+        let is_in_place = |(path, then): &(PathBuf, Metadata)| {
+            // What a link leads to may have been an input too, and be gone.
+            let through_link = |error| {
+                self.linked
+                    .as_ref()
+                    .filter(|_| path.is_symlink())
+                    .map_or(Err(error), File::metadata)
+            };
+            path.metadata().or_else(through_link).is_ok_and(|now| is_unchanged(then, &now))
+        };
+        if self.parts.iter().all(is_in_place) { Ok(()) } else { warning(CHANGED) }
+    }
+
+    pub fn remove(self) -> Result<()> {
+        // Keeps this program's other threads from renaming a file onto the path meanwhile.
+        let _no_renames = process::undisturbed();
+        self.ensure_in_place()?;
+        self.parts
+            .iter()
+            .try_for_each(|(path, _)| fs::remove_file(path))
+            .context("cannot remove it")
+    }
+}
+
+fn check_replaceable(args: &Args, metadata: &Metadata) -> Result<()> {
+    let other_links = metadata.nlink().saturating_sub(1);
+    if metadata.is_symlink() {
+        warning("is a symbolic link -- ignored")
+    } else if metadata.is_dir() {
+        warning("is a directory -- ignored")
+    } else if !metadata.is_file() {
+        warning("is not a directory or a regular file -- ignored")
+    } else if metadata.mode() & SET_ID_BITS != 0 {
+        warning("is set-user-ID or set-group-ID on execution -- ignored")
+    } else if metadata.mode() & STICKY_BIT != 0 && !args.force {
+        warning("has the sticky bit set -- ignored")
+    } else if other_links > 0 && !args.force {
+        let plural = if other_links == 1 { "" } else { "s" };
+        warning(format!("has {other_links} other link{plural} -- ignored"))
+    } else {
+        Ok(())
+    }
+}

@@ -1,0 +1,103 @@
+//! From the name of a file to the name of its compressed form, and back.
+
+use super::{sfx, volumes};
+use crate::cli::args::{Args, FileFormat};
+use crate::cli::report;
+use crate::host::paths::{with_suffix, without_suffix};
+use std::ffi::OsStr;
+use std::path::{Path, PathBuf};
+
+/// Suffixes of compressed files, each with what replaces it.
+const KNOWN: [(&str, &str); 16] = [
+    (".lsa", ""),
+    (".gz", ""),
+    (".tgz", ".tar"),
+    (".Z", ""),
+    (".taz", ".tar"),
+    (".xz", ""),
+    (".txz", ".tar"),
+    (".zst", ""),
+    (".tzst", ".tar"),
+    (".bz2", ""),
+    (".tbz2", ".tar"),
+    (".tbz", ".tar"),
+    (".lz", ""),
+    (".tlz", ".tar"),
+    (".lzma", ""),
+    (".zz", ""),
+];
+
+/// The suffix that compression adds.
+pub fn suffix(args: &Args) -> &OsStr {
+    args.suffix.as_deref().unwrap_or(OsStr::new(args.coding.format.unwrap_or_default().suffix()))
+}
+
+fn suffixes(args: &Args) -> impl Iterator<Item = (&OsStr, &'static str)> {
+    let known = KNOWN.iter().map(|&(suffix, replacement)| (OsStr::new(suffix), replacement));
+    args.suffix.as_deref().map(|suffix| (suffix, "")).into_iter().chain(known)
+}
+
+fn without_known_suffix(args: &Args, path: &Path) -> Option<PathBuf> {
+    suffixes(args)
+        .find_map(|(suffix, ending)| Some(with_suffix(without_suffix(path, suffix)?, ending)))
+}
+
+/// The name that its number was added to, if `path` is a volume.
+pub fn volume_stem(args: &Args, path: &Path) -> Option<PathBuf> {
+    let (stem, number) = volumes::parse(path)?;
+    (may_have_volumes(args, &stem) && volumes::is_member(&stem, number)).then_some(stem)
+}
+
+fn may_have_volumes(args: &Args, stem: &Path) -> bool {
+    without_known_suffix(args, stem).is_some() || sfx::is_at(&volumes::name(stem, 1))
+}
+
+/// The name that `path` decompresses to, if its suffix is known.
+pub fn decompressed(args: &Args, path: &Path) -> Option<PathBuf> {
+    without_known_suffix(args, volume_stem(args, path).as_deref().unwrap_or(path))
+}
+
+/// Whether `path` is named as compression would have named it.
+pub fn is_compressed(args: &Args, path: &Path) -> bool {
+    let stem = volumes::parse(path).map(|(stem, _)| stem);
+    stem.as_deref()
+        .into_iter()
+        .chain([path])
+        .any(|name| without_suffix(name, suffix(args)).is_some())
+}
+
+/// `path`, or if there is no such file, a compressed one named after it. Any volume stands for
+/// the first of its set.
+pub fn existing_compressed(args: &Args, path: &Path) -> PathBuf {
+    if let Some(stem) = volume_stem(args, path) {
+        return volumes::name(&stem, 1);
+    }
+    let exists = |path: &Path| path == "-" || path.symlink_metadata().is_ok();
+    let first_volume = |stem: &Path| {
+        let has_volumes = may_have_volumes(args, stem) && !volumes::members(stem).ok()?.is_empty();
+        has_volumes.then(|| volumes::name(stem, 1))
+    };
+    let names = [path.to_owned()]
+        .into_iter()
+        .chain(suffixes(args).map(|(suffix, _)| with_suffix(path, suffix)));
+    let mut found =
+        names.filter_map(|name| if exists(&name) { Some(name) } else { first_volume(&name) });
+    found.next().unwrap_or_else(|| path.to_owned())
+}
+
+/// Says so if the user has named an output as if it were in another `format`.
+pub fn note_misleading(path: &Path, format: FileFormat) {
+    let (name, own) = match format {
+        FileFormat::Gz => ("gz", &KNOWN[1..3]),
+        FileFormat::DotZ => ("Z", &KNOWN[3..5]),
+        FileFormat::Lsa => ("lsa", &KNOWN[..1]),
+    };
+    let mut others =
+        KNOWN.iter().chain(&[(".zip", ""), (".tar", "")]).filter(|known| !own.contains(known));
+    if others.any(|(suffix, _)| without_suffix(path, suffix.as_ref()).is_some()) {
+        report::note(
+            path,
+            format_args!("will be in the {name} format, despite its name; see --format"),
+        );
+    }
+}

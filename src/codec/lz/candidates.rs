@@ -1,0 +1,193 @@
+//! Lists the matches that a priced parse chooses from: at each position, the nearest of each length.
+//!
+//! - Three finders hash 3, 4 and 8 bytes. A bucket of a common string soon forgets, and the longer hash
+//!   reaches past that.
+//! - Inside a match, it *coasts*: the rest of that match is the only candidate. A better one mostly
+//!   starts just after its start, or runs over its end, so only those places are searched.
+//!
+//! What is listed does not depend on the parse, so another core can do it ahead.
+
+use crate::machine::memory::Table;
+use crate::model::match_finder::{MatchFinder, common_len};
+use std::ops::Range;
+
+/// A match of three bytes costs more than they do, unless it is near.
+const NEAR: usize = 1 << 14;
+/// Positions that the finder of four bytes remembers, and that the finder of eight does at least.
+const MIDDLE_CAPACITY: usize = 1 << 19;
+const LONG_CAPACITY: usize = 1 << 22;
+/// Buckets are fetched so many positions ahead.
+const AHEAD: usize = 8;
+/// Up to so many bytes before the end of a match, every position is remembered; further in, only one
+/// in that many.
+const DENSE_END: u32 = 64;
+const SPARSE_STRIDE: usize = 8;
+
+#[derive(Clone, Copy, Default)]
+pub struct Candidate {
+    pub len: u32,
+    pub distance: u32,
+}
+
+/// The candidates of a stretch. Those of one position rise in length and in distance.
+#[derive(Default)]
+pub struct Candidates {
+    start: usize,
+    /// For each position, where its candidates start.
+    firsts: Vec<u32>,
+    all: Vec<Candidate>,
+}
+
+impl Candidates {
+    /// No more are listed for a position.
+    const MOST_EACH: usize = 6;
+
+    pub fn memory(len: usize) -> usize {
+        2 * len * (size_of::<u32>() + Self::MOST_EACH * size_of::<Candidate>())
+    }
+
+    pub fn restart(&mut self, start: usize) {
+        self.start = start;
+        self.firsts.clear();
+        self.all.clear();
+    }
+
+    #[inline(always)]
+    pub fn at(&self, position: usize) -> &[Candidate] {
+        let at = position - self.start;
+        &self.all[self.firsts[at] as usize..self.firsts[at + 1] as usize]
+    }
+}
+
+/// Where a match is searched in spite of coasting.
+#[derive(Clone, Copy)]
+pub struct Coasting {
+    /// So many positions from its start, unless it has `long` bytes left; and so many before its end.
+    pub start: usize,
+    pub end: u32,
+    pub long: u32,
+}
+
+pub struct Lister<'a, const WAYS: usize> {
+    text: &'a [u8],
+    short: MatchFinder<'a, 1>,
+    middle: MatchFinder<'a, WAYS>,
+    long: MatchFinder<'a, WAYS>,
+    coasting: Coasting,
+    longest: usize,
+}
+
+/// The candidates of one position so far.
+struct Offers<'a> {
+    text: &'a [u8],
+    position: usize,
+    limit: usize,
+    all: &'a mut Vec<Candidate>,
+    first: usize,
+    best: usize,
+}
+
+impl Offers<'_> {
+    #[inline(always)]
+    fn consider(&mut self, distance: usize) {
+        let Self { text, position, best, .. } = *self;
+        if text.get(position + best) != text.get(position + best - distance) {
+            return;
+        }
+        let len = common_len(text, position - distance, position, self.limit);
+        if len > best {
+            while let [.., last] = self.all[self.first..]
+                && (last.distance as usize >= distance
+                    || self.all.len() - self.first == Candidates::MOST_EACH)
+            {
+                self.all.pop();
+            }
+            self.all.push(Candidate { len: len as u32, distance: distance as u32 });
+            self.best = len;
+        }
+    }
+}
+
+fn long_capacity(len: usize) -> usize {
+    LONG_CAPACITY.max(len / 4)
+}
+
+/// An upper bound on what a [`Lister`] allocates for a text of `len` bytes.
+pub fn memory(len: usize) -> usize {
+    let table =
+        |capacity: usize| Table::<u32>::size_for(capacity.min(len).next_power_of_two().max(64));
+    table(NEAR) + table(MIDDLE_CAPACITY) + table(long_capacity(len))
+}
+
+impl<'a, const WAYS: usize> Lister<'a, WAYS> {
+    /// It lists matches of up to `longest` bytes, less than `window` back.
+    pub fn new(text: &'a [u8], window: usize, longest: usize, coasting: Coasting) -> Self {
+        Self {
+            text,
+            short: MatchFinder::new(text, 3, window.min(NEAR), NEAR / 2),
+            middle: MatchFinder::new(text, 4, window, MIDDLE_CAPACITY),
+            long: MatchFinder::new(text, 8, window, long_capacity(text.len())),
+            coasting,
+            longest,
+        }
+    }
+
+    /// Adds the candidates of a `stretch`, none of which runs past its end.
+    #[inline(always)]
+    pub fn list(&mut self, stretch: Range<usize>, out: &mut Candidates) {
+        out.firsts.resize(stretch.start - out.start, out.all.len() as u32);
+        let (mut carried, mut searched_until) = (Candidate::default(), 0);
+        for position in stretch.clone() {
+            out.firsts.push(out.all.len() as u32);
+            carried.len = carried.len.saturating_sub(1);
+            if carried.len > DENSE_END + AHEAD as u32 && carried.len >= self.coasting.long {
+                // A run has nothing new to remember.
+                if position % SPARSE_STRIDE == 0 && carried.distance > DENSE_END {
+                    self.long.prefetch(position + AHEAD * SPARSE_STRIDE);
+                    self.long.insert(position);
+                }
+                out.all.push(carried);
+                continue;
+            }
+            self.middle.prefetch(position + AHEAD);
+            self.long.prefetch(position + AHEAD);
+            if carried.len >= self.coasting.end
+                && (position >= searched_until || carried.len >= self.coasting.long)
+            {
+                self.short.insert(position);
+                self.middle.insert(position);
+                self.long.insert(position);
+                out.all.push(carried);
+                continue;
+            }
+            let (first, limit) = (out.all.len(), (stretch.end - position).min(self.longest));
+            let mut offers =
+                Offers { text: self.text, position, limit, all: &mut out.all, first, best: 2 };
+            self.short.visit(
+                position,
+                #[inline(always)]
+                |distance| offers.consider(distance),
+            );
+            self.middle.visit(
+                position,
+                #[inline(always)]
+                |distance| offers.consider(distance),
+            );
+            self.long.visit(
+                position,
+                #[inline(always)]
+                |distance| offers.consider(distance),
+            );
+            if carried.len as usize > offers.best {
+                offers.consider(carried.distance as usize);
+            }
+            if let [.., longest] = out.all[first..] {
+                if longest.len > carried.len {
+                    searched_until = position + self.coasting.start;
+                }
+                carried = longest;
+            }
+        }
+        out.firsts.push(out.all.len() as u32);
+    }
+}

@@ -1,0 +1,123 @@
+//! LZARI: the tokens of LZSS, coded with adaptive probabilities instead of fixed fields.
+//!
+//! Common bytes, common lengths and near distances then cost fewer bits.
+
+use super::lz77::{CAPACITY, SHORTEST, Step, lazy_steps, window};
+use crate::codec::Codec;
+use crate::codec::options::{Knob, Settings};
+use crate::entropy::chance::{Chance, code_in_tree};
+use crate::entropy::direction::Direction;
+use crate::entropy::nibble::ByteTables;
+use crate::entropy::range::{RangeDecoder, RangeEncoder};
+use crate::error::{Result, ensure};
+use crate::machine::memory;
+use crate::model::match_finder::{COPY_SLACK, Match, copy_match};
+
+pub const KNOBS: &[Knob] = &[window("256K")];
+
+/// Codes a positive number: its width and its second bit by chance, and the rest as they are.
+struct Numbers {
+    widths: [Chance; 32],
+    second_bits: [Chance; 32],
+}
+
+impl Numbers {
+    const NEW: Self = Self { widths: [Chance::EVEN; 32], second_bits: [Chance::EVEN; 32] };
+
+    fn code(&mut self, direction: &mut impl Direction, number: usize) -> usize {
+        let width = code_in_tree(direction, &mut self.widths, 5, number.max(1).ilog2() as usize);
+        let Some(mut left) = width.checked_sub(1) else { return 1 };
+        let mut coded =
+            2 + usize::from(self.second_bits[width].code(direction, number >> left & 1 == 1));
+        while left > 0 {
+            let bits = left.min(16);
+            left -= bits;
+            coded = coded << bits
+                | direction.raw(bits as u32, (number >> left) as u32 % (1 << bits)) as usize;
+        }
+        coded
+    }
+}
+
+enum Token {
+    Byte(u8),
+    Pair(Match),
+}
+
+struct Model {
+    /// By whether the token before was a pair.
+    is_pair: [Chance; 2],
+    was_pair: bool,
+    bytes: ByteTables,
+    lengths: Numbers,
+    distances: Numbers,
+}
+
+impl Model {
+    fn new() -> Self {
+        let (lengths, distances) = (Numbers::NEW, Numbers::NEW);
+        Self {
+            is_pair: [Chance::EVEN; 2],
+            was_pair: false,
+            bytes: ByteTables::default(),
+            lengths,
+            distances,
+        }
+    }
+
+    fn code(&mut self, direction: &mut impl Direction, token: Token) -> Token {
+        let (byte, found) = match token {
+            Token::Byte(byte) => (byte, Match::default()),
+            Token::Pair(found) => (0, found),
+        };
+        self.was_pair = self.is_pair[usize::from(self.was_pair)].code(direction, found.len > 0);
+        if !self.was_pair {
+            return Token::Byte(self.bytes.code(direction, 0, byte.into()) as u8);
+        }
+        let len =
+            self.lengths.code(direction, found.len.saturating_sub(SHORTEST - 1)) + SHORTEST - 1;
+        Token::Pair(Match { len, distance: self.distances.code(direction, found.distance) })
+    }
+}
+
+struct LzAri {
+    window: usize,
+}
+
+pub fn build(settings: &Settings) -> Box<dyn Codec> {
+    Box::new(LzAri { window: settings.get("window") })
+}
+
+impl Codec for LzAri {
+    fn encode(&self, block: &[u8]) -> Vec<u8> {
+        let (mut model, mut encoder) = (Model::new(), RangeEncoder::default());
+        for Step { literals, found } in lazy_steps(block, self.window) {
+            let pair = (found.len > 0).then_some(Token::Pair(found));
+            for token in literals.iter().copied().map(Token::Byte).chain(pair) {
+                model.code(&mut encoder, token);
+            }
+        }
+        encoder.finish()
+    }
+
+    fn decode(&self, payload: &[u8], len: usize) -> Result<Vec<u8>> {
+        let (mut model, mut decoder) = (Model::new(), RangeDecoder::new(payload));
+        let (mut block, mut position) = (memory::zeroed(len + COPY_SLACK), 0);
+        while position < len {
+            match model.code(&mut decoder, Token::Byte(0)) {
+                Token::Byte(byte) => (block[position], position) = (byte, position + 1),
+                Token::Pair(found) => {
+                    copy_match(&mut block, position, found)?;
+                    position += found.len;
+                }
+            }
+            ensure(!decoder.has_overrun(), "a payload is cut short")?;
+        }
+        block.truncate(len);
+        decoder.finish().map(|()| block)
+    }
+
+    fn memory(&self, len: usize) -> usize {
+        len + 8 * len.min(CAPACITY)
+    }
+}

@@ -1,0 +1,131 @@
+//! The fast general method: LZ77 matches, Huffman-coded.
+//!
+//! The block becomes *sequences*: some literal bytes, then a match. Their parts go to separate
+//! streams with a code each (see [`section`]). The decoder unpacks each stream in one tight loop
+//! and then only copies, so it never decodes and branches on the same step.
+
+mod gather;
+mod greedy;
+mod lazy;
+mod section;
+
+use super::lz77::window;
+use crate::codec::Codec;
+use crate::codec::options::{Knob, Settings, Values};
+use crate::entropy::bytes::ByteReader;
+use crate::error::Result;
+use crate::machine::{cpu::accelerated, memory};
+use crate::model::match_finder::{COPY_SLACK, MatchFinder};
+use gather::Gatherer;
+use greedy::{OneTable, Tables, TwoTables};
+use section::{SECTION, SectionDecoder};
+use std::ops::Range;
+
+pub const KNOBS: &[Knob] = &[
+    Knob {
+        key: "effort",
+        values: Values::Number(1, 7),
+        default: "3",
+        help: "how hard to look for matches",
+    },
+    window("16M"),
+];
+
+/// For each effort from 3: positions remembered, bytes hashed, and the length from which a match is
+/// taken without a look at the next position. At effort 3 the table fits a core's own cache.
+const LAZY_EFFORTS: [(usize, usize, usize); 5] =
+    [(1 << 17, 6, 10), (1 << 18, 5, 24), (1 << 20, 5, 48), (1 << 21, 5, 96), (1 << 22, 5, 256)];
+/// What the buffers of a section and the tables of a greedy search take.
+const FIXED_MEMORY: usize = 3 << 19;
+
+struct LzHuf {
+    effort: usize,
+    window: usize,
+}
+
+pub fn build(settings: &Settings) -> Box<dyn Codec> {
+    Box::new(LzHuf { effort: settings.get("effort"), window: settings.get("window") })
+}
+
+/// `parse` gathers the sequences of a section, and gives where the literals after them start.
+#[inline(always)]
+fn encode(block: &[u8], mut parse: impl FnMut(Range<usize>, &mut Gatherer) -> usize) -> Vec<u8> {
+    let (mut gatherer, mut payload) = (Gatherer::new(), Vec::with_capacity(block.len() / 2));
+    for start in (0..block.len()).step_by(SECTION) {
+        let end = block.len().min(start + SECTION);
+        let rest = parse(start..end, &mut gatherer);
+        accelerated(
+            #[inline(always)]
+            || gatherer.finish_section(&block[rest..end], &mut payload),
+        );
+    }
+    payload
+}
+
+impl LzHuf {
+    fn greedily<T: Tables>(&self, block: &[u8]) -> Vec<u8> {
+        let mut tables = T::default();
+        encode(block, |section, out| {
+            accelerated(
+                #[inline(always)]
+                || greedy::parse(&mut tables, block, section, self.window, out),
+            )
+        })
+    }
+
+    fn lazily<const WAYS: usize>(&self, block: &[u8]) -> Vec<u8> {
+        let (capacity, hashed_len, good_enough) = LAZY_EFFORTS[self.effort - 3];
+        let mut finder = MatchFinder::<WAYS>::new(block, hashed_len, self.window, capacity);
+        encode(block, |section, out| {
+            accelerated(
+                #[inline(always)]
+                || lazy::parse(&mut finder, block, section, good_enough, out),
+            )
+        })
+    }
+}
+
+impl Codec for LzHuf {
+    fn encode(&self, block: &[u8]) -> Vec<u8> {
+        match self.effort {
+            1 => self.greedily::<OneTable>(block),
+            2 => self.greedily::<TwoTables>(block),
+            3 => self.lazily::<4>(block),
+            4 => self.lazily::<8>(block),
+            5 => self.lazily::<16>(block),
+            6 => self.lazily::<32>(block),
+            _ => self.lazily::<64>(block),
+        }
+    }
+
+    fn decode(&self, payload: &[u8], len: usize) -> Result<Vec<u8>> {
+        let (mut reader, mut block) =
+            (ByteReader::new(payload), memory::reserved(len + COPY_SLACK));
+        let mut decoder = SectionDecoder::default();
+        for start in (0..len).step_by(SECTION) {
+            let end = len.min(start + SECTION);
+            // Cleared only now, it is still in the cache when it is filled.
+            block.resize(end + COPY_SLACK, 0);
+            accelerated(
+                #[inline(always)]
+                || decoder.unpack(&mut reader, end - start),
+            )?;
+            accelerated(
+                #[inline(always)]
+                || decoder.execute(&mut block, start),
+            )?;
+        }
+        block.truncate(len);
+        reader.finish().map(|()| block)
+    }
+
+    fn memory(&self, len: usize) -> usize {
+        let capacity = self.effort.checked_sub(3).map_or(0, |lazy| LAZY_EFFORTS[lazy].0);
+        FIXED_MEMORY + 4 * capacity.min(2 * len) + 8 * len.min(SECTION)
+    }
+
+    fn block_size(&self) -> usize {
+        // Far matches miss the cache in both directions, so only the higher efforts get them.
+        if self.effort <= 3 { 1 << 20 } else { 8 << 20 }
+    }
+}

@@ -1,0 +1,84 @@
+//! The quick parse, which knows no prices. It takes the match that looks best, unless the next position
+//! has a better one. None of this is part of the format.
+
+use super::token::{History, LONGEST, RECENT, SHORTEST_NEW, SHORTEST_RECENT, Token};
+use crate::model::match_finder::{MatchFinder, common_len};
+use std::ops::Range;
+
+/// A match's worth is counted in bits: so many for each byte that it covers, less its own.
+const BITS_PER_BYTE: isize = 5;
+const NEW_BITS: isize = 8;
+const RECENT_BITS: [isize; RECENT] = [4, 6, 6, 6];
+/// What the next position must gain, and the length from which it is not asked.
+const DELAY_BITS: isize = 2;
+const GOOD_ENOUGH: u32 = 24;
+/// Of a match, so many positions at its start and at its end are remembered.
+const NOTED: [usize; 2] = [12, 3];
+
+pub const CAPACITY: usize = 1 << 20;
+
+pub struct Lazy<'a, const WAYS: usize> {
+    block: &'a [u8],
+    finder: MatchFinder<'a, WAYS>,
+}
+
+impl<'a, const WAYS: usize> Lazy<'a, WAYS> {
+    pub fn new(block: &'a [u8], window: usize) -> Self {
+        Self { block, finder: MatchFinder::new(block, 4, window, CAPACITY) }
+    }
+
+    #[inline(always)]
+    fn best(&mut self, position: usize, end: usize, history: &History) -> (Token, isize) {
+        self.finder.prefetch(position + 2);
+        let limit = (end - position).min(LONGEST);
+        let (found, mut best) = (self.finder.find(position, limit), (Token::LITERAL, 0));
+        let worth =
+            BITS_PER_BYTE * found.len as isize - (found.distance | 1).ilog2() as isize - NEW_BITS;
+        if found.len >= SHORTEST_NEW && worth > 0 {
+            best = (Token::new(found.len, found.distance), worth);
+        }
+        for (rank, &distance) in history.recent.iter().enumerate() {
+            let Some(earlier) = position.checked_sub(distance as usize) else { continue };
+            let len = common_len(self.block, earlier, position, limit);
+            let worth = BITS_PER_BYTE * len as isize - RECENT_BITS[rank];
+            if len >= SHORTEST_RECENT && worth > best.1 {
+                best = (Token::recent(len, rank), worth);
+            }
+        }
+        best
+    }
+
+    #[inline(always)]
+    pub fn parse(&mut self, stretch: Range<usize>, history: &mut History, tokens: &mut Vec<Token>) {
+        let (block, mut position, mut next) = (self.block, stretch.start, None);
+        while position < stretch.end {
+            let (mut token, worth) = match next.take() {
+                Some(found) => found,
+                None => self.best(position, stretch.end, history),
+            };
+            let mut noted = position + 1;
+            if (2..GOOD_ENOUGH).contains(&token.len) {
+                let later = self.best(position + 1, stretch.end, history);
+                noted += 1;
+                if later.1 > worth + DELAY_BITS {
+                    (token, next) = (Token::LITERAL, Some(later));
+                }
+            }
+            let expected = block.get(position.wrapping_sub(history.recent[0] as usize));
+            if token.len == 1 && expected == Some(&block[position]) {
+                token = Token::recent(1, 0);
+            }
+            position += token.len as usize;
+            self.finder.prefetch(position);
+            self.finder.prefetch(position + 1);
+            let head_end = position.min(noted + NOTED[0]).max(noted);
+            for inside in
+                (noted..head_end).chain(head_end.max(position.saturating_sub(NOTED[1]))..position)
+            {
+                self.finder.insert(inside);
+            }
+            *history = history.after(token);
+            tokens.push(token);
+        }
+    }
+}

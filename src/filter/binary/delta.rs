@@ -1,0 +1,92 @@
+//! Each byte less the one that lies a *period* before it.
+//!
+//! In fixed-width records, what stays the same becomes zeros, and a counter becomes ones. Unlike
+//! `numbers` it keeps the bytes of a record together, so a method still sees how its fields go with one
+//! another, and a stray record of another length costs only itself.
+
+use crate::entropy::bytes::{ByteReader, put_varint};
+use crate::error::{Error, Result, ensure};
+use crate::filter::probe::{Doubt, Fit, Probe, is_text};
+use crate::filter::{Filter, Kind, Stream};
+use crate::machine::cpu::accelerated;
+
+const LONGEST_GUESSED: usize = 1024;
+/// A sample may come to this many hundredths of its plain size.
+const DELTA_PERCENT: usize = 85;
+
+pub struct Delta;
+
+/// The shortest distance at which `bytes` are about as alike as at any.
+pub fn period(bytes: &[u8]) -> Option<usize> {
+    const COMPARED: usize = 2048;
+    let longest = LONGEST_GUESSED.min(bytes.len() / 16);
+    let own = &bytes[longest..][..COMPARED.min(bytes.len() - longest)];
+    let equal = |distance: usize| {
+        let pairs = own.iter().zip(&bytes[longest - distance..]);
+        pairs
+            .map(|(&one, &other)| u16::from(one == other) + u16::from(one.abs_diff(other) < 4))
+            .sum::<u16>()
+    };
+    let mut likeness = vec![0; longest + 1];
+    accelerated(
+        #[inline(always)]
+        || {
+            (2..=longest).for_each(
+                #[inline(always)]
+                |distance| likeness[distance] = equal(distance),
+            )
+        },
+    );
+    let best = (2..=longest).rev().max_by_key(|&distance| likeness[distance])?;
+    let mean =
+        likeness.iter().map(|&likeness| usize::from(likeness)).sum::<usize>() / likeness.len();
+    let enough = usize::from(likeness[best]) - (usize::from(likeness[best]) - mean) / 3;
+    (2..=best).find(|&distance| best % distance == 0 && usize::from(likeness[distance]) >= enough)
+}
+
+fn period_of(block: &[u8]) -> Option<usize> {
+    period(&block[block.len().saturating_sub(16 * LONGEST_GUESSED) / 2..])
+}
+
+fn differences(block: &[u8], period: usize) -> Vec<u8> {
+    let (first, later) = block.split_at(period.min(block.len()));
+    first
+        .iter()
+        .copied()
+        .chain(later.iter().zip(block).map(|(byte, before)| byte.wrapping_sub(*before)))
+        .collect()
+}
+
+impl Filter for Delta {
+    fn probe(&self, probe: &Probe) -> Option<Fit> {
+        let period = (!is_text(probe.block)).then(|| period_of(probe.block))??;
+        let differences = differences(&probe.sample, period);
+        let zeros = differences.iter().filter(|&&byte| byte == 0).count();
+        (zeros > differences.len() / 2)
+            .then(|| probe.fit(probe.weigh([differences]), DELTA_PERCENT))?
+    }
+
+    fn doubt(&self) -> Option<Doubt> {
+        Some(Doubt::OF_ARRAYS)
+    }
+
+    fn split(&self, block: &[u8]) -> Vec<Stream> {
+        let (period, mut header) = (period_of(block).unwrap_or(1), Vec::new());
+        put_varint(&mut header, period as u64);
+        vec![Kind::Keys.of(header), Kind::Plain.of(differences(block, period))]
+    }
+
+    fn join(&self, streams: &[Vec<u8>], len: usize) -> Result<Vec<u8>> {
+        let [header, differences] = streams else {
+            return Err(Error::Damaged("differences have the wrong number of streams"));
+        };
+        let mut header = ByteReader::new(header);
+        let period = header.size(len.max(1))?;
+        ensure(period > 0 && differences.len() == len, "differences do not fit their block")?;
+        let mut block = differences.clone();
+        for at in period..len {
+            block[at] = block[at].wrapping_add(block[at - period]);
+        }
+        header.finish().map(|()| block)
+    }
+}

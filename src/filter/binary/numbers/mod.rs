@@ -1,0 +1,185 @@
+//! The filter for binary arrays: samples, pixels, floats and fixed-width records.
+//!
+//! A byte-wise method sees a 16-bit sample as two symbols, and does not know that 255 lies next to
+//! 256. Here each [field](record) of a record becomes a list of integers, by some reversible [steps].
+//! Each integer is predicted from its neighbours, and the [difference](series) is coded as the numbers of
+//! `fields` are.
+//!
+//! The [`survey`] finds the arrays of a block and their records, from the bytes alone. Those with like
+//! records are joined and cut into *tables*, which the [`encoder`] and the [`decoder`] code side by side.
+
+mod decoder;
+mod encoder;
+mod mixed;
+mod record;
+mod series;
+mod steps;
+mod survey;
+
+use crate::codec::options::{Knob, Settings, Values};
+use crate::crew::{self, Cost};
+use crate::entropy::bytes::{ByteReader, put_varint};
+use crate::entropy::histogram::{entropy, histogram};
+use crate::error::{Error, OrDamaged, Result, ensure};
+use crate::filter::probe::{Doubt, Fit, Probe};
+use crate::filter::{Filter, Kind, Stream, append_within};
+use crate::machine::memory;
+use crate::meter;
+use encoder::Effort;
+use record::{Field, record_len};
+use survey::Array;
+
+pub const KNOBS: &[Knob] = &[Knob {
+    key: "effort",
+    values: Values::Number(1, 3),
+    default: "2",
+    help: "how many neighbours predict a number",
+}];
+
+/// The most that a table may have. They bound the memory for coding one.
+const MOST_RECORDS: usize = 1 << 20;
+const MOST_NUMBERS: usize = 1 << 21;
+/// A sample may come to this many hundredths of its plain size. It has few rows, and is coded in haste.
+const ARRAYS_PERCENT: usize = 103;
+
+struct Numbers {
+    effort: &'static Effort,
+}
+
+pub fn build(settings: &Settings) -> Box<dyn Filter> {
+    Box::new(Numbers { effort: &encoder::EFFORTS[settings.get("effort") - 1] })
+}
+
+/// A table, as the stretches of a block that hold its records.
+struct Gathered<'a> {
+    fields: &'a [Field],
+    stretches: Vec<&'a [u8]>,
+    /// The bytes that it can still take.
+    room: usize,
+}
+
+impl<'a> Gathered<'a> {
+    /// For records that are the first of `len` bytes, which are cut into tables of like lengths.
+    fn new(fields: &'a [Field], len: usize) -> Self {
+        let (records, most) =
+            (len / record_len(fields), MOST_RECORDS.min(MOST_NUMBERS / fields.len()));
+        Self {
+            fields,
+            stretches: Vec::new(),
+            room: records.div_ceil(records.div_ceil(most)) * record_len(fields),
+        }
+    }
+
+    fn cost(&self) -> Cost {
+        let len = self.stretches.iter().map(|stretch| stretch.len()).sum();
+        Cost { len, memory: encoder::memory(len) }
+    }
+}
+
+fn split_at(block: &[u8], arrays: &[Array], effort: &Effort) -> Vec<Stream> {
+    let (mut tables, mut runs, mut others) = (Vec::<Gathered>::new(), Vec::new(), Vec::new());
+    let mut position = 0;
+    for (number, Array { place, fields }) in arrays.iter().enumerate() {
+        let (mut gap, mut records) = (&block[position..place.start], &block[place.clone()]);
+        while !records.is_empty() {
+            let open =
+                tables.iter().rposition(|table| table.room > 0 && table.fields == &fields[..]);
+            let index = open.unwrap_or_else(|| {
+                let later = arrays[number + 1..].iter().filter(|later| later.fields == *fields);
+                tables.push(Gathered::new(
+                    fields,
+                    records.len() + later.map(|later| later.place.len()).sum::<usize>(),
+                ));
+                tables.len() - 1
+            });
+            let (table, stretch);
+            table = &mut tables[index];
+            (stretch, records) = records.split_at(table.room.min(records.len()));
+            table.stretches.push(stretch);
+            table.room -= stretch.len();
+            [gap.len(), index, stretch.len()]
+                .into_iter()
+                .for_each(|number| put_varint(&mut runs, number as u64));
+            others.extend_from_slice(std::mem::take(&mut gap));
+        }
+        position = place.end;
+    }
+    others.extend_from_slice(&block[position..]);
+    let encode = |table: Gathered| match table.stretches[..] {
+        [records] => encoder::encode(records, table.fields, effort),
+        _ => encoder::encode(&table.stretches.concat(), table.fields, effort),
+    };
+    let tables = meter::aside(|| crew::map(tables, Gathered::cost, encode));
+    let mut layout = Vec::new();
+    let counts = [tables.len()].into_iter().chain(tables.iter().map(Vec::len));
+    counts.for_each(|count| put_varint(&mut layout, count as u64));
+    layout.extend(runs);
+    [Kind::Keys.of(layout), Kind::Plain.of(others)]
+        .into_iter()
+        .chain(tables.into_iter().flatten())
+        .collect()
+}
+
+impl Filter for Numbers {
+    fn probe(&self, probe: &Probe) -> Option<Fit> {
+        let arrays = survey::arrays(&probe.sample);
+        let covered: usize = arrays.iter().map(|array| array.place.len()).sum();
+        let streams = (covered > probe.sample.len() / 4)
+            .then(|| split_at(&probe.sample, &arrays, &encoder::EFFORTS[0]))?;
+        // Descriptions and tables of frequencies do not grow with the block, but runs and patterns do count.
+        let sizes = streams.iter().map(|stream| {
+            match (stream.kind, entropy(&histogram(&stream.bytes)).0 as usize / 8) {
+                (Kind::Bits, _) => stream.bytes.len(),
+                (Kind::Keys, size) if size > stream.bytes.len() / 4 => size,
+                (_, size) => probe.weigh([stream]).min(size),
+            }
+        });
+        probe.fit(sizes.sum(), ARRAYS_PERCENT)
+    }
+
+    fn doubt(&self) -> Option<Doubt> {
+        Some(Doubt::OF_ARRAYS)
+    }
+
+    fn split(&self, block: &[u8]) -> Vec<Stream> {
+        split_at(block, &survey::arrays(block), self.effort)
+    }
+
+    fn join(&self, streams: &[Vec<u8>], len: usize) -> Result<Vec<u8>> {
+        const UNFIT: &str = "the tables do not make up their block";
+        let [layout, others, rest @ ..] = streams else { return Err(Error::Damaged(UNFIT)) };
+        let (mut layout, mut others, mut rest) =
+            (ByteReader::new(layout), ByteReader::new(others), rest);
+        let (mut heads, mut room) = (Vec::new(), len);
+        for _ in 0..layout.size(rest.len())? {
+            let own = rest.split_off(..layout.size(rest.len())?).or_damaged(UNFIT)?;
+            let table_len = decoder::Table::read(own)?.len();
+            room = room.checked_sub(table_len).or_damaged(UNFIT)?;
+            heads.push((own, Cost { len: table_len, memory: decoder::memory(table_len) }));
+        }
+        ensure(rest.is_empty() && room == others.rest().len(), UNFIT)?;
+        let tables =
+            crew::map(heads, |&(_, cost)| cost, |(own, _)| decoder::Table::read(own)?.decode());
+        let tables: Vec<Vec<u8>> = tables.into_iter().collect::<Result<_>>()?;
+        let mut tables: Vec<ByteReader> =
+            tables.iter().map(|table| ByteReader::new(table)).collect();
+        let mut block = memory::reserved(len);
+        while !layout.is_empty() {
+            append_within(&mut block, others.take(layout.size(len)?)?, len)?;
+            let table = tables.get_mut(layout.size(len)?).or_damaged(UNFIT)?;
+            append_within(&mut block, table.take(layout.size(len)?)?, len)?;
+        }
+        append_within(&mut block, others.rest(), len).map(|()| block)
+    }
+
+    fn memory(&self, len: usize) -> usize {
+        len + encoder::memory(len).max(decoder::memory(len))
+    }
+
+    fn join_memory(&self, stream_lens: &[usize], len: usize) -> usize {
+        len + decoder::memory(len) + 256 * stream_lens.len()
+    }
+}
+
+#[cfg(test)]
+mod tests;

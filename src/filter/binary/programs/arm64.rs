@@ -1,0 +1,66 @@
+//! ARM64 code with addresses for its distances.
+//!
+//! Every instruction is four bytes. `BL` holds the distance to a function, in instructions, and `ADRP` the
+//! distance to a page of data. Each instruction is also turned round, so that its opcode comes first.
+
+const CALL_BITS: u32 = (1 << 26) - 1;
+/// What is left of an `ADRP` without its distance.
+const NOT_PAGE_BITS: u32 = 0x9F00_001F;
+
+#[inline(always)]
+fn is_call(word: u32) -> bool {
+    word >> 26 == 0b10_0101
+}
+
+#[inline(always)]
+fn is_page(word: u32) -> bool {
+    word & 0x9F00_0000 == 0x9000_0000
+}
+
+/// An `ADRP` has the lowest two bits of its distance at its top. They are stored as the highest, so that
+/// near pages differ in one byte.
+#[inline(always)]
+fn forward(word: u32, here: u32) -> u32 {
+    let page = ((word >> 29 & 3) | (word >> 3 & 0x1F_FFFC)).wrapping_add(here >> 12);
+    match word {
+        _ if is_call(word) => word & !CALL_BITS | word.wrapping_add(here >> 2) & CALL_BITS,
+        _ if is_page(word) => {
+            word & NOT_PAGE_BITS | (page & 0x7_FFFF) << 5 | (page >> 19 & 3) << 29
+        }
+        _ => word,
+    }
+}
+
+#[inline(always)]
+fn backward(word: u32, here: u32) -> u32 {
+    let distance = ((word >> 5 & 0x7_FFFF) | (word >> 29 & 3) << 19).wrapping_sub(here >> 12);
+    match word {
+        _ if is_call(word) => word & !CALL_BITS | word.wrapping_sub(here >> 2) & CALL_BITS,
+        _ if is_page(word) => {
+            word & NOT_PAGE_BITS | (distance & 0x1F_FFFC) << 3 | (distance & 3) << 29
+        }
+        _ => word,
+    }
+}
+
+/// Adds `code`, which is whole instructions, to `out`, each as `change` makes it.
+#[inline(always)]
+fn rewrite(code: &[u8], address: u32, out: &mut Vec<u8>, change: impl Fn([u8; 4], u32) -> [u8; 4]) {
+    let start = out.len();
+    out.extend_from_slice(code);
+    for (index, word) in out[start..].as_chunks_mut().0.iter_mut().enumerate() {
+        *word = change(*word, address.wrapping_add(4 * index as u32));
+    }
+}
+
+#[inline(always)]
+pub fn split(code: &[u8], address: u32, out: &mut Vec<u8>) {
+    rewrite(code, address, out, |word, here| forward(u32::from_le_bytes(word), here).to_be_bytes());
+}
+
+#[inline(always)]
+pub fn join(code: &[u8], address: u32, out: &mut Vec<u8>) {
+    rewrite(code, address, out, |word, here| {
+        backward(u32::from_be_bytes(word), here).to_le_bytes()
+    });
+}

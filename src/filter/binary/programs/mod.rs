@@ -1,0 +1,161 @@
+//! The filter for programs: ELF, PE and Mach-O, for x86-64 and ARM64.
+//!
+//! Much of a program is addresses, written as distances from wherever they stand. Twenty calls to one
+//! function are twenty different numbers:
+//!
+//! ```text
+//! 1000  call +0FFB      the code:  call; mov ...; call
+//! 1005  mov ...         the calls: 2000, 2000
+//! 1008  call +0FF3
+//! ```
+//!
+//! The [`scan`] reads the headers of every program in a block, and lists its [`region`]s. Regions of one
+//! kind are gathered, so that a thousand small programs teach one model. Addresses are the program's own,
+//! so two copies of a library still match. The decoder needs only the list, and knows no file format.
+
+mod arm64;
+mod frames;
+mod opcodes;
+mod region;
+mod scan;
+mod tables;
+mod x86;
+
+use crate::entropy::bytes::{ByteReader, put_counted};
+use crate::error::{Error, Result};
+use crate::filter::{Filter, Kind, Peeled, Scan, Stream, append_within};
+use crate::machine::cpu::accelerated;
+use crate::machine::memory;
+use region::{Content, Region};
+use tables::{TableReader, TableWriter};
+
+/// With fewer bytes in its regions, or less than this fraction of its block, the filter does not pay for its streams.
+const FEWEST_BYTES: usize = 6 << 10;
+const LEAST_FRACTION: usize = 256;
+
+pub struct Programs;
+
+#[inline(always)]
+fn split_at(block: &[u8], regions: &[Region]) -> Vec<Stream> {
+    let [mut layout, mut arm64, mut unwinding, mut columns, mut data] = <[Vec<u8>; 5]>::default();
+    let (mut x86, mut functions, mut tables) =
+        (<[Vec<u8>; 4]>::default(), Default::default(), TableWriter::default());
+    let in_programs: usize = regions.iter().map(|region| region.lead + region.place.len()).sum();
+    let (mut others, mut position) = (memory::reserved(block.len() - in_programs), 0);
+    for region in regions {
+        region.write(position, &mut layout);
+        let (before, lead) = block[position..region.place.start]
+            .split_at(region.place.start - region.lead - position);
+        others.extend_from_slice(before);
+        data.extend_from_slice(lead);
+        let bytes = &block[region.place.clone()];
+        match region.content {
+            Content::X86 => x86::split(bytes, region.address, &mut x86),
+            Content::Unlinked => x86[0].extend_from_slice(bytes),
+            Content::Arm64 => {
+                let (code, rest) = bytes.split_at(bytes.len() / 4 * 4);
+                arm64::split(code, region.address, &mut arm64);
+                data.extend_from_slice(rest);
+            }
+            Content::Frames => {
+                let rest = frames::split(bytes, &mut unwinding, &mut functions);
+                unwinding.extend_from_slice(rest);
+            }
+            Content::Table(shape) => data.extend_from_slice(tables.put(shape, bytes)),
+        }
+        position = region.place.end;
+    }
+    others.extend_from_slice(&block[position..]);
+    functions.iter().for_each(|column| put_counted(&mut columns, column));
+    tables.finish(&mut columns);
+    let mut streams = Kind::Code
+        .of_each([layout].into_iter().chain(x86).chain([arm64, unwinding, columns, data]));
+    streams.iter_mut().for_each(|stream| stream.bytes.shrink_to_fit());
+    streams.push(Kind::Block.of(others));
+    streams
+}
+
+#[inline(always)]
+fn join(streams: &[Vec<u8>; 10], len: usize) -> Result<Vec<u8>> {
+    let [
+        mut layout,
+        code,
+        calls,
+        targets,
+        jumps,
+        mut arm64,
+        mut unwinding,
+        mut columns,
+        mut data,
+        mut others,
+    ] = streams.each_ref().map(|stream| ByteReader::new(stream));
+    let mut functions = [columns.counted()?, columns.counted()?].map(ByteReader::new);
+    let (mut x86, mut tables, mut block) =
+        ([code, calls, targets, jumps], TableReader::new(columns), memory::reserved(len));
+    while !layout.is_empty() {
+        let Region { lead, place, content, address } = Region::read(&mut layout, block.len()..len)?;
+        block.extend_from_slice(others.take(place.start - lead - block.len())?);
+        block.extend_from_slice(data.take(lead)?);
+        let rest = match content {
+            Content::X86 => x86::join(place.len(), address, &mut x86, &mut block).map(|()| &[][..]),
+            Content::Unlinked => x86[0].take(place.len()),
+            Content::Arm64 => {
+                arm64::join(arm64.take(place.len() / 4 * 4)?, address, &mut block);
+                data.take(place.len() % 4)
+            }
+            Content::Frames => {
+                let left = frames::join(place.len(), &mut unwinding, &mut functions, &mut block)?;
+                unwinding.take(left)
+            }
+            Content::Table(shape) => data.take(tables.get(shape, place.len(), &mut block)?),
+        };
+        block.extend_from_slice(rest?);
+    }
+    append_within(&mut block, others.rest(), len)?;
+    x86.into_iter()
+        .chain(functions)
+        .chain([arm64, unwinding, data])
+        .try_for_each(ByteReader::finish)?;
+    tables.finish().map(|()| block)
+}
+
+impl Filter for Programs {
+    fn scan(&self, block: &[u8], _is_long: bool) -> Scan {
+        let regions = scan::regions(block);
+        let treated: usize = regions.iter().map(|region| region.place.len()).sum();
+        let peeled = (treated >= FEWEST_BYTES.max(block.len() / LEAST_FRACTION)).then(|| Peeled {
+            streams: accelerated(
+                #[inline(always)]
+                || split_at(block, &regions),
+            ),
+            removed: regions
+                .iter()
+                .map(|region| region.place.start - region.lead..region.place.end)
+                .collect(),
+        });
+        Scan { peeled, ..Scan::default() }
+    }
+
+    fn split(&self, block: &[u8]) -> Vec<Stream> {
+        split_at(block, &scan::regions(block))
+    }
+
+    fn join(&self, streams: &[Vec<u8>], len: usize) -> Result<Vec<u8>> {
+        let streams = streams
+            .try_into()
+            .map_err(|_| Error::Damaged("programs have the wrong number of streams"))?;
+        accelerated(
+            #[inline(always)]
+            || join(streams, len),
+        )
+    }
+
+    fn memory(&self, len: usize) -> usize {
+        // The regions, and what the streams have to spare while they grow.
+        4 * len + tables::MEMORY
+    }
+
+    fn join_memory(&self, _stream_lens: &[usize], _len: usize) -> usize {
+        tables::MEMORY
+    }
+}

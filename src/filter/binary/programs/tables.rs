@@ -1,0 +1,141 @@
+//! Tables of records, as columns of small differences.
+//!
+//! A record is a few words of four bytes. A word that rises from record to record, such as an address,
+//! is stored as its difference, in a column of its own. The other words of a record stay together.
+
+use crate::entropy::bytes::{ByteReader, put_counted, put_signed, put_varint};
+use crate::error::{Result, ensure};
+
+/// What a word is stored as its difference from.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Base {
+    Nothing,
+    /// The same word of the record before.
+    Above,
+    /// The word before it.
+    Left,
+    /// The next word of the record before: where that one ended.
+    AboveRight,
+}
+
+const MOST_WORDS: usize = 16;
+/// A block's tables have at most so many different shapes.
+const MOST_SHAPES: usize = 64;
+/// What a reader allocates for them.
+pub const MEMORY: usize = MOST_SHAPES * size_of::<(Shape, [Vec<u8>; MOST_WORDS + 1])>();
+
+/// The words of a record, with two bits for each one's base.
+#[derive(Clone, Copy, PartialEq, Debug)]
+pub struct Shape {
+    words: usize,
+    bases: u32,
+}
+
+impl Shape {
+    pub const fn of(bases: &[Base]) -> Self {
+        let mut shape = Self { words: 0, bases: 0 };
+        while shape.words < bases.len() {
+            shape.bases |= (bases[shape.words] as u32) << (2 * shape.words);
+            shape.words += 1;
+        }
+        shape
+    }
+
+    pub fn write(self, layout: &mut Vec<u8>) {
+        put_varint(layout, u64::from(self.bases) << 4 | (self.words as u64 - 1));
+    }
+
+    pub fn read(layout: &mut ByteReader) -> Result<Self> {
+        let number = layout.varint()?;
+        let words = number as usize % MOST_WORDS + 1;
+        ensure(number >> 4 >> (2 * words) == 0, "a table has more bases than words")?;
+        Ok(Self { words, bases: (number >> 4) as u32 })
+    }
+
+    /// The column of a `word`, and what it is taken from. `row` has the words before it, and from there on
+    /// those of the record before.
+    #[inline(always)]
+    fn base(self, word: usize, row: &[u32; MOST_WORDS + 1]) -> (usize, u32) {
+        match self.bases >> (2 * word) & 3 {
+            0 => (MOST_WORDS, 0),
+            1 => (word, row[word]),
+            2 => (word, row[(word + self.words - 1) % self.words]),
+            _ => (word, row[word + 1]),
+        }
+    }
+
+    /// The columns that it has, in the order in which they are stored.
+    fn columns(self) -> impl Iterator<Item = usize> {
+        (0..MOST_WORDS).filter(move |word| self.bases >> (2 * word) & 3 != 0).chain([MOST_WORDS])
+    }
+}
+
+/// The columns of each shape, in the order in which the shapes came.
+#[derive(Default)]
+pub struct TableWriter(Vec<(Shape, [Vec<u8>; MOST_WORDS + 1])>);
+
+impl TableWriter {
+    /// Gives the bytes that are left after the last whole record.
+    pub fn put<'a>(&mut self, shape: Shape, table: &'a [u8]) -> &'a [u8] {
+        let at = self.0.iter().position(|(known, _)| *known == shape).unwrap_or_else(|| {
+            self.0.push((shape, Default::default()));
+            self.0.len() - 1
+        });
+        let (columns, mut row) = (&mut self.0[at].1, [0; MOST_WORDS + 1]);
+        let records = table.chunks_exact(4 * shape.words);
+        let rest = records.remainder();
+        for record in records {
+            for (word, &bytes) in record.as_chunks().0.iter().enumerate() {
+                let (column, base) = shape.base(word, &row);
+                row[word] = u32::from_le_bytes(bytes);
+                put_signed(&mut columns[column], (row[word].wrapping_sub(base) as i32).into());
+            }
+        }
+        rest
+    }
+
+    pub fn finish(self, out: &mut Vec<u8>) {
+        for (shape, columns) in self.0 {
+            shape.columns().for_each(|column| put_counted(out, &columns[column]));
+        }
+    }
+}
+
+pub struct TableReader<'a> {
+    unread: ByteReader<'a>,
+    shapes: Vec<(Shape, [ByteReader<'a>; MOST_WORDS + 1])>,
+}
+
+impl<'a> TableReader<'a> {
+    pub fn new(unread: ByteReader<'a>) -> Self {
+        Self { unread, shapes: Vec::new() }
+    }
+
+    /// Adds the whole records of a table of `len` bytes, and gives how many bytes are left.
+    pub fn get(&mut self, shape: Shape, len: usize, block: &mut Vec<u8>) -> Result<usize> {
+        let at =
+            self.shapes.iter().position(|(known, _)| *known == shape).unwrap_or(self.shapes.len());
+        if at == self.shapes.len() {
+            ensure(at < MOST_SHAPES, "tables have too many shapes")?;
+            let mut columns = [ByteReader::new(&[]); MOST_WORDS + 1];
+            for column in shape.columns() {
+                columns[column] = ByteReader::new(self.unread.counted()?);
+            }
+            self.shapes.push((shape, columns));
+        }
+        let (columns, mut row) = (&mut self.shapes[at].1, [0; MOST_WORDS + 1]);
+        for _ in 0..len / (4 * shape.words) {
+            for word in 0..shape.words {
+                let (column, base) = shape.base(word, &row);
+                row[word] = base.wrapping_add(columns[column].signed()? as u32);
+                block.extend_from_slice(&row[word].to_le_bytes());
+            }
+        }
+        Ok(len % (4 * shape.words))
+    }
+
+    pub fn finish(self) -> Result<()> {
+        let columns = self.shapes.into_iter().flat_map(|(_, columns)| columns);
+        columns.chain([self.unread]).try_for_each(ByteReader::finish)
+    }
+}

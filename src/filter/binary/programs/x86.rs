@@ -1,0 +1,113 @@
+//! x86-64 code without its distances.
+//!
+//! A call or a reference to data holds the distance to its target, so those to one target all differ,
+//! and each breaks what would have been a match. They go to streams of their own, as addresses. A long
+//! jump mostly goes where another has lately gone, or else not far.
+
+use super::opcodes::{LONGEST, Reference, instruction};
+use crate::entropy::bytes::ByteReader;
+use crate::error::{Result, ensure};
+
+/// The first byte of a jump names one of so many targets, or starts a distance of two bytes, or is
+/// the last value and is followed by four.
+const REMEMBERED: usize = 16;
+const FAR: u8 = u8::MAX;
+
+/// The targets of the latest jumps that were not among them.
+#[derive(Default)]
+struct Targets {
+    ring: [u32; REMEMBERED],
+    count: usize,
+}
+
+impl Targets {
+    #[inline(always)]
+    fn back(&self, age: usize) -> u32 {
+        self.ring[self.count.wrapping_sub(age) % REMEMBERED]
+    }
+
+    #[inline(always)]
+    fn add(&mut self, target: u32) {
+        self.count += 1;
+        self.ring[self.count % REMEMBERED] = target;
+    }
+
+    #[inline(always)]
+    fn put(&mut self, distance: u32, here: u32, jumps: &mut Vec<u8>) {
+        let target = here.wrapping_add(distance);
+        if let Some(age) = (0..REMEMBERED).find(|&age| self.back(age) == target) {
+            return jumps.push(age as u8);
+        }
+        self.add(target);
+        let folded = distance << 1 ^ (distance as i32 >> 31) as u32;
+        match folded.checked_add((REMEMBERED as u32) << 8).map(u32::to_be_bytes) {
+            Some([0, 0, high, low]) if high < FAR => jumps.extend([high, low]),
+            _ => jumps.extend([FAR].into_iter().chain(folded.to_be_bytes())),
+        }
+    }
+
+    #[inline(always)]
+    fn get(&mut self, here: u32, jumps: &mut ByteReader) -> Result<u32> {
+        let folded = match jumps.byte()? {
+            age if usize::from(age) < REMEMBERED => return Ok(self.back(age.into())),
+            FAR => jumps.u32()?.swap_bytes(),
+            high => u32::from(u16::from_be_bytes([high - REMEMBERED as u8, jumps.byte()?])),
+        };
+        let target = here.wrapping_add(folded >> 1 ^ (folded % 2).wrapping_neg());
+        self.add(target);
+        Ok(target)
+    }
+}
+
+/// The streams are the code, the targets of calls, those of data, and the jumps.
+#[inline(always)]
+pub fn split(region: &[u8], address: u32, [code, calls, data, jumps]: &mut [Vec<u8>; 4]) {
+    let (mut at, mut copied, mut targets) = (0, 0, Targets::default());
+    while at + LONGEST <= region.len() {
+        let found = instruction(region, at);
+        at += found.head;
+        let (Some(reference), Some(&distance)) = (found.reference, region[at..].first_chunk())
+        else {
+            continue;
+        };
+        code.extend_from_slice(&region[copied..at]);
+        (copied, at) = (at + 4, at + 4 + found.tail);
+        let (distance, here) = (u32::from_le_bytes(distance), address.wrapping_add(at as u32));
+        match reference {
+            Reference::Call => calls.extend(here.wrapping_add(distance).to_be_bytes()),
+            Reference::Data => data.extend(here.wrapping_add(distance).to_be_bytes()),
+            Reference::Jump => targets.put(distance, here, jumps),
+        }
+    }
+    code.extend_from_slice(&region[copied..]);
+}
+
+/// Adds a region of `len` bytes to `block`.
+#[inline(always)]
+pub fn join(
+    len: usize,
+    address: u32,
+    [code, calls, data, jumps]: &mut [ByteReader; 4],
+    block: &mut Vec<u8>,
+) -> Result<()> {
+    let (start, mut targets) = (block.len(), Targets::default());
+    // The place in the region, and how many bytes of the code lie before it and are yet to be copied.
+    let (mut at, mut passed) = (0, 0);
+    while at + LONGEST <= len {
+        ensure(passed < code.rest().len(), "the code is cut short")?;
+        let found = instruction(code.rest(), passed);
+        (at, passed) = (at + found.head, passed + found.head);
+        let Some(reference) = found.reference else { continue };
+        block.extend_from_slice(code.take(passed)?);
+        (at, passed) = (at + 4 + found.tail, found.tail);
+        let here = address.wrapping_add(at as u32);
+        let target = match reference {
+            Reference::Call => calls.u32()?.swap_bytes(),
+            Reference::Data => data.u32()?.swap_bytes(),
+            Reference::Jump => targets.get(here, jumps)?,
+        };
+        block.extend_from_slice(&target.wrapping_sub(here).to_le_bytes());
+    }
+    block.extend_from_slice(code.take(start + len - block.len())?);
+    Ok(())
+}

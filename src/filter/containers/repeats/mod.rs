@@ -1,0 +1,144 @@
+//! Takes long repeats out of a block, however far apart they lie.
+//!
+//! It is LZ77 that leaves all short matches to whatever comes after it. So it can be quick, and reach
+//! across hundreds of megabytes. A *copy* is three numbers: the gap since the copy before, a length
+//! and a distance. After an edit the next copy lies at nearly the distance of one before it, so a
+//! distance is stored as its difference from one of the latest few.
+//!
+//! The [`scout`] tells from a few fingerprints whether there are repeats, and the [`finder`] finds them.
+
+pub mod finder;
+pub mod scout;
+
+use crate::entropy::bytes::ByteReader;
+use crate::error::{Error, OrDamaged, Result, ensure};
+use crate::filter::parts::differences::{DifferenceReader, DifferenceWriter};
+use crate::filter::probe::is_text;
+use crate::filter::{Filter, Kind, Peeled, Scan, Stream, append_within};
+use crate::machine::memory;
+use scout::Scout;
+use std::ops::Range;
+
+/// Distances that are remembered.
+const LATEST: usize = 4;
+const SHORTEST_SEARCHED: usize = 16 << 10;
+
+pub struct Repeats;
+
+/// Bytes that are the same as those `distance` before them.
+pub struct Repeat {
+    pub place: Range<usize>,
+    pub distance: usize,
+}
+
+/// The latest distances, newest first.
+#[derive(Default)]
+struct Latest([i64; LATEST]);
+
+impl Latest {
+    /// Puts `distance` first, in place of the one with this `rank`. Rank [`LATEST`] drops the oldest.
+    fn note(&mut self, rank: usize, distance: i64) {
+        self.0.copy_within(..rank.min(LATEST - 1), 1);
+        self.0[0] = distance;
+    }
+
+    /// Rank [`LATEST`] stands for 0.
+    fn base(&self, rank: usize) -> i64 {
+        self.0.get(rank).copied().unwrap_or(0)
+    }
+}
+
+/// The streams for `block` without these `repeats`, which are in order. The last has what is left.
+fn split_at(block: &[u8], repeats: &[Repeat]) -> Vec<Stream> {
+    /// A distance must be this many times its difference, to take the place of the one that it is near.
+    const NEAR: i64 = 64;
+    let removed: usize = repeats.iter().map(|repeat| repeat.place.len()).sum();
+    let (mut rest, mut ranks, mut position) =
+        (memory::reserved(block.len() - removed), Vec::new(), 0);
+    let (mut numbers, mut latest) = (<[DifferenceWriter; 3]>::default(), Latest::default());
+    for Repeat { place, distance } in repeats {
+        let distance = *distance as i64;
+        let away = |rank: &usize| (distance - latest.base(*rank)).abs();
+        let rank = (0..LATEST)
+            .min_by_key(away)
+            .filter(|rank| away(rank) * NEAR <= distance)
+            .unwrap_or(LATEST);
+        let copy =
+            [(place.start - position) as i64, place.len() as i64, distance - latest.base(rank)];
+        numbers.iter_mut().zip(copy).for_each(|(writer, number)| writer.put(Some(number)));
+        ranks.push(rank as u8);
+        latest.note(rank, distance);
+        rest.extend_from_slice(&block[position..place.start]);
+        position = place.end;
+    }
+    rest.extend_from_slice(&block[position..]);
+    let numbers = numbers.into_iter().map(DifferenceWriter::finish);
+    let numbers = numbers.flat_map(|[tokens, bits]| [Kind::Keys.of(tokens), Kind::Bits.of(bits)]);
+    numbers.chain([Kind::Keys.of(ranks), Kind::Block.of(rest)]).collect()
+}
+
+/// The bytes that must repeat, for it to pay to take them out of an ordinary block. Text needs more,
+/// as its filters and methods make little of a repeat already.
+fn least_repeated(block: &[u8]) -> usize {
+    block.len() / if is_text(block) { 6 } else { 32 }
+}
+
+fn seems_to_repeat(block: &[u8]) -> bool {
+    let mut sightings = Scout::new(block.len()).survey(block);
+    sightings.retain(|seen| {
+        let [copy, original] = [seen.copy, seen.original].map(|at| &block[at as usize..]);
+        copy.get(..finder::SHAPED.shortest / 2).is_some_and(|copy| original.starts_with(copy))
+    });
+    let repeated: u64 = sightings.iter().map(|seen| seen.place.end - seen.place.start).sum();
+    repeated as usize > least_repeated(block)
+}
+
+impl Filter for Repeats {
+    /// What is left may have a shape, so only very long repeats are taken.
+    fn scan(&self, block: &[u8], is_long: bool) -> Scan {
+        let is_searched = block.len() >= SHORTEST_SEARCHED && (is_long || seems_to_repeat(block));
+        let found = if is_searched { finder::find(block, finder::SHAPED) } else { Vec::new() };
+        let removed: Vec<_> = found.iter().map(|repeat| repeat.place.clone()).collect();
+        let least = if is_long || found.is_empty() { 0 } else { least_repeated(block) };
+        let pays = removed.iter().map(Range::len).sum::<usize>() > least;
+        Scan {
+            peeled: pays.then(|| Peeled { streams: split_at(block, &found), removed }),
+            ..Scan::default()
+        }
+    }
+
+    fn split(&self, block: &[u8]) -> Vec<Stream> {
+        split_at(block, &finder::find(block, finder::PLAIN))
+    }
+
+    fn join(&self, streams: &[Vec<u8>], len: usize) -> Result<Vec<u8>> {
+        const OUTSIDE: &str = "a repeat lies outside its block";
+        let [numbers @ .., ranks, rest] = <&[Vec<u8>; 8]>::try_from(streams)
+            .map_err(|_| Error::Damaged("repeats have the wrong number of streams"))?;
+        let mut numbers = [0, 2, 4].map(|at| DifferenceReader::new(&numbers[at], &numbers[at + 1]));
+        let (mut block, mut rest) = (memory::reserved(len), ByteReader::new(rest));
+        let mut latest = Latest::default();
+        for rank in ranks.iter().copied().map(usize::from) {
+            let mut next = |number: usize, base: i64| {
+                let value = numbers[number].next()?.and_then(|value| value.checked_add(base));
+                value.and_then(|value| usize::try_from(value).ok()).or_damaged(OUTSIDE)
+            };
+            let (gap, copied, distance) = (next(0, 0)?, next(1, 0)?, next(2, latest.base(rank))?);
+            append_within(&mut block, rest.take(gap)?, len)?;
+            let fits = (1..=block.len()).contains(&distance) && copied <= len - block.len();
+            ensure(fits && rank <= LATEST, OUTSIDE)?;
+            latest.note(rank, distance as i64);
+            // A copy may overlap itself. Each round doubles what there is to copy from.
+            let (from, end) = (block.len() - distance, block.len() + copied);
+            while block.len() < end {
+                block.extend_from_within(from..block.len().min(from + end - block.len()));
+            }
+        }
+        append_within(&mut block, rest.rest(), len)?;
+        numbers.into_iter().try_for_each(DifferenceReader::finish).map(|()| block)
+    }
+
+    fn memory(&self, len: usize) -> usize {
+        finder::memory(len)
+    }
+}

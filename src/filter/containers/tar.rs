@@ -1,0 +1,159 @@
+//! Sets the headers of a tar apart from the contents of its members.
+//!
+//! Headers are like each other and unlike contents. Without them, and without the padding, a run of
+//! unchanged files in two releases is one long repeat. A header's checksum is left out, as it can be
+//! worked out again, and so are its runs of zeros.
+
+use crate::entropy::bytes::{ByteReader, put_varint};
+use crate::error::{Error, OrDamaged, Result, ensure};
+use crate::filter::{Filter, Kind, Peeled, Scan, Stream, append_within};
+use crate::machine::memory;
+use std::ops::Range;
+
+const HEADER_LEN: usize = 512;
+const MAGIC_PLACE: usize = 257;
+const SIZE_FIELD: Range<usize> = 124..135;
+const CHECKSUM_FIELD: Range<usize> = 148..156;
+const TYPE_PLACE: usize = 156;
+/// The members that only say more of the next one: long names and pax records.
+const EXTENSIONS: &[u8] = b"LKxg";
+
+/// With fewer members, the headers do not pay for streams of their own.
+const MANY_MEMBERS: usize = 8;
+/// A smaller member gains more from its neighbours than from a filter.
+const SMALLEST_MEMBER: usize = 16 << 10;
+
+pub struct Tar;
+
+fn size_in(header: &[u8]) -> Option<usize> {
+    let digits = std::str::from_utf8(&header[SIZE_FIELD]).ok()?;
+    digits.bytes().all(|digit| digit.is_ascii_digit()).then_some(())?;
+    usize::from_str_radix(digits, 8).ok()
+}
+
+/// The checksum of `header` in the two ways in which programs write it.
+fn checksums(header: &[u8]) -> [[u8; 8]; 2] {
+    let sum = |bytes: &[u8]| bytes.iter().map(|&byte| u32::from(byte)).sum::<u32>();
+    let sum = sum(header) - sum(&header[CHECKSUM_FIELD]) + sum(b"        ");
+    let digit = |place: usize| b'0' + (sum >> (3 * place) & 7) as u8;
+    let [a, b, c, d, e, f] = [5, 4, 3, 2, 1, 0].map(digit);
+    [[a, b, c, d, e, f, 0, b' '], [b'0', a, b, c, d, e, f, 0]]
+}
+
+/// Where the data of each member of `block` lies, after its header. The last may run past the end.
+pub fn members(block: &[u8]) -> Vec<Range<usize>> {
+    let (finder, mut members) = (memchr::memmem::Finder::new(b"ustar"), Vec::new());
+    let mut searched = 0usize;
+    while let Some(found) =
+        block.get(searched.saturating_add(MAGIC_PLACE)..).and_then(|rest| finder.find(rest))
+    {
+        let (start, data) = (searched + found, searched + found + HEADER_LEN);
+        let size = block.get(start..data).and_then(size_in);
+        members.extend(size.map(|size| data..data.saturating_add(size)));
+        searched = size.map_or(start + 1, |size| data.saturating_add(size));
+    }
+    members
+}
+
+fn put_header(header: &[u8], out: &mut Vec<u8>) {
+    for mut rest in [&header[..CHECKSUM_FIELD.start], &header[CHECKSUM_FIELD.end..]] {
+        while let Some(&byte) = rest.split_off_first() {
+            out.push(byte);
+            if byte == 0 {
+                let more = rest.iter().take(255).take_while(|&&byte| byte == 0).count();
+                out.push(more as u8);
+                rest = &rest[more..];
+            }
+        }
+    }
+}
+
+fn read_header(headers: &mut ByteReader, checksum_form: usize) -> Result<[u8; HEADER_LEN]> {
+    let mut header = [0; HEADER_LEN];
+    for Range { mut start, end } in [0..CHECKSUM_FIELD.start, CHECKSUM_FIELD.end..HEADER_LEN] {
+        while start < end {
+            header[start] = headers.byte()?;
+            start += 1 + if header[start] == 0 { usize::from(headers.byte()?) } else { 0 };
+        }
+        ensure(start == end, "a tar header has too many zeros")?;
+    }
+    let checksum = checksums(&header)[checksum_form];
+    header[CHECKSUM_FIELD].copy_from_slice(&checksum);
+    Ok(header)
+}
+
+/// The large ones of the `members` of a block of `len` bytes, which may start or end inside one.
+pub fn large_members(members: &[Range<usize>], len: usize) -> Vec<Range<usize>> {
+    let cut_short = members.first().map(|first| 0..first.start - HEADER_LEN);
+    let all =
+        cut_short.into_iter().chain(members.iter().map(|member| member.start..member.end.min(len)));
+    all.filter(|member| member.len() >= SMALLEST_MEMBER).collect()
+}
+
+fn split_at(block: &[u8], members: &[Range<usize>]) -> Peeled {
+    let (mut gaps, mut headers, mut removed) = (Vec::new(), Vec::new(), Vec::new());
+    let (mut contents, mut position) = (memory::reserved(block.len()), 0);
+    for data in members {
+        let (start, padding) = (data.start - HEADER_LEN, data.len().wrapping_neg() % HEADER_LEN);
+        let header = &block[start..data.start];
+        let is_padded = (block.get(data.end..).and_then(|rest| rest.get(..padding)))
+            .is_some_and(|padding| padding.iter().all(|&byte| byte == 0));
+        let form = checksums(header).iter().position(|sum| *sum == header[CHECKSUM_FIELD]);
+        let Some(form) = form.filter(|_| is_padded && start >= position) else { continue };
+        put_varint(&mut gaps, (2 * (start - position) + form) as u64);
+        contents.extend_from_slice(&block[position..start]);
+        put_header(header, &mut headers);
+        position = data.end + padding;
+        if EXTENSIONS.contains(&header[TYPE_PLACE]) {
+            headers.extend_from_slice(&block[data.clone()]);
+            removed.push(start..position);
+        } else {
+            contents.extend_from_slice(&block[data.clone()]);
+            removed.extend([start..data.start, data.end..position]);
+        }
+    }
+    contents.extend_from_slice(&block[position..]);
+    Peeled {
+        streams: vec![Kind::Keys.of(gaps), Kind::Plain.of(headers), Kind::Block.of(contents)],
+        removed,
+    }
+}
+
+impl Filter for Tar {
+    fn scan(&self, block: &[u8], _is_long: bool) -> Scan {
+        let found = members(block);
+        let is_mixed = found.len() >= MANY_MEMBERS;
+        let peeled = is_mixed.then(|| split_at(block, &found));
+        Scan { members: large_members(&found, block.len()), is_mixed, peeled }
+    }
+
+    fn split(&self, block: &[u8]) -> Vec<Stream> {
+        split_at(block, &members(block)).streams
+    }
+
+    fn join(&self, streams: &[Vec<u8>], len: usize) -> Result<Vec<u8>> {
+        let [gaps, headers, contents] = streams else {
+            return Err(Error::Damaged("a tar has the wrong number of streams"));
+        };
+        let [mut gaps, mut headers, mut contents] =
+            [gaps, headers, contents].map(|stream| ByteReader::new(stream));
+        let mut block = memory::reserved(len);
+        while !gaps.is_empty() {
+            let gap = gaps.size(2 * len)?;
+            let header = read_header(&mut headers, gap % 2)?;
+            let size = size_in(&header).or_damaged("a tar header has no size")?;
+            append_within(&mut block, contents.take(gap / 2)?, len)?;
+            append_within(&mut block, &header, len)?;
+            let source =
+                if EXTENSIONS.contains(&header[TYPE_PLACE]) { &mut headers } else { &mut contents };
+            append_within(&mut block, source.take(size)?, len)?;
+            append_within(&mut block, &[0; HEADER_LEN][..size.wrapping_neg() % HEADER_LEN], len)?;
+        }
+        append_within(&mut block, contents.rest(), len)?;
+        headers.finish().map(|()| block)
+    }
+
+    fn memory(&self, len: usize) -> usize {
+        len / 2
+    }
+}

@@ -1,0 +1,4 @@
+//! The classic filters for any bytes.
+
+pub mod mtf;
+pub mod rle;

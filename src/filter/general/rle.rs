@@ -1,0 +1,171 @@
+//! Run-length encoding, in three kinds.
+//!
+//! | runs | what is stored | example |
+//! |---|---|---|
+//! | `bytes` | after three equal bytes, how many more follow | `aaaaab` is `aaa` 2 `b` |
+//! | `bits` | the lengths of the runs of 0s and 1s in turn | fifteen 0s and a 1 is 15, 1 |
+//! | `delimiter` | after the commonest byte, how many more of it follow | `;;;a` is `;` 2 `a` |
+//!
+//! The last is for sparse columns, where only the delimiter runs.
+
+use crate::codec::options::{Knob, Settings, Values};
+use crate::entropy::bytes::ByteReader;
+use crate::entropy::histogram::histogram;
+use crate::error::{Error, Result, ensure};
+use crate::filter::{Filter, Kind, Stream};
+
+/// Fewer equal bytes in a row are too common to be worth a count.
+const RUN_START: usize = 3;
+const TOO_LONG: &str = "a run lies outside its block";
+
+pub const KNOBS: &[Knob] = &[
+    Knob {
+        key: "runs",
+        values: Values::Word(&["bytes", "bits", "delimiter"]),
+        default: "bytes",
+        help: "what comes in runs",
+    },
+    Knob { key: "count", values: Values::Number(1, 2), default: "1", help: "bytes in a count" },
+];
+
+#[derive(Clone, Copy, PartialEq)]
+enum Runs {
+    Bytes,
+    Bits,
+    Delimiter,
+}
+
+struct Rle {
+    runs: Runs,
+    count_len: usize,
+}
+
+pub fn build(settings: &Settings) -> Box<dyn Filter> {
+    let runs = [Runs::Bytes, Runs::Bits, Runs::Delimiter][settings.get("runs")];
+    Box::new(Rle { runs, count_len: settings.get("count") })
+}
+
+/// How many of `byte` in a row are followed by a count.
+fn run_start(delimiter: Option<u8>, byte: u8) -> usize {
+    delimiter.map_or(RUN_START, |delimiter| if byte == delimiter { 1 } else { usize::MAX })
+}
+
+impl Rle {
+    fn largest_count(&self) -> usize {
+        (1 << (8 * self.count_len)) - 1
+    }
+
+    fn put_count(&self, out: &mut Vec<u8>, count: usize) {
+        out.extend_from_slice(&count.to_le_bytes()[..self.count_len]);
+    }
+
+    fn take_count(&self, reader: &mut ByteReader) -> Result<usize> {
+        Ok(reader
+            .take(self.count_len)?
+            .iter()
+            .rev()
+            .fold(0, |count, &byte| count << 8 | usize::from(byte)))
+    }
+
+    fn split_bytes(&self, block: &[u8], delimiter: Option<u8>) -> Vec<u8> {
+        let mut out = Vec::new();
+        for run in block.chunk_by(|one, next| one == next) {
+            let start = run_start(delimiter, run[0]);
+            for part in run.chunks(start.saturating_add(self.largest_count())) {
+                out.extend_from_slice(&part[..part.len().min(start)]);
+                part.len()
+                    .checked_sub(start)
+                    .into_iter()
+                    .for_each(|more| self.put_count(&mut out, more));
+            }
+        }
+        out
+    }
+
+    fn join_bytes(&self, coded: &[u8], delimiter: Option<u8>, len: usize) -> Result<Vec<u8>> {
+        let (mut reader, mut block, mut run) = (ByteReader::new(coded), Vec::with_capacity(len), 0);
+        while !reader.is_empty() {
+            let byte = reader.byte()?;
+            run = if block.last() == Some(&byte) { run + 1 } else { 1 };
+            let mut end = block.len() + 1;
+            if run == run_start(delimiter, byte) {
+                (end, run) = (end + self.take_count(&mut reader)?, 0);
+            }
+            ensure(end <= len, TOO_LONG)?;
+            block.resize(end, byte);
+        }
+        Ok(block)
+    }
+
+    /// The highest bit of a byte comes first. A run too long for a count is broken by one of length 0.
+    fn split_bits(&self, block: &[u8]) -> Vec<u8> {
+        let (mut out, mut current, mut run) = (Vec::new(), 0, 0);
+        for bit in block.iter().flat_map(|byte| (0..8).rev().map(move |place| byte >> place & 1)) {
+            while bit != current || run == self.largest_count() {
+                self.put_count(&mut out, std::mem::take(&mut run));
+                current ^= 1;
+            }
+            run += 1;
+        }
+        self.put_count(&mut out, run);
+        out
+    }
+
+    fn join_bits(&self, coded: &[u8], len: usize) -> Result<Vec<u8>> {
+        let (mut reader, mut block) = (ByteReader::new(coded), vec![0; len]);
+        let (mut position, mut is_ones) = (0, false);
+        while !reader.is_empty() {
+            let end = position + self.take_count(&mut reader)?;
+            ensure(end.div_ceil(8) <= len, TOO_LONG)?;
+            (position..end).filter(|_| is_ones).for_each(|bit| block[bit / 8] |= 0x80 >> (bit % 8));
+            (position, is_ones) = (end, !is_ones);
+        }
+        ensure(position == 8 * len, TOO_LONG).map(|()| block)
+    }
+}
+
+impl Filter for Rle {
+    fn split(&self, block: &[u8]) -> Vec<Stream> {
+        Kind::Reshaped.of_each(match self.runs {
+            Runs::Bytes => vec![self.split_bytes(block, None)],
+            Runs::Bits => vec![self.split_bits(block)],
+            Runs::Delimiter => {
+                let counts = histogram(block);
+                let delimiter = (0..=255).max_by_key(|&byte| counts[usize::from(byte)]);
+                vec![self.split_bytes(block, delimiter), delimiter.into_iter().collect()]
+            }
+        })
+    }
+
+    fn join(&self, streams: &[Vec<u8>], len: usize) -> Result<Vec<u8>> {
+        match (self.runs, streams) {
+            (Runs::Bytes, [coded]) => self.join_bytes(coded, None, len),
+            (Runs::Bits, [coded]) => self.join_bits(coded, len),
+            (Runs::Delimiter, [coded, delimiter]) => {
+                self.join_bytes(coded, Some(ByteReader::new(delimiter).byte()?), len)
+            }
+            _ => Err(Error::Damaged("a filter has the wrong number of streams")),
+        }
+    }
+
+    fn memory(&self, len: usize) -> usize {
+        len * self.count_len * if self.runs == Runs::Bits { 16 } else { 2 }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use crate::filter::registry::filter;
+
+    fn coded(spec: &'static str, block: &[u8]) -> Vec<u8> {
+        filter(spec).build().split(block).remove(0).bytes
+    }
+
+    #[test]
+    fn the_examples_of_the_sources_give_their_codes() {
+        assert_eq!(coded("rle:runs=delimiter", b";;;a;;;;b"), b";\x02a;\x03b");
+        assert_eq!(coded("rle:runs=delimiter,count=2", b";;;a"), b";\x02\0a");
+        assert_eq!(coded("rle:runs=bits", &[0x00, 0x01, 0xFC, 0x07, 0xFF]), [15, 7, 7, 11]);
+        assert_eq!(coded("rle", b"aaaaabbccc"), b"aaa\x02bbccc\0");
+    }
+}

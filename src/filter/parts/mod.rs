@@ -1,0 +1,7 @@
+//! What several filters are made of.
+
+pub mod differences;
+pub mod lines;
+pub mod pattern;
+pub mod pools;
+pub mod tokens;

@@ -1,0 +1,146 @@
+//! The one list of filters, and which of them the levels use. A new file format is a row here.
+
+use super::Filter;
+use super::binary::{delta, numbers, programs, x86};
+use super::containers::{members, repeats, tar};
+use super::general::{mtf, rle};
+use super::text::{collate, columns, fields, sorted, utf16, words};
+use crate::codec::row::{Preset, Row};
+
+/// Every filter. A released id keeps its meaning for ever.
+pub static FILTERS: &[Row<dyn Filter>] = &[
+    Row {
+        name: "sorted",
+        id: 128,
+        summary: "lists: shared prefixes dropped, and gaps between numbers",
+        knobs: &[],
+        build: |_| Box::new(sorted::Sorted),
+    },
+    Row {
+        name: "columns",
+        id: 129,
+        summary: "delimited tables: each column its own way",
+        knobs: &[],
+        build: |_| Box::new(columns::Columns),
+    },
+    Row {
+        name: "utf16",
+        id: 130,
+        summary: "UTF-16 text as bytes",
+        knobs: &[],
+        build: |_| Box::new(utf16::Utf16),
+    },
+    Row {
+        name: "members",
+        id: 131,
+        summary: "the large members of a tar, each on its own",
+        knobs: &[],
+        build: |_| Box::new(members::Members),
+    },
+    Row {
+        name: "x86",
+        id: 132,
+        summary: "x86 calls and jumps as absolute addresses",
+        knobs: &[],
+        build: |_| Box::new(x86::X86),
+    },
+    Row {
+        name: "mtf",
+        id: 133,
+        summary: "move-to-front: recent bytes become small numbers",
+        knobs: &[],
+        build: |_| Box::new(mtf::MoveToFront),
+    },
+    Row { name: "rle", id: 134, summary: "run lengths", knobs: rle::KNOBS, build: rle::build },
+    Row {
+        name: "collate",
+        id: 135,
+        summary: "a list in a locale's order, or reversed, into byte order",
+        knobs: &[],
+        build: |_| Box::new(collate::Collate),
+    },
+    Row {
+        name: "fields",
+        id: 136,
+        summary: "records (CSV, JSON, XML, SQL, logs): each field its own way",
+        knobs: fields::KNOBS,
+        build: fields::build,
+    },
+    Row {
+        name: "tar",
+        id: 137,
+        summary: "the headers of a tar apart from its contents",
+        knobs: &[],
+        build: |_| Box::new(tar::Tar),
+    },
+    Row {
+        name: "repeats",
+        id: 138,
+        summary: "long repeats taken out, at any distance",
+        knobs: &[],
+        build: |_| Box::new(repeats::Repeats),
+    },
+    Row {
+        name: "numbers",
+        id: 139,
+        summary: "binary arrays (sound, pixels, floats, fixed-width records), predicted",
+        knobs: numbers::KNOBS,
+        build: numbers::build,
+    },
+    Row {
+        name: "delta",
+        id: 140,
+        summary: "each byte less the one a record before it",
+        knobs: &[],
+        build: |_| Box::new(delta::Delta),
+    },
+    Row {
+        name: "words",
+        id: 141,
+        summary: "text: frequent words as codes of one or two bytes",
+        knobs: &[],
+        build: |_| Box::new(words::Words),
+    },
+    Row {
+        name: "programs",
+        id: 142,
+        summary: "programs (ELF, PE, Mach-O; x86-64, ARM64): code, addresses and tables apart",
+        knobs: &[],
+        build: |_| Box::new(programs::Programs),
+    },
+];
+
+pub type FilterPreset = Preset<dyn Filter>;
+pub type Filters = &'static [&'static FilterPreset];
+
+pub const fn filter(spec: &'static str) -> FilterPreset {
+    Preset::new(spec, FILTERS)
+}
+
+pub static MEMBERS: FilterPreset = filter("members");
+pub static REPEATS: FilterPreset = filter("repeats");
+pub static WORDS: FilterPreset = filter("words");
+static TAR: FilterPreset = filter("tar");
+static PROGRAMS: FilterPreset = filter("programs");
+static UTF16: FilterPreset = filter("utf16");
+static X86: FilterPreset = filter("x86");
+static COLUMNS: FilterPreset = filter("columns");
+static SORTED: FilterPreset = filter("sorted");
+static COLLATE: FilterPreset = filter("collate");
+static DELTA: FilterPreset = filter("delta");
+/// At each effort.
+static FIELDS: [FilterPreset; 3] =
+    [filter("fields:effort=1"), filter("fields"), filter("fields:effort=3")];
+static NUMBERS: [FilterPreset; 3] =
+    [filter("numbers:effort=1"), filter("numbers"), filter("numbers:effort=3")];
+
+/// Those that scan a block for what they know, the outermost first.
+pub static SCANNERS: Filters = &[&TAR, &PROGRAMS, &REPEATS];
+
+/// Those that are probed on what is left, in that order, for little time, some, and much.
+pub static QUICK: Filters = &[&UTF16, &FIELDS[0], &SORTED, &NUMBERS[0], &DELTA];
+pub static USUAL: Filters = &[&UTF16, &X86, &FIELDS[1], &SORTED, &COLLATE, &NUMBERS[1], &DELTA];
+pub static THOROUGH: Filters =
+    &[&UTF16, &X86, &FIELDS[2], &COLUMNS, &SORTED, &COLLATE, &NUMBERS[2], &DELTA];
+/// For a stream that is known to be a list.
+pub static FOR_LISTS: Filters = &[&SORTED];

@@ -1,0 +1,156 @@
+//! Puts a list that is sorted by locale, or in reverse, into byte order.
+//!
+//! A locale deals `cédera cèdera céderai cèderai` in turn, which breaks up the prefixes that
+//! neighbours share. In byte order each stem stays together, and `sorted` does better. To get
+//! back, the decoder sorts by a [`Collation`] that the encoder learned from the list. What that
+//! gets wrong is mended by *runs*: where to jump in its order, and how many lines to take there.
+//! Blank lines belong nowhere in that order, and go among the runs.
+
+mod collation;
+mod learner;
+
+use super::sorted::{LIST_PERCENT, Sorted, looks_like_list};
+use crate::entropy::bytes::ByteReader;
+use crate::error::{Error, OrDamaged, Result, ensure};
+use crate::filter::parts::differences::{DifferenceReader, DifferenceWriter};
+use crate::filter::parts::lines::{Joiner, LineEnd};
+use crate::filter::probe::{Fit, Probe, sample};
+use crate::filter::{Filter, Kind, Stream};
+use collation::Collation;
+
+const SAMPLE_LEN: usize = 48 << 10;
+/// A list in which fewer than this fraction of the lines break byte order has little to gain.
+const DESCENT_FRACTION: usize = 256;
+/// A collation that leaves runs of this fraction of the text has not found its order.
+const RUNS_FRACTION: usize = 24;
+/// What one more filter's directory and streams take.
+const FILTER_COST: usize = 24;
+/// Bytes to keep track of a line while sorting.
+const MEMORY_PER_LINE: usize = 48;
+const MEMORY_FOR_TABLES: usize = 2 << 20;
+
+pub struct Collate;
+
+/// Shorter lines would take too much memory, and are left as they are.
+fn most_lines(len: usize) -> usize {
+    len / 6 + 1024
+}
+
+/// How many lines come before, and how many after, the line above them in byte order.
+fn descents_and_rises(lines: &[&[u8]]) -> (usize, usize) {
+    let count = |order| lines.windows(2).filter(|pair| pair[1].cmp(pair[0]) == order).count();
+    (count(std::cmp::Ordering::Less), count(std::cmp::Ordering::Greater))
+}
+
+fn breaks_byte_order(sample: &[u8]) -> bool {
+    let lines: Vec<&[u8]> = LineEnd::find(sample).lines(sample).collect();
+    descents_and_rises(&lines).0 > 1 + lines.len() / DESCENT_FRACTION
+}
+
+/// The place of each of `lines` in their collated order.
+fn places(lines: &[&[u8]], collation: &Collation, is_reversed: bool) -> Vec<u32> {
+    let mut collated: Vec<u32> = (0..lines.len() as u32).collect();
+    collated.sort_by(|&one, &other| {
+        let order = collation.compare(lines[one as usize], lines[other as usize]);
+        if is_reversed { order.reverse() } else { order }
+    });
+    let mut places = vec![0; lines.len()];
+    collated.iter().zip(0..).for_each(|(&line, place)| places[line as usize] = place);
+    places
+}
+
+/// The runs that visit `places` in turn, where none stands for a blank line.
+fn runs(places: impl Iterator<Item = Option<u32>>) -> [Vec<u8>; 2] {
+    let (mut places, mut runs, mut cursor) = (places.peekable(), DifferenceWriter::default(), 0);
+    while let Some(first) = places.next() {
+        runs.put(first.map(|start| i64::from(start) - i64::from(cursor)));
+        let Some(start) = first else { continue };
+        cursor = start + 1;
+        while places.next_if_eq(&Some(cursor)).is_some() {
+            cursor += 1;
+        }
+        runs.put(Some((cursor - start).into()));
+    }
+    runs.finish()
+}
+
+impl Filter for Collate {
+    /// It is weighed with `sorted` after it.
+    fn probe(&self, probe: &Probe) -> Option<Fit> {
+        let sample = &probe.sample;
+        let is_likely = looks_like_list(sample) && breaks_byte_order(sample);
+        let [text, header, runs @ ..] = &is_likely.then(|| self.split(sample))?[..] else {
+            return None;
+        };
+        if runs.iter().map(|run| run.bytes.len()).sum::<usize>() >= text.bytes.len() / RUNS_FRACTION
+        {
+            return None;
+        }
+        // The whole list needs the header only once.
+        let header = (probe.weigh([header]) + FILTER_COST) / (probe.block.len() / sample.len());
+        probe.fit(probe.weigh(Sorted.split(&text.bytes)) + header + probe.weigh(runs), LIST_PERCENT)
+    }
+
+    fn split(&self, block: &[u8]) -> Vec<Stream> {
+        let end = LineEnd::find(&sample(block, SAMPLE_LEN));
+        let filled = end.lines(block).filter(|line| !line.is_empty());
+        let mut lines: Vec<&[u8]> = filled.take(most_lines(block.len()) + 1).collect();
+        if lines.len() > most_lines(block.len()) {
+            return vec![Kind::List.of(block.to_vec())];
+        }
+        let (descents, rises) = descents_and_rises(&lines);
+        let is_reversed = descents > rises;
+        let collation = match is_reversed {
+            true => learner::learn(&lines.iter().copied().rev().collect::<Vec<_>>()),
+            false => learner::learn(&lines),
+        };
+        let mut header = vec![is_reversed.into()];
+        end.write(&mut header);
+        collation.write(&mut header);
+        let mut places = places(&lines, &collation, is_reversed).into_iter();
+        let place_of = |line: &[u8]| if line.is_empty() { None } else { places.next() };
+        let [tokens, low_bits] = runs(end.lines(block).map(place_of));
+        lines.sort();
+        let way_back = Kind::Reshaped.of_each([header, tokens, low_bits]);
+        [Kind::List.of(lines.join(end.bytes()))].into_iter().chain(way_back).collect()
+    }
+
+    fn join(&self, streams: &[Vec<u8>], len: usize) -> Result<Vec<u8>> {
+        const OUTSIDE: &str = "a run lies outside its list";
+        let (text, mut header, mut runs) = match streams {
+            [text] => return Ok(text.clone()),
+            [text, header, tokens, low_bits] => {
+                (text, ByteReader::new(header), DifferenceReader::new(tokens, low_bits))
+            }
+            _ => return Err(Error::Damaged("a list has the wrong number of streams")),
+        };
+        let (is_reversed, end) = (header.byte()? == 1, LineEnd::read(&mut header)?);
+        let collation = Collation::read(header.rest())?;
+        let mut lines: Vec<&[u8]> = end.lines(text).take(most_lines(len) + 1).collect();
+        ensure(lines.len() <= most_lines(len), "a list has too many lines")?;
+        lines.sort_by(|one, other| collation.compare(one, other));
+        if is_reversed {
+            lines.reverse();
+        }
+        let (mut block, mut cursor) = (Joiner::new(end, len), 0);
+        let moved = |from: usize, by: i64| {
+            by.try_into().ok().and_then(|by| from.checked_add_signed(by)).or_damaged(OUTSIDE)
+        };
+        while !runs.is_empty() {
+            let Some(jump) = runs.next()? else {
+                block.put(&[])?;
+                continue;
+            };
+            let start = moved(cursor, jump)?;
+            cursor = moved(start, runs.next()?.or_damaged(OUTSIDE)?)?;
+            for line in lines.get(start..cursor).or_damaged(OUTSIDE)? {
+                block.put(line)?;
+            }
+        }
+        runs.finish().map(|()| block.finish())
+    }
+
+    fn memory(&self, len: usize) -> usize {
+        MEMORY_PER_LINE * most_lines(len) + len + MEMORY_FOR_TABLES
+    }
+}

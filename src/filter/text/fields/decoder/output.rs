@@ -1,0 +1,187 @@
+//! The block as it is put together.
+//!
+//! Most pieces are short, so each is moved as a fixed number of bytes, and the next piece covers
+//! what was too much. Every method gives `None` once the block and its slack are full.
+
+use crate::filter::text::fields::wire::shape::POWERS_OF_TEN;
+use crate::machine::memory;
+use std::cmp::min;
+
+/// Bytes moved at once.
+const STRIDE: usize = 32;
+const EIGHT_DIGITS: u64 = POWERS_OF_TEN[8];
+
+/// The digits of each small number, with zeros in front, and how many it has without those.
+static THREE_DIGITS: [[u8; 4]; 1_000] = {
+    let (mut table, mut value) = ([[0; 4]; 1_000], 0);
+    while value < 1_000 {
+        let len = (value > 0) as u8 + (value > 9) as u8 + (value > 99) as u8;
+        table[value] = [
+            b'0' + (value / 100) as u8,
+            b'0' + (value / 10 % 10) as u8,
+            b'0' + (value % 10) as u8,
+            len,
+        ];
+        value += 1;
+    }
+    table
+};
+
+/// Some bytes of the output.
+#[derive(Clone, Copy, Default)]
+pub struct Span {
+    pub start: u32,
+    pub len: u32,
+}
+
+/// Some text of the layout, which is kept at hand if it is short.
+pub struct Constant {
+    start: [u8; 16],
+    pub len: u32,
+    long: Option<Box<[u8]>>,
+}
+
+impl Constant {
+    pub fn new(text: &[u8]) -> Self {
+        let start = std::array::from_fn(|place| text.get(place).copied().unwrap_or(0));
+        Self {
+            start,
+            len: text.len() as u32,
+            long: (text.len() > start.len()).then(|| text.into()),
+        }
+    }
+}
+
+pub struct Output<'a> {
+    bytes: &'a mut [u8],
+    pub at: usize,
+}
+
+/// Room for a block of `len` bytes.
+pub fn buffer(len: usize) -> Vec<u8> {
+    memory::zeroed_to_fill(len + 2 * STRIDE)
+}
+
+/// A byte for each digit of `value`, first digit lowest. Halves are split in all lanes at once.
+#[inline(always)]
+fn eight_digits(value: u64) -> u64 {
+    let fours = (value / 10_000) | (value % 10_000) << 32;
+    let high = ((fours * 10_486) >> 20) & 0x7F_0000_007F;
+    let twos = high | (fours - high * 100) << 16;
+    let tens = ((twos * 103) >> 10) & 0x000F_000F_000F_000F;
+    tens | (twos - tens * 10) << 8
+}
+
+impl<'a> Output<'a> {
+    pub fn new(bytes: &'a mut [u8]) -> Self {
+        Self { bytes, at: 0 }
+    }
+
+    #[inline(always)]
+    pub fn since(&self, start: usize) -> Span {
+        Span { start: start as u32, len: (self.at - start) as u32 }
+    }
+
+    /// Adds the first `len` of `bytes`.
+    #[inline(always)]
+    fn put_some<const N: usize>(&mut self, bytes: [u8; N], len: usize) -> Option<()> {
+        self.bytes
+            .get_mut(self.at as u32 as usize..self.at as u32 as usize + N)?
+            .copy_from_slice(&bytes);
+        self.at += len;
+        Some(())
+    }
+
+    /// Adds the first `len` bytes of `source`.
+    #[inline(always)]
+    pub fn put(&mut self, source: &[u8], len: usize) -> Option<()> {
+        match source.first_chunk::<STRIDE>() {
+            Some(&bytes) if len <= STRIDE => return self.put_some(bytes, len),
+            _ => self.bytes.get_mut(self.at..self.at + len)?.copy_from_slice(source.get(..len)?),
+        }
+        self.at += len;
+        Some(())
+    }
+
+    #[inline(always)]
+    pub fn put_constant(&mut self, constant: &Constant) -> Option<()> {
+        match &constant.long {
+            None => self.put_some(constant.start, constant.len as usize),
+            Some(text) => self.put(text, text.len()),
+        }
+    }
+
+    /// Adds again some bytes that are there already.
+    #[inline(always)]
+    pub fn repeat(&mut self, span: Span) -> Option<()> {
+        let (before, room) = (self.at as u32 as usize, span.len as usize);
+        let (mut from, mut to, end) = (span.start as usize, before, before + room);
+        loop {
+            let stride: [u8; STRIDE] = self.bytes.get(from..from + STRIDE)?.try_into().ok()?;
+            self.bytes.get_mut(to..to + STRIDE)?.copy_from_slice(&stride);
+            (from, to) = (from + STRIDE, to + STRIDE);
+            if to >= end {
+                self.at = end;
+                return Some(());
+            }
+        }
+    }
+
+    #[inline(always)]
+    pub fn put_sign(&mut self, is_negative: bool) -> Option<()> {
+        if is_negative { self.put_some([b'-'], 1) } else { Some(()) }
+    }
+
+    /// Adds a value of up to eight digits, with at least `width` of them.
+    #[inline(always)]
+    fn put_short(&mut self, value: u64, width: u32) -> Option<()> {
+        let digits = eight_digits(value);
+        let skipped = min(digits.trailing_zeros() / 8, 8 - width);
+        let text = (digits | 0x3030_3030_3030_3030).wrapping_shr(8 * skipped);
+        self.put_some(text.to_le_bytes(), 8 - skipped as usize)
+    }
+
+    /// Adds `value` with at least `width` digits, which is at most 24.
+    #[inline(always)]
+    pub fn put_decimal(&mut self, value: u64, width: u32) -> Option<()> {
+        if value < 1_000 && width <= 3 {
+            let digits = u32::from_le_bytes(THREE_DIGITS[value as usize]);
+            let len = (digits >> 24).max(width);
+            return self.put_some((digits >> (24 - 8 * len)).to_le_bytes(), len as usize);
+        }
+        if value < EIGHT_DIGITS && width <= 8 {
+            return self.put_short(value, width);
+        }
+        let high = value / EIGHT_DIGITS;
+        if high < EIGHT_DIGITS && width <= 16 {
+            self.put_short(high, width.saturating_sub(8))?;
+        } else {
+            self.put_short(high / EIGHT_DIGITS, width.saturating_sub(16))?;
+            self.put_short(high % EIGHT_DIGITS, 8)?;
+        }
+        self.put_short(value % EIGHT_DIGITS, 8)
+    }
+
+    /// Adds a point and `places` decimals, less the zeros at their end beyond `width`. With none
+    /// left there is no point.
+    #[inline(always)]
+    pub fn put_fraction(&mut self, value: u64, places: u32, width: u32) -> Option<()> {
+        let point = self.at;
+        self.put_some([b'.'], 1)?;
+        self.put_decimal(value, places)?;
+        while self.at > point + 1 + width as usize && self.bytes[self.at - 1] == b'0' {
+            self.at -= 1;
+        }
+        self.at -= usize::from(self.at == point + 1);
+        Some(())
+    }
+
+    #[inline(always)]
+    pub fn put_hex(&mut self, value: u64, width: u32, digits: &[u8; 16]) -> Option<()> {
+        let len = (16 - value.leading_zeros() / 4).max(width.min(16));
+        let top = value.wrapping_shl(64 - 4 * len);
+        let text: [u8; 16] =
+            std::array::from_fn(|place| digits[(top >> (60 - 4 * place)) as usize % 16]);
+        self.put_some(text, len as usize)
+    }
+}

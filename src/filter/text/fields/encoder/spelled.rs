@@ -1,0 +1,191 @@
+//! Whether a slot's values are numbers, and in which style.
+
+use super::style::{Parsed, Reading, Style, decimal_run};
+use super::template::Templates;
+use crate::filter::parts::tokens::width;
+use crate::filter::text::fields::cuts::Span;
+use crate::filter::text::fields::wire::shape::{MOST_NUMBERS, WIDEST};
+use std::collections::HashMap;
+
+/// With fewer different values, text is cheaper than a coding for numbers.
+const FEWEST_VALUES: usize = 12;
+/// Styles are tried on this many runs of values, each of this length.
+const RUNS: usize = 8;
+const RUN: usize = 8;
+/// Values are text if their shapes take more than this share of their bytes, less these.
+const SHAPES_SHARE: usize = 6;
+const FREE_SHAPE_BYTES: usize = 48;
+const LONGEST_VALUE: usize = 256;
+/// From this many digits, a decimal may be a printed double.
+const DOUBLE_DIGITS: usize = 15;
+
+/// A slot's different values as shapes and numbers.
+#[derive(Default)]
+pub struct Spelled {
+    pub shapes: Vec<Vec<u8>>,
+    /// For each shape, how many numbers it has.
+    pub counts: Vec<u8>,
+    /// For each value, its shape and what it stands for.
+    pub shape_ids: Vec<u32>,
+    pub meanings: Vec<i64>,
+    /// The numbers of all values in turn, less the first of each, which follows from its meaning.
+    pub later_numbers: Vec<i64>,
+}
+
+impl Style {
+    /// The styles that may suit values like this `sample`.
+    fn candidates(sample: &[&[u8]]) -> Vec<Self> {
+        let plain = |reading| Self { reading, ..Self::default() };
+        let mut styles = vec![plain(Reading::Apart)];
+        if sample.iter().all(|value| value.iter().all(u8::is_ascii_digit)) {
+            return styles;
+        }
+        styles.push(plain(Reading::Joined));
+        let numeric = sample.iter().filter(|value| value.iter().any(u8::is_ascii_digit));
+        let decimals = |value: &&[u8]| {
+            value
+                .iter()
+                .rposition(|&byte| byte == b'.')
+                .map_or(0, |point| decimal_run(&value[point + 1..]).0)
+        };
+        let mut lens: Vec<u8> =
+            numeric.map(|value| decimals(value).min(WIDEST.into()) as u8).collect();
+        lens.sort_unstable();
+        if let [shown, .., places] = lens[..]
+            && shown < places
+        {
+            // A few long values should not make all the others long.
+            let usual = Some(lens[lens.len() * 7 / 8]).filter(|&usual| usual < places);
+            styles.extend(usual.into_iter().chain([places]).map(|places| Self {
+                shown,
+                places,
+                ..plain(Reading::Joined)
+            }));
+            if sample.iter().any(|value| value.len() > DOUBLE_DIGITS) {
+                styles.push(Self { shown: shown.min(1), ..plain(Reading::Double) });
+            }
+        }
+        for (reading, letters) in
+            [(Reading::LowerHex, b'a'..=b'f'), (Reading::UpperHex, b'A'..=b'F')]
+        {
+            if sample.iter().filter(|value| value.iter().any(|byte| letters.contains(byte))).count()
+                > sample.len() / 8
+            {
+                styles.push(plain(reading));
+            }
+        }
+        styles
+    }
+
+    /// It with the padding that the `sample` shows, the bytes of its shapes there, and about the
+    /// bits that it takes for it.
+    fn tried(mut self, sample: &[&[u8]]) -> (Self, usize, usize) {
+        let mut parsed = Parsed::default();
+        sample.iter().for_each(|value| parsed.read(self, value));
+        self.padded = parsed.padded;
+        let (mut shapes, mut previous, mut bits) =
+            (Vec::<Vec<u8>>::new(), [0; MOST_NUMBERS], [[0; 2]; MOST_NUMBERS]);
+        for (index, value) in sample.iter().enumerate() {
+            parsed.read(self, value);
+            if !shapes.contains(&parsed.shape) {
+                shapes.push(parsed.shape.clone());
+            }
+            for ((&number, previous), bits) in
+                parsed.numbers.iter().zip(&mut previous).zip(&mut bits)
+            {
+                // Zeros at the end are free, by a unit.
+                let cost = |number: i64| match width(number.unsigned_abs()) {
+                    0 => 1,
+                    width if self.reading == Reading::Double => 3 + width - number.trailing_zeros(),
+                    width => 3 + width,
+                };
+                let step = number.wrapping_sub(std::mem::replace(previous, number));
+                if index % RUN > 0 {
+                    *bits = [bits[0] + cost(number), bits[1] + cost(step)];
+                }
+            }
+        }
+        let shape_bytes = shapes.iter().map(Vec::len).sum::<usize>();
+        let choosing = sample.len() * shapes.len().ilog2() as usize;
+        (
+            self,
+            shape_bytes,
+            bits.iter().map(|&[plain, steps]| plain.min(steps) as usize).sum::<usize>()
+                + choosing
+                + 2 * shape_bytes,
+        )
+    }
+}
+
+impl Spelled {
+    /// Takes apart the `values` of a slot, unless they are better left as text.
+    pub fn new(block: &[u8], values: &[Span]) -> Option<Self> {
+        let stride = (values.len() / RUNS).max(RUN);
+        let sample: Vec<&[u8]> = values
+            .chunks(stride)
+            .flat_map(|run| run.iter().take(RUN))
+            .map(|span| span.of(block))
+            .collect();
+        let is_numeric =
+            |value: &&&[u8]| value.len() <= LONGEST_VALUE && value.iter().any(u8::is_ascii_digit);
+        if values.len() < FEWEST_VALUES
+            || sample.iter().filter(is_numeric).count() < sample.len() * 3 / 4
+        {
+            return None;
+        }
+        let sample: Vec<&[u8]> =
+            sample.into_iter().filter(|value| value.len() <= LONGEST_VALUE).collect();
+        let tried = Style::candidates(&sample).into_iter().map(|style| style.tried(&sample));
+        let (style, shape_bytes, _) = tried.min_by_key(|&(_, _, bits)| bits)?;
+        let sampled_bytes = sample.iter().map(|value| value.len()).sum::<usize>();
+        if shape_bytes > FREE_SHAPE_BYTES + sampled_bytes / 2 {
+            return None;
+        }
+        let all_bytes = values.iter().map(|span| span.len()).sum::<usize>();
+        Self::in_style(
+            style,
+            values.iter().map(|span| span.of(block)),
+            FREE_SHAPE_BYTES + all_bytes / SHAPES_SHARE,
+        )
+    }
+
+    fn in_style<'a>(
+        style: Style,
+        values: impl ExactSizeIterator<Item = &'a [u8]>,
+        mut shape_room: usize,
+    ) -> Option<Self> {
+        let mut all = Self {
+            shape_ids: Vec::with_capacity(values.len()),
+            meanings: Vec::with_capacity(values.len()),
+            ..Self::default()
+        };
+        let (mut parsed, mut id, mut template) = (Parsed::default(), 0, Templates::default());
+        let mut ids = HashMap::<Vec<u8>, usize, foldhash::fast::RandomState>::default();
+        for value in values {
+            if let Some((shape, number)) = template.read(value) {
+                all.shape_ids.push(shape);
+                all.meanings.push(number);
+                continue;
+            }
+            parsed.read(style, value);
+            let is_same = all.shapes.get(id) == Some(&parsed.shape);
+            if is_same && let [_] = parsed.numbers[..] {
+                template.learn(value, &parsed.shape, id as u32);
+            } else if !is_same {
+                id = ids.get(&parsed.shape).copied().unwrap_or(all.shapes.len());
+            }
+            if id == all.shapes.len() {
+                shape_room = shape_room.checked_sub(parsed.shape.len() + 1)?;
+                ids.insert(parsed.shape.clone(), id);
+                all.shapes.push(parsed.shape.clone());
+                all.counts.push(parsed.numbers.len() as u8);
+            }
+            all.shape_ids.push(id as u32);
+            all.meanings.push(
+                parsed.numbers.iter().copied().reduce(i64::wrapping_add).unwrap_or(!(id as i64)),
+            );
+            all.later_numbers.extend(parsed.numbers.iter().skip(1));
+        }
+        Some(all)
+    }
+}

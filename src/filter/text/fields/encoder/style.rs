@@ -1,0 +1,227 @@
+//! Taking the numbers out of a value. A *style* is one way to do that.
+
+use crate::filter::text::fields::wire::shape::{
+    Digits, Group, MOST_JOINED, MOST_NUMBERS, POWERS_OF_TEN, Piece, WIDEST, decimals,
+};
+
+/// Bytes that may lie between two groups of one number, as in `17/May/2015`.
+const LONGEST_JOINT: usize = 5;
+
+#[derive(Clone, Copy, PartialEq, Default)]
+pub enum Reading {
+    /// Each run of digits is a number.
+    #[default]
+    Apart,
+    /// Runs that stand close are one number.
+    Joined,
+    LowerHex,
+    UpperHex,
+    Double,
+}
+
+#[derive(Clone, Copy, Default)]
+pub struct Style {
+    pub reading: Reading,
+    /// The fewest decimals that values show, and the most that are kept with their whole part.
+    pub shown: u8,
+    pub places: u8,
+    /// A bit for each number that is padded with zeros.
+    pub padded: u8,
+}
+
+/// One value, taken apart.
+#[derive(Default)]
+pub struct Parsed {
+    pub shape: Vec<u8>,
+    pub numbers: Vec<i64>,
+    /// As in [`Style`].
+    pub padded: u8,
+}
+
+/// The length of the run of digits that `text` starts with, as far as it fits, and its number.
+#[inline(always)]
+pub fn decimal_run(text: &[u8]) -> (usize, u64) {
+    let (mut len, mut number) = (0, 0u64);
+    for digit in text
+        .iter()
+        .take(usize::from(WIDEST) + 1)
+        .map(|byte| byte.wrapping_sub(b'0'))
+        .take_while(|&digit| digit < 10)
+    {
+        (len, number) = (len + 1, number * 10 + u64::from(digit));
+    }
+    if len > WIDEST.into() && (number > i64::MAX as u64 || text[0] == b'0') {
+        (len - 1, number / 10)
+    } else {
+        (len, number)
+    }
+}
+
+/// The radix of a group of two digits that the `joint` and the groups before show to be part of a
+/// date or a time; or 0.
+fn calendar_radix(joint: &[u8], before: Group, before_len: usize, number: u64) -> u8 {
+    let radix = match (joint, before.detail) {
+        (b":", _) => 60,
+        (b"-" | b"/", _) if before_len == 4 => 13,
+        (b"-" | b"/", 13) => 32,
+        (_, 32) => 24,
+        _ => 0,
+    };
+    if number < radix.into() { radix } else { 0 }
+}
+
+impl Parsed {
+    fn text(&mut self, text: &[u8]) {
+        text.iter().for_each(|&byte| Piece::Byte(byte).write(&mut self.shape));
+    }
+
+    /// Starts a number whose digits are `run`.
+    fn lead(&mut self, style: Style, digits: Digits, run: &[u8], number: i64) -> Group {
+        let is_padded = u8::from(run.len() > 1 && run[0] == b'0') << self.numbers.len();
+        self.padded |= is_padded;
+        let keeps_width = (style.padded | is_padded) >> self.numbers.len() & 1 == 1;
+        let group = Group {
+            digits,
+            width: if keeps_width { WIDEST.min(run.len() as u8) } else { 1 },
+            detail: 0,
+        };
+        Piece::Group(group).write(&mut self.shape);
+        self.numbers.push(number);
+        group
+    }
+
+    /// Takes a decimal number from the front of `text`, with the groups that join it. Gives the rest.
+    fn decimal<'a>(&mut self, style: Style, text: &'a [u8], is_negative: bool) -> &'a [u8] {
+        let (mut len, mut number) = decimal_run(text);
+        let (start, mut rest) = (self.shape.len(), &text[len..]);
+        let mut before = self.lead(style, Digits::Decimal, &text[..len], 0);
+        for joined in 0..MOST_JOINED * usize::from(style.reading == Reading::Joined) {
+            let joint = rest
+                .iter()
+                .take(LONGEST_JOINT + 1)
+                .position(u8::is_ascii_digit)
+                .filter(|&joint| joint > 0);
+            let (joint, after) = rest.split_at(joint.unwrap_or(0));
+            let (run, mut part) = if joint.is_empty() { (0, 0) } else { decimal_run(after) };
+            let is_fraction = style.places > 0
+                && before.digits != Digits::Fraction
+                && (joined == 0 || before.detail == 60);
+            let (group, used) = match joint {
+                b"." if is_fraction && run <= style.places.into() => {
+                    let is_trimmed = after[run - 1] != b'0' && run >= style.shown.into();
+                    part *= POWERS_OF_TEN[usize::from(style.places) - run];
+                    (
+                        Group {
+                            digits: Digits::Fraction,
+                            width: if is_trimmed { style.shown } else { run as u8 },
+                            detail: style.places,
+                        },
+                        1 + run,
+                    )
+                }
+                [] if is_fraction && !rest.first().is_some_and(u8::is_ascii_digit) => {
+                    (Group { digits: Digits::Fraction, width: 0, detail: style.places }, 0)
+                }
+                _ if run == 0 || run > WIDEST.into() => break,
+                _ => {
+                    let detail =
+                        if run == 2 { calendar_radix(joint, before, len, part) } else { 0 };
+                    (Group { digits: Digits::Joined, width: run as u8, detail }, joint.len() + run)
+                }
+            };
+            let longer =
+                group.radix().and_then(|radix| number.checked_mul(radix)?.checked_add(part));
+            let Some(longer) = longer.filter(|&longer| longer <= i64::MAX as u64) else { break };
+            self.text(if group.digits == Digits::Joined { joint } else { &[] });
+            Piece::Group(group).write(&mut self.shape);
+            (number, before, len, rest) = (longer, group, run, &rest[used..]);
+        }
+        if is_negative && number == 0 {
+            self.shape.insert(start, b'-');
+        }
+        *self.numbers.last_mut().expect("one was started") =
+            if is_negative { -(number as i64) } else { number as i64 };
+        rest
+    }
+
+    /// Takes a word from the front of `text`, as numbers if it is hexadecimal. Gives the rest.
+    fn hex<'a>(&mut self, style: Style, text: &'a [u8]) -> &'a [u8] {
+        let (word, rest) = text
+            .split_at(text.iter().take_while(|byte| byte.is_ascii_alphanumeric()).count().max(1));
+        let (prefix, run) = word.split_at(if word.starts_with(b"0x") { 2 } else { 0 });
+        let (digits, letters) = if style.reading == Reading::UpperHex {
+            (Digits::UpperHex, b'A'..=b'F')
+        } else {
+            (Digits::LowerHex, b'a'..=b'f')
+        };
+        let is_hex = run.iter().all(|byte| byte.is_ascii_digit() || letters.contains(byte));
+        self.text(prefix);
+        // Fifteen digits keep a number positive.
+        for (index, run) in run.chunks(15).enumerate() {
+            if is_hex && self.numbers.len() < MOST_NUMBERS {
+                let number = run
+                    .iter()
+                    .fold(0, |number, byte| number << 4 | i64::from((byte & 15) + 9 * (byte >> 6)));
+                self.lead(
+                    if index > 0 { Style { padded: u8::MAX, ..style } } else { style },
+                    digits,
+                    run,
+                    number,
+                );
+            } else {
+                self.text(run);
+            }
+        }
+        rest
+    }
+
+    /// Takes all of `text` if it is a double as programs print it.
+    fn double(&mut self, style: Style, text: &[u8]) -> Option<()> {
+        let unsigned = text.strip_prefix(b"-").unwrap_or(text);
+        let bits = str::from_utf8(unsigned).ok()?.parse::<f64>().ok()?.to_bits() as i64;
+        let (whole, mut decimals, mut places) = decimals(bits)?;
+        while places > style.shown && decimals % 10 == 0 {
+            (decimals, places) = (decimals / 10, places - 1);
+        }
+        let (len, found) = decimal_run(unsigned);
+        let fraction =
+            if places > 0 { unsigned[len..].strip_prefix(b".")? } else { &unsigned[len..] };
+        let zeros = fraction.iter().take_while(|&&byte| byte == b'0').count();
+        let is_exact = (found, len) == (whole, whole.checked_ilog10().unwrap_or(0) as usize + 1)
+            && (zeros + decimal_run(&fraction[zeros..]).0, fraction.len())
+                == (places.into(), places.into())
+            && decimal_run(&fraction[zeros..]).1 == decimals;
+        is_exact.then(|| {
+            self.text(&text[..text.len() - unsigned.len()]);
+            Piece::Group(Group { digits: Digits::Double, width: style.shown, detail: 0 })
+                .write(&mut self.shape);
+            self.numbers.push(bits);
+        })
+    }
+
+    pub fn read(&mut self, style: Style, value: &[u8]) {
+        self.shape.clear();
+        self.numbers.clear();
+        if style.reading == Reading::Double && self.double(style, value).is_some() {
+            return;
+        }
+        let mut rest = value;
+        while self.numbers.len() < MOST_NUMBERS {
+            rest = match rest {
+                [] => return,
+                _ if matches!(style.reading, Reading::LowerHex | Reading::UpperHex) => {
+                    self.hex(style, rest)
+                }
+                [b'0'..=b'9', ..] => self.decimal(style, rest, false),
+                [b'-', b'0'..=b'9', ..] if self.shape.len() <= 1 => {
+                    self.decimal(style, &rest[1..], true)
+                }
+                [byte, rest @ ..] => {
+                    Piece::Byte(*byte).write(&mut self.shape);
+                    rest
+                }
+            };
+        }
+        self.text(rest);
+    }
+}

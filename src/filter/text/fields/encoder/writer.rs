@@ -1,0 +1,109 @@
+//! Gathering the layout and the *parts* that slots make, and packing the parts into streams.
+
+use crate::entropy::bytes::{put_counted, put_varint};
+use crate::entropy::histogram::histogram;
+use crate::filter::parts::pools::Pools;
+use crate::filter::text::fields::wire::Limits;
+use crate::filter::text::fields::wire::coding::{Channel, Place};
+use crate::filter::{Kind, Stream};
+
+/// What one slot has written, or all of them.
+pub struct Writer {
+    pub place: Place,
+    pub layout: Vec<u8>,
+    constants: Vec<u8>,
+    parts: Vec<Stream>,
+    shape_bytes: usize,
+    entries: usize,
+    /// The rows that its channels may still take.
+    rows: usize,
+}
+
+impl Writer {
+    pub fn new(place: Place, rows: usize) -> Self {
+        Self {
+            place,
+            layout: Vec::new(),
+            constants: Vec::new(),
+            parts: Vec::new(),
+            shape_bytes: 0,
+            entries: 0,
+            rows,
+        }
+    }
+
+    pub fn append(&mut self, slot: Self) {
+        self.layout.extend(slot.layout);
+        self.constants.extend(slot.constants);
+        self.parts.extend(slot.parts);
+        self.shape_bytes += slot.shape_bytes;
+        self.entries += slot.entries;
+    }
+
+    pub fn part(&mut self, kind: Kind, bytes: Vec<u8>) {
+        self.parts.push(kind.of(bytes));
+    }
+
+    pub fn constant(&mut self, text: &[u8]) {
+        put_varint(&mut self.layout, text.len() as u64);
+        self.constants.extend_from_slice(text);
+    }
+
+    pub fn shape(&mut self, shape: &[u8]) {
+        self.constant(shape);
+        self.shape_bytes += shape.len();
+    }
+
+    /// Says that the slot has a dictionary of `len` entries.
+    pub fn entries(&mut self, len: usize) {
+        put_varint(&mut self.layout, len as u64);
+        self.entries += len;
+    }
+
+    /// `channel` with no more rows than are left.
+    pub fn allow_rows(&mut self, mut channel: Channel) -> Channel {
+        channel.row_bits = channel.row_bits.min((self.rows + 1).ilog2());
+        self.rows -= (1 << channel.row_bits) - 1;
+        channel
+    }
+
+    /// There are none if the block of `len` bytes would pass a limit.
+    pub fn finish(self, len: usize) -> Option<Vec<Stream>> {
+        let mut streams =
+            vec![Kind::Keys.of(Vec::new()), Kind::Text.of(Vec::new()), Kind::Bits.of(Vec::new())];
+        let (first_pool, mut pools, mut places) = (streams.len(), Pools::default(), Vec::new());
+        for part in [Kind::Text.of(self.constants)].into_iter().chain(self.parts) {
+            let stream = match part.kind {
+                _ if part.bytes.is_empty() => 0,
+                Kind::Text => 1,
+                Kind::Bits => 2,
+                _ => first_pool + pools.add(&histogram(&part.bytes), usize::MAX),
+            };
+            places.push((stream, part.bytes.len()));
+            match streams.get_mut(stream) {
+                Some(stream) => stream.bytes.extend(part.bytes),
+                None => streams.push(part),
+            }
+        }
+        let (mut left, mut numbers, mut lens) = (
+            streams.iter().map(|stream| stream.bytes.len()).collect::<Vec<_>>(),
+            Vec::new(),
+            Vec::new(),
+        );
+        for (stream, len) in places {
+            put_varint(&mut numbers, stream as u64);
+            left[stream] -= len;
+            if len > 0 {
+                put_varint(&mut lens, if left[stream] == 0 { 0 } else { len as u64 });
+            }
+        }
+        let layout = &mut streams[0].bytes;
+        [numbers, lens].iter().for_each(|list| put_counted(layout, list));
+        layout.extend(self.layout);
+        let limits = Limits::new(len);
+        (layout.len() <= limits.layout
+            && self.shape_bytes <= limits.shapes
+            && self.entries <= limits.entries)
+            .then_some(streams)
+    }
+}

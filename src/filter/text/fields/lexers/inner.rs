@@ -1,0 +1,78 @@
+//! Values that hold records of their own: JSON in a string, `key=value;` lists, and whole logs.
+
+use super::log;
+use crate::filter::text::fields::cuts::{Cuts, Name};
+use crate::filter::text::fields::scan::find;
+use std::ops::Range;
+
+/// A shorter value is left whole.
+const SHORTEST: usize = 40;
+const SHORTEST_LOG: usize = 32 << 10;
+
+/// Cuts out a `value`, or else the values inside it.
+#[inline(always)]
+pub fn cut(cuts: &mut Cuts, value: Range<usize>, name: Name) {
+    if value.len() < SHORTEST || !cut_inside(cuts, value.clone(), name) {
+        cuts.cut(value, name);
+    }
+}
+
+fn cut_inside(cuts: &mut Cuts, value: Range<usize>, name: Name) -> bool {
+    let text = &cuts.block[value.clone()];
+    let unquoted = text.strip_prefix(b"\"").or(text.strip_prefix(b"'")).unwrap_or(text);
+    match unquoted.strip_prefix(b"[").unwrap_or(unquoted) {
+        [b'{', b'"' | b'\\', ..] => members(cuts, value, name),
+        [b'A'..=b'z', ..] if starts_with_pairs(unquoted) => pairs(cuts, value, name),
+        _ if text.len() >= SHORTEST_LOG
+            && log::has_enough_digits(text)
+            && memchr::memmem::find(text, b"\\n").is_some() =>
+        {
+            log::cut(cuts, value, b'\\', name);
+        }
+        _ => return false,
+    }
+    true
+}
+
+fn starts_with_pairs(text: &[u8]) -> bool {
+    let equals = find(text, 0, *b"= /:");
+    let next = find(text, equals + 1, *b"=;");
+    text.get(equals) == Some(&b'=') && text.get(next) == Some(&b';')
+}
+
+fn pairs(cuts: &mut Cuts, Range { mut start, end }: Range<usize>, name: Name) {
+    let text = &cuts.block[..end];
+    while let equals = find(text, start, [b'='])
+        && equals < end
+    {
+        let close = find(text, equals, [b';']);
+        cuts.cut(equals + 1..close, name.and_text(text, start..equals));
+        start = close;
+    }
+}
+
+/// The quotes may be plain, doubled or escaped.
+fn members(cuts: &mut Cuts, Range { start: mut key, end }: Range<usize>, name: Name) {
+    let (text, mut at) = (&cuts.block[..end], key);
+    while let colon = find(text, at + 1, [b':'])
+        && colon < end
+    {
+        at = colon;
+        if text[colon - 1] != b'"' {
+            continue;
+        }
+        let start = colon + 1 + usize::from(text.get(colon + 1) == Some(&b' '));
+        let value = match text[start..] {
+            [b'{' | b'[', ..] | [] => continue,
+            [first @ (b'"' | b'\\'), ..] => {
+                let quote_len = if matches!(text[colon - 2], b'"' | b'\\') { 2 } else { 1 };
+                let open = end.min(start + quote_len);
+                open..find(text, open, [first, b'"'])
+            }
+            _ => start..find(text, start, *b",}"),
+        };
+        let named = name.and_text(text, key..colon);
+        (key, at) = (value.end, value.end);
+        cuts.cut(value, named);
+    }
+}

@@ -1,0 +1,162 @@
+//! The filter for records: CSV, JSON, XML, SQL dumps and logs.
+//!
+//! All of those are a few pieces of text, over and over, with values between them. Each place where
+//! a value goes is a *slot*:
+//!
+//! ```text
+//! {"id":17,"user":"ann"}       slot 0: 17, 18, 19            then  ,"user":
+//! {"id":18,"user":"bob"}       slot 1: "ann", "bob", "ann"   then  }\n{"id":
+//! {"id":19,"user":"ann"}
+//! ```
+//!
+//! The text between is stored once. A value that has come before becomes a *key*: its rank among
+//! the values last seen in its context, which is LUÍSA moved from bytes to fields. A new value is
+//! text, or numbers, each a small difference from a prediction. What is left for a slow method is
+//! about an eighth of the input.
+//!
+//! The [`lexers`] find the values, the [`encoder`] chooses a coding for each slot, and the
+//! [`decoder`] needs to know only the [`wire`] format.
+
+mod cuts;
+mod decoder;
+mod encoder;
+mod lexers;
+mod scan;
+mod wire;
+
+use crate::codec::options::{Knob, Settings, Values};
+use crate::entropy::histogram::{coded_bits, histogram};
+use crate::error::Result;
+use crate::filter::probe::{Doubt, Fit, Probe, is_text};
+use crate::filter::{Family, Filter, Kind, Stream};
+use crate::meter;
+use encoder::Effort;
+use lexers::Lexer;
+use std::hash::BuildHasher;
+
+pub const KNOBS: &[Knob] = &[Knob {
+    key: "effort",
+    values: Values::Number(1, 3),
+    default: "2",
+    help: "how hard to look for what predicts a field",
+}];
+
+/// The first is for trials.
+static EFFORTS: [Effort; 4] = [
+    Effort {
+        neighbours: 2,
+        partners: 0,
+        finalists: 1,
+        sampled_share: 24,
+        sample_lens: [128, 128],
+        worth_a_search: 2048,
+        toll: 0,
+        sparsest: 1 << 20,
+    },
+    Effort {
+        neighbours: 8,
+        partners: 3,
+        finalists: 1,
+        sampled_share: 24,
+        sample_lens: [256, 4096],
+        worth_a_search: 1024,
+        toll: 6,
+        sparsest: 1 << 20,
+    },
+    Effort {
+        neighbours: 16,
+        partners: 6,
+        finalists: 2,
+        sampled_share: 12,
+        sample_lens: [512, 8192],
+        worth_a_search: 512,
+        toll: 3,
+        sparsest: 192,
+    },
+    Effort {
+        neighbours: 64,
+        partners: 32,
+        finalists: 4,
+        sampled_share: 3,
+        sample_lens: [6144, 24576],
+        worth_a_search: 128,
+        toll: 1,
+        sparsest: 192,
+    },
+];
+
+/// A sample may come to this many hundredths of its plain size. Records gain more the longer they are.
+const RECORDS_PERCENT: usize = 98;
+/// At this many hundredths, no other filter need be asked.
+const SURE_PERCENT: usize = 70;
+/// What splitting may take for each byte of a block, and besides.
+const SPLITTING_PER_BYTE: usize = 20;
+const SPLITTING: usize = 16 << 20;
+
+struct Fields {
+    effort: &'static Effort,
+}
+
+pub fn build(settings: &Settings) -> Box<dyn Filter> {
+    Box::new(Fields { effort: &EFFORTS[settings.get("effort")] })
+}
+
+impl Filter for Fields {
+    /// Records of one dialect can share slots. Anything at all may be taken for a log.
+    fn family(&self, block: &[u8]) -> Option<Family> {
+        let lexer = Lexer::choose(block);
+        let table = if let Lexer::Delimited(table) = &lexer { Some(table) } else { None };
+        let hash =
+            foldhash::fast::FixedState::default().hash_one((std::mem::discriminant(&lexer), table));
+        (!matches!(lexer, Lexer::Log(_))).then_some(Family(hash))
+    }
+
+    fn doubt(&self) -> Option<Doubt> {
+        // Now and then a short table does better whole or in columns, which takes a second or two to find out.
+        Some(Doubt { percent: 62, readily_up_to: 2 << 20 })
+    }
+
+    fn probe(&self, probe: &Probe) -> Option<Fit> {
+        let (lexer, is_text) = (Lexer::choose(probe.block), is_text(probe.block));
+        if is_text && lexer.is_sure(&probe.sample, self.effort.sparsest) {
+            return Some(Fit::Sure);
+        }
+        let streams = lexer
+            .may_suit(&probe.sample, is_text)
+            .then(|| meter::aside(|| encoder::split(&probe.sample, &lexer, &EFFORTS[0])))?;
+        // The layout does not grow with the block.
+        let sizes = streams[1..].iter().map(|stream| match stream.kind {
+            Kind::Text => probe.weigh([stream]),
+            _ => coded_bits(&histogram(&stream.bytes)) as usize / 8,
+        });
+        let size = sizes.sum();
+        if probe.fit(size, SURE_PERCENT).is_some() {
+            Some(Fit::Sure)
+        } else {
+            probe.fit(size, RECORDS_PERCENT)
+        }
+    }
+
+    fn split(&self, block: &[u8]) -> Vec<Stream> {
+        meter::aside(|| encoder::split(block, &Lexer::choose(block), self.effort))
+    }
+
+    fn join(&self, streams: &[Vec<u8>], len: usize) -> Result<Vec<u8>> {
+        decoder::join(streams, len)
+    }
+
+    fn memory(&self, len: usize) -> usize {
+        self.join_memory(&[2 * len + 1024], len).max(SPLITTING_PER_BYTE * len + SPLITTING)
+    }
+
+    fn most_split_memory(&self, len: usize) -> usize {
+        SPLITTING_PER_BYTE * len + SPLITTING.min(256 * len)
+    }
+
+    fn join_memory(&self, stream_lens: &[usize], len: usize) -> usize {
+        decoder::memory(stream_lens, len)
+    }
+}
+
+#[cfg(test)]
+mod tests;

@@ -1,0 +1,94 @@
+//! Step 3: the filter that suits a block best, by a sample, splits it.
+
+use super::Plan;
+use super::recipes::YARDSTICK;
+use crate::filter::Kind;
+use crate::filter::probe::{Doubt, Fit, Probe, SAMPLE_LEN, trial_size};
+use crate::filter::registry::Filters;
+use crate::format::unit::Unit;
+use crate::meter;
+
+/// Nothing shorter pays for a filter's header.
+const SHORTEST_FILTERED: usize = 256;
+/// Of a longer block, the yardstick takes this fraction, in one piece so that it finds the repeats.
+const SHORTEST_MEASURED: usize = 256 << 10;
+const MEASURED_FRACTION: usize = 8;
+
+/// Whether `size` is more than so many hundredths of what the yardstick would make of `block`.
+fn exceeds(size: usize, percent: u64, block: &[u8]) -> bool {
+    let len = SHORTEST_MEASURED.max(block.len() / MEASURED_FRACTION).min(block.len());
+    let on_piece = trial_size(*YARDSTICK, &block[(block.len() - len) / 2..][..len]);
+    100 * size as u64 * len as u64 > percent * on_piece as u64 * block.len() as u64
+}
+
+impl Plan {
+    /// The rest of `filters` from the one that suits `block` best; none of them if none suits it.
+    pub(super) fn probe(&self, filters: Filters, block: &[u8]) -> Filters {
+        self.best_fit(filters, block).map_or(&[], |(_, filters)| filters)
+    }
+
+    pub(super) fn best_fit(&self, filters: Filters, block: &[u8]) -> Option<(Fit, Filters)> {
+        if block.len() < SHORTEST_FILTERED || filters.is_empty() || self.budget.depth == 0 {
+            return None;
+        }
+        let (probe, mut best) = (Probe::new(block, **self.policy.scales), None);
+        let piece = &block[..self.piece_len(block.len())];
+        for (index, &filter) in filters.iter().enumerate() {
+            let fit =
+                filter.build().probe(&probe).filter(|_| self.pieces_for(filter, piece).is_some());
+            let Some(fit) = fit else { continue };
+            if best.is_none_or(|(best, _)| fit < best) {
+                best = Some((fit, index));
+            }
+            if fit == Fit::Sure {
+                break;
+            }
+        }
+        best.map(|(fit, index)| (fit, &filters[index..]))
+    }
+
+    /// Splits `block` by the first of `filters`. The others may be used on its streams, or be its rivals.
+    pub(super) fn split(&self, filters: Filters, block: &[u8]) -> Unit<'static> {
+        let unit = self.split_by_first(filters, block);
+        match filters.split_first() {
+            Some((filter, rivals))
+                if filter
+                    .build()
+                    .doubt()
+                    .is_some_and(|doubt| self.arises(doubt, block, unit.payload.len())) =>
+            {
+                unit.or_smaller(meter::aside(|| {
+                    self.split_by_first(self.probe(rivals, block), block)
+                }))
+            }
+            _ => unit,
+        }
+    }
+
+    /// Whether the next best way is tried too, after a filter took `block` to `size`.
+    fn arises(&self, doubt: Doubt, block: &[u8], size: usize) -> bool {
+        self.policy.is_thorough && block.len() <= doubt.readily_up_to
+            // A shorter block has been tried without a filter already.
+            || self.policy.has_doubts && block.len() > SAMPLE_LEN && exceeds(size, doubt.percent, block)
+    }
+
+    fn split_by_first(&self, filters: Filters, block: &[u8]) -> Unit<'static> {
+        let filtered = filters.split_first().and_then(|(filter, later)| {
+            Some(self.in_pieces(block, self.pieces_for(filter, block)?, |plan, piece| {
+                let streams = filter.build().split(piece);
+                plan.filtered(filter, piece, streams, |plan, _, stream| {
+                    plan.pack_stream(later, stream)
+                })
+                .unwrap_or_else(|| plan.choose(Kind::Block, piece))
+            }))
+        });
+        match filtered {
+            // In a short block the filter's headers count, and the other way is cheap to try.
+            Some(filtered) if block.len() <= SAMPLE_LEN => {
+                filtered.or_smaller(self.choose(Kind::Block, block))
+            }
+            Some(filtered) => filtered,
+            None => self.choose(Kind::Block, block),
+        }
+    }
+}
