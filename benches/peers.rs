@@ -1,6 +1,6 @@
 //! luisa beside every installed peer, as whole processes on one thread.
 //!
-//! `cargo bench --bench peers -- [FOLDER]... [--only NAME,...] [--runs N] [--threads N] [--files] [--svg OUT]`
+//! `cargo bench --bench peers -- [FOLDER]... [--only NAME,...] [--runs N] [--threads N] [--files] [--choices] [--svg OUT]`
 //!
 //! Prints a Markdown table for each folder, and draws size against speed. The programs take turns
 //! on each file, so a machine that slows down slows them all. Decoded bytes are checked once, and
@@ -11,6 +11,7 @@ mod plot;
 
 use anyhow::{Context, Result, ensure};
 use clap::Parser;
+use luisa::{Level, Options};
 use std::fs::{self, File};
 use std::path::{Path, PathBuf};
 use std::process::{Command, Stdio};
@@ -59,6 +60,9 @@ struct Args {
     /// Also print each file's size
     #[arg(long)]
     files: bool,
+    /// In place of the speeds, print each level's worst loss against the best of its own candidates
+    #[arg(long)]
+    choices: bool,
     #[arg(long, default_value = "target/peers.svg")]
     svg: PathBuf,
     /// Passed by cargo
@@ -189,7 +193,7 @@ fn report_disorder(contenders: &[Contender], files: &[PathBuf]) {
     }
 }
 
-fn run_folder(folder: &Path, args: &Args) -> Result<plot::Panel> {
+fn files_in(folder: &Path) -> Result<Vec<PathBuf>> {
     let mut files: Vec<_> =
         fs::read_dir(folder)?.map(|entry| Ok(entry?.path())).collect::<Result<_>>()?;
     files.retain(|path| {
@@ -198,6 +202,51 @@ fn run_folder(folder: &Path, args: &Args) -> Result<plot::Panel> {
     });
     files.sort();
     ensure!(!files.is_empty(), "it has no files");
+    Ok(files)
+}
+
+/// The size of `original` at a `level`, over that under the best of the level's candidates; and which that is.
+fn loss(original: &[u8], level: Level) -> Result<(f64, String)> {
+    let size = |spec: &str| -> Result<usize> {
+        let mut options = Options::default();
+        (options.level, options.method) = (level, spec.parse()?);
+        Ok(luisa::compress(original, &options)?.len())
+    };
+    let sizes = level.candidates().into_iter().map(|spec| Ok((size(&spec)?, spec)));
+    let (best, spec) =
+        sizes.collect::<Result<Vec<_>>>()?.into_iter().min().context("it has no candidates")?;
+    Ok((size("auto")? as f64 / best as f64, spec))
+}
+
+fn report_choices(folder: &Path, args: &Args) -> Result<()> {
+    println!(
+        "\n### {}\n\n| level | worst loss | file | candidate |\n|---|--:|---|---|",
+        folder.display()
+    );
+    for (name, number) in LEVELS
+        .into_iter()
+        .zip(1..)
+        .filter(|(name, _)| args.only.is_empty() || args.only.iter().any(|only| only == name))
+    {
+        let (level, mut losses) = (Level::new(number).context("no such level")?, Vec::new());
+        for file in files_in(folder)? {
+            losses.push((loss(&fs::read(&file)?, level)?, file));
+        }
+        if let Some(((ratio, spec), file)) =
+            losses.into_iter().max_by(|one, other| one.0.0.total_cmp(&other.0.0))
+        {
+            println!(
+                "| {name} | {:.1}% | {} | {spec} |",
+                100.0 * (ratio - 1.0),
+                file.file_name().unwrap_or_default().display()
+            );
+        }
+    }
+    Ok(())
+}
+
+fn run_folder(folder: &Path, args: &Args) -> Result<plot::Panel> {
+    let files = files_in(folder)?;
     let (mut contenders, mut lens) = (contenders(args), Vec::new());
     for file in &files {
         let original = fs::read(file)?;
@@ -256,6 +305,9 @@ fn run_folder(folder: &Path, args: &Args) -> Result<plot::Panel> {
 
 fn main() -> Result<()> {
     let args = Args::parse();
+    if args.choices {
+        return args.folders.iter().try_for_each(|folder| report_choices(folder, &args));
+    }
     let run =
         |folder: &PathBuf| run_folder(folder, &args).with_context(|| folder.display().to_string());
     let panels: Vec<_> = args.folders.iter().map(run).collect::<Result<_>>()?;

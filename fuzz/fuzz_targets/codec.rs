@@ -12,7 +12,7 @@ mod data;
 
 static SPECS: LazyLock<Vec<String>> = LazyLock::new(|| {
     // These have the most decoding logic, so they get more of the turns.
-    let favoured = ["columns+store", "sorted+store", "collate+store", "numbers+store", "repeats+store", "tar+store", "delta+store", "words+store", "ppmz", "rans", "bwt:parts=several", "bwt:coder=rans,parts=several"];
+    let favoured = ["columns+store", "sorted+store", "collate+store", "numbers+store", "repeats+store", "tar+store", "delta+store", "words+store", "programs+store", "lzmix", "ppmz", "rans", "bwt:parts=several", "bwt:coder=rans,parts=several"];
     data::each_spec("store").into_iter().chain(favoured.repeat(8).into_iter().map(String::from)).collect()
 });
 

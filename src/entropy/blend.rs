@@ -3,11 +3,10 @@
 //! A table has where each symbol's share starts, so it fills one vector. Finding a symbol is one
 //! comparison, and learning it moves every start a step toward where it would be if that symbol were
 //! certain. A blend is a weighted mean of the tables that several contexts choose. Its weights are learned
-//! too, apart for tables that have seen little and much, so each kind of data finds its own contexts.
+//! too, so each kind of data finds its own contexts.
 
 use super::ans::{Coded, Coder, SHARE_BITS, share};
 use crate::machine::lanes::{Lanes, Sixteen};
-use std::hint::select_unpredictable;
 
 /// The most tables in a blend.
 pub const MOST_TABLES: usize = 3;
@@ -16,9 +15,10 @@ const TOP: i16 = ((1 << SHARE_BITS) - 16) as i16;
 const FLOORS: Sixteen = [0, 1, 2, 3, 4, 5, 6, 7, 8, 9, 10, 11, 12, 13, 14, 15];
 const WITHOUT_AGE: Sixteen = [0, -1, -1, -1, -1, -1, -1, -1, -1, -1, -1, -1, -1, -1, -1, -1];
 
-/// The youngest age in each class that has a weight of its own, and that weight at first, of 2^15.
-const CLASSES: [(usize, i32); 8] =
-    [(0, 0), (1, 4000), (2, 6000), (3, 8000), (5, 10_000), (9, 12_000), (20, 14_000), (40, 16_000)];
+/// A table learns 1 / (its age + this) of each symbol.
+const HEAD_START: usize = 6;
+/// The weight of a later table at first, of 2^15.
+const FIRST_WEIGHT: i32 = 12_000;
 /// A weight is kept with so many bits more than are used.
 const FINE_BITS: u32 = 8;
 /// A weight moves by about 2 to this power, of 2^23, times the share that its table would have added.
@@ -33,15 +33,15 @@ const DAMPING: u32 = 16;
 pub struct Shares(Sixteen);
 
 impl Shares {
-    /// One that is as sure of even shares as if it had seen `age` symbols.
-    pub const fn even(age: u8) -> Self {
-        let (mut starts, mut symbol) = ([age as i16; 16], 1);
+    /// A table that has seen nothing.
+    pub const EVEN: Self = {
+        let (mut starts, mut symbol) = ([0; 16], 0);
         while symbol < 16 {
             starts[symbol] = TOP / 16 * symbol as i16;
             symbol += 1;
         }
         Self(starts)
-    }
+    };
 
     #[inline(always)]
     fn age(&self) -> usize {
@@ -58,25 +58,19 @@ impl Shares {
 struct Lookups {
     /// For each symbol, the starts of a table that is certain of it.
     certain: [Shares; 16],
-    /// For each age: itself as a table holds it, the rate of learning, and its class.
+    /// For each age: itself as a table holds it, and the rate of learning.
     ages: [Shares; 256],
     rates: [i16; 256],
-    classes: [u8; 256],
 }
 
 static LOOKUPS: Lookups = {
     let zeros = Shares([0; 16]);
-    let mut all =
-        Lookups { certain: [zeros; 16], ages: [zeros; 256], rates: [0; 256], classes: [0; 256] };
-    let (mut at, mut class) = (0, 0);
+    let mut all = Lookups { certain: [zeros; 16], ages: [zeros; 256], rates: [0; 256] };
+    let mut at = 0;
     while at < 256 {
         all.certain[at / 16].0[at % 16] = if at % 16 > at / 16 { TOP } else { 0 };
-        if class + 1 < CLASSES.len() && at == CLASSES[class + 1].0 {
-            class += 1;
-        }
         all.ages[at].0[0] = at as i16;
-        all.rates[at] = ((1 << SHARE_BITS) / (at + 2)) as i16;
-        all.classes[at] = class as u8;
+        all.rates[at] = ((1 << SHARE_BITS) / (at + HEAD_START)) as i16;
         at += 1;
     }
     all
@@ -84,32 +78,33 @@ static LOOKUPS: Lookups = {
 
 /// The weights for one kind of symbol: of each later table against the mean of those before it.
 #[derive(Clone, Copy)]
-pub struct Blend([[i32; CLASSES.len()]; MOST_TABLES - 1]);
+pub struct Blend([i32; MOST_TABLES - 1]);
 
 impl Default for Blend {
     fn default() -> Self {
-        Self([CLASSES.map(|(_, weight)| weight << FINE_BITS); MOST_TABLES - 1])
+        Self([FIRST_WEIGHT << FINE_BITS; MOST_TABLES - 1])
     }
 }
 
-#[inline(always)]
-fn class(table: &Shares) -> usize {
-    usize::from(LOOKUPS.classes[table.age()]) % CLASSES.len()
-}
-
 impl Blend {
-    /// The starts of the blend, and each later table's difference from the mean of those before it.
+    /// The starts of the blend, and each later table's difference from the mean of those before it. A
+    /// table that has seen nothing stands for that mean.
     #[inline(always)]
-    fn mean<L: Lanes>(&self, tables: &[Shares], chosen: &[usize]) -> (L, [L; MOST_TABLES]) {
+    fn mean<L: Lanes>(&self, tables: &[Shares], chosen: &[usize]) -> (L, [(L, L); MOST_TABLES]) {
         let mut mean = tables[chosen[0]].starts::<L>();
-        let mut differences = [mean; MOST_TABLES];
+        let mut each = [(mean, mean); MOST_TABLES];
         for at in 1..chosen.len() {
             let table = &tables[chosen[at]];
-            differences[at] = table.starts::<L>().minus(mean);
-            mean = mean
-                .plus(differences[at].scaled((self.0[at - 1][class(table)] >> FINE_BITS) as i16));
+            let starts = if table.age() == 0 {
+                std::hint::cold_path();
+                mean
+            } else {
+                table.starts()
+            };
+            each[at] = (starts, starts.minus(mean));
+            mean = mean.plus(each[at].1.scaled((self.0[at - 1] >> FINE_BITS) as i16));
         }
-        (mean.plus(L::load(&FLOORS)), differences)
+        (mean.plus(L::load(&FLOORS)), each)
     }
 
     #[inline(always)]
@@ -125,23 +120,19 @@ impl Blend {
         (tables, chosen, oldest): (&mut [Shares], &[usize], [u8; MOST_TABLES]),
         symbol: usize,
     ) -> usize {
-        let (mean, differences) = self.mean::<L>(tables, chosen);
+        let (mean, each) = self.mean::<L>(tables, chosen);
         let Coded { symbol, size } = coder.symbol(mean, symbol);
         let certain = L::load(&LOOKUPS.certain[symbol % 16].0);
         for at in 0..chosen.len() {
-            let table = &mut tables[chosen[at]];
-            let (age, mut starts) = (table.age(), table.starts::<L>());
+            let (table, (starts, difference)) = (&mut tables[chosen[at]], each[at]);
             if at > 0 {
-                let difference = differences[at].to_array();
+                let difference = difference.to_array();
                 let gain =
                     i32::from(difference[(symbol + 1) % 16]) - i32::from(difference[symbol % 16]);
-                let weight = &mut self.0[at - 1][class(table)];
                 let step = gain << WEIGHT_RATE_BITS >> (size + DAMPING).ilog2();
-                *weight = (*weight + step).clamp(0, i32::from(i16::MAX) << FINE_BITS);
-                // A new table starts from what the others know.
-                let inherited = starts.minus(differences[at]);
-                starts = select_unpredictable(age == 0, inherited, starts);
+                self.0[at - 1] = (self.0[at - 1] + step).clamp(0, i32::from(i16::MAX) << FINE_BITS);
             }
+            let age = table.age();
             let learned = starts.plus(certain.minus(starts).scaled(LOOKUPS.rates[age]));
             let older = &LOOKUPS.ages[(age + 1).min(oldest[at].into())];
             learned.plus(L::load(&older.0)).store(&mut table.0);
@@ -175,7 +166,7 @@ mod tests {
 
     #[test]
     fn the_weight_goes_to_the_context_that_tells_and_prices_are_what_coding_costs() {
-        let (mut tables, mut blend) = (vec![Shares::even(0); 17], Blend::default());
+        let (mut tables, mut blend) = (vec![Shares::EVEN; 17], Blend::default());
         let (mut writer, mut payload, mut priced) = (Writer::default(), Vec::new(), 0);
         let noise = crate::testing::skewed_bytes(1, 20_000, 256);
         for (at, &byte) in noise.iter().enumerate() {

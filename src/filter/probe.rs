@@ -20,15 +20,17 @@ pub enum Fit {
 /// A probe sees only a sample, and a block may merely look as if it suited a filter.
 #[derive(Clone, Copy)]
 pub struct Doubt {
-    /// What truly suits it comes to less than so many hundredths of its size under a quick method.
+    /// What truly suits it comes to less than so many hundredths of its size under a quick method,
+    /// and mostly to less than so many.
     pub percent: u64,
+    pub usual_percent: u64,
     /// Up to this length, another way now and then does better all the same.
     pub readily_up_to: usize,
 }
 
 impl Doubt {
     /// In an array, mixing may find more than the probe's method did.
-    pub const OF_ARRAYS: Self = Self { percent: 95, readily_up_to: usize::MAX };
+    pub const OF_ARRAYS: Self = Self { percent: 95, usual_percent: 95, readily_up_to: usize::MAX };
 }
 
 /// A block, and a sample of it that all filters share.

@@ -101,8 +101,28 @@ impl<'a, const WAYS: usize> MatchFinder<'a, WAYS> {
 
     /// Notes `position`, and offers the distance of each earlier one that may match it, the nearest first.
     #[inline(always)]
-    pub fn visit(&mut self, position: usize, mut offer: impl FnMut(usize)) {
+    pub fn visit(&mut self, position: usize, offer: impl FnMut(usize)) {
         let (entry, bucket) = self.insert(position);
+        self.offer_each(position, (entry, bucket), offer);
+    }
+
+    /// Whether `position` has a match of `len` bytes. It is not noted.
+    #[inline(always)]
+    pub fn has_match(&self, position: usize, len: usize) -> bool {
+        let ((bucket, entry), mut has_one) = (self.locate(position), false);
+        let check =
+            |distance| has_one |= common_len(self.text, position - distance, position, len) == len;
+        self.offer_each(position, (entry, self.buckets[bucket]), check);
+        has_one
+    }
+
+    #[inline(always)]
+    fn offer_each(
+        &self,
+        position: usize,
+        (entry, bucket): (u32, [u32; WAYS]),
+        mut offer: impl FnMut(usize),
+    ) {
         let (reach, mut candidates) = (position.min(self.window - 1), 0u64);
         for (way, earlier) in bucket.into_iter().enumerate() {
             candidates |= u64::from((earlier ^ entry) & self.tag_mask() == 0) << way;

@@ -1,7 +1,7 @@
 //! What a plan may spend, what it allocates, and so what it can afford.
 
 use super::Plan;
-use super::recipes::{Candidate, LONG_STREAM, Recipe};
+use super::recipes::{Candidate, LAST_RESORT, LONG_STREAM, Recipe};
 use crate::filter::registry::{FilterPreset, WORDS};
 use crate::filter::text::words;
 use crate::filter::{Kind, Stream};
@@ -32,22 +32,13 @@ impl Budget {
 }
 
 impl Candidate {
-    fn memory(&self, len: usize) -> usize {
+    pub(super) fn memory(&self, len: usize) -> usize {
         let len = len.min(*self.lens.end());
         let own = self.long.filter(|_| len >= LONG_STREAM).unwrap_or(self.method).build();
         let shortened = (self.has_words && len >= LONG_STREAM).then(|| {
             len + own.memory(words::longest_worthwhile(len)).max(WORDS.build().memory(len))
         });
         own.memory(len).max(shortened.unwrap_or(0))
-    }
-}
-
-impl Recipe {
-    /// For `len` bytes or fewer.
-    fn memory(&self, len: usize) -> usize {
-        let candidates = self.candidates.iter().filter(|candidate| *candidate.lens.start() <= len);
-        let order_0 = self.order_0.map(|(method, longest)| method.build().memory(len.min(longest)));
-        candidates.map(|candidate| candidate.memory(len)).chain(order_0).max().unwrap_or(0)
     }
 }
 
@@ -71,8 +62,28 @@ impl Plan {
         if self.joins_blocks() { len.min(self.block_size + self.block_size / 2) } else { len }
     }
 
+    /// What a method may take for `len` bytes. A candidate that needs more is left out.
+    pub(super) fn for_method(&self, len: usize) -> usize {
+        let spare = self.budget.memory.saturating_sub(FILTERED_COPIES * self.piece_len(len));
+        spare.max(LAST_RESORT.memory(len))
+    }
+
+    /// For `len` bytes or fewer.
+    fn recipe_memory(&self, recipe: &Recipe, len: usize) -> usize {
+        let candidates =
+            recipe.candidates.iter().filter(|candidate| *candidate.lens.start() <= len);
+        let order_0 =
+            recipe.order_0.map(|(method, longest)| method.build().memory(len.min(longest)));
+        let wanted = candidates.map(|candidate| candidate.memory(len)).max().unwrap_or(0);
+        wanted.min(self.for_method(len)).max(order_0.unwrap_or(0))
+    }
+
     pub(super) fn coding_memory(&self, len: usize) -> usize {
-        self.policy.recipes.each().into_iter().fold(0, |most, recipe| recipe.memory(len).max(most))
+        self.policy
+            .recipes
+            .each()
+            .into_iter()
+            .fold(0, |most, recipe| self.recipe_memory(recipe, len).max(most))
     }
 
     fn piece_memory(&self, len: usize, block: Option<&[u8]>) -> usize {
@@ -93,7 +104,7 @@ impl Plan {
             + match stream.kind {
                 Kind::Block | Kind::List => self.memory(len, Some(&stream.bytes)),
                 _ if len > self.piece_len(len) => self.memory(len, None),
-                kind => self.recipe(kind, &stream.bytes).memory(len),
+                kind => self.recipe_memory(self.recipe(kind, &stream.bytes), len),
             }
     }
 

@@ -5,8 +5,8 @@
 //! matches that LZ lives on, though, so a close race is run again on long, unbroken stretches.
 
 use super::Plan;
-use super::noise::{has_patterns, is_hopeless};
-use super::recipes::{Candidate, LONG_STREAM, Recipe, SHORT_STREAM};
+use super::noise::{has_patterns, is_hopeless, is_mostly_packed};
+use super::recipes::{Candidate, LAST_RESORT, LONG_STREAM, Recipe, SHORT_STREAM};
 use crate::filter::Kind;
 use crate::filter::probe::{is_text, sample, trial_size};
 use crate::filter::registry::WORDS;
@@ -73,7 +73,12 @@ fn by_samples<'a>(candidates: &[&'a Candidate], bytes: &[u8]) -> &'a Candidate {
     };
     let mut scores = race(candidates, &sample(bytes, FIRST_SAMPLE_LEN));
     let (best, winner) = scores[0];
-    scores.retain(|(score, one)| !one.is_slow && score * 100 <= best * CLOSE_PERCENT);
+    // One that pays a toll may earn it only at length.
+    let leeway = |one: &Candidate| {
+        if bytes.len() >= SECOND_FRACTION * SECOND_SAMPLE_LENS[0] { 2 * one.toll } else { 0 }
+    };
+    scores
+        .retain(|(score, one)| !one.is_slow && score * 100 <= best * (CLOSE_PERCENT + leeway(one)));
     if winner.is_slow || scores.len() == 1 {
         return winner;
     }
@@ -98,6 +103,7 @@ impl Plan {
             Kind::Reshaped => &recipes.reshaped,
             Kind::Code => &recipes.programs,
             _ if self.policy.filters.is_empty() || is_text(bytes) => &recipes.text,
+            _ if is_mostly_packed(bytes) => &recipes.packed,
             _ => &recipes.binary,
         }
     }
@@ -107,13 +113,16 @@ impl Plan {
         self.recipe(kind, bytes).candidates.iter().any(|candidate| candidate.takes_joined)
     }
 
-    /// Those that are meant for `len` bytes.
+    /// Those that are meant for `len` bytes, and can have their memory. There is at least one.
     pub(super) fn candidates(&self, recipe: &Recipe, len: usize) -> Vec<&'static Candidate> {
-        let joined = || recipe.candidates.iter().filter(|candidate| candidate.takes_joined);
-        if len > self.piece_len(len) && joined().next().is_some() {
-            return joined().collect();
-        }
-        recipe.candidates.iter().filter(|candidate| candidate.lens.contains(&len)).collect()
+        let is_joined =
+            len > self.piece_len(len) && recipe.candidates.iter().any(|one| one.takes_joined);
+        let is_open = |one: &&Candidate| match is_joined {
+            true => one.takes_joined,
+            false => one.lens.contains(&len) && one.memory(len) <= self.for_method(len),
+        };
+        let open: Vec<_> = recipe.candidates.iter().filter(is_open).collect();
+        if open.is_empty() { vec![&LAST_RESORT] } else { open }
     }
 
     pub(super) fn choose(&self, kind: Kind, bytes: &[u8]) -> Unit<'static> {

@@ -1,12 +1,12 @@
 //! Step 2: the files that have a shape are taken out, like with like, and all is cut to an ordinary size.
 
 use super::Plan;
-use super::noise::is_hopeless;
+use super::noise::{is_hopeless, is_mostly_packed};
 use super::recipes::YARDSTICK;
 use crate::crew::{self, Cost};
 use crate::filter::Kind;
 use crate::filter::containers::members;
-use crate::filter::probe::{Fit, SAMPLE_LEN, line_end_before};
+use crate::filter::probe::{Fit, SAMPLE_LEN, line_end_before, sample};
 use crate::filter::registry::{Filters, MEMBERS, REPEATS};
 use crate::format::unit::Unit;
 use crate::meter;
@@ -19,6 +19,7 @@ const LONGEST_GAP: usize = 64 << 10;
 const SHORTEST_RUN: usize = 192 << 10;
 const SHORTEST_MEMBER: usize = 16 << 10;
 const CLEAR_FIT: Fit = Fit::Weighed(850_000);
+const SLIGHT_FIT: Fit = Fit::Weighed(950_000);
 
 impl Plan {
     /// Takes out those of the `members` of `block` that a filter suits.
@@ -109,11 +110,20 @@ impl Plan {
         }
     }
 
+    /// A loud sound looks as if it were packed, so a probe must tell. But a short sample will do for that.
+    fn is_beyond_filters(&self, block: &[u8]) -> bool {
+        let fit = || self.best_fit(self.policy.filters, &sample(block, SAMPLE_LEN / 6));
+        !self.policy.is_thorough
+            && is_mostly_packed(block)
+            && fit().is_none_or(|(fit, _)| fit > SLIGHT_FIT)
+    }
+
     /// Packs what no scanner and no earlier probe has claimed.
     fn pack_rest(&self, block: &[u8]) -> Unit<'static> {
         let pack = |plan: &Self, piece: &[u8]| match is_hopeless(piece) {
             // What is packed already may have a little plain text between its parts.
             true => Unit::coded(*YARDSTICK, piece).or_stored(piece),
+            false if plan.is_beyond_filters(piece) => plan.choose(Kind::Block, piece),
             false => plan.split(plan.probe_all(piece), piece),
         };
         if self.is_one_piece(block) {

@@ -9,18 +9,29 @@ pub fn is_hopeless(bytes: &[u8]) -> bool {
     bytes.len() < SHORTEST_CODED || looks_random(bytes)
 }
 
+/// Two bytes drawn at random are equal once in 256 times. This allows one part in `tolerance` more.
+fn is_flat(stretch: &[u8], tolerance: u64) -> bool {
+    let pairs = |count: usize| count as u64 * (count as u64).saturating_sub(1);
+    let equal: u64 = histogram(stretch).into_iter().map(|count| pairs(count as usize)).sum();
+    equal * 256 <= pairs(stretch.len()) / tolerance * (tolerance + 1)
+}
+
+/// Whether most of `bytes` are packed already, as in a photo or a file of packed files.
+pub fn is_mostly_packed(bytes: &[u8]) -> bool {
+    const LOOKS: usize = 32;
+    const LOOK_LEN: usize = 1 << 10;
+    let stride = bytes.len() / LOOKS;
+    let flat = (0..LOOKS)
+        .filter(|look| stride >= LOOK_LEN && is_flat(&bytes[look * stride..][..LOOK_LEN], 2));
+    flat.count() >= LOOKS * 5 / 8
+}
+
 /// Whether every stretch of `bytes` has all byte values about equally often, and none repeats.
 fn looks_random(bytes: &[u8]) -> bool {
     const STRETCH: usize = 64 << 10;
-    // Two bytes drawn at random are equal once in 256 times. Allow a sixty-fourth more.
-    let is_flat = |stretch: &[u8]| {
-        let pairs = |count: usize| count as u64 * (count as u64).saturating_sub(1);
-        let equal: u64 = histogram(stretch).into_iter().map(|count| pairs(count as usize)).sum();
-        equal * 256 <= pairs(stretch.len()) / 64 * 65
-    };
     let last = &bytes[bytes.len().saturating_sub(STRETCH)..];
     bytes.len() >= 1024
-        && bytes.chunks_exact(STRETCH).chain([last]).all(is_flat)
+        && bytes.chunks_exact(STRETCH).chain([last]).all(|stretch| is_flat(stretch, 64))
         && !has_repeats(bytes)
 }
 

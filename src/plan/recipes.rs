@@ -19,6 +19,7 @@ static QUICK_BWT: MethodPreset = method("bwt:coder=rans,parts=several");
 static QUICKEST_LZ: MethodPreset = method("lzmix:tables=1,effort=1");
 static LAZY_LZ: MethodPreset = method("lzmix:effort=2");
 static PRICED_LZ: MethodPreset = method("lzmix");
+static DEEP_LZ: MethodPreset = method("lzmix:effort=4");
 static THOROUGH_LZ: MethodPreset = method("lzmix:tables=3,effort=5");
 static SMALL_LIGHT: MethodPreset = method("luisa-mix:model=light,memory=64M");
 static SMALL_FULL: MethodPreset = method("luisa-mix:model=full,memory=64M");
@@ -84,14 +85,18 @@ const fn mixing(
     Candidate { lens, toll, is_slow: true, ..plain(method) }
 }
 
+/// For a stream whose own candidates cannot have their memory.
+pub static LAST_RESORT: Candidate = plain(&YARDSTICK);
 const SORTING: Candidate = with_words(&BWT, &BWT_IN_PARTS);
 const QUICK_SORTING: Candidate = with_words(&BWT, &QUICK_BWT);
 /// The thorough levels leave words as they are, which is now and then smaller.
 const SORTING_AS_IS: Candidate = Candidate { has_words: false, ..SORTING };
-const PRICED: Candidate = Candidate { stand_in: Some((&LAZY_LZ, 92)), ..plain(&PRICED_LZ) };
+const PRICED: Candidate = Candidate { stand_in: Some((&LAZY_LZ, 93)), ..whole(&PRICED_LZ) };
+/// LZ wins on a text only if its matches are long, and a deep search of those is quick.
+const PRICED_TEXT: Candidate = Candidate { stand_in: Some((&LAZY_LZ, 93)), ..plain(&DEEP_LZ) };
 const THOROUGH: Candidate = Candidate { stand_in: Some((&LAZY_LZ, 85)), ..plain(&THOROUGH_LZ) };
 /// Sorting decodes binary data at about half the speed of LZ.
-const SORTING_BINARY: Candidate = Candidate { toll: 3, ..SORTING_AS_IS };
+const SORTING_BINARY: Candidate = Candidate { toll: 8, ..SORTING_AS_IS };
 
 /// A method with no context, for noise with a skew, and the length up to which it is tried.
 type Order0 = Option<(&'static MethodPreset, usize)>;
@@ -114,55 +119,74 @@ pub struct Recipes {
     /// What another filter has made.
     pub reshaped: Recipe,
     pub programs: Recipe,
-    /// What no filter suits.
+    /// What no filter suits: text, what is mostly packed already, and the rest.
     pub text: Recipe,
     pub binary: Recipe,
+    pub packed: Recipe,
 }
 
 impl Recipes {
     const fn all(candidates: &'static [Candidate]) -> Self {
         let all = Recipe { candidates, order_0: None };
-        Self { keys: all, values: all, reshaped: all, programs: all, text: all, binary: all }
+        Self {
+            keys: all,
+            values: all,
+            reshaped: all,
+            programs: all,
+            text: all,
+            binary: all,
+            packed: all,
+        }
     }
 
-    pub fn each(&self) -> [&Recipe; 6] {
-        [&self.keys, &self.values, &self.reshaped, &self.programs, &self.text, &self.binary]
+    pub fn each(&self) -> [&Recipe; 7] {
+        [
+            &self.keys,
+            &self.values,
+            &self.reshaped,
+            &self.programs,
+            &self.text,
+            &self.binary,
+            &self.packed,
+        ]
     }
 }
+
+const PASSING: Recipe = Recipe { candidates: &[whole(&LAZY_LZ)], order_0: None };
 
 pub const FASTEST: Recipes = Recipes::all(const { &[plain(&LZHUF[0])] });
 pub const FAST: Recipes = Recipes::all(const { &[plain(&LZHUF[1])] });
 
 pub const MATCHING: Recipes = Recipes {
+    packed: PASSING,
     keys: Recipe { candidates: &[plain(&LZHUF[2])], order_0: FOR_KEYS },
     values: Recipe { candidates: &[with_words(&LZHUF[2], &LZHUF[2])], order_0: None },
-    programs: Recipe { candidates: &[whole(&QUICKEST_LZ)], order_0: None },
+    programs: Recipe { candidates: &[plain(&LZHUF[3])], order_0: None },
     binary: Recipe { candidates: &[whole(&QUICKEST_LZ)], order_0: None },
     ..Recipes::all(const { &[with_words(&LZHUF[3], &LZHUF[3])] })
 };
 
 pub const QUICK: Recipes = Recipes {
+    packed: PASSING,
     keys: Recipe { candidates: &[SORTING_AS_IS], order_0: FOR_KEYS },
     values: Recipe { candidates: &[QUICK_SORTING], order_0: None },
     reshaped: Recipe { candidates: &[QUICK_SORTING], order_0: ALWAYS },
     programs: Recipe { candidates: &[whole(&LAZY_LZ)], order_0: None },
     text: Recipe { candidates: &[QUICK_SORTING, plain(&LAZY_LZ)], order_0: IF_SHORT },
     binary: Recipe {
-        candidates: &[Candidate { toll: 3, ..QUICK_SORTING }, whole(&LAZY_LZ)],
+        candidates: &[Candidate { toll: 8, ..QUICK_SORTING }, whole(&LAZY_LZ)],
         order_0: IF_SHORT,
     },
 };
 
 pub const UNMIXED: Recipes = Recipes {
+    packed: PASSING,
     keys: Recipe { candidates: &[SORTING_AS_IS], order_0: FOR_KEYS },
     values: Recipe { candidates: &[SORTING], order_0: None },
     reshaped: Recipe { candidates: &[SORTING], order_0: ALWAYS },
-    programs: Recipe { candidates: &[whole(&PRICED_LZ)], order_0: None },
-    text: Recipe { candidates: &[SORTING, PRICED], order_0: IF_SHORT },
-    binary: Recipe {
-        candidates: &[SORTING_BINARY, Candidate { takes_joined: true, ..PRICED }],
-        order_0: IF_SHORT,
-    },
+    programs: Recipe { candidates: &[PRICED], order_0: None },
+    text: Recipe { candidates: &[SORTING, PRICED_TEXT], order_0: IF_SHORT },
+    binary: Recipe { candidates: &[SORTING_BINARY, PRICED], order_0: IF_SHORT },
 };
 
 const SHORT_MIXING: Candidate = mixing(&SMALL_LIGHT, 0..=SHORT_STREAM, 0);
@@ -189,20 +213,15 @@ pub const USUAL: Recipes = Recipes {
     text: Recipe {
         candidates: &[
             SHORT_MIXING,
-            MEDIUM_MIXING,
-            mixing(&SMALL_LIGHT, MEDIUM_STREAM + 1..=SLOW_STREAM, 16),
+            mixing(&SMALL_LIGHT, SHORT_STREAM + 1..=SLOW_STREAM, 16),
             mixing(&SMALL_LIGHT, SLOW_STREAM + 1..=ANY, 43),
             SORTING,
-            PRICED,
+            PRICED_TEXT,
         ],
         order_0: IF_SHORT,
     },
     binary: Recipe {
-        candidates: &[
-            mixing(&SMALL_LIGHT, 0..=SHORT_STREAM, 8),
-            SORTING_BINARY,
-            Candidate { takes_joined: true, ..PRICED },
-        ],
+        candidates: &[mixing(&SMALL_LIGHT, 0..=SHORT_STREAM, 8), SORTING_BINARY, PRICED],
         order_0: IF_SHORT,
     },
     ..UNMIXED
@@ -226,6 +245,7 @@ impl<const MODEL: usize> Smallest<MODEL> {
     ];
 
     pub const RECIPES: Recipes = Recipes {
+        packed: Recipe { candidates: Self::BINARY, order_0: IF_SHORT },
         keys: Recipe { candidates: Self::SHAPED, order_0: FOR_KEYS },
         values: Recipe { candidates: Self::SHAPED, order_0: None },
         reshaped: Recipe { candidates: Self::SHAPED, order_0: ALWAYS },

@@ -1,7 +1,7 @@
 //! Step 3: the filter that suits a block best, by a sample, splits it.
 
 use super::Plan;
-use super::recipes::YARDSTICK;
+use super::recipes::{LZHUF, YARDSTICK};
 use crate::filter::Kind;
 use crate::filter::probe::{Doubt, Fit, Probe, SAMPLE_LEN, trial_size};
 use crate::filter::registry::Filters;
@@ -14,11 +14,23 @@ const SHORTEST_FILTERED: usize = 256;
 const SHORTEST_MEASURED: usize = 256 << 10;
 const MEASURED_FRACTION: usize = 8;
 
-/// Whether `size` is more than so many hundredths of what the yardstick would make of `block`.
-fn exceeds(size: usize, percent: u64, block: &[u8]) -> bool {
+/// A result that is not as good as usual gets a second look: a lazy search of the whole block, which sees far
+/// matches too. The best candidate comes to about so many hundredths of that.
+const SECOND_LOOK_PERCENT: usize = 80;
+/// Only data that the yardstick takes below this fraction has enough matches for that to change much.
+const REPETITIVE_FRACTION: usize = 5;
+
+/// Whether `size` is too much for a `block` that truly suits its filter.
+fn exceeds(size: usize, doubt: Doubt, block: &[u8]) -> bool {
     let len = SHORTEST_MEASURED.max(block.len() / MEASURED_FRACTION).min(block.len());
     let on_piece = trial_size(*YARDSTICK, &block[(block.len() - len) / 2..][..len]);
-    100 * size as u64 * len as u64 > percent * on_piece as u64 * block.len() as u64
+    let is_above = |percent: u64| {
+        100 * size as u64 * len as u64 > percent * on_piece as u64 * block.len() as u64
+    };
+    is_above(doubt.percent)
+        || on_piece < len / REPETITIVE_FRACTION
+            && is_above(doubt.usual_percent)
+            && size > trial_size(*LZHUF[2], block) / 100 * SECOND_LOOK_PERCENT
 }
 
 impl Plan {
@@ -69,7 +81,7 @@ impl Plan {
     fn arises(&self, doubt: Doubt, block: &[u8], size: usize) -> bool {
         self.policy.is_thorough && block.len() <= doubt.readily_up_to
             // A shorter block has been tried without a filter already.
-            || self.policy.has_doubts && block.len() > SAMPLE_LEN && exceeds(size, doubt.percent, block)
+            || self.policy.has_doubts && block.len() > SAMPLE_LEN && exceeds(size, doubt, block)
     }
 
     fn split_by_first(&self, filters: Filters, block: &[u8]) -> Unit<'static> {

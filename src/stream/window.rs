@@ -17,6 +17,9 @@ const WORTHWHILE_SHARE: usize = 20;
 /// records, and of other data.
 const SHORTEST_IN_TEXT: usize = finder::SHAPED.shortest;
 const SHORTEST_ELSEWHERE: usize = 512;
+/// In other data, a long repeat stands for about this many times its length: programs that share some
+/// bytes exactly share many more but for their addresses.
+const WEIGHT_ELSEWHERE: usize = 3;
 
 struct Held {
     /// In a rehearsal there are none.
@@ -73,15 +76,14 @@ impl Window {
         if let (None, Some(first)) = (&self.scout, self.held.front()) {
             self.scout.insert(Scout::new(self.reach)).survey(&first.bytes);
         }
-        let shortest = if is_text(&bytes) { SHORTEST_IN_TEXT } else { SHORTEST_ELSEWHERE };
-        let block = self.survey(&bytes, Some(shortest));
+        let block = self.survey(&bytes, true);
         self.held.push_back(Held { bytes, ..block });
     }
 
     /// As [`Window::push`], but it keeps none of the `bytes`. Gives whether any blocks may be joined.
     pub fn rehearse(&mut self, bytes: &[u8]) -> bool {
         self.scout.get_or_insert_with(|| Scout::new(self.reach));
-        let block = self.survey(bytes, None);
+        let block = self.survey(bytes, false);
         self.held.push_back(block);
         while self.held.iter().map(|block| block.len).sum::<usize>() > self.longest {
             self.held.pop_front();
@@ -89,13 +91,18 @@ impl Window {
         (0..self.held.len()).any(|first| self.worth_joining(first) > 1)
     }
 
-    /// With a `shortest`, each sighting is held against the bytes: records of like lengths share many
+    /// If it `checks`, each sighting is held against the bytes: records of like lengths share many
     /// fingerprints, and repeat nothing.
-    fn survey(&mut self, bytes: &[u8], shortest: Option<usize>) -> Held {
+    fn survey(&mut self, bytes: &[u8], checks: bool) -> Held {
+        let (shortest, weight) = if is_text(bytes) {
+            (SHORTEST_IN_TEXT, 1)
+        } else {
+            (SHORTEST_ELSEWHERE, WEIGHT_ELSEWHERE)
+        };
         let mut block = Held { bytes: Vec::new(), len: bytes.len(), start: 0, repeats: Vec::new() };
         if let Some(scout) = &mut self.scout {
             block.start = scout.position();
-            let is_real = |seen: &Sighting, shortest: usize| {
+            let is_real = |seen: &Sighting| {
                 self.held.iter().rfind(|held| held.start <= seen.original).is_some_and(|held| {
                     let copy = (bytes, (seen.copy - block.start) as usize);
                     agree_around(
@@ -108,10 +115,10 @@ impl Window {
             let far = scout.survey(bytes).into_iter().filter(|seen| {
                 seen.original < block.start
                     && seen.copy - seen.original <= self.reach as u64
-                    && shortest.is_none_or(|shortest| is_real(seen, shortest))
+                    && (!checks || is_real(seen))
             });
             block.repeats = far
-                .map(|seen| (seen.original, (seen.place.end - seen.place.start) as usize))
+                .map(|seen| (seen.original, weight * (seen.place.end - seen.place.start) as usize))
                 .collect();
         }
         block

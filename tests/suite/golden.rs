@@ -1,14 +1,17 @@
 //! What keeps format 1 readable: files that must decode for ever, and pinned outputs.
 //!
 //! `LUISA_BLESS=1 cargo test golden` adds the files and pins that are missing, as for a new method,
-//! and rewrites sizes.tsv. It never changes a golden file or a pin, and nor may anything else.
+//! and rewrites sizes.tsv and choices.tsv. It never changes a golden file or a pin, and nor may anything else.
 
 use crate::data::{
-    Random, SAMPLES, compress, dictionary_lines, each_spec, in_repository, medley, sample,
+    Random, SAMPLES, assert_round_trip, blocks, compress, dictionary_lines, each_spec,
+    in_repository, medley, sample,
 };
+use crate::library::filters::in_tar;
+use crate::library::lzmix::varied;
 use crate::library::repeats::releases;
 use crate::shell::Folder;
-use crate::{arrays, records};
+use crate::{arrays, programs, records};
 use std::fs;
 
 fn blesses() -> bool {
@@ -89,6 +92,8 @@ fn original(name: &str) -> Vec<u8> {
         "berths" | "visitors" | "prices" | "swings" => {
             arrays::oddities(1).into_iter().find(|array| array.0 == name).unwrap().1
         }
+        "programs" => programs::of_each_kind(1, 3),
+        "varied" => varied(),
         "weights" => arrays::weights(1, 2, 3_000),
         "noise" => Random(66).bytes(41_900),
         "clamour" => Random(158).bytes(100_900),
@@ -111,6 +116,8 @@ fn recipes() -> Vec<(&'static str, String)> {
             "tar" | "repeats" => "releases",
             "numbers" | "delta" => "trades",
             "x86" => "calls",
+            "programs" => "programs",
+            "lzmix" => "varied",
             "rle" => "runs",
             "words" => "phrases",
             _ => "medley",
@@ -299,6 +306,47 @@ fn golden_sizes_of_the_samples_are_as_committed() {
         );
     }
     let path = in_repository("tests/sizes.tsv");
+    if blesses() {
+        fs::write(&path, &table).unwrap();
+    }
+    assert_eq!(table, fs::read_to_string(path).unwrap());
+}
+
+/// The samples are too short for most of the planner. These reach its scanners, pieces and second rounds.
+#[test]
+fn golden_choices_for_large_inputs_are_as_committed() {
+    let mut random = Random(1);
+    let (text, events, code) =
+        (random.text(700_000), records::json_lines(1, 2_500), programs::of_each_kind(1, 200));
+    let inputs = [
+        ("text", text.clone()),
+        ("records", events.clone().into()),
+        ("list", dictionary_lines().concat().into()),
+        ("array", arrays::stereo(1, 60_000)),
+        ("programs", code.clone()),
+        ("binary", medley(150_000)),
+        (
+            "packed",
+            (0..90).flat_map(|_| [random.bytes(3_000), random.text(200)].concat()).collect(),
+        ),
+        ("releases", releases(3, 60)),
+        (
+            "tree",
+            in_tar(&[&code, &text[..90_000], events.as_bytes(), b"a", b"b", b"c", b"d", &code]),
+        ),
+    ];
+    let mut table = String::from("input\tlevel\tbytes\tway\n");
+    for (name, bytes) in &inputs {
+        for level in ["-3", "-4", "-6", "-7"] {
+            let compressed = assert_round_trip(level, None, bytes);
+            table += &format!(
+                "{name}\t{level}\t{}\t{}\n",
+                compressed.len(),
+                blocks(&compressed)[0].method
+            );
+        }
+    }
+    let path = in_repository("tests/choices.tsv");
     if blesses() {
         fs::write(&path, &table).unwrap();
     }

@@ -4,6 +4,7 @@ mod arrays;
 mod data;
 mod golden;
 mod plain;
+mod programs;
 mod records;
 mod shell;
 
@@ -32,9 +33,11 @@ mod command {
 mod library {
     mod container;
     mod fields;
-    mod filters;
+    pub mod filters;
+    pub mod lzmix;
     mod mutations;
     mod numbers;
+    mod programs;
     mod recovery;
     pub mod repeats;
     mod round_trips;

@@ -2,11 +2,14 @@
 //!
 //! - Three finders hash 3, 4 and 8 bytes. A bucket of a common string soon forgets, and the longer hash
 //!   reaches past that.
+//! - Where even those are all common, a copy may still be long. So a few *anchors*, which both copies share,
+//!   are looked up by their next 32 bytes.
 //! - Inside a match, it *coasts*: the rest of that match is the only candidate. A better one mostly
 //!   starts just after its start, or runs over its end, so only those places are searched.
 //!
 //! What is listed does not depend on the parse, so another core can do it ahead.
 
+use crate::entropy::bytes::load_u64;
 use crate::machine::memory::Table;
 use crate::model::match_finder::{MatchFinder, common_len};
 use std::ops::Range;
@@ -22,6 +25,8 @@ const AHEAD: usize = 8;
 /// in that many.
 const DENSE_END: u32 = 64;
 const SPARSE_STRIDE: usize = 8;
+/// One position in about 2 to this power is an anchor.
+const ANCHOR_BITS: u32 = 5;
 
 #[derive(Clone, Copy, Default)]
 pub struct Candidate {
@@ -40,7 +45,7 @@ pub struct Candidates {
 
 impl Candidates {
     /// No more are listed for a position.
-    const MOST_EACH: usize = 6;
+    const MOST_EACH: usize = 4;
 
     pub fn memory(len: usize) -> usize {
         2 * len * (size_of::<u32>() + Self::MOST_EACH * size_of::<Candidate>())
@@ -72,7 +77,9 @@ pub struct Lister<'a, const WAYS: usize> {
     text: &'a [u8],
     short: MatchFinder<'a, 1>,
     middle: MatchFinder<'a, WAYS>,
-    long: MatchFinder<'a, WAYS>,
+    pub long: MatchFinder<'a, WAYS>,
+    anchors: Table<u32>,
+    window: usize,
     coasting: Coasting,
     longest: usize,
 }
@@ -108,6 +115,10 @@ impl Offers<'_> {
     }
 }
 
+fn anchor_count(len: usize) -> usize {
+    (len >> ANCHOR_BITS) + 1
+}
+
 fn long_capacity(len: usize) -> usize {
     LONG_CAPACITY.max(len / 4)
 }
@@ -116,7 +127,10 @@ fn long_capacity(len: usize) -> usize {
 pub fn memory(len: usize) -> usize {
     let table =
         |capacity: usize| Table::<u32>::size_for(capacity.min(len).next_power_of_two().max(64));
-    table(NEAR) + table(MIDDLE_CAPACITY) + table(long_capacity(len))
+    table(NEAR)
+        + table(MIDDLE_CAPACITY)
+        + table(long_capacity(len))
+        + Table::<u32>::size_for(anchor_count(len))
 }
 
 impl<'a, const WAYS: usize> Lister<'a, WAYS> {
@@ -127,9 +141,28 @@ impl<'a, const WAYS: usize> Lister<'a, WAYS> {
             short: MatchFinder::new(text, 3, window.min(NEAR), NEAR / 2),
             middle: MatchFinder::new(text, 4, window, MIDDLE_CAPACITY),
             long: MatchFinder::new(text, 8, window, long_capacity(text.len())),
+            anchors: Table::new(anchor_count(text.len())),
+            window,
             coasting,
             longest,
         }
+    }
+
+    /// If `position` is an anchor, notes it, and gives the distance to the latest one like it.
+    #[inline(always)]
+    fn anchored(&mut self, position: usize) -> Option<usize> {
+        const SCRAMBLE: u64 = 0x9E37_79B9_7F4A_7C15;
+        let word = |offset: usize| load_u64(self.text, position + offset);
+        if (word(0) ^ word(5)).wrapping_add(1).wrapping_mul(SCRAMBLE) >> (64 - ANCHOR_BITS) != 0 {
+            return None;
+        }
+        let key = [0, 8, 16, 24].into_iter().fold(0, |key: u64, offset| {
+            (key.rotate_left(29) ^ word(offset)).wrapping_mul(SCRAMBLE)
+        });
+        let slot = (((key >> 32) * self.anchors.len() as u64) >> 32) as usize;
+        let earlier = std::mem::replace(&mut self.anchors[slot], position as u32) as usize;
+        let is_alike = load_u64(self.text, earlier + 24) == word(24);
+        Some(position - earlier).filter(|distance| is_alike && (1..self.window).contains(distance))
     }
 
     /// Adds the candidates of a `stretch`, none of which runs past its end.
@@ -149,9 +182,11 @@ impl<'a, const WAYS: usize> Lister<'a, WAYS> {
                 out.all.push(carried);
                 continue;
             }
+            let far = self.anchored(position).filter(|&far| far != carried.distance as usize);
             self.middle.prefetch(position + AHEAD);
             self.long.prefetch(position + AHEAD);
-            if carried.len >= self.coasting.end
+            if far.is_none()
+                && carried.len >= self.coasting.end
                 && (position >= searched_until || carried.len >= self.coasting.long)
             {
                 self.short.insert(position);
@@ -178,6 +213,9 @@ impl<'a, const WAYS: usize> Lister<'a, WAYS> {
                 #[inline(always)]
                 |distance| offers.consider(distance),
             );
+            if let Some(distance) = far {
+                offers.consider(distance);
+            }
             if carried.len as usize > offers.best {
                 offers.consider(carried.distance as usize);
             }

@@ -37,7 +37,8 @@ fn rewrite(mut bytes: Vec<u8>, change: impl Fn([u8; 4], i32) -> [u8; 4]) -> Vec<
 fn looks_like_code(block: &[u8]) -> bool {
     let mut targets: Vec<i32> = memchr::memchr_iter(CALL, block)
         .filter_map(|at| Some((at as i32, i32::from_le_bytes(*block[at + 1..].first_chunk()?))))
-        .filter_map(|(at, distance)| is_near(distance).then(|| at + distance))
+        .filter(|&(_, distance)| is_near(distance))
+        .map(|(at, distance)| at + distance)
         .take(1 << 20)
         .collect();
     targets.sort_unstable();
@@ -55,7 +56,7 @@ impl Filter for X86 {
     }
 
     fn split(&self, block: &[u8]) -> Vec<Stream> {
-        vec![Kind::Code.of(rewrite(block.to_vec(), |operand, at| {
+        vec![Kind::Plain.of(rewrite(block.to_vec(), |operand, at| {
             moved(i32::from_le_bytes(operand), at).to_be_bytes()
         }))]
     }

@@ -1,8 +1,10 @@
-//! Slow, plain decoders of filters, which follow docs/format.md section by section and share nothing
+//! Slow, plain decoders of filters and methods, which follow docs/format.md section by section and share nothing
 //! with the real ones. They panic on what is not valid.
 
 pub mod fields;
+pub mod lzmix;
 pub mod numbers;
+pub mod programs;
 pub mod words;
 
 use std::collections::{BTreeSet, VecDeque};

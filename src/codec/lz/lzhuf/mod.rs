@@ -62,6 +62,12 @@ fn encode(block: &[u8], mut parse: impl FnMut(Range<usize>, &mut Gatherer) -> us
     payload
 }
 
+fn has_zero_pairs(block: &[u8]) -> bool {
+    const LOOKS: usize = 2048;
+    let pairs = block.array_windows().step_by((block.len() / LOOKS) | 1);
+    pairs.filter(|&&pair| pair == [0, 0]).count() > LOOKS / 256
+}
+
 impl LzHuf {
     fn greedily<T: Tables>(&self, block: &[u8]) -> Vec<u8> {
         let mut tables = T::default();
@@ -75,6 +81,8 @@ impl LzHuf {
 
     fn lazily<const WAYS: usize>(&self, block: &[u8]) -> Vec<u8> {
         let (capacity, hashed_len, good_enough) = LAZY_EFFORTS[self.effort - 3];
+        // Binary data is made of words of four bytes, and its literals are dear.
+        let hashed_len = if WAYS >= 16 && has_zero_pairs(block) { 4 } else { hashed_len };
         let mut finder = MatchFinder::<WAYS>::new(block, hashed_len, self.window, capacity);
         encode(block, |section, out| {
             accelerated(

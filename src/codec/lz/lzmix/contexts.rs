@@ -1,7 +1,7 @@
 //! Which tables each kind of symbol is coded by. A model of *n* tables blends the first *n* of each list.
 
 use super::token::History;
-use crate::entropy::blend::{MOST_TABLES, Shares};
+use crate::entropy::blend::MOST_TABLES;
 
 /// A kind of symbol.
 #[derive(Clone, Copy)]
@@ -34,8 +34,6 @@ const TABLES: [([usize; MOST_TABLES], [u8; MOST_TABLES]); PARTS] = [
     ([16, 0, 0], [128, 0, 0]),
     ([3, 0, 144], [128, 0, 64]),
 ];
-/// A table of a first context has nothing to inherit, so it starts as if it had seen a few symbols.
-const FIRST_AGE: u8 = 4;
 
 /// Where the tables of each context start. All first contexts come first, so a model ends where it may.
 const STARTS: [[usize; PARTS + 1]; MOST_TABLES] = {
@@ -51,12 +49,6 @@ const STARTS: [[usize; PARTS + 1]; MOST_TABLES] = {
 
 pub const fn table_count(tables: usize) -> usize {
     STARTS[tables - 1][PARTS]
-}
-
-pub fn fresh_tables(tables: usize) -> Vec<Shares> {
-    let mut all = vec![Shares::even(0); table_count(tables)];
-    all[..table_count(1)].fill(Shares::even(FIRST_AGE));
-    all
 }
 
 /// The tables that one symbol is coded by.

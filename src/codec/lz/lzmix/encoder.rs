@@ -1,12 +1,12 @@
-//! The two stages of encoding a batch: searching, which knows nothing of the model, and coding. Where a
-//! core is idle, the next batch is searched while this one is coded.
+//! The two stages of encoding a *leg* of a block: searching, which knows nothing of the model, and coding.
+//! Where a core is idle, the next leg is searched while this one is coded.
 
+use super::BATCH;
 use super::lazy::{self, Lazy};
 use super::model::Model;
-use super::noise::{self, Copies};
+use super::noise::{self, Sieve};
 use super::priced::Parser;
 use super::token::{History, LONGEST, Token};
-use super::{BATCH, batches};
 use crate::codec::lz::candidates::{self, Candidates, Coasting, Lister};
 use crate::crew::{self, Cost};
 use crate::entropy::ans::Writer;
@@ -17,6 +17,8 @@ use crate::machine::memory::Table;
 use crate::meter;
 use std::ops::Range;
 
+/// A batch is a whole number of legs. Longer ones take more memory, and shorter ones more starts of threads.
+const LEG: usize = BATCH / 4;
 /// No distance is as long.
 const WINDOW: usize = 1 << 28;
 
@@ -37,13 +39,13 @@ enum Search<'a> {
 }
 
 enum Stretch {
-    /// With so many of the batch's tokens.
+    /// With so many of the leg's tokens.
     Parsed(usize),
     /// With candidates, which are yet to be weighed.
     Listed(Range<usize>),
 }
 
-/// A batch that has been searched.
+/// A leg that has been searched.
 #[derive(Default)]
 struct Searched {
     start: usize,
@@ -54,10 +56,8 @@ struct Searched {
 
 struct Searcher<'a> {
     block: &'a [u8],
-    window: usize,
     search: Search<'a>,
-    /// Most blocks have no noise.
-    copies: Option<Copies<'a>>,
+    sieve: Sieve,
     /// A lazy parse keeps its own.
     history: History,
 }
@@ -72,25 +72,31 @@ impl<'a> Searcher<'a> {
             3 => Search::Quick(Lister::new(block, window, LONGEST, coasting)),
             _ => Search::Thorough(Lister::new(block, window, LONGEST, coasting)),
         };
-        Self { block, window, search, copies: None, history: History::START }
+        Self { block, search, sieve: Sieve::default(), history: History::START }
     }
 
     #[inline(always)]
-    fn search(&mut self, batch: Range<usize>, out: &mut Searched) {
+    fn search(&mut self, leg: Range<usize>, out: &mut Searched) {
         let Searched { start, stretches, tokens, candidates } = out;
-        *start = batch.start;
+        *start = leg.start;
         stretches.clear();
         tokens.clear();
-        candidates.restart(batch.start);
-        for (stretch, is_noise) in noise::stretches(self.block, batch) {
+        candidates.restart(leg.start);
+        for (stretch, is_noise) in noise::stretches(self.block, leg) {
             let before = tokens.len();
+            let is_raw = is_noise
+                && match &mut self.search {
+                    Search::Narrow(lazy) => self.sieve.passes(&mut lazy.finder, stretch.clone()),
+                    Search::Wide(lazy) => self.sieve.passes(&mut lazy.finder, stretch.clone()),
+                    Search::Quick(lister) => self.sieve.passes(&mut lister.long, stretch.clone()),
+                    Search::Thorough(lister) => {
+                        self.sieve.passes(&mut lister.long, stretch.clone())
+                    }
+                };
             match &mut self.search {
-                _ if is_noise => {
-                    self.copies
-                        .get_or_insert_with(|| Copies::new(self.block, self.window))
-                        .parse(stretch.clone(), tokens);
-                    self.history =
-                        tokens[before..].iter().copied().fold(self.history, History::after);
+                _ if is_raw => {
+                    tokens.push(Token::raw(stretch.len()));
+                    self.history = self.history.after_literal();
                 }
                 Search::Narrow(lazy) => lazy.parse(stretch.clone(), &mut self.history, tokens),
                 Search::Wide(lazy) => lazy.parse(stretch.clone(), &mut self.history, tokens),
@@ -110,6 +116,7 @@ struct Coder<'a, const N: usize> {
     model: Model<N>,
     parser: Parser,
     writer: Writer,
+    raw: Vec<u8>,
     payload: Vec<u8>,
 }
 
@@ -118,9 +125,9 @@ impl<const N: usize> OnLanes for (&mut Coder<'_, N>, &Searched) {
 
     #[inline(always)]
     fn run<L: Lanes>(self) {
-        let (Coder { block, model, parser, writer, payload }, searched) = self;
+        let (Coder { block, model, parser, writer, raw, payload }, searched) = self;
         let (mut position, mut parsed) = (searched.start, &searched.tokens[..]);
-        let (mut raw, mut path) = (Vec::new(), Vec::new());
+        let mut path = Vec::new();
         for stretch in &searched.stretches {
             loop {
                 let tokens = match stretch {
@@ -138,7 +145,7 @@ impl<const N: usize> OnLanes for (&mut Coder<'_, N>, &Searched) {
                     }
                 };
                 for &token in tokens {
-                    model.put::<L>((writer, &mut raw), block, position, token);
+                    model.put::<L>((writer, raw), block, position, token);
                     position += token.len as usize;
                 }
                 if !matches!(stretch, Stretch::Listed(listed) if position < listed.end) {
@@ -146,8 +153,10 @@ impl<const N: usize> OnLanes for (&mut Coder<'_, N>, &Searched) {
                 }
             }
         }
-        put_counted(payload, &raw);
-        writer.end_batch(payload);
+        if position.is_multiple_of(BATCH) || position == block.len() {
+            put_counted(payload, &std::mem::take(raw));
+            writer.end_batch(payload);
+        }
     }
 }
 
@@ -158,41 +167,43 @@ pub fn encode<const N: usize>(block: &[u8], effort: usize) -> Vec<u8> {
         model: Model::<N>::new(),
         parser,
         writer: Writer::default(),
+        raw: Vec::new(),
         payload: Vec::new(),
     };
     let (mut searcher, mut searched) = (Searcher::new(block, effort), <[Searched; 2]>::default());
     let mut earlier = 0..0;
-    for batch in batches(block.len()).chain(Some(block.len()..block.len())) {
+    for start in (0..block.len() + LEG).step_by(LEG) {
+        let leg = block.len().min(start)..block.len().min(start + LEG);
         let [ready, next] = &mut searched;
         let mut code = || lanes::run((&mut coder, &*ready));
         let mut search = || {
             accelerated(
                 #[inline(always)]
-                || searcher.search(batch.clone(), next),
+                || searcher.search(leg.clone(), next),
             )
         };
         let jobs: [(usize, &mut (dyn FnMut() + Send)); 2] =
-            [(earlier.len(), &mut code), (batch.len(), &mut search)];
+            [(earlier.len(), &mut code), (leg.len(), &mut search)];
         let jobs = jobs.into_iter().filter(|&(len, _)| len > 0);
         meter::part(earlier.clone(), block.len(), || {
             crew::map(jobs, |&(len, _)| Cost::of(len), |(_, job)| job())
         });
         searched.swap(0, 1);
-        earlier = batch;
+        earlier = leg;
     }
     coder.payload
 }
 
 /// An upper bound on what [`encode`] allocates besides its model.
 pub fn memory(len: usize, effort: usize) -> usize {
-    // A byte takes at most three steps, each with a word, and a token in each of two batches. A vector may be twice its length.
-    const PER_BYTE_OF_BATCH: usize = 2 * (3 * (8 + 4) + 2 * size_of::<Token>() + 1);
-    let batch = len.min(BATCH);
+    // A byte takes at most three steps, each with room for a word. A vector may be twice its length.
+    const PER_BYTE_OF_BATCH: usize = 3 * (2 * 8 + 4) + 2;
     let search = match effort {
         ..FIRST_PRICED => {
-            Table::<u32>::size_for(lazy::CAPACITY.min(len).next_power_of_two().max(64))
+            Table::<u32>::size_for(lazy::capacity(8).min(len).next_power_of_two().max(64))
+                + 4 * size_of::<Token>() * len.min(LEG)
         }
-        _ => candidates::memory(len) + 2 * Candidates::memory(batch),
+        _ => candidates::memory(len) + 2 * Candidates::memory(len.min(LEG)),
     };
-    search + Copies::memory(len) + PER_BYTE_OF_BATCH * batch + (64 << 10)
+    search + PER_BYTE_OF_BATCH * len.min(BATCH) + (96 << 10)
 }

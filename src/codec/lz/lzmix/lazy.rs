@@ -15,16 +15,19 @@ const GOOD_ENOUGH: u32 = 24;
 /// Of a match, so many positions at its start and at its end are remembered.
 const NOTED: [usize; 2] = [12, 3];
 
-pub const CAPACITY: usize = 1 << 20;
+/// The positions that are remembered. With four ways, they fit a core's own cache.
+pub const fn capacity(ways: usize) -> usize {
+    (ways * ways) << 14
+}
 
 pub struct Lazy<'a, const WAYS: usize> {
     block: &'a [u8],
-    finder: MatchFinder<'a, WAYS>,
+    pub finder: MatchFinder<'a, WAYS>,
 }
 
 impl<'a, const WAYS: usize> Lazy<'a, WAYS> {
     pub fn new(block: &'a [u8], window: usize) -> Self {
-        Self { block, finder: MatchFinder::new(block, 4, window, CAPACITY) }
+        Self { block, finder: MatchFinder::new(block, 4, window, capacity(WAYS)) }
     }
 
     #[inline(always)]
@@ -37,8 +40,22 @@ impl<'a, const WAYS: usize> Lazy<'a, WAYS> {
         if found.len >= SHORTEST_NEW && worth > 0 {
             best = (Token::new(found.len, found.distance), worth);
         }
-        for (rank, &distance) in history.recent.iter().enumerate() {
-            let Some(earlier) = position.checked_sub(distance as usize) else { continue };
+        // Most recent distances match nothing, which one branch finds out for all of them.
+        let pair =
+            |at: usize| self.block.get(at..).and_then(|rest| rest.first_chunk::<SHORTEST_RECENT>());
+        let agrees =
+            |distance: u32| pair(position.wrapping_sub(distance as usize)) == pair(position);
+        let mut ranks = history
+            .recent
+            .iter()
+            .rev()
+            .fold(0u32, |ranks, &distance| ranks << 1 | u32::from(agrees(distance)));
+        while ranks != 0 {
+            let rank = ranks.trailing_zeros() as usize % RECENT;
+            ranks &= ranks - 1;
+            let Some(earlier) = position.checked_sub(history.recent[rank] as usize) else {
+                continue;
+            };
             let len = common_len(self.block, earlier, position, limit);
             let worth = BITS_PER_BYTE * len as isize - RECENT_BITS[rank];
             if len >= SHORTEST_RECENT && worth > best.1 {

@@ -33,7 +33,6 @@ use crate::machine::memory;
 use crate::meter;
 use crate::model::match_finder::COPY_SLACK;
 use model::Model;
-use std::ops::Range;
 
 pub const KNOBS: &[Knob] = &[
     Knob {
@@ -52,10 +51,6 @@ pub const KNOBS: &[Knob] = &[
 
 /// Bytes whose symbols are coded together. No token runs from one batch into the next.
 const BATCH: usize = 256 << 10;
-
-fn batches(len: usize) -> impl Iterator<Item = Range<usize>> {
-    (0..len).step_by(BATCH).map(move |start| start..len.min(start + BATCH))
-}
 
 struct LzMix {
     tables: usize,
@@ -76,7 +71,7 @@ impl<const N: usize> OnLanes for Decoding<'_, N> {
     fn run<L: Lanes>(self) -> Result<Vec<u8>> {
         let (mut payload, len) = (ByteReader::new(self.0), self.1);
         let (mut model, mut block) = (Model::<N>::new(), memory::reserved(len + COPY_SLACK));
-        for batch in batches(len) {
+        for batch in (0..len).step_by(BATCH).map(|start| start..len.min(start + BATCH)) {
             meter::part(0..batch.start, len, || ());
             // Cleared only now, it is still in the cache when it is filled.
             block.resize(batch.end + COPY_SLACK, 0);

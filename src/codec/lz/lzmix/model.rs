@@ -1,6 +1,6 @@
 //! From tokens to symbols of sixteen values, and back. Most of it serves both directions.
 
-use super::contexts::{Chosen, Context, Lengths, PARTS, Part, fresh_tables};
+use super::contexts::{Chosen, Context, Lengths, PARTS, Part, table_count};
 use super::token::{History, RECENT, SHORTEST_NEW, SHORTEST_RECENT, Token};
 use crate::entropy::ans::{Coder, Reader, Writer};
 use crate::entropy::blend::{Blend, Prices, Shares};
@@ -63,7 +63,11 @@ pub struct Model<const N: usize> {
 
 impl<const N: usize> Model<N> {
     pub fn new() -> Self {
-        Self { tables: fresh_tables(N), blends: Default::default(), history: History::START }
+        Self {
+            tables: vec![Shares::EVEN; table_count(N)],
+            blends: Default::default(),
+            history: History::START,
+        }
     }
 
     #[inline(always)]

@@ -1,7 +1,6 @@
 //! Stretches that are packed already. A model would spend much time on them, and make them longer, so
-//! their bytes go raw. Only whole copies are sought there. None of this is part of the format.
+//! their bytes go raw, unless a look shows that they repeat earlier ones. None of this is part of the format.
 
-use super::token::{LONGEST, Token};
 use crate::entropy::histogram::histogram;
 use crate::model::match_finder::MatchFinder;
 use std::ops::{Range, RangeInclusive};
@@ -15,9 +14,12 @@ const FEWEST_AT_FIRST: usize = 25;
 /// be equal at most so many hundredths as often as by chance.
 const SHORTEST: usize = 2 * WINDOW;
 const EQUAL_PERCENT: u64 = 112;
-/// A copy is sought only where a byte is a multiple of this. Its original has the same bytes.
-const ANCHOR: u8 = 16;
-const SHORTEST_COPY: usize = 12;
+/// Noise is taken a piece at a time. At so many places of each, a copy of so many bytes is looked for.
+/// If one is found, that piece and so many bytes after it are parsed like any others.
+const PIECE: usize = 8 * WINDOW;
+const LOOKS: usize = 96;
+const SHORTEST_COPY: usize = 6;
+const WARY_LEN: usize = 3 * PIECE;
 
 fn is_noise(window: &[u8]) -> bool {
     let mut seen = [false; 256];
@@ -38,68 +40,54 @@ fn is_flat(bytes: &[u8]) -> bool {
     equal * 256 * 100 <= pairs(bytes.len() as u64) * EQUAL_PERCENT
 }
 
-/// Cuts a `batch` into stretches, each with whether it is noise.
-pub fn stretches(block: &[u8], batch: Range<usize>) -> Vec<(Range<usize>, bool)> {
-    let (mut stretches, mut done, mut start) = (Vec::new(), batch.start, batch.start);
-    while start < batch.end {
-        let windows = block[start..batch.end].chunks_exact(WINDOW);
+/// Cuts a `leg` into stretches, each with whether it is noise.
+pub fn stretches(block: &[u8], leg: Range<usize>) -> Vec<(Range<usize>, bool)> {
+    let (mut stretches, mut done, mut start) = (Vec::new(), leg.start, leg.start);
+    while start < leg.end {
+        let windows = block[start..leg.end].chunks_exact(WINDOW);
         let run = start..start + WINDOW * windows.take_while(|window| is_noise(window)).count();
         start = run.end + WINDOW;
         if run.len() >= SHORTEST && is_flat(&block[run.clone()]) {
-            stretches.extend([(done..run.start, false), (run.clone(), true)]);
+            stretches.push((done..run.start, false));
+            stretches.extend(
+                run.clone().step_by(PIECE).map(|from| (from..run.end.min(from + PIECE), true)),
+            );
             done = run.end;
         }
     }
-    stretches.push((done..batch.end, false));
+    stretches.push((done..leg.end, false));
     stretches.retain(|(stretch, _)| !stretch.is_empty());
     stretches
 }
 
-pub struct Copies<'a> {
-    block: &'a [u8],
-    finder: MatchFinder<'a, 2>,
+/// Decides which pieces of noise go raw.
+#[derive(Default)]
+pub struct Sieve {
+    /// Up to here, all are parsed.
+    wary_until: usize,
 }
 
-impl<'a> Copies<'a> {
-    pub fn memory(len: usize) -> usize {
-        len + (4 << 20).min(2 * len) + 256
-    }
-
-    pub fn new(block: &'a [u8], window: usize) -> Self {
-        Self {
-            block,
-            finder: MatchFinder::new(block, 8, window, block.len() / usize::from(ANCHOR) * 2),
-        }
-    }
-
+impl Sieve {
+    /// Whether a `piece` of noise repeats nothing. If so, the `finder` learns it, as it will not be searched.
     #[inline(always)]
-    pub fn parse(&mut self, Range { start, end }: Range<usize>, tokens: &mut Vec<Token>) {
-        let put_raw = |tokens: &mut Vec<Token>, raw: Range<usize>| {
-            tokens.extend(
-                raw.clone().step_by(LONGEST).map(|from| Token::raw(LONGEST.min(raw.end - from))),
-            )
-        };
-        let (block, mut raw, mut position) = (self.block, start, start);
-        while let Some(skipped) =
-            block[position..end].iter().position(|byte| byte.is_multiple_of(ANCHOR))
-        {
-            position += skipped;
-            let mut found = self.finder.find(position, (end - position).min(LONGEST / 2));
-            if found.len < SHORTEST_COPY {
-                position += 1;
-                continue;
-            }
-            while position > raw.max(found.distance)
-                && found.len < LONGEST
-                && block[position - 1] == block[position - 1 - found.distance]
-            {
-                (position, found.len) = (position - 1, found.len + 1);
-            }
-            put_raw(tokens, raw..position);
-            tokens.push(Token::new(found.len, found.distance));
-            position += found.len;
-            raw = position;
+    pub fn passes<const WAYS: usize>(
+        &mut self,
+        finder: &mut MatchFinder<WAYS>,
+        piece: Range<usize>,
+    ) -> bool {
+        const AHEAD: usize = 16;
+        let mut looks = piece.clone().take(LOOKS);
+        looks.clone().for_each(|position| finder.prefetch(position));
+        if looks.any(|position| finder.has_match(position, SHORTEST_COPY)) {
+            self.wary_until = piece.end + WARY_LEN;
         }
-        put_raw(tokens, raw..end);
+        if piece.start < self.wary_until {
+            return false;
+        }
+        for position in piece {
+            finder.prefetch(position + AHEAD);
+            finder.insert(position);
+        }
+        true
     }
 }

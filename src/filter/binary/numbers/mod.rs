@@ -41,6 +41,8 @@ const MOST_RECORDS: usize = 1 << 20;
 const MOST_NUMBERS: usize = 1 << 21;
 /// A sample may come to this many hundredths of its plain size. It has few rows, and is coded in haste.
 const ARRAYS_PERCENT: usize = 103;
+/// The same where much of it is words. A method gains much more on all of a text than on a sample.
+const WORDY_PERCENT: usize = 80;
 
 struct Numbers {
     effort: &'static Effort,
@@ -134,7 +136,13 @@ impl Filter for Numbers {
                 (_, size) => probe.weigh([stream]).min(size),
             }
         });
-        probe.fit(sizes.sum(), ARRAYS_PERCENT)
+        let counts = histogram(&probe.sample).map(|count| count as usize);
+        let percent = |bytes: std::ops::RangeInclusive<u8>| {
+            100 * bytes.map(|byte| counts[usize::from(byte)]).sum::<usize>() / probe.sample.len()
+        };
+        let is_wordy = percent(b' '..=b' ') >= 5 && percent(b'a'..=b'z') >= 33
+            || percent(b'\t'..=b'~') == 100 && percent(b'a'..=b'z') >= 20;
+        probe.fit(sizes.sum(), if is_wordy { WORDY_PERCENT } else { ARRAYS_PERCENT })
     }
 
     fn doubt(&self) -> Option<Doubt> {
