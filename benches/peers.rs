@@ -205,14 +205,17 @@ fn files_in(folder: &Path) -> Result<Vec<PathBuf>> {
     Ok(files)
 }
 
-/// The size of `original` at a `level`, over that under the best of the level's candidates; and which that is.
+/// The size of `original` at a `level`, over that under the best of the level's candidates with its toll; and which that is.
 fn loss(original: &[u8], level: Level) -> Result<(f64, String)> {
     let size = |spec: &str| -> Result<usize> {
         let mut options = Options::default();
         (options.level, options.method) = (level, spec.parse()?);
         Ok(luisa::compress(original, &options)?.len())
     };
-    let sizes = level.candidates().into_iter().map(|spec| Ok((size(&spec)?, spec)));
+    let sizes = level
+        .candidates()
+        .into_iter()
+        .map(|(spec, toll)| Ok((size(&spec)? * (100 + toll as usize) / 100, spec)));
     let (best, spec) =
         sizes.collect::<Result<Vec<_>>>()?.into_iter().min().context("it has no candidates")?;
     Ok((size("auto")? as f64 / best as f64, spec))

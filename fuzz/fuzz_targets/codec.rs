@@ -12,12 +12,32 @@ mod data;
 
 static SPECS: LazyLock<Vec<String>> = LazyLock::new(|| {
     // These have the most decoding logic, so they get more of the turns.
-    let favoured = ["columns+store", "sorted+store", "collate+store", "numbers+store", "repeats+store", "tar+store", "delta+store", "words+store", "programs+store", "lzmix", "ppmz", "rans", "bwt:parts=several", "bwt:coder=rans,parts=several"];
-    data::each_spec("store").into_iter().chain(favoured.repeat(8).into_iter().map(String::from)).collect()
+    let favoured = [
+        "columns+store",
+        "sorted+store",
+        "collate+store",
+        "numbers+store",
+        "repeats+store",
+        "tar+store",
+        "delta+store",
+        "words+store",
+        "programs+store",
+        "lzmix",
+        "ppmz",
+        "rans",
+        "bwt:parts=several",
+        "bwt:coder=rans,parts=several",
+    ];
+    data::each_spec("store")
+        .into_iter()
+        .chain(favoured.repeat(8).into_iter().map(String::from))
+        .collect()
 });
 
 libfuzzer_sys::fuzz_target!(|bytes: &[u8]| {
-    let Some(([choice, len_change, edits @ ..], block)) = bytes.split_first_chunk::<14>() else { return };
+    let Some(([choice, len_change, edits @ ..], block)) = bytes.split_first_chunk::<14>() else {
+        return;
+    };
     let codec = luisa::codec(&SPECS[usize::from(*choice) % SPECS.len()]).unwrap();
     let mut payload = codec.encode(block);
     assert!(codec.decode(&payload, block.len()).unwrap() == block);

@@ -28,8 +28,11 @@ fn as_text(record: &[u8], rows: usize, rarity: usize, random: &mut Random) -> Ve
 fn as_array(record: &[u8], rows: usize, rarity: usize, random: &mut Random) -> Vec<u8> {
     let mut block = record.to_vec();
     for (at, byte) in record.iter().cycle().take(record.len() * rows).enumerate() {
-        let reach = if random.below(rarity) > 0 { 0 } else { [0, 1, 9, 128][usize::from(byte % 4)] };
-        block.push(block[at].wrapping_add(random.below(2 * reach + 1) as u8).wrapping_sub(reach as u8));
+        let reach =
+            if random.below(rarity) > 0 { 0 } else { [0, 1, 9, 128][usize::from(byte % 4)] };
+        block.push(
+            block[at].wrapping_add(random.below(2 * reach + 1) as u8).wrapping_sub(reach as u8),
+        );
     }
     block
 }
@@ -39,10 +42,21 @@ libfuzzer_sys::fuzz_target!(|bytes: &[u8]| {
     let (mut random, rarity) = (Random(seed.into()), 1 + usize::from(rarity % 8));
     let effort = 1 + choice / 8 % 3;
     let (filter, block) = match choice % 8 {
-        0..3 => (format!("fields:effort={effort}"), as_text(record, 1 + usize::from(rows % 96), rarity, &mut random)),
+        0..3 => (
+            format!("fields:effort={effort}"),
+            as_text(record, 1 + usize::from(rows % 96), rarity, &mut random),
+        ),
         3 => ("words".into(), as_text(record, 1 + usize::from(rows), 4 * rarity, &mut random)),
         // Only a long series is mixed.
-        _ => (format!("numbers:effort={effort}"), as_array(record, (usize::from(rows).pow(2) / 3).min(20_000 / (record.len() / 2 * 2 + 1)), rarity, &mut random)),
+        _ => (
+            format!("numbers:effort={effort}"),
+            as_array(
+                record,
+                (usize::from(rows).pow(2) / 3).min(20_000 / (record.len() / 2 * 2 + 1)),
+                rarity,
+                &mut random,
+            ),
+        ),
     };
     let codec = luisa::codec(&format!("{filter}+store")).unwrap();
     let payload = codec.encode(&block);
@@ -52,11 +66,23 @@ libfuzzer_sys::fuzz_target!(|bytes: &[u8]| {
         let mut damaged = payload.clone();
         for _ in 0..=random.below(3) {
             // The layout comes first, and gets most of the damage.
-            let reach = 1 + random.below(payload.len().min([200, usize::MAX][usize::from(seed % 2)]));
+            let reach =
+                1 + random.below(payload.len().min([200, usize::MAX][usize::from(seed % 2)]));
             let at = random.below(reach);
-            damaged[at] = [random.below(256), random.below(8), usize::from(damaged[at]) + 1][random.below(3)] as u8;
+            damaged[at] = [random.below(256), random.below(8), usize::from(damaged[at]) + 1]
+                [random.below(3)] as u8;
         }
-        let decode = || assert!(codec.decode(&damaged, block.len()).ok().is_none_or(|decoded| decoded.len() == block.len()));
-        assert!(allocation_counter::measure(decode).bytes_max as usize <= block.len() + codec.memory(block.len()));
+        let decode = || {
+            assert!(
+                codec
+                    .decode(&damaged, block.len())
+                    .ok()
+                    .is_none_or(|decoded| decoded.len() == block.len())
+            )
+        };
+        assert!(
+            allocation_counter::measure(decode).bytes_max as usize
+                <= block.len() + codec.memory(block.len())
+        );
     }
 });

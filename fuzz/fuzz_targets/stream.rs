@@ -8,7 +8,8 @@ libfuzzer_sys::fuzz_target!(|bytes: &[u8]| {
     let mut resources = Resources::default();
     resources.threads = std::num::NonZeroUsize::MIN;
     resources.memory = 6 << 20;
-    let drain = |decoder: &mut dyn Read| drop(std::io::copy(&mut decoder.take(1 << 20), &mut sink()));
+    let drain =
+        |decoder: &mut dyn Read| drop(std::io::copy(&mut decoder.take(1 << 20), &mut sink()));
     drain(&mut Decoder::with_resources(bytes, resources));
     if let Ok(mut decoder) = Decoder::range(Cursor::new(bytes), 700..900, resources) {
         drain(&mut decoder);

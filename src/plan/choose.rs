@@ -65,26 +65,26 @@ impl Candidate {
 
 /// The candidate that samples of `bytes` favour.
 fn by_samples<'a>(candidates: &[&'a Candidate], bytes: &[u8]) -> &'a Candidate {
-    let race = |candidates: &[&'a Candidate], sample: &[u8]| {
-        let mut scores: Vec<_> =
-            candidates.iter().map(|&one| (one.with_toll(one.estimate(sample)), one)).collect();
-        scores.sort_by_key(|&(score, _)| score);
-        scores
+    let first = sample(bytes, FIRST_SAMPLE_LEN);
+    // Only a slow one pays its toll yet. The others pay in the second round, if it comes to that.
+    let score = |one: &'a Candidate| match one.estimate(&first) {
+        size if one.is_slow => (one.with_toll(size), one),
+        size => (100 * size as u64, one),
     };
-    let mut scores = race(candidates, &sample(bytes, FIRST_SAMPLE_LEN));
+    let mut scores: Vec<_> = candidates.iter().copied().map(score).collect();
+    scores.sort_by_key(|&(score, _)| score);
     let (best, winner) = scores[0];
-    // One that pays a toll may earn it only at length.
-    let leeway = |one: &Candidate| {
-        if bytes.len() >= SECOND_FRACTION * SECOND_SAMPLE_LENS[0] { 2 * one.toll } else { 0 }
-    };
+    // One that is worth a toll may show its gain only at length.
+    let is_long = bytes.len() >= SECOND_FRACTION * SECOND_SAMPLE_LENS[0];
+    let leeway = |one: &Candidate| if is_long { one.toll } else { 0 };
     scores
         .retain(|(score, one)| !one.is_slow && score * 100 <= best * (CLOSE_PERCENT + leeway(one)));
     if winner.is_slow || scores.len() == 1 {
         return winner;
     }
     let len = (bytes.len() / SECOND_FRACTION).clamp(SECOND_SAMPLE_LENS[0], SECOND_SAMPLE_LENS[1]);
-    let close: Vec<_> = scores.into_iter().map(|(_, one)| one).collect();
-    race(&close, &stretches(bytes, len))[0].1
+    let (second, close) = (stretches(bytes, len), scores.into_iter().map(|(_, one)| one));
+    close.min_by_key(|one| one.with_toll(one.estimate(&second))).unwrap_or(winner)
 }
 
 /// About `len` of `bytes`, in two long stretches.

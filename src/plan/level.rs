@@ -6,7 +6,6 @@ use super::recipes::{self, LZHUF, Recipes, Smallest};
 use crate::codec::registry::{BWT, MethodPreset};
 use crate::filter::registry::{Filters, QUICK, SCANNERS, THOROUGH, USUAL, WORDS};
 use crate::format::unit::MAX_FILTER_DEPTH;
-use std::collections::BTreeSet;
 
 /// How much time to spend for a smaller result, from 1 to 9. The default is 6.
 ///
@@ -106,28 +105,24 @@ impl Level {
         self.0
     }
 
-    /// The [specs](crate::Spec) among which it chooses by size alone, for a whole file: each of its filters
-    /// before `auto`, and each method that pays no toll for its time. Beside them, a benchmark can tell how well it chooses.
+    /// The [specs](crate::Spec) that it chooses among for a long text, each with its *toll*: the hundredths by
+    /// which it must be smaller, for the time that it takes to decode. They are each of its filters before
+    /// `auto`, and its methods. Beside them, a benchmark can tell how well it chooses.
     ///
     /// ```
-    /// assert!(luisa::Level::default().candidates().contains(&"fields+auto".to_owned()));
+    /// assert!(luisa::Level::default().candidates().contains(&("fields+auto".to_owned(), 0)));
     /// ```
-    pub fn candidates(self) -> Vec<String> {
+    pub fn candidates(self) -> Vec<(String, u64)> {
         let policy = self.unlimited().policy;
-        let mut specs: BTreeSet<_> =
-            policy.filters.iter().map(|filter| format!("{}+auto", ***filter)).collect();
-        let free = policy
-            .recipes
-            .text
-            .candidates
-            .iter()
-            .filter(|one| one.toll == 0 && one.lens == (0..=usize::MAX));
-        for candidate in free {
-            let method = **candidate.long.unwrap_or(candidate.method);
-            specs.insert(method.to_string());
-            specs.extend(candidate.has_words.then(|| format!("{}+{method}", *WORDS)));
+        let mut specs: Vec<_> =
+            policy.filters.iter().map(|filter| (format!("{}+auto", ***filter), 0)).collect();
+        for one in policy.recipes.text.candidates.iter().filter(|one| *one.lens.end() == usize::MAX)
+        {
+            let method = **one.long.unwrap_or(one.method);
+            specs.push((method.to_string(), one.toll));
+            specs.extend(one.has_words.then(|| (format!("{}+{method}", *WORDS), one.toll)));
         }
-        specs.into_iter().collect()
+        specs
     }
 
     fn unlimited(self) -> Plan {

@@ -95,8 +95,9 @@ const PRICED: Candidate = Candidate { stand_in: Some((&LAZY_LZ, 93)), ..whole(&P
 /// LZ wins on a text only if its matches are long, and a deep search of those is quick.
 const PRICED_TEXT: Candidate = Candidate { stand_in: Some((&LAZY_LZ, 93)), ..plain(&DEEP_LZ) };
 const THOROUGH: Candidate = Candidate { stand_in: Some((&LAZY_LZ, 85)), ..plain(&THOROUGH_LZ) };
-/// Sorting decodes binary data at about half the speed of LZ.
-const SORTING_BINARY: Candidate = Candidate { toll: 8, ..SORTING_AS_IS };
+/// On data that compresses poorly, sorting decodes at a third of the speed of LZ. Its quick coder takes
+/// half of that time off, for about the toll in size, which a sample with the full coder does not show.
+const SORTING_BINARY: Candidate = Candidate { toll: 8, has_words: false, ..QUICK_SORTING };
 
 /// A method with no context, for noise with a skew, and the length up to which it is tried.
 type Order0 = Option<(&'static MethodPreset, usize)>;
@@ -173,10 +174,7 @@ pub const QUICK: Recipes = Recipes {
     reshaped: Recipe { candidates: &[QUICK_SORTING], order_0: ALWAYS },
     programs: Recipe { candidates: &[whole(&LAZY_LZ)], order_0: None },
     text: Recipe { candidates: &[QUICK_SORTING, plain(&LAZY_LZ)], order_0: IF_SHORT },
-    binary: Recipe {
-        candidates: &[Candidate { toll: 8, ..QUICK_SORTING }, whole(&LAZY_LZ)],
-        order_0: IF_SHORT,
-    },
+    binary: Recipe { candidates: &[SORTING_BINARY, whole(&LAZY_LZ)], order_0: IF_SHORT },
 };
 
 pub const UNMIXED: Recipes = Recipes {

@@ -1,7 +1,7 @@
 //! Step 3: the filter that suits a block best, by a sample, splits it.
 
 use super::Plan;
-use super::recipes::{LZHUF, YARDSTICK};
+use super::recipes::YARDSTICK;
 use crate::filter::Kind;
 use crate::filter::probe::{Doubt, Fit, Probe, SAMPLE_LEN, trial_size};
 use crate::filter::registry::Filters;
@@ -10,27 +10,20 @@ use crate::meter;
 
 /// Nothing shorter pays for a filter's header.
 const SHORTEST_FILTERED: usize = 256;
-/// Of a longer block, the yardstick takes this fraction, in one piece so that it finds the repeats.
+/// Of a longer block, the yardstick first takes this fraction, in one piece so that it finds the repeats.
 const SHORTEST_MEASURED: usize = 256 << 10;
 const MEASURED_FRACTION: usize = 8;
 
-/// A result that is not as good as usual gets a second look: a lazy search of the whole block, which sees far
-/// matches too. The best candidate comes to about so many hundredths of that.
-const SECOND_LOOK_PERCENT: usize = 80;
-/// Only data that the yardstick takes below this fraction has enough matches for that to change much.
-const REPETITIVE_FRACTION: usize = 5;
-
-/// Whether `size` is too much for a `block` that truly suits its filter.
+/// Whether `size` is too much for a `block` that truly suits its filter. A piece of the block hides its far
+/// matches, and may be unlike the rest, so it can only dispel a doubt.
 fn exceeds(size: usize, doubt: Doubt, block: &[u8]) -> bool {
     let len = SHORTEST_MEASURED.max(block.len() / MEASURED_FRACTION).min(block.len());
-    let on_piece = trial_size(*YARDSTICK, &block[(block.len() - len) / 2..][..len]);
-    let is_above = |percent: u64| {
-        100 * size as u64 * len as u64 > percent * on_piece as u64 * block.len() as u64
+    let is_above = |percent: u64, piece: &[u8]| {
+        100 * size as u64 * piece.len() as u64
+            > percent * trial_size(*YARDSTICK, piece) as u64 * block.len() as u64
     };
-    is_above(doubt.percent)
-        || on_piece < len / REPETITIVE_FRACTION
-            && is_above(doubt.usual_percent)
-            && size > trial_size(*LZHUF[2], block) / 100 * SECOND_LOOK_PERCENT
+    is_above(doubt.usual_percent, &block[(block.len() - len) / 2..][..len])
+        && is_above(doubt.percent, block)
 }
 
 impl Plan {
