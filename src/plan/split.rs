@@ -71,7 +71,9 @@ impl Plan {
     }
 
     /// Whether the next best way is tried too, after a filter took `block` to `size`.
-    fn arises(&self, doubt: Doubt, block: &[u8], size: usize) -> bool {
+    pub(super) fn arises(&self, doubt: Doubt, block: &[u8], size: usize) -> bool {
+        // The doubt's figures are for the default level, whose results are about a fifth larger than mixed ones.
+        let size = if self.policy.is_thorough { size + size / 5 } else { size };
         self.policy.is_thorough && block.len() <= doubt.readily_up_to
             // A shorter block has been tried without a filter already.
             || self.policy.has_doubts && block.len() > SAMPLE_LEN && exceeds(size, doubt, block)

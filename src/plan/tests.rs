@@ -125,3 +125,12 @@ fn what_is_mostly_packed_is_told_from_what_is_not() {
     let with_text = |len| noise(len).chain(rows(3_000, ',')).collect::<Vec<_>>();
     assert!(is_mostly_packed(&with_text(400_000)) && !is_mostly_packed(&with_text(40_000)));
 }
+
+#[test]
+fn a_result_that_passes_at_the_default_level_is_in_doubt_after_mixing() {
+    let block = rows(20_000, ',');
+    let doubt = crate::filter::probe::Doubt { percent: 60, usual_percent: 0, readily_up_to: 0 };
+    let quick = crate::filter::probe::trial_size(*super::recipes::YARDSTICK, &block);
+    let arises = |percent| [6, 9].map(|at| plan(at).arises(doubt, &block, quick * percent / 100));
+    assert_eq!([45, 55, 65].map(arises), [[false, false], [false, true], [true, true]]);
+}
