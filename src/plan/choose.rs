@@ -5,7 +5,7 @@
 //! matches that LZ lives on, though, so a close race is run again on long, unbroken stretches.
 
 use super::Plan;
-use super::noise::{has_patterns, is_hopeless, is_mostly_packed};
+use super::noise::{has_patterns, is_hopeless, is_mostly_packed, is_mostly_text};
 use super::recipes::{Candidate, LAST_RESORT, LONG_STREAM, Recipe, SHORT_STREAM};
 use crate::filter::Kind;
 use crate::filter::probe::{is_text, sample, trial_size};
@@ -20,6 +20,8 @@ const CLOSE_PERCENT: u64 = 108;
 /// The second sample is this fraction of a stream, within those lengths.
 const SECOND_FRACTION: usize = 8;
 const SECOND_SAMPLE_LENS: [usize; 2] = [192 << 10, 1536 << 10];
+/// A gain of less than one part in so many is not worth decoding.
+const SLIGHTEST_GAIN: usize = 384;
 /// Keys that come to fewer bytes have nothing left for a model to gain.
 const SHORTEST_MODELLED: usize = 48;
 /// Up to this length, a thorough level models keys even if they show no pattern.
@@ -102,7 +104,12 @@ impl Plan {
             Kind::Text => &recipes.values,
             Kind::Reshaped => &recipes.reshaped,
             Kind::Code => &recipes.programs,
-            _ if self.policy.filters.is_empty() || is_text(bytes) => &recipes.text,
+            _ if self.policy.filters.is_empty()
+                || is_text(bytes)
+                || self.is_mixed && is_mostly_text(bytes) =>
+            {
+                &recipes.text
+            }
             _ if is_mostly_packed(bytes) => &recipes.packed,
             _ => &recipes.binary,
         }
@@ -129,6 +136,12 @@ impl Plan {
         if kind == Kind::Bits || is_hopeless(bytes) {
             return Unit::stored(bytes);
         }
+        let unit = self.code(kind, bytes);
+        let is_slight = unit.payload.len() > bytes.len() - bytes.len() / SLIGHTEST_GAIN;
+        if is_slight && !self.policy.is_thorough { Unit::stored(bytes) } else { unit }
+    }
+
+    fn code(&self, kind: Kind, bytes: &[u8]) -> Unit<'static> {
         let recipe = self.recipe(kind, bytes);
         let Some((order_0, _)) = recipe.order_0.filter(|&(_, longest)| bytes.len() <= longest)
         else {
@@ -152,11 +165,13 @@ impl Plan {
         if candidates.len() > 1 && !is_short && !self.policy.is_thorough {
             return by_samples(&candidates, bytes).code(bytes, may_shorten);
         }
+        let is_prose = candidates.len() > 1
+            && !is_short
+            && !matches!(kind, Kind::Reshaped | Kind::Keys)
+            && is_text(bytes);
         // Only the first, which is the slowest, counts as progress.
         let mut best = (candidates[0], candidates[0].code(bytes, may_shorten));
         for &rival in &candidates[1..] {
-            let is_prose =
-                !is_short && !matches!(kind, Kind::Reshaped | Kind::Keys) && is_text(bytes);
             if !(is_prose && rival.is_out_of_reach(bytes, best.1.payload.len())) {
                 let unit = meter::aside(|| rival.code(bytes, may_shorten));
                 if rival.with_toll(unit.payload.len()) <= best.0.with_toll(best.1.payload.len()) {

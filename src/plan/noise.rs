@@ -1,4 +1,4 @@
-//! Tells data that no method, or no model, can compress, so that no time is spent on it.
+//! Quick looks at what data is: text, or what no method or no model can compress, so that no time is spent on it.
 
 use crate::entropy::bytes::load_u64;
 use crate::entropy::histogram::histogram;
@@ -16,14 +16,28 @@ fn is_flat(stretch: &[u8], tolerance: u64) -> bool {
     equal * 256 <= pairs(stretch.len()) / tolerance * (tolerance + 1)
 }
 
-/// Whether most of `bytes` are packed already, as in a photo or a file of packed files.
-pub fn is_mostly_packed(bytes: &[u8]) -> bool {
+/// Whether most of some short, evenly spread looks at `bytes` pass a `test`.
+fn is_mostly(bytes: &[u8], test: impl Fn(&[u8]) -> bool) -> bool {
     const LOOKS: usize = 32;
     const LOOK_LEN: usize = 1 << 10;
     let stride = bytes.len() / LOOKS;
-    let flat = (0..LOOKS)
-        .filter(|look| stride >= LOOK_LEN && is_flat(&bytes[look * stride..][..LOOK_LEN], 2));
-    flat.count() >= LOOKS * 5 / 8
+    let passed =
+        (0..LOOKS).filter(|look| stride >= LOOK_LEN && test(&bytes[look * stride..][..LOOK_LEN]));
+    passed.count() >= LOOKS * 5 / 8
+}
+
+/// As in a photo, or a file of packed files.
+pub fn is_mostly_packed(bytes: &[u8]) -> bool {
+    is_mostly(bytes, |look| is_flat(look, 2))
+}
+
+/// As in a tree of sources with other files among them.
+pub fn is_mostly_text(bytes: &[u8]) -> bool {
+    is_mostly(bytes, |look| {
+        let controls = look.iter().filter(|&&byte| byte < b'\t').count();
+        controls + look.utf8_chunks().map(|chunk| chunk.invalid().len()).sum::<usize>()
+            <= look.len() / 16
+    })
 }
 
 /// Whether every stretch of `bytes` has all byte values about equally often, and none repeats.

@@ -73,10 +73,6 @@ const fn with_words(method: &'static MethodPreset, long: &'static MethodPreset) 
     Candidate { long: Some(long), has_words: true, ..plain(method) }
 }
 
-const fn whole(method: &'static MethodPreset) -> Candidate {
-    Candidate { takes_joined: true, ..plain(method) }
-}
-
 const fn mixing(
     method: &'static MethodPreset,
     lens: RangeInclusive<usize>,
@@ -91,9 +87,11 @@ const SORTING: Candidate = with_words(&BWT, &BWT_IN_PARTS);
 const QUICK_SORTING: Candidate = with_words(&BWT, &QUICK_BWT);
 /// The thorough levels leave words as they are, which is now and then smaller.
 const SORTING_AS_IS: Candidate = Candidate { has_words: false, ..SORTING };
-const PRICED: Candidate = Candidate { stand_in: Some((&LAZY_LZ, 93)), ..whole(&PRICED_LZ) };
+/// Only a priced search remembers enough places to reach across joined blocks.
+const PRICED: Candidate =
+    Candidate { takes_joined: true, stand_in: Some((&LAZY_LZ, 93)), ..plain(&PRICED_LZ) };
 /// LZ wins on a text only if its matches are long, and a deep search of those is quick.
-const PRICED_TEXT: Candidate = Candidate { stand_in: Some((&LAZY_LZ, 93)), ..plain(&DEEP_LZ) };
+const PRICED_TEXT: Candidate = Candidate { method: &DEEP_LZ, takes_joined: false, ..PRICED };
 const THOROUGH: Candidate = Candidate { stand_in: Some((&LAZY_LZ, 85)), ..plain(&THOROUGH_LZ) };
 /// On data that compresses poorly, sorting decodes at a third of the speed of LZ. Its quick coder takes
 /// half of that time off, for about the toll in size, which a sample with the full coder does not show.
@@ -153,7 +151,7 @@ impl Recipes {
     }
 }
 
-const PASSING: Recipe = Recipe { candidates: &[whole(&LAZY_LZ)], order_0: None };
+const PASSING: Recipe = Recipe { candidates: &[plain(&LAZY_LZ)], order_0: None };
 
 pub const FASTEST: Recipes = Recipes::all(const { &[plain(&LZHUF[0])] });
 pub const FAST: Recipes = Recipes::all(const { &[plain(&LZHUF[1])] });
@@ -163,7 +161,7 @@ pub const MATCHING: Recipes = Recipes {
     keys: Recipe { candidates: &[plain(&LZHUF[2])], order_0: FOR_KEYS },
     values: Recipe { candidates: &[with_words(&LZHUF[2], &LZHUF[2])], order_0: None },
     programs: Recipe { candidates: &[plain(&LZHUF[3])], order_0: None },
-    binary: Recipe { candidates: &[whole(&QUICKEST_LZ)], order_0: None },
+    binary: Recipe { candidates: &[plain(&QUICKEST_LZ)], order_0: None },
     ..Recipes::all(const { &[with_words(&LZHUF[3], &LZHUF[3])] })
 };
 
@@ -172,9 +170,9 @@ pub const QUICK: Recipes = Recipes {
     keys: Recipe { candidates: &[SORTING_AS_IS], order_0: FOR_KEYS },
     values: Recipe { candidates: &[QUICK_SORTING], order_0: None },
     reshaped: Recipe { candidates: &[QUICK_SORTING], order_0: ALWAYS },
-    programs: Recipe { candidates: &[whole(&LAZY_LZ)], order_0: None },
+    programs: Recipe { candidates: &[plain(&LAZY_LZ)], order_0: None },
     text: Recipe { candidates: &[QUICK_SORTING, plain(&LAZY_LZ)], order_0: IF_SHORT },
-    binary: Recipe { candidates: &[SORTING_BINARY, whole(&LAZY_LZ)], order_0: IF_SHORT },
+    binary: Recipe { candidates: &[SORTING_BINARY, plain(&LAZY_LZ)], order_0: IF_SHORT },
 };
 
 pub const UNMIXED: Recipes = Recipes {

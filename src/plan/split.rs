@@ -3,7 +3,7 @@
 use super::Plan;
 use super::recipes::YARDSTICK;
 use crate::filter::Kind;
-use crate::filter::probe::{Doubt, Fit, Probe, SAMPLE_LEN, trial_size};
+use crate::filter::probe::{Doubt, Fit, Probe, SAMPLE_LEN, is_text, trial_size};
 use crate::filter::registry::Filters;
 use crate::format::unit::Unit;
 use crate::meter;
@@ -13,6 +13,8 @@ const SHORTEST_FILTERED: usize = 256;
 /// Of a longer block, the yardstick first takes this fraction, in one piece so that it finds the repeats.
 const SHORTEST_MEASURED: usize = 256 << 10;
 const MEASURED_FRACTION: usize = 8;
+/// Where a filter comes to so many hundredths of what sorting does, mixing alone seldom beats it.
+const MIXED_PERCENT: usize = 89;
 
 /// Whether `size` is too much for a `block` that truly suits its filter. A piece of the block hides its far
 /// matches, and may be unlike the rest, so it can only dispel a doubt.
@@ -55,28 +57,35 @@ impl Plan {
     /// Splits `block` by the first of `filters`. The others may be used on its streams, or be its rivals.
     pub(super) fn split(&self, filters: Filters, block: &[u8]) -> Unit<'static> {
         let unit = self.split_by_first(filters, block);
-        match filters.split_first() {
-            Some((filter, rivals))
-                if filter
-                    .build()
-                    .doubt()
-                    .is_some_and(|doubt| self.arises(doubt, block, unit.payload.len())) =>
-            {
-                unit.or_smaller(meter::aside(|| {
-                    self.split_by_first(self.probe(rivals, block), block)
-                }))
-            }
-            _ => unit,
+        match self.rivals(filters, block, unit.payload.len()) {
+            Some(rivals) => unit.or_smaller(meter::aside(|| self.split_by_first(rivals, block))),
+            None => unit,
         }
     }
 
-    /// Whether the next best way is tried too, after a filter took `block` to `size`.
-    pub(super) fn arises(&self, doubt: Doubt, block: &[u8], size: usize) -> bool {
-        // The doubt's figures are for the default level, whose results are about a fifth larger than mixed ones.
-        let size = if self.policy.is_thorough { size + size / 5 } else { size };
-        self.policy.is_thorough && block.len() <= doubt.readily_up_to
-            // A shorter block has been tried without a filter already.
-            || self.policy.has_doubts && block.len() > SAMPLE_LEN && exceeds(size, doubt, block)
+    /// The next best way, if it is worth trying after the first of `filters` took `block` to `size`.
+    pub(super) fn rivals(&self, filters: Filters, block: &[u8], size: usize) -> Option<Filters> {
+        let (filter, rivals) = filters.split_first()?;
+        let (doubt, is_thorough) = (filter.build().doubt()?, self.policy.is_thorough);
+        // A shorter block has been tried without a filter already.
+        let is_open = |size| {
+            self.policy.has_doubts && block.len() > SAMPLE_LEN && exceeds(size, doubt, block)
+        };
+        let rivals = if is_thorough && block.len() <= doubt.readily_up_to || is_open(size) {
+            self.probe(rivals, block)
+        } else {
+            // The doubt's figures are for the default level, whose results are about a fifth larger than mixed ones.
+            (is_thorough && is_open(size + size / 5)).then_some(&[])?
+        };
+        (!rivals.is_empty() || !self.is_beyond_mixing(block, size)).then_some(rivals)
+    }
+
+    /// Mixing all of a text is slow, and sorting it shows whether that could come to less than `size`.
+    fn is_beyond_mixing(&self, block: &[u8], size: usize) -> bool {
+        self.policy.is_thorough
+            && block.len() > SAMPLE_LEN
+            && is_text(block)
+            && size <= trial_size(**self.policy.scales, block) * MIXED_PERCENT / 100
     }
 
     fn split_by_first(&self, filters: Filters, block: &[u8]) -> Unit<'static> {

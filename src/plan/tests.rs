@@ -127,10 +127,25 @@ fn what_is_mostly_packed_is_told_from_what_is_not() {
 }
 
 #[test]
-fn a_result_that_passes_at_the_default_level_is_in_doubt_after_mixing() {
-    let block = rows(20_000, ',');
-    let doubt = crate::filter::probe::Doubt { percent: 60, usual_percent: 0, readily_up_to: 0 };
-    let quick = crate::filter::probe::trial_size(*super::recipes::YARDSTICK, &block);
-    let arises = |percent| [6, 9].map(|at| plan(at).arises(doubt, &block, quick * percent / 100));
-    assert_eq!([45, 55, 65].map(arises), [[false, false], [false, true], [true, true]]);
+fn a_filter_gets_a_rival_only_if_its_result_is_poor() {
+    let block = rows(200_000, ',');
+    let has_rival = |size| {
+        [3, 6, 9].map(plan).map(|plan| {
+            let fields =
+                plan.policy.filters.iter().position(|one| one.row.name == "fields").unwrap();
+            plan.rivals(&plan.policy.filters[fields..], &block, size).is_some()
+        })
+    };
+    assert_eq!(
+        [block.len() / 200, block.len() / 3].map(has_rival),
+        [[false; 3], [false, true, true]]
+    );
+}
+
+#[test]
+fn a_tree_of_sources_counts_as_text_in_spite_of_its_other_files() {
+    let tree = [rows(9_000, '\0'), vec![0; 20_000], rows(9_000, ',')].concat();
+    let plan = Plan { is_mixed: true, ..plan(6) };
+    let is_text = |bytes| std::ptr::eq(plan.recipe(Kind::Block, bytes), &plan.policy.recipes.text);
+    assert!(is_text(&tree[100_000..]) && !is_text(&tree[..180_000]));
 }

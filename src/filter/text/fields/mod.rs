@@ -113,7 +113,7 @@ impl Filter for Fields {
 
     fn doubt(&self) -> Option<Doubt> {
         // Now and then a short table does better whole or in columns, which takes a second or two to find out.
-        Some(Doubt { percent: 62, usual_percent: 54, readily_up_to: 2 << 20 })
+        Some(Doubt { percent: 62, usual_percent: 54, readily_up_to: 3 << 19 })
     }
 
     fn probe(&self, probe: &Probe) -> Option<Fit> {
