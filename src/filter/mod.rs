@@ -63,6 +63,8 @@ pub struct Scan {
     pub is_mixed: bool,
     /// There is none if that would not pay.
     pub peeled: Option<Peeled>,
+    /// Whether the block may well do better as it is.
+    pub is_doubtful: bool,
 }
 
 /// A block that has been split. The last stream is all that is left of it, without the `removed` parts.
@@ -106,6 +108,11 @@ pub trait Filter: Send + Sync {
 
     /// Restores a block of `len` bytes. Any streams give at most about that, or an error.
     fn join(&self, streams: &[Vec<u8>], len: usize) -> Result<Vec<u8>>;
+
+    /// How many times its input's length its streams may have together, and a little. This is part of the format.
+    fn growth(&self) -> usize {
+        2
+    }
 
     /// An upper bound on what either direction allocates beyond the block and the streams.
     fn memory(&self, _len: usize) -> usize {

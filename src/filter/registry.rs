@@ -1,7 +1,7 @@
 //! The one list of filters, and which of them the levels use. A new file format is a row here.
 
 use super::Filter;
-use super::binary::{delta, numbers, programs, x86};
+use super::binary::{delta, numbers, programs, sqlite, x86};
 use super::containers::{members, repeats, tar};
 use super::general::{mtf, rle};
 use super::text::{collate, columns, fields, sorted, utf16, words};
@@ -108,6 +108,13 @@ pub static FILTERS: &[Row<dyn Filter>] = &[
         knobs: &[],
         build: |_| Box::new(programs::Programs),
     },
+    Row {
+        name: "sqlite",
+        id: 143,
+        summary: "SQLite's pages as rows of text, for `fields`",
+        knobs: &[],
+        build: |_| Box::new(sqlite::Sqlite),
+    },
 ];
 
 pub type FilterPreset = Preset<dyn Filter>;
@@ -122,6 +129,7 @@ pub static REPEATS: FilterPreset = filter("repeats");
 pub static WORDS: FilterPreset = filter("words");
 static TAR: FilterPreset = filter("tar");
 static PROGRAMS: FilterPreset = filter("programs");
+static SQLITE: FilterPreset = filter("sqlite");
 static UTF16: FilterPreset = filter("utf16");
 static X86: FilterPreset = filter("x86");
 static COLUMNS: FilterPreset = filter("columns");
@@ -135,7 +143,7 @@ static NUMBERS: [FilterPreset; 3] =
     [filter("numbers:effort=1"), filter("numbers"), filter("numbers:effort=3")];
 
 /// Those that scan a block for what they know, the outermost first.
-pub static SCANNERS: Filters = &[&TAR, &PROGRAMS, &REPEATS];
+pub static SCANNERS: Filters = &[&TAR, &SQLITE, &PROGRAMS, &REPEATS];
 
 /// Those that are probed on what is left, in that order, for little time, some, and much.
 pub static QUICK: Filters = &[&UTF16, &FIELDS[0], &SORTED, &NUMBERS[0], &DELTA];

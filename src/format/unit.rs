@@ -20,8 +20,8 @@ const MAX_STREAMS: usize = 1 << 16;
 const MAX_DIRECTORY_LEN: usize = 128 * MAX_STREAMS;
 
 /// The most bytes that a filter's streams may hold together, for an input of `len`.
-pub fn stream_allowance(len: usize) -> usize {
-    (2 * len + 1024).min(1 << 30)
+pub fn stream_allowance(filter: FilterChoice, len: usize) -> usize {
+    (filter.build().growth() * len + 1024).min(1 << 30)
 }
 
 /// What made a unit's payload.
@@ -85,6 +85,7 @@ struct Entry {
 
 /// Reads the directory that starts the `payload` of a filter's unit of `len` bytes.
 fn read_directory(
+    filter: FilterChoice,
     len: usize,
     payload_len: usize,
     payload: &mut impl Payload,
@@ -101,7 +102,7 @@ fn read_directory(
         "a filter's directory fails its check",
     )?;
     let (mut directory, mut entries) = (ByteReader::new(directory), Vec::new());
-    let (mut allowance, mut used) = (stream_allowance(len), count.len() + bytes.len());
+    let (mut allowance, mut used) = (stream_allowance(filter, len), count.len() + bytes.len());
     while !directory.is_empty() {
         ensure(entries.len() < MAX_STREAMS, "a filter has too many streams")?;
         let stage = Stage::read(&mut directory)?;
@@ -138,7 +139,7 @@ impl Entry {
         };
         ensure(depth > 0, "filters are nested too deep")?;
         let (parts, mut held, mut peak) =
-            (read_directory(self.len, self.payload_len, payload)?, 0, 0);
+            (read_directory(filter, self.len, self.payload_len, payload)?, 0, 0);
         for part in &parts {
             peak = peak.max(held + part.memory(payload, depth - 1)?);
             held += part.len + size_of::<Unit>();
@@ -168,7 +169,7 @@ impl Unit<'static> {
         pack: impl Fn(usize, &Stream) -> Self + Sync,
     ) -> Option<Self> {
         let total: usize = streams.iter().map(|stream| stream.bytes.len()).sum();
-        if streams.len() > MAX_STREAMS || total > stream_allowance(len) {
+        if streams.len() > MAX_STREAMS || total > stream_allowance(filter, len) {
             return None;
         }
         let parts = crew::map(
@@ -211,9 +212,9 @@ impl Unit<'_> {
     }
 
     /// The units inside a filter's payload.
-    fn parts(&self) -> Result<Vec<Unit<'_>>> {
+    fn parts(&self, filter: FilterChoice) -> Result<Vec<Unit<'_>>> {
         let mut payloads = ByteReader::new(&self.payload);
-        let entries = read_directory(self.len, self.payload.len(), &mut payloads)?;
+        let entries = read_directory(filter, self.len, self.payload.len(), &mut payloads)?;
         let part = |Entry { stage, len, payload_len }| {
             Ok(Unit { stage, len, payload: payloads.take(payload_len)?.into() })
         };
@@ -235,7 +236,9 @@ impl Unit<'_> {
                     memory: part.memory().map_or(0, |memory| memory - part.len),
                 };
                 let streams: Result<Vec<_>> =
-                    crew::map(self.parts()?, cost, |part| part.decode()).into_iter().collect();
+                    crew::map(self.parts(filter)?, cost, |part| part.decode())
+                        .into_iter()
+                        .collect();
                 filter.build().join(&streams?, self.len)?
             }
         };
@@ -252,7 +255,7 @@ impl fmt::Display for Unit<'_> {
             Stage::Method(method) => return method.fmt(formatter),
             Stage::Filter(filter) => filter,
         };
-        let parts = self.parts().unwrap_or_default();
+        let parts = self.parts(filter).unwrap_or_default();
         let any_coded = parts.iter().any(|part| !part.is_stored());
         let shown = parts.iter().filter(|part| !(any_coded && part.is_stored()));
         let mut ways: Vec<String> = shown.map(Unit::to_string).collect();

@@ -2,12 +2,13 @@
 
 use super::Plan;
 use crate::filter::registry::Filters;
-use crate::filter::{Peeled, Scan};
+use crate::filter::{Kind, Peeled, Scan};
 use crate::format::unit::Unit;
+use crate::meter;
 use std::ops::Range;
 
 /// So many levels of filters are kept for the later steps.
-const KEPT_DEPTH: usize = 5;
+const KEPT_DEPTH: usize = 4;
 
 /// Where `places` lie once the `removed` parts are gone. Both are in order.
 pub(super) fn closed_up(places: &[Range<usize>], removed: Vec<Range<usize>>) -> Vec<Range<usize>> {
@@ -34,17 +35,22 @@ impl Plan {
         else {
             return self.gather(block, members);
         };
-        let Scan { members: found, is_mixed, peeled } =
+        let Scan { members: found, is_mixed, peeled, is_doubtful } =
             scanner.build().scan(block, block.len() > self.block_size);
         let members = if found.is_empty() { members } else { &found };
         let plan = Self { is_mixed: self.is_mixed || is_mixed, ..*self };
         let unit = peeled.and_then(|Peeled { streams, removed }| {
             let (members, last) = (closed_up(members, removed), streams.len() - 1);
-            plan.filtered(scanner, block, streams, |plan, index, stream| match index == last {
-                true => plan.scan(later, &stream.bytes, &members),
-                false => plan.pack_stream(&[], stream),
+            plan.filtered(scanner, block, streams, |plan, index, stream| match stream.kind {
+                _ if index == last => plan.scan(later, &stream.bytes, &members),
+                Kind::Block => Self { is_mixed: false, ..*plan }.scan(later, &stream.bytes, &[]),
+                _ => plan.pack_stream(&[], stream),
             })
         });
-        unit.unwrap_or_else(|| plan.scan(later, block, members))
+        let without = || plan.scan(later, block, members);
+        match unit {
+            Some(unit) if is_doubtful => unit.or_smaller(meter::aside(without)),
+            unit => unit.unwrap_or_else(without),
+        }
     }
 }

@@ -112,8 +112,8 @@ impl Spec {
     fn memory_from(&self, depth: usize, mut len: usize) -> usize {
         let mut held = 0;
         for filter in &self.filters[depth..] {
-            held += filter.build().memory(len) + stream_allowance(len) + (1 << 22);
-            len = stream_allowance(len);
+            held += filter.build().memory(len) + stream_allowance(*filter, len) + (1 << 22);
+            len = stream_allowance(*filter, len);
         }
         held + self
             .method

@@ -124,7 +124,7 @@ impl Filter for Tar {
         let found = members(block);
         let is_mixed = found.len() >= MANY_MEMBERS;
         let peeled = is_mixed.then(|| split_at(block, &found));
-        Scan { members: large_members(&found, block.len()), is_mixed, peeled }
+        Scan { members: large_members(&found, block.len()), is_mixed, peeled, ..Scan::default() }
     }
 
     fn split(&self, block: &[u8]) -> Vec<Stream> {

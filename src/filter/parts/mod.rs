@@ -4,4 +4,5 @@ pub mod differences;
 pub mod lines;
 pub mod pattern;
 pub mod pools;
+pub mod scan;
 pub mod tokens;

@@ -21,7 +21,6 @@ mod cuts;
 mod decoder;
 mod encoder;
 mod lexers;
-mod scan;
 mod wire;
 
 use crate::codec::options::{Knob, Settings, Values};

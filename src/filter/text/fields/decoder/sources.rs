@@ -8,8 +8,8 @@ use super::output::{Output, Span};
 use crate::entropy::bits::BitReader;
 use crate::entropy::bytes::ByteReader;
 use crate::error::Result;
+use crate::filter::parts::scan::find;
 use crate::filter::parts::tokens::{read_class, read_difference};
-use crate::filter::text::fields::scan::find;
 use crate::filter::text::fields::wire::coding::{
     Channel, Counted, End, KeyCoding, NumberCoding, REMAINDER_PRECISION, Register, SAME, Selector,
     TextCoding,

@@ -1,8 +1,8 @@
 //! CSV, TSV and the rows of a SQL `COPY`. A value is a cell, and its slot is its place in the row.
 
 use super::{inner, log};
+use crate::filter::parts::scan::find;
 use crate::filter::text::fields::cuts::{Cuts, Name};
-use crate::filter::text::fields::scan::find;
 use memchr::memmem;
 use std::collections::BTreeMap;
 
@@ -14,6 +14,8 @@ const LAST_RAGGED_PLACE: u64 = 12;
 const LONGEST_TITLE: usize = 16;
 /// The most words that may tell ragged rows apart.
 const MOST_KINDS: usize = 32;
+/// Text does not seem to have so many cells in a row by chance.
+const WIDE: usize = 4;
 const DELIMITERS: [u8; 5] = [1, b'\t', b'|', b';', b','];
 
 #[derive(Clone, Copy, PartialEq, Hash, Debug)]
@@ -27,13 +29,16 @@ pub struct Delimited {
 }
 
 impl Delimited {
-    pub fn new(delimiter: u8, line_end: u8) -> Self {
+    /// For tables of any widths, each after a line that starts with `COPY`.
+    pub const OF_DUMPS: Self =
+        Self { delimiter: b'\t', line_end: b'\n', is_ragged: false, width: WIDE };
+
+    fn new(delimiter: u8, line_end: u8) -> Self {
         Self { delimiter, line_end, is_ragged: false, width: 1 }
     }
 
-    /// Whether its rows have more cells than text could seem to have by chance.
     pub fn is_wide(self) -> bool {
-        self.width >= 4
+        self.width >= WIDE
     }
 
     /// Where the cell that opens with a quote at `start` ends, if its quotes are in order.

@@ -1,8 +1,8 @@
 //! Values that hold records of their own: JSON in a string, `key=value;` lists, and whole logs.
 
 use super::log;
+use crate::filter::parts::scan::find;
 use crate::filter::text::fields::cuts::{Cuts, Name};
-use crate::filter::text::fields::scan::find;
 use std::ops::Range;
 
 /// A shorter value is left whole.

@@ -4,8 +4,8 @@
 //! Some objects are maps, whose keys are ids. There the keys are values too, and name nothing.
 
 use super::inner;
+use crate::filter::parts::scan::{any_of, find_where, skip_blanks, string_end, within};
 use crate::filter::text::fields::cuts::{Cuts, Name};
-use crate::filter::text::fields::scan::{any_of, find_where, skip_blanks, string_end, within};
 use std::collections::{HashMap, HashSet};
 
 /// Items of an array from this index on share a slot.

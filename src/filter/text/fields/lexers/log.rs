@@ -1,8 +1,8 @@
 //! Logs. A value is a quoted string, or a word with a digit or a slash in it. Its slot is the last
 //! gap with letters in it, and the gaps since.
 
+use crate::filter::parts::scan::{any_of, find_where, string_end, within};
 use crate::filter::text::fields::cuts::{Cuts, Name};
-use crate::filter::text::fields::scan::{any_of, find_where, string_end, within};
 use std::ops::Range;
 use wide::u8x16;
 

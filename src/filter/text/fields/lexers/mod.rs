@@ -75,6 +75,9 @@ fn has_sql_lines(sample: &[u8]) -> bool {
 impl Lexer {
     /// The one that suits `block` best. What is in no known dialect is taken for a log.
     pub fn choose(block: &[u8]) -> Self {
+        if block.starts_with(b"COPY ") {
+            return Self::Delimited(Delimited::OF_DUMPS);
+        }
         let short = sample(block, SAMPLE_LEN);
         let is_common = |patterns: &[&[u8]], spacing: usize| {
             let found = patterns.iter().flat_map(|pattern| memmem::find_iter(&short, pattern));

@@ -3,8 +3,8 @@
 
 use super::delimited::Delimited;
 use super::inner;
+use crate::filter::parts::scan::{find, skip_blanks, string_end};
 use crate::filter::text::fields::cuts::{Cuts, Name};
-use crate::filter::text::fields::scan::{find, skip_blanks, string_end};
 
 /// Where the string that opens at `start` ends. Dialects differ on backslashes, so the reading
 /// after which the tuple goes on is taken. What is read in vain is taken from `patience`.
@@ -89,11 +89,7 @@ pub fn cut(cuts: &mut Cuts) {
             _ if starts_with(b"COPY ") => {
                 let mut row = find(block, at, [b'\n']) + 1;
                 while row < block.len() && !block[row..].starts_with(b"\\.") {
-                    row = Delimited::new(b'\t', b'\n').cut_row(
-                        cuts,
-                        row,
-                        Name::default().and(at as u64),
-                    );
+                    row = Delimited::OF_DUMPS.cut_row(cuts, row, Name::default().and(at as u64));
                 }
                 row
             }

@@ -1,8 +1,8 @@
 //! XML. A value is that of an attribute, or text that is not blank. Its slot is its tag, with the
 //! attribute's name or the enclosing tag.
 
+use crate::filter::parts::scan::{any_of, find, find_where, skip_blanks, within};
 use crate::filter::text::fields::cuts::{Cuts, Name};
-use crate::filter::text::fields::scan::{any_of, find, find_where, skip_blanks, within};
 
 /// The tags that are remembered, of those that are open.
 const DEPTH: usize = 64;

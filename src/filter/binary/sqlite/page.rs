@@ -1,0 +1,200 @@
+//! What is left of a page without its cells: its header, their order, and the gaps between them.
+//!
+//! SQLite fills a page from its end, so the cells are listed from there. Each is named by its rank among those that
+//! are left, counting on from the one before. In a page that was filled in order, every rank is 0.
+
+use super::cell::{Builder, PageType};
+use super::value::Encoding;
+use crate::entropy::bytes::{ByteReader, put_varint};
+use crate::error::{OrDamaged, Result, ensure};
+use std::collections::VecDeque;
+use std::ops::Range;
+
+pub const LONGEST: usize = 1 << 16;
+/// Places in the header: of the first free stretch, the count of cells, the lowest one, and the bytes in fragments.
+pub const FIRST_FREE: usize = 1;
+pub const COUNT: usize = 3;
+pub const LOWEST: usize = 5;
+pub const FRAGMENTS: usize = 7;
+/// A shorter gap is a fragment. A longer one starts with the place of the next, and its own length.
+const FREE_HEAD: usize = 4;
+
+pub fn header_len(kind: PageType) -> usize {
+    if kind.has_children() { 12 } else { 8 }
+}
+
+#[inline(always)]
+pub fn number_at(page: &[u8], at: usize) -> usize {
+    u16::from_be_bytes([page[at], page[at + 1]]).into()
+}
+
+/// A cell of a page.
+#[derive(Clone)]
+pub struct Placed {
+    pub place: Range<usize>,
+    /// Its place in the order of keys.
+    pub index: u16,
+    /// Whether the gap after it is the rest of the cell.
+    pub is_cut: bool,
+}
+
+#[derive(Default)]
+pub struct Parts {
+    pub layout: Vec<u8>,
+    pub order: Vec<u8>,
+    pub gaps: Vec<u8>,
+    pub blobs: Vec<u8>,
+    pub rest: Vec<u8>,
+}
+
+pub struct Readers<'a> {
+    pub layout: ByteReader<'a>,
+    pub order: ByteReader<'a>,
+    pub gaps: ByteReader<'a>,
+    pub blobs: ByteReader<'a>,
+    pub rest: ByteReader<'a>,
+}
+
+/// Turns to zeros what a sound page says of its gaps, and back. The `cells` are listed from the highest.
+fn flip_accounts(page: &mut [u8], cells: &[Placed]) {
+    let mut flip = |at: usize, number: usize| {
+        let flipped = (number_at(page, at) ^ number) as u16;
+        page[at..at + 2].copy_from_slice(&flipped.to_be_bytes());
+    };
+    let (mut next_free, mut fragments) = (0, 0);
+    for [higher, cell] in cells.array_windows().filter(|[_, cell]| !cell.is_cut) {
+        match higher.place.start - cell.place.end {
+            len @ ..FREE_HEAD => fragments += len,
+            len => {
+                flip(cell.place.end, std::mem::replace(&mut next_free, cell.place.end));
+                flip(cell.place.end + 2, len);
+            }
+        }
+    }
+    flip(FIRST_FREE, next_free);
+    flip(LOWEST, cells.last().map_or(0, |cell| cell.place.start));
+    page[FRAGMENTS] ^= fragments as u8;
+}
+
+/// The cells that are yet to be named, in a ring. Ranks go out from its front: 0, -1, 1, -2 and so on.
+struct Unnamed(VecDeque<u16>);
+
+impl Unnamed {
+    fn new(count: usize) -> Self {
+        Self((0..count as u16).collect())
+    }
+
+    /// The `rank` must be less than their count.
+    #[inline(always)]
+    fn take(&mut self, rank: usize) -> Option<u16> {
+        match rank {
+            0 => {}
+            _ if rank % 2 == 1 => self.0.rotate_right(rank.div_ceil(2)),
+            _ => self.0.rotate_left(rank / 2),
+        }
+        self.0.pop_front()
+    }
+
+    #[inline(always)]
+    fn rank_of(&mut self, index: u16) -> usize {
+        let first = self.0[0];
+        let after = |index: u16| index.wrapping_sub(first);
+        let ahead = if index == first {
+            0
+        } else {
+            self.0.partition_point(|&other| after(other) < after(index))
+        };
+        let rank = (2 * ahead).min(2 * (self.0.len() - ahead) - 1);
+        self.take(rank);
+        rank
+    }
+}
+
+/// The gap below each of the `cells`. The last one reaches down to the pointers.
+fn gaps(kind: PageType, cells: &[Placed]) -> impl Iterator<Item = Range<usize>> {
+    let starts = cells[1..].iter().map(|lower| lower.place.end);
+    let starts = starts.chain([header_len(kind) + 2 * cells.len()]);
+    starts.zip(cells).map(|(start, cell)| start..cell.place.start)
+}
+
+/// The `page` ends with the first of its `cells`, which are listed from the highest.
+pub fn split(page: &[u8], cells: &[Placed], parts: &mut Parts) {
+    let (mut page, mut unnamed) = (page.to_vec(), Unnamed::new(cells.len()));
+    let kind = PageType::of(page[0]).expect("the scan has read it");
+    flip_accounts(&mut page, cells);
+    parts.layout.extend_from_slice(&page[..header_len(kind)]);
+    for (left, (cell, gap)) in (0..cells.len()).rev().zip(cells.iter().zip(gaps(kind, cells))) {
+        put_varint(
+            &mut parts.order,
+            2 * unnamed.rank_of(cell.index) as u64 + u64::from(!gap.is_empty()),
+        );
+        if !gap.is_empty() {
+            let has_bytes = page[gap.clone()].iter().fold(0, |all, byte| all | byte) != 0;
+            let len = if left > 0 { gap.len() } else { 0 };
+            put_varint(&mut parts.gaps, 2 * len as u64 + u64::from(has_bytes));
+            parts.rest.extend_from_slice(if has_bytes { &page[gap] } else { &[] });
+        }
+    }
+}
+
+#[derive(Default)]
+pub struct Joiner {
+    builder: Builder,
+    /// The cells in the order of their keys, one after another, and for each where it lies there and whether it is cut.
+    bytes: Vec<u8>,
+    built: Vec<(Range<usize>, bool)>,
+    cells: Vec<Placed>,
+}
+
+impl Joiner {
+    /// Fills a `page` of zeros.
+    pub fn join(
+        &mut self,
+        page: &mut [u8],
+        lines: &mut &[u8],
+        encoding: Encoding,
+        from: &mut Readers,
+    ) -> Result<()> {
+        const UNFIT: &str = "the cells do not make up their page";
+        let Self { builder, bytes, built, cells } = self;
+        let kind = PageType::of(from.layout.clone().byte()?).or_damaged(UNFIT)?;
+        let header = from.layout.take(header_len(kind))?;
+        let count = number_at(header, COUNT);
+        let floor = header.len() + 2 * count;
+        let room = page.len().checked_sub(floor).or_damaged(UNFIT)?;
+        page[..header.len()].copy_from_slice(header);
+        bytes.clear();
+        built.clear();
+        cells.clear();
+        for _ in 0..count {
+            let start = bytes.len();
+            let is_cut =
+                builder.build((kind, encoding), (lines, &mut from.blobs), (bytes, room))?;
+            built.push((start..bytes.len(), is_cut));
+        }
+        let (mut unnamed, mut top) = (Unnamed::new(count), page.len());
+        // What lies above the pointers, and below the `top`, has room for so many bytes.
+        let lower =
+            |top: usize, len: usize| (len <= top - floor).then(|| top - len..top).or_damaged(UNFIT);
+        for left in (0..count).rev() {
+            let token = from.order.size(2 * left + 1)?;
+            let index = unnamed.take(token / 2).or_damaged(UNFIT)?;
+            let (cell, is_cut) = built[usize::from(index)].clone();
+            let place = lower(top, cell.len())?;
+            top = place.start;
+            page[place.clone()].copy_from_slice(&bytes[cell]);
+            page[header.len() + 2 * usize::from(index)..][..2]
+                .copy_from_slice(&(top as u16).to_be_bytes());
+            cells.push(Placed { place, index, is_cut });
+            if token % 2 == 1 {
+                let token = from.gaps.size(2 * LONGEST)?;
+                let gap = lower(top, if left > 0 { token / 2 } else { top - floor })?;
+                top = gap.start;
+                if token % 2 == 1 {
+                    page[gap.clone()].copy_from_slice(from.rest.take(gap.len())?);
+                }
+            }
+        }
+        ensure(top == floor, UNFIT).map(|()| flip_accounts(page, cells))
+    }
+}
