@@ -67,6 +67,22 @@ pub fn histogram(bytes: &[u8]) -> Counts {
     std::array::from_fn(|byte| partial.iter().map(|counts| counts[byte]).sum())
 }
 
+/// Whether `bytes` are nearly all four letters, none of them rare, as in DNA.
+pub fn has_four_letters(bytes: &[u8]) -> bool {
+    const LOOKS: usize = 8;
+    const LOOK_LEN: usize = 512;
+    let mut counts = [0; 256];
+    let looks = bytes
+        .chunks(bytes.len().div_ceil(LOOKS).max(1))
+        .flat_map(|part| part.iter().take(LOOK_LEN));
+    // Case marks what is masked.
+    looks.for_each(|&byte| counts[usize::from(byte.to_ascii_uppercase())] += 1);
+    let all: usize = counts.iter().sum();
+    let common =
+        counts[usize::from(b'A')..=usize::from(b'Z')].iter().filter(|&&count| count * 12 > all);
+    common.clone().count() == 4 && common.sum::<usize>() * 8 >= all * 7
+}
+
 #[cfg(test)]
 mod tests {
     use super::*;

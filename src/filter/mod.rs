@@ -28,6 +28,8 @@ pub enum Kind {
     Reshaped,
     /// Values of records, one after another.
     Text,
+    /// Long text of four letters.
+    Sequence,
     /// Small numbers with a skew, each in a byte.
     Keys,
     /// Bits that no method could shorten.

@@ -143,7 +143,7 @@ static NUMBERS: [FilterPreset; 3] =
     [filter("numbers:effort=1"), filter("numbers"), filter("numbers:effort=3")];
 
 /// Those that scan a block for what they know, the outermost first.
-pub static SCANNERS: Filters = &[&TAR, &SQLITE, &PROGRAMS, &REPEATS];
+pub static SCANNERS: Filters = &[&UTF16, &TAR, &SQLITE, &PROGRAMS, &REPEATS];
 
 /// Those that are probed on what is left, in that order, for little time, some, and much.
 pub static QUICK: Filters = &[&UTF16, &FIELDS[0], &SORTED, &NUMBERS[0], &DELTA];

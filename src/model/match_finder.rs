@@ -47,7 +47,8 @@ pub fn common_prefix(one: &[u8], other: &[u8]) -> usize {
     len + (len..limit).take_while(|&at| one[at] == other[at]).count()
 }
 
-pub struct MatchFinder<'a, const WAYS: usize> {
+/// One that `IS_LONG` hashes eight bytes more.
+pub struct MatchFinder<'a, const WAYS: usize, const IS_LONG: bool = false> {
     text: &'a [u8],
     buckets: Table<[u32; WAYS]>,
     hashed_len: usize,
@@ -55,7 +56,7 @@ pub struct MatchFinder<'a, const WAYS: usize> {
     tag_bits: u32,
 }
 
-impl<'a, const WAYS: usize> MatchFinder<'a, WAYS> {
+impl<'a, const WAYS: usize, const IS_LONG: bool> MatchFinder<'a, WAYS, IS_LONG> {
     /// Finds matches of about `hashed_len` bytes or more, less than `window` bytes back, among
     /// the latest `capacity` positions or so.
     pub fn new(text: &'a [u8], hashed_len: usize, window: usize, capacity: usize) -> Self {
@@ -72,8 +73,14 @@ impl<'a, const WAYS: usize> MatchFinder<'a, WAYS> {
     /// The bucket for `position`, and its entry.
     #[inline(always)]
     fn locate(&self, position: usize) -> (usize, u32) {
+        let scrambled = |bytes: u64| bytes.wrapping_mul(0x9E37_79B1_85EB_CA87);
         let bytes = load_u64(self.text, position) << (64 - 8 * self.hashed_len);
-        let hash = bytes.wrapping_mul(0x9E37_79B1_85EB_CA87);
+        let more = if IS_LONG {
+            scrambled(load_u64(self.text, position + self.hashed_len)) >> 32
+        } else {
+            0
+        };
+        let hash = scrambled(bytes | more);
         // The high bits of a product are the well-mixed ones.
         let bucket = ((hash >> 32) * self.buckets.len() as u64) >> 32;
         (

@@ -102,6 +102,7 @@ impl Plan {
         match kind {
             Kind::Keys => &recipes.keys,
             Kind::Text => &recipes.values,
+            Kind::Sequence => &recipes.sequences,
             Kind::Reshaped => &recipes.reshaped,
             Kind::Code => &recipes.programs,
             _ if self.policy.filters.is_empty()

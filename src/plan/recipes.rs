@@ -32,12 +32,11 @@ static MIX: [MethodPreset; 3] = [
 /// Up to this length, coding a stream every way takes only a moment.
 pub const SHORT_STREAM: usize = 128 << 10;
 /// Up to this length, mixing the values of records takes about as long as splitting them did.
-const BRIEF_STREAM: usize = 320 << 10;
+const BRIEF_STREAM: usize = 96 << 10;
 /// From this length, a stream may be worth sharing among cores.
 pub const LONG_STREAM: usize = 512 << 10;
-/// Mixing takes a moment up to the first of these, and a second or more each way from the second.
+/// Mixing takes a moment up to this length.
 const MEDIUM_STREAM: usize = 1 << 20;
-const SLOW_STREAM: usize = 6 << 20;
 const ANY: usize = usize::MAX;
 
 pub struct Candidate {
@@ -112,9 +111,10 @@ const ALWAYS: Order0 = Some((&ARITHMETIC, ANY));
 const IF_SHORT: Order0 = Some((&ARITHMETIC, SHORT_STREAM));
 
 pub struct Recipes {
-    /// Of records: their keys, and their values.
+    /// Of records: their keys, their values, and those values that are of four letters.
     pub keys: Recipe,
     pub values: Recipe,
+    pub sequences: Recipe,
     /// What another filter has made.
     pub reshaped: Recipe,
     pub programs: Recipe,
@@ -130,6 +130,7 @@ impl Recipes {
         Self {
             keys: all,
             values: all,
+            sequences: all,
             reshaped: all,
             programs: all,
             text: all,
@@ -138,10 +139,11 @@ impl Recipes {
         }
     }
 
-    pub fn each(&self) -> [&Recipe; 7] {
+    pub fn each(&self) -> [&Recipe; 8] {
         [
             &self.keys,
             &self.values,
+            &self.sequences,
             &self.reshaped,
             &self.programs,
             &self.text,
@@ -158,6 +160,7 @@ pub const FAST: Recipes = Recipes::all(const { &[plain(&LZHUF[1])] });
 
 pub const MATCHING: Recipes = Recipes {
     packed: PASSING,
+    sequences: PASSING,
     keys: Recipe { candidates: &[plain(&LZHUF[2])], order_0: FOR_KEYS },
     values: Recipe { candidates: &[with_words(&LZHUF[2], &LZHUF[2])], order_0: None },
     programs: Recipe { candidates: &[plain(&LZHUF[3])], order_0: None },
@@ -167,6 +170,7 @@ pub const MATCHING: Recipes = Recipes {
 
 pub const QUICK: Recipes = Recipes {
     packed: PASSING,
+    sequences: PASSING,
     keys: Recipe { candidates: &[SORTING_AS_IS], order_0: FOR_KEYS },
     values: Recipe { candidates: &[QUICK_SORTING], order_0: None },
     reshaped: Recipe { candidates: &[QUICK_SORTING], order_0: ALWAYS },
@@ -177,6 +181,7 @@ pub const QUICK: Recipes = Recipes {
 
 pub const UNMIXED: Recipes = Recipes {
     packed: PASSING,
+    sequences: PASSING,
     keys: Recipe { candidates: &[SORTING_AS_IS], order_0: FOR_KEYS },
     values: Recipe { candidates: &[SORTING], order_0: None },
     reshaped: Recipe { candidates: &[SORTING], order_0: ALWAYS },
@@ -209,8 +214,8 @@ pub const USUAL: Recipes = Recipes {
     text: Recipe {
         candidates: &[
             SHORT_MIXING,
-            mixing(&SMALL_LIGHT, SHORT_STREAM + 1..=SLOW_STREAM, 16),
-            mixing(&SMALL_LIGHT, SLOW_STREAM + 1..=ANY, 43),
+            mixing(&SMALL_LIGHT, SHORT_STREAM + 1..=MEDIUM_STREAM, 16),
+            mixing(&SMALL_LIGHT, MEDIUM_STREAM + 1..=ANY, 43),
             SORTING,
             PRICED_TEXT,
         ],
@@ -244,6 +249,7 @@ impl<const MODEL: usize> Smallest<MODEL> {
         packed: Recipe { candidates: Self::BINARY, order_0: IF_SHORT },
         keys: Recipe { candidates: Self::SHAPED, order_0: FOR_KEYS },
         values: Recipe { candidates: Self::SHAPED, order_0: None },
+        sequences: Recipe { candidates: &[Self::MAIN, THOROUGH], order_0: None },
         reshaped: Recipe { candidates: Self::SHAPED, order_0: ALWAYS },
         programs: Recipe { candidates: &[Self::MAIN, THOROUGH], order_0: None },
         text: Recipe {

@@ -4,7 +4,9 @@
 
 use crate::error::{Error, Result, ensure};
 use crate::filter::probe::{Fit, Probe};
-use crate::filter::{Filter, Kind, Stream};
+use crate::filter::{Filter, Kind, Peeled, Scan, Stream};
+
+const SHORTEST_SCANNED: usize = 128 << 10;
 
 pub struct Utf16;
 
@@ -34,6 +36,19 @@ fn looks_like_utf16(block: &[u8]) -> bool {
 }
 
 impl Filter for Utf16 {
+    /// If all of a block is such text, later scanners must see its lines.
+    fn scan(&self, block: &[u8], _is_long: bool) -> Scan {
+        const PARTS: usize = 8;
+        let mut parts =
+            block.chunks(block.len().div_ceil(PARTS).next_multiple_of(2).max(SHORTEST_SCANNED));
+        let is_text = block.len() >= SHORTEST_SCANNED && parts.all(looks_like_utf16);
+        let peeled = is_text.then(|| Peeled {
+            streams: self.split(block),
+            removed: std::iter::once(0..block.len()).collect(),
+        });
+        Scan { peeled, ..Scan::default() }
+    }
+
     fn probe(&self, probe: &Probe) -> Option<Fit> {
         looks_like_utf16(probe.block).then_some(Fit::Sure)
     }

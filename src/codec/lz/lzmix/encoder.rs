@@ -11,6 +11,7 @@ use crate::codec::lz::candidates::{self, Candidates, Coasting, Lister};
 use crate::crew::{self, Cost};
 use crate::entropy::ans::Writer;
 use crate::entropy::bytes::put_counted;
+use crate::entropy::histogram::has_four_letters;
 use crate::machine::cpu::accelerated;
 use crate::machine::lanes::{self, Lanes, OnLanes};
 use crate::machine::memory::Table;
@@ -34,6 +35,7 @@ const PRICED_EFFORTS: [(Coasting, usize); 3] = [
 enum Search<'a> {
     Narrow(Lazy<'a, 4>),
     Wide(Lazy<'a, 8>),
+    Letters(Lazy<'a, 8, true>),
     Quick(Lister<'a, 4>),
     Thorough(Lister<'a, 16>),
 }
@@ -67,6 +69,7 @@ impl<'a> Searcher<'a> {
         let window = block.len().clamp(2, WINDOW).next_power_of_two();
         let coasting = PRICED_EFFORTS[effort.saturating_sub(FIRST_PRICED)].0;
         let search = match effort {
+            ..FIRST_PRICED if has_four_letters(block) => Search::Letters(Lazy::new(block, window)),
             1 => Search::Narrow(Lazy::new(block, window)),
             2 => Search::Wide(Lazy::new(block, window)),
             3 => Search::Quick(Lister::new(block, window, LONGEST, coasting)),
@@ -88,6 +91,7 @@ impl<'a> Searcher<'a> {
                 && match &mut self.search {
                     Search::Narrow(lazy) => self.sieve.passes(&mut lazy.finder, stretch.clone()),
                     Search::Wide(lazy) => self.sieve.passes(&mut lazy.finder, stretch.clone()),
+                    Search::Letters(_) => false,
                     Search::Quick(lister) => self.sieve.passes(&mut lister.long, stretch.clone()),
                     Search::Thorough(lister) => {
                         self.sieve.passes(&mut lister.long, stretch.clone())
@@ -100,6 +104,7 @@ impl<'a> Searcher<'a> {
                 }
                 Search::Narrow(lazy) => lazy.parse(stretch.clone(), &mut self.history, tokens),
                 Search::Wide(lazy) => lazy.parse(stretch.clone(), &mut self.history, tokens),
+                Search::Letters(lazy) => lazy.parse(stretch.clone(), &mut self.history, tokens),
                 Search::Quick(lister) => lister.list(stretch.clone(), candidates),
                 Search::Thorough(lister) => lister.list(stretch.clone(), candidates),
             }

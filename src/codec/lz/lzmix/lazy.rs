@@ -7,6 +7,7 @@ use std::ops::Range;
 
 /// A match's worth is counted in bits: so many for each byte that it covers, less its own.
 const BITS_PER_BYTE: isize = 5;
+const BITS_PER_LETTER: isize = 2;
 const NEW_BITS: isize = 8;
 const RECENT_BITS: [isize; RECENT] = [4, 6, 6, 6];
 /// What the next position must gain, and the length from which it is not asked.
@@ -20,23 +21,27 @@ pub const fn capacity(ways: usize) -> usize {
     (ways * ways) << 14
 }
 
-pub struct Lazy<'a, const WAYS: usize> {
+/// In a text of four `LETTERS`, any four bytes have come before, and only a match of a dozen or more pays.
+pub struct Lazy<'a, const WAYS: usize, const LETTERS: bool = false> {
     block: &'a [u8],
-    pub finder: MatchFinder<'a, WAYS>,
+    pub finder: MatchFinder<'a, WAYS, LETTERS>,
 }
 
-impl<'a, const WAYS: usize> Lazy<'a, WAYS> {
+impl<'a, const WAYS: usize, const LETTERS: bool> Lazy<'a, WAYS, LETTERS> {
+    const BITS: isize = if LETTERS { BITS_PER_LETTER } else { BITS_PER_BYTE };
+    const RECENT_TOLL: isize = if LETTERS { 6 } else { 0 };
+
     pub fn new(block: &'a [u8], window: usize) -> Self {
         Self { block, finder: MatchFinder::new(block, 4, window, capacity(WAYS)) }
     }
 
     #[inline(always)]
     fn best(&mut self, position: usize, end: usize, history: &History) -> (Token, isize) {
-        self.finder.prefetch(position + 2);
+        self.finder.prefetch(position + if LETTERS { 8 } else { 2 });
         let limit = (end - position).min(LONGEST);
         let (found, mut best) = (self.finder.find(position, limit), (Token::LITERAL, 0));
         let worth =
-            BITS_PER_BYTE * found.len as isize - (found.distance | 1).ilog2() as isize - NEW_BITS;
+            Self::BITS * found.len as isize - (found.distance | 1).ilog2() as isize - NEW_BITS;
         if found.len >= SHORTEST_NEW && worth > 0 {
             best = (Token::new(found.len, found.distance), worth);
         }
@@ -57,7 +62,7 @@ impl<'a, const WAYS: usize> Lazy<'a, WAYS> {
                 continue;
             };
             let len = common_len(self.block, earlier, position, limit);
-            let worth = BITS_PER_BYTE * len as isize - RECENT_BITS[rank];
+            let worth = Self::BITS * len as isize - RECENT_BITS[rank] - Self::RECENT_TOLL;
             if len >= SHORTEST_RECENT && worth > best.1 {
                 best = (Token::recent(len, rank), worth);
             }
@@ -82,7 +87,7 @@ impl<'a, const WAYS: usize> Lazy<'a, WAYS> {
                 }
             }
             let expected = block.get(position.wrapping_sub(history.recent[0] as usize));
-            if token.len == 1 && expected == Some(&block[position]) {
+            if !LETTERS && token.len == 1 && expected == Some(&block[position]) {
                 token = Token::recent(1, 0);
             }
             position += token.len as usize;

@@ -124,6 +124,10 @@ fn split_at(block: &[u8], arrays: &[Array], effort: &Effort) -> Vec<Stream> {
 
 impl Filter for Numbers {
     fn probe(&self, probe: &Probe) -> Option<Fit> {
+        // A sample is too short to pay for a dictionary.
+        if survey::ids::find(probe.block).is_some() {
+            return Some(Fit::Sure);
+        }
         let arrays = survey::arrays(&probe.sample);
         let covered: usize = arrays.iter().map(|array| array.place.len()).sum();
         let streams = (covered > probe.sample.len() / 4)

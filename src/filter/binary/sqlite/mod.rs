@@ -21,12 +21,12 @@ mod value;
 use crate::entropy::bytes::{ByteReader, put_varint};
 use crate::error::{Error, OrDamaged, Result};
 use crate::filter::parts::scan::find;
-use std::collections::HashSet;
 use crate::filter::{Filter, Kind, Peeled, Scan, Stream, append_within};
 use crate::machine::memory;
 use groups::Groups;
 use page::{Parts, Readers};
 use scan::Scanner;
+use std::collections::HashSet;
 use value::Encoding;
 
 /// With fewer bytes in its cells, or less than this fraction of its block, the filter does not pay for its streams.
@@ -83,7 +83,9 @@ fn peel(block: &[u8]) -> (Peeled, [usize; 2]) {
 
 impl Filter for Sqlite {
     fn scan(&self, block: &[u8], _is_long: bool) -> Scan {
-        let Some((peeled, [in_cells, in_versions])) = Scanner::new(block).next().map(|_| peel(block)) else {
+        let Some((peeled, [in_cells, in_versions])) =
+            Scanner::new(block).next().map(|_| peel(block))
+        else {
             return Scan::default();
         };
         Scan {

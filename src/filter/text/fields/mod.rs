@@ -125,7 +125,7 @@ impl Filter for Fields {
             .then(|| meter::aside(|| encoder::split(&probe.sample, &lexer, &EFFORTS[0])))?;
         // The layout does not grow with the block.
         let sizes = streams[1..].iter().map(|stream| match stream.kind {
-            Kind::Text => probe.weigh([stream]),
+            Kind::Text | Kind::Sequence => probe.weigh([stream]),
             _ => coded_bits(&histogram(&stream.bytes)) as usize / 8,
         });
         let size = sizes.sum();

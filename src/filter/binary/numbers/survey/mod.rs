@@ -5,6 +5,7 @@
 //! chunks is taken. So an array may start at any byte, as the tensors of a model do.
 
 mod guess;
+pub mod ids;
 
 use super::record::{Field, Form, record_len, with_offsets};
 use crate::entropy::histogram::entropy;
@@ -205,6 +206,10 @@ fn header_len(bytes: &[u8]) -> usize {
 }
 
 pub fn arrays(block: &[u8]) -> Vec<Array> {
+    if let Some((width, start)) = ids::find(block) {
+        let place = start..block.len() - (block.len() - start) % width;
+        return vec![Array { place, fields: [Field { width, form: Form::LittleEndian }].into() }];
+    }
     let readings = readings(block);
     let Some(longest) = readings.iter().map(|reading| record_len(&reading.fields)).max() else {
         return Vec::new();

@@ -3,7 +3,7 @@
 //! Most pieces are short, so each is moved as a fixed number of bytes, and the next piece covers
 //! what was too much. Every method gives `None` once the block and its slack are full.
 
-use crate::filter::text::fields::wire::shape::POWERS_OF_TEN;
+use crate::filter::text::fields::wire::shape::{Group, POWERS_OF_TEN};
 use crate::machine::memory;
 use std::cmp::min;
 
@@ -162,14 +162,14 @@ impl<'a> Output<'a> {
         self.put_short(value % EIGHT_DIGITS, 8)
     }
 
-    /// Adds a point and `places` decimals, less the zeros at their end beyond `width`. With none
+    /// Adds a point and `places` decimals, less the zeros at their end beyond the `group`'s width. With none
     /// left there is no point.
     #[inline(always)]
-    pub fn put_fraction(&mut self, value: u64, places: u32, width: u32) -> Option<()> {
+    pub fn put_fraction(&mut self, value: u64, places: u32, group: Group) -> Option<()> {
         let point = self.at;
-        self.put_some([b'.'], 1)?;
+        self.put_some([group.point()], 1)?;
         self.put_decimal(value, places)?;
-        while self.at > point + 1 + width as usize && self.bytes[self.at - 1] == b'0' {
+        while self.at > point + 1 + usize::from(group.width) && self.bytes[self.at - 1] == b'0' {
             self.at -= 1;
         }
         self.at -= usize::from(self.at == point + 1);

@@ -70,7 +70,7 @@ impl<'a> Speller<'a> {
             ensure(take(&mut layout.limits.shapes, shape.len()), "the shapes are too long")?;
             most_numbers = speller.add_shape(shape)?.max(most_numbers);
         }
-        let bare = Group { digits: Digits::Decimal, width: 1, detail: 0 };
+        let bare = Group::new(Digits::Decimal, 1, 0);
         speller.is_bare = matches!((&speller.shapes[..], &speller.steps[..]), ([shape], [step]) if step.group == bare && shape.before.len + step.after.len == 0);
         speller.keys = (speller.shapes.len() > 1).then(|| Keys::read(layout)).transpose()?;
         speller.numbers.reserve_exact(most_numbers);
@@ -172,9 +172,9 @@ impl Step {
     /// For a group that joins a number.
     #[inline(always)]
     fn put(&self, piece: u64, out: &mut Output) -> Option<()> {
-        let Group { digits, width, detail } = self.group;
+        let Group { digits, width, detail, .. } = self.group;
         match digits {
-            Digits::Fraction => out.put_fraction(piece, detail.into(), width.into())?,
+            Digits::Fraction => out.put_fraction(piece, detail.into(), self.group)?,
             _ => out.put_decimal(piece, width.into())?,
         }
         out.put_constant(&self.after)
@@ -215,7 +215,7 @@ fn put_other(number: i64, step: &Step, out: &mut Output) -> Option<()> {
         _ => {
             let (whole, decimals, places) = decimals(number)?;
             out.put_decimal(whole, 1)?;
-            out.put_fraction(decimals, places.into(), width)?;
+            out.put_fraction(decimals, places.into(), step.group)?;
         }
     }
     out.put_constant(&step.after)

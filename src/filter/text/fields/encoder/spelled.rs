@@ -42,10 +42,13 @@ impl Style {
         }
         styles.push(plain(Reading::Joined));
         let numeric = sample.iter().filter(|value| value.iter().any(u8::is_ascii_digit));
+        let has = |point: u8| sample.iter().filter(|value| value.contains(&point)).count();
+        let has_comma = has(b',') > has(b'.');
+        let plain = |reading| Self { has_comma, ..plain(reading) };
         let decimals = |value: &&[u8]| {
             value
                 .iter()
-                .rposition(|&byte| byte == b'.')
+                .rposition(|&byte| byte == if has_comma { b',' } else { b'.' })
                 .map_or(0, |point| decimal_run(&value[point + 1..]).0)
         };
         let mut lens: Vec<u8> =

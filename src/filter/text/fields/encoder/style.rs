@@ -6,6 +6,7 @@ use crate::filter::text::fields::wire::shape::{
 
 /// Bytes that may lie between two groups of one number, as in `17/May/2015`.
 const LONGEST_JOINT: usize = 5;
+const LONGEST_DOUBLE: usize = 32;
 
 #[derive(Clone, Copy, PartialEq, Default)]
 pub enum Reading {
@@ -27,6 +28,13 @@ pub struct Style {
     pub places: u8,
     /// A bit for each number that is padded with zeros.
     pub padded: u8,
+    pub has_comma: bool,
+}
+
+impl Style {
+    fn fraction(self, width: u8) -> Group {
+        Group { has_comma: self.has_comma, ..Group::new(Digits::Fraction, width, self.places) }
+    }
 }
 
 /// One value, taken apart.
@@ -80,11 +88,8 @@ impl Parsed {
         let is_padded = u8::from(run.len() > 1 && run[0] == b'0') << self.numbers.len();
         self.padded |= is_padded;
         let keeps_width = (style.padded | is_padded) >> self.numbers.len() & 1 == 1;
-        let group = Group {
-            digits,
-            width: if keeps_width { WIDEST.min(run.len() as u8) } else { 1 },
-            detail: 0,
-        };
+        let group =
+            Group::new(digits, if keeps_width { WIDEST.min(run.len() as u8) } else { 1 }, 0);
         Piece::Group(group).write(&mut self.shape);
         self.numbers.push(number);
         group
@@ -107,26 +112,23 @@ impl Parsed {
                 && before.digits != Digits::Fraction
                 && (joined == 0 || before.detail == 60);
             let (group, used) = match joint {
-                b"." if is_fraction && run <= style.places.into() => {
+                &[point]
+                    if point == style.fraction(0).point()
+                        && is_fraction
+                        && run <= style.places.into() =>
+                {
                     let is_trimmed = after[run - 1] != b'0' && run >= style.shown.into();
                     part *= POWERS_OF_TEN[usize::from(style.places) - run];
-                    (
-                        Group {
-                            digits: Digits::Fraction,
-                            width: if is_trimmed { style.shown } else { run as u8 },
-                            detail: style.places,
-                        },
-                        1 + run,
-                    )
+                    (style.fraction(if is_trimmed { style.shown } else { run as u8 }), 1 + run)
                 }
                 [] if is_fraction && !rest.first().is_some_and(u8::is_ascii_digit) => {
-                    (Group { digits: Digits::Fraction, width: 0, detail: style.places }, 0)
+                    (style.fraction(0), 0)
                 }
                 _ if run == 0 || run > WIDEST.into() => break,
                 _ => {
                     let detail =
                         if run == 2 { calendar_radix(joint, before, len, part) } else { 0 };
-                    (Group { digits: Digits::Joined, width: run as u8, detail }, joint.len() + run)
+                    (Group::new(Digits::Joined, run as u8, detail), joint.len() + run)
                 }
             };
             let longer =
@@ -175,26 +177,40 @@ impl Parsed {
         rest
     }
 
-    /// Takes all of `text` if it is a double as programs print it.
+    /// Takes all of `text` if it is a double as programs print it, with any sign, quotes or unit around it.
     fn double(&mut self, style: Style, text: &[u8]) -> Option<()> {
-        let unsigned = text.strip_prefix(b"-").unwrap_or(text);
-        let bits = str::from_utf8(unsigned).ok()?.parse::<f64>().ok()?.to_bits() as i64;
+        let (start, last) =
+            (text.iter().position(u8::is_ascii_digit)?, text.iter().rposition(u8::is_ascii_digit)?);
+        let (unsigned, group) = (
+            &text[start..=last],
+            Group { has_comma: style.has_comma, ..Group::new(Digits::Double, style.shown, 0) },
+        );
+        let mut pointed = [0; LONGEST_DOUBLE];
+        let pointed = pointed.get_mut(..unsigned.len())?;
+        pointed
+            .iter_mut()
+            .zip(unsigned)
+            .for_each(|(to, &byte)| *to = if byte == b',' { b'.' } else { byte });
+        let bits = str::from_utf8(pointed).ok()?.parse::<f64>().ok()?.to_bits() as i64;
         let (whole, mut decimals, mut places) = decimals(bits)?;
         while places > style.shown && decimals % 10 == 0 {
             (decimals, places) = (decimals / 10, places - 1);
         }
         let (len, found) = decimal_run(unsigned);
-        let fraction =
-            if places > 0 { unsigned[len..].strip_prefix(b".")? } else { &unsigned[len..] };
+        let fraction = if places > 0 {
+            unsigned[len..].strip_prefix(&[group.point()])?
+        } else {
+            &unsigned[len..]
+        };
         let zeros = fraction.iter().take_while(|&&byte| byte == b'0').count();
         let is_exact = (found, len) == (whole, whole.checked_ilog10().unwrap_or(0) as usize + 1)
             && (zeros + decimal_run(&fraction[zeros..]).0, fraction.len())
                 == (places.into(), places.into())
             && decimal_run(&fraction[zeros..]).1 == decimals;
         is_exact.then(|| {
-            self.text(&text[..text.len() - unsigned.len()]);
-            Piece::Group(Group { digits: Digits::Double, width: style.shown, detail: 0 })
-                .write(&mut self.shape);
+            self.text(&text[..start]);
+            Piece::Group(group).write(&mut self.shape);
+            self.text(&text[last + 1..]);
             self.numbers.push(bits);
         })
     }
@@ -213,7 +229,12 @@ impl Parsed {
                     self.hex(style, rest)
                 }
                 [b'0'..=b'9', ..] => self.decimal(style, rest, false),
-                [b'-', b'0'..=b'9', ..] if self.shape.len() <= 1 => {
+                [b'-', b'0'..=b'9', ..]
+                    if self.shape.len() <= 1
+                        || !value[..value.len() - rest.len()]
+                            .iter()
+                            .any(u8::is_ascii_alphanumeric) =>
+                {
                     self.decimal(style, &rest[1..], true)
                 }
                 [byte, rest @ ..] => {

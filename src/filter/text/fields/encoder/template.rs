@@ -41,7 +41,7 @@ impl Form {
             };
             match (group.digits, value.get(form.places.len())?) {
                 (Digits::Decimal, b'-') => sign = -1,
-                (Digits::Decimal | Digits::Joined, _) | (Digits::Fraction, b'.') => {}
+                (Digits::Decimal | Digits::Joined, _) | (Digits::Fraction, b'.' | b',') => {}
                 _ => return None,
             }
             form.places.extend(

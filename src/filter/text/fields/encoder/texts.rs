@@ -3,7 +3,7 @@
 use super::table::Table;
 use super::writer::Writer;
 use crate::entropy::bytes::put_counted;
-use crate::entropy::histogram::{FRACTION_BITS, entropy, histogram, log2};
+use crate::entropy::histogram::{FRACTION_BITS, entropy, has_four_letters, histogram, log2};
 use crate::filter::Kind;
 use crate::filter::probe::sample;
 use crate::filter::text::fields::cuts::Span;
@@ -21,6 +21,8 @@ const WIDEST_MARGIN: usize = 32;
 /// Text is noise if its bytes are this many sixteenths of a bit short of equally likely, or less.
 const NOISE_SLACK: u64 = 3;
 const SHORTEST_NOISE: usize = 2048;
+/// A shorter text of four letters stays with the others.
+const SHORTEST_SEQUENCE: usize = 16 << 10;
 const ANY_LENGTH: [usize; 2] = [SAME as usize - 1; 2];
 
 /// Where new text takes its front and back from, and how long each may be.
@@ -156,7 +158,13 @@ pub fn write(table: &Table, slot: usize, visits: &[u32], writer: &mut Writer) {
         }
     }
     let (end, text) = joined(&pieces);
-    let kind = if is_noise(&text) { Kind::Keys } else { Kind::Text };
+    let kind = if is_noise(&text) {
+        Kind::Keys
+    } else if text.len() >= SHORTEST_SEQUENCE && has_four_letters(&text) {
+        Kind::Sequence
+    } else {
+        Kind::Text
+    };
     let (end, text) = match pieces.first().map(|piece| piece.len()) {
         Some(len) if kind == Kind::Keys && pieces.iter().all(|piece| piece.len() == len) => {
             (End::Fixed(len), pieces.concat())

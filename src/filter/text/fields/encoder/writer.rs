@@ -70,13 +70,20 @@ impl Writer {
     /// There are none if the block of `len` bytes would pass a limit.
     pub fn finish(self, len: usize) -> Option<Vec<Stream>> {
         let mut streams =
-            vec![Kind::Keys.of(Vec::new()), Kind::Text.of(Vec::new()), Kind::Bits.of(Vec::new())];
+            Vec::from([Kind::Keys, Kind::Text, Kind::Bits].map(|kind| kind.of(Vec::new())));
+        streams.extend(
+            self.parts
+                .iter()
+                .find(|part| part.kind == Kind::Sequence)
+                .map(|_| Kind::Sequence.of(Vec::new())),
+        );
         let (first_pool, mut pools, mut places) = (streams.len(), Pools::default(), Vec::new());
         for part in [Kind::Text.of(self.constants)].into_iter().chain(self.parts) {
             let stream = match part.kind {
                 _ if part.bytes.is_empty() => 0,
                 Kind::Text => 1,
                 Kind::Bits => 2,
+                Kind::Sequence => 3,
                 _ => first_pool + pools.add(&histogram(&part.bytes), usize::MAX),
             };
             places.push((stream, part.bytes.len()));

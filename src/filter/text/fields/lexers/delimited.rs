@@ -26,15 +26,22 @@ pub struct Delimited {
     is_ragged: bool,
     /// The cells in a row, on average.
     width: usize,
+    /// From this place on, each cell is a record of its own, with colons between its parts: a *sample*, in a VCF file.
+    first_sample: u64,
 }
 
 impl Delimited {
     /// For tables of any widths, each after a line that starts with `COPY`.
-    pub const OF_DUMPS: Self =
-        Self { delimiter: b'\t', line_end: b'\n', is_ragged: false, width: WIDE };
+    pub const OF_DUMPS: Self = Self {
+        delimiter: b'\t',
+        line_end: b'\n',
+        is_ragged: false,
+        width: WIDE,
+        first_sample: u64::MAX,
+    };
 
     fn new(delimiter: u8, line_end: u8) -> Self {
-        Self { delimiter, line_end, is_ragged: false, width: 1 }
+        Self { delimiter, line_end, width: 1, ..Self::OF_DUMPS }
     }
 
     pub fn is_wide(self) -> bool {
@@ -112,6 +119,9 @@ impl Delimited {
             start,
             #[inline(always)]
             |start, end| {
+                if place >= self.first_sample {
+                    return inner::cut_sample(cuts, start..end, table);
+                }
                 inner::cut(cuts, start..end, table.and(place));
                 if self.is_ragged
                     && place == 0
@@ -129,7 +139,20 @@ impl Delimited {
         let present =
             DELIMITERS.into_iter().filter(|&delimiter| memchr::memchr(delimiter, sample).is_some());
         let scored = present.filter_map(|delimiter| Self::new(delimiter, line_end).scored(sample));
-        scored.max_by_key(|&(_, score)| score).map(|(dialect, _)| dialect)
+        scored
+            .max_by_key(|&(_, score)| score)
+            .map(|(dialect, _)| Self { first_sample: dialect.first_sample(sample), ..dialect })
+    }
+
+    /// Where the samples start in the last row of `text`, if it ends with any.
+    fn first_sample(self, text: &[u8]) -> u64 {
+        let start = memchr::memrchr_iter(self.line_end, text).nth(1).map_or(0, |end| end + 1);
+        let (mut place, mut first) = (0, 0);
+        self.row(text, start, |start, end| {
+            place += 1;
+            first = if inner::is_sample(&text[start..end]) { first } else { place };
+        });
+        if first < place && self.delimiter == b'\t' { first } else { u64::MAX }
     }
 
     /// It, if `sample` is a table in it, and how well it fits.

@@ -7,6 +7,8 @@ use std::ops::Range;
 
 /// A shorter value is left whole.
 const SHORTEST: usize = 40;
+/// The slots for a part of a sample that is a list.
+const ITEMS: u64 = 8;
 const SHORTEST_LOG: usize = 32 << 10;
 
 /// Cuts out a `value`, or else the values inside it.
@@ -74,5 +76,29 @@ fn members(cuts: &mut Cuts, Range { start: mut key, end }: Range<usize>, name: N
         let named = name.and_text(text, key..colon);
         (key, at) = (value.end, value.end);
         cuts.cut(value, named);
+    }
+}
+
+/// Whether a `cell` is like `0|1:6,0:5:39.21`, or stands for one that is missing. A time has no such start.
+pub fn is_sample(cell: &[u8]) -> bool {
+    matches!(cell, [b'.' | b'0'..=b'9', b'/' | b'|', b'.' | b'0'..=b'9', b':', ..] | b"./.")
+}
+
+/// Each part has a slot, which all the samples share.
+#[inline(always)]
+pub fn cut_sample(cuts: &mut Cuts, Range { mut start, end }: Range<usize>, name: Name) {
+    let (text, mut place) = (&cuts.block[..end], 0);
+    while start <= end {
+        let close = find(text, start, *b":,");
+        cuts.cut(start..close, name.and(!place));
+        let is_listed = text.get(close) == Some(&b',');
+        (start, place) = (
+            close + 1,
+            if is_listed {
+                place + u64::from(place % ITEMS < ITEMS - 1)
+            } else {
+                (place / ITEMS + 1) * ITEMS
+            },
+        );
     }
 }

@@ -4,20 +4,25 @@
 //! and any may improve. Each takes any bytes, in linear time, and finds its footing again after
 //! something that it did not expect.
 
+mod aligned;
 mod delimited;
+mod indented;
 mod inner;
 mod json;
 mod log;
 mod sql;
+mod stanzas;
 mod xml;
 
 use super::cuts::{Cuts, Lexed, Name};
 use crate::crew::{self, Cost};
 use crate::filter::probe::sample;
 use crate::machine::cpu::accelerated;
+use aligned::Aligned;
 use delimited::Delimited;
 use json::Json;
 use memchr::memmem;
+use stanzas::Stanzas;
 use std::ops::Range;
 
 /// Bytes from which a dialect is told.
@@ -35,6 +40,9 @@ pub enum Lexer {
     Json(Json),
     Xml,
     Sql,
+    Indented,
+    Stanzas(Stanzas),
+    Aligned(Aligned),
     /// With the byte that ends its lines.
     Log(u8),
 }
@@ -104,6 +112,9 @@ impl Lexer {
         if is_common(&tuples, 2048) && is_common(&[b","], 128) && has_sql_lines(&short) {
             return Self::Sql;
         }
+        if indented::suits(&short) {
+            return Self::Indented;
+        }
         if (is_json || opens_json && is_common(&[b","], 64)) && has_json_lines(&short) {
             return Self::Json(Json::new(&sample(block, 4 * SAMPLE_LEN)));
         }
@@ -118,15 +129,18 @@ impl Lexer {
             rows = sample(block, len);
         }
         let line_end = if rows.contains(&b'\n') || !rows.contains(&b'\r') { b'\n' } else { b'\r' };
-        Delimited::find(&rows, line_end).map_or(Self::Log(line_end), Self::Delimited)
+        (Stanzas::find(&rows).map(Self::Stanzas))
+            .or_else(|| Delimited::find(&rows, line_end).map(Self::Delimited))
+            .or_else(|| Aligned::find(&rows).map(Self::Aligned))
+            .unwrap_or(Self::Log(line_end))
     }
 
     /// Whether `sample` is records beyond doubt, with a value at least every so many bytes.
     pub fn is_sure(&self, sample: &[u8], sparsest: usize) -> bool {
         let is_dialect = match self {
-            Self::Json(_) | Self::Sql => true,
+            Self::Json(_) | Self::Sql | Self::Stanzas(_) => true,
             Self::Delimited(dialect) => dialect.is_wide(),
-            Self::Xml | Self::Log(_) => false,
+            Self::Xml | Self::Indented | Self::Aligned(_) | Self::Log(_) => false,
         };
         is_dialect && self.cuts(sample).count() >= sample.len() / sparsest
     }
@@ -159,6 +173,8 @@ impl Lexer {
             }
             Self::Json(_) => memmem::find_iter(text, b"\n{")
                 .find(|&at| text[..at].trim_ascii_end().ends_with(b"}")),
+            Self::Indented | Self::Aligned(_) => memchr::memchr(b'\n', text),
+            Self::Stanzas(stanzas) => memmem::find(text, &[b'\n', stanzas.mark]),
             Self::Xml => memchr::memchr(b'>', text),
             Self::Sql => memmem::find(text, b"\nINSERT "),
         };
@@ -181,6 +197,9 @@ impl Lexer {
                 #[inline(always)]
                 || xml::cut(cuts),
             ),
+            Self::Indented => indented::cut(cuts),
+            Self::Stanzas(stanzas) => stanzas.cut(cuts),
+            Self::Aligned(aligned) => aligned.cut(cuts),
             Self::Sql => accelerated(
                 #[inline(always)]
                 || sql::cut(cuts),

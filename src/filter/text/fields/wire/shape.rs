@@ -11,6 +11,8 @@ pub const MOST_JOINED: usize = 8;
 pub const WIDEST: u8 = 18;
 /// In a shape, this comes before a byte of text that is no larger. Smaller bytes start groups.
 const ESCAPE: u8 = 7;
+/// This comes before a group whose point is a comma.
+const COMMA: u8 = 6;
 
 pub const POWERS_OF_TEN: [u64; 20] = {
     let (mut powers, mut index) = ([1; 20], 1);
@@ -41,6 +43,7 @@ pub struct Group {
     /// The fewest digits that are shown; after the point, if there is one.
     pub width: u8,
     pub detail: u8,
+    pub has_comma: bool,
 }
 
 #[derive(Clone, Copy)]
@@ -50,6 +53,14 @@ pub enum Piece {
 }
 
 impl Group {
+    pub const fn new(digits: Digits, width: u8, detail: u8) -> Self {
+        Self { digits, width, detail, has_comma: false }
+    }
+
+    pub fn point(self) -> u8 {
+        if self.has_comma { b',' } else { b'.' }
+    }
+
     /// How many values a group has that joins the number before it.
     pub fn radix(self) -> Option<u64> {
         match (self.digits, self.detail) {
@@ -67,23 +78,31 @@ impl Piece {
         match self {
             Self::Byte(byte @ ..=ESCAPE) => shape.extend([ESCAPE, byte]),
             Self::Byte(byte) => shape.push(byte),
-            Self::Group(group) => shape.extend([group.digits as u8, group.width, group.detail]),
+            Self::Group(group) => {
+                if group.has_comma {
+                    shape.push(COMMA);
+                }
+                shape.extend([group.digits as u8, group.width, group.detail])
+            }
         }
     }
 
     /// Takes one from the front of a `shape` that is not empty.
     pub fn read(shape: &mut &[u8]) -> Result<Self> {
         use Digits::*;
+        let has_comma = shape[0] == COMMA;
+        *shape = &shape[usize::from(has_comma)..];
         let mut next = || shape.split_off_first().copied().or_damaged("a shape is cut short");
         let digits = match next()? {
-            ESCAPE => return next().map(Self::Byte),
-            byte @ ESCAPE.. => return Ok(Self::Byte(byte)),
+            ESCAPE if !has_comma => return next().map(Self::Byte),
+            byte @ ESCAPE.. if !has_comma => return Ok(Self::Byte(byte)),
             code => [Decimal, LowerHex, UpperHex, Double, Joined, Fraction].get(usize::from(code)),
         };
         let group = Group {
             digits: *digits.ok_or(Error::Newer("shape"))?,
             width: next()?,
             detail: next()?,
+            has_comma,
         };
         ensure(
             group.width <= WIDEST && (group.digits != Fraction || group.detail <= WIDEST),
