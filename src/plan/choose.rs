@@ -7,6 +7,7 @@
 use super::Plan;
 use super::noise::{has_patterns, is_hopeless, is_mostly_packed, is_mostly_text};
 use super::recipes::{Candidate, LAST_RESORT, LONG_STREAM, Recipe, SHORT_STREAM};
+use crate::entropy::histogram::has_four_letters;
 use crate::filter::Kind;
 use crate::filter::probe::{is_text, sample, trial_size};
 use crate::filter::registry::WORDS;
@@ -105,6 +106,7 @@ impl Plan {
             Kind::Sequence => &recipes.sequences,
             Kind::Reshaped => &recipes.reshaped,
             Kind::Code => &recipes.programs,
+            _ if bytes.len() > SHORT_STREAM && has_four_letters(bytes) => &recipes.sequences,
             _ if self.policy.filters.is_empty()
                 || is_text(bytes)
                 || self.is_mixed && is_mostly_text(bytes) =>

@@ -32,11 +32,12 @@ static MIX: [MethodPreset; 3] = [
 /// Up to this length, coding a stream every way takes only a moment.
 pub const SHORT_STREAM: usize = 128 << 10;
 /// Up to this length, mixing the values of records takes about as long as splitting them did.
-const BRIEF_STREAM: usize = 96 << 10;
+const BRIEF_STREAM: usize = 320 << 10;
 /// From this length, a stream may be worth sharing among cores.
 pub const LONG_STREAM: usize = 512 << 10;
-/// Mixing takes a moment up to this length.
+/// Mixing takes a moment up to the first of these, and a second or more each way from the second.
 const MEDIUM_STREAM: usize = 1 << 20;
+const SLOW_STREAM: usize = 6 << 20;
 const ANY: usize = usize::MAX;
 
 pub struct Candidate {
@@ -160,7 +161,7 @@ pub const FAST: Recipes = Recipes::all(const { &[plain(&LZHUF[1])] });
 
 pub const MATCHING: Recipes = Recipes {
     packed: PASSING,
-    sequences: PASSING,
+    sequences: Recipe { candidates: &[plain(&QUICKEST_LZ)], order_0: None },
     keys: Recipe { candidates: &[plain(&LZHUF[2])], order_0: FOR_KEYS },
     values: Recipe { candidates: &[with_words(&LZHUF[2], &LZHUF[2])], order_0: None },
     programs: Recipe { candidates: &[plain(&LZHUF[3])], order_0: None },
@@ -197,8 +198,9 @@ const MEDIUM_MIXING: Candidate = mixing(&SMALL_LIGHT, SHORT_STREAM + 1..=MEDIUM_
 pub const USUAL: Recipes = Recipes {
     values: Recipe {
         candidates: &[
-            mixing(&SMALL_LIGHT, 0..=BRIEF_STREAM, 0),
-            Candidate { lens: BRIEF_STREAM + 1..=ANY, ..SORTING },
+            SHORT_MIXING,
+            mixing(&SMALL_LIGHT, SHORT_STREAM + 1..=BRIEF_STREAM, 8),
+            Candidate { lens: SHORT_STREAM + 1..=ANY, ..SORTING },
         ],
         order_0: None,
     },
@@ -215,7 +217,8 @@ pub const USUAL: Recipes = Recipes {
         candidates: &[
             SHORT_MIXING,
             mixing(&SMALL_LIGHT, SHORT_STREAM + 1..=MEDIUM_STREAM, 16),
-            mixing(&SMALL_LIGHT, MEDIUM_STREAM + 1..=ANY, 43),
+            mixing(&SMALL_LIGHT, MEDIUM_STREAM + 1..=SLOW_STREAM, 24),
+            mixing(&SMALL_LIGHT, SLOW_STREAM + 1..=ANY, 43),
             SORTING,
             PRICED_TEXT,
         ],
@@ -249,7 +252,7 @@ impl<const MODEL: usize> Smallest<MODEL> {
         packed: Recipe { candidates: Self::BINARY, order_0: IF_SHORT },
         keys: Recipe { candidates: Self::SHAPED, order_0: FOR_KEYS },
         values: Recipe { candidates: Self::SHAPED, order_0: None },
-        sequences: Recipe { candidates: &[Self::MAIN, THOROUGH], order_0: None },
+        sequences: Recipe { candidates: &[Self::MAIN, plain(&LAZY_LZ)], order_0: None },
         reshaped: Recipe { candidates: Self::SHAPED, order_0: ALWAYS },
         programs: Recipe { candidates: &[Self::MAIN, THOROUGH], order_0: None },
         text: Recipe {

@@ -121,7 +121,8 @@ fn join(streams: &[Vec<u8>; 10], len: usize) -> Result<Vec<u8>> {
 
 impl Filter for Programs {
     fn scan(&self, block: &[u8], _is_long: bool) -> Scan {
-        let regions = scan::regions(block);
+        // Text is passed over quickly.
+        let regions = memchr::memchr(0, block).map_or(Vec::new(), |_| scan::regions(block));
         let treated: usize = regions.iter().map(|region| region.place.len()).sum();
         let peeled = (treated >= FEWEST_BYTES.max(block.len() / LEAST_FRACTION)).then(|| Peeled {
             streams: accelerated(

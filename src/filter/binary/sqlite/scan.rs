@@ -91,7 +91,8 @@ impl<'a> Scanner<'a> {
             block,
             position: 0,
             page_size: 0,
-            patience: 4 * block.len(),
+            // Text is passed over quickly.
+ patience: memchr::memchr(0, block).map_or(0, |_| 4 * block.len()),
             ranks: Vec::new(),
             found: Found::default(),
         }

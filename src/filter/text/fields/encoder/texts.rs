@@ -22,7 +22,7 @@ const WIDEST_MARGIN: usize = 32;
 const NOISE_SLACK: u64 = 3;
 const SHORTEST_NOISE: usize = 2048;
 /// A shorter text of four letters stays with the others.
-const SHORTEST_SEQUENCE: usize = 16 << 10;
+const SHORTEST_SEQUENCE: usize = 64 << 10;
 const ANY_LENGTH: [usize; 2] = [SAME as usize - 1; 2];
 
 /// Where new text takes its front and back from, and how long each may be.

@@ -5,8 +5,7 @@ use super::log;
 use crate::filter::parts::scan::find;
 use crate::filter::text::fields::cuts::{Cuts, Name};
 
-const MARKS: [u8; 2] = [b'>', b'@'];
-const MOST_LINES: usize = 8;
+const KNOWN: [Stanzas; 2] = [Stanzas { mark: b'>', lines: 2 }, Stanzas { mark: b'@', lines: 4 }];
 const FEWEST_RECORDS: usize = 6;
 
 #[derive(Clone, Copy)]
@@ -20,22 +19,12 @@ impl Stanzas {
     /// The lines after the first must be mostly one word each.
     pub fn find(sample: &[u8]) -> Option<Self> {
         let lines: Vec<&[u8]> = sample.split(|&byte| byte == b'\n').collect();
-        MARKS.into_iter().find_map(|mark| {
-            let is_marked = |line: &[u8]| line.first() == Some(&mark);
-            let marked: Vec<usize> = (0..lines.len()).filter(|&at| is_marked(lines[at])).collect();
-            let is_word = |line: &[u8]| memchr::memchr3(b' ', b'\t', b',', line).is_none();
+        KNOWN.into_iter().find(|known| {
+            let is_marked = |line: &[u8]| line.first() == Some(&known.mark);
+            let is_word = |line: &[u8]| line.starts_with(b"+") || memchr::memchr2(b' ', b'\t', line).is_none();
+            let marked = lines.iter().filter(|line| is_marked(line)).count();
             let strays = lines.iter().filter(|line| !is_marked(line) && !is_word(line)).count();
-            (marked.len() >= FEWEST_RECORDS
-                && strays * 16 <= lines.len()
-                && marked.len() * 3 <= lines.len() * 2)
-                .then_some(())?;
-            let recurs = |&period: &usize| {
-                let again = marked
-                    .iter()
-                    .filter(|&&at| lines.get(at + period).is_some_and(|line| is_marked(line)));
-                again.count() * period * 4 >= lines.len() * 3
-            };
-            Some(Self { mark, lines: (2..=MOST_LINES).find(recurs).unwrap_or(2) })
+            (FEWEST_RECORDS..=lines.len() * 2 / 3).contains(&marked) && strays * 16 <= lines.len()
         })
     }
 
