@@ -4,6 +4,7 @@ use crate::codec::Method;
 use crate::meter;
 use std::borrow::Cow;
 use std::cell::OnceCell;
+use std::ops::Range;
 
 /// Bytes on which filters are tried.
 pub const SAMPLE_LEN: usize = 96 << 10;
@@ -100,6 +101,17 @@ pub fn line_end_before(bytes: &[u8], end: usize) -> usize {
         Some(cut) if cut % 2 == 1 && cut < end && bytes[cut] == 0 => cut + 1,
         cut => cut.unwrap_or(end),
     }
+}
+
+/// Cuts `block` into so many pieces of like lengths, in whole lines where it has lines.
+pub fn like_pieces(block: &[u8], count: usize) -> Vec<Range<usize>> {
+    let mut end = 0;
+    let next = |left| {
+        let (start, rest) = (end, &block[end..]);
+        end += if left == 1 { rest.len() } else { line_end_before(rest, rest.len() / left) };
+        start..end
+    };
+    (1..=count).rev().map(next).collect()
 }
 
 /// What `bytes` take as a stream under `method`, in a trial that does not count as progress.

@@ -137,8 +137,11 @@ static SORTED: FilterPreset = filter("sorted");
 static COLLATE: FilterPreset = filter("collate");
 static DELTA: FilterPreset = filter("delta");
 /// At each effort.
-static FIELDS: [FilterPreset; 3] =
-    [filter("fields:effort=1"), filter("fields"), filter("fields:effort=3")];
+static FIELDS: [FilterPreset; 3] = [
+    filter("fields:effort=1,parts=several"),
+    filter("fields:parts=several"),
+    filter("fields:effort=3"),
+];
 static NUMBERS: [FilterPreset; 3] =
     [filter("numbers:effort=1"), filter("numbers"), filter("numbers:effort=3")];
 

@@ -6,7 +6,7 @@ use super::recipes::YARDSTICK;
 use crate::crew::{self, Cost};
 use crate::filter::Kind;
 use crate::filter::containers::members;
-use crate::filter::probe::{Fit, SAMPLE_LEN, line_end_before, sample};
+use crate::filter::probe::{Fit, SAMPLE_LEN, like_pieces, sample};
 use crate::filter::registry::{Filters, MEMBERS, REPEATS};
 use crate::format::unit::Unit;
 use crate::meter;
@@ -185,13 +185,7 @@ impl Plan {
         if count == 1 {
             return pack(self, block);
         }
-        let (mut places, mut start) = (Vec::new(), 0);
-        for left in (1..=count).rev() {
-            let rest = &block[start..];
-            let len = if left == 1 { rest.len() } else { line_end_before(rest, rest.len() / left) };
-            places.push(start..start + len);
-            start += len;
-        }
+        let places = like_pieces(block, count);
         self.filtered(&MEMBERS, block, members::split_at(block, &places), |plan, _, piece| {
             pack(plan, &piece.bytes)
         })

@@ -92,7 +92,7 @@ impl<'a> Scanner<'a> {
             position: 0,
             page_size: 0,
             // Text is passed over quickly.
- patience: memchr::memchr(0, block).map_or(0, |_| 4 * block.len()),
+            patience: memchr::memchr(0, block).map_or(0, |_| 4 * block.len()),
             ranks: Vec::new(),
             found: Found::default(),
         }

@@ -14,6 +14,9 @@
 //! text, or numbers, each a small difference from a prediction. What is left for a slow method is
 //! about an eighth of the input.
 //!
+//! The walk from slot to slot is serial. So a long block may be cut into *stretches*, each with slots of its own,
+//! which cores can share. Their text and their keys go into the same streams, so little is learned twice.
+//!
 //! The [`lexers`] find the values, the [`encoder`] chooses a coding for each slot, and the
 //! [`decoder`] needs to know only the [`wire`] format.
 
@@ -24,21 +27,30 @@ mod lexers;
 mod wire;
 
 use crate::codec::options::{Knob, Settings, Values};
+use crate::codec::registry::{MethodPreset, method};
 use crate::entropy::histogram::{coded_bits, histogram};
 use crate::error::Result;
-use crate::filter::probe::{Doubt, Fit, Probe, is_text};
+use crate::filter::probe::{Doubt, Fit, Probe, is_text, trial_size};
 use crate::filter::{Family, Filter, Kind, Stream};
 use crate::meter;
-use encoder::Effort;
+use encoder::{Effort, MEMORY_PER_BYTE, SEARCH_MEMORY};
 use lexers::Lexer;
 use std::hash::BuildHasher;
 
-pub const KNOBS: &[Knob] = &[Knob {
-    key: "effort",
-    values: Values::Number(1, 3),
-    default: "2",
-    help: "how hard to look for what predicts a field",
-}];
+pub const KNOBS: &[Knob] = &[
+    Knob {
+        key: "effort",
+        values: Values::Number(1, 3),
+        default: "2",
+        help: "how hard to look for what predicts a field",
+    },
+    Knob {
+        key: "parts",
+        values: Values::Word(&["one", "several"]),
+        default: "one",
+        help: "whether a long block is cut into stretches, which cores can share",
+    },
+];
 
 /// The first is for trials.
 static EFFORTS: [Effort; 4] = [
@@ -88,16 +100,31 @@ static EFFORTS: [Effort; 4] = [
 const RECORDS_PERCENT: usize = 98;
 /// At this many hundredths, no other filter need be asked.
 const SURE_PERCENT: usize = 70;
-/// What splitting may take for each byte of a block, and besides.
-const SPLITTING_PER_BYTE: usize = 20;
-const SPLITTING: usize = 16 << 20;
+
+/// A block is cut into up to so many stretches, of at least this length.
+const USUAL_STRETCHES: usize = 2;
+const SHORTEST_STRETCH: usize = 2 << 20;
+
+/// Each stretch learns its dictionaries and contexts afresh. That counts for little, unless the `streams` of a
+/// block of `len` bytes hold next to nothing else.
+fn is_mostly_learning(streams: &[Stream], len: usize) -> bool {
+    static QUICKEST: MethodPreset = method("lzhuf:effort=1");
+    const FRACTION: usize = 192;
+    let pieces = streams.iter().flat_map(|stream| stream.bytes.chunks(len / 32));
+    let add = |left: usize, piece| left.checked_sub(trial_size(*QUICKEST, piece));
+    pieces.into_iter().try_fold(len / FRACTION, add).is_some()
+}
 
 struct Fields {
     effort: &'static Effort,
+    has_parts: bool,
 }
 
 pub fn build(settings: &Settings) -> Box<dyn Filter> {
-    Box::new(Fields { effort: &EFFORTS[settings.get("effort")] })
+    Box::new(Fields {
+        effort: &EFFORTS[settings.get("effort")],
+        has_parts: settings.get("parts") == 1,
+    })
 }
 
 impl Filter for Fields {
@@ -122,7 +149,7 @@ impl Filter for Fields {
         }
         let streams = lexer
             .may_suit(&probe.sample, is_text)
-            .then(|| meter::aside(|| encoder::split(&probe.sample, &lexer, &EFFORTS[0])))?;
+            .then(|| meter::aside(|| encoder::split(&probe.sample, &lexer, &EFFORTS[0], None)))?;
         // The layout does not grow with the block.
         let sizes = streams[1..].iter().map(|stream| match stream.kind {
             Kind::Text | Kind::Sequence => probe.weigh([stream]),
@@ -137,19 +164,28 @@ impl Filter for Fields {
     }
 
     fn split(&self, block: &[u8]) -> Vec<Stream> {
-        meter::aside(|| encoder::split(block, &Lexer::choose(block), self.effort))
+        let lexer = Lexer::choose(block);
+        let split = |count| meter::aside(|| encoder::split(block, &lexer, self.effort, count));
+        let count = 1 << (block.len() / SHORTEST_STRETCH).clamp(1, USUAL_STRETCHES).ilog2();
+        match split(self.has_parts.then_some(count)) {
+            streams if self.has_parts && count > 1 && is_mostly_learning(&streams, block.len()) => {
+                drop(streams);
+                split(Some(1))
+            }
+            streams => streams,
+        }
     }
 
     fn join(&self, streams: &[Vec<u8>], len: usize) -> Result<Vec<u8>> {
-        decoder::join(streams, len)
+        decoder::join(streams, len, self.has_parts)
     }
 
     fn memory(&self, len: usize) -> usize {
-        self.join_memory(&[2 * len + 1024], len).max(SPLITTING_PER_BYTE * len + SPLITTING)
+        self.join_memory(&[2 * len + 1024], len).max(MEMORY_PER_BYTE * len + SEARCH_MEMORY)
     }
 
     fn most_split_memory(&self, len: usize) -> usize {
-        SPLITTING_PER_BYTE * len + SPLITTING.min(256 * len)
+        MEMORY_PER_BYTE * len + SEARCH_MEMORY.min(256 * len)
     }
 
     fn join_memory(&self, stream_lens: &[usize], len: usize) -> usize {

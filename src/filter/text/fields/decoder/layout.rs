@@ -33,10 +33,7 @@ impl<'a> Layout<'a> {
         let mut layout = Self {
             part_streams: ByteReader::new(bytes.counted()?),
             part_lens: ByteReader::new(bytes.counted()?),
-            place: Place {
-                slot: 0,
-                slots: bytes.size(MOST_SLOTS.min(bytes.rest().len() / SHORTEST_SLOT))?,
-            },
+            place: Place { slot: 0, slots: 0 },
             bytes,
             streams: streams.iter().map(|stream| ByteReader::new(stream)).collect(),
             constants: ByteReader::new(&[]),
@@ -44,6 +41,13 @@ impl<'a> Layout<'a> {
         };
         layout.constants = ByteReader::new(layout.part()?);
         Ok(layout)
+    }
+
+    /// Reads how many slots the next stretch has.
+    pub fn count_slots(&mut self) -> Result<usize> {
+        self.place.slots =
+            self.bytes.size(MOST_SLOTS.min(self.bytes.rest().len() / SHORTEST_SLOT))?;
+        Ok(self.place.slots)
     }
 
     pub fn part(&mut self) -> Result<&'a [u8]> {

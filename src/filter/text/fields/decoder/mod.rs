@@ -8,10 +8,11 @@ mod output;
 mod sources;
 mod spelling;
 
-use super::wire::Limits;
 use super::wire::coding::{Content, Register, read_choice};
+use super::wire::{Limits, MOST_STRETCHES};
+use crate::crew::{self, Cost};
 use crate::entropy::bytes::ByteReader;
-use crate::error::{OrDamaged, Result};
+use crate::error::{Result, ensure};
 use crate::machine::{cpu::accelerated, memory};
 use crate::meter;
 use layout::Layout;
@@ -146,32 +147,84 @@ fn walk(slots: &mut [Slot], visits: usize, mut out: Output) -> Option<usize> {
     Some(out.at - last.map_or(0, |last| slots[last].tail.len as usize))
 }
 
-pub fn join(streams: &[Vec<u8>], len: usize) -> Result<Vec<u8>> {
-    const UNFIT: &str = "the fields do not make up their block";
-    let mut layout = Layout::new(streams, len)?;
-    let visits = layout.bytes.size(layout.limits.visits)?;
-    let (opening, closing) = (layout.constant()?, layout.constant()?);
-    let mut slots = Vec::with_capacity(layout.place.slots);
-    for slot in 0..layout.place.slots {
-        layout.place.slot = slot;
-        slots.push(Slot::read(&mut layout)?);
-    }
-    layout.finish()?;
-    for model in slots.iter().filter_map(Slot::model).collect::<Vec<_>>() {
-        slots[model].is_model = true;
+struct Stretch<'a> {
+    len: usize,
+    visits: usize,
+    /// The text before the first value, and after the last.
+    opening: &'a [u8],
+    closing: &'a [u8],
+    slots: Vec<Slot<'a>>,
+}
+
+impl<'a> Stretch<'a> {
+    fn read(layout: &mut Layout<'a>, len: usize) -> Result<Self> {
+        let mut slots = Vec::with_capacity(layout.count_slots()?);
+        let visits = layout.bytes.size(layout.limits.visits)?;
+        layout.limits.visits -= visits;
+        let (opening, closing) = (layout.constant()?, layout.constant()?);
+        for slot in 0..layout.place.slots {
+            layout.place.slot = slot;
+            slots.push(Slot::read(layout)?);
+        }
+        for model in slots.iter().filter_map(Slot::model).collect::<Vec<_>>() {
+            slots[model].is_model = true;
+        }
+        Ok(Self { len, visits, opening, closing, slots })
     }
 
-    // The last value's tail is written like any other, and then dropped.
-    let mut block =
-        output::buffer(len + slots.iter().map(|slot| slot.tail.len as usize).max().unwrap_or(0));
-    let mut out = Output::new(&mut block);
-    out.put(opening, opening.len()).or_damaged(UNFIT)?;
-    let end = accelerated(
-        #[inline(always)]
-        || walk(&mut slots, visits, out),
+    /// The last value's tail is written like any other, and then dropped.
+    fn room(&self) -> usize {
+        self.len
+            + self.slots.iter().map(|slot| slot.tail.len as usize).max().unwrap_or(0)
+            + output::SLACK
+    }
+
+    fn fill(mut self, room: &mut [u8]) -> Option<()> {
+        let mut out = Output::new(room);
+        out.put(self.opening, self.opening.len())?;
+        let end = accelerated(
+            #[inline(always)]
+            || walk(&mut self.slots, self.visits, out),
+        )?;
+        (end + self.closing.len() == self.len)
+            .then(|| room[end..self.len].copy_from_slice(self.closing))
+    }
+}
+
+/// A layout that `has_parts` lists its stretches. Any other has one.
+pub fn join(streams: &[Vec<u8>], len: usize, has_parts: bool) -> Result<Vec<u8>> {
+    const UNFIT: &str = "the fields do not make up their block";
+    let mut layout = Layout::new(streams, len)?;
+    let lens: Vec<usize> = match has_parts {
+        true => (0..layout.bytes.size(MOST_STRETCHES)?)
+            .map(|_| layout.bytes.size(len))
+            .collect::<Result<_>>()?,
+        false => vec![len],
+    };
+    ensure(lens.iter().map(|&len| len as u64).sum::<u64>() == len as u64, UNFIT)?;
+    let stretches: Vec<Stretch> =
+        lens.iter().map(|&len| Stretch::read(&mut layout, len)).collect::<Result<_>>()?;
+    layout.finish()?;
+
+    let rooms: Vec<usize> = stretches.iter().map(Stretch::room).collect();
+    let mut block = memory::zeroed_to_fill(rooms.iter().sum());
+    let mut free = &mut block[..];
+    let jobs =
+        stretches.into_iter().zip(rooms.iter().filter_map(|&room| free.split_off_mut(..room)));
+    let filled = crew::map(
+        jobs,
+        |(stretch, _)| Cost { len: stretch.len, memory: size_of::<Registers>() },
+        |(stretch, room)| stretch.fill(room),
     );
-    block.truncate(end.filter(|end| end + closing.len() == len).or_damaged(UNFIT)?);
-    block.extend_from_slice(closing);
+    ensure(filled.iter().all(Option::is_some), UNFIT)?;
+    let (mut from, mut end) = (0, 0);
+    for (room, len) in rooms.into_iter().zip(lens) {
+        if from > end {
+            block.copy_within(from..from + len, end);
+        }
+        (from, end) = (from + room, end + len);
+    }
+    block.truncate(len);
     Ok(block)
 }
 

@@ -4,11 +4,12 @@
 //! what was too much. Every method gives `None` once the block and its slack are full.
 
 use crate::filter::text::fields::wire::shape::{Group, POWERS_OF_TEN};
-use crate::machine::memory;
 use std::cmp::min;
 
 /// Bytes moved at once.
 const STRIDE: usize = 32;
+/// What an output must have beyond its text.
+pub const SLACK: usize = 2 * STRIDE;
 const EIGHT_DIGITS: u64 = POWERS_OF_TEN[8];
 
 /// The digits of each small number, with zeros in front, and how many it has without those.
@@ -55,11 +56,6 @@ impl Constant {
 pub struct Output<'a> {
     bytes: &'a mut [u8],
     pub at: usize,
-}
-
-/// Room for a block of `len` bytes.
-pub fn buffer(len: usize) -> Vec<u8> {
-    memory::zeroed_to_fill(len + 2 * STRIDE)
 }
 
 /// A byte for each digit of `value`, first digit lowest. Halves are split in all lanes at once.

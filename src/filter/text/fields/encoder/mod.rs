@@ -23,9 +23,11 @@ use super::wire::Limits;
 use super::wire::coding::{Content, Place};
 use crate::crew::{self, Cost};
 use crate::entropy::bytes::{put_signed, put_varint};
+use crate::filter::probe::like_pieces;
 use crate::filter::{Kind, Stream};
 use dictionary::Dictionary;
 use keys::Keys;
+use std::ops::Range;
 use table::{Column, Role, Table};
 use values::Values;
 use writer::Writer;
@@ -38,7 +40,9 @@ const VISITS_PER_VALUE: usize = 4096;
 const TYPICAL_VALUE: usize = 8;
 /// What coding one slot may take for each visit, and for its sample.
 const MEMORY_PER_VISIT: usize = 256;
-const SEARCH_MEMORY: usize = 16 << 20;
+pub const SEARCH_MEMORY: usize = 16 << 20;
+/// What splitting may take for each byte of a block, besides that.
+pub const MEMORY_PER_BYTE: usize = 20;
 
 /// How hard to look for a slot's coding.
 pub struct Effort {
@@ -121,7 +125,8 @@ fn write_slot(table: &Table, effort: &Effort, mut written: Writer) -> Writer {
     written
 }
 
-fn write_table(table: &Table, effort: &Effort) -> Option<Vec<Stream>> {
+/// Its channels may have so many `rows` together.
+fn write_table(table: &Table, effort: &Effort, rows: usize) -> Writer {
     let Table { block, columns, body, .. } = table;
     let slots = columns.len();
     let mut writer = Writer::new(Place { slot: 0, slots }, 0);
@@ -141,24 +146,43 @@ fn write_table(table: &Table, effort: &Effort) -> Option<Vec<Stream>> {
         let Dictionary { ids, firsts, .. } = &column.dictionary;
         ids.len().min(firsts.len().saturating_mul(VISITS_PER_VALUE)) as u64
     };
-    let (rows, claims) =
-        (Limits::new(block.len()).rows as u64, columns.iter().map(claim).sum::<u64>());
+    let claims: u64 = columns.iter().map(claim).sum();
     let write = |slot: usize| {
-        let rows = rows * claim(&columns[slot]) / claims.max(1);
+        let rows = rows as u64 * claim(&columns[slot]) / claims.max(1);
         write_slot(table, effort, Writer::new(Place { slot, slots }, rows as usize))
     };
     crew::map(0..slots, cost, write).into_iter().for_each(|slot| writer.append(slot));
-    writer.finish(block.len())
+    writer
 }
 
-pub fn split(block: &[u8], lexer: &Lexer, effort: &Effort) -> Vec<Stream> {
+/// With a `count`, the layout lists so many stretches.
+pub fn split(block: &[u8], lexer: &Lexer, effort: &Effort, count: Option<usize>) -> Vec<Stream> {
+    let stretches = like_pieces(block, count.unwrap_or(1));
+    let rows = Limits::new(block.len()).rows / stretches.len();
     // A block that passes a limit is tried again with fewer slots. With none, it cannot.
-    let mut most_slots = block.len() / BYTES_PER_SLOT + 16;
+    let mut most_slots = (block.len() / BYTES_PER_SLOT + 16) / stretches.len();
     loop {
-        let table = Table::new(lexer.cuts(block), most_slots, effort.neighbours);
-        if let Some(streams) = write_table(&table, effort) {
+        let mut all = Writer::new(Place { slot: 0, slots: 0 }, 0);
+        let listed = count
+            .into_iter()
+            .flat_map(|count| [count].into_iter().chain(stretches.iter().map(Range::len)));
+        listed.for_each(|number| put_varint(&mut all.layout, number as u64));
+        let cost = |stretch: &Range<usize>| Cost {
+            len: stretch.len(),
+            memory: MEMORY_PER_BYTE * stretch.len() + SEARCH_MEMORY,
+        };
+        let write = |stretch: Range<usize>| {
+            let table = Table::new(lexer.cuts(&block[stretch]), most_slots, effort.neighbours);
+            (write_table(&table, effort, rows), table.columns.len())
+        };
+        let mut slots = 0;
+        for (writer, columns) in crew::map(stretches.clone(), cost, write) {
+            all.append(writer);
+            slots = slots.max(columns);
+        }
+        if let Some(streams) = all.finish(block.len()) {
             return streams;
         }
-        most_slots = most_slots.min(table.columns.len()) / 4;
+        most_slots = most_slots.min(slots) / 4;
     }
 }

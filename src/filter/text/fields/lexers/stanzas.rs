@@ -21,7 +21,9 @@ impl Stanzas {
         let lines: Vec<&[u8]> = sample.split(|&byte| byte == b'\n').collect();
         KNOWN.into_iter().find(|known| {
             let is_marked = |line: &[u8]| line.first() == Some(&known.mark);
-            let is_word = |line: &[u8]| line.starts_with(b"+") || memchr::memchr2(b' ', b'\t', line).is_none();
+            let is_word = |line: &[u8]| {
+                line.starts_with(b"+") || memchr::memchr2(b' ', b'\t', line).is_none()
+            };
             let marked = lines.iter().filter(|line| is_marked(line)).count();
             let strays = lines.iter().filter(|line| !is_marked(line) && !is_word(line)).count();
             (FEWEST_RECORDS..=lines.len() * 2 / 3).contains(&marked) && strays * 16 <= lines.len()
