@@ -29,6 +29,8 @@ static MIX: [MethodPreset; 3] = [
     method("luisa-mix:model=full"),
 ];
 
+/// Up to this length, mixing takes no longer than starting the program does.
+const TINY_STREAM: usize = 24 << 10;
 /// Up to this length, coding a stream every way takes only a moment.
 pub const SHORT_STREAM: usize = 128 << 10;
 /// Up to this length, mixing the values of records takes about as long as splitting them did.
@@ -198,9 +200,9 @@ const MEDIUM_MIXING: Candidate = mixing(&SMALL_LIGHT, SHORT_STREAM + 1..=MEDIUM_
 pub const USUAL: Recipes = Recipes {
     values: Recipe {
         candidates: &[
-            SHORT_MIXING,
-            mixing(&SMALL_LIGHT, SHORT_STREAM + 1..=BRIEF_STREAM, 8),
-            Candidate { lens: SHORT_STREAM + 1..=ANY, ..SORTING },
+            mixing(&SMALL_LIGHT, 0..=TINY_STREAM, 0),
+            mixing(&SMALL_LIGHT, TINY_STREAM + 1..=BRIEF_STREAM, 11),
+            Candidate { lens: TINY_STREAM + 1..=ANY, ..SORTING },
         ],
         order_0: None,
     },

@@ -71,7 +71,7 @@ static EFFORTS: [Effort; 4] = [
         sampled_share: 24,
         sample_lens: [256, 4096],
         worth_a_search: 1024,
-        toll: 6,
+        toll: 10,
         sparsest: 1 << 20,
     },
     Effort {
