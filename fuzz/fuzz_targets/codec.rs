@@ -22,6 +22,7 @@ static SPECS: LazyLock<Vec<String>> = LazyLock::new(|| {
         "delta+store",
         "words+store",
         "programs+store",
+        "sqlite+store",
         "lzmix",
         "ppmz",
         "rans",

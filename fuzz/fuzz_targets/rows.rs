@@ -43,7 +43,7 @@ libfuzzer_sys::fuzz_target!(|bytes: &[u8]| {
     let effort = 1 + choice / 8 % 3;
     let (filter, block) = match choice % 8 {
         0..3 => (
-            format!("fields:effort={effort}"),
+            format!("fields:effort={effort},sections={}", ["one", "several"][usize::from(rows % 2)]),
             as_text(record, 1 + usize::from(rows % 96), rarity, &mut random),
         ),
         3 => ("words".into(), as_text(record, 1 + usize::from(rows), 4 * rarity, &mut random)),

@@ -137,11 +137,8 @@ static SORTED: FilterPreset = filter("sorted");
 static COLLATE: FilterPreset = filter("collate");
 static DELTA: FilterPreset = filter("delta");
 /// At each effort.
-static FIELDS: [FilterPreset; 3] = [
-    filter("fields:effort=1,parts=several"),
-    filter("fields:parts=several"),
-    filter("fields:effort=3"),
-];
+static FIELDS: [FilterPreset; 3] =
+    [filter("fields:effort=1"), filter("fields"), filter("fields:effort=3")];
 static NUMBERS: [FilterPreset; 3] =
     [filter("numbers:effort=1"), filter("numbers"), filter("numbers:effort=3")];
 
@@ -155,3 +152,14 @@ pub static THOROUGH: Filters =
     &[&UTF16, &X86, &FIELDS[2], &COLUMNS, &SORTED, &COLLATE, &NUMBERS[2], &DELTA];
 /// For a stream that is known to be a list.
 pub static FOR_LISTS: Filters = &[&SORTED];
+
+/// The form of a `filter` for a piece of `len` bytes. Below the greatest effort, cores can share a long table.
+pub fn form_for(filter: &'static FilterPreset, len: usize) -> &'static FilterPreset {
+    static CUT: [FilterPreset; 2] =
+        [self::filter("fields:effort=1,sections=several"), self::filter("fields:sections=several")];
+    let cut = FIELDS
+        .iter()
+        .zip(&CUT)
+        .find(|(whole, _)| std::ptr::eq(*whole, filter) && len >= fields::SHORTEST_CUT);
+    cut.map_or(filter, |(_, cut)| cut)
+}

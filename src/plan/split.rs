@@ -4,7 +4,7 @@ use super::Plan;
 use super::recipes::YARDSTICK;
 use crate::filter::Kind;
 use crate::filter::probe::{Doubt, Fit, Probe, SAMPLE_LEN, is_text, trial_size};
-use crate::filter::registry::Filters;
+use crate::filter::registry::{Filters, form_for};
 use crate::format::unit::Unit;
 use crate::meter;
 
@@ -91,6 +91,7 @@ impl Plan {
     fn split_by_first(&self, filters: Filters, block: &[u8]) -> Unit<'static> {
         let filtered = filters.split_first().and_then(|(filter, later)| {
             Some(self.in_pieces(block, self.pieces_for(filter, block)?, |plan, piece| {
+                let filter = form_for(filter, piece.len());
                 let streams = filter.build().split(piece);
                 plan.filtered(filter, piece, streams, |plan, _, stream| {
                     plan.pack_stream(later, stream)

@@ -93,6 +93,11 @@ fn original(name: &str) -> Vec<u8> {
             arrays::oddities(1).into_iter().find(|array| array.0 == name).unwrap().1
         }
         "programs" => programs::of_each_kind(1, 3),
+        "pages" => crate::library::sqlite::pages(),
+        "commas" => String::from_utf8(original("measures")).unwrap()[..40_000]
+            .replace(',', ";")
+            .replace('.', ",")
+            .into(),
         "varied" => varied(),
         "weights" => arrays::weights(1, 2, 3_000),
         "noise" => Random(66).bytes(41_900),
@@ -117,6 +122,7 @@ fn recipes() -> Vec<(&'static str, String)> {
             "numbers" | "delta" => "trades",
             "x86" => "calls",
             "programs" => "programs",
+            "sqlite" => "pages",
             "lzmix" => "varied",
             "rle" => "runs",
             "words" => "phrases",
@@ -153,6 +159,7 @@ fn recipes() -> Vec<(&'static str, String)> {
         ("prices", "-m numbers+rans"),
         ("swings", "-m numbers+rans"),
         ("measures", "-m fields+rans"),
+        ("commas", "-m fields+rans"),
     ];
     methods.chain(others.map(|(original, options)| (original, options.into()))).collect()
 }
@@ -324,6 +331,7 @@ fn golden_choices_for_large_inputs_are_as_committed() {
         ("list", dictionary_lines().concat().into()),
         ("array", arrays::stereo(1, 60_000)),
         ("programs", code.clone()),
+        ("database", crate::library::sqlite::pages()),
         ("binary", medley(150_000)),
         (
             "packed",

@@ -42,6 +42,8 @@ mod library {
     pub mod repeats;
     mod round_trips;
     mod seeking;
+    mod shapes;
+    pub mod sqlite;
     mod waiting;
     mod words;
 }

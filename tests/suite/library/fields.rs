@@ -22,7 +22,8 @@ fn dialects(seed: u64, count: usize) -> [String; 7] {
 
 /// Both decoders must give `bytes` back.
 fn assert_exact(effort: usize, bytes: &[u8]) -> Uses {
-    let codec = luisa::codec(&format!("fields:effort={effort}+store")).unwrap();
+    let sections = if effort == 2 { "several" } else { "one" };
+    let codec = luisa::codec(&format!("fields:effort={effort},sections={sections}+store")).unwrap();
     let payload = codec.encode(bytes);
     assert!(codec.decode(&payload, bytes.len()).unwrap() == bytes);
     // Streams that outgrow their allowance are not filtered at all.
@@ -43,13 +44,17 @@ fn the_plain_decoder_agrees_on_every_coding_that_the_page_lists() {
             .iter()
             .for_each(|text| uses.extend(assert_exact(effort, text.as_bytes())));
     }
+    uses.extend(assert_exact(
+        1,
+        records::measures(1, 300).replace(',', ";").replace('.', ",").as_bytes(),
+    ));
     let choices: [(&str, &[u8]); 7] = [
         ("content", &[0, 1, 2]),
         ("counting", &[0, 1, 2, 3]),
         ("selector", &[0, 1, 2, 3]),
         ("memory", &[0, 1, 2]),
         ("end", &[0, 1, 2]),
-        ("group", &[0, 1, 2, 3, 4, 5, 7, 8]),
+        ("group", &[0, 1, 2, 3, 4, 5, 6, 7, 8]),
         ("register", &[0, 2, 4, 6, 8, 9]),
     ];
     let choices = choices
@@ -61,7 +66,9 @@ fn the_plain_decoder_agrees_on_every_coding_that_the_page_lists() {
 }
 
 /// Columns of values that are nearly alike, and nearly numbers.
-const COLUMNS: [&str; 12] = [
+const COLUMNS: [&str; 14] = [
+    " ?\"?-?[0-9]{1,2}([,.,][0-9]{0,4})?(,[0-9]|\")?",
+    "\"?-?[01],0?[0-9]{14,17}( €|.5)?|1,[0-9]",
     "-?[0-9]{1,3}",
     "-?0?[0-9]{17,21}|-?922337203685477580[789]",
     "-?[0-9]{1,2}(\\.[0-9]{0,4})?",

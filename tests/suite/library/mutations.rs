@@ -59,6 +59,7 @@ fn every_decoder_survives_a_mutated_payload_and_refuses_a_cut_one() {
             name if name.starts_with("numbers") || name == "delta" => arrays::trades(1, 150),
             "tar" | "repeats" => releases(2, 7),
             "programs" => crate::programs::of_each_kind(1, 2),
+            "sqlite" => super::sqlite::pages(),
             "words" => random.text(20_000),
             "sorted" => sample("words.txt")[..900].to_vec(),
             "collate" => dictionary_lines()[..90].concat().into(),

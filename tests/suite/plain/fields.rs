@@ -262,6 +262,7 @@ impl Spelling {
                 shape.push(match first {
                     8.. => [7, first, 0],
                     7 => [7, byte(bytes), 0],
+                    6 => [6, 0, 0],
                     _ => [first, byte(bytes), byte(bytes)],
                 });
             }
@@ -286,6 +287,11 @@ impl Spelling {
         let meaning = numbers.iter().copied().reduce(i64::wrapping_add).unwrap_or(-1 - id as i64);
         let (mut pieces, mut divisor) = (Vec::new(), 1);
         for &[group, width, detail] in shape.iter().rev() {
+            if group == 6 {
+                let after: &mut Vec<u8> = pieces.last_mut().unwrap();
+                after.iter_mut().filter(|byte| **byte == b'.').for_each(|byte| *byte = b',');
+                continue;
+            }
             let number = numbers.last().copied().unwrap_or(0);
             let left = u128::from(number.unsigned_abs()) / divisor;
             let radix = match (group, detail) {
@@ -407,28 +413,14 @@ impl Slot {
     }
 }
 
-/// Decodes what the codec `fields+store` wrote, with any effort.
-pub fn decode(payload: &[u8]) -> (Vec<u8>, Uses) {
-    let mut streams = stored_streams(payload, 136);
-    let mut bytes = streams.remove(0);
-    let (homes, lengths, slots, visits) =
-        (counted(&mut bytes), counted(&mut bytes), varint(&mut bytes), varint(&mut bytes));
-    let mut layout = Layout { bytes, homes, lengths, streams, slots, ..Layout::default() };
-    layout.constants = layout.part();
+fn section(layout: &mut Layout) -> Vec<u8> {
+    let [slots, visits] = [0; 2].map(|_| varint(&mut layout.bytes));
     let (mut original, closing) = (Vec::from(layout.constant()), layout.constant());
     let mut all = Vec::new();
     for slot in 0..slots {
-        layout.slot = slot;
-        all.push(Slot::new(&mut layout));
+        (layout.slot, layout.slots) = (slot, slots);
+        all.push(Slot::new(layout));
     }
-    assert!(
-        layout
-            .streams
-            .iter()
-            .chain([&layout.bytes, &layout.constants, &layout.homes])
-            .all(Bytes::is_empty)
-    );
-
     let (mut registers, mut latest, mut index) =
         (Registers::default(), vec![Vec::new(); all.len()], 0);
     for visit in 1..=visits {
@@ -441,5 +433,32 @@ pub fn decode(payload: &[u8]) -> (Vec<u8>, Uses) {
         index = (index as i64 + 1 + step) as usize;
     }
     original.extend(closing);
+    original
+}
+
+/// Decodes what the codec `fields+store` wrote, with any options.
+pub fn decode(payload: &[u8]) -> (Vec<u8>, Uses) {
+    let mut streams = stored_streams(payload, 136);
+    let mut bytes = streams.remove(0);
+    let (homes, lengths) = (counted(&mut bytes), counted(&mut bytes));
+    let lens: Vec<Option<u64>> = match payload[1] >> 2 {
+        0 => vec![None],
+        _ => (0..varint(&mut bytes)).map(|_| Some(varint(&mut bytes))).collect(),
+    };
+    let mut layout = Layout { bytes, homes, lengths, streams, ..Layout::default() };
+    layout.constants = layout.part();
+    let mut original = Vec::new();
+    for len in lens {
+        let section = section(&mut layout);
+        assert!(len.is_none_or(|len| len == section.len() as u64));
+        original.extend(section);
+    }
+    assert!(
+        layout
+            .streams
+            .iter()
+            .chain([&layout.bytes, &layout.constants, &layout.homes])
+            .all(Bytes::is_empty)
+    );
     (original, layout.uses)
 }

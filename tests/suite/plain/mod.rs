@@ -5,6 +5,7 @@ pub mod fields;
 pub mod lzmix;
 pub mod numbers;
 pub mod programs;
+pub mod sqlite;
 pub mod words;
 
 use std::collections::{BTreeSet, VecDeque};
@@ -41,7 +42,7 @@ fn counted(bytes: &mut Bytes) -> Bytes {
 /// The streams in a payload of the filter with this `id`, and then `store`.
 fn stored_streams(payload: &[u8], id: u8) -> Vec<Bytes> {
     let payload = &mut Bytes::from(payload.to_vec());
-    assert_eq!((byte(payload), varint(payload) < 3), (id, true));
+    assert_eq!((byte(payload), varint(payload) < 8), (id, true));
     let (mut directory, _check, mut streams) = (counted(payload), take(payload, 2), Vec::new());
     while !directory.is_empty() {
         let [id, options, len, payload_len] = [0; 4].map(|_| varint(&mut directory));

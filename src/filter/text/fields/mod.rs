@@ -14,7 +14,7 @@
 //! text, or numbers, each a small difference from a prediction. What is left for a slow method is
 //! about an eighth of the input.
 //!
-//! The walk from slot to slot is serial. So a long block may be cut into *stretches*, each with slots of its own,
+//! The walk from slot to slot is serial. So a long block may be cut into *sections*, each with slots of its own,
 //! which cores can share. Their text and their keys go into the same streams, so little is learned twice.
 //!
 //! The [`lexers`] find the values, the [`encoder`] chooses a coding for each slot, and the
@@ -30,7 +30,7 @@ use crate::codec::options::{Knob, Settings, Values};
 use crate::codec::registry::{MethodPreset, method};
 use crate::entropy::histogram::{coded_bits, histogram};
 use crate::error::Result;
-use crate::filter::probe::{Doubt, Fit, Probe, is_text, trial_size};
+use crate::filter::probe::{Doubt, Fit, Probe, SAMPLE_LEN, is_text, sample, trial_size};
 use crate::filter::{Family, Filter, Kind, Stream};
 use crate::meter;
 use encoder::{Effort, MEMORY_PER_BYTE, SEARCH_MEMORY};
@@ -45,10 +45,10 @@ pub const KNOBS: &[Knob] = &[
         help: "how hard to look for what predicts a field",
     },
     Knob {
-        key: "parts",
+        key: "sections",
         values: Values::Word(&["one", "several"]),
         default: "one",
-        help: "whether a long block is cut into stretches, which cores can share",
+        help: "whether a block is cut into sections, which cores can share",
     },
 ];
 
@@ -101,29 +101,52 @@ const RECORDS_PERCENT: usize = 98;
 /// At this many hundredths, no other filter need be asked.
 const SURE_PERCENT: usize = 70;
 
-/// A block is cut into up to so many stretches, of at least this length.
-const USUAL_STRETCHES: usize = 2;
-const SHORTEST_STRETCH: usize = 2 << 20;
+/// From this length, a block is worth cutting into sections; and into so many. Each more would learn afresh.
+pub const SHORTEST_CUT: usize = 4 << 20;
+const SECTIONS: usize = 2;
 
-/// Each stretch learns its dictionaries and contexts afresh. That counts for little, unless the `streams` of a
+static QUICKEST: MethodPreset = method("lzhuf:effort=1");
+
+/// About what a `sample` comes to, where its text comes to what `weigh` says.
+fn trial(sample: &[u8], lexer: &Lexer, weigh: impl Fn(&[u8]) -> usize) -> usize {
+    let streams = meter::aside(|| encoder::split(sample, lexer, &EFFORTS[0], None));
+    // The layout does not grow with the block.
+    let sizes = streams[1..].iter().map(|stream| match stream.kind {
+        Kind::Text | Kind::Sequence => weigh(&stream.bytes),
+        _ => coded_bits(&histogram(&stream.bytes)) as usize / 8,
+    });
+    sizes.sum()
+}
+
+/// The words of a log may line up too, so a trial must tell it from columns.
+fn best_lexer(block: &[u8]) -> Lexer {
+    let size = |lexer: &Lexer| {
+        trial(&sample(block, SAMPLE_LEN / 2), lexer, |text| trial_size(*QUICKEST, text))
+    };
+    match (Lexer::choose(block), Lexer::Log(b'\n')) {
+        (columns @ Lexer::Aligned(_), log) if size(&log) <= size(&columns) => log,
+        (lexer, _) => lexer,
+    }
+}
+
+/// Each section learns its dictionaries and contexts afresh. That counts for little, unless the `streams` of a
 /// block of `len` bytes hold next to nothing else.
 fn is_mostly_learning(streams: &[Stream], len: usize) -> bool {
-    static QUICKEST: MethodPreset = method("lzhuf:effort=1");
     const FRACTION: usize = 192;
-    let pieces = streams.iter().flat_map(|stream| stream.bytes.chunks(len / 32));
+    let pieces = streams.iter().flat_map(|stream| stream.bytes.chunks(len / 32 + 1));
     let add = |left: usize, piece| left.checked_sub(trial_size(*QUICKEST, piece));
     pieces.into_iter().try_fold(len / FRACTION, add).is_some()
 }
 
 struct Fields {
     effort: &'static Effort,
-    has_parts: bool,
+    has_sections: bool,
 }
 
 pub fn build(settings: &Settings) -> Box<dyn Filter> {
     Box::new(Fields {
         effort: &EFFORTS[settings.get("effort")],
-        has_parts: settings.get("parts") == 1,
+        has_sections: settings.get("sections") == 1,
     })
 }
 
@@ -143,19 +166,13 @@ impl Filter for Fields {
     }
 
     fn probe(&self, probe: &Probe) -> Option<Fit> {
-        let (lexer, is_text) = (Lexer::choose(probe.block), is_text(probe.block));
+        let (lexer, is_text) = (best_lexer(probe.block), is_text(probe.block));
         if is_text && lexer.is_sure(&probe.sample, self.effort.sparsest) {
             return Some(Fit::Sure);
         }
-        let streams = lexer
+        let size = lexer
             .may_suit(&probe.sample, is_text)
-            .then(|| meter::aside(|| encoder::split(&probe.sample, &lexer, &EFFORTS[0], None)))?;
-        // The layout does not grow with the block.
-        let sizes = streams[1..].iter().map(|stream| match stream.kind {
-            Kind::Text | Kind::Sequence => probe.weigh([stream]),
-            _ => coded_bits(&histogram(&stream.bytes)) as usize / 8,
-        });
-        let size = sizes.sum();
+            .then(|| trial(&probe.sample, &lexer, |text| probe.weigh([text])))?;
         if probe.fit(size, SURE_PERCENT).is_some() {
             Some(Fit::Sure)
         } else {
@@ -164,11 +181,10 @@ impl Filter for Fields {
     }
 
     fn split(&self, block: &[u8]) -> Vec<Stream> {
-        let lexer = Lexer::choose(block);
+        let lexer = best_lexer(block);
         let split = |count| meter::aside(|| encoder::split(block, &lexer, self.effort, count));
-        let count = 1 << (block.len() / SHORTEST_STRETCH).clamp(1, USUAL_STRETCHES).ilog2();
-        match split(self.has_parts.then_some(count)) {
-            streams if self.has_parts && count > 1 && is_mostly_learning(&streams, block.len()) => {
+        match split(self.has_sections.then_some(SECTIONS)) {
+            streams if self.has_sections && is_mostly_learning(&streams, block.len()) => {
                 drop(streams);
                 split(Some(1))
             }
@@ -177,7 +193,7 @@ impl Filter for Fields {
     }
 
     fn join(&self, streams: &[Vec<u8>], len: usize) -> Result<Vec<u8>> {
-        decoder::join(streams, len, self.has_parts)
+        decoder::join(streams, len, self.has_sections)
     }
 
     fn memory(&self, len: usize) -> usize {

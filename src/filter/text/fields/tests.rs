@@ -3,7 +3,7 @@
 use super::*;
 use crate::testing::{peak, skewed_bytes};
 
-const FILTER: Fields = Fields { effort: &EFFORTS[2] };
+const FILTER: Fields = Fields { effort: &EFFORTS[2], has_sections: true };
 
 /// Pieces, each made from a random number, up to `len` bytes.
 fn made_of(len: usize, piece: impl Fn(usize, usize) -> String) -> Vec<u8> {
@@ -52,6 +52,28 @@ fn awkward_blocks(len: usize) -> Vec<(&'static str, Vec<u8>)> {
             made_of(len, |_, random| format!("{{\"{}\":[{},", random % 3, random % 7)),
         ),
         ("open tags", made_of(len, |_, random| format!("<a{}>{}<b/>\n", random % 999, random % 7))),
+        (
+            "aligned words",
+            made_of(len, |index, random| {
+                format!("{}{}", random % 10, if index % 9 == 8 { '\n' } else { ' ' })
+            }),
+        ),
+        (
+            "bare marks",
+            made_of(len, |index, random| {
+                format!("{}\n{}\n", ['>', '@'][index / 4096 % 2], random % 10)
+            }),
+        ),
+        (
+            "indented keys",
+            made_of(len, |_, random| format!(" {:x}: {}\n", random % 99_999, random % 7)),
+        ),
+        (
+            "samples",
+            made_of(len, |index, random| {
+                format!("0/1:{}::,,{}", random % 9, if index % 99 == 98 { '\n' } else { '\t' })
+            }),
+        ),
         ("open strings", made_of(len, |_, _| "(\\',\\'),(\\'\n".into())),
         ("escaped quotes", made_of(len, |_, random| format!("\\\"{} ", random % 99))),
     ]

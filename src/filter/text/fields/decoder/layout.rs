@@ -43,7 +43,7 @@ impl<'a> Layout<'a> {
         Ok(layout)
     }
 
-    /// Reads how many slots the next stretch has.
+    /// Reads how many slots the next section has.
     pub fn count_slots(&mut self) -> Result<usize> {
         self.place.slots =
             self.bytes.size(MOST_SLOTS.min(self.bytes.rest().len() / SHORTEST_SLOT))?;

@@ -9,7 +9,7 @@ mod sources;
 mod spelling;
 
 use super::wire::coding::{Content, Register, read_choice};
-use super::wire::{Limits, MOST_STRETCHES};
+use super::wire::{Limits, MOST_SECTIONS};
 use crate::crew::{self, Cost};
 use crate::entropy::bytes::ByteReader;
 use crate::error::{Result, ensure};
@@ -147,7 +147,7 @@ fn walk(slots: &mut [Slot], visits: usize, mut out: Output) -> Option<usize> {
     Some(out.at - last.map_or(0, |last| slots[last].tail.len as usize))
 }
 
-struct Stretch<'a> {
+struct Section<'a> {
     len: usize,
     visits: usize,
     /// The text before the first value, and after the last.
@@ -156,7 +156,7 @@ struct Stretch<'a> {
     slots: Vec<Slot<'a>>,
 }
 
-impl<'a> Stretch<'a> {
+impl<'a> Section<'a> {
     fn read(layout: &mut Layout<'a>, len: usize) -> Result<Self> {
         let mut slots = Vec::with_capacity(layout.count_slots()?);
         let visits = layout.bytes.size(layout.limits.visits)?;
@@ -191,30 +191,30 @@ impl<'a> Stretch<'a> {
     }
 }
 
-/// A layout that `has_parts` lists its stretches. Any other has one.
-pub fn join(streams: &[Vec<u8>], len: usize, has_parts: bool) -> Result<Vec<u8>> {
+/// A layout that `has_sections` lists its sections. Any other has one.
+pub fn join(streams: &[Vec<u8>], len: usize, has_sections: bool) -> Result<Vec<u8>> {
     const UNFIT: &str = "the fields do not make up their block";
     let mut layout = Layout::new(streams, len)?;
-    let lens: Vec<usize> = match has_parts {
-        true => (0..layout.bytes.size(MOST_STRETCHES)?)
+    let lens: Vec<usize> = match has_sections {
+        true => (0..layout.bytes.size(MOST_SECTIONS)?)
             .map(|_| layout.bytes.size(len))
             .collect::<Result<_>>()?,
         false => vec![len],
     };
     ensure(lens.iter().map(|&len| len as u64).sum::<u64>() == len as u64, UNFIT)?;
-    let stretches: Vec<Stretch> =
-        lens.iter().map(|&len| Stretch::read(&mut layout, len)).collect::<Result<_>>()?;
+    let sections: Vec<Section> =
+        lens.iter().map(|&len| Section::read(&mut layout, len)).collect::<Result<_>>()?;
     layout.finish()?;
 
-    let rooms: Vec<usize> = stretches.iter().map(Stretch::room).collect();
+    let rooms: Vec<usize> = sections.iter().map(Section::room).collect();
     let mut block = memory::zeroed_to_fill(rooms.iter().sum());
     let mut free = &mut block[..];
     let jobs =
-        stretches.into_iter().zip(rooms.iter().filter_map(|&room| free.split_off_mut(..room)));
+        sections.into_iter().zip(rooms.iter().filter_map(|&room| free.split_off_mut(..room)));
     let filled = crew::map(
         jobs,
-        |(stretch, _)| Cost { len: stretch.len, memory: size_of::<Registers>() },
-        |(stretch, room)| stretch.fill(room),
+        |(section, _)| Cost { len: section.len, memory: size_of::<Registers>() },
+        |(section, room)| section.fill(room),
     );
     ensure(filled.iter().all(Option::is_some), UNFIT)?;
     let (mut from, mut end) = (0, 0);

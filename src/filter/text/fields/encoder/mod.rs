@@ -155,28 +155,28 @@ fn write_table(table: &Table, effort: &Effort, rows: usize) -> Writer {
     writer
 }
 
-/// With a `count`, the layout lists so many stretches.
+/// With a `count`, the layout lists so many sections.
 pub fn split(block: &[u8], lexer: &Lexer, effort: &Effort, count: Option<usize>) -> Vec<Stream> {
-    let stretches = like_pieces(block, count.unwrap_or(1));
-    let rows = Limits::new(block.len()).rows / stretches.len();
+    let sections = like_pieces(block, count.unwrap_or(1));
+    let rows = Limits::new(block.len()).rows / sections.len();
     // A block that passes a limit is tried again with fewer slots. With none, it cannot.
-    let mut most_slots = (block.len() / BYTES_PER_SLOT + 16) / stretches.len();
+    let mut most_slots = (block.len() / BYTES_PER_SLOT + 16) / sections.len();
     loop {
         let mut all = Writer::new(Place { slot: 0, slots: 0 }, 0);
         let listed = count
             .into_iter()
-            .flat_map(|count| [count].into_iter().chain(stretches.iter().map(Range::len)));
+            .flat_map(|count| [count].into_iter().chain(sections.iter().map(Range::len)));
         listed.for_each(|number| put_varint(&mut all.layout, number as u64));
-        let cost = |stretch: &Range<usize>| Cost {
-            len: stretch.len(),
-            memory: MEMORY_PER_BYTE * stretch.len() + SEARCH_MEMORY,
+        let cost = |section: &Range<usize>| Cost {
+            len: section.len(),
+            memory: MEMORY_PER_BYTE * section.len() + SEARCH_MEMORY,
         };
-        let write = |stretch: Range<usize>| {
-            let table = Table::new(lexer.cuts(&block[stretch]), most_slots, effort.neighbours);
+        let write = |section: Range<usize>| {
+            let table = Table::new(lexer.cuts(&block[section]), most_slots, effort.neighbours);
             (write_table(&table, effort, rows), table.columns.len())
         };
         let mut slots = 0;
-        for (writer, columns) in crew::map(stretches.clone(), cost, write) {
+        for (writer, columns) in crew::map(sections.clone(), cost, write) {
             all.append(writer);
             slots = slots.max(columns);
         }

@@ -41,7 +41,8 @@ impl Form {
             };
             match (group.digits, value.get(form.places.len())?) {
                 (Digits::Decimal, b'-') => sign = -1,
-                (Digits::Decimal | Digits::Joined, _) | (Digits::Fraction, b'.' | b',') => {}
+                (Digits::Decimal | Digits::Joined, _) => {}
+                (Digits::Fraction, &point) if point == group.point() => {}
                 _ => return None,
             }
             form.places.extend(

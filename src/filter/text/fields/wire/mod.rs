@@ -5,7 +5,7 @@ pub mod keys;
 pub mod rows;
 pub mod shape;
 
-pub const MOST_STRETCHES: usize = 16;
+pub const MOST_SECTIONS: usize = 16;
 
 /// What a block may ask of a decoder. These make its memory a function of the block's length.
 pub struct Limits {
