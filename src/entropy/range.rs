@@ -29,6 +29,7 @@ fn unwritten_bytes(range: u64) -> u32 {
     range.ilog2() / 8 - 1
 }
 
+#[derive(Clone)]
 pub struct RangeEncoder {
     low: u64,
     range: u64,

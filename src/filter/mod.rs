@@ -3,6 +3,7 @@
 mod binary;
 pub mod containers;
 mod general;
+pub mod packed;
 mod parts;
 pub mod probe;
 pub mod registry;
@@ -10,6 +11,7 @@ pub mod text;
 
 use crate::codec::row::Choice;
 use crate::error::{Error, Result, ensure};
+use packed::{Lead, Room, Unpacked};
 use probe::{Doubt, Fit, Probe};
 use std::ops::Range;
 
@@ -18,6 +20,8 @@ use std::ops::Range;
 pub enum Kind {
     /// Data in its own right, which another filter may suit.
     Block,
+    /// Whole files, which every scanner should see.
+    Files,
     /// Lines in byte order.
     List,
     /// Data that no filter suits.
@@ -39,11 +43,19 @@ pub enum Kind {
 pub struct Stream {
     pub kind: Kind,
     pub bytes: Vec<u8>,
+    /// Where each lies, if it is [files](Kind::Files).
+    pub files: Vec<Range<usize>>,
+}
+
+impl Stream {
+    fn of_files(bytes: Vec<u8>, files: Vec<Range<usize>>) -> Self {
+        Self { kind: Kind::Files, bytes, files }
+    }
 }
 
 impl Kind {
     pub fn of(self, bytes: Vec<u8>) -> Stream {
-        Stream { kind: self, bytes }
+        Stream { kind: self, bytes, files: Vec::new() }
     }
 
     fn of_each(self, streams: impl IntoIterator<Item = Vec<u8>>) -> Vec<Stream> {
@@ -86,6 +98,17 @@ pub trait Filter: Send + Sync {
         Scan::default()
     }
 
+    /// Whether it [unpacks](Filter::unpack) in place of a scan. The count of nested filters then starts afresh beneath
+    /// it, which is part of the format.
+    fn unpacks(&self) -> bool {
+        false
+    }
+
+    /// Unpacks as much at the start of `block` as there is `room` for, and moves the `lead` past it.
+    fn unpack(&self, _block: &[u8], _lead: &mut Lead, _room: Room) -> Option<Unpacked> {
+        None
+    }
+
     /// The family of a block, if it can tell one.
     fn family(&self, _block: &[u8]) -> Option<Family> {
         None
@@ -114,6 +137,11 @@ pub trait Filter: Send + Sync {
     /// How many times its input's length its streams may have together, and a little. This is part of the format.
     fn growth(&self) -> usize {
         2
+    }
+
+    /// The most that the streams of [`Filter::split`] have together, if that is less than its growth allows.
+    fn most_split_len(&self, _len: usize) -> usize {
+        usize::MAX
     }
 
     /// An upper bound on what either direction allocates beyond the block and the streams.

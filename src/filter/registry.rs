@@ -4,6 +4,7 @@ use super::Filter;
 use super::binary::{delta, numbers, programs, sqlite, x86};
 use super::containers::{members, repeats, tar};
 use super::general::{mtf, rle};
+use super::packed::{base64, inflate, jpeg};
 use super::text::{collate, columns, fields, sorted, utf16, words};
 use crate::codec::row::{Preset, Row};
 
@@ -115,6 +116,27 @@ pub static FILTERS: &[Row<dyn Filter>] = &[
         knobs: &[],
         build: |_| Box::new(sqlite::Sqlite),
     },
+    Row {
+        name: "base64",
+        id: 144,
+        summary: "base64 in mail, notebooks, JSON and XML, decoded",
+        knobs: &[],
+        build: |_| Box::new(base64::Base64),
+    },
+    Row {
+        name: "inflate",
+        id: 145,
+        summary: "the contents of gzip, zip, PDF and PNG, with what packs them again",
+        knobs: &[],
+        build: |_| Box::new(inflate::Inflate),
+    },
+    Row {
+        name: "jpeg",
+        id: 146,
+        summary: "JPEG images, through Lepton's model",
+        knobs: jpeg::KNOBS,
+        build: jpeg::build,
+    },
 ];
 
 pub type FilterPreset = Preset<dyn Filter>;
@@ -130,6 +152,10 @@ pub static WORDS: FilterPreset = filter("words");
 static TAR: FilterPreset = filter("tar");
 static PROGRAMS: FilterPreset = filter("programs");
 static SQLITE: FilterPreset = filter("sqlite");
+static BASE64: FilterPreset = filter("base64");
+/// It alone can go on from one block to the next, so it comes first in a block that starts packed.
+pub static LEADING: FilterPreset = filter("inflate");
+static JPEG: FilterPreset = filter("jpeg");
 static UTF16: FilterPreset = filter("utf16");
 static X86: FilterPreset = filter("x86");
 static COLUMNS: FilterPreset = filter("columns");
@@ -143,7 +169,8 @@ static NUMBERS: [FilterPreset; 3] =
     [filter("numbers:effort=1"), filter("numbers"), filter("numbers:effort=3")];
 
 /// Those that scan a block for what they know, the outermost first.
-pub static SCANNERS: Filters = &[&UTF16, &TAR, &SQLITE, &PROGRAMS, &REPEATS];
+pub static SCANNERS: Filters =
+    &[&UTF16, &TAR, &SQLITE, &PROGRAMS, &BASE64, &LEADING, &JPEG, &REPEATS];
 
 /// Those that are probed on what is left, in that order, for little time, some, and much.
 pub static QUICK: Filters = &[&UTF16, &FIELDS[0], &SORTED, &NUMBERS[0], &DELTA];

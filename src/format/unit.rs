@@ -14,6 +14,8 @@ use std::fmt;
 
 /// The most filters that may lie between a block and a method.
 pub const MAX_FILTER_DEPTH: usize = 8;
+/// The most of them that may unpack. Beneath one that does, the count starts afresh.
+pub const MAX_UNPACKINGS: usize = 4;
 /// The most streams that one filter may make.
 const MAX_STREAMS: usize = 1 << 16;
 /// No entry of a directory can take more than 128 bytes.
@@ -21,7 +23,7 @@ const MAX_DIRECTORY_LEN: usize = 128 * MAX_STREAMS;
 
 /// The most bytes that a filter's streams may hold together, for an input of `len`.
 pub fn stream_allowance(filter: FilterChoice, len: usize) -> usize {
-    (filter.build().growth() * len + 1024).min(1 << 30)
+    filter.build().growth().saturating_mul(len).saturating_add(1024).min(1 << 30)
 }
 
 /// What made a unit's payload.
@@ -124,11 +126,11 @@ pub fn memory_of(
     payload_len: usize,
     payload: &mut impl Payload,
 ) -> Result<usize> {
-    Entry { stage, len, payload_len }.memory(payload, MAX_FILTER_DEPTH)
+    Entry { stage, len, payload_len }.memory(payload, [MAX_FILTER_DEPTH, MAX_UNPACKINGS])
 }
 
 impl Entry {
-    fn memory(&self, payload: &mut impl Payload, depth: usize) -> Result<usize> {
+    fn memory(&self, payload: &mut impl Payload, [depth, unpackings]: [usize; 2]) -> Result<usize> {
         let filter = match self.stage {
             Stage::Method(method) => {
                 return payload
@@ -137,11 +139,14 @@ impl Entry {
             }
             Stage::Filter(filter) => filter,
         };
-        ensure(depth > 0, "filters are nested too deep")?;
+        let unpacks = filter.build().unpacks();
+        ensure(depth > 0 && (unpackings > 0 || !unpacks), "filters are nested too deep")?;
+        let beneath =
+            if unpacks { [MAX_FILTER_DEPTH, unpackings - 1] } else { [depth - 1, unpackings] };
         let (parts, mut held, mut peak) =
             (read_directory(filter, self.len, self.payload_len, payload)?, 0, 0);
         for part in &parts {
-            peak = peak.max(held + part.memory(payload, depth - 1)?);
+            peak = peak.max(held + part.memory(payload, beneath)?);
             held += part.len + size_of::<Unit>();
         }
         let stream_lens: Vec<usize> = parts.iter().map(|part| part.len).collect();
@@ -177,6 +182,11 @@ impl Unit<'static> {
             |(_, stream)| Cost { len: stream.bytes.len(), memory: memory(stream) },
             |(index, stream)| pack(index, &stream).or_stored(&stream.bytes),
         );
+        Self::of_parts(filter, len, parts)
+    }
+
+    /// The unit of `len` bytes whose streams under `filter` are these `parts`. Gives none if they are past the limits.
+    pub fn of_parts(filter: FilterChoice, len: usize, parts: Vec<Self>) -> Option<Self> {
         let mut directory = Vec::new();
         for part in &parts {
             part.stage.write(&mut directory);

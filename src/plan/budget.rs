@@ -23,6 +23,11 @@ pub struct Budget {
     /// The memory for a block, and for a filter's own work. A filter that needs more gets shorter pieces.
     pub memory: usize,
     pub filter_memory: usize,
+    /// How many more times they may be unpacked, how long the contents of a piece may be, and by how many
+    /// times they may still grow.
+    pub unpackings: usize,
+    pub contents: usize,
+    pub growth: usize,
 }
 
 impl Budget {
@@ -102,7 +107,10 @@ impl Plan {
         // Two ways of coding it may be held, and each may outgrow it.
         3 * len
             + match stream.kind {
-                Kind::Block | Kind::List => self.memory(len, Some(&stream.bytes)),
+                Kind::Files if self.unpacks() => {
+                    self.memory(len, None) + self.unpacking_memory(len)
+                }
+                Kind::Block | Kind::Files | Kind::List => self.memory(len, Some(&stream.bytes)),
                 _ if len > self.piece_len(len) => self.memory(len, None),
                 kind => self.recipe_memory(self.recipe(kind, &stream.bytes), len),
             }

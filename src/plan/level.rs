@@ -3,9 +3,11 @@
 use super::Plan;
 use super::budget::{Budget, FILTERED_COPIES};
 use super::recipes::{self, LZHUF, Recipes, Smallest};
+use super::unpack::LONGEST_CONTENTS;
 use crate::codec::registry::{BWT, MethodPreset};
+use crate::filter::packed::Room;
 use crate::filter::registry::{Filters, QUICK, SCANNERS, THOROUGH, USUAL, WORDS};
-use crate::format::unit::MAX_FILTER_DEPTH;
+use crate::format::unit::{MAX_FILTER_DEPTH, MAX_UNPACKINGS};
 
 /// How much time to spend for a smaller result, from 1 to 9. The default is 6.
 ///
@@ -88,6 +90,31 @@ impl Plan {
         }
     }
 
+    /// Unless a `block_size` is given, blocks shrink to fit the `memory`. They get at most half of it, and
+    /// filters get the rest, so that a higher limit takes nothing from either.
+    pub(super) fn within(self, memory: usize, block_size: Option<usize>) -> Self {
+        let budget = Budget { memory: usize::MAX, filter_memory: usize::MAX, ..self.budget };
+        let full = Self { block_size: self.policy.block_size, budget, ..self };
+        let for_blocks = (memory / 2).min(FILTERED_COPIES * full.block_size);
+        let fits = |&len: &usize| {
+            FILTERED_COPIES * len <= for_blocks
+                && FILTERED_COPIES * len + full.coding_memory(len) <= memory
+        };
+        let mut halved =
+            (0..).map(|times| full.block_size >> times).take_while(|&len| len >= SMALLEST_BLOCK);
+        let block_size = block_size.or_else(|| halved.find(fits)).unwrap_or(SMALLEST_BLOCK);
+        Self {
+            block_size,
+            budget: Budget { memory, filter_memory: memory - for_blocks, ..budget },
+            ..full
+        }
+    }
+
+    /// Whether it looks inside packed data.
+    pub fn unpacks(&self) -> bool {
+        self.joins_blocks() && self.budget.unpackings > 0
+    }
+
     /// Whether it makes use of a block that is longer than its own.
     pub fn joins_blocks(&self) -> bool {
         self.is_whole && !self.policy.scanners.is_empty()
@@ -127,28 +154,29 @@ impl Level {
 
     fn unlimited(self) -> Plan {
         let policy = &TABLE[usize::from(self.0) - 1];
-        let budget =
-            Budget { depth: MAX_FILTER_DEPTH, memory: usize::MAX, filter_memory: usize::MAX };
+        let budget = Budget {
+            depth: MAX_FILTER_DEPTH,
+            memory: usize::MAX,
+            filter_memory: usize::MAX,
+            unpackings: 0,
+            contents: LONGEST_CONTENTS,
+            growth: Room::GROWTH,
+        };
         Plan { policy, block_size: policy.block_size, budget, is_whole: true, is_mixed: false }
     }
 
-    /// Unless a `block_size` is given, blocks shrink to fit the `memory`. They get at most half of it, and
-    /// filters get the rest, so that a higher limit takes nothing from either.
-    pub(crate) fn plan(self, memory: usize, block_size: Option<usize>) -> Plan {
-        let full = self.unlimited();
-        let for_blocks = (memory / 2).min(FILTERED_COPIES * full.block_size);
-        let fits = |&len: &usize| {
-            FILTERED_COPIES * len <= for_blocks
-                && FILTERED_COPIES * len + full.coding_memory(len) <= memory
-        };
-        let mut halved =
-            (0..).map(|times| full.block_size >> times).take_while(|&len| len >= SMALLEST_BLOCK);
-        let block_size = block_size.or_else(|| halved.find(fits)).unwrap_or(SMALLEST_BLOCK);
-        Plan {
-            block_size,
-            budget: Budget { memory, filter_memory: memory - for_blocks, ..full.budget },
-            ..full
+    /// The thorough levels `unpack`, unless they are told not to.
+    pub(crate) fn plan(
+        self,
+        memory: usize,
+        block_size: Option<usize>,
+        unpack: Option<bool>,
+    ) -> Plan {
+        let mut plan = self.unlimited().within(memory, block_size);
+        if unpack.unwrap_or(plan.policy.is_thorough) {
+            plan.budget.unpackings = MAX_UNPACKINGS;
         }
+        plan
     }
 }
 

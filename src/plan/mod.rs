@@ -1,13 +1,14 @@
 //! The method `auto`: which filters and methods a block gets. It is one step, which calls itself.
 //!
-//! 1. **[Scan](scan).** Each scanner takes out the regions that it knows, and leaves the rest to the next.
+//! 1. **[Scan](scan).** Each scanner takes out the regions that it knows, and leaves the rest to the next. What one
+//!    [unpacks](unpack) starts again from here.
 //! 2. **[Gather](gather).** Of the files that are left, those of one shape are taken out together.
 //! 3. **[Split](split).** The filter that suits them best makes typed streams. One that may hold more
 //!    structure comes back here.
 //! 4. **[Choose](choose).** For each type of stream, a [level] has candidates. The smallest wins, once each
 //!    has paid a toll for the time that it takes to decode.
 //!
-//! A [budget] of depth and memory goes down with it. Every choice rests on the data and the options alone.
+//! A [budget] of depth, growth and memory goes down with it. Every choice rests on the data and the options alone.
 //! No file format is named here: those are rows of `filter/registry.rs`. None of this is part of the
 //! format, so it may improve freely.
 
@@ -21,8 +22,10 @@ mod scan;
 mod split;
 #[cfg(test)]
 mod tests;
+mod unpack;
 
-use crate::filter::registry::{FOR_LISTS, FilterPreset, Filters};
+use crate::filter::packed::{self, Lead};
+use crate::filter::registry::{FOR_LISTS, FilterPreset, Filters, LEADING};
 use crate::filter::{Kind, Stream};
 use crate::format::unit::Unit;
 use crate::meter;
@@ -46,15 +49,33 @@ pub struct Plan {
 }
 
 impl Plan {
-    pub fn pack(&self, block: &[u8]) -> Unit<'static> {
-        let (tiny, scanned) =
-            (|| Unit::coded(*TINY, block), || self.scan(self.policy.scanners, block, &[]));
+    /// Whether it would unpack anything of a `block` with this `lead`.
+    pub fn would_unpack(&self, block: &[u8], lead: &Lead) -> bool {
+        self.unpacks() && (lead.is_open() || packed::is_in(block))
+    }
+
+    pub fn pack(&self, block: &[u8], lead: Lead) -> Unit<'static> {
+        let scanners = self.policy.scanners;
+        let scanned = || {
+            if !self.would_unpack(block, &lead) {
+                return self.without_unpacking().scan(scanners, block, &[]);
+            }
+            let lead = packed::starts_packed(block, &lead).then_some(lead);
+            let leading =
+                lead.and_then(|lead| self.unpack((&LEADING, scanners), block, &[], Some(lead)));
+            leading.unwrap_or_else(|| self.scan(scanners, block, &[]))
+        };
+        let tiny = || Unit::coded(*TINY, block);
         match block.len() {
             _ if self.policy.filters.is_empty() => self.choose(Kind::Plain, block),
             ..=TINY_BLOCK if self.policy.is_thorough => scanned().or_smaller(meter::aside(tiny)),
             ..=TINY_BLOCK => tiny(),
             _ => scanned(),
         }
+    }
+
+    fn without_unpacking(&self) -> Self {
+        Self { budget: Budget { unpackings: 0, ..self.budget }, ..*self }
     }
 
     /// One of the `filters` may suit a `stream` in its turn.

@@ -2,13 +2,15 @@
 
 use super::Plan;
 use crate::filter::registry::Filters;
-use crate::filter::{Kind, Peeled, Scan};
+use crate::filter::{Kind, Peeled, Scan, Stream};
 use crate::format::unit::Unit;
 use crate::meter;
 use std::ops::Range;
 
 /// So many levels of filters are kept for the later steps.
 const KEPT_DEPTH: usize = 4;
+/// Of so many files, no one sample speaks for all.
+const MANY_FILES: usize = 8;
 
 /// Where `places` lie once the `removed` parts are gone. Both are in order.
 pub(super) fn closed_up(places: &[Range<usize>], removed: Vec<Range<usize>>) -> Vec<Range<usize>> {
@@ -35,22 +37,36 @@ impl Plan {
         else {
             return self.gather(block, members);
         };
+        if scanner.build().unpacks() {
+            let unpacked = self.unpack((scanner, later), block, members, None);
+            return unpacked.unwrap_or_else(|| self.scan(later, block, members));
+        }
         let Scan { members: found, is_mixed, peeled, is_doubtful } =
             scanner.build().scan(block, block.len() > self.block_size);
         let members = if found.is_empty() { members } else { &found };
         let plan = Self { is_mixed: self.is_mixed || is_mixed, ..*self };
         let unit = peeled.and_then(|Peeled { streams, removed }| {
             let (members, last) = (closed_up(members, removed), streams.len() - 1);
-            plan.filtered(scanner, block, streams, |plan, index, stream| match stream.kind {
-                _ if index == last => plan.scan(later, &stream.bytes, &members),
-                Kind::Block => Self { is_mixed: false, ..*plan }.scan(later, &stream.bytes, &[]),
-                _ => plan.pack_stream(&[], stream),
+            plan.filtered(scanner, block, streams, |plan, index, stream| match index == last {
+                true => plan.scan(later, &stream.bytes, &members),
+                false => plan.pack_peeled(later, stream),
             })
         });
         let without = || plan.scan(later, block, members);
         match unit {
             Some(unit) if is_doubtful => unit.or_smaller(meter::aside(without)),
             unit => unit.unwrap_or_else(without),
+        }
+    }
+
+    /// Packs a `stream` of what a scanner has taken out.
+    pub(super) fn pack_peeled(&self, later: Filters, stream: &Stream) -> Unit<'static> {
+        let plan = Self { is_mixed: stream.files.len() >= MANY_FILES, ..*self };
+        match (stream.kind, &stream.files[..]) {
+            (Kind::Block, _) => plan.scan(later, &stream.bytes, &[]),
+            (Kind::Files, [] | [_]) => plan.scan(self.policy.scanners, &stream.bytes, &[]),
+            (Kind::Files, files) => plan.scan(self.policy.scanners, &stream.bytes, files),
+            _ => self.pack_stream(&[], stream),
         }
     }
 }

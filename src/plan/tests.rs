@@ -9,7 +9,7 @@ use crate::testing::skewed_bytes;
 const MIB: usize = 1 << 20;
 
 fn plan(level: u8) -> Plan {
-    Level::new(level).unwrap().plan(usize::MAX, None)
+    Level::new(level).unwrap().plan(usize::MAX, None, None)
 }
 
 fn plans() -> impl Iterator<Item = Plan> {
@@ -89,11 +89,13 @@ fn matches_that_no_short_sample_shows_win_a_close_race() {
 
 #[test]
 fn a_joined_block_is_cut_only_for_a_method_that_needs_it() {
-    let small = |level| Level::new(level).unwrap().plan(usize::MAX, Some(40_000));
+    let small = |level| Level::new(level).unwrap().plan(usize::MAX, Some(40_000), None);
     let bytes = skewed_bytes(1, 130_000, 9);
-    assert!(small(6).pack(&bytes).to_string().starts_with("lzmix"));
-    assert!(small(7).pack(&bytes).to_string().contains("members+"));
-    assert!(small(6).pack(&rows(9_000, ',')).to_string().starts_with("members+fields"));
+    assert!(small(6).pack(&bytes, Lead::default()).to_string().starts_with("lzmix"));
+    assert!(small(7).pack(&bytes, Lead::default()).to_string().contains("members+"));
+    assert!(
+        small(6).pack(&rows(9_000, ','), Lead::default()).to_string().starts_with("members+fields")
+    );
 }
 
 #[test]
@@ -101,7 +103,7 @@ fn no_more_filters_are_nested_than_the_budget_allows() {
     let wide: Vec<u8> = rows(9_000, ',').into_iter().flat_map(|byte| [byte, 0]).collect();
     for depth in 0..3 {
         let plan = Plan { budget: Budget { depth, ..plan(6).budget }, ..plan(6) };
-        let unit = plan.pack(&wide);
+        let unit = plan.pack(&wide, Lead::default());
         assert_eq!(unit.to_string().matches('+').count(), depth, "{unit}");
         assert!(unit.decode().unwrap() == wide);
     }
@@ -110,7 +112,7 @@ fn no_more_filters_are_nested_than_the_budget_allows() {
 #[test]
 fn a_higher_limit_never_gives_shorter_blocks_or_less_for_filters() {
     for level in (1..=9).filter_map(Level::new) {
-        let plans: Vec<_> = (1..600).map(|limit| level.plan(limit * MIB, None)).collect();
+        let plans: Vec<_> = (1..600).map(|limit| level.plan(limit * MIB, None, None)).collect();
         assert!(plans.iter().map(|plan| plan.block_size).is_sorted());
         assert!(plans.iter().map(|plan| plan.budget.filter_memory).is_sorted());
     }

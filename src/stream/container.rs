@@ -8,6 +8,7 @@ use crate::codec::deflate::{Deflate, WINDOW};
 use crate::codec::lzw::{Lzw, Reset};
 use crate::codec::options::Settings;
 use crate::error::{Error, Result};
+use crate::filter::packed::{self, Lead};
 use crate::format::dot_z::DotZWriter;
 use crate::format::gzip::{GzipPiece, GzipWriter};
 use crate::format::parity::GROUP_LEN;
@@ -19,8 +20,17 @@ use std::io::{self, Write};
 const PIECE: usize = 512 << 10;
 
 pub enum Container {
-    Lsa { spec: Spec, writer: StreamWriter },
-    Gzip { deflate: Deflate, history: Vec<u8>, writer: GzipWriter },
+    /// The `lead` is for the next block.
+    Lsa {
+        spec: Spec,
+        writer: StreamWriter,
+        lead: Lead,
+    },
+    Gzip {
+        deflate: Deflate,
+        history: Vec<u8>,
+        writer: GzipWriter,
+    },
     DotZ(Box<DotZWriter>),
 }
 
@@ -70,6 +80,7 @@ impl Container {
             Format::Lsa => Self::Lsa {
                 spec: options.planned_method(),
                 writer: StreamWriter::new(options.parity),
+                lead: Lead::default(),
             },
             Format::Gzip => {
                 let by_level = Deflate { level: options.level.get().into() };
@@ -108,7 +119,7 @@ impl Container {
 
     /// What coding `len` bytes allocates beyond them and their payload. Knowing them helps.
     pub fn memory(&self, len: usize, block: Option<&[u8]>) -> usize {
-        if let Self::Lsa { spec, writer } = self {
+        if let Self::Lsa { spec, writer, .. } = self {
             spec.memory_for(len, block) + writer.memory(len)
         } else {
             PIECE
@@ -120,12 +131,28 @@ impl Container {
         if let Self::Lsa { writer, .. } = self { writer.memory(GROUP_LEN) } else { 0 }
     }
 
-    pub fn work_for(&mut self, block: Vec<u8>) -> Work {
+    pub fn unpacks(&self) -> bool {
+        matches!(self, Self::Lsa { spec, .. } if spec.unpacking().is_some())
+    }
+
+    /// What unpacking the next `block` would add to [`Container::memory`], if there were no limit.
+    pub fn memory_for_unpacking(&self, block: &[u8]) -> usize {
+        let Self::Lsa { spec, lead, .. } = self else { return 0 };
+        let plan = spec.unpacking().filter(|plan| plan.would_unpack(block, lead));
+        plan.map_or(0, |plan| plan.unpacking_memory(block.len()))
+    }
+
+    /// Nothing is known to follow a `block` that `is_last`.
+    pub fn work_for(&mut self, block: Vec<u8>, is_last: bool) -> Work {
         match self {
-            Self::Lsa { spec, .. } => {
-                let spec = spec.clone();
+            Self::Lsa { spec, lead: next, .. } => {
+                let (spec, lead) = (spec.clone(), std::mem::take(next));
+                if spec.unpacking().is_some() && !is_last {
+                    *next = lead.clone();
+                    packed::follow(&block, next);
+                }
                 Box::new(move || {
-                    let unit = spec.pack(&block).or_stored(&block);
+                    let unit = spec.pack(&block, lead).or_stored(&block);
                     let method = unit.to_string();
                     (Coded::Lsa(CodedBlock::new(&block, unit)), method)
                 })

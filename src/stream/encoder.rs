@@ -7,6 +7,7 @@ use super::options::Options;
 use super::pool::OrderedPool;
 use super::window::Window;
 use crate::error::{Error, Result};
+use crate::filter::packed::{self, Lead};
 use crate::filter::probe::line_end_before;
 use crate::format::MAX_BLOCK_SIZE;
 use crate::format::armor::ArmorWriter;
@@ -20,6 +21,8 @@ use std::io::{self, Read, Write};
 const SHORT_INPUT: usize = 64 << 10;
 /// [`Encoder::methods`] remembers no more than this many.
 const MAX_METHODS_NOTED: usize = 64;
+/// [`Encoder::watch_for_packed`] looks at no more than this many bytes.
+const MOST_WATCHED: u64 = 32 << 20;
 
 /// Compresses what is written to it. Call [`Encoder::finish`] at the end: a stream that is only
 /// dropped is incomplete, and will not decode. Its threads end with it.
@@ -54,6 +57,10 @@ pub struct Encoder<W: Write> {
     meter: Meter,
     methods: BTreeSet<String>,
     note: Option<Vec<u8>>,
+    /// The most that a block would have taken with all the room for unpacking it.
+    wanted_for_unpacking: u64,
+    /// If it watches for packed data: the lead, the bytes that it has looked at, and the packed ones.
+    watch: Option<(Lead, u64, u64)>,
     /// After a failure the stream has a hole, so it must never get a sound ending.
     failed: bool,
 }
@@ -81,6 +88,8 @@ impl<W: Write> Encoder<W> {
             meter: Meter::new(),
             methods: BTreeSet::new(),
             note: None,
+            wanted_for_unpacking: 0,
+            watch: None,
             failed: false,
         })
     }
@@ -98,7 +107,21 @@ impl<W: Write> Encoder<W> {
     /// If the [memory limit](crate::Resources::memory) may have made the output so far larger, a limit
     /// that would not have.
     pub fn memory_wanted(&self) -> Option<u64> {
-        self.allowance.wanted(self.len)
+        let for_unpacking =
+            Some(self.wanted_for_unpacking).filter(|&wanted| wanted > self.memory_limit);
+        self.allowance.wanted(self.len).max(for_unpacking)
+    }
+
+    /// Makes it look through its first 32 MiB for what [`Options::unpack`] would have unpacked. That takes a moment.
+    pub fn watch_for_packed(&mut self) {
+        if self.container.finds_far_repeats() && !self.container.unpacks() {
+            self.watch.get_or_insert_default();
+        }
+    }
+
+    /// How many hundredths of what it has [watched](Encoder::watch_for_packed) so far are packed.
+    pub fn packed_percent(&self) -> u64 {
+        self.watch.as_ref().map_or(0, |&(_, seen, packed)| 100 * packed / seen.max(1))
     }
 
     /// Looks through all the `input` that is about to be written. If it has no far repeats, none of it
@@ -177,6 +200,10 @@ impl<W: Write> Encoder<W> {
 
     /// Where to end a `full` block that has more bytes after it.
     fn end_of(&self, full: &[u8]) -> usize {
+        let is_unpacked = self.container.unpacks() && !self.is_rsyncable;
+        if let Some(end) = is_unpacked.then(|| packed::end_before(full)).flatten() {
+            return end;
+        }
         match (self.is_rsyncable, self.container.wants_whole_lines()) {
             (true, _) => chosen_by_content(full),
             (false, true) => line_end_before(full, full.len()),
@@ -217,17 +244,27 @@ impl<W: Write> Encoder<W> {
             self.window.push(std::mem::replace(&mut self.block, rest));
         }
         while let Some(block) = self.window.pop(is_last) {
-            self.submit(block)?;
+            self.submit(block, is_last && self.window.is_empty())?;
         }
         Ok(())
     }
 
-    fn submit(&mut self, block: Vec<u8>) -> Result<()> {
-        let (len, memory) = (block.len(), self.memory_for(block.len(), Some(&block))?);
+    fn submit(&mut self, block: Vec<u8>, is_last: bool) -> Result<()> {
+        let (len, mut memory) = (block.len(), self.memory_for(block.len(), Some(&block))?);
+        if let unpacking @ 1.. = self.container.memory_for_unpacking(&block) as u64 {
+            // It gets about half of what the block leaves, and makes do with less.
+            self.wanted_for_unpacking = self.wanted_for_unpacking.max(memory + 2 * unpacking);
+            memory = self.memory_limit.min(memory + unpacking);
+        }
+        if let Some((lead, seen @ ..MOST_WATCHED, packed)) = &mut self.watch {
+            let watched = &block[..len.min(MOST_WATCHED as usize)];
+            (*seen, *packed) =
+                (*seen + watched.len() as u64, *packed + packed::follow(watched, lead) as u64);
+        }
         while !self.pool.has_room(memory) {
             self.write_oldest()?;
         }
-        let (work, meter) = (self.container.work_for(block), self.meter());
+        let (work, meter) = (self.container.work_for(block, is_last), self.meter());
         self.pool.submit(memory, move || meter.count(len as u64, work));
         Ok(())
     }

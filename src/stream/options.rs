@@ -57,6 +57,22 @@ pub struct Options {
     /// Whether the content chooses where blocks end, so that an edit changes only a few megabytes of the
     /// output. Blocks are then shorter, and never joined.
     pub rsyncable: bool,
+    /// Whether `auto` looks inside gzip, zip, PDF, PNG and JPEG, which makes them much smaller and slow to
+    /// read back. It can from level 3, and by default it does from level 7.
+    ///
+    /// ```
+    /// let mut options = luisa::Options::default();
+    /// options.format = luisa::Format::Gzip;
+    /// let numbers: String = (0..50_000).map(|number| format!("{number}\n")).collect();
+    /// let gz = luisa::compress(numbers.as_bytes(), &options)?;
+    ///
+    /// (options.format, options.unpack) = (luisa::Format::Lsa, Some(true));
+    /// let compressed = luisa::compress(&gz, &options)?;
+    /// assert!(compressed.len() < gz.len() / 2);
+    /// assert_eq!(luisa::decompress(&compressed)?, gz);
+    /// # Ok::<(), luisa::Error>(())
+    /// ```
+    pub unpack: Option<bool>,
     /// Repair data for [`recover`](crate::recover), as a percentage of the compressed size up to
     /// 100. The default, 0, is none.
     pub parity: u8,
@@ -70,6 +86,6 @@ impl Options {
     /// Its method, with the plan that the other options make.
     pub(super) fn planned_method(&self) -> Spec {
         let memory = self.resources.memory.try_into().unwrap_or(usize::MAX);
-        self.method.clone().with_plan(self.level.plan(memory, self.block_size))
+        self.method.clone().with_plan(self.level.plan(memory, self.block_size, self.unpack))
     }
 }

@@ -4,6 +4,7 @@ use crate::codec::registry::METHODS;
 use crate::codec::{Codec, Method};
 use crate::entropy::bytes::ByteReader;
 use crate::error::{Error, Result};
+use crate::filter::packed::Lead;
 use crate::filter::registry::FILTERS;
 use crate::filter::{FilterChoice, Stream};
 use crate::format::unit::{Stage, Unit, stream_allowance};
@@ -90,15 +91,20 @@ impl Spec {
         self.method.filter(|_| self.filters.is_empty())
     }
 
-    pub(super) fn pack(&self, bytes: &[u8]) -> Unit<'static> {
-        self.pack_from(0, bytes)
+    /// Its plan, if that looks inside packed data.
+    pub(super) fn unpacking(&self) -> Option<&Plan> {
+        (self.is_auto() && self.plan.unpacks()).then_some(&self.plan)
+    }
+
+    pub(super) fn pack(&self, bytes: &[u8], lead: Lead) -> Unit<'static> {
+        if self.is_auto() { self.plan.pack(bytes, lead) } else { self.pack_from(0, bytes) }
     }
 
     fn pack_from(&self, depth: usize, bytes: &[u8]) -> Unit<'static> {
         let Some(&filter) = self.filters.get(depth) else {
             return match self.method {
                 Some(method) => Unit::coded(method, bytes),
-                None => self.plan.pack(bytes),
+                None => self.plan.pack(bytes, Lead::default()),
             };
         };
         let rest = |stream: &[u8]| self.pack_from(depth + 1, stream);
@@ -112,8 +118,9 @@ impl Spec {
     fn memory_from(&self, depth: usize, mut len: usize) -> usize {
         let mut held = 0;
         for filter in &self.filters[depth..] {
-            held += filter.build().memory(len) + stream_allowance(*filter, len) + (1 << 22);
-            len = stream_allowance(*filter, len);
+            held += filter.build().memory(len) + (1 << 22);
+            len = stream_allowance(*filter, len).min(filter.build().most_split_len(len));
+            held += len;
         }
         held + self
             .method
@@ -134,7 +141,7 @@ impl Spec {
 /// The payload starts with the outermost stage, which a container keeps in the block's header.
 impl Codec for Spec {
     fn encode(&self, block: &[u8]) -> Vec<u8> {
-        let (unit, mut payload) = (self.pack(block), Vec::new());
+        let (unit, mut payload) = (self.pack(block, Lead::default()), Vec::new());
         unit.stage.write(&mut payload);
         payload.extend_from_slice(&unit.payload);
         payload

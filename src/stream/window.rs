@@ -67,6 +67,10 @@ impl Window {
         self.longest > 0 && self.held.is_empty() && self.scout.is_none()
     }
 
+    pub fn is_empty(&self) -> bool {
+        self.held.is_empty()
+    }
+
     /// An empty window like it.
     pub fn twin(&self) -> Self {
         Self::new(self.reach, self.longest)

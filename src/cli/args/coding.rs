@@ -33,6 +33,12 @@ pub struct Coding {
     /// Let the content choose where blocks end, so that an edit changes little of the output
     #[arg(long)]
     rsyncable: bool,
+    /// Look inside zip, gzip, PDF, PNG and JPEG: smaller, and slow to read (from -3; the default from -7)
+    #[arg(long, overrides_with = "no_unpack")]
+    unpack: bool,
+    /// Leave those as they are
+    #[arg(long, overrides_with = "unpack")]
+    no_unpack: bool,
     /// Write out what a pipe has given once it is MS milliseconds old; 0 is never (the default)
     #[arg(long, value_name = "MS", default_value = "0", hide_default_value = true)]
     pub(super) flush_timeout: u64,
@@ -80,6 +86,7 @@ impl Coding {
         };
         options.block_size = self.block_size.map(|size| size.try_into().unwrap_or(usize::MAX));
         (options.long, options.rsyncable, options.armor) = (self.long, self.rsyncable, self.armor);
+        options.unpack = (self.unpack || self.no_unpack).then_some(self.unpack);
         options
     }
 }

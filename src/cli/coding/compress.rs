@@ -16,6 +16,9 @@ use std::time::{Duration, Instant};
 
 /// Below this, the default level cannot have its full blocks.
 const LOW_MEMORY: u64 = 448 << 20;
+/// Packed bytes stay as long as they were while the others shrink, so this share of them is most of the output.
+const MUCH_PACKED_PERCENT: u64 = 25;
+const SHORTEST_NOTED: u64 = 16 << 10;
 
 /// What a finished job did, for `-v`.
 #[derive(Default)]
@@ -65,11 +68,14 @@ impl<'a> Compressor<'a> {
         let follower = followed.and_then(|len| Follower::start(output, len, &mut own));
         // Elsewhere a reader may be waiting for each block.
         let gathered = if output.is_staged() { 4096 } else { 0 };
-        let (encoder, progress) = (
+        let (mut encoder, progress) = (
             Encoder::new(BufWriter::with_capacity(gathered, output), &own)?,
             Progress::start(args, name, len),
         );
         progress.follow(encoder.meter());
+        if args.verbose && options.unpack.is_none() {
+            encoder.watch_for_packed();
+        }
         Ok(Self {
             args,
             name,
@@ -117,6 +123,16 @@ impl<'a> Compressor<'a> {
         }
     }
 
+    /// Says so once in a run.
+    fn note_packed(&self) {
+        static SAID: Once = Once::new();
+        if self.encoder.packed_percent() >= MUCH_PACKED_PERCENT && self.len >= SHORTEST_NOTED {
+            let line =
+                format_args!("much of this is packed already; --unpack would look inside it");
+            SAID.call_once(|| report::note(self.name, line));
+        }
+    }
+
     pub fn mark_boundary(&mut self) -> Result<()> {
         self.encoder.mark_boundary().map_err(blame_output)
     }
@@ -125,6 +141,7 @@ impl<'a> Compressor<'a> {
     pub fn finish(mut self, inspect: Option<Inspection>) -> Result<Done> {
         self.flush()?;
         self.note_want_of_memory();
+        self.note_packed();
         let methods = self.encoder.methods().map(|method| format!(" {method}")).collect();
         let output = self.encoder.finish().map_err(blame_output)?.into_parts().0;
         drop(self.progress);

@@ -40,6 +40,11 @@ fn checksums(header: &[u8]) -> [[u8; 8]; 2] {
     [[a, b, c, d, e, f, 0, b' '], [b'0', a, b, c, d, e, f, 0]]
 }
 
+/// Where the first header in `bytes` starts, or 0 if that is before them.
+pub fn first_header(bytes: &[u8]) -> Option<usize> {
+    memchr::memmem::find(bytes, b"ustar").map(|magic| magic.saturating_sub(MAGIC_PLACE))
+}
+
 /// Where the data of each member of `block` lies, after its header. The last may run past the end.
 pub fn members(block: &[u8]) -> Vec<Range<usize>> {
     let (finder, mut members) = (memchr::memmem::Finder::new(b"ustar"), Vec::new());

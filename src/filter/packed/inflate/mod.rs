@@ -1,0 +1,100 @@
+//! The filter for DEFLATE streams: in gzip, zip and their families, in PDF and PNG, and wherever zlib has put one.
+//!
+//! A [`walk`] inflates each stream from the [`starts`] of a block. Their contents become three *piles* (text, other data and
+//! pixels), which are files in their own right. [Recipes](super::deflate) pack them again. A [`layout`] says where each
+//! stream lay among the other bytes, which lose the [`checks`] that follow from the contents.
+
+mod checks;
+mod join;
+mod layout;
+mod rows;
+mod split;
+pub(super) mod starts;
+pub(super) mod walk;
+
+use super::deflate;
+use super::{Lead, Room, Unpacked};
+use crate::error::Result;
+use crate::filter::{Filter, Kind, Peeled, Stream};
+use walk::Piece;
+
+/// DEFLATE shrinks data at most 1,032 times.
+const GROWTH: usize = 1100;
+/// With less than this fraction of its block in streams, the filter does not pay for its own.
+const LEAST_FRACTION: usize = 1024;
+/// Named in a spec, it unpacks as far as this goes.
+const NAMED_GROWTH: usize = 16;
+const NAMED_ROOM: usize = 64 << 20;
+/// An upper bound on what is kept of a stream, and of each byte of its description or its recipe.
+const STREAM_MEMORY: usize = 768;
+const BYTE_MEMORY: usize = 64;
+
+pub struct Inflate;
+
+fn named_room(len: usize) -> usize {
+    NAMED_ROOM.min(NAMED_GROWTH * len)
+}
+
+/// The streams for `piece`, once they have been seen to give `block` back.
+fn proven(block: &[u8], piece: Piece) -> Option<Peeled> {
+    let peeled = split::split(block, piece)?;
+    let streams: Vec<&[u8]> = peeled.streams.iter().map(AsRef::as_ref).collect();
+    join::join(&streams, block.len()).is_ok_and(|joined| joined == block).then_some(peeled)
+}
+
+impl Filter for Inflate {
+    fn unpack(&self, block: &[u8], lead: &mut Lead, room: Room) -> Option<Unpacked> {
+        let piece = walk::walk(block, lead, room);
+        let (len, is_last) = (piece.len, piece.is_last);
+        let packed: usize =
+            piece.found.iter().flat_map(|found| &found.runs).map(|run| run.len()).sum();
+        (packed > len / LEAST_FRACTION).then(|| Unpacked {
+            len,
+            is_last,
+            peeled: proven(&block[..len], piece),
+            option: None,
+        })
+    }
+
+    fn split(&self, block: &[u8]) -> Vec<Stream> {
+        let room = Room { len: named_room(block.len()), ..Room::PASSING };
+        let peeled = proven(block, walk::walk(block, &mut Lead::default(), room));
+        peeled.map_or_else(
+            || {
+                Kind::Block.of_each(
+                    vec![Vec::new(); join::STREAMS - 1].into_iter().chain([block.to_vec()]),
+                )
+            },
+            |peeled| peeled.streams,
+        )
+    }
+
+    fn join(&self, streams: &[Vec<u8>], len: usize) -> Result<Vec<u8>> {
+        join::join(&streams.iter().map(Vec::as_slice).collect::<Vec<_>>(), len)
+    }
+
+    fn growth(&self) -> usize {
+        GROWTH
+    }
+
+    fn most_split_len(&self, len: usize) -> usize {
+        named_room(len) + 2 * len + deflate::WINDOW
+    }
+
+    fn unpacks(&self) -> bool {
+        true
+    }
+
+    fn memory(&self, len: usize) -> usize {
+        // The contents as they grow, and again as rows; and the shortest streams that count.
+        3 * self.most_split_len(len) + 24 * len + deflate::memory(named_room(len))
+    }
+
+    fn join_memory(&self, stream_lens: &[usize], len: usize) -> usize {
+        let &[layout, lens, recipes, ref contents @ .., _] = stream_lens else { return 0 };
+        let contents: usize = contents.iter().sum();
+        // A recipe takes five bytes at least, and covers a stream or makes some bytes.
+        let described = STREAM_MEMORY * lens + BYTE_MEMORY * (layout + recipes.min(len));
+        contents + 2 * len + described + deflate::memory(contents)
+    }
+}
