@@ -266,6 +266,23 @@ pub fn map<I: Send, T: Send>(
     }
 }
 
+/// Does the `main` job itself, and an `other` one of some cost unless a helper takes that.
+pub fn beside<A: Send, B: Send>(
+    main: impl FnOnce() -> A + Send,
+    (cost, other): (Cost, impl FnOnce() -> B + Send),
+) -> (A, B) {
+    let (mut first, mut second) = (None, None);
+    let jobs: [(Cost, Box<dyn FnOnce() + Send>); 2] = [
+        (
+            Cost { len: cost.len.saturating_sub(1), memory: usize::MAX / 2 },
+            Box::new(|| first = Some(main())),
+        ),
+        (cost, Box::new(|| second = Some(other()))),
+    ];
+    map(jobs, |&(cost, _)| cost, |(_, job)| job());
+    first.zip(second).expect("both jobs have been done")
+}
+
 /// Runs `work` on a thread of a crew, as a pool would.
 #[cfg(test)]
 pub fn with_crew<T: Send>(threads: usize, memory: u64, work: impl FnOnce() -> T + Send) -> T {

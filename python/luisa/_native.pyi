@@ -12,7 +12,7 @@ class Reader:
 
 @final
 class Settings:
-    def __new__(cls, level: int, method: str, threads: int, block_size: int | None) -> Settings: ...
+    def __new__(cls, level: int, method: str, threads: int, block_size: int | None, unpack: bool | None) -> Settings: ...
 
 @final
 class Writer:

@@ -31,6 +31,8 @@ class Options(TypedDict, total=False):
     """The default, or 0, is one for each core."""
     block_size: int | None
     """The most bytes in a block, as for `luisa -B`."""
+    unpack: bool | None
+    """Whether to look inside zip, gzip, PDF, PNG and JPEG, as `luisa --unpack` does. The default is to from level 7."""
 
 
 class LuisaFile(io.BufferedIOBase):
@@ -53,9 +55,10 @@ class LuisaFile(io.BufferedIOBase):
         level, method, block_size = options.get("level"), options.get("method"), options.get("block_size")
         if (threads := options.get("threads") or 0) < 0:
             raise ValueError("threads may not be negative")
-        if self.mode == "rb" and (level, method, block_size) != (None, None, None):
-            raise ValueError("level, method and block_size are only for writing")
-        settings = _native.Settings(6 if level is None else level, method or "auto", threads, block_size)
+        unpack = options.get("unpack")
+        if self.mode == "rb" and (level, method, block_size, unpack) != (None, None, None, None):
+            raise ValueError("level, method, block_size and unpack are only for writing")
+        settings = _native.Settings(6 if level is None else level, method or "auto", threads, block_size, unpack)
         if isinstance(file, str | bytes | os.PathLike):
             self._file, self._owns_file = builtins.open(file, self.mode), True  # noqa: SIM115
         elif hasattr(file, "read" if self.mode == "rb" else "write"):
@@ -226,11 +229,16 @@ def open(
 
 
 def compress(
-    data: ReadableBuffer, level: int | None = None, method: str | None = None, threads: int | None = None
+    data: ReadableBuffer,
+    level: int | None = None,
+    method: str | None = None,
+    threads: int | None = None,
+    *,
+    unpack: bool | None = None,
 ) -> bytes:
     """Gives a complete .lsa file."""
     compressed = io.BytesIO()
-    with LuisaFile(compressed, "w", level=level, method=method, threads=threads) as file:
+    with LuisaFile(compressed, "w", level=level, method=method, threads=threads, unpack=unpack) as file:
         file.write(data)
     return compressed.getvalue()
 

@@ -212,10 +212,10 @@ struct Settings(Options);
 #[pymethods]
 impl Settings {
     #[new]
-    fn new(level: i64, method: &str, threads: usize, block_size: Option<usize>) -> PyResult<Self> {
+    fn new(level: i64, method: &str, threads: usize, block_size: Option<usize>, unpack: Option<bool>) -> PyResult<Self> {
         let mut options =
             options(level.try_into().unwrap_or(0), method, threads).map_err(exception)?;
-        options.block_size = block_size;
+        (options.block_size, options.unpack) = (block_size, unpack);
         Encoder::new(io::sink(), &options).map_err(exception)?;
         Ok(Self(options))
     }

@@ -1,6 +1,7 @@
 """Files, against the lzma module."""
 
 import array
+import gzip
 import io
 import lzma
 import os
@@ -153,3 +154,10 @@ def test_a_file_that_is_left_open_is_complete_after_exit(tmp_path, program):
     script = f"{start}; import luisa; path = 'e.lsa'; {program}"
     ran = subprocess.run([sys.executable, "-c", script], cwd=tmp_path, capture_output=True, timeout=60)
     assert (ran.stderr, luisa.decompress((tmp_path / "e.lsa").read_bytes())) == (b"", b"abc")
+
+
+def test_unpack_looks_inside_gzip():
+    packed = gzip.compress(LOG)
+    unpacked = luisa.compress(packed, unpack=True)
+    assert len(unpacked) < len(packed) * 3 // 4 < len(luisa.compress(packed, level=7, unpack=False))
+    assert luisa.decompress(unpacked) == packed

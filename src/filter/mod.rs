@@ -22,6 +22,8 @@ pub enum Kind {
     Block,
     /// Whole files, which every scanner should see.
     Files,
+    /// Arrays that each have a shape of their own, with other data between them.
+    Arrays,
     /// Lines in byte order.
     List,
     /// Data that no filter suits.
@@ -43,19 +45,17 @@ pub enum Kind {
 pub struct Stream {
     pub kind: Kind,
     pub bytes: Vec<u8>,
-    /// Where each lies, if it is [files](Kind::Files).
+    /// Where each lies, if it is files or arrays.
     pub files: Vec<Range<usize>>,
-}
-
-impl Stream {
-    fn of_files(bytes: Vec<u8>, files: Vec<Range<usize>>) -> Self {
-        Self { kind: Kind::Files, bytes, files }
-    }
 }
 
 impl Kind {
     pub fn of(self, bytes: Vec<u8>) -> Stream {
         Stream { kind: self, bytes, files: Vec::new() }
+    }
+
+    fn of_files(self, bytes: Vec<u8>, files: Vec<Range<usize>>) -> Stream {
+        Stream { kind: self, bytes, files }
     }
 
     fn of_each(self, streams: impl IntoIterator<Item = Vec<u8>>) -> Vec<Stream> {

@@ -110,7 +110,9 @@ impl Plan {
                 Kind::Files if self.unpacks() => {
                     self.memory(len, None) + self.unpacking_memory(len)
                 }
-                Kind::Block | Kind::Files | Kind::List => self.memory(len, Some(&stream.bytes)),
+                Kind::Block | Kind::Files | Kind::Arrays | Kind::List => {
+                    self.memory(len, Some(&stream.bytes))
+                }
                 _ if len > self.piece_len(len) => self.memory(len, None),
                 kind => self.recipe_memory(self.recipe(kind, &stream.bytes), len),
             }

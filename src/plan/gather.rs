@@ -62,7 +62,7 @@ impl Plan {
         block: &[u8],
         members: &[Range<usize>],
     ) -> Vec<(Range<usize>, usize)> {
-        let shortest = SHORTEST_RUN.min(block.len() / 16);
+        let shortest = if self.are_apart { 0 } else { SHORTEST_RUN.min(block.len() / 16) };
         let (mut runs, mut latest) = (Vec::<(Range<usize>, usize)>::new(), None);
         for place in members.iter().filter(|place| place.len() >= SHORTEST_MEMBER).cloned() {
             let known = || {
@@ -72,7 +72,7 @@ impl Plan {
                     .find_map(|filter| filter.build().family(&block[place.clone()]))
             };
             // What is of no known family may be anything, so it stands alone if it can.
-            let family = (place.len() < SHORT_MEMBER)
+            let family = (place.len() < SHORT_MEMBER && !self.are_apart)
                 .then(|| known().or((place.len() < shortest).then(Default::default)))
                 .flatten();
             match runs.last_mut() {

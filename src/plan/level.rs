@@ -162,7 +162,14 @@ impl Level {
             contents: LONGEST_CONTENTS,
             growth: Room::GROWTH,
         };
-        Plan { policy, block_size: policy.block_size, budget, is_whole: true, is_mixed: false }
+        Plan {
+            policy,
+            block_size: policy.block_size,
+            budget,
+            is_whole: true,
+            is_mixed: false,
+            are_apart: false,
+        }
     }
 
     /// The thorough levels `unpack`, unless they are told not to.

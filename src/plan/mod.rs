@@ -46,6 +46,8 @@ pub struct Plan {
     is_whole: bool,
     /// Whether the bytes at hand are many files.
     is_mixed: bool,
+    /// Whether even short ones are each likely to have a shape of their own.
+    are_apart: bool,
 }
 
 impl Plan {

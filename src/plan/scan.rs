@@ -61,11 +61,19 @@ impl Plan {
 
     /// Packs a `stream` of what a scanner has taken out.
     pub(super) fn pack_peeled(&self, later: Filters, stream: &Stream) -> Unit<'static> {
-        let plan = Self { is_mixed: stream.files.len() >= MANY_FILES, ..*self };
-        match (stream.kind, &stream.files[..]) {
+        let are_apart = stream.kind == Kind::Arrays;
+        let plan =
+            Self { is_mixed: stream.files.len() >= MANY_FILES && !are_apart, are_apart, ..*self };
+        match (stream.kind, &stream.files) {
             (Kind::Block, _) => plan.scan(later, &stream.bytes, &[]),
-            (Kind::Files, [] | [_]) => plan.scan(self.policy.scanners, &stream.bytes, &[]),
-            (Kind::Files, files) => plan.scan(self.policy.scanners, &stream.bytes, files),
+            (Kind::Files | Kind::Arrays, files) => {
+                let is_one = files.first().is_some_and(|file| file.len() == stream.bytes.len());
+                plan.scan(
+                    if are_apart { later } else { self.policy.scanners },
+                    &stream.bytes,
+                    if is_one { &[] } else { files },
+                )
+            }
             _ => self.pack_stream(&[], stream),
         }
     }

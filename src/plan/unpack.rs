@@ -3,10 +3,13 @@
 
 use super::Plan;
 use super::budget::{BLOCK_COPIES, Budget, FILTERED_COPIES, LAYER_COPIES};
+use super::recipes::YARDSTICK;
 use super::scan::closed_up;
+use crate::crew::{self, Cost};
 use crate::filter::packed::{Lead, Room, Unpacked};
+use crate::filter::probe::trial_size;
 use crate::filter::registry::{FilterPreset, Filters, MEMBERS};
-use crate::filter::{Kind, Peeled};
+use crate::filter::{Kind, Peeled, Stream};
 use crate::format::unit::{MAX_FILTER_DEPTH, Unit};
 use crate::meter;
 use std::ops::Range;
@@ -21,8 +24,8 @@ const CONTENTS_COPIES: usize = LAYER_COPIES + 3;
 const LEAST_ROOM: usize = 256 << 10;
 /// The most that the work on one region may take.
 const REGION_MEMORY: usize = 1 << 30;
-/// A piece is tried as it is too, if unpacking saved less than this fraction, or if as much as that one is corrections.
-const CLEAR_GAIN_FRACTION: usize = 16;
+/// A piece is tried as it is too, if unpacking beat a quick method by less than this fraction, or if as much as that one is corrections.
+const CLEAR_GAIN_FRACTION: usize = 12;
 const CORRECTIONS_FRACTION: usize = 4;
 
 impl Plan {
@@ -35,21 +38,17 @@ impl Plan {
         (held + self.within(usize::MAX, None).memory(contents, None)).max(regions)
     }
 
-    /// The room for the contents of `len` bytes, and the memory that is then left for coding them.
+    /// The room for the contents of `len` bytes, and the memory for them and their coding.
     fn room(&self, len: usize, is_leading: bool) -> Option<(Room, usize)> {
         let copies =
             if len > self.piece_len(len) { BLOCK_COPIES + LAYER_COPIES } else { FILTERED_COPIES };
-        let spare = self.budget.memory.saturating_sub(copies * len);
         // A tenth is kept for the blocks that wait their turn.
-        let len = self.budget.contents.min(spare / 10 * 4 / CONTENTS_COPIES);
-        let room = Room {
-            len,
-            growth: self.budget.growth,
-            memory: REGION_MEMORY.min(spare / 10 * 9),
-            is_leading,
-        };
+        let spare = self.budget.memory.saturating_sub(copies * len) / 10 * 9;
+        let len = self.budget.contents.min(spare / 2 / CONTENTS_COPIES);
+        let room =
+            Room { len, growth: self.budget.growth, memory: REGION_MEMORY.min(spare), is_leading };
         (self.budget.unpackings > 0 && len >= LEAST_ROOM && room.growth > 0)
-            .then_some((room, spare / 2))
+            .then_some((room, spare))
     }
 
     /// Unpacks what `filter` finds in `block`, if anything. The other bytes go to the `later` scanners. With a `lead`, the
@@ -83,7 +82,7 @@ impl Plan {
             let as_it_is = || plan.scan(later, piece, &members);
             units.push(meter::part(place, block.len(), || {
                 match unpacked.and_then(|unpacked| {
-                    self.pack_unpacked((filter, later), unpacked, &members, memory)
+                    self.pack_unpacked((filter, later), (piece, unpacked), &members, memory)
                 }) {
                     Some((unit, false)) => unit,
                     Some((unit, true)) => unit.or_smaller(meter::aside(as_it_is)),
@@ -110,7 +109,7 @@ impl Plan {
     fn pack_unpacked(
         &self,
         (filter, later): (&FilterPreset, Filters),
-        unpacked: Unpacked,
+        (piece, unpacked): (&[u8], Unpacked),
         members: &[Range<usize>],
         memory: usize,
     ) -> Option<(Unit<'static>, bool)> {
@@ -123,10 +122,12 @@ impl Plan {
                 .iter()
                 .filter(|stream| stream.kind == kind)
                 .map(|stream| stream.bytes.len())
-                .sum()
+                .sum::<usize>()
         };
-        let (contents, corrections): (usize, usize) = (len_of(Kind::Files), len_of(Kind::Bits));
-        let packed: usize = removed.iter().map(Range::len).sum();
+        let (contents, corrections) =
+            (len_of(Kind::Files) + len_of(Kind::Arrays), len_of(Kind::Bits));
+        let packed: Vec<&[u8]> = removed.iter().map(|part| &piece[part.clone()]).collect();
+        let packed = trial_size(*YARDSTICK, &packed.concat());
         let (members, last, rest) =
             (closed_up(members, removed), streams.len() - 1, AtomicUsize::new(0));
         let budget = Budget {
@@ -134,31 +135,42 @@ impl Plan {
             unpackings: self.budget.unpackings - 1,
             ..self.budget
         };
-        let outer = Self { budget, ..*self }.within(memory, None);
+        let outer = Self { budget, ..*self }
+            .within(memory.saturating_sub(CONTENTS_COPIES * contents), None);
         let budget = Budget {
             contents: self.budget.contents / INNER_FRACTION,
             growth: self.budget.growth / (contents / unpacked.len).max(1),
             ..outer.budget
         };
         let inner = Self { budget, is_mixed: false, ..outer };
-        let unit = Unit::filtered(
-            filter,
-            unpacked.len,
-            streams,
-            |stream| inner.stream_memory(stream),
-            |index, stream| match index == last {
-                true => {
-                    let unit = Self { is_mixed: self.is_mixed, ..inner }.scan(
-                        later,
-                        &stream.bytes,
-                        &members,
-                    );
-                    rest.store(unit.payload.len().min(stream.bytes.len()), Relaxed);
-                    unit
-                }
-                false => inner.pack_peeled(later, stream),
-            },
-        )?;
+        let copies = (!unpacked.is_proven)
+            .then(|| streams.iter().map(|stream| stream.bytes.clone()).collect::<Vec<_>>());
+        let pack = |index, stream: &Stream| match index == last {
+            true => {
+                let unit =
+                    Self { is_mixed: self.is_mixed, ..inner }.scan(later, &stream.bytes, &members);
+                rest.store(unit.payload.len().min(stream.bytes.len()), Relaxed);
+                unit
+            }
+            false => inner.pack_peeled(later, stream),
+        };
+        let code = || {
+            Unit::filtered(filter, piece.len(), streams, |stream| inner.stream_memory(stream), pack)
+        };
+        let unit = match copies {
+            None => code(),
+            // A core that the coding leaves idle does the proof.
+            Some(copies) => {
+                let lens: Vec<usize> = copies.iter().map(Vec::len).collect();
+                let cost =
+                    Cost { len: contents, memory: filter.build().join_memory(&lens, piece.len()) };
+                let prove = || {
+                    filter.build().join(&copies, piece.len()).is_ok_and(|joined| joined == piece)
+                };
+                let (unit, is_proven) = crew::beside(code, (cost, prove));
+                unit.filter(|_| is_proven)
+            }
+        }?;
         let size = unit.payload.len() - rest.into_inner();
         let is_doubtful = size + packed / CLEAR_GAIN_FRACTION > packed
             || corrections > size / CORRECTIONS_FRACTION;

@@ -9,6 +9,7 @@ use crate::data::{
 };
 use crate::library::filters::in_tar;
 use crate::library::lzmix::varied;
+use crate::library::packed;
 use crate::library::repeats::releases;
 use crate::shell::Folder;
 use crate::{arrays, programs, records};
@@ -94,6 +95,10 @@ fn original(name: &str) -> Vec<u8> {
         }
         "programs" => programs::of_each_kind(1, 3),
         "pages" => crate::library::sqlite::pages(),
+        "packed" => packed::golden("packed.bin"),
+        "photos" => packed::golden("photos.bin"),
+        "odd" => (1..=6).flat_map(crate::deflate::odd_gzip).collect(),
+        "mail" => packed::mail(),
         "commas" => String::from_utf8(original("measures")).unwrap()[..40_000]
             .replace(',', ";")
             .replace('.', ",")
@@ -123,6 +128,9 @@ fn recipes() -> Vec<(&'static str, String)> {
             "x86" => "calls",
             "programs" => "programs",
             "sqlite" => "pages",
+            "base64" => "mail",
+            "inflate" => "packed",
+            "jpeg" => "photos",
             "lzmix" => "varied",
             "rle" => "runs",
             "words" => "phrases",
@@ -160,6 +168,9 @@ fn recipes() -> Vec<(&'static str, String)> {
         ("swings", "-m numbers+rans"),
         ("measures", "-m fields+rans"),
         ("commas", "-m fields+rans"),
+        ("packed", "--unpack"),
+        ("packed", "--unpack -B 5000"),
+        ("odd", "-m inflate+bwt"),
     ];
     methods.chain(others.map(|(original, options)| (original, options.into()))).collect()
 }
@@ -331,6 +342,8 @@ fn golden_choices_for_large_inputs_are_as_committed() {
         ("list", dictionary_lines().concat().into()),
         ("array", arrays::stereo(1, 60_000)),
         ("programs", code.clone()),
+        ("mail", packed::mail()),
+        ("zips", packed::golden("packed.bin")),
         ("database", crate::library::sqlite::pages()),
         ("binary", medley(150_000)),
         (

@@ -2,6 +2,7 @@
 
 mod arrays;
 mod data;
+mod deflate;
 mod golden;
 mod plain;
 mod programs;
@@ -37,6 +38,7 @@ mod library {
     pub mod lzmix;
     mod mutations;
     mod numbers;
+    pub mod packed;
     mod programs;
     mod recovery;
     pub mod repeats;

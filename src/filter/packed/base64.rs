@@ -183,7 +183,7 @@ fn peel(block: &[u8], runs: Vec<Run>) -> Peeled {
     Peeled {
         streams: vec![
             Kind::Plain.of(layout),
-            Stream::of_files(contents, files),
+            Kind::Files.of_files(contents, files),
             Kind::Block.of(rest),
         ],
         removed,

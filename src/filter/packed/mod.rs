@@ -40,6 +40,8 @@ pub struct Unpacked {
     pub is_last: bool,
     /// There is none if it must stay as it is.
     pub peeled: Option<Peeled>,
+    /// Whether that has been seen to give the piece back. If not, it may not be trusted until it has.
+    pub is_proven: bool,
     /// An option that the filter must have to join it, with its value.
     pub option: Option<(&'static str, usize)>,
 }

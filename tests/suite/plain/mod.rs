@@ -40,9 +40,10 @@ fn counted(bytes: &mut Bytes) -> Bytes {
 }
 
 /// The streams in a payload of the filter with this `id`, and then `store`.
-fn stored_streams(payload: &[u8], id: u8) -> Vec<Bytes> {
+pub fn stored_streams(payload: &[u8], id: u8) -> Vec<Bytes> {
     let payload = &mut Bytes::from(payload.to_vec());
-    assert_eq!((byte(payload), varint(payload) < 8), (id, true));
+    let (own_id, _options) = (byte(payload), varint(payload));
+    assert_eq!(own_id, id);
     let (mut directory, _check, mut streams) = (counted(payload), take(payload, 2), Vec::new());
     while !directory.is_empty() {
         let [id, options, len, payload_len] = [0; 4].map(|_| varint(&mut directory));

@@ -99,7 +99,8 @@ impl Author {
             }
         };
         try_each(&mut best, &mut KNOWN.iter().map(|habits| habits.within(shortest, furthest)));
-        let variations = best.0.variations();
+        let variations =
+            best.0.variations(blocks.iter().map(|block| block.tokens.len()).max().unwrap_or(0));
         try_each(&mut best, &mut variations.into_iter());
         best.0
     }

@@ -14,26 +14,37 @@ const NO_LINK: u16 = u16::MAX;
 /// A match that was not guessed is sought among so many places.
 const RANKED: usize = 512;
 /// From this depth, it pays to leave the chain for a sparser one.
-const DEEP: usize = 32;
+const DEEP: usize = 16;
+/// Places are then chained so far ahead.
+const AHEAD: usize = 2048;
+/// About so many hops along marks reach the whole depth.
+const HOPS: usize = 4;
 
-pub const TABLES_MEMORY: usize = (4 << MOST_HASH_BITS) + 4 * RING;
+pub const TABLES_MEMORY: usize = (4 << MOST_HASH_BITS) + 6 * RING;
+
+/// Where a place lies in its chain. Every so many places in a chain are *marks*, which a search can hop along.
+#[derive(Clone, Copy, bytemuck::Zeroable)]
+struct Rung {
+    ordinal: u16,
+    /// How far back the latest mark before it is.
+    to_mark: u16,
+}
 
 /// They are kept from one stretch to the next, and never cleared: each stretch gets later numbers.
 pub struct Tables {
     latest: Vec<u32>,
-    /// How far back the place before with the same hash is, and how many there have been.
+    /// How far back the place before with the same hash is.
     links: Box<[u16; RING]>,
-    ordinals: Box<[u16; RING]>,
+    rungs: Box<[Rung; RING]>,
     next_number: usize,
 }
 
 impl Tables {
     pub fn new() -> Self {
-        let ring = bytemuck::zeroed_box;
         Self {
             latest: vec![0; 1 << MOST_HASH_BITS],
-            links: ring(),
-            ordinals: ring(),
+            links: bytemuck::zeroed_box(),
+            rungs: bytemuck::zeroed_box(),
             next_number: RING,
         }
     }
@@ -107,7 +118,8 @@ impl<'a> Guesser<'a> {
     fn chain(&mut self, position: usize) {
         let end = (position + 1).min((self.text.len() + 1).saturating_sub(self.width));
         let (bits, multiplier) = (self.habits.hash_bits, MULTIPLIERS[self.habits.hash]);
-        let (shift, Tables { latest, links, ordinals, .. }) = (bits.div_ceil(3), &mut *self.tables);
+        let between_marks = (self.mark_step() - 1) as u16;
+        let (shift, Tables { latest, links, rungs, .. }) = (bits.div_ceil(3), &mut *self.tables);
         for place in self.chained..end {
             let word = load_u64(self.text, place) as u32;
             let hash = match multiplier {
@@ -120,8 +132,12 @@ impl<'a> Guesser<'a> {
             let number = (self.number + place) as u32;
             let link = (number - std::mem::replace(&mut latest[hash], number)).min(NO_LINK.into());
             links[place % RING] = link as u16;
-            ordinals[place % RING] =
-                ordinals[place.wrapping_sub(link as usize) % RING].wrapping_add(1);
+            let before = rungs[place.wrapping_sub(link as usize) % RING];
+            let further = if before.ordinal & between_marks == 0 { 0 } else { before.to_mark };
+            rungs[place % RING] = Rung {
+                ordinal: before.ordinal.wrapping_add(1),
+                to_mark: further.saturating_add(link as u16),
+            };
         }
         self.chained = self.chained.max(end);
     }
@@ -132,59 +148,90 @@ impl<'a> Guesser<'a> {
         self.tables.links[place % RING].into()
     }
 
+    fn mark_step(&self) -> usize {
+        self.habits.depth.div_ceil(HOPS).next_power_of_two()
+    }
+
+    /// A distance that the latest `depth` places in the chain of `position` do not exceed, or `reach` if that is less.
+    #[inline(always)]
+    fn horizon(&self, position: usize, depth: usize, reach: usize) -> usize {
+        let mut distance = 0;
+        for _ in 0..=(depth + self.mark_step() - 1) >> self.mark_step().ilog2() {
+            distance += usize::from(self.tables.rungs[(position - distance) % RING].to_mark);
+            if distance >= reach {
+                return reach;
+            }
+        }
+        distance
+    }
+
     fn has_link(&self, position: usize) -> bool {
         position >= self.floor && position + self.width <= self.text.len()
     }
 
     /// The best match from `position` that is longer than `beaten`, among the latest `depth` places.
     ///
-    /// A longer match than the best so far holds all of that, so it is in the chain of each later place of it too. If
-    /// every place is chained, the search moves to the sparsest such chain. Ordinals then tell how deep a place lies in the first.
+    /// A longer match must have the bytes around the end of the best so far, so it is in their chain too. That is
+    /// mostly far sparser, and if every place is chained the search moves to it. Ordinals then tell how deep a place lies in the first.
     #[inline(always)]
     fn search(&mut self, position: usize, beaten: usize, depth: usize) -> Match {
-        self.chain(position);
+        let may_move = self.habits.depth >= DEEP && self.habits.remembered == LONGEST;
+        if position + LONGEST * usize::from(may_move) >= self.chained {
+            self.chain(position + AHEAD * usize::from(may_move));
+        }
         let (text, limit) = (self.text, LONGEST.min(self.text.len() - position));
         let (mut len, mut best) = (beaten.max(self.width - 1), Match::default());
         if !self.has_link(position) || len >= limit {
             return best;
         }
         let (mut distance, room) = (self.link(position), position - self.floor);
-        if distance > self.habits.reach.min(room) {
-            return best;
-        }
         // Only the latest place may lie at the very end of the reach.
-        let (reach, enough) = (room.min(self.habits.reach - 1), self.habits.enough.min(limit));
-        let may_move = self.habits.depth >= DEEP && self.habits.remembered == LONGEST;
-        let ordinal = |place: usize| self.tables.ordinals[place % RING];
+        let mut reach =
+            room.min(self.habits.reach.saturating_sub(usize::from(distance < self.habits.reach)));
+        let enough = self.habits.enough.min(limit);
+        let ordinal = |place: usize| self.tables.rungs[place % RING].ordinal;
         // The last bytes that a longer match must have.
         let tail = |place: usize, len: usize| load_u64(text, place + len - 2) as u32 & 0xFF_FFFF;
-        let (mut offset, mut left, mut wanted) = (0, depth, tail(position, len));
-        while left > 0 {
-            let place = position - distance;
-            if tail(place, len) == wanted
-                && let found = common_len(text, place, position, limit)
-                && found > len
+        let (mut offset, mut left, mut is_new) = (0, depth, true);
+        loop {
+            let last = len + 1 - self.width;
+            if is_new
+                && may_move
+                && last > offset
+                && self.link(position + last) > self.link(position + offset) / 2
             {
-                if usize::from(ordinal(position).wrapping_sub(ordinal(place))) > depth {
-                    break;
+                let least = distance;
+                if offset == 0 {
+                    reach = self.horizon(position, depth, reach);
                 }
+                (offset, left, distance) = (last, WINDOW, 0);
+                while distance < least.min(reach + 1) {
+                    distance += self.link(position + offset - distance);
+                }
+            }
+            let wanted = tail(position, len);
+            while distance <= reach && left > 0 && tail(position - distance, len) != wanted {
+                (distance, left) = (distance + self.link(position + offset - distance), left - 1);
+            }
+            if distance > reach || left == 0 {
+                return best;
+            }
+            let (place, found) =
+                (position - distance, common_len(text, position - distance, position, limit));
+            if found >= self.width
+                && usize::from(ordinal(position).wrapping_sub(ordinal(place))) > depth
+            {
+                return best;
+            }
+            is_new = found > len;
+            if is_new {
                 (len, best) = (found, Match { len: found, distance });
                 if len >= enough {
-                    break;
-                }
-                wanted = tail(position, len);
-                if may_move && left > 2 {
-                    let offsets = 0..=(len - self.width).min(distance);
-                    offset = offsets.max_by_key(|offset| self.link(place + offset)).unwrap_or(0);
-                    left = WINDOW;
+                    return best;
                 }
             }
             (distance, left) = (distance + self.link(place + offset), left - 1);
-            if distance > reach {
-                break;
-            }
         }
-        best
     }
 
     #[inline(always)]
@@ -215,7 +262,7 @@ impl<'a> Guesser<'a> {
         self.pending = if token == Token::LITERAL { guess.next } else { Match::default() };
         self.position += token.len();
         if token.len() > self.habits.remembered {
-            self.chained = self.chained.max(self.position);
+            self.chained = self.chained.max(self.position.saturating_sub(self.habits.tail));
         }
     }
 
@@ -238,5 +285,65 @@ impl<'a> Guesser<'a> {
             self.text[position - distance + len - 1] == self.text[position + len - 1]
                 && common_len(self.text, position - distance, position, len) == len
         })
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::super::habits::KNOWN;
+    use super::*;
+    use proptest::prelude::*;
+
+    /// The search as the format defines it, where every place is remembered.
+    fn plain_search(text: &[u8], habits: Habits, position: usize, beaten: usize) -> (usize, usize) {
+        let (bits, width) = (habits.hash_bits, if habits.hash == 0 { 3 } else { 4 });
+        let hash = |place: usize| match habits.hash {
+            0 => text[place..][..3]
+                .iter()
+                .fold(0, |hash, &byte| (hash << bits.div_ceil(3) ^ u32::from(byte)) % (1 << bits)),
+            kind => {
+                u32::from_le_bytes(*text[place..].first_chunk().unwrap())
+                    .wrapping_mul(MULTIPLIERS[kind])
+                    >> (32 - bits)
+            }
+        };
+        let (own, mut best) = (hash(position), (beaten.max(width - 1), 0));
+        let chain = (habits.skipped..position).rev().filter(|&place| hash(place) == own);
+        for (index, place) in chain.take(habits.depth).enumerate() {
+            if position - place + usize::from(index > 0) > habits.reach {
+                break;
+            }
+            let len = text[place..]
+                .iter()
+                .zip(&text[position..])
+                .take(LONGEST)
+                .take_while(|(one, other)| one == other)
+                .count();
+            if len > best.0 {
+                best = (len, position - place);
+                if len >= habits.enough {
+                    break;
+                }
+            }
+        }
+        if best.1 == 0 { (0, 0) } else { best }
+    }
+
+    proptest! {
+        #![proptest_config(ProptestConfig::with_cases(64))]
+
+        #[test]
+        fn the_search_finds_what_a_walk_down_one_chain_does(
+            runs in prop::collection::vec((0..4u8, 1..4usize), 300..1_500),
+            (known, hash_bits, depth, reach) in (0..KNOWN.len(), 8..12usize, 1..200usize, 1..3_000usize),
+        ) {
+            let text: Vec<u8> = runs.iter().flat_map(|&(byte, len)| vec![byte * 32; len]).collect();
+            let (habits, mut tables) = (Habits { hash_bits, depth, reach, remembered: LONGEST, ..KNOWN[known] }, Tables::new());
+            let mut guesser = Guesser::new(&mut tables, habits, &text, 0);
+            for position in (0..text.len() - 4).step_by(5) {
+                let found = guesser.search(position, position % 9, depth);
+                prop_assert_eq!((found.len, found.distance), plain_search(&text, habits, position, position % 9));
+            }
+        }
     }
 }

@@ -28,8 +28,9 @@ pub struct Habits {
     pub good: usize,
     /// 1 if "better" weighs the distance too, and the second search always goes half as deep.
     pub weighs: usize,
-    /// The places within a longer match than this are not remembered.
+    /// The places within a longer match than this are not remembered, but for so many at its end.
     pub remembered: usize,
+    pub tail: usize,
     /// A shorter match is not taken, nor one of three bytes from further back.
     pub shortest: usize,
     pub near: usize,
@@ -48,6 +49,7 @@ const fn zlib(good: usize, lazy: usize, enough: usize, depth: usize) -> Habits {
         good,
         weighs: 0,
         remembered: LONGEST,
+        tail: 0,
         shortest: SHORTEST,
         near: 4096,
         skipped: 1,
@@ -71,7 +73,7 @@ const fn libdeflate(enough: usize, depth: usize) -> Habits {
 }
 
 /// The commonest come first. zlib's levels are GNU gzip's and Java's too.
-pub static KNOWN: [Habits; 22] = [
+pub static KNOWN: [Habits; 23] = [
     zlib(8, 16, 128, 128),
     zlib(32, 258, 258, 4096),
     fast_zlib(4, 8, 4),
@@ -87,29 +89,35 @@ pub static KNOWN: [Habits; 22] = [
     zlib_ng(zlib(8, 16, 128, 128)),
     zlib_ng(zlib(32, 258, 258, 4096)),
     zlib_ng(fast_zlib(LONGEST, 128, 128)),
-    zlib_ng(fast_zlib(4, 8, 4)),
+    zlib_ng(Habits { tail: 1, ..fast_zlib(4, 8, 4) }),
     zlib_ng(fast_zlib(0, LONGEST, 1)),
     go(zlib(8, 16, 128, 128)),
     go(zlib(32, 258, 258, 4096)),
+    Habits { hash_bits: 14, tail: 1, ..go(fast_zlib(0, LONGEST, 1)) },
     libdeflate(65, 35),
     libdeflate(130, 100),
     libdeflate(258, 600),
     Habits { lazy: 0, ..libdeflate(14, 12) },
 ];
 
-const FIELDS: usize = 12;
+const FIELDS: usize = 13;
 
 /// What a recipe learns of how habits change.
 pub type Changes = [Numbers; FIELDS];
 
 impl Habits {
-    /// Like habits, which differ by an option that an encoder has beside its level.
-    pub fn variations(self) -> [Self; 3] {
-        let bits = |hash_bits| Self {
-            hash_bits: if self.hash == 0 { hash_bits } else { self.hash_bits },
-            ..self
+    /// Like habits, which differ by an option that an encoder has beside its level. In zlib, one option sets both
+    /// the width of the hash and the most `tokens` in a block.
+    pub fn variations(self, tokens: usize) -> [Self; 3] {
+        let bits = |bits: usize| match self.hash {
+            0 => Self { hash_bits: bits.clamp(8, 16), ..self },
+            _ => self,
         };
-        [bits(16), bits(14), Self { skipped: 1 - self.skipped, ..self }]
+        [
+            bits(16),
+            bits((tokens + 1).ilog2() as usize + 1),
+            Self { skipped: 1 - self.skipped, ..self },
+        ]
     }
 
     /// The same, for a stream with no match shorter than `shortest`, or from beyond `furthest`.
@@ -131,6 +139,7 @@ impl Habits {
             (&mut self.good, 0, LONGEST),
             (&mut self.weighs, 0, 1),
             (&mut self.remembered, 0, LONGEST),
+            (&mut self.tail, 0, SHORTEST),
             (&mut self.shortest, SHORTEST, LONGEST),
             (&mut self.near, 0, WINDOW),
             (&mut self.skipped, 0, 1),

@@ -8,6 +8,7 @@ use std::ops::Range;
 
 const ENTRY: &[u8] = b"PK\x01\x02";
 const ENTRY_LEN: usize = 46;
+const LONGEST_NAME: usize = 1024;
 
 pub fn adler32(bytes: &[u8]) -> u32 {
     simd_adler32::adler32(&bytes)
@@ -87,6 +88,7 @@ impl Checks {
                 let name = block
                     .get(self.header + ZIP_HEADER_LEN..)?
                     .get(..u16_at(block, self.header + 26)?)?;
+                (name.len() <= LONGEST_NAME).then_some(())?;
                 let offset = words(&[(self.header as u32).wrapping_sub(self.base)]);
                 vec![(self.entry + 16, all), (self.entry + ENTRY_LEN - 4, [&offset, name].concat())]
             }

@@ -14,6 +14,11 @@ use std::borrow::Cow;
 pub const STREAMS: usize = 5 + PILES;
 const UNFIT: &str = "the recipes do not fit their contents";
 
+/// Each recipe has tables to set up, so there may be only so many for these `contents` of a block of `len` bytes.
+pub fn most_recipes(contents: usize, len: usize) -> usize {
+    2 + contents / (64 << 10) + len / 1024
+}
+
 /// What one recipe makes: stretches, each with the number of its stream, and so many bytes.
 struct Job<'a> {
     recipe: &'a [u8],
@@ -51,7 +56,9 @@ fn jobs<'a>(
 ) -> Result<Vec<Job<'a>>> {
     let (mut recipes, mut jobs) = (ByteReader::new(recipes), Vec::new());
     let (mut number, mut resumed) = (0, None);
+    let most = most_recipes(contents.iter().map(|own| own.len()).sum(), room);
     while !recipes.is_empty() {
+        ensure(jobs.len() < most, "there are too many recipes")?;
         let (count, cut) =
             (recipes.size(streams.len() - number)?, recipes.size(LONGEST_STRETCH + 1)?);
         let (len, recipe) = (recipes.size(room)?, recipes.counted()?);

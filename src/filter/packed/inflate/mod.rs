@@ -25,7 +25,7 @@ const LEAST_FRACTION: usize = 1024;
 /// Named in a spec, it unpacks as far as this goes.
 const NAMED_GROWTH: usize = 16;
 const NAMED_ROOM: usize = 64 << 20;
-/// An upper bound on what is kept of a stream, and of each byte of its description or its recipe.
+/// An upper bound on what is kept of a stream or a recipe, and of each byte of the layout.
 const STREAM_MEMORY: usize = 768;
 const BYTE_MEMORY: usize = 64;
 
@@ -51,7 +51,8 @@ impl Filter for Inflate {
         (packed > len / LEAST_FRACTION).then(|| Unpacked {
             len,
             is_last,
-            peeled: proven(&block[..len], piece),
+            peeled: split::split(&block[..len], piece),
+            is_proven: false,
             option: None,
         })
     }
@@ -91,10 +92,10 @@ impl Filter for Inflate {
     }
 
     fn join_memory(&self, stream_lens: &[usize], len: usize) -> usize {
-        let &[layout, lens, recipes, ref contents @ .., _] = stream_lens else { return 0 };
+        let &[layout, lens, _, ref contents @ .., _] = stream_lens else { return 0 };
         let contents: usize = contents.iter().sum();
-        // A recipe takes five bytes at least, and covers a stream or makes some bytes.
-        let described = STREAM_MEMORY * lens + BYTE_MEMORY * (layout + recipes.min(len));
+        let described =
+            STREAM_MEMORY * (lens + join::most_recipes(contents, len)) + BYTE_MEMORY * layout;
         contents + 2 * len + described + deflate::memory(contents)
     }
 }

@@ -7,11 +7,14 @@ use crate::crew::{self, Cost};
 use crate::entropy::bytes::{put_counted, put_varint};
 use crate::filter::packed::deflate::{self, Stretch, Text};
 use crate::filter::probe::is_text;
-use crate::filter::{Kind, Peeled, Stream};
+use crate::filter::{Kind, Peeled};
 use std::ops::Range;
 
 /// Stretches share a recipe until they have so many bytes, as it has to learn their encoder's ways. Cores share the recipes.
 const RECIPE_LEN: usize = 512 << 10;
+
+/// An image that DEFLATE shrank more than this is a drawing, which LZ suits and its neighbours help.
+const PHOTO_GROWTH: usize = 8;
 
 const TEXT: usize = 0;
 const BINARY: usize = 1;
@@ -107,7 +110,10 @@ pub fn split(block: &[u8], piece: Piece) -> Option<Peeled> {
             images.push(image);
         }
         bytes.extend_from_slice(contents);
-        files.push(start..bytes.len());
+        let packed_len: usize = found.runs.iter().map(Range::len).sum();
+        if pile != PIXELS || bytes.len() - start < PHOTO_GROWTH * packed_len {
+            files.push(start..bytes.len());
+        }
         let history = found.stretches[0].contents.start - found.contents.start;
         let described = Described {
             pile,
@@ -126,7 +132,10 @@ pub fn split(block: &[u8], piece: Piece) -> Option<Peeled> {
         Kind::Bits.of(recipes),
         Kind::Keys.of(predictions),
     ];
-    streams.extend(piles.map(|(bytes, files)| Stream::of_files(bytes, files)));
+    let kinds = [Kind::Files, Kind::Files, Kind::Arrays];
+    streams.extend(
+        kinds.into_iter().zip(piles).map(|(kind, (bytes, files))| kind.of_files(bytes, files)),
+    );
     streams.push(Kind::Block.of(rest));
     Some(Peeled { streams, removed })
 }

@@ -158,7 +158,10 @@ fn proven(image: &[u8], limit: usize) -> Option<(Parts<Vec<u8>>, usize)> {
         .1
         .ok()
         .filter(|frame| split_memory(frame, image.len()) <= limit)?;
-    let partitions = if frame.is_one_scan { frame.blocks.div_ceil(PARTITION_BLOCKS) } else { 1 };
+    // Partitions are cut by their coded lengths, so one may be twice as tall as another.
+    let each =
+        PARTITION_BLOCKS.min((limit - MODEL_MEMORY) / 2 / (BLOCK_MEMORY + CODED_BLOCK_MEMORY));
+    let partitions = if frame.is_one_scan { frame.blocks.div_ceil(each.max(1)) } else { 1 };
     let parts = lepton::split(image, partitions.min(MOST_PARTITIONS))?;
     let borrowed =
         Parts { segments: &parts.segments[..], notes: &parts.notes[..], coded: &parts.coded[..] };
@@ -232,6 +235,7 @@ impl Filter for Jpeg {
             len: block.len(),
             is_last: true,
             peeled: Some(peeled),
+            is_proven: true,
             option,
         })
     }
