@@ -1,6 +1,6 @@
 //! The library's one error type.
 
-use std::io;
+use std::{fmt, io};
 
 /// A result whose error is [`Error`].
 pub type Result<T> = std::result::Result<T, Error>;
@@ -47,6 +47,35 @@ pub enum Error {
         /// Bytes allowed.
         limit: u64,
     },
+    /// The input is a patch. It needs the first [reference](crate::Reference), and was given the second or none.
+    #[error("is a patch, and needs the reference of {}{}", .0.0, .0.1.map(|given| format!(", not that of {given}")).unwrap_or_default())]
+    WrongReference(Box<(ReferenceName, Option<ReferenceName>)>),
+    /// The reference is no longer what it was when it was opened, or can no longer be read.
+    #[error("the reference changed while it was being read")]
+    ReferenceChanged,
+}
+
+/// What a patch knows its [reference](crate::Reference) by.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct ReferenceName {
+    /// Its length.
+    pub len: u64,
+    /// The BLAKE3 hash of its bytes.
+    pub blake3: [u8; 32],
+}
+
+impl ReferenceName {
+    /// The hash, as `b3sum` prints it.
+    pub fn hex(&self) -> String {
+        blake3::Hash::from(self.blake3).to_string()
+    }
+}
+
+impl fmt::Display for ReferenceName {
+    fn fmt(&self, formatter: &mut fmt::Formatter) -> fmt::Result {
+        write!(formatter, "{} bytes with BLAKE3 {}", self.len, self.hex())
+    }
 }
 
 impl From<io::Error> for Error {

@@ -9,7 +9,7 @@
 //! ```
 //!
 //! [`Encoder`] and [`Decoder`] do the same for streams of any length, on all cores, in bounded
-//! memory, and a [`Reader`] seeks in one. [`Options`] chooses the method, and [`codec()`] gives one method without the container.
+//! memory, and a [`Reader`] seeks in one. With a [`Reference`] they write and read patches. [`Options`] chooses the method, and [`codec()`] gives one method without the container.
 //!
 //! The default feature `cli` builds the command. The library needs none of it. With the default
 //! feature `foreign`, a [`Decoder`] reads xz, zstd, bzip2, lzip and lzma too.
@@ -44,16 +44,17 @@ mod testing;
 
 pub use codec::options::parse_size;
 pub use codec::{Codec, Steps};
-pub use error::{Error, Result};
+pub use error::{Error, ReferenceName, Result};
 pub use format::extra::Extra;
 pub use format::{Format, MAX_BLOCK_SIZE};
 pub use meter::{Meter, interruptible};
 pub use plan::level::Level;
-pub use recovery::{Recovery, parity, recover};
+pub use recovery::{Recovery, parity, recover, recover_patch};
 pub use stream::catalog::{MethodInfo, OptionInfo, filters, methods};
 pub use stream::decoder::{Decoder, decompress};
 pub use stream::encoder::{Encoder, compress};
 pub use stream::listing::{BlockInfo, Sizes, blocks, blocks_within, note, sizes, sizes_within};
 pub use stream::options::{Options, Resources};
+pub use stream::reference::Reference;
 pub use stream::seeker::Reader;
 pub use stream::spec::{Spec, codec};

@@ -3,8 +3,15 @@ from typing import IO, final
 class Error(OSError): ...
 
 @final
+class Reference:
+    @staticmethod
+    def open(path: str) -> Reference: ...
+    @staticmethod
+    def from_bytes(data: bytes) -> Reference: ...
+
+@final
 class Reader:
-    def __new__(cls, file: IO[bytes], threads: int) -> Reader: ...
+    def __new__(cls, file: IO[bytes], settings: Settings) -> Reader: ...
     def read(self, size: int) -> bytes: ...
     def read1(self, size: int) -> bytes: ...
     def readline(self, size: int) -> bytes: ...
@@ -12,7 +19,15 @@ class Reader:
 
 @final
 class Settings:
-    def __new__(cls, level: int, method: str, threads: int, block_size: int | None, unpack: bool | None) -> Settings: ...
+    def __new__(
+        cls,
+        level: int,
+        method: str,
+        threads: int,
+        block_size: int | None,
+        unpack: bool | None,
+        reference: Reference | None,
+    ) -> Settings: ...
 
 @final
 class Writer:

@@ -21,7 +21,7 @@ TextMode = Literal["rt", "wt", "xt", "at"]
 
 
 class Options(TypedDict, total=False):
-    """How to compress. None is the default; only `threads` applies to reading."""
+    """How to compress. None is the default; only `threads` and `patch_from` apply to reading."""
 
     level: int | None
     """From 1, the fastest, to 9, the smallest. The default is 6."""
@@ -33,6 +33,20 @@ class Options(TypedDict, total=False):
     """The most bytes in a block, as for `luisa -B`."""
     unpack: bool | None
     """Whether to look inside zip, gzip, PDF, PNG and JPEG, as `luisa --unpack` does. The default is to from level 7."""
+    patch_from: str | os.PathLike[str] | bytes | None
+    """The path of an older version, or its bytes. What is written is then a patch, and needs the same to be read."""
+
+
+def _reference(old: str | os.PathLike[str] | bytes | None, output: object) -> _native.Reference | None:
+    """Opens `old`, unless it is the file that is about to be written."""
+    if not isinstance(old, str | os.PathLike):
+        return None if old is None else _native.Reference.from_bytes(bytes(memoryview(old)))
+    status = os.stat(old)
+    if isinstance(output, str | bytes | os.PathLike) and os.path.exists(output):
+        written = os.stat(output)
+        if os.path.samestat(status, written):
+            raise ValueError("the output is the reference")
+    return _native.Reference.open(os.fspath(old))
 
 
 class LuisaFile(io.BufferedIOBase):
@@ -58,7 +72,9 @@ class LuisaFile(io.BufferedIOBase):
         unpack = options.get("unpack")
         if self.mode == "rb" and (level, method, block_size, unpack) != (None, None, None, None):
             raise ValueError("level, method, block_size and unpack are only for writing")
-        settings = _native.Settings(6 if level is None else level, method or "auto", threads, block_size, unpack)
+        reference = _reference(options.get("patch_from"), None if self.mode == "rb" else file)
+        level = 6 if level is None else level
+        settings = _native.Settings(level, method or "auto", threads, block_size, unpack, reference)
         if isinstance(file, str | bytes | os.PathLike):
             self._file, self._owns_file = builtins.open(file, self.mode), True  # noqa: SIM115
         elif hasattr(file, "read" if self.mode == "rb" else "write"):
@@ -66,7 +82,7 @@ class LuisaFile(io.BufferedIOBase):
         else:
             raise TypeError("file must be a path or a file object")
         if self.mode == "rb":
-            self._reader = _native.Reader(self._file, threads)
+            self._reader = _native.Reader(self._file, settings)
         else:
             self._writer, self._settings = _native.Writer(self._file, settings), settings
             _WRITERS.add(self)
@@ -235,15 +251,19 @@ def compress(
     threads: int | None = None,
     *,
     unpack: bool | None = None,
+    patch_from: str | os.PathLike[str] | bytes | None = None,
 ) -> bytes:
     """Gives a complete .lsa file."""
     compressed = io.BytesIO()
-    with LuisaFile(compressed, "w", level=level, method=method, threads=threads, unpack=unpack) as file:
+    options = Options(level=level, method=method, threads=threads, unpack=unpack, patch_from=patch_from)
+    with LuisaFile(compressed, "w", **options) as file:
         file.write(data)
     return compressed.getvalue()
 
 
-def decompress(data: ReadableBuffer, threads: int | None = None) -> bytes:
+def decompress(
+    data: ReadableBuffer, threads: int | None = None, *, patch_from: str | os.PathLike[str] | bytes | None = None
+) -> bytes:
     """Gives the originals of all the streams in `data`, joined."""
-    with LuisaFile(io.BytesIO(data), threads=threads) as file:
+    with LuisaFile(io.BytesIO(data), threads=threads, patch_from=patch_from) as file:
         return file.read()

@@ -7,6 +7,7 @@ use pyo3::prelude::*;
 use pyo3::types::PyBytes;
 use std::io::{self, BufRead, Read, Seek, SeekFrom, Write};
 use std::num::NonZeroUsize;
+use std::path::PathBuf;
 use std::sync::{Mutex, PoisonError};
 
 pyo3::create_exception!(
@@ -92,6 +93,22 @@ fn resources(threads: usize) -> Resources {
 }
 
 #[pyclass(frozen)]
+struct Reference(luisa::Reference);
+
+#[pymethods]
+impl Reference {
+    #[staticmethod]
+    fn open(py: Python, path: PathBuf) -> PyResult<Self> {
+        unhindered(py, &Mutex::new(()), |()| Ok(Self(luisa::Reference::open(path, Resources::default())?)))
+    }
+
+    #[staticmethod]
+    fn from_bytes(py: Python, data: &[u8]) -> Self {
+        Self(py.detach(|| luisa::Reference::from_bytes(data.to_vec())))
+    }
+}
+
+#[pyclass(frozen)]
 struct Reader(Mutex<luisa::Reader<File>>);
 
 impl Reader {
@@ -131,8 +148,9 @@ fn limit(size: isize) -> usize {
 #[pymethods]
 impl Reader {
     #[new]
-    fn new(file: Py<PyAny>, threads: usize) -> Self {
-        Self(Mutex::new(luisa::Reader::with_resources(File(file), resources(threads))))
+    fn new(file: Py<PyAny>, settings: &Settings) -> Self {
+        let reader = luisa::Reader::with_resources(File(file), settings.0.resources);
+        Self(Mutex::new(reader.with_reference(settings.0.reference.clone())))
     }
 
     fn read<'py>(&self, py: Python<'py>, size: isize) -> PyResult<Bound<'py, PyBytes>> {
@@ -212,10 +230,11 @@ struct Settings(Options);
 #[pymethods]
 impl Settings {
     #[new]
-    fn new(level: i64, method: &str, threads: usize, block_size: Option<usize>, unpack: Option<bool>) -> PyResult<Self> {
+    fn new(level: i64, method: &str, threads: usize, block_size: Option<usize>, unpack: Option<bool>, reference: Option<&Reference>) -> PyResult<Self> {
         let mut options =
             options(level.try_into().unwrap_or(0), method, threads).map_err(exception)?;
         (options.block_size, options.unpack) = (block_size, unpack);
+        options.reference = reference.map(|reference| reference.0.clone());
         Encoder::new(io::sink(), &options).map_err(exception)?;
         Ok(Self(options))
     }
@@ -247,5 +266,5 @@ impl Writer {
 #[pymodule]
 mod _native {
     #[pymodule_export]
-    use super::{Error, Reader, Settings, Writer};
+    use super::{Error, Reader, Reference, Settings, Writer};
 }

@@ -161,3 +161,20 @@ def test_unpack_looks_inside_gzip():
     unpacked = luisa.compress(packed, unpack=True)
     assert len(unpacked) < len(packed) * 3 // 4 < len(luisa.compress(packed, level=7, unpack=False))
     assert luisa.decompress(unpacked) == packed
+
+
+def test_a_patch_needs_its_reference_as_a_path_or_as_bytes(tmp_path):
+    old, new = tmp_path / "old", LOG.replace(b"1", b"22", 3)
+    old.write_bytes(LOG)
+    patch = luisa.compress(new, patch_from=old)
+    assert len(patch) < 200
+    assert luisa.decompress(patch, patch_from=LOG) == new
+    with luisa.open(io.BytesIO(patch), patch_from=str(old)) as file:
+        file.seek(-20, os.SEEK_END)
+        assert file.read() == new[-20:]
+    for wrong in [None, new]:
+        with pytest.raises(luisa.Error, match=f"needs the reference of {len(LOG)} bytes"):
+            luisa.decompress(patch, patch_from=wrong)
+    with pytest.raises(ValueError, match="the output is the reference"):
+        luisa.open(old, "w", patch_from=old)
+    assert old.read_bytes() == LOG

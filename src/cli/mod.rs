@@ -11,7 +11,7 @@ use crate::host::{process, pump};
 use anyhow::{Result, anyhow};
 use args::{Args, Mode};
 use commands::{archive, compare, convert, grep, help, list, manual, methods, recompress, trace};
-use files::{sfx, walk};
+use files::{reference, sfx, walk};
 use std::process::ExitCode;
 
 pub fn run() -> ExitCode {
@@ -40,6 +40,7 @@ pub fn run() -> ExitCode {
 
 fn dispatch(args: &Args) -> Result<()> {
     args.check()?;
+    reference::open(args)?;
     if args.works_in_place() || args.stdout && args.mode() == Mode::Compress || args.plot.is_some()
     {
         walk::note_inputs(args);

@@ -92,7 +92,12 @@ fn describe(cause: &(dyn std::error::Error + 'static)) -> String {
     if let Some(luisa::Error::MemoryLimit { needed, .. }) = library_error(cause) {
         return format!("{cause}; allow it with --memory {}M", needed.div_ceil(1 << 20));
     }
-    plainly(cause)
+    match library_error(cause) {
+        Some(luisa::Error::WrongReference(names)) if names.1.is_none() => {
+            format!("{cause}; give it with --patch-from")
+        }
+        _ => plainly(cause),
+    }
 }
 
 /// The share of `original` that was saved, as gzip prints it.

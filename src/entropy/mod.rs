@@ -1,6 +1,7 @@
 //! From numbers and probabilities to bits, and back.
 
 pub mod ans;
+pub mod beliefs;
 pub mod bits;
 pub mod blend;
 pub mod bytes;
@@ -8,6 +9,7 @@ pub mod chance;
 pub mod direction;
 pub mod frequency;
 pub mod histogram;
+pub mod logistic;
 pub mod nibble;
 pub mod odds;
 pub mod prefix;

@@ -5,6 +5,7 @@ pub mod containers;
 mod general;
 pub mod packed;
 mod parts;
+pub mod patch;
 pub mod probe;
 pub mod registry;
 pub mod text;

@@ -4,7 +4,7 @@ use super::record::{Head, MAX_HEAD_LEN, Record, Skippable, read_offset};
 use super::source::Source;
 use super::{MAGIC, STREAM_HEADER_LEN, VERSION, reader};
 use crate::entropy::bytes::{ByteReader, put_varint};
-use crate::error::{OrDamaged, Result, ensure};
+use crate::error::{OrDamaged, ReferenceName, Result, ensure};
 use std::io::{Read, Seek};
 
 /// Past this many points every other one is dropped, so the writer's memory stays flat.
@@ -89,6 +89,8 @@ pub struct IndexedStream {
     /// The length of its original.
     pub total: u64,
     pub tag: u32,
+    /// What it needs, if it is a patch.
+    pub reference: Option<ReferenceName>,
     index_position: u64,
 }
 
@@ -120,6 +122,7 @@ impl IndexedStream {
                     start,
                     total: record.total,
                     tag,
+                    reference: None,
                     index_position,
                 })
             }
@@ -127,8 +130,15 @@ impl IndexedStream {
         });
         let Some(stream) = found else { return Ok(None) };
         source.seek_to(stream.start)?;
-        let header = source.peek(STREAM_HEADER_LEN as usize)?;
-        Ok(header.starts_with(&[MAGIC, &[VERSION]].concat()).then_some(stream))
+        let first = source
+            .peek(STREAM_HEADER_LEN as usize + MAX_HEAD_LEN)?
+            .strip_prefix(&[MAGIC, &[VERSION]].concat()[..]);
+        Ok(first.map(|first| match Head::parse(first) {
+            Ok(Head { record: Record::Reference(name), .. }) => {
+                Self { reference: Some(name), ..stream }
+            }
+            _ => stream,
+        }))
     }
 
     fn index_head<R: Read + Seek>(&self, source: &mut Source<R>) -> Result<(Head, IndexFields)> {

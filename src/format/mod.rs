@@ -66,6 +66,11 @@ const FOREIGN: [(&[u8], &str); 17] = [
     (b"PK\x07\x08", "zip"),
 ];
 
+/// Whether `start` is that of a stream of ours, or of its armor.
+pub fn is_lsa(start: &[u8]) -> bool {
+    matches!(Format::detect(start), Ok(Format::Lsa))
+}
+
 impl Format {
     /// How many bytes [`Format::detect`] wants to see.
     pub const DETECT_LEN: usize = 32;

@@ -5,7 +5,8 @@ use super::record::{Block, End, Head, MAX_HEAD_LEN, Record, Skippable, find_head
 use super::source::Source;
 use super::unit::{Payload, Unit, memory_of};
 use super::{CHECKS_APPLY, MAGIC, STREAM_HEADER_LEN, VERSION};
-use crate::error::{Error, OrDamaged, Result, ensure};
+use crate::error::{Error, OrDamaged, ReferenceName, Result, ensure};
+use crate::filter::patch::Old;
 use std::borrow::Cow;
 use std::io::{BufRead, Read};
 
@@ -116,8 +117,8 @@ impl ReadBlock {
         Ok(Self { unit, check, memory })
     }
 
-    pub fn decode(&self) -> Result<Vec<u8>> {
-        let checked = self.unit.decode().and_then(|bytes| {
+    pub fn decode(&self, old: Option<&Old>) -> Result<Vec<u8>> {
+        let checked = self.unit.decode(old).and_then(|bytes| {
             let is_sound = crc32fast::hash(&bytes) == self.check || !CHECKS_APPLY;
             ensure(is_sound, "a block fails its check").map(|()| bytes)
         });
@@ -154,6 +155,8 @@ impl<R: Read> Payload for Unheld<'_, R> {
 pub struct BlockHead {
     pub block: Block,
     pub head: Head,
+    /// What its stream needs, if that is a patch.
+    pub reference: Option<ReferenceName>,
 }
 
 #[derive(Default)]
@@ -175,6 +178,8 @@ pub struct StreamReader {
     pub has_note: bool,
     /// The percentage of the latest parity.
     pub parity: Option<u8>,
+    /// What it needs, if it is a patch.
+    pub reference: Option<ReferenceName>,
 }
 
 impl StreamReader {
@@ -194,8 +199,8 @@ impl StreamReader {
     }
 
     /// Continues at the block that starts at `offset` in the stream with this `tag`.
-    pub fn resume(offset: u64, tag: u32) -> Self {
-        Self { offset, tag: Some(tag), ..Self::default() }
+    pub fn resume(offset: u64, tag: u32, reference: Option<ReferenceName>) -> Self {
+        Self { offset, tag: Some(tag), reference, ..Self::default() }
     }
 
     /// The next block, whose payload the caller must read or skip; none after the end record.
@@ -219,7 +224,7 @@ impl StreamReader {
             match head.record {
                 Record::Block(block) => {
                     self.accept(&block)?;
-                    return Ok(Some(BlockHead { block, head }));
+                    return Ok(Some(BlockHead { block, head, reference: self.reference }));
                 }
                 Record::Skippable(Skippable { topic, .. }) => {
                     self.has_note |= topic == Skippable::NOTE;
@@ -229,6 +234,10 @@ impl StreamReader {
                         hasher: Default::default(),
                     })
                 }
+                Record::Reference(name) => ensure(
+                    self.tag.is_none() && self.reference.replace(name).is_none(),
+                    "a reference is out of place",
+                )?,
                 Record::End(end) => return self.accept_end(&end).map(|()| None),
             }
         }

@@ -6,12 +6,14 @@
 use super::unit::Stage;
 use super::{CHECKS_APPLY, MAX_BLOCK_SIZE};
 use crate::entropy::bytes::{ByteReader, put_varint};
-use crate::error::{Error, Result, ensure};
+use crate::error::{Error, ReferenceName, Result, ensure};
 
 const MARKER: [u8; 2] = [0xB7, 0xD8];
 /// The marker's second byte carries these.
 const KIND_BITS: u8 = 0b011;
 const MASKED_BIT: u8 = 0b100;
+/// Records of the last kind say in their first field what they are.
+const REFERENCE: u8 = b'R';
 const PREFIX_LEN: usize = 3;
 const CHECK_LEN: usize = 3;
 /// The most that a record takes before its body.
@@ -73,6 +75,8 @@ pub enum Record {
     Block(Block),
     End(End),
     Skippable(Skippable),
+    /// The first record of a patch.
+    Reference(ReferenceName),
 }
 
 /// Everything before a record's body.
@@ -118,6 +122,12 @@ impl Record {
                 head.push(skippable.topic);
                 head.extend(skippable.check.to_le_bytes());
                 head.extend(&skippable.fields);
+            }
+            Record::Reference(name) => {
+                head[1] |= 3;
+                head.push(REFERENCE);
+                put_varint(&mut head, name.len);
+                head.extend(name.blake3);
             }
         }
         head[2] = (head.len() - PREFIX_LEN) as u8;
@@ -186,6 +196,11 @@ impl Head {
                 let (topic, check) = (fields.byte()?, fields.u32()?);
                 let fields = fields.take(fields.rest().len())?.to_vec();
                 Record::Skippable(Skippable { topic, check, fields })
+            }
+            _ if fields.byte().is_ok_and(|what| what == REFERENCE) => {
+                let (len, mut blake3) = (read_offset(&mut fields)?, [0; _]);
+                blake3.copy_from_slice(fields.take(blake3::OUT_LEN)?);
+                Record::Reference(ReferenceName { len, blake3 })
             }
             _ => return Err(Error::Newer("record")),
         };

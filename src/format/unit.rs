@@ -7,6 +7,7 @@ use crate::codec::registry::{METHODS, STORE};
 use crate::crew::{self, Cost};
 use crate::entropy::bytes::{ByteReader, put_counted, put_varint};
 use crate::error::{Result, ensure};
+use crate::filter::patch::{self, Old};
 use crate::filter::registry::FILTERS;
 use crate::filter::{FIRST_FILTER_ID, FilterChoice, Stream};
 use std::borrow::Cow;
@@ -42,11 +43,17 @@ impl Stage {
     }
 
     pub fn read(reader: &mut ByteReader) -> Result<Stage> {
-        if reader.clone().byte()? < FIRST_FILTER_ID {
-            Method::read(reader, METHODS).map(Stage::Method)
-        } else {
-            FilterChoice::read(reader, FILTERS).map(Stage::Filter)
+        match reader.clone().byte()? {
+            ..FIRST_FILTER_ID => Method::read(reader, METHODS).map(Stage::Method),
+            id if id == patch::ROW[0].id => {
+                FilterChoice::read(reader, &patch::ROW).map(Stage::Filter)
+            }
+            _ => FilterChoice::read(reader, FILTERS).map(Stage::Filter),
         }
+    }
+
+    pub fn is_patch(&self) -> bool {
+        matches!(self, Stage::Filter(filter) if filter.row.id == patch::ROW[0].id)
     }
 }
 
@@ -126,7 +133,8 @@ pub fn memory_of(
     payload_len: usize,
     payload: &mut impl Payload,
 ) -> Result<usize> {
-    Entry { stage, len, payload_len }.memory(payload, [MAX_FILTER_DEPTH, MAX_UNPACKINGS])
+    Entry { stage, len, payload_len }
+        .memory(payload, [MAX_FILTER_DEPTH + usize::from(stage.is_patch()), MAX_UNPACKINGS])
 }
 
 impl Entry {
@@ -237,7 +245,8 @@ impl Unit<'_> {
         memory_of(self.stage, self.len, self.payload.len(), &mut ByteReader::new(&self.payload))
     }
 
-    pub fn decode(&self) -> Result<Vec<u8>> {
+    /// A patch needs the `old` bytes.
+    pub fn decode(&self, old: Option<&Old>) -> Result<Vec<u8>> {
         let bytes = match self.stage {
             Stage::Method(method) => method.build().decode(&self.payload, self.len)?,
             Stage::Filter(filter) => {
@@ -246,10 +255,13 @@ impl Unit<'_> {
                     memory: part.memory().map_or(0, |memory| memory - part.len),
                 };
                 let streams: Result<Vec<_>> =
-                    crew::map(self.parts(filter)?, cost, |part| part.decode())
+                    crew::map(self.parts(filter)?, cost, |part| part.decode(old))
                         .into_iter()
                         .collect();
-                filter.build().join(&streams?, self.len)?
+                match old.filter(|_| self.stage.is_patch()) {
+                    Some(old) => patch::join(&streams?, self.len, old)?,
+                    None => filter.build().join(&streams?, self.len)?,
+                }
             }
         };
         ensure(bytes.len() == self.len, "a block has the wrong length")?;

@@ -5,6 +5,7 @@ use super::parity::{GROUP_LEN, Group};
 use super::record::{Block, Body, End, Record, Skippable, Trailer};
 use super::unit::{Stage, Unit};
 use super::{MAGIC, VERSION};
+use crate::error::ReferenceName;
 use std::io::{self, Write};
 
 /// A block that lacks only its place in a stream.
@@ -34,11 +35,12 @@ pub struct StreamWriter {
     /// The parity in percent, or 0; and the bytes written that it has yet to protect.
     parity: u8,
     unprotected: Vec<u8>,
+    reference: Option<ReferenceName>,
 }
 
 impl StreamWriter {
-    pub fn new(parity: u8) -> Self {
-        Self { parity, ..Self::default() }
+    pub fn new(parity: u8, reference: Option<ReferenceName>) -> Self {
+        Self { parity, reference, ..Self::default() }
     }
 
     pub fn memory(&self, block_len: usize) -> usize {
@@ -61,6 +63,9 @@ impl StreamWriter {
     fn next_position(&mut self, out: &mut impl Write) -> io::Result<u64> {
         if self.position == 0 {
             self.put(out, &[MAGIC, &[VERSION]].concat())?;
+            if let Some(name) = self.reference {
+                self.put(out, &Record::Reference(name).head_bytes(0, false))?;
+            }
         }
         Ok(self.position)
     }

@@ -47,7 +47,7 @@ impl Candidate {
     }
 }
 
-impl Plan {
+impl Plan<'_> {
     /// An upper bound on what [`Plan::pack`] allocates for `len` bytes; a closer one if they are known.
     pub fn memory(&self, len: usize, block: Option<&[u8]>) -> usize {
         let piece = self.piece_len(len);

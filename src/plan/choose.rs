@@ -97,7 +97,7 @@ fn stretches(bytes: &[u8], len: usize) -> Vec<u8> {
     [0, half].map(|start| &bytes[(start + (half - len) / 2) / 48 * 48..][..len / 48 * 48]).concat()
 }
 
-impl Plan {
+impl Plan<'_> {
     pub(super) fn recipe(&self, kind: Kind, bytes: &[u8]) -> &'static Recipe {
         let recipes = &self.policy.recipes;
         match kind {

@@ -21,7 +21,7 @@ const SHORTEST_MEMBER: usize = 16 << 10;
 const CLEAR_FIT: Fit = Fit::Weighed(850_000);
 const SLIGHT_FIT: Fit = Fit::Weighed(950_000);
 
-impl Plan {
+impl Plan<'_> {
     /// Takes out those of the `members` of `block` that a filter suits.
     pub(super) fn gather(&self, block: &[u8], members: &[Range<usize>]) -> Unit<'static> {
         let probe = |(place, count): (Range<usize>, usize)| {

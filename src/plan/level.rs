@@ -74,13 +74,13 @@ static TABLE: [Policy; 9] = [
     thorough(Smallest::<2>::RECIPES),
 ];
 
-impl Default for Plan {
+impl Default for Plan<'static> {
     fn default() -> Self {
         Level::default().unlimited()
     }
 }
 
-impl Plan {
+impl Plan<'_> {
     /// The same, for the streams of so many `filters`. They are no blocks, so they are not cut.
     pub fn after(self, filters: usize) -> Self {
         Self {
@@ -152,7 +152,7 @@ impl Level {
         specs
     }
 
-    fn unlimited(self) -> Plan {
+    fn unlimited(self) -> Plan<'static> {
         let policy = &TABLE[usize::from(self.0) - 1];
         let budget = Budget {
             depth: MAX_FILTER_DEPTH,
@@ -169,6 +169,7 @@ impl Level {
             is_whole: true,
             is_mixed: false,
             are_apart: false,
+            reference: None,
         }
     }
 
@@ -178,7 +179,7 @@ impl Level {
         memory: usize,
         block_size: Option<usize>,
         unpack: Option<bool>,
-    ) -> Plan {
+    ) -> Plan<'static> {
         let mut plan = self.unlimited().within(memory, block_size);
         if unpack.unwrap_or(plan.policy.is_thorough) {
             plan.budget.unpackings = MAX_UNPACKINGS;

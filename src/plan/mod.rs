@@ -25,6 +25,7 @@ mod tests;
 mod unpack;
 
 use crate::filter::packed::{self, Lead};
+use crate::filter::patch::{self, Index, Old};
 use crate::filter::registry::{FOR_LISTS, FilterPreset, Filters, LEADING};
 use crate::filter::{Kind, Stream};
 use crate::format::unit::Unit;
@@ -32,13 +33,16 @@ use crate::meter;
 use budget::Budget;
 use level::Policy;
 use recipes::TINY;
+pub use recipes::YARDSTICK;
 
 /// Up to this length, a method that starts at once comes within a few percent of any other.
 const TINY_BLOCK: usize = 1024;
+/// Fewer bytes from a reference do not pay for a list of copies.
+const FEWEST_COPIED: usize = 1024;
 
 /// A level at work on some bytes.
 #[derive(Clone, Copy)]
-pub struct Plan {
+pub struct Plan<'a> {
     policy: &'static Policy,
     pub block_size: usize,
     budget: Budget,
@@ -48,9 +52,11 @@ pub struct Plan {
     is_mixed: bool,
     /// Whether even short ones are each likely to have a shape of their own.
     are_apart: bool,
+    /// An older version of the data, which the values of records may be copied from.
+    reference: Option<(&'a Old, &'a Index)>,
 }
 
-impl Plan {
+impl Plan<'_> {
     /// Whether it would unpack anything of a `block` with this `lead`.
     pub fn would_unpack(&self, block: &[u8], lead: &Lead) -> bool {
         self.unpacks() && (lead.is_open() || packed::is_in(block))
@@ -76,6 +82,19 @@ impl Plan {
         }
     }
 
+    pub fn with_reference<'a>(&self, old: &'a Old, index: &'a Index) -> Plan<'a> {
+        let Self { policy, block_size, budget, is_whole, is_mixed, are_apart, .. } = *self;
+        Plan {
+            policy,
+            block_size,
+            budget,
+            is_whole,
+            is_mixed,
+            are_apart,
+            reference: Some((old, index)),
+        }
+    }
+
     fn without_unpacking(&self) -> Self {
         Self { budget: Budget { unpackings: 0, ..self.budget }, ..*self }
     }
@@ -85,8 +104,27 @@ impl Plan {
         match stream.kind {
             Kind::Block => self.split(self.probe(filters, &stream.bytes), &stream.bytes),
             Kind::List => self.split(FOR_LISTS, &stream.bytes),
+            kind @ (Kind::Text | Kind::Keys)
+                if let Some(copied) = self.copy_values(kind, &stream.bytes) =>
+            {
+                copied.or_smaller(meter::aside(|| self.choose_in_pieces(kind, &stream.bytes)))
+            }
             kind => self.choose_in_pieces(kind, &stream.bytes),
         }
+    }
+
+    /// New records often have `values` that old ones had. Keys may be letters too, as of hashes.
+    fn copy_values(&self, kind: Kind, values: &[u8]) -> Option<Unit<'static>> {
+        let (old, index) = self.reference.filter(|(_, index)| index.has_short())?;
+        let letters = values.get(..FEWEST_COPIED)?.iter().filter(|&&byte| byte >= b' ').count();
+        (letters > FEWEST_COPIED / 4 * 3).then_some(())?;
+        let copies = meter::aside(|| patch::align(values, 0, old.view(), index));
+        let streams = (patch::covered(&copies) >= FEWEST_COPIED)
+            .then(|| patch::split(values, 0, &copies, old))??;
+        self.filtered(&patch::PATCH, values, streams, |plan, _, stream| match stream.kind {
+            Kind::Bits => Unit::stored(&stream.bytes),
+            _ => plan.choose_in_pieces(kind, &stream.bytes),
+        })
     }
 
     /// The unit of the `streams` that a `filter` made of `block`. Each is packed by a plan one level down.

@@ -24,7 +24,7 @@ pub(super) fn closed_up(places: &[Range<usize>], removed: Vec<Range<usize>>) -> 
     places.iter().map(|place| moved(place.start)..moved(place.end)).collect()
 }
 
-impl Plan {
+impl Plan<'_> {
     /// `members` are where the large files of `block` lie, if an earlier scanner has found any.
     pub(super) fn scan(
         &self,

@@ -28,7 +28,7 @@ fn exceeds(size: usize, doubt: Doubt, block: &[u8]) -> bool {
         && is_above(doubt.percent, block)
 }
 
-impl Plan {
+impl Plan<'_> {
     /// The rest of `filters` from the one that suits `block` best; none of them if none suits it.
     pub(super) fn probe(&self, filters: Filters, block: &[u8]) -> Filters {
         self.best_fit(filters, block).map_or(&[], |(_, filters)| filters)

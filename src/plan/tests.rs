@@ -8,11 +8,11 @@ use crate::testing::skewed_bytes;
 
 const MIB: usize = 1 << 20;
 
-fn plan(level: u8) -> Plan {
+fn plan(level: u8) -> Plan<'static> {
     Level::new(level).unwrap().plan(usize::MAX, None, None)
 }
 
-fn plans() -> impl Iterator<Item = Plan> {
+fn plans() -> impl Iterator<Item = Plan<'static>> {
     (1..=9).map(plan)
 }
 
@@ -105,7 +105,7 @@ fn no_more_filters_are_nested_than_the_budget_allows() {
         let plan = Plan { budget: Budget { depth, ..plan(6).budget }, ..plan(6) };
         let unit = plan.pack(&wide, Lead::default());
         assert_eq!(unit.to_string().matches('+').count(), depth, "{unit}");
-        assert!(unit.decode().unwrap() == wide);
+        assert!(unit.decode(None).unwrap() == wide);
     }
 }
 

@@ -28,7 +28,7 @@ const REGION_MEMORY: usize = 1 << 30;
 const CLEAR_GAIN_FRACTION: usize = 12;
 const CORRECTIONS_FRACTION: usize = 4;
 
-impl Plan {
+impl Plan<'_> {
     /// What unpacking may add to the [memory](Plan::memory) for `len` bytes, if the limit allows it.
     pub fn unpacking_memory(&self, len: usize) -> usize {
         let contents = self.budget.contents.min(len.saturating_mul(self.budget.growth) + (4 << 20));

@@ -10,6 +10,7 @@ use crate::format::source::Source;
 use crate::format::{Format, MAX_BLOCK_SIZE, gzip};
 use crate::stream::options::Resources;
 use crate::stream::pool::OrderedPool;
+use crate::stream::reference::Reference;
 use std::io::{self, Read, Seek, Write};
 use std::ops::Range;
 use survey::{FoundBlock, Repair, Survey};
@@ -63,17 +64,27 @@ pub fn recover(
     output: impl Write,
     resources: Resources,
 ) -> Result<Recovery> {
-    let mut source = Source::seekable(input);
+    recover_patch(input, None, output, resources)
+}
+
+/// As [`recover`], for what may be a patch that was made from this `reference`.
+pub fn recover_patch(
+    input: impl Read + Seek,
+    reference: impl Into<Option<Reference>>,
+    output: impl Write,
+    resources: Resources,
+) -> Result<Recovery> {
+    let (mut source, reference) = (Source::seekable(input), reference.into());
     source.enter_armor()?;
     if source.total_len()?.is_some() {
-        return recover_from(source, output, resources);
+        return recover_from(source, reference, output, resources);
     }
     let mut spool = tempfile::tempfile()?;
     match io::copy(&mut source, &mut spool).map_err(Error::from) {
         Ok(_) | Err(Error::Truncated) => spool.rewind()?,
         Err(error) => return Err(error),
     }
-    recover_from(Source::seekable(spool), output, resources)
+    recover_from(Source::seekable(spool), reference, output, resources)
 }
 
 /// The percentage of parity that `input` was written with, if any is found. This works on damaged
@@ -140,6 +151,7 @@ fn seek_restart<R: Read + Seek>(source: &mut Source<R>, start: u64) -> Result<bo
 
 fn recover_from<R: Read + Seek>(
     mut source: Source<R>,
+    reference: Option<Reference>,
     mut output: impl Write,
     resources: Resources,
 ) -> Result<Recovery> {
@@ -152,6 +164,15 @@ fn recover_from<R: Read + Seek>(
         format?;
         return Err(Error::Damaged("no block is left intact"));
     }
+    survey
+        .references
+        .iter()
+        .try_for_each(|&needed| Reference::ensure_fits(reference.as_ref(), Some(needed)))?;
+    let mut blocks = survey.streams.iter().flat_map(|stream| stream.blocks.values());
+    ensure(
+        reference.is_some() || !blocks.any(|found| found.at.block.stage.is_patch()),
+        "it is a patch, and what names its reference is lost",
+    )?;
     if survey.starts_with_debris && recovery.doubtful.is_empty() {
         recovery.doubtful.push(start);
     }
@@ -162,6 +183,7 @@ fn recover_from<R: Read + Seek>(
         written: start,
         missing: 0,
         recovery,
+        reference,
     };
     for stream in survey.streams {
         let mut next = 0;
@@ -181,6 +203,7 @@ fn recover_from<R: Read + Seek>(
             .extend((stream.total.is_none() || stream.is_followed_by_debris).then_some(start));
     }
     while writer.write_oldest()? {}
+    writer.reference.as_ref().map_or(Ok(()), Reference::ensure_unchanged)?;
     writer.output.flush()?;
     Ok(writer.recovery)
 }
@@ -227,6 +250,7 @@ struct GapWriter<W> {
     written: u64,
     missing: u64,
     recovery: Recovery,
+    reference: Option<Reference>,
 }
 
 impl<W: Write> GapWriter<W> {
@@ -252,7 +276,10 @@ impl<W: Write> GapWriter<W> {
     fn put_block(&mut self, block: Option<ReadBlock>, len: u64) -> Result<()> {
         let Some(block) = block else { return self.put_zeros(len) };
         self.make_room(block.memory)?;
-        self.pool.submit(block.memory, move || block.decode().map_err(|_| len));
+        let reference = self.reference.clone();
+        self.pool.submit(block.memory, move || {
+            block.decode(reference.as_ref().map(Reference::old)).map_err(|_| len)
+        });
         Ok(())
     }
 

@@ -1,7 +1,7 @@
 //! The first pass of recovery: find every record that is left, repair what parity can, and sort
 //! the blocks into their streams.
 
-use crate::error::{Error, Result};
+use crate::error::{Error, ReferenceName, Result};
 use crate::format::STREAM_HEADER_LEN;
 use crate::format::index::IndexFields;
 use crate::format::parity::{Group, Repaired};
@@ -59,7 +59,7 @@ pub struct FoundStream {
     pub blocks: BTreeMap<u64, FoundBlock>,
     /// The length of its original, if anything that tells it is left.
     pub total: Option<u64>,
-    /// Where its first block starts in the input, and a position by which the stream has ended.
+    /// Where its first record starts in the input, and a position by which the stream has ended.
     start: Option<u64>,
     end: u64,
     has_end_record: bool,
@@ -71,6 +71,10 @@ pub struct FoundStream {
 pub struct Survey {
     pub streams: Vec<FoundStream>,
     pub starts_with_debris: bool,
+    /// What its patches need.
+    pub references: Vec<ReferenceName>,
+    /// Where the latest record ends that names one, and its length.
+    after_reference: Option<(u64, u64)>,
     /// The parity group just seen; and the end of the latest group or stream.
     latest: Option<Repair>,
     earlier_end: i64,
@@ -129,7 +133,14 @@ impl Survey {
 
     /// `position` counts from `base` in the input.
     fn add_block(&mut self, position: u64, head: Head, base: i64, repair: Option<Repair>) {
+        let start = position.saturating_add_signed(base);
+        if let Record::Reference(name) = head.record {
+            self.references.extend((self.references.last() != Some(&name)).then_some(name));
+            self.after_reference = Some((start + head.len as u64, head.len as u64));
+        }
         let Record::Block(block) = head.record else { return };
+        let start =
+            start - self.after_reference.filter(|&(end, _)| end == start).map_or(0, |(_, len)| len);
         let stream = self.stream_for(Some(block.tag), |stream| {
             // A block repeated on the spot is ignored; one from further back starts a second copy.
             let is_latest = stream
@@ -139,11 +150,11 @@ impl Survey {
             stream.total.is_none() && (is_latest || !stream.blocks.contains_key(&block.offset))
         });
         if block.offset == 0 {
-            stream.start = Some(position.saturating_add_signed(base));
+            stream.start = Some(start);
         }
         let payload = position + head.len as u64;
         stream.blocks.entry(block.offset).or_insert(FoundBlock {
-            at: BlockHead { block, head },
+            at: BlockHead { block, head, reference: None },
             payload,
             repair,
         });

@@ -2,6 +2,8 @@
 //! block, and what the writing thread does with the result.
 
 use super::options::Options;
+use super::patching;
+use super::reference::Reference;
 use super::spec::Spec;
 use crate::codec::Codec;
 use crate::codec::deflate::{Deflate, WINDOW};
@@ -20,11 +22,13 @@ use std::io::{self, Write};
 const PIECE: usize = 512 << 10;
 
 pub enum Container {
-    /// The `lead` is for the next block.
+    /// The `lead` and the `offset` are the next block's.
     Lsa {
-        spec: Spec,
-        writer: StreamWriter,
+        spec: Box<Spec>,
+        writer: Box<StreamWriter>,
         lead: Lead,
+        offset: u64,
+        reference: Option<Reference>,
     },
     Gzip {
         deflate: Deflate,
@@ -67,6 +71,9 @@ fn check(options: &Options) -> Result<()> {
     if options.format != Format::Lsa && (options.parity > 0 || options.armor) {
         return refuse("parity and armor need the lsa format");
     }
+    if options.format != Format::Lsa && options.reference.is_some() {
+        return refuse("a patch needs the lsa format");
+    }
     if options.format == Format::Compress && options.rsyncable {
         return refuse("a .Z file has no blocks, so it cannot be rsyncable");
     }
@@ -78,8 +85,14 @@ impl Container {
         check(options)?;
         Ok(match options.format {
             Format::Lsa => Self::Lsa {
-                spec: options.planned_method(),
-                writer: StreamWriter::new(options.parity),
+                spec: options.planned_method().into(),
+                writer: StreamWriter::new(
+                    options.parity,
+                    options.reference.as_ref().map(Reference::name),
+                )
+                .into(),
+                offset: 0,
+                reference: options.reference.clone(),
                 lead: Lead::default(),
             },
             Format::Gzip => {
@@ -145,14 +158,22 @@ impl Container {
     /// Nothing is known to follow a `block` that `is_last`.
     pub fn work_for(&mut self, block: Vec<u8>, is_last: bool) -> Work {
         match self {
-            Self::Lsa { spec, lead: next, .. } => {
+            Self::Lsa { spec, lead: next, offset: end, reference, .. } => {
+                let (reference, offset) =
+                    (reference.clone(), std::mem::replace(end, *end + block.len() as u64));
                 let (spec, lead) = (spec.clone(), std::mem::take(next));
                 if spec.unpacking().is_some() && !is_last {
                     *next = lead.clone();
                     packed::follow(&block, next);
                 }
                 Box::new(move || {
-                    let unit = spec.pack(&block, lead).or_stored(&block);
+                    let unit = match reference {
+                        Some(reference) => {
+                            patching::pack(&spec, &reference, (&block, offset), lead)
+                        }
+                        None => spec.pack(&block, lead),
+                    };
+                    let unit = unit.or_stored(&block);
                     let method = unit.to_string();
                     (Coded::Lsa(CodedBlock::new(&block, unit)), method)
                 })

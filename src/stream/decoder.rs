@@ -3,6 +3,7 @@
 use super::map::{Landing, Map};
 use super::options::Resources;
 use super::pool::OrderedPool;
+use super::reference::Reference;
 use crate::error::{Error, Result};
 use crate::format::extra::{Extra, Extras};
 use crate::format::index::IndexedStream;
@@ -53,6 +54,7 @@ pub struct Decoder<R: Read> {
     copies_plain: bool,
     accepts_plain: bool,
     extras: Extras,
+    reference: Option<Reference>,
     /// Whether the input has shown that it says when it is not ready.
     reports_waits: bool,
     has_damaged_parity: bool,
@@ -77,7 +79,7 @@ enum State {
 
 enum Payload {
     /// With the parts of its block that are wanted.
-    Wanted(BlockHead, Vec<Range<usize>>),
+    Wanted(Box<BlockHead>, Vec<Range<usize>>),
     /// With the bytes that are left of it.
     Skipped(u64),
 }
@@ -103,6 +105,11 @@ impl<R: Read> Decoder<R> {
     /// that it knows and cannot read is an error, even under [`Decoder::copying_plain`].
     pub fn accepting_plain(self) -> Self {
         Self { accepts_plain: true, ..self }
+    }
+
+    /// Lets it read a patch that was made from this `reference`. Other input is read as ever.
+    pub fn with_reference(self, reference: impl Into<Option<Reference>>) -> Self {
+        Self { reference: reference.into(), ..self }
     }
 
     /// What it has passed over that is not content: each once, and at most 16.
@@ -136,6 +143,7 @@ impl<R: Read> Decoder<R> {
             copies_plain: false,
             accepts_plain: false,
             extras: Extras::default(),
+            reference: None,
             reports_waits: false,
             has_damaged_parity: false,
             parity: None,
@@ -175,6 +183,7 @@ impl<R: Read> Decoder<R> {
             }
             State::Lsa(reader, payload @ None) => {
                 let next = reader.next_block(&mut self.source)?;
+                Reference::ensure_fits(self.reference.as_ref(), reader.reference)?;
                 self.has_damaged_parity |= reader.has_damaged_parity;
                 if reader.has_note {
                     self.extras.add(Extra::Note);
@@ -184,7 +193,7 @@ impl<R: Read> Decoder<R> {
                     Some((parts, at)) if parts.is_empty() => {
                         *payload = Some(Payload::Skipped(at.head.body_len as u64))
                     }
-                    Some((parts, at)) => *payload = Some(Payload::Wanted(at, parts)),
+                    Some((parts, at)) => *payload = Some(Payload::Wanted(at.into(), parts)),
                     None => self.state = State::BetweenMembers,
                 }
             }
@@ -252,8 +261,10 @@ impl<R: Read> Decoder<R> {
         while self.pool.has_room(self.waiting.as_ref().map_or(0, |(block, _)| block.memory)) {
             let (len, meter) = (self.newly_read(), self.meter());
             if let Some((block, parts)) = self.waiting.take() {
-                let memory = block.memory;
-                let decode = move || Ok(trimmed(block.decode()?, &parts));
+                let (memory, reference) = (block.memory, self.reference.clone());
+                let decode = move || {
+                    Ok(trimmed(block.decode(reference.as_ref().map(Reference::old))?, &parts))
+                };
                 self.pool.submit(memory, move || meter.count(len, decode));
                 continue;
             }
@@ -281,7 +292,10 @@ impl<R: Read> Decoder<R> {
         }
         match (self.pool.claim(), &mut self.state) {
             (Some(piece), _) => piece.map(Some),
-            (None, State::Stopped(outcome)) => std::mem::replace(outcome, Ok(())).map(|()| None),
+            (None, State::Stopped(outcome)) => {
+                self.reference.as_ref().map_or(Ok(()), Reference::ensure_unchanged)?;
+                std::mem::replace(outcome, Ok(())).map(|()| None)
+            }
             (None, _) => unreachable!("an empty pool has room"),
         }
     }
@@ -338,9 +352,9 @@ impl<R: Read + Seek> Decoder<R> {
         (self.waiting, self.is_torn, self.state, self.offset) =
             (None, false, State::BetweenMembers, 0);
         self.source.restart()?;
-        if let Some(Landing { offset, within, position, tag }) = landing {
+        if let Some(Landing { offset, within, position, tag, reference }) = landing {
             (self.state, self.offset) =
-                (State::Lsa(StreamReader::resume(within, tag).into(), None), offset);
+                (State::Lsa(StreamReader::resume(within, tag, reference).into(), None), offset);
             self.source.seek_to(position)?;
         }
         Ok(())

@@ -5,6 +5,7 @@ use super::container::{Coded, Container};
 use super::cuts::{LONGEST_RSYNCABLE, chosen_by_content};
 use super::options::Options;
 use super::pool::OrderedPool;
+use super::reference::Reference;
 use super::window::Window;
 use crate::error::{Error, Result};
 use crate::filter::packed::{self, Lead};
@@ -23,6 +24,8 @@ const SHORT_INPUT: usize = 64 << 10;
 const MAX_METHODS_NOTED: usize = 64;
 /// [`Encoder::watch_for_packed`] looks at no more than this many bytes.
 const MOST_WATCHED: u64 = 32 << 20;
+/// The blocks of a patch get so many thirds of the memory that the reference leaves. The rest is for their copies.
+const PATCH_THIRDS: u64 = 2;
 
 /// Compresses what is written to it. Call [`Encoder::finish`] at the end: a stream that is only
 /// dropped is incomplete, and will not decode. Its threads end with it.
@@ -44,7 +47,9 @@ const MOST_WATCHED: u64 = 32 << 20;
 /// ```
 pub struct Encoder<W: Write> {
     out: ArmorWriter<W>,
+    /// What is left for blocks.
     memory_limit: u64,
+    reference: Option<Reference>,
     allowance: Allowance,
     /// Of the input so far.
     len: u64,
@@ -69,6 +74,12 @@ impl<W: Write> Encoder<W> {
     /// An encoder that writes to `out`. It writes nothing yet, and refuses options that are out of
     /// range or do not go together.
     pub fn new(out: W, options: &Options) -> Result<Self> {
+        let mut options = options.clone();
+        if let Some(reference) = &options.reference {
+            options.resources.memory =
+                options.resources.memory.saturating_sub(reference.memory()) / 3 * PATCH_THIRDS;
+        }
+        let options = &options;
         let container = Container::new(options)?;
         let allowance = Allowance::of(options)?;
         let (window, mut resources) = (allowance.window(), options.resources);
@@ -77,6 +88,7 @@ impl<W: Write> Encoder<W> {
         Ok(Self {
             out: ArmorWriter::new(out, options.armor),
             memory_limit: options.resources.memory,
+            reference: options.reference.clone(),
             allowance,
             len: 0,
             block_size: options.block_size.unwrap_or_else(|| container.block_size().min(longest)),
@@ -109,7 +121,14 @@ impl<W: Write> Encoder<W> {
     pub fn memory_wanted(&self) -> Option<u64> {
         let for_unpacking =
             Some(self.wanted_for_unpacking).filter(|&wanted| wanted > self.memory_limit);
-        self.allowance.wanted(self.len).max(for_unpacking)
+        self.allowance.wanted(self.len).max(for_unpacking).map(|wanted| self.limit_for(wanted))
+    }
+
+    /// The limit that leaves so much `memory` for blocks. Under a higher one a reference takes more.
+    fn limit_for(&self, memory: u64) -> u64 {
+        let Some(reference) = &self.reference else { return memory };
+        let for_blocks = 3 * memory.div_ceil(PATCH_THIRDS);
+        for_blocks + reference.most_memory(for_blocks)
     }
 
     /// Makes it look through its first 32 MiB for what [`Options::unpack`] would have unpacked. That takes a moment.
@@ -177,8 +196,13 @@ impl<W: Write> Encoder<W> {
     pub fn finish(mut self) -> Result<W> {
         self.end_block()?;
         while self.write_oldest()? {}
+        self.ensure_reference_is_unchanged()?;
         self.container.finish(&mut self.out, self.note.as_deref())?;
         Ok(self.out.finish()?)
+    }
+
+    fn ensure_reference_is_unchanged(&self) -> Result<()> {
+        self.reference.as_ref().map_or(Ok(()), Reference::ensure_unchanged)
     }
 
     fn guarded<T>(&mut self, step: impl FnOnce(&mut Self) -> Result<T>) -> Result<T> {
@@ -195,7 +219,10 @@ impl<W: Write> Encoder<W> {
             return Ok(needed);
         }
         let with_parity = self.allowance.with_parity(len.max(self.block_size.min(2 * len)));
-        Err(Error::MemoryLimit { needed: needed.max(with_parity.unwrap_or(0)), limit })
+        Err(Error::MemoryLimit {
+            needed: self.limit_for(needed.max(with_parity.unwrap_or(0))),
+            limit,
+        })
     }
 
     /// Where to end a `full` block that has more bytes after it.
@@ -277,6 +304,7 @@ impl<W: Write> Encoder<W> {
 
     fn write_coded(&mut self, coded: Option<(Coded, String)>) -> Result<bool> {
         let Some((block, method)) = coded else { return Ok(false) };
+        self.ensure_reference_is_unchanged()?;
         self.container.write(&mut self.out, block)?;
         if self.methods.len() < MAX_METHODS_NOTED {
             self.methods.insert(method);

@@ -1,7 +1,7 @@
 //! What a compressed file holds, read from its headers.
 
 use super::options::Resources;
-use crate::error::{Error, Result};
+use crate::error::{Error, ReferenceName, Result};
 use crate::format::index::IndexedStream;
 use crate::format::member::Member;
 use crate::format::reader::{BlockHead, ReadBlock};
@@ -18,6 +18,8 @@ pub struct Sizes {
     pub original: u64,
     /// Whether bytes follow that are neither zeros nor a stream.
     pub has_trailing_data: bool,
+    /// What it needs, if it is a patch; of several joined, the first.
+    pub reference: Option<ReferenceName>,
 }
 
 /// One block of a compressed file.
@@ -56,7 +58,8 @@ pub fn sizes_within(input: impl Read + Seek, resources: Resources) -> Result<Siz
     if let Some(streams) = IndexedStream::find_all(&mut source)? {
         let original = streams.iter().fold(0, |sum: u64, stream| sum.saturating_add(stream.total));
         let compressed = source.total_len()?.unwrap_or_default();
-        return Ok(Sizes { compressed, original, has_trailing_data: false });
+        let reference = streams.iter().find_map(|stream| stream.reference);
+        return Ok(Sizes { compressed, original, has_trailing_data: false, reference });
     }
     walk(&mut source, resources.memory, |source, at, _| source.skip(&mut (at.head.body_len as u64)))
 }
@@ -120,6 +123,7 @@ pub(super) fn walk<R: Read>(
                     take_payload(source, &at, sizes.original)?;
                     sizes.original += at.block.len as u64;
                 }
+                sizes.reference = sizes.reference.or(reader.reference);
             }
             Member::Plain => break,
         }

@@ -1,7 +1,7 @@
 //! The places in a compressed file at which decoding can begin.
 
 use super::listing::walk;
-use crate::error::{Error, Result};
+use crate::error::{Error, ReferenceName, Result};
 use crate::format::index::{IndexedStream, SeekPoint};
 use crate::format::source::Source;
 use std::io::{self, Read, Seek};
@@ -14,6 +14,7 @@ pub struct Landing {
     pub within: u64,
     pub position: u64,
     pub tag: u32,
+    pub reference: Option<ReferenceName>,
 }
 
 impl Landing {
@@ -21,7 +22,13 @@ impl Landing {
     pub fn at(point: SeekPoint, stream: &IndexedStream, before: u64) -> Self {
         let (offset, position) =
             (before.saturating_add(point.offset), stream.start + point.position);
-        Self { offset, within: point.offset, position, tag: stream.tag }
+        Self {
+            offset,
+            within: point.offset,
+            position,
+            tag: stream.tag,
+            reference: stream.reference,
+        }
     }
 }
 
@@ -48,6 +55,7 @@ impl Map {
                 within,
                 position,
                 tag: at.block.tag,
+                reference: at.reference,
             }));
             source.skip(&mut (at.head.body_len as u64))
         });

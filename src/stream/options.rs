@@ -1,5 +1,6 @@
 //! What a caller may choose.
 
+use super::reference::Reference;
 use super::spec::Spec;
 use crate::format::Format;
 use crate::machine::limits::available_memory;
@@ -73,6 +74,8 @@ pub struct Options {
     /// # Ok::<(), luisa::Error>(())
     /// ```
     pub unpack: Option<bool>,
+    /// An older version of the data. With one, the output is a patch.
+    pub reference: Option<Reference>,
     /// Repair data for [`recover`](crate::recover), as a percentage of the compressed size up to
     /// 100. The default, 0, is none.
     pub parity: u8,

@@ -3,6 +3,7 @@
 use super::decoder::Decoder;
 use super::map::Map;
 use super::options::Resources;
+use super::reference::Reference;
 use crate::error::{Error, Result};
 use std::io::{self, BufRead, Read, Seek, SeekFrom};
 
@@ -77,6 +78,11 @@ impl<R: Read + Seek> Reader<R> {
             sought: 0,
             fault: None,
         }
+    }
+
+    /// Lets it read a patch that was made from this `reference`.
+    pub fn with_reference(self, reference: impl Into<Option<Reference>>) -> Self {
+        Self { decoder: self.decoder.with_reference(reference), ..self }
     }
 
     /// The bytes from its position on that are decoded already.

@@ -1,5 +1,6 @@
 //! Method specs: `[FILTER+]...METHOD[:key=value,...]`.
 
+use super::reference::Reference;
 use crate::codec::registry::METHODS;
 use crate::codec::{Codec, Method};
 use crate::entropy::bytes::ByteReader;
@@ -31,7 +32,7 @@ pub struct Spec {
     filters: Vec<FilterChoice>,
     /// None for `auto`.
     method: Option<Method>,
-    plan: Plan,
+    plan: Plan<'static>,
 }
 
 impl FromStr for Spec {
@@ -73,7 +74,7 @@ impl fmt::Debug for Spec {
 }
 
 impl Spec {
-    pub(super) fn with_plan(self, plan: Plan) -> Self {
+    pub(super) fn with_plan(self, plan: Plan<'static>) -> Self {
         Self { plan: plan.after(self.filters.len()), ..self }
     }
 
@@ -92,12 +93,23 @@ impl Spec {
     }
 
     /// Its plan, if that looks inside packed data.
-    pub(super) fn unpacking(&self) -> Option<&Plan> {
+    pub(super) fn unpacking(&self) -> Option<&Plan<'static>> {
         (self.is_auto() && self.plan.unpacks()).then_some(&self.plan)
     }
 
     pub(super) fn pack(&self, bytes: &[u8], lead: Lead) -> Unit<'static> {
         if self.is_auto() { self.plan.pack(bytes, lead) } else { self.pack_from(0, bytes) }
+    }
+
+    /// For what is new beside a `reference`.
+    pub(super) fn pack_beside(&self, bytes: &[u8], reference: &Reference) -> Unit<'static> {
+        match self.is_auto() {
+            true => self
+                .plan
+                .with_reference(reference.old(), reference.index())
+                .pack(bytes, Lead::default()),
+            false => self.pack_from(0, bytes),
+        }
     }
 
     fn pack_from(&self, depth: usize, bytes: &[u8]) -> Unit<'static> {
@@ -152,7 +164,7 @@ impl Codec for Spec {
         let unit = Unit { stage: Stage::read(&mut reader)?, len, payload: reader.rest().into() };
         match (unit.memory()? as u64, (len + self.memory(len)) as u64) {
             (needed, limit) if needed > limit => Err(Error::MemoryLimit { needed, limit }),
-            _ => unit.decode(),
+            _ => unit.decode(None),
         }
     }
 

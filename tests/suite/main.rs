@@ -21,6 +21,7 @@ mod command {
     mod members;
     mod memory;
     mod nothing_lost;
+    mod patches;
     mod pipes;
     mod recompress;
     mod salvage;
@@ -39,6 +40,7 @@ mod library {
     mod mutations;
     mod numbers;
     pub mod packed;
+    pub mod patches;
     mod programs;
     mod recovery;
     pub mod repeats;

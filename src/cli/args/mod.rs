@@ -13,11 +13,12 @@ use anyhow::{Context, Result, ensure};
 use archives::Archives;
 use clap::{ArgGroup, CommandFactory, FromArgMatches, Parser};
 use coding::Coding;
-use luisa::{Encoder, Options, Resources, parse_size};
+use luisa::{Encoder, Options, Reference, Resources, parse_size};
 use std::ffi::OsString;
 use std::ops::Range;
 use std::os::unix::ffi::OsStrExt;
 use std::path::{Path, PathBuf};
+use std::sync::OnceLock;
 use std::time::Duration;
 
 const FILES: &str = "Files";
@@ -44,7 +45,7 @@ pub struct Args {
     pub files: Vec<PathBuf>,
 
     /// Decompress .lsa, .gz, .xz, .zst, .bz2, .lz, .lzma, .zz or .Z data
-    #[arg(short, long, alias = "uncompress", overrides_with = "compress")]
+    #[arg(short, long, aliases = ["uncompress", "u", "un"], overrides_with = "compress")]
     decompress: bool,
     /// Compress (the default)
     #[arg(short = 'z', long)]
@@ -108,11 +109,18 @@ pub struct Args {
     #[arg(long, value_name = "SIZE", value_parser = parse_size, help_heading = FILES)]
     pub split: Option<u64>,
 
+    /// Store only what differs from OLD, and keep the input; reading the result takes the same option
+    #[arg(long, value_name = "OLD", conflicts_with_all = ["recompress", "append", "delete", "sfx", "compare", "trace"], help_heading = FILES)]
+    pub patch_from: Option<PathBuf>,
+    /// What that holds, once it has been opened.
+    #[arg(skip)]
+    pub reference: OnceLock<Reference>,
+
     #[command(flatten)]
     pub coding: Coding,
 
     /// Add repair data, as a percentage of the compressed size
-    #[arg(long, value_name = "PERCENT", value_parser = parse_percent, help_heading = DAMAGE)]
+    #[arg(long, alias = "pa", value_name = "PERCENT", value_parser = parse_percent, help_heading = DAMAGE)]
     pub parity: Option<u8>,
     /// Decompress what can be saved or repaired, and keep the input; with --extract, every whole member
     #[arg(long, alias = "reco", conflicts_with_all = ["append", "delete", "compare", "range", "list"], help_heading = DAMAGE)]
@@ -256,6 +264,7 @@ impl Args {
     pub fn options(&self, resources: Resources) -> Options {
         let mut options = self.coding.options();
         (options.parity, options.resources) = (self.parity.unwrap_or(0), resources);
+        options.reference = self.reference.get().cloned();
         options
     }
 
@@ -275,6 +284,10 @@ impl Args {
         ensure!(
             !(writes_dot_z && joins_several),
             "joined .Z files cannot be read; join the inputs with cat instead"
+        );
+        ensure!(
+            self.patch_from.is_none() || self.coding.format.unwrap_or_default() == FileFormat::Lsa,
+            "a patch needs the lsa format"
         );
         ensure!(self.split != Some(0), "a volume must hold at least one byte");
         ensure!(

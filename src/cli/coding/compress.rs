@@ -152,7 +152,8 @@ impl<'a> Compressor<'a> {
             let found = match followed {
                 Some(found) => found,
                 None => {
-                    let decoder = Decoder::with_resources(output.read_back(), self.resources);
+                    let decoder = Decoder::with_resources(output.read_back(), self.resources)
+                        .with_reference(self.args.reference.get().cloned());
                     progress.follow(decoder.meter());
                     verify::sum(decoder, inspect).context("cannot verify the output")?
                 }

@@ -50,7 +50,12 @@ pub fn recover(
 ) -> Result<(Recovery, bool)> {
     let progress = Progress::start(args, input.name(), input.len());
     let mut output = Watched { output, len: 0, start: Vec::new() };
-    let recovery = luisa::recover(progress.track(input.reader()), &mut output, resources)?;
+    let recovery = luisa::recover_patch(
+        progress.track(input.reader()),
+        input.reference.clone(),
+        &mut output,
+        resources,
+    )?;
     let lost: u64 = recovery.lost.iter().map(|lost| lost.end - lost.start).sum();
     ensure!(recovery.is_complete() || output.len > lost, "nothing could be recovered");
     Ok((recovery, is_tar(&output.start)))
@@ -77,7 +82,7 @@ pub fn run(
         return Ok((Done::default(), ending));
     }
     let mut decoder = match &args.range {
-        Some(range) => Decoder::range(input.reader(), range.clone(), resources)?,
+        Some(range) => input.decoder_of(vec![range.clone()], resources)?,
         None if copies_plain => input.decoder(resources).copying_plain(),
         None => input.decoder(resources),
     };

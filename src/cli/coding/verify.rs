@@ -91,7 +91,8 @@ impl Follower {
         options.resources.memory -= resources.memory;
         let file = File::open(path).ok().filter(|_| resources.threads.get() > 1)?;
         let (sender, news) = channel();
-        let decoder = Decoder::with_resources(Growing { file, news }, resources);
+        let decoder = Decoder::with_resources(Growing { file, news }, resources)
+            .with_reference(options.reference.clone());
         let meter = decoder.meter();
         let thread = thread::Builder::new().spawn(|| sum(decoder, None)).ok()?;
         output.follower = Some(sender);

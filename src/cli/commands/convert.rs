@@ -6,14 +6,14 @@ use crate::cli::coding::compress::Compressor;
 use crate::cli::coding::decompress;
 use crate::cli::files::batch::{self, Batch, Pending};
 use crate::cli::files::input::Input;
-use crate::cli::files::names;
 use crate::cli::files::output::{Output, Syncing};
+use crate::cli::files::{names, reference};
 use crate::cli::report;
 use crate::host::paths::{Name, with_suffix};
 use crate::host::pump::{buffered_for, pump};
 use crate::host::warning::warning;
 use anyhow::{Result, ensure};
-use luisa::Resources;
+use luisa::{Error, Resources};
 use std::io;
 use std::ops::Range;
 use std::path::Path;
@@ -40,8 +40,11 @@ pub fn convert(
     batch: Option<&mut Batch>,
 ) -> Result<()> {
     let (mode, in_place) = (args.mode(), args.works_in_place() && path != "-");
-    let replaces = in_place && !args.keep && !args.recover;
-    let input = if in_place && !args.recover {
+    // Neither a patch nor what is recovered is a whole copy.
+    let is_partial = args.recover || mode == Mode::Compress && args.patch_from.is_some();
+    let is_kept = is_partial || path.metadata().is_ok_and(|file| reference::is(args, &file));
+    let replaces = in_place && !args.keep && !is_kept;
+    let input = if in_place && !is_kept {
         Input::open_to_replace(args, path)?
     } else {
         Input::open(args, path)?
@@ -58,7 +61,19 @@ pub fn convert(
             pump(&mut buffered_for(input.len(), input.reader()), |piece| compressor.put(piece))?;
             (compressor.finish(None)?, Ok(()))
         }
-        Mode::Recompress => recompress::run(args, &input, resources, &mut output, replaces)?,
+        Mode::Recompress => match recompress::run(args, &input, resources, &mut output, replaces) {
+            Err(error)
+                if in_place
+                    && matches!(
+                        report::library_error(error.root_cause()),
+                        Some(Error::WrongReference(_))
+                    ) =>
+            {
+                report::note(path, "is a patch -- left alone");
+                return Ok(());
+            }
+            outcome => outcome?,
+        },
         _ => {
             let copies_plain = args.force && args.output.is_none() && !in_place;
             if !args.no_sparse {

@@ -18,13 +18,13 @@ Compress records, text and arrays. With no FILE, read standard input.
   -d, --decompress   decompress (.lsa, .gz, .xz, .zst, .bz2 or .Z)
   -c, --stdout       write to standard output, and keep the input
   -o, --output FILE  write to FILE, and keep the input
-  -k, --keep         keep the input
-  -f, --force        overwrite files
-  -r, --recursive    work through folders
+  -k, --keep         keep the input;  -f, --force overwrites files
+  -r, --recursive    work through folders;  -T, --threads N limits the cores
   -t, --test         check a compressed file;  -l, --list shows its sizes
   -1 ... -9          fastest ... smallest; the default is -6
   -m, --method SPEC  choose a method;  --methods lists them
-  -T, --threads N    use N threads; the default is all cores
+  --unpack           look inside zip, PDF, PNG and JPEG: smaller, but slow
+  --patch-from OLD   store only what differs from OLD
   --parity PERCENT   add repair data;  --recover saves a damaged file
   -v, -q, -V         say more, say less, show the version
 

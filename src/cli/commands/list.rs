@@ -44,6 +44,9 @@ impl Listing {
 
     fn rows(&self) -> String {
         let mut rows = row(self.sizes.compressed, self.sizes.original, &self.name);
+        if let Some(reference) = self.sizes.reference {
+            rows += &format!("{:19} {:19} {:8} a patch from {reference}\n", "", "", "");
+        }
         for BlockInfo { offset, original, compressed, method, .. } in &self.blocks {
             rows += &row(*compressed, *original, format_args!("  block at {offset}: {method}"));
         }
@@ -56,13 +59,17 @@ impl Listing {
     fn json(&self) -> Value {
         let block = |BlockInfo { offset, original, compressed, method, .. }: &BlockInfo| json!({"offset": offset, "compressed": compressed, "uncompressed": original, "method": method});
         let member = |(name, size): &(String, u64)| json!({"name": name, "size": size});
-        json!({
+        let mut listing = json!({
             "name": self.name,
             "compressed": self.sizes.compressed,
             "uncompressed": self.sizes.original,
             "blocks": self.blocks.iter().map(block).collect::<Value>(),
             "members": self.members.iter().map(member).collect::<Value>(),
-        })
+        });
+        if let Some(reference) = self.sizes.reference {
+            listing["reference"] = json!({"size": reference.len, "blake3": reference.hex()});
+        }
+        listing
     }
 }
 

@@ -10,9 +10,10 @@ use crate::host::process;
 use crate::host::waiting::Patient;
 use crate::host::warning::warning;
 use anyhow::{Context, Result, ensure};
-use luisa::{Decoder, Format, Resources};
+use luisa::{Decoder, Format, Reference, Resources};
 use std::fs::{self, File, Metadata};
 use std::io::{self, IsTerminal, Read, Seek};
+use std::ops::Range;
 use std::os::fd::AsFd;
 use std::os::unix::fs::{FileExt, FileTypeExt, MetadataExt, OpenOptionsExt};
 use std::path::{Path, PathBuf};
@@ -37,6 +38,8 @@ pub struct Input {
     pub after_program: Option<u64>,
     /// Whether it is a pipe, which shows only as it is read whether it is such an archive.
     may_pipe_program: bool,
+    /// What it is read with, if it is a patch.
+    pub reference: Option<Reference>,
 }
 
 fn has_same_contents(then: &Metadata, now: &Metadata) -> bool {
@@ -116,6 +119,7 @@ impl Input {
             volume_stem: None,
             after_program,
             may_pipe_program: args.reads_compressed() && (kind.is_fifo() || kind.is_socket()),
+            reference: args.reference.get().cloned(),
         })
     }
 
@@ -149,7 +153,17 @@ impl Input {
     }
 
     pub fn decoder(&self, resources: Resources) -> Decoder<Box<dyn ReadSeek + '_>> {
-        Decoder::with_resources(self.reader(), resources)
+        Decoder::with_resources(self.reader(), resources).with_reference(self.reference.clone())
+    }
+
+    /// A decoder of only some `ranges` of its original.
+    pub fn decoder_of(
+        &self,
+        ranges: Vec<Range<u64>>,
+        resources: Resources,
+    ) -> Result<Decoder<Box<dyn ReadSeek + '_>>> {
+        Ok(Decoder::ranges(self.reader(), ranges, resources)?
+            .with_reference(self.reference.clone()))
     }
 
     /// The format that a regular file starts in.

@@ -1,8 +1,8 @@
 //! Where a job's bytes go: standard output, a device, a file, or a set of volumes.
 
-use super::names;
 use super::staged::{Lacks, Overwrites, Staged};
 use super::volumes::{self, Joined};
+use super::{names, reference};
 use crate::cli::args::Args;
 use crate::cli::report::without_bar;
 use crate::host::paths::{Name, is_same_file};
@@ -13,6 +13,7 @@ use anyhow::{Context, Result, ensure};
 use std::collections::{BTreeSet, HashSet};
 use std::fs::{self, File, Metadata};
 use std::io::{self, BufRead, IsTerminal, Write};
+use std::os::unix::fs::FileTypeExt;
 use std::path::{Path, PathBuf};
 use std::sync::mpsc::Sender;
 
@@ -88,6 +89,13 @@ fn ensure_differs(output: &Metadata, input: Option<&Metadata>) -> Result<()> {
     Ok(())
 }
 
+fn ensure_is_no_reference(args: &Args, output: &Metadata) -> Result<()> {
+    // Such as /dev/null, which keeps nothing.
+    let is_stream = output.file_type().is_char_device();
+    ensure!(is_stream || !reference::is(args, output), "the output is the reference");
+    Ok(())
+}
+
 /// Whether something is at `path`. Fails if it may not be overwritten.
 fn is_overwritten(args: &Args, path: &Path, input: Option<&Metadata>) -> Result<bool> {
     let name = Name(path);
@@ -96,6 +104,7 @@ fn is_overwritten(args: &Args, path: &Path, input: Option<&Metadata>) -> Result<
         existing => existing.with_context(|| name.to_string())?,
     };
     ensure_differs(&existing, input)?;
+    ensure_is_no_reference(args, &existing)?;
     ledger::ensure_replaceable(ledger::identity(&existing), &name)?;
     if !(args.force || (existing.is_file() && without_bar(|| confirm_overwrite(path)))) {
         return Err(Warning::Exists(name.to_string()).into());
@@ -121,6 +130,7 @@ impl Output {
     }
 
     fn direct(args: &Args, file: File) -> Result<Self> {
+        ensure_is_no_reference(args, &file.metadata()?)?;
         ensure!(args.volume_len().is_none(), "--split needs a file to name the volumes after");
         Ok(Self::new(file, Vec::new()))
     }

@@ -189,23 +189,18 @@ fn a_png_gives_its_pixels() {
 
 #[test]
 fn a_stream_longer_than_a_block_keeps_its_gain_in_each() {
-    let mut random = Random(1);
-    let shade =
-        |at: usize| ((at % 450 * (at / 450) / 300).abs_diff(200) / 5 + random.below(4)) as u8;
-    let pixels: Vec<u8> = (0..450 * 1_200).map(shade).collect();
-    for file in [gzip(&Random(1).text(600_000)), png(150, &pixels)] {
-        let (whole, cut) =
-            (unpacked("-5", None, &file), unpacked("-5", Some(file.len() / 3 + 1), &file));
-        assert!(blocks(&cut).iter().take(3).all(|block| block.method.starts_with("inflate")));
-        // Each has its history too.
-        assert!(
-            cut.len() < file.len().min(whole.len() * 5 / 4),
-            "{} and {} of {}",
-            whole.len(),
-            cut.len(),
-            file.len()
-        );
+    // Both repeat from further back than DEFLATE sees, and the rows only once they are pixels again.
+    for file in
+        [gzip(&Random(1).bytes(40_000).repeat(12)), png(150, &Random(1).bytes(450 * 81).repeat(12))]
+    {
+        let cut = blocks(&unpacked("-3", Some(file.len() / 3 + 1), &file));
+        assert!(cut.iter().take(3).all(|block| block.compressed < block.original / 3), "{cut:?}");
     }
+    let file = gzip(&Random(1).text(600_000));
+    let [whole, cut] =
+        [None, Some(file.len() / 3 + 1)].map(|size| unpacked("-5", size, &file).len());
+    // Each block has its history too.
+    assert!(cut < file.len().min(whole * 5 / 4), "{whole} and {cut} of {}", file.len());
 }
 
 #[test]

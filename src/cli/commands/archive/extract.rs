@@ -12,7 +12,6 @@ use crate::host::paths::{Name, or_here};
 use crate::host::pump::print;
 use crate::host::warning::Warning;
 use anyhow::{Context, Result, anyhow, ensure};
-use luisa::Decoder;
 use std::collections::BTreeMap;
 use std::collections::btree_map::Entry::Vacant;
 use std::io::BufRead;
@@ -65,7 +64,7 @@ impl Job<'_> {
                 let wanted =
                     catalog.members.into_iter().filter(|member| self.selection.has(&member.name));
                 let spans: Vec<_> = wanted.map(|member| member.span).collect();
-                Decoder::ranges(input.reader(), spans, self.args.resources())?
+                input.decoder_of(spans, self.args.resources())?
             }
             None => input.decoder(self.args.resources()).accepting_plain(),
         };

@@ -159,7 +159,7 @@ impl<'a> Scanner<'a> {
             columns.resize(columns.len().max(column + 1), 0);
             columns[column] |= match kind {
                 value::NULL => 0,
-                ..value::EMPTY_BLOB => 1,
+                1..value::EMPTY_BLOB => 1,
                 _ => 2 << (kind % 2),
             };
         }

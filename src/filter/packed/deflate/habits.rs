@@ -1,8 +1,8 @@
 //! What sets one encoder's search apart from another's. The fields are part of the format. Which
 //! values are tried is not.
 
-use super::beliefs::Numbers;
 use super::syntax::{LONGEST, SHORTEST, WINDOW};
+use crate::entropy::beliefs::Numbers;
 use crate::entropy::direction::Direction;
 use crate::error::{Result, ensure};
 

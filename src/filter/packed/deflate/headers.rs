@@ -1,8 +1,8 @@
 //! Codes a block's header, given the one that [zlib would write](super::trees) for its tokens.
 
-use super::beliefs::{Belief, Numbers};
 use super::syntax::*;
 use super::trees;
+use crate::entropy::beliefs::{Belief, Numbers};
 use crate::entropy::direction::Direction;
 use crate::error::{Result, ensure};
 

@@ -15,7 +15,6 @@
 //! A long stream is cut into *stretches*, between any two tokens. Each needs only the 32 KiB of contents before
 //! it, so cores can share them, and a block of a file can start in the middle of a stream.
 
-mod beliefs;
 mod fit;
 mod guesser;
 mod habits;

@@ -1,11 +1,11 @@
 //! Codes all that a stretch of a stream has beyond its contents, in either direction.
 
-use super::beliefs::{Belief, Numbers};
 use super::guesser::{Guesser, Tables};
 use super::habits::{Changes, Habits, KNOWN};
 use super::headers::HeaderModel;
 use super::syntax::{Block, Body, Edges, Head, Header, Token, WINDOW};
 use super::tokens::TokenModel;
+use crate::entropy::beliefs::{Belief, Numbers};
 use crate::entropy::direction::Direction;
 use crate::error::{Result, ensure};
 use std::sync::Arc;

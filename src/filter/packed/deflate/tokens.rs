@@ -1,8 +1,8 @@
 //! Codes a token, given the guess at it.
 
-use super::beliefs::{Belief, Numbers};
 use super::guesser::{Guess, Guesser};
 use super::syntax::{LONGEST, ODD_LONGEST, SHORTEST, Token, WINDOW};
+use crate::entropy::beliefs::{Belief, Numbers};
 use crate::entropy::direction::Direction;
 use crate::error::{OrDamaged, Result, ensure};
 

@@ -37,7 +37,7 @@ struct Open {
 pub struct Lead {
     /// How much more they could have grown. Streams that came to nothing count against it too.
     credit: i64,
-    open: Option<Open>,
+    open: Option<Box<Open>>,
 }
 
 impl Lead {
@@ -244,10 +244,10 @@ impl<'a> Walk<'a> {
 pub fn walk<'a>(block: &'a [u8], lead: &mut Lead, room: Room) -> Piece<'a> {
     let piece = Piece { len: block.len(), is_last: true, found: Vec::new(), contents: Vec::new() };
     let (mut walk, mut starts) = (Walk { room, piece, credit: lead.credit }, Starts::new(block));
-    let mut latest = lead.open.take().and_then(|open| walk.follow(block, open, None));
+    let mut latest = lead.open.take().and_then(|open| walk.follow(block, *open, None));
     loop {
         if let Some((ending, position, open)) = latest.take() {
-            (starts.position, lead.open) = (position, open);
+            (starts.position, lead.open) = (position, open.map(Box::new));
             if ending == Ending::Full {
                 (walk.piece.len, walk.piece.is_last) = (position, false);
             }

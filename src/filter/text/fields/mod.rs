@@ -118,13 +118,18 @@ fn trial(sample: &[u8], lexer: &Lexer, weigh: impl Fn(&[u8]) -> usize) -> usize 
     sizes.sum()
 }
 
-/// The words of a log may line up too, so a trial must tell it from columns.
+/// The words of a log may line up too, or have a delimiter among them, so a trial must tell it from a table.
 fn best_lexer(block: &[u8]) -> Lexer {
     let size = |lexer: &Lexer| {
         trial(&sample(block, SAMPLE_LEN / 2), lexer, |text| trial_size(*QUICKEST, text))
     };
     match (Lexer::choose(block), Lexer::Log(b'\n')) {
         (columns @ Lexer::Aligned(_), log) if size(&log) <= size(&columns) => log,
+        (cells @ Lexer::Delimited(dialect), log)
+            if dialect.is_doubtful() && size(&log) < size(&cells) / 8 * 7 =>
+        {
+            log
+        }
         (lexer, _) => lexer,
     }
 }

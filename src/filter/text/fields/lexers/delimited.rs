@@ -48,6 +48,11 @@ impl Delimited {
         self.width >= WIDE
     }
 
+    /// Whether other text may merely look like it.
+    pub fn is_doubtful(self) -> bool {
+        self.is_ragged || !self.is_wide()
+    }
+
     /// Where the cell that opens with a quote at `start` ends, if its quotes are in order.
     #[inline(always)]
     fn quoted_end(self, block: &[u8], start: usize) -> Option<usize> {

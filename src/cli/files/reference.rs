@@ -1,0 +1,32 @@
+//! The reference of `--patch-from`, which nothing in a run may write to or remove.
+
+use crate::cli::args::{Args, Mode};
+use crate::host::ledger::{self, Role};
+use crate::host::paths::{Name, is_same_file};
+use anyhow::{Context, Result, anyhow};
+use luisa::{Error, Reference};
+use std::fs::Metadata;
+
+/// Gives `args` the reference that it names, if its mode has a use for one.
+pub fn open(args: &Args) -> Result<()> {
+    let is_used = !matches!(
+        args.mode(),
+        Mode::List | Mode::Methods | Mode::Help | Mode::HelpAll | Mode::Generate(_)
+    );
+    let Some(path) = args.patch_from.as_ref().filter(|_| is_used) else { return Ok(()) };
+    let open = || -> Result<Reference> {
+        ledger::note(&path.metadata()?, Role::Input);
+        Reference::open(path, args.resources()).map_err(|error| match error {
+            Error::WrongReference(_) => anyhow!("is a patch itself; decompress it first"),
+            error => error.into(),
+        })
+    };
+    let reference = open().with_context(|| format!("the reference {}", Name(path)))?;
+    args.reference.get_or_init(|| reference);
+    Ok(())
+}
+
+pub fn is(args: &Args, file: &Metadata) -> bool {
+    let reference = args.patch_from.as_ref().and_then(|path| path.metadata().ok());
+    reference.is_some_and(|reference| is_same_file(&reference, file))
+}

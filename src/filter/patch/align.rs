@@ -1,0 +1,335 @@
+//! Lines a block up with its reference. None of this is part of the format.
+//!
+//! It follows one *diagonal*, a distance between the two, for as long as that matches. After an edit it tries the
+//! latest diagonals, the bytes near where it left off, and the [index](super::index). It moves to one that matches
+//! clearly more. In binary data, what lies between exact matches is taken as a rough copy as far as half of it agrees.
+
+use super::copies::Copied;
+use super::index::{Index, SHORT};
+use super::old::View;
+use crate::entropy::bytes::load_u64;
+use crate::meter;
+use crate::model::match_finder::common_prefix;
+
+/// The bytes that a diagonal must match beyond the present one, to pay for a move: to one that is near a
+/// recent one, and to any other in binary data and in text.
+const NEAR_GAIN: usize = 6;
+const BINARY_GAIN: usize = 9;
+const TEXT_GAIN: usize = 14;
+/// How far from where it left off is near.
+const NEAR: u64 = 512;
+const RECENT: usize = 3;
+/// Rivals are compared on so many bytes, and a match waits so many places for a better one.
+const COMPARED: usize = 1024;
+const PATIENCE: usize = 4;
+/// An exact match of this length stays a copy of its own, beside rough ones. It is quicker to code.
+const LONG_EXACT: usize = 256;
+/// A rough match is given up once it has lost so much of its best score.
+const HOPELESS: isize = 48;
+/// So many bytes that differ do not part two matches on one diagonal.
+const BRIDGED: usize = 8;
+/// The step between tries grows by 2 after so many bytes with no match, and for each so many with no long one.
+const ADRIFT: usize = 48;
+const HASTE: usize = 32 << 10;
+const LONGEST_STEP: usize = 15;
+/// The index is fetched so many steps ahead.
+const AHEAD: usize = 4;
+
+#[derive(Clone, Copy)]
+struct Rival {
+    start: usize,
+    diagonal: i64,
+    worth: usize,
+}
+
+struct Aligner<'a> {
+    new: &'a [u8],
+    old: View<'a>,
+    index: &'a Index,
+    copies: Vec<Copied>,
+    /// Where the reference has what the block has at 0, along each of the latest diagonals.
+    diagonals: [i64; RECENT],
+    /// The end of the latest long match.
+    firm: usize,
+}
+
+fn is_printable(bytes: &[u8]) -> bool {
+    let (least, most) =
+        bytes.iter().fold((u8::MAX, 0), |(least, most), &byte| (least.min(byte), most.max(byte)));
+    // A letter may be cut at either end.
+    least >= b'\t'
+        && (most.is_ascii()
+            || bytes.utf8_chunks().map(|chunk| chunk.invalid().len()).sum::<usize>() <= 3)
+}
+
+impl Aligner<'_> {
+    fn end(&self) -> usize {
+        self.copies.last().map_or(0, Copied::end)
+    }
+
+    fn is_text(&self, at: usize) -> bool {
+        is_printable(&self.new[at.saturating_sub(16)..self.new.len().min(at + 16)])
+    }
+
+    /// Up to `len` of the reference's bytes along a `diagonal`, from the block's place `at`.
+    fn old(&mut self, diagonal: i64, at: usize, len: usize) -> &[u8] {
+        self.old.get((diagonal + at as i64) as u64, len)
+    }
+
+    /// How many bytes match from `at` on, up to `limit`.
+    fn forward(&mut self, diagonal: i64, at: usize, limit: usize) -> usize {
+        let (new, mut len, mut step) = (self.new, 0, 64);
+        loop {
+            let same = common_prefix(
+                &new[at + len..],
+                self.old(diagonal, at + len, step.min(limit - len)),
+            );
+            len += same;
+            if same < step {
+                return len;
+            }
+            step = View::STEP.min(8 * step);
+        }
+    }
+
+    /// As [`Aligner::forward`], for up to one word. Most tries end there.
+    #[inline(always)]
+    fn starts(&mut self, diagonal: i64, at: usize) -> usize {
+        let (new, old) =
+            (&self.new[at..], self.old.get((diagonal + at as i64) as u64, size_of::<u64>()));
+        ((load_u64(new, 0) ^ load_u64(old, 0)).trailing_zeros() as usize / 8)
+            .min(new.len().min(old.len()))
+    }
+
+    /// Whether each byte before `at` matches, the nearest first, for up to `limit` of them.
+    fn before(&mut self, diagonal: i64, at: usize, limit: usize) -> impl Iterator<Item = bool> {
+        let (new, len) =
+            (self.new, limit.min(at).min((diagonal + at as i64).try_into().unwrap_or(0)));
+        new[at - len..at]
+            .iter()
+            .zip(self.old(diagonal, at - len, len))
+            .rev()
+            .map(|(new, old)| new == old)
+    }
+
+    fn after(&mut self, diagonal: i64, at: usize, limit: usize) -> impl Iterator<Item = bool> {
+        self.new[at..].iter().zip(self.old(diagonal, at, limit)).map(|(new, old)| new == old)
+    }
+
+    /// How many bytes match before `at`.
+    fn backward(&mut self, diagonal: i64, at: usize) -> usize {
+        let (mut len, mut step) = (0, 64);
+        loop {
+            let same = self.before(diagonal, at - len, step).take_while(|&is_same| is_same).count();
+            len += same;
+            if same < step {
+                return len;
+            }
+            step = View::STEP.min(8 * step);
+        }
+    }
+
+    fn push(&mut self, diagonal: i64, start: usize, len: usize, is_rough: bool) {
+        let copy = Copied { start, len, from: (diagonal + start as i64) as u64, is_rough };
+        let stands_alone = |copy: &Copied| !copy.is_rough && copy.len >= LONG_EXACT;
+        match self
+            .copies
+            .last_mut()
+            .filter(|last| last.end() == start && last.diagonal() == diagonal)
+        {
+            _ if len == 0 => {}
+            Some(last)
+                if last.is_rough == is_rough || !stands_alone(last) && !stands_alone(&copy) =>
+            {
+                (last.len, last.is_rough) = (last.len + len, last.is_rough || is_rough)
+            }
+            _ => self.copies.push(copy),
+        }
+    }
+
+    /// Covers what it can of the bytes between the latest copy and a match at `start`, roughly.
+    fn bridge(&mut self, next: Option<i64>, start: usize) {
+        /// The length over which most more bytes match than differ.
+        fn best_len(matches: impl Iterator<Item = bool>) -> usize {
+            let (mut score, mut best) = (0, (0, 0));
+            for (is_same, len) in matches.zip(1..) {
+                score += if is_same { 1 } else { -1 };
+                best = if score > best.0 { (score, len) } else { best };
+                if score < best.0 - HOPELESS {
+                    break;
+                }
+            }
+            best.1
+        }
+        let (end, latest) = (self.end(), self.copies.last().map(Copied::diagonal));
+        let reach = (start - end).min(View::STEP);
+        let [latest, next] = [(latest, end), (next, start)]
+            .map(|(diagonal, at)| diagonal.filter(|_| !self.is_text(at)));
+        let ahead = latest.map_or(0, |latest| best_len(self.after(latest, end, reach)));
+        let behind = next.map_or(0, |next| best_len(self.before(next, start, reach)));
+        let (mut parting, mut resumed) = (end + ahead, start - behind);
+        if let (Some(latest), Some(next)) = (latest, next) {
+            if latest == next && resumed <= parting + BRIDGED {
+                resumed = parting;
+            } else if resumed < parting {
+                // Where both would do, they part at the place that leaves the most matches.
+                let overlap = parting - resumed;
+                let own: Vec<bool> = self.after(latest, resumed, overlap).collect();
+                let leads = own.into_iter().zip(self.after(next, resumed, overlap)).scan(
+                    0,
+                    |lead, (own, other)| {
+                        *lead += isize::from(own) - isize::from(other);
+                        Some(*lead)
+                    },
+                );
+                resumed += [0]
+                    .into_iter()
+                    .chain(leads)
+                    .enumerate()
+                    .max_by_key(|&(_, lead)| lead)
+                    .map_or(0, |best| best.0);
+                parting = resumed;
+            }
+        }
+        self.push(latest.unwrap_or(0), end, parting - end, true);
+        self.push(next.unwrap_or(0), resumed, start - resumed, true);
+    }
+
+    /// Takes the match along a `diagonal` that passes through `at`. Gives its end.
+    fn take(&mut self, diagonal: i64, at: usize) -> usize {
+        let (mut start, end) =
+            (at - self.backward(diagonal, at), at + self.forward(diagonal, at, usize::MAX));
+        // It may have been found late, and then does better than what was taken meanwhile.
+        while self
+            .copies
+            .pop_if(|last| last.start + NEAR_GAIN > start && last.end() > start)
+            .is_some()
+        {}
+        match self.copies.last_mut().filter(|last| last.end() > start) {
+            Some(last) if last.is_rough => last.len = start - last.start,
+            Some(last) => start = last.end(),
+            None => {}
+        }
+        self.bridge(Some(diagonal), start);
+        self.push(diagonal, start, end - start, false);
+        let rank = self.diagonals.iter().position(|&other| other == diagonal).unwrap_or(RECENT - 1);
+        self.diagonals[..=rank].rotate_right(1);
+        self.diagonals[0] = diagonal;
+        if self.copies.last().is_some_and(|last| last.len >= LONG_EXACT / 4) {
+            self.firm = end;
+        }
+        end
+    }
+
+    /// Makes the match along a `diagonal` through `at` the `best`, if it is that and pays.
+    fn weigh(&mut self, diagonal: i64, at: usize, best: &mut Option<Rival>) {
+        if diagonal == self.diagonals[0] || best.is_some_and(|best| best.diagonal == diagonal) {
+            return;
+        }
+        if self.starts(diagonal, at) < NEAR_GAIN {
+            return;
+        }
+        let ahead = self.forward(diagonal, at, COMPARED);
+        let open = (at - self.end()).min(COMPARED);
+        let behind = self.before(diagonal, at, open).take_while(|&is_same| is_same).count();
+        let is_near = self.diagonals.iter().any(|recent| recent.abs_diff(diagonal) <= NEAR);
+        let cost = match is_near {
+            true => NEAR_GAIN,
+            false if self.is_text(at) => TEXT_GAIN,
+            false => BINARY_GAIN,
+        };
+        let worth = (behind + ahead + 1).saturating_sub(cost);
+        if worth > best.map_or(0, |best| best.worth) {
+            let kept = self
+                .after(self.diagonals[0], at - behind, behind + ahead)
+                .filter(|&is_same| is_same)
+                .count();
+            if worth > kept || self.is_text(at) && kept < behind + ahead && is_near {
+                *best = Some(Rival { start: at, diagonal, worth });
+            }
+        }
+    }
+
+    /// How far it goes on from `at` if it finds nothing. An odd step meets every place of the index in time.
+    fn step(&self, at: usize) -> usize {
+        LONGEST_STEP
+            .min(1 + 2 * ((at - self.firm) / HASTE + usize::from(at - self.end() >= ADRIFT)))
+    }
+
+    /// Looks for a better diagonal at `at`.
+    fn look(&mut self, at: usize, best: &mut Option<Rival>) {
+        let (new, since) = (&self.new[at..], at - self.end());
+        self.index.prefetch(new.get(AHEAD * self.step(at)..).unwrap_or_default());
+        for place in self.index.find(new).into_iter().flatten() {
+            self.weigh(place as i64 - at as i64, at, best);
+        }
+        if since <= NEAR as usize / 8 {
+            for rank in 1..RECENT {
+                self.weigh(self.diagonals[rank], at, best);
+            }
+        }
+        // In text, the index's place for some bytes is seldom the nearest of them.
+        let is_due = since <= NEAR as usize && (since == 0 || since.is_power_of_two() && since > 1);
+        if let Some(sought) =
+            new.get(..SHORT).filter(|_| is_due && (!self.index.has_short() || self.is_text(at)))
+        {
+            let start =
+                ((self.diagonals[0] + self.end() as i64).max(0) as u64).saturating_sub(NEAR / 4);
+            let near = self.old.get(start, NEAR as usize);
+            let found: Vec<usize> = memchr::memchr_iter(sought[0], near)
+                .filter(|&at| near[at..].starts_with(sought))
+                .take(4)
+                .collect();
+            for offset in found {
+                self.weigh((start + offset as u64) as i64 - at as i64, at, best);
+            }
+        }
+    }
+
+    fn align(&mut self) {
+        let (mut at, mut passed) = (0, 0usize);
+        for stretch in meter::stretches(self.new.len()) {
+            while at < stretch.end {
+                let diagonal = self.diagonals[0];
+                let needed = if at - self.end() <= 8 * BRIDGED { NEAR_GAIN } else { 2 * SHORT };
+                if self.starts(diagonal, at) >= NEAR_GAIN
+                    && self.forward(diagonal, at, needed) == needed
+                {
+                    at = self.take(diagonal, at);
+                    continue;
+                }
+                // Amid scattered changes, the diagonal is mostly still the right one.
+                let is_alike = at - self.end() <= BRIDGED
+                    && self.after(diagonal, at, 32).filter(|&is_same| is_same).count() >= 22;
+                passed += usize::from(is_alike);
+                let mut best = None;
+                if !is_alike || passed % 16 < 4 || !self.index.has_short() {
+                    self.look(at, &mut best);
+                }
+                if best.is_some_and(|best| best.worth < COMPARED / 2) {
+                    (at + 1..self.new.len().min(at + PATIENCE))
+                        .for_each(|at| self.look(at, &mut best));
+                }
+                at = match best {
+                    Some(best) => self.take(best.diagonal, best.start),
+                    None => at + self.step(at),
+                };
+            }
+        }
+        self.bridge(None, self.new.len());
+    }
+}
+
+/// The copies that make up what they can of `new`, which lies at `offset` in its file.
+pub fn align(new: &[u8], offset: u64, old: View, index: &Index) -> Vec<Copied> {
+    let mut aligner = Aligner {
+        new,
+        old,
+        index,
+        copies: Vec::new(),
+        diagonals: [offset as i64; RECENT],
+        firm: 0,
+    };
+    aligner.align();
+    aligner.copies
+}

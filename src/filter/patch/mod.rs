@@ -1,0 +1,170 @@
+//! Patches: a block as copies from a *reference*, an older version of it that the reader has too.
+//!
+//! ```text
+//! reference   3,ann,17;4,bob,42;5,eve,9
+//! block       3,ann,17;4,bob,43;5,eve,9;6,joe,30     copy 16, "3", copy 8 on the same diagonal, ";6,joe,30"
+//! ```
+//!
+//! The [`old`] bytes are read in place, and an [`index`] of them helps to [`align`] the block. What is left between its
+//! [`copies`] is new: short edits, and longer additions, which are data like any other. A copy of a program may be
+//! rough, with [`mends`] where its addresses have changed.
+
+mod align;
+mod copies;
+mod index;
+mod mends;
+mod old;
+
+pub use align::align;
+pub use copies::Copied;
+pub use index::Index;
+pub use old::Old;
+
+use super::registry::FilterPreset;
+use super::{Filter, Kind, Stream};
+use crate::codec::row::{Preset, Row};
+use crate::entropy::bytes::{ByteReader, put_varint};
+use crate::entropy::range::{RangeDecoder, RangeEncoder};
+use crate::error::{Error, Result, ensure};
+use crate::machine::memory;
+use std::ops::Range;
+
+/// It cannot be named in a spec, as it needs a reference. So it is no row of the registry.
+pub static ROW: [Row<dyn Filter>; 1] = [Row {
+    name: "patch",
+    id: 147,
+    summary: "copies from a reference",
+    knobs: &[],
+    build: |_| Box::new(Patch),
+}];
+
+pub static PATCH: FilterPreset = Preset::new("patch", &ROW);
+
+/// New bytes of this length are an addition, and fewer an edit.
+const SHORTEST_ADDITION: usize = 256;
+/// A *chain* is runs of copies, each on one diagonal and of this length, that lie within so much of each other in the
+/// block and in the reference.
+const SHORTEST_LINK: usize = 1024;
+const NEAR: usize = 4096;
+/// One that copies this much is the old data going on. Copies that lie far from any such are *loose*.
+const SHORTEST_CHAIN: usize = 32 << 10;
+
+struct Patch;
+
+impl Filter for Patch {
+    fn split(&self, _block: &[u8]) -> Vec<Stream> {
+        unreachable!("no spec and no level names it")
+    }
+
+    fn join(&self, _streams: &[Vec<u8>], _len: usize) -> Result<Vec<u8>> {
+        Err(Error::Damaged("a patch has no reference"))
+    }
+
+    fn memory(&self, len: usize) -> usize {
+        // The list may have twice the room that it needs.
+        2 * size_of::<Copied>() * (len / copies::BYTES_FOR_A_COPY + 1) + mends::MEMORY + (4 << 20)
+    }
+}
+
+/// The places of a block of `len` bytes that lie before each of its `copies`, and after the last.
+pub fn gaps(copies: &[Copied], len: usize) -> impl Iterator<Item = Range<usize>> {
+    let starts = std::iter::once(0).chain(copies.iter().map(Copied::end));
+    starts.zip(copies.iter().map(|copy| copy.start).chain([len])).map(|(start, end)| start..end)
+}
+
+pub fn covered(copies: &[Copied]) -> usize {
+    copies.iter().map(|copy| copy.len).sum()
+}
+
+/// The `copies` of a `block` without the loose ones. New records match old ones here and there, and yet may do better whole.
+pub fn firm(copies: &[Copied], block: &[u8]) -> Vec<Copied> {
+    let runs = copies.chunk_by(|one, next| one.diagonal() == next.diagonal());
+    let links: Vec<&[Copied]> = runs.filter(|run| covered(run) >= SHORTEST_LINK).collect();
+    let place = |run: &[Copied]| run[0].start..run[run.len() - 1].end();
+    let chains = links.chunk_by(|one, next| {
+        place(next).start - place(one).end <= NEAR
+            && next[0].diagonal().abs_diff(one[0].diagonal()) <= NEAR as u64
+    });
+    let chains = chains
+        .filter(|chain| chain.iter().map(|run| covered(run)).sum::<usize>() >= SHORTEST_CHAIN);
+    let (mut loose, mut end) = (Vec::new(), 0);
+    for next in chains.flatten().map(|run| place(run)).chain(Some(block.len()..block.len())) {
+        if next.start - end > NEAR {
+            // It takes in the rest of any line that it has a part of.
+            let [before, after] =
+                [end.saturating_sub(NEAR)..end, next.start..block.len().min(next.start + NEAR)];
+            let start = memchr::memrchr(b'\n', &block[before.clone()])
+                .map_or(end, |at| before.start + at + 1);
+            loose.push(
+                start
+                    ..memchr::memchr(b'\n', &block[after])
+                        .map_or(next.start, |at| next.start + at + 1),
+            );
+        }
+        end = next.end;
+    }
+    let trimmed = |copy: &Copied| {
+        let (mut start, mut end) = (copy.start, copy.end());
+        for part in loose[loose.partition_point(|part| part.end <= copy.start)..]
+            .iter()
+            .take_while(|part| part.start < copy.end())
+        {
+            if part.start <= start {
+                start = start.max(part.end)
+            } else {
+                end = end.min(part.start)
+            }
+        }
+        (start < end).then(|| Copied {
+            start,
+            len: end - start,
+            from: copy.from + (start - copy.start) as u64,
+            ..*copy
+        })
+    };
+    copies.iter().filter_map(trimmed).collect()
+}
+
+/// The streams for a `block` at `offset` with these `copies`. Gives none if they are too many.
+pub fn split(block: &[u8], offset: u64, copies: &[Copied], old: &Old) -> Option<Vec<Stream>> {
+    let (mut coder, mut view, mut bytes) = (RangeEncoder::default(), old.view(), Vec::new());
+    copies::code(&mut coder, copies, (offset, block.len()), old.name.len).ok()?;
+    mends::code(&mut coder, (copies, offset), block, |copy, mend| {
+        bytes.clear();
+        view.append(copy.from, copy.len, &mut bytes);
+        mend(&mut bytes);
+    });
+    let [mut list, mut edits, mut additions]: [Vec<u8>; 3] = Default::default();
+    put_varint(&mut list, offset);
+    list.extend(coder.finish());
+    for gap in gaps(copies, block.len()) {
+        (if gap.len() < SHORTEST_ADDITION { &mut edits } else { &mut additions })
+            .extend_from_slice(&block[gap]);
+    }
+    Some(vec![Kind::Bits.of(list), Kind::Plain.of(edits), Kind::Block.of(additions)])
+}
+
+pub fn join(streams: &[Vec<u8>], len: usize, old: &Old) -> Result<Vec<u8>> {
+    let [list, edits, additions] = streams else {
+        return Err(Error::Damaged("a patch has the wrong number of streams"));
+    };
+    let [mut list, mut edits, mut additions] =
+        [list, edits, additions].map(|stream| ByteReader::new(stream));
+    let offset = list.varint()?;
+    ensure(offset >> 60 == 0, "an offset is past its limit")?;
+    let (mut coder, mut view, mut block) =
+        (RangeDecoder::new(list.rest()), old.view(), memory::reserved(len));
+    let copies = copies::code(&mut coder, &[], (offset, len), old.name.len)?;
+    for (index, gap) in gaps(&copies, len).enumerate() {
+        block.extend_from_slice(
+            (if gap.len() < SHORTEST_ADDITION { &mut edits } else { &mut additions })
+                .take(gap.len())?,
+        );
+        copies.get(index).into_iter().for_each(|copy| view.append(copy.from, copy.len, &mut block));
+    }
+    old.ensure_unchanged()?;
+    mends::code(&mut coder, (&copies, offset), &[], |copy, mend| {
+        mend(&mut block[copy.start..copy.end()])
+    });
+    coder.finish().and(edits.finish()).and(additions.finish()).map(|()| block)
+}
