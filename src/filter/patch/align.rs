@@ -10,6 +10,7 @@ use super::old::View;
 use crate::entropy::bytes::load_u64;
 use crate::meter;
 use crate::model::match_finder::common_prefix;
+use wide::u8x16;
 
 /// The bytes that a diagonal must match beyond the present one, to pay for a move: to one that is near a
 /// recent one, and to any other in binary data and in text.
@@ -29,7 +30,7 @@ const HOPELESS: isize = 48;
 /// So many bytes that differ do not part two matches on one diagonal.
 const BRIDGED: usize = 8;
 /// The step between tries grows by 2 after so many bytes with no match, and for each so many with no long one.
-const ADRIFT: usize = 48;
+const ADRIFT: usize = 32;
 const HASTE: usize = 32 << 10;
 const LONGEST_STEP: usize = 15;
 /// The index is fetched so many steps ahead.
@@ -60,6 +61,23 @@ fn is_printable(bytes: &[u8]) -> bool {
     least >= b'\t'
         && (most.is_ascii()
             || bytes.utf8_chunks().map(|chunk| chunk.invalid().len()).sum::<usize>() <= 3)
+}
+
+/// The first few places in `bytes`, short of their very end, at which the `sought` ones lie.
+fn first_places(bytes: &[u8], sought: &[u8; SHORT]) -> [Option<usize>; 3] {
+    let (mut places, mut count) = ([None; _], 0);
+    for (start, window) in (0..).step_by(16).zip(bytes.windows(16 + SHORT).step_by(16)) {
+        let equal = |at: usize| {
+            bytemuck::pod_read_unaligned::<u8x16>(&window[at..at + 16])
+                .simd_eq(u8x16::splat(sought[at]))
+        };
+        let mut found = (1..SHORT).fold(equal(0), |all, at| all & equal(at)).to_bitmask();
+        while found != 0 && count < places.len() {
+            places[count] = Some(start + found.trailing_zeros() as usize);
+            (count, found) = (count + 1, found & (found - 1));
+        }
+    }
+    places
 }
 
 impl Aligner<'_> {
@@ -263,24 +281,19 @@ impl Aligner<'_> {
         for place in self.index.find(new).into_iter().flatten() {
             self.weigh(place as i64 - at as i64, at, best);
         }
-        if since <= NEAR as usize / 8 {
+        if since <= ADRIFT {
             for rank in 1..RECENT {
                 self.weigh(self.diagonals[rank], at, best);
             }
         }
-        // In text, the index's place for some bytes is seldom the nearest of them.
-        let is_due = since <= NEAR as usize && (since == 0 || since.is_power_of_two() && since > 1);
-        if let Some(sought) =
-            new.get(..SHORT).filter(|_| is_due && (!self.index.has_short() || self.is_text(at)))
-        {
+        // The index's place for some bytes is seldom the nearest of them.
+        let is_due = since == 0 || since.is_power_of_two() && (4..=NEAR as usize).contains(&since);
+        if let Some(sought) = new.first_chunk().filter(|_| is_due) {
             let start =
                 ((self.diagonals[0] + self.end() as i64).max(0) as u64).saturating_sub(NEAR / 4);
-            let near = self.old.get(start, NEAR as usize);
-            let found: Vec<usize> = memchr::memchr_iter(sought[0], near)
-                .filter(|&at| near[at..].starts_with(sought))
-                .take(4)
-                .collect();
-            for offset in found {
+            for offset in
+                first_places(self.old.get(start, NEAR as usize), sought).into_iter().flatten()
+            {
                 self.weigh((start + offset as u64) as i64 - at as i64, at, best);
             }
         }
@@ -303,7 +316,7 @@ impl Aligner<'_> {
                     && self.after(diagonal, at, 32).filter(|&is_same| is_same).count() >= 22;
                 passed += usize::from(is_alike);
                 let mut best = None;
-                if !is_alike || passed % 16 < 4 || !self.index.has_short() {
+                if !is_alike || passed % 32 < 4 || !self.index.has_short() {
                     self.look(at, &mut best);
                 }
                 if best.is_some_and(|best| best.worth < COMPARED / 2) {

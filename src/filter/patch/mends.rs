@@ -20,8 +20,8 @@ const ADDRESS_BITS: u32 = 27;
 /// Tables have from the first to the second of these bits, as the copies are short or long.
 const TABLE_BITS: [u32; 2] = [12, 16];
 const MOST_PAGE_BITS: u32 = 18;
-/// A change is plainly unlikely below this chance, out of 2¹⁶.
-const PLAIN: u32 = 3 << 10;
+/// Only a chance within these, out of 2¹⁶, is in doubt.
+const DOUBTFUL: std::ops::Range<u32> = 10 << 10..61 << 10;
 const GUESSES: usize = 5;
 /// What stands for a move that is not known.
 const UNKNOWN: u32 = 1 << 31;
@@ -168,7 +168,7 @@ impl Model {
                 + u32::from(gap == self.gaps[1])
                 + u32::from(gap < 4);
             let glance = &mut self.glances[((4 * states + rhythm) << 8 | before & 0xFF) as usize];
-            let is_changed = if glance.chance() < PLAIN {
+            let is_changed = if !DOUBTFUL.contains(&glance.chance()) {
                 glance.code(direction, differs)
             } else {
                 let contexts = [

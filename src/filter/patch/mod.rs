@@ -46,6 +46,8 @@ const SHORTEST_ADDITION: usize = 256;
 /// block and in the reference.
 const SHORTEST_LINK: usize = 1024;
 const NEAR: usize = 4096;
+/// Shorter copies than this on average are of like records, and not of the same ones.
+const LEAST_MEAN: usize = 192;
 /// One that copies this much is the old data going on. Copies that lie far from any such are *loose*.
 const SHORTEST_CHAIN: usize = 32 << 10;
 
@@ -79,7 +81,8 @@ pub fn covered(copies: &[Copied]) -> usize {
 /// The `copies` of a `block` without the loose ones. New records match old ones here and there, and yet may do better whole.
 pub fn firm(copies: &[Copied], block: &[u8]) -> Vec<Copied> {
     let runs = copies.chunk_by(|one, next| one.diagonal() == next.diagonal());
-    let links: Vec<&[Copied]> = runs.filter(|run| covered(run) >= SHORTEST_LINK).collect();
+    let links: Vec<&[Copied]> =
+        runs.filter(|run| covered(run) >= SHORTEST_LINK.max(LEAST_MEAN * run.len())).collect();
     let place = |run: &[Copied]| run[0].start..run[run.len() - 1].end();
     let chains = links.chunk_by(|one, next| {
         place(next).start - place(one).end <= NEAR
