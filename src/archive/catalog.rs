@@ -78,6 +78,8 @@ impl Catalog {
         }
         let mut options = Options::default();
         options.level = Level::new(4).unwrap_or_default();
+        // It is the same on any machine, and small beside the archive's own blocks.
+        options.resources.memory = u64::MAX;
         let mut encoder = Encoder::new(TITLE.to_vec(), &options)?;
         encoder.write_all(&text)?;
         let block_size = self.block_size.map(|size| format!("{BLOCK_SIZE}{size}\n"));

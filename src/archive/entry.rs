@@ -1,7 +1,10 @@
 //! What the headers of a member say, whichever format they are in.
 
 use crate::host::attributes::AccessList;
+use std::collections::BTreeMap;
+use std::fs::{FileType, Metadata};
 use std::ops::Range;
+use std::os::unix::fs::{FileTypeExt, MetadataExt};
 use std::path::PathBuf;
 
 #[derive(Clone, Copy, Debug, Default, Hash, PartialEq)]
@@ -20,6 +23,26 @@ pub enum Kind {
     Continued,
 }
 
+impl Kind {
+    /// A socket has none.
+    pub fn of(kind: FileType) -> Option<Self> {
+        let kinds = [
+            (kind.is_file(), Kind::File),
+            (kind.is_dir(), Kind::Folder),
+            (kind.is_symlink(), Kind::Symlink),
+            (kind.is_fifo(), Kind::Fifo),
+            (kind.is_char_device(), Kind::CharacterDevice),
+            (kind.is_block_device(), Kind::BlockDevice),
+        ];
+        kinds.into_iter().find(|&(is_so, _)| is_so).map(|(_, kind)| kind)
+    }
+}
+
+/// The major and the minor number of a `file` that is a device.
+pub fn device(file: &Metadata) -> [u32; 2] {
+    [rustix::fs::major(file.rdev() as _), rustix::fs::minor(file.rdev() as _)]
+}
+
 /// A user or a group. The name may be empty.
 #[derive(Clone, Debug, Default, Hash)]
 pub struct Owner {
@@ -35,8 +58,10 @@ pub struct Entry {
     /// What a link leads to.
     pub link: PathBuf,
     pub mode: u32,
-    /// If it has an access list, what that allows.
-    pub access: Option<AccessList>,
+    /// As text, if it has them: its access list, and the one that it gives to what is made in it.
+    pub lists: [Option<Vec<u8>>; 2],
+    /// Its other extended attributes.
+    pub attributes: BTreeMap<Vec<u8>, Vec<u8>>,
     /// Whether it is taken for a file only because its type means nothing here.
     pub is_of_unknown_type: bool,
     pub user: Owner,
@@ -54,7 +79,9 @@ pub struct Entry {
 impl Entry {
     /// Its mode, for a file that will have no access list.
     pub fn mode_alone(&self) -> u32 {
-        self.access.map_or(self.mode, |list| list.narrow(self.mode))
+        self.lists[0]
+            .as_ref()
+            .map_or(self.mode, |list| AccessList::from_text(list).narrow(self.mode))
     }
 }
 

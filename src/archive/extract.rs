@@ -7,18 +7,21 @@ use super::entry::{Entry, Kind, NANOSECONDS};
 use super::owners::Owners;
 use super::read::{Reader, Stretch};
 use super::target::{Overwrite, Place, Target};
-use super::{Report, plain};
+use super::{Report, lists, plain};
+use crate::host::attributes::{self, ACCESS_LIST, DEFAULT_LIST, NOT_COPIED};
 use crate::host::paths::Name;
 use crate::host::pump::blame_output;
-use crate::host::warning::{if_refused, warning};
+use crate::host::warning::{if_refused, plainly, warning};
 use crate::host::{files, holes, process};
 use anyhow::{Context, Result, bail};
 use rustix::fs::{self, AtFlags, Gid, Mode, Timespec, Timestamps, Uid};
+use rustix::io::Errno;
+use std::cell::Cell;
 use std::collections::{BTreeMap, HashSet};
 use std::ffi::OsStr;
 use std::fs::File;
 use std::io::{BufRead, Write};
-use std::os::fd::AsFd;
+use std::os::fd::{AsFd, BorrowedFd};
 use std::path::{Path, PathBuf};
 
 /// A new file of up to this length is written at once, so it needs no temporary name.
@@ -31,13 +34,17 @@ pub struct Settings {
     /// Whether everything is on the disk by the end.
     pub is_durable: bool,
     pub leaves_holes: bool,
+    /// Whether extended attributes and access lists are restored.
+    pub has_attributes: bool,
 }
 
 pub struct Extractor {
     settings: Settings,
     target: Target,
-    /// There are some only for root.
-    owners: Option<Owners>,
+    owners: Owners,
+    is_root: bool,
+    /// Whether an attribute has been refused, which is said only once.
+    was_refused: Cell<bool>,
     /// A later member of the same name replaces these, as in tar; and hard links may name them.
     made: HashSet<PathBuf>,
     /// Their modes and times are set last, since filling them changes or may need those.
@@ -74,11 +81,12 @@ fn fill(
 
 impl Extractor {
     pub fn new(folder: &Path, settings: Settings) -> Result<Self> {
-        let owners = rustix::process::geteuid().is_root().then(Owners::default);
         Ok(Self {
             settings,
             target: Target::open(folder)?,
-            owners,
+            owners: Owners::default(),
+            is_root: rustix::process::geteuid().is_root(),
+            was_refused: Cell::new(false),
             made: HashSet::new(),
             folders: BTreeMap::new(),
         })
@@ -86,12 +94,12 @@ impl Extractor {
 
     /// What `entry` is made with. It allows nobody anything that it will not in the end.
     fn first_mode(&self, entry: &Entry) -> u32 {
-        entry.mode_alone() & if self.owners.is_some() { 0o700 } else { 0o777 }
+        entry.mode_alone() & if self.is_root { 0o700 } else { 0o777 }
     }
 
     /// Gives `name` in `folder` the owner and the time of `entry`, and for root its mode.
     fn set_attributes(&self, folder: impl AsFd, name: &OsStr, entry: &Entry) -> Result<()> {
-        let ids = self.owners.as_ref().and_then(|owners| owners.ids(&entry.user, &entry.group));
+        let ids = self.is_root.then(|| self.owners.ids(&entry.user, &entry.group)).flatten();
         let keeps_owner = ids.is_some_and(|(user, group)| {
             fs::chownat(
                 &folder,
@@ -113,12 +121,68 @@ impl Extractor {
         };
         let timed =
             if_refused("time", fs::utimensat(&folder, name, &times, AtFlags::SYMLINK_NOFOLLOW));
-        if self.owners.is_some() && entry.kind != Kind::Symlink {
+        if self.is_root && entry.kind != Kind::Symlink {
             // The set-ID bits would give the rights of the wrong owner.
             let bits = entry.mode_alone() & if keeps_owner { 0o7777 } else { 0o1777 };
             if_refused("mode", fs::chmodat(&folder, name, mode(bits), AtFlags::empty()))?;
         }
         timed
+    }
+
+    /// Gives `name` in `folder`, or the folder itself, the extended attributes and the access lists of `entry`. They come after
+    /// the owner, which would clear some, and after the mode, which a list widens.
+    fn set_extended(&self, folder: BorrowedFd, name: Option<&OsStr>, entry: &Entry) -> Result<()> {
+        let set = |key: &[u8], value: &[u8]| match attributes::set_at(folder, name, key, value) {
+            // Even its owner needs the right to write to it.
+            Err(Errno::ACCESS) if entry.kind != Kind::Symlink => {
+                let own = match name {
+                    Some(name) => fs::statat(folder, name, AtFlags::SYMLINK_NOFOLLOW),
+                    None => fs::fstat(folder),
+                };
+                let own = Mode::from_raw_mode(own?.st_mode);
+                let change = |mode| match name {
+                    Some(name) => fs::chmodat(folder, name, mode, AtFlags::empty()),
+                    None => fs::fchmod(folder, mode),
+                };
+                change(own | Mode::WUSR)?;
+                attributes::set_at(folder, name, key, value).and(change(own))
+            }
+            set => set,
+        };
+        let others = entry.attributes.iter().filter(|(key, _)| !NOT_COPIED.contains(&&key[..]));
+        let others = others.map(|(key, value)| (&key[..], set(key, value)));
+        let lists =
+            [ACCESS_LIST, DEFAULT_LIST].into_iter().zip(&entry.lists).filter_map(|(key, text)| {
+                Some((
+                    key,
+                    lists::bytes(text.as_ref()?, &self.owners)
+                        .ok_or(Errno::INVAL)
+                        .and_then(|list| set(key, &list)),
+                ))
+            });
+        let wanted = self.settings.has_attributes.then_some(others.chain(lists));
+        match wanted
+            .into_iter()
+            .flatten()
+            .filter_map(|(key, set)| Some((key, set.err()?)))
+            .reduce(|first, _| first)
+        {
+            Some((key, cause)) if !self.was_refused.replace(true) => warning(format!(
+                "cannot set its attribute {}: {}; any others that are refused go unsaid",
+                Name(&super::path_of(key)),
+                plainly(&std::io::Error::from(cause))
+            )),
+            _ => Ok(()),
+        }
+    }
+
+    /// Both, for anything but a folder.
+    fn set_all(&self, place: &Place, name: &OsStr, entry: &Entry) -> Result<()> {
+        self.set_attributes(&place.folder, name, entry).and(self.set_extended(
+            place.folder.as_fd(),
+            Some(name),
+            entry,
+        ))
     }
 
     fn make_folder(&mut self, name: PathBuf, entry: &Entry) -> Result<()> {
@@ -151,7 +215,7 @@ impl Extractor {
         // Some file systems write, and so set the time, only when a file is closed.
         let synced = if self.settings.is_durable { files::sync(&file) } else { Ok(()) };
         synced.and_then(|()| process::close(file)).context("write error")?;
-        Ok(self.set_attributes(&place.folder, name, entry))
+        Ok(self.set_all(place, name, entry))
     }
 
     /// Makes anything but a folder under a `temporary` name. What it then gives is only a warning.
@@ -188,7 +252,7 @@ impl Extractor {
             Kind::Continued => bail!("is the rest of a file from another volume of tar's"),
             _ => return warning("is a device -- skipped"),
         }
-        Ok(self.set_attributes(&place.folder, temporary, entry))
+        Ok(self.set_all(place, temporary, entry))
     }
 
     /// Extracts the latest `entry` of `tar`.
@@ -217,7 +281,7 @@ impl Extractor {
 
     fn finish_folder(&self, folder: &File, name: &Path, entry: &Entry) -> Result<()> {
         let attributes = self.set_attributes(folder, ".".as_ref(), entry);
-        if self.owners.is_none() {
+        if !self.is_root {
             let now = fs::fstat(folder)?.st_mode as u32 & 0o7777;
             let allowed = if self.target.has_made(name) { now } else { now | !process::umask() };
             let wanted = allowed & (entry.mode_alone() & 0o777 | now & 0o7000);
@@ -226,7 +290,7 @@ impl Extractor {
                 if wanted == now { Ok(()) } else { fs::fchmod(folder, mode(wanted)) },
             )?;
         }
-        attributes
+        attributes.and(self.set_extended(folder.as_fd(), None, entry))
     }
 
     /// Sets the attributes of the folders, the innermost first, and syncs those that have changed.

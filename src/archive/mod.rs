@@ -5,10 +5,12 @@
 
 mod catalog;
 mod collect;
+mod compare;
 mod edit;
 mod entry;
 mod extract;
 mod header;
+mod lists;
 mod owners;
 mod patterns;
 mod pax;
@@ -20,6 +22,7 @@ mod write;
 
 pub use catalog::Catalog;
 pub use collect::{Found, collect, tar_len};
+pub use compare::Comparer;
 pub use edit::{Edit, verify};
 pub use entry::{Entry, Kind, NANOSECONDS, Owner};
 pub use extract::{Extractor, Settings};
@@ -28,7 +31,7 @@ pub use patterns::Excluded;
 pub use read::Reader;
 pub use salvage::salvage;
 pub use selection::{Chosen, Root, Selection};
-pub use write::{Sink, Writer};
+pub use write::{Keeping, Sink, Writer};
 
 use std::path::{Component, Path, PathBuf};
 

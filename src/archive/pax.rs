@@ -2,10 +2,16 @@
 //! ends, since a value may hold any bytes.
 
 use super::entry::{Entry, NANOSECONDS};
-use super::{path_of, until_zero};
-use crate::host::attributes::AccessList;
+use super::{lists, path_of, until_zero};
+use crate::host::attributes::{ACCESS_LIST, DEFAULT_LIST};
 
 pub type Records = Vec<(Vec<u8>, Vec<u8>)>;
+
+/// The keys of the two access lists, and what the key of any other attribute starts with.
+const LISTS: [&[u8]; 2] = [b"SCHILY.acl.access", b"SCHILY.acl.default"];
+const ATTRIBUTE: &[u8] = b"SCHILY.xattr.";
+/// These cannot stand in a key.
+const ESCAPES: [(u8, &[u8]); 2] = [(b'%', b"%25"), (b'=', b"%3D")];
 
 pub fn parse(mut bytes: &[u8]) -> Option<Records> {
     let mut records = Records::new();
@@ -19,11 +25,37 @@ pub fn parse(mut bytes: &[u8]) -> Option<Records> {
     Some(records)
 }
 
-pub fn put(out: &mut Vec<u8>, key: &str, value: &[u8]) {
+pub fn put(out: &mut Vec<u8>, key: impl AsRef<[u8]>, value: &[u8]) {
+    let key = key.as_ref();
     // The length counts its own digits.
     let rest = key.len() + value.len() + 3;
     let len = rest + (rest + rest.to_string().len()).to_string().len();
-    out.extend([format!("{len} {key}=").as_bytes(), value, b"\n"].concat());
+    out.extend([format!("{len} ").as_bytes(), key, b"=", value, b"\n"].concat());
+}
+
+/// Puts the access lists and the other attributes of `entry`.
+pub fn put_attributes(out: &mut Vec<u8>, entry: &Entry) {
+    for (key, list) in LISTS.into_iter().zip(&entry.lists) {
+        list.iter().for_each(|list| put(out, key, list));
+    }
+    for (name, value) in &entry.attributes {
+        let escaped = name.chunks(1).flat_map(|own| {
+            ESCAPES.iter().find(|(byte, _)| [*byte] == own).map_or(own, |found| found.1)
+        });
+        put(out, ATTRIBUTE.iter().chain(escaped).copied().collect::<Vec<u8>>(), value);
+    }
+}
+
+fn unescaped(mut key: &[u8]) -> Vec<u8> {
+    let next = || {
+        let (byte, len) = match ESCAPES.iter().find(|(_, escape)| key.starts_with(escape)) {
+            Some((byte, escape)) => (*byte, escape.len()),
+            None => (*key.first()?, 1),
+        };
+        key = &key[len..];
+        Some(byte)
+    };
+    std::iter::from_fn(next).collect()
 }
 
 pub fn number(text: &[u8]) -> Option<u64> {
@@ -61,15 +93,21 @@ pub fn apply(key: &[u8], value: &[u8], entry: &mut Entry, sparse: &mut Sparse) -
         b"linkpath" => entry.link = path_of(until_zero(value)),
         b"uname" => entry.user.name = value.into(),
         b"gname" => entry.group.name = value.into(),
+        _ if let Some(name) = key.strip_prefix(ATTRIBUTE) => {
+            match [ACCESS_LIST, DEFAULT_LIST].iter().position(|list| *list == name) {
+                // The text, if there is one, has names.
+                Some(list) => _ = entry.lists[list].get_or_insert_with(|| lists::text(value, None)),
+                None => _ = entry.attributes.insert(unescaped(name), value.into()),
+            }
+        }
         // An empty value takes back that of a global header.
         _ if value.is_empty() => return Some(false),
         b"size" => entry.stored = number(value)?,
         b"uid" => entry.user.id = number(value)?,
         b"gid" => entry.group.id = number(value)?,
         b"mtime" => entry.modified = time(value)?,
-        b"SCHILY.acl.access" => entry.access = Some(AccessList::from_text(value)),
-        b"SCHILY.xattr.system.posix_acl_access" => {
-            entry.access = Some(AccessList::from_bytes(value))
+        _ if let Some(list) = LISTS.iter().position(|list| *list == key) => {
+            entry.lists[list] = Some(value.into())
         }
         b"GNU.sparse.name" => sparse.name = Some(until_zero(value).into()),
         b"GNU.sparse.size" | b"GNU.sparse.realsize" => sparse.size = Some(number(value)?),

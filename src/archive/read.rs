@@ -13,6 +13,8 @@ use std::os::unix::ffi::OsStrExt;
 
 /// Long names, extended headers and sparse maps are held in memory, so they get a limit.
 const LONGEST_HEADERS: u64 = 16 << 20;
+/// Attributes may have any key, so those that count are not few by themselves.
+const MOST_GLOBALS: usize = 64;
 const CUT: &str = "the tar archive ends within a member";
 const INVALID: &str = "not a valid tar archive";
 
@@ -239,6 +241,7 @@ impl<R: BufRead> Reader<R> {
             self.globals.reverse();
             self.globals.retain(|(key, value)| {
                 value.len() < 1 << 16
+                    && keys.len() < MOST_GLOBALS
                     && pax::apply(key, value, &mut Entry::default(), &mut sparse) == Some(true)
                     && keys.insert(key.clone())
             });

@@ -2,23 +2,23 @@
 
 use super::catalog::{Catalog, Member};
 use super::collect::{Found, unless_vanished};
-use super::entry::{Entry, Kind, NANOSECONDS};
+use super::entry::{Entry, Kind, NANOSECONDS, device};
 use super::header::{self, Header};
 use super::owners::Owners;
 use super::read::{Reader, Stretch};
-use super::{RECORD, Report, pax};
-use crate::host::attributes::AccessList;
+use super::{RECORD, Report, lists, pax};
+use crate::host::attributes::{self, ACCESS_LIST, AccessList, DEFAULT_LIST, NOT_COPIED};
 use crate::host::holes;
 use crate::host::paths::{Name, is_same_file};
 use crate::host::pump::{buffered_for, pump};
-use crate::host::warning::warning;
-use anyhow::{Context, Result};
+use crate::host::warning::{plainly, warning};
+use anyhow::{Context, Result, ensure};
 use std::collections::HashMap;
 use std::fs::{File, Metadata};
 use std::hash::{DefaultHasher, Hash, Hasher};
 use std::io::{self, BufRead, Read, Seek, SeekFrom};
 use std::os::unix::ffi::OsStrExt;
-use std::os::unix::fs::{FileTypeExt, MetadataExt, OpenOptionsExt};
+use std::os::unix::fs::{MetadataExt, OpenOptionsExt};
 use std::path::{Path, PathBuf};
 
 /// A member this large gets blocks of its own, and so its own filter.
@@ -27,6 +27,19 @@ const LARGE_MEMBER: u64 = 1 << 20;
 const LARGE_HOLES: u64 = 1 << 20;
 /// The map of so many pieces fits the limit on a member's headers.
 const MOST_PIECES: usize = 500_000;
+/// And so do attributes of this length.
+const LONGEST_ATTRIBUTES: usize = 2 << 20;
+
+/// What is kept of a file besides its name and contents.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Keeping {
+    All,
+    NoAttributes,
+    /// Nothing that two copies of a tree may differ in: only whether it can be run, and its time up to this second.
+    Contents {
+        latest: u64,
+    },
+}
 
 /// Where a tar goes.
 pub trait Sink {
@@ -70,6 +83,7 @@ pub struct Writer<'a, S> {
     /// The first name of each file that has several.
     linked: HashMap<Version, PathBuf>,
     owners: Owners,
+    keeping: Keeping,
 }
 
 /// A record that tells of the next header.
@@ -106,6 +120,7 @@ fn headers(entry: &Entry, everything: bool) -> Vec<u8> {
         }
         header.set_number(field, number.into());
     }
+    pax::put_attributes(&mut records, entry);
     if !records.is_empty() {
         put_extension(&mut out, b'x', b"././@PaxHeader", &records);
     }
@@ -159,7 +174,7 @@ fn leave_out_holes(entry: &mut Entry, file: &File, metadata: &Metadata) {
 }
 
 impl<'a, S: Sink> Writer<'a, S> {
-    pub fn new(sink: &'a mut S) -> Self {
+    pub fn new(sink: &'a mut S, keeping: Keeping) -> Self {
         Self {
             sink,
             len: 0,
@@ -167,6 +182,7 @@ impl<'a, S: Sink> Writer<'a, S> {
             fingerprints: Vec::new(),
             linked: HashMap::new(),
             owners: Owners::default(),
+            keeping,
         }
     }
 
@@ -212,27 +228,42 @@ impl<'a, S: Sink> Writer<'a, S> {
     }
 
     fn entry(&mut self, name: &Path, metadata: &Metadata, mut link: PathBuf) -> Result<Entry> {
-        let mut kind = match metadata.file_type() {
-            kind if kind.is_file() => Kind::File,
-            kind if kind.is_dir() => Kind::Folder,
-            kind if kind.is_symlink() => Kind::Symlink,
-            kind if kind.is_fifo() => Kind::Fifo,
-            kind if kind.is_char_device() => Kind::CharacterDevice,
-            kind if kind.is_block_device() => Kind::BlockDevice,
-            _ => return warning("is a socket -- ignored"),
+        let Some(mut kind) = Kind::of(metadata.file_type()) else {
+            return warning("is a socket -- ignored");
         };
         let name = match kind {
             Kind::Folder if name.as_os_str().is_empty() => "./".into(),
             Kind::Folder => name.join(""),
             _ => name.to_owned(),
         };
+        let size = if kind == Kind::File { metadata.len() } else { 0 };
+        let device = device(metadata);
+        if let Keeping::Contents { latest } = self.keeping {
+            let mode = match kind {
+                Kind::Symlink => 0o777,
+                _ if kind == Kind::Folder || metadata.mode() & 0o100 != 0 => 0o755,
+                _ => 0o644,
+            };
+            let modified = i128::from(metadata.mtime()).clamp(0, latest.into()) * NANOSECONDS;
+            return Ok(Entry {
+                name,
+                kind,
+                link,
+                mode,
+                modified,
+                device,
+                size,
+                stored: size,
+                ..Entry::default()
+            });
+        }
         if metadata.nlink() > 1 && kind != Kind::Folder {
             let first = self.linked.entry(version(metadata)).or_insert(name.clone());
             if *first != name {
                 (kind, link) = (Kind::HardLink, first.clone());
             }
         }
-        let size = if kind == Kind::File { metadata.len() } else { 0 };
+        let size = if kind == Kind::HardLink { 0 } else { size };
         Ok(Entry {
             name,
             kind,
@@ -242,14 +273,26 @@ impl<'a, S: Sink> Writer<'a, S> {
             group: self.owners.group(metadata.gid()),
             modified: i128::from(metadata.mtime()) * NANOSECONDS
                 + i128::from(metadata.mtime_nsec()),
-            device: [
-                rustix::fs::major(metadata.rdev() as _),
-                rustix::fs::minor(metadata.rdev() as _),
-            ],
+            device,
             size,
             stored: size,
             ..Entry::default()
         })
+    }
+
+    /// Gives `entry` the attributes of what is at `path`.
+    fn add_attributes(&self, entry: &mut Entry, path: &Path) -> Result<()> {
+        let mut all = attributes::all_at(path)?;
+        ensure!(
+            all.iter().map(|(name, value)| name.len() + value.len()).sum::<usize>()
+                <= LONGEST_ATTRIBUTES,
+            "too long"
+        );
+        entry.lists = [ACCESS_LIST, DEFAULT_LIST]
+            .map(|name| Some(lists::text(&all.remove(name)?, Some(&self.owners))));
+        all.retain(|name, _| !NOT_COPIED.contains(&&name[..]));
+        entry.attributes = all;
+        Ok(())
     }
 
     /// Adds a file as it is now, and gives its name in the tar. One that cannot be opened is reported
@@ -257,9 +300,21 @@ impl<'a, S: Sink> Writer<'a, S> {
     pub fn add(&mut self, found: &Found, report: Report) -> Result<Option<PathBuf>> {
         let opened = unless_vanished(open(found)).and_then(|(metadata, file, link)| {
             let mut entry = self.entry(&found.name, &metadata, link)?;
-            // The list is not stored, so the mode must do without it.
+            if let Keeping::Contents { .. } = self.keeping {
+                return Ok((entry, metadata, file));
+            }
+            // A reader may pass the list over, so the mode must do without it. Setting the list widens it again.
             entry.mode =
                 AccessList::at(&found.path).map_or(entry.mode, |list| list.narrow(entry.mode));
+            if self.keeping == Keeping::All
+                && entry.kind != Kind::HardLink
+                && let Err(cause) = self.add_attributes(&mut entry, &found.path)
+            {
+                report(
+                    &found.path,
+                    warning(format!("its extended attributes are left out: {}", plainly(&*cause))),
+                );
+            }
             if let (Some(file), Kind::File) = (&file, entry.kind) {
                 leave_out_holes(&mut entry, file, &metadata);
             }

@@ -25,6 +25,9 @@ pub fn run() -> ExitCode {
         Ok(args) => {
             report::set_quiet(args.quiet);
             report::outcome(None, dispatch(&args));
+            if args.mode() == Mode::Diff {
+                return report::exit_code_of_diff();
+            }
         }
         Err(error) if error.use_stderr() && std::env::args_os().any(|word| word == "--grep") => {
             report::outcome(
@@ -64,9 +67,12 @@ fn dispatch(args: &Args) -> Result<()> {
                 recompress::report_total(args);
             }
         }
-        Mode::Archive | Mode::Extract | Mode::Members | Mode::Append | Mode::Delete => {
-            archive::run(args)?
-        }
+        Mode::Archive
+        | Mode::Extract
+        | Mode::Members
+        | Mode::Diff
+        | Mode::Append
+        | Mode::Delete => archive::run(args)?,
     }
     Ok(())
 }

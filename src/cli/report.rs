@@ -11,6 +11,7 @@ use std::process::ExitCode;
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use std::sync::{Mutex, MutexGuard, PoisonError};
 
+static DIFFERS: AtomicBool = AtomicBool::new(false);
 static QUIET: AtomicBool = AtomicBool::new(false);
 static WARNED: AtomicBool = AtomicBool::new(false);
 static FAILED: AtomicBool = AtomicBool::new(false);
@@ -104,6 +105,15 @@ fn describe(cause: &(dyn std::error::Error + 'static)) -> String {
 pub fn saving(compressed: u64, original: u64) -> String {
     let saved = if original == 0 { 0.0 } else { 1.0 - compressed as f64 / original as f64 };
     format!("{:5.1}%", 100.0 * saved)
+}
+
+pub fn note_difference() {
+    DIFFERS.store(true, Relaxed);
+}
+
+/// As that of `tar d`: 2 for an error, and else 1 for a difference.
+pub fn exit_code_of_diff() -> ExitCode {
+    if has_failed() { 2 } else { u8::from(DIFFERS.load(Relaxed)) }.into()
 }
 
 pub fn has_failed() -> bool {

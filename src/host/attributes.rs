@@ -1,16 +1,25 @@
 //! Extended attributes, and the access list that Linux keeps among them.
 
 use rustix::buffer::spare_capacity;
-use rustix::fs::{XattrFlags, fgetxattr, flistxattr, fremovexattr, fsetxattr, lgetxattr};
+use rustix::fs::{
+    XattrFlags, fgetxattr, flistxattr, fremovexattr, fsetxattr, lgetxattr, llistxattr, lsetxattr,
+    setxattr,
+};
 use rustix::io::{Errno, Result};
+use std::collections::BTreeMap;
+use std::ffi::OsStr;
 use std::fs::File;
+use std::os::fd::{AsRawFd, BorrowedFd};
 use std::path::Path;
 
-const ACCESS_LIST: &[u8] = b"system.posix_acl_access";
+pub const ACCESS_LIST: &[u8] = b"system.posix_acl_access";
+/// The one that a folder gives to what is made in it.
+pub const DEFAULT_LIST: &[u8] = b"system.posix_acl_default";
 /// A change of owner clears it.
 const CAPABILITY: &[u8] = b"security.capability";
 /// The system gives each file its own label, and its own digests of the contents.
-const NOT_COPIED: [&[u8]; 4] = [ACCESS_LIST, b"security.selinux", b"security.ima", b"security.evm"];
+pub const NOT_COPIED: [&[u8]; 4] =
+    [ACCESS_LIST, b"security.selinux", b"security.ima", b"security.evm"];
 
 /// What `read` gives, in as much room as it takes.
 fn fetch(read: impl Fn(&mut Vec<u8>) -> Result<usize>) -> Result<Vec<u8>> {
@@ -68,6 +77,24 @@ impl<'a> Attributes<'a> {
     pub fn access_list(&self) -> Option<AccessList> {
         self.names().find(|&name| name == ACCESS_LIST)?;
         Some(AccessList::from_bytes(&self.value(ACCESS_LIST).unwrap_or_default()))
+    }
+}
+
+/// The attributes of what is at `path`, by their names. A link is not followed.
+pub fn all_at(path: &Path) -> Result<BTreeMap<Vec<u8>, Vec<u8>>> {
+    let names = fetch(|names| llistxattr(path, spare_capacity(names))).unwrap_or_default();
+    let names = names.split(|&byte| byte == 0).filter(|name| !name.is_empty());
+    names
+        .map(|name| Ok((name.into(), fetch(|value| lgetxattr(path, name, spare_capacity(value)))?)))
+        .collect()
+}
+
+/// Sets an attribute of `name` in `folder`, or with no name of the folder itself. A link is not followed.
+pub fn set_at(folder: BorrowedFd, name: Option<&OsStr>, key: &[u8], value: &[u8]) -> Result<()> {
+    let path = Path::new("/proc/self/fd").join(folder.as_raw_fd().to_string());
+    match name {
+        Some(name) => lsetxattr(path.join(name), key, value, XattrFlags::empty()),
+        None => setxattr(path, key, value, XattrFlags::empty()),
     }
 }
 

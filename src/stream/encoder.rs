@@ -55,6 +55,7 @@ pub struct Encoder<W: Write> {
     len: u64,
     block_size: usize,
     is_rsyncable: bool,
+    is_reproducible: bool,
     block: Vec<u8>,
     window: Window,
     pool: OrderedPool<(Coded, String)>,
@@ -79,15 +80,20 @@ impl<W: Write> Encoder<W> {
             options.resources.memory =
                 options.resources.memory.saturating_sub(reference.memory()) / 3 * PATCH_THIRDS;
         }
+        let (mut resources, memory_limit) = (options.resources, options.resources.memory);
+        if options.reproducible {
+            options.resources.memory = u64::MAX;
+        }
         let options = &options;
         let container = Container::new(options)?;
         let allowance = Allowance::of(options)?;
-        let (window, mut resources) = (allowance.window(), options.resources);
-        resources.memory -= window.memory() as u64;
+        let window = allowance.window();
+        resources.memory = resources.memory.saturating_sub(window.memory() as u64);
         let longest = if options.rsyncable { LONGEST_RSYNCABLE } else { usize::MAX };
         Ok(Self {
             out: ArmorWriter::new(out, options.armor),
-            memory_limit: options.resources.memory,
+            memory_limit,
+            is_reproducible: options.reproducible,
             reference: options.reference.clone(),
             allowance,
             len: 0,
@@ -215,6 +221,17 @@ impl<W: Write> Encoder<W> {
     fn memory_for(&self, len: usize, block: Option<&[u8]>) -> Result<u64> {
         let needed = (BLOCK_COPIES * len + self.container.memory(len, block)) as u64;
         let limit = self.memory_limit;
+        if self.is_reproducible {
+            // Nothing has given way to the limit, so what is held back and what is unpacked must fit too.
+            let needed =
+                needed + block.map_or(0, |block| self.container.memory_for_unpacking(block)) as u64;
+            let all = needed + self.window.held_len() as u64;
+            return if all <= limit {
+                Ok(needed)
+            } else {
+                Err(Error::MemoryLimit { needed: self.limit_for(all), limit })
+            };
+        }
         if needed <= limit {
             return Ok(needed);
         }
@@ -269,16 +286,21 @@ impl<W: Write> Encoder<W> {
                 self.block.shrink_to_fit();
             }
             self.window.push(std::mem::replace(&mut self.block, rest));
+            if self.is_reproducible {
+                self.memory_for(0, None)?;
+            }
         }
         while let Some(block) = self.window.pop(is_last) {
-            self.submit(block, is_last && self.window.is_empty())?;
+            self.submit(block, is_last && self.window.held_len() == 0)?;
         }
         Ok(())
     }
 
     fn submit(&mut self, block: Vec<u8>, is_last: bool) -> Result<()> {
         let (len, mut memory) = (block.len(), self.memory_for(block.len(), Some(&block))?);
-        if let unpacking @ 1.. = self.container.memory_for_unpacking(&block) as u64 {
+        if !self.is_reproducible
+            && let unpacking @ 1.. = self.container.memory_for_unpacking(&block) as u64
+        {
             // It gets about half of what the block leaves, and makes do with less.
             self.wanted_for_unpacking = self.wanted_for_unpacking.max(memory + 2 * unpacking);
             memory = self.memory_limit.min(memory + unpacking);

@@ -74,6 +74,8 @@ pub struct Options {
     /// # Ok::<(), luisa::Error>(())
     /// ```
     pub unpack: Option<bool>,
+    /// Whether too little [memory](Resources::memory) is an error, and never a reason for other output.
+    pub reproducible: bool,
     /// An older version of the data. With one, the output is a patch.
     pub reference: Option<Reference>,
     /// Repair data for [`recover`](crate::recover), as a percentage of the compressed size up to

@@ -67,8 +67,8 @@ impl Window {
         self.longest > 0 && self.held.is_empty() && self.scout.is_none()
     }
 
-    pub fn is_empty(&self) -> bool {
-        self.held.is_empty()
+    pub fn held_len(&self) -> usize {
+        self.held.iter().map(|block| block.len).sum()
     }
 
     /// An empty window like it.
@@ -89,7 +89,7 @@ impl Window {
         self.scout.get_or_insert_with(|| Scout::new(self.reach));
         let block = self.survey(bytes, false);
         self.held.push_back(block);
-        while self.held.iter().map(|block| block.len).sum::<usize>() > self.longest {
+        while self.held_len() > self.longest {
             self.held.pop_front();
         }
         (0..self.held.len()).any(|first| self.worth_joining(first) > 1)

@@ -18,6 +18,9 @@ pub struct Archives {
     /// List the members of the tar IN, as tar t does; with -v, as tar tv
     #[arg(long, value_name = "IN", conflicts_with_all = ["test", "output", "recover"])]
     members: Option<Option<PathBuf>>,
+    /// Say how the files on the disk differ from the members of IN, and exit as tar d does
+    #[arg(long, value_name = "IN", conflicts_with_all = ["archive", "test", "output", "recover"])]
+    diff: Option<Option<PathBuf>>,
     /// Add the FILEs to ARCHIVE, in place of members with the same names
     #[arg(long, value_name = "ARCHIVE", conflicts_with_all = ["test", "output", "stdout"])]
     append: Option<Option<PathBuf>>,
@@ -28,7 +31,7 @@ pub struct Archives {
     #[arg(long, requires = "archive", conflicts_with_all = ["format", "armor"])]
     pub sfx: bool,
     /// Extract into DIR, or archive from it, the FILEs after this; if there are none, all of them
-    #[arg(short = 'C', long, value_name = "DIR")]
+    #[arg(short = 'C', long, alias = "di", value_name = "DIR")]
     directory: Vec<PathBuf>,
     /// Take the folders after this without what they hold; if there are none, all of them
     #[arg(long, num_args = 0, default_missing_value = "true")]
@@ -45,6 +48,9 @@ pub struct Archives {
     /// Names end in a zero byte: those of --files-from, or else those that --members prints
     #[arg(long)]
     pub null: bool,
+    /// Neither store nor restore extended attributes and access lists
+    #[arg(long)]
+    pub no_xattrs: bool,
     /// The options whose order counts, each with the index of its value.
     #[arg(skip)]
     order: Vec<(Ordered, usize)>,
@@ -81,6 +87,7 @@ impl Archives {
             (&self.archive, Mode::Archive),
             (&self.extract, Mode::Extract),
             (&self.members, Mode::Members),
+            (&self.diff, Mode::Diff),
         ];
         options.into_iter().filter_map(|(option, mode)| Some((mode, option.as_ref()?.as_deref())))
     }
@@ -146,10 +153,10 @@ impl Archives {
 
     pub(super) fn check(&self) -> Result<()> {
         let takes_directory =
-            matches!(self.mode(), Some(Mode::Archive | Mode::Extract | Mode::Append));
+            matches!(self.mode(), Some(Mode::Archive | Mode::Extract | Mode::Append | Mode::Diff));
         ensure!(
             self.directory.is_empty() || takes_directory,
-            "-C goes with --archive, --append or --extract"
+            "-C goes with --archive, --append, --extract or --diff"
         );
         ensure!(!self.sfx || self.mode() == Some(Mode::Archive), "--sfx goes with --archive");
         ensure!(

@@ -39,6 +39,9 @@ pub struct Coding {
     /// Leave those as they are
     #[arg(long, overrides_with = "unpack")]
     no_unpack: bool,
+    /// Give the same bytes for the same contents on any machine: an archive gets sorted names, no owners, plain modes, and no time after SOURCE_DATE_EPOCH
+    #[arg(long, conflicts_with_all = ["append", "delete", "flush_timeout"])]
+    pub reproducible: bool,
     /// Write out what a pipe has given once it is MS milliseconds old; 0 is never (the default)
     #[arg(long, value_name = "MS", default_value = "0", hide_default_value = true)]
     pub(super) flush_timeout: u64,
@@ -86,6 +89,7 @@ impl Coding {
         };
         options.block_size = self.block_size.map(|size| size.try_into().unwrap_or(usize::MAX));
         (options.long, options.rsyncable, options.armor) = (self.long, self.rsyncable, self.armor);
+        options.reproducible = self.reproducible;
         options.unpack = (self.unpack || self.no_unpack).then_some(self.unpack);
         options
     }

@@ -31,14 +31,14 @@ const NOTES: &str = "\
 Run as unluisa it decompresses, and as luisacat it does so to standard output. Run as luisagrep, \
 or with --grep first, it searches compressed files as zgrep does.
 
-The exit status is 0 for success, 1 for an error and 2 for a warning.
+The exit status is 0 for success, 1 for an error and 2 for a warning. Under --diff it is 1 for a difference and 2 for an error.
 
 LUISA_NO_SIMD=1 turns vector instructions off. The output is the same.";
 
 /// Compress or decompress records, text, sorted lists and binary arrays
 #[derive(Parser)]
 #[command(name = "luisa", version, args_override_self = true, infer_long_args = true, disable_help_flag = true, after_help = NOTES)]
-#[command(group(ArgGroup::new("job").args(["extract", "members", "append", "delete", "compare", "range", "list", "recompress", "trace"])))]
+#[command(group(ArgGroup::new("job").args(["extract", "members", "diff", "append", "delete", "compare", "range", "list", "recompress", "trace"])))]
 pub struct Args {
     /// Each is replaced by its compressed form. With none, or -, read standard input
     #[arg(value_name = "FILE")]
@@ -187,6 +187,7 @@ pub enum Mode {
     Archive,
     Extract,
     Members,
+    Diff,
     Append,
     Delete,
     Compare,

@@ -16,7 +16,12 @@ pub fn open(args: &Args) -> Result<()> {
     let Some(path) = args.patch_from.as_ref().filter(|_| is_used) else { return Ok(()) };
     let open = || -> Result<Reference> {
         ledger::note(&path.metadata()?, Role::Input);
-        Reference::open(path, args.resources()).map_err(|error| match error {
+        let mut resources = args.resources();
+        if args.coding.reproducible && args.writes_compressed() {
+            // The encoder refuses a reference that then takes too much.
+            resources.memory = u64::MAX;
+        }
+        Reference::open(path, resources).map_err(|error| match error {
             Error::WrongReference(_) => anyhow!("is a patch itself; decompress it first"),
             error => error.into(),
         })

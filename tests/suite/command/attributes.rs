@@ -38,13 +38,28 @@ fn an_input_stays_if_its_output_cannot_have_its_attributes() {
 }
 
 #[test]
-fn what_is_extracted_lets_in_nobody_whom_an_access_list_kept_out() {
+fn what_is_extracted_without_its_list_lets_in_nobody_whom_that_kept_out() {
     let Some(folder) = folder() else { return };
     let modes = folder.ok(
         "umask 0; mkdir -m 700 t; touch t/granted t/denied t/plain; chmod 600 t/granted; chmod 644 t/denied; chmod 660 t/plain
         setfacl -m u:1234:rwx t t/granted; setfacl -m u:1234:- t/denied
         luisa --archive ours t; tar --acls -cf text t; tar --xattrs --xattrs-include='*' -cf binary t
-        for archive in ours text binary; do luisa --extract $archive -C $archive.out; stat -c %a $archive.out/t{,/*} | xargs; done",
+        for archive in ours text binary; do luisa --no-xattrs --extract $archive -C $archive.out; stat -c %a $archive.out/t{,/*} | xargs; done",
     );
     assert_eq!(modes, "700 600 600 660\n".repeat(3));
+}
+
+#[test]
+fn a_user_gets_the_attributes_that_they_may_set_and_one_warning_of_the_rest() {
+    let Some(folder) = folder().filter(|folder| folder.ok("echo $EUID") == "0\n") else { return };
+    folder.ok(
+        "mkdir -p t/d; touch t/a t/b; for path in t/*; do setfattr -n user.own -v 1 $path; setfattr -n trusted.root -v 2 $path; done
+        setfacl -m u:1234:r t/a; chmod a-w t/*; luisa --archive a.tar.lsa t; luisa --no-xattrs --archive plain.tar.lsa t",
+    );
+    let seen = folder.ok_unprivileged(
+        "luisa --extract a.tar.lsa -C out 2>said || echo $?; grep -c trusted.root said; wc -l <said
+        getfattr --only-values -n user.own out/t/*; echo; stat -c %a out/t/* | xargs; getfacl -n out/t/a | grep -c 1234
+        luisa --extract plain.tar.lsa -C plain; getfattr -Rdm- plain",
+    );
+    assert_eq!(seen, "2\n1\n1\n111\n444 444 555\n1\n");
 }

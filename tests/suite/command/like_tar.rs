@@ -1,7 +1,7 @@
 //! Awkward trees from a seed, through GNU tar and through luisa. `LUISA_TREES=200` makes it thorough.
 
 use crate::data::Random;
-use crate::shell::Folder;
+use crate::shell::{Folder, has};
 use std::ffi::OsStr;
 use std::fs::{self, File};
 use std::os::unix::ffi::OsStrExt;
@@ -228,4 +228,114 @@ fn owners_are_stored_by_name_too() {
     let owners = Folder::new()
         .ok("luisa --archive a.lsa f; tar -I luisa -tvf a.lsa | cut -d' ' -f2; stat -c %U/%G f");
     assert_eq!(owners[..owners.len() / 2], owners[owners.len() / 2..]);
+}
+
+/// Gives some of the files and folders in `t` attributes and access lists.
+fn adorn(folder: &Folder, random: &mut Random) {
+    for path in listing(folder).into_iter().map(|name| folder.path("").join(name)) {
+        let kind = path.symlink_metadata().unwrap().file_type();
+        let run = |program: &str, words: &[&str]| {
+            assert!(
+                std::process::Command::new(program)
+                    .args(words)
+                    .arg(&path)
+                    .status()
+                    .unwrap()
+                    .success()
+            )
+        };
+        for _ in (0..random.below(3)).filter(|_| kind.is_file() || kind.is_dir()) {
+            let name = ["user.a", "user.mime=type%3D", "user.é 潮"][random.below(3)];
+            let len = [0, 1, 300][random.below(3)];
+            let value: String =
+                random.bytes(len).iter().map(|byte| format!("{byte:02x}")).collect();
+            run(
+                "setfattr",
+                &["-n", name, "-v", &if len == 0 { String::new() } else { format!("0x{value}") }],
+            );
+        }
+        let list = ["u:1234:rw,g:daemon:x", "u:daemon:-,m::r", "g:4321:rwx"][random.below(3)];
+        match random.below(4) {
+            0 if !kind.is_symlink() => run("setfacl", &["-m", list]),
+            1 if kind.is_dir() => run("setfacl", &["-dm", list]),
+            _ => {}
+        }
+    }
+}
+
+#[test]
+fn attributes_and_access_lists_go_both_ways_with_tar() {
+    const WITH_ATTRIBUTES: &str =
+        "attributes() { (cd $1; find t -print0 | sort -z | xargs -0 getfattr -hdm- -e hex); }
+        alike() { same $1 $2; diff -a <(attributes $1) <(attributes $2) >&2; };";
+    for seed in seeds() {
+        let (folder, mut random) = (Folder::new(), Random(seed));
+        if !(has("setfacl") && has("setfattr"))
+            || folder.run("touch x; setfattr -n user.a x && setfacl -m u:1:r x").code != Some(0)
+        {
+            return;
+        }
+        grow(&folder, &mut random, 25, false);
+        adorn(&folder, &mut random);
+        folder.ok(&format!(
+            "{TOOLS} {WITH_ATTRIBUTES} test -n \"$(attributes .)\"
+            luisa -1 --archive ours t; luisa -1 --append ours x; tar --xattrs --acls -cf theirs t
+            for archive in theirs ours; do fresh
+                luisa -dcf $archive | tar -xp --xattrs --acls --delay-directory-restore -C by_tar
+                luisa --extract $archive -C by_luisa; alike by_tar by_luisa
+            done; alike . by_luisa"
+        ));
+    }
+}
+
+#[test]
+fn diff_says_and_exits_as_tar_does() {
+    const CHANGES: [&str; 7] = [
+        "true",
+        "echo more >>t/d/f; touch -d @5 t/d/f",
+        "touch -r t/d/f time; printf X | dd of=t/d/f conv=notrunc status=none; touch -r time t/d/f",
+        "chmod 600 t/d/f; chmod 700 t/d; chown 77:78 t/d/f || true",
+        "cp -p t/d/f copy; mv copy t/d/g; ln -sf elsewhere t/d/link",
+        "rm t/d/g",
+        "rm t/d/empty; mkdir t/d/empty",
+    ];
+    for (seed, change) in (0..).zip(CHANGES) {
+        let folder = Folder::new();
+        grow(&folder, &mut Random(seed), 12, true);
+        folder.ok(&format!(
+            "rm -rf t/d; mkdir t/d; cp prose.txt t/d/f; ln t/d/f t/d/g; ln -s f t/d/link; touch t/d/empty; luisa -1 --archive a t; {change}"
+        ));
+        for names in ["", "t/d/f t/d/link"] {
+            let [ours, theirs] =
+                [format!("luisa --diff a {names}"), format!("tar -I luisa -df a {names}")]
+                    .map(|line| folder.run(&line));
+            assert_eq!((ours.code, &ours.stdout), (theirs.code, &theirs.stdout), "{change}");
+        }
+        assert_eq!(folder.run("cd t; luisa --diff ../a -C ..").code, Some((seed > 0).into()));
+        folder.run("luisa --diff a absent").exits(2, "not found in the archive");
+        folder.run("head -c 200 a >cut; luisa --diff cut").exits(2, "end of file");
+    }
+}
+
+#[test]
+fn a_reproducible_archive_rests_on_the_contents_alone() {
+    let folder = Folder::new();
+    folder.ok("mkdir -p one/d two; cp prose.txt one/d/b; ln one/d/b one/a; truncate -s 3M one/holes; echo run >one/x; chmod 750 one/x; ln -s a one/l
+        (umask 077; cp -R --sparse=never one/{x,l,holes,a,d} two); chown -R 77:78 two || true; setfattr -n user.a two/x || true
+        luisa --reproducible -T1 --archive 1.lsa -C one a d holes l x
+        luisa --reproducible -T3 --memory 2G --archive 2.lsa -C two x l holes d a; cmp 1.lsa 2.lsa
+        touch -d @1000.5 one/a; SOURCE_DATE_EPOCH=86400 luisa --reproducible --archive 3.lsa -C one x a");
+    assert_eq!(
+        folder.ok("export TZ=UTC; { luisa --members 1.lsa -v; luisa --members 3.lsa -v; } | awk '{print $1, $2, $4, $5, $6}'"),
+        "-rw-r--r-- 0/0 1970-01-01 00:00 a\ndrwxr-xr-x 0/0 1970-01-01 00:00 d/\n-rw-r--r-- 0/0 1970-01-01 00:00 d/b\n\
+        -rw-r--r-- 0/0 1970-01-01 00:00 holes\nlrwxrwxrwx 0/0 1970-01-01 00:00 l\n-rwxr-xr-x 0/0 1970-01-01 00:00 x\n\
+        -rw-r--r-- 0/0 1970-01-01 00:16 a\n-rwxr-xr-x 0/0 1970-01-02 00:00 x\n"
+    );
+    folder
+        .run("SOURCE_DATE_EPOCH=soon luisa --reproducible --archive 4.lsa one")
+        .exits(1, "must be a number of seconds");
+    folder
+        .run("luisa --reproducible --memory 30M --archive 4.lsa one")
+        .exits(1, "allow it with --memory");
+    folder.ok("test ! -e 4.lsa; luisa --memory 30M --archive 4.lsa one");
 }

@@ -68,7 +68,7 @@ fn png(width: usize, pixels: &[u8]) -> Vec<u8> {
                 as u8
         });
         encoder
-            .write_all(&[row as u8 % 5].into_iter().chain(differences).collect::<Vec<_>>())
+            .write_all(&[(row % 5) as u8].into_iter().chain(differences).collect::<Vec<_>>())
             .unwrap();
     }
     let chunk = |name: &[u8], data: &[u8]| {

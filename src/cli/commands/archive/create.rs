@@ -2,7 +2,9 @@
 
 use super::names::Named;
 use super::{ensure_found, report_on};
-use crate::archive::{self, Catalog, Edit, Found, Reader, Root, Selection, Sink, Writer, tar_len};
+use crate::archive::{
+    self, Catalog, Edit, Found, Keeping, Reader, Root, Selection, Sink, Writer, tar_len,
+};
 use crate::cli::args::{Args, Mode};
 use crate::cli::coding::compress::Compressor;
 use crate::cli::coding::decompress::explain;
@@ -77,6 +79,20 @@ fn note_inputs(args: &Args, roots: &[Root]) {
     }
 }
 
+fn keeping(args: &Args) -> Result<Keeping> {
+    const LATEST: &str = "SOURCE_DATE_EPOCH";
+    if !args.coding.reproducible {
+        return Ok(if args.archives.no_xattrs { Keeping::NoAttributes } else { Keeping::All });
+    }
+    let Some(text) = std::env::var_os(LATEST).filter(|text| !text.is_empty()) else {
+        return Ok(Keeping::Contents { latest: 0 });
+    };
+    let latest = text.to_str().and_then(|text| text.parse().ok());
+    Ok(Keeping::Contents {
+        latest: latest.with_context(|| format!("{LATEST} must be a number of seconds"))?,
+    })
+}
+
 /// Gives those that could not be added.
 fn add_all<'a>(
     args: &Args,
@@ -104,7 +120,10 @@ pub fn create(args: &Args, archive: &Path, named: &Named) -> Result<()> {
     const NOTHING: &str = "nothing to archive; name the files after the archive";
     let roots = named.roots.as_deref().context(NOTHING)?;
     note_inputs(args, roots);
-    let found = collect(archive, roots, named);
+    let mut found = collect(archive, roots, named);
+    if args.coding.reproducible {
+        found.sort_by(|one, other| one.name.cmp(&other.name));
+    }
     // As in tar, a list or a pattern may leave an archive empty.
     ensure!(!found.is_empty() || args.archives.chooses() && !report::has_failed(), NOTHING);
     let stub = args.archives.sfx.then(sfx::stub).transpose()?.unwrap_or_default();
@@ -129,7 +148,7 @@ pub fn create(args: &Args, archive: &Path, named: &Named) -> Result<()> {
     }
     let mut compressor =
         Compressor::new(args, (archive, Some(tar_len(&found))), &options, &mut output, false)?;
-    let mut writer = Writer::new(&mut compressor);
+    let mut writer = Writer::new(&mut compressor, keeping(args)?);
     ensure!(add_all(args, &mut writer, &found)?.len() < found.len().max(1), NOTHING);
     writer.put_end_marker()?;
     let (catalog, fingerprints) =
@@ -186,7 +205,7 @@ pub fn rewrite(args: &Args, archive: &Path, named: &Named) -> Result<()> {
     let mut output = Output::replacing(archive)?;
     let len = listed.and_then(|listed| Some(listed.members.last()?.span.end + tar_len(&added)));
     let mut compressor = Compressor::new(args, (archive, len), &options, &mut output, true)?;
-    let (mut writer, mut tar) = (Writer::new(&mut compressor), open_tar());
+    let (mut writer, mut tar) = (Writer::new(&mut compressor, keeping(args)?), open_tar());
     let explained = |read: Result<()>| read.map_err(|error| explain(args, &old, error));
     explained(Edit::copy(&mut tar, &mut writer, |entry| edit.keeps(entry)))?;
     ensure_found(&edit.deleted)?;

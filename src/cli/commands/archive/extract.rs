@@ -1,9 +1,11 @@
-//! `--extract`, from a sound archive or from what can be recovered of one.
+//! `--extract`, from a sound archive or from what can be recovered of one; and `--diff`, which reads the same members.
 
 use super::names::Named;
 use super::{ensure_found, report_on};
-use crate::archive::{Chosen, Entry, Extractor, Kind, Reader, Selection, Settings, salvage};
-use crate::cli::args::Args;
+use crate::archive::{
+    Chosen, Comparer, Entry, Extractor, Kind, Reader, Selection, Settings, salvage,
+};
+use crate::cli::args::{Args, Mode};
 use crate::cli::coding::decompress::{explain, recover, report_recovery};
 use crate::cli::files::input::Input;
 use crate::cli::progress::Progress;
@@ -23,6 +25,23 @@ struct Job<'a> {
     named: &'a Named,
     /// One for each folder that `-C` names; none if the members go to standard output.
     extractors: BTreeMap<&'a Path, Extractor>,
+    /// There is one if they are only compared.
+    comparer: Option<Comparer>,
+}
+
+/// Prints the `differences` of a member, or says that it has no file.
+fn report_differences(name: &Path, differences: Option<Vec<String>>) -> Result<()> {
+    // tar leaves out the slash that ends a folder's name.
+    let name = name.components().as_path();
+    if differences.as_ref().is_none_or(|differences| !differences.is_empty()) {
+        report::note_difference();
+    }
+    match differences {
+        Some(differences) => {
+            differences.iter().try_for_each(|words| print(format!("{}: {words}\n", Name(name))))
+        }
+        None => Err(Warning::Major("is not on the disk".into()).into()),
+    }
 }
 
 impl Job<'_> {
@@ -39,16 +58,22 @@ impl Job<'_> {
         if self.args.verbose {
             report::say(Name(&entry.name));
         }
-        match self.extractors.get_mut(folder.as_path()) {
-            None if entry.kind == Kind::Folder => {}
-            None => tar.contents(entry, |stretch| stretch.spell(|bytes| print(bytes)))?,
-            Some(extractor) => match extractor.extract(entry, tar) {
-                // A fault of the archive ends the job; a fault of one member does not.
-                Err(error) if error.is::<luisa::Error>() => {
-                    return Err(error.context(Name(&entry.name).to_string()));
-                }
-                outcome => report_on(&entry.name, outcome),
-            },
+        let outcome = match (self.extractors.get_mut(folder.as_path()), &self.comparer) {
+            (Some(extractor), _) => extractor.extract(entry, tar),
+            (None, Some(comparer)) => comparer
+                .differences(or_here(folder), entry, tar)
+                .and_then(|found| report_differences(&entry.name, found)),
+            (None, None) if entry.kind == Kind::Folder => return Ok(()),
+            (None, None) => {
+                return tar.contents(entry, |stretch| stretch.spell(|bytes| print(bytes)));
+            }
+        };
+        match outcome {
+            // A fault of the archive ends the job; a fault of one member does not.
+            Err(error) if error.is::<luisa::Error>() => {
+                return Err(error.context(Name(&entry.name).to_string()));
+            }
+            outcome => report_on(&entry.name, outcome),
         }
         Ok(())
     }
@@ -121,15 +146,18 @@ pub fn extract(args: &Args, archive: &Path, named: &Named) -> Result<()> {
         overwrites: args.force,
         is_durable: args.synchronous,
         leaves_holes: !args.no_sparse,
+        has_attributes: !args.archives.no_xattrs,
     };
     let folders = named.roots.iter().flatten().map(|root| &root.folder).chain([&named.folder]);
     let mut extractors = BTreeMap::new();
-    for folder in folders.filter(|_| !args.stdout) {
+    let comparer = (args.mode() == Mode::Diff).then(Comparer::default);
+    for folder in folders.filter(|_| !args.stdout && comparer.is_none()) {
         if let Vacant(place) = extractors.entry(folder.as_path()) {
             place.insert(Extractor::new(or_here(folder), settings)?);
         }
     }
-    let mut job = Job { args, selection: named.selection(args, &mut input)?, named, extractors };
+    let mut job =
+        Job { args, selection: named.selection(args, &mut input)?, named, extractors, comparer };
     let walked = if args.recover {
         job.salvage(&input, or_here(&named.folder))
     } else {

@@ -21,7 +21,7 @@ pub fn run(args: &Args) -> Result<()> {
     let (named, existing) = (names::Named::of(args, name)?, || existing_compressed(args, name));
     let outcome = match args.mode() {
         Mode::Archive => create::create(args, name, &named),
-        Mode::Extract => extract::extract(args, &existing(), &named),
+        Mode::Extract | Mode::Diff => extract::extract(args, &existing(), &named),
         Mode::Members => members::list(args, &existing(), &named),
         _ => create::rewrite(args, &existing(), &named),
     };

@@ -1,0 +1,109 @@
+//! How a file on the disk differs from its member, in the words of `tar d`.
+
+use super::entry::{Entry, Kind, NANOSECONDS, device};
+use super::owners::Owners;
+use super::read::Reader;
+use crate::host::attributes::AccessList;
+use crate::host::paths::{Name, is_same_file};
+use crate::host::pump::buffered_for;
+use anyhow::Result;
+use std::fs::{File, Metadata};
+use std::io::{self, BufRead, Read};
+use std::os::unix::fs::{MetadataExt, OpenOptionsExt};
+use std::path::{Component, Path, PathBuf};
+
+#[derive(Default)]
+pub struct Comparer(Owners);
+
+/// Where a member with this `name` lies in `folder`. As in tar, an absolute name is taken as if it were not.
+fn place(folder: &Path, name: &Path) -> PathBuf {
+    folder
+        .components()
+        .chain(name.components().filter(|part| *part != Component::RootDir))
+        .collect()
+}
+
+/// There is none if nothing is at `path`.
+fn metadata(path: &Path) -> io::Result<Option<Metadata>> {
+    match path.symlink_metadata() {
+        Err(error) if error.kind() == io::ErrorKind::NotFound => Ok(None),
+        metadata => metadata.map(Some),
+    }
+}
+
+fn has_contents(path: &Path, entry: &Entry, tar: &mut Reader<impl BufRead>) -> Result<bool> {
+    let file =
+        File::options().read(true).custom_flags(libc::O_NONBLOCK | libc::O_NOFOLLOW).open(path)?;
+    let (mut file, mut own, mut is_same) = (buffered_for(Some(entry.size), file), Vec::new(), true);
+    tar.contents(entry, |stretch| {
+        stretch.spell(|bytes| {
+            own.clear();
+            is_same = is_same
+                && file
+                    .by_ref()
+                    .take(bytes.len() as u64)
+                    .read_to_end(&mut own)
+                    .map(|_| own == bytes)?;
+            Ok(())
+        })
+    })?;
+    Ok(is_same)
+}
+
+impl Comparer {
+    /// How the latest `entry` of `tar` differs from its file in `folder`. Gives none if there is no such file.
+    pub fn differences(
+        &self,
+        folder: &Path,
+        entry: &Entry,
+        tar: &mut Reader<impl BufRead>,
+    ) -> Result<Option<Vec<String>>> {
+        let path = place(folder, &entry.name);
+        let Some(file) = metadata(&path)? else { return Ok(None) };
+        if entry.kind == Kind::HardLink {
+            let original = metadata(&place(folder, &entry.link))?;
+            let unlinked = |original| {
+                (!is_same_file(&file, &original))
+                    .then(|| format!("Not linked to {}", Name(&entry.link)))
+            };
+            return Ok(original.map(|original| unlinked(original).into_iter().collect()));
+        }
+        if Kind::of(file.file_type()) != Some(entry.kind) {
+            return Ok(Some(vec!["File type differs".into()]));
+        }
+        let (is_file, is_link) = (entry.kind == Kind::File, entry.kind == Kind::Symlink);
+        let is_device = matches!(entry.kind, Kind::CharacterDevice | Kind::BlockDevice);
+        // An archive may have the mode with its access list, or narrowed to do without it.
+        let mode = file.mode() & 0o7777;
+        let has_mode = mode == entry.mode
+            || AccessList::at(&path).is_some_and(|list| list.narrow(mode) == entry.mode);
+        let ids = self.0.ids(&entry.user, &entry.group);
+        // Most formats have no fraction of a second.
+        let fraction = if entry.modified % NANOSECONDS == 0 { 0 } else { file.mtime_nsec() };
+        let findings = [
+            (is_link && path.read_link()?.as_os_str() != entry.link.as_os_str(), "Symlink differs"),
+            (is_device && device(&file) != entry.device, "Device number differs"),
+            (!is_link && !has_mode, "Mode differs"),
+            (is_file && ids.is_none_or(|(user, _)| user != file.uid()), "Uid differs"),
+            (is_file && ids.is_none_or(|(_, group)| group != file.gid()), "Gid differs"),
+            (
+                is_file
+                    && i128::from(file.mtime()) * NANOSECONDS + i128::from(fraction)
+                        != entry.modified,
+                "Mod time differs",
+            ),
+            (is_file && file.len() != entry.size, "Size differs"),
+            (
+                is_file && file.len() == entry.size && !has_contents(&path, entry, tar)?,
+                "Contents differ",
+            ),
+        ];
+        Ok(Some(
+            findings
+                .into_iter()
+                .filter(|&(is_so, _)| is_so)
+                .map(|(_, words)| words.into())
+                .collect(),
+        ))
+    }
+}
