@@ -4,6 +4,7 @@
 //! ways, and must decode or fail within the stated memory.
 #![no_main]
 
+mod damage;
 #[allow(dead_code)]
 #[path = "../../tests/suite/data.rs"]
 mod data;
@@ -22,15 +23,8 @@ libfuzzer_sys::fuzz_target!(|block: &[u8]| {
         let payload = codec.encode(block);
         assert!(codec.decode(&payload, block.len()).unwrap() == block);
         for _ in 0..if payload.ends_with(block) { 0 } else { DAMAGED_COPIES } {
-            let mut damaged = payload.clone();
-            for _ in 0..=random.below(3) {
-                // The layout and the recipes or headers come first, and get most of the damage.
-                let reach = 1 + random.below(payload.len().min([90, 900, usize::MAX][block.len() % 3]));
-                let at = random.below(reach);
-                damaged[at] = [random.below(256), random.below(8), usize::from(damaged[at]) + 1][random.below(3)] as u8;
-            }
-            let decode = || assert!(codec.decode(&damaged, block.len()).ok().is_none_or(|decoded| decoded.len() == block.len()));
-            assert!(allocation_counter::measure(decode).bytes_max as usize <= block.len() + codec.memory(block.len()));
+            let reach = [90, 900, usize::MAX][block.len() % 3];
+            damage::decode_damaged(&*codec, &payload, block.len(), reach, &mut random);
         }
     }
 });

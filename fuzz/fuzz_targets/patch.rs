@@ -14,13 +14,19 @@ const SPARED: usize = 45;
 libfuzzer_sys::fuzz_target!(|bytes: &[u8]| {
     let mut random = data::Random(crc32fast::hash(bytes).into());
     let (old, added) = bytes.split_at(bytes.len() - bytes.len() / 8);
-    let edited = (0..random.below(40)).fold(old.repeat(2), |new, _| if new.len() < 9 { new } else { random.mutate(&new) });
+    let edited = (0..random.below(40))
+        .fold(old.repeat(2), |new, _| if new.len() < 9 { new } else { random.mutate(&new) });
     let (reference, new) = (luisa::Reference::from_bytes(old.into()), [&edited, added].concat());
     let mut options = data::options("store", [None, Some(700)][random.below(2)]);
     options.reference = Some(reference.clone());
     let read = |patch: &[u8]| {
-        let (decoder, mut bytes) = (luisa::Decoder::with_resources(patch, options.resources), Vec::new());
-        decoder.with_reference(reference.clone()).take(1 << 20).read_to_end(&mut bytes).map(|_| bytes)
+        let (decoder, mut bytes) =
+            (luisa::Decoder::with_resources(patch, options.resources), Vec::new());
+        decoder
+            .with_reference(reference.clone())
+            .take(1 << 20)
+            .read_to_end(&mut bytes)
+            .map(|_| bytes)
     };
     let patch = luisa::compress(&new, &options).unwrap();
     assert!(read(&patch).unwrap() == new);

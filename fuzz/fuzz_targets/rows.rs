@@ -4,6 +4,7 @@
 //! is damaged in many ways, and must decode or fail within the stated memory.
 #![no_main]
 
+mod damage;
 #[allow(dead_code)]
 #[path = "../../tests/suite/data.rs"]
 mod data;
@@ -43,7 +44,10 @@ libfuzzer_sys::fuzz_target!(|bytes: &[u8]| {
     let effort = 1 + choice / 8 % 3;
     let (filter, block) = match choice % 8 {
         0..3 => (
-            format!("fields:effort={effort},sections={}", ["one", "several"][usize::from(rows % 2)]),
+            format!(
+                "fields:effort={effort},sections={}",
+                ["one", "several"][usize::from(rows % 2)]
+            ),
             as_text(record, 1 + usize::from(rows % 96), rarity, &mut random),
         ),
         3 => ("words".into(), as_text(record, 1 + usize::from(rows), 4 * rarity, &mut random)),
@@ -63,26 +67,7 @@ libfuzzer_sys::fuzz_target!(|bytes: &[u8]| {
     assert!(codec.decode(&payload, block.len()).unwrap() == block);
 
     for _ in 0..DAMAGED_COPIES {
-        let mut damaged = payload.clone();
-        for _ in 0..=random.below(3) {
-            // The layout comes first, and gets most of the damage.
-            let reach =
-                1 + random.below(payload.len().min([200, usize::MAX][usize::from(seed % 2)]));
-            let at = random.below(reach);
-            damaged[at] = [random.below(256), random.below(8), usize::from(damaged[at]) + 1]
-                [random.below(3)] as u8;
-        }
-        let decode = || {
-            assert!(
-                codec
-                    .decode(&damaged, block.len())
-                    .ok()
-                    .is_none_or(|decoded| decoded.len() == block.len())
-            )
-        };
-        assert!(
-            allocation_counter::measure(decode).bytes_max as usize
-                <= block.len() + codec.memory(block.len())
-        );
+        let reach = [200, usize::MAX][usize::from(seed % 2)];
+        damage::decode_damaged(&*codec, &payload, block.len(), reach, &mut random);
     }
 });

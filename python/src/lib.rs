@@ -99,7 +99,9 @@ struct Reference(luisa::Reference);
 impl Reference {
     #[staticmethod]
     fn open(py: Python, path: PathBuf) -> PyResult<Self> {
-        unhindered(py, &Mutex::new(()), |()| Ok(Self(luisa::Reference::open(path, Resources::default())?)))
+        unhindered(py, &Mutex::new(()), |()| {
+            Ok(Self(luisa::Reference::open(path, Resources::default())?))
+        })
     }
 
     #[staticmethod]
@@ -230,7 +232,14 @@ struct Settings(Options);
 #[pymethods]
 impl Settings {
     #[new]
-    fn new(level: i64, method: &str, threads: usize, block_size: Option<usize>, unpack: Option<bool>, reference: Option<&Reference>) -> PyResult<Self> {
+    fn new(
+        level: i64,
+        method: &str,
+        threads: usize,
+        block_size: Option<usize>,
+        unpack: Option<bool>,
+        reference: Option<&Reference>,
+    ) -> PyResult<Self> {
         let mut options =
             options(level.try_into().unwrap_or(0), method, threads).map_err(exception)?;
         (options.block_size, options.unpack) = (block_size, unpack);

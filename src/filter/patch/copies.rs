@@ -8,8 +8,6 @@ use crate::entropy::direction::Direction;
 use crate::error::{OrDamaged, Result, ensure};
 
 const RECENT: usize = 16;
-/// No copy is shorter than one byte, but a list may have only one for so many of its block.
-pub const BYTES_FOR_A_COPY: usize = 4;
 
 /// The `len` bytes at `start` of a block are those at `from` in the reference; or nearly, if it `is_rough`.
 #[derive(Clone, Copy, Default)]
@@ -92,10 +90,10 @@ impl Model {
     }
 }
 
-/// Codes the copies, `own`, of a block of `len` bytes that lies at `offset`, from a reference of `old_len`. A decoder passes none.
+/// Codes the `count` copies, `own`, of a block of `len` bytes that lies at `offset`, from a reference of `old_len`. A decoder passes none.
 pub fn code(
     direction: &mut impl Direction,
-    own: &[Copied],
+    (own, count): (&[Copied], usize),
     (offset, len): (u64, usize),
     old_len: u64,
 ) -> Result<Vec<Copied>> {
@@ -111,18 +109,14 @@ pub fn code(
         lens: [[Wide::ANY; _]; _],
     });
     let (mut copies, mut recent) =
-        (Vec::new(), [Copied { from: offset, ..Copied::default() }; RECENT]);
+        (Vec::with_capacity(count), [Copied { from: offset, ..Copied::default() }; RECENT]);
     let (mut end, mut kind, width) = (0, 0, u64::BITS - old_len.leading_zeros());
-    while end < len {
-        let own =
-            own.get(copies.len()).copied().unwrap_or(Copied { start: len, ..Copied::default() });
-        let gap = model.gaps[kind].code_wide(direction, (own.start - end) as u64);
-        ensure(gap <= (len - end) as u64 && copies.len() <= len / BYTES_FOR_A_COPY, OUTSIDE)?;
+    for index in 0..count {
+        let own = own.get(index).copied().unwrap_or_default();
+        let gap = model.gaps[kind].code_wide(direction, own.start.saturating_sub(end) as u64);
+        ensure(gap < (len - end) as u64, OUTSIDE)?;
         let (start, class) =
             (end + gap as usize, [0, 7, 63].iter().filter(|&&bound| gap > bound).count());
-        if start == len {
-            break;
-        }
         let (way, rank, distance) = cheapest(&own, &recent, width);
         let way = WAYS[model.ways[kind][class].code(direction, way as usize)];
         let rank = if way == Way::Anywhere {

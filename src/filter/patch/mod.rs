@@ -23,7 +23,7 @@ pub use old::Old;
 use super::registry::FilterPreset;
 use super::{Filter, Kind, Stream};
 use crate::codec::row::{Preset, Row};
-use crate::entropy::bytes::{ByteReader, put_varint};
+use crate::entropy::bytes::{ByteReader, put_counted, put_varint};
 use crate::entropy::range::{RangeDecoder, RangeEncoder};
 use crate::error::{Error, Result, ensure};
 use crate::machine::memory;
@@ -51,6 +51,10 @@ const LEAST_MEAN: usize = 192;
 /// One that copies this much is the old data going on. Copies that lie far from any such are *loose*.
 const SHORTEST_CHAIN: usize = 32 << 10;
 
+/// A list is padded until it has no more than this, so that its length bounds the memory for it.
+const COPIES_IN_A_BYTE: usize = 2;
+const VIEW_MEMORY: usize = 4 << 20;
+
 struct Patch;
 
 impl Filter for Patch {
@@ -62,9 +66,9 @@ impl Filter for Patch {
         Err(Error::Damaged("a patch has no reference"))
     }
 
-    fn memory(&self, len: usize) -> usize {
-        // The list may have twice the room that it needs.
-        2 * size_of::<Copied>() * (len / copies::BYTES_FOR_A_COPY + 1) + mends::MEMORY + (4 << 20)
+    fn join_memory(&self, stream_lens: &[usize], len: usize) -> usize {
+        let count = stream_lens.first().map_or(0, |list| len.min(COPIES_IN_A_BYTE * list));
+        count * size_of::<Copied>() + mends::MEMORY + VIEW_MEMORY
     }
 }
 
@@ -128,10 +132,10 @@ pub fn firm(copies: &[Copied], block: &[u8]) -> Vec<Copied> {
     copies.iter().filter_map(trimmed).collect()
 }
 
-/// The streams for a `block` at `offset` with these `copies`. Gives none if they are too many.
+/// The streams for a `block` at `offset` with these `copies`.
 pub fn split(block: &[u8], offset: u64, copies: &[Copied], old: &Old) -> Option<Vec<Stream>> {
     let (mut coder, mut view, mut bytes) = (RangeEncoder::default(), old.view(), Vec::new());
-    copies::code(&mut coder, copies, (offset, block.len()), old.name.len).ok()?;
+    copies::code(&mut coder, (copies, copies.len()), (offset, block.len()), old.name.len).ok()?;
     mends::code(&mut coder, (copies, offset), block, |copy, mend| {
         bytes.clear();
         view.append(copy.from, copy.len, &mut bytes);
@@ -139,7 +143,9 @@ pub fn split(block: &[u8], offset: u64, copies: &[Copied], old: &Old) -> Option<
     });
     let [mut list, mut edits, mut additions]: [Vec<u8>; 3] = Default::default();
     put_varint(&mut list, offset);
-    list.extend(coder.finish());
+    put_varint(&mut list, copies.len() as u64);
+    put_counted(&mut list, &coder.finish());
+    list.resize(list.len().max(copies.len().div_ceil(COPIES_IN_A_BYTE)), 0);
     for gap in gaps(copies, block.len()) {
         (if gap.len() < SHORTEST_ADDITION { &mut edits } else { &mut additions })
             .extend_from_slice(&block[gap]);
@@ -153,11 +159,12 @@ pub fn join(streams: &[Vec<u8>], len: usize, old: &Old) -> Result<Vec<u8>> {
     };
     let [mut list, mut edits, mut additions] =
         [list, edits, additions].map(|stream| ByteReader::new(stream));
-    let offset = list.varint()?;
+    let most = len.min(COPIES_IN_A_BYTE * list.rest().len());
+    let (offset, count) = (list.varint()?, list.size(most)?);
     ensure(offset >> 60 == 0, "an offset is past its limit")?;
     let (mut coder, mut view, mut block) =
-        (RangeDecoder::new(list.rest()), old.view(), memory::reserved(len));
-    let copies = copies::code(&mut coder, &[], (offset, len), old.name.len)?;
+        (RangeDecoder::new(list.counted()?), old.view(), memory::reserved(len));
+    let copies = copies::code(&mut coder, (&[], count), (offset, len), old.name.len)?;
     for (index, gap) in gaps(&copies, len).enumerate() {
         block.extend_from_slice(
             (if gap.len() < SHORTEST_ADDITION { &mut edits } else { &mut additions })
