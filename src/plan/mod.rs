@@ -39,6 +39,8 @@ pub use recipes::YARDSTICK;
 const TINY_BLOCK: usize = 1024;
 /// Fewer bytes from a reference do not pay for a list of copies.
 const FEWEST_COPIED: usize = 1024;
+/// Shorter additions are scraps from here and there.
+const SHORTEST_SHAPED: usize = 4096;
 
 /// A level at work on some bytes.
 #[derive(Clone, Copy)]
@@ -82,9 +84,10 @@ impl Plan<'_> {
         }
     }
 
-    pub fn with_reference<'a>(&self, old: &'a Old, index: &'a Index) -> Plan<'a> {
+    /// For a `stream` of a patch from `old`. What has no shape is spared the probes.
+    pub fn pack_beside(&self, stream: &Stream, old: &Old, index: &Index) -> Unit<'static> {
         let Self { policy, block_size, budget, is_whole, is_mixed, are_apart, .. } = *self;
-        Plan {
+        let plan = Plan {
             policy,
             block_size,
             budget,
@@ -92,6 +95,13 @@ impl Plan<'_> {
             is_mixed,
             are_apart,
             reference: Some((old, index)),
+        };
+        match stream.bytes.len() {
+            ..=TINY_BLOCK => plan.pack(&stream.bytes, Lead::default()),
+            len if stream.kind == Kind::Block && len > SHORTEST_SHAPED => {
+                plan.pack(&stream.bytes, Lead::default())
+            }
+            _ => plan.choose_in_pieces(Kind::Plain, &stream.bytes),
         }
     }
 

@@ -3,7 +3,6 @@
 
 use super::reference::Reference;
 use super::spec::Spec;
-use crate::filter::Kind;
 use crate::filter::packed::Lead;
 use crate::filter::patch::{self, Copied, covered};
 use crate::filter::probe::{SAMPLE_LEN, is_text, sample, trial_size};
@@ -35,11 +34,7 @@ pub fn pack(
             block.len(),
             patch::split(block, offset, copies, old).filter(|_| !copies.is_empty())?,
             |stream| 3 * stream.bytes.len() + spec.memory_for(stream.bytes.len(), None),
-            |_, stream| match stream.kind {
-                Kind::Bits => Unit::stored(&stream.bytes),
-                Kind::Block => spec.pack_beside(&stream.bytes, reference),
-                _ => spec.pack(&stream.bytes, Lead::default()),
-            },
+            |_, stream| spec.pack_beside(stream, reference),
         )
     };
     // Whether the bytes that `copies` leave could come to less than `size`. Binary data that is mostly

@@ -7,7 +7,7 @@ use crate::entropy::bytes::ByteReader;
 use crate::error::{Error, Result};
 use crate::filter::packed::Lead;
 use crate::filter::registry::FILTERS;
-use crate::filter::{FilterChoice, Stream};
+use crate::filter::{FilterChoice, Kind, Stream};
 use crate::format::unit::{Stage, Unit, stream_allowance};
 use crate::plan::Plan;
 use std::fmt;
@@ -101,14 +101,12 @@ impl Spec {
         if self.is_auto() { self.plan.pack(bytes, lead) } else { self.pack_from(0, bytes) }
     }
 
-    /// For what is new beside a `reference`.
-    pub(super) fn pack_beside(&self, bytes: &[u8], reference: &Reference) -> Unit<'static> {
-        match self.is_auto() {
-            true => self
-                .plan
-                .with_reference(reference.old(), reference.index())
-                .pack(bytes, Lead::default()),
-            false => self.pack_from(0, bytes),
+    /// For a `stream` of a patch from `reference`.
+    pub(super) fn pack_beside(&self, stream: &Stream, reference: &Reference) -> Unit<'static> {
+        match stream.kind {
+            Kind::Bits => Unit::stored(&stream.bytes),
+            _ if !self.is_auto() => self.pack_from(0, &stream.bytes),
+            _ => self.plan.pack_beside(stream, reference.old(), reference.index()),
         }
     }
 
