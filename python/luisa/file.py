@@ -32,9 +32,9 @@ class Options(TypedDict, total=False):
     block_size: int | None
     """The most bytes in a block, as for `luisa -B`."""
     unpack: bool | None
-    """Whether to look inside zip, gzip, PDF, PNG and JPEG, as `luisa --unpack` does. The default is to from level 7."""
+    """Whether to look inside packed files, as `luisa --unpack` does. Levels 7 to 9 do by default."""
     patch_from: str | os.PathLike[str] | bytes | None
-    """The path of an older version, or its bytes. What is written is then a patch, and needs the same to be read."""
+    """The path or the bytes of an older version. What is written is a patch, and is read with the same."""
 
 
 def _reference(old: str | os.PathLike[str] | bytes | None, output: object) -> _native.Reference | None:
@@ -262,7 +262,10 @@ def compress(
 
 
 def decompress(
-    data: ReadableBuffer, threads: int | None = None, *, patch_from: str | os.PathLike[str] | bytes | None = None
+    data: ReadableBuffer,
+    threads: int | None = None,
+    *,
+    patch_from: str | os.PathLike[str] | bytes | None = None,
 ) -> bytes:
     """Gives the originals of all the streams in `data`, joined."""
     with LuisaFile(io.BytesIO(data), threads=threads, patch_from=patch_from) as file:

@@ -86,7 +86,9 @@ class LsaFileSystem(ChainedFileSystem):
         """It lies over `fs`, or else over `target_protocol`. The other options are those of `luisa.open`."""
         super().__init__(**storage_options)
         self.fs = fs or fsspec.filesystem(target_protocol, **(target_options or {}))
-        self._options = Options(level=level, method=method, threads=threads, block_size=block_size, unpack=unpack)
+        self._options = Options(
+            level=level, method=method, threads=threads, block_size=block_size, unpack=unpack
+        )
         # fsspec compares the paths that it is given with those that are listed, so both must be as the
         # file system beneath spells them. The class alone cannot know that.
         self.__dict__["_strip_protocol"], self.root_marker = self._path_beneath, self.fs.root_marker
