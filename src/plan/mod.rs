@@ -86,16 +86,7 @@ impl Plan<'_> {
 
     /// For a `stream` of a patch from `old`. What has no shape is spared the probes.
     pub fn pack_beside(&self, stream: &Stream, old: &Old, index: &Index) -> Unit<'static> {
-        let Self { policy, block_size, budget, is_whole, is_mixed, are_apart, .. } = *self;
-        let plan = Plan {
-            policy,
-            block_size,
-            budget,
-            is_whole,
-            is_mixed,
-            are_apart,
-            reference: Some((old, index)),
-        };
+        let plan = Plan { reference: Some((old, index)), ..*self };
         match stream.bytes.len() {
             ..=TINY_BLOCK => plan.pack(&stream.bytes, Lead::default()),
             len if stream.kind == Kind::Block && len > SHORTEST_SHAPED => {

@@ -308,7 +308,7 @@ impl<W: Write> Encoder<W> {
         if let Some((lead, seen @ ..MOST_WATCHED, packed)) = &mut self.watch {
             let watched = &block[..len.min(MOST_WATCHED as usize)];
             (*seen, *packed) =
-                (*seen + watched.len() as u64, *packed + packed::follow(watched, lead) as u64);
+                (*seen + watched.len() as u64, *packed + packed::measure(watched, lead) as u64);
         }
         while !self.pool.has_room(memory) {
             self.write_oldest()?;

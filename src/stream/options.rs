@@ -9,7 +9,7 @@ use std::num::NonZeroUsize;
 use std::sync::LazyLock;
 
 /// What a job may use of the machine. Threads never change the output. Memory does only where it is
-/// too little for a level's full blocks or for far repeats; see [`Encoder::memory_wanted`](crate::Encoder::memory_wanted).
+/// too little for a level's full blocks, far repeats, unpacking or a reference; see [`Encoder::memory_wanted`](crate::Encoder::memory_wanted).
 #[derive(Clone, Copy, Debug)]
 #[non_exhaustive]
 pub struct Resources {

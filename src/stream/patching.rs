@@ -29,10 +29,11 @@ pub fn pack(
     let all = meter::aside(|| patch::align(block, offset, old.view(), reference.index()));
     let firm = patch::firm(&all, block);
     let with = |copies: &[Copied]| {
+        copies.first()?;
         Unit::filtered(
             *patch::PATCH,
             block.len(),
-            patch::split(block, offset, copies, old).filter(|_| !copies.is_empty())?,
+            patch::split(block, offset, copies, old)?,
             |stream| 3 * stream.bytes.len() + spec.memory_for(stream.bytes.len(), None),
             |_, stream| spec.pack_beside(stream, reference),
         )

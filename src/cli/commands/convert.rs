@@ -42,7 +42,9 @@ pub fn convert(
     let (mode, in_place) = (args.mode(), args.works_in_place() && path != "-");
     // Neither a patch nor what is recovered is a whole copy.
     let is_partial = args.recover || mode == Mode::Compress && args.patch_from.is_some();
-    let is_kept = is_partial || path.metadata().is_ok_and(|file| reference::is(args, &file));
+    let is_kept = is_partial
+        || args.patch_from.is_some()
+            && path.metadata().is_ok_and(|file| reference::is(args, &file));
     let replaces = in_place && !args.keep && !is_kept;
     let input = if in_place && !is_kept {
         Input::open_to_replace(args, path)?

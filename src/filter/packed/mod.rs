@@ -56,16 +56,21 @@ pub fn starts_packed(block: &[u8], lead: &Lead) -> bool {
     lead.is_open() || inflate::starts::is_file(block)
 }
 
-/// Takes the `lead` past `block`. Gives how many of its bytes are packed.
+/// Takes the `lead` past `block`. Gives how many of its bytes are in streams.
 pub fn follow(block: &[u8], lead: &mut Lead) -> usize {
     let (mut rest, mut packed) = (block, 0);
     while !rest.is_empty() {
         let piece = inflate::walk::walk(rest, lead, Room::PASSING);
-        packed +=
-            piece.found.iter().flat_map(|found| &found.runs).map(|run| run.len()).sum::<usize>();
+        packed += piece.packed_len();
         rest = &rest[piece.len..];
     }
-    block.len().min(packed + jpeg::images(block).iter().map(|image| image.len()).sum::<usize>())
+    packed
+}
+
+/// As [`follow`], and images count too.
+pub fn measure(block: &[u8], lead: &mut Lead) -> usize {
+    let in_images: usize = jpeg::images(block).iter().map(|image| image.len()).sum();
+    block.len().min(follow(block, lead) + in_images)
 }
 
 /// Where to end a full `block`, if something that cannot be cut runs past its end.

@@ -3,6 +3,7 @@
 pub mod differences;
 pub mod lines;
 pub mod pattern;
+pub mod places;
 pub mod pools;
 pub mod scan;
 pub mod tokens;

@@ -20,6 +20,7 @@ pub use copies::Copied;
 pub use index::Index;
 pub use old::Old;
 
+use super::parts::places;
 use super::registry::FilterPreset;
 use super::{Filter, Kind, Stream};
 use crate::codec::row::{Preset, Row};
@@ -74,8 +75,7 @@ impl Filter for Patch {
 
 /// The places of a block of `len` bytes that lie before each of its `copies`, and after the last.
 pub fn gaps(copies: &[Copied], len: usize) -> impl Iterator<Item = Range<usize>> {
-    let starts = std::iter::once(0).chain(copies.iter().map(Copied::end));
-    starts.zip(copies.iter().map(|copy| copy.start).chain([len])).map(|(start, end)| start..end)
+    places::gaps(copies.iter().map(|copy| copy.start..copy.end()), len)
 }
 
 pub fn covered(copies: &[Copied]) -> usize {

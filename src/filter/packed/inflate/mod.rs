@@ -46,9 +46,7 @@ impl Filter for Inflate {
     fn unpack(&self, block: &[u8], lead: &mut Lead, room: Room) -> Option<Unpacked> {
         let piece = walk::walk(block, lead, room);
         let (len, is_last) = (piece.len, piece.is_last);
-        let packed: usize =
-            piece.found.iter().flat_map(|found| &found.runs).map(|run| run.len()).sum();
-        (packed > len / LEAST_FRACTION).then(|| Unpacked {
+        (piece.packed_len() > len / LEAST_FRACTION).then(|| Unpacked {
             len,
             is_last,
             peeled: split::split(&block[..len], piece),

@@ -6,6 +6,7 @@ use super::walk::{Found, Piece};
 use crate::crew::{self, Cost};
 use crate::entropy::bytes::{put_counted, put_varint};
 use crate::filter::packed::deflate::{self, Stretch, Text};
+use crate::filter::parts::places::gaps;
 use crate::filter::probe::is_text;
 use crate::filter::{Kind, Peeled};
 use std::ops::Range;
@@ -34,7 +35,7 @@ fn is_last(&(found, number, _): &Numbered) -> bool {
 /// The bytes that it is rebuilt to.
 fn packed_len(numbered: &Numbered) -> usize {
     let &(found, _, stretch) = numbered;
-    let end = found.stretches[0].from.bit / 8 + found.runs.iter().map(Range::len).sum::<usize>();
+    let end = found.stretches[0].from.bit / 8 + found.packed_len();
     (if is_last(numbered) { end } else { stretch.end_bit / 8 }) - stretch.from.bit / 8
 }
 
@@ -72,18 +73,12 @@ fn recipes(piece: &Piece) -> Option<Vec<u8>> {
     Some(written.into_iter().collect::<Option<Vec<_>>>()?.concat())
 }
 
-/// The places in `len` bytes that lie between `runs`.
-fn gaps(runs: &[Range<usize>], len: usize) -> impl Iterator<Item = Range<usize>> {
-    let starts = std::iter::once(0).chain(runs.iter().map(|run| run.end));
-    starts.zip(runs.iter().map(|run| run.start).chain([len])).map(|(start, end)| start..end)
-}
-
 /// The streams for a `piece`, whose bytes are `block`.
 pub fn split(block: &[u8], piece: Piece) -> Option<Peeled> {
     let recipes = recipes(&piece)?;
     let removed: Vec<_> = piece.found.iter().flat_map(|found| found.runs.clone()).collect();
     let (mut finder, mut cleared) =
-        (Finder::new(block, gaps(&removed, block.len())), block.to_vec());
+        (Finder::new(block, gaps(removed.iter().cloned(), block.len())), block.to_vec());
     let (mut cursor, mut layout, mut lens, mut predictions) =
         (Cursor::default(), Vec::new(), Vec::new(), Vec::new());
     let mut piles: [(Vec<u8>, Vec<Range<usize>>); PILES] = Default::default();
@@ -103,15 +98,14 @@ pub fn split(block: &[u8], piece: Piece) -> Option<Peeled> {
         let ((bytes, files), mut images) = (&mut piles[pile], Vec::new());
         let start = bytes.len();
         bytes.reserve(contents.len());
-        for whole in found.images {
+        for whole in &found.images {
             let image = whole.within(contents);
             image.undo(contents, bytes, &mut predictions);
             contents = &contents[image.stored_len()..];
             images.push(image);
         }
         bytes.extend_from_slice(contents);
-        let packed_len: usize = found.runs.iter().map(Range::len).sum();
-        if pile != PIXELS || bytes.len() - start < PHOTO_GROWTH * packed_len {
+        if pile != PIXELS || bytes.len() - start < PHOTO_GROWTH * found.packed_len() {
             files.push(start..bytes.len());
         }
         let history = found.stretches[0].contents.start - found.contents.start;
@@ -125,7 +119,10 @@ pub fn split(block: &[u8], piece: Piece) -> Option<Peeled> {
         };
         cursor.write(&described, &mut layout, &mut lens);
     }
-    let rest = gaps(&removed, block.len()).map(|gap| &cleared[gap]).collect::<Vec<_>>().concat();
+    let rest = gaps(removed.iter().cloned(), block.len())
+        .map(|gap| &cleared[gap])
+        .collect::<Vec<_>>()
+        .concat();
     let mut streams = vec![
         Kind::Plain.of(layout),
         Kind::Keys.of(lens),

@@ -66,6 +66,19 @@ pub struct Piece<'a> {
     pub contents: Vec<u8>,
 }
 
+impl Found<'_> {
+    /// The bytes of the block that it takes.
+    pub fn packed_len(&self) -> usize {
+        self.runs.iter().map(Range::len).sum()
+    }
+}
+
+impl Piece<'_> {
+    pub fn packed_len(&self) -> usize {
+        self.found.iter().map(Found::packed_len).sum()
+    }
+}
+
 /// How the reading of a stream ended.
 #[derive(PartialEq)]
 enum Ending {
