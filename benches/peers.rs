@@ -207,18 +207,14 @@ fn files_in(folder: &Path) -> Result<Vec<PathBuf>> {
 
 /// The size of `original` at a `level`, over that under the best of the level's candidates with its toll; and which that is.
 fn loss(original: &[u8], level: Level) -> Result<(f64, String)> {
-    let size = |spec: &str| -> Result<usize> {
-        let mut options = Options::default();
-        (options.level, options.method) = (level, spec.parse()?);
-        Ok(luisa::compress(original, &options)?.len())
-    };
-    let sizes = level
-        .candidates()
-        .into_iter()
-        .map(|(spec, toll)| Ok((size(&spec)? * (100 + toll as usize) / 100, spec)));
-    let (best, spec) =
-        sizes.collect::<Result<Vec<_>>>()?.into_iter().min().context("it has no candidates")?;
-    Ok((size("auto")? as f64 / best as f64, spec))
+    let mut options = Options::default();
+    // One block, as the candidates get.
+    (options.level, options.block_size) = (level, Some(original.len().min(luisa::MAX_BLOCK_SIZE)));
+    let mut own = 0;
+    luisa::blocks(&luisa::compress(original, &options)?[..], |block| own += block.compressed)?;
+    let best = level.candidate_sizes(original).into_iter().min_by_key(|&(_, size)| size);
+    let (how, size) = best.context("it has no candidates")?;
+    Ok((own as f64 / size as f64, how))
 }
 
 fn report_choices(folder: &Path, args: &Args) -> Result<()> {
@@ -235,8 +231,9 @@ fn report_choices(folder: &Path, args: &Args) -> Result<()> {
         for file in files_in(folder)? {
             losses.push((loss(&fs::read(&file)?, level)?, file));
         }
-        if let Some(((ratio, spec), file)) =
-            losses.into_iter().max_by(|one, other| one.0.0.total_cmp(&other.0.0))
+        losses.sort_by(|one, other| other.0.0.total_cmp(&one.0.0));
+        for ((ratio, spec), file) in
+            losses.into_iter().take(if args.files { usize::MAX } else { 1 })
         {
             println!(
                 "| {name} | {:.1}% | {} | {spec} |",

@@ -29,7 +29,7 @@ const SHORTEST_MODELLED: usize = 48;
 const SHORT_KEYS: usize = 48 << 10;
 
 impl Candidate {
-    fn with_toll(&self, size: usize) -> u64 {
+    pub(super) fn with_toll(&self, size: usize) -> u64 {
         size as u64 * (100 + self.toll)
     }
 
@@ -39,7 +39,7 @@ impl Candidate {
         trial_size(**method, sample) * percent / 100
     }
 
-    fn code(&self, bytes: &[u8], may_shorten: bool) -> Unit<'static> {
+    pub(super) fn code(&self, bytes: &[u8], may_shorten: bool) -> Unit<'static> {
         let Some(long) = self.long.filter(|_| bytes.len() >= LONG_STREAM) else {
             return Unit::coded(**self.method, bytes);
         };

@@ -5,8 +5,9 @@ use super::budget::{Budget, FILTERED_COPIES};
 use super::recipes::{self, LZHUF, Recipes, Smallest};
 use super::unpack::LONGEST_CONTENTS;
 use crate::codec::registry::{BWT, MethodPreset};
+use crate::filter::Kind;
 use crate::filter::packed::Room;
-use crate::filter::registry::{Filters, QUICK, SCANNERS, THOROUGH, USUAL, WORDS};
+use crate::filter::registry::{Filters, QUICK, SCANNERS, THOROUGH, USUAL};
 use crate::format::unit::{MAX_FILTER_DEPTH, MAX_UNPACKINGS};
 
 /// How much time to spend for a smaller result, from 1 to 9. The default is 6.
@@ -132,24 +133,21 @@ impl Level {
         self.0
     }
 
-    /// The [specs](crate::Spec) that it chooses among for a long text, each with its *toll*: the hundredths by
-    /// which it must be smaller, for the time that it takes to decode. They are each of its filters before
-    /// `auto`, and its methods. Beside them, a benchmark can tell how well it chooses.
-    ///
-    /// ```
-    /// assert!(luisa::Level::default().candidates().contains(&("fields+auto".to_owned(), 0)));
-    /// ```
-    pub fn candidates(self) -> Vec<(String, u64)> {
-        let policy = self.unlimited().policy;
-        let mut specs: Vec<_> =
-            policy.filters.iter().map(|filter| (format!("{}+auto", ***filter), 0)).collect();
-        for one in policy.recipes.text.candidates.iter().filter(|one| *one.lens.end() == usize::MAX)
-        {
-            let method = **one.long.unwrap_or(one.method);
-            specs.push((method.to_string(), one.toll));
-            specs.extend(one.has_words.then(|| (format!("{}+{method}", *WORDS), one.toll)));
-        }
-        specs
+    /// What each of its own candidates makes of a `block`: every filter, with the methods that the level gives to its
+    /// streams, and every method, with the toll for its decoding time. Beside these, a benchmark can tell how well it chooses.
+    #[doc(hidden)]
+    pub fn candidate_sizes(self, block: &[u8]) -> Vec<(String, u64)> {
+        let plan = self.unlimited();
+        let filters = plan.policy.filters;
+        let filtered =
+            (0..filters.len()).map(|first| plan.split_by_first(&filters[first..], block));
+        let filtered = filtered.map(|unit| (unit.to_string(), unit.payload.len() as u64));
+        let methods = plan.candidates(plan.recipe(Kind::Block, block), block.len());
+        let coded = methods.into_iter().map(|one| {
+            let unit = one.code(block, true);
+            (unit.to_string(), one.with_toll(unit.payload.len()) / 100)
+        });
+        filtered.chain(coded).collect()
     }
 
     fn unlimited(self) -> Plan<'static> {

@@ -88,7 +88,7 @@ impl Plan<'_> {
             && size <= trial_size(**self.policy.scales, block) * MIXED_PERCENT / 100
     }
 
-    fn split_by_first(&self, filters: Filters, block: &[u8]) -> Unit<'static> {
+    pub(super) fn split_by_first(&self, filters: Filters, block: &[u8]) -> Unit<'static> {
         let filtered = filters.split_first().and_then(|(filter, later)| {
             Some(self.in_pieces(block, self.pieces_for(filter, block)?, |plan, piece| {
                 let filter = form_for(filter, piece.len());

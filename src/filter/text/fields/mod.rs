@@ -72,7 +72,7 @@ static EFFORTS: [Effort; 4] = [
         sample_lens: [256, 4096],
         worth_a_search: 1024,
         toll: 10,
-        sparsest: 1 << 20,
+        sparsest: 192,
     },
     Effort {
         neighbours: 16,
