@@ -11,10 +11,21 @@
 //! [`Encoder`] and [`Decoder`] do the same for streams of any length, on all cores, in bounded
 //! memory, and a [`Reader`] seeks in one. With a [`Reference`] they write and read patches. [`Options`] chooses the method, and [`codec()`] gives one method without the container.
 //!
-//! The default feature `cli` builds the command. The library needs none of it. With the default
-//! feature `foreign`, a [`Decoder`] reads xz, zstd, bzip2, lzip and lzma too.
+//! The default feature `cli` builds the command. The library needs none of it. The default feature `archive` adds the
+//! module of that name, for many files in one. With the default feature `foreign`, a [`Decoder`] reads xz, zstd, bzip2, lzip and lzma too.
+
+// Some of the core is there only for archives.
+#![cfg_attr(not(feature = "archive"), allow(dead_code))]
 
 // Each module imports only from those after it.
+#[cfg(feature = "archive")]
+pub mod archive;
+
+/// What the command shares with [`archive`]. It is no part of the API, and may change in any release.
+#[cfg(feature = "archive")]
+#[doc(hidden)]
+pub mod host;
+
 mod recovery;
 
 mod stream;

@@ -1,11 +1,8 @@
 //! The `luisa` command.
 
-// Each module imports only from those after it, and from the library.
 mod cli;
 
-mod archive;
-
-mod host;
+luisa::note_inheritance_before_main!();
 
 fn main() -> std::process::ExitCode {
     cli::run()

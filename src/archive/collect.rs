@@ -2,91 +2,85 @@
 
 use super::{Excluded, RECORD, Report, Root};
 use crate::host::ledger::identity;
-use crate::host::paths::is_same_file;
 use crate::host::warning::warning;
 use anyhow::Result;
 use std::collections::HashMap;
+use std::ffi::OsString;
 use std::fs::{self, Metadata};
 use std::io;
-use std::path::{Component, Path, PathBuf};
+use std::path::PathBuf;
 
+/// A file that is to go into an archive.
+#[derive(Debug)]
+#[non_exhaustive]
 pub struct Found {
+    /// Where it is.
     pub path: PathBuf,
+    /// What it will be called there.
     pub name: PathBuf,
     /// As it was when it was found. It may be otherwise when its turn comes.
     pub metadata: Metadata,
 }
 
-/// The name under which `path` is stored: what follows its root or its last `..`.
-fn member_name(path: &Path) -> PathBuf {
-    let inner = path.components().rev().take_while(|part| matches!(part, Component::Normal(_)));
-    inner.collect::<Vec<_>>().into_iter().rev().collect()
+impl Found {
+    /// About how many bytes it takes in a tar.
+    pub fn tar_len(&self) -> u64 {
+        2 * RECORD + if self.metadata.is_file() { self.metadata.len() } else { 0 }
+    }
+}
+
+pub fn is_gone(error: &io::Error) -> bool {
+    matches!(error.kind(), io::ErrorKind::NotFound | io::ErrorKind::NotADirectory)
 }
 
 /// For a file that was there a moment ago, being gone is only worth a warning.
 pub fn unless_vanished<T>(result: io::Result<T>) -> Result<T> {
     match result {
-        Err(error)
-            if matches!(error.kind(), io::ErrorKind::NotFound | io::ErrorKind::NotADirectory) =>
-        {
-            warning("vanished before it could be read -- left out")
-        }
+        Err(error) if is_gone(&error) => warning("vanished before it could be read -- left out"),
         result => Ok(result?),
     }
 }
 
-/// Everything under `roots` but the archive's `own` files and the `excluded`: each folder, then its
-/// contents by name.
-pub fn collect(
-    roots: &[Root],
-    own: &[Metadata],
-    excluded: &Excluded,
-    report: Report,
-) -> Vec<Found> {
-    let mut pending: Vec<_> =
-        roots.iter().rev().map(|root| (root, root.name.clone(), member_name(&root.name))).collect();
-    let (mut found, mut names) = (Vec::new(), HashMap::new());
-    while let Some((root, typed, name)) = pending.pop() {
-        // As in tar, a pattern is held against the name as it was typed.
-        if excluded.has(&typed) {
-            continue;
-        }
-        let (path, was_named) = (root.folder.join(&typed), typed == root.name);
-        let mut visit = || {
-            let metadata = if was_named {
-                path.symlink_metadata()?
-            } else {
-                unless_vanished(path.symlink_metadata())?
-            };
-            if own.iter().any(|own| is_same_file(own, &metadata)) {
-                return Ok(());
-            }
-            let enters = metadata.is_dir() && root.is_recursive;
-            let was_entered =
-                names.entry((name.clone(), identity(&metadata))).or_insert_with(|| {
-                    found.push(Found { path: path.clone(), name: name.clone(), metadata });
-                    false
-                });
-            if enters && !std::mem::replace(was_entered, true) {
-                let listed = fs::read_dir(&path)
-                    .and_then(|entries| entries.map(|entry| Ok(entry?.file_name())).collect());
-                let mut children: Vec<_> = unless_vanished(listed)?;
-                children.sort();
-                pending.extend(
-                    children.iter().rev().map(|child| (root, typed.join(child), name.join(child))),
-                );
-            }
-            Ok(())
-        };
-        report(&path, visit());
-    }
-    found
+/// What `folder` holds, by name. It is quicker to ask the folder about each than to go by its path.
+fn children(folder: &Found) -> io::Result<Vec<(OsString, io::Result<Metadata>)>> {
+    let entries = fs::read_dir(&folder.path)?;
+    let mut children: Vec<_> = entries
+        .map(|entry| entry.map(|entry| (entry.file_name(), entry.metadata())))
+        .collect::<io::Result<_>>()?;
+    children.sort_unstable_by(|one, other| one.0.cmp(&other.0));
+    Ok(children)
 }
 
-/// About how long the tar of these files is.
-pub fn tar_len(found: &[Found]) -> u64 {
-    found
-        .iter()
-        .map(|found| 2 * RECORD + if found.metadata.is_file() { found.metadata.len() } else { 0 })
-        .sum()
+/// Everything under `roots` but the `excluded`: each folder, then its contents by name.
+pub fn collect(roots: &[Root], excluded: &Excluded, report: Report) -> Vec<Found> {
+    // Only two roots can lead to the same name. It is noted with whether its contents were taken.
+    let (mut all, mut seen) = (Vec::new(), (roots.len() > 1).then(HashMap::new));
+    for root in roots.iter().filter(|root| !excluded.has(&root.name)) {
+        let metadata = root.folder.join(&root.name).symlink_metadata().map_err(Into::into);
+        let mut pending = vec![(root.name.clone(), root.member_name(), metadata)];
+        while let Some((typed, name, metadata)) = pending.pop() {
+            let path = root.folder.join(&typed);
+            let Ok(metadata) = metadata.map_err(|error| report(&path, Err(error))) else {
+                continue;
+            };
+            let (found, mut was_entered) = (Found { path, name, metadata }, None);
+            let enters = found.metadata.is_dir() && root.is_recursive;
+            if let Some(seen) = &mut seen {
+                let key = (found.name.clone(), identity(&found.metadata));
+                was_entered = seen.get(&key).copied();
+                seen.insert(key, enters || was_entered == Some(true));
+            }
+            if enters && was_entered != Some(true) {
+                let listed = unless_vanished(children(&found))
+                    .map_err(|error| report(&found.path, Err(error)));
+                let named = listed.into_iter().flatten().rev().map(|(child, metadata)| {
+                    (typed.join(&child), found.name.join(&child), unless_vanished(metadata))
+                });
+                // As in tar, a pattern is held against the name as it was typed.
+                pending.extend(named.filter(|(typed, ..)| !excluded.has(typed)));
+            }
+            all.extend(was_entered.is_none().then_some(found));
+        }
+    }
+    all
 }

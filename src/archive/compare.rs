@@ -12,6 +12,7 @@ use std::io::{self, BufRead, Read};
 use std::os::unix::fs::{MetadataExt, OpenOptionsExt};
 use std::path::{Component, Path, PathBuf};
 
+/// Holds members against the files on the disk.
 #[derive(Default)]
 pub struct Comparer(Owners);
 

@@ -27,22 +27,33 @@ use std::path::{Path, PathBuf};
 /// A new file of up to this length is written at once, so it needs no temporary name.
 const BRIEF_FILE: u64 = 64 << 10;
 
-#[derive(Clone, Copy)]
+/// How to extract. By default nothing is overwritten or synced, and all that was stored is restored.
+#[derive(Clone, Copy, Debug)]
+#[non_exhaustive]
 pub struct Settings {
     /// Whether files that were there before are replaced.
     pub overwrites: bool,
     /// Whether everything is on the disk by the end.
     pub is_durable: bool,
+    /// Whether long runs of zeros take no room on the disk.
     pub leaves_holes: bool,
     /// Whether extended attributes and access lists are restored.
     pub has_attributes: bool,
 }
 
+impl Default for Settings {
+    fn default() -> Self {
+        Self { overwrites: false, is_durable: false, leaves_holes: true, has_attributes: true }
+    }
+}
+
+/// Makes files of members, under one folder. No name and no link can lead it outside.
 pub struct Extractor {
     settings: Settings,
     target: Target,
     owners: Owners,
     is_root: bool,
+    umask: u32,
     /// Whether an attribute has been refused, which is said only once.
     was_refused: Cell<bool>,
     /// A later member of the same name replaces these, as in tar; and hard links may name them.
@@ -80,12 +91,14 @@ fn fill(
 }
 
 impl Extractor {
+    /// The `folder` is made if need be. Call [`Extractor::finish`] at the end.
     pub fn new(folder: &Path, settings: Settings) -> Result<Self> {
         Ok(Self {
             settings,
             target: Target::open(folder)?,
             owners: Owners::default(),
             is_root: rustix::process::geteuid().is_root(),
+            umask: process::umask(),
             was_refused: Cell::new(false),
             made: HashSet::new(),
             folders: BTreeMap::new(),
@@ -283,7 +296,7 @@ impl Extractor {
         let attributes = self.set_attributes(folder, ".".as_ref(), entry);
         if !self.is_root {
             let now = fs::fstat(folder)?.st_mode as u32 & 0o7777;
-            let allowed = if self.target.has_made(name) { now } else { now | !process::umask() };
+            let allowed = if self.target.has_made(name) { now } else { now | !self.umask };
             let wanted = allowed & (entry.mode_alone() & 0o777 | now & 0o7000);
             if_refused(
                 "mode",

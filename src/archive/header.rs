@@ -45,6 +45,7 @@ const TYPES: [(&[u8], Kind); 9] = [
 
 pub struct Header(pub [u8; 512]);
 
+/// Whether the first 512 bytes of `start` are a sound header.
 pub fn is_tar(start: &[u8]) -> bool {
     start.first_chunk().is_some_and(|&record| Header(record).is_sound())
 }

@@ -1,11 +1,50 @@
-//! Tar: members in and out, and their catalog. It knows no flags, and prints nothing.
+//! Many files in one: a standard tar, compressed, with a [`Catalog`] of its members.
+//!
+//! ```
+//! use luisa::archive::{self, Catalog, Edit, Extractor, Keeping, Reader, Root, Writer};
+//! use std::{fs, io::Cursor, path::Path};
+//!
+//! let (home, options) = (tempfile::tempdir()?, luisa::Options::default());
+//! fs::write(home.path().join("a.txt"), "so much")?;
+//! let report = |path: &Path, outcome: archive::Result<()>| outcome.expect(&path.display().to_string());
+//! let look = || archive::collect(&[Root::new(home.path(), ".")], &Default::default(), &report);
+//!
+//! let mut writer = Writer::new(Vec::new(), &options, Keeping::All)?;
+//! look().iter().try_for_each(|found| writer.add(found, &report).map(drop))?;
+//! let (old, _) = writer.finish()?;
+//!
+//! // Bring it up to date. The old one is only read.
+//! fs::write(home.path().join("b.txt"), "depends")?;
+//! let (found, open) = (look(), || Cursor::new(&old));
+//! let mut edit = Edit::open(open, options.resources)?;
+//! edit.update(&found, Keeping::All, None);
+//! let mut writer = Writer::new(Vec::new(), &options, Keeping::All)?;
+//! edit.write(&mut writer, &report, |_added| ())?;
+//! let (new, proof) = writer.finish()?;
+//! proof.verify(|| Cursor::new(&new), options.resources, drop)?;
+//! assert_eq!(Catalog::read(Cursor::new(&new))?.unwrap().members.len(), 3);
+//!
+//! let copy = home.path().join("copy");
+//! let mut tar = Reader::new(luisa::Decoder::new(&new[..]));
+//! let mut extractor = Extractor::new(&copy, Default::default())?;
+//! while let Some(entry) = tar.next_entry()? {
+//!     extractor.extract(&entry, &mut tar)?;
+//! }
+//! extractor.finish(&report);
+//! assert_eq!(fs::read(copy.join("b.txt"))?, b"depends");
+//! # Ok::<(), archive::Error>(())
+//! ```
+//!
+//! It prints nothing. An [`Error`] has a chain of causes, which may end in a [`crate::Error`], or in a [`Warning`] if nothing is lost.
 //!
 //! GNU tar defines what is right. Its formats are read and written here byte by byte, because
 //! a name, a link or a member that is copied must come out exactly as it went in.
 
 mod catalog;
+mod changes;
 mod collect;
 mod compare;
+mod describe;
 mod edit;
 mod entry;
 mod extract;
@@ -14,40 +53,47 @@ mod lists;
 mod owners;
 mod patterns;
 mod pax;
+mod proof;
 mod read;
 mod salvage;
 mod selection;
+mod spell;
+mod stamp;
 mod target;
 mod write;
 
-pub use catalog::Catalog;
-pub use collect::{Found, collect, tar_len};
+pub use crate::host::warning::Warning;
+pub use anyhow::{Error, Result};
+pub use catalog::{Catalog, Member};
+pub use collect::{Found, collect};
 pub use compare::Comparer;
-pub use edit::{Edit, verify};
-pub use entry::{Entry, Kind, NANOSECONDS, Owner};
+pub use describe::Keeping;
+pub use edit::Edit;
+pub use entry::{Entry, Kind, Owner};
 pub use extract::{Extractor, Settings};
 pub use header::is_tar;
 pub use patterns::Excluded;
-pub use read::Reader;
-pub use salvage::salvage;
+pub use proof::Proof;
+pub use read::{Reader, Stretch};
+pub use salvage::{Losses, salvage};
 pub use selection::{Chosen, Root, Selection};
-pub use write::{Keeping, Sink, Writer};
+pub use write::Writer;
 
+use crate::host::paths::path_of;
 use std::path::{Component, Path, PathBuf};
 
 /// A tar is made of records of this size.
 const RECORD: u64 = 512;
 
+/// Two records of zeros end it.
+const END_MARKER: [u8; 2 * RECORD as usize] = [0; _];
+
 /// Hears how the work on a file or a member went, where a fault does not end the job.
-pub type Report<'a> = &'a dyn Fn(&Path, anyhow::Result<()>);
+pub type Report<'a> = &'a dyn Fn(&Path, Result<()>);
 
 /// `path` without `.` parts, or a doubled or final slash: the form in which names are compared.
 fn plain(path: &Path) -> PathBuf {
     path.components().filter(|part| *part != Component::CurDir).collect()
-}
-
-pub fn path_of(bytes: &[u8]) -> PathBuf {
-    <std::ffi::OsStr as std::os::unix::ffi::OsStrExt>::from_bytes(bytes).into()
 }
 
 /// `bytes` up to their first zero.

@@ -83,6 +83,7 @@ pub struct Excluded {
 }
 
 impl Excluded {
+    /// Adds a `pattern` of the shell.
     pub fn add(&mut self, pattern: &[u8]) {
         if pattern.iter().any(|byte| b"*?[\\".contains(byte)) {
             self.patterns.push(Pattern::new(pattern));
@@ -91,10 +92,11 @@ impl Excluded {
         }
     }
 
-    pub fn is_empty(&self) -> bool {
+    pub(super) fn is_empty(&self) -> bool {
         self.literal.is_empty() && self.patterns.is_empty()
     }
 
+    /// Whether `name` is left out.
     pub fn has(&self, name: &Path) -> bool {
         if self.is_empty() {
             return false;

@@ -18,6 +18,7 @@ const MOST_GLOBALS: usize = 64;
 const CUT: &str = "the tar archive ends within a member";
 const INVALID: &str = "not a valid tar archive";
 
+/// Reads a tar in any of GNU tar's formats, and goes on into one that is joined to it.
 pub struct Reader<R> {
     tar: Ahead<R>,
     position: u64,
@@ -29,7 +30,7 @@ pub struct Reader<R> {
     /// What a global header says of all later members.
     globals: Records,
     /// Whether any has said anything that counts.
-    pub has_globals: bool,
+    pub(super) has_globals: bool,
 }
 
 /// A reader in which a record can be looked at, and put back.
@@ -56,6 +57,7 @@ impl<R: BufRead> BufRead for Ahead<R> {
 
 /// A part of a file.
 pub enum Stretch<'a> {
+    /// Some of its bytes.
     Data(&'a [u8]),
     /// So many zeros, which the tar does not hold.
     Hole(u64),
@@ -105,6 +107,7 @@ fn entry_of(header: &Header) -> Option<Entry> {
 }
 
 impl<R: BufRead> Reader<R> {
+    /// `tar` gives plain bytes, as a [`Decoder`](crate::Decoder) does.
     pub fn new(tar: R) -> Self {
         Self {
             tar: Ahead { put_back: VecDeque::new(), rest: tar },
@@ -121,8 +124,9 @@ impl<R: BufRead> Reader<R> {
         self.position
     }
 
-    pub fn headers(&self) -> &[u8] {
-        &self.headers
+    /// Where the latest entry starts, until its data is read; after the last, where the end marker ends.
+    pub(super) fn start(&self) -> u64 {
+        self.position - self.headers.len() as u64
     }
 
     /// Adds up to `len` bytes to the headers, and gives them.
@@ -216,9 +220,10 @@ impl<R: BufRead> Reader<R> {
     }
 
     /// The next entry, after whatever is left of the one before.
-    pub fn next(&mut self) -> Result<Option<Entry>> {
+    pub fn next_entry(&mut self) -> Result<Option<Entry>> {
         self.data(|_| Ok(()))?;
-        self.padding()?;
+        self.headers.clear();
+        self.read_some(self.position.next_multiple_of(RECORD) - self.position)?;
         let Some(mut header) = self.read_first()? else { return Ok(None) };
         let (mut long_name, mut long_link, mut records) = (None, None, Records::new());
         loop {
@@ -302,17 +307,8 @@ impl<R: BufRead> Reader<R> {
     }
 
     /// Passes the latest entry's data to `take`, as the tar holds it.
-    pub fn data(&mut self, take: impl FnMut(&[u8]) -> Result<()>) -> Result<()> {
+    pub(super) fn data(&mut self, take: impl FnMut(&[u8]) -> Result<()>) -> Result<()> {
         self.some_data(self.unread, take)
-    }
-
-    /// The bytes that fill up the last record of its data.
-    pub fn padding(&mut self) -> Result<Vec<u8>> {
-        self.headers.clear();
-        let len = self.position.next_multiple_of(RECORD) - self.position;
-        let mut padding = self.read_some(len)?.to_vec();
-        padding.resize(len as usize, 0);
-        Ok(padding)
     }
 
     /// Passes the file that the latest `entry` stands for to `put`, in order.

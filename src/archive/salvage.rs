@@ -7,27 +7,29 @@ use super::header::is_tar;
 use super::read::Reader;
 use crate::host::pump::buffered;
 use anyhow::Result;
-use std::fs::File;
 use std::io::{BufRead, Read, Seek, SeekFrom};
 use std::ops::Range;
-use std::os::unix::fs::FileExt;
 use std::path::PathBuf;
 
 /// Bytes that are searched for a header at a time.
 const WINDOW: u64 = 1 << 20;
 
-#[derive(Default)]
+/// What could not be saved.
+#[derive(Debug, Default)]
+#[non_exhaustive]
 pub struct Losses {
+    /// The members that a loss touches.
     pub names: Vec<PathBuf>,
     /// The start of each stretch that may have had members whose names are lost too.
     pub nameless: Vec<u64>,
 }
 
 /// The first sound header `within` a stretch. After a loss of unknown length it may start anywhere.
-fn find_header(tar: &File, within: Range<u64>) -> Result<Option<u64>> {
+fn find_header(tar: &mut (impl Read + Seek), within: Range<u64>) -> Result<Option<u64>> {
     for start in within.clone().step_by(WINDOW as usize) {
         let mut window = vec![0; (WINDOW + RECORD).min(within.end - start) as usize];
-        tar.read_exact_at(&mut window, start)?;
+        tar.seek(SeekFrom::Start(start))?;
+        tar.read_exact(&mut window)?;
         let is_header = |(record, at): &(&[u8; 512], u64)| {
             (at.is_multiple_of(RECORD) || record[super::header::MAGIC].starts_with(b"ustar"))
                 && is_tar(*record)
@@ -42,12 +44,12 @@ fn find_header(tar: &File, within: Range<u64>) -> Result<Option<u64>> {
 /// Passes each member of `tar` that no `lost` stretch touches to `visit`. The stretches are in
 /// order; an empty one is a loss of unknown length.
 pub fn salvage(
-    tar: &File,
+    mut tar: impl Read + Seek,
     lost: &[Range<u64>],
     catalog: Option<&Catalog>,
     mut visit: impl FnMut(&Entry, &mut Reader<&mut dyn BufRead>) -> Result<()>,
 ) -> Result<Losses> {
-    let len = tar.metadata()?.len();
+    let len = tar.seek(SeekFrom::End(0))?;
     let starts = [0].into_iter().chain(lost.iter().map(|lost| lost.end));
     let whole =
         starts.zip(lost.iter().map(|lost| lost.start).chain([len])).map(|(start, end)| start..end);
@@ -64,7 +66,7 @@ pub fn salvage(
         );
         losses.nameless.extend((catalog.is_none() && !gap.is_empty()).then_some(gap.start));
     };
-    let next_member = |within: Range<u64>| match catalog {
+    let next_member = |tar: &mut _, within: Range<u64>| match catalog {
         Some(_) => {
             let next = members.partition_point(|member| member.span.start < within.start);
             Ok(members.get(next).map(|member| member.span.start))
@@ -74,17 +76,16 @@ pub fn salvage(
     let mut has_ended = false;
     for Range { start, end } in whole {
         let is_known = known >= start && !lost.contains(&(start..start));
-        let mut next = if is_known { Some(known) } else { next_member(start..end)? };
+        let mut next = if is_known { Some(known) } else { next_member(&mut tar, start..end)? };
         has_ended = false;
         while let Some(start) = next.filter(|&start| start < end) {
             pass_over(known..start, &mut losses);
             known = start;
-            let mut bytes = tar;
-            bytes.seek(SeekFrom::Start(start))?;
-            let mut bytes = buffered(bytes.take(end - start));
+            tar.seek(SeekFrom::Start(start))?;
+            let mut bytes = buffered(tar.by_ref().take(end - start));
             let mut reader = Reader::new(&mut bytes as &mut dyn BufRead);
             has_ended = loop {
-                let entry = match reader.next() {
+                let entry = match reader.next_entry() {
                     Ok(Some(entry)) => entry,
                     Ok(None) if lost.is_empty() => return Ok(losses),
                     Err(error) if lost.is_empty() => return Err(error),
@@ -99,7 +100,8 @@ pub fn salvage(
                 }
             };
             // What seemed to be the end may have been that of a tar within a lost member.
-            next = next_member(start + reader.position().max(1)..end)?;
+            let rest = start + reader.position().max(1)..end;
+            next = next_member(&mut tar, rest)?;
         }
     }
     if !has_ended && !lost.is_empty() {

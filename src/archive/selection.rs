@@ -3,20 +3,38 @@
 use super::patterns::{Excluded, Pattern, Subject};
 use super::plain;
 use std::os::unix::ffi::OsStrExt;
-use std::path::{Path, PathBuf};
+use std::path::{Component, Path, PathBuf};
 
 /// A name that the user gave.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
 pub struct Root {
     /// Where it is taken from, or extracted to.
     pub folder: PathBuf,
+    /// As it was given.
     pub name: PathBuf,
     /// Whether a folder stands for all that is in it.
     pub is_recursive: bool,
 }
 
+impl Root {
+    /// `name` in `folder`, with all that is under it.
+    pub fn new(folder: impl Into<PathBuf>, name: impl Into<PathBuf>) -> Self {
+        Self { folder: folder.into(), name: name.into(), is_recursive: true }
+    }
+
+    /// The name under which it is stored: what follows a leading slash or its last `..`.
+    pub(super) fn member_name(&self) -> PathBuf {
+        let inner =
+            self.name.components().rev().take_while(|part| matches!(part, Component::Normal(_)));
+        inner.collect::<Vec<_>>().into_iter().rev().collect()
+    }
+}
+
 /// Whether a member is wanted.
-#[derive(Clone, Copy)]
+#[derive(Clone, Copy, Debug)]
 pub enum Chosen<'a> {
+    /// It is not.
     No,
     /// Nothing was named.
     WithAll,
@@ -31,13 +49,14 @@ struct Wish {
     is_found: bool,
 }
 
+/// The members that some names and patterns stand for.
 pub struct Selection<'a> {
     /// Without any, all are wanted.
     roots: Option<&'a [Root]>,
     /// In the order of their names.
     names: Vec<Wish>,
     patterns: Vec<(Pattern, Wish)>,
-    excluded: Option<&'a Excluded>,
+    excluded: &'a Excluded,
 }
 
 fn may_be_a_pattern(wish: &Wish) -> bool {
@@ -45,6 +64,7 @@ fn may_be_a_pattern(wish: &Wish) -> bool {
 }
 
 impl<'a> Selection<'a> {
+    /// Without `roots`, it has all but the `excluded`.
     pub fn new(roots: Option<&'a [Root]>, excluded: &'a Excluded) -> Self {
         let wish = |(root, Root { name, .. }): (usize, &Root)| Wish {
             name: plain(name),
@@ -54,15 +74,12 @@ impl<'a> Selection<'a> {
         let mut names: Vec<_> = roots.unwrap_or_default().iter().enumerate().map(wish).collect();
         names.sort_by(|one, other| one.name.cmp(&other.name));
         names.dedup_by(|later, first| later.name == first.name);
-        Self { roots, names, patterns: Vec::new(), excluded: Some(excluded) }
+        Self { roots, names, patterns: Vec::new(), excluded }
     }
 
-    pub fn nothing() -> Self {
-        Self { roots: Some(&[]), names: Vec::new(), patterns: Vec::new(), excluded: None }
-    }
-
+    /// Whether no member can be left out.
     pub fn has_all(&self) -> bool {
-        self.roots.is_none() && self.excluded.is_none_or(Excluded::is_empty)
+        self.roots.is_none() && self.excluded.is_empty()
     }
 
     /// Whether it matters to [`Selection::find_patterns`] which members there are.
@@ -84,11 +101,7 @@ impl<'a> Selection<'a> {
                 .map_or(Chosen::No, |first| Chosen::By(&roots[first]))
         });
         match chosen {
-            Chosen::WithAll | Chosen::By(_)
-                if self.excluded.is_some_and(|excluded| excluded.has(member)) =>
-            {
-                Chosen::No
-            }
+            Chosen::WithAll | Chosen::By(_) if self.excluded.has(member) => Chosen::No,
             chosen => chosen,
         }
     }
@@ -115,6 +128,7 @@ impl<'a> Selection<'a> {
         first
     }
 
+    /// Whether it would [choose](Selection::choose) `member`.
     pub fn has(&mut self, member: &Path) -> bool {
         !matches!(self.choose(member), Chosen::No)
     }

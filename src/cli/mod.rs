@@ -7,11 +7,11 @@ mod files;
 mod progress;
 mod report;
 
-use crate::host::{process, pump};
 use anyhow::{Result, anyhow};
 use args::{Args, Mode};
 use commands::{archive, compare, convert, grep, help, list, manual, methods, recompress, trace};
-use files::{reference, sfx, walk};
+use files::{keys, reference, sfx, walk};
+use luisa::host::{process, pump};
 use std::process::ExitCode;
 
 pub fn run() -> ExitCode {
@@ -43,6 +43,7 @@ pub fn run() -> ExitCode {
 
 fn dispatch(args: &Args) -> Result<()> {
     args.check()?;
+    keys::open(&args.encryption, args.encrypts())?;
     reference::open(args)?;
     if args.works_in_place() || args.stdout && args.mode() == Mode::Compress || args.plot.is_some()
     {
@@ -72,6 +73,7 @@ fn dispatch(args: &Args) -> Result<()> {
         | Mode::Members
         | Mode::Diff
         | Mode::Append
+        | Mode::Update
         | Mode::Delete => archive::run(args)?,
     }
     Ok(())

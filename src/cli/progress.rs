@@ -2,9 +2,9 @@
 
 use super::args::Args;
 use super::report::shown_bar;
-use crate::host::paths::Name;
 use indicatif::{ProgressBar, ProgressBarIter, ProgressDrawTarget, ProgressStyle};
 use luisa::Meter;
+use luisa::host::paths::Name;
 use std::io::{self, IsTerminal, Read};
 use std::path::Path;
 use std::sync::mpsc::{RecvTimeoutError, Sender, channel};

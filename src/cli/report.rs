@@ -1,9 +1,9 @@
 //! Messages on standard error, and the exit status that they add up to.
 
-use crate::host::paths::Name;
-use crate::host::waiting::Persistent;
-use crate::host::warning::{Warning, plainly};
 use indicatif::ProgressBar;
+use luisa::host::paths::Name;
+use luisa::host::waiting::Persistent;
+use luisa::host::warning::{Warning, plainly};
 use std::fmt::Display;
 use std::io::{self, Write};
 use std::path::Path;

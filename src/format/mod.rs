@@ -46,7 +46,9 @@ const OURS: [(&[u8], Format); 4] = [
     (gzip::MAGIC, Format::Gzip),
     (dot_z::MAGIC, Format::Compress),
 ];
-const FOREIGN: [(&[u8], &str); 17] = [
+const FOREIGN: [(&[u8], &str); 19] = [
+    (b"age-encryption.org/", Format::ENCRYPTED),
+    (b"-----BEGIN AGE ENCRYPTED", Format::ENCRYPTED),
     (b"\xFD7zXZ\0", "xz"),
     (b"\x28\xB5\x2F\xFD", "zstd"),
     (b"BZh", "bzip2"),
@@ -74,6 +76,9 @@ pub fn is_lsa(start: &[u8]) -> bool {
 impl Format {
     /// How many bytes [`Format::detect`] wants to see.
     pub const DETECT_LEN: usize = 32;
+
+    /// What [`Error::Foreign`] calls a file of the program `age`. The command decrypts those, and the library does not.
+    pub const ENCRYPTED: &str = "encrypted (age)";
 
     /// Tells the format from the first [`Format::DETECT_LEN`] bytes, or all if there are fewer.
     /// Armored data counts as [`Format::Lsa`]. A format that luisa cannot write is an error here, even

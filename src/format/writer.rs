@@ -21,6 +21,19 @@ impl CodedBlock {
         let (stage, len, body) = (unit.stage, unit.len, Body::new(unit.payload.into_owned()));
         Self { stage, len, check: crc32fast::hash(original), body }
     }
+
+    /// A `block` of another stream, with its `body` as that has it.
+    pub fn copied(block: &Block, body: Body) -> Self {
+        Self { stage: block.stage, len: block.len, check: block.check, body }
+    }
+
+    pub fn len(&self) -> usize {
+        self.len
+    }
+
+    pub fn body(&self) -> &[u8] {
+        &self.body.bytes
+    }
 }
 
 #[derive(Default)]
@@ -31,6 +44,7 @@ pub struct StreamWriter {
     offset: u64,
     tag: Option<u32>,
     digest: crc32fast::Hasher,
+    bodies: crc32fast::Hasher,
     index: IndexBuilder,
     /// The parity in percent, or 0; and the bytes written that it has yet to protect.
     parity: u8,
@@ -49,6 +63,11 @@ impl StreamWriter {
         } else {
             0
         }
+    }
+
+    /// The CRC-32 of the blocks' bodies so far, as they were written.
+    pub fn check_of_bodies(&self) -> u32 {
+        self.bodies.clone().finalize()
     }
 
     fn put(&mut self, out: &mut impl Write, bytes: &[u8]) -> io::Result<()> {
@@ -98,6 +117,7 @@ impl StreamWriter {
         let position = self.put_record(out, Record::Block(block), &body)?;
         self.index.add_block(SeekPoint { offset, position });
         self.digest.update(&check.to_le_bytes());
+        self.bodies.update(&body.bytes);
         self.offset += len as u64;
         Ok(())
     }

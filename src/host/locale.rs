@@ -7,7 +7,9 @@ static IS_UTF8: LazyLock<bool> = LazyLock::new(|| {
     // SAFETY: this runs once, and nothing else in the program reads the locale before it has. The
     // name of the character set is a string that stays valid.
     unsafe {
-        libc::setlocale(libc::LC_CTYPE, c"".as_ptr());
+        if super::process::is_command() {
+            libc::setlocale(libc::LC_CTYPE, c"".as_ptr());
+        }
         CStr::from_ptr(libc::nl_langinfo(libc::CODESET)) == c"UTF-8"
     }
 });

@@ -18,32 +18,45 @@ static DISTURBING: RwLock<()> = RwLock::new(());
 
 static IGNORES_BROKEN_PIPES: AtomicBool = AtomicBool::new(false);
 
-/// Runs before Rust's own start, which hides both things that this looks at.
-#[used]
-// SAFETY: the loader calls each function in this section once, and this one needs no runtime.
-#[cfg_attr(target_vendor = "apple", unsafe(link_section = "__DATA,__mod_init_func"))]
-#[cfg_attr(not(target_vendor = "apple"), unsafe(link_section = ".init_array"))]
-static BEFORE_MAIN: extern "C" fn() = {
-    extern "C" fn note_inheritance() {
-        IGNORES_BROKEN_PIPES.store(is_ignored(libc::SIGPIPE), Relaxed);
-        // A closed input or output is opened the wrong way round, so that using it fails.
-        for (descriptor, wrong_way) in [(0, libc::O_WRONLY), (1, libc::O_RDONLY)] {
-            // SAFETY: these only ask about a descriptor, and fill the lowest that is free.
-            unsafe {
-                if libc::fcntl(descriptor, libc::F_GETFD) == -1 {
-                    libc::open(c"/dev/null".as_ptr(), wrong_way);
-                }
+/// Whether this process is the command. A program that only uses the library keeps its own signals.
+static IS_COMMAND: AtomicBool = AtomicBool::new(false);
+
+/// Has [`note_inheritance`] run before Rust's own start, which hides both things that it looks at.
+#[doc(hidden)]
+#[macro_export]
+macro_rules! note_inheritance_before_main {
+    () => {
+        #[used]
+        // SAFETY: the loader calls each function in this section once, and this one needs no runtime.
+        #[cfg_attr(target_vendor = "apple", unsafe(link_section = "__DATA,__mod_init_func"))]
+        #[cfg_attr(not(target_vendor = "apple"), unsafe(link_section = ".init_array"))]
+        static BEFORE_MAIN: extern "C" fn() = $crate::host::process::note_inheritance;
+    };
+}
+
+pub extern "C" fn note_inheritance() {
+    IGNORES_BROKEN_PIPES.store(is_ignored(libc::SIGPIPE), Relaxed);
+    // A closed input or output is opened the wrong way round, so that using it fails.
+    for (descriptor, wrong_way) in [(0, libc::O_WRONLY), (1, libc::O_RDONLY)] {
+        // SAFETY: these only ask about a descriptor, and fill the lowest that is free.
+        unsafe {
+            if libc::fcntl(descriptor, libc::F_GETFD) == -1 {
+                libc::open(c"/dev/null".as_ptr(), wrong_way);
             }
         }
     }
-    note_inheritance
-};
+}
+
+pub fn is_command() -> bool {
+    IS_COMMAND.load(Relaxed)
+}
 
 pub fn ignores_broken_pipes() -> bool {
     IGNORES_BROKEN_PIPES.load(Relaxed)
 }
 
 pub fn prepare() {
+    IS_COMMAND.store(true, Relaxed);
     // SAFETY: ignoring a signal installs no code. A write past `ulimit -f` then fails like any other.
     unsafe { libc::signal(libc::SIGXFSZ, libc::SIG_IGN) };
     #[cfg(all(target_os = "linux", target_env = "gnu"))]
@@ -85,7 +98,9 @@ fn put_heap_on_huge_pages() {
 /// The files that a fatal signal removes.
 pub fn unfinished() -> MutexGuard<'static, BTreeSet<OsString>> {
     static WATCHING: Once = Once::new();
-    WATCHING.call_once(watch_signals);
+    if is_command() {
+        WATCHING.call_once(watch_signals);
+    }
     UNFINISHED.lock().unwrap_or_else(PoisonError::into_inner)
 }
 
@@ -149,11 +164,15 @@ pub fn close(file: File) -> io::Result<()> {
 
 /// The permission bits that new files are to lack.
 pub fn umask() -> u32 {
-    // It can be read only by setting it. The strictest one stands in for that moment.
-    static UMASK: std::sync::LazyLock<Mode> = std::sync::LazyLock::new(|| {
+    let told = || {
+        let status = std::fs::read_to_string("/proc/self/status").ok()?;
+        u32::from_str_radix(status.lines().find_map(|line| line.strip_prefix("Umask:"))?.trim(), 8)
+            .ok()
+    };
+    // Elsewhere it can be read only by setting it. The strictest one stands in for that moment.
+    told().unwrap_or_else(|| {
         let mask = rustix::process::umask(Mode::RWXG | Mode::RWXO);
         rustix::process::umask(mask);
-        mask
-    });
-    UMASK.bits() as _
+        mask.bits() as _
+    })
 }

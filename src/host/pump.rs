@@ -1,8 +1,8 @@
 //! Moving bytes, with each failure blamed on the right side.
 
 use super::waiting::{stdout_file, write_output};
+use crate::Error;
 use anyhow::Result;
-use luisa::Error;
 use std::io::{self, BufRead, BufReader, Read};
 
 const READ_SIZE: usize = 128 << 10;

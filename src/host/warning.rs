@@ -1,7 +1,8 @@
 //! Failures that lose nothing.
 
-/// An error that gives exit status 2 instead of 1.
+/// An error by which nothing is lost. The command gives exit status 2 for it, instead of 1.
 #[derive(Debug, thiserror::Error)]
+#[non_exhaustive]
 pub enum Warning {
     /// `-q` hides it.
     #[error("{0}")]

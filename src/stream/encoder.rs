@@ -12,6 +12,7 @@ use crate::filter::packed::{self, Lead};
 use crate::filter::probe::line_end_before;
 use crate::format::MAX_BLOCK_SIZE;
 use crate::format::armor::ArmorWriter;
+use crate::format::writer::CodedBlock;
 use crate::machine::memory;
 use crate::meter::Meter;
 use crate::plan::budget::BLOCK_COPIES;
@@ -187,6 +188,24 @@ impl<W: Write> Encoder<W> {
         self.guarded(|encoder| encoder.cut(encoder.block.len(), false))
     }
 
+    /// Ends the current block, and puts a `block` of another stream after it. The format must be [`Lsa`](crate::Format::Lsa).
+    pub(crate) fn copy_block(&mut self, block: CodedBlock) -> Result<()> {
+        self.end_block()?;
+        self.guarded(|encoder| {
+            let memory = block.body().len() as u64;
+            encoder.make_room(memory)?;
+            encoder.meter.add(block.len() as u64);
+            encoder.pool.submit(memory, || (Coded::Lsa(block), "copied".into()));
+            Ok(())
+        })
+    }
+
+    /// The CRC-32 of the bodies of the blocks that it has written.
+    pub(crate) fn check_of_bodies(&self) -> Option<u32> {
+        let Container::Lsa { writer, .. } = &self.container else { return None };
+        Some(writer.check_of_bodies())
+    }
+
     /// Sets up to [`MAX_BLOCK_SIZE`] bytes that go at the end of the stream, outside its data.
     /// Decoders pass over them, and [`note`](crate::note) finds them at once. An archive keeps its
     /// list of members there. `.gz` and `.Z` files have no room for a note, and leave it out.
@@ -310,11 +329,16 @@ impl<W: Write> Encoder<W> {
             (*seen, *packed) =
                 (*seen + watched.len() as u64, *packed + packed::measure(watched, lead) as u64);
         }
+        self.make_room(memory)?;
+        let (work, meter) = (self.container.work_for(block, is_last), self.meter());
+        self.pool.submit(memory, move || meter.count(len as u64, work));
+        Ok(())
+    }
+
+    fn make_room(&mut self, memory: u64) -> Result<()> {
         while !self.pool.has_room(memory) {
             self.write_oldest()?;
         }
-        let (work, meter) = (self.container.work_for(block, is_last), self.meter());
-        self.pool.submit(memory, move || meter.count(len as u64, work));
         Ok(())
     }
 

@@ -10,6 +10,7 @@ pub mod listing;
 mod map;
 pub mod options;
 mod patching;
+pub mod pieces;
 pub mod pool;
 pub mod reference;
 pub mod seeker;

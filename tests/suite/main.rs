@@ -14,6 +14,8 @@ mod command {
     mod attributes;
     mod compare;
     mod damage;
+    mod edits;
+    mod encryption;
     mod file_systems;
     mod formats;
     mod like_grep;

@@ -24,6 +24,12 @@ pub struct Archives {
     /// Add the FILEs to ARCHIVE, in place of members with the same names
     #[arg(long, value_name = "ARCHIVE", conflicts_with_all = ["test", "output", "stdout"])]
     append: Option<Option<PathBuf>>,
+    /// As --append, for only those FILEs that are new or changed
+    #[arg(long, value_name = "ARCHIVE", conflicts_with_all = ["archive", "test", "output", "stdout"])]
+    update: Option<Option<PathBuf>>,
+    /// With --update, also take out the members under the FILEs that are gone from the disk
+    #[arg(long)]
+    pub prune: bool,
     /// Take the members that the FILEs name or match out of ARCHIVE
     #[arg(long, value_name = "ARCHIVE", conflicts_with_all = ["test", "output", "stdout"])]
     delete: Option<Option<PathBuf>>,
@@ -83,6 +89,7 @@ impl Archives {
     fn jobs(&self) -> impl Iterator<Item = (Mode, Option<&Path>)> {
         let options = [
             (&self.append, Mode::Append),
+            (&self.update, Mode::Update),
             (&self.delete, Mode::Delete),
             (&self.archive, Mode::Archive),
             (&self.extract, Mode::Extract),
@@ -152,12 +159,15 @@ impl Archives {
     }
 
     pub(super) fn check(&self) -> Result<()> {
-        let takes_directory =
-            matches!(self.mode(), Some(Mode::Archive | Mode::Extract | Mode::Append | Mode::Diff));
+        let takes_directory = matches!(
+            self.mode(),
+            Some(Mode::Archive | Mode::Extract | Mode::Append | Mode::Update | Mode::Diff)
+        );
         ensure!(
             self.directory.is_empty() || takes_directory,
-            "-C goes with --archive, --append, --extract or --diff"
+            "-C goes with --archive, --append, --update, --extract or --diff"
         );
+        ensure!(!self.prune || self.mode() == Some(Mode::Update), "--prune goes with --update");
         ensure!(!self.sfx || self.mode() == Some(Mode::Archive), "--sfx goes with --archive");
         ensure!(
             !self.chooses() && self.no_recursion.is_empty() || self.mode().is_some(),

@@ -40,7 +40,7 @@ pub struct Coding {
     #[arg(long, overrides_with = "unpack")]
     no_unpack: bool,
     /// Give the same bytes for the same contents on any machine: an archive gets sorted names, no owners, plain modes, and no time after SOURCE_DATE_EPOCH
-    #[arg(long, conflicts_with_all = ["append", "delete", "flush_timeout"])]
+    #[arg(long, conflicts_with_all = ["append", "update", "delete", "flush_timeout"])]
     pub reproducible: bool,
     /// Write out what a pipe has given once it is MS milliseconds old; 0 is never (the default)
     #[arg(long, value_name = "MS", default_value = "0", hide_default_value = true)]

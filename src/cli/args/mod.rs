@@ -4,12 +4,14 @@
 
 mod archives;
 mod coding;
+mod encryption;
 mod levels;
 
 pub use archives::Names;
 pub use coding::FileFormat;
+pub use encryption::Encryption;
 
-use anyhow::{Context, Result, ensure};
+use anyhow::{Context, Result, bail, ensure};
 use archives::Archives;
 use clap::{ArgGroup, CommandFactory, FromArgMatches, Parser};
 use coding::Coding;
@@ -26,6 +28,8 @@ const DAMAGE: &str = "Damage and parts";
 const COMPARING: &str = "Comparing and learning";
 const MESSAGES: &str = "Messages";
 
+pub const PARITY_IS_USELESS: &str = "parity inside the encryption would repair nothing, as a changed byte stops the decryption first";
+
 /// Follows the options in the full help and in the man page.
 const NOTES: &str = "\
 Run as unluisa it decompresses, and as luisacat it does so to standard output. Run as luisagrep, \
@@ -38,7 +42,7 @@ LUISA_NO_SIMD=1 turns vector instructions off. The output is the same.";
 /// Compress or decompress records, text, sorted lists and binary arrays
 #[derive(Parser)]
 #[command(name = "luisa", version, args_override_self = true, infer_long_args = true, disable_help_flag = true, after_help = NOTES)]
-#[command(group(ArgGroup::new("job").args(["extract", "members", "diff", "append", "delete", "compare", "range", "list", "recompress", "trace"])))]
+#[command(group(ArgGroup::new("job").args(["extract", "members", "diff", "append", "update", "delete", "compare", "range", "list", "trace"])))]
 pub struct Args {
     /// Each is replaced by its compressed form. With none, or -, read standard input
     #[arg(value_name = "FILE")]
@@ -50,9 +54,9 @@ pub struct Args {
     /// Compress (the default)
     #[arg(short = 'z', long)]
     compress: bool,
-    /// Replace compressed files of any of those kinds with .lsa files, where that saves room
-    #[arg(long, conflicts_with_all = ["decompress", "test", "recover"])]
-    recompress: bool,
+    /// Replace compressed files of any of those kinds with .lsa files, where that saves room; with an edit of an archive, code all of it again
+    #[arg(long, conflicts_with_all = ["decompress", "test", "recover", "extract", "members", "diff", "compare", "range", "list", "trace"])]
+    pub recompress: bool,
     /// Check compressed files; with -v, say whether they have parity
     #[arg(short, long)]
     test: bool,
@@ -110,7 +114,7 @@ pub struct Args {
     pub split: Option<u64>,
 
     /// Store only what differs from OLD, and keep the input; reading the result takes the same option
-    #[arg(long, value_name = "OLD", conflicts_with_all = ["recompress", "append", "delete", "sfx", "compare", "trace"], help_heading = FILES)]
+    #[arg(long, value_name = "OLD", conflicts_with_all = ["recompress", "append", "update", "delete", "sfx", "compare", "trace"], help_heading = FILES)]
     pub patch_from: Option<PathBuf>,
     /// What that holds, once it has been opened.
     #[arg(skip)]
@@ -123,7 +127,7 @@ pub struct Args {
     #[arg(long, alias = "pa", value_name = "PERCENT", value_parser = parse_percent, help_heading = DAMAGE)]
     pub parity: Option<u8>,
     /// Decompress what can be saved or repaired, and keep the input; with --extract, every whole member
-    #[arg(long, alias = "reco", conflicts_with_all = ["append", "delete", "compare", "range", "list"], help_heading = DAMAGE)]
+    #[arg(long, alias = "reco", conflicts_with_all = ["append", "update", "delete", "compare", "range", "list"], help_heading = DAMAGE)]
     pub recover: bool,
     /// Decompress bytes START up to END to standard output; either may be left out
     #[arg(long, value_name = "START:END", value_parser = parse_range, help_heading = DAMAGE)]
@@ -131,6 +135,9 @@ pub struct Args {
 
     #[command(flatten)]
     pub archives: Archives,
+
+    #[command(flatten)]
+    pub encryption: Encryption,
 
     /// Try every level and method, or each -m, on the FILEs
     #[arg(long, help_heading = COMPARING)]
@@ -152,7 +159,7 @@ pub struct Args {
     #[arg(short, long, alias = "silent", help_heading = MESSAGES)]
     pub quiet: bool,
     /// Show progress even when not on a terminal
-    #[arg(long, help_heading = MESSAGES)]
+    #[arg(long, alias = "pr", help_heading = MESSAGES)]
     pub progress: bool,
 }
 
@@ -189,6 +196,7 @@ pub enum Mode {
     Members,
     Diff,
     Append,
+    Update,
     Delete,
     Compare,
     Trace,
@@ -242,11 +250,23 @@ impl Args {
         matches!(self.mode(), Mode::Compress | Mode::Recompress | Mode::Archive)
     }
 
+    /// Whether that file is to be encrypted, whatever its input is.
+    pub fn encrypts(&self) -> bool {
+        self.writes_compressed() && self.encryption.is_asked()
+    }
+
     /// Whether each named input gets an output beside it, named after it.
     pub fn works_in_place(&self) -> bool {
         matches!(self.mode(), Mode::Compress | Mode::Decompress | Mode::Recompress)
             && !self.stdout
             && self.output.is_none()
+    }
+
+    /// Whether more than one input may go to standard output.
+    pub fn joins_several(&self) -> bool {
+        self.stdout
+            && (self.files.len() > 1
+                || self.recursive && self.files.iter().any(|path| path.is_dir()))
     }
 
     pub fn flush_timeout(&self) -> Option<Duration> {
@@ -269,6 +289,47 @@ impl Args {
         options
     }
 
+    fn check_encryption(&self) -> Result<()> {
+        let Encryption { encrypt, passphrase_file, recipient, identity } = &self.encryption;
+        let writes = self.writes_compressed()
+            || matches!(self.mode(), Mode::Append | Mode::Update | Mode::Delete);
+        let is_new = matches!(self.mode(), Mode::Compress | Mode::Archive);
+        // As for tar -I, whose options serve both ways.
+        let may_pass = writes || self.mode() == Mode::Decompress || self.help || self.help_all;
+        ensure!(
+            may_pass || !encrypt && recipient.is_empty(),
+            "--encrypt and --recipient go with a command that writes a compressed file"
+        );
+        ensure!(
+            !is_new || self.encrypts() || identity.is_empty(),
+            "--identity alone encrypts nothing; add --encrypt or --recipient"
+        );
+        ensure!(
+            !is_new || passphrase_file.is_none() || recipient.is_empty(),
+            "a file has a passphrase or recipients, and not both"
+        );
+        let obstacles = [
+            (self.parity.is_some_and(|percent| percent > 0), PARITY_IS_USELESS),
+            (self.joins_several(), "joined encrypted files cannot be read; use --archive"),
+            (
+                self.coding.reproducible,
+                "an encrypted file is never the same twice, so it cannot be reproducible",
+            ),
+            (
+                self.coding.options().rsyncable,
+                "an encrypted file is never the same twice, so it cannot be rsyncable",
+            ),
+            (
+                self.flush_timeout().is_some(),
+                "encryption holds back its last bytes, so --flush-timeout cannot work with it",
+            ),
+        ];
+        match obstacles.into_iter().find(|&(is_so, _)| is_so && self.encrypts()) {
+            Some((_, reason)) => bail!(reason),
+            None => Ok(()),
+        }
+    }
+
     /// Refuses what clap cannot see to be wrong, before any file is touched.
     pub fn check(&self) -> Result<()> {
         if let Some(suffix) = &self.suffix {
@@ -277,13 +338,10 @@ impl Args {
         }
         let one_input = self.files.len() <= 1 && !self.recursive;
         ensure!(self.output.is_none() || one_input, "-o takes one input; use -c to join several");
-        let joins_several = self.stdout
-            && (self.files.len() > 1
-                || self.recursive && self.files.iter().any(|path| path.is_dir()));
         let writes_dot_z = matches!(self.mode(), Mode::Compress | Mode::Recompress)
             && self.coding.format == Some(FileFormat::DotZ);
         ensure!(
-            !(writes_dot_z && joins_several),
+            !(writes_dot_z && self.joins_several()),
             "joined .Z files cannot be read; join the inputs with cat instead"
         );
         ensure!(
@@ -305,6 +363,7 @@ impl Args {
             self.plot.is_none() || goes_with([Mode::Compare, Mode::Trace]),
             "--plot goes with --compare or --trace"
         );
+        self.check_encryption()?;
         self.archives.check()?;
         Ok(Encoder::new(std::io::sink(), &self.options(self.resources())).map(drop)?)
     }

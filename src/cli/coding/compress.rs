@@ -1,15 +1,16 @@
 //! Compressing into an output, and checking that it decodes to what went in.
 
-use super::verify::{self, Follower, Inspection};
+use super::target::{Sink, Target};
+use super::verify::{self, Follower};
 use crate::cli::args::{Args, Mode};
 use crate::cli::files::output::Output;
 use crate::cli::progress::Progress;
 use crate::cli::report;
-use crate::host::paths::with_suffix;
-use crate::host::pump::blame_output;
 use anyhow::{Context, Result, ensure};
+use luisa::host::paths::with_suffix;
+use luisa::host::pump::blame_output;
 use luisa::{Decoder, Encoder, Options, Resources};
-use std::io::{BufWriter, Write};
+use std::io::Write;
 use std::path::Path;
 use std::sync::Once;
 use std::time::{Duration, Instant};
@@ -34,7 +35,8 @@ pub struct Compressor<'a> {
     args: &'a Args,
     name: &'a Path,
     resources: Resources,
-    pub encoder: Encoder<BufWriter<&'a mut Output>>,
+    pub encoder: Encoder<Sink<'a>>,
+    target: &'a Target,
     progress: Progress,
     len: u64,
     /// Of the input, if the output is to be verified.
@@ -45,13 +47,46 @@ pub struct Compressor<'a> {
     unflushed_since: Option<Instant>,
 }
 
+/// Shows the progress of an `encoder` that is about to get `len` bytes.
+pub fn watch(
+    args: &Args,
+    (name, len): (&Path, Option<u64>),
+    encoder: &mut Encoder<Sink>,
+) -> Progress {
+    let progress = Progress::start(args, name, len);
+    progress.follow(encoder.meter());
+    if args.verbose && args.options(args.resources()).unpack.is_none() {
+        encoder.watch_for_packed();
+    }
+    progress
+}
+
+/// Says what could have made the `len` bytes that an `encoder` has had smaller, each thing once in a run.
+pub fn advise(args: &Args, name: &Path, encoder: &Encoder<Sink>, len: u64) {
+    static SAID: [Once; 2] = [const { Once::new() }; 2];
+    let limit = args.resources().memory;
+    // A limit that the user did not set is mentioned only if it is low.
+    let is_told = args.coding.memory.is_some() || args.verbose || limit < LOW_MEMORY;
+    if let Some(wanted) = encoder.memory_wanted().filter(|_| is_told) {
+        let (limit, wanted) = (limit >> 20, wanted.div_ceil(1 << 20));
+        let line = format_args!(
+            "the memory limit of {limit} MiB may have cost size; --memory {wanted}M would not"
+        );
+        SAID[0].call_once(|| report::note(name, line));
+    }
+    if encoder.packed_percent() >= MUCH_PACKED_PERCENT && len >= SHORTEST_NOTED {
+        let line = format_args!("much of this is packed already; --unpack would look inside it");
+        SAID[1].call_once(|| report::note(name, line));
+    }
+}
+
 impl<'a> Compressor<'a> {
     /// `len` is the input's length, if known. If `is_only_copy`, the output is verified.
     pub fn new(
         args: &'a Args,
         (name, len): (&'a Path, Option<u64>),
         options: &Options,
-        output: &'a mut Output,
+        (target, output): (&'a Target, &'a mut Output),
         is_only_copy: bool,
     ) -> Result<Self> {
         // A file never keeps its reader waiting.
@@ -61,26 +96,18 @@ impl<'a> Compressor<'a> {
             flush_timeout.is_none() || !output.is_staged(),
             "--flush-timeout needs standard output, as a named file appears only when it is complete"
         );
-        let check = (is_only_copy && !args.no_verify).then(crc32fast::Hasher::new);
+        let check = (is_only_copy && target.verifies(args)).then(crc32fast::Hasher::new);
         let mut own = options.clone();
-        // An archive is inspected, which must wait for its end.
-        let followed = len.filter(|_| check.is_some() && args.mode() == Mode::Compress);
+        let followed = len.filter(|_| check.is_some() && !target.is_encrypted());
         let follower = followed.and_then(|len| Follower::start(output, len, &mut own));
-        // Elsewhere a reader may be waiting for each block.
-        let gathered = if output.is_staged() { 4096 } else { 0 };
-        let (mut encoder, progress) = (
-            Encoder::new(BufWriter::with_capacity(gathered, output), &own)?,
-            Progress::start(args, name, len),
-        );
-        progress.follow(encoder.meter());
-        if args.verbose && options.unpack.is_none() {
-            encoder.watch_for_packed();
-        }
+        let mut encoder = Encoder::new(target.begin(args, output, &mut own)?, &own)?;
+        let progress = watch(args, (name, len), &mut encoder);
         Ok(Self {
             args,
             name,
             resources: options.resources,
             encoder,
+            target,
             progress,
             len: 0,
             check,
@@ -108,42 +135,11 @@ impl<'a> Compressor<'a> {
         self.encoder.flush().map_err(blame_output)
     }
 
-    /// Says so once in a run. A limit that the user did not set is mentioned only if it is low.
-    fn note_want_of_memory(&self) {
-        static SAID: Once = Once::new();
-        let is_told = self.args.coding.memory.is_some()
-            || self.args.verbose
-            || self.resources.memory < LOW_MEMORY;
-        if let Some(wanted) = self.encoder.memory_wanted().filter(|_| is_told) {
-            let (limit, wanted) = (self.resources.memory >> 20, wanted.div_ceil(1 << 20));
-            let line = format_args!(
-                "the memory limit of {limit} MiB may have cost size; --memory {wanted}M would not"
-            );
-            SAID.call_once(|| report::note(self.name, line));
-        }
-    }
-
-    /// Says so once in a run.
-    fn note_packed(&self) {
-        static SAID: Once = Once::new();
-        if self.encoder.packed_percent() >= MUCH_PACKED_PERCENT && self.len >= SHORTEST_NOTED {
-            let line =
-                format_args!("much of this is packed already; --unpack would look inside it");
-            SAID.call_once(|| report::note(self.name, line));
-        }
-    }
-
-    pub fn mark_boundary(&mut self) -> Result<()> {
-        self.encoder.mark_boundary().map_err(blame_output)
-    }
-
-    /// If the output is verified, `inspect` may read it as well, from its start.
-    pub fn finish(mut self, inspect: Option<Inspection>) -> Result<Done> {
+    pub fn finish(mut self) -> Result<Done> {
         self.flush()?;
-        self.note_want_of_memory();
-        self.note_packed();
+        advise(self.args, self.name, &self.encoder, self.len);
         let methods = self.encoder.methods().map(|method| format!(" {method}")).collect();
-        let output = self.encoder.finish().map_err(blame_output)?.into_parts().0;
+        let output = Target::end(self.encoder.finish().map_err(blame_output)?)?;
         drop(self.progress);
         if let Some(check) = self.check {
             let name = with_suffix(self.name, " (verifying)");
@@ -152,10 +148,14 @@ impl<'a> Compressor<'a> {
             let found = match followed {
                 Some(found) => found,
                 None => {
-                    let decoder = Decoder::with_resources(output.read_back(), self.resources)
+                    let open = self
+                        .target
+                        .read_back(self.args, output)
+                        .context("cannot verify the output")?;
+                    let decoder = Decoder::with_resources(open(), self.resources)
                         .with_reference(self.args.reference.get().cloned());
                     progress.follow(decoder.meter());
-                    verify::sum(decoder, inspect).context("cannot verify the output")?
+                    verify::sum(decoder).context("cannot verify the output")?
                 }
             };
             ensure!(found == (self.len, check.finalize()), "the output decodes to other bytes");

@@ -1,16 +1,16 @@
 //! Decoding an input: whole, a range of it, or what can be recovered.
 
 use super::compress::Done;
-use crate::archive::is_tar;
 use crate::cli::args::{Args, Mode};
 use crate::cli::files::input::Input;
 use crate::cli::files::names;
 use crate::cli::progress::Progress;
 use crate::cli::report;
-use crate::host::paths::Name;
-use crate::host::pump::{blame_output, pump};
-use crate::host::warning::Warning;
 use anyhow::{Context, Result, anyhow, ensure};
+use luisa::archive::is_tar;
+use luisa::host::paths::Name;
+use luisa::host::pump::{blame_output, pump};
+use luisa::host::warning::Warning;
 use luisa::{Decoder, Error, Recovery, Resources};
 use std::io::{self, BufRead, Read, Seek, Write};
 use std::path::Path;
@@ -105,7 +105,7 @@ pub fn original(args: &Args, path: &Path) -> Result<Input> {
     if input.len() != Some(LONGEST_TRIED) {
         copied?.1?;
     }
-    Input::unnamed(args, copy)
+    Input::unnamed(args, copy, None)
 }
 
 /// Passes all that a `decoder` of `input` gives to `take`.
@@ -123,7 +123,7 @@ pub fn pass(
         take(piece)
     });
     let done = Done {
-        compressed: progress.done(),
+        compressed: input.old_lock().and(input.len()).unwrap_or(progress.done()),
         original,
         methods: String::new(),
         parity: decoder.parity(),
@@ -137,10 +137,13 @@ pub fn pass(
 /// Adds what the user can do about damaged `input`. What loses no data becomes a warning.
 pub fn explain(args: &Args, input: &Input, error: anyhow::Error) -> anyhow::Error {
     let Some(cause) = report::library_error(error.root_cause()) else { return error };
-    let has_parity = || {
-        let mut reader = input.reader();
-        reader.rewind().is_ok() && matches!(luisa::parity(reader), Ok(Some(_)))
+    // An encrypted pipe would be read just to open it.
+    let again = || {
+        let mut reader =
+            (input.len().is_some() || input.old_lock().is_none()).then(|| input.reader())?;
+        reader.rewind().ok().map(|()| reader)
     };
+    let has_parity = || matches!(again().map(luisa::parity), Some(Ok(Some(_))));
     match (cause, input.next_volume()) {
         (Error::Truncated, Some(next)) => {
             anyhow!("{cause}: missing volume {}, or one is cut short", Name(&next))
@@ -163,8 +166,8 @@ pub fn explain(args: &Args, input: &Input, error: anyhow::Error) -> anyhow::Erro
         }
         (&Error::MemoryLimit { needed, limit }, _) => {
             // A later block may need more still.
-            let (mut needed, mut reader) = (needed, input.reader());
-            if reader.rewind().is_ok() {
+            let mut needed = needed;
+            if let Some(reader) = again() {
                 let _ = luisa::blocks(reader, |block| needed = needed.max(block.memory));
             }
             Error::MemoryLimit { needed, limit }.into()

@@ -1,11 +1,10 @@
 //! The options that an old file was made with, which a file that takes its place keeps.
 
-use crate::archive::Catalog;
 use crate::cli::args::Args;
 use crate::cli::files::input::Input;
 use anyhow::Result;
+use luisa::archive::Catalog;
 use luisa::{BlockInfo, Format, Options};
-use std::io::Read;
 
 const MIB: u64 = 1 << 20;
 /// The longest block that a level makes without joining any, and the longest under `--rsyncable`.
@@ -61,18 +60,20 @@ pub fn keep(
     catalog: Option<&Catalog>,
     options: &mut Options,
 ) -> Result<()> {
+    options.armor |= options.format == Format::Lsa && old.is_armored()?;
     if options.format != Format::Lsa || !matches!(old.format(), Ok(Format::Lsa)) {
         return Ok(());
     }
-    let mut start = [0];
-    old.reader_from_start().read_exact(&mut start)?;
-    options.armor |= start == *b"-";
-    if args.parity.is_none() {
-        options.parity = luisa::parity(old.reader_from_start())?.unwrap_or(0);
-    }
+    let known = catalog.and_then(Catalog::parity_and_rsyncable);
+    options.parity = match args.parity.or(known.map(|(parity, _)| parity)) {
+        Some(parity) => parity,
+        None => luisa::parity(old.reader_from_start())?.unwrap_or(0),
+    };
     options.block_size = options.block_size.or_else(|| catalog?.block_size);
-    if options.block_size.is_none() && !options.rsyncable && !options.long {
-        keep_blocks(old, catalog.is_some(), options);
+    match known {
+        _ if options.block_size.is_some() || options.rsyncable || options.long => {}
+        Some((_, is_rsyncable)) => options.rsyncable = is_rsyncable,
+        None => keep_blocks(old, catalog.is_some(), options),
     }
     Ok(())
 }

@@ -3,4 +3,5 @@
 pub mod compress;
 pub mod decompress;
 pub mod likeness;
+pub mod target;
 pub mod verify;

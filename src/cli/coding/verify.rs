@@ -2,8 +2,8 @@
 
 use crate::cli::files::output::Output;
 use crate::cli::progress::Progress;
-use crate::host::pump::pump;
 use anyhow::Result;
+use luisa::host::pump::pump;
 use luisa::{Decoder, Meter, Options, Resources};
 use std::fs::File;
 use std::io::{self, BufRead, Read};
@@ -19,43 +19,15 @@ const LEAST_MEMORY: u64 = 512 << 20;
 
 /// The length and the CRC-32 of some bytes.
 pub type Sum = (u64, u32);
-/// Reads some of the decoded bytes for a check of its own.
-pub type Inspection<'a> = &'a dyn Fn(&mut dyn BufRead) -> Result<()>;
 
-/// Sums up what is read from it.
-struct Checked<R> {
-    decoder: R,
-    len: u64,
-    /// Bytes that are summed, but not yet consumed.
-    ahead: usize,
-    check: crc32fast::Hasher,
-}
-
-impl<R: BufRead> Read for Checked<R> {
-    fn read(&mut self, out: &mut [u8]) -> io::Result<usize> {
-        self.fill_buf()?.read(out).inspect(|&read| self.consume(read))
-    }
-}
-
-impl<R: BufRead> BufRead for Checked<R> {
-    fn fill_buf(&mut self) -> io::Result<&[u8]> {
-        let piece = self.decoder.fill_buf()?;
-        self.check.update(&piece[self.ahead..]);
-        (self.len, self.ahead) = (self.len + (piece.len() - self.ahead) as u64, piece.len());
-        Ok(piece)
-    }
-
-    fn consume(&mut self, len: usize) {
-        self.decoder.consume(len);
-        self.ahead -= len;
-    }
-}
-
-pub fn sum(decoder: impl BufRead, inspect: Option<Inspection>) -> Result<Sum> {
-    let mut decoded = Checked { decoder, len: 0, ahead: 0, check: Default::default() };
-    inspect.map_or(Ok(()), |inspect| inspect(&mut decoded))?;
-    pump(&mut decoded, |_| Ok(()))?;
-    Ok((decoded.len, decoded.check.finalize()))
+pub fn sum(mut decoder: impl BufRead) -> Result<Sum> {
+    let (mut len, mut check) = (0, crc32fast::Hasher::new());
+    pump(&mut decoder, |piece| {
+        check.update(piece);
+        len += piece.len() as u64;
+        Ok(())
+    })?;
+    Ok((len, check.finalize()))
 }
 
 /// A file that ends only once its writer has stopped sending word of more.
@@ -94,7 +66,7 @@ impl Follower {
         let decoder = Decoder::with_resources(Growing { file, news }, resources)
             .with_reference(options.reference.clone());
         let meter = decoder.meter();
-        let thread = thread::Builder::new().spawn(|| sum(decoder, None)).ok()?;
+        let thread = thread::Builder::new().spawn(|| sum(decoder)).ok()?;
         output.follower = Some(sender);
         Some(Self { thread, meter })
     }

@@ -4,15 +4,16 @@ use super::recompress;
 use crate::cli::args::{Args, Mode};
 use crate::cli::coding::compress::Compressor;
 use crate::cli::coding::decompress;
+use crate::cli::coding::target::Target;
 use crate::cli::files::batch::{self, Batch, Pending};
 use crate::cli::files::input::Input;
 use crate::cli::files::output::{Output, Syncing};
-use crate::cli::files::{names, reference};
+use crate::cli::files::{keys, names, reference};
 use crate::cli::report;
-use crate::host::paths::{Name, with_suffix};
-use crate::host::pump::{buffered_for, pump};
-use crate::host::warning::warning;
 use anyhow::{Result, ensure};
+use luisa::host::paths::{Name, with_suffix};
+use luisa::host::pump::{buffered_for, pump};
+use luisa::host::warning::warning;
 use luisa::{Error, Resources};
 use std::io;
 use std::ops::Range;
@@ -45,37 +46,58 @@ pub fn convert(
     let is_kept = is_partial
         || args.patch_from.is_some()
             && path.metadata().is_ok_and(|file| reference::is(args, &file));
-    let replaces = in_place && !args.keep && !is_kept;
+    if in_place && keys::get().are_in(path) {
+        return warning("holds a key of this run -- ignored");
+    }
     let input = if in_place && !is_kept {
         Input::open_to_replace(args, path)?
     } else {
         Input::open(args, path)?
     };
-    let Some(mut output) = open_output(args, &input, in_place)? else { return Ok(()) };
+    let target = Target::new(args, args.writes_compressed().then_some(&input))?;
+    let Some(mut output) = open_output(args, &input, in_place, target.is_encrypted())? else {
+        return Ok(());
+    };
+    let mut replaces = in_place && !args.keep && !is_kept;
+    if replaces && !target.can_be_read_back() {
+        ensure!(
+            !output.replaces_input(),
+            "the result could not be read back; give --identity too -- left alone"
+        );
+        report::note(path, "is kept, as only a recipient's --identity could read the output back");
+        replaces = false;
+    }
     let (done, ending) = match mode {
         Mode::Compress => {
             let options = args.options(resources);
-            let mut compressor =
-                Compressor::new(args, (path, input.len()), &options, &mut output, replaces)?;
+            let mut compressor = Compressor::new(
+                args,
+                (path, input.len()),
+                &options,
+                (&target, &mut output),
+                replaces,
+            )?;
             if input.attributes().is_some_and(|(_, file)| READ_TWICE.contains(&file.len())) {
                 compressor.encoder.foresee(input.reader_from_start())?;
             }
             pump(&mut buffered_for(input.len(), input.reader()), |piece| compressor.put(piece))?;
-            (compressor.finish(None)?, Ok(()))
+            (compressor.finish()?, Ok(()))
         }
-        Mode::Recompress => match recompress::run(args, &input, resources, &mut output, replaces) {
-            Err(error)
-                if in_place
-                    && matches!(
-                        report::library_error(error.root_cause()),
-                        Some(Error::WrongReference(_))
-                    ) =>
-            {
-                report::note(path, "is a patch -- left alone");
-                return Ok(());
+        Mode::Recompress => {
+            match recompress::run(args, &input, resources, (&target, &mut output), replaces) {
+                Err(error)
+                    if in_place
+                        && matches!(
+                            report::library_error(error.root_cause()),
+                            Some(Error::WrongReference(_))
+                        ) =>
+                {
+                    report::note(path, "is a patch -- left alone");
+                    return Ok(());
+                }
+                outcome => outcome?,
             }
-            outcome => outcome?,
-        },
+        }
         _ => {
             let copies_plain = args.force && args.output.is_none() && !in_place;
             if !args.no_sparse {
@@ -85,7 +107,10 @@ pub fn convert(
         }
     };
     let is_conversion = mode == Mode::Recompress && recompress::is_conversion(args);
-    let has_grown = done.compressed >= done.original && !(is_conversion && args.force);
+    let locks_anew = target.is_encrypted()
+        && (input.old_lock().is_none() || !args.encryption.recipient.is_empty());
+    let has_grown =
+        done.compressed >= done.original && !(is_conversion && args.force || locks_anew);
     if mode == Mode::Recompress && in_place && (ending.is_err() || has_grown) {
         ending.map_err(|warning| warning.context("left alone"))?;
         let (before, after) = (done.original, done.compressed);
@@ -129,17 +154,23 @@ pub fn convert(
 }
 
 /// Gives none if the input is to be left as it is.
-fn open_output(args: &Args, input: &Input, in_place: bool) -> Result<Option<Output>> {
+fn open_output(
+    args: &Args,
+    input: &Input,
+    in_place: bool,
+    is_encrypted: bool,
+) -> Result<Option<Output>> {
     let (path, source) = (input.name(), Some(&input.metadata));
-    let (compresses, suffix) = (args.writes_compressed(), names::suffix(args));
+    let (compresses, suffix) = (args.writes_compressed(), &names::suffix(args, is_encrypted));
     let original_name = args.reads_compressed().then(|| names::decompressed(args, path)).flatten();
     let compressed_name = with_suffix(original_name.as_deref().unwrap_or(path), suffix);
     let output = if let Some(named) = &args.output {
         if compresses {
-            names::note_misleading(named, args.coding.format.unwrap_or_default());
+            names::note_misleading(named, args.coding.format.unwrap_or_default(), is_encrypted);
         }
         Output::named(args, named, source)?
     } else if !in_place {
+        ensure!(!is_encrypted || !args.joins_several(), "joined encrypted files cannot be read");
         Output::stdout(args, source)?
     } else if args.reads_compressed() && original_name.is_none() {
         return warning("unknown suffix -- ignored");

@@ -1,9 +1,9 @@
 //! The two help pages: one screen for `--help`, and every option for `--help-all`.
 
 use crate::cli::args::Args;
-use crate::host::pump::print;
 use anyhow::Result;
 use clap::CommandFactory;
+use luisa::host::pump::print;
 
 const SHORT: &str = "\
 Usage: luisa [OPTION]... [FILE]...
@@ -24,7 +24,7 @@ Compress records, text and arrays. With no FILE, read standard input.
   -1 ... -9          fastest ... smallest; the default is -6
   -m, --method SPEC  choose a method;  --methods lists them
   --unpack           look inside zip, PDF, PNG and JPEG: smaller, but slow
-  --patch-from OLD   store only what differs from OLD
+  --patch-from OLD   store only what differs from OLD;  --encrypt hides it all
   --parity PERCENT   add repair data;  --recover saves a damaged file
   -v, -q, -V         say more, say less, show the version
 

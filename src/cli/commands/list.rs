@@ -5,10 +5,10 @@ use crate::cli::coding::decompress::explain;
 use crate::cli::files::input::Input;
 use crate::cli::files::{names, walk};
 use crate::cli::report::saving;
-use crate::host::paths::Name;
-use crate::host::pump::print;
-use crate::host::warning::warning;
 use anyhow::Result;
+use luisa::host::paths::Name;
+use luisa::host::pump::print;
+use luisa::host::warning::warning;
 use luisa::{BlockInfo, Error, Sizes};
 use serde_json::{Value, json};
 use std::fmt::Display;
@@ -34,7 +34,8 @@ impl Listing {
         } else {
             luisa::sizes_within(input.reader(), args.resources())
         };
-        let sizes = sizes.map_err(|error| explain(args, &input, error.into()))?;
+        let mut sizes = sizes.map_err(|error| explain(args, &input, error.into()))?;
+        sizes.compressed = input.old_lock().and(input.len()).unwrap_or(sizes.compressed);
         let members = input.catalog()?.unwrap_or_default().members.into_iter();
         let members = members.map(|member| (Name(&member.name).to_string(), member.size)).collect();
         let name = names::decompressed(args, path);

@@ -1,11 +1,11 @@
 //! `--generate`: the man page and shell completions, from the definition of the options.
 
 use crate::cli::args::{Args, Document};
-use crate::host::pump::print;
 use anyhow::Result;
 use clap::CommandFactory;
 use clap::builder::PossibleValuesParser;
 use clap_complete::Shell;
+use luisa::host::pump::print;
 
 pub fn generate(document: Document) -> Result<()> {
     let mut text = Vec::new();

@@ -1,8 +1,8 @@
 //! `--methods`: the registry, for people.
 
-use crate::host::pump::print;
 use anyhow::Result;
 use luisa::MethodInfo;
+use luisa::host::pump::print;
 
 pub fn list() -> Result<()> {
     let text = format!(

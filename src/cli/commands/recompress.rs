@@ -1,18 +1,19 @@
 //! `--recompress`: from any format that can be read to a new file, with no plain copy between.
 
-use crate::archive::Catalog;
 use crate::cli::args::Args;
 use crate::cli::coding::compress::{Compressor, Done};
 use crate::cli::coding::decompress::{self, Outcome};
 use crate::cli::coding::likeness;
+use crate::cli::coding::target::Target;
 use crate::cli::files::input::Input;
 use crate::cli::files::names;
 use crate::cli::files::output::Output;
 use crate::cli::report;
-use crate::host::paths::Name;
-use crate::host::pump::blame_output;
-use crate::host::warning::warning;
 use anyhow::Result;
+use luisa::archive::Catalog;
+use luisa::host::paths::Name;
+use luisa::host::pump::blame_output;
+use luisa::host::warning::warning;
 use luisa::{Extra, Format, Resources};
 use std::ffi::OsStr;
 use std::os::unix::ffi::OsStrExt;
@@ -45,7 +46,7 @@ pub fn run(
     args: &Args,
     input: &Input,
     resources: Resources,
-    output: &mut Output,
+    output: (&Target, &mut Output),
     is_only_copy: bool,
 ) -> Result<Outcome> {
     let (mut options, note) = (args.options(resources), input.note().unwrap_or(None));
@@ -53,22 +54,30 @@ pub fn run(
     likeness::keep(args, input, catalog.as_ref(), &mut options)?;
     // A catalog says nothing that its tar does not.
     let keeps_note = catalog.is_some() || note.is_some() && options.format == Format::Lsa;
-    let note = match catalog {
-        Some(catalog) => Some(Catalog { block_size: options.block_size, ..catalog }.note()?),
-        None => note,
-    };
     let mut compressor =
         Compressor::new(args, (input.name(), None), &options, output, is_only_copy)?;
-    note.map(|note| compressor.encoder.set_note(note)).transpose().map_err(blame_output)?;
+    let mut until_cut =
+        catalog.as_ref().filter(|catalog| catalog.wants_cut_at_end()).map(Catalog::end);
     let mut decoder = input.decoder(resources);
-    let (read, mut ending) =
-        decompress::pass(args, input, &mut decoder, |piece| compressor.put(piece))?;
+    let (read, mut ending) = decompress::pass(args, input, &mut decoder, |mut piece| {
+        if let Some(len) = until_cut.take_if(|len| *len <= piece.len() as u64) {
+            compressor.put(piece.split_off(..len as usize).unwrap_or_default())?;
+            compressor.encoder.end_block().map_err(blame_output)?;
+        }
+        until_cut = until_cut.map(|len| len - piece.len() as u64);
+        compressor.put(piece)
+    })?;
+    match (catalog, note) {
+        (Some(catalog), _) => catalog.attach(&mut compressor.encoder, &options)?,
+        (None, Some(note)) => compressor.encoder.set_note(note)?,
+        (None, None) => {}
+    }
     match dropped(args, input, decoder.extras(), keeps_note) {
         Some(lost) if is_only_copy => ending = ending.and(warning(format!("it would lose {lost}"))),
         Some(lost) => report::note(input.name(), format_args!("the output lacks {lost}")),
         None => {}
     }
-    Ok((Done { original: read.compressed, ..compressor.finish(None)? }, ending))
+    Ok((Done { original: read.compressed, ..compressor.finish()? }, ending))
 }
 
 /// Whether the user wants more of the output than that it be smaller.

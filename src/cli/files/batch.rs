@@ -6,9 +6,9 @@ use super::output::{Closed, Output, Syncing};
 use super::staged::Lacks;
 use crate::cli::args::Args;
 use crate::cli::report;
-use crate::host::files;
-use crate::host::paths::folder_of;
 use anyhow::{Context, Result, anyhow};
+use luisa::host::files;
+use luisa::host::paths::folder_of;
 use std::collections::BTreeMap;
 use std::path::{Path, PathBuf};
 

@@ -1,22 +1,26 @@
 //! Opening an input, and removing it only if that loses nothing.
 
+use super::cipher::{self, Key};
+use super::keys::{self, OldLock};
+use super::views::{After, At, Recorded, Resumed};
 use super::volumes::{self, Joined};
 use super::{names, sfx};
-use crate::archive::Catalog;
 use crate::cli::args::Args;
-use crate::host::ledger::{self, Role};
-use crate::host::paths::is_same_file;
-use crate::host::process;
-use crate::host::waiting::Patient;
-use crate::host::warning::warning;
 use anyhow::{Context, Result, ensure};
+use luisa::archive::Catalog;
+use luisa::host::ledger::{self, Role};
+use luisa::host::paths::is_same_file;
+use luisa::host::process;
+use luisa::host::waiting::Patient;
+use luisa::host::warning::warning;
 use luisa::{Decoder, Format, Reference, Resources};
 use std::fs::{self, File, Metadata};
-use std::io::{self, IsTerminal, Read, Seek};
+use std::io::{self, Cursor, IsTerminal, Read, Seek};
 use std::ops::Range;
 use std::os::fd::AsFd;
-use std::os::unix::fs::{FileExt, FileTypeExt, MetadataExt, OpenOptionsExt};
+use std::os::unix::fs::{FileTypeExt, MetadataExt, OpenOptionsExt};
 use std::path::{Path, PathBuf};
+use std::sync::Mutex;
 
 const CHANGED: &str = "changed while it was being read -- kept";
 const SET_ID_BITS: u32 = 0o6000;
@@ -36,8 +40,12 @@ pub struct Input {
     volume_stem: Option<PathBuf>,
     /// Where its data starts, if it is an archive that extracts itself.
     pub after_program: Option<u64>,
-    /// Whether it is a pipe, which shows only as it is read whether it is such an archive.
-    may_pipe_program: bool,
+    /// What has been read of a pipe to tell what it holds, and is yet to be given.
+    put_back: Mutex<Cursor<Vec<u8>>>,
+    /// If it is encrypted: its key, who else has one, and where it starts in the file.
+    key: Option<(Key, Option<OldLock>, u64)>,
+    /// Whether what cannot be decrypted reads as zeros.
+    fills_gaps: bool,
     /// What it is read with, if it is a patch.
     pub reference: Option<Reference>,
 }
@@ -66,13 +74,14 @@ impl Input {
             !args.reads_compressed() || args.force || !io::stdin().is_terminal(),
             "compressed data not read from a terminal; use -f to force, or -h for help"
         );
-        Self::from_file(args, io::stdin().as_fd().try_clone_to_owned()?.into(), None)
+        Self::from_file(args, io::stdin().as_fd().try_clone_to_owned()?.into(), None)?
+            .unlocked(args)
     }
 
-    /// A file that has no name.
-    pub fn unnamed(args: &Args, mut file: File) -> Result<Self> {
+    /// A file that has no name, and may be encrypted under a `key`.
+    pub fn unnamed(args: &Args, mut file: File, key: Option<Key>) -> Result<Self> {
         file.rewind()?;
-        Self::from_file(args, file, None)
+        Ok(Self { key: key.map(|key| (key, None, 0)), ..Self::from_file(args, file, None)? })
     }
 
     /// Opens a file that another is to replace, if nothing about it would be lost that way.
@@ -91,14 +100,14 @@ impl Input {
 
     fn open_with(args: &Args, path: &Path, open: impl Fn(&Path) -> Result<File>) -> Result<Self> {
         let Some(stem) = names::volume_stem(args, path).filter(|_| args.reads_compressed()) else {
-            return Self::from_file(args, open(path)?, Some(path));
+            return Self::from_file(args, open(path)?, Some(path))?.unlocked(args);
         };
         let paths = volumes::all(&stem, args.recover)?;
         let parts = paths.iter().map(|path| Ok((path.clone(), open(path)?.metadata()?)));
         let parts: Vec<_> = parts.collect::<Result<_>>()?;
         parts.iter().for_each(|(_, volume)| ledger::note(volume, Role::Input));
         let first = Self::from_file(args, open(&paths[0])?, Some(path))?;
-        Ok(Self { parts, volume_stem: Some(stem), ..first })
+        Self { parts, volume_stem: Some(stem), ..first }.unlocked(args)
     }
 
     fn from_file(args: &Args, file: File, path: Option<&Path>) -> Result<Self> {
@@ -111,45 +120,84 @@ impl Input {
         let after_program = (args.reads_compressed() && metadata.is_file() && is_at_start())
             .then(|| sfx::archive_start(&file))
             .flatten();
-        let kind = metadata.file_type();
         Ok(Self {
             file,
             parts: path.map(|path| (path.into(), metadata.clone())).into_iter().collect(),
             metadata,
             volume_stem: None,
             after_program,
-            may_pipe_program: args.reads_compressed() && (kind.is_fifo() || kind.is_socket()),
+            put_back: Mutex::default(),
+            key: None,
+            fills_gaps: args.recover,
             reference: args.reference.get().cloned(),
         })
+    }
+
+    /// Looks at the start of what should be compressed. If it is encrypted, finds its key.
+    fn unlocked(mut self, args: &Args) -> Result<Self> {
+        let (kind, memory) = (self.metadata.file_type(), args.resources().memory);
+        if !args.reads_compressed() {
+            return Ok(self);
+        } else if kind.is_fifo() || kind.is_socket() {
+            let mut pipe = Recorded::new(Patient::new(&self.file));
+            pipe.read_up_to(sfx::len_to_tell)?;
+            sfx::drop_program(&mut pipe.bytes);
+            pipe.read_up_to(|start| {
+                start.len() + usize::from(cipher::is_encrypted(start).is_none())
+            })?;
+            if cipher::is_encrypted(&pipe.bytes) == Some(true) {
+                let start = Cursor::new(pipe.bytes.clone());
+                let (key, lock) = Key::find(start.chain(&mut pipe), keys::get(), memory)?;
+                self.key = Some((key, Some(lock), 0));
+            }
+            self.put_back = Cursor::new(pipe.bytes).into();
+        } else if self.metadata.is_file() {
+            let (at, mut start) =
+                (self.after_program.map_or((&self.file).stream_position(), Ok)?, Vec::new());
+            self.stored_from(at).take(Format::DETECT_LEN as u64).read_to_end(&mut start)?;
+            if cipher::is_encrypted(&start) == Some(true) {
+                let (key, lock) = Key::find(self.stored_from(at), keys::get(), memory)?;
+                self.key = Some((key, Some(lock), at));
+            }
+        }
+        Ok(self)
+    }
+
+    /// There is one if it is an encrypted file of the user's.
+    pub fn old_lock(&self) -> Option<&OldLock> {
+        self.key.as_ref()?.1.as_ref()
     }
 
     pub fn name(&self) -> &Path {
         self.parts.first().map_or(Path::new("-"), |(path, _)| path)
     }
 
-    /// The readers of one file share its position.
+    /// Its bytes as they are stored, from `start` on. Unless it is a pipe, this has a position of its own.
+    fn stored_from(&self, start: u64) -> Box<dyn ReadSeek + '_> {
+        match self.volume_stem {
+            Some(_) => Box::new(After { file: Joined::of_volumes(&self.parts), start }),
+            None if self.metadata.is_file() => Box::new(After { file: At::new(&self.file), start }),
+            None => Box::new(Resumed { start: &self.put_back, rest: Patient::new(&self.file) }),
+        }
+    }
+
+    /// The readers of one file may share its position.
     pub fn reader(&self) -> Box<dyn ReadSeek + '_> {
-        let file: Box<dyn ReadSeek> = match self.volume_stem {
-            Some(_) => Box::new(Joined::of_volumes(&self.parts)),
-            None if self.metadata.is_file() => Box::new(&self.file),
-            None if self.may_pipe_program => Box::new(sfx::Piped::new(Patient::new(&self.file))),
-            None => Box::new(Patient::new(&self.file)),
-        };
-        match self.after_program {
-            Some(start) => Box::new(sfx::After { file, start }),
-            None => file,
+        let is_whole_file =
+            self.key.is_none() && self.after_program.is_none() && self.volume_stem.is_none();
+        if is_whole_file && self.metadata.is_file() {
+            Box::new(&self.file)
+        } else {
+            self.reader_from_start()
         }
     }
 
     /// A reader of a regular file, with a position of its own.
-    pub fn reader_from_start(&self) -> impl Read + '_ {
-        struct At<'a>(&'a File, u64);
-        impl Read for At<'_> {
-            fn read(&mut self, out: &mut [u8]) -> io::Result<usize> {
-                self.0.read_at(out, self.1).inspect(|&read| self.1 += read as u64)
-            }
+    pub fn reader_from_start(&self) -> Box<dyn ReadSeek + '_> {
+        match &self.key {
+            Some((key, _, start)) => Box::new(key.open(self.stored_from(*start), self.fills_gaps)),
+            None => self.stored_from(self.after_program.unwrap_or(0)),
         }
-        At(&self.file, self.after_program.unwrap_or(0))
     }
 
     pub fn decoder(&self, resources: Resources) -> Decoder<Box<dyn ReadSeek + '_>> {
@@ -169,19 +217,21 @@ impl Input {
     /// The format that a regular file starts in.
     pub fn format(&self) -> luisa::Result<Format> {
         let mut start = Vec::new();
+        self.len().ok_or(luisa::Error::NotCompressed)?;
         self.reader_from_start().take(Format::DETECT_LEN as u64).read_to_end(&mut start)?;
         Format::detect(&start)
     }
 
+    /// Whether a regular file is lines of text, of ours or of age's.
+    pub fn is_armored(&self) -> io::Result<bool> {
+        let mut start = Vec::new();
+        let stored = self.len().map(|_| self.stored_from(self.after_program.unwrap_or(0)));
+        stored.map_or(Ok(0), |stored| stored.take(1).read_to_end(&mut start)).map(|_| start == b"-")
+    }
+
     /// The note of its stream, if it has one and can seek.
     pub fn note(&self) -> Result<Option<Vec<u8>>> {
-        let mut reader = self.reader();
-        if self.len().is_none() || reader.rewind().is_err() {
-            return Ok(None);
-        }
-        let note = luisa::note(&mut reader);
-        reader.rewind()?;
-        Ok(note?)
+        Ok(self.len().map(|_| luisa::note(self.reader_from_start())).transpose()?.flatten())
     }
 
     /// The catalog in its note, if it has one.
@@ -189,7 +239,7 @@ impl Input {
         self.note()?.map_or(Ok(None), |note| Catalog::from_note(&note))
     }
 
-    /// Copies a pipe to a temporary file, which then stands for it.
+    /// Copies a pipe, as it is, to a temporary file, which then stands for it.
     pub fn make_seekable(&mut self) -> Result<()> {
         self.make_seekable_up_to(u64::MAX)
     }
@@ -197,7 +247,7 @@ impl Input {
     pub fn make_seekable_up_to(&mut self, len: u64) -> Result<()> {
         if self.len().is_none() {
             let mut copy = tempfile::tempfile().context("cannot make a temporary file")?;
-            io::copy(&mut self.reader().take(len), &mut copy).and_then(|_| copy.rewind())?;
+            io::copy(&mut self.stored_from(0).take(len), &mut copy).and_then(|_| copy.rewind())?;
             (self.metadata, self.file) = (copy.metadata()?, copy);
         }
         Ok(())

@@ -1,11 +1,16 @@
 //! Finding, opening, naming and replacing files.
 
 pub mod batch;
+pub mod cipher;
 pub mod input;
+pub mod key_pairs;
+pub mod keys;
 pub mod names;
 pub mod output;
 pub mod reference;
 pub mod sfx;
+pub mod spool;
 pub mod staged;
+pub mod views;
 pub mod volumes;
 pub mod walk;

@@ -3,8 +3,8 @@
 use super::{sfx, volumes};
 use crate::cli::args::{Args, FileFormat};
 use crate::cli::report;
-use crate::host::paths::{with_suffix, without_suffix};
-use std::ffi::OsStr;
+use luisa::host::paths::{with_suffix, without_suffix};
+use std::ffi::{OsStr, OsString};
 use std::path::{Path, PathBuf};
 
 /// Suffixes of compressed files, each with what replaces it.
@@ -27,9 +27,17 @@ const KNOWN: [(&str, &str); 16] = [
     (".zz", ""),
 ];
 
-/// The suffix that compression adds.
-pub fn suffix(args: &Args) -> &OsStr {
-    args.suffix.as_deref().unwrap_or(OsStr::new(args.coding.format.unwrap_or_default().suffix()))
+/// An encrypted file has this after its other suffix.
+const AGE: &str = ".age";
+
+/// The suffix of a new file.
+pub fn suffix(args: &Args, is_encrypted: bool) -> OsString {
+    let usual = || {
+        [args.coding.format.unwrap_or_default().suffix(), if is_encrypted { AGE } else { "" }]
+            .concat()
+            .into()
+    };
+    args.suffix.clone().unwrap_or_else(usual)
 }
 
 fn suffixes(args: &Args) -> impl Iterator<Item = (&OsStr, &'static str)> {
@@ -38,8 +46,11 @@ fn suffixes(args: &Args) -> impl Iterator<Item = (&OsStr, &'static str)> {
 }
 
 fn without_known_suffix(args: &Args, path: &Path) -> Option<PathBuf> {
-    suffixes(args)
-        .find_map(|(suffix, ending)| Some(with_suffix(without_suffix(path, suffix)?, ending)))
+    let without = |path| {
+        suffixes(args)
+            .find_map(|(suffix, ending)| Some(with_suffix(without_suffix(path, suffix)?, ending)))
+    };
+    without(path).or_else(|| without(without_suffix(path, AGE.as_ref())?))
 }
 
 /// The name that its number was added to, if `path` is a volume.
@@ -57,13 +68,14 @@ pub fn decompressed(args: &Args, path: &Path) -> Option<PathBuf> {
     without_known_suffix(args, volume_stem(args, path).as_deref().unwrap_or(path))
 }
 
-/// Whether `path` is named as compression would have named it.
+/// Whether `path` is named as compression would have named it. Encrypting a file that is only compressed is new work.
 pub fn is_compressed(args: &Args, path: &Path) -> bool {
+    let own = [suffix(args, true), suffix(args, args.encrypts())];
     let stem = volumes::parse(path).map(|(stem, _)| stem);
     stem.as_deref()
         .into_iter()
         .chain([path])
-        .any(|name| without_suffix(name, suffix(args)).is_some())
+        .any(|name| own.iter().any(|suffix| without_suffix(name, suffix).is_some()))
 }
 
 /// `path`, or if there is no such file, a compressed one named after it. Any volume stands for
@@ -79,14 +91,29 @@ pub fn existing_compressed(args: &Args, path: &Path) -> PathBuf {
     };
     let names = [path.to_owned()]
         .into_iter()
-        .chain(suffixes(args).map(|(suffix, _)| with_suffix(path, suffix)));
+        .chain(suffixes(args).map(|(suffix, _)| with_suffix(path, suffix)))
+        .chain(
+            [AGE, ".lsa.age"]
+                .map(|suffix| with_suffix(path, suffix))
+                .into_iter()
+                .filter(|name| decompressed(args, name).is_some()),
+        );
     let mut found =
         names.filter_map(|name| if exists(&name) { Some(name) } else { first_volume(&name) });
     found.next().unwrap_or_else(|| path.to_owned())
 }
 
-/// Says so if the user has named an output as if it were in another `format`.
-pub fn note_misleading(path: &Path, format: FileFormat) {
+/// Whether `path` is named as a gzip file is.
+pub fn is_of_gzip(path: &Path) -> bool {
+    let path = without_suffix(path, AGE.as_ref()).unwrap_or(path);
+    KNOWN[1..3].iter().any(|(suffix, _)| without_suffix(path, suffix.as_ref()).is_some())
+}
+
+/// Says so if the user has named an output as if it were in another `format`, or encrypted.
+pub fn note_misleading(path: &Path, format: FileFormat, is_encrypted: bool) {
+    if !is_encrypted && without_suffix(path, AGE.as_ref()).is_some() {
+        report::note(path, format_args!("will not be encrypted, despite its name; see --encrypt"));
+    }
     let (name, own) = match format {
         FileFormat::Gz => ("gz", &KNOWN[1..3]),
         FileFormat::DotZ => ("Z", &KNOWN[3..5]),

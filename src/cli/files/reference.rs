@@ -1,9 +1,9 @@
 //! The reference of `--patch-from`, which nothing in a run may write to or remove.
 
 use crate::cli::args::{Args, Mode};
-use crate::host::ledger::{self, Role};
-use crate::host::paths::{Name, is_same_file};
 use anyhow::{Context, Result, anyhow};
+use luisa::host::ledger::{self, Role};
+use luisa::host::paths::{Name, is_same_file};
 use luisa::{Error, Reference};
 use std::fs::Metadata;
 

@@ -4,7 +4,7 @@ use anyhow::{Context, Result, ensure};
 use clap::Parser;
 use std::ffi::OsString;
 use std::fs::File;
-use std::io::{self, Cursor, Read, Seek, SeekFrom};
+use std::io::Read;
 use std::os::unix::fs::FileExt;
 use std::path::{Path, PathBuf};
 
@@ -48,6 +48,18 @@ pub fn stub() -> Result<Vec<u8>> {
     Ok(stub)
 }
 
+/// What goes before the archive that is to take the place of `old`. The program there may not know the latest methods.
+pub fn stub_in_place_of(old: &Path) -> Result<Vec<u8>> {
+    const PROCESSOR: std::ops::Range<usize> = 18..20;
+    let (stub, mut header) = (stub()?, [0; ELF_HEADER_LEN]);
+    File::open(old)?.read_exact(&mut header)?;
+    ensure!(
+        stub[PROCESSOR] == header[PROCESSOR],
+        "it extracts itself on another kind of processor, and can be changed only there"
+    );
+    Ok(stub)
+}
+
 /// Extract the archive that is inside this file
 #[derive(Parser)]
 #[command(name = "luisa archive")]
@@ -70,76 +82,49 @@ struct Wishes {
     /// Say more
     #[arg(short, long)]
     verbose: bool,
+    /// If it is encrypted: the file that has the secret key
+    #[arg(long, value_name = "FILE")]
+    identity: Option<PathBuf>,
+    /// Or the one that has the passphrase
+    #[arg(long, value_name = "FILE")]
+    passphrase_file: Option<PathBuf>,
 }
 
 /// If this program has an archive in it, the command line of luisa that does what its own asks.
 pub fn command_line() -> Option<Result<Vec<OsString>, clap::Error>> {
     archive_start(&File::open(OWN_FILE).ok()?)?;
-    let translate = |Wishes { members, directory, list, test, force, verbose }| {
-        let job = if test {
-            "-t"
-        } else if list {
-            "--members"
-        } else {
-            "--extract"
+    let translate =
+        |Wishes { members, directory, list, test, force, verbose, identity, passphrase_file }| {
+            let job = if test {
+                "-t"
+            } else if list {
+                "--members"
+            } else {
+                "--extract"
+            };
+            let flags = [force.then_some("-f"), verbose.then_some("-v"), Some(job)];
+            let mut words: Vec<OsString> =
+                ["luisa"].into_iter().chain(flags.into_iter().flatten()).map(Into::into).collect();
+            for (option, path) in [
+                ("--directory=", directory),
+                ("--identity=", identity),
+                ("--passphrase-file=", passphrase_file),
+            ] {
+                words
+                    .extend(path.map(|path| [option.as_ref(), path.as_os_str()].join("".as_ref())));
+            }
+            // Later volumes are found by its name.
+            let own = std::env::current_exe()
+                .ok()
+                .filter(|path| path.exists())
+                .unwrap_or(OWN_FILE.into());
+            words.into_iter().chain(["--".into(), own.into()]).chain(members).collect()
         };
-        let flags = [force.then_some("-f"), verbose.then_some("-v"), Some(job)];
-        let mut words: Vec<OsString> =
-            ["luisa"].into_iter().chain(flags.into_iter().flatten()).map(Into::into).collect();
-        words.extend(
-            directory.map(|folder| ["--directory=".as_ref(), folder.as_os_str()].join("".as_ref())),
-        );
-        // Later volumes are found by its name.
-        let own =
-            std::env::current_exe().ok().filter(|path| path.exists()).unwrap_or(OWN_FILE.into());
-        words.into_iter().chain(["--".into(), own.into()]).chain(members).collect()
-    };
     Some(Wishes::try_parse().map(translate))
 }
 
-/// A file without the program at its start.
-pub struct After<R> {
-    pub file: R,
-    pub start: u64,
-}
-
-impl<R: Read + Seek> Read for After<R> {
-    fn read(&mut self, out: &mut [u8]) -> io::Result<usize> {
-        self.stream_position()?;
-        self.file.read(out)
-    }
-}
-
-impl<R: Seek> Seek for After<R> {
-    fn seek(&mut self, to: SeekFrom) -> io::Result<u64> {
-        if self.file.stream_position()? < self.start {
-            self.file.seek(SeekFrom::Start(self.start))?;
-        }
-        let to = if let SeekFrom::Start(position) = to {
-            SeekFrom::Start(position.saturating_add(self.start))
-        } else {
-            to
-        };
-        Ok(self.file.seek(to)?.saturating_sub(self.start))
-    }
-}
-
-/// A pipe without the program at its start, if it has one.
-pub struct Piped<R> {
-    pipe: R,
-    /// What has been read to find that out, and is yet to be given.
-    start: Cursor<Vec<u8>>,
-    is_known: bool,
-}
-
-impl<R> Piped<R> {
-    pub fn new(pipe: R) -> Self {
-        Self { pipe, start: Cursor::default(), is_known: false }
-    }
-}
-
 /// How long the `start` of a pipe must be to tell whether an archive follows.
-fn len_to_tell(start: &[u8]) -> usize {
+pub fn len_to_tell(start: &[u8]) -> usize {
     match start.first_chunk() {
         Some(header) => len_by_header(header)
             .filter(|&len| len <= LONGEST_PIPED)
@@ -149,27 +134,9 @@ fn len_to_tell(start: &[u8]) -> usize {
     }
 }
 
-impl<R: Read> Read for Piped<R> {
-    fn read(&mut self, out: &mut [u8]) -> io::Result<usize> {
-        while !self.is_known && !out.is_empty() {
-            let start = self.start.get_mut();
-            let wanted = len_to_tell(start).saturating_sub(start.len()).min(out.len());
-            let read = if wanted > 0 { self.pipe.read(&mut out[..wanted])? } else { 0 };
-            start.extend_from_slice(&out[..read]);
-            self.is_known = read == 0;
-            if start.len() == len_to_tell(start) && start.ends_with(MARK) {
-                (self.start, self.is_known) = (Cursor::default(), true);
-            }
-        }
-        match self.start.read(out)? {
-            0 => self.pipe.read(out),
-            read => Ok(read),
-        }
-    }
-}
-
-impl<R> Seek for Piped<R> {
-    fn seek(&mut self, _to: SeekFrom) -> io::Result<u64> {
-        Err(rustix::io::Errno::SPIPE.into())
+/// Empties the `start` of a pipe, if it is a program that an archive follows.
+pub fn drop_program(start: &mut Vec<u8>) {
+    if start.len() == len_to_tell(start) && start.ends_with(MARK) {
+        *start = Vec::new();
     }
 }

@@ -1,11 +1,11 @@
 //! A file that appears whole or not at all.
 
-use crate::host::attributes::{Attributes, clear_access_list};
-use crate::host::ledger::{self, Role};
-use crate::host::paths::{Name, folder_of};
-use crate::host::warning::{Warning, if_refused};
-use crate::host::{files, process};
 use anyhow::{Context, Result, ensure};
+use luisa::host::attributes::{Attributes, clear_access_list};
+use luisa::host::ledger::{self, Role};
+use luisa::host::paths::{Name, folder_of};
+use luisa::host::warning::{Warning, if_refused};
+use luisa::host::{files, process};
 use rustix::io::Errno;
 use std::fs::{self, File, FileTimes, Metadata, Permissions};
 use std::io::{self, ErrorKind};

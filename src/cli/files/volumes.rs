@@ -1,9 +1,10 @@
 //! Numbered volumes: one stream cut into `NAME.001`, `NAME.002` and so on. `cat` joins them.
 
 use super::sfx;
+use super::views::{After, sought};
 use crate::cli::report;
-use crate::host::paths::{Name, folder_of, with_suffix};
 use anyhow::{Result, bail};
+use luisa::host::paths::{Name, folder_of, with_suffix};
 use luisa::{Error, Format};
 use std::ffi::OsStr;
 use std::fs::{self, File, Metadata};
@@ -57,8 +58,10 @@ fn are_whole(files: &[(PathBuf, u64)]) -> bool {
     let is_dot_z = joined.read_exact(&mut magic).is_ok()
         && matches!(Format::detect(&magic), Ok(Format::Compress));
     let is_cut = is_dot_z && files.last().is_some_and(|(_, len)| *len == files[0].1);
-    let sizes = joined.rewind().ok().map(|()| luisa::sizes(sfx::After { file: joined, start }));
-    !is_cut && matches!(sizes, Some(Ok(sizes)) if !sizes.has_trailing_data)
+    let sizes = joined.rewind().ok().map(|()| luisa::sizes(After { file: joined, start }));
+    // Only its key could tell where an encrypted file ends, so the first place where it may is taken.
+    matches!(sizes, Some(Err(Error::Foreign(Format::ENCRYPTED))))
+        || !is_cut && matches!(sizes, Some(Ok(sizes)) if !sizes.has_trailing_data)
 }
 
 /// How many of these `numbers` follow one another from 1.
@@ -194,14 +197,8 @@ impl Read for Joined {
 
 impl Seek for Joined {
     fn seek(&mut self, to: SeekFrom) -> io::Result<u64> {
-        let position = match to {
-            SeekFrom::Start(position) => Some(position),
-            SeekFrom::Current(step) => self.position.checked_add_signed(step),
-            SeekFrom::End(step) => {
-                self.parts.last().map_or(0, |part| part.1).checked_add_signed(step)
-            }
-        };
-        self.position = position.ok_or(io::ErrorKind::InvalidInput)?;
+        self.position =
+            sought(to, self.position, || Ok(self.parts.last().map_or(0, |part| part.1)))?;
         Ok(self.position)
     }
 }

@@ -12,7 +12,9 @@ fn it_extracts_lists_and_tests_with_nothing_on_the_path() {
     folder.run("echo mine >out/d/f; ./a.run -C out").exits(2, "already exists");
     folder.ok("grep -q mine out/d/f; ./a.run -fC out; diff -r d out/d");
     folder.run("./a.run --archive b d").exits(1, "unexpected argument");
-    folder.run("luisa --append a.run f").exits(1, "extracts itself");
+    folder.ok("cp a.run b.run; echo new >added; luisa --append b.run added; luisa --update b.run server.log; ./b.run -t
+        ./b.run -C edited added server.log; cmp edited/added added; luisa --delete b.run added; ! ./b.run -l | grep added");
+    folder.run("printf '\\1' | dd of=b.run bs=1 seek=18 conv=notrunc status=none; luisa --append b.run f").exits(1, "another kind of processor");
     folder.run("cp a.run b.run; truncate -s -3000 b.run; ./b.run -t").exits(1, "unexpected end");
     folder.ok("printf xxxx | dd of=a.run bs=1 seek=$(($(wc -c <a.run) - 4000)) conv=notrunc; ! ./a.run -t; luisa --recover --extract a.run -C saved; diff -r d saved/d");
 }

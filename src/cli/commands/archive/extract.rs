@@ -2,18 +2,19 @@
 
 use super::names::Named;
 use super::{ensure_found, report_on};
-use crate::archive::{
-    Chosen, Comparer, Entry, Extractor, Kind, Reader, Selection, Settings, salvage,
-};
 use crate::cli::args::{Args, Mode};
 use crate::cli::coding::decompress::{explain, recover, report_recovery};
 use crate::cli::files::input::Input;
+use crate::cli::files::spool::Spool;
 use crate::cli::progress::Progress;
 use crate::cli::report;
-use crate::host::paths::{Name, or_here};
-use crate::host::pump::print;
-use crate::host::warning::Warning;
-use anyhow::{Context, Result, anyhow, ensure};
+use anyhow::{Result, anyhow, ensure};
+use luisa::archive::{
+    Chosen, Comparer, Entry, Extractor, Kind, Reader, Selection, Settings, salvage,
+};
+use luisa::host::paths::{Name, or_here};
+use luisa::host::pump::print;
+use luisa::host::warning::Warning;
 use std::collections::BTreeMap;
 use std::collections::btree_map::Entry::Vacant;
 use std::io::BufRead;
@@ -95,7 +96,7 @@ impl Job<'_> {
         };
         progress.follow(decoder.meter());
         let (mut tar, mut ignored) = (Reader::new(decoder), 0);
-        while let Some(entry) = tar.next()? {
+        while let Some(entry) = tar.next_entry()? {
             self.visit(&entry, &mut tar)?;
         }
         ensure!(tar.position() > 0 || is_listed, "is empty, and so not a tar archive");
@@ -114,10 +115,9 @@ impl Job<'_> {
 
     /// The tar goes through a temporary file, as what is lost is known only at its end.
     fn salvage(&mut self, input: &Input, folder: &Path) -> Result<()> {
-        let spool =
-            if self.args.stdout { tempfile::tempfile() } else { tempfile::tempfile_in(folder) };
-        let mut spool = spool.context("cannot make a temporary file")?;
-        let (recovery, _) = recover(self.args, input, self.args.resources(), &mut spool)?;
+        let mut spool = Spool::new(input, (!self.args.stdout).then_some(folder))?;
+        let (recovery, _) = recover(self.args, input, self.args.resources(), &mut spool.file)?;
+        let spool = spool.into_input(self.args)?;
         let mut lost: Vec<_> = recovery
             .doubtful
             .iter()
@@ -126,7 +126,9 @@ impl Job<'_> {
             .collect();
         lost.sort_by_key(|lost| (lost.start, lost.end));
         let catalog = input.catalog().unwrap_or(None);
-        let losses = salvage(&spool, &lost, catalog.as_ref(), |entry, tar| self.visit(entry, tar))?;
+        let losses = salvage(spool.reader_from_start(), &lost, catalog.as_ref(), |entry, tar| {
+            self.visit(entry, tar)
+        })?;
         for name in losses.names.iter().filter(|name| self.selection.has(name)) {
             report_on(name, Err(anyhow!("lost")));
         }
@@ -142,12 +144,9 @@ impl Job<'_> {
 
 pub fn extract(args: &Args, archive: &Path, named: &Named) -> Result<()> {
     let mut input = Input::open(args, archive)?;
-    let settings = Settings {
-        overwrites: args.force,
-        is_durable: args.synchronous,
-        leaves_holes: !args.no_sparse,
-        has_attributes: !args.archives.no_xattrs,
-    };
+    let mut settings = Settings::default();
+    (settings.overwrites, settings.is_durable) = (args.force, args.synchronous);
+    (settings.leaves_holes, settings.has_attributes) = (!args.no_sparse, !args.archives.no_xattrs);
     let folders = named.roots.iter().flatten().map(|root| &root.folder).chain([&named.folder]);
     let mut extractors = BTreeMap::new();
     let comparer = (args.mode() == Mode::Diff).then(Comparer::default);

@@ -2,13 +2,13 @@
 
 use super::ensure_found;
 use super::names::{Named, tar_in};
-use crate::archive::{Entry, Kind, NANOSECONDS, Owner};
 use crate::cli::args::Args;
 use crate::cli::coding::decompress::explain;
 use crate::cli::files::input::Input;
-use crate::host::locale;
-use crate::host::pump::print;
 use anyhow::{Result, ensure};
+use luisa::archive::{Entry, Kind, Owner};
+use luisa::host::locale;
+use luisa::host::pump::print;
 use std::os::unix::ffi::OsStrExt;
 use std::path::Path;
 
@@ -42,7 +42,7 @@ fn mode_letters(entry: &Entry) -> String {
         Kind::Folder => 'd',
         Kind::Fifo => 'p',
         Kind::Continued => 'M',
-        Kind::Label => '?',
+        _ => '?',
     });
     for (who, last) in [(2, b"-xSs"), (1, b"-xSs"), (0, b"-xTt")] {
         let (bits, special) =
@@ -71,7 +71,7 @@ impl Columns {
             }
             _ => entry.size.to_string(),
         };
-        let seconds = entry.modified.div_euclid(NANOSECONDS);
+        let seconds = entry.seconds();
         let time = locale::date_and_time(seconds).unwrap_or_else(|| seconds.to_string());
         self.0 = [self.0[0].max(owners.len() + size.len()), self.0[1].max(time.len())];
         let (size_width, time_width) = (self.0[0] - owners.len(), self.0[1]);
@@ -92,7 +92,7 @@ pub fn list(args: &Args, archive: &Path, named: &Named) -> Result<()> {
     let ends_in_zeros = args.archives.null && args.archives.files_from.is_empty();
     let mut columns = Columns([19, 16]);
     let list = || {
-        while let Some(entry) = tar.next()? {
+        while let Some(entry) = tar.next_entry()? {
             if entry.kind != Kind::Label && selection.has(&entry.name) {
                 let [before, after] =
                     if args.verbose { columns.details(&entry) } else { Default::default() };

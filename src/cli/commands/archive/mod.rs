@@ -1,16 +1,17 @@
 //! The options for archives, and their messages.
 
 mod create;
+mod edit;
 mod extract;
 mod members;
 mod names;
 
-use crate::archive::Selection;
 use crate::cli::args::{Args, Mode};
 use crate::cli::files::names::existing_compressed;
 use crate::cli::report;
-use crate::host::paths::Name;
 use anyhow::{Result, anyhow};
+use luisa::archive::Selection;
+use luisa::host::paths::Name;
 use std::path::Path;
 
 pub fn run(args: &Args) -> Result<()> {
@@ -23,7 +24,7 @@ pub fn run(args: &Args) -> Result<()> {
         Mode::Archive => create::create(args, name, &named),
         Mode::Extract | Mode::Diff => extract::extract(args, &existing(), &named),
         Mode::Members => members::list(args, &existing(), &named),
-        _ => create::rewrite(args, &existing(), &named),
+        _ => edit::run(args, &existing(), &named),
     };
     report_on(name, outcome);
     Ok(())

@@ -1,11 +1,11 @@
 //! The names that follow an archive's, and the members that they stand for.
 
-use crate::archive::{Excluded, Reader, Root, Selection, path_of};
 use crate::cli::args::{Args, Names};
 use crate::cli::files::input::Input;
-use crate::host::ledger::{self, Role};
-use crate::host::paths::Name;
 use anyhow::{Context, Result, ensure};
+use luisa::archive::{Excluded, Reader, Root, Selection};
+use luisa::host::ledger::{self, Role};
+use luisa::host::paths::{Name, path_of};
 use std::fs::File;
 use std::io::{self, BufRead, Read, Seek};
 use std::os::unix::ffi::OsStrExt;
@@ -43,7 +43,11 @@ impl Named {
         let (end, mut roots) = (if args.archives.null { 0 } else { b'\n' }, Vec::new());
         for operand in &operands {
             let (folder, is_recursive) = (&operand.folder, operand.is_recursive);
-            let root = |name: PathBuf| Root { folder: folder.clone(), name, is_recursive };
+            let root = |name: PathBuf| {
+                let mut root = Root::new(folder, name);
+                root.is_recursive = is_recursive;
+                root
+            };
             match operand.names {
                 Names::Typed(name) => roots.push(root(name.into())),
                 Names::Listed(list) => {
@@ -78,7 +82,7 @@ impl Named {
         } else {
             let mut tar = tar_in(args, input);
             // The second pass names any damage.
-            while let Ok(Some(entry)) = tar.next() {
+            while let Ok(Some(entry)) = tar.next_entry() {
                 selection.has(&entry.name);
             }
             input.reader().rewind()?;

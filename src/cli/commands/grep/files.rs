@@ -2,9 +2,9 @@
 
 use crate::cli::args::Args;
 use crate::cli::files::names;
-use crate::host::ledger::{Identity, identity};
-use crate::host::locale;
-use crate::host::paths::or_here;
+use luisa::host::ledger::{Identity, identity};
+use luisa::host::locale;
+use luisa::host::paths::or_here;
 use std::collections::HashSet;
 use std::ffi::OsStr;
 use std::fs::{self, Metadata};

@@ -3,9 +3,9 @@
 use crate::cli::args::Args;
 use crate::cli::coding::decompress;
 use crate::cli::files::input::Input;
-use crate::host::process;
-use crate::host::pump::{blame_output, buffered, print, pump};
 use anyhow::{Context, Result};
+use luisa::host::process;
+use luisa::host::pump::{blame_output, buffered, print, pump};
 use std::io::{self, ErrorKind, Read, Write};
 use std::os::unix::process::ExitStatusExt;
 use std::process::{Child, Command, Stdio};

@@ -7,20 +7,21 @@ mod files;
 mod job;
 mod words;
 
-use crate::archive::{Kind, Reader, is_tar};
 use crate::cli::args::Args;
 use crate::cli::coding::decompress;
 use crate::cli::files::input::Input;
-use crate::cli::files::walk;
+use crate::cli::files::spool::Spool;
+use crate::cli::files::{keys, walk};
 use crate::cli::report;
-use crate::host::paths::{is_same_file, with_suffix};
-use crate::host::pump::{blame_output, print};
-use crate::host::waiting::stdout_file;
-use crate::host::warning::{Warning, plainly};
 use anyhow::{Context, Result, anyhow};
 use clap::Parser;
 use files::{Found, Walk};
 use job::{Ended, Job};
+use luisa::archive::{Kind, Reader, is_tar};
+use luisa::host::paths::{is_same_file, with_suffix};
+use luisa::host::pump::{blame_output, print};
+use luisa::host::waiting::stdout_file;
+use luisa::host::warning::{Warning, plainly};
 use std::collections::VecDeque;
 use std::ffi::OsString;
 use std::io::{self, IsTerminal, Read, Seek, Write};
@@ -52,6 +53,7 @@ struct Search<'a> {
 impl<'a> Search<'a> {
     /// Gives an exit status instead if grep, given nothing to read, has already said all that there is to say.
     fn new(request: &'a Request) -> Result<std::result::Result<Self, u8>> {
+        keys::open(&request.keys, false)?;
         let tried = grep()
             .args(&request.options)
             .stdin(Stdio::null())
@@ -161,17 +163,17 @@ impl<'a> Search<'a> {
         }
         let mut tar = Reader::new(open());
         let archive = if path == "-" { "(standard input):".into() } else { with_suffix(path, ":") };
-        while let Some(entry) = tar.next()?.filter(|_| !self.is_decided()) {
+        while let Some(entry) = tar.next_entry()?.filter(|_| !self.is_decided()) {
             if entry.kind == Kind::File {
                 // A member may be compressed in its turn.
-                let mut copy = tempfile::tempfile().context("cannot make a temporary file")?;
+                let mut copy = Spool::new(input, None)?;
                 tar.contents(&entry, |stretch| {
-                    stretch.spell(|bytes| copy.write_all(bytes).map_err(blame_output))
+                    stretch.spell(|bytes| copy.file.write_all(bytes).map_err(blame_output))
                 })?;
                 self.start(
                     &with_suffix(&archive, &entry.name),
                     true,
-                    Some(Input::unnamed(&args, copy)?),
+                    Some(copy.into_input(&args)?),
                 )?;
             }
         }

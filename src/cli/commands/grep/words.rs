@@ -1,15 +1,17 @@
 //! grep's command line: which words are files, and which options are ours to act on.
 
 use super::files::{Filters, Treatment};
-use crate::host::paths::Name;
+use crate::cli::args::Encryption;
 use anyhow::{Context, Result, bail};
+use luisa::host::paths::Name;
 use std::ffi::{OsStr, OsString};
 use std::os::unix::ffi::OsStrExt;
 use std::path::{Path, PathBuf};
 
 pub const USAGE: &str = "Usage: luisagrep [GREP OPTION]... PATTERN [FILE]...
 Search files, whether or not they are compressed. With -r, search folders too.
-With --tar, search each member of a tar on its own, and name it.";
+With --tar, search each member of a tar on its own, and name it.
+Encrypted files take --identity FILE or --passphrase-file FILE.";
 
 /// The short options of GNU grep that take a value.
 const SHORT_WITH_VALUE: &[u8] = b"ABCDXdefm";
@@ -30,6 +32,7 @@ pub struct Request {
     has_pattern: bool,
     pub filters: Filters,
     pub enters_tars: bool,
+    pub keys: Encryption,
     pub hides_errors: bool,
     /// Whether nothing is printed, and whether only counts or names are.
     pub is_quiet: bool,
@@ -87,8 +90,17 @@ impl Request {
                     let (start, attached) =
                         (String::from_utf8_lossy(parts.next().unwrap_or(long)), parts.next());
                     let (name, needs_value) = long_option(&start);
-                    let given = (attached.is_some() || needs_value).then(|| value(attached));
-                    request.take(&format!("--{name}"), given.transpose()?)?;
+                    match name {
+                        "identity" => request.keys.identity.push(value(attached)?.into()),
+                        "passphrase-file" => {
+                            request.keys.passphrase_file = Some(value(attached)?.into())
+                        }
+                        _ => {
+                            let given =
+                                (attached.is_some() || needs_value).then(|| value(attached));
+                            request.take(&format!("--{name}"), given.transpose()?)?
+                        }
+                    }
                 }
                 [b'-', letters @ ..] if !letters.is_empty() => {
                     let mut letters = letters;

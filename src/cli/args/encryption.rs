@@ -1,0 +1,31 @@
+//! The options for encryption.
+
+use std::path::PathBuf;
+
+#[derive(clap::Args, Default)]
+#[command(next_help_heading = "Encryption")]
+pub struct Encryption {
+    /// Encrypt the output, as the program age does, with a passphrase that is asked for
+    #[arg(long)]
+    pub encrypt: bool,
+    /// Take the passphrase from the first line of FILE
+    #[arg(long, value_name = "FILE")]
+    pub passphrase_file: Option<PathBuf>,
+    /// Encrypt to this public key, age1...; give it once for each
+    #[arg(long, value_name = "KEY")]
+    pub recipient: Vec<String>,
+    /// Decrypt with the secret keys in FILE; with --encrypt and no recipient, encrypt to them
+    #[arg(long, value_name = "FILE")]
+    pub identity: Vec<PathBuf>,
+}
+
+impl Encryption {
+    /// Whether a new file is to be encrypted.
+    pub fn is_asked(&self) -> bool {
+        self.encrypt || self.passphrase_file.is_some() || !self.recipient.is_empty()
+    }
+
+    pub fn is_mentioned(&self) -> bool {
+        self.is_asked() || !self.identity.is_empty()
+    }
+}

@@ -1,0 +1,121 @@
+//! Readers of a part of a file, and of a pipe whose start has been looked at.
+
+use std::fs::File;
+use std::io::{self, Cursor, Read, Seek, SeekFrom};
+use std::os::unix::fs::FileExt;
+use std::sync::{Mutex, PoisonError};
+
+/// Where a seek leads from a `position`, in something whose `len` can be asked for.
+pub fn sought(
+    to: SeekFrom,
+    position: u64,
+    len: impl FnOnce() -> io::Result<u64>,
+) -> io::Result<u64> {
+    let position = match to {
+        SeekFrom::Start(position) => Some(position),
+        SeekFrom::Current(step) => position.checked_add_signed(step),
+        SeekFrom::End(step) => len()?.checked_add_signed(step),
+    };
+    Ok(position.ok_or(io::ErrorKind::InvalidInput)?)
+}
+
+/// A regular file, with a position of its own.
+pub struct At<'a>(&'a File, u64);
+
+impl<'a> At<'a> {
+    pub fn new(file: &'a File) -> Self {
+        Self(file, 0)
+    }
+}
+
+impl Read for At<'_> {
+    fn read(&mut self, out: &mut [u8]) -> io::Result<usize> {
+        self.0.read_at(out, self.1).inspect(|&read| self.1 += read as u64)
+    }
+}
+
+impl Seek for At<'_> {
+    fn seek(&mut self, to: SeekFrom) -> io::Result<u64> {
+        sought(to, self.1, || Ok(self.0.metadata()?.len())).inspect(|&position| self.1 = position)
+    }
+}
+
+/// A file from some `start` on.
+pub struct After<R> {
+    pub file: R,
+    pub start: u64,
+}
+
+impl<R: Read + Seek> Read for After<R> {
+    fn read(&mut self, out: &mut [u8]) -> io::Result<usize> {
+        self.stream_position()?;
+        self.file.read(out)
+    }
+}
+
+impl<R: Seek> Seek for After<R> {
+    fn seek(&mut self, to: SeekFrom) -> io::Result<u64> {
+        if self.file.stream_position()? < self.start {
+            self.file.seek(SeekFrom::Start(self.start))?;
+        }
+        let to = if let SeekFrom::Start(position) = to {
+            SeekFrom::Start(position.saturating_add(self.start))
+        } else {
+            to
+        };
+        Ok(self.file.seek(to)?.saturating_sub(self.start))
+    }
+}
+
+/// A pipe that keeps all that is read of it.
+pub struct Recorded<R> {
+    pipe: R,
+    pub bytes: Vec<u8>,
+}
+
+impl<R: Read> Recorded<R> {
+    pub fn new(pipe: R) -> Self {
+        Self { pipe, bytes: Vec::new() }
+    }
+
+    /// Reads until it has as many bytes as are `wanted` in view of those so far, or all.
+    pub fn read_up_to(&mut self, wanted: impl Fn(&[u8]) -> usize) -> io::Result<()> {
+        let mut room = [0; 1 << 16];
+        while let more @ 1.. = wanted(&self.bytes).saturating_sub(self.bytes.len()).min(room.len())
+        {
+            match self.read(&mut room[..more]) {
+                Ok(0) => break,
+                Err(error) if error.kind() != io::ErrorKind::Interrupted => return Err(error),
+                _ => {}
+            }
+        }
+        Ok(())
+    }
+}
+
+impl<R: Read> Read for Recorded<R> {
+    fn read(&mut self, out: &mut [u8]) -> io::Result<usize> {
+        self.pipe.read(out).inspect(|&read| self.bytes.extend_from_slice(&out[..read]))
+    }
+}
+
+/// The `rest` of a pipe, after what was put back of its `start`.
+pub struct Resumed<'a, R> {
+    pub start: &'a Mutex<Cursor<Vec<u8>>>,
+    pub rest: R,
+}
+
+impl<R: Read> Read for Resumed<'_, R> {
+    fn read(&mut self, out: &mut [u8]) -> io::Result<usize> {
+        match self.start.lock().unwrap_or_else(PoisonError::into_inner).read(out)? {
+            0 => self.rest.read(out),
+            read => Ok(read),
+        }
+    }
+}
+
+impl<R: Seek> Seek for Resumed<'_, R> {
+    fn seek(&mut self, to: SeekFrom) -> io::Result<u64> {
+        self.rest.seek(to)
+    }
+}
