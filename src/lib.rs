@@ -44,6 +44,10 @@ mod entropy;
 
 mod machine;
 
+/// No part of the API.
+#[doc(hidden)]
+pub mod system;
+
 mod crew;
 
 mod meter;

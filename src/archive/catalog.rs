@@ -1,16 +1,15 @@
 //! The list of an archive's members, kept as the stream's note.
 
 use super::entry::{Entry, Kind};
-use super::path_of;
 use super::pax::number;
 use super::stamp::Stamp;
+use super::{bytes_of, path_of};
 use crate::host::pump::blame_output;
 use crate::{Decoder, Encoder, Level, Options};
 use anyhow::{Context, Result};
 use base64::prelude::{BASE64_STANDARD, Engine};
 use std::io::{Cursor, Read, Seek, Write};
 use std::ops::Range;
-use std::os::unix::ffi::OsStrExt;
 use std::path::PathBuf;
 
 /// Tells a catalog from another program's note.
@@ -171,7 +170,7 @@ impl Catalog {
         for Member { name, size, span, link, stamp } in &self.members {
             let (link, mut digits) = (link.as_deref().unwrap_or("".as_ref()), itoa::Buffer::new());
             let mut put = |field: &[u8]| text.extend(field.iter().chain(&[0]));
-            [name, link].iter().for_each(|path| put(path.as_os_str().as_bytes()));
+            [name, link].iter().for_each(|path| put(&bytes_of(path)));
             [*size, span.end - span.start]
                 .into_iter()
                 .for_each(|number| put(digits.format(number).as_bytes()));

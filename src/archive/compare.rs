@@ -1,15 +1,15 @@
 //! How a file on the disk differs from its member, in the words of `tar d`.
 
-use super::entry::{Entry, Kind, NANOSECONDS, device};
+use super::entry::{Entry, Kind, NANOSECONDS};
 use super::owners::Owners;
 use super::read::Reader;
 use crate::host::attributes::AccessList;
-use crate::host::paths::{Name, is_same_file};
+use crate::host::paths::Name;
 use crate::host::pump::buffered_for;
+use crate::system::files::{open_regular, slashed};
+use crate::system::status::{HasStatus, Status};
 use anyhow::Result;
-use std::fs::{File, Metadata};
 use std::io::{self, BufRead, Read};
-use std::os::unix::fs::{MetadataExt, OpenOptionsExt};
 use std::path::{Component, Path, PathBuf};
 
 /// Holds members against the files on the disk.
@@ -25,16 +25,15 @@ fn place(folder: &Path, name: &Path) -> PathBuf {
 }
 
 /// There is none if nothing is at `path`.
-fn metadata(path: &Path) -> io::Result<Option<Metadata>> {
-    match path.symlink_metadata() {
+fn status(path: &Path) -> io::Result<Option<Status>> {
+    match path.link_status() {
         Err(error) if error.kind() == io::ErrorKind::NotFound => Ok(None),
-        metadata => metadata.map(Some),
+        status => status.map(Some),
     }
 }
 
 fn has_contents(path: &Path, entry: &Entry, tar: &mut Reader<impl BufRead>) -> Result<bool> {
-    let file =
-        File::options().read(true).custom_flags(libc::O_NONBLOCK | libc::O_NOFOLLOW).open(path)?;
+    let file = open_regular(path, false)?;
     let (mut file, mut own, mut is_same) = (buffered_for(Some(entry.size), file), Vec::new(), true);
     tar.contents(entry, |stretch| {
         stretch.spell(|bytes| {
@@ -60,42 +59,44 @@ impl Comparer {
         tar: &mut Reader<impl BufRead>,
     ) -> Result<Option<Vec<String>>> {
         let path = place(folder, &entry.name);
-        let Some(file) = metadata(&path)? else { return Ok(None) };
+        let Some(file) = status(&path)? else { return Ok(None) };
         if entry.kind == Kind::HardLink {
-            let original = metadata(&place(folder, &entry.link))?;
+            let original = status(&place(folder, &entry.link))?;
             let unlinked = |original| {
-                (!is_same_file(&file, &original))
+                (!file.is_same_file(&original))
                     .then(|| format!("Not linked to {}", Name(&entry.link)))
             };
             return Ok(original.map(|original| unlinked(original).into_iter().collect()));
         }
-        if Kind::of(file.file_type()) != Some(entry.kind) {
+        if Kind::of(&file) != Some(entry.kind) {
             return Ok(Some(vec!["File type differs".into()]));
         }
         let (is_file, is_link) = (entry.kind == Kind::File, entry.kind == Kind::Symlink);
         let is_device = matches!(entry.kind, Kind::CharacterDevice | Kind::BlockDevice);
         // An archive may have the mode with its access list, or narrowed to do without it.
-        let mode = file.mode() & 0o7777;
+        let mode = file.mode;
         let has_mode = mode == entry.mode
             || AccessList::at(&path).is_some_and(|list| list.narrow(mode) == entry.mode);
         let ids = self.0.ids(&entry.user, &entry.group);
         // Most formats have no fraction of a second.
-        let fraction = if entry.modified % NANOSECONDS == 0 { 0 } else { file.mtime_nsec() };
+        let fraction = if entry.modified % NANOSECONDS == 0 {
+            file.modified.rem_euclid(NANOSECONDS)
+        } else {
+            0
+        };
         let findings = [
-            (is_link && path.read_link()?.as_os_str() != entry.link.as_os_str(), "Symlink differs"),
-            (is_device && device(&file) != entry.device, "Device number differs"),
-            (!is_link && !has_mode, "Mode differs"),
-            (is_file && ids.is_none_or(|(user, _)| user != file.uid()), "Uid differs"),
-            (is_file && ids.is_none_or(|(_, group)| group != file.gid()), "Gid differs"),
             (
-                is_file
-                    && i128::from(file.mtime()) * NANOSECONDS + i128::from(fraction)
-                        != entry.modified,
-                "Mod time differs",
+                is_link && slashed(&path.read_link()?).as_os_str() != entry.link.as_os_str(),
+                "Symlink differs",
             ),
-            (is_file && file.len() != entry.size, "Size differs"),
+            (is_device && file.device != entry.device, "Device number differs"),
+            (!is_link && !has_mode, "Mode differs"),
+            (is_file && ids.is_none_or(|(user, _)| user != file.user), "Uid differs"),
+            (is_file && ids.is_none_or(|(_, group)| group != file.group), "Gid differs"),
+            (is_file && file.modified - fraction != entry.modified, "Mod time differs"),
+            (is_file && file.len != entry.size, "Size differs"),
             (
-                is_file && file.len() == entry.size && !has_contents(&path, entry, tar)?,
+                is_file && file.len == entry.size && !has_contents(&path, entry, tar)?,
                 "Contents differ",
             ),
         ];

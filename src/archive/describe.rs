@@ -1,14 +1,14 @@
 //! From a file to what its member will say of it.
 
 use super::collect::Found;
-use super::entry::{Entry, Kind, NANOSECONDS, device};
+use super::entry::{Entry, Kind, NANOSECONDS};
 use super::owners::Owners;
-use super::{Report, lists};
+use super::{Report, joined, lists};
 use crate::host::attributes::{self, ACCESS_LIST, AccessList, DEFAULT_LIST, NOT_COPIED};
 use crate::host::warning::{plainly, warning};
+use crate::system::files::slashed;
+use crate::system::status::Status;
 use anyhow::{Result, ensure};
-use std::fs::Metadata;
-use std::os::unix::fs::MetadataExt;
 use std::path::{Path, PathBuf};
 
 /// Attributes of this length fit the limit on a member's headers.
@@ -39,23 +39,27 @@ impl Describer {
         Self { owners: Owners::default(), keeping }
     }
 
-    /// The entry of what was `found`, as if it had no other name and no holes. It now has this `metadata`.
-    pub fn entry(&self, found: &Found, metadata: &Metadata, report: Report) -> Result<Entry> {
-        let Some(kind) = Kind::of(metadata.file_type()) else {
+    /// The entry of what was `found`, as if it had no other name and no holes. It now has this `status`.
+    pub fn entry(&self, found: &Found, status: &Status, report: Report) -> Result<Entry> {
+        let Some(kind) = Kind::of(status) else {
             return warning("is a socket -- ignored");
         };
         let name = match kind {
             Kind::Folder if found.name.as_os_str().is_empty() => "./".into(),
-            Kind::Folder => found.name.join(""),
+            Kind::Folder => joined(&found.name, "".as_ref()),
             _ => found.name.clone(),
         };
-        let link = if kind == Kind::Symlink { found.path.read_link()? } else { PathBuf::new() };
-        let size = if kind == Kind::File { metadata.len() } else { 0 };
+        let link = if kind == Kind::Symlink {
+            slashed(&found.path.read_link()?).into()
+        } else {
+            PathBuf::new()
+        };
+        let size = if kind == Kind::File { status.len } else { 0 };
         let mut entry = Entry {
             name,
             kind,
             link,
-            device: device(metadata),
+            device: status.device,
             size,
             stored: size,
             ..Entry::default()
@@ -63,16 +67,16 @@ impl Describer {
         if let Keeping::Contents { latest } = self.keeping {
             entry.mode = match kind {
                 Kind::Symlink => 0o777,
-                _ if kind == Kind::Folder || metadata.mode() & 0o100 != 0 => 0o755,
+                _ if kind == Kind::Folder || status.mode & 0o100 != 0 => 0o755,
                 _ => 0o644,
             };
-            entry.modified = i128::from(metadata.mtime()).clamp(0, latest.into()) * NANOSECONDS;
+            entry.modified =
+                status.modified.div_euclid(NANOSECONDS).clamp(0, latest.into()) * NANOSECONDS;
             return Ok(entry);
         }
         (entry.user, entry.group) =
-            (self.owners.user(metadata.uid()), self.owners.group(metadata.gid()));
-        entry.modified =
-            i128::from(metadata.mtime()) * NANOSECONDS + i128::from(metadata.mtime_nsec());
+            (self.owners.user(status.user), self.owners.group(status.group));
+        entry.modified = status.modified;
         let added =
             (self.keeping == Keeping::All).then(|| self.add_attributes(&mut entry, &found.path));
         if let Some(Err(cause)) = &added {
@@ -81,7 +85,7 @@ impl Describer {
         }
         // A reader may pass the list over, so the mode must do without it. Setting the list widens it again.
         let list = added.and_then(Result::ok).unwrap_or_else(|| AccessList::at(&found.path));
-        let mode = metadata.mode() & 0o7777;
+        let mode = status.mode;
         Ok(Entry { mode: list.map_or(mode, |list| list.narrow(mode)), ..entry })
     }
 

@@ -9,9 +9,9 @@
 //! A short last block is opened again, so that many small additions compress as well as one.
 
 use super::catalog::{Catalog, Member, SHORT_TAR};
-use super::changes::{self, Pruner, key};
+use super::changes::{self, Pruner, key, key_of};
 use super::collect::Found;
-use super::describe::{Describer, Keeping};
+use super::describe::Keeping;
 use super::entry::Kind;
 use super::read::Reader;
 use super::selection::Selection;
@@ -20,11 +20,10 @@ use super::{END_MARKER, Excluded, RECORD, Report, Root};
 use crate::error::ensure as ensure_sound;
 use crate::host::paths::Name;
 use crate::stream::pieces::Pieces;
+use crate::system::status::HasStatus;
 use crate::{Decoder, Error, Format, Resources};
 use anyhow::{Result, ensure};
 use foldhash::{HashMap, HashSet};
-use std::ffi::OsStr;
-use std::fs::Metadata;
 use std::io::{Read, Seek, SeekFrom, Write};
 use std::ops::Range;
 use std::path::Path;
@@ -36,23 +35,20 @@ const SMALL_ARCHIVE: u64 = 4 << 20;
 /// The members that must make way for some files.
 struct Displaced<'a> {
     /// The names of the files, each with whether it is a folder; and the folders that they lie in.
-    names: HashMap<&'a OsStr, bool>,
-    parents: HashSet<&'a OsStr>,
+    names: HashMap<&'a [u8], bool>,
+    parents: HashSet<&'a [u8]>,
 }
 
 /// The folders that `name` lies in.
-fn parents(name: &OsStr) -> impl Iterator<Item = &OsStr> {
-    Path::new(name).ancestors().skip(1).map(Path::as_os_str)
+fn parents(name: &[u8]) -> impl Iterator<Item = &[u8]> {
+    memchr::memchr_iter(b'/', name).map(|end| &name[..end])
 }
 
 impl<'a> Displaced<'a> {
     fn by(files: &[&'a Found]) -> Self {
         Self {
-            names: files
-                .iter()
-                .map(|file| (file.name.as_os_str(), file.metadata.is_dir()))
-                .collect(),
-            parents: files.iter().flat_map(|file| parents(file.name.as_os_str())).collect(),
+            names: files.iter().map(|file| (key_of(file), file.status.is_dir())).collect(),
+            parents: files.iter().flat_map(|file| parents(key_of(file))).collect(),
         }
     }
 
@@ -162,19 +158,20 @@ impl<'a, R: Read + Seek, F: Fn() -> R> Edit<'a, F> {
 
     /// As [`Edit::append`], for those that are new, or differ from their members in size, time or anything else that is kept.
     /// `home` is the folder that holds the archive. Each edit changes its time, which therefore does not count.
-    pub fn update(&mut self, found: &'a [Found], keeping: Keeping, home: Option<&Metadata>) {
+    pub fn update(&mut self, found: &'a [Found], keeping: Keeping, home: Option<&Path>) {
+        let home = home.and_then(|home| home.status().ok());
         let members =
             self.old.members.iter().zip(&self.is_dropped).filter(|(_, is_dropped)| !**is_dropped);
         let current = changes::current(
             members.map(|(member, _)| member),
             found,
-            &Describer::new(keeping),
-            home,
+            (keeping, home.as_ref()),
+            self.resources.threads.get(),
         );
         for (found, member) in found.iter().zip(current) {
             match member {
                 // A socket has no member, and is no reason to write.
-                None if Kind::of(found.metadata.file_type()).is_none() => {}
+                None if Kind::of(&found.status).is_none() => {}
                 None => self.added.push(found),
                 Some(member) => self.unchanged.extend(member.link.is_none().then_some(found)),
             }
@@ -296,7 +293,7 @@ impl<'a, R: Read + Seek, F: Fn() -> R> Edit<'a, F> {
         writer.catalog.has_globals = self.old.has_globals;
         let mut rest = self.copy(&kept, writer, &may_copy)?;
 
-        self.unchanged.iter().for_each(|found| _ = writer.first_name(&found.name, &found.metadata));
+        self.unchanged.iter().for_each(|found| _ = writer.first_name(&found.name, &found.status));
         let mut done = Vec::new();
         for &found in &self.added {
             done.extend(writer.add(found, report)?.inspect(|name| on_added(name)).map(|_| found));

@@ -1,11 +1,13 @@
 //! What the headers of a member say, whichever format they are in.
 
 use crate::host::attributes::AccessList;
+use crate::system::status::Status;
+use crate::system::status::Type;
 use std::collections::BTreeMap;
-use std::fs::{FileType, Metadata};
 use std::ops::Range;
-use std::os::unix::fs::{FileTypeExt, MetadataExt};
 use std::path::PathBuf;
+
+pub use crate::system::status::NANOSECONDS;
 
 /// What a member stands for.
 #[derive(Clone, Copy, Debug, Default, Hash, PartialEq, Eq)]
@@ -34,22 +36,17 @@ pub enum Kind {
 
 impl Kind {
     /// A socket has none.
-    pub(super) fn of(kind: FileType) -> Option<Self> {
-        let kinds = [
-            (kind.is_file(), Kind::File),
-            (kind.is_dir(), Kind::Folder),
-            (kind.is_symlink(), Kind::Symlink),
-            (kind.is_fifo(), Kind::Fifo),
-            (kind.is_char_device(), Kind::CharacterDevice),
-            (kind.is_block_device(), Kind::BlockDevice),
-        ];
-        kinds.into_iter().find(|&(is_so, _)| is_so).map(|(_, kind)| kind)
+    pub(super) fn of(file: &Status) -> Option<Self> {
+        Some(match file.kind {
+            Type::File => Kind::File,
+            Type::Folder => Kind::Folder,
+            Type::Symlink => Kind::Symlink,
+            Type::Fifo => Kind::Fifo,
+            Type::CharacterDevice => Kind::CharacterDevice,
+            Type::BlockDevice => Kind::BlockDevice,
+            Type::Socket => return None,
+        })
     }
-}
-
-/// The major and the minor number of a `file` that is a device.
-pub fn device(file: &Metadata) -> [u32; 2] {
-    [rustix::fs::major(file.rdev() as _), rustix::fs::minor(file.rdev() as _)]
 }
 
 /// A user or a group.
@@ -109,5 +106,3 @@ impl Entry {
             .map_or(self.mode, |list| AccessList::from_text(list).narrow(self.mode))
     }
 }
-
-pub const NANOSECONDS: i128 = 1_000_000_000;

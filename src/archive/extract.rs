@@ -3,25 +3,24 @@
 //! As in tar, root gets the owners and the modes that are stored. For anyone else a stored mode is
 //! only what is asked for: the umask, or the folder's default access list, has its say.
 
-use super::entry::{Entry, Kind, NANOSECONDS};
+use super::entry::{Entry, Kind};
 use super::owners::Owners;
 use super::read::{Reader, Stretch};
 use super::target::{Overwrite, Place, Target};
 use super::{Report, lists, plain};
-use crate::host::attributes::{self, ACCESS_LIST, DEFAULT_LIST, NOT_COPIED};
+use crate::host::attributes::{ACCESS_LIST, DEFAULT_LIST, NOT_COPIED};
+use crate::host::holes;
 use crate::host::paths::Name;
 use crate::host::pump::blame_output;
 use crate::host::warning::{if_refused, plainly, warning};
-use crate::host::{files, holes, process};
+use crate::system::folder::Folder;
+use crate::system::{files, process, users};
 use anyhow::{Context, Result, bail};
-use rustix::fs::{self, AtFlags, Gid, Mode, Timespec, Timestamps, Uid};
-use rustix::io::Errno;
 use std::cell::Cell;
 use std::collections::{BTreeMap, HashSet};
 use std::ffi::OsStr;
 use std::fs::File;
-use std::io::{BufRead, Write};
-use std::os::fd::{AsFd, BorrowedFd};
+use std::io::{BufRead, ErrorKind, Write};
 use std::path::{Path, PathBuf};
 
 /// A new file of up to this length is written at once, so it needs no temporary name.
@@ -62,10 +61,6 @@ pub struct Extractor {
     folders: BTreeMap<PathBuf, Entry>,
 }
 
-fn mode(bits: u32) -> Mode {
-    Mode::from_raw_mode(bits as _)
-}
-
 fn fill(
     mut file: &File,
     entry: &Entry,
@@ -97,7 +92,7 @@ impl Extractor {
             settings,
             target: Target::open(folder)?,
             owners: Owners::default(),
-            is_root: rustix::process::geteuid().is_root(),
+            is_root: users::is_root(),
             umask: process::umask(),
             was_refused: Cell::new(false),
             made: HashSet::new(),
@@ -110,55 +105,30 @@ impl Extractor {
         entry.mode_alone() & if self.is_root { 0o700 } else { 0o777 }
     }
 
-    /// Gives `name` in `folder` the owner and the time of `entry`, and for root its mode.
-    fn set_attributes(&self, folder: impl AsFd, name: &OsStr, entry: &Entry) -> Result<()> {
+    /// Gives `name` in `folder`, or the folder itself, the owner and the time of `entry`, and for root its mode.
+    fn set_attributes(&self, folder: &Folder, name: Option<&OsStr>, entry: &Entry) -> Result<()> {
         let ids = self.is_root.then(|| self.owners.ids(&entry.user, &entry.group)).flatten();
-        let keeps_owner = ids.is_some_and(|(user, group)| {
-            fs::chownat(
-                &folder,
-                name,
-                Some(Uid::from_raw(user)),
-                Some(Gid::from_raw(group)),
-                AtFlags::SYMLINK_NOFOLLOW,
-            )
-            .is_ok()
-        });
-        let seconds =
-            entry.modified.div_euclid(NANOSECONDS).clamp(i64::MIN.into(), i64::MAX.into());
-        let times = Timestamps {
-            last_access: Timespec { tv_sec: 0, tv_nsec: fs::UTIME_OMIT },
-            last_modification: Timespec {
-                tv_sec: seconds as i64,
-                tv_nsec: entry.modified.rem_euclid(NANOSECONDS) as _,
-            },
-        };
-        let timed =
-            if_refused("time", fs::utimensat(&folder, name, &times, AtFlags::SYMLINK_NOFOLLOW));
+        let keeps_owner = ids.is_some_and(|ids| folder.set_owner(name, ids).is_ok());
+        let timed = if_refused("time", folder.set_time(name, entry.modified));
         if self.is_root && entry.kind != Kind::Symlink {
             // The set-ID bits would give the rights of the wrong owner.
             let bits = entry.mode_alone() & if keeps_owner { 0o7777 } else { 0o1777 };
-            if_refused("mode", fs::chmodat(&folder, name, mode(bits), AtFlags::empty()))?;
+            if_refused("mode", folder.set_mode(name, bits))?;
         }
         timed
     }
 
-    /// Gives `name` in `folder`, or the folder itself, the extended attributes and the access lists of `entry`. They come after
-    /// the owner, which would clear some, and after the mode, which a list widens.
-    fn set_extended(&self, folder: BorrowedFd, name: Option<&OsStr>, entry: &Entry) -> Result<()> {
-        let set = |key: &[u8], value: &[u8]| match attributes::set_at(folder, name, key, value) {
+    /// Gives it the extended attributes and the access lists of `entry`. They come after the owner, which
+    /// would clear some, and after the mode, which a list widens.
+    fn set_extended(&self, folder: &Folder, name: Option<&OsStr>, entry: &Entry) -> Result<()> {
+        let set = |key: &[u8], value: &[u8]| match folder.set_extended(name, key, value) {
             // Even its owner needs the right to write to it.
-            Err(Errno::ACCESS) if entry.kind != Kind::Symlink => {
-                let own = match name {
-                    Some(name) => fs::statat(folder, name, AtFlags::SYMLINK_NOFOLLOW),
-                    None => fs::fstat(folder),
-                };
-                let own = Mode::from_raw_mode(own?.st_mode);
-                let change = |mode| match name {
-                    Some(name) => fs::chmodat(folder, name, mode, AtFlags::empty()),
-                    None => fs::fchmod(folder, mode),
-                };
-                change(own | Mode::WUSR)?;
-                attributes::set_at(folder, name, key, value).and(change(own))
+            Err(error)
+                if error.kind() == ErrorKind::PermissionDenied && entry.kind != Kind::Symlink =>
+            {
+                let own = folder.mode(name)?;
+                folder.set_mode(name, own | 0o200)?;
+                folder.set_extended(name, key, value).and(folder.set_mode(name, own))
             }
             set => set,
         };
@@ -169,7 +139,7 @@ impl Extractor {
                 Some((
                     key,
                     lists::bytes(text.as_ref()?, &self.owners)
-                        .ok_or(Errno::INVAL)
+                        .ok_or(ErrorKind::InvalidInput.into())
                         .and_then(|list| set(key, &list)),
                 ))
             });
@@ -183,7 +153,7 @@ impl Extractor {
             Some((key, cause)) if !self.was_refused.replace(true) => warning(format!(
                 "cannot set its attribute {}: {}; any others that are refused go unsaid",
                 Name(&super::path_of(key)),
-                plainly(&std::io::Error::from(cause))
+                plainly(&cause)
             )),
             _ => Ok(()),
         }
@@ -191,8 +161,8 @@ impl Extractor {
 
     /// Both, for anything but a folder.
     fn set_all(&self, place: &Place, name: &OsStr, entry: &Entry) -> Result<()> {
-        self.set_attributes(&place.folder, name, entry).and(self.set_extended(
-            place.folder.as_fd(),
+        self.set_attributes(&place.folder, Some(name), entry).and(self.set_extended(
+            &place.folder,
             Some(name),
             entry,
         ))
@@ -207,7 +177,7 @@ impl Extractor {
         }
         let place = self.target.place(&name)?;
         if self.made.remove(&name) || self.settings.overwrites && place.holds_a_file()? {
-            fs::unlinkat(&place.folder, &place.name, AtFlags::empty())?;
+            place.folder.remove_file(&place.name)?;
         }
         self.target.folder(&name, self.first_mode(entry) | 0o700)?;
         // A folder that was there before keeps its own mode.
@@ -227,7 +197,7 @@ impl Extractor {
         fill(&file, entry, tar, self.settings.leaves_holes)?;
         // Some file systems write, and so set the time, only when a file is closed.
         let synced = if self.settings.is_durable { files::sync(&file) } else { Ok(()) };
-        synced.and_then(|()| process::close(file)).context("write error")?;
+        synced.and_then(|()| files::close(file)).context("write error")?;
         Ok(self.set_all(place, name, entry))
     }
 
@@ -239,32 +209,28 @@ impl Extractor {
         entry: &Entry,
         tar: &mut Reader<impl BufRead>,
     ) -> Result<Result<()>> {
-        let first_mode = mode(self.first_mode(entry));
-        match entry.kind {
+        let (folder, first_mode) = (&place.folder, self.first_mode(entry));
+        let (made, what) = match entry.kind {
             Kind::File => {
-                let file = place.create(temporary, first_mode)?;
+                let file = folder.make_file(temporary, first_mode)?;
                 return self.complete((place, temporary, file), entry, tar);
             }
-            Kind::Symlink => fs::symlinkat(&entry.link, &place.folder, temporary)?,
-            #[cfg(not(target_vendor = "apple"))]
-            Kind::Fifo => fs::mknodat(&place.folder, temporary, fs::FileType::Fifo, first_mode, 0)?,
+            Kind::Symlink => (folder.make_symlink(temporary, &entry.link), "a symbolic link"),
+            Kind::Fifo => (folder.make_fifo(temporary, first_mode), "a FIFO"),
             Kind::HardLink if self.made.contains(&plain(&entry.link)) => {
-                let original = self.target.place(&entry.link)?;
-                fs::linkat(
-                    &original.folder,
-                    &original.name,
-                    &place.folder,
-                    temporary,
-                    AtFlags::empty(),
-                )?;
-                return Ok(Ok(()));
+                let first = self.target.place(&entry.link)?;
+                return Ok(folder
+                    .make_hard_link(temporary, (&first.folder, &first.name))
+                    .map(Ok)?);
             }
             Kind::HardLink => {
                 bail!("is a hard link to {}, which was not extracted", Name(&entry.link))
             }
             Kind::Continued => bail!("is the rest of a file from another volume of tar's"),
-            _ => return warning("is a device -- skipped"),
-        }
+            _ => (None, "a device"),
+        };
+        let Some(made) = made else { return warning(format!("is {what} -- skipped")) };
+        made?;
         Ok(self.set_all(place, temporary, entry))
     }
 
@@ -281,7 +247,7 @@ impl Extractor {
         };
         let place = self.target.place(&name)?;
         let is_brief = entry.kind == Kind::File && entry.size <= BRIEF_FILE;
-        let first_mode = mode(self.first_mode(entry));
+        let first_mode = self.first_mode(entry);
         let complete = |file| self.complete((&place, &place.name, file), entry, tar);
         let attributes = match is_brief.then(|| place.fill_new(first_mode, complete)).flatten() {
             Some(filled) => filled,
@@ -292,18 +258,15 @@ impl Extractor {
         attributes
     }
 
-    fn finish_folder(&self, folder: &File, name: &Path, entry: &Entry) -> Result<()> {
-        let attributes = self.set_attributes(folder, ".".as_ref(), entry);
+    fn finish_folder(&self, folder: &Folder, name: &Path, entry: &Entry) -> Result<()> {
+        let attributes = self.set_attributes(folder, None, entry);
         if !self.is_root {
-            let now = fs::fstat(folder)?.st_mode as u32 & 0o7777;
+            let now = folder.mode(None)?;
             let allowed = if self.target.has_made(name) { now } else { now | !self.umask };
             let wanted = allowed & (entry.mode_alone() & 0o777 | now & 0o7000);
-            if_refused(
-                "mode",
-                if wanted == now { Ok(()) } else { fs::fchmod(folder, mode(wanted)) },
-            )?;
+            if_refused("mode", if wanted == now { Ok(()) } else { folder.set_mode(None, wanted) })?;
         }
-        attributes.and(self.set_extended(folder.as_fd(), None, entry))
+        attributes.and(self.set_extended(folder, None, entry))
     }
 
     /// Sets the attributes of the folders, the innermost first, and syncs those that have changed.
@@ -316,11 +279,10 @@ impl Extractor {
         );
         for (name, entry) in names.into_iter().rev().filter(|(name, _)| !self.made.contains(name)) {
             let finished = self.target.folder(&name, 0o777).and_then(|folder| {
-                let folder = File::from(folder);
                 let attributes =
                     entry.map_or(Ok(()), |entry| self.finish_folder(&folder, &name, &entry));
                 if self.settings.is_durable {
-                    files::sync(&folder).context("cannot sync the folder")?;
+                    folder.sync().context("cannot sync the folder")?;
                 }
                 attributes
             });

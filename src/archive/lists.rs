@@ -83,9 +83,10 @@ mod tests {
 
     #[test]
     fn any_spelling_of_a_list_gives_the_same_entries_and_a_stranger_none() {
-        let (owners, usual) = (
-            Owners::default(),
-            "user::rw-\nuser:root:r--\nuser:4321:--x\ngroup::r--\nmask::r-x\nother::---\n",
+        let owners = Owners::default();
+        let first = if owners.id_of(b"root", true).is_some() { "root" } else { "0" };
+        let usual = &*format!(
+            "user::rw-\nuser:{first}:r--\nuser:4321:--x\ngroup::r--\nmask::r-x\nother::---\n"
         );
         for spelling in
             [usual, "u::rw,o::,m::rx,g::r, u:nobody here:x:4321,user:0:r-- #effective:r--"]

@@ -79,8 +79,9 @@ pub use salvage::{Losses, salvage};
 pub use selection::{Chosen, Root, Selection};
 pub use write::Writer;
 
-use crate::host::paths::path_of;
-use std::path::{Component, Path, PathBuf};
+use crate::system::files::{bytes_of, path_of};
+use std::ffi::OsStr;
+use std::path::{Path, PathBuf};
 
 /// A tar is made of records of this size.
 const RECORD: u64 = 512;
@@ -91,9 +92,23 @@ const END_MARKER: [u8; 2 * RECORD as usize] = [0; _];
 /// Hears how the work on a file or a member went, where a fault does not end the job.
 pub type Report<'a> = &'a dyn Fn(&Path, Result<()>);
 
-/// `path` without `.` parts, or a doubled or final slash: the form in which names are compared.
-fn plain(path: &Path) -> PathBuf {
-    path.components().filter(|part| *part != Component::CurDir).collect()
+/// The parts of a member's `name`. Only a slash is between them, on any system.
+fn parts(name: &[u8]) -> impl Iterator<Item = &[u8]> {
+    name.split(|&byte| byte == b'/').filter(|part| !matches!(*part, b"" | b"."))
+}
+
+/// `name` without `.` parts, or a doubled or final slash: the form in which names are compared.
+fn plain(name: &Path) -> PathBuf {
+    let name = bytes_of(name);
+    let root: &[u8] = if name.starts_with(b"/") { b"/" } else { b"" };
+    path_of(&[root, &parts(&name).collect::<Vec<_>>().join(&b'/')].concat())
+}
+
+/// The member's name for a `child` of a `folder`. An empty child gives the final slash.
+fn joined(folder: &Path, child: &OsStr) -> PathBuf {
+    let slash =
+        if matches!(folder.as_os_str().as_encoded_bytes(), [] | [.., b'/']) { "" } else { "/" };
+    [folder.as_os_str(), child].join(slash.as_ref()).into()
 }
 
 /// `bytes` up to their first zero.

@@ -3,9 +3,8 @@
 //! The C library's matcher defines what is right, but is slow. So a pattern is first held against the
 //! pairs of neighbouring bytes in a name: it cannot match if its own plain text has a pair that the name lacks.
 
-use crate::host::locale;
+use crate::system::locale;
 use std::collections::HashSet;
-use std::os::unix::ffi::OsStrExt;
 use std::path::Path;
 
 /// A bit for the hash of each pair of bytes in some text.
@@ -101,7 +100,7 @@ impl Excluded {
         if self.is_empty() {
             return false;
         }
-        let name = name.as_os_str().as_bytes();
+        let name = name.as_os_str().as_encoded_bytes();
         let name = name.strip_suffix(b"/").unwrap_or(name);
         let starts = (0..name.len()).filter(|&start| start == 0 || name[start - 1] == b'/');
         let runs: Vec<&[u8]> = starts.flat_map(|start| with_folders(&name[start..])).collect();

@@ -9,7 +9,6 @@ use anyhow::{Context, Result, ensure};
 use std::collections::VecDeque;
 use std::io::{self, BufRead, Read};
 use std::ops::Range;
-use std::os::unix::ffi::OsStrExt;
 
 /// Long names, extended headers and sparse maps are held in memory, so they get a limit.
 const LONGEST_HEADERS: u64 = 16 << 20;
@@ -269,7 +268,9 @@ impl<R: BufRead> Reader<R> {
         entry.name = sparse.name.map_or(entry.name, |name| path_of(&name));
         if header.0[header::TYPE] == b'5' {
             entry.stored = 0;
-        } else if entry.kind == Kind::File && entry.name.as_os_str().as_bytes().ends_with(b"/") {
+        } else if entry.kind == Kind::File
+            && entry.name.as_os_str().as_encoded_bytes().ends_with(b"/")
+        {
             entry.kind = Kind::Folder;
         }
         entry.size = sparse.size.unwrap_or(entry.stored);

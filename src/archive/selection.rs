@@ -2,7 +2,7 @@
 
 use super::patterns::{Excluded, Pattern, Subject};
 use super::plain;
-use std::os::unix::ffi::OsStrExt;
+use crate::system::files::slashed;
 use std::path::{Component, Path, PathBuf};
 
 /// A name that the user gave.
@@ -23,11 +23,15 @@ impl Root {
         Self { folder: folder.into(), name: name.into(), is_recursive: true }
     }
 
+    pub(super) fn typed(&self) -> PathBuf {
+        slashed(&self.name).into()
+    }
+
     /// The name under which it is stored: what follows a leading slash or its last `..`.
     pub(super) fn member_name(&self) -> PathBuf {
         let inner =
             self.name.components().rev().take_while(|part| matches!(part, Component::Normal(_)));
-        inner.collect::<Vec<_>>().into_iter().rev().collect()
+        slashed(&inner.collect::<Vec<_>>().into_iter().rev().collect::<PathBuf>()).into()
     }
 }
 
@@ -60,14 +64,14 @@ pub struct Selection<'a> {
 }
 
 fn may_be_a_pattern(wish: &Wish) -> bool {
-    wish.name.as_os_str().as_bytes().iter().any(|byte| b"*?[".contains(byte))
+    wish.name.as_os_str().as_encoded_bytes().iter().any(|byte| b"*?[".contains(byte))
 }
 
 impl<'a> Selection<'a> {
     /// Without `roots`, it has all but the `excluded`.
     pub fn new(roots: Option<&'a [Root]>, excluded: &'a Excluded) -> Self {
         let wish = |(root, Root { name, .. }): (usize, &Root)| Wish {
-            name: plain(name),
+            name: plain(&slashed(name)),
             root,
             is_found: false,
         };
@@ -90,8 +94,9 @@ impl<'a> Selection<'a> {
     /// Once it has been asked about every member, takes each name that none had for a pattern.
     pub fn find_patterns(&mut self) {
         let unfound = self.names.extract_if(.., |wish| !wish.is_found && may_be_a_pattern(wish));
-        self.patterns
-            .extend(unfound.map(|wish| (Pattern::new(wish.name.as_os_str().as_bytes()), wish)));
+        self.patterns.extend(
+            unfound.map(|wish| (Pattern::new(wish.name.as_os_str().as_encoded_bytes()), wish)),
+        );
     }
 
     /// The names and patterns that stand for `member` are noted.
@@ -119,7 +124,7 @@ impl<'a> Selection<'a> {
                 grant(&mut self.names[at]);
             }
         }
-        let subject = Subject::new(member.as_os_str().as_bytes());
+        let subject = Subject::new(member.as_os_str().as_encoded_bytes());
         for (pattern, wish) in &mut self.patterns {
             if pattern.matches(&subject, roots[wish.root].is_recursive) {
                 grant(wish);

@@ -3,7 +3,7 @@
 use super::entry::{Entry, NANOSECONDS};
 use super::header::{self, Header};
 use super::{RECORD, pax};
-use std::os::unix::ffi::OsStrExt;
+use crate::system::files::bytes_of;
 
 /// A record that tells of the next header.
 fn put_extension(out: &mut Vec<u8>, type_byte: u8, name: &[u8], data: &[u8]) {
@@ -46,7 +46,7 @@ pub fn headers(entry: &Entry, everything: bool) -> Vec<u8> {
     for (type_byte, field, path) in
         [(b'K', header::LINK, &entry.link), (b'L', header::NAME, &entry.name)]
     {
-        let path = path.as_os_str().as_bytes();
+        let path = &*bytes_of(path);
         if path.len() > field.len() {
             put_extension(&mut out, type_byte, b"././@LongLink", &[path, &[0]].concat());
         }

@@ -2,7 +2,6 @@
 
 use super::entry::{Entry, Kind, NANOSECONDS};
 use super::pax::number;
-use std::os::unix::ffi::OsStrExt;
 
 /// Tar's letter for each kind.
 const LETTERS: [(u8, Kind); 9] = [
@@ -32,10 +31,10 @@ impl Stamp {
         for number in [entry.mode.into(), entry.user.id, entry.group.id, major, minor] {
             check.update(&number.to_le_bytes());
         }
+        let link = super::bytes_of(&entry.link);
         let lists = entry.lists.iter().map(|list| list.as_deref().unwrap_or_default());
         let attributes = entry.attributes.iter().flat_map(|(name, value)| [&name[..], value]);
-        for bytes in [entry.link.as_os_str().as_bytes()].into_iter().chain(lists).chain(attributes)
-        {
+        for bytes in [&*link].into_iter().chain(lists).chain(attributes) {
             check.update(&(bytes.len() as u64).to_le_bytes());
             check.update(bytes);
         }

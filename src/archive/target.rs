@@ -1,35 +1,37 @@
 //! The folder that an archive is extracted into.
 //!
-//! Every path is walked one part at a time from that folder's descriptor, refusing links, so no
+//! Every path is walked one part at a time from that folder, refusing links, so no
 //! name and no link, in the archive or already on the disk, can lead outside it.
 
+use super::{joined, parts};
 use crate::host::paths::{Name, folder_of};
 use crate::host::warning::Warning;
-use crate::host::{files, ledger, process};
+use crate::host::{ledger, process};
+use crate::system::files::{self, bytes_of, path_of};
+use crate::system::folder::{Folder, folded, objection};
+use crate::system::status::Type;
 use anyhow::{Context, Result, bail, ensure};
-use rustix::fs::{self, AtFlags, FileType, Mode, OFlags};
-use rustix::io::Errno;
-use std::collections::HashSet;
+use std::collections::{HashMap, HashSet};
 use std::ffi::{OsStr, OsString};
 use std::fs::File;
-use std::os::fd::OwnedFd;
-use std::path::{Component, Path, PathBuf};
+use std::io::ErrorKind;
+use std::path::{Path, PathBuf};
 use std::rc::Rc;
-
-const FOLDER: OFlags = OFlags::DIRECTORY.union(OFlags::NOFOLLOW).union(OFlags::CLOEXEC);
 
 pub struct Target {
     path: PathBuf,
-    folder: OwnedFd,
+    folder: Folder,
     /// The folders that were made, and those that have gained a name.
     made: HashSet<PathBuf>,
     changed: HashSet<PathBuf>,
+    /// Where case makes no difference, how each name was first spelled.
+    spellings: HashMap<String, PathBuf>,
     /// How many folders had to be made to reach it, itself included.
     made_above: usize,
     /// Whether it held nothing, so that it stands for the archive's own top folder.
     pub was_empty: bool,
     /// The folder of the latest place, which is mostly that of the next too.
-    latest: Option<(PathBuf, Rc<OwnedFd>)>,
+    latest: Option<(PathBuf, Rc<Folder>)>,
 }
 
 /// What a member may take the place of.
@@ -44,51 +46,66 @@ pub enum Overwrite {
 
 /// A name in a folder under the target.
 pub struct Place {
-    pub folder: Rc<OwnedFd>,
+    pub folder: Rc<Folder>,
     pub name: OsString,
     /// For removal by a fatal signal only.
     folder_path: PathBuf,
 }
 
-fn parts(name: &Path) -> Result<Vec<&OsStr>> {
-    let named = name.components().filter(|part| *part != Component::CurDir);
-    named
-        .map(|part| match part {
-            Component::Normal(part) => Ok(part),
-            Component::ParentDir => bail!("the name holds \"..\" -- refused"),
-            _ => bail!("the name is absolute -- refused"),
-        })
-        .collect()
+fn name_of(parts: &[OsString]) -> PathBuf {
+    parts.join("/".as_ref()).into()
 }
 
 impl Target {
     pub fn open(path: &Path) -> Result<Self> {
         let made_above = path.ancestors().take_while(|folder| !folder.exists()).count();
-        let folder = std::fs::create_dir_all(path).and_then(|()| File::open(path));
+        let folder = std::fs::create_dir_all(path).and_then(|()| Folder::open(path));
         Ok(Self {
             path: path.into(),
-            folder: folder.with_context(|| Name(path).to_string())?.into(),
+            folder: folder.with_context(|| Name(path).to_string())?,
             made: HashSet::new(),
             changed: HashSet::new(),
+            spellings: HashMap::new(),
             made_above,
             was_empty: path.read_dir().is_ok_and(|mut entries| entries.next().is_none()),
             latest: None,
         })
     }
 
+    /// The parts of a `name`, if it is safe. It is noted, with the folders that it lies in.
+    fn admit(&mut self, name: &Path) -> Result<Vec<OsString>> {
+        let (name, mut so_far) = (bytes_of(name), PathBuf::new());
+        ensure!(!name.starts_with(b"/"), "the name is absolute -- refused");
+        for part in parts(&name) {
+            ensure!(part != b"..", "the name holds \"..\" -- refused");
+            objection(part).map_or(Ok(()), |why| bail!("the name {why} -- refused"))?;
+        }
+        let parts: Vec<_> = parts(&name).map(|part| path_of(part).into_os_string()).collect();
+        for part in &parts {
+            so_far = joined(&so_far, part);
+            let Some(folded) = folded(&so_far) else { break };
+            let first = self.spellings.entry(folded).or_insert_with(|| so_far.clone());
+            ensure!(
+                *first == so_far,
+                "the name differs from {} only in case -- refused",
+                Name(first)
+            );
+        }
+        Ok(parts)
+    }
+
     /// The last folder is made with this `mode`, if it has to be made.
-    fn walk(&mut self, parts: &[&OsStr], mode: u32) -> Result<OwnedFd> {
-        parts.iter().enumerate().try_fold(self.folder.try_clone()?, |parent, (depth, &part)| {
-            let open = || fs::openat(&parent, part, FOLDER, Mode::empty());
-            match open() {
-                Err(Errno::NOENT) => {
-                    let mode = if depth + 1 == parts.len() { mode } else { 0o777 };
-                    fs::mkdirat(&parent, part, Mode::from_raw_mode(mode as _))?;
-                    self.made.insert(parts[..=depth].iter().collect());
-                    self.changed.insert(parts[..depth].iter().collect());
-                    Ok(open()?)
+    fn walk(&mut self, parts: &[OsString], mode: u32) -> Result<Folder> {
+        parts.iter().enumerate().try_fold(self.folder.try_clone()?, |parent, (depth, part)| {
+            match parent.enter(part) {
+                Err(error) if error.kind() == ErrorKind::NotFound => {
+                    parent
+                        .make_folder(part, if depth + 1 == parts.len() { mode } else { 0o777 })?;
+                    self.made.insert(name_of(&parts[..=depth]));
+                    self.changed.insert(name_of(&parts[..depth]));
+                    Ok(parent.enter(part)?)
                 }
-                Err(Errno::LOOP | Errno::NOTDIR) => {
+                Err(error) if error.kind() == ErrorKind::NotADirectory => {
                     bail!("{} is a link or a file, not a folder -- refused", Name(part.as_ref()))
                 }
                 opened => Ok(opened?),
@@ -97,8 +114,9 @@ impl Target {
     }
 
     /// Opens the folder `name`, and makes it if need be.
-    pub fn folder(&mut self, name: &Path, mode: u32) -> Result<OwnedFd> {
-        self.walk(&parts(name)?, mode)
+    pub fn folder(&mut self, name: &Path, mode: u32) -> Result<Folder> {
+        let parts = self.admit(name)?;
+        self.walk(&parts, mode)
     }
 
     pub fn has_made(&self, folder: &Path) -> bool {
@@ -117,9 +135,9 @@ impl Target {
     }
 
     pub fn place(&mut self, name: &Path) -> Result<Place> {
-        let mut parts = parts(name)?;
+        let mut parts = self.admit(name)?;
         let last = parts.pop().context("the name is empty")?;
-        let inner: PathBuf = parts.iter().collect();
+        let inner = name_of(&parts);
         let folder_path = self.path.join(&inner);
         let folder = match self.latest.take() {
             Some((latest, folder)) if latest == inner => folder,
@@ -130,43 +148,34 @@ impl Target {
             }
         };
         self.latest = Some((inner, Rc::clone(&folder)));
-        Ok(Place { folder, name: last.into(), folder_path })
+        Ok(Place { folder, name: last, folder_path })
     }
 }
 
 impl Place {
     /// What is there. Fails if it is a file that this run reads.
-    fn existing(&self) -> Result<Option<FileType>> {
-        let Ok(status) = fs::statat(&self.folder, &self.name, AtFlags::SYMLINK_NOFOLLOW) else {
-            return Ok(None);
-        };
-        ledger::ensure_replaceable((status.st_dev as _, status.st_ino as _), "it")?;
-        Ok(Some(FileType::from_raw_mode(status.st_mode)))
+    fn existing(&self) -> Result<Option<Type>> {
+        let Ok((kind, identity)) = self.folder.look(&self.name) else { return Ok(None) };
+        ledger::ensure_replaceable(identity, "it").map(|()| Some(kind))
     }
 
     pub fn holds_a_file(&self) -> Result<bool> {
-        Ok(self.existing()? == Some(FileType::RegularFile))
-    }
-
-    pub fn create(&self, name: &OsStr, mode: Mode) -> rustix::io::Result<File> {
-        let flags = OFlags::WRONLY | OFlags::CREATE | OFlags::EXCL | OFlags::CLOEXEC;
-        fs::openat(&self.folder, name, flags, mode).map(File::from)
+        Ok(self.existing()? == Some(Type::File))
     }
 
     /// Has `fill` complete a new file under this very name, which takes half the system calls of
     /// [`Place::fill`]. Gives none if something is in the way. A failure removes the file.
     pub fn fill_new<T>(
         &self,
-        mode: Mode,
+        mode: u32,
         fill: impl FnOnce(File) -> Result<T>,
     ) -> Option<Result<T>> {
         let path = self.folder_path.join(&self.name).into_os_string();
         let no_signals = process::undisturbed();
-        let file = self.create(&self.name, mode).ok()?;
+        let file = self.folder.make_file(&self.name, mode).ok()?;
         process::unfinished().insert(path.clone());
         drop(no_signals);
-        let filled = fill(file)
-            .inspect_err(|_| _ = fs::unlinkat(&self.folder, &self.name, AtFlags::empty()));
+        let filled = fill(file).inspect_err(|_| _ = self.folder.remove_file(&self.name));
         process::unfinished().remove(&path);
         Some(filled)
     }
@@ -182,7 +191,7 @@ impl Place {
         if existing.is_some() && overwrite == Overwrite::Nothing {
             return Err(Warning::Exists("it".into()).into());
         }
-        let is_file = matches!(existing, None | Some(FileType::RegularFile | FileType::Symlink));
+        let is_file = matches!(existing, None | Some(Type::File | Type::Symlink));
         ensure!(
             is_file || overwrite == Overwrite::Anything,
             "is not a regular file; not overwritten"
@@ -194,14 +203,14 @@ impl Place {
         let path = self.folder_path.join(&temporary).into_os_string();
         process::unfinished().insert(path.clone());
         let made = make(&temporary).and_then(|made| {
-            if existing == Some(FileType::Directory) {
-                fs::unlinkat(&self.folder, &self.name, AtFlags::REMOVEDIR)?;
+            if existing == Some(Type::Folder) {
+                self.folder.remove_folder(&self.name)?;
             }
-            fs::renameat(&self.folder, &temporary, &self.folder, &self.name)?;
+            self.folder.rename(&temporary, &self.name)?;
             Ok(made)
         });
         // Also needed after a rename between two links to one file, which does nothing.
-        let _ = fs::unlinkat(&self.folder, &temporary, AtFlags::empty());
+        let _ = self.folder.remove_file(&temporary);
         process::unfinished().remove(&path);
         made
     }

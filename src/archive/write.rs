@@ -9,16 +9,18 @@ use super::read::Stretch;
 use super::spell::headers;
 use super::{END_MARKER, RECORD, Report};
 use crate::host::holes;
-use crate::host::paths::{Name, is_same_file};
+use crate::host::paths::Name;
 use crate::host::pump::{blame_output, buffered_for, pump};
 use crate::host::warning::warning;
 use crate::stream::pieces::Piece;
+use crate::system::files::open_regular;
+use crate::system::status::Identity;
+use crate::system::status::{HasStatus, Status};
 use crate::{Encoder, Options};
 use anyhow::{Context, Result};
 use std::collections::HashMap;
-use std::fs::{File, Metadata};
+use std::fs::File;
 use std::io::{self, Read, Seek, SeekFrom, Write};
-use std::os::unix::fs::{MetadataExt, OpenOptionsExt};
 use std::path::{Path, PathBuf};
 
 /// A member this large gets blocks of its own, and so its own filter.
@@ -29,10 +31,10 @@ const LARGE_HOLES: u64 = 1 << 20;
 const MOST_PIECES: usize = 500_000;
 
 /// A file as it is at one time. Once it is gone, its number may be another's.
-type Version = ([u64; 3], [i64; 2]);
+type Version = (Identity, u64, i128);
 
-fn version(metadata: &Metadata) -> Version {
-    ([metadata.dev(), metadata.ino(), metadata.len()], [metadata.mtime(), metadata.mtime_nsec()])
+fn version(file: &Status) -> Version {
+    (file.identity, file.len, file.modified)
 }
 
 /// Writes an archive. Call [`Writer::finish`] at the end: one that is only dropped is incomplete.
@@ -48,24 +50,21 @@ pub struct Writer<W: Write> {
 }
 
 /// What `found` is now, with the file if it is a regular one.
-fn open(found: &Found) -> io::Result<(Metadata, Option<File>)> {
-    let metadata = found.path.symlink_metadata()?;
-    if metadata.is_file() {
-        let file = File::options()
-            .read(true)
-            .custom_flags(libc::O_NONBLOCK | libc::O_NOFOLLOW)
-            .open(&found.path)?;
-        return Ok((file.metadata()?, Some(file)));
+fn open(found: &Found) -> io::Result<(Status, Option<File>)> {
+    let status = found.path.link_status()?;
+    if status.is_file() {
+        let file = open_regular(&found.path, false)?;
+        return Ok((file.status()?, Some(file)));
     }
     // A folder's time goes with the list of its contents, and writing the archive may have changed it.
     let is_as_listed =
-        metadata.is_dir() && found.metadata.is_dir() && is_same_file(&metadata, &found.metadata);
-    Ok((if is_as_listed { found.metadata.clone() } else { metadata }, None))
+        status.is_dir() && found.status.is_dir() && status.is_same_file(&found.status);
+    Ok((if is_as_listed { found.status.clone() } else { status }, None))
 }
 
 /// Makes `entry` a sparse member, if its `file` has large holes.
-fn leave_out_holes(entry: &mut Entry, file: &File, metadata: &Metadata) {
-    let Some(mut pieces) = holes::data_in(file, metadata, MOST_PIECES, LARGE_HOLES) else { return };
+fn leave_out_holes(entry: &mut Entry, file: &File, status: &Status) {
+    let Some(mut pieces) = holes::data_in(file, status, MOST_PIECES, LARGE_HOLES) else { return };
     // tar gives a file its length by the end of the last piece.
     if pieces.last().is_none_or(|last| last.end < entry.size) {
         pieces.push(entry.size..entry.size);
@@ -115,17 +114,17 @@ impl<W: Write> Writer<W> {
     }
 
     /// Notes that the tar has a file under this `name`, and gives the first name that it has it under.
-    pub(super) fn first_name(&mut self, name: &Path, metadata: &Metadata) -> Option<&Path> {
-        let is_linked = metadata.nlink() > 1
-            && !metadata.is_dir()
+    pub(super) fn first_name(&mut self, name: &Path, status: &Status) -> Option<&Path> {
+        let is_linked = status.links > 1
+            && !status.is_dir()
             && !matches!(self.describer.keeping, Keeping::Contents { .. });
-        is_linked.then(|| &**self.linked.entry(version(metadata)).or_insert(name.into()))
+        is_linked.then(|| &**self.linked.entry(version(status)).or_insert(name.into()))
     }
 
-    /// Gives `entry` the form that takes least room, for a `file` with this `metadata`.
-    fn shorten(&mut self, entry: &mut Entry, file: Option<&File>, metadata: &Metadata) {
+    /// Gives `entry` the form that takes least room, for a `file` with this `status`.
+    fn shorten(&mut self, entry: &mut Entry, file: Option<&File>, status: &Status) {
         if let Some(first) =
-            self.first_name(&entry.name, metadata).filter(|&first| first != entry.name)
+            self.first_name(&entry.name, status).filter(|&first| first != entry.name)
         {
             (entry.kind, entry.link, entry.size, entry.stored) =
                 (Kind::HardLink, first.into(), 0, 0);
@@ -133,7 +132,7 @@ impl<W: Write> Writer<W> {
         } else if let Some(file) = file
             && !matches!(self.describer.keeping, Keeping::Contents { .. })
         {
-            leave_out_holes(entry, file, metadata);
+            leave_out_holes(entry, file, status);
         }
     }
 
@@ -182,19 +181,18 @@ impl<W: Write> Writer<W> {
     /// and left out. After an error, the archive is of no use.
     pub fn add(&mut self, found: &Found, report: Report) -> Result<Option<PathBuf>> {
         anyhow::ensure!(!self.has_ended, "the archive has ended");
-        let opened = unless_vanished(open(found)).and_then(|(metadata, file)| {
-            Ok((self.describer.entry(found, &metadata, report)?, metadata, file))
+        let opened = unless_vanished(open(found)).and_then(|(status, file)| {
+            Ok((self.describer.entry(found, &status, report)?, status, file))
         });
-        let Ok((mut entry, metadata, file)) =
-            opened.map_err(|error| report(&found.path, Err(error)))
+        let Ok((mut entry, status, file)) = opened.map_err(|error| report(&found.path, Err(error)))
         else {
             return Ok(None);
         };
-        self.shorten(&mut entry, file.as_ref(), &metadata);
+        self.shorten(&mut entry, file.as_ref(), &status);
         let file = file.filter(|_| entry.kind == Kind::File);
         let is_whole = self.put_member(&entry, file.as_ref()).and_then(|is_whole| {
-            let now = file.map(|file| file.metadata()).transpose()?;
-            Ok(is_whole && now.is_none_or(|now| version(&now) == version(&metadata)))
+            let now = file.map(|file| file.status()).transpose()?;
+            Ok(is_whole && now.is_none_or(|now| version(&now) == version(&status)))
         });
         if !is_whole.with_context(|| Name(&found.path).to_string())? {
             report(&found.path, warning("changed while it was being read"));

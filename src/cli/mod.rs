@@ -11,7 +11,8 @@ use anyhow::{Result, anyhow};
 use args::{Args, Mode};
 use commands::{archive, compare, convert, grep, help, list, manual, methods, recompress, trace};
 use files::{keys, reference, sfx, walk};
-use luisa::host::{process, pump};
+use luisa::host::pump;
+use luisa::system::process;
 use std::process::ExitCode;
 
 pub fn run() -> ExitCode {
@@ -20,8 +21,7 @@ pub fn run() -> ExitCode {
     if let Some(words) = grep::words().filter(|_| of_archive.is_none()) {
         return grep::run(words);
     }
-    match of_archive.unwrap_or_else(|| Ok(std::env::args_os().collect())).and_then(Args::from_words)
-    {
+    match of_archive.unwrap_or_else(|| Ok(process::words().collect())).and_then(Args::from_words) {
         Ok(args) => {
             report::set_quiet(args.quiet);
             report::outcome(None, dispatch(&args));
@@ -29,7 +29,7 @@ pub fn run() -> ExitCode {
                 return report::exit_code_of_diff();
             }
         }
-        Err(error) if error.use_stderr() && std::env::args_os().any(|word| word == "--grep") => {
+        Err(error) if error.use_stderr() && process::words().any(|word| word == "--grep") => {
             report::outcome(
                 None,
                 Err(anyhow!("--grep comes first, as in: luisa --grep -r PATTERN")),

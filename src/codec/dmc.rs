@@ -4,10 +4,10 @@
 //! edges use as well, that state is *cloned*, and the edge gets the copy to itself, with its share
 //! of the counts. The copy then stands for a longer context. The first machine knows order 1.
 
-use super::Codec;
 use super::bytewise::{self, ByteModel};
 use super::options::{Knob, Settings};
 use super::ppm::memory;
+use super::{Codec, boxed};
 use crate::entropy::direction::Direction;
 use crate::error::Result;
 use crate::machine::{cpu::prefetch, memory::Table};
@@ -100,7 +100,7 @@ struct Dmc {
 }
 
 pub fn build(settings: &Settings) -> Box<dyn Codec> {
-    Box::new(Dmc { memory: settings.get("memory") })
+    boxed(Dmc { memory: settings.get("memory") })
 }
 
 impl Dmc {

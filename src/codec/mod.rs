@@ -24,7 +24,7 @@ mod store;
 
 pub use steps::Steps;
 
-use crate::error::Result;
+use crate::error::{Error, Result};
 
 /// A compression method with its options set. It turns one block into a payload and back, and
 /// keeps no state between blocks.
@@ -64,6 +64,37 @@ pub trait Codec: Send + Sync {
     fn costs(&self, _block: &[u8]) -> Option<Vec<f32>> {
         None
     }
+}
+
+/// A trait object keeps all of its methods in the program. So a build that only decodes, which is set by
+/// `--cfg luisa_decode_only`, hides each method and filter behind this. Nothing there can make an encoder.
+pub struct DecodeOnly<T>(pub T);
+
+impl<C: Codec> Codec for DecodeOnly<C> {
+    fn encode(&self, _block: &[u8]) -> Vec<u8> {
+        unreachable!("this build only decodes")
+    }
+
+    fn decode(&self, payload: &[u8], len: usize) -> Result<Vec<u8>> {
+        self.0.decode(payload, len)
+    }
+
+    fn memory(&self, len: usize) -> usize {
+        self.0.memory(len)
+    }
+}
+
+/// Fails in a build that only decodes.
+pub fn ensure_encodes() -> Result<()> {
+    if cfg!(luisa_decode_only) {
+        Err(Error::InvalidOption("this build only decodes".into()))
+    } else {
+        Ok(())
+    }
+}
+
+fn boxed(codec: impl Codec + 'static) -> Box<dyn Codec> {
+    if cfg!(luisa_decode_only) { Box::new(DecodeOnly(codec)) } else { Box::new(codec) }
 }
 
 /// A method of the registry with its options.

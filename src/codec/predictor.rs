@@ -4,8 +4,8 @@
 //! The guess is the byte that followed the context last time. With *tracking* (Ooz-1) it is the
 //! byte that has followed most often, so one exception does not cost two wrong guesses.
 
-use super::Codec;
 use super::options::{Knob, Settings, Values};
+use super::{Codec, boxed};
 use crate::entropy::bits::{BitReader, BitWriter};
 use crate::error::Result;
 use crate::machine::memory;
@@ -26,7 +26,7 @@ struct Predictor {
 }
 
 pub fn build(settings: &Settings) -> Box<dyn Codec> {
-    Box::new(Predictor {
+    boxed(Predictor {
         contexts: 1 << (8 * settings.get("order")),
         tracks: settings.get("tracking") == 1,
     })

@@ -8,7 +8,7 @@ use super::lz::{lzari, lzhuf, lzmix, lzrw1};
 use super::ppm::{self, Escape};
 use super::row::{Preset, Row};
 use super::{
-    Codec, arithmetic, bwt, deflate, dmc, huffword, lzw, mix, pack, predictor, rans, store,
+    Codec, arithmetic, boxed, bwt, deflate, dmc, huffword, lzw, mix, pack, predictor, rans, store,
 };
 use crate::entropy::prefix::{huffman_lengths, shannon_fano_lengths};
 
@@ -19,7 +19,7 @@ pub static METHODS: &[Row<dyn Codec>] = &[
         id: 0,
         summary: "no compression",
         knobs: &[],
-        build: |_| Box::new(store::Store),
+        build: |_| boxed(store::Store),
     },
     Row {
         name: "arithmetic",
@@ -68,7 +68,7 @@ pub static METHODS: &[Row<dyn Codec>] = &[
         id: 7,
         summary: "a prefix code for each byte",
         knobs: &[],
-        build: |_| Box::new(PrefixCoder(huffman_lengths)),
+        build: |_| boxed(PrefixCoder(huffman_lengths)),
     },
     Row {
         name: "lz77",
@@ -96,7 +96,7 @@ pub static METHODS: &[Row<dyn Codec>] = &[
         id: 11,
         summary: "codes into a growing table of strings",
         knobs: lzw::KNOBS,
-        build: |settings| Box::new(lzw::Lzw::new(settings)),
+        build: |settings| boxed(lzw::Lzw::new(settings)),
     },
     Row {
         name: "bwt",
@@ -110,7 +110,7 @@ pub static METHODS: &[Row<dyn Codec>] = &[
         id: 13,
         summary: "gzip's method",
         knobs: deflate::KNOBS,
-        build: |settings| Box::new(deflate::Deflate::new(settings)),
+        build: |settings| boxed(deflate::Deflate::new(settings)),
     },
     Row {
         name: "luisa-mix",
@@ -166,28 +166,28 @@ pub static METHODS: &[Row<dyn Codec>] = &[
         id: 21,
         summary: "LZ77 cut down for speed",
         knobs: &[],
-        build: |_| Box::new(lzrw1::Lzrw1),
+        build: |_| boxed(lzrw1::Lzrw1),
     },
     Row {
         name: "huffword",
         id: 22,
         summary: "Huffman codes for whole words",
         knobs: &[],
-        build: |_| Box::new(huffword::Huffword),
+        build: |_| boxed(huffword::Huffword),
     },
     Row {
         name: "huffman-adaptive",
         id: 23,
         summary: "a Huffman tree that changes with each byte",
         knobs: &[],
-        build: |_| Box::new(AdaptiveHuffman),
+        build: |_| boxed(AdaptiveHuffman),
     },
     Row {
         name: "shannon-fano",
         id: 24,
         summary: "a prefix code found by halving",
         knobs: &[],
-        build: |_| Box::new(PrefixCoder(shannon_fano_lengths)),
+        build: |_| boxed(PrefixCoder(shannon_fano_lengths)),
     },
     Row {
         name: "predictor",
@@ -201,14 +201,14 @@ pub static METHODS: &[Row<dyn Codec>] = &[
         id: 26,
         summary: "a small alphabet at a fixed width",
         knobs: &[],
-        build: |_| Box::new(pack::Pack),
+        build: |_| boxed(pack::Pack),
     },
     Row {
         name: "rans",
         id: 27,
         summary: "fractions of a bit for each byte, from a table",
         knobs: &[],
-        build: |_| Box::new(rans::Rans),
+        build: |_| boxed(rans::Rans),
     },
     Row {
         name: "ppmz",

@@ -10,6 +10,7 @@ pub mod probe;
 pub mod registry;
 pub mod text;
 
+use crate::codec::DecodeOnly;
 use crate::codec::row::Choice;
 use crate::error::{Error, Result, ensure};
 use packed::{Lead, Room, Unpacked};
@@ -164,6 +165,32 @@ pub trait Filter: Send + Sync {
     fn join_memory(&self, _stream_lens: &[usize], len: usize) -> usize {
         self.memory(len)
     }
+}
+
+impl<F: Filter> Filter for DecodeOnly<F> {
+    fn split(&self, _block: &[u8]) -> Vec<Stream> {
+        unreachable!("this build only decodes")
+    }
+
+    fn unpacks(&self) -> bool {
+        self.0.unpacks()
+    }
+
+    fn join(&self, streams: &[Vec<u8>], len: usize) -> Result<Vec<u8>> {
+        self.0.join(streams, len)
+    }
+
+    fn growth(&self) -> usize {
+        self.0.growth()
+    }
+
+    fn join_memory(&self, stream_lens: &[usize], len: usize) -> usize {
+        self.0.join_memory(stream_lens, len)
+    }
+}
+
+fn boxed(filter: impl Filter + 'static) -> Box<dyn Filter> {
+    if cfg!(luisa_decode_only) { Box::new(DecodeOnly(filter)) } else { Box::new(filter) }
 }
 
 /// A filter of the registry with its options.

@@ -1,11 +1,11 @@
 //! The one list of filters, and which of them the levels use. A new file format is a row here.
 
-use super::Filter;
 use super::binary::{delta, numbers, programs, sqlite, x86};
 use super::containers::{members, repeats, tar};
 use super::general::{mtf, rle};
 use super::packed::{base64, inflate, jpeg};
 use super::text::{collate, columns, fields, sorted, utf16, words};
+use super::{Filter, boxed};
 use crate::codec::row::{Preset, Row};
 
 /// Every filter. A released id keeps its meaning for ever.
@@ -15,42 +15,42 @@ pub static FILTERS: &[Row<dyn Filter>] = &[
         id: 128,
         summary: "lists: shared prefixes dropped, and gaps between numbers",
         knobs: &[],
-        build: |_| Box::new(sorted::Sorted),
+        build: |_| boxed(sorted::Sorted),
     },
     Row {
         name: "columns",
         id: 129,
         summary: "delimited tables: each column its own way",
         knobs: &[],
-        build: |_| Box::new(columns::Columns),
+        build: |_| boxed(columns::Columns),
     },
     Row {
         name: "utf16",
         id: 130,
         summary: "UTF-16 text as bytes",
         knobs: &[],
-        build: |_| Box::new(utf16::Utf16),
+        build: |_| boxed(utf16::Utf16),
     },
     Row {
         name: "members",
         id: 131,
         summary: "the large members of a tar, each on its own",
         knobs: &[],
-        build: |_| Box::new(members::Members),
+        build: |_| boxed(members::Members),
     },
     Row {
         name: "x86",
         id: 132,
         summary: "x86 calls and jumps as absolute addresses",
         knobs: &[],
-        build: |_| Box::new(x86::X86),
+        build: |_| boxed(x86::X86),
     },
     Row {
         name: "mtf",
         id: 133,
         summary: "move-to-front: recent bytes become small numbers",
         knobs: &[],
-        build: |_| Box::new(mtf::MoveToFront),
+        build: |_| boxed(mtf::MoveToFront),
     },
     Row { name: "rle", id: 134, summary: "run lengths", knobs: rle::KNOBS, build: rle::build },
     Row {
@@ -58,7 +58,7 @@ pub static FILTERS: &[Row<dyn Filter>] = &[
         id: 135,
         summary: "a list in a locale's order, or reversed, into byte order",
         knobs: &[],
-        build: |_| Box::new(collate::Collate),
+        build: |_| boxed(collate::Collate),
     },
     Row {
         name: "fields",
@@ -72,14 +72,14 @@ pub static FILTERS: &[Row<dyn Filter>] = &[
         id: 137,
         summary: "the headers of a tar apart from its contents",
         knobs: &[],
-        build: |_| Box::new(tar::Tar),
+        build: |_| boxed(tar::Tar),
     },
     Row {
         name: "repeats",
         id: 138,
         summary: "long repeats taken out, at any distance",
         knobs: &[],
-        build: |_| Box::new(repeats::Repeats),
+        build: |_| boxed(repeats::Repeats),
     },
     Row {
         name: "numbers",
@@ -93,42 +93,42 @@ pub static FILTERS: &[Row<dyn Filter>] = &[
         id: 140,
         summary: "each byte less the one a record before it",
         knobs: &[],
-        build: |_| Box::new(delta::Delta),
+        build: |_| boxed(delta::Delta),
     },
     Row {
         name: "words",
         id: 141,
         summary: "text: frequent words as codes of one or two bytes",
         knobs: &[],
-        build: |_| Box::new(words::Words),
+        build: |_| boxed(words::Words),
     },
     Row {
         name: "programs",
         id: 142,
         summary: "programs (ELF, PE, Mach-O; x86-64, ARM64): code, addresses and tables apart",
         knobs: &[],
-        build: |_| Box::new(programs::Programs),
+        build: |_| boxed(programs::Programs),
     },
     Row {
         name: "sqlite",
         id: 143,
         summary: "SQLite's pages as rows of text, for `fields`",
         knobs: &[],
-        build: |_| Box::new(sqlite::Sqlite),
+        build: |_| boxed(sqlite::Sqlite),
     },
     Row {
         name: "base64",
         id: 144,
         summary: "base64 in mail, notebooks, JSON and XML, decoded",
         knobs: &[],
-        build: |_| Box::new(base64::Base64),
+        build: |_| boxed(base64::Base64),
     },
     Row {
         name: "inflate",
         id: 145,
         summary: "the contents of gzip, zip, PDF and PNG, with what packs them again",
         knobs: &[],
-        build: |_| Box::new(inflate::Inflate),
+        build: |_| boxed(inflate::Inflate),
     },
     Row {
         name: "jpeg",

@@ -1,15 +1,9 @@
 //! Extended attributes, and the access list that Linux keeps among them.
 
-use rustix::buffer::spare_capacity;
-use rustix::fs::{
-    XattrFlags, fgetxattr, flistxattr, fremovexattr, fsetxattr, lgetxattr, llistxattr, lsetxattr,
-    setxattr,
-};
-use rustix::io::{Errno, Result};
+use crate::system::extended;
 use std::collections::BTreeMap;
-use std::ffi::OsStr;
 use std::fs::File;
-use std::os::fd::{AsRawFd, BorrowedFd};
+use std::io::Result;
 use std::path::Path;
 
 pub const ACCESS_LIST: &[u8] = b"system.posix_acl_access";
@@ -21,18 +15,6 @@ const CAPABILITY: &[u8] = b"security.capability";
 pub const NOT_COPIED: [&[u8]; 4] =
     [ACCESS_LIST, b"security.selinux", b"security.ima", b"security.evm"];
 
-/// What `read` gives, in as much room as it takes.
-fn fetch(read: impl Fn(&mut Vec<u8>) -> Result<usize>) -> Result<Vec<u8>> {
-    const MOST: usize = 64 << 20;
-    let mut bytes = Vec::with_capacity(256);
-    loop {
-        match read(&mut bytes) {
-            Err(Errno::RANGE) if bytes.capacity() < MOST => bytes.reserve(4 * bytes.capacity()),
-            read => return read.map(|_| bytes),
-        }
-    }
-}
-
 /// The extended attributes of a file.
 pub struct Attributes<'a> {
     file: &'a File,
@@ -42,21 +24,15 @@ pub struct Attributes<'a> {
 
 impl<'a> Attributes<'a> {
     pub fn of(file: &'a File) -> Self {
-        // A file system that cannot list them has none.
-        let names = fetch(|names| flistxattr(file, spare_capacity(names))).unwrap_or_default();
-        Self { file, names }
+        Self { file, names: extended::names(file) }
     }
 
     fn names(&self) -> impl Iterator<Item = &[u8]> {
         self.names.split(|&byte| byte == 0).filter(|name| !name.is_empty())
     }
 
-    fn value(&self, name: &[u8]) -> Result<Vec<u8>> {
-        fetch(|value| fgetxattr(self.file, name, spare_capacity(value)))
-    }
-
     fn copy(&self, to: &File, is_wanted: impl Fn(&[u8]) -> bool) -> Result<()> {
-        let copy = |name| fsetxattr(to, name, &self.value(name)?, XattrFlags::empty());
+        let copy = |name| extended::set(to, name, &extended::get(self.file, name)?);
         self.names().filter(|name| is_wanted(name)).map(copy).fold(Ok(()), Result::and)
     }
 
@@ -76,31 +52,20 @@ impl<'a> Attributes<'a> {
 
     pub fn access_list(&self) -> Option<AccessList> {
         self.names().find(|&name| name == ACCESS_LIST)?;
-        Some(AccessList::from_bytes(&self.value(ACCESS_LIST).unwrap_or_default()))
+        Some(AccessList::from_bytes(&extended::get(self.file, ACCESS_LIST).unwrap_or_default()))
     }
 }
 
 /// The attributes of what is at `path`, by their names. A link is not followed.
 pub fn all_at(path: &Path) -> Result<BTreeMap<Vec<u8>, Vec<u8>>> {
-    let names = fetch(|names| llistxattr(path, spare_capacity(names))).unwrap_or_default();
+    let names = extended::names_at(path);
     let names = names.split(|&byte| byte == 0).filter(|name| !name.is_empty());
-    names
-        .map(|name| Ok((name.into(), fetch(|value| lgetxattr(path, name, spare_capacity(value)))?)))
-        .collect()
-}
-
-/// Sets an attribute of `name` in `folder`, or with no name of the folder itself. A link is not followed.
-pub fn set_at(folder: BorrowedFd, name: Option<&OsStr>, key: &[u8], value: &[u8]) -> Result<()> {
-    let path = Path::new("/proc/self/fd").join(folder.as_raw_fd().to_string());
-    match name {
-        Some(name) => lsetxattr(path.join(name), key, value, XattrFlags::empty()),
-        None => setxattr(path, key, value, XattrFlags::empty()),
-    }
+    names.map(|name| Ok((name.into(), extended::get_at(path, name)?))).collect()
 }
 
 /// Takes away the access list that a new `file` has from its folder.
 pub fn clear_access_list(file: &File) {
-    let _ = fremovexattr(file, ACCESS_LIST);
+    let _ = extended::remove(file, ACCESS_LIST);
 }
 
 /// What an access list allows, as far as a mode can tell it. Each is three bits.
@@ -119,7 +84,7 @@ impl AccessList {
     const EMPTY: Self = Self { owning_group: 0, users: None, groups: None };
 
     pub fn at(path: &Path) -> Option<Self> {
-        let bytes = fetch(|value| lgetxattr(path, ACCESS_LIST, spare_capacity(value)));
+        let bytes = extended::get_at(path, ACCESS_LIST);
         bytes.ok().map(|bytes| Self::from_bytes(&bytes))
     }
 

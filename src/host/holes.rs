@@ -1,21 +1,13 @@
 //! Holes: long runs of zeros that take no room in a file.
 
-use std::fs::{File, Metadata};
+use crate::system::holes::next_data;
+use crate::system::status::Status;
+use std::fs::File;
 use std::io::{self, Seek, SeekFrom};
 use std::ops::Range;
-use std::os::unix::fs::MetadataExt;
 
 /// Zeros are passed over in aligned stretches of this length. Shorter holes would only break a file up.
 const STRETCH: usize = 16 << 10;
-
-/// Whether `file` stands at its end and is written there, so that what is passed over reads as zeros.
-pub fn may_get_holes(mut file: &File) -> bool {
-    let appends = |flags: rustix::fs::OFlags| flags.contains(rustix::fs::OFlags::APPEND);
-    let len = file.metadata().ok().filter(Metadata::is_file).map(|metadata| metadata.len());
-    len.is_some()
-        && len == file.stream_position().ok()
-        && !rustix::fs::fcntl_getfl(file).is_ok_and(appends)
-}
 
 /// Writes some of `bytes`, which go at the end of `file` and `offset` into the data. A run of zeros
 /// becomes a hole, and anything else is passed to `write`.
@@ -43,26 +35,16 @@ pub fn skip(mut file: &File, len: u64) -> io::Result<()> {
 }
 
 /// Up to `most` parts of `file` that hold all its data, unless its holes come to less than `worth` bytes.
-pub fn data_in(
-    file: &File,
-    metadata: &Metadata,
-    most: usize,
-    worth: u64,
-) -> Option<Vec<Range<u64>>> {
-    use rustix::fs::{SeekFrom, seek};
-    let (len, mut parts) = (metadata.len(), Vec::<Range<u64>>::new());
-    if metadata.blocks().saturating_mul(512).saturating_add(worth) > len {
+pub fn data_in(file: &File, status: &Status, most: usize, worth: u64) -> Option<Vec<Range<u64>>> {
+    let (len, mut parts) = (status.len, Vec::<Range<u64>>::new());
+    if status.allocated.saturating_add(worth) > len {
         return None;
     }
-    loop {
-        let start = match seek(file, SeekFrom::Data(parts.last().map_or(0, |part| part.end))) {
-            Ok(start) if start < len => start,
-            Ok(_) | Err(rustix::io::Errno::NXIO) => break,
-            Err(_) => return None,
-        };
-        let is_last = parts.len() + 1 == most;
-        let end = if is_last { len } else { seek(file, SeekFrom::Hole(start)).ok()? };
-        parts.push(start..end.clamp(start + 1, len));
+    while let Some(part) = next_data(file, parts.last().map_or(0, |part| part.end)).ok()?
+        && part.start < len
+    {
+        let end = if parts.len() + 1 == most { len } else { part.end };
+        parts.push(part.start..end.clamp(part.start + 1, len));
     }
     (parts.iter().map(|part| part.end - part.start).sum::<u64>() + worth <= len).then_some(parts)
 }

@@ -4,15 +4,11 @@
 //! that ignores case, gets past this.
 
 use super::warning::Warning;
+use crate::system::status::{Identity, Status};
 use anyhow::Result;
 use std::collections::BTreeMap;
 use std::fmt::Display;
-use std::fs::Metadata;
-use std::os::unix::fs::MetadataExt;
 use std::sync::{Mutex, MutexGuard, PoisonError};
-
-/// A device, and a file's number on it.
-pub type Identity = (u64, u64);
 
 #[derive(Clone, Copy)]
 pub enum Role {
@@ -25,13 +21,9 @@ fn entries() -> MutexGuard<'static, BTreeMap<Identity, Role>> {
     ENTRIES.lock().unwrap_or_else(PoisonError::into_inner)
 }
 
-pub fn identity(file: &Metadata) -> Identity {
-    (file.dev(), file.ino())
-}
-
-pub fn note(file: &Metadata, role: Role) {
+pub fn note(file: &Status, role: Role) {
     if file.is_file() {
-        entries().insert(identity(file), role);
+        entries().insert(file.identity, role);
     }
 }
 

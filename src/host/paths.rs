@@ -1,18 +1,16 @@
 //! Small facts about paths and files.
 
+use crate::system::files::{bytes_of, path_of};
 use std::ffi::OsStr;
 use std::fmt::{self, Display, Write as _};
-use std::fs::Metadata;
-use std::os::unix::ffi::OsStrExt;
-use std::os::unix::fs::MetadataExt;
-use std::path::{Path, PathBuf};
+use std::path::{Path, PathBuf, is_separator};
 
 /// A file name that is safe to print: control characters and stray bytes are escaped.
 pub struct Name<'a>(pub &'a Path);
 
 impl Display for Name<'_> {
     fn fmt(&self, formatter: &mut fmt::Formatter) -> fmt::Result {
-        for chunk in self.0.as_os_str().as_bytes().utf8_chunks() {
+        for chunk in bytes_of(self.0).utf8_chunks() {
             for character in chunk.valid().chars() {
                 if character.is_control() {
                     character.escape_default().fmt(formatter)?;
@@ -33,12 +31,11 @@ pub fn with_suffix(path: &Path, suffix: impl AsRef<OsStr>) -> PathBuf {
 }
 
 /// `path` without `suffix` in any letter case, if a name is left.
-pub fn without_suffix<'a>(path: &'a Path, suffix: &OsStr) -> Option<&'a Path> {
-    let name = path.as_os_str().as_bytes();
+pub fn without_suffix(path: &Path, suffix: &OsStr) -> Option<PathBuf> {
+    let (name, suffix) = (bytes_of(path), bytes_of(suffix));
     let (stem, end) = name.split_at(name.len().checked_sub(suffix.len())?);
-    let has_name = stem.last().is_some_and(|&byte| byte != b'/');
-    (has_name && end.eq_ignore_ascii_case(suffix.as_bytes()))
-        .then(|| OsStr::from_bytes(stem).as_ref())
+    let has_name = stem.last().is_some_and(|&byte| !is_separator(byte.into()));
+    (has_name && end.eq_ignore_ascii_case(&suffix)).then(|| path_of(stem))
 }
 
 /// The system does not take an empty path for the current folder.
@@ -48,12 +45,4 @@ pub fn or_here(folder: &Path) -> &Path {
 
 pub fn folder_of(path: &Path) -> &Path {
     path.parent().map_or(Path::new("."), or_here)
-}
-
-pub fn is_same_file(one: &Metadata, other: &Metadata) -> bool {
-    (one.dev(), one.ino()) == (other.dev(), other.ino())
-}
-
-pub fn path_of(bytes: &[u8]) -> PathBuf {
-    OsStr::from_bytes(bytes).into()
 }

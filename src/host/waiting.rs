@@ -1,20 +1,13 @@
 //! Pipes, sockets and terminals, which may keep us waiting, and may have been left non-blocking.
 
 use super::process;
-use rustix::event::{PollFd, PollFlags, Timespec, poll};
+use crate::system::pipes::{self, Handle, is_readable};
 use std::fs::File;
 use std::io::{self, Read, Seek, SeekFrom, Write};
-use std::os::fd::AsFd;
 use std::time::Duration;
 
 /// A wait is broken off after the first of these, and after twice as long each time up to the second.
 const PAUSES: [Duration; 2] = [Duration::from_millis(2), Duration::from_millis(200)];
-
-/// Whether `file` is ready within the `time`, or has an error to report.
-fn is_ready(file: impl AsFd, event: PollFlags, time: Option<Duration>) -> bool {
-    let time = time.and_then(|time| Timespec::try_from(time).ok());
-    !matches!(poll(&mut [PollFd::new(&file, event)], time.as_ref()), Ok(0))
-}
 
 /// Reports an interruption whenever it has had to wait, which lets its reader pass on what has
 /// been finished meanwhile.
@@ -33,13 +26,13 @@ impl<'a> Patient<'a> {
 impl Read for Patient<'_> {
     fn read(&mut self, out: &mut [u8]) -> io::Result<usize> {
         if let Some(pause) = self.pause.replace(PAUSES[0]) {
-            if is_ready(self.file, PollFlags::IN, Some(Duration::ZERO)) {
+            if is_readable(self.file, Duration::ZERO) {
                 match self.file.read(out) {
                     Err(error) if error.kind() == io::ErrorKind::WouldBlock => {}
                     read => return read,
                 }
             }
-            is_ready(self.file, PollFlags::IN, Some(pause));
+            is_readable(self.file, pause);
             self.pause = Some(PAUSES[1].min(2 * pause));
         }
         Err(io::ErrorKind::Interrupted.into())
@@ -48,23 +41,16 @@ impl Read for Patient<'_> {
 
 impl Seek for Patient<'_> {
     fn seek(&mut self, to: SeekFrom) -> io::Result<u64> {
-        self.file.seek(to)
+        pipes::seek(self.file, to)
     }
 }
 
 /// Writes to something with no buffer, and waits while it is full.
 pub struct Persistent<F>(pub F);
 
-impl<F: AsFd + Write> Write for Persistent<F> {
+impl<F: Handle + Write> Write for Persistent<F> {
     fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
-        loop {
-            match self.0.write(bytes) {
-                Err(error) if error.kind() == io::ErrorKind::WouldBlock => {
-                    _ = is_ready(&self.0, PollFlags::OUT, None)
-                }
-                written => return written,
-            }
-        }
+        pipes::write(&mut self.0, bytes)
     }
 
     fn flush(&mut self) -> io::Result<()> {
@@ -75,14 +61,17 @@ impl<F: AsFd + Write> Write for Persistent<F> {
 /// Writes some of the command's output. If nobody reads it any more, the command ends at once, as
 /// cat does, unless it was started with that signal ignored.
 pub fn write_output(file: &File, bytes: &[u8]) -> io::Result<usize> {
-    Persistent(file).write(bytes).inspect_err(|error| {
-        if error.kind() == io::ErrorKind::BrokenPipe && !process::ignores_broken_pipes() {
-            process::die_by(libc::SIGPIPE);
-        }
-    })
+    let written = pipes::write(file, bytes);
+    if let Err(error) = &written
+        && error.kind() == io::ErrorKind::BrokenPipe
+        && let Some(signal) = crate::system::process::signal_of_broken_pipe()
+    {
+        process::die_by(signal);
+    }
+    written
 }
 
 /// Unlike [`io::stdout`], it has no buffer and hides no error.
 pub fn stdout_file() -> io::Result<File> {
-    Ok(io::stdout().as_fd().try_clone_to_owned()?.into())
+    pipes::file_of(io::stdout())
 }

@@ -1,4 +1,4 @@
-//! The inner loop of `rans` in AVX2: sixteen states a round. Its plain twin is the loop that
+//! The inner loop of `rans` in AVX2 and in NEON: sixteen states a round. Its plain twin is the loop that
 //! finishes each section.
 
 /// A step packs a byte and two numbers of this many bits into one lane.
@@ -24,6 +24,11 @@ pub fn decode(
     if super::cpu::has_avx2() {
         // SAFETY: `has_avx2` found the features that the function enables.
         return unsafe { avx2::decode(states, steps, words, out) };
+    }
+    #[cfg(all(target_arch = "aarch64", target_endian = "little", target_feature = "neon"))]
+    if super::cpu::allows_vectors() {
+        // SAFETY: the whole build has NEON.
+        return unsafe { neon::decode(states, steps, words, out) };
     }
     let _ = (states, steps, words, out);
     (0, 0)
@@ -93,6 +98,62 @@ mod avx2 {
             done += WAYS;
         }
         *states = cast(halves);
+        (done, taken)
+    }
+}
+
+#[cfg(all(target_arch = "aarch64", target_endian = "little", target_feature = "neon"))]
+mod neon {
+    use super::{PRECISION, Steps, WAYS};
+    use bytemuck::{cast, pod_read_unaligned};
+    use std::arch::aarch64::*;
+
+    /// For each set of lanes that need a word, which of the next bytes each byte of a lane gets. One past them all is zero.
+    static DEALS: [[u8; 16]; 16] = {
+        let (mut deals, mut index) = ([[u8::MAX; 16]; 16], 0usize);
+        while index < 16 * 4 {
+            let (set, lane) = (index / 4, index % 4);
+            let word = (set % (1 << lane)).count_ones() as u8;
+            (deals[set][4 * lane], deals[set][4 * lane + 1]) = (2 * word, 2 * word + 1);
+            index += 1;
+        }
+        deals
+    };
+
+    #[target_feature(enable = "neon")]
+    pub fn decode(
+        states: &mut [u32; WAYS],
+        steps: &Steps,
+        words: &[[u8; 2]],
+        out: &mut [u8],
+    ) -> (usize, usize) {
+        let mut quarters: [uint32x4_t; 4] = cast(*states);
+        let (mask, mut done, mut taken) = (vdupq_n_u32((1 << PRECISION) - 1), 0, 0);
+        for round in out.as_chunks_mut::<WAYS>().0 {
+            if taken + WAYS > words.len() {
+                break;
+            }
+            let mut found = quarters;
+            for (state, step) in quarters.iter_mut().zip(&mut found) {
+                // There is no gather, so each step is loaded on its own.
+                *step = cast(
+                    cast::<_, [u32; 4]>(*state).map(|state| steps[state as usize % steps.len()]),
+                );
+                let offset = vandq_u32(vshrq_n_u32::<8>(*step), mask);
+                let back = vmlaq_u32(offset, vshrq_n_u32::<12>(*state), vshrq_n_u32::<20>(*step));
+                let is_low = vcltq_u32(back, vdupq_n_u32(1 << 16));
+                let low_lanes = vaddvq_u32(vandq_u32(is_low, cast([1u32, 2, 4, 8])));
+                let next: uint8x8_t = pod_read_unaligned(words[taken..][..4].as_flattened());
+                let dealt =
+                    vqtbl1q_u8(vcombine_u8(next, next), cast(DEALS[low_lanes as usize % 16]));
+                *state = vbslq_u32(is_low, vsliq_n_u32::<16>(cast(dealt), back), back);
+                taken += low_lanes.count_ones() as usize;
+            }
+            let halves = [0, 2].map(|at| vuzp1q_u16(cast(found[at]), cast(found[at + 1])));
+            *round = cast(vuzp1q_u8(cast(halves[0]), cast(halves[1])));
+            done += WAYS;
+        }
+        *states = cast(quarters);
         (done, taken)
     }
 }

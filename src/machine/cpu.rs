@@ -10,15 +10,29 @@ pub fn prefetch<T>(items: &[T], index: usize) {
         use std::arch::x86_64::{_MM_HINT_T0, _mm_prefetch};
         _mm_prefetch::<_MM_HINT_T0>(address.cast());
     }
-    #[cfg(not(target_arch = "x86_64"))]
+    #[cfg(target_arch = "aarch64")]
+    // SAFETY: as above.
+    unsafe {
+        std::arch::asm!("prfm pldl1keep, [{}]", in(reg) address, options(nostack, readonly, preserves_flags));
+    }
+    #[cfg(not(any(target_arch = "x86_64", target_arch = "aarch64")))]
     let _ = address;
 }
 
-/// Whether AVX2 and its companions may be used. `LUISA_NO_SIMD=1` says no.
+/// Whether code that was written for one kind of processor may be used. `LUISA_NO_SIMD=1` says no.
+#[cfg(any(target_arch = "x86_64", target_arch = "aarch64"))]
+pub fn allows_vectors() -> bool {
+    static ALLOWED: std::sync::LazyLock<bool> = std::sync::LazyLock::new(|| {
+        std::env::var_os("LUISA_NO_SIMD").is_none_or(|value| value.is_empty() || value == "0")
+    });
+    *ALLOWED
+}
+
+/// Whether AVX2 and its companions may be used.
 #[cfg(target_arch = "x86_64")]
 pub fn has_avx2() -> bool {
     static ALLOWED: std::sync::LazyLock<bool> = std::sync::LazyLock::new(|| {
-        std::env::var_os("LUISA_NO_SIMD").is_none_or(|value| value.is_empty() || value == "0")
+        allows_vectors()
             && is_x86_feature_detected!("avx2")
             && is_x86_feature_detected!("bmi1")
             && is_x86_feature_detected!("bmi2")

@@ -3,6 +3,7 @@
 //! A model reads its tables at random. On 4 KiB pages nearly every such read also misses the
 //! address-translation cache, and every page costs a fault when first touched.
 
+use crate::system::memory::advise_huge_pages;
 use bytemuck::Pod;
 use std::marker::PhantomData;
 use std::ops::{Deref, DerefMut};
@@ -30,22 +31,6 @@ pub fn zeroed_to_fill(len: usize) -> Vec<u8> {
     let mut bytes = zeroed(if len < HUGE_PAGE / 2 { len } else { len + HUGE_PAGE });
     bytes.truncate(len);
     bytes
-}
-
-/// Covers only the huge pages that lie wholly inside the allocation, so a small input that
-/// touches just the start of a large buffer stays small.
-fn advise_huge_pages<T>(items: &Vec<T>) {
-    let address = items.as_ptr() as usize;
-    let start = address.next_multiple_of(HUGE_PAGE);
-    let end = (address + items.capacity() * size_of::<T>()) / HUGE_PAGE * HUGE_PAGE;
-    if start < end {
-        #[cfg(target_os = "linux")]
-        // SAFETY: the range lies inside the vector's allocation, and this advice changes no
-        // contents. If the kernel declines, the pages stay small.
-        unsafe {
-            libc::madvise(start as *mut libc::c_void, end - start, libc::MADV_HUGEPAGE);
-        }
-    }
 }
 
 /// A zeroed slice that starts on a cache line, and on a huge page if it is large.

@@ -1,4 +1,4 @@
-//! What the hardware offers beyond portable Rust. All of the library's `unsafe` is below here.
+//! What the hardware offers beyond portable Rust.
 
 #[allow(unsafe_code)]
 pub mod ans;

@@ -82,6 +82,7 @@ fn check(options: &Options) -> Result<()> {
 
 impl Container {
     pub fn new(options: &Options) -> Result<Self> {
+        crate::codec::ensure_encodes()?;
         check(options)?;
         Ok(match options.format {
             Format::Lsa => Self::Lsa {

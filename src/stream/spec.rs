@@ -177,6 +177,7 @@ impl Codec for Spec {
 
 /// The codec that a [`Spec`]'s text names, for coding single blocks without a container.
 pub fn codec(spec: &str) -> Result<Box<dyn Codec>> {
+    crate::codec::ensure_encodes()?;
     let spec: Spec = spec.parse()?;
     Ok(match spec.bare_method() {
         Some(method) => method.build(),

@@ -176,6 +176,7 @@ fn recipes() -> Vec<(&'static str, String)> {
 }
 
 #[test]
+#[cfg_attr(windows, ignore = "needs bash")]
 fn golden_files_decode_with_and_without_vector_code() {
     let (folder, golden) = (Folder::new(), in_repository("tests/golden"));
     for (name, options) in recipes() {
@@ -198,6 +199,7 @@ fn golden_files_decode_with_and_without_vector_code() {
 }
 
 #[test]
+#[cfg_attr(windows, ignore = "needs bash")]
 fn golden_parity_repairs_and_the_golden_archive_extracts() {
     let (folder, archive) = (Folder::new(), in_repository("tests/golden/samples.tar.lsa"));
     if blesses() && !archive.exists() {
@@ -221,6 +223,7 @@ fn golden_parity_repairs_and_the_golden_archive_extracts() {
 /// The crate behind the parity promises the same shards only where their length is a multiple of 64.
 /// Release 1.0.0 wrote these, with shards of 66 and of 158 bytes.
 #[test]
+#[cfg_attr(windows, ignore = "needs bash")]
 fn golden_parity_with_shards_of_other_lengths_repairs_and_is_still_written() {
     let folder = Folder::new();
     for name in ["noise", "clamour"] {
@@ -280,6 +283,7 @@ const PINNED_LONGER: [(&str, &str); 4] = [
 ];
 
 #[test]
+#[cfg_attr(windows, ignore = "needs bash")]
 fn golden_hashes_hold_for_long_inputs_with_and_without_vector_code() {
     let (folder, mut random) = (Folder::new(), Random(1989));
     let skewed: Vec<u8> = (0..80_000).map(|_| u8::from(random.below(40) == 0)).collect();

@@ -7,8 +7,11 @@ mod golden;
 mod plain;
 mod programs;
 mod records;
+#[cfg_attr(windows, allow(dead_code))]
 mod shell;
 
+/// These need bash and the tools of Unix. `tests/cross/windows` tests the command on Windows.
+#[cfg(unix)]
 mod command {
     mod archives;
     mod attributes;

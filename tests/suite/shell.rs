@@ -4,6 +4,7 @@ use crate::data::{SAMPLES, in_repository, sample};
 use std::fs;
 use std::path::{Path, PathBuf};
 use std::process::{Command, Stdio};
+use std::sync::LazyLock;
 use tempfile::TempDir;
 
 pub struct Folder(TempDir);
@@ -15,14 +16,28 @@ pub struct Ran {
     pub stderr: String,
 }
 
+/// Where `LUISA_RUNNER` names an emulator, this is a script that runs the real one under that.
 pub fn binary() -> &'static Path {
-    Path::new(env!("CARGO_BIN_EXE_luisa"))
+    static BINARY: LazyLock<PathBuf> = LazyLock::new(|| {
+        let real = Path::new(env!("CARGO_BIN_EXE_luisa"));
+        let Ok(runner) = std::env::var("LUISA_RUNNER") else { return real.into() };
+        let script = Path::new(env!("CARGO_TARGET_TMPDIR")).join("luisa");
+        let text = format!("#!/bin/sh\nexec {runner} -0 \"$0\" '{}' \"$@\"", real.display());
+        let mut write = Command::new("sh");
+        write.args(["-c", r#"printf '%s\n' "$1" >"$0" && chmod +x "$0""#]).arg(&script).arg(text);
+        assert!(write.status().unwrap().success());
+        script
+    });
+    &BINARY
 }
 
-/// Whether `program` is installed. In CI it has to be.
+/// Whether `program` is installed. In CI it has to be, unless there is no bash to run it from.
 pub fn has(program: &str) -> bool {
-    let found = Folder::new().run(&format!("command -v {program}")).code == Some(0);
-    assert!(found || std::env::var_os("CI").is_none(), "{program} is not installed");
+    let found = cfg!(unix) && Folder::new().run(&format!("command -v {program}")).code == Some(0);
+    assert!(
+        found || cfg!(windows) || std::env::var_os("CI").is_none(),
+        "{program} is not installed"
+    );
     found
 }
 

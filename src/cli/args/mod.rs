@@ -16,9 +16,8 @@ use archives::Archives;
 use clap::{ArgGroup, CommandFactory, FromArgMatches, Parser};
 use coding::Coding;
 use luisa::{Encoder, Options, Reference, Resources, parse_size};
-use std::ffi::OsString;
+use std::ffi::{OsStr, OsString};
 use std::ops::Range;
-use std::os::unix::ffi::OsStrExt;
 use std::path::{Path, PathBuf};
 use std::sync::OnceLock;
 use std::time::Duration;
@@ -206,10 +205,16 @@ pub enum Mode {
     Generate(Document),
 }
 
+/// The name that the program was run by.
+pub fn program_name(first_word: &OsStr) -> Option<&str> {
+    let name = Path::new(first_word).file_name()?.to_str()?;
+    Some(name.strip_suffix(std::env::consts::EXE_SUFFIX).unwrap_or(name))
+}
+
 impl Args {
     /// Reads the command line, and the options that the program's name implies.
     pub fn from_words(mut words: Vec<OsString>) -> Result<Self, clap::Error> {
-        let name = words.first().and_then(|path| Path::new(path).file_name()?.to_str());
+        let name = words.first().and_then(|path| program_name(path));
         let implied = [("unluisa", "-d"), ("luisacat", "-dc")]
             .into_iter()
             .find(|(alias, _)| name == Some(alias));
@@ -333,7 +338,8 @@ impl Args {
     /// Refuses what clap cannot see to be wrong, before any file is touched.
     pub fn check(&self) -> Result<()> {
         if let Some(suffix) = &self.suffix {
-            let is_valid = !suffix.is_empty() && !suffix.as_bytes().contains(&b'/');
+            let is_valid =
+                !suffix.is_empty() && !suffix.to_string_lossy().contains(std::path::is_separator);
             ensure!(is_valid, "the suffix may not be empty or hold a slash");
         }
         let one_input = self.files.len() <= 1 && !self.recursive;

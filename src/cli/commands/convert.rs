@@ -14,6 +14,7 @@ use anyhow::{Result, ensure};
 use luisa::host::paths::{Name, with_suffix};
 use luisa::host::pump::{buffered_for, pump};
 use luisa::host::warning::warning;
+use luisa::system::status::HasStatus;
 use luisa::{Error, Resources};
 use std::io;
 use std::ops::Range;
@@ -44,8 +45,7 @@ pub fn convert(
     // Neither a patch nor what is recovered is a whole copy.
     let is_partial = args.recover || mode == Mode::Compress && args.patch_from.is_some();
     let is_kept = is_partial
-        || args.patch_from.is_some()
-            && path.metadata().is_ok_and(|file| reference::is(args, &file));
+        || args.patch_from.is_some() && path.status().is_ok_and(|file| reference::is(args, &file));
     if in_place && keys::get().are_in(path) {
         return warning("holds a key of this run -- ignored");
     }
@@ -77,7 +77,7 @@ pub fn convert(
                 (&target, &mut output),
                 replaces,
             )?;
-            if input.attributes().is_some_and(|(_, file)| READ_TWICE.contains(&file.len())) {
+            if input.attributes().is_some_and(|(_, file)| READ_TWICE.contains(&file.len)) {
                 compressor.encoder.foresee(input.reader_from_start())?;
             }
             pump(&mut buffered_for(input.len(), input.reader()), |piece| compressor.put(piece))?;
@@ -160,7 +160,7 @@ fn open_output(
     in_place: bool,
     is_encrypted: bool,
 ) -> Result<Option<Output>> {
-    let (path, source) = (input.name(), Some(&input.metadata));
+    let (path, source) = (input.name(), Some(&input.status));
     let (compresses, suffix) = (args.writes_compressed(), &names::suffix(args, is_encrypted));
     let original_name = args.reads_compressed().then(|| names::decompressed(args, path)).flatten();
     let compressed_name = with_suffix(original_name.as_deref().unwrap_or(path), suffix);

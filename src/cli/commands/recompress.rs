@@ -14,9 +14,8 @@ use luisa::archive::Catalog;
 use luisa::host::paths::Name;
 use luisa::host::pump::blame_output;
 use luisa::host::warning::warning;
+use luisa::system::files::path_of;
 use luisa::{Extra, Format, Resources};
-use std::ffi::OsStr;
-use std::os::unix::ffi::OsStrExt;
 use std::sync::Mutex;
 
 /// The files that were replaced, and their lengths before and after.
@@ -26,14 +25,13 @@ static TOTALS: Mutex<[u64; 3]> = Mutex::new([0; 3]);
 fn dropped(args: &Args, input: &Input, extras: &[Extra], keeps_note: bool) -> Option<String> {
     let own_name = names::decompressed(args, input.name());
     let is_own = |name: &[u8]| {
-        own_name.as_ref().and_then(|own| own.file_name()) == Some(OsStr::from_bytes(name))
+        own_name.as_ref().and_then(|own| own.file_name()) == Some(path_of(name).as_os_str())
     };
     let lost = extras.iter().find_map(|extra| match extra {
         Extra::Name(name) if is_own(name) || args.no_name => None,
-        Extra::Name(name) => Some(format!(
-            "its stored name, {} (-n lets that go)",
-            Name(OsStr::from_bytes(name).as_ref())
-        )),
+        Extra::Name(name) => {
+            Some(format!("its stored name, {} (-n lets that go)", Name(&path_of(name))))
+        }
         Extra::Note if keeps_note => None,
         other => Some(other.to_string()),
     });

@@ -7,8 +7,8 @@ use super::staged::Lacks;
 use crate::cli::args::Args;
 use crate::cli::report;
 use anyhow::{Context, Result, anyhow};
-use luisa::host::files;
 use luisa::host::paths::folder_of;
+use luisa::system::files;
 use std::collections::BTreeMap;
 use std::path::{Path, PathBuf};
 

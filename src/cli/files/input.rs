@@ -9,16 +9,16 @@ use crate::cli::args::Args;
 use anyhow::{Context, Result, ensure};
 use luisa::archive::Catalog;
 use luisa::host::ledger::{self, Role};
-use luisa::host::paths::is_same_file;
 use luisa::host::process;
 use luisa::host::waiting::Patient;
 use luisa::host::warning::warning;
+use luisa::system::status::Type;
+use luisa::system::status::{HasStatus, Status};
+use luisa::system::{files, pipes};
 use luisa::{Decoder, Format, Reference, Resources};
-use std::fs::{self, File, Metadata};
+use std::fs::File;
 use std::io::{self, Cursor, IsTerminal, Read, Seek};
 use std::ops::Range;
-use std::os::fd::AsFd;
-use std::os::unix::fs::{FileTypeExt, MetadataExt, OpenOptionsExt};
 use std::path::{Path, PathBuf};
 use std::sync::Mutex;
 
@@ -33,9 +33,9 @@ impl<T: Read + Seek> ReadSeek for T {}
 pub struct Input {
     file: File,
     /// As it was when opened.
-    pub metadata: Metadata,
+    pub status: Status,
     /// The file and how it was, or each volume; nothing for standard input.
-    parts: Vec<(PathBuf, Metadata)>,
+    parts: Vec<(PathBuf, Status)>,
     /// What the volumes are named after.
     volume_stem: Option<PathBuf>,
     /// Where its data starts, if it is an archive that extracts itself.
@@ -50,18 +50,17 @@ pub struct Input {
     pub reference: Option<Reference>,
 }
 
-fn has_same_contents(then: &Metadata, now: &Metadata) -> bool {
-    (then.len(), then.modified().ok()) == (now.len(), now.modified().ok())
+fn has_same_contents(then: &Status, now: &Status) -> bool {
+    (then.len, then.modified) == (now.len, now.modified)
 }
 
 /// Another name of the file may have come or gone, as under `-rf`, which changes its status time.
-fn is_unchanged(then: &Metadata, now: &Metadata) -> bool {
-    let status = |at: &Metadata| (at.ctime(), at.ctime_nsec());
-    let access = |at: &Metadata| (at.mode(), at.uid(), at.gid());
-    let only_links_differ = then.nlink() != now.nlink() && access(then) == access(now);
-    is_same_file(then, now)
+fn is_unchanged(then: &Status, now: &Status) -> bool {
+    let access = |at: &Status| (at.mode, at.user, at.group);
+    let only_links_differ = then.links != now.links && access(then) == access(now);
+    then.is_same_file(now)
         && has_same_contents(then, now)
-        && (status(then) == status(now) || only_links_differ)
+        && (then.changed == now.changed || only_links_differ)
 }
 
 impl Input {
@@ -74,8 +73,7 @@ impl Input {
             !args.reads_compressed() || args.force || !io::stdin().is_terminal(),
             "compressed data not read from a terminal; use -f to force, or -h for help"
         );
-        Self::from_file(args, io::stdin().as_fd().try_clone_to_owned()?.into(), None)?
-            .unlocked(args)
+        Self::from_file(args, pipes::file_of(io::stdin())?, None)?.unlocked(args)
     }
 
     /// A file that has no name, and may be encrypted under a `key`.
@@ -90,11 +88,10 @@ impl Input {
             // Looked at first, because merely opening a device or a FIFO has effects.
             check_replaceable(
                 args,
-                &if args.force { path.metadata()? } else { path.symlink_metadata()? },
+                &if args.force { path.status()? } else { path.link_status()? },
             )?;
-            let flags = libc::O_NONBLOCK | if args.force { 0 } else { libc::O_NOFOLLOW };
-            let file = File::options().read(true).custom_flags(flags).open(path)?;
-            check_replaceable(args, &file.metadata()?).map(|()| file)
+            let file = files::open_regular(path, args.force)?;
+            check_replaceable(args, &file.status()?).map(|()| file)
         })
     }
 
@@ -103,7 +100,7 @@ impl Input {
             return Self::from_file(args, open(path)?, Some(path))?.unlocked(args);
         };
         let paths = volumes::all(&stem, args.recover)?;
-        let parts = paths.iter().map(|path| Ok((path.clone(), open(path)?.metadata()?)));
+        let parts = paths.iter().map(|path| Ok((path.clone(), open(path)?.status()?)));
         let parts: Vec<_> = parts.collect::<Result<_>>()?;
         parts.iter().for_each(|(_, volume)| ledger::note(volume, Role::Input));
         let first = Self::from_file(args, open(&paths[0])?, Some(path))?;
@@ -111,19 +108,19 @@ impl Input {
     }
 
     fn from_file(args: &Args, file: File, path: Option<&Path>) -> Result<Self> {
-        let metadata = file.metadata()?;
-        if metadata.is_dir() && path.is_some() {
+        let status = file.status()?;
+        if status.is_dir() && path.is_some() {
             return warning("is a directory -- ignored");
         }
-        ledger::note(&metadata, Role::Input);
+        ledger::note(&status, Role::Input);
         let is_at_start = || path.is_some() || (&file).stream_position().is_ok_and(|at| at == 0);
-        let after_program = (args.reads_compressed() && metadata.is_file() && is_at_start())
+        let after_program = (args.reads_compressed() && status.is_file() && is_at_start())
             .then(|| sfx::archive_start(&file))
             .flatten();
         Ok(Self {
             file,
-            parts: path.map(|path| (path.into(), metadata.clone())).into_iter().collect(),
-            metadata,
+            parts: path.map(|path| (path.into(), status.clone())).into_iter().collect(),
+            status,
             volume_stem: None,
             after_program,
             put_back: Mutex::default(),
@@ -135,10 +132,10 @@ impl Input {
 
     /// Looks at the start of what should be compressed. If it is encrypted, finds its key.
     fn unlocked(mut self, args: &Args) -> Result<Self> {
-        let (kind, memory) = (self.metadata.file_type(), args.resources().memory);
+        let (kind, memory) = (self.status.kind, args.resources().memory);
         if !args.reads_compressed() {
             return Ok(self);
-        } else if kind.is_fifo() || kind.is_socket() {
+        } else if matches!(kind, Type::Fifo | Type::Socket) {
             let mut pipe = Recorded::new(Patient::new(&self.file));
             pipe.read_up_to(sfx::len_to_tell)?;
             sfx::drop_program(&mut pipe.bytes);
@@ -151,7 +148,7 @@ impl Input {
                 self.key = Some((key, Some(lock), 0));
             }
             self.put_back = Cursor::new(pipe.bytes).into();
-        } else if self.metadata.is_file() {
+        } else if self.status.is_file() {
             let (at, mut start) =
                 (self.after_program.map_or((&self.file).stream_position(), Ok)?, Vec::new());
             self.stored_from(at).take(Format::DETECT_LEN as u64).read_to_end(&mut start)?;
@@ -176,7 +173,7 @@ impl Input {
     fn stored_from(&self, start: u64) -> Box<dyn ReadSeek + '_> {
         match self.volume_stem {
             Some(_) => Box::new(After { file: Joined::of_volumes(&self.parts), start }),
-            None if self.metadata.is_file() => Box::new(After { file: At::new(&self.file), start }),
+            None if self.status.is_file() => Box::new(After { file: At::new(&self.file), start }),
             None => Box::new(Resumed { start: &self.put_back, rest: Patient::new(&self.file) }),
         }
     }
@@ -185,7 +182,7 @@ impl Input {
     pub fn reader(&self) -> Box<dyn ReadSeek + '_> {
         let is_whole_file =
             self.key.is_none() && self.after_program.is_none() && self.volume_stem.is_none();
-        if is_whole_file && self.metadata.is_file() {
+        if is_whole_file && self.status.is_file() {
             Box::new(&self.file)
         } else {
             self.reader_from_start()
@@ -248,21 +245,20 @@ impl Input {
         if self.len().is_none() {
             let mut copy = tempfile::tempfile().context("cannot make a temporary file")?;
             io::copy(&mut self.stored_from(0).take(len), &mut copy).and_then(|_| copy.rewind())?;
-            (self.metadata, self.file) = (copy.metadata()?, copy);
+            (self.status, self.file) = (copy.status()?, copy);
         }
         Ok(())
     }
 
     /// Its length, if that is known before reading.
     pub fn len(&self) -> Option<u64> {
-        let later_volumes: u64 =
-            self.parts.iter().skip(1).map(|(_, metadata)| metadata.len()).sum();
-        self.metadata.is_file().then_some(self.metadata.len() + later_volumes)
+        let later_volumes: u64 = self.parts.iter().skip(1).map(|(_, status)| status.len).sum();
+        self.status.is_file().then_some(self.status.len + later_volumes)
     }
 
     /// What an output copies its mode, owner and times from, if this is a named regular file.
-    pub fn attributes(&self) -> Option<(&File, &Metadata)> {
-        (self.metadata.is_file() && !self.parts.is_empty()).then_some((&self.file, &self.metadata))
+    pub fn attributes(&self) -> Option<(&File, &Status)> {
+        (self.status.is_file() && !self.parts.is_empty()).then_some((&self.file, &self.status))
     }
 
     /// If this is a set of volumes, the name that one more would have.
@@ -275,17 +271,14 @@ impl Input {
         // NFS locks a file only for one who could write to it.
         let file =
             File::options().write(true).open(self.name()).or_else(|_| self.file.try_clone())?;
-        ensure!(
-            !matches!(file.try_lock(), Err(fs::TryLockError::WouldBlock)),
-            "another program is changing it"
-        );
+        ensure!(!files::is_locked_by_another(&file), "another program is changing it");
         Ok(file)
     }
 
     /// Warns if a named file has changed while it was read. A rename or a new link does a reader no harm.
     pub fn ensure_unchanged(&self) -> Result<()> {
         let Some((file, then)) = self.attributes() else { return Ok(()) };
-        if has_same_contents(then, &file.metadata()?) { Ok(()) } else { warning(CHANGED) }
+        if has_same_contents(then, &file.status()?) { Ok(()) } else { warning(CHANGED) }
     }
 
     /// Only a link's file is kept open, as many removals may be waiting.
@@ -297,22 +290,22 @@ impl Input {
 
 /// The files of an input that has been read, and how they were.
 pub struct Removal {
-    parts: Vec<(PathBuf, Metadata)>,
+    parts: Vec<(PathBuf, Status)>,
     linked: Option<File>,
 }
 
 impl Removal {
     /// Warns unless the names still lead to the same, unchanged files.
     pub fn ensure_in_place(&self) -> Result<()> {
-        let is_in_place = |(path, then): &(PathBuf, Metadata)| {
+        let is_in_place = |(path, then): &(PathBuf, Status)| {
             // What a link leads to may have been an input too, and be gone.
             let through_link = |error| {
                 self.linked
                     .as_ref()
                     .filter(|_| path.is_symlink())
-                    .map_or(Err(error), File::metadata)
+                    .map_or(Err(error), HasStatus::status)
             };
-            path.metadata().or_else(through_link).is_ok_and(|now| is_unchanged(then, &now))
+            path.status().or_else(through_link).is_ok_and(|now| is_unchanged(then, &now))
         };
         if self.parts.iter().all(is_in_place) { Ok(()) } else { warning(CHANGED) }
     }
@@ -321,24 +314,21 @@ impl Removal {
         // Keeps this program's other threads from renaming a file onto the path meanwhile.
         let _no_renames = process::undisturbed();
         self.ensure_in_place()?;
-        self.parts
-            .iter()
-            .try_for_each(|(path, _)| fs::remove_file(path))
-            .context("cannot remove it")
+        self.parts.iter().try_for_each(|(path, _)| files::remove(path)).context("cannot remove it")
     }
 }
 
-fn check_replaceable(args: &Args, metadata: &Metadata) -> Result<()> {
-    let other_links = metadata.nlink().saturating_sub(1);
-    if metadata.is_symlink() {
+fn check_replaceable(args: &Args, status: &Status) -> Result<()> {
+    let other_links = status.links.saturating_sub(1);
+    if status.is_symlink() {
         warning("is a symbolic link -- ignored")
-    } else if metadata.is_dir() {
+    } else if status.is_dir() {
         warning("is a directory -- ignored")
-    } else if !metadata.is_file() {
+    } else if !status.is_file() {
         warning("is not a directory or a regular file -- ignored")
-    } else if metadata.mode() & SET_ID_BITS != 0 {
+    } else if status.mode & SET_ID_BITS != 0 {
         warning("is set-user-ID or set-group-ID on execution -- ignored")
-    } else if metadata.mode() & STICKY_BIT != 0 && !args.force {
+    } else if status.mode & STICKY_BIT != 0 && !args.force {
         warning("has the sticky bit set -- ignored")
     } else if other_links > 0 && !args.force {
         let plural = if other_links == 1 { "" } else { "s" };

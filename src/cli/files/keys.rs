@@ -7,6 +7,7 @@ use age::secrecy::{ExposeSecret, SecretString};
 use anyhow::{Context, Result, anyhow, bail, ensure};
 use luisa::host::ledger::{self, Role};
 use luisa::host::paths::Name;
+use luisa::system::status::{self, HasStatus};
 use std::fs::File;
 use std::io::Read;
 use std::path::Path;
@@ -22,7 +23,7 @@ pub struct Keys {
     recipients: Vec<Recipient>,
     /// It is asked for when it is first needed, and only once.
     passphrase: Mutex<Option<SecretString>>,
-    files: Vec<ledger::Identity>,
+    files: Vec<status::Identity>,
 }
 
 /// Who can open a file.
@@ -98,8 +99,8 @@ impl Keys {
     fn read(&mut self, path: &Path) -> Result<SecretString> {
         let mut read = || -> Result<_> {
             let (file, mut text) = (File::open(path)?, String::new());
-            ledger::note(&file.metadata()?, Role::Input);
-            self.files.push(ledger::identity(&file.metadata()?));
+            ledger::note(&file.status()?, Role::Input);
+            self.files.push(file.status()?.identity);
             ensure!(
                 (file.take(LONGEST_FILE).read_to_string(&mut text)? as u64) < LONGEST_FILE,
                 "is too long"
@@ -112,7 +113,7 @@ impl Keys {
     /// Whether `path` is one of the files that they came from, which must never be locked in.
     pub fn are_in(&self, path: &Path) -> bool {
         !self.files.is_empty()
-            && path.metadata().is_ok_and(|file| self.files.contains(&ledger::identity(&file)))
+            && path.status().is_ok_and(|file| self.files.contains(&file.identity))
     }
 
     /// One that `is_new` is asked for twice.

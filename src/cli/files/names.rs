@@ -46,11 +46,11 @@ fn suffixes(args: &Args) -> impl Iterator<Item = (&OsStr, &'static str)> {
 }
 
 fn without_known_suffix(args: &Args, path: &Path) -> Option<PathBuf> {
-    let without = |path| {
+    let without = |path: &Path| {
         suffixes(args)
-            .find_map(|(suffix, ending)| Some(with_suffix(without_suffix(path, suffix)?, ending)))
+            .find_map(|(suffix, ending)| Some(with_suffix(&without_suffix(path, suffix)?, ending)))
     };
-    without(path).or_else(|| without(without_suffix(path, AGE.as_ref())?))
+    without(path).or_else(|| without(&without_suffix(path, AGE.as_ref())?))
 }
 
 /// The name that its number was added to, if `path` is a volume.
@@ -105,7 +105,7 @@ pub fn existing_compressed(args: &Args, path: &Path) -> PathBuf {
 
 /// Whether `path` is named as a gzip file is.
 pub fn is_of_gzip(path: &Path) -> bool {
-    let path = without_suffix(path, AGE.as_ref()).unwrap_or(path);
+    let path = &without_suffix(path, AGE.as_ref()).unwrap_or(path.into());
     KNOWN[1..3].iter().any(|(suffix, _)| without_suffix(path, suffix.as_ref()).is_some())
 }
 

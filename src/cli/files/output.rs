@@ -6,14 +6,17 @@ use super::{names, reference};
 use crate::cli::args::Args;
 use crate::cli::report::without_bar;
 use anyhow::{Context, Result, ensure};
-use luisa::host::paths::{Name, is_same_file};
+use luisa::host::paths::Name;
 use luisa::host::waiting::{stdout_file, write_output};
 use luisa::host::warning::Warning;
-use luisa::host::{files, holes, ledger, process};
+use luisa::host::{holes, ledger, process};
+use luisa::system::files;
+use luisa::system::holes::may_get_holes;
+use luisa::system::status::Type;
+use luisa::system::status::{HasStatus, Status};
 use std::collections::{BTreeSet, HashSet};
-use std::fs::{self, File, Metadata};
+use std::fs::File;
 use std::io::{self, BufRead, IsTerminal, Write};
-use std::os::unix::fs::FileTypeExt;
 use std::path::{Path, PathBuf};
 use std::sync::mpsc::Sender;
 
@@ -67,8 +70,8 @@ impl Closed {
         let new: HashSet<&PathBuf> = self.staged.iter().map(|staged| &staged.destination).collect();
         self.old.iter().filter(|path| !new.contains(path)).try_for_each(|path| {
             let _no_renames = process::undisturbed();
-            ledger::ensure_replaceable(ledger::identity(&path.symlink_metadata()?), Name(path))?;
-            Ok(fs::remove_file(path)?)
+            ledger::ensure_replaceable(path.link_status()?.identity, Name(path))?;
+            Ok(files::remove(path)?)
         })
     }
 }
@@ -83,29 +86,29 @@ fn old_file_if(may_overwrite: bool) -> Overwrites {
     if may_overwrite { Overwrites::OldFile } else { Overwrites::Nothing }
 }
 
-fn ensure_differs(output: &Metadata, input: Option<&Metadata>) -> Result<()> {
-    let is_input = output.is_file() && input.is_some_and(|input| is_same_file(input, output));
+fn ensure_differs(output: &Status, input: Option<&Status>) -> Result<()> {
+    let is_input = output.is_file() && input.is_some_and(|input| input.is_same_file(output));
     ensure!(!is_input, "the output is the input");
     Ok(())
 }
 
-fn ensure_is_no_reference(args: &Args, output: &Metadata) -> Result<()> {
+fn ensure_is_no_reference(args: &Args, output: &Status) -> Result<()> {
     // Such as /dev/null, which keeps nothing.
-    let is_stream = output.file_type().is_char_device();
+    let is_stream = output.kind == Type::CharacterDevice;
     ensure!(is_stream || !reference::is(args, output), "the output is the reference");
     Ok(())
 }
 
 /// Whether something is at `path`. Fails if it may not be overwritten.
-fn is_overwritten(args: &Args, path: &Path, input: Option<&Metadata>) -> Result<bool> {
+fn is_overwritten(args: &Args, path: &Path, input: Option<&Status>) -> Result<bool> {
     let name = Name(path);
-    let existing = match path.symlink_metadata() {
+    let existing = match path.link_status() {
         Err(error) if error.kind() == io::ErrorKind::NotFound => return Ok(false),
         existing => existing.with_context(|| name.to_string())?,
     };
     ensure_differs(&existing, input)?;
     ensure_is_no_reference(args, &existing)?;
-    ledger::ensure_replaceable(ledger::identity(&existing), &name)?;
+    ledger::ensure_replaceable(existing.identity, &name)?;
     if !(args.force || (existing.is_file() && without_bar(|| confirm_overwrite(path)))) {
         return Err(Warning::Exists(name.to_string()).into());
     }
@@ -130,25 +133,25 @@ impl Output {
     }
 
     fn direct(args: &Args, file: File) -> Result<Self> {
-        ensure_is_no_reference(args, &file.metadata()?)?;
+        ensure_is_no_reference(args, &file.status()?)?;
         ensure!(args.volume_len().is_none(), "--split needs a file to name the volumes after");
         Ok(Self::new(file, Vec::new()))
     }
 
-    pub fn stdout(args: &Args, input: Option<&Metadata>) -> Result<Self> {
+    pub fn stdout(args: &Args, input: Option<&Status>) -> Result<Self> {
         let file = stdout_file()?;
-        ensure_differs(&file.metadata()?, input)?;
+        ensure_differs(&file.status()?, input)?;
         Self::direct(args, file)
     }
 
     /// An output that the user named. It may be a device, a FIFO, or a link to either or to a file.
-    pub fn named(args: &Args, path: &Path, input: Option<&Metadata>) -> Result<Self> {
+    pub fn named(args: &Args, path: &Path, input: Option<&Status>) -> Result<Self> {
         let is_stdout = |target| {
             stdout_file()
-                .and_then(|file| file.metadata())
-                .is_ok_and(|stdout| is_same_file(&stdout, target))
+                .and_then(|file| file.status())
+                .is_ok_and(|stdout| stdout.is_same_file(target))
         };
-        match &path.metadata() {
+        match &path.status() {
             _ if path == "-" => Self::stdout(args, input),
             Ok(target) if is_stdout(target) => Self::stdout(args, input),
             Ok(target) if target.is_file() && path.is_symlink() => {
@@ -163,7 +166,7 @@ impl Output {
     }
 
     /// A regular file at `path`, or under `--split`, volumes named after it.
-    pub fn file(args: &Args, path: &Path, input: Option<&Metadata>) -> Result<Self> {
+    pub fn file(args: &Args, path: &Path, input: Option<&Status>) -> Result<Self> {
         let split = args.volume_len().map(|volume_len| Split {
             stem: path.into(),
             volume_len,
@@ -204,7 +207,7 @@ impl Output {
     }
 
     pub fn leave_holes(&mut self) {
-        self.leaves_holes = self.is_staged() || holes::may_get_holes(&self.file);
+        self.leaves_holes = self.is_staged() || may_get_holes(&self.file);
     }
 
     pub fn make_executable(&mut self) {
@@ -238,17 +241,17 @@ impl Output {
         let name = volumes::name(&split.stem, number);
         let may_overwrite = split.is_forced || self.old.contains(&name);
         // Found only at the renaming, it would leave a part of the set.
-        if let Ok(existing) = name.symlink_metadata() {
+        if let Ok(existing) = name.link_status() {
             ensure!(may_overwrite && existing.is_file(), Warning::Exists(Name(&name).to_string()));
-            ledger::ensure_replaceable(ledger::identity(&existing), Name(&name))?;
+            ledger::ensure_replaceable(existing.identity, Name(&name))?;
         }
         let (file, staged) = Staged::create(&name, old_file_if(may_overwrite))?;
         self.staged.push(staged);
-        Ok(process::close(std::mem::replace(&mut self.file, file))?)
+        Ok(files::close(std::mem::replace(&mut self.file, file))?)
     }
 
     /// Gives the output the mode, owner and times of `like`.
-    pub fn close(self, like: Option<(&File, &Metadata)>, syncing: Syncing) -> Result<Closed> {
+    pub fn close(self, like: Option<(&File, &Status)>, syncing: Syncing) -> Result<Closed> {
         let (Self { file, staged, old, len, .. }, mut lacks) = (self, Lacks::NOTHING);
         let unsynced_device =
             (syncing == Syncing::InBatch).then(|| files::device_to_sync(&file)).flatten();
@@ -257,14 +260,14 @@ impl Output {
             .iter()
             .rev()
             .skip(1)
-            .map(|volume| (File::open(volume.temporary()), Some(volume)));
+            .map(|volume| (files::reopen(volume.temporary()), Some(volume)));
         for (file, volume) in closed.chain([(Ok(file), staged.last())]) {
             let file = file?;
             if let Some(volume) = volume {
                 lacks = lacks.and(volume.give_attributes(&file, like));
             }
             (if is_durable && unsynced_device.is_none() { files::sync(&file) } else { Ok(()) })
-                .and_then(|()| process::close(file))
+                .and_then(|()| files::close(file))
                 .context("write error")?;
         }
         if staged.iter().any(|staged| staged.overwrites == Overwrites::OwnInput) {

@@ -3,9 +3,9 @@
 use crate::cli::args::{Args, Mode};
 use anyhow::{Context, Result, anyhow};
 use luisa::host::ledger::{self, Role};
-use luisa::host::paths::{Name, is_same_file};
+use luisa::host::paths::Name;
+use luisa::system::status::{HasStatus, Status};
 use luisa::{Error, Reference};
-use std::fs::Metadata;
 
 /// Gives `args` the reference that it names, if its mode has a use for one.
 pub fn open(args: &Args) -> Result<()> {
@@ -15,7 +15,7 @@ pub fn open(args: &Args) -> Result<()> {
     );
     let Some(path) = args.patch_from.as_ref().filter(|_| is_used) else { return Ok(()) };
     let open = || -> Result<Reference> {
-        ledger::note(&path.metadata()?, Role::Input);
+        ledger::note(&path.status()?, Role::Input);
         let mut resources = args.resources();
         if args.coding.reproducible && args.writes_compressed() {
             // The encoder refuses a reference that then takes too much.
@@ -31,7 +31,7 @@ pub fn open(args: &Args) -> Result<()> {
     Ok(())
 }
 
-pub fn is(args: &Args, file: &Metadata) -> bool {
-    let reference = args.patch_from.as_ref().and_then(|path| path.metadata().ok());
-    reference.is_some_and(|reference| is_same_file(&reference, file))
+pub fn is(args: &Args, file: &Status) -> bool {
+    let reference = args.patch_from.as_ref().and_then(|path| path.status().ok());
+    reference.is_some_and(|reference| reference.is_same_file(file))
 }

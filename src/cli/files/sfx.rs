@@ -1,16 +1,15 @@
 //! Self-extracting archives: this program, a mark, and then an ordinary archive.
 
+use super::views::{After, At};
 use anyhow::{Context, Result, ensure};
 use clap::Parser;
+use luisa::system::process::OWN_FILE;
 use std::ffi::OsString;
 use std::fs::File;
 use std::io::Read;
-use std::os::unix::fs::FileExt;
 use std::path::{Path, PathBuf};
 
 const MARK: &[u8; 16] = b"\nLUISA ARCHIVE\n\0";
-/// It still leads to the program if that has been renamed or removed.
-const OWN_FILE: &str = "/proc/self/exe";
 
 const ELF_MAGIC: &[u8] = b"\x7FELF\x02\x01";
 const ELF_HEADER_LEN: usize = 64;
@@ -26,13 +25,14 @@ fn len_by_header(header: &[u8; ELF_HEADER_LEN]) -> Option<u64> {
 
 fn program_len(file: &File) -> Option<u64> {
     let mut header = [0; ELF_HEADER_LEN];
-    file.read_exact_at(&mut header, 0).ok().and_then(|()| len_by_header(&header))
+    At::new(file).read_exact(&mut header).ok().and_then(|()| len_by_header(&header))
 }
 
 /// Where the archive starts, if `file` extracts itself.
 pub fn archive_start(file: &File) -> Option<u64> {
     let (len, mut mark) = (program_len(file)?, [0; MARK.len()]);
-    (file.read_exact_at(&mut mark, len).is_ok() && mark == *MARK).then(|| len + MARK.len() as u64)
+    (After { file: At::new(file), start: len }.read_exact(&mut mark).is_ok() && mark == *MARK)
+        .then(|| len + MARK.len() as u64)
 }
 
 pub fn is_at(path: &Path) -> bool {
@@ -42,7 +42,7 @@ pub fn is_at(path: &Path) -> bool {
 /// What goes before the archive.
 pub fn stub() -> Result<Vec<u8>> {
     const UNFIT: &str = "--sfx needs this program to be a plain 64-bit Linux executable";
-    let (mut own, mut stub) = (File::open(OWN_FILE).context(UNFIT)?, Vec::new());
+    let (mut own, mut stub) = (File::open(OWN_FILE.context(UNFIT)?).context(UNFIT)?, Vec::new());
     ensure!(Some(own.read_to_end(&mut stub)? as u64) == program_len(&own), UNFIT);
     stub.extend(MARK);
     Ok(stub)
@@ -92,7 +92,8 @@ struct Wishes {
 
 /// If this program has an archive in it, the command line of luisa that does what its own asks.
 pub fn command_line() -> Option<Result<Vec<OsString>, clap::Error>> {
-    archive_start(&File::open(OWN_FILE).ok()?)?;
+    let own_file = OWN_FILE?;
+    archive_start(&File::open(own_file).ok()?)?;
     let translate =
         |Wishes { members, directory, list, test, force, verbose, identity, passphrase_file }| {
             let job = if test {
@@ -117,7 +118,7 @@ pub fn command_line() -> Option<Result<Vec<OsString>, clap::Error>> {
             let own = std::env::current_exe()
                 .ok()
                 .filter(|path| path.exists())
-                .unwrap_or(OWN_FILE.into());
+                .unwrap_or(own_file.into());
             words.into_iter().chain(["--".into(), own.into()]).chain(members).collect()
         };
     Some(Wishes::try_parse().map(translate))

@@ -4,14 +4,14 @@ use anyhow::{Context, Result, ensure};
 use luisa::host::attributes::{Attributes, clear_access_list};
 use luisa::host::ledger::{self, Role};
 use luisa::host::paths::{Name, folder_of};
+use luisa::host::process;
 use luisa::host::warning::{Warning, if_refused};
-use luisa::host::{files, process};
-use rustix::io::Errno;
-use std::fs::{self, File, FileTimes, Metadata, Permissions};
+use luisa::system::files;
+use luisa::system::status::{HasStatus, Status};
+use std::fs::File;
 use std::io::{self, ErrorKind};
-use std::os::unix::fs::{MetadataExt, OpenOptionsExt, PermissionsExt, fchown};
 use std::path::{Path, PathBuf};
-use tempfile::TempPath;
+use tempfile::{NamedTempFile, TempPath};
 
 /// What an output may take the place of.
 #[derive(Clone, Copy, PartialEq)]
@@ -49,19 +49,20 @@ pub struct Staged {
     pub new_mode: u32,
 }
 
+fn create_in(folder: &Path, mode: u32) -> io::Result<NamedTempFile> {
+    tempfile::Builder::new().prefix(".luisa-").make_in(folder, |path| files::create_new(path, mode))
+}
+
 impl Staged {
     pub fn create(destination: &Path, overwrites: Overwrites) -> Result<(File, Staged)> {
         let _no_signals = process::undisturbed();
-        let created =
-            tempfile::Builder::new().prefix(".luisa-").make_in(folder_of(destination), |path| {
-                File::options().write(true).create_new(true).mode(0o600).open(path)
-            });
+        let created = create_in(folder_of(destination), 0o600);
         let (file, temporary) =
             created.with_context(|| Name(destination).to_string())?.into_parts();
         process::unfinished().insert(temporary.as_os_str().into());
         let (temporary, destination) = (Some(temporary), destination.into());
         let staged = Staged { temporary, destination, overwrites, new_mode: 0o666 };
-        ledger::note(&file.metadata()?, Role::Output);
+        ledger::note(&file.status()?, Role::Output);
         Ok((file, staged))
     }
 
@@ -73,17 +74,19 @@ impl Staged {
         let may_overwrite = self.overwrites != Overwrites::Nothing;
         let _no_signals =
             ((!may_overwrite).then(process::undisturbed), may_overwrite.then(process::disturbing));
-        let Some(temporary) = self.temporary.take() else { return Ok(()) };
+        let Some(mut temporary) = self.temporary.take() else { return Ok(()) };
         process::unfinished().remove(temporary.as_os_str());
         let name = Name(&self.destination);
-        if let Some(Ok(existing)) = may_overwrite.then(|| fs::symlink_metadata(&self.destination)) {
+        if let Some(Ok(existing)) = may_overwrite.then(|| self.destination.link_status()) {
             ensure!(existing.is_file(), "{name} is not a regular file; not overwritten");
             if self.overwrites == Overwrites::OldFile {
-                ledger::ensure_replaceable(ledger::identity(&existing), &name)?;
+                ledger::ensure_replaceable(existing.identity, &name)?;
             }
         }
         let renamed = if may_overwrite {
-            temporary.persist(&self.destination).map_err(|failure| failure.error)
+            temporary.disable_cleanup(true);
+            files::replace(&temporary, &self.destination)
+                .inspect_err(|_| _ = files::remove(&temporary))
         } else {
             files::rename_new(temporary, &self.destination)
         };
@@ -96,39 +99,38 @@ impl Staged {
     }
 
     /// The mode of a new file beside it, which the umask or the folder's default access list decides.
-    fn usual_mode(&self) -> io::Result<Permissions> {
+    fn usual_mode(&self) -> io::Result<u32> {
         let _no_signals = process::undisturbed();
-        let mut builder = tempfile::Builder::new();
-        builder.prefix(".luisa-").permissions(Permissions::from_mode(self.new_mode));
-        Ok(builder.tempfile_in(folder_of(&self.destination))?.as_file().metadata()?.permissions())
+        Ok(create_in(folder_of(&self.destination), self.new_mode)?.as_file().status()?.mode)
     }
 
     /// Gives `file` the mode, owner, times and extended attributes of `like`, or those of a new file. An
     /// ordinary user is often refused the owner, so only a refusal of the others is a warning.
-    pub fn give_attributes(&self, file: &File, like: Option<(&File, &Metadata)>) -> Lacks {
+    pub fn give_attributes(&self, file: &File, like: Option<(&File, &Status)>) -> Lacks {
         let Some((source, like)) = like else {
-            let moded = self.usual_mode().and_then(|mode| file.set_permissions(mode));
+            let moded = self.usual_mode().and_then(|mode| files::set_mode(file, mode));
             return Lacks { attributes: if_refused("mode", moded), ..Lacks::NOTHING };
         };
-        let (extended, mut mode) = (Attributes::of(source), like.mode() & 0o777);
+        let (extended, mut mode) = (Attributes::of(source), like.mode & 0o777);
         let (copied, keeps_group) =
-            (extended.copy_early(file), fchown(file, None, Some(like.gid())).is_ok());
+            (extended.copy_early(file), files::set_owner(file, None, Some(like.group)).is_ok());
         clear_access_list(file);
         let mut listed = Ok(());
         if let Some(list) = extended.access_list() {
-            listed = if keeps_group { extended.copy_access_list(file) } else { Err(Errno::PERM) };
+            listed = if keeps_group {
+                extended.copy_access_list(file)
+            } else {
+                Err(ErrorKind::PermissionDenied.into())
+            };
             mode = if listed.is_ok() { mode } else { list.narrow(mode) };
         }
         if !keeps_group {
             // Members of the new group were among the others, and those of the old one now are.
             mode &= 0o700 | ((mode & mode >> 3 & 7) * 0o011);
         }
-        let moded = if_refused("mode", file.set_permissions(Permissions::from_mode(mode)));
-        let times = like.accessed().and_then(|accessed| {
-            Ok(FileTimes::new().set_accessed(accessed).set_modified(like.modified()?))
-        });
-        let timed = if_refused("time", times.and_then(|times| file.set_times(times)));
-        let _ = fchown(file, Some(like.uid()), None);
+        let moded = if_refused("mode", files::set_mode(file, mode));
+        let timed = if_refused("time", files::set_times(file, like));
+        let _ = files::set_owner(file, Some(like.user), None);
         let copied = if_refused("extended attributes", copied.and(extended.copy_late(file)));
         Lacks {
             attributes: moded.and(timed),
@@ -142,7 +144,7 @@ impl Drop for Staged {
         if let Some(temporary) = self.temporary.take() {
             let _no_signals = process::undisturbed();
             process::unfinished().remove(temporary.as_os_str());
-            drop(temporary);
+            let _ = files::remove(&temporary);
         }
     }
 }

@@ -2,7 +2,6 @@
 
 use std::fs::File;
 use std::io::{self, Cursor, Read, Seek, SeekFrom};
-use std::os::unix::fs::FileExt;
 use std::sync::{Mutex, PoisonError};
 
 /// Where a seek leads from a `position`, in something whose `len` can be asked for.
@@ -30,7 +29,7 @@ impl<'a> At<'a> {
 
 impl Read for At<'_> {
     fn read(&mut self, out: &mut [u8]) -> io::Result<usize> {
-        self.0.read_at(out, self.1).inspect(|&read| self.1 += read as u64)
+        luisa::system::files::read_at(self.0, out, self.1).inspect(|&read| self.1 += read as u64)
     }
 }
 

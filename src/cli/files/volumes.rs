@@ -5,11 +5,11 @@ use super::views::{After, sought};
 use crate::cli::report;
 use anyhow::{Result, bail};
 use luisa::host::paths::{Name, folder_of, with_suffix};
+use luisa::system::status::{HasStatus, Status};
 use luisa::{Error, Format};
 use std::ffi::OsStr;
-use std::fs::{self, File, Metadata};
+use std::fs::{self, File};
 use std::io::{self, Read, Seek, SeekFrom};
-use std::os::unix::fs::FileExt;
 use std::path::{Path, PathBuf};
 
 pub fn name(stem: &Path, number: usize) -> PathBuf {
@@ -44,8 +44,8 @@ pub fn starts_compressed(path: &Path) -> bool {
 
 fn with_lens(stem: &Path, numbers: &[usize]) -> Vec<(PathBuf, u64)> {
     let paths = numbers.iter().map(|&number| name(stem, number));
-    let regular = |path: PathBuf| Some((path.metadata().ok().filter(Metadata::is_file)?, path));
-    paths.map_while(regular).map(|(metadata, path)| (path, metadata.len())).collect()
+    let regular = |path: PathBuf| Some((path.status().ok().filter(Status::is_file)?, path));
+    paths.map_while(regular).map(|(status, path)| (path, status.len)).collect()
 }
 
 /// Whether these files, joined, are compressed data from their first byte to their last.
@@ -110,7 +110,7 @@ pub fn members(stem: &Path) -> io::Result<Vec<usize>> {
 /// Whether the file with this `number` is a volume of `stem`, or would be if it were there.
 pub fn is_member(stem: &Path, number: usize) -> bool {
     let path = name(stem, number);
-    let len = |number| name(stem, number).metadata().ok().map(|metadata| metadata.len());
+    let len = |number| name(stem, number).status().ok().map(|status| status.len);
     // The usual case needs no list of the folder.
     let goes_on = || {
         len(number - 1).is_some_and(|before| Some(before) == len(1) && Some(before) >= len(number))
@@ -158,17 +158,17 @@ impl Joined {
     }
 
     /// Volumes are of one length, so zeros can hold the place of what is missing, as parity needs.
-    pub fn of_volumes(volumes: &[(PathBuf, Metadata)]) -> Self {
+    pub fn of_volumes(volumes: &[(PathBuf, Status)]) -> Self {
         /// No parity reaches across more, so a longer gap is closed up.
         const LONGEST_GAP: u64 = 1 << 30;
-        let full = volumes.iter().map(|(_, metadata)| metadata.len()).max().unwrap_or(0);
+        let full = volumes.iter().map(|(_, status)| status.len).max().unwrap_or(0);
         let mut next = 1;
-        Self::new(volumes.iter().flat_map(|(path, metadata)| {
+        Self::new(volumes.iter().flat_map(|(path, status)| {
             let number = parse(path).map_or(next, |(_, number)| number);
             let missing = number - std::mem::replace(&mut next, number + 1);
             [
                 (None, full.saturating_mul(missing as u64).min(LONGEST_GAP)),
-                (Some(path.clone()), metadata.len()),
+                (Some(path.clone()), status.len),
             ]
         }))
     }
@@ -189,7 +189,7 @@ impl Read for Joined {
             _ => File::open(path)?,
         };
         let start = index.checked_sub(1).map_or(0, |before| self.parts[before].1);
-        let read = file.read_at(&mut out[..len], self.position - start)?;
+        let read = luisa::system::files::read_at(&file, &mut out[..len], self.position - start)?;
         (self.open, self.position) = (Some((index, file)), self.position + read as u64);
         Ok(read)
     }

@@ -7,7 +7,8 @@ use crate::cli::report;
 use anyhow::Result;
 use luisa::Resources;
 use luisa::host::ledger::{self, Role};
-use luisa::host::process;
+use luisa::system::process;
+use luisa::system::status::HasStatus;
 use std::collections::HashSet;
 use std::fs;
 use std::io::{self, IsTerminal};
@@ -53,7 +54,7 @@ pub fn note_inputs(args: &Args) {
                 let numbers = volumes::members(&stem).unwrap_or_default();
                 numbers.into_iter().map(move |number| volumes::name(&stem, number))
             });
-            let files = volumes.chain([path]).flat_map(fs::metadata);
+            let files = volumes.chain([path]).flat_map(|path| path.status());
             files.for_each(|file| ledger::note(&file, Role::Input));
         }
     }
@@ -113,7 +114,7 @@ pub fn in_parallel(
     let mut each = all;
     each.threads = if workers > 1 { NonZeroUsize::MIN } else { all.threads };
     for files in inputs(args, report::outcome) {
-        let is_small = |path: &PathBuf| path.metadata().is_ok_and(|file| file.len() <= SMALL_FILE);
+        let is_small = |path: &PathBuf| path.status().is_ok_and(|file| file.len <= SMALL_FILE);
         let several = files.len() > 1;
         let (small, large): (Vec<_>, Vec<_>) =
             files.into_iter().partition(|path| several && is_small(path));

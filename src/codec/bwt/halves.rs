@@ -8,7 +8,6 @@ use crate::crew::{self, Cost};
 use crate::entropy::bytes::load_u64;
 use crate::machine::{cpu::prefetch, memory::Table};
 use crate::model::match_finder::common_prefix;
-use libsais::SuffixArrayConstruction;
 use std::hint::select_unpredictable;
 
 /// A shorter text is sorted in a few milliseconds.
@@ -23,11 +22,7 @@ const LONGEST_MEAN_AGREEMENT: usize = 512;
 /// The starts of the suffixes of `text` that lie before `end`, sorted and then moved by `offset`.
 fn sorted_suffixes(text: &[u8], end: usize, offset: usize) -> (Table<u32>, usize) {
     let mut suffixes = Table::<u32>::new(text.len());
-    SuffixArrayConstruction::for_text(text)
-        .in_borrowed_buffer::<i32>(bytemuck::cast_slice_mut(&mut suffixes))
-        .single_threaded()
-        .run()
-        .expect("the buffer has the right size");
+    super::suffixes::sort(text, bytemuck::cast_slice_mut(&mut suffixes));
     let mut kept = 0;
     for index in 0..suffixes.len() {
         let start = suffixes[index];

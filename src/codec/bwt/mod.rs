@@ -11,11 +11,12 @@ mod parts;
 mod quick;
 mod repeats;
 mod runs;
+mod suffixes;
 mod transform;
 
 use super::options::{Knob, Settings, Values};
 use super::steps::{shown, start_of};
-use super::{Codec, Steps, bytewise};
+use super::{Codec, Steps, boxed, bytewise};
 use crate::entropy::bytes::{ByteReader, put_varint};
 use crate::error::Result;
 use crate::machine::memory;
@@ -75,7 +76,7 @@ struct Bwt {
 
 pub fn build(settings: &Settings) -> Box<dyn Codec> {
     let coders = [Coder::Runs, Coder::Shannon, Coder::Structured, Coder::Huffman, Coder::Rans];
-    Box::new(Bwt { coder: coders[settings.get("coder")], has_parts: settings.get("parts") == 1 })
+    boxed(Bwt { coder: coders[settings.get("coder")], has_parts: settings.get("parts") == 1 })
 }
 
 impl Coder {

@@ -4,12 +4,11 @@
 //! byte. The transform therefore notes where up to [`MAX_CHAINS`] stretches of the text start, and
 //! the inverse follows all their chains at once, so that the misses overlap.
 
+use super::suffixes;
 use crate::crew::{self, Cost};
 use crate::entropy::histogram::histogram;
 use crate::error::{Result, ensure};
 use crate::machine::{cpu::prefetch, memory::Table};
-use libsais::BwtConstruction;
-use libsais::bwt::AuxIndicesSamplingRate;
 
 /// A core keeps about a dozen misses in flight.
 const MAX_CHAINS: usize = 32;
@@ -47,14 +46,7 @@ pub fn forward(mut text: Table<u8>) -> Transformed<Table<u8>> {
     if len <= 1 {
         return Transformed { last_column: text, starts: vec![1; len] };
     }
-    let mut suffixes = Table::<i32>::new(len);
-    let sorted = BwtConstruction::replace_text(&mut text)
-        .with_borrowed_temporary_array_buffer(&mut suffixes)
-        .single_threaded()
-        .with_aux_indices(AuxIndicesSamplingRate::from(chain_len(len) as i32))
-        .run()
-        .expect("the buffers have the right sizes");
-    let starts = sorted.aux_indices().iter().map(|&row| row as usize).collect();
+    let starts = suffixes::transform(&mut text, &mut Table::new(len), chain_len(len));
     Transformed { last_column: text, starts }
 }
 

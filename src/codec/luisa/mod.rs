@@ -17,7 +17,7 @@ mod tests;
 use super::options::{Knob, Settings, Values};
 use super::ppm::{memory, order};
 use super::registry::METHODS;
-use super::{Codec, Method, Steps};
+use super::{Codec, Method, Steps, boxed};
 use crate::entropy::bytes::{ByteReader, put_varint};
 use crate::error::Result;
 use crate::machine::cpu::accelerated;
@@ -66,7 +66,7 @@ struct Luisa {
 pub fn build(rule: Rule, settings: &Settings) -> Box<dyn Codec> {
     let keys = [Keys::SumExclude, Keys::Sum, Keys::EscapeExclude, Keys::Escape];
     let coder = METHODS.iter().find(|row| usize::from(row.id) + 1 == settings.get("coder"));
-    Box::new(Luisa {
+    boxed(Luisa {
         ranking: Ranking {
             rule,
             keys: keys[settings.get("keys")],

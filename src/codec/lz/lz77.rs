@@ -8,7 +8,7 @@
 
 use crate::codec::options::{Knob, Settings, Values};
 use crate::codec::steps::{shown, start_of};
-use crate::codec::{Codec, Steps};
+use crate::codec::{Codec, Steps, boxed};
 use crate::entropy::bits::{BitReader, BitWriter};
 use crate::error::{Result, ensure};
 use crate::machine::memory;
@@ -69,7 +69,7 @@ struct Lz77 {
 }
 
 pub fn build(tokens: Tokens, settings: &Settings) -> Box<dyn Codec> {
-    Box::new(Lz77 { tokens, window: settings.get("window") })
+    boxed(Lz77 { tokens, window: settings.get("window") })
 }
 
 impl Lz77 {

@@ -24,7 +24,7 @@ mod shortcut;
 mod slots;
 
 use super::options::{Knob, Settings, Values};
-use super::{Codec, bytewise};
+use super::{Codec, boxed, bytewise};
 use crate::error::Result;
 use crate::machine::vector::{Floats, Kernel, dispatch};
 use contexts::{FULL, LIGHT, MIDDLE};
@@ -53,7 +53,7 @@ struct Mix {
 }
 
 pub fn build(settings: &Settings) -> Box<dyn Codec> {
-    Box::new(Mix {
+    boxed(Mix {
         contexts: [LIGHT, MIDDLE, FULL][settings.get("model")],
         memory: settings.get("memory"),
     })

@@ -19,7 +19,7 @@ mod trace;
 pub mod z;
 
 use super::options::{Knob, Settings, Values};
-use super::{Codec, Steps};
+use super::{Codec, Steps, boxed};
 use crate::entropy::range::RangeDecoder;
 use crate::error::{Error, Result, ensure};
 use crate::machine::memory::zeroed;
@@ -100,7 +100,7 @@ struct Ppm {
 }
 
 pub fn build(escape: Escape, settings: &Settings) -> Box<dyn Codec> {
-    Box::new(Ppm {
+    boxed(Ppm {
         escape,
         order: settings.get("order"),
         memory: settings.get("memory"),

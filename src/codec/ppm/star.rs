@@ -9,8 +9,8 @@
 
 use super::memory;
 use super::picker::{Encoding, Picker, Recorder, pick_unseen};
-use crate::codec::Codec;
 use crate::codec::options::{Knob, Settings};
+use crate::codec::{Codec, boxed};
 use crate::entropy::range::RangeDecoder;
 use crate::error::{OrDamaged, Result};
 use crate::machine::{cpu::prefetch, memory::Table};
@@ -207,7 +207,7 @@ struct PpmStar {
 }
 
 pub fn build(settings: &Settings) -> Box<dyn Codec> {
-    Box::new(PpmStar { memory: settings.get("memory") })
+    boxed(PpmStar { memory: settings.get("memory") })
 }
 
 impl PpmStar {

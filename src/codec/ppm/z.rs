@@ -12,7 +12,7 @@ use super::escapes::{Escapes, Situation};
 use super::picker::{Encoding, Picker, Recorder, pick_unseen};
 use super::{memory, order, trace};
 use crate::codec::options::{Knob, Settings, Values};
-use crate::codec::{Codec, Steps};
+use crate::codec::{Codec, Steps, boxed};
 use crate::entropy::range::RangeDecoder;
 use crate::error::{OrDamaged, Result, ensure};
 use crate::machine::{cpu::accelerated, memory::zeroed};
@@ -74,7 +74,7 @@ struct Ppmz {
 
 pub fn build(settings: &Settings) -> Box<dyn Codec> {
     let is_on = |key| settings.get(key) == 0;
-    Box::new(Ppmz {
+    boxed(Ppmz {
         order: settings.get("order"),
         memory: settings.get("memory"),
         learns_escapes: is_on("see"),

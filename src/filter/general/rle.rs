@@ -12,7 +12,7 @@ use crate::codec::options::{Knob, Settings, Values};
 use crate::entropy::bytes::ByteReader;
 use crate::entropy::histogram::histogram;
 use crate::error::{Error, Result, ensure};
-use crate::filter::{Filter, Kind, Stream};
+use crate::filter::{Filter, Kind, Stream, boxed};
 
 /// Fewer equal bytes in a row are too common to be worth a count.
 const RUN_START: usize = 3;
@@ -42,7 +42,7 @@ struct Rle {
 
 pub fn build(settings: &Settings) -> Box<dyn Filter> {
     let runs = [Runs::Bytes, Runs::Bits, Runs::Delimiter][settings.get("runs")];
-    Box::new(Rle { runs, count_len: settings.get("count") })
+    boxed(Rle { runs, count_len: settings.get("count") })
 }
 
 /// How many of `byte` in a row are followed by a count.

@@ -22,7 +22,7 @@ pub use old::Old;
 
 use super::parts::places;
 use super::registry::FilterPreset;
-use super::{Filter, Kind, Stream};
+use super::{Filter, Kind, Stream, boxed};
 use crate::codec::row::{Preset, Row};
 use crate::entropy::bytes::{ByteReader, put_counted, put_varint};
 use crate::entropy::range::{RangeDecoder, RangeEncoder};
@@ -36,7 +36,7 @@ pub static ROW: [Row<dyn Filter>; 1] = [Row {
     id: 147,
     summary: "copies from a reference",
     knobs: &[],
-    build: |_| Box::new(Patch),
+    build: |_| boxed(Patch),
 }];
 
 pub static PATCH: FilterPreset = Preset::new("patch", &ROW);

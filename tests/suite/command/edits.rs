@@ -141,10 +141,8 @@ fn pruning_drops_only_what_is_surely_gone_from_under_the_names_given() {
 #[test]
 fn what_an_earlier_release_or_tar_wrote_takes_every_edit() {
     let folder = with_tree();
-    folder.write(
-        "old.lsa",
-        &std::fs::read(in_repository("tests/golden/long-archive.lsa")).unwrap(),
-    );
+    folder
+        .write("old.lsa", &std::fs::read(in_repository("tests/golden/long-archive.lsa")).unwrap());
     let listed = folder.ok("luisa --extract old.lsa -C old; cd old; rm site/b; echo new >site/c
         luisa --update ../old.lsa --prune site; luisa --diff ../old.lsa; luisa --delete ../old.lsa site/a; luisa --members ../old.lsa | sort");
     assert_eq!(listed, "site/\nsite/c\nsite/long\n");

@@ -141,6 +141,7 @@ proptest! {
 }
 
 #[test]
+#[cfg_attr(windows, ignore = "needs bash")]
 fn streams_of_gnu_gzip_and_of_zip_cost_next_to_nothing() {
     let folder = Folder::new();
     folder.write(
@@ -254,6 +255,7 @@ fn a_golden_image_of_several_partitions_decodes() {
 }
 
 #[test]
+#[cfg_attr(windows, ignore = "needs bash")]
 fn the_command_unpacks_from_level_7_or_when_told_and_else_says_that_it_could() {
     let folder = Folder::new();
     folder.write("f", &gzip(&Random(1).text(90_000)));

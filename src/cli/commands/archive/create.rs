@@ -12,10 +12,10 @@ use crate::cli::report;
 use anyhow::{Context, Result, ensure};
 use luisa::archive::{self, Found, Keeping, Proof, Root, Writer};
 use luisa::host::ledger::{self, Role};
-use luisa::host::paths::{Name, is_same_file};
+use luisa::host::paths::Name;
 use luisa::host::waiting::stdout_file;
+use luisa::system::status::{HasStatus, Status};
 use luisa::{Format, Options};
-use std::fs::{self, Metadata};
 use std::path::Path;
 
 /// Everything under `roots` but the archive itself.
@@ -26,11 +26,11 @@ pub fn collect(archive: &Path, roots: &[Root], named: &Named) -> Vec<Found> {
         .map(|number| volumes::name(archive, number));
     let own = volumes
         .chain([archive.to_owned()])
-        .map(fs::metadata)
-        .chain([stdout_file().and_then(|file| file.metadata())]);
-    let own: Vec<Metadata> = own.flatten().filter(Metadata::is_file).collect();
+        .map(|path| path.status())
+        .chain([stdout_file().and_then(|file| file.status())]);
+    let own: Vec<Status> = own.flatten().filter(Status::is_file).collect();
     let mut found = archive::collect(roots, &named.excluded, &report_on);
-    found.retain(|found| !own.iter().any(|own| is_same_file(own, &found.metadata)));
+    found.retain(|found| !own.iter().any(|own| own.is_same_file(&found.status)));
     found
 }
 
@@ -38,9 +38,9 @@ pub fn collect(archive: &Path, roots: &[Root], named: &Named) -> Vec<Found> {
 /// taken for the archive of an earlier run, which a `*` has picked up.
 fn note_inputs(args: &Args, roots: &[Root]) {
     for path in roots.iter().map(|root| root.folder.join(&root.name)) {
-        if let Ok(file) = path.metadata()
+        if let Ok(file) = path.status()
             && args.force
-            && !(volumes::starts_compressed(&path) || sfx::is_at(&path) || file.len() == 0)
+            && !(volumes::starts_compressed(&path) || sfx::is_at(&path) || file.len == 0)
             && names::volume_stem(args, &path).is_none()
         {
             ledger::note(&file, Role::Input);

@@ -17,8 +17,10 @@ use anyhow::{Context, Result, anyhow, ensure};
 use luisa::Error;
 use luisa::archive::{Edit, Selection};
 use luisa::host::paths::{Name, folder_of, with_suffix};
-use std::fs::File;
+use luisa::system::files;
+use luisa::system::status::HasStatus;
 use std::path::Path;
+use std::thread;
 use std::time::SystemTime;
 
 /// Writes what is to take the place of `old`, and reads it back. Gives none if it would be the same.
@@ -36,19 +38,24 @@ fn rewritten(args: &Args, old: &Input, named: &Named) -> Result<Option<Output>> 
         }
         error => error.into(),
     })?;
-    let found =
-        if args.mode() == Mode::Delete { Vec::new() } else { collect(archive, roots, named) };
-    let mut edit = Edit::open(|| old.reader_from_start(), options.resources)?;
+    let open = || Edit::open(|| old.reader_from_start(), options.resources);
+    let (edit, found) = thread::scope(|scope| {
+        let opening = thread::Builder::new().spawn_scoped(scope, open);
+        let found =
+            if args.mode() == Mode::Delete { Vec::new() } else { collect(archive, roots, named) };
+        let joined = opening
+            .map(|thread| thread.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic)));
+        (joined.unwrap_or_else(|_| open()), found)
+    });
+    let mut edit = edit?;
     if args.archives.prune {
         edit.prune(roots, &named.excluded, &found);
     }
     match args.mode() {
         Mode::Append => edit.append(&found),
-        Mode::Update => edit.update(
-            &found,
-            keeping(args)?,
-            Some(&folder_of(&archive.canonicalize()?).metadata()?),
-        ),
+        Mode::Update => {
+            edit.update(&found, keeping(args)?, Some(folder_of(&archive.canonicalize()?)))
+        }
         _ => {
             let mut selection = Selection::new(Some(roots), &named.excluded);
             edit.delete(&mut selection);
@@ -86,7 +93,7 @@ fn rewritten(args: &Args, old: &Input, named: &Named) -> Result<Option<Output>> 
 }
 
 pub fn run(args: &Args, archive: &Path, named: &Named) -> Result<()> {
-    ensure!(archive != "-" && archive.metadata()?.is_file(), "only a regular file can be changed");
+    ensure!(archive != "-" && archive.status()?.is_file(), "only a regular file can be changed");
     let old = Input::open(args, archive)?;
     ensure!(
         old.next_volume().is_none() && args.split.is_none(),
@@ -96,7 +103,7 @@ pub fn run(args: &Args, archive: &Path, named: &Named) -> Result<()> {
         old.old_lock().is_some() || !args.encryption.is_mentioned(),
         "is not encrypted; --recompress --encrypt would make it so"
     );
-    let _lock = old.lock()?;
+    let lock = old.lock()?;
     let Some(output) = rewritten(args, &old, named).map_err(|error| explain(args, &old, error))?
     else {
         return Ok(());
@@ -104,8 +111,10 @@ pub fn run(args: &Args, archive: &Path, named: &Named) -> Result<()> {
     let (output, path) =
         (output.close(old.attributes(), Syncing::of(args, true))?, archive.to_owned());
     old.into_removal(args).ensure_in_place()?;
+    let _lock = files::REPLACES_OPEN_FILES.then_some(lock);
     // It has the old one's mode and owner, but it did change just now.
-    let touch = || drop(File::open(path).and_then(|file| file.set_modified(SystemTime::now())));
+    let touch =
+        move || drop(files::reopen(&path).and_then(|file| file.set_modified(SystemTime::now())));
     settle(vec![Pending { when_done: Box::new(touch), ..Pending::new(archive, output) }]);
     Ok(())
 }

@@ -7,9 +7,9 @@ use crate::cli::coding::decompress::explain;
 use crate::cli::files::input::Input;
 use anyhow::{Result, ensure};
 use luisa::archive::{Entry, Kind, Owner};
-use luisa::host::locale;
 use luisa::host::pump::print;
-use std::os::unix::ffi::OsStrExt;
+use luisa::system::files::bytes_of;
+use luisa::system::locale;
 use std::path::Path;
 
 /// With escapes as in C for whatever the locale cannot print.
@@ -75,7 +75,7 @@ impl Columns {
         let time = locale::date_and_time(seconds).unwrap_or_else(|| seconds.to_string());
         self.0 = [self.0[0].max(owners.len() + size.len()), self.0[1].max(time.len())];
         let (size_width, time_width) = (self.0[0] - owners.len(), self.0[1]);
-        let link = quoted(entry.link.as_os_str().as_bytes());
+        let link = quoted(&bytes_of(&entry.link));
         let after = match entry.kind {
             Kind::Symlink => format!(" -> {link}"),
             Kind::HardLink => format!(" link to {link}"),
@@ -96,7 +96,7 @@ pub fn list(args: &Args, archive: &Path, named: &Named) -> Result<()> {
             if entry.kind != Kind::Label && selection.has(&entry.name) {
                 let [before, after] =
                     if args.verbose { columns.details(&entry) } else { Default::default() };
-                let name = entry.name.as_os_str().as_bytes();
+                let name = &*bytes_of(&entry.name);
                 if ends_in_zeros {
                     print([before.as_bytes(), name, after.as_bytes(), b"\0"].concat())?;
                 } else {

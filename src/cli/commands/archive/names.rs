@@ -5,10 +5,11 @@ use crate::cli::files::input::Input;
 use anyhow::{Context, Result, ensure};
 use luisa::archive::{Excluded, Reader, Root, Selection};
 use luisa::host::ledger::{self, Role};
-use luisa::host::paths::{Name, path_of};
+use luisa::host::paths::Name;
+use luisa::system::files::{bytes_of, path_of, slashed};
+use luisa::system::status::HasStatus;
 use std::fs::File;
 use std::io::{self, BufRead, Read, Seek};
-use std::os::unix::ffi::OsStrExt;
 use std::path::{Path, PathBuf};
 
 /// What the user chose.
@@ -30,7 +31,7 @@ fn read_list(args: &Args, archive: &Path, list: &Path) -> Result<Vec<u8>> {
         io::stdin().read_to_end(&mut bytes)
     } else {
         File::open(list).and_then(|mut file| {
-            ledger::note(&file.metadata()?, Role::Input);
+            ledger::note(&file.status()?, Role::Input);
             file.read_to_end(&mut bytes)
         })
     };
@@ -60,7 +61,10 @@ impl Named {
             }
         }
         let mut excluded = Excluded::default();
-        args.archives.exclude.iter().for_each(|pattern| excluded.add(pattern.as_bytes()));
+        args.archives
+            .exclude
+            .iter()
+            .for_each(|pattern| excluded.add(&bytes_of(&*slashed(pattern.as_ref()))));
         for list in &args.archives.exclude_from {
             let bytes = read_list(args, archive, list)?;
             // tar drops the white space that ends such a line.

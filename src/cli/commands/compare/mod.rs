@@ -13,6 +13,7 @@ use crate::cli::progress::Progress;
 use anyhow::{Context, Result, ensure};
 use luisa::host::paths::Name;
 use luisa::host::pump::{blame_output, print};
+use luisa::system::status::HasStatus;
 use luisa::{Level, Options, Spec};
 use plot::Panel;
 use results::{Comparison, Trial};
@@ -114,7 +115,7 @@ fn compare(args: &Args, path: &Path) -> Result<Comparison> {
 
 pub fn run(args: &Args) -> Result<()> {
     // Opened first, so that a refusal comes before the long wait.
-    let input = args.files.first().and_then(|path| path.metadata().ok());
+    let input = args.files.first().and_then(|path| path.status().ok());
     let plot =
         args.plot.as_deref().map(|path| Output::named(args, path, input.as_ref())).transpose()?;
     let mut comparisons = Vec::new();

@@ -2,14 +2,14 @@
 
 use crate::cli::args::Args;
 use crate::cli::files::names;
-use luisa::host::ledger::{Identity, identity};
-use luisa::host::locale;
 use luisa::host::paths::or_here;
+use luisa::system::files::path_of;
+use luisa::system::locale;
+use luisa::system::status::Identity;
+use luisa::system::status::{HasStatus, Status};
 use std::collections::HashSet;
-use std::ffi::OsStr;
-use std::fs::{self, Metadata};
+use std::fs;
 use std::io;
-use std::os::unix::ffi::OsStrExt;
 use std::path::{Path, PathBuf};
 
 /// What is done with a folder.
@@ -54,7 +54,7 @@ fn admits(rules: &Rules, names: &[&[u8]]) -> bool {
 
 /// What patterns are held against: the last part of `path`; or if it was named, each run of its last parts.
 fn tails(path: &Path, was_named: bool) -> Vec<&[u8]> {
-    let name = path.as_os_str().as_bytes();
+    let name = path.as_os_str().as_encoded_bytes();
     let is_start = |&at: &usize| at == 0 || name[at - 1] == b'/' && name[at] != b'/';
     let tails = (0..name.len()).rev().filter(is_start).map(|at| &name[at..]);
     tails.take(if was_named { usize::MAX } else { 1 }).collect()
@@ -79,26 +79,21 @@ impl<'a> Walk<'a> {
         Self { args, filters, pending, above: Vec::new(), volume_sets: HashSet::new() }
     }
 
-    fn enter(
-        &mut self,
-        folder: &Path,
-        depth: usize,
-        metadata: &Metadata,
-    ) -> io::Result<Option<Found>> {
+    fn enter(&mut self, folder: &Path, depth: usize, status: &Status) -> io::Result<Option<Found>> {
         self.above.truncate(depth);
-        if self.above.contains(&identity(metadata)) {
+        if self.above.contains(&status.identity) {
             return Ok(Some(Found::Loop(folder.into())));
         }
-        self.above.push(identity(metadata));
+        self.above.push(status.identity);
         let entries = fs::read_dir(or_here(folder))?.map(|entry| Ok(entry?.file_name()));
         let mut names = entries.collect::<io::Result<Vec<_>>>()?;
         names.sort();
         // grep prints just one of several slashes that end a name.
-        let mut folder = folder.as_os_str().as_bytes();
+        let mut folder = folder.as_os_str().as_encoded_bytes();
         while let [_, .., b'/', b'/'] = folder {
             folder.split_off_last();
         }
-        let folder = Path::new(OsStr::from_bytes(folder));
+        let folder = path_of(folder);
         self.pending.extend(names.iter().rev().map(|name| (folder.join(name), depth + 1)));
         Ok(None)
     }
@@ -118,24 +113,24 @@ impl<'a> Walk<'a> {
         let is_unnamed = was_named && path.as_os_str().is_empty() && self.above.is_empty();
         let place =
             if is_unnamed && filters.folders == Treatment::Enter { or_here(path) } else { path };
-        let metadata = match was_named || filters.follows_links {
-            true => place.metadata(),
-            false => place.symlink_metadata(),
+        let status = match was_named || filters.follows_links {
+            true => place.status(),
+            false => place.link_status(),
         };
-        let metadata = match metadata {
+        let status = match status {
             Err(_) if !was_named && !self.admits_file(path, false) => return Ok(None),
-            metadata => metadata?,
+            status => status?,
         };
-        if metadata.is_dir() {
+        if status.is_dir() {
             return match filters.folders {
                 _ if !admits(&filters.excluded_folders, &tails(path, was_named)) => Ok(None),
                 Treatment::Read => Ok(Some(Found::File(path.into(), false))),
-                Treatment::Enter => self.enter(path, depth, &metadata),
+                Treatment::Enter => self.enter(path, depth, &status),
                 Treatment::Skip => Ok(None),
             };
         }
         let reads_devices = filters.reads_devices.unwrap_or(was_named || filters.follows_links);
-        let is_read = metadata.is_file() || !metadata.is_symlink() && reads_devices;
+        let is_read = status.is_file() || !status.is_symlink() && reads_devices;
         // A set of volumes is one file.
         let is_new =
             names::volume_stem(self.args, path).is_none_or(|stem| self.volume_sets.insert(stem));

@@ -7,7 +7,6 @@ use anyhow::{Context, Result};
 use luisa::host::process;
 use luisa::host::pump::{blame_output, buffered, print, pump};
 use std::io::{self, ErrorKind, Read, Write};
-use std::os::unix::process::ExitStatusExt;
 use std::process::{Child, Command, Stdio};
 use std::sync::Arc;
 use std::thread::{self, JoinHandle};
@@ -62,7 +61,7 @@ impl Job {
             print(std::mem::take(&mut before)).and_then(|()| print(piece))
         })?;
         let status = self.grep.wait()?;
-        if let Some(signal) = status.signal() {
+        if let Some(signal) = luisa::system::process::signal_of(status) {
             process::die_by(signal);
         }
         let complaints = self.complaints.join().unwrap_or_default();

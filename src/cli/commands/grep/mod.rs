@@ -7,7 +7,7 @@ mod files;
 mod job;
 mod words;
 
-use crate::cli::args::Args;
+use crate::cli::args::{Args, program_name};
 use crate::cli::coding::decompress;
 use crate::cli::files::input::Input;
 use crate::cli::files::spool::Spool;
@@ -18,10 +18,11 @@ use clap::Parser;
 use files::{Found, Walk};
 use job::{Ended, Job};
 use luisa::archive::{Kind, Reader, is_tar};
-use luisa::host::paths::{is_same_file, with_suffix};
+use luisa::host::paths::with_suffix;
 use luisa::host::pump::{blame_output, print};
 use luisa::host::waiting::stdout_file;
 use luisa::host::warning::{Warning, plainly};
+use luisa::system::status::HasStatus;
 use std::collections::VecDeque;
 use std::ffi::OsString;
 use std::io::{self, IsTerminal, Read, Seek, Write};
@@ -199,8 +200,8 @@ impl<'a> Search<'a> {
         };
         let Request { is_quiet, sums_up, most_lines, .. } = *self.request;
         let is_output = stdout_file()
-            .and_then(|output| output.metadata())
-            .is_ok_and(|output| output.is_file() && is_same_file(&output, &input.metadata));
+            .and_then(|output| output.status())
+            .is_ok_and(|output| output.is_file() && output.is_same_file(&input.status));
         if is_output && !(is_quiet || sums_up || matches!(most_lines, Some(0 | 1))) {
             return self.fail(path, anyhow!("input file is also the output"));
         }
@@ -238,8 +239,8 @@ impl<'a> Search<'a> {
 
 /// The words for grep, if this program was run as `luisagrep` or with `--grep` first.
 pub fn words() -> Option<impl Iterator<Item = OsString>> {
-    let mut words = std::env::args_os();
-    (Path::new(&words.next()?).file_name()? == "luisagrep" || words.next()? == "--grep")
+    let mut words = luisa::system::process::words();
+    (program_name(&words.next()?) == Some("luisagrep") || words.next()? == "--grep")
         .then_some(words)
 }
 

@@ -4,8 +4,8 @@ use super::files::{Filters, Treatment};
 use crate::cli::args::Encryption;
 use anyhow::{Context, Result, bail};
 use luisa::host::paths::Name;
+use luisa::system::files::path_of;
 use std::ffi::{OsStr, OsString};
-use std::os::unix::ffi::OsStrExt;
 use std::path::{Path, PathBuf};
 
 pub const USAGE: &str = "Usage: luisagrep [GREP OPTION]... PATTERN [FILE]...
@@ -60,7 +60,7 @@ fn long_option(start: &str) -> (&str, bool) {
 /// The one of `choices` that `value` is, or is the start of.
 fn choice<T: Copy>(option: &str, value: &OsStr, choices: &[(&str, T)]) -> Result<T> {
     let mut begun =
-        choices.iter().filter(|(name, _)| name.as_bytes().starts_with(value.as_bytes()));
+        choices.iter().filter(|(name, _)| name.as_bytes().starts_with(value.as_encoded_bytes()));
     match (begun.next(), begun.next()) {
         (Some(&(_, chosen)), None) => Ok(chosen),
         _ => bail!("{} is no choice for {option}", value.display()),
@@ -77,12 +77,11 @@ impl Request {
         let mut request = Self::default();
         while let Some(word) = words.next() {
             let mut value = |attached: Option<&[u8]>| {
-                let given = attached
-                    .map(|value| OsStr::from_bytes(value).to_owned())
-                    .or_else(|| words.next());
+                let given =
+                    attached.map(|value| path_of(value).into_os_string()).or_else(|| words.next());
                 given.with_context(|| format!("{} needs a value", word.display()))
             };
-            match word.as_bytes() {
+            match word.as_encoded_bytes() {
                 b"--" => request.files.extend(words.by_ref().map(PathBuf::from)),
                 b"--tar" => request.enters_tars = true,
                 [b'-', b'-', long @ ..] => {
@@ -138,7 +137,7 @@ impl Request {
             // Each file gets a grep of its own, and a pipe can be read only once.
             ("-f" | "--file", Some(list)) if !Path::new(list).is_file() || list == "-" => {
                 let patterns = read(list)?;
-                let lines = OsStr::from_bytes(patterns.strip_suffix(b"\n").unwrap_or(&patterns));
+                let lines = path_of(patterns.strip_suffix(b"\n").unwrap_or(&patterns));
                 if patterns.is_empty() {
                     vec!["-f/dev/null".into()]
                 } else {
@@ -190,7 +189,7 @@ impl Request {
                     Some(choice(name, value, &[("read", true), ("skip", false)])?)
             }
             ("--include" | "--exclude", Some(pattern)) => {
-                filters.names.push((pattern.as_bytes().into(), name == "--include"))
+                filters.names.push((pattern.as_encoded_bytes().into(), name == "--include"))
             }
             ("--exclude-from", Some(list)) => {
                 let list = read(list)?;
@@ -200,7 +199,7 @@ impl Request {
                     .extend(lines.filter(|line| !line.is_empty()).map(|line| (line.into(), false)));
             }
             ("--exclude-dir", Some(pattern)) => {
-                let mut pattern = pattern.as_bytes();
+                let mut pattern = pattern.as_encoded_bytes();
                 while let [_, .., b'/'] = pattern {
                     pattern.split_off_last();
                 }

@@ -37,7 +37,7 @@ fn trace(args: &Args, method: &str, codec: &dyn Codec, path: &Path) -> Result<()
         ((codec.memory(start.len()) + 9 * start.len()) as u64, args.resources().memory);
     ensure!(needed <= limit, Error::MemoryLimit { needed, limit });
     if let Some(plot) = &args.plot {
-        let mut output = Output::named(args, plot, Some(&input.metadata))?;
+        let mut output = Output::named(args, plot, Some(&input.status))?;
         let title = format!(
             "{} under {method}",
             if path == "-" { "stdin".into() } else { Name(path).to_string() }

@@ -22,8 +22,8 @@ mod noise;
 mod priced;
 mod token;
 
-use crate::codec::Codec;
 use crate::codec::options::{Knob, Settings, Values};
+use crate::codec::{Codec, boxed};
 use crate::entropy::ans::Reader;
 use crate::entropy::blend::Shares;
 use crate::entropy::bytes::ByteReader;
@@ -58,7 +58,7 @@ struct LzMix {
 }
 
 pub fn build(settings: &Settings) -> Box<dyn Codec> {
-    Box::new(LzMix { tables: settings.get("tables"), effort: settings.get("effort") })
+    boxed(LzMix { tables: settings.get("tables"), effort: settings.get("effort") })
 }
 
 /// A payload of so many bytes, under a model of `N` tables.

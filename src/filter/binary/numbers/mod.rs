@@ -22,7 +22,7 @@ use crate::entropy::bytes::{ByteReader, put_varint};
 use crate::entropy::histogram::{entropy, histogram};
 use crate::error::{Error, OrDamaged, Result, ensure};
 use crate::filter::probe::{Doubt, Fit, Probe};
-use crate::filter::{Filter, Kind, Stream, append_within};
+use crate::filter::{Filter, Kind, Stream, append_within, boxed};
 use crate::machine::memory;
 use crate::meter;
 use encoder::Effort;
@@ -49,7 +49,7 @@ struct Numbers {
 }
 
 pub fn build(settings: &Settings) -> Box<dyn Filter> {
-    Box::new(Numbers { effort: &encoder::EFFORTS[settings.get("effort") - 1] })
+    boxed(Numbers { effort: &encoder::EFFORTS[settings.get("effort") - 1] })
 }
 
 /// A table, as the stretches of a block that hold its records.

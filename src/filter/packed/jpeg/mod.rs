@@ -8,6 +8,10 @@
 mod lepton;
 mod segments;
 
+/// The crate reads the clock, which WebAssembly has only under WASI.
+const HAS_LEPTON: bool =
+    cfg!(feature = "jpeg") && !cfg!(all(target_family = "wasm", target_os = "unknown"));
+
 /// Without the feature, no image is split, and none can be joined.
 #[cfg(not(feature = "jpeg"))]
 mod lepton {
@@ -27,7 +31,7 @@ use crate::codec::options::{Knob, Settings, Values};
 use crate::crew::{self, Cost};
 use crate::entropy::bytes::{ByteReader, put_counted, put_varint};
 use crate::error::{Error, OrDamaged, Result, ensure};
-use crate::filter::{Filter, Kind, Peeled, Stream, append_within};
+use crate::filter::{Filter, Kind, Peeled, Stream, append_within, boxed};
 use crate::machine::memory;
 use segments::{Fault, Frame, START};
 use std::ops::Range;
@@ -138,7 +142,7 @@ fn candidates(
 pub fn images(block: &[u8]) -> Vec<Range<usize>> {
     let found = candidates(block).filter_map(|(_, image)| image.ok());
     let mut images: Vec<_> =
-        found.filter(|image| cfg!(feature = "jpeg") && image.len() >= SHORTEST_IMAGE).collect();
+        found.filter(|image| HAS_LEPTON && image.len() >= SHORTEST_IMAGE).collect();
     images.sort_by_key(|image| image.start);
     images.dedup_by(|later, earlier| later.start < earlier.end);
     images
@@ -223,7 +227,7 @@ struct Jpeg {
 }
 
 pub fn build(settings: &Settings) -> Box<dyn Filter> {
-    Box::new(Jpeg { memory: settings.get(MEMORY) })
+    boxed(Jpeg { memory: settings.get(MEMORY) })
 }
 
 impl Filter for Jpeg {
@@ -252,7 +256,7 @@ impl Filter for Jpeg {
             [layout, headers, coded, rest].map(|stream| ByteReader::new(stream));
         let (mut images, mut gaps, mut room) = (Vec::new(), Vec::new(), len);
         while !layout.is_empty() {
-            if !cfg!(feature = "jpeg") {
+            if !HAS_LEPTON {
                 return Err(Error::Foreign("unpacked JPEG"));
             }
             gaps.push(rest.take(layout.size(len)?)?);

@@ -31,7 +31,7 @@ use crate::codec::registry::{MethodPreset, method};
 use crate::entropy::histogram::{coded_bits, histogram};
 use crate::error::Result;
 use crate::filter::probe::{Doubt, Fit, Probe, SAMPLE_LEN, is_text, sample, trial_size};
-use crate::filter::{Family, Filter, Kind, Stream};
+use crate::filter::{Family, Filter, Kind, Stream, boxed};
 use crate::meter;
 use encoder::{Effort, MEMORY_PER_BYTE, SEARCH_MEMORY};
 use lexers::Lexer;
@@ -149,7 +149,7 @@ struct Fields {
 }
 
 pub fn build(settings: &Settings) -> Box<dyn Filter> {
-    Box::new(Fields {
+    boxed(Fields {
         effort: &EFFORTS[settings.get("effort")],
         has_sections: settings.get("sections") == 1,
     })

@@ -8,6 +8,8 @@ use std::cmp::min;
 
 /// Bytes moved at once.
 const STRIDE: usize = 32;
+/// Up to this length, that is quicker than a call, which in WebAssembly costs much.
+const LONGEST_STRIDDEN: usize = 8 * STRIDE;
 /// What an output must have beyond its text.
 pub const SLACK: usize = 2 * STRIDE;
 const EIGHT_DIGITS: u64 = POWERS_OF_TEN[8];
@@ -39,16 +41,21 @@ pub struct Span {
 pub struct Constant {
     start: [u8; 16],
     pub len: u32,
-    long: Option<Box<[u8]>>,
+    /// In whole strides.
+    long: Option<Box<[[u8; STRIDE]]>>,
+}
+
+fn padded<const N: usize>(text: &[u8]) -> [u8; N] {
+    std::array::from_fn(|place| text.get(place).copied().unwrap_or(0))
 }
 
 impl Constant {
     pub fn new(text: &[u8]) -> Self {
-        let start = std::array::from_fn(|place| text.get(place).copied().unwrap_or(0));
+        let start: [u8; 16] = padded(text);
         Self {
             start,
             len: text.len() as u32,
-            long: (text.len() > start.len()).then(|| text.into()),
+            long: (text.len() > start.len()).then(|| text.chunks(STRIDE).map(padded).collect()),
         }
     }
 }
@@ -88,11 +95,27 @@ impl<'a> Output<'a> {
         Some(())
     }
 
+    /// Adds the first `len` bytes of some `strides`.
+    #[inline(always)]
+    fn put_strides(&mut self, strides: &[[u8; STRIDE]], len: usize) -> Option<()> {
+        let end = self.at + len;
+        for &stride in strides {
+            self.put_some(stride, STRIDE)?;
+        }
+        self.at = end;
+        Some(())
+    }
+
     /// Adds the first `len` bytes of `source`.
     #[inline(always)]
     pub fn put(&mut self, source: &[u8], len: usize) -> Option<()> {
         match source.first_chunk::<STRIDE>() {
             Some(&bytes) if len <= STRIDE => return self.put_some(bytes, len),
+            _ if len <= LONGEST_STRIDDEN
+                && let Some(strides) = source.as_chunks().0.get(..len.div_ceil(STRIDE)) =>
+            {
+                return self.put_strides(strides, len);
+            }
             _ => self.bytes.get_mut(self.at..self.at + len)?.copy_from_slice(source.get(..len)?),
         }
         self.at += len;
@@ -103,7 +126,7 @@ impl<'a> Output<'a> {
     pub fn put_constant(&mut self, constant: &Constant) -> Option<()> {
         match &constant.long {
             None => self.put_some(constant.start, constant.len as usize),
-            Some(text) => self.put(text, text.len()),
+            Some(strides) => self.put_strides(strides, constant.len as usize),
         }
     }
 

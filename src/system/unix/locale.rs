@@ -7,7 +7,7 @@ static IS_UTF8: LazyLock<bool> = LazyLock::new(|| {
     // SAFETY: this runs once, and nothing else in the program reads the locale before it has. The
     // name of the character set is a string that stays valid.
     unsafe {
-        if super::process::is_command() {
+        if super::process::is_prepared() {
             libc::setlocale(libc::LC_CTYPE, c"".as_ptr());
         }
         CStr::from_ptr(libc::nl_langinfo(libc::CODESET)) == c"UTF-8"

@@ -1,0 +1,21 @@
+//! All that differs between operating systems. Each folder here has the same modules, with the same items.
+//!
+//! | module | what it hides |
+//! |---|---|
+//! | `memory` | how much there is, and huge pages |
+//! | `files`, `holes` | names as bytes, a file's status, opening, locking, syncing, renaming and sparse files |
+//! | `folder` | a folder that is worked in without following links, and the names that are unsafe there |
+//! | `extended`, `users` | extended attributes, and the names of owners |
+//! | `pipes`, `process`, `locale` | waiting for a pipe, the command line, signals, patterns and the local time |
+//!
+//! The core of the library needs only `memory`, and that is all that any other system gets.
+
+#[cfg_attr(unix, path = "unix/mod.rs")]
+#[cfg_attr(windows, path = "windows/mod.rs")]
+#[cfg_attr(not(any(unix, windows)), path = "other.rs")]
+#[allow(unsafe_code)]
+mod own;
+#[cfg(feature = "archive")]
+pub mod status;
+
+pub use own::*;

@@ -1,0 +1,160 @@
+//! A folder that is known by its descriptor, so that no later change of a path can lead elsewhere. No link is followed.
+
+use super::files::{self, timestamps};
+use crate::system::status::{Identity, Type};
+use rustix::fs::{self, AtFlags, FileType, Gid, Mode, OFlags, Uid, XattrFlags};
+use rustix::io::Errno;
+use std::ffi::OsStr;
+use std::fs::File;
+use std::io::{ErrorKind, Result};
+use std::path::Path;
+
+/// Why a part of a member's name cannot be the name of a file here.
+pub fn objection(_name: &[u8]) -> Option<&'static str> {
+    None
+}
+
+/// What is the same for all the names that stand for one file, if several may.
+pub fn folded(_name: &Path) -> Option<String> {
+    None
+}
+
+pub struct Folder(File);
+
+fn mode(bits: u32) -> Mode {
+    Mode::from_raw_mode(bits as _)
+}
+
+/// Each `name` is one part. Where it may be none, that is the folder itself.
+impl Folder {
+    pub fn open(path: &Path) -> Result<Self> {
+        File::open(path).map(Self)
+    }
+
+    pub fn try_clone(&self) -> Result<Self> {
+        self.0.try_clone().map(Self)
+    }
+
+    /// A link is [`ErrorKind::NotADirectory`], as a file is.
+    pub fn enter(&self, name: &OsStr) -> Result<Self> {
+        match fs::openat(
+            &self.0,
+            name,
+            OFlags::DIRECTORY | OFlags::NOFOLLOW | OFlags::CLOEXEC,
+            Mode::empty(),
+        ) {
+            Err(Errno::LOOP) => Err(ErrorKind::NotADirectory.into()),
+            opened => Ok(Self(opened?.into())),
+        }
+    }
+
+    /// Of anything but a regular file, a folder or a link, the type is only that it is none of those.
+    pub fn look(&self, name: &OsStr) -> Result<(Type, Identity)> {
+        let status = fs::statat(&self.0, name, AtFlags::SYMLINK_NOFOLLOW)?;
+        let kind = match FileType::from_raw_mode(status.st_mode) {
+            FileType::RegularFile => Type::File,
+            FileType::Directory => Type::Folder,
+            FileType::Symlink => Type::Symlink,
+            _ => Type::default(),
+        };
+        Ok((kind, (status.st_dev as _, status.st_ino as _)))
+    }
+
+    pub fn make_folder(&self, name: &OsStr, bits: u32) -> Result<()> {
+        Ok(fs::mkdirat(&self.0, name, mode(bits))?)
+    }
+
+    pub fn make_file(&self, name: &OsStr, bits: u32) -> Result<File> {
+        let flags = OFlags::WRONLY | OFlags::CREATE | OFlags::EXCL | OFlags::CLOEXEC;
+        Ok(fs::openat(&self.0, name, flags, mode(bits))?.into())
+    }
+
+    /// There is no result for a kind of file that cannot be made here.
+    pub fn make_symlink(&self, name: &OsStr, to: &Path) -> Option<Result<()>> {
+        Some(fs::symlinkat(to, &self.0, name).map_err(Into::into))
+    }
+
+    #[cfg(not(target_vendor = "apple"))]
+    pub fn make_fifo(&self, name: &OsStr, bits: u32) -> Option<Result<()>> {
+        Some(fs::mknodat(&self.0, name, FileType::Fifo, mode(bits), 0).map_err(Into::into))
+    }
+
+    #[cfg(target_vendor = "apple")]
+    pub fn make_fifo(&self, _name: &OsStr, _bits: u32) -> Option<Result<()>> {
+        None
+    }
+
+    pub fn make_hard_link(&self, name: &OsStr, (folder, first): (&Self, &OsStr)) -> Result<()> {
+        Ok(fs::linkat(&folder.0, first, &self.0, name, AtFlags::empty())?)
+    }
+
+    pub fn remove_file(&self, name: &OsStr) -> Result<()> {
+        Ok(fs::unlinkat(&self.0, name, AtFlags::empty())?)
+    }
+
+    pub fn remove_folder(&self, name: &OsStr) -> Result<()> {
+        Ok(fs::unlinkat(&self.0, name, AtFlags::REMOVEDIR)?)
+    }
+
+    pub fn rename(&self, old: &OsStr, new: &OsStr) -> Result<()> {
+        Ok(fs::renameat(&self.0, old, &self.0, new)?)
+    }
+
+    pub fn set_owner(&self, name: Option<&OsStr>, (user, group): (u32, u32)) -> Result<()> {
+        let (user, group) = (Some(Uid::from_raw(user)), Some(Gid::from_raw(group)));
+        Ok(fs::chownat(
+            &self.0,
+            name.unwrap_or(".".as_ref()),
+            user,
+            group,
+            AtFlags::SYMLINK_NOFOLLOW,
+        )?)
+    }
+
+    pub fn set_time(&self, name: Option<&OsStr>, modified: i128) -> Result<()> {
+        let name = name.unwrap_or(".".as_ref());
+        Ok(fs::utimensat(&self.0, name, &timestamps(None, modified), AtFlags::SYMLINK_NOFOLLOW)?)
+    }
+
+    pub fn mode(&self, name: Option<&OsStr>) -> Result<u32> {
+        let status = name.map_or_else(
+            || fs::fstat(&self.0),
+            |name| fs::statat(&self.0, name, AtFlags::SYMLINK_NOFOLLOW),
+        );
+        let bits: u32 = Mode::from_raw_mode(status?.st_mode).bits() as _;
+        Ok(bits & 0o7777)
+    }
+
+    /// Not for a link.
+    pub fn set_mode(&self, name: Option<&OsStr>, bits: u32) -> Result<()> {
+        match name {
+            Some(name) => Ok(fs::chmodat(&self.0, name, mode(bits), AtFlags::empty())?),
+            None => files::set_mode(&self.0, bits),
+        }
+    }
+
+    pub fn set_extended(&self, name: Option<&OsStr>, key: &[u8], value: &[u8]) -> Result<()> {
+        let Some(name) = name else { return super::extended::set(&self.0, key, value) };
+        if cfg!(target_os = "linux") {
+            // This reaches a link, and a file that cannot be opened.
+            let folder = format!("/proc/self/fd/{}", std::os::fd::AsRawFd::as_raw_fd(&self.0));
+            return Ok(fs::lsetxattr(
+                Path::new(&folder).join(name),
+                key,
+                value,
+                XattrFlags::empty(),
+            )?);
+        }
+        let file = fs::openat(
+            &self.0,
+            name,
+            OFlags::NOFOLLOW | OFlags::NONBLOCK | OFlags::CLOEXEC,
+            Mode::empty(),
+        )?;
+        super::extended::set(&file.into(), key, value)
+    }
+
+    pub fn sync(&self) -> Result<()> {
+        files::sync(&self.0)
+    }
+}

@@ -1,0 +1,279 @@
+//! Names, statuses, opening, locking, syncing and renaming.
+
+use crate::system::status::{Status, Type};
+use std::borrow::Cow;
+use std::ffi::{OsStr, OsString};
+use std::fs::{self, DirEntry, File};
+use std::io::{self, Seek, SeekFrom};
+use std::os::windows::ffi::{OsStrExt, OsStringExt};
+use std::os::windows::fs::{FileExt, MetadataExt, OpenOptionsExt};
+use std::os::windows::io::{AsRawHandle, IntoRawHandle};
+use std::path::{Path, PathBuf};
+use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
+use windows_sys::Win32::Foundation::{
+    CloseHandle, ERROR_INVALID_FUNCTION, ERROR_INVALID_HANDLE, ERROR_LOCK_VIOLATION, FILETIME,
+};
+use windows_sys::Win32::Storage::FileSystem::*;
+use windows_sys::Win32::System::IO::OVERLAPPED;
+
+/// Not on every version, nor on every file system.
+pub const REPLACES_OPEN_FILES: bool = false;
+
+/// Times are counted in ticks of so many nanoseconds, of which so many had passed by 1970.
+const TICK: i128 = 100;
+const TICKS_BY_1970: i128 = 116_444_736_000_000_000;
+/// A byte that is no UTF-8 is held as this half of a pair, plus the byte. So a name from Unix comes back as it was.
+const STRAY: u16 = 0xDC00;
+
+pub fn bytes_of(name: &(impl AsRef<OsStr> + ?Sized)) -> Cow<'_, [u8]> {
+    if let Some(text) = name.as_ref().to_str() {
+        return text.as_bytes().into();
+    }
+    let bytes = char::decode_utf16(name.as_ref().encode_wide()).flat_map(|one| {
+        match one.map_err(|half| half.unpaired_surrogate()) {
+            Ok(character) => character.to_string().into_bytes(),
+            Err(half @ 0xDC80..=0xDCFF) => vec![(half - STRAY) as u8],
+            Err(half) => OsString::from_wide(&[half]).into_encoded_bytes(),
+        }
+    });
+    bytes.collect()
+}
+
+pub fn path_of(bytes: &[u8]) -> PathBuf {
+    let wide = bytes.utf8_chunks().flat_map(|chunk| {
+        chunk
+            .valid()
+            .encode_utf16()
+            .chain(chunk.invalid().iter().map(|&byte| STRAY + u16::from(byte)))
+    });
+    OsString::from_wide(&wide.collect::<Vec<_>>()).into()
+}
+
+/// A `path` with slashes between its parts, as in a tar.
+pub fn slashed(path: &Path) -> Cow<'_, Path> {
+    let wide = path
+        .as_os_str()
+        .encode_wide()
+        .map(|unit| if unit == b'\\'.into() { b'/'.into() } else { unit });
+    PathBuf::from(OsString::from_wide(&wide.collect::<Vec<_>>())).into()
+}
+
+pub(super) fn checked(result: i32) -> io::Result<()> {
+    if result == 0 { Err(io::Error::last_os_error()) } else { Ok(()) }
+}
+
+pub(super) fn file_time(nanoseconds: i128) -> FILETIME {
+    // The least and the greatest values are commands.
+    let ticks = (nanoseconds.div_euclid(TICK) + TICKS_BY_1970).clamp(1, i64::MAX.into());
+    FILETIME { dwLowDateTime: ticks as u32, dwHighDateTime: (ticks >> 32) as u32 }
+}
+
+pub fn status_of(file: &File) -> io::Result<Status> {
+    let handle = file.as_raw_handle();
+    // It has no number, and is taken to differ from any other.
+    static STREAMS: AtomicU64 = AtomicU64::new(0);
+    let stream = |kind| {
+        Ok(Status {
+            kind,
+            identity: (u64::MAX, STREAMS.fetch_add(1, Relaxed)),
+            ..Status::default()
+        })
+    };
+    // SAFETY: the call only asks about a handle, which is open.
+    let metadata = match unsafe { GetFileType(handle) } {
+        FILE_TYPE_DISK => file.metadata(),
+        FILE_TYPE_PIPE => return stream(Type::Fifo),
+        _ => return stream(Type::CharacterDevice),
+    };
+    // A whole disk tells nothing of itself, and nor does a file that Wine has from Unix. They are read through.
+    let code = metadata.as_ref().err().and_then(io::Error::raw_os_error).map(i32::cast_unsigned);
+    if matches!(code, Some(ERROR_INVALID_FUNCTION | ERROR_INVALID_HANDLE)) {
+        return stream(Type::Fifo);
+    }
+    let (metadata, mut more) = (metadata?, BY_HANDLE_FILE_INFORMATION::default());
+    // SAFETY: the call only fills in `more`.
+    checked(unsafe { GetFileInformationByHandle(handle, &mut more) })?;
+    let (kind, mode) = match metadata.permissions().readonly() {
+        _ if metadata.is_symlink() => (Type::Symlink, 0o777),
+        _ if metadata.is_dir() => (Type::Folder, 0o755),
+        true => (Type::File, 0o444),
+        false => (Type::File, 0o644),
+    };
+    let time = |ticks: u64| (i128::from(ticks) - TICKS_BY_1970) * TICK;
+    Ok(Status {
+        kind,
+        identity: (
+            more.dwVolumeSerialNumber.into(),
+            u64::from(more.nFileIndexHigh) << 32 | u64::from(more.nFileIndexLow),
+        ),
+        len: metadata.len(),
+        allocated: metadata.len(),
+        links: more.nNumberOfLinks.into(),
+        mode,
+        accessed: time(metadata.last_access_time()),
+        modified: time(metadata.last_write_time()),
+        changed: time(metadata.last_write_time()),
+        ..Status::default()
+    })
+}
+
+/// Opens a file or a folder for this `access` to what is said of it, and none to what it holds.
+fn open_outside(path: &Path, access: u32, follows_link: bool) -> io::Result<File> {
+    let flags =
+        FILE_FLAG_BACKUP_SEMANTICS | if follows_link { 0 } else { FILE_FLAG_OPEN_REPARSE_POINT };
+    File::options().access_mode(FILE_READ_ATTRIBUTES | access).custom_flags(flags).open(path)
+}
+
+pub fn status_at(path: &Path, follows_link: bool) -> io::Result<Status> {
+    status_of(&open_outside(path, 0, follows_link)?)
+}
+
+pub fn status_in_folder(entry: &DirEntry) -> io::Result<Status> {
+    status_at(&entry.path(), false)
+}
+
+/// What stands for a file in the cloud must be followed, and only a look at its status tells that from a link.
+pub fn open_regular(path: &Path, _follows_link: bool) -> io::Result<File> {
+    File::open(path)
+}
+
+/// Opens a file of ours again, to sync it or to set its times. One that is read-only needs no sync.
+pub fn reopen(path: &Path) -> io::Result<File> {
+    File::options()
+        .write(true)
+        .open(path)
+        .or_else(|_| open_outside(path, FILE_WRITE_ATTRIBUTES, false))
+}
+
+/// It is read-only if its `mode` lets nobody write, but not through what this gives.
+pub fn create_new(path: &Path, mode: u32) -> io::Result<File> {
+    let attributes = if mode & 0o222 == 0 { FILE_ATTRIBUTE_READONLY } else { 0 };
+    File::options().read(true).write(true).create_new(true).attributes(attributes).open(path)
+}
+
+/// Reads at a `position`, and leaves the file's own where it was.
+pub fn read_at(mut file: &File, out: &mut [u8], position: u64) -> io::Result<usize> {
+    let (own, read) = (file.stream_position()?, file.seek_read(out, position));
+    file.seek(SeekFrom::Start(own)).and(read)
+}
+
+/// A lock keeps even its holder's other handles out, so it is taken on a byte that no file has.
+pub fn is_locked_by_another(file: &File) -> bool {
+    let mut place = OVERLAPPED::default();
+    place.Anonymous.Anonymous.OffsetHigh = 1 << 30;
+    let flags = LOCKFILE_EXCLUSIVE_LOCK | LOCKFILE_FAIL_IMMEDIATELY;
+    // SAFETY: the call does not wait, so it has no use for `place` afterwards.
+    let locked = checked(unsafe { LockFileEx(file.as_raw_handle(), flags, 0, 1, 0, &mut place) });
+    locked.is_err_and(|error| error.raw_os_error() == Some(ERROR_LOCK_VIOLATION as i32))
+}
+
+pub fn set_owner(_file: &File, _user: Option<u32>, _group: Option<u32>) -> io::Result<()> {
+    Ok(())
+}
+
+pub fn set_mode(file: &File, mode: u32) -> io::Result<()> {
+    let mut permissions = file.metadata()?.permissions();
+    if permissions.readonly() == (mode & 0o222 == 0) {
+        return Ok(());
+    }
+    permissions.set_readonly(mode & 0o222 == 0);
+    file.set_permissions(permissions)
+}
+
+fn set_file_times(file: &File, accessed: Option<i128>, modified: i128) -> io::Result<()> {
+    let (accessed, none) = (accessed.map(file_time), std::ptr::null());
+    let accessed = accessed.as_ref().map_or(none, std::ptr::from_ref);
+    // SAFETY: each pointer is null, or to a time that outlives the call.
+    checked(unsafe { SetFileTime(file.as_raw_handle(), none, accessed, &file_time(modified)) })
+}
+
+pub fn set_times(file: &File, like: &Status) -> io::Result<()> {
+    set_file_times(file, Some(like.accessed), like.modified)
+}
+
+pub(super) fn set_time_at(path: &Path, modified: i128) -> io::Result<()> {
+    set_file_times(&open_outside(path, FILE_WRITE_ATTRIBUTES, false)?, None, modified)
+}
+
+/// Closes `file` and reports the error that dropping it would hide.
+pub fn close(file: File) -> io::Result<()> {
+    // SAFETY: the handle was owned by `file`, and is not used again.
+    checked(unsafe { CloseHandle(file.into_raw_handle()) })
+}
+
+/// Only a file on a disk can sync.
+pub fn sync(file: &File) -> io::Result<()> {
+    if status_of(file)?.is_file() { file.sync_all() } else { Ok(()) }
+}
+
+/// A renaming is durable when it ends.
+pub fn sync_folder(_folder: &Path) -> io::Result<()> {
+    Ok(())
+}
+
+pub fn device_to_sync(_file: &File) -> Option<u64> {
+    None
+}
+
+pub fn sync_file_system(_folder: &Path) -> io::Result<()> {
+    Err(io::ErrorKind::Unsupported.into())
+}
+
+/// Does what would `remove` the file at `path`, even if that is read-only. If it fails, the flag stays.
+fn despite_flag(path: &Path, remove: impl Fn() -> io::Result<()>) -> io::Result<()> {
+    remove().or_else(|error| {
+        let Some(flagged) = path
+            .symlink_metadata()
+            .ok()
+            .filter(|file| file.is_file() && file.permissions().readonly())
+        else {
+            return Err(error);
+        };
+        let mut cleared = flagged.permissions();
+        #[expect(clippy::permissions_set_readonly_false, reason = "it is only a flag here")]
+        cleared.set_readonly(false);
+        fs::set_permissions(path, cleared)?;
+        remove().inspect_err(|_| _ = fs::set_permissions(path, flagged.permissions()))
+    })
+}
+
+pub fn remove(path: &Path) -> io::Result<()> {
+    despite_flag(path, || fs::remove_file(path))
+}
+
+fn move_file(from: &Path, to: &Path, flags: u32) -> io::Result<()> {
+    // In this form, a path may be of any length.
+    let wide = |path: &Path| -> io::Result<Vec<u16>> {
+        let path = std::path::absolute(path)?;
+        let (folder, name) =
+            path.parent().zip(path.file_name()).ok_or(io::ErrorKind::InvalidInput)?;
+        let path = folder.canonicalize().as_deref().unwrap_or(folder).join(name);
+        Ok(path.as_os_str().encode_wide().chain([0]).collect())
+    };
+    let (from, to) = (wide(from)?, wide(to)?);
+    // SAFETY: both are strings that end in a zero.
+    checked(unsafe { MoveFileExW(from.as_ptr(), to.as_ptr(), flags | MOVEFILE_WRITE_THROUGH) })
+}
+
+pub fn replace(from: &Path, to: &Path) -> io::Result<()> {
+    despite_flag(to, || move_file(from, to, MOVEFILE_REPLACE_EXISTING))
+}
+
+/// Renames `temporary` to `path`, unless something is there. A failure removes it.
+pub fn rename_new(mut temporary: tempfile::TempPath, path: &Path) -> io::Result<()> {
+    temporary.disable_cleanup(true);
+    move_file(&temporary, path, 0).inspect_err(|_| _ = remove(&temporary))
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn any_bytes_come_back_from_a_name() {
+        for bytes in [&b"plain"[..], "größe/雪/🙂".as_bytes(), b"\xFF\xC3(\xED\xB2\x80\xF0\x9F"]
+        {
+            assert_eq!(bytes_of(&path_of(bytes)), bytes);
+        }
+    }
+}

@@ -1,0 +1,63 @@
+//! What only Unix has.
+
+pub mod extended {
+    use std::fs::File;
+    use std::io::{ErrorKind::Unsupported, Result};
+    use std::path::Path;
+
+    pub fn names(_file: &File) -> Vec<u8> {
+        Vec::new()
+    }
+
+    pub fn names_at(_path: &Path) -> Vec<u8> {
+        Vec::new()
+    }
+
+    pub fn get(_file: &File, _name: &[u8]) -> Result<Vec<u8>> {
+        Err(Unsupported.into())
+    }
+
+    pub fn get_at(_path: &Path, _name: &[u8]) -> Result<Vec<u8>> {
+        Err(Unsupported.into())
+    }
+
+    pub fn set(_file: &File, _name: &[u8], _value: &[u8]) -> Result<()> {
+        Err(Unsupported.into())
+    }
+
+    pub fn remove(_file: &File, _name: &[u8]) -> Result<()> {
+        Err(Unsupported.into())
+    }
+}
+
+pub mod holes {
+    use std::fs::File;
+    use std::io::{ErrorKind::Unsupported, Result};
+
+    pub fn may_get_holes(_file: &File) -> bool {
+        false
+    }
+
+    pub fn next_data(_file: &File, _position: u64) -> Result<Option<std::ops::Range<u64>>> {
+        Err(Unsupported.into())
+    }
+}
+
+pub mod users {
+    #[derive(Default)]
+    pub struct Users(());
+
+    impl Users {
+        pub fn name(&self, _id: u32, _is_user: bool) -> Option<Vec<u8>> {
+            None
+        }
+
+        pub fn id(&self, _name: &[u8], _is_user: bool) -> Option<u32> {
+            None
+        }
+    }
+
+    pub fn is_root() -> bool {
+        false
+    }
+}

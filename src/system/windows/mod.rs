@@ -1,0 +1,18 @@
+//! Windows. It has no owners, modes, attributes or holes that a tar could keep, apart from the read-only flag.
+
+#[cfg(feature = "archive")]
+mod lacking;
+#[cfg(feature = "archive")]
+pub use lacking::{extended, holes, users};
+
+#[cfg(feature = "archive")]
+pub mod files;
+#[cfg(feature = "archive")]
+pub mod folder;
+#[cfg(feature = "archive")]
+pub mod locale;
+pub mod memory;
+#[cfg(feature = "archive")]
+pub mod pipes;
+#[cfg(feature = "archive")]
+pub mod process;
