@@ -1,7 +1,7 @@
 //! The way from an encoder to an output and back again: through the encryption, if any, and after the program, if any.
 
 use crate::cli::args::{Args, PARITY_IS_USELESS};
-use crate::cli::files::cipher::{Key, Sealing};
+use crate::cli::files::cipher::{self, Key, Sealing};
 use crate::cli::files::input::{Input, ReadSeek};
 use crate::cli::files::keys::{self, Lock};
 use crate::cli::files::output::Output;
@@ -25,6 +25,9 @@ impl Target {
     pub fn new(args: &Args, old: Option<&Input>) -> Result<Self> {
         let old = old.and_then(Input::old_lock);
         let lock = keys::get().lock(args, old)?;
+        if let Some(Lock::Passphrase(_)) = lock {
+            cipher::ensure_room(cipher::WORK, args.resources().memory)?;
+        }
         Ok(Self { lock, is_like_input: old.is_some(), program: Vec::new() })
     }
 

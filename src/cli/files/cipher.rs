@@ -13,7 +13,7 @@ use std::cell::RefCell;
 use std::io::{self, BufReader, ErrorKind, Read, Seek, SeekFrom, Write};
 
 /// A passphrase is stretched in 2 to this power of kibibytes, as `age` does it. That allows no more than the second.
-const WORK: u8 = 18;
+pub const WORK: u8 = 18;
 const MOST_WORK: u8 = 22;
 /// Enough for 2,600 recipients of the classic kind, or 160 of the other.
 const LONGEST_HEADER: u64 = 256 << 10;
@@ -27,6 +27,12 @@ pub fn is_encrypted(start: &[u8]) -> Option<bool> {
         .iter()
         .any(|magic| magic.len() > start.len() && magic.starts_with(start));
     (!is_undecided).then(|| matches!(Format::detect(start), Err(Error::Foreign(Format::ENCRYPTED))))
+}
+
+/// Fails unless a passphrase can be stretched with so much `work` within `memory`.
+pub fn ensure_room(work: u8, memory: u64) -> Result<()> {
+    ensure!(1024 << work <= memory, Error::MemoryLimit { needed: 1024 << work, limit: memory });
+    Ok(())
 }
 
 /// An output that may be encrypted.
@@ -142,11 +148,7 @@ impl Key {
             [only] if only.tag == "scrypt" => {
                 let work = only.args.get(1).and_then(|work| work.parse::<u8>().ok()).unwrap_or(0);
                 ensure!(work <= MOST_WORK, "its passphrase would take too long to check");
-                // Our own files are read under any limit that they were written under.
-                ensure!(
-                    work <= WORK || 1024 << work <= memory,
-                    Error::MemoryLimit { needed: 1024 << work, limit: memory }
-                );
+                ensure_room(work, memory)?;
                 let mut identity = scrypt::Identity::new(keys.passphrase(false)?);
                 identity.set_max_work_factor(MOST_WORK);
                 let key = identity.unwrap_stanza(only).and_then(Result::ok);

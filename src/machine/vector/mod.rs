@@ -138,6 +138,7 @@ pub trait Floats: Copy + Add<Output = Self> + Sub<Output = Self> + Mul<Output = 
 pub trait Kernel {
     type Output;
     /// Whether it works mostly on all sixteen lanes. Otherwise the widest registers only cost.
+    #[cfg_attr(not(target_arch = "x86_64"), allow(dead_code))]
     const IS_WIDE: bool = true;
     /// Mark this, and the hot functions it calls, `#[inline(always)]`.
     fn run<F: Floats>(self) -> Self::Output;
@@ -164,9 +165,12 @@ pub fn twins_agree<K: Kernel + Copy>(
     kernel: K,
     same: impl Fn(&K::Output, &K::Output) -> bool,
 ) -> bool {
-    let mut outputs = vec![kernel.run::<definition::Scalar>(), kernel.run::<plain::Plain<true>>()];
+    let outputs = [kernel.run::<definition::Scalar>(), kernel.run::<plain::Plain<true>>()];
     #[cfg(target_arch = "x86_64")]
-    outputs.extend([avx2::try_run(kernel), avx512::try_run(kernel)].into_iter().flatten());
+    let outputs: Vec<_> = outputs
+        .into_iter()
+        .chain([avx2::try_run(kernel), avx512::try_run(kernel)].into_iter().flatten())
+        .collect();
     outputs.iter().all(|output| same(output, &outputs[0]))
 }
 

@@ -73,6 +73,11 @@ fn a_passphrase_is_asked_for_twice_and_only_on_a_terminal() {
     typing("age -d -o by_age f.lsa.age", &["sesame"]).exits(0, "");
     folder.run("setsid -w luisa -d f.lsa.age").exits(1, "no terminal");
     folder.run("echo open >p; luisa -d --passphrase-file p f.lsa.age").exits(1, "wrong passphrase");
+    for job in ["-t f.lsa.age", "-k words.txt"] {
+        folder
+            .run(&format!("luisa --memory 200M --passphrase-file p {job}"))
+            .exits(1, "--memory 256M");
+    }
     folder.ok("printf 'sesame\\r\\n' >p; luisa -d --passphrase-file p f.lsa.age; cmp f prose.txt; luisa -dc by_age | cmp - f");
 }
 
