@@ -67,7 +67,11 @@ impl Input {
     /// Opens anything that can be read; `-` is standard input.
     pub fn open(args: &Args, path: &Path) -> Result<Self> {
         if path != "-" {
-            return Self::open_with(args, path, |path| Ok(File::open(path)?));
+            // Not every system opens a folder.
+            return Self::open_with(args, path, |path| match File::open(path) {
+                Err(_) if path.is_dir() => warning("is a directory -- ignored"),
+                opened => Ok(opened?),
+            });
         }
         ensure!(
             !args.reads_compressed() || args.force || !io::stdin().is_terminal(),
