@@ -84,11 +84,7 @@ impl Plan<'_> {
     }
 
     pub(super) fn coding_memory(&self, len: usize) -> usize {
-        self.policy
-            .recipes
-            .each()
-            .into_iter()
-            .fold(0, |most, recipe| self.recipe_memory(recipe, len).max(most))
+        self.policy.recipes.each().fold(0, |most, recipe| self.recipe_memory(recipe, len).max(most))
     }
 
     fn piece_memory(&self, len: usize, block: Option<&[u8]>) -> usize {

@@ -5,7 +5,7 @@
 //! matches that LZ lives on, though, so a close race is run again on long, unbroken stretches.
 
 use super::Plan;
-use super::noise::{has_patterns, is_hopeless, is_mostly_packed, is_mostly_text};
+use super::noise::{has_patterns, is_dense, is_hopeless, is_mostly_packed, is_mostly_text};
 use super::recipes::{Candidate, LAST_RESORT, LONG_STREAM, Recipe, SHORT_STREAM};
 use crate::entropy::histogram::has_four_letters;
 use crate::filter::Kind;
@@ -102,6 +102,13 @@ impl Plan<'_> {
         let recipes = &self.policy.recipes;
         match kind {
             Kind::Keys => &recipes.keys,
+            Kind::Text
+                if let Some(dense) = &recipes.dense
+                    && bytes.len() >= LONG_STREAM
+                    && is_dense(bytes) =>
+            {
+                dense
+            }
             Kind::Text => &recipes.values,
             Kind::Sequence => &recipes.sequences,
             Kind::Reshaped => &recipes.reshaped,
@@ -161,7 +168,7 @@ impl Plan<'_> {
         self.model(kind, recipe, bytes).or_smaller(plainly)
     }
 
-    fn model(&self, kind: Kind, recipe: &Recipe, bytes: &[u8]) -> Unit<'static> {
+    pub(super) fn model(&self, kind: Kind, recipe: &Recipe, bytes: &[u8]) -> Unit<'static> {
         let (candidates, may_shorten) =
             (self.candidates(recipe, bytes.len()), self.budget.depth > 0);
         let is_short = bytes.len() <= SHORT_STREAM;

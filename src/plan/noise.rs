@@ -1,7 +1,9 @@
 //! Quick looks at what data is: text, or what no method or no model can compress, so that no time is spent on it.
 
+use super::recipes::YARDSTICK;
 use crate::entropy::bytes::load_u64;
 use crate::entropy::histogram::histogram;
+use crate::filter::probe::{sample, trial_size};
 
 pub fn is_hopeless(bytes: &[u8]) -> bool {
     /// Nothing shorter pays for a method's header.
@@ -38,6 +40,14 @@ pub fn is_mostly_text(bytes: &[u8]) -> bool {
         controls + look.utf8_chunks().map(|chunk| chunk.invalid().len()).sum::<usize>()
             <= look.len() / 16
     })
+}
+
+/// Whether a quick method leaves clearly more of a text than it does of prose, as of hashes or Chinese.
+pub fn is_dense(text: &[u8]) -> bool {
+    const SAMPLE_LEN: usize = 48 << 10;
+    const PERCENT: usize = 54;
+    let sample = sample(text, SAMPLE_LEN);
+    trial_size(*YARDSTICK, &sample) * 100 > sample.len() * PERCENT
 }
 
 /// Whether every stretch of `bytes` has all byte values about equally often, and none repeats.

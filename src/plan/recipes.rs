@@ -118,6 +118,8 @@ pub struct Recipes {
     pub keys: Recipe,
     pub values: Recipe,
     pub sequences: Recipe,
+    /// In place of `values`, for long ones that compress poorly. The full coder of `bwt` would decode those more slowly than xz does.
+    pub dense: Option<Recipe>,
     /// What another filter has made.
     pub reshaped: Recipe,
     pub programs: Recipe,
@@ -134,6 +136,7 @@ impl Recipes {
             keys: all,
             values: all,
             sequences: all,
+            dense: None,
             reshaped: all,
             programs: all,
             text: all,
@@ -142,7 +145,7 @@ impl Recipes {
         }
     }
 
-    pub fn each(&self) -> [&Recipe; 8] {
+    pub fn each(&self) -> impl Iterator<Item = &Recipe> {
         [
             &self.keys,
             &self.values,
@@ -153,10 +156,17 @@ impl Recipes {
             &self.binary,
             &self.packed,
         ]
+        .into_iter()
+        .chain(&self.dense)
     }
 }
 
-const PASSING: Recipe = Recipe { candidates: &[plain(&LAZY_LZ)], order_0: None };
+const LAZY: Recipe = Recipe { candidates: &[plain(&LAZY_LZ)], order_0: None };
+/// Next to all of packed data is literals, which a model decodes at a tenth of the speed.
+const PASSING: Recipe = Recipe {
+    candidates: &[Candidate { toll: 2, ..plain(&LAZY_LZ) }, plain(&LZHUF[3])],
+    order_0: None,
+};
 
 pub const FASTEST: Recipes = Recipes::all(const { &[plain(&LZHUF[0])] });
 pub const FAST: Recipes = Recipes::all(const { &[plain(&LZHUF[1])] });
@@ -172,8 +182,9 @@ pub const MATCHING: Recipes = Recipes {
 };
 
 pub const QUICK: Recipes = Recipes {
+    dense: None,
     packed: PASSING,
-    sequences: PASSING,
+    sequences: LAZY,
     keys: Recipe { candidates: &[SORTING_AS_IS], order_0: FOR_KEYS },
     values: Recipe { candidates: &[QUICK_SORTING], order_0: None },
     reshaped: Recipe { candidates: &[QUICK_SORTING], order_0: ALWAYS },
@@ -184,9 +195,10 @@ pub const QUICK: Recipes = Recipes {
 
 pub const UNMIXED: Recipes = Recipes {
     packed: PASSING,
-    sequences: PASSING,
+    sequences: LAZY,
     keys: Recipe { candidates: &[SORTING_AS_IS], order_0: FOR_KEYS },
     values: Recipe { candidates: &[SORTING], order_0: None },
+    dense: Some(Recipe { candidates: &[QUICK_SORTING], order_0: None }),
     reshaped: Recipe { candidates: &[SORTING], order_0: ALWAYS },
     programs: Recipe { candidates: &[PRICED], order_0: None },
     text: Recipe { candidates: &[SORTING, PRICED_TEXT], order_0: IF_SHORT },
@@ -251,6 +263,7 @@ impl<const MODEL: usize> Smallest<MODEL> {
     ];
 
     pub const RECIPES: Recipes = Recipes {
+        dense: None,
         packed: Recipe { candidates: Self::BINARY, order_0: IF_SHORT },
         keys: Recipe { candidates: Self::SHAPED, order_0: FOR_KEYS },
         values: Recipe { candidates: Self::SHAPED, order_0: None },

@@ -22,6 +22,11 @@ fn rows(count: usize, delimiter: char) -> Vec<u8> {
     (0..count).map(row).collect::<String>().into()
 }
 
+fn noise(len: u32) -> Vec<u8> {
+    let byte = |at: u32| (crc32fast::hash(&at.to_le_bytes()).wrapping_mul(0x9E37_79B1) >> 24) as u8;
+    (0..len).map(byte).collect()
+}
+
 #[test]
 fn places_close_up_over_what_a_scanner_removed() {
     let places = [0..10, 10..30, 35..40, 50..90];
@@ -88,6 +93,32 @@ fn matches_that_no_short_sample_shows_win_a_close_race() {
 }
 
 #[test]
+fn packed_data_is_modelled_only_for_a_clear_gain() {
+    let mut bytes = noise(400_000);
+    // Short copies, too far apart for a search in long strides.
+    (1_000..399_000).step_by(90).for_each(|at| bytes.copy_within(at - 700..at - 688, at));
+    let unit = plan(6).choose(Kind::Plain, &bytes);
+    assert!(unit.to_string().starts_with("lzhuf") && unit.payload.len() < 380_000, "{unit}");
+    // Now the byte before tells a bit of each.
+    let mut bytes = noise(400_000);
+    (1..bytes.len()).for_each(|at| bytes[at] = bytes[at] & 0xF7 | (bytes[at - 1] & 16) >> 1);
+    assert!(is_mostly_packed(&bytes) && bytes.len() > recipes::SHORT_STREAM);
+    assert!(
+        plan(6)
+            .model(Kind::Plain, &plan(6).policy.recipes.packed, &bytes)
+            .to_string()
+            .starts_with("lzmix")
+    );
+}
+
+#[test]
+fn long_values_get_the_quick_coder_only_if_they_compress_poorly() {
+    let letters: Vec<u8> = noise(600_000).iter().map(|byte| b'0' + byte % 64).collect();
+    let is_quick = |bytes| plan(6).choose(Kind::Text, bytes).to_string().contains("coder=rans");
+    assert!(is_quick(&letters) && !is_quick(&rows(50_000, ',')));
+}
+
+#[test]
 fn a_joined_block_is_cut_only_for_a_method_that_needs_it() {
     let small = |level| Level::new(level).unwrap().plan(usize::MAX, Some(40_000), None);
     let bytes = skewed_bytes(1, 130_000, 9);
@@ -120,11 +151,7 @@ fn a_higher_limit_never_gives_shorter_blocks_or_less_for_filters() {
 
 #[test]
 fn what_is_mostly_packed_is_told_from_what_is_not() {
-    let noise = |len: u32| {
-        (0..len)
-            .map(|at| (crc32fast::hash(&at.to_le_bytes()).wrapping_mul(0x9E37_79B1) >> 24) as u8)
-    };
-    let with_text = |len| noise(len).chain(rows(3_000, ',')).collect::<Vec<_>>();
+    let with_text = |len| [noise(len), rows(3_000, ',')].concat();
     assert!(is_mostly_packed(&with_text(400_000)) && !is_mostly_packed(&with_text(40_000)));
 }
 

@@ -114,10 +114,12 @@ impl Folder {
         }
     }
 
-    /// Runs commands that must all succeed, and gives what they printed.
+    /// Runs commands that must all succeed, and gives what they printed. One after `fails` must not: with `!`, bash would go on either way.
     #[track_caller]
     pub fn ok(&self, script: &str) -> String {
-        self.run(&format!("set -e; {script}")).exits(0, "").stdout
+        self.run(&format!("set -e; fails() {{ ! \"$@\"; }}; export -f fails; {script}"))
+            .exits(0, "")
+            .stdout
     }
 
     /// Runs `script` on a terminal, at which `typed` is typed. Gives the screen and the exit status.

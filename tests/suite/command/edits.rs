@@ -133,7 +133,7 @@ fn an_update_follows_each_kind_of_change_and_otherwise_writes_nothing() {
 fn pruning_drops_only_what_is_surely_gone_from_under_the_names_given() {
     let listed = Folder::new().ok_unprivileged("mkdir -p a/locked b c; touch a/{1,2,3.o,locked/4} b/5 c/6; luisa --archive x.lsa a b c
         rm -r a/2 a/3.o b/5 c; chmod 0 a/locked; luisa --update x.lsa a/1; luisa --members x.lsa | wc -l
-        ! luisa --update x.lsa --prune --exclude '*.o' a c 2>/dev/null; chmod 700 a/locked; luisa --members x.lsa | sort | xargs");
+        fails luisa --update x.lsa --prune --exclude '*.o' a c 2>/dev/null; chmod 700 a/locked; luisa --members x.lsa | sort | xargs");
     assert_eq!(listed, "10\na/ a/1 a/3.o a/locked/ a/locked/4 b/ b/5 c/ c/6\n");
     Folder::new().run("luisa --append x.lsa --prune f").exits(1, "--prune goes with --update");
 }

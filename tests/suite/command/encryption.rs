@@ -21,7 +21,7 @@ fn files_go_both_ways_with_age_and_every_reader_knows_them_by_content() {
         folder.ok(&format!(
             "luisa -f -B 64K {armor} --recipient $(<a.pub) --recipient $(<b.pub) --archive ours big f words.txt
             tar c big f words.txt | luisa -B 64K | age {armor} -r $(<a.pub) >theirs
-            age -d -i b ours | luisa -d | tar xO f | cmp - f; ! grep -qa words.txt ours
+            age -d -i b ours | luisa -d | tar xO f | cmp - f; fails grep -qa words.txt ours
             for file in ours theirs; do
                 luisa --identity c --identity a -t $file; luisa --identity a -dc $file >plain; cat $file | luisa --identity a -d | cmp - plain
                 luisa --identity a -lq $file | awk -v size=$(wc -c <$file) 'NR == 1 {{ exit $1 != size }}'
@@ -69,7 +69,7 @@ fn a_passphrase_is_asked_for_twice_and_only_on_a_terminal() {
     typing("luisa --encrypt f", &["sesame", "sesami"]).exits(1, "");
     folder.ok("grep -q differ screen; test ! -e f.lsa.age");
     typing("luisa --encrypt f", &["sesame", "sesame"]).exits(0, "");
-    folder.ok("! grep -q sesame screen; test ! -e f");
+    folder.ok("fails grep -q sesame screen; test ! -e f");
     typing("age -d -o by_age f.lsa.age", &["sesame"]).exits(0, "");
     folder.run("setsid -w luisa -d f.lsa.age").exits(1, "no terminal");
     folder.run("echo open >p; luisa -d --passphrase-file p f.lsa.age").exits(1, "wrong passphrase");

@@ -93,5 +93,5 @@ fn an_archive_can_be_a_patch_from_an_earlier_one() {
         luisa -3 --patch-from monday.tar.lsa --archive tuesday.tar.lsa d
         test $(wc -c <tuesday.tar.lsa) -lt $(($(wc -c <monday.tar.lsa) / 4))
         luisa --patch-from monday.tar.lsa --extract tuesday.tar.lsa -C out d/a; cmp out/d/a new
-        cp tuesday.tar.lsa before; ! luisa --append tuesday.tar.lsa old; cmp tuesday.tar.lsa before");
+        cp tuesday.tar.lsa before; fails luisa --append tuesday.tar.lsa old; cmp tuesday.tar.lsa before");
 }

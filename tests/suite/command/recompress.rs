@@ -54,7 +54,7 @@ fn blocks_that_were_chosen_are_kept_and_others_are_not() {
     assert_eq!(blocks("luisa -1 -B 100K --archive - big"), "47\n46\n");
     assert_eq!(blocks("luisa -1 <big"), "5\n1\n");
     assert!(!blocks("luisa -3 --rsyncable <big").ends_with("\n1\n"));
-    folder.ok("luisa -1 --armor <f >a.lsa; cp a.lsa old; luisa --recompress a.lsa; ! cmp -s a.lsa old; grep -q BEGIN a.lsa");
+    folder.ok("luisa -1 --armor <f >a.lsa; cp a.lsa old; luisa --recompress a.lsa; fails cmp -s a.lsa old; grep -q BEGIN a.lsa");
 }
 
 #[test]

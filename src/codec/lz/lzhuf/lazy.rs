@@ -3,15 +3,17 @@
 //! - *Lazy matching*: a short match is put off if the next position has a better one.
 //! - The latest distance is tried too, since it costs almost no bits.
 //! - Only the ends of a long match are remembered, and a stretch without matches is crossed in
-//!   ever longer strides.
+//!   longer strides.
 
 use super::gather::Gatherer;
 use super::section::SHORTEST;
 use crate::model::match_finder::{Match, MatchFinder, common_len};
 use std::ops::Range;
 
-/// The stride grows by one for each this many literals in a row.
-const STRIDE_GROWTH: usize = 64;
+/// The stride grows by one for each this many literals in a row. With no limit it would pass the
+/// scattered short matches of a photo, which can be a tenth of it.
+const STRIDE_GROWTH: usize = 256;
+const LONGEST_STRIDE: usize = 8;
 /// A match's worth is counted in bits: about this many for each byte it covers.
 const BITS_PER_BYTE: isize = 4;
 /// What a match must gain to be worth its token, or to be worth one more literal first.
@@ -58,7 +60,7 @@ pub fn parse<const WAYS: usize>(
     while position + SHORTEST < end {
         let (mut found, mut found_worth) = best_match(finder, block, (position, end), latest);
         if found_worth < MIN_WORTH {
-            position += 1 + (position - literals) / STRIDE_GROWTH;
+            position += LONGEST_STRIDE.min(1 + (position - literals) / STRIDE_GROWTH);
             continue;
         }
         let mut noted = position + 1;
