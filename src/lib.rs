@@ -14,6 +14,7 @@
 //! The default feature `cli` builds the command. The library needs none of it. The default feature `archive` adds the
 //! module of that name, for many files in one. With the default feature `foreign`, a [`Decoder`] reads xz, zstd, bzip2, lzip and lzma too.
 
+#![warn(missing_debug_implementations)]
 // Some of the core is there only for archives.
 #![cfg_attr(not(feature = "archive"), allow(dead_code))]
 
@@ -24,6 +25,7 @@ pub mod archive;
 /// What the command shares with [`archive`]. It is no part of the API, and may change in any release.
 #[cfg(feature = "archive")]
 #[doc(hidden)]
+#[allow(missing_debug_implementations)]
 pub mod host;
 
 mod recovery;
@@ -46,6 +48,7 @@ mod machine;
 
 /// No part of the API.
 #[doc(hidden)]
+#[allow(missing_debug_implementations)]
 pub mod system;
 
 mod crew;
@@ -53,6 +56,8 @@ mod crew;
 mod meter;
 
 mod error;
+
+mod debug;
 
 #[cfg(test)]
 mod testing;

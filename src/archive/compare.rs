@@ -3,6 +3,7 @@
 use super::entry::{Entry, Kind, NANOSECONDS};
 use super::owners::Owners;
 use super::read::Reader;
+use crate::debug::debug_by_fields;
 use crate::host::attributes::AccessList;
 use crate::host::paths::Name;
 use crate::host::pump::buffered_for;
@@ -15,6 +16,8 @@ use std::path::{Component, Path, PathBuf};
 /// Holds members against the files on the disk.
 #[derive(Default)]
 pub struct Comparer(Owners);
+
+debug_by_fields!(Comparer {});
 
 /// Where a member with this `name` lies in `folder`. As in tar, an absolute name is taken as if it were not.
 fn place(folder: &Path, name: &Path) -> PathBuf {

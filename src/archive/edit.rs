@@ -17,6 +17,7 @@ use super::read::Reader;
 use super::selection::Selection;
 use super::write::Writer;
 use super::{END_MARKER, Excluded, RECORD, Report, Root};
+use crate::debug::debug_by_fields;
 use crate::error::ensure as ensure_sound;
 use crate::host::paths::Name;
 use crate::stream::pieces::Pieces;
@@ -76,6 +77,8 @@ pub struct Edit<'a, F> {
     unchanged: Vec<&'a Found>,
     copies: bool,
 }
+
+debug_by_fields!(Edit<'a, F> { resources, copies });
 
 /// The members of a tar, by decoding all of it; and where its end marker ends.
 fn scan(input: impl Read, resources: Resources) -> Result<(Catalog, u64)> {

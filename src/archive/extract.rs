@@ -8,6 +8,7 @@ use super::owners::Owners;
 use super::read::{Reader, Stretch};
 use super::target::{Overwrite, Place, Target};
 use super::{Report, lists, plain};
+use crate::debug::debug_by_fields;
 use crate::host::attributes::{ACCESS_LIST, DEFAULT_LIST, NOT_COPIED};
 use crate::host::holes;
 use crate::host::paths::Name;
@@ -60,6 +61,8 @@ pub struct Extractor {
     /// Their modes and times are set last, since filling them changes or may need those.
     folders: BTreeMap<PathBuf, Entry>,
 }
+
+debug_by_fields!(Extractor { settings });
 
 fn fill(
     mut file: &File,

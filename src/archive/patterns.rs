@@ -3,6 +3,7 @@
 //! The C library's matcher defines what is right, but is slow. So a pattern is first held against the
 //! pairs of neighbouring bytes in a name: it cannot match if its own plain text has a pair that the name lacks.
 
+use crate::debug::debug_by_fields;
 use crate::system::locale;
 use std::collections::HashSet;
 use std::path::Path;
@@ -80,6 +81,8 @@ pub struct Excluded {
     literal: HashSet<Vec<u8>>,
     patterns: Vec<Pattern>,
 }
+
+debug_by_fields!(Excluded {});
 
 impl Excluded {
     /// Adds a `pattern` of the shell.

@@ -2,6 +2,7 @@
 
 use super::entry::Entry;
 use super::read::Reader;
+use crate::debug::debug_by_fields;
 use crate::host::paths::Name;
 use crate::host::pump::pump;
 use crate::stream::pieces::Pieces;
@@ -68,6 +69,8 @@ pub struct Proof {
     /// Each member that was made from a file: where it lies among the coded bytes, and its fingerprint.
     members: Vec<(PathBuf, Range<u64>, u32)>,
 }
+
+debug_by_fields!(Proof { coded_len });
 
 impl Proof {
     pub(super) fn new(reference: Option<Reference>) -> Self {

@@ -4,6 +4,7 @@ use super::entry::{Entry, Kind, NANOSECONDS, Owner};
 use super::header::{self, Field, Header, is_tar};
 use super::pax::{self, Records, Sparse};
 use super::{RECORD, path_of, until_zero};
+use crate::debug::debug_by_fields;
 use crate::host::pump::{buffered, pump};
 use anyhow::{Context, Result, ensure};
 use std::collections::VecDeque;
@@ -32,6 +33,8 @@ pub struct Reader<R> {
     pub(super) has_globals: bool,
 }
 
+debug_by_fields!(Reader<R> { position, unread });
+
 /// A reader in which a record can be looked at, and put back.
 struct Ahead<R> {
     put_back: VecDeque<u8>,
@@ -55,6 +58,7 @@ impl<R: BufRead> BufRead for Ahead<R> {
 }
 
 /// A part of a file.
+#[derive(Clone, Copy, Debug)]
 pub enum Stretch<'a> {
     /// Some of its bytes.
     Data(&'a [u8]),

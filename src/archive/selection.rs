@@ -2,6 +2,7 @@
 
 use super::patterns::{Excluded, Pattern, Subject};
 use super::plain;
+use crate::debug::debug_by_fields;
 use crate::system::files::slashed;
 use std::path::{Component, Path, PathBuf};
 
@@ -62,6 +63,8 @@ pub struct Selection<'a> {
     patterns: Vec<(Pattern, Wish)>,
     excluded: &'a Excluded,
 }
+
+debug_by_fields!(Selection<'a> { roots });
 
 fn may_be_a_pattern(wish: &Wish) -> bool {
     wish.name.as_os_str().as_encoded_bytes().iter().any(|byte| b"*?[".contains(byte))

@@ -8,6 +8,7 @@ use super::proof::{Fingerprint, Proof};
 use super::read::Stretch;
 use super::spell::headers;
 use super::{END_MARKER, RECORD, Report};
+use crate::debug::debug_by_fields;
 use crate::host::holes;
 use crate::host::paths::Name;
 use crate::host::pump::{blame_output, buffered_for, pump};
@@ -48,6 +49,8 @@ pub struct Writer<W: Write> {
     describer: Describer,
     has_ended: bool,
 }
+
+debug_by_fields!(Writer<W: Write> { options, has_ended });
 
 /// What `found` is now, with the file if it is a regular one.
 fn open(found: &Found) -> io::Result<(Status, Option<File>)> {

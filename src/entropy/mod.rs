@@ -15,3 +15,4 @@ pub mod odds;
 pub mod prefix;
 pub mod prefix_bytes;
 pub mod range;
+pub mod tokens;

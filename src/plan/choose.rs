@@ -168,7 +168,7 @@ impl Plan<'_> {
         self.model(kind, recipe, bytes).or_smaller(plainly)
     }
 
-    pub(super) fn model(&self, kind: Kind, recipe: &Recipe, bytes: &[u8]) -> Unit<'static> {
+    fn model(&self, kind: Kind, recipe: &Recipe, bytes: &[u8]) -> Unit<'static> {
         let (candidates, may_shorten) =
             (self.candidates(recipe, bytes.len()), self.budget.depth > 0);
         let is_short = bytes.len() <= SHORT_STREAM;

@@ -99,16 +99,12 @@ fn packed_data_is_modelled_only_for_a_clear_gain() {
     (1_000..399_000).step_by(90).for_each(|at| bytes.copy_within(at - 700..at - 688, at));
     let unit = plan(6).choose(Kind::Plain, &bytes);
     assert!(unit.to_string().starts_with("lzhuf") && unit.payload.len() < 380_000, "{unit}");
-    // Now the byte before tells a bit of each.
-    let mut bytes = noise(400_000);
-    (1..bytes.len()).for_each(|at| bytes[at] = bytes[at] & 0xF7 | (bytes[at - 1] & 16) >> 1);
-    assert!(is_mostly_packed(&bytes) && bytes.len() > recipes::SHORT_STREAM);
-    assert!(
-        plan(6)
-            .model(Kind::Plain, &plan(6).policy.recipes.packed, &bytes)
-            .to_string()
-            .starts_with("lzmix")
-    );
+    // Now in a fifth of it, the byte before leaves only three bits open.
+    for at in (1..bytes.len()).filter(|at| at % 10_000 < 2_000) {
+        bytes[at] = bytes[at - 1].wrapping_mul(5).wrapping_add(bytes[at] % 8) % 64;
+    }
+    assert!(is_mostly_packed(&bytes));
+    assert_eq!(plan(6).choose(Kind::Plain, &bytes).to_string(), "lzmix:effort=2");
 }
 
 #[test]

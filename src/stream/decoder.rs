@@ -4,6 +4,7 @@ use super::map::{Landing, Map};
 use super::options::Resources;
 use super::pool::OrderedPool;
 use super::reference::Reference;
+use crate::debug::debug_by_fields;
 use crate::error::{Error, Result};
 use crate::format::extra::{Extra, Extras};
 use crate::format::index::IndexedStream;
@@ -64,6 +65,8 @@ pub struct Decoder<R: Read> {
     /// Whether a step was begun and not ended, as after an interruption.
     is_torn: bool,
 }
+
+debug_by_fields!(Decoder<R: Read> { offset, memory_limit });
 
 /// Where reading stands. It runs ahead of the output.
 enum State {

@@ -7,6 +7,7 @@ use super::options::Options;
 use super::pool::OrderedPool;
 use super::reference::Reference;
 use super::window::Window;
+use crate::debug::debug_by_fields;
 use crate::error::{Error, Result};
 use crate::filter::packed::{self, Lead};
 use crate::filter::probe::line_end_before;
@@ -71,6 +72,8 @@ pub struct Encoder<W: Write> {
     /// After a failure the stream has a hole, so it must never get a sound ending.
     failed: bool,
 }
+
+debug_by_fields!(Encoder<W: Write> { len, block_size, failed });
 
 impl<W: Write> Encoder<W> {
     /// An encoder that writes to `out`. It writes nothing yet, and refuses options that are out of

@@ -4,6 +4,7 @@ use super::decoder::Decoder;
 use super::map::Map;
 use super::options::Resources;
 use super::reference::Reference;
+use crate::debug::debug_by_fields;
 use crate::error::{Error, Result};
 use std::io::{self, BufRead, Read, Seek, SeekFrom};
 
@@ -58,6 +59,8 @@ pub struct Reader<R: Read> {
     /// What ended a read that had some bytes to give. The next one reports it.
     fault: Option<Error>,
 }
+
+debug_by_fields!(Reader<R: Read> { position });
 
 impl<R: Read + Seek> Reader<R> {
     /// A reader that uses the default [`Resources`]. The file starts where `input` stands.

@@ -3,6 +3,7 @@
 //! Contexts are alike in several ways at once. Each way has a table of terms, and the sum of the terms
 //! is the logarithm of the factor by which the odds of an escape are corrected.
 
+use crate::entropy::tokens::class;
 use crate::machine::vector::exp2;
 
 const WAYS: usize = 5;
@@ -42,8 +43,7 @@ pub struct Escapes {
 /// Small numbers are told apart, and larger ones by halves of an octave, up to `most`.
 #[inline(always)]
 fn size(number: usize, most: usize) -> usize {
-    let dropped = (number | 2).ilog2() as usize - 1;
-    (2 * dropped + (number >> dropped)).min(most)
+    (class(number as u64, 1).0 as usize).min(most)
 }
 
 /// Letters, capitals, digits, spaces, ends of lines, marks, zeros and the rest.

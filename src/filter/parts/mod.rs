@@ -6,4 +6,3 @@ pub mod pattern;
 pub mod places;
 pub mod pools;
 pub mod scan;
-pub mod tokens;

@@ -16,7 +16,7 @@ fn it_extracts_lists_and_tests_with_nothing_on_the_path() {
         ./b.run -C edited added server.log; cmp edited/added added; luisa --delete b.run added; ! ./b.run -l | grep added");
     folder.run("printf '\\1' | dd of=b.run bs=1 seek=18 conv=notrunc status=none; luisa --append b.run f").exits(1, "another kind of processor");
     folder.run("cp a.run b.run; truncate -s -3000 b.run; ./b.run -t").exits(1, "unexpected end");
-    folder.ok("printf xxxx | dd of=a.run bs=1 seek=$(($(wc -c <a.run) - 4000)) conv=notrunc; fails ./a.run -t; luisa --recover --extract a.run -C saved; diff -r d saved/d");
+    folder.ok("printf xxxx | dd of=a.run bs=1 seek=$(($(wc -c <a.run) - 2000)) conv=notrunc; fails ./a.run -t; luisa --recover --extract a.run -C saved; diff -r d saved/d");
 }
 
 #[test]

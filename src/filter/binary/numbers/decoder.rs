@@ -7,8 +7,8 @@ use super::{MOST_NUMBERS, MOST_RECORDS, mixed};
 use crate::entropy::bits::BitReader;
 use crate::entropy::bytes::ByteReader;
 use crate::entropy::range::RangeDecoder;
+use crate::entropy::tokens::read_difference;
 use crate::error::{Error, OrDamaged, Result, ensure};
-use crate::filter::parts::tokens::read_difference;
 use crate::machine::memory;
 
 /// The most steps before a series.

@@ -7,7 +7,7 @@
 
 use super::series::{Coding, Expected, History};
 use crate::entropy::direction::Direction;
-use crate::filter::parts::tokens::width;
+use crate::entropy::tokens::width;
 use crate::machine::cpu::prefetch;
 use crate::machine::memory::Table;
 use crate::machine::vector::{Floats, Kernel, Lanes, dispatch, exp2};

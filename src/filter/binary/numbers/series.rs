@@ -6,8 +6,8 @@
 //! class has a lane, so that a static code is as sharp as an adaptive one.
 
 use crate::entropy::bytes::{ByteReader, put_signed, put_varint};
+use crate::entropy::tokens::{NUMBER_PRECISIONS, class};
 use crate::error::{Result, ensure};
-use crate::filter::parts::tokens::{NUMBER_PRECISIONS, class};
 use crate::machine::cpu::accelerated;
 use std::cell::Cell;
 

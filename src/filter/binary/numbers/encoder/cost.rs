@@ -1,7 +1,7 @@
 //! What some numbers would take, in bits, judged by a few of them.
 
 use crate::entropy::histogram::{TABLE_BITS_PER_BYTE, entropy};
-use crate::filter::parts::tokens::{put_difference, width};
+use crate::entropy::tokens::{put_difference, width};
 use std::ops::Range;
 
 /// Numbers that are looked at, for a cost.

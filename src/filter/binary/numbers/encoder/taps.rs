@@ -2,10 +2,10 @@
 
 use super::cost::{SAMPLE_LEN, Tokens, median, scattered};
 use super::{Effort, weights};
+use crate::entropy::tokens::width;
 use crate::filter::binary::numbers::series::{
     Coding, History, Predictor, SHORTEST_FRAME, WEIGHT_BITS, Watch,
 };
-use crate::filter::parts::tokens::width;
 use crate::machine::cpu::accelerated;
 
 /// A shorter series pays neither for weights nor for lanes.

@@ -9,7 +9,7 @@ pub mod ids;
 
 use super::record::{Field, Form, record_len, with_offsets};
 use crate::entropy::histogram::entropy;
-use crate::filter::parts::tokens::width;
+use crate::entropy::tokens::width;
 use guess::guess;
 use std::ops::Range;
 use std::rc::Rc;

@@ -7,9 +7,9 @@ use super::layout::Layout;
 use super::output::{Output, Span};
 use crate::entropy::bits::BitReader;
 use crate::entropy::bytes::ByteReader;
+use crate::entropy::tokens::{read_class, read_difference};
 use crate::error::Result;
 use crate::filter::parts::scan::find;
-use crate::filter::parts::tokens::{read_class, read_difference};
 use crate::filter::text::fields::wire::coding::{
     Channel, Counted, End, KeyCoding, NumberCoding, REMAINDER_PRECISION, Register, SAME, Selector,
     TextCoding,

@@ -7,7 +7,7 @@ use super::series::Series;
 use super::table::Table;
 use super::writer::Writer;
 use crate::entropy::bits::BitWriter;
-use crate::filter::parts::tokens::{RawBits, class};
+use crate::entropy::tokens::{RawBits, class};
 use crate::filter::text::fields::wire::coding::{Channel, Counted, KeyCoding, Register};
 use crate::filter::text::fields::wire::keys::{FIRST_INDEX, KEY_PRECISIONS, NEW, RANKS, put_index};
 use crate::filter::text::fields::wire::rows::{FIRST_HIT, KeyRow, row_of};

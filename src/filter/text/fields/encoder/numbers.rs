@@ -7,8 +7,8 @@ use super::series::Series;
 use super::writer::Writer;
 use crate::entropy::bits::BitWriter;
 use crate::entropy::histogram::histogram;
+use crate::entropy::tokens::{NUMBER_PRECISIONS, RawBits, put_difference};
 use crate::filter::Kind;
-use crate::filter::parts::tokens::{NUMBER_PRECISIONS, RawBits, put_difference};
 use crate::filter::text::fields::wire::coding::{
     Channel, Memory, NumberCoding, REMAINDER_PRECISION, Register, Selector,
 };

@@ -1,6 +1,6 @@
 //! Finding whether numbers come in rounds: the hours of a day, or the x, y and z of a flat array.
 
-use crate::filter::parts::tokens::width;
+use crate::entropy::tokens::width;
 
 /// Every period up to this is tried, and then those of days and weeks.
 const LONGEST_TRIED: u32 = 32;

@@ -4,7 +4,7 @@ use super::Effort;
 use super::cost::Scales;
 use super::spelled::Spelled;
 use super::table::Table;
-use crate::filter::parts::tokens::width;
+use crate::entropy::tokens::width;
 use crate::filter::text::fields::wire::coding::{Channel, MOST_ROW_BITS, Register, Selector};
 use crate::filter::text::fields::wire::rows::{CLASSES, size_class};
 use std::cell::RefCell;

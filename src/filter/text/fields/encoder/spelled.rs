@@ -2,7 +2,7 @@
 
 use super::style::{Parsed, Reading, Style, decimal_run};
 use super::template::Templates;
-use crate::filter::parts::tokens::width;
+use crate::entropy::tokens::width;
 use crate::filter::text::fields::cuts::Span;
 use crate::filter::text::fields::wire::shape::{MOST_NUMBERS, WIDEST};
 use std::collections::HashMap;

@@ -3,8 +3,8 @@
 use super::keys::KEY_PRECISIONS;
 use super::rows::CLASSES;
 use crate::entropy::bytes::{ByteReader, put_signed, put_varint};
+use crate::entropy::tokens::NUMBER_PRECISIONS;
 use crate::error::{Error, OrDamaged, Result, ensure};
-use crate::filter::parts::tokens::NUMBER_PRECISIONS;
 use std::hint::select_unpredictable;
 
 /// So that a register has a number of 16 bits.

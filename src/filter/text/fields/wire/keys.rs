@@ -1,6 +1,6 @@
 //! The tokens of a key.
 
-use crate::filter::parts::tokens::{RawBits, class};
+use crate::entropy::tokens::{RawBits, class};
 use std::ops::RangeInclusive;
 
 /// The values that a context remembers. Each has a token.

@@ -1,7 +1,7 @@
 //! What is remembered for each context: a *row*. Both directions update it by these rules.
 
 use super::keys::{FIRST_INDEX, NEW, RANKS};
-use crate::filter::parts::tokens::width;
+use crate::entropy::tokens::width;
 use std::hint::select_unpredictable;
 
 /// A history, and whatever else picks a token's lane, is a class below this.
