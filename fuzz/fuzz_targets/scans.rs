@@ -1,4 +1,4 @@
-//! The filters that look inside packed data. Start it from the files that they are for.
+//! The filters that scan for a file format, and `lzmix`, which takes what they leave. Start it from the files that they are for.
 //!
 //! The input is round-tripped, by one filter or by a level in short blocks. Then the payload is damaged in many
 //! ways, and must decode or fail within the stated memory.
@@ -18,8 +18,10 @@ libfuzzer_sys::fuzz_target!(|block: &[u8]| {
         (options.unpack, options.resources.threads) = (Some(true), std::num::NonZeroUsize::MIN);
         assert!(luisa::decompress(&luisa::compress(block, &options).unwrap()).unwrap() == block);
     }
-    for filter in ["base64", "inflate", "jpeg:memory=24M"] {
-        let codec = luisa::codec(&format!("{filter}+store")).unwrap();
+    let filters = ["programs", "sqlite", "base64", "inflate", "jpeg:memory=24M"];
+    let lzmix = format!("lzmix:tables={},effort={}", 1 + random.below(3), 1 + random.below(5));
+    for spec in filters.map(|filter| format!("{filter}+store")).into_iter().chain([lzmix]) {
+        let codec = luisa::codec(&spec).unwrap();
         let payload = codec.encode(block);
         assert!(codec.decode(&payload, block.len()).unwrap() == block);
         for _ in 0..if payload.ends_with(block) { 0 } else { DAMAGED_COPIES } {
