@@ -52,9 +52,17 @@ impl Folder {
 
     /// It also holds `faults.so`, built from `command/faults.c`.
     pub fn with_faults() -> Self {
-        let (folder, source) = (Self::new(), in_repository("tests/suite/command/faults.c"));
-        folder.ok(&format!("cc -shared -fPIC -o faults.so '{}' -ldl", source.display()));
-        folder
+        Self::new().and_faults()
+    }
+
+    /// Adds that library. Under an emulator, `LUISA_CC` names the compiler for it.
+    pub fn and_faults(self) -> Self {
+        let source = in_repository("tests/suite/command/faults.c");
+        self.ok(&format!(
+            "${{LUISA_CC:-cc}} -shared -fPIC -o faults.so '{}' -ldl",
+            source.display()
+        ));
+        self
     }
 
     /// As [`Folder::ok`], but never as root.

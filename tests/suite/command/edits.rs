@@ -61,9 +61,7 @@ fn a_hundred_small_appends_stay_close_to_a_fresh_archive() {
 
 #[test]
 fn damage_is_never_copied_and_a_bad_copy_never_replaces_the_archive() {
-    let folder = with_tree();
-    let faults = in_repository("tests/suite/command/faults.c");
-    folder.ok(&format!("cc -shared -fPIC -o faults.so '{}' -ldl", faults.display()));
+    let folder = with_tree().and_faults();
     for make in ["luisa -1 --parity 5 --archive - t", "tar c t | luisa -1"] {
         folder.ok(&format!("{make} >a.lsa; cp a.lsa sound"));
         for fault in ["write", "corrupt", "fsync"] {

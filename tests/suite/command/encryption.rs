@@ -202,6 +202,11 @@ fn what_would_not_protect_is_refused_and_no_message_shows_a_secret() {
     }
     folder.run("luisa --identity a f").exits(1, "encrypts nothing");
     folder.run("luisa --archive x.tar.lsa.age f").exits(0, "will not be encrypted");
+}
+
+#[test]
+fn an_archive_that_extracts_itself_can_be_encrypted() {
+    let Some(folder) = with_keys() else { return };
     folder.ok("luisa --sfx --encrypt --identity a --archive x.run f; luisa --identity a --append x.run words.txt
         ./x.run --identity a -C out; cmp out/words.txt words.txt; cat x.run | luisa --identity a -t");
 }

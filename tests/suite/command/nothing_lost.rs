@@ -46,11 +46,21 @@ fn a_failing_write_sync_or_close_keeps_the_input_and_the_old_output() {
     folder
         .run("FAULT=corrupt LD_PRELOAD=./faults.so luisa -f f")
         .exits(1, "cannot verify the output");
-    folder.run("ulimit -f 1; luisa -f server.log").exits(1, "File too large");
     folder.run("luisa -c f >/dev/full").exits(1, "luisa: f: write error: No space left on device");
     folder.run("luisa -l g.lsa >/dev/full").exits(1, "No space left");
-    assert_eq!(folder.ok("cmp f prose.txt; test -e server.log; cat f.lsa g"), "old\nold\n");
+    assert_eq!(folder.ok("cmp f prose.txt; cat f.lsa g"), "old\nold\n");
     assert_eq!(folder.names(), "f f.lsa faults.so g g.lsa");
+}
+
+#[test]
+fn a_limit_on_the_size_of_files_keeps_the_input_and_the_old_archive() {
+    let folder = Folder::new();
+    folder.ok("luisa --archive a.lsa f tides.csv; cp a.lsa before");
+    for job in ["server.log", "--append a.lsa server.log"] {
+        folder.run(&format!("ulimit -f 1; luisa {job}")).exits(1, "File too large");
+    }
+    folder.ok("cmp a.lsa before; test -e server.log");
+    assert_eq!(folder.names(), "a.lsa before f");
 }
 
 #[test]
