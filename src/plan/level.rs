@@ -141,9 +141,6 @@ impl Level {
         let filters = plan.policy.filters;
         let filtered =
             (0..filters.len()).map(|first| plan.split_by_first(&filters[first..], block));
-        // A filter that gains nothing would only be a way round the tolls, to the methods that its streams get.
-        let without = plan.choose(Kind::Reshaped, block).payload.len();
-        let filtered = filtered.filter(|unit| unit.payload.len() < without);
         let filtered = filtered.map(|unit| (unit.to_string(), unit.payload.len() as u64));
         let methods = plan.candidates(plan.recipe(Kind::Block, block), block.len());
         let coded = methods.into_iter().map(|one| {

@@ -177,6 +177,7 @@ pub fn device_to_sync(_file: &File) -> Option<u64> {
 }
 
 /// Makes all that is on the file system of `folder` durable.
+#[cfg_attr(not(target_os = "linux"), expect(unused_variables))]
 pub fn sync_file_system(folder: &Path) -> io::Result<()> {
     #[cfg(target_os = "linux")]
     if let Ok(folder) = File::open(folder) {
