@@ -1,6 +1,7 @@
 //! The bytes of the container, as docs/format.md specifies them.
 
 pub mod armor;
+mod check;
 pub mod dot_z;
 pub mod extra;
 #[cfg(feature = "foreign")]

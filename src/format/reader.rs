@@ -119,7 +119,7 @@ impl ReadBlock {
 
     pub fn decode(&self, old: Option<&Old>) -> Result<Vec<u8>> {
         let checked = self.unit.decode(old).and_then(|bytes| {
-            let is_sound = crc32fast::hash(&bytes) == self.check || !CHECKS_APPLY;
+            let is_sound = super::check::of(&bytes) == self.check || !CHECKS_APPLY;
             ensure(is_sound, "a block fails its check").map(|()| bytes)
         });
         checked.map_err(|error| or_cut(error, &self.unit))

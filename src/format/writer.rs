@@ -19,7 +19,7 @@ pub struct CodedBlock {
 impl CodedBlock {
     pub fn new(original: &[u8], unit: Unit) -> Self {
         let (stage, len, body) = (unit.stage, unit.len, Body::new(unit.payload.into_owned()));
-        Self { stage, len, check: crc32fast::hash(original), body }
+        Self { stage, len, check: super::check::of(original), body }
     }
 
     /// A `block` of another stream, with its `body` as that has it.
