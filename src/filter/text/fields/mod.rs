@@ -99,6 +99,7 @@ static EFFORTS: [Effort; 4] = [
 /// A sample may come to this many hundredths of its plain size. Records gain more the longer they are.
 const RECORDS_PERCENT: usize = 98;
 /// Markup has many slots, each with few values in a sample. So where it is this long, the sample may come to that.
+/// Not at the greatest effort, which goes with mixing: that learns those slots by itself.
 const LONG_MARKUP: usize = 16 * SAMPLE_LEN;
 const MARKUP_PERCENT: usize = 104;
 /// At this many hundredths, no other filter need be asked.
@@ -181,8 +182,9 @@ impl Filter for Fields {
         let size = lexer
             .may_suit(&probe.sample, is_text)
             .then(|| trial(&probe.sample, &lexer, |text| probe.weigh([text])))?;
+        let is_greatest = std::ptr::eq(self.effort, &EFFORTS[3]);
         let percent = match lexer {
-            Lexer::Xml if probe.block.len() >= LONG_MARKUP => MARKUP_PERCENT,
+            Lexer::Xml if !is_greatest && probe.block.len() >= LONG_MARKUP => MARKUP_PERCENT,
             _ => RECORDS_PERCENT,
         };
         probe.fit(size, SURE_PERCENT).map(|_| Fit::Sure).or_else(|| probe.fit(size, percent))
