@@ -1,7 +1,8 @@
 //! Decodes the parts of a sorted block side by side.
 //!
 //! Each step of a part waits for the one before, which leaves most of the processor idle. So all parts
-//! go through one stage before the next, and their chains overlap.
+//! go through one stage before the next, and their chains overlap. The stages are short, as a processor
+//! looks only so far ahead.
 
 use super::history::History;
 use super::terms::Terms;
@@ -9,7 +10,7 @@ use super::{BATCH, Run, learn};
 use crate::codec::bwt::column::write_run;
 use crate::codec::bwt::parts::Part;
 use crate::entropy::nibble::ByteTables;
-use crate::entropy::odds::Odds;
+use crate::entropy::odds::Weights;
 use crate::entropy::range::RangeDecoder;
 use crate::error::{Result, ensure};
 use crate::machine::vector::{Floats, Kernel};
@@ -19,6 +20,8 @@ struct Decoder<'a> {
     history: History,
     batch: [Run; BATCH],
     terms: Box<Terms>,
+    /// Of the symbol that comes next.
+    weights: Weights,
     codes: RangeDecoder<'a>,
     far: ByteTables,
     /// What is still to be filled.
@@ -31,6 +34,7 @@ impl<'a> Decoder<'a> {
             history: History::new(),
             batch: [Run::default(); BATCH],
             terms: Terms::new(),
+            weights: Weights::default(),
             codes: RangeDecoder::new(part.payload),
             far: ByteTables::default(),
             rest: part.sorted,
@@ -41,24 +45,31 @@ impl<'a> Decoder<'a> {
 /// Decodes the run at this place in each one's batch. Gives their length together.
 #[inline(always)]
 fn next_runs<F: Floats>(decoders: &mut [Decoder], place: usize) -> Result<usize> {
-    for Decoder { history, batch, terms, .. } in &mut *decoders {
+    for Decoder { history, batch, terms, weights, .. } in &mut *decoders {
         let run = &mut batch[place];
         run.rank_clues = history.rank_clues::<F>();
-        run.rank_odds = Odds::new::<F>(terms.rank_scores(&run.rank_clues));
+        *weights = Weights::new::<F>(terms.rank_scores(&run.rank_clues));
+    }
+    for Decoder { batch, weights, .. } in &mut *decoders {
+        batch[place].rank_odds = weights.odds::<F>();
     }
     for Decoder { history, batch, codes, far, .. } in &mut *decoders {
         let run = &mut batch[place];
         run.rank = run.code_rank(codes, far);
         run.length_clues = history.length_clues(run.rank);
     }
-    for Decoder { batch, terms, .. } in &mut *decoders {
-        let run = &mut batch[place];
-        run.length_odds = Odds::new::<F>(terms.length_scores(&run.length_clues));
+    for Decoder { batch, terms, weights, .. } in &mut *decoders {
+        *weights = Weights::new::<F>(terms.length_scores(&batch[place].length_clues));
+    }
+    for Decoder { batch, weights, .. } in &mut *decoders {
+        batch[place].length_odds = weights.odds::<F>();
+    }
+    for Decoder { batch, codes, .. } in &mut *decoders {
+        batch[place].length = batch[place].code_length(codes);
     }
     let mut len = 0;
     for Decoder { history, batch, codes, rest, .. } in decoders {
-        let run = &mut batch[place];
-        run.length = run.code_length(codes);
+        let run = &batch[place];
         history.remember::<F>(run.rank, &run.length_clues, run.length);
         ensure(!codes.has_overrun(), "a run lies outside its block")?;
         write_run(rest, run.length_clues.byte, run.length.value)?;
