@@ -63,6 +63,7 @@ static EFFORTS: [Effort; 4] = [
         worth_a_search: 2048,
         toll: 0,
         sparsest: 1 << 20,
+        markup_percent: RECORDS_PERCENT,
     },
     Effort {
         neighbours: 8,
@@ -73,6 +74,7 @@ static EFFORTS: [Effort; 4] = [
         worth_a_search: 1024,
         toll: 10,
         sparsest: 192,
+        markup_percent: 104,
     },
     Effort {
         neighbours: 16,
@@ -83,6 +85,7 @@ static EFFORTS: [Effort; 4] = [
         worth_a_search: 512,
         toll: 3,
         sparsest: 192,
+        markup_percent: 104,
     },
     Effort {
         neighbours: 64,
@@ -93,15 +96,15 @@ static EFFORTS: [Effort; 4] = [
         worth_a_search: 128,
         toll: 1,
         sparsest: 192,
+        // This effort goes with mixing, which learns those slots by itself.
+        markup_percent: RECORDS_PERCENT,
     },
 ];
 
 /// A sample may come to this many hundredths of its plain size. Records gain more the longer they are.
 const RECORDS_PERCENT: usize = 98;
-/// Markup has many slots, each with few values in a sample. So where it is this long, the sample may come to that.
-/// Not at the greatest effort, which goes with mixing: that learns those slots by itself.
+/// Markup has many slots, each with few values in a sample. So from this length it has a limit of its own.
 const LONG_MARKUP: usize = 16 * SAMPLE_LEN;
-const MARKUP_PERCENT: usize = 104;
 /// At this many hundredths, no other filter need be asked.
 const SURE_PERCENT: usize = 70;
 
@@ -136,15 +139,6 @@ fn best_lexer(block: &[u8]) -> Lexer {
         }
         (lexer, _) => lexer,
     }
-}
-
-/// Each section learns its dictionaries and contexts afresh. That counts for little, unless the `streams` of a
-/// block of `len` bytes hold next to nothing else.
-fn is_mostly_learning(streams: &[Stream], len: usize) -> bool {
-    const FRACTION: usize = 192;
-    let pieces = streams.iter().flat_map(|stream| stream.bytes.chunks(len / 32 + 1));
-    let add = |left: usize, piece| left.checked_sub(trial_size(*QUICKEST, piece));
-    pieces.into_iter().try_fold(len / FRACTION, add).is_some()
 }
 
 struct Fields {
@@ -182,24 +176,16 @@ impl Filter for Fields {
         let size = lexer
             .may_suit(&probe.sample, is_text)
             .then(|| trial(&probe.sample, &lexer, |text| probe.weigh([text])))?;
-        let is_greatest = std::ptr::eq(self.effort, &EFFORTS[3]);
         let percent = match lexer {
-            Lexer::Xml if !is_greatest && probe.block.len() >= LONG_MARKUP => MARKUP_PERCENT,
+            Lexer::Xml if probe.block.len() >= LONG_MARKUP => self.effort.markup_percent,
             _ => RECORDS_PERCENT,
         };
         probe.fit(size, SURE_PERCENT).map(|_| Fit::Sure).or_else(|| probe.fit(size, percent))
     }
 
     fn split(&self, block: &[u8]) -> Vec<Stream> {
-        let lexer = best_lexer(block);
-        let split = |count| meter::aside(|| encoder::split(block, &lexer, self.effort, count));
-        match split(self.has_sections.then_some(SECTIONS)) {
-            streams if self.has_sections && is_mostly_learning(&streams, block.len()) => {
-                drop(streams);
-                split(Some(1))
-            }
-            streams => streams,
-        }
+        let (lexer, count) = (best_lexer(block), self.has_sections.then_some(SECTIONS));
+        meter::aside(|| encoder::split(block, &lexer, self.effort, count))
     }
 
     fn join(&self, streams: &[Vec<u8>], len: usize) -> Result<Vec<u8>> {

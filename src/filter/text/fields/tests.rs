@@ -139,3 +139,18 @@ fn the_stretches_of_a_long_block_share_their_slots() {
         assert!(whole.count().abs_diff(short.count()) < 5);
     }
 }
+
+#[test]
+fn long_markup_is_taken_on_a_closer_trial_but_not_for_mixing() {
+    // Noise between the tags comes to about the same with the filter and without.
+    let block = made_of(LONG_MARKUP, |index, random| match index % 480 {
+        0 => "</p>\n<p>".into(),
+        _ => char::from(b'?' + (crc32fast::hash(&random.to_le_bytes()) % 64) as u8).into(),
+    });
+    let is_taken = |effort: usize, len: usize| {
+        let filter = Fields { effort: &EFFORTS[effort], has_sections: false };
+        filter.probe(&Probe::new(&block[..len], *QUICKEST)).is_some()
+    };
+    assert!(is_taken(1, LONG_MARKUP) && is_taken(2, LONG_MARKUP));
+    assert!(!is_taken(2, LONG_MARKUP - 1) && !is_taken(3, LONG_MARKUP));
+}

@@ -28,6 +28,7 @@ use crate::filter::{Kind, Stream};
 use dictionary::Dictionary;
 use keys::Keys;
 use std::ops::Range;
+use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use table::{Column, Role, Table};
 use values::Values;
 use writer::Writer;
@@ -61,6 +62,8 @@ pub struct Effort {
     pub toll: u64,
     /// Records with more bytes than this to a value are mostly prose, and must win a trial.
     pub sparsest: usize,
+    /// The hundredths of its plain size that a sample of long markup may come to.
+    pub markup_percent: usize,
 }
 
 /// Numbers get no keys if this many tenths of them are different.
@@ -155,7 +158,7 @@ fn write_table(table: &Table, effort: &Effort, rows: usize) -> Writer {
     writer
 }
 
-/// With a `count`, the layout lists so many sections.
+/// With a `count`, the layout lists so many sections; or one, if the first shows that more would cost too much.
 pub fn split(block: &[u8], lexer: &Lexer, effort: &Effort, count: Option<usize>) -> Vec<Stream> {
     let sections = like_pieces(block, count.unwrap_or(1));
     let rows = Limits::new(block.len()).rows / sections.len();
@@ -171,12 +174,24 @@ pub fn split(block: &[u8], lexer: &Lexer, effort: &Effort, count: Option<usize>)
             len: section.len(),
             memory: MEMORY_PER_BYTE * section.len() + SEARCH_MEMORY,
         };
+        let is_given_up = AtomicBool::new(false);
         let write = |section: Range<usize>| {
-            let table = Table::new(lexer.cuts(&block[section]), most_slots, effort.neighbours);
-            (write_table(&table, effort, rows), table.columns.len())
+            let (is_first, section) = (section.start == 0, &block[section]);
+            (!is_given_up.load(Relaxed)).then(|| {
+                let table = Table::new(lexer.cuts(section), most_slots, effort.neighbours);
+                let writer = write_table(&table, effort, rows);
+                if is_first && sections.len() > 1 && writer.is_mostly_learning(section.len()) {
+                    is_given_up.store(true, Relaxed);
+                }
+                (writer, table.columns.len())
+            })
         };
-        let mut slots = 0;
-        for (writer, columns) in crew::map(sections.clone(), cost, write) {
+        let (written, mut slots) = (crew::map(sections.clone(), cost, write), 0);
+        if is_given_up.into_inner() {
+            drop(written);
+            return split(block, lexer, effort, Some(1));
+        }
+        for (writer, columns) in written.into_iter().flatten() {
             all.append(writer);
             slots = slots.max(columns);
         }

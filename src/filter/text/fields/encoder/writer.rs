@@ -3,6 +3,8 @@
 use crate::entropy::bytes::{put_counted, put_varint};
 use crate::entropy::histogram::histogram;
 use crate::filter::parts::pools::Pools;
+use crate::filter::probe::trial_size;
+use crate::filter::text::fields::QUICKEST;
 use crate::filter::text::fields::wire::Limits;
 use crate::filter::text::fields::wire::coding::{Channel, Place};
 use crate::filter::{Kind, Stream};
@@ -65,6 +67,16 @@ impl Writer {
         channel.row_bits = channel.row_bits.min((self.rows + 1).ilog2());
         self.rows -= (1 << channel.row_bits) - 1;
         channel
+    }
+
+    /// Each section learns its dictionaries and contexts afresh. That counts for little, unless one of `len`
+    /// bytes holds next to nothing else.
+    pub fn is_mostly_learning(&self, len: usize) -> bool {
+        const FRACTION: usize = 192;
+        let parts =
+            self.parts.iter().map(|part| &part.bytes).chain([&self.layout, &self.constants]);
+        let add = |left: usize, piece| left.checked_sub(trial_size(*QUICKEST, piece));
+        parts.flat_map(|part| part.chunks(len / 32 + 1)).try_fold(len / FRACTION, add).is_some()
     }
 
     /// There are none if the block of `len` bytes would pass a limit.
