@@ -1,6 +1,6 @@
 //! What the headers of a member say, whichever format they are in.
 
-use crate::host::attributes::AccessList;
+use super::lists;
 use crate::system::status::Status;
 use crate::system::status::Type;
 use std::collections::BTreeMap;
@@ -101,8 +101,6 @@ impl Entry {
 
     /// Its mode, for a file that will have no access list.
     pub(super) fn mode_alone(&self) -> u32 {
-        self.lists[0]
-            .as_ref()
-            .map_or(self.mode, |list| AccessList::from_text(list).narrow(self.mode))
+        self.lists[0].as_ref().map_or(self.mode, |list| lists::narrowed(list, self.mode))
     }
 }

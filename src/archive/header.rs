@@ -15,7 +15,7 @@ pub const MODIFIED: Field = 136..148;
 const CHECKSUM: Field = 148..156;
 pub const TYPE: usize = 156;
 pub const LINK: Field = 157..257;
-pub const MAGIC: Field = 257..265;
+const MAGIC: Field = 257..265;
 pub const USER: Field = 265..297;
 pub const GROUP: Field = 297..329;
 pub const DEVICE: [Field; 2] = [329..337, 337..345];
@@ -50,6 +50,11 @@ pub fn is_tar(start: &[u8]) -> bool {
     start.first_chunk().is_some_and(|&record| Header(record).is_sound())
 }
 
+/// The oldest format has none, and no names of owners.
+pub fn has_magic(record: &[u8; 512]) -> bool {
+    record[MAGIC].starts_with(b"ustar")
+}
+
 impl Header {
     /// An empty one in GNU's format.
     pub fn new(type_byte: u8) -> Self {
@@ -70,11 +75,6 @@ impl Header {
 
     pub fn kind(&self) -> Option<Kind> {
         TYPES.iter().find(|(bytes, _)| bytes.contains(&self.0[TYPE])).map(|&(_, kind)| kind)
-    }
-
-    /// The oldest format has none, and no names of owners.
-    pub fn has_magic(&self) -> bool {
-        self.0[MAGIC].starts_with(b"ustar")
     }
 
     pub fn text(&self, field: Field) -> &[u8] {

@@ -1,6 +1,7 @@
 //! Access lists, between the bytes that Linux keeps and the text that tar does.
 
 use super::owners::Owners;
+use crate::host::attributes::AccessList;
 
 const VERSION: [u8; 4] = [2, 0, 0, 0];
 /// For each kind of entry: its word, its tag, and its tag if it names someone.
@@ -40,8 +41,20 @@ pub fn text(bytes: &[u8], owners: Option<&Owners>) -> Vec<u8> {
         .collect()
 }
 
-/// The reverse, if every entry is valid and everyone is known here. Some programs add a number after the rights.
+/// The reverse, if every entry is valid and everyone is known here.
 pub fn bytes(text: &[u8], owners: &Owners) -> Option<Vec<u8>> {
+    parse(text, |name, is_user| owners.id_of(name, is_user))
+}
+
+/// The most of `mode` that lets in nobody whom the list with this `text` kept out. One that cannot be read may
+/// have kept out anyone.
+pub fn narrowed(text: &[u8], mode: u32) -> u32 {
+    parse(text, |_, _| Some(0))
+        .map_or(mode & !0o77, |bytes| AccessList::from_bytes(&bytes).narrow(mode))
+}
+
+/// `id_of` is told a name, and whether it is a user's. Some programs add a number after the rights.
+fn parse(text: &[u8], id_of: impl Fn(&[u8], bool) -> Option<u32>) -> Option<Vec<u8>> {
     let entry = |line: &[u8]| {
         let fields: Vec<&[u8]> = line.split(|&byte| byte == b':').collect();
         let &[word, who, letters, ref more @ ..] = &fields[..] else { return None };
@@ -54,7 +67,7 @@ pub fn bytes(text: &[u8], owners: &Owners) -> Option<Vec<u8>> {
             _ => (
                 named?,
                 number(who)
-                    .or_else(|| owners.id_of(who, word == "user"))
+                    .or_else(|| id_of(who, word == "user"))
                     .or_else(|| number(more.first()?))?,
             ),
         };
@@ -80,6 +93,20 @@ pub fn bytes(text: &[u8], owners: &Owners) -> Option<Vec<u8>> {
 #[cfg(test)]
 mod tests {
     use super::*;
+
+    #[test]
+    fn a_narrowed_mode_gives_nobody_more_than_the_list_did() {
+        for (list, mode, expected) in [
+            ("user::rw-,user:1234:rw-,group::---,mask::rw-,other::---", 0o660, 0o600),
+            ("user::rw-,user:1234:rw-,group::r--,mask::rw-,other::r--", 0o2664, 0o2644),
+            ("user::rw-\nuser:ann:---\ngroup::r--\nmask::r--\nother::r--", 0o644, 0o600),
+            ("user::rwx,group::r-x,group:guests:--x,mask::r-x,other::r-x", 0o755, 0o751),
+            ("user::rw-,group::---,other::r--", 0o604, 0o604),
+            ("user::rw-,group::r--,stranger:ann:---,other::r--", 0o644, 0o600),
+        ] {
+            assert_eq!(narrowed(list.as_bytes(), mode), expected, "{list}");
+        }
+    }
 
     #[test]
     fn any_spelling_of_a_list_gives_the_same_entries_and_a_stranger_none() {

@@ -92,7 +92,7 @@ fn entry_of(header: &Header) -> Option<Entry> {
     let kind = header.kind().unwrap_or(Kind::File);
     let owner = |id: Field, name: Field| Owner {
         id: header.unsigned(id).unwrap_or(0),
-        name: if header.has_magic() { header.text(name).into() } else { Vec::new() },
+        name: if header::has_magic(&header.0) { header.text(name).into() } else { Vec::new() },
     };
     Some(Entry {
         name: path_of(&header.name()),

@@ -3,7 +3,7 @@
 use super::RECORD;
 use super::catalog::Catalog;
 use super::entry::{Entry, Kind};
-use super::header::is_tar;
+use super::header::{has_magic, is_tar};
 use super::read::Reader;
 use crate::host::pump::buffered;
 use anyhow::Result;
@@ -31,8 +31,7 @@ fn find_header(tar: &mut (impl Read + Seek), within: Range<u64>) -> Result<Optio
         tar.seek(SeekFrom::Start(start))?;
         tar.read_exact(&mut window)?;
         let is_header = |(record, at): &(&[u8; 512], u64)| {
-            (at.is_multiple_of(RECORD) || record[super::header::MAGIC].starts_with(b"ustar"))
-                && is_tar(*record)
+            (at.is_multiple_of(RECORD) || has_magic(record)) && is_tar(*record)
         };
         if let Some((_, at)) = window.array_windows().zip(start..).find(is_header) {
             return Ok(Some(at));

@@ -81,45 +81,24 @@ pub struct AccessList {
 }
 
 impl AccessList {
-    const EMPTY: Self = Self { owning_group: 0, users: None, groups: None };
-
     pub fn at(path: &Path) -> Option<Self> {
         let bytes = extended::get_at(path, ACCESS_LIST);
         bytes.ok().map(|bytes| Self::from_bytes(&bytes))
     }
 
-    fn with(mut self, is_user: bool, is_named: bool, rights: u32) -> Self {
-        let narrowed = |so_far: Option<u32>| Some(so_far.unwrap_or(7) & rights);
-        match (is_user, is_named) {
-            (true, true) => self.users = narrowed(self.users),
-            (false, true) => self.groups = narrowed(self.groups),
-            (false, false) => self.owning_group = rights,
-            (true, false) => {}
-        }
-        self
-    }
-
     /// As Linux stores it: a version, and then a tag, the rights and an id for each entry.
     pub fn from_bytes(bytes: &[u8]) -> Self {
-        let entries = bytes.get(4..).unwrap_or_default().as_chunks::<8>().0;
-        entries.iter().fold(Self::EMPTY, |list, &[tag, _, rights, ..]| match tag {
-            2 | 4 | 8 => list.with(tag == 2, tag != 4, rights.into()),
-            _ => list,
-        })
-    }
-
-    /// As tar stores it: entries such as `user:ann:rw-`, with commas or newlines between.
-    pub fn from_text(text: &[u8]) -> Self {
-        text.split(|byte| b",\n".contains(byte)).fold(Self::EMPTY, |list, entry| {
-            match entry.trim_ascii().split(|&byte| byte == b':').collect::<Vec<_>>()[..] {
-                [[tag @ (b'u' | b'g'), ..], name, letters, ..] => {
-                    let has = |letter| letters.iter().take(3).any(|&own| own == letter);
-                    let rights = b"rwx".iter().fold(0, |bits, &of| bits << 1 | u32::from(has(of)));
-                    list.with(*tag == b'u', !name.is_empty(), rights)
-                }
-                _ => list,
+        let mut list = Self { owning_group: 0, users: None, groups: None };
+        for &[tag, _, rights, ..] in bytes.get(4..).unwrap_or_default().as_chunks::<8>().0 {
+            let narrowed = |so_far: Option<u32>| Some(so_far.unwrap_or(7) & u32::from(rights));
+            match tag {
+                2 => list.users = narrowed(list.users),
+                4 => list.owning_group = rights.into(),
+                8 => list.groups = narrowed(list.groups),
+                _ => {}
             }
-        })
+        }
+        list
     }
 
     /// The most of `mode` that lets in nobody whom this list kept out.
@@ -127,23 +106,5 @@ impl AccessList {
         let [users, groups] =
             [self.users, self.groups].map(|rights| rights.map_or(7, |rights| rights & mode >> 3));
         mode & (!0o77 | (self.owning_group & users) << 3 | users & groups)
-    }
-}
-
-#[cfg(test)]
-mod tests {
-    use super::*;
-
-    #[test]
-    fn a_narrowed_mode_gives_nobody_more_than_the_list_did() {
-        for (list, mode, narrowed) in [
-            ("user::rw-,user:1234:rw-,group::---,mask::rw-,other::---", 0o660, 0o600),
-            ("user::rw-,user:1234:rw-,group::r--,mask::rw-,other::r--", 0o2664, 0o2644),
-            ("user::rw-\nuser:ann:---\ngroup::r--\nmask::r--\nother::r--", 0o644, 0o600),
-            ("user::rwx,group::r-x,group:guests:--x,mask::r-x,other::r-x", 0o755, 0o751),
-            ("user::rw-,group::---,other::r--", 0o604, 0o604),
-        ] {
-            assert_eq!(AccessList::from_text(list.as_bytes()).narrow(mode), narrowed, "{list}");
-        }
     }
 }
