@@ -220,6 +220,29 @@ fn golden_parity_repairs_and_the_golden_archive_extracts() {
     assert!(folder.read("p") == original("medley"));
 }
 
+#[test]
+#[cfg_attr(windows, ignore = "needs bash")]
+fn the_golden_backup_decrypts_lists_and_takes_an_edit() {
+    let (folder, archive) = (Folder::new(), in_repository("tests/golden/backup.lsa"));
+    folder.write("phrase", b"golden\n");
+    let luisa = "luisa --passphrase-file phrase";
+    if blesses() && !archive.exists() {
+        // Only a long tar gets the catalog that edits use.
+        folder.ok(&format!(
+            "mkdir d; cp f d; ln -s f d/h; seq 300000 >n; luisa -B 512K --archive plain d sensors.bin n
+            luisa --append plain words.txt; luisa --delete plain sensors.bin
+            {luisa} --recompress --encrypt -c plain >'{}'",
+            archive.display()
+        ));
+    }
+    fs::copy(archive, folder.path("a.age")).unwrap();
+    let listing = folder.ok(&format!(
+        "{luisa} --delete a.age d/f; {luisa} --extract a.age -C out; seq 300000 | cmp - out/n; cmp out/words.txt words.txt
+        {luisa} -lq a.age | awk 'NR > 1 {{print $NF}}'"
+    ));
+    assert_eq!(listing, "d/\nd/h\nn\nwords.txt\n");
+}
+
 /// The crate behind the parity promises the same shards only where their length is a multiple of 64.
 /// Release 1.0.0 wrote these, with shards of 66 and of 158 bytes.
 #[test]
@@ -241,7 +264,7 @@ fn golden_parity_with_shards_of_other_lengths_repairs_and_is_still_written() {
 /// Methods whose output on a long input is pinned. It is long enough to rescale counts, fill tables
 /// and restart models. Before an encoder makes other choices, its pinned output must become a
 /// golden file.
-const PINNED: [&str; 30] = [
+const PINNED: [&str; 33] = [
     "arithmetic",
     "arithmetic:order=1,model=freeze",
     "arithmetic:order=2",
@@ -272,14 +295,24 @@ const PINNED: [&str; 30] = [
     "lzrw1",
     "rans",
     "bwt:coder=rans",
+    "lzmix",
+    "lzmix:tables=1,effort=1",
+    "lzmix:tables=3,effort=5",
 ];
 
-/// Longer inputs still, and the methods whose tables or start points depend on such lengths.
-const PINNED_LONGER: [(&str, &str); 4] = [
+/// Other inputs: longer ones, for the methods whose tables or start points depend on such lengths, and what a filter is for.
+const PINNED_OTHERWISE: [(&str, &str); 11] = [
     ("seq 250000", "bwt"),
     ("seq 250000", "bwt:parts=several"),
     ("seq 250000", "bwt:coder=rans,parts=several"),
     ("cat long; head -c 9M /dev/zero", "luisa-mix:model=light"),
+    ("cat code", "programs+store"),
+    ("cat pages", "sqlite+store"),
+    ("cat mail", "base64+store"),
+    ("cat packed odd", "inflate+store"),
+    ("cat photos", "jpeg+store"),
+    ("cat measures commas", "fields:sections=several+store"),
+    ("cat new", "store --patch-from old"),
 ];
 
 #[test]
@@ -299,11 +332,19 @@ fn golden_hashes_hold_for_long_inputs_with_and_without_vector_code() {
         ]
         .concat(),
     );
+    for name in ["pages", "mail", "packed", "odd", "photos", "measures", "commas"] {
+        folder.write(name, &original(name));
+    }
+    let ([old, new], code) = (crate::library::patches::versions(), programs::of_each_kind(1, 200));
+    [("old", old), ("new", new), ("code", code)]
+        .iter()
+        .for_each(|(name, bytes)| folder.write(name, bytes));
     let path = in_repository("tests/golden/long.tsv");
     let mut pins = fs::read_to_string(&path).unwrap_or_default();
-    for (input, spec) in PINNED.map(|spec| ("cat long", spec)).into_iter().chain(PINNED_LONGER) {
+    for (input, spec) in PINNED.map(|spec| ("cat long", spec)).into_iter().chain(PINNED_OTHERWISE) {
+        let reference = spec.split_once(' ').map_or("", |(_, options)| options);
         let hash = folder.ok(&format!(
-            "({input}) >in; luisa -m {spec} <in >out; LUISA_NO_SIMD=1 luisa -d <out | cmp - in
+            "({input}) >in; luisa -m {spec} <in >out; LUISA_NO_SIMD=1 luisa -d {reference} <out | cmp - in
             sha256sum <out | cut -c-64"
         ));
         let name = format!("{input}\t{spec}\t");
