@@ -2,7 +2,7 @@
 //!
 //! `cargo bench --bench peers -- [FOLDER]... [--only NAME,...] [--runs N] [--threads N] [--files] [--choices] [--svg OUT]`
 //!
-//! Prints a Markdown table for each folder, and draws size against speed. The programs take turns
+//! Prints a Markdown table for each folder, and draws size against decoding speed. The programs take turns
 //! on each file, so a machine that slows down slows them all. Decoded bytes are checked once, and
 //! timed on their way to /dev/null. It names each file on which the levels are out of order.
 
@@ -18,11 +18,12 @@ use std::process::{Command, Stdio};
 use std::time::Instant;
 
 /// A name, the command from `in` to `packed.z`, and the one from there to `out`.
-const ARCHIVERS: [(&str, &str, &str); 2] = [
+const ARCHIVERS: [(&str, &str, &str); 3] = [
+    ("7zz -mx9", "7zz a -mmt=1 -t7z -mx9 packed.z in", "7zz e -mmt=1 -so packed.z >out"),
     (
-        "7z PPMd o6",
-        "7z a -mmt=1 -t7z -m0=PPMd:o=6:mem=256m packed.z in",
-        "7z e -mmt=1 -so packed.z >out",
+        "7zz PPMd o6",
+        "7zz a -mmt=1 -t7z -m0=PPMd:o=6:mem=256m packed.z in",
+        "7zz e -mmt=1 -so packed.z >out",
     ),
     ("zpaq -m5", "zpaq a packed.z in -m5 -t1", "zpaq x packed.z in -to out -t1"),
 ];
@@ -156,6 +157,8 @@ fn run_file(contenders: &mut [Contender], original: &[u8], runs: usize) -> Resul
     for contender in contenders.iter_mut() {
         let scratch = tempfile::tempdir()?;
         fs::write(scratch.path().join("in"), original)?;
+        // Only then does 7-Zip look for machine code.
+        run("chmod +x in", scratch.path())?;
         contender.results.push(measure(contender, original, scratch.path())?);
         scratches.push(scratch);
     }
@@ -245,7 +248,7 @@ fn report_choices(folder: &Path, args: &Args) -> Result<()> {
     Ok(())
 }
 
-fn run_folder(folder: &Path, args: &Args) -> Result<plot::Panel> {
+fn run_folder(folder: &Path, args: &Args) -> Result<Vec<plot::Point>> {
     let files = files_in(folder)?;
     let (mut contenders, mut lens) = (contenders(args), Vec::new());
     for file in &files {
@@ -258,13 +261,18 @@ fn run_folder(folder: &Path, args: &Args) -> Result<plot::Panel> {
     let title = format!("{}: {count} files, {:.1} MB", name(folder), total / 1e6);
     println!("\n### {title}\n");
     println!(
-        "| program | bytes | geometric mean | mean bits/byte | compress MB/s | decompress MB/s | peak MB |\n|---|--:|--:|--:|--:|--:|--:|"
+        "| program | bytes | over xz | mean bits/byte | compress MB/s | decompress MB/s | peak MB |\n|---|--:|--:|--:|--:|--:|--:|"
     );
-    let mut points = Vec::new();
+    let (mut points, xz) = (Vec::new(), contenders.iter().find(|each| each.name == "xz -9"));
     for Contender { name, results, .. } in &contenders {
         let size: u64 = results.iter().map(|result| result.size).sum();
-        let geometric =
-            (results.iter().map(|result| (result.size as f64).ln()).sum::<f64>() / count).exp();
+        let over_xz = xz.map_or(String::new(), |xz| {
+            let ratios = results.iter().zip(&xz.results);
+            format!(
+                "{:.3}",
+                geometric_mean(ratios.map(|(own, xz)| own.size as f64 / xz.size as f64))
+            )
+        });
         let bits = results
             .iter()
             .zip(&lens)
@@ -276,11 +284,11 @@ fn run_folder(folder: &Path, args: &Args) -> Result<plot::Panel> {
         let peak =
             results.iter().map(|result| result.peak_kib).max().unwrap_or(0) * 1024 / 1_000_000;
         println!(
-            "| {name} | {size} | {geometric:.0} | {bits:.3} | {compress:.2} | {decompress:.2} | {peak} |"
+            "| {name} | {size} | {over_xz} | {bits:.3} | {compress:.2} | {decompress:.2} | {peak} |"
         );
         points.push(plot::Point {
             label: name.clone(),
-            speed: compress,
+            speed: decompress,
             bits_per_byte: 8.0 * size as f64 / total,
             is_marked: name.starts_with("luisa"),
         });
@@ -300,7 +308,25 @@ fn run_folder(folder: &Path, args: &Args) -> Result<plot::Panel> {
             row(name(file), &|contender| contender.results[index].size.to_string())
         });
     }
-    Ok(plot::Panel { title, points })
+    Ok(points)
+}
+
+fn geometric_mean(values: impl ExactSizeIterator<Item = f64>) -> f64 {
+    let count = values.len() as f64;
+    (values.map(f64::ln).sum::<f64>() / count).exp()
+}
+
+/// One point for each program, in which each of the `folders` counts alike.
+fn panel(folders: &[Vec<plot::Point>], names: &[PathBuf]) -> plot::Panel {
+    let names: Vec<_> = names.iter().flat_map(|path| path.file_name()?.to_str()).collect();
+    let mean = |(index, first): (usize, &plot::Point)| plot::Point {
+        label: first.label.clone(),
+        speed: geometric_mean(folders.iter().map(|points| points[index].speed)),
+        bits_per_byte: geometric_mean(folders.iter().map(|points| points[index].bits_per_byte)),
+        is_marked: first.is_marked,
+    };
+    let points = folders[0].iter().enumerate().map(mean).collect();
+    plot::Panel { title: format!("Mean of: {}", names.join(", ")), job: "decoding", points }
 }
 
 fn main() -> Result<()> {
@@ -310,6 +336,7 @@ fn main() -> Result<()> {
     }
     let run =
         |folder: &PathBuf| run_folder(folder, &args).with_context(|| folder.display().to_string());
-    let panels: Vec<_> = args.folders.iter().map(run).collect::<Result<_>>()?;
-    fs::write(&args.svg, plot::svg(&panels)).with_context(|| args.svg.display().to_string())
+    let folders: Vec<_> = args.folders.iter().map(run).collect::<Result<_>>()?;
+    fs::write(&args.svg, plot::svg(&[panel(&folders, &args.folders)]))
+        .with_context(|| args.svg.display().to_string())
 }

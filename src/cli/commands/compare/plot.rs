@@ -20,6 +20,8 @@ pub struct Point {
 
 pub struct Panel {
     pub title: String,
+    /// What the speeds are of.
+    pub job: &'static str,
     pub points: Vec<Point>,
 }
 
@@ -90,7 +92,7 @@ fn label_place((x, y): (f64, f64), label: &str, taken: &[LabelBox]) -> LabelBox 
     places.find(is_free).unwrap_or((x + 7.0, x + 7.0 + width, y + 4.0))
 }
 
-fn draw(Panel { title, points }: &Panel) -> String {
+fn draw(Panel { title, job, points }: &Panel) -> String {
     let across = Axis::new(points.iter().map(|point| point.speed), (LEFT, RIGHT));
     let up = Axis::new(points.iter().map(|point| point.bits_per_byte), (BOTTOM, TOP));
     let text = |x: f64, y: f64, style: &str, text: &str| {
@@ -109,7 +111,7 @@ fn draw(Panel { title, points }: &Panel) -> String {
         WIDTH / 2.0,
         BOTTOM + 36.0,
         "text-anchor='middle'",
-        "compression speed, MB/s (right is faster)",
+        &format!("{job} speed, MB/s (right is faster)"),
     );
     svg += &text(
         -HEIGHT / 2.0,

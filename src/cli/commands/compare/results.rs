@@ -78,6 +78,10 @@ impl Comparison {
             bits_per_byte: self.bits_per_byte(trial),
             is_marked: trial.is_best,
         };
-        Panel { title: self.title(), points: self.trials.iter().map(point).collect() }
+        Panel {
+            title: self.title(),
+            job: "compression",
+            points: self.trials.iter().map(point).collect(),
+        }
     }
 }
