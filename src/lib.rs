@@ -1,4 +1,4 @@
-//! A compressor for records, text, sorted lists and binary arrays.
+//! A compressor that knows the shape of its data: records, text, programs, databases, arrays and packed files.
 //!
 //! ```
 //! let text = "the rain in Spain stays mainly in the plain\n".repeat(100);

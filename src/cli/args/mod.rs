@@ -38,7 +38,7 @@ The exit status is 0 for success, 1 for an error and 2 for a warning. Under --di
 
 LUISA_NO_SIMD=1 turns vector instructions off. The output is the same.";
 
-/// Compress or decompress records, text, sorted lists and binary arrays
+/// Compress, decompress and archive files
 #[derive(Parser)]
 #[command(name = "luisa", version, args_override_self = true, infer_long_args = true, disable_help_flag = true, after_help = NOTES)]
 #[command(group(ArgGroup::new("job").args(["extract", "members", "diff", "append", "update", "delete", "compare", "range", "list", "trace"])))]

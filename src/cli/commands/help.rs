@@ -7,7 +7,7 @@ use luisa::host::pump::print;
 
 const SHORT: &str = "\
 Usage: luisa [OPTION]... [FILE]...
-Compress records, text and arrays. With no FILE, read standard input.
+Compress FILEs, or archive them. With no FILE, read standard input.
 
   luisa notes.txt                       replace it with notes.txt.lsa
   luisa -d notes.txt.lsa                and get it back
