@@ -162,12 +162,13 @@ fn run_file(contenders: &mut [Contender], original: &[u8], runs: usize) -> Resul
         contender.results.push(measure(contender, original, scratch.path())?);
         scratches.push(scratch);
     }
-    for _ in 0..runs {
+    for round in 0..runs {
         for (contender, scratch) in contenders.iter_mut().zip(&scratches) {
             let best = &mut contender.results.last_mut().context("it has no result")?.seconds;
             // An archiver would add to what is there.
             for (way, made) in ["packed.z", "out"].into_iter().enumerate() {
-                if best[way] < 1.0 {
+                // The checked run wrote its bytes to a file, which tells on a job of a few seconds.
+                if best[way] < if (round, way) == (0, 1) { 4.0 } else { 1.0 } {
                     let _ = fs::remove_file(scratch.path().join(made));
                     let command = contender.commands[way].replace(">out", ">/dev/null");
                     best[way] = run(&command, scratch.path())?.min(best[way]);
