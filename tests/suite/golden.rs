@@ -223,7 +223,7 @@ fn golden_parity_repairs_and_the_golden_archive_extracts() {
 #[test]
 #[cfg_attr(windows, ignore = "needs bash")]
 fn the_golden_backup_decrypts_lists_and_takes_an_edit() {
-    let (folder, archive) = (Folder::new(), in_repository("tests/golden/backup.lsa"));
+    let (folder, archive) = (Folder::new(), in_repository("tests/golden/backup.lsa.age"));
     folder.write("phrase", b"golden\n");
     let luisa = "luisa --passphrase-file phrase";
     if blesses() && !archive.exists() {
