@@ -229,16 +229,19 @@ impl<R: Read + Seek> Source<R> {
         Ok(Some((self.raw_position + end).saturating_sub(here)))
     }
 
-    /// Goes back to the start, out of any armor too.
+    /// Goes back to the start.
     pub fn restart(&mut self) -> Result<()> {
         self.seek_to(0)?;
-        (self.armor, self.seek_forward) = (None, Some(R::seek_relative as _));
         self.reports_interruptions = false;
         Ok(())
     }
 
+    /// Leaves any armor: a `position` counts the input's own bytes, and not what they stand for.
     pub fn seek_to(&mut self, position: u64) -> Result<()> {
         self.inner.seek_relative(position.wrapping_sub(self.raw_position) as i64)?;
+        if self.armor.take().is_some() {
+            self.seek_forward = Some(R::seek_relative);
+        }
         (self.start, self.position, self.raw_position) = (self.end, position, position);
         self.partial = None;
         Ok(())

@@ -128,3 +128,27 @@ fn recovery_from_any_mutation_is_right_wherever_it_claims_to_be() {
         }
     }
 }
+
+/// Positions within armor are not those of the input. Taking one for the other finds records twice, or for ever.
+#[test]
+fn armor_that_is_not_the_first_thing_in_the_input_is_debris() {
+    use base64::prelude::{BASE64_STANDARD, Engine};
+    let mut gzip = options("deflate", None);
+    gzip.format = luisa::Format::Gzip;
+    let gzip = luisa::compress(b"first", &gzip).unwrap();
+    for percent in [0, 10] {
+        let mut options = options("lzhuf", None);
+        (options.armor, options.parity) = (true, percent);
+        let armored = luisa::compress(&Random(1).text(3_000), &options).unwrap();
+
+        let (bytes, recovery) = recover(&[&gzip[..], &armored].concat());
+        assert_eq!((&bytes[..], &recovery.doubtful[..]), (&b"first"[..], &[5][..]));
+
+        let twice = BASE64_STANDARD.encode(armored);
+        let twice = format!("-----BEGIN LUISA-----\n{twice}\n-----END LUISA-----\n");
+        let mut bytes = Vec::new();
+        let error = luisa::recover(Cursor::new(twice), &mut bytes, Default::default()).unwrap_err();
+        assert_eq!(error.to_string(), "damaged data: no block is left intact");
+        assert!(bytes.is_empty());
+    }
+}
