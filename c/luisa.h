@@ -1,7 +1,8 @@
 /* luisa: compressing and decompressing .lsa data.
  *
  * Each call that can fail gives a luisa_status. A null pointer is refused, except for no options, which means the
- * defaults, and for no bytes. An object may be used by one thread at a time. A stream may run threads of its own. */
+ * defaults, and for no bytes. An object may be used by one thread at a time. A stream may run threads of its own.
+ * The caller's floating-point settings, such as those of fesetround, change no result and are left as they were. */
 
 #ifndef LUISA_H
 #define LUISA_H
@@ -91,8 +92,10 @@ typedef struct {
 luisa_status luisa_encoder_new(const luisa_options *options, luisa_stream **stream);
 luisa_status luisa_decoder_new(const luisa_options *options, luisa_stream **stream);
 /* Works until the input is used up or the output is full, and then gives LUISA_OK. Once no input follows this, set
- * is_last, and call it until it gives LUISA_END. Decoded bytes have passed their check, even if an error comes with
- * them. After an error, every call gives that again. */
+ * is_last, and call it until it gives LUISA_END. After an error, every call gives that again.
+ *
+ * Bytes decoded from .lsa data have passed their check, even if an error comes with them. gzip and zlib data has its
+ * check at the end, so trust its bytes only after LUISA_END. .Z data has no check. */
 luisa_status luisa_stream_run(luisa_stream *stream, luisa_io *io, int is_last);
 void luisa_stream_free(luisa_stream *stream);
 

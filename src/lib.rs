@@ -51,6 +51,11 @@ mod machine;
 #[allow(missing_debug_implementations)]
 pub mod system;
 
+/// No part of the API.
+#[doc(hidden)]
+#[allow(missing_debug_implementations)]
+pub mod scratch;
+
 mod crew;
 
 mod meter;

@@ -1,5 +1,6 @@
 /* check FILE...: tests every function of luisa.h on each file. */
 
+#include <fenv.h>
 #include <luisa.h>
 #include <stdio.h>
 #include <stdlib.h>
@@ -132,6 +133,18 @@ static void check_refusals(void) {
     luisa_buffer_free(&out), luisa_buffer_free(NULL), luisa_stream_free(NULL), luisa_options_free(options);
 }
 
+static void check_rounding(bytes original) {
+    luisa_options *options = luisa_options_new();
+    luisa_buffer usual, upward, out;
+    CHECK(luisa_options_set_method(options, "luisa-mix") == LUISA_OK);
+    CHECK(luisa_compress(original.data, original.len, options, &usual) == LUISA_OK);
+    CHECK(!fesetround(FE_UPWARD));
+    CHECK(luisa_compress(original.data, original.len, options, &upward) == LUISA_OK && holds(&upward, usual.data, usual.len));
+    CHECK(luisa_decompress(usual.data, usual.len, NULL, &out) == LUISA_OK && holds(&out, original.data, original.len));
+    CHECK(fegetround() == FE_UPWARD && !fesetround(FE_TONEAREST));
+    luisa_buffer_free(&usual), luisa_options_free(options);
+}
+
 int main(int count, char **names) {
     CHECK(count > 1);
     check_refusals();
@@ -140,6 +153,7 @@ int main(int count, char **names) {
         bytes original = read_file(*names);
         luisa_options *options = luisa_options_new();
         check_round_trips(original, NULL, 1 << 16);
+        check_rounding(original);
         CHECK(luisa_options_set(options, LUISA_BLOCK_SIZE, 3000) == LUISA_OK && luisa_options_set(options, LUISA_LEVEL, 3) == LUISA_OK);
         CHECK(luisa_options_set(options, LUISA_THREADS, 3) == LUISA_OK && luisa_options_set(options, LUISA_PARITY, 5) == LUISA_OK);
         check_round_trips(original, options, 7);

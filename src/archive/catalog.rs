@@ -2,9 +2,10 @@
 
 use super::entry::{Entry, Kind};
 use super::pax::number;
-use super::stamp::Stamp;
+use super::stamp::{Stamp, ctime_lines, read_ctime_lines};
 use super::{bytes_of, path_of};
 use crate::host::pump::blame_output;
+use crate::system::status::Status;
 use crate::{Decoder, Encoder, Level, Options};
 use anyhow::{Context, Result};
 use base64::prelude::{BASE64_STANDARD, Engine};
@@ -21,6 +22,7 @@ const BODIES: &str = "bodies ";
 const PARITY: &str = "parity ";
 const RSYNCABLE: &str = "rsyncable";
 const STAMPS: &str = "stamps ";
+const CTIMES: &str = "ctimes ";
 const LONGEST: u64 = 1 << 30;
 /// A tar up to this length is read, or coded again, in a moment. So it is given nothing that would speed up an edit.
 pub const SHORT_TAR: u64 = 1 << 20;
@@ -49,6 +51,13 @@ impl Member {
             span,
             link,
             stamp: Some(Stamp::of(entry)),
+        }
+    }
+
+    /// Notes that its file, with this `status`, has been seen to have its contents.
+    pub(super) fn note_status(&mut self, status: &Status) {
+        if let Some(stamp) = self.stamp.as_mut().filter(|_| status.is_file()) {
+            stamp.changed = Some(status.changed);
         }
     }
 
@@ -117,6 +126,13 @@ impl Catalog {
                 .iter_mut()
                 .zip(lines)
                 .for_each(|(member, line)| member.stamp = Stamp::parse(line));
+        }
+        if let Some(ctimes) = fact(CTIMES) {
+            let ctimes = decoded(&BASE64_STANDARD.decode(ctimes).context(INVALID)?)?;
+            read_ctime_lines(
+                &ctimes,
+                members.iter_mut().filter_map(|member| member.stamp.as_mut()),
+            );
         }
         let seal = || {
             members.iter().all(|member| member.stamp.is_some()).then_some(Seal {
@@ -190,6 +206,11 @@ impl Catalog {
             facts.extend([format!("{BODIES}{bodies}"), format!("{PARITY}{}", options.parity)]);
             facts.extend(options.rsyncable.then(|| RSYNCABLE.into()));
             facts.push(format!("{STAMPS}{}", BASE64_STANDARD.encode(stamps)));
+            let all_stamps = || self.members.iter().filter_map(|member| member.stamp);
+            if all_stamps().any(|stamp| stamp.changed.is_some()) {
+                let ctimes = encoder(&[], &ctime_lines(all_stamps()), 3)?.finish()?;
+                facts.push(format!("{CTIMES}{}", BASE64_STANDARD.encode(ctimes)));
+            }
         }
         if !facts.is_empty() {
             list.set_note((facts.join("\n") + "\n").into())?;

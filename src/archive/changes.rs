@@ -1,122 +1,211 @@
-//! Which files differ from their members, and which members have lost their files.
+//! Which files are still as their members have them.
+//!
+//! A file is *current* if all of this holds, and is stored again otherwise:
+//!
+//! 1. Its kind, size, time, mode, owner and attributes are those of its member.
+//! 2. Its contents are the member's. That is taken for granted if its ctime, which no program can
+//!    set back, is the one that the catalog has. Otherwise both are read and compared.
+//! 3. It shares its data with the same names on the disk as in the archive.
 
-use super::catalog::Member;
-use super::collect::{Found, is_gone};
+use super::collect::Found;
+use super::compare::has_contents;
 use super::describe::{Describer, Keeping};
+use super::displace::SharedNames;
+use super::entry::Kind;
+use super::key;
+use super::old::OldArchive;
 use super::stamp::Stamp;
-use super::{Excluded, Root, joined, plain};
-use crate::system::status::{HasStatus, Status};
+use crate::system::status::{Identity, Status};
 use foldhash::{HashMap, HashSet};
-use std::borrow::Cow;
-use std::path::Path;
+use std::collections::BTreeMap;
+use std::io::{Read, Seek};
 use std::thread;
 
 /// Fewer files are not worth a thread.
 const SMALLEST_SHARE: usize = 2000;
 
-/// The name of a member, as [`collect`](super::collect) would have it. Most are that already, but for a final slash.
-pub fn key(name: &Path) -> Cow<'_, [u8]> {
-    let bytes = name.as_os_str().as_encoded_bytes();
-    let bytes = bytes.strip_suffix(b"/").unwrap_or(bytes);
-    match bytes.split(|&byte| byte == b'/').any(|part| matches!(part, b"" | b".")) {
-        true => plain(name).into_os_string().into_encoded_bytes().into(),
-        false => bytes.into(),
+/// The member that a file is held against.
+#[derive(Clone, Copy)]
+pub struct Partner {
+    /// Its index.
+    pub member: usize,
+    /// The index of the member that has its data: the same, unless it is a hard link.
+    pub data: usize,
+    /// Whether a later member has its name too, so that no hard link can name this one.
+    pub is_shadowed: bool,
+}
+
+/// One update's comparison of the `found` files with the `old` archive.
+pub struct Comparison<'a, F> {
+    pub old: &'a OldArchive<F>,
+    /// For each old member, whether it is deleted or pruned.
+    pub is_dropped: &'a [bool],
+    pub found: &'a [Found],
+    pub shared: &'a SharedNames<'a>,
+    pub keeping: Keeping,
+    /// The folder that holds the archive. Each edit changes its time, so that does not count.
+    pub home: Option<Status>,
+}
+
+/// For each found file, its partner for as long as the file may be current.
+type Partners = Vec<Option<Partner>>;
+
+impl<R: Read + Seek, F: Fn() -> R> Comparison<'_, F> {
+    /// For each found file, its partner if it is current.
+    pub fn current(&self) -> Partners {
+        let mut partners = self.pair_by_name();
+        self.compare_stamps(&mut partners);
+        self.compare_contents(&mut partners);
+        if !matches!(self.keeping, Keeping::Contents { .. }) {
+            self.compare_hard_links(&mut partners);
+        }
+        self.renew_together(&mut partners);
+        partners
     }
-}
 
-pub fn key_of(found: &Found) -> &[u8] {
-    found.name.as_os_str().as_encoded_bytes()
-}
+    /// Two roots may give two files one name. The last file gets the last member, and so on back.
+    fn pair_by_name(&self) -> Partners {
+        let members = self.old.members();
+        // Under a shared name, folders pair only with folders.
+        let is_apart = |name: &[u8], is_folder: bool| is_folder && self.shared.contains_key(name);
+        let mut latest = HashMap::default();
+        let mut earlier = vec![None; members.len()];
+        for (index, member) in members.iter().enumerate() {
+            if !self.is_dropped[index] && !member.is(Kind::Label) {
+                let name = key(&member.name);
+                let is_apart = is_apart(&name, member.is(Kind::Folder));
+                earlier[index] = latest.insert((name, is_apart), index);
+            }
+        }
+        let mut is_shadowed = vec![false; members.len()];
+        earlier.iter().flatten().for_each(|&index| is_shadowed[index] = true);
 
-/// For each of the `found`, the one of `members` that still stands for it. Of two with one name, the later counts.
-pub fn current<'a>(
-    members: impl Iterator<Item = &'a Member>,
-    found: &[Found],
-    (keeping, home): (Keeping, Option<&Status>),
-    threads: usize,
-) -> Vec<Option<&'a Member>> {
-    let members: HashMap<_, _> = members.map(|member| (key(&member.name), member)).collect();
-    let fitting = |describer: &Describer, found: &Found| {
-        let member = *members.get(key_of(found))?;
-        // Whatever is wrong with the file is said when it is added.
-        let entry = describer.entry(found, &found.status, &|_, _| ()).ok()?;
-        let (stamp, now) = (member.stamp?, Stamp::of(&entry));
-        let fits = match member.link {
-            Some(_) => !found.status.is_dir(),
-            None => stamp.is_like(&now) && member.size == entry.size,
+        let mut partners = vec![None; self.found.len()];
+        for (file, partner) in self.found.iter().zip(&mut partners).rev() {
+            let name = (file.key().into(), is_apart(file.key(), file.status.is_dir()));
+            let Some(member) = latest.remove(&name) else { continue };
+            if let Some(before) = earlier[member] {
+                latest.insert(name, before);
+            }
+            let is_shadowed = is_shadowed[member] || self.shared.contains_key(file.key());
+            let data = self.old.data_members[member];
+            *partner = data.map(|data| Partner { member, data, is_shadowed });
+        }
+        partners
+    }
+
+    fn compare_stamps(&self, partners: &mut Partners) {
+        let members = self.old.members();
+        let home = self.home.as_ref();
+        let keeping = self.keeping;
+        let fits = |describer: &Describer, file: &Found, partner: Partner| {
+            // Whatever is wrong with the file is said when it is added.
+            let Ok(entry) = describer.entry(file, &file.status, &|_, _| ()) else { return false };
+            let data = &members[partner.data];
+            let Some(stamp) = data.stamp else { return false };
+            let now = Stamp::of(&entry);
+            let is_home = home.is_some_and(|home| home.is_same_file(&file.status));
+            stamp.is_like(&now) && data.size == entry.size && (is_home || stamp.has_time_of(&now))
         };
-        let is_home = home.is_some_and(|home| home.is_same_file(&found.status));
-        (fits && (is_home || stamp.has_time_of(&now))).then_some(member)
-    };
-    // Asking for each file's attributes takes most of the time.
-    let look = |share: &[Found]| {
-        let describer = Describer::new(keeping);
-        share.iter().map(|found| fitting(&describer, found)).collect::<Vec<_>>()
-    };
-    let mut current = thread::scope(|scope| {
-        let start =
-            |share| (share, thread::Builder::new().spawn_scoped(scope, move || look(share)));
-        let started: Vec<_> =
-            found.chunks(found.len().div_ceil(threads).max(SMALLEST_SHARE)).map(start).collect();
-        let finished = started.into_iter().map(|(share, thread)| match thread {
-            Ok(thread) => thread.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic)),
-            Err(_) => look(share),
-        });
-        finished.flatten().collect::<Vec<_>>()
-    });
-    // A hard link is current only with its first name, if that is still the same file.
-    let firsts: HashSet<_> =
-        current.iter().filter_map(|member| Some(key(member.as_ref()?.link.as_ref()?))).collect();
-    let named = found.iter().zip(&current).filter(|(found, _)| firsts.contains(key_of(found)));
-    let firsts: HashMap<_, _> =
-        named.map(|(found, member)| (key_of(found), (found, member.is_some()))).collect();
-    for (found, member) in found.iter().zip(&mut current) {
-        member.take_if(|member| {
-            member.link.as_deref().map(key).is_some_and(|first| match firsts.get(&*first) {
-                Some((first, is_current)) => {
-                    !is_current || !first.status.is_same_file(&found.status)
+        let compare_share = |files: &[Found], partners: &[Option<Partner>]| -> Partners {
+            let describer = Describer::new(keeping);
+            let pairs = files.iter().zip(partners);
+            pairs.map(|(file, one)| one.filter(|&one| fits(&describer, file, one))).collect()
+        };
+        // Asking for each file's attributes takes most of an update's time, so threads share it.
+        let share_len =
+            self.found.len().div_ceil(self.old.resources.threads.get()).max(SMALLEST_SHARE);
+        *partners = thread::scope(|scope| {
+            let mut started = Vec::new();
+            for (files, partners) in self.found.chunks(share_len).zip(partners.chunks(share_len)) {
+                let work = move || compare_share(files, partners);
+                started.push(thread::Builder::new().spawn_scoped(scope, work).map_err(|_| work));
+            }
+            let finished = started.into_iter().flat_map(|thread| match thread {
+                Ok(thread) => {
+                    thread.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic))
                 }
-                None => !members.contains_key(&first),
-            })
+                Err(work) => work(),
+            });
+            finished.collect()
         });
     }
-    current
-}
 
-/// Tells the members whose files are surely gone.
-pub struct Pruner<'a> {
-    /// By their names in the archive. One that is missing itself may be a slip, or a disk that is not there.
-    roots: HashMap<std::path::PathBuf, Vec<&'a Root>>,
-    excluded: &'a Excluded,
-    found: HashSet<&'a [u8]>,
-}
-
-impl<'a> Pruner<'a> {
-    pub fn new(roots: &'a [Root], excluded: &'a Excluded, found: &'a [Found]) -> Self {
-        let mut pruner =
-            Self { roots: HashMap::default(), excluded, found: found.iter().map(key_of).collect() };
-        for root in roots.iter().filter(|root| root.is_recursive) {
-            pruner.roots.entry(root.member_name()).or_default().push(root);
+    /// A file that cannot be compared, for any reason, is not current. Storing it tells the reason.
+    fn compare_contents(&self, partners: &mut Partners) {
+        let mut doubted = BTreeMap::<usize, Vec<usize>>::new();
+        for (index, (file, partner)) in self.found.iter().zip(&*partners).enumerate() {
+            let Some(partner) = partner else { continue };
+            let recorded = self.old.members()[partner.member].stamp.and_then(|stamp| stamp.changed);
+            if file.status.is_file() && file.status.len > 0 && recorded != Some(file.status.changed)
+            {
+                doubted.entry(partner.data).or_default().push(index);
+            }
         }
-        pruner
+        if doubted.is_empty() {
+            return;
+        }
+        let mut reader = self.old.reader_of(doubted.keys().copied().collect()).ok();
+        for (data, names) in doubted {
+            // A member's data can be read once. It is held against the first of its names.
+            let first = &self.found[names[0]];
+            let compared = reader.as_mut().map(|reader| {
+                let entry = reader.entry(data)?;
+                has_contents(&first.path, &entry, &mut reader.tar)
+            });
+            if matches!(&compared, Some(Err(error)) if error.is::<crate::Error>()) {
+                reader = None;
+            }
+            for index in names {
+                let is_first = self.found[index].status.is_same_file(&first.status);
+                if !(is_first && matches!(compared, Some(Ok(true)))) {
+                    partners[index] = None;
+                }
+            }
+        }
     }
 
-    /// Not being found is not enough: a folder may have been unreadable.
-    pub fn is_gone(&self, member: &Member) -> bool {
-        if self.found.contains(&*key(&member.name)) {
-            return false;
+    /// Leaves one file on the disk for each member with data, and one such member for each file.
+    fn compare_hard_links(&self, partners: &mut Partners) {
+        let is_link = |partner: &&Partner| partner.member != partner.data;
+        let linked: HashSet<usize> =
+            partners.iter().flatten().filter(is_link).map(|link| link.data).collect();
+        let mut file_of_data = HashMap::<usize, Identity>::default();
+        let mut data_of_file = HashMap::<Identity, usize>::default();
+        for (Found { status, .. }, slot) in self.found.iter().zip(partners) {
+            let Some(Partner { data, is_shadowed, .. }) = *slot else { continue };
+            let is_other_file = linked.contains(&data)
+                && *file_of_data.entry(data).or_insert(status.identity) != status.identity;
+            let may_be_linked_to = status.links > 1 && !status.is_dir() && !is_shadowed;
+            if is_other_file
+                || may_be_linked_to && *data_of_file.entry(status.identity).or_insert(data) != data
+            {
+                *slot = None;
+            }
         }
-        let name = &plain(&member.name);
-        let is_gone_from = |root: &Root, rest: &Path| {
-            let typed = joined(&root.typed(), rest.as_os_str());
-            root.folder.join(&root.name).link_status().is_ok()
-                && !self.excluded.has(&typed)
-                && root.folder.join(typed).link_status().is_err_and(|error| is_gone(&error))
-        };
-        let mut verdicts = name.ancestors().flat_map(|top| {
-            let roots = self.roots.get(top).into_iter().flatten();
-            roots.map(move |root| name.strip_prefix(top).is_ok_and(|rest| is_gone_from(root, rest)))
-        });
-        verdicts.next() == Some(true) && verdicts.all(|is_gone| is_gone)
+    }
+
+    /// A file that is stored again replaces every member of its name. So any other file of that
+    /// name is stored again too, and so is any hard link to such a member.
+    fn renew_together(&self, partners: &mut Partners) {
+        loop {
+            let stale = self.found.iter().zip(&*partners).filter(|(_, partner)| partner.is_none());
+            let renewed: HashSet<&[u8]> = stale.map(|(file, _)| file.key()).collect();
+            let mut has_changed = false;
+            for (file, slot) in self.found.iter().zip(&mut *partners) {
+                let Some(Partner { data, .. }) = *slot else { continue };
+                let goes = self.is_dropped[data]
+                    || !renewed.is_empty()
+                        && (renewed.contains(file.key())
+                            || renewed.contains(&*key(&self.old.members()[data].name)));
+                if goes {
+                    *slot = None;
+                    has_changed = true;
+                }
+            }
+            if !has_changed {
+                return;
+            }
+        }
     }
 }

@@ -12,7 +12,7 @@ use std::io;
 use std::path::PathBuf;
 
 /// A file that is to go into an archive.
-#[derive(Debug)]
+#[derive(Clone, Debug)]
 #[non_exhaustive]
 pub struct Found {
     /// Where it is.
@@ -25,6 +25,11 @@ pub struct Found {
 }
 
 impl Found {
+    /// The [`key`](super::key) of its name, which is plain already.
+    pub(super) fn key(&self) -> &[u8] {
+        self.name.as_os_str().as_encoded_bytes()
+    }
+
     /// About how many bytes it takes in a tar.
     pub fn tar_len(&self) -> u64 {
         2 * RECORD + if self.status.is_file() { self.status.len } else { 0 }

@@ -7,178 +7,158 @@
 //! ```
 //!
 //! A short last block is opened again, so that many small additions compress as well as one.
+//!
+//! A member goes for one of three reasons: it is deleted, it is pruned, or an added file takes its
+//! place. `Edit::losses` is the one place that decides this.
 
 use super::catalog::{Catalog, Member, SHORT_TAR};
-use super::changes::{self, Pruner, key, key_of};
+use super::changes::Comparison;
 use super::collect::Found;
 use super::describe::Keeping;
-use super::entry::Kind;
-use super::read::Reader;
+use super::displace::{
+    BehindNewLink, Displacement, Newcomers, SharedNames, leading_files, shared_names,
+};
+use super::entry::{Entry, Kind};
+use super::fates::{Fate, fates};
+use super::old::{NOT_AS_LISTED, OldArchive};
+use super::prune::{Pruner, emptied_root};
 use super::selection::Selection;
-use super::write::Writer;
-use super::{END_MARKER, Excluded, RECORD, Report, Root};
+use super::write::{Added, Writer};
+use super::{Excluded, Report, Root, key};
 use crate::debug::debug_by_fields;
 use crate::error::ensure as ensure_sound;
-use crate::host::paths::Name;
+use crate::host::warning::Warning;
 use crate::stream::pieces::Pieces;
 use crate::system::status::HasStatus;
-use crate::{Decoder, Error, Format, Resources};
+use crate::{Format, Resources};
 use anyhow::{Result, ensure};
-use foldhash::{HashMap, HashSet};
 use std::io::{Read, Seek, SeekFrom, Write};
 use std::ops::Range;
-use std::path::Path;
+use std::path::{Path, PathBuf};
+use std::sync::{Mutex, PoisonError};
 
-/// A new block takes some tens of kilobytes to learn what the one before knew. In an archive of less than this, that
-/// counts, and so a last block of up to this length is opened again. In a larger one, only a short one is.
+/// A new block takes some tens of kilobytes to learn what the one before knew. In an archive of
+/// less than this, that counts, and so a last block of up to this length is opened again. In a
+/// larger archive, only a short one is.
 const SMALL_ARCHIVE: u64 = 4 << 20;
 
-/// The members that must make way for some files.
-struct Displaced<'a> {
-    /// The names of the files, each with whether it is a folder; and the folders that they lie in.
-    names: HashMap<&'a [u8], bool>,
-    parents: HashSet<&'a [u8]>,
-}
-
-/// The folders that `name` lies in.
-fn parents(name: &[u8]) -> impl Iterator<Item = &[u8]> {
-    memchr::memchr_iter(b'/', name).map(|end| &name[..end])
-}
-
-impl<'a> Displaced<'a> {
-    fn by(files: &[&'a Found]) -> Self {
-        Self {
-            names: files.iter().map(|file| (key_of(file), file.status.is_dir())).collect(),
-            parents: files.iter().flat_map(|file| parents(key_of(file))).collect(),
-        }
-    }
-
-    /// For one of its name, for a file where it needs a folder, or for a folder where it is a file.
-    fn has(&self, member: &Member) -> bool {
-        let name = key(&member.name);
-        !member.is(Kind::Label)
-            && (self.names.contains_key(&*name)
-                || parents(&name).any(|folder| self.names.get(folder) == Some(&false))
-                || !member.is(Kind::Folder) && self.parents.contains(&*name))
-    }
+/// Why an old member is not in the new archive.
+#[derive(Clone, Copy, PartialEq)]
+enum Loss {
+    /// It is deleted or pruned.
+    Dropped,
+    /// An added file has its name.
+    Replaced,
+    /// It could not be extracted beside an added file.
+    InTheWay,
 }
 
 /// Some changes to an archive, and then the writing of a new one that has them.
 pub struct Edit<'a, F> {
-    open: F,
-    resources: Resources,
-    old: Catalog,
-    /// Where the bytes start that follow the old end marker.
-    after_end: u64,
+    old: OldArchive<F>,
     /// For each old member, whether it is deleted or pruned.
     is_dropped: Vec<bool>,
+    behind_new_link: BehindNewLink,
+    shared: SharedNames<'a>,
     added: Vec<&'a Found>,
     /// Files whose members stay, and which an added one may be a hard link to.
     unchanged: Vec<&'a Found>,
+    /// The names of the files that have old members, and were cut short while they were added.
+    cut: Mutex<Vec<PathBuf>>,
     copies: bool,
 }
 
-debug_by_fields!(Edit<'a, F> { resources, copies });
-
-/// The members of a tar, by decoding all of it; and where its end marker ends.
-fn scan(input: impl Read, resources: Resources) -> Result<(Catalog, u64)> {
-    let (mut tar, mut catalog) =
-        (Reader::new(Decoder::with_resources(input, resources)), Catalog::default());
-    loop {
-        let entry = match tar.next_entry() {
-            // The new archive gets its own.
-            Err(error) if matches!(error.downcast_ref(), Some(Error::DamagedParity)) => None,
-            entry => entry?,
-        };
-        let Some(entry) = entry else { return Ok((catalog, tar.start())) };
-        // Without the end marker between them, it would hold for the second too.
-        ensure!(
-            !catalog.has_globals || tar.start() == catalog.end(),
-            "a tar with a global header has another joined to it"
-        );
-        catalog.has_globals = tar.has_globals;
-        catalog.members.push(Member::of(
-            &entry,
-            tar.start()..(tar.position() + entry.stored).next_multiple_of(RECORD),
-        ));
-    }
-}
+debug_by_fields!(Edit<'a, F> { copies });
 
 impl<'a, R: Read + Seek, F: Fn() -> R> Edit<'a, F> {
-    /// Each call of `open` gives a new reader of the old archive, at its start. That may be any compressed tar.
-    /// Unless it has a full catalog, it is decoded now.
+    /// Each call of `open` gives a new reader of the old archive, at its start. That may be any
+    /// compressed tar. Unless it has a full catalog, it is decoded now.
     pub fn open(open: F, resources: Resources) -> Result<Self> {
-        // The members themselves are what counts, so a damaged list does no harm.
-        let (old, after_end) = match Catalog::read(open()).unwrap_or(None) {
-            Some(listed) if listed.seal.is_some() => {
-                let after_end = listed.end() + END_MARKER.len() as u64;
-                (listed, after_end)
-            }
-            listed => {
-                let (scanned, after_end) = scan(open(), resources)?;
-                (
-                    Catalog { block_size: listed.and_then(|listed| listed.block_size), ..scanned },
-                    after_end,
-                )
-            }
-        };
-        let (is_dropped, added, unchanged) =
-            (vec![false; old.members.len()], Vec::new(), Vec::new());
-        Ok(Self { open, resources, old, after_end, is_dropped, added, unchanged, copies: true })
+        let old = OldArchive::open(open, resources)?;
+        Ok(Self {
+            is_dropped: vec![false; old.members().len()],
+            old,
+            behind_new_link: BehindNewLink::Keep,
+            shared: SharedNames::default(),
+            added: Vec::new(),
+            unchanged: Vec::new(),
+            cut: Mutex::default(),
+            copies: true,
+        })
     }
 
     /// What the old archive holds.
     pub fn catalog(&self) -> &Catalog {
-        &self.old
+        &self.old.catalog
     }
 
     fn drop_if(&mut self, mut goes: impl FnMut(&Member) -> bool) {
-        for (member, is_dropped) in self.old.members.iter().zip(&mut self.is_dropped) {
+        for (member, is_dropped) in self.old.members().iter().zip(&mut self.is_dropped) {
             *is_dropped |= !member.is(Kind::Label) && goes(member);
         }
     }
 
-    /// Takes out the members that are in a `selection`. Each of its names that no member has is a pattern.
+    /// Takes out the members that are in a `selection`. Each of its names that no member has is a
+    /// pattern. The name `.` stands for all members only if the archive has that folder.
     pub fn delete(&mut self, selection: &mut Selection) {
+        let members = self.old.members();
+        if !members.iter().any(|member| member.is(Kind::Folder) && key(&member.name).is_empty()) {
+            selection.take_dot_literally();
+        }
         if selection.may_have_patterns() {
-            self.old.members.iter().for_each(|member| _ = selection.has(&member.name));
+            members.iter().for_each(|member| _ = selection.has(&member.name));
             selection.find_patterns();
         }
         self.drop_if(|member| selection.has(&member.name));
     }
 
-    /// Takes out the members under `roots` whose files are gone, unless they are `excluded`. The `found` are
-    /// what [`collect`](super::collect) gave for those. Call it before [`Edit::update`].
+    /// Takes out the members under `roots` whose files are gone, unless they are `excluded`. The
+    /// `found` are what [`collect`](super::collect) gave for those. Call it before [`Edit::update`].
     pub fn prune(&mut self, roots: &[Root], excluded: &Excluded, found: &[Found]) {
         let pruner = Pruner::new(roots, excluded, found);
         self.drop_if(|member| pruner.is_gone(member));
+        self.behind_new_link = BehindNewLink::Drop;
     }
 
     /// Adds the `found`, in place of members with the same names.
     pub fn append(&mut self, found: &'a [Found]) {
+        self.shared.extend(shared_names(&self.old, &self.is_dropped, found, self.behind_new_link));
         self.added.extend(found);
     }
 
-    /// As [`Edit::append`], for those that are new, or differ from their members in size, time or anything else that is kept.
-    /// `home` is the folder that holds the archive. Each edit changes its time, which therefore does not count.
+    /// As [`Edit::append`], for those that are new, or differ from their members in anything that
+    /// is kept. Contents are compared unless a file's ctime shows that it is untouched.
+    ///
+    /// `home` is the folder that holds the archive. Each edit changes its time, which therefore
+    /// does not count.
     pub fn update(&mut self, found: &'a [Found], keeping: Keeping, home: Option<&Path>) {
-        let home = home.and_then(|home| home.status().ok());
-        let members =
-            self.old.members.iter().zip(&self.is_dropped).filter(|(_, is_dropped)| !**is_dropped);
-        let current = changes::current(
-            members.map(|(member, _)| member),
+        self.shared.extend(shared_names(&self.old, &self.is_dropped, found, self.behind_new_link));
+        let comparison = Comparison {
+            old: &self.old,
+            is_dropped: &self.is_dropped,
             found,
-            (keeping, home.as_ref()),
-            self.resources.threads.get(),
-        );
-        for (found, member) in found.iter().zip(current) {
-            match member {
+            shared: &self.shared,
+            keeping,
+            home: home.and_then(|home| home.status().ok()),
+        };
+        let mut unchanged_links = Vec::new();
+        for (file, partner) in found.iter().zip(comparison.current()) {
+            let Some(partner) = partner else {
                 // A socket has no member, and is no reason to write.
-                None if Kind::of(&found.status).is_none() => {}
-                None => self.added.push(found),
-                Some(member) => self.unchanged.extend(member.link.is_none().then_some(found)),
+                self.added.extend(Kind::of(&file.status).map(|_| file));
+                continue;
+            };
+            self.old.catalog.members[partner.member].note_status(&file.status);
+            if partner.is_shadowed {
+                continue;
+            } else if partner.member == partner.data {
+                self.unchanged.push(file);
+            } else {
+                unchanged_links.push(file);
             }
         }
+        // A new link had better name a member with data than another link, so those come first.
+        self.unchanged.extend(unchanged_links);
     }
 
     /// Has every block coded again, and none copied.
@@ -191,90 +171,55 @@ impl<'a, R: Read + Seek, F: Fn() -> R> Edit<'a, F> {
         self.copies && self.added.is_empty() && !self.is_dropped.contains(&true)
     }
 
+    /// For each old member, why it goes if these `files` are added, or `None` if it stays.
+    fn losses(&self, files: &[&Found]) -> Vec<Option<Loss>> {
+        let newcomers = Newcomers::new(files, &self.shared);
+        let loss = |(member, &is_dropped)| match newcomers.effect_on(member) {
+            _ if is_dropped => Some(Loss::Dropped),
+            Displacement::Replaced => Some(Loss::Replaced),
+            Displacement::InTheWay => Some(Loss::InTheWay),
+            Displacement::None => None,
+        };
+        self.old.members().iter().zip(&self.is_dropped).map(loss).collect()
+    }
+
+    fn members_with(&self, wanted: Option<Loss>) -> impl Iterator<Item = &Member> {
+        let members = self.old.members().iter().zip(self.losses(&self.added));
+        members.filter(move |&(_, loss)| loss == wanted).map(|(member, _)| member)
+    }
+
     /// About how long the new tar is.
     pub fn tar_len(&self) -> u64 {
-        let kept = self
-            .members_but(&Displaced::by(&self.added))
-            .into_iter()
-            .map(|member| member.span.end - member.span.start);
+        let kept = self.members_with(None).map(|member| member.span.end - member.span.start);
         kept.chain(self.added.iter().map(|found| found.tar_len())).sum()
     }
 
     /// The members that are deleted or pruned.
     pub fn dropped(&self) -> impl Iterator<Item = &Member> {
-        self.old
-            .members
-            .iter()
-            .zip(&self.is_dropped)
-            .filter_map(|(member, is_dropped)| is_dropped.then_some(member))
+        self.members_with(Some(Loss::Dropped))
     }
 
-    fn members_but(&self, displaced: &Displaced) -> Vec<&Member> {
-        let members = self.old.members.iter().zip(&self.is_dropped);
-        members
-            .filter_map(|(member, is_dropped)| {
-                (!is_dropped && !displaced.has(member)).then_some(member)
-            })
-            .collect()
+    /// The other members that go with no file of their name to follow them: those in a folder that
+    /// is now a file, and a file that is now a folder.
+    pub fn in_the_way(&self) -> impl Iterator<Item = &Member> {
+        self.members_with(Some(Loss::InTheWay))
     }
 
-    /// Fails if one of the `kept` members is a hard link to one that goes.
-    fn ensure_links_hold(&self, kept: &[&Member]) -> Result<()> {
-        let links: Vec<_> =
-            kept.iter().filter_map(|member| Some((member, member.link.as_ref()?))).collect();
-        if links.is_empty() || kept.len() == self.old.members.len() {
-            return Ok(());
+    /// The first of the `roots` that would lose every file that the old archive has under it. That
+    /// is how a disk looks that is not mounted, so ask before writing such an edit.
+    pub fn emptied<'r>(&self, roots: &'r [Root]) -> Option<&'r Root> {
+        if self.is_empty() {
+            return None;
         }
-        let stays = |member: &&Member| {
-            kept.binary_search_by_key(&member.span.start, |kept| kept.span.start).is_ok()
-        };
-        let gone: HashSet<_> = self
-            .old
-            .members
-            .iter()
-            .filter(|member| !stays(member))
-            .map(|member| key(&member.name))
-            .collect();
-        for (member, link) in links {
-            let (name, first) = (Name(&member.name), Name(link));
-            ensure!(
-                !gone.contains(&key(link)),
-                "{name} is a hard link to {first}, and would lose its data; name both"
-            );
-        }
-        Ok(())
+        let losses = self.losses(&self.added);
+        let goes = |index: usize| matches!(losses[index], Some(Loss::Dropped | Loss::InTheWay));
+        emptied_root(roots, self.old.members(), goes)
     }
 
-    /// Starts on the old archive, and puts these `members` of it. What it gives goes on after the old end marker.
-    fn copy<'p>(
-        &self,
-        members: &[&Member],
-        writer: &mut Writer<impl Write>,
-        may_copy: &'p dyn Fn(Range<u64>) -> bool,
-    ) -> Result<Pieces<'p, R>> {
-        let (mut spans, mut end) = (Vec::<Range<u64>>::new(), writer.len());
-        for &member in members {
-            let span = end..end + (member.span.end - member.span.start);
-            end = span.end;
-            writer.catalog.members.push(Member { span, ..member.clone() });
-            match spans.last_mut().filter(|last| last.end == member.span.start) {
-                Some(last) => last.end = member.span.end,
-                None => spans.push(member.span.clone()),
-            }
-        }
-        spans.push(self.after_end.max(self.old.end())..u64::MAX);
-        let mut pieces = Pieces::new((self.open)(), spans, may_copy, self.resources);
-        while let Some(piece) = pieces.next_before(self.old.end())? {
-            writer.put_piece(piece)?;
-        }
-        // A tar may stop short of its last padding.
-        writer.pad()?;
-        ensure_sound(writer.len() == end, "the tar is not as its list of members says")?;
-        Ok(pieces)
-    }
-
-    /// Gives a new `writer` all of the new archive. It tells `on_added` of each new member. A file that
-    /// cannot be opened is reported, and its old member stays.
+    /// Gives a new `writer` all of the new archive. It tells `on_added` of each new member.
+    ///
+    /// A file that cannot be opened is reported, and its old member stays. So it does if the file
+    /// is cut short while it is read; see [`Edit::leave_out_cut_files`].
     pub fn write(
         &self,
         writer: &mut Writer<impl Write>,
@@ -282,31 +227,26 @@ impl<'a, R: Read + Seek, F: Fn() -> R> Edit<'a, F> {
         mut on_added: impl FnMut(&Path),
     ) -> Result<()> {
         ensure!(writer.options.reference.is_none(), "an edit cannot write a patch");
-        let kept = self.members_but(&Displaced::by(&self.added));
-        self.ensure_links_hold(&kept)?;
-        let copies = self.copies && writer.options.format == Format::Lsa;
-        let longest_opened = match (self.open)().seek(SeekFrom::End(0))? {
-            _ if self.added.is_empty() => 0,
-            ..SMALL_ARCHIVE => SMALL_ARCHIVE,
-            _ => SHORT_TAR,
-        };
-        let end = kept.last().map_or(0, |last| last.span.end);
-        let may_copy =
-            |block: Range<u64>| copies && (block.end != end || end - block.start > longest_opened);
-        writer.catalog.has_globals = self.old.has_globals;
-        let mut rest = self.copy(&kept, writer, &may_copy)?;
+        writer.catalog.has_globals = self.old.catalog.has_globals;
+        let leading = leading_files(&self.shared, self.old.members(), &self.added);
+        let leading: Vec<&Found> = leading.iter().collect();
+        let is_following = |file: &&Found| !self.shared.contains_key(file.key());
+        let following: Vec<&Found> = self.added.iter().copied().filter(is_following).collect();
+        let all = [&leading[..], &following].concat();
+        let losses = self.losses(&all);
 
-        self.unchanged.iter().for_each(|found| _ = writer.first_name(&found.name, &found.status));
-        let mut done = Vec::new();
-        for &found in &self.added {
-            done.extend(writer.add(found, report)?.inspect(|name| on_added(name)).map(|_| found));
-        }
-        if done.len() < self.added.len() {
-            let (all, mut spared) =
-                (Displaced::by(&self.added), self.members_but(&Displaced::by(&done)));
-            self.ensure_links_hold(&spared)?;
-            spared.retain(|member| all.has(member));
-            self.copy(&spared, writer, &|_| false)?;
+        let mut done = self.add(&leading, writer, report, &mut on_added)?;
+        writer.forget_first_names();
+        let may_copy = self.copying_rule(&losses, writer)?;
+        let mut rest = self.carry_over(losses.iter().map(Option::is_none), writer, &may_copy)?;
+        self.unchanged.iter().for_each(|file| _ = writer.first_name(&file.name, &file.status));
+        done.extend(self.add(&following, writer, report, &mut on_added)?);
+        if done.len() < all.len() {
+            let real_losses = self.losses(&done);
+            let is_spared = |(planned, real): (&Option<Loss>, Option<Loss>)| {
+                planned.is_some() && real.is_none()
+            };
+            self.carry_over(losses.iter().zip(real_losses).map(is_spared), writer, &|_| false)?;
         }
 
         // What followed the old end marker follows the new one.
@@ -314,7 +254,125 @@ impl<'a, R: Read + Seek, F: Fn() -> R> Edit<'a, F> {
         while let Some(piece) = rest.next_before(u64::MAX)? {
             writer.put_piece(piece)?;
         }
-        let is_sound = self.old.seal.is_none_or(|seal| seal.bodies == rest.check_of_bodies());
+        let seal = self.old.catalog.seal;
+        let is_sound = seal.is_none_or(|seal| seal.bodies == rest.check_of_bodies());
         Ok(ensure_sound(is_sound, "a block fails its check")?)
     }
+
+    /// Returns true if [`Edit::write`] has met a file that was cut short while it was read.
+    ///
+    /// What was written cannot be taken back, so that archive has the spoilt member, and then the
+    /// old one, which replaces it on extraction. The edit now leaves such files out, and writing it
+    /// once more gives an archive with the old member alone.
+    pub fn leave_out_cut_files(&mut self) -> bool {
+        let cut = std::mem::take(self.cut.get_mut().unwrap_or_else(PoisonError::into_inner));
+        self.added.retain(|file| !cut.contains(&file.name));
+        !cut.is_empty()
+    }
+
+    /// Adds the `files`, and returns those that now have a sound member.
+    fn add<'f>(
+        &self,
+        files: &[&'f Found],
+        writer: &mut Writer<impl Write>,
+        report: Report,
+        on_added: &mut impl FnMut(&Path),
+    ) -> Result<Vec<&'f Found>> {
+        let mut done = Vec::new();
+        for &file in files {
+            let has_old_member =
+                || self.old.members().iter().any(|member| key(&member.name) == file.key());
+            let added = writer.try_add(file, report)?;
+            if matches!(added, Added::Cut(_)) && has_old_member() {
+                let text = "was cut short while it was being read; its old member stays";
+                report(&file.path, Err(Warning::Major(text.into()).into()));
+                self.cut.lock().unwrap_or_else(PoisonError::into_inner).push(file.name.clone());
+            } else if let Some(name) = added.into_name(file, report) {
+                on_added(&name);
+                done.push(file);
+            }
+        }
+        Ok(done)
+    }
+
+    /// Tells, by its range in the old tar, whether a block that stays whole may be copied.
+    fn copying_rule<W: Write>(
+        &self,
+        losses: &[Option<Loss>],
+        writer: &Writer<W>,
+    ) -> Result<impl Fn(Range<u64>) -> bool + use<W, R, F>> {
+        let copies = self.copies && writer.options.format == Format::Lsa;
+        let longest_opened = match (self.old.open)().seek(SeekFrom::End(0))? {
+            _ if self.added.is_empty() => 0,
+            ..SMALL_ARCHIVE => SMALL_ARCHIVE,
+            _ => SHORT_TAR,
+        };
+        let last_kept = losses.iter().rposition(Option::is_none);
+        let end = last_kept.map_or(0, |index| self.old.members()[index].span.end);
+        Ok(move |block: Range<u64>| {
+            copies && (block.end != end || end - block.start > longest_opened)
+        })
+    }
+
+    /// Puts the old members for which `stays` is true. What it returns goes on after the old end
+    /// marker.
+    fn carry_over<'p>(
+        &self,
+        stays: impl Iterator<Item = bool>,
+        writer: &mut Writer<impl Write>,
+        may_copy: &'p dyn Fn(Range<u64>) -> bool,
+    ) -> Result<Pieces<'p, R>> {
+        let members = self.old.members();
+        let fates = fates(members, &self.old.data_members, stays)?;
+        let mut copied_spans = Vec::<Range<u64>>::new();
+        let mut rewritten = Vec::new();
+        for (index, (member, fate)) in members.iter().zip(&fates).enumerate() {
+            match (fate, copied_spans.last_mut()) {
+                (Fate::Gone, _) => {}
+                (Fate::Copied, Some(last)) if last.end == member.span.start => {
+                    last.end = member.span.end
+                }
+                (Fate::Copied, _) => copied_spans.push(member.span.clone()),
+                (Fate::Renamed { .. } | Fate::Relinked { .. }, _) => rewritten.push(index),
+            }
+        }
+        let end_of_members = self.old.catalog.end();
+        copied_spans.push(self.old.after_end.max(end_of_members)..u64::MAX);
+        let mut pieces = Pieces::new((self.old.open)(), copied_spans, may_copy, self.old.resources);
+        let mut reader =
+            if rewritten.is_empty() { None } else { Some(self.old.reader_of(rewritten)?) };
+
+        for (index, (member, &fate)) in members.iter().zip(&fates).enumerate() {
+            match (fate, &mut reader) {
+                (Fate::Copied, _) => writer.list_copied(member),
+                (Fate::Renamed { heir }, Some(reader)) => {
+                    copy_up_to(member.span.start, &mut pieces, writer)?;
+                    let entry = Entry { name: members[heir].name.clone(), ..reader.entry(index)? };
+                    writer.put_rewritten(entry, &mut reader.tar, &members[heir])?;
+                }
+                (Fate::Relinked { to }, Some(reader)) => {
+                    copy_up_to(member.span.start, &mut pieces, writer)?;
+                    let entry = Entry { link: members[to].name.clone(), ..reader.entry(index)? };
+                    writer.put_rewritten(entry, &mut reader.tar, member)?;
+                }
+                _ => {}
+            }
+        }
+        copy_up_to(end_of_members, &mut pieces, writer)?;
+        Ok(pieces)
+    }
+}
+
+/// Puts the `pieces` that lie before `end` in the old tar. The `writer` has listed their members.
+fn copy_up_to(
+    end: u64,
+    pieces: &mut Pieces<impl Read>,
+    writer: &mut Writer<impl Write>,
+) -> Result<()> {
+    while let Some(piece) = pieces.next_before(end)? {
+        writer.put_piece(piece)?;
+    }
+    // A tar may stop short of its last padding.
+    writer.pad()?;
+    Ok(ensure_sound(writer.len() == writer.catalog.end(), NOT_AS_LISTED)?)
 }

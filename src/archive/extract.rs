@@ -1,8 +1,10 @@
 //! From the entries of a tar to files.
 //!
-//! As in tar, root gets the owners and the modes that are stored. For anyone else a stored mode is
-//! only what is asked for: the umask, or the folder's default access list, has its say.
+//! As in tar, root gets the owners, the modes and the access lists that are stored, and no others.
+//! For anyone else a stored mode is only what is asked for: the umask, or the folder's default
+//! access list, has its say.
 
+use super::cause::Cause;
 use super::entry::{Entry, Kind};
 use super::owners::Owners;
 use super::read::{Reader, Stretch};
@@ -162,13 +164,22 @@ impl Extractor {
         }
     }
 
-    /// Both, for anything but a folder.
+    /// For root, takes away the access lists with these `keys`, which `name` has inherited from its
+    /// folder. Call it before the mode is set, as a mode gives their entries their rights.
+    fn clear_lists(&self, folder: &Folder, name: Option<&OsStr>, keys: &[&[u8]]) -> Result<()> {
+        if !(self.is_root && self.settings.has_attributes) {
+            return Ok(());
+        }
+        if_refused("access list", keys.iter().try_for_each(|key| folder.remove_extended(name, key)))
+    }
+
+    /// Gives anything but a folder all that `entry` says of it.
     fn set_all(&self, place: &Place, name: &OsStr, entry: &Entry) -> Result<()> {
-        self.set_attributes(&place.folder, Some(name), entry).and(self.set_extended(
-            &place.folder,
-            Some(name),
-            entry,
-        ))
+        let has_inherited = place.has_default_list && entry.kind != Kind::Symlink;
+        let inherited: &[&[u8]] = if has_inherited { &[ACCESS_LIST] } else { &[] };
+        let cleared = self.clear_lists(&place.folder, Some(name), inherited);
+        let set = self.set_attributes(&place.folder, Some(name), entry);
+        cleared.and(set).and(self.set_extended(&place.folder, Some(name), entry))
     }
 
     fn make_folder(&mut self, name: PathBuf, entry: &Entry) -> Result<()> {
@@ -227,7 +238,7 @@ impl Extractor {
                     .map(Ok)?);
             }
             Kind::HardLink => {
-                bail!("is a hard link to {}, which was not extracted", Name(&entry.link))
+                bail!(Cause::LinkWithoutData(entry.link.clone()))
             }
             Kind::Continued => bail!("is the rest of a file from another volume of tar's"),
             _ => (None, "a device"),
@@ -262,7 +273,8 @@ impl Extractor {
     }
 
     fn finish_folder(&self, folder: &Folder, name: &Path, entry: &Entry) -> Result<()> {
-        let attributes = self.set_attributes(folder, None, entry);
+        let cleared = self.clear_lists(folder, None, &[ACCESS_LIST, DEFAULT_LIST]);
+        let attributes = cleared.and(self.set_attributes(folder, None, entry));
         if !self.is_root {
             let now = folder.mode(None)?;
             let allowed = if self.target.has_made(name) { now } else { now | !self.umask };

@@ -53,6 +53,34 @@ pub fn narrowed(text: &[u8], mode: u32) -> u32 {
         .map_or(mode & !0o77, |bytes| AccessList::from_bytes(&bytes).narrow(mode))
 }
 
+/// A `name` as it really is. GNU tar writes a space in one as `\040`, and a backslash as `\\`.
+fn unescaped(mut name: &[u8]) -> Vec<u8> {
+    let mut bytes = Vec::new();
+    loop {
+        name = match name {
+            [] => return bytes,
+            [b'\\', high @ b'0'..=b'3', middle @ b'0'..=b'7', low @ b'0'..=b'7', rest @ ..] => {
+                bytes.push((high - b'0') << 6 | (middle - b'0') << 3 | (low - b'0'));
+                rest
+            }
+            [b'\\', byte @ b'\\', rest @ ..] | [byte, rest @ ..] => {
+                bytes.push(*byte);
+                rest
+            }
+        }
+    }
+}
+
+/// Whether an access list, as Linux keeps it, says no more than a mode can.
+pub fn is_only_a_mode(bytes: &[u8]) -> bool {
+    const ENTRIES_OF_A_MODE: usize = 3;
+    bytes.len() <= VERSION.len() + ENTRIES_OF_A_MODE * size_of::<u64>()
+}
+
+pub fn is_empty(bytes: &[u8]) -> bool {
+    bytes == VERSION
+}
+
 /// `id_of` is told a name, and whether it is a user's. Some programs add a number after the rights.
 fn parse(text: &[u8], id_of: impl Fn(&[u8], bool) -> Option<u32>) -> Option<Vec<u8>> {
     let entry = |line: &[u8]| {
@@ -67,7 +95,7 @@ fn parse(text: &[u8], id_of: impl Fn(&[u8], bool) -> Option<u32>) -> Option<Vec<
             _ => (
                 named?,
                 number(who)
-                    .or_else(|| id_of(who, word == "user"))
+                    .or_else(|| id_of(&unescaped(who), word == "user"))
                     .or_else(|| number(more.first()?))?,
             ),
         };
@@ -106,6 +134,13 @@ mod tests {
         ] {
             assert_eq!(narrowed(list.as_bytes(), mode), expected, "{list}");
         }
+    }
+
+    #[test]
+    fn a_name_is_looked_up_without_the_escapes_of_gnu_tar() {
+        let id_of = |name: &[u8], _| (name == br"CORP\domain users").then_some(513);
+        let escaped = parse(br"group:CORP\\domain\040users:r--", id_of);
+        assert!(escaped.is_some() && escaped == parse(b"group:513:r--", id_of));
     }
 
     #[test]

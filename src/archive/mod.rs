@@ -41,19 +41,25 @@
 //! a name, a link or a member that is copied must come out exactly as it went in.
 
 mod catalog;
+mod cause;
 mod changes;
 mod collect;
 mod compare;
 mod describe;
+mod displace;
 mod edit;
 mod entry;
 mod extract;
+mod fates;
+mod hard_links;
 mod header;
 mod lists;
+mod old;
 mod owners;
 mod patterns;
 mod pax;
 mod proof;
+mod prune;
 mod read;
 mod salvage;
 mod selection;
@@ -65,12 +71,14 @@ mod write;
 pub use crate::host::warning::Warning;
 pub use anyhow::{Error, Result};
 pub use catalog::{Catalog, Member};
+pub use cause::Cause;
 pub use collect::{Found, collect};
 pub use compare::Comparer;
 pub use describe::Keeping;
 pub use edit::Edit;
 pub use entry::{Entry, Kind, Owner};
 pub use extract::{Extractor, Settings};
+pub use hard_links::HardLinks;
 pub use header::is_tar;
 pub use patterns::Excluded;
 pub use proof::Proof;
@@ -80,6 +88,7 @@ pub use selection::{Chosen, Root, Selection};
 pub use write::Writer;
 
 use crate::system::files::{bytes_of, path_of};
+use std::borrow::Cow;
 use std::ffi::OsStr;
 use std::path::{Path, PathBuf};
 
@@ -102,6 +111,22 @@ fn plain(name: &Path) -> PathBuf {
     let name = bytes_of(name);
     let root: &[u8] = if name.starts_with(b"/") { b"/" } else { b"" };
     path_of(&[root, &parts(&name).collect::<Vec<_>>().join(&b'/')].concat())
+}
+
+/// The bytes of the [`plain`] form of a member's `name`, by which members and files are matched.
+fn key(name: &Path) -> Cow<'_, [u8]> {
+    let bytes = name.as_os_str().as_encoded_bytes();
+    let bytes = bytes.strip_suffix(b"/").unwrap_or(bytes);
+    // Most names are plain already, but for a folder's final slash.
+    match bytes.split(|&byte| byte == b'/').any(|part| matches!(part, b"" | b".")) {
+        true => plain(name).into_os_string().into_encoded_bytes().into(),
+        false => bytes.into(),
+    }
+}
+
+/// The keys of the folders that the member with this `key` lies in, the outermost first.
+fn parents(key: &[u8]) -> impl DoubleEndedIterator<Item = &[u8]> {
+    memchr::memchr_iter(b'/', key).map(|end| &key[..end])
 }
 
 /// The member's name for a `child` of a `folder`. An empty child gives the final slash.

@@ -62,6 +62,8 @@ pub struct Selection<'a> {
     names: Vec<Wish>,
     patterns: Vec<(Pattern, Wish)>,
     excluded: &'a Excluded,
+    /// Whether the name `.` stands only for members whose own names start with `./`.
+    is_dot_literal: bool,
 }
 
 debug_by_fields!(Selection<'a> { roots });
@@ -81,7 +83,12 @@ impl<'a> Selection<'a> {
         let mut names: Vec<_> = roots.unwrap_or_default().iter().enumerate().map(wish).collect();
         names.sort_by(|one, other| one.name.cmp(&other.name));
         names.dedup_by(|later, first| later.name == first.name);
-        Self { roots, names, patterns: Vec::new(), excluded }
+        Self { roots, names, patterns: Vec::new(), excluded, is_dot_literal: false }
+    }
+
+    /// Has the name `.` stand only for members whose own names start with `./`, and not for all.
+    pub(super) fn take_dot_literally(&mut self) {
+        self.is_dot_literal = true;
     }
 
     /// Whether no member can be left out.
@@ -105,8 +112,7 @@ impl<'a> Selection<'a> {
     /// The names and patterns that stand for `member` are noted.
     pub fn choose(&mut self, member: &Path) -> Chosen<'a> {
         let chosen = self.roots.map_or(Chosen::WithAll, |roots| {
-            self.first_root(roots, &plain(member))
-                .map_or(Chosen::No, |first| Chosen::By(&roots[first]))
+            self.first_root(roots, member).map_or(Chosen::No, |first| Chosen::By(&roots[first]))
         });
         match chosen {
             Chosen::WithAll | Chosen::By(_) if self.excluded.has(member) => Chosen::No,
@@ -114,13 +120,15 @@ impl<'a> Selection<'a> {
         }
     }
 
-    fn first_root(&mut self, roots: &[Root], member: &Path) -> Option<usize> {
+    fn first_root(&mut self, roots: &[Root], stored: &Path) -> Option<usize> {
+        let member = &*plain(stored);
+        let is_under_dot = !self.is_dot_literal || stored.starts_with(".");
         let mut first = None;
         let mut grant = |wish: &mut Wish| {
             wish.is_found = true;
             first = Some(wish.root.min(first.unwrap_or(usize::MAX)));
         };
-        for name in member.ancestors() {
+        for name in member.ancestors().filter(|name| is_under_dot || !name.as_os_str().is_empty()) {
             if let Ok(at) = self.names.binary_search_by(|wish| wish.name.as_path().cmp(name))
                 && (roots[self.names[at].root].is_recursive || name == member)
             {

@@ -22,6 +22,8 @@ pub struct Stamp {
     modified: i128,
     /// Of all else that it has besides its name, size and contents. Most members have the same.
     check: u32,
+    /// The ctime that its file had when it was last known to have the member's contents.
+    pub changed: Option<i128>,
 }
 
 impl Stamp {
@@ -38,7 +40,7 @@ impl Stamp {
             check.update(&(bytes.len() as u64).to_le_bytes());
             check.update(bytes);
         }
-        Self { kind: entry.kind, modified: entry.modified, check: check.finalize() }
+        Self { kind: entry.kind, modified: entry.modified, check: check.finalize(), changed: None }
     }
 
     /// Most of tar's formats have no fraction of a second.
@@ -69,6 +71,42 @@ impl Stamp {
             kind: LETTERS.iter().find(|(own, _)| own == letter)?.1,
             modified: str::from_utf8(modified).ok()?.trim_ascii().parse().ok()?,
             check: number(check)?.try_into().ok()?,
+            changed: None,
         })
+    }
+}
+
+/// The line for a ctime that is the member's own time, as it is for most files.
+const SAME_TIME: &[u8] = b"=";
+
+/// A line for the ctime of each of the `stamps`: empty, [`SAME_TIME`], or how much later it is than
+/// the latest one that was given as a number.
+pub fn ctime_lines(stamps: impl Iterator<Item = Stamp>) -> Vec<u8> {
+    let mut text = Vec::new();
+    let mut previous = 0i128;
+    for stamp in stamps {
+        match stamp.changed {
+            None => {}
+            Some(ctime) if ctime == stamp.modified => text.extend(SAME_TIME),
+            Some(ctime) => {
+                text.extend(itoa::Buffer::new().format(ctime.wrapping_sub(previous)).as_bytes());
+                previous = ctime;
+            }
+        }
+        text.push(b'\n');
+    }
+    text
+}
+
+/// The reverse of [`ctime_lines`]. A line that is not valid leaves its ctime unknown.
+pub fn read_ctime_lines<'a>(text: &[u8], stamps: impl Iterator<Item = &'a mut Stamp>) {
+    let mut previous = 0i128;
+    for (stamp, line) in stamps.zip(text.split(|&byte| byte == b'\n')) {
+        if line == SAME_TIME {
+            stamp.changed = Some(stamp.modified);
+        } else if let Some(step) = str::from_utf8(line).ok().and_then(|line| line.parse().ok()) {
+            previous = previous.wrapping_add(step);
+            stamp.changed = Some(previous);
+        }
     }
 }

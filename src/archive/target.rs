@@ -4,6 +4,7 @@
 //! name and no link, in the archive or already on the disk, can lead outside it.
 
 use super::{joined, parts};
+use crate::host::attributes::DEFAULT_LIST;
 use crate::host::paths::{Name, folder_of};
 use crate::host::warning::Warning;
 use crate::host::{ledger, process};
@@ -31,7 +32,13 @@ pub struct Target {
     /// Whether it held nothing, so that it stands for the archive's own top folder.
     pub was_empty: bool,
     /// The folder of the latest place, which is mostly that of the next too.
-    latest: Option<(PathBuf, Rc<Folder>)>,
+    latest: Option<OpenFolder>,
+}
+
+struct OpenFolder {
+    name: PathBuf,
+    folder: Rc<Folder>,
+    has_default_list: bool,
 }
 
 /// What a member may take the place of.
@@ -48,6 +55,8 @@ pub enum Overwrite {
 pub struct Place {
     pub folder: Rc<Folder>,
     pub name: OsString,
+    /// Whether what is made in the folder inherits an access list.
+    pub has_default_list: bool,
     /// For removal by a fatal signal only.
     folder_path: PathBuf,
 }
@@ -97,6 +106,7 @@ impl Target {
     /// The last folder is made with this `mode`, if it has to be made.
     fn walk(&mut self, parts: &[OsString], mode: u32) -> Result<Folder> {
         parts.iter().enumerate().try_fold(self.folder.try_clone()?, |parent, (depth, part)| {
+            ensure_no_alias(&parent, part)?;
             match parent.enter(part) {
                 Err(error) if error.kind() == ErrorKind::NotFound => {
                     parent
@@ -139,17 +149,27 @@ impl Target {
         let last = parts.pop().context("the name is empty")?;
         let inner = name_of(&parts);
         let folder_path = self.path.join(&inner);
-        let folder = match self.latest.take() {
-            Some((latest, folder)) if latest == inner => folder,
+        let open = match self.latest.take() {
+            Some(latest) if latest.name == inner => latest,
             _ => {
                 let folder = self.walk(&parts, 0o777)?;
                 self.changed.insert(inner.clone());
-                folder.into()
+                let has_default_list = folder.may_have_extended(DEFAULT_LIST);
+                OpenFolder { name: inner, folder: folder.into(), has_default_list }
             }
         };
-        self.latest = Some((inner, Rc::clone(&folder)));
-        Ok(Place { folder, name: last, folder_path })
+        let open = self.latest.insert(open);
+        ensure_no_alias(&open.folder, &last)?;
+        let has_default_list = open.has_default_list;
+        Ok(Place { folder: Rc::clone(&open.folder), name: last, has_default_list, folder_path })
     }
+}
+
+/// On Windows, a member named `PROGRA~1` would land in `Program Files`, or overwrite it.
+fn ensure_no_alias(folder: &Folder, name: &OsStr) -> Result<()> {
+    let shown = Name(name.as_ref());
+    ensure!(!folder.is_alias(name), "{shown} is the short name of another file -- refused");
+    Ok(())
 }
 
 impl Place {

@@ -5,9 +5,9 @@ use super::collect::{Found, unless_vanished};
 use super::describe::{Describer, Keeping};
 use super::entry::{Entry, Kind};
 use super::proof::{Fingerprint, Proof};
-use super::read::Stretch;
+use super::read::{Reader, Stretch};
 use super::spell::headers;
-use super::{END_MARKER, RECORD, Report};
+use super::{END_MARKER, RECORD, Report, key};
 use crate::debug::debug_by_fields;
 use crate::host::holes;
 use crate::host::paths::Name;
@@ -21,7 +21,7 @@ use crate::{Encoder, Options};
 use anyhow::{Context, Result};
 use std::collections::HashMap;
 use std::fs::File;
-use std::io::{self, Read, Seek, SeekFrom, Write};
+use std::io::{self, BufRead, Read, Seek, SeekFrom, Write};
 use std::path::{Path, PathBuf};
 
 /// A member this large gets blocks of its own, and so its own filter.
@@ -32,11 +32,49 @@ const LARGE_HOLES: u64 = 1 << 20;
 const MOST_PIECES: usize = 500_000;
 
 /// A file as it is at one time. Once it is gone, its number may be another's.
-type Version = (Identity, u64, i128);
-
-fn version(file: &Status) -> Version {
-    (file.identity, file.len, file.modified)
+#[derive(Clone, Copy, Hash, PartialEq, Eq)]
+struct Version {
+    identity: Identity,
+    len: u64,
+    modified: i128,
+    changed: i128,
 }
+
+impl Version {
+    fn of(file: &Status) -> Self {
+        let Status { identity, len, modified, changed, .. } = *file;
+        Self { identity, len, modified, changed }
+    }
+}
+
+/// How the adding of one file went.
+pub(super) enum Added {
+    /// It could not be opened, which has been reported.
+    No,
+    /// It has a member with this name.
+    Whole(PathBuf),
+    /// It has one too, but it grew or was written to while it was read.
+    Changed(PathBuf),
+    /// It has one too, but it was cut short while it was read. Zeros stand for what was gone.
+    Cut(PathBuf),
+}
+
+impl Added {
+    /// The name of the member of `file`, if it has one. Warns of any fault in that member.
+    pub fn into_name(self, file: &Found, report: Report) -> Option<PathBuf> {
+        match self {
+            Added::No => None,
+            Added::Whole(name) => Some(name),
+            Added::Changed(name) | Added::Cut(name) => {
+                report(&file.path, warning("changed while it was being read"));
+                Some(name)
+            }
+        }
+    }
+}
+
+/// Takes the data of a member, a piece at a time.
+type Put<'a> = &'a mut dyn FnMut(&[u8]) -> Result<()>;
 
 /// Writes an archive. Call [`Writer::finish`] at the end: one that is only dropped is incomplete.
 pub struct Writer<W: Write> {
@@ -44,8 +82,9 @@ pub struct Writer<W: Write> {
     pub(super) options: Options,
     pub(super) catalog: Catalog,
     proof: Proof,
-    /// The first name of each file that has several.
-    linked: HashMap<Version, PathBuf>,
+    /// The first name of each file that has several, and the file for the key of each such name.
+    first_names: HashMap<Version, PathBuf>,
+    linked_files: HashMap<Vec<u8>, Version>,
     describer: Describer,
     has_ended: bool,
 }
@@ -76,6 +115,22 @@ fn leave_out_holes(entry: &mut Entry, file: &File, status: &Status) {
     entry.pieces = Some(pieces);
 }
 
+/// Passes the data of `entry` from its `file` to `put`. The header has promised so many bytes, so
+/// zeros stand for any that are gone. Returns how many those were.
+fn read_data(mut file: &File, entry: &Entry, put: Put) -> Result<u64> {
+    let mut missing = 0;
+    for piece in entry.pieces.as_deref().unwrap_or(std::slice::from_ref(&(0..entry.size))) {
+        file.seek(SeekFrom::Start(piece.start))?;
+        let mut data = file.take(piece.end - piece.start);
+        pump(&mut buffered_for(Some(entry.stored), &mut data), &mut *put)?;
+        if data.limit() > 0 {
+            missing += data.limit();
+            Stretch::Hole(data.limit()).spell(&mut *put)?;
+        }
+    }
+    Ok(missing)
+}
+
 impl<W: Write> Writer<W> {
     /// A writer to `out`. It writes nothing yet.
     pub fn new(out: W, options: &Options, keeping: Keeping) -> Result<Self> {
@@ -84,7 +139,8 @@ impl<W: Write> Writer<W> {
             options: options.clone(),
             catalog: Catalog::default(),
             proof: Proof::new(options.reference.clone()),
-            linked: HashMap::new(),
+            first_names: HashMap::new(),
+            linked_files: HashMap::new(),
             describer: Describer::new(keeping),
             has_ended: false,
         })
@@ -121,11 +177,32 @@ impl<W: Write> Writer<W> {
         let is_linked = status.links > 1
             && !status.is_dir()
             && !matches!(self.describer.keeping, Keeping::Contents { .. });
-        is_linked.then(|| &**self.linked.entry(version(status)).or_insert(name.into()))
+        if !is_linked {
+            return None;
+        }
+        let version = Version::of(status);
+        Some(self.first_names.entry(version).or_insert_with(|| {
+            self.linked_files.insert(key(name).into_owned(), version);
+            name.into()
+        }))
+    }
+
+    /// Keeps later members from being hard links to `name`, which no longer stands for its file.
+    fn forget_first_name(&mut self, name: &Path) {
+        if let Some(version) = self.linked_files.remove(&*key(name)) {
+            self.first_names.remove(&version);
+        }
+    }
+
+    pub(super) fn forget_first_names(&mut self) {
+        self.first_names.clear();
+        self.linked_files.clear();
     }
 
     /// Gives `entry` the form that takes least room, for a `file` with this `status`.
     fn shorten(&mut self, entry: &mut Entry, file: Option<&File>, status: &Status) {
+        // Two roots may give two files one name, and a link to that name means the later one.
+        self.forget_first_name(&entry.name);
         if let Some(first) =
             self.first_name(&entry.name, status).filter(|&first| first != entry.name)
         {
@@ -147,32 +224,48 @@ impl<W: Write> Writer<W> {
         }
     }
 
-    /// Puts a member, with the data of its `file`. Gives whether all of that was still there.
-    fn put_member(&mut self, entry: &Entry, file: Option<&File>) -> Result<bool> {
-        let (start, mut fingerprint, mut is_whole) = (self.len(), Fingerprint::new(entry), true);
+    /// Puts the member `entry`, whose data `fill` gives. Returns what `fill` does.
+    fn put_member<T>(&mut self, entry: &Entry, fill: impl FnOnce(Put) -> Result<T>) -> Result<T> {
+        let start = self.len();
+        let mut fingerprint = Fingerprint::new(entry);
         self.put(&headers(entry, self.catalog.has_globals))?;
         self.mark_boundary_of(entry)?;
-        let mut put = |piece: &[u8]| {
+        let filled = fill(&mut |piece| {
             fingerprint.add(piece);
             self.put(piece)
-        };
-        if let Some(mut file) = file {
-            for piece in entry.pieces.as_deref().unwrap_or(std::slice::from_ref(&(0..entry.size))) {
-                file.seek(SeekFrom::Start(piece.start))?;
-                let mut data = file.take(piece.end - piece.start);
-                pump(&mut buffered_for(Some(entry.stored), &mut data), &mut put)?;
-                if data.limit() > 0 {
-                    // The header has promised so many bytes, so zeros stand for any that are gone.
-                    is_whole = false;
-                    Stretch::Hole(data.limit()).spell(&mut put)?;
-                }
-            }
-        }
+        })?;
         self.mark_boundary_of(entry)?;
         self.pad()?;
         self.proof.add_member(&entry.name, self.len() - start, fingerprint);
         self.catalog.members.push(Member::of(entry, start..self.len()));
-        Ok(is_whole)
+        Ok(filled)
+    }
+
+    /// Lists an old `member`, whose bytes are to be put as pieces.
+    pub(super) fn list_copied(&mut self, member: &Member) {
+        let start = self.catalog.end();
+        let span = start..start + (member.span.end - member.span.start);
+        self.catalog.members.push(Member { span, ..member.clone() });
+    }
+
+    /// Puts the latest member of an old `tar` with the new headers of `entry`. It stands for the
+    /// same file as the old member `namesake` did.
+    pub(super) fn put_rewritten(
+        &mut self,
+        mut entry: Entry,
+        tar: &mut Reader<impl BufRead>,
+        namesake: &Member,
+    ) -> Result<()> {
+        entry.is_of_unknown_type = false;
+        if entry.kind == Kind::File {
+            self.put_member(&entry, |put| tar.data(put))?;
+        } else {
+            self.put_member(&Entry { size: 0, stored: 0, ..entry }, |_| Ok(()))?;
+        }
+        if let Some(stamp) = self.catalog.members.last_mut().and_then(|last| last.stamp.as_mut()) {
+            stamp.changed = namesake.stamp.and_then(|stamp| stamp.changed);
+        }
+        Ok(())
     }
 
     /// Fills up the latest record.
@@ -183,24 +276,46 @@ impl<W: Write> Writer<W> {
     /// Adds a file as it is now, and gives its name in the tar. One that cannot be opened is reported
     /// and left out. After an error, the archive is of no use.
     pub fn add(&mut self, found: &Found, report: Report) -> Result<Option<PathBuf>> {
+        Ok(self.try_add(found, report)?.into_name(found, report))
+    }
+
+    pub(super) fn try_add(&mut self, found: &Found, report: Report) -> Result<Added> {
         anyhow::ensure!(!self.has_ended, "the archive has ended");
         let opened = unless_vanished(open(found)).and_then(|(status, file)| {
             Ok((self.describer.entry(found, &status, report)?, status, file))
         });
-        let Ok((mut entry, status, file)) = opened.map_err(|error| report(&found.path, Err(error)))
-        else {
-            return Ok(None);
-        };
-        self.shorten(&mut entry, file.as_ref(), &status);
-        let file = file.filter(|_| entry.kind == Kind::File);
-        let is_whole = self.put_member(&entry, file.as_ref()).and_then(|is_whole| {
-            let now = file.map(|file| file.status()).transpose()?;
-            Ok(is_whole && now.is_none_or(|now| version(&now) == version(&status)))
-        });
-        if !is_whole.with_context(|| Name(&found.path).to_string())? {
-            report(&found.path, warning("changed while it was being read"));
+        match opened {
+            Ok((entry, status, file)) => {
+                self.put_file(entry, &status, file).with_context(|| Name(&found.path).to_string())
+            }
+            Err(error) => {
+                report(&found.path, Err(error));
+                Ok(Added::No)
+            }
         }
-        Ok(Some(entry.name))
+    }
+
+    /// Puts the member of something with this `status`, which is open if it is a regular `file`.
+    fn put_file(&mut self, mut entry: Entry, status: &Status, file: Option<File>) -> Result<Added> {
+        self.shorten(&mut entry, file.as_ref(), status);
+        let (missing, now) = match file.filter(|_| entry.kind == Kind::File) {
+            Some(file) => {
+                (self.put_member(&entry, |put| read_data(&file, &entry, put))?, file.status()?)
+            }
+            None => (self.put_member(&entry, |_| Ok(0))?, status.clone()),
+        };
+        let is_cut = missing > 0 || now.len < status.len;
+        if is_cut || (now.len, now.modified) != (status.len, status.modified) {
+            self.forget_first_name(&entry.name);
+            return Ok(if is_cut { Added::Cut(entry.name) } else { Added::Changed(entry.name) });
+        }
+        // Two copies of a tree differ in their ctimes.
+        if let Some(member) = self.catalog.members.last_mut()
+            && !matches!(self.describer.keeping, Keeping::Contents { .. })
+        {
+            member.note_status(status);
+        }
+        Ok(Added::Whole(entry.name))
     }
 
     /// Ends the tar, unless it has ended. From then on its [encoder](Writer::encoder) has seen all of it.

@@ -10,6 +10,7 @@ mod report;
 use anyhow::{Result, anyhow};
 use args::{Args, Mode};
 use commands::{archive, compare, convert, grep, help, list, manual, methods, recompress, trace};
+use files::read_once::{self, Origin};
 use files::{keys, reference, sfx, walk};
 use luisa::host::pump;
 use luisa::system::process;
@@ -41,9 +42,23 @@ pub fn run() -> ExitCode {
     report::exit_code()
 }
 
+/// What the run reads its data from, apart from the files that go into an archive.
+fn data_inputs(args: &Args) -> Vec<Origin<'_>> {
+    match args.mode() {
+        Mode::Help | Mode::HelpAll | Mode::Generate(_) | Mode::Methods => Vec::new(),
+        Mode::Archive | Mode::Append | Mode::Update | Mode::Delete => Vec::new(),
+        Mode::Extract | Mode::Members | Mode::Diff => {
+            args.archives.archive_among(&args.files).into_iter().map(Origin::of).collect()
+        }
+        _ if args.files.is_empty() => vec![Origin::StandardInput],
+        _ => args.files.iter().map(|name| Origin::of(name)).collect(),
+    }
+}
+
 fn dispatch(args: &Args) -> Result<()> {
     args.check()?;
-    keys::open(&args.encryption, args.encrypts())?;
+    read_once::ensure_options_leave(args, &data_inputs(args))?;
+    keys::open(args)?;
     reference::open(args)?;
     if args.works_in_place() || args.stdout && args.mode() == Mode::Compress || args.plot.is_some()
     {

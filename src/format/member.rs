@@ -1,6 +1,5 @@
 //! The members of a compressed file, which follow one another and may differ in format.
 
-use super::Format;
 use super::dot_z::DotZReader;
 use super::extra::Extras;
 #[cfg(feature = "foreign")]
@@ -9,6 +8,7 @@ use super::gzip::{self, Inflater};
 use super::reader::StreamReader;
 use super::serial::Driven;
 use super::source::Source;
+use super::{Format, armor};
 use crate::error::{Error, Result};
 use std::io::Read;
 
@@ -34,6 +34,16 @@ fn is_cut_magic(start: &[u8]) -> bool {
         return true;
     }
     matches!(Format::detect(start), Err(Error::Truncated))
+}
+
+/// Whether `start` is that of armor, or of a member in another format than `.lsa`.
+pub fn is_serial_or_armor(start: &[u8]) -> bool {
+    #[cfg(feature = "foreign")]
+    if let Some((_, true)) = foreign::detect(start) {
+        return true;
+    }
+    start.starts_with(armor::BEGIN)
+        || matches!(Format::detect(start), Ok(Format::Gzip | Format::Compress))
 }
 
 impl Member {

@@ -15,25 +15,29 @@ const CAPABILITY: &[u8] = b"security.capability";
 pub const NOT_COPIED: [&[u8]; 4] =
     [ACCESS_LIST, b"security.selinux", b"security.ima", b"security.evm"];
 
-/// The extended attributes of a file.
+/// The extended attributes of an open file.
 pub struct Attributes<'a> {
     file: &'a File,
-    /// Each ends in a zero byte.
-    names: Vec<u8>,
+    names: Vec<Vec<u8>>,
 }
 
 impl<'a> Attributes<'a> {
-    pub fn of(file: &'a File) -> Self {
-        Self { file, names: extended::names(file) }
+    pub fn of(file: &'a File) -> Result<Self> {
+        Ok(Self { file, names: extended::names(file)? })
     }
 
-    fn names(&self) -> impl Iterator<Item = &[u8]> {
-        self.names.split(|&byte| byte == 0).filter(|name| !name.is_empty())
+    /// Whether the file has any besides its access list and the system's own labels.
+    pub fn has_ordinary(&self) -> bool {
+        self.names.iter().any(|name| !NOT_COPIED.contains(&&name[..]))
     }
 
+    /// Copies each attribute that `is_wanted`, and returns the first failure, if any.
     fn copy(&self, to: &File, is_wanted: impl Fn(&[u8]) -> bool) -> Result<()> {
-        let copy = |name| extended::set(to, name, &extended::get(self.file, name)?);
-        self.names().filter(|name| is_wanted(name)).map(copy).fold(Ok(()), Result::and)
+        let copy_one = |name: &Vec<u8>| match extended::get(self.file, name)? {
+            Some(value) => extended::set(to, name, &value),
+            None => Ok(()),
+        };
+        self.names.iter().filter(|name| is_wanted(name)).map(copy_one).fold(Ok(()), Result::and)
     }
 
     /// Copies those that need the right to write, and so must come before the mode.
@@ -45,22 +49,21 @@ impl<'a> Attributes<'a> {
     pub fn copy_late(&self, to: &File) -> Result<()> {
         self.copy(to, |name| name == CAPABILITY)
     }
-
-    pub fn copy_access_list(&self, to: &File) -> Result<()> {
-        self.copy(to, |name| name == ACCESS_LIST)
-    }
-
-    pub fn access_list(&self) -> Option<AccessList> {
-        self.names().find(|&name| name == ACCESS_LIST)?;
-        Some(AccessList::from_bytes(&extended::get(self.file, ACCESS_LIST).unwrap_or_default()))
-    }
 }
 
-/// The attributes of what is at `path`, by their names. A link is not followed.
+pub fn copy_access_list(from: &File, to: &File) -> Result<()> {
+    extended::get(from, ACCESS_LIST)?.map_or(Ok(()), |list| extended::set(to, ACCESS_LIST, &list))
+}
+
+/// The attributes of what is at `path`, by their names. A symbolic link is not followed.
 pub fn all_at(path: &Path) -> Result<BTreeMap<Vec<u8>, Vec<u8>>> {
-    let names = extended::names_at(path);
-    let names = names.split(|&byte| byte == 0).filter(|name| !name.is_empty());
-    names.map(|name| Ok((name.into(), extended::get_at(path, name)?))).collect()
+    let mut all = BTreeMap::new();
+    for name in extended::names_at(path)? {
+        if let Some(value) = extended::get_at(path, &name)? {
+            all.insert(name, value);
+        }
+    }
+    Ok(all)
 }
 
 /// Takes away the access list that a new `file` has from its folder.
@@ -82,8 +85,19 @@ pub struct AccessList {
 
 impl AccessList {
     pub fn at(path: &Path) -> Option<Self> {
-        let bytes = extended::get_at(path, ACCESS_LIST);
-        bytes.ok().map(|bytes| Self::from_bytes(&bytes))
+        Self::from_reading(extended::get_at(path, ACCESS_LIST))
+    }
+
+    pub fn of(file: &File) -> Option<Self> {
+        Self::from_reading(extended::get(file, ACCESS_LIST))
+    }
+
+    /// A list that cannot be read may have kept out anyone, so it counts as one that allows nothing.
+    fn from_reading(reading: Result<Option<Vec<u8>>>) -> Option<Self> {
+        match reading {
+            Ok(bytes) => bytes.map(|bytes| Self::from_bytes(&bytes)),
+            Err(_) => Some(Self { owning_group: 0, users: Some(0), groups: Some(0) }),
+        }
     }
 
     /// As Linux stores it: a version, and then a tag, the rights and an id for each entry.

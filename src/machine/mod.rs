@@ -9,4 +9,6 @@ pub mod lanes;
 pub mod limits;
 #[allow(unsafe_code)]
 pub mod memory;
+#[allow(unsafe_code)]
+pub mod rounding;
 pub mod vector;

@@ -1,45 +1,26 @@
 //! Saving what can be saved of a damaged stream.
 
+mod gap_writer;
+mod report;
 mod survey;
+
+pub use report::Recovery;
 
 use crate::error::{Error, Result, ensure};
 use crate::format::member::Member;
 use crate::format::parity::{GROUP_LEN, Group};
 use crate::format::reader::{ReadBlock, next_head};
 use crate::format::source::Source;
-use crate::format::{Format, MAX_BLOCK_SIZE, gzip};
+use crate::format::{Format, MAX_BLOCK_SIZE, armor, gzip};
+use crate::scratch::Scratch;
 use crate::stream::options::Resources;
-use crate::stream::pool::OrderedPool;
 use crate::stream::reference::Reference;
+use gap_writer::GapWriter;
 use std::io::{self, Read, Seek, Write};
-use std::ops::Range;
-use survey::{FoundBlock, Repair, Survey};
+use survey::{FoundBlock, FoundStream, Repair, Stop, Survey};
 
-/// The most zeros that recovery writes for bytes that no block header accounts for.
-const MAX_MISSING: u64 = 64 << 30;
-
-/// What [`recover`] found.
-#[derive(Clone, Debug, Default, PartialEq, Eq)]
-#[non_exhaustive]
-pub struct Recovery {
-    /// The stretches of the output that were lost, and hold zeros.
-    pub lost: Vec<Range<u64>>,
-    /// The places in the output where an unknown amount may be missing, as after a stream whose end
-    /// is gone.
-    pub doubtful: Vec<u64>,
-    /// The stretches of the output from a member in another format that is cut or damaged. No check
-    /// covers them: after a cut they are right, but after damage they may not be.
-    pub unchecked: Vec<Range<u64>>,
-    /// Whether parity was used to rebuild damaged bytes.
-    pub used_parity: bool,
-}
-
-impl Recovery {
-    /// Whether the output is the whole original.
-    pub fn is_complete(&self) -> bool {
-        self.lost.is_empty() && self.doubtful.is_empty()
-    }
-}
+/// A pipe takes one temporary copy, and armor another. A decoder reads no armor beyond that.
+const MOST_COPIES: usize = 2;
 
 /// Writes every block of `input` that is intact, or that its parity can repair, at the right
 /// place in `output`, with zeros between. Of a file in another format it writes what decodes. Input
@@ -74,17 +55,13 @@ pub fn recover_patch(
     output: impl Write,
     resources: Resources,
 ) -> Result<Recovery> {
-    let (mut source, reference) = (Source::seekable(input), reference.into());
-    source.enter_armor()?;
-    if source.total_len()?.is_some() {
-        return recover_from(source, reference, output, resources);
-    }
-    let mut spool = tempfile::tempfile()?;
-    match io::copy(&mut source, &mut spool).map_err(Error::from) {
-        Ok(_) | Err(Error::Truncated) => spool.rewind()?,
-        Err(error) => return Err(error),
-    }
-    recover_from(Source::seekable(spool), reference, output, resources)
+    let mut saver = Saver::new(output, reference.into(), resources);
+    let saved = saver.save_all(Source::seekable(input));
+    // A decoder gives the blocks that come before an error, and recovery must give no less.
+    saver.output.flush()?;
+    saved?;
+    saver.reference.as_ref().map_or(Ok(()), Reference::ensure_unchanged)?;
+    Ok(saver.output.recovery)
 }
 
 /// The percentage of parity that `input` was written with, if any is found. This works on damaged
@@ -100,39 +77,141 @@ pub fn parity(input: impl Read) -> Result<Option<u8>> {
     Ok(None)
 }
 
-/// Decodes the members in other formats that `source` starts with, as far as they go. Gives the length
-/// of their output, if there are any.
-fn recover_serial<R: Read + Seek>(
-    source: &mut Source<R>,
-    memory: u64,
-    output: &mut impl Write,
-    recovery: &mut Recovery,
-) -> Result<Option<u64>> {
-    let (mut written, mut has_any) = (0, false);
-    loop {
-        let (position, start) = (source.position(), written);
-        let decoded = match Member::begin(source, memory, &mut Default::default()) {
-            Ok(Member::Serial(mut reader)) => (|| {
-                while let Some(piece) = reader.next_piece(source)? {
-                    output.write_all(&piece)?;
-                    written += piece.len() as u64;
-                }
-                Ok(())
-            })(),
-            Err(error @ (Error::MemoryLimit { .. } | Error::Io(_))) => Err(error),
-            _ => return source.seek_to(position).map(|()| has_any.then_some(written)),
-        };
-        has_any = true;
-        let Err(Error::Truncated | Error::Damaged(_)) = decoded else {
-            decoded?;
-            continue;
-        };
-        recovery.unchecked.extend((start < written).then_some(start..written));
-        recovery.doubtful.push(written);
-        if !seek_restart(source, position)? {
-            return Ok(Some(written));
+/// Goes through the members of a damaged file, and saves what it can of each.
+struct Saver<W> {
+    output: GapWriter<W>,
+    reference: Option<Reference>,
+    memory_limit: u64,
+    has_found_a_member: bool,
+}
+
+/// Where the saving of an input that can seek has ended.
+#[derive(PartialEq)]
+enum Reached {
+    EndOfInput,
+    Armor,
+}
+
+impl<W: Write> Saver<W> {
+    fn new(output: W, reference: Option<Reference>, resources: Resources) -> Self {
+        Self {
+            output: GapWriter::new(output, resources),
+            reference,
+            memory_limit: resources.memory,
+            has_found_a_member: false,
         }
     }
+
+    fn save_all<R: Read + Seek>(&mut self, mut source: Source<R>) -> Result<()> {
+        if source.can_seek() && self.save_up_to_armor(&mut source)? == Reached::EndOfInput {
+            return Ok(());
+        }
+        let mut copy = seekable_copy(&mut source)?;
+        for _ in 0..MOST_COPIES {
+            if self.save_up_to_armor(&mut copy)? == Reached::EndOfInput {
+                return Ok(());
+            }
+            copy = seekable_copy(&mut copy)?;
+        }
+        Err(Error::Damaged("armor lies within armor"))
+    }
+
+    fn save_up_to_armor<R: Read + Seek>(&mut self, source: &mut Source<R>) -> Result<Reached> {
+        loop {
+            let start = source.peek(Format::DETECT_LEN)?;
+            if start.starts_with(armor::BEGIN) {
+                return Ok(Reached::Armor);
+            }
+            let format = Format::detect(start);
+            if self.save_serial_member(source)? {
+                continue;
+            }
+            let survey = Survey::of(source, self.memory_limit)?;
+            self.has_found_a_member |= !survey.streams.is_empty();
+            if survey.starts_with_debris {
+                self.output.put_doubt();
+            }
+            let mut fetcher = Fetcher { source, memory_limit: self.memory_limit, repaired: None };
+            for stream in &survey.streams {
+                self.save_stream(stream, &mut fetcher)?;
+            }
+            match survey.stop {
+                Stop::OtherMember(position) => source.seek_to(position)?,
+                Stop::Failure(error) => return Err(error),
+                Stop::EndOfInput if self.has_found_a_member => return Ok(Reached::EndOfInput),
+                Stop::EndOfInput => {
+                    return format.and(Err(Error::Damaged("no block is left intact")));
+                }
+            }
+        }
+    }
+
+    /// If a member in another format than `.lsa` is next, decodes it as far as it goes. Returns
+    /// true if another member may start where `source` then stands.
+    fn save_serial_member<R: Read + Seek>(&mut self, source: &mut Source<R>) -> Result<bool> {
+        let position = source.position();
+        let mut reader = match Member::begin(source, self.memory_limit, &mut Default::default()) {
+            Ok(Member::Serial(reader)) => reader,
+            Err(error @ (Error::MemoryLimit { .. } | Error::Io(_))) => return Err(error),
+            _ => return source.seek_to(position).map(|()| false),
+        };
+        self.has_found_a_member = true;
+        let start = self.output.len;
+        loop {
+            match reader.next_piece(source) {
+                Ok(Some(piece)) => self.output.put_bytes(piece)?,
+                Ok(None) => return Ok(true),
+                Err(Error::Truncated | Error::Damaged(_)) => break,
+                Err(error) => return Err(error),
+            }
+        }
+        if self.output.len > start {
+            self.output.recovery.unchecked.push(start..self.output.len);
+        }
+        self.output.put_doubt();
+        seek_restart(source, position)
+    }
+
+    fn save_stream<R: Read + Seek>(
+        &mut self,
+        stream: &FoundStream,
+        fetcher: &mut Fetcher<R>,
+    ) -> Result<()> {
+        let reference = match stream.reference {
+            None => self.reference.clone(),
+            named => Reference::fitting(self.reference.as_ref(), named)?,
+        };
+        let is_patch = stream.blocks.values().any(|found| found.at.block.stage.is_patch());
+        ensure(
+            reference.is_some() || !is_patch,
+            "it is a patch, and what names its reference is lost",
+        )?;
+        let mut next = 0;
+        for (offset, found) in &stream.blocks {
+            let Some(gap) = offset.checked_sub(next) else { continue };
+            let len = found.at.block.len as u64;
+            self.output.put_gap(gap)?;
+            self.output.put_block(fetcher.fetch(found)?, len, reference.clone())?;
+            self.output.recovery.used_parity |= found.repair.is_some();
+            next = offset + len;
+        }
+        self.output.put_gap(stream.total.map_or(0, |total| total.saturating_sub(next)))?;
+        if stream.total.is_none() || stream.is_followed_by_debris {
+            self.output.put_doubt();
+        }
+        Ok(())
+    }
+}
+
+/// The rest of `source` in a temporary file. If it starts with armor, that is taken off.
+fn seekable_copy<R: Read>(source: &mut Source<R>) -> Result<Source<Scratch>> {
+    source.enter_armor()?;
+    let mut copy = Scratch::new()?;
+    match io::copy(source, &mut copy).map_err(Error::from) {
+        Ok(_) | Err(Error::Truncated) => copy.rewind()?,
+        Err(error) => return Err(error),
+    }
+    Ok(Source::seekable(copy))
 }
 
 /// Moves to the gzip member that follows a flush, where the decoder of the member at `start` has just
@@ -149,80 +228,20 @@ fn seek_restart<R: Read + Seek>(source: &mut Source<R>, start: u64) -> Result<bo
     Ok(found.is_some())
 }
 
-fn recover_from<R: Read + Seek>(
-    mut source: Source<R>,
-    reference: Option<Reference>,
-    mut output: impl Write,
-    resources: Resources,
-) -> Result<Recovery> {
-    let (format, mut recovery) =
-        (Format::detect(source.peek(Format::DETECT_LEN)?), Recovery::default());
-    let serial = recover_serial(&mut source, resources.memory, &mut output, &mut recovery)?;
-    let mut start = serial.unwrap_or(0);
-    let survey = Survey::of(&mut source, resources.memory)?;
-    if survey.streams.is_empty() && serial.is_none() {
-        format?;
-        return Err(Error::Damaged("no block is left intact"));
-    }
-    survey
-        .references
-        .iter()
-        .try_for_each(|&needed| Reference::ensure_fits(reference.as_ref(), Some(needed)))?;
-    let mut blocks = survey.streams.iter().flat_map(|stream| stream.blocks.values());
-    ensure(
-        reference.is_some() || !blocks.any(|found| found.at.block.stage.is_patch()),
-        "it is a patch, and what names its reference is lost",
-    )?;
-    if survey.starts_with_debris && recovery.doubtful.is_empty() {
-        recovery.doubtful.push(start);
-    }
-    let mut fetcher = Fetcher { source, memory_limit: resources.memory, repaired: None };
-    let mut writer = GapWriter {
-        output,
-        pool: OrderedPool::new(resources),
-        written: start,
-        missing: 0,
-        recovery,
-        reference,
-    };
-    for stream in survey.streams {
-        let mut next = 0;
-        for (offset, found) in &stream.blocks {
-            let Some(gap) = offset.checked_sub(next) else { continue };
-            writer.put_gap(gap)?;
-            writer.put_block(fetcher.fetch(found)?, found.at.block.len as u64)?;
-            writer.recovery.used_parity |= found.repair.is_some();
-            next = offset + found.at.block.len as u64;
-        }
-        let gap = stream.total.map_or(0, |total| total.saturating_sub(next));
-        writer.put_gap(gap)?;
-        start += next + gap;
-        writer
-            .recovery
-            .doubtful
-            .extend((stream.total.is_none() || stream.is_followed_by_debris).then_some(start));
-    }
-    while writer.write_oldest()? {}
-    writer.reference.as_ref().map_or(Ok(()), Reference::ensure_unchanged)?;
-    writer.output.flush()?;
-    Ok(writer.recovery)
-}
-
 /// Reads payloads from the input or, keeping the latest, from a repaired group.
-struct Fetcher<R> {
-    source: Source<R>,
+struct Fetcher<'a, R> {
+    source: &'a mut Source<R>,
     memory_limit: u64,
     repaired: Option<(Repair, Vec<u8>)>,
 }
 
-impl<R: Read + Seek> Fetcher<R> {
+impl<R: Read + Seek> Fetcher<'_, R> {
     /// Gives none for a payload that is cut short or plainly damaged.
     fn fetch(&mut self, found: &FoundBlock) -> Result<Option<ReadBlock>> {
         let read = if let Some(repair) = found.repair {
             if self.repaired.as_ref().is_none_or(|(latest, _)| *latest != repair) {
-                self.repaired = repair
-                    .run(&mut self.source, self.memory_limit)?
-                    .map(|group| (repair, group.bytes));
+                self.repaired =
+                    repair.run(self.source, self.memory_limit)?.map(|group| (repair, group.bytes));
             }
             let payload =
                 self.repaired.as_ref().and_then(|(_, bytes)| bytes.get(found.payload as usize..));
@@ -233,72 +252,11 @@ impl<R: Read + Seek> Fetcher<R> {
             )
         } else {
             self.source.seek_to(found.payload)?;
-            ReadBlock::read(&mut self.source, &found.at, self.memory_limit)
+            ReadBlock::read(self.source, &found.at, self.memory_limit)
         };
         match read {
             Err(Error::Truncated | Error::Damaged(_)) => Ok(None),
             read => read.map(Some),
         }
-    }
-}
-
-/// Decodes blocks side by side and writes them in order; what fails becomes zeros.
-struct GapWriter<W> {
-    output: W,
-    /// Bytes, or how many were lost.
-    pool: OrderedPool<std::result::Result<Vec<u8>, u64>>,
-    written: u64,
-    missing: u64,
-    recovery: Recovery,
-    reference: Option<Reference>,
-}
-
-impl<W: Write> GapWriter<W> {
-    fn make_room(&mut self, memory: u64) -> Result<()> {
-        while !self.pool.has_room(memory) && self.write_oldest()? {}
-        Ok(())
-    }
-
-    fn put_gap(&mut self, len: u64) -> Result<()> {
-        self.missing += len;
-        ensure(self.missing <= MAX_MISSING, "more than 64 GiB is missing")?;
-        self.put_zeros(len)
-    }
-
-    fn put_zeros(&mut self, len: u64) -> Result<()> {
-        if len > 0 {
-            self.make_room(0)?;
-            self.pool.submit_done(Err(len));
-        }
-        Ok(())
-    }
-
-    fn put_block(&mut self, block: Option<ReadBlock>, len: u64) -> Result<()> {
-        let Some(block) = block else { return self.put_zeros(len) };
-        self.make_room(block.memory)?;
-        let reference = self.reference.clone();
-        self.pool.submit(block.memory, move || {
-            block.decode(reference.as_ref().map(Reference::old)).map_err(|_| len)
-        });
-        Ok(())
-    }
-
-    fn write_oldest(&mut self) -> Result<bool> {
-        let start = self.written;
-        match self.pool.claim() {
-            None => return Ok(false),
-            Some(Ok(bytes)) => {
-                self.output.write_all(&bytes)?;
-                self.written += bytes.len() as u64;
-            }
-            Some(Err(len)) => {
-                self.written += io::copy(&mut io::repeat(0).take(len), &mut self.output)?;
-                match self.recovery.lost.last_mut() {
-                    Some(last) if last.end == start => last.end = self.written,
-                    _ => self.recovery.lost.push(start..self.written),
-                }
-            }
-        }
-        Ok(true)
     }
 }

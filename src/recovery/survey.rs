@@ -2,14 +2,16 @@
 //! the blocks into their streams.
 
 use crate::error::{Error, ReferenceName, Result};
-use crate::format::STREAM_HEADER_LEN;
 use crate::format::index::IndexFields;
+use crate::format::member::is_serial_or_armor;
 use crate::format::parity::{Group, Repaired};
 use crate::format::reader::{BlockHead, next_head};
 use crate::format::record::{Head, Record};
 use crate::format::source::Source;
+use crate::format::{Format, STREAM_HEADER_LEN};
 use std::collections::BTreeMap;
 use std::io::{Read, Seek};
+use std::ops::Range;
 
 /// The most that an end record takes; and an index, with so much more for each block.
 const END_LEN: u64 = 16;
@@ -55,6 +57,8 @@ pub struct FoundBlock {
 #[derive(Default)]
 pub struct FoundStream {
     tag: Option<u32>,
+    /// What it needs, if it is a patch and the record that says so is left.
+    pub reference: Option<ReferenceName>,
     /// By offset.
     pub blocks: BTreeMap<u64, FoundBlock>,
     /// The length of its original, if anything that tells it is left.
@@ -67,39 +71,73 @@ pub struct FoundStream {
     pub is_followed_by_debris: bool,
 }
 
+/// Why a survey went no further.
+#[derive(Default)]
+pub enum Stop {
+    #[default]
+    EndOfInput,
+    /// Armor, or a member in another format, starts at this position.
+    OtherMember(u64),
+    /// What has been found before this can still be saved.
+    Failure(Error),
+}
+
+/// What is left of some `.lsa` streams that follow one another.
 #[derive(Default)]
 pub struct Survey {
     pub streams: Vec<FoundStream>,
     pub starts_with_debris: bool,
-    /// What its patches need.
-    pub references: Vec<ReferenceName>,
-    /// Where the latest record ends that names one, and its length.
-    after_reference: Option<(u64, u64)>,
-    /// The parity group just seen; and the end of the latest group or stream.
+    pub stop: Stop,
+    /// The record that names a reference, until the block after it has been seen.
+    reference_record: Option<ReferenceRecord>,
+    /// The parity group just seen.
     latest: Option<Repair>,
+    /// The end of the latest group or stream.
     earlier_end: i64,
 }
 
+struct ReferenceRecord {
+    name: ReferenceName,
+    span: Range<u64>,
+}
+
 impl Survey {
+    /// Surveys `source` from where it stands.
     pub fn of<R: Read + Seek>(source: &mut Source<R>, memory_limit: u64) -> Result<Self> {
         let start = source.position();
         let mut survey = Survey { earlier_end: start as i64, ..Survey::default() };
+        survey.stop = survey.add_records(source, memory_limit).unwrap_or_else(Stop::Failure);
+        survey.note_debris(source, start)?;
+        Ok(survey)
+    }
+
+    fn add_records<R: Read + Seek>(
+        &mut self,
+        source: &mut Source<R>,
+        memory_limit: u64,
+    ) -> Result<Stop> {
         while let Some((position, head)) = next_head(source)? {
             let end = position + (head.len + head.body_len) as u64;
             if let Ok(Some((group, group_end))) = Group::of(&head, position) {
-                survey.add_group(source, group, group_end, memory_limit)?;
+                self.add_group(source, group, group_end, memory_limit)?;
             } else if let Some(index) = IndexFields::of(&head) {
-                survey.ending(None, index.total).end = end + END_LEN + INDEX_LEN / 2;
+                self.ending(None, index.total).end = end + END_LEN + INDEX_LEN / 2;
             } else if let Record::End(record) = head.record {
-                let stream = survey.ending(record.trailer.map(|trailer| trailer.tag), record.total);
-                (stream.end, stream.has_end_record) = (end, true);
-                (survey.earlier_end, survey.latest) = (end as i64, None);
+                let stream = self.ending(record.trailer.map(|trailer| trailer.tag), record.total);
+                stream.end = end;
+                stream.has_end_record = true;
+                self.earlier_end = end as i64;
+                self.latest = None;
+                self.reference_record = None;
+                if is_serial_or_armor(source.peek(Format::DETECT_LEN)?) {
+                    return Ok(Stop::OtherMember(source.position()));
+                }
             } else {
-                survey.latest = None;
-                survey.add_block(position, head, 0, None);
+                self.latest = None;
+                self.add_block(position, head, 0, None);
             }
         }
-        survey.note_debris(source, start).map(|()| survey)
+        Ok(Stop::EndOfInput)
     }
 
     /// The latest stream if `continues` says that a record with `tag` belongs to it; else a new one.
@@ -135,12 +173,15 @@ impl Survey {
     fn add_block(&mut self, position: u64, head: Head, base: i64, repair: Option<Repair>) {
         let start = position.saturating_add_signed(base);
         if let Record::Reference(name) = head.record {
-            self.references.extend((self.references.last() != Some(&name)).then_some(name));
-            self.after_reference = Some((start + head.len as u64, head.len as u64));
+            let span = start..start + head.len as u64;
+            self.reference_record = Some(ReferenceRecord { name, span });
         }
         let Record::Block(block) = head.record else { return };
-        let start =
-            start - self.after_reference.filter(|&(end, _)| end == start).map_or(0, |(_, len)| len);
+        let reference = self.reference_record.take();
+        let start = match &reference {
+            Some(record) if record.span.end == start => record.span.start,
+            _ => start,
+        };
         let stream = self.stream_for(Some(block.tag), |stream| {
             // A block repeated on the spot is ignored; one from further back starts a second copy.
             let is_latest = stream
@@ -149,6 +190,7 @@ impl Survey {
                 .is_some_and(|(&last, _)| last == block.offset && last > 0);
             stream.total.is_none() && (is_latest || !stream.blocks.contains_key(&block.offset))
         });
+        stream.reference = reference.map(|record| record.name).or(stream.reference);
         if block.offset == 0 {
             stream.start = Some(start);
         }
@@ -217,7 +259,9 @@ impl Survey {
             self.streams[next - 1].is_followed_by_debris =
                 starts_after(&self.streams[next], self.streams[next - 1].end);
         }
-        if let Some(last) = self.streams.last_mut().filter(|last| last.total.is_some()) {
+        if let (Stop::EndOfInput, Some(last)) = (&self.stop, self.streams.last_mut())
+            && last.total.is_some()
+        {
             source.seek_to(last.end)?;
             last.is_followed_by_debris = !source.skip_zeros()?;
         }

@@ -2,7 +2,7 @@
 //! block, and what the writing thread does with the result.
 
 use super::options::Options;
-use super::patching;
+use super::patching::{self, Patched};
 use super::reference::Reference;
 use super::spec::Spec;
 use crate::codec::Codec;
@@ -45,8 +45,23 @@ pub enum Coded {
     DotZ(Vec<u8>),
 }
 
-/// Codes a block, and says how.
-pub type Work = Box<dyn FnOnce() -> (Coded, String) + Send>;
+/// What a worker has made of a block.
+pub struct Finished {
+    pub coded: Coded,
+    /// How it was coded, for people to read.
+    pub method: String,
+    /// How many of its bytes were found in the reference of a patch.
+    pub from_reference: usize,
+}
+
+impl Finished {
+    pub fn new(coded: Coded, method: impl Into<String>) -> Self {
+        Self { coded, method: method.into(), from_reference: 0 }
+    }
+}
+
+/// Codes a block.
+pub type Work = Box<dyn FnOnce() -> Finished + Send>;
 
 /// The options given for `method`, the only one that `format` can hold.
 fn settings_for(options: &Options, format: &str, method: &str) -> Result<Option<Settings>> {
@@ -168,15 +183,16 @@ impl Container {
                     packed::follow(&block, next);
                 }
                 Box::new(move || {
-                    let unit = match reference {
+                    let Patched { unit, copied } = match reference {
                         Some(reference) => {
                             patching::pack(&spec, &reference, (&block, offset), lead)
                         }
-                        None => spec.pack(&block, lead),
+                        None => Patched { unit: spec.pack(&block, lead), copied: 0 },
                     };
                     let unit = unit.or_stored(&block);
                     let method = unit.to_string();
-                    (Coded::Lsa(CodedBlock::new(&block, unit)), method)
+                    let coded = Coded::Lsa(CodedBlock::new(&block, unit));
+                    Finished { coded, method, from_reference: copied }
                 })
             }
             Self::Gzip { deflate, history, .. } => {
@@ -184,10 +200,10 @@ impl Container {
                 history.extend_from_slice(&block[block.len().saturating_sub(WINDOW)..]);
                 history.drain(..history.len().saturating_sub(WINDOW));
                 Box::new(move || {
-                    (Coded::Gzip(GzipPiece::new(deflate, &before, &block)), "deflate".into())
+                    Finished::new(Coded::Gzip(GzipPiece::new(deflate, &before, &block)), "deflate")
                 })
             }
-            Self::DotZ(_) => Box::new(|| (Coded::DotZ(block), "lzw".into())),
+            Self::DotZ(_) => Box::new(|| Finished::new(Coded::DotZ(block), "lzw")),
         }
     }
 

@@ -56,6 +56,8 @@ pub struct Decoder<R: Read> {
     accepts_plain: bool,
     extras: Extras,
     reference: Option<Reference>,
+    /// The form of that reference which the current stream was made from, if it is a patch.
+    needed_reference: Option<Reference>,
     /// Whether the input has shown that it says when it is not ready.
     reports_waits: bool,
     has_damaged_parity: bool,
@@ -147,6 +149,7 @@ impl<R: Read> Decoder<R> {
             accepts_plain: false,
             extras: Extras::default(),
             reference: None,
+            needed_reference: None,
             reports_waits: false,
             has_damaged_parity: false,
             parity: None,
@@ -186,7 +189,8 @@ impl<R: Read> Decoder<R> {
             }
             State::Lsa(reader, payload @ None) => {
                 let next = reader.next_block(&mut self.source)?;
-                Reference::ensure_fits(self.reference.as_ref(), reader.reference)?;
+                self.needed_reference =
+                    Reference::fitting(self.reference.as_ref(), reader.reference)?;
                 self.has_damaged_parity |= reader.has_damaged_parity;
                 if reader.has_note {
                     self.extras.add(Extra::Note);
@@ -264,7 +268,8 @@ impl<R: Read> Decoder<R> {
         while self.pool.has_room(self.waiting.as_ref().map_or(0, |(block, _)| block.memory)) {
             let (len, meter) = (self.newly_read(), self.meter());
             if let Some((block, parts)) = self.waiting.take() {
-                let (memory, reference) = (block.memory, self.reference.clone());
+                let memory = block.memory;
+                let reference = self.needed_reference.clone();
                 let decode = move || {
                     Ok(trimmed(block.decode(reference.as_ref().map(Reference::old))?, &parts))
                 };

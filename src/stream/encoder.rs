@@ -1,7 +1,7 @@
 //! Compression of a stream of any length, in bounded memory.
 
 use super::allowance::Allowance;
-use super::container::{Coded, Container};
+use super::container::{Coded, Container, Finished};
 use super::cuts::{LONGEST_RSYNCABLE, chosen_by_content};
 use super::options::Options;
 use super::pool::OrderedPool;
@@ -52,6 +52,8 @@ pub struct Encoder<W: Write> {
     /// What is left for blocks.
     memory_limit: u64,
     reference: Option<Reference>,
+    /// How many bytes of the blocks written so far were found in the reference.
+    from_reference: u64,
     allowance: Allowance,
     /// Of the input so far.
     len: u64,
@@ -60,7 +62,7 @@ pub struct Encoder<W: Write> {
     is_reproducible: bool,
     block: Vec<u8>,
     window: Window,
-    pool: OrderedPool<(Coded, String)>,
+    pool: OrderedPool<Finished>,
     container: Container,
     meter: Meter,
     methods: BTreeSet<String>,
@@ -99,6 +101,7 @@ impl<W: Write> Encoder<W> {
             memory_limit,
             is_reproducible: options.reproducible,
             reference: options.reference.clone(),
+            from_reference: 0,
             allowance,
             len: 0,
             block_size: options.block_size.unwrap_or_else(|| container.block_size().min(longest)),
@@ -124,6 +127,12 @@ impl<W: Write> Encoder<W> {
     /// The different ways in which the blocks written so far were coded, for people to read.
     pub fn methods(&self) -> impl Iterator<Item = &str> {
         self.methods.iter().map(String::as_str)
+    }
+
+    /// About how many bytes of the blocks written so far were found in the
+    /// [reference](Options::reference).
+    pub fn found_in_reference(&self) -> u64 {
+        self.from_reference
     }
 
     /// If the [memory limit](crate::Resources::memory) may have made the output so far larger, a limit
@@ -198,7 +207,7 @@ impl<W: Write> Encoder<W> {
             let memory = block.body().len() as u64;
             encoder.make_room(memory)?;
             encoder.meter.add(block.len() as u64);
-            encoder.pool.submit(memory, || (Coded::Lsa(block), "copied".into()));
+            encoder.pool.submit(memory, || Finished::new(Coded::Lsa(block), "copied"));
             Ok(())
         })
     }
@@ -351,10 +360,11 @@ impl<W: Write> Encoder<W> {
         self.write_coded(oldest)
     }
 
-    fn write_coded(&mut self, coded: Option<(Coded, String)>) -> Result<bool> {
-        let Some((block, method)) = coded else { return Ok(false) };
+    fn write_coded(&mut self, finished: Option<Finished>) -> Result<bool> {
+        let Some(Finished { coded, method, from_reference }) = finished else { return Ok(false) };
+        self.from_reference += from_reference as u64;
         self.ensure_reference_is_unchanged()?;
-        self.container.write(&mut self.out, block)?;
+        self.container.write(&mut self.out, coded)?;
         if self.methods.len() < MAX_METHODS_NOTED {
             self.methods.insert(method);
         }

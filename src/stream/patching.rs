@@ -19,12 +19,19 @@ const BEST_PERCENT: u64 = 33;
 /// And as a quick method does on a sample of a program.
 const QUICK_PERCENT: u64 = 66;
 
+/// A block of a patch.
+pub struct Patched {
+    pub unit: Unit<'static>,
+    /// About how many of its bytes are copies from the reference, chance matches aside.
+    pub copied: usize,
+}
+
 pub fn pack(
     spec: &Spec,
     reference: &Reference,
     (block, offset): (&[u8], u64),
     lead: Lead,
-) -> Unit<'static> {
+) -> Patched {
     let old = reference.old();
     let all = meter::aside(|| patch::align(block, offset, old.view(), reference.index()));
     let firm = patch::firm(&all, block);
@@ -75,5 +82,11 @@ pub fn pack(
     if is_slight(&firm) {
         rival(&|| Some(whole()), &[]);
     }
-    best.unwrap_or_else(whole)
+    let unit = best.unwrap_or_else(whole);
+    let copied = match unit.stage.is_patch() {
+        false => 0,
+        true if is_slight(&all) => covered(&firm),
+        true => covered(&all),
+    };
+    Patched { unit, copied }
 }

@@ -127,7 +127,7 @@ impl<'a, R: Read> Pieces<'a, R> {
             }
             Some(Member::Lsa(reader)) => match reader.next_block(&mut self.source)? {
                 Some(at) => {
-                    Reference::ensure_fits(None, at.reference)?;
+                    Reference::fitting(None, at.reference)?;
                     self.read_block(&at)?
                 }
                 None => self.member = None,

@@ -2,6 +2,7 @@
 
 use super::options::Resources;
 use crate::crew::Crew;
+use crate::machine::rounding::with_default_rounding;
 use crate::meter;
 use std::collections::VecDeque;
 use std::panic::{AssertUnwindSafe, catch_unwind, resume_unwind};
@@ -75,6 +76,7 @@ impl<T: Send + 'static> OrderedPool<T> {
 
     pub fn submit(&mut self, memory: u64, work: impl FnOnce() -> T + Send + 'static) {
         let (sender, result) = channel();
+        let work = || with_default_rounding(work);
         // Nobody listens any more if the stream was dropped.
         let job = move || drop(sender.send(catch_unwind(AssertUnwindSafe(work))));
         self.pending.push_back((result, memory));

@@ -2,13 +2,14 @@
 
 use super::reference::Reference;
 use crate::codec::registry::METHODS;
-use crate::codec::{Codec, Method};
+use crate::codec::{Codec, Method, Steps};
 use crate::entropy::bytes::ByteReader;
 use crate::error::{Error, Result};
 use crate::filter::packed::Lead;
 use crate::filter::registry::FILTERS;
 use crate::filter::{FilterChoice, Kind, Stream};
 use crate::format::unit::{Stage, Unit, stream_allowance};
+use crate::machine::rounding::with_default_rounding;
 use crate::plan::Plan;
 use std::fmt;
 use std::str::FromStr;
@@ -151,7 +152,8 @@ impl Spec {
 /// The payload starts with the outermost stage, which a container keeps in the block's header.
 impl Codec for Spec {
     fn encode(&self, block: &[u8]) -> Vec<u8> {
-        let (unit, mut payload) = (self.pack(block, Lead::default()), Vec::new());
+        let unit = with_default_rounding(|| self.pack(block, Lead::default()));
+        let mut payload = Vec::new();
         unit.stage.write(&mut payload);
         payload.extend_from_slice(&unit.payload);
         payload
@@ -162,7 +164,7 @@ impl Codec for Spec {
         let unit = Unit { stage: Stage::read(&mut reader)?, len, payload: reader.rest().into() };
         match (unit.memory()? as u64, (len + self.memory(len)) as u64) {
             (needed, limit) if needed > limit => Err(Error::MemoryLimit { needed, limit }),
-            _ => unit.decode(None),
+            _ => with_default_rounding(|| unit.decode(None)),
         }
     }
 
@@ -175,12 +177,41 @@ impl Codec for Spec {
     }
 }
 
+/// A method that a host program calls directly, whatever its floating-point settings are.
+struct WithDefaultRounding(Box<dyn Codec>);
+
+impl Codec for WithDefaultRounding {
+    fn encode(&self, block: &[u8]) -> Vec<u8> {
+        with_default_rounding(|| self.0.encode(block))
+    }
+
+    fn decode(&self, payload: &[u8], len: usize) -> Result<Vec<u8>> {
+        with_default_rounding(|| self.0.decode(payload, len))
+    }
+
+    fn memory(&self, len: usize) -> usize {
+        self.0.memory(len)
+    }
+
+    fn block_size(&self) -> usize {
+        self.0.block_size()
+    }
+
+    fn steps(&self, block: &[u8]) -> Option<Steps> {
+        with_default_rounding(|| self.0.steps(block))
+    }
+
+    fn costs(&self, block: &[u8]) -> Option<Vec<f32>> {
+        with_default_rounding(|| self.0.costs(block))
+    }
+}
+
 /// The codec that a [`Spec`]'s text names, for coding single blocks without a container.
 pub fn codec(spec: &str) -> Result<Box<dyn Codec>> {
     crate::codec::ensure_encodes()?;
     let spec: Spec = spec.parse()?;
     Ok(match spec.bare_method() {
-        Some(method) => method.build(),
+        Some(method) => Box::new(WithDefaultRounding(method.build())),
         None => Box::new(spec),
     })
 }

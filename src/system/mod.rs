@@ -10,6 +10,8 @@
 //!
 //! The core of the library needs only `memory`, and that is all that any other system gets.
 
+#[cfg(all(feature = "archive", not(target_os = "linux")))]
+mod named_bytes;
 #[cfg_attr(unix, path = "unix/mod.rs")]
 #[cfg_attr(windows, path = "windows/mod.rs")]
 #[cfg_attr(not(any(unix, windows)), path = "other.rs")]

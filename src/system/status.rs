@@ -7,8 +7,8 @@ use std::path::Path;
 
 pub const NANOSECONDS: i128 = 1_000_000_000;
 
-/// A device, and a file's number on it.
-pub type Identity = (u64, u64);
+/// A device, and a file's number on it. ReFS needs all 128 bits for that number.
+pub type Identity = (u64, u128);
 
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
 pub enum Type {

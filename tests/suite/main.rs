@@ -25,11 +25,13 @@ mod command {
     mod like_tar;
     mod members;
     mod memory;
+    mod model;
     mod nothing_lost;
     mod patches;
     mod pipes;
     mod recompress;
     mod salvage;
+    mod scripts;
     mod sfx;
     mod shell_use;
     mod taking_over;

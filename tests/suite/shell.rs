@@ -150,3 +150,36 @@ impl Ran {
         self
     }
 }
+
+/// Runs one `function` of a `script` in `tests/suite/scripts`, in a new [`Folder`].
+pub fn run_function(script: &str, function: &str) {
+    let scripts = in_repository("tests/suite/scripts");
+    let load = |name: &str| format!("source '{}'", scripts.join(name).display());
+    let lines = [&load("tools.sh"), &load(script), function];
+    Folder::new().run(&lines.join("\n")).exits(0, "");
+}
+
+/// Makes a test of each function of a script in `tests/suite/scripts` whose name starts with `test_`.
+/// They are listed without that start, and one more test fails if any is missing.
+#[cfg(unix)]
+macro_rules! script_tests {
+    ($script:literal: $($name:ident),+ $(,)?) => {
+        $(
+            #[test]
+            fn $name() {
+                $crate::shell::run_function($script, concat!("test_", stringify!($name)));
+            }
+        )+
+
+        #[test]
+        fn every_test_of_the_script_is_listed() {
+            let path = $crate::data::in_repository("tests/suite/scripts").join($script);
+            let text = std::fs::read_to_string(path).unwrap();
+            let name_in = |line| str::strip_prefix(line, "test_")?.strip_suffix("() {");
+            let written: Vec<&str> = text.lines().filter_map(name_in).collect();
+            assert_eq!(written, [$(stringify!($name)),+]);
+        }
+    };
+}
+#[cfg(unix)]
+pub(crate) use script_tests;

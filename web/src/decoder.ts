@@ -74,7 +74,7 @@ export async function* decode(
     try {
       status = checked(() => c.luisa_stream_run(stream, io, Number(isLast)));
     } finally {
-      // What came before an error is sound.
+      // The bytes that came before an error are given out first.
       const made = PIECE - (fields()[3] ?? PIECE);
       if (made > 0) yield new Uint8Array(memory(), outRoom, made).slice();
     }

@@ -17,8 +17,24 @@ function compile(): Promise<WebAssembly.Module> {
   return compiled;
 }
 
+/** A promise, with the means to settle it. Nobody has to wait for it. */
+function outcome(): { promise: Promise<void>; resolve: () => void; reject: (reason: unknown) => void } {
+  let resolve!: () => void;
+  let reject!: (reason: unknown) => void;
+  const promise = new Promise<void>((onSuccess, onFailure) => {
+    resolve = onSuccess;
+    reject = onFailure;
+  });
+  promise.catch(() => undefined);
+  return { promise, resolve, reject };
+}
+
 /**
- * Decompresses `.lsa` data, as a `DecompressionStream` does gzip. No byte comes out before its block has passed its check.
+ * Decompresses `.lsa` data, as a `DecompressionStream` does gzip. No byte of a `.lsa` file comes out
+ * before its block has passed its check.
+ *
+ * Nothing is decoded before the first read. Closing the writable side succeeds only once all the input
+ * has decoded, so read while you write.
  *
  * A block is decoded in one go, which may take seconds. On a page, use it in a worker.
  */
@@ -30,26 +46,62 @@ export class LuisaDecompressionStream implements TransformStream<BufferSource, U
     if (memoryLimit !== undefined && !(Number.isSafeInteger(memoryLimit) && memoryLimit >= 0)) {
       throw new RangeError("memoryLimit must be a number of bytes");
     }
-    // Each chunk is copied, as its writer may use it again. One may decode to gigabytes, so the output is pulled.
-    const intake = new TransformStream<BufferSource, Uint8Array>({ transform: (chunk, to) => to.enqueue(bytesOf(chunk).slice()) });
-    const input = intake.readable.getReader();
-    let pieces: ReturnType<typeof decode> | undefined;
-    this.writable = intake.writable;
-    this.readable = new ReadableStream({
-      async pull(output) {
-        try {
-          pieces ??= decode(await compile(), input, memoryLimit);
-          const { done, value } = await pieces.next();
-          if (done) output.close();
-          else output.enqueue(value);
-        } catch (error) {
-          // The writer learns of it too, unless it came from there.
-          input.cancel(error).catch(() => undefined);
-          throw error;
-        }
+    // The queue holds one chunk. It is a copy, as the writer may use its buffer again.
+    const queue = new TransformStream<BufferSource, Uint8Array>(
+      { transform: (chunk, to) => to.enqueue(bytesOf(chunk).slice()) },
+      undefined,
+      { highWaterMark: 1 },
+    );
+    const queueWriter = queue.writable.getWriter();
+    const queueReader = queue.readable.getReader();
+    const decoded = outcome();
+    let pieces: Promise<ReturnType<typeof decode>> | undefined;
+    let comingPiece: Promise<IteratorResult<Uint8Array<ArrayBuffer>, void>> | undefined;
+    let isClosing = false;
+
+    const stopWriter = (reason: unknown): Promise<void> => {
+      decoded.reject(reason);
+      return queueReader.cancel(reason).catch(() => undefined);
+    };
+    /** Starts to decode the next piece, unless that has been done. */
+    const nextPiece = (): NonNullable<typeof comingPiece> => {
+      pieces ??= compile().then((module) => decode(module, queueReader, memoryLimit));
+      if (comingPiece === undefined) {
+        comingPiece = pieces.then((all) => all.next());
+        comingPiece.then(({ done }) => done && decoded.resolve(), stopWriter);
+      }
+      return comingPiece;
+    };
+    /** A reader that has had all the bytes may never read again, and a closing writer must still hear. */
+    const lookForEnd = (): void => {
+      if (isClosing && pieces !== undefined) void nextPiece();
+    };
+
+    this.writable = new WritableStream({
+      start: (controller) => void decoded.promise.catch((reason: unknown) => controller.error(reason)),
+      write: (chunk) => queueWriter.write(chunk),
+      abort: (reason) => queueWriter.abort(reason),
+      async close() {
+        await queueWriter.close();
+        isClosing = true;
+        lookForEnd();
+        await decoded.promise;
       },
-      cancel: (reason) => input.cancel(reason),
     });
+    // One chunk may decode to gigabytes, so a piece is made only when a reader asks for one.
+    this.readable = new ReadableStream(
+      {
+        async pull(output) {
+          const piece = await nextPiece();
+          if (piece.done) return output.close();
+          comingPiece = undefined;
+          output.enqueue(piece.value);
+          lookForEnd();
+        },
+        cancel: stopWriter,
+      },
+      { highWaterMark: 0 },
+    );
   }
 }
 

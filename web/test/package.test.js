@@ -58,6 +58,28 @@ test("a block comes out before the input ends, and nothing is decoded for a read
   await assert.rejects(writer.write(new Uint8Array(1)), (reason) => reason === "enough");
 });
 
+test("cut input rejects the writable side too", async () => {
+  const { readable, writable } = new LuisaDecompressionStream();
+  const writer = writable.getWriter();
+  const read = assert.rejects(new Response(readable).arrayBuffer(), { code: "truncated" });
+  await writer.write(shell("luisa", prose).subarray(0, -1));
+  await assert.rejects(writer.close(), { code: "truncated" });
+  await read;
+});
+
+test("nothing is decoded before the first read, and a writer can close after the last byte is read", async () => {
+  const unread = new LuisaDecompressionStream().writable.getWriter();
+  await unread.write(prose);
+  const fate = unread.closed.catch(() => "refused");
+  assert.equal(await Promise.race([fate, new Promise((resolve) => setTimeout(resolve, 500, "untouched"))]), "untouched");
+
+  const { readable, writable } = new LuisaDecompressionStream();
+  const writer = writable.getWriter();
+  await writer.write(shell("luisa", prose));
+  assert.deepEqual(Buffer.from((await readable.getReader().read()).value), prose);
+  await writer.close();
+});
+
 test("each kind of bad input has its code", async () => {
   const file = shell("luisa", prose);
   const cases = [

@@ -24,7 +24,7 @@ pub struct Archives {
     /// Add the FILEs to ARCHIVE, in place of members with the same names
     #[arg(long, value_name = "ARCHIVE", conflicts_with_all = ["test", "output", "stdout"])]
     append: Option<Option<PathBuf>>,
-    /// As --append, for only those FILEs that are new or changed
+    /// As --append, for only those FILEs that are new or changed; this keeps no history
     #[arg(long, value_name = "ARCHIVE", conflicts_with_all = ["archive", "test", "output", "stdout"])]
     update: Option<Option<PathBuf>>,
     /// With --update, also take out the members under the FILEs that are gone from the disk
@@ -54,7 +54,7 @@ pub struct Archives {
     /// Names end in a zero byte: those of --files-from, or else those that --members prints
     #[arg(long)]
     pub null: bool,
-    /// Neither store nor restore extended attributes and access lists
+    /// Do not store, restore, compare or copy extended attributes and access lists
     #[arg(long)]
     pub no_xattrs: bool,
     /// The options whose order counts, each with the index of its value.

@@ -212,6 +212,9 @@ pub fn program_name(first_word: &OsStr) -> Option<&str> {
 }
 
 impl Args {
+    pub const IDENTITY_ALONE: &str =
+        "--identity alone encrypts nothing; add --encrypt or --recipient";
+
     /// Reads the command line, and the options that the program's name implies.
     pub fn from_words(mut words: Vec<OsString>) -> Result<Self, clap::Error> {
         let name = words.first().and_then(|path| program_name(path));
@@ -255,7 +258,13 @@ impl Args {
         matches!(self.mode(), Mode::Compress | Mode::Recompress | Mode::Archive)
     }
 
-    /// Whether that file is to be encrypted, whatever its input is.
+    /// Whether a compressed file is made, or an archive is changed.
+    pub fn makes_or_edits(&self) -> bool {
+        self.writes_compressed()
+            || matches!(self.mode(), Mode::Append | Mode::Update | Mode::Delete)
+    }
+
+    /// Whether a new file is to be encrypted, whatever its input is.
     pub fn encrypts(&self) -> bool {
         self.writes_compressed() && self.encryption.is_asked()
     }
@@ -296,8 +305,7 @@ impl Args {
 
     fn check_encryption(&self) -> Result<()> {
         let Encryption { encrypt, passphrase_file, recipient, identity } = &self.encryption;
-        let writes = self.writes_compressed()
-            || matches!(self.mode(), Mode::Append | Mode::Update | Mode::Delete);
+        let writes = self.makes_or_edits();
         let is_new = matches!(self.mode(), Mode::Compress | Mode::Archive);
         // As for tar -I, whose options serve both ways.
         let may_pass = writes || self.mode() == Mode::Decompress || self.help || self.help_all;
@@ -305,10 +313,9 @@ impl Args {
             may_pass || !encrypt && recipient.is_empty(),
             "--encrypt and --recipient go with a command that writes a compressed file"
         );
-        ensure!(
-            !is_new || self.encrypts() || identity.is_empty(),
-            "--identity alone encrypts nothing; add --encrypt or --recipient"
-        );
+        // An identity may be there to open the reference. Opening that tells.
+        let may_use_identity = !is_new || self.encrypts() || self.patch_from.is_some();
+        ensure!(may_use_identity || identity.is_empty(), Self::IDENTITY_ALONE);
         ensure!(
             !is_new || passphrase_file.is_none() || recipient.is_empty(),
             "a file has a passphrase or recipients, and not both"

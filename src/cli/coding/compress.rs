@@ -7,7 +7,7 @@ use crate::cli::files::output::Output;
 use crate::cli::progress::Progress;
 use crate::cli::report;
 use anyhow::{Context, Result, ensure};
-use luisa::host::paths::with_suffix;
+use luisa::host::paths::{Name, with_suffix};
 use luisa::host::pump::blame_output;
 use luisa::{Decoder, Encoder, Options, Resources};
 use std::io::Write;
@@ -20,6 +20,8 @@ const LOW_MEMORY: u64 = 448 << 20;
 /// Packed bytes stay as long as they were while the others shrink, so this share of them is most of the output.
 const MUCH_PACKED_PERCENT: u64 = 25;
 const SHORTEST_NOTED: u64 = 16 << 10;
+/// A reference was of no use if less than this share of the input was found in it.
+const USEFUL_REFERENCE_PERCENT: u64 = 1;
 
 /// What a finished job did, for `-v`.
 #[derive(Default)]
@@ -61,9 +63,18 @@ pub fn watch(
     progress
 }
 
-/// Says what could have made the `len` bytes that an `encoder` has had smaller, each thing once in a run.
+/// Says what could have made the output smaller. The `encoder` has had `len` bytes, and is flushed.
 pub fn advise(args: &Args, name: &Path, encoder: &Encoder<Sink>, len: u64) {
     static SAID: [Once; 2] = [const { Once::new() }; 2];
+    if let Some(reference) = &args.patch_from
+        && 100 * encoder.found_in_reference() < USEFUL_REFERENCE_PERCENT * len
+    {
+        let line = format_args!(
+            "the reference {} was of no use, but reading the result still takes it",
+            Name(reference)
+        );
+        report::note(name, line);
+    }
     let limit = args.resources().memory;
     // A limit that the user did not set is mentioned only if it is low.
     let is_told = args.coding.memory.is_some() || args.verbose || limit < LOW_MEMORY;

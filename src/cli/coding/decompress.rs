@@ -2,7 +2,7 @@
 
 use super::compress::Done;
 use crate::cli::args::{Args, Mode};
-use crate::cli::files::input::Input;
+use crate::cli::files::input::{Expecting, Input, NO_TEMPORARY_FILE};
 use crate::cli::files::names;
 use crate::cli::progress::Progress;
 use crate::cli::report;
@@ -11,6 +11,7 @@ use luisa::archive::is_tar;
 use luisa::host::paths::Name;
 use luisa::host::pump::{blame_output, pump};
 use luisa::host::warning::Warning;
+use luisa::scratch::Scratch;
 use luisa::{Decoder, Error, Recovery, Resources};
 use std::io::{self, BufRead, Read, Seek, Write};
 use std::path::Path;
@@ -50,12 +51,15 @@ pub fn recover(
 ) -> Result<(Recovery, bool)> {
     let progress = Progress::start(args, input.name(), input.len());
     let mut output = Watched { output, len: 0, start: Vec::new() };
-    let recovery = luisa::recover_patch(
+    let mut recovery = luisa::recover_patch(
         progress.track(input.reader()),
         input.reference.clone(),
         &mut output,
         resources,
     )?;
+    if input.may_lack_its_end() && recovery.doubtful.last() != Some(&output.len) {
+        recovery.doubtful.push(output.len);
+    }
     let lost: u64 = recovery.lost.iter().map(|lost| lost.end - lost.start).sum();
     ensure!(recovery.is_complete() || output.len > lost, "nothing could be recovered");
     Ok((recovery, is_tar(&output.start)))
@@ -91,7 +95,10 @@ pub fn run(
 
 /// The input at `path`; or if that is a compressed file, what it holds.
 pub fn original(args: &Args, path: &Path) -> Result<Input> {
-    let mut input = Input::open(args, path)?;
+    // Without a key, an encrypted file is measured as the bytes that it is.
+    let has_keys = args.encryption.is_mentioned();
+    let expecting = if has_keys { Expecting::Compressed } else { Expecting::Plain };
+    let mut input = Input::open_as(args, path, expecting)?;
     input.make_seekable_up_to(LONGEST_TRIED)?;
     let mut decoder = Decoder::with_resources(input.reader_from_start(), args.resources());
     if decoder.fill_buf().is_err() {
@@ -99,13 +106,13 @@ pub fn original(args: &Args, path: &Path) -> Result<Input> {
         return Ok(input);
     }
     report::note(path, "is compressed, so what it holds is measured");
-    let mut copy = tempfile::tempfile().context("cannot make a temporary file")?;
+    let mut copy = Scratch::new().context(NO_TEMPORARY_FILE)?;
     let copied =
         pass(args, &input, &mut decoder, |piece| copy.write_all(piece).map_err(blame_output));
     if input.len() != Some(LONGEST_TRIED) {
         copied?.1?;
     }
-    Input::unnamed(args, copy, None)
+    Input::unnamed(args, copy)
 }
 
 /// Passes all that a `decoder` of `input` gives to `take`.

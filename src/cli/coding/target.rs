@@ -1,9 +1,9 @@
 //! The way from an encoder to an output and back again: through the encryption, if any, and after the program, if any.
 
 use crate::cli::args::{Args, PARITY_IS_USELESS};
-use crate::cli::files::cipher::{self, Key, Sealing};
+use crate::cli::files::cipher::{self, Lock, Sealing};
 use crate::cli::files::input::{Input, ReadSeek};
-use crate::cli::files::keys::{self, Lock};
+use crate::cli::files::keys;
 use crate::cli::files::output::Output;
 use crate::cli::files::views::After;
 use anyhow::{Result, ensure};
@@ -16,6 +16,8 @@ pub type Sink<'a> = Sealing<BufWriter<&'a mut Output>>;
 pub struct Target {
     lock: Option<Lock>,
     is_like_input: bool,
+    /// Whether the keys that open it may differ from those that open its input.
+    pub changes_keys: bool,
     /// What goes before the compressed data.
     pub program: Vec<u8>,
 }
@@ -28,7 +30,9 @@ impl Target {
         if let Some(Lock::Passphrase(_)) = lock {
             cipher::ensure_room(cipher::WORK, args.resources().memory)?;
         }
-        Ok(Self { lock, is_like_input: old.is_some(), program: Vec::new() })
+        let changes_keys =
+            lock.as_ref().is_some_and(|lock| old.is_none_or(|old| !old.is_same_as(lock)));
+        Ok(Self { lock, is_like_input: old.is_some(), changes_keys, program: Vec::new() })
     }
 
     pub fn is_encrypted(&self) -> bool {
@@ -76,12 +80,16 @@ impl Target {
     ) -> Result<impl Fn() -> Box<dyn ReadSeek> + use<'a>> {
         let start = self.program.len() as u64;
         let stored = move || After { file: output.read_back(), start };
-        let found =
-            self.lock.as_ref().map(|_| Key::find(stored(), keys::get(), args.resources().memory));
-        let key = found.transpose()?.map(|(key, _)| key);
+        let key = match self.lock {
+            Some(_) => {
+                let stanzas = cipher::stanzas(stored())?;
+                Some(keys::get().unwrap(&stanzas, args.resources().memory)?.0)
+            }
+            None => None,
+        };
         Ok(move || -> Box<dyn ReadSeek> {
             match &key {
-                Some(key) => Box::new(key.open(stored(), false)),
+                Some(key) => Box::new(key.open(stored())),
                 None => Box::new(stored()),
             }
         })

@@ -8,14 +8,18 @@ use crate::cli::coding::target::Target;
 use crate::cli::files::batch::{self, Batch, Pending};
 use crate::cli::files::input::Input;
 use crate::cli::files::output::{Output, Syncing};
+use crate::cli::files::removal::RewriteLock;
+use crate::cli::files::staged::{Copying, Original, unreadable_attributes};
 use crate::cli::files::{keys, names, reference};
 use crate::cli::report;
 use anyhow::{Result, ensure};
+use luisa::host::attributes::Attributes;
 use luisa::host::paths::{Name, with_suffix};
 use luisa::host::pump::{buffered_for, pump};
-use luisa::host::warning::warning;
+use luisa::host::warning::{Warning, warning};
+use luisa::system::files;
 use luisa::system::status::HasStatus;
-use luisa::{Error, Resources};
+use luisa::{Error, Format, Reference, Resources};
 use std::io;
 use std::ops::Range;
 use std::path::Path;
@@ -23,6 +27,11 @@ use std::path::Path;
 /// Files of these lengths are first looked through for far repeats. A shorter one is about one block, and
 /// for a longer one a second reading costs more than holding its start back does.
 const READ_TWICE: Range<u64> = 16 << 20..320 << 20;
+
+const NOT_RECOMPRESSED: &str =
+    "unknown suffix -- left as it is, and not encrypted; --encrypt without --recompress takes it";
+const NAMED_AS_ENCRYPTED: &str =
+    "has the suffix of an encrypted file, but is not one -- left as it is; -f encrypts it";
 
 pub fn test(args: &Args, path: &Path, resources: Resources) -> Result<()> {
     let (done, ending) =
@@ -45,7 +54,7 @@ pub fn convert(
     // Neither a patch nor what is recovered is a whole copy.
     let is_partial = args.recover || mode == Mode::Compress && args.patch_from.is_some();
     let is_kept = is_partial
-        || args.patch_from.is_some() && path.status().is_ok_and(|file| reference::is(args, &file));
+        || args.patch_from.is_some() && path.status().is_ok_and(|file| reference::is(&file));
     if in_place && keys::get().are_in(path) {
         return warning("holds a key of this run -- ignored");
     }
@@ -54,6 +63,8 @@ pub fn convert(
     } else {
         Input::open(args, path)?
     };
+    let rewrites = mode == Mode::Recompress && in_place && !args.keep;
+    let lock = if rewrites { Some(RewriteLock::take(input.name())?) } else { None };
     let target = Target::new(args, args.writes_compressed().then_some(&input))?;
     let Some(mut output) = open_output(args, &input, in_place, target.is_encrypted())? else {
         return Ok(());
@@ -67,9 +78,10 @@ pub fn convert(
         report::note(path, "is kept, as only a recipient's --identity could read the output back");
         replaces = false;
     }
-    let (done, ending) = match mode {
+    let (done, mut ending) = match mode {
         Mode::Compress => {
-            let options = args.options(resources);
+            let mut options = args.options(resources);
+            options.reference = options.reference.map(|reference| suited_to(&input, reference));
             let mut compressor = Compressor::new(
                 args,
                 (path, input.len()),
@@ -83,10 +95,14 @@ pub fn convert(
             pump(&mut buffered_for(input.len(), input.reader()), |piece| compressor.put(piece))?;
             (compressor.finish()?, Ok(()))
         }
+        Mode::Recompress if target.changes_keys && recompress::is_patch(&input) => {
+            recompress::change_keys(args, &input, &target, &mut output)?
+        }
         Mode::Recompress => {
             match recompress::run(args, &input, resources, (&target, &mut output), replaces) {
                 Err(error)
                     if in_place
+                        && !target.changes_keys
                         && matches!(
                             report::library_error(error.root_cause()),
                             Some(Error::WrongReference(_))
@@ -107,10 +123,8 @@ pub fn convert(
         }
     };
     let is_conversion = mode == Mode::Recompress && recompress::is_conversion(args);
-    let locks_anew = target.is_encrypted()
-        && (input.old_lock().is_none() || !args.encryption.recipient.is_empty());
     let has_grown =
-        done.compressed >= done.original && !(is_conversion && args.force || locks_anew);
+        done.compressed >= done.original && !(is_conversion && args.force || target.changes_keys);
     if mode == Mode::Recompress && in_place && (ending.is_err() || has_grown) {
         ending.map_err(|warning| warning.context("left alone"))?;
         let (before, after) = (done.original, done.compressed);
@@ -128,10 +142,28 @@ pub fn convert(
         Syncing::Now if batch.is_some() => Syncing::InBatch,
         syncing => syncing,
     };
-    let output = output.close(input.attributes(), syncing)?;
+    let copying = if args.archives.no_xattrs {
+        Copying::Nothing
+    } else if target.is_encrypted() && input.old_lock().is_none() {
+        Copying::OnlyAccessList
+    } else {
+        Copying::All
+    };
+    if copying == Copying::OnlyAccessList && output.is_staged() {
+        match ensure_no_attributes(&input) {
+            Err(loss) if is_overwritten => return Err(loss.context("left alone")),
+            Err(loss) if replaces => ending = ending.and(Err(loss.context("kept"))),
+            Err(loss) => report::note(path, loss),
+            Ok(()) => {}
+        }
+    }
+    let original = input.attributes().map(|(file, status)| Original { file, status, copying });
+    let output = output.close(original, syncing)?;
     let ending = ending.and_then(|()| if replaces { Ok(()) } else { input.ensure_unchanged() });
     let mut removal = replaces.then(|| input.into_removal(args));
     removal.take_if(|_| is_overwritten).map_or(Ok(()), |removal| removal.ensure_in_place())?;
+    // An input that is removed takes its lock again then, as a batch cannot hold so many.
+    let _lock = lock.filter(|_| is_overwritten && files::REPLACES_OPEN_FILES);
     let line = (args.verbose && !args.recover).then(|| {
         let verb = if replaces { "replaced with" } else { "created" };
         let result =
@@ -151,6 +183,30 @@ pub fn convert(
         None => batch::settle(vec![job]),
     }
     Ok(())
+}
+
+/// The form of the `reference` that has most in common with `input`. A file in another compressed
+/// format shares bytes only with the stored bytes of its earlier version.
+fn suited_to(input: &Input, reference: Reference) -> Reference {
+    let is_compressed =
+        || matches!(input.format(), Ok(Format::Gzip | Format::Compress) | Err(Error::Foreign(_)));
+    match reference.stored() {
+        Some(stored) if is_compressed() => stored.clone(),
+        _ => reference,
+    }
+}
+
+/// Warns if `input` has extended attributes, for which an encrypted file has no hidden place.
+fn ensure_no_attributes(input: &Input) -> Result<()> {
+    const LOSS: &str = "its extended attributes are not copied, as anyone could read them there; \
+        --archive encrypts them too, and --no-xattrs lets them go";
+    match input.attributes().map(|(file, _)| Attributes::of(file)) {
+        Some(Err(error)) => unreadable_attributes(&error),
+        Some(Ok(attributes)) if attributes.has_ordinary() => {
+            Err(Warning::Major(LOSS.into()).into())
+        }
+        _ => Ok(()),
+    }
 }
 
 /// Gives none if the input is to be left as it is.
@@ -173,6 +229,9 @@ fn open_output(
         ensure!(!is_encrypted || !args.joins_several(), "joined encrypted files cannot be read");
         Output::stdout(args, source)?
     } else if args.reads_compressed() && original_name.is_none() {
+        if args.encrypts() {
+            return Err(Warning::Major(NOT_RECOMPRESSED.into()).into());
+        }
         return warning("unknown suffix -- ignored");
     } else if let Some(name) = original_name.filter(|_| !compresses) {
         Output::file(args, &name, source)?
@@ -182,6 +241,9 @@ fn open_output(
         }
         Output::replacing(path)?
     } else if names::is_compressed(args, path) && !args.force {
+        if is_encrypted && !names::is_of_encrypted_file(args, path) {
+            return Err(Warning::Major(NAMED_AS_ENCRYPTED.into()).into());
+        }
         report::note(
             path,
             format_args!("already has {} suffix -- unchanged", Name(suffix.as_ref())),

@@ -5,17 +5,19 @@ use crate::cli::coding::compress::{Compressor, Done};
 use crate::cli::coding::decompress::{self, Outcome};
 use crate::cli::coding::likeness;
 use crate::cli::coding::target::Target;
+use crate::cli::coding::verify;
 use crate::cli::files::input::Input;
 use crate::cli::files::names;
 use crate::cli::files::output::Output;
 use crate::cli::report;
-use anyhow::Result;
+use anyhow::{Context, Result, ensure};
 use luisa::archive::Catalog;
 use luisa::host::paths::Name;
-use luisa::host::pump::blame_output;
+use luisa::host::pump::{blame_output, buffered, pump};
 use luisa::host::warning::warning;
 use luisa::system::files::path_of;
 use luisa::{Extra, Format, Resources};
+use std::io::Write;
 use std::sync::Mutex;
 
 /// The files that were replaced, and their lengths before and after.
@@ -76,6 +78,38 @@ pub fn run(
         None => {}
     }
     Ok((Done { original: read.compressed, ..compressor.finish()? }, ending))
+}
+
+/// Whether `input` is a file that holds a patch. Without its reference, that cannot be decoded.
+pub fn is_patch(input: &Input) -> bool {
+    matches!(input.format(), Ok(Format::Lsa))
+        && luisa::sizes(input.reader_from_start()).is_ok_and(|sizes| sizes.reference.is_some())
+}
+
+/// Puts the compressed data of `input` under the keys of the `target`, without decoding it.
+pub fn change_keys(
+    args: &Args,
+    input: &Input,
+    target: &Target,
+    output: &mut Output,
+) -> Result<Outcome> {
+    let mut options = args.options(args.resources());
+    let needs_coding = options.format != Format::Lsa
+        || options.block_size.is_some()
+        || input.after_program.is_some();
+    ensure!(!needs_coding, "is a patch, so only its keys can change");
+    options.armor |= input.is_armored()?;
+    let mut sink = target.begin(args, output, &mut options)?;
+    pump(&mut buffered(input.reader()), |piece| sink.write_all(piece).map_err(blame_output))?;
+    let output = Target::end(sink)?;
+    if target.can_be_read_back() {
+        let written = target.read_back(args, output).and_then(|open| verify::sum(buffered(open())));
+        let written = written.context("cannot verify the output")?;
+        let original = verify::sum(buffered(input.reader_from_start()))?;
+        ensure!(written == original, "the output decrypts to other bytes");
+    }
+    let original = input.len().unwrap_or_default();
+    Ok((Done { compressed: output.len(), original, ..Done::default() }, Ok(())))
 }
 
 /// Whether the user wants more of the output than that it be smaller.

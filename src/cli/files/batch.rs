@@ -1,8 +1,8 @@
 //! The last steps of a job, in the order that loses nothing: sync the output, name it, sync the name,
 //! and only then remove the input. Many small jobs take each step together, as a sync is slow.
 
-use super::input::Removal;
 use super::output::{Closed, Output, Syncing};
+use super::removal::Removal;
 use super::staged::Lacks;
 use crate::cli::args::Args;
 use crate::cli::report;

@@ -1,24 +1,23 @@
 //! Files of the program `age`, through its crate. All of the cryptography is that crate's.
 
 use super::key_pairs;
-use super::keys::{Keys, Lock, OldLock};
 use age::armor::{self, ArmoredReader, ArmoredWriter};
-use age::secrecy::ExposeSecret;
+use age::secrecy::{ExposeSecret, SecretString};
 use age::stream::{StreamReader, StreamWriter};
 use age::{DecryptError, Decryptor, Encryptor, Identity, Recipient, scrypt};
 use age_core::format::{FileKey, Stanza};
 use anyhow::{Result, anyhow, bail, ensure};
 use luisa::{Error, Format};
 use std::cell::RefCell;
+use std::fs::File;
 use std::io::{self, BufReader, ErrorKind, Read, Seek, SeekFrom, Write};
+use std::path::Path;
 
 /// A passphrase is stretched in 2 to this power of kibibytes, as `age` does it. That allows no more than the second.
 pub const WORK: u8 = 18;
 const MOST_WORK: u8 = 22;
 /// Enough for 2,600 recipients of the classic kind, or 160 of the other.
-const LONGEST_HEADER: u64 = 256 << 10;
-/// So many bytes have a check of their own.
-const CHUNK: u64 = 64 << 10;
+pub const LONGEST_HEADER: u64 = 256 << 10;
 const DAMAGED: &str = "the encrypted data is damaged or cut short";
 
 /// Whether `start` is that of such a file. Gives none if it is too short to tell.
@@ -27,6 +26,43 @@ pub fn is_encrypted(start: &[u8]) -> Option<bool> {
         .iter()
         .any(|magic| magic.len() > start.len() && magic.starts_with(start));
     (!is_undecided).then(|| matches!(Format::detect(start), Err(Error::Foreign(Format::ENCRYPTED))))
+}
+
+/// Whether the regular file at `path` starts as an encrypted one does.
+pub fn is_at(path: &Path) -> bool {
+    let mut start = Vec::new();
+    let read = |file: File| file.take(Format::DETECT_LEN as u64).read_to_end(&mut start);
+    path.is_file() && File::open(path).and_then(read).is_ok() && is_encrypted(&start) == Some(true)
+}
+
+/// Who can open a new file.
+#[derive(Clone)]
+pub enum Lock {
+    Passphrase(SecretString),
+    Recipients(Vec<key_pairs::Recipient>),
+}
+
+/// What is known of the lock on an old file. Its header does not name its recipients.
+pub enum OldLock {
+    Passphrase,
+    /// Of its `count` recipients, the `known` ones are those whose identities this run has.
+    Recipients {
+        count: usize,
+        known: Vec<key_pairs::Recipient>,
+    },
+}
+
+impl OldLock {
+    /// True if exactly the same keys surely open a file under the `new` lock, in this run.
+    pub fn is_same_as(&self, new: &Lock) -> bool {
+        match (self, new) {
+            (Self::Passphrase, Lock::Passphrase(_)) => true,
+            (Self::Recipients { count, known }, Lock::Recipients(new)) => {
+                new.len() == *count && new.iter().all(|recipient| known.contains(recipient))
+            }
+            _ => false,
+        }
+    }
 }
 
 /// Fails unless a passphrase can be stretched with so much `work` within `memory`.
@@ -49,6 +85,7 @@ impl<W: Write> Sealing<W> {
                 Encryptor::with_recipients(all.iter().map(|one| &*one.key as &dyn Recipient))
             }
             Some(Lock::Passphrase(passphrase)) => {
+                ensure!(!passphrase.expose_secret().is_empty(), "the passphrase is empty");
                 let mut only = scrypt::Recipient::new(passphrase.clone());
                 only.set_work_factor(WORK);
                 Encryptor::with_recipients([&only as &dyn Recipient].into_iter())
@@ -88,7 +125,7 @@ impl<W: Write> Write for Sealing<W> {
 }
 
 /// The key of one file. Finding it may take a second, and reading with it none.
-pub struct Key(FileKey);
+pub struct Key(pub FileKey);
 
 impl Identity for Key {
     fn unwrap_stanza(&self, _: &Stanza) -> Option<Result<FileKey, DecryptError>> {
@@ -105,18 +142,14 @@ impl Identity for Onlooker {
         &self,
         Stanza { tag, args, body }: &Stanza,
     ) -> Option<Result<FileKey, DecryptError>> {
-        // These stand for nobody.
-        let stanza = (!tag.ends_with("-grease")).then(|| Stanza {
-            tag: tag.clone(),
-            args: args.clone(),
-            body: body.clone(),
-        });
-        self.0.borrow_mut().extend(stanza);
+        let copy = Stanza { tag: tag.clone(), args: args.clone(), body: body.clone() };
+        self.0.borrow_mut().push(copy);
         None
     }
 }
 
-fn stanzas(file: impl Read) -> Result<Vec<Stanza>> {
+/// The stanzas in the header of a `file`. Each holds the file's key, wrapped for one recipient.
+pub fn stanzas(file: impl Read) -> Result<Vec<Stanza>> {
     let onlooker = Onlooker::default();
     let header = Decryptor::new_buffered(ArmoredReader::new(Steady(file.take(LONGEST_HEADER))));
     let _ = header.map_err(explain)?.decrypt([&onlooker as &dyn Identity].into_iter());
@@ -141,28 +174,39 @@ fn blame(error: io::Error) -> io::Error {
     if is_damage(&error) { io::Error::other(DAMAGED) } else { error }
 }
 
+/// The only stanza of a file that is under a passphrase, if these `stanzas` are such a file's.
+pub fn passphrase_stanza(stanzas: &[Stanza]) -> Option<&Stanza> {
+    match stanzas {
+        [only] if only.tag == "scrypt" => Some(only),
+        _ => None,
+    }
+}
+
 impl Key {
-    /// Finds it in the header of a `file`, within so much `memory`.
-    pub fn find(file: impl Read, keys: &Keys, memory: u64) -> Result<(Self, OldLock)> {
-        match &stanzas(file)?[..] {
-            [only] if only.tag == "scrypt" => {
-                let work = only.args.get(1).and_then(|work| work.parse::<u8>().ok()).unwrap_or(0);
-                ensure!(work <= MOST_WORK, "its passphrase would take too long to check");
-                ensure_room(work, memory)?;
-                let mut identity = scrypt::Identity::new(keys.passphrase(false)?);
-                identity.set_max_work_factor(MOST_WORK);
-                let key = identity.unwrap_stanza(only).and_then(Result::ok);
-                Ok((
-                    Self(key.ok_or_else(|| anyhow!("wrong passphrase, or a damaged header"))?),
-                    OldLock::Passphrase,
-                ))
-            }
-            _ if keys.identities.is_empty() => bail!("is encrypted; give its key with --identity"),
-            stanzas => Self::by_identities(stanzas, &keys.identities),
-        }
+    /// Unwraps it from a passphrase's `stanza`. `passphrase` is called only once it is clear that
+    /// the work fits in `memory`.
+    pub fn by_passphrase(
+        stanza: &Stanza,
+        memory: u64,
+        passphrase: impl FnOnce() -> Result<SecretString>,
+    ) -> Result<Self> {
+        let work = stanza.args.get(1).and_then(|work| work.parse::<u8>().ok()).unwrap_or(0);
+        ensure!(work <= MOST_WORK, "its passphrase would take too long to check");
+        ensure_room(work, memory)?;
+        let passphrase = passphrase()?;
+        // Release 1.2.0 took a passphrase file's byte order mark for a part of the passphrase.
+        let with_mark = ["\u{FEFF}", passphrase.expose_secret()].concat().into();
+        let unwrap = |passphrase| {
+            let mut identity = scrypt::Identity::new(passphrase);
+            identity.set_max_work_factor(MOST_WORK);
+            identity.unwrap_stanza(stanza)?.ok()
+        };
+        let key = [passphrase, with_mark].into_iter().find_map(unwrap);
+        key.map(Self).ok_or_else(|| anyhow!("wrong passphrase, or a damaged header"))
     }
 
-    fn by_identities(
+    /// Unwraps it from one of the `stanzas`, with one of the `identities`.
+    pub fn by_identities(
         stanzas: &[Stanza],
         identities: &[key_pairs::Identity],
     ) -> Result<(Self, OldLock)> {
@@ -173,25 +217,18 @@ impl Key {
         };
         let (keys, known): (Vec<_>, _) = stanzas.iter().filter_map(open).unzip();
         let Some(key) = keys.into_iter().next() else { bail!("wrong key, or a damaged header") };
-        Ok((Self(key), OldLock::Recipients { count: stanzas.len(), known }))
+        // The crate adds stanzas that stand for nobody, so that readers learn to pass over them.
+        let count = stanzas.iter().filter(|stanza| !stanza.tag.ends_with("-grease")).count();
+        Ok((Self(key), OldLock::Recipients { count, known }))
     }
 
-    pub fn of_spool(file: impl Read, identity: key_pairs::Identity) -> Result<Self> {
-        Ok(Self::by_identities(&stanzas(file)?, &[identity])?.0)
-    }
-
-    /// What a `file` holds. If that `fills_gaps`, a damaged part reads as zeros. Any fault shows when it is read.
-    pub fn open<R: Read + Seek>(&self, mut file: R, fills_gaps: bool) -> Decrypted<R> {
-        let len = file.seek(SeekFrom::End(0)).and_then(|len| file.rewind().map(|()| len)).ok();
+    /// A reader of what a `file` holds. Any fault shows when it is read.
+    pub fn open<R: Read + Seek>(&self, mut file: R) -> Decrypted<R> {
+        let can_seek = file.rewind().is_ok();
         let header = Decryptor::new_buffered(ArmoredReader::new(Steady(file)));
         let stream = header.and_then(|header| header.decrypt([self as &dyn Identity].into_iter()));
-        Decrypted {
-            stream: stream.map_err(|error| explain(error).to_string()),
-            len,
-            fills_gaps,
-            position: 0,
-            zeros: 0,
-        }
+        let stream = stream.map_err(|error| explain(error).to_string());
+        Decrypted { stream, can_seek, position: 0 }
     }
 }
 
@@ -219,12 +256,8 @@ type Stream<R> = StreamReader<ArmoredReader<BufReader<Steady<R>>>>;
 
 pub struct Decrypted<R> {
     stream: Result<Stream<R>, String>,
-    /// Of the file, if it can seek.
-    len: Option<u64>,
-    fills_gaps: bool,
+    can_seek: bool,
     position: u64,
-    /// What is left of a gap.
-    zeros: u64,
 }
 
 impl<R> Decrypted<R> {
@@ -235,39 +268,21 @@ impl<R> Decrypted<R> {
 
 impl<R: Read + Seek> Read for Decrypted<R> {
     fn read(&mut self, out: &mut [u8]) -> io::Result<usize> {
-        let read = match self.zeros {
-            0 => self.stream()?.read(out),
-            zeros => io::repeat(0).take(zeros).read(out).inspect(|&read| self.zeros -= read as u64),
-        };
-        match (read, self.len.filter(|_| self.fills_gaps)) {
-            (Err(error), Some(len)) if is_damage(&error) => {
-                let next = (self.position / CHUNK + 1) * CHUNK;
-                if next >= len || self.stream()?.seek(SeekFrom::Start(next)).is_err() {
-                    return Ok(0);
-                }
-                self.zeros = next - self.position;
-                self.read(out)
-            }
-            (read, _) => read.inspect(|&read| self.position += read as u64).map_err(blame),
-        }
+        let len = self.stream()?.read(out).map_err(blame)?;
+        self.position += len as u64;
+        Ok(len)
     }
 }
 
 impl<R: Read + Seek> Seek for Decrypted<R> {
     fn seek(&mut self, to: SeekFrom) -> io::Result<u64> {
-        self.len.ok_or(ErrorKind::NotSeekable)?;
-        let target = match to {
-            SeekFrom::Current(0) => return Ok(self.position),
-            SeekFrom::Current(step) => self.position.checked_add_signed(step),
-            SeekFrom::Start(position) => Some(position),
-            SeekFrom::End(_) => Some(self.stream()?.seek(to).map_err(blame)?),
-        };
-        let target = target.ok_or(ErrorKind::InvalidInput)?;
-        // Only a seek into the middle of a chunk reads it, so damage shows at the next read or here.
-        (self.position, self.zeros) = (target, 0);
-        match self.stream()?.seek(SeekFrom::Start(target)) {
-            Err(error) if self.fills_gaps && is_damage(&error) => Ok(target),
-            sought => sought.map_err(blame),
+        if !self.can_seek {
+            return Err(ErrorKind::NotSeekable.into());
         }
+        // Asking the crate for the position would decrypt a chunk, and in armor read all before it.
+        if to != SeekFrom::Current(0) {
+            self.position = self.stream()?.seek(to).map_err(blame)?;
+        }
+        Ok(self.position)
     }
 }

@@ -1,34 +1,84 @@
-//! Opening an input, and removing it only if that loses nothing.
+//! Opening an input: a file, a pipe or a set of volumes, which may be encrypted.
 
-use super::cipher::{self, Key};
-use super::keys::{self, OldLock};
-use super::views::{After, At, Recorded, Resumed};
+use super::chunks::{self, IntactChunks};
+use super::cipher::{self, Key, OldLock};
+use super::removal::{CHANGED, Removal, check_replaceable, has_same_contents};
+use super::views::{After, At, PastBadSectors, PipeStart, Recorded, Resumed};
 use super::volumes::{self, Joined};
-use super::{names, sfx};
-use crate::cli::args::Args;
+use super::{keys, names, sfx};
+use crate::cli::args::{Args, Mode};
 use anyhow::{Context, Result, ensure};
 use luisa::archive::Catalog;
 use luisa::host::ledger::{self, Role};
-use luisa::host::process;
+use luisa::host::pump::buffered;
 use luisa::host::waiting::Patient;
 use luisa::host::warning::warning;
-use luisa::system::status::Type;
-use luisa::system::status::{HasStatus, Status};
+use luisa::scratch::{Keystream, Scratch};
+use luisa::system::status::{HasStatus, Status, Type};
 use luisa::system::{files, pipes};
 use luisa::{Decoder, Format, Reference, Resources};
 use std::fs::File;
 use std::io::{self, Cursor, IsTerminal, Read, Seek};
 use std::ops::Range;
 use std::path::{Path, PathBuf};
-use std::sync::Mutex;
+use std::sync::{Mutex, MutexGuard, PoisonError};
 
-const CHANGED: &str = "changed while it was being read -- kept";
-const SET_ID_BITS: u32 = 0o6000;
-const STICKY_BIT: u32 = 0o1000;
+pub const NO_TEMPORARY_FILE: &str = "cannot make a temporary file";
 
 pub trait ReadSeek: Read + Seek {}
 
 impl<T: Read + Seek> ReadSeek for T {}
+
+/// What an input is taken for.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Expecting {
+    /// Any bytes, which are read as they are.
+    Plain,
+    /// Compressed data, which may be encrypted, in volumes, or after a program that extracts it.
+    Compressed,
+    /// The same, and as much as can be read of it is wanted.
+    Damaged,
+}
+
+impl Expecting {
+    /// For the FILEs of the command.
+    fn of(args: &Args) -> Self {
+        if args.recover {
+            Self::Damaged
+        } else if args.reads_compressed() {
+            Self::Compressed
+        } else {
+            Self::Plain
+        }
+    }
+}
+
+/// A temporary file that is read in the place of an input.
+struct StandIn {
+    file: File,
+    keystream: Keystream,
+    len: u64,
+}
+
+impl StandIn {
+    fn new(scratch: Scratch) -> io::Result<Self> {
+        let (file, keystream) = scratch.into_parts();
+        Ok(Self { len: file.status()?.len, file, keystream })
+    }
+}
+
+/// How an encrypted input is read.
+enum Decryption {
+    Sound(Key),
+    Damaged(IntactChunks),
+}
+
+struct Encrypted {
+    decryption: Decryption,
+    lock: OldLock,
+    /// Where the encrypted data starts among the stored bytes.
+    start: u64,
+}
 
 pub struct Input {
     file: File,
@@ -40,35 +90,24 @@ pub struct Input {
     volume_stem: Option<PathBuf>,
     /// Where its data starts, if it is an archive that extracts itself.
     pub after_program: Option<u64>,
-    /// What has been read of a pipe to tell what it holds, and is yet to be given.
-    put_back: Mutex<Cursor<Vec<u8>>>,
-    /// If it is encrypted: its key, who else has one, and where it starts in the file.
-    key: Option<(Key, Option<OldLock>, u64)>,
-    /// Whether what cannot be decrypted reads as zeros.
-    fills_gaps: bool,
+    pipe_start: Mutex<PipeStart>,
+    stand_in: Option<StandIn>,
+    encrypted: Option<Encrypted>,
+    expecting: Expecting,
     /// What it is read with, if it is a patch.
     pub reference: Option<Reference>,
-}
-
-fn has_same_contents(then: &Status, now: &Status) -> bool {
-    (then.len, then.modified) == (now.len, now.modified)
-}
-
-/// Another name of the file may have come or gone, as under `-rf`, which changes its status time.
-fn is_unchanged(then: &Status, now: &Status) -> bool {
-    let access = |at: &Status| (at.mode, at.user, at.group);
-    let only_links_differ = then.links != now.links && access(then) == access(now);
-    then.is_same_file(now)
-        && has_same_contents(then, now)
-        && (then.changed == now.changed || only_links_differ)
 }
 
 impl Input {
     /// Opens anything that can be read; `-` is standard input.
     pub fn open(args: &Args, path: &Path) -> Result<Self> {
+        Self::open_as(args, path, Expecting::of(args))
+    }
+
+    pub fn open_as(args: &Args, path: &Path, expecting: Expecting) -> Result<Self> {
         if path != "-" {
             // Not every system opens a folder.
-            return Self::open_with(args, path, |path| match File::open(path) {
+            return Self::open_with(args, path, expecting, |path| match File::open(path) {
                 Err(_) if path.is_dir() => warning("is a directory -- ignored"),
                 opened => Ok(opened?),
             });
@@ -77,18 +116,19 @@ impl Input {
             !args.reads_compressed() || args.force || !io::stdin().is_terminal(),
             "compressed data not read from a terminal; use -f to force, or -h for help"
         );
-        Self::from_file(args, pipes::file_of(io::stdin())?, None)?.unlocked(args)
+        Self::from_file(args, pipes::file_of(io::stdin())?, None, expecting)?.unlocked(args)
     }
 
-    /// A file that has no name, and may be encrypted under a `key`.
-    pub fn unnamed(args: &Args, mut file: File, key: Option<Key>) -> Result<Self> {
-        file.rewind()?;
-        Ok(Self { key: key.map(|key| (key, None, 0)), ..Self::from_file(args, file, None)? })
+    /// An input with the bytes that were written to a temporary file.
+    pub fn unnamed(args: &Args, scratch: Scratch) -> Result<Self> {
+        let stand_in = StandIn::new(scratch)?;
+        let input = Self::from_file(args, stand_in.file.try_clone()?, None, Expecting::Plain)?;
+        Ok(Self { stand_in: Some(stand_in), ..input })
     }
 
     /// Opens a file that another is to replace, if nothing about it would be lost that way.
     pub fn open_to_replace(args: &Args, path: &Path) -> Result<Self> {
-        Self::open_with(args, path, |path| {
+        Self::open_with(args, path, Expecting::of(args), |path| {
             // Looked at first, because merely opening a device or a FIFO has effects.
             check_replaceable(
                 args,
@@ -99,105 +139,205 @@ impl Input {
         })
     }
 
-    fn open_with(args: &Args, path: &Path, open: impl Fn(&Path) -> Result<File>) -> Result<Self> {
-        let Some(stem) = names::volume_stem(args, path).filter(|_| args.reads_compressed()) else {
-            return Self::from_file(args, open(path)?, Some(path))?.unlocked(args);
+    fn open_with(
+        args: &Args,
+        path: &Path,
+        expecting: Expecting,
+        open: impl Fn(&Path) -> Result<File>,
+    ) -> Result<Self> {
+        let stem = names::volume_stem(args, path).filter(|_| expecting != Expecting::Plain);
+        let Some(stem) = stem else {
+            return Self::from_file(args, open(path)?, Some(path), expecting)?.unlocked(args);
         };
-        let paths = volumes::all(&stem, args.recover)?;
+        let paths = volumes::all(&stem, expecting == Expecting::Damaged)?;
         let parts = paths.iter().map(|path| Ok((path.clone(), open(path)?.status()?)));
         let parts: Vec<_> = parts.collect::<Result<_>>()?;
         parts.iter().for_each(|(_, volume)| ledger::note(volume, Role::Input));
-        let first = Self::from_file(args, open(&paths[0])?, Some(path))?;
+        let first = Self::from_file(args, open(&paths[0])?, Some(path), expecting)?;
         Self { parts, volume_stem: Some(stem), ..first }.unlocked(args)
     }
 
-    fn from_file(args: &Args, file: File, path: Option<&Path>) -> Result<Self> {
+    fn from_file(
+        args: &Args,
+        file: File,
+        path: Option<&Path>,
+        expecting: Expecting,
+    ) -> Result<Self> {
         let status = file.status()?;
         if status.is_dir() && path.is_some() {
             return warning("is a directory -- ignored");
         }
         ledger::note(&status, Role::Input);
         let is_at_start = || path.is_some() || (&file).stream_position().is_ok_and(|at| at == 0);
-        let after_program = (args.reads_compressed() && status.is_file() && is_at_start())
-            .then(|| sfx::archive_start(&file))
-            .flatten();
+        let may_be_program = expecting != Expecting::Plain && status.is_file() && is_at_start();
         Ok(Self {
+            after_program: if may_be_program { sfx::archive_start(&file) } else { None },
             file,
             parts: path.map(|path| (path.into(), status.clone())).into_iter().collect(),
             status,
             volume_stem: None,
-            after_program,
-            put_back: Mutex::default(),
-            key: None,
-            fills_gaps: args.recover,
+            pipe_start: Mutex::default(),
+            stand_in: None,
+            encrypted: None,
+            expecting,
             reference: args.reference.get().cloned(),
         })
     }
 
     /// Looks at the start of what should be compressed. If it is encrypted, finds its key.
     fn unlocked(mut self, args: &Args) -> Result<Self> {
-        let (kind, memory) = (self.status.kind, args.resources().memory);
-        if !args.reads_compressed() {
+        let is_pipe = matches!(self.status.kind, Type::Fifo | Type::Socket);
+        if self.expecting == Expecting::Plain {
             return Ok(self);
-        } else if matches!(kind, Type::Fifo | Type::Socket) {
-            let mut pipe = Recorded::new(Patient::new(&self.file));
-            pipe.read_up_to(sfx::len_to_tell)?;
-            sfx::drop_program(&mut pipe.bytes);
-            pipe.read_up_to(|start| {
-                start.len() + usize::from(cipher::is_encrypted(start).is_none())
-            })?;
-            if cipher::is_encrypted(&pipe.bytes) == Some(true) {
-                let start = Cursor::new(pipe.bytes.clone());
-                let (key, lock) = Key::find(start.chain(&mut pipe), keys::get(), memory)?;
-                self.key = Some((key, Some(lock), 0));
-            }
-            self.put_back = Cursor::new(pipe.bytes).into();
+        } else if is_pipe {
+            self.unlock_pipe(args)?;
         } else if self.status.is_file() {
-            let (at, mut start) =
-                (self.after_program.map_or((&self.file).stream_position(), Ok)?, Vec::new());
-            self.stored_from(at).take(Format::DETECT_LEN as u64).read_to_end(&mut start)?;
-            if cipher::is_encrypted(&start) == Some(true) {
-                let (key, lock) = Key::find(self.stored_from(at), keys::get(), memory)?;
-                self.key = Some((key, Some(lock), at));
-            }
+            let start = self.after_program.map_or((&self.file).stream_position(), Ok)?;
+            self.unlock_file(args, start)?;
         }
         Ok(self)
     }
 
-    /// There is one if it is an encrypted file of the user's.
+    fn unlock_pipe(&mut self, args: &Args) -> Result<()> {
+        let mut pipe = Recorded::new(Patient::new(&self.file));
+        pipe.read_up_to(sfx::len_to_tell)?;
+        sfx::drop_program(&mut pipe.bytes);
+        if self.expecting == Expecting::Damaged {
+            // Recovery goes to and fro in its input.
+            self.pipe_start = PipeStart::new(pipe.bytes).into();
+            self.make_seekable()?;
+            return self.unlock_file(args, 0);
+        }
+        // One more byte is wanted for as long as the start could go either way.
+        pipe.read_up_to(|start| start.len() + usize::from(cipher::is_encrypted(start).is_none()))?;
+        if cipher::is_encrypted(&pipe.bytes) == Some(true) {
+            let stanzas = cipher::stanzas(Cursor::new(pipe.bytes.clone()).chain(&mut pipe))?;
+            let (key, lock) = keys::get().unwrap(&stanzas, args.resources().memory)?;
+            self.encrypted = Some(Encrypted { decryption: Decryption::Sound(key), lock, start: 0 });
+        }
+        self.pipe_start = PipeStart::new(pipe.bytes).into();
+        Ok(())
+    }
+
+    /// Its data begins at `start`.
+    fn unlock_file(&mut self, args: &Args, start: u64) -> Result<()> {
+        let mut first = Vec::new();
+        self.stored_from(start).take(chunks::START_LEN as u64).read_to_end(&mut first)?;
+        let is_encrypted = cipher::is_encrypted(&first) == Some(true);
+        if self.expecting == Expecting::Damaged {
+            // A sound file of ours may have an encrypted one stored within it.
+            let is_ours = Format::detect(&first).is_ok();
+            if is_encrypted || !is_ours && chunks::looks_encrypted(&first) {
+                return self.unlock_damaged(args, start, &first);
+            }
+        } else if is_encrypted {
+            let stanzas = cipher::stanzas(self.stored_from(start))?;
+            let (key, lock) = keys::get().unwrap(&stanzas, args.resources().memory)?;
+            self.encrypted = Some(Encrypted { decryption: Decryption::Sound(key), lock, start });
+        }
+        Ok(())
+    }
+
+    /// Finds the intact chunks of encrypted data, which has these `first` bytes at `start`.
+    fn unlock_damaged(&mut self, args: &Args, mut start: u64, first: &[u8]) -> Result<()> {
+        if chunks::looks_armored(first) {
+            let mut bytes = Scratch::new().context(NO_TEMPORARY_FILE)?;
+            chunks::take_armor_off(buffered(self.stored_from(start)), &mut bytes)?;
+            self.stand_in = Some(StandIn::new(bytes)?);
+            start = 0;
+        }
+        let header = chunks::Header::read(self.stored_from(start))?;
+        let (key, lock) = keys::get().unwrap(&header.stanzas, args.resources().memory)?;
+        let intact = IntactChunks::find(self.stored_from(start), &header, &key)?;
+        let intact = intact.context("nothing could be recovered: no encrypted chunk is intact")?;
+        self.encrypted = Some(Encrypted { decryption: Decryption::Damaged(intact), lock, start });
+        Ok(())
+    }
+
+    /// There is one if it is encrypted.
     pub fn old_lock(&self) -> Option<&OldLock> {
-        self.key.as_ref()?.1.as_ref()
+        self.encrypted.as_ref().map(|encrypted| &encrypted.lock)
+    }
+
+    /// Whether it is encrypted and damaged, in a way that may have lost the end of its data.
+    pub fn may_lack_its_end(&self) -> bool {
+        match &self.encrypted {
+            Some(Encrypted { decryption: Decryption::Damaged(intact), .. }) => {
+                !intact.has_clean_end
+            }
+            _ => false,
+        }
+    }
+
+    /// Whether its compressed data is anything but the bytes of one file as they are.
+    pub fn is_wrapped(&self) -> bool {
+        self.encrypted.is_some() || self.after_program.is_some() || self.volume_stem.is_some()
     }
 
     pub fn name(&self) -> &Path {
         self.parts.first().map_or(Path::new("-"), |(path, _)| path)
     }
 
-    /// Its bytes as they are stored, from `start` on. Unless it is a pipe, this has a position of its own.
-    fn stored_from(&self, start: u64) -> Box<dyn ReadSeek + '_> {
-        match self.volume_stem {
-            Some(_) => Box::new(After { file: Joined::of_volumes(&self.parts), start }),
-            None if self.status.is_file() => Box::new(After { file: At::new(&self.file), start }),
-            None => Box::new(Resumed { start: &self.put_back, rest: Patient::new(&self.file) }),
-        }
+    /// How its file, or each of its volumes, was when it was opened.
+    pub fn files(&self) -> impl Iterator<Item = &Status> {
+        self.parts.iter().map(|(_, status)| status)
     }
 
-    /// The readers of one file may share its position.
-    pub fn reader(&self) -> Box<dyn ReadSeek + '_> {
-        let is_whole_file =
-            self.key.is_none() && self.after_program.is_none() && self.volume_stem.is_none();
-        if is_whole_file && self.status.is_file() {
-            Box::new(&self.file)
+    /// Its bytes as they are stored, from `start` on. Except in a pipe, each such reader has a
+    /// position of its own.
+    pub fn stored_from(&self, start: u64) -> Box<dyn ReadSeek + '_> {
+        let file: Box<dyn ReadSeek> = if let Some(copy) = &self.stand_in {
+            Box::new(Scratch::over(At::new(&copy.file), copy.keystream.clone()))
+        } else if self.volume_stem.is_some() {
+            Box::new(Joined::of_volumes(&self.parts))
+        } else if self.status.is_file() {
+            Box::new(At::new(&self.file))
         } else {
-            self.reader_from_start()
+            return Box::new(Resumed { start: &self.pipe_start, rest: Patient::new(&self.file) });
+        };
+        match self.expecting {
+            Expecting::Damaged => Box::new(After { file: PastBadSectors(file), start }),
+            _ => Box::new(After { file, start }),
         }
     }
 
-    /// A reader of a regular file, with a position of its own.
+    /// A reader of its data. Standard input is read from where it stands, and moves on.
+    pub fn reader(&self) -> Box<dyn ReadSeek + '_> {
+        let is_plain_file = self.status.is_file() && !self.is_wrapped() && self.stand_in.is_none();
+        if !is_plain_file {
+            self.reader_from_start()
+        } else if self.expecting == Expecting::Damaged {
+            Box::new(PastBadSectors(&self.file))
+        } else {
+            Box::new(&self.file)
+        }
+    }
+
+    /// A reader of the data of a regular file, with a position of its own.
     pub fn reader_from_start(&self) -> Box<dyn ReadSeek + '_> {
-        match &self.key {
-            Some((key, _, start)) => Box::new(key.open(self.stored_from(*start), self.fills_gaps)),
-            None => self.stored_from(self.after_program.unwrap_or(0)),
+        let Some(Encrypted { decryption, start, .. }) = &self.encrypted else {
+            return self.stored_from(self.after_program.unwrap_or(0));
+        };
+        match decryption {
+            Decryption::Sound(key) => Box::new(key.open(self.stored_from(*start))),
+            Decryption::Damaged(intact) => Box::new(intact.reader(self.stored_from(*start))),
+        }
+    }
+
+    fn pipe_start(&self) -> MutexGuard<'_, PipeStart> {
+        self.pipe_start.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+
+    /// If it is a pipe, keeps up to `len` of its bytes in memory, for [`Input::rewind`].
+    pub fn keep_up_to(&self, len: usize) {
+        self.pipe_start().most_kept = len;
+    }
+
+    /// Has the next reader begin at its first byte. Returns false for a pipe that was not kept.
+    pub fn rewind(&self) -> io::Result<bool> {
+        match self.len() {
+            Some(_) => self.reader().rewind().map(|()| true),
+            None => Ok(self.pipe_start().rewind()),
         }
     }
 
@@ -247,15 +387,18 @@ impl Input {
 
     pub fn make_seekable_up_to(&mut self, len: u64) -> Result<()> {
         if self.len().is_none() {
-            let mut copy = tempfile::tempfile().context("cannot make a temporary file")?;
-            io::copy(&mut self.stored_from(0).take(len), &mut copy).and_then(|_| copy.rewind())?;
-            (self.status, self.file) = (copy.status()?, copy);
+            let mut copy = Scratch::new().context(NO_TEMPORARY_FILE)?;
+            io::copy(&mut self.stored_from(0).take(len), &mut copy)?;
+            self.stand_in = Some(StandIn::new(copy)?);
         }
         Ok(())
     }
 
     /// Its length, if that is known before reading.
     pub fn len(&self) -> Option<u64> {
+        if let Some(copy) = &self.stand_in {
+            return Some(copy.len);
+        }
         let later_volumes: u64 = self.parts.iter().skip(1).map(|(_, status)| status.len).sum();
         self.status.is_file().then_some(self.status.len + later_volumes)
     }
@@ -270,74 +413,18 @@ impl Input {
         Some(volumes::name(self.volume_stem.as_ref()?, self.parts.len() + 1))
     }
 
-    /// Keeps another luisa from changing the file while the result is held, where locks exist.
-    pub fn lock(&self) -> Result<File> {
-        // NFS locks a file only for one who could write to it.
-        let file =
-            File::options().write(true).open(self.name()).or_else(|_| self.file.try_clone())?;
-        ensure!(!files::is_locked_by_another(&file), "another program is changing it");
-        Ok(file)
-    }
-
     /// Warns if a named file has changed while it was read. A rename or a new link does a reader no harm.
     pub fn ensure_unchanged(&self) -> Result<()> {
         let Some((file, then)) = self.attributes() else { return Ok(()) };
         if has_same_contents(then, &file.status()?) { Ok(()) } else { warning(CHANGED) }
     }
 
-    /// Only a link's file is kept open, as many removals may be waiting.
     pub fn into_removal(self, args: &Args) -> Removal {
         let is_linked = args.force && self.parts.iter().any(|(path, _)| path.is_symlink());
-        Removal { parts: self.parts, linked: is_linked.then_some(self.file) }
-    }
-}
-
-/// The files of an input that has been read, and how they were.
-pub struct Removal {
-    parts: Vec<(PathBuf, Status)>,
-    linked: Option<File>,
-}
-
-impl Removal {
-    /// Warns unless the names still lead to the same, unchanged files.
-    pub fn ensure_in_place(&self) -> Result<()> {
-        let is_in_place = |(path, then): &(PathBuf, Status)| {
-            // What a link leads to may have been an input too, and be gone.
-            let through_link = |error| {
-                self.linked
-                    .as_ref()
-                    .filter(|_| path.is_symlink())
-                    .map_or(Err(error), HasStatus::status)
-            };
-            path.status().or_else(through_link).is_ok_and(|now| is_unchanged(then, &now))
-        };
-        if self.parts.iter().all(is_in_place) { Ok(()) } else { warning(CHANGED) }
-    }
-
-    pub fn remove(self) -> Result<()> {
-        // Keeps this program's other threads from renaming a file onto the path meanwhile.
-        let _no_renames = process::undisturbed();
-        self.ensure_in_place()?;
-        self.parts.iter().try_for_each(|(path, _)| files::remove(path)).context("cannot remove it")
-    }
-}
-
-fn check_replaceable(args: &Args, status: &Status) -> Result<()> {
-    let other_links = status.links.saturating_sub(1);
-    if status.is_symlink() {
-        warning("is a symbolic link -- ignored")
-    } else if status.is_dir() {
-        warning("is a directory -- ignored")
-    } else if !status.is_file() {
-        warning("is not a directory or a regular file -- ignored")
-    } else if status.mode & SET_ID_BITS != 0 {
-        warning("is set-user-ID or set-group-ID on execution -- ignored")
-    } else if status.mode & STICKY_BIT != 0 && !args.force {
-        warning("has the sticky bit set -- ignored")
-    } else if other_links > 0 && !args.force {
-        let plural = if other_links == 1 { "" } else { "s" };
-        warning(format!("has {other_links} other link{plural} -- ignored"))
-    } else {
-        Ok(())
+        Removal {
+            parts: self.parts,
+            linked: is_linked.then_some(self.file),
+            needs_lock: args.mode() == Mode::Recompress,
+        }
     }
 }

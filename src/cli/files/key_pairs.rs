@@ -39,10 +39,6 @@ impl Identity {
         Self { public: Recipient::of(key.to_public()), key: Box::new(key) }
     }
 
-    pub fn generate() -> Self {
-        Self::of(pq::Identity::generate())
-    }
-
     pub fn parse(text: &str) -> Option<Self> {
         let classic = |key: x25519::Identity| Self {
             public: Recipient::of(key.to_public()),

@@ -1,15 +1,19 @@
 //! The run's keys and passphrase, and whom a new file is encrypted to. No message ever shows one.
 
+use super::cipher::{self, Key, Lock, OldLock};
 use super::key_pairs::{Identity, Recipient};
+use super::views::At;
 use crate::cli::args::{Args, Encryption};
 use crate::cli::report::without_bar;
 use age::secrecy::{ExposeSecret, SecretString};
+use age_core::format::Stanza;
 use anyhow::{Context, Result, anyhow, bail, ensure};
 use luisa::host::ledger::{self, Role};
 use luisa::host::paths::Name;
+use luisa::scratch;
 use luisa::system::status::{self, HasStatus};
 use std::fs::File;
-use std::io::Read;
+use std::io::{Cursor, Read};
 use std::path::Path;
 use std::sync::{Mutex, OnceLock, PoisonError};
 
@@ -19,95 +23,144 @@ static KEYS: OnceLock<Keys> = OnceLock::new();
 
 #[derive(Default)]
 pub struct Keys {
-    pub identities: Vec<Identity>,
+    identities: Vec<Identity>,
     recipients: Vec<Recipient>,
     /// It is asked for when it is first needed, and only once.
     passphrase: Mutex<Option<SecretString>>,
+    /// The files that the identities and the passphrase came from.
     files: Vec<status::Identity>,
 }
 
-/// Who can open a file.
-#[derive(Clone)]
-pub enum Lock {
-    Passphrase(SecretString),
-    Recipients(Vec<Recipient>),
-}
-
-/// What is known of the lock on an old file. Its header does not name its recipients.
-pub enum OldLock {
-    Passphrase,
-    Recipients { count: usize, known: Vec<Recipient> },
-}
-
+/// The keys that [`open`] has read.
 pub fn get() -> &'static Keys {
     KEYS.get_or_init(Keys::default)
 }
 
-/// Reads the keys that the `options` name. If the run `encrypts`, any question is asked before its work begins.
-pub fn open(options: &Encryption, encrypts: bool) -> Result<()> {
-    let mut keys = Keys::default();
-    for path in &options.identity {
-        let text = keys.read(path)?;
-        let lines = text.expose_secret().lines().map(str::trim).zip(1..);
-        let before = keys.identities.len();
-        for (line, number) in lines.filter(|(line, _)| !line.is_empty() && !line.starts_with('#')) {
-            let unfit = || {
-                anyhow!(
-                    "{}: line {number} is not a secret key such as age-keygen makes",
-                    Name(path)
-                )
-            };
-            keys.identities.push(Identity::parse(line).ok_or_else(unfit)?);
-        }
-        ensure!(keys.identities.len() > before, "{}: holds no key", Name(path));
+/// Reads the keys that `args` names. If the run encrypts, any question is asked before its work.
+pub fn open(args: &Args) -> Result<()> {
+    let options = &args.encryption;
+    if options.is_mentioned() {
+        encrypt_temporary_files()?;
     }
+    let mut keys = Keys::default();
     if let Some(path) = &options.passphrase_file {
-        let text = keys.read(path)?;
-        let line = text.expose_secret().lines().next().unwrap_or_default();
-        ensure!(!line.is_empty(), "{}: its first line is empty", Name(path));
-        keys.passphrase = Some(line.into()).into();
+        let passphrase = keys.read_passphrase(path).with_context(|| Name(path).to_string())?;
+        keys.passphrase = Some(passphrase).into();
+    }
+    for path in &options.identity {
+        let identities =
+            keys.read_identities(args, path).with_context(|| Name(path).to_string())?;
+        keys.identities.extend(identities);
     }
     for (text, number) in options.recipient.iter().zip(1..) {
-        let unfit = || {
-            anyhow!(
-                "recipient {number} is not a public key such as age-keygen makes, which starts with age1"
+        let Some(recipient) = Recipient::parse(text) else {
+            bail!(
+                "recipient {number} is not a public key such as age-keygen makes, \
+                which starts with age1"
             )
         };
-        keys.recipients = joined(keys.recipients, &[Recipient::parse(text).ok_or_else(unfit)?]);
+        keys.recipients = joined(keys.recipients, &[recipient]);
     }
     let keys = KEYS.get_or_init(|| keys);
-    if encrypts { keys.new_lock(options).map(drop) } else { Ok(()) }
+    if args.encrypts() {
+        keys.asked_lock(options)?;
+    }
+    Ok(())
 }
 
+fn encrypt_temporary_files() -> Result<()> {
+    let mut key = [0; 32];
+    getrandom::fill(&mut key).map_err(|error| anyhow!("cannot get random bytes: {error}"))?;
+    scratch::encrypt_with(key);
+    Ok(())
+}
+
+/// `all`, and those of `more` that are not among them.
 fn joined(mut all: Vec<Recipient>, more: &[Recipient]) -> Vec<Recipient> {
     for recipient in more {
-        all.extend((!all.contains(recipient)).then(|| recipient.clone()));
+        if !all.contains(recipient) {
+            all.push(recipient.clone());
+        }
     }
     all
 }
 
-fn ask(question: &str) -> Result<SecretString> {
-    let answer = without_bar(|| rpassword::prompt_password(question));
-    Ok(answer
-        .map_err(|_| {
-            anyhow!("there is no terminal to ask for the passphrase on; use --passphrase-file")
-        })?
-        .into())
+/// Asks on the terminal. If there is none, the error ends with the `advice`.
+fn ask(question: &str, advice: &str) -> Result<SecretString> {
+    match without_bar(|| rpassword::prompt_password(question)) {
+        Ok(answer) => Ok(answer.into()),
+        Err(_) => bail!("there is no terminal to ask for the passphrase on; {advice}"),
+    }
+}
+
+/// The text of a file in UTF-8, or in the encoding that its byte order mark names.
+fn text_of(bytes: &[u8]) -> Result<SecretString> {
+    let (text, _, has_errors) = encoding_rs::UTF_8.decode(bytes);
+    ensure!(!has_errors, "is not text in UTF-8 or UTF-16");
+    Ok(text.into_owned().into())
+}
+
+fn parse_identities(text: &str) -> Result<Vec<Identity>> {
+    let mut identities = Vec::new();
+    for (line, number) in text.lines().map(str::trim).zip(1..) {
+        if !line.is_empty() && !line.starts_with('#') {
+            let Some(identity) = Identity::parse(line) else {
+                bail!("line {number} is not a secret key such as age-keygen makes")
+            };
+            identities.push(identity);
+        }
+    }
+    ensure!(!identities.is_empty(), "holds no key");
+    Ok(identities)
 }
 
 impl Keys {
-    fn read(&mut self, path: &Path) -> Result<SecretString> {
-        let mut read = || -> Result<_> {
-            let (file, mut text) = (File::open(path)?, String::new());
-            ledger::note(&file.status()?, Role::Input);
-            self.files.push(file.status()?.identity);
-            ensure!(
-                (file.take(LONGEST_FILE).read_to_string(&mut text)? as u64) < LONGEST_FILE,
-                "is too long"
-            );
-            Ok(text.into())
-        };
-        read().with_context(|| Name(path).to_string())
+    fn read_file(&mut self, path: &Path) -> Result<Vec<u8>> {
+        let file = File::open(path)?;
+        let status = file.status()?;
+        ledger::note(&status, Role::Input);
+        self.files.push(status.identity);
+        // On macOS `/dev/stdin` shares its position with the data, so that must not move.
+        let reader: Box<dyn Read> =
+            if status.is_file() { Box::new(At::new(&file)) } else { Box::new(&file) };
+        let mut bytes = Vec::new();
+        reader.take(LONGEST_FILE).read_to_end(&mut bytes)?;
+        ensure!((bytes.len() as u64) < LONGEST_FILE, "is too long");
+        Ok(bytes)
+    }
+
+    fn read_passphrase(&mut self, path: &Path) -> Result<SecretString> {
+        let bytes = self.read_file(path)?;
+        let text = text_of(&bytes)?;
+        let line = text.expose_secret().lines().next().unwrap_or_default();
+        // Release 1.2.0 could lock a file with a byte order mark alone, and that must still open.
+        let has_mark = bytes.starts_with("\u{FEFF}".as_bytes());
+        ensure!(!line.is_empty() || has_mark, "its first line is empty");
+        Ok(line.into())
+    }
+
+    fn read_identities(&mut self, args: &Args, path: &Path) -> Result<Vec<Identity>> {
+        let mut bytes = self.read_file(path)?;
+        if cipher::is_encrypted(&bytes) == Some(true) {
+            bytes = self.decrypt_identities(args, path, &bytes).context("is itself encrypted")?;
+        }
+        parse_identities(text_of(&bytes)?.expose_secret())
+    }
+
+    /// The contents of an identity `file` that is under a passphrase.
+    fn decrypt_identities(&self, args: &Args, path: &Path, file: &[u8]) -> Result<Vec<u8>> {
+        const ADVICE: &str = "decrypt it first, as in --identity <(age -d FILE)";
+        let stanzas = cipher::stanzas(file)?;
+        let stanza = cipher::passphrase_stanza(&stanzas).context(ADVICE)?;
+        // Where a file is written, `--passphrase-file` names that file's passphrase.
+        let is_given = args.encryption.passphrase_file.is_some() && !args.makes_or_edits();
+        let key = Key::by_passphrase(stanza, args.resources().memory, || match is_given {
+            true => self.passphrase(Asking::Once),
+            false => ask(&format!("Passphrase of {}: ", Name(path)), ADVICE),
+        })?;
+        let mut contents = Vec::new();
+        key.open(Cursor::new(file)).read_to_end(&mut contents)?;
+        Ok(contents)
     }
 
     /// Whether `path` is one of the files that they came from, which must never be locked in.
@@ -116,59 +169,93 @@ impl Keys {
             && path.status().is_ok_and(|file| self.files.contains(&file.identity))
     }
 
-    /// One that `is_new` is asked for twice.
-    pub fn passphrase(&self, is_new: bool) -> Result<SecretString> {
+    fn passphrase(&self, asking: Asking) -> Result<SecretString> {
+        const ADVICE: &str = "use --passphrase-file";
         let mut known = self.passphrase.lock().unwrap_or_else(PoisonError::into_inner);
         if let Some(known) = &*known {
             return Ok(known.clone());
         }
-        let typed = ask("Passphrase: ")?;
+        let typed = ask("Passphrase: ", ADVICE)?;
         ensure!(!typed.expose_secret().is_empty(), "the passphrase is empty");
-        ensure!(
-            !is_new || ask("Once more: ")?.expose_secret() == typed.expose_secret(),
-            "the passphrases differ"
-        );
+        if asking == Asking::Twice {
+            let again = ask("Once more: ", ADVICE)?;
+            ensure!(again.expose_secret() == typed.expose_secret(), "the passphrases differ");
+        }
+        encrypt_temporary_files()?;
         Ok(known.insert(typed).clone())
     }
 
-    fn own_recipients(&self) -> Vec<Recipient> {
-        joined(
-            Vec::new(),
-            &self.identities.iter().map(|own| own.public.clone()).collect::<Vec<_>>(),
-        )
+    /// Finds the key of a file that has these `stanzas`, within so much `memory`.
+    pub fn unwrap(&self, stanzas: &[Stanza], memory: u64) -> Result<(Key, OldLock)> {
+        if let Some(stanza) = cipher::passphrase_stanza(stanzas) {
+            let key = Key::by_passphrase(stanza, memory, || self.passphrase(Asking::Once))?;
+            return Ok((key, OldLock::Passphrase));
+        }
+        ensure!(!stanzas.is_empty(), "is encrypted, and its header is damaged or cut short");
+        ensure!(!self.identities.is_empty(), "is encrypted; give its key with --identity");
+        Key::by_identities(stanzas, &self.identities)
     }
 
-    fn new_lock(&self, options: &Encryption) -> Result<Lock> {
+    fn own_recipients(&self) -> Vec<Recipient> {
+        let all: Vec<_> = self.identities.iter().map(|own| own.public.clone()).collect();
+        joined(Vec::new(), &all)
+    }
+
+    /// The lock that the `options` ask for. Call it only if they ask for one.
+    fn asked_lock(&self, options: &Encryption) -> Result<Lock> {
         Ok(if !self.recipients.is_empty() {
             Lock::Recipients(self.recipients.clone())
         } else if options.passphrase_file.is_none() && !self.identities.is_empty() {
             Lock::Recipients(self.own_recipients())
         } else {
-            Lock::Passphrase(self.passphrase(true)?)
+            Lock::Passphrase(self.passphrase(Asking::Twice)?)
         })
     }
 
-    /// The lock for a file that is made from one with an `old` lock, or with none. Only `-f` shuts anyone out.
+    /// The lock for a file that is made from one with an `old` lock, or from a plain one.
+    ///
+    /// Whoever is asked for can open the new file. Whoever could open the old one still can, unless
+    /// `-f` is given. Where the two cannot both hold, it fails.
     pub fn lock(&self, args: &Args, old: Option<&OldLock>) -> Result<Option<Lock>> {
-        let named = self.recipients.clone();
-        Ok(Some(match old {
-            None if args.encrypts() => self.new_lock(&args.encryption)?,
-            None => return Ok(None),
-            Some(_) if args.force && !named.is_empty() => Lock::Recipients(named),
-            Some(OldLock::Passphrase) if named.is_empty() => {
-                Lock::Passphrase(self.passphrase(false)?)
-            }
-            Some(OldLock::Passphrase) => {
-                bail!("it has a passphrase; with -f, the recipients would take its place")
-            }
-            Some(OldLock::Recipients { count, known }) => {
+        let is_asked = if old.is_some() { args.encryption.is_asked() } else { args.encrypts() };
+        let asked = if is_asked { Some(self.asked_lock(&args.encryption)?) } else { None };
+        let Some(old) = old else { return Ok(asked) };
+        let lock = match (old, asked) {
+            (OldLock::Passphrase, None) => Lock::Passphrase(self.passphrase(Asking::Once)?),
+            // A run has one passphrase, so the one that is asked for has opened the old file.
+            (OldLock::Passphrase, Some(same @ Lock::Passphrase(_))) => same,
+            (OldLock::Passphrase, Some(recipients)) => {
                 ensure!(
-                    known.len().max(named.len()) >= *count,
-                    "it has {count} recipients, and does not tell who they are; name each with --recipient, or with -f only those who are to stay"
+                    args.force,
+                    "it has a passphrase; with -f, the recipients would take its place"
                 );
-                Lock::Recipients(joined(named, known))
+                recipients
             }
-        }))
+            (OldLock::Recipients { .. }, Some(passphrase @ Lock::Passphrase(_))) => {
+                ensure!(
+                    args.force,
+                    "it has recipients; with -f, the passphrase would take their place"
+                );
+                passphrase
+            }
+            (OldLock::Recipients { .. }, Some(named))
+                if args.force && !self.recipients.is_empty() =>
+            {
+                named
+            }
+            (OldLock::Recipients { count, known }, asked) => {
+                ensure!(
+                    known.len().max(self.recipients.len()) >= *count,
+                    "it has {count} recipients, and does not tell who they are; name each with \
+                    --recipient, or with -f only those who are to stay"
+                );
+                match asked {
+                    Some(Lock::Recipients(asked)) => Lock::Recipients(joined(asked, known)),
+                    _ => Lock::Recipients(known.clone()),
+                }
+            }
+        };
+        Ok(Some(lock))
     }
 
     /// Whether this run can read what it writes under a `lock`.
@@ -178,4 +265,11 @@ impl Keys {
             Lock::Recipients(all) => self.own_recipients().iter().any(|own| all.contains(own)),
         }
     }
+}
+
+/// A new passphrase is typed twice, as a slip would lock the file for ever.
+#[derive(Clone, Copy, PartialEq)]
+enum Asking {
+    Once,
+    Twice,
 }

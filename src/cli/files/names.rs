@@ -1,6 +1,6 @@
 //! From the name of a file to the name of its compressed form, and back.
 
-use super::{sfx, volumes};
+use super::{cipher, sfx, volumes};
 use crate::cli::args::{Args, FileFormat};
 use crate::cli::report;
 use luisa::host::paths::{with_suffix, without_suffix};
@@ -78,9 +78,18 @@ pub fn is_compressed(args: &Args, path: &Path) -> bool {
         .any(|name| own.iter().any(|suffix| without_suffix(name, suffix).is_some()))
 }
 
+/// Whether `path` is an encrypted file, or a volume of one, by its contents.
+pub fn is_of_encrypted_file(args: &Args, path: &Path) -> bool {
+    cipher::is_at(&existing_compressed(args, path))
+}
+
 /// `path`, or if there is no such file, a compressed one named after it. Any volume stands for
 /// the first of its set.
 pub fn existing_compressed(args: &Args, path: &Path) -> PathBuf {
+    // With a suffix, an empty name would be that of a hidden file.
+    if path.as_os_str().is_empty() {
+        return PathBuf::new();
+    }
     if let Some(stem) = volume_stem(args, path) {
         return volumes::name(&stem, 1);
     }

@@ -1,6 +1,6 @@
 //! Where a job's bytes go: standard output, a device, a file, or a set of volumes.
 
-use super::staged::{Lacks, Overwrites, Staged};
+use super::staged::{Lacks, Original, Overwrites, Staged};
 use super::volumes::{self, Joined};
 use super::{names, reference};
 use crate::cli::args::Args;
@@ -92,10 +92,10 @@ fn ensure_differs(output: &Status, input: Option<&Status>) -> Result<()> {
     Ok(())
 }
 
-fn ensure_is_no_reference(args: &Args, output: &Status) -> Result<()> {
+fn ensure_is_no_reference(output: &Status) -> Result<()> {
     // Such as /dev/null, which keeps nothing.
     let is_stream = output.kind == Type::CharacterDevice;
-    ensure!(is_stream || !reference::is(args, output), "the output is the reference");
+    ensure!(is_stream || !reference::is(output), "the output is the reference");
     Ok(())
 }
 
@@ -107,7 +107,7 @@ fn is_overwritten(args: &Args, path: &Path, input: Option<&Status>) -> Result<bo
         existing => existing.with_context(|| name.to_string())?,
     };
     ensure_differs(&existing, input)?;
-    ensure_is_no_reference(args, &existing)?;
+    ensure_is_no_reference(&existing)?;
     ledger::ensure_replaceable(existing.identity, &name)?;
     if !(args.force || (existing.is_file() && without_bar(|| confirm_overwrite(path)))) {
         return Err(Warning::Exists(name.to_string()).into());
@@ -133,7 +133,7 @@ impl Output {
     }
 
     fn direct(args: &Args, file: File) -> Result<Self> {
-        ensure_is_no_reference(args, &file.status()?)?;
+        ensure_is_no_reference(&file.status()?)?;
         ensure!(args.volume_len().is_none(), "--split needs a file to name the volumes after");
         Ok(Self::new(file, Vec::new()))
     }
@@ -251,7 +251,7 @@ impl Output {
     }
 
     /// Gives the output the mode, owner and times of `like`.
-    pub fn close(self, like: Option<(&File, &Status)>, syncing: Syncing) -> Result<Closed> {
+    pub fn close(self, like: Option<Original>, syncing: Syncing) -> Result<Closed> {
         let (Self { file, staged, old, len, .. }, mut lacks) = (self, Lacks::NOTHING);
         let unsynced_device =
             (syncing == Syncing::InBatch).then(|| files::device_to_sync(&file)).flatten();

@@ -1,11 +1,25 @@
 //! The reference of `--patch-from`, which nothing in a run may write to or remove.
 
+use super::input::{Expecting, Input};
+use super::{cipher, names};
 use crate::cli::args::{Args, Mode};
-use anyhow::{Context, Result, anyhow};
+use crate::cli::report;
+use anyhow::{Context, Result, anyhow, ensure};
 use luisa::host::ledger::{self, Role};
 use luisa::host::paths::Name;
-use luisa::system::status::{HasStatus, Status};
-use luisa::{Error, Reference};
+use luisa::system::status::{HasStatus, Identity, Status, Type};
+use luisa::{Error, Reference, Resources};
+use std::path::Path;
+use std::sync::OnceLock;
+
+/// The file of the reference, or each of its volumes.
+static FILES: OnceLock<Vec<Identity>> = OnceLock::new();
+
+struct Opened {
+    reference: Reference,
+    files: Vec<Identity>,
+    is_encrypted: bool,
+}
 
 /// Gives `args` the reference that it names, if its mode has a use for one.
 pub fn open(args: &Args) -> Result<()> {
@@ -13,25 +27,73 @@ pub fn open(args: &Args) -> Result<()> {
         args.mode(),
         Mode::List | Mode::Methods | Mode::Help | Mode::HelpAll | Mode::Generate(_)
     );
-    let Some(path) = args.patch_from.as_ref().filter(|_| is_used) else { return Ok(()) };
-    let open = || -> Result<Reference> {
-        ledger::note(&path.status()?, Role::Input);
-        let mut resources = args.resources();
-        if args.coding.reproducible && args.writes_compressed() {
-            // The encoder refuses a reference that then takes too much.
-            resources.memory = u64::MAX;
+    let Some(named) = args.patch_from.as_ref().filter(|_| is_used) else { return Ok(()) };
+    // Here `-` is a file's name, and not standard input.
+    let path = if named == "-" { "./-".into() } else { names::existing_compressed(args, named) };
+    let opened = open_path(args, &path).map_err(|error| match error.downcast_ref() {
+        Some(Error::WrongReference(_)) => anyhow!("is a patch itself; decompress it first"),
+        _ => error,
+    });
+    let opened = opened.with_context(|| format!("the reference {}", Name(named)))?;
+    if args.writes_compressed() && !args.encrypts() {
+        ensure!(opened.is_encrypted || args.encryption.identity.is_empty(), Args::IDENTITY_ALONE);
+        if opened.is_encrypted {
+            report::note(named, "is encrypted, but the patch will not be; see --encrypt");
         }
-        Reference::open(path, resources).map_err(|error| match error {
-            Error::WrongReference(_) => anyhow!("is a patch itself; decompress it first"),
-            error => error.into(),
-        })
-    };
-    let reference = open().with_context(|| format!("the reference {}", Name(path)))?;
-    args.reference.get_or_init(|| reference);
+    }
+    FILES.get_or_init(|| opened.files);
+    args.reference.get_or_init(|| opened.reference);
     Ok(())
 }
 
-pub fn is(args: &Args, file: &Status) -> bool {
-    let reference = args.patch_from.as_ref().and_then(|path| path.status().ok());
-    reference.is_some_and(|reference| reference.is_same_file(file))
+fn open_path(args: &Args, path: &Path) -> Result<Opened> {
+    let mut resources = args.resources();
+    if args.coding.reproducible && args.writes_compressed() {
+        // The encoder refuses a reference that then takes too much.
+        resources.memory = u64::MAX;
+    }
+    let status = path.status()?;
+    ledger::note(&status, Role::Input);
+    let by_library = || {
+        let reference = Reference::open(path, resources)?;
+        Ok(Opened { reference, files: vec![status.identity], is_encrypted: false })
+    };
+    if !matches!(status.kind, Type::File | Type::Fifo | Type::Socket) {
+        return by_library();
+    }
+    match Input::open_as(args, path, Expecting::Compressed) {
+        Ok(input) if input.is_wrapped() || !status.is_file() => unwrap(args, input, resources),
+        Ok(_) => by_library(),
+        // Release 1.2.0 made patches from an encrypted file's own bytes, and those need no key.
+        Err(error) if args.reads_compressed() && cipher::is_at(path) => {
+            report::note(path, format_args!("{error}; without that, it stands for its own bytes"));
+            by_library()
+        }
+        Err(error) => Err(error),
+    }
+}
+
+/// The reference for an `input` that the library cannot open by its name.
+fn unwrap(args: &Args, mut input: Input, resources: Resources) -> Result<Opened> {
+    let files = input.files().map(|file| file.identity).collect();
+    let is_encrypted = input.old_lock().is_some();
+    // Release 1.2.0 made patches from the own bytes of these two kinds of file.
+    let needs_own_bytes =
+        args.reads_compressed() && (is_encrypted || input.after_program.is_some());
+    if !needs_own_bytes {
+        let reference = Reference::read(input.reader(), resources)?;
+        return Ok(Opened { reference, files, is_encrypted });
+    }
+    input.make_seekable()?;
+    let own_bytes = match input.status.is_file() {
+        true => Reference::open(input.name(), resources)?,
+        false => Reference::read(input.stored_from(0), resources)?,
+    };
+    let reference = Reference::read(input.reader(), resources)?.with_stored(own_bytes);
+    Ok(Opened { reference, files, is_encrypted })
+}
+
+/// Whether `file` is the reference, or one of its volumes.
+pub fn is(file: &Status) -> bool {
+    FILES.get().is_some_and(|files| files.contains(&file.identity))
 }

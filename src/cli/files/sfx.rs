@@ -88,40 +88,45 @@ struct Wishes {
     /// Or the one that has the passphrase
     #[arg(long, value_name = "FILE")]
     passphrase_file: Option<PathBuf>,
+    /// Memory limit (default: half of the machine's)
+    #[arg(long, value_name = "SIZE")]
+    memory: Option<OsString>,
+}
+
+impl Wishes {
+    /// The command line of luisa that does the same to the archive at `path`.
+    fn into_words(self, path: PathBuf) -> Vec<OsString> {
+        let job = if self.test {
+            "-t"
+        } else if self.list {
+            "--members"
+        } else {
+            "--extract"
+        };
+        let flags = [self.force.then_some("-f"), self.verbose.then_some("-v"), Some(job)];
+        let mut words = vec![OsString::from("luisa")];
+        words.extend(flags.into_iter().flatten().map(OsString::from));
+        for (option, value) in [
+            ("--directory", self.directory.map(OsString::from)),
+            ("--identity", self.identity.map(OsString::from)),
+            ("--passphrase-file", self.passphrase_file.map(OsString::from)),
+            ("--memory", self.memory),
+        ] {
+            words.extend(value.map(|value| [option.into(), value].join("=".as_ref())));
+        }
+        words.extend(["--".into(), path.into()]);
+        words.extend(self.members);
+        words
+    }
 }
 
 /// If this program has an archive in it, the command line of luisa that does what its own asks.
 pub fn command_line() -> Option<Result<Vec<OsString>, clap::Error>> {
     let own_file = OWN_FILE?;
     archive_start(&File::open(own_file).ok()?)?;
-    let translate =
-        |Wishes { members, directory, list, test, force, verbose, identity, passphrase_file }| {
-            let job = if test {
-                "-t"
-            } else if list {
-                "--members"
-            } else {
-                "--extract"
-            };
-            let flags = [force.then_some("-f"), verbose.then_some("-v"), Some(job)];
-            let mut words: Vec<OsString> =
-                ["luisa"].into_iter().chain(flags.into_iter().flatten()).map(Into::into).collect();
-            for (option, path) in [
-                ("--directory=", directory),
-                ("--identity=", identity),
-                ("--passphrase-file=", passphrase_file),
-            ] {
-                words
-                    .extend(path.map(|path| [option.as_ref(), path.as_os_str()].join("".as_ref())));
-            }
-            // Later volumes are found by its name.
-            let own = std::env::current_exe()
-                .ok()
-                .filter(|path| path.exists())
-                .unwrap_or(own_file.into());
-            words.into_iter().chain(["--".into(), own.into()]).chain(members).collect()
-        };
-    Some(Wishes::try_parse().map(translate))
+    // Later volumes are found by its name.
+    let path = std::env::current_exe().ok().filter(|path| path.exists());
+    Some(Wishes::try_parse().map(|wishes| wishes.into_words(path.unwrap_or(own_file.into()))))
 }
 
 /// How long the `start` of a pipe must be to tell whether an archive follows.

@@ -1,11 +1,11 @@
 //! A file that appears whole or not at all.
 
 use anyhow::{Context, Result, ensure};
-use luisa::host::attributes::{Attributes, clear_access_list};
+use luisa::host::attributes::{AccessList, Attributes, clear_access_list, copy_access_list};
 use luisa::host::ledger::{self, Role};
 use luisa::host::paths::{Name, folder_of};
 use luisa::host::process;
-use luisa::host::warning::{Warning, if_refused};
+use luisa::host::warning::{Warning, if_refused, plainly, warning};
 use luisa::system::files;
 use luisa::system::status::{HasStatus, Status};
 use std::fs::File;
@@ -20,6 +20,23 @@ pub enum Overwrites {
     /// A file that this run neither reads nor wrote.
     OldFile,
     OwnInput,
+}
+
+/// Which extended attributes an output takes from its input.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Copying {
+    All,
+    /// The others would be readable on the outside of an encrypted file.
+    OnlyAccessList,
+    Nothing,
+}
+
+/// The file whose mode, owner, times and extended attributes an output takes.
+#[derive(Clone, Copy)]
+pub struct Original<'a> {
+    pub file: &'a File,
+    pub status: &'a Status,
+    pub copying: Copying,
 }
 
 /// Warnings about what an output could not be given.
@@ -106,37 +123,53 @@ impl Staged {
 
     /// Gives `file` the mode, owner, times and extended attributes of `like`, or those of a new file. An
     /// ordinary user is often refused the owner, so only a refusal of the others is a warning.
-    pub fn give_attributes(&self, file: &File, like: Option<(&File, &Status)>) -> Lacks {
-        let Some((source, like)) = like else {
+    pub fn give_attributes(&self, file: &File, like: Option<Original>) -> Lacks {
+        let Some(Original { file: source, status, copying }) = like else {
             let moded = self.usual_mode().and_then(|mode| files::set_mode(file, mode));
             return Lacks { attributes: if_refused("mode", moded), ..Lacks::NOTHING };
         };
-        let (extended, mut mode) = (Attributes::of(source), like.mode & 0o777);
-        let (copied, keeps_group) =
-            (extended.copy_early(file), files::set_owner(file, None, Some(like.group)).is_ok());
+        let extended = if copying == Copying::All { Some(Attributes::of(source)) } else { None };
+        let listed = extended.as_ref().and_then(|listing| listing.as_ref().ok());
+        let copied_early = listed.map_or(Ok(()), |listed| listed.copy_early(file));
+        let keeps_group = files::set_owner(file, None, Some(status.group)).is_ok();
+
+        let mut mode = status.mode & 0o777;
+        let mut copied_list = Ok(());
         clear_access_list(file);
-        let mut listed = Ok(());
-        if let Some(list) = extended.access_list() {
-            listed = if keeps_group {
-                extended.copy_access_list(file)
-            } else {
-                Err(ErrorKind::PermissionDenied.into())
-            };
-            mode = if listed.is_ok() { mode } else { list.narrow(mode) };
+        if let Some(list) = AccessList::of(source) {
+            if copying != Copying::Nothing {
+                copied_list = match keeps_group {
+                    true => copy_access_list(source, file),
+                    false => Err(ErrorKind::PermissionDenied.into()),
+                };
+            }
+            if copying == Copying::Nothing || copied_list.is_err() {
+                mode = list.narrow(mode);
+            }
         }
         if !keeps_group {
             // Members of the new group were among the others, and those of the old one now are.
             mode &= 0o700 | ((mode & mode >> 3 & 7) * 0o011);
         }
         let moded = if_refused("mode", files::set_mode(file, mode));
-        let timed = if_refused("time", files::set_times(file, like));
-        let _ = files::set_owner(file, Some(like.user), None);
-        let copied = if_refused("extended attributes", copied.and(extended.copy_late(file)));
+        let timed = if_refused("time", files::set_times(file, status));
+        let _ = files::set_owner(file, Some(status.user), None);
+
+        let copied_late = listed.map_or(Ok(()), |listed| listed.copy_late(file));
+        let copied = match &extended {
+            Some(Err(error)) => unreadable_attributes(error),
+            _ => if_refused("extended attributes", copied_early.and(copied_late)),
+        };
         Lacks {
             attributes: moded.and(timed),
-            extended: copied.and(if_refused("access list", listed)),
+            extended: copied.and(if_refused("access list", copied_list)),
         }
     }
+}
+
+/// The warning for a file whose extended attributes could not even be listed.
+pub fn unreadable_attributes<T>(error: &io::Error) -> Result<T> {
+    warning(format!("cannot read the extended attributes: {}", plainly(error)))
 }
 
 impl Drop for Staged {

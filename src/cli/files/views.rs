@@ -98,17 +98,49 @@ impl<R: Read> Read for Recorded<R> {
     }
 }
 
-/// The `rest` of a pipe, after what was put back of its `start`.
+/// The first bytes of a pipe, which are kept so that they can be read again.
+#[derive(Default)]
+pub struct PipeStart {
+    bytes: Cursor<Vec<u8>>,
+    /// Later bytes are kept too, up to this length in all.
+    pub most_kept: usize,
+    has_lost_bytes: bool,
+}
+
+impl PipeStart {
+    pub fn new(bytes: Vec<u8>) -> Self {
+        Self { bytes: Cursor::new(bytes), ..Self::default() }
+    }
+
+    fn keep(&mut self, more: &[u8]) {
+        self.has_lost_bytes |= self.bytes.get_ref().len() + more.len() > self.most_kept;
+        if self.has_lost_bytes {
+            self.bytes = Cursor::default();
+        } else {
+            self.bytes.get_mut().extend_from_slice(more);
+            self.bytes.set_position(self.bytes.get_ref().len() as u64);
+        }
+    }
+
+    /// Goes back to the first byte. Returns false if not all that was read has been kept.
+    pub fn rewind(&mut self) -> bool {
+        self.bytes.set_position(0);
+        !self.has_lost_bytes
+    }
+}
+
+/// The `rest` of a pipe, after what was kept of its `start`.
 pub struct Resumed<'a, R> {
-    pub start: &'a Mutex<Cursor<Vec<u8>>>,
+    pub start: &'a Mutex<PipeStart>,
     pub rest: R,
 }
 
 impl<R: Read> Read for Resumed<'_, R> {
     fn read(&mut self, out: &mut [u8]) -> io::Result<usize> {
-        match self.start.lock().unwrap_or_else(PoisonError::into_inner).read(out)? {
-            0 => self.rest.read(out),
-            read => Ok(read),
+        let mut start = self.start.lock().unwrap_or_else(PoisonError::into_inner);
+        match start.bytes.read(out)? {
+            0 => self.rest.read(out).inspect(|&len| start.keep(&out[..len])),
+            len => Ok(len),
         }
     }
 }
@@ -116,5 +148,33 @@ impl<R: Read> Read for Resumed<'_, R> {
 impl<R: Seek> Seek for Resumed<'_, R> {
     fn seek(&mut self, to: SeekFrom) -> io::Result<u64> {
         self.rest.seek(to)
+    }
+}
+
+/// A file on a failing disk. A sector that cannot be read gives zeros, as damaged data would.
+pub struct PastBadSectors<R>(pub R);
+
+impl<R: Read + Seek> Read for PastBadSectors<R> {
+    fn read(&mut self, out: &mut [u8]) -> io::Result<usize> {
+        const SECTOR_LEN: u64 = 4096;
+        let file = &mut self.0;
+        if let Ok(len) = file.read(out) {
+            return Ok(len);
+        }
+        let position = file.stream_position()?;
+        let end = file.seek(SeekFrom::End(0))?.min((position + 1).next_multiple_of(SECTOR_LEN));
+        let len = out.len().min(end.saturating_sub(position) as usize);
+        file.seek(SeekFrom::Start(position))?;
+        if file.read_exact(&mut out[..len]).is_err() {
+            out[..len].fill(0);
+        }
+        file.seek(SeekFrom::Start(position + len as u64))?;
+        Ok(len)
+    }
+}
+
+impl<R: Seek> Seek for PastBadSectors<R> {
+    fn seek(&mut self, to: SeekFrom) -> io::Result<u64> {
+        self.0.seek(to)
     }
 }

@@ -1,7 +1,7 @@
 //! Numbered volumes: one stream cut into `NAME.001`, `NAME.002` and so on. `cat` joins them.
 
-use super::sfx;
 use super::views::{After, sought};
+use super::{cipher, sfx};
 use crate::cli::report;
 use anyhow::{Result, bail};
 use luisa::host::paths::{Name, folder_of, with_suffix};
@@ -100,7 +100,12 @@ pub fn members(stem: &Path) -> io::Result<Vec<usize>> {
         && lens.iter().rev().skip(1).all(|&len| len == lens[0])
         && lens.last() <= lens.first()
         && !(2..=unbroken).any(starts);
-    match (!is_ordinary).then(|| whole_count(stem, &numbers)).flatten() {
+    // Nothing tells whether an encrypted set is whole. A gap after a full volume is a lost one.
+    let is_cut_by_gap = |count: usize| {
+        count == unbroken && lens[count - 1] == lens[0] && cipher::is_at(&name(stem, 1))
+    };
+    let whole = if is_ordinary { None } else { whole_count(stem, &numbers) };
+    match whole.filter(|&count| !is_cut_by_gap(count)) {
         Some(count) => numbers.truncate(count),
         None => numbers.retain(|&number| number <= unbroken || !starts(number)),
     }

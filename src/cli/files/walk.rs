@@ -79,6 +79,11 @@ fn files_in(args: &Args, folder: &Path, report: Report) -> Vec<PathBuf> {
     }
     files.sort();
     files.retain(|path| match args.mode() {
+        // Whatever a run that encrypts leaves plain must get a warning, so none is passed over.
+        Mode::Compress if args.encrypts() => {
+            !(names::is_compressed(args, path) && names::is_of_encrypted_file(args, path))
+        }
+        Mode::Recompress if args.encrypts() => true,
         Mode::Compress => !names::is_compressed(args, path),
         Mode::Compare => true,
         _ => names::decompressed(args, path).is_some(),

@@ -18,7 +18,7 @@ mod old;
 pub use align::align;
 pub use copies::Copied;
 pub use index::Index;
-pub use old::Old;
+pub use old::{Old, View};
 
 use super::parts::places;
 use super::registry::FilterPreset;

@@ -44,7 +44,7 @@ fn status(file: Metadata) -> Status {
         |seconds: i64, fraction: i64| i128::from(seconds) * NANOSECONDS + i128::from(fraction);
     Status {
         kind: kinds.into_iter().find(|&(is_so, _)| is_so).map_or(Type::Socket, |(_, kind)| kind),
-        identity: (file.dev(), file.ino()),
+        identity: (file.dev(), file.ino().into()),
         len: file.len(),
         allocated: file.blocks().saturating_mul(512),
         links: file.nlink(),

@@ -1,5 +1,6 @@
 //! A folder that is known by its descriptor, so that no later change of a path can lead elsewhere. No link is followed.
 
+use super::extended;
 use super::files::{self, timestamps};
 use crate::system::status::{Identity, Type};
 use rustix::fs::{self, AtFlags, FileType, Gid, Mode, OFlags, Uid, XattrFlags};
@@ -7,7 +8,8 @@ use rustix::io::Errno;
 use std::ffi::OsStr;
 use std::fs::File;
 use std::io::{ErrorKind, Result};
-use std::path::Path;
+use std::os::fd::AsRawFd;
+use std::path::{Path, PathBuf};
 
 /// Why a part of a member's name cannot be the name of a file here.
 pub fn objection(_name: &[u8]) -> Option<&'static str> {
@@ -133,25 +135,46 @@ impl Folder {
         }
     }
 
+    /// On Linux, a path to `name` that goes through this folder's descriptor. The calls for
+    /// attributes take no descriptor of a folder, and a link or a device cannot be opened for them.
+    fn path_by_descriptor(&self, name: &OsStr) -> PathBuf {
+        Path::new(&format!("/proc/self/fd/{}", self.0.as_raw_fd())).join(name)
+    }
+
+    fn open_for_attributes(&self, name: &OsStr) -> Result<File> {
+        let flags = OFlags::NOFOLLOW | OFlags::NONBLOCK | OFlags::CLOEXEC;
+        Ok(fs::openat(&self.0, name, flags, Mode::empty())?.into())
+    }
+
     pub fn set_extended(&self, name: Option<&OsStr>, key: &[u8], value: &[u8]) -> Result<()> {
-        let Some(name) = name else { return super::extended::set(&self.0, key, value) };
-        if cfg!(target_os = "linux") {
-            // This reaches a link, and a file that cannot be opened.
-            let folder = format!("/proc/self/fd/{}", std::os::fd::AsRawFd::as_raw_fd(&self.0));
-            return Ok(fs::lsetxattr(
-                Path::new(&folder).join(name),
-                key,
-                value,
-                XattrFlags::empty(),
-            )?);
+        match name {
+            None => extended::set(&self.0, key, value),
+            Some(name) if cfg!(target_os = "linux") => {
+                Ok(fs::lsetxattr(self.path_by_descriptor(name), key, value, XattrFlags::empty())?)
+            }
+            Some(name) => extended::set(&self.open_for_attributes(name)?, key, value),
         }
-        let file = fs::openat(
-            &self.0,
-            name,
-            OFlags::NOFOLLOW | OFlags::NONBLOCK | OFlags::CLOEXEC,
-            Mode::empty(),
-        )?;
-        super::extended::set(&file.into(), key, value)
+    }
+
+    /// It is no error if there is no such attribute.
+    pub fn remove_extended(&self, name: Option<&OsStr>, key: &[u8]) -> Result<()> {
+        match name {
+            None => extended::remove(&self.0, key),
+            Some(name) if cfg!(target_os = "linux") => {
+                extended::if_present(fs::lremovexattr(self.path_by_descriptor(name), key)).map(drop)
+            }
+            Some(name) => extended::remove(&self.open_for_attributes(name)?, key),
+        }
+    }
+
+    /// False if the folder itself surely lacks the attribute `key`.
+    pub fn may_have_extended(&self, key: &[u8]) -> bool {
+        !matches!(extended::get(&self.0, key), Ok(None))
+    }
+
+    /// Whether `name` is only a short alias of a file with another name. Unix has no such aliases.
+    pub fn is_alias(&self, _name: &OsStr) -> bool {
+        false
     }
 
     pub fn sync(&self) -> Result<()> {

@@ -38,3 +38,26 @@ pub fn seek(mut file: &File, to: SeekFrom) -> io::Result<u64> {
 pub fn file_of(stream: impl Handle) -> io::Result<File> {
     Ok(stream.as_fd().try_clone_to_owned()?.into())
 }
+
+/// Bytes that each child process can read from their start, by a path, for as long as this lives.
+#[cfg(target_os = "linux")]
+pub struct SharedBytes(File);
+
+#[cfg(target_os = "linux")]
+impl SharedBytes {
+    /// They stay in memory, in a file that children inherit.
+    pub fn new(bytes: &[u8]) -> io::Result<Self> {
+        let flags = rustix::fs::MemfdFlags::empty();
+        let mut file = File::from(rustix::fs::memfd_create("luisa", flags)?);
+        file.write_all(bytes)?;
+        Ok(Self(file))
+    }
+
+    /// On Linux, opening this path gives a new position in the file.
+    pub fn path(&self) -> std::path::PathBuf {
+        format!("/proc/self/fd/{}", std::os::fd::AsRawFd::as_raw_fd(&self.0)).into()
+    }
+}
+
+#[cfg(not(target_os = "linux"))]
+pub use crate::system::named_bytes::SharedBytes;

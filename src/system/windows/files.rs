@@ -1,6 +1,6 @@
 //! Names, statuses, opening, locking, syncing and renaming.
 
-use crate::system::status::{Status, Type};
+use crate::system::status::{Identity, Status, Type};
 use std::borrow::Cow;
 use std::ffi::{OsStr, OsString};
 use std::fs::{self, DirEntry, File};
@@ -68,6 +68,39 @@ pub(super) fn file_time(nanoseconds: i128) -> FILETIME {
     FILETIME { dwLowDateTime: ticks as u32, dwHighDateTime: (ticks >> 32) as u32 }
 }
 
+/// The information of one `class` about `file`, if its file system has that.
+///
+/// # Safety
+///
+/// `T` must be the structure that Windows documents for `class`.
+unsafe fn information<T: Default>(file: &File, class: FILE_INFO_BY_HANDLE_CLASS) -> Option<T> {
+    let mut answer = T::default();
+    let room = std::ptr::from_mut(&mut answer).cast();
+    let len = size_of::<T>() as u32;
+    // SAFETY: the call writes at most `len` bytes to `room`, and they make a valid `T`.
+    let result = unsafe { GetFileInformationByHandleEx(file.as_raw_handle(), class, room, len) };
+    checked(result).ok().map(|()| answer)
+}
+
+/// On ReFS only the 128-bit number of a file is unique. FAT has only the 64-bit one, in `basic`.
+fn identity(file: &File, basic: &BY_HANDLE_FILE_INFORMATION) -> Identity {
+    // SAFETY: the structure is that of the class.
+    match unsafe { information::<FILE_ID_INFO>(file, FileIdInfo) } {
+        Some(id) => (id.VolumeSerialNumber, u128::from_le_bytes(id.FileId.Identifier)),
+        None => {
+            let number = u128::from(basic.nFileIndexHigh) << 32 | u128::from(basic.nFileIndexLow);
+            (basic.dwVolumeSerialNumber.into(), number)
+        }
+    }
+}
+
+/// When anything about `file` last changed, in ticks. FAT does not keep that.
+fn change_time(file: &File) -> Option<u64> {
+    // SAFETY: the structure is that of the class.
+    let basic = unsafe { information::<FILE_BASIC_INFO>(file, FileBasicInfo) }?;
+    u64::try_from(basic.ChangeTime).ok().filter(|&ticks| ticks > 0)
+}
+
 pub fn status_of(file: &File) -> io::Result<Status> {
     let handle = file.as_raw_handle();
     // It has no number, and is taken to differ from any other.
@@ -75,7 +108,7 @@ pub fn status_of(file: &File) -> io::Result<Status> {
     let stream = |kind| {
         Ok(Status {
             kind,
-            identity: (u64::MAX, STREAMS.fetch_add(1, Relaxed)),
+            identity: (u64::MAX, STREAMS.fetch_add(1, Relaxed).into()),
             ..Status::default()
         })
     };
@@ -102,17 +135,14 @@ pub fn status_of(file: &File) -> io::Result<Status> {
     let time = |ticks: u64| (i128::from(ticks) - TICKS_BY_1970) * TICK;
     Ok(Status {
         kind,
-        identity: (
-            more.dwVolumeSerialNumber.into(),
-            u64::from(more.nFileIndexHigh) << 32 | u64::from(more.nFileIndexLow),
-        ),
+        identity: identity(file, &more),
         len: metadata.len(),
         allocated: metadata.len(),
         links: more.nNumberOfLinks.into(),
         mode,
         accessed: time(metadata.last_access_time()),
         modified: time(metadata.last_write_time()),
-        changed: time(metadata.last_write_time()),
+        changed: time(change_time(file).unwrap_or(metadata.last_write_time())),
         ..Status::default()
     })
 }

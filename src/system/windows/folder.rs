@@ -131,6 +131,26 @@ impl Folder {
         Err(ErrorKind::Unsupported.into())
     }
 
+    pub fn remove_extended(&self, _name: Option<&OsStr>, _key: &[u8]) -> Result<()> {
+        Ok(())
+    }
+
+    pub fn may_have_extended(&self, _key: &[u8]) -> bool {
+        false
+    }
+
+    /// Whether `name` is only the short alias of a file with another name, as `PROGRA~1` is.
+    pub fn is_alias(&self, name: &OsStr) -> bool {
+        // Each alias that Windows makes up has a tilde.
+        if !name.as_encoded_bytes().contains(&b'~') || self.look(name).is_err() {
+            return false;
+        }
+        let wanted = folded(name.as_ref());
+        let is_wanted = |entry: fs::DirEntry| folded(entry.file_name().as_ref()) == wanted;
+        // A listing has only the long names.
+        fs::read_dir(&self.0).is_ok_and(|entries| !entries.flatten().any(is_wanted))
+    }
+
     pub fn sync(&self) -> Result<()> {
         files::sync_folder(&self.0)
     }

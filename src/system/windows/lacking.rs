@@ -5,20 +5,20 @@ pub mod extended {
     use std::io::{ErrorKind::Unsupported, Result};
     use std::path::Path;
 
-    pub fn names(_file: &File) -> Vec<u8> {
-        Vec::new()
+    pub fn names(_file: &File) -> Result<Vec<Vec<u8>>> {
+        Ok(Vec::new())
     }
 
-    pub fn names_at(_path: &Path) -> Vec<u8> {
-        Vec::new()
+    pub fn names_at(_path: &Path) -> Result<Vec<Vec<u8>>> {
+        Ok(Vec::new())
     }
 
-    pub fn get(_file: &File, _name: &[u8]) -> Result<Vec<u8>> {
-        Err(Unsupported.into())
+    pub fn get(_file: &File, _name: &[u8]) -> Result<Option<Vec<u8>>> {
+        Ok(None)
     }
 
-    pub fn get_at(_path: &Path, _name: &[u8]) -> Result<Vec<u8>> {
-        Err(Unsupported.into())
+    pub fn get_at(_path: &Path, _name: &[u8]) -> Result<Option<Vec<u8>>> {
+        Ok(None)
     }
 
     pub fn set(_file: &File, _name: &[u8], _value: &[u8]) -> Result<()> {
@@ -26,7 +26,7 @@ pub mod extended {
     }
 
     pub fn remove(_file: &File, _name: &[u8]) -> Result<()> {
-        Err(Unsupported.into())
+        Ok(())
     }
 }
 

@@ -53,3 +53,5 @@ pub fn seek(_file: &File, _to: SeekFrom) -> io::Result<u64> {
 pub fn file_of(stream: impl Handle) -> io::Result<File> {
     Ok(stream.as_handle().try_clone_to_owned()?.into())
 }
+
+pub use crate::system::named_bytes::SharedBytes;

@@ -13,9 +13,11 @@ use anyhow::{Context, Result, ensure};
 use luisa::archive::{self, Found, Keeping, Proof, Root, Writer};
 use luisa::host::ledger::{self, Role};
 use luisa::host::paths::Name;
+use luisa::host::pump::blame_output;
 use luisa::host::waiting::stdout_file;
 use luisa::system::status::{HasStatus, Status};
 use luisa::{Format, Options};
+use std::io::Write;
 use std::path::Path;
 
 /// Everything under `roots` but the archive itself.
@@ -81,6 +83,7 @@ pub fn write(
     let _progress = watch(args, (name, Some(len)), writer.encoder());
     fill(&mut writer)?;
     writer.end()?;
+    writer.encoder().flush().map_err(blame_output)?;
     advise(args, name, writer.encoder(), len);
     let (sink, proof) = writer.finish()?;
     Target::end(sink).map(|_| proof)

@@ -1,4 +1,5 @@
-//! `--append`, `--update` and `--delete`. The old archive stays until the new one is verified and on the disk.
+//! `--append`, `--update` and `--delete`. The old archive stays until the new one is verified and
+//! on the disk.
 
 use super::create::{collect, keeping, say_added, write};
 use super::names::Named;
@@ -10,51 +11,47 @@ use crate::cli::coding::target::Target;
 use crate::cli::files::batch::{Pending, settle};
 use crate::cli::files::input::Input;
 use crate::cli::files::output::{Output, Syncing};
+use crate::cli::files::removal::RewriteLock;
 use crate::cli::files::sfx;
+use crate::cli::files::staged::{Copying, Original};
 use crate::cli::progress::Progress;
 use crate::cli::report;
-use anyhow::{Context, Result, anyhow, ensure};
-use luisa::Error;
-use luisa::archive::{Edit, Selection};
+use anyhow::{Context, Result, anyhow, bail, ensure};
+use luisa::archive::{Edit, Found, Proof, Selection};
 use luisa::host::paths::{Name, folder_of, with_suffix};
 use luisa::system::files;
 use luisa::system::status::HasStatus;
+use luisa::{Error, Options};
+use std::cell::RefCell;
+use std::collections::HashSet;
+use std::io::{Read, Seek};
 use std::path::Path;
 use std::thread;
 use std::time::SystemTime;
 
-/// Writes what is to take the place of `old`, and reads it back. Gives none if it would be the same.
-fn rewritten(args: &Args, old: &Input, named: &Named) -> Result<Option<Output>> {
-    let roots = named.roots.as_deref().context("name the members after the archive")?;
-    let (archive, mut options, mut target) =
-        (old.name(), args.options(args.resources()), Target::new(args, Some(old))?);
-    ensure!(
-        target.can_be_read_back(),
-        "the result could not be read back; give the --identity of one of its recipients"
-    );
-    options.format = old.format().map_err(|error| match error {
-        Error::Foreign(name) => {
-            anyhow!("this is {name} data, which luisa does not write; see --recompress")
-        }
-        error => error.into(),
-    })?;
-    let open = || Edit::open(|| old.reader_from_start(), options.resources);
-    let (edit, found) = thread::scope(|scope| {
-        let opening = thread::Builder::new().spawn_scoped(scope, open);
-        let found =
-            if args.mode() == Mode::Delete { Vec::new() } else { collect(archive, roots, named) };
-        let joined = opening
-            .map(|thread| thread.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic)));
-        (joined.unwrap_or_else(|_| open()), found)
-    });
-    let mut edit = edit?;
+/// Tells the `edit` what the user has asked for. `found` has the files that are `named`.
+fn plan<'a, R: Read + Seek>(
+    args: &Args,
+    edit: &mut Edit<'a, impl Fn() -> R>,
+    archive: &Path,
+    named: &Named,
+    found: &'a [Found],
+) -> Result<()> {
+    let roots = named.roots.as_deref().unwrap_or_default();
     if args.archives.prune {
-        edit.prune(roots, &named.excluded, &found);
+        edit.prune(roots, &named.excluded, found);
     }
     match args.mode() {
-        Mode::Append => edit.append(&found),
+        Mode::Append => edit.append(found),
         Mode::Update => {
-            edit.update(&found, keeping(args)?, Some(folder_of(&archive.canonicalize()?)))
+            edit.update(found, keeping(args)?, Some(folder_of(&archive.canonicalize()?)));
+            if let Some(root) = edit.emptied(roots).filter(|_| !args.force) {
+                bail!(
+                    "would lose every file that it has under {}, as if a disk were not mounted; \
+                    nothing was changed, and -f drops them all the same",
+                    Name(&root.name)
+                );
+            }
         }
         _ => {
             let mut selection = Selection::new(Some(roots), &named.excluded);
@@ -65,31 +62,154 @@ fn rewritten(args: &Args, old: &Input, named: &Named) -> Result<Option<Output>> 
     if args.recompress {
         edit.recompress();
     }
-    if edit.is_empty() {
+    Ok(())
+}
+
+/// The options that the new archive starts from. It keeps the format of the `old` one.
+fn options_for(args: &Args, old: &Input) -> Result<Options> {
+    let mut options = args.options(args.resources());
+    let format = old.format().map_err(|error| match error {
+        Error::Foreign(name) => {
+            anyhow!("this is {name} data, which luisa does not write; see --recompress")
+        }
+        error => error.into(),
+    })?;
+    ensure!(
+        args.coding.format.is_none() || options.format == format,
+        "an edit keeps the format of its archive; --recompress alone changes it"
+    );
+    options.format = format;
+    Ok(options)
+}
+
+/// Whether the user asks for other keys, parity or armor than the `old` archive has. That is work
+/// to do, even if no member changes.
+fn changes_wrapping(args: &Args, old: &Input, target: &Target) -> Result<bool> {
+    let old_parity = || luisa::parity(old.reader_from_start()).map(Option::unwrap_or_default);
+    Ok(target.changes_keys
+        || args.coding.armor && !old.is_armored()?
+        || args.parity.is_some() && args.parity != Some(old_parity()?))
+}
+
+/// A new archive, which has yet to be read back.
+struct Written {
+    output: Output,
+    proof: Proof,
+    has_new_members: bool,
+}
+
+/// Writes the `edit`, and again if a file was cut short meanwhile. Nothing is said twice.
+fn write_until_sound<R: Read + Seek>(
+    args: &Args,
+    archive: &Path,
+    edit: &mut Edit<impl Fn() -> R>,
+    options: &Options,
+    target: &Target,
+) -> Result<Written> {
+    let faults = RefCell::new(HashSet::new());
+    let report_once = |path: &Path, outcome: Result<()>| {
+        if let Err(error) = &outcome
+            && faults.borrow_mut().insert((path.to_owned(), error.to_string()))
+        {
+            report_on(path, outcome);
+        }
+    };
+    let mut said_before = HashSet::new();
+    loop {
+        let mut output = Output::replacing(archive)?;
+        let mut added = Vec::new();
+        let sized = (archive, edit.tar_len());
+        let proof = write(args, sized, options.clone(), (target, &mut output), |writer| {
+            edit.write(writer, &report_once, |name| {
+                if !said_before.contains(name) {
+                    say_added(args, name);
+                }
+                added.push(name.to_owned());
+            })
+        })?;
+        if !edit.leave_out_cut_files() {
+            return Ok(Written { output, proof, has_new_members: !added.is_empty() });
+        }
+        said_before.extend(added);
+    }
+}
+
+fn verify(
+    args: &Args,
+    archive: &Path,
+    target: &Target,
+    output: &Output,
+    proof: Proof,
+) -> Result<()> {
+    let progress = Progress::start(args, &with_suffix(archive, " (verifying)"), Some(output.len()));
+    let verified = target
+        .read_back(args, output)
+        .and_then(|open| proof.verify(open, args.resources(), |meter| progress.follow(meter)));
+    // The fault is not in the old archive, so there is no advice to give about that.
+    verified.map_err(|error| anyhow!("cannot verify the output: {error:#}"))
+}
+
+/// Says which members are gone, apart from those that the user named or that were replaced.
+fn say_dropped<R: Read + Seek>(args: &Args, edit: &Edit<impl Fn() -> R>) {
+    if args.verbose && args.archives.prune {
+        for member in edit.dropped() {
+            report::say(format_args!("{} -- dropped", Name(&member.name)));
+        }
+    }
+    let mut in_the_way = edit.in_the_way();
+    if let Some(first) = in_the_way.next() {
+        let others = match in_the_way.count() {
+            0 => String::new(),
+            count => format!(" with {count} more"),
+        };
+        let line = format_args!("dropped{others}, as a file and a folder cannot have one name");
+        report::note(&first.name, line);
+    }
+}
+
+/// Writes what is to take the place of `old`, and reads it back. Returns `None` if that would be
+/// the same archive.
+fn rewritten(args: &Args, old: &Input, named: &Named) -> Result<Option<Output>> {
+    let roots = named.roots.as_deref().context("name the members after the archive")?;
+    let archive = old.name();
+    let mut target = Target::new(args, Some(old))?;
+    ensure!(
+        target.can_be_read_back(),
+        "the result could not be read back; give the --identity of one of its recipients"
+    );
+    let mut options = options_for(args, old)?;
+    let resources = options.resources;
+    let open = || Edit::open(|| old.reader_from_start(), resources);
+    // The list of members is read while the disk is walked.
+    let (edit, found) = thread::scope(|scope| {
+        let opening = thread::Builder::new().spawn_scoped(scope, open);
+        let found =
+            if args.mode() == Mode::Delete { Vec::new() } else { collect(archive, roots, named) };
+        let joined = opening
+            .map(|thread| thread.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic)));
+        (joined.unwrap_or_else(|_| open()), found)
+    });
+    let mut edit = edit?;
+    plan(args, &mut edit, archive, named, &found)?;
+    let is_rewrapped = changes_wrapping(args, old, &target)?;
+    if edit.is_empty() && !is_rewrapped {
         return Ok(None);
     }
     likeness::keep(args, old, Some(edit.catalog()), &mut options)?;
-    target.program =
-        old.after_program.map(|_| sfx::stub_in_place_of(archive)).transpose()?.unwrap_or_default();
-    let mut output = Output::replacing(archive)?;
-    let proof =
-        write(args, (archive, edit.tar_len()), options, (&target, &mut output), |writer| {
-            edit.write(writer, &report_on, |name| say_added(args, name))
-        })?;
+    if old.after_program.is_some() {
+        target.program = sfx::stub_in_place_of(archive)?;
+    }
+    let written = write_until_sound(args, archive, &mut edit, &options, &target)?;
+    // The only files to add may have been unreadable.
+    let has_changed = written.has_new_members || edit.dropped().next().is_some();
+    if !(has_changed || is_rewrapped || args.recompress) {
+        return Ok(None);
+    }
     if target.verifies(args) {
-        let progress =
-            Progress::start(args, &with_suffix(archive, " (verifying)"), Some(output.len()));
-        let verified = target
-            .read_back(args, &output)
-            .and_then(|open| proof.verify(open, args.resources(), |meter| progress.follow(meter)));
-        // The fault is not in the old one, so there is no advice to give about that.
-        verified.map_err(|error| anyhow!("cannot verify the output: {error:#}"))?;
+        verify(args, archive, &target, &written.output, written.proof)?;
     }
-    if args.verbose && args.archives.prune {
-        edit.dropped()
-            .for_each(|member| report::say(format_args!("{} -- dropped", Name(&member.name))));
-    }
-    Ok(Some(output))
+    say_dropped(args, &edit);
+    Ok(Some(written.output))
 }
 
 pub fn run(args: &Args, archive: &Path, named: &Named) -> Result<()> {
@@ -103,16 +223,16 @@ pub fn run(args: &Args, archive: &Path, named: &Named) -> Result<()> {
         old.old_lock().is_some() || !args.encryption.is_mentioned(),
         "is not encrypted; --recompress --encrypt would make it so"
     );
-    let lock = old.lock()?;
-    let Some(output) = rewritten(args, &old, named).map_err(|error| explain(args, &old, error))?
-    else {
-        return Ok(());
-    };
-    let (output, path) =
-        (output.close(old.attributes(), Syncing::of(args, true))?, archive.to_owned());
+    let lock = RewriteLock::take(archive)?;
+    let output = rewritten(args, &old, named).map_err(|error| explain(args, &old, error))?;
+    let Some(output) = output else { return Ok(()) };
+    let original =
+        old.attributes().map(|(file, status)| Original { file, status, copying: Copying::All });
+    let output = output.close(original, Syncing::of(args, true))?;
     old.into_removal(args).ensure_in_place()?;
     let _lock = files::REPLACES_OPEN_FILES.then_some(lock);
     // It has the old one's mode and owner, but it did change just now.
+    let path = archive.to_owned();
     let touch =
         move || drop(files::reopen(&path).and_then(|file| file.set_modified(SystemTime::now())));
     settle(vec![Pending { when_done: Box::new(touch), ..Pending::new(archive, output) }]);

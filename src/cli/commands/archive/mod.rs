@@ -3,6 +3,7 @@
 mod create;
 mod edit;
 mod extract;
+mod lone_links;
 mod members;
 mod names;
 
@@ -19,7 +20,7 @@ pub fn run(args: &Args) -> Result<()> {
     if args.rm {
         report::note(name, "--rm does not apply to archives; nothing is removed");
     }
-    let (named, existing) = (names::Named::of(args, name)?, || existing_compressed(args, name));
+    let (named, existing) = (names::Named::of(args)?, || existing_compressed(args, name));
     let outcome = match args.mode() {
         Mode::Archive => create::create(args, name, &named),
         Mode::Extract | Mode::Diff => extract::extract(args, &existing(), &named),

@@ -9,7 +9,7 @@ use luisa::host::paths::Name;
 use luisa::system::files::{bytes_of, path_of, slashed};
 use luisa::system::status::HasStatus;
 use std::fs::File;
-use std::io::{self, BufRead, Read, Seek};
+use std::io::{self, BufRead, Read};
 use std::path::{Path, PathBuf};
 
 /// What the user chose.
@@ -21,11 +21,7 @@ pub struct Named {
     pub excluded: Excluded,
 }
 
-fn read_list(args: &Args, archive: &Path, list: &Path) -> Result<Vec<u8>> {
-    ensure!(
-        list != "-" || archive != "-" || !args.reads_compressed(),
-        "standard input cannot hold both the archive and the list"
-    );
+fn read_list(list: &Path) -> Result<Vec<u8>> {
     let mut bytes = Vec::new();
     let read = if list == "-" {
         io::stdin().read_to_end(&mut bytes)
@@ -39,7 +35,7 @@ fn read_list(args: &Args, archive: &Path, list: &Path) -> Result<Vec<u8>> {
 }
 
 impl Named {
-    pub fn of(args: &Args, archive: &Path) -> Result<Self> {
+    pub fn of(args: &Args) -> Result<Self> {
         let (operands, folder) = args.archives.operands(&args.files);
         let (end, mut roots) = (if args.archives.null { 0 } else { b'\n' }, Vec::new());
         for operand in &operands {
@@ -52,7 +48,7 @@ impl Named {
             match operand.names {
                 Names::Typed(name) => roots.push(root(name.into())),
                 Names::Listed(list) => {
-                    let bytes = read_list(args, archive, list)?;
+                    let bytes = read_list(list)?;
                     let is_fit = end == 0 || !bytes.contains(&0);
                     ensure!(is_fit, "{}: holds a zero byte; try --null", Name(list));
                     let names = bytes.split(|&byte| byte == end).filter(|name| !name.is_empty());
@@ -66,7 +62,7 @@ impl Named {
             .iter()
             .for_each(|pattern| excluded.add(&bytes_of(&*slashed(pattern.as_ref()))));
         for list in &args.archives.exclude_from {
-            let bytes = read_list(args, archive, list)?;
+            let bytes = read_list(list)?;
             // tar drops the white space that ends such a line.
             let lines = bytes.split(|&byte| byte == b'\n').map(<[u8]>::trim_ascii_end);
             lines.filter(|line| !line.is_empty()).for_each(|line| excluded.add(line));
@@ -89,7 +85,7 @@ impl Named {
             while let Ok(Some(entry)) = tar.next_entry() {
                 selection.has(&entry.name);
             }
-            input.reader().rewind()?;
+            input.rewind()?;
         }
         selection.find_patterns();
         Ok(selection)

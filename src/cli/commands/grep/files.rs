@@ -68,6 +68,8 @@ pub struct Walk<'a> {
     /// The folders that the latest file lies in.
     above: Vec<Identity>,
     volume_sets: HashSet<PathBuf>,
+    /// If nothing was named, the empty path stands for the current folder.
+    has_no_names: bool,
 }
 
 impl<'a> Walk<'a> {
@@ -75,8 +77,12 @@ impl<'a> Walk<'a> {
         let unnamed = PathBuf::from(if filters.folders == Treatment::Enter { "" } else { "-" });
         let named = named.iter().rev().map(|path| names::existing_compressed(args, path));
         let mut pending: Vec<_> = named.map(|path| (path, 0)).collect();
-        pending.extend(pending.is_empty().then_some((unnamed, 0)));
-        Self { args, filters, pending, above: Vec::new(), volume_sets: HashSet::new() }
+        let has_no_names = pending.is_empty();
+        if has_no_names {
+            pending.push((unnamed, 0));
+        }
+        let volume_sets = HashSet::new();
+        Self { args, filters, pending, above: Vec::new(), volume_sets, has_no_names }
     }
 
     fn enter(&mut self, folder: &Path, depth: usize, status: &Status) -> io::Result<Option<Found>> {
@@ -110,9 +116,7 @@ impl<'a> Walk<'a> {
 
     fn visit(&mut self, path: &Path, depth: usize) -> io::Result<Option<Found>> {
         let (filters, was_named) = (self.filters, depth == 0);
-        let is_unnamed = was_named && path.as_os_str().is_empty() && self.above.is_empty();
-        let place =
-            if is_unnamed && filters.folders == Treatment::Enter { or_here(path) } else { path };
+        let place = if self.has_no_names { or_here(path) } else { path };
         let status = match was_named || filters.follows_links {
             true => place.status(),
             false => place.link_status(),

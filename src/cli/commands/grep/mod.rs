@@ -9,9 +9,8 @@ mod words;
 
 use crate::cli::args::{Args, program_name};
 use crate::cli::coding::decompress;
-use crate::cli::files::input::Input;
-use crate::cli::files::spool::Spool;
-use crate::cli::files::{keys, walk};
+use crate::cli::files::input::{Input, NO_TEMPORARY_FILE};
+use crate::cli::files::{keys, read_once, reference, walk};
 use crate::cli::report;
 use anyhow::{Context, Result, anyhow};
 use clap::Parser;
@@ -22,10 +21,11 @@ use luisa::host::paths::with_suffix;
 use luisa::host::pump::{blame_output, print};
 use luisa::host::waiting::stdout_file;
 use luisa::host::warning::{Warning, plainly};
+use luisa::scratch::Scratch;
 use luisa::system::status::HasStatus;
 use std::collections::VecDeque;
 use std::ffi::OsString;
-use std::io::{self, IsTerminal, Read, Seek, Write};
+use std::io::{self, IsTerminal, Read, Write};
 use std::path::{Path, PathBuf};
 use std::process::{Command, ExitCode, Stdio};
 use std::sync::Arc;
@@ -54,7 +54,14 @@ struct Search<'a> {
 impl<'a> Search<'a> {
     /// Gives an exit status instead if grep, given nothing to read, has already said all that there is to say.
     fn new(request: &'a Request) -> Result<std::result::Result<Self, u8>> {
-        keys::open(&request.keys, false)?;
+        let own_words = ["luisa".into(), "-dcfq".into()].into_iter().chain(request.own.clone());
+        let args = Args::try_parse_from(own_words).map_err(|error| {
+            let text = error.to_string();
+            anyhow!("{}", text.lines().next().unwrap_or_default().trim_start_matches("error: "))
+        })?;
+        read_once::ensure_options_leave(&args, &request.data_inputs())?;
+        keys::open(&args)?;
+        reference::open(&args)?;
         let tried = grep()
             .args(&request.options)
             .stdin(Stdio::null())
@@ -84,7 +91,7 @@ impl<'a> Search<'a> {
             [is_terminal.then_some("--line-buffered"), is_coloured.then_some("--color=always")];
         let mut search = Self {
             request,
-            args: Args::try_parse_from(["luisa", "-dcfq"])?.into(),
+            args: args.into(),
             for_terminal: for_terminal.into_iter().flatten().collect(),
             separator: Vec::new(),
             warnings: tried.stderr,
@@ -102,8 +109,9 @@ impl<'a> Search<'a> {
     fn ask_for_separator(&self) -> Result<Vec<u8>> {
         let mut grep = grep();
         grep.args(&self.for_terminal).args(&self.request.separator).args(["-A0", "-v", "."]);
-        let mut lines = tempfile::tempfile().context("cannot make a temporary file")?;
-        lines.write_all(b"\nx\n\n").and_then(|()| lines.rewind())?;
+        let (lines, mut pipe) = io::pipe()?;
+        pipe.write_all(b"\nx\n\n")?;
+        drop(pipe);
         let printed = grep.stdin(lines).output()?.stdout;
         Ok(printed.get(1..printed.len().saturating_sub(1)).unwrap_or_default().into())
     }
@@ -158,7 +166,7 @@ impl<'a> Search<'a> {
         let open = || input.decoder(args.resources()).accepting_plain();
         // The search of the whole names any damage.
         let _ = open().take(512).read_to_end(&mut start);
-        input.reader().rewind()?;
+        input.rewind()?;
         if !is_tar(&start) {
             return Ok(false);
         }
@@ -167,14 +175,14 @@ impl<'a> Search<'a> {
         while let Some(entry) = tar.next_entry()?.filter(|_| !self.is_decided()) {
             if entry.kind == Kind::File {
                 // A member may be compressed in its turn.
-                let mut copy = Spool::new(input, None)?;
+                let mut copy = Scratch::new().context(NO_TEMPORARY_FILE)?;
                 tar.contents(&entry, |stretch| {
-                    stretch.spell(|bytes| copy.file.write_all(bytes).map_err(blame_output))
+                    stretch.spell(|bytes| copy.write_all(bytes).map_err(blame_output))
                 })?;
                 self.start(
                     &with_suffix(&archive, &entry.name),
                     true,
-                    Some(copy.into_input(&args)?),
+                    Some(Input::unnamed(&args, copy)?),
                 )?;
             }
         }

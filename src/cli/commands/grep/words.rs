@@ -1,17 +1,22 @@
 //! grep's command line: which words are files, and which options are ours to act on.
 
 use super::files::{Filters, Treatment};
-use crate::cli::args::Encryption;
+use crate::cli::files::read_once::Origin;
 use anyhow::{Context, Result, bail};
 use luisa::host::paths::Name;
 use luisa::system::files::path_of;
+use luisa::system::pipes::SharedBytes;
 use std::ffi::{OsStr, OsString};
 use std::path::{Path, PathBuf};
 
 pub const USAGE: &str = "Usage: luisagrep [GREP OPTION]... PATTERN [FILE]...
 Search files, whether or not they are compressed. With -r, search folders too.
 With --tar, search each member of a tar on its own, and name it.
-Encrypted files take --identity FILE or --passphrase-file FILE.";
+Encrypted files take --identity FILE or --passphrase-file FILE, and patches --patch-from OLD.
+--memory SIZE sets the memory limit.";
+
+/// The options of luisa that reading a file may need. Each takes a value.
+const OWN_OPTIONS: [&str; 4] = ["identity", "passphrase-file", "patch-from", "memory"];
 
 /// The short options of GNU grep that take a value.
 const SHORT_WITH_VALUE: &[u8] = b"ABCDXdefm";
@@ -32,7 +37,10 @@ pub struct Request {
     has_pattern: bool,
     pub filters: Filters,
     pub enters_tars: bool,
-    pub keys: Encryption,
+    /// The words that are for luisa, and not for grep.
+    pub own: Vec<OsString>,
+    /// The patterns that came from pipes. `options` has the names by which grep reads them.
+    piped_patterns: Vec<SharedBytes>,
     pub hides_errors: bool,
     /// Whether nothing is printed, and whether only counts or names are.
     pub is_quiet: bool,
@@ -89,16 +97,12 @@ impl Request {
                     let (start, attached) =
                         (String::from_utf8_lossy(parts.next().unwrap_or(long)), parts.next());
                     let (name, needs_value) = long_option(&start);
-                    match name {
-                        "identity" => request.keys.identity.push(value(attached)?.into()),
-                        "passphrase-file" => {
-                            request.keys.passphrase_file = Some(value(attached)?.into())
-                        }
-                        _ => {
-                            let given =
-                                (attached.is_some() || needs_value).then(|| value(attached));
-                            request.take(&format!("--{name}"), given.transpose()?)?
-                        }
+                    if OWN_OPTIONS.contains(&name) {
+                        let word = [format!("--{name}").into(), value(attached)?];
+                        request.own.push(word.join("=".as_ref()));
+                    } else {
+                        let given = (attached.is_some() || needs_value).then(|| value(attached));
+                        request.take(&format!("--{name}"), given.transpose()?)?;
                     }
                 }
                 [b'-', letters @ ..] if !letters.is_empty() => {
@@ -129,6 +133,14 @@ impl Request {
         Ok(request)
     }
 
+    /// What is named to be searched. Without a name, that is standard input or the current folder.
+    pub fn data_inputs(&self) -> Vec<Origin<'_>> {
+        if self.files.is_empty() && self.filters.folders != Treatment::Enter {
+            return vec![Origin::StandardInput];
+        }
+        self.files.iter().map(|name| Origin::of(name)).collect()
+    }
+
     fn take(&mut self, name: &str, value: Option<OsString>) -> Result<()> {
         if self.take_for_files(name, value.as_deref())? {
             return Ok(());
@@ -136,13 +148,11 @@ impl Request {
         let words: Vec<OsString> = match (name, &value) {
             // Each file gets a grep of its own, and a pipe can be read only once.
             ("-f" | "--file", Some(list)) if !Path::new(list).is_file() || list == "-" => {
-                let patterns = read(list)?;
-                let lines = path_of(patterns.strip_suffix(b"\n").unwrap_or(&patterns));
-                if patterns.is_empty() {
-                    vec!["-f/dev/null".into()]
-                } else {
-                    vec!["-e".into(), lines.into()]
-                }
+                let patterns =
+                    SharedBytes::new(&read(list)?).context("cannot keep the patterns")?;
+                let words = vec!["-f".into(), patterns.path().into()];
+                self.piped_patterns.push(patterns);
+                words
             }
             (_, Some(value)) if name.starts_with("--") => {
                 vec![[name.as_ref(), &**value].join("=".as_ref())]

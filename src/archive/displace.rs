@@ -1,0 +1,192 @@
+//! Which old members must make way for the files that an edit adds.
+//!
+//! A member goes for a file of the same name. It also goes where the two could not both be
+//! extracted: if it lies in a folder that has become a file, or is a file that has become a folder.
+//!
+//! The exception is a *shared name*, which stands for a folder and for something else at once.
+//! After `--archive a.lsa home home/data/`, `home/data` is both a symbolic link and the folder that
+//! it leads to. Neither takes the place of the other.
+
+use super::catalog::Member;
+use super::collect::Found;
+use super::entry::Kind;
+use super::old::OldArchive;
+use super::{key, parents, path_of, plain};
+use crate::system::status::HasStatus;
+use foldhash::{HashMap, HashSet};
+use std::path::Path;
+
+/// The keys of shared names. Each has the path of its symbolic link, if it is one on the disk.
+pub type SharedNames<'a> = HashMap<&'a [u8], Option<&'a Path>>;
+
+/// What becomes of a folder's members when a symbolic link to a folder first appears in its place.
+#[derive(Clone, Copy, PartialEq)]
+pub enum BehindNewLink {
+    /// They stay, if any of their files can still be reached through the link.
+    Keep,
+    /// They go, so that the archive mirrors the disk.
+    Drop,
+}
+
+/// The key of each folder that is among the `found` or holds one of them, with one such file.
+fn folders_of<'a>(found: impl IntoIterator<Item = &'a Found>) -> HashMap<&'a [u8], &'a Found> {
+    let mut folders = HashMap::default();
+    for file in found {
+        if file.status.is_dir() {
+            folders.insert(file.key(), file);
+        }
+        for folder in parents(file.key()).rev() {
+            if folders.insert(folder, file).is_some() {
+                break;
+            }
+        }
+    }
+    folders
+}
+
+/// The symbolic link on the way to `file`, if there is one where its name has `folder`.
+fn link_on_the_way<'a>(file: &'a Found, folder: &[u8]) -> Option<&'a Path> {
+    let depth = parents(file.key()).count() - parents(folder).count();
+    // A final slash would have the link followed.
+    let path = file.path.components().as_path();
+    path.ancestors().nth(depth).filter(|place| place.is_symlink())
+}
+
+/// The shared names that matter to an edit of `old` that has `found` these files. The members for
+/// which `is_dropped` is true do not count.
+pub fn shared_names<'a, F>(
+    old: &OldArchive<F>,
+    is_dropped: &[bool],
+    found: &'a [Found],
+    behind_new_link: BehindNewLink,
+) -> SharedNames<'a> {
+    let members = || old.members().iter().enumerate().filter(|&(index, _)| !is_dropped[index]);
+    let old_links = members().filter(|&(index, _)| old.stands_for(index, Kind::Symlink));
+    let old_links: HashSet<_> = old_links.map(|(_, member)| key(&member.name)).collect();
+    let found_folders = folders_of(found);
+    let mut found_links = HashMap::default();
+    let mut shared = SharedNames::default();
+
+    // Both meanings of the name are found.
+    for file in found.iter().filter(|file| !file.status.is_dir()) {
+        let link = file.status.is_symlink().then_some(file.path.as_path());
+        if found_folders.contains_key(file.key()) {
+            shared.insert(file.key(), link);
+        } else if link.is_some() {
+            found_links.insert(file.key(), file);
+        }
+    }
+    // The archive has the link, and the folder is found by way of it.
+    for name in &old_links {
+        if let Some((&folder, file)) = found_folders.get_key_value(&**name)
+            && let Some(link) = link_on_the_way(file, folder)
+        {
+            shared.insert(folder, Some(link));
+        }
+    }
+    // The archive has the folder, and the link is found.
+    for (_, member) in members().filter(|_| !found_links.is_empty()) {
+        let name = key(&member.name);
+        let is_reached_by = |link: &Found| {
+            plain(&member.name).strip_prefix(&link.name).is_ok_and(|rest| {
+                !rest.as_os_str().is_empty() && link.path.join(rest).link_status().is_ok()
+            })
+        };
+        let folders = parents(&name).chain(member.is(Kind::Folder).then_some(&*name));
+        for &link in folders.filter_map(|folder| found_links.get(folder)) {
+            if old_links.contains(link.key())
+                || behind_new_link == BehindNewLink::Keep && is_reached_by(link)
+            {
+                shared.insert(link.key(), Some(&link.path));
+            }
+        }
+    }
+    shared
+}
+
+/// The files that must come first in the new tar, because of `shared` names.
+///
+/// A shared name can be extracted in only one order: the link, the folder, and then what the folder
+/// holds. So if either of the two is `added`, both are stored afresh, ahead of all old members. So
+/// they are if a file is added under the name, and none of the old `members` is that folder.
+pub fn leading_files(shared: &SharedNames, members: &[Member], added: &[&Found]) -> Vec<Found> {
+    let mut leading = Vec::new();
+    let mut names: Vec<_> = shared.iter().collect();
+    names.sort_unstable();
+    for (&name, link) in names {
+        let named: Vec<Found> =
+            added.iter().copied().filter(|file| file.key() == name).cloned().collect();
+        let is_folder = |member: &Member| member.is(Kind::Folder) && *key(&member.name) == *name;
+        let lacks_folder = || {
+            added.iter().any(|file| parents(file.key()).any(|folder| folder == name))
+                && !members.iter().any(is_folder)
+        };
+        match link {
+            Some(link) if !named.is_empty() || lacks_folder() => {
+                // With a final slash, the path is that of the folder.
+                for path in [link.to_path_buf(), link.join("")] {
+                    if let Ok(status) = path.link_status() {
+                        leading.push(Found { path, name: path_of(name), status });
+                    }
+                }
+            }
+            _ => leading.extend(named),
+        }
+    }
+    leading
+}
+
+/// What an added file does to an old member.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Displacement {
+    None,
+    /// The file has the member's name.
+    Replaced,
+    /// The member lies in a folder that is now a file, or is a file that is now a folder.
+    InTheWay,
+}
+
+/// The names of some files that are added.
+pub struct Newcomers<'a> {
+    /// The folders among them.
+    folders: HashSet<&'a [u8]>,
+    /// The rest.
+    others: HashSet<&'a [u8]>,
+    /// Those folders, and the ones that any of the files lie in.
+    needed_folders: HashMap<&'a [u8], &'a Found>,
+    shared: &'a SharedNames<'a>,
+}
+
+impl<'a> Newcomers<'a> {
+    pub fn new(files: &[&'a Found], shared: &'a SharedNames<'a>) -> Self {
+        let (folders, others): (Vec<&Found>, Vec<&Found>) =
+            files.iter().partition(|file| file.status.is_dir());
+        Self {
+            folders: folders.into_iter().map(Found::key).collect(),
+            others: others.into_iter().map(Found::key).collect(),
+            needed_folders: folders_of(files.iter().copied()),
+            shared,
+        }
+    }
+
+    pub fn effect_on(&self, member: &Member) -> Displacement {
+        let name = &*key(&member.name);
+        let is_folder = member.is(Kind::Folder);
+        let (like, unlike) =
+            if is_folder { (&self.folders, &self.others) } else { (&self.others, &self.folders) };
+        let is_shared = self.shared.contains_key(name);
+        let is_now_a_file =
+            |folder| self.others.contains(folder) && !self.shared.contains_key(folder);
+        if member.is(Kind::Label) {
+            Displacement::None
+        } else if like.contains(name) || unlike.contains(name) && !is_shared {
+            Displacement::Replaced
+        } else if parents(name).any(is_now_a_file)
+            || !is_folder && !is_shared && self.needed_folders.contains_key(name)
+        {
+            Displacement::InTheWay
+        } else {
+            Displacement::None
+        }
+    }
+}

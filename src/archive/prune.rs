@@ -1,0 +1,115 @@
+//! Which members have lost their files.
+
+use super::catalog::Member;
+use super::collect::{Found, is_gone};
+use super::entry::Kind;
+use super::{Excluded, Root, joined, key, plain};
+use crate::system::status::HasStatus;
+use foldhash::{HashMap, HashSet};
+use std::path::{Path, PathBuf};
+
+/// The recursive ones among some roots, by the names that they have in an archive.
+pub struct RootsByName<'a>(HashMap<PathBuf, Vec<&'a Root>>);
+
+impl<'a> RootsByName<'a> {
+    pub fn new(roots: &'a [Root]) -> Self {
+        let mut by_name = HashMap::<_, Vec<_>>::default();
+        for root in roots.iter().filter(|root| root.is_recursive) {
+            by_name.entry(root.member_name()).or_default().push(root);
+        }
+        Self(by_name)
+    }
+
+    /// Each root that is the member with this plain `name` or holds it, with the rest of the name.
+    pub fn above<'n>(&self, name: &'n Path) -> impl Iterator<Item = (&'a Root, &'n Path)> {
+        name.ancestors().flat_map(move |top| {
+            let rest = name.strip_prefix(top).unwrap_or(name);
+            self.0.get(top).into_iter().flatten().map(move |&root| (root, rest))
+        })
+    }
+}
+
+/// Tells the members whose files are surely gone.
+pub struct Pruner<'a> {
+    roots: RootsByName<'a>,
+    excluded: &'a Excluded,
+    /// The keys of the symbolic links that were found, and of everything else.
+    found_links: HashSet<&'a [u8]>,
+    found_others: HashSet<&'a [u8]>,
+}
+
+impl<'a> Pruner<'a> {
+    pub fn new(roots: &'a [Root], excluded: &'a Excluded, found: &'a [Found]) -> Self {
+        let (links, others): (Vec<&Found>, Vec<&Found>) =
+            found.iter().partition(|file| file.status.is_symlink());
+        Self {
+            roots: RootsByName::new(roots),
+            excluded,
+            found_links: links.into_iter().map(Found::key).collect(),
+            found_others: others.into_iter().map(Found::key).collect(),
+        }
+    }
+
+    /// True if `member` lies under a root, and its file is missing from every root above it. Not
+    /// being among the found is not enough: a folder may have been unreadable.
+    pub fn is_gone(&self, member: &Member) -> bool {
+        let key = &*key(&member.name);
+        let is_link_now = self.found_links.contains(key);
+        if self.found_others.contains(key) || is_link_now && !member.is(Kind::Folder) {
+            return false;
+        }
+        let is_gone_from = |(root, rest): (&Root, &Path)| {
+            let typed = joined(&root.typed(), rest.as_os_str());
+            // A folder that was stored through a link is there as long as the link leads to one.
+            let place = if is_link_now { joined(&typed, "".as_ref()) } else { typed.clone() };
+            // A root that is missing itself may be a slip, or a disk that is not there.
+            root.folder.join(&root.name).link_status().is_ok()
+                && !self.excluded.has(&typed)
+                && root.folder.join(place).link_status().is_err_and(|error| is_gone(&error))
+        };
+        let name = plain(&member.name);
+        let mut verdicts = self.roots.above(&name).map(is_gone_from).peekable();
+        verdicts.peek().is_some() && verdicts.all(|is_gone| is_gone)
+    }
+}
+
+/// How many members under one root stay, and how many go.
+#[derive(Clone, Copy, Default)]
+struct Tally {
+    staying: usize,
+    going: usize,
+}
+
+/// The first of the `roots` that would lose all of its members, or all but its folders.
+/// `goes` tells whether the member with an index goes with nothing of its name in its place.
+pub fn emptied_root<'a>(
+    roots: &'a [Root],
+    members: &[Member],
+    goes: impl Fn(usize) -> bool,
+) -> Option<&'a Root> {
+    if !(0..members.len()).any(&goes) {
+        return None;
+    }
+    let by_name = RootsByName::new(roots);
+    let mut of_all = HashMap::<PathBuf, Tally>::default();
+    let mut of_files = HashMap::<PathBuf, Tally>::default();
+    for (index, member) in members.iter().enumerate().filter(|(_, one)| !one.is(Kind::Label)) {
+        let name = plain(&member.name);
+        let goes = goes(index);
+        for (root, _) in by_name.above(&name).filter(|(_, rest)| !rest.as_os_str().is_empty()) {
+            let files = (!member.is(Kind::Folder)).then_some(&mut of_files);
+            for tallies in files.into_iter().chain([&mut of_all]) {
+                let tally = tallies.entry(root.member_name()).or_default();
+                if goes {
+                    tally.going += 1;
+                } else {
+                    tally.staying += 1;
+                }
+            }
+        }
+    }
+    roots.iter().find(|root| {
+        let tallies = [&of_all, &of_files].map(|tallies| tallies.get(&root.member_name()));
+        tallies.into_iter().flatten().any(|tally| tally.going > 0 && tally.staying == 0)
+    })
+}

@@ -1,0 +1,20 @@
+//! `pipes::SharedBytes` for the systems that have no files in memory.
+
+use std::io::{self, Write};
+use std::path::PathBuf;
+use tempfile::{NamedTempFile, TempPath};
+
+/// Bytes that each child process can read from their start, by a path, for as long as this lives.
+pub struct SharedBytes(TempPath);
+
+impl SharedBytes {
+    pub fn new(bytes: &[u8]) -> io::Result<Self> {
+        let mut file = NamedTempFile::new()?;
+        file.write_all(bytes)?;
+        Ok(Self(file.into_temp_path()))
+    }
+
+    pub fn path(&self) -> PathBuf {
+        self.0.to_path_buf()
+    }
+}

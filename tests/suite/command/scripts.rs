@@ -1,0 +1,61 @@
+//! The tests that are written in bash, in `tests/suite/scripts`.
+
+mod chunks {
+    crate::shell::script_tests!("chunks.sh":
+        a_cut_or_a_changed_byte_loses_one_chunk,
+        later_chunks_are_found_after_bytes_were_lost_or_added,
+        a_header_needs_only_the_stanza_of_the_key,
+        a_missing_volume_or_an_unreadable_sector_is_damage_like_any_other,
+        members_of_any_formats_in_a_row_are_all_recovered,
+    );
+}
+
+mod grep_limits {
+    crate::shell::script_tests!("grep_limits.sh":
+        many_patterns_can_come_from_a_pipe,
+        an_empty_name_is_no_file,
+        each_option_that_it_advises_is_one_that_it_takes,
+    );
+}
+
+mod history {
+    crate::shell::script_tests!("history.sh":
+        the_recipe_for_history_in_the_docs_restores_every_day,
+        a_reference_in_any_form_stands_for_its_contents,
+        a_patch_from_the_own_bytes_of_a_compressed_file_still_opens,
+        a_compressed_file_is_patched_from_the_own_bytes_of_its_earlier_version,
+        a_reference_of_no_use_is_mentioned,
+    );
+}
+
+mod secrets {
+    crate::shell::script_tests!("secrets.sh":
+        no_option_takes_the_bytes_of_the_data,
+        a_change_of_keys_is_always_work_to_do,
+        a_folder_is_never_left_plain_in_silence,
+        every_temporary_file_of_a_run_with_a_key_is_encrypted,
+        extended_attributes_are_neither_exposed_nor_lost_in_silence,
+        a_key_file_means_the_same_however_windows_saved_it,
+        an_identity_may_be_under_a_passphrase_itself,
+    );
+}
+
+mod updates {
+    crate::shell::script_tests!("updates.sh":
+        a_link_and_the_folder_behind_it_share_a_name,
+        one_name_from_two_roots_keeps_both_files,
+        emptying_a_named_folder_takes_force,
+        a_file_in_the_place_of_a_folder_is_mentioned,
+        a_file_that_is_cut_while_it_is_read_keeps_its_old_member,
+        a_dot_deletes_only_what_tar_would,
+        a_recompression_and_an_edit_keep_each_other_out,
+        any_name_of_a_file_takes_over_its_data,
+        deleting_the_first_name_of_a_sparse_file_keeps_the_others,
+        any_name_can_be_extracted_alone,
+        contents_that_changed_behind_the_same_size_and_time_are_found,
+        a_file_whose_ctime_is_known_is_not_read,
+        an_option_that_changes_the_archive_is_work_to_do,
+        root_restores_no_access_list_that_a_file_never_had,
+        attributes_that_cannot_be_listed_keep_the_input,
+    );
+}
