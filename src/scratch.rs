@@ -48,7 +48,7 @@ impl Keystream {
     }
 }
 
-/// A temporary file. Write each of its bytes only once: two at one position would share a key.
+/// A temporary file. Write each of its bytes only once: a second would reuse the keystream.
 pub struct Scratch<F = File> {
     file: F,
     keystream: Keystream,

@@ -2,7 +2,7 @@
 
 use super::entry::{Entry, Kind};
 use super::pax::number;
-use super::stamp::{Stamp, ctime_lines, read_ctime_lines};
+use super::stamp::{Sighting, Stamp, read_sighting_lines, sighting_lines};
 use super::{bytes_of, path_of};
 use crate::host::pump::blame_output;
 use crate::system::status::Status;
@@ -22,7 +22,7 @@ const BODIES: &str = "bodies ";
 const PARITY: &str = "parity ";
 const RSYNCABLE: &str = "rsyncable";
 const STAMPS: &str = "stamps ";
-const CTIMES: &str = "ctimes ";
+const SIGHTINGS: &str = "sightings ";
 const LONGEST: u64 = 1 << 30;
 /// A tar up to this length is read, or coded again, in a moment. So it is given nothing that would speed up an edit.
 pub const SHORT_TAR: u64 = 1 << 20;
@@ -57,7 +57,7 @@ impl Member {
     /// Notes that its file, with this `status`, has been seen to have its contents.
     pub(super) fn note_status(&mut self, status: &Status) {
         if let Some(stamp) = self.stamp.as_mut().filter(|_| status.is_file()) {
-            stamp.changed = Some(status.changed);
+            stamp.seen = Some(Sighting::of(status));
         }
     }
 
@@ -127,12 +127,10 @@ impl Catalog {
                 .zip(lines)
                 .for_each(|(member, line)| member.stamp = Stamp::parse(line));
         }
-        if let Some(ctimes) = fact(CTIMES) {
-            let ctimes = decoded(&BASE64_STANDARD.decode(ctimes).context(INVALID)?)?;
-            read_ctime_lines(
-                &ctimes,
-                members.iter_mut().filter_map(|member| member.stamp.as_mut()),
-            );
+        if let Some(sightings) = fact(SIGHTINGS) {
+            let lines = decoded(&BASE64_STANDARD.decode(sightings).context(INVALID)?)?;
+            let stamps = members.iter_mut().filter_map(|member| member.stamp.as_mut());
+            read_sighting_lines(str::from_utf8(&lines).context(INVALID)?, stamps);
         }
         let seal = || {
             members.iter().all(|member| member.stamp.is_some()).then_some(Seal {
@@ -207,9 +205,9 @@ impl Catalog {
             facts.extend(options.rsyncable.then(|| RSYNCABLE.into()));
             facts.push(format!("{STAMPS}{}", BASE64_STANDARD.encode(stamps)));
             let all_stamps = || self.members.iter().filter_map(|member| member.stamp);
-            if all_stamps().any(|stamp| stamp.changed.is_some()) {
-                let ctimes = encoder(&[], &ctime_lines(all_stamps()), 3)?.finish()?;
-                facts.push(format!("{CTIMES}{}", BASE64_STANDARD.encode(ctimes)));
+            if all_stamps().any(|stamp| stamp.seen.is_some()) {
+                let lines = encoder(&[], sighting_lines(all_stamps()).as_bytes(), 3)?.finish()?;
+                facts.push(format!("{SIGHTINGS}{}", BASE64_STANDARD.encode(lines)));
             }
         }
         if !facts.is_empty() {

@@ -1,10 +1,10 @@
 //! Which files are still as their members have them.
 //!
-//! A file is *current* if all of this holds, and is stored again otherwise:
+//! A file is *unchanged* if all of this holds, and is stored again otherwise:
 //!
 //! 1. Its kind, size, time, mode, owner and attributes are those of its member.
-//! 2. Its contents are the member's. That is taken for granted if its ctime, which no program can
-//!    set back, is the one that the catalog has. Otherwise both are read and compared.
+//! 2. Its contents are the member's. That is taken for granted if the catalog has its present
+//!    ctime and inode number. Otherwise both are read and compared.
 //! 3. It shares its data with the same names on the disk as in the archive.
 
 use super::collect::Found;
@@ -14,7 +14,7 @@ use super::displace::SharedNames;
 use super::entry::Kind;
 use super::key;
 use super::old::OldArchive;
-use super::stamp::Stamp;
+use super::stamp::{Sighting, Stamp};
 use crate::system::status::{Identity, Status};
 use foldhash::{HashMap, HashSet};
 use std::collections::BTreeMap;
@@ -24,7 +24,7 @@ use std::thread;
 /// Fewer files are not worth a thread.
 const SMALLEST_SHARE: usize = 2000;
 
-/// The member that a file is held against.
+/// The member that a file is compared with.
 #[derive(Clone, Copy)]
 pub struct Partner {
     /// Its index.
@@ -47,12 +47,12 @@ pub struct Comparison<'a, F> {
     pub home: Option<Status>,
 }
 
-/// For each found file, its partner for as long as the file may be current.
+/// For each found file, its partner for as long as the file may be unchanged.
 type Partners = Vec<Option<Partner>>;
 
 impl<R: Read + Seek, F: Fn() -> R> Comparison<'_, F> {
-    /// For each found file, its partner if it is current.
-    pub fn current(&self) -> Partners {
+    /// For each found file, its partner if it is unchanged.
+    pub fn unchanged(&self) -> Partners {
         let mut partners = self.pair_by_name();
         self.compare_stamps(&mut partners);
         self.compare_contents(&mut partners);
@@ -131,14 +131,14 @@ impl<R: Read + Seek, F: Fn() -> R> Comparison<'_, F> {
         });
     }
 
-    /// A file that cannot be compared, for any reason, is not current. Storing it tells the reason.
+    /// A file that cannot be compared, for any reason, counts as changed. Storing it tells the reason.
     fn compare_contents(&self, partners: &mut Partners) {
         let mut doubted = BTreeMap::<usize, Vec<usize>>::new();
         for (index, (file, partner)) in self.found.iter().zip(&*partners).enumerate() {
             let Some(partner) = partner else { continue };
-            let recorded = self.old.members()[partner.member].stamp.and_then(|stamp| stamp.changed);
-            if file.status.is_file() && file.status.len > 0 && recorded != Some(file.status.changed)
-            {
+            let seen = self.old.members()[partner.member].stamp.and_then(|stamp| stamp.seen);
+            let has_contents = file.status.is_file() && file.status.len > 0;
+            if has_contents && seen != Some(Sighting::of(&file.status)) {
                 doubted.entry(partner.data).or_default().push(index);
             }
         }
@@ -147,7 +147,7 @@ impl<R: Read + Seek, F: Fn() -> R> Comparison<'_, F> {
         }
         let mut reader = self.old.reader_of(doubted.keys().copied().collect()).ok();
         for (data, names) in doubted {
-            // A member's data can be read once. It is held against the first of its names.
+            // A member's data can be read once. It is compared with the first of its names.
             let first = &self.found[names[0]];
             let compared = reader.as_mut().map(|reader| {
                 let entry = reader.entry(data)?;
@@ -157,15 +157,15 @@ impl<R: Read + Seek, F: Fn() -> R> Comparison<'_, F> {
                 reader = None;
             }
             for index in names {
-                let is_first = self.found[index].status.is_same_file(&first.status);
-                if !(is_first && matches!(compared, Some(Ok(true)))) {
+                let is_same_file = self.found[index].status.is_same_file(&first.status);
+                if !(is_same_file && matches!(compared, Some(Ok(true)))) {
                     partners[index] = None;
                 }
             }
         }
     }
 
-    /// Leaves one file on the disk for each member with data, and one such member for each file.
+    /// Marks as changed each file whose hard links on the disk differ from those in the archive.
     fn compare_hard_links(&self, partners: &mut Partners) {
         let is_link = |partner: &&Partner| partner.member != partner.data;
         let linked: HashSet<usize> =

@@ -44,7 +44,7 @@ fn folders_of<'a>(found: impl IntoIterator<Item = &'a Found>) -> HashMap<&'a [u8
     folders
 }
 
-/// The symbolic link on the way to `file`, if there is one where its name has `folder`.
+/// The path of the `folder` that `file` lies in, or is, if that is a symbolic link on the disk.
 fn link_on_the_way<'a>(file: &'a Found, folder: &[u8]) -> Option<&'a Path> {
     let depth = parents(file.key()).count() - parents(folder).count();
     // A final slash would have the link followed.
@@ -107,22 +107,28 @@ pub fn shared_names<'a, F>(
 /// The files that must come first in the new tar, because of `shared` names.
 ///
 /// A shared name can be extracted in only one order: the link, the folder, and then what the folder
-/// holds. So if either of the two is `added`, both are stored afresh, ahead of all old members. So
-/// they are if a file is added under the name, and none of the old `members` is that folder.
+/// holds. So if either of the two is `added`, both are stored afresh, ahead of all old members. The
+/// same happens if a file is added under the name, and none of the old `members` is that folder.
 pub fn leading_files(shared: &SharedNames, members: &[Member], added: &[&Found]) -> Vec<Found> {
+    if shared.is_empty() {
+        return Vec::new();
+    }
+    let mut added_by_name = HashMap::<_, Vec<Found>>::default();
+    for &file in added.iter().filter(|file| shared.contains_key(file.key())) {
+        added_by_name.entry(file.key()).or_default().push(file.clone());
+    }
+    let needed_folders = folders_of(added.iter().copied());
+    let old_folders = members.iter().filter(|member| member.is(Kind::Folder));
+    let old_folders: HashSet<_> = old_folders.map(|folder| key(&folder.name)).collect();
+
     let mut leading = Vec::new();
     let mut names: Vec<_> = shared.iter().collect();
     names.sort_unstable();
     for (&name, link) in names {
-        let named: Vec<Found> =
-            added.iter().copied().filter(|file| file.key() == name).cloned().collect();
-        let is_folder = |member: &Member| member.is(Kind::Folder) && *key(&member.name) == *name;
-        let lacks_folder = || {
-            added.iter().any(|file| parents(file.key()).any(|folder| folder == name))
-                && !members.iter().any(is_folder)
-        };
+        let named = added_by_name.remove(name).unwrap_or_default();
+        let lacks_folder = needed_folders.contains_key(name) && !old_folders.contains(name);
         match link {
-            Some(link) if !named.is_empty() || lacks_folder() => {
+            Some(link) if !named.is_empty() || lacks_folder => {
                 // With a final slash, the path is that of the folder.
                 for path in [link.to_path_buf(), link.join("")] {
                     if let Ok(status) = path.link_status() {
@@ -142,7 +148,7 @@ pub enum Displacement {
     None,
     /// The file has the member's name.
     Replaced,
-    /// The member lies in a folder that is now a file, or is a file that is now a folder.
+    /// The member is, or lies in, a folder that is now a file; or it is a file that is now a folder.
     InTheWay,
 }
 
@@ -172,16 +178,15 @@ impl<'a> Newcomers<'a> {
     pub fn effect_on(&self, member: &Member) -> Displacement {
         let name = &*key(&member.name);
         let is_folder = member.is(Kind::Folder);
-        let (like, unlike) =
-            if is_folder { (&self.folders, &self.others) } else { (&self.others, &self.folders) };
+        let same_kind = if is_folder { &self.folders } else { &self.others };
         let is_shared = self.shared.contains_key(name);
         let is_now_a_file =
             |folder| self.others.contains(folder) && !self.shared.contains_key(folder);
         if member.is(Kind::Label) {
             Displacement::None
-        } else if like.contains(name) || unlike.contains(name) && !is_shared {
+        } else if same_kind.contains(name) {
             Displacement::Replaced
-        } else if parents(name).any(is_now_a_file)
+        } else if parents(name).chain([name]).any(is_now_a_file)
             || !is_folder && !is_shared && self.needed_folders.contains_key(name)
         {
             Displacement::InTheWay

@@ -6,7 +6,8 @@
 //!       copied  coded   copied  coded
 //! ```
 //!
-//! A short last block is opened again, so that many small additions compress as well as one.
+//! A short last block is decoded and compressed again with what is added, so that many small
+//! additions compress as well as one.
 //!
 //! A member goes for one of three reasons: it is deleted, it is pruned, or an added file takes its
 //! place. `Edit::losses` is the one place that decides this.
@@ -32,14 +33,14 @@ use crate::stream::pieces::Pieces;
 use crate::system::status::HasStatus;
 use crate::{Format, Resources};
 use anyhow::{Result, ensure};
+use foldhash::HashSet;
 use std::io::{Read, Seek, SeekFrom, Write};
 use std::ops::Range;
 use std::path::{Path, PathBuf};
 use std::sync::{Mutex, PoisonError};
 
-/// A new block takes some tens of kilobytes to learn what the one before knew. In an archive of
-/// less than this, that counts, and so a last block of up to this length is opened again. In a
-/// larger archive, only a short one is.
+/// A new block compresses worse at first, by some tens of kilobytes. That matters in an archive
+/// file shorter than this, so there a last block that holds up to this much is compressed again.
 const SMALL_ARCHIVE: u64 = 4 << 20;
 
 /// Why an old member is not in the new archive.
@@ -63,12 +64,19 @@ pub struct Edit<'a, F> {
     added: Vec<&'a Found>,
     /// Files whose members stay, and which an added one may be a hard link to.
     unchanged: Vec<&'a Found>,
-    /// The names of the files that have old members, and were cut short while they were added.
-    cut: Mutex<Vec<PathBuf>>,
-    copies: bool,
+    failures: Mutex<Failures>,
+    may_copy_blocks: bool,
 }
 
-debug_by_fields!(Edit<'a, F> { copies });
+/// The files that [`Edit::write`] could not add.
+#[derive(Default)]
+struct Failures {
+    names: HashSet<PathBuf>,
+    /// Whether one of them was cut short, and so has left a spoilt member.
+    has_spoilt_member: bool,
+}
+
+debug_by_fields!(Edit<'a, F> { may_copy_blocks });
 
 impl<'a, R: Read + Seek, F: Fn() -> R> Edit<'a, F> {
     /// Each call of `open` gives a new reader of the old archive, at its start. That may be any
@@ -82,8 +90,8 @@ impl<'a, R: Read + Seek, F: Fn() -> R> Edit<'a, F> {
             shared: SharedNames::default(),
             added: Vec::new(),
             unchanged: Vec::new(),
-            cut: Mutex::default(),
-            copies: true,
+            failures: Mutex::default(),
+            may_copy_blocks: true,
         })
     }
 
@@ -142,7 +150,7 @@ impl<'a, R: Read + Seek, F: Fn() -> R> Edit<'a, F> {
             home: home.and_then(|home| home.status().ok()),
         };
         let mut unchanged_links = Vec::new();
-        for (file, partner) in found.iter().zip(comparison.current()) {
+        for (file, partner) in found.iter().zip(comparison.unchanged()) {
             let Some(partner) = partner else {
                 // A socket has no member, and is no reason to write.
                 self.added.extend(Kind::of(&file.status).map(|_| file));
@@ -163,12 +171,12 @@ impl<'a, R: Read + Seek, F: Fn() -> R> Edit<'a, F> {
 
     /// Has every block coded again, and none copied.
     pub fn recompress(&mut self) {
-        self.copies = false;
+        self.may_copy_blocks = false;
     }
 
     /// Whether the new archive would be the old one.
     pub fn is_empty(&self) -> bool {
-        self.copies && self.added.is_empty() && !self.is_dropped.contains(&true)
+        self.may_copy_blocks && self.added.is_empty() && !self.is_dropped.contains(&true)
     }
 
     /// For each old member, why it goes if these `files` are added, or `None` if it stays.
@@ -205,21 +213,21 @@ impl<'a, R: Read + Seek, F: Fn() -> R> Edit<'a, F> {
         self.members_with(Some(Loss::InTheWay))
     }
 
-    /// The first of the `roots` that would lose every file that the old archive has under it. That
-    /// is how a disk looks that is not mounted, so ask before writing such an edit.
-    pub fn emptied<'r>(&self, roots: &'r [Root]) -> Option<&'r Root> {
+    /// The first of the `roots` that would lose every file that the old archive has under it, apart
+    /// from `excluded` ones. That is how a disk looks that is not mounted, so ask before writing.
+    pub fn emptied<'r>(&self, roots: &'r [Root], excluded: &Excluded) -> Option<&'r Root> {
         if self.is_empty() {
             return None;
         }
         let losses = self.losses(&self.added);
         let goes = |index: usize| matches!(losses[index], Some(Loss::Dropped | Loss::InTheWay));
-        emptied_root(roots, self.old.members(), goes)
+        emptied_root(roots, excluded, self.old.members(), goes)
     }
 
     /// Gives a new `writer` all of the new archive. It tells `on_added` of each new member.
     ///
-    /// A file that cannot be opened is reported, and its old member stays. So it does if the file
-    /// is cut short while it is read; see [`Edit::leave_out_cut_files`].
+    /// A file that cannot be opened is reported, and its old member stays. It also stays if the
+    /// file is cut short while it is read; see [`Edit::leave_out_failed_files`].
     pub fn write(
         &self,
         writer: &mut Writer<impl Write>,
@@ -239,9 +247,10 @@ impl<'a, R: Read + Seek, F: Fn() -> R> Edit<'a, F> {
         writer.forget_first_names();
         let may_copy = self.copying_rule(&losses, writer)?;
         let mut rest = self.carry_over(losses.iter().map(Option::is_none), writer, &may_copy)?;
-        self.unchanged.iter().for_each(|file| _ = writer.first_name(&file.name, &file.status));
+        self.unchanged.iter().for_each(|file| _ = writer.register_name(&file.name, &file.status));
         done.extend(self.add(&following, writer, report, &mut on_added)?);
         if done.len() < all.len() {
+            // Put back the old members whose replacements have failed.
             let real_losses = self.losses(&done);
             let is_spared = |(planned, real): (&Option<Loss>, Option<Loss>)| {
                 planned.is_some() && real.is_none()
@@ -259,15 +268,16 @@ impl<'a, R: Read + Seek, F: Fn() -> R> Edit<'a, F> {
         Ok(ensure_sound(is_sound, "a block fails its check")?)
     }
 
-    /// Returns true if [`Edit::write`] has met a file that was cut short while it was read.
+    /// Takes the files out of the edit that [`Edit::write`] could not add. Returns true if the edit
+    /// should be written once more, to a new writer, because one was cut short while it was read.
     ///
-    /// What was written cannot be taken back, so that archive has the spoilt member, and then the
-    /// old one, which replaces it on extraction. The edit now leaves such files out, and writing it
-    /// once more gives an archive with the old member alone.
-    pub fn leave_out_cut_files(&mut self) -> bool {
-        let cut = std::mem::take(self.cut.get_mut().unwrap_or_else(PoisonError::into_inner));
-        self.added.retain(|file| !cut.contains(&file.name));
-        !cut.is_empty()
+    /// What was written cannot be taken back. So the first archive has the spoilt member, and then
+    /// the old one, which replaces it on extraction. The second has the old member alone.
+    pub fn leave_out_failed_files(&mut self) -> bool {
+        let failures = self.failures.get_mut().unwrap_or_else(PoisonError::into_inner);
+        let Failures { names, has_spoilt_member } = std::mem::take(failures);
+        self.added.retain(|file| !names.contains(&file.name));
+        has_spoilt_member
     }
 
     /// Adds the `files`, and returns those that now have a sound member.
@@ -283,14 +293,18 @@ impl<'a, R: Read + Seek, F: Fn() -> R> Edit<'a, F> {
             let has_old_member =
                 || self.old.members().iter().any(|member| key(&member.name) == file.key());
             let added = writer.try_add(file, report)?;
-            if matches!(added, Added::Cut(_)) && has_old_member() {
+            let is_spoilt = matches!(added, Added::Cut(_)) && has_old_member();
+            if is_spoilt {
                 let text = "was cut short while it was being read; its old member stays";
                 report(&file.path, Err(Warning::Major(text.into()).into()));
-                self.cut.lock().unwrap_or_else(PoisonError::into_inner).push(file.name.clone());
             } else if let Some(name) = added.into_name(file, report) {
                 on_added(&name);
                 done.push(file);
+                continue;
             }
+            let mut failures = self.failures.lock().unwrap_or_else(PoisonError::into_inner);
+            failures.names.insert(file.name.clone());
+            failures.has_spoilt_member |= is_spoilt;
         }
         Ok(done)
     }
@@ -301,8 +315,8 @@ impl<'a, R: Read + Seek, F: Fn() -> R> Edit<'a, F> {
         losses: &[Option<Loss>],
         writer: &Writer<W>,
     ) -> Result<impl Fn(Range<u64>) -> bool + use<W, R, F>> {
-        let copies = self.copies && writer.options.format == Format::Lsa;
-        let longest_opened = match (self.old.open)().seek(SeekFrom::End(0))? {
+        let copies = self.may_copy_blocks && writer.options.format == Format::Lsa;
+        let longest_redone = match (self.old.open)().seek(SeekFrom::End(0))? {
             _ if self.added.is_empty() => 0,
             ..SMALL_ARCHIVE => SMALL_ARCHIVE,
             _ => SHORT_TAR,
@@ -310,7 +324,7 @@ impl<'a, R: Read + Seek, F: Fn() -> R> Edit<'a, F> {
         let last_kept = losses.iter().rposition(Option::is_none);
         let end = last_kept.map_or(0, |index| self.old.members()[index].span.end);
         Ok(move |block: Range<u64>| {
-            copies && (block.end != end || end - block.start > longest_opened)
+            copies && (block.end != end || end - block.start > longest_redone)
         })
     }
 

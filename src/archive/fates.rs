@@ -12,7 +12,7 @@ use super::catalog::Member;
 use super::key;
 use crate::host::paths::Name;
 use anyhow::{Result, bail};
-use foldhash::HashMap;
+use foldhash::{HashMap, HashSet};
 use std::collections::BTreeMap;
 
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -67,14 +67,16 @@ fn choose_heirs(
         let Some(heir) = links.iter().copied().rfind(|link| !is_gone(link)) else { continue };
         // Once a later member has the data's name, links reach the data only through one another.
         let is_shadowed = namesakes(data).any(|other| other > data && !is_gone(&other));
-        let names_a_gone_link = |&link: &usize| {
-            let target = members[link].link.as_deref().map(key);
-            let is_target = |&other: &usize| target == Some(key(&members[other].name));
-            !is_gone(&link) && links.iter().copied().filter(is_gone).any(|gone| is_target(&gone))
+        let has_broken_chain = || {
+            let gone = links.iter().copied().filter(is_gone);
+            let gone_names: HashSet<_> = gone.map(|link| key(&members[link].name)).collect();
+            let staying = links.iter().filter(|link| !is_gone(link));
+            let mut targets = staying.filter_map(|&link| members[link].link.as_deref());
+            targets.any(|target| gone_names.contains(&key(target)))
         };
-        if is_gone(&data) || is_shadowed && links.iter().any(names_a_gone_link) {
+        if is_gone(&data) || is_shadowed && has_broken_chain() {
             fates[data] = Fate::Renamed { heir };
-            // The heir moves ahead of these, but has replaced them, and must go on doing so.
+            // Earlier members with the heir's name would now overwrite it, so they go.
             for other in namesakes(heir).filter(|&other| other > data && other <= heir) {
                 fates[other] = Fate::Gone;
             }
@@ -96,7 +98,10 @@ fn relink(members: &[Member], data_members: &[Option<usize>], fates: &mut [Fate]
         {
             let to = if let Fate::Renamed { heir } = fates[data] { heir } else { data };
             if data_by_name.get(&key(&members[to].name)) != Some(&Some(data)) {
-                bail!("{} would lose its data to another member of one name", Name(&member.name));
+                bail!(
+                    "{} would lose its data to another member of the same name",
+                    Name(&member.name)
+                );
             }
             fates[index] = Fate::Relinked { to };
         }

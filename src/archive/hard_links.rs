@@ -8,8 +8,8 @@ use super::key;
 use foldhash::HashMap;
 use std::path::Path;
 
-/// Is told the members of a tar in order, and knows which of them has the data for each name.
-/// Members are counted from 0.
+/// Tells which member of a tar has the data for a name. Call [`HardLinks::push`] for each member,
+/// in order. Members are counted from 0.
 #[derive(Debug, Default)]
 pub struct HardLinks {
     /// For each name so far, the member that has the data of its latest member.

@@ -29,7 +29,7 @@ fn scan(input: impl Read, resources: Resources) -> Result<(Catalog, u64)> {
     let mut catalog = Catalog::default();
     loop {
         let entry = match tar.next_entry() {
-            // The new archive gets parity of its own.
+            // This error comes only after all the data. The new archive gets parity of its own.
             Err(error) if matches!(error.downcast_ref(), Some(Error::DamagedParity)) => None,
             entry => entry?,
         };

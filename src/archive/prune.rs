@@ -21,7 +21,7 @@ impl<'a> RootsByName<'a> {
     }
 
     /// Each root that is the member with this plain `name` or holds it, with the rest of the name.
-    pub fn above<'n>(&self, name: &'n Path) -> impl Iterator<Item = (&'a Root, &'n Path)> {
+    pub fn containing<'n>(&self, name: &'n Path) -> impl Iterator<Item = (&'a Root, &'n Path)> {
         name.ancestors().flat_map(move |top| {
             let rest = name.strip_prefix(top).unwrap_or(name);
             self.0.get(top).into_iter().flatten().map(move |&root| (root, rest))
@@ -62,13 +62,13 @@ impl<'a> Pruner<'a> {
             let typed = joined(&root.typed(), rest.as_os_str());
             // A folder that was stored through a link is there as long as the link leads to one.
             let place = if is_link_now { joined(&typed, "".as_ref()) } else { typed.clone() };
-            // A root that is missing itself may be a slip, or a disk that is not there.
+            // A root that is missing itself may be a typing mistake, or a disk that is not there.
             root.folder.join(&root.name).link_status().is_ok()
                 && !self.excluded.has(&typed)
                 && root.folder.join(place).link_status().is_err_and(|error| is_gone(&error))
         };
         let name = plain(&member.name);
-        let mut verdicts = self.roots.above(&name).map(is_gone_from).peekable();
+        let mut verdicts = self.roots.containing(&name).map(is_gone_from).peekable();
         verdicts.peek().is_some() && verdicts.all(|is_gone| is_gone)
     }
 }
@@ -84,6 +84,7 @@ struct Tally {
 /// `goes` tells whether the member with an index goes with nothing of its name in its place.
 pub fn emptied_root<'a>(
     roots: &'a [Root],
+    excluded: &Excluded,
     members: &[Member],
     goes: impl Fn(usize) -> bool,
 ) -> Option<&'a Root> {
@@ -96,7 +97,12 @@ pub fn emptied_root<'a>(
     for (index, member) in members.iter().enumerate().filter(|(_, one)| !one.is(Kind::Label)) {
         let name = plain(&member.name);
         let goes = goes(index);
-        for (root, _) in by_name.above(&name).filter(|(_, rest)| !rest.as_os_str().is_empty()) {
+        for (root, rest) in by_name.containing(&name) {
+            // An excluded member always stays, so it says nothing of the disk.
+            if rest.as_os_str().is_empty() || excluded.has(&joined(&root.typed(), rest.as_os_str()))
+            {
+                continue;
+            }
             let files = (!member.is(Kind::Folder)).then_some(&mut of_files);
             for tallies in files.into_iter().chain([&mut of_all]) {
                 let tally = tallies.entry(root.member_name()).or_default();

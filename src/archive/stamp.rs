@@ -2,6 +2,7 @@
 
 use super::entry::{Entry, Kind, NANOSECONDS};
 use super::pax::number;
+use crate::system::status::Status;
 
 /// Tar's letter for each kind.
 const LETTERS: [(u8, Kind); 9] = [
@@ -20,10 +21,24 @@ const LETTERS: [(u8, Kind); 9] = [
 pub struct Stamp {
     pub kind: Kind,
     modified: i128,
-    /// Of all else that it has besides its name, size and contents. Most members have the same.
+    /// A CRC of its mode, owner, device, link target, access lists and attributes.
     check: u32,
-    /// The ctime that its file had when it was last known to have the member's contents.
-    pub changed: Option<i128>,
+    /// How its file was when that was last known to have the member's contents.
+    pub seen: Option<Sighting>,
+}
+
+/// While a file keeps these two, its contents are the same. No program can set a ctime back. The
+/// inode tells files apart that were written in one tick of the clock, and swapped since.
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+pub struct Sighting {
+    ctime: i128,
+    inode: i128,
+}
+
+impl Sighting {
+    pub fn of(file: &Status) -> Self {
+        Self { ctime: file.changed, inode: file.identity.1.cast_signed() }
+    }
 }
 
 impl Stamp {
@@ -40,16 +55,16 @@ impl Stamp {
             check.update(&(bytes.len() as u64).to_le_bytes());
             check.update(bytes);
         }
-        Self { kind: entry.kind, modified: entry.modified, check: check.finalize(), changed: None }
+        Self { kind: entry.kind, modified: entry.modified, check: check.finalize(), seen: None }
     }
 
-    /// Most of tar's formats have no fraction of a second.
+    /// Whether it has the time of `file`: exactly, or in the whole seconds that most tars keep.
     pub fn has_time_of(&self, file: &Self) -> bool {
         [file.modified, file.modified - file.modified.rem_euclid(NANOSECONDS)]
             .contains(&self.modified)
     }
 
-    /// Whether it is that of a `file`, apart from the time.
+    /// Whether it has the kind and the check of `file`.
     pub fn is_like(&self, file: &Self) -> bool {
         (self.kind, self.check) == (file.kind, file.check)
     }
@@ -71,42 +86,50 @@ impl Stamp {
             kind: LETTERS.iter().find(|(own, _)| own == letter)?.1,
             modified: str::from_utf8(modified).ok()?.trim_ascii().parse().ok()?,
             check: number(check)?.try_into().ok()?,
-            changed: None,
+            seen: None,
         })
     }
 }
 
-/// The line for a ctime that is the member's own time, as it is for most files.
-const SAME_TIME: &[u8] = b"=";
+/// Stands for a ctime that is the member's own time, as it is for most files.
+const SAME_TIME: &str = "=";
 
-/// A line for the ctime of each of the `stamps`: empty, [`SAME_TIME`], or how much later it is than
-/// the latest one that was given as a number.
-pub fn ctime_lines(stamps: impl Iterator<Item = Stamp>) -> Vec<u8> {
-    let mut text = Vec::new();
-    let mut previous = 0i128;
+/// A line for the sighting of each of the `stamps`, which is empty if there is none. It has the
+/// ctime and the inode, each as its difference from the latest one that was given as a number.
+pub fn sighting_lines(stamps: impl Iterator<Item = Stamp>) -> String {
+    let mut text = String::new();
+    let mut previous = Sighting::default();
+    let mut digits = itoa::Buffer::new();
     for stamp in stamps {
-        match stamp.changed {
-            None => {}
-            Some(ctime) if ctime == stamp.modified => text.extend(SAME_TIME),
-            Some(ctime) => {
-                text.extend(itoa::Buffer::new().format(ctime.wrapping_sub(previous)).as_bytes());
-                previous = ctime;
+        if let Some(Sighting { ctime, inode }) = stamp.seen {
+            if ctime == stamp.modified {
+                text += SAME_TIME;
+            } else {
+                text += digits.format(ctime.wrapping_sub(previous.ctime));
+                previous.ctime = ctime;
             }
+            text += " ";
+            text += digits.format(inode.wrapping_sub(previous.inode));
+            previous.inode = inode;
         }
-        text.push(b'\n');
+        text += "\n";
     }
     text
 }
 
-/// The reverse of [`ctime_lines`]. A line that is not valid leaves its ctime unknown.
-pub fn read_ctime_lines<'a>(text: &[u8], stamps: impl Iterator<Item = &'a mut Stamp>) {
-    let mut previous = 0i128;
-    for (stamp, line) in stamps.zip(text.split(|&byte| byte == b'\n')) {
-        if line == SAME_TIME {
-            stamp.changed = Some(stamp.modified);
-        } else if let Some(step) = str::from_utf8(line).ok().and_then(|line| line.parse().ok()) {
-            previous = previous.wrapping_add(step);
-            stamp.changed = Some(previous);
+/// The reverse of [`sighting_lines`]. A line that is not valid gives no sighting.
+pub fn read_sighting_lines<'a>(text: &str, stamps: impl Iterator<Item = &'a mut Stamp>) {
+    let mut previous = Sighting::default();
+    let mut read = |line: &str, modified: i128| {
+        let (ctime, inode) = line.split_once(' ')?;
+        previous.inode = previous.inode.wrapping_add(inode.parse().ok()?);
+        if ctime == SAME_TIME {
+            return Some(Sighting { ctime: modified, ..previous });
         }
+        previous.ctime = previous.ctime.wrapping_add(ctime.parse().ok()?);
+        Some(previous)
+    };
+    for (stamp, line) in stamps.zip(text.lines()) {
+        stamp.seen = read(line, stamp.modified);
     }
 }

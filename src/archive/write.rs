@@ -31,7 +31,7 @@ const LARGE_HOLES: u64 = 1 << 20;
 /// The map of so many pieces fits the limit on a member's headers.
 const MOST_PIECES: usize = 500_000;
 
-/// A file as it is at one time. Once it is gone, its number may be another's.
+/// A file as it is at one time. Once it is gone, its inode number may be another's.
 #[derive(Clone, Copy, Hash, PartialEq, Eq)]
 struct Version {
     identity: Identity,
@@ -65,7 +65,12 @@ impl Added {
         match self {
             Added::No => None,
             Added::Whole(name) => Some(name),
-            Added::Changed(name) | Added::Cut(name) => {
+            Added::Cut(name) => {
+                let text = "changed while it was being read; zeros stand for what was cut off";
+                report(&file.path, warning(text));
+                Some(name)
+            }
+            Added::Changed(name) => {
                 report(&file.path, warning("changed while it was being read"));
                 Some(name)
             }
@@ -151,7 +156,7 @@ impl<W: Write> Writer<W> {
         &mut self.encoder
     }
 
-    /// Of the tar so far.
+    /// The length of the tar so far.
     pub(super) fn len(&self) -> u64 {
         self.proof.len()
     }
@@ -173,7 +178,7 @@ impl<W: Write> Writer<W> {
     }
 
     /// Notes that the tar has a file under this `name`, and gives the first name that it has it under.
-    pub(super) fn first_name(&mut self, name: &Path, status: &Status) -> Option<&Path> {
+    pub(super) fn register_name(&mut self, name: &Path, status: &Status) -> Option<&Path> {
         let is_linked = status.links > 1
             && !status.is_dir()
             && !matches!(self.describer.keeping, Keeping::Contents { .. });
@@ -200,11 +205,11 @@ impl<W: Write> Writer<W> {
     }
 
     /// Gives `entry` the form that takes least room, for a `file` with this `status`.
-    fn shorten(&mut self, entry: &mut Entry, file: Option<&File>, status: &Status) {
+    fn make_link_or_sparse(&mut self, entry: &mut Entry, file: Option<&File>, status: &Status) {
         // Two roots may give two files one name, and a link to that name means the later one.
         self.forget_first_name(&entry.name);
         if let Some(first) =
-            self.first_name(&entry.name, status).filter(|&first| first != entry.name)
+            self.register_name(&entry.name, status).filter(|&first| first != entry.name)
         {
             (entry.kind, entry.link, entry.size, entry.stored) =
                 (Kind::HardLink, first.into(), 0, 0);
@@ -263,7 +268,7 @@ impl<W: Write> Writer<W> {
             self.put_member(&Entry { size: 0, stored: 0, ..entry }, |_| Ok(()))?;
         }
         if let Some(stamp) = self.catalog.members.last_mut().and_then(|last| last.stamp.as_mut()) {
-            stamp.changed = namesake.stamp.and_then(|stamp| stamp.changed);
+            stamp.seen = namesake.stamp.and_then(|stamp| stamp.seen);
         }
         Ok(())
     }
@@ -297,7 +302,7 @@ impl<W: Write> Writer<W> {
 
     /// Puts the member of something with this `status`, which is open if it is a regular `file`.
     fn put_file(&mut self, mut entry: Entry, status: &Status, file: Option<File>) -> Result<Added> {
-        self.shorten(&mut entry, file.as_ref(), status);
+        self.make_link_or_sparse(&mut entry, file.as_ref(), status);
         let (missing, now) = match file.filter(|_| entry.kind == Kind::File) {
             Some(file) => {
                 (self.put_member(&entry, |put| read_data(&file, &entry, put))?, file.status()?)
@@ -309,7 +314,7 @@ impl<W: Write> Writer<W> {
             self.forget_first_name(&entry.name);
             return Ok(if is_cut { Added::Cut(entry.name) } else { Added::Changed(entry.name) });
         }
-        // Two copies of a tree differ in their ctimes.
+        // Two copies of a tree differ in their ctimes, so a reproducible archive has none.
         if let Some(member) = self.catalog.members.last_mut()
             && !matches!(self.describer.keeping, Keeping::Contents { .. })
         {

@@ -57,7 +57,7 @@ fn data_inputs(args: &Args) -> Vec<Origin<'_>> {
 
 fn dispatch(args: &Args) -> Result<()> {
     args.check()?;
-    read_once::ensure_options_leave(args, &data_inputs(args))?;
+    read_once::ensure_no_shared_pipe(args, &data_inputs(args))?;
     keys::open(args)?;
     reference::open(args)?;
     if args.works_in_place() || args.stdout && args.mode() == Mode::Compress || args.plot.is_some()

@@ -2,7 +2,7 @@
 //!
 //! Several models compute with floats, and a decoder must get the very bits that the encoder got.
 //! A host program may have changed the rounding with `fesetround`, or have loaded a library that
-//! flushes tiny numbers to zero. So all coding runs inside [`with_default_rounding`].
+//! flushes subnormals to zero. So all coding runs inside [`with_default_rounding`].
 
 /// The register that controls floating-point arithmetic on x86-64.
 #[cfg(target_arch = "x86_64")]
@@ -10,7 +10,7 @@ mod register {
     use std::arch::asm;
 
     pub type Bits = u32;
-    /// Round to nearest, keep tiny numbers, and trap nothing.
+    /// Round to nearest, keep subnormals, and trap nothing.
     pub const DEFAULT: Bits = 0x1F80;
     #[cfg(test)]
     pub const UPWARD: Bits = 0x5F80;
@@ -34,7 +34,7 @@ mod register {
     use std::arch::asm;
 
     pub type Bits = u64;
-    /// Round to nearest, keep tiny numbers, and trap nothing.
+    /// Round to nearest, keep subnormals, and trap nothing.
     pub const DEFAULT: Bits = 0;
     #[cfg(test)]
     pub const UPWARD: Bits = 1 << 22;

@@ -31,8 +31,10 @@ pub struct GapWriter<W> {
 /// The bytes of a `block`, if they pass its check. The record that tells which form of the
 /// `reference` a patch needs may be lost, so each form is tried.
 fn decoded(block: &ReadBlock, reference: Option<&Reference>) -> Option<Vec<u8>> {
-    let decode = |form: Option<&Reference>| block.decode(form.map(Reference::old)).ok();
-    decode(reference).or_else(|| decode(Some(reference?.stored()?)))
+    match reference {
+        Some(reference) => reference.forms().find_map(|form| block.decode(Some(form.old())).ok()),
+        None => block.decode(None).ok(),
+    }
 }
 
 impl<W: Write> GapWriter<W> {
@@ -54,7 +56,7 @@ impl<W: Write> GapWriter<W> {
     }
 
     /// Notes that an unknown amount may be missing at this place.
-    pub fn put_doubt(&mut self) {
+    pub fn mark_possible_gap(&mut self) {
         if self.recovery.doubtful.last() != Some(&self.len) {
             self.recovery.doubtful.push(self.len);
         }

@@ -129,7 +129,7 @@ impl<W: Write> Saver<W> {
             let survey = Survey::of(source, self.memory_limit)?;
             self.has_found_a_member |= !survey.streams.is_empty();
             if survey.starts_with_debris {
-                self.output.put_doubt();
+                self.output.mark_possible_gap();
             }
             let mut fetcher = Fetcher { source, memory_limit: self.memory_limit, repaired: None };
             for stream in &survey.streams {
@@ -139,6 +139,7 @@ impl<W: Write> Saver<W> {
                 Stop::OtherMember(position) => source.seek_to(position)?,
                 Stop::Failure(error) => return Err(error),
                 Stop::EndOfInput if self.has_found_a_member => return Ok(Reached::EndOfInput),
+                // If the format is unknown too, that is the better thing to say.
                 Stop::EndOfInput => {
                     return format.and(Err(Error::Damaged("no block is left intact")));
                 }
@@ -168,7 +169,7 @@ impl<W: Write> Saver<W> {
         if self.output.len > start {
             self.output.recovery.unchecked.push(start..self.output.len);
         }
-        self.output.put_doubt();
+        self.output.mark_possible_gap();
         seek_restart(source, position)
     }
 
@@ -197,7 +198,7 @@ impl<W: Write> Saver<W> {
         }
         self.output.put_gap(stream.total.map_or(0, |total| total.saturating_sub(next)))?;
         if stream.total.is_none() || stream.is_followed_by_debris {
-            self.output.put_doubt();
+            self.output.mark_possible_gap();
         }
         Ok(())
     }

@@ -13,8 +13,8 @@ use std::path::Path;
 use std::sync::{Arc, OnceLock};
 use std::time::SystemTime;
 
-/// A reference is held in memory up to this length, and up to one part in so many of the limit. Each table of its index
-/// may take as much.
+/// A reference is held in memory up to this length, and up to the memory limit divided by
+/// `MEMORY_SHARE`. Each table of its index may take as much.
 const LONGEST_HELD: u64 = 256 << 20;
 const MEMORY_SHARE: u64 = 8;
 
@@ -116,7 +116,7 @@ impl Read for OldReader<'_> {
 }
 
 impl Reference {
-    /// Reads the file at `path` through, to name it.
+    /// Reads all of the file at `path`, to compute the [hash](Reference::name) that patches know it by.
     ///
     /// A compressed file, in any format that a [`Decoder`] reads, stands for its contents. If those
     /// are long, or come from a pipe, they go to a temporary file. The memory of the `resources`
@@ -161,8 +161,18 @@ impl Reference {
     /// This reference, for a file whose own bytes are those of `stored`.
     #[doc(hidden)]
     pub fn with_stored(mut self, stored: Reference) -> Self {
-        Arc::get_mut(&mut self.0).expect("it has not been cloned yet").stored = Some(stored);
+        let shared = Arc::get_mut(&mut self.0).expect("it has not been cloned yet");
+        // An encrypted `.gz` has three forms: its contents, the `.gz`, and its own bytes.
+        shared.stored = Some(match shared.stored.take() {
+            Some(inner) => inner.with_stored(stored),
+            None => stored,
+        });
         self
+    }
+
+    /// Itself, and each other form that a patch may have been made from.
+    pub(crate) fn forms(&self) -> impl Iterator<Item = &Self> {
+        std::iter::successors(Some(self), |form| form.stored())
     }
 
     /// What a patch knows it by.
@@ -184,12 +194,14 @@ impl Reference {
         (self.0.old.memory() + stored + Index::memory(&self.0.old, self.0.table_memory)) as u64
     }
 
-    /// The most that it would take, if it were opened under a limit that leaves so much `beside` it.
-    pub(super) fn most_memory(&self, beside: u64) -> u64 {
-        // Itself, two tables and any stored bytes, each within its share.
+    /// The most that it would take under a limit that leaves `for_blocks` bytes for other uses.
+    pub(super) fn most_memory(&self, for_blocks: u64) -> u64 {
+        /// With all of its tables, a reference takes at most this many times its length.
+        const MOST_COPIES: u64 = 8;
+        // Itself, two tables and any stored bytes, each within its share of the limit.
         let shares = 3 + u64::from(self.stored().is_some());
-        let by_share = shares * LONGEST_HELD.min(beside / (MEMORY_SHARE - shares));
-        self.memory().max(by_share.min(8 * self.name().len))
+        let by_share = shares * LONGEST_HELD.min(for_blocks / (MEMORY_SHARE - shares));
+        self.memory().max(by_share.min(MOST_COPIES * self.name().len))
     }
 
     pub(crate) fn ensure_unchanged(&self) -> Result<()> {
@@ -207,8 +219,7 @@ impl Reference {
         needed: Option<ReferenceName>,
     ) -> Result<Option<Self>> {
         let Some(needed) = needed else { return Ok(None) };
-        let mut forms = std::iter::successors(given, |form| form.stored());
-        match forms.find(|form| form.name() == needed) {
+        match given.into_iter().flat_map(Self::forms).find(|form| form.name() == needed) {
             Some(form) => Ok(Some(form.clone())),
             None => Err(Error::WrongReference(Box::new((needed, given.map(Self::name))))),
         }

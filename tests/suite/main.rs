@@ -2,6 +2,10 @@
 
 mod arrays;
 mod data;
+/// The binary is built without tests of its own, which would double the time to build it.
+#[path = "../../src/cli/commands/convert/decision.rs"]
+#[expect(dead_code, reason = "only the command acts on a decision")]
+mod decision;
 mod deflate;
 mod golden;
 mod plain;

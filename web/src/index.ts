@@ -17,7 +17,7 @@ function compile(): Promise<WebAssembly.Module> {
   return compiled;
 }
 
-/** A promise, with the means to settle it. Nobody has to wait for it. */
+/** A promise, with the means to settle it. Its rejection is never reported as unhandled. */
 function outcome(): { promise: Promise<void>; resolve: () => void; reject: (reason: unknown) => void } {
   let resolve!: () => void;
   let reject!: (reason: unknown) => void;

@@ -8,8 +8,8 @@
 //! ```
 //!
 //! The crate `age` stops at the first fault, as a reader should. Recovery must go on, so it opens
-//! the chunks here, with the same cipher. Only a chunk whose seal holds is ever given out. What it
-//! takes is the nonce and one whole stanza for a key of the run.
+//! the chunks here, with the same cipher. Only a chunk whose seal holds is ever given out. It needs
+//! the nonce, and one whole stanza for a key of the run.
 
 use super::cipher::{Key, LONGEST_HEADER};
 use super::views::sought;
@@ -47,8 +47,10 @@ const FARTHEST_BY_BYTES: i64 = CHUNK_LEN as i64;
 /// So is every whole number of disk sectors up to this.
 const FARTHEST_BY_SECTORS: i64 = 16 << 20;
 const SECTOR_LEN: i64 = 512;
-/// Any file that is cut short ends in a broken chunk, so the search within that one is brief.
-const FARTHEST_IN_LAST_CHUNK: i64 = 4 << 10;
+/// A quick search goes only this far. It is the only one in the broken chunk that ends a cut file.
+const FARTHEST_QUICK: i64 = 4 << 10;
+/// Most damage shifts nothing and is short, so this many chunks are tried before any shift is.
+const NEARBY_CHUNKS: u64 = 3;
 
 /// How many bytes [`looks_encrypted`] and [`looks_armored`] want to see.
 pub const START_LEN: usize = 80;
@@ -188,13 +190,13 @@ impl<R: Read + Seek> Search<'_, R> {
         }
     }
 
-    /// The first chunk from `place` on that lies where it should.
-    fn unshifted(&mut self, mut place: Place) -> io::Result<Option<Chunk>> {
-        while place.start < self.end_of_data {
-            if let Some(chunk) = self.at(place)? {
+    /// The first of up to `count` chunks from `place` on that lies where it should.
+    fn unshifted(&mut self, place: Place, count: u64) -> io::Result<Option<Chunk>> {
+        let chunks_left = self.end_of_data.saturating_sub(place.start).div_ceil(CHUNK_LEN);
+        for later in 0..count.min(chunks_left) {
+            if let Some(chunk) = self.at(place.later(later))? {
                 return Ok(Some(chunk));
             }
-            place = place.later(1);
         }
         Ok(None)
     }
@@ -235,11 +237,25 @@ impl<R: Read + Seek> Search<'_, R> {
         if place.start >= self.end_of_data {
             return Ok(None);
         }
-        if let Some(chunk) = self.unshifted(place)? {
+        if let Some(chunk) = self.unshifted(place, NEARBY_CHUNKS)? {
             return Ok(Some(chunk));
         }
-        if let Some(chunk) = self.shifted(place, 1..=FARTHEST_IN_LAST_CHUNK)? {
+        if let Some(chunk) = self.shifted(place, 1..=FARTHEST_QUICK)? {
             return Ok(Some(chunk));
+        }
+        let far = self.unshifted(place, u64::MAX)?;
+        // The chunks up to that one may have shifted, with more damage right after the shift.
+        let gap = far.as_ref().map_or(self.end_of_data, |far| far.span.start) - place.start;
+        if gap > NEARBY_CHUNKS * CHUNK_LEN
+            && let Some(middle) =
+                self.shifted(place.later(gap / CHUNK_LEN / 2), 1..=FARTHEST_QUICK)?
+        {
+            let start =
+                middle.span.start.saturating_sub((middle.number - place.number) * CHUNK_LEN);
+            return Ok(self.unshifted(Place { start, ..place }, u64::MAX)?.or(Some(middle)));
+        }
+        if far.is_some() {
+            return Ok(far);
         }
         if let Some(chunk) = self.last_before_other_bytes(place)? {
             return Ok(Some(chunk));
@@ -249,7 +265,7 @@ impl<R: Read + Seek> Search<'_, R> {
         }
         let sectors = (FARTHEST_BY_BYTES / SECTOR_LEN + 1..=FARTHEST_BY_SECTORS / SECTOR_LEN)
             .map(|sectors| sectors * SECTOR_LEN);
-        self.shifted(place, (FARTHEST_IN_LAST_CHUNK + 1..=FARTHEST_BY_BYTES).chain(sectors))
+        self.shifted(place, (FARTHEST_QUICK + 1..=FARTHEST_BY_BYTES).chain(sectors))
     }
 
     /// Every intact chunk, in order. The first would start at `start`.

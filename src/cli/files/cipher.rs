@@ -13,10 +13,11 @@ use std::fs::File;
 use std::io::{self, BufReader, ErrorKind, Read, Seek, SeekFrom, Write};
 use std::path::Path;
 
-/// A passphrase is stretched in 2 to this power of kibibytes, as `age` does it. That allows no more than the second.
+/// scrypt turns a passphrase into a key, in 2^`WORK` KiB of memory. That is what `age` uses too.
 pub const WORK: u8 = 18;
+/// A file that asks for more than 2^`MOST_WORK` KiB is refused, as by `age`.
 const MOST_WORK: u8 = 22;
-/// Enough for 2,600 recipients of the classic kind, or 160 of the other.
+/// Enough for 2,600 X25519 recipients, or 160 post-quantum ones.
 pub const LONGEST_HEADER: u64 = 256 << 10;
 const DAMAGED: &str = "the encrypted data is damaged or cut short";
 
@@ -124,7 +125,7 @@ impl<W: Write> Write for Sealing<W> {
     }
 }
 
-/// The key of one file. Finding it may take a second, and reading with it none.
+/// The key of one file. Finding it may take a second. After that, opening the file is instant.
 pub struct Key(pub FileKey);
 
 impl Identity for Key {
@@ -135,9 +136,9 @@ impl Identity for Key {
 
 /// Opens no file, and keeps what its header has for each recipient.
 #[derive(Default)]
-struct Onlooker(RefCell<Vec<Stanza>>);
+struct StanzaCollector(RefCell<Vec<Stanza>>);
 
-impl Identity for Onlooker {
+impl Identity for StanzaCollector {
     fn unwrap_stanza(
         &self,
         Stanza { tag, args, body }: &Stanza,
@@ -150,10 +151,11 @@ impl Identity for Onlooker {
 
 /// The stanzas in the header of a `file`. Each holds the file's key, wrapped for one recipient.
 pub fn stanzas(file: impl Read) -> Result<Vec<Stanza>> {
-    let onlooker = Onlooker::default();
-    let header = Decryptor::new_buffered(ArmoredReader::new(Steady(file.take(LONGEST_HEADER))));
-    let _ = header.map_err(explain)?.decrypt([&onlooker as &dyn Identity].into_iter());
-    Ok(onlooker.0.into_inner())
+    let collector = StanzaCollector::default();
+    let header =
+        Decryptor::new_buffered(ArmoredReader::new(RetryInterrupted(file.take(LONGEST_HEADER))));
+    let _ = header.map_err(explain)?.decrypt([&collector as &dyn Identity].into_iter());
+    Ok(collector.0.into_inner())
 }
 
 fn explain(error: DecryptError) -> io::Error {
@@ -225,7 +227,7 @@ impl Key {
     /// A reader of what a `file` holds. Any fault shows when it is read.
     pub fn open<R: Read + Seek>(&self, mut file: R) -> Decrypted<R> {
         let can_seek = file.rewind().is_ok();
-        let header = Decryptor::new_buffered(ArmoredReader::new(Steady(file)));
+        let header = Decryptor::new_buffered(ArmoredReader::new(RetryInterrupted(file)));
         let stream = header.and_then(|header| header.decrypt([self as &dyn Identity].into_iter()));
         let stream = stream.map_err(|error| explain(error).to_string());
         Decrypted { stream, can_seek, position: 0 }
@@ -233,9 +235,9 @@ impl Key {
 }
 
 /// A reader that waits, and reports no interruption.
-struct Steady<R>(R);
+struct RetryInterrupted<R>(R);
 
-impl<R: Read> Read for Steady<R> {
+impl<R: Read> Read for RetryInterrupted<R> {
     fn read(&mut self, out: &mut [u8]) -> io::Result<usize> {
         loop {
             match self.0.read(out) {
@@ -246,13 +248,13 @@ impl<R: Read> Read for Steady<R> {
     }
 }
 
-impl<R: Seek> Seek for Steady<R> {
+impl<R: Seek> Seek for RetryInterrupted<R> {
     fn seek(&mut self, to: SeekFrom) -> io::Result<u64> {
         self.0.seek(to)
     }
 }
 
-type Stream<R> = StreamReader<ArmoredReader<BufReader<Steady<R>>>>;
+type Stream<R> = StreamReader<ArmoredReader<BufReader<RetryInterrupted<R>>>>;
 
 pub struct Decrypted<R> {
     stream: Result<Stream<R>, String>,

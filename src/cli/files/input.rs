@@ -2,7 +2,7 @@
 
 use super::chunks::{self, IntactChunks};
 use super::cipher::{self, Key, OldLock};
-use super::removal::{CHANGED, Removal, check_replaceable, has_same_contents};
+use super::removal::{CHANGED, Removal, check_replaceable, has_same_len_and_time};
 use super::views::{After, At, PastBadSectors, PipeStart, Recorded, Resumed};
 use super::volumes::{self, Joined};
 use super::{keys, names, sfx};
@@ -18,7 +18,7 @@ use luisa::system::status::{HasStatus, Status, Type};
 use luisa::system::{files, pipes};
 use luisa::{Decoder, Format, Reference, Resources};
 use std::fs::File;
-use std::io::{self, Cursor, IsTerminal, Read, Seek};
+use std::io::{self, Cursor, IsTerminal, Read, Seek, SeekFrom};
 use std::ops::Range;
 use std::path::{Path, PathBuf};
 use std::sync::{Mutex, MutexGuard, PoisonError};
@@ -90,6 +90,8 @@ pub struct Input {
     volume_stem: Option<PathBuf>,
     /// Where its data starts, if it is an archive that extracts itself.
     pub after_program: Option<u64>,
+    /// Where it stood when it was opened. Only standard input may start past 0.
+    origin: u64,
     pipe_start: Mutex<PipeStart>,
     stand_in: Option<StandIn>,
     encrypted: Option<Encrypted>,
@@ -123,7 +125,7 @@ impl Input {
     pub fn unnamed(args: &Args, scratch: Scratch) -> Result<Self> {
         let stand_in = StandIn::new(scratch)?;
         let input = Self::from_file(args, stand_in.file.try_clone()?, None, Expecting::Plain)?;
-        Ok(Self { stand_in: Some(stand_in), ..input })
+        Ok(Self { stand_in: Some(stand_in), origin: 0, ..input })
     }
 
     /// Opens a file that another is to replace, if nothing about it would be lost that way.
@@ -168,14 +170,16 @@ impl Input {
             return warning("is a directory -- ignored");
         }
         ledger::note(&status, Role::Input);
-        let is_at_start = || path.is_some() || (&file).stream_position().is_ok_and(|at| at == 0);
-        let may_be_program = expecting != Expecting::Plain && status.is_file() && is_at_start();
+        let origin =
+            if status.is_file() && path.is_none() { (&file).stream_position()? } else { 0 };
+        let may_be_program = expecting != Expecting::Plain && status.is_file() && origin == 0;
         Ok(Self {
             after_program: if may_be_program { sfx::archive_start(&file) } else { None },
             file,
             parts: path.map(|path| (path.into(), status.clone())).into_iter().collect(),
             status,
             volume_stem: None,
+            origin,
             pipe_start: Mutex::default(),
             stand_in: None,
             encrypted: None,
@@ -192,8 +196,7 @@ impl Input {
         } else if is_pipe {
             self.unlock_pipe(args)?;
         } else if self.status.is_file() {
-            let start = self.after_program.map_or((&self.file).stream_position(), Ok)?;
-            self.unlock_file(args, start)?;
+            self.unlock_file(args, self.data_start())?;
         }
         Ok(self)
     }
@@ -254,7 +257,12 @@ impl Input {
         Ok(())
     }
 
-    /// There is one if it is encrypted.
+    /// Where its data starts among its stored bytes.
+    fn data_start(&self) -> u64 {
+        self.after_program.unwrap_or(self.origin)
+    }
+
+    /// How it is encrypted, if it is.
     pub fn old_lock(&self) -> Option<&OldLock> {
         self.encrypted.as_ref().map(|encrypted| &encrypted.lock)
     }
@@ -292,6 +300,8 @@ impl Input {
             Box::new(Joined::of_volumes(&self.parts))
         } else if self.status.is_file() {
             Box::new(At::new(&self.file))
+        } else if self.status.kind == Type::BlockDevice && self.expecting == Expecting::Damaged {
+            return Box::new(PastBadSectors(&self.file));
         } else {
             return Box::new(Resumed { start: &self.pipe_start, rest: Patient::new(&self.file) });
         };
@@ -316,7 +326,7 @@ impl Input {
     /// A reader of the data of a regular file, with a position of its own.
     pub fn reader_from_start(&self) -> Box<dyn ReadSeek + '_> {
         let Some(Encrypted { decryption, start, .. }) = &self.encrypted else {
-            return self.stored_from(self.after_program.unwrap_or(0));
+            return self.stored_from(self.data_start());
         };
         match decryption {
             Decryption::Sound(key) => Box::new(key.open(self.stored_from(*start))),
@@ -335,10 +345,10 @@ impl Input {
 
     /// Has the next reader begin at its first byte. Returns false for a pipe that was not kept.
     pub fn rewind(&self) -> io::Result<bool> {
-        match self.len() {
-            Some(_) => self.reader().rewind().map(|()| true),
-            None => Ok(self.pipe_start().rewind()),
+        if self.status.is_file() {
+            (&self.file).seek(SeekFrom::Start(self.origin))?;
         }
+        Ok(self.can_seek() || self.pipe_start().rewind())
     }
 
     pub fn decoder(&self, resources: Resources) -> Decoder<Box<dyn ReadSeek + '_>> {
@@ -366,7 +376,7 @@ impl Input {
     /// Whether a regular file is lines of text, of ours or of age's.
     pub fn is_armored(&self) -> io::Result<bool> {
         let mut start = Vec::new();
-        let stored = self.len().map(|_| self.stored_from(self.after_program.unwrap_or(0)));
+        let stored = self.len().map(|_| self.stored_from(self.data_start()));
         stored.map_or(Ok(0), |stored| stored.take(1).read_to_end(&mut start)).map(|_| start == b"-")
     }
 
@@ -386,7 +396,7 @@ impl Input {
     }
 
     pub fn make_seekable_up_to(&mut self, len: u64) -> Result<()> {
-        if self.len().is_none() {
+        if !self.can_seek() {
             let mut copy = Scratch::new().context(NO_TEMPORARY_FILE)?;
             io::copy(&mut self.stored_from(0).take(len), &mut copy)?;
             self.stand_in = Some(StandIn::new(copy)?);
@@ -394,7 +404,11 @@ impl Input {
         Ok(())
     }
 
-    /// Its length, if that is known before reading.
+    pub fn can_seek(&self) -> bool {
+        self.len().is_some()
+    }
+
+    /// The length of its stored bytes, if that is known before reading.
     pub fn len(&self) -> Option<u64> {
         if let Some(copy) = &self.stand_in {
             return Some(copy.len);
@@ -416,7 +430,7 @@ impl Input {
     /// Warns if a named file has changed while it was read. A rename or a new link does a reader no harm.
     pub fn ensure_unchanged(&self) -> Result<()> {
         let Some((file, then)) = self.attributes() else { return Ok(()) };
-        if has_same_contents(then, &file.status()?) { Ok(()) } else { warning(CHANGED) }
+        if has_same_len_and_time(then, &file.status()?) { Ok(()) } else { warning(CHANGED) }
     }
 
     pub fn into_removal(self, args: &Args) -> Removal {

@@ -163,7 +163,8 @@ impl Keys {
         Ok(contents)
     }
 
-    /// Whether `path` is one of the files that they came from, which must never be locked in.
+    /// Whether `path` is one of the files that they came from. Encrypting that would lock the
+    /// key inside the file that it opens.
     pub fn are_in(&self, path: &Path) -> bool {
         !self.files.is_empty()
             && path.status().is_ok_and(|file| self.files.contains(&file.identity))
@@ -215,7 +216,8 @@ impl Keys {
     /// The lock for a file that is made from one with an `old` lock, or from a plain one.
     ///
     /// Whoever is asked for can open the new file. Whoever could open the old one still can, unless
-    /// `-f` is given. Where the two cannot both hold, it fails.
+    /// `-f` is given. Where the two cannot both hold, it fails. A file does not name its
+    /// recipients, so of those whose identities the run lacks, only the number can be checked.
     pub fn lock(&self, args: &Args, old: Option<&OldLock>) -> Result<Option<Lock>> {
         let is_asked = if old.is_some() { args.encryption.is_asked() } else { args.encrypts() };
         let asked = if is_asked { Some(self.asked_lock(&args.encryption)?) } else { None };
@@ -267,7 +269,7 @@ impl Keys {
     }
 }
 
-/// A new passphrase is typed twice, as a slip would lock the file for ever.
+/// A new passphrase is typed twice, as a typing mistake would lock the file for ever.
 #[derive(Clone, Copy, PartialEq)]
 enum Asking {
     Once,

@@ -197,11 +197,6 @@ impl Output {
         Ok(Self::new(file, vec![staged]))
     }
 
-    /// Whether it takes the name of its input.
-    pub fn replaces_input(&self) -> bool {
-        self.staged.iter().any(|staged| staged.overwrites == Overwrites::OwnInput)
-    }
-
     pub fn refuses_binary(&self, args: &Args) -> bool {
         !self.is_staged() && self.file.is_terminal() && !args.force && !args.coding.armor
     }

@@ -57,7 +57,7 @@ fn options_that_read(args: &Args) -> Vec<(&'static str, Origin<'_>)> {
 }
 
 /// Fails if an option of `args` would take the bytes of the `data`, or those of another option.
-pub fn ensure_options_leave(args: &Args, data: &[Origin]) -> Result<()> {
+pub fn ensure_no_shared_pipe(args: &Args, data: &[Origin]) -> Result<()> {
     let options = options_that_read(args);
     for (index, &(name, origin)) in options.iter().enumerate() {
         if data.iter().any(|&data| origin.shares_bytes_with(data)) {

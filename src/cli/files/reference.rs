@@ -66,7 +66,10 @@ fn open_path(args: &Args, path: &Path) -> Result<Opened> {
         Ok(_) => by_library(),
         // Release 1.2.0 made patches from an encrypted file's own bytes, and those need no key.
         Err(error) if args.reads_compressed() && cipher::is_at(path) => {
-            report::note(path, format_args!("{error}; without that, it stands for its own bytes"));
+            report::note(
+                path,
+                format_args!("{error}; it is taken as it is, without decrypting it"),
+            );
             by_library()
         }
         Err(error) => Err(error),
@@ -77,7 +80,7 @@ fn open_path(args: &Args, path: &Path) -> Result<Opened> {
 fn unwrap(args: &Args, mut input: Input, resources: Resources) -> Result<Opened> {
     let files = input.files().map(|file| file.identity).collect();
     let is_encrypted = input.old_lock().is_some();
-    // Release 1.2.0 made patches from the own bytes of these two kinds of file.
+    // Release 1.2.0 made patches from the own bytes of encrypted and self-extracting files.
     let needs_own_bytes =
         args.reads_compressed() && (is_encrypted || input.after_program.is_some());
     if !needs_own_bytes {

@@ -13,16 +13,16 @@ pub const CHANGED: &str = "changed while it was being read -- kept";
 const SET_ID_BITS: u32 = 0o6000;
 const STICKY_BIT: u32 = 0o1000;
 
-pub fn has_same_contents(then: &Status, now: &Status) -> bool {
+pub fn has_same_len_and_time(then: &Status, now: &Status) -> bool {
     (then.len, then.modified) == (now.len, now.modified)
 }
 
-/// Another name of the file may have come or gone, as under `-rf`, which changes its status time.
+/// `luisa -rf` may have removed another name of the file meanwhile, which changes its ctime.
 fn is_unchanged(then: &Status, now: &Status) -> bool {
     let access = |at: &Status| (at.mode, at.user, at.group);
     let only_links_differ = then.links != now.links && access(then) == access(now);
     then.is_same_file(now)
-        && has_same_contents(then, now)
+        && has_same_len_and_time(then, now)
         && (then.changed == now.changed || only_links_differ)
 }
 

@@ -47,7 +47,7 @@ fn fetch(
     Err(Errno::RANGE)
 }
 
-/// The names in a `list`. Only a file system without attributes counts as having none.
+/// The names in a `list`. ENOTSUP means that there are none, and any other error is passed on.
 fn names_in(list: Result<Vec<u8>>) -> io::Result<Vec<Vec<u8>>> {
     let list = if list == Err(Errno::NOTSUP) { Vec::new() } else { list? };
     Ok(list.split(|&byte| byte == 0).filter(|name| !name.is_empty()).map(Vec::from).collect())

@@ -53,6 +53,7 @@ mod updates {
         deleting_the_first_name_of_a_sparse_file_keeps_the_others,
         any_name_can_be_extracted_alone,
         contents_that_changed_behind_the_same_size_and_time_are_found,
+        folders_that_were_swapped_are_found,
         a_file_whose_ctime_is_known_is_not_read,
         an_option_that_changes_the_archive_is_work_to_do,
         root_restores_no_access_list_that_a_file_never_had,

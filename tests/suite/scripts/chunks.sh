@@ -43,6 +43,10 @@ test_later_chunks_are_found_after_bytes_were_lost_or_added() {
     saves_all_but "$ONE_CHUNK"
     { head -c 100000 sound; printf added; tail -c +100001 sound; } >damaged
     saves_all_but "$ONE_CHUNK"
+    change_byte damaged 150000
+    saves_all_but $((2 * ONE_CHUNK))
+    { head -c 1000 sound; head -c 300000 sound | tail -c +1002; printf x; tail -c +300001 sound; } >damaged
+    saves_all_but $((2 * ONE_CHUNK))
     { cat sound; echo added; } >damaged
     saves_all_but 0
     { cat sound; head -c 100000 /dev/zero; } >damaged

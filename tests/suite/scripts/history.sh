@@ -71,6 +71,10 @@ test_a_compressed_file_is_patched_from_the_own_bytes_of_its_earlier_version() {
     luisa --patch-from old.gz new.gz
     test "$(wc -c <new.gz.lsa)" -lt 5000
     luisa -dc --patch-from old.gz new.gz.lsa | cmp - new.gz
+    new_key k
+    age -r "$(<k.pub)" old.gz >old.gz.age
+    luisa -c --encrypt --identity k --patch-from old.gz.age new.gz >sealed
+    luisa -dc --identity k --patch-from old.gz.age sealed | cmp - new.gz
 }
 
 test_a_reference_of_no_use_is_mentioned() {

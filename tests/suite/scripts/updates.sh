@@ -62,6 +62,7 @@ test_one_name_from_two_roots_keeps_both_files() {
 test_emptying_a_named_folder_takes_force() {
     mkdir -p disk/photos
     cp f disk/photos
+    touch disk/old.tmp
     luisa --archive a.lsa disk words.txt
     cp a.lsa before
     mv disk mounted
@@ -69,6 +70,7 @@ test_emptying_a_named_folder_takes_force() {
         rm -rf disk
         $stand_in
         exits 1 'as if a disk were not mounted' luisa --update a.lsa --prune disk words.txt
+        exits 1 'as if a disk were not mounted' luisa --update a.lsa --prune --exclude '*.tmp' disk
     done
     exits 1 'as if a disk were not mounted' luisa --update a.lsa disk
     cmp a.lsa before
@@ -82,7 +84,10 @@ test_a_file_in_the_place_of_a_folder_is_mentioned() {
     luisa --archive a.lsa t
     rm -r t/d
     touch t/d
-    exits 0 't/d/1: dropped with 1 more' luisa --update a.lsa t
+    exits 0 't/d/: dropped with 2 more' luisa --update a.lsa t
+    rm t/d
+    mkdir t/d
+    exits 0 't/d: dropped, as' luisa --update a.lsa t
 }
 
 test_a_file_that_is_cut_while_it_is_read_keeps_its_old_member() {
@@ -175,6 +180,9 @@ test_any_name_can_be_extracted_alone() {
         luisa --extract "$archive" -C one g -C ../two h
         cmp one/g two/h
         rm -r one two
+        # Standard input counts from where it stands.
+        cat words.txt "$archive" >joined
+        { head -c "$(wc -c <words.txt)" >/dev/null; luisa -c --extract - h; } <joined | cmp - f
     done
 }
 
@@ -193,6 +201,23 @@ test_contents_that_changed_behind_the_same_size_and_time_are_found() {
             luisa -c --extract a.lsa t/f | cmp - t/f
         done
     done
+}
+
+test_folders_that_were_swapped_are_found() {
+    mkdir -p t/{1..20}
+    noise 1 1200000 >t/long
+    # Some of these are written in one tick of the clock, and so have one ctime.
+    for folder in {1..20}; do
+        printf '%2d' "$folder" >"t/$folder/version"
+    done
+    luisa -1 --archive a.lsa t
+    for folder in {1..19..2}; do
+        mv "t/$folder" aside
+        mv "t/$((folder + 1))" "t/$folder"
+        mv aside "t/$((folder + 1))"
+    done
+    luisa -1 --update a.lsa t
+    luisa --diff a.lsa
 }
 
 test_a_file_whose_ctime_is_known_is_not_read() {

@@ -45,7 +45,7 @@ fn plan<'a, R: Read + Seek>(
         Mode::Append => edit.append(found),
         Mode::Update => {
             edit.update(found, keeping(args)?, Some(folder_of(&archive.canonicalize()?)));
-            if let Some(root) = edit.emptied(roots).filter(|_| !args.force) {
+            if let Some(root) = edit.emptied(roots, &named.excluded).filter(|_| !args.force) {
                 bail!(
                     "would lose every file that it has under {}, as if a disk were not mounted; \
                     nothing was changed, and -f drops them all the same",
@@ -53,7 +53,8 @@ fn plan<'a, R: Read + Seek>(
                 );
             }
         }
-        _ => {
+        mode => {
+            debug_assert!(mode == Mode::Delete);
             let mut selection = Selection::new(Some(roots), &named.excluded);
             edit.delete(&mut selection);
             ensure_found(&selection)?;
@@ -127,7 +128,7 @@ fn write_until_sound<R: Read + Seek>(
                 added.push(name.to_owned());
             })
         })?;
-        if !edit.leave_out_cut_files() {
+        if !edit.leave_out_failed_files() {
             return Ok(Written { output, proof, has_new_members: !added.is_empty() });
         }
         said_before.extend(added);
@@ -230,6 +231,7 @@ pub fn run(args: &Args, archive: &Path, named: &Named) -> Result<()> {
         old.attributes().map(|(file, status)| Original { file, status, copying: Copying::All });
     let output = output.close(original, Syncing::of(args, true))?;
     old.into_removal(args).ensure_in_place()?;
+    // Windows cannot replace a file that is open, so there the lock must go first.
     let _lock = files::REPLACES_OPEN_FILES.then_some(lock);
     // It has the old one's mode and owner, but it did change just now.
     let path = archive.to_owned();

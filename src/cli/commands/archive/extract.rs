@@ -21,8 +21,8 @@ use std::collections::BTreeMap;
 use std::io::BufRead;
 use std::path::Path;
 
-/// Of an archive in a pipe, so much is kept in case a hard link needs a second pass: this many
-/// bytes at most, and one part in so many of the memory limit.
+/// The start of an archive in a pipe is kept in memory, in case a hard link needs a second pass.
+/// It gets this many bytes at most, and at most the memory limit divided by the second figure.
 const MOST_KEPT_OF_PIPE: u64 = 256 << 20;
 const MEMORY_SHARE_OF_PIPE: u64 = 8;
 
@@ -31,7 +31,7 @@ enum Action<'a> {
     /// There is an extractor for each folder that `-C` names.
     Extract(BTreeMap<&'a Path, Extractor>),
     Print,
-    Compare(Comparer),
+    Compare(Box<Comparer>),
 }
 
 struct Job<'a> {
@@ -62,7 +62,7 @@ fn report_differences(name: &Path, differences: Option<Vec<String>>) -> Result<(
 
 /// Reports how the work on the member `name` went. A fault of the archive ends the job, and a
 /// fault of one member does not.
-fn settle(name: &Path, outcome: Result<()>) -> Result<()> {
+fn report_member(name: &Path, outcome: Result<()>) -> Result<()> {
     match outcome {
         Err(error) if error.is::<luisa::Error>() => Err(error.context(Name(name).to_string())),
         outcome => {
@@ -80,8 +80,8 @@ impl<'a> Action<'a> {
     fn new(args: &Args, named: &'a Named) -> Result<Self> {
         if args.mode() == Mode::Diff {
             return Ok(Self::Compare(match args.archives.no_xattrs {
-                true => Comparer::without_attributes(),
-                false => Comparer::default(),
+                true => Comparer::without_attributes().into(),
+                false => Box::default(),
             }));
         }
         if args.stdout {
@@ -138,7 +138,7 @@ impl<'a> Job<'a> {
         if self.args.verbose {
             report::say(Name(&entry.name));
         }
-        self.lone_links.replace(&entry.name);
+        self.lone_links.forget(&entry.name);
         match self.action.apply(entry, folder, tar) {
             // What goes to standard output has no other member to go on with.
             Err(error) if matches!(self.action, Action::Print) => Err(error),
@@ -150,7 +150,7 @@ impl<'a> Job<'a> {
                 self.lone_links.note_printed(entry, folder);
                 Ok(())
             }
-            outcome => settle(&entry.name, outcome),
+            outcome => report_member(&entry.name, outcome),
         }
     }
 
@@ -176,11 +176,11 @@ impl<'a> Job<'a> {
         let first = links.remove(0);
         let mut renamed = entry.clone();
         renamed.name = first.entry.name;
-        settle(&renamed.name, self.action.apply(&renamed, first.folder, tar))?;
+        report_member(&renamed.name, self.action.apply(&renamed, first.folder, tar))?;
         for mut link in links {
             if link.folder == first.folder {
                 link.entry.link = renamed.name.clone();
-                settle(&link.entry.name, self.action.apply(&link.entry, link.folder, tar))?;
+                report_member(&link.entry.name, self.action.apply(&link.entry, link.folder, tar))?;
             } else {
                 // Another folder needs a copy of its own, and so a further pass.
                 self.lone_links.put_aside(&link.entry, link.folder);
@@ -207,7 +207,7 @@ impl<'a> Job<'a> {
     }
 
     /// Decodes only the blocks that hold the wanted members, which the `catalog` tells.
-    fn extract_listed(&mut self, input: &Input, catalog: &Catalog) -> Result<()> {
+    fn extract_by_catalog(&mut self, input: &Input, catalog: &Catalog) -> Result<()> {
         let resources = self.args.resources();
         let wanted = catalog.members.iter().filter(|member| self.selection.has(&member.name));
         let decoder =
@@ -239,7 +239,7 @@ impl<'a> Job<'a> {
     }
 
     /// Decodes all of the tar.
-    fn extract_unlisted(&mut self, input: &Input) -> Result<()> {
+    fn extract_by_scanning(&mut self, input: &Input) -> Result<()> {
         let resources = self.args.resources();
         if !self.selection.has_all() {
             input.keep_up_to(MOST_KEPT_OF_PIPE.min(resources.memory / MEMORY_SHARE_OF_PIPE) as usize);
@@ -281,8 +281,8 @@ impl<'a> Job<'a> {
         // A damaged list is no reason to give up: the whole tar can still be read.
         let catalog = if self.selection.has_all() { None } else { input.catalog().unwrap_or(None) };
         match catalog {
-            Some(catalog) if !catalog.has_globals => self.extract_listed(input, &catalog),
-            _ => self.extract_unlisted(input),
+            Some(catalog) if !catalog.has_globals => self.extract_by_catalog(input, &catalog),
+            _ => self.extract_by_scanning(input),
         }
     }
 

@@ -46,7 +46,7 @@ impl<'a> LoneLinks<'a> {
     }
 
     /// Forgets any link of this `name`, as a later member takes its place.
-    pub fn replace(&mut self, name: &Path) {
+    pub fn forget(&mut self, name: &Path) {
         if !self.waiting.is_empty() {
             self.waiting.remove(&plain(name));
         }

@@ -59,7 +59,7 @@ impl<'a> Search<'a> {
             let text = error.to_string();
             anyhow!("{}", text.lines().next().unwrap_or_default().trim_start_matches("error: "))
         })?;
-        read_once::ensure_options_leave(&args, &request.data_inputs())?;
+        read_once::ensure_no_shared_pipe(&args, &request.data_inputs())?;
         keys::open(&args)?;
         reference::open(&args)?;
         let tried = grep()

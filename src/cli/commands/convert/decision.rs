@@ -1,0 +1,219 @@
+//! What will happen to one input of `luisa`, `luisa -d` or `luisa --recompress`.
+//!
+//! Nothing here touches a file. The caller gathers the facts, asks, and then acts on the answer.
+//! This module imports nothing, so that the test suite can compile it with its table of cases.
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Task {
+    Compress,
+    Decompress,
+    Recompress,
+}
+
+/// Where the user wants the output.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Wanted {
+    /// In the file that `-o` names.
+    Named,
+    StandardOutput,
+    /// In a file beside the input, named after it.
+    Beside,
+}
+
+/// What the name of an input says of it.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Suffix {
+    /// It has no suffix of a compressed file.
+    Unknown,
+    /// It has such a suffix, but not the one that the output would get.
+    Other,
+    /// It has the suffix that the output would get.
+    Own,
+}
+
+/// How the output is encrypted.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Encryption {
+    None,
+    /// The run has a key that opens it, and so can check it.
+    Readable,
+    /// It is only for recipients whose identities the run lacks.
+    Unreadable,
+}
+
+/// All that the decision rests on.
+#[derive(Clone, Copy)]
+pub struct Facts {
+    pub task: Task,
+    pub wanted: Wanted,
+    pub suffix: Suffix,
+    pub encryption: Encryption,
+    /// `-k` and `-f`.
+    pub keep: bool,
+    pub force: bool,
+    /// The input must outlive the run: it is the reference, or its output is a patch or a recovery.
+    pub is_needed_later: bool,
+    /// The input is encrypted already.
+    pub is_encrypted: bool,
+    /// A single new file could not take its name: it is a link, or it or the output is in volumes.
+    pub is_irreplaceable: bool,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Destination {
+    Named,
+    StandardOutput,
+    /// The input's name without its suffix.
+    OriginalName,
+    /// The input's name with the output's suffix, in place of any that it is decoded from.
+    CompressedName,
+    /// The input's very name.
+    OwnName,
+}
+
+/// What becomes of the input once its output is safe.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Fate {
+    Kept,
+    /// It would have been removed, if its output could have been checked.
+    KeptUnchecked,
+    Removed,
+    /// The output takes its name.
+    Overwritten,
+}
+
+impl Fate {
+    /// Whether the output will be the only copy of the data.
+    pub fn loses_input(self) -> bool {
+        matches!(self, Fate::Removed | Fate::Overwritten)
+    }
+}
+
+/// Why an input is left as it is, with no output.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Refusal {
+    UnknownSuffix,
+    /// The same, in a run that was asked to encrypt.
+    UnknownSuffixLeftPlain,
+    AlreadyCompressed,
+    /// The same, in a run that was asked to encrypt, and the input is not encrypted.
+    AlreadyCompressedLeftPlain,
+    WouldBeItsOwnOutput,
+    CannotBeChecked,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct Decision {
+    pub destination: Destination,
+    pub fate: Fate,
+}
+
+fn destination(facts: Facts) -> Result<Destination, Refusal> {
+    let encrypts = facts.encryption != Encryption::None;
+    match (facts.wanted, facts.task, facts.suffix) {
+        (Wanted::Named, ..) => Ok(Destination::Named),
+        (Wanted::StandardOutput, ..) => Ok(Destination::StandardOutput),
+        (_, Task::Compress, Suffix::Own) if !facts.force && encrypts && !facts.is_encrypted => {
+            Err(Refusal::AlreadyCompressedLeftPlain)
+        }
+        (_, Task::Compress, Suffix::Own) if !facts.force => Err(Refusal::AlreadyCompressed),
+        (_, Task::Compress, _) => Ok(Destination::CompressedName),
+        (_, _, Suffix::Unknown) if encrypts => Err(Refusal::UnknownSuffixLeftPlain),
+        (_, _, Suffix::Unknown) => Err(Refusal::UnknownSuffix),
+        (_, Task::Recompress, Suffix::Other) => Ok(Destination::CompressedName),
+        (_, Task::Recompress, Suffix::Own) if facts.keep || facts.is_irreplaceable => {
+            Err(Refusal::WouldBeItsOwnOutput)
+        }
+        (_, Task::Recompress, Suffix::Own) => Ok(Destination::OwnName),
+        (_, Task::Decompress, _) => Ok(Destination::OriginalName),
+    }
+}
+
+pub fn decide(facts: Facts) -> Result<Decision, Refusal> {
+    let destination = destination(facts)?;
+    let is_kept = facts.wanted != Wanted::Beside || facts.keep || facts.is_needed_later;
+    let fate = match (destination, facts.encryption) {
+        (Destination::OwnName, Encryption::Unreadable) => return Err(Refusal::CannotBeChecked),
+        (Destination::OwnName, _) => Fate::Overwritten,
+        _ if is_kept => Fate::Kept,
+        (_, Encryption::Unreadable) => Fate::KeptUnchecked,
+        _ => Fate::Removed,
+    };
+    Ok(Decision { destination, fate })
+}
+
+#[cfg(test)]
+mod tests {
+    use super::Destination::{CompressedName, Named, OriginalName, OwnName, StandardOutput};
+    use super::Fate::{Kept, KeptUnchecked, Overwritten, Removed};
+    use super::Refusal::*;
+    use super::*;
+
+    /// The facts for `luisa f`, changed by each of the `words`.
+    fn facts(words: &str) -> Facts {
+        let mut facts = Facts {
+            task: Task::Compress,
+            wanted: Wanted::Beside,
+            suffix: Suffix::Unknown,
+            encryption: Encryption::None,
+            keep: false,
+            force: false,
+            is_needed_later: false,
+            is_encrypted: false,
+            is_irreplaceable: false,
+        };
+        for word in words.split_whitespace() {
+            match word {
+                "-d" => facts.task = Task::Decompress,
+                "--recompress" => facts.task = Task::Recompress,
+                "-c" => facts.wanted = Wanted::StandardOutput,
+                "-o" => facts.wanted = Wanted::Named,
+                "-k" => facts.keep = true,
+                "-f" => facts.force = true,
+                "--encrypt" => facts.encryption = Encryption::Readable,
+                "--recipient" => facts.encryption = Encryption::Unreadable,
+                "other-suffix" => facts.suffix = Suffix::Other,
+                "own-suffix" => facts.suffix = Suffix::Own,
+                "needed" => facts.is_needed_later = true,
+                "encrypted" => facts.is_encrypted = true,
+                "link" => facts.is_irreplaceable = true,
+                _ => panic!("{word}"),
+            }
+        }
+        facts
+    }
+
+    #[test]
+    fn each_input_has_its_fate() {
+        for (words, expected) in [
+            ("", Ok((CompressedName, Removed))),
+            ("-k", Ok((CompressedName, Kept))),
+            ("-c", Ok((StandardOutput, Kept))),
+            ("-o own-suffix", Ok((Named, Kept))),
+            ("needed", Ok((CompressedName, Kept))),
+            ("other-suffix", Ok((CompressedName, Removed))),
+            ("own-suffix", Err(AlreadyCompressed)),
+            ("-f own-suffix", Ok((CompressedName, Removed))),
+            ("--encrypt", Ok((CompressedName, Removed))),
+            ("--encrypt own-suffix", Err(AlreadyCompressedLeftPlain)),
+            ("--encrypt own-suffix encrypted", Err(AlreadyCompressed)),
+            ("--recipient", Ok((CompressedName, KeptUnchecked))),
+            ("--recipient -k", Ok((CompressedName, Kept))),
+            ("-d", Err(UnknownSuffix)),
+            ("-d -c", Ok((StandardOutput, Kept))),
+            ("-d own-suffix", Ok((OriginalName, Removed))),
+            ("-d other-suffix needed", Ok((OriginalName, Kept))),
+            ("--recompress", Err(UnknownSuffix)),
+            ("--recompress --encrypt", Err(UnknownSuffixLeftPlain)),
+            ("--recompress other-suffix", Ok((CompressedName, Removed))),
+            ("--recompress other-suffix --recipient", Ok((CompressedName, KeptUnchecked))),
+            ("--recompress own-suffix", Ok((OwnName, Overwritten))),
+            ("--recompress own-suffix -k", Err(WouldBeItsOwnOutput)),
+            ("--recompress own-suffix -f link", Err(WouldBeItsOwnOutput)),
+            ("--recompress own-suffix --recipient", Err(CannotBeChecked)),
+        ] {
+            let decided = decide(facts(words)).map(|one| (one.destination, one.fate));
+            assert_eq!(decided, expected, "{words}");
+        }
+    }
+}
