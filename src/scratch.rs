@@ -58,11 +58,17 @@ pub struct Scratch<F = File> {
 impl Scratch {
     /// An empty file in the system's folder for such files.
     pub fn new() -> io::Result<Self> {
-        Ok(Self::over(tempfile::tempfile()?, Keystream::for_new_file()))
+        Self::new_in(&tempfile::env::temp_dir())
     }
 
     pub fn new_in(folder: &Path) -> io::Result<Self> {
-        Ok(Self::over(tempfile::tempfile_in(folder)?, Keystream::for_new_file()))
+        match tempfile::tempfile_in(folder) {
+            Ok(file) => Ok(Self::over(file, Keystream::for_new_file())),
+            Err(error) => {
+                let text = format!("cannot make a temporary file in {folder:?}: {error}");
+                Err(io::Error::new(error.kind(), text))
+            }
+        }
     }
 
     /// For a caller that wants several readers, each made by [`Scratch::over`].

@@ -16,13 +16,22 @@ use crate::system::status::HasStatus;
 use foldhash::{HashMap, HashSet};
 use std::path::Path;
 
-/// The keys of shared names. Each has the path of its symbolic link, if it is one on the disk.
-pub type SharedNames<'a> = HashMap<&'a [u8], Option<&'a Path>>;
+/// The shared names, by their keys.
+pub type SharedNames<'a> = HashMap<&'a [u8], Sharing<'a>>;
+
+/// How a name is shared.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+pub struct Sharing<'a> {
+    /// The path of its symbolic link, if it is one on the disk.
+    pub link: Option<&'a Path>,
+    /// Whether the edit has found the folder too. If not, the folder's members may be out of date.
+    pub is_folder_found: bool,
+}
 
 /// What becomes of a folder's members when a symbolic link to a folder first appears in its place.
 #[derive(Clone, Copy, PartialEq)]
 pub enum BehindNewLink {
-    /// They stay, if any of their files can still be reached through the link.
+    /// They stay, if the link leads to any of their files, and those are not found elsewhere.
     Keep,
     /// They go, so that the archive mirrors the disk.
     Drop,
@@ -71,7 +80,7 @@ pub fn shared_names<'a, F>(
     for file in found.iter().filter(|file| !file.status.is_dir()) {
         let link = file.status.is_symlink().then_some(file.path.as_path());
         if found_folders.contains_key(file.key()) {
-            shared.insert(file.key(), link);
+            shared.insert(file.key(), Sharing { link, is_folder_found: true });
         } else if link.is_some() {
             found_links.insert(file.key(), file);
         }
@@ -81,23 +90,28 @@ pub fn shared_names<'a, F>(
         if let Some((&folder, file)) = found_folders.get_key_value(&**name)
             && let Some(link) = link_on_the_way(file, folder)
         {
-            shared.insert(folder, Some(link));
+            shared.insert(folder, Sharing { link: Some(link), is_folder_found: true });
         }
     }
     // The archive has the folder, and the link is found.
+    let walked = found.iter().filter(|file| file.status.is_dir());
+    let walked: HashSet<_> = walked.map(|folder| folder.status.identity).collect();
     for (_, member) in members().filter(|_| !found_links.is_empty()) {
         let name = key(&member.name);
         let is_reached_by = |link: &Found| {
-            plain(&member.name).strip_prefix(&link.name).is_ok_and(|rest| {
+            let is_there = plain(&member.name).strip_prefix(&link.name).is_ok_and(|rest| {
                 !rest.as_os_str().is_empty() && link.path.join(rest).link_status().is_ok()
-            })
+            });
+            // If the folder has only moved within the tree, its files are stored under new names.
+            is_there && link.path.status().is_ok_and(|folder| !walked.contains(&folder.identity))
         };
         let folders = parents(&name).chain(member.is(Kind::Folder).then_some(&*name));
         for &link in folders.filter_map(|folder| found_links.get(folder)) {
             if old_links.contains(link.key())
                 || behind_new_link == BehindNewLink::Keep && is_reached_by(link)
             {
-                shared.insert(link.key(), Some(&link.path));
+                shared
+                    .insert(link.key(), Sharing { link: Some(&link.path), is_folder_found: false });
             }
         }
     }
@@ -124,10 +138,10 @@ pub fn leading_files(shared: &SharedNames, members: &[Member], added: &[&Found])
     let mut leading = Vec::new();
     let mut names: Vec<_> = shared.iter().collect();
     names.sort_unstable();
-    for (&name, link) in names {
+    for (&name, sharing) in names {
         let named = added_by_name.remove(name).unwrap_or_default();
         let lacks_folder = needed_folders.contains_key(name) && !old_folders.contains(name);
-        match link {
+        match sharing.link {
             Some(link) if !named.is_empty() || lacks_folder => {
                 // With a final slash, the path is that of the folder.
                 for path in [link.to_path_buf(), link.join("")] {

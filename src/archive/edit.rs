@@ -213,6 +213,15 @@ impl<'a, R: Read + Seek, F: Fn() -> R> Edit<'a, F> {
         self.members_with(Some(Loss::InTheWay))
     }
 
+    /// The symbolic links that were found, under whose names the archive also has a folder that was
+    /// not. The members of such a folder stay, and are not brought up to date.
+    pub fn links_with_unvisited_folders(&self) -> Vec<&'a Path> {
+        let unvisited = self.shared.values().filter(|sharing| !sharing.is_folder_found);
+        let mut links: Vec<_> = unvisited.filter_map(|sharing| sharing.link).collect();
+        links.sort_unstable();
+        links
+    }
+
     /// The first of the `roots` that would lose every file that the old archive has under it, apart
     /// from `excluded` ones. That is how a disk looks that is not mounted, so ask before writing.
     pub fn emptied<'r>(&self, roots: &'r [Root], excluded: &Excluded) -> Option<&'r Root> {

@@ -168,16 +168,8 @@ fn zstd_fault(code: zstd_safe::ErrorCode) -> Error {
     }
 }
 
-impl Engine for Foreign {
-    fn overrun(&self) -> &[u8] {
-        match self {
-            Foreign::Lzip(stream) => stream.unused_input(),
-            Foreign::Lzma(stream) => stream.unused_input(),
-            _ => &[],
-        }
-    }
-
-    fn run(&mut self, input: &[u8], output: &mut [u8], is_last: bool) -> Step {
+impl Foreign {
+    fn step(&mut self, input: &[u8], output: &mut [u8], is_last: bool) -> Step {
         let action = if is_last { Action::Finish } else { Action::Run };
         match self {
             Foreign::Xz(xz) => {
@@ -210,5 +202,36 @@ impl Engine for Foreign {
                 Step { used: used as usize, made: made as usize, has_ended }
             }
         }
+    }
+
+    /// How many bytes it has made in all, if it is one of the decoders of LZMA.
+    fn made_by_lzma(&self) -> Option<u64> {
+        match self {
+            Foreign::Xz(stream) => Some(stream.total_out()),
+            Foreign::Lzip(stream) => Some(stream.total_out()),
+            Foreign::Lzma(stream) => Some(stream.total_out()),
+            Foreign::Zstd(_) | Foreign::Bzip2(_) => None,
+        }
+    }
+}
+
+impl Engine for Foreign {
+    fn overrun(&self) -> &[u8] {
+        match self {
+            Foreign::Lzip(stream) => stream.unused_input(),
+            Foreign::Lzma(stream) => stream.unused_input(),
+            _ => &[],
+        }
+    }
+
+    fn run(&mut self, input: &[u8], output: &mut [u8], is_last: bool) -> Step {
+        let before = self.made_by_lzma();
+        let mut step = self.step(input, output, is_last);
+        // With an error, the crate of LZMA does not return what it made earlier in the same call.
+        if let (Err(_), Some(before), Some(after)) = (&step.has_ended, before, self.made_by_lzma())
+        {
+            step.made = output.len().min(after.saturating_sub(before) as usize);
+        }
+        step
     }
 }

@@ -11,7 +11,7 @@ use crate::format::member::Member;
 use crate::format::parity::{GROUP_LEN, Group};
 use crate::format::reader::{ReadBlock, next_head};
 use crate::format::source::Source;
-use crate::format::{Format, MAX_BLOCK_SIZE, armor, gzip};
+use crate::format::{Format, MAX_BLOCK_SIZE, armor};
 use crate::scratch::Scratch;
 use crate::stream::options::Resources;
 use crate::stream::reference::Reference;
@@ -215,17 +215,21 @@ fn seekable_copy<R: Read>(source: &mut Source<R>) -> Result<Source<Scratch>> {
     Ok(Source::seekable(copy))
 }
 
-/// Moves to the gzip member that follows a flush, where the decoder of the member at `start` has just
-/// failed. A writer leaves that when it is killed and started again.
+/// Moves to a gzip member that starts where the decoder of the member at `start` has just failed,
+/// and returns true if there is one. That happens if only the check at the end failed, or if the
+/// writer was killed after a flush and started again.
 fn seek_restart<R: Read + Seek>(source: &mut Source<R>, start: u64) -> Result<bool> {
-    /// A decoder fails at the first byte of the next member, but may have taken a few more.
+    /// The decoder may have stopped so many bytes before or after the next member's start.
     const AROUND: u64 = 32;
-    let (stop, mark) = (source.position(), [gzip::SYNC_MARK, gzip::MAGIC].concat());
-    let from = stop.saturating_sub(AROUND).max(start);
+    /// The magic, and the only method that gzip has.
+    const MEMBER_START: &[u8] = b"\x1F\x8B\x08";
+    let stop = source.position();
+    let from = stop.saturating_sub(AROUND).max(start + 1);
     source.seek_to(from)?;
     let around = source.peek(2 * AROUND as usize)?;
-    let found = memchr::memmem::find(&around[..around.len().min(2 * AROUND as usize)], &mark);
-    source.seek_to(found.map_or(stop, |at| from + (at + gzip::SYNC_MARK.len()) as u64))?;
+    let found =
+        memchr::memmem::find(&around[..around.len().min(2 * AROUND as usize)], MEMBER_START);
+    source.seek_to(found.map_or(stop, |at| from + at as u64))?;
     Ok(found.is_some())
 }
 

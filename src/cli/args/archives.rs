@@ -54,7 +54,7 @@ pub struct Archives {
     /// Names end in a zero byte: those of --files-from, or else those that --members prints
     #[arg(long)]
     pub null: bool,
-    /// Do not store, restore, compare or copy extended attributes and access lists
+    /// Do not store, restore or copy extended attributes and access lists; --diff ignores them
     #[arg(long)]
     pub no_xattrs: bool,
     /// The options whose order counts, each with the index of its value.

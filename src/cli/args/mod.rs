@@ -307,8 +307,12 @@ impl Args {
         let Encryption { encrypt, passphrase_file, recipient, identity } = &self.encryption;
         let writes = self.makes_or_edits();
         let is_new = matches!(self.mode(), Mode::Compress | Mode::Archive);
-        // As for tar -I, whose options serve both ways.
-        let may_pass = writes || self.mode() == Mode::Decompress || self.help || self.help_all;
+        // `tar -I` gives the same options both ways, and adds `-d` to decompress a pipe.
+        let is_filter_of_tar = self.mode() == Mode::Decompress
+            && self.decompress
+            && self.files.is_empty()
+            && self.output.is_none();
+        let may_pass = writes || is_filter_of_tar || self.help || self.help_all;
         ensure!(
             may_pass || !encrypt && recipient.is_empty(),
             "--encrypt and --recipient go with a command that writes a compressed file"

@@ -2,11 +2,11 @@
 
 use super::compress::Done;
 use crate::cli::args::{Args, Mode};
-use crate::cli::files::input::{Expecting, Input, NO_TEMPORARY_FILE};
+use crate::cli::files::input::{Expecting, Input};
 use crate::cli::files::names;
 use crate::cli::progress::Progress;
 use crate::cli::report;
-use anyhow::{Context, Result, anyhow, ensure};
+use anyhow::{Result, anyhow, ensure};
 use luisa::archive::is_tar;
 use luisa::host::paths::Name;
 use luisa::host::pump::{blame_output, pump};
@@ -106,7 +106,7 @@ pub fn original(args: &Args, path: &Path) -> Result<Input> {
         return Ok(input);
     }
     report::note(path, "is compressed, so what it holds is measured");
-    let mut copy = Scratch::new().context(NO_TEMPORARY_FILE)?;
+    let mut copy = Scratch::new()?;
     let copied =
         pass(args, &input, &mut decoder, |piece| copy.write_all(piece).map_err(blame_output));
     if input.len() != Some(LONGEST_TRIED) {

@@ -98,6 +98,7 @@ pub fn change_keys(
         || options.block_size.is_some()
         || input.after_program.is_some();
     ensure!(!needs_coding, "is a patch, so only its keys can change");
+    report::note(input.name(), "is a patch, so it is not compressed again; only its keys change");
     options.armor |= input.is_armored()?;
     let mut sink = target.begin(args, output, &mut options)?;
     pump(&mut buffered(input.reader()), |piece| sink.write_all(piece).map_err(blame_output))?;

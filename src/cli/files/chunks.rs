@@ -41,7 +41,7 @@ const ARMOR_LINE_LEN: usize = 65;
 const BYTES_IN_ARMOR_LINE: usize = 48;
 
 // Where bytes were lost or added, the later chunks have shifted, and each possible shift takes a
-// trial of some tens of microseconds. The search that finds nothing takes about ten seconds.
+// trial of some tens of microseconds. The search that finds nothing takes ten seconds or more.
 /// Every shift up to this is tried.
 const FARTHEST_BY_BYTES: i64 = CHUNK_LEN as i64;
 /// So is every whole number of disk sectors up to this.

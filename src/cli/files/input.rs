@@ -23,8 +23,6 @@ use std::ops::Range;
 use std::path::{Path, PathBuf};
 use std::sync::{Mutex, MutexGuard, PoisonError};
 
-pub const NO_TEMPORARY_FILE: &str = "cannot make a temporary file";
-
 pub trait ReadSeek: Read + Seek {}
 
 impl<T: Read + Seek> ReadSeek for T {}
@@ -244,7 +242,7 @@ impl Input {
     /// Finds the intact chunks of encrypted data, which has these `first` bytes at `start`.
     fn unlock_damaged(&mut self, args: &Args, mut start: u64, first: &[u8]) -> Result<()> {
         if chunks::looks_armored(first) {
-            let mut bytes = Scratch::new().context(NO_TEMPORARY_FILE)?;
+            let mut bytes = Scratch::new()?;
             chunks::take_armor_off(buffered(self.stored_from(start)), &mut bytes)?;
             self.stand_in = Some(StandIn::new(bytes)?);
             start = 0;
@@ -397,7 +395,7 @@ impl Input {
 
     pub fn make_seekable_up_to(&mut self, len: u64) -> Result<()> {
         if !self.can_seek() {
-            let mut copy = Scratch::new().context(NO_TEMPORARY_FILE)?;
+            let mut copy = Scratch::new()?;
             io::copy(&mut self.stored_from(0).take(len), &mut copy)?;
             self.stand_in = Some(StandIn::new(copy)?);
         }

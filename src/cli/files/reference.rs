@@ -1,7 +1,7 @@
 //! The reference of `--patch-from`, which nothing in a run may write to or remove.
 
+use super::cipher;
 use super::input::{Expecting, Input};
-use super::{cipher, names};
 use crate::cli::args::{Args, Mode};
 use crate::cli::report;
 use anyhow::{Context, Result, anyhow, ensure};
@@ -29,8 +29,8 @@ pub fn open(args: &Args) -> Result<()> {
     );
     let Some(named) = args.patch_from.as_ref().filter(|_| is_used) else { return Ok(()) };
     // Here `-` is a file's name, and not standard input.
-    let path = if named == "-" { "./-".into() } else { names::existing_compressed(args, named) };
-    let opened = open_path(args, &path).map_err(|error| match error.downcast_ref() {
+    let path = if named == "-" { Path::new("./-") } else { named };
+    let opened = open_path(args, path).map_err(|error| match error.downcast_ref() {
         Some(Error::WrongReference(_)) => anyhow!("is a patch itself; decompress it first"),
         _ => error,
     });

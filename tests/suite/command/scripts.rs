@@ -7,6 +7,7 @@ mod chunks {
         a_header_needs_only_the_stanza_of_the_key,
         a_missing_volume_or_an_unreadable_sector_is_damage_like_any_other,
         members_of_any_formats_in_a_row_are_all_recovered,
+        a_failed_check_loses_no_bytes_and_no_later_member,
     );
 }
 
@@ -31,6 +32,7 @@ mod history {
 mod secrets {
     crate::shell::script_tests!("secrets.sh":
         no_option_takes_the_bytes_of_the_data,
+        only_the_filter_of_tar_may_decompress_under_encrypt,
         a_change_of_keys_is_always_work_to_do,
         a_folder_is_never_left_plain_in_silence,
         every_temporary_file_of_a_run_with_a_key_is_encrypted,
@@ -43,6 +45,7 @@ mod secrets {
 mod updates {
     crate::shell::script_tests!("updates.sh":
         a_link_and_the_folder_behind_it_share_a_name,
+        a_folder_that_has_moved_behind_a_link_is_never_stale_in_silence,
         one_name_from_two_roots_keeps_both_files,
         emptying_a_named_folder_takes_force,
         a_file_in_the_place_of_a_folder_is_mentioned,

@@ -93,3 +93,16 @@ test_members_of_any_formats_in_a_row_are_all_recovered() {
         done
     done
 }
+
+test_a_failed_check_loses_no_bytes_and_no_later_member() {
+    needs xz
+    gzip <f >joined
+    change_byte joined $(($(wc -c <joined) - 6))
+    gzip <words.txt >>joined
+    exits 1 'their check is lost or fails' luisa --recover -o saved joined
+    cat f words.txt | cmp - saved
+    xz <f >f.xz
+    change_byte f.xz $(($(wc -c <f.xz) - 26))
+    exits 1 'their check is lost or fails' luisa --recover -f -o saved f.xz
+    cmp f saved
+}

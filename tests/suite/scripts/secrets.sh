@@ -15,6 +15,13 @@ test_no_option_takes_the_bytes_of_the_data() {
     luisa --encrypt --identity /dev/stdin -c f < <(cat k) | age -d -i k | luisa -d | cmp - f
 }
 
+test_only_the_filter_of_tar_may_decompress_under_encrypt() {
+    new_key k
+    tar -I 'luisa --encrypt --identity k' -cf a f
+    tar -I 'luisa --encrypt --identity k' -xOf a | cmp - f
+    exits 1 'go with a command that writes' luisa --encrypt --identity k -dc a
+}
+
 test_a_change_of_keys_is_always_work_to_do() {
     new_key k
     new_key other

@@ -46,6 +46,24 @@ test_a_link_and_the_folder_behind_it_share_a_name() {
     done
 }
 
+test_a_folder_that_has_moved_behind_a_link_is_never_stale_in_silence() {
+    mkdir -p t/{inside,outside}
+    cp f t/inside
+    cp f t/outside
+    luisa --archive a.lsa t
+    mv t/inside t/new
+    ln -s new t/inside
+    mv t/outside elsewhere
+    ln -s ../elsewhere t/outside
+    for prune in -k --prune; do
+        exits 0 't/outside: is a link, and the files behind it stay' luisa --update a.lsa "$prune" t
+        equal "$(members a.lsa)" 't/ t/inside t/new/ t/new/f t/outside t/outside/ t/outside/f'
+    done
+    luisa --delete a.lsa t/outside
+    luisa --update a.lsa t
+    luisa --diff a.lsa
+}
+
 test_one_name_from_two_roots_keeps_both_files() {
     mkdir one two
     echo one >one/x

@@ -60,6 +60,11 @@ fn plan<'a, R: Read + Seek>(
             ensure_found(&selection)?;
         }
     }
+    for link in edit.links_with_unvisited_folders() {
+        let advice = "is a link, and the files behind it stay in the archive as they were; \
+            name it with a final slash too, or --delete it once";
+        report::note(link, advice);
+    }
     if args.recompress {
         edit.recompress();
     }
@@ -222,7 +227,7 @@ pub fn run(args: &Args, archive: &Path, named: &Named) -> Result<()> {
     );
     ensure!(
         old.old_lock().is_some() || !args.encryption.is_mentioned(),
-        "is not encrypted; --recompress --encrypt would make it so"
+        "is not encrypted; first run --recompress --encrypt on it, without an edit"
     );
     let lock = RewriteLock::take(archive)?;
     let output = rewritten(args, &old, named).map_err(|error| explain(args, &old, error))?;

@@ -6,7 +6,7 @@ use super::names::Named;
 use super::{ensure_found, report_on};
 use crate::cli::args::{Args, Mode};
 use crate::cli::coding::decompress::{explain, recover, report_recovery};
-use crate::cli::files::input::{Input, NO_TEMPORARY_FILE};
+use crate::cli::files::input::Input;
 use crate::cli::progress::Progress;
 use crate::cli::report;
 use anyhow::{Context, Result, anyhow, ensure};
@@ -288,8 +288,7 @@ impl<'a> Job<'a> {
 
     /// The tar goes through a temporary file, as what is lost is known only at its end.
     fn salvage(&mut self, input: &Input, folder: &Path) -> Result<()> {
-        let scratch = if self.args.stdout { Scratch::new() } else { Scratch::new_in(folder) };
-        let mut scratch = scratch.context(NO_TEMPORARY_FILE)?;
+        let mut scratch = if self.args.stdout { Scratch::new() } else { Scratch::new_in(folder) }?;
         let (recovery, _) = recover(self.args, input, self.args.resources(), &mut scratch)?;
         let saved = Input::unnamed(self.args, scratch)?;
         let doubts = recovery.doubtful.iter().map(|&place| place..place);

@@ -182,7 +182,9 @@ impl Job<'_> {
             ),
             Refusal::WouldBeItsOwnOutput => warning("would be its own output -- ignored"),
             Refusal::CannotBeChecked => {
-                bail!("the result could not be read back; give --identity too -- left alone")
+                bail!(
+                    "the result could not be read back; give the --identity of one of its new recipients too -- left alone"
+                )
             }
         }
     }

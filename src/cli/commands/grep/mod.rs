@@ -9,7 +9,7 @@ mod words;
 
 use crate::cli::args::{Args, program_name};
 use crate::cli::coding::decompress;
-use crate::cli::files::input::{Input, NO_TEMPORARY_FILE};
+use crate::cli::files::input::Input;
 use crate::cli::files::{keys, read_once, reference, walk};
 use crate::cli::report;
 use anyhow::{Context, Result, anyhow};
@@ -175,7 +175,7 @@ impl<'a> Search<'a> {
         while let Some(entry) = tar.next_entry()?.filter(|_| !self.is_decided()) {
             if entry.kind == Kind::File {
                 // A member may be compressed in its turn.
-                let mut copy = Scratch::new().context(NO_TEMPORARY_FILE)?;
+                let mut copy = Scratch::new()?;
                 tar.contents(&entry, |stretch| {
                     stretch.spell(|bytes| copy.write_all(bytes).map_err(blame_output))
                 })?;
