@@ -1,6 +1,6 @@
 //! What keeps format 1 readable: files that must decode for ever, and pinned outputs.
 //!
-//! `LUISA_BLESS=1 cargo test golden` adds the files and pins that are missing, as for a new method,
+//! `LUISA_BLESS=1 cargo test golden -- --include-ignored` adds the files and pins that are missing, as for a new method,
 //! and rewrites sizes.tsv and choices.tsv. It never changes a golden file or a pin, and nor may anything else.
 
 use crate::data::{
@@ -377,6 +377,7 @@ fn golden_sizes_of_the_samples_are_as_committed() {
 
 /// The samples are too short for most of the planner. These reach its scanners, pieces and second rounds.
 #[test]
+#[ignore = "a long sweep, which .ci/release runs"]
 fn golden_choices_for_large_inputs_are_as_committed() {
     let mut random = Random(1);
     let (text, events, code) =

@@ -33,7 +33,10 @@ ssize_t write(int fd, const void *bytes, size_t len) {
     watch(fd, bytes, len);
     if (strikes("write", fd)) return errno = ENOSPC, -1;
     /* A write that claims success, and stores something else. */
-    if (strikes("corrupt", fd) && len > 100) return real(fd, "?", 1);
+    if (strikes("corrupt", fd) && len > 100) {
+        char wrong = ~*(const char *)bytes;
+        return real(fd, &wrong, 1) == 1 ? 1 + real(fd, (const char *)bytes + 1, len - 1) : -1;
+    }
     return real(fd, bytes, len);
 }
 

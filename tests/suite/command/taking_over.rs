@@ -35,6 +35,7 @@ fn xz_zstd_and_bzip2_are_read_by_content_alone_and_joined() {
 }
 
 #[test]
+#[ignore = "a long sweep, which .ci/release runs"]
 fn a_cut_or_damaged_file_of_theirs_fails_and_is_kept() {
     if !has_peers() {
         return;

@@ -71,6 +71,7 @@ out.write(bytes(1024))
 "#;
 
 #[test]
+#[ignore = "a long sweep, which .ci/release runs"]
 fn odd_headers_give_what_they_give_tar() {
     if !has("python3") {
         return;

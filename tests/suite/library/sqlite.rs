@@ -113,6 +113,7 @@ fn every_part_reads_back_as_the_format_says() {
 }
 
 #[test]
+#[ignore = "a long sweep, which .ci/release runs"]
 fn databases_of_every_page_size_and_encoding_gain_before_and_after_a_vacuum() {
     for seed in (0..8).filter(|_| has("sqlite3")) {
         let script =
