@@ -56,6 +56,10 @@ pub mod system;
 #[allow(missing_debug_implementations)]
 pub mod scratch;
 
+/// No part of the API.
+#[doc(hidden)]
+pub mod expected_panics;
+
 mod crew;
 
 mod meter;
@@ -79,7 +83,8 @@ pub use stream::catalog::{MethodInfo, OptionInfo, filters, methods};
 pub use stream::decoder::{Decoder, decompress};
 pub use stream::encoder::{Encoder, compress};
 pub use stream::listing::{BlockInfo, Sizes, blocks, blocks_within, note, sizes, sizes_within};
-pub use stream::options::{Options, Resources};
+pub use stream::options::Options;
 pub use stream::reference::Reference;
+pub use stream::resources::Resources;
 pub use stream::seeker::Reader;
 pub use stream::spec::{Spec, codec};

@@ -35,7 +35,7 @@ static SPECS: LazyLock<Vec<String>> = LazyLock::new(|| {
         .collect()
 });
 
-libfuzzer_sys::fuzz_target!(|bytes: &[u8]| {
+libfuzzer_sys::fuzz_target!(init: luisa::expected_panics::hide(), |bytes: &[u8]| {
     let Some(([choice, len_change, edits @ ..], block)) = bytes.split_first_chunk::<14>() else {
         return;
     };

@@ -11,7 +11,7 @@ const DAMAGED_COPIES: usize = 8;
 /// The stream's header and the record that names the reference.
 const SPARED: usize = 45;
 
-libfuzzer_sys::fuzz_target!(|bytes: &[u8]| {
+libfuzzer_sys::fuzz_target!(init: luisa::expected_panics::hide(), |bytes: &[u8]| {
     let mut random = data::Random(crc32fast::hash(bytes).into());
     let (old, added) = bytes.split_at(bytes.len() - bytes.len() / 8);
     let edited = (0..random.below(40))

@@ -11,7 +11,7 @@ mod data;
 
 const DAMAGED_COPIES: usize = 8;
 
-libfuzzer_sys::fuzz_target!(|block: &[u8]| {
+libfuzzer_sys::fuzz_target!(init: luisa::expected_panics::hide(), |block: &[u8]| {
     let mut random = data::Random(crc32fast::hash(block).into());
     if random.below(8) == 0 {
         let mut options = data::options("-3", Some(1_025 + random.below(2_000)));

@@ -4,7 +4,7 @@
 use luisa::{Decoder, Resources};
 use std::io::{Cursor, Read, Seek, SeekFrom, sink};
 
-libfuzzer_sys::fuzz_target!(|bytes: &[u8]| {
+libfuzzer_sys::fuzz_target!(init: luisa::expected_panics::hide(), |bytes: &[u8]| {
     let mut resources = Resources::default();
     resources.threads = std::num::NonZeroUsize::MIN;
     resources.memory = 6 << 20;

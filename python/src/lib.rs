@@ -276,4 +276,11 @@ impl Writer {
 mod _native {
     #[pymodule_export]
     use super::{Error, Reader, Reference, Settings, Writer};
+
+    /// The hook is that of this module's own copy of Rust's library.
+    #[pymodule_init]
+    fn init(_module: &pyo3::Bound<'_, pyo3::types::PyModule>) -> pyo3::PyResult<()> {
+        luisa::expected_panics::hide();
+        Ok(())
+    }
 }

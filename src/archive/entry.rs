@@ -1,6 +1,7 @@
 //! What the headers of a member say, whichever format they are in.
 
 use super::lists;
+use super::owners::Owner;
 use crate::system::status::Status;
 use crate::system::status::Type;
 use std::collections::BTreeMap;
@@ -47,16 +48,6 @@ impl Kind {
             Type::Socket => return None,
         })
     }
-}
-
-/// A user or a group.
-#[derive(Clone, Debug, Default, Hash)]
-#[non_exhaustive]
-pub struct Owner {
-    /// Its number.
-    pub id: u64,
-    /// Its name, which may be empty.
-    pub name: Vec<u8>,
 }
 
 /// What the headers of a member say.

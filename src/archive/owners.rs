@@ -1,7 +1,16 @@
 //! The names of users and groups, which mean the same on another machine where their numbers may not.
 
-use super::entry::Owner;
 use crate::system::users::Users;
+
+/// A user or a group.
+#[derive(Clone, Debug, Default, Hash)]
+#[non_exhaustive]
+pub struct Owner {
+    /// Its number.
+    pub id: u64,
+    /// Its name, which may be empty.
+    pub name: Vec<u8>,
+}
 
 #[derive(Default)]
 pub struct Owners(Users);

@@ -1,7 +1,8 @@
 //! Walking the entries of a tar that may be damaged or hostile.
 
-use super::entry::{Entry, Kind, NANOSECONDS, Owner};
+use super::entry::{Entry, Kind, NANOSECONDS};
 use super::header::{self, Field, Header, is_tar};
+use super::owners::Owner;
 use super::pax::{self, Records, Sparse};
 use super::{RECORD, path_of, until_zero};
 use crate::debug::debug_by_fields;

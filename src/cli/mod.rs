@@ -18,6 +18,7 @@ use std::process::ExitCode;
 
 pub fn run() -> ExitCode {
     process::prepare();
+    luisa::expected_panics::hide();
     let of_archive = sfx::command_line();
     if let Some(words) = grep::words().filter(|_| of_archive.is_none()) {
         return grep::run(words);

@@ -4,23 +4,17 @@ mod arithmetic;
 mod bwt;
 mod bytewise;
 pub mod deflate;
-mod dmc;
 mod huffman;
-mod huffman_adaptive;
-mod huffword;
-mod luisa;
 mod lz;
 pub mod lzw;
 mod mix;
 pub mod options;
-mod pack;
-mod ppm;
-mod predictor;
 mod rans;
 pub mod registry;
 pub mod row;
 mod steps;
 mod store;
+mod teaching;
 
 pub use steps::Steps;
 

@@ -1,15 +1,14 @@
 //! The one list of methods. Help, specs, tests and benchmarks all read it.
 
 use super::huffman::PrefixCoder;
-use super::huffman_adaptive::AdaptiveHuffman;
-use super::luisa::{self, Rule};
 use super::lz::lz77::{self, Tokens};
-use super::lz::{lzari, lzhuf, lzmix, lzrw1};
-use super::ppm::{self, Escape};
+use super::lz::{lzari, lzhuf, lzmix};
 use super::row::{Preset, Row};
-use super::{
-    Codec, arithmetic, boxed, bwt, deflate, dmc, huffword, lzw, mix, pack, predictor, rans, store,
-};
+use super::teaching::huffman_adaptive::AdaptiveHuffman;
+use super::teaching::luisa::{self, Rule};
+use super::teaching::ppm::{self, Escape};
+use super::teaching::{dmc, huffword, lzrw1, pack, predictor};
+use super::{Codec, arithmetic, boxed, bwt, deflate, lzw, mix, rans, store};
 use crate::entropy::prefix::{huffman_lengths, shannon_fano_lengths};
 
 /// Every method. A released id keeps its meaning for ever: a better model gets a new row.

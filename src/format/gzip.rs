@@ -59,8 +59,6 @@ impl GzipWriter {
     }
 }
 
-/// What ends a piece, and so a flush.
-pub const SYNC_MARK: &[u8] = b"\0\0\xFF\xFF";
 const HAS_FIELD: u8 = 1 << 2;
 const HAS_NAME: u8 = 1 << 3;
 const HAS_COMMENT: u8 = 1 << 4;

@@ -4,9 +4,9 @@
 use super::report::Recovery;
 use crate::error::{Result, ensure};
 use crate::format::reader::ReadBlock;
-use crate::stream::options::Resources;
 use crate::stream::pool::OrderedPool;
 use crate::stream::reference::Reference;
+use crate::stream::resources::Resources;
 use std::io::{self, Read, Write};
 
 /// The most zeros that recovery writes for bytes that no block header accounts for.

@@ -13,14 +13,11 @@ use crate::format::reader::{ReadBlock, next_head};
 use crate::format::source::Source;
 use crate::format::{Format, MAX_BLOCK_SIZE, armor};
 use crate::scratch::Scratch;
-use crate::stream::options::Resources;
 use crate::stream::reference::Reference;
+use crate::stream::resources::Resources;
 use gap_writer::GapWriter;
 use std::io::{self, Read, Seek, Write};
 use survey::{FoundBlock, FoundStream, Repair, Stop, Survey};
-
-/// A pipe takes one temporary copy, and armor another. A decoder reads no armor beyond that.
-const MOST_COPIES: usize = 2;
 
 /// Writes every block of `input` that is intact, or that its parity can repair, at the right
 /// place in `output`, with zeros between. Of a file in another format it writes what decodes. Input
@@ -83,6 +80,8 @@ struct Saver<W> {
     reference: Option<Reference>,
     memory_limit: u64,
     has_found_a_member: bool,
+    /// As in a decoder, that is done only once. It goes on through any armor that follows directly.
+    has_taken_armor_off: bool,
 }
 
 /// Where the saving of an input that can seek has ended.
@@ -99,6 +98,7 @@ impl<W: Write> Saver<W> {
             reference,
             memory_limit: resources.memory,
             has_found_a_member: false,
+            has_taken_armor_off: false,
         }
     }
 
@@ -106,20 +106,29 @@ impl<W: Write> Saver<W> {
         if source.can_seek() && self.save_up_to_armor(&mut source)? == Reached::EndOfInput {
             return Ok(());
         }
-        let mut copy = seekable_copy(&mut source)?;
-        for _ in 0..MOST_COPIES {
-            if self.save_up_to_armor(&mut copy)? == Reached::EndOfInput {
-                return Ok(());
-            }
-            copy = seekable_copy(&mut copy)?;
+        // A pipe takes one temporary copy, and armor further on in it takes another.
+        let mut copy = self.seekable_copy(&mut source)?;
+        while self.save_up_to_armor(&mut copy)? == Reached::Armor {
+            copy = self.seekable_copy(&mut copy)?;
         }
-        Err(Error::Damaged("armor lies within armor"))
+        Ok(())
+    }
+
+    /// The rest of `source` in a temporary file. If it starts with armor, that is taken off.
+    fn seekable_copy<R: Read>(&mut self, source: &mut Source<R>) -> Result<Source<Scratch>> {
+        self.has_taken_armor_off |= source.enter_armor()?;
+        let mut copy = Scratch::new()?;
+        match io::copy(source, &mut copy).map_err(Error::from) {
+            Ok(_) | Err(Error::Truncated) => copy.rewind()?,
+            Err(error) => return Err(error),
+        }
+        Ok(Source::seekable(copy))
     }
 
     fn save_up_to_armor<R: Read + Seek>(&mut self, source: &mut Source<R>) -> Result<Reached> {
         loop {
             let start = source.peek(Format::DETECT_LEN)?;
-            if start.starts_with(armor::BEGIN) {
+            if start.starts_with(armor::BEGIN) && !self.has_taken_armor_off {
                 return Ok(Reached::Armor);
             }
             let format = Format::detect(start);
@@ -202,17 +211,6 @@ impl<W: Write> Saver<W> {
         }
         Ok(())
     }
-}
-
-/// The rest of `source` in a temporary file. If it starts with armor, that is taken off.
-fn seekable_copy<R: Read>(source: &mut Source<R>) -> Result<Source<Scratch>> {
-    source.enter_armor()?;
-    let mut copy = Scratch::new()?;
-    match io::copy(source, &mut copy).map_err(Error::from) {
-        Ok(_) | Err(Error::Truncated) => copy.rewind()?,
-        Err(error) => return Err(error),
-    }
-    Ok(Source::seekable(copy))
 }
 
 /// Moves to a gzip member that starts where the decoder of the member at `start` has just failed,

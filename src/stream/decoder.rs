@@ -1,9 +1,9 @@
 //! Decompression of a stream of any length, in bounded memory.
 
 use super::map::{Landing, Map};
-use super::options::Resources;
 use super::pool::OrderedPool;
 use super::reference::Reference;
+use super::resources::Resources;
 use crate::debug::debug_by_fields;
 use crate::error::{Error, Result};
 use crate::format::extra::{Extra, Extras};

@@ -1,6 +1,6 @@
 //! What a compressed file holds, read from its headers.
 
-use super::options::Resources;
+use super::resources::Resources;
 use crate::error::{Error, ReferenceName, Result};
 use crate::format::index::IndexedStream;
 use crate::format::member::Member;

@@ -13,6 +13,8 @@ mod patching;
 pub mod pieces;
 pub mod pool;
 pub mod reference;
+mod reference_file;
+pub mod resources;
 pub mod seeker;
 pub mod spec;
 mod window;

@@ -1,35 +1,10 @@
 //! What a caller may choose.
 
 use super::reference::Reference;
+use super::resources::Resources;
 use super::spec::Spec;
 use crate::format::Format;
-use crate::machine::limits::available_memory;
 use crate::plan::level::Level;
-use std::num::NonZeroUsize;
-use std::sync::LazyLock;
-
-/// What a job may use of the machine. Threads never change the output. Memory does only where it is
-/// too little for a level's full blocks, far repeats, unpacking or a reference; see [`Encoder::memory_wanted`](crate::Encoder::memory_wanted).
-#[derive(Clone, Copy, Debug)]
-#[non_exhaustive]
-pub struct Resources {
-    /// The most threads that work at once. The default is the number of cores.
-    pub threads: NonZeroUsize,
-    /// Bytes for all blocks in progress. Fewer threads run if need be, and a block that needs more
-    /// on its own is refused. The default is half of the machine's memory, or what a resource
-    /// limit or control group leaves.
-    pub memory: u64,
-}
-
-impl Default for Resources {
-    fn default() -> Self {
-        static DETECTED: LazyLock<Resources> = LazyLock::new(|| Resources {
-            threads: std::thread::available_parallelism().unwrap_or(NonZeroUsize::MIN),
-            memory: available_memory(),
-        });
-        *DETECTED
-    }
-}
 
 /// How to compress. Start from the default and set what you need.
 ///

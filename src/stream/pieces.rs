@@ -2,9 +2,9 @@
 //!
 //! Blocks are independent, so one that lies wholly within a range need not be decoded.
 
-use super::options::Resources;
 use super::pool::OrderedPool;
 use super::reference::Reference;
+use super::resources::Resources;
 use crate::error::{Error, Result};
 use crate::format::member::Member;
 use crate::format::reader::{BlockHead, ReadBlock};

@@ -1,6 +1,6 @@
 //! Runs jobs on several threads and hands their results back in the order they came.
 
-use super::options::Resources;
+use super::resources::Resources;
 use crate::crew::Crew;
 use crate::machine::rounding::with_default_rounding;
 use crate::meter;

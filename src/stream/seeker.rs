@@ -2,8 +2,8 @@
 
 use super::decoder::Decoder;
 use super::map::Map;
-use super::options::Resources;
 use super::reference::Reference;
+use super::resources::Resources;
 use crate::debug::debug_by_fields;
 use crate::error::{Error, Result};
 use std::io::{self, BufRead, Read, Seek, SeekFrom};

@@ -8,6 +8,7 @@ mod data;
 mod decision;
 mod deflate;
 mod golden;
+mod layout;
 mod plain;
 mod programs;
 mod records;

@@ -5,4 +5,3 @@ pub mod lz77;
 pub mod lzari;
 pub mod lzhuf;
 pub mod lzmix;
-pub mod lzrw1;

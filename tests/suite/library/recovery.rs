@@ -131,7 +131,7 @@ fn recovery_from_any_mutation_is_right_wherever_it_claims_to_be() {
 
 /// Positions within armor are not those of the input. Taking one for the other finds records twice, or for ever.
 #[test]
-fn armor_that_is_not_the_first_thing_in_the_input_is_debris() {
+fn armor_after_a_member_is_recovered_and_armor_within_armor_is_debris() {
     use base64::prelude::{BASE64_STANDARD, Engine};
     let mut gzip = options("deflate", None);
     gzip.format = luisa::Format::Gzip;
@@ -139,10 +139,11 @@ fn armor_that_is_not_the_first_thing_in_the_input_is_debris() {
     for percent in [0, 10] {
         let mut options = options("lzhuf", None);
         (options.armor, options.parity) = (true, percent);
-        let armored = luisa::compress(&Random(1).text(3_000), &options).unwrap();
+        let text = Random(1).text(3_000);
+        let armored = luisa::compress(&text, &options).unwrap();
 
         let (bytes, recovery) = recover(&[&gzip[..], &armored].concat());
-        assert_eq!((&bytes[..], &recovery.doubtful[..]), (&b"first"[..], &[5][..]));
+        assert!(bytes == [b"first", &text[..]].concat() && recovery.is_complete());
 
         let twice = BASE64_STANDARD.encode(armored);
         let twice = format!("-----BEGIN LUISA-----\n{twice}\n-----END LUISA-----\n");

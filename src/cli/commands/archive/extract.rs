@@ -9,7 +9,7 @@ use crate::cli::coding::decompress::{explain, recover, report_recovery};
 use crate::cli::files::input::Input;
 use crate::cli::progress::Progress;
 use crate::cli::report;
-use anyhow::{Context, Result, anyhow, ensure};
+use anyhow::{Result, anyhow, ensure};
 use luisa::archive::{
     Catalog, Cause, Chosen, Comparer, Entry, Extractor, Kind, Reader, Selection, Settings, salvage,
 };

@@ -5,39 +5,16 @@
 
 use super::Parts;
 use super::segments::START;
+use crate::expected_panics;
 use flate2::{Compression, read::ZlibDecoder, write::ZlibEncoder};
 use lepton_jpeg::{EnabledFeatures, SingleThreadPool, decode_lepton, encode_lepton};
-use std::cell::Cell;
 use std::io::{Cursor, Read, Write};
-use std::panic::{self, AssertUnwindSafe};
-use std::sync::Once;
 
 /// The start of a file: version 1, and the arithmetic of the vector code.
 const FIXED: [u8; 20] = *b"\xCF\x84\x01Z\0\0\0\0MS\0\0\0\0\x83\0\0\0\0\0";
 const FIXED_LEN: usize = FIXED.len() + 8;
 const SEGMENTS: &[u8] = b"HDR";
 const CODED: &[u8] = b"CMP";
-
-thread_local! {
-    static IS_INSIDE: Cell<bool> = const { Cell::new(false) };
-}
-
-/// Some odd images make the crate panic. That is a refusal like any other, so it is caught, and not reported.
-fn guarded<T>(work: impl FnOnce() -> Option<T>) -> Option<T> {
-    static HOOK: Once = Once::new();
-    HOOK.call_once(|| {
-        let report = panic::take_hook();
-        panic::set_hook(Box::new(move |panic| {
-            if !IS_INSIDE.get() {
-                report(panic);
-            }
-        }));
-    });
-    IS_INSIDE.set(true);
-    let result = panic::catch_unwind(AssertUnwindSafe(work));
-    IS_INSIDE.set(false);
-    result.ok().flatten()
-}
 
 fn features(partitions: usize) -> EnabledFeatures {
     EnabledFeatures {
@@ -57,7 +34,7 @@ fn counted(bytes: &[u8]) -> Option<(&[u8], &[u8])> {
 /// Takes an `image` apart, in up to so many `partitions`. It lacks the marker that starts a file.
 pub fn split(image: &[u8], partitions: usize) -> Option<Parts<Vec<u8>>> {
     let (jpeg, mut file) = ([&START, image].concat(), Cursor::new(Vec::new()));
-    guarded(|| {
+    expected_panics::catch(|| {
         encode_lepton(
             &mut Cursor::new(jpeg),
             &mut file,
@@ -96,17 +73,8 @@ pub fn join(parts: &Parts<&[u8]>, len: usize) -> Option<Vec<u8>> {
     ]
     .concat();
     let mut jpeg = Vec::with_capacity(START.len() + len);
-    guarded(|| decode_lepton(&mut &file[..], &mut jpeg, &features(1), &SingleThreadPool {}).ok())?;
+    expected_panics::catch(|| {
+        decode_lepton(&mut &file[..], &mut jpeg, &features(1), &SingleThreadPool {}).ok()
+    })?;
     (jpeg.len() == START.len() + len).then(|| jpeg.split_off(START.len()))
-}
-
-#[cfg(test)]
-mod tests {
-    use super::*;
-
-    #[test]
-    fn a_panic_inside_is_a_refusal() {
-        assert_eq!(guarded::<u8>(|| panic!("odd")), None);
-        assert_eq!(guarded(|| Some(1)), Some(1));
-    }
 }

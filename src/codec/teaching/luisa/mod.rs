@@ -14,10 +14,10 @@ mod rule;
 #[cfg(test)]
 mod tests;
 
-use super::options::{Knob, Settings, Values};
 use super::ppm::{memory, order};
-use super::registry::METHODS;
-use super::{Codec, Method, Steps, boxed};
+use crate::codec::options::{Knob, Settings, Values};
+use crate::codec::registry::METHODS;
+use crate::codec::{Codec, Method, Steps, boxed};
 use crate::entropy::bytes::{ByteReader, put_varint};
 use crate::error::Result;
 use crate::machine::cpu::accelerated;

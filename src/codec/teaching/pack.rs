@@ -3,7 +3,7 @@
 //! A few strays, such as the newlines of a FASTA file, would widen every code. They are listed
 //! apart instead, wherever that comes out smaller.
 
-use super::Codec;
+use crate::codec::Codec;
 use crate::entropy::bits::{BitReader, BitWriter};
 use crate::entropy::bytes::{ByteReader, put_counted, put_varint};
 use crate::entropy::histogram::histogram;

@@ -4,10 +4,10 @@
 //! edges use as well, that state is *cloned*, and the edge gets the copy to itself, with its share
 //! of the counts. The copy then stands for a longer context. The first machine knows order 1.
 
-use super::bytewise::{self, ByteModel};
-use super::options::{Knob, Settings};
 use super::ppm::memory;
-use super::{Codec, boxed};
+use crate::codec::bytewise::{self, ByteModel};
+use crate::codec::options::{Knob, Settings};
+use crate::codec::{Codec, boxed};
 use crate::entropy::direction::Direction;
 use crate::error::Result;
 use crate::machine::{cpu::prefetch, memory::Table};

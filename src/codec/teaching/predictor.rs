@@ -4,8 +4,8 @@
 //! The guess is the byte that followed the context last time. With *tracking* (Ooz-1) it is the
 //! byte that has followed most often, so one exception does not cost two wrong guesses.
 
-use super::options::{Knob, Settings, Values};
-use super::{Codec, boxed};
+use crate::codec::options::{Knob, Settings, Values};
+use crate::codec::{Codec, boxed};
 use crate::entropy::bits::{BitReader, BitWriter};
 use crate::error::Result;
 use crate::machine::memory;

@@ -4,8 +4,8 @@
 //! and code, and no bit says which comes next. A token that is too long is cut, with an empty token
 //! of the other kind between its parts. The vocabularies are stored sorted and front-coded.
 
-use super::Codec;
-use super::huffman::PrefixCoder;
+use crate::codec::Codec;
+use crate::codec::huffman::PrefixCoder;
 use crate::entropy::bits::{BitReader, BitWriter};
 use crate::entropy::bytes::{ByteReader, put_counted, put_varint};
 use crate::entropy::prefix::{canonical_codes, huffman_lengths};

@@ -4,7 +4,7 @@
 //! side by side. To count a byte, each node on its way to the root first trades places with the
 //! earliest node of equal weight, and then gains 1. The list stays in order, so the tree stays best.
 
-use super::Codec;
+use crate::codec::Codec;
 use crate::entropy::bits::{BitReader, BitWriter};
 use crate::error::Result;
 

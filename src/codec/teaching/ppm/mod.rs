@@ -18,8 +18,8 @@ mod tests;
 mod trace;
 pub mod z;
 
-use super::options::{Knob, Settings, Values};
-use super::{Codec, Steps, boxed};
+use crate::codec::options::{Knob, Settings, Values};
+use crate::codec::{Codec, Steps, boxed};
 use crate::entropy::range::RangeDecoder;
 use crate::error::{Error, Result, ensure};
 use crate::machine::memory::zeroed;
