@@ -70,7 +70,7 @@ thread_local! {
 /// Does the `work` of a call, so that no panic leaves it.
 pub fn guarded(work: impl FnOnce() -> Result<c_int>) -> c_int {
     // A host in C has no Rust hook of its own for this to disturb.
-    luisa::expected_panics::hide();
+    library::expected_panics::hide();
     catch_unwind(AssertUnwindSafe(work)).unwrap_or(Err(Fault::PANIC)).unwrap_or_else(
         |Fault(status, text)| {
             // A thread that is ending has no use for it.

@@ -51,8 +51,10 @@ impl DotZReader {
     }
 
     pub fn next_piece<R: Read>(&mut self, source: &mut Source<R>) -> Result<Option<Vec<u8>>> {
-        let input = source.peek(INPUT_PIECE)?;
-        let (used, piece) = self.0.feed(input, input.len() < INPUT_PIECE, OUTPUT_PIECE)?;
+        // A group of eight codes has as many bytes as a code has bits.
+        let wanted = if source.is_trickling() { WIDEST as usize } else { INPUT_PIECE };
+        let input = source.peek(wanted)?;
+        let (used, piece) = self.0.feed(input, input.len() < wanted, OUTPUT_PIECE)?;
         source.consume(used);
         Ok((used > 0).then_some(piece))
     }

@@ -7,7 +7,7 @@ use crate::error::{Error, Result};
 use crate::machine::memory;
 use std::io::{self, BufRead, Read, Seek, SeekFrom};
 
-const BUFFER_LEN: usize = 16 << 10;
+pub const BUFFER_LEN: usize = 16 << 10;
 
 pub struct Source<R> {
     inner: R,
@@ -26,6 +26,8 @@ pub struct Source<R> {
     was_short: bool,
     /// Whether an interrupted read is reported, and not tried again.
     pub reports_interruptions: bool,
+    /// From this raw position on, the buffer is filled one byte at a time.
+    pub trickles_from: u64,
 }
 
 /// Adds what it reads to a count.
@@ -52,6 +54,7 @@ impl<R: Read> Source<R> {
             partial: None,
             was_short: false,
             reports_interruptions: false,
+            trickles_from: u64::MAX,
         }
     }
 
@@ -72,6 +75,11 @@ impl<R: Read> Source<R> {
     /// Whether all that the input had ready seems to be used up, so that a read may have to wait.
     pub fn seems_dry(&self) -> bool {
         self.was_short && self.start == self.end && self.armor.as_ref().is_none_or(Unarmor::is_dry)
+    }
+
+    /// Whether a decoder should now take as little input at a time as it can.
+    pub fn is_trickling(&self) -> bool {
+        self.raw_position >= self.trickles_from
     }
 
     pub fn can_seek(&self) -> bool {
@@ -103,8 +111,9 @@ impl<R: Read> Source<R> {
             (self.start, self.end) = (0, self.end - self.start);
         }
         while self.end - self.start < len {
+            let room_end = if self.is_trickling() { self.end + 1 } else { self.buffer.len() };
+            let room = &mut self.buffer[self.end..room_end];
             let mut inner = Counted(&mut self.inner, &mut self.raw_position);
-            let room = &mut self.buffer[self.end..];
             let read = match &mut self.armor {
                 Some(armor) => armor.read(&mut inner, room),
                 None => inner.read(room),

@@ -10,7 +10,7 @@ use crate::error::{Error, Result, ensure};
 use crate::format::member::Member;
 use crate::format::parity::{GROUP_LEN, Group};
 use crate::format::reader::{ReadBlock, next_head};
-use crate::format::source::Source;
+use crate::format::source::{BUFFER_LEN, Source};
 use crate::format::{Format, MAX_BLOCK_SIZE, armor};
 use crate::scratch::Scratch;
 use crate::stream::reference::Reference;
@@ -91,6 +91,13 @@ enum Reached {
     Armor,
 }
 
+/// How much of a member in another format than `.lsa` could be decoded.
+enum Decoded {
+    NoMember,
+    InPart,
+    Whole,
+}
+
 impl<W: Write> Saver<W> {
     fn new(output: W, reference: Option<Reference>, resources: Resources) -> Self {
         Self {
@@ -160,26 +167,52 @@ impl<W: Write> Saver<W> {
     /// true if another member may start where `source` then stands.
     fn save_serial_member<R: Read + Seek>(&mut self, source: &mut Source<R>) -> Result<bool> {
         let position = source.position();
-        let mut reader = match Member::begin(source, self.memory_limit, &mut Default::default()) {
-            Ok(Member::Serial(reader)) => reader,
-            Err(error @ (Error::MemoryLimit { .. } | Error::Io(_))) => return Err(error),
-            _ => return source.seek_to(position).map(|()| false),
-        };
-        self.has_found_a_member = true;
         let start = self.output.len;
-        loop {
-            match reader.next_piece(source) {
-                Ok(Some(piece)) => self.output.put_bytes(piece)?,
-                Ok(None) => return Ok(true),
-                Err(Error::Truncated | Error::Damaged(_)) => break,
-                Err(error) => return Err(error),
-            }
+        match self.decode_serial_member(source, 0)? {
+            Decoded::NoMember => return source.seek_to(position).map(|()| false),
+            Decoded::Whole => return Ok(true),
+            Decoded::InPart => {}
         }
+        // A decoder that fails may lose what it made of its latest input. So decode the member once
+        // more, and give it the bytes before the fault one by one.
+        let near_fault = source.raw_position().saturating_sub(3 * BUFFER_LEN as u64);
+        source.seek_to(position)?;
+        source.trickles_from = near_fault;
+        let again = self.decode_serial_member(source, self.output.len - start);
+        source.trickles_from = u64::MAX;
+        again?;
         if self.output.len > start {
             self.output.recovery.unchecked.push(start..self.output.len);
         }
         self.output.mark_possible_gap();
         seek_restart(source, position)
+    }
+
+    /// Writes what the next member decodes to, apart from its first bytes, which are `known`.
+    fn decode_serial_member<R: Read>(
+        &mut self,
+        source: &mut Source<R>,
+        mut known: u64,
+    ) -> Result<Decoded> {
+        let mut reader = match Member::begin(source, self.memory_limit, &mut Default::default()) {
+            Ok(Member::Serial(reader)) => reader,
+            Err(error @ (Error::MemoryLimit { .. } | Error::Io(_))) => return Err(error),
+            _ => return Ok(Decoded::NoMember),
+        };
+        self.has_found_a_member = true;
+        loop {
+            match reader.next_piece(source) {
+                Ok(Some(mut piece)) => {
+                    let skipped = known.min(piece.len() as u64);
+                    known -= skipped;
+                    piece.drain(..skipped as usize);
+                    self.output.put_bytes(piece)?;
+                }
+                Ok(None) => return Ok(Decoded::Whole),
+                Err(Error::Truncated | Error::Damaged(_)) => return Ok(Decoded::InPart),
+                Err(error) => return Err(error),
+            }
+        }
     }
 
     fn save_stream<R: Read + Seek>(
