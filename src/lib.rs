@@ -60,9 +60,9 @@ pub mod scratch;
 #[doc(hidden)]
 pub mod expected_panics;
 
-mod crew;
+mod workers;
 
-mod meter;
+mod progress;
 
 mod error;
 
@@ -76,8 +76,8 @@ pub use codec::{Codec, Steps};
 pub use error::{Error, ReferenceName, Result};
 pub use format::extra::Extra;
 pub use format::{Format, MAX_BLOCK_SIZE};
-pub use meter::{Meter, interruptible};
 pub use plan::level::Level;
+pub use progress::{Meter, interruptible};
 pub use recovery::{Recovery, parity, recover, recover_patch};
 pub use stream::catalog::{MethodInfo, OptionInfo, filters, methods};
 pub use stream::decoder::{Decoder, decompress};

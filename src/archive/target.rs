@@ -7,7 +7,7 @@ use super::{joined, parts};
 use crate::host::attributes::DEFAULT_LIST;
 use crate::host::paths::{Name, folder_of};
 use crate::host::warning::Warning;
-use crate::host::{ledger, process};
+use crate::host::{process, protected_files};
 use crate::system::files::{self, bytes_of, path_of};
 use crate::system::folder::{Folder, folded, objection};
 use crate::system::status::Type;
@@ -176,7 +176,7 @@ impl Place {
     /// What is there. Fails if it is a file that this run reads.
     fn existing(&self) -> Result<Option<Type>> {
         let Ok((kind, identity)) = self.folder.look(&self.name) else { return Ok(None) };
-        ledger::ensure_replaceable(identity, "it").map(|()| Some(kind))
+        protected_files::ensure_replaceable(identity, "it").map(|()| Some(kind))
     }
 
     pub fn holds_a_file(&self) -> Result<bool> {

@@ -4,7 +4,7 @@ use crate::entropy::direction::Direction;
 use crate::entropy::range::{RangeDecoder, RangeEncoder};
 use crate::error::{Result, ensure};
 use crate::machine::memory;
-use crate::meter::stretches;
+use crate::progress::stretches;
 use std::cell::Cell;
 
 pub trait ByteModel {

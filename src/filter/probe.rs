@@ -1,7 +1,7 @@
 //! What a filter looks at to say whether it suits a block. None of this is part of the format.
 
 use crate::codec::Method;
-use crate::meter;
+use crate::progress;
 use std::borrow::Cow;
 use std::cell::OnceCell;
 use std::ops::Range;
@@ -119,7 +119,7 @@ pub fn trial_size(method: Method, bytes: &[u8]) -> usize {
     const TOO_SHORT_TO_CODE: usize = 8;
     match bytes.len() {
         len @ ..TOO_SHORT_TO_CODE => len,
-        len => meter::aside(|| method.build().encode(bytes)).len().min(len),
+        len => progress::aside(|| method.build().encode(bytes)).len().min(len),
     }
 }
 

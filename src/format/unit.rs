@@ -4,12 +4,12 @@
 use super::CHECKS_APPLY;
 use crate::codec::Method;
 use crate::codec::registry::{METHODS, STORE};
-use crate::crew::{self, Cost};
 use crate::entropy::bytes::{ByteReader, put_counted, put_varint};
 use crate::error::{Result, ensure};
 use crate::filter::patch::{self, Old};
 use crate::filter::registry::FILTERS;
 use crate::filter::{FIRST_FILTER_ID, FilterChoice, Stream};
+use crate::workers::{self, Cost};
 use std::borrow::Cow;
 use std::fmt;
 
@@ -185,7 +185,7 @@ impl Unit<'static> {
         if streams.len() > MAX_STREAMS || total > stream_allowance(filter, len) {
             return None;
         }
-        let parts = crew::map(
+        let parts = workers::map(
             streams.into_iter().enumerate(),
             |(_, stream)| Cost { len: stream.bytes.len(), memory: memory(stream) },
             |(index, stream)| pack(index, &stream).or_stored(&stream.bytes),
@@ -255,7 +255,7 @@ impl Unit<'_> {
                     memory: part.memory().map_or(0, |memory| memory - part.len),
                 };
                 let streams: Result<Vec<_>> =
-                    crew::map(self.parts(filter)?, cost, |part| part.decode(old))
+                    workers::map(self.parts(filter)?, cost, |part| part.decode(old))
                         .into_iter()
                         .collect();
                 match old.filter(|_| self.stage.is_patch()) {

@@ -2,9 +2,9 @@
 
 pub mod attributes;
 pub mod holes;
-pub mod ledger;
 pub mod paths;
 pub mod process;
+pub mod protected_files;
 pub mod pump;
 pub mod waiting;
 pub mod warning;

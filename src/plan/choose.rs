@@ -13,7 +13,7 @@ use crate::filter::probe::{is_text, sample, trial_size};
 use crate::filter::registry::WORDS;
 use crate::filter::text::words;
 use crate::format::unit::Unit;
-use crate::meter;
+use crate::progress;
 
 const FIRST_SAMPLE_LEN: usize = 48 << 10;
 /// A candidate goes on to the second round if it is within so many hundredths of the best.
@@ -157,7 +157,7 @@ impl Plan<'_> {
         else {
             return self.model(kind, recipe, bytes);
         };
-        let plainly = meter::aside(|| Unit::coded(**order_0, bytes));
+        let plainly = progress::aside(|| Unit::coded(**order_0, bytes));
         let is_always_modelled = self.policy.is_thorough && bytes.len() <= SHORT_KEYS;
         if kind == Kind::Keys
             && (plainly.payload.len() < SHORTEST_MODELLED
@@ -183,7 +183,7 @@ impl Plan<'_> {
         let mut best = (candidates[0], candidates[0].code(bytes, may_shorten));
         for &rival in &candidates[1..] {
             if !(is_prose && rival.is_out_of_reach(bytes, best.1.payload.len())) {
-                let unit = meter::aside(|| rival.code(bytes, may_shorten));
+                let unit = progress::aside(|| rival.code(bytes, may_shorten));
                 if rival.with_toll(unit.payload.len()) <= best.0.with_toll(best.1.payload.len()) {
                     best = (rival, unit);
                 }

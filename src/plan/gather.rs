@@ -3,13 +3,13 @@
 use super::Plan;
 use super::noise::{is_hopeless, is_mostly_packed};
 use super::recipes::YARDSTICK;
-use crate::crew::{self, Cost};
 use crate::filter::Kind;
 use crate::filter::containers::members;
 use crate::filter::probe::{Fit, SAMPLE_LEN, like_pieces, sample};
 use crate::filter::registry::{Filters, MEMBERS, REPEATS};
 use crate::format::unit::Unit;
-use crate::meter;
+use crate::progress;
+use crate::workers::{self, Cost};
 use std::ops::Range;
 
 /// Files up to this length are filtered with like ones that lie within that distance.
@@ -37,7 +37,7 @@ impl Plan<'_> {
             len: place.len(),
             memory: self.memory(SHORT_MEMBER, None),
         };
-        let probed = meter::aside(|| crew::map(self.runs(block, members), cost, probe));
+        let probed = progress::aside(|| workers::map(self.runs(block, members), cost, probe));
         let (places, chosen): (Vec<_>, Vec<Filters>) = probed.into_iter().flatten().unzip();
         let unit = (!places.is_empty()).then(|| {
             let streams = members::split_at(block, &places);

@@ -29,7 +29,7 @@ use crate::filter::patch::{self, Index, Old};
 use crate::filter::registry::{FOR_LISTS, FilterPreset, Filters, LEADING};
 use crate::filter::{Kind, Stream};
 use crate::format::unit::Unit;
-use crate::meter;
+use crate::progress;
 use budget::Budget;
 use level::Policy;
 use recipes::TINY;
@@ -78,7 +78,7 @@ impl Plan<'_> {
         let tiny = || Unit::coded(*TINY, block);
         match block.len() {
             _ if self.policy.filters.is_empty() => self.choose(Kind::Plain, block),
-            ..=TINY_BLOCK if self.policy.is_thorough => scanned().or_smaller(meter::aside(tiny)),
+            ..=TINY_BLOCK if self.policy.is_thorough => scanned().or_smaller(progress::aside(tiny)),
             ..=TINY_BLOCK => tiny(),
             _ => scanned(),
         }
@@ -108,7 +108,7 @@ impl Plan<'_> {
             kind @ (Kind::Text | Kind::Keys)
                 if let Some(copied) = self.copy_values(kind, &stream.bytes) =>
             {
-                copied.or_smaller(meter::aside(|| self.choose_in_pieces(kind, &stream.bytes)))
+                copied.or_smaller(progress::aside(|| self.choose_in_pieces(kind, &stream.bytes)))
             }
             kind => self.choose_in_pieces(kind, &stream.bytes),
         }
@@ -119,7 +119,7 @@ impl Plan<'_> {
         let (old, index) = self.reference.filter(|(_, index)| index.has_short())?;
         let letters = values.get(..FEWEST_COPIED)?.iter().filter(|&&byte| byte >= b' ').count();
         (letters > FEWEST_COPIED / 4 * 3).then_some(())?;
-        let copies = meter::aside(|| patch::align(values, 0, old.view(), index));
+        let copies = progress::aside(|| patch::align(values, 0, old.view(), index));
         let streams = (patch::covered(&copies) >= FEWEST_COPIED)
             .then(|| patch::split(values, 0, &copies, old))??;
         self.filtered(&patch::PATCH, values, streams, |plan, _, stream| match stream.kind {

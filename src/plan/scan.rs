@@ -4,7 +4,7 @@ use super::Plan;
 use crate::filter::registry::Filters;
 use crate::filter::{Kind, Peeled, Scan, Stream};
 use crate::format::unit::Unit;
-use crate::meter;
+use crate::progress;
 use std::ops::Range;
 
 /// So many levels of filters are kept for the later steps.
@@ -54,7 +54,7 @@ impl Plan<'_> {
         });
         let without = || plan.scan(later, block, members);
         match unit {
-            Some(unit) if is_doubtful => unit.or_smaller(meter::aside(without)),
+            Some(unit) if is_doubtful => unit.or_smaller(progress::aside(without)),
             unit => unit.unwrap_or_else(without),
         }
     }

@@ -6,7 +6,7 @@ use crate::filter::Kind;
 use crate::filter::probe::{Doubt, Fit, Probe, SAMPLE_LEN, is_text, trial_size};
 use crate::filter::registry::{Filters, form_for};
 use crate::format::unit::Unit;
-use crate::meter;
+use crate::progress;
 
 /// Nothing shorter pays for a filter's header.
 const SHORTEST_FILTERED: usize = 256;
@@ -58,7 +58,7 @@ impl Plan<'_> {
     pub(super) fn split(&self, filters: Filters, block: &[u8]) -> Unit<'static> {
         let unit = self.split_by_first(filters, block);
         match self.rivals(filters, block, unit.payload.len()) {
-            Some(rivals) => unit.or_smaller(meter::aside(|| self.split_by_first(rivals, block))),
+            Some(rivals) => unit.or_smaller(progress::aside(|| self.split_by_first(rivals, block))),
             None => unit,
         }
     }

@@ -5,13 +5,13 @@ use super::Plan;
 use super::budget::{BLOCK_COPIES, Budget, FILTERED_COPIES, LAYER_COPIES};
 use super::recipes::YARDSTICK;
 use super::scan::closed_up;
-use crate::crew::{self, Cost};
 use crate::filter::packed::{Lead, Room, Unpacked};
 use crate::filter::probe::trial_size;
 use crate::filter::registry::{FilterPreset, Filters, MEMBERS};
 use crate::filter::{Kind, Peeled, Stream};
 use crate::format::unit::{MAX_FILTER_DEPTH, Unit};
-use crate::meter;
+use crate::progress;
+use crate::workers::{self, Cost};
 use std::ops::Range;
 use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 
@@ -66,7 +66,7 @@ impl Plan<'_> {
         let among_pieces = Self { budget: self.budget.deeper()?, ..*self };
         while start < block.len() {
             let unpack =
-                || meter::aside(|| filter.build().unpack(&block[start..], &mut lead, room));
+                || progress::aside(|| filter.build().unpack(&block[start..], &mut lead, room));
             let unpacked = (!is_done).then(unpack).flatten();
             if unpacked.is_none() && start == 0 {
                 return None;
@@ -80,12 +80,12 @@ impl Plan<'_> {
             let plan =
                 if unpacked.is_some() { among_pieces.without_unpacking() } else { among_pieces };
             let as_it_is = || plan.scan(later, piece, &members);
-            units.push(meter::part(place, block.len(), || {
+            units.push(progress::part(place, block.len(), || {
                 match unpacked.and_then(|unpacked| {
                     self.pack_unpacked((filter, later), (piece, unpacked), &members, memory)
                 }) {
                     Some((unit, false)) => unit,
-                    Some((unit, true)) => unit.or_smaller(meter::aside(as_it_is)),
+                    Some((unit, true)) => unit.or_smaller(progress::aside(as_it_is)),
                     None => as_it_is(),
                 }
                 .or_stored(piece)
@@ -99,7 +99,7 @@ impl Plan<'_> {
         // Pieces cannot share what they repeat of each other, and a joined block is known to have such repeats.
         let without = || self.without_unpacking().scan(later, block, members);
         Some(if block.len() > self.block_size {
-            unit.or_smaller(meter::aside(without))
+            unit.or_smaller(progress::aside(without))
         } else {
             unit
         })
@@ -167,7 +167,7 @@ impl Plan<'_> {
                 let prove = || {
                     filter.build().join(&copies, piece.len()).is_ok_and(|joined| joined == piece)
                 };
-                let (unit, is_proven) = crew::beside(code, (cost, prove));
+                let (unit, is_proven) = workers::beside(code, (cost, prove));
                 unit.filter(|_| is_proven)
             }
         }?;

@@ -11,7 +11,7 @@ use crate::format::index::IndexedStream;
 use crate::format::member::{Member, SerialReader};
 use crate::format::reader::{BlockHead, ReadBlock, StreamReader};
 use crate::format::source::Source;
-use crate::meter::Meter;
+use crate::progress::Meter;
 use std::collections::VecDeque;
 use std::io::{self, BufRead, Read, Seek};
 use std::ops::Range;

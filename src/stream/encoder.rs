@@ -15,8 +15,8 @@ use crate::format::MAX_BLOCK_SIZE;
 use crate::format::armor::ArmorWriter;
 use crate::format::writer::CodedBlock;
 use crate::machine::memory;
-use crate::meter::Meter;
 use crate::plan::budget::BLOCK_COPIES;
+use crate::progress::Meter;
 use std::collections::BTreeSet;
 use std::io::{self, Read, Write};
 

@@ -7,8 +7,8 @@ use crate::filter::packed::Lead;
 use crate::filter::patch::{self, Copied, covered};
 use crate::filter::probe::{SAMPLE_LEN, is_text, sample, trial_size};
 use crate::format::unit::Unit;
-use crate::meter;
 use crate::plan::YARDSTICK;
+use crate::progress;
 
 /// Loose copies get a rival only if they lie among at least so many bytes.
 const FEWEST_DOUBTED: usize = 4 << 10;
@@ -33,7 +33,7 @@ pub fn pack(
     lead: Lead,
 ) -> Patched {
     let old = reference.old();
-    let all = meter::aside(|| patch::align(block, offset, old.view(), reference.index()));
+    let all = progress::aside(|| patch::align(block, offset, old.view(), reference.index()));
     let firm = patch::firm(&all, block);
     let with = |copies: &[Copied]| {
         copies.first()?;
@@ -66,7 +66,7 @@ pub fn pack(
     let mut rival = |unit: &dyn Fn() -> Option<Unit<'static>>, copies: &[Copied]| {
         best = match best.take() {
             None => unit(),
-            Some(best) => Some(meter::aside(|| {
+            Some(best) => Some(progress::aside(|| {
                 match may_beat(copies, best.payload.len()).then(unit).flatten() {
                     Some(unit) => best.or_smaller(unit),
                     None => best,

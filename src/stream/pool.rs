@@ -1,9 +1,9 @@
 //! Runs jobs on several threads and hands their results back in the order they came.
 
 use super::resources::Resources;
-use crate::crew::Crew;
 use crate::machine::rounding::with_default_rounding;
-use crate::meter;
+use crate::progress;
+use crate::workers::Workers;
 use std::collections::VecDeque;
 use std::panic::{AssertUnwindSafe, catch_unwind, resume_unwind};
 use std::sync::mpsc::{Receiver, RecvTimeoutError, Sender, channel};
@@ -17,24 +17,24 @@ pub struct OrderedPool<T> {
     /// Dropping this lets the workers end, so it comes before them.
     jobs: Sender<Job>,
     queue: Arc<Mutex<Receiver<Job>>>,
-    workers: Workers,
+    threads: Threads,
     /// Each unclaimed job's result, and the memory that it may hold until then.
     pending: VecDeque<(Receiver<thread::Result<T>>, u64)>,
     memory: u64,
 }
 
 /// Dropping them stops their jobs, and waits for that.
-struct Workers {
+struct Threads {
     /// A lock keeps the pool safe to share across a panic, which a bare handle is not.
-    threads: Mutex<Vec<JoinHandle<()>>>,
+    handles: Mutex<Vec<JoinHandle<()>>>,
     count: usize,
-    crew: Arc<Crew>,
+    workers: Arc<Workers>,
 }
 
-impl Drop for Workers {
+impl Drop for Threads {
     fn drop(&mut self) {
-        self.crew.cancel();
-        for thread in self.threads.get_mut().into_iter().flat_map(std::mem::take) {
+        self.workers.cancel();
+        for thread in self.handles.get_mut().into_iter().flat_map(std::mem::take) {
             let _ = thread.join();
         }
     }
@@ -44,12 +44,12 @@ impl<T: Send + 'static> OrderedPool<T> {
     pub fn new(resources: Resources) -> Self {
         let (jobs, queue) = channel();
         let queue = Arc::new(Mutex::new(queue));
-        let crew = Crew::new(resources.threads.get(), resources.memory);
+        let workers = Workers::new(resources.threads.get(), resources.memory);
         Self {
             resources,
             jobs,
             queue,
-            workers: Workers { threads: Mutex::default(), count: 0, crew },
+            threads: Threads { handles: Mutex::default(), count: 0, workers },
             pending: VecDeque::new(),
             memory: 0,
         }
@@ -81,12 +81,12 @@ impl<T: Send + 'static> OrderedPool<T> {
         let job = move || drop(sender.send(catch_unwind(AssertUnwindSafe(work))));
         self.pending.push_back((result, memory));
         self.memory += memory;
-        self.workers.crew.reserve(memory);
+        self.threads.workers.reserve(memory);
         let threads = self.resources.threads.get();
-        if threads > 1 && self.workers.count < threads.min(self.pending.len()) {
+        if threads > 1 && self.threads.count < threads.min(self.pending.len()) {
             self.start_worker();
         }
-        if self.workers.count == 0 {
+        if self.threads.count == 0 {
             job();
         } else {
             self.jobs.send(Box::new(job)).expect("the pool holds the queue");
@@ -102,17 +102,17 @@ impl<T: Send + 'static> OrderedPool<T> {
 
     /// If the system refuses a thread, the work goes to those that it allowed, or to the caller.
     fn start_worker(&mut self) {
-        let (queue, crew) = (Arc::clone(&self.queue), Arc::clone(&self.workers.crew));
+        let (queue, workers) = (Arc::clone(&self.queue), Arc::clone(&self.threads.workers));
         let worker = move || {
-            crew.enlist();
+            workers.enlist();
             let jobs = std::iter::from_fn(|| queue.lock().ok()?.recv().ok());
-            jobs.take_while(|_| !crew.is_cancelled()).for_each(|job| crew.occupy(job));
+            jobs.take_while(|_| !workers.is_cancelled()).for_each(|job| workers.occupy(job));
         };
         if let (Ok(threads), Ok(thread)) =
-            (self.workers.threads.get_mut(), thread::Builder::new().spawn(worker))
+            (self.threads.handles.get_mut(), thread::Builder::new().spawn(worker))
         {
             threads.push(thread);
-            self.workers.count += 1;
+            self.threads.count += 1;
         }
     }
 
@@ -120,8 +120,8 @@ impl<T: Send + 'static> OrderedPool<T> {
     pub fn claim(&mut self) -> Option<T> {
         self.claim_by(|result| {
             loop {
-                match result.recv_timeout(meter::PATIENCE) {
-                    Err(RecvTimeoutError::Timeout) => meter::heed_interruptions(),
+                match result.recv_timeout(progress::PATIENCE) {
+                    Err(RecvTimeoutError::Timeout) => progress::heed_interruptions(),
                     received => return Some(received.expect("every job reports")),
                 }
             }
@@ -140,7 +140,7 @@ impl<T: Send + 'static> OrderedPool<T> {
         let result = receive(&self.pending.front()?.0)?;
         let memory = self.pending.pop_front()?.1;
         self.memory -= memory;
-        self.workers.crew.release(memory);
+        self.threads.workers.release(memory);
         Some(result.unwrap_or_else(|panic| resume_unwind(panic)))
     }
 }

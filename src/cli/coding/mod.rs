@@ -2,6 +2,6 @@
 
 pub mod compress;
 pub mod decompress;
-pub mod likeness;
+pub mod inherited;
 pub mod target;
 pub mod verify;

@@ -3,7 +3,7 @@
 use crate::cli::args::Args;
 use crate::cli::coding::compress::{Compressor, Done};
 use crate::cli::coding::decompress::{self, Outcome};
-use crate::cli::coding::likeness;
+use crate::cli::coding::inherited;
 use crate::cli::coding::target::Target;
 use crate::cli::coding::verify;
 use crate::cli::files::input::Input;
@@ -40,7 +40,7 @@ fn dropped(args: &Args, input: &Input, extras: &[Extra], keeps_note: bool) -> Op
     input.after_program.map(|_| "the program that extracts it".into()).or(lost)
 }
 
-/// A file of ours keeps its note, and what [`likeness`] finds. If anything else that is no content
+/// A file of ours keeps its note, and what [`inherited`] finds. If anything else that is no content
 /// would go with the only copy, it ends in a warning.
 pub fn run(
     args: &Args,
@@ -51,7 +51,7 @@ pub fn run(
 ) -> Result<Outcome> {
     let (mut options, note) = (args.options(resources), input.note().unwrap_or(None));
     let catalog = input.catalog().unwrap_or(None);
-    likeness::keep(args, input, catalog.as_ref(), &mut options)?;
+    inherited::keep(args, input, catalog.as_ref(), &mut options)?;
     // A catalog says nothing that its tar does not.
     let keeps_note = catalog.is_some() || note.is_some() && options.format == Format::Lsa;
     let mut compressor =

@@ -9,7 +9,7 @@ use super::{keys, names, sfx};
 use crate::cli::args::{Args, Mode};
 use anyhow::{Context, Result, ensure};
 use luisa::archive::Catalog;
-use luisa::host::ledger::{self, Role};
+use luisa::host::protected_files::{self, Role};
 use luisa::host::pump::buffered;
 use luisa::host::waiting::Patient;
 use luisa::host::warning::warning;
@@ -152,7 +152,7 @@ impl Input {
         let paths = volumes::all(&stem, expecting == Expecting::Damaged)?;
         let parts = paths.iter().map(|path| Ok((path.clone(), open(path)?.status()?)));
         let parts: Vec<_> = parts.collect::<Result<_>>()?;
-        parts.iter().for_each(|(_, volume)| ledger::note(volume, Role::Input));
+        parts.iter().for_each(|(_, volume)| protected_files::note(volume, Role::Input));
         let first = Self::from_file(args, open(&paths[0])?, Some(path), expecting)?;
         Self { parts, volume_stem: Some(stem), ..first }.unlocked(args)
     }
@@ -167,7 +167,7 @@ impl Input {
         if status.is_dir() && path.is_some() {
             return warning("is a directory -- ignored");
         }
-        ledger::note(&status, Role::Input);
+        protected_files::note(&status, Role::Input);
         let origin =
             if status.is_file() && path.is_none() { (&file).stream_position()? } else { 0 };
         let may_be_program = expecting != Expecting::Plain && status.is_file() && origin == 0;

@@ -8,8 +8,8 @@ use crate::cli::report::without_bar;
 use age::secrecy::{ExposeSecret, SecretString};
 use age_core::format::Stanza;
 use anyhow::{Context, Result, anyhow, bail, ensure};
-use luisa::host::ledger::{self, Role};
 use luisa::host::paths::Name;
+use luisa::host::protected_files::{self, Role};
 use luisa::scratch;
 use luisa::system::status::{self, HasStatus};
 use std::fs::File;
@@ -118,7 +118,7 @@ impl Keys {
     fn read_file(&mut self, path: &Path) -> Result<Vec<u8>> {
         let file = File::open(path)?;
         let status = file.status()?;
-        ledger::note(&status, Role::Input);
+        protected_files::note(&status, Role::Input);
         self.files.push(status.identity);
         // On macOS `/dev/stdin` shares its position with the data, so that must not move.
         let reader: Box<dyn Read> =

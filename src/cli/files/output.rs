@@ -9,7 +9,7 @@ use anyhow::{Context, Result, ensure};
 use luisa::host::paths::Name;
 use luisa::host::waiting::{stdout_file, write_output};
 use luisa::host::warning::Warning;
-use luisa::host::{holes, ledger, process};
+use luisa::host::{holes, process, protected_files};
 use luisa::system::files;
 use luisa::system::holes::may_get_holes;
 use luisa::system::status::Type;
@@ -70,7 +70,7 @@ impl Closed {
         let new: HashSet<&PathBuf> = self.staged.iter().map(|staged| &staged.destination).collect();
         self.old.iter().filter(|path| !new.contains(path)).try_for_each(|path| {
             let _no_renames = process::undisturbed();
-            ledger::ensure_replaceable(path.link_status()?.identity, Name(path))?;
+            protected_files::ensure_replaceable(path.link_status()?.identity, Name(path))?;
             Ok(files::remove(path)?)
         })
     }
@@ -108,7 +108,7 @@ fn is_overwritten(args: &Args, path: &Path, input: Option<&Status>) -> Result<bo
     };
     ensure_differs(&existing, input)?;
     ensure_is_no_reference(&existing)?;
-    ledger::ensure_replaceable(existing.identity, &name)?;
+    protected_files::ensure_replaceable(existing.identity, &name)?;
     if !(args.force || (existing.is_file() && without_bar(|| confirm_overwrite(path)))) {
         return Err(Warning::Exists(name.to_string()).into());
     }
@@ -238,7 +238,7 @@ impl Output {
         // Found only at the renaming, it would leave a part of the set.
         if let Ok(existing) = name.link_status() {
             ensure!(may_overwrite && existing.is_file(), Warning::Exists(Name(&name).to_string()));
-            ledger::ensure_replaceable(existing.identity, Name(&name))?;
+            protected_files::ensure_replaceable(existing.identity, Name(&name))?;
         }
         let (file, staged) = Staged::create(&name, old_file_if(may_overwrite))?;
         self.staged.push(staged);

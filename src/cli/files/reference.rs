@@ -5,8 +5,8 @@ use super::input::{Expecting, Input};
 use crate::cli::args::{Args, Mode};
 use crate::cli::report;
 use anyhow::{Context, Result, anyhow, ensure};
-use luisa::host::ledger::{self, Role};
 use luisa::host::paths::Name;
+use luisa::host::protected_files::{self, Role};
 use luisa::system::status::{HasStatus, Identity, Status, Type};
 use luisa::{Error, Reference, Resources};
 use std::path::Path;
@@ -53,7 +53,7 @@ fn open_path(args: &Args, path: &Path) -> Result<Opened> {
         resources.memory = u64::MAX;
     }
     let status = path.status()?;
-    ledger::note(&status, Role::Input);
+    protected_files::note(&status, Role::Input);
     let by_library = || {
         let reference = Reference::open(path, resources)?;
         Ok(Opened { reference, files: vec![status.identity], is_encrypted: false })

@@ -2,9 +2,9 @@
 
 use anyhow::{Context, Result, ensure};
 use luisa::host::attributes::{AccessList, Attributes, clear_access_list, copy_access_list};
-use luisa::host::ledger::{self, Role};
 use luisa::host::paths::{Name, folder_of};
 use luisa::host::process;
+use luisa::host::protected_files::{self, Role};
 use luisa::host::warning::{Warning, if_refused, plainly, warning};
 use luisa::system::files;
 use luisa::system::status::{HasStatus, Status};
@@ -79,7 +79,7 @@ impl Staged {
         process::unfinished().insert(temporary.as_os_str().into());
         let (temporary, destination) = (Some(temporary), destination.into());
         let staged = Staged { temporary, destination, overwrites, new_mode: 0o666 };
-        ledger::note(&file.status()?, Role::Output);
+        protected_files::note(&file.status()?, Role::Output);
         Ok((file, staged))
     }
 
@@ -97,7 +97,7 @@ impl Staged {
         if let Some(Ok(existing)) = may_overwrite.then(|| self.destination.link_status()) {
             ensure!(existing.is_file(), "{name} is not a regular file; not overwritten");
             if self.overwrites == Overwrites::OldFile {
-                ledger::ensure_replaceable(existing.identity, &name)?;
+                protected_files::ensure_replaceable(existing.identity, &name)?;
             }
         }
         let renamed = if may_overwrite {

@@ -6,7 +6,7 @@ use crate::cli::args::{Args, Mode};
 use crate::cli::report;
 use anyhow::Result;
 use luisa::Resources;
-use luisa::host::ledger::{self, Role};
+use luisa::host::protected_files::{self, Role};
 use luisa::system::process;
 use luisa::system::status::HasStatus;
 use std::collections::HashSet;
@@ -45,7 +45,7 @@ fn inputs(args: &Args, report: Report) -> impl Iterator<Item = Vec<PathBuf>> {
     })
 }
 
-/// Enters every input in the ledger, if an output could overwrite one before its turn comes.
+/// Protects every input, if an output could overwrite one before its turn comes.
 pub fn note_inputs(args: &Args) {
     if (args.force || io::stdin().is_terminal()) && (args.recursive || args.files.len() > 1) {
         for path in inputs(args, |_, _| ()).flatten() {
@@ -55,7 +55,7 @@ pub fn note_inputs(args: &Args) {
                 numbers.into_iter().map(move |number| volumes::name(&stem, number))
             });
             let files = volumes.chain([path]).flat_map(|path| path.status());
-            files.for_each(|file| ledger::note(&file, Role::Input));
+            files.for_each(|file| protected_files::note(&file, Role::Input));
         }
     }
 }

@@ -4,10 +4,10 @@
 //! some bytes of the second after it. If those occur nowhere earlier, no comparison gets past them.
 
 use super::transform::{Transformed, chain_len, start_count};
-use crate::crew::{self, Cost};
 use crate::entropy::bytes::load_u64;
 use crate::machine::{cpu::prefetch, memory::Table};
 use crate::model::match_finder::common_prefix;
+use crate::workers::{self, Cost};
 use std::hint::select_unpredictable;
 
 /// A shorter text is sorted in a few milliseconds.
@@ -103,13 +103,13 @@ impl Merge<'_> {
 
 /// What [`super::transform::forward`] gives; or none if no core is idle, or the text does not lend itself.
 pub fn forward(text: &[u8]) -> Option<Transformed<Table<u8>>> {
-    let (len, middle, cores) = (text.len(), text.len() / 2, crew::cores());
+    let (len, middle, cores) = (text.len(), text.len() / 2, workers::cores());
     if len < SHORTEST || cores < 2 {
         return None;
     }
     let (first, overlap) = (&text[..middle + OVERLAP], &text[middle..][..OVERLAP]);
     (memchr::memmem::find(first, overlap) == Some(middle)).then_some(())?;
-    let sorted = crew::map(
+    let sorted = workers::map(
         [(first, middle, 0), (&text[middle..], len, middle)],
         |(half, ..)| Cost::of(half.len()),
         |(half, end, offset)| sorted_suffixes(half, end, offset),
@@ -132,7 +132,8 @@ pub fn forward(text: &[u8]) -> Option<Transformed<Table<u8>>> {
         });
     }
     let mut starts = vec![0; start_count(len)];
-    for met in crew::map(merges, |merge| Cost::of(merge.last_column.len()), |merge| merge.run(text))
+    for met in
+        workers::map(merges, |merge| Cost::of(merge.last_column.len()), |merge| merge.run(text))
     {
         met?.into_iter().for_each(|(stretch, row)| starts[stretch] = row);
     }
@@ -149,7 +150,7 @@ mod tests {
     use crate::testing::skewed_bytes;
 
     fn in_halves(text: &[u8]) -> Option<Transformed<Table<u8>>> {
-        crew::with_crew(2, u64::MAX, || forward(text))
+        workers::with_crew(2, u64::MAX, || forward(text))
     }
 
     #[test]

@@ -20,8 +20,8 @@ use super::{Codec, Steps, boxed, bytewise};
 use crate::entropy::bytes::{ByteReader, put_varint};
 use crate::error::Result;
 use crate::machine::memory;
-use crate::meter;
 use crate::model::move_to_front::{from_ranks, to_ranks};
+use crate::progress;
 use classic::{Shannon, Structured};
 use parts::Part;
 use transform::Transformed;
@@ -123,11 +123,11 @@ impl Codec for Bwt {
             }
         };
         // Sorting takes about half of the time, and undoing it a third.
-        let Transformed { last_column, starts } = meter::part(0..1, 2, || {
+        let Transformed { last_column, starts } = progress::part(0..1, 2, || {
             halves::forward(&text).unwrap_or_else(|| transform::forward(text))
         });
         starts.iter().for_each(|&start| put_varint(&mut payload, start as u64));
-        payload.extend(meter::part(1..2, 2, || {
+        payload.extend(progress::part(1..2, 2, || {
             if self.has_parts {
                 parts::encode(self.coder, &last_column)
             } else {
@@ -144,7 +144,7 @@ impl Codec for Bwt {
         let starts = (0..transform::start_count(sorted_len)).map(|_| reader.size(sorted_len));
         let starts = starts.collect::<Result<_>>()?;
         let mut last_column = memory::zeroed(sorted_len);
-        meter::part(0..2, 3, || {
+        progress::part(0..2, 3, || {
             if self.has_parts {
                 parts::decode(self.coder, reader, &mut last_column)
             } else {

@@ -4,9 +4,9 @@
 //! few hundred bytes. Both time and size go by the number of runs, so that decides the cuts.
 
 use super::Coder;
-use crate::crew::{self, Cost};
 use crate::entropy::bytes::{ByteReader, put_counted, put_varint};
 use crate::error::{Result, ensure};
+use crate::workers::{self, Cost};
 
 /// A power of two, as cores mostly come so.
 const MOST_PARTS: usize = 8;
@@ -44,7 +44,7 @@ fn cut(mut sorted: &[u8]) -> Vec<&[u8]> {
 pub fn encode(coder: Coder, sorted: &[u8]) -> Vec<u8> {
     let mut payload = Vec::new();
     for (len, coded) in
-        crew::map(cut(sorted), |part| cost(part.len()), |part| (part.len(), coder.encode(part)))
+        workers::map(cut(sorted), |part| cost(part.len()), |part| (part.len(), coder.encode(part)))
     {
         put_varint(&mut payload, len as u64);
         put_counted(&mut payload, &coded);
@@ -67,7 +67,9 @@ pub fn decode(coder: Coder, mut reader: ByteReader, mut rest: &mut [u8]) -> Resu
         parts.push(Part { payload: reader.counted()?, sorted });
     }
     reader.finish()?;
-    let together = parts.len().div_ceil(crew::cores()).clamp(1, MOST_TOGETHER);
+    let together = parts.len().div_ceil(workers::cores()).clamp(1, MOST_TOGETHER);
     let cost = |parts: &&mut [Part]| cost(parts.iter().map(|part| part.sorted.len()).sum());
-    crew::map(parts.chunks_mut(together), cost, |parts| coder.decode(parts)).into_iter().collect()
+    workers::map(parts.chunks_mut(together), cost, |parts| coder.decode(parts))
+        .into_iter()
+        .collect()
 }

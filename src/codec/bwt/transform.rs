@@ -5,10 +5,10 @@
 //! the inverse follows all their chains at once, so that the misses overlap.
 
 use super::suffixes;
-use crate::crew::{self, Cost};
 use crate::entropy::histogram::histogram;
 use crate::error::{Result, ensure};
 use crate::machine::{cpu::prefetch, memory::Table};
+use crate::workers::{self, Cost};
 
 /// A core keeps about a dozen misses in flight.
 const MAX_CHAINS: usize = 32;
@@ -85,16 +85,16 @@ fn index_of(row: usize, whole_text_row: usize) -> usize {
 }
 
 fn steps<S: Step>(last_column: &[u8], whole_text_row: usize, names: &[u8; 256]) -> Table<S> {
-    let piece_len = last_column.len().div_ceil(crew::cores());
+    let piece_len = last_column.len().div_ceil(workers::cores());
     let pieces = || last_column.chunks(piece_len);
-    let mut first_rows = crew::map(pieces(), |piece| Cost::of(piece.len()), histogram);
+    let mut first_rows = workers::map(pieces(), |piece| Cost::of(piece.len()), histogram);
     let mut row = 1;
     for byte in 0..256 {
         first_rows.iter_mut().for_each(|counts| row += std::mem::replace(&mut counts[byte], row));
     }
     let mut steps = Table::<S>::new(last_column.len());
     let jobs = pieces().zip(steps.chunks_mut(piece_len)).zip(first_rows);
-    crew::map(
+    workers::map(
         jobs,
         |((piece, _), _)| Cost::of(piece.len()),
         |((piece, steps), mut next_rows)| {
@@ -118,8 +118,8 @@ fn follow_chains<S: Step>(
     let (steps, stretch) = (steps::<S>(&bytes, starts[0], names), chain_len(bytes.len()));
     let index_of = |&row: &usize| index_of(row, starts[0]);
     let mut chains: Vec<usize> = starts[1..].iter().chain(&[0]).map(index_of).collect();
-    let group = chains.len().div_ceil(crew::cores()).max(FEWEST_CHAINS);
-    crew::map(
+    let group = chains.len().div_ceil(workers::cores()).max(FEWEST_CHAINS);
+    workers::map(
         bytes.chunks_mut(group * stretch).zip(chains.chunks_mut(group)),
         |(bytes, _)| Cost::of(bytes.len()),
         |(bytes, chains)| follow(&steps, bytes, chains, stretch),
@@ -191,7 +191,9 @@ mod tests {
                 );
                 assert!(wide.unwrap() == text);
             }
-            assert!(crew::with_crew(3, u64::MAX, || inverse(transformed, &same)).unwrap() == text);
+            assert!(
+                workers::with_crew(3, u64::MAX, || inverse(transformed, &same)).unwrap() == text
+            );
         }
     }
 }

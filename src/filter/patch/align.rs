@@ -8,8 +8,8 @@ use super::copies::Copied;
 use super::index::{Index, SHORT};
 use super::old::View;
 use crate::entropy::bytes::load_u64;
-use crate::meter;
 use crate::model::match_finder::common_prefix;
+use crate::progress;
 use wide::u8x16;
 
 /// The bytes that a diagonal must match beyond the present one, to pay for a move: to one that is near a
@@ -301,7 +301,7 @@ impl Aligner<'_> {
 
     fn align(&mut self) {
         let (mut at, mut passed) = (0, 0usize);
-        for stretch in meter::stretches(self.new.len()) {
+        for stretch in progress::stretches(self.new.len()) {
             while at < stretch.end {
                 let diagonal = self.diagonals[0];
                 let needed = if at - self.end() <= 8 * BRIDGED { NEAR_GAIN } else { 2 * SHORT };

@@ -5,7 +5,7 @@ use super::old::{Old, View};
 use crate::entropy::bytes::load_u64;
 use crate::machine::cpu::prefetch;
 use crate::machine::memory;
-use crate::meter;
+use crate::progress;
 
 /// A slot has the number of a place, from 1, and so many bits more of its fingerprint.
 const CHECK_BITS: u32 = 8;
@@ -36,7 +36,7 @@ impl<const LEN: usize> Table<LEN> {
         let (mut table, mut view) = (Self { slots: memory::zeroed(slots), step }, old.view());
         let piece_len = View::STEP.max(step as usize);
         for start in (0..old.name.len).step_by(piece_len) {
-            meter::heed_interruptions();
+            progress::heed_interruptions();
             let piece = view.get(start, View::STEP + LEN - 1);
             for (number, bytes) in
                 (start / step + 1..).zip(piece.windows(LEN).step_by(step as usize))

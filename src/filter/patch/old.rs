@@ -2,7 +2,7 @@
 //! the first reading, so that no patch rests on other bytes than those that it names.
 
 use crate::error::{Error, ReferenceName, Result};
-use crate::meter;
+use crate::progress;
 use std::io::{self, Read, Seek, SeekFrom};
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use std::sync::{Mutex, PoisonError};
@@ -50,7 +50,7 @@ impl Old {
             (blake3::Hasher::new(), Vec::new(), vec![0; PIECE_LEN.max(page_len)]);
         file.rewind()?;
         while let left @ 1.. = len - hasher.count() {
-            meter::heed_interruptions();
+            progress::heed_interruptions();
             piece.truncate(left.try_into().unwrap_or(usize::MAX));
             file.read_exact(&mut piece).map_err(changed_if_cut)?;
             hasher.update(&piece);

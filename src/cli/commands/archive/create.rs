@@ -11,8 +11,8 @@ use crate::cli::files::{names, sfx, volumes};
 use crate::cli::report;
 use anyhow::{Context, Result, ensure};
 use luisa::archive::{self, Found, Keeping, Proof, Root, Writer};
-use luisa::host::ledger::{self, Role};
 use luisa::host::paths::Name;
+use luisa::host::protected_files::{self, Role};
 use luisa::host::pump::blame_output;
 use luisa::host::waiting::stdout_file;
 use luisa::system::status::{HasStatus, Status};
@@ -45,7 +45,7 @@ fn note_inputs(args: &Args, roots: &[Root]) {
             && !(volumes::starts_compressed(&path) || sfx::is_at(&path) || file.len == 0)
             && names::volume_stem(args, &path).is_none()
         {
-            ledger::note(&file, Role::Input);
+            protected_files::note(&file, Role::Input);
         }
     }
 }

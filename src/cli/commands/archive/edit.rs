@@ -6,7 +6,7 @@ use super::names::Named;
 use super::{ensure_found, report_on};
 use crate::cli::args::{Args, Mode};
 use crate::cli::coding::decompress::explain;
-use crate::cli::coding::likeness;
+use crate::cli::coding::inherited;
 use crate::cli::coding::target::Target;
 use crate::cli::files::batch::{Pending, settle};
 use crate::cli::files::input::Input;
@@ -201,7 +201,7 @@ fn rewritten(args: &Args, old: &Input, named: &Named) -> Result<Option<Output>> 
     if edit.is_empty() && !is_rewrapped {
         return Ok(None);
     }
-    likeness::keep(args, old, Some(edit.catalog()), &mut options)?;
+    inherited::keep(args, old, Some(edit.catalog()), &mut options)?;
     if old.after_program.is_some() {
         target.program = sfx::stub_in_place_of(archive)?;
     }

@@ -4,8 +4,8 @@ use crate::cli::args::{Args, Names};
 use crate::cli::files::input::Input;
 use anyhow::{Context, Result, ensure};
 use luisa::archive::{Excluded, Reader, Root, Selection};
-use luisa::host::ledger::{self, Role};
 use luisa::host::paths::Name;
+use luisa::host::protected_files::{self, Role};
 use luisa::system::files::{bytes_of, path_of, slashed};
 use luisa::system::status::HasStatus;
 use std::fs::File;
@@ -27,7 +27,7 @@ fn read_list(list: &Path) -> Result<Vec<u8>> {
         io::stdin().read_to_end(&mut bytes)
     } else {
         File::open(list).and_then(|mut file| {
-            ledger::note(&file.status()?, Role::Input);
+            protected_files::note(&file.status()?, Role::Input);
             file.read_to_end(&mut bytes)
         })
     };

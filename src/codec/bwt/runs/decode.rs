@@ -14,7 +14,7 @@ use crate::entropy::odds::Weights;
 use crate::entropy::range::RangeDecoder;
 use crate::error::{Result, ensure};
 use crate::machine::vector::{Floats, Kernel};
-use crate::meter::stretches;
+use crate::progress::stretches;
 
 struct Decoder<'a> {
     history: History,

@@ -20,7 +20,7 @@ use crate::entropy::odds::{Odds, Weights};
 use crate::entropy::range::RangeEncoder;
 use crate::error::Result;
 use crate::machine::vector::{Floats, Kernel, dispatch};
-use crate::meter::stretches;
+use crate::progress::stretches;
 use history::{History, LengthClues, RankClues};
 use run::{Coded, FAR, LENGTH_BASES, LENGTH_BITS, LONGEST_RUN};
 use terms::Terms;

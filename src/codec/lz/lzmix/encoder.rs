@@ -8,14 +8,14 @@ use super::noise::{self, Sieve};
 use super::priced::Parser;
 use super::token::{History, LONGEST, Token};
 use crate::codec::lz::candidates::{self, Candidates, Coasting, Lister};
-use crate::crew::{self, Cost};
 use crate::entropy::ans::Writer;
 use crate::entropy::bytes::put_counted;
 use crate::entropy::histogram::has_four_letters;
 use crate::machine::cpu::accelerated;
 use crate::machine::lanes::{self, Lanes, OnLanes};
 use crate::machine::memory::Table;
-use crate::meter;
+use crate::progress;
+use crate::workers::{self, Cost};
 use std::ops::Range;
 
 /// A batch is a whole number of legs. Longer ones take more memory, and shorter ones more starts of threads.
@@ -190,8 +190,8 @@ pub fn encode<const N: usize>(block: &[u8], effort: usize) -> Vec<u8> {
         let jobs: [(usize, &mut (dyn FnMut() + Send)); 2] =
             [(earlier.len(), &mut code), (leg.len(), &mut search)];
         let jobs = jobs.into_iter().filter(|&(len, _)| len > 0);
-        meter::part(earlier.clone(), block.len(), || {
-            crew::map(jobs, |&(len, _)| Cost::of(len), |(_, job)| job())
+        progress::part(earlier.clone(), block.len(), || {
+            workers::map(jobs, |&(len, _)| Cost::of(len), |(_, job)| job())
         });
         searched.swap(0, 1);
         earlier = leg;

@@ -30,8 +30,8 @@ use crate::entropy::bytes::ByteReader;
 use crate::error::{Result, ensure};
 use crate::machine::lanes::{self, Lanes, OnLanes};
 use crate::machine::memory;
-use crate::meter;
 use crate::model::match_finder::COPY_SLACK;
+use crate::progress;
 use model::Model;
 
 pub const KNOBS: &[Knob] = &[
@@ -72,7 +72,7 @@ impl<const N: usize> OnLanes for Decoding<'_, N> {
         let (mut payload, len) = (ByteReader::new(self.0), self.1);
         let (mut model, mut block) = (Model::<N>::new(), memory::reserved(len + COPY_SLACK));
         for batch in (0..len).step_by(BATCH).map(|start| start..len.min(start + BATCH)) {
-            meter::part(0..batch.start, len, || ());
+            progress::part(0..batch.start, len, || ());
             // Cleared only now, it is still in the cache when it is filled.
             block.resize(batch.end + COPY_SLACK, 0);
             let mut raw = payload.counted()?;

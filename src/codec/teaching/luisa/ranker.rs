@@ -8,10 +8,10 @@ use crate::codec::Steps;
 use crate::codec::steps::{shown, start_of};
 use crate::error::{OrDamaged, Result, ensure};
 use crate::machine::memory;
-use crate::meter::stretches;
 use crate::model::context_tree::{ContextTree, Entry, MAX_ORDER, Place, Root};
 use crate::model::exclusions::Exclusions;
 use crate::model::lookahead::Lookahead;
+use crate::progress::stretches;
 
 const NO_BYTE: &str = "a key names no byte";
 

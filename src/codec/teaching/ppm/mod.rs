@@ -23,10 +23,10 @@ use crate::codec::{Codec, Steps, boxed};
 use crate::entropy::range::RangeDecoder;
 use crate::error::{Error, Result, ensure};
 use crate::machine::memory::zeroed;
-use crate::meter::stretches;
 use crate::model::context_tree::{ContextTree, Entry, MAX_ORDER, Place, Root};
 use crate::model::exclusions::Exclusions;
 use crate::model::lookahead::Lookahead;
+use crate::progress::stretches;
 use picker::{Encoding, Picker, Recorder, pick_unseen};
 
 /// A context's counts are halved at this total. Less follows change faster, and caps how sure

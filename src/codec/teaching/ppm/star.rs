@@ -14,8 +14,8 @@ use crate::codec::{Codec, boxed};
 use crate::entropy::range::RangeDecoder;
 use crate::error::{OrDamaged, Result};
 use crate::machine::{cpu::prefetch, memory::Table};
-use crate::meter::stretches;
 use crate::model::exclusions::Exclusions;
+use crate::progress::stretches;
 use bytemuck::{Pod, Zeroable};
 
 /// The search for a shorter deterministic context stops after this many states, so that a long run

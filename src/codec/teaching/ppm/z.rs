@@ -16,10 +16,10 @@ use crate::codec::{Codec, Steps, boxed};
 use crate::entropy::range::RangeDecoder;
 use crate::error::{OrDamaged, Result, ensure};
 use crate::machine::{cpu::accelerated, memory::zeroed};
-use crate::meter::stretches;
 use crate::model::context_tree::{ContextTree, Entry, Place, Root};
 use crate::model::exclusions::Exclusions;
 use crate::model::lookahead::Lookahead;
+use crate::progress::stretches;
 
 /// What one occurrence adds to a count, so that an inherited count can be a fraction. The tree starts
 /// a count at 1, which here marks it as not yet set.

@@ -17,14 +17,14 @@ mod steps;
 mod survey;
 
 use crate::codec::options::{Knob, Settings, Values};
-use crate::crew::{self, Cost};
 use crate::entropy::bytes::{ByteReader, put_varint};
 use crate::entropy::histogram::{entropy, histogram};
 use crate::error::{Error, OrDamaged, Result, ensure};
 use crate::filter::probe::{Doubt, Fit, Probe};
 use crate::filter::{Filter, Kind, Stream, append_within, boxed};
 use crate::machine::memory;
-use crate::meter;
+use crate::progress;
+use crate::workers::{self, Cost};
 use encoder::Effort;
 use record::{Field, record_len};
 use survey::Array;
@@ -111,7 +111,7 @@ fn split_at(block: &[u8], arrays: &[Array], effort: &Effort) -> Vec<Stream> {
         [records] => encoder::encode(records, table.fields, effort),
         _ => encoder::encode(&table.stretches.concat(), table.fields, effort),
     };
-    let tables = meter::aside(|| crew::map(tables, Gathered::cost, encode));
+    let tables = progress::aside(|| workers::map(tables, Gathered::cost, encode));
     let mut layout = Vec::new();
     let counts = [tables.len()].into_iter().chain(tables.iter().map(Vec::len));
     counts.for_each(|count| put_varint(&mut layout, count as u64));
@@ -171,7 +171,7 @@ impl Filter for Numbers {
         }
         ensure(rest.is_empty() && room == others.rest().len(), UNFIT)?;
         let tables =
-            crew::map(heads, |&(_, cost)| cost, |(own, _)| decoder::Table::read(own)?.decode());
+            workers::map(heads, |&(_, cost)| cost, |(own, _)| decoder::Table::read(own)?.decode());
         let tables: Vec<Vec<u8>> = tables.into_iter().collect::<Result<_>>()?;
         let mut tables: Vec<ByteReader> =
             tables.iter().map(|table| ByteReader::new(table)).collect();

@@ -3,12 +3,12 @@
 use super::checks::Sums;
 use super::layout::{Cursor, Described, PILES, Read};
 use super::rows::PREDICTIONS;
-use crate::crew::{self, Cost};
 use crate::entropy::bytes::ByteReader;
 use crate::error::{Error, OrDamaged, Result, ensure};
 use crate::filter::append_within;
 use crate::filter::packed::deflate::{self, LONGEST_STRETCH, Text};
 use crate::machine::memory;
+use crate::workers::{self, Cost};
 use std::borrow::Cow;
 
 pub const STREAMS: usize = 5 + PILES;
@@ -106,7 +106,7 @@ pub fn join(streams: &[&[u8]], len: usize) -> Result<Vec<u8>> {
         deflate::rebuild(job.recipe, job.stretches.iter().map(|&(_, text)| text), job.len)
     };
     let (mut packed, mut ends) = (Vec::with_capacity(len), vec![0; streams.len()]);
-    for (job, rebuilt) in jobs.iter().zip(crew::map(&jobs, cost, rebuild)) {
+    for (job, rebuilt) in jobs.iter().zip(workers::map(&jobs, cost, rebuild)) {
         let (bytes, own_ends) = rebuilt?;
         job.stretches
             .iter()

@@ -3,12 +3,12 @@
 use super::checks::{Checks, Finder};
 use super::layout::{Cursor, Described, PILES};
 use super::walk::{Found, Piece};
-use crate::crew::{self, Cost};
 use crate::entropy::bytes::{put_counted, put_varint};
 use crate::filter::packed::deflate::{self, Stretch, Text};
 use crate::filter::parts::places::gaps;
 use crate::filter::probe::is_text;
 use crate::filter::{Kind, Peeled};
+use crate::workers::{self, Cost};
 use std::ops::Range;
 
 /// Stretches share a recipe until they have so many bytes, as it has to learn their encoder's ways. Cores share the recipes.
@@ -69,7 +69,8 @@ fn recipes(piece: &Piece) -> Option<Vec<u8>> {
         put_counted(&mut out, &deflate::recipe(stretches)?);
         Some(out)
     };
-    let written = crew::map(groups, |&(_, len)| Cost { len, memory: deflate::memory(len) }, write);
+    let written =
+        workers::map(groups, |&(_, len)| Cost { len, memory: deflate::memory(len) }, write);
     Some(written.into_iter().collect::<Option<Vec<_>>>()?.concat())
 }
 

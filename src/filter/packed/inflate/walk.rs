@@ -6,7 +6,7 @@ use super::rows::{self, Image};
 use super::starts::{Start, Starts, Wrapper};
 use crate::filter::packed::Room;
 use crate::filter::packed::deflate::{self, Place, Reader, Stop, Stretch, WINDOW};
-use crate::meter;
+use crate::progress;
 use std::borrow::Cow;
 use std::ops::Range;
 
@@ -147,7 +147,7 @@ impl<'a> Walk<'a> {
         position: usize,
     ) -> Ending {
         while !reader.place.is_end {
-            meter::heed_interruptions();
+            progress::heed_interruptions();
             // Something is read even if there is no room, so that every piece moves on.
             let room = self.room.len.saturating_sub(self.piece.contents.len()).max(WINDOW);
             let (stretch, stop) =

@@ -28,11 +28,11 @@ mod lepton {
 
 use super::{Lead, Room, Unpacked};
 use crate::codec::options::{Knob, Settings, Values};
-use crate::crew::{self, Cost};
 use crate::entropy::bytes::{ByteReader, put_counted, put_varint};
 use crate::error::{Error, OrDamaged, Result, ensure};
 use crate::filter::{Filter, Kind, Peeled, Stream, append_within, boxed};
 use crate::machine::memory;
+use crate::workers::{self, Cost};
 use segments::{Fault, Frame, START};
 use std::ops::Range;
 
@@ -195,7 +195,7 @@ fn peel(block: &[u8], limit: usize) -> (Peeled, usize) {
             memory: limit.min(most.saturating_add(MODEL_MEMORY + 3 * IMAGE_COPIES * image.len())),
         }
     };
-    let proven = crew::map(&images, cost, |image| proven(&block[image.clone()], limit));
+    let proven = workers::map(&images, cost, |image| proven(&block[image.clone()], limit));
     let [mut layout, mut headers, mut coded, mut rest]: [Vec<u8>; 4] = Default::default();
     let (mut removed, mut position, mut most) = (Vec::new(), 0, 0);
     for (image, (parts, memory)) in
@@ -272,7 +272,7 @@ impl Filter for Jpeg {
         }
         let mut block = memory::reserved(len);
         let joined =
-            crew::map(images, |&(_, cost)| cost, |(parts, cost)| lepton::join(&parts, cost.len));
+            workers::map(images, |&(_, cost)| cost, |(parts, cost)| lepton::join(&parts, cost.len));
         for (gap, image) in gaps.into_iter().zip(joined) {
             append_within(&mut block, gap, len)?;
             append_within(&mut block, &image.or_damaged("an image does not decode")?, len)?;

@@ -32,7 +32,7 @@ use crate::entropy::histogram::{coded_bits, histogram};
 use crate::error::Result;
 use crate::filter::probe::{Doubt, Fit, Probe, SAMPLE_LEN, is_text, sample, trial_size};
 use crate::filter::{Family, Filter, Kind, Stream, boxed};
-use crate::meter;
+use crate::progress;
 use encoder::{Effort, MEMORY_PER_BYTE, SEARCH_MEMORY};
 use lexers::Lexer;
 use std::hash::BuildHasher;
@@ -116,7 +116,7 @@ static QUICKEST: MethodPreset = method("lzhuf:effort=1");
 
 /// About what a `sample` comes to, where its text comes to what `weigh` says.
 fn trial(sample: &[u8], lexer: &Lexer, weigh: impl Fn(&[u8]) -> usize) -> usize {
-    let streams = meter::aside(|| encoder::split(sample, lexer, &EFFORTS[0], None));
+    let streams = progress::aside(|| encoder::split(sample, lexer, &EFFORTS[0], None));
     // The layout does not grow with the block.
     let sizes = streams[1..].iter().map(|stream| match stream.kind {
         Kind::Text | Kind::Sequence => weigh(&stream.bytes),
@@ -185,7 +185,7 @@ impl Filter for Fields {
 
     fn split(&self, block: &[u8]) -> Vec<Stream> {
         let (lexer, count) = (best_lexer(block), self.has_sections.then_some(SECTIONS));
-        meter::aside(|| encoder::split(block, &lexer, self.effort, count))
+        progress::aside(|| encoder::split(block, &lexer, self.effort, count))
     }
 
     fn join(&self, streams: &[Vec<u8>], len: usize) -> Result<Vec<u8>> {

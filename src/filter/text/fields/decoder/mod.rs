@@ -10,11 +10,11 @@ mod spelling;
 
 use super::wire::coding::{Content, Register, read_choice};
 use super::wire::{Limits, MOST_SECTIONS};
-use crate::crew::{self, Cost};
 use crate::entropy::bytes::ByteReader;
 use crate::error::{Result, ensure};
 use crate::machine::{cpu::accelerated, memory};
-use crate::meter;
+use crate::progress;
+use crate::workers::{self, Cost};
 use layout::Layout;
 use output::{Constant, Output, Span};
 use sources::{Keys, Registers, Texts};
@@ -125,7 +125,7 @@ fn walk(slots: &mut [Slot], visits: usize, mut out: Output) -> Option<usize> {
     let registers: &mut Registers = &mut bytemuck::zeroed_box();
     let latest = &mut vec![Span::default(); slots.len()][..];
     let (mut index, mut last) = (0, None);
-    for stretch in meter::stretches(visits) {
+    for stretch in progress::stretches(visits) {
         for _ in stretch {
             let (slot, start) = (slots.get_mut(index)?, out.at);
             let known = slot.entries.len() as u32;
@@ -211,7 +211,7 @@ pub fn join(streams: &[Vec<u8>], len: usize, has_sections: bool) -> Result<Vec<u
     let mut free = &mut block[..];
     let jobs =
         sections.into_iter().zip(rooms.iter().filter_map(|&room| free.split_off_mut(..room)));
-    let filled = crew::map(
+    let filled = workers::map(
         jobs,
         |(section, _)| Cost { len: section.len, memory: size_of::<Registers>() },
         |(section, room)| section.fill(room),

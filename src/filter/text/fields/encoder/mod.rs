@@ -21,10 +21,10 @@ mod writer;
 use super::lexers::Lexer;
 use super::wire::Limits;
 use super::wire::coding::{Content, Place};
-use crate::crew::{self, Cost};
 use crate::entropy::bytes::{put_signed, put_varint};
 use crate::filter::probe::like_pieces;
 use crate::filter::{Kind, Stream};
+use crate::workers::{self, Cost};
 use dictionary::Dictionary;
 use keys::Keys;
 use std::ops::Range;
@@ -154,7 +154,7 @@ fn write_table(table: &Table, effort: &Effort, rows: usize) -> Writer {
         let rows = rows as u64 * claim(&columns[slot]) / claims.max(1);
         write_slot(table, effort, Writer::new(Place { slot, slots }, rows as usize))
     };
-    crew::map(0..slots, cost, write).into_iter().for_each(|slot| writer.append(slot));
+    workers::map(0..slots, cost, write).into_iter().for_each(|slot| writer.append(slot));
     writer
 }
 
@@ -186,7 +186,7 @@ pub fn split(block: &[u8], lexer: &Lexer, effort: &Effort, count: Option<usize>)
                 (writer, table.columns.len())
             })
         };
-        let (written, mut slots) = (crew::map(sections.clone(), cost, write), 0);
+        let (written, mut slots) = (workers::map(sections.clone(), cost, write), 0);
         if is_given_up.into_inner() {
             drop(written);
             return split(block, lexer, effort, Some(1));

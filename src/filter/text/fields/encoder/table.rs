@@ -3,10 +3,10 @@
 use super::dictionary::Dictionary;
 use super::spelled::Spelled;
 use super::{MEMORY_PER_VISIT, TYPICAL_VALUE};
-use crate::crew::{self, Cost};
 use crate::filter::text::fields::cuts::{Lexed, Span};
 use crate::filter::text::fields::wire::coding::MOST_SLOTS;
 use crate::machine::cpu::accelerated;
+use crate::workers::{self, Cost};
 use std::sync::Arc;
 
 /// A name with fewer values does not pay for a slot. They stay in their gaps.
@@ -231,7 +231,7 @@ impl<'a> Table<'a> {
             }
             columns
         };
-        let columns = crew::map(piles.into_iter().zip(slots.iter().copied()), cost, columns_of);
+        let columns = workers::map(piles.into_iter().zip(slots.iter().copied()), cost, columns_of);
         let columns: Vec<Column> = columns.into_iter().flatten().collect();
         Self { block, runs: runs(&columns), columns, body }
     }

@@ -15,9 +15,9 @@ mod stanzas;
 mod xml;
 
 use super::cuts::{Cuts, Lexed, Name};
-use crate::crew::{self, Cost};
 use crate::filter::probe::sample;
 use crate::machine::cpu::accelerated;
+use crate::workers::{self, Cost};
 use aligned::Aligned;
 use delimited::Delimited;
 use json::Json;
@@ -156,7 +156,7 @@ impl Lexer {
         let restarts = (1..count)
             .filter_map(|index| Some(index * len + self.restart(&block[index * len..][..len])?));
         let bounds: Vec<usize> = [0].into_iter().chain(restarts).chain([block.len()]).collect();
-        let stretches = crew::map(
+        let stretches = workers::map(
             bounds.array_windows().map(|&[start, end]| start..end),
             |stretch| Cost::of(stretch.len()),
             |stretch| self.cut_stretch(block, stretch),

@@ -4,7 +4,7 @@
 //! a helper, which waits until the pool has a core and memory to spare. A thread that waits for its
 //! helpers lends its own core meanwhile. No result depends on who did the work.
 
-use crate::meter;
+use crate::progress;
 use std::cell::OnceCell;
 use std::cmp::Reverse;
 use std::panic::{AssertUnwindSafe, catch_unwind, resume_unwind};
@@ -19,7 +19,7 @@ const WORTH_A_THREAD: usize = 64 << 10;
 const MEMORY_FOR_A_HELPER: u64 = 32 << 20;
 
 /// The cores and the memory of one pool.
-pub struct Crew {
+pub struct Workers {
     threads: usize,
     spare: Mutex<Spare>,
     changed: Condvar,
@@ -54,7 +54,7 @@ impl Cost {
 }
 
 thread_local! {
-    static CREW: OnceCell<Arc<Crew>> = const { OnceCell::new() };
+    static WORKERS: OnceCell<Arc<Workers>> = const { OnceCell::new() };
 }
 
 /// Nothing that a lock here guards is left half changed by a panic.
@@ -62,7 +62,7 @@ fn locked<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
     mutex.lock().unwrap_or_else(PoisonError::into_inner)
 }
 
-impl Crew {
+impl Workers {
     pub fn new(threads: usize, memory: u64) -> Arc<Self> {
         let cores = threads.try_into().unwrap_or(isize::MAX);
         let stacks = 1 + memory / MEMORY_FOR_A_HELPER;
@@ -82,8 +82,8 @@ impl Crew {
 
     /// Makes the calling thread a member for the rest of its life.
     pub fn enlist(self: &Arc<Self>) {
-        meter::stop_when(Arc::clone(&self.is_cancelled));
-        CREW.with(|crew| drop(crew.set(Arc::clone(self))));
+        progress::stop_when(Arc::clone(&self.is_cancelled));
+        WORKERS.with(|workers| drop(workers.set(Arc::clone(self))));
     }
 
     /// Makes the work of every member unwind at its next report of progress.
@@ -124,13 +124,13 @@ impl Crew {
 /// The cores that this thread's block could have. It may decide how work is cut up, but never what
 /// comes of it.
 pub fn cores() -> usize {
-    let share = |crew: &Arc<Crew>| crew.threads / locked(&crew.spare).blocks.max(1);
-    CREW.with(|crew| crew.get().map_or(1, share)).max(1)
+    let share = |workers: &Arc<Workers>| workers.threads / locked(&workers.spare).blocks.max(1);
+    WORKERS.with(|workers| workers.get().map_or(1, share)).max(1)
 }
 
 /// The jobs of one call of [`map`]. Its caller takes them in order, and helpers the longest first.
 struct Jobs<'a, T> {
-    crew: &'a Arc<Crew>,
+    workers: &'a Arc<Workers>,
     costs: &'a [Cost],
     /// Does the job with this index.
     run: &'a (dyn Fn(usize) -> T + Sync),
@@ -163,7 +163,7 @@ impl<T: Send> Jobs<'_, T> {
 
     /// Waits until the longest job left can have a core and its memory, or none is left.
     fn borrow_for_longest(&self) -> Option<usize> {
-        let mut spare = locked(&self.crew.spare);
+        let mut spare = locked(&self.workers.spare);
         loop {
             let mut untaken = locked(&self.untaken);
             let index = untaken.longest()?;
@@ -175,7 +175,7 @@ impl<T: Send> Jobs<'_, T> {
                 return Some(index);
             }
             drop(untaken);
-            spare = self.crew.changed.wait(spare).unwrap_or_else(PoisonError::into_inner);
+            spare = self.workers.changed.wait(spare).unwrap_or_else(PoisonError::into_inner);
         }
     }
 
@@ -183,21 +183,21 @@ impl<T: Send> Jobs<'_, T> {
     /// the system refuses one, the others do its share.
     fn start_helpers<'s>(&'s self, scope: &'s Scope<'s, '_>, count: usize) {
         let help = move || {
-            self.crew.enlist();
+            self.workers.enlist();
             let mut later = count - 1;
             while let Some(index) = self.borrow_for_longest() {
                 self.start_helpers(scope, std::mem::take(&mut later));
                 self.run(index);
                 let Cost { len, memory } = self.costs[index];
                 self.borrowed.fetch_add(len, Relaxed);
-                self.crew.change(|spare| {
+                self.workers.change(|spare| {
                     (spare.cores, spare.memory) = (spare.cores + 1, spare.memory + memory as i128);
                     spare.helpers -= 1;
                 });
             }
-            locked(&self.crew.spare).stacks += 1;
+            locked(&self.workers.spare).stacks += 1;
         };
-        let mut spare = locked(&self.crew.spare);
+        let mut spare = locked(&self.workers.spare);
         if count > 0 && spare.stacks > 0 {
             spare.stacks -= 1;
             drop(spare);
@@ -206,16 +206,16 @@ impl<T: Send> Jobs<'_, T> {
     }
 }
 
-/// Gives what `run` makes of each index of `costs`, with the help of `crew`.
+/// Gives what `run` makes of each index of `costs`, with the help of `workers`.
 fn share_out<T: Send>(
-    crew: &Arc<Crew>,
+    workers: &Arc<Workers>,
     costs: &[Cost],
     run: &(dyn Fn(usize) -> T + Sync),
 ) -> Vec<T> {
     let mut longest_last: Vec<usize> = (0..costs.len()).collect();
     longest_last.sort_by_key(|&index| (costs[index].len, Reverse(index)));
     let jobs = Jobs {
-        crew,
+        workers,
         costs,
         run,
         results: Mutex::new(costs.iter().map(|_| None).collect()),
@@ -223,16 +223,17 @@ fn share_out<T: Send>(
         borrowed: AtomicUsize::new(0),
     };
     thread::scope(|scope| {
-        jobs.start_helpers(scope, crew.threads.min(costs.len()) - 1);
+        jobs.start_helpers(scope, workers.threads.min(costs.len()) - 1);
         for index in 0..costs.len() {
             if !std::mem::replace(&mut locked(&jobs.untaken).is_taken[index], true) {
                 jobs.run(index);
             }
         }
-        crew.change(|spare| spare.cores += 1);
+        workers.change(|spare| spare.cores += 1);
     });
     let borrowed = jobs.borrowed.into_inner() as i128;
-    crew.change(|spare| (spare.cores, spare.memory) = (spare.cores - 1, spare.memory + borrowed));
+    workers
+        .change(|spare| (spare.cores, spare.memory) = (spare.cores - 1, spare.memory + borrowed));
     let results = jobs.results.into_inner().unwrap_or_else(PoisonError::into_inner);
     // A job has no result only if another one panicked.
     results
@@ -254,14 +255,14 @@ pub fn map<I: Send, T: Send>(
     let costs: Vec<Cost> = items.iter().map(cost).collect();
     let lens = || costs.iter().map(|cost| cost.len);
     let is_worthwhile = costs.len() > 1 && lens().sum::<usize>() >= WORTH_A_THREAD;
-    let jobs = items.into_iter().zip(meter::deal(lens()));
-    let run = |(item, share): (I, meter::Share)| share.count(|| work(item));
-    match CREW.with(|crew| crew.get().cloned()).filter(|_| is_worthwhile) {
+    let jobs = items.into_iter().zip(progress::deal(lens()));
+    let run = |(item, share): (I, progress::Share)| share.count(|| work(item));
+    match WORKERS.with(|workers| workers.get().cloned()).filter(|_| is_worthwhile) {
         None => jobs.map(run).collect(),
-        Some(crew) => {
+        Some(workers) => {
             let jobs = Mutex::new(jobs.map(Some).collect::<Vec<_>>());
             let take = |index: usize| locked(&jobs)[index].take().expect("a job is taken once");
-            share_out(&crew, &costs, &|index| run(take(index)))
+            share_out(&workers, &costs, &|index| run(take(index)))
         }
     }
 }
@@ -283,14 +284,14 @@ pub fn beside<A: Send, B: Send>(
     first.zip(second).expect("both jobs have been done")
 }
 
-/// Runs `work` on a thread of a crew, as a pool would.
+/// Runs `work` on a worker thread, as a pool would.
 #[cfg(test)]
 pub fn with_crew<T: Send>(threads: usize, memory: u64, work: impl FnOnce() -> T + Send) -> T {
-    let (crew, mut result) = (Crew::new(threads, memory), None);
+    let (workers, mut result) = (Workers::new(threads, memory), None);
     thread::scope(|scope| {
         scope.spawn(|| {
-            crew.enlist();
-            crew.occupy(|| result = Some(catch_unwind(AssertUnwindSafe(work))));
+            workers.enlist();
+            workers.occupy(|| result = Some(catch_unwind(AssertUnwindSafe(work))));
         });
     });
     result.expect("the work ran").unwrap_or_else(|panic| resume_unwind(panic))
