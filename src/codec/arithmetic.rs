@@ -6,8 +6,8 @@
 //! Decoding a byte is one long chain of dependent steps. At order 0 the bytes take turns on
 //! [`LANES`] range coders, so that the processor works on several chains at once.
 
+use super::Codec;
 use super::options::{Knob, Settings, Values};
-use super::{Codec, boxed};
 use crate::entropy::bits::{BitReader, BitWriter};
 use crate::entropy::bytes::{ByteReader, put_counted};
 use crate::entropy::frequency::{FrequencyTable, LONGEST_PERIOD};
@@ -48,9 +48,9 @@ struct Arithmetic {
     learning: Learning,
 }
 
-pub fn build(settings: &Settings) -> Box<dyn Codec> {
+pub fn build(settings: &Settings) -> impl Codec + use<> {
     let learning = [Learning::Adaptive, Learning::Static, Learning::Freeze][settings.get("model")];
-    boxed(Arithmetic { order: settings.get("order"), learning })
+    Arithmetic { order: settings.get("order"), learning }
 }
 
 /// A table and the schedule of its refreshes.

@@ -3,6 +3,7 @@
 mod arithmetic;
 mod bwt;
 mod bytewise;
+pub mod cost;
 pub mod deflate;
 mod huffman;
 mod lz;
@@ -60,21 +61,25 @@ pub trait Codec: Send + Sync {
     }
 }
 
-/// A trait object keeps all of its methods in the program. So a build that only decodes, which is set by
-/// `--cfg luisa_decode_only`, hides each method and filter behind this. Nothing there can make an encoder.
-pub struct DecodeOnly<T>(pub T);
+/// The decoding half of a [`Codec`].
+///
+/// A trait object keeps all of its methods in the program. Decoders reach methods only through this
+/// trait, so a build that only decodes (`--cfg luisa_decode_only`) holds no encoder.
+pub trait Decompressor {
+    /// As [`Codec::decode`].
+    fn decompress(&self, payload: &[u8], len: usize) -> Result<Vec<u8>>;
 
-impl<C: Codec> Codec for DecodeOnly<C> {
-    fn encode(&self, _block: &[u8]) -> Vec<u8> {
-        unreachable!("this build only decodes")
+    /// As [`Codec::memory`].
+    fn most_memory(&self, len: usize) -> usize;
+}
+
+impl<C: Codec> Decompressor for C {
+    fn decompress(&self, payload: &[u8], len: usize) -> Result<Vec<u8>> {
+        self.decode(payload, len)
     }
 
-    fn decode(&self, payload: &[u8], len: usize) -> Result<Vec<u8>> {
-        self.0.decode(payload, len)
-    }
-
-    fn memory(&self, len: usize) -> usize {
-        self.0.memory(len)
+    fn most_memory(&self, len: usize) -> usize {
+        self.memory(len)
     }
 }
 
@@ -85,10 +90,6 @@ pub fn ensure_encodes() -> Result<()> {
     } else {
         Ok(())
     }
-}
-
-fn boxed(codec: impl Codec + 'static) -> Box<dyn Codec> {
-    if cfg!(luisa_decode_only) { Box::new(DecodeOnly(codec)) } else { Box::new(codec) }
 }
 
 /// A method of the registry with its options.

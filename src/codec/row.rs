@@ -1,5 +1,6 @@
 //! A row of a registry, and a choice of one row with its options. Methods and filters share them.
 
+use super::cost::DecodeCost;
 use super::options::{Knob, Settings};
 use crate::entropy::bytes::{ByteReader, put_varint};
 use crate::error::{Error, Result};
@@ -14,6 +15,7 @@ pub struct Row<T: ?Sized + 'static> {
     pub id: u8,
     pub summary: &'static str,
     pub knobs: &'static [Knob],
+    pub decode_cost: fn(&Settings) -> DecodeCost,
     pub build: fn(&Settings) -> Box<T>,
 }
 
@@ -38,11 +40,16 @@ impl<T: ?Sized> Choice<T> {
 
     /// Reads `name[:key=value,...]` in lower case. An error says what `kind` of thing the
     /// `rows` are, and which `others` the caller accepts.
-    pub fn parse(text: &str, rows: &'static [Row<T>], kind: &str, others: &[&str]) -> Result<Self> {
+    pub fn parse(
+        text: &str,
+        rows: impl IntoIterator<Item = &'static Row<T>, IntoIter: Clone>,
+        kind: &str,
+        others: &[&str],
+    ) -> Result<Self> {
+        let rows = rows.into_iter();
         let (name, options) = text.split_once(':').unwrap_or((text, ""));
-        let Some(row) = rows.iter().find(|row| row.name == name) else {
-            let names: Vec<_> =
-                others.iter().copied().chain(rows.iter().map(|row| row.name)).collect();
+        let Some(row) = rows.clone().find(|row| row.name == name) else {
+            let names: Vec<_> = others.iter().copied().chain(rows.map(|row| row.name)).collect();
             let message = format!("unknown {kind} {name:?}; choose from {}", names.join(", "));
             return Err(Error::InvalidOption(message));
         };
@@ -57,6 +64,16 @@ impl<T: ?Sized> Choice<T> {
 
     pub fn build(&self) -> Box<T> {
         (self.row.build)(&self.settings)
+    }
+
+    pub fn decode_cost(&self) -> DecodeCost {
+        (self.row.decode_cost)(&self.settings)
+    }
+
+    /// The same choice in `rows`, a table with the same ids for another trait.
+    pub fn among<U: ?Sized>(&self, rows: &'static [Row<U>]) -> Choice<U> {
+        let row = rows.iter().find(|row| row.id == self.row.id).expect("both tables have each id");
+        Choice { row, settings: self.settings }
     }
 
     /// Appends the id and the packed options.

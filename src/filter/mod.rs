@@ -1,23 +1,29 @@
 //! Filters: reversible reshaping of a block into streams that compress better.
+//!
+//! A filter has two halves. Its [`Inverse`] joins the streams again, and is part of the format.
+//! [`Filter`] adds what only an encoder needs: splitting, and telling which data suits it.
 
 mod binary;
-pub mod containers;
+mod containers;
 mod general;
-pub mod packed;
+mod packed;
 mod parts;
-pub mod patch;
+mod patch;
 pub mod probe;
+pub mod reference;
 pub mod registry;
-pub mod text;
+pub mod scout;
+mod text;
+pub mod unpacker;
 
-use crate::codec::DecodeOnly;
 use crate::codec::row::Choice;
 use crate::error::{Error, Result, ensure};
-use packed::{Lead, Room, Unpacked};
-use probe::{Doubt, Fit, Probe};
+use probe::{Fit, Probe};
+use reference::{Index, Old};
 use std::ops::Range;
+use unpacker::Unpacker;
 
-/// What a stream holds. A level chooses methods by this; a decoder needs to know none of it.
+/// What a stream holds. A level chooses methods by this. A decoder never needs to know it.
 #[derive(Clone, Copy, PartialEq, Debug)]
 pub enum Kind {
     /// Data in its own right, which another filter may suit.
@@ -44,10 +50,11 @@ pub enum Kind {
     Bits,
 }
 
+/// One of the parts that a filter splits a block into.
 pub struct Stream {
     pub kind: Kind,
     pub bytes: Vec<u8>,
-    /// Where each lies, if it is files or arrays.
+    /// Where each file or array lies, in a stream of [`Kind::Files`] or [`Kind::Arrays`].
     pub files: Vec<Range<usize>>,
 }
 
@@ -71,43 +78,127 @@ impl AsRef<[u8]> for Stream {
     }
 }
 
-/// What a filter has found in a block.
+/// What a filter's scan has found in a block.
 #[derive(Default)]
 pub struct Scan {
-    /// Where the large files lie that the block is made of, and whether there are many files in all.
-    pub members: Vec<Range<usize>>,
-    pub is_mixed: bool,
-    /// There is none if that would not pay.
-    pub peeled: Option<Peeled>,
-    /// Whether the block may well do better as it is.
-    pub is_doubtful: bool,
+    /// Where the large files lie, if the block is an archive.
+    pub large_files: Vec<Range<usize>>,
+    /// True if the block is an archive of many files, so that no one sample speaks for all of it.
+    pub has_many_files: bool,
+    /// The block with the regions that the filter knows taken out, if there are enough of them.
+    pub carved: Option<Carved>,
+    /// True if the scan saw a sign that the block may be smaller without this filter.
+    pub may_lose: bool,
 }
 
-/// A block that has been split. The last stream is all that is left of it, without the `removed` parts.
-pub struct Peeled {
+/// A block that has had some regions carved out of it.
+pub struct Carved {
+    /// The last stream is what is left of the block. The others describe the regions.
     pub streams: Vec<Stream>,
+    /// Where the regions lay, in order.
     pub removed: Vec<Range<usize>>,
 }
 
-/// Something that two blocks share if they may be filtered as one. The default is that of no known shape.
+/// Two blocks of the same family, such as two CSV files with the same columns, may be filtered as
+/// one. The default is the family of data with no known shape.
 #[derive(Clone, Copy, Default, PartialEq)]
 pub struct Family(pub u64);
 
-/// A filter with its options set. It is exact on every input, however unlike its shape.
-pub trait Filter: Send + Sync {
-    /// Looks for regions that it knows, wherever they are. A block that `is_long` is several joined.
-    fn scan(&self, _block: &[u8], _is_long: bool) -> Scan {
-        Scan::default()
+/// What a filter may use beside the block itself. Writer and reader must have the same reference.
+#[derive(Clone, Copy, Default)]
+pub struct Context<'a> {
+    /// An older version of the data, in a patch.
+    pub reference: Option<&'a Old>,
+    /// Finds strings in the reference. Only an encoder has it.
+    pub index: Option<&'a Index>,
+    /// Where the block starts in the new data. Only an encoder needs it.
+    pub offset: u64,
+}
+
+/// One way to split a block into copies from the reference, and new bytes.
+pub struct Alignment<'a> {
+    /// The parts of the block that are not copied.
+    pub new_parts: Vec<Range<usize>>,
+    /// Makes the streams. That takes time, so it waits until this alignment is tried.
+    pub split: Box<dyn Fn() -> Option<Vec<Stream>> + Sync + 'a>,
+}
+
+/// The ways to split a block by the reference that are worth a try.
+#[derive(Default)]
+pub struct Alignments<'a> {
+    /// The likeliest to win comes first.
+    pub ways: Vec<Alignment<'a>>,
+    /// True if so little is copied that the block may be smaller without the reference.
+    pub may_lose: bool,
+    /// About how many bytes of the block are in the reference, chance matches aside.
+    pub found: usize,
+}
+
+/// The decoding half of a filter, with its options set. All of it is part of the format.
+pub trait Inverse: Send + Sync {
+    /// Restores a block of `len` bytes. Any streams give at most about that many, or an error.
+    fn join(&self, streams: &[Vec<u8>], len: usize) -> Result<Vec<u8>>;
+
+    /// As [`Inverse::join`]. A filter that uses the `context` overrides this.
+    fn join_with(&self, streams: &[Vec<u8>], len: usize, _context: Context) -> Result<Vec<u8>> {
+        self.join(streams, len)
     }
 
-    /// Whether it [unpacks](Filter::unpack) in place of a scan. The count of nested filters then starts afresh beneath
-    /// it, which is part of the format.
+    /// True if it joins only with a reference. A method spec cannot name such a filter.
+    fn needs_reference(&self) -> bool {
+        false
+    }
+
+    /// True if it unpacks another program's format. The count of nested filters then starts
+    /// afresh beneath it.
     fn unpacks(&self) -> bool {
         false
     }
 
-    /// Unpacks as much at the start of `block` as there is `room` for, and moves the `lead` past it.
-    fn unpack(&self, _block: &[u8], _lead: &mut Lead, _room: Room) -> Option<Unpacked> {
+    /// Its streams together may be this many times as long as the block, plus a little.
+    fn growth(&self) -> usize {
+        2
+    }
+
+    /// An upper bound on what splitting or joining any `len` bytes allocates, beyond the block and
+    /// the streams.
+    fn memory(&self, _len: usize) -> usize {
+        0
+    }
+
+    /// A closer bound than [`Inverse::memory`], for joining streams of these lengths.
+    fn join_memory(&self, _stream_lens: &[usize], len: usize) -> usize {
+        self.memory(len)
+    }
+}
+
+/// A filter with its options set. It is exact on every input, however unlike its shape.
+///
+/// Only [`Filter::split`] is required. The planner finds a filter's data in one of four ways, and a
+/// filter implements those that suit it: a scan, a probe, an unpacker, or alignments.
+pub trait Filter: Inverse {
+    /// Splits any block into streams.
+    fn split(&self, block: &[u8]) -> Vec<Stream>;
+
+    /// As [`Filter::split`], but gives none if the streams would not be worth their time.
+    fn split_if_worthwhile(&self, block: &[u8]) -> Option<Vec<Stream>> {
+        Some(self.split(block))
+    }
+
+    /// Splits a block at `places` that the caller has chosen, if the filter can cut anywhere. The
+    /// last streams are then those places. Any other filter chooses its own.
+    fn split_at(&self, block: &[u8], _places: &[Range<usize>]) -> Vec<Stream> {
+        self.split(block)
+    }
+
+    /// Looks for regions that it knows, wherever they lie. `is_joined` is true for a block that was
+    /// joined from several because they repeat one another.
+    fn scan(&self, _block: &[u8], _is_joined: bool) -> Scan {
+        Scan::default()
+    }
+
+    /// How well it suits a block, judged by a sample. None if it does not suit.
+    fn probe(&self, _probe: &Probe) -> Option<Fit> {
         None
     }
 
@@ -116,81 +207,46 @@ pub trait Filter: Send + Sync {
         None
     }
 
-    /// Whether its gain rests on one shape throughout, so that what has it is best filtered alone and whole.
+    /// True if its gain rests on one shape throughout, as a table's does. Such data is best
+    /// filtered whole, and apart from other files.
     fn needs_one_shape(&self) -> bool {
         true
     }
 
-    /// When its result deserves a second opinion, if ever.
-    fn doubt(&self) -> Option<Doubt> {
+    /// A fresh unpacker, for a filter that [unpacks](Inverse::unpacks).
+    fn unpacker(&self) -> Option<Box<dyn Unpacker>> {
         None
     }
 
-    /// How well it suits a block, if at all. `auto` never chooses a filter that has no probe.
-    fn probe(&self, _probe: &Probe) -> Option<Fit> {
-        None
+    /// True if `block` has something that it would unpack, or decode into data that may be packed.
+    fn finds_packed_data(&self, _block: &[u8]) -> bool {
+        false
     }
 
-    fn split(&self, block: &[u8]) -> Vec<Stream>;
-
-    /// Restores a block of `len` bytes. Any streams give at most about that, or an error.
-    fn join(&self, streams: &[Vec<u8>], len: usize) -> Result<Vec<u8>>;
-
-    /// How many times its input's length its streams may have together, and a little. This is part of the format.
-    fn growth(&self) -> usize {
-        2
+    /// The ways to split `block`, a stream of this `kind`, by the reference of the `context`.
+    fn align<'a>(&self, _block: &'a [u8], _kind: Kind, _context: Context<'a>) -> Alignments<'a> {
+        Alignments::default()
     }
 
-    /// The most that the streams of [`Filter::split`] have together, if that is less than its growth allows.
+    /// The most bytes in the streams of [`Filter::split`], if that is less than its growth allows.
     fn most_split_len(&self, _len: usize) -> usize {
         usize::MAX
     }
 
-    /// An upper bound on what either direction allocates beyond the block and the streams.
-    fn memory(&self, _len: usize) -> usize {
-        0
+    /// The most bytes in the streams of [`Filter::split_if_worthwhile`].
+    fn most_worthwhile_len(&self, len: usize) -> usize {
+        self.most_split_len(len)
     }
 
-    /// As [`Filter::memory`], for splitting.
+    /// A closer bound than [`Inverse::memory`], for splitting any `len` bytes.
     fn most_split_memory(&self, len: usize) -> usize {
         self.memory(len)
     }
 
-    /// As [`Filter::memory`], for splitting this block.
+    /// A closer bound still, for splitting this `block`.
     fn split_memory(&self, block: &[u8]) -> usize {
         self.most_split_memory(block.len())
     }
-
-    /// As [`Filter::memory`], for joining streams of these lengths.
-    fn join_memory(&self, _stream_lens: &[usize], len: usize) -> usize {
-        self.memory(len)
-    }
-}
-
-impl<F: Filter> Filter for DecodeOnly<F> {
-    fn split(&self, _block: &[u8]) -> Vec<Stream> {
-        unreachable!("this build only decodes")
-    }
-
-    fn unpacks(&self) -> bool {
-        self.0.unpacks()
-    }
-
-    fn join(&self, streams: &[Vec<u8>], len: usize) -> Result<Vec<u8>> {
-        self.0.join(streams, len)
-    }
-
-    fn growth(&self) -> usize {
-        self.0.growth()
-    }
-
-    fn join_memory(&self, stream_lens: &[usize], len: usize) -> usize {
-        self.0.join_memory(stream_lens, len)
-    }
-}
-
-fn boxed(filter: impl Filter + 'static) -> Box<dyn Filter> {
-    if cfg!(luisa_decode_only) { Box::new(DecodeOnly(filter)) } else { Box::new(filter) }
 }
 
 /// A filter of the registry with its options.

@@ -18,50 +18,35 @@ pub enum Fit {
     Weighed(u64),
 }
 
-/// A probe sees only a sample, and a block may merely look as if it suited a filter.
-#[derive(Clone, Copy)]
-pub struct Doubt {
-    /// What truly suits it comes to less than so many hundredths of its size under a quick method,
-    /// and mostly to less than so many.
-    pub percent: u64,
-    pub usual_percent: u64,
-    /// Up to this length, another way now and then does better all the same.
-    pub readily_up_to: usize,
-}
-
-impl Doubt {
-    /// In an array, mixing may find more than the probe's method did.
-    pub const OF_ARRAYS: Self = Self { percent: 95, usual_percent: 95, readily_up_to: usize::MAX };
-}
-
 /// A block, and a sample of it that all filters share.
 pub struct Probe<'a> {
     pub block: &'a [u8],
     pub sample: Cow<'a, [u8]>,
-    /// The method that trials are weighed with.
-    scales: Method,
+    /// The method that the sample is coded with, filtered and unfiltered.
+    trial_method: Method,
     unfiltered: OnceCell<usize>,
 }
 
 impl<'a> Probe<'a> {
-    pub fn new(block: &'a [u8], scales: Method) -> Self {
-        Self { block, sample: sample(block, SAMPLE_LEN), scales, unfiltered: OnceCell::new() }
+    pub fn new(block: &'a [u8], trial_method: Method) -> Self {
+        Self { block, sample: sample(block, SAMPLE_LEN), trial_method, unfiltered: OnceCell::new() }
     }
 
     /// The same, with all of the block as its sample.
     pub fn whole(&self) -> Self {
-        Self { sample: self.block.into(), ..Self::new(self.block, self.scales) }
+        Self { sample: self.block.into(), ..Self::new(self.block, self.trial_method) }
     }
 
     /// What `streams` come to together.
-    pub fn weigh(&self, streams: impl IntoIterator<Item: AsRef<[u8]>>) -> usize {
-        streams.into_iter().map(|stream| trial_size(self.scales, stream.as_ref())).sum()
+    pub fn trial_size(&self, streams: impl IntoIterator<Item: AsRef<[u8]>>) -> usize {
+        streams.into_iter().map(|stream| trial_size(self.trial_method, stream.as_ref())).sum()
     }
 
     /// The fit of a filter that took the sample to `size`, and that pays up to `percent`
     /// hundredths of the size without it.
     pub fn fit(&self, size: usize, percent: usize) -> Option<Fit> {
-        let limit = (self.unfiltered.get_or_init(|| self.weigh([&self.sample])) * percent) as u64;
+        let limit =
+            (self.unfiltered.get_or_init(|| self.trial_size([&self.sample])) * percent) as u64;
         let size = size as u64 * 100;
         (size <= limit).then(|| Fit::Weighed(size * 1_000_000 / limit.max(1)))
     }

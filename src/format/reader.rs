@@ -6,7 +6,8 @@ use super::source::Source;
 use super::unit::{Payload, Unit, memory_of};
 use super::{CHECKS_APPLY, MAGIC, STREAM_HEADER_LEN, VERSION};
 use crate::error::{Error, OrDamaged, ReferenceName, Result, ensure};
-use crate::filter::patch::Old;
+use crate::filter::Context;
+use crate::filter::reference::Old;
 use std::borrow::Cow;
 use std::io::{BufRead, Read};
 
@@ -118,10 +119,11 @@ impl ReadBlock {
     }
 
     pub fn decode(&self, old: Option<&Old>) -> Result<Vec<u8>> {
-        let checked = self.unit.decode(old).and_then(|bytes| {
-            let is_sound = super::check::of(&bytes) == self.check || !CHECKS_APPLY;
-            ensure(is_sound, "a block fails its check").map(|()| bytes)
-        });
+        let checked =
+            self.unit.decode(Context { reference: old, ..Context::default() }).and_then(|bytes| {
+                let is_sound = super::check::of(&bytes) == self.check || !CHECKS_APPLY;
+                ensure(is_sound, "a block fails its check").map(|()| bytes)
+            });
         checked.map_err(|error| or_cut(error, &self.unit))
     }
 }

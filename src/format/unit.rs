@@ -1,37 +1,41 @@
-//! A *unit*: some bytes as one method coded them, or as one filter split them into smaller units.
-//! The payload of a block is a unit.
+//! A *unit* is some bytes as one method coded them, or as one filter split them into smaller units.
+//!
+//! The payload of a block is a unit. A filter's payload starts with a *directory*, which gives the
+//! stage and the lengths of each stream. The payloads of those streams follow in order.
 
 use super::CHECKS_APPLY;
-use crate::codec::Method;
-use crate::codec::registry::{METHODS, STORE};
+use crate::codec::cost::DecodeCost;
+use crate::codec::registry::{DECOMPRESSORS, STORE, STORE_ID};
+use crate::codec::row::Choice;
+use crate::codec::{Decompressor, Method};
 use crate::entropy::bytes::{ByteReader, put_counted, put_varint};
 use crate::error::{Result, ensure};
-use crate::filter::patch::{self, Old};
-use crate::filter::registry::FILTERS;
-use crate::filter::{FIRST_FILTER_ID, FilterChoice, Stream};
+use crate::filter::registry::INVERSES;
+use crate::filter::{Context, FIRST_FILTER_ID, FilterChoice, Inverse, Stream};
 use crate::workers::{self, Cost};
 use std::borrow::Cow;
 use std::fmt;
 
 /// The most filters that may lie between a block and a method.
 pub const MAX_FILTER_DEPTH: usize = 8;
-/// The most of them that may unpack. Beneath one that does, the count starts afresh.
+/// The most filters on the way to a method that may unpack. Beneath each, the depth counts afresh.
 pub const MAX_UNPACKINGS: usize = 4;
 /// The most streams that one filter may make.
 const MAX_STREAMS: usize = 1 << 16;
 /// No entry of a directory can take more than 128 bytes.
 const MAX_DIRECTORY_LEN: usize = 128 * MAX_STREAMS;
+const MAX_VARINT_LEN: usize = 10;
 
-/// The most bytes that a filter's streams may hold together, for an input of `len`.
-pub fn stream_allowance(filter: FilterChoice, len: usize) -> usize {
-    filter.build().growth().saturating_mul(len).saturating_add(1024).min(1 << 30)
+/// The most bytes that the streams of a `filter` may hold together, for an input of `len` bytes.
+pub fn most_stream_bytes(filter: &dyn Inverse, len: usize) -> usize {
+    filter.growth().saturating_mul(len).saturating_add(1024).min(1 << 30)
 }
 
-/// What made a unit's payload.
+/// The method or filter that made a unit's payload, as a decoder knows it.
 #[derive(Clone, Copy)]
 pub enum Stage {
-    Method(Method),
-    Filter(FilterChoice),
+    Method(Choice<dyn Decompressor>),
+    Filter(Choice<dyn Inverse>),
 }
 
 impl Stage {
@@ -43,17 +47,23 @@ impl Stage {
     }
 
     pub fn read(reader: &mut ByteReader) -> Result<Stage> {
-        match reader.clone().byte()? {
-            ..FIRST_FILTER_ID => Method::read(reader, METHODS).map(Stage::Method),
-            id if id == patch::ROW[0].id => {
-                FilterChoice::read(reader, &patch::ROW).map(Stage::Filter)
-            }
-            _ => FilterChoice::read(reader, FILTERS).map(Stage::Filter),
+        if reader.clone().byte()? < FIRST_FILTER_ID {
+            Choice::read(reader, DECOMPRESSORS).map(Stage::Method)
+        } else {
+            Choice::read(reader, INVERSES).map(Stage::Filter)
         }
     }
 
+    /// True if it cannot be decoded without the reference of a patch.
     pub fn is_patch(&self) -> bool {
-        matches!(self, Stage::Filter(filter) if filter.row.id == patch::ROW[0].id)
+        matches!(self, Stage::Filter(filter) if filter.build().needs_reference())
+    }
+
+    fn decode_cost(&self) -> DecodeCost {
+        match self {
+            Stage::Method(method) => method.decode_cost(),
+            Stage::Filter(filter) => filter.decode_cost(),
+        }
     }
 }
 
@@ -62,11 +72,6 @@ pub struct Unit<'a> {
     /// The length of the original bytes.
     pub len: usize,
     pub payload: Cow<'a, [u8]>,
-}
-
-/// Guards a directory, so that a damaged id is not taken for a newer one.
-fn directory_check(directory: &[u8]) -> [u8; 2] {
-    (crc32fast::hash(directory) as u16).to_le_bytes()
 }
 
 /// A payload that is read in order, and need not be in memory.
@@ -85,6 +90,11 @@ impl Payload for ByteReader<'_> {
     }
 }
 
+/// The checksum after a directory. Without it, a damaged id would look like that of a newer method.
+fn directory_check(directory: &[u8]) -> [u8; 2] {
+    (crc32fast::hash(directory) as u16).to_le_bytes()
+}
+
 /// What a directory says of one unit.
 struct Entry {
     stage: Stage,
@@ -92,38 +102,85 @@ struct Entry {
     payload_len: usize,
 }
 
-/// Reads the directory that starts the `payload` of a filter's unit of `len` bytes.
-fn read_directory(
-    filter: FilterChoice,
-    len: usize,
-    payload_len: usize,
-    payload: &mut impl Payload,
-) -> Result<Vec<Entry>> {
-    let mut count = Vec::new();
-    while count.len() < 10 && count.last().is_none_or(|&byte| byte >= 0x80) {
-        count.extend_from_slice(&payload.next(1)?);
+/// How many more filters may be nested, and how many of them may unpack.
+#[derive(Clone, Copy)]
+struct Nesting {
+    depth: usize,
+    unpackings: usize,
+}
+
+impl Nesting {
+    /// What is left for the streams of a `filter`. Fails if the filter itself is one too many.
+    fn beneath(self, filter: &dyn Inverse) -> Result<Self> {
+        const TOO_DEEP: &str = "filters are nested too deep";
+        ensure(self.depth > 0, TOO_DEEP)?;
+        if !filter.unpacks() {
+            return Ok(Self { depth: self.depth - 1, ..self });
+        }
+        ensure(self.unpackings > 0, TOO_DEEP)?;
+        Ok(Self { depth: MAX_FILTER_DEPTH, unpackings: self.unpackings - 1 })
     }
-    let directory_len = ByteReader::new(&count).size(payload_len.min(MAX_DIRECTORY_LEN))?;
-    let bytes = payload.next(directory_len + 2)?;
-    let (directory, check) = bytes.split_at(directory_len);
-    ensure(
-        check == directory_check(directory) || !CHECKS_APPLY,
-        "a filter's directory fails its check",
-    )?;
-    let (mut directory, mut entries) = (ByteReader::new(directory), Vec::new());
-    let (mut allowance, mut used) = (stream_allowance(filter, len), count.len() + bytes.len());
-    while !directory.is_empty() {
-        ensure(entries.len() < MAX_STREAMS, "a filter has too many streams")?;
-        let stage = Stage::read(&mut directory)?;
-        let entry = Entry {
-            stage,
-            len: directory.size(allowance)?,
-            payload_len: directory.size(payload_len)?,
+}
+
+impl Entry {
+    /// Reads the directory at the start of the `payload` of this unit, which `filter` made.
+    fn read_directory(
+        &self,
+        filter: &dyn Inverse,
+        payload: &mut impl Payload,
+    ) -> Result<Vec<Entry>> {
+        // The length is read a byte at a time, so that nothing past it is taken from the payload.
+        let mut varint = Vec::new();
+        while varint.len() < MAX_VARINT_LEN && varint.last().is_none_or(|&byte| byte >= 0x80) {
+            varint.extend_from_slice(&payload.next(1)?);
+        }
+        let directory_len =
+            ByteReader::new(&varint).size(self.payload_len.min(MAX_DIRECTORY_LEN))?;
+        let bytes = payload.next(directory_len + 2)?;
+        let (directory, check) = bytes.split_at(directory_len);
+        let is_intact = check == directory_check(directory) || !CHECKS_APPLY;
+        ensure(is_intact, "a filter's directory fails its check")?;
+
+        let mut directory = ByteReader::new(directory);
+        let mut entries = Vec::new();
+        let mut stream_bytes_left = most_stream_bytes(filter, self.len);
+        let mut payload_used = varint.len() + bytes.len();
+        while !directory.is_empty() {
+            ensure(entries.len() < MAX_STREAMS, "a filter has too many streams")?;
+            let entry = Entry {
+                stage: Stage::read(&mut directory)?,
+                len: directory.size(stream_bytes_left)?,
+                payload_len: directory.size(self.payload_len)?,
+            };
+            stream_bytes_left -= entry.len;
+            payload_used = payload_used.saturating_add(entry.payload_len);
+            entries.push(entry);
+        }
+        ensure(payload_used == self.payload_len, "a filter's streams do not fill its payload")?;
+        Ok(entries)
+    }
+
+    /// The most that decoding this unit allocates, with its output. Reads through its `payload`.
+    fn memory(&self, payload: &mut impl Payload, nesting: Nesting) -> Result<usize> {
+        let filter = match self.stage {
+            Stage::Method(method) => {
+                payload.skip(self.payload_len)?;
+                return Ok(self.len + method.build().most_memory(self.len));
+            }
+            Stage::Filter(filter) => filter.build(),
         };
-        (allowance, used) = (allowance - entry.len, used.saturating_add(entry.payload_len));
-        entries.push(entry);
+        let beneath = nesting.beneath(&*filter)?;
+        let parts = self.read_directory(&*filter, payload)?;
+        // Each stream is held while the later ones are decoded.
+        let mut held = 0;
+        let mut peak = 0;
+        for part in &parts {
+            peak = peak.max(held + part.memory(payload, beneath)?);
+            held += part.len + size_of::<Unit>();
+        }
+        let stream_lens: Vec<usize> = parts.iter().map(|part| part.len).collect();
+        Ok(peak.max(held + self.len + filter.join_memory(&stream_lens, self.len)))
     }
-    ensure(used == payload_len, "a filter's streams do not fill its payload").map(|()| entries)
 }
 
 /// As [`Unit::memory`], for a unit whose `payload` is yet to be read.
@@ -133,33 +190,9 @@ pub fn memory_of(
     payload_len: usize,
     payload: &mut impl Payload,
 ) -> Result<usize> {
-    Entry { stage, len, payload_len }
-        .memory(payload, [MAX_FILTER_DEPTH + usize::from(stage.is_patch()), MAX_UNPACKINGS])
-}
-
-impl Entry {
-    fn memory(&self, payload: &mut impl Payload, [depth, unpackings]: [usize; 2]) -> Result<usize> {
-        let filter = match self.stage {
-            Stage::Method(method) => {
-                return payload
-                    .skip(self.payload_len)
-                    .map(|()| self.len + method.build().memory(self.len));
-            }
-            Stage::Filter(filter) => filter,
-        };
-        let unpacks = filter.build().unpacks();
-        ensure(depth > 0 && (unpackings > 0 || !unpacks), "filters are nested too deep")?;
-        let beneath =
-            if unpacks { [MAX_FILTER_DEPTH, unpackings - 1] } else { [depth - 1, unpackings] };
-        let (parts, mut held, mut peak) =
-            (read_directory(filter, self.len, self.payload_len, payload)?, 0, 0);
-        for part in &parts {
-            peak = peak.max(held + part.memory(payload, beneath)?);
-            held += part.len + size_of::<Unit>();
-        }
-        let stream_lens: Vec<usize> = parts.iter().map(|part| part.len).collect();
-        Ok(peak.max(held + self.len + filter.build().join_memory(&stream_lens, self.len)))
-    }
+    // A patch at the top of a block does not count towards the depth.
+    let depth = MAX_FILTER_DEPTH + usize::from(stage.is_patch());
+    Entry { stage, len, payload_len }.memory(payload, Nesting { depth, unpackings: MAX_UNPACKINGS })
 }
 
 impl Unit<'static> {
@@ -169,31 +202,34 @@ impl Unit<'static> {
 
     pub fn coded(method: Method, bytes: &[u8]) -> Self {
         let payload = method.build().encode(bytes).into();
-        Self { stage: Stage::Method(method), len: bytes.len(), payload }
+        Self { stage: Stage::Method(method.among(DECOMPRESSORS)), len: bytes.len(), payload }
     }
 
-    /// Codes each of the `streams` that `filter` made of `len` bytes with `pack`, which is told
-    /// its index, and allocates at most `memory` for it. Gives none if they are past the limits, or nest too deep.
+    /// Codes the `streams` that `filter` made of `len` bytes, side by side if there are idle cores.
+    ///
+    /// `code` is given each stream with its index, and `memory` says the most that this allocates.
+    /// Returns none if the result would break a limit of the format.
     pub fn filtered(
         filter: FilterChoice,
         len: usize,
         streams: Vec<Stream>,
         memory: impl Fn(&Stream) -> usize,
-        pack: impl Fn(usize, &Stream) -> Self + Sync,
+        code: impl Fn(usize, &Stream) -> Self + Sync,
     ) -> Option<Self> {
         let total: usize = streams.iter().map(|stream| stream.bytes.len()).sum();
-        if streams.len() > MAX_STREAMS || total > stream_allowance(filter, len) {
+        if streams.len() > MAX_STREAMS || total > most_stream_bytes(&*filter.build(), len) {
             return None;
         }
         let parts = workers::map(
             streams.into_iter().enumerate(),
             |(_, stream)| Cost { len: stream.bytes.len(), memory: memory(stream) },
-            |(index, stream)| pack(index, &stream).or_stored(&stream.bytes),
+            |(index, stream)| code(index, &stream).or_stored(&stream.bytes),
         );
         Self::of_parts(filter, len, parts)
     }
 
-    /// The unit of `len` bytes whose streams under `filter` are these `parts`. Gives none if they are past the limits.
+    /// The unit of `len` bytes whose streams under `filter` are these `parts`. Returns none if it
+    /// would break a limit of the format.
     pub fn of_parts(filter: FilterChoice, len: usize, parts: Vec<Self>) -> Option<Self> {
         let mut directory = Vec::new();
         for part in &parts {
@@ -204,8 +240,11 @@ impl Unit<'static> {
         let mut payload = Vec::new();
         put_counted(&mut payload, &directory);
         payload.extend(directory_check(&directory));
-        parts.iter().for_each(|part| payload.extend_from_slice(&part.payload));
-        let unit = Self { stage: Stage::Filter(filter), len, payload: payload.into() };
+        for part in &parts {
+            payload.extend_from_slice(&part.payload);
+        }
+        let stage = Stage::Filter(filter.among(INVERSES));
+        let unit = Self { stage, len, payload: payload.into() };
         unit.memory().is_ok().then_some(unit)
     }
 
@@ -214,7 +253,7 @@ impl Unit<'static> {
         if self.payload.len() <= other.payload.len() { self } else { other }
     }
 
-    /// This unit of `bytes`, unless it saves nothing.
+    /// This unit, or its original `bytes` stored as they are if it saves nothing.
     pub fn or_stored(self, bytes: &[u8]) -> Self {
         if self.payload.len() < bytes.len() || self.is_stored() {
             self
@@ -226,42 +265,51 @@ impl Unit<'static> {
 
 impl Unit<'_> {
     fn is_stored(&self) -> bool {
-        matches!(self.stage, Stage::Method(method) if method.row.id == STORE.row.id)
+        matches!(self.stage, Stage::Method(method) if method.row.id == STORE_ID)
     }
 
-    /// The units inside a filter's payload.
-    fn parts(&self, filter: FilterChoice) -> Result<Vec<Unit<'_>>> {
+    /// The units inside the payload of a filter. A method's unit has none.
+    pub fn parts(&self) -> Result<Vec<Unit<'_>>> {
+        let Stage::Filter(filter) = self.stage else { return Ok(Vec::new()) };
+        let whole = Entry { stage: self.stage, len: self.len, payload_len: self.payload.len() };
         let mut payloads = ByteReader::new(&self.payload);
-        let entries = read_directory(filter, self.len, self.payload.len(), &mut payloads)?;
-        let part = |Entry { stage, len, payload_len }| {
-            Ok(Unit { stage, len, payload: payloads.take(payload_len)?.into() })
-        };
-        entries.into_iter().map(part).collect()
+        let mut parts = Vec::new();
+        for entry in whole.read_directory(&*filter.build(), &mut payloads)? {
+            let payload = payloads.take(entry.payload_len)?.into();
+            parts.push(Unit { stage: entry.stage, len: entry.len, payload });
+        }
+        Ok(parts)
     }
 
-    /// An upper bound on the bytes that decoding allocates. Checks every size and the depth
-    /// against their limits on the way, so call it before [`Unit::decode`].
+    /// An upper bound on the bytes that decoding allocates. It also checks every size and the depth
+    /// against their limits, so call it before [`Unit::decode`].
     pub fn memory(&self) -> Result<usize> {
         memory_of(self.stage, self.len, self.payload.len(), &mut ByteReader::new(&self.payload))
     }
 
-    /// A patch needs the `old` bytes.
-    pub fn decode(&self, old: Option<&Old>) -> Result<Vec<u8>> {
+    /// How many nanoseconds decoding takes, by the costs that the registries state.
+    pub fn decode_nanos(&self) -> u64 {
+        let cost = self.stage.decode_cost();
+        if let Stage::Method(_) = self.stage {
+            return cost.nanos(self.len, self.payload.len());
+        }
+        let parts = self.parts().unwrap_or_default();
+        let stream_bytes = parts.iter().map(|part| part.len).sum();
+        cost.nanos(self.len, stream_bytes) + parts.iter().map(Unit::decode_nanos).sum::<u64>()
+    }
+
+    /// Restores the original bytes. A patch needs its reference in the `context`.
+    pub fn decode(&self, context: Context) -> Result<Vec<u8>> {
         let bytes = match self.stage {
-            Stage::Method(method) => method.build().decode(&self.payload, self.len)?,
+            Stage::Method(method) => method.build().decompress(&self.payload, self.len)?,
             Stage::Filter(filter) => {
                 let cost = |part: &Unit| Cost {
                     len: part.len,
                     memory: part.memory().map_or(0, |memory| memory - part.len),
                 };
-                let streams: Result<Vec<_>> =
-                    workers::map(self.parts(filter)?, cost, |part| part.decode(old))
-                        .into_iter()
-                        .collect();
-                match old.filter(|_| self.stage.is_patch()) {
-                    Some(old) => patch::join(&streams?, self.len, old)?,
-                    None => filter.build().join(&streams?, self.len)?,
-                }
+                let streams = workers::map(self.parts()?, cost, |part| part.decode(context));
+                let streams = streams.into_iter().collect::<Result<Vec<_>>>()?;
+                filter.build().join_with(&streams, self.len, context)?
             }
         };
         ensure(bytes.len() == self.len, "a block has the wrong length")?;
@@ -277,7 +325,7 @@ impl fmt::Display for Unit<'_> {
             Stage::Method(method) => return method.fmt(formatter),
             Stage::Filter(filter) => filter,
         };
-        let parts = self.parts(filter).unwrap_or_default();
+        let parts = self.parts().unwrap_or_default();
         let any_coded = parts.iter().any(|part| !part.is_stored());
         let shown = parts.iter().filter(|part| !(any_coded && part.is_stored()));
         let mut ways: Vec<String> = shown.map(Unit::to_string).collect();

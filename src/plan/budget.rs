@@ -2,8 +2,7 @@
 
 use super::Plan;
 use super::recipes::{Candidate, LAST_RESORT, LONG_STREAM, Recipe};
-use crate::filter::registry::{FilterPreset, WORDS};
-use crate::filter::text::words;
+use crate::filter::registry::{FOR_PROSE, FilterPreset};
 use crate::filter::{Kind, Stream};
 
 /// How many times over a block is held: itself, its payload, which may outgrow it, and the next
@@ -41,7 +40,9 @@ impl Candidate {
         let len = len.min(*self.lens.end());
         let own = self.long.filter(|_| len >= LONG_STREAM).unwrap_or(self.method).build();
         let shortened = (self.has_words && len >= LONG_STREAM).then(|| {
-            len + own.memory(words::longest_worthwhile(len)).max(WORDS.build().memory(len))
+            len + own
+                .memory(FOR_PROSE.build().most_worthwhile_len(len))
+                .max(FOR_PROSE.build().memory(len))
         });
         own.memory(len).max(shortened.unwrap_or(0))
     }

@@ -10,8 +10,7 @@ use super::recipes::{Candidate, LAST_RESORT, LONG_STREAM, Recipe, SHORT_STREAM};
 use crate::entropy::histogram::has_four_letters;
 use crate::filter::Kind;
 use crate::filter::probe::{is_text, sample, trial_size};
-use crate::filter::registry::WORDS;
-use crate::filter::text::words;
+use crate::filter::registry::FOR_PROSE;
 use crate::format::unit::Unit;
 use crate::progress;
 
@@ -43,11 +42,12 @@ impl Candidate {
         let Some(long) = self.long.filter(|_| bytes.len() >= LONG_STREAM) else {
             return Unit::coded(**self.method, bytes);
         };
-        let shortened =
-            (self.has_words && may_shorten).then(|| words::split_if_worthwhile(bytes)).flatten();
+        let shortened = (self.has_words && may_shorten)
+            .then(|| FOR_PROSE.build().split_if_worthwhile(bytes))
+            .flatten();
         let unit = shortened.and_then(|streams| {
             Unit::filtered(
-                *WORDS,
+                *FOR_PROSE,
                 bytes.len(),
                 streams,
                 |_| 0,

@@ -4,9 +4,8 @@ use super::Plan;
 use super::noise::{is_hopeless, is_mostly_packed};
 use super::recipes::YARDSTICK;
 use crate::filter::Kind;
-use crate::filter::containers::members;
 use crate::filter::probe::{Fit, SAMPLE_LEN, like_pieces, sample};
-use crate::filter::registry::{Filters, MEMBERS, REPEATS};
+use crate::filter::registry::{FOR_FAR_REPEATS, FOR_PIECES, Filters};
 use crate::format::unit::Unit;
 use crate::progress;
 use crate::workers::{self, Cost};
@@ -40,9 +39,9 @@ impl Plan<'_> {
         let probed = progress::aside(|| workers::map(self.runs(block, members), cost, probe));
         let (places, chosen): (Vec<_>, Vec<Filters>) = probed.into_iter().flatten().unzip();
         let unit = (!places.is_empty()).then(|| {
-            let streams = members::split_at(block, &places);
+            let streams = FOR_PIECES.build().split_at(block, &places);
             let first = streams.len() - chosen.len();
-            self.filtered(&MEMBERS, block, streams, |plan, index, stream| {
+            self.filtered(*FOR_PIECES, block, streams, |plan, index, stream| {
                 match index.checked_sub(first) {
                     Some(run) => Self { is_mixed: false, ..*plan }
                         .in_ordinary_pieces(&stream.bytes, |plan, piece| {
@@ -151,13 +150,15 @@ impl Plan<'_> {
         block: &[u8],
         pack: impl Fn(&Self, &[u8]) -> Unit<'static> + Sync,
     ) -> Unit<'static> {
-        let unit =
-            self.filtered(&REPEATS, block, REPEATS.build().split(block), |plan, _, stream| {
-                match stream.kind {
-                    Kind::Block => plan.in_ordinary_pieces(&stream.bytes, &pack),
-                    kind => plan.choose(kind, &stream.bytes),
-                }
-            });
+        let unit = self.filtered(
+            *FOR_FAR_REPEATS,
+            block,
+            FOR_FAR_REPEATS.build().split(block),
+            |plan, _, stream| match stream.kind {
+                Kind::Block => plan.in_ordinary_pieces(&stream.bytes, &pack),
+                kind => plan.choose(kind, &stream.bytes),
+            },
+        );
         unit.unwrap_or_else(|| self.in_ordinary_pieces(block, &pack))
     }
 
@@ -186,9 +187,12 @@ impl Plan<'_> {
             return pack(self, block);
         }
         let places = like_pieces(block, count);
-        self.filtered(&MEMBERS, block, members::split_at(block, &places), |plan, _, piece| {
-            pack(plan, &piece.bytes)
-        })
+        self.filtered(
+            *FOR_PIECES,
+            block,
+            FOR_PIECES.build().split_at(block, &places),
+            |plan, _, piece| pack(plan, &piece.bytes),
+        )
         .unwrap_or_else(|| Unit::coded(*YARDSTICK, block))
     }
 }

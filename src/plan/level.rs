@@ -6,8 +6,8 @@ use super::recipes::{self, LZHUF, Recipes, Smallest};
 use super::unpack::LONGEST_CONTENTS;
 use crate::codec::registry::{BWT, MethodPreset};
 use crate::filter::Kind;
-use crate::filter::packed::Room;
-use crate::filter::registry::{Filters, QUICK, SCANNERS, THOROUGH, USUAL};
+use crate::filter::registry::{Filters, QUICK, THOROUGH, USUAL};
+use crate::filter::unpacker::Room;
 use crate::format::unit::{MAX_FILTER_DEPTH, MAX_UNPACKINGS};
 
 /// How much time to spend for a smaller result, from 1 to 9. The default is 6.
@@ -25,7 +25,7 @@ pub struct Level(u8);
 /// What `auto` may use at one level.
 pub(super) struct Policy {
     block_size: usize,
-    pub scanners: Filters,
+    pub scans: bool,
     pub filters: Filters,
     /// The method that filters are probed with.
     pub scales: &'static MethodPreset,
@@ -40,7 +40,7 @@ const SMALLEST_BLOCK: usize = 1 << 20;
 const fn unfiltered(mebibytes: usize, recipes: Recipes) -> Policy {
     Policy {
         block_size: mebibytes << 20,
-        scanners: &[],
+        scans: false,
         filters: &[],
         scales: &LZHUF[3],
         has_doubts: false,
@@ -51,7 +51,7 @@ const fn unfiltered(mebibytes: usize, recipes: Recipes) -> Policy {
 
 const fn usual(mebibytes: usize, recipes: Recipes) -> Policy {
     Policy {
-        scanners: SCANNERS,
+        scans: true,
         filters: USUAL,
         scales: &BWT,
         has_doubts: true,
@@ -66,7 +66,7 @@ const fn thorough(recipes: Recipes) -> Policy {
 static TABLE: [Policy; 9] = [
     unfiltered(1, recipes::FASTEST),
     unfiltered(2, recipes::FAST),
-    Policy { scanners: SCANNERS, filters: QUICK, ..unfiltered(8, recipes::MATCHING) },
+    Policy { scans: true, filters: QUICK, ..unfiltered(8, recipes::MATCHING) },
     usual(8, recipes::QUICK),
     usual(16, recipes::UNMIXED),
     usual(16, recipes::USUAL),
@@ -118,7 +118,7 @@ impl Plan<'_> {
 
     /// Whether it makes use of a block that is longer than its own.
     pub fn joins_blocks(&self) -> bool {
-        self.is_whole && !self.policy.scanners.is_empty()
+        self.is_whole && self.policy.scans
     }
 }
 
@@ -167,7 +167,7 @@ impl Level {
             is_whole: true,
             is_mixed: false,
             are_apart: false,
-            reference: None,
+            context: Default::default(),
         }
     }
 

@@ -24,21 +24,20 @@ mod split;
 mod tests;
 mod unpack;
 
-use crate::filter::packed::{self, Lead};
-use crate::filter::patch::{self, Index, Old};
-use crate::filter::registry::{FOR_LISTS, FilterPreset, Filters, LEADING};
-use crate::filter::{Kind, Stream};
+mod unpackers;
+
+use crate::filter::registry::{FOR_LISTS, FOR_REFERENCE, Filters, scanners};
+use crate::filter::{Context, FilterChoice, Kind, Stream};
 use crate::format::unit::Unit;
 use crate::progress;
 use budget::Budget;
 use level::Policy;
 use recipes::TINY;
 pub use recipes::YARDSTICK;
+pub use unpackers::Unpackers;
 
 /// Up to this length, a method that starts at once comes within a few percent of any other.
 const TINY_BLOCK: usize = 1024;
-/// Fewer bytes from a reference do not pay for a list of copies.
-const FEWEST_COPIED: usize = 1024;
 /// Shorter additions are scraps from here and there.
 const SHORTEST_SHAPED: usize = 4096;
 
@@ -55,24 +54,23 @@ pub struct Plan<'a> {
     /// Whether even short ones are each likely to have a shape of their own.
     are_apart: bool,
     /// An older version of the data, which the values of records may be copied from.
-    reference: Option<(&'a Old, &'a Index)>,
+    context: Context<'a>,
 }
 
 impl Plan<'_> {
-    /// Whether it would unpack anything of a `block` with this `lead`.
-    pub fn would_unpack(&self, block: &[u8], lead: &Lead) -> bool {
-        self.unpacks() && (lead.is_open() || packed::is_in(block))
+    pub fn would_unpack(&self, block: &[u8], unpackers: &Unpackers) -> bool {
+        self.unpacks() && unpackers.have_work_in(block)
     }
 
-    pub fn pack(&self, block: &[u8], lead: Lead) -> Unit<'static> {
-        let scanners = self.policy.scanners;
+    pub fn pack(&self, block: &[u8], unpackers: &Unpackers) -> Unit<'static> {
+        let scanners = scanners();
         let scanned = || {
-            if !self.would_unpack(block, &lead) {
+            if !self.would_unpack(block, unpackers) {
                 return self.without_unpacking().scan(scanners, block, &[]);
             }
-            let lead = packed::starts_packed(block, &lead).then_some(lead);
-            let leading =
-                lead.and_then(|lead| self.unpack((&LEADING, scanners), block, &[], Some(lead)));
+            let leading = unpackers.for_start_of(block).and_then(|(filter, unpacker)| {
+                self.unpack((filter, scanners), block, &[], unpacker, true)
+            });
             leading.unwrap_or_else(|| self.scan(scanners, block, &[]))
         };
         let tiny = || Unit::coded(*TINY, block);
@@ -85,12 +83,12 @@ impl Plan<'_> {
     }
 
     /// For a `stream` of a patch from `old`. What has no shape is spared the probes.
-    pub fn pack_beside(&self, stream: &Stream, old: &Old, index: &Index) -> Unit<'static> {
-        let plan = Plan { reference: Some((old, index)), ..*self };
+    pub fn pack_beside(&self, stream: &Stream, context: Context) -> Unit<'static> {
+        let plan = Plan { context, ..*self };
         match stream.bytes.len() {
-            ..=TINY_BLOCK => plan.pack(&stream.bytes, Lead::default()),
+            ..=TINY_BLOCK => plan.pack(&stream.bytes, &Unpackers::default()),
             len if stream.kind == Kind::Block && len > SHORTEST_SHAPED => {
-                plan.pack(&stream.bytes, Lead::default())
+                plan.pack(&stream.bytes, &Unpackers::default())
             }
             _ => plan.choose_in_pieces(Kind::Plain, &stream.bytes),
         }
@@ -116,13 +114,10 @@ impl Plan<'_> {
 
     /// New records often have `values` that old ones had. Keys may be letters too, as of hashes.
     fn copy_values(&self, kind: Kind, values: &[u8]) -> Option<Unit<'static>> {
-        let (old, index) = self.reference.filter(|(_, index)| index.has_short())?;
-        let letters = values.get(..FEWEST_COPIED)?.iter().filter(|&&byte| byte >= b' ').count();
-        (letters > FEWEST_COPIED / 4 * 3).then_some(())?;
-        let copies = progress::aside(|| patch::align(values, 0, old.view(), index));
-        let streams = (patch::covered(&copies) >= FEWEST_COPIED)
-            .then(|| patch::split(values, 0, &copies, old))??;
-        self.filtered(&patch::PATCH, values, streams, |plan, _, stream| match stream.kind {
+        let alignments =
+            progress::aside(|| FOR_REFERENCE.build().align(values, kind, self.context));
+        let streams = (alignments.ways.first()?.split)()?;
+        self.filtered(*FOR_REFERENCE, values, streams, |plan, _, stream| match stream.kind {
             Kind::Bits => Unit::stored(&stream.bytes),
             _ => plan.choose_in_pieces(kind, &stream.bytes),
         })
@@ -131,14 +126,14 @@ impl Plan<'_> {
     /// The unit of the `streams` that a `filter` made of `block`. Each is packed by a plan one level down.
     fn filtered(
         &self,
-        filter: &FilterPreset,
+        filter: FilterChoice,
         block: &[u8],
         streams: Vec<Stream>,
         pack: impl Fn(&Self, usize, &Stream) -> Unit<'static> + Sync,
     ) -> Option<Unit<'static>> {
         let inner = Self { budget: self.budget.deeper()?, ..*self };
         Unit::filtered(
-            **filter,
+            filter,
             block.len(),
             streams,
             |stream| self.stream_memory(stream),

@@ -1,8 +1,9 @@
 //! Step 1: each scanner takes out what it knows.
 
 use super::Plan;
-use crate::filter::registry::Filters;
-use crate::filter::{Kind, Peeled, Scan, Stream};
+use crate::filter::FilterChoice;
+use crate::filter::registry::scanners;
+use crate::filter::{Carved, Kind, Scan, Stream};
 use crate::format::unit::Unit;
 use crate::progress;
 use std::ops::Range;
@@ -28,7 +29,7 @@ impl Plan<'_> {
     /// `members` are where the large files of `block` lie, if an earlier scanner has found any.
     pub(super) fn scan(
         &self,
-        scanners: Filters,
+        scanners: &[FilterChoice],
         block: &[u8],
         members: &[Range<usize>],
     ) -> Unit<'static> {
@@ -37,19 +38,19 @@ impl Plan<'_> {
         else {
             return self.gather(block, members);
         };
-        if scanner.build().unpacks() {
-            let unpacked = self.unpack((scanner, later), block, members, None);
+        if let Some(unpacker) = scanner.build().unpacker() {
+            let unpacked = self.unpack((*scanner, later), block, members, unpacker, false);
             return unpacked.unwrap_or_else(|| self.scan(later, block, members));
         }
-        let Scan { members: found, is_mixed, peeled, is_doubtful } =
+        let Scan { large_files: found, has_many_files: is_mixed, carved, may_lose: is_doubtful } =
             scanner.build().scan(block, block.len() > self.block_size);
         let members = if found.is_empty() { members } else { &found };
         let plan = Self { is_mixed: self.is_mixed || is_mixed, ..*self };
-        let unit = peeled.and_then(|Peeled { streams, removed }| {
+        let unit = carved.and_then(|Carved { streams, removed }| {
             let (members, last) = (closed_up(members, removed), streams.len() - 1);
-            plan.filtered(scanner, block, streams, |plan, index, stream| match index == last {
+            plan.filtered(*scanner, block, streams, |plan, index, stream| match index == last {
                 true => plan.scan(later, &stream.bytes, &members),
-                false => plan.pack_peeled(later, stream),
+                false => plan.pack_carved(later, stream),
             })
         });
         let without = || plan.scan(later, block, members);
@@ -60,7 +61,7 @@ impl Plan<'_> {
     }
 
     /// Packs a `stream` of what a scanner has taken out.
-    pub(super) fn pack_peeled(&self, later: Filters, stream: &Stream) -> Unit<'static> {
+    pub(super) fn pack_carved(&self, later: &[FilterChoice], stream: &Stream) -> Unit<'static> {
         let are_apart = stream.kind == Kind::Arrays;
         let plan =
             Self { is_mixed: stream.files.len() >= MANY_FILES && !are_apart, are_apart, ..*self };
@@ -69,7 +70,7 @@ impl Plan<'_> {
             (Kind::Files | Kind::Arrays, files) => {
                 let is_one = files.first().is_some_and(|file| file.len() == stream.bytes.len());
                 plan.scan(
-                    if are_apart { later } else { self.policy.scanners },
+                    if are_apart { later } else { scanners() },
                     &stream.bytes,
                     if is_one { &[] } else { files },
                 )

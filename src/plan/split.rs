@@ -3,7 +3,7 @@
 use super::Plan;
 use super::recipes::YARDSTICK;
 use crate::filter::Kind;
-use crate::filter::probe::{Doubt, Fit, Probe, SAMPLE_LEN, is_text, trial_size};
+use crate::filter::probe::{Fit, Probe, SAMPLE_LEN, is_text, trial_size};
 use crate::filter::registry::{Filters, form_for};
 use crate::format::unit::Unit;
 use crate::progress;
@@ -16,9 +16,25 @@ const MEASURED_FRACTION: usize = 8;
 /// Where a filter comes to so many hundredths of what sorting does, mixing alone seldom beats it.
 const MIXED_PERCENT: usize = 89;
 
+struct Doubt {
+    percent: u64,
+    usual_percent: u64,
+    readily_up_to: usize,
+}
+
+fn doubt(filter: &str) -> Option<Doubt> {
+    match filter {
+        "fields" => Some(Doubt { percent: 62, usual_percent: 54, readily_up_to: 3 << 19 }),
+        "numbers" | "delta" => {
+            Some(Doubt { percent: 95, usual_percent: 95, readily_up_to: usize::MAX })
+        }
+        _ => None,
+    }
+}
+
 /// Whether `size` is too much for a `block` that truly suits its filter. A piece of the block hides its far
 /// matches, and may be unlike the rest, so it can only dispel a doubt.
-fn exceeds(size: usize, doubt: Doubt, block: &[u8]) -> bool {
+fn exceeds(size: usize, doubt: &Doubt, block: &[u8]) -> bool {
     let len = SHORTEST_MEASURED.max(block.len() / MEASURED_FRACTION).min(block.len());
     let is_above = |percent: u64, piece: &[u8]| {
         100 * size as u64 * piece.len() as u64
@@ -66,10 +82,10 @@ impl Plan<'_> {
     /// The next best way, if it is worth trying after the first of `filters` took `block` to `size`.
     pub(super) fn rivals(&self, filters: Filters, block: &[u8], size: usize) -> Option<Filters> {
         let (filter, rivals) = filters.split_first()?;
-        let (doubt, is_thorough) = (filter.build().doubt()?, self.policy.is_thorough);
+        let (doubt, is_thorough) = (doubt(filter.row.name)?, self.policy.is_thorough);
         // A shorter block has been tried without a filter already.
         let is_open = |size| {
-            self.policy.has_doubts && block.len() > SAMPLE_LEN && exceeds(size, doubt, block)
+            self.policy.has_doubts && block.len() > SAMPLE_LEN && exceeds(size, &doubt, block)
         };
         let rivals = if is_thorough && block.len() <= doubt.readily_up_to || is_open(size) {
             self.probe(rivals, block)
@@ -93,7 +109,7 @@ impl Plan<'_> {
             Some(self.in_pieces(block, self.pieces_for(filter, block)?, |plan, piece| {
                 let filter = form_for(filter, piece.len());
                 let streams = filter.build().split(piece);
-                plan.filtered(filter, piece, streams, |plan, _, stream| {
+                plan.filtered(**filter, piece, streams, |plan, _, stream| {
                     plan.pack_stream(later, stream)
                 })
                 .unwrap_or_else(|| plan.choose(Kind::Block, piece))

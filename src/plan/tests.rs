@@ -118,10 +118,13 @@ fn long_values_get_the_quick_coder_only_if_they_compress_poorly() {
 fn a_joined_block_is_cut_only_for_a_method_that_needs_it() {
     let small = |level| Level::new(level).unwrap().plan(usize::MAX, Some(40_000), None);
     let bytes = skewed_bytes(1, 130_000, 9);
-    assert!(small(6).pack(&bytes, Lead::default()).to_string().starts_with("lzmix"));
-    assert!(small(7).pack(&bytes, Lead::default()).to_string().contains("members+"));
+    assert!(small(6).pack(&bytes, &Unpackers::default()).to_string().starts_with("lzmix"));
+    assert!(small(7).pack(&bytes, &Unpackers::default()).to_string().contains("members+"));
     assert!(
-        small(6).pack(&rows(9_000, ','), Lead::default()).to_string().starts_with("members+fields")
+        small(6)
+            .pack(&rows(9_000, ','), &Unpackers::default())
+            .to_string()
+            .starts_with("members+fields")
     );
 }
 
@@ -130,9 +133,9 @@ fn no_more_filters_are_nested_than_the_budget_allows() {
     let wide: Vec<u8> = rows(9_000, ',').into_iter().flat_map(|byte| [byte, 0]).collect();
     for depth in 0..3 {
         let plan = Plan { budget: Budget { depth, ..plan(6).budget }, ..plan(6) };
-        let unit = plan.pack(&wide, Lead::default());
+        let unit = plan.pack(&wide, &Unpackers::default());
         assert_eq!(unit.to_string().matches('+').count(), depth, "{unit}");
-        assert!(unit.decode(None).unwrap() == wide);
+        assert!(unit.decode(Context::default()).unwrap() == wide);
     }
 }
 

@@ -5,10 +5,11 @@ use super::Plan;
 use super::budget::{BLOCK_COPIES, Budget, FILTERED_COPIES, LAYER_COPIES};
 use super::recipes::YARDSTICK;
 use super::scan::closed_up;
-use crate::filter::packed::{Lead, Room, Unpacked};
+use crate::filter::FilterChoice;
 use crate::filter::probe::trial_size;
-use crate::filter::registry::{FilterPreset, Filters, MEMBERS};
-use crate::filter::{Kind, Peeled, Stream};
+use crate::filter::registry::FOR_PIECES;
+use crate::filter::unpacker::{Room, Unpacked, Unpacker};
+use crate::filter::{Carved, Kind, Stream};
 use crate::format::unit::{MAX_FILTER_DEPTH, Unit};
 use crate::progress;
 use crate::workers::{self, Cost};
@@ -39,14 +40,18 @@ impl Plan<'_> {
     }
 
     /// The room for the contents of `len` bytes, and the memory for them and their coding.
-    fn room(&self, len: usize, is_leading: bool) -> Option<(Room, usize)> {
+    fn room(&self, len: usize, stops_at_plain_data: bool) -> Option<(Room, usize)> {
         let copies =
             if len > self.piece_len(len) { BLOCK_COPIES + LAYER_COPIES } else { FILTERED_COPIES };
         // A tenth is kept for the blocks that wait their turn.
         let spare = self.budget.memory.saturating_sub(copies * len) / 10 * 9;
         let len = self.budget.contents.min(spare / 2 / CONTENTS_COPIES);
-        let room =
-            Room { len, growth: self.budget.growth, memory: REGION_MEMORY.min(spare), is_leading };
+        let room = Room {
+            len,
+            growth: self.budget.growth,
+            memory: REGION_MEMORY.min(spare),
+            stops_at_plain_data,
+        };
         (self.budget.unpackings > 0 && len >= LEAST_ROOM && room.growth > 0)
             .then_some((room, spare))
     }
@@ -55,18 +60,17 @@ impl Plan<'_> {
     /// block starts packed, and the filter stops where it is so no longer.
     pub(super) fn unpack(
         &self,
-        (filter, later): (&FilterPreset, Filters),
+        (filter, later): (FilterChoice, &[FilterChoice]),
         block: &[u8],
         members: &[Range<usize>],
-        lead: Option<Lead>,
+        mut unpacker: Box<dyn Unpacker>,
+        is_leading: bool,
     ) -> Option<Unit<'static>> {
-        let (room, memory) = self.room(block.len(), lead.is_some())?;
-        let (mut lead, mut units, mut start, mut is_done) =
-            (lead.unwrap_or_default(), Vec::new(), 0, false);
+        let (room, memory) = self.room(block.len(), is_leading)?;
+        let (mut units, mut start, mut is_done) = (Vec::new(), 0, false);
         let among_pieces = Self { budget: self.budget.deeper()?, ..*self };
         while start < block.len() {
-            let unpack =
-                || progress::aside(|| filter.build().unpack(&block[start..], &mut lead, room));
+            let unpack = || progress::aside(|| unpacker.unpack(&block[start..], room));
             let unpacked = (!is_done).then(unpack).flatten();
             if unpacked.is_none() && start == 0 {
                 return None;
@@ -95,7 +99,8 @@ impl Plan<'_> {
             return units.pop();
         }
         let frame = [vec![0; units.len()], Vec::new()].map(|bytes| Unit::stored(&bytes));
-        let unit = Unit::of_parts(*MEMBERS, block.len(), frame.into_iter().chain(units).collect())?;
+        let unit =
+            Unit::of_parts(*FOR_PIECES, block.len(), frame.into_iter().chain(units).collect())?;
         // Pieces cannot share what they repeat of each other, and a joined block is known to have such repeats.
         let without = || self.without_unpacking().scan(later, block, members);
         Some(if block.len() > self.block_size {
@@ -108,12 +113,12 @@ impl Plan<'_> {
     /// The unit of a piece, and whether that may well do better as it is.
     fn pack_unpacked(
         &self,
-        (filter, later): (&FilterPreset, Filters),
+        (filter, later): (FilterChoice, &[FilterChoice]),
         (piece, unpacked): (&[u8], Unpacked),
         members: &[Range<usize>],
         memory: usize,
     ) -> Option<(Unit<'static>, bool)> {
-        let (Peeled { streams, removed }, mut filter) = (unpacked.peeled?, **filter);
+        let (Carved { streams, removed }, mut filter) = (unpacked.carved?, filter);
         if let Some((key, value)) = unpacked.option {
             filter.settings.set(key, &value.to_string()).ok()?;
         }
@@ -152,7 +157,7 @@ impl Plan<'_> {
                 rest.store(unit.payload.len().min(stream.bytes.len()), Relaxed);
                 unit
             }
-            false => inner.pack_peeled(later, stream),
+            false => inner.pack_carved(later, stream),
         };
         let code = || {
             Unit::filtered(filter, piece.len(), streams, |stream| inner.stream_memory(stream), pack)

@@ -1,9 +1,9 @@
 //! The registries, described for people.
 
 use super::spec::AUTO;
-use crate::codec::registry::METHODS;
+use crate::codec::registry::DECOMPRESSORS;
 use crate::codec::row::Row;
-use crate::filter::registry::FILTERS;
+use crate::filter::registry::{INVERSES, nameable};
 
 /// A method or filter that a [`Spec`](crate::Spec) may name.
 #[derive(Clone, Debug)]
@@ -50,10 +50,10 @@ fn describe<T: ?Sized>(row: &Row<T>) -> MethodInfo {
 pub fn methods() -> Vec<MethodInfo> {
     let summary = "the default: filters and a method chosen for each block, by level";
     let auto = MethodInfo { name: AUTO, summary, options: Vec::new() };
-    std::iter::once(auto).chain(METHODS.iter().map(describe)).collect()
+    std::iter::once(auto).chain(DECOMPRESSORS.iter().map(describe)).collect()
 }
 
 /// Every filter.
 pub fn filters() -> Vec<MethodInfo> {
-    FILTERS.iter().map(describe).collect()
+    nameable(INVERSES).map(describe).collect()
 }

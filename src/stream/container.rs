@@ -10,12 +10,12 @@ use crate::codec::deflate::{Deflate, WINDOW};
 use crate::codec::lzw::{Lzw, Reset};
 use crate::codec::options::Settings;
 use crate::error::{Error, Result};
-use crate::filter::packed::{self, Lead};
 use crate::format::dot_z::DotZWriter;
 use crate::format::gzip::{GzipPiece, GzipWriter};
 use crate::format::parity::GROUP_LEN;
 use crate::format::writer::{CodedBlock, StreamWriter};
 use crate::format::{Format, MAX_BLOCK_SIZE};
+use crate::plan::Unpackers;
 use std::io::{self, Write};
 
 /// Input taken at a time for `.gz` and `.Z`.
@@ -26,7 +26,7 @@ pub enum Container {
     Lsa {
         spec: Box<Spec>,
         writer: Box<StreamWriter>,
-        lead: Lead,
+        lead: Unpackers,
         offset: u64,
         reference: Option<Reference>,
     },
@@ -109,7 +109,7 @@ impl Container {
                 .into(),
                 offset: 0,
                 reference: options.reference.clone(),
-                lead: Lead::default(),
+                lead: Unpackers::default(),
             },
             Format::Gzip => {
                 let by_level = Deflate { level: options.level.get().into() };
@@ -180,14 +180,14 @@ impl Container {
                 let (spec, lead) = (spec.clone(), std::mem::take(next));
                 if spec.unpacking().is_some() && !is_last {
                     *next = lead.clone();
-                    packed::follow(&block, next);
+                    next.skip(&block);
                 }
                 Box::new(move || {
                     let Patched { unit, copied } = match reference {
                         Some(reference) => {
-                            patching::pack(&spec, &reference, (&block, offset), lead)
+                            patching::pack(&spec, &reference, (&block, offset), &lead)
                         }
-                        None => Patched { unit: spec.pack(&block, lead), copied: 0 },
+                        None => Patched { unit: spec.pack(&block, &lead), copied: 0 },
                     };
                     let unit = unit.or_stored(&block);
                     let method = unit.to_string();

@@ -9,12 +9,12 @@ use super::reference::Reference;
 use super::window::Window;
 use crate::debug::debug_by_fields;
 use crate::error::{Error, Result};
-use crate::filter::packed::{self, Lead};
 use crate::filter::probe::line_end_before;
 use crate::format::MAX_BLOCK_SIZE;
 use crate::format::armor::ArmorWriter;
 use crate::format::writer::CodedBlock;
 use crate::machine::memory;
+use crate::plan::Unpackers;
 use crate::plan::budget::BLOCK_COPIES;
 use crate::progress::Meter;
 use std::collections::BTreeSet;
@@ -70,7 +70,7 @@ pub struct Encoder<W: Write> {
     /// The most that a block would have taken with all the room for unpacking it.
     wanted_for_unpacking: u64,
     /// If it watches for packed data: the lead, the bytes that it has looked at, and the packed ones.
-    watch: Option<(Lead, u64, u64)>,
+    watch: Option<(Unpackers, u64, u64)>,
     /// After a failure the stream has a hole, so it must never get a sound ending.
     failed: bool,
 }
@@ -276,7 +276,7 @@ impl<W: Write> Encoder<W> {
     /// Where to end a `full` block that has more bytes after it.
     fn end_of(&self, full: &[u8]) -> usize {
         let is_unpacked = self.container.unpacks() && !self.is_rsyncable;
-        if let Some(end) = is_unpacked.then(|| packed::end_before(full)).flatten() {
+        if let Some(end) = is_unpacked.then(|| Unpackers::default().end_before(full)).flatten() {
             return end;
         }
         match (self.is_rsyncable, self.container.wants_whole_lines()) {
@@ -338,8 +338,7 @@ impl<W: Write> Encoder<W> {
         }
         if let Some((lead, seen @ ..MOST_WATCHED, packed)) = &mut self.watch {
             let watched = &block[..len.min(MOST_WATCHED as usize)];
-            (*seen, *packed) =
-                (*seen + watched.len() as u64, *packed + packed::measure(watched, lead) as u64);
+            (*seen, *packed) = (*seen + watched.len() as u64, *packed + lead.skip(watched) as u64);
         }
         self.make_room(memory)?;
         let (work, meter) = (self.container.work_for(block, is_last), self.meter());

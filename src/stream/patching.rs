@@ -3,15 +3,14 @@
 
 use super::reference::Reference;
 use super::spec::Spec;
-use crate::filter::packed::Lead;
-use crate::filter::patch::{self, Copied, covered};
 use crate::filter::probe::{SAMPLE_LEN, is_text, sample, trial_size};
+use crate::filter::registry::FOR_REFERENCE;
+use crate::filter::{Alignment, Context, Kind};
 use crate::format::unit::Unit;
-use crate::plan::YARDSTICK;
+use crate::plan::{Unpackers, YARDSTICK};
 use crate::progress;
+use std::ops::Range;
 
-/// Loose copies get a rival only if they lie among at least so many bytes.
-const FEWEST_DOUBTED: usize = 4 << 10;
 /// Up to this length, trying is about as quick as estimating.
 const SHORT: usize = 1 << 20;
 /// On all of some data, a level does at best so many hundredths as well as on a sample.
@@ -30,63 +29,51 @@ pub fn pack(
     spec: &Spec,
     reference: &Reference,
     (block, offset): (&[u8], u64),
-    lead: Lead,
+    unpackers: &Unpackers,
 ) -> Patched {
-    let old = reference.old();
-    let all = progress::aside(|| patch::align(block, offset, old.view(), reference.index()));
-    let firm = patch::firm(&all, block);
-    let with = |copies: &[Copied]| {
-        copies.first()?;
+    let context =
+        Context { reference: Some(reference.old()), index: Some(reference.index()), offset };
+    let alignments = progress::aside(|| FOR_REFERENCE.build().align(block, Kind::Block, context));
+    let with = |way: &Alignment| {
         Unit::filtered(
-            *patch::PATCH,
+            *FOR_REFERENCE,
             block.len(),
-            patch::split(block, offset, copies, old)?,
+            (way.split)()?,
             |stream| 3 * stream.bytes.len() + spec.memory_for(stream.bytes.len(), None),
-            |_, stream| spec.pack_beside(stream, reference),
+            |_, stream| spec.pack_beside(stream, context),
         )
     };
-    // Whether the bytes that `copies` leave could come to less than `size`. Binary data that is mostly
-    // copied has no shape to speak of, so a quick method can tell.
-    let is_quick = covered(&all) > block.len() / 2 && !is_text(block);
-    let may_beat = |copies: &[Copied], size: usize| {
-        let left =
-            patch::gaps(copies, block.len()).map(|gap| &block[gap]).collect::<Vec<_>>().concat();
+    let is_quick = alignments.found > block.len() / 2 && !is_text(block);
+    let may_beat = |new_parts: &[Range<usize>], size: usize| {
+        let left = new_parts.iter().map(|gap| &block[gap.clone()]).collect::<Vec<_>>().concat();
         let sample = sample(&left, 2 * SAMPLE_LEN);
         let (estimate, percent) = match is_quick {
             true => (trial_size(*YARDSTICK, &sample), QUICK_PERCENT),
             false if left.len() <= SHORT.max(block.len() / 4) => return true,
-            false => (spec.pack(&sample, Lead::default()).payload.len(), BEST_PERCENT),
+            false => (spec.pack(&sample, &Unpackers::default()).payload.len(), BEST_PERCENT),
         };
         estimate as u64 * left.len() as u64 * percent < 100 * size as u64 * sample.len() as u64
     };
-    let is_slight = |copies: &[Copied]| covered(copies) < block.len() / 2;
-    let mut best = (covered(&all) - covered(&firm) >= block.len() / 16 || !is_slight(&firm))
-        .then(|| with(&all))
-        .flatten();
-    let mut rival = |unit: &dyn Fn() -> Option<Unit<'static>>, copies: &[Copied]| {
+    let mut best: Option<Unit> = None;
+    let mut rival = |unit: &dyn Fn() -> Option<Unit<'static>>, new_parts: &[Range<usize>]| {
         best = match best.take() {
             None => unit(),
             Some(best) => Some(progress::aside(|| {
-                match may_beat(copies, best.payload.len()).then(unit).flatten() {
+                match may_beat(new_parts, best.payload.len()).then(unit).flatten() {
                     Some(unit) => best.or_smaller(unit),
                     None => best,
                 }
             })),
         }
     };
-    if covered(&all) - covered(&firm) >= FEWEST_DOUBTED || is_slight(&firm) {
-        rival(&|| with(&firm), &firm);
+    for way in &alignments.ways {
+        rival(&|| with(way), &way.new_parts);
     }
-    // Even a few copies may spoil the shape of a block that is mostly new.
-    let whole = || spec.pack(block, lead.clone());
-    if is_slight(&firm) {
-        rival(&|| Some(whole()), &[]);
+    let whole = || spec.pack(block, unpackers);
+    if alignments.may_lose {
+        rival(&|| Some(whole()), std::slice::from_ref(&(0..block.len())));
     }
     let unit = best.unwrap_or_else(whole);
-    let copied = match unit.stage.is_patch() {
-        false => 0,
-        true if is_slight(&all) => covered(&firm),
-        true => covered(&all),
-    };
+    let copied = if unit.stage.is_patch() { alignments.found } else { 0 };
     Patched { unit, copied }
 }

@@ -1,7 +1,7 @@
 //! What a patch is made from, and needs to be read.
 
 use crate::error::{Error, ReferenceName, Result};
-use crate::filter::patch::{Index, Old};
+use crate::filter::reference::{Index, Old};
 use std::fmt;
 use std::fs::{File, Metadata};
 use std::sync::{Arc, OnceLock};

@@ -4,7 +4,7 @@ use super::decoder::Decoder;
 use super::reference::{LONGEST_HELD, MEMORY_SHARE, Reference, Shared, stamp};
 use super::resources::Resources;
 use crate::error::{Error, Result};
-use crate::filter::patch::{Old, View};
+use crate::filter::reference::{Old, View};
 use crate::format::{Format, is_lsa};
 use crate::scratch::Scratch;
 use std::fs::File;

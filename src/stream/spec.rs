@@ -1,18 +1,17 @@
 //! Method specs: `[FILTER+]...METHOD[:key=value,...]`.
 
-use super::reference::Reference;
 use crate::codec::registry::METHODS;
 use crate::codec::{Codec, Method, Steps};
 use crate::entropy::bytes::ByteReader;
 use crate::error::{Error, Result};
-use crate::filter::packed::Lead;
-use crate::filter::registry::FILTERS;
-use crate::filter::{FilterChoice, Kind, Stream};
-use crate::format::unit::{Stage, Unit, stream_allowance};
+use crate::filter::registry::{FILTERS, nameable};
+use crate::filter::{Context, FilterChoice, Kind, Stream};
+use crate::format::unit::{Stage, Unit, most_stream_bytes};
 use crate::machine::rounding::with_default_rounding;
-use crate::plan::Plan;
+use crate::plan::{Plan, Unpackers};
 use std::fmt;
 use std::str::FromStr;
+use std::time::Duration;
 
 pub(super) const AUTO: &str = "auto";
 const MAX_FILTERS: usize = 4;
@@ -52,7 +51,8 @@ impl FromStr for Spec {
                 "at most {MAX_FILTERS} filters may be chained"
             )));
         }
-        let filters = names.iter().map(|name| FilterChoice::parse(name, FILTERS, "filter", &[]));
+        let filters =
+            names.iter().map(|name| FilterChoice::parse(name, nameable(FILTERS), "filter", &[]));
         let filters = filters.collect::<Result<_>>()?;
         Ok(Self { filters, method, plan: Plan::default() }.with_plan(Plan::default()))
     }
@@ -75,6 +75,13 @@ impl fmt::Debug for Spec {
 }
 
 impl Spec {
+    /// How long the registries say that it takes to decode a `payload` that a spec made of `len`
+    /// bytes. It is for the benchmark that checks those figures, and no part of the API.
+    #[doc(hidden)]
+    pub fn stated_decode_time(payload: &[u8], len: usize) -> Result<Duration> {
+        Ok(Duration::from_nanos(read_unit(payload, len)?.decode_nanos()))
+    }
+
     pub(super) fn with_plan(self, plan: Plan<'static>) -> Self {
         Self { plan: plan.after(self.filters.len()), ..self }
     }
@@ -98,16 +105,16 @@ impl Spec {
         (self.is_auto() && self.plan.unpacks()).then_some(&self.plan)
     }
 
-    pub(super) fn pack(&self, bytes: &[u8], lead: Lead) -> Unit<'static> {
-        if self.is_auto() { self.plan.pack(bytes, lead) } else { self.pack_from(0, bytes) }
+    pub(super) fn pack(&self, bytes: &[u8], unpackers: &Unpackers) -> Unit<'static> {
+        if self.is_auto() { self.plan.pack(bytes, unpackers) } else { self.pack_from(0, bytes) }
     }
 
     /// For a `stream` of a patch from `reference`.
-    pub(super) fn pack_beside(&self, stream: &Stream, reference: &Reference) -> Unit<'static> {
+    pub(super) fn pack_beside(&self, stream: &Stream, context: Context) -> Unit<'static> {
         match stream.kind {
             Kind::Bits => Unit::stored(&stream.bytes),
             _ if !self.is_auto() => self.pack_from(0, &stream.bytes),
-            _ => self.plan.pack_beside(stream, reference.old(), reference.index()),
+            _ => self.plan.pack_beside(stream, context),
         }
     }
 
@@ -115,7 +122,7 @@ impl Spec {
         let Some(&filter) = self.filters.get(depth) else {
             return match self.method {
                 Some(method) => Unit::coded(method, bytes),
-                None => self.plan.pack(bytes, Lead::default()),
+                None => self.plan.pack(bytes, &Unpackers::default()),
             };
         };
         let rest = |stream: &[u8]| self.pack_from(depth + 1, stream);
@@ -130,7 +137,7 @@ impl Spec {
         let mut held = 0;
         for filter in &self.filters[depth..] {
             held += filter.build().memory(len) + (1 << 22);
-            len = stream_allowance(*filter, len).min(filter.build().most_split_len(len));
+            len = most_stream_bytes(&*filter.build(), len).min(filter.build().most_split_len(len));
             held += len;
         }
         held + self
@@ -149,10 +156,15 @@ impl Spec {
     }
 }
 
+fn read_unit(payload: &[u8], len: usize) -> Result<Unit<'_>> {
+    let mut reader = ByteReader::new(payload);
+    Ok(Unit { stage: Stage::read(&mut reader)?, len, payload: reader.rest().into() })
+}
+
 /// The payload starts with the outermost stage, which a container keeps in the block's header.
 impl Codec for Spec {
     fn encode(&self, block: &[u8]) -> Vec<u8> {
-        let unit = with_default_rounding(|| self.pack(block, Lead::default()));
+        let unit = with_default_rounding(|| self.pack(block, &Unpackers::default()));
         let mut payload = Vec::new();
         unit.stage.write(&mut payload);
         payload.extend_from_slice(&unit.payload);
@@ -160,11 +172,10 @@ impl Codec for Spec {
     }
 
     fn decode(&self, payload: &[u8], len: usize) -> Result<Vec<u8>> {
-        let mut reader = ByteReader::new(payload);
-        let unit = Unit { stage: Stage::read(&mut reader)?, len, payload: reader.rest().into() };
+        let unit = read_unit(payload, len)?;
         match (unit.memory()? as u64, (len + self.memory(len)) as u64) {
             (needed, limit) if needed > limit => Err(Error::MemoryLimit { needed, limit }),
-            _ => with_default_rounding(|| unit.decode(None)),
+            _ => with_default_rounding(|| unit.decode(Context::default())),
         }
     }
 

@@ -3,9 +3,8 @@
 //! Blocks are independent, so a repeat can be used only within one. Other data keeps its small
 //! blocks, with their cheap ranges and small losses.
 
-use crate::filter::containers::repeats::finder;
-use crate::filter::containers::repeats::scout::{Scout, Sighting};
 use crate::filter::probe::is_text;
+use crate::filter::scout::{LONG_REPEAT, Scout, Sighting};
 use crate::format::MAX_BLOCK_SIZE;
 use crate::machine::memory;
 use std::collections::VecDeque;
@@ -15,7 +14,7 @@ use std::collections::VecDeque;
 const WORTHWHILE_SHARE: usize = 20;
 /// A repeat counts only if it is as long as those that will be taken out: of text, which may be
 /// records, and of other data.
-const SHORTEST_IN_TEXT: usize = finder::SHAPED.shortest;
+const SHORTEST_IN_TEXT: usize = LONG_REPEAT;
 const SHORTEST_ELSEWHERE: usize = 512;
 /// In other data, a long repeat stands for about this many times its length: programs that share some
 /// bytes exactly share many more but for their addresses.

@@ -16,7 +16,7 @@ mod transform;
 
 use super::options::{Knob, Settings, Values};
 use super::steps::{shown, start_of};
-use super::{Codec, Steps, boxed, bytewise};
+use super::{Codec, Steps, bytewise};
 use crate::entropy::bytes::{ByteReader, put_varint};
 use crate::error::Result;
 use crate::machine::memory;
@@ -74,9 +74,9 @@ struct Bwt {
     has_parts: bool,
 }
 
-pub fn build(settings: &Settings) -> Box<dyn Codec> {
+pub fn build(settings: &Settings) -> impl Codec + use<> {
     let coders = [Coder::Runs, Coder::Shannon, Coder::Structured, Coder::Huffman, Coder::Rans];
-    boxed(Bwt { coder: coders[settings.get("coder")], has_parts: settings.get("parts") == 1 })
+    Bwt { coder: coders[settings.get("coder")], has_parts: settings.get("parts") == 1 }
 }
 
 impl Coder {

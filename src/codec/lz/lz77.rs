@@ -8,7 +8,7 @@
 
 use crate::codec::options::{Knob, Settings, Values};
 use crate::codec::steps::{shown, start_of};
-use crate::codec::{Codec, Steps, boxed};
+use crate::codec::{Codec, Steps};
 use crate::entropy::bits::{BitReader, BitWriter};
 use crate::error::{Result, ensure};
 use crate::machine::memory;
@@ -68,8 +68,8 @@ struct Lz77 {
     window: usize,
 }
 
-pub fn build(tokens: Tokens, settings: &Settings) -> Box<dyn Codec> {
-    boxed(Lz77 { tokens, window: settings.get("window") })
+pub fn build(tokens: Tokens, settings: &Settings) -> impl Codec + use<> {
+    Lz77 { tokens, window: settings.get("window") }
 }
 
 impl Lz77 {

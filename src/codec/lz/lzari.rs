@@ -3,8 +3,8 @@
 //! Common bytes, common lengths and near distances then cost fewer bits.
 
 use super::lz77::{CAPACITY, SHORTEST, Step, lazy_steps, window};
+use crate::codec::Codec;
 use crate::codec::options::{Knob, Settings};
-use crate::codec::{Codec, boxed};
 use crate::entropy::chance::{Chance, code_in_tree};
 use crate::entropy::direction::Direction;
 use crate::entropy::nibble::ByteTables;
@@ -84,8 +84,8 @@ struct LzAri {
     window: usize,
 }
 
-pub fn build(settings: &Settings) -> Box<dyn Codec> {
-    boxed(LzAri { window: settings.get("window") })
+pub fn build(settings: &Settings) -> impl Codec + use<> {
+    LzAri { window: settings.get("window") }
 }
 
 impl Codec for LzAri {

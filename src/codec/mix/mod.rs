@@ -24,7 +24,7 @@ mod shortcut;
 mod slots;
 
 use super::options::{Knob, Settings, Values};
-use super::{Codec, boxed, bytewise};
+use super::{Codec, bytewise};
 use crate::error::Result;
 use crate::machine::vector::{Floats, Kernel, dispatch};
 use contexts::{FULL, LIGHT, MIDDLE};
@@ -52,11 +52,8 @@ struct Mix {
     memory: usize,
 }
 
-pub fn build(settings: &Settings) -> Box<dyn Codec> {
-    boxed(Mix {
-        contexts: [LIGHT, MIDDLE, FULL][settings.get("model")],
-        memory: settings.get("memory"),
-    })
+pub fn build(settings: &Settings) -> impl Codec + use<> {
+    Mix { contexts: [LIGHT, MIDDLE, FULL][settings.get("model")], memory: settings.get("memory") }
 }
 
 /// A block to encode, or a payload to decode into a block of some length.

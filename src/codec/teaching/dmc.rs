@@ -5,9 +5,9 @@
 //! of the counts. The copy then stands for a longer context. The first machine knows order 1.
 
 use super::ppm::memory;
+use crate::codec::Codec;
 use crate::codec::bytewise::{self, ByteModel};
 use crate::codec::options::{Knob, Settings};
-use crate::codec::{Codec, boxed};
 use crate::entropy::direction::Direction;
 use crate::error::Result;
 use crate::machine::{cpu::prefetch, memory::Table};
@@ -99,8 +99,8 @@ struct Dmc {
     memory: usize,
 }
 
-pub fn build(settings: &Settings) -> Box<dyn Codec> {
-    boxed(Dmc { memory: settings.get("memory") })
+pub fn build(settings: &Settings) -> impl Codec + use<> {
+    Dmc { memory: settings.get("memory") }
 }
 
 impl Dmc {

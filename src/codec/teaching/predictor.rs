@@ -4,8 +4,8 @@
 //! The guess is the byte that followed the context last time. With *tracking* (Ooz-1) it is the
 //! byte that has followed most often, so one exception does not cost two wrong guesses.
 
+use crate::codec::Codec;
 use crate::codec::options::{Knob, Settings, Values};
-use crate::codec::{Codec, boxed};
 use crate::entropy::bits::{BitReader, BitWriter};
 use crate::error::Result;
 use crate::machine::memory;
@@ -25,11 +25,8 @@ struct Predictor {
     tracks: bool,
 }
 
-pub fn build(settings: &Settings) -> Box<dyn Codec> {
-    boxed(Predictor {
-        contexts: 1 << (8 * settings.get("order")),
-        tracks: settings.get("tracking") == 1,
-    })
+pub fn build(settings: &Settings) -> impl Codec + use<> {
+    Predictor { contexts: 1 << (8 * settings.get("order")), tracks: settings.get("tracking") == 1 }
 }
 
 struct Guesser {

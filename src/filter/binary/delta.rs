@@ -6,8 +6,8 @@
 
 use crate::entropy::bytes::{ByteReader, put_varint};
 use crate::error::{Error, Result, ensure};
-use crate::filter::probe::{Doubt, Fit, Probe, is_text};
-use crate::filter::{Filter, Kind, Stream};
+use crate::filter::probe::{Fit, Probe, is_text};
+use crate::filter::{Filter, Inverse, Kind, Stream};
 use crate::machine::cpu::accelerated;
 
 const LONGEST_GUESSED: usize = 1024;
@@ -63,11 +63,7 @@ impl Filter for Delta {
         let differences = differences(&probe.sample, period);
         let zeros = differences.iter().filter(|&&byte| byte == 0).count();
         (zeros > differences.len() / 2)
-            .then(|| probe.fit(probe.weigh([differences]), DELTA_PERCENT))?
-    }
-
-    fn doubt(&self) -> Option<Doubt> {
-        Some(Doubt::OF_ARRAYS)
+            .then(|| probe.fit(probe.trial_size([differences]), DELTA_PERCENT))?
     }
 
     fn split(&self, block: &[u8]) -> Vec<Stream> {
@@ -75,7 +71,9 @@ impl Filter for Delta {
         put_varint(&mut header, period as u64);
         vec![Kind::Keys.of(header), Kind::Plain.of(differences(block, period))]
     }
+}
 
+impl Inverse for Delta {
     fn join(&self, streams: &[Vec<u8>], len: usize) -> Result<Vec<u8>> {
         let [header, differences] = streams else {
             return Err(Error::Damaged("differences have the wrong number of streams"));

@@ -5,7 +5,7 @@
 
 use crate::error::Result;
 use crate::filter::probe::{Fit, Probe};
-use crate::filter::{Filter, Kind, Stream, only_stream};
+use crate::filter::{Filter, Inverse, Kind, Stream, only_stream};
 
 const CALL: u8 = 0xE8;
 const JUMP: u8 = 0xE9;
@@ -60,7 +60,9 @@ impl Filter for X86 {
             moved(i32::from_le_bytes(operand), at).to_be_bytes()
         }))]
     }
+}
 
+impl Inverse for X86 {
     fn join(&self, streams: &[Vec<u8>], _len: usize) -> Result<Vec<u8>> {
         let bytes = only_stream(streams)?.to_vec();
         Ok(rewrite(bytes, |operand, at| moved(i32::from_be_bytes(operand), -at).to_le_bytes()))

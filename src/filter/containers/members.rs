@@ -6,30 +6,33 @@
 use super::tar;
 use crate::entropy::bytes::{ByteReader, put_varint};
 use crate::error::{Error, Result};
-use crate::filter::{Filter, Kind, Stream, append_within};
+use crate::filter::{Filter, Inverse, Kind, Stream, append_within};
 use crate::machine::memory;
 use std::ops::Range;
 
 pub struct Members;
 
-/// The streams for taking these `members`, which are in order, out of `block`.
-pub fn split_at(block: &[u8], members: &[Range<usize>]) -> Vec<Stream> {
-    let (mut gaps, mut others, mut position) = (Vec::new(), Vec::new(), 0);
-    for member in members {
-        put_varint(&mut gaps, (member.start - position) as u64);
-        others.extend_from_slice(&block[position..member.start]);
-        position = member.end;
-    }
-    others.extend_from_slice(&block[position..]);
-    let members = members.iter().map(|member| block[member.clone()].to_vec());
-    Kind::Block.of_each([gaps, others].into_iter().chain(members))
-}
-
 impl Filter for Members {
     fn split(&self, block: &[u8]) -> Vec<Stream> {
-        split_at(block, &tar::large_members(&tar::members(block), block.len()))
+        self.split_at(block, &tar::large_members(&tar::members(block), block.len()))
     }
 
+    fn split_at(&self, block: &[u8], members: &[Range<usize>]) -> Vec<Stream> {
+        let mut gaps = Vec::new();
+        let mut others = Vec::new();
+        let mut position = 0;
+        for member in members {
+            put_varint(&mut gaps, (member.start - position) as u64);
+            others.extend_from_slice(&block[position..member.start]);
+            position = member.end;
+        }
+        others.extend_from_slice(&block[position..]);
+        let members = members.iter().map(|member| block[member.clone()].to_vec());
+        Kind::Block.of_each([gaps, others].into_iter().chain(members))
+    }
+}
+
+impl Inverse for Members {
     fn join(&self, streams: &[Vec<u8>], len: usize) -> Result<Vec<u8>> {
         let [gaps, others, members @ ..] = streams else {
             return Err(Error::Damaged("a tar has too few streams"));

@@ -6,7 +6,7 @@
 
 use crate::entropy::bytes::{ByteReader, put_varint};
 use crate::error::{Error, OrDamaged, Result, ensure};
-use crate::filter::{Filter, Kind, Peeled, Scan, Stream, append_within};
+use crate::filter::{Carved, Filter, Inverse, Kind, Scan, Stream, append_within};
 use crate::machine::memory;
 use std::ops::Range;
 
@@ -95,7 +95,7 @@ pub fn large_members(members: &[Range<usize>], len: usize) -> Vec<Range<usize>> 
     all.filter(|member| member.len() >= SMALLEST_MEMBER).collect()
 }
 
-fn split_at(block: &[u8], members: &[Range<usize>]) -> Peeled {
+fn split_at(block: &[u8], members: &[Range<usize>]) -> Carved {
     let (mut gaps, mut headers, mut removed) = (Vec::new(), Vec::new(), Vec::new());
     let (mut contents, mut position) = (memory::reserved(block.len()), 0);
     for data in members {
@@ -118,24 +118,27 @@ fn split_at(block: &[u8], members: &[Range<usize>]) -> Peeled {
         }
     }
     contents.extend_from_slice(&block[position..]);
-    Peeled {
+    Carved {
         streams: vec![Kind::Keys.of(gaps), Kind::Plain.of(headers), Kind::Block.of(contents)],
         removed,
     }
 }
 
 impl Filter for Tar {
-    fn scan(&self, block: &[u8], _is_long: bool) -> Scan {
+    fn scan(&self, block: &[u8], _is_joined: bool) -> Scan {
         let found = members(block);
-        let is_mixed = found.len() >= MANY_MEMBERS;
-        let peeled = is_mixed.then(|| split_at(block, &found));
-        Scan { members: large_members(&found, block.len()), is_mixed, peeled, ..Scan::default() }
+        let has_many_files = found.len() >= MANY_MEMBERS;
+        let carved = has_many_files.then(|| split_at(block, &found));
+        let large_files = large_members(&found, block.len());
+        Scan { large_files, has_many_files, carved, may_lose: false }
     }
 
     fn split(&self, block: &[u8]) -> Vec<Stream> {
         split_at(block, &members(block)).streams
     }
+}
 
+impl Inverse for Tar {
     fn join(&self, streams: &[Vec<u8>], len: usize) -> Result<Vec<u8>> {
         let [gaps, headers, contents] = streams else {
             return Err(Error::Damaged("a tar has the wrong number of streams"));

@@ -12,7 +12,7 @@ use crate::codec::options::{Knob, Settings, Values};
 use crate::entropy::bytes::ByteReader;
 use crate::entropy::histogram::histogram;
 use crate::error::{Error, Result, ensure};
-use crate::filter::{Filter, Kind, Stream, boxed};
+use crate::filter::{Filter, Inverse, Kind, Stream};
 
 /// Fewer equal bytes in a row are too common to be worth a count.
 const RUN_START: usize = 3;
@@ -40,9 +40,9 @@ struct Rle {
     count_len: usize,
 }
 
-pub fn build(settings: &Settings) -> Box<dyn Filter> {
+pub fn build(settings: &Settings) -> impl Filter + use<> {
     let runs = [Runs::Bytes, Runs::Bits, Runs::Delimiter][settings.get("runs")];
-    boxed(Rle { runs, count_len: settings.get("count") })
+    Rle { runs, count_len: settings.get("count") }
 }
 
 /// How many of `byte` in a row are followed by a count.
@@ -136,7 +136,9 @@ impl Filter for Rle {
             }
         })
     }
+}
 
+impl Inverse for Rle {
     fn join(&self, streams: &[Vec<u8>], len: usize) -> Result<Vec<u8>> {
         match (self.runs, streams) {
             (Runs::Bytes, [coded]) => self.join_bytes(coded, None, len),

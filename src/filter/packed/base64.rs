@@ -6,7 +6,7 @@
 use crate::entropy::bytes::{ByteReader, put_counted, put_varint};
 use crate::error::{Error, Result, ensure};
 use crate::filter::parts::scan::{any_of, find_where, within};
-use crate::filter::{Filter, Kind, Peeled, Scan, Stream, append_within};
+use crate::filter::{Carved, Filter, Inverse, Kind, Scan, Stream, append_within};
 use crate::machine::memory;
 use base64::Engine;
 use base64::engine::general_purpose::STANDARD;
@@ -163,7 +163,7 @@ pub fn is_in(block: &[u8]) -> bool {
     runs(block).next().is_some()
 }
 
-fn peel(block: &[u8], runs: Vec<Run>) -> Peeled {
+fn carve(block: &[u8], runs: Vec<Run>) -> Carved {
     let (mut layout, mut contents, mut files) = (Vec::new(), Vec::new(), Vec::new());
     let (mut rest, mut removed, mut position) = (Vec::new(), Vec::new(), 0);
     for mut run in runs {
@@ -180,7 +180,7 @@ fn peel(block: &[u8], runs: Vec<Run>) -> Peeled {
         removed.push(run.place);
     }
     rest.extend_from_slice(&block[position..]);
-    Peeled {
+    Carved {
         streams: vec![
             Kind::Plain.of(layout),
             Kind::Files.of_files(contents, files),
@@ -191,17 +191,23 @@ fn peel(block: &[u8], runs: Vec<Run>) -> Peeled {
 }
 
 impl Filter for Base64 {
-    fn scan(&self, block: &[u8], _is_long: bool) -> Scan {
+    fn finds_packed_data(&self, block: &[u8]) -> bool {
+        is_in(block)
+    }
+
+    fn scan(&self, block: &[u8], _is_joined: bool) -> Scan {
         let runs: Vec<Run> = runs(block).collect();
         let len: usize = runs.iter().map(|run| run.place.len()).sum();
         let pays = len >= FEWEST_BYTES.max(block.len() / LEAST_FRACTION);
-        Scan { peeled: pays.then(|| peel(block, runs)), ..Scan::default() }
+        Scan { carved: pays.then(|| carve(block, runs)), ..Scan::default() }
     }
 
     fn split(&self, block: &[u8]) -> Vec<Stream> {
-        peel(block, runs(block).collect()).streams
+        carve(block, runs(block).collect()).streams
     }
+}
 
+impl Inverse for Base64 {
     fn join(&self, streams: &[Vec<u8>], len: usize) -> Result<Vec<u8>> {
         let [layout, contents, rest] = streams else {
             return Err(Error::Damaged("base64 has the wrong number of streams"));

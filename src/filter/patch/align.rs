@@ -5,9 +5,9 @@
 //! clearly more. In binary data, what lies between exact matches is taken as a rough copy as far as half of it agrees.
 
 use super::copies::Copied;
-use super::index::{Index, SHORT};
-use super::old::View;
 use crate::entropy::bytes::load_u64;
+use crate::filter::reference::index::SHORT;
+use crate::filter::reference::{Index, View};
 use crate::model::match_finder::common_prefix;
 use crate::progress;
 use wide::u8x16;

@@ -5,42 +5,29 @@
 //! block       3,ann,17;4,bob,43;5,eve,9;6,joe,30     copy 16, "3", copy 8 on the same diagonal, ";6,joe,30"
 //! ```
 //!
-//! The [`old`] bytes are read in place, and an [`index`] of them helps to [`align`] the block. What is left between its
+//! The [old](Old) bytes are read in place, and an index of them helps to [`align`] the block. What is left between its
 //! [`copies`] is new: short edits, and longer additions, which are data like any other. A copy of a program may be
 //! rough, with [`mends`] where its addresses have changed.
 
 mod align;
 mod copies;
-mod index;
 mod mends;
-mod old;
-
-pub use align::align;
-pub use copies::Copied;
-pub use index::Index;
-pub use old::{Old, View};
 
 use super::parts::places;
-use super::registry::FilterPreset;
-use super::{Filter, Kind, Stream, boxed};
-use crate::codec::row::{Preset, Row};
+use super::reference::Old;
+use super::{Alignment, Alignments, Context, Filter, Inverse, Kind, Stream};
 use crate::entropy::bytes::{ByteReader, put_counted, put_varint};
 use crate::entropy::range::{RangeDecoder, RangeEncoder};
 use crate::error::{Error, Result, ensure};
 use crate::machine::memory;
+use align::align;
+use copies::Copied;
 use std::ops::Range;
 
-/// It cannot be named in a spec, as it needs a reference. So it is no row of the registry.
-pub static ROW: [Row<dyn Filter>; 1] = [Row {
-    name: "patch",
-    id: 147,
-    summary: "copies from a reference",
-    knobs: &[],
-    build: |_| boxed(Patch),
-}];
-
-pub static PATCH: FilterPreset = Preset::new("patch", &ROW);
-
+/// Loose copies get an alignment without them only if they cover at least this many bytes.
+const FEWEST_LOOSE: usize = 4 << 10;
+/// Among the values of records, fewer copied bytes than this do not pay for a list of copies.
+const FEWEST_COPIED: usize = 1024;
 /// New bytes of this length are an addition, and fewer an edit.
 const SHORTEST_ADDITION: usize = 256;
 /// A *chain* is runs of copies, each on one diagonal and of this length, that lie within so much of each other in the
@@ -56,15 +43,83 @@ const SHORTEST_CHAIN: usize = 32 << 10;
 const COPIES_IN_A_BYTE: usize = 2;
 const VIEW_MEMORY: usize = 4 << 20;
 
-struct Patch;
+pub struct Patch;
+
+fn alignment<'a>(block: &'a [u8], offset: u64, copies: Vec<Copied>, old: &'a Old) -> Alignment<'a> {
+    Alignment {
+        new_parts: gaps(&copies, block.len()).collect(),
+        split: Box::new(move || split(block, offset, &copies, old)),
+    }
+}
+
+/// The alignments of a whole block: with all of its `copies`, and without the loose ones.
+fn align_block<'a>(
+    block: &'a [u8],
+    offset: u64,
+    copies: Vec<Copied>,
+    old: &'a Old,
+) -> Alignments<'a> {
+    let firm_copies = firm(&copies, block);
+    let all_len = covered(&copies);
+    let firm_len = covered(&firm_copies);
+    let loose_len = all_len - firm_len;
+    // Even a few copies may spoil the shape of a block that is mostly new.
+    let is_mostly_new = firm_len < block.len() / 2;
+    let mut ways = Vec::new();
+    if all_len > 0 && (!is_mostly_new || loose_len >= block.len() / 16) {
+        ways.push(alignment(block, offset, copies, old));
+    }
+    if firm_len > 0 && (is_mostly_new || loose_len >= FEWEST_LOOSE) {
+        ways.push(alignment(block, offset, firm_copies, old));
+    }
+    let found = if all_len < block.len() / 2 { firm_len } else { all_len };
+    Alignments { ways, may_lose: is_mostly_new, found }
+}
+
+/// True if the start of `values` is mostly printable. Keys may be too, such as those of hashes.
+fn is_mostly_letters(values: &[u8]) -> bool {
+    let Some(start) = values.get(..FEWEST_COPIED) else { return false };
+    start.iter().filter(|&&byte| byte >= b' ').count() > start.len() / 4 * 3
+}
 
 impl Filter for Patch {
-    fn split(&self, _block: &[u8]) -> Vec<Stream> {
-        unreachable!("no spec and no level names it")
+    /// Without a reference nothing is copied.
+    fn split(&self, block: &[u8]) -> Vec<Stream> {
+        split(block, 0, &[], &Old::held(Vec::new())).unwrap_or_default()
     }
 
-    fn join(&self, _streams: &[Vec<u8>], _len: usize) -> Result<Vec<u8>> {
-        Err(Error::Damaged("a patch has no reference"))
+    fn align<'a>(&self, block: &'a [u8], kind: Kind, context: Context<'a>) -> Alignments<'a> {
+        let Context { reference: Some(old), index: Some(index), offset } = context else {
+            return Alignments::default();
+        };
+        if kind == Kind::Block {
+            return align_block(block, offset, align(block, offset, old.view(), index), old);
+        }
+        // New records often have values that old ones had.
+        if !index.has_short() || !is_mostly_letters(block) {
+            return Alignments::default();
+        }
+        let copies = align(block, 0, old.view(), index);
+        let found = covered(&copies);
+        if found < FEWEST_COPIED {
+            return Alignments::default();
+        }
+        Alignments { ways: vec![alignment(block, 0, copies, old)], may_lose: true, found }
+    }
+}
+
+impl Inverse for Patch {
+    fn join(&self, streams: &[Vec<u8>], len: usize) -> Result<Vec<u8>> {
+        self.join_with(streams, len, Context::default())
+    }
+
+    fn join_with(&self, streams: &[Vec<u8>], len: usize, context: Context) -> Result<Vec<u8>> {
+        let old = context.reference.ok_or(Error::Damaged("a patch has no reference"))?;
+        join(streams, len, old)
+    }
+
+    fn needs_reference(&self) -> bool {
+        true
     }
 
     fn join_memory(&self, stream_lens: &[usize], len: usize) -> usize {
@@ -74,16 +129,16 @@ impl Filter for Patch {
 }
 
 /// The places of a block of `len` bytes that lie before each of its `copies`, and after the last.
-pub fn gaps(copies: &[Copied], len: usize) -> impl Iterator<Item = Range<usize>> {
+fn gaps(copies: &[Copied], len: usize) -> impl Iterator<Item = Range<usize>> {
     places::gaps(copies.iter().map(|copy| copy.start..copy.end()), len)
 }
 
-pub fn covered(copies: &[Copied]) -> usize {
+fn covered(copies: &[Copied]) -> usize {
     copies.iter().map(|copy| copy.len).sum()
 }
 
 /// The `copies` of a `block` without the loose ones. New records match old ones here and there, and yet may do better whole.
-pub fn firm(copies: &[Copied], block: &[u8]) -> Vec<Copied> {
+fn firm(copies: &[Copied], block: &[u8]) -> Vec<Copied> {
     let runs = copies.chunk_by(|one, next| one.diagonal() == next.diagonal());
     let links: Vec<&[Copied]> =
         runs.filter(|run| covered(run) >= SHORTEST_LINK.max(LEAST_MEAN * run.len())).collect();
@@ -133,7 +188,7 @@ pub fn firm(copies: &[Copied], block: &[u8]) -> Vec<Copied> {
 }
 
 /// The streams for a `block` at `offset` with these `copies`.
-pub fn split(block: &[u8], offset: u64, copies: &[Copied], old: &Old) -> Option<Vec<Stream>> {
+fn split(block: &[u8], offset: u64, copies: &[Copied], old: &Old) -> Option<Vec<Stream>> {
     let (mut coder, mut view, mut bytes) = (RangeEncoder::default(), old.view(), Vec::new());
     copies::code(&mut coder, (copies, copies.len()), (offset, block.len()), old.name.len).ok()?;
     mends::code(&mut coder, (copies, offset), block, |copy, mend| {
@@ -153,7 +208,7 @@ pub fn split(block: &[u8], offset: u64, copies: &[Copied], old: &Old) -> Option<
     Some(vec![Kind::Bits.of(list), Kind::Plain.of(edits), Kind::Block.of(additions)])
 }
 
-pub fn join(streams: &[Vec<u8>], len: usize, old: &Old) -> Result<Vec<u8>> {
+fn join(streams: &[Vec<u8>], len: usize, old: &Old) -> Result<Vec<u8>> {
     let [list, edits, additions] = streams else {
         return Err(Error::Damaged("a patch has the wrong number of streams"));
     };

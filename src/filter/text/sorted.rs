@@ -9,7 +9,7 @@ use crate::filter::parts::differences::{DifferenceReader, DifferenceWriter};
 use crate::filter::parts::lines::{Joiner, LineEnd};
 use crate::filter::parts::pattern::Pattern;
 use crate::filter::probe::{Fit, Probe, sample};
-use crate::filter::{Filter, Kind, Stream};
+use crate::filter::{Filter, Inverse, Kind, Stream};
 use crate::model::front;
 
 /// Data looks like a list if this fraction of it repeats the start of the line before.
@@ -30,7 +30,7 @@ pub fn looks_like_list(sample: &[u8]) -> bool {
 impl Filter for Sorted {
     fn probe(&self, probe: &Probe) -> Option<Fit> {
         let size =
-            looks_like_list(&probe.sample).then(|| probe.weigh(self.split(&probe.sample)))?;
+            looks_like_list(&probe.sample).then(|| probe.trial_size(self.split(&probe.sample)))?;
         probe.fit(size, LIST_PERCENT)
     }
 
@@ -51,7 +51,9 @@ impl Filter for Sorted {
         }));
         Kind::Reshaped.of_each([header, others].into_iter().chain(gaps.finish()))
     }
+}
 
+impl Inverse for Sorted {
     fn join(&self, streams: &[Vec<u8>], len: usize) -> Result<Vec<u8>> {
         let [header, texts, numbers @ ..] = streams else {
             return Err(Error::Damaged("a list has too few streams"));

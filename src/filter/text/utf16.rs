@@ -4,7 +4,7 @@
 
 use crate::error::{Error, Result, ensure};
 use crate::filter::probe::{Fit, Probe};
-use crate::filter::{Filter, Kind, Peeled, Scan, Stream};
+use crate::filter::{Carved, Filter, Inverse, Kind, Scan, Stream};
 
 const SHORTEST_SCANNED: usize = 128 << 10;
 
@@ -37,16 +37,16 @@ fn looks_like_utf16(block: &[u8]) -> bool {
 
 impl Filter for Utf16 {
     /// If all of a block is such text, later scanners must see its lines.
-    fn scan(&self, block: &[u8], _is_long: bool) -> Scan {
+    fn scan(&self, block: &[u8], _is_joined: bool) -> Scan {
         const PARTS: usize = 8;
         let mut parts =
             block.chunks(block.len().div_ceil(PARTS).next_multiple_of(2).max(SHORTEST_SCANNED));
         let is_text = block.len() >= SHORTEST_SCANNED && parts.all(looks_like_utf16);
-        let peeled = is_text.then(|| Peeled {
+        let carved = is_text.then(|| Carved {
             streams: self.split(block),
             removed: std::iter::once(0..block.len()).collect(),
         });
-        Scan { peeled, ..Scan::default() }
+        Scan { carved, ..Scan::default() }
     }
 
     fn probe(&self, probe: &Probe) -> Option<Fit> {
@@ -68,7 +68,9 @@ impl Filter for Utf16 {
         }
         Kind::Block.of_each([[&[u8::from(is_big)], odd_byte].concat(), text])
     }
+}
 
+impl Inverse for Utf16 {
     fn join(&self, streams: &[Vec<u8>], len: usize) -> Result<Vec<u8>> {
         const INVALID: &str = "the text of a UTF-16 block is not valid";
         let [header, text] = streams else { return Err(Error::Damaged(INVALID)) };

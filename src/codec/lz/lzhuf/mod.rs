@@ -10,8 +10,8 @@ mod lazy;
 mod section;
 
 use super::lz77::window;
+use crate::codec::Codec;
 use crate::codec::options::{Knob, Settings, Values};
-use crate::codec::{Codec, boxed};
 use crate::entropy::bytes::ByteReader;
 use crate::error::Result;
 use crate::machine::{cpu::accelerated, memory};
@@ -43,8 +43,8 @@ struct LzHuf {
     window: usize,
 }
 
-pub fn build(settings: &Settings) -> Box<dyn Codec> {
-    boxed(LzHuf { effort: settings.get("effort"), window: settings.get("window") })
+pub fn build(settings: &Settings) -> impl Codec + use<> {
+    LzHuf { effort: settings.get("effort"), window: settings.get("window") }
 }
 
 /// `parse` gathers the sequences of a section, and gives where the literals after them start.

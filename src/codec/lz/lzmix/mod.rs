@@ -22,8 +22,8 @@ mod noise;
 mod priced;
 mod token;
 
+use crate::codec::Codec;
 use crate::codec::options::{Knob, Settings, Values};
-use crate::codec::{Codec, boxed};
 use crate::entropy::ans::Reader;
 use crate::entropy::blend::Shares;
 use crate::entropy::bytes::ByteReader;
@@ -57,8 +57,8 @@ struct LzMix {
     effort: usize,
 }
 
-pub fn build(settings: &Settings) -> Box<dyn Codec> {
-    boxed(LzMix { tables: settings.get("tables"), effort: settings.get("effort") })
+pub fn build(settings: &Settings) -> impl Codec + use<> {
+    LzMix { tables: settings.get("tables"), effort: settings.get("effort") }
 }
 
 /// A payload of so many bytes, under a model of `N` tables.

@@ -16,8 +16,9 @@ mod tests;
 
 use super::ppm::{memory, order};
 use crate::codec::options::{Knob, Settings, Values};
-use crate::codec::registry::METHODS;
-use crate::codec::{Codec, Method, Steps, boxed};
+use crate::codec::registry::{DECOMPRESSORS, METHODS};
+use crate::codec::row::{Choice, Row};
+use crate::codec::{Codec, Steps};
 use crate::entropy::bytes::{ByteReader, put_varint};
 use crate::error::Result;
 use crate::machine::cpu::accelerated;
@@ -46,7 +47,7 @@ const fn knobs(default_order: &'static str) -> [Knob; 5] {
         Knob {
             key: "coder",
             values: Values::MethodOr("tables", || {
-                METHODS.iter().map(|row| (row.name, row.id)).collect()
+                DECOMPRESSORS.iter().map(|row| (row.name, row.id)).collect()
             }),
             default: "tables",
             help: "what compresses the keys",
@@ -59,14 +60,13 @@ pub const MTF_KNOBS: &[Knob] = &knobs("4");
 
 struct Luisa {
     ranking: Ranking,
-    /// Another method to compress the keys with, in place of the key tables.
-    coder: Option<Box<dyn Codec>>,
+    /// The id of another method to compress the keys with, in place of the key tables.
+    coder: Option<u8>,
 }
 
-pub fn build(rule: Rule, settings: &Settings) -> Box<dyn Codec> {
+pub fn build(rule: Rule, settings: &Settings) -> impl Codec + use<> {
     let keys = [Keys::SumExclude, Keys::Sum, Keys::EscapeExclude, Keys::Escape];
-    let coder = METHODS.iter().find(|row| usize::from(row.id) + 1 == settings.get("coder"));
-    boxed(Luisa {
+    Luisa {
         ranking: Ranking {
             rule,
             keys: keys[settings.get("keys")],
@@ -74,8 +74,14 @@ pub fn build(rule: Rule, settings: &Settings) -> Box<dyn Codec> {
             order: settings.get("order"),
             memory: settings.get("memory"),
         },
-        coder: coder.map(|row| Method::with_defaults(row).build()),
-    })
+        coder: settings.get("coder").checked_sub(1).map(|id| id as u8),
+    }
+}
+
+/// The method of `rows` that has this `id`, with its default options.
+fn build_coder<T: ?Sized>(rows: &'static [Row<T>], id: Option<u8>) -> Option<Box<T>> {
+    let row = rows.iter().find(|row| Some(row.id) == id)?;
+    Some(Choice::with_defaults(row).build())
 }
 
 impl KeySink for Vec<u8> {
@@ -94,7 +100,7 @@ impl KeySource for ByteReader<'_> {
 
 impl Codec for Luisa {
     fn encode(&self, block: &[u8]) -> Vec<u8> {
-        let Some(coder) = &self.coder else {
+        let Some(coder) = build_coder(METHODS, self.coder) else {
             return accelerated(
                 #[inline(always)]
                 || {
@@ -116,7 +122,7 @@ impl Codec for Luisa {
     }
 
     fn decode(&self, payload: &[u8], len: usize) -> Result<Vec<u8>> {
-        let Some(coder) = &self.coder else {
+        let Some(coder) = build_coder(DECOMPRESSORS, self.coder) else {
             return accelerated(
                 #[inline(always)]
                 || {
@@ -131,7 +137,7 @@ impl Codec for Luisa {
         };
         let mut reader = ByteReader::new(payload);
         let key_count = len + reader.size(self.ranking.most_keys(len) - len)?;
-        let keys = coder.decode(reader.rest(), key_count)?;
+        let keys = coder.decompress(reader.rest(), key_count)?;
         let mut keys = ByteReader::new(&keys);
         let block = self.ranking.unrank(&mut keys, len)?;
         keys.finish().map(|()| block)
@@ -141,7 +147,8 @@ impl Codec for Luisa {
         let tree = ContextTree::memory(self.ranking.order, self.ranking.memory, len)
             + Lookahead::memory(len);
         let keys = self.ranking.most_keys(len);
-        self.coder.as_ref().map_or(tree, |coder| keys + tree.max(coder.memory(keys)))
+        build_coder(DECOMPRESSORS, self.coder)
+            .map_or(tree, |coder| keys + tree.max(coder.most_memory(keys)))
     }
 
     fn steps(&self, block: &[u8]) -> Option<Steps> {

@@ -19,7 +19,7 @@ mod trace;
 pub mod z;
 
 use crate::codec::options::{Knob, Settings, Values};
-use crate::codec::{Codec, Steps, boxed};
+use crate::codec::{Codec, Steps};
 use crate::entropy::range::RangeDecoder;
 use crate::error::{Error, Result, ensure};
 use crate::machine::memory::zeroed;
@@ -99,8 +99,8 @@ struct Ppm {
     freeze_after: usize,
 }
 
-pub fn build(escape: Escape, settings: &Settings) -> Box<dyn Codec> {
-    boxed(Ppm {
+pub fn build(escape: Escape, settings: &Settings) -> impl Codec + use<> {
+    Ppm {
         escape,
         order: settings.get("order"),
         memory: settings.get("memory"),
@@ -109,7 +109,7 @@ pub fn build(escape: Escape, settings: &Settings) -> Box<dyn Codec> {
             0 => usize::MAX,
             bytes => bytes,
         },
-    })
+    }
 }
 
 /// A byte, and the context and index that coded it unless none did.

@@ -9,8 +9,8 @@
 
 use super::memory;
 use super::picker::{Encoding, Picker, Recorder, pick_unseen};
+use crate::codec::Codec;
 use crate::codec::options::{Knob, Settings};
-use crate::codec::{Codec, boxed};
 use crate::entropy::range::RangeDecoder;
 use crate::error::{OrDamaged, Result};
 use crate::machine::{cpu::prefetch, memory::Table};
@@ -206,8 +206,8 @@ struct PpmStar {
     memory: usize,
 }
 
-pub fn build(settings: &Settings) -> Box<dyn Codec> {
-    boxed(PpmStar { memory: settings.get("memory") })
+pub fn build(settings: &Settings) -> impl Codec + use<> {
+    PpmStar { memory: settings.get("memory") }
 }
 
 impl PpmStar {

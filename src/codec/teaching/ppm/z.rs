@@ -12,7 +12,7 @@ use super::escapes::{Escapes, Situation};
 use super::picker::{Encoding, Picker, Recorder, pick_unseen};
 use super::{memory, order, trace};
 use crate::codec::options::{Knob, Settings, Values};
-use crate::codec::{Codec, Steps, boxed};
+use crate::codec::{Codec, Steps};
 use crate::entropy::range::RangeDecoder;
 use crate::error::{OrDamaged, Result, ensure};
 use crate::machine::{cpu::accelerated, memory::zeroed};
@@ -72,9 +72,9 @@ struct Ppmz {
     scales_latest: bool,
 }
 
-pub fn build(settings: &Settings) -> Box<dyn Codec> {
+pub fn build(settings: &Settings) -> impl Codec + use<> {
     let is_on = |key| settings.get(key) == 0;
-    boxed(Ppmz {
+    Ppmz {
         order: settings.get("order"),
         memory: settings.get("memory"),
         learns_escapes: is_on("see"),
@@ -82,7 +82,7 @@ pub fn build(settings: &Settings) -> Box<dyn Codec> {
         inherits: is_on("inherit"),
         scales_only: is_on("deterministic"),
         scales_latest: is_on("recency"),
-    })
+    }
 }
 
 struct Model {

@@ -20,8 +20,8 @@ use crate::codec::options::{Knob, Settings, Values};
 use crate::entropy::bytes::{ByteReader, put_varint};
 use crate::entropy::histogram::{entropy, histogram};
 use crate::error::{Error, OrDamaged, Result, ensure};
-use crate::filter::probe::{Doubt, Fit, Probe};
-use crate::filter::{Filter, Kind, Stream, append_within, boxed};
+use crate::filter::probe::{Fit, Probe};
+use crate::filter::{Filter, Inverse, Kind, Stream, append_within};
 use crate::machine::memory;
 use crate::progress;
 use crate::workers::{self, Cost};
@@ -48,8 +48,8 @@ struct Numbers {
     effort: &'static Effort,
 }
 
-pub fn build(settings: &Settings) -> Box<dyn Filter> {
-    boxed(Numbers { effort: &encoder::EFFORTS[settings.get("effort") - 1] })
+pub fn build(settings: &Settings) -> impl Filter + use<> {
+    Numbers { effort: &encoder::EFFORTS[settings.get("effort") - 1] }
 }
 
 /// A table, as the stretches of a block that hold its records.
@@ -137,7 +137,7 @@ impl Filter for Numbers {
             match (stream.kind, entropy(&histogram(&stream.bytes)).0 as usize / 8) {
                 (Kind::Bits, _) => stream.bytes.len(),
                 (Kind::Keys, size) if size > stream.bytes.len() / 4 => size,
-                (_, size) => probe.weigh([stream]).min(size),
+                (_, size) => probe.trial_size([stream]).min(size),
             }
         });
         let counts = histogram(&probe.sample).map(|count| count as usize);
@@ -149,14 +149,12 @@ impl Filter for Numbers {
         probe.fit(sizes.sum(), if is_wordy { WORDY_PERCENT } else { ARRAYS_PERCENT })
     }
 
-    fn doubt(&self) -> Option<Doubt> {
-        Some(Doubt::OF_ARRAYS)
-    }
-
     fn split(&self, block: &[u8]) -> Vec<Stream> {
         split_at(block, &survey::arrays(block), self.effort)
     }
+}
 
+impl Inverse for Numbers {
     fn join(&self, streams: &[Vec<u8>], len: usize) -> Result<Vec<u8>> {
         const UNFIT: &str = "the tables do not make up their block";
         let [layout, others, rest @ ..] = streams else { return Err(Error::Damaged(UNFIT)) };

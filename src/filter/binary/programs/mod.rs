@@ -23,7 +23,7 @@ mod x86;
 
 use crate::entropy::bytes::{ByteReader, put_counted};
 use crate::error::{Error, Result};
-use crate::filter::{Filter, Kind, Peeled, Scan, Stream, append_within};
+use crate::filter::{Carved, Filter, Inverse, Kind, Scan, Stream, append_within};
 use crate::machine::cpu::accelerated;
 use crate::machine::memory;
 use region::{Content, Region};
@@ -120,11 +120,11 @@ fn join(streams: &[Vec<u8>; 10], len: usize) -> Result<Vec<u8>> {
 }
 
 impl Filter for Programs {
-    fn scan(&self, block: &[u8], _is_long: bool) -> Scan {
+    fn scan(&self, block: &[u8], _is_joined: bool) -> Scan {
         // Text is passed over quickly.
         let regions = memchr::memchr(0, block).map_or(Vec::new(), |_| scan::regions(block));
         let treated: usize = regions.iter().map(|region| region.place.len()).sum();
-        let peeled = (treated >= FEWEST_BYTES.max(block.len() / LEAST_FRACTION)).then(|| Peeled {
+        let carved = (treated >= FEWEST_BYTES.max(block.len() / LEAST_FRACTION)).then(|| Carved {
             streams: accelerated(
                 #[inline(always)]
                 || split_at(block, &regions),
@@ -134,13 +134,15 @@ impl Filter for Programs {
                 .map(|region| region.place.start - region.lead..region.place.end)
                 .collect(),
         });
-        Scan { peeled, ..Scan::default() }
+        Scan { carved, ..Scan::default() }
     }
 
     fn split(&self, block: &[u8]) -> Vec<Stream> {
         split_at(block, &scan::regions(block))
     }
+}
 
+impl Inverse for Programs {
     fn join(&self, streams: &[Vec<u8>], len: usize) -> Result<Vec<u8>> {
         let streams = streams
             .try_into()

@@ -21,7 +21,7 @@ mod value;
 use crate::entropy::bytes::{ByteReader, put_varint};
 use crate::error::{Error, OrDamaged, Result};
 use crate::filter::parts::scan::find;
-use crate::filter::{Filter, Kind, Peeled, Scan, Stream, append_within};
+use crate::filter::{Carved, Filter, Inverse, Kind, Scan, Stream, append_within};
 use crate::machine::memory;
 use groups::Groups;
 use page::{Parts, Readers};
@@ -41,7 +41,7 @@ const PAGE_MEMORY: usize = 4 << 20;
 pub struct Sqlite;
 
 /// What is taken out of a block; how many bytes the cells took, and how many of those were in a later version of a page.
-fn peel(block: &[u8]) -> (Peeled, [usize; 2]) {
+fn carve(block: &[u8]) -> (Carved, [usize; 2]) {
     let (mut scanner, mut groups, mut parts) =
         (Scanner::new(block), Groups::default(), Parts::default());
     let (mut removed, mut position, mut in_cells) = (Vec::new(), 0, [0; 2]);
@@ -78,28 +78,30 @@ fn peel(block: &[u8]) -> (Peeled, [usize; 2]) {
         Kind::Block.of(rows),
         Kind::Block.of(rest),
     ];
-    (Peeled { streams, removed }, in_cells)
+    (Carved { streams, removed }, in_cells)
 }
 
 impl Filter for Sqlite {
-    fn scan(&self, block: &[u8], _is_long: bool) -> Scan {
-        let Some((peeled, [in_cells, in_versions])) =
-            Scanner::new(block).next().map(|_| peel(block))
+    fn scan(&self, block: &[u8], _is_joined: bool) -> Scan {
+        let Some((carved, [in_cells, in_versions])) =
+            Scanner::new(block).next().map(|_| carve(block))
         else {
             return Scan::default();
         };
         Scan {
-            peeled: (in_cells >= FEWEST_BYTES.max(block.len() / LEAST_FRACTION)).then_some(peeled),
+            carved: (in_cells >= FEWEST_BYTES.max(block.len() / LEAST_FRACTION)).then_some(carved),
             // A log of changes may hold many versions of each page, which LZ makes more of.
-            is_doubtful: in_versions > in_cells / VERSIONS_FRACTION,
+            may_lose: in_versions > in_cells / VERSIONS_FRACTION,
             ..Scan::default()
         }
     }
 
     fn split(&self, block: &[u8]) -> Vec<Stream> {
-        peel(block).0.streams
+        carve(block).0.streams
     }
+}
 
+impl Inverse for Sqlite {
     fn join(&self, streams: &[Vec<u8>], len: usize) -> Result<Vec<u8>> {
         let streams: &[Vec<u8>; 6] = streams
             .try_into()

@@ -6,6 +6,7 @@
 
 use super::Repeat;
 use crate::entropy::bytes::load_u64;
+use crate::filter::scout::LONG_REPEAT;
 use crate::machine::{cpu::accelerated, cpu::prefetch, memory::Table};
 use crate::model::match_finder::common_prefix;
 
@@ -30,7 +31,7 @@ pub struct Rule {
 /// For data that goes to a method as it is.
 pub const PLAIN: Rule = Rule { shortest: 144, keeps_lines: false };
 /// For data that another filter will cut into fields, which a short repeat would tear apart.
-pub const SHAPED: Rule = Rule { shortest: 4096, keeps_lines: true };
+pub const SHAPED: Rule = Rule { shortest: LONG_REPEAT, keeps_lines: true };
 
 fn slot_count(len: usize) -> usize {
     (len >> SPACING_BITS).next_power_of_two()

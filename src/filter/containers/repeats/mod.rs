@@ -5,18 +5,17 @@
 //! and a distance. After an edit the next copy lies at nearly the distance of one before it, so a
 //! distance is stored as its difference from one of the latest few.
 //!
-//! The [`scout`] tells from a few fingerprints whether there are repeats, and the [`finder`] finds them.
+//! The [`Scout`] tells from a few fingerprints whether there are repeats, and the [`finder`] finds them.
 
-pub mod finder;
-pub mod scout;
+mod finder;
 
 use crate::entropy::bytes::ByteReader;
 use crate::error::{Error, OrDamaged, Result, ensure};
 use crate::filter::parts::differences::{DifferenceReader, DifferenceWriter};
 use crate::filter::probe::is_text;
-use crate::filter::{Filter, Kind, Peeled, Scan, Stream, append_within};
+use crate::filter::scout::Scout;
+use crate::filter::{Carved, Filter, Inverse, Kind, Scan, Stream, append_within};
 use crate::machine::memory;
-use scout::Scout;
 use std::ops::Range;
 
 /// Distances that are remembered.
@@ -95,14 +94,14 @@ fn seems_to_repeat(block: &[u8]) -> bool {
 
 impl Filter for Repeats {
     /// What is left may have a shape, so only very long repeats are taken.
-    fn scan(&self, block: &[u8], is_long: bool) -> Scan {
-        let is_searched = block.len() >= SHORTEST_SEARCHED && (is_long || seems_to_repeat(block));
+    fn scan(&self, block: &[u8], is_joined: bool) -> Scan {
+        let is_searched = block.len() >= SHORTEST_SEARCHED && (is_joined || seems_to_repeat(block));
         let found = if is_searched { finder::find(block, finder::SHAPED) } else { Vec::new() };
         let removed: Vec<_> = found.iter().map(|repeat| repeat.place.clone()).collect();
-        let least = if is_long || found.is_empty() { 0 } else { least_repeated(block) };
+        let least = if is_joined || found.is_empty() { 0 } else { least_repeated(block) };
         let pays = removed.iter().map(Range::len).sum::<usize>() > least;
         Scan {
-            peeled: pays.then(|| Peeled { streams: split_at(block, &found), removed }),
+            carved: pays.then(|| Carved { streams: split_at(block, &found), removed }),
             ..Scan::default()
         }
     }
@@ -110,7 +109,9 @@ impl Filter for Repeats {
     fn split(&self, block: &[u8]) -> Vec<Stream> {
         split_at(block, &finder::find(block, finder::PLAIN))
     }
+}
 
+impl Inverse for Repeats {
     fn join(&self, streams: &[Vec<u8>], len: usize) -> Result<Vec<u8>> {
         const OUTSIDE: &str = "a repeat lies outside its block";
         let [numbers @ .., ranks, rest] = <&[Vec<u8>; 8]>::try_from(streams)

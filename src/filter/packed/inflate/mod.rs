@@ -9,14 +9,14 @@ mod join;
 mod layout;
 mod rows;
 mod split;
-pub(super) mod starts;
-pub(super) mod walk;
+mod starts;
+mod walk;
 
 use super::deflate;
-use super::{Lead, Room, Unpacked};
 use crate::error::Result;
-use crate::filter::{Filter, Kind, Peeled, Stream};
-use walk::Piece;
+use crate::filter::unpacker::{Room, Unpacked, Unpacker};
+use crate::filter::{Carved, Filter, Inverse, Kind, Stream};
+use walk::{Carry, Piece};
 
 /// DEFLATE shrinks data at most 1,032 times.
 const GROWTH: usize = 1100;
@@ -29,6 +29,10 @@ const NAMED_ROOM: usize = 64 << 20;
 const STREAM_MEMORY: usize = 768;
 const BYTE_MEMORY: usize = 64;
 
+/// The room for a walk that keeps no contents.
+const SKIPPING: Room =
+    Room { len: 4 << 20, growth: Room::GROWTH, memory: usize::MAX, stops_at_plain_data: false };
+
 pub struct Inflate;
 
 fn named_room(len: usize) -> usize {
@@ -36,48 +40,81 @@ fn named_room(len: usize) -> usize {
 }
 
 /// The streams for `piece`, once they have been seen to give `block` back.
-fn proven(block: &[u8], piece: Piece) -> Option<Peeled> {
-    let peeled = split::split(block, piece)?;
-    let streams: Vec<&[u8]> = peeled.streams.iter().map(AsRef::as_ref).collect();
-    join::join(&streams, block.len()).is_ok_and(|joined| joined == block).then_some(peeled)
+fn proven(block: &[u8], piece: Piece) -> Option<Carved> {
+    let carved = split::split(block, piece)?;
+    let streams: Vec<&[u8]> = carved.streams.iter().map(AsRef::as_ref).collect();
+    join::join(&streams, block.len()).is_ok_and(|joined| joined == block).then_some(carved)
+}
+
+impl Unpacker for Carry {
+    fn unpack(&mut self, block: &[u8], room: Room) -> Option<Unpacked> {
+        let piece = walk::walk(block, self, room);
+        let len = piece.len;
+        if piece.packed_len() <= len / LEAST_FRACTION {
+            return None;
+        }
+        let is_last = piece.is_last;
+        let carved = split::split(&block[..len], piece);
+        Some(Unpacked { len, is_last, carved, is_proven: false, option: None })
+    }
+
+    fn skip(&mut self, mut block: &[u8]) -> usize {
+        let mut packed = 0;
+        while !block.is_empty() {
+            let piece = walk::walk(block, self, SKIPPING);
+            packed += piece.packed_len();
+            block = &block[piece.len..];
+        }
+        packed
+    }
+
+    fn duplicate(&self) -> Box<dyn Unpacker> {
+        Box::new(self.clone())
+    }
+
+    fn is_within_stream(&self) -> bool {
+        self.is_open()
+    }
+
+    fn begins_file(&self, block: &[u8]) -> bool {
+        starts::is_file(block)
+    }
 }
 
 impl Filter for Inflate {
-    fn unpack(&self, block: &[u8], lead: &mut Lead, room: Room) -> Option<Unpacked> {
-        let piece = walk::walk(block, lead, room);
-        let (len, is_last) = (piece.len, piece.is_last);
-        (piece.packed_len() > len / LEAST_FRACTION).then(|| Unpacked {
-            len,
-            is_last,
-            peeled: split::split(&block[..len], piece),
-            is_proven: false,
-            option: None,
-        })
+    fn unpacker(&self) -> Option<Box<dyn Unpacker>> {
+        Some(Box::new(Carry::default()))
+    }
+
+    fn finds_packed_data(&self, block: &[u8]) -> bool {
+        walk::is_in(block)
     }
 
     fn split(&self, block: &[u8]) -> Vec<Stream> {
-        let room = Room { len: named_room(block.len()), ..Room::PASSING };
-        let peeled = proven(block, walk::walk(block, &mut Lead::default(), room));
-        peeled.map_or_else(
+        let room = Room { len: named_room(block.len()), ..SKIPPING };
+        let carved = proven(block, walk::walk(block, &mut Carry::default(), room));
+        carved.map_or_else(
             || {
                 Kind::Block.of_each(
                     vec![Vec::new(); join::STREAMS - 1].into_iter().chain([block.to_vec()]),
                 )
             },
-            |peeled| peeled.streams,
+            |carved| carved.streams,
         )
     }
 
+    fn most_split_len(&self, len: usize) -> usize {
+        named_room(len) + 2 * len + deflate::WINDOW
+    }
+}
+
+impl Inverse for Inflate {
     fn join(&self, streams: &[Vec<u8>], len: usize) -> Result<Vec<u8>> {
         join::join(&streams.iter().map(Vec::as_slice).collect::<Vec<_>>(), len)
     }
 
     fn growth(&self) -> usize {
         GROWTH
-    }
-
-    fn most_split_len(&self, len: usize) -> usize {
-        named_room(len) + 2 * len + deflate::WINDOW
     }
 
     fn unpacks(&self) -> bool {

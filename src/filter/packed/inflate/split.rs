@@ -7,7 +7,7 @@ use crate::entropy::bytes::{put_counted, put_varint};
 use crate::filter::packed::deflate::{self, Stretch, Text};
 use crate::filter::parts::places::gaps;
 use crate::filter::probe::is_text;
-use crate::filter::{Kind, Peeled};
+use crate::filter::{Carved, Kind};
 use crate::workers::{self, Cost};
 use std::ops::Range;
 
@@ -75,7 +75,7 @@ fn recipes(piece: &Piece) -> Option<Vec<u8>> {
 }
 
 /// The streams for a `piece`, whose bytes are `block`.
-pub fn split(block: &[u8], piece: Piece) -> Option<Peeled> {
+pub fn split(block: &[u8], piece: Piece) -> Option<Carved> {
     let recipes = recipes(&piece)?;
     let removed: Vec<_> = piece.found.iter().flat_map(|found| found.runs.clone()).collect();
     let (mut finder, mut cleared) =
@@ -135,5 +135,5 @@ pub fn split(block: &[u8], piece: Piece) -> Option<Peeled> {
         kinds.into_iter().zip(piles).map(|(kind, (bytes, files))| kind.of_files(bytes, files)),
     );
     streams.push(Kind::Block.of(rest));
-    Some(Peeled { streams, removed })
+    Some(Carved { streams, removed })
 }

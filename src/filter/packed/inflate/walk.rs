@@ -1,11 +1,11 @@
-//! Goes through a block, and inflates each stream that it meets, until the contents have no more room. A [`Lead`]
+//! Goes through a block, and inflates each stream that it meets, until the contents have no more room. A [`Carry`]
 //! lets the next piece or block go on from there.
 
 use super::checks::adler32;
 use super::rows::{self, Image};
 use super::starts::{Start, Starts, Wrapper};
-use crate::filter::packed::Room;
 use crate::filter::packed::deflate::{self, Place, Reader, Stop, Stretch, WINDOW};
+use crate::filter::unpacker::Room;
 use crate::progress;
 use std::borrow::Cow;
 use std::ops::Range;
@@ -34,13 +34,13 @@ struct Open {
 
 /// What the bytes before a block tell of it.
 #[derive(Clone, Default)]
-pub struct Lead {
+pub struct Carry {
     /// How much more they could have grown. Streams that came to nothing count against it too.
     credit: i64,
     open: Option<Box<Open>>,
 }
 
-impl Lead {
+impl Carry {
     pub fn is_open(&self) -> bool {
         self.open.is_some()
     }
@@ -253,25 +253,27 @@ impl<'a> Walk<'a> {
     }
 }
 
-/// The piece at the start of `block`, which is not empty. The `lead` moves to its end.
-pub fn walk<'a>(block: &'a [u8], lead: &mut Lead, room: Room) -> Piece<'a> {
+/// The piece at the start of `block`, which is not empty. The `carry` moves to its end.
+pub fn walk<'a>(block: &'a [u8], carry: &mut Carry, room: Room) -> Piece<'a> {
     let piece = Piece { len: block.len(), is_last: true, found: Vec::new(), contents: Vec::new() };
-    let (mut walk, mut starts) = (Walk { room, piece, credit: lead.credit }, Starts::new(block));
-    let mut latest = lead.open.take().and_then(|open| walk.follow(block, *open, None));
+    let (mut walk, mut starts) = (Walk { room, piece, credit: carry.credit }, Starts::new(block));
+    let mut latest = carry.open.take().and_then(|open| walk.follow(block, *open, None));
     loop {
         if let Some((ending, position, open)) = latest.take() {
-            (starts.position, lead.open) = (position, open.map(Box::new));
+            (starts.position, carry.open) = (position, open.map(Box::new));
             if ending == Ending::Full {
                 (walk.piece.len, walk.piece.is_last) = (position, false);
             }
-            if ending == Ending::Full || lead.is_open() {
+            if ending == Ending::Full || carry.is_open() {
                 break;
             }
         }
         let (searched, start) = (starts.position.min(block.len()), starts.next());
         let gap = &block[searched..start.map_or(block.len(), |start| start.header)];
-        if let Some(header) =
-            room.is_leading.then(|| crate::filter::containers::tar::first_header(gap)).flatten()
+        if let Some(header) = room
+            .stops_at_plain_data
+            .then(|| crate::filter::containers::tar::first_header(gap))
+            .flatten()
         {
             walk.piece.len = searched + header;
             break;
@@ -305,11 +307,11 @@ pub fn walk<'a>(block: &'a [u8], lead: &mut Lead, room: Room) -> Piece<'a> {
             break;
         }
     }
-    lead.credit = walk.credit_at(walk.piece.len).clamp(-MOST_OWED, MOST_SAVED);
+    carry.credit = walk.credit_at(walk.piece.len).clamp(-MOST_OWED, MOST_SAVED);
     walk.piece
 }
 
 pub fn is_in(block: &[u8]) -> bool {
-    let piece = walk(block, &mut Lead::default(), Room { len: 0, ..Room::PASSING });
+    let piece = walk(block, &mut Carry::default(), Room { len: 0, ..super::SKIPPING });
     !piece.found.is_empty()
 }

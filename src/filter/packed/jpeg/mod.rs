@@ -26,11 +26,11 @@ mod lepton {
     }
 }
 
-use super::{Lead, Room, Unpacked};
 use crate::codec::options::{Knob, Settings, Values};
 use crate::entropy::bytes::{ByteReader, put_counted, put_varint};
 use crate::error::{Error, OrDamaged, Result, ensure};
-use crate::filter::{Filter, Kind, Peeled, Stream, append_within, boxed};
+use crate::filter::unpacker::{Room, Unpacked, Unpacker};
+use crate::filter::{Carved, Filter, Inverse, Kind, Stream, append_within};
 use crate::machine::memory;
 use crate::workers::{self, Cost};
 use segments::{Fault, Frame, START};
@@ -185,7 +185,7 @@ fn split_memory(frame: &Frame, len: usize) -> usize {
 }
 
 /// Takes out the images that need no more memory than the `limit`. Gives the most that one needs.
-fn peel(block: &[u8], limit: usize) -> (Peeled, usize) {
+fn carve(block: &[u8], limit: usize) -> (Carved, usize) {
     let images = images(block);
     let cost = |image: &&Range<usize>| {
         let frame = segments::read(&block[(*image).clone()], true).1.unwrap_or_default();
@@ -219,35 +219,63 @@ fn peel(block: &[u8], limit: usize) -> (Peeled, usize) {
         Kind::Block.of(coded),
         Kind::Block.of(rest),
     ];
-    (Peeled { streams, removed }, most)
+    (Carved { streams, removed }, most)
 }
 
 struct Jpeg {
     memory: usize,
 }
 
-pub fn build(settings: &Settings) -> Box<dyn Filter> {
-    boxed(Jpeg { memory: settings.get(MEMORY) })
+pub fn build(settings: &Settings) -> impl Filter + use<> {
+    Jpeg { memory: settings.get(MEMORY) }
 }
 
-impl Filter for Jpeg {
-    fn unpack(&self, block: &[u8], _lead: &mut Lead, room: Room) -> Option<Unpacked> {
-        (!images(block).is_empty()).then_some(())?;
-        let (peeled, memory) = peel(block, room.memory);
-        let option = Some((MEMORY, memory.next_multiple_of(1 << 20)));
+/// An image is unpacked whole or not at all, so nothing is carried from block to block.
+struct WholeImages;
+
+impl Unpacker for WholeImages {
+    fn unpack(&mut self, block: &[u8], room: Room) -> Option<Unpacked> {
+        if images(block).is_empty() {
+            return None;
+        }
+        let (carved, memory) = carve(block, room.memory);
         (memory > 0).then_some(Unpacked {
             len: block.len(),
             is_last: true,
-            peeled: Some(peeled),
+            carved: Some(carved),
             is_proven: true,
-            option,
+            option: Some((MEMORY, memory.next_multiple_of(1 << 20))),
         })
     }
 
-    fn split(&self, block: &[u8]) -> Vec<Stream> {
-        peel(block, self.memory).0.streams
+    fn skip(&mut self, block: &[u8]) -> usize {
+        images(block).iter().map(|image| image.len()).sum()
     }
 
+    fn duplicate(&self) -> Box<dyn Unpacker> {
+        Box::new(WholeImages)
+    }
+
+    fn end_before(&self, block: &[u8]) -> Option<usize> {
+        unfinished(block)
+    }
+}
+
+impl Filter for Jpeg {
+    fn unpacker(&self) -> Option<Box<dyn Unpacker>> {
+        Some(Box::new(WholeImages))
+    }
+
+    fn finds_packed_data(&self, block: &[u8]) -> bool {
+        !images(block).is_empty()
+    }
+
+    fn split(&self, block: &[u8]) -> Vec<Stream> {
+        carve(block, self.memory).0.streams
+    }
+}
+
+impl Inverse for Jpeg {
     fn join(&self, streams: &[Vec<u8>], len: usize) -> Result<Vec<u8>> {
         let [layout, headers, coded, rest] = streams else {
             return Err(Error::Damaged("images have the wrong number of streams"));

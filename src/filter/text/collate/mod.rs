@@ -15,7 +15,7 @@ use crate::error::{Error, OrDamaged, Result, ensure};
 use crate::filter::parts::differences::{DifferenceReader, DifferenceWriter};
 use crate::filter::parts::lines::{Joiner, LineEnd};
 use crate::filter::probe::{Fit, Probe, sample};
-use crate::filter::{Filter, Kind, Stream};
+use crate::filter::{Filter, Inverse, Kind, Stream};
 use collation::Collation;
 
 const SAMPLE_LEN: usize = 48 << 10;
@@ -87,8 +87,12 @@ impl Filter for Collate {
             return None;
         }
         // The whole list needs the header only once.
-        let header = (probe.weigh([header]) + FILTER_COST) / (probe.block.len() / sample.len());
-        probe.fit(probe.weigh(Sorted.split(&text.bytes)) + header + probe.weigh(runs), LIST_PERCENT)
+        let header =
+            (probe.trial_size([header]) + FILTER_COST) / (probe.block.len() / sample.len());
+        probe.fit(
+            probe.trial_size(Sorted.split(&text.bytes)) + header + probe.trial_size(runs),
+            LIST_PERCENT,
+        )
     }
 
     fn split(&self, block: &[u8]) -> Vec<Stream> {
@@ -114,7 +118,9 @@ impl Filter for Collate {
         let way_back = Kind::Reshaped.of_each([header, tokens, low_bits]);
         [Kind::List.of(lines.join(end.bytes()))].into_iter().chain(way_back).collect()
     }
+}
 
+impl Inverse for Collate {
     fn join(&self, streams: &[Vec<u8>], len: usize) -> Result<Vec<u8>> {
         const OUTSIDE: &str = "a run lies outside its list";
         let (text, mut header, mut runs) = match streams {

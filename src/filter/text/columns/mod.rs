@@ -16,7 +16,7 @@ use crate::entropy::bytes::{ByteReader, put_varint};
 use crate::entropy::histogram::histogram;
 use crate::error::{Error, OrDamaged, Result, ensure};
 use crate::filter::probe::{Fit, Probe, sample};
-use crate::filter::{Filter, Kind, Stream, append_within};
+use crate::filter::{Filter, Inverse, Kind, Stream, append_within};
 use crate::machine::memory;
 use dialect::{DELIMITERS, Dialect, MAX_COLUMNS};
 use grid::{ASIDE, Grid};
@@ -107,7 +107,7 @@ impl Filter for Columns {
         // Rows may be so long that only the whole block has enough of them.
         let whole = looks_like_table(probe.block).then(|| probe.whole())?;
         let probe = if looks_like_table(&probe.sample) { probe } else { &whole };
-        probe.fit(probe.weigh(self.split(&probe.sample)), TABLE_PERCENT)
+        probe.fit(probe.trial_size(self.split(&probe.sample)), TABLE_PERCENT)
     }
 
     fn split(&self, block: &[u8]) -> Vec<Stream> {
@@ -136,6 +136,17 @@ impl Filter for Columns {
         Kind::Reshaped.of_each([header, sink.places, sink.pool].into_iter().chain(sink.alone))
     }
 
+    /// A block has no more cells than delimiters and newlines.
+    fn split_memory(&self, block: &[u8]) -> usize {
+        let counts = histogram(block).map(|count| count as usize);
+        let delimiters =
+            DELIMITERS.map(|delimiter| counts[usize::from(delimiter)]).into_iter().max();
+        let cells = delimiters.unwrap_or(0) + counts[usize::from(b'\n')];
+        (MEMORY_PER_CELL * cells + 3 * block.len()).min(self.memory(block.len()))
+    }
+}
+
+impl Inverse for Columns {
     fn join(&self, streams: &[Vec<u8>], len: usize) -> Result<Vec<u8>> {
         const TOO_FEW: &str = "a table has too few streams";
         let [header, places, pool, alone @ ..] = streams else {
@@ -189,15 +200,6 @@ impl Filter for Columns {
     /// The worst case is a table of empty cells, where each byte is a cell to keep track of.
     fn memory(&self, len: usize) -> usize {
         MEMORY_PER_CELL * len
-    }
-
-    /// A block has no more cells than delimiters and newlines.
-    fn split_memory(&self, block: &[u8]) -> usize {
-        let counts = histogram(block).map(|count| count as usize);
-        let delimiters =
-            DELIMITERS.map(|delimiter| counts[usize::from(delimiter)]).into_iter().max();
-        let cells = delimiters.unwrap_or(0) + counts[usize::from(b'\n')];
-        (MEMORY_PER_CELL * cells + 3 * block.len()).min(self.memory(block.len()))
     }
 
     /// Most tables are far from that case, and their streams show it. Each column takes two bytes

@@ -30,8 +30,8 @@ use crate::codec::options::{Knob, Settings, Values};
 use crate::codec::registry::{MethodPreset, method};
 use crate::entropy::histogram::{coded_bits, histogram};
 use crate::error::Result;
-use crate::filter::probe::{Doubt, Fit, Probe, SAMPLE_LEN, is_text, sample, trial_size};
-use crate::filter::{Family, Filter, Kind, Stream, boxed};
+use crate::filter::probe::{Fit, Probe, SAMPLE_LEN, is_text, sample, trial_size};
+use crate::filter::{Family, Filter, Inverse, Kind, Stream};
 use crate::progress;
 use encoder::{Effort, MEMORY_PER_BYTE, SEARCH_MEMORY};
 use lexers::Lexer;
@@ -146,11 +146,8 @@ struct Fields {
     has_sections: bool,
 }
 
-pub fn build(settings: &Settings) -> Box<dyn Filter> {
-    boxed(Fields {
-        effort: &EFFORTS[settings.get("effort")],
-        has_sections: settings.get("sections") == 1,
-    })
+pub fn build(settings: &Settings) -> impl Filter + use<> {
+    Fields { effort: &EFFORTS[settings.get("effort")], has_sections: settings.get("sections") == 1 }
 }
 
 impl Filter for Fields {
@@ -163,11 +160,6 @@ impl Filter for Fields {
         (!matches!(lexer, Lexer::Log(_))).then_some(Family(hash))
     }
 
-    fn doubt(&self) -> Option<Doubt> {
-        // Now and then a short table does better whole or in columns, which takes a second or two to find out.
-        Some(Doubt { percent: 62, usual_percent: 54, readily_up_to: 3 << 19 })
-    }
-
     fn probe(&self, probe: &Probe) -> Option<Fit> {
         let (lexer, is_text) = (best_lexer(probe.block), is_text(probe.block));
         if is_text && lexer.is_sure(&probe.sample, self.effort.sparsest) {
@@ -175,7 +167,7 @@ impl Filter for Fields {
         }
         let size = lexer
             .may_suit(&probe.sample, is_text)
-            .then(|| trial(&probe.sample, &lexer, |text| probe.weigh([text])))?;
+            .then(|| trial(&probe.sample, &lexer, |text| probe.trial_size([text])))?;
         let percent = match lexer {
             Lexer::Xml if probe.block.len() >= LONG_MARKUP => self.effort.markup_percent,
             _ => RECORDS_PERCENT,
@@ -188,16 +180,18 @@ impl Filter for Fields {
         progress::aside(|| encoder::split(block, &lexer, self.effort, count))
     }
 
+    fn most_split_memory(&self, len: usize) -> usize {
+        MEMORY_PER_BYTE * len + SEARCH_MEMORY.min(256 * len)
+    }
+}
+
+impl Inverse for Fields {
     fn join(&self, streams: &[Vec<u8>], len: usize) -> Result<Vec<u8>> {
         decoder::join(streams, len, self.has_sections)
     }
 
     fn memory(&self, len: usize) -> usize {
         self.join_memory(&[2 * len + 1024], len).max(MEMORY_PER_BYTE * len + SEARCH_MEMORY)
-    }
-
-    fn most_split_memory(&self, len: usize) -> usize {
-        MEMORY_PER_BYTE * len + SEARCH_MEMORY.min(256 * len)
     }
 
     fn join_memory(&self, stream_lens: &[usize], len: usize) -> usize {

@@ -14,7 +14,7 @@ mod scan;
 
 use crate::entropy::bytes::ByteReader;
 use crate::error::{OrDamaged, Result, ensure};
-use crate::filter::{Filter, Kind, Stream, only_stream};
+use crate::filter::{Filter, Inverse, Kind, Stream, only_stream};
 use crate::machine::{cpu::accelerated, memory};
 use dictionary::is_letter;
 use dictionary::{Dictionary, LONGEST_WORD, Word};
@@ -25,17 +25,6 @@ use scan::each_word;
 const DICTIONARY_MEMORY: usize = 3 << 20;
 
 pub struct Words;
-
-/// The longest stream that [`split_if_worthwhile`] makes of `len` bytes.
-pub fn longest_worthwhile(len: usize) -> usize {
-    len - len / 5
-}
-
-/// The streams of `block`, if it gets enough shorter to pay for the time.
-pub fn split_if_worthwhile(block: &[u8]) -> Option<Vec<Stream>> {
-    let streams = split_by(&choose::if_worthwhile(block)?, block);
-    (streams[0].bytes.len() <= longest_worthwhile(block.len())).then_some(streams)
-}
 
 fn split_by(dictionary: &Dictionary, block: &[u8]) -> Vec<Stream> {
     let (mut is_code, mut out) = ([false; 256], memory::reserved(block.len() + (64 << 10)));
@@ -129,10 +118,22 @@ impl Tokens {
 const SLACK: usize = 1 + LONGEST_WORD;
 
 impl Filter for Words {
+    fn split_if_worthwhile(&self, block: &[u8]) -> Option<Vec<Stream>> {
+        let streams = split_by(&choose::if_worthwhile(block)?, block);
+        (streams[0].bytes.len() <= self.most_worthwhile_len(block.len())).then_some(streams)
+    }
+
+    /// The text must get a fifth shorter to pay for the time.
+    fn most_worthwhile_len(&self, len: usize) -> usize {
+        len - len / 5
+    }
+
     fn split(&self, block: &[u8]) -> Vec<Stream> {
         split_by(&choose::dictionary(block).0, block)
     }
+}
 
+impl Inverse for Words {
     fn join(&self, streams: &[Vec<u8>], len: usize) -> Result<Vec<u8>> {
         const MISFIT: &str = "words do not fit their block";
         let mut reader = ByteReader::new(only_stream(streams)?);

@@ -7,6 +7,9 @@ use crate::entropy::bytes::load_u64;
 use crate::machine::{cpu::prefetch, memory::Table};
 use std::ops::Range;
 
+/// A repeat of this length is worth taking out even of records, whose lines must stay whole.
+pub const LONG_REPEAT: usize = 4096;
+
 const STRIDE: usize = 256;
 /// The words that make a fingerprint. They lie apart, so that only a long repeat has them all,
 /// and in the cache lines that the next fingerprints read too.

@@ -1,0 +1,9 @@
+//! The *reference* of a patch: an older version of the data, which writer and reader both have.
+//!
+//! [`Old`] reads its bytes, in memory or in place. An [`Index`] finds where a string lies in them.
+
+pub(super) mod index;
+mod old;
+
+pub use index::Index;
+pub use old::{Old, View};
