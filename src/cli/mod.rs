@@ -1,4 +1,6 @@
 //! The command line: arguments, files, signals, progress and reports.
+//!
+//! [`run`] parses the arguments, and [`dispatch`] hands them to one of the [`commands`].
 
 mod args;
 mod coding;
@@ -19,11 +21,14 @@ use std::process::ExitCode;
 pub fn run() -> ExitCode {
     process::prepare();
     luisa::expected_panics::hide();
-    let of_archive = sfx::command_line();
-    if let Some(words) = grep::words().filter(|_| of_archive.is_none()) {
+    let command_line = if let Some(self_extraction) = sfx::command_line() {
+        self_extraction
+    } else if let Some(words) = grep::words() {
         return grep::run(words);
-    }
-    match of_archive.unwrap_or_else(|| Ok(process::words().collect())).and_then(Args::from_words) {
+    } else {
+        Ok(process::words().collect())
+    };
+    match command_line.and_then(Args::from_words) {
         Ok(args) => {
             report::set_quiet(args.quiet);
             report::outcome(None, dispatch(&args));
@@ -31,38 +36,49 @@ pub fn run() -> ExitCode {
                 return report::exit_code_of_diff();
             }
         }
-        Err(error) if error.use_stderr() && process::words().any(|word| word == "--grep") => {
-            report::outcome(
-                None,
-                Err(anyhow!("--grep comes first, as in: luisa --grep -r PATTERN")),
-            )
-        }
-        Err(error) if error.use_stderr() => report::usage_error(&error),
-        Err(version) => report::outcome(None, pump::print(version.to_string())),
+        Err(error) => report_parse_error(&error),
     }
     report::exit_code()
 }
 
-/// What the run reads its data from, apart from the files that go into an archive.
+fn report_parse_error(error: &clap::Error) {
+    if !error.use_stderr() {
+        // clap returns the answer to `--version` as an error.
+        report::outcome(None, pump::print(error.to_string()));
+    } else if process::words().any(|word| word == "--grep") {
+        let advice = anyhow!("--grep comes first, as in: luisa --grep -r PATTERN");
+        report::outcome(None, Err(advice));
+    } else {
+        report::usage_error(error);
+    }
+}
+
+/// The inputs that the run reads its data from, apart from the files that go into an archive.
 fn data_inputs(args: &Args) -> Vec<Origin<'_>> {
     match args.mode() {
         Mode::Help | Mode::HelpAll | Mode::Generate(_) | Mode::Methods => Vec::new(),
         Mode::Archive | Mode::Append | Mode::Update | Mode::Delete => Vec::new(),
         Mode::Extract | Mode::Members | Mode::Diff => {
-            args.archives.archive_among(&args.files).into_iter().map(Origin::of).collect()
+            match args.archives.archive_among(&args.files) {
+                Ok(archive) => vec![Origin::of(archive)],
+                Err(_) => Vec::new(),
+            }
         }
         _ if args.files.is_empty() => vec![Origin::StandardInput],
         _ => args.files.iter().map(|name| Origin::of(name)).collect(),
     }
 }
 
+/// Checks the options, opens the keys and the reference, and runs the command that was asked for.
 fn dispatch(args: &Args) -> Result<()> {
     args.check()?;
     read_once::ensure_no_shared_pipe(args, &data_inputs(args))?;
     keys::open(args)?;
     reference::open(args)?;
-    if args.works_in_place() || args.stdout && args.mode() == Mode::Compress || args.plot.is_some()
-    {
+    let compresses_to_stdout = args.stdout && args.mode() == Mode::Compress;
+    let may_overwrite_an_input =
+        args.works_in_place() || compresses_to_stdout || args.plot.is_some();
+    if may_overwrite_an_input {
         walk::note_inputs(args);
     }
     match args.mode() {

@@ -7,107 +7,142 @@ use luisa::Meter;
 use luisa::host::paths::Name;
 use std::io::{self, IsTerminal, Read};
 use std::path::Path;
-use std::sync::mpsc::{RecvTimeoutError, Sender, channel};
+use std::sync::mpsc::{Receiver, RecvTimeoutError, Sender, channel};
 use std::sync::{Arc, OnceLock};
 use std::thread::{self, JoinHandle};
 use std::time::Duration;
 
+/// How long a job runs before its bar appears, unless `--progress` asks for it at once.
 const DELAY: Duration = Duration::from_millis(500);
-/// A job on so few bytes is not worth a thread that waits to draw.
+/// A job on at most this many bytes ends too soon to be worth a thread that waits to draw.
 const QUICK_LEN: u64 = 4 << 10;
-const TICK: Duration = Duration::from_millis(100);
-const WITH_LENGTH: &str = "{msg} [{wide_bar}] {bytes}/{total_bytes} {bytes_per_sec} {eta} left";
-const WITHOUT_LENGTH: &str = "{msg} {spinner} {bytes} {bytes_per_sec} {elapsed}";
+const REDRAW_INTERVAL: Duration = Duration::from_millis(100);
+const TEMPLATE_WITH_LENGTH: &str =
+    "{msg} [{wide_bar}] {bytes}/{total_bytes} {bytes_per_sec} {eta} left";
+const TEMPLATE_WITHOUT_LENGTH: &str = "{msg} {spinner} {bytes} {bytes_per_sec} {elapsed}";
 
-/// The bar, and the meter that moves it if there is one.
+/// The state that a job shares with the thread that draws its bar.
 #[derive(Clone)]
-struct Gauge {
+struct SharedBar {
     bar: ProgressBar,
+    /// The byte count of an encoder or decoder. Once it is set, it gives the bar's position.
     meter: Arc<OnceLock<Meter>>,
 }
 
+struct DrawingThread {
+    /// Dropping this sender tells the thread to end.
+    stop: Sender<()>,
+    handle: JoinHandle<()>,
+}
+
+/// The progress of one job. Dropping it takes the bar off the screen.
 pub struct Progress {
-    gauge: Gauge,
-    /// The thread that draws, which ends when the sender is dropped.
-    painter: Option<(Sender<()>, JoinHandle<()>)>,
+    shared: SharedBar,
+    /// `None` if no bar is to be shown. The bytes are counted all the same.
+    drawing_thread: Option<DrawingThread>,
 }
 
 impl Progress {
     pub fn start(args: &Args, name: &Path, len: Option<u64>) -> Self {
         let bar = ProgressBar::with_draw_target(len, ProgressDrawTarget::hidden());
-        let gauge = Gauge { bar, meter: Arc::default() };
+        let shared = SharedBar { bar, meter: Arc::default() };
         let may_be_slow = len.is_none_or(|len| len > QUICK_LEN);
-        let is_wanted = !args.quiet && (args.progress || may_be_slow && io::stderr().is_terminal());
-        let delay = if args.progress { Duration::ZERO } else { DELAY };
-        let painter = is_wanted.then(|| gauge.clone().paint(name, delay)).flatten();
-        Self { gauge, painter }
+        let drawing_thread = if args.quiet {
+            None
+        } else if args.progress {
+            shared.clone().start_drawing(name, Duration::ZERO)
+        } else if may_be_slow && io::stderr().is_terminal() {
+            shared.clone().start_drawing(name, DELAY)
+        } else {
+            None
+        };
+        Self { shared, drawing_thread }
     }
 
     pub fn set(&self, done: u64) {
-        self.gauge.bar.set_position(done);
+        self.shared.bar.set_position(done);
     }
 
     /// Shows what `meter` counts from now on.
     pub fn follow(&self, meter: Meter) {
-        self.gauge.meter.get_or_init(|| meter);
+        self.shared.meter.get_or_init(|| meter);
     }
 
     /// A reader that counts what it reads as done.
     pub fn track<R: Read>(&self, reader: R) -> ProgressBarIter<R> {
-        self.gauge.bar.wrap_read(reader)
+        self.shared.bar.wrap_read(reader)
     }
 
     pub fn done(&self) -> u64 {
-        self.gauge.done()
+        self.shared.done()
     }
 }
 
-impl Gauge {
+impl SharedBar {
     fn done(&self) -> u64 {
-        self.meter.get().map_or_else(|| self.bar.position(), Meter::bytes)
+        match self.meter.get() {
+            Some(meter) => meter.bytes(),
+            None => self.bar.position(),
+        }
     }
 
     fn draw(&self) {
-        self.meter.get().inspect(|meter| self.bar.set_position(meter.bytes()));
+        if let Some(meter) = self.meter.get() {
+            self.bar.set_position(meter.bytes());
+        }
         self.bar.tick();
     }
 
-    fn take_line(&self) -> bool {
+    /// Makes this the one bar on the screen. Returns false if another job's bar is there.
+    fn claim_screen(&self) -> bool {
         let mut shown = shown_bar();
-        let is_free = shown.is_none();
-        shown.get_or_insert_with(|| self.bar.clone());
-        is_free
+        if shown.is_some() {
+            return false;
+        }
+        *shown = Some(self.bar.clone());
+        true
     }
 
-    fn paint(self, name: &Path, delay: Duration) -> Option<(Sender<()>, JoinHandle<()>)> {
-        let template = if self.bar.length().is_some() { WITH_LENGTH } else { WITHOUT_LENGTH };
-        self.bar.set_style(ProgressStyle::with_template(template).ok()?.progress_chars("=> "));
-        let name = if name == "-" { Path::new("stdin") } else { name };
-        self.bar.set_message(Name(name.file_name().map_or(name, Path::new)).to_string());
+    /// Returns `None` if the thread cannot be started. The job then runs without a bar.
+    fn start_drawing(self, name: &Path, delay: Duration) -> Option<DrawingThread> {
+        let has_length = self.bar.length().is_some();
+        let template = if has_length { TEMPLATE_WITH_LENGTH } else { TEMPLATE_WITHOUT_LENGTH };
+        let style = ProgressStyle::with_template(template).ok()?;
+        self.bar.set_style(style.progress_chars("=> "));
+        let path = if name == "-" { Path::new("stdin") } else { name };
+        let file_name = path.file_name().map_or(path, Path::new);
+        self.bar.set_message(Name(file_name).to_string());
+
         let (stop, stopped) = channel();
-        let painter = move || {
-            let runs_after = |wait| stopped.recv_timeout(wait) == Err(RecvTimeoutError::Timeout);
-            if !(delay.is_zero() || runs_after(delay)) || !self.take_line() {
-                return;
-            }
-            let terminal = Box::new(console::Term::buffered_stderr());
-            self.bar.set_draw_target(ProgressDrawTarget::term_like_with_hz(terminal, 10));
+        let draw = move || self.draw_until_stopped(&stopped, delay);
+        let handle = thread::Builder::new().spawn(draw).ok()?;
+        Some(DrawingThread { stop, handle })
+    }
+
+    fn draw_until_stopped(&self, stopped: &Receiver<()>, delay: Duration) {
+        let still_runs_after = |wait| stopped.recv_timeout(wait) == Err(RecvTimeoutError::Timeout);
+        if !delay.is_zero() && !still_runs_after(delay) {
+            return;
+        }
+        if !self.claim_screen() {
+            return;
+        }
+        let terminal = Box::new(console::Term::buffered_stderr());
+        self.bar.set_draw_target(ProgressDrawTarget::term_like_with_hz(terminal, 10));
+        self.draw();
+        while still_runs_after(REDRAW_INTERVAL) {
             self.draw();
-            while runs_after(TICK) {
-                self.draw();
-            }
-            self.bar.finish_and_clear();
-            *shown_bar() = None;
-        };
-        Some((stop, thread::Builder::new().spawn(painter).ok()?))
+        }
+        self.bar.finish_and_clear();
+        *shown_bar() = None;
     }
 }
 
 impl Drop for Progress {
     fn drop(&mut self) {
-        if let Some((stop, painter)) = self.painter.take() {
+        if let Some(DrawingThread { stop, handle }) = self.drawing_thread.take() {
             drop(stop);
-            let _ = painter.join();
+            let _ = handle.join();
         }
     }
 }

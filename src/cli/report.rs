@@ -11,6 +11,7 @@ use std::process::ExitCode;
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use std::sync::{Mutex, MutexGuard, PoisonError};
 
+/// Whether `--diff` has found a difference.
 static DIFFERS: AtomicBool = AtomicBool::new(false);
 static QUIET: AtomicBool = AtomicBool::new(false);
 static WARNED: AtomicBool = AtomicBool::new(false);
@@ -20,12 +21,12 @@ pub fn set_quiet(quiet: bool) {
     QUIET.store(quiet, Relaxed);
 }
 
-/// Prints a line in one write, so that threads do not mix theirs. A failure has nowhere to go.
+/// Prints a line in one write, so that the lines of different threads do not mix.
 pub fn say(line: impl Display) {
     relay(format!("{line}\n").as_bytes());
 }
 
-/// Prints whole lines as they are.
+/// Prints whole lines as they are. A failed write is ignored, as there is nowhere to report it.
 pub fn relay(lines: &[u8]) {
     let _ = without_bar(|| Persistent(io::stderr().lock()).write_all(lines));
 }
@@ -52,7 +53,7 @@ fn say_about(file: Option<&Path>, text: impl Display) {
     }
 }
 
-/// Says something that does not change the exit status.
+/// Prints a remark about `file`, unless the run is quiet. The exit status does not change.
 pub fn note(file: &Path, text: impl Display) {
     if !QUIET.load(Relaxed) {
         say_about(Some(file), text);
@@ -69,11 +70,17 @@ pub fn usage_error(error: &clap::Error) {
 pub fn outcome(file: Option<&Path>, result: anyhow::Result<()>) {
     let Err(error) = result else { return };
     let warning = error.downcast_ref::<Warning>();
-    (if warning.is_some() { &WARNED } else { &FAILED }).store(true, Relaxed);
-    if !(matches!(warning, Some(Warning::Minor(_))) && QUIET.load(Relaxed)) {
-        let causes: Vec<String> = error.chain().map(describe).collect();
-        say_about(file, causes.join(": "));
+    if warning.is_some() {
+        WARNED.store(true, Relaxed);
+    } else {
+        FAILED.store(true, Relaxed);
     }
+    let is_minor = matches!(warning, Some(Warning::Minor(_)));
+    if is_minor && QUIET.load(Relaxed) {
+        return;
+    }
+    let causes: Vec<String> = error.chain().map(describe).collect();
+    say_about(file, causes.join(": "));
 }
 
 fn as_io_error<'a>(cause: &'a (dyn std::error::Error + 'static)) -> Option<&'a io::Error> {
@@ -85,15 +92,22 @@ fn as_io_error<'a>(cause: &'a (dyn std::error::Error + 'static)) -> Option<&'a i
 
 /// The library's error that `cause` is, or wraps.
 pub fn library_error<'a>(cause: &'a (dyn std::error::Error + 'static)) -> Option<&'a luisa::Error> {
-    let wrapped = as_io_error(cause).and_then(|error| error.get_ref()?.downcast_ref());
-    wrapped.or(cause.downcast_ref())
+    if let Some(io_error) = as_io_error(cause)
+        && let Some(inner) = io_error.get_ref()
+        && let Some(wrapped) = inner.downcast_ref()
+    {
+        return Some(wrapped);
+    }
+    cause.downcast_ref()
 }
 
+/// The message for `cause`, with the option that would help, if there is one.
 fn describe(cause: &(dyn std::error::Error + 'static)) -> String {
-    if let Some(luisa::Error::MemoryLimit { needed, .. }) = library_error(cause) {
-        return format!("{cause}; allow it with --memory {}M", needed.div_ceil(1 << 20));
-    }
     match library_error(cause) {
+        Some(luisa::Error::MemoryLimit { needed, .. }) => {
+            format!("{cause}; allow it with --memory {}M", needed.div_ceil(1 << 20))
+        }
+        // The second name is that of the reference that was given.
         Some(luisa::Error::WrongReference(names)) if names.1.is_none() => {
             format!("{cause}; give it with --patch-from")
         }
@@ -111,15 +125,28 @@ pub fn note_difference() {
     DIFFERS.store(true, Relaxed);
 }
 
-/// As that of `tar d`: 2 for an error, and else 1 for a difference.
+/// The exit status of `--diff`, as in `tar d`: 2 for an error, and else 1 for a difference.
 pub fn exit_code_of_diff() -> ExitCode {
-    if has_failed() { 2 } else { u8::from(DIFFERS.load(Relaxed)) }.into()
+    if has_failed() {
+        ExitCode::from(2)
+    } else if DIFFERS.load(Relaxed) {
+        ExitCode::from(1)
+    } else {
+        ExitCode::SUCCESS
+    }
 }
 
 pub fn has_failed() -> bool {
     FAILED.load(Relaxed)
 }
 
+/// The exit status, as in gzip: 1 for an error, and else 2 for a warning.
 pub fn exit_code() -> ExitCode {
-    ExitCode::from(if has_failed() { 1 } else { 2 * u8::from(WARNED.load(Relaxed)) })
+    if has_failed() {
+        ExitCode::from(1)
+    } else if WARNED.load(Relaxed) {
+        ExitCode::from(2)
+    } else {
+        ExitCode::SUCCESS
+    }
 }

@@ -1,7 +1,10 @@
 //! The options for archives.
+//!
+//! An option such as `--extract` may have the archive as its value, or leave it to be the first
+//! FILE. That is why its type is `Option<Option<PathBuf>>`.
 
 use super::Mode;
-use anyhow::{Context, Result, ensure};
+use anyhow::{Result, bail, ensure};
 use clap::ArgMatches;
 use std::ffi::OsString;
 use std::path::{Path, PathBuf};
@@ -10,7 +13,14 @@ use std::path::{Path, PathBuf};
 #[command(next_help_heading = "Archives")]
 pub struct Archives {
     /// Put the FILEs, and all under them, in the archive OUT
-    #[arg(long, value_name = "OUT", conflicts_with_all = ["extract", "members", "compare", "recompress", "recover", "range", "decompress", "test", "list", "output"])]
+    #[arg(
+        long,
+        value_name = "OUT",
+        conflicts_with_all = [
+            "extract", "members", "compare", "recompress", "recover", "range", "decompress", "test",
+            "list", "output",
+        ]
+    )]
     archive: Option<Option<PathBuf>>,
     /// Extract the members that the FILEs name or match, or all, from the archive IN
     #[arg(long, aliases = ["e", "ex"], value_name = "IN", conflicts_with_all = ["test", "output"])]
@@ -25,7 +35,11 @@ pub struct Archives {
     #[arg(long, value_name = "ARCHIVE", conflicts_with_all = ["test", "output", "stdout"])]
     append: Option<Option<PathBuf>>,
     /// As --append, for only those FILEs that are new or changed; this keeps no history
-    #[arg(long, value_name = "ARCHIVE", conflicts_with_all = ["archive", "test", "output", "stdout"])]
+    #[arg(
+        long,
+        value_name = "ARCHIVE",
+        conflicts_with_all = ["archive", "test", "output", "stdout"]
+    )]
     update: Option<Option<PathBuf>>,
     /// With --update, also take out the members under the FILEs that are gone from the disk
     #[arg(long)]
@@ -57,36 +71,68 @@ pub struct Archives {
     /// Do not store, restore or copy extended attributes and access lists; --diff ignores them
     #[arg(long)]
     pub no_xattrs: bool,
-    /// The options whose order counts, each with the index of its value.
+    /// The arguments whose position matters, in the order of the command line.
     #[arg(skip)]
-    order: Vec<(Ordered, usize)>,
+    order: Vec<OrderedArgument>,
+}
+
+/// An argument whose position matters, as `-C` and `--no-recursion` apply to the names after them.
+#[derive(Clone, Copy, PartialEq)]
+struct OrderedArgument {
+    kind: ArgumentKind,
+    /// The index of its value among those of the same kind.
+    index: usize,
 }
 
 #[derive(Clone, Copy, PartialEq)]
-enum Ordered {
+enum ArgumentKind {
     File,
-    List,
+    FilesFrom,
     Directory,
     NoRecursion,
 }
 
-/// Where names come from.
+impl OrderedArgument {
+    const FIRST_FILE: Self = Self { kind: ArgumentKind::File, index: 0 };
+
+    fn names_files(self) -> bool {
+        matches!(self.kind, ArgumentKind::File | ArgumentKind::FilesFrom)
+    }
+}
+
+/// Where the names of files come from.
 #[derive(Clone, Copy)]
 pub enum Names<'a> {
+    /// One name on the command line.
     Typed(&'a Path),
+    /// The lines of a `--files-from` list.
     Listed(&'a Path),
 }
 
-/// Some names, and what the options before them say.
+/// A name or a list of names, with the effect of the `-C` and `--no-recursion` before it.
 pub struct Operand<'a> {
     pub names: Names<'a>,
     pub folder: PathBuf,
     pub is_recursive: bool,
 }
 
+/// All the operands of a command line, in order.
+pub struct Operands<'a> {
+    pub list: Vec<Operand<'a>>,
+    /// The folder that the last `-C` leads to.
+    pub last_folder: PathBuf,
+}
+
+/// An option such as `--extract` that was given.
+struct ArchiveCommand<'a> {
+    mode: Mode,
+    /// The option's value, if it has one.
+    archive: Option<&'a Path>,
+}
+
 impl Archives {
-    /// The job that is asked for, with the archive if the option names it.
-    fn jobs(&self) -> impl Iterator<Item = (Mode, Option<&Path>)> {
+    /// The archive commands that were given. There can be two, as in `--archive OUT --append`.
+    fn commands(&self) -> impl Iterator<Item = ArchiveCommand<'_>> {
         let options = [
             (&self.append, Mode::Append),
             (&self.update, Mode::Update),
@@ -96,87 +142,108 @@ impl Archives {
             (&self.members, Mode::Members),
             (&self.diff, Mode::Diff),
         ];
-        options.into_iter().filter_map(|(option, mode)| Some((mode, option.as_ref()?.as_deref())))
+        options.into_iter().filter_map(|(option, mode)| {
+            let value = option.as_ref()?;
+            Some(ArchiveCommand { mode, archive: value.as_deref() })
+        })
     }
 
     pub(super) fn mode(&self) -> Option<Mode> {
-        self.jobs().next().map(|(mode, _)| mode)
+        self.commands().next().map(|command| command.mode)
     }
 
+    /// Records the order of the arguments, which clap's derived parser does not keep.
     pub(super) fn note_order(&mut self, matches: &ArgMatches) {
         let ids = [
-            ("files", Ordered::File),
-            ("files_from", Ordered::List),
-            ("directory", Ordered::Directory),
-            ("no_recursion", Ordered::NoRecursion),
+            ("files", ArgumentKind::File),
+            ("files_from", ArgumentKind::FilesFrom),
+            ("directory", ArgumentKind::Directory),
+            ("no_recursion", ArgumentKind::NoRecursion),
         ];
-        let mut placed = Vec::new();
-        for (id, option) in ids {
-            let places = matches.indices_of(id).into_iter().flatten();
-            placed.extend(places.zip(0..).map(|(place, index)| (place, (option, index))));
-        }
-        placed.sort_by_key(|&(place, _)| place);
-        self.order = placed.into_iter().map(|(_, option)| option).collect();
-    }
-
-    /// The archive, named with its option or else as the first of the `files`.
-    pub fn archive_among<'a>(&'a self, files: &'a [PathBuf]) -> Result<&'a Path> {
-        let mut named = self.jobs().filter_map(|(_, name)| name);
-        let piped = self.members.as_ref().map(|_| Path::new("-"));
-        let found = named.next().or(files.first().map(PathBuf::as_path)).or(piped);
-        ensure!(named.next().is_none(), "name the archive once");
-        found.context("name the archive")
-    }
-
-    /// The other `files` and the lists, in order; and the folder that the last `-C` leads to. As in tar, an
-    /// option counts for the names after it, and each `-C` goes on from the one before. Those that come
-    /// after the last name count as if they came first.
-    pub fn operands<'a>(&'a self, files: &'a [PathBuf]) -> (Vec<Operand<'a>>, PathBuf) {
-        let is_first_the_archive = self.jobs().all(|(_, name)| name.is_none());
-        let mut order = self.order.clone();
-        order.retain(|&option| !(is_first_the_archive && option == (Ordered::File, 0)));
-        let is_name =
-            |(option, _): &&(Ordered, usize)| matches!(option, Ordered::File | Ordered::List);
-        let trailing = order.iter().rev().take_while(|option| !is_name(option)).count();
-        order.rotate_right(trailing);
-        let (mut operands, mut folder, mut is_recursive) = (Vec::new(), PathBuf::new(), true);
-        for (option, index) in order {
-            let mut push =
-                |names| operands.push(Operand { names, folder: folder.clone(), is_recursive });
-            match option {
-                Ordered::File => push(Names::Typed(&files[index])),
-                Ordered::List => push(Names::Listed(&self.files_from[index])),
-                Ordered::Directory => folder.push(&self.directory[index]),
-                Ordered::NoRecursion => is_recursive = false,
+        let mut positioned = Vec::new();
+        for (id, kind) in ids {
+            let Some(positions) = matches.indices_of(id) else { continue };
+            for (index, position) in positions.enumerate() {
+                positioned.push((position, OrderedArgument { kind, index }));
             }
         }
-        (operands, folder)
+        positioned.sort_by_key(|&(position, _)| position);
+        self.order = positioned.into_iter().map(|(_, argument)| argument).collect();
     }
 
-    /// Whether a list or a pattern has a say in which files are taken.
-    pub fn chooses(&self) -> bool {
-        !(self.files_from.is_empty() && self.exclude.is_empty() && self.exclude_from.is_empty())
+    /// The archive, named with its option or else as the first of the `files`. If it has neither
+    /// name, `--members` reads standard input.
+    pub fn archive_among<'a>(&'a self, files: &'a [PathBuf]) -> Result<&'a Path> {
+        let mut values = self.commands().filter_map(|command| command.archive);
+        if let Some(archive) = values.next() {
+            ensure!(values.next().is_none(), "name the archive once");
+            return Ok(archive);
+        }
+        if let Some(first_file) = files.first() {
+            return Ok(first_file);
+        }
+        ensure!(self.members.is_some(), "name the archive");
+        Ok(Path::new("-"))
     }
 
+    /// The `files` other than the archive, and the `--files-from` lists.
+    ///
+    /// As in tar, an option applies to the names after it, and each `-C` is relative to the one
+    /// before. Options after the last name count as if they came first.
+    pub fn operands<'a>(&'a self, files: &'a [PathBuf]) -> Operands<'a> {
+        let mut order = self.order.clone();
+        let is_first_file_the_archive = self.commands().all(|command| command.archive.is_none());
+        if is_first_file_the_archive {
+            order.retain(|&argument| argument != OrderedArgument::FIRST_FILE);
+        }
+        let trailing_options =
+            order.iter().rev().take_while(|argument| !argument.names_files()).count();
+        order.rotate_right(trailing_options);
+
+        let mut list = Vec::new();
+        let mut folder = PathBuf::new();
+        let mut is_recursive = true;
+        for OrderedArgument { kind, index } in order {
+            let mut push =
+                |names| list.push(Operand { names, folder: folder.clone(), is_recursive });
+            match kind {
+                ArgumentKind::File => push(Names::Typed(&files[index])),
+                ArgumentKind::FilesFrom => push(Names::Listed(&self.files_from[index])),
+                ArgumentKind::Directory => folder.push(&self.directory[index]),
+                ArgumentKind::NoRecursion => is_recursive = false,
+            }
+        }
+        Operands { list, last_folder: folder }
+    }
+
+    /// Whether a list of names or a pattern helps to choose the files.
+    pub fn has_lists_or_patterns(&self) -> bool {
+        !self.files_from.is_empty() || !self.exclude.is_empty() || !self.exclude_from.is_empty()
+    }
+
+    /// Refuses options that the command has no use for.
     pub(super) fn check(&self) -> Result<()> {
+        let mode = self.mode();
         let takes_directory = matches!(
-            self.mode(),
+            mode,
             Some(Mode::Archive | Mode::Extract | Mode::Append | Mode::Update | Mode::Diff)
         );
-        ensure!(
-            self.directory.is_empty() || takes_directory,
-            "-C goes with --archive, --append, --update, --extract or --diff"
-        );
-        ensure!(!self.prune || self.mode() == Some(Mode::Update), "--prune goes with --update");
-        ensure!(!self.sfx || self.mode() == Some(Mode::Archive), "--sfx goes with --archive");
-        ensure!(
-            !self.chooses() && self.no_recursion.is_empty() || self.mode().is_some(),
-            "--exclude, -X, --files-from and --no-recursion go with an archive"
-        );
-        ensure!(
-            !self.null || !self.files_from.is_empty() || self.mode() == Some(Mode::Members),
-            "--null goes with --files-from or --members"
-        );
+        if !self.directory.is_empty() && !takes_directory {
+            bail!("-C goes with --archive, --append, --update, --extract or --diff");
+        }
+        if self.prune && mode != Some(Mode::Update) {
+            bail!("--prune goes with --update");
+        }
+        if self.sfx && mode != Some(Mode::Archive) {
+            bail!("--sfx goes with --archive");
+        }
+        let selects_files = self.has_lists_or_patterns() || !self.no_recursion.is_empty();
+        if selects_files && mode.is_none() {
+            bail!("--exclude, -X, --files-from and --no-recursion go with an archive");
+        }
+        if self.null && self.files_from.is_empty() && mode != Some(Mode::Members) {
+            bail!("--null goes with --files-from or --members");
+        }
         Ok(())
     }
 }

@@ -33,13 +33,15 @@ pub struct Coding {
     /// Let the content choose where blocks end, so that an edit changes little of the output
     #[arg(long)]
     rsyncable: bool,
-    /// Look inside zip, gzip, PDF, PNG and JPEG: smaller, and slow to read (from -3; the default from -7)
+    /// Look inside zip, gzip, PDF, PNG and JPEG: smaller, and slow to read (from -3; the default
+    /// from -7)
     #[arg(long, overrides_with = "no_unpack")]
     unpack: bool,
     /// Leave those as they are
     #[arg(long, overrides_with = "unpack")]
     no_unpack: bool,
-    /// Give the same bytes for the same contents on any machine: an archive gets sorted names, no owners, plain modes, and no time after SOURCE_DATE_EPOCH
+    /// Give the same bytes for the same contents on any machine: an archive gets sorted names, no
+    /// owners, plain modes, and no time after SOURCE_DATE_EPOCH
     #[arg(long, conflicts_with_all = ["append", "update", "delete", "flush_timeout"])]
     pub reproducible: bool,
     /// Write out what a pipe has given once it is MS milliseconds old; 0 is never (the default)
@@ -73,8 +75,12 @@ impl FileFormat {
 impl Coding {
     pub(super) fn resources(&self) -> Resources {
         let mut resources = Resources::default();
-        resources.threads = self.threads.and_then(NonZeroUsize::new).unwrap_or(resources.threads);
-        resources.memory = self.memory.unwrap_or(resources.memory);
+        if let Some(threads) = self.threads.and_then(NonZeroUsize::new) {
+            resources.threads = threads;
+        }
+        if let Some(memory) = self.memory {
+            resources.memory = memory;
+        }
         resources
     }
 
@@ -88,9 +94,17 @@ impl Coding {
             FileFormat::DotZ => Format::Compress,
         };
         options.block_size = self.block_size.map(|size| size.try_into().unwrap_or(usize::MAX));
-        (options.long, options.rsyncable, options.armor) = (self.long, self.rsyncable, self.armor);
+        options.long = self.long;
+        options.rsyncable = self.rsyncable;
+        options.armor = self.armor;
         options.reproducible = self.reproducible;
-        options.unpack = (self.unpack || self.no_unpack).then_some(self.unpack);
+        options.unpack = if self.unpack {
+            Some(true)
+        } else if self.no_unpack {
+            Some(false)
+        } else {
+            None
+        };
         options
     }
 }

@@ -25,6 +25,7 @@ impl Encryption {
         self.encrypt || self.passphrase_file.is_some() || !self.recipient.is_empty()
     }
 
+    /// Whether any option for encryption or decryption was given.
     pub fn is_mentioned(&self) -> bool {
         self.is_asked() || !self.identity.is_empty()
     }

@@ -3,23 +3,25 @@
 use clap::{Arg, ArgAction, ArgMatches, Command, FromArgMatches};
 use luisa::Level;
 
+/// The ids by which clap knows the nine flags.
 const DIGITS: [&str; 9] = ["1", "2", "3", "4", "5", "6", "7", "8", "9"];
 
 pub struct LevelFlags(pub Level);
 
 impl clap::Args for LevelFlags {
-    fn augment_args(command: Command) -> Command {
-        command.args(DIGITS.into_iter().zip('1'..).map(|(id, digit)| {
+    fn augment_args(mut command: Command) -> Command {
+        for (id, digit) in DIGITS.into_iter().zip('1'..) {
             let flag =
                 Arg::new(id).short(digit).action(ArgAction::SetTrue).overrides_with_all(DIGITS);
-            match digit {
+            command = command.arg(match digit {
                 '1' => flag
                     .long("fast")
                     .help("Compress fastest; -1 to -9 are levels, and -6 is the default"),
                 '9' => flag.long("best").help("Compress smallest"),
                 _ => flag.hide(true),
-            }
-        }))
+            });
+        }
+        command
     }
 
     fn augment_args_for_update(command: Command) -> Command {
@@ -29,8 +31,12 @@ impl clap::Args for LevelFlags {
 
 impl FromArgMatches for LevelFlags {
     fn from_arg_matches(matches: &ArgMatches) -> Result<Self, clap::Error> {
-        let given = DIGITS.into_iter().zip(1..).find(|(id, _)| matches.get_flag(id));
-        Ok(Self(given.and_then(|(_, number)| Level::new(number)).unwrap_or_default()))
+        for (id, number) in DIGITS.into_iter().zip(1..) {
+            if matches.get_flag(id) {
+                return Ok(Self(Level::new(number).unwrap_or_default()));
+            }
+        }
+        Ok(Self(Level::default()))
     }
 
     fn update_from_arg_matches(&mut self, matches: &ArgMatches) -> Result<(), clap::Error> {

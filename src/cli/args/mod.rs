@@ -1,6 +1,9 @@
-//! The options of the command.
+//! The options of the command, and the checks that they make sense together.
 //!
-//! A long option may be shortened. An alias keeps a short form that a later option would have made unclear.
+//! The doc comment of each option is its text in `--help-all` and in the man page.
+//!
+//! A long option may be shortened to any prefix that no other shares. Aliases such as `--mem` keep
+//! a prefix working although several options start with it.
 
 mod archives;
 mod coding;
@@ -22,26 +25,41 @@ use std::path::{Path, PathBuf};
 use std::sync::OnceLock;
 use std::time::Duration;
 
+// The headings in the full help.
 const FILES: &str = "Files";
 const DAMAGE: &str = "Damage and parts";
 const COMPARING: &str = "Comparing and learning";
 const MESSAGES: &str = "Messages";
 
-pub const PARITY_IS_USELESS: &str = "parity inside the encryption would repair nothing, as a changed byte stops the decryption first";
+pub const PARITY_IS_USELESS: &str = "parity inside the encryption would repair nothing, \
+    as a changed byte stops the decryption first";
 
-/// Follows the options in the full help and in the man page.
+/// The text that follows the options in the full help and in the man page.
 const NOTES: &str = "\
 Run as unluisa it decompresses, and as luisacat it does so to standard output. Run as luisagrep, \
 or with --grep first, it searches compressed files as zgrep does.
 
-The exit status is 0 for success, 1 for an error and 2 for a warning. Under --diff it is 1 for a difference and 2 for an error.
+The exit status is 0 for success, 1 for an error and 2 for a warning. \
+Under --diff it is 1 for a difference and 2 for an error.
 
 LUISA_NO_SIMD=1 turns vector instructions off. The output is the same.";
 
 /// Compress, decompress and archive files
 #[derive(Parser)]
-#[command(name = "luisa", version, args_override_self = true, infer_long_args = true, disable_help_flag = true, after_help = NOTES)]
-#[command(group(ArgGroup::new("job").args(["extract", "members", "diff", "append", "update", "delete", "compare", "range", "list", "trace"])))]
+#[command(
+    name = "luisa",
+    version,
+    args_override_self = true,
+    infer_long_args = true,
+    disable_help_flag = true,
+    after_help = NOTES
+)]
+#[command(
+    group(ArgGroup::new("job").args([
+        "extract", "members", "diff", "append", "update", "delete", "compare", "range", "list",
+        "trace",
+    ]))
+)]
 pub struct Args {
     /// Each is replaced by its compressed form. With none, or -, read standard input
     #[arg(value_name = "FILE")]
@@ -53,8 +71,15 @@ pub struct Args {
     /// Compress (the default)
     #[arg(short = 'z', long)]
     compress: bool,
-    /// Replace compressed files of any of those kinds with .lsa files, where that saves room; with an edit of an archive, code all of it again
-    #[arg(long, conflicts_with_all = ["decompress", "test", "recover", "extract", "members", "diff", "compare", "range", "list", "trace"])]
+    /// Replace compressed files of any of those kinds with .lsa files, where that saves room; with
+    /// an edit of an archive, code all of it again
+    #[arg(
+        long,
+        conflicts_with_all = [
+            "decompress", "test", "recover", "extract", "members", "diff", "compare", "range",
+            "list", "trace",
+        ]
+    )]
     pub recompress: bool,
     /// Check compressed files; with -v, say whether they have parity
     #[arg(short, long)]
@@ -112,10 +137,18 @@ pub struct Args {
     #[arg(long, value_name = "SIZE", value_parser = parse_size, help_heading = FILES)]
     pub split: Option<u64>,
 
-    /// Store only what differs from OLD, and keep the input; reading the result takes the same option
-    #[arg(long, value_name = "OLD", conflicts_with_all = ["recompress", "append", "update", "delete", "sfx", "compare", "trace"], help_heading = FILES)]
+    /// Store only what differs from OLD, and keep the input; reading the result takes the same
+    /// option
+    #[arg(
+        long,
+        value_name = "OLD",
+        conflicts_with_all = [
+            "recompress", "append", "update", "delete", "sfx", "compare", "trace",
+        ],
+        help_heading = FILES
+    )]
     pub patch_from: Option<PathBuf>,
-    /// What that holds, once it has been opened.
+    /// The contents of the `--patch-from` file, once that has been opened.
     #[arg(skip)]
     pub reference: OnceLock<Reference>,
 
@@ -123,10 +156,22 @@ pub struct Args {
     pub coding: Coding,
 
     /// Add repair data, as a percentage of the compressed size
-    #[arg(long, alias = "pa", value_name = "PERCENT", value_parser = parse_percent, help_heading = DAMAGE)]
+    #[arg(
+        long,
+        alias = "pa",
+        value_name = "PERCENT",
+        value_parser = parse_percent,
+        help_heading = DAMAGE
+    )]
     pub parity: Option<u8>,
-    /// Decompress what can be saved or repaired, and keep the input; with --extract, every whole member
-    #[arg(long, alias = "reco", conflicts_with_all = ["append", "update", "delete", "compare", "range", "list"], help_heading = DAMAGE)]
+    /// Decompress what can be saved or repaired, and keep the input; with --extract, every whole
+    /// member
+    #[arg(
+        long,
+        alias = "reco",
+        conflicts_with_all = ["append", "update", "delete", "compare", "range", "list"],
+        help_heading = DAMAGE
+    )]
     pub recover: bool,
     /// Decompress bytes START up to END to standard output; either may be left out
     #[arg(long, value_name = "START:END", value_parser = parse_range, help_heading = DAMAGE)]
@@ -145,9 +190,14 @@ pub struct Args {
     #[arg(long, help_heading = COMPARING)]
     pub json: bool,
     /// Print the steps of the method -m on the first 4K of FILE
-    #[arg(long, conflicts_with_all = ["archive", "decompress", "test", "recover", "output"], help_heading = COMPARING)]
+    #[arg(
+        long,
+        conflicts_with_all = ["archive", "decompress", "test", "recover", "output"],
+        help_heading = COMPARING
+    )]
     trace: bool,
-    /// Also draw it: for --compare, size against speed in SVG; for --trace, each byte's cost in HTML
+    /// Also draw it: for --compare, size against speed in SVG; for --trace, each byte's cost in
+    /// HTML
     #[arg(long, value_name = "OUT", help_heading = COMPARING)]
     pub plot: Option<PathBuf>,
 
@@ -168,13 +218,13 @@ fn parse_percent(text: &str) -> Result<u8> {
 
 fn parse_range(text: &str) -> Result<Range<u64>> {
     let (start, end) = text.split_once(':').context("write it as START:END, such as 4K:8K")?;
-    let size_or =
-        |text: &str, default| if text.is_empty() { Ok(default) } else { parse_size(text) };
-    let range = size_or(start, 0)?..size_or(end, u64::MAX)?;
-    ensure!(range.start <= range.end, "it ends before it starts");
-    Ok(range)
+    let start = if start.is_empty() { 0 } else { parse_size(start)? };
+    let end = if end.is_empty() { u64::MAX } else { parse_size(end)? };
+    ensure!(start <= end, "it ends before it starts");
+    Ok(start..end)
 }
 
+/// What `--generate` can print.
 #[derive(Clone, Copy, PartialEq, clap::ValueEnum)]
 pub enum Document {
     Man,
@@ -183,6 +233,7 @@ pub enum Document {
     Fish,
 }
 
+/// The one command that a run carries out.
 #[derive(Clone, Copy, PartialEq)]
 pub enum Mode {
     Compress,
@@ -217,35 +268,47 @@ impl Args {
 
     /// Reads the command line, and the options that the program's name implies.
     pub fn from_words(mut words: Vec<OsString>) -> Result<Self, clap::Error> {
-        let name = words.first().and_then(|path| program_name(path));
-        let implied = [("unluisa", "-d"), ("luisacat", "-dc")]
-            .into_iter()
-            .find(|(alias, _)| name == Some(alias));
-        if let Some((_, options)) = implied {
-            words.insert(1, options.into());
+        match words.first().and_then(|path| program_name(path)) {
+            Some("unluisa") => words.insert(1, "-d".into()),
+            Some("luisacat") => words.insert(1, "-dc".into()),
+            _ => {}
         }
         let matches = Self::command().try_get_matches_from(words)?;
         let mut args = Self::from_arg_matches(&matches)?;
         args.archives.note_order(&matches);
-        args.stdout |= args.range.is_some() && args.output.is_none();
+        if args.range.is_some() && args.output.is_none() {
+            args.stdout = true;
+        }
         Ok(args)
     }
 
+    /// The command to carry out. If the options ask for several, the first one here wins.
     pub fn mode(&self) -> Mode {
-        let asked = [
-            (self.help, Mode::Help),
-            (self.help_all, Mode::HelpAll),
-            (self.coding.methods, Mode::Methods),
-            (self.compare, Mode::Compare),
-            (self.trace, Mode::Trace),
-            self.archives.mode().map_or((false, Mode::Archive), |mode| (true, mode)),
-            (self.recompress, Mode::Recompress),
-            (self.list, Mode::List),
-            (self.test, Mode::Test),
-            (self.decompress || self.recover || self.range.is_some(), Mode::Decompress),
-        ];
-        let first = asked.into_iter().find(|(is_asked, _)| *is_asked).map(|(_, mode)| mode);
-        self.generate.map(Mode::Generate).or(first).unwrap_or(Mode::Compress)
+        if let Some(document) = self.generate {
+            Mode::Generate(document)
+        } else if self.help {
+            Mode::Help
+        } else if self.help_all {
+            Mode::HelpAll
+        } else if self.coding.methods {
+            Mode::Methods
+        } else if self.compare {
+            Mode::Compare
+        } else if self.trace {
+            Mode::Trace
+        } else if let Some(mode) = self.archives.mode() {
+            mode
+        } else if self.recompress {
+            Mode::Recompress
+        } else if self.list {
+            Mode::List
+        } else if self.test {
+            Mode::Test
+        } else if self.decompress || self.recover || self.range.is_some() {
+            Mode::Decompress
+        } else {
+            Mode::Compress
+        }
     }
 
     /// Whether the FILEs are compressed ones.
@@ -278,18 +341,20 @@ impl Args {
 
     /// Whether more than one input may go to standard output.
     pub fn joins_several(&self) -> bool {
-        self.stdout
-            && (self.files.len() > 1
-                || self.recursive && self.files.iter().any(|path| path.is_dir()))
+        let names_a_folder = || self.recursive && self.files.iter().any(|path| path.is_dir());
+        self.stdout && (self.files.len() > 1 || names_a_folder())
     }
 
     pub fn flush_timeout(&self) -> Option<Duration> {
-        Some(Duration::from_millis(self.coding.flush_timeout)).filter(|time| !time.is_zero())
+        match self.coding.flush_timeout {
+            0 => None,
+            milliseconds => Some(Duration::from_millis(milliseconds)),
+        }
     }
 
     /// The size of volumes, if compressed output is to be split.
     pub fn volume_len(&self) -> Option<u64> {
-        self.split.filter(|_| self.writes_compressed())
+        if self.writes_compressed() { self.split } else { None }
     }
 
     pub fn resources(&self) -> Resources {
@@ -298,90 +363,121 @@ impl Args {
 
     pub fn options(&self, resources: Resources) -> Options {
         let mut options = self.coding.options();
-        (options.parity, options.resources) = (self.parity.unwrap_or(0), resources);
+        options.parity = self.parity.unwrap_or(0);
+        options.resources = resources;
         options.reference = self.reference.get().cloned();
         options
     }
 
-    fn check_encryption(&self) -> Result<()> {
-        let Encryption { encrypt, passphrase_file, recipient, identity } = &self.encryption;
-        let writes = self.makes_or_edits();
-        let is_new = matches!(self.mode(), Mode::Compress | Mode::Archive);
-        // `tar -I` gives the same options both ways, and adds `-d` to decompress a pipe.
-        let is_filter_of_tar = self.mode() == Mode::Decompress
-            && self.decompress
-            && self.files.is_empty()
-            && self.output.is_none();
-        let may_pass = writes || is_filter_of_tar || self.help || self.help_all;
-        ensure!(
-            may_pass || !encrypt && recipient.is_empty(),
-            "--encrypt and --recipient go with a command that writes a compressed file"
-        );
-        // An identity may be there to open the reference. Opening that tells.
-        let may_use_identity = !is_new || self.encrypts() || self.patch_from.is_some();
-        ensure!(may_use_identity || identity.is_empty(), Self::IDENTITY_ALONE);
-        ensure!(
-            !is_new || passphrase_file.is_none() || recipient.is_empty(),
-            "a file has a passphrase or recipients, and not both"
-        );
-        let obstacles = [
-            (self.parity.is_some_and(|percent| percent > 0), PARITY_IS_USELESS),
-            (self.joins_several(), "joined encrypted files cannot be read; use --archive"),
-            (
-                self.coding.reproducible,
-                "an encrypted file is never the same twice, so it cannot be reproducible",
-            ),
-            (
-                self.coding.options().rsyncable,
-                "an encrypted file is never the same twice, so it cannot be rsyncable",
-            ),
-            (
-                self.flush_timeout().is_some(),
-                "encryption holds back its last bytes, so --flush-timeout cannot work with it",
-            ),
-        ];
-        match obstacles.into_iter().find(|&(is_so, _)| is_so && self.encrypts()) {
-            Some((_, reason)) => bail!(reason),
-            None => Ok(()),
+    /// Refuses the mistakes that clap cannot detect, before any file is touched.
+    pub fn check(&self) -> Result<()> {
+        self.check_names()?;
+        self.check_output_format()?;
+        self.check_json_and_plot()?;
+        self.check_keys()?;
+        if self.encrypts() {
+            self.check_encrypted_output()?;
         }
+        self.archives.check()?;
+        // The library checks the compression options when it makes an encoder.
+        Encoder::new(std::io::sink(), &self.options(self.resources()))?;
+        Ok(())
     }
 
-    /// Refuses what clap cannot see to be wrong, before any file is touched.
-    pub fn check(&self) -> Result<()> {
+    fn asks_for_help(&self) -> bool {
+        self.help || self.help_all
+    }
+
+    fn check_names(&self) -> Result<()> {
         if let Some(suffix) = &self.suffix {
             let is_valid =
                 !suffix.is_empty() && !suffix.to_string_lossy().contains(std::path::is_separator);
             ensure!(is_valid, "the suffix may not be empty or hold a slash");
         }
-        let one_input = self.files.len() <= 1 && !self.recursive;
-        ensure!(self.output.is_none() || one_input, "-o takes one input; use -c to join several");
-        let writes_dot_z = matches!(self.mode(), Mode::Compress | Mode::Recompress)
-            && self.coding.format == Some(FileFormat::DotZ);
-        ensure!(
-            !(writes_dot_z && self.joins_several()),
-            "joined .Z files cannot be read; join the inputs with cat instead"
-        );
-        ensure!(
-            self.patch_from.is_none() || self.coding.format.unwrap_or_default() == FileFormat::Lsa,
-            "a patch needs the lsa format"
-        );
-        ensure!(self.split != Some(0), "a volume must hold at least one byte");
-        ensure!(
-            self.flush_timeout().is_none() || !(writes_dot_z || self.coding.armor),
-            "armor and .Z hold back their last bytes, so --flush-timeout cannot work with them"
-        );
-        let goes_with =
-            |modes: [Mode; 2]| modes.contains(&self.mode()) || self.help || self.help_all;
-        ensure!(
-            !self.json || goes_with([Mode::Compare, Mode::List]),
-            "--json goes with --compare or -l"
-        );
-        ensure!(
-            self.plot.is_none() || goes_with([Mode::Compare, Mode::Trace]),
-            "--plot goes with --compare or --trace"
-        );
-        self.check_encryption()?;
-        self.archives.check()?;
-        Ok(Encoder::new(std::io::sink(), &self.options(self.resources())).map(drop)?)
+        if self.output.is_some() {
+            let has_one_input = self.files.len() <= 1 && !self.recursive;
+            ensure!(has_one_input, "-o takes one input; use -c to join several");
+        }
+        Ok(())
+    }
+
+    fn check_output_format(&self) -> Result<()> {
+        let format = self.coding.format.unwrap_or_default();
+        let writes_dot_z =
+            matches!(self.mode(), Mode::Compress | Mode::Recompress) && format == FileFormat::DotZ;
+        if writes_dot_z && self.joins_several() {
+            bail!("joined .Z files cannot be read; join the inputs with cat instead");
+        }
+        if self.patch_from.is_some() && format != FileFormat::Lsa {
+            bail!("a patch needs the lsa format");
+        }
+        if self.split == Some(0) {
+            bail!("a volume must hold at least one byte");
+        }
+        if self.flush_timeout().is_some() && (writes_dot_z || self.coding.armor) {
+            bail!(
+                "armor and .Z hold back their last bytes, so --flush-timeout cannot work with them"
+            );
+        }
+        Ok(())
+    }
+
+    fn check_json_and_plot(&self) -> Result<()> {
+        if self.asks_for_help() {
+            return Ok(());
+        }
+        if self.json && !matches!(self.mode(), Mode::Compare | Mode::List) {
+            bail!("--json goes with --compare or -l");
+        }
+        if self.plot.is_some() && !matches!(self.mode(), Mode::Compare | Mode::Trace) {
+            bail!("--plot goes with --compare or --trace");
+        }
+        Ok(())
+    }
+
+    /// Refuses keys that the command has no use for.
+    fn check_keys(&self) -> Result<()> {
+        let Encryption { encrypt, passphrase_file, recipient, identity } = &self.encryption;
+        if *encrypt || !recipient.is_empty() {
+            // `tar -I` gives the same options both ways, and adds `-d` to decompress a pipe.
+            let is_filter_of_tar = self.mode() == Mode::Decompress
+                && self.decompress
+                && self.files.is_empty()
+                && self.output.is_none();
+            ensure!(
+                self.makes_or_edits() || is_filter_of_tar || self.asks_for_help(),
+                "--encrypt and --recipient go with a command that writes a compressed file"
+            );
+        }
+        if matches!(self.mode(), Mode::Compress | Mode::Archive) {
+            // An identity may be there to decrypt the reference. That is checked when the
+            // reference is opened.
+            let may_use_identity = self.encrypts() || self.patch_from.is_some();
+            ensure!(may_use_identity || identity.is_empty(), Self::IDENTITY_ALONE);
+            if passphrase_file.is_some() && !recipient.is_empty() {
+                bail!("a file has a passphrase or recipients, and not both");
+            }
+        }
+        Ok(())
+    }
+
+    /// Refuses the options that cannot work when the output is encrypted.
+    fn check_encrypted_output(&self) -> Result<()> {
+        if self.parity.is_some_and(|percent| percent > 0) {
+            bail!(PARITY_IS_USELESS);
+        }
+        if self.joins_several() {
+            bail!("joined encrypted files cannot be read; use --archive");
+        }
+        if self.coding.reproducible {
+            bail!("an encrypted file is never the same twice, so it cannot be reproducible");
+        }
+        if self.coding.options().rsyncable {
+            bail!("an encrypted file is never the same twice, so it cannot be rsyncable");
+        }
+        if self.flush_timeout().is_some() {
+            bail!("encryption holds back its last bytes, so --flush-timeout cannot work with it");
+        }
+        Ok(())
     }
 }

@@ -18,26 +18,46 @@ fn row(compressed: u64, original: u64, name: impl Display) -> String {
     format!("{compressed:>19} {original:>19} {} {name}\n", saving(compressed, original))
 }
 
+fn heading() -> String {
+    format!("{:>19} {:>19}  ratio uncompressed_name\n", "compressed", "uncompressed")
+}
+
 /// All that is listed of one file.
 struct Listing {
+    /// The name that the file would be decompressed to.
     name: String,
     sizes: Sizes,
+    /// Empty without `-v`.
     blocks: Vec<BlockInfo>,
-    members: Vec<(String, u64)>,
+    /// Empty unless the file is an archive with a catalog.
+    members: Vec<Member>,
+}
+
+struct Member {
+    name: String,
+    size: u64,
 }
 
 impl Listing {
     fn of(args: &Args, path: &Path) -> Result<Self> {
-        let (input, mut blocks) = (Input::open(args, path)?, Vec::new());
+        let input = Input::open(args, path)?;
+        let mut blocks = Vec::new();
         let sizes = if args.verbose {
             luisa::blocks_within(input.reader(), args.resources(), |block| blocks.push(block))
         } else {
             luisa::sizes_within(input.reader(), args.resources())
         };
         let mut sizes = sizes.map_err(|error| explain(args, &input, error.into()))?;
-        sizes.compressed = input.old_lock().and(input.len()).unwrap_or(sizes.compressed);
-        let members = input.catalog()?.unwrap_or_default().members.into_iter();
-        let members = members.map(|member| (Name(&member.name).to_string(), member.size)).collect();
+        // The library sees only the decrypted bytes of an encrypted file, which are fewer.
+        if input.old_lock().is_some()
+            && let Some(stored_len) = input.len()
+        {
+            sizes.compressed = stored_len;
+        }
+        let mut members = Vec::new();
+        for member in input.catalog()?.unwrap_or_default().members {
+            members.push(Member { name: Name(&member.name).to_string(), size: member.size });
+        }
         let name = names::decompressed(args, path);
         let name = if path == "-" { Path::new("stdout") } else { name.as_deref().unwrap_or(path) };
         Ok(Self { name: Name(name).to_string(), sizes, blocks, members })
@@ -51,15 +71,22 @@ impl Listing {
         for BlockInfo { offset, original, compressed, method, .. } in &self.blocks {
             rows += &row(*compressed, *original, format_args!("  block at {offset}: {method}"));
         }
-        for (name, size) in &self.members {
+        for Member { name, size } in &self.members {
             rows += &format!("{:19} {size:>19} {:8} {name}\n", "", "");
         }
         rows
     }
 
     fn json(&self) -> Value {
-        let block = |BlockInfo { offset, original, compressed, method, .. }: &BlockInfo| json!({"offset": offset, "compressed": compressed, "uncompressed": original, "method": method});
-        let member = |(name, size): &(String, u64)| json!({"name": name, "size": size});
+        let block = |block: &BlockInfo| {
+            json!({
+                "offset": block.offset,
+                "compressed": block.compressed,
+                "uncompressed": block.original,
+                "method": block.method,
+            })
+        };
+        let member = |member: &Member| json!({"name": member.name, "size": member.size});
         let mut listing = json!({
             "name": self.name,
             "compressed": self.sizes.compressed,
@@ -75,28 +102,31 @@ impl Listing {
 }
 
 pub fn run(args: &Args) -> Result<()> {
-    let (mut files, mut compressed, mut original) = (0, 0u64, 0u64);
-    let mut objects = Vec::new();
+    let mut file_count = 0;
+    let mut total_compressed = 0u64;
+    let mut total_original = 0u64;
+    let mut json_listings = Vec::new();
     walk::in_order(args, |path| {
         let listing = Listing::of(args, path)?;
         if args.json {
-            objects.push(listing.json());
-        } else if files == 0 && !args.quiet {
-            let (left, right, rows) = ("compressed", "uncompressed", listing.rows());
-            print(format!("{left:>19} {right:>19}  ratio uncompressed_name\n{rows}"))?;
+            json_listings.push(listing.json());
+        } else if file_count == 0 && !args.quiet {
+            print(heading() + &listing.rows())?;
         } else {
             print(listing.rows())?;
         }
-        files += 1;
-        compressed += listing.sizes.compressed;
-        original = original.saturating_add(listing.sizes.original);
-        let has_trailing_data = listing.sizes.has_trailing_data;
-        if has_trailing_data { warning(Error::TrailingData.to_string()) } else { Ok(()) }
+        file_count += 1;
+        total_compressed += listing.sizes.compressed;
+        total_original = total_original.saturating_add(listing.sizes.original);
+        if listing.sizes.has_trailing_data {
+            return warning(Error::TrailingData.to_string());
+        }
+        Ok(())
     });
     if args.json {
-        print(format!("{:#}\n", Value::Array(objects)))?;
-    } else if files > 1 && !args.quiet {
-        print(row(compressed, original, "(totals)"))?;
+        print(format!("{:#}\n", Value::Array(json_listings)))?;
+    } else if file_count > 1 && !args.quiet {
+        print(row(total_compressed, total_original, "(totals)"))?;
     }
     Ok(())
 }

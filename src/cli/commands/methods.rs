@@ -1,4 +1,4 @@
-//! `--methods`: the registry, for people.
+//! `--methods`: lists every method and filter, with its options.
 
 use anyhow::Result;
 use luisa::MethodInfo;
@@ -13,7 +13,7 @@ pub fn list() -> Result<()> {
     print(text)
 }
 
-/// Neighbours with the same options list them once, after the last.
+/// A line for each of the `rows`. Adjacent rows with the same options share one list of them.
 fn describe(rows: &[MethodInfo]) -> String {
     let mut text = String::new();
     for family in rows.chunk_by(|one, next| one.options == next.options) {

@@ -11,73 +11,121 @@ use crate::cli::files::names;
 use crate::cli::files::output::Output;
 use crate::cli::report;
 use anyhow::{Context, Result, ensure};
-use luisa::archive::Catalog;
 use luisa::host::paths::Name;
 use luisa::host::pump::{blame_output, buffered, pump};
 use luisa::host::warning::warning;
 use luisa::system::files::path_of;
 use luisa::{Extra, Format, Resources};
 use std::io::Write;
+use std::path::Path;
 use std::sync::Mutex;
 
-/// The files that were replaced, and their lengths before and after.
-static TOTALS: Mutex<[u64; 3]> = Mutex::new([0; 3]);
-
-/// What `input` has that its output would lack, from the `extras` that its decoder passed.
-fn dropped(args: &Args, input: &Input, extras: &[Extra], keeps_note: bool) -> Option<String> {
-    let own_name = names::decompressed(args, input.name());
-    let is_own = |name: &[u8]| {
-        own_name.as_ref().and_then(|own| own.file_name()) == Some(path_of(name).as_os_str())
-    };
-    let lost = extras.iter().find_map(|extra| match extra {
-        Extra::Name(name) if is_own(name) || args.no_name => None,
-        Extra::Name(name) => {
-            Some(format!("its stored name, {} (-n lets that go)", Name(&path_of(name))))
-        }
-        Extra::Note if keeps_note => None,
-        other => Some(other.to_string()),
-    });
-    input.after_program.map(|_| "the program that extracts it".into()).or(lost)
+/// The number of files that were recompressed, and the sums of their lengths.
+#[derive(Clone, Copy)]
+struct Totals {
+    files: u64,
+    len_before: u64,
+    len_after: u64,
 }
 
-/// A file of ours keeps its note, and what [`inherited`] finds. If anything else that is no content
-/// would go with the only copy, it ends in a warning.
-pub fn run(
-    args: &Args,
-    input: &Input,
-    resources: Resources,
-    output: (&Target, &mut Output),
-    is_only_copy: bool,
-) -> Result<Outcome> {
-    let (mut options, note) = (args.options(resources), input.note().unwrap_or(None));
-    let catalog = input.catalog().unwrap_or(None);
-    inherited::keep(args, input, catalog.as_ref(), &mut options)?;
-    // A catalog says nothing that its tar does not.
-    let keeps_note = catalog.is_some() || note.is_some() && options.format == Format::Lsa;
-    let mut compressor =
-        Compressor::new(args, (input.name(), None), &options, output, is_only_copy)?;
-    let mut until_cut =
-        catalog.as_ref().filter(|catalog| catalog.wants_cut_at_end()).map(Catalog::end);
-    let mut decoder = input.decoder(resources);
-    let (read, mut ending) = decompress::pass(args, input, &mut decoder, |mut piece| {
-        if let Some(len) = until_cut.take_if(|len| *len <= piece.len() as u64) {
-            compressor.put(piece.split_off(..len as usize).unwrap_or_default())?;
-            compressor.encoder.end_block().map_err(blame_output)?;
+static TOTALS: Mutex<Totals> = Mutex::new(Totals { files: 0, len_before: 0, len_after: 0 });
+
+/// The work of decoding one input and compressing it again.
+pub struct Recompression<'a> {
+    pub args: &'a Args,
+    pub input: &'a Input,
+    pub resources: Resources,
+    pub target: &'a Target,
+    /// Whether the input will be removed or overwritten, which leaves the output as the only copy.
+    pub is_only_copy: bool,
+}
+
+impl Recompression<'_> {
+    /// Writes the `output`. A `.lsa` input passes on its note and its [`inherited`] options.
+    ///
+    /// Other metadata, such as a gzip file's stored name, is lost. If the output is to be the only
+    /// copy, such a loss makes the outcome a warning.
+    pub fn run(self, output: &mut Output) -> Result<Outcome> {
+        let Self { args, input, resources, target, is_only_copy } = self;
+        let mut options = args.options(resources);
+        let note = input.note().unwrap_or(None);
+        let catalog = input.catalog().unwrap_or(None);
+        inherited::keep(args, input, catalog.as_ref(), &mut options)?;
+        // A note that is a catalog is never a loss, as it only repeats what is in the tar.
+        let keeps_note = catalog.is_some() || (note.is_some() && options.format == Format::Lsa);
+        let mut compressor =
+            Compressor::new(args, (input.name(), None), &options, (target, output), is_only_copy)?;
+
+        // A block ends after an archive's last member. A later edit can then drop the tar's end
+        // marker without compressing that block again.
+        let mut len_until_cut = match &catalog {
+            Some(catalog) if catalog.wants_cut_at_end() => Some(catalog.end()),
+            _ => None,
+        };
+        let mut decoder = input.decoder(resources);
+        let (decoded, mut ending) = decompress::pass(args, input, &mut decoder, |piece| {
+            put_with_cut(&mut compressor, piece, &mut len_until_cut)
+        })?;
+        if let Some(catalog) = catalog {
+            catalog.attach(&mut compressor.encoder, &options)?;
+        } else if let Some(note) = note {
+            compressor.encoder.set_note(note)?;
         }
-        until_cut = until_cut.map(|len| len - piece.len() as u64);
-        compressor.put(piece)
-    })?;
-    match (catalog, note) {
-        (Some(catalog), _) => catalog.attach(&mut compressor.encoder, &options)?,
-        (None, Some(note)) => compressor.encoder.set_note(note)?,
-        (None, None) => {}
+
+        if let Some(lost) = lost_metadata(args, input, decoder.extras(), keeps_note) {
+            if is_only_copy {
+                ending = ending.and(warning(format!("it would lose {lost}")));
+            } else {
+                report::note(input.name(), format_args!("the output lacks {lost}"));
+            }
+        }
+        // The saving is measured against the old compressed file, and not against its contents.
+        let done = Done { original: decoded.compressed, ..compressor.finish()? };
+        Ok((done, ending))
     }
-    match dropped(args, input, decoder.extras(), keeps_note) {
-        Some(lost) if is_only_copy => ending = ending.and(warning(format!("it would lose {lost}"))),
-        Some(lost) => report::note(input.name(), format_args!("the output lacks {lost}")),
-        None => {}
+}
+
+/// Compresses `piece`, and counts it off `len_until_cut`. Ends the block where that runs out.
+fn put_with_cut(
+    compressor: &mut Compressor,
+    piece: &[u8],
+    len_until_cut: &mut Option<u64>,
+) -> Result<()> {
+    let Some(len) = *len_until_cut else { return compressor.put(piece) };
+    if len > piece.len() as u64 {
+        *len_until_cut = Some(len - piece.len() as u64);
+        return compressor.put(piece);
     }
-    Ok((Done { original: read.compressed, ..compressor.finish()? }, ending))
+    *len_until_cut = None;
+    let (before_cut, after_cut) = piece.split_at(len as usize);
+    compressor.put(before_cut)?;
+    compressor.encoder.end_block().map_err(blame_output)?;
+    compressor.put(after_cut)
+}
+
+/// Describes the first thing that `input` has and its output would lack. `extras` is the metadata
+/// that its decoder skipped.
+fn lost_metadata(args: &Args, input: &Input, extras: &[Extra], keeps_note: bool) -> Option<String> {
+    if input.after_program.is_some() {
+        return Some("the program that extracts it".into());
+    }
+    let original_path = names::decompressed(args, input.name());
+    let original_name = original_path.as_deref().and_then(Path::file_name);
+    for extra in extras {
+        match extra {
+            Extra::Name(name) => {
+                // A stored name is no loss if the file's own name says the same.
+                let stored_name = path_of(name);
+                if original_name != Some(stored_name.as_os_str()) && !args.no_name {
+                    let stored_name = Name(&stored_name);
+                    return Some(format!("its stored name, {stored_name} (-n lets that go)"));
+                }
+            }
+            Extra::Note if keeps_note => {}
+            other => return Some(other.to_string()),
+        }
+    }
+    None
 }
 
 /// Whether `input` is a file that holds a patch. Without its reference, that cannot be decoded.
@@ -113,7 +161,7 @@ pub fn change_keys(
     Ok((Done { compressed: output.len(), original, ..Done::default() }, Ok(())))
 }
 
-/// Whether the user wants more of the output than that it be smaller.
+/// Whether the options ask for another kind of file, and not only for a smaller one.
 pub fn is_conversion(args: &Args) -> bool {
     let options = args.options(args.resources());
     options.format != Format::Lsa
@@ -124,20 +172,27 @@ pub fn is_conversion(args: &Args) -> bool {
         || args.split.is_some()
 }
 
+/// Adds a recompressed file to the totals.
 pub fn count(done: &Done) {
     if let Ok(mut totals) = TOTALS.lock() {
-        *totals = [totals[0] + 1, totals[1] + done.original, totals[2] + done.compressed];
+        totals.files += 1;
+        totals.len_before += done.original;
+        totals.len_after += done.compressed;
     }
 }
 
+/// Says how much the whole run has saved.
 pub fn report_total(args: &Args) {
-    if let (Ok([files, before, after]), false) = (TOTALS.lock().map(|totals| *totals), args.quiet) {
-        let (saved, share) =
-            (i128::from(before) - i128::from(after), report::saving(after, before));
-        let plural = if files == 1 { "" } else { "s" };
-        report::say(format_args!(
-            "luisa: saved {saved} bytes ({}) on {files} file{plural}",
-            share.trim()
-        ));
+    if args.quiet {
+        return;
     }
+    let Ok(totals) = TOTALS.lock().map(|totals| *totals) else { return };
+    let Totals { files, len_before, len_after } = totals;
+    let saved = i128::from(len_before) - i128::from(len_after);
+    let percentage = report::saving(len_after, len_before);
+    let plural = if files == 1 { "" } else { "s" };
+    report::say(format_args!(
+        "luisa: saved {saved} bytes ({}) on {files} file{plural}",
+        percentage.trim()
+    ));
 }

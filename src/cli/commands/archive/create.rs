@@ -1,6 +1,6 @@
-//! Writing a new archive, and what an edit shares with that.
+//! `--archive`: writes a new archive. An edit uses the same steps to find files and write them.
 
-use super::names::Named;
+use super::names::NamedFiles;
 use super::report_on;
 use crate::cli::args::{Args, FileFormat};
 use crate::cli::coding::compress::{advise, watch};
@@ -20,48 +20,65 @@ use luisa::{Format, Options};
 use std::io::Write;
 use std::path::Path;
 
-/// Everything under `roots` but the archive itself.
-pub fn collect(archive: &Path, roots: &[Root], named: &Named) -> Vec<Found> {
-    let volumes = volumes::members(archive)
-        .unwrap_or_default()
-        .into_iter()
-        .map(|number| volumes::name(archive, number));
-    let own = volumes
-        .chain([archive.to_owned()])
-        .map(|path| path.status())
-        .chain([stdout_file().and_then(|file| file.status())]);
-    let own: Vec<Status> = own.flatten().filter(Status::is_file).collect();
+const NOTHING_TO_ARCHIVE: &str = "nothing to archive; name the files after the archive";
+
+/// The existing files that may be the `archive`: its volumes, itself, and standard output.
+fn files_of_archive(archive: &Path) -> Vec<Status> {
+    let mut statuses = Vec::new();
+    for number in volumes::members(archive).unwrap_or_default() {
+        statuses.push(volumes::name(archive, number).status());
+    }
+    statuses.push(archive.status());
+    statuses.push(stdout_file().and_then(|file| file.status()));
+    statuses.into_iter().flatten().filter(Status::is_file).collect()
+}
+
+/// Finds everything under `roots`, apart from what is excluded and the `archive` itself.
+pub fn collect(archive: &Path, roots: &[Root], named: &NamedFiles) -> Vec<Found> {
+    let own_files = files_of_archive(archive);
     let mut found = archive::collect(roots, &named.excluded, &report_on);
-    found.retain(|found| !own.iter().any(|own| own.is_same_file(&found.status)));
+    found.retain(|found| !own_files.iter().any(|own| own.is_same_file(&found.status)));
     found
 }
 
-/// Keeps the archive from overwriting a file that is named to go into it. One that is compressed is
-/// taken for the archive of an earlier run, which a `*` has picked up.
-fn note_inputs(args: &Args, roots: &[Root]) {
-    for path in roots.iter().map(|root| root.folder.join(&root.name)) {
-        if let Ok(file) = path.status()
-            && args.force
-            && !(volumes::starts_compressed(&path) || sfx::is_at(&path) || file.len == 0)
-            && names::volume_stem(args, &path).is_none()
-        {
+/// Keeps `-f` from overwriting a file that is named to go into the archive. A compressed or empty
+/// file is not protected: it is taken for the archive of an earlier run, which a `*` has picked up.
+fn protect_inputs(args: &Args, roots: &[Root]) {
+    if !args.force {
+        return;
+    }
+    for root in roots {
+        let path = root.folder.join(&root.name);
+        let Ok(file) = path.status() else { continue };
+        let may_be_earlier_archive = volumes::starts_compressed(&path)
+            || sfx::is_at(&path)
+            || file.len == 0
+            || names::volume_stem(args, &path).is_some();
+        if !may_be_earlier_archive {
             protected_files::note(&file, Role::Input);
         }
     }
 }
 
-pub fn keeping(args: &Args) -> Result<Keeping> {
-    const LATEST: &str = "SOURCE_DATE_EPOCH";
-    if !args.coding.reproducible {
-        return Ok(if args.archives.no_xattrs { Keeping::NoAttributes } else { Keeping::All });
+/// How much of each file's metadata the archive is to store.
+pub fn metadata_to_keep(args: &Args) -> Result<Keeping> {
+    if args.coding.reproducible {
+        Ok(Keeping::Contents { latest: source_date_epoch()? })
+    } else if args.archives.no_xattrs {
+        Ok(Keeping::NoAttributes)
+    } else {
+        Ok(Keeping::All)
     }
-    let Some(text) = std::env::var_os(LATEST).filter(|text| !text.is_empty()) else {
-        return Ok(Keeping::Contents { latest: 0 });
-    };
-    let latest = text.to_str().and_then(|text| text.parse().ok());
-    Ok(Keeping::Contents {
-        latest: latest.with_context(|| format!("{LATEST} must be a number of seconds"))?,
-    })
+}
+
+/// The latest time that a reproducible archive may store, in seconds since 1970.
+fn source_date_epoch() -> Result<u64> {
+    let text = std::env::var_os("SOURCE_DATE_EPOCH").unwrap_or_default();
+    if text.is_empty() {
+        return Ok(0);
+    }
+    let seconds = text.to_str().and_then(|text| text.parse().ok());
+    seconds.context("SOURCE_DATE_EPOCH must be a number of seconds")
 }
 
 pub fn say_added(args: &Args, name: &Path) {
@@ -70,62 +87,93 @@ pub fn say_added(args: &Args, name: &Path) {
     }
 }
 
-/// Writes an archive whose tar is about `len` bytes long. `fill` puts the members in.
-pub fn write(
-    args: &Args,
-    (name, len): (&Path, u64),
-    mut options: Options,
-    (target, output): (&Target, &mut Output),
-    fill: impl FnOnce(&mut Writer<Sink>) -> Result<()>,
-) -> Result<Proof> {
-    let mut writer =
-        Writer::new(target.begin(args, output, &mut options)?, &options, keeping(args)?)?;
-    let _progress = watch(args, (name, Some(len)), writer.encoder());
-    fill(&mut writer)?;
-    writer.end()?;
-    writer.encoder().flush().map_err(blame_output)?;
-    advise(args, name, writer.encoder(), len);
-    let (sink, proof) = writer.finish()?;
-    Target::end(sink).map(|_| proof)
+/// An archive that is about to be written.
+pub struct NewArchive<'a> {
+    pub name: &'a Path,
+    /// The rough length of its tar.
+    pub tar_len: u64,
+    pub options: Options,
+    pub target: &'a Target,
+    pub output: &'a mut Output,
 }
 
-pub fn create(args: &Args, archive: &Path, named: &Named) -> Result<()> {
-    const NOTHING: &str = "nothing to archive; name the files after the archive";
-    let roots = named.roots.as_deref().context(NOTHING)?;
-    note_inputs(args, roots);
-    let mut found = collect(archive, roots, named);
-    if args.coding.reproducible {
-        found.sort_by(|one, other| one.name.cmp(&other.name));
+impl NewArchive<'_> {
+    /// Writes the archive, with the members that `add_members` puts in. The proof that is returned
+    /// can verify the output.
+    pub fn write(
+        self,
+        args: &Args,
+        add_members: impl FnOnce(&mut Writer<Sink>) -> Result<()>,
+    ) -> Result<Proof> {
+        let Self { name, tar_len, mut options, target, output } = self;
+        let sink = target.begin(args, output, &mut options)?;
+        let mut writer = Writer::new(sink, &options, metadata_to_keep(args)?)?;
+        let _progress = watch(args, (name, Some(tar_len)), writer.encoder());
+        add_members(&mut writer)?;
+        writer.end()?;
+        writer.encoder().flush().map_err(blame_output)?;
+        advise(args, name, writer.encoder(), tar_len);
+        let (sink, proof) = writer.finish()?;
+        Target::end(sink)?;
+        Ok(proof)
     }
-    // As in tar, a list or a pattern may leave an archive empty.
-    ensure!(!found.is_empty() || args.archives.chooses() && !report::has_failed(), NOTHING);
+}
+
+/// The target of a new archive. Under `--sfx` it starts with the program that extracts it.
+fn new_target(args: &Args) -> Result<Target> {
     let mut target = Target::new(args, None)?;
-    target.program = args.archives.sfx.then(sfx::stub).transpose()?.unwrap_or_default();
+    if args.archives.sfx {
+        target.program = sfx::stub()?;
+    }
     ensure!(
         args.split.is_none_or(|len| len > target.program.len() as u64),
         "the first volume must hold this program, so more than {} bytes",
         target.program.len()
     );
+    Ok(target)
+}
+
+/// Adds the `files` as members. Fails if there are some, and not one of them can be added.
+fn add_files(args: &Args, writer: &mut Writer<Sink>, files: &[Found]) -> Result<()> {
+    let mut has_added_any = false;
+    for file in files {
+        if let Some(name) = writer.add(file, &report_on)? {
+            say_added(args, &name);
+            has_added_any = true;
+        }
+    }
+    ensure!(has_added_any || files.is_empty(), NOTHING_TO_ARCHIVE);
+    Ok(())
+}
+
+pub fn create(args: &Args, archive: &Path, named: &NamedFiles) -> Result<()> {
+    let roots = named.roots.as_deref().context(NOTHING_TO_ARCHIVE)?;
+    protect_inputs(args, roots);
+    let mut found = collect(archive, roots, named);
+    if args.coding.reproducible {
+        found.sort_by(|one, other| one.name.cmp(&other.name));
+    }
+    // As in tar, a list or a pattern may leave an archive empty.
+    let may_be_empty = args.archives.has_lists_or_patterns() && !report::has_failed();
+    ensure!(!found.is_empty() || may_be_empty, NOTHING_TO_ARCHIVE);
+
+    let target = new_target(args)?;
     let mut output = Output::named(args, archive, None)?;
     ensure!(!output.refuses_binary(args), Output::TERMINAL_REFUSAL);
     if args.archives.sfx {
         output.make_executable();
     }
-    let (mut options, mut format) =
-        (args.options(args.resources()), args.coding.format.unwrap_or_default());
+    let mut options = args.options(args.resources());
+    let mut format = args.coding.format.unwrap_or_default();
+    // Without `--format`, a name such as `site.tar.gz` chooses gzip.
     if args.coding.format.is_none() && names::is_of_gzip(archive) && !args.archives.sfx {
-        (options.format, format) = (Format::Gzip, FileFormat::Gz);
+        options.format = Format::Gzip;
+        format = FileFormat::Gz;
     }
     names::note_misleading(archive, format, target.is_encrypted());
-    let len = found.iter().map(Found::tar_len).sum();
-    write(args, (archive, len), options, (&target, &mut output), |writer| {
-        let mut has_any = found.is_empty();
-        for found in &found {
-            has_any |=
-                writer.add(found, &report_on)?.inspect(|name| say_added(args, name)).is_some();
-        }
-        ensure!(has_any, NOTHING);
-        Ok(())
-    })?;
+
+    let tar_len = found.iter().map(Found::tar_len).sum();
+    let new = NewArchive { name: archive, tar_len, options, target: &target, output: &mut output };
+    new.write(args, |writer| add_files(args, writer, &found))?;
     publish(args, archive, output)
 }

@@ -1,8 +1,8 @@
 //! `--append`, `--update` and `--delete`. The old archive stays until the new one is verified and
 //! on the disk.
 
-use super::create::{collect, keeping, say_added, write};
-use super::names::Named;
+use super::create::{NewArchive, collect, metadata_to_keep, say_added};
+use super::names::NamedFiles;
 use super::{ensure_found, report_on};
 use crate::cli::args::{Args, Mode};
 use crate::cli::coding::decompress::explain;
@@ -34,7 +34,7 @@ fn plan<'a, R: Read + Seek>(
     args: &Args,
     edit: &mut Edit<'a, impl Fn() -> R>,
     archive: &Path,
-    named: &Named,
+    named: &NamedFiles,
     found: &'a [Found],
 ) -> Result<()> {
     let roots = named.roots.as_deref().unwrap_or_default();
@@ -44,8 +44,11 @@ fn plan<'a, R: Read + Seek>(
     match args.mode() {
         Mode::Append => edit.append(found),
         Mode::Update => {
-            edit.update(found, keeping(args)?, Some(folder_of(&archive.canonicalize()?)));
-            if let Some(root) = edit.emptied(roots, &named.excluded).filter(|_| !args.force) {
+            let keeping = metadata_to_keep(args)?;
+            edit.update(found, keeping, Some(folder_of(&archive.canonicalize()?)));
+            if let Some(root) = edit.emptied(roots, &named.excluded)
+                && !args.force
+            {
                 bail!(
                     "would lose every file that it has under {}, as if a disk were not mounted; \
                     nothing was changed, and -f drops them all the same",
@@ -91,10 +94,15 @@ fn options_for(args: &Args, old: &Input) -> Result<Options> {
 /// Whether the user asks for other keys, parity or armor than the `old` archive has. That is work
 /// to do, even if no member changes.
 fn changes_wrapping(args: &Args, old: &Input, target: &Target) -> Result<bool> {
-    let old_parity = || luisa::parity(old.reader_from_start()).map(Option::unwrap_or_default);
-    Ok(target.changes_keys
-        || args.coding.armor && !old.is_armored()?
-        || args.parity.is_some() && args.parity != Some(old_parity()?))
+    if target.changes_keys {
+        return Ok(true);
+    }
+    if args.coding.armor && !old.is_armored()? {
+        return Ok(true);
+    }
+    let Some(new_parity) = args.parity else { return Ok(false) };
+    let old_parity = luisa::parity(old.reader_from_start())?.unwrap_or_default();
+    Ok(new_parity != old_parity)
 }
 
 /// A new archive, which has yet to be read back.
@@ -104,7 +112,8 @@ struct Written {
     has_new_members: bool,
 }
 
-/// Writes the `edit`, and again if a file was cut short meanwhile. Nothing is said twice.
+/// Writes the edited archive. If a file was cut short while it was read, its member is spoilt, so
+/// the archive is written again without it. No message is repeated in such a retry.
 fn write_until_sound<R: Read + Seek>(
     args: &Args,
     archive: &Path,
@@ -112,34 +121,42 @@ fn write_until_sound<R: Read + Seek>(
     options: &Options,
     target: &Target,
 ) -> Result<Written> {
-    let faults = RefCell::new(HashSet::new());
+    let reported_errors = RefCell::new(HashSet::new());
     let report_once = |path: &Path, outcome: Result<()>| {
         if let Err(error) = &outcome
-            && faults.borrow_mut().insert((path.to_owned(), error.to_string()))
+            && reported_errors.borrow_mut().insert((path.to_owned(), error.to_string()))
         {
             report_on(path, outcome);
         }
     };
-    let mut said_before = HashSet::new();
+    let mut announced_names = HashSet::new();
     loop {
         let mut output = Output::replacing(archive)?;
         let mut added = Vec::new();
-        let sized = (archive, edit.tar_len());
-        let proof = write(args, sized, options.clone(), (target, &mut output), |writer| {
+        let new = NewArchive {
+            name: archive,
+            tar_len: edit.tar_len(),
+            options: options.clone(),
+            target,
+            output: &mut output,
+        };
+        let proof = new.write(args, |writer| {
             edit.write(writer, &report_once, |name| {
-                if !said_before.contains(name) {
+                if !announced_names.contains(name) {
                     say_added(args, name);
                 }
                 added.push(name.to_owned());
             })
         })?;
-        if !edit.leave_out_failed_files() {
+        let has_spoilt_member = edit.leave_out_failed_files();
+        if !has_spoilt_member {
             return Ok(Written { output, proof, has_new_members: !added.is_empty() });
         }
-        said_before.extend(added);
+        announced_names.extend(added);
     }
 }
 
+/// Reads the new archive back from `output`, and checks it against the `proof` of its writer.
 fn verify(
     args: &Args,
     archive: &Path,
@@ -151,7 +168,7 @@ fn verify(
     let verified = target
         .read_back(args, output)
         .and_then(|open| proof.verify(open, args.resources(), |meter| progress.follow(meter)));
-    // The fault is not in the old archive, so there is no advice to give about that.
+    // The error is flattened to text, so that `explain` does not blame the old archive for it.
     verified.map_err(|error| anyhow!("cannot verify the output: {error:#}"))
 }
 
@@ -175,7 +192,7 @@ fn say_dropped<R: Read + Seek>(args: &Args, edit: &Edit<impl Fn() -> R>) {
 
 /// Writes what is to take the place of `old`, and reads it back. Returns `None` if that would be
 /// the same archive.
-fn rewritten(args: &Args, old: &Input, named: &Named) -> Result<Option<Output>> {
+fn rewritten(args: &Args, old: &Input, named: &NamedFiles) -> Result<Option<Output>> {
     let roots = named.roots.as_deref().context("name the members after the archive")?;
     let archive = old.name();
     let mut target = Target::new(args, Some(old))?;
@@ -186,14 +203,18 @@ fn rewritten(args: &Args, old: &Input, named: &Named) -> Result<Option<Output>> 
     let mut options = options_for(args, old)?;
     let resources = options.resources;
     let open = || Edit::open(|| old.reader_from_start(), resources);
-    // The list of members is read while the disk is walked.
-    let (edit, found) = thread::scope(|scope| {
+    // A second thread reads the list of members while this one walks the disk.
+    let mut found = Vec::new();
+    let edit = thread::scope(|scope| {
         let opening = thread::Builder::new().spawn_scoped(scope, open);
-        let found =
-            if args.mode() == Mode::Delete { Vec::new() } else { collect(archive, roots, named) };
-        let joined = opening
-            .map(|thread| thread.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic)));
-        (joined.unwrap_or_else(|_| open()), found)
+        if args.mode() != Mode::Delete {
+            found = collect(archive, roots, named);
+        }
+        match opening {
+            Ok(thread) => thread.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic)),
+            // The system refused a thread.
+            Err(_) => open(),
+        }
     });
     let mut edit = edit?;
     plan(args, &mut edit, archive, named, &found)?;
@@ -208,7 +229,7 @@ fn rewritten(args: &Args, old: &Input, named: &Named) -> Result<Option<Output>> 
     let written = write_until_sound(args, archive, &mut edit, &options, &target)?;
     // The only files to add may have been unreadable.
     let has_changed = written.has_new_members || edit.dropped().next().is_some();
-    if !(has_changed || is_rewrapped || args.recompress) {
+    if !has_changed && !is_rewrapped && !args.recompress {
         return Ok(None);
     }
     if target.verifies(args) {
@@ -218,7 +239,7 @@ fn rewritten(args: &Args, old: &Input, named: &Named) -> Result<Option<Output>> 
     Ok(Some(written.output))
 }
 
-pub fn run(args: &Args, archive: &Path, named: &Named) -> Result<()> {
+pub fn run(args: &Args, archive: &Path, named: &NamedFiles) -> Result<()> {
     ensure!(archive != "-" && archive.status()?.is_file(), "only a regular file can be changed");
     let old = Input::open(args, archive)?;
     ensure!(
@@ -234,14 +255,20 @@ pub fn run(args: &Args, archive: &Path, named: &Named) -> Result<()> {
     let Some(output) = output else { return Ok(()) };
     let original =
         old.attributes().map(|(file, status)| Original { file, status, copying: Copying::All });
-    let output = output.close(original, Syncing::of(args, true))?;
+    let replaces_input = true;
+    let output = output.close(original, Syncing::of(args, replaces_input))?;
     old.into_removal(args).ensure_in_place()?;
     // Windows cannot replace a file that is open, so there the lock must go first.
-    let _lock = files::REPLACES_OPEN_FILES.then_some(lock);
-    // It has the old one's mode and owner, but it did change just now.
+    if !files::REPLACES_OPEN_FILES {
+        drop(lock);
+    }
+    // The new archive got the old one's mode, owner and times, but it did change just now.
     let path = archive.to_owned();
-    let touch =
-        move || drop(files::reopen(&path).and_then(|file| file.set_modified(SystemTime::now())));
+    let touch = move || {
+        if let Ok(file) = files::reopen(&path) {
+            let _ = file.set_modified(SystemTime::now());
+        }
+    };
     settle(vec![Pending { when_done: Box::new(touch), ..Pending::new(archive, output) }]);
     Ok(())
 }

@@ -1,8 +1,11 @@
 //! `--extract`, from a sound archive or from what can be recovered of one; and `--diff`, which
 //! reads the same members.
+//!
+//! One pass over the archive applies an [`Action`] to each wanted member. Further passes are needed
+//! only for hard links whose data was not extracted: see [`super::lone_links`].
 
-use super::lone_links::{LoneLink, LoneLinks, link_of};
-use super::names::Named;
+use super::lone_links::{LinksByData, LoneLinks, link_of};
+use super::names::{NamedFiles, tar_in};
 use super::{ensure_found, report_on};
 use crate::cli::args::{Args, Mode};
 use crate::cli::coding::decompress::{explain, recover, report_recovery};
@@ -22,9 +25,10 @@ use std::io::BufRead;
 use std::path::Path;
 
 /// The start of an archive in a pipe is kept in memory, in case a hard link needs a second pass.
-/// It gets this many bytes at most, and at most the memory limit divided by the second figure.
-const MOST_KEPT_OF_PIPE: u64 = 256 << 20;
-const MEMORY_SHARE_OF_PIPE: u64 = 8;
+/// At most this many bytes are kept.
+const MAX_PIPE_BUFFER: u64 = 256 << 20;
+/// The bytes kept of a pipe are also at most the memory limit divided by this.
+const PIPE_BUFFER_MEMORY_DIVISOR: u64 = 8;
 
 /// What is done with each member that is wanted.
 enum Action<'a> {
@@ -34,30 +38,28 @@ enum Action<'a> {
     Compare(Box<Comparer>),
 }
 
+/// The work on one archive.
 struct Job<'a> {
     args: &'a Args,
     selection: Selection<'a>,
-    named: &'a Named,
+    named: &'a NamedFiles,
     action: Action<'a>,
     lone_links: LoneLinks<'a>,
 }
 
-/// The lone links, by the index of the member that has their data.
-type LinksByData<'a> = BTreeMap<Option<usize>, Vec<LoneLink<'a>>>;
-
-/// Prints the `differences` of a member, or says that it has no file.
+/// Prints the `differences` of a member from its file. `None` means that there is no such file.
 fn report_differences(name: &Path, differences: Option<Vec<String>>) -> Result<()> {
+    let Some(differences) = differences else {
+        report::note_difference();
+        return Err(Warning::Major("is not on the disk".into()).into());
+    };
     // tar leaves out the slash that ends a folder's name.
     let name = name.components().as_path();
-    if differences.as_ref().is_none_or(|differences| !differences.is_empty()) {
+    for difference in differences {
         report::note_difference();
+        print(format!("{}: {difference}\n", Name(name)))?;
     }
-    match differences {
-        Some(differences) => {
-            differences.iter().try_for_each(|words| print(format!("{}: {words}\n", Name(name))))
-        }
-        None => Err(Warning::Major("is not on the disk".into()).into()),
-    }
+    Ok(())
 }
 
 /// Reports how the work on the member `name` went. A fault of the archive ends the job, and a
@@ -77,12 +79,14 @@ fn print_contents(entry: &Entry, tar: &mut Reader<impl BufRead>) -> Result<()> {
 }
 
 impl<'a> Action<'a> {
-    fn new(args: &Args, named: &'a Named) -> Result<Self> {
+    fn new(args: &Args, named: &'a NamedFiles) -> Result<Self> {
         if args.mode() == Mode::Diff {
-            return Ok(Self::Compare(match args.archives.no_xattrs {
-                true => Comparer::without_attributes().into(),
-                false => Box::default(),
-            }));
+            let comparer = if args.archives.no_xattrs {
+                Comparer::without_attributes()
+            } else {
+                Comparer::default()
+            };
+            return Ok(Self::Compare(Box::new(comparer)));
         }
         if args.stdout {
             return Ok(Self::Print);
@@ -93,7 +97,8 @@ impl<'a> Action<'a> {
         settings.leaves_holes = !args.no_sparse;
         settings.has_attributes = !args.archives.no_xattrs;
         let mut extractors = BTreeMap::new();
-        for folder in named.roots.iter().flatten().map(|root| &root.folder).chain([&named.folder]) {
+        let folders_of_roots = named.roots.iter().flatten().map(|root| &root.folder);
+        for folder in folders_of_roots.chain([&named.folder]) {
             if !extractors.contains_key(folder.as_path()) {
                 extractors.insert(folder.as_path(), Extractor::new(or_here(folder), settings)?);
             }
@@ -101,7 +106,7 @@ impl<'a> Action<'a> {
         Ok(Self::Extract(extractors))
     }
 
-    /// Does it to the latest `entry` of `tar`, which belongs in `folder`.
+    /// Extracts, prints or compares the current `entry` of `tar`, which belongs in `folder`.
     fn apply(
         &mut self,
         entry: &Entry,
@@ -122,7 +127,7 @@ impl<'a> Action<'a> {
 }
 
 impl<'a> Job<'a> {
-    /// Deals with the latest `entry` of `tar`, if it is wanted.
+    /// Applies the action to the current `entry` of `tar`, if it is wanted.
     fn visit(&mut self, entry: &Entry, tar: &mut Reader<impl BufRead>) -> Result<()> {
         if entry.kind == Kind::Label {
             return Ok(());
@@ -139,14 +144,15 @@ impl<'a> Job<'a> {
             report::say(Name(&entry.name));
         }
         self.lone_links.forget(&entry.name);
+        let is_printing = matches!(self.action, Action::Print);
         match self.action.apply(entry, folder, tar) {
-            // What goes to standard output has no other member to go on with.
-            Err(error) if matches!(self.action, Action::Print) => Err(error),
+            // All members share standard output, so a failure there ends the job.
+            Err(error) if is_printing => Err(error),
             Err(error) if matches!(error.downcast_ref(), Some(Cause::LinkWithoutData(_))) => {
                 self.lone_links.put_aside(entry, folder);
                 Ok(())
             }
-            Ok(()) if matches!(self.action, Action::Print) && !self.selection.has_all() => {
+            Ok(()) if is_printing && !self.selection.has_all() => {
                 self.lone_links.note_printed(entry, folder);
                 Ok(())
             }
@@ -154,14 +160,15 @@ impl<'a> Job<'a> {
         }
     }
 
-    /// As [`Job::visit`], in a pass that meets every member.
-    fn count_and_visit(&mut self, entry: &Entry, tar: &mut Reader<impl BufRead>) -> Result<()> {
+    /// As [`Job::visit`], for a pass that meets every member. Each is recorded, wanted or not, so
+    /// that the data of a lone link can be found later.
+    fn record_and_visit(&mut self, entry: &Entry, tar: &mut Reader<impl BufRead>) -> Result<()> {
         self.lone_links.members.push(&entry.name, link_of(entry));
         self.visit(entry, tar)
     }
 
-    /// In the second pass, gives the latest `entry` of `tar` the names of the lone links that need
-    /// it, and takes those out of `waiting`. It is the member with this `index`.
+    /// In a later pass, extracts the current `entry` of `tar` under the names of the lone links
+    /// that need its data, and takes those out of `waiting`. `index` is its place in the archive.
     fn visit_again(
         &mut self,
         waiting: &mut LinksByData<'a>,
@@ -173,6 +180,7 @@ impl<'a> Job<'a> {
             return Ok(());
         }
         let Some(mut links) = waiting.remove(&Some(index)) else { return Ok(()) };
+        // The first link gets the data, and the others become links to the first.
         let first = links.remove(0);
         let mut renamed = entry.clone();
         renamed.name = first.entry.name;
@@ -189,7 +197,8 @@ impl<'a> Job<'a> {
         Ok(())
     }
 
-    /// Extracts the lone links. `pass` goes through the archive again, for [`Job::visit_again`].
+    /// Extracts the lone links, and reports those whose data is not found. `pass` must go through
+    /// the archive again, and call [`Job::visit_again`] on its members.
     fn extract_lone_links(
         &mut self,
         mut pass: impl FnMut(&mut Self, &mut LinksByData<'a>) -> Result<()>,
@@ -206,12 +215,12 @@ impl<'a> Job<'a> {
         Ok(())
     }
 
-    /// Decodes only the blocks that hold the wanted members, which the `catalog` tells.
+    /// Decodes only the blocks that hold the wanted members. The `catalog` says where those are.
     fn extract_by_catalog(&mut self, input: &Input, catalog: &Catalog) -> Result<()> {
         let resources = self.args.resources();
         let wanted = catalog.members.iter().filter(|member| self.selection.has(&member.name));
-        let decoder =
-            input.decoder_of(wanted.map(|member| member.span.clone()).collect(), resources)?;
+        let spans = wanted.map(|member| member.span.clone()).collect();
+        let decoder = input.decoder_of(spans, resources)?;
         let progress = Progress::start(self.args, input.name(), input.len());
         progress.follow(decoder.meter());
         let mut tar = Reader::new(decoder);
@@ -225,31 +234,40 @@ impl<'a> Job<'a> {
         for member in &catalog.members {
             self.lone_links.members.push(&member.name, member.link.as_deref());
         }
-        self.extract_lone_links(|job, waiting| {
-            input.rewind()?;
-            let indexes: Vec<usize> = waiting.keys().flatten().copied().collect();
-            let spans = indexes.iter().map(|&index| catalog.members[index].span.clone());
-            let mut tar = Reader::new(input.decoder_of(spans.collect(), resources)?);
-            for index in indexes {
-                let Some(entry) = tar.next_entry()? else { break };
-                job.visit_again(waiting, index, &entry, &mut tar)?;
-            }
-            Ok(())
-        })
+        self.extract_lone_links(|job, waiting| job.revisit_by_catalog(input, catalog, waiting))
+    }
+
+    /// A later pass that decodes only the members whose data the `waiting` links need.
+    fn revisit_by_catalog(
+        &mut self,
+        input: &Input,
+        catalog: &Catalog,
+        waiting: &mut LinksByData<'a>,
+    ) -> Result<()> {
+        input.rewind()?;
+        let indexes: Vec<usize> = waiting.keys().flatten().copied().collect();
+        let spans = indexes.iter().map(|&index| catalog.members[index].span.clone()).collect();
+        let mut tar = Reader::new(input.decoder_of(spans, self.args.resources())?);
+        for index in indexes {
+            let Some(entry) = tar.next_entry()? else { break };
+            self.visit_again(waiting, index, &entry, &mut tar)?;
+        }
+        Ok(())
     }
 
     /// Decodes all of the tar.
     fn extract_by_scanning(&mut self, input: &Input) -> Result<()> {
         let resources = self.args.resources();
         if !self.selection.has_all() {
-            input.keep_up_to(MOST_KEPT_OF_PIPE.min(resources.memory / MEMORY_SHARE_OF_PIPE) as usize);
+            let buffer_len = MAX_PIPE_BUFFER.min(resources.memory / PIPE_BUFFER_MEMORY_DIVISOR);
+            input.keep_up_to(buffer_len as usize);
         }
         let decoder = input.decoder(resources).accepting_plain();
         let progress = Progress::start(self.args, input.name(), input.len());
         progress.follow(decoder.meter());
         let mut tar = Reader::new(decoder);
         while let Some(entry) = tar.next_entry()? {
-            self.count_and_visit(&entry, &mut tar)?;
+            self.record_and_visit(&entry, &mut tar)?;
         }
         ensure!(tar.position() > 0, "is empty, and so not a tar archive");
         let mut ignored = 0;
@@ -261,49 +279,59 @@ impl<'a> Job<'a> {
             let line = format_args!("{ignored} bytes after the end of the tar -- ignored");
             report::note(input.name(), line);
         }
-        self.extract_lone_links(|job, waiting| {
-            if !input.rewind()? {
-                let advice = "cannot be read again for the data of hard links; save it to a file";
-                report::note(input.name(), advice);
-                return Ok(());
-            }
-            let mut tar = Reader::new(input.decoder(resources).accepting_plain());
-            for index in 0..=waiting.keys().flatten().copied().max().unwrap_or(0) {
-                let Some(entry) = tar.next_entry()? else { break };
-                job.visit_again(waiting, index, &entry, &mut tar)?;
-            }
-            Ok(())
-        })?;
+        self.extract_lone_links(|job, waiting| job.revisit_by_scanning(input, waiting))?;
         finished
     }
 
-    fn extract(&mut self, input: &Input) -> Result<()> {
-        // A damaged list is no reason to give up: the whole tar can still be read.
-        let catalog = if self.selection.has_all() { None } else { input.catalog().unwrap_or(None) };
-        match catalog {
-            Some(catalog) if !catalog.has_globals => self.extract_by_catalog(input, &catalog),
-            _ => self.extract_by_scanning(input),
+    /// A later pass that decodes the tar up to the last member whose data a `waiting` link needs.
+    fn revisit_by_scanning(&mut self, input: &Input, waiting: &mut LinksByData<'a>) -> Result<()> {
+        if !input.rewind()? {
+            let advice = "cannot be read again for the data of hard links; save it to a file";
+            report::note(input.name(), advice);
+            return Ok(());
         }
+        let mut tar = tar_in(self.args, input);
+        let last_needed = waiting.keys().flatten().copied().max().unwrap_or(0);
+        for index in 0..=last_needed {
+            let Some(entry) = tar.next_entry()? else { break };
+            self.visit_again(waiting, index, &entry, &mut tar)?;
+        }
+        Ok(())
     }
 
-    /// The tar goes through a temporary file, as what is lost is known only at its end.
+    fn extract(&mut self, input: &Input) -> Result<()> {
+        // A damaged catalog is no reason to give up: the whole tar can still be read.
+        if !self.selection.has_all()
+            && let Ok(Some(catalog)) = input.catalog()
+            && !catalog.has_globals
+        {
+            return self.extract_by_catalog(input, &catalog);
+        }
+        self.extract_by_scanning(input)
+    }
+
+    /// `--recover`: extracts every member that the damage has spared. The tar goes through a
+    /// temporary file in `folder`, because the lost ranges are known only once all is decoded.
     fn salvage(&mut self, input: &Input, folder: &Path) -> Result<()> {
-        let mut scratch = if self.args.stdout { Scratch::new() } else { Scratch::new_in(folder) }?;
+        let mut scratch = if self.args.stdout { Scratch::new()? } else { Scratch::new_in(folder)? };
         let (recovery, _) = recover(self.args, input, self.args.resources(), &mut scratch)?;
         let saved = Input::unnamed(self.args, scratch)?;
-        let doubts = recovery.doubtful.iter().map(|&place| place..place);
-        let mut lost: Vec<_> = doubts.chain(recovery.lost.clone()).collect();
+        // An empty range stands for a loss of unknown length.
+        let unknown_losses = recovery.doubtful.iter().map(|&offset| offset..offset);
+        let mut lost: Vec<_> = unknown_losses.chain(recovery.lost.clone()).collect();
         lost.sort_by_key(|lost| (lost.start, lost.end));
         let catalog = input.catalog().unwrap_or(None);
         let losses = salvage(saved.reader(), &lost, catalog.as_ref(), |entry, tar| {
-            self.count_and_visit(entry, tar)
+            self.record_and_visit(entry, tar)
         })?;
         self.extract_lone_links(|job, waiting| {
-            let mut indexes = 0..;
-            let again = salvage(saved.reader(), &lost, catalog.as_ref(), |entry, tar| {
-                job.visit_again(waiting, indexes.next().unwrap_or_default(), entry, tar)
-            });
-            again.map(drop)
+            let mut next_index = 0;
+            salvage(saved.reader(), &lost, catalog.as_ref(), |entry, tar| {
+                let index = next_index;
+                next_index += 1;
+                job.visit_again(waiting, index, entry, tar)
+            })?;
+            Ok(())
         })?;
         for name in losses.names.iter().filter(|name| self.selection.has(name)) {
             report_on(name, Err(anyhow!("lost")));
@@ -316,23 +344,27 @@ impl<'a> Job<'a> {
     }
 }
 
-pub fn extract(args: &Args, archive: &Path, named: &Named) -> Result<()> {
+pub fn extract(args: &Args, archive: &Path, named: &NamedFiles) -> Result<()> {
     let mut input = Input::open(args, archive)?;
     let action = Action::new(args, named)?;
     let selection = named.selection(args, &mut input)?;
     let mut job = Job { args, selection, named, action, lone_links: LoneLinks::default() };
-    let walked = if args.recover {
+    let outcome = if args.recover {
         job.salvage(&input, or_here(&named.folder))
     } else {
         job.extract(&input)
     };
     if let Action::Extract(extractors) = job.action {
-        extractors.into_values().for_each(|extractor| extractor.finish(&report_on));
+        for extractor in extractors.into_values() {
+            extractor.finish(&report_on);
+        }
     }
-    let walked = walked.map_err(|error| explain(args, &input, error));
-    if walked.as_ref().is_err_and(|error| !error.is::<Warning>()) {
-        return walked;
+    if let Err(error) = outcome {
+        let error = explain(args, &input, error);
+        if !error.is::<Warning>() {
+            return Err(error);
+        }
+        report_on(archive, Err(error));
     }
-    report_on(archive, walked);
     ensure_found(&job.selection)
 }

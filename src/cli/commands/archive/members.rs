@@ -1,36 +1,67 @@
 //! `--members`: the lines that `tar t` and `tar tv` print.
 
 use super::ensure_found;
-use super::names::{Named, tar_in};
+use super::names::{NamedFiles, tar_in};
 use crate::cli::args::Args;
 use crate::cli::coding::decompress::explain;
 use crate::cli::files::input::Input;
 use anyhow::{Result, ensure};
-use luisa::archive::{Entry, Kind, Owner};
+use luisa::archive::{Entry, Kind, Owner, Reader, Selection};
 use luisa::host::pump::print;
 use luisa::system::files::bytes_of;
 use luisa::system::locale;
+use std::io::BufRead;
 use std::path::Path;
 
-/// With escapes as in C for whatever the locale cannot print.
+/// The mode bits that make up one `rwx` of `ls -l`.
+struct PermissionClass {
+    read: u32,
+    write: u32,
+    execute: u32,
+    /// The set-user-ID, set-group-ID or sticky bit, whose `letter` takes the place of the `x`.
+    special: u32,
+    letter: char,
+}
+
+/// The owner, the group and all others.
+const PERMISSION_CLASSES: [PermissionClass; 3] = [
+    PermissionClass { read: 0o400, write: 0o200, execute: 0o100, special: 0o4000, letter: 's' },
+    PermissionClass { read: 0o040, write: 0o020, execute: 0o010, special: 0o2000, letter: 's' },
+    PermissionClass { read: 0o004, write: 0o002, execute: 0o001, special: 0o1000, letter: 't' },
+];
+
+fn octal_escapes(bytes: &[u8]) -> String {
+    bytes.iter().map(|byte| format!("\\{byte:03o}")).collect()
+}
+
+fn is_printable(character: char) -> bool {
+    !character.is_control() && (character.is_ascii() || locale::is_utf8())
+}
+
+/// A name as tar prints it: with the escapes of C for whatever the locale cannot print.
 fn quoted(bytes: &[u8]) -> String {
-    let octal = |bytes: &[u8]| bytes.iter().map(|byte| format!("\\{byte:03o}")).collect::<String>();
     let mut text = String::new();
     for chunk in bytes.utf8_chunks() {
         for character in chunk.valid().chars() {
-            match "\\\x07\x08\t\n\x0B\x0C\r".find(character) {
-                Some(index) => text.extend(['\\', b"\\abtnvfr"[index].into()]),
-                None if character.is_control() || !(character.is_ascii() || locale::is_utf8()) => {
-                    text += &octal(character.to_string().as_bytes())
-                }
-                None => text.push(character),
+            match character {
+                '\\' => text += r"\\",
+                '\x07' => text += r"\a",
+                '\x08' => text += r"\b",
+                '\t' => text += r"\t",
+                '\n' => text += r"\n",
+                '\x0B' => text += r"\v",
+                '\x0C' => text += r"\f",
+                '\r' => text += r"\r",
+                _ if is_printable(character) => text.push(character),
+                _ => text += &octal_escapes(character.to_string().as_bytes()),
             }
         }
-        text += &octal(chunk.invalid());
+        text += &octal_escapes(chunk.invalid());
     }
     text
 }
 
+/// The type and permissions of a member as `ls -l` shows them, such as `drwxr-xr-x`.
 fn mode_letters(entry: &Entry) -> String {
     let mut letters = String::from(match entry.kind {
         Kind::File if entry.is_of_unknown_type => '?',
@@ -44,27 +75,38 @@ fn mode_letters(entry: &Entry) -> String {
         Kind::Continued => 'M',
         _ => '?',
     });
-    for (who, last) in [(2, b"-xSs"), (1, b"-xSs"), (0, b"-xTt")] {
-        let (bits, special) =
-            (entry.mode as usize >> (3 * who), entry.mode as usize >> (9 + who) & 1);
-        letters.extend(
-            [b"-r"[bits >> 2 & 1], b"-w"[bits >> 1 & 1], last[2 * special + bits % 2]]
-                .map(char::from),
-        );
+    let has = |bit: u32| entry.mode & bit != 0;
+    for class in &PERMISSION_CLASSES {
+        letters.push(if has(class.read) { 'r' } else { '-' });
+        letters.push(if has(class.write) { 'w' } else { '-' });
+        letters.push(if has(class.special) && has(class.execute) {
+            class.letter
+        } else if has(class.special) {
+            class.letter.to_ascii_uppercase()
+        } else if has(class.execute) {
+            'x'
+        } else {
+            '-'
+        });
     }
     letters
 }
 
-/// The widths of the owners with the size, and of the time. They grow with the widest so far.
-struct Columns([usize; 2]);
+fn owner_name(owner: &Owner) -> String {
+    if owner.name.is_empty() { owner.id.to_string() } else { quoted(&owner.name) }
+}
+
+/// The widths of the columns of `-v`. As in tar, each grows to fit the widest value so far.
+struct Columns {
+    /// The owners and the size share one column.
+    owners_and_size_width: usize,
+    time_width: usize,
+}
 
 impl Columns {
-    /// What comes before the name, and after it.
-    fn details(&mut self, entry: &Entry) -> [String; 2] {
-        let name = |owner: &Owner| {
-            if owner.name.is_empty() { owner.id.to_string() } else { quoted(&owner.name) }
-        };
-        let owners = format!("{}/{} ", name(&entry.user), name(&entry.group));
+    /// What `-v` prints before a member's name: its mode, owners, size and time.
+    fn details(&mut self, entry: &Entry) -> String {
+        let owners = format!("{}/{} ", owner_name(&entry.user), owner_name(&entry.group));
         let size = match entry.kind {
             Kind::CharacterDevice | Kind::BlockDevice => {
                 format!("{},{}", entry.device[0], entry.device[1])
@@ -73,40 +115,53 @@ impl Columns {
         };
         let seconds = entry.seconds();
         let time = locale::date_and_time(seconds).unwrap_or_else(|| seconds.to_string());
-        self.0 = [self.0[0].max(owners.len() + size.len()), self.0[1].max(time.len())];
-        let (size_width, time_width) = (self.0[0] - owners.len(), self.0[1]);
-        let link = quoted(&bytes_of(&entry.link));
-        let after = match entry.kind {
-            Kind::Symlink => format!(" -> {link}"),
-            Kind::HardLink => format!(" link to {link}"),
-            _ => String::new(),
-        };
-        [format!("{} {owners}{size:>size_width$} {time:time_width$} ", mode_letters(entry)), after]
+        self.owners_and_size_width = self.owners_and_size_width.max(owners.len() + size.len());
+        self.time_width = self.time_width.max(time.len());
+        let size_width = self.owners_and_size_width - owners.len();
+        let time_width = self.time_width;
+        format!("{} {owners}{size:>size_width$} {time:time_width$} ", mode_letters(entry))
     }
 }
 
-pub fn list(args: &Args, archive: &Path, named: &Named) -> Result<()> {
+/// What `-v` prints after a member's name: where it leads, if it is a link.
+fn link_target(entry: &Entry) -> String {
+    let link = quoted(&bytes_of(&entry.link));
+    match entry.kind {
+        Kind::Symlink => format!(" -> {link}"),
+        Kind::HardLink => format!(" link to {link}"),
+        _ => String::new(),
+    }
+}
+
+/// Prints a line for each member of `tar` that is in the `selection`.
+fn print_members(
+    args: &Args,
+    mut tar: Reader<impl BufRead>,
+    selection: &mut Selection,
+) -> Result<()> {
+    let ends_in_zeros = args.archives.null && args.archives.files_from.is_empty();
+    let mut columns = Columns { owners_and_size_width: 19, time_width: 16 };
+    while let Some(entry) = tar.next_entry()? {
+        if entry.kind == Kind::Label || !selection.has(&entry.name) {
+            continue;
+        }
+        let before = if args.verbose { columns.details(&entry) } else { String::new() };
+        let after = if args.verbose { link_target(&entry) } else { String::new() };
+        let name = &*bytes_of(&entry.name);
+        if ends_in_zeros {
+            print([before.as_bytes(), name, after.as_bytes(), b"\0"].concat())?;
+        } else {
+            print(format!("{before}{}{after}\n", quoted(name)))?;
+        }
+    }
+    ensure!(tar.position() > 0, "is empty, and so not a tar archive");
+    tar.finish(|_| Ok(()))
+}
+
+pub fn list(args: &Args, archive: &Path, named: &NamedFiles) -> Result<()> {
     let mut input = Input::open(args, archive)?;
     let mut selection = named.selection(args, &mut input)?;
-    let mut tar = tar_in(args, &input);
-    let ends_in_zeros = args.archives.null && args.archives.files_from.is_empty();
-    let mut columns = Columns([19, 16]);
-    let list = || {
-        while let Some(entry) = tar.next_entry()? {
-            if entry.kind != Kind::Label && selection.has(&entry.name) {
-                let [before, after] =
-                    if args.verbose { columns.details(&entry) } else { Default::default() };
-                let name = &*bytes_of(&entry.name);
-                if ends_in_zeros {
-                    print([before.as_bytes(), name, after.as_bytes(), b"\0"].concat())?;
-                } else {
-                    print(format!("{before}{}{after}\n", quoted(name)))?;
-                }
-            }
-        }
-        ensure!(tar.position() > 0, "is empty, and so not a tar archive");
-        tar.finish(|_| Ok(()))
-    };
-    list().map_err(|error| explain(args, &input, error))?;
+    print_members(args, tar_in(args, &input), &mut selection)
+        .map_err(|error| explain(args, &input, error))?;
     ensure_found(&selection)
 }

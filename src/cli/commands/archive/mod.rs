@@ -1,4 +1,6 @@
-//! The options for archives, and their messages.
+//! The commands that create, edit, list, compare and extract archives.
+//!
+//! `luisa::archive` does the work. These modules turn options into its calls, and print messages.
 
 mod create;
 mod edit;
@@ -20,12 +22,14 @@ pub fn run(args: &Args) -> Result<()> {
     if args.rm {
         report::note(name, "--rm does not apply to archives; nothing is removed");
     }
-    let (named, existing) = (names::Named::of(args)?, || existing_compressed(args, name));
+    let named = names::NamedFiles::of(args)?;
     let outcome = match args.mode() {
         Mode::Archive => create::create(args, name, &named),
-        Mode::Extract | Mode::Diff => extract::extract(args, &existing(), &named),
-        Mode::Members => members::list(args, &existing(), &named),
-        _ => edit::run(args, &existing(), &named),
+        Mode::Extract | Mode::Diff => {
+            extract::extract(args, &existing_compressed(args, name), &named)
+        }
+        Mode::Members => members::list(args, &existing_compressed(args, name), &named),
+        _ => edit::run(args, &existing_compressed(args, name), &named),
     };
     report_on(name, outcome);
     Ok(())
@@ -37,9 +41,12 @@ fn report_on(path: &Path, outcome: Result<()>) {
 
 /// Reports the names that no member had, and fails if there are any.
 fn ensure_found(selection: &Selection) -> Result<()> {
-    let mut unfound =
-        selection.unfound().map(|name| anyhow!("{}: not found in the archive", Name(name)));
-    let last = unfound.next_back();
-    unfound.for_each(|error| report::outcome(None, Err(error)));
-    last.map_or(Ok(()), Err)
+    let not_found = |name: &Path| anyhow!("{}: not found in the archive", Name(name));
+    let mut unfound = selection.unfound();
+    // The last name is left for the caller to report, as the error that is returned.
+    let Some(last) = unfound.next_back() else { return Ok(()) };
+    for name in unfound {
+        report::outcome(None, Err(not_found(name)));
+    }
+    Err(not_found(last))
 }

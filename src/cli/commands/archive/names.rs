@@ -1,8 +1,8 @@
-//! The names that follow an archive's, and the members that they stand for.
+//! The files that the user names for an archive command, and the members that they stand for.
 
 use crate::cli::args::{Args, Names};
 use crate::cli::files::input::Input;
-use anyhow::{Context, Result, ensure};
+use anyhow::{Context, Result, bail};
 use luisa::archive::{Excluded, Reader, Root, Selection};
 use luisa::host::paths::Name;
 use luisa::host::protected_files::{self, Role};
@@ -12,15 +12,17 @@ use std::fs::File;
 use std::io::{self, BufRead, Read};
 use std::path::{Path, PathBuf};
 
-/// What the user chose.
-pub struct Named {
-    /// There are none if no name and no list was given. An empty list names nothing.
+/// The files or members that the command line names, and those that it excludes.
+pub struct NamedFiles {
+    /// `None` if no name and no list was given. That differs from an empty list, which names
+    /// nothing.
     pub roots: Option<Vec<Root>>,
     /// Where everything is extracted to, if nothing is named.
     pub folder: PathBuf,
     pub excluded: Excluded,
 }
 
+/// Reads a list of names or patterns, and protects it from being overwritten by an output.
 fn read_list(list: &Path) -> Result<Vec<u8>> {
     let mut bytes = Vec::new();
     let read = if list == "-" {
@@ -31,46 +33,65 @@ fn read_list(list: &Path) -> Result<Vec<u8>> {
             file.read_to_end(&mut bytes)
         })
     };
-    read.with_context(|| Name(list).to_string()).map(|_| bytes)
+    read.with_context(|| Name(list).to_string())?;
+    Ok(bytes)
 }
 
-impl Named {
-    pub fn of(args: &Args) -> Result<Self> {
-        let (operands, folder) = args.archives.operands(&args.files);
-        let (end, mut roots) = (if args.archives.null { 0 } else { b'\n' }, Vec::new());
-        for operand in &operands {
-            let (folder, is_recursive) = (&operand.folder, operand.is_recursive);
-            let root = |name: PathBuf| {
-                let mut root = Root::new(folder, name);
-                root.is_recursive = is_recursive;
-                root
-            };
-            match operand.names {
-                Names::Typed(name) => roots.push(root(name.into())),
-                Names::Listed(list) => {
-                    let bytes = read_list(list)?;
-                    let is_fit = end == 0 || !bytes.contains(&0);
-                    ensure!(is_fit, "{}: holds a zero byte; try --null", Name(list));
-                    let names = bytes.split(|&byte| byte == end).filter(|name| !name.is_empty());
-                    roots.extend(names.map(path_of).map(root));
-                }
+/// The names in a `--files-from` list.
+fn listed_names(args: &Args, list: &Path) -> Result<Vec<PathBuf>> {
+    let bytes = read_list(list)?;
+    if !args.archives.null && bytes.contains(&0) {
+        bail!("{}: holds a zero byte; try --null", Name(list));
+    }
+    let terminator = if args.archives.null { 0 } else { b'\n' };
+    let names = bytes.split(|&byte| byte == terminator).filter(|name| !name.is_empty());
+    Ok(names.map(path_of).collect())
+}
+
+/// The patterns of `--exclude` and `--exclude-from`.
+fn excluded_patterns(args: &Args) -> Result<Excluded> {
+    let mut excluded = Excluded::default();
+    for pattern in &args.archives.exclude {
+        excluded.add(&bytes_of(&*slashed(pattern.as_ref())));
+    }
+    for list in &args.archives.exclude_from {
+        for line in read_list(list)?.split(|&byte| byte == b'\n') {
+            // tar too drops the white space at the end of a line of patterns.
+            let pattern = line.trim_ascii_end();
+            if !pattern.is_empty() {
+                excluded.add(pattern);
             }
         }
-        let mut excluded = Excluded::default();
-        args.archives
-            .exclude
-            .iter()
-            .for_each(|pattern| excluded.add(&bytes_of(&*slashed(pattern.as_ref()))));
-        for list in &args.archives.exclude_from {
-            let bytes = read_list(list)?;
-            // tar drops the white space that ends such a line.
-            let lines = bytes.split(|&byte| byte == b'\n').map(<[u8]>::trim_ascii_end);
-            lines.filter(|line| !line.is_empty()).for_each(|line| excluded.add(line));
+    }
+    Ok(excluded)
+}
+
+impl NamedFiles {
+    pub fn of(args: &Args) -> Result<Self> {
+        let operands = args.archives.operands(&args.files);
+        let mut roots = Vec::new();
+        for operand in &operands.list {
+            let names = match operand.names {
+                Names::Typed(name) => vec![name.to_owned()],
+                Names::Listed(list) => listed_names(args, list)?,
+            };
+            for name in names {
+                let mut root = Root::new(&operand.folder, name);
+                root.is_recursive = operand.is_recursive;
+                roots.push(root);
+            }
         }
-        Ok(Self { roots: (!operands.is_empty()).then_some(roots), folder, excluded })
+        Ok(Self {
+            roots: if operands.list.is_empty() { None } else { Some(roots) },
+            folder: operands.last_folder,
+            excluded: excluded_patterns(args)?,
+        })
     }
 
-    /// A name is a pattern only if no member has it. Without a catalog, that takes a first pass over `input`.
+    /// The members of the archive in `input` that are asked for.
+    ///
+    /// A name counts as a pattern only if no member has that very name. So the selection is first
+    /// shown every member. Without a catalog, that takes an extra pass over `input`.
     pub fn selection(&self, args: &Args, input: &mut Input) -> Result<Selection<'_>> {
         let mut selection = Selection::new(self.roots.as_deref(), &self.excluded);
         if !selection.may_have_patterns() {
@@ -78,10 +99,12 @@ impl Named {
         }
         input.make_seekable()?;
         if let Ok(Some(catalog)) = input.catalog() {
-            catalog.members.iter().for_each(|member| _ = selection.has(&member.name));
+            for member in &catalog.members {
+                selection.has(&member.name);
+            }
         } else {
             let mut tar = tar_in(args, input);
-            // The second pass names any damage.
+            // Damage just ends this pass. The second pass will report it.
             while let Ok(Some(entry)) = tar.next_entry() {
                 selection.has(&entry.name);
             }

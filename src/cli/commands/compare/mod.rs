@@ -1,4 +1,4 @@
-//! `--compare`: every level and method on the user's own data.
+//! `--compare`: tries every level and method on the user's own data.
 
 mod plot;
 mod results;
@@ -22,118 +22,172 @@ use std::num::NonZeroUsize;
 use std::path::Path;
 use std::time::Instant;
 
-/// A longer input is sampled: this much of it, in so many pieces.
+/// The most bytes that are tried. A longer input is sampled.
 const SAMPLE_LEN: u64 = 8 << 20;
+/// A sample of a file is made of this many evenly spaced pieces.
 const SAMPLE_PIECES: u64 = 4;
 
-fn candidates(args: &Args) -> Result<Vec<(String, Options)>> {
+/// A level or method to try.
+struct Candidate {
+    name: String,
+    options: Options,
+}
+
+/// Each method that `-m` names; or without `-m`, every level and every method.
+fn candidates(args: &Args) -> Result<Vec<Candidate>> {
     let mut base = args.options(args.resources());
     base.resources.threads = NonZeroUsize::MIN;
-    let with = |name: String, method: Spec, level: Level| {
-        let mut options = base.clone();
-        (options.method, options.level) = (method, level);
-        (name, options)
-    };
-    let mut specs = args.coding.method.clone();
     let mut candidates = Vec::new();
+    let mut specs = args.coding.method.clone();
     if specs.is_empty() {
-        let levels = (1..).map_while(Level::new);
-        candidates
-            .extend(levels.map(|level| with(format!("-{}", level.get()), Spec::default(), level)));
-        let named = luisa::methods()
-            .into_iter()
-            .filter(|method| method.name != Spec::default().to_string());
-        specs = named.map(|method| method.name.parse()).collect::<luisa::Result<_>>()?;
+        for level in (1..).map_while(Level::new) {
+            let mut options = base.clone();
+            options.method = Spec::default();
+            options.level = level;
+            candidates.push(Candidate { name: format!("-{}", level.get()), options });
+        }
+        // The default method is left out, as the levels have covered it.
+        let default_method = Spec::default().to_string();
+        for method in luisa::methods() {
+            if method.name != default_method {
+                specs.push(method.name.parse()?);
+            }
+        }
     }
-    candidates.extend(specs.into_iter().map(|spec| with(spec.to_string(), spec, base.level)));
+    for spec in specs {
+        let name = spec.to_string();
+        let mut options = base.clone();
+        options.method = spec;
+        candidates.push(Candidate { name, options });
+    }
     Ok(candidates)
 }
 
-/// The bytes to try, and whether there are more.
-fn sample(input: &Input) -> Result<(Vec<u8>, bool)> {
-    let (mut reader, mut bytes) = (input.reader(), Vec::new());
-    let Some(len) = input.len().filter(|&len| len > SAMPLE_LEN) else {
-        reader.by_ref().take(SAMPLE_LEN).read_to_end(&mut bytes)?;
-        return Ok((bytes, reader.read(&mut [0])? > 0));
-    };
-    for piece in 0..SAMPLE_PIECES {
-        // Even places keep UTF-16 in step.
-        reader.seek(SeekFrom::Start(len / SAMPLE_PIECES / 2 * 2 * piece))?;
-        reader.by_ref().take(SAMPLE_LEN / SAMPLE_PIECES).read_to_end(&mut bytes)?;
-    }
-    Ok((bytes, true))
+/// The bytes of an input that are tried.
+struct Sample {
+    bytes: Vec<u8>,
+    /// Whether the input has more bytes than these.
+    is_partial: bool,
 }
 
-/// The order-0 entropy, in bits a byte.
+fn sample(input: &Input) -> Result<Sample> {
+    let mut reader = input.reader();
+    let mut bytes = Vec::new();
+    match input.len() {
+        Some(len) if len > SAMPLE_LEN => {
+            // Each piece starts at an even offset, so that UTF-16 text stays aligned.
+            let spacing = len / SAMPLE_PIECES / 2 * 2;
+            for piece in 0..SAMPLE_PIECES {
+                reader.seek(SeekFrom::Start(spacing * piece))?;
+                reader.by_ref().take(SAMPLE_LEN / SAMPLE_PIECES).read_to_end(&mut bytes)?;
+            }
+            Ok(Sample { bytes, is_partial: true })
+        }
+        _ => {
+            reader.by_ref().take(SAMPLE_LEN).read_to_end(&mut bytes)?;
+            let is_partial = reader.read(&mut [0])? > 0;
+            Ok(Sample { bytes, is_partial })
+        }
+    }
+}
+
+/// The order-0 entropy, in bits per byte.
 fn entropy(bytes: &[u8]) -> f64 {
     let mut counts = [0u32; 256];
-    bytes.iter().for_each(|&byte| counts[usize::from(byte)] += 1);
-    let shares = counts
-        .into_iter()
-        .filter(|&count| count > 0)
-        .map(|count| f64::from(count) / bytes.len() as f64);
-    shares.map(|share| share * share.recip().log2()).sum()
+    for &byte in bytes {
+        counts[usize::from(byte)] += 1;
+    }
+    let mut entropy = 0.0;
+    for count in counts {
+        if count > 0 {
+            let probability = f64::from(count) / bytes.len() as f64;
+            entropy += probability * probability.recip().log2();
+        }
+    }
+    entropy
+}
+
+/// The speed, in MB/s, of work on `len` bytes that began at `start` and has just ended.
+fn speed_since(start: Instant, len: usize) -> f64 {
+    len as f64 / start.elapsed().as_secs_f64().max(1e-9) / 1e6
+}
+
+/// Times one round trip of `bytes`, and checks that it gives them back.
+fn run_trial(candidate: Candidate, bytes: &[u8]) -> Result<Trial> {
+    let Candidate { name, options } = candidate;
+    let start = Instant::now();
+    let compressed = luisa::compress(bytes, &options).with_context(|| name.clone())?;
+    let compress_speed = speed_since(start, bytes.len());
+
+    let start = Instant::now();
+    let mut decoded = Vec::with_capacity(bytes.len());
+    luisa::Decoder::with_resources(&compressed[..], options.resources)
+        .read_to_end(&mut decoded)
+        .with_context(|| name.clone())?;
+    let decompress_speed = speed_since(start, bytes.len());
+
+    ensure!(decoded == bytes, "{name} did not give the original back");
+    Ok(Trial { name, size: compressed.len(), compress_speed, decompress_speed, is_best: false })
+}
+
+/// Sorts the `trials` by size, and marks each that compresses faster than all before it.
+fn rank(trials: &mut [Trial]) {
+    trials.sort_by(|one, other| {
+        let faster_first = other.compress_speed.total_cmp(&one.compress_speed);
+        one.size.cmp(&other.size).then(faster_first)
+    });
+    let mut fastest = 0.0;
+    for trial in trials {
+        trial.is_best = trial.compress_speed > fastest;
+        fastest = trial.compress_speed.max(fastest);
+    }
 }
 
 fn compare(args: &Args, path: &Path) -> Result<Comparison> {
-    let (bytes, is_sample) = sample(&decompress::original(args, path)?)?;
+    let Sample { bytes, is_partial } = sample(&decompress::original(args, path)?)?;
     ensure!(!bytes.is_empty(), "is empty, so there is nothing to compare");
     let candidates = candidates(args)?;
     let progress = Progress::start(args, path, Some((candidates.len() * bytes.len()) as u64));
     let mut trials = Vec::new();
-    for (name, options) in candidates {
-        let speed =
-            |since: Instant| bytes.len() as f64 / since.elapsed().as_secs_f64().max(1e-9) / 1e6;
-        let start = Instant::now();
-        let compressed = luisa::compress(&bytes, &options).with_context(|| name.clone())?;
-        let (compress_speed, start) = (speed(start), Instant::now());
-        let mut decoded = Vec::with_capacity(bytes.len());
-        luisa::Decoder::with_resources(&compressed[..], options.resources)
-            .read_to_end(&mut decoded)
-            .with_context(|| name.clone())?;
-        let speeds = [compress_speed, speed(start)];
-        ensure!(decoded == bytes, "{name} did not give the original back");
-        trials.push(Trial { name, size: compressed.len(), speeds, is_best: false });
+    for candidate in candidates {
+        trials.push(run_trial(candidate, &bytes)?);
         progress.set((trials.len() * bytes.len()) as u64);
     }
-    trials.sort_by(|one, other| {
-        one.size.cmp(&other.size).then(other.speeds[0].total_cmp(&one.speeds[0]))
-    });
-    let mut fastest = 0.0;
-    for trial in &mut trials {
-        trial.is_best = trial.speeds[0] > fastest;
-        fastest = trial.speeds[0].max(fastest);
-    }
+    rank(&mut trials);
     Ok(Comparison {
         name: Name(path).to_string(),
         len: bytes.len(),
-        is_sample,
+        is_sample: is_partial,
         entropy: entropy(&bytes),
         trials,
     })
 }
 
 pub fn run(args: &Args) -> Result<()> {
-    // Opened first, so that a refusal comes before the long wait.
-    let input = args.files.first().and_then(|path| path.status().ok());
-    let plot =
-        args.plot.as_deref().map(|path| Output::named(args, path, input.as_ref())).transpose()?;
+    // The plot's file is opened first, so that a refusal to write it comes before the long wait.
+    let first_input = args.files.first().and_then(|path| path.status().ok());
+    let plot_output = match &args.plot {
+        Some(path) => Some(Output::named(args, path, first_input.as_ref())?),
+        None => None,
+    };
     let mut comparisons = Vec::new();
     walk::in_order(args, |path| {
         let comparison = compare(args, path)?;
-        let table =
-            format!("{}{}", if comparisons.is_empty() { "" } else { "\n" }, comparison.table());
+        let gap = if comparisons.is_empty() { "" } else { "\n" };
+        let table = comparison.table();
         comparisons.push(comparison);
-        if args.json { Ok(()) } else { print(table) }
+        if !args.json {
+            print(format!("{gap}{table}"))?;
+        }
+        Ok(())
     });
     if args.json {
-        print(format!(
-            "{:#}\n",
-            comparisons.iter().map(Comparison::json).collect::<serde_json::Value>()
-        ))?;
+        let json: serde_json::Value = comparisons.iter().map(Comparison::json).collect();
+        print(format!("{json:#}\n"))?;
     }
-    if let Some((mut output, path)) =
-        plot.zip(args.plot.as_ref()).filter(|_| !comparisons.is_empty())
+    if let Some(path) = &args.plot
+        && let Some(mut output) = plot_output
+        && !comparisons.is_empty()
     {
         let panels: Vec<Panel> = comparisons.iter().map(Comparison::panel).collect();
         output.write_all(plot::svg(&panels).as_bytes()).map_err(blame_output)?;

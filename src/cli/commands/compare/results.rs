@@ -3,21 +3,27 @@
 use super::plot::{Panel, Point};
 use serde_json::json;
 
+/// The result of one level or method on one input.
 pub struct Trial {
-    /// As it is typed on the command line.
+    /// The level or method, as it is typed on the command line.
     pub name: String,
+    /// The compressed size, in bytes.
     pub size: usize,
-    /// In MB/s.
-    pub speeds: [f64; 2],
-    /// Whether no other is both smaller and faster to compress.
+    /// Both speeds are in MB/s.
+    pub compress_speed: f64,
+    pub decompress_speed: f64,
+    /// Whether no other trial is both smaller and faster to compress.
     pub is_best: bool,
 }
 
+/// All the trials on one input, smallest first.
 pub struct Comparison {
     pub name: String,
-    /// The bytes tried, and whether they are only part of the input.
+    /// The number of bytes that were tried.
     pub len: usize,
+    /// Whether those bytes are only part of the input.
     pub is_sample: bool,
+    /// Their order-0 entropy, in bits per byte.
     pub entropy: f64,
     pub trials: Vec<Trial>,
 }
@@ -36,16 +42,20 @@ impl Comparison {
     }
 
     pub fn table(&self) -> String {
-        let width = self.trials.iter().map(|trial| trial.name.len()).fold(6, usize::max);
+        let width =
+            self.trials.iter().map(|trial| trial.name.len()).fold("method".len(), usize::max);
         let mut text = format!(
             "{}\n  {:width$}       bytes  bits/byte  compress MB/s  decompress MB/s\n",
             self.title(),
             "method"
         );
-        for trial @ Trial { name, size, speeds: [compress, decompress], is_best } in &self.trials {
-            let (mark, bits) = (if *is_best { '*' } else { ' ' }, self.bits_per_byte(trial));
+        for trial in &self.trials {
+            let Trial { name, size, compress_speed, decompress_speed, .. } = trial;
+            let mark = if trial.is_best { '*' } else { ' ' };
+            let bits = self.bits_per_byte(trial);
             text += &format!(
-                "{mark} {name:width$} {size:>11} {bits:>10.3} {compress:>14.2} {decompress:>16.2}\n"
+                "{mark} {name:width$} {size:>11} {bits:>10.3} {compress_speed:>14.2} \
+                {decompress_speed:>16.2}\n"
             );
         }
         text + "* nothing smaller compresses as fast. One thread; every round trip was checked.\n"
@@ -57,8 +67,8 @@ impl Comparison {
                 "method": trial.name,
                 "bytes": trial.size,
                 "bits_per_byte": self.bits_per_byte(trial),
-                "compress_mb_per_s": trial.speeds[0],
-                "decompress_mb_per_s": trial.speeds[1],
+                "compress_mb_per_s": trial.compress_speed,
+                "decompress_mb_per_s": trial.decompress_speed,
                 "best_trade_off": trial.is_best,
             })
         };
@@ -74,7 +84,7 @@ impl Comparison {
     pub fn panel(&self) -> Panel {
         let point = |trial: &Trial| Point {
             label: trial.name.clone(),
-            speed: trial.speeds[0],
+            speed: trial.compress_speed,
             bits_per_byte: self.bits_per_byte(trial),
             is_marked: trial.is_best,
         };

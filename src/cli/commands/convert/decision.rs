@@ -12,7 +12,7 @@ pub enum Task {
 
 /// Where the user wants the output.
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub enum Wanted {
+pub enum Placement {
     /// In the file that `-o` names.
     Named,
     StandardOutput,
@@ -20,12 +20,12 @@ pub enum Wanted {
     Beside,
 }
 
-/// What the name of an input says of it.
+/// How the name of an input ends.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Suffix {
-    /// It has no suffix of a compressed file.
+    /// The input is to be decoded, but has no suffix of a compressed file.
     Unknown,
-    /// It has such a suffix, but not the one that the output would get.
+    /// It has any other name that lacks the suffix that the output would get.
     Other,
     /// It has the suffix that the output would get.
     Own,
@@ -45,20 +45,23 @@ pub enum Encryption {
 #[derive(Clone, Copy)]
 pub struct Facts {
     pub task: Task,
-    pub wanted: Wanted,
+    pub placement: Placement,
     pub suffix: Suffix,
     pub encryption: Encryption,
-    /// `-k` and `-f`.
+    /// `-k` was given.
     pub keep: bool,
+    /// `-f` was given.
     pub force: bool,
     /// The input must outlive the run: it is the reference, or its output is a patch or a recovery.
     pub is_needed_later: bool,
     /// The input is encrypted already.
     pub is_encrypted: bool,
-    /// A single new file could not take its name: it is a link, or it or the output is in volumes.
+    /// One new file could not take the input's name: the input is a link, or it or the output is
+    /// in volumes.
     pub is_irreplaceable: bool,
 }
 
+/// Where the output goes.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Destination {
     Named,
@@ -67,7 +70,7 @@ pub enum Destination {
     OriginalName,
     /// The input's name with the output's suffix, in place of any that it is decoded from.
     CompressedName,
-    /// The input's very name.
+    /// The input's own name, so that the output overwrites it.
     OwnName,
 }
 
@@ -93,12 +96,13 @@ impl Fate {
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Refusal {
     UnknownSuffix,
-    /// The same, in a run that was asked to encrypt.
+    /// The suffix is unknown, and the run was asked to encrypt.
     UnknownSuffixLeftPlain,
     AlreadyCompressed,
-    /// The same, in a run that was asked to encrypt, and the input is not encrypted.
+    /// The input has the suffix of an encrypted output, but is not encrypted.
     AlreadyCompressedLeftPlain,
     WouldBeItsOwnOutput,
+    /// The output would overwrite the input, but the run has no key to read it back with.
     CannotBeChecked,
 }
 
@@ -108,36 +112,57 @@ pub struct Decision {
     pub fate: Fate,
 }
 
-fn destination(facts: Facts) -> Result<Destination, Refusal> {
+/// Which name the output gets when it goes beside its input.
+fn destination_beside(facts: Facts) -> Result<Destination, Refusal> {
     let encrypts = facts.encryption != Encryption::None;
-    match (facts.wanted, facts.task, facts.suffix) {
-        (Wanted::Named, ..) => Ok(Destination::Named),
-        (Wanted::StandardOutput, ..) => Ok(Destination::StandardOutput),
-        (_, Task::Compress, Suffix::Own) if !facts.force && encrypts && !facts.is_encrypted => {
-            Err(Refusal::AlreadyCompressedLeftPlain)
+    match facts.task {
+        Task::Compress => {
+            if facts.suffix != Suffix::Own || facts.force {
+                Ok(Destination::CompressedName)
+            } else if encrypts && !facts.is_encrypted {
+                Err(Refusal::AlreadyCompressedLeftPlain)
+            } else {
+                Err(Refusal::AlreadyCompressed)
+            }
         }
-        (_, Task::Compress, Suffix::Own) if !facts.force => Err(Refusal::AlreadyCompressed),
-        (_, Task::Compress, _) => Ok(Destination::CompressedName),
-        (_, _, Suffix::Unknown) if encrypts => Err(Refusal::UnknownSuffixLeftPlain),
-        (_, _, Suffix::Unknown) => Err(Refusal::UnknownSuffix),
-        (_, Task::Recompress, Suffix::Other) => Ok(Destination::CompressedName),
-        (_, Task::Recompress, Suffix::Own) if facts.keep || facts.is_irreplaceable => {
-            Err(Refusal::WouldBeItsOwnOutput)
+        Task::Decompress | Task::Recompress if facts.suffix == Suffix::Unknown => {
+            if encrypts {
+                Err(Refusal::UnknownSuffixLeftPlain)
+            } else {
+                Err(Refusal::UnknownSuffix)
+            }
         }
-        (_, Task::Recompress, Suffix::Own) => Ok(Destination::OwnName),
-        (_, Task::Decompress, _) => Ok(Destination::OriginalName),
+        Task::Decompress => Ok(Destination::OriginalName),
+        Task::Recompress => {
+            if facts.suffix == Suffix::Other {
+                Ok(Destination::CompressedName)
+            } else if facts.keep || facts.is_irreplaceable {
+                Err(Refusal::WouldBeItsOwnOutput)
+            } else {
+                Ok(Destination::OwnName)
+            }
+        }
     }
 }
 
 pub fn decide(facts: Facts) -> Result<Decision, Refusal> {
-    let destination = destination(facts)?;
-    let is_kept = facts.wanted != Wanted::Beside || facts.keep || facts.is_needed_later;
-    let fate = match (destination, facts.encryption) {
-        (Destination::OwnName, Encryption::Unreadable) => return Err(Refusal::CannotBeChecked),
-        (Destination::OwnName, _) => Fate::Overwritten,
-        _ if is_kept => Fate::Kept,
-        (_, Encryption::Unreadable) => Fate::KeptUnchecked,
-        _ => Fate::Removed,
+    let destination = match facts.placement {
+        Placement::Named => Destination::Named,
+        Placement::StandardOutput => Destination::StandardOutput,
+        Placement::Beside => destination_beside(facts)?,
+    };
+    let can_be_checked = facts.encryption != Encryption::Unreadable;
+    let fate = if destination == Destination::OwnName {
+        if !can_be_checked {
+            return Err(Refusal::CannotBeChecked);
+        }
+        Fate::Overwritten
+    } else if facts.placement != Placement::Beside || facts.keep || facts.is_needed_later {
+        Fate::Kept
+    } else if can_be_checked {
+        Fate::Removed
+    } else {
+        Fate::KeptUnchecked
     };
     Ok(Decision { destination, fate })
 }
@@ -153,7 +178,7 @@ mod tests {
     fn facts(words: &str) -> Facts {
         let mut facts = Facts {
             task: Task::Compress,
-            wanted: Wanted::Beside,
+            placement: Placement::Beside,
             suffix: Suffix::Unknown,
             encryption: Encryption::None,
             keep: false,
@@ -166,8 +191,8 @@ mod tests {
             match word {
                 "-d" => facts.task = Task::Decompress,
                 "--recompress" => facts.task = Task::Recompress,
-                "-c" => facts.wanted = Wanted::StandardOutput,
-                "-o" => facts.wanted = Wanted::Named,
+                "-c" => facts.placement = Placement::StandardOutput,
+                "-o" => facts.placement = Placement::Named,
                 "-k" => facts.keep = true,
                 "-f" => facts.force = true,
                 "--encrypt" => facts.encryption = Encryption::Readable,

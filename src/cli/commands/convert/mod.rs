@@ -5,7 +5,7 @@
 
 mod decision;
 
-use super::recompress;
+use super::recompress::{self, Recompression};
 use crate::cli::args::{Args, Mode};
 use crate::cli::coding::compress::{Compressor, Done};
 use crate::cli::coding::decompress::{self, Outcome};
@@ -19,7 +19,7 @@ use crate::cli::files::{keys, names, reference};
 use crate::cli::report;
 use anyhow::{Result, bail, ensure};
 use decision::{
-    Decision, Destination, Encryption, Facts, Fate, Refusal, Suffix, Task, Wanted, decide,
+    Decision, Destination, Encryption, Facts, Fate, Placement, Refusal, Suffix, Task, decide,
 };
 use luisa::host::attributes::Attributes;
 use luisa::host::paths::{Name, with_suffix};
@@ -32,15 +32,20 @@ use std::io;
 use std::ops::Range;
 use std::path::Path;
 
-/// Files of these lengths are first searched for far repeats. A shorter one is about one block, and
-/// for a longer one a second reading costs more than holding its start in memory does.
+/// Files of these lengths are read twice: the first pass looks for far repeats. A shorter file is
+/// about one block. For a longer one, a second reading costs more than holding its start in memory.
 const READ_TWICE: Range<u64> = 16 << 20..320 << 20;
 
+/// `-t`: decodes the input, and discards the result.
 pub fn test(args: &Args, path: &Path, resources: Resources) -> Result<()> {
-    let (done, ending) =
-        decompress::run(args, &Input::open(args, path)?, resources, &mut io::sink(), false)?;
+    let input = Input::open(args, path)?;
+    let copies_plain = false;
+    let (done, ending) = decompress::run(args, &input, resources, &mut io::sink(), copies_plain)?;
     if args.verbose && ending.is_ok() {
-        let parity = done.parity.map_or("no parity".into(), |percent| format!("{percent}% parity"));
+        let parity = match done.parity {
+            Some(percent) => format!("{percent}% parity"),
+            None => "no parity".into(),
+        };
         report::say(format_args!("{0}:\t OK\n{0}:\t has {parity}", Name(path)));
     }
     ending
@@ -53,73 +58,54 @@ struct Job<'a> {
     resources: Resources,
     input: Input,
     target: Target,
-    wanted: Wanted,
+    placement: Placement,
 }
 
-/// With a `batch`, the last steps wait for those of other files.
+/// Compresses, decompresses or recompresses the input at `path`. With a `batch`, the last steps
+/// (syncing and naming the output, and removing the input) are done together with other files'.
 pub fn convert(
     args: &Args,
     path: &Path,
     resources: Resources,
     batch: Option<&mut Batch>,
 ) -> Result<()> {
-    let wanted = if args.output.is_some() {
-        Wanted::Named
+    let placement = if args.output.is_some() {
+        Placement::Named
     } else if args.works_in_place() && path != "-" {
-        Wanted::Beside
+        Placement::Beside
     } else {
-        Wanted::StandardOutput
+        Placement::StandardOutput
     };
-    if wanted == Wanted::Beside && keys::get().are_in(path) {
+    if placement == Placement::Beside && keys::get().are_in(path) {
         return warning("holds a key of this run -- ignored");
     }
     let is_needed_later = is_needed_later(args, path);
-    let input = if wanted == Wanted::Beside && !is_needed_later {
+    let input = if placement == Placement::Beside && !is_needed_later {
         Input::open_to_replace(args, path)?
     } else {
         Input::open(args, path)?
     };
-    let target = Target::new(args, args.writes_compressed().then_some(&input))?;
-    let job = Job { args, path, resources, input, target, wanted };
-    let Decision { destination, fate } = match decide(job.facts(is_needed_later)) {
-        Ok(decision) => decision,
-        Err(refusal) => return job.refuse(refusal),
-    };
-
-    let is_rewritten = args.mode() == Mode::Recompress && fate.loses_input();
-    let lock = if is_rewritten { Some(RewriteLock::take(job.input.name())?) } else { None };
-    let mut output = job.open_output(destination)?;
-    if fate == Fate::KeptUnchecked {
-        report::note(path, "is kept, as only a recipient's --identity could read the output back");
+    // A compressed output is encrypted if its input is, but a decompressed one is not.
+    let inherits_keys_from = if args.writes_compressed() { Some(&input) } else { None };
+    let target = Target::new(args, inherits_keys_from)?;
+    let job = Job { args, path, resources, input, target, placement };
+    match decide(job.facts(is_needed_later)) {
+        Ok(decision) => job.carry_out(decision, batch),
+        Err(refusal) => job.refuse(refusal),
     }
-    let outcome = match args.mode() {
-        Mode::Compress => Some((job.compress(&mut output, fate)?, Ok(()))),
-        Mode::Recompress => job.recompress(&mut output, fate)?,
-        _ => Some(job.decompress(&mut output)?),
-    };
-    let Some(outcome) = outcome else { return Ok(()) };
-
-    // An input that is overwritten is gone once the output has its name, so it cannot wait.
-    let batch = batch.filter(|_| fate != Fate::Overwritten);
-    let syncing = match Syncing::of(args, fate.loses_input()) {
-        Syncing::Now if batch.is_some() => Syncing::InBatch,
-        syncing => syncing,
-    };
-    let pending = job.close(output, outcome, fate, syncing)?;
-    // A removal takes the lock again for itself, as a batch cannot hold one for each of its files.
-    let _lock = lock.filter(|_| fate == Fate::Overwritten && files::REPLACES_OPEN_FILES);
-    match batch {
-        Some(batch) => batch.add(pending),
-        None => batch::settle(vec![pending]),
-    }
-    Ok(())
 }
 
 /// Whether the file at `path` must outlive the run. Neither a patch nor what is recovered is a
 /// whole copy of it, and patches need their reference.
 fn is_needed_later(args: &Args, path: &Path) -> bool {
-    let is_reference = || path.status().is_ok_and(|file| reference::is(&file));
-    args.recover || args.patch_from.is_some() && (args.mode() == Mode::Compress || is_reference())
+    if args.recover {
+        return true;
+    }
+    if args.patch_from.is_none() {
+        return false;
+    }
+    let becomes_a_patch = args.mode() == Mode::Compress;
+    becomes_a_patch || path.status().is_ok_and(|file| reference::is(&file))
 }
 
 impl Job<'_> {
@@ -147,13 +133,13 @@ impl Job<'_> {
                 Mode::Recompress => Task::Recompress,
                 _ => Task::Decompress,
             },
-            wanted: self.wanted,
+            placement: self.placement,
             suffix,
             encryption,
             keep: args.keep,
             force: args.force,
             is_needed_later,
-            // These two ask the disk, and matter only for a name with that suffix.
+            // The last two facts take system calls, and matter only for `Suffix::Own`.
             is_encrypted: suffix == Suffix::Own
                 && target.is_encrypted()
                 && names::is_of_encrypted_file(args, name),
@@ -183,10 +169,50 @@ impl Job<'_> {
             Refusal::WouldBeItsOwnOutput => warning("would be its own output -- ignored"),
             Refusal::CannotBeChecked => {
                 bail!(
-                    "the result could not be read back; give the --identity of one of its new recipients too -- left alone"
+                    "the result could not be read back; \
+                    give the --identity of one of its new recipients too -- left alone"
                 )
             }
         }
+    }
+
+    fn carry_out(self, decision: Decision, batch: Option<&mut Batch>) -> Result<()> {
+        let Decision { destination, fate } = decision;
+        let args = self.args;
+        let is_rewritten = args.mode() == Mode::Recompress && fate.loses_input();
+        let lock = if is_rewritten { Some(RewriteLock::take(self.input.name())?) } else { None };
+        let mut output = self.open_output(destination)?;
+        if fate == Fate::KeptUnchecked {
+            let reason = "is kept, as only a recipient's --identity could read the output back";
+            report::note(self.path, reason);
+        }
+        let outcome = match args.mode() {
+            Mode::Compress => (self.compress(&mut output, fate)?, Ok(())),
+            Mode::Recompress => match self.recompress(&mut output, fate)? {
+                Some(outcome) => outcome,
+                None => return Ok(()),
+            },
+            _ => self.decompress(&mut output)?,
+        };
+
+        // An input that is overwritten is gone once the output has its name, so it cannot wait.
+        let batch = if fate == Fate::Overwritten { None } else { batch };
+        let syncing = match Syncing::of(args, fate.loses_input()) {
+            Syncing::Now if batch.is_some() => Syncing::InBatch,
+            syncing => syncing,
+        };
+        let pending = self.close(output, outcome, fate, syncing)?;
+        // A removal takes the lock again for itself, as a batch cannot hold one for each of its
+        // files. And Windows cannot overwrite a file that the lock holds open.
+        let keeps_lock = fate == Fate::Overwritten && files::REPLACES_OPEN_FILES;
+        if !keeps_lock {
+            drop(lock);
+        }
+        match batch {
+            Some(batch) => batch.add(pending),
+            None => batch::settle(vec![pending]),
+        }
+        Ok(())
     }
 
     fn open_output(&self, destination: Destination) -> Result<Output> {
@@ -198,24 +224,17 @@ impl Job<'_> {
             if args.reads_compressed() { names::decompressed(args, name) } else { None };
         let original_name = decoded_name.as_deref().unwrap_or(name);
         let compressed_name = with_suffix(original_name, names::suffix(args, is_encrypted));
-        let output = match (destination, &args.output) {
-            (Destination::Named, Some(named)) => {
-                if args.writes_compressed() {
-                    let format = args.coding.format.unwrap_or_default();
-                    names::note_misleading(named, format, is_encrypted);
-                }
-                Output::named(args, named, source)?
-            }
-            (Destination::Named | Destination::StandardOutput, _) => {
-                let joins_encrypted = is_encrypted && args.joins_several();
-                ensure!(!joins_encrypted, "joined encrypted files cannot be read");
-                Output::stdout(args, source)?
-            }
-            (Destination::OriginalName, _) => Output::file(args, original_name, source)?,
-            (Destination::CompressedName, _) => Output::file(args, &compressed_name, source)?,
-            (Destination::OwnName, _) => Output::replacing(name)?,
+        let output = match destination {
+            Destination::Named | Destination::StandardOutput => match &args.output {
+                Some(path) => self.open_named_output(path)?,
+                None => self.open_standard_output()?,
+            },
+            Destination::OriginalName => Output::file(args, original_name, source)?,
+            Destination::CompressedName => Output::file(args, &compressed_name, source)?,
+            Destination::OwnName => Output::replacing(name)?,
         };
-        if !(args.writes_compressed() && output.refuses_binary(args)) {
+        let is_binary_to_terminal = args.writes_compressed() && output.refuses_binary(args);
+        if !is_binary_to_terminal {
             return Ok(output);
         }
         // People type `-c` for "compress". On a terminal, a named file then gets a file beside it.
@@ -224,6 +243,21 @@ impl Job<'_> {
         let written = Name(&compressed_name);
         report::note(name, format_args!("standard output is a terminal, so writing {written}"));
         Ok(output)
+    }
+
+    fn open_named_output(&self, path: &Path) -> Result<Output> {
+        if self.args.writes_compressed() {
+            let format = self.args.coding.format.unwrap_or_default();
+            names::note_misleading(path, format, self.target.is_encrypted());
+        }
+        Output::named(self.args, path, Some(&self.input.status))
+    }
+
+    fn open_standard_output(&self) -> Result<Output> {
+        if self.target.is_encrypted() && self.args.joins_several() {
+            bail!("joined encrypted files cannot be read");
+        }
+        Output::stdout(self.args, Some(&self.input.status))
     }
 
     fn compress(&self, output: &mut Output, fate: Fate) -> Result<Done> {
@@ -245,22 +279,28 @@ impl Job<'_> {
     }
 
     fn decompress(&self, output: &mut Output) -> Result<Outcome> {
-        let copies_plain = self.args.force && self.wanted == Wanted::StandardOutput;
+        let copies_plain = self.args.force && self.placement == Placement::StandardOutput;
         if !self.args.no_sparse {
             output.leave_holes();
         }
         decompress::run(self.args, &self.input, self.resources, output, copies_plain)
     }
 
-    /// Returns `None` if the input is better left alone.
+    /// Returns `None` if the output is to be discarded, and the input left alone.
     fn recompress(&self, output: &mut Output, fate: Fate) -> Result<Option<Outcome>> {
         let Self { args, input, target, .. } = self;
         if target.changes_keys && recompress::is_patch(input) {
             return recompress::change_keys(args, input, target, output).map(Some);
         }
-        let result =
-            recompress::run(args, input, self.resources, (target, output), fate.loses_input());
-        if self.wanted != Wanted::Beside {
+        let recompression = Recompression {
+            args,
+            input,
+            resources: self.resources,
+            target,
+            is_only_copy: fate.loses_input(),
+        };
+        let result = recompression.run(output);
+        if self.placement != Placement::Beside {
             return result.map(Some);
         }
         let needs_reference = |error: &anyhow::Error| {
@@ -273,7 +313,7 @@ impl Job<'_> {
         let (done, ending) = result?;
         ending.map_err(|warning| warning.context("left alone"))?;
         let is_conversion = recompress::is_conversion(args);
-        let may_grow = target.changes_keys || is_conversion && args.force;
+        let may_grow = target.changes_keys || (is_conversion && args.force);
         if done.compressed < done.original || may_grow {
             return Ok(Some((done, Ok(()))));
         }
@@ -294,7 +334,8 @@ impl Job<'_> {
         }
     }
 
-    /// Gives the `output` its attributes, and closes it. It has yet to get its name.
+    /// Gives the `output` its attributes, and closes it. Returns the steps that are left: naming
+    /// the output, and removing the input.
     fn close(
         self,
         output: Output,
@@ -323,27 +364,38 @@ impl Job<'_> {
             Fate::Removed => removal = Some(self.input.into_removal(self.args)),
             Fate::Overwritten => self.input.into_removal(self.args).ensure_in_place()?,
             Fate::Kept | Fate::KeptUnchecked => {
-                ending = ending.and_then(|()| self.input.ensure_unchanged());
+                if ending.is_ok() {
+                    ending = self.input.ensure_unchanged();
+                }
             }
         }
         Ok(Pending { name: self.path.into(), output, ending, removal, when_done })
     }
 
-    /// What is said and counted once the job has succeeded.
+    /// Returns what is to run once the job has succeeded: the line of `-v`, and the counting for
+    /// the total of `--recompress`.
     fn announcement(&self, output: &Closed, done: Done, fate: Fate) -> Box<dyn FnOnce()> {
-        let line = (self.args.verbose && !self.args.recover).then(|| {
-            let verb = if fate.loses_input() { "replaced with" } else { "created" };
-            let result = output.destination().map(|to| format!(" -- {verb} {}", Name(to)));
-            let saving = report::saving(done.compressed, done.original);
-            format!("{}:\t{saving}{}{}", Name(self.path), done.methods, result.unwrap_or_default())
-        });
+        let is_announced = self.args.verbose && !self.args.recover;
+        let line = if is_announced { Some(self.verbose_line(output, &done, fate)) } else { None };
         let is_counted = self.args.mode() == Mode::Recompress;
         Box::new(move || {
-            line.into_iter().for_each(report::say);
+            if let Some(line) = line {
+                report::say(line);
+            }
             if is_counted {
                 recompress::count(&done);
             }
         })
+    }
+
+    fn verbose_line(&self, output: &Closed, done: &Done, fate: Fate) -> String {
+        let saving = report::saving(done.compressed, done.original);
+        let mut line = format!("{}:\t{saving}{}", Name(self.path), done.methods);
+        if let Some(destination) = output.destination() {
+            let verb = if fate.loses_input() { "replaced with" } else { "created" };
+            line += &format!(" -- {verb} {}", Name(destination));
+        }
+        line
     }
 }
 
@@ -358,15 +410,14 @@ fn suited_to(input: &Input, reference: Reference) -> Reference {
     }
 }
 
-/// Warns if `input` has extended attributes, for which an encrypted file has no hidden place.
+/// Warns if `input` has extended attributes. On an encrypted file they would stay unencrypted.
 fn ensure_no_attributes(input: &Input) -> Result<()> {
     const LOSS: &str = "its extended attributes are not copied, as anyone could read them there; \
         --archive encrypts them too, and --no-xattrs lets them go";
-    match input.attributes().map(|(file, _)| Attributes::of(file)) {
-        Some(Err(error)) => unreadable_attributes(&error),
-        Some(Ok(attributes)) if attributes.has_ordinary() => {
-            Err(Warning::Major(LOSS.into()).into())
-        }
-        _ => Ok(()),
+    let Some((file, _)) = input.attributes() else { return Ok(()) };
+    match Attributes::of(file) {
+        Err(error) => unreadable_attributes(&error),
+        Ok(attributes) if attributes.has_ordinary() => Err(Warning::Major(LOSS.into()).into()),
+        Ok(_) => Ok(()),
     }
 }

@@ -13,59 +13,75 @@ use std::thread::{self, JoinHandle};
 
 pub struct Job {
     grep: Child,
+    /// The thread that decodes the file into grep's standard input.
     feeder: JoinHandle<Result<()>>,
-    complaints: JoinHandle<Vec<u8>>,
+    /// The thread that collects grep's standard error, so that grep never blocks on writing it.
+    stderr_reader: JoinHandle<Vec<u8>>,
 }
 
-pub struct Ended {
-    pub status: Option<i32>,
+/// How a job ended.
+pub struct Finished {
+    pub exit_code: Option<i32>,
     /// What grep wrote to standard error.
-    pub complaints: Vec<u8>,
-    /// What decodes of a damaged file has been searched before this.
-    pub decoded: Result<()>,
+    pub stderr: Vec<u8>,
+    /// Whether the file decoded. If it is damaged, the part before the damage has been searched.
+    pub decoding: Result<()>,
 }
 
+fn is_broken_pipe(error: &anyhow::Error) -> bool {
+    error.downcast_ref::<io::Error>().is_some_and(|error| error.kind() == ErrorKind::BrokenPipe)
+}
+
+/// Decodes `input` into the `pipe` that grep reads.
 fn feed(args: &Args, input: &Input, mut pipe: impl Write) -> Result<()> {
     let mut decoder = input.decoder(args.resources()).accepting_plain().copying_plain();
     let write = |piece: &[u8]| pipe.write_all(piece).map_err(blame_output);
     let fed = decompress::pass(args, input, &mut decoder, write).and_then(|(_, ending)| ending);
-    // grep stops reading once it knows its answer.
-    let is_unread = |error: &anyhow::Error| {
-        error.downcast_ref::<io::Error>().is_some_and(|error| error.kind() == ErrorKind::BrokenPipe)
-    };
-    fed.or_else(|error| if is_unread(&error) { Ok(()) } else { Err(error) })
+    match fed {
+        // A closed pipe is no error: grep stops reading once it knows its answer.
+        Err(error) if is_broken_pipe(&error) => Ok(()),
+        fed => fed,
+    }
 }
 
 impl Job {
-    /// Without an `input`, grep gets nothing to read.
+    /// Starts `grep` on `input`. Without an `input`, grep gets nothing to read.
     pub fn start(mut grep: Command, args: &Arc<Args>, input: Option<Input>) -> Result<Self> {
-        let piped = grep.stdin(Stdio::piped()).stdout(Stdio::piped()).stderr(Stdio::piped());
-        let mut grep = piped.spawn().context("cannot run grep")?;
-        let pipes = grep.stdin.take().zip(grep.stderr.take());
-        let ((pipe, mut errors), args) = (pipes.context("grep has no pipes")?, Arc::clone(args));
-        let feeder = thread::Builder::new()
-            .spawn(move || input.map_or(Ok(()), |input| feed(&args, &input, pipe)))?;
-        let complaints = thread::Builder::new().spawn(move || {
-            let mut complaints = Vec::new();
-            let _ = errors.read_to_end(&mut complaints);
-            complaints
+        grep.stdin(Stdio::piped()).stdout(Stdio::piped()).stderr(Stdio::piped());
+        let mut grep = grep.spawn().context("cannot run grep")?;
+        let stdin = grep.stdin.take().context("grep has no pipes")?;
+        let mut stderr = grep.stderr.take().context("grep has no pipes")?;
+        let args = Arc::clone(args);
+        let feeder = thread::Builder::new().spawn(move || match input {
+            Some(input) => feed(&args, &input, stdin),
+            None => Ok(()),
         })?;
-        Ok(Self { grep, feeder, complaints })
+        let stderr_reader = thread::Builder::new().spawn(move || {
+            let mut bytes = Vec::new();
+            let _ = stderr.read_to_end(&mut bytes);
+            bytes
+        })?;
+        Ok(Self { grep, feeder, stderr_reader })
     }
 
-    /// Prints what grep finds, after `before` if it finds anything. Until then a full pipe holds grep
-    /// back, so a job that waits for its turn takes no more memory.
-    pub fn finish(mut self, mut before: &[u8]) -> Result<Ended> {
-        let found = self.grep.stdout.take().context("grep has no output")?;
-        pump(&mut buffered(found), |piece| {
-            print(std::mem::take(&mut before)).and_then(|()| print(piece))
+    /// Prints what grep finds, and waits for it to end. If it finds anything, the `separator` is
+    /// printed first.
+    ///
+    /// Until this is called, grep blocks on its full output pipe. So the memory of a job that waits
+    /// for its turn does not grow.
+    pub fn finish(mut self, mut separator: &[u8]) -> Result<Finished> {
+        let stdout = self.grep.stdout.take().context("grep has no output")?;
+        pump(&mut buffered(stdout), |piece| {
+            print(separator)?;
+            separator = &[];
+            print(piece)
         })?;
         let status = self.grep.wait()?;
         if let Some(signal) = luisa::system::process::signal_of(status) {
             process::die_by(signal);
         }
-        let complaints = self.complaints.join().unwrap_or_default();
-        let decoded = self.feeder.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic));
-        Ok(Ended { status: status.code(), complaints, decoded })
+        let stderr = self.stderr_reader.join().unwrap_or_default();
+        let decoding = self.feeder.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic));
+        Ok(Finished { exit_code: status.code(), stderr, decoding })
     }
 }

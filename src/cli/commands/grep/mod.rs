@@ -1,7 +1,8 @@
 //! `luisagrep`: prints and exits as GNU grep would on the originals.
 //!
-//! Each file gets a grep of its own, and several run side by side. What only a grep of all the files
-//! would know is done here: which [`files`] there are, the line between two of them, and the exit status.
+//! Each file gets a grep of its own, and several run side by side. This module does the parts that
+//! only a single grep over all the files could do: choosing the [`files`], printing the separator
+//! between the lines of two files, and working out the exit status.
 
 mod files;
 mod job;
@@ -15,7 +16,7 @@ use crate::cli::report;
 use anyhow::{Context, Result, anyhow};
 use clap::Parser;
 use files::{Found, Walk};
-use job::{Ended, Job};
+use job::{Finished, Job};
 use luisa::archive::{Kind, Reader, is_tar};
 use luisa::host::paths::with_suffix;
 use luisa::host::pump::{blame_output, print};
@@ -24,240 +25,356 @@ use luisa::host::warning::{Warning, plainly};
 use luisa::scratch::Scratch;
 use luisa::system::status::HasStatus;
 use std::collections::VecDeque;
-use std::ffi::OsString;
+use std::ffi::{OsStr, OsString};
 use std::io::{self, IsTerminal, Read, Write};
 use std::path::{Path, PathBuf};
 use std::process::{Command, ExitCode, Stdio};
 use std::sync::Arc;
 use words::{Request, USAGE};
 
+// grep's exit statuses.
+const MATCH: u8 = 0;
+const NO_MATCH: u8 = 1;
 const TROUBLE: u8 = 2;
 
-fn grep() -> Command {
+/// The length of a tar header, which is enough to recognise a tar by.
+const TAR_HEADER_LEN: u64 = 512;
+
+/// The words for grep, if this program was run as `luisagrep` or with `--grep` first.
+pub fn words() -> Option<impl Iterator<Item = OsString>> {
+    let mut words = luisa::system::process::words();
+    let program = words.next()?;
+    if program_name(&program) == Some("luisagrep") {
+        return Some(words);
+    }
+    let first_argument = words.next()?;
+    if first_argument == "--grep" { Some(words) } else { None }
+}
+
+pub fn run(words: impl Iterator<Item = OsString>) -> ExitCode {
+    match parse_and_search(words.collect()) {
+        Ok(status) => ExitCode::from(status),
+        Err(error) => {
+            report::outcome(None, Err(error));
+            ExitCode::from(TROUBLE)
+        }
+    }
+}
+
+/// Returns the exit status.
+fn parse_and_search(words: Vec<OsString>) -> Result<u8> {
+    if words == ["--help"] {
+        print(format!("{USAGE}\n"))?;
+        return Ok(0);
+    }
+    let request = Request::parse(words.into_iter())?;
+    let args = decoding_args(&request)?;
+    read_once::ensure_no_shared_pipe(&args, &request.data_inputs())?;
+    keys::open(&args)?;
+    reference::open(&args)?;
+
+    // A dry run with nothing to read lets grep check its options, or print its help or version.
+    let dry_run = grep_without_input(&request).output().context("cannot run grep")?;
+    report::relay(&dry_run.stderr);
+    if request.asks_about_grep || is_trouble(dry_run.status.code()) {
+        print(dry_run.stdout)?;
+        return Ok(if dry_run.status.success() { 0 } else { TROUBLE });
+    }
+    if can_never_match(&request)? {
+        return Ok(NO_MATCH);
+    }
+    Search::new(&request, args, dry_run.stderr)?.run()
+}
+
+/// The arguments of a luisa that decodes the files as the search needs them.
+fn decoding_args(request: &Request) -> Result<Args> {
+    let mut words: Vec<OsString> = vec!["luisa".into(), "-dcfq".into()];
+    words.extend_from_slice(&request.own_options);
+    Args::try_parse_from(words).map_err(|error| {
+        let text = error.to_string();
+        let first_line = text.lines().next().unwrap_or_default();
+        anyhow!("{}", first_line.trim_start_matches("error: "))
+    })
+}
+
+fn grep_command() -> Command {
     Command::new(std::env::var_os("GREP").unwrap_or("grep".into()))
 }
 
+fn grep_without_input(request: &Request) -> Command {
+    let mut grep = grep_command();
+    grep.args(&request.grep_options).stdin(Stdio::null());
+    grep
+}
+
+/// Whether a grep that ended with `exit_code` failed, and did not just find or miss its pattern.
+fn is_trouble(exit_code: Option<i32>) -> bool {
+    exit_code != Some(MATCH.into()) && exit_code != Some(NO_MATCH.into())
+}
+
+/// Whether the options rule out any match, as `-m 0` does. grep then opens no file, which shows in
+/// that it does not fail on a file that cannot exist.
+fn can_never_match(request: &Request) -> Result<bool> {
+    let output = grep_without_input(request).arg("/dev/null/missing").output()?;
+    Ok(output.status.code() == Some(NO_MATCH.into()))
+}
+
+/// Whether the value `when` of `--color` asks for colours on our standard output.
+fn wants_colour(when: &OsStr, is_terminal: bool) -> bool {
+    let is_among = |words: [&str; 3]| words.iter().any(|word| when.eq_ignore_ascii_case(word));
+    if is_among(["always", "yes", "force"]) {
+        return true;
+    }
+    let shows_colours = is_terminal && std::env::var_os("TERM").is_some_and(|name| name != "dumb");
+    shows_colours && is_among(["auto", "tty", "if-tty"])
+}
+
+/// The options that make grep, which writes to a pipe, act as if it wrote to our standard output.
+fn terminal_options(request: &Request) -> Vec<&'static str> {
+    let is_terminal = io::stdout().is_terminal();
+    let mut options = Vec::new();
+    if is_terminal {
+        options.push("--line-buffered");
+    }
+    if request.colour.as_ref().is_some_and(|when| wants_colour(when, is_terminal)) {
+        options.push("--color=always");
+    }
+    options
+}
+
+/// The line that grep prints between two groups of lines, with its colours. To learn it, this has
+/// grep select two empty lines that are not adjacent.
+fn ask_for_separator(request: &Request, terminal_options: &[&str]) -> Result<Vec<u8>> {
+    let mut grep = grep_command();
+    grep.args(terminal_options).args(&request.separator_option).args(["-A0", "-v", "."]);
+    let (reader, mut writer) = io::pipe()?;
+    writer.write_all(b"\nx\n\n")?;
+    drop(writer);
+    match &grep.stdin(reader).output()?.stdout[..] {
+        [_first_empty_line, separator @ .., _second_empty_line] => Ok(separator.to_vec()),
+        _ => Ok(Vec::new()),
+    }
+}
+
+/// Whether `input` is the regular file that standard output goes to.
+fn is_standard_output(input: &Input) -> bool {
+    let output = stdout_file().and_then(|output| output.status());
+    output.is_ok_and(|output| output.is_file() && output.is_same_file(&input.status))
+}
+
+/// Whether the lines of a file start with its name, unless grep's own options say otherwise.
+#[derive(Clone, Copy, PartialEq)]
+enum NamePrefix {
+    Shown,
+    Hidden,
+}
+
+struct RunningJob {
+    name: PathBuf,
+    job: Job,
+}
+
+/// The state of a search through all the files.
 struct Search<'a> {
     request: &'a Request,
     args: Arc<Args>,
-    /// Options that make up for grep's output being a pipe.
-    for_terminal: Vec<&'static str>,
-    /// What goes between the lines of two files.
+    terminal_options: Vec<&'static str>,
+    /// What is printed between the lines of two files.
     separator: Vec<u8>,
-    /// What grep says of its options, which is to be said once.
-    warnings: Vec<u8>,
-    running: VecDeque<(PathBuf, Job)>,
+    /// grep's warnings about its options. Every job repeats them, but they are shown only once.
+    option_warnings: Vec<u8>,
+    /// The jobs whose output is still to be printed, oldest first.
+    running: VecDeque<RunningJob>,
     has_matched: bool,
     has_trouble: bool,
 }
 
 impl<'a> Search<'a> {
-    /// Gives an exit status instead if grep, given nothing to read, has already said all that there is to say.
-    fn new(request: &'a Request) -> Result<std::result::Result<Self, u8>> {
-        let own_words = ["luisa".into(), "-dcfq".into()].into_iter().chain(request.own.clone());
-        let args = Args::try_parse_from(own_words).map_err(|error| {
-            let text = error.to_string();
-            anyhow!("{}", text.lines().next().unwrap_or_default().trim_start_matches("error: "))
-        })?;
-        read_once::ensure_no_shared_pipe(&args, &request.data_inputs())?;
-        keys::open(&args)?;
-        reference::open(&args)?;
-        let tried = grep()
-            .args(&request.options)
-            .stdin(Stdio::null())
-            .output()
-            .context("cannot run grep")?;
-        report::relay(&tried.stderr);
-        if request.asks_about_grep || !matches!(tried.status.code(), Some(0 | 1)) {
-            return print(tried.stdout)
-                .map(|()| Err(if tried.status.success() { 0 } else { TROUBLE }));
-        }
-        // Where nothing can match, as under -m 0, grep opens no file, and so misses none.
-        let on_missing =
-            grep().args(&request.options).arg("/dev/null/missing").stdin(Stdio::null()).output()?;
-        if on_missing.status.code() == Some(1) {
-            return Ok(Err(1));
-        }
-        let is_terminal = io::stdout().is_terminal();
-        let is_colourful =
-            is_terminal && std::env::var_os("TERM").is_some_and(|name| name != "dumb");
-        let is_coloured = request.colour.as_ref().is_some_and(|when| {
-            let is_among =
-                |words: [&str; 3]| words.iter().any(|word| when.eq_ignore_ascii_case(word));
-            is_among(["always", "yes", "force"])
-                || is_colourful && is_among(["auto", "tty", "if-tty"])
-        });
-        let for_terminal =
-            [is_terminal.then_some("--line-buffered"), is_coloured.then_some("--color=always")];
-        let mut search = Self {
+    fn new(request: &'a Request, args: Args, option_warnings: Vec<u8>) -> Result<Self> {
+        let terminal_options = terminal_options(request);
+        let separator = if request.has_context && !request.prints_summary {
+            ask_for_separator(request, &terminal_options)?
+        } else {
+            Vec::new()
+        };
+        Ok(Self {
             request,
-            args: args.into(),
-            for_terminal: for_terminal.into_iter().flatten().collect(),
-            separator: Vec::new(),
-            warnings: tried.stderr,
+            args: Arc::new(args),
+            terminal_options,
+            separator,
+            option_warnings,
             running: VecDeque::new(),
             has_matched: false,
             has_trouble: false,
-        };
-        if request.has_context && !request.sums_up {
-            search.separator = search.ask_for_separator()?;
+        })
+    }
+
+    /// Searches every file, and returns the exit status.
+    fn run(mut self) -> Result<u8> {
+        let request = self.request;
+        let args = Arc::clone(&self.args);
+        for found in Walk::new(&args, &request.filters, &request.files) {
+            match found {
+                Found::File(path, is_in_folder) => {
+                    let is_one_of_many = is_in_folder || request.files.len() > 1;
+                    let prefix =
+                        if is_one_of_many { NamePrefix::Shown } else { NamePrefix::Hidden };
+                    self.search_file(&path, prefix)?;
+                }
+                Found::Unreadable(path, error) => self.report_in_turn(&path, error.into())?,
+                Found::Loop(path) => {
+                    let warning = Warning::Minor("recursive directory loop".into());
+                    self.report_in_turn(&path, warning.into())?;
+                }
+            }
+            if self.is_decided() {
+                break;
+            }
         }
-        Ok(Ok(search))
+        self.finish_all_jobs()?;
+        if self.has_trouble && !self.is_decided() {
+            Ok(TROUBLE)
+        } else if self.has_matched {
+            Ok(MATCH)
+        } else {
+            Ok(NO_MATCH)
+        }
     }
 
-    /// What grep puts between two empty lines that it selects, in its colours.
-    fn ask_for_separator(&self) -> Result<Vec<u8>> {
-        let mut grep = grep();
-        grep.args(&self.for_terminal).args(&self.request.separator).args(["-A0", "-v", "."]);
-        let (lines, mut pipe) = io::pipe()?;
-        pipe.write_all(b"\nx\n\n")?;
-        drop(pipe);
-        let printed = grep.stdin(lines).output()?.stdout;
-        Ok(printed.get(1..printed.len().saturating_sub(1)).unwrap_or_default().into())
-    }
-
+    /// Whether the search can stop. Under `-q`, the first match decides the exit status.
     fn is_decided(&self) -> bool {
         self.has_matched && self.request.is_quiet
     }
 
-    fn complain(&mut self, name: &Path, outcome: Result<()>) {
-        self.has_trouble |= outcome.as_ref().is_err_and(|error| !error.is::<Warning>());
-        report::outcome(Some(name), if self.request.hides_errors { Ok(()) } else { outcome });
-    }
-
-    /// Waits until only so many jobs are `left`, or the answer is known.
-    fn settle(&mut self, left: usize) -> Result<()> {
-        while self.running.len() > left && !self.is_decided() {
-            let Some((name, job)) = self.running.pop_front() else { break };
-            let Ended { status, complaints, decoded } =
-                job.finish(if self.has_matched { &self.separator } else { &[] })?;
-            report::relay(complaints.strip_prefix(&self.warnings[..]).unwrap_or(&complaints));
-            self.has_matched |= status == Some(0);
-            self.has_trouble |= !matches!(status, Some(0 | 1));
-            self.complain(&name, decoded);
-        }
-        Ok(())
-    }
-
-    /// Reports a fault in its turn.
-    fn fail(&mut self, name: &Path, error: anyhow::Error) -> Result<()> {
-        self.settle(0)?;
-        if !self.is_decided() {
-            self.complain(name, Err(error));
-        }
-        Ok(())
-    }
-
-    fn start(&mut self, name: &Path, shows_name: bool, input: Option<Input>) -> Result<()> {
-        self.settle(walk::workers(self.args.resources()).saturating_sub(1))?;
-        let mut grep = grep();
-        grep.args(shows_name.then_some("-H")).args(&self.request.options).args(&self.for_terminal);
-        grep.args((name != "-").then(|| with_suffix("--label=".as_ref(), name)));
-        if !self.is_decided() {
-            self.running.push_back((name.into(), Job::start(grep, &self.args, input)?));
-        }
-        Ok(())
-    }
-
-    /// Searches each member of `input` under the name `ARCHIVE:MEMBER`, and tells whether it is a tar.
-    fn search_members(&mut self, path: &Path, input: &mut Input) -> Result<bool> {
-        input.make_seekable()?;
-        let (args, mut start) = (Arc::clone(&self.args), Vec::new());
-        let open = || input.decoder(args.resources()).accepting_plain();
-        // The search of the whole names any damage.
-        let _ = open().take(512).read_to_end(&mut start);
-        input.rewind()?;
-        if !is_tar(&start) {
-            return Ok(false);
-        }
-        let mut tar = Reader::new(open());
-        let archive = if path == "-" { "(standard input):".into() } else { with_suffix(path, ":") };
-        while let Some(entry) = tar.next_entry()?.filter(|_| !self.is_decided()) {
-            if entry.kind == Kind::File {
-                // A member may be compressed in its turn.
-                let mut copy = Scratch::new()?;
-                tar.contents(&entry, |stretch| {
-                    stretch.spell(|bytes| copy.write_all(bytes).map_err(blame_output))
-                })?;
-                self.start(
-                    &with_suffix(&archive, &entry.name),
-                    true,
-                    Some(Input::unnamed(&args, copy)?),
-                )?;
-            }
-        }
-        if self.is_decided() { Ok(true) } else { tar.finish(|_| Ok(())).map(|()| true) }
-    }
-
-    fn search(&mut self, path: &Path, shows_name: bool) -> Result<()> {
+    fn search_file(&mut self, path: &Path, prefix: NamePrefix) -> Result<()> {
         if path != "-" && path.is_dir() {
-            // grep opens it, fails to read it, and still counts or lists it.
-            self.fail(path, anyhow!("Is a directory"))?;
-            return self.start(path, shows_name, None);
+            // grep opens a folder, fails to read it, and still counts or lists it.
+            self.report_in_turn(path, anyhow!("Is a directory"))?;
+            return self.start_job(path, prefix, None);
         }
         if !path.is_file() || path == "-" {
-            // It may keep us waiting, or lose what is read ahead.
-            self.settle(0)?;
+            // A pipe or a device may block, and what is read from it cannot be put back. So it is
+            // opened only once the files before it are done.
+            self.finish_all_jobs()?;
             if self.is_decided() {
                 return Ok(());
             }
         }
         let mut input = match Input::open(&self.args, path) {
             Ok(input) => input,
-            Err(error) => return self.fail(path, anyhow!(plainly(&error))),
+            Err(error) => return self.report_in_turn(path, anyhow!(plainly(&error))),
         };
-        let Request { is_quiet, sums_up, most_lines, .. } = *self.request;
-        let is_output = stdout_file()
-            .and_then(|output| output.status())
-            .is_ok_and(|output| output.is_file() && output.is_same_file(&input.status));
-        if is_output && !(is_quiet || sums_up || matches!(most_lines, Some(0 | 1))) {
-            return self.fail(path, anyhow!("input file is also the output"));
+        // A search that prints lines into its own input could find them again without end.
+        let Request { is_quiet, prints_summary, max_count, .. } = *self.request;
+        let has_bounded_output = is_quiet || prints_summary || matches!(max_count, Some(0 | 1));
+        if is_standard_output(&input) && !has_bounded_output {
+            return self.report_in_turn(path, anyhow!("input file is also the output"));
         }
-        match self.request.enters_tars.then(|| self.search_members(path, &mut input)) {
-            None | Some(Ok(false)) => self.start(path, shows_name, Some(input)),
-            Some(Ok(true)) => Ok(()),
-            Some(Err(error)) => self.fail(path, decompress::explain(&self.args, &input, error)),
+        if self.request.enters_tars {
+            let searched = match self.holds_tar(&mut input) {
+                Ok(false) => return self.start_job(path, prefix, Some(input)),
+                Ok(true) => self.search_members(path, &input),
+                Err(error) => Err(error),
+            };
+            if let Err(error) = searched {
+                self.report_in_turn(path, decompress::explain(&self.args, &input, error))?;
+            }
+            return Ok(());
         }
+        self.start_job(path, prefix, Some(input))
     }
 
-    fn run(mut self) -> Result<u8> {
-        let (request, args) = (self.request, Arc::clone(&self.args));
-        for found in Walk::new(&args, &request.filters, &request.files) {
-            match found {
-                Found::File(path, is_inside) => {
-                    self.search(&path, is_inside || request.files.len() > 1)
-                }
-                Found::Unreadable(path, error) => self.fail(&path, error.into()),
-                Found::Loop(path) => {
-                    self.fail(&path, Warning::Minor("recursive directory loop".into()).into())
-                }
-            }?;
+    /// Whether `input` decodes to a tar. It is left ready to be read from its start.
+    fn holds_tar(&self, input: &mut Input) -> Result<bool> {
+        input.make_seekable()?;
+        let decoder = input.decoder(self.args.resources()).accepting_plain();
+        let mut header = Vec::new();
+        // Damage is ignored here, as the search itself will report it.
+        let _ = decoder.take(TAR_HEADER_LEN).read_to_end(&mut header);
+        input.rewind()?;
+        Ok(is_tar(&header))
+    }
+
+    /// Searches each member of the tar in `input`, under the name `ARCHIVE:MEMBER`.
+    fn search_members(&mut self, path: &Path, input: &Input) -> Result<()> {
+        let mut tar = Reader::new(input.decoder(self.args.resources()).accepting_plain());
+        let archive = if path == "-" { "(standard input):".into() } else { with_suffix(path, ":") };
+        while let Some(entry) = tar.next_entry()? {
             if self.is_decided() {
                 break;
             }
+            if entry.kind != Kind::File {
+                continue;
+            }
+            // The member may itself be compressed, so a copy of it is opened like any other input.
+            let mut copy = Scratch::new()?;
+            tar.contents(&entry, |stretch| {
+                stretch.spell(|bytes| copy.write_all(bytes).map_err(blame_output))
+            })?;
+            let member = Input::unnamed(&self.args, copy)?;
+            self.start_job(&with_suffix(&archive, &entry.name), NamePrefix::Shown, Some(member))?;
         }
-        self.settle(0)?;
-        Ok(if self.has_trouble && !self.is_decided() {
-            TROUBLE
-        } else {
-            (!self.has_matched).into()
-        })
+        if !self.is_decided() {
+            tar.finish(|_| Ok(()))?;
+        }
+        Ok(())
     }
-}
 
-/// The words for grep, if this program was run as `luisagrep` or with `--grep` first.
-pub fn words() -> Option<impl Iterator<Item = OsString>> {
-    let mut words = luisa::system::process::words();
-    (program_name(&words.next()?) == Some("luisagrep") || words.next()? == "--grep")
-        .then_some(words)
-}
+    /// Starts a grep on `input`, as soon as there is room for one more job.
+    fn start_job(&mut self, name: &Path, prefix: NamePrefix, input: Option<Input>) -> Result<()> {
+        let max_jobs = walk::workers(self.args.resources());
+        self.finish_jobs_down_to(max_jobs.saturating_sub(1))?;
+        if self.is_decided() {
+            return Ok(());
+        }
+        let mut grep = grep_command();
+        if prefix == NamePrefix::Shown {
+            grep.arg("-H");
+        }
+        grep.args(&self.request.grep_options).args(&self.terminal_options);
+        if name != "-" {
+            grep.arg(with_suffix("--label=".as_ref(), name));
+        }
+        let job = Job::start(grep, &self.args, input)?;
+        self.running.push_back(RunningJob { name: name.into(), job });
+        Ok(())
+    }
 
-pub fn run(words: impl Iterator<Item = OsString>) -> ExitCode {
-    let words: Vec<OsString> = words.collect();
-    let status = match &words[..] {
-        [word] if word == "--help" => print(format!("{USAGE}\n")).map(|()| 0),
-        _ => Request::read(words.into_iter())
-            .and_then(|request| Search::new(&request)?.map_or_else(Ok, Search::run)),
-    };
-    ExitCode::from(status.map_err(|error| report::outcome(None, Err(error))).unwrap_or(TROUBLE))
+    /// Prints the results of the oldest jobs, until `max_left` are left or the search is decided.
+    fn finish_jobs_down_to(&mut self, max_left: usize) -> Result<()> {
+        while self.running.len() > max_left && !self.is_decided() {
+            let Some(RunningJob { name, job }) = self.running.pop_front() else { break };
+            let separator: &[u8] = if self.has_matched { &self.separator } else { &[] };
+            let Finished { exit_code, stderr, decoding } = job.finish(separator)?;
+            report::relay(stderr.strip_prefix(&self.option_warnings[..]).unwrap_or(&stderr));
+            self.has_matched |= exit_code == Some(MATCH.into());
+            self.has_trouble |= is_trouble(exit_code);
+            if let Err(error) = decoding {
+                self.report_error(&name, error);
+            }
+        }
+        Ok(())
+    }
+
+    fn finish_all_jobs(&mut self) -> Result<()> {
+        self.finish_jobs_down_to(0)
+    }
+
+    /// Reports an error about the file `name`, after the output of all the files before it.
+    fn report_in_turn(&mut self, name: &Path, error: anyhow::Error) -> Result<()> {
+        self.finish_all_jobs()?;
+        if !self.is_decided() {
+            self.report_error(name, error);
+        }
+        Ok(())
+    }
+
+    fn report_error(&mut self, name: &Path, error: anyhow::Error) {
+        if !error.is::<Warning>() {
+            self.has_trouble = true;
+        }
+        if !self.request.hides_errors {
+            report::outcome(Some(name), Err(error));
+        }
+    }
 }
