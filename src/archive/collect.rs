@@ -1,13 +1,12 @@
 //! Finding the files that go into an archive, and the names that they get there.
 
 use super::{Excluded, RECORD, Report, Root, joined};
+use crate::host::walk::{PartialListing, Walk};
 use crate::host::warning::warning;
 use crate::system::files::status_in_folder;
-use crate::system::status::{HasStatus, Status};
+use crate::system::status::{HasStatus, Identity, Status};
 use anyhow::Result;
 use std::collections::HashMap;
-use std::ffi::OsString;
-use std::fs;
 use std::io;
 use std::path::PathBuf;
 
@@ -15,11 +14,11 @@ use std::path::PathBuf;
 #[derive(Clone, Debug)]
 #[non_exhaustive]
 pub struct Found {
-    /// Where it is.
+    /// Where the file is on the disk.
     pub path: PathBuf,
-    /// What it will be called there.
+    /// The name that it will have in the archive.
     pub name: PathBuf,
-    /// As it was when it was found. It may be otherwise when its turn comes.
+    /// Its status when it was found. The file may have changed by the time that it is read.
     #[doc(hidden)]
     pub status: Status,
 }
@@ -36,11 +35,12 @@ impl Found {
     }
 }
 
+/// Whether `error` means that nothing is at a path.
 pub fn is_gone(error: &io::Error) -> bool {
     matches!(error.kind(), io::ErrorKind::NotFound | io::ErrorKind::NotADirectory)
 }
 
-/// For a file that was there a moment ago, being gone is only worth a warning.
+/// Turns the error for a missing file into a warning, for a file that was there a moment ago.
 pub fn unless_vanished<T>(result: io::Result<T>) -> Result<T> {
     match result {
         Err(error) if is_gone(&error) => warning("vanished before it could be read -- left out"),
@@ -48,46 +48,94 @@ pub fn unless_vanished<T>(result: io::Result<T>) -> Result<T> {
     }
 }
 
-/// What `folder` holds, by name.
-fn children(folder: &Found) -> io::Result<Vec<(OsString, io::Result<Status>)>> {
-    let entries = fs::read_dir(&folder.path)?;
-    let mut children: Vec<_> = entries
-        .map(|entry| entry.map(|entry| (entry.file_name(), status_in_folder(&entry))))
-        .collect::<io::Result<_>>()?;
-    children.sort_unstable_by(|one, other| one.0.cmp(&other.0));
-    Ok(children)
-}
-
-/// Everything under `roots` but the `excluded`: each folder, then its contents by name.
+/// Finds everything under `roots` but the `excluded`: each folder, then its contents by name.
 pub fn collect(roots: &[Root], excluded: &Excluded, report: Report) -> Vec<Found> {
-    // Only two roots can lead to the same name. It is noted with whether its contents were taken.
-    let (mut all, mut seen) = (Vec::new(), (roots.len() > 1).then(HashMap::new));
-    for root in roots.iter().filter(|root| !excluded.has(&root.typed())) {
-        let status = root.folder.join(&root.name).link_status().map_err(Into::into);
-        let mut pending = vec![(root.typed(), root.member_name(), status)];
-        while let Some((typed, name, status)) = pending.pop() {
-            let path = root.folder.join(&typed);
-            let Ok(status) = status.map_err(|error| report(&path, Err(error))) else {
-                continue;
-            };
-            let (found, mut was_entered) = (Found { path, name, status }, None);
-            let enters = found.status.is_dir() && root.is_recursive;
-            if let Some(seen) = &mut seen {
-                let key = (found.name.clone(), found.status.identity);
-                was_entered = seen.get(&key).copied();
-                seen.insert(key, enters || was_entered == Some(true));
-            }
-            if enters && was_entered != Some(true) {
-                let listed = unless_vanished(children(&found))
-                    .map_err(|error| report(&found.path, Err(error)));
-                let named = listed.into_iter().flatten().rev().map(|(child, status)| {
-                    (joined(&typed, &child), joined(&found.name, &child), unless_vanished(status))
-                });
-                // As in tar, a pattern is held against the name as it was typed.
-                pending.extend(named.filter(|(typed, ..)| !excluded.has(typed)));
-            }
-            all.extend(was_entered.is_none().then_some(found));
+    let mut collector = Collector {
+        excluded,
+        report,
+        all: Vec::new(),
+        seen: if roots.len() > 1 { Some(HashMap::new()) } else { None },
+    };
+    for root in roots {
+        if !excluded.has(&root.typed()) {
+            collector.add_root(root);
         }
     }
-    all
+    collector.all
+}
+
+/// A file that the walk has come upon.
+struct Entry {
+    /// Its path from the folder of its root, which is spelled as the user typed it.
+    typed: PathBuf,
+    /// The name that it would have in the archive.
+    name: PathBuf,
+    status: Result<Status>,
+}
+
+/// How much of a file or a folder has been taken.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+enum Taken {
+    Nothing,
+    Itself,
+    WithContents,
+}
+
+struct Collector<'a> {
+    excluded: &'a Excluded,
+    report: Report<'a>,
+    all: Vec<Found>,
+    /// What has been taken, by its name in the archive and its identity. A single root cannot lead
+    /// to the same name twice, so then this is `None`.
+    seen: Option<HashMap<(PathBuf, Identity), Taken>>,
+}
+
+impl Collector<'_> {
+    fn add_root(&mut self, root: &Root) {
+        let status = root.folder.join(&root.name).link_status().map_err(Into::into);
+        let top = Entry { typed: root.typed(), name: root.member_name(), status };
+        let mut walk = Walk::new(vec![top], PartialListing::Discard);
+        while let Some(Entry { typed, name, status }) = walk.next() {
+            // As in tar, a pattern is matched against the name as it was typed.
+            if !walk.is_at_root() && self.excluded.has(&typed) {
+                continue;
+            }
+            let path = root.folder.join(&typed);
+            let found = match status {
+                Ok(status) => Found { path, name, status },
+                Err(error) => {
+                    (self.report)(&path, Err(error));
+                    continue;
+                }
+            };
+            let wants_contents = found.status.is_dir() && root.is_recursive;
+            let wanted = if wants_contents { Taken::WithContents } else { Taken::Itself };
+            let taken_before = self.mark_taken(&found, wanted);
+            if wants_contents && taken_before != Taken::WithContents {
+                let listed = walk.enter(&found.path, |child_name, child| {
+                    Ok(Entry {
+                        typed: joined(&typed, child_name),
+                        name: joined(&found.name, child_name),
+                        status: unless_vanished(status_in_folder(child)),
+                    })
+                });
+                if let Err(error) = unless_vanished(listed) {
+                    (self.report)(&found.path, Err(error));
+                }
+            }
+            if taken_before == Taken::Nothing {
+                self.all.push(found);
+            }
+        }
+    }
+
+    /// Records how much of `found` is `taken` now, and returns how much had been taken before.
+    fn mark_taken(&mut self, found: &Found, taken: Taken) -> Taken {
+        let Some(seen) = &mut self.seen else { return Taken::Nothing };
+        let key = (found.name.clone(), found.status.identity);
+        let so_far = seen.entry(key).or_insert(Taken::Nothing);
+        let before = *so_far;
+        *so_far = before.max(taken);
+        before
+    }
 }

@@ -1,4 +1,5 @@
-//! Extended attributes, and the access list that Linux keeps among them.
+//! Reading and copying extended attributes, and the access list (POSIX ACL) that Linux keeps
+//! among them.
 
 use crate::system::extended;
 use std::collections::BTreeMap;
@@ -7,13 +8,17 @@ use std::io::Result;
 use std::path::Path;
 
 pub const ACCESS_LIST: &[u8] = b"system.posix_acl_access";
-/// The one that a folder gives to what is made in it.
+/// The access list that a folder passes on to the files that are made in it.
 pub const DEFAULT_LIST: &[u8] = b"system.posix_acl_default";
-/// A change of owner clears it.
+/// The system clears this attribute when the owner of a file changes.
 const CAPABILITY: &[u8] = b"security.capability";
-/// The system gives each file its own label, and its own digests of the contents.
+/// The attributes that are not copied with the rest. The access list is handled apart, and the
+/// system gives each file its own security label and its own digests of the contents.
 pub const NOT_COPIED: [&[u8]; 4] =
     [ACCESS_LIST, b"security.selinux", b"security.ima", b"security.evm"];
+
+/// Read, write and execute.
+const ALL_RIGHTS: u32 = 0o7;
 
 /// The extended attributes of an open file.
 pub struct Attributes<'a> {
@@ -31,28 +36,39 @@ impl<'a> Attributes<'a> {
         self.names.iter().any(|name| !NOT_COPIED.contains(&&name[..]))
     }
 
-    /// Copies each attribute that `is_wanted`, and returns the first failure, if any.
+    /// Tries to copy every attribute that `is_wanted`, and returns the first failure, if any.
     fn copy(&self, to: &File, is_wanted: impl Fn(&[u8]) -> bool) -> Result<()> {
-        let copy_one = |name: &Vec<u8>| match extended::get(self.file, name)? {
-            Some(value) => extended::set(to, name, &value),
-            None => Ok(()),
-        };
-        self.names.iter().filter(|name| is_wanted(name)).map(copy_one).fold(Ok(()), Result::and)
+        let mut outcome = Ok(());
+        for name in &self.names {
+            if is_wanted(name) {
+                let copied = copy_attribute(self.file, to, name);
+                outcome = outcome.and(copied);
+            }
+        }
+        outcome
     }
 
-    /// Copies those that need the right to write, and so must come before the mode.
+    /// Copies the attributes that need the right to write, and so must be set before the mode is.
     pub fn copy_early(&self, to: &File) -> Result<()> {
         self.copy(to, |name| name != CAPABILITY && !NOT_COPIED.contains(&name))
     }
 
-    /// Copies those that must come after the owner.
+    /// Copies the attributes that a change of owner would clear, and so must be set after it.
     pub fn copy_late(&self, to: &File) -> Result<()> {
         self.copy(to, |name| name == CAPABILITY)
     }
 }
 
+/// Copies the attribute with this `name`, if `from` has it.
+fn copy_attribute(from: &File, to: &File, name: &[u8]) -> Result<()> {
+    match extended::get(from, name)? {
+        Some(value) => extended::set(to, name, &value),
+        None => Ok(()),
+    }
+}
+
 pub fn copy_access_list(from: &File, to: &File) -> Result<()> {
-    extended::get(from, ACCESS_LIST)?.map_or(Ok(()), |list| extended::set(to, ACCESS_LIST, &list))
+    copy_attribute(from, to, ACCESS_LIST)
 }
 
 /// The attributes of what is at `path`, by their names. A symbolic link is not followed.
@@ -71,15 +87,17 @@ pub fn clear_access_list(file: &File) {
     let _ = extended::remove(file, ACCESS_LIST);
 }
 
-/// What an access list allows, as far as a mode can tell it. Each is three bits.
+/// What an access list allows, as far as a mode can express it. Each field has the bits `rwx`.
 ///
-/// Where a file has a list, the group's bits of its mode are only a limit on the entries. On a file
-/// without the list they would be rights, and whoever an entry kept out would get in as one of the others.
+/// Where a file has a list, the group bits of its mode are only a mask over the list's entries. On
+/// a copy without the list, those bits would grant rights, and whoever an entry kept out would get
+/// in as one of the "others". [`AccessList::narrow`] prevents both.
 #[derive(Clone, Copy, Debug, Hash)]
 pub struct AccessList {
     owning_group: u32,
-    /// What all the named users have, and all the named groups, if there are any.
+    /// The rights that all the named users have in common, if the list names any.
     users: Option<u32>,
+    /// The same for the named groups.
     groups: Option<u32>,
 }
 
@@ -92,7 +110,7 @@ impl AccessList {
         Self::from_reading(extended::get(file, ACCESS_LIST))
     }
 
-    /// A list that cannot be read may have kept out anyone, so it counts as one that allows nothing.
+    /// A list that cannot be read may have kept out anyone, so it is taken to allow nothing.
     fn from_reading(reading: Result<Option<Vec<u8>>>) -> Option<Self> {
         match reading {
             Ok(bytes) => bytes.map(|bytes| Self::from_bytes(&bytes)),
@@ -100,25 +118,35 @@ impl AccessList {
         }
     }
 
-    /// As Linux stores it: a version, and then a tag, the rights and an id for each entry.
+    /// Parses a list as Linux stores it: a version, and then a tag, rights and an id per entry.
     pub fn from_bytes(bytes: &[u8]) -> Self {
+        const VERSION_LEN: usize = 4;
+        const NAMED_USER: u8 = 2;
+        const OWNING_GROUP: u8 = 4;
+        const NAMED_GROUP: u8 = 8;
+        let (entries, _) = bytes.get(VERSION_LEN..).unwrap_or_default().as_chunks::<8>();
         let mut list = Self { owning_group: 0, users: None, groups: None };
-        for &[tag, _, rights, ..] in bytes.get(4..).unwrap_or_default().as_chunks::<8>().0 {
-            let narrowed = |so_far: Option<u32>| Some(so_far.unwrap_or(7) & u32::from(rights));
+        for &[tag, _, rights, ..] in entries {
+            let rights = u32::from(rights);
             match tag {
-                2 => list.users = narrowed(list.users),
-                4 => list.owning_group = rights.into(),
-                8 => list.groups = narrowed(list.groups),
+                NAMED_USER => list.users = Some(list.users.unwrap_or(ALL_RIGHTS) & rights),
+                OWNING_GROUP => list.owning_group = rights,
+                NAMED_GROUP => list.groups = Some(list.groups.unwrap_or(ALL_RIGHTS) & rights),
                 _ => {}
             }
         }
         list
     }
 
-    /// The most of `mode` that lets in nobody whom this list kept out.
+    /// Takes rights from `mode` until it lets in nobody whom this list kept out.
     pub fn narrow(self, mode: u32) -> u32 {
-        let [users, groups] =
-            [self.users, self.groups].map(|rights| rights.map_or(7, |rights| rights & mode >> 3));
-        mode & (!0o77 | (self.owning_group & users) << 3 | users & groups)
+        let mask = mode >> 3;
+        let users = self.users.map_or(ALL_RIGHTS, |rights| rights & mask);
+        let groups = self.groups.map_or(ALL_RIGHTS, |rights| rights & mask);
+        // Without the list, a named user counts as one of the group or as one of the others, and a
+        // member of a named group may count as one of the others.
+        let for_group = self.owning_group & users;
+        let for_others = users & groups;
+        mode & (!0o77 | for_group << 3 | for_others)
     }
 }

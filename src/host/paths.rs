@@ -1,4 +1,4 @@
-//! Small facts about paths and files.
+//! Printing paths, and working with their suffixes and folders.
 
 use crate::system::files::{bytes_of, path_of};
 use std::ffi::OsStr;
@@ -18,7 +18,9 @@ impl Display for Name<'_> {
                     formatter.write_char(character)?;
                 }
             }
-            chunk.invalid().iter().try_for_each(|byte| write!(formatter, "\\x{byte:02x}"))?;
+            for byte in chunk.invalid() {
+                write!(formatter, "\\x{byte:02x}")?;
+            }
         }
         Ok(())
     }
@@ -32,17 +34,19 @@ pub fn with_suffix(path: &Path, suffix: impl AsRef<OsStr>) -> PathBuf {
 
 /// `path` without `suffix` in any letter case, if a name is left.
 pub fn without_suffix(path: &Path, suffix: &OsStr) -> Option<PathBuf> {
-    let (name, suffix) = (bytes_of(path), bytes_of(suffix));
+    let name = bytes_of(path);
+    let suffix = bytes_of(suffix);
     let (stem, end) = name.split_at(name.len().checked_sub(suffix.len())?);
     let has_name = stem.last().is_some_and(|&byte| !is_separator(byte.into()));
-    (has_name && end.eq_ignore_ascii_case(&suffix)).then(|| path_of(stem))
+    if has_name && end.eq_ignore_ascii_case(&suffix) { Some(path_of(stem)) } else { None }
 }
 
-/// The system does not take an empty path for the current folder.
+/// `folder`, or `.` if it is empty, as the system does not take an empty path for the current one.
 pub fn or_here(folder: &Path) -> &Path {
     if folder.as_os_str().is_empty() { Path::new(".") } else { folder }
 }
 
+/// The folder that `path` lies in. That is `.` for a bare name.
 pub fn folder_of(path: &Path) -> &Path {
     path.parent().map_or(Path::new("."), or_here)
 }

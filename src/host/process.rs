@@ -1,4 +1,4 @@
-//! The files that are unfinished, and that a fatal signal removes.
+//! Removing the unfinished files when a fatal signal ends the process.
 
 use crate::system::{files, process};
 use std::collections::BTreeSet;
@@ -7,9 +7,11 @@ use std::sync::{Mutex, MutexGuard, Once, PoisonError, RwLock, RwLockReadGuard, R
 
 static UNFINISHED: Mutex<BTreeSet<OsString>> = Mutex::new(BTreeSet::new());
 
-static DISTURBING: RwLock<()> = RwLock::new(());
+/// Threads share this lock while they create or remove files. A fatal signal, and a rename that
+/// overwrites a file, take it exclusively.
+static FILE_OPERATIONS: RwLock<()> = RwLock::new(());
 
-/// The files that a fatal signal removes.
+/// The list of the files that a fatal signal removes. The first call starts to watch for signals.
 pub fn unfinished() -> MutexGuard<'static, BTreeSet<OsString>> {
     static WATCHING: Once = Once::new();
     if process::is_prepared() {
@@ -18,21 +20,22 @@ pub fn unfinished() -> MutexGuard<'static, BTreeSet<OsString>> {
     UNFINISHED.lock().unwrap_or_else(PoisonError::into_inner)
 }
 
-/// While this is held, a fatal signal waits, so that a file is never on the disk without being on the
-/// list. Nor does this program overwrite a file meanwhile.
+/// While the guard is held, a fatal signal waits, and no thread of this program overwrites a file.
+/// So a file can be created and put on the [`unfinished`] list in one step.
 pub fn undisturbed() -> RwLockReadGuard<'static, ()> {
+    // This makes sure that signals are being watched for.
     drop(unfinished());
-    DISTURBING.read().unwrap_or_else(PoisonError::into_inner)
+    FILE_OPERATIONS.read().unwrap_or_else(PoisonError::into_inner)
 }
 
-/// Waits until no thread is [`undisturbed`], and keeps it so.
-pub fn disturbing() -> RwLockWriteGuard<'static, ()> {
-    DISTURBING.write().unwrap_or_else(PoisonError::into_inner)
+/// Waits until no thread is [`undisturbed`], and lets none become so while the guard is held.
+pub fn exclusive() -> RwLockWriteGuard<'static, ()> {
+    FILE_OPERATIONS.write().unwrap_or_else(PoisonError::into_inner)
 }
 
 /// Removes the unfinished files, and ends the process as `signal` would have.
 pub fn die_by(signal: i32) -> ! {
-    let _alone = disturbing();
+    let _exclusive = exclusive();
     let unfinished = UNFINISHED.lock().unwrap_or_else(PoisonError::into_inner);
     for path in unfinished.iter() {
         let _ = files::remove(std::path::Path::new(path));

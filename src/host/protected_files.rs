@@ -1,7 +1,7 @@
-//! The files that this run reads and writes. No output may take the place of one, even under `-f`.
+//! The files that this run reads and writes. No output may overwrite one of them, even under `-f`.
 //!
-//! They are known by their numbers on the disk, so no other spelling of a name, and no file system
-//! that ignores case, gets past this.
+//! They are known by device and inode, so another spelling of a name, or a file system that
+//! ignores case, makes no difference.
 
 use super::warning::Warning;
 use crate::system::status::{Identity, Status};
@@ -21,13 +21,14 @@ fn entries() -> MutexGuard<'static, BTreeMap<Identity, Role>> {
     ENTRIES.lock().unwrap_or_else(PoisonError::into_inner)
 }
 
+/// Protects `file`, if it is a regular file.
 pub fn note(file: &Status, role: Role) {
     if file.is_file() {
         entries().insert(file.identity, role);
     }
 }
 
-/// Warns unless the `file` with this `name` is nothing to this run.
+/// Fails with a warning if `file` is protected. The warning calls it `name`.
 pub fn ensure_replaceable(file: Identity, name: impl Display) -> Result<()> {
     let role = match entries().get(&file) {
         None => return Ok(()),

@@ -1,4 +1,4 @@
-//! Moving bytes, with each failure blamed on the right side.
+//! Moving bytes from a reader to a writer, so that each error tells which of the two has failed.
 
 use super::waiting::{stdout_file, write_output};
 use crate::Error;
@@ -11,29 +11,33 @@ pub fn buffered<R: Read>(reader: R) -> BufReader<R> {
     BufReader::with_capacity(READ_SIZE, reader)
 }
 
-/// As [`buffered`], for a reader of about `len` bytes. A buffer has to be cleared before its first use.
+/// As [`buffered`], for a reader of about `len` bytes. A buffer is zeroed before its first use, so
+/// a short input is read faster with a short one.
 pub fn buffered_for<R: Read>(len: Option<u64>, reader: R) -> BufReader<R> {
-    BufReader::with_capacity(
-        len.map_or(READ_SIZE, |len| len.clamp(4096, READ_SIZE as u64) as usize),
-        reader,
-    )
+    let capacity = match len {
+        Some(len) => len.clamp(4096, READ_SIZE as u64) as usize,
+        None => READ_SIZE,
+    };
+    BufReader::with_capacity(capacity, reader)
 }
 
 /// Passes everything in `reader` to `take`, a piece at a time. An empty piece says that the
 /// reader is still waiting.
 pub fn pump(reader: &mut impl BufRead, mut take: impl FnMut(&[u8]) -> Result<()>) -> Result<()> {
     loop {
-        let len = match reader.fill_buf() {
+        let piece = match reader.fill_buf() {
             Ok([]) => return Ok(()),
-            Ok(piece) => take(piece).map(|()| piece.len())?,
-            Err(error) if error.kind() == io::ErrorKind::Interrupted => take(&[]).map(|()| 0)?,
+            Ok(piece) => piece,
+            Err(error) if error.kind() == io::ErrorKind::Interrupted => &[],
             Err(error) => return Err(Error::from(error).into()),
         };
+        take(piece)?;
+        let len = piece.len();
         reader.consume(len);
     }
 }
 
-/// Names a failure of the output as such; the message otherwise blames the input.
+/// Marks an I/O error as a "write error". Without that, its message would blame the input.
 pub fn blame_output(error: impl Into<Error>) -> anyhow::Error {
     match error.into() {
         Error::Io(error) => anyhow::Error::new(error).context("write error"),
@@ -41,12 +45,15 @@ pub fn blame_output(error: impl Into<Error>) -> anyhow::Error {
     }
 }
 
+/// Writes all of `text` to standard output, with no buffer.
 pub fn print(text: impl AsRef<[u8]>) -> Result<()> {
-    let (stdout, mut rest) = (stdout_file().map_err(blame_output)?, text.as_ref());
+    let stdout = stdout_file().map_err(blame_output)?;
+    let mut rest = text.as_ref();
     while !rest.is_empty() {
         match write_output(&stdout, rest) {
+            Ok(written) => rest = &rest[written..],
             Err(error) if error.kind() == io::ErrorKind::Interrupted => {}
-            written => rest = &rest[written.map_err(blame_output)?..],
+            Err(error) => return Err(blame_output(error)),
         }
     }
     Ok(())

@@ -1,4 +1,5 @@
-//! Pipes, sockets and terminals, which may keep us waiting, and may have been left non-blocking.
+//! Reading and writing pipes, sockets and terminals. These may keep us waiting, and another program
+//! may have left them non-blocking.
 
 use super::process;
 use crate::system::pipes::{self, Handle, is_readable};
@@ -6,46 +7,51 @@ use std::fs::File;
 use std::io::{self, Read, Seek, SeekFrom, Write};
 use std::time::Duration;
 
-/// A wait is broken off after the first of these, and after twice as long each time up to the second.
-const PAUSES: [Duration; 2] = [Duration::from_millis(2), Duration::from_millis(200)];
+/// A wait for input times out after the first of these. Each further wait in a row is twice as
+/// long, up to the second.
+const SHORTEST_WAIT: Duration = Duration::from_millis(2);
+const LONGEST_WAIT: Duration = Duration::from_millis(200);
 
-/// Reports an interruption whenever it has had to wait, which lets its reader pass on what has
-/// been finished meanwhile.
-pub struct Patient<'a> {
+/// A reader that fails with [`io::ErrorKind::Interrupted`] whenever it has had to wait. That lets
+/// its caller write out what has been finished meanwhile, before it reads again.
+pub struct PollingReader<'a> {
     file: &'a File,
-    /// There is none until it has made its first report.
-    pause: Option<Duration>,
+    /// How long the next wait may take. It is `None` before the first read, which is interrupted
+    /// at once.
+    next_wait: Option<Duration>,
 }
 
-impl<'a> Patient<'a> {
+impl<'a> PollingReader<'a> {
     pub fn new(file: &'a File) -> Self {
-        Self { file, pause: None }
+        Self { file, next_wait: None }
     }
 }
 
-impl Read for Patient<'_> {
+impl Read for PollingReader<'_> {
     fn read(&mut self, out: &mut [u8]) -> io::Result<usize> {
-        if let Some(pause) = self.pause.replace(PAUSES[0]) {
-            if is_readable(self.file, Duration::ZERO) {
-                match self.file.read(out) {
-                    Err(error) if error.kind() == io::ErrorKind::WouldBlock => {}
-                    read => return read,
-                }
+        let Some(wait) = self.next_wait.replace(SHORTEST_WAIT) else {
+            return Err(io::ErrorKind::Interrupted.into());
+        };
+        if is_readable(self.file, Duration::ZERO) {
+            match self.file.read(out) {
+                Err(error) if error.kind() == io::ErrorKind::WouldBlock => {}
+                read => return read,
             }
-            is_readable(self.file, pause);
-            self.pause = Some(PAUSES[1].min(2 * pause));
         }
+        // This call is made only for its wait. The next read takes whatever has arrived.
+        is_readable(self.file, wait);
+        self.next_wait = Some(LONGEST_WAIT.min(2 * wait));
         Err(io::ErrorKind::Interrupted.into())
     }
 }
 
-impl Seek for Patient<'_> {
+impl Seek for PollingReader<'_> {
     fn seek(&mut self, to: SeekFrom) -> io::Result<u64> {
         pipes::seek(self.file, to)
     }
 }
 
-/// Writes to something with no buffer, and waits while it is full.
+/// A writer to an unbuffered stream. It waits while the stream is full, even if it is non-blocking.
 pub struct Persistent<F>(pub F);
 
 impl<F: Handle + Write> Write for Persistent<F> {
@@ -58,8 +64,8 @@ impl<F: Handle + Write> Write for Persistent<F> {
     }
 }
 
-/// Writes some of the command's output. If nobody reads it any more, the command ends at once, as
-/// cat does, unless it was started with that signal ignored.
+/// Writes some of the command's output. If nobody reads that any more, the command ends at once,
+/// as `cat` does, unless it was started with SIGPIPE ignored.
 pub fn write_output(file: &File, bytes: &[u8]) -> io::Result<usize> {
     let written = pipes::write(file, bytes);
     if let Err(error) = &written
@@ -71,7 +77,7 @@ pub fn write_output(file: &File, bytes: &[u8]) -> io::Result<usize> {
     written
 }
 
-/// Unlike [`io::stdout`], it has no buffer and hides no error.
+/// Standard output as a file. Unlike [`io::stdout`], that has no buffer and hides no error.
 pub fn stdout_file() -> io::Result<File> {
     pipes::file_of(io::stdout())
 }

@@ -1,20 +1,21 @@
-//! Failures that lose nothing.
+//! Warnings: failures by which no data is lost.
 
 /// An error by which nothing is lost. The command gives exit status 2 for it, instead of 1.
 #[derive(Debug, thiserror::Error)]
 #[non_exhaustive]
 pub enum Warning {
-    /// `-q` hides it.
+    /// A warning that `-q` hides.
     #[error("{0}")]
     Minor(String),
-    /// As in gzip, this one always shows.
+    /// An output with this name exists already. As in gzip, `-q` does not hide that.
     #[error("{0} already exists; not overwritten")]
     Exists(String),
-    /// So does this one, as something that was asked for has not been done.
+    /// Something that was asked for has not been done, so `-q` does not hide it.
     #[error("{0}")]
     Major(String),
 }
 
+/// Fails with a [`Warning::Minor`].
 pub fn warning<T>(cause: impl Into<String>) -> anyhow::Result<T> {
     Err(Warning::Minor(cause.into()).into())
 }
@@ -24,7 +25,10 @@ pub fn plainly(error: &(impl ToString + ?Sized)) -> String {
     error.to_string().split(" (os error ").next().unwrap_or_default().to_owned()
 }
 
-/// A warning if the file system refused to set some `attribute`.
+/// Turns the file system's refusal to `set` an `attribute`, such as the mode, into a warning.
 pub fn if_refused(attribute: &str, set: Result<(), impl ToString>) -> anyhow::Result<()> {
-    set.or_else(|error| warning(format!("cannot set the {attribute}: {}", plainly(&error))))
+    match set {
+        Ok(()) => Ok(()),
+        Err(error) => warning(format!("cannot set the {attribute}: {}", plainly(&error))),
+    }
 }

@@ -1,12 +1,16 @@
-//! All that differs between operating systems. Each folder here has the same modules, with the same items.
+//! All that differs between operating systems. The folder for each system has the same modules,
+//! with the same items.
 //!
 //! | module | what it hides |
 //! |---|---|
 //! | `memory` | how much there is, and huge pages |
-//! | `files`, `holes` | names as bytes, a file's status, opening, locking, syncing, renaming and sparse files |
-//! | `folder` | a folder that is worked in without following links, and the names that are unsafe there |
+//! | `files` | names as bytes, a file's status, opening, locking, syncing and renaming |
+//! | `holes` | sparse files |
+//! | `folder` | working in a folder without following links, and the names that are unsafe there |
 //! | `extended`, `users` | extended attributes, and the names of owners |
-//! | `pipes`, `process`, `locale` | waiting for a pipe, the command line, signals, patterns and the local time |
+//! | `pipes` | waiting for a pipe |
+//! | `process` | the command line and signals |
+//! | `locale` | patterns and the local time |
 //!
 //! The core of the library needs only `memory`, and that is all that any other system gets.
 

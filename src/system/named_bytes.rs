@@ -4,7 +4,7 @@ use std::io::{self, Write};
 use std::path::PathBuf;
 use tempfile::{NamedTempFile, TempPath};
 
-/// Bytes that each child process can read from their start, by a path, for as long as this lives.
+/// Bytes that any child process can open by a path and read from their start, while this lives.
 pub struct SharedBytes(TempPath);
 
 impl SharedBytes {

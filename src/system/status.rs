@@ -26,19 +26,22 @@ pub enum Type {
 pub struct Status {
     pub kind: Type,
     pub identity: Identity,
-    /// Its length, and the room that it takes.
     pub len: u64,
+    /// The bytes that the file takes on the disk. If it has holes, that may be less than `len`.
     pub allocated: u64,
+    /// The number of hard links.
     pub links: u64,
-    /// The twelve bits of Unix.
+    /// The twelve permission bits of Unix.
     pub mode: u32,
     pub user: u32,
     pub group: u32,
-    /// Its major and minor number, if it is a device.
+    /// The major and minor number, if the file is a device.
     pub device: [u32; 2],
-    /// In nanoseconds since 1970. The last is when anything about it changed.
+    /// The atime. All three times are in nanoseconds since 1970.
     pub accessed: i128,
+    /// The mtime: when the contents last changed.
     pub modified: i128,
+    /// The ctime: when anything about the file last changed.
     pub changed: i128,
 }
 
@@ -63,7 +66,7 @@ impl Status {
 pub trait HasStatus {
     fn status(&self) -> io::Result<Status>;
 
-    /// The same, but of a symbolic link itself.
+    /// As [`HasStatus::status`], but a symbolic link is not followed.
     fn link_status(&self) -> io::Result<Status> {
         self.status()
     }

@@ -1,7 +1,7 @@
 //! Compressing into an output, and checking that it decodes to what went in.
 
 use super::target::{Sink, Target};
-use super::verify::{self, Follower};
+use super::verify::{self, Follower, Sum};
 use crate::cli::args::{Args, Mode};
 use crate::cli::files::output::Output;
 use crate::cli::progress::Progress;
@@ -17,9 +17,11 @@ use std::time::{Duration, Instant};
 
 /// Below this, the default level cannot have its full blocks.
 const LOW_MEMORY: u64 = 448 << 20;
-/// Packed bytes stay as long as they were while the others shrink, so this share of them is most of the output.
+/// `--unpack` is suggested if this share of the input is compressed already. Such bytes keep their
+/// size while the others shrink, so they then make up most of the output.
 const MUCH_PACKED_PERCENT: u64 = 25;
-const SHORTEST_NOTED: u64 = 16 << 10;
+/// `--unpack` is not suggested for a shorter input.
+const SHORTEST_WORTH_UNPACKING: u64 = 16 << 10;
 /// A reference was of no use if less than this share of the input was found in it.
 const USEFUL_REFERENCE_PERCENT: u64 = 1;
 
@@ -33,6 +35,7 @@ pub struct Done {
     pub parity: Option<u8>,
 }
 
+/// One job of compression: [`Compressor::put`] all of the input, and then [`Compressor::finish`].
 pub struct Compressor<'a> {
     args: &'a Args,
     name: &'a Path,
@@ -40,12 +43,14 @@ pub struct Compressor<'a> {
     pub encoder: Encoder<Sink<'a>>,
     target: &'a Target,
     progress: Progress,
+    /// How many bytes of input there have been so far.
     len: u64,
-    /// Of the input, if the output is to be verified.
-    check: Option<crc32fast::Hasher>,
+    /// The CRC-32 of those bytes, if the output is to be verified.
+    input_crc: Option<crc32fast::Hasher>,
     follower: Option<Follower>,
-    /// How long input may wait, and since when some has.
+    /// How long input may wait before it is flushed.
     flush_timeout: Option<Duration>,
+    /// When the oldest input that has not been flushed arrived.
     unflushed_since: Option<Instant>,
 }
 
@@ -65,7 +70,9 @@ pub fn watch(
 
 /// Says what could have made the output smaller. The `encoder` has had `len` bytes, and is flushed.
 pub fn advise(args: &Args, name: &Path, encoder: &Encoder<Sink>, len: u64) {
-    static SAID: [Once; 2] = [const { Once::new() }; 2];
+    // The advice on options is given only once in a run, however many files it has.
+    static MEMORY_ADVICE: Once = Once::new();
+    static UNPACK_ADVICE: Once = Once::new();
     if let Some(reference) = &args.patch_from
         && 100 * encoder.found_in_reference() < USEFUL_REFERENCE_PERCENT * len
     {
@@ -76,18 +83,19 @@ pub fn advise(args: &Args, name: &Path, encoder: &Encoder<Sink>, len: u64) {
         report::note(name, line);
     }
     let limit = args.resources().memory;
-    // A limit that the user did not set is mentioned only if it is low.
-    let is_told = args.coding.memory.is_some() || args.verbose || limit < LOW_MEMORY;
-    if let Some(wanted) = encoder.memory_wanted().filter(|_| is_told) {
-        let (limit, wanted) = (limit >> 20, wanted.div_ceil(1 << 20));
+    // A limit that the user did not set is mentioned only if it is low, or under `-v`.
+    let mentions_limit = args.coding.memory.is_some() || args.verbose || limit < LOW_MEMORY;
+    if mentions_limit && let Some(wanted) = encoder.memory_wanted() {
+        let limit_mib = limit >> 20;
+        let wanted_mib = wanted.div_ceil(1 << 20);
         let line = format_args!(
-            "the memory limit of {limit} MiB may have cost size; --memory {wanted}M would not"
+            "the memory limit of {limit_mib} MiB may have cost size; --memory {wanted_mib}M would not"
         );
-        SAID[0].call_once(|| report::note(name, line));
+        MEMORY_ADVICE.call_once(|| report::note(name, line));
     }
-    if encoder.packed_percent() >= MUCH_PACKED_PERCENT && len >= SHORTEST_NOTED {
+    if encoder.packed_percent() >= MUCH_PACKED_PERCENT && len >= SHORTEST_WORTH_UNPACKING {
         let line = format_args!("much of this is packed already; --unpack would look inside it");
-        SAID[1].call_once(|| report::note(name, line));
+        UNPACK_ADVICE.call_once(|| report::note(name, line));
     }
 }
 
@@ -100,18 +108,24 @@ impl<'a> Compressor<'a> {
         (target, output): (&'a Target, &'a mut Output),
         is_only_copy: bool,
     ) -> Result<Self> {
-        // A file never keeps its reader waiting.
-        let flush_timeout =
-            args.flush_timeout().filter(|_| len.is_none() && args.mode() == Mode::Compress);
+        // An input of known length is a file, which never keeps its reader waiting.
+        let may_wait = len.is_none() && args.mode() == Mode::Compress;
+        let flush_timeout = if may_wait { args.flush_timeout() } else { None };
         ensure!(
             flush_timeout.is_none() || !output.is_staged(),
             "--flush-timeout needs standard output, as a named file appears only when it is complete"
         );
-        let check = (is_only_copy && target.verifies(args)).then(crc32fast::Hasher::new);
-        let mut own = options.clone();
-        let followed = len.filter(|_| check.is_some() && !target.is_encrypted());
-        let follower = followed.and_then(|len| Follower::start(output, len, &mut own));
-        let mut encoder = Encoder::new(target.begin(args, output, &mut own)?, &own)?;
+        let verifies = is_only_copy && target.verifies(args);
+        // The follower takes its memory out of this copy of the options, and the target its armor.
+        let mut encoder_options = options.clone();
+        let follower = match len {
+            Some(len) if verifies && !target.is_encrypted() => {
+                Follower::start(output, len, &mut encoder_options)
+            }
+            _ => None,
+        };
+        let sink = target.begin(args, output, &mut encoder_options)?;
+        let mut encoder = Encoder::new(sink, &encoder_options)?;
         let progress = watch(args, (name, len), &mut encoder);
         Ok(Self {
             args,
@@ -121,24 +135,34 @@ impl<'a> Compressor<'a> {
             target,
             progress,
             len: 0,
-            check,
+            input_crc: verifies.then(crc32fast::Hasher::new),
             follower,
             flush_timeout,
             unflushed_since: None,
         })
     }
 
+    /// Takes the next `bytes` of the input. While the input keeps its reader waiting, there are
+    /// none.
     pub fn put(&mut self, bytes: &[u8]) -> Result<()> {
-        self.check.iter_mut().for_each(|check| check.update(bytes));
+        if let Some(crc) = &mut self.input_crc {
+            crc.update(bytes);
+        }
         self.len += bytes.len() as u64;
-        // With no bytes, it passes on the blocks that have been finished.
+        // Given no bytes, `write` still writes out the blocks that are finished, but `write_all`
+        // does nothing.
         let taken = self.encoder.write(bytes).map_err(blame_output)?;
         self.encoder.write_all(&bytes[taken..]).map_err(blame_output)?;
+
         let Some(timeout) = self.flush_timeout else { return Ok(()) };
-        self.unflushed_since = self.unflushed_since.or((!bytes.is_empty()).then(Instant::now));
-        self.unflushed_since
-            .take_if(|since| since.elapsed() >= timeout)
-            .map_or(Ok(()), |_| self.flush())
+        if self.unflushed_since.is_none() && !bytes.is_empty() {
+            self.unflushed_since = Some(Instant::now());
+        }
+        if self.unflushed_since.is_some_and(|since| since.elapsed() >= timeout) {
+            self.unflushed_since = None;
+            self.flush()?;
+        }
+        Ok(())
     }
 
     fn flush(&mut self) -> Result<()> {
@@ -152,25 +176,33 @@ impl<'a> Compressor<'a> {
         let methods = self.encoder.methods().map(|method| format!(" {method}")).collect();
         let output = Target::end(self.encoder.finish().map_err(blame_output)?)?;
         drop(self.progress);
-        if let Some(check) = self.check {
+        if let Some(input_crc) = self.input_crc {
             let name = with_suffix(self.name, " (verifying)");
             let progress = Progress::start(self.args, &name, Some(output.len()));
             let followed = self.follower.and_then(|follower| follower.finish(output, &progress));
-            let found = match followed {
-                Some(found) => found,
-                None => {
-                    let open = self
-                        .target
-                        .read_back(self.args, output)
-                        .context("cannot verify the output")?;
-                    let decoder = Decoder::with_resources(open(), self.resources)
-                        .with_reference(self.args.reference.get().cloned());
-                    progress.follow(decoder.meter());
-                    verify::sum(decoder).context("cannot verify the output")?
-                }
+            let decoded = match followed {
+                Some(decoded) => decoded,
+                None => decode_again(self.args, self.target, output, self.resources, &progress)
+                    .context("cannot verify the output")?,
             };
-            ensure!(found == (self.len, check.finalize()), "the output decodes to other bytes");
+            let expected = Sum { len: self.len, crc: input_crc.finalize() };
+            ensure!(decoded == expected, "the output decodes to other bytes");
         }
         Ok(Done { compressed: output.len(), original: self.len, methods, parity: None })
     }
+}
+
+/// Decodes a complete `output`, and returns the sum of what it holds.
+fn decode_again(
+    args: &Args,
+    target: &Target,
+    output: &Output,
+    resources: Resources,
+    progress: &Progress,
+) -> Result<Sum> {
+    let open = target.read_back(args, output)?;
+    let decoder =
+        Decoder::with_resources(open(), resources).with_reference(args.reference.get().cloned());
+    progress.follow(decoder.meter());
+    verify::sum(decoder)
 }

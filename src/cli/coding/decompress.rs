@@ -2,7 +2,7 @@
 
 use super::compress::Done;
 use crate::cli::args::{Args, Mode};
-use crate::cli::files::input::{Expecting, Input};
+use crate::cli::files::input::{Expecting, Input, ReadSeek};
 use crate::cli::files::names;
 use crate::cli::progress::Progress;
 use crate::cli::report;
@@ -14,15 +14,19 @@ use luisa::host::warning::Warning;
 use luisa::scratch::Scratch;
 use luisa::{Decoder, Error, Recovery, Resources};
 use std::io::{self, BufRead, Read, Seek, Write};
+use std::ops::Range;
 use std::path::Path;
 
-/// Of a pipe that is only measured, this much is read. It may never end.
+/// A pipe may never end, so at most this much of one is read to measure it.
 const LONGEST_TRIED: u64 = 32 << 20;
 
-/// A finished job, and what is to be reported once its output is safe.
+/// The length of a tar header, which is enough to recognise a tar.
+const TAR_HEADER_LEN: usize = 512;
+
+/// A finished job, and any warning or error that is to be reported once its output is safe.
 pub type Outcome = (Done, Result<()>);
 
-/// Counts what passes, and keeps its start.
+/// A writer that counts the bytes that pass through it, and keeps the first of them.
 struct Watched<W> {
     output: W,
     len: u64,
@@ -32,7 +36,7 @@ struct Watched<W> {
 impl<W: Write> Write for Watched<W> {
     fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
         let written = self.output.write(bytes)?;
-        self.start.extend(bytes[..written].iter().take(512 - self.start.len()));
+        self.start.extend(bytes[..written].iter().take(TAR_HEADER_LEN - self.start.len()));
         self.len += written as u64;
         Ok(written)
     }
@@ -42,7 +46,8 @@ impl<W: Write> Write for Watched<W> {
     }
 }
 
-/// Writes what can be saved of `input`, and tells whether that starts like a tar. Fails if it is nothing.
+/// Writes what can be saved of `input` to `output`, and fails if that is nothing. The `bool` is
+/// true if what was saved starts like a tar.
 pub fn recover(
     args: &Args,
     input: &Input,
@@ -65,7 +70,7 @@ pub fn recover(
     Ok((recovery, is_tar(&output.start)))
 }
 
-/// If `copies_plain`, data that is not compressed passes as it is.
+/// Decodes `input` to `output`. If `copies_plain`, data that is not compressed is copied as it is.
 pub fn run(
     args: &Args,
     input: &Input,
@@ -74,16 +79,7 @@ pub fn run(
     copies_plain: bool,
 ) -> Result<Outcome> {
     if args.recover {
-        let (recovery, is_tar) = recover(args, input, resources, output)?;
-        let mut ending = report_recovery(input.name(), &recovery);
-        let is_named_tar = names::decompressed(args, input.name())
-            .is_some_and(|name| name.extension() == Some("tar".as_ref()));
-        if ending.is_err() && (is_tar || is_named_tar || matches!(input.catalog(), Ok(Some(_)))) {
-            ending = ending.map_err(|error| {
-                anyhow!("{error}; tar would stop at the first loss, so use --recover --extract")
-            });
-        }
-        return Ok((Done::default(), ending));
+        return run_recovery(args, input, resources, output);
     }
     let mut decoder = match &args.range {
         Some(range) => input.decoder_of(vec![range.clone()], resources)?,
@@ -93,7 +89,26 @@ pub fn run(
     pass(args, input, &mut decoder, |piece| output.write_all(piece).map_err(blame_output))
 }
 
-/// The input at `path`; or if that is a compressed file, what it holds.
+fn run_recovery(
+    args: &Args,
+    input: &Input,
+    resources: Resources,
+    output: &mut impl Write,
+) -> Result<Outcome> {
+    let (recovery, starts_like_tar) = recover(args, input, resources, output)?;
+    let mut ending = report_recovery(input.name(), &recovery);
+    let is_named_tar = names::decompressed(args, input.name())
+        .is_some_and(|name| name.extension() == Some("tar".as_ref()));
+    if let Err(error) = &ending
+        && (starts_like_tar || is_named_tar || matches!(input.catalog(), Ok(Some(_))))
+    {
+        ending =
+            Err(anyhow!("{error}; tar would stop at the first loss, so use --recover --extract"));
+    }
+    Ok((Done::default(), ending))
+}
+
+/// Opens the data to measure: the input at `path`, or if that is compressed, what it holds.
 pub fn original(args: &Args, path: &Path) -> Result<Input> {
     // Without a key, an encrypted file is measured as the bytes that it is.
     let has_keys = args.encryption.is_mentioned();
@@ -109,8 +124,11 @@ pub fn original(args: &Args, path: &Path) -> Result<Input> {
     let mut copy = Scratch::new()?;
     let copied =
         pass(args, &input, &mut decoder, |piece| copy.write_all(piece).map_err(blame_output));
-    if input.len() != Some(LONGEST_TRIED) {
-        copied?.1?;
+    // A pipe that we have cut short cannot decode to its end, which is no fault of its own.
+    let was_cut_short = input.len() == Some(LONGEST_TRIED);
+    if !was_cut_short {
+        let (_, ending) = copied?;
+        ending?;
     }
     Input::unnamed(args, copy)
 }
@@ -129,33 +147,42 @@ pub fn pass(
         original += piece.len() as u64;
         take(piece)
     });
-    let done = Done {
-        compressed: input.old_lock().and(input.len()).unwrap_or(progress.done()),
-        original,
-        methods: String::new(),
-        parity: decoder.parity(),
+    // The decoder of an encrypted input has seen only the bytes inside the encryption.
+    let compressed = match input.len() {
+        Some(len) if input.old_lock().is_some() => len,
+        _ => progress.done(),
     };
+    let done = Done { compressed, original, methods: String::new(), parity: decoder.parity() };
     match pumped.map_err(|error| explain(args, input, error)) {
         Err(error) if !error.is::<Warning>() => Err(error),
         ending => Ok((done, ending)),
     }
 }
 
-/// Adds what the user can do about damaged `input`. What loses no data becomes a warning.
+/// A new reader from the first byte of `input`, if it can be read a second time.
+fn read_again(input: &Input) -> Option<Box<dyn ReadSeek + '_>> {
+    // Merely opening a reader of an encrypted pipe would take bytes from it.
+    if !input.can_seek() && input.old_lock().is_some() {
+        return None;
+    }
+    let mut reader = input.reader();
+    reader.rewind().ok()?;
+    Some(reader)
+}
+
+fn has_parity(input: &Input) -> bool {
+    let Some(reader) = read_again(input) else { return false };
+    matches!(luisa::parity(reader), Ok(Some(_)))
+}
+
+/// Adds to an `error` what the user can do about it. One that loses no data becomes a warning.
 pub fn explain(args: &Args, input: &Input, error: anyhow::Error) -> anyhow::Error {
     let Some(cause) = report::library_error(error.root_cause()) else { return error };
-    // An encrypted pipe would be read just to open it.
-    let again = || {
-        let mut reader =
-            (input.len().is_some() || input.old_lock().is_none()).then(|| input.reader())?;
-        reader.rewind().ok().map(|()| reader)
-    };
-    let has_parity = || matches!(again().map(luisa::parity), Some(Ok(Some(_))));
     match (cause, input.next_volume()) {
         (Error::Truncated, Some(next)) => {
             anyhow!("{cause}: missing volume {}, or one is cut short", Name(&next))
         }
-        (Error::Damaged(_) | Error::Truncated | Error::NotCompressed, _) if has_parity() => {
+        (Error::Damaged(_) | Error::Truncated | Error::NotCompressed, _) if has_parity(input) => {
             anyhow!("{cause}; it has parity, so repair is possible: try --recover")
         }
         (Error::Damaged(_) | Error::Truncated, _)
@@ -174,7 +201,7 @@ pub fn explain(args: &Args, input: &Input, error: anyhow::Error) -> anyhow::Erro
         (&Error::MemoryLimit { needed, limit }, _) => {
             // A later block may need more still.
             let mut needed = needed;
-            if let Some(reader) = again() {
+            if let Some(reader) = read_again(input) {
                 let _ = luisa::blocks(reader, |block| needed = needed.max(block.memory));
             }
             Error::MemoryLimit { needed, limit }.into()
@@ -184,25 +211,17 @@ pub fn explain(args: &Args, input: &Input, error: anyhow::Error) -> anyhow::Erro
     }
 }
 
+/// Reports each loss in a `recovery` of the file `name`, and fails if there was any.
 pub fn report_recovery(name: &Path, recovery: &Recovery) -> Result<()> {
-    for range in &recovery.lost {
-        report::outcome(
-            Some(name),
-            Err(anyhow!("lost bytes {}:{}, now zeros", range.start, range.end)),
-        );
+    let report_loss = |loss: anyhow::Error| report::outcome(Some(name), Err(loss));
+    for Range { start, end } in &recovery.lost {
+        report_loss(anyhow!("lost bytes {start}:{end}, now zeros"));
     }
-    for range in &recovery.unchecked {
-        report::outcome(
-            Some(name),
-            Err(anyhow!(
-                "bytes {}:{} decoded, but their check is lost or fails",
-                range.start,
-                range.end
-            )),
-        );
+    for Range { start, end } in &recovery.unchecked {
+        report_loss(anyhow!("bytes {start}:{end} decoded, but their check is lost or fails"));
     }
     for place in &recovery.doubtful {
-        report::outcome(Some(name), Err(anyhow!("an unknown amount may be lost at byte {place}")));
+        report_loss(anyhow!("an unknown amount may be lost at byte {place}"));
     }
     ensure!(recovery.is_complete(), "recovered in part");
     if recovery.used_parity {

@@ -1,38 +1,49 @@
-//! The way from an encoder to an output and back again: through the encryption, if any, and after the program, if any.
+//! The layers around the compressed data in an output: any encryption, and any self-extracting
+//! program that comes first. A [`Target`] writes through them, and reads back through them.
 
 use crate::cli::args::{Args, PARITY_IS_USELESS};
 use crate::cli::files::cipher::{self, Lock, Sealing};
 use crate::cli::files::input::{Input, ReadSeek};
 use crate::cli::files::keys;
 use crate::cli::files::output::Output;
-use crate::cli::files::views::After;
+use crate::cli::files::views::FromOffset;
 use anyhow::{Result, ensure};
 use luisa::Options;
 use luisa::host::pump::blame_output;
 use std::io::{BufWriter, Write};
 
+/// What an encoder writes to.
 pub type Sink<'a> = Sealing<BufWriter<&'a mut Output>>;
 
 pub struct Target {
+    /// Who can open the output, if it is encrypted.
     lock: Option<Lock>,
-    is_like_input: bool,
-    /// Whether the keys that open it may differ from those that open its input.
+    has_encrypted_input: bool,
+    /// Whether the keys that open the output may differ from those that open the input.
     pub changes_keys: bool,
-    /// What goes before the compressed data.
+    /// The self-extracting program that goes before the compressed data. Usually there is none.
     pub program: Vec<u8>,
 }
 
 impl Target {
-    /// For a new file, which is encrypted if asked, or if the `old` one that it is made from is.
+    /// The target for a new file. That is encrypted if the user asks for it, or if it is made from
+    /// an `old` file that is encrypted.
     pub fn new(args: &Args, old: Option<&Input>) -> Result<Self> {
-        let old = old.and_then(Input::old_lock);
-        let lock = keys::get().lock(args, old)?;
+        let old_lock = old.and_then(Input::old_lock);
+        let lock = keys::get().lock(args, old_lock)?;
         if let Some(Lock::Passphrase(_)) = lock {
             cipher::ensure_room(cipher::WORK, args.resources().memory)?;
         }
-        let changes_keys =
-            lock.as_ref().is_some_and(|lock| old.is_none_or(|old| !old.is_same_as(lock)));
-        Ok(Self { lock, is_like_input: old.is_some(), changes_keys, program: Vec::new() })
+        let changes_keys = match &lock {
+            Some(lock) => old_lock.is_none_or(|old_lock| !old_lock.is_same_as(lock)),
+            None => false,
+        };
+        Ok(Self {
+            lock,
+            has_encrypted_input: old_lock.is_some(),
+            changes_keys,
+            program: Vec::new(),
+        })
     }
 
     pub fn is_encrypted(&self) -> bool {
@@ -43,47 +54,53 @@ impl Target {
         self.lock.as_ref().is_none_or(|lock| keys::get().opens(lock))
     }
 
-    /// Whether a file that takes the place of another is read back first. An encrypted one always is.
+    /// Whether an output is read back before it replaces its input. An encrypted one always is.
     pub fn verifies(&self, args: &Args) -> bool {
         !args.no_verify || self.is_encrypted()
     }
 
-    /// Starts on the `output`. Any armor moves from the `options` to the outside of the encryption.
+    /// Starts to write the `output`. If that is encrypted, any armor is taken out of the `options`
+    /// and put around the encryption instead.
     pub fn begin<'a>(
         &self,
         args: &Args,
         output: &'a mut Output,
         options: &mut Options,
     ) -> Result<Sink<'a>> {
-        // Parity that is inside already does no harm.
-        let is_kept = self.is_like_input && args.parity.is_none();
+        // Parity under encryption is useless, but it does no harm to keep what the input had there.
+        let inherits_parity = self.has_encrypted_input && args.parity.is_none();
         ensure!(
-            !self.is_encrypted() || options.parity == 0 || is_kept,
+            !self.is_encrypted() || options.parity == 0 || inherits_parity,
             "{PARITY_IS_USELESS}; --parity 0 lets it go"
         );
         output.write_all(&self.program).map_err(blame_output)?;
-        // Elsewhere a reader may be waiting for each block.
-        let gathered = if output.is_staged() || self.is_encrypted() { 4096 } else { 0 };
+        // Plain bytes that go straight to their place get no buffer, as a reader may be waiting
+        // for each block.
+        let buffer_len = if output.is_staged() || self.is_encrypted() { 4096 } else { 0 };
         let is_armored = self.is_encrypted() && std::mem::take(&mut options.armor);
-        Sealing::new(BufWriter::with_capacity(gathered, output), self.lock.as_ref(), is_armored)
+        Sealing::new(BufWriter::with_capacity(buffer_len, output), self.lock.as_ref(), is_armored)
     }
 
+    /// Ends any encryption, flushes, and gives the output back.
     pub fn end(sink: Sink<'_>) -> Result<&mut Output> {
-        Ok(sink.finish().map_err(blame_output)?.into_parts().0)
+        let (output, _) = sink.finish().map_err(blame_output)?.into_parts();
+        Ok(output)
     }
 
-    /// What gives readers of the compressed data in a finished `output`. It finds the key as a later run would.
+    /// Returns a function that opens the compressed data in a finished `output`. The key is found
+    /// anew from the header, as a later run would find it.
     pub fn read_back<'a>(
         &self,
         args: &Args,
         output: &'a Output,
     ) -> Result<impl Fn() -> Box<dyn ReadSeek> + use<'a>> {
         let start = self.program.len() as u64;
-        let stored = move || After { file: output.read_back(), start };
+        let stored = move || FromOffset { file: output.read_back(), start };
         let key = match self.lock {
             Some(_) => {
                 let stanzas = cipher::stanzas(stored())?;
-                Some(keys::get().unwrap(&stanzas, args.resources().memory)?.0)
+                let (key, _) = keys::get().unwrap(&stanzas, args.resources().memory)?;
+                Some(key)
             }
             None => None,
         };

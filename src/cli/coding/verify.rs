@@ -1,4 +1,4 @@
-//! Decoding an output again: when it is complete, or on a thread that follows it as it grows.
+//! Verifying an output by decoding it: once it is complete, or on a thread while it still grows.
 
 use crate::cli::files::output::Output;
 use crate::cli::progress::Progress;
@@ -10,60 +10,77 @@ use std::io::{self, BufRead, Read};
 use std::sync::mpsc::{Receiver, channel};
 use std::thread::{self, JoinHandle};
 
-/// A shorter input may be one block, of which nothing is written until the end.
+/// A shorter input is not followed. It may be one block, of which nothing is written until the end.
 const SHORTEST_FOLLOWED: u64 = 16 << 20;
-/// A follower takes one part in so many of the memory, if that is at least so much. The rest is then
-/// all that any level can use, so this costs no size.
-const MEMORY_SHARE: u64 = 8;
+/// A follower gets the memory limit divided by this, and is started only if that comes to
+/// `LEAST_MEMORY`. What remains is then all that any level can use, so following costs no size.
+const MEMORY_DIVISOR: u64 = 8;
 const LEAST_MEMORY: u64 = 512 << 20;
 
 /// The length and the CRC-32 of some bytes.
-pub type Sum = (u64, u32);
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct Sum {
+    pub len: u64,
+    pub crc: u32,
+}
 
-pub fn sum(mut decoder: impl BufRead) -> Result<Sum> {
-    let (mut len, mut check) = (0, crc32fast::Hasher::new());
-    pump(&mut decoder, |piece| {
-        check.update(piece);
+/// The sum of all that is left in `reader`.
+pub fn sum(mut reader: impl BufRead) -> Result<Sum> {
+    let mut len = 0;
+    let mut crc = crc32fast::Hasher::new();
+    pump(&mut reader, |piece| {
+        crc.update(piece);
         len += piece.len() as u64;
         Ok(())
     })?;
-    Ok((len, check.finalize()))
+    Ok(Sum { len, crc: crc.finalize() })
 }
 
-/// A file that ends only once its writer has stopped sending word of more.
+/// A file that is still being written. At its end, a read waits for the next write.
 struct Growing {
     file: File,
-    news: Receiver<()>,
+    /// Gets a message after each write. The writer closes it when the file is complete.
+    writes: Receiver<()>,
 }
 
 impl Read for Growing {
     fn read(&mut self, out: &mut [u8]) -> io::Result<usize> {
         loop {
-            match self.file.read(out)? {
-                0 if !out.is_empty() && self.news.recv().is_ok() => {}
-                read => return Ok(read),
+            let len = self.file.read(out)?;
+            let is_at_end = len == 0 && !out.is_empty();
+            if !is_at_end || self.writes.recv().is_err() {
+                return Ok(len);
             }
         }
     }
 }
 
+/// A thread that decodes an output while it is written, so that verifying adds little time.
 pub struct Follower {
     thread: JoinHandle<Result<Sum>>,
     meter: Meter,
 }
 
 impl Follower {
-    /// Follows the `output` for an input of `len` bytes, if that pays. Its memory comes out of
-    /// `options` at any number of threads, so that they have no say in the output.
+    /// Starts to follow the `output` for an input of `len` bytes, if that is worthwhile.
+    ///
+    /// The follower's memory is taken out of `options` even if there is no thread for it, so that
+    /// the compressed bytes do not depend on the number of threads.
     pub fn start(output: &mut Output, len: u64, options: &mut Options) -> Option<Self> {
         let mut resources: Resources = options.resources;
-        resources.memory /= MEMORY_SHARE;
-        let pays = len > SHORTEST_FOLLOWED && resources.memory >= LEAST_MEMORY;
-        let path = output.only_file().filter(|_| pays && options.block_size.is_none())?;
+        resources.memory /= MEMORY_DIVISOR;
+        let is_worthwhile = len > SHORTEST_FOLLOWED && resources.memory >= LEAST_MEMORY;
+        if !is_worthwhile || options.block_size.is_some() {
+            return None;
+        }
+        let path = output.only_file()?;
         options.resources.memory -= resources.memory;
-        let file = File::open(path).ok().filter(|_| resources.threads.get() > 1)?;
-        let (sender, news) = channel();
-        let decoder = Decoder::with_resources(Growing { file, news }, resources)
+        if resources.threads.get() == 1 {
+            return None;
+        }
+        let file = File::open(path).ok()?;
+        let (sender, writes) = channel();
+        let decoder = Decoder::with_resources(Growing { file, writes }, resources)
             .with_reference(options.reference.clone());
         let meter = decoder.meter();
         let thread = thread::Builder::new().spawn(|| sum(decoder)).ok()?;
@@ -71,7 +88,8 @@ impl Follower {
         Some(Self { thread, meter })
     }
 
-    /// Gives none if it failed, which may be only for want of memory.
+    /// Waits for the sum of what the complete `output` holds. Returns `None` if decoding failed.
+    /// That proves no damage, as the follower may only have run out of memory.
     pub fn finish(self, output: &mut Output, progress: &Progress) -> Option<Sum> {
         output.follower = None;
         progress.follow(self.meter);

@@ -1,9 +1,11 @@
-//! The last steps of a job, in the order that loses nothing: sync the output, name it, sync the name,
-//! and only then remove the input. Many small jobs take each step together, as a sync is slow.
+//! *Settling* a job: its last steps, in the order that loses nothing in a crash.
+//!
+//! The steps are to sync the output, give it its name, sync the name, and only then remove the
+//! input. A sync is slow, so a [`Batch`] of small jobs takes each step together.
 
 use super::output::{Closed, Output, Syncing};
 use super::removal::Removal;
-use super::staged::Lacks;
+use super::staged::Refusals;
 use crate::cli::args::Args;
 use crate::cli::report;
 use anyhow::{Context, Result, anyhow};
@@ -12,7 +14,8 @@ use luisa::system::files;
 use std::collections::BTreeMap;
 use std::path::{Path, PathBuf};
 
-/// A batch is settled once it has so many jobs, or once so many bytes are on the disk twice.
+/// A batch is settled once it has this many jobs, or this many bytes of output. Until then, both
+/// the inputs and the outputs take room on the disk.
 const MOST_JOBS: usize = 1024;
 const MOST_BYTES: u64 = 64 << 20;
 
@@ -23,6 +26,7 @@ pub struct Pending {
     /// What is to be reported once the output is safe. A warning keeps the input.
     pub ending: Result<()>,
     pub removal: Option<Removal>,
+    /// Is called at the very end, if all has gone well.
     pub when_done: Box<dyn FnOnce()>,
 }
 
@@ -38,58 +42,95 @@ impl Pending {
     }
 }
 
+/// Jobs that wait to be settled together.
 #[derive(Default)]
 pub struct Batch {
     jobs: Vec<Pending>,
+    /// The total length of their outputs.
     len: u64,
 }
 
-/// Does `step` for each of `jobs`, and reports and drops those for which it fails.
-fn each(jobs: &mut Vec<Pending>, mut step: impl FnMut(&mut Pending) -> Result<()>) {
-    jobs.retain_mut(|job| {
-        step(job).map_err(|error| report::outcome(Some(&job.name), Err(error))).is_ok()
+/// Does `step` for each of the `jobs`. A job for which it fails is reported and dropped, which
+/// removes its temporary files and keeps its input.
+fn take_step(jobs: &mut Vec<Pending>, mut step: impl FnMut(&mut Pending) -> Result<()>) {
+    jobs.retain_mut(|job| match step(job) {
+        Ok(()) => true,
+        Err(error) => {
+            report::outcome(Some(&job.name), Err(error));
+            false
+        }
     });
 }
 
-/// Does `sync` once for each different `key`, for all the `jobs` that have it.
-fn sync_each<K: Ord>(
+/// Groups the `jobs` by `group_of`, and calls `sync` once for each group, on the folder of its
+/// first output. If that fails, each job in the group fails with the words in `failure`.
+fn sync_groups<Group: Ord>(
     jobs: &mut Vec<Pending>,
-    key: impl Fn(&Closed) -> Option<K>,
+    group_of: impl Fn(&Closed) -> Option<Group>,
     sync: impl Fn(&Path) -> std::io::Result<()>,
     failure: &'static str,
 ) {
-    let mut done = BTreeMap::new();
-    each(jobs, |Pending { output, .. }| {
-        let (Some(key), Some(path)) = (key(output), output.destination()) else { return Ok(()) };
-        let synced = done.entry(key).or_insert_with(|| sync(folder_of(path)));
-        synced.as_ref().map(drop).map_err(|error| anyhow!("{error}")).context(failure)
+    let mut results = BTreeMap::new();
+    take_step(jobs, |job| {
+        let Some(group) = group_of(&job.output) else { return Ok(()) };
+        let Some(path) = job.output.destination() else { return Ok(()) };
+        match results.entry(group).or_insert_with(|| sync(folder_of(path))) {
+            Ok(()) => Ok(()),
+            Err(error) => Err(anyhow!("{error}").context(failure)),
+        }
     });
 }
 
+/// Syncs the file systems of those outputs that were not synced one by one.
+fn sync_file_systems(jobs: &mut Vec<Pending>, failure: &'static str) {
+    sync_groups(jobs, |output| output.unsynced_device, files::sync_file_system, failure);
+}
+
+/// The folder that must be synced for the name of `output`, unless its whole file system is.
+fn folder_to_sync(output: &Closed) -> Option<PathBuf> {
+    if !output.is_durable || output.unsynced_device.is_some() {
+        return None;
+    }
+    Some(folder_of(output.destination()?).to_owned())
+}
+
+/// Takes the last steps of all the `jobs` together, and reports how each one has ended.
 pub fn settle(mut jobs: Vec<Pending>) {
-    sync_each(&mut jobs, |output| output.unsynced_device, files::sync_file_system, "write error");
-    each(&mut jobs, |job| job.output.rename());
-    const FAILURE: &str = "cannot sync the folder";
-    sync_each(&mut jobs, |output| output.unsynced_device, files::sync_file_system, FAILURE);
-    let own_folder = |output: &Closed| {
-        output
-            .destination()
-            .filter(|_| output.is_durable && output.unsynced_device.is_none())
-            .map(|path| folder_of(path).to_owned())
-    };
-    sync_each(&mut jobs, own_folder, files::sync_folder, FAILURE);
-    for Pending { name, mut output, ending, removal, when_done } in jobs {
-        let Lacks { attributes, extended } = std::mem::replace(&mut output.lacks, Lacks::NOTHING);
-        report::outcome(output.destination(), attributes);
-        let extended = if removal.is_some() { extended.context("kept") } else { extended };
-        let removed = ending.and(extended).and_then(|()| removal.map_or(Ok(()), Removal::remove));
-        report::outcome(Some(&name), removed.map(|()| when_done()));
+    const NAME_NOT_SYNCED: &str = "cannot sync the folder";
+    sync_file_systems(&mut jobs, "write error");
+    take_step(&mut jobs, |job| job.output.rename());
+    sync_file_systems(&mut jobs, NAME_NOT_SYNCED);
+    sync_groups(&mut jobs, folder_to_sync, files::sync_folder, NAME_NOT_SYNCED);
+    for job in jobs {
+        conclude(job);
     }
 }
 
-/// Settles a new `output` that replaces no input, and is like none.
+/// Ends a `job` whose output is safe. Its input is removed, unless that would lose something.
+fn conclude(job: Pending) {
+    let Pending { name, mut output, ending, removal, when_done } = job;
+    let Refusals { mode_or_times, mut extended } =
+        std::mem::replace(&mut output.refusals, Refusals::NONE);
+    report::outcome(output.destination(), mode_or_times);
+    if removal.is_some() {
+        extended = extended.context("kept");
+    }
+    let mut outcome = ending.and(extended);
+    if outcome.is_ok()
+        && let Some(removal) = removal
+    {
+        outcome = removal.remove();
+    }
+    if outcome.is_ok() {
+        when_done();
+    }
+    report::outcome(Some(&name), outcome);
+}
+
+/// Settles a new `output` that replaces no input, and takes its attributes from none.
 pub fn publish(args: &Args, name: &Path, output: Output) -> Result<()> {
-    settle(vec![Pending::new(name, output.close(None, Syncing::of(args, false))?)]);
+    let closed = output.close(None, Syncing::of(args, false))?;
+    settle(vec![Pending::new(name, closed)]);
     Ok(())
 }
 

@@ -12,7 +12,7 @@
 //! the nonce, and one whole stanza for a key of the run.
 
 use super::cipher::{Key, LONGEST_HEADER};
-use super::views::sought;
+use super::views::seek_target;
 use age::secrecy::ExposeSecret;
 use age_core::format::{Stanza, read::age_stanza};
 use age_core::primitives::hkdf;
@@ -23,7 +23,8 @@ use memchr::memmem;
 use std::io::{self, BufRead, Read, Seek, SeekFrom, Write};
 use std::ops::Range;
 
-/// The bytes that a full chunk holds, and those that it takes in the file with its seal.
+/// A full chunk holds `CONTENTS_LEN` bytes. With its seal, which is the cipher's authentication
+/// tag, it takes `CHUNK_LEN` bytes in the file.
 const CONTENTS_LEN: u64 = 64 << 10;
 const SEAL_LEN: u64 = 16;
 const CHUNK_LEN: u64 = CONTENTS_LEN + SEAL_LEN;
@@ -41,13 +42,14 @@ const ARMOR_LINE_LEN: usize = 65;
 const BYTES_IN_ARMOR_LINE: usize = 48;
 
 // Where bytes were lost or added, the later chunks have shifted, and each possible shift takes a
-// trial of some tens of microseconds. The search that finds nothing takes ten seconds or more.
+// trial of some tens of microseconds. A search that finds nothing takes ten seconds or more.
 /// Every shift up to this is tried.
 const FARTHEST_BY_BYTES: i64 = CHUNK_LEN as i64;
-/// So is every whole number of disk sectors up to this.
+/// Every shift by a whole number of disk sectors is tried up to this.
 const FARTHEST_BY_SECTORS: i64 = 16 << 20;
 const SECTOR_LEN: i64 = 512;
-/// A quick search goes only this far. It is the only one in the broken chunk that ends a cut file.
+/// A quick search tries the shifts up to this. The broken chunk at the end of a truncated file gets
+/// no other search for shifts.
 const FARTHEST_QUICK: i64 = 4 << 10;
 /// Most damage shifts nothing and is short, so this many chunks are tried before any shift is.
 const NEARBY_CHUNKS: u64 = 3;
@@ -92,7 +94,8 @@ pub fn take_armor_off(mut armor: impl BufRead, out: impl Write) -> io::Result<()
 /// What is left of a header.
 pub struct Header {
     pub stanzas: Vec<Stanza>,
-    /// Where it may end: by the mark of its last line, and by its last whole stanza.
+    /// Where the header may end. The mark of its last line gives one guess, and the end of its last
+    /// whole stanza gives another.
     possible_ends: Vec<u64>,
 }
 
@@ -116,6 +119,7 @@ impl Header {
     }
 }
 
+/// Whether a chunk is the last of its file. Its seal holds only under the right flag.
 #[derive(Clone, Copy, PartialEq)]
 enum Flag {
     More,
@@ -132,7 +136,7 @@ struct Chunk {
 }
 
 impl Chunk {
-    /// What it holds, if the `file` has it there.
+    /// Reads the chunk from `file` and decrypts it. Returns `None` if its seal does not hold.
     fn open(
         &self,
         cipher: &ChaCha20Poly1305,
@@ -162,6 +166,7 @@ impl Place {
     }
 }
 
+/// A search for the intact chunks of a `file` of `len` bytes.
 struct Search<'a, R> {
     cipher: ChaCha20Poly1305,
     file: &'a mut R,
@@ -181,13 +186,16 @@ impl<R: Read + Seek> Search<'_, R> {
         if place.start >= self.end_of_data {
             return Ok(None);
         }
-        match self.len - place.start {
-            left @ ..=CHUNK_LEN => match self.try_chunk(place, left, Flag::Last)? {
-                None if left == CHUNK_LEN => self.try_chunk(place, left, Flag::More),
-                found => Ok(found),
-            },
-            _ => self.try_chunk(place, CHUNK_LEN, Flag::More),
+        let left = self.len - place.start;
+        if left <= CHUNK_LEN
+            && let Some(last) = self.try_chunk(place, left, Flag::Last)?
+        {
+            return Ok(Some(last));
         }
+        if left < CHUNK_LEN {
+            return Ok(None);
+        }
+        self.try_chunk(place, CHUNK_LEN, Flag::More)
     }
 
     /// The first of up to `count` chunks from `place` on that lies where it should.
@@ -232,6 +240,20 @@ impl<R: Read + Seek> Search<'_, R> {
         Ok(None)
     }
 
+    /// The first chunk in a long `gap` after `place`, if the chunks there have all shifted. More
+    /// damage right after the shift would hide them from a search at the start of the gap. So the
+    /// shift is measured in the middle of the gap, and then applied from its start.
+    fn shifted_within_gap(&mut self, place: Place, gap: u64) -> io::Result<Option<Chunk>> {
+        if gap <= NEARBY_CHUNKS * CHUNK_LEN {
+            return Ok(None);
+        }
+        let halfway = place.later(gap / CHUNK_LEN / 2);
+        let Some(middle) = self.shifted(halfway, 1..=FARTHEST_QUICK)? else { return Ok(None) };
+        let start = middle.span.start.saturating_sub((middle.number - place.number) * CHUNK_LEN);
+        let first = self.unshifted(Place { start, ..place }, u64::MAX)?;
+        Ok(first.or(Some(middle)))
+    }
+
     /// The first intact chunk from `place` on. The quick searches come first.
     fn next(&mut self, place: Place) -> io::Result<Option<Chunk>> {
         if place.start >= self.end_of_data {
@@ -244,15 +266,9 @@ impl<R: Read + Seek> Search<'_, R> {
             return Ok(Some(chunk));
         }
         let far = self.unshifted(place, u64::MAX)?;
-        // The chunks up to that one may have shifted, with more damage right after the shift.
-        let gap = far.as_ref().map_or(self.end_of_data, |far| far.span.start) - place.start;
-        if gap > NEARBY_CHUNKS * CHUNK_LEN
-            && let Some(middle) =
-                self.shifted(place.later(gap / CHUNK_LEN / 2), 1..=FARTHEST_QUICK)?
-        {
-            let start =
-                middle.span.start.saturating_sub((middle.number - place.number) * CHUNK_LEN);
-            return Ok(self.unshifted(Place { start, ..place }, u64::MAX)?.or(Some(middle)));
+        let gap_end = far.as_ref().map_or(self.end_of_data, |far| far.span.start);
+        if let Some(chunk) = self.shifted_within_gap(place, gap_end - place.start)? {
+            return Ok(Some(chunk));
         }
         if far.is_some() {
             return Ok(far);
@@ -300,7 +316,7 @@ fn end_of_data(file: &mut (impl Read + Seek), mut len: u64) -> io::Result<u64> {
 /// The chunks that are left of one file.
 pub struct IntactChunks {
     cipher: ChaCha20Poly1305,
-    /// By their numbers. There is at least one.
+    /// The chunks in the order of their numbers. There is at least one.
     chunks: Vec<Chunk>,
     /// Whether the last chunk is among them, with nothing but zeros after it.
     pub has_clean_end: bool,
@@ -315,16 +331,18 @@ impl IntactChunks {
     ) -> io::Result<Option<Self>> {
         let len = file.seek(SeekFrom::End(0))?;
         let end_of_data = end_of_data(&mut file, len)?;
-        for &header_end in
-            header.possible_ends.iter().filter(|&&end| end + (NONCE_LEN as u64) < len)
-        {
+        for &header_end in &header.possible_ends {
+            let first_chunk = header_end + NONCE_LEN as u64;
+            if first_chunk >= len {
+                continue;
+            }
             let mut nonce = [0; NONCE_LEN];
             file.seek(SeekFrom::Start(header_end))?;
             file.read_exact(&mut nonce)?;
             let cipher =
                 ChaCha20Poly1305::new(&hkdf(&nonce, b"payload", key.0.expose_secret()).into());
             let mut search = Search { cipher, file: &mut file, len, end_of_data };
-            let chunks = search.all(header_end + NONCE_LEN as u64)?;
+            let chunks = search.all(first_chunk)?;
             if let Some(last) = chunks.last() {
                 let has_clean_end = last.flag == Flag::Last && last.span.end >= end_of_data;
                 return Ok(Some(Self { cipher: search.cipher, chunks, has_clean_end }));
@@ -339,10 +357,8 @@ impl IntactChunks {
     }
 
     fn contents_len(&self) -> u64 {
-        let end = |last: &Chunk| {
-            last.number * CONTENTS_LEN + (last.span.end - last.span.start) - SEAL_LEN
-        };
-        self.chunks.last().map_or(0, end)
+        let Some(last) = self.chunks.last() else { return 0 };
+        last.number * CONTENTS_LEN + (last.span.end - last.span.start) - SEAL_LEN
     }
 
     fn contents_of(&self, number: u64, file: &mut (impl Read + Seek)) -> io::Result<Vec<u8>> {
@@ -381,7 +397,7 @@ impl<R: Read + Seek> Read for ChunkReader<'_, R> {
 
 impl<R> Seek for ChunkReader<'_, R> {
     fn seek(&mut self, to: SeekFrom) -> io::Result<u64> {
-        self.position = sought(to, self.position, || Ok(self.intact.contents_len()))?;
+        self.position = seek_target(to, self.position, || Ok(self.intact.contents_len()))?;
         Ok(self.position)
     }
 }

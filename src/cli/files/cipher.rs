@@ -1,15 +1,20 @@
-//! Files of the program `age`, through its crate. All of the cryptography is that crate's.
+//! Writing and reading encrypted files in the format of `age`. All of the cryptography is done by
+//! the crate of that name.
+//!
+//! Each file has a random [`Key`]. Its header has one *stanza* for each recipient, or just one for
+//! a passphrase, and each stanza holds that key in wrapped form. Our word *lock* stands for the
+//! passphrase or the recipients that can open a file.
 
 use super::key_pairs;
+use super::views::start_of_file;
 use age::armor::{self, ArmoredReader, ArmoredWriter};
 use age::secrecy::{ExposeSecret, SecretString};
 use age::stream::{StreamReader, StreamWriter};
 use age::{DecryptError, Decryptor, Encryptor, Identity, Recipient, scrypt};
 use age_core::format::{FileKey, Stanza};
-use anyhow::{Result, anyhow, bail, ensure};
+use anyhow::{Result, bail, ensure};
 use luisa::{Error, Format};
 use std::cell::RefCell;
-use std::fs::File;
 use std::io::{self, BufReader, ErrorKind, Read, Seek, SeekFrom, Write};
 use std::path::Path;
 
@@ -17,23 +22,23 @@ use std::path::Path;
 pub const WORK: u8 = 18;
 /// A file that asks for more than 2^`MOST_WORK` KiB is refused, as by `age`.
 const MOST_WORK: u8 = 22;
-/// Enough for 2,600 X25519 recipients, or 160 post-quantum ones.
+/// No more of a header is read. This is enough for 2,600 X25519 recipients, or 160 post-quantum
+/// ones.
 pub const LONGEST_HEADER: u64 = 256 << 10;
 const DAMAGED: &str = "the encrypted data is damaged or cut short";
 
-/// Whether `start` is that of such a file. Gives none if it is too short to tell.
+/// Whether `start` is that of an encrypted file. Returns `None` if it is too short to tell.
 pub fn is_encrypted(start: &[u8]) -> Option<bool> {
-    let is_undecided = [&b"age-encryption.org/"[..], b"-----BEGIN AGE ENCRYPTED"]
-        .iter()
-        .any(|magic| magic.len() > start.len() && magic.starts_with(start));
-    (!is_undecided).then(|| matches!(Format::detect(start), Err(Error::Foreign(Format::ENCRYPTED))))
+    const MAGICS: [&[u8]; 2] = [b"age-encryption.org/", b"-----BEGIN AGE ENCRYPTED"];
+    if MAGICS.iter().any(|magic| magic.len() > start.len() && magic.starts_with(start)) {
+        return None;
+    }
+    Some(matches!(Format::detect(start), Err(Error::Foreign(Format::ENCRYPTED))))
 }
 
 /// Whether the regular file at `path` starts as an encrypted one does.
 pub fn is_at(path: &Path) -> bool {
-    let mut start = Vec::new();
-    let read = |file: File| file.take(Format::DETECT_LEN as u64).read_to_end(&mut start);
-    path.is_file() && File::open(path).and_then(read).is_ok() && is_encrypted(&start) == Some(true)
+    start_of_file(path).is_some_and(|start| is_encrypted(&start) == Some(true))
 }
 
 /// Who can open a new file.
@@ -66,9 +71,10 @@ impl OldLock {
     }
 }
 
-/// Fails unless a passphrase can be stretched with so much `work` within `memory`.
+/// Fails unless scrypt, with the work factor `work`, fits into `memory` bytes.
 pub fn ensure_room(work: u8, memory: u64) -> Result<()> {
-    ensure!(1024 << work <= memory, Error::MemoryLimit { needed: 1024 << work, limit: memory });
+    let needed: u64 = 1024 << work;
+    ensure!(needed <= memory, Error::MemoryLimit { needed, limit: memory });
     Ok(())
 }
 
@@ -93,9 +99,9 @@ impl<W: Write> Sealing<W> {
             }
         };
         let format = if is_armored { armor::Format::AsciiArmor } else { armor::Format::Binary };
-        Ok(Self::Encrypted(
-            encryptor?.wrap_output(ArmoredWriter::wrap_output(out, format)?)?.into(),
-        ))
+        let encryptor = encryptor?;
+        let stream = encryptor.wrap_output(ArmoredWriter::wrap_output(out, format)?)?;
+        Ok(Self::Encrypted(Box::new(stream)))
     }
 
     /// Flushes it, and gives the output back.
@@ -104,7 +110,8 @@ impl<W: Write> Sealing<W> {
             Self::Plain(out) => out,
             Self::Encrypted(stream) => stream.finish()?.finish()?,
         };
-        out.flush().map(|()| out)
+        out.flush()?;
+        Ok(out)
     }
 
     fn out(&mut self) -> &mut dyn Write {
@@ -128,13 +135,14 @@ impl<W: Write> Write for Sealing<W> {
 /// The key of one file. Finding it may take a second. After that, opening the file is instant.
 pub struct Key(pub FileKey);
 
+/// The crate opens a file only with an identity. As one, a key answers any stanza with itself.
 impl Identity for Key {
     fn unwrap_stanza(&self, _: &Stanza) -> Option<Result<FileKey, DecryptError>> {
         Some(Ok(FileKey::init_with_mut(|key| *key = *self.0.expose_secret())))
     }
 }
 
-/// Opens no file, and keeps what its header has for each recipient.
+/// An identity that opens nothing, but keeps a copy of each stanza that the crate offers to it.
 #[derive(Default)]
 struct StanzaCollector(RefCell<Vec<Stanza>>);
 
@@ -154,13 +162,14 @@ pub fn stanzas(file: impl Read) -> Result<Vec<Stanza>> {
     let collector = StanzaCollector::default();
     let header =
         Decryptor::new_buffered(ArmoredReader::new(RetryInterrupted(file.take(LONGEST_HEADER))));
+    // Decrypting always fails here, but by then the collector has seen every stanza.
     let _ = header.map_err(explain)?.decrypt([&collector as &dyn Identity].into_iter());
     Ok(collector.0.into_inner())
 }
 
 fn explain(error: DecryptError) -> io::Error {
     match error {
-        DecryptError::Io(error) => blame(error),
+        DecryptError::Io(error) => explain_damage(error),
         DecryptError::UnknownFormat => {
             io::Error::other("it is encrypted in an unknown version of age's format")
         }
@@ -168,12 +177,12 @@ fn explain(error: DecryptError) -> io::Error {
     }
 }
 
-fn is_damage(error: &io::Error) -> bool {
-    matches!(error.kind(), ErrorKind::InvalidData | ErrorKind::UnexpectedEof)
-}
-
-fn blame(error: io::Error) -> io::Error {
-    if is_damage(&error) { io::Error::other(DAMAGED) } else { error }
+/// Gives a plain message to the errors by which the crate reports damage. Others stay as they are.
+fn explain_damage(error: io::Error) -> io::Error {
+    match error.kind() {
+        ErrorKind::InvalidData | ErrorKind::UnexpectedEof => io::Error::other(DAMAGED),
+        _ => error,
+    }
 }
 
 /// The only stanza of a file that is under a passphrase, if these `stanzas` are such a file's.
@@ -185,8 +194,8 @@ pub fn passphrase_stanza(stanzas: &[Stanza]) -> Option<&Stanza> {
 }
 
 impl Key {
-    /// Unwraps it from a passphrase's `stanza`. `passphrase` is called only once it is clear that
-    /// the work fits in `memory`.
+    /// Unwraps the key from the `stanza` of a passphrase. `passphrase` is called only once it is
+    /// clear that the work fits in `memory`.
     pub fn by_passphrase(
         stanza: &Stanza,
         memory: u64,
@@ -198,27 +207,34 @@ impl Key {
         let passphrase = passphrase()?;
         // Release 1.2.0 took a passphrase file's byte order mark for a part of the passphrase.
         let with_mark = ["\u{FEFF}", passphrase.expose_secret()].concat().into();
-        let unwrap = |passphrase| {
-            let mut identity = scrypt::Identity::new(passphrase);
+        for candidate in [passphrase, with_mark] {
+            let mut identity = scrypt::Identity::new(candidate);
             identity.set_max_work_factor(MOST_WORK);
-            identity.unwrap_stanza(stanza)?.ok()
-        };
-        let key = [passphrase, with_mark].into_iter().find_map(unwrap);
-        key.map(Self).ok_or_else(|| anyhow!("wrong passphrase, or a damaged header"))
+            if let Some(Ok(key)) = identity.unwrap_stanza(stanza) {
+                return Ok(Self(key));
+            }
+        }
+        bail!("wrong passphrase, or a damaged header")
     }
 
-    /// Unwraps it from one of the `stanzas`, with one of the `identities`.
+    /// Unwraps the key from one of the `stanzas`, with one of the `identities`. Every stanza is
+    /// tried, so as to learn which of the file's recipients this run knows.
     pub fn by_identities(
         stanzas: &[Stanza],
         identities: &[key_pairs::Identity],
     ) -> Result<(Self, OldLock)> {
-        let open = |stanza| {
-            identities
-                .iter()
-                .find_map(|own| Some((own.key.unwrap_stanza(stanza)?.ok()?, own.public.clone())))
-        };
-        let (keys, known): (Vec<_>, _) = stanzas.iter().filter_map(open).unzip();
-        let Some(key) = keys.into_iter().next() else { bail!("wrong key, or a damaged header") };
+        let mut first_key = None;
+        let mut known = Vec::new();
+        for stanza in stanzas {
+            for identity in identities {
+                if let Some(Ok(key)) = identity.key.unwrap_stanza(stanza) {
+                    first_key.get_or_insert(key);
+                    known.push(identity.public.clone());
+                    break;
+                }
+            }
+        }
+        let Some(key) = first_key else { bail!("wrong key, or a damaged header") };
         // The crate adds stanzas that stand for nobody, so that readers learn to pass over them.
         let count = stanzas.iter().filter(|stanza| !stanza.tag.ends_with("-grease")).count();
         Ok((Self(key), OldLock::Recipients { count, known }))
@@ -256,7 +272,9 @@ impl<R: Seek> Seek for RetryInterrupted<R> {
 
 type Stream<R> = StreamReader<ArmoredReader<BufReader<RetryInterrupted<R>>>>;
 
+/// A reader of what an encrypted file holds.
 pub struct Decrypted<R> {
+    /// If the file could not be opened, this has the message with which every read fails.
     stream: Result<Stream<R>, String>,
     can_seek: bool,
     position: u64,
@@ -270,7 +288,7 @@ impl<R> Decrypted<R> {
 
 impl<R: Read + Seek> Read for Decrypted<R> {
     fn read(&mut self, out: &mut [u8]) -> io::Result<usize> {
-        let len = self.stream()?.read(out).map_err(blame)?;
+        let len = self.stream()?.read(out).map_err(explain_damage)?;
         self.position += len as u64;
         Ok(len)
     }
@@ -283,7 +301,7 @@ impl<R: Read + Seek> Seek for Decrypted<R> {
         }
         // Asking the crate for the position would decrypt a chunk, and in armor read all before it.
         if to != SeekFrom::Current(0) {
-            self.position = self.stream()?.seek(to).map_err(blame)?;
+            self.position = self.stream()?.seek(to).map_err(explain_damage)?;
         }
         Ok(self.position)
     }

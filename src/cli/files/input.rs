@@ -1,17 +1,20 @@
 //! Opening an input: a file, a pipe or a set of volumes, which may be encrypted.
+//!
+//! The *stored bytes* of an input are those on the disk or in the pipe, with any volumes joined.
+//! Its *data* is what is left of those without any self-extracting program and any encryption.
 
 use super::chunks::{self, IntactChunks};
 use super::cipher::{self, Key, OldLock};
 use super::removal::{CHANGED, Removal, check_replaceable, has_same_len_and_time};
-use super::views::{After, At, PastBadSectors, PipeStart, Recorded, Resumed};
-use super::volumes::{self, Joined};
+use super::views::{FromOffset, PastBadSectors, PipeStart, PositionedReader, Recorded, Resumed};
+use super::volumes::{self, Gaps, Joined};
 use super::{keys, names, sfx};
 use crate::cli::args::{Args, Mode};
 use anyhow::{Context, Result, ensure};
 use luisa::archive::Catalog;
 use luisa::host::protected_files::{self, Role};
 use luisa::host::pump::buffered;
-use luisa::host::waiting::Patient;
+use luisa::host::waiting::PollingReader;
 use luisa::host::warning::warning;
 use luisa::scratch::{Keystream, Scratch};
 use luisa::system::status::{HasStatus, Status, Type};
@@ -34,12 +37,12 @@ pub enum Expecting {
     Plain,
     /// Compressed data, which may be encrypted, in volumes, or after a program that extracts it.
     Compressed,
-    /// The same, and as much as can be read of it is wanted.
+    /// Compressed data that may be damaged. As much as possible is read, even from a failing disk.
     Damaged,
 }
 
 impl Expecting {
-    /// For the FILEs of the command.
+    /// What the FILEs of the command are taken for.
     fn of(args: &Args) -> Self {
         if args.recover {
             Self::Damaged
@@ -78,23 +81,25 @@ struct Encrypted {
     start: u64,
 }
 
+/// An open input.
 pub struct Input {
+    /// The open file, or the first volume.
     file: File,
-    /// As it was when opened.
+    /// The status of that file when it was opened.
     pub status: Status,
-    /// The file and how it was, or each volume; nothing for standard input.
+    /// The path and status of the file, or of each volume. For standard input it is empty.
     parts: Vec<(PathBuf, Status)>,
-    /// What the volumes are named after.
+    /// The name that the numbers of the volumes are added to, if there are volumes.
     volume_stem: Option<PathBuf>,
-    /// Where its data starts, if it is an archive that extracts itself.
+    /// Where the program ends and the archive starts, if the file extracts itself.
     pub after_program: Option<u64>,
-    /// Where it stood when it was opened. Only standard input may start past 0.
+    /// The position of the file when it was opened. Only standard input may start past 0.
     origin: u64,
     pipe_start: Mutex<PipeStart>,
     stand_in: Option<StandIn>,
     encrypted: Option<Encrypted>,
     expecting: Expecting,
-    /// What it is read with, if it is a patch.
+    /// The reference to decode it with, if it is a patch.
     pub reference: Option<Reference>,
 }
 
@@ -106,7 +111,7 @@ impl Input {
 
     pub fn open_as(args: &Args, path: &Path, expecting: Expecting) -> Result<Self> {
         if path != "-" {
-            // Not every system opens a folder.
+            // Some systems refuse to open a folder. The warning must be the same on all of them.
             return Self::open_with(args, path, expecting, |path| match File::open(path) {
                 Err(_) if path.is_dir() => warning("is a directory -- ignored"),
                 opened => Ok(opened?),
@@ -129,30 +134,38 @@ impl Input {
     /// Opens a file that another is to replace, if nothing about it would be lost that way.
     pub fn open_to_replace(args: &Args, path: &Path) -> Result<Self> {
         Self::open_with(args, path, Expecting::of(args), |path| {
-            // Looked at first, because merely opening a device or a FIFO has effects.
-            check_replaceable(
-                args,
-                &if args.force { path.status()? } else { path.link_status()? },
-            )?;
+            // Check before opening, because merely opening a device or a FIFO has effects.
+            let status = if args.force { path.status()? } else { path.link_status()? };
+            check_replaceable(args, &status)?;
             let file = files::open_regular(path, args.force)?;
-            check_replaceable(args, &file.status()?).map(|()| file)
+            // Another file may have taken the name meanwhile.
+            check_replaceable(args, &file.status()?)?;
+            Ok(file)
         })
     }
 
+    /// Calls `open` for the file at `path`, or if that is a volume, for each volume of its set.
     fn open_with(
         args: &Args,
         path: &Path,
         expecting: Expecting,
         open: impl Fn(&Path) -> Result<File>,
     ) -> Result<Self> {
-        let stem = names::volume_stem(args, path).filter(|_| expecting != Expecting::Plain);
+        let stem =
+            if expecting == Expecting::Plain { None } else { names::volume_stem(args, path) };
         let Some(stem) = stem else {
             return Self::from_file(args, open(path)?, Some(path), expecting)?.unlocked(args);
         };
-        let paths = volumes::all(&stem, expecting == Expecting::Damaged)?;
-        let parts = paths.iter().map(|path| Ok((path.clone(), open(path)?.status()?)));
-        let parts: Vec<_> = parts.collect::<Result<_>>()?;
-        parts.iter().for_each(|(_, volume)| protected_files::note(volume, Role::Input));
+        let gaps = if expecting == Expecting::Damaged { Gaps::Allowed } else { Gaps::Refused };
+        let paths = volumes::all(&stem, gaps)?;
+        let mut parts = Vec::new();
+        for volume in &paths {
+            let status = open(volume)?.status()?;
+            parts.push((volume.clone(), status));
+        }
+        for (_, status) in &parts {
+            protected_files::note(status, Role::Input);
+        }
         let first = Self::from_file(args, open(&paths[0])?, Some(path), expecting)?;
         Self { parts, volume_stem: Some(stem), ..first }.unlocked(args)
     }
@@ -188,10 +201,10 @@ impl Input {
 
     /// Looks at the start of what should be compressed. If it is encrypted, finds its key.
     fn unlocked(mut self, args: &Args) -> Result<Self> {
-        let is_pipe = matches!(self.status.kind, Type::Fifo | Type::Socket);
         if self.expecting == Expecting::Plain {
             return Ok(self);
-        } else if is_pipe {
+        }
+        if matches!(self.status.kind, Type::Fifo | Type::Socket) {
             self.unlock_pipe(args)?;
         } else if self.status.is_file() {
             self.unlock_file(args, self.data_start())?;
@@ -200,16 +213,16 @@ impl Input {
     }
 
     fn unlock_pipe(&mut self, args: &Args) -> Result<()> {
-        let mut pipe = Recorded::new(Patient::new(&self.file));
+        let mut pipe = Recorded::new(PollingReader::new(&self.file));
         pipe.read_up_to(sfx::len_to_tell)?;
         sfx::drop_program(&mut pipe.bytes);
         if self.expecting == Expecting::Damaged {
-            // Recovery goes to and fro in its input.
+            // Recovery seeks in its input, so the pipe is copied to a file.
             self.pipe_start = PipeStart::new(pipe.bytes).into();
             self.make_seekable()?;
             return self.unlock_file(args, 0);
         }
-        // One more byte is wanted for as long as the start could go either way.
+        // Read a byte at a time until it is clear whether the data is encrypted.
         pipe.read_up_to(|start| start.len() + usize::from(cipher::is_encrypted(start).is_none()))?;
         if cipher::is_encrypted(&pipe.bytes) == Some(true) {
             let stanzas = cipher::stanzas(Cursor::new(pipe.bytes.clone()).chain(&mut pipe))?;
@@ -220,13 +233,13 @@ impl Input {
         Ok(())
     }
 
-    /// Its data begins at `start`.
+    /// Finds the key of a seekable input, if the stored bytes from `start` on are encrypted.
     fn unlock_file(&mut self, args: &Args, start: u64) -> Result<()> {
         let mut first = Vec::new();
         self.stored_from(start).take(chunks::START_LEN as u64).read_to_end(&mut first)?;
         let is_encrypted = cipher::is_encrypted(&first) == Some(true);
         if self.expecting == Expecting::Damaged {
-            // A sound file of ours may have an encrypted one stored within it.
+            // An intact file of ours may look encrypted, if it stores an encrypted file as it is.
             let is_ours = Format::detect(&first).is_ok();
             if is_encrypted || !is_ours && chunks::looks_encrypted(&first) {
                 return self.unlock_damaged(args, start, &first);
@@ -275,7 +288,7 @@ impl Input {
         }
     }
 
-    /// Whether its compressed data is anything but the bytes of one file as they are.
+    /// Whether its data is encrypted, in volumes, or after a program.
     pub fn is_wrapped(&self) -> bool {
         self.encrypted.is_some() || self.after_program.is_some() || self.volume_stem.is_some()
     }
@@ -284,7 +297,7 @@ impl Input {
         self.parts.first().map_or(Path::new("-"), |(path, _)| path)
     }
 
-    /// How its file, or each of its volumes, was when it was opened.
+    /// The status of its file, or of each of its volumes, when it was opened.
     pub fn files(&self) -> impl Iterator<Item = &Status> {
         self.parts.iter().map(|(_, status)| status)
     }
@@ -293,23 +306,27 @@ impl Input {
     /// position of its own.
     pub fn stored_from(&self, start: u64) -> Box<dyn ReadSeek + '_> {
         let file: Box<dyn ReadSeek> = if let Some(copy) = &self.stand_in {
-            Box::new(Scratch::over(At::new(&copy.file), copy.keystream.clone()))
+            Box::new(Scratch::over(PositionedReader::new(&copy.file), copy.keystream.clone()))
         } else if self.volume_stem.is_some() {
             Box::new(Joined::of_volumes(&self.parts))
         } else if self.status.is_file() {
-            Box::new(At::new(&self.file))
+            Box::new(PositionedReader::new(&self.file))
         } else if self.status.kind == Type::BlockDevice && self.expecting == Expecting::Damaged {
             return Box::new(PastBadSectors(&self.file));
         } else {
-            return Box::new(Resumed { start: &self.pipe_start, rest: Patient::new(&self.file) });
+            return Box::new(Resumed {
+                start: &self.pipe_start,
+                rest: PollingReader::new(&self.file),
+            });
         };
         match self.expecting {
-            Expecting::Damaged => Box::new(After { file: PastBadSectors(file), start }),
-            _ => Box::new(After { file, start }),
+            Expecting::Damaged => Box::new(FromOffset { file: PastBadSectors(file), start }),
+            _ => Box::new(FromOffset { file, start }),
         }
     }
 
-    /// A reader of its data. Standard input is read from where it stands, and moves on.
+    /// A reader of its data. For a plain file, this moves the position of the file itself. So
+    /// standard input is read from where it stands, and the next program finds it used up.
     pub fn reader(&self) -> Box<dyn ReadSeek + '_> {
         let is_plain_file = self.status.is_file() && !self.is_wrapped() && self.stand_in.is_none();
         if !is_plain_file {
@@ -366,26 +383,35 @@ impl Input {
     /// The format that a regular file starts in.
     pub fn format(&self) -> luisa::Result<Format> {
         let mut start = Vec::new();
-        self.len().ok_or(luisa::Error::NotCompressed)?;
+        if !self.can_seek() {
+            return Err(luisa::Error::NotCompressed);
+        }
         self.reader_from_start().take(Format::DETECT_LEN as u64).read_to_end(&mut start)?;
         Format::detect(&start)
     }
 
-    /// Whether a regular file is lines of text, of ours or of age's.
+    /// Whether it is a regular file in ASCII armor, either ours or that of age.
     pub fn is_armored(&self) -> io::Result<bool> {
-        let mut start = Vec::new();
-        let stored = self.len().map(|_| self.stored_from(self.data_start()));
-        stored.map_or(Ok(0), |stored| stored.take(1).read_to_end(&mut start)).map(|_| start == b"-")
+        if !self.can_seek() {
+            return Ok(false);
+        }
+        let mut first_byte = Vec::new();
+        self.stored_from(self.data_start()).take(1).read_to_end(&mut first_byte)?;
+        Ok(first_byte == b"-")
     }
 
     /// The note of its stream, if it has one and can seek.
     pub fn note(&self) -> Result<Option<Vec<u8>>> {
-        Ok(self.len().map(|_| luisa::note(self.reader_from_start())).transpose()?.flatten())
+        if !self.can_seek() {
+            return Ok(None);
+        }
+        Ok(luisa::note(self.reader_from_start())?)
     }
 
     /// The catalog in its note, if it has one.
     pub fn catalog(&self) -> Result<Option<Catalog>> {
-        self.note()?.map_or(Ok(None), |note| Catalog::from_note(&note))
+        let Some(note) = self.note()? else { return Ok(None) };
+        Catalog::from_note(&note)
     }
 
     /// Copies a pipe, as it is, to a temporary file, which then stands for it.
@@ -393,6 +419,7 @@ impl Input {
         self.make_seekable_up_to(u64::MAX)
     }
 
+    /// As [`Input::make_seekable`], but only the first `len` bytes of a pipe are kept.
     pub fn make_seekable_up_to(&mut self, len: u64) -> Result<()> {
         if !self.can_seek() {
             let mut copy = Scratch::new()?;
@@ -411,13 +438,17 @@ impl Input {
         if let Some(copy) = &self.stand_in {
             return Some(copy.len);
         }
+        if !self.status.is_file() {
+            return None;
+        }
         let later_volumes: u64 = self.parts.iter().skip(1).map(|(_, status)| status.len).sum();
-        self.status.is_file().then_some(self.status.len + later_volumes)
+        Some(self.status.len + later_volumes)
     }
 
     /// What an output copies its mode, owner and times from, if this is a named regular file.
     pub fn attributes(&self) -> Option<(&File, &Status)> {
-        (self.status.is_file() && !self.parts.is_empty()).then_some((&self.file, &self.status))
+        let is_named_file = self.status.is_file() && !self.parts.is_empty();
+        if is_named_file { Some((&self.file, &self.status)) } else { None }
     }
 
     /// If this is a set of volumes, the name that one more would have.
@@ -425,12 +456,14 @@ impl Input {
         Some(volumes::name(self.volume_stem.as_ref()?, self.parts.len() + 1))
     }
 
-    /// Warns if a named file has changed while it was read. A rename or a new link does a reader no harm.
+    /// Warns if a named file has changed while it was read. A rename or a new link is no change,
+    /// as it does a reader no harm.
     pub fn ensure_unchanged(&self) -> Result<()> {
         let Some((file, then)) = self.attributes() else { return Ok(()) };
         if has_same_len_and_time(then, &file.status()?) { Ok(()) } else { warning(CHANGED) }
     }
 
+    /// Gives up the input, and keeps only what is needed to remove its files later.
     pub fn into_removal(self, args: &Args) -> Removal {
         let is_linked = args.force && self.parts.iter().any(|(path, _)| path.is_symlink());
         Removal {

@@ -1,4 +1,5 @@
-//! The two kinds of key that `age-keygen` makes: the classic one, and the one that is safe against quantum computers.
+//! Parsing public and secret keys of the two kinds that `age-keygen` makes: the classic X25519, and
+//! the post-quantum one.
 
 use age::{pq, x25519};
 use std::sync::Arc;
@@ -23,8 +24,10 @@ impl Recipient {
 
     #[expect(deprecated, reason = "most people's keys are of the classic kind")]
     pub fn parse(text: &str) -> Option<Self> {
-        let classic = text.parse::<x25519::Recipient>().ok().map(Self::of);
-        classic.or_else(|| text.parse::<pq::Recipient>().ok().map(Self::of))
+        if let Ok(classic) = text.parse::<x25519::Recipient>() {
+            return Some(Self::of(classic));
+        }
+        text.parse::<pq::Recipient>().ok().map(Self::of)
     }
 }
 
@@ -35,15 +38,11 @@ pub struct Identity {
 }
 
 impl Identity {
-    fn of(key: pq::Identity) -> Self {
-        Self { public: Recipient::of(key.to_public()), key: Box::new(key) }
-    }
-
     pub fn parse(text: &str) -> Option<Self> {
-        let classic = |key: x25519::Identity| Self {
-            public: Recipient::of(key.to_public()),
-            key: Box::new(key),
-        };
-        text.parse().ok().map(classic).or_else(|| text.parse().ok().map(Self::of))
+        if let Ok(key) = text.parse::<x25519::Identity>() {
+            return Some(Self { public: Recipient::of(key.to_public()), key: Box::new(key) });
+        }
+        let key = text.parse::<pq::Identity>().ok()?;
+        Some(Self { public: Recipient::of(key.to_public()), key: Box::new(key) })
     }
 }

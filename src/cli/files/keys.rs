@@ -1,8 +1,9 @@
-//! The run's keys and passphrase, and whom a new file is encrypted to. No message ever shows one.
+//! The keys and the passphrase of this run, and the choice of whom a new file is encrypted to.
+//! No message ever shows a key or a passphrase.
 
 use super::cipher::{self, Key, Lock, OldLock};
 use super::key_pairs::{Identity, Recipient};
-use super::views::At;
+use super::views::PositionedReader;
 use crate::cli::args::{Args, Encryption};
 use crate::cli::report::without_bar;
 use age::secrecy::{ExposeSecret, SecretString};
@@ -17,6 +18,7 @@ use std::io::{Cursor, Read};
 use std::path::Path;
 use std::sync::{Mutex, OnceLock, PoisonError};
 
+/// A file of keys, or one with a passphrase, must be shorter than this.
 const LONGEST_FILE: u64 = 1 << 20;
 
 static KEYS: OnceLock<Keys> = OnceLock::new();
@@ -25,7 +27,7 @@ static KEYS: OnceLock<Keys> = OnceLock::new();
 pub struct Keys {
     identities: Vec<Identity>,
     recipients: Vec<Recipient>,
-    /// It is asked for when it is first needed, and only once.
+    /// Unless a file gave the passphrase, it is asked for when it is first needed, and only once.
     passphrase: Mutex<Option<SecretString>>,
     /// The files that the identities and the passphrase came from.
     files: Vec<status::Identity>,
@@ -36,7 +38,8 @@ pub fn get() -> &'static Keys {
     KEYS.get_or_init(Keys::default)
 }
 
-/// Reads the keys that `args` names. If the run encrypts, any question is asked before its work.
+/// Reads the keys that `args` names. A run that encrypts asks for any passphrase now, before it
+/// starts to work.
 pub fn open(args: &Args) -> Result<()> {
     let options = &args.encryption;
     if options.is_mentioned() {
@@ -59,7 +62,7 @@ pub fn open(args: &Args) -> Result<()> {
                 which starts with age1"
             )
         };
-        keys.recipients = joined(keys.recipients, &[recipient]);
+        keys.recipients = union(keys.recipients, &[recipient]);
     }
     let keys = KEYS.get_or_init(|| keys);
     if args.encrypts() {
@@ -68,6 +71,7 @@ pub fn open(args: &Args) -> Result<()> {
     Ok(())
 }
 
+/// Has all temporary files encrypted from now on, under a random key that only this run knows.
 fn encrypt_temporary_files() -> Result<()> {
     let mut key = [0; 32];
     getrandom::fill(&mut key).map_err(|error| anyhow!("cannot get random bytes: {error}"))?;
@@ -76,7 +80,7 @@ fn encrypt_temporary_files() -> Result<()> {
 }
 
 /// `all`, and those of `more` that are not among them.
-fn joined(mut all: Vec<Recipient>, more: &[Recipient]) -> Vec<Recipient> {
+fn union(mut all: Vec<Recipient>, more: &[Recipient]) -> Vec<Recipient> {
     for recipient in more {
         if !all.contains(recipient) {
             all.push(recipient.clone());
@@ -120,9 +124,9 @@ impl Keys {
         let status = file.status()?;
         protected_files::note(&status, Role::Input);
         self.files.push(status.identity);
-        // On macOS `/dev/stdin` shares its position with the data, so that must not move.
+        // On macOS, `/dev/stdin` shares its position with standard input, which must not move.
         let reader: Box<dyn Read> =
-            if status.is_file() { Box::new(At::new(&file)) } else { Box::new(&file) };
+            if status.is_file() { Box::new(PositionedReader::new(&file)) } else { Box::new(&file) };
         let mut bytes = Vec::new();
         reader.take(LONGEST_FILE).read_to_end(&mut bytes)?;
         ensure!((bytes.len() as u64) < LONGEST_FILE, "is too long");
@@ -133,7 +137,7 @@ impl Keys {
         let bytes = self.read_file(path)?;
         let text = text_of(&bytes)?;
         let line = text.expose_secret().lines().next().unwrap_or_default();
-        // Release 1.2.0 could lock a file with a byte order mark alone, and that must still open.
+        // In release 1.2.0, a byte order mark alone could be the passphrase. Such a file must open.
         let has_mark = bytes.starts_with("\u{FEFF}".as_bytes());
         ensure!(!line.is_empty() || has_mark, "its first line is empty");
         Ok(line.into())
@@ -152,18 +156,21 @@ impl Keys {
         const ADVICE: &str = "decrypt it first, as in --identity <(age -d FILE)";
         let stanzas = cipher::stanzas(file)?;
         let stanza = cipher::passphrase_stanza(&stanzas).context(ADVICE)?;
-        // Where a file is written, `--passphrase-file` names that file's passphrase.
+        // In a run that writes an encrypted file, `--passphrase-file` is meant for that file.
         let is_given = args.encryption.passphrase_file.is_some() && !args.makes_or_edits();
-        let key = Key::by_passphrase(stanza, args.resources().memory, || match is_given {
-            true => self.passphrase(Asking::Once),
-            false => ask(&format!("Passphrase of {}: ", Name(path)), ADVICE),
+        let key = Key::by_passphrase(stanza, args.resources().memory, || {
+            if is_given {
+                self.passphrase(Asking::Once)
+            } else {
+                ask(&format!("Passphrase of {}: ", Name(path)), ADVICE)
+            }
         })?;
         let mut contents = Vec::new();
         key.open(Cursor::new(file)).read_to_end(&mut contents)?;
         Ok(contents)
     }
 
-    /// Whether `path` is one of the files that they came from. Encrypting that would lock the
+    /// Whether any of the keys came from the file at `path`. Encrypting that file would lock the
     /// key inside the file that it opens.
     pub fn are_in(&self, path: &Path) -> bool {
         !self.files.is_empty()
@@ -186,7 +193,7 @@ impl Keys {
         Ok(known.insert(typed).clone())
     }
 
-    /// Finds the key of a file that has these `stanzas`, within so much `memory`.
+    /// Finds the key of a file that has these `stanzas`, using at most `memory` bytes.
     pub fn unwrap(&self, stanzas: &[Stanza], memory: u64) -> Result<(Key, OldLock)> {
         if let Some(stanza) = cipher::passphrase_stanza(stanzas) {
             let key = Key::by_passphrase(stanza, memory, || self.passphrase(Asking::Once))?;
@@ -197,9 +204,10 @@ impl Keys {
         Key::by_identities(stanzas, &self.identities)
     }
 
+    /// The public keys of the run's identities, each once.
     fn own_recipients(&self) -> Vec<Recipient> {
         let all: Vec<_> = self.identities.iter().map(|own| own.public.clone()).collect();
-        joined(Vec::new(), &all)
+        union(Vec::new(), &all)
     }
 
     /// The lock that the `options` ask for. Call it only if they ask for one.
@@ -240,6 +248,7 @@ impl Keys {
                 );
                 passphrase
             }
+            // Under `-f`, the recipients that are named take the place of the old ones.
             (OldLock::Recipients { .. }, Some(named))
                 if args.force && !self.recipients.is_empty() =>
             {
@@ -252,7 +261,7 @@ impl Keys {
                     --recipient, or with -f only those who are to stay"
                 );
                 match asked {
-                    Some(Lock::Recipients(asked)) => Lock::Recipients(joined(asked, known)),
+                    Some(Lock::Recipients(asked)) => Lock::Recipients(union(asked, known)),
                     _ => Lock::Recipients(known.clone()),
                 }
             }

@@ -7,13 +7,14 @@ use luisa::host::paths::{with_suffix, without_suffix};
 use std::ffi::{OsStr, OsString};
 use std::path::{Path, PathBuf};
 
-/// Suffixes of compressed files, each with what replaces it.
-const KNOWN: [(&str, &str); 16] = [
-    (".lsa", ""),
-    (".gz", ""),
-    (".tgz", ".tar"),
-    (".Z", ""),
-    (".taz", ".tar"),
+/// A suffix of compressed files, and what replaces it when one is decompressed.
+type Suffix = (&'static str, &'static str);
+
+const OF_LSA: [Suffix; 1] = [(".lsa", "")];
+const OF_GZIP: [Suffix; 2] = [(".gz", ""), (".tgz", ".tar")];
+const OF_DOT_Z: [Suffix; 2] = [(".Z", ""), (".taz", ".tar")];
+/// The suffixes of the formats that are never written.
+const OF_OTHERS: [Suffix; 11] = [
     (".xz", ""),
     (".txz", ".tar"),
     (".zst", ""),
@@ -32,31 +33,53 @@ const AGE: &str = ".age";
 
 /// The suffix of a new file.
 pub fn suffix(args: &Args, is_encrypted: bool) -> OsString {
-    let usual = || {
-        [args.coding.format.unwrap_or_default().suffix(), if is_encrypted { AGE } else { "" }]
-            .concat()
-            .into()
-    };
-    args.suffix.clone().unwrap_or_else(usual)
+    if let Some(chosen) = &args.suffix {
+        return chosen.clone();
+    }
+    let mut suffix = OsString::from(args.coding.format.unwrap_or_default().suffix());
+    if is_encrypted {
+        suffix.push(AGE);
+    }
+    suffix
 }
 
+fn has_suffix(path: &Path, suffix: impl AsRef<OsStr>) -> bool {
+    without_suffix(path, suffix.as_ref()).is_some()
+}
+
+fn known_suffixes() -> impl Iterator<Item = Suffix> {
+    OF_LSA.into_iter().chain(OF_GZIP).chain(OF_DOT_Z).chain(OF_OTHERS)
+}
+
+/// Each suffix to look for, with what replaces it. The one that the user chose comes first.
 fn suffixes(args: &Args) -> impl Iterator<Item = (&OsStr, &'static str)> {
-    let known = KNOWN.iter().map(|&(suffix, replacement)| (OsStr::new(suffix), replacement));
-    args.suffix.as_deref().map(|suffix| (suffix, "")).into_iter().chain(known)
+    let chosen = args.suffix.as_deref().map(|suffix| (suffix, ""));
+    let known = known_suffixes().map(|(suffix, replacement)| (OsStr::new(suffix), replacement));
+    chosen.into_iter().chain(known)
 }
 
+fn with_suffix_replaced(args: &Args, path: &Path) -> Option<PathBuf> {
+    for (suffix, replacement) in suffixes(args) {
+        if let Some(stem) = without_suffix(path, suffix) {
+            return Some(with_suffix(&stem, replacement));
+        }
+    }
+    None
+}
+
+/// The name of the original of `path`, if that ends in a known suffix, with or without `.age`.
 fn without_known_suffix(args: &Args, path: &Path) -> Option<PathBuf> {
-    let without = |path: &Path| {
-        suffixes(args)
-            .find_map(|(suffix, ending)| Some(with_suffix(&without_suffix(path, suffix)?, ending)))
-    };
-    without(path).or_else(|| without(&without_suffix(path, AGE.as_ref())?))
+    if let Some(original) = with_suffix_replaced(args, path) {
+        return Some(original);
+    }
+    with_suffix_replaced(args, &without_suffix(path, AGE.as_ref())?)
 }
 
-/// The name that its number was added to, if `path` is a volume.
+/// If `path` is a volume, its name without the number.
 pub fn volume_stem(args: &Args, path: &Path) -> Option<PathBuf> {
     let (stem, number) = volumes::parse(path)?;
-    (may_have_volumes(args, &stem) && volumes::is_member(&stem, number)).then_some(stem)
+    let is_volume = may_have_volumes(args, &stem) && volumes::is_member(&stem, number);
+    if is_volume { Some(stem) } else { None }
 }
 
 fn may_have_volumes(args: &Args, stem: &Path) -> bool {
@@ -68,14 +91,12 @@ pub fn decompressed(args: &Args, path: &Path) -> Option<PathBuf> {
     without_known_suffix(args, volume_stem(args, path).as_deref().unwrap_or(path))
 }
 
-/// Whether `path` is named as compression would have named it. Encrypting a file that is only compressed is new work.
+/// Whether `path` is named as this run would name an output, or a volume of one. A run that
+/// encrypts does not count a file that is only compressed, as encrypting that is new work.
 pub fn is_compressed(args: &Args, path: &Path) -> bool {
-    let own = [suffix(args, true), suffix(args, args.encrypts())];
-    let stem = volumes::parse(path).map(|(stem, _)| stem);
-    stem.as_deref()
-        .into_iter()
-        .chain([path])
-        .any(|name| own.iter().any(|suffix| without_suffix(name, suffix).is_some()))
+    let own_suffixes = [suffix(args, true), suffix(args, args.encrypts())];
+    let has_own_suffix = |name: &Path| own_suffixes.iter().any(|suffix| has_suffix(name, suffix));
+    has_own_suffix(path) || volumes::parse(path).is_some_and(|(stem, _)| has_own_suffix(&stem))
 }
 
 /// Whether `path` is an encrypted file, or a volume of one, by its contents.
@@ -93,44 +114,56 @@ pub fn existing_compressed(args: &Args, path: &Path) -> PathBuf {
     if let Some(stem) = volume_stem(args, path) {
         return volumes::name(&stem, 1);
     }
-    let exists = |path: &Path| path == "-" || path.symlink_metadata().is_ok();
-    let first_volume = |stem: &Path| {
-        let has_volumes = may_have_volumes(args, stem) && !volumes::members(stem).ok()?.is_empty();
-        has_volumes.then(|| volumes::name(stem, 1))
-    };
-    let names = [path.to_owned()]
-        .into_iter()
-        .chain(suffixes(args).map(|(suffix, _)| with_suffix(path, suffix)))
-        .chain(
-            [AGE, ".lsa.age"]
-                .map(|suffix| with_suffix(path, suffix))
-                .into_iter()
-                .filter(|name| decompressed(args, name).is_some()),
-        );
-    let mut found =
-        names.filter_map(|name| if exists(&name) { Some(name) } else { first_volume(&name) });
-    found.next().unwrap_or_else(|| path.to_owned())
+    if let Some(found) = file_or_first_volume(args, path) {
+        return found;
+    }
+    for (suffix, _) in suffixes(args) {
+        if let Some(found) = file_or_first_volume(args, &with_suffix(path, suffix)) {
+            return found;
+        }
+    }
+    for suffix in [AGE, ".lsa.age"] {
+        let name = with_suffix(path, suffix);
+        if decompressed(args, &name).is_some()
+            && let Some(found) = file_or_first_volume(args, &name)
+        {
+            return found;
+        }
+    }
+    path.to_owned()
 }
 
-/// Whether `path` is named as a gzip file is.
+/// `path` if something is there, or else the first of the volumes that are named after it.
+fn file_or_first_volume(args: &Args, path: &Path) -> Option<PathBuf> {
+    if path == "-" || path.symlink_metadata().is_ok() {
+        return Some(path.to_owned());
+    }
+    let has_volumes = may_have_volumes(args, path)
+        && volumes::members(path).is_ok_and(|members| !members.is_empty());
+    if has_volumes { Some(volumes::name(path, 1)) } else { None }
+}
+
+/// Whether `path` is named as a gzip file is, with or without `.age`.
 pub fn is_of_gzip(path: &Path) -> bool {
     let path = &without_suffix(path, AGE.as_ref()).unwrap_or(path.into());
-    KNOWN[1..3].iter().any(|(suffix, _)| without_suffix(path, suffix.as_ref()).is_some())
+    OF_GZIP.iter().any(|(suffix, _)| has_suffix(path, suffix))
 }
 
 /// Says so if the user has named an output as if it were in another `format`, or encrypted.
 pub fn note_misleading(path: &Path, format: FileFormat, is_encrypted: bool) {
-    if !is_encrypted && without_suffix(path, AGE.as_ref()).is_some() {
+    if !is_encrypted && has_suffix(path, AGE) {
         report::note(path, format_args!("will not be encrypted, despite its name; see --encrypt"));
     }
-    let (name, own) = match format {
-        FileFormat::Gz => ("gz", &KNOWN[1..3]),
-        FileFormat::DotZ => ("Z", &KNOWN[3..5]),
-        FileFormat::Lsa => ("lsa", &KNOWN[..1]),
+    let (name, own_suffixes): (&str, &[Suffix]) = match format {
+        FileFormat::Gz => ("gz", &OF_GZIP),
+        FileFormat::DotZ => ("Z", &OF_DOT_Z),
+        FileFormat::Lsa => ("lsa", &OF_LSA),
     };
-    let mut others =
-        KNOWN.iter().chain(&[(".zip", ""), (".tar", "")]).filter(|known| !own.contains(known));
-    if others.any(|(suffix, _)| without_suffix(path, suffix.as_ref()).is_some()) {
+    let is_named_otherwise = known_suffixes()
+        .chain([(".zip", ""), (".tar", "")])
+        .filter(|known| !own_suffixes.contains(known))
+        .any(|(suffix, _)| has_suffix(path, suffix));
+    if is_named_otherwise {
         report::note(
             path,
             format_args!("will be in the {name} format, despite its name; see --format"),

@@ -1,7 +1,7 @@
 //! Where a job's bytes go: standard output, a device, a file, or a set of volumes.
 
-use super::staged::{Lacks, Original, Overwrites, Staged};
-use super::volumes::{self, Joined};
+use super::staged::{Original, Overwrites, Refusals, Staged};
+use super::volumes::{self, Joined, Part};
 use super::{names, reference};
 use crate::cli::args::Args;
 use crate::cli::report::without_bar;
@@ -20,16 +20,20 @@ use std::io::{self, BufRead, IsTerminal, Write};
 use std::path::{Path, PathBuf};
 use std::sync::mpsc::Sender;
 
+/// An output that is being written. A regular file is *staged*: it has a temporary name until it is
+/// complete. Anything else gets the bytes directly.
 pub struct Output {
     file: File,
-    /// The files so far, the open one last; none if the bytes go straight to their place.
+    /// The staged file, or the volumes so far with the open one last. A direct output has none.
     staged: Vec<Staged>,
     split: Option<Split>,
-    /// What stood for the same output before: a file, volumes, or both.
+    /// What an earlier run left for the same output, and this one replaces: a file, volumes, or
+    /// both.
     old: Vec<PathBuf>,
+    /// How many bytes have been written.
     len: u64,
     leaves_holes: bool,
-    /// Is told after each write.
+    /// Tells the thread that verifies the output of each write, if there is such a thread.
     pub follower: Option<Sender<()>>,
 }
 
@@ -38,12 +42,13 @@ pub struct Output {
 pub enum Syncing {
     Never,
     Now,
-    /// With its whole file system, where that is known to work.
+    /// Later, by one sync of its whole file system for a batch of outputs. On a file system where
+    /// that is not known to work, it is synced now.
     InBatch,
 }
 
 impl Syncing {
-    /// For an output on its own, which `replaces` its input or not.
+    /// The syncing for an output that is in no batch. `replaces` is true if its input is to go.
     pub fn of(args: &Args, replaces: bool) -> Self {
         if args.synchronous || replaces && !args.no_sync { Self::Now } else { Self::Never }
     }
@@ -54,10 +59,11 @@ pub struct Closed {
     staged: Vec<Staged>,
     old: Vec<PathBuf>,
     pub len: u64,
+    /// Whether the output and its name must be synced to the disk.
     pub is_durable: bool,
-    /// The file system that must be synced for it.
+    /// The device of the file system that must be synced, if the output itself has not been.
     pub unsynced_device: Option<u64>,
-    pub lacks: Lacks,
+    pub refusals: Refusals,
 }
 
 impl Closed {
@@ -65,20 +71,29 @@ impl Closed {
         self.staged.first().map(|first| &*first.destination)
     }
 
+    /// Gives each file its name, and then removes the old files that no new one has overwritten.
     pub fn rename(&mut self) -> Result<()> {
-        self.staged.iter_mut().try_for_each(Staged::rename)?;
+        for staged in &mut self.staged {
+            staged.rename()?;
+        }
         let new: HashSet<&PathBuf> = self.staged.iter().map(|staged| &staged.destination).collect();
-        self.old.iter().filter(|path| !new.contains(path)).try_for_each(|path| {
-            let _no_renames = process::undisturbed();
-            protected_files::ensure_replaceable(path.link_status()?.identity, Name(path))?;
-            Ok(files::remove(path)?)
-        })
+        for path in &self.old {
+            if !new.contains(path) {
+                let _no_renames = process::undisturbed();
+                protected_files::ensure_replaceable(path.link_status()?.identity, Name(path))?;
+                files::remove(path)?;
+            }
+        }
+        Ok(())
     }
 }
 
+/// How an output is cut into volumes.
 struct Split {
+    /// The name that the numbers of the volumes are added to.
     stem: PathBuf,
     volume_len: u64,
+    /// Whether `-f` lets any volume overwrite a file.
     is_forced: bool,
 }
 
@@ -93,13 +108,19 @@ fn ensure_differs(output: &Status, input: Option<&Status>) -> Result<()> {
 }
 
 fn ensure_is_no_reference(output: &Status) -> Result<()> {
-    // Such as /dev/null, which keeps nothing.
+    // A device such as /dev/null keeps nothing, so writing to it cannot harm a reference.
     let is_stream = output.kind == Type::CharacterDevice;
     ensure!(is_stream || !reference::is(output), "the output is the reference");
     Ok(())
 }
 
-/// Whether something is at `path`. Fails if it may not be overwritten.
+fn is_stdout(file: &Status) -> bool {
+    let Ok(stdout) = stdout_file() else { return false };
+    stdout.status().is_ok_and(|stdout| stdout.is_same_file(file))
+}
+
+/// Whether a file is at `path`, which the output will overwrite. Fails if it may not be
+/// overwritten. This may ask the user.
 fn is_overwritten(args: &Args, path: &Path, input: Option<&Status>) -> Result<bool> {
     let name = Name(path);
     let existing = match path.link_status() {
@@ -109,7 +130,8 @@ fn is_overwritten(args: &Args, path: &Path, input: Option<&Status>) -> Result<bo
     ensure_differs(&existing, input)?;
     ensure_is_no_reference(&existing)?;
     protected_files::ensure_replaceable(existing.identity, &name)?;
-    if !(args.force || (existing.is_file() && without_bar(|| confirm_overwrite(path)))) {
+    let is_allowed = args.force || existing.is_file() && without_bar(|| confirm_overwrite(path));
+    if !is_allowed {
         return Err(Warning::Exists(name.to_string()).into());
     }
     ensure!(existing.is_file(), "{name} is not a regular file; not overwritten");
@@ -146,22 +168,19 @@ impl Output {
 
     /// An output that the user named. It may be a device, a FIFO, or a link to either or to a file.
     pub fn named(args: &Args, path: &Path, input: Option<&Status>) -> Result<Self> {
-        let is_stdout = |target| {
-            stdout_file()
-                .and_then(|file| file.status())
-                .is_ok_and(|stdout| stdout.is_same_file(target))
-        };
-        match &path.status() {
-            _ if path == "-" => Self::stdout(args, input),
-            Ok(target) if is_stdout(target) => Self::stdout(args, input),
-            Ok(target) if target.is_file() && path.is_symlink() => {
-                Self::file(args, &path.canonicalize()?, input)
-            }
-            Ok(target) if !target.is_file() && !target.is_dir() => Self::direct(
-                args,
-                File::options().write(true).open(path).with_context(|| Name(path).to_string())?,
-            ),
-            _ => Self::file(args, path, input),
+        if path == "-" {
+            return Self::stdout(args, input);
+        }
+        let Ok(target) = path.status() else { return Self::file(args, path, input) };
+        if is_stdout(&target) {
+            Self::stdout(args, input)
+        } else if target.is_file() && path.is_symlink() {
+            Self::file(args, &path.canonicalize()?, input)
+        } else if target.is_file() || target.is_dir() {
+            Self::file(args, path, input)
+        } else {
+            let opened = File::options().write(true).open(path);
+            Self::direct(args, opened.with_context(|| Name(path).to_string())?)
         }
     }
 
@@ -176,13 +195,16 @@ impl Output {
             || args.writes_compressed() && names::decompressed(args, path).is_some();
         ensure!(split.is_none() || may_have_volumes, "volumes need a name that ends in .lsa");
         let first = if split.is_some() { volumes::name(path, 1) } else { path.to_owned() };
-        let mut old = BTreeSet::from([path.to_owned(), first.clone()]);
+        let mut candidates = BTreeSet::from([path.to_owned(), first.clone()]);
         if may_have_volumes {
-            old.extend(volumes::proven(path).with_context(|| Name(path).to_string())?);
+            candidates.extend(volumes::proven(path).with_context(|| Name(path).to_string())?);
         }
-        let overwritten =
-            old.into_iter().map(|path| Ok(is_overwritten(args, &path, input)?.then_some(path)));
-        let old: Vec<PathBuf> = overwritten.filter_map(Result::transpose).collect::<Result<_>>()?;
+        let mut old = Vec::new();
+        for candidate in candidates {
+            if is_overwritten(args, &candidate, input)? {
+                old.push(candidate);
+            }
+        }
         let staged = Self::staged(&first, old_file_if(args.force || old.contains(&first)))?;
         Ok(Self { split, old, ..staged })
     }
@@ -197,16 +219,20 @@ impl Output {
         Ok(Self::new(file, vec![staged]))
     }
 
+    /// Whether the output is a terminal, to which compressed data must not be written.
     pub fn refuses_binary(&self, args: &Args) -> bool {
         !self.is_staged() && self.file.is_terminal() && !args.force && !args.coding.armor
     }
 
+    /// Has long runs of zeros become holes from now on, if the output can have holes.
     pub fn leave_holes(&mut self) {
         self.leaves_holes = self.is_staged() || may_get_holes(&self.file);
     }
 
     pub fn make_executable(&mut self) {
-        self.staged.iter_mut().take(1).for_each(|first| first.new_mode = 0o777);
+        if let Some(first) = self.staged.first_mut() {
+            first.new_mode = 0o777;
+        }
     }
 
     /// Whether it appears only once it is complete.
@@ -221,21 +247,24 @@ impl Output {
     /// Reads what has been written to the temporary files.
     pub fn read_back(&self) -> Joined {
         let file_len = self.split.as_ref().map_or(self.len, |split| split.volume_len);
-        Joined::new(
-            self.staged.iter().map(|staged| (Some(staged.temporary().to_owned()), file_len)),
-        )
+        Joined::new(self.staged.iter().map(|staged| Part::file(staged.temporary(), file_len)))
     }
 
     /// The temporary file, if there is to be only one.
     pub fn only_file(&self) -> Option<&Path> {
-        self.staged.first().filter(|_| self.split.is_none()).map(Staged::temporary)
+        if self.split.is_some() {
+            return None;
+        }
+        self.staged.first().map(Staged::temporary)
     }
 
+    /// Opens the next volume, and closes the full one.
     fn start_volume(&mut self) -> Result<()> {
-        let (Some(split), number) = (&self.split, self.staged.len() + 1) else { return Ok(()) };
-        let name = volumes::name(&split.stem, number);
+        let Some(split) = &self.split else { return Ok(()) };
+        let name = volumes::name(&split.stem, self.staged.len() + 1);
         let may_overwrite = split.is_forced || self.old.contains(&name);
-        // Found only at the renaming, it would leave a part of the set.
+        // A file in the way must be noticed now. Once the renaming has begun, a failure would leave
+        // just a part of the set.
         if let Ok(existing) = name.link_status() {
             ensure!(may_overwrite && existing.is_file(), Warning::Exists(Name(&name).to_string()));
             protected_files::ensure_replaceable(existing.identity, Name(&name))?;
@@ -245,49 +274,64 @@ impl Output {
         Ok(files::close(std::mem::replace(&mut self.file, file))?)
     }
 
-    /// Gives the output the mode, owner and times of `like`.
+    /// Gives each file of the output the mode, owner, times and extended attributes of `like`,
+    /// syncs it if asked to, and closes it.
     pub fn close(self, like: Option<Original>, syncing: Syncing) -> Result<Closed> {
-        let (Self { file, staged, old, len, .. }, mut lacks) = (self, Lacks::NOTHING);
-        let unsynced_device =
-            (syncing == Syncing::InBatch).then(|| files::device_to_sync(&file)).flatten();
+        let Self { staged, old, len, file, .. } = self;
         let is_durable = syncing != Syncing::Never;
-        let closed = staged
-            .iter()
-            .rev()
-            .skip(1)
-            .map(|volume| (files::reopen(volume.temporary()), Some(volume)));
-        for (file, volume) in closed.chain([(Ok(file), staged.last())]) {
-            let file = file?;
-            if let Some(volume) = volume {
-                lacks = lacks.and(volume.give_attributes(&file, like));
+        let unsynced_device =
+            if syncing == Syncing::InBatch { files::device_to_sync(&file) } else { None };
+        let sync_and_close = |file: File| {
+            if is_durable && unsynced_device.is_none() {
+                files::sync(&file)?;
             }
-            (if is_durable && unsynced_device.is_none() { files::sync(&file) } else { Ok(()) })
-                .and_then(|()| files::close(file))
-                .context("write error")?;
+            files::close(file)
+        };
+
+        let mut refusals = Refusals::NONE;
+        if let Some((last, earlier_volumes)) = staged.split_last() {
+            // Each of the earlier volumes was closed when it became full.
+            for volume in earlier_volumes.iter().rev() {
+                let reopened = files::reopen(volume.temporary())?;
+                refusals = refusals.and(volume.give_attributes(&reopened, like));
+                sync_and_close(reopened).context("write error")?;
+            }
+            refusals = refusals.and(last.give_attributes(&file, like));
         }
+        sync_and_close(file).context("write error")?;
+
+        // An output that overwrites its input would destroy the only copy of any extended attribute
+        // that it lacks.
         if staged.iter().any(|staged| staged.overwrites == Overwrites::OwnInput) {
-            std::mem::replace(&mut lacks.extended, Ok(())).context("left alone")?;
+            std::mem::replace(&mut refusals.extended, Ok(())).context("left alone")?;
         }
-        Ok(Closed { staged, old, len, is_durable, unsynced_device, lacks })
+        Ok(Closed { staged, old, len, is_durable, unsynced_device, refusals })
     }
 }
 
 impl Write for Output {
     fn write(&mut self, mut bytes: &[u8]) -> io::Result<usize> {
         if let Some(volume_len) = self.split.as_ref().map(|split| split.volume_len) {
-            if self.len / volume_len == self.staged.len() as u64 && !bytes.is_empty() {
+            let are_all_volumes_full = self.len / volume_len == self.staged.len() as u64;
+            if are_all_volumes_full && !bytes.is_empty() {
                 self.start_volume().map_err(|error| io::Error::other(format!("{error:#}")))?;
             }
-            bytes = &bytes[..(volume_len - self.len % volume_len).min(bytes.len() as u64) as usize];
+            let room = volume_len - self.len % volume_len;
+            bytes = &bytes[..room.min(bytes.len() as u64) as usize];
         }
         let write = |bytes: &[u8]| write_output(&self.file, bytes);
         let written = if self.leaves_holes {
-            holes::write_some(&self.file, self.len, bytes, write)
+            holes::write_some(&self.file, self.len, bytes, write)?
         } else {
-            write(bytes)
-        }?;
+            write(bytes)?
+        };
         self.len += written as u64;
-        self.follower.take_if(|follower| follower.send(()).is_err());
+        if let Some(follower) = &self.follower
+            && follower.send(()).is_err()
+        {
+            // The follower has ended early.
+            self.follower = None;
+        }
         Ok(written)
     }
 
@@ -296,6 +340,7 @@ impl Write for Output {
     }
 }
 
+/// Asks the user whether `path` may be overwritten. With no terminal, the answer is no.
 fn confirm_overwrite(path: &Path) -> bool {
     if !io::stdin().is_terminal() {
         return false;

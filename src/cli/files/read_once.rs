@@ -1,3 +1,5 @@
+//! Refusing a command line that would read one pipe twice.
+//!
 //! A pipe gives its bytes only once. If an option read the pipe that carries the data, the run
 //! would compress what was left, and call that a success.
 

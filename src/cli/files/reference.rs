@@ -27,7 +27,10 @@ pub fn open(args: &Args) -> Result<()> {
         args.mode(),
         Mode::List | Mode::Methods | Mode::Help | Mode::HelpAll | Mode::Generate(_)
     );
-    let Some(named) = args.patch_from.as_ref().filter(|_| is_used) else { return Ok(()) };
+    if !is_used {
+        return Ok(());
+    }
+    let Some(named) = &args.patch_from else { return Ok(()) };
     // Here `-` is a file's name, and not standard input.
     let path = if named == "-" { Path::new("./-") } else { named };
     let opened = open_path(args, path).map_err(|error| match error.downcast_ref() {
@@ -46,10 +49,13 @@ pub fn open(args: &Args) -> Result<()> {
     Ok(())
 }
 
+/// Opens the reference at `path`. The library can open an ordinary file by its name. What is
+/// encrypted, in volumes, after a program or in a pipe must be read through an [`Input`].
 fn open_path(args: &Args, path: &Path) -> Result<Opened> {
     let mut resources = args.resources();
     if args.coding.reproducible && args.writes_compressed() {
-        // The encoder refuses a reference that then takes too much.
+        // The memory limit must not shape a reproducible patch. If the reference then takes too
+        // much, the encoder refuses it.
         resources.memory = u64::MAX;
     }
     let status = path.status()?;
@@ -62,9 +68,10 @@ fn open_path(args: &Args, path: &Path) -> Result<Opened> {
         return by_library();
     }
     match Input::open_as(args, path, Expecting::Compressed) {
-        Ok(input) if input.is_wrapped() || !status.is_file() => unwrap(args, input, resources),
+        Ok(input) if input.is_wrapped() || !status.is_file() => read(args, input, resources),
         Ok(_) => by_library(),
-        // Release 1.2.0 made patches from an encrypted file's own bytes, and those need no key.
+        // A patch of release 1.2.0 refers to the stored bytes of an encrypted file, so it can be
+        // read without that file's key.
         Err(error) if args.reads_compressed() && cipher::is_at(path) => {
             report::note(
                 path,
@@ -77,22 +84,24 @@ fn open_path(args: &Args, path: &Path) -> Result<Opened> {
 }
 
 /// The reference for an `input` that the library cannot open by its name.
-fn unwrap(args: &Args, mut input: Input, resources: Resources) -> Result<Opened> {
+fn read(args: &Args, mut input: Input, resources: Resources) -> Result<Opened> {
     let files = input.files().map(|file| file.identity).collect();
     let is_encrypted = input.old_lock().is_some();
-    // Release 1.2.0 made patches from the own bytes of encrypted and self-extracting files.
-    let needs_own_bytes =
+    // A patch of release 1.2.0 refers to the stored bytes of an encrypted or self-extracting file,
+    // and not to the data in it. So a run that reads patches needs both.
+    let needs_stored_bytes =
         args.reads_compressed() && (is_encrypted || input.after_program.is_some());
-    if !needs_own_bytes {
+    if !needs_stored_bytes {
         let reference = Reference::read(input.reader(), resources)?;
         return Ok(Opened { reference, files, is_encrypted });
     }
     input.make_seekable()?;
-    let own_bytes = match input.status.is_file() {
-        true => Reference::open(input.name(), resources)?,
-        false => Reference::read(input.stored_from(0), resources)?,
+    let stored_bytes = if input.status.is_file() {
+        Reference::open(input.name(), resources)?
+    } else {
+        Reference::read(input.stored_from(0), resources)?
     };
-    let reference = Reference::read(input.reader(), resources)?.with_stored(own_bytes);
+    let reference = Reference::read(input.reader(), resources)?.with_stored(stored_bytes);
     Ok(Opened { reference, files, is_encrypted })
 }
 

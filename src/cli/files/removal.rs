@@ -7,6 +7,7 @@ use luisa::host::warning::warning;
 use luisa::system::files;
 use luisa::system::status::{HasStatus, Status};
 use std::fs::File;
+use std::io;
 use std::path::{Path, PathBuf};
 
 pub const CHANGED: &str = "changed while it was being read -- kept";
@@ -17,53 +18,65 @@ pub fn has_same_len_and_time(then: &Status, now: &Status) -> bool {
     (then.len, then.modified) == (now.len, now.modified)
 }
 
-/// `luisa -rf` may have removed another name of the file meanwhile, which changes its ctime.
+/// Whether a file that had the status `then` is still the same, and untouched. A new ctime is
+/// excused if only the number of links differs, as `luisa -rf` may have removed another name of it.
 fn is_unchanged(then: &Status, now: &Status) -> bool {
-    let access = |at: &Status| (at.mode, at.user, at.group);
-    let only_links_differ = then.links != now.links && access(then) == access(now);
+    let has_same_access = then.mode == now.mode && then.user == now.user && then.group == now.group;
+    let only_links_differ = then.links != now.links && has_same_access;
     then.is_same_file(now)
         && has_same_len_and_time(then, now)
         && (then.changed == now.changed || only_links_differ)
 }
 
-/// While this is held, no other luisa starts to rewrite the file, where locks exist.
+/// While this is held, no other luisa starts to rewrite the file, if its file system has locks.
 pub struct RewriteLock {
     _locked: File,
 }
 
 impl RewriteLock {
     pub fn take(path: &Path) -> Result<Self> {
-        // NFS locks a file only for one who could write to it.
+        // NFS grants the lock only on a file that is open for writing.
         let file = File::options().write(true).open(path).or_else(|_| File::open(path))?;
         ensure!(!files::is_locked_by_another(&file), "another program is changing it");
         Ok(Self { _locked: file })
     }
 }
 
-/// The files of an input that has been read.
+/// The files of an input that has been read, which are to be removed once its output is safe.
 pub struct Removal {
-    /// Each file, and how it was when it was opened.
+    /// Each file, with its status when it was opened.
     pub parts: Vec<(PathBuf, Status)>,
-    /// The open file, if its name is a symbolic link. Others are closed, as many may be waiting.
+    /// The open file, if its name is a symbolic link. Any other file is closed by now, because
+    /// many removals may be waiting in a batch.
     pub linked: Option<File>,
-    /// Whether the input is being rewritten, and so may go only under its [`RewriteLock`].
+    /// Whether the input is being rewritten, and so may be removed only under its [`RewriteLock`].
     pub needs_lock: bool,
 }
 
 impl Removal {
     /// Warns unless the names still lead to the same, unchanged files.
     pub fn ensure_in_place(&self) -> Result<()> {
-        let is_in_place = |(path, then): &(PathBuf, Status)| {
-            let now = match (path.status(), &self.linked) {
-                // What a link leads to may have been an input too, and be gone.
-                (Err(_), Some(file)) if path.is_symlink() => file.status(),
-                (now, _) => now,
-            };
-            now.is_ok_and(|now| is_unchanged(then, &now))
-        };
-        if self.parts.iter().all(is_in_place) { Ok(()) } else { warning(CHANGED) }
+        for (path, then) in &self.parts {
+            if !self.status_now(path).is_ok_and(|now| is_unchanged(then, &now)) {
+                return warning(CHANGED);
+            }
+        }
+        Ok(())
     }
 
+    fn status_now(&self, path: &Path) -> io::Result<Status> {
+        let status = path.status();
+        // The target of a link may have been an input too, and so be gone already.
+        if status.is_err()
+            && let Some(file) = &self.linked
+            && path.is_symlink()
+        {
+            return file.status();
+        }
+        status
+    }
+
+    /// Removes the files, unless any of them has changed.
     pub fn remove(self) -> Result<()> {
         // Keeps this program's other threads from renaming a file onto the path meanwhile.
         let _no_renames = process::undisturbed();
@@ -74,7 +87,10 @@ impl Removal {
             _ => None,
         };
         self.ensure_in_place()?;
-        self.parts.iter().try_for_each(|(path, _)| files::remove(path)).context("cannot remove it")
+        for (path, _) in &self.parts {
+            files::remove(path).context("cannot remove it")?;
+        }
+        Ok(())
     }
 }
 

@@ -1,6 +1,6 @@
 //! Self-extracting archives: this program, a mark, and then an ordinary archive.
 
-use super::views::{After, At};
+use super::views::{FromOffset, PositionedReader};
 use anyhow::{Context, Result, ensure};
 use clap::Parser;
 use luisa::system::process::OWN_FILE;
@@ -13,45 +13,63 @@ const MARK: &[u8; 16] = b"\nLUISA ARCHIVE\n\0";
 
 const ELF_MAGIC: &[u8] = b"\x7FELF\x02\x01";
 const ELF_HEADER_LEN: usize = 64;
-/// Of a pipe, no more than this is held while it may yet be such a program.
+/// The start of a pipe is held in memory while it may be a self-extracting program, up to this
+/// length.
 const LONGEST_PIPED: u64 = 64 << 20;
+
+/// Where an ELF header has the offset of the section table, the length of an entry, and their
+/// count.
+const SECTION_TABLE_AT: usize = 0x28;
+const SECTION_ENTRY_LEN_AT: usize = 0x3A;
+const SECTION_COUNT_AT: usize = 0x3C;
 
 /// The length of a program in 64-bit, little-endian ELF, which ends with its table of sections.
 fn len_by_header(header: &[u8; ELF_HEADER_LEN]) -> Option<u64> {
-    let short = |at: usize| u64::from(u16::from_le_bytes([header[at], header[at + 1]]));
-    let table = u64::from_le_bytes(*header[0x28..].first_chunk()?);
-    table.checked_add(short(0x3A) * short(0x3C)).filter(|_| header.starts_with(ELF_MAGIC))
+    if !header.starts_with(ELF_MAGIC) {
+        return None;
+    }
+    let u16_at = |at: usize| u64::from(u16::from_le_bytes([header[at], header[at + 1]]));
+    let table_start = u64::from_le_bytes(*header[SECTION_TABLE_AT..].first_chunk()?);
+    table_start.checked_add(u16_at(SECTION_ENTRY_LEN_AT) * u16_at(SECTION_COUNT_AT))
 }
 
 fn program_len(file: &File) -> Option<u64> {
     let mut header = [0; ELF_HEADER_LEN];
-    At::new(file).read_exact(&mut header).ok().and_then(|()| len_by_header(&header))
+    PositionedReader::new(file).read_exact(&mut header).ok()?;
+    len_by_header(&header)
 }
 
 /// Where the archive starts, if `file` extracts itself.
 pub fn archive_start(file: &File) -> Option<u64> {
-    let (len, mut mark) = (program_len(file)?, [0; MARK.len()]);
-    (After { file: At::new(file), start: len }.read_exact(&mut mark).is_ok() && mark == *MARK)
-        .then(|| len + MARK.len() as u64)
+    let program_len = program_len(file)?;
+    let mut after_program = FromOffset { file: PositionedReader::new(file), start: program_len };
+    let mut mark = [0; MARK.len()];
+    after_program.read_exact(&mut mark).ok()?;
+    if mark == *MARK { Some(program_len + MARK.len() as u64) } else { None }
 }
 
+/// Whether the file at `path` is a self-extracting archive.
 pub fn is_at(path: &Path) -> bool {
     path.is_file() && File::open(path).is_ok_and(|file| archive_start(&file).is_some())
 }
 
-/// What goes before the archive.
+/// What goes before the archive: this program, and the mark.
 pub fn stub() -> Result<Vec<u8>> {
     const UNFIT: &str = "--sfx needs this program to be a plain 64-bit Linux executable";
-    let (mut own, mut stub) = (File::open(OWN_FILE.context(UNFIT)?).context(UNFIT)?, Vec::new());
-    ensure!(Some(own.read_to_end(&mut stub)? as u64) == program_len(&own), UNFIT);
+    let mut program = File::open(OWN_FILE.context(UNFIT)?).context(UNFIT)?;
+    let mut stub = Vec::new();
+    let file_len = program.read_to_end(&mut stub)? as u64;
+    ensure!(program_len(&program) == Some(file_len), UNFIT);
     stub.extend(MARK);
     Ok(stub)
 }
 
-/// What goes before the archive that is to take the place of `old`. The program there may not know the latest methods.
+/// The stub for an archive that is to take the place of `old`. The program in `old` is not kept,
+/// because it may not know the latest methods.
 pub fn stub_in_place_of(old: &Path) -> Result<Vec<u8>> {
     const PROCESSOR: std::ops::Range<usize> = 18..20;
-    let (stub, mut header) = (stub()?, [0; ELF_HEADER_LEN]);
+    let stub = stub()?;
+    let mut header = [0; ELF_HEADER_LEN];
     File::open(old)?.read_exact(&mut header)?;
     ensure!(
         stub[PROCESSOR] == header[PROCESSOR],
@@ -63,7 +81,7 @@ pub fn stub_in_place_of(old: &Path) -> Result<Vec<u8>> {
 /// Extract the archive that is inside this file
 #[derive(Parser)]
 #[command(name = "luisa archive")]
-struct Wishes {
+struct SfxArgs {
     /// Only these members, or those that match
     #[arg(value_name = "MEMBER")]
     members: Vec<OsString>,
@@ -93,7 +111,7 @@ struct Wishes {
     memory: Option<OsString>,
 }
 
-impl Wishes {
+impl SfxArgs {
     /// The command line of luisa that does the same to the archive at `path`.
     fn into_words(self, path: PathBuf) -> Vec<OsString> {
         let job = if self.test {
@@ -103,16 +121,25 @@ impl Wishes {
         } else {
             "--extract"
         };
-        let flags = [self.force.then_some("-f"), self.verbose.then_some("-v"), Some(job)];
         let mut words = vec![OsString::from("luisa")];
-        words.extend(flags.into_iter().flatten().map(OsString::from));
+        if self.force {
+            words.push("-f".into());
+        }
+        if self.verbose {
+            words.push("-v".into());
+        }
+        words.push(job.into());
         for (option, value) in [
             ("--directory", self.directory.map(OsString::from)),
             ("--identity", self.identity.map(OsString::from)),
             ("--passphrase-file", self.passphrase_file.map(OsString::from)),
             ("--memory", self.memory),
         ] {
-            words.extend(value.map(|value| [option.into(), value].join("=".as_ref())));
+            if let Some(value) = value {
+                let mut word = OsString::from(format!("{option}="));
+                word.push(value);
+                words.push(word);
+            }
         }
         words.extend(["--".into(), path.into()]);
         words.extend(self.members);
@@ -120,23 +147,29 @@ impl Wishes {
     }
 }
 
-/// If this program has an archive in it, the command line of luisa that does what its own asks.
+/// If the running program is a self-extracting archive, translates its arguments into a command
+/// line of luisa.
 pub fn command_line() -> Option<Result<Vec<OsString>, clap::Error>> {
     let own_file = OWN_FILE?;
     archive_start(&File::open(own_file).ok()?)?;
-    // Later volumes are found by its name.
-    let path = std::env::current_exe().ok().filter(|path| path.exists());
-    Some(Wishes::try_parse().map(|wishes| wishes.into_words(path.unwrap_or(own_file.into()))))
+    // The real name is preferred, because any later volumes are found by it.
+    let path = match std::env::current_exe() {
+        Ok(path) if path.exists() => path,
+        _ => own_file.into(),
+    };
+    Some(SfxArgs::try_parse().map(|args| args.into_words(path)))
 }
 
-/// How long the `start` of a pipe must be to tell whether an archive follows.
+/// How long the `start` of a pipe must be to tell whether it is a self-extracting archive. Returns
+/// 0 once it is clear that it is none.
 pub fn len_to_tell(start: &[u8]) -> usize {
-    match start.first_chunk() {
-        Some(header) => len_by_header(header)
-            .filter(|&len| len <= LONGEST_PIPED)
-            .map_or(0, |len| len as usize + MARK.len()),
-        None if start.iter().zip(ELF_MAGIC).all(|(one, other)| one == other) => ELF_HEADER_LEN,
-        None => 0,
+    let Some(header) = start.first_chunk() else {
+        let may_be_elf = start.iter().zip(ELF_MAGIC).all(|(byte, expected)| byte == expected);
+        return if may_be_elf { ELF_HEADER_LEN } else { 0 };
+    };
+    match len_by_header(header) {
+        Some(len) if len <= LONGEST_PIPED => len as usize + MARK.len(),
+        _ => 0,
     }
 }
 

@@ -1,4 +1,5 @@
-//! A file that appears whole or not at all.
+//! Staged files, which appear whole or not at all: each is written under a temporary name, given
+//! its attributes, and then renamed.
 
 use anyhow::{Context, Result, ensure};
 use luisa::host::attributes::{AccessList, Attributes, clear_access_list, copy_access_list};
@@ -26,7 +27,7 @@ pub enum Overwrites {
 #[derive(Clone, Copy, PartialEq)]
 pub enum Copying {
     All,
-    /// The others would be readable on the outside of an encrypted file.
+    /// For an encrypted output, on which any other attribute would be readable without the key.
     OnlyAccessList,
     Nothing,
 }
@@ -39,19 +40,20 @@ pub struct Original<'a> {
     pub copying: Copying,
 }
 
-/// Warnings about what an output could not be given.
-pub struct Lacks {
-    pub attributes: Result<()>,
-    /// Only its input has these, which must therefore stay.
+/// Warnings about the attributes that an output could not be given.
+pub struct Refusals {
+    pub mode_or_times: Result<()>,
+    /// If extended attributes were refused, only the input has them, so it must be kept.
     pub extended: Result<()>,
 }
 
-impl Lacks {
-    pub const NOTHING: Self = Self { attributes: Ok(()), extended: Ok(()) };
+impl Refusals {
+    pub const NONE: Self = Self { mode_or_times: Ok(()), extended: Ok(()) };
 
+    /// Keeps the first warning of each kind.
     pub fn and(self, other: Self) -> Self {
         Self {
-            attributes: self.attributes.and(other.attributes),
+            mode_or_times: self.mode_or_times.and(other.mode_or_times),
             extended: self.extended.and(other.extended),
         }
     }
@@ -59,10 +61,11 @@ impl Lacks {
 
 /// A private temporary file beside its destination. Dropping it, or a fatal signal, removes it.
 pub struct Staged {
+    /// This is `None` once the renaming has been tried.
     temporary: Option<TempPath>,
     pub destination: PathBuf,
     pub overwrites: Overwrites,
-    /// What it asks for, if it has no file to be like.
+    /// The mode to ask for, before the umask, if there is no original to take one from.
     pub new_mode: u32,
 }
 
@@ -77,8 +80,12 @@ impl Staged {
         let (file, temporary) =
             created.with_context(|| Name(destination).to_string())?.into_parts();
         process::unfinished().insert(temporary.as_os_str().into());
-        let (temporary, destination) = (Some(temporary), destination.into());
-        let staged = Staged { temporary, destination, overwrites, new_mode: 0o666 };
+        let staged = Staged {
+            temporary: Some(temporary),
+            destination: destination.into(),
+            overwrites,
+            new_mode: 0o666,
+        };
         protected_files::note(&file.status()?, Role::Output);
         Ok((file, staged))
     }
@@ -87,14 +94,22 @@ impl Staged {
         self.temporary.as_deref().unwrap_or(&self.destination)
     }
 
+    /// Gives the file its final name. If that fails, the file is removed.
     pub fn rename(&mut self) -> Result<()> {
         let may_overwrite = self.overwrites != Overwrites::Nothing;
-        let _no_signals =
-            ((!may_overwrite).then(process::undisturbed), may_overwrite.then(process::disturbing));
+        // Either guard makes a fatal signal wait. Overwriting also shuts out the other threads,
+        // which may be checking or removing the file at the destination.
+        let _shared_guard;
+        let _exclusive_guard;
+        if may_overwrite {
+            _exclusive_guard = process::exclusive();
+        } else {
+            _shared_guard = process::undisturbed();
+        }
         let Some(mut temporary) = self.temporary.take() else { return Ok(()) };
         process::unfinished().remove(temporary.as_os_str());
         let name = Name(&self.destination);
-        if let Some(Ok(existing)) = may_overwrite.then(|| self.destination.link_status()) {
+        if may_overwrite && let Ok(existing) = self.destination.link_status() {
             ensure!(existing.is_file(), "{name} is not a regular file; not overwritten");
             if self.overwrites == Overwrites::OldFile {
                 protected_files::ensure_replaceable(existing.identity, &name)?;
@@ -102,8 +117,11 @@ impl Staged {
         }
         let renamed = if may_overwrite {
             temporary.disable_cleanup(true);
-            files::replace(&temporary, &self.destination)
-                .inspect_err(|_| _ = files::remove(&temporary))
+            let replaced = files::replace(&temporary, &self.destination);
+            if replaced.is_err() {
+                let _ = files::remove(&temporary);
+            }
+            replaced
         } else {
             files::rename_new(temporary, &self.destination)
         };
@@ -115,56 +133,78 @@ impl Staged {
         }
     }
 
-    /// The mode of a new file beside it, which the umask or the folder's default access list decides.
+    /// The mode that a new file gets in the destination's folder. The umask or the folder's default
+    /// access list decides that, so a trial file is made there.
     fn usual_mode(&self) -> io::Result<u32> {
         let _no_signals = process::undisturbed();
         Ok(create_in(folder_of(&self.destination), self.new_mode)?.as_file().status()?.mode)
     }
 
-    /// Gives `file` the mode, owner, times and extended attributes of `like`, or those of a new file. An
-    /// ordinary user is often refused the owner, so only a refusal of the others is a warning.
-    pub fn give_attributes(&self, file: &File, like: Option<Original>) -> Lacks {
-        let Some(Original { file: source, status, copying }) = like else {
-            let moded = self.usual_mode().and_then(|mode| files::set_mode(file, mode));
-            return Lacks { attributes: if_refused("mode", moded), ..Lacks::NOTHING };
-        };
-        let extended = if copying == Copying::All { Some(Attributes::of(source)) } else { None };
-        let listed = extended.as_ref().and_then(|listing| listing.as_ref().ok());
-        let copied_early = listed.map_or(Ok(()), |listed| listed.copy_early(file));
-        let keeps_group = files::set_owner(file, None, Some(status.group)).is_ok();
-
-        let mut mode = status.mode & 0o777;
-        let mut copied_list = Ok(());
-        clear_access_list(file);
-        if let Some(list) = AccessList::of(source) {
-            if copying != Copying::Nothing {
-                copied_list = match keeps_group {
-                    true => copy_access_list(source, file),
-                    false => Err(ErrorKind::PermissionDenied.into()),
-                };
-            }
-            if copying == Copying::Nothing || copied_list.is_err() {
-                mode = list.narrow(mode);
-            }
+    /// Gives `file` the mode, owner, times and extended attributes of `like`. If there is no such
+    /// original, it gets the mode of a new file.
+    pub fn give_attributes(&self, file: &File, like: Option<Original>) -> Refusals {
+        if let Some(original) = like {
+            return copy_attributes(original, file);
         }
-        if !keeps_group {
-            // Members of the new group were among the others, and those of the old one now are.
-            mode &= 0o700 | ((mode & mode >> 3 & 7) * 0o011);
-        }
-        let moded = if_refused("mode", files::set_mode(file, mode));
-        let timed = if_refused("time", files::set_times(file, status));
-        let _ = files::set_owner(file, Some(status.user), None);
+        let mode_set = self.usual_mode().and_then(|mode| files::set_mode(file, mode));
+        Refusals { mode_or_times: if_refused("mode", mode_set), extended: Ok(()) }
+    }
+}
 
-        let copied_late = listed.map_or(Ok(()), |listed| listed.copy_late(file));
-        let copied = match &extended {
-            Some(Err(error)) => unreadable_attributes(error),
-            _ => if_refused("extended attributes", copied_early.and(copied_late)),
-        };
-        Lacks {
-            attributes: moded.and(timed),
-            extended: copied.and(if_refused("access list", copied_list)),
+/// Gives `file` the attributes of its `original`. An ordinary user is often refused the owner and
+/// the group, so that causes no warning.
+fn copy_attributes(original: Original, file: &File) -> Refusals {
+    let Original { file: source, status, copying } = original;
+    let listing = if copying == Copying::All { Some(Attributes::of(source)) } else { None };
+    let copied_early = match &listing {
+        Some(Ok(attributes)) => attributes.copy_early(file),
+        _ => Ok(()),
+    };
+    let keeps_group = files::set_owner(file, None, Some(status.group)).is_ok();
+
+    let mut mode = status.mode & 0o777;
+    let mut copied_list = Ok(());
+    clear_access_list(file);
+    if let Some(list) = AccessList::of(source) {
+        if copying != Copying::Nothing {
+            // Under another group, the list would give the old group's rights to the new one.
+            copied_list = if keeps_group {
+                copy_access_list(source, file)
+            } else {
+                Err(ErrorKind::PermissionDenied.into())
+            };
+        }
+        if copying == Copying::Nothing || copied_list.is_err() {
+            mode = list.narrow(mode);
         }
     }
+    if !keeps_group {
+        mode = mode_for_another_group(mode);
+    }
+    let mode_set = if_refused("mode", files::set_mode(file, mode));
+    let times_set = if_refused("time", files::set_times(file, status));
+    let _ = files::set_owner(file, Some(status.user), None);
+
+    let copied_extended = match &listing {
+        Some(Ok(attributes)) => {
+            let copied_late = attributes.copy_late(file);
+            if_refused("extended attributes", copied_early.and(copied_late))
+        }
+        Some(Err(error)) => unreadable_attributes(error),
+        None => Ok(()),
+    };
+    Refusals {
+        mode_or_times: mode_set.and(times_set),
+        extended: copied_extended.and(if_refused("access list", copied_list)),
+    }
+}
+
+/// Narrows `mode` for a copy that has another group than its original. Members of the new group
+/// were among the "others", and members of the old group now are. So both classes get only the
+/// rights that both had.
+fn mode_for_another_group(mode: u32) -> u32 {
+    let common = mode & (mode >> 3) & 0o7;
+    (mode & 0o700) | (common << 3) | common
 }
 
 /// The warning for a file whose extended attributes could not even be listed.

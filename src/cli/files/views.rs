@@ -1,11 +1,24 @@
-//! Readers of a part of a file, and of a pipe whose start has been looked at.
+//! Readers that give another view of a file: with a position of its own, from an offset on, with
+//! the start of a pipe kept for a second reading, or with zeros for unreadable sectors.
 
+use luisa::Format;
 use std::fs::File;
 use std::io::{self, Cursor, Read, Seek, SeekFrom};
+use std::path::Path;
 use std::sync::{Mutex, PoisonError};
 
-/// Where a seek leads from a `position`, in something whose `len` can be asked for.
-pub fn sought(
+/// Enough of the first bytes at `path` to tell their format, if that is a readable regular file.
+pub fn start_of_file(path: &Path) -> Option<Vec<u8>> {
+    if !path.is_file() {
+        return None;
+    }
+    let mut start = Vec::new();
+    File::open(path).ok()?.take(Format::DETECT_LEN as u64).read_to_end(&mut start).ok()?;
+    Some(start)
+}
+
+/// The position that a seek leads `to` from this `position`. Only a seek from the end calls `len`.
+pub fn seek_target(
     to: SeekFrom,
     position: u64,
     len: impl FnOnce() -> io::Result<u64>,
@@ -18,49 +31,55 @@ pub fn sought(
     Ok(position.ok_or(io::ErrorKind::InvalidInput)?)
 }
 
-/// A regular file, with a position of its own.
-pub struct At<'a>(&'a File, u64);
+/// A reader of a regular file that has its own position, and leaves the file's where it is.
+pub struct PositionedReader<'a> {
+    file: &'a File,
+    position: u64,
+}
 
-impl<'a> At<'a> {
+impl<'a> PositionedReader<'a> {
     pub fn new(file: &'a File) -> Self {
-        Self(file, 0)
+        Self { file, position: 0 }
     }
 }
 
-impl Read for At<'_> {
+impl Read for PositionedReader<'_> {
     fn read(&mut self, out: &mut [u8]) -> io::Result<usize> {
-        luisa::system::files::read_at(self.0, out, self.1).inspect(|&read| self.1 += read as u64)
+        let len = luisa::system::files::read_at(self.file, out, self.position)?;
+        self.position += len as u64;
+        Ok(len)
     }
 }
 
-impl Seek for At<'_> {
+impl Seek for PositionedReader<'_> {
     fn seek(&mut self, to: SeekFrom) -> io::Result<u64> {
-        sought(to, self.1, || Ok(self.0.metadata()?.len())).inspect(|&position| self.1 = position)
+        self.position = seek_target(to, self.position, || Ok(self.file.metadata()?.len()))?;
+        Ok(self.position)
     }
 }
 
-/// A file from some `start` on.
-pub struct After<R> {
+/// The part of a `file` from `start` on. Positions count from there.
+pub struct FromOffset<R> {
     pub file: R,
     pub start: u64,
 }
 
-impl<R: Read + Seek> Read for After<R> {
+impl<R: Read + Seek> Read for FromOffset<R> {
     fn read(&mut self, out: &mut [u8]) -> io::Result<usize> {
+        // Any seek moves the file up to `start`, if it is not there yet.
         self.stream_position()?;
         self.file.read(out)
     }
 }
 
-impl<R: Seek> Seek for After<R> {
+impl<R: Seek> Seek for FromOffset<R> {
     fn seek(&mut self, to: SeekFrom) -> io::Result<u64> {
         if self.file.stream_position()? < self.start {
             self.file.seek(SeekFrom::Start(self.start))?;
         }
-        let to = if let SeekFrom::Start(position) = to {
-            SeekFrom::Start(position.saturating_add(self.start))
-        } else {
-            to
+        let to = match to {
+            SeekFrom::Start(position) => SeekFrom::Start(position.saturating_add(self.start)),
+            relative => relative,
         };
         Ok(self.file.seek(to)?.saturating_sub(self.start))
     }
@@ -77,24 +96,30 @@ impl<R: Read> Recorded<R> {
         Self { pipe, bytes: Vec::new() }
     }
 
-    /// Reads until it has as many bytes as are `wanted` in view of those so far, or all.
+    /// Reads until the pipe ends, or `wanted` bytes are recorded. `wanted` is given the bytes so
+    /// far, and is asked again after each read.
     pub fn read_up_to(&mut self, wanted: impl Fn(&[u8]) -> usize) -> io::Result<()> {
-        let mut room = [0; 1 << 16];
-        while let more @ 1.. = wanted(&self.bytes).saturating_sub(self.bytes.len()).min(room.len())
-        {
-            match self.read(&mut room[..more]) {
-                Ok(0) => break,
-                Err(error) if error.kind() != io::ErrorKind::Interrupted => return Err(error),
-                _ => {}
+        let mut buffer = [0; 1 << 16];
+        loop {
+            let more = wanted(&self.bytes).saturating_sub(self.bytes.len()).min(buffer.len());
+            if more == 0 {
+                return Ok(());
+            }
+            match self.read(&mut buffer[..more]) {
+                Ok(0) => return Ok(()),
+                Ok(_) => {}
+                Err(error) if error.kind() == io::ErrorKind::Interrupted => {}
+                Err(error) => return Err(error),
             }
         }
-        Ok(())
     }
 }
 
 impl<R: Read> Read for Recorded<R> {
     fn read(&mut self, out: &mut [u8]) -> io::Result<usize> {
-        self.pipe.read(out).inspect(|&read| self.bytes.extend_from_slice(&out[..read]))
+        let len = self.pipe.read(out)?;
+        self.bytes.extend_from_slice(&out[..len]);
+        Ok(len)
     }
 }
 
@@ -138,10 +163,13 @@ pub struct Resumed<'a, R> {
 impl<R: Read> Read for Resumed<'_, R> {
     fn read(&mut self, out: &mut [u8]) -> io::Result<usize> {
         let mut start = self.start.lock().unwrap_or_else(PoisonError::into_inner);
-        match start.bytes.read(out)? {
-            0 => self.rest.read(out).inspect(|&len| start.keep(&out[..len])),
-            len => Ok(len),
+        let kept_len = start.bytes.read(out)?;
+        if kept_len > 0 {
+            return Ok(kept_len);
         }
+        let len = self.rest.read(out)?;
+        start.keep(&out[..len]);
+        Ok(len)
     }
 }
 
@@ -161,6 +189,7 @@ impl<R: Read + Seek> Read for PastBadSectors<R> {
         if let Ok(len) = file.read(out) {
             return Ok(len);
         }
+        // After a failure, try again with only as much as is left of the current sector.
         let position = file.stream_position()?;
         let end = file.seek(SeekFrom::End(0))?.min((position + 1).next_multiple_of(SECTOR_LEN));
         let len = out.len().min(end.saturating_sub(position) as usize);

@@ -1,4 +1,4 @@
-//! Turning the command's FILEs into work, folders included.
+//! Turning the command's FILEs into inputs, folders included, and running a job on each input.
 
 use super::batch::Batch;
 use super::{names, volumes};
@@ -7,79 +7,86 @@ use crate::cli::report;
 use anyhow::Result;
 use luisa::Resources;
 use luisa::host::protected_files::{self, Role};
+use luisa::host::walk::{PartialListing, Walk};
 use luisa::system::process;
 use luisa::system::status::HasStatus;
-use std::collections::HashSet;
-use std::fs;
+use std::collections::{HashSet, VecDeque};
 use std::io::{self, IsTerminal};
 use std::num::NonZeroUsize;
 use std::path::{Path, PathBuf};
-use std::slice::Iter;
 use std::sync::Mutex;
 
 /// A file this small fills one block at most, so only several at once can keep the cores busy.
 const SMALL_FILE: u64 = 16 << 20;
-/// What a worker on small files may need at the highest level.
+/// The memory that a worker on small files may need at the highest level.
 const MEMORY_PER_WORKER: u64 = 600 << 20;
 
+/// Is told whether each folder could be listed.
 type Report = fn(Option<&Path>, Result<()>);
 
 /// The inputs that each FILE stands for: itself, or under `-r` the files in its folder.
 fn inputs(args: &Args, report: Report) -> impl Iterator<Item = Vec<PathBuf>> {
-    let stdin = args.files.is_empty().then(|| PathBuf::from("-"));
+    let named = if args.files.is_empty() { vec![PathBuf::from("-")] } else { args.files.clone() };
     let mut volume_sets = HashSet::new();
-    args.files.iter().cloned().chain(stdin).map(move |path| {
-        let follows_link = args.force || !args.works_in_place() || !path.is_symlink();
-        let is_walked = args.recursive && path != *"-" && path.is_dir() && follows_link;
-        let files = if is_walked { files_in(args, &path, report) } else { vec![path] };
+    named.into_iter().map(move |path| {
+        let files = if is_walked(args, &path) { files_in(args, &path, report) } else { vec![path] };
         if !args.reads_compressed() {
             return files;
         }
-        // A set of volumes is one input, however many of them are named.
-        let existing = files.iter().map(|path| names::existing_compressed(args, path));
-        existing
-            .filter(|path| {
-                names::volume_stem(args, path).is_none_or(|stem| volume_sets.insert(stem))
-            })
-            .collect()
+        let mut inputs = Vec::new();
+        for file in files {
+            let input = names::existing_compressed(args, &file);
+            // A set of volumes is one input, however many of them are named.
+            let is_new = match names::volume_stem(args, &input) {
+                Some(stem) => volume_sets.insert(stem),
+                None => true,
+            };
+            if is_new {
+                inputs.push(input);
+            }
+        }
+        inputs
     })
 }
 
-/// Protects every input, if an output could overwrite one before its turn comes.
-pub fn note_inputs(args: &Args) {
-    if (args.force || io::stdin().is_terminal()) && (args.recursive || args.files.len() > 1) {
-        for path in inputs(args, |_, _| ()).flatten() {
-            let stem = names::volume_stem(args, &path).filter(|_| args.reads_compressed());
-            let volumes = stem.into_iter().flat_map(|stem| {
-                let numbers = volumes::members(&stem).unwrap_or_default();
-                numbers.into_iter().map(move |number| volumes::name(&stem, number))
-            });
-            let files = volumes.chain([path]).flat_map(|path| path.status());
-            files.for_each(|file| protected_files::note(&file, Role::Input));
-        }
-    }
+/// Whether the FILE at `path` is a folder that stands for the files under it.
+fn is_walked(args: &Args, path: &Path) -> bool {
+    let is_refused_link = !args.force && args.works_in_place() && path.is_symlink();
+    args.recursive && path != "-" && path.is_dir() && !is_refused_link
 }
 
-/// Listed whole before any is touched, so that no output is taken for an input. Links to folders
-/// are not followed, so there are no cycles.
+/// The files under `folder` that the run has a use for, sorted by path.
+///
+/// All are listed before any is touched, so that no output is taken for an input. Links to folders
+/// are not followed, so there are no loops.
 fn files_in(args: &Args, folder: &Path, report: Report) -> Vec<PathBuf> {
-    let (mut folders, mut files) = (vec![folder.to_owned()], Vec::new());
-    while let Some(folder) = folders.pop() {
-        let listed = fs::read_dir(Path::new(".").join(&folder)).and_then(|mut entries| {
-            entries.try_for_each(|entry| {
-                let entry = entry?;
-                match (folder.join(entry.file_name()), entry.file_type()?) {
-                    (path, kind) if kind.is_dir() => folders.push(path),
-                    (path, _) => files.push(path),
-                }
-                Ok(())
-            })
-        });
-        report(Some(&folder), listed.map_err(Into::into));
+    struct Entry {
+        path: PathBuf,
+        is_folder: bool,
     }
-    files.sort();
-    files.retain(|path| match args.mode() {
-        // Whatever a run that encrypts leaves plain must get a warning, so none is passed over.
+
+    let root = Entry { path: folder.to_owned(), is_folder: true };
+    let mut walk = Walk::new(vec![root], PartialListing::Keep);
+    let mut files = Vec::new();
+    while let Some(Entry { path, is_folder }) = walk.next() {
+        if is_folder {
+            let listed = walk.enter(&Path::new(".").join(&path), |name, child| {
+                Ok(Entry { path: path.join(name), is_folder: child.file_type()?.is_dir() })
+            });
+            report(Some(&path), listed.map_err(Into::into));
+        } else {
+            files.push(path);
+        }
+    }
+    files.retain(|path| is_wanted(args, path));
+    files
+}
+
+/// Whether a file that was found in a folder is an input. The others are skipped in silence.
+fn is_wanted(args: &Args, path: &Path) -> bool {
+    match args.mode() {
+        // A run that encrypts must warn of each file that it leaves plain, so it skips none of
+        // them.
         Mode::Compress if args.encrypts() => {
             !(names::is_compressed(args, path) && names::is_of_encrypted_file(args, path))
         }
@@ -87,8 +94,33 @@ fn files_in(args: &Args, folder: &Path, report: Report) -> Vec<PathBuf> {
         Mode::Compress => !names::is_compressed(args, path),
         Mode::Compare => true,
         _ => names::decompressed(args, path).is_some(),
-    });
-    files
+    }
+}
+
+/// Protects every input, if an output could overwrite one before its turn comes.
+pub fn note_inputs(args: &Args) {
+    // On a terminal, the user is asked whether to overwrite.
+    let may_overwrite = args.force || io::stdin().is_terminal();
+    let may_have_several_inputs = args.recursive || args.files.len() > 1;
+    if !may_overwrite || !may_have_several_inputs {
+        return;
+    }
+    for path in inputs(args, |_, _| ()).flatten() {
+        if args.reads_compressed()
+            && let Some(stem) = names::volume_stem(args, &path)
+        {
+            for number in volumes::members(&stem).unwrap_or_default() {
+                protect(&volumes::name(&stem, number));
+            }
+        }
+        protect(&path);
+    }
+}
+
+fn protect(input: &Path) {
+    if let Ok(status) = input.status() {
+        protected_files::note(&status, Role::Input);
+    }
 }
 
 /// How many files may be worked on side by side.
@@ -98,48 +130,81 @@ pub fn workers(resources: Resources) -> usize {
 
 /// Does `work` on each input in turn. One that fails does not stop the rest.
 pub fn in_order(args: &Args, mut work: impl FnMut(&Path) -> Result<()>) {
-    inputs(args, report::outcome)
-        .flatten()
-        .for_each(|path| report::outcome(Some(&path), work(&path)));
+    for path in inputs(args, report::outcome).flatten() {
+        report::outcome(Some(&path), work(&path));
+    }
 }
 
-/// As [`in_order`], but where their order does not matter, a folder's small files go side by side,
-/// and are given a batch.
+/// As [`in_order`], but where their order does not matter, the small files of a folder are worked
+/// on side by side. `work` then gets a batch, which syncs many outputs at once.
 pub fn in_parallel(
     args: &Args,
     work: impl Fn(&Path, Resources, Option<&mut Batch>) -> Result<()> + Sync,
 ) {
-    let all = args.resources();
-    if !args.recursive || !(args.works_in_place() || args.mode() == Mode::Test) {
-        return in_order(args, |path| work(path, all, None));
+    let all_resources = args.resources();
+    let allows_any_order = args.works_in_place() || args.mode() == Mode::Test;
+    if !args.recursive || !allows_any_order {
+        return in_order(args, |path| work(path, all_resources, None));
     }
-    let workers = workers(all);
-    // One more is for the thread that watches for signals.
+    let workers = workers(all_resources);
+    // The extra arena is for the thread that watches for signals.
     process::allow_arenas(workers + 1);
-    let mut each = all;
-    each.threads = if workers > 1 { NonZeroUsize::MIN } else { all.threads };
-    for files in inputs(args, report::outcome) {
-        let is_small = |path: &PathBuf| path.status().is_ok_and(|file| file.len <= SMALL_FILE);
-        let several = files.len() > 1;
-        let (small, large): (Vec<_>, Vec<_>) =
-            files.into_iter().partition(|path| several && is_small(path));
-        let queue = Mutex::new(small.iter());
-        // Two threads in one folder would wait for each other.
-        let worker = |is_from_the_back: bool| {
-            let (mut batch, next) =
-                (Batch::default(), if is_from_the_back { Iter::next_back } else { Iter::next });
-            let paths = std::iter::from_fn(|| next(&mut *queue.lock().ok()?));
-            paths.for_each(|path| report::outcome(Some(path), work(path, each, Some(&mut batch))));
-            batch.finish();
-        };
-        std::thread::scope(|scope| {
-            for number in 1..workers.min(small.len()) {
-                // If a thread is refused, the others do its share.
-                let _ = std::thread::Builder::new()
-                    .spawn_scoped(scope, move || worker(number % 2 == 1));
-            }
-            worker(false);
-        });
-        large.iter().for_each(|path| report::outcome(Some(path), work(path, all, None)));
+    let mut worker_resources = all_resources;
+    if workers > 1 {
+        worker_resources.threads = NonZeroUsize::MIN;
     }
+    for files in inputs(args, report::outcome) {
+        let are_several = files.len() > 1;
+        let (small, large): (Vec<_>, Vec<_>) =
+            files.into_iter().partition(|path| are_several && is_small(path));
+        side_by_side(small, workers, |path, batch| work(path, worker_resources, Some(batch)));
+        for path in &large {
+            report::outcome(Some(path), work(path, all_resources, None));
+        }
+    }
+}
+
+fn is_small(path: &Path) -> bool {
+    path.status().is_ok_and(|file| file.len <= SMALL_FILE)
+}
+
+/// The end of the queue from which a worker takes its files. Workers use both ends, because two
+/// threads in one folder would wait for each other.
+#[derive(Clone, Copy)]
+enum End {
+    Front,
+    Back,
+}
+
+fn take_next(queue: &Mutex<VecDeque<PathBuf>>, end: End) -> Option<PathBuf> {
+    let mut queue = queue.lock().ok()?;
+    match end {
+        End::Front => queue.pop_front(),
+        End::Back => queue.pop_back(),
+    }
+}
+
+/// Does `work` on all the `files`, on up to `workers` threads. Each thread has its own batch.
+fn side_by_side(
+    files: Vec<PathBuf>,
+    workers: usize,
+    work: impl Fn(&Path, &mut Batch) -> Result<()> + Sync,
+) {
+    let threads = workers.min(files.len());
+    let queue = Mutex::new(VecDeque::from(files));
+    let worker = |end: End| {
+        let mut batch = Batch::default();
+        while let Some(path) = take_next(&queue, end) {
+            report::outcome(Some(&path), work(&path, &mut batch));
+        }
+        batch.finish();
+    };
+    std::thread::scope(|scope| {
+        for number in 1..threads {
+            let end = if number % 2 == 1 { End::Back } else { End::Front };
+            // If the system refuses a thread, the others do its share.
+            let _ = std::thread::Builder::new().spawn_scoped(scope, move || worker(end));
+        }
+        worker(End::Front);
+    });
 }

@@ -1,4 +1,4 @@
-//! Names, statuses, opening, locking, syncing and renaming.
+//! Files on Unix: their names and statuses, and opening, locking, syncing and renaming them.
 
 use crate::system::status::{NANOSECONDS, Status, Type};
 use rustix::fs::{Timespec, Timestamps};
@@ -32,18 +32,26 @@ pub fn slashed(path: &Path) -> Cow<'_, Path> {
 }
 
 fn status(file: Metadata) -> Status {
-    let kinds = [
-        (file.is_file(), Type::File),
-        (file.is_dir(), Type::Folder),
-        (file.is_symlink(), Type::Symlink),
-        (file.file_type().is_fifo(), Type::Fifo),
-        (file.file_type().is_char_device(), Type::CharacterDevice),
-        (file.file_type().is_block_device(), Type::BlockDevice),
-    ];
+    let file_type = file.file_type();
+    let kind = if file_type.is_file() {
+        Type::File
+    } else if file_type.is_dir() {
+        Type::Folder
+    } else if file_type.is_symlink() {
+        Type::Symlink
+    } else if file_type.is_fifo() {
+        Type::Fifo
+    } else if file_type.is_char_device() {
+        Type::CharacterDevice
+    } else if file_type.is_block_device() {
+        Type::BlockDevice
+    } else {
+        Type::Socket
+    };
     let time =
         |seconds: i64, fraction: i64| i128::from(seconds) * NANOSECONDS + i128::from(fraction);
     Status {
-        kind: kinds.into_iter().find(|&(is_so, _)| is_so).map_or(Type::Socket, |(_, kind)| kind),
+        kind,
         identity: (file.dev(), file.ino().into()),
         len: file.len(),
         allocated: file.blocks().saturating_mul(512),
@@ -63,10 +71,11 @@ pub fn status_of(file: &File) -> io::Result<Status> {
 }
 
 pub fn status_at(path: &Path, follows_link: bool) -> io::Result<Status> {
-    if follows_link { path.metadata() } else { path.symlink_metadata() }.map(status)
+    let metadata = if follows_link { path.metadata()? } else { path.symlink_metadata()? };
+    Ok(status(metadata))
 }
 
-/// It is quicker to ask the folder than to go by the path. A link is not followed.
+/// The status of a folder's `entry`, which is quicker than going by its path. Follows no link.
 pub fn status_in_folder(entry: &DirEntry) -> io::Result<Status> {
     entry.metadata().map(status)
 }
@@ -82,7 +91,7 @@ pub fn reopen(path: &Path) -> io::Result<File> {
     File::open(path)
 }
 
-/// A new file, which asks for this `mode`.
+/// Creates a file with this `mode`, less the umask. Fails if something is at `path`.
 pub fn create_new(path: &Path, mode: u32) -> io::Result<File> {
     File::options().write(true).create_new(true).mode(mode).open(path)
 }
@@ -92,7 +101,8 @@ pub fn read_at(file: &File, out: &mut [u8], position: u64) -> io::Result<usize> 
     file.read_at(out, position)
 }
 
-/// Whether another has a lock on `file`. If not, this has one now, where locks exist.
+/// Tries to lock `file` until it is closed, and returns true if someone else holds the lock. Where
+/// the file system has no locks, it returns false.
 pub fn is_locked_by_another(file: &File) -> bool {
     matches!(file.try_lock(), Err(fs::TryLockError::WouldBlock))
 }
@@ -101,7 +111,7 @@ pub fn set_mode(file: &File, mode: u32) -> io::Result<()> {
     file.set_permissions(Permissions::from_mode(mode))
 }
 
-/// A time of access that is none stays as it is.
+/// The times to set on a file. If `accessed` is `None`, the time of access stays as it is.
 pub(super) fn timestamps(accessed: Option<i128>, modified: i128) -> Timestamps {
     let time = |time: i128| Timespec {
         tv_sec: time.div_euclid(NANOSECONDS).clamp(i64::MIN.into(), i64::MAX.into()) as i64,
@@ -125,32 +135,33 @@ pub fn close(file: File) -> io::Result<()> {
     }
 }
 
-/// Pipes, and some file systems, cannot sync; that is no failure.
+/// Makes the contents of `file` durable. Pipes and some file systems cannot sync, which is no
+/// error.
 pub fn sync(file: &File) -> io::Result<()> {
-    let is_refusal = |error: &io::Error| {
-        matches!(Errno::from_io_error(error), Some(Errno::INVAL | Errno::NOTSUP | Errno::NOTTY))
+    let is_refused = |result: &io::Result<()>| {
+        let errno = result.as_ref().err().and_then(Errno::from_io_error);
+        matches!(errno, Some(Errno::INVAL | Errno::NOTSUP | Errno::NOTTY))
     };
-    // On macOS the first asks for more than `fsync` does, and fewer file systems grant it.
-    let synced = file.sync_all().or_else(|error| {
-        if is_refusal(&error) { Ok(rustix::fs::fsync(file)?) } else { Err(error) }
-    });
-    synced.or_else(|error| if is_refusal(&error) { Ok(()) } else { Err(error) })
+    let mut synced = file.sync_all();
+    if is_refused(&synced) {
+        // On macOS, `sync_all` asks for more than `fsync` does, and fewer file systems grant that.
+        synced = rustix::fs::fsync(file).map_err(io::Error::from);
+    }
+    if is_refused(&synced) { Ok(()) } else { synced }
 }
 
 /// Makes the names in a `folder` durable.
 pub fn sync_folder(folder: &Path) -> io::Result<()> {
-    // A folder may allow writing but not reading.
-    File::open(folder).map_or_else(
-        |_| {
-            rustix::fs::sync();
-            Ok(())
-        },
-        |folder| sync(&folder),
-    )
+    if let Ok(folder) = File::open(folder) {
+        return sync(&folder);
+    }
+    // A folder may allow writing but not reading. Then the only way is to sync everything.
+    rustix::fs::sync();
+    Ok(())
 }
 
-/// The device of `file`, if it is on a file system that one call syncs whole. That call does not reach
-/// the other end of FUSE or of some networks.
+/// The device of `file`, if `syncfs` is known to make all of its file system durable. That call
+/// does not reach the other end of FUSE, or of some network file systems.
 #[cfg(target_os = "linux")]
 pub fn device_to_sync(file: &File) -> Option<u64> {
     use libc::{
@@ -165,10 +176,10 @@ pub fn device_to_sync(file: &File) -> Option<u64> {
         XFS_SUPER_MAGIC,
     ];
     let kind = rustix::fs::fstatfs(file).ok()?.f_type as u32;
-    local
-        .map(|magic| magic as u32)
-        .contains(&kind)
-        .then(|| Some(rustix::fs::fstat(file).ok()?.st_dev))?
+    if !local.iter().any(|&magic| magic as u32 == kind) {
+        return None;
+    }
+    Some(rustix::fs::fstat(file).ok()?.st_dev)
 }
 
 #[cfg(not(target_os = "linux"))]
@@ -190,7 +201,8 @@ pub fn sync_file_system(folder: &Path) -> io::Result<()> {
 /// Renames `temporary` to `path`, unless something is there.
 pub fn rename_new(temporary: tempfile::TempPath, path: &Path) -> io::Result<()> {
     match temporary.persist_noclobber(path) {
-        // With neither an exclusive rename nor hard links, an empty file claims the name first.
+        // The file system may have neither an exclusive rename nor hard links. Then an empty file
+        // claims the name, and is overwritten.
         Err(failure) if failure.error.kind() != io::ErrorKind::AlreadyExists => {
             File::create_new(path)?;
             failure.path.persist(path).map_err(|failure| {

@@ -1,4 +1,5 @@
-//! A folder that is known by its descriptor, so that no later change of a path can lead elsewhere. No link is followed.
+//! Working in a folder through its descriptor, so that no later change of a path can lead
+//! elsewhere. No symbolic link is followed.
 
 use super::extended;
 use super::files::{self, timestamps};
@@ -11,12 +12,12 @@ use std::io::{ErrorKind, Result};
 use std::os::fd::AsRawFd;
 use std::path::{Path, PathBuf};
 
-/// Why a part of a member's name cannot be the name of a file here.
+/// Why a part of a member's name cannot be the name of a file here. Unix objects to none.
 pub fn objection(_name: &[u8]) -> Option<&'static str> {
     None
 }
 
-/// What is the same for all the names that stand for one file, if several may.
+/// The case-folded form of a name, on a system that ignores case. Unix is taken not to.
 pub fn folded(_name: &Path) -> Option<String> {
     None
 }
@@ -27,7 +28,7 @@ fn mode(bits: u32) -> Mode {
     Mode::from_raw_mode(bits as _)
 }
 
-/// Each `name` is one part. Where it may be none, that is the folder itself.
+/// Each `name` is a single component of a path. Where it is optional, `None` is the folder itself.
 impl Folder {
     pub fn open(path: &Path) -> Result<Self> {
         File::open(path).map(Self)
@@ -37,20 +38,17 @@ impl Folder {
         self.0.try_clone().map(Self)
     }
 
-    /// A link is [`ErrorKind::NotADirectory`], as a file is.
+    /// Opens the subfolder `name`. A link fails with [`ErrorKind::NotADirectory`], as a file does.
     pub fn enter(&self, name: &OsStr) -> Result<Self> {
-        match fs::openat(
-            &self.0,
-            name,
-            OFlags::DIRECTORY | OFlags::NOFOLLOW | OFlags::CLOEXEC,
-            Mode::empty(),
-        ) {
+        let flags = OFlags::DIRECTORY | OFlags::NOFOLLOW | OFlags::CLOEXEC;
+        match fs::openat(&self.0, name, flags, Mode::empty()) {
             Err(Errno::LOOP) => Err(ErrorKind::NotADirectory.into()),
             opened => Ok(Self(opened?.into())),
         }
     }
 
-    /// Of anything but a regular file, a folder or a link, the type is only that it is none of those.
+    /// The type and identity of `name`. All types but a file, a folder and a link are reported as
+    /// the default one.
     pub fn look(&self, name: &OsStr) -> Result<(Type, Identity)> {
         let status = fs::statat(&self.0, name, AtFlags::SYMLINK_NOFOLLOW)?;
         let kind = match FileType::from_raw_mode(status.st_mode) {
@@ -71,7 +69,7 @@ impl Folder {
         Ok(fs::openat(&self.0, name, flags, mode(bits))?.into())
     }
 
-    /// There is no result for a kind of file that cannot be made here.
+    /// Like [`Folder::make_fifo`], this returns `None` on a system that cannot make such a file.
     pub fn make_symlink(&self, name: &OsStr, to: &Path) -> Option<Result<()>> {
         Some(fs::symlinkat(to, &self.0, name).map_err(Into::into))
     }
@@ -103,14 +101,10 @@ impl Folder {
     }
 
     pub fn set_owner(&self, name: Option<&OsStr>, (user, group): (u32, u32)) -> Result<()> {
-        let (user, group) = (Some(Uid::from_raw(user)), Some(Gid::from_raw(group)));
-        Ok(fs::chownat(
-            &self.0,
-            name.unwrap_or(".".as_ref()),
-            user,
-            group,
-            AtFlags::SYMLINK_NOFOLLOW,
-        )?)
+        let name = name.unwrap_or(".".as_ref());
+        let user = Some(Uid::from_raw(user));
+        let group = Some(Gid::from_raw(group));
+        Ok(fs::chownat(&self.0, name, user, group, AtFlags::SYMLINK_NOFOLLOW)?)
     }
 
     pub fn set_time(&self, name: Option<&OsStr>, modified: i128) -> Result<()> {
@@ -119,15 +113,15 @@ impl Folder {
     }
 
     pub fn mode(&self, name: Option<&OsStr>) -> Result<u32> {
-        let status = name.map_or_else(
-            || fs::fstat(&self.0),
-            |name| fs::statat(&self.0, name, AtFlags::SYMLINK_NOFOLLOW),
-        );
-        let bits: u32 = Mode::from_raw_mode(status?.st_mode).bits() as _;
+        let status = match name {
+            Some(name) => fs::statat(&self.0, name, AtFlags::SYMLINK_NOFOLLOW)?,
+            None => fs::fstat(&self.0)?,
+        };
+        let bits: u32 = Mode::from_raw_mode(status.st_mode).bits() as _;
         Ok(bits & 0o7777)
     }
 
-    /// Not for a link.
+    /// `name` must not be a symbolic link, because this call would follow it.
     pub fn set_mode(&self, name: Option<&OsStr>, bits: u32) -> Result<()> {
         match name {
             Some(name) => Ok(fs::chmodat(&self.0, name, mode(bits), AtFlags::empty())?),

@@ -1,4 +1,5 @@
-//! What tar leaves to the C library and the user's locale: patterns, the clock, and what can be printed.
+//! What tar leaves to the C library and to the user's locale: matching patterns, the local time,
+//! and which characters can be printed.
 
 use std::ffi::{CStr, CString};
 use std::sync::LazyLock;
@@ -21,7 +22,8 @@ pub fn is_utf8() -> bool {
 /// Whether all of `name` matches a `pattern` of the shell, in which `*` matches a slash too.
 pub fn matches(pattern: &[u8], name: &[u8]) -> bool {
     LazyLock::force(&IS_UTF8);
-    let (Ok(pattern), Ok(name)) = (CString::new(pattern), CString::new(name)) else { return false };
+    let Ok(pattern) = CString::new(pattern) else { return false };
+    let Ok(name) = CString::new(name) else { return false };
     // SAFETY: both are strings that end in a zero.
     unsafe { libc::fnmatch(pattern.as_ptr(), name.as_ptr(), 0) == 0 }
 }
@@ -32,8 +34,12 @@ pub fn date_and_time(seconds: i128) -> Option<String> {
     // SAFETY: all zeros is a valid `tm`, which the call only fills in.
     let time = unsafe {
         let mut time: libc::tm = std::mem::zeroed();
-        (!libc::localtime_r(&seconds, &mut time).is_null()).then_some(time)?
+        if libc::localtime_r(&seconds, &mut time).is_null() {
+            return None;
+        }
+        time
     };
-    let (year, month) = (i64::from(time.tm_year) + 1900, time.tm_mon + 1);
+    let year = i64::from(time.tm_year) + 1900;
+    let month = time.tm_mon + 1;
     Some(format!("{year}-{month:02}-{:02} {:02}:{:02}", time.tm_mday, time.tm_hour, time.tm_min))
 }

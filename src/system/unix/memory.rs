@@ -4,21 +4,24 @@ use rustix::process::{Resource, getrlimit};
 use std::fs::read_to_string;
 use std::path::Path;
 
+/// The bytes of memory that the machine has.
 pub fn physical() -> Option<u64> {
-    // SAFETY: the call only reads a setting.
-    let [pages, size] =
-        [libc::_SC_PHYS_PAGES, libc::_SC_PAGESIZE].map(|name| unsafe { libc::sysconf(name) });
-    u64::try_from(pages).ok()?.checked_mul(size.try_into().ok()?)
+    sysconf(libc::_SC_PHYS_PAGES)?.checked_mul(sysconf(libc::_SC_PAGESIZE)?)
 }
 
-/// Those of resource limits and of control groups.
+fn sysconf(name: libc::c_int) -> Option<u64> {
+    // SAFETY: the call only reads a setting.
+    unsafe { libc::sysconf(name) }.try_into().ok()
+}
+
+/// The limits that `ulimit` and control groups set on the memory of this process, in bytes.
 pub fn hard_limits() -> impl Iterator<Item = u64> {
     let rlimits = [Resource::As, Resource::Data].map(|resource| getrlimit(resource).current);
     rlimits.into_iter().flatten().chain(cgroup_limit())
 }
 
-/// Covers only the huge pages that lie wholly inside the allocation, so a small input that
-/// touches just the start of a large buffer stays small.
+/// Asks for huge pages for `items`. That covers only the huge pages that lie wholly inside the
+/// allocation, so a small input that touches just the start of a large buffer stays small.
 pub fn advise_huge_pages<T>(items: &Vec<T>) {
     const HUGE_PAGE: usize = 2 << 20;
     let address = items.as_ptr() as usize;
@@ -38,10 +41,12 @@ fn cgroup_limit() -> Option<u64> {
     tightest_cgroup_limit(&read_to_string("/proc/self/cgroup").ok()?, Path::new("/sys/fs/cgroup"))
 }
 
-/// The lowest limit of the groups in `membership` and of their ancestors, in either version.
+/// The lowest memory limit of the control groups in `membership` and of their ancestors. Each line
+/// there is `id:controllers:group`, with no controllers in version 2 of control groups.
 fn tightest_cgroup_limit(membership: &str, mount: &Path) -> Option<u64> {
     let limit_of = |line: &str| {
-        let (controllers, group) = line.split_once(':')?.1.split_once(':')?;
+        let (_id, rest) = line.split_once(':')?;
+        let (controllers, group) = rest.split_once(':')?;
         let (root, file) = match controllers {
             "" => (mount.to_owned(), "memory.max"),
             "memory" => (mount.join("memory"), "memory.limit_in_bytes"),

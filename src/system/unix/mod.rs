@@ -1,4 +1,4 @@
-//! Linux and macOS.
+//! The modules of `system` for Linux and macOS.
 
 #[cfg(feature = "archive")]
 pub mod extended;

@@ -7,6 +7,7 @@ use std::time::Duration;
 
 pub use std::os::fd::AsFd as Handle;
 
+/// Waits for an `event` on `file`, for at most `time` if that is given. False means a timeout.
 fn is_ready(file: impl Handle, event: PollFlags, time: Option<Duration>) -> bool {
     let time = time.and_then(|time| Timespec::try_from(time).ok());
     !matches!(poll(&mut [PollFd::new(&file, event)], time.as_ref()), Ok(0))
@@ -17,19 +18,20 @@ pub fn is_readable(file: &File, time: Duration) -> bool {
     is_ready(file, PollFlags::IN, Some(time))
 }
 
-/// Writes some `bytes` to something with no buffer. If that was left non-blocking, it waits while it is full.
+/// Writes some `bytes` to an unbuffered stream. Waits while that is full, even if it is
+/// non-blocking.
 pub fn write(mut out: impl Handle + Write, bytes: &[u8]) -> io::Result<usize> {
     loop {
         match out.write(bytes) {
             Err(error) if error.kind() == io::ErrorKind::WouldBlock => {
-                _ = is_ready(&out, PollFlags::OUT, None)
+                is_ready(&out, PollFlags::OUT, None);
             }
             written => return written,
         }
     }
 }
 
-/// Fails for a pipe.
+/// Seeks in a `file` that may be a pipe, in which case it fails.
 pub fn seek(mut file: &File, to: SeekFrom) -> io::Result<u64> {
     file.seek(to)
 }
@@ -39,13 +41,13 @@ pub fn file_of(stream: impl Handle) -> io::Result<File> {
     Ok(stream.as_fd().try_clone_to_owned()?.into())
 }
 
-/// Bytes that each child process can read from their start, by a path, for as long as this lives.
+/// Bytes that any child process can open by a path and read from their start, while this lives.
 #[cfg(target_os = "linux")]
 pub struct SharedBytes(File);
 
 #[cfg(target_os = "linux")]
 impl SharedBytes {
-    /// They stay in memory, in a file that children inherit.
+    /// Keeps the `bytes` in memory, in a file that child processes inherit.
     pub fn new(bytes: &[u8]) -> io::Result<Self> {
         let flags = rustix::fs::MemfdFlags::empty();
         let mut file = File::from(rustix::fs::memfd_create("luisa", flags)?);

@@ -8,34 +8,40 @@ use std::process::ExitStatus;
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use std::sync::mpsc::channel;
 
-/// The shell has expanded the wildcards.
+/// The words of the command line. The shell has expanded any wildcards.
 pub use std::env::args_os as words;
 
-/// The running program, even if that has been renamed or removed. Only an ELF file can carry an archive.
+/// A path to the running program, even if that has been renamed or removed. Only Linux needs one,
+/// as only an ELF file can carry an archive.
 pub const OWN_FILE: Option<&str> =
     if cfg!(target_os = "linux") { Some("/proc/self/exe") } else { None };
 
 static IGNORES_BROKEN_PIPES: AtomicBool = AtomicBool::new(false);
 
-/// Whether this process is the command. A program that only uses the library keeps its own signals.
+/// Whether this process is the command. A program that only uses the library keeps its own signal
+/// handlers.
 static IS_COMMAND: AtomicBool = AtomicBool::new(false);
 
-/// Has [`note_inheritance`] run before Rust's own start, which hides both things that it looks at.
+/// Has [`note_inheritance`] run before Rust's runtime starts. That runtime ignores SIGPIPE and
+/// opens any closed standard stream, which would hide how the process was started.
 #[doc(hidden)]
 #[macro_export]
 macro_rules! note_inheritance_before_main {
     () => {
         #[used]
-        // SAFETY: the loader calls each function in this section once, and this one needs no runtime.
+        // SAFETY: the loader calls each function in this section once, and this function needs
+        // no runtime.
         #[cfg_attr(target_vendor = "apple", unsafe(link_section = "__DATA,__mod_init_func"))]
         #[cfg_attr(not(target_vendor = "apple"), unsafe(link_section = ".init_array"))]
         static BEFORE_MAIN: extern "C" fn() = $crate::system::process::note_inheritance;
     };
 }
 
+/// Records whether SIGPIPE was ignored at the start, and keeps closed standard streams unusable.
 pub extern "C" fn note_inheritance() {
     IGNORES_BROKEN_PIPES.store(is_ignored(libc::SIGPIPE), Relaxed);
-    // A closed input or output is opened the wrong way round, so that using it fails.
+    // If standard input or output is closed, /dev/null takes its descriptor. It is opened for the
+    // wrong direction, so that using the stream still fails.
     for (descriptor, wrong_way) in [(0, libc::O_WRONLY), (1, libc::O_RDONLY)] {
         // SAFETY: these only ask about a descriptor, and fill the lowest that is free.
         unsafe {
@@ -46,18 +52,22 @@ pub extern "C" fn note_inheritance() {
     }
 }
 
+/// Whether [`prepare`] has been called, which means that this process is the command.
 pub fn is_prepared() -> bool {
     IS_COMMAND.load(Relaxed)
 }
 
-/// What ends a program whose output nobody reads, unless it was started with that ignored.
+/// The signal to end by when nobody reads the output. It is `None` if the process was started with
+/// SIGPIPE ignored.
 pub fn signal_of_broken_pipe() -> Option<i32> {
     (!IGNORES_BROKEN_PIPES.load(Relaxed)).then_some(libc::SIGPIPE)
 }
 
+/// Sets up the signals and the allocator of the command. Call it before any thread starts.
 pub fn prepare() {
     IS_COMMAND.store(true, Relaxed);
-    // SAFETY: ignoring a signal installs no code. A write past `ulimit -f` then fails like any other.
+    // With this signal ignored, a write past `ulimit -f` fails like any other write.
+    // SAFETY: ignoring a signal installs no code.
     unsafe { libc::signal(libc::SIGXFSZ, libc::SIG_IGN) };
     #[cfg(all(target_os = "linux", target_env = "gnu"))]
     // SAFETY: these only tune the allocator, and no other thread exists yet.
@@ -72,7 +82,8 @@ pub fn prepare() {
     }
 }
 
-/// Threads that do little but allocate would queue for the one arena. Call it before they start.
+/// Lets the allocator use `count` arenas, unless address space is limited. Threads that do little
+/// but allocate would otherwise queue for a single arena. Call it before they start.
 #[cfg_attr(not(all(target_os = "linux", target_env = "gnu")), expect(unused_variables))]
 pub fn allow_arenas(count: usize) {
     #[cfg(all(target_os = "linux", target_env = "gnu"))]
@@ -82,32 +93,38 @@ pub fn allow_arenas(count: usize) {
     }
 }
 
-/// A file of a few megabytes spends a fifth of its time on the faults of small pages. The start of
-/// the heap is left as it is, so that a tiny file does not pay for clearing a large one.
+/// Asks for huge pages for the heap. Without them, a job on a few megabytes spends a fifth of its
+/// time on page faults. The start of the heap keeps small pages, so that a tiny job does not pay
+/// for clearing a huge one.
 #[cfg(all(target_os = "linux", target_env = "gnu"))]
 fn put_heap_on_huge_pages() {
-    let (mut heap, skipped) = (Vec::<u8>::new(), 256 << 10);
+    const SKIPPED: usize = 256 << 10;
+    let mut heap = Vec::<u8>::new();
     if heap.try_reserve_exact(12 << 20).is_ok() {
-        let start = (heap.as_ptr() as usize + skipped).next_multiple_of(skipped);
+        let start = (heap.as_ptr() as usize + SKIPPED).next_multiple_of(SKIPPED);
         // SAFETY: the range lies inside the allocation, and this advice changes no contents.
         unsafe {
-            libc::madvise(start as *mut _, heap.capacity() - 2 * skipped, libc::MADV_HUGEPAGE)
+            libc::madvise(start as *mut _, heap.capacity() - 2 * SKIPPED, libc::MADV_HUGEPAGE)
         };
     }
 }
 
-/// The handlers are set from the watching thread: if it cannot start, signals keep their default.
+/// Starts a thread that calls `die_by` on a fatal signal. That thread sets the handlers itself, so
+/// if it cannot start, the signals keep their default action.
 pub fn watch_signals(die_by: fn(i32) -> !) {
     let (ready, is_ready) = channel::<()>();
     let watcher = move || {
         let fatal = [SIGHUP, SIGINT, SIGQUIT, SIGTERM, SIGXCPU];
         let signals = Signals::new(fatal.into_iter().filter(|&signal| !is_ignored(signal)));
         drop(ready);
-        if let Some(signal) = signals.ok().and_then(|mut signals| signals.forever().next()) {
+        if let Ok(mut signals) = signals
+            && let Some(signal) = signals.forever().next()
+        {
             die_by(signal);
         }
     };
     if std::thread::Builder::new().spawn(watcher).is_ok() {
+        // This returns when the watcher drops `ready`, and so has set the handlers.
         let _ = is_ready.recv();
     }
 }
@@ -134,15 +151,17 @@ pub fn signal_of(child: ExitStatus) -> Option<i32> {
 
 /// The permission bits that new files are to lack.
 pub fn umask() -> u32 {
-    let told = || {
-        let status = std::fs::read_to_string("/proc/self/status").ok()?;
-        u32::from_str_radix(status.lines().find_map(|line| line.strip_prefix("Umask:"))?.trim(), 8)
-            .ok()
-    };
-    // Elsewhere it can be read only by setting it. The strictest one stands in for that moment.
-    told().unwrap_or_else(|| {
-        let mask = rustix::process::umask(Mode::RWXG | Mode::RWXO);
-        rustix::process::umask(mask);
-        mask.bits() as _
-    })
+    if let Some(mask) = umask_from_proc() {
+        return mask;
+    }
+    // Without /proc, the mask can be read only by setting it. A strict one is set for that moment.
+    let mask = rustix::process::umask(Mode::RWXG | Mode::RWXO);
+    rustix::process::umask(mask);
+    mask.bits() as _
+}
+
+fn umask_from_proc() -> Option<u32> {
+    let status = std::fs::read_to_string("/proc/self/status").ok()?;
+    let octal = status.lines().find_map(|line| line.strip_prefix("Umask:"))?;
+    u32::from_str_radix(octal.trim(), 8).ok()
 }

@@ -8,19 +8,23 @@ use uzers::{Groups, Users as _, UsersCache};
 pub struct Users(UsersCache);
 
 impl Users {
-    /// Of a user, or else of a group.
+    /// The name of the user with this `id`, or if not `is_user`, that of the group.
     pub fn name(&self, id: u32, is_user: bool) -> Option<Vec<u8>> {
-        Some(match is_user {
-            true => self.0.get_user_by_uid(id)?.name().as_bytes().into(),
-            false => self.0.get_group_by_gid(id)?.name().as_bytes().into(),
-        })
+        if is_user {
+            Some(self.0.get_user_by_uid(id)?.name().as_bytes().into())
+        } else {
+            Some(self.0.get_group_by_gid(id)?.name().as_bytes().into())
+        }
     }
 
+    /// The id of the user with this `name`, or if not `is_user`, that of the group.
     pub fn id(&self, name: &[u8], is_user: bool) -> Option<u32> {
-        Some(match is_user {
-            true => self.0.get_user_by_name(OsStr::from_bytes(name))?.uid(),
-            false => self.0.get_group_by_name(OsStr::from_bytes(name))?.gid(),
-        })
+        let name = OsStr::from_bytes(name);
+        if is_user {
+            Some(self.0.get_user_by_name(name)?.uid())
+        } else {
+            Some(self.0.get_group_by_name(name)?.gid())
+        }
     }
 }
 

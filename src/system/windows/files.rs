@@ -1,4 +1,4 @@
-//! Names, statuses, opening, locking, syncing and renaming.
+//! Files on Windows: their names and statuses, and opening, locking, syncing and renaming them.
 
 use crate::system::status::{Identity, Status, Type};
 use std::borrow::Cow;
@@ -16,13 +16,14 @@ use windows_sys::Win32::Foundation::{
 use windows_sys::Win32::Storage::FileSystem::*;
 use windows_sys::Win32::System::IO::OVERLAPPED;
 
-/// Not on every version, nor on every file system.
+/// Not every version of Windows, nor every file system, can replace a file that is open.
 pub const REPLACES_OPEN_FILES: bool = false;
 
-/// Times are counted in ticks of so many nanoseconds, of which so many had passed by 1970.
+/// Windows counts time in ticks of this many nanoseconds.
 const TICK: i128 = 100;
 const TICKS_BY_1970: i128 = 116_444_736_000_000_000;
-/// A byte that is no UTF-8 is held as this half of a pair, plus the byte. So a name from Unix comes back as it was.
+/// A byte that is not UTF-8 is held in a name as this lone surrogate plus the byte. So a name from
+/// Unix comes back as it was.
 const STRAY: u16 = 0xDC00;
 
 pub fn bytes_of(name: &(impl AsRef<OsStr> + ?Sized)) -> Cow<'_, [u8]> {
@@ -63,7 +64,7 @@ pub(super) fn checked(result: i32) -> io::Result<()> {
 }
 
 pub(super) fn file_time(nanoseconds: i128) -> FILETIME {
-    // The least and the greatest values are commands.
+    // `SetFileTime` takes the least and the greatest values for commands, so they are avoided.
     let ticks = (nanoseconds.div_euclid(TICK) + TICKS_BY_1970).clamp(1, i64::MAX.into());
     FILETIME { dwLowDateTime: ticks as u32, dwHighDateTime: (ticks >> 32) as u32 }
 }
@@ -103,7 +104,7 @@ fn change_time(file: &File) -> Option<u64> {
 
 pub fn status_of(file: &File) -> io::Result<Status> {
     let handle = file.as_raw_handle();
-    // It has no number, and is taken to differ from any other.
+    // A stream has no file number, so each gets a new identity that differs from any other.
     static STREAMS: AtomicU64 = AtomicU64::new(0);
     let stream = |kind| {
         Ok(Status {
@@ -118,12 +119,14 @@ pub fn status_of(file: &File) -> io::Result<Status> {
         FILE_TYPE_PIPE => return stream(Type::Fifo),
         _ => return stream(Type::CharacterDevice),
     };
-    // A whole disk tells nothing of itself, and nor does a file that Wine has from Unix. They are read through.
+    // A raw disk has no metadata, and nor does a file that Wine inherits from Unix. Both are read
+    // from start to end, as a pipe is.
     let code = metadata.as_ref().err().and_then(io::Error::raw_os_error).map(i32::cast_unsigned);
     if matches!(code, Some(ERROR_INVALID_FUNCTION | ERROR_INVALID_HANDLE)) {
         return stream(Type::Fifo);
     }
-    let (metadata, mut more) = (metadata?, BY_HANDLE_FILE_INFORMATION::default());
+    let metadata = metadata?;
+    let mut more = BY_HANDLE_FILE_INFORMATION::default();
     // SAFETY: the call only fills in `more`.
     checked(unsafe { GetFileInformationByHandle(handle, &mut more) })?;
     let (kind, mode) = match metadata.permissions().readonly() {
@@ -147,7 +150,7 @@ pub fn status_of(file: &File) -> io::Result<Status> {
     })
 }
 
-/// Opens a file or a folder for this `access` to what is said of it, and none to what it holds.
+/// Opens a file or a folder with this `access` to its attributes, and none to its contents.
 fn open_outside(path: &Path, access: u32, follows_link: bool) -> io::Result<File> {
     let flags =
         FILE_FLAG_BACKUP_SEMANTICS | if follows_link { 0 } else { FILE_FLAG_OPEN_REPARSE_POINT };
@@ -162,7 +165,8 @@ pub fn status_in_folder(entry: &DirEntry) -> io::Result<Status> {
     status_at(&entry.path(), false)
 }
 
-/// What stands for a file in the cloud must be followed, and only a look at its status tells that from a link.
+/// Always follows reparse points, as the placeholder of a file in the cloud is one. Only the
+/// status, which the caller has checked, tells such a placeholder from a link.
 pub fn open_regular(path: &Path, _follows_link: bool) -> io::Result<File> {
     File::open(path)
 }
@@ -175,7 +179,8 @@ pub fn reopen(path: &Path) -> io::Result<File> {
         .or_else(|_| open_outside(path, FILE_WRITE_ATTRIBUTES, false))
 }
 
-/// It is read-only if its `mode` lets nobody write, but not through what this gives.
+/// Creates a file. It is read-only if its `mode` lets nobody write, but the handle that this
+/// returns can still write to it.
 pub fn create_new(path: &Path, mode: u32) -> io::Result<File> {
     let attributes = if mode & 0o222 == 0 { FILE_ATTRIBUTE_READONLY } else { 0 };
     File::options().read(true).write(true).create_new(true).attributes(attributes).open(path)
@@ -183,11 +188,13 @@ pub fn create_new(path: &Path, mode: u32) -> io::Result<File> {
 
 /// Reads at a `position`, and leaves the file's own where it was.
 pub fn read_at(mut file: &File, out: &mut [u8], position: u64) -> io::Result<usize> {
-    let (own, read) = (file.stream_position()?, file.seek_read(out, position));
+    let own = file.stream_position()?;
+    let read = file.seek_read(out, position);
     file.seek(SeekFrom::Start(own)).and(read)
 }
 
-/// A lock keeps even its holder's other handles out, so it is taken on a byte that no file has.
+/// Tries to lock `file`, and returns true if someone else holds the lock. A lock on Windows keeps
+/// out even its holder's other handles, so it is taken on a byte far past the end of any file.
 pub fn is_locked_by_another(file: &File) -> bool {
     let mut place = OVERLAPPED::default();
     place.Anonymous.Anonymous.OffsetHigh = 1 << 30;
@@ -211,7 +218,8 @@ pub fn set_mode(file: &File, mode: u32) -> io::Result<()> {
 }
 
 fn set_file_times(file: &File, accessed: Option<i128>, modified: i128) -> io::Result<()> {
-    let (accessed, none) = (accessed.map(file_time), std::ptr::null());
+    let accessed = accessed.map(file_time);
+    let none = std::ptr::null();
     let accessed = accessed.as_ref().map_or(none, std::ptr::from_ref);
     // SAFETY: each pointer is null, or to a time that outlives the call.
     checked(unsafe { SetFileTime(file.as_raw_handle(), none, accessed, &file_time(modified)) })
@@ -236,7 +244,7 @@ pub fn sync(file: &File) -> io::Result<()> {
     if status_of(file)?.is_file() { file.sync_all() } else { Ok(()) }
 }
 
-/// A renaming is durable when it ends.
+/// There is nothing to do, as each rename here is written through to the disk.
 pub fn sync_folder(_folder: &Path) -> io::Result<()> {
     Ok(())
 }
@@ -249,7 +257,8 @@ pub fn sync_file_system(_folder: &Path) -> io::Result<()> {
     Err(io::ErrorKind::Unsupported.into())
 }
 
-/// Does what would `remove` the file at `path`, even if that is read-only. If it fails, the flag stays.
+/// Calls `remove`, which removes or replaces the file at `path`. If the read-only flag is in the
+/// way, it is cleared for a second try, and set again if that fails too.
 fn despite_flag(path: &Path, remove: impl Fn() -> io::Result<()>) -> io::Result<()> {
     remove().or_else(|error| {
         let Some(flagged) = path
@@ -272,7 +281,7 @@ pub fn remove(path: &Path) -> io::Result<()> {
 }
 
 fn move_file(from: &Path, to: &Path, flags: u32) -> io::Result<()> {
-    // In this form, a path may be of any length.
+    // A canonical path starts with `\\?\`, and so may be of any length.
     let wide = |path: &Path| -> io::Result<Vec<u16>> {
         let path = std::path::absolute(path)?;
         let (folder, name) =
@@ -280,7 +289,8 @@ fn move_file(from: &Path, to: &Path, flags: u32) -> io::Result<()> {
         let path = folder.canonicalize().as_deref().unwrap_or(folder).join(name);
         Ok(path.as_os_str().encode_wide().chain([0]).collect())
     };
-    let (from, to) = (wide(from)?, wide(to)?);
+    let from = wide(from)?;
+    let to = wide(to)?;
     // SAFETY: both are strings that end in a zero.
     checked(unsafe { MoveFileExW(from.as_ptr(), to.as_ptr(), flags | MOVEFILE_WRITE_THROUGH) })
 }

@@ -1,4 +1,5 @@
-//! A folder that is known by its path. Each part was looked at when it was entered, so none is a link or a junction.
+//! Working in a folder through its path. Each component of the path was checked when it was
+//! entered, so none is a link or a junction.
 
 use super::files;
 use crate::system::status::{Identity, Type};
@@ -7,7 +8,8 @@ use std::fs::{self, File};
 use std::io::{ErrorKind, Result};
 use std::path::{Path, PathBuf};
 
-/// Each of these is a device in every folder, whatever follows it after a dot.
+/// Whether `name` is that of a device, such as `NUL`. That holds in every folder, and whatever
+/// follows after a dot.
 fn is_device(name: &[u8]) -> bool {
     let stem = name
         .split(|&byte| byte == b'.')
@@ -38,7 +40,8 @@ pub fn objection(name: &[u8]) -> Option<&'static str> {
     objections.into_iter().find(|&(is_so, _)| is_so).map(|(_, why)| why)
 }
 
-/// What is the same for all the names that stand for one file. Windows maps one character to one.
+/// The case-folded form of `name`, which all the spellings of one file's name share. Windows folds
+/// each character to exactly one character.
 pub fn folded(name: &Path) -> Option<String> {
     let upper = |own: char| {
         Some(own.to_uppercase())
@@ -51,7 +54,8 @@ pub fn folded(name: &Path) -> Option<String> {
 
 pub struct Folder(PathBuf);
 
-/// Each `name` is one part, with no [`objection`]. Where it may be none, that is the folder itself.
+/// Each `name` is a single component of a path, with no [`objection`] to it. Where it is optional,
+/// `None` is the folder itself.
 impl Folder {
     pub fn open(path: &Path) -> Result<Self> {
         std::path::absolute(path).map(Self)
@@ -65,7 +69,7 @@ impl Folder {
         name.map_or_else(|| self.0.clone(), |name| self.0.join(name))
     }
 
-    /// A link is [`ErrorKind::NotADirectory`], as a file is.
+    /// Opens the subfolder `name`. A link fails with [`ErrorKind::NotADirectory`], as a file does.
     pub fn enter(&self, name: &OsStr) -> Result<Self> {
         match self.look(name)? {
             (Type::Folder, _) => Ok(Self(self.0.join(name))),
@@ -85,7 +89,7 @@ impl Folder {
         files::create_new(&self.0.join(name), bits)
     }
 
-    /// It would take a privilege, and must know whether it leads to a folder.
+    /// No link is made. Windows wants a privilege for that, and to know if it leads to a folder.
     pub fn make_symlink(&self, _name: &OsStr, _to: &Path) -> Option<Result<()>> {
         None
     }
@@ -122,7 +126,8 @@ impl Folder {
         Ok(files::status_at(&self.path(name), false)?.mode)
     }
 
-    /// A file gets its flag when it is made, and on a folder the flag means something else.
+    /// Does nothing. A file gets its read-only flag when it is made, and on a folder that flag
+    /// means something else.
     pub fn set_mode(&self, _name: Option<&OsStr>, _bits: u32) -> Result<()> {
         Ok(())
     }

@@ -1,4 +1,4 @@
-//! What only Unix has.
+//! Stand-ins for what only Unix has: extended attributes, holes and owners.
 
 pub mod extended {
     use std::fs::File;

@@ -9,7 +9,8 @@ pub fn is_utf8() -> bool {
     true
 }
 
-/// Whether all of `name` matches a `pattern` of the shell, in which `*` matches a slash too. A backslash escapes nothing.
+/// Whether all of `name` matches a `pattern` of the shell, in which `*` matches a slash too. A
+/// backslash escapes nothing.
 pub fn matches(pattern: &[u8], name: &[u8]) -> bool {
     let mut single: Vec<char> = String::from_utf8_lossy(pattern).chars().collect();
     // The crate gives two stars a meaning of their own.
@@ -22,8 +23,9 @@ pub fn matches(pattern: &[u8], name: &[u8]) -> bool {
 
 /// The local date and time of so many `seconds` since 1970, to the minute.
 pub fn date_and_time(seconds: i128) -> Option<String> {
-    let (ticks, [mut universal, mut local]) =
-        (file_time(seconds.checked_mul(NANOSECONDS)?), [SYSTEMTIME::default(); 2]);
+    let ticks = file_time(seconds.checked_mul(NANOSECONDS)?);
+    let mut universal = SYSTEMTIME::default();
+    let mut local = SYSTEMTIME::default();
     // SAFETY: each call only fills in its last argument. No zone means the user's.
     unsafe {
         checked(FileTimeToSystemTime(&ticks, &mut universal)).ok()?;

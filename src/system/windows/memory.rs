@@ -13,5 +13,5 @@ pub fn hard_limits() -> impl Iterator<Item = u64> {
     std::iter::empty()
 }
 
-/// They take a privilege here.
+/// Does nothing, as huge pages take a privilege on Windows.
 pub fn advise_huge_pages<T>(_items: &Vec<T>) {}

@@ -1,4 +1,5 @@
-//! Windows. It has no owners, modes, attributes or holes that a tar could keep, apart from the read-only flag.
+//! The modules of `system` for Windows. Apart from the read-only flag, it has no owners, modes,
+//! attributes or holes that a tar could keep.
 
 #[cfg(feature = "archive")]
 mod lacking;

@@ -9,11 +9,13 @@ use windows_sys::Win32::System::Pipes::PeekNamedPipe;
 
 pub use std::os::windows::io::AsHandle as Handle;
 
-/// Whether `file` can be read within the `time`, or has an error to report. Nothing can wait for a pipe here, so it is asked again and again.
+/// Whether `file` can be read within the `time`, or has an error to report. Windows cannot wait for
+/// a pipe, so this polls it.
 pub fn is_readable(file: &File, time: Duration) -> bool {
-    /// A pipe holds little, so a quick writer is mostly about to fill it again.
+    /// Polling does not sleep for this long, as a pipe holds little and a quick writer refills it.
     const BUSY: Duration = Duration::from_millis(1);
-    let (start, mut len) = (Instant::now(), 0);
+    let start = Instant::now();
+    let mut len = 0;
     // SAFETY: the call only fills in `len`.
     while unsafe {
         PeekNamedPipe(file.as_raw_handle(), null_mut(), 0, null_mut(), &mut len, null_mut())
@@ -29,10 +31,12 @@ pub fn is_readable(file: &File, time: Duration) -> bool {
     true
 }
 
-/// Writes some `bytes` to something with no buffer. A console would take them for its code page, so it is given text.
+/// Writes some `bytes` to an unbuffered stream. A console would read raw bytes in its own code
+/// page, so it is given text instead.
 pub fn write(mut out: impl Handle + Write, bytes: &[u8]) -> io::Result<usize> {
     let is_console = out.as_handle().is_terminal() && io::stdout().is_terminal();
-    match is_console.then(|| bytes.utf8_chunks().next()).flatten() {
+    let first_chunk = if is_console { bytes.utf8_chunks().next() } else { None };
+    match first_chunk {
         Some(chunk) if !chunk.valid().is_empty() => {
             let mut console = io::stdout().lock();
             console
@@ -44,7 +48,7 @@ pub fn write(mut out: impl Handle + Write, bytes: &[u8]) -> io::Result<usize> {
     }
 }
 
-/// The system would pretend that it worked.
+/// Always fails, because Windows would pretend that a seek in a pipe has worked.
 pub fn seek(_file: &File, _to: SeekFrom) -> io::Result<u64> {
     Err(io::ErrorKind::NotSeekable.into())
 }

@@ -6,15 +6,17 @@ use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use windows_sys::Win32::Foundation::STATUS_CONTROL_C_EXIT;
 use windows_sys::Win32::System::Console::SetConsoleCtrlHandler;
 
-/// The shell leaves wildcards to the program. Those in quotes stay as they are.
+/// The words of the command line. The shell leaves wildcards to the program, so they are expanded
+/// here, unless they are in quotes.
 pub use wild::args_os as words;
 
 pub const OWN_FILE: Option<&str> = None;
 
-/// Whether this process is the command. A program that only uses the library keeps its own handlers.
+/// Whether this process is the command. A program that only uses the library keeps its own
+/// handlers.
 static IS_COMMAND: AtomicBool = AtomicBool::new(false);
 
-/// Nothing is hidden here.
+/// Does nothing. On Windows, Rust's runtime hides nothing about how the process was started.
 #[doc(hidden)]
 #[macro_export]
 macro_rules! note_inheritance_before_main {
@@ -36,7 +38,8 @@ pub fn prepare() {
 
 pub fn allow_arenas(_count: usize) {}
 
-/// At Ctrl-C, Ctrl-Break or the closing of the console, the system starts a thread that calls `die_by`.
+/// Has the system call `die_by` on a new thread at Ctrl-C or Ctrl-Break, or when the console
+/// closes.
 pub fn watch_signals(die_by: fn(i32) -> !) {
     static DIE_BY: OnceLock<fn(i32) -> !> = OnceLock::new();
     extern "system" fn handle(_event: u32) -> i32 {

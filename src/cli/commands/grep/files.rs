@@ -3,12 +3,11 @@
 use crate::cli::args::Args;
 use crate::cli::files::names;
 use luisa::host::paths::or_here;
+use luisa::host::walk::{self, PartialListing};
 use luisa::system::files::path_of;
 use luisa::system::locale;
-use luisa::system::status::Identity;
 use luisa::system::status::{HasStatus, Status};
 use std::collections::HashSet;
-use std::fs;
 use std::io;
 use std::path::{Path, PathBuf};
 
@@ -21,52 +20,56 @@ pub enum Treatment {
     Skip,
 }
 
-/// Patterns, each with whether it lets in what it matches.
+/// Patterns, each with true if it includes the names that it matches, or false if it excludes them.
 type Rules = Vec<(Vec<u8>, bool)>;
 
+/// The options that choose the files.
 #[derive(Default)]
 pub struct Filters {
     pub folders: Treatment,
+    /// Whether links that are found in folders are followed. Named links always are.
     pub follows_links: bool,
-    /// By default, only those that are named.
+    /// `None` is the default: a device is read if it is named, or if links are followed.
     pub reads_devices: Option<bool>,
     pub names: Rules,
     pub excluded_folders: Rules,
 }
 
+/// Something that a [`Walk`] came upon.
 pub enum Found {
-    /// With whether it was found in a folder.
+    /// A file to search, with true if it was found in a folder, or false if it was named.
     File(PathBuf, bool),
     Unreadable(PathBuf, io::Error),
-    /// A link to a folder that it lies in.
+    /// A link to one of the folders that the link itself lies in.
     Loop(PathBuf),
 }
 
-/// The last rule that matches one of its `names` decides. If none does, the first one's opposite holds.
+/// Whether the `rules` admit a file that goes by these `names`. The last rule that matches any of
+/// the names decides. If no rule matches, the file is admitted unless the first rule includes.
 fn admits(rules: &Rules, names: &[&[u8]]) -> bool {
-    let matches =
-        |(pattern, _): &&(Vec<u8>, bool)| names.iter().any(|name| locale::matches(pattern, name));
-    match rules.iter().rfind(matches) {
-        Some(&(_, lets_in)) => lets_in,
-        None => rules.first().is_none_or(|&(_, lets_in)| !lets_in),
+    for (pattern, includes) in rules.iter().rev() {
+        if names.iter().any(|name| locale::matches(pattern, name)) {
+            return *includes;
+        }
     }
+    !matches!(rules.first(), Some((_, true)))
 }
 
-/// What patterns are held against: the last part of `path`; or if it was named, each run of its last parts.
-fn tails(path: &Path, was_named: bool) -> Vec<&[u8]> {
-    let name = path.as_os_str().as_encoded_bytes();
-    let is_start = |&at: &usize| at == 0 || name[at - 1] == b'/' && name[at] != b'/';
-    let tails = (0..name.len()).rev().filter(is_start).map(|at| &name[at..]);
-    tails.take(if was_named { usize::MAX } else { 1 }).collect()
+/// `folder` with just one of the slashes that end it, which is how grep prints it.
+fn without_repeated_final_slash(folder: &Path) -> PathBuf {
+    let mut name = folder.as_os_str().as_encoded_bytes();
+    while let [_, .., b'/', b'/'] = name {
+        name.split_off_last();
+    }
+    path_of(name)
 }
 
+/// An iterator over the files to search, in the order in which grep would search them.
 pub struct Walk<'a> {
     args: &'a Args,
     filters: &'a Filters,
-    /// What is yet to be looked at, last first: its depth, and for a name, 0.
-    pending: Vec<(PathBuf, usize)>,
-    /// The folders that the latest file lies in.
-    above: Vec<Identity>,
+    paths: walk::Walk<PathBuf>,
+    /// The stems of the sets of volumes that have been found so far.
     volume_sets: HashSet<PathBuf>,
     /// If nothing was named, the empty path stands for the current folder.
     has_no_names: bool,
@@ -74,72 +77,92 @@ pub struct Walk<'a> {
 
 impl<'a> Walk<'a> {
     pub fn new(args: &'a Args, filters: &'a Filters, named: &[PathBuf]) -> Self {
-        let unnamed = PathBuf::from(if filters.folders == Treatment::Enter { "" } else { "-" });
-        let named = named.iter().rev().map(|path| names::existing_compressed(args, path));
-        let mut pending: Vec<_> = named.map(|path| (path, 0)).collect();
-        let has_no_names = pending.is_empty();
-        if has_no_names {
-            pending.push((unnamed, 0));
+        let roots = if !named.is_empty() {
+            named.iter().map(|path| names::existing_compressed(args, path)).collect()
+        } else if filters.folders == Treatment::Enter {
+            vec![PathBuf::new()]
+        } else {
+            vec![PathBuf::from("-")]
+        };
+        Self {
+            args,
+            filters,
+            paths: walk::Walk::new(roots, PartialListing::Discard),
+            volume_sets: HashSet::new(),
+            has_no_names: named.is_empty(),
         }
-        let volume_sets = HashSet::new();
-        Self { args, filters, pending, above: Vec::new(), volume_sets, has_no_names }
     }
 
-    fn enter(&mut self, folder: &Path, depth: usize, status: &Status) -> io::Result<Option<Found>> {
-        self.above.truncate(depth);
-        if self.above.contains(&status.identity) {
-            return Ok(Some(Found::Loop(folder.into())));
-        }
-        self.above.push(status.identity);
-        let entries = fs::read_dir(or_here(folder))?.map(|entry| Ok(entry?.file_name()));
-        let mut names = entries.collect::<io::Result<Vec<_>>>()?;
-        names.sort();
-        // grep prints just one of several slashes that end a name.
-        let mut folder = folder.as_os_str().as_encoded_bytes();
-        while let [_, .., b'/', b'/'] = folder {
-            folder.split_off_last();
-        }
-        let folder = path_of(folder);
-        self.pending.extend(names.iter().rev().map(|name| (folder.join(name), depth + 1)));
-        Ok(None)
+    /// The tails of the current `path` that patterns are matched against. For `a/b/c`, that is just
+    /// `c` if it was found in a folder. If it was named, they are `c`, `b/c` and `a/b/c`.
+    fn tails<'p>(&self, path: &'p Path) -> Vec<&'p [u8]> {
+        let name = path.as_os_str().as_encoded_bytes();
+        let starts_part = |&at: &usize| at == 0 || name[at - 1] == b'/' && name[at] != b'/';
+        let tails = (0..name.len()).rev().filter(starts_part).map(|at| &name[at..]);
+        if self.paths.is_at_root() { tails.collect() } else { tails.take(1).collect() }
     }
 
-    /// A compressed file also answers to the name of its original.
-    fn admits_file(&self, path: &Path, was_named: bool) -> bool {
+    /// Whether the patterns admit the current `path`. A compressed file also goes by the name of
+    /// its original.
+    fn admits_file(&self, path: &Path) -> bool {
         let original = names::decompressed(self.args, path);
-        let names = [path].into_iter().chain(original.as_deref());
-        admits(
-            &self.filters.names,
-            &names.flat_map(|name| tails(name, was_named)).collect::<Vec<_>>(),
-        )
+        let mut tails = self.tails(path);
+        if let Some(original) = &original {
+            tails.extend(self.tails(original));
+        }
+        admits(&self.filters.names, &tails)
     }
 
-    fn visit(&mut self, path: &Path, depth: usize) -> io::Result<Option<Found>> {
-        let (filters, was_named) = (self.filters, depth == 0);
-        let place = if self.has_no_names { or_here(path) } else { path };
-        let status = match was_named || filters.follows_links {
-            true => place.status(),
-            false => place.link_status(),
-        };
-        let status = match status {
-            Err(_) if !was_named && !self.admits_file(path, false) => return Ok(None),
-            status => status?,
-        };
-        if status.is_dir() {
-            return match filters.folders {
-                _ if !admits(&filters.excluded_folders, &tails(path, was_named)) => Ok(None),
-                Treatment::Read => Ok(Some(Found::File(path.into(), false))),
-                Treatment::Enter => self.enter(path, depth, &status),
-                Treatment::Skip => Ok(None),
-            };
+    /// Looks at the current `path`. Returns `None` if there is nothing to search or report there.
+    fn visit(&mut self, path: &Path) -> io::Result<Option<Found>> {
+        let was_named = self.paths.is_at_root();
+        if was_named && path == "-" {
+            return Ok(Some(Found::File(path.into(), false)));
         }
-        let reads_devices = filters.reads_devices.unwrap_or(was_named || filters.follows_links);
-        let is_read = status.is_file() || !status.is_symlink() && reads_devices;
-        // A set of volumes is one file.
-        let is_new =
-            names::volume_stem(self.args, path).is_none_or(|stem| self.volume_sets.insert(stem));
-        Ok((is_read && is_new && self.admits_file(path, was_named))
-            .then(|| Found::File(path.into(), !was_named)))
+        let place = if self.has_no_names { or_here(path) } else { path };
+        let follows_link = was_named || self.filters.follows_links;
+        let status = if follows_link { place.status() } else { place.link_status() };
+        match status {
+            Ok(status) if status.is_dir() => self.visit_folder(path, &status),
+            Ok(status) => Ok(self.visit_file(path, &status)),
+            Err(_) if !was_named && !self.admits_file(path) => Ok(None),
+            Err(error) => Err(error),
+        }
+    }
+
+    fn visit_folder(&mut self, path: &Path, status: &Status) -> io::Result<Option<Found>> {
+        if !admits(&self.filters.excluded_folders, &self.tails(path)) {
+            return Ok(None);
+        }
+        match self.filters.folders {
+            Treatment::Read => Ok(Some(Found::File(path.into(), false))),
+            Treatment::Skip => Ok(None),
+            Treatment::Enter => {
+                if self.paths.closes_loop(status.identity) {
+                    return Ok(Some(Found::Loop(path.into())));
+                }
+                let folder = without_repeated_final_slash(path);
+                self.paths.enter(or_here(path), |name, _| Ok(folder.join(name)))?;
+                Ok(None)
+            }
+        }
+    }
+
+    fn visit_file(&mut self, path: &Path, status: &Status) -> Option<Found> {
+        let was_named = self.paths.is_at_root();
+        let reads_devices =
+            self.filters.reads_devices.unwrap_or(was_named || self.filters.follows_links);
+        let is_of_searched_type = status.is_file() || !status.is_symlink() && reads_devices;
+        // A set of volumes is searched once, as one file.
+        let is_new = match names::volume_stem(self.args, path) {
+            Some(stem) => self.volume_sets.insert(stem),
+            None => true,
+        };
+        if is_of_searched_type && is_new && self.admits_file(path) {
+            Some(Found::File(path.into(), !was_named))
+        } else {
+            None
+        }
     }
 }
 
@@ -148,14 +171,10 @@ impl Iterator for Walk<'_> {
 
     fn next(&mut self) -> Option<Found> {
         loop {
-            let (path, depth) = self.pending.pop()?;
-            match if path == *"-" && depth == 0 {
-                Ok(Some(Found::File(path.clone(), false)))
-            } else {
-                self.visit(&path, depth)
-            } {
+            let path = self.paths.next()?;
+            match self.visit(&path) {
                 Ok(None) => {}
-                Ok(found) => return found,
+                Ok(Some(found)) => return Some(found),
                 Err(error) => return Some(Found::Unreadable(path, error)),
             }
         }
