@@ -1,5 +1,10 @@
-//! The list of an archive's members, kept as the stream's note.
+//! The list of an archive's members, which lets a reader find one without decoding the rest.
+//!
+//! The catalog is kept as the note of the archive's stream: a title, and then the list, compressed
+//! as a stream of its own. That inner stream has a note too, with one *fact* about the archive on
+//! each line. docs/format.md specifies both.
 
+use super::cause::Cause;
 use super::entry::{Entry, Kind};
 use super::pax::number;
 use super::stamp::{Sighting, Stamp, read_sighting_lines, sighting_lines};
@@ -15,7 +20,8 @@ use std::path::PathBuf;
 
 /// Tells a catalog from another program's note.
 const TITLE: &[u8] = b"tar members\0";
-/// The list is a stream, whose own note may have lines that start with these.
+
+// How the line of each fact starts.
 const BLOCK_SIZE: &str = "block size ";
 const GLOBALS: &str = "global headers";
 const BODIES: &str = "bodies ";
@@ -23,19 +29,25 @@ const PARITY: &str = "parity ";
 const RSYNCABLE: &str = "rsyncable";
 const STAMPS: &str = "stamps ";
 const SIGHTINGS: &str = "sightings ";
-const LONGEST: u64 = 1 << 30;
-/// A tar up to this length is read, or coded again, in a moment. So it is given nothing that would speed up an edit.
+
+/// No more than this is decoded of any part of a catalog, since it is held in memory.
+const LONGEST_TEXT: u64 = 1 << 30;
+/// The compression levels of the list of members, and of their stamps and sightings.
+const LIST_LEVEL: u8 = 4;
+const STAMP_LEVEL: u8 = 3;
+/// A tar up to this length can be read or compressed again in a moment. So nothing is stored with
+/// it that only speeds up an edit.
 pub const SHORT_TAR: u64 = 1 << 20;
 
 /// One member in a [`Catalog`].
 #[derive(Clone, Debug)]
 #[non_exhaustive]
 pub struct Member {
-    /// As in the tar, so a folder's ends in a slash.
+    /// Its name as the tar has it, so that of a folder ends in a slash.
     pub name: PathBuf,
     /// The length of its file.
     pub size: u64,
-    /// Its headers, data and padding in the tar.
+    /// Where its headers, data and padding lie in the tar.
     pub span: Range<u64>,
     /// The member that it is a hard link to.
     pub link: Option<PathBuf>,
@@ -44,7 +56,7 @@ pub struct Member {
 
 impl Member {
     pub(super) fn of(entry: &Entry, span: Range<u64>) -> Self {
-        let link = (entry.kind == Kind::HardLink).then(|| entry.link.clone());
+        let link = if entry.kind == Kind::HardLink { Some(entry.link.clone()) } else { None };
         Self {
             name: entry.name.clone(),
             size: entry.size,
@@ -54,112 +66,169 @@ impl Member {
         }
     }
 
-    /// Notes that its file, with this `status`, has been seen to have its contents.
+    /// Records that the member's file, when it had this `status`, had the member's contents.
     pub(super) fn note_status(&mut self, status: &Status) {
-        if let Some(stamp) = self.stamp.as_mut().filter(|_| status.is_file()) {
+        if let Some(stamp) = &mut self.stamp
+            && status.is_file()
+        {
             stamp.seen = Some(Sighting::of(status));
         }
     }
 
+    /// Whether the member is known to be of this `kind`. Without a stamp, its kind is unknown.
     pub(super) fn is(&self, kind: Kind) -> bool {
         self.stamp.is_some_and(|stamp| stamp.kind == kind)
     }
 }
 
-/// What an edit would otherwise have to find out by decoding all of an archive.
+/// The facts that an edit would otherwise have to find out by decoding all of an archive.
 #[derive(Clone, Copy, Debug)]
 pub struct Seal {
-    /// The CRC-32 of the blocks as they were written. If it holds, they are sound.
+    /// The CRC-32 of the compressed blocks. If it still matches, they need not be decoded to know
+    /// that they are sound.
     pub bodies: u32,
+    /// The archive's parity, in percent.
     pub parity: u8,
     pub is_rsyncable: bool,
+}
+
+impl Seal {
+    fn from_facts(facts: &str) -> Option<Self> {
+        Some(Self {
+            bodies: find_fact(facts, BODIES)?.parse().ok()?,
+            parity: find_fact(facts, PARITY)?.parse().ok()?,
+            is_rsyncable: find_fact(facts, RSYNCABLE).is_some(),
+        })
+    }
 }
 
 /// The members of an archive, as its end lists them.
 #[derive(Clone, Debug, Default)]
 #[non_exhaustive]
 pub struct Catalog {
-    /// In the order of the tar.
+    /// The members, in the order of the tar.
     pub members: Vec<Member>,
     /// The size that the archive's blocks were given, if it was not left to the level.
     pub block_size: Option<usize>,
     /// Whether a global header says something of the members, so that none can be read alone.
     pub has_globals: bool,
-    /// With one, each member has a stamp.
+    /// If there is a seal, every member has a stamp.
     pub(super) seal: Option<Seal>,
 }
 
-fn decoded(compressed: &[u8]) -> Result<Vec<u8>> {
+/// The rest of the first line of `facts` that has this `start`.
+fn find_fact<'a>(facts: &'a str, start: &str) -> Option<&'a str> {
+    facts.lines().find_map(|fact| fact.strip_prefix(start))
+}
+
+fn decompress(compressed: &[u8]) -> Result<Vec<u8>> {
     let mut text = Vec::new();
-    Decoder::new(compressed).take(LONGEST).read_to_end(&mut text)?;
+    Decoder::new(compressed).take(LONGEST_TEXT).read_to_end(&mut text)?;
     Ok(text)
 }
 
-fn encoder(start: &[u8], text: &[u8], level: u8) -> Result<Encoder<Vec<u8>>> {
+/// The text of a fact whose value is a compressed stream in base64.
+fn decompress_fact(base64: &str) -> Result<Vec<u8>> {
+    decompress(&BASE64_STANDARD.decode(base64).context(Cause::InvalidCatalog)?)
+}
+
+/// An encoder that has been given `text`, and whose output starts with the plain bytes `prefix`.
+fn start_compressing(prefix: &[u8], text: &[u8], level: u8) -> Result<Encoder<Vec<u8>>> {
     let mut options =
         Options { level: Level::new(level).unwrap_or_default(), ..Options::default() };
-    // It is the same on any machine, and small beside the archive's own blocks.
+    // Without a memory limit, the output is the same on any machine. The memory that it takes is
+    // small beside that for the archive's own blocks.
     options.resources.memory = u64::MAX;
-    let mut encoder = Encoder::new(start.to_vec(), &options)?;
+    let mut encoder = Encoder::new(prefix.to_vec(), &options)?;
     encoder.write_all(text)?;
     Ok(encoder)
 }
 
+/// The reverse of [`decompress_fact`].
+fn compress_fact(text: &[u8]) -> Result<String> {
+    let compressed = start_compressing(&[], text, STAMP_LEVEL)?.finish()?;
+    Ok(BASE64_STANDARD.encode(compressed))
+}
+
+/// The text of the list. Each member has four fields, each closed by a zero byte: its name, the
+/// name that it is a hard link to, the size of its file, and its length in the tar.
+fn format_list(members: &[Member]) -> Vec<u8> {
+    let mut text = Vec::new();
+    let mut digits = itoa::Buffer::new();
+    let mut put_field = |field: &[u8]| {
+        text.extend_from_slice(field);
+        text.push(0);
+    };
+    for member in members {
+        put_field(&bytes_of(&member.name));
+        put_field(&bytes_of(member.link.as_deref().unwrap_or("".as_ref())));
+        put_field(digits.format(member.size).as_bytes());
+        put_field(digits.format(member.span.end - member.span.start).as_bytes());
+    }
+    text
+}
+
+/// The reverse of [`format_list`].
+fn parse_list(text: &[u8]) -> Option<Vec<Member>> {
+    let fields: Vec<&[u8]> = text.split(|&byte| byte == 0).collect();
+    // The zero byte that closes the last field leaves one empty field over.
+    let (rows, [[]]) = fields.as_chunks() else { return None };
+    let mut members = Vec::new();
+    let mut start = 0u64;
+    for &[name, link, size, len] in rows {
+        let end = start.checked_add(number(len)?)?;
+        if end > i64::MAX as u64 {
+            return None;
+        }
+        members.push(Member {
+            name: path_of(name),
+            size: number(size)?,
+            span: start..end,
+            link: if link.is_empty() { None } else { Some(path_of(link)) },
+            stamp: None,
+        });
+        start = end;
+    }
+    Some(members)
+}
+
+/// Gives the `members` the stamps and the sightings that are among the `facts`.
+fn read_stamps(facts: &str, members: &mut [Member]) -> Result<()> {
+    if let Some(stamps) = find_fact(facts, STAMPS) {
+        let text = decompress_fact(stamps)?;
+        for (member, line) in members.iter_mut().zip(text.split(|&byte| byte == b'\n')) {
+            member.stamp = Stamp::parse(line);
+        }
+    }
+    if let Some(sightings) = find_fact(facts, SIGHTINGS) {
+        let text = decompress_fact(sightings)?;
+        let stamps = members.iter_mut().filter_map(|member| member.stamp.as_mut());
+        read_sighting_lines(str::from_utf8(&text).context(Cause::InvalidCatalog)?, stamps);
+    }
+    Ok(())
+}
+
 impl Catalog {
-    /// The catalog of an `archive`, if it has one. Only the end of it is read.
+    /// The catalog of an `archive`, if it has one. Only the end of the archive is read.
     pub fn read(archive: impl Read + Seek) -> Result<Option<Catalog>> {
-        crate::note(archive)?.map_or(Ok(None), |note| Self::from_note(&note))
+        let Some(note) = crate::note(archive)? else { return Ok(None) };
+        Self::from_note(&note)
     }
 
     /// The catalog in a stream's [`note`](crate::note), if it is one.
     pub fn from_note(note: &[u8]) -> Result<Option<Catalog>> {
-        const INVALID: &str = "the list of members is not valid";
-        let Some(compressed) = note.strip_prefix(TITLE) else { return Ok(None) };
-        let mut members = Self::parse(&decoded(compressed)?).context(INVALID)?;
-        let facts = crate::note(Cursor::new(compressed))?.unwrap_or_default();
+        let Some(list) = note.strip_prefix(TITLE) else { return Ok(None) };
+        let mut members = parse_list(&decompress(list)?).ok_or(Cause::InvalidCatalog)?;
+        let facts = crate::note(Cursor::new(list))?.unwrap_or_default();
         let facts = str::from_utf8(&facts).unwrap_or_default();
-        let fact = |start: &str| facts.lines().find_map(|fact| fact.strip_prefix(start));
-        if let Some(stamps) = fact(STAMPS) {
-            let stamps = decoded(&BASE64_STANDARD.decode(stamps).context(INVALID)?)?;
-            let lines = stamps.split(|&byte| byte == b'\n');
-            members
-                .iter_mut()
-                .zip(lines)
-                .for_each(|(member, line)| member.stamp = Stamp::parse(line));
-        }
-        if let Some(sightings) = fact(SIGHTINGS) {
-            let lines = decoded(&BASE64_STANDARD.decode(sightings).context(INVALID)?)?;
-            let stamps = members.iter_mut().filter_map(|member| member.stamp.as_mut());
-            read_sighting_lines(str::from_utf8(&lines).context(INVALID)?, stamps);
-        }
-        let seal = || {
-            members.iter().all(|member| member.stamp.is_some()).then_some(Seal {
-                bodies: fact(BODIES)?.parse().ok()?,
-                parity: fact(PARITY)?.parse().ok()?,
-                is_rsyncable: fact(RSYNCABLE).is_some(),
-            })
-        };
-        let (seal, block_size) = (seal(), fact(BLOCK_SIZE).and_then(|size| size.parse().ok()));
-        Ok(Some(Catalog { members, block_size, has_globals: fact(GLOBALS).is_some(), seal }))
-    }
-
-    /// Four fields for each member, each closed by a zero byte.
-    fn parse(text: &[u8]) -> Option<Vec<Member>> {
-        let fields: Vec<&[u8]> = text.split(|&byte| byte == 0).collect();
-        let (members, [[]]) = fields.as_chunks() else { return None };
-        let mut end = 0u64;
-        let member = |&[name, link, size, len]: &[&[u8]; 4]| {
-            let start = end;
-            end = start.checked_add(number(len)?).filter(|&end| end <= i64::MAX as u64)?;
-            Some(Member {
-                name: path_of(name),
-                size: number(size)?,
-                span: start..end,
-                link: (!link.is_empty()).then(|| path_of(link)),
-                stamp: None,
-            })
-        };
-        members.iter().map(member).collect()
+        read_stamps(facts, &mut members)?;
+        let has_all_stamps = members.iter().all(|member| member.stamp.is_some());
+        Ok(Some(Catalog {
+            members,
+            block_size: find_fact(facts, BLOCK_SIZE).and_then(|size| size.parse().ok()),
+            has_globals: find_fact(facts, GLOBALS).is_some(),
+            seal: if has_all_stamps { Seal::from_facts(facts) } else { None },
+        }))
     }
 
     /// Where the members end in the tar.
@@ -167,52 +236,74 @@ impl Catalog {
         self.members.last().map_or(0, |last| last.span.end)
     }
 
-    /// Whether a block should end there, so that an edit need not code it again to be rid of the end marker.
+    /// Whether a block should end where the members do. An edit can then drop the end marker
+    /// without compressing that block again.
     pub fn wants_cut_at_end(&self) -> bool {
         self.end() > SHORT_TAR
     }
 
-    /// The archive's parity in percent, and whether it is [rsyncable](Options::rsyncable), if it says.
+    /// The archive's parity in percent, and whether it is [rsyncable](Options::rsyncable), if the
+    /// catalog records them.
     pub fn parity_and_rsyncable(&self) -> Option<(u8, bool)> {
         self.seal.map(|seal| (seal.parity, seal.is_rsyncable))
     }
 
-    /// Attaches it as the note `to` an encoder with these `options`, which has been given all of its tar.
+    /// Attaches the catalog as a note `to` an encoder. The encoder has these `options`, and has
+    /// been given all of the tar.
     pub fn attach(&self, to: &mut Encoder<impl Write>, options: &Options) -> Result<()> {
         to.end_block().map_err(blame_output)?;
-        let (mut text, mut stamps) = (Vec::new(), Vec::new());
-        for Member { name, size, span, link, stamp } in &self.members {
-            let (link, mut digits) = (link.as_deref().unwrap_or("".as_ref()), itoa::Buffer::new());
-            let mut put = |field: &[u8]| text.extend(field.iter().chain(&[0]));
-            [name, link].iter().for_each(|path| put(&bytes_of(path)));
-            [*size, span.end - span.start]
-                .into_iter()
-                .for_each(|number| put(digits.format(number).as_bytes()));
-            stamp.iter().for_each(|stamp| stamp.put(&mut stamps));
-        }
-        let mut facts: Vec<String> =
-            options.block_size.iter().map(|size| format!("{BLOCK_SIZE}{size}")).collect();
-        facts.extend(self.has_globals.then(|| GLOBALS.into()));
-        // Its blocks are begun now, and coded while the rest is.
-        let mut list = encoder(TITLE, &text, 4)?;
+        // Ending the list's block starts its compression, which goes on during the next steps.
+        let mut list = start_compressing(TITLE, &format_list(&self.members), LIST_LEVEL)?;
         list.end_block()?;
-        let is_sealed = self.wants_cut_at_end() && !stamps.is_empty();
-        let stamps =
-            is_sealed.then(|| anyhow::Ok(encoder(&[], &stamps, 3)?.finish()?)).transpose()?;
+        let stamps = self.stamps_fact()?;
         to.flush().map_err(blame_output)?;
-        if let Some((stamps, bodies)) = stamps.zip(to.check_of_bodies()) {
-            facts.extend([format!("{BODIES}{bodies}"), format!("{PARITY}{}", options.parity)]);
-            facts.extend(options.rsyncable.then(|| RSYNCABLE.into()));
-            facts.push(format!("{STAMPS}{}", BASE64_STANDARD.encode(stamps)));
-            let all_stamps = || self.members.iter().filter_map(|member| member.stamp);
-            if all_stamps().any(|stamp| stamp.seen.is_some()) {
-                let lines = encoder(&[], sighting_lines(all_stamps()).as_bytes(), 3)?.finish()?;
-                facts.push(format!("{SIGHTINGS}{}", BASE64_STANDARD.encode(lines)));
+
+        let mut facts = Vec::new();
+        if let Some(size) = options.block_size {
+            facts.push(format!("{BLOCK_SIZE}{size}"));
+        }
+        if self.has_globals {
+            facts.push(GLOBALS.into());
+        }
+        if let Some(stamps) = stamps
+            && let Some(bodies) = to.check_of_bodies()
+        {
+            facts.push(format!("{BODIES}{bodies}"));
+            facts.push(format!("{PARITY}{}", options.parity));
+            if options.rsyncable {
+                facts.push(RSYNCABLE.into());
             }
+            facts.push(stamps);
+            facts.extend(self.sightings_fact()?);
         }
         if !facts.is_empty() {
             list.set_note((facts.join("\n") + "\n").into())?;
         }
         Ok(to.set_note(list.finish()?)?)
+    }
+
+    fn stamps(&self) -> impl Iterator<Item = Stamp> {
+        self.members.iter().filter_map(|member| member.stamp)
+    }
+
+    /// The line with the members' stamps, unless there are none or the tar is short.
+    fn stamps_fact(&self) -> Result<Option<String>> {
+        if !self.wants_cut_at_end() || self.stamps().next().is_none() {
+            return Ok(None);
+        }
+        let mut text = Vec::new();
+        for stamp in self.stamps() {
+            stamp.put(&mut text);
+        }
+        Ok(Some(format!("{STAMPS}{}", compress_fact(&text)?)))
+    }
+
+    /// The line with the members' sightings, unless there are none.
+    fn sightings_fact(&self) -> Result<Option<String>> {
+        if self.stamps().all(|stamp| stamp.seen.is_none()) {
+            return Ok(None);
+        }
+        let text = sighting_lines(self.stamps());
+        Ok(Some(format!("{SIGHTINGS}{}", compress_fact(text.as_bytes())?)))
     }
 }

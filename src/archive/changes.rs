@@ -1,4 +1,4 @@
-//! Which files are still as their members have them.
+//! Decides which files an update can skip, because their members are still up to date.
 //!
 //! A file is *unchanged* if all of this holds, and is stored again otherwise:
 //!
@@ -7,6 +7,7 @@
 //!    ctime and inode number. Otherwise both are read and compared.
 //! 3. It shares its data with the same names on the disk as in the archive.
 
+use super::catalog::Member;
 use super::collect::Found;
 use super::compare::has_contents;
 use super::describe::{Describer, Keeping};
@@ -19,15 +20,16 @@ use crate::system::status::{Identity, Status};
 use foldhash::{HashMap, HashSet};
 use std::collections::BTreeMap;
 use std::io::{Read, Seek};
+use std::panic::resume_unwind;
 use std::thread;
 
-/// Fewer files are not worth a thread.
+/// A thread is given at least this many files to compare. Fewer are not worth starting it.
 const SMALLEST_SHARE: usize = 2000;
 
 /// The member that a file is compared with.
 #[derive(Clone, Copy)]
 pub struct Partner {
-    /// Its index.
+    /// The index of the member.
     pub member: usize,
     /// The index of the member that has its data: the same, unless it is a hard link.
     pub data: usize,
@@ -50,13 +52,30 @@ pub struct Comparison<'a, F> {
 /// For each found file, its partner for as long as the file may be unchanged.
 type Partners = Vec<Option<Partner>>;
 
+/// Whether `file` has the size and the stamp of `member`. The time of the folder `home` is ignored.
+fn has_stamp_of(
+    file: &Found,
+    member: &Member,
+    describer: &Describer,
+    home: Option<&Status>,
+) -> bool {
+    // Whatever is wrong with the file is reported when it is added.
+    let Ok(entry) = describer.entry(file, &file.status, &|_, _| ()) else { return false };
+    let Some(stamp) = member.stamp else { return false };
+    let current = Stamp::of(&entry);
+    let is_home = home.is_some_and(|home| home.is_same_file(&file.status));
+    stamp.has_metadata_of(&current)
+        && member.size == entry.size
+        && (is_home || stamp.has_time_of(&current))
+}
+
 impl<R: Read + Seek, F: Fn() -> R> Comparison<'_, F> {
     /// For each found file, its partner if it is unchanged.
     pub fn unchanged(&self) -> Partners {
         let mut partners = self.pair_by_name();
         self.compare_stamps(&mut partners);
         self.compare_contents(&mut partners);
-        if !matches!(self.keeping, Keeping::Contents { .. }) {
+        if !self.keeping.is_reproducible() {
             self.compare_hard_links(&mut partners);
         }
         self.renew_together(&mut partners);
@@ -66,99 +85,116 @@ impl<R: Read + Seek, F: Fn() -> R> Comparison<'_, F> {
     /// Two roots may give two files one name. The last file gets the last member, and so on back.
     fn pair_by_name(&self) -> Partners {
         let members = self.old.members();
-        // Under a shared name, folders pair only with folders.
-        let is_apart = |name: &[u8], is_folder: bool| is_folder && self.shared.contains_key(name);
-        let mut latest = HashMap::default();
-        let mut earlier = vec![None; members.len()];
+        // Names are matched together with this flag, so that under a shared name, folders pair
+        // only with folders.
+        let is_shared_folder =
+            |name: &[u8], is_folder: bool| is_folder && self.shared.contains_key(name);
+        let mut last_with_name = HashMap::default();
+        let mut previous_with_name = vec![None; members.len()];
+        let mut has_later_namesake = vec![false; members.len()];
         for (index, member) in members.iter().enumerate() {
-            if !self.is_dropped[index] && !member.is(Kind::Label) {
-                let name = key(&member.name);
-                let is_apart = is_apart(&name, member.is(Kind::Folder));
-                earlier[index] = latest.insert((name, is_apart), index);
+            if self.is_dropped[index] || member.is(Kind::Label) {
+                continue;
+            }
+            let name = key(&member.name);
+            let flag = is_shared_folder(&name, member.is(Kind::Folder));
+            if let Some(previous) = last_with_name.insert((name, flag), index) {
+                previous_with_name[index] = Some(previous);
+                has_later_namesake[previous] = true;
             }
         }
-        let mut is_shadowed = vec![false; members.len()];
-        earlier.iter().flatten().for_each(|&index| is_shadowed[index] = true);
 
         let mut partners = vec![None; self.found.len()];
         for (file, partner) in self.found.iter().zip(&mut partners).rev() {
-            let name = (file.key().into(), is_apart(file.key(), file.status.is_dir()));
-            let Some(member) = latest.remove(&name) else { continue };
-            if let Some(before) = earlier[member] {
-                latest.insert(name, before);
+            let name = (file.key().into(), is_shared_folder(file.key(), file.status.is_dir()));
+            let Some(member) = last_with_name.remove(&name) else { continue };
+            if let Some(previous) = previous_with_name[member] {
+                last_with_name.insert(name, previous);
             }
-            let is_shadowed = is_shadowed[member] || self.shared.contains_key(file.key());
+            let is_shadowed = has_later_namesake[member] || self.shared.contains_key(file.key());
             let data = self.old.data_members[member];
             *partner = data.map(|data| Partner { member, data, is_shadowed });
         }
         partners
     }
 
+    /// Marks as changed each file whose metadata differs from that of its partner.
     fn compare_stamps(&self, partners: &mut Partners) {
         let members = self.old.members();
         let home = self.home.as_ref();
         let keeping = self.keeping;
-        let fits = |describer: &Describer, file: &Found, partner: Partner| {
-            // Whatever is wrong with the file is said when it is added.
-            let Ok(entry) = describer.entry(file, &file.status, &|_, _| ()) else { return false };
-            let data = &members[partner.data];
-            let Some(stamp) = data.stamp else { return false };
-            let now = Stamp::of(&entry);
-            let is_home = home.is_some_and(|home| home.is_same_file(&file.status));
-            stamp.is_like(&now) && data.size == entry.size && (is_home || stamp.has_time_of(&now))
-        };
         let compare_share = |files: &[Found], partners: &[Option<Partner>]| -> Partners {
             let describer = Describer::new(keeping);
-            let pairs = files.iter().zip(partners);
-            pairs.map(|(file, one)| one.filter(|&one| fits(&describer, file, one))).collect()
+            let mut unchanged = partners.to_vec();
+            for (file, slot) in files.iter().zip(&mut unchanged) {
+                slot.take_if(|partner| {
+                    !has_stamp_of(file, &members[partner.data], &describer, home)
+                });
+            }
+            unchanged
         };
         // Asking for each file's attributes takes most of an update's time, so threads share it.
         let share_len =
             self.found.len().div_ceil(self.old.resources.threads.get()).max(SMALLEST_SHARE);
         *partners = thread::scope(|scope| {
-            let mut started = Vec::new();
+            let mut shares = Vec::new();
             for (files, partners) in self.found.chunks(share_len).zip(partners.chunks(share_len)) {
                 let work = move || compare_share(files, partners);
-                started.push(thread::Builder::new().spawn_scoped(scope, work).map_err(|_| work));
+                shares.push(thread::Builder::new().spawn_scoped(scope, work).map_err(|_| work));
             }
-            let finished = started.into_iter().flat_map(|thread| match thread {
-                Ok(thread) => {
-                    thread.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic))
-                }
-                Err(work) => work(),
-            });
-            finished.collect()
+            let mut unchanged = Partners::new();
+            for share in shares {
+                unchanged.extend(match share {
+                    Ok(thread) => thread.join().unwrap_or_else(|panic| resume_unwind(panic)),
+                    // No thread could be started for this share, so it is compared here.
+                    Err(work) => work(),
+                });
+            }
+            unchanged
         });
     }
 
-    /// A file that cannot be compared, for any reason, counts as changed. Storing it tells the reason.
-    fn compare_contents(&self, partners: &mut Partners) {
-        let mut doubted = BTreeMap::<usize, Vec<usize>>::new();
-        for (index, (file, partner)) in self.found.iter().zip(&*partners).enumerate() {
+    /// The indexes of the files whose contents must be compared, because their ctimes or inode
+    /// numbers are not those in the catalog. They are grouped by the member that has their data.
+    fn files_to_read(&self, partners: &Partners) -> BTreeMap<usize, Vec<usize>> {
+        let mut files_by_data = BTreeMap::<usize, Vec<usize>>::new();
+        for (index, (file, partner)) in self.found.iter().zip(partners).enumerate() {
             let Some(partner) = partner else { continue };
             let seen = self.old.members()[partner.member].stamp.and_then(|stamp| stamp.seen);
-            let has_contents = file.status.is_file() && file.status.len > 0;
-            if has_contents && seen != Some(Sighting::of(&file.status)) {
-                doubted.entry(partner.data).or_default().push(index);
+            let has_data = file.status.is_file() && file.status.len > 0;
+            if has_data && seen != Some(Sighting::of(&file.status)) {
+                files_by_data.entry(partner.data).or_default().push(index);
             }
         }
-        if doubted.is_empty() {
+        files_by_data
+    }
+
+    /// Marks as changed each file whose contents differ from its partner's, or cannot be compared.
+    /// No failure is reported here: one that lasts is reported when the file is stored again.
+    fn compare_contents(&self, partners: &mut Partners) {
+        let files_by_data = self.files_to_read(partners);
+        if files_by_data.is_empty() {
             return;
         }
-        let mut reader = self.old.reader_of(doubted.keys().copied().collect()).ok();
-        for (data, names) in doubted {
-            // A member's data can be read once. It is compared with the first of its names.
-            let first = &self.found[names[0]];
-            let compared = reader.as_mut().map(|reader| {
-                let entry = reader.entry(data)?;
-                has_contents(&first.path, &entry, &mut reader.tar)
-            });
-            if matches!(&compared, Some(Err(error)) if error.is::<crate::Error>()) {
-                reader = None;
+        let mut reader = self.old.reader_of(files_by_data.keys().copied().collect()).ok();
+        for (data, files) in files_by_data {
+            // A member's data can be read only once, so it is compared with the first of its files.
+            let first = &self.found[files[0]];
+            let mut has_same_contents = false;
+            if let Some(members) = &mut reader {
+                let compared = members
+                    .entry(data)
+                    .and_then(|entry| has_contents(&first.path, &entry, &mut members.tar));
+                match compared {
+                    Ok(is_same) => has_same_contents = is_same,
+                    // The old archive cannot be decoded any further.
+                    Err(error) if error.is::<crate::Error>() => reader = None,
+                    Err(_) => {}
+                }
             }
-            for index in names {
+            for index in files {
                 let is_same_file = self.found[index].status.is_same_file(&first.status);
-                if !(is_same_file && matches!(compared, Some(Ok(true)))) {
+                if !(is_same_file && has_same_contents) {
                     partners[index] = None;
                 }
             }
@@ -174,13 +210,20 @@ impl<R: Read + Seek, F: Fn() -> R> Comparison<'_, F> {
         let mut data_of_file = HashMap::<Identity, usize>::default();
         for (Found { status, .. }, slot) in self.found.iter().zip(partners) {
             let Some(Partner { data, is_shadowed, .. }) = *slot else { continue };
-            let is_other_file = linked.contains(&data)
-                && *file_of_data.entry(data).or_insert(status.identity) != status.identity;
-            let may_be_linked_to = status.links > 1 && !status.is_dir() && !is_shadowed;
-            if is_other_file
-                || may_be_linked_to && *data_of_file.entry(status.identity).or_insert(data) != data
-            {
-                *slot = None;
+            // Names that share their data in the archive must still be one file on the disk.
+            if linked.contains(&data) {
+                let first_file = *file_of_data.entry(data).or_insert(status.identity);
+                if first_file != status.identity {
+                    *slot = None;
+                    continue;
+                }
+            }
+            // Names of one file on the disk must already share their data in the archive.
+            if status.links > 1 && !status.is_dir() && !is_shadowed {
+                let first_data = *data_of_file.entry(status.identity).or_insert(data);
+                if first_data != data {
+                    *slot = None;
+                }
             }
         }
     }
@@ -194,11 +237,10 @@ impl<R: Read + Seek, F: Fn() -> R> Comparison<'_, F> {
             let mut has_changed = false;
             for (file, slot) in self.found.iter().zip(&mut *partners) {
                 let Some(Partner { data, .. }) = *slot else { continue };
-                let goes = self.is_dropped[data]
-                    || !renewed.is_empty()
-                        && (renewed.contains(file.key())
-                            || renewed.contains(&*key(&self.old.members()[data].name)));
-                if goes {
+                let is_replaced = !renewed.is_empty()
+                    && (renewed.contains(file.key())
+                        || renewed.contains(&*key(&self.old.members()[data].name)));
+                if self.is_dropped[data] || is_replaced {
                     *slot = None;
                     has_changed = true;
                 }

@@ -1,7 +1,7 @@
-//! How a file on the disk differs from its member, in the words of `tar d`.
+//! Tells how a file on the disk differs from its member, in the words of `tar --diff`.
 
+use super::acl;
 use super::entry::{Entry, Kind, NANOSECONDS};
-use super::lists;
 use super::owners::Owners;
 use super::read::Reader;
 use crate::debug::debug_by_fields;
@@ -14,7 +14,7 @@ use anyhow::Result;
 use std::io::{self, BufRead, Read};
 use std::path::{Component, Path, PathBuf};
 
-/// Holds members against the files on the disk.
+/// Compares members with the files on the disk.
 #[derive(Default)]
 pub struct Comparer {
     owners: Owners,
@@ -23,16 +23,16 @@ pub struct Comparer {
 
 debug_by_fields!(Comparer { ignores_attributes });
 
-/// Where a member with this `name` lies in `folder`. As in tar, an absolute name is taken as if it were not.
-fn place(folder: &Path, name: &Path) -> PathBuf {
+/// Where a member with this `name` lies in `folder`. As in tar, a leading slash is ignored.
+fn path_in(folder: &Path, name: &Path) -> PathBuf {
     folder
         .components()
         .chain(name.components().filter(|part| *part != Component::RootDir))
         .collect()
 }
 
-/// There is none if nothing is at `path`.
-fn status(path: &Path) -> io::Result<Option<Status>> {
+/// The status of what is at `path`, or `None` if nothing is there.
+fn status_if_present(path: &Path) -> io::Result<Option<Status>> {
     match path.link_status() {
         Err(error) if error.kind() == io::ErrorKind::NotFound => Ok(None),
         status => status.map(Some),
@@ -46,24 +46,41 @@ pub(super) fn has_contents(
     tar: &mut Reader<impl BufRead>,
 ) -> Result<bool> {
     let file = open_regular(path, false)?;
-    let (mut file, mut own, mut is_same) = (buffered_for(Some(entry.size), file), Vec::new(), true);
+    let mut file = buffered_for(Some(entry.size), file);
+    let mut on_disk = Vec::new();
+    let mut is_same = true;
     tar.contents(entry, |stretch| {
-        stretch.spell(|bytes| {
-            own.clear();
-            is_same = is_same
-                && file
-                    .by_ref()
-                    .take(bytes.len() as u64)
-                    .read_to_end(&mut own)
-                    .map(|_| own == bytes)?;
+        stretch.spell(|stored| {
+            if is_same {
+                on_disk.clear();
+                file.by_ref().take(stored.len() as u64).read_to_end(&mut on_disk)?;
+                is_same = on_disk == stored;
+            }
             Ok(())
         })
     })?;
     Ok(is_same)
 }
 
+/// Whether the `file` at `path` has the mode of `entry`. An archive may have the mode as it is, or
+/// reduced so that it is safe without the file's access list.
+fn has_mode(path: &Path, file: &Status, entry: &Entry) -> bool {
+    file.mode == entry.mode
+        || AccessList::at(path).is_some_and(|list| list.narrow(file.mode) == entry.mode)
+}
+
+/// Whether `file` has the time of `entry`. Most formats keep only whole seconds, so the file's
+/// fraction of a second counts only if the entry has one.
+fn has_time(file: &Status, entry: &Entry) -> bool {
+    if entry.modified % NANOSECONDS == 0 {
+        file.modified.div_euclid(NANOSECONDS) == entry.seconds()
+    } else {
+        file.modified == entry.modified
+    }
+}
+
 impl Comparer {
-    /// A comparer that pays no heed to access lists and other extended attributes.
+    /// A comparer that ignores access lists and other extended attributes.
     pub fn without_attributes() -> Self {
         Self { ignores_attributes: true, ..Self::default() }
     }
@@ -75,12 +92,12 @@ impl Comparer {
     fn attribute_differences(&self, path: &Path, entry: &Entry) -> Result<Vec<&'static str>> {
         let on_disk = attributes::all_at(path)?;
         let [access, default] = entry.lists.each_ref().map(|text| {
-            // A list that names a stranger is like none on this machine.
-            text.as_ref().map(|text| lists::bytes(text, &self.owners).unwrap_or(text.clone()))
+            // A list with an unknown name stays text, so it equals no list on the disk.
+            text.as_ref().map(|text| acl::to_binary(text, &self.owners).unwrap_or(text.clone()))
         });
         // GNU tar stores a list for every file, even where that only repeats the mode.
-        let access = access.filter(|list| !lists::is_only_a_mode(list));
-        let default = default.filter(|list| !lists::is_empty(list));
+        let access = access.filter(|list| !acl::is_only_a_mode(list));
+        let default = default.filter(|list| !acl::is_empty(list));
         let mut differences = Vec::new();
         if access.as_ref() != on_disk.get(ACCESS_LIST)
             || default.as_ref() != on_disk.get(DEFAULT_LIST)
@@ -95,60 +112,72 @@ impl Comparer {
         Ok(differences)
     }
 
-    /// How the latest `entry` of `tar` differs from its file in `folder`. Gives none if there is no such file.
+    /// How the latest `entry` of `tar` differs from its file in `folder`. Returns `None` if there
+    /// is no such file.
     pub fn differences(
         &self,
         folder: &Path,
         entry: &Entry,
         tar: &mut Reader<impl BufRead>,
     ) -> Result<Option<Vec<String>>> {
-        let path = place(folder, &entry.name);
-        let Some(file) = status(&path)? else { return Ok(None) };
+        let path = path_in(folder, &entry.name);
+        let Some(file) = status_if_present(&path)? else { return Ok(None) };
         if entry.kind == Kind::HardLink {
-            let original = status(&place(folder, &entry.link))?;
-            let unlinked = |original| {
-                (!file.is_same_file(&original))
-                    .then(|| format!("Not linked to {}", Name(&entry.link)))
-            };
-            return Ok(original.map(|original| unlinked(original).into_iter().collect()));
+            return Ok(match status_if_present(&path_in(folder, &entry.link))? {
+                None => None,
+                Some(original) if file.is_same_file(&original) => Some(Vec::new()),
+                Some(_) => Some(vec![format!("Not linked to {}", Name(&entry.link))]),
+            });
         }
         if Kind::of(&file) != Some(entry.kind) {
             return Ok(Some(vec!["File type differs".into()]));
         }
-        let (is_file, is_link) = (entry.kind == Kind::File, entry.kind == Kind::Symlink);
+
+        let mut differences = Vec::new();
+        let is_symlink = entry.kind == Kind::Symlink;
         let is_device = matches!(entry.kind, Kind::CharacterDevice | Kind::BlockDevice);
-        // An archive may have the mode with its access list, or narrowed to do without it.
-        let mode = file.mode;
-        let has_mode = mode == entry.mode
-            || AccessList::at(&path).is_some_and(|list| list.narrow(mode) == entry.mode);
-        let ids = self.owners.ids(&entry.user, &entry.group);
-        // Most formats have no fraction of a second.
-        let fraction = if entry.modified % NANOSECONDS == 0 {
-            file.modified.rem_euclid(NANOSECONDS)
-        } else {
-            0
-        };
-        let findings = [
-            (
-                is_link && slashed(&path.read_link()?).as_os_str() != entry.link.as_os_str(),
-                "Symlink differs",
-            ),
-            (is_device && file.device != entry.device, "Device number differs"),
-            (!is_link && !has_mode, "Mode differs"),
-            (is_file && ids.is_none_or(|(user, _)| user != file.user), "Uid differs"),
-            (is_file && ids.is_none_or(|(_, group)| group != file.group), "Gid differs"),
-            (is_file && file.modified - fraction != entry.modified, "Mod time differs"),
-            (is_file && file.len != entry.size, "Size differs"),
-            (
-                is_file && file.len == entry.size && !has_contents(&path, entry, tar)?,
-                "Contents differ",
-            ),
-        ];
-        let mut differences: Vec<_> =
-            findings.into_iter().filter(|&(is_so, _)| is_so).map(|(_, words)| words).collect();
+        if is_symlink && slashed(&path.read_link()?).as_os_str() != entry.link.as_os_str() {
+            differences.push("Symlink differs");
+        }
+        if is_device && file.device != entry.device {
+            differences.push("Device number differs");
+        }
+        if !is_symlink && !has_mode(&path, &file, entry) {
+            differences.push("Mode differs");
+        }
+        if entry.kind == Kind::File {
+            differences.extend(self.regular_file_differences(&path, &file, entry, tar)?);
+        }
         if !self.ignores_attributes {
             differences.extend(self.attribute_differences(&path, entry)?);
         }
         Ok(Some(differences.into_iter().map(String::from).collect()))
+    }
+
+    /// The differences that count only for a regular `file`: owner, time, size and contents.
+    fn regular_file_differences(
+        &self,
+        path: &Path,
+        file: &Status,
+        entry: &Entry,
+        tar: &mut Reader<impl BufRead>,
+    ) -> Result<Vec<&'static str>> {
+        let mut differences = Vec::new();
+        let ids = self.owners.local_ids(&entry.user, &entry.group);
+        if ids.is_none_or(|(user, _)| user != file.user) {
+            differences.push("Uid differs");
+        }
+        if ids.is_none_or(|(_, group)| group != file.group) {
+            differences.push("Gid differs");
+        }
+        if !has_time(file, entry) {
+            differences.push("Mod time differs");
+        }
+        if file.len != entry.size {
+            differences.push("Size differs");
+        } else if !has_contents(path, entry, tar)? {
+            differences.push("Contents differ");
+        }
+        Ok(differences)
     }
 }

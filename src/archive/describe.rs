@@ -1,9 +1,9 @@
-//! From a file to what its member will say of it.
+//! Makes the [`Entry`] of a file on the disk: what the headers of its member will say.
 
 use super::collect::Found;
 use super::entry::{Entry, Kind, NANOSECONDS};
-use super::owners::Owners;
-use super::{Report, joined, lists};
+use super::owners::{OwnerKind, Owners};
+use super::{Report, acl, joined};
 use crate::host::attributes::{self, ACCESS_LIST, AccessList, DEFAULT_LIST, NOT_COPIED};
 use crate::host::warning::{plainly, warning};
 use crate::system::files::slashed;
@@ -11,7 +11,8 @@ use crate::system::status::Status;
 use anyhow::{Result, ensure};
 use std::path::{Path, PathBuf};
 
-/// Attributes of this length fit the limit on a member's headers.
+/// A file's extended attributes are stored only up to this total length, so that its headers stay
+/// within what a reader accepts.
 const LONGEST_ATTRIBUTES: usize = 2 << 20;
 
 /// What is kept of a file besides its name and contents.
@@ -22,13 +23,23 @@ pub enum Keeping {
     All,
     /// All but its extended attributes and access lists.
     NoAttributes,
-    /// Nothing that two copies of a tree may differ in: only whether it can be run, and its time.
+    /// Only whether it is executable, and its time. The archive is then reproducible from any copy
+    /// of the tree.
     Contents {
         /// No time is later than this second.
         latest: u64,
     },
 }
 
+impl Keeping {
+    /// Whether all is left out that two copies of a tree may differ in, such as hard links, holes
+    /// and ctimes.
+    pub(super) fn is_reproducible(self) -> bool {
+        matches!(self, Keeping::Contents { .. })
+    }
+}
+
+/// Makes entries of files.
 pub struct Describer {
     owners: Owners,
     pub keeping: Keeping,
@@ -39,7 +50,8 @@ impl Describer {
         Self { owners: Owners::default(), keeping }
     }
 
-    /// The entry of what was `found`, as if it had no other name and no holes. It now has this `status`.
+    /// The entry of a `found` file whose present status is `status`. Hard links and holes are not
+    /// considered: the writer sees to those.
     pub fn entry(&self, found: &Found, status: &Status, report: Report) -> Result<Entry> {
         let Some(kind) = Kind::of(status) else {
             return warning("is a socket -- ignored");
@@ -65,40 +77,50 @@ impl Describer {
             ..Entry::default()
         };
         if let Keeping::Contents { latest } = self.keeping {
-            entry.mode = match kind {
-                Kind::Symlink => 0o777,
-                _ if kind == Kind::Folder || status.mode & 0o100 != 0 => 0o755,
-                _ => 0o644,
-            };
+            entry.mode = reproducible_mode(kind, status.mode);
             entry.modified =
                 status.modified.div_euclid(NANOSECONDS).clamp(0, latest.into()) * NANOSECONDS;
             return Ok(entry);
         }
-        (entry.user, entry.group) =
-            (self.owners.user(status.user), self.owners.group(status.group));
+        entry.user = self.owners.with_id(status.user, OwnerKind::User);
+        entry.group = self.owners.with_id(status.group, OwnerKind::Group);
         entry.modified = status.modified;
-        let added =
-            (self.keeping == Keeping::All).then(|| self.add_attributes(&mut entry, &found.path));
-        if let Some(Err(cause)) = &added {
-            let cause = plainly(&**cause);
-            report(&found.path, warning(format!("its extended attributes are left out: {cause}")));
-        }
-        // A reader may pass the list over, so the mode must do without it. Setting the list widens it again.
-        let list = added.and_then(Result::ok).unwrap_or_else(|| AccessList::at(&found.path));
-        let mode = status.mode;
-        Ok(Entry { mode: list.map_or(mode, |list| list.narrow(mode)), ..entry })
+        let access_list = if self.keeping == Keeping::All {
+            self.add_attributes(&mut entry, &found.path).unwrap_or_else(|error| {
+                let text = format!("its extended attributes are left out: {}", plainly(&*error));
+                report(&found.path, warning(text));
+                AccessList::at(&found.path)
+            })
+        } else {
+            AccessList::at(&found.path)
+        };
+        // A program that extracts the member may ignore its access list, so the mode must be safe
+        // without the list. Setting the list widens the mode again.
+        entry.mode = access_list.map_or(status.mode, |list| list.narrow(status.mode));
+        Ok(entry)
     }
 
-    /// Gives `entry` the attributes of what is at `path`, and gives the access list among them.
+    /// Gives `entry` the extended attributes of what is at `path`. Returns the access list among
+    /// them. The caller turns any error into a warning.
     fn add_attributes(&self, entry: &mut Entry, path: &Path) -> Result<Option<AccessList>> {
         let mut all = attributes::all_at(path)?;
         let len: usize = all.iter().map(|(name, value)| name.len() + value.len()).sum();
         ensure!(len <= LONGEST_ATTRIBUTES, "too long");
-        let list = all.get(ACCESS_LIST).map(|bytes| AccessList::from_bytes(bytes));
+        let access_list = all.get(ACCESS_LIST).map(|bytes| AccessList::from_bytes(bytes));
         entry.lists = [ACCESS_LIST, DEFAULT_LIST]
-            .map(|name| Some(lists::text(&all.remove(name)?, Some(&self.owners))));
+            .map(|name| all.remove(name).map(|list| acl::to_text(&list, Some(&self.owners))));
         all.retain(|name, _| !NOT_COPIED.contains(&&name[..]));
         entry.attributes = all;
-        Ok(list)
+        Ok(access_list)
+    }
+}
+
+/// The mode in a reproducible archive, which keeps only whether the owner may execute a file.
+fn reproducible_mode(kind: Kind, mode: u32) -> u32 {
+    match kind {
+        Kind::Symlink => 0o777,
+        Kind::Folder => 0o755,
+        _ if mode & 0o100 != 0 => 0o755,
+        _ => 0o644,
     }
 }

@@ -1,4 +1,4 @@
-//! Which old members must make way for the files that an edit adds.
+//! Decides which old members must make way for the files that an edit adds.
 //!
 //! A member goes for a file of the same name. It also goes where the two could not both be
 //! extracted: if it lies in a folder that has become a file, or is a file that has become a folder.
@@ -12,7 +12,7 @@ use super::collect::Found;
 use super::entry::Kind;
 use super::old::OldArchive;
 use super::{key, parents, path_of, plain};
-use crate::system::status::HasStatus;
+use crate::system::status::{HasStatus, Identity};
 use foldhash::{HashMap, HashSet};
 use std::path::Path;
 
@@ -45,6 +45,7 @@ fn folders_of<'a>(found: impl IntoIterator<Item = &'a Found>) -> HashMap<&'a [u8
             folders.insert(file.key(), file);
         }
         for folder in parents(file.key()).rev() {
+            // If this folder is known, so are all those that it lies in.
             if folders.insert(folder, file).is_some() {
                 break;
             }
@@ -94,28 +95,36 @@ pub fn shared_names<'a, F>(
         }
     }
     // The archive has the folder, and the link is found.
+    if found_links.is_empty() {
+        return shared;
+    }
     let walked = found.iter().filter(|file| file.status.is_dir());
     let walked: HashSet<_> = walked.map(|folder| folder.status.identity).collect();
-    for (_, member) in members().filter(|_| !found_links.is_empty()) {
+    for (_, member) in members() {
         let name = key(&member.name);
-        let is_reached_by = |link: &Found| {
-            let is_there = plain(&member.name).strip_prefix(&link.name).is_ok_and(|rest| {
-                !rest.as_os_str().is_empty() && link.path.join(rest).link_status().is_ok()
-            });
-            // If the folder has only moved within the tree, its files are stored under new names.
-            is_there && link.path.status().is_ok_and(|folder| !walked.contains(&folder.identity))
-        };
-        let folders = parents(&name).chain(member.is(Kind::Folder).then_some(&*name));
-        for &link in folders.filter_map(|folder| found_links.get(folder)) {
+        let own_folder = if member.is(Kind::Folder) { Some(&*name) } else { None };
+        for folder in parents(&name).chain(own_folder) {
+            let Some(&link) = found_links.get(folder) else { continue };
             if old_links.contains(link.key())
-                || behind_new_link == BehindNewLink::Keep && is_reached_by(link)
+                || (behind_new_link == BehindNewLink::Keep && is_only_behind(link, member, &walked))
             {
-                shared
-                    .insert(link.key(), Sharing { link: Some(&link.path), is_folder_found: false });
+                let sharing = Sharing { link: Some(&link.path), is_folder_found: false };
+                shared.insert(link.key(), sharing);
             }
         }
     }
     shared
+}
+
+/// Whether the symbolic `link` leads to the file of `member`, in a folder that was not `walked`. If
+/// it was, the folder has only moved within the tree, and its files are stored under new names.
+fn is_only_behind(link: &Found, member: &Member, walked: &HashSet<Identity>) -> bool {
+    let name = plain(&member.name);
+    let Ok(rest) = name.strip_prefix(&link.name) else { return false };
+    if rest.as_os_str().is_empty() || link.path.join(rest).link_status().is_err() {
+        return false;
+    }
+    link.path.status().is_ok_and(|folder| !walked.contains(&folder.identity))
 }
 
 /// The files that must come first in the new tar, because of `shared` names.
@@ -162,33 +171,35 @@ pub enum Displacement {
     None,
     /// The file has the member's name.
     Replaced,
-    /// The member is, or lies in, a folder that is now a file; or it is a file that is now a folder.
+    /// The member is, or lies in, a folder that is now a file. Or the member is a file that is now
+    /// a folder.
     InTheWay,
 }
 
 /// The names of some files that are added.
 pub struct Newcomers<'a> {
-    /// The folders among them.
+    /// The keys of the added folders.
     folders: HashSet<&'a [u8]>,
-    /// The rest.
+    /// The keys of all else that is added.
     others: HashSet<&'a [u8]>,
-    /// Those folders, and the ones that any of the files lie in.
+    /// The added folders, and every folder that an added file lies in.
     needed_folders: HashMap<&'a [u8], &'a Found>,
     shared: &'a SharedNames<'a>,
 }
 
 impl<'a> Newcomers<'a> {
     pub fn new(files: &[&'a Found], shared: &'a SharedNames<'a>) -> Self {
-        let (folders, others): (Vec<&Found>, Vec<&Found>) =
-            files.iter().partition(|file| file.status.is_dir());
+        let folders = files.iter().filter(|file| file.status.is_dir());
+        let others = files.iter().filter(|file| !file.status.is_dir());
         Self {
-            folders: folders.into_iter().map(Found::key).collect(),
-            others: others.into_iter().map(Found::key).collect(),
+            folders: folders.map(|file| file.key()).collect(),
+            others: others.map(|file| file.key()).collect(),
             needed_folders: folders_of(files.iter().copied()),
             shared,
         }
     }
 
+    /// What adding these files does to an old `member`.
     pub fn effect_on(&self, member: &Member) -> Displacement {
         let name = &*key(&member.name);
         let is_folder = member.is(Kind::Folder);
@@ -201,7 +212,7 @@ impl<'a> Newcomers<'a> {
         } else if same_kind.contains(name) {
             Displacement::Replaced
         } else if parents(name).chain([name]).any(is_now_a_file)
-            || !is_folder && !is_shared && self.needed_folders.contains_key(name)
+            || (!is_folder && !is_shared && self.needed_folders.contains_key(name))
         {
             Displacement::InTheWay
         } else {

@@ -1,4 +1,4 @@
-//! From an old archive to a new one with other members. The blocks that stay whole are copied.
+//! Makes a new archive from an old one and some changes. Blocks that stay whole are copied.
 //!
 //! ```text
 //! old   [ a b ][ c d e ][ f g ][ h ][ end ]        delete d, append i
@@ -13,6 +13,7 @@
 //! place. `Edit::losses` is the one place that decides this.
 
 use super::catalog::{Catalog, Member, SHORT_TAR};
+use super::cause::{Cause, Misuse, NOT_AS_LISTED};
 use super::changes::Comparison;
 use super::collect::Found;
 use super::describe::Keeping;
@@ -21,7 +22,7 @@ use super::displace::{
 };
 use super::entry::{Entry, Kind};
 use super::fates::{Fate, fates};
-use super::old::{NOT_AS_LISTED, OldArchive};
+use super::old::OldArchive;
 use super::prune::{Pruner, emptied_root};
 use super::selection::Selection;
 use super::write::{Added, Writer};
@@ -39,8 +40,9 @@ use std::ops::Range;
 use std::path::{Path, PathBuf};
 use std::sync::{Mutex, PoisonError};
 
-/// A new block compresses worse at first, by some tens of kilobytes. That matters in an archive
-/// file shorter than this, so there a last block that holds up to this much is compressed again.
+/// Starting a new block costs some tens of kilobytes of compression, which matters in an archive
+/// file shorter than this. There, a last block of up to this length is compressed again together
+/// with the added files.
 const SMALL_ARCHIVE: u64 = 4 << 20;
 
 /// Why an old member is not in the new archive.
@@ -61,6 +63,7 @@ pub struct Edit<'a, F> {
     is_dropped: Vec<bool>,
     behind_new_link: BehindNewLink,
     shared: SharedNames<'a>,
+    /// The files to store.
     added: Vec<&'a Found>,
     /// Files whose members stay, and which an added one may be a hard link to.
     unchanged: Vec<&'a Found>,
@@ -114,14 +117,18 @@ impl<'a, R: Read + Seek, F: Fn() -> R> Edit<'a, F> {
             selection.take_dot_literally();
         }
         if selection.may_have_patterns() {
-            members.iter().for_each(|member| _ = selection.has(&member.name));
+            // Asking about every member shows which names match none, and so are patterns.
+            for member in members {
+                selection.has(&member.name);
+            }
             selection.find_patterns();
         }
         self.drop_if(|member| selection.has(&member.name));
     }
 
-    /// Takes out the members under `roots` whose files are gone, unless they are `excluded`. The
-    /// `found` are what [`collect`](super::collect) gave for those. Call it before [`Edit::update`].
+    /// Takes out the members under `roots` whose files are gone, unless they are `excluded`.
+    /// `found` is what [`collect`](super::collect()) returned for those roots and exclusions. Call
+    /// this before [`Edit::update`].
     pub fn prune(&mut self, roots: &[Root], excluded: &Excluded, found: &[Found]) {
         let pruner = Pruner::new(roots, excluded, found);
         self.drop_if(|member| pruner.is_gone(member));
@@ -153,19 +160,23 @@ impl<'a, R: Read + Seek, F: Fn() -> R> Edit<'a, F> {
         for (file, partner) in found.iter().zip(comparison.unchanged()) {
             let Some(partner) = partner else {
                 // A socket has no member, and is no reason to write.
-                self.added.extend(Kind::of(&file.status).map(|_| file));
+                if Kind::of(&file.status).is_some() {
+                    self.added.push(file);
+                }
                 continue;
             };
             self.old.catalog.members[partner.member].note_status(&file.status);
             if partner.is_shadowed {
                 continue;
-            } else if partner.member == partner.data {
+            }
+            if partner.member == partner.data {
                 self.unchanged.push(file);
             } else {
                 unchanged_links.push(file);
             }
         }
-        // A new link had better name a member with data than another link, so those come first.
+        // A new hard link should name a member with data, not another link. The first name that a
+        // file is registered under is used, so the links come last.
         self.unchanged.extend(unchanged_links);
     }
 
@@ -182,15 +193,19 @@ impl<'a, R: Read + Seek, F: Fn() -> R> Edit<'a, F> {
     /// For each old member, why it goes if these `files` are added, or `None` if it stays.
     fn losses(&self, files: &[&Found]) -> Vec<Option<Loss>> {
         let newcomers = Newcomers::new(files, &self.shared);
-        let loss = |(member, &is_dropped)| match newcomers.effect_on(member) {
-            _ if is_dropped => Some(Loss::Dropped),
-            Displacement::Replaced => Some(Loss::Replaced),
-            Displacement::InTheWay => Some(Loss::InTheWay),
-            Displacement::None => None,
-        };
-        self.old.members().iter().zip(&self.is_dropped).map(loss).collect()
+        let mut losses = Vec::with_capacity(self.is_dropped.len());
+        for (member, &is_dropped) in self.old.members().iter().zip(&self.is_dropped) {
+            losses.push(match newcomers.effect_on(member) {
+                _ if is_dropped => Some(Loss::Dropped),
+                Displacement::Replaced => Some(Loss::Replaced),
+                Displacement::InTheWay => Some(Loss::InTheWay),
+                Displacement::None => None,
+            });
+        }
+        losses
     }
 
+    /// The old members that go for the `wanted` reason. With `None`, those that stay.
     fn members_with(&self, wanted: Option<Loss>) -> impl Iterator<Item = &Member> {
         let members = self.old.members().iter().zip(self.losses(&self.added));
         members.filter(move |&(_, loss)| loss == wanted).map(|(member, _)| member)
@@ -243,8 +258,9 @@ impl<'a, R: Read + Seek, F: Fn() -> R> Edit<'a, F> {
         report: Report,
         mut on_added: impl FnMut(&Path),
     ) -> Result<()> {
-        ensure!(writer.options.reference.is_none(), "an edit cannot write a patch");
+        ensure!(writer.options.reference.is_none(), Cause::Misuse(Misuse::EditAsPatch));
         writer.catalog.has_globals = self.old.catalog.has_globals;
+        // Files with shared names come before the old members, and all others after them.
         let leading = leading_files(&self.shared, self.old.members(), &self.added);
         let leading: Vec<&Found> = leading.iter().collect();
         let is_following = |file: &&Found| !self.shared.contains_key(file.key());
@@ -253,18 +269,22 @@ impl<'a, R: Read + Seek, F: Fn() -> R> Edit<'a, F> {
         let losses = self.losses(&all);
 
         let mut done = self.add(&leading, writer, report, &mut on_added)?;
+        // The name of a leading file is shared, so no later member may be a hard link to it.
         writer.forget_first_names();
         let may_copy = self.copying_rule(&losses, writer)?;
         let mut rest = self.carry_over(losses.iter().map(Option::is_none), writer, &may_copy)?;
-        self.unchanged.iter().for_each(|file| _ = writer.register_name(&file.name, &file.status));
+        for file in &self.unchanged {
+            writer.register_name(&file.name, &file.status);
+        }
         done.extend(self.add(&following, writer, report, &mut on_added)?);
         if done.len() < all.len() {
             // Put back the old members whose replacements have failed.
-            let real_losses = self.losses(&done);
-            let is_spared = |(planned, real): (&Option<Loss>, Option<Loss>)| {
-                planned.is_some() && real.is_none()
-            };
-            self.carry_over(losses.iter().zip(real_losses).map(is_spared), writer, &|_| false)?;
+            let actual_losses = self.losses(&done);
+            let is_spared = losses
+                .iter()
+                .zip(actual_losses)
+                .map(|(planned, actual)| planned.is_some() && actual.is_none());
+            self.carry_over(is_spared, writer, &|_| false)?;
         }
 
         // What followed the old end marker follows the new one.
@@ -325,20 +345,25 @@ impl<'a, R: Read + Seek, F: Fn() -> R> Edit<'a, F> {
         writer: &Writer<W>,
     ) -> Result<impl Fn(Range<u64>) -> bool + use<W, R, F>> {
         let copies = self.may_copy_blocks && writer.options.format == Format::Lsa;
-        let longest_redone = match (self.old.open)().seek(SeekFrom::End(0))? {
-            _ if self.added.is_empty() => 0,
-            ..SMALL_ARCHIVE => SMALL_ARCHIVE,
-            _ => SHORT_TAR,
+        let archive_len = (self.old.open)().seek(SeekFrom::End(0))?;
+        // Up to this length, the last block of members is compressed again with the added files.
+        let longest_recompressed = if self.added.is_empty() {
+            0
+        } else if archive_len < SMALL_ARCHIVE {
+            SMALL_ARCHIVE
+        } else {
+            SHORT_TAR
         };
         let last_kept = losses.iter().rposition(Option::is_none);
         let end = last_kept.map_or(0, |index| self.old.members()[index].span.end);
         Ok(move |block: Range<u64>| {
-            copies && (block.end != end || end - block.start > longest_redone)
+            let is_last = block.end == end;
+            copies && !(is_last && end - block.start <= longest_recompressed)
         })
     }
 
-    /// Puts the old members for which `stays` is true. What it returns goes on after the old end
-    /// marker.
+    /// Writes the old members for which `stays` is true. Returns the pieces of the old tar that
+    /// remain, which are whatever follows its end marker.
     fn carry_over<'p>(
         &self,
         stays: impl Iterator<Item = bool>,
@@ -350,13 +375,13 @@ impl<'a, R: Read + Seek, F: Fn() -> R> Edit<'a, F> {
         let mut copied_spans = Vec::<Range<u64>>::new();
         let mut rewritten = Vec::new();
         for (index, (member, fate)) in members.iter().zip(&fates).enumerate() {
-            match (fate, copied_spans.last_mut()) {
-                (Fate::Gone, _) => {}
-                (Fate::Copied, Some(last)) if last.end == member.span.start => {
-                    last.end = member.span.end
-                }
-                (Fate::Copied, _) => copied_spans.push(member.span.clone()),
-                (Fate::Renamed { .. } | Fate::Relinked { .. }, _) => rewritten.push(index),
+            match fate {
+                Fate::Gone => {}
+                Fate::Copied => match copied_spans.last_mut() {
+                    Some(last) if last.end == member.span.start => last.end = member.span.end,
+                    _ => copied_spans.push(member.span.clone()),
+                },
+                Fate::Renamed { .. } | Fate::Relinked { .. } => rewritten.push(index),
             }
         }
         let end_of_members = self.old.catalog.end();
@@ -386,7 +411,7 @@ impl<'a, R: Read + Seek, F: Fn() -> R> Edit<'a, F> {
     }
 }
 
-/// Puts the `pieces` that lie before `end` in the old tar. The `writer` has listed their members.
+/// Writes the `pieces` that lie before `end` in the old tar. `writer` has listed their members.
 fn copy_up_to(
     end: u64,
     pieces: &mut Pieces<impl Read>,

@@ -1,9 +1,8 @@
 //! What the headers of a member say, whichever format they are in.
 
-use super::lists;
+use super::acl;
 use super::owners::Owner;
-use crate::system::status::Status;
-use crate::system::status::Type;
+use crate::system::status::{Status, Type};
 use std::collections::BTreeMap;
 use std::ops::Range;
 use std::path::PathBuf;
@@ -36,7 +35,7 @@ pub enum Kind {
 }
 
 impl Kind {
-    /// A socket has none.
+    /// The kind of member that stands for `file`. A tar cannot hold a socket, so that has none.
     pub(super) fn of(file: &Status) -> Option<Self> {
         Some(match file.kind {
             Type::File => Kind::File,
@@ -54,7 +53,7 @@ impl Kind {
 #[derive(Clone, Debug, Default, Hash)]
 #[non_exhaustive]
 pub struct Entry {
-    /// A folder's mostly ends in a slash.
+    /// The name of the member. That of a folder usually ends in a slash.
     pub name: PathBuf,
     /// What it stands for.
     pub kind: Kind,
@@ -62,7 +61,8 @@ pub struct Entry {
     pub link: PathBuf,
     /// Its permissions, as on Unix.
     pub mode: u32,
-    /// As text, if it has them: its access list, and the one that it gives to what is made in it.
+    /// Its access control lists, as text: first its own, and then the default list that a folder
+    /// gives to what is made in it.
     pub lists: [Option<Vec<u8>>; 2],
     /// Its other extended attributes.
     pub attributes: BTreeMap<Vec<u8>, Vec<u8>>,
@@ -72,15 +72,15 @@ pub struct Entry {
     pub user: Owner,
     /// Its group.
     pub group: Owner,
-    /// In nanoseconds since 1970.
+    /// The time of its last modification, in nanoseconds since 1970.
     pub modified: i128,
     /// The major and the minor number of a device.
     pub device: [u32; 2],
     /// The length of the file.
     pub size: u64,
-    /// How many bytes of it the tar holds.
+    /// How many bytes of the file the tar holds.
     pub stored: u64,
-    /// For a sparse file, where those bytes go. All others are zeros.
+    /// For a sparse file, the ranges that the stored bytes fill. All other bytes are zeros.
     pub pieces: Option<Vec<Range<u64>>>,
 }
 
@@ -90,8 +90,12 @@ impl Entry {
         self.modified.div_euclid(NANOSECONDS)
     }
 
-    /// Its mode, for a file that will have no access list.
-    pub(super) fn mode_alone(&self) -> u32 {
-        self.lists[0].as_ref().map_or(self.mode, |list| lists::narrowed(list, self.mode))
+    /// Its mode, reduced so that it is safe for a file that lacks the entry's access list.
+    pub(super) fn mode_without_acl(&self) -> u32 {
+        let [access_list, _] = &self.lists;
+        match access_list {
+            Some(list) => acl::narrowed(list, self.mode),
+            None => self.mode,
+        }
     }
 }

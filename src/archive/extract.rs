@@ -1,15 +1,14 @@
-//! From the entries of a tar to files.
+//! Makes files, folders and links from the members of a tar.
 //!
-//! As in tar, root gets the owners, the modes and the access lists that are stored, and no others.
-//! For anyone else a stored mode is only what is asked for: the umask, or the folder's default
-//! access list, has its say.
+//! As in tar, root gets exactly the owners, the modes and the access lists that are stored. For any
+//! other user, the umask or the folder's default access list may reduce a stored mode.
 
 use super::cause::Cause;
 use super::entry::{Entry, Kind};
 use super::owners::Owners;
 use super::read::{Reader, Stretch};
 use super::target::{Overwrite, Place, Target};
-use super::{Report, lists, plain};
+use super::{Report, acl, path_of, plain};
 use crate::debug::debug_by_fields;
 use crate::host::attributes::{ACCESS_LIST, DEFAULT_LIST, NOT_COPIED};
 use crate::host::holes;
@@ -23,13 +22,17 @@ use std::cell::Cell;
 use std::collections::{BTreeMap, HashSet};
 use std::ffi::OsStr;
 use std::fs::File;
-use std::io::{BufRead, ErrorKind, Write};
+use std::io::{self, BufRead, ErrorKind, Write};
 use std::path::{Path, PathBuf};
 
-/// A new file of up to this length is written at once, so it needs no temporary name.
-const BRIEF_FILE: u64 = 64 << 10;
+/// A new file of up to this length is written in a moment, so it needs no temporary name.
+const SMALL_FILE: u64 = 64 << 10;
 
-/// How to extract. By default nothing is overwritten or synced, and all that was stored is restored.
+/// Whether a file's metadata could be restored. A failure is only a warning, and the file stays.
+type MetadataOutcome = Result<()>;
+
+/// How to extract. By default nothing is overwritten or synced, and all that was stored is
+/// restored.
 #[derive(Clone, Copy, Debug)]
 #[non_exhaustive]
 pub struct Settings {
@@ -56,42 +59,70 @@ pub struct Extractor {
     owners: Owners,
     is_root: bool,
     umask: u32,
-    /// Whether an attribute has been refused, which is said only once.
-    was_refused: Cell<bool>,
-    /// A later member of the same name replaces these, as in tar; and hard links may name them.
+    /// Whether an extended attribute has been refused. Only the first refusal is reported.
+    has_reported_refusal: Cell<bool>,
+    /// The names of all that was extracted, except folders. Hard links may name these, and as in
+    /// tar, a later member of the same name replaces one.
     made: HashSet<PathBuf>,
-    /// Their modes and times are set last, since filling them changes or may need those.
+    /// The folders whose metadata is still to be set. That is done last, because filling a folder
+    /// changes its time, and may need permissions that its stored mode lacks.
     folders: BTreeMap<PathBuf, Entry>,
 }
 
 debug_by_fields!(Extractor { settings });
 
-fn fill(
-    mut file: &File,
-    entry: &Entry,
-    tar: &mut Reader<impl BufRead>,
-    leaves_holes: bool,
-) -> Result<()> {
+/// Writes the contents of the latest `entry` of `tar` to `file`, with every zero written out.
+fn write_dense(mut file: &File, entry: &Entry, tar: &mut Reader<impl BufRead>) -> Result<()> {
+    tar.contents(entry, |stretch| {
+        stretch.spell(|bytes| file.write_all(bytes).map_err(blame_output))
+    })
+}
+
+/// As [`write_dense`], but leaves a hole for each long run of zeros.
+fn write_sparse(file: &File, entry: &Entry, tar: &mut Reader<impl BufRead>) -> Result<()> {
+    let mut output = file;
     let mut offset = 0;
     tar.contents(entry, |stretch| match stretch {
-        _ if !leaves_holes => stretch.spell(|bytes| file.write_all(bytes).map_err(blame_output)),
         Stretch::Hole(len) => {
             offset += len;
             holes::skip(file, len).map_err(blame_output)
         }
         Stretch::Data(mut bytes) => {
             while !bytes.is_empty() {
-                let write = |data: &[u8]| { file }.write_all(data).map(|()| data.len());
+                let write = |data: &[u8]| output.write_all(data).map(|()| data.len());
                 let len = holes::write_some(file, offset, bytes, write).map_err(blame_output)?;
-                (offset, bytes) = (offset + len as u64, &bytes[len..]);
+                offset += len as u64;
+                bytes = &bytes[len..];
             }
             Ok(())
         }
     })
 }
 
+/// Sets one extended attribute of `name` in `folder`, or of the folder itself, which is of this
+/// `kind`.
+fn set_attribute(
+    folder: &Folder,
+    name: Option<&OsStr>,
+    kind: Kind,
+    key: &[u8],
+    value: &[u8],
+) -> io::Result<()> {
+    match folder.set_extended(name, key, value) {
+        // Even the owner of a file needs write permission for this, so grant it for a moment.
+        Err(error) if error.kind() == ErrorKind::PermissionDenied && kind != Kind::Symlink => {
+            let mode = folder.mode(name)?;
+            folder.set_mode(name, mode | 0o200)?;
+            let set = folder.set_extended(name, key, value);
+            let restored = folder.set_mode(name, mode);
+            set.and(restored)
+        }
+        outcome => outcome,
+    }
+}
+
 impl Extractor {
-    /// The `folder` is made if need be. Call [`Extractor::finish`] at the end.
+    /// An extractor into `folder`, which is made if need be. Call [`Extractor::finish`] at the end.
     pub fn new(folder: &Path, settings: Settings) -> Result<Self> {
         Ok(Self {
             settings,
@@ -99,101 +130,128 @@ impl Extractor {
             owners: Owners::default(),
             is_root: users::is_root(),
             umask: process::umask(),
-            was_refused: Cell::new(false),
+            has_reported_refusal: Cell::new(false),
             made: HashSet::new(),
             folders: BTreeMap::new(),
         })
     }
 
-    /// What `entry` is made with. It allows nobody anything that it will not in the end.
-    fn first_mode(&self, entry: &Entry) -> u32 {
-        entry.mode_alone() & if self.is_root { 0o700 } else { 0o777 }
+    /// The mode that the file of `entry` is created with. It grants nothing that the final mode
+    /// will not.
+    fn initial_mode(&self, entry: &Entry) -> u32 {
+        let allowed = if self.is_root { 0o700 } else { 0o777 };
+        entry.mode_without_acl() & allowed
     }
 
-    /// Gives `name` in `folder`, or the folder itself, the owner and the time of `entry`, and for root its mode.
-    fn set_attributes(&self, folder: &Folder, name: Option<&OsStr>, entry: &Entry) -> Result<()> {
-        let ids = self.is_root.then(|| self.owners.ids(&entry.user, &entry.group)).flatten();
-        let keeps_owner = ids.is_some_and(|ids| folder.set_owner(name, ids).is_ok());
-        let timed = if_refused("time", folder.set_time(name, entry.modified));
-        if self.is_root && entry.kind != Kind::Symlink {
-            // The set-ID bits would give the rights of the wrong owner.
-            let bits = entry.mode_alone() & if keeps_owner { 0o7777 } else { 0o1777 };
-            if_refused("mode", folder.set_mode(name, bits))?;
-        }
-        timed
-    }
-
-    /// Gives it the extended attributes and the access lists of `entry`. They come after the owner, which
-    /// would clear some, and after the mode, which a list widens.
-    fn set_extended(&self, folder: &Folder, name: Option<&OsStr>, entry: &Entry) -> Result<()> {
-        let set = |key: &[u8], value: &[u8]| match folder.set_extended(name, key, value) {
-            // Even its owner needs the right to write to it.
-            Err(error)
-                if error.kind() == ErrorKind::PermissionDenied && entry.kind != Kind::Symlink =>
-            {
-                let own = folder.mode(name)?;
-                folder.set_mode(name, own | 0o200)?;
-                folder.set_extended(name, key, value).and(folder.set_mode(name, own))
-            }
-            set => set,
-        };
-        let others = entry.attributes.iter().filter(|(key, _)| !NOT_COPIED.contains(&&key[..]));
-        let others = others.map(|(key, value)| (&key[..], set(key, value)));
-        let lists =
-            [ACCESS_LIST, DEFAULT_LIST].into_iter().zip(&entry.lists).filter_map(|(key, text)| {
-                Some((
-                    key,
-                    lists::bytes(text.as_ref()?, &self.owners)
-                        .ok_or(ErrorKind::InvalidInput.into())
-                        .and_then(|list| set(key, &list)),
-                ))
-            });
-        let wanted = self.settings.has_attributes.then_some(others.chain(lists));
-        match wanted
-            .into_iter()
-            .flatten()
-            .filter_map(|(key, set)| Some((key, set.err()?)))
-            .reduce(|first, _| first)
+    /// Gives `name` in `folder`, or the folder itself, the time of `entry`. For root, it also sets
+    /// the owner and the mode.
+    fn set_owner_time_and_mode(
+        &self,
+        folder: &Folder,
+        name: Option<&OsStr>,
+        entry: &Entry,
+    ) -> MetadataOutcome {
+        let mut has_stored_owner = false;
+        if self.is_root
+            && let Some(ids) = self.owners.local_ids(&entry.user, &entry.group)
         {
-            Some((key, cause)) if !self.was_refused.replace(true) => warning(format!(
-                "cannot set its attribute {}: {}; any others that are refused go unsaid",
-                Name(&super::path_of(key)),
-                plainly(&cause)
-            )),
-            _ => Ok(()),
+            has_stored_owner = folder.set_owner(name, ids).is_ok();
         }
+        let time_outcome = if_refused("time", folder.set_time(name, entry.modified));
+        if self.is_root && entry.kind != Kind::Symlink {
+            // With another owner, the set-ID bits would grant the rights of the wrong user.
+            let allowed = if has_stored_owner { 0o7777 } else { 0o1777 };
+            if_refused("mode", folder.set_mode(name, entry.mode_without_acl() & allowed))?;
+        }
+        time_outcome
     }
 
-    /// For root, takes away the access lists with these `keys`, which `name` has inherited from its
-    /// folder. Call it before the mode is set, as a mode gives their entries their rights.
-    fn clear_lists(&self, folder: &Folder, name: Option<&OsStr>, keys: &[&[u8]]) -> Result<()> {
+    /// Gives `name` in `folder`, or the folder itself, the extended attributes and the access lists
+    /// of `entry`. Call it after setting the owner, which clears some attributes, and after setting
+    /// the mode, which an access list widens.
+    fn set_extended_attributes(
+        &self,
+        folder: &Folder,
+        name: Option<&OsStr>,
+        entry: &Entry,
+    ) -> MetadataOutcome {
+        if !self.settings.has_attributes {
+            return Ok(());
+        }
+        let mut refusals = Vec::new();
+        for (key, value) in &entry.attributes {
+            if NOT_COPIED.contains(&&key[..]) {
+                continue;
+            }
+            if let Err(error) = set_attribute(folder, name, entry.kind, key, value) {
+                refusals.push((&key[..], error));
+            }
+        }
+        for (key, text) in [ACCESS_LIST, DEFAULT_LIST].into_iter().zip(&entry.lists) {
+            let Some(text) = text else { continue };
+            let outcome = match acl::to_binary(text, &self.owners) {
+                Some(list) => set_attribute(folder, name, entry.kind, key, &list),
+                None => Err(ErrorKind::InvalidInput.into()),
+            };
+            if let Err(error) = outcome {
+                refusals.push((key, error));
+            }
+        }
+
+        let Some((key, error)) = refusals.first() else { return Ok(()) };
+        if self.has_reported_refusal.replace(true) {
+            return Ok(());
+        }
+        warning(format!(
+            "cannot set its attribute {}: {}; any others that are refused go unsaid",
+            Name(&path_of(key)),
+            plainly(error)
+        ))
+    }
+
+    /// For root, removes the access lists with these `keys`, which `name` has inherited from its
+    /// folder. Call it before setting the mode, which would put the lists' entries into effect.
+    fn clear_lists(
+        &self,
+        folder: &Folder,
+        name: Option<&OsStr>,
+        keys: &[&[u8]],
+    ) -> MetadataOutcome {
         if !(self.is_root && self.settings.has_attributes) {
             return Ok(());
         }
-        if_refused("access list", keys.iter().try_for_each(|key| folder.remove_extended(name, key)))
+        for key in keys {
+            if_refused("access list", folder.remove_extended(name, key))?;
+        }
+        Ok(())
     }
 
-    /// Gives anything but a folder all that `entry` says of it.
-    fn set_all(&self, place: &Place, name: &OsStr, entry: &Entry) -> Result<()> {
+    /// Gives `name`, in the folder of `place`, all the metadata of `entry`, which is not a folder.
+    /// Every step is tried, and the first failure is returned.
+    fn set_metadata(&self, place: &Place, name: &OsStr, entry: &Entry) -> MetadataOutcome {
         let has_inherited = place.has_default_list && entry.kind != Kind::Symlink;
         let inherited: &[&[u8]] = if has_inherited { &[ACCESS_LIST] } else { &[] };
         let cleared = self.clear_lists(&place.folder, Some(name), inherited);
-        let set = self.set_attributes(&place.folder, Some(name), entry);
-        cleared.and(set).and(self.set_extended(&place.folder, Some(name), entry))
+        let basic = self.set_owner_time_and_mode(&place.folder, Some(name), entry);
+        let extended = self.set_extended_attributes(&place.folder, Some(name), entry);
+        cleared.and(basic).and(extended)
     }
 
+    /// Makes the folder `name`. Its metadata is left to [`Extractor::finish`].
     fn make_folder(&mut self, name: PathBuf, entry: &Entry) -> Result<()> {
-        if name.as_os_str().is_empty() {
+        let is_target_itself = name.as_os_str().is_empty();
+        if is_target_itself {
             if self.target.was_empty || self.settings.overwrites {
                 self.folders.insert(name, entry.clone());
             }
             return Ok(());
         }
         let place = self.target.place(&name)?;
-        if self.made.remove(&name) || self.settings.overwrites && place.holds_a_file()? {
+        let replaces_member = self.made.remove(&name);
+        if replaces_member || (self.settings.overwrites && place.holds_a_file()?) {
             place.folder.remove_file(&place.name)?;
         }
-        self.target.folder(&name, self.first_mode(entry) | 0o700)?;
+        self.target.folder(&name, self.initial_mode(entry) | 0o700)?;
         // A folder that was there before keeps its own mode.
         if self.target.has_made(&name) || self.settings.overwrites {
             self.folders.insert(name, entry.clone());
@@ -201,51 +259,85 @@ impl Extractor {
         Ok(())
     }
 
-    /// Gives a new `file` with this `name` its contents. What it then gives is only a warning.
-    fn complete(
+    /// Writes the contents of the latest `entry` of `tar` to a new `file`, and closes the file.
+    fn write_and_close(
         &self,
-        (place, name, file): (&Place, &OsStr, File),
+        file: File,
         entry: &Entry,
         tar: &mut Reader<impl BufRead>,
-    ) -> Result<Result<()>> {
-        fill(&file, entry, tar, self.settings.leaves_holes)?;
-        // Some file systems write, and so set the time, only when a file is closed.
-        let synced = if self.settings.is_durable { files::sync(&file) } else { Ok(()) };
-        synced.and_then(|()| files::close(file)).context("write error")?;
-        Ok(self.set_all(place, name, entry))
+    ) -> Result<()> {
+        if self.settings.leaves_holes {
+            write_sparse(&file, entry, tar)?;
+        } else {
+            write_dense(&file, entry, tar)?;
+        }
+        if self.settings.is_durable {
+            files::sync(&file).context("write error")?;
+        }
+        // Some file systems write, and so set the time, only when a file is closed. So it must be
+        // closed before its metadata is set.
+        files::close(file).context("write error")
     }
 
-    /// Makes anything but a folder under a `temporary` name. What it then gives is only a warning.
-    fn make(
+    /// Makes anything but a folder under a `temporary` name, in the folder of `place`.
+    fn make_temporary(
         &mut self,
         place: &Place,
         temporary: &OsStr,
         entry: &Entry,
         tar: &mut Reader<impl BufRead>,
-    ) -> Result<Result<()>> {
-        let (folder, first_mode) = (&place.folder, self.first_mode(entry));
-        let (made, what) = match entry.kind {
+    ) -> Result<MetadataOutcome> {
+        let folder = &place.folder;
+        let mode = self.initial_mode(entry);
+        match entry.kind {
             Kind::File => {
-                let file = folder.make_file(temporary, first_mode)?;
-                return self.complete((place, temporary, file), entry, tar);
+                let file = folder.make_file(temporary, mode)?;
+                self.write_and_close(file, entry, tar)?;
             }
-            Kind::Symlink => (folder.make_symlink(temporary, &entry.link), "a symbolic link"),
-            Kind::Fifo => (folder.make_fifo(temporary, first_mode), "a FIFO"),
-            Kind::HardLink if self.made.contains(&plain(&entry.link)) => {
-                let first = self.target.place(&entry.link)?;
-                return Ok(folder
-                    .make_hard_link(temporary, (&first.folder, &first.name))
-                    .map(Ok)?);
-            }
+            // Some systems have no symbolic links, or no FIFOs.
+            Kind::Symlink => match folder.make_symlink(temporary, &entry.link) {
+                Some(made) => made?,
+                None => return warning("is a symbolic link -- skipped"),
+            },
+            Kind::Fifo => match folder.make_fifo(temporary, mode) {
+                Some(made) => made?,
+                None => return warning("is a FIFO -- skipped"),
+            },
             Kind::HardLink => {
-                bail!(Cause::LinkWithoutData(entry.link.clone()))
+                if !self.made.contains(&plain(&entry.link)) {
+                    bail!(Cause::LinkWithoutData(entry.link.clone()));
+                }
+                let original = self.target.place(&entry.link)?;
+                folder.make_hard_link(temporary, (&original.folder, &original.name))?;
+                // A hard link shares the metadata of its original.
+                return Ok(Ok(()));
             }
-            Kind::Continued => bail!("is the rest of a file from another volume of tar's"),
-            _ => (None, "a device"),
-        };
-        let Some(made) = made else { return warning(format!("is {what} -- skipped")) };
-        made?;
-        Ok(self.set_all(place, temporary, entry))
+            Kind::Continued => bail!(Cause::ContinuedFile),
+            _ => return warning("is a device -- skipped"),
+        }
+        Ok(self.set_metadata(place, temporary, entry))
+    }
+
+    /// Makes anything but a folder at its `place`.
+    fn make(
+        &mut self,
+        place: &Place,
+        overwrite: Overwrite,
+        entry: &Entry,
+        tar: &mut Reader<impl BufRead>,
+    ) -> Result<MetadataOutcome> {
+        if entry.kind == Kind::File && entry.size <= SMALL_FILE {
+            let created = place.create_directly(self.initial_mode(entry), |file| {
+                self.write_and_close(file, entry, tar)?;
+                Ok(self.set_metadata(place, &place.name, entry))
+            });
+            if let Some(outcome) = created {
+                return outcome;
+            }
+        }
+        place.create_by_renaming(overwrite, |temporary| {
+            self.make_temporary(place, temporary, entry, tar)
+        })
     }
 
     /// Extracts the latest `entry` of `tar`.
@@ -254,54 +346,68 @@ impl Extractor {
         if entry.kind == Kind::Folder {
             return self.make_folder(name, entry);
         }
-        let overwrite = match self.made.contains(&name) || self.target.has_made(&name) {
-            true => Overwrite::Anything,
-            false if self.settings.overwrites => Overwrite::Files,
-            false => Overwrite::Nothing,
+        let overwrite = if self.made.contains(&name) || self.target.has_made(&name) {
+            Overwrite::Anything
+        } else if self.settings.overwrites {
+            Overwrite::Files
+        } else {
+            Overwrite::Nothing
         };
         let place = self.target.place(&name)?;
-        let is_brief = entry.kind == Kind::File && entry.size <= BRIEF_FILE;
-        let first_mode = self.first_mode(entry);
-        let complete = |file| self.complete((&place, &place.name, file), entry, tar);
-        let attributes = match is_brief.then(|| place.fill_new(first_mode, complete)).flatten() {
-            Some(filled) => filled,
-            None => place.fill(overwrite, |temporary| self.make(&place, temporary, entry, tar)),
-        }?;
+        let metadata_outcome = self.make(&place, overwrite, entry, tar)?;
         self.folders.remove(&name);
         self.made.insert(name);
-        attributes
+        metadata_outcome
     }
 
-    fn finish_folder(&self, folder: &Folder, name: &Path, entry: &Entry) -> Result<()> {
+    /// Gives the `folder` with this `name` all the metadata of `entry`.
+    fn set_folder_metadata(&self, folder: &Folder, name: &Path, entry: &Entry) -> MetadataOutcome {
         let cleared = self.clear_lists(folder, None, &[ACCESS_LIST, DEFAULT_LIST]);
-        let attributes = cleared.and(self.set_attributes(folder, None, entry));
+        let basic = self.set_owner_time_and_mode(folder, None, entry);
         if !self.is_root {
-            let now = folder.mode(None)?;
-            let allowed = if self.target.has_made(name) { now } else { now | !self.umask };
-            let wanted = allowed & (entry.mode_alone() & 0o777 | now & 0o7000);
-            if_refused("mode", if wanted == now { Ok(()) } else { folder.set_mode(None, wanted) })?;
+            let current = folder.mode(None)?;
+            // The mode of a folder that was made here has been reduced already, by the umask or by
+            // a default access list.
+            let allowed = if self.target.has_made(name) { current } else { current | !self.umask };
+            let special_bits = current & 0o7000;
+            let wanted = allowed & ((entry.mode_without_acl() & 0o777) | special_bits);
+            if wanted != current {
+                if_refused("mode", folder.set_mode(None, wanted))?;
+            }
         }
-        attributes.and(self.set_extended(folder, None, entry))
+        let extended = self.set_extended_attributes(folder, None, entry);
+        cleared.and(basic).and(extended)
     }
 
-    /// Sets the attributes of the folders, the innermost first, and syncs those that have changed.
+    /// Gives the folder `name` the metadata of its `entry`, if it has one, and syncs it if asked.
+    fn finish_folder(&mut self, name: &Path, entry: Option<&Entry>) -> Result<()> {
+        let folder = self.target.folder(name, 0o777)?;
+        let metadata_outcome = match entry {
+            Some(entry) => self.set_folder_metadata(&folder, name, entry),
+            None => Ok(()),
+        };
+        if self.settings.is_durable {
+            folder.sync().context("cannot sync the folder")?;
+        }
+        metadata_outcome
+    }
+
+    /// Sets the metadata of the folders, the innermost first, and syncs those that have changed.
     pub fn finish(mut self, report: Report) {
-        let changed = self.target.take_changed().into_iter().filter(|_| self.settings.is_durable);
-        let mut names: BTreeMap<PathBuf, Option<Entry>> =
-            changed.map(|name| (name, None)).collect();
-        names.extend(
-            std::mem::take(&mut self.folders).into_iter().map(|(name, entry)| (name, Some(entry))),
-        );
-        for (name, entry) in names.into_iter().rev().filter(|(name, _)| !self.made.contains(name)) {
-            let finished = self.target.folder(&name, 0o777).and_then(|folder| {
-                let attributes =
-                    entry.map_or(Ok(()), |entry| self.finish_folder(&folder, &name, &entry));
-                if self.settings.is_durable {
-                    folder.sync().context("cannot sync the folder")?;
-                }
-                attributes
-            });
-            report(&name, finished);
+        let mut folders = BTreeMap::<PathBuf, Option<Entry>>::new();
+        if self.settings.is_durable {
+            for name in self.target.take_changed() {
+                folders.insert(name, None);
+            }
+        }
+        for (name, entry) in std::mem::take(&mut self.folders) {
+            folders.insert(name, Some(entry));
+        }
+        for (name, entry) in folders.into_iter().rev() {
+            let is_now_a_file = self.made.contains(&name);
+            if !is_now_a_file {
+                report(&name, self.finish_folder(&name, entry.as_ref()));
+            }
         }
         if self.settings.is_durable {
             report(".".as_ref(), self.target.sync_own_name());

@@ -1,4 +1,4 @@
-//! What becomes of each old member, so that no hard link loses its data.
+//! Decides what becomes of each old member in an edit, so that no hard link loses its data.
 //!
 //! If the member with a file's data goes and a hard link to it stays, that link is the *heir*. The
 //! data keeps its place in the tar, and takes the heir's name:
@@ -9,29 +9,27 @@
 //! ```
 
 use super::catalog::Member;
+use super::cause::{Cause, EditFault};
 use super::key;
-use crate::host::paths::Name;
 use anyhow::{Result, bail};
 use foldhash::{HashMap, HashSet};
 use std::collections::BTreeMap;
 
+/// What becomes of one old member.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Fate {
+    /// It is left out.
     Gone,
     /// It stays, byte for byte.
     Copied,
     /// Its data stays, under the name of the member with this index.
-    Renamed {
-        heir: usize,
-    },
+    Renamed { heir: usize },
     /// It stays as a hard link, but to the name of the member with this index.
-    Relinked {
-        to: usize,
-    },
+    Relinked { to: usize },
 }
 
-/// The fate of each of the `members`, if the names are to stay for which `stays` is true.
-/// `data_members` has the index of the member with the data of each.
+/// The fate of each of the `members`. For each, `stays` tells whether its name is to stay, and
+/// `data_members` has the index of the member with its data.
 pub fn fates(
     members: &[Member],
     data_members: &[Option<usize>],
@@ -41,7 +39,9 @@ pub fn fates(
         stays.map(|stays| if stays { Fate::Copied } else { Fate::Gone }).collect();
     let mut links_by_data = BTreeMap::<usize, Vec<usize>>::new();
     for (index, &data) in data_members.iter().enumerate() {
-        if let Some(data) = data.filter(|&data| data != index) {
+        if let Some(data) = data
+            && data != index
+        {
             links_by_data.entry(data).or_default().push(index);
         }
     }
@@ -52,6 +52,8 @@ pub fn fates(
     Ok(fates)
 }
 
+/// Renames each member whose data the hard links that stay could otherwise not reach. Its heir is
+/// the last of those links.
 fn choose_heirs(
     members: &[Member],
     links_by_data: &BTreeMap<usize, Vec<usize>>,
@@ -67,14 +69,7 @@ fn choose_heirs(
         let Some(heir) = links.iter().copied().rfind(|link| !is_gone(link)) else { continue };
         // Once a later member has the data's name, links reach the data only through one another.
         let is_shadowed = namesakes(data).any(|other| other > data && !is_gone(&other));
-        let has_broken_chain = || {
-            let gone = links.iter().copied().filter(is_gone);
-            let gone_names: HashSet<_> = gone.map(|link| key(&members[link].name)).collect();
-            let staying = links.iter().filter(|link| !is_gone(link));
-            let mut targets = staying.filter_map(|&link| members[link].link.as_deref());
-            targets.any(|target| gone_names.contains(&key(target)))
-        };
-        if is_gone(&data) || is_shadowed && has_broken_chain() {
+        if is_gone(&data) || (is_shadowed && has_broken_chain(members, links, fates)) {
             fates[data] = Fate::Renamed { heir };
             // Earlier members with the heir's name would now overwrite it, so they go.
             for other in namesakes(heir).filter(|&other| other > data && other <= heir) {
@@ -84,7 +79,17 @@ fn choose_heirs(
     }
 }
 
-/// Goes through the new tar as an extraction would, and mends each link that would miss its data.
+/// Whether one of these hard `links` stays, and names another of them that goes.
+fn has_broken_chain(members: &[Member], links: &[usize], fates: &[Fate]) -> bool {
+    let gone = links.iter().filter(|&&link| fates[link] == Fate::Gone);
+    let gone_names: HashSet<_> = gone.map(|&link| key(&members[link].name)).collect();
+    let staying = links.iter().filter(|&&link| fates[link] != Fate::Gone);
+    let mut targets = staying.filter_map(|&link| members[link].link.as_deref());
+    targets.any(|target| gone_names.contains(&key(target)))
+}
+
+/// Goes through the new tar as an extraction would, and redirects each hard link that would miss
+/// its data.
 fn relink(members: &[Member], data_members: &[Option<usize>], fates: &mut [Fate]) -> Result<()> {
     let mut data_by_name = HashMap::default();
     for (index, member) in members.iter().enumerate() {
@@ -93,15 +98,13 @@ fn relink(members: &[Member], data_members: &[Option<usize>], fates: &mut [Fate]
             Fate::Renamed { heir } => &members[heir].name,
             _ => &member.name,
         };
-        if let (Some(link), Some(data)) = (&member.link, data_members[index])
+        if let Some(link) = &member.link
+            && let Some(data) = data_members[index]
             && data_by_name.get(&key(link)) != Some(&Some(data))
         {
             let to = if let Fate::Renamed { heir } = fates[data] { heir } else { data };
             if data_by_name.get(&key(&members[to].name)) != Some(&Some(data)) {
-                bail!(
-                    "{} would lose its data to another member of the same name",
-                    Name(&member.name)
-                );
+                bail!(Cause::UnsafeEdit(EditFault::LinkLosesData { link: member.name.clone() }));
             }
             fates[index] = Fate::Relinked { to };
         }

@@ -1,4 +1,4 @@
-//! Which member has the data of a hard link.
+//! Finds which member has the data of a hard link.
 //!
 //! A tar stores a file once, under the first of its names that it meets. Each later name is a
 //! member with no data, which names an earlier member. That may be a hard link in its turn.
@@ -22,7 +22,10 @@ impl HardLinks {
     /// Returns the member that has its data: itself, unless it is a link. A link to a name that
     /// has not been seen has none.
     pub fn push(&mut self, name: &Path, link: Option<&Path>) -> Option<usize> {
-        let data = link.map_or(Some(self.count), |link| self.data_of(link));
+        let data = match link {
+            Some(link) => self.data_of(link),
+            None => Some(self.count),
+        };
         self.data_by_name.insert(key(name).into_owned(), data);
         self.count += 1;
         data
@@ -34,7 +37,7 @@ impl HardLinks {
     }
 }
 
-/// For each of the `members`, the one that has its data.
+/// For each of the `members`, the index of the one that has its data.
 pub fn data_members(members: &[Member]) -> Vec<Option<usize>> {
     if members.iter().all(|member| member.link.is_none()) {
         return (0..members.len()).map(Some).collect();

@@ -4,19 +4,22 @@
 //! use luisa::archive::{self, Catalog, Edit, Extractor, Keeping, Reader, Root, Writer};
 //! use std::{fs, io::Cursor, path::Path};
 //!
-//! let (home, options) = (tempfile::tempdir()?, luisa::Options::default());
+//! let home = tempfile::tempdir()?;
+//! let options = luisa::Options::default();
 //! fs::write(home.path().join("a.txt"), "so much")?;
-//! let report = |path: &Path, outcome: archive::Result<()>| outcome.expect(&path.display().to_string());
-//! let look = || archive::collect(&[Root::new(home.path(), ".")], &Default::default(), &report);
+//! let report = |_: &Path, outcome: archive::Result<()>| outcome.unwrap();
+//! let roots = [Root::new(home.path(), ".")];
 //!
 //! let mut writer = Writer::new(Vec::new(), &options, Keeping::All)?;
-//! look().iter().try_for_each(|found| writer.add(found, &report).map(drop))?;
+//! for file in archive::collect(&roots, &Default::default(), &report) {
+//!     writer.add(&file, &report)?;
+//! }
 //! let (old, _) = writer.finish()?;
 //!
-//! // Bring it up to date. The old one is only read.
+//! // Bring the archive up to date. The old one is only read.
 //! fs::write(home.path().join("b.txt"), "depends")?;
-//! let (found, open) = (look(), || Cursor::new(&old));
-//! let mut edit = Edit::open(open, options.resources)?;
+//! let found = archive::collect(&roots, &Default::default(), &report);
+//! let mut edit = Edit::open(|| Cursor::new(&old), options.resources)?;
 //! edit.update(&found, Keeping::All, None);
 //! let mut writer = Writer::new(Vec::new(), &options, Keeping::All)?;
 //! edit.write(&mut writer, &report, |_added| ())?;
@@ -35,11 +38,13 @@
 //! # Ok::<(), archive::Error>(())
 //! ```
 //!
-//! It prints nothing. An [`Error`] has a chain of causes, which may end in a [`crate::Error`], or in a [`Warning`] if nothing is lost.
+//! This module prints nothing. To tell its failures apart, call `downcast_ref` on an [`Error`]. It
+//! may hold a [`Cause`], a [`crate::Error`], an I/O error, or a [`Warning`] if nothing is lost.
 //!
 //! GNU tar defines what is right. Its formats are read and written here byte by byte, because
 //! a name, a link or a member that is copied must come out exactly as it went in.
 
+mod acl;
 mod catalog;
 mod cause;
 mod changes;
@@ -51,9 +56,9 @@ mod edit;
 mod entry;
 mod extract;
 mod fates;
+mod format_headers;
 mod hard_links;
 mod header;
-mod lists;
 mod old;
 mod owners;
 mod patterns;
@@ -63,7 +68,6 @@ mod prune;
 mod read;
 mod salvage;
 mod selection;
-mod spell;
 mod stamp;
 mod target;
 mod write;
@@ -71,7 +75,7 @@ mod write;
 pub use crate::host::warning::Warning;
 pub use anyhow::{Error, Result};
 pub use catalog::{Catalog, Member};
-pub use cause::Cause;
+pub use cause::{Cause, EditFault, Mismatch, Misuse, NameFault, TarFault};
 pub use collect::{Found, collect};
 pub use compare::Comparer;
 pub use describe::Keeping;
@@ -96,13 +100,14 @@ use std::path::{Path, PathBuf};
 /// A tar is made of records of this size.
 const RECORD: u64 = 512;
 
-/// Two records of zeros end it.
+/// A tar ends with two records of zeros.
 const END_MARKER: [u8; 2 * RECORD as usize] = [0; _];
 
-/// Hears how the work on a file or a member went, where a fault does not end the job.
+/// A callback for the outcome of one file or member, where a failure does not end the whole job.
 pub type Report<'a> = &'a dyn Fn(&Path, Result<()>);
 
-/// The parts of a member's `name`. Only a slash is between them, on any system.
+/// The parts of a member's `name`, without empty ones and `.`. On any system, only a slash
+/// separates them.
 fn parts(name: &[u8]) -> impl Iterator<Item = &[u8]> {
     name.split(|&byte| byte == b'/').filter(|part| !matches!(*part, b"" | b"."))
 }
@@ -119,10 +124,11 @@ fn key(name: &Path) -> Cow<'_, [u8]> {
     let bytes = name.as_os_str().as_encoded_bytes();
     let bytes = bytes.strip_suffix(b"/").unwrap_or(bytes);
     // Most names are plain already, but for a folder's final slash.
-    match bytes.split(|&byte| byte == b'/').any(|part| matches!(part, b"" | b".")) {
-        true => plain(name).into_os_string().into_encoded_bytes().into(),
-        false => bytes.into(),
+    let is_plain = !bytes.split(|&byte| byte == b'/').any(|part| matches!(part, b"" | b"."));
+    if is_plain {
+        return bytes.into();
     }
+    plain(name).into_os_string().into_encoded_bytes().into()
 }
 
 /// The keys of the folders that the member with this `key` lies in, the outermost first.

@@ -1,30 +1,37 @@
-//! The archive that an edit starts from.
+//! Opens the archive that an edit starts from, and reads single members of it.
 
 use super::catalog::{Catalog, Member};
+use super::cause::{Cause, EditFault};
 use super::entry::{Entry, Kind};
 use super::hard_links::data_members;
 use super::read::Reader;
 use super::{END_MARKER, RECORD};
 use crate::{Decoder, Error, Resources};
-use anyhow::{Context, Result, ensure};
+use anyhow::{Result, bail};
 use std::collections::VecDeque;
 use std::io::{Read, Seek};
 
-pub const NOT_AS_LISTED: &str = "the tar is not as its list of members says";
-
+/// An archive that is to be edited. It is only read.
 pub struct OldArchive<F> {
-    /// Gives a new reader of it, at its start.
+    /// Returns a new reader of the archive, at its start.
     pub open: F,
     pub resources: Resources,
     pub catalog: Catalog,
     /// For each member, the one that has its data. See [`HardLinks`](super::HardLinks).
     pub data_members: Vec<Option<usize>>,
-    /// Where the bytes start that follow its end marker.
+    /// The offset in the tar just after the end marker.
     pub after_end: u64,
 }
 
-/// The members of a tar, by decoding all of it; and where its end marker ends.
-fn scan(input: impl Read, resources: Resources) -> Result<(Catalog, u64)> {
+/// What a tar holds.
+struct Listing {
+    catalog: Catalog,
+    /// The offset just after the end marker.
+    after_end: u64,
+}
+
+/// Lists a tar by decoding all of it.
+fn scan(input: impl Read, resources: Resources) -> Result<Listing> {
     let mut tar = Reader::new(Decoder::with_resources(input, resources));
     let mut catalog = Catalog::default();
     loop {
@@ -33,12 +40,12 @@ fn scan(input: impl Read, resources: Resources) -> Result<(Catalog, u64)> {
             Err(error) if matches!(error.downcast_ref(), Some(Error::DamagedParity)) => None,
             entry => entry?,
         };
-        let Some(entry) = entry else { return Ok((catalog, tar.start())) };
-        // An edit leaves no end marker between two tars, so the header would hold for both.
-        ensure!(
-            !catalog.has_globals || tar.start() == catalog.end(),
-            "a tar with a global header has another joined to it"
-        );
+        let Some(entry) = entry else { return Ok(Listing { catalog, after_end: tar.start() }) };
+        // An edit leaves no end marker between two tars, so a global header would apply to both.
+        let follows_end_marker = tar.start() != catalog.end();
+        if catalog.has_globals && follows_end_marker {
+            bail!(Cause::UnsafeEdit(EditFault::JoinedAfterGlobalHeader));
+        }
         catalog.has_globals = tar.has_globals;
         let end = (tar.position() + entry.stored).next_multiple_of(RECORD);
         catalog.members.push(Member::of(&entry, tar.start()..end));
@@ -46,18 +53,18 @@ fn scan(input: impl Read, resources: Resources) -> Result<(Catalog, u64)> {
 }
 
 impl<R: Read + Seek, F: Fn() -> R> OldArchive<F> {
-    /// Unless the archive has a full catalog, this decodes it.
+    /// Lists the archive from its catalog if that has a seal, and otherwise by decoding it.
     pub fn open(open: F, resources: Resources) -> Result<Self> {
-        // The members themselves are what counts, so a damaged list does no harm.
-        let (catalog, after_end) = match Catalog::read(open()).unwrap_or(None) {
-            Some(listed) if listed.seal.is_some() => {
-                let after_end = listed.end() + END_MARKER.len() as u64;
-                (listed, after_end)
+        // A damaged catalog does no harm, since the members can be listed without it.
+        let Listing { catalog, after_end } = match Catalog::read(open()).unwrap_or(None) {
+            Some(catalog) if catalog.seal.is_some() => {
+                let after_end = catalog.end() + END_MARKER.len() as u64;
+                Listing { catalog, after_end }
             }
-            listed => {
-                let (mut scanned, after_end) = scan(open(), resources)?;
-                scanned.block_size = listed.and_then(|listed| listed.block_size);
-                (scanned, after_end)
+            unsealed => {
+                let mut scanned = scan(open(), resources)?;
+                scanned.catalog.block_size = unsealed.and_then(|catalog| catalog.block_size);
+                scanned
             }
         };
         let data_members = data_members(&catalog.members);
@@ -98,7 +105,7 @@ impl<R: Read> SomeMembers<R> {
     /// Goes on to the member with this `index`. Its data is then next in `tar`.
     pub fn entry(&mut self, index: usize) -> Result<Entry> {
         loop {
-            let entry = self.tar.next_entry()?.context(NOT_AS_LISTED)?;
+            let entry = self.tar.next_entry()?.ok_or(Cause::CatalogMismatch)?;
             if self.coming.pop_front() == Some(index) {
                 return Ok(entry);
             }

@@ -1,4 +1,5 @@
-//! The names of users and groups, which mean the same on another machine where their numbers may not.
+//! Looks up users and groups. A tar stores their names as well as their IDs, because an ID may
+//! mean someone else on another machine.
 
 use crate::system::users::Users;
 
@@ -12,30 +13,39 @@ pub struct Owner {
     pub name: Vec<u8>,
 }
 
+#[derive(Clone, Copy, PartialEq)]
+pub enum OwnerKind {
+    User,
+    Group,
+}
+
+/// The users and groups of this machine.
 #[derive(Default)]
 pub struct Owners(Users);
 
 impl Owners {
-    pub fn user(&self, id: u32) -> Owner {
-        Owner { id: id.into(), name: self.0.name(id, true).unwrap_or_default() }
+    /// The user or group with this `id`. Its name is empty if this machine has none for it.
+    pub fn with_id(&self, id: u32, kind: OwnerKind) -> Owner {
+        let name = self.0.name(id, kind == OwnerKind::User).unwrap_or_default();
+        Owner { id: id.into(), name }
     }
 
-    pub fn group(&self, id: u32) -> Owner {
-        Owner { id: id.into(), name: self.0.name(id, false).unwrap_or_default() }
+    /// The ID that the user or group with this `name` has on this machine.
+    pub fn id_of(&self, name: &[u8], kind: OwnerKind) -> Option<u32> {
+        if name.is_empty() { None } else { self.0.id(name, kind == OwnerKind::User) }
     }
 
-    /// The number that a user, or else a group, of this `name` has here.
-    pub fn id_of(&self, name: &[u8], is_user: bool) -> Option<u32> {
-        if name.is_empty() { None } else { self.0.id(name, is_user) }
+    /// The IDs that a stored `user` and `group` have on this machine, in that order.
+    pub fn local_ids(&self, user: &Owner, group: &Owner) -> Option<(u32, u32)> {
+        let user_id = self.local_id(user, OwnerKind::User);
+        let group_id = self.local_id(group, OwnerKind::Group);
+        user_id.zip(group_id)
     }
 
-    /// The numbers that a `user` and a `group` have here: by name, or else as they were.
-    pub fn ids(&self, user: &Owner, group: &Owner) -> Option<(u32, u32)> {
-        let id = |owner: &Owner, is_user| {
-            self.id_of(&owner.name, is_user)
-                .or(owner.id.try_into().ok())
-                .filter(|&id| id != u32::MAX)
-        };
-        id(user, true).zip(id(group, false))
+    /// The ID for the name of `owner`, or its stored ID if the name is unknown here.
+    fn local_id(&self, owner: &Owner, kind: OwnerKind) -> Option<u32> {
+        let stored_id = u32::try_from(owner.id).ok();
+        // The largest ID is nobody's: `chown` takes it to mean "no change".
+        self.id_of(&owner.name, kind).or(stored_id).filter(|&id| id != u32::MAX)
     }
 }

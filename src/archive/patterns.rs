@@ -1,18 +1,19 @@
-//! Patterns of the shell, many at a time.
+//! Matches names against many shell patterns at a time.
 //!
-//! The C library's matcher defines what is right, but is slow. So a pattern is first held against the
-//! pairs of neighbouring bytes in a name: it cannot match if its own plain text has a pair that the name lacks.
+//! The C library's `fnmatch` defines what is right, but is slow. So a cheap filter comes first: a
+//! pattern cannot match if its literal text has a pair of adjacent bytes that the name lacks.
 
 use crate::debug::debug_by_fields;
 use crate::system::locale;
 use std::collections::HashSet;
 use std::path::Path;
 
-/// A bit for the hash of each pair of bytes in some text.
+/// A Bloom filter of the pairs of adjacent bytes in some text, with one of 256 bits for each.
 #[derive(Clone, Copy, Default)]
 struct Pairs([u64; 4]);
 
 impl Pairs {
+    /// Adds the pairs in `text`.
     fn with(mut self, text: &[u8]) -> Self {
         for &pair in text.array_windows() {
             let hash = u32::from(u16::from_le_bytes(pair)).wrapping_mul(0x9E37_79B1) >> 24;
@@ -21,12 +22,17 @@ impl Pairs {
         self
     }
 
+    /// Whether this has every bit that `other` has.
     fn covers(&self, other: &Self) -> bool {
-        self.0.iter().zip(other.0).fold(0, |lacking, (own, other)| lacking | other & !own) == 0
+        let mut lacking = 0;
+        for (own_bits, other_bits) in self.0.iter().zip(other.0) {
+            lacking |= other_bits & !own_bits;
+        }
+        lacking == 0
     }
 }
 
-/// A name that is about to be held against patterns.
+/// A name that is about to be matched against patterns.
 pub struct Subject<'a> {
     name: &'a [u8],
     pairs: Pairs,
@@ -45,6 +51,7 @@ fn with_folders(name: &[u8]) -> impl Iterator<Item = &[u8]> + Clone {
         .map(|end| &name[..end])
 }
 
+/// A shell pattern, with the pairs of bytes that any name must have to match it.
 pub struct Pattern {
     text: Vec<u8>,
     pairs: Pairs,
@@ -52,14 +59,20 @@ pub struct Pattern {
 
 impl Pattern {
     pub fn new(text: &[u8]) -> Self {
-        // What lies among brackets and escapes is left to the matcher.
+        // Only the text before the first bracket or escape, and after the last, is surely literal.
         let is_special = |byte: &u8| b"[]\\".contains(byte);
-        let ends = [text.split(is_special).next(), text.rsplit(is_special).next()];
-        let plain =
-            ends.into_iter().flatten().flat_map(|end| end.split(|byte| b"*?".contains(byte)));
-        Self { text: text.into(), pairs: plain.fold(Pairs::default(), Pairs::with) }
+        let head = text.split(is_special).next().unwrap_or_default();
+        let tail = text.rsplit(is_special).next().unwrap_or_default();
+        let mut pairs = Pairs::default();
+        for end in [head, tail] {
+            for literal in end.split(|byte| b"*?".contains(byte)) {
+                pairs = pairs.with(literal);
+            }
+        }
+        Self { text: text.into(), pairs }
     }
 
+    /// Whether the pattern matches any of these `parts` of the name of `subject`.
     fn matches_any<'a>(
         &self,
         subject: &Subject,
@@ -68,16 +81,21 @@ impl Pattern {
         subject.pairs.covers(&self.pairs) && parts.any(|part| locale::matches(&self.text, part))
     }
 
-    /// Whether it matches all of `subject`; or, if it `is_recursive`, a folder that this lies in.
-    pub fn matches(&self, subject: &Subject, is_recursive: bool) -> bool {
-        let is_tried = |name: &&[u8]| is_recursive || name.len() == subject.name.len();
-        self.matches_any(subject, with_folders(subject.name).filter(is_tried))
+    /// Whether the pattern matches the whole name of `subject`.
+    pub fn matches(&self, subject: &Subject) -> bool {
+        self.matches_any(subject, std::iter::once(subject.name))
+    }
+
+    /// Whether the pattern matches the name of `subject`, or a folder that it lies in.
+    pub fn matches_recursively(&self, subject: &Subject) -> bool {
+        self.matches_any(subject, with_folders(subject.name))
     }
 }
 
 /// Patterns that leave a name out if they match any run of its parts, as in tar.
 #[derive(Default)]
 pub struct Excluded {
+    /// The patterns without wildcards, which need only a look-up.
     literal: HashSet<Vec<u8>>,
     patterns: Vec<Pattern>,
 }
@@ -107,12 +125,11 @@ impl Excluded {
         let name = name.strip_suffix(b"/").unwrap_or(name);
         let starts = (0..name.len()).filter(|&start| start == 0 || name[start - 1] == b'/');
         let runs: Vec<&[u8]> = starts.flat_map(|start| with_folders(&name[start..])).collect();
+        if runs.iter().any(|&run| self.literal.contains(run)) {
+            return true;
+        }
         let subject = Subject::new(name);
-        runs.iter().any(|&run| self.literal.contains(run))
-            || self
-                .patterns
-                .iter()
-                .any(|pattern| pattern.matches_any(&subject, runs.iter().copied()))
+        self.patterns.iter().any(|pattern| pattern.matches_any(&subject, runs.iter().copied()))
     }
 }
 
@@ -136,11 +153,7 @@ mod tests {
             let pattern = Pattern::new(&text);
             for name in &names {
                 let expected = locale::matches(&text, name);
-                assert_eq!(
-                    pattern.matches(&Subject::new(name), false),
-                    expected,
-                    "{text:?} {name:?}"
-                );
+                assert_eq!(pattern.matches(&Subject::new(name)), expected, "{text:?} {name:?}");
             }
         }
     }

@@ -1,9 +1,12 @@
-//! Reading a new archive back. What was coded is decoded, and what was copied is only compared.
+//! Verifies a new archive by reading it back.
+//!
+//! The parts of the tar that were compressed afresh, here called *coded*, are decoded and checked.
+//! Blocks that an edit copied are not decoded: only the checksum of their bytes is compared.
 
+use super::cause::{Cause, Mismatch};
 use super::entry::Entry;
 use super::read::Reader;
 use crate::debug::debug_by_fields;
-use crate::host::paths::Name;
 use crate::host::pump::pump;
 use crate::stream::pieces::Pieces;
 use crate::{Decoder, Meter, Reference, Resources};
@@ -13,13 +16,17 @@ use std::io::{self, BufRead, Read, Seek};
 use std::ops::Range;
 use std::path::{Path, PathBuf};
 
-/// Sums up what an entry says and holds.
+/// A checksum of the headers and the data of one member.
 pub struct Fingerprint(crc32fast::Hasher);
 
 impl Fingerprint {
     pub fn new(entry: &Entry) -> Self {
-        let (mut hasher, mut check) = (DefaultHasher::new(), crc32fast::Hasher::new());
-        (entry, entry.name.as_os_str(), entry.link.as_os_str()).hash(&mut hasher);
+        let mut hasher = DefaultHasher::new();
+        entry.hash(&mut hasher);
+        // A path's own hash ignores details such as a final slash, so hash the exact bytes too.
+        entry.name.as_os_str().hash(&mut hasher);
+        entry.link.as_os_str().hash(&mut hasher);
+        let mut check = crc32fast::Hasher::new();
         check.update(&hasher.finish().to_le_bytes());
         Self(check)
     }
@@ -29,11 +36,11 @@ impl Fingerprint {
     }
 }
 
-/// Sums up what is read from it.
+/// A reader that keeps the length and the checksum of all that its decoder has given.
 struct Checked<R> {
     decoder: R,
     len: u64,
-    /// Bytes that are summed, but not yet consumed.
+    /// How many bytes are in the checksum already, but have not been consumed.
     ahead: usize,
     check: crc32fast::Hasher,
 }
@@ -48,7 +55,8 @@ impl<R: BufRead> BufRead for Checked<R> {
     fn fill_buf(&mut self) -> io::Result<&[u8]> {
         let piece = self.decoder.fill_buf()?;
         self.check.update(&piece[self.ahead..]);
-        (self.len, self.ahead) = (self.len + (piece.len() - self.ahead) as u64, piece.len());
+        self.len += (piece.len() - self.ahead) as u64;
+        self.ahead = piece.len();
         Ok(piece)
     }
 
@@ -58,26 +66,59 @@ impl<R: BufRead> BufRead for Checked<R> {
     }
 }
 
-/// What a [`Writer`](super::Writer) has written, in brief.
+/// A member that was written with new headers, and so is checked by itself.
+struct CodedMember {
+    name: PathBuf,
+    /// Where it lies, counting only coded bytes.
+    span: Range<u64>,
+    fingerprint: u32,
+}
+
+impl CodedMember {
+    /// Whether `bytes` hold this member, and no other.
+    fn is_in(&self, bytes: impl BufRead) -> Result<bool> {
+        let mut tar = Reader::new(bytes);
+        let Some(entry) = tar.next_entry()? else { return Ok(false) };
+        let mut fingerprint = Fingerprint::new(&entry);
+        tar.data(|piece| {
+            fingerprint.add(piece);
+            Ok(())
+        })?;
+        Ok(fingerprint.0.finalize() == self.fingerprint && tar.next_entry()?.is_none())
+    }
+}
+
+/// Checksums of what a [`Writer`](super::Writer) has written, to verify the archive with.
 pub struct Proof {
     reference: Option<Reference>,
-    /// The parts of the tar that were coded, of which the last is still growing; and their length and sum.
+    /// The ranges of the tar that were coded, with copied blocks between them. There is always at
+    /// least one, and the last is still growing.
     coded: Vec<Range<u64>>,
+    /// The total length of those ranges.
     coded_len: u64,
+    /// The checksum of those ranges.
     check: crc32fast::Hasher,
+    /// The checksum of all compressed blocks, once the archive is finished.
     pub(super) bodies: Option<u32>,
-    /// Each member that was made from a file: where it lies among the coded bytes, and its fingerprint.
-    members: Vec<(PathBuf, Range<u64>, u32)>,
+    members: Vec<CodedMember>,
 }
 
 debug_by_fields!(Proof { coded_len });
 
 impl Proof {
     pub(super) fn new(reference: Option<Reference>) -> Self {
-        let (coded, check) = (Vec::from_iter(Some(0..0)), crc32fast::Hasher::new());
-        Self { reference, coded, coded_len: 0, check, bodies: None, members: Vec::new() }
+        let first_range = 0..0;
+        Self {
+            reference,
+            coded: vec![first_range],
+            coded_len: 0,
+            check: crc32fast::Hasher::new(),
+            bodies: None,
+            members: Vec::new(),
+        }
     }
 
+    /// The length of the tar so far.
     pub(super) fn len(&self) -> u64 {
         self.coded.last().map_or(0, |last| last.end)
     }
@@ -85,7 +126,9 @@ impl Proof {
     pub(super) fn add_coded(&mut self, bytes: &[u8]) {
         self.check.update(bytes);
         self.coded_len += bytes.len() as u64;
-        self.coded.last_mut().into_iter().for_each(|last| last.end += bytes.len() as u64);
+        if let Some(last) = self.coded.last_mut() {
+            last.end += bytes.len() as u64;
+        }
     }
 
     pub(super) fn add_copied(&mut self, len: usize) {
@@ -95,54 +138,52 @@ impl Proof {
 
     /// Notes that the latest `len` bytes were a member.
     pub(super) fn add_member(&mut self, name: &Path, len: u64, fingerprint: Fingerprint) {
-        self.members.push((
-            name.into(),
-            self.coded_len - len..self.coded_len,
-            fingerprint.0.finalize(),
-        ));
+        self.members.push(CodedMember {
+            name: name.into(),
+            span: self.coded_len - len..self.coded_len,
+            fingerprint: fingerprint.0.finalize(),
+        });
     }
 
-    /// Checks that what each call of `open` reads is that archive. `follow` is given the meter of the slow part.
+    /// Checks that `open` reads the archive that was written. Each call of `open` must give a new
+    /// reader at its start. `follow` is given the meter of the decoding, which is the slow part.
     pub fn verify<R: Read + Seek>(
         mut self,
         open: impl Fn() -> R,
         resources: Resources,
         follow: impl FnOnce(Meter),
     ) -> Result<()> {
-        if self.coded.len() > 1 {
+        let has_copied_blocks = self.coded.len() > 1;
+        if has_copied_blocks {
             let mut blocks = Pieces::new(open(), Vec::new(), &|_| true, resources);
             blocks.next_before(u64::MAX)?;
             ensure!(
                 Some(blocks.check_of_bodies()) == self.bodies,
-                "its blocks read back as other bytes"
+                Cause::FailedVerification(Mismatch::Blocks)
             );
         }
-        self.coded.last_mut().into_iter().for_each(|last| last.end = u64::MAX);
+        // Decode to the very end, so that any surplus bytes are noticed.
+        if let Some(last) = self.coded.last_mut() {
+            last.end = u64::MAX;
+        }
         let decoder =
             Decoder::ranges(open(), self.coded, resources)?.with_reference(self.reference);
         follow(decoder.meter());
-        let (mut coded, mut position) =
-            (Checked { decoder, len: 0, ahead: 0, check: Default::default() }, 0);
-        for (name, span, expected) in self.members {
-            pump(&mut coded.by_ref().take(span.start - position), |_| Ok(()))?;
-            let mut tar = Reader::new(coded.by_ref().take(span.end - span.start));
-            let mut fingerprint = tar.next_entry()?.as_ref().map(Fingerprint::new);
-            tar.data(|piece| {
-                fingerprint.iter_mut().for_each(|fingerprint| fingerprint.add(piece));
-                Ok(())
-            })?;
-            let is_same = fingerprint.is_some_and(|found| found.0.finalize() == expected);
+        let mut coded = Checked { decoder, len: 0, ahead: 0, check: Default::default() };
+        let mut position = 0;
+        for member in self.members {
+            let Range { start, end } = member.span;
+            pump(&mut coded.by_ref().take(start - position), |_| Ok(()))?;
             ensure!(
-                is_same && tar.next_entry()?.is_none(),
-                "{} would not be as it was",
-                Name(&name)
+                member.is_in(coded.by_ref().take(end - start))?,
+                Cause::FailedVerification(Mismatch::Member { name: member.name })
             );
-            position = span.end;
+            position = end;
         }
         pump(&mut coded, |_| Ok(()))?;
         let is_same =
-            (coded.len, coded.check.finalize()) == (self.coded_len, self.check.finalize());
-        ensure!(is_same, "it decodes to other bytes");
+            coded.len == self.coded_len && coded.check.finalize() == self.check.finalize();
+        ensure!(is_same, Cause::FailedVerification(Mismatch::Tar));
         Ok(())
     }
 }

@@ -1,4 +1,4 @@
-//! Which members have lost their files.
+//! Finds the members whose files are gone from the disk, and the roots that would lose them all.
 
 use super::catalog::Member;
 use super::collect::{Found, is_gone};
@@ -33,20 +33,21 @@ impl<'a> RootsByName<'a> {
 pub struct Pruner<'a> {
     roots: RootsByName<'a>,
     excluded: &'a Excluded,
-    /// The keys of the symbolic links that were found, and of everything else.
+    /// The keys of the symbolic links that were found.
     found_links: HashSet<&'a [u8]>,
+    /// The keys of all else that was found.
     found_others: HashSet<&'a [u8]>,
 }
 
 impl<'a> Pruner<'a> {
     pub fn new(roots: &'a [Root], excluded: &'a Excluded, found: &'a [Found]) -> Self {
-        let (links, others): (Vec<&Found>, Vec<&Found>) =
-            found.iter().partition(|file| file.status.is_symlink());
+        let links = found.iter().filter(|file| file.status.is_symlink());
+        let others = found.iter().filter(|file| !file.status.is_symlink());
         Self {
             roots: RootsByName::new(roots),
             excluded,
-            found_links: links.into_iter().map(Found::key).collect(),
-            found_others: others.into_iter().map(Found::key).collect(),
+            found_links: links.map(Found::key).collect(),
+            found_others: others.map(Found::key).collect(),
         }
     }
 
@@ -55,10 +56,10 @@ impl<'a> Pruner<'a> {
     pub fn is_gone(&self, member: &Member) -> bool {
         let key = &*key(&member.name);
         let is_link_now = self.found_links.contains(key);
-        if self.found_others.contains(key) || is_link_now && !member.is(Kind::Folder) {
+        if self.found_others.contains(key) || (is_link_now && !member.is(Kind::Folder)) {
             return false;
         }
-        let is_gone_from = |(root, rest): (&Root, &Path)| {
+        let is_gone_from = |root: &Root, rest: &Path| {
             let typed = joined(&root.typed(), rest.as_os_str());
             // A folder that was stored through a link is there as long as the link leads to one.
             let place = if is_link_now { joined(&typed, "".as_ref()) } else { typed.clone() };
@@ -68,8 +69,14 @@ impl<'a> Pruner<'a> {
                 && root.folder.join(place).link_status().is_err_and(|error| is_gone(&error))
         };
         let name = plain(&member.name);
-        let mut verdicts = self.roots.containing(&name).map(is_gone_from).peekable();
-        verdicts.peek().is_some() && verdicts.all(|is_gone| is_gone)
+        let mut is_under_a_root = false;
+        for (root, rest) in self.roots.containing(&name) {
+            if !is_gone_from(root, rest) {
+                return false;
+            }
+            is_under_a_root = true;
+        }
+        is_under_a_root
     }
 }
 
@@ -78,6 +85,19 @@ impl<'a> Pruner<'a> {
 struct Tally {
     staying: usize,
     going: usize,
+}
+
+impl Tally {
+    fn is_emptied(self) -> bool {
+        self.going > 0 && self.staying == 0
+    }
+}
+
+/// The tallies of one root: of all its members, and of those that are not folders.
+#[derive(Default)]
+struct RootTallies {
+    all: Tally,
+    files: Tally,
 }
 
 /// The first of the `roots` that would lose all of its members, or all but its folders.
@@ -92,8 +112,7 @@ pub fn emptied_root<'a>(
         return None;
     }
     let by_name = RootsByName::new(roots);
-    let mut of_all = HashMap::<PathBuf, Tally>::default();
-    let mut of_files = HashMap::<PathBuf, Tally>::default();
+    let mut tallies_by_root = HashMap::<PathBuf, RootTallies>::default();
     for (index, member) in members.iter().enumerate().filter(|(_, one)| !one.is(Kind::Label)) {
         let name = plain(&member.name);
         let goes = goes(index);
@@ -103,19 +122,22 @@ pub fn emptied_root<'a>(
             {
                 continue;
             }
-            let files = (!member.is(Kind::Folder)).then_some(&mut of_files);
-            for tallies in files.into_iter().chain([&mut of_all]) {
-                let tally = tallies.entry(root.member_name()).or_default();
+            let tallies = tallies_by_root.entry(root.member_name()).or_default();
+            let count_in = |tally: &mut Tally| {
                 if goes {
                     tally.going += 1;
                 } else {
                     tally.staying += 1;
                 }
+            };
+            count_in(&mut tallies.all);
+            if !member.is(Kind::Folder) {
+                count_in(&mut tallies.files);
             }
         }
     }
     roots.iter().find(|root| {
-        let tallies = [&of_all, &of_files].map(|tallies| tallies.get(&root.member_name()));
-        tallies.into_iter().flatten().any(|tally| tally.going > 0 && tally.staying == 0)
+        let tallies = tallies_by_root.get(&root.member_name());
+        tallies.is_some_and(|tallies| tallies.all.is_emptied() || tallies.files.is_emptied())
     })
 }

@@ -1,54 +1,58 @@
-//! Walking the entries of a tar that may be damaged or hostile.
+//! Reads the members of a tar one after another. The tar may be damaged or hostile.
 
+use super::cause::{Cause, TarFault};
 use super::entry::{Entry, Kind, NANOSECONDS};
 use super::header::{self, Field, Header, is_tar};
 use super::owners::Owner;
-use super::pax::{self, Records, Sparse};
+use super::pax::{self, Effect, Records, Sparse};
 use super::{RECORD, path_of, until_zero};
 use crate::debug::debug_by_fields;
 use crate::host::pump::{buffered, pump};
-use anyhow::{Context, Result, ensure};
-use std::collections::VecDeque;
+use anyhow::{Result, bail, ensure};
+use std::collections::{HashSet, VecDeque};
 use std::io::{self, BufRead, Read};
 use std::ops::Range;
+use std::path::PathBuf;
 
 /// Long names, extended headers and sparse maps are held in memory, so they get a limit.
 const LONGEST_HEADERS: u64 = 16 << 20;
-/// Attributes may have any key, so those that count are not few by themselves.
+/// Each global record is applied to every later member, so their number and length get limits.
+/// Knowing the keys is no limit, because an extended attribute may have any key.
 const MOST_GLOBALS: usize = 64;
-const CUT: &str = "the tar archive ends within a member";
-const INVALID: &str = "not a valid tar archive";
+const GLOBAL_VALUE_LIMIT: usize = 1 << 16;
+
+const INVALID_FIELD: Cause = Cause::InvalidTar(TarFault::Field);
 
 /// Reads a tar in any of GNU tar's formats, and goes on into one that is joined to it.
 pub struct Reader<R> {
-    tar: Ahead<R>,
+    tar: Pushback<R>,
     position: u64,
-    /// What the latest entry has before its data, exactly; after the last, the first bytes that
-    /// follow the end marker.
+    /// The bytes that come before the data of the latest entry. After the last entry, the first
+    /// bytes that follow the end marker.
     headers: Vec<u8>,
-    /// The bytes of its data that are not yet read.
+    /// How many bytes of the latest entry's data have not been read.
     unread: u64,
     /// What a global header says of all later members.
     globals: Records,
-    /// Whether any has said anything that counts.
+    /// Whether any global header so far has had a record that affects members.
     pub(super) has_globals: bool,
 }
 
 debug_by_fields!(Reader<R> { position, unread });
 
 /// A reader in which a record can be looked at, and put back.
-struct Ahead<R> {
+struct Pushback<R> {
     put_back: VecDeque<u8>,
     rest: R,
 }
 
-impl<R: BufRead> Read for Ahead<R> {
+impl<R: BufRead> Read for Pushback<R> {
     fn read(&mut self, out: &mut [u8]) -> io::Result<usize> {
         self.fill_buf()?.read(out).inspect(|&read| self.consume(read))
     }
 }
 
-impl<R: BufRead> BufRead for Ahead<R> {
+impl<R: BufRead> BufRead for Pushback<R> {
     fn fill_buf(&mut self) -> io::Result<&[u8]> {
         if self.put_back.is_empty() { self.rest.fill_buf() } else { self.put_back.fill_buf() }
     }
@@ -77,23 +81,52 @@ impl Stretch<'_> {
     }
 }
 
-/// Pairs of offsets and lengths as ranges, if they rise and fit the `entry`.
-fn pieces(map: &[u64], entry: &Entry) -> Option<Vec<Range<u64>>> {
-    let (pairs, []) = map.as_chunks() else { return None };
-    let pieces: Vec<_> = pairs
-        .iter()
-        .map(|&[start, len]| Some(start..start.checked_add(len)?))
-        .collect::<Option<_>>()?;
-    let rises =
-        pieces.iter().flat_map(|piece| [piece.start, piece.end]).chain([entry.size]).is_sorted();
-    (rises && pairs.iter().map(|[_, len]| len).sum::<u64>() == entry.stored).then_some(pieces)
+/// What the extension headers before a member's own header say.
+#[derive(Default)]
+struct Extensions {
+    long_name: Option<PathBuf>,
+    long_link: Option<PathBuf>,
+    records: Records,
 }
 
+impl Extensions {
+    fn has_record(&self, key: &[u8]) -> bool {
+        self.records.iter().any(|(own_key, _)| own_key == key)
+    }
+}
+
+/// The ranges of a sparse `map` of offsets and lengths. Returns `None` unless they are in order,
+/// lie within the file of `entry`, and add up to its stored length.
+fn sparse_pieces(map: &[u64], entry: &Entry) -> Option<Vec<Range<u64>>> {
+    let (pairs, []) = map.as_chunks() else { return None };
+    let mut pieces = Vec::new();
+    let mut end = 0;
+    let mut stored = 0;
+    for &[start, len] in pairs {
+        if start < end {
+            return None;
+        }
+        end = start.checked_add(len)?;
+        stored += len;
+        pieces.push(start..end);
+    }
+    if end > entry.size || stored != entry.stored {
+        return None;
+    }
+    Some(pieces)
+}
+
+/// What a `header` says without its extensions. Returns `None` if a needed number is malformed.
 fn entry_of(header: &Header) -> Option<Entry> {
     let kind = header.kind().unwrap_or(Kind::File);
     let owner = |id: Field, name: Field| Owner {
         id: header.unsigned(id).unwrap_or(0),
         name: if header::has_magic(&header.0) { header.text(name).into() } else { Vec::new() },
+    };
+    let stored = match header.unsigned(header::SIZE) {
+        Some(size) => size,
+        None if kind == Kind::HardLink => 0,
+        None => return None,
     };
     Some(Entry {
         name: path_of(&header.name()),
@@ -104,7 +137,7 @@ fn entry_of(header: &Header) -> Option<Entry> {
         group: owner(header::GROUP_ID, header::GROUP),
         modified: header.number(header::MODIFIED)? * NANOSECONDS,
         device: header::DEVICE.map(|field| header.number(field).unwrap_or(0) as u32),
-        stored: header.unsigned(header::SIZE).or((kind == Kind::HardLink).then_some(0))?,
+        stored,
         is_of_unknown_type: header.kind().is_none(),
         ..Entry::default()
     })
@@ -114,7 +147,7 @@ impl<R: BufRead> Reader<R> {
     /// `tar` gives plain bytes, as a [`Decoder`](crate::Decoder) does.
     pub fn new(tar: R) -> Self {
         Self {
-            tar: Ahead { put_back: VecDeque::new(), rest: tar },
+            tar: Pushback { put_back: VecDeque::new(), rest: tar },
             position: 0,
             headers: Vec::new(),
             unread: 0,
@@ -128,15 +161,16 @@ impl<R: BufRead> Reader<R> {
         self.position
     }
 
-    /// Where the latest entry starts, until its data is read; after the last, where the end marker ends.
+    /// Where the latest entry starts, as long as none of its data has been read. After the last
+    /// entry, where the end marker ends.
     pub(super) fn start(&self) -> u64 {
         self.position - self.headers.len() as u64
     }
 
-    /// Adds up to `len` bytes to the headers, and gives them.
-    fn read_some(&mut self, len: u64) -> Result<&[u8]> {
+    /// Reads up to `len` more bytes into `self.headers`, and returns those bytes.
+    fn read_header_bytes(&mut self, len: u64) -> Result<&[u8]> {
         let start = self.headers.len();
-        ensure!(len <= LONGEST_HEADERS - start as u64, "a member's headers are too long");
+        ensure!(len <= LONGEST_HEADERS - start as u64, Cause::InvalidTar(TarFault::HeadersTooLong));
         pump(&mut self.tar.by_ref().take(len), |piece| {
             self.headers.extend_from_slice(piece);
             Ok(())
@@ -146,38 +180,91 @@ impl<R: BufRead> Reader<R> {
     }
 
     fn read_record(&mut self) -> Result<Header> {
-        Ok(Header(self.read_some(RECORD)?.try_into().ok().context(CUT)?))
+        let record = self.read_header_bytes(RECORD)?.try_into().map_err(|_| Cause::Truncated)?;
+        Ok(Header(record))
     }
 
-    /// The data of a `header` that only tells of the next one.
+    /// Reads the data of an extension `header`, which describes what follows it.
     fn read_extension(&mut self, header: &Header) -> Result<Vec<u8>> {
-        let len = header.unsigned(header::SIZE).context(INVALID)?.min(LONGEST_HEADERS + 1);
-        let padded = self.read_some(len.next_multiple_of(RECORD))?;
-        Ok(padded.get(..len as usize).context(CUT)?.into())
+        let len = header.unsigned(header::SIZE).ok_or(INVALID_FIELD)?.min(LONGEST_HEADERS + 1);
+        let padded = self.read_header_bytes(len.next_multiple_of(RECORD))?;
+        Ok(padded.get(..len as usize).ok_or(Cause::Truncated)?.into())
     }
 
-    /// The first header of the next entry. Zeros end a tar, but another may be joined to it.
-    fn read_first(&mut self) -> Result<Option<Header>> {
-        let mut has_ended = false;
+    /// Reads the data of a GNU `header` for a long name or a long link target.
+    fn read_long_path(&mut self, header: &Header) -> Result<PathBuf> {
+        Ok(path_of(until_zero(&self.read_extension(header)?)))
+    }
+
+    fn read_pax_records(&mut self, header: &Header) -> Result<Records> {
+        Ok(pax::parse(&self.read_extension(header)?).ok_or(INVALID_FIELD)?)
+    }
+
+    /// Reads the first header of the next entry, if there is one. Records of zeros end a tar, but
+    /// another tar may follow them.
+    fn read_first_header(&mut self) -> Result<Option<Header>> {
+        let mut is_after_end_marker = false;
         loop {
             self.headers.clear();
-            let (is_first, bytes) = (self.position == 0, self.read_some(RECORD)?);
+            let is_first_record = self.position == 0;
+            let bytes = self.read_header_bytes(RECORD)?;
             if bytes.is_empty() {
                 return Ok(None);
-            } else if bytes.iter().all(|&byte| byte == 0) {
-                has_ended = true;
+            }
+            if bytes.iter().all(|&byte| byte == 0) {
+                is_after_end_marker = true;
                 self.globals.clear();
                 continue;
             }
-            let header = bytes.try_into().map(Header).ok();
-            ensure!(header.is_some() || has_ended || is_first, CUT);
-            let header = header.filter(Header::is_sound);
-            ensure!(header.is_some() || has_ended, "{INVALID}: a header fails its check");
-            return Ok(header);
+            match bytes.try_into().map(Header) {
+                Ok(header) if header.is_sound() => return Ok(Some(header)),
+                // Any bytes may follow an end marker.
+                _ if is_after_end_marker => return Ok(None),
+                // Input that is shorter than one record counts as no tar, not as a truncated one.
+                Err(_) if !is_first_record => bail!(Cause::Truncated),
+                _ => bail!(Cause::InvalidTar(TarFault::Checksum)),
+            }
         }
     }
 
-    /// Whether the next record is a header, or the tar ends there.
+    /// Reads any extensions that start with `header`. Returns what they say, and the header of the
+    /// member that they describe.
+    fn read_extensions(&mut self, mut header: Header) -> Result<(Extensions, Header)> {
+        let mut extensions = Extensions::default();
+        loop {
+            match header.type_byte() {
+                header::LONG_NAME => extensions.long_name = Some(self.read_long_path(&header)?),
+                header::LONG_LINK => extensions.long_link = Some(self.read_long_path(&header)?),
+                header::PAX | header::SOLARIS_PAX => {
+                    extensions.records = self.read_pax_records(&header)?
+                }
+                _ => return Ok((extensions, header)),
+            }
+            header = self.read_record()?;
+            ensure!(header.is_sound(), Cause::InvalidTar(TarFault::Checksum));
+        }
+    }
+
+    /// Reads the records of a global `header`, in place of any earlier ones. Each is applied to
+    /// every later member, so only the last value of each key that has an effect is kept.
+    fn read_globals(&mut self, header: &Header) -> Result<()> {
+        let records = self.read_pax_records(header)?;
+        self.globals.clear();
+        let mut keys = HashSet::new();
+        for (key, value) in records.into_iter().rev() {
+            if value.len() >= GLOBAL_VALUE_LIMIT || keys.len() >= MOST_GLOBALS {
+                continue;
+            }
+            let effect = pax::apply(&key, &value, &mut Entry::default(), &mut Sparse::default());
+            if effect == Some(Effect::Applied) && keys.insert(key.clone()) {
+                self.globals.push((key, value));
+            }
+        }
+        self.has_globals |= !self.globals.is_empty();
+        Ok(())
+    }
+
+    /// Whether the next record is a header, or the tar ends there. The record is not consumed.
     fn is_header_next(&mut self) -> Result<bool> {
         let mut record = Vec::new();
         pump(&mut self.tar.by_ref().take(RECORD), |piece| {
@@ -189,132 +276,147 @@ impl<R: BufRead> Reader<R> {
         Ok(is_header)
     }
 
-    /// The map of a sparse member in GNU's own format.
+    /// Reads a sparse map in GNU's own format, which starts in the member's `header`.
     fn read_gnu_map(&mut self, header: &Header) -> Result<Vec<u64>> {
-        let (mut map, mut record, mut list) = (Vec::new(), Header(header.0), header::PIECES);
+        let mut map = Vec::new();
+        let mut record = Header(header.0);
+        let mut map_field = header::PIECES;
         loop {
-            for start in list.clone().step_by(24).take_while(|start| record.0[start + 12] != 0) {
-                for field in [start..start + 12, start + 12..start + 24] {
-                    map.push(record.unsigned(field).context(INVALID)?);
+            for piece in header::piece_fields(map_field.clone()) {
+                let is_unused = record.0[piece.len.start] == 0;
+                if is_unused {
+                    break;
                 }
+                map.push(record.unsigned(piece.offset).ok_or(INVALID_FIELD)?);
+                map.push(record.unsigned(piece.len).ok_or(INVALID_FIELD)?);
             }
-            if record.0[list.end] == 0 {
+            let is_continued = record.0[map_field.end] != 0;
+            if !is_continued {
                 return Ok(map);
             }
-            (record, list) = (self.read_record()?, header::MORE_PIECES);
+            record = self.read_record()?;
+            map_field = header::MORE_PIECES;
         }
     }
 
-    /// The map at the start of a member's data: how many pieces, and their numbers, each on a line.
+    /// Reads a sparse map from the start of the data of `entry`. The map has a number on each line:
+    /// the count of pieces, and then the offset and the length of each.
     fn read_map_in_data(&mut self, entry: &mut Entry) -> Result<Vec<u64>> {
-        let (mut numbers, mut line) = (Vec::<u64>::new(), Vec::new());
+        let mut numbers = Vec::<u64>::new();
+        let mut line = Vec::new();
         loop {
-            entry.stored = entry.stored.checked_sub(RECORD).context(INVALID)?;
+            entry.stored = entry.stored.checked_sub(RECORD).ok_or(INVALID_FIELD)?;
             for byte in self.read_record()?.0 {
                 if byte != b'\n' {
                     line.push(byte);
                     continue;
                 }
-                numbers.push(pax::number(&std::mem::take(&mut line)).context(INVALID)?);
-                if numbers.len() as u64 > numbers[0].saturating_mul(2) {
+                numbers.push(pax::number(&line).ok_or(INVALID_FIELD)?);
+                line.clear();
+                let piece_count = numbers[0];
+                if numbers.len() as u64 > piece_count.saturating_mul(2) {
                     return Ok(numbers.split_off(1));
                 }
             }
         }
     }
 
-    /// The next entry, after whatever is left of the one before.
+    /// The next entry. Whatever is left of the one before is skipped.
     pub fn next_entry(&mut self) -> Result<Option<Entry>> {
-        self.data(|_| Ok(()))?;
-        self.headers.clear();
-        self.read_some(self.position.next_multiple_of(RECORD) - self.position)?;
-        let Some(mut header) = self.read_first()? else { return Ok(None) };
-        let (mut long_name, mut long_link, mut records) = (None, None, Records::new());
-        loop {
-            match header.0[header::TYPE] {
-                b'L' => long_name = Some(path_of(until_zero(&self.read_extension(&header)?))),
-                b'K' => long_link = Some(path_of(until_zero(&self.read_extension(&header)?))),
-                b'x' | b'X' => {
-                    records = pax::parse(&self.read_extension(&header)?).context(INVALID)?
-                }
-                _ => break,
-            }
-            header = self.read_record()?;
-            ensure!(header.is_sound(), "{INVALID}: a header fails its check");
-        }
-        let (mut entry, mut sparse) = (entry_of(&header).context(INVALID)?, Sparse::default());
-        if header.0[header::TYPE] == b'g' {
-            self.globals = pax::parse(&self.read_extension(&header)?).context(INVALID)?;
-            // Only the latest value of a key that counts is kept, as each is applied to every member.
-            let mut keys = std::collections::HashSet::new();
-            self.globals.reverse();
-            self.globals.retain(|(key, value)| {
-                value.len() < 1 << 16
-                    && keys.len() < MOST_GLOBALS
-                    && pax::apply(key, value, &mut Entry::default(), &mut sparse) == Some(true)
-                    && keys.insert(key.clone())
-            });
-            self.has_globals |= !self.globals.is_empty();
+        self.skip_data_and_padding()?;
+        let Some(first_header) = self.read_first_header()? else { return Ok(None) };
+        let (mut extensions, header) = self.read_extensions(first_header)?;
+        let mut entry = entry_of(&header).ok_or(INVALID_FIELD)?;
+        if header.type_byte() == header::GLOBAL_PAX {
+            self.read_globals(&header)?;
             return Ok(Some(Entry { size: entry.stored, stored: 0, ..entry }));
         }
-        (entry.name, entry.link) =
-            (long_name.unwrap_or(entry.name), long_link.unwrap_or(entry.link));
-        let globals =
-            self.globals.iter().filter(|(key, _)| records.iter().all(|(own, _)| own != key));
-        for (key, value) in globals.chain(&records) {
-            pax::apply(key, value, &mut entry, &mut sparse).context(INVALID)?;
+
+        if let Some(name) = extensions.long_name.take() {
+            entry.name = name;
         }
-        if header.0[header::TYPE] == b'S' {
-            (sparse.map, sparse.size) =
-                (self.read_gnu_map(&header)?, header.unsigned(header::SPARSE_SIZE));
+        if let Some(link) = extensions.long_link.take() {
+            entry.link = link;
+        }
+        let mut sparse = self.apply_pax_records(&extensions, &mut entry)?;
+        if header.type_byte() == header::SPARSE {
+            sparse.map = self.read_gnu_map(&header)?;
+            sparse.size = header.unsigned(header::SPARSE_SIZE);
         } else if sparse.has_map_in_data {
             sparse.map = self.read_map_in_data(&mut entry)?;
         }
-        entry.name = sparse.name.map_or(entry.name, |name| path_of(&name));
-        if header.0[header::TYPE] == b'5' {
+        if let Some(name) = &sparse.name {
+            entry.name = path_of(name);
+        }
+
+        if header.type_byte() == header::FOLDER {
             entry.stored = 0;
-        } else if entry.kind == Kind::File
-            && entry.name.as_os_str().as_encoded_bytes().ends_with(b"/")
-        {
+        }
+        // The oldest format marks a folder only by a final slash.
+        if entry.kind == Kind::File && entry.name.as_os_str().as_encoded_bytes().ends_with(b"/") {
             entry.kind = Kind::Folder;
         }
         entry.size = sparse.size.unwrap_or(entry.stored);
-        // Some programs give these a size and no data, and some give them data too.
-        let needs_no_data = !matches!(entry.kind, Kind::File | Kind::Continued | Kind::Label);
-        if needs_no_data
-            && entry.stored > 0
-            && header.0[header::TYPE] != b'D'
-            && self.is_header_next()?
-        {
+        if self.has_size_without_data(&header, &entry)? {
             entry.stored = 0;
         }
-        if entry.kind == Kind::HardLink && records.iter().all(|(key, _)| key != b"size") {
+        if entry.kind == Kind::HardLink && !extensions.has_record(b"size") {
             entry.size = 0;
         }
-        ensure!(entry.size.max(entry.stored) <= i64::MAX as u64, INVALID);
+        ensure!(entry.size.max(entry.stored) <= i64::MAX as u64, INVALID_FIELD);
         if sparse.size.is_some() {
-            entry.pieces =
-                Some(pieces(&sparse.map, &entry).context("a sparse member's map is not valid")?);
+            let pieces = sparse_pieces(&sparse.map, &entry);
+            entry.pieces = Some(pieces.ok_or(Cause::InvalidTar(TarFault::SparseMap))?);
         }
         self.unread = entry.stored;
         Ok(Some(entry))
     }
 
-    fn some_data(&mut self, len: u64, mut take: impl FnMut(&[u8]) -> Result<()>) -> Result<()> {
+    fn skip_data_and_padding(&mut self) -> Result<()> {
+        self.data(|_| Ok(()))?;
+        self.headers.clear();
+        self.read_header_bytes(self.position.next_multiple_of(RECORD) - self.position)?;
+        Ok(())
+    }
+
+    /// Applies to `entry` the global records that its `extensions` do not overrule, and then its
+    /// own records. Returns what they say of a sparse file.
+    fn apply_pax_records(&self, extensions: &Extensions, entry: &mut Entry) -> Result<Sparse> {
+        let mut sparse = Sparse::default();
+        let globals = self.globals.iter().filter(|(key, _)| !extensions.has_record(key));
+        for (key, value) in globals.chain(&extensions.records) {
+            pax::apply(key, value, entry, &mut sparse).ok_or(INVALID_FIELD)?;
+        }
+        Ok(sparse)
+    }
+
+    /// Whether `entry` claims data that the tar does not hold. Some programs give a link, a device
+    /// or a folder a size but no data, and others give it data too, so the next record must tell.
+    fn has_size_without_data(&mut self, header: &Header, entry: &Entry) -> Result<bool> {
+        let needs_data = matches!(entry.kind, Kind::File | Kind::Continued | Kind::Label)
+            || header.type_byte() == header::DUMPED_FOLDER;
+        if needs_data || entry.stored == 0 {
+            return Ok(false);
+        }
+        self.is_header_next()
+    }
+
+    /// Passes the next `len` bytes of the latest entry's data to `take`.
+    fn read_data(&mut self, len: u64, mut take: impl FnMut(&[u8]) -> Result<()>) -> Result<()> {
         let end = self.position + len;
         pump(&mut self.tar.by_ref().take(len), |piece| {
             take(piece)?;
-            (self.position, self.unread) =
-                (self.position + piece.len() as u64, self.unread - piece.len() as u64);
+            self.position += piece.len() as u64;
+            self.unread -= piece.len() as u64;
             Ok(())
         })?;
-        ensure!(self.position == end, CUT);
+        ensure!(self.position == end, Cause::Truncated);
         Ok(())
     }
 
     /// Passes the latest entry's data to `take`, as the tar holds it.
     pub(super) fn data(&mut self, take: impl FnMut(&[u8]) -> Result<()>) -> Result<()> {
-        self.some_data(self.unread, take)
+        self.read_data(self.unread, take)
     }
 
     /// Passes the file that the latest `entry` stands for to `put`, in order.
@@ -323,14 +425,16 @@ impl<R: BufRead> Reader<R> {
         entry: &Entry,
         mut put: impl FnMut(Stretch) -> Result<()>,
     ) -> Result<()> {
-        let (whole, last, mut end) = (0..entry.stored, entry.size..entry.size, 0);
-        for piece in
-            entry.pieces.as_deref().unwrap_or(std::slice::from_ref(&whole)).iter().chain([&last])
-        {
+        let whole_file = 0..entry.stored;
+        let pieces = entry.pieces.as_deref().unwrap_or(std::slice::from_ref(&whole_file));
+        // An empty piece at the end of the file makes the loop pass on a final hole.
+        let end_of_file = entry.size..entry.size;
+        let mut end = 0;
+        for piece in pieces.iter().chain([&end_of_file]) {
             if piece.start > end {
                 put(Stretch::Hole(piece.start - end))?;
             }
-            self.some_data(piece.end - piece.start, |bytes| put(Stretch::Data(bytes)))?;
+            self.read_data(piece.end - piece.start, |bytes| put(Stretch::Data(bytes)))?;
             end = piece.end;
         }
         Ok(())

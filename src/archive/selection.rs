@@ -1,4 +1,4 @@
-//! The members that the user named, less those that are to be left out.
+//! Selects the members that the user named, less those that are to be left out.
 
 use super::patterns::{Excluded, Pattern, Subject};
 use super::plain;
@@ -12,7 +12,7 @@ use std::path::{Component, Path, PathBuf};
 pub struct Root {
     /// Where it is taken from, or extracted to.
     pub folder: PathBuf,
-    /// As it was given.
+    /// The name as it was given.
     pub name: PathBuf,
     /// Whether a folder stands for all that is in it.
     pub is_recursive: bool,
@@ -24,43 +24,51 @@ impl Root {
         Self { folder: folder.into(), name: name.into(), is_recursive: true }
     }
 
+    /// The name as it was given, but with slashes between its parts on any system.
     pub(super) fn typed(&self) -> PathBuf {
         slashed(&self.name).into()
     }
 
     /// The name under which it is stored: what follows a leading slash or its last `..`.
     pub(super) fn member_name(&self) -> PathBuf {
-        let inner =
-            self.name.components().rev().take_while(|part| matches!(part, Component::Normal(_)));
-        slashed(&inner.collect::<Vec<_>>().into_iter().rev().collect::<PathBuf>()).into()
+        let mut name = PathBuf::new();
+        for part in self.name.components() {
+            match part {
+                Component::Normal(_) => name.push(part),
+                _ => name.clear(),
+            }
+        }
+        slashed(&name).into()
     }
 }
 
 /// Whether a member is wanted.
 #[derive(Clone, Copy, Debug)]
 pub enum Chosen<'a> {
-    /// It is not.
+    /// The member is not wanted.
     No,
-    /// Nothing was named.
+    /// The member is wanted, because no names were given.
     WithAll,
-    /// The first name that stands for it.
+    /// The member is wanted, and this is the first name that stands for it.
     By(&'a Root),
 }
 
-struct Wish {
+/// A name that was asked for, in its plain form.
+struct Request {
     name: PathBuf,
     /// Its index among the roots.
     root: usize,
+    /// Whether it has stood for any member so far.
     is_found: bool,
 }
 
 /// The members that some names and patterns stand for.
 pub struct Selection<'a> {
-    /// Without any, all are wanted.
+    /// The names that were given. With `None`, all members are wanted.
     roots: Option<&'a [Root]>,
-    /// In the order of their names.
-    names: Vec<Wish>,
-    patterns: Vec<(Pattern, Wish)>,
+    /// The names that are matched literally, sorted for binary search.
+    names: Vec<Request>,
+    patterns: Vec<(Pattern, Request)>,
     excluded: &'a Excluded,
     /// Whether the name `.` stands only for members whose own names start with `./`.
     is_dot_literal: bool,
@@ -68,19 +76,17 @@ pub struct Selection<'a> {
 
 debug_by_fields!(Selection<'a> { roots });
 
-fn may_be_a_pattern(wish: &Wish) -> bool {
-    wish.name.as_os_str().as_encoded_bytes().iter().any(|byte| b"*?[".contains(byte))
+fn may_be_a_pattern(request: &Request) -> bool {
+    request.name.as_os_str().as_encoded_bytes().iter().any(|byte| b"*?[".contains(byte))
 }
 
 impl<'a> Selection<'a> {
-    /// Without `roots`, it has all but the `excluded`.
+    /// Selects what the `roots` stand for, or all members if that is `None`, less the `excluded`.
     pub fn new(roots: Option<&'a [Root]>, excluded: &'a Excluded) -> Self {
-        let wish = |(root, Root { name, .. }): (usize, &Root)| Wish {
-            name: plain(&slashed(name)),
-            root,
-            is_found: false,
-        };
-        let mut names: Vec<_> = roots.unwrap_or_default().iter().enumerate().map(wish).collect();
+        let mut names = Vec::new();
+        for (index, root) in roots.unwrap_or_default().iter().enumerate() {
+            names.push(Request { name: plain(&slashed(&root.name)), root: index, is_found: false });
+        }
         names.sort_by(|one, other| one.name.cmp(&other.name));
         names.dedup_by(|later, first| later.name == first.name);
         Self { roots, names, patterns: Vec::new(), excluded, is_dot_literal: false }
@@ -101,44 +107,55 @@ impl<'a> Selection<'a> {
         self.names.iter().any(may_be_a_pattern)
     }
 
-    /// Once it has been asked about every member, takes each name that none had for a pattern.
+    /// Treats as a pattern each name that no member has had. Call it after asking about every
+    /// member.
     pub fn find_patterns(&mut self) {
-        let unfound = self.names.extract_if(.., |wish| !wish.is_found && may_be_a_pattern(wish));
-        self.patterns.extend(
-            unfound.map(|wish| (Pattern::new(wish.name.as_os_str().as_encoded_bytes()), wish)),
-        );
-    }
-
-    /// The names and patterns that stand for `member` are noted.
-    pub fn choose(&mut self, member: &Path) -> Chosen<'a> {
-        let chosen = self.roots.map_or(Chosen::WithAll, |roots| {
-            self.first_root(roots, member).map_or(Chosen::No, |first| Chosen::By(&roots[first]))
-        });
-        match chosen {
-            Chosen::WithAll | Chosen::By(_) if self.excluded.has(member) => Chosen::No,
-            chosen => chosen,
+        let unfound =
+            self.names.extract_if(.., |request| !request.is_found && may_be_a_pattern(request));
+        for request in unfound {
+            let pattern = Pattern::new(request.name.as_os_str().as_encoded_bytes());
+            self.patterns.push((pattern, request));
         }
     }
 
+    /// Whether `member` is wanted. The names and patterns that stand for it are marked as found.
+    pub fn choose(&mut self, member: &Path) -> Chosen<'a> {
+        let chosen = match self.roots {
+            None => Chosen::WithAll,
+            Some(roots) => match self.first_root(roots, member) {
+                Some(first) => Chosen::By(&roots[first]),
+                None => return Chosen::No,
+            },
+        };
+        if self.excluded.has(member) { Chosen::No } else { chosen }
+    }
+
+    /// The index of the first of the `roots` that stands for the member with this `stored` name.
+    /// All that stand for it are marked as found.
     fn first_root(&mut self, roots: &[Root], stored: &Path) -> Option<usize> {
         let member = &*plain(stored);
         let is_under_dot = !self.is_dot_literal || stored.starts_with(".");
         let mut first = None;
-        let mut grant = |wish: &mut Wish| {
-            wish.is_found = true;
-            first = Some(wish.root.min(first.unwrap_or(usize::MAX)));
+        let mut mark_found = |request: &mut Request| {
+            request.is_found = true;
+            first = Some(request.root.min(first.unwrap_or(usize::MAX)));
         };
         for name in member.ancestors().filter(|name| is_under_dot || !name.as_os_str().is_empty()) {
-            if let Ok(at) = self.names.binary_search_by(|wish| wish.name.as_path().cmp(name))
+            if let Ok(at) = self.names.binary_search_by(|request| request.name.as_path().cmp(name))
                 && (roots[self.names[at].root].is_recursive || name == member)
             {
-                grant(&mut self.names[at]);
+                mark_found(&mut self.names[at]);
             }
         }
         let subject = Subject::new(member.as_os_str().as_encoded_bytes());
-        for (pattern, wish) in &mut self.patterns {
-            if pattern.matches(&subject, roots[wish.root].is_recursive) {
-                grant(wish);
+        for (pattern, request) in &mut self.patterns {
+            let is_match = if roots[request.root].is_recursive {
+                pattern.matches_recursively(&subject)
+            } else {
+                pattern.matches(&subject)
+            };
+            if is_match {
+                mark_found(request);
             }
         }
         first
@@ -151,7 +168,7 @@ impl<'a> Selection<'a> {
 
     /// The names and patterns that stood for no member.
     pub fn unfound(&self) -> impl DoubleEndedIterator<Item = &Path> {
-        let all = self.names.iter().chain(self.patterns.iter().map(|(_, wish)| wish));
-        all.filter(|wish| !wish.is_found).map(|wish| wish.name.as_path())
+        let all = self.names.iter().chain(self.patterns.iter().map(|(_, request)| request));
+        all.filter(|request| !request.is_found).map(|request| request.name.as_path())
     }
 }

@@ -1,4 +1,6 @@
-//! What tells, without reading either, whether a file is still as its member has it.
+//! Summaries by which an update tells, without reading either, whether a file matches its member.
+//!
+//! A [`Stamp`] sums up the member's metadata, and a [`Sighting`] vouches for its contents.
 
 use super::entry::{Entry, Kind, NANOSECONDS};
 use super::pax::number;
@@ -17,6 +19,7 @@ const LETTERS: [(u8, Kind); 9] = [
     (b'M', Kind::Continued),
 ];
 
+/// A summary of a member's metadata, which the catalog keeps.
 #[derive(Clone, Copy, Debug)]
 pub struct Stamp {
     pub kind: Kind,
@@ -27,8 +30,9 @@ pub struct Stamp {
     pub seen: Option<Sighting>,
 }
 
-/// While a file keeps these two, its contents are the same. No program can set a ctime back. The
-/// inode tells files apart that were written in one tick of the clock, and swapped since.
+/// The ctime and the inode number of a file. While both stay the same, so do its contents, because
+/// no program can set a ctime back. The inode number tells apart two files that were written in
+/// one tick of the clock, and have been swapped since.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
 pub struct Sighting {
     ctime: i128,
@@ -58,20 +62,22 @@ impl Stamp {
         Self { kind: entry.kind, modified: entry.modified, check: check.finalize(), seen: None }
     }
 
-    /// Whether it has the time of `file`: exactly, or in the whole seconds that most tars keep.
+    /// Whether the stamp has the time of `file`: exactly, or in whole seconds as most tars keep it.
     pub fn has_time_of(&self, file: &Self) -> bool {
-        [file.modified, file.modified - file.modified.rem_euclid(NANOSECONDS)]
-            .contains(&self.modified)
+        let without_fraction = file.modified - file.modified.rem_euclid(NANOSECONDS);
+        self.modified == file.modified || self.modified == without_fraction
     }
 
-    /// Whether it has the kind and the check of `file`.
-    pub fn is_like(&self, file: &Self) -> bool {
-        (self.kind, self.check) == (file.kind, file.check)
+    /// Whether the stamp matches that of `file` in all but the time.
+    pub fn has_metadata_of(&self, file: &Self) -> bool {
+        self.kind == file.kind && self.check == file.check
     }
 
-    /// Adds its line to `text`.
+    /// Appends a line to `text`, with the kind's letter, the check and the time.
     pub fn put(&self, text: &mut Vec<u8>) {
-        text.extend(LETTERS.iter().find(|(_, kind)| *kind == self.kind).map(|(letter, _)| letter));
+        if let Some(&(letter, _)) = LETTERS.iter().find(|(_, kind)| *kind == self.kind) {
+            text.push(letter);
+        }
         for number in [self.check.into(), self.modified] {
             text.push(b' ');
             text.extend(itoa::Buffer::new().format(number).as_bytes());
@@ -79,6 +85,7 @@ impl Stamp {
         text.push(b'\n');
     }
 
+    /// The reverse of [`Stamp::put`].
     pub fn parse(line: &[u8]) -> Option<Self> {
         let [letter, b' ', numbers @ ..] = line else { return None };
         let (check, modified) = numbers.split_at(memchr::memchr(b' ', numbers)?);

@@ -1,12 +1,13 @@
-//! Writing the members of an archive, and noting where each lies.
+//! Writes the members of an archive, and notes in the catalog where each lies.
 
 use super::catalog::{Catalog, Member};
+use super::cause::{Cause, Misuse};
 use super::collect::{Found, unless_vanished};
 use super::describe::{Describer, Keeping};
 use super::entry::{Entry, Kind};
+use super::format_headers::{PaxFields, headers};
 use super::proof::{Fingerprint, Proof};
 use super::read::{Reader, Stretch};
-use super::spell::headers;
 use super::{END_MARKER, RECORD, Report, key};
 use crate::debug::debug_by_fields;
 use crate::host::holes;
@@ -15,10 +16,9 @@ use crate::host::pump::{blame_output, buffered_for, pump};
 use crate::host::warning::warning;
 use crate::stream::pieces::Piece;
 use crate::system::files::open_regular;
-use crate::system::status::Identity;
-use crate::system::status::{HasStatus, Status};
+use crate::system::status::{HasStatus, Identity, Status};
 use crate::{Encoder, Options};
-use anyhow::{Context, Result};
+use anyhow::{Context, Result, ensure};
 use std::collections::HashMap;
 use std::fs::File;
 use std::io::{self, BufRead, Read, Seek, SeekFrom, Write};
@@ -28,10 +28,12 @@ use std::path::{Path, PathBuf};
 const LARGE_MEMBER: u64 = 1 << 20;
 /// Not every tar reads sparse members, so a file is one only if its holes come to this much.
 const LARGE_HOLES: u64 = 1 << 20;
-/// The map of so many pieces fits the limit on a member's headers.
+/// A sparse member has at most this many pieces, so that its map stays within what a reader
+/// accepts for one member's headers.
 const MOST_PIECES: usize = 500_000;
 
-/// A file as it is at one time. Once it is gone, its inode number may be another's.
+/// Identifies a file for hard links. The inode number alone is not enough, because another file
+/// may reuse it once the first is gone.
 #[derive(Clone, Copy, Hash, PartialEq, Eq)]
 struct Version {
     identity: Identity,
@@ -49,13 +51,13 @@ impl Version {
 
 /// How the adding of one file went.
 pub(super) enum Added {
-    /// It could not be opened, which has been reported.
+    /// The file could not be opened, which has been reported.
     No,
-    /// It has a member with this name.
+    /// The file has a sound member with this name.
     Whole(PathBuf),
-    /// It has one too, but it grew or was written to while it was read.
+    /// The file has a member, but it grew or was written to while it was read.
     Changed(PathBuf),
-    /// It has one too, but it was cut short while it was read. Zeros stand for what was gone.
+    /// The file has a member, but it shrank while it was read. Zeros stand for what was gone.
     Cut(PathBuf),
 }
 
@@ -87,8 +89,9 @@ pub struct Writer<W: Write> {
     pub(super) options: Options,
     pub(super) catalog: Catalog,
     proof: Proof,
-    /// The first name of each file that has several, and the file for the key of each such name.
+    /// The first name of each file that has several. Later names become hard links to it.
     first_names: HashMap<Version, PathBuf>,
+    /// The reverse of `first_names`, by the key of each name.
     linked_files: HashMap<Vec<u8>, Version>,
     describer: Describer,
     has_ended: bool,
@@ -96,17 +99,26 @@ pub struct Writer<W: Write> {
 
 debug_by_fields!(Writer<W: Write> { options, has_ended });
 
-/// What `found` is now, with the file if it is a regular one.
-fn open(found: &Found) -> io::Result<(Status, Option<File>)> {
+/// A file that is about to be stored.
+struct Source {
+    status: Status,
+    /// The open file, if it is a regular one.
+    file: Option<File>,
+}
+
+/// Looks at `found` again, since it may have changed, and opens it if it is a regular file.
+fn open(found: &Found) -> io::Result<Source> {
     let status = found.path.link_status()?;
     if status.is_file() {
         let file = open_regular(&found.path, false)?;
-        return Ok((file.status()?, Some(file)));
+        return Ok(Source { status: file.status()?, file: Some(file) });
     }
-    // A folder's time goes with the list of its contents, and writing the archive may have changed it.
-    let is_as_listed =
+    // A folder is stored with the time that it had when its contents were listed. Writing the
+    // archive may have changed that time since.
+    let is_listed_folder =
         status.is_dir() && found.status.is_dir() && status.is_same_file(&found.status);
-    Ok((if is_as_listed { found.status.clone() } else { status }, None))
+    let status = if is_listed_folder { found.status.clone() } else { status };
+    Ok(Source { status, file: None })
 }
 
 /// Makes `entry` a sparse member, if its `file` has large holes.
@@ -124,7 +136,8 @@ fn leave_out_holes(entry: &mut Entry, file: &File, status: &Status) {
 /// zeros stand for any that are gone. Returns how many those were.
 fn read_data(mut file: &File, entry: &Entry, put: Put) -> Result<u64> {
     let mut missing = 0;
-    for piece in entry.pieces.as_deref().unwrap_or(std::slice::from_ref(&(0..entry.size))) {
+    let whole_file = 0..entry.size;
+    for piece in entry.pieces.as_deref().unwrap_or(std::slice::from_ref(&whole_file)) {
         file.seek(SeekFrom::Start(piece.start))?;
         let mut data = file.take(piece.end - piece.start);
         pump(&mut buffered_for(Some(entry.stored), &mut data), &mut *put)?;
@@ -151,7 +164,7 @@ impl<W: Write> Writer<W> {
         })
     }
 
-    /// Its encoder, for the meter and the like. Whatever is written to that spoils the archive.
+    /// Its encoder, for the meter and the like. Writing to the encoder spoils the archive.
     pub fn encoder(&mut self) -> &mut Encoder<W> {
         &mut self.encoder
     }
@@ -177,11 +190,11 @@ impl<W: Write> Writer<W> {
         }
     }
 
-    /// Notes that the tar has a file under this `name`, and gives the first name that it has it under.
+    /// Notes that the tar has the file with this `status` under `name`. If that file can have hard
+    /// links in the tar, returns its first name there.
     pub(super) fn register_name(&mut self, name: &Path, status: &Status) -> Option<&Path> {
-        let is_linked = status.links > 1
-            && !status.is_dir()
-            && !matches!(self.describer.keeping, Keeping::Contents { .. });
+        let is_linked =
+            status.links > 1 && !status.is_dir() && !self.describer.keeping.is_reproducible();
         if !is_linked {
             return None;
         }
@@ -204,23 +217,28 @@ impl<W: Write> Writer<W> {
         self.linked_files.clear();
     }
 
-    /// Gives `entry` the form that takes least room, for a `file` with this `status`.
+    /// Makes `entry` a hard link if the tar has its file already, or else a sparse member if the
+    /// file has large holes.
     fn make_link_or_sparse(&mut self, entry: &mut Entry, file: Option<&File>, status: &Status) {
         // Two roots may give two files one name, and a link to that name means the later one.
         self.forget_first_name(&entry.name);
-        if let Some(first) =
-            self.register_name(&entry.name, status).filter(|&first| first != entry.name)
+        if let Some(first) = self.register_name(&entry.name, status)
+            && first != entry.name
         {
-            (entry.kind, entry.link, entry.size, entry.stored) =
-                (Kind::HardLink, first.into(), 0, 0);
-            (entry.lists, entry.attributes) = Default::default();
+            entry.kind = Kind::HardLink;
+            entry.link = first.into();
+            entry.size = 0;
+            entry.stored = 0;
+            entry.lists = [None, None];
+            entry.attributes.clear();
         } else if let Some(file) = file
-            && !matches!(self.describer.keeping, Keeping::Contents { .. })
+            && !self.describer.keeping.is_reproducible()
         {
             leave_out_holes(entry, file, status);
         }
     }
 
+    /// Marks a block boundary here, if `entry` is large enough for blocks of its own.
     fn mark_boundary_of(&mut self, entry: &Entry) -> Result<()> {
         if entry.stored >= LARGE_MEMBER {
             self.encoder.mark_boundary().map_err(blame_output)
@@ -233,7 +251,8 @@ impl<W: Write> Writer<W> {
     fn put_member<T>(&mut self, entry: &Entry, fill: impl FnOnce(Put) -> Result<T>) -> Result<T> {
         let start = self.len();
         let mut fingerprint = Fingerprint::new(entry);
-        self.put(&headers(entry, self.catalog.has_globals))?;
+        let pax_fields = if self.catalog.has_globals { PaxFields::All } else { PaxFields::Needed };
+        self.put(&headers(entry, pax_fields))?;
         self.mark_boundary_of(entry)?;
         let filled = fill(&mut |piece| {
             fingerprint.add(piece);
@@ -273,25 +292,24 @@ impl<W: Write> Writer<W> {
         Ok(())
     }
 
-    /// Fills up the latest record.
+    /// Fills up the latest record with zeros.
     pub(super) fn pad(&mut self) -> Result<()> {
-        self.put(&END_MARKER[..(self.len().next_multiple_of(RECORD) - self.len()) as usize])
+        let padding = self.len().next_multiple_of(RECORD) - self.len();
+        self.put(&END_MARKER[..padding as usize])
     }
 
-    /// Adds a file as it is now, and gives its name in the tar. One that cannot be opened is reported
-    /// and left out. After an error, the archive is of no use.
+    /// Adds a file as it is now, and returns its name in the tar. A file that cannot be opened is
+    /// reported and left out. After an error, the archive is of no use.
     pub fn add(&mut self, found: &Found, report: Report) -> Result<Option<PathBuf>> {
         Ok(self.try_add(found, report)?.into_name(found, report))
     }
 
+    /// As [`Writer::add`], but leaves it to the caller to warn of a file that changed.
     pub(super) fn try_add(&mut self, found: &Found, report: Report) -> Result<Added> {
-        anyhow::ensure!(!self.has_ended, "the archive has ended");
-        let opened = unless_vanished(open(found)).and_then(|(status, file)| {
-            Ok((self.describer.entry(found, &status, report)?, status, file))
-        });
-        match opened {
-            Ok((entry, status, file)) => {
-                self.put_file(entry, &status, file).with_context(|| Name(&found.path).to_string())
+        ensure!(!self.has_ended, Cause::Misuse(Misuse::AddAfterEnd));
+        match self.open_and_describe(found, report) {
+            Ok((entry, source)) => {
+                self.put_file(entry, source).with_context(|| Name(&found.path).to_string())
             }
             Err(error) => {
                 report(&found.path, Err(error));
@@ -300,46 +318,61 @@ impl<W: Write> Writer<W> {
         }
     }
 
-    /// Puts the member of something with this `status`, which is open if it is a regular `file`.
-    fn put_file(&mut self, mut entry: Entry, status: &Status, file: Option<File>) -> Result<Added> {
-        self.make_link_or_sparse(&mut entry, file.as_ref(), status);
-        let (missing, now) = match file.filter(|_| entry.kind == Kind::File) {
+    /// The steps of adding a file that write nothing, so that a failure leaves the archive sound.
+    fn open_and_describe(&self, found: &Found, report: Report) -> Result<(Entry, Source)> {
+        let source = unless_vanished(open(found))?;
+        let entry = self.describer.entry(found, &source.status, report)?;
+        Ok((entry, source))
+    }
+
+    /// Puts the member of a `source`, and tells whether its file changed meanwhile.
+    fn put_file(&mut self, mut entry: Entry, source: Source) -> Result<Added> {
+        let before = &source.status;
+        self.make_link_or_sparse(&mut entry, source.file.as_ref(), before);
+        let mut missing = 0;
+        let after = match source.file.filter(|_| entry.kind == Kind::File) {
             Some(file) => {
-                (self.put_member(&entry, |put| read_data(&file, &entry, put))?, file.status()?)
+                missing = self.put_member(&entry, |put| read_data(&file, &entry, put))?;
+                file.status()?
             }
-            None => (self.put_member(&entry, |_| Ok(0))?, status.clone()),
+            None => {
+                self.put_member(&entry, |_| Ok(()))?;
+                before.clone()
+            }
         };
-        let is_cut = missing > 0 || now.len < status.len;
-        if is_cut || (now.len, now.modified) != (status.len, status.modified) {
+        let is_cut = missing > 0 || after.len < before.len;
+        if is_cut || after.len != before.len || after.modified != before.modified {
             self.forget_first_name(&entry.name);
             return Ok(if is_cut { Added::Cut(entry.name) } else { Added::Changed(entry.name) });
         }
         // Two copies of a tree differ in their ctimes, so a reproducible archive has none.
         if let Some(member) = self.catalog.members.last_mut()
-            && !matches!(self.describer.keeping, Keeping::Contents { .. })
+            && !self.describer.keeping.is_reproducible()
         {
-            member.note_status(status);
+            member.note_status(before);
         }
         Ok(Added::Whole(entry.name))
     }
 
-    /// Ends the tar, unless it has ended. From then on its [encoder](Writer::encoder) has seen all of it.
+    /// Ends the tar, unless it has ended already. The [encoder](Writer::encoder) has then been
+    /// given all of it.
     pub fn end(&mut self) -> Result<()> {
         self.put_end_marker()?;
         self.encoder.end_block().map_err(blame_output)
     }
 
     pub(super) fn put_end_marker(&mut self) -> Result<()> {
-        if std::mem::replace(&mut self.has_ended, true) {
+        if self.has_ended {
             return Ok(());
         }
+        self.has_ended = true;
         if self.catalog.wants_cut_at_end() {
             self.encoder.end_block().map_err(blame_output)?;
         }
         self.put(&END_MARKER)
     }
 
-    /// Completes the archive. Gives the output back, and what can tell whether that was written well.
+    /// Completes the archive. Returns the output, and a [`Proof`] to verify it with.
     pub fn finish(mut self) -> Result<(W, Proof)> {
         self.end()?;
         self.catalog.attach(&mut self.encoder, &self.options)?;
