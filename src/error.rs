@@ -47,7 +47,8 @@ pub enum Error {
         /// Bytes allowed.
         limit: u64,
     },
-    /// The input is a patch. It needs the first [reference](crate::Reference), and was given the second or none.
+    /// The input is a patch, and its [reference](crate::Reference) was not given. The first name is
+    /// that of the reference that it needs, and the second that of the one given, if any.
     #[error("is a patch, and needs the reference of {}{}", .0.0, .0.1.map(|given| format!(", not that of {given}")).unwrap_or_default())]
     WrongReference(Box<(ReferenceName, Option<ReferenceName>)>),
     /// The reference is no longer what it was when it was opened, or can no longer be read.
@@ -55,11 +56,11 @@ pub enum Error {
     ReferenceChanged,
 }
 
-/// What a patch knows its [reference](crate::Reference) by.
+/// The length and the hash by which a patch identifies its [reference](crate::Reference).
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub struct ReferenceName {
-    /// Its length.
+    /// The length of the reference, in bytes.
     pub len: u64,
     /// The BLAKE3 hash of its bytes.
     pub blake3: [u8; 32],
@@ -100,6 +101,11 @@ impl From<Error> for io::Error {
 #[inline(always)]
 pub(crate) fn ensure(holds: bool, otherwise: &'static str) -> Result<()> {
     if holds { Ok(()) } else { Err(Error::Damaged(otherwise)) }
+}
+
+/// Fails with [`Error::MemoryLimit`] if the `needed` bytes of memory are more than `limit`.
+pub(crate) fn ensure_within_limit(needed: u64, limit: u64) -> Result<()> {
+    if needed > limit { Err(Error::MemoryLimit { needed, limit }) } else { Ok(()) }
 }
 
 /// Turns a missing value into [`Error::Damaged`].

@@ -1,8 +1,8 @@
 //! Lends idle cores to the block that a thread is working on.
 //!
-//! A pool gives each block one thread. Where a block's work falls into independent jobs, [`map`] starts
-//! a helper, which waits until the pool has a core and memory to spare. A thread that waits for its
-//! helpers lends its own core meanwhile. No result depends on who did the work.
+//! A pool gives each block one thread. Where a block's work falls into independent jobs, [`map`]
+//! starts a *helper* thread, which waits until the pool has a core and memory to spare. A thread
+//! that waits for its helpers lends its own core meanwhile. No result depends on who did the work.
 
 use crate::progress;
 use std::cell::OnceCell;
@@ -15,34 +15,39 @@ use std::thread::{self, Scope};
 /// Jobs with fewer bytes than this in all take no longer than starting a thread does.
 const WORTH_A_THREAD: usize = 64 << 10;
 
-/// A thread's stack takes 2 MiB of address space. One helper for so much memory keeps that within the slack.
+/// One helper is allowed for each this many bytes of the memory limit. A thread's stack takes 2 MiB
+/// of address space, which is not counted against the limit and so must stay a small part of it.
 const MEMORY_FOR_A_HELPER: u64 = 32 << 20;
 
 /// The cores and the memory of one pool.
 pub struct Workers {
     threads: usize,
     spare: Mutex<Spare>,
+    /// Wakes the threads that wait for `spare` to change.
     changed: Condvar,
     is_cancelled: Arc<AtomicBool>,
 }
 
+/// What a pool has left to lend, and who is using the rest.
 struct Spare {
     /// Below zero while helpers finish their jobs on cores that the pool wants back.
     cores: isize,
+    /// In bytes. Below zero when more has been reserved than is free.
     memory: i128,
-    /// Blocks that are being worked on, and helpers that are at a job.
+    /// How many blocks are being worked on.
     blocks: usize,
-    helpers: usize,
+    /// How many helpers are running a job.
+    busy_helpers: usize,
     /// How many more helpers may be started.
     stacks: u64,
 }
 
-/// What a job takes.
+/// The time and the memory that a job takes.
 #[derive(Clone, Copy)]
 pub struct Cost {
-    /// The bytes that it works on, which stand for its time and for the size of its result.
+    /// The bytes that the job works on. They estimate both its time and the size of its result.
     pub len: usize,
-    /// What it allocates besides.
+    /// The bytes that the job allocates besides its result, and frees when it ends.
     pub memory: usize,
 }
 
@@ -54,10 +59,11 @@ impl Cost {
 }
 
 thread_local! {
+    /// The pool that this thread works for, if any.
     static WORKERS: OnceCell<Arc<Workers>> = const { OnceCell::new() };
 }
 
-/// Nothing that a lock here guards is left half changed by a panic.
+/// Locks `mutex` even if it is poisoned. No panic leaves the data of a lock here half changed.
 fn locked<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
     mutex.lock().unwrap_or_else(PoisonError::into_inner)
 }
@@ -72,7 +78,7 @@ impl Workers {
                 cores,
                 memory: memory.into(),
                 blocks: 0,
-                helpers: 0,
+                busy_helpers: 0,
                 stacks,
             }),
             changed: Condvar::new(),
@@ -80,13 +86,13 @@ impl Workers {
         })
     }
 
-    /// Makes the calling thread a member for the rest of its life.
+    /// Makes the calling thread one of these workers for the rest of its life.
     pub fn enlist(self: &Arc<Self>) {
         progress::stop_when(Arc::clone(&self.is_cancelled));
         WORKERS.with(|workers| drop(workers.set(Arc::clone(self))));
     }
 
-    /// Makes the work of every member unwind at its next report of progress.
+    /// Makes the work of every enlisted thread unwind at its next report of progress.
     pub fn cancel(&self) {
         self.is_cancelled.store(true, Relaxed);
     }
@@ -95,37 +101,58 @@ impl Workers {
         self.is_cancelled.load(Relaxed)
     }
 
-    /// Runs a block's `work`, on a core that helpers then lack.
+    /// Runs the `work` of a block. Its core is not available to helpers meanwhile.
     pub fn occupy(&self, work: impl FnOnce()) {
-        self.change(|spare| (spare.cores, spare.blocks) = (spare.cores - 1, spare.blocks + 1));
+        self.change(|spare| {
+            spare.cores -= 1;
+            spare.blocks += 1;
+        });
         work();
-        self.change(|spare| (spare.cores, spare.blocks) = (spare.cores + 1, spare.blocks - 1));
+        self.change(|spare| {
+            spare.cores += 1;
+            spare.blocks -= 1;
+        });
     }
 
     /// Sets `memory` aside for a block, and waits if helpers have borrowed it.
     pub fn reserve(&self, memory: u64) {
         let mut spare = locked(&self.spare);
         spare.memory -= i128::from(memory);
-        drop(self.changed.wait_while(spare, |spare| spare.memory < 0 && spare.helpers > 0));
+        drop(self.changed.wait_while(spare, |spare| spare.memory < 0 && spare.busy_helpers > 0));
     }
 
+    /// Gives back `memory` that [`Workers::reserve`] set aside.
     pub fn release(&self, memory: u64) {
         self.change(|spare| spare.memory += i128::from(memory));
     }
 
+    /// Changes what is spare, and wakes the threads that wait for it.
     fn change(&self, change: impl FnOnce(&mut Spare)) {
         change(&mut locked(&self.spare));
         if self.threads > 1 {
             self.changed.notify_all();
         }
     }
+
+    /// Counts one more helper thread and returns true, unless there are as many as are allowed.
+    fn take_stack(&self) -> bool {
+        let mut spare = locked(&self.spare);
+        if spare.stacks == 0 {
+            return false;
+        }
+        spare.stacks -= 1;
+        true
+    }
 }
 
-/// The cores that this thread's block could have. It may decide how work is cut up, but never what
-/// comes of it.
+/// How many cores this thread's block could have. A caller may use this to decide how to cut up its
+/// work, but the result of the work must not depend on it.
 pub fn cores() -> usize {
-    let share = |workers: &Arc<Workers>| workers.threads / locked(&workers.spare).blocks.max(1);
-    WORKERS.with(|workers| workers.get().map_or(1, share)).max(1)
+    WORKERS.with(|workers| {
+        let Some(workers) = workers.get() else { return 1 };
+        let blocks = locked(&workers.spare).blocks.max(1);
+        (workers.threads / blocks).max(1)
+    })
 }
 
 /// The jobs of one call of [`map`]. Its caller takes them in order, and helpers the longest first.
@@ -135,117 +162,143 @@ struct Jobs<'a, T> {
     /// Does the job with this index.
     run: &'a (dyn Fn(usize) -> T + Sync),
     results: Mutex<Vec<Option<thread::Result<T>>>>,
-    untaken: Mutex<Untaken>,
-    /// The memory that helpers' results hold.
+    queue: Mutex<Queue>,
+    /// The memory that helpers' results hold. It is given back when all the jobs are done.
     borrowed: AtomicUsize,
 }
 
-struct Untaken {
+/// The jobs that no thread has taken yet.
+struct Queue {
     is_taken: Vec<bool>,
-    longest_last: Vec<usize>,
+    /// The indices of the jobs, from the shortest to the longest. Some may be taken already.
+    by_len: Vec<usize>,
 }
 
-impl Untaken {
+impl Queue {
+    fn new(costs: &[Cost]) -> Self {
+        let mut by_len: Vec<usize> = (0..costs.len()).collect();
+        by_len.sort_by_key(|&index| (costs[index].len, Reverse(index)));
+        Self { is_taken: vec![false; costs.len()], by_len }
+    }
+
+    /// The index of the longest job that is not taken.
     fn longest(&mut self) -> Option<usize> {
-        while self.longest_last.pop_if(|&mut index| self.is_taken[index]).is_some() {}
-        self.longest_last.last().copied()
+        while let Some(&index) = self.by_len.last() {
+            if !self.is_taken[index] {
+                return Some(index);
+            }
+            self.by_len.pop();
+        }
+        None
     }
 }
 
 impl<T: Send> Jobs<'_, T> {
+    /// Runs a job and stores its result. If it panics, no further job is started.
     fn run(&self, index: usize) {
         let result = catch_unwind(AssertUnwindSafe(|| (self.run)(index)));
         if result.is_err() {
-            locked(&self.untaken).is_taken.fill(true);
+            locked(&self.queue).is_taken.fill(true);
         }
         locked(&self.results)[index] = Some(result);
     }
 
-    /// Waits until the longest job left can have a core and its memory, or none is left.
+    /// The caller's part of the work: runs, in order, each job that no helper has taken.
+    fn run_in_order(&self) {
+        for index in 0..self.costs.len() {
+            let was_taken = std::mem::replace(&mut locked(&self.queue).is_taken[index], true);
+            if !was_taken {
+                self.run(index);
+            }
+        }
+    }
+
+    /// Waits until the longest job left can have a core and its memory, and takes all three.
+    /// Returns the index of the job, or `None` once no job is left.
     fn borrow_for_longest(&self) -> Option<usize> {
         let mut spare = locked(&self.workers.spare);
         loop {
-            let mut untaken = locked(&self.untaken);
-            let index = untaken.longest()?;
+            let mut queue = locked(&self.queue);
+            let index = queue.longest()?;
             let needed = (self.costs[index].len + self.costs[index].memory) as i128;
             if spare.cores > 0 && spare.memory >= needed {
-                (spare.cores, spare.memory) = (spare.cores - 1, spare.memory - needed);
-                spare.helpers += 1;
-                untaken.is_taken[index] = true;
+                spare.cores -= 1;
+                spare.memory -= needed;
+                spare.busy_helpers += 1;
+                queue.is_taken[index] = true;
                 return Some(index);
             }
-            drop(untaken);
+            drop(queue);
             spare = self.workers.changed.wait(spare).unwrap_or_else(PoisonError::into_inner);
         }
     }
 
-    /// Starts the first of up to so many helpers. Each starts the next once it has found work. If
-    /// the system refuses one, the others do its share.
+    /// Gives back what a helper borrowed for a finished job, except the memory of its result.
+    fn give_back(&self, cost: Cost) {
+        self.borrowed.fetch_add(cost.len, Relaxed);
+        self.workers.change(|spare| {
+            spare.cores += 1;
+            spare.memory += cost.memory as i128;
+            spare.busy_helpers -= 1;
+        });
+    }
+
+    /// Starts the first of up to `count` helpers. Each starts the next once it has found work. If
+    /// the system refuses a thread, the others do its share.
     fn start_helpers<'s>(&'s self, scope: &'s Scope<'s, '_>, count: usize) {
-        let help = move || {
-            self.workers.enlist();
-            let mut later = count - 1;
-            while let Some(index) = self.borrow_for_longest() {
-                self.start_helpers(scope, std::mem::take(&mut later));
-                self.run(index);
-                let Cost { len, memory } = self.costs[index];
-                self.borrowed.fetch_add(len, Relaxed);
-                self.workers.change(|spare| {
-                    (spare.cores, spare.memory) = (spare.cores + 1, spare.memory + memory as i128);
-                    spare.helpers -= 1;
-                });
-            }
-            locked(&self.workers.spare).stacks += 1;
-        };
-        let mut spare = locked(&self.workers.spare);
-        if count > 0 && spare.stacks > 0 {
-            spare.stacks -= 1;
-            drop(spare);
-            let _ = thread::Builder::new().spawn_scoped(scope, help);
+        if count > 0 && self.workers.take_stack() {
+            let _ = thread::Builder::new().spawn_scoped(scope, move || self.help(scope, count - 1));
         }
+    }
+
+    /// The life of a helper thread, after which up to `further_helpers` may be started.
+    fn help<'s>(&'s self, scope: &'s Scope<'s, '_>, mut further_helpers: usize) {
+        self.workers.enlist();
+        while let Some(index) = self.borrow_for_longest() {
+            self.start_helpers(scope, further_helpers);
+            further_helpers = 0;
+            self.run(index);
+            self.give_back(self.costs[index]);
+        }
+        locked(&self.workers.spare).stacks += 1;
     }
 }
 
-/// Gives what `run` makes of each index of `costs`, with the help of `workers`.
+/// Calls `run` for each index of `costs`, with the help of `workers`. Returns the results in order.
 fn share_out<T: Send>(
     workers: &Arc<Workers>,
     costs: &[Cost],
     run: &(dyn Fn(usize) -> T + Sync),
 ) -> Vec<T> {
-    let mut longest_last: Vec<usize> = (0..costs.len()).collect();
-    longest_last.sort_by_key(|&index| (costs[index].len, Reverse(index)));
     let jobs = Jobs {
         workers,
         costs,
         run,
         results: Mutex::new(costs.iter().map(|_| None).collect()),
-        untaken: Mutex::new(Untaken { is_taken: vec![false; costs.len()], longest_last }),
+        queue: Mutex::new(Queue::new(costs)),
         borrowed: AtomicUsize::new(0),
     };
     thread::scope(|scope| {
         jobs.start_helpers(scope, workers.threads.min(costs.len()) - 1);
-        for index in 0..costs.len() {
-            if !std::mem::replace(&mut locked(&jobs.untaken).is_taken[index], true) {
-                jobs.run(index);
-            }
-        }
+        jobs.run_in_order();
+        // This thread now only waits for its helpers, so it lends its core.
         workers.change(|spare| spare.cores += 1);
     });
     let borrowed = jobs.borrowed.into_inner() as i128;
-    workers
-        .change(|spare| (spare.cores, spare.memory) = (spare.cores - 1, spare.memory + borrowed));
+    workers.change(|spare| {
+        spare.cores -= 1;
+        spare.memory += borrowed;
+    });
     let results = jobs.results.into_inner().unwrap_or_else(PoisonError::into_inner);
-    // A job has no result only if another one panicked.
-    results
-        .into_iter()
-        .flatten()
-        .map(|done| done.unwrap_or_else(|panic| resume_unwind(panic)))
-        .collect()
+    // A job has no result only if another one panicked, and that panic is passed on here.
+    let finished = results.into_iter().flatten();
+    finished.map(|result| result.unwrap_or_else(|panic| resume_unwind(panic))).collect()
 }
 
-/// Gives what `work` makes of each of `items`, in their order. They share the progress of the
-/// present step by their lengths. The caller's memory must allow for the jobs one at a time, and for
-/// all their results.
+/// Applies `work` to each of `items`, on idle cores if there are any, and returns the results in
+/// order. The jobs share the progress of the present step in proportion to their lengths.
+///
+/// The caller's own memory must allow for the jobs one at a time, and for all their results.
 pub fn map<I: Send, T: Send>(
     items: impl IntoIterator<Item = I>,
     cost: impl Fn(&I) -> Cost,
@@ -256,38 +309,44 @@ pub fn map<I: Send, T: Send>(
     let lens = || costs.iter().map(|cost| cost.len);
     let is_worthwhile = costs.len() > 1 && lens().sum::<usize>() >= WORTH_A_THREAD;
     let jobs = items.into_iter().zip(progress::deal(lens()));
-    let run = |(item, share): (I, progress::Share)| share.count(|| work(item));
-    match WORKERS.with(|workers| workers.get().cloned()).filter(|_| is_worthwhile) {
-        None => jobs.map(run).collect(),
-        Some(workers) => {
+    let run = |job: (I, progress::Share)| {
+        let (item, share) = job;
+        share.count(|| work(item))
+    };
+    match WORKERS.with(|workers| workers.get().cloned()) {
+        Some(workers) if is_worthwhile => {
             let jobs = Mutex::new(jobs.map(Some).collect::<Vec<_>>());
             let take = |index: usize| locked(&jobs)[index].take().expect("a job is taken once");
             share_out(&workers, &costs, &|index| run(take(index)))
         }
+        _ => jobs.map(run).collect(),
     }
 }
 
-/// Does the `main` job itself, and an `other` one of some cost unless a helper takes that.
+/// Runs `main` on this thread, and `other`, which has this `cost`, on a helper if one is free.
+/// Otherwise `other` runs afterwards on this thread.
 pub fn beside<A: Send, B: Send>(
     main: impl FnOnce() -> A + Send,
     (cost, other): (Cost, impl FnOnce() -> B + Send),
 ) -> (A, B) {
-    let (mut first, mut second) = (None, None);
+    // Helpers take the longest job that they can afford. So `main` is declared a little shorter
+    // than `other`, and as needing more memory than any real limit has.
+    let main_cost = Cost { len: cost.len.saturating_sub(1), memory: usize::MAX / 2 };
+    let mut main_result = None;
+    let mut other_result = None;
     let jobs: [(Cost, Box<dyn FnOnce() + Send>); 2] = [
-        (
-            Cost { len: cost.len.saturating_sub(1), memory: usize::MAX / 2 },
-            Box::new(|| first = Some(main())),
-        ),
-        (cost, Box::new(|| second = Some(other()))),
+        (main_cost, Box::new(|| main_result = Some(main()))),
+        (cost, Box::new(|| other_result = Some(other()))),
     ];
     map(jobs, |&(cost, _)| cost, |(_, job)| job());
-    first.zip(second).expect("both jobs have been done")
+    main_result.zip(other_result).expect("both jobs have been done")
 }
 
 /// Runs `work` on a worker thread, as a pool would.
 #[cfg(test)]
 pub fn with_crew<T: Send>(threads: usize, memory: u64, work: impl FnOnce() -> T + Send) -> T {
-    let (workers, mut result) = (Workers::new(threads, memory), None);
+    let workers = Workers::new(threads, memory);
+    let mut result = None;
     thread::scope(|scope| {
         scope.spawn(|| {
             workers.enlist();
@@ -307,10 +366,16 @@ mod tests {
 
     #[test]
     fn a_helper_and_then_its_own_helper_get_the_idle_core() {
-        let (outer, inner) = (Barrier::new(2), Barrier::new(2));
+        // Each barrier opens only if two jobs run at the same time.
+        let outer = Barrier::new(2);
+        let inner = Barrier::new(2);
+        let inner_job = |part: i32| {
+            inner.wait();
+            part
+        };
         let job = |has_parts: bool| {
             outer.wait();
-            has_parts.then(|| map([1, 2], |_| JOB, |part| (inner.wait(), part).1))
+            if has_parts { Some(map([1, 2], |_| JOB, inner_job)) } else { None }
         };
         let results = with_crew(2, u64::MAX, || map([false, true], |_| JOB, job));
         assert_eq!(results, [None, Some(vec![1, 2])]);

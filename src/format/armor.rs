@@ -7,35 +7,49 @@ use std::io::{self, BufRead, Cursor, Read, Write};
 
 pub const BEGIN: &[u8] = b"-----BEGIN LUISA-----";
 const END: &[u8] = b"-----END LUISA-----";
-/// Bytes on a line, which makes 76 characters.
-const LINE: usize = 57;
-/// Input is read this much at a time, and a longer line is decoded in pieces.
-const CHUNK: usize = 16 << 10;
+/// The bytes that one line encodes. They make 76 characters.
+const BYTES_PER_LINE: usize = 57;
+/// One write encodes at most this many bytes, which bounds the text that is held in memory.
+const MAX_WRITE_LEN: usize = 64 << 10;
+/// Armored input is read this many bytes at a time, and a longer line is decoded in pieces.
+const READ_LEN: usize = 16 << 10;
 
-/// Passes bytes on as they are, or in armor.
+/// A writer that puts its bytes in armor if asked to, and otherwise passes them on unchanged.
 pub struct ArmorWriter<W> {
     out: W,
-    /// In armor: the text not yet written, and the bytes that do not yet fill a line.
-    pending: Option<(String, Vec<u8>)>,
+    /// `None` if the output is not armored.
+    pending: Option<Pending>,
+}
+
+/// Armored output that has not been written yet.
+struct Pending {
+    /// Complete lines.
+    text: String,
+    /// Bytes that are too few to fill a line.
+    partial_line: Vec<u8>,
 }
 
 impl<W: Write> ArmorWriter<W> {
     pub fn new(out: W, is_armored: bool) -> Self {
-        let begin = || (format!("{}\n", BEGIN.escape_ascii()), Vec::new());
-        Self { out, pending: is_armored.then(begin) }
+        if !is_armored {
+            return Self { out, pending: None };
+        }
+        let text = format!("{}\n", BEGIN.escape_ascii());
+        Self { out, pending: Some(Pending { text, partial_line: Vec::new() }) }
     }
 
     pub fn finish(mut self) -> io::Result<W> {
-        if let Some((mut text, bytes)) = self.pending {
-            put_lines(&mut text, &bytes);
+        if let Some(Pending { mut text, partial_line }) = self.pending {
+            put_lines(&mut text, &partial_line);
             self.out.write_all(&[text.as_bytes(), END, b"\n"].concat())?;
         }
-        self.out.flush().map(|()| self.out)
+        self.out.flush()?;
+        Ok(self.out)
     }
 }
 
 fn put_lines(text: &mut String, bytes: &[u8]) {
-    for line in bytes.chunks(LINE) {
+    for line in bytes.chunks(BYTES_PER_LINE) {
         STANDARD.encode_string(line, text);
         text.push('\n');
     }
@@ -43,11 +57,15 @@ fn put_lines(text: &mut String, bytes: &[u8]) {
 
 impl<W: Write> Write for ArmorWriter<W> {
     fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
-        let Some((text, partial)) = &mut self.pending else { return self.out.write(bytes) };
-        let taken = &bytes[..bytes.len().min(1 << 16)];
-        partial.extend_from_slice(taken);
-        put_lines(text, partial.drain(..partial.len() / LINE * LINE).as_slice());
-        self.out.write_all(std::mem::take(text).as_bytes()).map(|()| taken.len())
+        let Some(Pending { text, partial_line }) = &mut self.pending else {
+            return self.out.write(bytes);
+        };
+        let taken = &bytes[..bytes.len().min(MAX_WRITE_LEN)];
+        partial_line.extend_from_slice(taken);
+        let whole_lines_len = partial_line.len() / BYTES_PER_LINE * BYTES_PER_LINE;
+        put_lines(text, partial_line.drain(..whole_lines_len).as_slice());
+        self.out.write_all(std::mem::take(text).as_bytes())?;
+        Ok(taken.len())
     }
 
     fn flush(&mut self) -> io::Result<()> {
@@ -55,26 +73,30 @@ impl<W: Write> Write for ArmorWriter<W> {
     }
 }
 
-/// Takes the armor off an input that starts with it. Whatever follows passes as it is, apart from
-/// further armor and blank lines.
-pub struct Unarmor {
-    /// Read from the input, and not yet decoded.
+/// Decodes an input that starts with armor. After the end mark, blank lines are dropped and further
+/// armor is decoded too. From the first line that is neither, the input passes through unchanged.
+pub struct ArmorDecoder {
+    /// Text that has been read from the input, and not yet decoded.
     raw: Cursor<Vec<u8>>,
     state: State,
-    /// Characters that do not yet make a group of four.
+    /// Base64 characters that do not yet make a group of four.
     characters: Vec<u8>,
+    /// Bytes that have been decoded, and not yet given out.
     decoded: Cursor<Vec<u8>>,
 }
 
 #[derive(Clone, Copy, PartialEq)]
 enum State {
+    /// Before a begin mark, or just after an end mark.
     Outside,
+    /// Between the two marks.
     Inside,
+    /// In the unarmored data that follows all the armor.
     Past,
 }
 
-impl Unarmor {
-    /// `raw` has already been read from the input.
+impl ArmorDecoder {
+    /// `raw` is the start of the armor, which has already been read from the input.
     pub fn new(raw: Vec<u8>) -> Self {
         Self {
             raw: Cursor::new(raw),
@@ -84,42 +106,56 @@ impl Unarmor {
         }
     }
 
-    /// Whether it has come to what follows the armor.
-    pub fn is_past(&self) -> bool {
+    /// True once the decoder has reached unarmored data after the armor.
+    pub fn is_past_armor(&self) -> bool {
         self.state == State::Past
     }
 
-    /// Whether it has nothing more to give until it has read.
-    pub fn is_dry(&self) -> bool {
-        let rest = &self.raw.get_ref()[self.raw.position() as usize..];
-        self.decoded.position() == self.decoded.get_ref().len() as u64
-            && (rest.trim_ascii() == END || !rest.contains(&b'\n'))
+    /// True if the decoder can give no more bytes without reading from the input.
+    pub fn needs_input(&self) -> bool {
+        if self.decoded.position() != self.decoded.get_ref().len() as u64 {
+            return false;
+        }
+        let undecoded = &self.raw.get_ref()[self.raw.position() as usize..];
+        undecoded.trim_ascii() == END || !undecoded.contains(&b'\n')
     }
 
     pub fn read(&mut self, input: &mut impl Read, out: &mut [u8]) -> io::Result<usize> {
         while self.decoded.fill_buf()?.is_empty() {
-            let mut line = Vec::new();
-            self.raw.read_until(b'\n', &mut line)?;
-            if !line.ends_with(b"\n") && line.len() < CHUNK {
-                let mut more = vec![0; CHUNK];
-                let read = input.read(&mut more);
-                more.truncate(*read.as_ref().unwrap_or(&0));
-                if !matches!(read, Ok(0)) {
-                    self.raw = Cursor::new([line, more].concat());
-                    read?;
-                    continue;
-                }
-            }
+            let line = self.read_line(input)?;
             if line.is_empty() {
-                return if self.state == State::Inside {
-                    Err(Error::Truncated.into())
-                } else {
-                    Ok(0)
-                };
+                if self.state == State::Inside {
+                    return Err(Error::Truncated.into());
+                }
+                return Ok(0);
             }
             self.decoded = Cursor::new(self.decode_line(line));
         }
         self.decoded.read(out)
+    }
+
+    /// Returns the next line, or a piece of a very long one. It is empty at the end of the input.
+    fn read_line(&mut self, input: &mut impl Read) -> io::Result<Vec<u8>> {
+        loop {
+            let mut line = Vec::new();
+            self.raw.read_until(b'\n', &mut line)?;
+            if line.ends_with(b"\n") || line.len() >= READ_LEN {
+                return Ok(line);
+            }
+            let mut more = vec![0; READ_LEN];
+            match input.read(&mut more) {
+                Ok(0) => return Ok(line),
+                Ok(len) => {
+                    more.truncate(len);
+                    self.raw = Cursor::new([line, more].concat());
+                }
+                Err(error) => {
+                    // Keep the start of the line, because the caller may try again.
+                    self.raw = Cursor::new(line);
+                    return Err(error);
+                }
+            }
+        }
     }
 
     fn decode_line(&mut self, line: Vec<u8>) -> Vec<u8> {
@@ -135,19 +171,25 @@ impl Unarmor {
                 self.characters.clear();
                 self.state = State::Outside;
             }
+            // A blank line holds no data, and neither does an end mark that is cut short.
             State::Inside if END.starts_with(text) => {}
             State::Inside => return self.decode_characters(text),
         }
         Vec::new()
     }
 
-    /// A damaged group becomes zeros, for the checks and the parity inside to deal with.
+    /// Decodes base64. A damaged group of four characters becomes three zeros, so that the checks
+    /// and the parity of the stream inside can detect and repair it.
     fn decode_characters(&mut self, text: &[u8]) -> Vec<u8> {
         self.characters.extend_from_slice(text);
-        let whole = self.characters.drain(..self.characters.len() / 4 * 4);
-        STANDARD.decode(whole.as_slice()).unwrap_or_else(|_| {
-            let groups = whole.as_slice().chunks(4);
-            groups.flat_map(|group| STANDARD.decode(group).unwrap_or_else(|_| vec![0; 3])).collect()
-        })
+        let whole_groups = self.characters.drain(..self.characters.len() / 4 * 4);
+        if let Ok(bytes) = STANDARD.decode(whole_groups.as_slice()) {
+            return bytes;
+        }
+        let mut bytes = Vec::new();
+        for group in whole_groups.as_slice().chunks(4) {
+            bytes.extend(STANDARD.decode(group).unwrap_or_else(|_| vec![0; 3]));
+        }
+        bytes
     }
 }

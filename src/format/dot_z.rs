@@ -8,17 +8,20 @@ use crate::error::{Result, ensure};
 use std::io::{self, BufRead, Read, Write};
 
 pub const MAGIC: &[u8] = b"\x1F\x9D";
-/// The third byte: this flag, two unused bits, and the width of the widest code.
+/// The flag for a file that may use the clear code. The third byte of the header holds this flag,
+/// two unused bits, and the width of the widest code.
 const HAS_CLEAR: u8 = 0x80;
 const INPUT_PIECE: usize = 4 << 10;
 const OUTPUT_PIECE: usize = 64 << 10;
 
-/// Every reader widens codes to 10 bits when a 9-bit table fills, so the format does.
+/// The LZW parameters that a `.Z` header stands for. Every existing reader widens codes to 10 bits
+/// when a 9-bit table fills, even if the header allows only 9, so that is part of the format.
 fn as_read(bits: u32, reset: Reset) -> Lzw {
     Lzw { bits, reset, widest: bits.max(FIRST_WIDTH + 1) }
 }
 
 pub struct DotZWriter {
+    /// Empty once it has been written.
     header: Vec<u8>,
     encoder: LzwEncoder,
 }
@@ -50,12 +53,17 @@ impl DotZReader {
         Ok(Self(LzwDecoder::new(as_read(bits, Reset::Monitor), flags & HAS_CLEAR != 0)))
     }
 
+    /// Returns the next decoded bytes, or `None` at the end of the input.
     pub fn next_piece<R: Read>(&mut self, source: &mut Source<R>) -> Result<Option<Vec<u8>>> {
-        // A group of eight codes has as many bytes as a code has bits.
-        let wanted = if source.is_trickling() { WIDEST as usize } else { INPUT_PIECE };
+        // The least that can be decoded is a group of eight codes, which takes as many bytes as a
+        // code has bits.
+        let wanted = if source.is_bytewise() { WIDEST as usize } else { INPUT_PIECE };
         let input = source.peek(wanted)?;
         let (used, piece) = self.0.feed(input, input.len() < wanted, OUTPUT_PIECE)?;
         source.consume(used);
-        Ok((used > 0).then_some(piece))
+        if used == 0 {
+            return Ok(None);
+        }
+        Ok(Some(piece))
     }
 }

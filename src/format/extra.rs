@@ -2,7 +2,8 @@
 
 use std::fmt;
 
-/// Something in a compressed file that is not content, and that a [`Decoder`](crate::Decoder) passes over.
+/// Something in a compressed file that is not content, and that a [`Decoder`](crate::Decoder)
+/// skips.
 #[derive(Clone, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum Extra {
@@ -30,14 +31,16 @@ impl fmt::Display for Extra {
     }
 }
 
-/// The different extras so far, up to a few.
+/// The most extras that are remembered. A file of many members could have any number of names.
+const MAX_EXTRAS: usize = 16;
+
+/// The distinct extras seen so far, up to [`MAX_EXTRAS`].
 #[derive(Default)]
 pub struct Extras(pub Vec<Extra>);
 
 impl Extras {
     pub fn add(&mut self, extra: Extra) {
-        const MOST: usize = 16;
-        if self.0.len() < MOST && !self.0.contains(&extra) {
+        if self.0.len() < MAX_EXTRAS && !self.0.contains(&extra) {
             self.0.push(extra);
         }
     }

@@ -7,15 +7,18 @@ use crate::entropy::bytes::{ByteReader, put_varint};
 use crate::error::{OrDamaged, ReferenceName, Result, ensure};
 use std::io::{Read, Seek};
 
-/// Past this many points every other one is dropped, so the writer's memory stays flat.
+/// When an index reaches this many points, every other one is dropped. That bounds the memory of
+/// the writer, however long the stream is.
 const MAX_POINTS: usize = 1 << 16;
 /// An index of [`MAX_POINTS`] cannot be longer.
 const MAX_INDEX_LEN: usize = MAX_POINTS * 20;
 
-/// The start of a block, from the start of its stream.
+/// Where a block starts, counted from the start of its stream.
 #[derive(Clone, Copy, Default)]
 pub struct SeekPoint {
+    /// In the original bytes.
     pub offset: u64,
+    /// In the compressed bytes.
     pub position: u64,
 }
 
@@ -43,9 +46,10 @@ impl IndexBuilder {
         self.blocks += 1;
     }
 
-    /// Each point as its distance from the one before.
+    /// The body of the index record, in which each point is its distance from the one before.
     pub fn body(&self) -> Vec<u8> {
-        let (mut body, mut previous) = (Vec::new(), SeekPoint::default());
+        let mut body = Vec::new();
+        let mut previous = SeekPoint::default();
         for &point in &self.points {
             put_varint(&mut body, point.offset - previous.offset);
             put_varint(&mut body, point.position - previous.position);
@@ -57,7 +61,7 @@ impl IndexBuilder {
 
 /// What an index record says outside its body.
 pub struct IndexFields {
-    /// As in the end record, for recovery when that is lost.
+    /// The length of the original. It repeats the end record, so that recovery can do without that.
     pub total: u64,
     pub note_position: Option<u64>,
 }
@@ -77,26 +81,31 @@ impl IndexFields {
             return None;
         };
         let mut fields = ByteReader::new(fields);
-        let (total, note) = (read_offset(&mut fields).ok()?, read_offset(&mut fields).ok()?);
-        Some(Self { total, note_position: (note > 0).then_some(note) })
+        let total = read_offset(&mut fields).ok()?;
+        let note_position = match read_offset(&mut fields).ok()? {
+            0 => None,
+            position => Some(position),
+        };
+        Some(Self { total, note_position })
     }
 }
 
-/// A stream found from its end.
+/// A stream that has an index, as its end record describes it.
 pub struct IndexedStream {
-    /// Where it starts in the input.
+    /// The position of the stream in the input.
     pub start: u64,
     /// The length of its original.
     pub total: u64,
     pub tag: u32,
-    /// What it needs, if it is a patch.
+    /// The reference that the stream needs, if it is a patch.
     pub reference: Option<ReferenceName>,
     index_position: u64,
 }
 
 impl IndexedStream {
-    /// Every stream of the input, found by walking back from its end. Gives none unless that
-    /// accounts for all of it; the caller then walks forward, which also names any damage.
+    /// Finds every stream of the input by walking back from its end. Returns `None` unless indexed
+    /// streams make up the whole input. The caller must then read forward, which also reports any
+    /// damage.
     pub fn find_all<R: Read + Seek>(source: &mut Source<R>) -> Result<Option<Vec<Self>>> {
         let Some(mut end) = source.total_len()? else { return Ok(None) };
         let mut streams = Vec::new();
@@ -105,42 +114,52 @@ impl IndexedStream {
             streams.push(stream);
         }
         source.seek_to(0)?;
+        if end > 0 || streams.is_empty() {
+            return Ok(None);
+        }
         streams.reverse();
-        Ok((end == 0 && !streams.is_empty()).then_some(streams))
+        Ok(Some(streams))
     }
 
+    /// The indexed stream that ends at the position `end`, if there is one.
     fn ending_at<R: Read + Seek>(source: &mut Source<R>, end: u64) -> Result<Option<Self>> {
         let tail_len = end.min(MAX_HEAD_LEN as u64);
         source.seek_to(end - tail_len)?;
         let tail = source.read_vec(tail_len as usize)?;
-        let found = (1..=tail.len()).find_map(|len| match Head::parse(&tail[tail.len() - len..]) {
-            Ok(Head { record: Record::End(record), len: exact, .. }) if exact == len => {
-                let trailer = record.trailer?;
-                let start = (end - len as u64).checked_sub(trailer.position)?;
-                let (tag, index_position) = (trailer.tag, trailer.index_position);
-                (index_position < trailer.position).then_some(Self {
-                    start,
-                    total: record.total,
-                    tag,
-                    reference: None,
-                    index_position,
-                })
-            }
-            _ => None,
-        });
-        let Some(stream) = found else { return Ok(None) };
+        // The length of an end record varies, so try each length, from the shortest.
+        let found = (0..tail.len()).rev().find_map(|at| Self::from_end_record(&tail[at..], end));
+        let Some(mut stream) = found else { return Ok(None) };
+
         source.seek_to(stream.start)?;
-        let first = source
-            .peek(STREAM_HEADER_LEN as usize + MAX_HEAD_LEN)?
-            .strip_prefix(&[MAGIC, &[VERSION]].concat()[..]);
-        Ok(first.map(|first| match Head::parse(first) {
-            Ok(Head { record: Record::Reference(name), .. }) => {
-                Self { reference: Some(name), ..stream }
-            }
-            _ => stream,
-        }))
+        let start = source.peek(STREAM_HEADER_LEN as usize + MAX_HEAD_LEN)?;
+        let header = [MAGIC, &[VERSION]].concat();
+        let Some(records) = start.strip_prefix(header.as_slice()) else { return Ok(None) };
+        if let Ok(Head { record: Record::Reference(name), .. }) = Head::parse(records) {
+            stream.reference = Some(name);
+        }
+        Ok(Some(stream))
     }
 
+    /// Returns a stream if `bytes`, which end at the position `end`, are exactly the end record of
+    /// one that has an index.
+    fn from_end_record(bytes: &[u8], end: u64) -> Option<Self> {
+        let head = Head::parse(bytes).ok()?;
+        let Record::End(record) = head.record else { return None };
+        let trailer = record.trailer?;
+        if head.len != bytes.len() || trailer.index_position >= trailer.position {
+            return None;
+        }
+        let record_start = end - bytes.len() as u64;
+        Some(Self {
+            start: record_start.checked_sub(trailer.position)?,
+            total: record.total,
+            tag: trailer.tag,
+            reference: None,
+            index_position: trailer.index_position,
+        })
+    }
+
+    /// Reads the head of the index record, and leaves `source` at its body.
     fn index_head<R: Read + Seek>(&self, source: &mut Source<R>) -> Result<(Head, IndexFields)> {
         source.seek_to(self.start + self.index_position)?;
         let head = reader::read_head(source)?;
@@ -149,34 +168,35 @@ impl IndexedStream {
     }
 
     pub fn note<R: Read + Seek>(&self, source: &mut Source<R>) -> Result<Option<Vec<u8>>> {
-        let Some(position) = self.index_head(source)?.1.note_position else { return Ok(None) };
+        let (_, fields) = self.index_head(source)?;
+        let Some(position) = fields.note_position else { return Ok(None) };
         source.seek_to(self.start + position)?;
         let head = reader::read_head(source)?;
         let is_note =
             matches!(head.record, Record::Skippable(Skippable { topic: Skippable::NOTE, .. }));
-        ensure(
-            is_note && position + head.body_len as u64 <= self.index_position,
-            "the note is missing",
-        )?;
+        let ends_before_index = position + head.body_len as u64 <= self.index_position;
+        ensure(is_note && ends_before_index, "the note is missing")?;
         reader::read_body(source, &head).map(Some)
     }
 
-    /// In order. There is at least one, unless the stream has no block.
+    /// Reads the seek points, in order. There is at least one, unless the stream has no block.
     pub fn points<R: Read + Seek>(&self, source: &mut Source<R>) -> Result<Vec<SeekPoint>> {
         let (head, _) = self.index_head(source)?;
         ensure(head.body_len <= MAX_INDEX_LEN, "the index is too long")?;
         let body = reader::read_body(source, &head)?;
-        let (mut body, mut point, mut points) =
-            (ByteReader::new(&body), SeekPoint::default(), Vec::new());
+        let mut body = ByteReader::new(&body);
+        let mut point = SeekPoint::default();
+        let mut points = Vec::new();
         while !body.is_empty() {
-            let offset = point.offset + read_offset(&mut body)?;
-            point = SeekPoint { offset, position: point.position + read_offset(&mut body)? };
+            point.offset += read_offset(&mut body)?;
+            point.position += read_offset(&mut body)?;
             ensure(
-                offset < self.total && point.position < self.index_position,
+                point.offset < self.total && point.position < self.index_position,
                 "the index points past its stream",
             )?;
             points.push(point);
         }
-        ensure(!points.is_empty() || self.total == 0, "the index is empty").map(|()| points)
+        ensure(!points.is_empty() || self.total == 0, "the index is empty")?;
+        Ok(points)
     }
 }

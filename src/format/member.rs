@@ -3,10 +3,10 @@
 use super::dot_z::DotZReader;
 use super::extra::Extras;
 #[cfg(feature = "foreign")]
-use super::foreign::{self, ForeignReader};
+use super::foreign::{self, Detection, ForeignReader};
 use super::gzip::{self, Inflater};
 use super::reader::StreamReader;
-use super::serial::Driven;
+use super::serial::EngineReader;
 use super::source::Source;
 use super::{Format, armor};
 use crate::error::{Error, Result};
@@ -15,103 +15,126 @@ use std::io::Read;
 pub enum Member {
     Lsa(StreamReader),
     Serial(SerialReader),
-    /// What is in no format of ours, or nothing at all.
+    /// Bytes in no format that luisa reads, or the end of the input.
     Plain,
 }
 
 /// A member that can only be decoded from its start, in order.
 pub enum SerialReader {
-    Gzip(Driven<Inflater>),
+    /// A gzip member or a zlib stream.
+    Gzip(EngineReader<Inflater>),
     DotZ(DotZReader),
     #[cfg(feature = "foreign")]
     Foreign(ForeignReader),
 }
 
-/// Whether `start` is too short to tell from the start of a member.
-fn is_cut_magic(start: &[u8]) -> bool {
+/// True if `start` could be the beginning of a member's magic, but is too short to tell.
+fn is_partial_magic(start: &[u8]) -> bool {
     #[cfg(feature = "foreign")]
-    if let Some((_, false)) = foreign::detect(start) {
+    if foreign::detect(start) == Detection::TooShort {
         return true;
     }
     matches!(Format::detect(start), Err(Error::Truncated))
 }
 
-/// Whether `start` is that of armor, or of a member in another format than `.lsa`.
+/// True if `start` is the beginning of armor, or of a member in another format than `.lsa`.
 pub fn is_serial_or_armor(start: &[u8]) -> bool {
     #[cfg(feature = "foreign")]
-    if let Some((_, true)) = foreign::detect(start) {
+    if let Detection::Found(_) = foreign::detect(start) {
         return true;
     }
     start.starts_with(armor::BEGIN)
         || matches!(Format::detect(start), Ok(Format::Gzip | Format::Compress))
 }
 
+/// True if the next member may be zlib or lzma. Those have next to no magic, so trailing garbage
+/// could pass for them, and they are accepted only at the start of the input.
+fn allows_weak_magic<R: Read>(source: &Source<R>) -> bool {
+    source.position() == 0
+}
+
+/// The kind of the next member, if it is one that needs the feature `foreign`.
+#[cfg(feature = "foreign")]
+fn next_foreign_kind<R: Read>(source: &mut Source<R>) -> Result<Option<foreign::Kind>> {
+    if let Detection::Found(kind) = foreign::detect(source.peek_while(is_partial_magic)?) {
+        return Ok(Some(kind));
+    }
+    if allows_weak_magic(source) && foreign::is_lzma(source)? {
+        return Ok(Some(foreign::Kind::Lzma));
+    }
+    Ok(None)
+}
+
 impl Member {
-    /// Starts the member that is next, and notes its `extras`. A foreign one must keep within `memory`.
+    /// Starts the next member, and adds what its header holds to `extras`. `memory_limit` applies
+    /// to the decoder of a foreign format.
     #[cfg_attr(not(feature = "foreign"), expect(unused_variables))]
     pub fn begin<R: Read>(
         source: &mut Source<R>,
-        memory: u64,
+        memory_limit: u64,
         extras: &mut Extras,
     ) -> Result<Member> {
         source.enter_armor()?;
-        // Formats with next to no magic are looked for only at the start, as garbage might pass for them.
-        let is_first = source.position() == 0;
         #[cfg(feature = "foreign")]
-        if let Some(kind) = match foreign::detect(source.peek_while(is_cut_magic)?) {
-            Some((kind, true)) => Some(kind),
-            _ => (is_first && foreign::is_lzma(source)?).then_some(foreign::Kind::Lzma),
-        } {
+        if let Some(kind) = next_foreign_kind(source)? {
             if kind == foreign::Kind::ZstdSkippable {
                 extras.add(super::extra::Extra::Frame);
             }
-            let reader = ForeignReader::begin(kind, source, memory)?;
+            let reader = ForeignReader::begin(kind, source, memory_limit)?;
             return Ok(Member::Serial(SerialReader::Foreign(reader)));
         }
-        Ok(match Format::detect(source.peek_while(is_cut_magic)?) {
+        Ok(match Format::detect(source.peek_while(is_partial_magic)?) {
             Ok(Format::Lsa) => Member::Lsa(StreamReader::begin(source)?),
             Ok(Format::Gzip) => {
                 gzip::note_extras(source, extras)?;
                 Member::Serial(SerialReader::Gzip(gzip::reader()))
             }
             Ok(Format::Compress) => Member::Serial(SerialReader::DotZ(DotZReader::begin(source)?)),
-            Err(_) if is_first => gzip::zlib_reader(source)?
-                .map_or(Member::Plain, |reader| Member::Serial(SerialReader::Gzip(reader))),
+            Err(_) if allows_weak_magic(source) => match gzip::zlib_reader(source)? {
+                Some(reader) => Member::Serial(SerialReader::Gzip(reader)),
+                None => Member::Plain,
+            },
             Err(_) => Member::Plain,
         })
     }
 
-    /// Fails if the plain bytes that are next are in a format that is known, and cannot be read.
+    /// For the bytes of a [`Member::Plain`]: fails if they are in a compressed format that luisa
+    /// recognizes but cannot read.
     pub fn refuse_foreign<R: Read>(source: &mut Source<R>) -> Result<()> {
         match Format::detect(source.peek(Format::DETECT_LEN)?) {
-            // Real data of these kinds has been taken for a member, so this is text.
+            // Real bzip2 or lzip data would have begun a member, so this is text that only starts
+            // with the same letters.
             Err(Error::Foreign("bzip2" | "lzip")) if cfg!(feature = "foreign") => Ok(()),
             Err(error @ Error::Foreign(_)) => Err(error),
             _ => Ok(()),
         }
     }
 
-    /// Checks the plain bytes from the position `start` on. After a member, there may be zeros.
-    pub fn end<R: Read>(source: &mut Source<R>, start: u64) -> Result<()> {
+    /// Checks the bytes of a [`Member::Plain`] that began at the position `start`. They are valid
+    /// only if they follow another member and are all zeros.
+    pub fn check_trailing_bytes<R: Read>(source: &mut Source<R>, start: u64) -> Result<()> {
+        // This is false when the call is repeated, after the input was not ready among the zeros.
         let is_at_start = source.position() == start;
         let rest = source.peek(Format::DETECT_LEN)?;
+        if is_at_start && !rest.is_empty() && is_partial_magic(rest) {
+            return Err(Error::Truncated);
+        }
         match Format::detect(rest) {
-            _ if is_at_start && !rest.is_empty() && is_cut_magic(rest) => Err(Error::Truncated),
             Err(Error::Foreign("bzip2")) if cfg!(feature = "foreign") && is_at_start => {
-                Err(Error::Damaged("the start of the bzip2 data is invalid"))
+                return Err(Error::Damaged("the start of the bzip2 data is invalid"));
             }
             Err(Error::Foreign("lzip")) if cfg!(feature = "foreign") && is_at_start => {
-                Err(Error::Foreign("an unknown version of lzip"))
+                return Err(Error::Foreign("an unknown version of lzip"));
             }
-            Err(error) if start == 0 => Err(error),
-            _ if source.skip_zeros()? => Ok(()),
-            _ => Err(Error::TrailingData),
+            Err(error) if start == 0 => return Err(error),
+            _ => {}
         }
+        if source.skip_zeros()? { Ok(()) } else { Err(Error::TrailingData) }
     }
 }
 
 impl SerialReader {
-    /// The next original bytes, perhaps none yet; nothing at the end of the member.
+    /// Returns the next decoded bytes, which may be empty, or `None` at the end of the member.
     pub fn next_piece<R: Read>(&mut self, source: &mut Source<R>) -> Result<Option<Vec<u8>>> {
         match self {
             SerialReader::Gzip(reader) => reader.next_piece(source),

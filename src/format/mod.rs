@@ -1,4 +1,9 @@
-//! The bytes of the container, as docs/format.md specifies them.
+//! The bytes of the `.lsa` container, as docs/format.md specifies them, and of the other formats
+//! that luisa reads or writes.
+//!
+//! A file is a sequence of *members* (`member.rs`). A member in luisa's own format is a *stream*:
+//! a header and then records (`record.rs`), which `writer.rs` writes and `reader.rs` reads. An
+//! *offset* counts bytes of the original data, and a *position* counts compressed bytes.
 
 pub mod armor;
 mod check;
@@ -41,13 +46,15 @@ pub enum Format {
     Compress,
 }
 
-const OURS: [(&[u8], Format); 4] = [
+/// The magic bytes of the formats that luisa writes.
+const WRITABLE_MAGICS: [(&[u8], Format); 4] = [
     (MAGIC, Format::Lsa),
     (armor::BEGIN, Format::Lsa),
     (gzip::MAGIC, Format::Gzip),
     (dot_z::MAGIC, Format::Compress),
 ];
-const FOREIGN: [(&[u8], &str); 19] = [
+/// The magic bytes of other formats, each with the name that an error message gives it.
+const FOREIGN_MAGICS: [(&[u8], &str); 19] = [
     (b"age-encryption.org/", Format::ENCRYPTED),
     (b"-----BEGIN AGE ENCRYPTED", Format::ENCRYPTED),
     (b"\xFD7zXZ\0", "xz"),
@@ -69,7 +76,7 @@ const FOREIGN: [(&[u8], &str); 19] = [
     (b"PK\x07\x08", "zip"),
 ];
 
-/// Whether `start` is that of a stream of ours, or of its armor.
+/// True if `start` is the beginning of an `.lsa` stream, with or without armor.
 pub fn is_lsa(start: &[u8]) -> bool {
     matches!(Format::detect(start), Ok(Format::Lsa))
 }
@@ -78,12 +85,13 @@ impl Format {
     /// How many bytes [`Format::detect`] wants to see.
     pub const DETECT_LEN: usize = 32;
 
-    /// What [`Error::Foreign`] calls a file of the program `age`. The command decrypts those, and the library does not.
+    /// The name that [`Error::Foreign`] gives a file encrypted by the program `age`. The command
+    /// decrypts such files, but the library does not.
     pub const ENCRYPTED: &str = "encrypted (age)";
 
     /// Tells the format from the first [`Format::DETECT_LEN`] bytes, or all if there are fewer.
-    /// Armored data counts as [`Format::Lsa`]. A format that luisa cannot write is an error here, even
-    /// if a [`Decoder`](crate::Decoder) reads it.
+    /// Armored data counts as [`Format::Lsa`]. A format that luisa cannot write is an error here,
+    /// even if a [`Decoder`](crate::Decoder) reads it.
     ///
     /// ```
     /// use luisa::{Error, Format};
@@ -93,16 +101,23 @@ impl Format {
     /// # Ok::<(), Error>(())
     /// ```
     pub fn detect(start: &[u8]) -> Result<Format> {
-        if let Some(&(_, format)) = OURS.iter().find(|(magic, _)| start.starts_with(magic)) {
-            return Ok(format);
+        for (magic, format) in WRITABLE_MAGICS {
+            if start.starts_with(magic) {
+                return Ok(format);
+            }
         }
-        if OURS.iter().any(|(magic, _)| magic.starts_with(start)) {
+        if WRITABLE_MAGICS.iter().any(|(magic, _)| magic.starts_with(start)) {
             return Err(Error::Truncated);
         }
-        let foreign = FOREIGN.iter().find(|(magic, _)| start.starts_with(magic));
-        Err(foreign.map_or(Error::NotCompressed, |(_, name)| Error::Foreign(name)))
+        for (magic, name) in FOREIGN_MAGICS {
+            if start.starts_with(magic) {
+                return Err(Error::Foreign(name));
+            }
+        }
+        Err(Error::NotCompressed)
     }
 }
 
-/// Whether stored checks are compared. A fuzzer must get past them to reach the decoders.
+/// True if stored checksums are verified. They are not under a fuzzer, whose random input would
+/// otherwise fail them and never reach the decoders.
 const CHECKS_APPLY: bool = !cfg!(fuzzing);

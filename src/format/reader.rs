@@ -1,53 +1,66 @@
 //! Reads one stream's records in order, and checks that none is lost, repeated or out of place.
 
-use super::parity::Group;
-use super::record::{Block, End, Head, MAX_HEAD_LEN, Record, Skippable, find_head, unmask};
+use super::parity::{Group, ParityRecord, Place};
+use super::record::{
+    Block, End, Head, MAX_HEAD_LEN, Masking, PREFIX_LEN, Record, Skippable, find_head,
+};
 use super::source::Source;
 use super::unit::{Payload, Unit, memory_of};
 use super::{CHECKS_APPLY, MAGIC, STREAM_HEADER_LEN, VERSION};
-use crate::error::{Error, OrDamaged, ReferenceName, Result, ensure};
+use crate::error::{Error, OrDamaged, ReferenceName, Result, ensure, ensure_within_limit};
 use crate::filter::Context;
 use crate::filter::reference::Old;
 use std::borrow::Cow;
 use std::io::{BufRead, Read};
+use std::ops::Range;
 
-/// What a writer leaves that is killed, and started again to append.
+/// The damage that results when a writer is killed, and then run again to append to the same file.
 const CUT_BY_ANOTHER: &str = "a stream is cut short, and another follows it";
 
-/// Whether a stream starts `within` so many of the first `bytes`. No sound body shows one.
-fn shows_a_stream(bytes: &[u8], within: usize) -> bool {
+/// True if a stream starts in `bytes` at an index below `within`. That cannot happen inside an
+/// intact body, which would have been masked.
+fn contains_stream_start(bytes: &[u8], within: usize) -> bool {
     let header = [MAGIC, &[VERSION]].concat();
     let mut starts = memchr::memmem::find_iter(bytes, &header).take_while(|&at| at < within);
     starts.any(|at| at == 0 || Head::parse(&bytes[at + header.len()..]).is_ok())
 }
 
+/// Reads the head that is next in `source`. Consumes nothing if that fails.
 pub fn read_head<R: Read>(source: &mut Source<R>) -> Result<Head> {
-    let len = Head::claimed_len(source.peek(3)?);
+    let len = Head::claimed_len(source.peek(PREFIX_LEN)?);
     let head = Head::parse(source.peek(len)?)?;
     source.consume(len);
     Ok(head)
 }
 
-/// Moves to just after the next head that passes its check, and gives it with its position. No
-/// body shows a head, so the bodies are simply scanned as well.
-pub fn next_head<R: Read>(source: &mut Source<R>) -> Result<Option<(u64, Head)>> {
+/// Scans forward for the next valid head, consumes it, and returns its position and itself. Bodies
+/// need not be skipped, because masking keeps them free of valid heads.
+pub fn scan_for_head<R: Read>(source: &mut Source<R>) -> Result<Option<(u64, Head)>> {
     loop {
         let window = source.peek(2 * MAX_HEAD_LEN)?;
         let Some(at) = find_head(window) else {
             if window.len() < 2 * MAX_HEAD_LEN {
                 return Ok(None);
             }
+            // Keep the end of the window, where a head may have been cut off.
             let passed = window.len() - MAX_HEAD_LEN;
             source.consume(passed);
             continue;
         };
         let parsed = Head::parse(&window[at..]);
         let position = source.position() + at as u64;
-        source.consume(at + parsed.as_ref().map_or(1, |head| head.len));
+        source.consume(at);
         match parsed {
-            Ok(head) => return Ok(Some((position, head))),
-            Err(error @ Error::Newer(_)) => return Err(error),
-            Err(_) => {}
+            Ok(head) => {
+                source.consume(head.len);
+                return Ok(Some((position, head)));
+            }
+            Err(error) => {
+                source.consume(1);
+                if matches!(error, Error::Newer(_)) {
+                    return Err(error);
+                }
+            }
         }
     }
 }
@@ -56,32 +69,36 @@ pub fn next_head<R: Read>(source: &mut Source<R>) -> Result<Option<(u64, Head)>>
 /// is decoded.
 pub fn read_body<R: Read>(source: &mut Source<R>, head: &Head) -> Result<Vec<u8>> {
     let mut body = source.read_vec(head.body_len)?;
-    if head.masked {
-        unmask(&mut body);
-    }
+    head.masking.undo(&mut body);
     check_skippable(head, || crc32fast::hash(&body))?;
     Ok(body)
 }
 
+/// If `head` is that of a skippable record, verifies that `check` gives the CRC-32 that it states.
 fn check_skippable(head: &Head, check: impl FnOnce() -> u32) -> Result<()> {
     let Record::Skippable(skippable) = &head.record else { return Ok(()) };
     ensure(skippable.check == check() || !CHECKS_APPLY, "a skippable record fails its check")
 }
 
-/// A skippable record whose body is being checked, without all of it being held.
-struct Passing {
+/// A skippable record whose body is being skipped. The body is verified piece by piece, so it is
+/// never in memory as a whole.
+struct Skipping {
     head: Head,
+    /// The bytes of the body that are still to be read.
     left: u64,
     hasher: crc32fast::Hasher,
 }
 
-impl Passing {
+impl Skipping {
+    fn new(head: Head) -> Self {
+        Self { left: head.body_len as u64, head, hasher: crc32fast::Hasher::new() }
+    }
+
+    /// Reads and verifies the rest of the body. May be called again if the input was not ready.
     fn finish<R: Read>(&mut self, source: &mut Source<R>) -> Result<()> {
         source.stream(&mut self.left, |piece| {
             let mut piece = piece.to_vec();
-            if self.head.masked {
-                unmask(&mut piece);
-            }
+            self.head.masking.undo(&mut piece);
             self.hasher.update(&piece);
         })?;
         check_skippable(&self.head, || self.hasher.clone().finalize())
@@ -92,29 +109,37 @@ impl Passing {
 pub struct ReadBlock {
     pub unit: Unit<'static>,
     check: u32,
-    /// An upper bound on the bytes that it holds and that decoding it allocates.
+    /// An upper bound on the bytes that the block holds, plus those that decoding it allocates.
     pub memory: u64,
 }
 
 impl ReadBlock {
-    /// Reads the payload after `head`. Refuses a block that needs more than `limit` bytes, and
-    /// does so without holding the payload if that and the original alone are too much.
-    pub fn read<R: Read>(source: &mut Source<R>, at: &BlockHead, limit: u64) -> Result<Self> {
-        let (Block { stage, len, check, .. }, body_len) = (at.block, at.head.body_len);
-        let within = |decoding: usize| match (body_len + decoding) as u64 {
-            needed if needed > limit => Err(Error::MemoryLimit { needed, limit }),
-            needed => Ok(needed),
-        };
+    /// Reads the payload that follows `block_head`. Refuses a block that needs more than `limit`
+    /// bytes of memory. If the head alone shows that, the payload is never held in memory.
+    pub fn read<R: Read>(
+        source: &mut Source<R>,
+        block_head: &BlockHead,
+        limit: u64,
+    ) -> Result<Self> {
+        let Block { stage, len, check, .. } = block_head.block;
+        let body_len = block_head.head.body_len;
         let mut unit = Unit { stage, len, payload: Vec::new().into() };
-        // A filter's needs are in its payload; a method's follow from the header.
-        if let Err(refusal) = within(unit.memory().unwrap_or(len)) {
-            source.reports_interruptions = false;
-            let exact =
-                memory_of(stage, len, body_len, &mut Unheld { source, masked: at.head.masked });
-            return Err(exact.ok().and_then(|exact| within(exact).err()).unwrap_or(refusal));
+
+        // The memory for a method follows from the head. That for a filter is known only from the
+        // payload, so until that is read, count just the original bytes.
+        let at_least = (body_len + unit.memory().unwrap_or(len)) as u64;
+        if at_least > limit {
+            let needed = match block_head.exact_memory(source) {
+                Ok(exact) if exact > limit => exact,
+                _ => at_least,
+            };
+            return Err(Error::MemoryLimit { needed, limit });
         }
-        unit.payload = read_body(source, &at.head)?.into();
-        let memory = within(unit.memory().map_err(|error| or_cut(error, &unit))?)?;
+
+        unit.payload = read_body(source, &block_head.head)?.into();
+        let for_decoding = unit.memory().map_err(|error| or_cut(error, &unit))?;
+        let memory = (body_len + for_decoding) as u64;
+        ensure_within_limit(memory, limit)?;
         Ok(Self { unit, check, memory })
     }
 
@@ -128,23 +153,25 @@ impl ReadBlock {
     }
 }
 
-/// The `error` that a `unit` gave, unless its payload tells the cause.
+/// Returns the `error` that `unit` caused, or [`CUT_BY_ANOTHER`] if another stream starts inside
+/// its payload, since that explains the error.
 fn or_cut(error: Error, unit: &Unit) -> Error {
-    if shows_a_stream(&unit.payload, usize::MAX) { Error::Damaged(CUT_BY_ANOTHER) } else { error }
+    if contains_stream_start(&unit.payload, usize::MAX) {
+        return Error::Damaged(CUT_BY_ANOTHER);
+    }
+    error
 }
 
-/// A payload that is still in its source.
-struct Unheld<'a, R> {
+/// A payload that is read straight from its source, and never held as a whole.
+struct StreamedPayload<'a, R> {
     source: &'a mut Source<R>,
-    masked: bool,
+    masking: Masking,
 }
 
-impl<R: Read> Payload for Unheld<'_, R> {
+impl<R: Read> Payload for StreamedPayload<'_, R> {
     fn next(&mut self, len: usize) -> Result<Cow<'_, [u8]>> {
         let mut bytes = self.source.read_vec(len)?;
-        if self.masked {
-            unmask(&mut bytes);
-        }
+        self.masking.undo(&mut bytes);
         Ok(bytes.into())
     }
 
@@ -153,35 +180,85 @@ impl<R: Read> Payload for Unheld<'_, R> {
     }
 }
 
-/// A block whose payload is next in the source.
+/// A block whose head has been read, and whose payload is next in the source.
 pub struct BlockHead {
     pub block: Block,
     pub head: Head,
-    /// What its stream needs, if that is a patch.
+    /// The reference that the block's stream needs, if that is a patch.
+    pub reference: Option<ReferenceName>,
+}
+
+impl BlockHead {
+    pub fn skip_payload<R: Read>(&self, source: &mut Source<R>) -> Result<()> {
+        source.skip(&mut (self.head.body_len as u64))
+    }
+
+    /// Works out [`ReadBlock::memory`] by streaming through the payload, which uses it up.
+    fn exact_memory<R: Read>(&self, source: &mut Source<R>) -> Result<u64> {
+        // This cannot be resumed halfway, so the source must retry interrupted reads itself.
+        source.reports_interruptions = false;
+        let body_len = self.head.body_len;
+        let mut payload = StreamedPayload { source, masking: self.head.masking };
+        let for_decoding = memory_of(self.block.stage, self.block.len, body_len, &mut payload)?;
+        Ok((body_len + for_decoding) as u64)
+    }
+}
+
+/// A head that could not be read.
+#[derive(Clone, Copy)]
+struct BadHead {
+    position: u64,
+    /// The damage to report, unless the head turns out to have belonged to parity.
+    cause: &'static str,
+}
+
+impl BadHead {
+    /// Describes the head that is next in `source`, and that has just failed with `error`. Passes
+    /// the error on if it does not point to a damaged head.
+    fn diagnose<R: Read>(error: Error, source: &Source<R>) -> Result<Self> {
+        let ahead = source.buffered();
+        let cause = match error {
+            Error::Damaged(_) | Error::Truncated if contains_stream_start(ahead, MAX_HEAD_LEN) => {
+                CUT_BY_ANOTHER
+            }
+            Error::Damaged(cause) => cause,
+            // A head whose length byte is damaged may seem to run past the end of the input. A
+            // valid head after it shows that the input was not cut short.
+            Error::Truncated if find_head(ahead).is_some() => "a header fails its check",
+            _ => return Err(error),
+        };
+        Ok(Self { position: source.position(), cause })
+    }
+}
+
+/// What a [`StreamReader`] has learned from the records that are not blocks.
+#[derive(Clone, Copy, Default)]
+pub struct Findings {
+    pub has_damaged_parity: bool,
+    pub has_note: bool,
+    /// The percentage of the latest parity record.
+    pub parity: Option<u8>,
+    /// The reference that the stream needs, if it is a patch.
     pub reference: Option<ReferenceName>,
 }
 
 #[derive(Default)]
 pub struct StreamReader {
-    /// Original bytes so far.
+    /// The original bytes in the blocks so far.
     offset: u64,
     tag: Option<u32>,
-    /// Of the blocks' checks so far; none if reading began in the middle.
+    /// The CRC-32 of the blocks' checks so far. `None` if reading began in mid-stream.
     digest: Option<crc32fast::Hasher>,
     blocks: u64,
-    passing: Option<Passing>,
-    /// Where the bytes start that the next parity would protect, if that is known.
+    skipping: Option<Skipping>,
+    /// The position of the first byte that the next parity would protect, if that is known.
     group_start: Option<u64>,
-    /// Whether the latest record was the first of a pair of parity records.
+    /// True if the latest record was the first of a pair of parity records.
     is_within_parity: bool,
-    /// The position of a head that could not be read, and why, while the next is sought.
-    bad_head: Option<(u64, &'static str)>,
-    pub has_damaged_parity: bool,
-    pub has_note: bool,
-    /// The percentage of the latest parity.
-    pub parity: Option<u8>,
-    /// What it needs, if it is a patch.
-    pub reference: Option<ReferenceName>,
+    /// Set during the scan for a valid head after a bad one, so that the scan can be resumed if the
+    /// input is not ready.
+    bad_head: Option<BadHead>,
+    pub findings: Findings,
 }
 
 impl StreamReader {
@@ -191,6 +268,7 @@ impl StreamReader {
         ensure(header.starts_with(MAGIC), "armor lies within armor")?;
         match *header.get(MAGIC.len()).ok_or(Error::Truncated)? {
             VERSION => source.consume(STREAM_HEADER_LEN as usize),
+            // The low four bits of a valid version byte are the complement of the high four.
             version if version > VERSION && version >> 4 == !version & 0xF => {
                 return Err(Error::Newer("format version"));
             }
@@ -202,94 +280,112 @@ impl StreamReader {
 
     /// Continues at the block that starts at `offset` in the stream with this `tag`.
     pub fn resume(offset: u64, tag: u32, reference: Option<ReferenceName>) -> Self {
-        Self { offset, tag: Some(tag), reference, ..Self::default() }
+        let findings = Findings { reference, ..Findings::default() };
+        Self { offset, tag: Some(tag), findings, ..Self::default() }
     }
 
-    /// The next block, whose payload the caller must read or skip; none after the end record.
+    /// Reads up to the next block, whose payload the caller must then read or skip. Returns `None`
+    /// after the end record.
     pub fn next_block<R: Read>(&mut self, source: &mut Source<R>) -> Result<Option<BlockHead>> {
         loop {
-            if let Some(passing) = &mut self.passing {
-                let is_parity = matches!(Group::of(&passing.head, 0), Ok(Some(_)));
-                match passing.finish(source) {
-                    Err(Error::Damaged(_)) if is_parity => self.has_damaged_parity = true,
-                    passed => passed?,
-                }
-                self.group_start =
-                    if is_parity { Some(source.position()) } else { self.group_start };
-                self.passing = None;
-            }
+            self.finish_skipping(source)?;
             let head = self.next_head(source)?;
-            let group = Group::of(&head, 0).unwrap_or(None);
-            // For the first of a pair, the group ends where the record starts.
-            self.is_within_parity = matches!(group, Some((_, 0)));
-            self.parity = group.map(|(group, _)| group.percent).or(self.parity);
+            self.is_within_parity = false;
+            if let Some(parity) = ParityRecord::of(&head) {
+                self.is_within_parity = parity.place == Place::First;
+                self.findings.parity = Some(parity.group.percent);
+            }
             match head.record {
                 Record::Block(block) => {
-                    self.accept(&block)?;
-                    return Ok(Some(BlockHead { block, head, reference: self.reference }));
+                    self.accept_block(&block)?;
+                    return Ok(Some(BlockHead { block, head, reference: self.findings.reference }));
                 }
                 Record::Skippable(Skippable { topic, .. }) => {
-                    self.has_note |= topic == Skippable::NOTE;
-                    self.passing = Some(Passing {
-                        left: head.body_len as u64,
-                        head,
-                        hasher: Default::default(),
-                    })
+                    self.findings.has_note |= topic == Skippable::NOTE;
+                    self.skipping = Some(Skipping::new(head));
                 }
-                Record::Reference(name) => ensure(
-                    self.tag.is_none() && self.reference.replace(name).is_none(),
-                    "a reference is out of place",
-                )?,
-                Record::End(end) => return self.accept_end(&end).map(|()| None),
+                Record::Reference(name) => self.accept_reference(name)?,
+                Record::End(end) => {
+                    self.accept_end(&end)?;
+                    return Ok(None);
+                }
             }
         }
     }
 
-    /// A head that cannot be read is passed over only if it was surely that of some parity.
+    /// Skips the body of the latest record, if that is skippable. Damage in parity loses no data,
+    /// so it is only noted.
+    fn finish_skipping<R: Read>(&mut self, source: &mut Source<R>) -> Result<()> {
+        let Some(skipping) = &mut self.skipping else { return Ok(()) };
+        let is_parity = ParityRecord::of(&skipping.head).is_some();
+        match skipping.finish(source) {
+            Ok(()) => {}
+            Err(Error::Damaged(_)) if is_parity => self.findings.has_damaged_parity = true,
+            Err(error) => return Err(error),
+        }
+        if is_parity {
+            self.group_start = Some(source.position());
+        }
+        self.skipping = None;
+        Ok(())
+    }
+
+    /// Reads the next head. A damaged head is an error, unless it surely belonged to a parity
+    /// record. In that case the next valid head is returned.
     fn next_head<R: Read>(&mut self, source: &mut Source<R>) -> Result<Head> {
-        let (start, cause) = match self.bad_head {
+        let bad_head = match self.bad_head {
             Some(bad_head) => bad_head,
             None => match read_head(source) {
-                Err(Error::Damaged(_) | Error::Truncated)
-                    if shows_a_stream(source.buffered(), MAX_HEAD_LEN) =>
-                {
-                    *self.bad_head.insert((source.position(), CUT_BY_ANOTHER))
-                }
-                Err(Error::Damaged(cause)) => *self.bad_head.insert((source.position(), cause)),
-                // A damaged length may reach past the end.
-                Err(Error::Truncated) if find_head(source.buffered()).is_some() => {
-                    *self.bad_head.insert((source.position(), "a header fails its check"))
-                }
-                read => return read,
+                Ok(head) => return Ok(head),
+                Err(error) => BadHead::diagnose(error, source)?,
             },
         };
-        let (position, head) = next_head(source)?.or_damaged(cause)?;
-        let (tag, original_end) = (self.tag.unwrap_or(0), self.offset);
-        let is_pair = |group_start: u64| {
-            let group = |percent| Group {
-                len: (start - group_start) as usize,
-                percent,
-                tag,
-                original_end,
-                is_last: false,
-            };
-            (1..=100).any(|percent| start + group(percent).records_len() as u64 == position)
-        };
-        let was_parity = match Group::of(&head, position) {
-            Ok(Some((group, end))) => {
-                (group.tag, group.original_end, end) == (tag, original_end, start as i64)
-            }
-            _ => self.is_within_parity || self.group_start.is_some_and(is_pair),
-        };
-        ensure(was_parity, cause)?;
-        (self.bad_head, self.has_damaged_parity, self.group_start) = (None, true, Some(position));
+        self.bad_head = Some(bad_head);
+        let (position, head) = scan_for_head(source)?.or_damaged(bad_head.cause)?;
+        ensure(self.was_parity(bad_head.position..position, &head), bad_head.cause)?;
+        self.bad_head = None;
+        self.findings.has_damaged_parity = true;
+        self.group_start = Some(position);
         Ok(head)
     }
 
-    fn accept(&mut self, block: &Block) -> Result<()> {
+    /// True if the `unreadable` positions, which the valid head `next` follows, held only parity.
+    fn was_parity(&self, unreadable: Range<u64>, next: &Head) -> bool {
+        let tag = self.tag.unwrap_or(0);
+        // The first record of a pair is unreadable, and the second says where the first began.
+        if let Some(parity) = ParityRecord::of(next) {
+            return parity.group.tag == tag
+                && parity.group.original_end == self.offset
+                && parity.group_end(unreadable.end) == unreadable.start as i64;
+        }
+        // The first record of a pair has been read, so the unreadable one is the second.
+        if self.is_within_parity {
+            return true;
+        }
+        // Both records may be unreadable. Their length must then fit some percentage of parity.
+        let Some(group_start) = self.group_start else { return false };
+        let len = (unreadable.start - group_start) as usize;
+        (1..=100).any(|percent| {
+            let group = Group { len, percent, tag, original_end: self.offset, is_last: false };
+            unreadable.start + group.records_len() as u64 == unreadable.end
+        })
+    }
+
+    /// A stream may name one reference, before its first block.
+    fn accept_reference(&mut self, name: ReferenceName) -> Result<()> {
+        let is_first = self.tag.is_none() && self.findings.reference.is_none();
+        ensure(is_first, "a reference is out of place")?;
+        self.findings.reference = Some(name);
+        Ok(())
+    }
+
+    fn accept_block(&mut self, block: &Block) -> Result<()> {
         ensure(block.offset == self.offset, "a block is lost, repeated or out of place")?;
-        ensure(*self.tag.get_or_insert(block.tag) == block.tag, "a block is from another stream")?;
-        self.digest.iter_mut().for_each(|digest| digest.update(&block.check.to_le_bytes()));
+        let stream_tag = *self.tag.get_or_insert(block.tag);
+        ensure(block.tag == stream_tag, "a block is from another stream")?;
+        if let Some(digest) = &mut self.digest {
+            digest.update(&block.check.to_le_bytes());
+        }
         self.offset += block.len as u64;
         self.blocks += 1;
         Ok(())
@@ -297,11 +393,12 @@ impl StreamReader {
 
     fn accept_end(&mut self, end: &End) -> Result<()> {
         ensure(end.total == self.offset, "the blocks do not add up to the stream's length")?;
-        let belongs = match (end.trailer, self.digest.take()) {
-            (Some(trailer), Some(digest)) => trailer.digest == digest.finalize(),
-            (Some(_), None) => true,
-            (None, _) => self.blocks <= 1,
+        let digest = self.digest.take();
+        let blocks_match = match end.trailer {
+            Some(trailer) => digest.is_none_or(|digest| digest.finalize() == trailer.digest),
+            // A stream of several blocks always has a trailer.
+            None => self.blocks <= 1,
         };
-        ensure(belongs || !CHECKS_APPLY, "a block is from another stream")
+        ensure(blocks_match || !CHECKS_APPLY, "a block is from another stream")
     }
 }

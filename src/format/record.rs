@@ -1,7 +1,8 @@
-//! Records, of which a stream is made: a marker, checked fields, and perhaps a body.
+//! The records that make up a stream. Each has a *head*, which is a marker, some fields and a
+//! check of those, and may have a *body* after it.
 //!
-//! Recovery finds records by scanning, so no body may show one. A body that would, such as a
-//! stored `.lsa` file, is *masked*: 1 is added to each of its bytes.
+//! Recovery finds records by scanning for heads, so no body may contain a valid one. A body that
+//! would, such as a stored `.lsa` file, is *masked*: 1 is added to each of its bytes.
 
 use super::unit::Stage;
 use super::{CHECKS_APPLY, MAX_BLOCK_SIZE};
@@ -9,21 +10,27 @@ use crate::entropy::bytes::{ByteReader, put_varint};
 use crate::error::{Error, ReferenceName, Result, ensure};
 
 const MARKER: [u8; 2] = [0xB7, 0xD8];
-/// The marker's second byte carries these.
+/// The low bits of the marker's second byte give the kind of record, and whether it is masked.
 const KIND_BITS: u8 = 0b011;
 const MASKED_BIT: u8 = 0b100;
-/// Records of the last kind say in their first field what they are.
+const BLOCK_KIND: u8 = 0;
+const END_KIND: u8 = 1;
+const SKIPPABLE_KIND: u8 = 2;
+/// A record of this kind says in its first field what it is. So far only [`REFERENCE`] is defined.
+const OTHER_KIND: u8 = 3;
 const REFERENCE: u8 = b'R';
-const PREFIX_LEN: usize = 3;
+/// The bytes before the fields: the marker, and the length of the fields.
+pub const PREFIX_LEN: usize = 3;
 const CHECK_LEN: usize = 3;
 /// The most that a record takes before its body.
 pub const MAX_HEAD_LEN: usize = PREFIX_LEN + u8::MAX as usize + CHECK_LEN;
 /// No offset or position is larger, so their sums cannot overflow.
 const MAX_OFFSET: u64 = 1 << 60;
 
+/// The fields of a block record, whose body is the block's payload.
 #[derive(Clone, Copy)]
 pub struct Block {
-    /// Where its bytes stand in the stream's original.
+    /// Where the block's bytes start in the stream's original.
     pub offset: u64,
     pub len: usize,
     /// CRC-32 of its original bytes.
@@ -33,6 +40,7 @@ pub struct Block {
     pub stage: Stage,
 }
 
+/// The fields of the record that ends a stream.
 #[derive(Clone, Copy)]
 pub struct End {
     /// The length of the stream's original.
@@ -41,22 +49,25 @@ pub struct End {
     pub trailer: Option<Trailer>,
 }
 
+/// The fields of an end record that let a reader find the stream and its index from the end.
 #[derive(Clone, Copy)]
 pub struct Trailer {
     pub tag: u32,
     /// CRC-32 of the blocks' checks, in order.
     pub digest: u32,
-    /// Where the end record and the index start, from the start of the stream.
+    /// Where the end record starts, from the start of the stream.
     pub position: u64,
+    /// Where the index record starts, from the start of the stream.
     pub index_position: u64,
 }
 
-/// A record that a plain decoder passes over.
+/// A record that decoding does not need: an index, parity or a note.
 #[derive(Clone)]
 pub struct Skippable {
     pub topic: u8,
     /// CRC-32 of the body.
     pub check: u32,
+    /// The further fields that the topic defines.
     pub fields: Vec<u8>,
 }
 
@@ -85,7 +96,7 @@ pub struct Head {
     pub record: Record,
     pub len: usize,
     pub body_len: usize,
-    pub masked: bool,
+    pub masking: Masking,
 }
 
 fn head_check(bytes: &[u8]) -> [u8; CHECK_LEN] {
@@ -94,48 +105,63 @@ fn head_check(bytes: &[u8]) -> [u8; CHECK_LEN] {
 }
 
 impl Record {
-    pub fn head_bytes(&self, body_len: usize, masked: bool) -> Vec<u8> {
-        let mut head = vec![MARKER[0], MARKER[1] | (u8::from(masked) * MASKED_BIT), 0];
+    fn kind(&self) -> u8 {
+        match self {
+            Record::Block(_) => BLOCK_KIND,
+            Record::End(_) => END_KIND,
+            Record::Skippable(_) => SKIPPABLE_KIND,
+            Record::Reference(_) => OTHER_KIND,
+        }
+    }
+
+    /// The head of this record as it is written, for a body of `body_len` bytes.
+    pub fn head_bytes(&self, body_len: usize, masking: Masking) -> Vec<u8> {
+        let masked_bit = if masking == Masking::Masked { MASKED_BIT } else { 0 };
+        let mut head = vec![MARKER[0], MARKER[1] | masked_bit | self.kind(), 0];
+        self.put_fields(&mut head, body_len);
+        head[PREFIX_LEN - 1] = (head.len() - PREFIX_LEN) as u8;
+        head.extend(head_check(&head));
+        head
+    }
+
+    fn put_fields(&self, head: &mut Vec<u8>, body_len: usize) {
         match self {
             Record::Block(block) => {
-                for number in [body_len as u64, block.offset, block.len as u64] {
-                    put_varint(&mut head, number);
-                }
+                put_varint(head, body_len as u64);
+                put_varint(head, block.offset);
+                put_varint(head, block.len as u64);
                 head.extend(block.check.to_le_bytes());
+                // The tag of a stream's first block is its own check, so it is not repeated.
                 if block.offset > 0 {
                     head.extend(block.tag.to_le_bytes());
                 }
-                block.stage.write(&mut head);
+                block.stage.write(head);
             }
             Record::End(end) => {
-                head[1] |= 1;
-                put_varint(&mut head, end.total);
+                put_varint(head, end.total);
                 if let Some(trailer) = end.trailer {
-                    head.extend([trailer.tag, trailer.digest].map(u32::to_le_bytes).as_flattened());
-                    put_varint(&mut head, trailer.position);
-                    put_varint(&mut head, trailer.index_position);
+                    head.extend(trailer.tag.to_le_bytes());
+                    head.extend(trailer.digest.to_le_bytes());
+                    put_varint(head, trailer.position);
+                    put_varint(head, trailer.index_position);
                 }
             }
             Record::Skippable(skippable) => {
-                head[1] |= 2;
-                put_varint(&mut head, body_len as u64);
+                put_varint(head, body_len as u64);
                 head.push(skippable.topic);
                 head.extend(skippable.check.to_le_bytes());
                 head.extend(&skippable.fields);
             }
             Record::Reference(name) => {
-                head[1] |= 3;
                 head.push(REFERENCE);
-                put_varint(&mut head, name.len);
+                put_varint(head, name.len);
                 head.extend(name.blake3);
             }
         }
-        head[2] = (head.len() - PREFIX_LEN) as u8;
-        head.extend(head_check(&head));
-        head
     }
 }
 
+/// Reads an offset or a position, and checks it against [`MAX_OFFSET`].
 pub fn read_offset(fields: &mut ByteReader) -> Result<u64> {
     let offset = fields.varint()?;
     ensure(offset <= MAX_OFFSET, "an offset is past its limit")?;
@@ -156,18 +182,39 @@ fn read_end(fields: &mut ByteReader) -> Result<End> {
     if fields.is_empty() {
         return Ok(End { total, trailer: None });
     }
-    let (tag, digest) = (fields.u32()?, fields.u32()?);
-    let (position, index_position) = (read_offset(fields)?, read_offset(fields)?);
+    let tag = fields.u32()?;
+    let digest = fields.u32()?;
+    let position = read_offset(fields)?;
+    let index_position = read_offset(fields)?;
     Ok(End { total, trailer: Some(Trailer { tag, digest, position, index_position }) })
 }
 
+fn read_skippable(fields: &mut ByteReader) -> Result<Skippable> {
+    let topic = fields.byte()?;
+    let check = fields.u32()?;
+    let topic_fields = fields.take(fields.rest().len())?;
+    Ok(Skippable { topic, check, fields: topic_fields.to_vec() })
+}
+
+/// Reads the fields of a record of [`OTHER_KIND`].
+fn read_other(fields: &mut ByteReader) -> Result<Record> {
+    if !matches!(fields.byte(), Ok(REFERENCE)) {
+        return Err(Error::Newer("record"));
+    }
+    let len = read_offset(fields)?;
+    let mut blake3 = [0; blake3::OUT_LEN];
+    blake3.copy_from_slice(fields.take(blake3::OUT_LEN)?);
+    Ok(Record::Reference(ReferenceName { len, blake3 }))
+}
+
 impl Head {
-    /// The length of the head that starts `bytes`, as far as three bytes tell.
+    /// The length of the head at the start of `bytes`, according to its unverified prefix.
     pub fn claimed_len(bytes: &[u8]) -> usize {
-        PREFIX_LEN + bytes.get(2).map_or(0, |&len| usize::from(len)) + CHECK_LEN
+        let fields_len = bytes.get(PREFIX_LEN - 1).copied().unwrap_or(0);
+        PREFIX_LEN + usize::from(fields_len) + CHECK_LEN
     }
 
-    /// The kind byte and the fields of a head that passes its check.
+    /// Verifies the head at the start of `bytes`. Returns its marker's second byte, and its fields.
     fn checked(bytes: &[u8]) -> Result<(u8, &[u8])> {
         let [first, second, ..] = *bytes else { return Err(Error::Truncated) };
         let is_marker = [first, second & !(KIND_BITS | MASKED_BIT)] == MARKER;
@@ -178,62 +225,74 @@ impl Head {
         Ok((second, &covered[PREFIX_LEN..]))
     }
 
-    /// Reads the head that starts `bytes`.
+    /// Reads the head at the start of `bytes`.
     pub fn parse(bytes: &[u8]) -> Result<Head> {
-        let (kind, fields) = Self::checked(bytes)?;
+        let (flags, fields) = Self::checked(bytes)?;
         let mut fields = ByteReader::new(fields);
         let mut body_len = 0;
-        let record = match kind & KIND_BITS {
-            0 => {
+        let record = match flags & KIND_BITS {
+            BLOCK_KIND => {
                 body_len = fields.size(MAX_BLOCK_SIZE)?;
                 let block = read_block(&mut fields)?;
                 ensure(body_len <= block.len, "a payload is longer than its block")?;
                 Record::Block(block)
             }
-            1 => Record::End(read_end(&mut fields)?),
-            2 => {
+            END_KIND => Record::End(read_end(&mut fields)?),
+            SKIPPABLE_KIND => {
                 body_len = fields.size(2 * MAX_BLOCK_SIZE)?;
-                let (topic, check) = (fields.byte()?, fields.u32()?);
-                let fields = fields.take(fields.rest().len())?.to_vec();
-                Record::Skippable(Skippable { topic, check, fields })
+                Record::Skippable(read_skippable(&mut fields)?)
             }
-            _ if fields.byte().is_ok_and(|what| what == REFERENCE) => {
-                let (len, mut blake3) = (read_offset(&mut fields)?, [0; _]);
-                blake3.copy_from_slice(fields.take(blake3::OUT_LEN)?);
-                Record::Reference(ReferenceName { len, blake3 })
-            }
-            _ => return Err(Error::Newer("record")),
+            _ => read_other(&mut fields)?,
         };
         fields.finish().map_err(|_| Error::Newer("field"))?;
-        Ok(Head { record, len: Self::claimed_len(bytes), body_len, masked: kind & MASKED_BIT != 0 })
+        let masking = if flags & MASKED_BIT != 0 { Masking::Masked } else { Masking::Unmasked };
+        Ok(Head { record, len: Self::claimed_len(bytes), body_len, masking })
     }
 }
 
-/// Where the first head that passes its check starts.
+/// The index in `bytes` of the first head that passes its check.
 pub fn find_head(bytes: &[u8]) -> Option<usize> {
     memchr::memchr_iter(MARKER[0], bytes).find(|&at| Head::checked(&bytes[at..]).is_ok())
 }
 
-pub fn mask(body: &mut [u8]) {
-    body.iter_mut().for_each(|byte| *byte = byte.wrapping_add(1));
+/// Whether 1 has been added to each byte of a body.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Masking {
+    Unmasked,
+    Masked,
 }
 
-pub fn unmask(body: &mut [u8]) {
-    body.iter_mut().for_each(|byte| *byte = byte.wrapping_sub(1));
+impl Masking {
+    /// Turns `bytes` of a body as it is stored back into the true ones.
+    pub fn undo(self, bytes: &mut [u8]) {
+        if self == Masking::Masked {
+            for byte in bytes {
+                *byte = byte.wrapping_sub(1);
+            }
+        }
+    }
 }
 
-/// A body as it is written: masked if it has to be.
+/// A body as it is stored.
 pub struct Body {
     pub bytes: Vec<u8>,
-    pub masked: bool,
+    pub masking: Masking,
 }
 
 impl Body {
-    pub fn new(mut bytes: Vec<u8>) -> Self {
-        let masked = find_head(&bytes).is_some();
-        if masked {
-            mask(&mut bytes);
+    /// Masks `bytes` only if they contain a valid head.
+    pub fn new(bytes: Vec<u8>) -> Self {
+        if find_head(&bytes).is_some() {
+            return Self::masked(bytes);
         }
-        Self { bytes, masked }
+        Self { bytes, masking: Masking::Unmasked }
+    }
+
+    /// Masks `bytes`, whatever they contain.
+    pub fn masked(mut bytes: Vec<u8>) -> Self {
+        for byte in &mut bytes {
+            *byte = byte.wrapping_add(1);
+        }
+        Self { bytes, masking: Masking::Masked }
     }
 }

@@ -2,7 +2,7 @@
 //!
 //! A call that fails because the input is not ready has lost nothing, and may be made again.
 
-use super::armor::{self, Unarmor};
+use super::armor::{self, ArmorDecoder};
 use crate::error::{Error, Result};
 use crate::machine::memory;
 use std::io::{self, BufRead, Read, Seek, SeekFrom};
@@ -11,31 +11,44 @@ pub const BUFFER_LEN: usize = 16 << 10;
 
 pub struct Source<R> {
     inner: R,
+    /// `buffer[start..end]` has been read ahead, and not yet consumed.
     buffer: Box<[u8]>,
     start: usize,
     end: usize,
     /// Where `buffer[start]` is in the input.
     position: u64,
-    /// How many bytes have come from `inner`, or been passed over in it.
+    /// How many bytes have been read from `inner`, or skipped in it.
     raw_position: u64,
-    armor: Option<Unarmor>,
+    armor: Option<ArmorDecoder>,
+    /// Set if `inner` can seek. As a function pointer, it can be used without the bound `R: Seek`.
     seek_forward: Option<fn(&mut R, i64) -> io::Result<()>>,
-    /// What an unfinished [`Source::read_vec`] has, and how much of it is filled.
-    partial: Option<(Vec<u8>, usize)>,
-    /// Whether the latest read gave less than was asked for.
-    was_short: bool,
-    /// Whether an interrupted read is reported, and not tried again.
+    partial_read: Option<PartialRead>,
+    /// True if the latest read did not fill the buffer.
+    was_short_read: bool,
+    /// True if an interrupted read is reported to the caller, and not retried.
     pub reports_interruptions: bool,
-    /// From this raw position on, the buffer is filled one byte at a time.
-    pub trickles_from: u64,
+    /// From this raw position on, the buffer is filled one byte at a time. Recovery uses that to
+    /// get all the output that a decoder can give before it fails.
+    pub bytewise_from: u64,
 }
 
-/// Adds what it reads to a count.
-struct Counted<'a, R>(&'a mut R, &'a mut u64);
+/// The progress of a [`Source::read_vec`] that failed, which is kept for the next attempt.
+struct PartialRead {
+    bytes: Vec<u8>,
+    filled: usize,
+}
 
-impl<R: Read> Read for Counted<'_, R> {
+/// A reader that adds the number of bytes that it reads to `count`.
+struct CountingReader<'a, R> {
+    inner: &'a mut R,
+    count: &'a mut u64,
+}
+
+impl<R: Read> Read for CountingReader<'_, R> {
     fn read(&mut self, out: &mut [u8]) -> io::Result<usize> {
-        self.0.read(out).inspect(|&read| *self.1 += read as u64)
+        let len = self.inner.read(out)?;
+        *self.count += len as u64;
+        Ok(len)
     }
 }
 
@@ -51,10 +64,10 @@ impl<R: Read> Source<R> {
             raw_position: 0,
             armor: None,
             seek_forward: None,
-            partial: None,
-            was_short: false,
+            partial_read: None,
+            was_short_read: false,
             reports_interruptions: false,
-            trickles_from: u64::MAX,
+            bytewise_from: u64::MAX,
         }
     }
 
@@ -62,123 +75,144 @@ impl<R: Read> Source<R> {
         self.position
     }
 
-    /// As the position, but before any armor is taken off, and counting what is read ahead.
+    /// The position in the underlying input. Unlike [`Source::position`], it counts what has been
+    /// read ahead, and counts armor as text and not as the bytes that it decodes to.
     pub fn raw_position(&self) -> u64 {
         self.raw_position
     }
 
-    /// What has been read ahead.
+    /// The bytes that have been read ahead.
     pub fn buffered(&self) -> &[u8] {
         &self.buffer[self.start..self.end]
     }
 
-    /// Whether all that the input had ready seems to be used up, so that a read may have to wait.
-    pub fn seems_dry(&self) -> bool {
-        self.was_short && self.start == self.end && self.armor.as_ref().is_none_or(Unarmor::is_dry)
+    /// True if all that the input had ready seems to be used up, so that a read may have to wait.
+    pub fn may_block(&self) -> bool {
+        self.was_short_read
+            && self.start == self.end
+            && self.armor.as_ref().is_none_or(ArmorDecoder::needs_input)
     }
 
-    /// Whether a decoder should now take as little input at a time as it can.
-    pub fn is_trickling(&self) -> bool {
-        self.raw_position >= self.trickles_from
+    /// True if a decoder should now take as little input at a time as it can.
+    pub fn is_bytewise(&self) -> bool {
+        self.raw_position >= self.bytewise_from
     }
 
     pub fn can_seek(&self) -> bool {
         self.seek_forward.is_some()
     }
 
-    /// Whether the latest bytes came out of armor.
+    /// True if the latest bytes were decoded from armor.
     pub fn is_in_armor(&self) -> bool {
-        self.armor.as_ref().is_some_and(|armor| !armor.is_past())
+        self.armor.as_ref().is_some_and(|armor| !armor.is_past_armor())
     }
 
-    /// If armor starts here, reads through it from now on, and says so. Seeking then stops.
+    /// If armor starts here, decodes it from now on and returns true. The source can then no longer
+    /// skip by seeking. Armor within armor is not decoded.
     pub fn enter_armor(&mut self) -> io::Result<bool> {
         let is_undecided =
             |start: &[u8]| start.len() < armor::BEGIN.len() && armor::BEGIN.starts_with(start);
-        let enters =
-            self.peek_while(is_undecided)?.starts_with(armor::BEGIN) && self.armor.is_none();
-        if enters {
-            self.armor = Some(Unarmor::new(self.buffer[self.start..self.end].to_vec()));
-            (self.start, self.seek_forward) = (self.end, None);
+        let is_at_armor = self.peek_while(is_undecided)?.starts_with(armor::BEGIN);
+        if !is_at_armor || self.armor.is_some() {
+            return Ok(false);
         }
-        Ok(enters)
+        self.armor = Some(ArmorDecoder::new(self.buffered().to_vec()));
+        self.discard_buffered();
+        self.seek_forward = None;
+        Ok(true)
     }
 
-    /// At least `len` of the next bytes, unless the input ends first. Takes none of them.
+    fn discard_buffered(&mut self) {
+        self.start = self.end;
+    }
+
+    /// Returns at least `len` of the next bytes, unless the input ends first. Consumes nothing.
     pub fn peek(&mut self, len: usize) -> io::Result<&[u8]> {
         if self.end - self.start < len {
             self.buffer.copy_within(self.start..self.end, 0);
-            (self.start, self.end) = (0, self.end - self.start);
+            self.end -= self.start;
+            self.start = 0;
         }
         while self.end - self.start < len {
-            let room_end = if self.is_trickling() { self.end + 1 } else { self.buffer.len() };
-            let room = &mut self.buffer[self.end..room_end];
-            let mut inner = Counted(&mut self.inner, &mut self.raw_position);
-            let read = match &mut self.armor {
-                Some(armor) => armor.read(&mut inner, room),
-                None => inner.read(room),
-            };
-            match read {
+            match self.read_after_buffered() {
                 Ok(0) => break,
                 Ok(read) => {
-                    (self.end, self.was_short) = (self.end + read, self.end + read < BUFFER_LEN)
+                    self.end += read;
+                    self.was_short_read = self.end < BUFFER_LEN;
                 }
-                Err(error) => self.pass_interruption(error)?,
+                Err(error) if self.should_retry(&error) => {}
+                Err(error) => return Err(error),
             }
         }
         Ok(self.buffered())
     }
 
-    /// The next bytes, waiting for no more of them than it takes to decide something.
+    /// Reads once into the free end of the buffer, through the armor decoder if there is one.
+    fn read_after_buffered(&mut self) -> io::Result<usize> {
+        let room_end = if self.is_bytewise() { self.end + 1 } else { self.buffer.len() };
+        let room = &mut self.buffer[self.end..room_end];
+        let mut inner = CountingReader { inner: &mut self.inner, count: &mut self.raw_position };
+        match &mut self.armor {
+            Some(armor) => armor.read(&mut inner, room),
+            None => inner.read(room),
+        }
+    }
+
+    /// Reads ahead only for as long as `is_undecided` holds for the buffered bytes, and returns
+    /// those. A slow pipe is thus never waited on for bytes that are not needed.
     pub fn peek_while(&mut self, is_undecided: impl Fn(&[u8]) -> bool) -> io::Result<&[u8]> {
-        while let len = self.buffered().len()
-            && is_undecided(self.buffered())
-            && self.peek(len + 1)?.len() > len
-        {}
+        while is_undecided(self.buffered()) {
+            let wanted = self.buffered().len() + 1;
+            if self.peek(wanted)?.len() < wanted {
+                break;
+            }
+        }
         Ok(self.buffered())
     }
 
-    /// Makes the latest `bytes` the next ones again.
+    /// Undoes the consumption of `bytes`, which must be the latest that were consumed.
     pub fn put_back(&mut self, bytes: &[u8]) {
         if bytes.len() > self.start {
+            // There is no room before the buffered bytes, so move them into a new buffer.
             let mut buffer = [bytes, self.buffered()].concat();
-            (self.start, self.end) = (bytes.len(), buffer.len());
+            self.start = bytes.len();
+            self.end = buffer.len();
             buffer.resize(BUFFER_LEN.max(self.end), 0);
             self.buffer = buffer.into();
         }
         self.buffer[self.start - bytes.len()..self.start].copy_from_slice(bytes);
-        (self.start, self.position) =
-            (self.start - bytes.len(), self.position - bytes.len() as u64);
+        self.start -= bytes.len();
+        self.position -= bytes.len() as u64;
     }
 
-    fn pass_interruption(&self, error: io::Error) -> io::Result<()> {
-        if error.kind() == io::ErrorKind::Interrupted && !self.reports_interruptions {
-            Ok(())
-        } else {
-            Err(error)
-        }
+    fn should_retry(&self, error: &io::Error) -> bool {
+        error.kind() == io::ErrorKind::Interrupted && !self.reports_interruptions
     }
 
+    /// Reads exactly `len` bytes. After an I/O error, a call with the same `len` resumes the read.
     pub fn read_vec(&mut self, len: usize) -> Result<Vec<u8>> {
-        let partial = self.partial.take().filter(|(bytes, _)| bytes.len() == len);
-        let (mut bytes, mut filled) = partial.unwrap_or_else(|| (memory::zeroed(len), 0));
+        let resumed = self.partial_read.take().filter(|partial| partial.bytes.len() == len);
+        let PartialRead { mut bytes, mut filled } =
+            resumed.unwrap_or_else(|| PartialRead { bytes: memory::zeroed(len), filled: 0 });
         while filled < len {
-            // The last byte comes through the buffer, which then shows whether more is ready.
-            match self.read(&mut bytes[filled..(len - 1).max(filled + 1)]) {
+            // Large reads bypass the buffer. The last byte is read on its own, and so through the
+            // buffer, which lets `may_block` tell whether more input is ready.
+            let end = (len - 1).max(filled + 1);
+            match self.read(&mut bytes[filled..end]) {
                 Ok(0) => return Err(Error::Truncated),
                 Ok(read) => filled += read,
+                Err(error) if self.should_retry(&error) => {}
                 Err(error) => {
-                    if let Err(error) = self.pass_interruption(error) {
-                        self.partial = Some((bytes, filled));
-                        return Err(error.into());
-                    }
+                    self.partial_read = Some(PartialRead { bytes, filled });
+                    return Err(error.into());
                 }
             }
         }
         Ok(bytes)
     }
 
-    /// Passes the bytes that are `left` to `visit`, a piece at a time, and counts them off.
+    /// Passes the next `left` bytes to `visit`, a piece at a time. Counts `left` down as it goes,
+    /// so that the call can be repeated if the input is not ready.
     pub fn stream(&mut self, left: &mut u64, mut visit: impl FnMut(&[u8])) -> Result<()> {
         while *left > 0 {
             let piece = self.peek(1)?;
@@ -193,26 +227,32 @@ impl<R: Read> Source<R> {
         Ok(())
     }
 
-    /// Passes over zeros, and says whether they run to the end.
+    /// Skips zeros, and returns true if they run to the end of the input.
     pub fn skip_zeros(&mut self) -> Result<bool> {
         loop {
             let piece = self.peek(1)?;
-            match piece.len() {
-                0 => return Ok(true),
-                len if piece.iter().all(|&byte| byte == 0) => self.consume(len),
-                _ => return Ok(false),
+            if piece.is_empty() {
+                return Ok(true);
             }
+            if piece.iter().any(|&byte| byte != 0) {
+                return Ok(false);
+            }
+            let len = piece.len();
+            self.consume(len);
         }
     }
 
-    /// A seek past the end goes unnoticed here; the next read finds nothing.
+    /// Skips the next `left` bytes, and counts them down as [`Source::stream`] does. A seek past
+    /// the end of the input is no error here, but the next read finds nothing.
     pub fn skip(&mut self, left: &mut u64) -> Result<()> {
-        let (len, buffered) = (*left, (self.end - self.start) as u64);
+        let unbuffered = left.saturating_sub(self.buffered().len() as u64);
         match self.seek_forward {
-            Some(seek) if len > buffered => {
-                seek(&mut self.inner, (len - buffered) as i64)?;
-                self.raw_position += len - buffered;
-                (self.start, self.position, *left) = (self.end, self.position + len, 0);
+            Some(seek_forward) if unbuffered > 0 => {
+                seek_forward(&mut self.inner, unbuffered as i64)?;
+                self.discard_buffered();
+                self.raw_position += unbuffered;
+                self.position += *left;
+                *left = 0;
                 Ok(())
             }
             _ => self.stream(left, |_| {}),
@@ -221,10 +261,15 @@ impl<R: Read> Source<R> {
 }
 
 impl<R: Read + Seek> Source<R> {
-    /// Positions count from where `inner` stands now. One that cannot seek is read through.
+    /// A source that skips by seeking, unless `inner` turns out to be unable to, as a pipe is.
+    /// Positions count from where `inner` stands now.
     pub fn seekable(mut inner: R) -> Self {
-        let seek_forward = inner.stream_position().is_ok().then_some(R::seek_relative as _);
-        Self { seek_forward, ..Self::new(inner) }
+        let can_seek = inner.stream_position().is_ok();
+        let mut source = Self::new(inner);
+        if can_seek {
+            source.seek_forward = Some(R::seek_relative);
+        }
+        source
     }
 
     /// The length of the input, if it can seek.
@@ -245,14 +290,16 @@ impl<R: Read + Seek> Source<R> {
         Ok(())
     }
 
-    /// Leaves any armor: a `position` counts the input's own bytes, and not what they stand for.
+    /// Moves to `position` in the underlying input, and stops decoding any armor.
     pub fn seek_to(&mut self, position: u64) -> Result<()> {
         self.inner.seek_relative(position.wrapping_sub(self.raw_position) as i64)?;
         if self.armor.take().is_some() {
             self.seek_forward = Some(R::seek_relative);
         }
-        (self.start, self.position, self.raw_position) = (self.end, position, position);
-        self.partial = None;
+        self.discard_buffered();
+        self.position = position;
+        self.raw_position = position;
+        self.partial_read = None;
         Ok(())
     }
 }
@@ -260,7 +307,8 @@ impl<R: Read + Seek> Source<R> {
 impl<R: Read> Read for Source<R> {
     fn read(&mut self, out: &mut [u8]) -> io::Result<usize> {
         if self.start == self.end && out.len() >= BUFFER_LEN && self.armor.is_none() {
-            let read = Counted(&mut self.inner, &mut self.raw_position).read(out)?;
+            let read = self.inner.read(out)?;
+            self.raw_position += read as u64;
             self.position += read as u64;
             return Ok(read);
         }

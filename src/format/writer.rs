@@ -2,13 +2,13 @@
 
 use super::index::{IndexBuilder, IndexFields, SeekPoint};
 use super::parity::{GROUP_LEN, Group};
-use super::record::{Block, Body, End, Record, Skippable, Trailer};
+use super::record::{Block, Body, End, Masking, Record, Skippable, Trailer};
 use super::unit::{Stage, Unit};
 use super::{MAGIC, VERSION};
 use crate::error::ReferenceName;
 use std::io::{self, Write};
 
-/// A block that lacks only its place in a stream.
+/// A block that is ready to be written, but has no offset or tag yet.
 pub struct CodedBlock {
     stage: Stage,
     len: usize,
@@ -18,11 +18,11 @@ pub struct CodedBlock {
 
 impl CodedBlock {
     pub fn new(original: &[u8], unit: Unit) -> Self {
-        let (stage, len, body) = (unit.stage, unit.len, Body::new(unit.payload.into_owned()));
-        Self { stage, len, check: super::check::of(original), body }
+        let body = Body::new(unit.payload.into_owned());
+        Self { stage: unit.stage, len: unit.len, check: super::check::of(original), body }
     }
 
-    /// A `block` of another stream, with its `body` as that has it.
+    /// A `block` that is copied from another stream, with its `body` as it is stored there.
     pub fn copied(block: &Block, body: Body) -> Self {
         Self { stage: block.stage, len: block.len, check: block.check, body }
     }
@@ -43,11 +43,14 @@ pub struct StreamWriter {
     /// Original bytes so far.
     offset: u64,
     tag: Option<u32>,
+    /// The CRC-32 of the blocks' checks so far.
     digest: crc32fast::Hasher,
+    /// The CRC-32 of the blocks' bodies so far.
     bodies: crc32fast::Hasher,
     index: IndexBuilder,
-    /// The parity in percent, or 0; and the bytes written that it has yet to protect.
+    /// The parity in percent, or 0 for none.
     parity: u8,
+    /// With parity, the bytes written since the latest parity records.
     unprotected: Vec<u8>,
     reference: Option<ReferenceName>,
 }
@@ -57,6 +60,7 @@ impl StreamWriter {
         Self { parity, reference, ..Self::default() }
     }
 
+    /// What computing the parity would allocate after a further block of `block_len` bytes.
     pub fn memory(&self, block_len: usize) -> usize {
         if self.parity > 0 {
             Group::memory(self.unprotected.len() + block_len, self.parity)
@@ -78,41 +82,74 @@ impl StreamWriter {
         out.write_all(bytes)
     }
 
-    /// Writes the header before the first record, and gives that record's position.
-    fn next_position(&mut self, out: &mut impl Write) -> io::Result<u64> {
-        if self.position == 0 {
-            self.put(out, &[MAGIC, &[VERSION]].concat())?;
-            if let Some(name) = self.reference {
-                self.put(out, &Record::Reference(name).head_bytes(0, false))?;
-            }
+    /// Writes the stream's header, and the reference record of a patch, unless that has been done.
+    fn ensure_header(&mut self, out: &mut impl Write) -> io::Result<()> {
+        if self.position > 0 {
+            return Ok(());
         }
-        Ok(self.position)
+        self.put(out, &[MAGIC, &[VERSION]].concat())?;
+        if let Some(name) = self.reference {
+            self.put(out, &Record::Reference(name).head_bytes(0, Masking::Unmasked))?;
+        }
+        Ok(())
     }
 
+    /// Writes a record, and returns the position at which it starts.
     fn put_record(&mut self, out: &mut impl Write, record: Record, body: &Body) -> io::Result<u64> {
-        let position = self.next_position(out)?;
-        self.put(out, &record.head_bytes(body.bytes.len(), body.masked))?;
+        self.ensure_header(out)?;
+        let position = self.position;
+        self.put(out, &record.head_bytes(body.bytes.len(), body.masking))?;
         self.put(out, &body.bytes)?;
         Ok(position)
     }
 
-    fn put_parity(&mut self, out: &mut impl Write, is_last: bool) -> io::Result<()> {
+    /// Describes the unprotected bytes as a group that is not the stream's last.
+    fn unprotected_group(&self) -> Group {
+        Group {
+            len: self.unprotected.len(),
+            percent: self.parity,
+            tag: self.tag.unwrap_or(0),
+            original_end: self.offset,
+            is_last: false,
+        }
+    }
+
+    /// Writes the parity records for the unprotected bytes, which `group` describes.
+    fn put_parity(&mut self, out: &mut impl Write, group: Group) -> io::Result<()> {
         let bytes = std::mem::take(&mut self.unprotected);
-        let (tag, original_end) = (self.tag.unwrap_or(0), self.offset);
-        let group = Group { len: bytes.len(), percent: self.parity, tag, original_end, is_last };
         for (record, body) in group.protect(bytes) {
             self.put_record(out, record, &body)?;
         }
+        // Parity records belong to no group.
         self.unprotected.clear();
         Ok(())
     }
 
+    /// Writes the index, and returns the trailer that points to it.
+    fn put_index(
+        &mut self,
+        out: &mut impl Write,
+        note_position: Option<u64>,
+    ) -> io::Result<Trailer> {
+        let body = self.index.body();
+        let fields = IndexFields { total: self.offset, note_position };
+        let record = Record::Skippable(Skippable::new(Skippable::INDEX, fields.bytes(), &body));
+        let index_position = self.put_record(out, record, &Body::new(body))?;
+        Ok(Trailer {
+            tag: self.tag.unwrap_or(0),
+            digest: self.digest.clone().finalize(),
+            position: self.position,
+            index_position,
+        })
+    }
+
     pub fn write_block(&mut self, out: &mut impl Write, coded: CodedBlock) -> io::Result<()> {
         if self.unprotected.len() >= GROUP_LEN {
-            self.put_parity(out, false)?;
+            self.put_parity(out, self.unprotected_group())?;
         }
         let CodedBlock { stage, len, check, body } = coded;
-        let (offset, tag) = (self.offset, *self.tag.get_or_insert(check));
+        let offset = self.offset;
+        let tag = *self.tag.get_or_insert(check);
         let block = Block { offset, len, check, tag, stage };
         let position = self.put_record(out, Record::Block(block), &body)?;
         self.index.add_block(SeekPoint { offset, position });
@@ -122,6 +159,7 @@ impl StreamWriter {
         Ok(())
     }
 
+    /// Writes what follows the blocks: any `note`, the last parity, the index and the end record.
     pub fn finish(&mut self, out: &mut impl Write, note: Option<&[u8]>) -> io::Result<()> {
         let mut note_position = None;
         if let Some(note) = note {
@@ -129,19 +167,16 @@ impl StreamWriter {
             note_position = Some(self.put_record(out, record, &Body::new(note.to_vec()))?);
         }
         if self.parity > 0 {
-            self.next_position(out)?;
-            self.put_parity(out, true)?;
+            // The header belongs to the first group, even in a stream that has no block.
+            self.ensure_header(out)?;
+            self.put_parity(out, Group { is_last: true, ..self.unprotected_group() })?;
         }
         let mut trailer = None;
         if self.index.blocks() > 1 || note.is_some() {
-            let (body, fields) =
-                (self.index.body(), IndexFields { total: self.offset, note_position });
-            let index = Record::Skippable(Skippable::new(Skippable::INDEX, fields.bytes(), &body));
-            let index_position = self.put_record(out, index, &Body::new(body))?;
-            let (tag, digest) = (self.tag.unwrap_or(0), self.digest.clone().finalize());
-            trailer = Some(Trailer { tag, digest, position: self.position, index_position });
+            trailer = Some(self.put_index(out, note_position)?);
         }
         let end = Record::End(End { total: self.offset, trailer });
-        self.put_record(out, end, &Body::new(Vec::new())).map(drop)
+        self.put_record(out, end, &Body::new(Vec::new()))?;
+        Ok(())
     }
 }

@@ -1,4 +1,4 @@
-//! The output of a recovery. Blocks are decoded side by side and written in order, with zeros in
+//! The output of a recovery. Blocks are decoded in parallel and written in order, with zeros in
 //! the place of each one that is lost.
 
 use super::report::Recovery;
@@ -12,6 +12,7 @@ use std::io::{self, Read, Write};
 /// The most zeros that recovery writes for bytes that no block header accounts for.
 const MAX_MISSING: u64 = 64 << 30;
 
+/// A piece of the output.
 enum Part {
     Saved(Vec<u8>),
     Lost { len: u64 },
@@ -22,8 +23,9 @@ pub struct GapWriter<W> {
     pool: OrderedPool<Part>,
     /// The length of the output, once all that is in the pool has been written.
     pub len: u64,
+    /// The bytes that have reached `output`.
     written: u64,
-    /// The length of all gaps so far.
+    /// The length of all gaps so far, which [`MAX_MISSING`] limits.
     missing: u64,
     pub recovery: Recovery,
 }
@@ -43,8 +45,11 @@ impl<W: Write> GapWriter<W> {
         Self { output, pool, len: 0, written: 0, missing: 0, recovery: Recovery::default() }
     }
 
+    /// Writes finished parts until the pool can take a job that needs `memory`.
     fn make_room(&mut self, memory: u64) -> Result<()> {
-        while !self.pool.has_room(memory) && self.write_oldest()? {}
+        while !self.pool.has_room(memory) {
+            self.write_oldest()?;
+        }
         Ok(())
     }
 
@@ -96,16 +101,21 @@ impl<W: Write> GapWriter<W> {
 
     /// Writes all that has been put.
     pub fn flush(&mut self) -> Result<()> {
-        while self.write_oldest()? {}
+        while !self.pool.is_empty() {
+            self.write_oldest()?;
+        }
         Ok(self.output.flush()?)
     }
 
-    /// Returns false if nothing was left to write.
-    fn write_oldest(&mut self) -> Result<bool> {
-        let Some(part) = self.pool.claim() else { return Ok(false) };
-        // After a failed write, later parts would land in the wrong place.
-        self.write(part).inspect_err(|_| self.pool.clear())?;
-        Ok(true)
+    /// Waits for the oldest part in the pool, and writes it.
+    fn write_oldest(&mut self) -> Result<()> {
+        let Some(part) = self.pool.claim() else { return Ok(()) };
+        if let Err(error) = self.write(part) {
+            // After a failed write, later parts would land in the wrong place.
+            self.pool.clear();
+            return Err(error.into());
+        }
+        Ok(())
     }
 
     fn write(&mut self, part: Part) -> io::Result<()> {

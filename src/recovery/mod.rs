@@ -1,4 +1,8 @@
-//! Saving what can be saved of a damaged stream.
+//! Saving what can be saved of a damaged file.
+//!
+//! An `.lsa` stream takes two passes. The first (`survey.rs`) scans for the records that are left,
+//! and repairs what the parity can. The second reads each block that was found, and writes it at
+//! its offset (`gap_writer.rs`). A member in another format is decoded until its decoder fails.
 
 mod gap_writer;
 mod report;
@@ -7,11 +11,12 @@ mod survey;
 pub use report::Recovery;
 
 use crate::error::{Error, Result, ensure};
+use crate::format::extra::Extras;
 use crate::format::member::Member;
-use crate::format::parity::{GROUP_LEN, Group};
-use crate::format::reader::{ReadBlock, next_head};
+use crate::format::parity::{MAX_GROUP_LEN, ParityRecord};
+use crate::format::reader::{ReadBlock, scan_for_head};
 use crate::format::source::{BUFFER_LEN, Source};
-use crate::format::{Format, MAX_BLOCK_SIZE, armor};
+use crate::format::{Format, armor};
 use crate::scratch::Scratch;
 use crate::stream::reference::Reference;
 use crate::stream::resources::Resources;
@@ -20,8 +25,8 @@ use std::io::{self, Read, Seek, Write};
 use survey::{FoundBlock, FoundStream, Repair, Stop, Survey};
 
 /// Writes every block of `input` that is intact, or that its parity can repair, at the right
-/// place in `output`, with zeros between. Of a file in another format it writes what decodes. Input
-/// that cannot seek goes through a temporary file.
+/// place in `output`, with zeros between. Of a file in another format it writes what decodes.
+/// Input that cannot seek goes through a temporary file.
 ///
 /// ```
 /// let mut options = luisa::Options::default();
@@ -32,7 +37,8 @@ use survey::{FoundBlock, FoundStream, Repair, Stop, Survey};
 /// assert_eq!(luisa::parity(&compressed[..])?, Some(10));
 ///
 /// let mut text = Vec::new();
-/// let recovery = luisa::recover(std::io::Cursor::new(compressed), &mut text, Default::default())?;
+/// let input = std::io::Cursor::new(compressed);
+/// let recovery = luisa::recover(input, &mut text, Default::default())?;
 /// assert!(recovery.is_complete());
 /// assert_eq!(text, b"so much depends");
 /// # Ok::<(), luisa::Error>(())
@@ -54,21 +60,24 @@ pub fn recover_patch(
 ) -> Result<Recovery> {
     let mut saver = Saver::new(output, reference.into(), resources);
     let saved = saver.save_all(Source::seekable(input));
-    // A decoder gives the blocks that come before an error, and recovery must give no less.
+    // Flush before reporting an error. A decoder gives out the blocks that come before an error,
+    // and recovery must give no less.
     saver.output.flush()?;
     saved?;
-    saver.reference.as_ref().map_or(Ok(()), Reference::ensure_unchanged)?;
+    if let Some(reference) = &saver.reference {
+        reference.ensure_unchanged()?;
+    }
     Ok(saver.output.recovery)
 }
 
 /// The percentage of parity that `input` was written with, if any is found. This works on damaged
 /// input too, and reads no further than a stream's first repair data can be.
 pub fn parity(input: impl Read) -> Result<Option<u8>> {
-    let mut source = Source::new(input.take(2 * (GROUP_LEN + MAX_BLOCK_SIZE) as u64));
+    let mut source = Source::new(input.take(MAX_GROUP_LEN as u64));
     source.enter_armor()?;
-    while let Some((position, head)) = next_head(&mut source)? {
-        if let Ok(Some((group, _))) = Group::of(&head, position) {
-            return Ok(Some(group.percent));
+    while let Some((_, head)) = scan_for_head(&mut source)? {
+        if let Some(parity) = ParityRecord::of(&head) {
+            return Ok(Some(parity.group.percent));
         }
     }
     Ok(None)
@@ -80,11 +89,12 @@ struct Saver<W> {
     reference: Option<Reference>,
     memory_limit: u64,
     has_found_a_member: bool,
-    /// As in a decoder, that is done only once. It goes on through any armor that follows directly.
+    /// Armor is taken off only once, as in a decoder, so armor within armor stays on. That one pass
+    /// also covers any further armor that follows directly.
     has_taken_armor_off: bool,
 }
 
-/// Where the saving of an input that can seek has ended.
+/// Where [`Saver::save_up_to_armor`] stopped.
 #[derive(PartialEq)]
 enum Reached {
     EndOfInput,
@@ -96,6 +106,15 @@ enum Decoded {
     NoMember,
     InPart,
     Whole,
+}
+
+/// How to go on after [`Saver::save_serial_member`].
+#[derive(PartialEq)]
+enum NextStep {
+    /// Another member may start where the source now stands.
+    TryMember,
+    /// No member is known to start there, so scan for `.lsa` records.
+    Scan,
 }
 
 impl<W: Write> Saver<W> {
@@ -113,7 +132,8 @@ impl<W: Write> Saver<W> {
         if source.can_seek() && self.save_up_to_armor(&mut source)? == Reached::EndOfInput {
             return Ok(());
         }
-        // A pipe takes one temporary copy, and armor further on in it takes another.
+        // Recovery must seek, which is impossible in a pipe or through armor. So a pipe is copied
+        // to a temporary file, and armor that starts further on in it needs a second copy.
         let mut copy = self.seekable_copy(&mut source)?;
         while self.save_up_to_armor(&mut copy)? == Reached::Armor {
             copy = self.seekable_copy(&mut copy)?;
@@ -121,7 +141,7 @@ impl<W: Write> Saver<W> {
         Ok(())
     }
 
-    /// The rest of `source` in a temporary file. If it starts with armor, that is taken off.
+    /// Copies the rest of `source` to a temporary file. If it starts with armor, that is decoded.
     fn seekable_copy<R: Read>(&mut self, source: &mut Source<R>) -> Result<Source<Scratch>> {
         self.has_taken_armor_off |= source.enter_armor()?;
         let mut copy = Scratch::new()?;
@@ -132,6 +152,7 @@ impl<W: Write> Saver<W> {
         Ok(Source::seekable(copy))
     }
 
+    /// Saves members until the input ends, or until armor starts that must be taken off first.
     fn save_up_to_armor<R: Read + Seek>(&mut self, source: &mut Source<R>) -> Result<Reached> {
         loop {
             let start = source.peek(Format::DETECT_LEN)?;
@@ -139,72 +160,81 @@ impl<W: Write> Saver<W> {
                 return Ok(Reached::Armor);
             }
             let format = Format::detect(start);
-            if self.save_serial_member(source)? {
+            if self.save_serial_member(source)? == NextStep::TryMember {
                 continue;
             }
-            let survey = Survey::of(source, self.memory_limit)?;
-            self.has_found_a_member |= !survey.streams.is_empty();
-            if survey.starts_with_debris {
-                self.output.mark_possible_gap();
-            }
-            let mut fetcher = Fetcher { source, memory_limit: self.memory_limit, repaired: None };
-            for stream in &survey.streams {
-                self.save_stream(stream, &mut fetcher)?;
-            }
-            match survey.stop {
+            match self.save_lsa_streams(source)? {
                 Stop::OtherMember(position) => source.seek_to(position)?,
                 Stop::Failure(error) => return Err(error),
                 Stop::EndOfInput if self.has_found_a_member => return Ok(Reached::EndOfInput),
-                // If the format is unknown too, that is the better thing to say.
                 Stop::EndOfInput => {
-                    return format.and(Err(Error::Damaged("no block is left intact")));
+                    // If not even the format was recognized, that is the more useful error.
+                    format?;
+                    return Err(Error::Damaged("no block is left intact"));
                 }
             }
         }
     }
 
-    /// If a member in another format than `.lsa` is next, decodes it as far as it goes. Returns
-    /// true if another member may start where `source` then stands.
-    fn save_serial_member<R: Read + Seek>(&mut self, source: &mut Source<R>) -> Result<bool> {
-        let position = source.position();
-        let start = self.output.len;
-        match self.decode_serial_member(source, 0)? {
-            Decoded::NoMember => return source.seek_to(position).map(|()| false),
-            Decoded::Whole => return Ok(true),
-            Decoded::InPart => {}
+    /// Saves the `.lsa` streams that are next in `source`, and returns what ended them.
+    fn save_lsa_streams<R: Read + Seek>(&mut self, source: &mut Source<R>) -> Result<Stop> {
+        let survey = Survey::of(source, self.memory_limit)?;
+        self.has_found_a_member |= !survey.streams.is_empty();
+        if survey.starts_with_debris {
+            self.output.mark_possible_gap();
         }
-        // A decoder that fails may lose what it made of its latest input. So decode the member once
-        // more, and give it the bytes before the fault one by one.
-        let near_fault = source.raw_position().saturating_sub(3 * BUFFER_LEN as u64);
-        source.seek_to(position)?;
-        source.trickles_from = near_fault;
-        let again = self.decode_serial_member(source, self.output.len - start);
-        source.trickles_from = u64::MAX;
-        again?;
-        if self.output.len > start {
-            self.output.recovery.unchecked.push(start..self.output.len);
+        let mut fetcher = Fetcher { source, memory_limit: self.memory_limit, latest_group: None };
+        for stream in &survey.streams {
+            self.save_stream(stream, &mut fetcher)?;
         }
-        self.output.mark_possible_gap();
-        seek_restart(source, position)
+        Ok(survey.stop)
     }
 
-    /// Writes what the next member decodes to, apart from its first bytes, which are `known`.
+    /// If a member in another format than `.lsa` is next, decodes it as far as it goes.
+    fn save_serial_member<R: Read + Seek>(&mut self, source: &mut Source<R>) -> Result<NextStep> {
+        let member_start = source.position();
+        let output_start = self.output.len;
+        match self.decode_serial_member(source, 0)? {
+            Decoded::NoMember => {
+                source.seek_to(member_start)?;
+                return Ok(NextStep::Scan);
+            }
+            Decoded::Whole => return Ok(NextStep::TryMember),
+            Decoded::InPart => {}
+        }
+        // A decoder that fails may lose the output from its latest input. So decode the member once
+        // more, and feed it the bytes before the fault one by one.
+        let near_fault = source.raw_position().saturating_sub(3 * BUFFER_LEN as u64);
+        source.seek_to(member_start)?;
+        source.bytewise_from = near_fault;
+        let second_try = self.decode_serial_member(source, self.output.len - output_start);
+        source.bytewise_from = u64::MAX;
+        second_try?;
+        if self.output.len > output_start {
+            self.output.recovery.unchecked.push(output_start..self.output.len);
+        }
+        self.output.mark_possible_gap();
+        seek_nearby_gzip_member(source, member_start)
+    }
+
+    /// Decodes the next member, and writes all but the `already_written` bytes at its start.
     fn decode_serial_member<R: Read>(
         &mut self,
         source: &mut Source<R>,
-        mut known: u64,
+        already_written: u64,
     ) -> Result<Decoded> {
-        let mut reader = match Member::begin(source, self.memory_limit, &mut Default::default()) {
+        let mut reader = match Member::begin(source, self.memory_limit, &mut Extras::default()) {
             Ok(Member::Serial(reader)) => reader,
             Err(error @ (Error::MemoryLimit { .. } | Error::Io(_))) => return Err(error),
             _ => return Ok(Decoded::NoMember),
         };
         self.has_found_a_member = true;
+        let mut left_to_skip = already_written;
         loop {
             match reader.next_piece(source) {
                 Ok(Some(mut piece)) => {
-                    let skipped = known.min(piece.len() as u64);
-                    known -= skipped;
+                    let skipped = left_to_skip.min(piece.len() as u64);
+                    left_to_skip -= skipped;
                     piece.drain(..skipped as usize);
                     self.output.put_bytes(piece)?;
                 }
@@ -215,84 +245,117 @@ impl<W: Write> Saver<W> {
         }
     }
 
+    /// Writes the blocks of `stream` at their offsets, with zeros between them.
     fn save_stream<R: Read + Seek>(
         &mut self,
         stream: &FoundStream,
         fetcher: &mut Fetcher<R>,
     ) -> Result<()> {
-        let reference = match stream.reference {
-            None => self.reference.clone(),
-            named => Reference::fitting(self.reference.as_ref(), named)?,
-        };
-        let is_patch = stream.blocks.values().any(|found| found.at.block.stage.is_patch());
-        ensure(
-            reference.is_some() || !is_patch,
-            "it is a patch, and what names its reference is lost",
-        )?;
-        let mut next = 0;
-        for (offset, found) in &stream.blocks {
-            let Some(gap) = offset.checked_sub(next) else { continue };
-            let len = found.at.block.len as u64;
-            self.output.put_gap(gap)?;
+        let reference = self.reference_for(stream)?;
+        let mut saved_up_to = 0;
+        for (&offset, found) in &stream.blocks {
+            if offset < saved_up_to {
+                // The block overlaps the one before it.
+                continue;
+            }
+            let len = found.block_head.block.len as u64;
+            self.output.put_gap(offset - saved_up_to)?;
             self.output.put_block(fetcher.fetch(found)?, len, reference.clone())?;
             self.output.recovery.used_parity |= found.repair.is_some();
-            next = offset + len;
+            saved_up_to = offset + len;
         }
-        self.output.put_gap(stream.total.map_or(0, |total| total.saturating_sub(next)))?;
+        self.output.put_gap(stream.total.unwrap_or(0).saturating_sub(saved_up_to))?;
         if stream.total.is_none() || stream.is_followed_by_debris {
             self.output.mark_possible_gap();
         }
         Ok(())
     }
+
+    /// The reference with which to decode `stream`. If the stream names none, that record may have
+    /// been lost, so whatever the caller gave is used.
+    fn reference_for(&self, stream: &FoundStream) -> Result<Option<Reference>> {
+        let reference = match stream.reference {
+            None => self.reference.clone(),
+            named => Reference::fitting(self.reference.as_ref(), named)?,
+        };
+        let is_patch = stream.blocks.values().any(|found| found.block_head.block.stage.is_patch());
+        ensure(
+            reference.is_some() || !is_patch,
+            "it is a patch, and what names its reference is lost",
+        )?;
+        Ok(reference)
+    }
 }
 
-/// Moves to a gzip member that starts where the decoder of the member at `start` has just failed,
-/// and returns true if there is one. That happens if only the check at the end failed, or if the
-/// writer was killed after a flush and started again.
-fn seek_restart<R: Read + Seek>(source: &mut Source<R>, start: u64) -> Result<bool> {
-    /// The decoder may have stopped so many bytes before or after the next member's start.
-    const AROUND: u64 = 32;
+/// Moves to a gzip member that starts near where the decoder of the member at `failed_start` has
+/// just failed, if there is one. That happens if only the check at the end failed, or if the writer
+/// was killed after a flush and started again.
+fn seek_nearby_gzip_member<R: Read + Seek>(
+    source: &mut Source<R>,
+    failed_start: u64,
+) -> Result<NextStep> {
+    /// The decoder may have stopped this many bytes before or after the next member's start.
+    const SLACK: usize = 32;
     /// The magic, and the only method that gzip has.
     const MEMBER_START: &[u8] = b"\x1F\x8B\x08";
-    let stop = source.position();
-    let from = stop.saturating_sub(AROUND).max(start + 1);
-    source.seek_to(from)?;
-    let around = source.peek(2 * AROUND as usize)?;
-    let found =
-        memchr::memmem::find(&around[..around.len().min(2 * AROUND as usize)], MEMBER_START);
-    source.seek_to(found.map_or(stop, |at| from + at as u64))?;
-    Ok(found.is_some())
+    let stopped_at = source.position();
+    let search_start = stopped_at.saturating_sub(SLACK as u64).max(failed_start + 1);
+    source.seek_to(search_start)?;
+    let ahead = source.peek(2 * SLACK)?;
+    let nearby = &ahead[..ahead.len().min(2 * SLACK)];
+    match memchr::memmem::find(nearby, MEMBER_START) {
+        Some(at) => {
+            source.seek_to(search_start + at as u64)?;
+            Ok(NextStep::TryMember)
+        }
+        None => {
+            source.seek_to(stopped_at)?;
+            Ok(NextStep::Scan)
+        }
+    }
 }
 
-/// Reads payloads from the input or, keeping the latest, from a repaired group.
+/// Reads the payloads of found blocks, from the input or from a repaired group.
 struct Fetcher<'a, R> {
     source: &'a mut Source<R>,
     memory_limit: u64,
-    repaired: Option<(Repair, Vec<u8>)>,
+    /// Kept so that a group is repaired once, and not for each of its blocks.
+    latest_group: Option<RepairedGroup>,
+}
+
+struct RepairedGroup {
+    repair: Repair,
+    bytes: Vec<u8>,
 }
 
 impl<R: Read + Seek> Fetcher<'_, R> {
-    /// Gives none for a payload that is cut short or plainly damaged.
+    /// Returns `None` for a payload that is cut short or plainly damaged.
     fn fetch(&mut self, found: &FoundBlock) -> Result<Option<ReadBlock>> {
+        let memory_limit = self.memory_limit;
         let read = if let Some(repair) = found.repair {
-            if self.repaired.as_ref().is_none_or(|(latest, _)| *latest != repair) {
-                self.repaired =
-                    repair.run(self.source, self.memory_limit)?.map(|group| (repair, group.bytes));
-            }
-            let payload =
-                self.repaired.as_ref().and_then(|(_, bytes)| bytes.get(found.payload as usize..));
-            ReadBlock::read(
-                &mut Source::new(payload.unwrap_or_default()),
-                &found.at,
-                self.memory_limit,
-            )
+            let group = self.repaired_bytes(repair)?;
+            let payload = group.get(found.payload_position as usize..).unwrap_or_default();
+            ReadBlock::read(&mut Source::new(payload), &found.block_head, memory_limit)
         } else {
-            self.source.seek_to(found.payload)?;
-            ReadBlock::read(self.source, &found.at, self.memory_limit)
+            self.source.seek_to(found.payload_position)?;
+            ReadBlock::read(self.source, &found.block_head, memory_limit)
         };
         match read {
+            Ok(block) => Ok(Some(block)),
             Err(Error::Truncated | Error::Damaged(_)) => Ok(None),
-            read => read.map(Some),
+            Err(error) => Err(error),
+        }
+    }
+
+    /// The bytes of the group that `repair` rebuilds. They are empty if it does not succeed.
+    fn repaired_bytes(&mut self, repair: Repair) -> Result<&[u8]> {
+        if self.latest_group.as_ref().is_none_or(|group| group.repair != repair) {
+            let repaired = repair.run(self.source, self.memory_limit)?;
+            self.latest_group = repaired.map(|group| RepairedGroup { repair, bytes: group.bytes });
+        }
+        match &self.latest_group {
+            Some(group) => Ok(&group.bytes),
+            None => Ok(&[]),
         }
     }
 }

@@ -6,13 +6,13 @@ use std::ops::Range;
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
 #[non_exhaustive]
 pub struct Recovery {
-    /// The stretches of the output that were lost, and hold zeros.
+    /// The ranges of the output that were lost, and hold zeros.
     pub lost: Vec<Range<u64>>,
     /// The places in the output where an unknown amount may be missing, as after a stream whose end
     /// is gone.
     pub doubtful: Vec<u64>,
-    /// The stretches of the output from a member in another format that is cut or damaged. No check
-    /// covers them: after a cut they are right, but after damage they may not be.
+    /// The ranges of the output that come from a truncated or damaged member in another format. No
+    /// checksum covers them: after truncation they are right, but after damage they may not be.
     pub unchecked: Vec<Range<u64>>,
     /// Whether parity was used to rebuild damaged bytes.
     pub used_parity: bool,

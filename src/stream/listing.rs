@@ -1,7 +1,8 @@
 //! What a compressed file holds, read from its headers.
 
 use super::resources::Resources;
-use crate::error::{Error, ReferenceName, Result};
+use crate::error::{Error, ReferenceName, Result, ensure_within_limit};
+use crate::format::extra::Extras;
 use crate::format::index::IndexedStream;
 use crate::format::member::Member;
 use crate::format::reader::{BlockHead, ReadBlock};
@@ -12,13 +13,14 @@ use std::io::{Read, Seek};
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 #[non_exhaustive]
 pub struct Sizes {
-    /// Its own length.
+    /// The length of the file itself.
     pub compressed: u64,
-    /// The length of what it decodes to.
+    /// The length of what the file decodes to.
     pub original: u64,
     /// Whether bytes follow that are neither zeros nor a stream.
     pub has_trailing_data: bool,
-    /// What it needs, if it is a patch; of several joined, the first.
+    /// The reference that the file needs, if it is a patch. If it is several patches joined, that
+    /// of the first.
     pub reference: Option<ReferenceName>,
 }
 
@@ -61,7 +63,7 @@ pub fn sizes_within(input: impl Read + Seek, resources: Resources) -> Result<Siz
         let reference = streams.iter().find_map(|stream| stream.reference);
         return Ok(Sizes { compressed, original, has_trailing_data: false, reference });
     }
-    walk(&mut source, resources.memory, |source, at, _| source.skip(&mut (at.head.body_len as u64)))
+    walk(&mut source, resources.memory, |source, block_head, _| block_head.skip_payload(source))
 }
 
 /// As [`sizes`], and passes each block to `visit`. This reads all of `input`.
@@ -69,8 +71,9 @@ pub fn sizes_within(input: impl Read + Seek, resources: Resources) -> Result<Siz
 /// ```
 /// let mut options = luisa::Options::default();
 /// options.block_size = Some(2000);
+/// let compressed = luisa::compress(&[7; 5000], &options)?;
 /// let mut offsets = Vec::new();
-/// luisa::blocks(&luisa::compress(&[7; 5000], &options)?[..], |block| offsets.push(block.offset))?;
+/// luisa::blocks(&compressed[..], |block| offsets.push(block.offset))?;
 /// assert_eq!(offsets, [0, 2000, 4000]);
 /// # Ok::<(), luisa::Error>(())
 /// ```
@@ -84,63 +87,62 @@ pub fn blocks_within(
     resources: Resources,
     mut visit: impl FnMut(BlockInfo),
 ) -> Result<Sizes> {
-    walk(&mut Source::new(input), resources.memory, |source, at, offset| {
-        let (needed, limit) = (at.head.body_len as u64, Resources::default().memory);
-        if needed > limit {
-            return Err(Error::MemoryLimit { needed, limit });
-        }
-        // Only the payload is held, so what decoding would need is no obstacle.
-        let ReadBlock { unit, memory, .. } = ReadBlock::read(source, at, u64::MAX)?;
-        let (original, compressed) = (unit.len as u64, unit.payload.len() as u64);
+    walk(&mut Source::new(input), resources.memory, |source, block_head, offset| {
+        // The block is not decoded, so only its payload has to fit in memory.
+        ensure_within_limit(block_head.head.body_len as u64, Resources::default().memory)?;
+        let ReadBlock { unit, memory, .. } = ReadBlock::read(source, block_head, u64::MAX)?;
         visit(BlockInfo {
             offset,
-            original,
-            compressed,
+            original: unit.len as u64,
+            compressed: unit.payload.len() as u64,
             method: unit.to_string(),
-            is_first: at.block.offset == 0,
+            is_first: block_head.block.offset == 0,
             memory,
         });
         Ok(())
     })
 }
 
-/// Walks every record. `take_payload` gets each block, with its offset among all the streams.
+/// Walks every record of every member. `take_payload` gets each block with its offset in the
+/// original of the whole file, and must read or skip its payload.
 pub(super) fn walk<R: Read>(
     source: &mut Source<R>,
-    memory: u64,
+    memory_limit: u64,
     mut take_payload: impl FnMut(&mut Source<R>, &BlockHead, u64) -> Result<()>,
 ) -> Result<Sizes> {
     let mut sizes = Sizes::default();
     loop {
-        match Member::begin(source, memory, &mut Default::default())? {
+        match Member::begin(source, memory_limit, &mut Extras::default())? {
             Member::Serial(mut reader) => {
                 while let Some(piece) = reader.next_piece(source)? {
                     sizes.original += piece.len() as u64;
                 }
             }
             Member::Lsa(mut reader) => {
-                while let Some(at) = reader.next_block(source)? {
-                    take_payload(source, &at, sizes.original)?;
-                    sizes.original += at.block.len as u64;
+                while let Some(block_head) = reader.next_block(source)? {
+                    take_payload(source, &block_head, sizes.original)?;
+                    sizes.original += block_head.block.len as u64;
                 }
-                sizes.reference = sizes.reference.or(reader.reference);
+                sizes.reference = sizes.reference.or(reader.findings.reference);
             }
             Member::Plain => break,
         }
     }
-    match Member::end(source, source.position()) {
+    match Member::check_trailing_bytes(source, source.position()) {
+        Ok(()) => {}
         Err(Error::TrailingData) => {
             sizes.has_trailing_data = true;
+            // Read to the end, because the trailing bytes count towards the compressed size.
             std::io::copy(source, &mut std::io::sink())?;
         }
-        ended => ended?,
+        Err(error) => return Err(error),
     }
     sizes.compressed = source.raw_position();
     Ok(sizes)
 }
 
-/// What [`Encoder::set_note`](crate::Encoder::set_note) set, if `input` is one stream that has a
-/// note, and can seek.
+/// The note that [`Encoder::set_note`](crate::Encoder::set_note) stored. It is found only if
+/// `input` can seek, and holds exactly one stream.
 ///
 /// ```
 /// let mut encoder = luisa::Encoder::new(Vec::new(), &luisa::Options::default())?;

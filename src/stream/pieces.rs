@@ -1,11 +1,12 @@
-//! Some ranges of a compressed file, for another that is to hold them too.
+//! Reads some ranges of a compressed file, so that an edit can copy them into a new file.
 //!
-//! Blocks are independent, so one that lies wholly within a range need not be decoded.
+//! Blocks are independent, so one that lies wholly within a range is copied without being decoded.
 
 use super::pool::OrderedPool;
 use super::reference::Reference;
 use super::resources::Resources;
-use crate::error::{Error, Result};
+use crate::error::{Result, ensure_within_limit};
+use crate::format::extra::Extras;
 use crate::format::member::Member;
 use crate::format::reader::{BlockHead, ReadBlock};
 use crate::format::record::Body;
@@ -16,39 +17,48 @@ use std::io::Read;
 use std::ops::Range;
 
 pub enum Piece {
-    /// As it was read. Only [`Pieces::check_of_bodies`] can tell whether it is sound.
+    /// A whole block, still compressed. It has not been verified, and only
+    /// [`Pieces::check_of_bodies`] can tell whether it is intact.
     Block(CodedBlock),
-    /// Decoded and checked.
+    /// Original bytes, decoded and verified.
     Bytes(Vec<u8>),
 }
 
-/// Pieces, each with where it starts in the original.
-type Placed = Vec<(u64, Piece)>;
-
-pub struct Pieces<'a, R> {
-    source: Source<R>,
-    /// There is none between two, and the last is plain.
-    member: Option<Member>,
-    memory: u64,
-    wanted: VecDeque<Range<u64>>,
-    may_copy: &'a dyn Fn(Range<u64>) -> bool,
+/// A piece, and where it starts in the original.
+struct PlacedPiece {
     offset: u64,
-    bodies: crc32fast::Hasher,
-    pool: OrderedPool<Result<Placed>>,
-    ready: VecDeque<(u64, Piece)>,
+    piece: Piece,
 }
 
-/// The `parts` of some `bytes` that start at this `offset`.
-fn cut(offset: u64, bytes: &[u8], parts: &[Range<u64>]) -> Placed {
-    let part = |part: &Range<u64>| {
+/// The pieces that make up the wanted ranges of a file, in order.
+pub struct Pieces<'a, R> {
+    source: Source<R>,
+    /// The member being read: `None` between two members, and `Plain` after the last.
+    member: Option<Member>,
+    memory_limit: u64,
+    /// The wanted ranges of the original that reading has not yet passed.
+    wanted: VecDeque<Range<u64>>,
+    may_copy: &'a dyn Fn(Range<u64>) -> bool,
+    /// How far into the original reading has come.
+    offset: u64,
+    bodies: crc32fast::Hasher,
+    pool: OrderedPool<Result<Vec<PlacedPiece>>>,
+    ready: VecDeque<PlacedPiece>,
+}
+
+/// Cuts `parts`, which are ranges of the original, out of `bytes` that start at `offset` in it.
+fn cut(offset: u64, bytes: &[u8], parts: &[Range<u64>]) -> Vec<PlacedPiece> {
+    let mut pieces = Vec::with_capacity(parts.len());
+    for part in parts {
         let within = (part.start - offset) as usize..(part.end - offset) as usize;
-        (part.start, Piece::Bytes(bytes[within].into()))
-    };
-    parts.iter().map(part).collect()
+        pieces.push(PlacedPiece { offset: part.start, piece: Piece::Bytes(bytes[within].into()) });
+    }
+    pieces
 }
 
 impl<'a, R: Read> Pieces<'a, R> {
-    /// The `wanted` ranges rise, and do not touch. A block is decoded all the same unless it `may_copy`.
+    /// The `wanted` ranges must rise, and may not touch. A block that is wanted whole is copied
+    /// only if `may_copy` holds for its range, and is otherwise decoded.
     pub fn new(
         input: R,
         wanted: Vec<Range<u64>>,
@@ -58,7 +68,7 @@ impl<'a, R: Read> Pieces<'a, R> {
         Self {
             source: Source::new(input),
             member: None,
-            memory: resources.memory,
+            memory_limit: resources.memory,
             wanted: wanted.into(),
             may_copy,
             offset: 0,
@@ -68,32 +78,37 @@ impl<'a, R: Read> Pieces<'a, R> {
         }
     }
 
-    /// The wanted parts of the next `len` original bytes.
+    /// Moves past the next `len` original bytes, and returns the parts of them that are wanted.
     fn advance(&mut self, len: usize) -> Vec<Range<u64>> {
-        let (start, end) = (self.offset, self.offset + len as u64);
+        let start = self.offset;
+        let end = start + len as u64;
         let touching = self.wanted.iter().take_while(|range| range.start < end);
         let parts = touching.map(|range| range.start.max(start)..range.end.min(end)).collect();
-        self.wanted.drain(..self.wanted.partition_point(|range| range.end <= end));
+        let passed = self.wanted.partition_point(|range| range.end <= end);
+        self.wanted.drain(..passed);
         self.offset = end;
         parts
     }
 
-    fn read_block(&mut self, at: &BlockHead) -> Result<()> {
-        let (start, body_len) = (self.offset, at.head.body_len);
-        let (parts, whole) = (self.advance(at.block.len), start..self.offset);
+    /// Reads the payload of a block, and skips, copies or decodes it.
+    fn read_block(&mut self, block_head: &BlockHead) -> Result<()> {
+        let body_len = block_head.head.body_len;
+        let start = self.offset;
+        let parts = self.advance(block_head.block.len);
+        let whole = start..self.offset;
         if parts.is_empty() {
             return self.source.stream(&mut (body_len as u64), |piece| self.bodies.update(piece));
         }
-        if body_len as u64 > self.memory {
-            return Err(Error::MemoryLimit { needed: body_len as u64, limit: self.memory });
-        }
+        ensure_within_limit(body_len as u64, self.memory_limit)?;
         let bytes = self.source.read_vec(body_len)?;
         self.bodies.update(&bytes);
         if parts[0] == whole && (self.may_copy)(whole) {
-            let block = CodedBlock::copied(&at.block, Body { bytes, masked: at.head.masked });
-            return self.submit(body_len as u64, move || Ok(vec![(start, Piece::Block(block))]));
+            let body = Body { bytes, masking: block_head.head.masking };
+            let piece = Piece::Block(CodedBlock::copied(&block_head.block, body));
+            let placed = PlacedPiece { offset: start, piece };
+            return self.submit(body_len as u64, move || Ok(vec![placed]));
         }
-        let block = ReadBlock::read(&mut Source::new(&bytes[..]), at, self.memory)?;
+        let block = ReadBlock::read(&mut Source::new(&bytes[..]), block_head, self.memory_limit)?;
         drop(bytes);
         self.submit(block.memory, move || Ok(cut(start, &block.decode(None)?, &parts)))
     }
@@ -101,7 +116,7 @@ impl<'a, R: Read> Pieces<'a, R> {
     fn submit(
         &mut self,
         memory: u64,
-        work: impl FnOnce() -> Result<Placed> + Send + 'static,
+        work: impl FnOnce() -> Result<Vec<PlacedPiece>> + Send + 'static,
     ) -> Result<()> {
         while !self.pool.has_room(memory) {
             self.claim()?;
@@ -110,47 +125,68 @@ impl<'a, R: Read> Pieces<'a, R> {
         Ok(())
     }
 
-    /// False if no work was left.
-    fn claim(&mut self) -> Result<bool> {
-        Ok(self.pool.claim().transpose()?.map(|pieces| self.ready.extend(pieces)).is_some())
+    /// Waits for the oldest job in the pool, and moves its pieces to `ready`.
+    fn claim(&mut self) -> Result<()> {
+        if let Some(pieces) = self.pool.claim() {
+            self.ready.extend(pieces?);
+        }
+        Ok(())
     }
 
-    /// Reads one step further. False at the end of the input.
-    fn read_on(&mut self) -> Result<bool> {
+    fn is_input_finished(&self) -> bool {
+        matches!(self.member, Some(Member::Plain))
+    }
+
+    /// Reads the start of a member, one block, or one piece of a member in another format.
+    fn read_step(&mut self) -> Result<()> {
         match &mut self.member {
-            None => {
-                let member = Member::begin(&mut self.source, self.memory, &mut Default::default())?;
-                if let (Member::Plain, position) = (&member, self.source.position()) {
-                    Member::end(&mut self.source, position)?;
-                }
-                self.member = Some(member);
-            }
+            None => self.member = Some(self.begin_member()?),
             Some(Member::Lsa(reader)) => match reader.next_block(&mut self.source)? {
-                Some(at) => {
-                    Reference::fitting(None, at.reference)?;
-                    self.read_block(&at)?
+                Some(block_head) => {
+                    // No reference is at hand, so this refuses a patch.
+                    Reference::fitting(None, block_head.reference)?;
+                    self.read_block(&block_head)?;
                 }
                 None => self.member = None,
             },
             Some(Member::Serial(reader)) => match reader.next_piece(&mut self.source)? {
                 Some(bytes) => {
-                    let (start, parts) = (self.offset, self.advance(bytes.len()));
-                    self.submit(0, move || Ok(cut(start, &bytes, &parts)))?
+                    let start = self.offset;
+                    let parts = self.advance(bytes.len());
+                    self.submit(0, move || Ok(cut(start, &bytes, &parts)))?;
                 }
                 None => self.member = None,
             },
-            Some(Member::Plain) => return Ok(false),
+            Some(Member::Plain) => {}
         }
-        Ok(true)
+        Ok(())
+    }
+
+    fn begin_member(&mut self) -> Result<Member> {
+        let member = Member::begin(&mut self.source, self.memory_limit, &mut Extras::default())?;
+        if matches!(member, Member::Plain) {
+            let start = self.source.position();
+            Member::check_trailing_bytes(&mut self.source, start)?;
+        }
+        Ok(member)
     }
 
     /// The next piece, if it starts before the offset `end`.
     pub fn next_before(&mut self, end: u64) -> Result<Option<Piece>> {
-        while self.ready.is_empty() && (self.read_on()? || self.claim()?) {}
-        Ok(self.ready.pop_front_if(|(start, _)| *start < end).map(|(_, piece)| piece))
+        while self.ready.is_empty() {
+            if !self.is_input_finished() {
+                self.read_step()?;
+            } else if !self.pool.is_empty() {
+                self.claim()?;
+            } else {
+                break;
+            }
+        }
+        let next = self.ready.pop_front_if(|placed| placed.offset < end);
+        Ok(next.map(|placed| placed.piece))
     }
 
-    /// The CRC-32 of the bodies of all the blocks that it has passed, wanted or not.
+    /// The CRC-32 of the bodies of all the blocks that have been read, wanted or not.
     pub fn check_of_bodies(&self) -> u32 {
         self.bodies.clone().finalize()
     }

@@ -1,4 +1,4 @@
-//! Runs jobs on several threads and hands their results back in the order they came.
+//! Runs jobs on several threads and hands their results back in the order of submission.
 
 use super::resources::Resources;
 use crate::machine::rounding::with_default_rounding;
@@ -14,18 +14,27 @@ type Job = Box<dyn FnOnce() + Send>;
 
 pub struct OrderedPool<T> {
     resources: Resources,
-    /// Dropping this lets the workers end, so it comes before them.
+    /// The threads end when this sender is dropped. Fields are dropped in order, so it must be
+    /// declared before `threads`, which waits for them.
     jobs: Sender<Job>,
     queue: Arc<Mutex<Receiver<Job>>>,
     threads: Threads,
-    /// Each unclaimed job's result, and the memory that it may hold until then.
-    pending: VecDeque<(Receiver<thread::Result<T>>, u64)>,
+    /// The jobs whose results have not been claimed, oldest first.
+    pending: VecDeque<PendingJob<T>>,
+    /// The sum of the memory of the pending jobs.
     memory: u64,
 }
 
-/// Dropping them stops their jobs, and waits for that.
+struct PendingJob<T> {
+    result: Receiver<thread::Result<T>>,
+    /// The memory that the job may hold until its result is claimed.
+    memory: u64,
+}
+
+/// The threads of a pool. Dropping this cancels their jobs, and waits for them to end.
 struct Threads {
-    /// A lock keeps the pool safe to share across a panic, which a bare handle is not.
+    /// The mutex is never locked. It is here because a bare handle is not `UnwindSafe`, and would
+    /// take that trait from every type that holds a pool.
     handles: Mutex<Vec<JoinHandle<()>>>,
     count: usize,
     workers: Arc<Workers>,
@@ -34,10 +43,16 @@ struct Threads {
 impl Drop for Threads {
     fn drop(&mut self) {
         self.workers.cancel();
-        for thread in self.handles.get_mut().into_iter().flat_map(std::mem::take) {
-            let _ = thread.join();
+        let Ok(handles) = self.handles.get_mut() else { return };
+        for handle in handles.drain(..) {
+            let _ = handle.join();
         }
     }
+}
+
+/// Waits for a job. Returns `None` once the pool has been dropped.
+fn next_job(queue: &Mutex<Receiver<Job>>) -> Option<Job> {
+    queue.lock().ok()?.recv().ok()
 }
 
 impl<T: Send + 'static> OrderedPool<T> {
@@ -67,19 +82,22 @@ impl<T: Send + 'static> OrderedPool<T> {
     /// Whether a job that needs `memory` may be submitted before the oldest result is claimed.
     /// Twice as many jobs as threads are taken, so that one slow block leaves no worker idle.
     pub fn has_room(&self, memory: u64) -> bool {
+        if self.pending.is_empty() {
+            return true;
+        }
         let threads = self.resources.threads.get();
-        self.pending.is_empty()
-            || (threads > 1
-                && self.pending.len() < 2 * threads
-                && self.memory + memory <= self.resources.memory)
+        threads > 1
+            && self.pending.len() < 2 * threads
+            && self.memory + memory <= self.resources.memory
     }
 
+    /// Queues `work`, which needs `memory`. A pool without threads runs it at once.
     pub fn submit(&mut self, memory: u64, work: impl FnOnce() -> T + Send + 'static) {
         let (sender, result) = channel();
         let work = || with_default_rounding(work);
-        // Nobody listens any more if the stream was dropped.
+        // Sending fails if the pool has been dropped, and the result is then not needed.
         let job = move || drop(sender.send(catch_unwind(AssertUnwindSafe(work))));
-        self.pending.push_back((result, memory));
+        self.pending.push_back(PendingJob { result, memory });
         self.memory += memory;
         self.threads.workers.reserve(memory);
         let threads = self.resources.threads.get();
@@ -93,54 +111,59 @@ impl<T: Send + 'static> OrderedPool<T> {
         }
     }
 
-    /// Puts a result that needs no work in its turn.
+    /// Queues a result that needs no work, so that it is claimed in order with the others.
     pub fn submit_done(&mut self, value: T) {
         let (sender, result) = channel();
         sender.send(Ok(value)).expect("the receiver is right here");
-        self.pending.push_back((result, 0));
+        self.pending.push_back(PendingJob { result, memory: 0 });
     }
 
-    /// If the system refuses a thread, the work goes to those that it allowed, or to the caller.
+    /// Starts one more thread. If the system refuses it, the jobs go to the threads that exist, or
+    /// run on the caller's.
     fn start_worker(&mut self) {
-        let (queue, workers) = (Arc::clone(&self.queue), Arc::clone(&self.threads.workers));
-        let worker = move || {
+        let queue = Arc::clone(&self.queue);
+        let workers = Arc::clone(&self.threads.workers);
+        let run_jobs = move || {
             workers.enlist();
-            let jobs = std::iter::from_fn(|| queue.lock().ok()?.recv().ok());
-            jobs.take_while(|_| !workers.is_cancelled()).for_each(|job| workers.occupy(job));
+            while let Some(job) = next_job(&queue) {
+                if workers.is_cancelled() {
+                    break;
+                }
+                workers.occupy(job);
+            }
         };
-        if let (Ok(threads), Ok(thread)) =
-            (self.threads.handles.get_mut(), thread::Builder::new().spawn(worker))
+        if let Ok(handle) = thread::Builder::new().spawn(run_jobs)
+            && let Ok(handles) = self.threads.handles.get_mut()
         {
-            threads.push(thread);
+            handles.push(handle);
             self.threads.count += 1;
         }
     }
 
-    /// Waits for the oldest result.
+    /// Waits for the oldest result. Returns `None` if no job is pending.
     pub fn claim(&mut self) -> Option<T> {
-        self.claim_by(|result| {
-            loop {
-                match result.recv_timeout(progress::PATIENCE) {
-                    Err(RecvTimeoutError::Timeout) => progress::heed_interruptions(),
-                    received => return Some(received.expect("every job reports")),
-                }
+        let oldest = self.pending.front()?;
+        let result = loop {
+            match oldest.result.recv_timeout(progress::PATIENCE) {
+                Err(RecvTimeoutError::Timeout) => progress::heed_interruptions(),
+                received => break received.expect("every job reports"),
             }
-        })
+        };
+        Some(self.finish_oldest(result))
     }
 
     /// The oldest result, if it is there already.
     pub fn claim_finished(&mut self) -> Option<T> {
-        self.claim_by(|result| result.try_recv().ok())
+        let result = self.pending.front()?.result.try_recv().ok()?;
+        Some(self.finish_oldest(result))
     }
 
-    fn claim_by(
-        &mut self,
-        receive: fn(&Receiver<thread::Result<T>>) -> Option<thread::Result<T>>,
-    ) -> Option<T> {
-        let result = receive(&self.pending.front()?.0)?;
-        let memory = self.pending.pop_front()?.1;
-        self.memory -= memory;
-        self.threads.workers.release(memory);
-        Some(result.unwrap_or_else(|panic| resume_unwind(panic)))
+    /// Removes the oldest job, whose `result` has arrived. If the job panicked, so does this.
+    fn finish_oldest(&mut self, result: thread::Result<T>) -> T {
+        if let Some(job) = self.pending.pop_front() {
+            self.memory -= job.memory;
+            self.threads.workers.release(job.memory);
+        }
+        result.unwrap_or_else(|panic| resume_unwind(panic))
     }
 }

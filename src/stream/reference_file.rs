@@ -12,15 +12,18 @@ use std::io::{self, Read, Seek, SeekFrom, Write};
 use std::path::Path;
 use std::sync::Arc;
 
-/// The longest reference that is held in memory, and the most that a table of its index takes.
+/// The share of the memory limit that a reference gets. A longer reference is not held in memory,
+/// and no table of its index takes more.
 fn share_of(resources: Resources) -> u64 {
     LONGEST_HELD.min(resources.memory / MEMORY_SHARE)
 }
 
-/// Holds what `input` gives, up to a length of `longest`. More goes to a temporary file.
+/// Reads all of `input`: into memory if it has at most `longest` bytes, and otherwise into a
+/// temporary file.
 fn spooled(mut input: impl Read, longest: u64) -> Result<Old> {
     let mut start = Vec::new();
-    if input.by_ref().take(longest + 1).read_to_end(&mut start)? as u64 <= longest {
+    input.by_ref().take(longest + 1).read_to_end(&mut start)?;
+    if start.len() as u64 <= longest {
         start.shrink_to_fit();
         return Ok(Old::held(start));
     }
@@ -32,7 +35,8 @@ fn spooled(mut input: impl Read, longest: u64) -> Result<Old> {
     Old::in_place(spool, len)
 }
 
-/// A decoder that ends quietly at the faults that lose no data, as `luisa -d` only warns of them.
+/// A decoder that takes trailing garbage and damaged parity for the end of the data. Neither loses
+/// any data, and `luisa -d` only warns of them.
 struct Contents<R: Read> {
     decoder: Decoder<R>,
     has_ended: bool,
@@ -48,7 +52,8 @@ impl<R: Read> Read for Contents<R> {
                 self.has_ended = true;
                 Ok(0)
             }
-            read => Ok(read?),
+            Ok(len) => Ok(len),
+            Err(error) => Err(error.into()),
         }
     }
 }
@@ -68,18 +73,18 @@ impl Read for OldReader<'_> {
 }
 
 impl Reference {
-    /// Reads all of the file at `path`, to compute the [hash](Reference::name) that patches know it by.
+    /// Reads all of the file at `path`, to compute the [hash](Reference::name) by which patches
+    /// identify it.
     ///
     /// A compressed file, in any format that a [`Decoder`] reads, stands for its contents. If those
     /// are long, or come from a pipe, they go to a temporary file. The memory of the `resources`
-    /// says how much is held, and how finely it is searched.
+    /// decides how much is held in memory, and how finely it is searched.
     pub fn open(path: impl AsRef<Path>, resources: Resources) -> Result<Self> {
         let mut file = File::open(path)?;
         let metadata = file.metadata()?;
         let watched =
             if metadata.is_file() { Some((file.try_clone()?, stamp(&metadata))) } else { None };
-        // A disk has a length too, which only a seek tells.
-        let len = file.seek(SeekFrom::End(0)).and_then(|len| file.rewind().map(|()| len)).ok();
+        let len = len_by_seeking(&mut file).ok();
         let start = read_start(&mut file)?;
         let shared = match len {
             Some(len) if len > share_of(resources) && !is_lsa(&start) => {
@@ -88,7 +93,8 @@ impl Reference {
             _ => Shared::of_stream(&start, file, resources)?,
         };
         let reference = Self(Arc::new(Shared { watched, ..shared }));
-        reference.ensure_unchanged().map(|()| reference)
+        reference.ensure_unchanged()?;
+        Ok(reference)
     }
 
     /// As [`Reference::open`], for all that `input` gives.
@@ -98,6 +104,15 @@ impl Reference {
     }
 }
 
+/// The length of `file`, which is left at its start. Unlike the metadata, a seek gives the length
+/// of a block device too. Fails for a pipe.
+fn len_by_seeking(file: &mut File) -> io::Result<u64> {
+    let len = file.seek(SeekFrom::End(0))?;
+    file.rewind()?;
+    Ok(len)
+}
+
+/// Reads enough bytes to detect the format of `input`.
 fn read_start(input: &mut impl Read) -> io::Result<Vec<u8>> {
     let mut start = Vec::new();
     input.take(Format::DETECT_LEN as u64).read_to_end(&mut start)?;
@@ -105,7 +120,8 @@ fn read_start(input: &mut impl Read) -> io::Result<Vec<u8>> {
 }
 
 impl Shared {
-    /// For a file that is read once, in order. It has this `start`, and then the `rest`.
+    /// The reference for a file that can be read only once, in order. Its `start` has been read
+    /// already, and the `rest` follows.
     fn of_stream(start: &[u8], rest: impl Read, resources: Resources) -> Result<Self> {
         let input = start.chain(rest);
         if is_lsa(start) {
@@ -115,20 +131,23 @@ impl Shared {
         }
     }
 
+    /// The reference for what `compressed` decodes to.
     fn of_contents(compressed: impl Read, resources: Resources) -> Result<Self> {
         let decoder = Decoder::with_resources(compressed, resources);
         let contents = Contents { decoder, has_ended: false };
         Ok(Self::new(spooled(contents, share_of(resources))?, share_of(resources)))
     }
 
-    /// For a file with these `stored` bytes. It stands for its contents if all of them decode.
+    /// The reference for a file with these `stored` bytes. If all of them decode, it stands for the
+    /// decoded contents, and keeps the stored bytes as its second form.
     fn of_stored(stored: Old, resources: Resources) -> Result<Self> {
         let decoded = Self::of_contents(OldReader { view: stored.view(), position: 0 }, resources);
         stored.ensure_unchanged()?;
         let stored = Self::new(stored, share_of(resources));
         match decoded {
             Ok(contents) => Ok(Self { stored: Some(Reference(Arc::new(stored))), ..contents }),
-            // These say nothing of the file, and another run must come to the same reference.
+            // These errors do not show that the file is uncompressed. Falling back to the stored
+            // bytes would give another reference than a run that did not meet them.
             Err(error @ (Error::Io(_) | Error::MemoryLimit { .. })) => Err(error),
             Err(_) => Ok(stored),
         }

@@ -4,8 +4,11 @@ use crate::machine::limits::available_memory;
 use std::num::NonZeroUsize;
 use std::sync::LazyLock;
 
-/// What a job may use of the machine. Threads never change the output. Memory does only where it is
-/// too little for a level's full blocks, far repeats, unpacking or a reference; see [`Encoder::memory_wanted`](crate::Encoder::memory_wanted).
+/// What a job may use of the machine.
+///
+/// The number of threads never changes the output. The memory changes it only if there is too
+/// little for a level's full blocks, far repeats, unpacking or a reference; see
+/// [`Encoder::memory_wanted`](crate::Encoder::memory_wanted).
 #[derive(Clone, Copy, Debug)]
 #[non_exhaustive]
 pub struct Resources {
