@@ -7,6 +7,10 @@ use std::process::{Command, Stdio};
 use std::sync::LazyLock;
 use tempfile::TempDir;
 
+const SCRIPTS: &str = "tests/suite/scripts";
+/// The script that is loaded before any other.
+const TOOLS: &str = "tools.sh";
+
 pub struct Folder(TempDir);
 
 pub struct Ran {
@@ -74,6 +78,25 @@ impl Folder {
             PATH=$PWD:$PATH setpriv --reuid 65534 --regid 65534 --clear-groups bash -e -o pipefail script")
     }
 
+    /// Runs `line`, which calls a function of `script`, a file in `tests/suite/scripts`. The
+    /// function must succeed, and leave nothing on standard output that it has not checked.
+    #[track_caller]
+    pub fn call(&self, script: &str, line: &str) {
+        let commands = load_and_call(&in_repository(SCRIPTS), script, line);
+        assert_eq!(self.run(&commands).exits(0, "").stdout, "", "{line}");
+    }
+
+    /// As [`Folder::call`], but never as root. The scripts are copied here, as another user may be
+    /// unable to read the repository. So the function cannot use the repository either.
+    #[track_caller]
+    pub fn call_unprivileged(&self, script: &str, line: &str) {
+        for name in [TOOLS, script] {
+            self.write(name, &fs::read(in_repository(SCRIPTS).join(name)).unwrap());
+        }
+        let commands = load_and_call(Path::new("."), script, line);
+        assert_eq!(self.ok_unprivileged(&commands), "", "{line}");
+    }
+
     pub fn path(&self, name: &str) -> PathBuf {
         self.0.path().join(name)
     }
@@ -122,7 +145,8 @@ impl Folder {
         }
     }
 
-    /// Runs commands that must all succeed, and gives what they printed. One after `fails` must not: with `!`, bash would go on either way.
+    /// Runs commands that must all succeed, and gives what they printed. One after `fails` must
+    /// not: with `!`, bash would go on either way.
     #[track_caller]
     pub fn ok(&self, script: &str) -> String {
         self.run(&format!("set -e; fails() {{ ! \"$@\"; }}; export -f fails; {script}"))
@@ -151,12 +175,10 @@ impl Ran {
     }
 }
 
-/// Runs one `function` of a `script` in `tests/suite/scripts`, in a new [`Folder`].
-pub fn run_function(script: &str, function: &str) {
-    let scripts = in_repository("tests/suite/scripts");
-    let load = |name: &str| format!("source '{}'", scripts.join(name).display());
-    let lines = [&load("tools.sh"), &load(script), function];
-    Folder::new().run(&lines.join("\n")).exits(0, "");
+/// The commands that load `script` from the folder `scripts`, and then run `line`.
+fn load_and_call(scripts: &Path, script: &str, line: &str) -> String {
+    let scripts = scripts.display();
+    format!("source '{scripts}/{TOOLS}'\nsource '{scripts}/{script}'\n{line}")
 }
 
 /// Makes a test of each function of a script in `tests/suite/scripts` whose name starts with `test_`.
@@ -167,7 +189,7 @@ macro_rules! script_tests {
         $(
             #[test]
             fn $name() {
-                $crate::shell::run_function($script, concat!("test_", stringify!($name)));
+                $crate::shell::Folder::new().call($script, concat!("test_", stringify!($name)));
             }
         )+
 

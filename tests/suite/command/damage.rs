@@ -1,5 +1,12 @@
 use crate::data::{HEADER, Random, head};
-use crate::shell::{Folder, has};
+use crate::shell::{Folder, has, script_tests};
+
+const SCRIPT: &str = "damage.sh";
+
+script_tests!("damage.sh":
+    every_proper_prefix_exits_1_at_every_thread_count,
+    trailing_zeros_pass_and_other_trailing_bytes_keep_the_file,
+);
 
 /// Compresses `f` with `options`, and spoils a byte in the middle.
 fn damaged(options: &str) -> Folder {
@@ -9,13 +16,6 @@ fn damaged(options: &str) -> Folder {
     bytes[1_500] ^= 1;
     folder.write("f.lsa", &bytes);
     folder
-}
-
-#[test]
-fn every_proper_prefix_exits_1_at_every_thread_count() {
-    let script = "echo abcdefgh | luisa -B 5 >s; for ((n = 0; n < $(stat -c %s s); n++)); do
-        head -c $n s | luisa -d -T $((n % 3 + 1)) >/dev/null 2>&1; test $? = 1 || echo $n; done";
-    assert_eq!(Folder::new().run(script).stdout, "");
 }
 
 #[test]
@@ -32,15 +32,6 @@ fn damage_fails_every_way_of_reading_and_no_bad_byte_is_written() {
     }
     folder.run("luisa -tf prose.txt").exits(1, "not in luisa format");
     assert_eq!(folder.names(), "f.lsa");
-}
-
-#[test]
-fn trailing_zeros_pass_and_other_trailing_bytes_keep_the_file() {
-    let folder = Folder::new();
-    folder.ok("luisa -c f words.txt >a.lsa; cat f words.txt >both; cp a.lsa b.lsa; head -c 99999 /dev/zero >>a.lsa; luisa -d a.lsa; cmp a both");
-    folder.run("echo junk >>b.lsa; luisa -d b.lsa").exits(2, "trailing garbage");
-    folder.run("luisa -tq b.lsa").exits(2, "");
-    folder.ok("cmp b both; test -e b.lsa");
 }
 
 #[test]
@@ -113,9 +104,5 @@ fn parallel_workers_can_each_write_a_part_and_each_read_a_range() {
     }
     let folder = Folder::new();
     folder.write("big", &Random(1).text(300_000));
-    folder.ok(
-        "export HOME=$PWD
-        parallel --pipepart -a big --block 70k -k luisa -3 >big.lsa; luisa -dc big.lsa | cmp - big
-        seq 0 4 | parallel -k 'luisa --range $(({} * 64))K:$(({} * 64 + 64))K big.lsa' | cmp - big",
-    );
+    folder.call(SCRIPT, "write_and_read_in_parallel");
 }

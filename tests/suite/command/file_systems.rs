@@ -1,16 +1,21 @@
 //! File systems that lack something, and those with more than modes.
 #![cfg(target_os = "linux")]
 
-use crate::shell::{Folder, has};
+use crate::shell::{Folder, script_tests};
+
+const SCRIPT: &str = "file_systems.sh";
+
+script_tests!("file_systems.sh":
+    a_private_folder_is_private_while_it_fills,
+    a_replaced_file_keeps_its_access_list,
+);
 
 const FAULTY: &str = "LD_PRELOAD=./faults.so luisa";
 
 #[test]
 fn everything_works_with_neither_exclusive_rename_nor_hard_links() {
     let folder = Folder::with_faults();
-    folder.ok(&format!("export REFUSE=links; {FAULTY} f; {FAULTY} -d f.lsa; cmp f prose.txt; {FAULTY} --split 1K --archive a.lsa f; {FAULTY} --extract a.lsa -C out; cmp out/f f"));
-    folder.run(&format!("echo old >f.lsa; REFUSE=links {FAULTY} f")).exits(2, "already exists");
-    assert_eq!(folder.ok("cat f.lsa; rm -r a.lsa.* out"), "old\n");
+    folder.call(SCRIPT, "work_without_links");
     assert_eq!(folder.names(), "f f.lsa faults.so");
 }
 
@@ -66,33 +71,7 @@ fn a_member_stays_if_what_was_to_replace_it_vanishes() {
 }
 
 #[test]
-fn a_private_folder_is_private_while_it_fills() {
-    let mode = Folder::new().ok("mkdir -m 700 d; cp f d; luisa -m store -B 512 --archive a.lsa d
-        { head -c 2500 a.lsa; until test -e out/d; do sleep 0.01; done; stat -c %a out/d >mode; tail -c +2501 a.lsa; } | luisa --extract - -C out; cat mode");
-    assert_eq!(mode, "700\n");
-}
-
-#[test]
 fn for_an_ordinary_user_the_umask_and_a_default_access_list_count_as_in_tar() {
-    let lists =
-        if has("setfacl") { "setfacl -dm u:1:rwx,g::r,o::- by_tar by_luisa || true" } else { ":" };
-    // For a folder that its owner cannot write to, tar itself overrides the list.
-    for (preparation, shut) in [("umask 027", 555), (lists, 755)] {
-        Folder::new().ok_unprivileged(&format!(
-            "mkdir -p t/open t/shut by_tar by_luisa; cp f t/open; cp f t/shut; mkfifo -m 666 t/fifo
-            chmod 1777 t/open; chmod 4777 t/open/f; chmod 444 t/shut/f; chmod {shut} t/shut; luisa --archive a.lsa t; {preparation}
-            tar -I luisa -xf a.lsa -C by_tar; luisa --extract a.lsa -C by_luisa; : >by_tar/new; luisa -o by_luisa/new <f
-            describe() {{ find $1 -mindepth 1 -printf '%P %M\\n' | sort; }}
-            diff <(describe by_tar) <(describe by_luisa) >&2; chmod -R u+w ."
-        ));
-    }
-}
-
-#[test]
-fn a_replaced_file_keeps_its_access_list() {
-    let folder = Folder::new();
-    if has("setfacl") && folder.run("setfacl -m u:1:rw,g::- f").code == Some(0) {
-        folder.ok("getfacl -c f >before; luisa --archive a.lsa words.txt; setfacl --set-file before a.lsa
-            luisa --append a.lsa tides.csv; getfacl -c a.lsa | cmp - before; luisa f; luisa -d f.lsa; getfacl -c f | cmp - before");
-    }
+    Folder::new().call_unprivileged(SCRIPT, "extract_under_a_umask");
+    Folder::new().call_unprivileged(SCRIPT, "extract_under_a_default_access_list");
 }

@@ -1,7 +1,14 @@
 //! Trees and command lines from a seed: luisagrep on the compressed tree, against GNU grep on the plain one.
 
 use crate::data::Random;
-use crate::shell::{Folder, binary, has};
+use crate::shell::{Folder, binary, has, script_tests};
+
+const SCRIPT: &str = "like_grep.sh";
+
+script_tests!("like_grep.sh":
+    a_pattern_for_names_matches_the_original_and_volumes_are_one_file,
+    the_members_of_a_tar_can_be_named,
+);
 
 const PACKERS: [&str; 6] = ["cat", "luisa -1", "luisa -B 100", "gzip", "xz -0", "lzip"];
 const NAMES: [&str; 9] =
@@ -41,22 +48,15 @@ fn pick<'a>(random: &mut Random, choices: &[&'a str]) -> &'a str {
 }
 
 fn grow(folder: &Folder, random: &mut Random) {
-    let mut script = String::from(
-        r"rm -rf plain packed; mkdir -p {plain,packed}/{d,h}/old; echo ebb >patterns; echo '*.txt ' >skipped
-        printf 'tide\0ebb\n' | tee plain/binary | luisa >packed/binary
-        for tree in plain packed; do ln -s d $tree/link; ln -s .. $tree/h/up; ln -s a.log $tree/alias; ln -s nowhere $tree/h/gone; done",
-    );
+    folder.call(SCRIPT, "start_trees");
     for name in NAMES {
         let lines = (0..random.below(14))
             .map(|_| pick(random, &["tide", "Tide 1", "ebb", "7", "17", "", "slack", "-"]));
-        folder.write(&name.replace('/', "_"), lines.collect::<Vec<_>>().join("\n").as_bytes());
-        script += &format!(
-            "\ntee 'plain/{name}' <'{}' | {} >'packed/{name}'",
-            name.replace('/', "_"),
-            pick(random, &PACKERS)
-        );
+        let text = lines.collect::<Vec<_>>().join("\n");
+        folder.write(&format!("plain/{name}"), text.as_bytes());
+        let packer = pick(random, &PACKERS);
+        folder.ok(&format!("cat 'plain/{name}' | {packer} >'packed/{name}'"));
     }
-    folder.ok(&script);
 }
 
 fn assert_alike(folder: &Folder, words: &str, is_ordered: bool) {
@@ -144,13 +144,6 @@ fn pipes_early_ends_and_its_own_output_are_as_in_grep() {
 }
 
 #[test]
-fn a_pattern_for_names_matches_the_original_and_volumes_are_one_file() {
-    let found = Folder::new().ok("mkdir d; seq 999 | tee d/a.log d/b.txt >d/c.log; luisa d/a.log d/b.txt; luisa --split 99 d/c.log
-        luisa --grep -r --include='*.log' -x 500 d");
-    assert_eq!(found, "d/a.log.lsa:500\nd/c.log.lsa.001:500\n");
-}
-
-#[test]
 fn a_format_that_cannot_be_read_is_trouble() {
     if !(has("lz4") && has("zip")) {
         return;
@@ -164,15 +157,5 @@ fn a_format_that_cannot_be_read_is_trouble() {
     }
     folder.ok(
         "echo BZh, said he | luisa --grep said; (luisa <f; echo added) | luisa --grep -x added",
-    );
-}
-
-#[test]
-fn the_members_of_a_tar_can_be_named() {
-    let found = Folder::new().ok("mkdir d; seq 9 >d/a; seq 3 9 | gzip >d/b.gz; seq 2 >d/c; luisa --archive t.lsa d; tar --sort=name -cf t.tar d
-        luisa --grep --tar -n 4 t.lsa d/a; cat t.tar | luisa --grep --tar -l 2");
-    assert_eq!(
-        found,
-        "t.lsa:d/a:4:4\nt.lsa:d/b.gz:2:4\nd/a:4:4\n(standard input):d/a\n(standard input):d/c\n"
     );
 }

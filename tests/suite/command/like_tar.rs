@@ -1,18 +1,20 @@
 //! Awkward trees from a seed, through GNU tar and through luisa. `LUISA_TREES=200` makes it thorough.
 
 use crate::data::Random;
-use crate::shell::{Folder, has};
+use crate::shell::{Folder, has, script_tests};
 use std::ffi::OsStr;
 use std::fs::{self, File};
 use std::os::unix::ffi::OsStrExt;
 use std::os::unix::fs::{FileExt, PermissionsExt, lchown, symlink};
 use std::path::{Path, PathBuf};
 
-/// `same A B` compares all that is kept of the tree `t` in two folders.
-const TOOLS: &str = r#"describe() { (cd $1; find t -printf '%p %y %m %U:%G %T@ %n %l\0' | sort -z; find t -type f -print0 | sort -z | xargs -0r cksum) | tr '\0' '\n'; }
-    same() { diff -a <(describe $1) <(describe $2) >&2; }
-    tar() { command tar --warning=no-timestamp "$@"; }
-    fresh() { chmod -Rf u+rwx by_tar by_luisa || true; rm -rf by_tar by_luisa; mkdir by_tar; };"#;
+const SCRIPT: &str = "like_tar.sh";
+
+script_tests!("like_tar.sh":
+    a_later_member_takes_the_place_of_one_of_another_type_as_in_tar,
+    a_file_makes_way_for_a_folder_that_is_only_implied,
+    a_reproducible_archive_rests_on_the_contents_alone,
+);
 
 const TIMES: [&str; 6] = ["0", "1", "-5.25", "1000000000.123456789", "8589934592", "1700000000.5"];
 
@@ -104,12 +106,7 @@ fn grow(folder: &Folder, random: &mut Random, count: usize, is_plain: bool) {
         }
     }
     let times = if is_plain { &TIMES[..2] } else { &TIMES[..] };
-    folder.ok(&format!(
-        "times=({}); n={}; find t -print0 | sort -z | while IFS= read -rd '' path; do touch -hd @${{times[n++ % {}]}} \"$path\"; done",
-        times.join(" "),
-        random.below(9),
-        times.len()
-    ));
+    folder.call(SCRIPT, &format!("set_times {} {}", random.below(9), times.join(" ")));
 }
 
 const FORMATS: [&str; 10] = [
@@ -132,32 +129,10 @@ fn extraction_gives_the_tree_that_tar_gives_in_every_format() {
             let folder = Folder::new();
             grow(&folder, &mut Random(seed), 30, is_plain);
             for format in formats {
-                // tar sets a folder's time too early unless it is told to wait.
-                folder.ok(&format!(
-                    "{TOOLS} fresh; : seed {seed}; tar {format} -cf a.tar t; luisa -1fk a.tar
-                    tar --delay-directory-restore -xf a.tar -C by_tar; luisa --extract a.tar.lsa -C by_luisa; same by_tar by_luisa
-                    cmp <(tar -xOf a.tar) <(luisa -c --extract a.tar.lsa)"
-                ));
+                folder.call(SCRIPT, &format!("extract_as_tar_does {format} # seed {seed}"));
             }
         }
     }
-}
-
-#[test]
-fn a_later_member_takes_the_place_of_one_of_another_type_as_in_tar() {
-    let makers =
-        ["echo text >t/x", "mkdir t/x", "ln -s nowhere t/x", "mkfifo t/x", "ln t/other t/x"];
-    let series: Vec<String> = makers
-        .iter()
-        .flat_map(|one| makers.map(|other| format!("change '{one}' '{other}'")))
-        .collect();
-    Folder::new().ok(&format!(
-        "{TOOLS} change() {{ fresh; rm -rf a.tar t; mkdir t; echo other >t/other
-            for maker; do rm -rf t/x; eval \"$maker\"; tar --sort=name -rf a.tar t; done
-            tar -xf a.tar -C by_tar; luisa -1 <a.tar | luisa --extract - -C by_luisa; same by_tar by_luisa; }}
-        {}",
-        series.join("\n")
-    ));
 }
 
 #[test]
@@ -175,31 +150,17 @@ fn tar_gives_the_original_after_any_series_of_appends_and_deletes() {
             let names = listing(&folder);
             let name = &names[random.below(names.len())];
             let path = folder.path("").join(name);
-            folder.write("name", name.as_os_str().as_bytes());
-            // Whatever shares data with what goes is taken out with it, and put back.
-            folder.ok("find t ! -type d -links +1 -print0 >linked");
+            folder.write("name.txt", name.as_os_str().as_bytes());
+            folder.ok("find t ! -type d -links +1 -print0 >linked.list");
             fs::remove_dir_all(&path).or_else(|_| fs::remove_file(&path)).unwrap();
             let is_replaced = random.below(2) == 0;
             if is_replaced {
                 make(&mut random, &path, false);
             }
-            // A folder that is appended leaves what the old one held, so that is deleted first.
-            let gone =
-                if !is_replaced || path.is_dir() && !path.is_symlink() { r#""$name""# } else { "" };
-            let append = if is_replaced { r#"luisa -1 --append a.lsa "$name""# } else { "" };
-            let edit =
-                format!(r#"luisa -1 --delete a.lsa "${{linked[@]}}" t/mark {gone}; {append}"#);
-            folder.ok(&format!(
-                r#"{TOOLS} fresh; : seed {seed} step {step}; IFS= read -rd '' name <name || true; mapfile -d '' linked <linked
-                : >t/mark; luisa -1 --append a.lsa t/mark; rm t/mark; {edit}
-                for path in "${{linked[@]}}"; do if [[ -e $path || -L $path ]]; then again+=("$path"); fi; done
-                test ${{#again[@]}} = 0 || luisa -1 --append a.lsa "${{again[@]}}"
-                tar --delay-directory-restore -I luisa -xf a.lsa -C by_tar; luisa --extract a.lsa -C by_luisa; same by_tar by_luisa
-                find t by_tar/t -type d -exec touch -d @0 {{}} +; same . by_tar"#
-            ));
+            folder.call(SCRIPT, &format!("follow_a_change # seed {seed}, step {step}"));
             if step % 2 == 1 {
                 grow(&folder, &mut random, 5, false);
-                folder.ok(&format!("{TOOLS} fresh; : seed {seed} step {step}; luisa -1 --append a.lsa t; tar --delay-directory-restore -I luisa -xf a.lsa -C by_tar; same . by_tar"));
+                folder.call(SCRIPT, &format!("append_the_whole_tree # seed {seed}, step {step}"));
             }
         }
     }
@@ -210,17 +171,8 @@ fn an_edit_copies_other_members_byte_for_byte() {
     for (seed, format) in FORMATS[2..].iter().enumerate() {
         let folder = Folder::new();
         grow(&folder, &mut Random(seed as u64), 20, false);
-        folder.ok(&format!(
-            "n=t/$(printf 'n%.0s' {{1..120}}); head -c 4096 /dev/urandom >$n; truncate -s 4196 $n
-            tar {format} -b 1 -cf a.tar t; luisa -1k a.tar; luisa -1 --append a.tar.lsa f; luisa -1 --delete a.tar.lsa f; luisa -dc a.tar.lsa | cmp - a.tar"
-        ));
+        folder.call(SCRIPT, &format!("append_and_delete_again {format}"));
     }
-}
-
-#[test]
-fn a_file_makes_way_for_a_folder_that_is_only_implied() {
-    let listed = Folder::new().ok("luisa --archive a.lsa f words.txt; rm f; mkdir f; echo x >f/x; luisa --append a.lsa f/x; tar -I luisa -tf a.lsa");
-    assert_eq!(listed, "words.txt\nf/x\n");
 }
 
 #[test]
@@ -265,9 +217,6 @@ fn adorn(folder: &Folder, random: &mut Random) {
 
 #[test]
 fn attributes_and_access_lists_go_both_ways_with_tar() {
-    const WITH_ATTRIBUTES: &str =
-        "attributes() { (cd $1; find t -print0 | sort -z | xargs -0 getfattr -hdm- -e hex); }
-        alike() { same $1 $2; diff -a <(attributes $1) <(attributes $2) >&2; };";
     for seed in seeds() {
         let (folder, mut random) = (Folder::new(), Random(seed));
         if !(has("setfacl") && has("setfattr"))
@@ -277,14 +226,7 @@ fn attributes_and_access_lists_go_both_ways_with_tar() {
         }
         grow(&folder, &mut random, 25, false);
         adorn(&folder, &mut random);
-        folder.ok(&format!(
-            "{TOOLS} {WITH_ATTRIBUTES} test -n \"$(attributes .)\"
-            luisa -1 --archive ours t; luisa -1 --append ours x; tar --xattrs --acls -cf theirs t
-            for archive in theirs ours; do fresh
-                luisa -dcf $archive | tar -xp --xattrs --acls --delay-directory-restore -C by_tar
-                luisa --extract $archive -C by_luisa; alike by_tar by_luisa
-            done; alike . by_luisa"
-        ));
+        folder.call(SCRIPT, &format!("trade_attributes_with_tar # seed {seed}"));
     }
 }
 
@@ -302,9 +244,8 @@ fn diff_says_and_exits_as_tar_does() {
     for (seed, change) in (0..).zip(CHANGES) {
         let folder = Folder::new();
         grow(&folder, &mut Random(seed), 12, true);
-        folder.ok(&format!(
-            "rm -rf t/d; mkdir t/d; cp prose.txt t/d/f; ln t/d/f t/d/g; ln -s f t/d/link; touch t/d/empty; luisa -1 --archive a t; {change}"
-        ));
+        folder.call(SCRIPT, "archive_files_to_change");
+        folder.ok(change);
         for names in ["", "t/d/f t/d/link"] {
             let [ours, theirs] =
                 [format!("luisa --diff a {names}"), format!("tar -I luisa -df a {names}")]
@@ -315,27 +256,4 @@ fn diff_says_and_exits_as_tar_does() {
         folder.run("luisa --diff a absent").exits(2, "not found in the archive");
         folder.run("head -c 200 a >cut; luisa --diff cut").exits(2, "end of file");
     }
-}
-
-#[test]
-fn a_reproducible_archive_rests_on_the_contents_alone() {
-    let folder = Folder::new();
-    folder.ok("mkdir -p one/d two; cp prose.txt one/d/b; ln one/d/b one/a; truncate -s 3M one/holes; echo run >one/x; chmod 750 one/x; ln -s a one/l
-        (umask 077; cp -R --sparse=never one/{x,l,holes,a,d} two); chown -R 77:78 two || true; setfattr -n user.a two/x || true
-        luisa --reproducible -T1 --archive 1.lsa -C one a d holes l x
-        luisa --reproducible -T3 --memory 2G --archive 2.lsa -C two x l holes d a; cmp 1.lsa 2.lsa
-        touch -d @1000.5 one/a; SOURCE_DATE_EPOCH=86400 luisa --reproducible --archive 3.lsa -C one x a");
-    assert_eq!(
-        folder.ok("export TZ=UTC; { luisa --members 1.lsa -v; luisa --members 3.lsa -v; } | awk '{print $1, $2, $4, $5, $6}'"),
-        "-rw-r--r-- 0/0 1970-01-01 00:00 a\ndrwxr-xr-x 0/0 1970-01-01 00:00 d/\n-rw-r--r-- 0/0 1970-01-01 00:00 d/b\n\
-        -rw-r--r-- 0/0 1970-01-01 00:00 holes\nlrwxrwxrwx 0/0 1970-01-01 00:00 l\n-rwxr-xr-x 0/0 1970-01-01 00:00 x\n\
-        -rw-r--r-- 0/0 1970-01-01 00:16 a\n-rwxr-xr-x 0/0 1970-01-02 00:00 x\n"
-    );
-    folder
-        .run("SOURCE_DATE_EPOCH=soon luisa --reproducible --archive 4.lsa one")
-        .exits(1, "must be a number of seconds");
-    folder
-        .run("luisa --reproducible --memory 30M --archive 4.lsa one")
-        .exits(1, "allow it with --memory");
-    folder.ok("test ! -e 4.lsa; luisa --memory 30M --archive 4.lsa one");
 }

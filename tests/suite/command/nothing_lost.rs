@@ -1,32 +1,22 @@
 use crate::data::Random;
-use crate::shell::Folder;
+use crate::shell::{Folder, script_tests};
 use std::os::unix::process::ExitStatusExt;
 use std::process::Child;
 use std::time::Duration;
 
+const SCRIPT: &str = "nothing_lost.sh";
+
+script_tests!("nothing_lost.sh":
+    no_order_of_options_removes_an_input_that_is_to_be_kept,
+    force_never_harms_the_input_a_folder_or_a_special_file,
+    workers_do_not_take_each_others_removals_for_changes,
+);
+
 #[test]
 fn replacing_keeps_the_mode_and_the_time_to_the_nanosecond() {
     let folder = Folder::new();
-    let stat = "stat -c '%a %.9Y %u:%g'";
-    let lines = folder.ok(&format!(
-        "chmod 640 f; chown 12:34 f 2>/dev/null || true; touch -d @1000000000.123456789 f; {stat} f
-         luisa f; test ! -e f; {stat} f.lsa; luisa -d f.lsa; {stat} f; cmp f prose.txt"
-    ));
-    assert!(
-        lines.starts_with("640 1000000000.123456789 ")
-            && lines == lines[..lines.len() / 3].repeat(3),
-        "{lines}"
-    );
+    folder.call(SCRIPT, "replace_and_restore");
     assert_eq!(folder.names(), "f");
-}
-
-#[test]
-fn no_order_of_options_removes_an_input_that_is_to_be_kept() {
-    let folder = Folder::new();
-    for options in ["-c --rm", "--rm -c", "-k --rm", "--rm -k", "-o out --rm", "--synchronous -k"] {
-        folder.ok(&format!("luisa -f {options} f >/dev/null; luisa -c f >g.lsa; luisa -df {options} g.lsa >/dev/null; test -e g.lsa"));
-    }
-    folder.ok("luisa -t --rm -d g.lsa; luisa -d -l --rm g.lsa; luisa -lz g.lsa; test -e g.lsa; cmp f prose.txt");
 }
 
 #[test]
@@ -129,24 +119,6 @@ fn a_kill_at_any_moment_leaves_one_complete_copy() {
 }
 
 #[test]
-fn force_never_harms_the_input_a_folder_or_a_special_file() {
-    let folder = Folder::new();
-    folder.ok("ln f link; mkdir words.txt.lsa; mkfifo -m 600 tides.csv.lsa; echo junk >bad.lsa; echo old >bad; ln -s /dev/null null");
-    for job in ["luisa -f -o f f", "luisa -f -o link f", "luisa -cf f >>f", "luisa -f -o f <f"] {
-        folder.run(job).exits(1, "the output is the input");
-    }
-    folder.run("luisa -f -S '' f").exits(1, "suffix may not be empty");
-    folder.run("luisa -f words.txt").exits(1, "not a regular file");
-    folder.run("luisa -f tides.csv").exits(1, "not a regular file");
-    folder.run("luisa -df bad.lsa").exits(1, "not in luisa format");
-    folder.ok("luisa -f -o null f; test -L null; luisa -d <tides.csv.lsa | cmp - f & luisa -f -o tides.csv.lsa f; wait $!");
-    assert_eq!(
-        folder.ok("cmp f prose.txt; test -d words.txt.lsa; cat bad; stat -c '%F %a' tides.csv.lsa"),
-        "old\nfifo 600\n"
-    );
-}
-
-#[test]
 fn a_bad_option_is_refused_before_any_output_exists() {
     let folder = Folder::new();
     for (options, message) in [
@@ -178,22 +150,10 @@ fn a_file_and_its_volumes_are_one_output() {
 }
 
 #[test]
-fn workers_do_not_take_each_others_removals_for_changes() {
-    let left = Folder::new().ok("mkdir d; for n in {10..49}; do cp server.log d/${n}a; ln d/${n}a d/${n}b; done; luisa -rf -T4 d; ls d | grep -vc lsa || true");
-    assert_eq!(left, "0\n");
-}
-
-#[test]
 fn no_output_overwrites_another_or_an_input() {
     for options in ["-rf .", "-rf -T1 .", "-f a.gz a.Z", "-rf --split 9K .", "-rf --no-sync ."] {
         for job in ["--recompress", "-d"] {
-            let folder = Folder::new();
-            folder.ok("seq 99999 | gzip >a.gz; seq 5 88888 | luisa --format Z >a.Z; rm f");
-            folder
-                .run(&format!("luisa {job} {options}"))
-                .exits(2, "is the output of another input");
-            let sums = folder.ok("for file in $(ls a* | grep -v '\\.0[0-9][0-9]' ; ls a*.001 2>&-); do luisa -dcf $file | wc -l; done | sort | xargs");
-            assert_eq!(sums, "88884 99999\n", "{job} {options}");
+            Folder::new().call(SCRIPT, &format!("convert_two_files_to_one_name {job} {options}"));
         }
     }
     for (setup, job) in [
@@ -225,20 +185,10 @@ fn no_output_overwrites_another_or_an_input() {
 #[test]
 fn a_name_alone_does_not_make_a_volume() {
     let folder = Folder::new();
-    folder.ok("for number in 20240101 777; do echo $number | luisa >db.lsa.$number; done; echo notes >db.lsa.900; seq 99999 >db
-        for options in '--split 1M' '--split 100' '--split 150' '' '--split 100'; do
-            luisa -kf $options db; luisa -dc db.lsa | cmp - db
-        done; luisa -df db.lsa
-        for number in 001 002 003; do echo $number | luisa >db.lsa.$number; done; luisa -f db");
+    folder.call(SCRIPT, "compress_among_numbered_files");
     assert_eq!(
         folder.names(),
         "db.lsa db.lsa.001 db.lsa.002 db.lsa.003 db.lsa.20240101 db.lsa.777 db.lsa.900 f"
     );
-    assert_eq!(
-        folder.ok("luisa -dc db.lsa.{001,002,003,777,20240101} | xargs"),
-        "001 002 003 777 20240101\n"
-    );
-    // A later volume may happen to start as a compressed file does.
-    folder.ok("gzip <f >g; luisa -m store <g >whole; start=$(grep -abo $'\\x1F\\x8B\\x08' whole | head -n 1 | cut -d: -f1)
-        head -c 90 g >short; for size in $((start - 2)) $((start - 1)) $start; do luisa -kf -m store --split $size short; luisa -dc short.lsa.002 | cmp - short; done");
+    folder.call(SCRIPT, "split_at_the_magic_of_gzip");
 }

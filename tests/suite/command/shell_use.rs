@@ -1,5 +1,11 @@
 use crate::data::{HEADER, Random, head};
-use crate::shell::{Folder, binary, has};
+use crate::shell::{Folder, binary, has, script_tests};
+
+const SCRIPT: &str = "shell_use.sh";
+
+script_tests!("shell_use.sh":
+    awkward_names_work_and_are_escaped,
+);
 
 /// Each runs under both programs, which must print the same and leave the same files.
 const AS_GZIP_DOES: [&str; 19] = [
@@ -99,15 +105,6 @@ fn links_and_cycles_are_skipped_and_the_rest_is_done() {
 }
 
 #[test]
-fn awkward_names_work_and_are_escaped() {
-    let folder = Folder::new();
-    folder.ok(r"for name in $'\xFF\xFE' $'a\nb\e[0m' -dash; do cp -- f $name; luisa -- $name; luisa -d -- $name.lsa; cmp -- f $name; done".replace("$name", "\"$name\"").as_str());
-    assert!(folder.ok(r"luisa $'a\nb\e[0m'; luisa -l a*.lsa").ends_with(" a\\nb\\u{1b}[0m\n"));
-    folder.run(r"luisa $'gone\n\xFF'").exits(1, r"luisa: gone\n\xff: No such file");
-    folder.run("long=$(printf 'x%.0s' {1..254}); cp f $long; luisa $long || { cmp f $long && exit 1; }").exits(1, "File name too long");
-}
-
-#[test]
 fn a_listing_is_exact_past_4_gib_without_decoding() {
     let varint = |value: u64| -> Vec<u8> {
         (0..5).map(|place| (value >> (7 * place)) as u8 & 0x7F | u8::from(place < 4) << 7).collect()
@@ -143,9 +140,7 @@ fn verbose_runs_say_what_was_chosen() {
 fn threads_give_way_to_a_memory_limit_and_the_output_stays_the_same() {
     let folder = Folder::new();
     folder.write("big", &Random(1).text(6_000_000));
-    folder.ok("luisa -T1 -m bwt -B 1M <big >one; ulimit -v 80000; luisa -T64 -m bwt -B 1M <big | cmp - one; luisa -dT64 <one | cmp - big
-               luisa -4 <big | luisa -d | cmp - big
-               luisa -9c f | luisa -d | cmp - f; head -c 300M /dev/zero | luisa -m store | (sleep 1; luisa -t)");
+    folder.call(SCRIPT, "work_in_80_megabytes");
 }
 
 #[test]

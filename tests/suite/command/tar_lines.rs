@@ -1,10 +1,13 @@
 //! Command lines from a seed, and headers that other programs write, through GNU tar and through luisa.
 
 use crate::data::Random;
-use crate::shell::{Folder, has};
+use crate::shell::{Folder, has, script_tests};
 
-const TOOLS: &str = r#"set -f; describe() { (cd $1; find . -printf '%p %y %m %n %l\n' | sort; find . -type f | sort | xargs -r cksum); }
-    same() { diff <(describe $1) <(describe $2) >&2; }; fresh() { rm -rf by_tar by_luisa; mkdir -p {by_tar,by_luisa}/$1; };"#;
+const SCRIPT: &str = "tar_lines.sh";
+
+script_tests!("tar_lines.sh":
+    what_bsdtar_writes_gives_what_it_gives_tar,
+);
 
 fn pick<'a>(random: &mut Random, choices: &[&'a str]) -> &'a str {
     choices[random.below(choices.len())]
@@ -13,8 +16,7 @@ fn pick<'a>(random: &mut Random, choices: &[&'a str]) -> &'a str {
 #[test]
 fn options_count_for_the_names_after_them() {
     let folder = Folder::new();
-    folder.ok("mkdir t; cd t; for at in . y y/y y/y/y; do mkdir -p $at/d/e; for name in a b.o d/c d/e/g.o; do echo $at $name >$at/$name; done; done
-        printf 'a\\nd/e\\n' >../names; printf '*.o \\n\\nc\\n' >../skipped");
+    folder.call(SCRIPT, "make_nested_tree");
     let (list, skipped) = (
         format!("--files-from {}", folder.path("names").display()),
         format!("-X {}", folder.path("skipped").display()),
@@ -34,11 +36,7 @@ fn options_count_for_the_names_after_them() {
             ]);
         }
         let words = words.join(" ");
-        folder.ok(&format!(
-            "{TOOLS} fresh; cd t; tar --hard-dereference -cf ../a.tar {words}; luisa -1f --archive ../a.lsa {words}; cd ..
-            diff <(tar -tf a.tar | sort -u) <(luisa --members a.lsa | sort -u) >&2
-            tar -xf a.tar -C by_tar; luisa --extract a.lsa -C by_luisa; same by_tar by_luisa"
-        ));
+        folder.call(SCRIPT, &format!("archive_as_tar_does {words}"));
     }
     for words in [
         "a -C y d/c",
@@ -47,9 +45,7 @@ fn options_count_for_the_names_after_them() {
         "-X ../skipped -C y d",
         "d/e -C y --no-recursion a",
     ] {
-        folder.ok(&format!(
-            "{TOOLS} fresh y/y; tar -cf a.tar -C t a d; (cd by_tar; tar -xf ../a.tar {words}); (cd by_luisa; luisa --extract ../a.tar {words}); same by_tar by_luisa"
-        ));
+        folder.call(SCRIPT, &format!("extract_as_tar_does {words}"));
     }
     let last = folder.ok("luisa --archive - a d/c -C t/y | luisa --extract - -c; luisa --archive - d --no-recursion -C t | luisa --members --null");
     assert_eq!(last, "y a\ny d/c\nd/\0");
@@ -95,30 +91,8 @@ fn odd_headers_give_what_they_give_tar() {
             "b'N', 3, b'abc'",
             "b'\\0', 3, b'abc'",
         ] {
-            // tar complains of data that it does not expect, and goes on at the next header.
-            folder.ok(&format!(
-                "{TOOLS} fresh; python3 write.py {form} \"{case}\" >a.tar; tar -pxf a.tar -C by_tar || test -e by_tar/n?*
-                luisa --extract a.tar -C by_luisa; same by_tar by_luisa
-                luisa -1f a.tar; luisa -1 --append a.tar.lsa f; luisa --members a.tar.lsa | wc -l | grep -qx 5"
-            ).replace("set -f;", ""));
+            folder.ok(&format!("python3 write.py {form} \"{case}\" >a.tar"));
+            folder.call(SCRIPT, &format!("read_and_edit_an_odd_tar # {form} {case}"));
         }
     }
-}
-
-#[test]
-fn what_bsdtar_writes_gives_what_it_gives_tar() {
-    if !has("bsdtar") {
-        return;
-    }
-    let folder = Folder::new();
-    folder.ok("mkdir -m 750 t; cd t; long=$(printf 'é%.0s' {1..45}); mkdir $long; cp ../f $long/$long; ln $long/$long twin; ln -s twin link
-        mkfifo pipe; truncate -s 3M sparse; echo end >>sparse; : >empty");
-    for format in ["ustar", "pax", "paxr", "gnutar", "v7"] {
-        folder.ok(&format!(
-            "{TOOLS} fresh; LC_ALL=C.UTF-8 bsdtar --format {format} -cf a.tar -C t . || true; tar -pxf a.tar -C by_tar; cat a.tar | luisa --extract - -C by_luisa
-            same by_tar by_luisa; diff <(tar -tvf a.tar) <(luisa -v --members a.tar) >&2"
-        ));
-    }
-    folder.run("luisa --extract f").exits(1, "not a valid tar archive");
-    folder.run("luisa --extract /dev/null").exits(1, "is empty");
 }

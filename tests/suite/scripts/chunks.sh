@@ -8,7 +8,8 @@ make_sound() {
     luisa -m store -B 4K --encrypt --identity k "$@" <original >sound
 }
 
-# saves_all_but LENGTH: recovers `damaged`, as a file and from a pipe. At most so many bytes may be lost.
+# saves_all_but LENGTH: recovers `damaged`, as a file and from a pipe. At most so many bytes
+# may be lost.
 saves_all_but() {
     luisa --identity k --recover -c damaged >saved 2>/dev/null || :
     { luisa --identity k --recover -c < <(cat damaged) 2>/dev/null || :; } | cmp - saved
@@ -45,7 +46,12 @@ test_later_chunks_are_found_after_bytes_were_lost_or_added() {
     saves_all_but "$ONE_CHUNK"
     change_byte damaged 150000
     saves_all_but $((2 * ONE_CHUNK))
-    { head -c 1000 sound; head -c 300000 sound | tail -c +1002; printf x; tail -c +300001 sound; } >damaged
+    {
+        head -c 1000 sound
+        head -c 300000 sound | tail -c +1002
+        printf x
+        tail -c +300001 sound
+    } >damaged
     saves_all_but $((2 * ONE_CHUNK))
     { cat sound; echo added; } >damaged
     saves_all_but 0

@@ -8,7 +8,8 @@ test_the_recipe_for_history_in_the_docs_restores_every_day() {
     cp f words.txt home
     # Prints the commands of the recipe that have the word given.
     recipe() {
-        sed -n '/^## Keeping history/,/^## /s/^    \(luisa.*\)/\1/p' "${repository:?}/docs/backups.md" | grep -e "$1"
+        sed -n '/^## Keeping history/,/^## /s/^    \(luisa.*\)/\1/p' \
+            "${repository:?}/docs/backups.md" | grep -e "$1"
     }
     eval "$(recipe '--archive full')"
     for day in tue wed thu; do
@@ -56,7 +57,8 @@ test_a_patch_from_the_own_bytes_of_a_compressed_file_still_opens() {
         reference=${golden:?}/$name
         for job in -dc '--recover -c'; do
             read -ra words <<<"$job"
-            luisa "${words[@]}" --patch-from "$reference" "$reference.patch" | cmp - <(cat "$reference"; echo more)
+            luisa "${words[@]}" --patch-from "$reference" "$reference.patch" |
+                cmp - <(cat "$reference"; echo more)
         done
     done
     reference=$golden/stored.age

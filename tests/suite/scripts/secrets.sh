@@ -31,7 +31,8 @@ test_a_change_of_keys_is_always_work_to_do() {
 
     echo sesame >p
     luisa --encrypt --identity k f
-    exits 1 'with -f, the passphrase would' luisa --recompress --passphrase-file p --identity k f.lsa.age
+    exits 1 'with -f, the passphrase would' \
+        luisa --recompress --passphrase-file p --identity k f.lsa.age
     luisa --recompress -f --encrypt --passphrase-file p --identity k f.lsa.age
     fails setsid -w luisa --identity k -t f.lsa.age
     luisa --passphrase-file p -dc f.lsa.age | cmp - prose.txt

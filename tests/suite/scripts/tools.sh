@@ -56,7 +56,8 @@ needs_attributes() {
 
 # faulty VARIABLE=VALUE COMMAND...: runs the command with a fault of command/faults.c.
 faulty() {
-    test -e faults.so || ${LUISA_CC:-cc} -shared -fPIC -o faults.so "$repository/tests/suite/command/faults.c" -ldl
+    test -e faults.so ||
+        ${LUISA_CC:-cc} -shared -fPIC -o faults.so "$repository/tests/suite/command/faults.c" -ldl
     env LD_PRELOAD=./faults.so "$@"
 }
 
@@ -69,7 +70,8 @@ new_key() {
 
 # noise SEED LENGTH: prints that many bytes, which do not compress.
 noise() {
-    awk -v seed="$1" -v len="$2" 'BEGIN { srand(seed); while (len--) printf "%c", 1 + int(255 * rand()) }'
+    awk -v seed="$1" -v len="$2" \
+        'BEGIN { srand(seed); while (len--) printf "%c", 1 + int(255 * rand()) }'
 }
 
 # members ARCHIVE [OPTION]...: prints the names of the members on one line, sorted.
@@ -81,4 +83,44 @@ members() {
 change_byte() {
     dd if="$1" bs=1 skip="$2" count=1 status=none | tr '\0-\377' '\1-\377\0' |
         dd of="$1" bs=1 seek="$2" conv=notrunc status=none
+}
+
+# has_lines LINE...: standard input must be exactly these lines. Unlike with `equal "$(COMMAND)"`,
+# the command that prints them must succeed too.
+has_lines() {
+    diff -a - <(printf '%s\n' "$@") >&2
+}
+
+# Standard input must be empty.
+is_empty() {
+    diff -a - /dev/null >&2
+}
+
+# names_in FOLDER: prints the names in it on one line, sorted, hidden ones too.
+names_in() {
+    find "$1" -mindepth 1 -maxdepth 1 -printf '%f\n' | sort | paste -sd ' '
+}
+
+# repeat TEXT COUNT: prints the text that many times.
+repeat() {
+    local spaces
+    printf -v spaces '%*s' "$2" ''
+    printf %s "${spaces// /$1}"
+}
+
+# listed_size FILE: prints the uncompressed size that -l gives.
+listed_size() {
+    luisa -lq "$1" | awk '{ print $2 }'
+}
+
+# describe_tree FOLDER: prints the names, types, modes, times, links and contents of its tree `t`.
+describe_tree() (
+    cd "$1" || exit
+    find t -printf '%p %y %m %T@ %n %l\n' | sort
+    find t -type f -exec cksum {} + | sort
+)
+
+# same_tree FOLDER FOLDER: their trees `t` must be alike.
+same_tree() {
+    diff -a <(describe_tree "$1") <(describe_tree "$2") >&2
 }

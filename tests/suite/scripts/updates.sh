@@ -1,5 +1,6 @@
 # shellcheck shell=bash
-# An edit drops only what it was told to drop, and after an update the archive holds what the disk does.
+# An edit drops only what it was told to drop, and after an update the archive holds what the
+# disk does.
 
 # changes_nothing ARCHIVE ARGUMENT...: an update with these arguments must leave the very same file.
 changes_nothing() {
@@ -145,7 +146,13 @@ test_a_recompression_and_an_edit_keep_each_other_out() {
 
 test_any_name_of_a_file_takes_over_its_data() {
     mkdir t
-    for edit in 'rm t/b; echo more >>t/a' 'rm t/a; chmod 600 t/b' 'rm t/a; rewrite t/c' 'cp -p t/a t/x; mv t/x t/a'; do
+    edits=(
+        'rm t/b; echo more >>t/a'
+        'rm t/a; chmod 600 t/b'
+        'rm t/a; rewrite t/c'
+        'cp -p t/a t/x; mv t/x t/a'
+    )
+    for edit in "${edits[@]}"; do
         rm -f t/*
         cp f t/a
         ln t/a t/b
@@ -269,7 +276,8 @@ test_root_restores_no_access_list_that_a_file_never_had() {
     setfacl -dm u:1234:rwx out by_tar
     tar --acls -xf a.tar -C by_tar
     luisa --extract a.lsa -C out
-    equal "$(cd out && getfacl -n t t/d t/d/plain t/listed)" "$(getfacl -n t t/d t/d/plain t/listed)"
+    equal "$(cd out && getfacl -n t t/d t/d/plain t/listed)" \
+        "$(getfacl -n t t/d t/d/plain t/listed)"
     for archive in a.lsa a.tar; do
         luisa --diff "$archive" -C out
         luisa --diff "$archive" -C by_tar
