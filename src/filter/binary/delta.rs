@@ -1,8 +1,8 @@
-//! Each byte less the one that lies a *period* before it.
+//! The delta filter subtracts from each byte the byte that lies one *period* before it.
 //!
-//! In fixed-width records, what stays the same becomes zeros, and a counter becomes ones. Unlike
-//! `numbers` it keeps the bytes of a record together, so a method still sees how its fields go with one
-//! another, and a stray record of another length costs only itself.
+//! In fixed-width records, a constant field becomes zeros, and a counter becomes ones. Unlike
+//! `numbers`, this filter keeps the bytes of a record together. So a method still sees how the
+//! fields correlate, and a stray record of another length spoils only itself.
 
 use crate::entropy::bytes::{ByteReader, put_varint};
 use crate::error::{Error, Result, ensure};
@@ -11,37 +11,38 @@ use crate::filter::{Filter, Inverse, Kind, Stream};
 use crate::machine::cpu::accelerated;
 
 const LONGEST_GUESSED: usize = 1024;
-/// A sample may come to this many hundredths of its plain size.
+/// The filter is used if a filtered sample compresses to at most this percentage of the plain one.
 const DELTA_PERCENT: usize = 85;
 
 pub struct Delta;
 
-/// The shortest distance at which `bytes` are about as alike as at any.
+/// Guesses the record length: the shortest distance at which `bytes` are about as similar as at the
+/// best distance.
 pub fn period(bytes: &[u8]) -> Option<usize> {
     const COMPARED: usize = 2048;
     let longest = LONGEST_GUESSED.min(bytes.len() / 16);
     let own = &bytes[longest..][..COMPARED.min(bytes.len() - longest)];
-    let equal = |distance: usize| {
+    let similarity_at = |distance: usize| {
         let pairs = own.iter().zip(&bytes[longest - distance..]);
         pairs
             .map(|(&one, &other)| u16::from(one == other) + u16::from(one.abs_diff(other) < 4))
             .sum::<u16>()
     };
-    let mut likeness = vec![0; longest + 1];
+    let mut similarity = vec![0; longest + 1];
     accelerated(
         #[inline(always)]
         || {
             (2..=longest).for_each(
                 #[inline(always)]
-                |distance| likeness[distance] = equal(distance),
+                |distance| similarity[distance] = similarity_at(distance),
             )
         },
     );
-    let best = (2..=longest).rev().max_by_key(|&distance| likeness[distance])?;
-    let mean =
-        likeness.iter().map(|&likeness| usize::from(likeness)).sum::<usize>() / likeness.len();
-    let enough = usize::from(likeness[best]) - (usize::from(likeness[best]) - mean) / 3;
-    (2..=best).find(|&distance| best % distance == 0 && usize::from(likeness[distance]) >= enough)
+    let best = (2..=longest).rev().max_by_key(|&distance| similarity[distance])?;
+    let mean = similarity.iter().map(|&similarity| usize::from(similarity)).sum::<usize>()
+        / similarity.len();
+    let enough = usize::from(similarity[best]) - (usize::from(similarity[best]) - mean) / 3;
+    (2..=best).find(|&distance| best % distance == 0 && usize::from(similarity[distance]) >= enough)
 }
 
 fn period_of(block: &[u8]) -> Option<usize> {
@@ -67,7 +68,8 @@ impl Filter for Delta {
     }
 
     fn split(&self, block: &[u8]) -> Vec<Stream> {
-        let (period, mut header) = (period_of(block).unwrap_or(1), Vec::new());
+        let period = period_of(block).unwrap_or(1);
+        let mut header = Vec::new();
         put_varint(&mut header, period as u64);
         vec![Kind::Keys.of(header), Kind::Plain.of(differences(block, period))]
     }

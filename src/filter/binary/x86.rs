@@ -1,7 +1,8 @@
 //! Makes x86 calls and jumps absolute.
 //!
 //! A call holds the distance to its target, so calls to one function all differ. As addresses they
-//! are all the same. The four bytes are also turned round, so that the steadiest comes first.
+//! are all the same. The four bytes are also stored big-endian, so that the byte which changes
+//! least comes first.
 
 use crate::error::Result;
 use crate::filter::probe::{Fit, Probe};
@@ -12,7 +13,8 @@ const JUMP: u8 = 0xE9;
 
 pub struct X86;
 
-/// A distance within 16 MiB either way. The sum stays in that range, so the decoder can tell.
+/// True if `operand` is within 16 MiB either way. Only such operands are converted. The result
+/// wraps within that range, so the decoder can tell which ones were.
 fn is_near(operand: i32) -> bool {
     (-1 << 24..1 << 24).contains(&operand)
 }
@@ -21,8 +23,8 @@ fn moved(operand: i32, by: i32) -> i32 {
     if is_near(operand) { operand.wrapping_add(by) << 7 >> 7 } else { operand }
 }
 
-/// Rewrites the four bytes after each opcode. They are never searched for opcodes themselves, so
-/// both directions stop at the same places.
+/// Rewrites the four bytes after each call or jump opcode. Those bytes are never searched for
+/// opcodes themselves, so the encoder and the decoder stop at the same places.
 fn rewrite(mut bytes: Vec<u8>, change: impl Fn([u8; 4], i32) -> [u8; 4]) -> Vec<u8> {
     let mut position = 0;
     while let Some(found) = memchr::memchr2(CALL, JUMP, &bytes[position..]) {
@@ -33,7 +35,8 @@ fn rewrite(mut bytes: Vec<u8>, change: impl Fn([u8; 4], i32) -> [u8; 4]) -> Vec<
     bytes
 }
 
-/// Whether many calls share their target with another, which other data does not do by chance.
+/// True if many calls in `block` share their target with another call. Data that is not code does
+/// not do that by chance.
 fn looks_like_code(block: &[u8]) -> bool {
     let mut targets: Vec<i32> = memchr::memchr_iter(CALL, block)
         .filter_map(|at| Some((at as i32, i32::from_le_bytes(*block[at + 1..].first_chunk()?))))

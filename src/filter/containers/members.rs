@@ -1,7 +1,7 @@
 //! Takes large members out of a tar, so that each can have a filter of its own.
 //!
-//! The streams are: for each member, how many other bytes come before it; those other bytes; and
-//! the members.
+//! The first stream says how many other bytes come before each member. The second holds those other
+//! bytes. Each member then has a stream of its own.
 
 use super::tar;
 use crate::entropy::bytes::{ByteReader, put_varint};
@@ -37,7 +37,8 @@ impl Inverse for Members {
         let [gaps, others, members @ ..] = streams else {
             return Err(Error::Damaged("a tar has too few streams"));
         };
-        let (mut gaps, mut others) = (ByteReader::new(gaps), ByteReader::new(others));
+        let mut gaps = ByteReader::new(gaps);
+        let mut others = ByteReader::new(others);
         let mut block = memory::reserved(len);
         for member in members {
             append_within(&mut block, others.take(gaps.size(len)?)?, len)?;

@@ -1,8 +1,8 @@
 //! Sets the headers of a tar apart from the contents of its members.
 //!
-//! Headers are like each other and unlike contents. Without them, and without the padding, a run of
-//! unchanged files in two releases is one long repeat. A header's checksum is left out, as it can be
-//! worked out again, and so are its runs of zeros.
+//! Headers resemble each other, and not the contents. Without headers and padding, a run of
+//! unchanged files in two releases is one long repeat. A header's checksum is left out, because it
+//! can be computed again, and its runs of zeros are run-length coded.
 
 use crate::entropy::bytes::{ByteReader, put_varint};
 use crate::error::{Error, OrDamaged, Result, ensure};
@@ -15,7 +15,7 @@ const MAGIC_PLACE: usize = 257;
 const SIZE_FIELD: Range<usize> = 124..135;
 const CHECKSUM_FIELD: Range<usize> = 148..156;
 const TYPE_PLACE: usize = 156;
-/// The members that only say more of the next one: long names and pax records.
+/// The types of the members that only describe the next member: long names and pax records.
 const EXTENSIONS: &[u8] = b"LKxg";
 
 /// With fewer members, the headers do not pay for streams of their own.
@@ -27,7 +27,9 @@ pub struct Tar;
 
 fn size_in(header: &[u8]) -> Option<usize> {
     let digits = std::str::from_utf8(&header[SIZE_FIELD]).ok()?;
-    digits.bytes().all(|digit| digit.is_ascii_digit()).then_some(())?;
+    if !digits.bytes().all(|digit| digit.is_ascii_digit()) {
+        return None;
+    }
     usize::from_str_radix(digits, 8).ok()
 }
 
@@ -47,12 +49,14 @@ pub fn first_header(bytes: &[u8]) -> Option<usize> {
 
 /// Where the data of each member of `block` lies, after its header. The last may run past the end.
 pub fn members(block: &[u8]) -> Vec<Range<usize>> {
-    let (finder, mut members) = (memchr::memmem::Finder::new(b"ustar"), Vec::new());
+    let finder = memchr::memmem::Finder::new(b"ustar");
+    let mut members = Vec::new();
     let mut searched = 0usize;
     while let Some(found) =
         block.get(searched.saturating_add(MAGIC_PLACE)..).and_then(|rest| finder.find(rest))
     {
-        let (start, data) = (searched + found, searched + found + HEADER_LEN);
+        let start = searched + found;
+        let data = searched + found + HEADER_LEN;
         let size = block.get(start..data).and_then(size_in);
         members.extend(size.map(|size| data..data.saturating_add(size)));
         searched = size.map_or(start + 1, |size| data.saturating_add(size));
@@ -60,6 +64,7 @@ pub fn members(block: &[u8]) -> Vec<Range<usize>> {
     members
 }
 
+/// Appends `header` without its checksum. Each zero byte is followed by a count of further zeros.
 fn put_header(header: &[u8], out: &mut Vec<u8>) {
     for mut rest in [&header[..CHECKSUM_FIELD.start], &header[CHECKSUM_FIELD.end..]] {
         while let Some(&byte) = rest.split_off_first() {
@@ -87,7 +92,8 @@ fn read_header(headers: &mut ByteReader, checksum_form: usize) -> Result<[u8; HE
     Ok(header)
 }
 
-/// The large ones of the `members` of a block of `len` bytes, which may start or end inside one.
+/// Picks the large `members` of a block of `len` bytes. The block may start or end inside a member,
+/// and such a part counts too.
 pub fn large_members(members: &[Range<usize>], len: usize) -> Vec<Range<usize>> {
     let cut_short = members.first().map(|first| 0..first.start - HEADER_LEN);
     let all =
@@ -96,10 +102,14 @@ pub fn large_members(members: &[Range<usize>], len: usize) -> Vec<Range<usize>> 
 }
 
 fn split_at(block: &[u8], members: &[Range<usize>]) -> Carved {
-    let (mut gaps, mut headers, mut removed) = (Vec::new(), Vec::new(), Vec::new());
-    let (mut contents, mut position) = (memory::reserved(block.len()), 0);
+    let mut gaps = Vec::new();
+    let mut headers = Vec::new();
+    let mut removed = Vec::new();
+    let mut contents = memory::reserved(block.len());
+    let mut position = 0;
     for data in members {
-        let (start, padding) = (data.start - HEADER_LEN, data.len().wrapping_neg() % HEADER_LEN);
+        let start = data.start - HEADER_LEN;
+        let padding = data.len().wrapping_neg() % HEADER_LEN;
         let header = &block[start..data.start];
         let is_padded = (block.get(data.end..).and_then(|rest| rest.get(..padding)))
             .is_some_and(|padding| padding.iter().all(|&byte| byte == 0));

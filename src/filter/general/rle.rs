@@ -14,7 +14,7 @@ use crate::entropy::histogram::histogram;
 use crate::error::{Error, Result, ensure};
 use crate::filter::{Filter, Inverse, Kind, Stream};
 
-/// Fewer equal bytes in a row are too common to be worth a count.
+/// A count follows this many equal bytes. Shorter runs are too common to be worth one.
 const RUN_START: usize = 3;
 const TOO_LONG: &str = "a run lies outside its block";
 
@@ -45,7 +45,7 @@ pub fn build(settings: &Settings) -> impl Filter + use<> {
     Rle { runs, count_len: settings.get("count") }
 }
 
-/// How many of `byte` in a row are followed by a count.
+/// How many copies of `byte` must come in a row before a count follows.
 fn run_start(delimiter: Option<u8>, byte: u8) -> usize {
     delimiter.map_or(RUN_START, |delimiter| if byte == delimiter { 1 } else { usize::MAX })
 }
@@ -73,23 +73,25 @@ impl Rle {
             let start = run_start(delimiter, run[0]);
             for part in run.chunks(start.saturating_add(self.largest_count())) {
                 out.extend_from_slice(&part[..part.len().min(start)]);
-                part.len()
-                    .checked_sub(start)
-                    .into_iter()
-                    .for_each(|more| self.put_count(&mut out, more));
+                if part.len() >= start {
+                    self.put_count(&mut out, part.len() - start);
+                }
             }
         }
         out
     }
 
     fn join_bytes(&self, coded: &[u8], delimiter: Option<u8>, len: usize) -> Result<Vec<u8>> {
-        let (mut reader, mut block, mut run) = (ByteReader::new(coded), Vec::with_capacity(len), 0);
+        let mut reader = ByteReader::new(coded);
+        let mut block = Vec::with_capacity(len);
+        let mut run = 0;
         while !reader.is_empty() {
             let byte = reader.byte()?;
             run = if block.last() == Some(&byte) { run + 1 } else { 1 };
             let mut end = block.len() + 1;
             if run == run_start(delimiter, byte) {
-                (end, run) = (end + self.take_count(&mut reader)?, 0);
+                end += self.take_count(&mut reader)?;
+                run = 0;
             }
             ensure(end <= len, TOO_LONG)?;
             block.resize(end, byte);
@@ -97,9 +99,12 @@ impl Rle {
         Ok(block)
     }
 
-    /// The highest bit of a byte comes first. A run too long for a count is broken by one of length 0.
+    /// Codes runs of bits, from the highest bit of each byte. A run too long for one count is
+    /// broken by a run of length 0.
     fn split_bits(&self, block: &[u8]) -> Vec<u8> {
-        let (mut out, mut current, mut run) = (Vec::new(), 0, 0);
+        let mut out = Vec::new();
+        let mut current = 0;
+        let mut run = 0;
         for bit in block.iter().flat_map(|byte| (0..8).rev().map(move |place| byte >> place & 1)) {
             while bit != current || run == self.largest_count() {
                 self.put_count(&mut out, std::mem::take(&mut run));
@@ -112,13 +117,18 @@ impl Rle {
     }
 
     fn join_bits(&self, coded: &[u8], len: usize) -> Result<Vec<u8>> {
-        let (mut reader, mut block) = (ByteReader::new(coded), vec![0; len]);
-        let (mut position, mut is_ones) = (0, false);
+        let mut reader = ByteReader::new(coded);
+        let mut block = vec![0; len];
+        let mut position = 0;
+        let mut is_ones = false;
         while !reader.is_empty() {
             let end = position + self.take_count(&mut reader)?;
             ensure(end.div_ceil(8) <= len, TOO_LONG)?;
-            (position..end).filter(|_| is_ones).for_each(|bit| block[bit / 8] |= 0x80 >> (bit % 8));
-            (position, is_ones) = (end, !is_ones);
+            if is_ones {
+                (position..end).for_each(|bit| block[bit / 8] |= 0x80 >> (bit % 8));
+            }
+            position = end;
+            is_ones = !is_ones;
         }
         ensure(position == 8 * len, TOO_LONG).map(|()| block)
     }

@@ -1,17 +1,17 @@
-//! Signed numbers as two streams: tokens, which a method can predict, and low bits, which none can.
+//! Stores signed numbers as two streams. The tokens hold what a method can predict: the sign and
+//! the rough magnitude. The low bits are noise, and are stored raw.
 
 use crate::entropy::bits::{BitReader, BitWriter};
 use crate::entropy::bytes::ByteReader;
 use crate::error::Result;
 
-/// A difference's token holds its sign, and its size if that is below this. Otherwise it holds
-/// the size's top four bits, or from [`FINE`] on only its top one. The other bits, which are
-/// noise, go apart.
+/// A token holds a sign and a class. A magnitude below this is its own class. For a larger one the
+/// class holds the top four bits, or from [`FINE`] on only the top bit.
 const DIRECT: u64 = 32;
 const FINE: u64 = 1024;
-/// The first class from [`FINE`] on: five octaves of eight classes lie between.
+/// The class of [`FINE`]. Five octaves of eight classes each lie between [`DIRECT`] and it.
 const COARSE_CLASSES: u64 = DIRECT + 5 * 8;
-/// The token of a size of zero with a minus sign.
+/// This token would mean minus zero, so it is free to mark a text that is not a number.
 const NOT_A_NUMBER: u8 = 1;
 
 #[derive(Default)]
@@ -21,25 +21,27 @@ pub struct DifferenceWriter {
 }
 
 impl DifferenceWriter {
-    /// None stands for a text that is not a number.
+    /// Appends a `difference`. `None` stands for a text that is not a number.
     pub fn put(&mut self, difference: Option<i64>) {
         let Some(difference) = difference else { return self.tokens.push(NOT_A_NUMBER) };
-        let size = difference.unsigned_abs();
-        let class = match size {
-            ..DIRECT => size,
-            DIRECT..FINE => self.put_low_bits(size, DIRECT, 3) + DIRECT,
-            _ => self.put_low_bits(size, FINE, 0) + COARSE_CLASSES,
+        let magnitude = difference.unsigned_abs();
+        let class = match magnitude {
+            ..DIRECT => magnitude,
+            DIRECT..FINE => self.put_low_bits(magnitude, DIRECT, 3) + DIRECT,
+            _ => self.put_low_bits(magnitude, FINE, 0) + COARSE_CLASSES,
         };
         self.tokens.push((class as u8) << 1 | u8::from(difference < 0));
     }
 
-    /// Gives the class of `size` among those from `smallest`, at `1 << kept` to an octave.
-    fn put_low_bits(&mut self, size: u64, smallest: u64, kept: u32) -> u64 {
-        let bits = size.ilog2() - kept;
-        let low = size & ((1 << bits) - 1);
+    /// Writes the low bits of `magnitude`, and returns its class. Classes count from `smallest`,
+    /// with `1 << kept` of them to an octave.
+    fn put_low_bits(&mut self, magnitude: u64, smallest: u64, kept: u32) -> u64 {
+        let bits = magnitude.ilog2() - kept;
+        let low = magnitude & ((1 << bits) - 1);
         self.low_bits.write(low as u32, bits.min(32));
         self.low_bits.write((low >> 32) as u32, bits.saturating_sub(32));
-        (u64::from(size.ilog2() - smallest.ilog2()) << kept) | ((size >> bits) % (1 << kept))
+        (u64::from(magnitude.ilog2() - smallest.ilog2()) << kept)
+            | ((magnitude >> bits) % (1 << kept))
     }
 
     /// The tokens and the low bits.
@@ -64,13 +66,13 @@ impl<'a> DifferenceReader<'a> {
 
     pub fn next(&mut self) -> Result<Option<i64>> {
         let token = self.tokens.byte()?;
-        let size = match u64::from(token >> 1) {
+        let magnitude = match u64::from(token >> 1) {
             _ if token == NOT_A_NUMBER => return Ok(None),
             class @ ..DIRECT => class,
             class @ DIRECT..COARSE_CLASSES => self.with_low_bits(class - DIRECT, DIRECT, 3),
             class => self.with_low_bits(class - COARSE_CLASSES, FINE, 0),
         } as i64;
-        Ok(Some(if token % 2 == 1 { size.wrapping_neg() } else { size }))
+        Ok(Some(if token % 2 == 1 { magnitude.wrapping_neg() } else { magnitude }))
     }
 
     fn with_low_bits(&mut self, class: u64, smallest: u64, kept: u32) -> u64 {

@@ -1,7 +1,7 @@
-//! The lines of a list, however they are ended.
+//! Splits text into lines and joins them again. A line may end in LF, CRLF, NUL or CR.
 
 use crate::entropy::bytes::ByteReader;
-use crate::error::{OrDamaged, Result};
+use crate::error::{Result, ensure};
 use crate::filter::append_within;
 use crate::machine::memory;
 
@@ -12,11 +12,12 @@ const ENDS: [&[u8]; 4] = [b"\n", b"\r\n", b"\0", b"\r"];
 pub struct LineEnd(u8);
 
 impl LineEnd {
-    /// The line end that closes most lines with something on them.
+    /// Finds the line end that closes the most non-empty lines of `sample`.
     pub fn find(sample: &[u8]) -> Self {
         let score = |end: &Self| {
             let closed = end.lines(sample).filter(|line| !line.is_empty()).count();
-            // Both halves of CRLF close those lines too, so it needs only nine in ten of them.
+            // CR and LF each close every line that CRLF does, so CRLF wins with nine tenths of
+            // their count.
             closed * if end.bytes().len() == 2 { 10 } else { 9 }
         };
         (0..ENDS.len() as u8).rev().map(Self).max_by_key(score).unwrap_or(Self(0))
@@ -42,7 +43,8 @@ impl LineEnd {
 
     pub fn read(reader: &mut ByteReader) -> Result<Self> {
         let index = reader.byte()?;
-        (usize::from(index) < ENDS.len()).then_some(Self(index)).or_damaged("an unknown line end")
+        ensure(usize::from(index) < ENDS.len(), "an unknown line end")?;
+        Ok(Self(index))
     }
 }
 

@@ -1,4 +1,4 @@
-//! What several filters are made of.
+//! The building blocks that several filters share.
 
 pub mod differences;
 pub mod lines;

@@ -1,17 +1,19 @@
-//! Numbers written as text, for the list and table filters.
+//! Parses and formats numbers that are written as text, for the list and table filters.
 //!
-//! A [`Pattern`] says how a series is spelled, such as `Customer#000000042` or `-3,50`. A text
-//! counts as a number only if the pattern spells that number back to the very same bytes.
+//! A [`Pattern`] says how a series of numbers is formatted, such as `Customer#000000042` or
+//! `-3,50`. A text counts as a number only if the pattern formats that number as the very same
+//! bytes.
 
 use crate::entropy::bytes::{ByteReader, put_counted};
 use crate::error::{Result, ensure};
 
-/// So that any difference of two numbers fits in 64 bits.
+/// Magnitudes stay below this, so that the difference of any two numbers fits in 64 bits.
 const LIMIT: u64 = 1 << 62;
 const MAX_DIGITS: usize = 19;
 const MAX_AFFIX: usize = 64;
-/// Texts whose patterns are tried, and texts that each is tried on.
+/// How many texts have their patterns tried.
 const GUESSES: usize = 8;
+/// How many texts each pattern is tried on.
 const TRIALS: usize = 128;
 
 const ALPHABETS: [&[u8]; 3] = [b"0123456789", b"0123456789ABCDEF", b"0123456789abcdef"];
@@ -35,7 +37,8 @@ impl Pattern {
         let spread = |count: usize| texts.iter().step_by(texts.len().div_ceil(count).max(1));
         let fits =
             |pattern: &Pattern| spread(TRIALS).filter_map(|text| pattern.parse(text)).count();
-        // Of equals the last is taken, so go backwards: decimal comes before hexadecimal.
+        // `max_by_key` takes the last of equals. Going backwards makes decimal win over
+        // hexadecimal.
         let guesses =
             (0..3).rev().flat_map(|alphabet| spread(GUESSES).map(move |text| (text, alphabet)));
         let best =
@@ -49,12 +52,16 @@ impl Pattern {
         let run_start =
             |end: usize| end - text[..end].iter().rev().take_while(|byte| is_digit(byte)).count();
         let end = text.iter().take(2 * MAX_AFFIX).rposition(is_digit).map_or(0, |last| last + 1);
-        let (mut start, mut decimals, mut point) = (run_start(end), 0, 0);
+        let mut start = run_start(end);
+        let mut decimals = 0;
+        let mut point = 0;
         let mut digits = end - start;
         if let [.., before, mark @ (b'.' | b',')] = &text[..start]
             && is_digit(before)
         {
-            (decimals, point, start) = (digits, *mark, run_start(start - 1));
+            decimals = digits;
+            point = *mark;
+            start = run_start(start - 1);
             digits = end - start - 1;
         }
         if !(1..=MAX_DIGITS).contains(&digits) || start > MAX_AFFIX || text.len() - end > MAX_AFFIX
@@ -81,19 +88,20 @@ impl Pattern {
     }
 
     pub fn parse(&self, text: &[u8]) -> Option<i64> {
-        // Comparing with an empty vector is slow: the library's masked read faults on its address.
+        // Empty affixes are skipped because comparing with an empty vector is slow: the C library's
+        // masked read faults on its dangling address.
         let number =
             if self.prefix.is_empty() { text } else { text.strip_prefix(&self.prefix[..])? };
         let number =
             if self.suffix.is_empty() { number } else { number.strip_suffix(&self.suffix[..])? };
         let unsigned = number.strip_prefix(b"-").unwrap_or(number);
-        let (mut whole, mut fraction) = (unsigned, &[][..]);
+        let (mut whole, fraction) =
+            unsigned.split_at(unsigned.len().checked_sub(self.decimals.into())?);
         if self.decimals > 0 {
-            (whole, fraction) =
-                unsigned.split_at(unsigned.len().checked_sub(self.decimals.into())?);
             whole = whole.strip_suffix(&[self.point])?;
         }
-        let (digits, width) = (whole.len() + fraction.len(), usize::from(self.width));
+        let digits = whole.len() + fraction.len();
+        let width = usize::from(self.width);
         if digits < width || digits > MAX_DIGITS || (digits > width && whole[0] == b'0') {
             return None;
         }
@@ -114,18 +122,26 @@ impl Pattern {
         }
     }
 
+    /// Appends `value` to `out`, formatted in this pattern.
     pub fn spell(&self, value: i64, out: &mut Vec<u8>) {
         out.extend_from_slice(&self.prefix);
-        out.extend((value < 0).then_some(b'-'));
-        let (start, mut rest, mut digits) = (out.len(), value.unsigned_abs(), 0);
+        if value < 0 {
+            out.push(b'-');
+        }
+        let start = out.len();
+        let mut rest = value.unsigned_abs();
+        let mut digits = 0;
         while rest > 0 || digits < self.width {
-            out.extend((digits == self.decimals && digits > 0).then_some(self.point));
+            if digits == self.decimals && digits > 0 {
+                out.push(self.point);
+            }
             // Division by a constant is several times faster.
             let higher = if self.alphabet == 0 { rest / 10 } else { rest / 16 };
             out.push(
                 ALPHABETS[usize::from(self.alphabet)][(rest - higher * self.radix()) as usize],
             );
-            (rest, digits) = (higher, digits + 1);
+            rest = higher;
+            digits += 1;
         }
         out[start..].reverse();
         out.extend_from_slice(&self.suffix);
@@ -138,7 +154,8 @@ impl Pattern {
     }
 
     pub fn read(reader: &mut ByteReader) -> Result<Pattern> {
-        let (prefix, suffix) = (reader.counted()?.to_vec(), reader.counted()?.to_vec());
+        let prefix = reader.counted()?.to_vec();
+        let suffix = reader.counted()?.to_vec();
         let [alphabet, width, decimals, point] = reader.u32()?.to_le_bytes();
         let is_valid = usize::from(alphabet) < ALPHABETS.len()
             && (decimals < width && usize::from(width) <= MAX_DIGITS)
@@ -160,7 +177,7 @@ mod tests {
     }
 
     #[test]
-    fn the_spelling_of_a_series_is_found() {
+    fn the_formatting_of_a_series_is_found() {
         assert_eq!(values("7 -20 300 007"), [Some(7), Some(-20), Some(300), None]);
         assert_eq!(values("id-009 id-010 id-1000"), [Some(9), Some(10), Some(1000)]);
         assert_eq!(values("0,05 -3,50 12,00 -0,00"), [Some(5), Some(-350), Some(1200), None]);
@@ -169,13 +186,13 @@ mod tests {
 
     proptest! {
         #[test]
-        fn whatever_parses_is_spelled_back(texts in prop::collection::vec("[-x]?[0-9]{0,20}[.,]?[0-2a]{0,2}", 1..4)) {
+        fn whatever_parses_is_formatted_back(texts in prop::collection::vec("[-x]?[0-9]{0,20}[.,]?[0-2a]{0,2}", 1..4)) {
             for pattern in (0..3).flat_map(|alphabet| Pattern::guesses(texts[0].as_bytes(), alphabet)) {
                 for text in texts.iter().map(String::as_bytes) {
-                    let mut spelled = Vec::new();
+                    let mut formatted = Vec::new();
                     if let Some(value) = pattern.parse(text) {
-                        pattern.spell(value, &mut spelled);
-                        prop_assert_eq!(spelled, text);
+                        pattern.spell(value, &mut formatted);
+                        prop_assert_eq!(formatted, text);
                     }
                 }
             }

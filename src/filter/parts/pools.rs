@@ -1,6 +1,7 @@
-//! Sorts groups of tokens into *pools*, each of which becomes a stream with one table of frequencies.
+//! Sorts groups of tokens into *pools*, each of which becomes a stream with one table of
+//! frequencies.
 //!
-//! A stream has a head and a table to pay for, so a group joins others that are like it.
+//! Each stream costs a header and a table, so groups with similar frequencies share one.
 
 use crate::entropy::histogram::{Counts, FRACTION_BITS, TABLE_BITS_PER_BYTE, log2};
 
@@ -22,19 +23,18 @@ fn weighted_log(count: u32) -> u64 {
 }
 
 impl Pool {
-    /// What it would cost more with these tokens, which come to `total`.
+    /// How many more bits this pool would take with `tokens` added. Their counts sum to `total`.
     fn cost_of_adding(&self, tokens: &[(u8, u32)], total: u32) -> u64 {
-        let (mut saved, mut fresh) = (0, 0);
+        let mut saved = 0;
+        let mut new_tokens = 0;
         for &(token, count) in tokens {
             let had = self.counts[usize::from(token)];
-            (saved, fresh) = (
-                saved + weighted_log(had + count) - weighted_log(had),
-                fresh + u64::from(had == 0),
-            );
+            saved = saved + weighted_log(had + count) - weighted_log(had);
+            new_tokens += u64::from(had == 0);
         }
         ((weighted_log(self.total + total) - weighted_log(self.total)).saturating_sub(saved)
             >> FRACTION_BITS)
-            + TABLE_BITS_PER_BYTE * fresh
+            + TABLE_BITS_PER_BYTE * new_tokens
     }
 }
 
@@ -43,11 +43,13 @@ impl Pools {
         self.0.len()
     }
 
-    /// Gives the pool for a group with these `counts`: an old one or, up to `most` in all, the next new one.
+    /// Adds a group with these `counts` to the pool where it costs least, and returns that pool's
+    /// index. A new pool is opened only while there are fewer than `most`.
     pub fn add(&mut self, counts: &Counts, most: usize) -> usize {
         let present: Vec<(u8, u32)> =
             (0..=255).zip(*counts).filter(|&(_, count)| count > 0).collect();
-        let (alone, total) = (Pool { counts: [0; 256], total: 0 }, counts.iter().sum());
+        let alone = Pool { counts: [0; 256], total: 0 };
+        let total = counts.iter().sum();
         let open = self.0.iter().enumerate().rev().take(OPEN_POOLS);
         let best = open.map(|(index, pool)| (pool.cost_of_adding(&present, total), index)).min();
         let index = match best {

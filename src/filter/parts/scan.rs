@@ -1,11 +1,11 @@
-//! Looking for a few bytes, sixteen places at a time.
+//! Searches for a few byte values with vector compares, sixteen positions at a time.
 //!
 //! What is sought is nearly always within the first sixteen, so a call to `memchr` would cost more
 //! than the search.
 
 use wide::u8x16;
 
-/// The last few bytes of something, and then zeros.
+/// Pads the last bytes of the input with zeros, to fill a vector.
 #[cold]
 fn padded(rest: &[u8]) -> [u8; 16] {
     let mut bytes = [0; 16];
@@ -13,7 +13,7 @@ fn padded(rest: &[u8]) -> [u8; 16] {
     bytes
 }
 
-/// The first place from `start` whose lane `test` sets, or the end of `bytes`.
+/// The first position from `start` for which `test` sets its vector lane, or the end of `bytes`.
 #[inline(always)]
 pub fn find_where(bytes: &[u8], mut start: usize, test: impl Fn(u8x16) -> u8x16) -> usize {
     loop {

@@ -1,8 +1,10 @@
-//! Lines a block up with its reference. None of this is part of the format.
+//! Aligns a block with its reference, as a list of copies. None of this is part of the format.
 //!
-//! It follows one *diagonal*, a distance between the two, for as long as that matches. After an edit it tries the
-//! latest diagonals, the bytes near where it left off, and the [index](super::index). It moves to one that matches
-//! clearly more. In binary data, what lies between exact matches is taken as a rough copy as far as half of it agrees.
+//! A *diagonal* is an offset between positions in the block and in the reference. The aligner
+//! follows one for as long as the bytes match. After an edit it tries the latest diagonals, the
+//! bytes near where it left off, and the [`Index`]. It moves to a diagonal that matches clearly
+//! more. In binary data, the bytes between exact matches become a rough copy as far as half of them
+//! agree.
 
 use super::copies::Copied;
 use crate::entropy::bytes::load_u64;
@@ -12,32 +14,35 @@ use crate::model::match_finder::common_prefix;
 use crate::progress;
 use wide::u8x16;
 
-/// The bytes that a diagonal must match beyond the present one, to pay for a move: to one that is near a
-/// recent one, and to any other in binary data and in text.
+/// How many more bytes than the present diagonal a new one must match, if it is near a recent one.
 const NEAR_GAIN: usize = 6;
+/// How many more bytes any other diagonal must match in binary data.
 const BINARY_GAIN: usize = 9;
+/// How many more bytes any other diagonal must match in text.
 const TEXT_GAIN: usize = 14;
-/// How far from where it left off is near.
+/// Two diagonals are near if they differ by at most this.
 const NEAR: u64 = 512;
 const RECENT: usize = 3;
-/// Rivals are compared on so many bytes, and a match waits so many places for a better one.
+/// Candidate matches are compared on up to this many bytes.
 const COMPARED: usize = 1024;
-const PATIENCE: usize = 4;
-/// An exact match of this length stays a copy of its own, beside rough ones. It is quicker to code.
+/// This many positions in a row are searched before the best match is taken, as in lazy matching.
+const LAZY_POSITIONS: usize = 4;
+/// An exact match of this length is not merged into a rough copy, as it is quicker to code alone.
 const LONG_EXACT: usize = 256;
-/// A rough match is given up once it has lost so much of its best score.
-const HOPELESS: isize = 48;
-/// So many bytes that differ do not part two matches on one diagonal.
+/// A rough match ends once its score has fallen this far below its best.
+const MOST_SCORE_DROP: isize = 48;
+/// Two matches on one diagonal are joined across up to this many bytes that differ.
 const BRIDGED: usize = 8;
-/// The step between tries grows by 2 after so many bytes with no match, and for each so many with no long one.
-const ADRIFT: usize = 32;
-const HASTE: usize = 32 << 10;
+/// After this many bytes with no match, the step between searches grows by 2.
+const LONG_GAP: usize = 32;
+/// The step grows by 2 more for each this many bytes with no long match.
+const BYTES_PER_SPEEDUP: usize = 32 << 10;
 const LONGEST_STEP: usize = 15;
-/// The index is fetched so many steps ahead.
+/// The index is prefetched this many steps ahead.
 const AHEAD: usize = 4;
 
 #[derive(Clone, Copy)]
-struct Rival {
+struct Candidate {
     start: usize,
     diagonal: i64,
     worth: usize,
@@ -48,24 +53,27 @@ struct Aligner<'a> {
     old: View<'a>,
     index: &'a Index,
     copies: Vec<Copied>,
-    /// Where the reference has what the block has at 0, along each of the latest diagonals.
+    /// The latest diagonals, newest first. Each is a position in the reference less that in the
+    /// block.
     diagonals: [i64; RECENT],
     /// The end of the latest long match.
-    firm: usize,
+    long_match_end: usize,
 }
 
 fn is_printable(bytes: &[u8]) -> bool {
     let (least, most) =
         bytes.iter().fold((u8::MAX, 0), |(least, most), &byte| (least.min(byte), most.max(byte)));
-    // A letter may be cut at either end.
+    // A UTF-8 character may be cut at either end.
     least >= b'\t'
         && (most.is_ascii()
             || bytes.utf8_chunks().map(|chunk| chunk.invalid().len()).sum::<usize>() <= 3)
 }
 
-/// The first few places in `bytes`, short of their very end, at which the `sought` ones lie.
+/// The first three positions at which `sought` occurs in `bytes`. The last few bytes are not
+/// searched.
 fn first_places(bytes: &[u8], sought: &[u8; SHORT]) -> [Option<usize>; 3] {
-    let (mut places, mut count) = ([None; _], 0);
+    let mut places = [None; _];
+    let mut count = 0;
     for (start, window) in (0..).step_by(16).zip(bytes.windows(16 + SHORT).step_by(16)) {
         let equal = |at: usize| {
             bytemuck::pod_read_unaligned::<u8x16>(&window[at..at + 16])
@@ -74,7 +82,8 @@ fn first_places(bytes: &[u8], sought: &[u8; SHORT]) -> [Option<usize>; 3] {
         let mut found = (1..SHORT).fold(equal(0), |all, at| all & equal(at)).to_bitmask();
         while found != 0 && count < places.len() {
             places[count] = Some(start + found.trailing_zeros() as usize);
-            (count, found) = (count + 1, found & (found - 1));
+            count += 1;
+            found &= found - 1;
         }
     }
     places
@@ -96,7 +105,9 @@ impl Aligner<'_> {
 
     /// How many bytes match from `at` on, up to `limit`.
     fn forward(&mut self, diagonal: i64, at: usize, limit: usize) -> usize {
-        let (new, mut len, mut step) = (self.new, 0, 64);
+        let new = self.new;
+        let mut len = 0;
+        let mut step = 64;
         loop {
             let same = common_prefix(
                 &new[at + len..],
@@ -112,17 +123,17 @@ impl Aligner<'_> {
 
     /// As [`Aligner::forward`], for up to one word. Most tries end there.
     #[inline(always)]
-    fn starts(&mut self, diagonal: i64, at: usize) -> usize {
-        let (new, old) =
-            (&self.new[at..], self.old.get((diagonal + at as i64) as u64, size_of::<u64>()));
+    fn forward_in_word(&mut self, diagonal: i64, at: usize) -> usize {
+        let new = &self.new[at..];
+        let old = self.old.get((diagonal + at as i64) as u64, size_of::<u64>());
         ((load_u64(new, 0) ^ load_u64(old, 0)).trailing_zeros() as usize / 8)
             .min(new.len().min(old.len()))
     }
 
     /// Whether each byte before `at` matches, the nearest first, for up to `limit` of them.
     fn before(&mut self, diagonal: i64, at: usize, limit: usize) -> impl Iterator<Item = bool> {
-        let (new, len) =
-            (self.new, limit.min(at).min((diagonal + at as i64).try_into().unwrap_or(0)));
+        let new = self.new;
+        let len = limit.min(at).min((diagonal + at as i64).try_into().unwrap_or(0));
         new[at - len..at]
             .iter()
             .zip(self.old(diagonal, at - len, len))
@@ -136,7 +147,8 @@ impl Aligner<'_> {
 
     /// How many bytes match before `at`.
     fn backward(&mut self, diagonal: i64, at: usize) -> usize {
-        let (mut len, mut step) = (0, 64);
+        let mut len = 0;
+        let mut step = 64;
         loop {
             let same = self.before(diagonal, at - len, step).take_while(|&is_same| is_same).count();
             len += same;
@@ -159,38 +171,48 @@ impl Aligner<'_> {
             Some(last)
                 if last.is_rough == is_rough || !stands_alone(last) && !stands_alone(&copy) =>
             {
-                (last.len, last.is_rough) = (last.len + len, last.is_rough || is_rough)
+                last.len += len;
+                last.is_rough |= is_rough;
             }
             _ => self.copies.push(copy),
         }
     }
 
-    /// Covers what it can of the bytes between the latest copy and a match at `start`, roughly.
+    /// Covers with rough copies what it can of the bytes between the latest copy and `start`, where
+    /// a match on the `next` diagonal begins.
     fn bridge(&mut self, next: Option<i64>, start: usize) {
-        /// The length over which most more bytes match than differ.
+        /// The length of the prefix in which matches outnumber mismatches by the most.
         fn best_len(matches: impl Iterator<Item = bool>) -> usize {
-            let (mut score, mut best) = (0, (0, 0));
+            let mut score = 0;
+            let mut best_score = 0;
+            let mut best_len = 0;
             for (is_same, len) in matches.zip(1..) {
                 score += if is_same { 1 } else { -1 };
-                best = if score > best.0 { (score, len) } else { best };
-                if score < best.0 - HOPELESS {
+                if score > best_score {
+                    best_score = score;
+                    best_len = len;
+                }
+                if score < best_score - MOST_SCORE_DROP {
                     break;
                 }
             }
-            best.1
+            best_len
         }
-        let (end, latest) = (self.end(), self.copies.last().map(Copied::diagonal));
+        let end = self.end();
+        let latest = self.copies.last().map(Copied::diagonal);
         let reach = (start - end).min(View::STEP);
-        let [latest, next] = [(latest, end), (next, start)]
-            .map(|(diagonal, at)| diagonal.filter(|_| !self.is_text(at)));
+        let latest = latest.filter(|_| !self.is_text(end));
+        let next = next.filter(|_| !self.is_text(start));
         let ahead = latest.map_or(0, |latest| best_len(self.after(latest, end, reach)));
         let behind = next.map_or(0, |next| best_len(self.before(next, start, reach)));
-        let (mut parting, mut resumed) = (end + ahead, start - behind);
+        let mut parting = end + ahead;
+        let mut resumed = start - behind;
         if let (Some(latest), Some(next)) = (latest, next) {
             if latest == next && resumed <= parting + BRIDGED {
                 resumed = parting;
             } else if resumed < parting {
-                // Where both would do, they part at the place that leaves the most matches.
+                // Where the two rough copies overlap, they are cut at the point that leaves the
+                // most matches.
                 let overlap = parting - resumed;
                 let own: Vec<bool> = self.after(latest, resumed, overlap).collect();
                 let leads = own.into_iter().zip(self.after(next, resumed, overlap)).scan(
@@ -213,11 +235,11 @@ impl Aligner<'_> {
         self.push(next.unwrap_or(0), resumed, start - resumed, true);
     }
 
-    /// Takes the match along a `diagonal` that passes through `at`. Gives its end.
+    /// Adds the match along `diagonal` that passes through `at` to the copies. Returns its end.
     fn take(&mut self, diagonal: i64, at: usize) -> usize {
-        let (mut start, end) =
-            (at - self.backward(diagonal, at), at + self.forward(diagonal, at, usize::MAX));
-        // It may have been found late, and then does better than what was taken meanwhile.
+        let mut start = at - self.backward(diagonal, at);
+        let end = at + self.forward(diagonal, at, usize::MAX);
+        // A match that was found late replaces the copies that it reaches back over.
         while self
             .copies
             .pop_if(|last| last.start + NEAR_GAIN > start && last.end() > start)
@@ -234,27 +256,30 @@ impl Aligner<'_> {
         self.diagonals[..=rank].rotate_right(1);
         self.diagonals[0] = diagonal;
         if self.copies.last().is_some_and(|last| last.len >= LONG_EXACT / 4) {
-            self.firm = end;
+            self.long_match_end = end;
         }
         end
     }
 
-    /// Makes the match along a `diagonal` through `at` the `best`, if it is that and pays.
-    fn weigh(&mut self, diagonal: i64, at: usize, best: &mut Option<Rival>) {
+    /// Makes the match along `diagonal` through `at` the `best`, if it beats both that and the
+    /// present diagonal.
+    fn consider(&mut self, diagonal: i64, at: usize, best: &mut Option<Candidate>) {
         if diagonal == self.diagonals[0] || best.is_some_and(|best| best.diagonal == diagonal) {
             return;
         }
-        if self.starts(diagonal, at) < NEAR_GAIN {
+        if self.forward_in_word(diagonal, at) < NEAR_GAIN {
             return;
         }
         let ahead = self.forward(diagonal, at, COMPARED);
         let open = (at - self.end()).min(COMPARED);
         let behind = self.before(diagonal, at, open).take_while(|&is_same| is_same).count();
         let is_near = self.diagonals.iter().any(|recent| recent.abs_diff(diagonal) <= NEAR);
-        let cost = match is_near {
-            true => NEAR_GAIN,
-            false if self.is_text(at) => TEXT_GAIN,
-            false => BINARY_GAIN,
+        let cost = if is_near {
+            NEAR_GAIN
+        } else if self.is_text(at) {
+            TEXT_GAIN
+        } else {
+            BINARY_GAIN
         };
         let worth = (behind + ahead + 1).saturating_sub(cost);
         if worth > best.map_or(0, |best| best.worth) {
@@ -263,30 +288,34 @@ impl Aligner<'_> {
                 .filter(|&is_same| is_same)
                 .count();
             if worth > kept || self.is_text(at) && kept < behind + ahead && is_near {
-                *best = Some(Rival { start: at, diagonal, worth });
+                *best = Some(Candidate { start: at, diagonal, worth });
             }
         }
     }
 
-    /// How far it goes on from `at` if it finds nothing. An odd step meets every place of the index in time.
+    /// How far to advance from `at` if nothing matches there. The step is odd, so that it lines up
+    /// with the indexed places sooner or later.
     fn step(&self, at: usize) -> usize {
-        LONGEST_STEP
-            .min(1 + 2 * ((at - self.firm) / HASTE + usize::from(at - self.end() >= ADRIFT)))
+        let speedups = (at - self.long_match_end) / BYTES_PER_SPEEDUP;
+        let is_in_long_gap = at - self.end() >= LONG_GAP;
+        LONGEST_STEP.min(1 + 2 * (speedups + usize::from(is_in_long_gap)))
     }
 
     /// Looks for a better diagonal at `at`.
-    fn look(&mut self, at: usize, best: &mut Option<Rival>) {
-        let (new, since) = (&self.new[at..], at - self.end());
+    fn search(&mut self, at: usize, best: &mut Option<Candidate>) {
+        let new = &self.new[at..];
+        let since = at - self.end();
         self.index.prefetch(new.get(AHEAD * self.step(at)..).unwrap_or_default());
         for place in self.index.find(new).into_iter().flatten() {
-            self.weigh(place as i64 - at as i64, at, best);
+            self.consider(place as i64 - at as i64, at, best);
         }
-        if since <= ADRIFT {
+        if since <= LONG_GAP {
             for rank in 1..RECENT {
-                self.weigh(self.diagonals[rank], at, best);
+                self.consider(self.diagonals[rank], at, best);
             }
         }
-        // The index's place for some bytes is seldom the nearest of them.
+        // The index seldom gives the nearest occurrence, so the bytes near the last copy are
+        // searched too.
         let is_due = since == 0 || since.is_power_of_two() && (4..=NEAR as usize).contains(&since);
         if let Some(sought) = new.first_chunk().filter(|_| is_due) {
             let start =
@@ -294,18 +323,19 @@ impl Aligner<'_> {
             for offset in
                 first_places(self.old.get(start, NEAR as usize), sought).into_iter().flatten()
             {
-                self.weigh((start + offset as u64) as i64 - at as i64, at, best);
+                self.consider((start + offset as u64) as i64 - at as i64, at, best);
             }
         }
     }
 
     fn align(&mut self) {
-        let (mut at, mut passed) = (0, 0usize);
+        let mut at = 0;
+        let mut alike_count = 0usize;
         for stretch in progress::stretches(self.new.len()) {
             while at < stretch.end {
                 let diagonal = self.diagonals[0];
                 let needed = if at - self.end() <= 8 * BRIDGED { NEAR_GAIN } else { 2 * SHORT };
-                if self.starts(diagonal, at) >= NEAR_GAIN
+                if self.forward_in_word(diagonal, at) >= NEAR_GAIN
                     && self.forward(diagonal, at, needed) == needed
                 {
                     at = self.take(diagonal, at);
@@ -314,14 +344,14 @@ impl Aligner<'_> {
                 // Amid scattered changes, the diagonal is mostly still the right one.
                 let is_alike = at - self.end() <= BRIDGED
                     && self.after(diagonal, at, 32).filter(|&is_same| is_same).count() >= 22;
-                passed += usize::from(is_alike);
+                alike_count += usize::from(is_alike);
                 let mut best = None;
-                if !is_alike || passed % 32 < 4 || !self.index.has_short() {
-                    self.look(at, &mut best);
+                if !is_alike || alike_count % 32 < 4 || !self.index.has_short() {
+                    self.search(at, &mut best);
                 }
                 if best.is_some_and(|best| best.worth < COMPARED / 2) {
-                    (at + 1..self.new.len().min(at + PATIENCE))
-                        .for_each(|at| self.look(at, &mut best));
+                    (at + 1..self.new.len().min(at + LAZY_POSITIONS))
+                        .for_each(|at| self.search(at, &mut best));
                 }
                 at = match best {
                     Some(best) => self.take(best.diagonal, best.start),
@@ -341,7 +371,7 @@ pub fn align(new: &[u8], offset: u64, old: View, index: &Index) -> Vec<Copied> {
         index,
         copies: Vec::new(),
         diagonals: [offset as i64; RECENT],
-        firm: 0,
+        long_match_end: 0,
     };
     aligner.align();
     aligner.copies

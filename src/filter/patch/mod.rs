@@ -1,17 +1,20 @@
-//! Patches: a block as copies from a *reference*, an older version of it that the reader has too.
+//! The patch filter codes a block as copies from a *reference*, an older version of the data that
+//! the reader has too.
 //!
 //! ```text
 //! reference   3,ann,17;4,bob,42;5,eve,9
-//! block       3,ann,17;4,bob,43;5,eve,9;6,joe,30     copy 16, "3", copy 8 on the same diagonal, ";6,joe,30"
+//! block       3,ann,17;4,bob,43;5,eve,9;6,joe,30
+//! patch       copy 16, "3", copy 8 on the same diagonal, ";6,joe,30"
 //! ```
 //!
-//! The [old](Old) bytes are read in place, and an index of them helps to [`align`] the block. What is left between its
-//! [`copies`] is new: short edits, and longer additions, which are data like any other. A copy of a program may be
-//! rough, with [`mends`] where its addresses have changed.
+//! The [old](Old) bytes are read in place, and an index of them helps to [`align`] the block. The
+//! bytes between the [`copies`] are new. Short runs of them are *edits*, and longer ones are
+//! *additions*, which are compressed like any other data. A copy from a program may be *rough*: it
+//! matches only after [`fixups`] to the addresses that have changed.
 
 mod align;
 mod copies;
-mod mends;
+mod fixups;
 
 use super::parts::places;
 use super::reference::Old;
@@ -24,22 +27,25 @@ use align::align;
 use copies::Copied;
 use std::ops::Range;
 
-/// Loose copies get an alignment without them only if they cover at least this many bytes.
+/// An alignment without the loose copies is tried only if those cover at least this many bytes.
 const FEWEST_LOOSE: usize = 4 << 10;
-/// Among the values of records, fewer copied bytes than this do not pay for a list of copies.
+/// In a stream of field values, fewer copied bytes than this do not pay for a list of copies.
 const FEWEST_COPIED: usize = 1024;
-/// New bytes of this length are an addition, and fewer an edit.
+/// A run of new bytes of at least this length is an addition. A shorter one is an edit.
 const SHORTEST_ADDITION: usize = 256;
-/// A *chain* is runs of copies, each on one diagonal and of this length, that lie within so much of each other in the
-/// block and in the reference.
+/// A *link* is a run of copies on one diagonal that covers at least this many bytes.
 const SHORTEST_LINK: usize = 1024;
+/// Links form a *chain* if they lie within this distance in both the block and the reference.
 const NEAR: usize = 4096;
-/// Shorter copies than this on average are of like records, and not of the same ones.
+/// The least mean length of a link's copies. Shorter copies match similar records, not the same
+/// ones.
 const LEAST_MEAN: usize = 192;
-/// One that copies this much is the old data going on. Copies that lie far from any such are *loose*.
+/// A chain that copies this much is taken for the old data itself. Copies near such a chain are
+/// *firm*, and all others are *loose*.
 const SHORTEST_CHAIN: usize = 32 << 10;
 
-/// A list is padded until it has no more than this, so that its length bounds the memory for it.
+/// The list of copies is padded until it has at most this many copies for each byte. Its length
+/// then bounds the decoder's memory.
 const COPIES_IN_A_BYTE: usize = 2;
 const VIEW_MEMORY: usize = 4 << 20;
 
@@ -124,11 +130,11 @@ impl Inverse for Patch {
 
     fn join_memory(&self, stream_lens: &[usize], len: usize) -> usize {
         let count = stream_lens.first().map_or(0, |list| len.min(COPIES_IN_A_BYTE * list));
-        count * size_of::<Copied>() + mends::MEMORY + VIEW_MEMORY
+        count * size_of::<Copied>() + fixups::MEMORY + VIEW_MEMORY
     }
 }
 
-/// The places of a block of `len` bytes that lie before each of its `copies`, and after the last.
+/// The ranges of a block of `len` bytes that lie before each of its `copies`, and after the last.
 fn gaps(copies: &[Copied], len: usize) -> impl Iterator<Item = Range<usize>> {
     places::gaps(copies.iter().map(|copy| copy.start..copy.end()), len)
 }
@@ -137,7 +143,8 @@ fn covered(copies: &[Copied]) -> usize {
     copies.iter().map(|copy| copy.len).sum()
 }
 
-/// The `copies` of a `block` without the loose ones. New records match old ones here and there, and yet may do better whole.
+/// The `copies` of a `block` without the loose ones. New records match old ones here and there, but
+/// they may compress better if they are left whole.
 fn firm(copies: &[Copied], block: &[u8]) -> Vec<Copied> {
     let runs = copies.chunk_by(|one, next| one.diagonal() == next.diagonal());
     let links: Vec<&[Copied]> =
@@ -149,24 +156,24 @@ fn firm(copies: &[Copied], block: &[u8]) -> Vec<Copied> {
     });
     let chains = chains
         .filter(|chain| chain.iter().map(|run| covered(run)).sum::<usize>() >= SHORTEST_CHAIN);
-    let (mut loose, mut end) = (Vec::new(), 0);
+    let mut loose = Vec::new();
+    let mut end = 0;
     for next in chains.flatten().map(|run| place(run)).chain(Some(block.len()..block.len())) {
         if next.start - end > NEAR {
-            // It takes in the rest of any line that it has a part of.
-            let [before, after] =
-                [end.saturating_sub(NEAR)..end, next.start..block.len().min(next.start + NEAR)];
-            let start = memchr::memrchr(b'\n', &block[before.clone()])
+            // A loose part grows to whole lines at both ends.
+            let before = end.saturating_sub(NEAR)..end;
+            let after = next.start..block.len().min(next.start + NEAR);
+            let line_start = memchr::memrchr(b'\n', &block[before.clone()])
                 .map_or(end, |at| before.start + at + 1);
-            loose.push(
-                start
-                    ..memchr::memchr(b'\n', &block[after])
-                        .map_or(next.start, |at| next.start + at + 1),
-            );
+            let line_end =
+                memchr::memchr(b'\n', &block[after]).map_or(next.start, |at| next.start + at + 1);
+            loose.push(line_start..line_end);
         }
         end = next.end;
     }
     let trimmed = |copy: &Copied| {
-        let (mut start, mut end) = (copy.start, copy.end());
+        let mut start = copy.start;
+        let mut end = copy.end();
         for part in loose[loose.partition_point(|part| part.end <= copy.start)..]
             .iter()
             .take_while(|part| part.start < copy.end())
@@ -189,12 +196,14 @@ fn firm(copies: &[Copied], block: &[u8]) -> Vec<Copied> {
 
 /// The streams for a `block` at `offset` with these `copies`.
 fn split(block: &[u8], offset: u64, copies: &[Copied], old: &Old) -> Option<Vec<Stream>> {
-    let (mut coder, mut view, mut bytes) = (RangeEncoder::default(), old.view(), Vec::new());
-    copies::code(&mut coder, (copies, copies.len()), (offset, block.len()), old.name.len).ok()?;
-    mends::code(&mut coder, (copies, offset), block, |copy, mend| {
+    let mut coder = RangeEncoder::default();
+    let mut view = old.view();
+    let mut bytes = Vec::new();
+    copies::code(&mut coder, copies, copies.len(), offset, block.len(), old.name.len).ok()?;
+    fixups::code(&mut coder, copies, offset, block, |copy, fix_up| {
         bytes.clear();
         view.append(copy.from, copy.len, &mut bytes);
-        mend(&mut bytes);
+        fix_up(&mut bytes);
     });
     let [mut list, mut edits, mut additions]: [Vec<u8>; 3] = Default::default();
     put_varint(&mut list, offset);
@@ -202,8 +211,8 @@ fn split(block: &[u8], offset: u64, copies: &[Copied], old: &Old) -> Option<Vec<
     put_counted(&mut list, &coder.finish());
     list.resize(list.len().max(copies.len().div_ceil(COPIES_IN_A_BYTE)), 0);
     for gap in gaps(copies, block.len()) {
-        (if gap.len() < SHORTEST_ADDITION { &mut edits } else { &mut additions })
-            .extend_from_slice(&block[gap]);
+        let stream = if gap.len() < SHORTEST_ADDITION { &mut edits } else { &mut additions };
+        stream.extend_from_slice(&block[gap]);
     }
     Some(vec![Kind::Bits.of(list), Kind::Plain.of(edits), Kind::Block.of(additions)])
 }
@@ -215,21 +224,26 @@ fn join(streams: &[Vec<u8>], len: usize, old: &Old) -> Result<Vec<u8>> {
     let [mut list, mut edits, mut additions] =
         [list, edits, additions].map(|stream| ByteReader::new(stream));
     let most = len.min(COPIES_IN_A_BYTE * list.rest().len());
-    let (offset, count) = (list.varint()?, list.size(most)?);
+    let offset = list.varint()?;
+    let count = list.size(most)?;
     ensure(offset >> 60 == 0, "an offset is past its limit")?;
-    let (mut coder, mut view, mut block) =
-        (RangeDecoder::new(list.counted()?), old.view(), memory::reserved(len));
-    let copies = copies::code(&mut coder, (&[], count), (offset, len), old.name.len)?;
+    let mut coder = RangeDecoder::new(list.counted()?);
+    let mut view = old.view();
+    let mut block = memory::reserved(len);
+    let copies = copies::code(&mut coder, &[], count, offset, len, old.name.len)?;
     for (index, gap) in gaps(&copies, len).enumerate() {
-        block.extend_from_slice(
-            (if gap.len() < SHORTEST_ADDITION { &mut edits } else { &mut additions })
-                .take(gap.len())?,
-        );
-        copies.get(index).into_iter().for_each(|copy| view.append(copy.from, copy.len, &mut block));
+        let stream = if gap.len() < SHORTEST_ADDITION { &mut edits } else { &mut additions };
+        block.extend_from_slice(stream.take(gap.len())?);
+        if let Some(copy) = copies.get(index) {
+            view.append(copy.from, copy.len, &mut block);
+        }
     }
     old.ensure_unchanged()?;
-    mends::code(&mut coder, (&copies, offset), &[], |copy, mend| {
-        mend(&mut block[copy.start..copy.end()])
+    fixups::code(&mut coder, &copies, offset, &[], |copy, fix_up| {
+        fix_up(&mut block[copy.start..copy.end()])
     });
-    coder.finish().and(edits.finish()).and(additions.finish()).map(|()| block)
+    coder.finish()?;
+    edits.finish()?;
+    additions.finish()?;
+    Ok(block)
 }

@@ -1,5 +1,6 @@
-//! Finds where a reference has some bytes, by fingerprints of every so many of its places. A match that is long
-//! enough holds one of those, wherever it has moved to. None of this is part of the format.
+//! Finds where some bytes occur in a reference. Fingerprints of evenly spaced places are kept in a
+//! hash table. Any match that is long enough covers one of those places, wherever it has moved to.
+//! None of this is part of the format.
 
 use super::old::{Old, View};
 use crate::entropy::bytes::load_u64;
@@ -7,7 +8,7 @@ use crate::machine::cpu::prefetch;
 use crate::machine::memory;
 use crate::progress;
 
-/// A slot has the number of a place, from 1, and so many bits more of its fingerprint.
+/// A slot holds the number of a place, counted from 1, and this many more bits of its fingerprint.
 const CHECK_BITS: u32 = 8;
 const MOST_PLACES: usize = 1 << 23;
 const SLOTS_FOR_A_PLACE: usize = 2;
@@ -18,22 +19,31 @@ const LONG: usize = 32;
 const SHORT_STEP: u64 = 4;
 const LONG_STEP: u64 = 16;
 
-/// Of fingerprints of `LEN` bytes.
+/// A hash table of fingerprints of `LEN` bytes, taken every `step` bytes of the reference.
 struct Table<const LEN: usize> {
     slots: Vec<u32>,
     step: u64,
 }
 
-/// The step between places and the number of slots, for `len` bytes.
-fn shape(len: u64, least_step: u64, memory: usize) -> (u64, usize) {
+/// The dimensions of a [`Table`].
+#[derive(Clone, Copy)]
+struct Shape {
+    step: u64,
+    slots: usize,
+}
+
+/// The shape of a table for a reference of `len` bytes, within `memory` bytes.
+fn shape(len: u64, least_step: u64, memory: usize) -> Shape {
     let most = MOST_PLACES.min(1 << (memory / size_of::<u32>() / SLOTS_FOR_A_PLACE).max(1).ilog2());
     let step = len.div_ceil(most as u64).next_power_of_two().max(least_step);
-    (step, (SLOTS_FOR_A_PLACE * (len / step).max(1) as usize).next_power_of_two())
+    let slots = (SLOTS_FOR_A_PLACE * (len / step).max(1) as usize).next_power_of_two();
+    Shape { step, slots }
 }
 
 impl<const LEN: usize> Table<LEN> {
-    fn new(old: &Old, (step, slots): (u64, usize)) -> Self {
-        let (mut table, mut view) = (Self { slots: memory::zeroed(slots), step }, old.view());
+    fn new(old: &Old, Shape { step, slots }: Shape) -> Self {
+        let mut table = Self { slots: memory::zeroed(slots), step };
+        let mut view = old.view();
         let piece_len = View::STEP.max(step as usize);
         for start in (0..old.name.len).step_by(piece_len) {
             progress::heed_interruptions();
@@ -48,6 +58,7 @@ impl<const LEN: usize> Table<LEN> {
         table
     }
 
+    /// The slot and the check bits for the first `LEN` of `bytes`.
     #[inline(always)]
     fn slot(&self, bytes: &[u8]) -> (usize, u32) {
         let mix = |hash: u64, at| {
@@ -71,20 +82,21 @@ impl<const LEN: usize> Table<LEN> {
 
 pub struct Index {
     long: Table<LONG>,
-    /// Short matches are many, and each must be looked at. So only a reference that is held has them.
+    /// Short matches are many, and each must be read to verify it. So only a reference that is held
+    /// in memory gets this table.
     short: Option<Table<SHORT>>,
 }
 
 impl Index {
-    /// Each table takes at most `limit` bytes.
-    fn shapes(old: &Old, limit: usize) -> ((u64, usize), Option<(u64, usize)>) {
+    /// The shapes of the long table and of any short one. Each takes at most `limit` bytes.
+    fn shapes(old: &Old, limit: usize) -> (Shape, Option<Shape>) {
         let shape = |step| shape(old.name.len, step, limit);
         (shape(LONG_STEP), old.is_held().then(|| shape(SHORT_STEP)))
     }
 
     pub fn memory(old: &Old, limit: usize) -> usize {
         let (long, short) = Self::shapes(old, limit);
-        size_of::<u32>() * (long.1 + short.map_or(0, |short| short.1))
+        size_of::<u32>() * (long.slots + short.map_or(0, |short| short.slots))
     }
 
     pub fn new(old: &Old, limit: usize) -> Self {
@@ -96,7 +108,7 @@ impl Index {
         self.short.is_some()
     }
 
-    /// Places that may start as `bytes` do.
+    /// Up to two places in the reference that may start with the same bytes as `bytes`.
     #[inline(always)]
     pub fn find(&self, bytes: &[u8]) -> [Option<u64>; 2] {
         match self.short.as_ref().map(|short| short.find(bytes)) {

@@ -1,4 +1,4 @@
-//! The *reference* of a patch: an older version of the data, which writer and reader both have.
+//! The *reference* of a patch is an older version of the data, which both writer and reader have.
 //!
 //! [`Old`] reads its bytes, in memory or in place. An [`Index`] finds where a string lies in them.
 

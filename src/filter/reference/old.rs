@@ -1,5 +1,6 @@
-//! The bytes of a reference. A short one is held. A long one is read in place, and each page is checked against
-//! the first reading, so that no patch rests on other bytes than those that it names.
+//! Reads the bytes of a reference. A short reference is held in memory. A long one is read from its
+//! file as needed, and each page is checked against its checksum from the first reading. So a patch
+//! never depends on other bytes than those whose hash it names.
 
 use crate::error::{Error, ReferenceName, Result};
 use crate::progress;
@@ -7,13 +8,14 @@ use std::io::{self, Read, Seek, SeekFrom};
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use std::sync::{Mutex, PoisonError};
 
-/// Pages have at least this length, and more if there would be over so many.
+/// Pages have at least this length. They are longer if there would be over [`MOST_PAGES`] of them.
 const SHORTEST_PAGE: u64 = 4 << 10;
 const MOST_PAGES: u64 = 1 << 21;
-/// It is gone through in pieces of at least this length.
+/// The first reading goes through the file in pieces of at least this length.
 const PIECE_LEN: usize = 1 << 20;
-/// A view keeps so many windows. One that is read on from grows up to this length.
+/// How many windows of the file a view caches.
 const WINDOWS: usize = 8;
+/// A window doubles when reading continues past its end, up to this length.
 const LONGEST_WINDOW: usize = 256 << 10;
 
 trait File: Read + Seek + Send {}
@@ -46,8 +48,9 @@ impl Old {
     /// Reads all of `file`, which is `len` bytes long.
     pub fn in_place(mut file: impl Read + Seek + Send + 'static, len: u64) -> Result<Self> {
         let page_len = (len / MOST_PAGES).next_power_of_two().max(SHORTEST_PAGE) as usize;
-        let (mut hasher, mut checks, mut piece) =
-            (blake3::Hasher::new(), Vec::new(), vec![0; PIECE_LEN.max(page_len)]);
+        let mut hasher = blake3::Hasher::new();
+        let mut checks = Vec::new();
+        let mut piece = vec![0; PIECE_LEN.max(page_len)];
         file.rewind()?;
         while let left @ 1.. = len - hasher.count() {
             progress::heed_interruptions();
@@ -75,7 +78,7 @@ impl Old {
         }
     }
 
-    /// Fails if any read has.
+    /// Fails if any read of the file has failed or has found it changed.
     pub fn ensure_unchanged(&self) -> Result<()> {
         if self.has_failed.load(Relaxed) { Err(Error::ReferenceChanged) } else { Ok(()) }
     }
@@ -109,18 +112,32 @@ impl InPlace {
     }
 }
 
-/// One job's way to the bytes.
+/// Consecutive pages of the file, which have passed their checks or are all zeros.
+#[derive(Default)]
+struct Window {
+    start: u64,
+    bytes: Vec<u8>,
+}
+
+impl Window {
+    fn covers(&self, start: u64, end: u64) -> bool {
+        self.start <= start && end <= self.start + self.bytes.len() as u64
+    }
+}
+
+/// One job's access to a reference, with its own cache of what it has read.
 pub struct View<'a> {
     old: &'a Old,
-    /// Each with where it starts, the latest first.
-    windows: Vec<(u64, Vec<u8>)>,
+    /// The cached windows, the most recently used first.
+    windows: Vec<Window>,
 }
 
 impl View<'_> {
-    /// The most that is best asked for at once.
+    /// Callers should ask for at most this many bytes at once, to keep the windows small.
     pub const STEP: usize = 64 << 10;
 
-    /// The `len` bytes from `start`, or as many as there are. After a fault, which its [`Old`] then reports, it gives zeros.
+    /// The `len` bytes from `start`, or as many as there are. If the file cannot be read or has
+    /// changed, they are zeros, and [`Old::ensure_unchanged`] fails.
     #[inline]
     pub fn get(&mut self, start: u64, len: usize) -> &[u8] {
         let start = start.min(self.old.name.len);
@@ -132,41 +149,35 @@ impl View<'_> {
     }
 
     fn window(&mut self, file: &InPlace, start: u64, len: usize) -> &[u8] {
-        let end_of = |(first, bytes): &(u64, Vec<u8>)| first + bytes.len() as u64;
-        let reaches =
-            |window: &(u64, Vec<u8>), end: u64| window.0 <= start && end <= end_of(window);
-        let index = self
-            .windows
-            .iter()
-            .position(|window| reaches(window, start + len as u64))
-            .unwrap_or_else(|| {
-                let continued = self.windows.iter().position(|window| reaches(window, start));
-                let wanted = continued
-                    .map_or(0, |index| LONGEST_WINDOW.min(2 * self.windows[index].1.len()));
-                let (page_len, index) = (
-                    file.page_len as u64,
-                    continued.unwrap_or(self.windows.len().min(WINDOWS - 1)),
-                );
-                let end = self
-                    .old
-                    .name
-                    .len
-                    .min((start + len.max(wanted) as u64).next_multiple_of(page_len));
-                self.windows.resize_with(self.windows.len().max(index + 1), Default::default);
-                let (first, bytes) = &mut self.windows[index];
-                *first = start / page_len * page_len;
-                bytes.resize((end - *first) as usize, 0);
-                if file.read(*first, bytes).is_err() {
-                    self.old.has_failed.store(true, Relaxed);
-                    bytes.fill(0);
-                }
-                index
-            });
+        let end = start + len as u64;
+        let index = match self.windows.iter().position(|window| window.covers(start, end)) {
+            Some(index) => index,
+            None => self.load(file, start, len),
+        };
         self.windows[..=index].rotate_right(1);
-        let (first, bytes) = &self.windows[0];
-        &bytes[(start - first) as usize..][..len]
+        let window = &self.windows[0];
+        &window.bytes[(start - window.start) as usize..][..len]
     }
 
+    /// Reads the pages that hold the `len` bytes from `start` into a window, and returns its index.
+    fn load(&mut self, file: &InPlace, start: u64, len: usize) -> usize {
+        let continued = self.windows.iter().position(|window| window.covers(start, start));
+        let wanted =
+            continued.map_or(0, |index| LONGEST_WINDOW.min(2 * self.windows[index].bytes.len()));
+        let page_len = file.page_len as u64;
+        let index = continued.unwrap_or(self.windows.len().min(WINDOWS - 1));
+        let wanted_end = start + len.max(wanted) as u64;
+        let end = self.old.name.len.min(wanted_end.next_multiple_of(page_len));
+        self.windows.resize_with(self.windows.len().max(index + 1), Default::default);
+        let window = &mut self.windows[index];
+        window.start = start / page_len * page_len;
+        window.bytes.resize((end - window.start) as usize, 0);
+        if file.read(window.start, &mut window.bytes).is_err() {
+            self.old.has_failed.store(true, Relaxed);
+            window.bytes.fill(0);
+        }
+        index
+    }
     /// Appends the `len` bytes from `start`, or as many as there are.
     pub fn append(&mut self, start: u64, len: usize, out: &mut Vec<u8>) {
         for done in (0..len).step_by(Self::STEP) {

@@ -1,4 +1,4 @@
-//! Decodes one table: some records that share their fields and their streams.
+//! Decodes one table, which is a run of records that share their fields and their streams.
 
 use super::record::{Field, Form, LONGEST_RECORD, record_len, with_offsets};
 use super::series::{CLASSES, Coding, Expected, History};
@@ -11,24 +11,25 @@ use crate::entropy::tokens::read_difference;
 use crate::error::{Error, OrDamaged, Result, ensure};
 use crate::machine::memory;
 
-/// The most steps before a series.
+/// The most steps that may lie between a field and one of its series.
 const MOST_STEPS: usize = 4;
 
-/// A table, as far as its head tells.
+/// A table whose header has been read, but whose numbers are not yet decoded.
 pub struct Table<'a> {
     records: usize,
     fields: Vec<Field>,
-    /// The rest of its first stream, which describes its series.
+    /// The rest of the table's first stream, which describes its steps and series.
     plans: ByteReader<'a>,
     text: &'a [u8],
     raw: BitReader<'a>,
     mixed: ByteReader<'a>,
-    lanes: &'a [Vec<u8>],
+    pools: &'a [Vec<u8>],
 }
 
-/// An upper bound on what a table of `len` bytes allocates besides them.
+/// An upper bound on what decoding a table of `len` bytes allocates, besides those bytes.
 pub fn memory(len: usize) -> usize {
-    let (numbers, records) = (len.min(MOST_NUMBERS), len.min(MOST_RECORDS));
+    let numbers = len.min(MOST_NUMBERS);
+    let records = len.min(MOST_RECORDS);
     (8 + 4) * (numbers + records)
         + 8 * (MOST_STEPS + 2) * records
         + LONGEST_RECORD * 2 * size_of::<Field>()
@@ -37,16 +38,17 @@ pub fn memory(len: usize) -> usize {
 
 impl<'a> Table<'a> {
     pub fn read(streams: &'a [Vec<u8>]) -> Result<Self> {
-        let [plans, text, raw, mixed, lanes @ ..] = streams else {
+        let [plans, text, raw, mixed, pools @ ..] = streams else {
             return Err(Error::Damaged("a table has too few streams"));
         };
         let mut plans = ByteReader::new(plans);
-        let (records, count) = (plans.size(MOST_RECORDS)?, plans.size(LONGEST_RECORD)?);
+        let records = plans.size(MOST_RECORDS)?;
+        let count = plans.size(LONGEST_RECORD)?;
         let fields: Vec<Field> =
             (0..count).map(|_| Field::read(&mut plans)).collect::<Result<_>>()?;
         let fits = (1..=MOST_NUMBERS).contains(&(records * count))
             && record_len(&fields) <= LONGEST_RECORD;
-        ensure(fits && lanes.len() <= CLASSES, "a table is too large")?;
+        ensure(fits && pools.len() <= CLASSES, "a table is too large")?;
         Ok(Self {
             records,
             fields,
@@ -54,7 +56,7 @@ impl<'a> Table<'a> {
             text,
             raw: BitReader::new(raw),
             mixed: ByteReader::new(mixed),
-            lanes,
+            pools,
         })
     }
 
@@ -63,14 +65,15 @@ impl<'a> Table<'a> {
     }
 
     pub fn decode(self) -> Result<Vec<u8>> {
-        let (mut records, len) = (memory::zeroed(self.len()), record_len(&self.fields));
+        let mut records = memory::zeroed(self.len());
+        let len = record_len(&self.fields);
         let room = self.records * (self.fields.len() + 1);
         let mut source = Source {
             plans: self.plans,
             raw: self.raw,
             mixed: self.mixed,
-            lanes: std::array::from_fn(|lane| {
-                self.lanes.get(lane).map_or(&[][..], Vec::as_slice).iter()
+            pools: std::array::from_fn(|pool| {
+                self.pools.get(pool).map_or(&[][..], Vec::as_slice).iter()
             }),
             history: History { numbers: memory::reserved(room), sizes: memory::reserved(room) },
             keepable: self.records * self.fields.len(),
@@ -90,28 +93,28 @@ impl<'a> Table<'a> {
                 );
             }
         }
-        ensure(source.lanes.iter().all(|lane| lane.len() == 0), "tokens are left over")?;
-        source
-            .plans
-            .finish()
-            .and(text.finish())
-            .and(source.raw.finish())
-            .and(source.mixed.finish())
-            .map(|()| records)
+        ensure(source.pools.iter().all(|pool| pool.len() == 0), "tokens are left over")?;
+        source.plans.finish()?;
+        text.finish()?;
+        source.raw.finish()?;
+        source.mixed.finish()?;
+        Ok(records)
     }
 }
 
+/// The streams from which a table's numbers are read.
 struct Source<'a> {
     plans: ByteReader<'a>,
     raw: BitReader<'a>,
     mixed: ByteReader<'a>,
-    lanes: [std::slice::Iter<'a, u8>; CLASSES],
+    pools: [std::slice::Iter<'a, u8>; CLASSES],
     history: History,
+    /// The most numbers that the history may keep.
     keepable: usize,
 }
 
 impl Source<'_> {
-    /// The next list, of `len` numbers, which may take so many `steps`.
+    /// Decodes the next list, of `len` numbers. It may take at most `steps` more steps.
     fn numbers(&mut self, len: usize, steps: usize) -> Result<Vec<i64>> {
         let step = Step::read(&mut self.plans, len)?;
         if let Step::Series { .. } | Step::Mixed(_) = step {
@@ -125,7 +128,8 @@ impl Source<'_> {
     }
 
     fn series(&mut self, len: usize, step: Step) -> Result<Vec<i64>> {
-        let (coding, start) = (Coding::read(&mut self.plans, len)?, self.history.numbers.len());
+        let coding = Coding::read(&mut self.plans, len)?;
+        let start = self.history.numbers.len();
         let is_kept = step != Step::Series { is_kept: false };
         ensure(!is_kept || start + len <= self.keepable, "too many numbers are kept")?;
         self.history.numbers.resize(start + len, 0);
@@ -144,20 +148,23 @@ impl Source<'_> {
     }
 
     fn read_tokens(&mut self, coding: &Coding, start: usize) -> Result<()> {
-        let (mut lane_of, first_class) = ([0; CLASSES], usize::from(self.plans.byte()?));
+        let mut pool_of = [0; CLASSES];
+        let first_class = usize::from(self.plans.byte()?);
         let listed = self.plans.counted()?;
-        lane_of[first_class..]
+        pool_of[first_class..]
             .get_mut(..listed.len())
             .or_damaged("a series has too many classes")?
             .copy_from_slice(listed);
-        let (&Coding { precision, noise_bits, .. }, lanes) = (coding, &mut self.lanes);
-        let (mut raw, mut has_run_out) = (self.raw, false);
+        let &Coding { precision, noise_bits, .. } = coding;
+        let pools = &mut self.pools;
+        let mut raw = self.raw;
+        let mut has_run_out = false;
         coding.walk(
             &mut self.history,
             start,
             #[inline(always)]
             |_: &[_], _, Expected { number: prediction, class, .. }| {
-                let token = lanes[usize::from(lane_of[usize::from(class)])]
+                let token = pools[usize::from(pool_of[usize::from(class)])]
                     .next()
                     .copied()
                     .unwrap_or_else(|| {

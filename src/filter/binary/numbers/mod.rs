@@ -1,12 +1,13 @@
 //! The filter for binary arrays: samples, pixels, floats and fixed-width records.
 //!
 //! A byte-wise method sees a 16-bit sample as two symbols, and does not know that 255 lies next to
-//! 256. Here each [field](record) of a record becomes a list of integers, by some reversible [steps].
-//! Each integer is predicted from its neighbours, and the [difference](series) is coded as the numbers of
-//! `fields` are.
+//! 256. Here some reversible [steps] turn each [field](record) of a record into a list of integers.
+//! Each integer is predicted from its neighbours, and the [difference](series) is coded as a token
+//! and raw bits, as in the filter `fields`.
 //!
-//! The [`survey`] finds the arrays of a block and their records, from the bytes alone. Those with like
-//! records are joined and cut into *tables*, which the [`encoder`] and the [`decoder`] code side by side.
+//! The [`survey`] finds the arrays of a block and the layout of their records, from the bytes
+//! alone. Arrays with the same layout are joined and cut into *tables*, which the [`encoder`] and
+//! the [`decoder`] code in parallel.
 
 mod decoder;
 mod encoder;
@@ -36,12 +37,14 @@ pub const KNOBS: &[Knob] = &[Knob {
     help: "how many neighbours predict a number",
 }];
 
-/// The most that a table may have. They bound the memory for coding one.
+/// The most records and numbers that a table may have. They bound the memory for coding one.
 const MOST_RECORDS: usize = 1 << 20;
 const MOST_NUMBERS: usize = 1 << 21;
-/// A sample may come to this many hundredths of its plain size. It has few rows, and is coded in haste.
+/// The filter is used if a filtered sample takes at most this percentage of its plain compressed
+/// size. It is over 100 because a sample has few rows, and is coded at the lowest effort.
 const ARRAYS_PERCENT: usize = 103;
-/// The same where much of it is words. A method gains much more on all of a text than on a sample.
+/// The percentage for a sample that is largely words. It is lower because a method gains much more
+/// on a whole text than on a sample of it.
 const WORDY_PERCENT: usize = 80;
 
 struct Numbers {
@@ -52,37 +55,41 @@ pub fn build(settings: &Settings) -> impl Filter + use<> {
     Numbers { effort: &encoder::EFFORTS[settings.get("effort") - 1] }
 }
 
-/// A table, as the stretches of a block that hold its records.
+/// A table that is being gathered, as the slices of the block that hold its records.
 struct Gathered<'a> {
     fields: &'a [Field],
-    stretches: Vec<&'a [u8]>,
-    /// The bytes that it can still take.
+    slices: Vec<&'a [u8]>,
+    /// How many more bytes the table can take.
     room: usize,
 }
 
 impl<'a> Gathered<'a> {
-    /// For records that are the first of `len` bytes, which are cut into tables of like lengths.
+    /// Starts the first table for `len` bytes of records, which are cut into tables of equal
+    /// length.
     fn new(fields: &'a [Field], len: usize) -> Self {
-        let (records, most) =
-            (len / record_len(fields), MOST_RECORDS.min(MOST_NUMBERS / fields.len()));
+        let records = len / record_len(fields);
+        let most = MOST_RECORDS.min(MOST_NUMBERS / fields.len());
         Self {
             fields,
-            stretches: Vec::new(),
+            slices: Vec::new(),
             room: records.div_ceil(records.div_ceil(most)) * record_len(fields),
         }
     }
 
     fn cost(&self) -> Cost {
-        let len = self.stretches.iter().map(|stretch| stretch.len()).sum();
+        let len = self.slices.iter().map(|slice| slice.len()).sum();
         Cost { len, memory: encoder::memory(len) }
     }
 }
 
 fn split_at(block: &[u8], arrays: &[Array], effort: &Effort) -> Vec<Stream> {
-    let (mut tables, mut runs, mut others) = (Vec::<Gathered>::new(), Vec::new(), Vec::new());
+    let mut tables = Vec::<Gathered>::new();
+    let mut runs = Vec::new();
+    let mut others = Vec::new();
     let mut position = 0;
     for (number, Array { place, fields }) in arrays.iter().enumerate() {
-        let (mut gap, mut records) = (&block[position..place.start], &block[place.clone()]);
+        let mut gap = &block[position..place.start];
+        let mut records = &block[place.clone()];
         while !records.is_empty() {
             let open =
                 tables.iter().rposition(|table| table.room > 0 && table.fields == &fields[..]);
@@ -94,22 +101,22 @@ fn split_at(block: &[u8], arrays: &[Array], effort: &Effort) -> Vec<Stream> {
                 ));
                 tables.len() - 1
             });
-            let (table, stretch);
-            table = &mut tables[index];
-            (stretch, records) = records.split_at(table.room.min(records.len()));
-            table.stretches.push(stretch);
-            table.room -= stretch.len();
-            [gap.len(), index, stretch.len()]
-                .into_iter()
-                .for_each(|number| put_varint(&mut runs, number as u64));
+            let table = &mut tables[index];
+            let (slice, later_records) = records.split_at(table.room.min(records.len()));
+            records = later_records;
+            table.slices.push(slice);
+            table.room -= slice.len();
+            for number in [gap.len(), index, slice.len()] {
+                put_varint(&mut runs, number as u64);
+            }
             others.extend_from_slice(std::mem::take(&mut gap));
         }
         position = place.end;
     }
     others.extend_from_slice(&block[position..]);
-    let encode = |table: Gathered| match table.stretches[..] {
+    let encode = |table: Gathered| match table.slices[..] {
         [records] => encoder::encode(records, table.fields, effort),
-        _ => encoder::encode(&table.stretches.concat(), table.fields, effort),
+        _ => encoder::encode(&table.slices.concat(), table.fields, effort),
     };
     let tables = progress::aside(|| workers::map(tables, Gathered::cost, encode));
     let mut layout = Vec::new();
@@ -157,10 +164,14 @@ impl Filter for Numbers {
 impl Inverse for Numbers {
     fn join(&self, streams: &[Vec<u8>], len: usize) -> Result<Vec<u8>> {
         const UNFIT: &str = "the tables do not make up their block";
-        let [layout, others, rest @ ..] = streams else { return Err(Error::Damaged(UNFIT)) };
-        let (mut layout, mut others, mut rest) =
-            (ByteReader::new(layout), ByteReader::new(others), rest);
-        let (mut heads, mut room) = (Vec::new(), len);
+        let [layout, others, table_streams @ ..] = streams else {
+            return Err(Error::Damaged(UNFIT));
+        };
+        let mut layout = ByteReader::new(layout);
+        let mut others = ByteReader::new(others);
+        let mut rest = table_streams;
+        let mut heads = Vec::new();
+        let mut room = len;
         for _ in 0..layout.size(rest.len())? {
             let own = rest.split_off(..layout.size(rest.len())?).or_damaged(UNFIT)?;
             let table_len = decoder::Table::read(own)?.len();

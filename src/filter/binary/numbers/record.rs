@@ -1,4 +1,5 @@
-//! The fields of a fixed-width record. A plain array is records of one field, and stereo sound of two.
+//! Describes the fields of a fixed-width record. A plain array has records of one field, and stereo
+//! sound has records of two.
 
 use crate::entropy::bytes::{ByteReader, load_u64, put_varint};
 use crate::error::{Result, ensure};
@@ -13,7 +14,7 @@ pub enum Form {
     Text,
 }
 
-/// A number is 1 to 8 bytes wide.
+/// A field of a record. A number is 1 to 8 bytes wide, and a text may be wider.
 #[derive(Clone, Copy, PartialEq, Debug)]
 pub struct Field {
     pub width: usize,
@@ -37,9 +38,10 @@ impl Field {
     /// The unsigned number at `position`.
     #[inline(always)]
     pub fn load(self, bytes: &[u8], position: usize) -> i64 {
-        let (word, spare) = (load_u64(bytes, position), 64 - self.bits());
-        ((if self.form == Form::BigEndian { word.swap_bytes() } else { word << spare }) >> spare)
-            as i64
+        let word = load_u64(bytes, position);
+        let spare = 64 - self.bits();
+        let at_top = if self.form == Form::BigEndian { word.swap_bytes() } else { word << spare };
+        (at_top >> spare) as i64
     }
 
     /// The numbers at `offset` in each record of `len` bytes.
@@ -78,8 +80,8 @@ impl Field {
 
     pub fn read(reader: &mut ByteReader) -> Result<Self> {
         let packed = reader.size(3 * LONGEST_RECORD)?;
-        let (width, form) =
-            (packed / 3 + 1, [Form::LittleEndian, Form::BigEndian, Form::Text][packed % 3]);
+        let width = packed / 3 + 1;
+        let form = [Form::LittleEndian, Form::BigEndian, Form::Text][packed % 3];
         ensure(form == Form::Text || width <= 8, "a number is too wide")?;
         Ok(Self { width, form })
     }

@@ -1,4 +1,4 @@
-//! The reversible steps from a field's bit patterns to series of integers that are easy to predict.
+//! Reversible steps turn a field's bit patterns into series of integers that are easy to predict.
 //!
 //! A step makes one or two lists of numbers out of one. Each of those takes another step, or is
 //! coded as a [series](super::series).
@@ -24,7 +24,8 @@ impl View {
 
     #[inline(always)]
     pub fn number(self, pattern: i64, bits: u32) -> i64 {
-        let (top, spare) = (pattern << (64 - bits), 64 - bits);
+        let top = pattern << (64 - bits);
+        let spare = 64 - bits;
         match self {
             View::Unsigned => pattern,
             View::Signed => top >> spare,
@@ -44,8 +45,9 @@ impl View {
     }
 }
 
-/// Floats as whole multiples of one unit: the last place of those with the `top` exponent. Unlike bit
-/// patterns, those add up as the floats do. What a smaller float has below the unit is raw bits.
+/// Converts floats to fixed point, as whole multiples of one unit. The unit is the last place of a
+/// float with the `top` exponent. Unlike bit patterns, the multiples add up as the floats do. The
+/// bits that a smaller float has below the unit are stored raw.
 #[derive(Clone, Copy, PartialEq, Debug)]
 pub struct Fixed {
     pub bits: u32,
@@ -54,11 +56,11 @@ pub struct Fixed {
 }
 
 impl Fixed {
-    /// Gives 0 for a float that is too small or too large.
+    /// The float `pattern` as a multiple of the unit, or 0 if it is too small or too large.
     #[inline(always)]
     pub fn multiple(self, pattern: i64, raw: &mut BitWriter) -> i64 {
-        let (is_negative, magnitude) =
-            (pattern >> (self.bits - 1) & 1 == 1, pattern & (i64::MAX >> (64 - self.bits)));
+        let is_negative = pattern >> (self.bits - 1) & 1 == 1;
+        let magnitude = pattern & (i64::MAX >> (64 - self.bits));
         let below = i64::from(self.top) - (magnitude >> self.mantissa_bits);
         if !(0..=self.mantissa_bits.into()).contains(&below) {
             return 0;
@@ -79,23 +81,26 @@ impl Fixed {
     }
 }
 
-/// Floats that were made from whole numbers, or from decimal text, as those numbers: their *digits*.
+/// Converts floats that were made from integers or decimal text back to integers, their *digits*.
 #[derive(Clone, Copy, PartialEq, Debug)]
 pub struct Scaled {
     pub is_double: bool,
-    /// The digits were divided by ten to the first of these, and by two to the second.
-    pub places: [u32; 2],
+    /// The digits were divided by ten to this power.
+    pub decimal_places: u32,
+    /// The digits were also divided by two to this power.
+    pub binary_places: u32,
 }
 
 impl Scaled {
-    pub const MOST_PLACES: [u32; 2] = [18, 40];
+    pub const MOST_DECIMAL_PLACES: u32 = 18;
+    pub const MOST_BINARY_PLACES: u32 = 40;
 
     #[inline(always)]
     fn scale(self) -> f64 {
-        10i64.pow(self.places[0]) as f64 * (1i64 << self.places[1]) as f64
+        10i64.pow(self.decimal_places) as f64 * (1i64 << self.binary_places) as f64
     }
 
-    /// Gives 0 for what has no such digits.
+    /// The digits of the float `pattern`, or 0 if it is too large or not a number.
     #[inline(always)]
     pub fn digits(self, pattern: i64) -> i64 {
         let float = if self.is_double {
@@ -111,7 +116,8 @@ impl Scaled {
         }
     }
 
-    /// The nearest float. IEEE 754 defines each operation exactly.
+    /// The float nearest to what `digits` stand for. IEEE 754 defines each operation exactly, so
+    /// all machines agree.
     #[inline(always)]
     pub fn pattern(self, digits: i64) -> i64 {
         let float = digits as f64 / self.scale();
@@ -121,21 +127,26 @@ impl Scaled {
 
 #[derive(Clone, Copy, PartialEq, Debug)]
 pub enum Step {
-    /// None: the numbers are a series. Later ones may have taps in one that is kept.
+    /// No further step: the numbers are coded as a series. If it is kept, later series may have
+    /// taps in it.
     Series { is_kept: bool },
-    /// As a series that is kept, but with its numbers [mixed](super::mixed).
+    /// The numbers are a kept series, coded by context [mixing](super::mixed).
     Mixed(Span),
-    /// The patterns of so many bits, as integers.
+    /// Makes one list: the patterns, of the given number of bits, read as integers.
     View(View, u32),
-    /// The numbers without so many low bits, which are nearly always zeros; and then those.
+    /// Splits off the given number of low bits, which are nearly always zeros. The first list has
+    /// the high bits, and the second the low ones.
     LowBits(u32),
-    /// So many different numbers; and then the index of each number among them.
+    /// The first list has the distinct numbers, as many as given. The second has each number's
+    /// index among them.
     Palette(usize),
-    /// For each number, how far back it last came, or 0; and then the numbers that have a 0.
+    /// The first list says how far back each number last occurred, or 0 if it is new. The second
+    /// has the new numbers.
     Recurring,
-    /// The multiples; and then the patterns whose multiple is 0.
+    /// The first list has the multiples. The second has the patterns whose multiple is 0.
     Fixed(Fixed),
-    /// The digits; and then each pattern less the one that its digits give.
+    /// The first list has the digits. The second has each pattern less the one that its digits
+    /// give.
     Scaled(Scaled),
 }
 
@@ -148,8 +159,8 @@ impl Step {
             Step::Palette(len) => (4, vec![len as u32]),
             Step::Recurring => (5, vec![]),
             Step::Fixed(Fixed { bits, mantissa_bits, top }) => (6, vec![bits, mantissa_bits, top]),
-            Step::Scaled(Scaled { is_double, places }) => {
-                (7, vec![is_double.into(), places[0], places[1]])
+            Step::Scaled(Scaled { is_double, decimal_places, binary_places }) => {
+                (7, vec![is_double.into(), decimal_places, binary_places])
             }
             Step::Mixed(span) => (8, vec![span.bits]),
         };
@@ -160,7 +171,7 @@ impl Step {
         }
     }
 
-    /// For a list of `len` numbers.
+    /// Reads the step for a list of `len` numbers.
     pub fn read(reader: &mut ByteReader, len: usize) -> Result<Self> {
         let id = reader.byte()?;
         let mut within = |least: u32, most: u32| {
@@ -180,18 +191,20 @@ impl Step {
             }),
             7 => Step::Scaled(Scaled {
                 is_double: within(0, 1)? == 1,
-                places: [within(0, Scaled::MOST_PLACES[0])?, within(0, Scaled::MOST_PLACES[1])?],
+                decimal_places: within(0, Scaled::MOST_DECIMAL_PLACES)?,
+                binary_places: within(0, Scaled::MOST_BINARY_PLACES)?,
             }),
             8 => Step::Mixed(Span { bits: within(1, MOST_BITS)?, least: reader.signed()? }),
             _ => return Err(Error::Newer("coding")),
         })
     }
 
-    /// How long its two lists are, for `len` numbers. The second may depend on the `first` list.
+    /// The length of the first list that this step makes of `len` numbers.
     pub fn first_len(self, len: usize) -> usize {
         if let Step::Palette(entries) = self { entries } else { len }
     }
 
+    /// The length of the second list, if there is one. It may depend on the `first` list.
     pub fn second_len(self, len: usize, first: &[i64]) -> Option<usize> {
         match self {
             Step::Series { .. } | Step::Mixed(_) | Step::View(..) => None,
@@ -202,7 +215,7 @@ impl Step {
         }
     }
 
-    /// The numbers from which it made these lists.
+    /// Restores the numbers from the lists that this step made of them.
     pub fn undo(
         self,
         mut first: Vec<i64>,
@@ -261,7 +274,10 @@ mod tests {
         let fixed = Fixed { bits: 32, mantissa_bits: 23, top: 128 };
         let multiples = patterns.map(|pattern| fixed.multiple(pattern, &mut BitWriter::default()));
         assert_eq!(multiples, [-20, -3, 3, 20].map(|eighths| eighths << 19));
-        assert_eq!(Scaled { is_double: false, places: [3, 0] }.digits(patterns[1]), -375);
+        assert_eq!(
+            Scaled { is_double: false, decimal_places: 3, binary_places: 0 }.digits(patterns[1]),
+            -375
+        );
     }
 
     proptest! {

@@ -1,4 +1,5 @@
-//! Tables with any fields, which no survey need have found; and the memory that the filter states.
+//! Tests round trips of tables with arbitrary fields, which the survey need not find, and checks
+//! the filter's stated bounds on memory.
 
 use super::record::Form;
 use super::*;
@@ -103,7 +104,7 @@ fn damaged_streams_give_a_block_or_an_error_within_the_stated_memory() {
             skewed_bytes(kind, 1_000_000 / records as usize, 256).as_chunks().0
         {
             let mut damaged = streams.clone();
-            // Mostly the plans.
+            // Most of the damage goes to stream 2, which holds the plans.
             let stream =
                 &mut damaged[(2 + usize::from(stream.saturating_sub(128))) % streams.len()];
             let place = usize::from(place) % stream.len().max(1);

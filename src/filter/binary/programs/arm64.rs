@@ -1,10 +1,11 @@
-//! ARM64 code with addresses for its distances.
+//! Makes the relative addresses of ARM64 code absolute, so that references to one target match.
 //!
-//! Every instruction is four bytes. `BL` holds the distance to a function, in instructions, and `ADRP` the
-//! distance to a page of data. Each instruction is also turned round, so that its opcode comes first.
+//! Every instruction is four bytes. `BL` holds the distance to a function, in instructions, and
+//! `ADRP` the distance to a page of data. Each instruction is also stored big-endian, so that its
+//! opcode comes first.
 
 const CALL_BITS: u32 = (1 << 26) - 1;
-/// What is left of an `ADRP` without its distance.
+/// The bits of an `ADRP` that are not part of its distance.
 const NOT_PAGE_BITS: u32 = 0x9F00_001F;
 
 #[inline(always)]
@@ -17,10 +18,11 @@ fn is_page(word: u32) -> bool {
     word & 0x9F00_0000 == 0x9000_0000
 }
 
-/// An `ADRP` has the lowest two bits of its distance at its top. They are stored as the highest, so that
-/// near pages differ in one byte.
+/// Makes the instruction `word`, at the address `here`, absolute. An `ADRP` keeps the lowest two
+/// bits of its distance near its top. The page's highest two bits are stored there instead, so that
+/// near pages differ in one byte only.
 #[inline(always)]
-fn forward(word: u32, here: u32) -> u32 {
+fn to_absolute(word: u32, here: u32) -> u32 {
     let page = ((word >> 29 & 3) | (word >> 3 & 0x1F_FFFC)).wrapping_add(here >> 12);
     match word {
         _ if is_call(word) => word & !CALL_BITS | word.wrapping_add(here >> 2) & CALL_BITS,
@@ -32,7 +34,7 @@ fn forward(word: u32, here: u32) -> u32 {
 }
 
 #[inline(always)]
-fn backward(word: u32, here: u32) -> u32 {
+fn to_relative(word: u32, here: u32) -> u32 {
     let distance = ((word >> 5 & 0x7_FFFF) | (word >> 29 & 3) << 19).wrapping_sub(here >> 12);
     match word {
         _ if is_call(word) => word & !CALL_BITS | word.wrapping_sub(here >> 2) & CALL_BITS,
@@ -43,7 +45,7 @@ fn backward(word: u32, here: u32) -> u32 {
     }
 }
 
-/// Adds `code`, which is whole instructions, to `out`, each as `change` makes it.
+/// Appends `code`, which must be whole instructions, to `out`, and applies `change` to each.
 #[inline(always)]
 fn rewrite(code: &[u8], address: u32, out: &mut Vec<u8>, change: impl Fn([u8; 4], u32) -> [u8; 4]) {
     let start = out.len();
@@ -55,12 +57,14 @@ fn rewrite(code: &[u8], address: u32, out: &mut Vec<u8>, change: impl Fn([u8; 4]
 
 #[inline(always)]
 pub fn split(code: &[u8], address: u32, out: &mut Vec<u8>) {
-    rewrite(code, address, out, |word, here| forward(u32::from_le_bytes(word), here).to_be_bytes());
+    rewrite(code, address, out, |word, here| {
+        to_absolute(u32::from_le_bytes(word), here).to_be_bytes()
+    });
 }
 
 #[inline(always)]
 pub fn join(code: &[u8], address: u32, out: &mut Vec<u8>) {
     rewrite(code, address, out, |word, here| {
-        backward(u32::from_be_bytes(word), here).to_le_bytes()
+        to_relative(u32::from_be_bytes(word), here).to_le_bytes()
     });
 }

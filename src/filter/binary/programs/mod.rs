@@ -1,7 +1,7 @@
 //! The filter for programs: ELF, PE and Mach-O, for x86-64 and ARM64.
 //!
-//! Much of a program is addresses, written as distances from wherever they stand. Twenty calls to one
-//! function are twenty different numbers:
+//! Much of a program is addresses, each written as a distance from the instruction that holds it.
+//! Twenty calls to one function are twenty different numbers:
 //!
 //! ```text
 //! 1000  call +0FFB      the code:  call; mov ...; call
@@ -9,9 +9,10 @@
 //! 1008  call +0FF3
 //! ```
 //!
-//! The [`scan`] reads the headers of every program in a block, and lists its [`region`]s. Regions of one
-//! kind are gathered, so that a thousand small programs teach one model. Addresses are the program's own,
-//! so two copies of a library still match. The decoder needs only the list, and knows no file format.
+//! The [`scan`] reads the headers of every program in a block, and lists its [`region`]s. Regions
+//! of one kind are gathered, so that a thousand small programs train one model. Addresses count
+//! from the program and not from the block, so two copies of a library still match. The decoder
+//! needs only the list of regions, and knows no file format.
 
 mod arm64;
 mod frames;
@@ -29,8 +30,9 @@ use crate::machine::memory;
 use region::{Content, Region};
 use tables::{TableReader, TableWriter};
 
-/// With fewer bytes in its regions, or less than this fraction of its block, the filter does not pay for its streams.
+/// The regions must have this many bytes in all, or the filter does not pay for its streams.
 const FEWEST_BYTES: usize = 6 << 10;
+/// The regions must also cover one byte in this many of the block.
 const LEAST_FRACTION: usize = 256;
 
 pub struct Programs;
@@ -38,10 +40,12 @@ pub struct Programs;
 #[inline(always)]
 fn split_at(block: &[u8], regions: &[Region]) -> Vec<Stream> {
     let [mut layout, mut arm64, mut unwinding, mut columns, mut data] = <[Vec<u8>; 5]>::default();
-    let (mut x86, mut functions, mut tables) =
-        (<[Vec<u8>; 4]>::default(), Default::default(), TableWriter::default());
+    let mut x86 = <[Vec<u8>; 4]>::default();
+    let mut functions = Default::default();
+    let mut tables = TableWriter::default();
     let in_programs: usize = regions.iter().map(|region| region.lead + region.place.len()).sum();
-    let (mut others, mut position) = (memory::reserved(block.len() - in_programs), 0);
+    let mut others = memory::reserved(block.len() - in_programs);
+    let mut position = 0;
     for region in regions {
         region.write(position, &mut layout);
         let (before, lead) = block[position..region.place.start]
@@ -90,8 +94,9 @@ fn join(streams: &[Vec<u8>; 10], len: usize) -> Result<Vec<u8>> {
         mut others,
     ] = streams.each_ref().map(|stream| ByteReader::new(stream));
     let mut functions = [columns.counted()?, columns.counted()?].map(ByteReader::new);
-    let (mut x86, mut tables, mut block) =
-        ([code, calls, targets, jumps], TableReader::new(columns), memory::reserved(len));
+    let mut x86 = [code, calls, targets, jumps];
+    let mut tables = TableReader::new(columns);
+    let mut block = memory::reserved(len);
     while !layout.is_empty() {
         let Region { lead, place, content, address } = Region::read(&mut layout, block.len()..len)?;
         block.extend_from_slice(others.take(place.start - lead - block.len())?);
@@ -121,19 +126,20 @@ fn join(streams: &[Vec<u8>; 10], len: usize) -> Result<Vec<u8>> {
 
 impl Filter for Programs {
     fn scan(&self, block: &[u8], _is_joined: bool) -> Scan {
-        // Text is passed over quickly.
+        // A block with no zero byte is text, and is not worth searching.
         let regions = memchr::memchr(0, block).map_or(Vec::new(), |_| scan::regions(block));
-        let treated: usize = regions.iter().map(|region| region.place.len()).sum();
-        let carved = (treated >= FEWEST_BYTES.max(block.len() / LEAST_FRACTION)).then(|| Carved {
-            streams: accelerated(
-                #[inline(always)]
-                || split_at(block, &regions),
-            ),
-            removed: regions
-                .iter()
-                .map(|region| region.place.start - region.lead..region.place.end)
-                .collect(),
-        });
+        let in_regions: usize = regions.iter().map(|region| region.place.len()).sum();
+        let carved =
+            (in_regions >= FEWEST_BYTES.max(block.len() / LEAST_FRACTION)).then(|| Carved {
+                streams: accelerated(
+                    #[inline(always)]
+                    || split_at(block, &regions),
+                ),
+                removed: regions
+                    .iter()
+                    .map(|region| region.place.start - region.lead..region.place.end)
+                    .collect(),
+            });
         Scan { carved, ..Scan::default() }
     }
 
@@ -154,7 +160,7 @@ impl Inverse for Programs {
     }
 
     fn memory(&self, len: usize) -> usize {
-        // The regions, and what the streams have to spare while they grow.
+        // This covers the list of regions, and the spare capacity of the streams while they grow.
         4 * len + tables::MEMORY
     }
 

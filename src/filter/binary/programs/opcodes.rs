@@ -1,7 +1,7 @@
-//! The lengths of x86-64 instructions, and which of them hold a distance of four bytes.
+//! Finds the length of an x86-64 instruction, and whether it holds a distance of four bytes.
 //!
-//! Any bytes give some answer, and the answer rests only on the bytes before that distance. So the
-//! decoder, which has yet to put the distance back, gets the same one.
+//! Any bytes decode as some instruction, and the result depends only on the bytes before the
+//! distance. So the decoder, which has yet to put the distance back, gets the same result.
 
 use crate::entropy::bytes::load_u64;
 
@@ -13,10 +13,19 @@ pub enum Reference {
     Data,
 }
 
-/// For each opcode, sixteen to a line: a digit for so many bytes after it; `m`, `b` or `v` for a ModRM
-/// operand and then 0, 1 or 4 bytes; `t` and `T` for the same with 1 or 4 bytes only in a `test`; `z` for
-/// 4 bytes and `q` for 4 or 8; `c` for a call and `j` for a jump; `x` for the way to the other maps.
-/// After the prefix 66, `v`, `T`, `z` and `q` have 2 bytes for their 4.
+/// The form of each one-byte opcode, sixteen to a line.
+///
+/// | letter | what follows the opcode |
+/// |---|---|
+/// | a digit | that many bytes |
+/// | `m`, `b`, `v` | a ModRM operand, and then 0, 1 or 4 bytes |
+/// | `t`, `T` | a ModRM operand, and then 1 or 4 bytes if the instruction is a `test` |
+/// | `z` | 4 bytes |
+/// | `q` | 4 or 8 bytes |
+/// | `c`, `j` | the distance of a call or a jump |
+/// | `x` | the rest of an escape to another opcode map |
+///
+/// After the prefix 66, `v`, `T`, `z` and `q` have 2 bytes in place of 4.
 const FIRST_MAP: &[u8; 256] = b"\
     mmmm1z00mmmm1z0x\
     mmmm1z00mmmm1z00\
@@ -34,7 +43,7 @@ const FIRST_MAP: &[u8; 256] = b"\
     mmmm0000mmmmmmmm\
     11111111cj010000\
     000000tT000000mm";
-/// After 0F.
+/// The form of each opcode that follows the escape 0F, in the letters of [`FIRST_MAP`].
 const SECOND_MAP: &[u8; 256] = b"\
     mmmm000000000m0b\
     mmmmmmmmmmmmmmmm\
@@ -53,7 +62,7 @@ const SECOND_MAP: &[u8; 256] = b"\
     mmmmmmmmmmmmmmmm\
     mmmmmmmmmmmmmmmm";
 
-/// A letter of a map, as bits. The lowest four count the bytes after the operand.
+// A form is a letter of a map as flags. Its lowest four bits count the bytes after the operand.
 const MODRM: u16 = 1 << 4;
 const SIZED: u16 = 1 << 5;
 const WIDENS: u16 = 1 << 6;
@@ -63,7 +72,8 @@ const JUMP: u16 = 1 << 9;
 const ESCAPE: u16 = 1 << 10;
 
 const fn as_bits(map: &[u8; 256]) -> [u16; 256] {
-    let (mut forms, mut opcode) = ([0; 256], 0);
+    let mut forms = [0; 256];
+    let mut opcode = 0;
     while opcode < 256 {
         forms[opcode] = match map[opcode] {
             b'm' => MODRM,
@@ -85,9 +95,11 @@ const fn as_bits(map: &[u8; 256]) -> [u16; 256] {
 
 static FORMS: [[u16; 256]; 2] = [as_bits(FIRST_MAP), as_bits(SECOND_MAP)];
 
-/// For each ModRM byte, the length of its operand, but for an index without a base.
+/// The length of the operand that each ModRM byte starts. An index with no base adds four bytes
+/// more.
 static OPERAND_LENS: [u8; 256] = {
-    let (mut lens, mut byte) = ([0; 256], 0);
+    let mut lens = [0; 256];
+    let mut byte = 0;
     while byte < 256 {
         let has_index = byte % 8 == 4 && byte < 0xC0;
         lens[byte] = 1 + has_index as u8 + [0, 1, 4, 0][byte / 64];
@@ -100,8 +112,9 @@ static OPERAND_LENS: [u8; 256] = {
 pub const LONGEST: usize = 20;
 
 pub struct Instruction {
-    /// The bytes before its distance, or all of them if it has none; and those after.
+    /// The number of bytes before the distance, or the whole length if there is no distance.
     pub head: usize,
+    /// The number of bytes after the distance.
     pub tail: usize,
     pub reference: Option<Reference>,
 }
@@ -131,12 +144,11 @@ pub fn instruction(code: &[u8], position: usize) -> Instruction {
     let mut bytes = load_u64(code, position);
     let is_short = bytes as u8 == 0x66;
     bytes >>= 8 * u32::from(is_short);
-    let (has_rex, is_wide) = (bytes as u8 >> 4 == 4, bytes as u8 >> 3 == 9);
+    let has_rex = bytes as u8 >> 4 == 4;
+    let is_wide = bytes as u8 >> 3 == 9;
     bytes >>= 8 * u32::from(has_rex);
-    let (mut len, mut form) = (1, FORMS[0][usize::from(bytes as u8)]);
-    if form & ESCAPE != 0 {
-        (len, form) = escaped(bytes);
-    }
+    let first_form = FORMS[0][usize::from(bytes as u8)];
+    let (len, form) = if first_form & ESCAPE != 0 { escaped(bytes) } else { (1, first_form) };
     let opcode_end = usize::from(is_short) + usize::from(has_rex) + len;
     if form & (CALL | JUMP) != 0 {
         let reference = if form & CALL != 0 { Reference::Call } else { Reference::Jump };

@@ -1,4 +1,5 @@
-//! The parts of a block that have a treatment of their own, and the layout that lists them.
+//! A *region* is a part of a program that is transformed in its own way, such as code or a symbol
+//! table. The *layout* is the stream that lists the regions of a block.
 
 use super::tables::Shape;
 use crate::entropy::bytes::{ByteReader, put_varint};
@@ -9,7 +10,7 @@ use std::ops::Range;
 pub enum Content {
     X86,
     Arm64,
-    /// Code that has yet to be given its addresses. It is only gathered.
+    /// Code of an object file. The linker has yet to fill in its addresses, so it is only gathered.
     Unlinked,
     /// Records of `.eh_frame`, which tell how to unwind each function.
     Frames,
@@ -18,7 +19,8 @@ pub enum Content {
 
 #[derive(Clone, Debug)]
 pub struct Region {
-    /// So many of the bytes just before it are a program's data.
+    /// How many of the bytes just before the region are a program's data. They go to the data
+    /// stream.
     pub lead: usize,
     pub place: Range<usize>,
     pub content: Content,
@@ -27,7 +29,7 @@ pub struct Region {
 }
 
 impl Region {
-    /// `position` is where the region before it ends.
+    /// Appends the region to the `layout`. `position` is where the previous region ends.
     pub fn write(&self, position: usize, layout: &mut Vec<u8>) {
         for len in [self.place.start - self.lead - position, self.lead, self.place.len()] {
             put_varint(layout, len as u64);
@@ -46,7 +48,7 @@ impl Region {
         }
     }
 
-    /// Reads one that lies `within` a stretch.
+    /// Reads a region, which must lie `within` the given part of the block.
     pub fn read(layout: &mut ByteReader, within: Range<usize>) -> Result<Self> {
         let after_gap = within.start + layout.size(within.len())?;
         let lead = layout.size(within.end - after_gap)?;

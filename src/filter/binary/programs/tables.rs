@@ -1,12 +1,13 @@
-//! Tables of records, as columns of small differences.
+//! Stores a program's tables, such as symbols and relocations, as columns of small differences.
 //!
-//! A record is a few words of four bytes. A word that rises from record to record, such as an address,
-//! is stored as its difference, in a column of its own. The other words of a record stay together.
+//! A record is a few words of four bytes. A word that rises from record to record, such as an
+//! address, is stored as its difference, in a column of its own. The other words of a record stay
+//! together.
 
 use crate::entropy::bytes::{ByteReader, put_counted, put_signed, put_varint};
 use crate::error::{Result, ensure};
 
-/// What a word is stored as its difference from.
+/// The value that is subtracted from a word before the word is stored.
 #[derive(Clone, Copy, PartialEq)]
 pub enum Base {
     Nothing,
@@ -14,17 +15,18 @@ pub enum Base {
     Above,
     /// The word before it.
     Left,
-    /// The next word of the record before: where that one ended.
+    /// The next word of the record before. In a table of ranges, that is where the last range
+    /// ended.
     AboveRight,
 }
 
 const MOST_WORDS: usize = 16;
-/// A block's tables have at most so many different shapes.
+/// The most different shapes that the tables of one block may have.
 const MOST_SHAPES: usize = 64;
-/// What a reader allocates for them.
+/// The bytes that a [`TableReader`] allocates for that many shapes.
 pub const MEMORY: usize = MOST_SHAPES * size_of::<(Shape, [Vec<u8>; MOST_WORDS + 1])>();
 
-/// The words of a record, with two bits for each one's base.
+/// The layout of a record: its number of words, and two bits for the [`Base`] of each.
 #[derive(Clone, Copy, PartialEq, Debug)]
 pub struct Shape {
     words: usize,
@@ -52,8 +54,8 @@ impl Shape {
         Ok(Self { words, bases: (number >> 4) as u32 })
     }
 
-    /// The column of a `word`, and what it is taken from. `row` has the words before it, and from there on
-    /// those of the record before.
+    /// Returns the column that stores `word`, and the base to subtract from it. Below `word`, `row`
+    /// holds the current record. From `word` on, it still holds the previous record.
     #[inline(always)]
     fn base(self, word: usize, row: &[u32; MOST_WORDS + 1]) -> (usize, u32) {
         match self.bases >> (2 * word) & 3 {
@@ -64,24 +66,25 @@ impl Shape {
         }
     }
 
-    /// The columns that it has, in the order in which they are stored.
+    /// The columns of this shape, in stored order. The last holds all words that have no base.
     fn columns(self) -> impl Iterator<Item = usize> {
         (0..MOST_WORDS).filter(move |word| self.bases >> (2 * word) & 3 != 0).chain([MOST_WORDS])
     }
 }
 
-/// The columns of each shape, in the order in which the shapes came.
+/// Collects the columns of each shape. Shapes are stored in the order of their first use.
 #[derive(Default)]
 pub struct TableWriter(Vec<(Shape, [Vec<u8>; MOST_WORDS + 1])>);
 
 impl TableWriter {
-    /// Gives the bytes that are left after the last whole record.
+    /// Appends the whole records of `table` to their columns. Returns the bytes after the last one.
     pub fn put<'a>(&mut self, shape: Shape, table: &'a [u8]) -> &'a [u8] {
         let at = self.0.iter().position(|(known, _)| *known == shape).unwrap_or_else(|| {
             self.0.push((shape, Default::default()));
             self.0.len() - 1
         });
-        let (columns, mut row) = (&mut self.0[at].1, [0; MOST_WORDS + 1]);
+        let columns = &mut self.0[at].1;
+        let mut row = [0; MOST_WORDS + 1];
         let records = table.chunks_exact(4 * shape.words);
         let rest = records.remainder();
         for record in records {
@@ -111,7 +114,8 @@ impl<'a> TableReader<'a> {
         Self { unread, shapes: Vec::new() }
     }
 
-    /// Adds the whole records of a table of `len` bytes, and gives how many bytes are left.
+    /// Appends to `block` the whole records of a table of `len` bytes. Returns how many bytes are
+    /// left.
     pub fn get(&mut self, shape: Shape, len: usize, block: &mut Vec<u8>) -> Result<usize> {
         let at =
             self.shapes.iter().position(|(known, _)| *known == shape).unwrap_or(self.shapes.len());
@@ -123,7 +127,8 @@ impl<'a> TableReader<'a> {
             }
             self.shapes.push((shape, columns));
         }
-        let (columns, mut row) = (&mut self.shapes[at].1, [0; MOST_WORDS + 1]);
+        let columns = &mut self.shapes[at].1;
+        let mut row = [0; MOST_WORDS + 1];
         for _ in 0..len / (4 * shape.words) {
             for word in 0..shape.words {
                 let (column, base) = shape.base(word, &row);

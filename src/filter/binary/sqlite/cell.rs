@@ -1,7 +1,9 @@
-//! A cell and its line: the child page if it has one, the row's id if it has one, and its values, with tabs between.
+//! Converts between a cell and its line of text. The line has the child page if there is one, the
+//! row id if there is one, and the values, with tabs between them.
 //!
-//! In a cell, the values are a *record*: the length of its header, their types, and then their bytes. Of a long
-//! record only the start is in the page. The rest of such a cell, from the first value that is cut, counts as a gap.
+//! In a cell, the values are a *record*: the length of its header, their serial types, and then
+//! their bytes. Only the start of a long record is in the page, and such a cell is *cut*. From the
+//! first value that is not whole, the rest of it counts as a gap.
 
 use super::value::{self, Encoding};
 use crate::entropy::bytes::ByteReader;
@@ -38,7 +40,8 @@ impl PageType {
     }
 }
 
-/// The bytes that SQLite takes for a number: seven bits each, high ones first, and eight in the ninth.
+/// The length of `number` as an SQLite varint. That has seven bits in each byte, high bits first,
+/// and eight in the ninth byte.
 #[inline(always)]
 fn number_len(number: u64) -> usize {
     ((70 - (number | 1).leading_zeros() as usize) / 7).min(9)
@@ -59,7 +62,8 @@ fn put_number(out: &mut Vec<u8>, number: u64) {
     }
 }
 
-/// There is none unless it takes as few bytes as it can.
+/// Takes a varint from the front of `bytes`. Returns `None` if it is longer than it need be,
+/// because it would not be written back the same.
 #[inline(always)]
 fn take_number(bytes: &mut &[u8]) -> Option<u64> {
     let mut number = 0;
@@ -74,7 +78,7 @@ fn take_number(bytes: &mut &[u8]) -> Option<u64> {
         .filter(|&number| number_len(number) == 9)
 }
 
-/// The length of a record's header, which counts itself, if the types take so many bytes.
+/// The length of a record's header, which includes its own varint, if the types take `types_len`.
 fn header_len(types_len: usize) -> usize {
     types_len + number_len((types_len + number_len(types_len as u64)) as u64)
 }
@@ -84,20 +88,20 @@ pub struct Cell<'a> {
     child: Option<u32>,
     pub id: Option<i64>,
     types: &'a [u8],
-    /// Where its values start, and what follows in the page, up to the next cell.
+    /// The offset in the cell at which the values start.
     head_len: usize,
+    /// The page's bytes from the first value up to the next cell.
     body: &'a [u8],
-    /// As it would be if all of it were in the page.
+    /// The length that the cell would have if all of it were in the page.
     pub whole_len: u64,
 }
 
 impl<'a> Cell<'a> {
     #[inline(always)]
     pub fn parse(kind: PageType, room: &'a [u8]) -> Option<Self> {
-        let (mut rest, mut cell) = (
-            room,
-            Self { child: None, id: None, types: &[], head_len: 0, body: &[], whole_len: 0 },
-        );
+        let mut rest = room;
+        let mut cell =
+            Self { child: None, id: None, types: &[], head_len: 0, body: &[], whole_len: 0 };
         if kind.has_children() {
             cell.child = Some(u32::from_be_bytes(rest.split_off(..4)?.try_into().ok()?));
         }
@@ -110,33 +114,37 @@ impl<'a> Cell<'a> {
             let stated = take_number(&mut rest)?;
             cell.types =
                 rest.split_off(..usize::try_from(stated).ok()?.checked_sub(number_len(stated))?)?;
-            let (mut types, mut left) = (cell.types, record_len.checked_sub(stated)?);
+            let mut types = cell.types;
+            let mut left = record_len.checked_sub(stated)?;
             while !types.is_empty() {
                 left = left.checked_sub(value::len_of(take_number(&mut types)?)?)?;
             }
-            (left == 0 && !cell.types.is_empty() && header_len(cell.types.len()) as u64 == stated)
-                .then_some(())?;
+            if left != 0 || cell.types.is_empty() || header_len(cell.types.len()) as u64 != stated {
+                return None;
+            }
         }
         Some(Self { head_len: room.len() - rest.len(), body: rest, ..cell })
     }
 
-    /// The type of each value, with its bytes until one is cut.
+    /// The serial type and the bytes of each value. From the first cut value on, the bytes are
+    /// `None`.
     #[inline(always)]
     pub fn values(&self) -> impl Iterator<Item = (u64, Option<&'a [u8]>)> {
-        let (mut types, mut body) = (self.types, Some(self.body));
+        let mut types = self.types;
+        let mut body = Some(self.body);
         std::iter::from_fn(
             #[inline(always)]
             move || {
                 let kind = take_number(&mut types)?;
                 let len = usize::try_from(value::len_of(kind)?).unwrap_or(usize::MAX);
-                let bytes;
-                (bytes, body) = body.and_then(|body| body.split_at_checked(len)).unzip();
+                let (bytes, rest) = body.and_then(|body| body.split_at_checked(len)).unzip();
+                body = rest;
                 Some((kind, bytes))
             },
         )
     }
 
-    /// Adds its line, and gives the bytes of the page that this stands for.
+    /// Appends the cell's line to `lines`. Returns how many bytes of the page the line stands for.
     #[inline(always)]
     pub fn write(&self, encoding: Encoding, lines: &mut Vec<u8>, blobs: &mut Vec<u8>) -> usize {
         let mut len = self.head_len;
@@ -165,13 +173,17 @@ pub struct Builder {
 }
 
 impl Builder {
-    /// Takes a line from `lines`, and adds its cell to `out`, which may grow to about so many bytes. Gives whether it is cut.
+    /// Takes a line from `lines`, and appends its cell to `out`. Fails if `out` grows past `most`
+    /// bytes. Returns true if the cell is cut.
     #[inline(always)]
     pub fn build(
         &mut self,
-        (kind, encoding): (PageType, Encoding),
-        (lines, blobs): (&mut &[u8], &mut ByteReader),
-        (out, most): (&mut Vec<u8>, usize),
+        kind: PageType,
+        encoding: Encoding,
+        lines: &mut &[u8],
+        blobs: &mut ByteReader,
+        out: &mut Vec<u8>,
+        most: usize,
     ) -> Result<bool> {
         const INVALID: &str = "a row does not fit its page";
         let leading = |lines: &mut &[u8]| {
@@ -181,7 +193,7 @@ impl Builder {
         if kind.has_children() {
             out.extend((leading(lines)? as u32).to_be_bytes());
         }
-        let id = kind.has_ids().then(|| leading(lines)).transpose()?;
+        let id = if kind.has_ids() { Some(leading(lines)?) } else { None };
         let Self { types, body } = self;
         types.clear();
         body.clear();
@@ -198,12 +210,15 @@ impl Builder {
             }
             put_number(out, values_len.wrapping_add(header_len(types.len()) as u64));
         }
-        id.into_iter().for_each(|id| put_number(out, id as u64));
+        if let Some(id) = id {
+            put_number(out, id as u64);
+        }
         if kind.has_records() {
             put_number(out, header_len(types.len()) as u64);
             out.extend_from_slice(types);
             out.extend_from_slice(body);
         }
-        ensure(out.len() <= most, INVALID).map(|()| values_len != body.len() as u64)
+        ensure(out.len() <= most, INVALID)?;
+        Ok(values_len != body.len() as u64)
     }
 }

@@ -1,4 +1,5 @@
-//! The lines of like pages, gathered. A page does not say whose it is, so its columns must tell.
+//! Gathers the lines of similar pages into groups. A page does not say which table or index it
+//! belongs to, so it is grouped by the classes of value in its columns.
 
 use super::cell::PageType;
 use super::scan::{Classes, Found};
@@ -6,7 +7,7 @@ use crate::entropy::bytes::{ByteReader, put_varint};
 use crate::error::Result;
 use crate::machine::memory;
 
-const MOST: usize = 1 << 10;
+const MOST_GROUPS: usize = 1 << 10;
 /// The first line of a group. As in a dump, it tells a lexer that a new table starts.
 const TITLE: &[u8] = b"COPY rows\n";
 
@@ -20,7 +21,8 @@ struct Group {
 pub struct Groups(Vec<Group>);
 
 impl Group {
-    /// Whether no column has shown only values of other classes.
+    /// True if `page` has this group's type and columns, and each column shares a class of value
+    /// with the group's, or has shown only nulls in either.
     fn suits(&self, page: &Found) -> bool {
         let agrees = |(&own, &its): (&Classes, &Classes)| own == 0 || its == 0 || own & its != 0;
         self.kind == page.kind
@@ -30,10 +32,10 @@ impl Group {
 }
 
 impl Groups {
-    /// Gives the number of the `page`'s group, unless there would be too many.
+    /// Adds `page` to a group, and returns its number, or `None` if there would be too many groups.
     pub fn add(&mut self, page: &Found) -> Option<usize> {
         let number = self.0.iter().position(|group| group.suits(page)).unwrap_or(self.0.len());
-        if number == self.0.len() && number < MOST {
+        if number == self.0.len() && number < MOST_GROUPS {
             self.0.push(Group {
                 kind: page.kind,
                 columns: page.columns.clone(),
@@ -46,10 +48,10 @@ impl Groups {
         Some(number)
     }
 
-    /// How many they are and how long each is; and all their lines.
+    /// Returns two streams: the number of groups with the length of each, and all their lines.
     pub fn finish(self) -> (Vec<u8>, Vec<u8>) {
-        let (mut lens, mut rows) =
-            (Vec::new(), memory::reserved(self.0.iter().map(|group| group.lines.len()).sum()));
+        let mut lens = Vec::new();
+        let mut rows = memory::reserved(self.0.iter().map(|group| group.lines.len()).sum());
         put_varint(&mut lens, self.0.len() as u64);
         for Group { lines, .. } in self.0 {
             put_varint(&mut lens, lines.len() as u64);
@@ -61,7 +63,7 @@ impl Groups {
 
 /// The lines of each group, after its title.
 pub fn read<'a>(layout: &mut ByteReader, mut rows: ByteReader<'a>) -> Result<Vec<&'a [u8]>> {
-    let groups = (0..layout.size(MOST)?).map(|_| {
+    let groups = (0..layout.size(MOST_GROUPS)?).map(|_| {
         let lines = rows.take(layout.size(rows.rest().len())?)?;
         Ok(&lines[memchr::memchr(b'\n', lines).map_or(0, |end| end + 1)..])
     });

@@ -7,10 +7,11 @@
 //!                                                                                      2  bob  42
 //! ```
 //!
-//! The [`scan`] knows a page by its own bytes, so it needs no header, page size or schema. It finds pages in any
-//! block of a large file, in a log of changes, and in a tar. Each [`cell`] is written as a line, and the lines of
-//! like pages are gathered in [`groups`]. Lengths, types and pointers follow from the values, which leaves of a
-//! [`page`] only the order of its cells and the gaps between them.
+//! The [`scan`] recognises a page by its own bytes, so it needs no file header, page size or
+//! schema. It finds pages in any block of a large file, in a write-ahead log, and in a tar. Each
+//! [`cell`] is written as a line, and the lines of similar pages are gathered in [`groups`].
+//! Lengths, types and pointers follow from the values. So all that is left to store of a [`page`]
+//! is the order of its cells and the gaps between them.
 
 mod cell;
 mod groups;
@@ -29,22 +30,35 @@ use scan::Scanner;
 use std::collections::HashSet;
 use value::Encoding;
 
-/// With fewer bytes in its cells, or less than this fraction of its block, the filter does not pay for its streams.
+/// The cells must have this many bytes in all, or the filter does not pay for its streams.
 const FEWEST_BYTES: usize = 12 << 10;
+/// The cells must also cover one byte in this many of the block.
 const LEAST_FRACTION: usize = 256;
+/// The filter may lose if more than one cell byte in this many is in a later version of a page.
 const VERSIONS_FRACTION: usize = 4;
-/// Numbers take up to so many times as much room in text.
+/// The streams may be this many times as long as the block, because numbers are longer as text.
 const GROWTH: usize = 3;
-/// An upper bound on what the work on one page takes.
+/// An upper bound on the memory for coding one page.
 const PAGE_MEMORY: usize = 4 << 20;
 
 pub struct Sqlite;
 
-/// What is taken out of a block; how many bytes the cells took, and how many of those were in a later version of a page.
-fn carve(block: &[u8]) -> (Carved, [usize; 2]) {
-    let (mut scanner, mut groups, mut parts) =
-        (Scanner::new(block), Groups::default(), Parts::default());
-    let (mut removed, mut position, mut in_cells) = (Vec::new(), 0, [0; 2]);
+/// How many bytes the cells of a block take.
+#[derive(Default)]
+struct CellBytes {
+    all: usize,
+    /// The bytes in pages that are later versions of a page already seen.
+    in_versions: usize,
+}
+
+/// Takes the pages out of `block`.
+fn carve(block: &[u8]) -> (Carved, CellBytes) {
+    let mut scanner = Scanner::new(block);
+    let mut groups = Groups::default();
+    let mut parts = Parts::default();
+    let mut removed = Vec::new();
+    let mut position = 0;
+    let mut cell_bytes = CellBytes::default();
     let mut first_lines = HashSet::new();
     while let Some(found) = scanner.next() {
         let Some(group) = groups.add(found) else { continue };
@@ -63,7 +77,10 @@ fn carve(block: &[u8]) -> (Carved, [usize; 2]) {
         let len: usize = found.cells.iter().map(|cell| cell.place.len()).sum();
         let first_line = &found.lines[..find(&found.lines, 0, [b'\n'])];
         let is_version = !first_lines.insert((group, crc32fast::hash(first_line)));
-        in_cells = [in_cells[0] + len, in_cells[1] + if is_version { len } else { 0 }];
+        cell_bytes.all += len;
+        if is_version {
+            cell_bytes.in_versions += len;
+        }
         position = found.place.end;
     }
     let Parts { layout, order, gaps, blobs, mut rest } = parts;
@@ -78,20 +95,20 @@ fn carve(block: &[u8]) -> (Carved, [usize; 2]) {
         Kind::Block.of(rows),
         Kind::Block.of(rest),
     ];
-    (Carved { streams, removed }, in_cells)
+    (Carved { streams, removed }, cell_bytes)
 }
 
 impl Filter for Sqlite {
     fn scan(&self, block: &[u8], _is_joined: bool) -> Scan {
-        let Some((carved, [in_cells, in_versions])) =
-            Scanner::new(block).next().map(|_| carve(block))
-        else {
+        if Scanner::new(block).next().is_none() {
             return Scan::default();
-        };
+        }
+        let (carved, cell_bytes) = carve(block);
         Scan {
-            carved: (in_cells >= FEWEST_BYTES.max(block.len() / LEAST_FRACTION)).then_some(carved),
-            // A log of changes may hold many versions of each page, which LZ makes more of.
-            may_lose: in_versions > in_cells / VERSIONS_FRACTION,
+            carved: (cell_bytes.all >= FEWEST_BYTES.max(block.len() / LEAST_FRACTION))
+                .then_some(carved),
+            // A write-ahead log may hold many versions of each page, which LZ compresses better.
+            may_lose: cell_bytes.in_versions > cell_bytes.all / VERSIONS_FRACTION,
             ..Scan::default()
         }
     }
@@ -109,8 +126,8 @@ impl Inverse for Sqlite {
         let [mut layout, order, gaps, blobs, rows, rest] =
             streams.each_ref().map(|stream| ByteReader::new(stream));
         let mut groups = groups::read(&mut layout, rows)?;
-        let (mut from, mut block) =
-            (Readers { layout, order, gaps, blobs, rest }, memory::reserved(len));
+        let mut from = Readers { layout, order, gaps, blobs, rest };
+        let mut block = memory::reserved(len);
         let mut joiner = page::Joiner::default();
         while !from.layout.is_empty() {
             append_within(&mut block, from.rest.take(from.layout.size(len)?)?, len)?;
@@ -135,7 +152,7 @@ impl Inverse for Sqlite {
     }
 
     fn memory(&self, len: usize) -> usize {
-        // The groups, with what they have to spare, while they are gathered into one stream.
+        // The groups have spare capacity, and are still held while they are copied into one stream.
         2 * GROWTH * len + PAGE_MEMORY
     }
 

@@ -1,7 +1,8 @@
-//! What is left of a page without its cells: its header, their order, and the gaps between them.
+//! Codes what a page holds besides its cells: its header, the order of the cells, and their gaps.
 //!
-//! SQLite fills a page from its end, so the cells are listed from there. Each is named by its rank among those that
-//! are left, counting on from the one before. In a page that was filled in order, every rank is 0.
+//! SQLite fills a page from its end, so the cells are listed from there. Each is coded as its rank
+//! among the cells not yet listed, counted from the previous one. In a page that was filled in key
+//! order, every rank is 0.
 
 use super::cell::{Builder, PageType};
 use super::value::Encoding;
@@ -11,12 +12,16 @@ use std::collections::VecDeque;
 use std::ops::Range;
 
 pub const LONGEST: usize = 1 << 16;
-/// Places in the header: of the first free stretch, the count of cells, the lowest one, and the bytes in fragments.
+/// The offset in the header of the pointer to the first free block.
 pub const FIRST_FREE: usize = 1;
+/// The offset in the header of the number of cells.
 pub const COUNT: usize = 3;
+/// The offset in the header of the pointer to the lowest cell.
 pub const LOWEST: usize = 5;
+/// The offset in the header of the number of bytes in fragments.
 pub const FRAGMENTS: usize = 7;
-/// A shorter gap is a fragment. A longer one starts with the place of the next, and its own length.
+/// A free block starts with a pointer to the next one and its own length. A gap too short for this
+/// head is a fragment.
 const FREE_HEAD: usize = 4;
 
 pub fn header_len(kind: PageType) -> usize {
@@ -32,9 +37,10 @@ pub fn number_at(page: &[u8], at: usize) -> usize {
 #[derive(Clone)]
 pub struct Placed {
     pub place: Range<usize>,
-    /// Its place in the order of keys.
+    /// The cell's index in key order.
     pub index: u16,
-    /// Whether the gap after it is the rest of the cell.
+    /// True if the record overflows the page. The gap after the cell then holds the rest of the
+    /// cell.
     pub is_cut: bool,
 }
 
@@ -55,13 +61,15 @@ pub struct Readers<'a> {
     pub rest: ByteReader<'a>,
 }
 
-/// Turns to zeros what a sound page says of its gaps, and back. The `cells` are listed from the highest.
-fn flip_accounts(page: &mut [u8], cells: &[Placed]) {
+/// XORs the page's record of its free space with what the `cells` imply. In a sound page that
+/// leaves zeros, and a second call restores it. The `cells` are listed from the highest.
+fn toggle_free_space(page: &mut [u8], cells: &[Placed]) {
     let mut flip = |at: usize, number: usize| {
         let flipped = (number_at(page, at) ^ number) as u16;
         page[at..at + 2].copy_from_slice(&flipped.to_be_bytes());
     };
-    let (mut next_free, mut fragments) = (0, 0);
+    let mut next_free = 0;
+    let mut fragments = 0;
     for [higher, cell] in cells.array_windows().filter(|[_, cell]| !cell.is_cut) {
         match higher.place.start - cell.place.end {
             len @ ..FREE_HEAD => fragments += len,
@@ -76,15 +84,16 @@ fn flip_accounts(page: &mut [u8], cells: &[Placed]) {
     page[FRAGMENTS] ^= fragments as u8;
 }
 
-/// The cells that are yet to be named, in a ring. Ranks go out from its front: 0, -1, 1, -2 and so on.
-struct Unnamed(VecDeque<u16>);
+/// A ring of the cells not yet listed. Ranks 0, 1, 2, 3 and so on stand for the offsets 0, -1, 1,
+/// -2 from its front.
+struct Unlisted(VecDeque<u16>);
 
-impl Unnamed {
+impl Unlisted {
     fn new(count: usize) -> Self {
         Self((0..count as u16).collect())
     }
 
-    /// The `rank` must be less than their count.
+    /// Removes the cell with this `rank`, which must be less than the number of cells left.
     #[inline(always)]
     fn take(&mut self, rank: usize) -> Option<u16> {
         match rank {
@@ -95,6 +104,7 @@ impl Unnamed {
         self.0.pop_front()
     }
 
+    /// Removes the cell with this `index`, and returns its rank.
     #[inline(always)]
     fn rank_of(&mut self, index: u16) -> usize {
         let first = self.0[0];
@@ -117,16 +127,18 @@ fn gaps(kind: PageType, cells: &[Placed]) -> impl Iterator<Item = Range<usize>> 
     starts.zip(cells).map(|(start, cell)| start..cell.place.start)
 }
 
-/// The `page` ends with the first of its `cells`, which are listed from the highest.
+/// Appends to `parts` all of `page` but its `cells`. They are listed from the highest, and `page`
+/// must end where that one does.
 pub fn split(page: &[u8], cells: &[Placed], parts: &mut Parts) {
-    let (mut page, mut unnamed) = (page.to_vec(), Unnamed::new(cells.len()));
+    let mut page = page.to_vec();
+    let mut unlisted = Unlisted::new(cells.len());
     let kind = PageType::of(page[0]).expect("the scan has read it");
-    flip_accounts(&mut page, cells);
+    toggle_free_space(&mut page, cells);
     parts.layout.extend_from_slice(&page[..header_len(kind)]);
     for (left, (cell, gap)) in (0..cells.len()).rev().zip(cells.iter().zip(gaps(kind, cells))) {
         put_varint(
             &mut parts.order,
-            2 * unnamed.rank_of(cell.index) as u64 + u64::from(!gap.is_empty()),
+            2 * unlisted.rank_of(cell.index) as u64 + u64::from(!gap.is_empty()),
         );
         if !gap.is_empty() {
             let has_bytes = page[gap.clone()].iter().fold(0, |all, byte| all | byte) != 0;
@@ -140,14 +152,15 @@ pub fn split(page: &[u8], cells: &[Placed], parts: &mut Parts) {
 #[derive(Default)]
 pub struct Joiner {
     builder: Builder,
-    /// The cells in the order of their keys, one after another, and for each where it lies there and whether it is cut.
+    /// The rebuilt cells in key order, one after another.
     bytes: Vec<u8>,
+    /// For each cell, where it lies in `bytes` and whether it is cut.
     built: Vec<(Range<usize>, bool)>,
     cells: Vec<Placed>,
 }
 
 impl Joiner {
-    /// Fills a `page` of zeros.
+    /// Rebuilds a `page`, which must be all zeros, from the next `lines` of its group.
     pub fn join(
         &mut self,
         page: &mut [u8],
@@ -168,19 +181,20 @@ impl Joiner {
         cells.clear();
         for _ in 0..count {
             let start = bytes.len();
-            let is_cut =
-                builder.build((kind, encoding), (lines, &mut from.blobs), (bytes, room))?;
+            let is_cut = builder.build(kind, encoding, lines, &mut from.blobs, bytes, room)?;
             built.push((start..bytes.len(), is_cut));
         }
-        let (mut unnamed, mut top) = (Unnamed::new(count), page.len());
-        // What lies above the pointers, and below the `top`, has room for so many bytes.
-        let lower =
+        let mut unlisted = Unlisted::new(count);
+        let mut top = page.len();
+        // This gives the `len` bytes just below `top`, and fails if they would overlap the
+        // pointers.
+        let below =
             |top: usize, len: usize| (len <= top - floor).then(|| top - len..top).or_damaged(UNFIT);
         for left in (0..count).rev() {
             let token = from.order.size(2 * left + 1)?;
-            let index = unnamed.take(token / 2).or_damaged(UNFIT)?;
+            let index = unlisted.take(token / 2).or_damaged(UNFIT)?;
             let (cell, is_cut) = built[usize::from(index)].clone();
-            let place = lower(top, cell.len())?;
+            let place = below(top, cell.len())?;
             top = place.start;
             page[place.clone()].copy_from_slice(&bytes[cell]);
             page[header.len() + 2 * usize::from(index)..][..2]
@@ -188,13 +202,15 @@ impl Joiner {
             cells.push(Placed { place, index, is_cut });
             if token % 2 == 1 {
                 let token = from.gaps.size(2 * LONGEST)?;
-                let gap = lower(top, if left > 0 { token / 2 } else { top - floor })?;
+                let gap = below(top, if left > 0 { token / 2 } else { top - floor })?;
                 top = gap.start;
                 if token % 2 == 1 {
                     page[gap.clone()].copy_from_slice(from.rest.take(gap.len())?);
                 }
             }
         }
-        ensure(top == floor, UNFIT).map(|()| flip_accounts(page, cells))
+        ensure(top == floor, UNFIT)?;
+        toggle_free_space(page, cells);
+        Ok(())
     }
 }

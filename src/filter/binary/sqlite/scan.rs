@@ -1,7 +1,8 @@
-//! Finding pages, and reading their cells. None of this is part of the format.
+//! Finds SQLite pages in a block, and reads their cells. None of this is part of the format.
 //!
-//! A page may start at any byte. Its header must be likely, its pointers in range, and the lengths in each of its
-//! cells must agree. It ends with its highest cell, so its size matters only if that cell is cut.
+//! A page may start at any byte. Its header must be plausible, its pointers in range, and the
+//! lengths in each of its cells must agree. A page is taken to end with its highest cell, so the
+//! page size matters only if that cell is cut.
 
 use super::GROWTH;
 use super::cell::{Cell, PageType};
@@ -12,17 +13,19 @@ use std::ops::Range;
 use wide::u8x16;
 
 const SHORTEST_PAGE: usize = 512;
-/// A page may keep up to so many bytes at its end for a check or a nonce.
+/// The most bytes that a page may reserve at its end for a checksum or a nonce.
 const MOST_RESERVED: usize = 64;
 const MOST_FRAGMENTS: u8 = 60;
 /// The high byte of the count of cells is at most this. Text has hardly any such bytes.
 const HIGHEST_COUNT: u8 = 0x1F;
-/// The cells of a table's branch have no lengths to check, so it takes this many, with their ids in order.
+/// The cells of a table's branch page have no lengths to check. So such a page is accepted only
+/// with this many cells, and with their ids in order.
 const FEWEST_BRANCHES: usize = 4;
-/// So many cells of a page show what its columns are.
-const LOOKS: usize = 4;
-/// What a page adds to the layout at most, and to the other streams for each cell.
+/// How many cells of a page are sampled to classify its columns.
+const SAMPLED_CELLS: usize = 4;
+/// The most bytes that a page adds to the layout.
 const PAGE_OVERHEAD: usize = 48;
+/// The most bytes that a cell adds to the other streams, besides its line.
 const CELL_OVERHEAD: usize = 6;
 
 /// A bit for each class of value that a column has shown.
@@ -33,7 +36,7 @@ pub struct Found {
     pub place: Range<usize>,
     pub kind: PageType,
     pub encoding: Encoding,
-    /// From the highest.
+    /// The cells, from the highest in the page to the lowest.
     pub cells: Vec<Placed>,
     pub columns: Vec<Classes>,
     pub lines: Vec<u8>,
@@ -43,16 +46,17 @@ pub struct Found {
 pub struct Scanner<'a> {
     block: &'a [u8],
     position: usize,
-    /// That of the latest page that showed it.
+    /// The page size, as shown by the latest page whose last cell revealed it.
     page_size: usize,
-    /// The bytes that may still be read in vain.
-    patience: usize,
+    /// How many more bytes may be examined. This bounds the time spent on data that only resembles
+    /// pages.
+    budget: usize,
     /// For each cell in the order of keys, its rank from the highest.
     ranks: Vec<usize>,
     found: Found,
 }
 
-/// The first place from `start` whose bytes could be the type, the count and the fragments of a header.
+/// The first position from `start` whose bytes could be the type, count and fragments of a header.
 fn next_likely(block: &[u8], mut start: usize) -> Option<usize> {
     loop {
         let window: &[u8; 16 + FRAGMENTS] = block.get(start..)?.first_chunk()?;
@@ -69,13 +73,16 @@ fn next_likely(block: &[u8], mut start: usize) -> Option<usize> {
     }
 }
 
-/// A page of text in UTF-16 has values of even lengths. Zeros show their order, or else the page `before` does.
+/// Guesses the encoding of a page from its `texts`. In UTF-16 all have even lengths, and their zero
+/// bytes show the byte order. With too few zeros, the encoding of the page `before` is kept.
 fn encoding_of<'a>(texts: impl Iterator<Item = &'a [u8]>, before: Encoding) -> Encoding {
-    let (mut zeros, mut units) = ([0, 0], 0);
+    let mut zeros = [0, 0];
+    let mut units = 0;
     for text in texts {
         let (pairs, []) = text.as_chunks::<2>() else { return Encoding::Bytes };
         for pair in pairs.iter().take(64) {
-            (zeros, units) = ([0, 1].map(|at| zeros[at] + usize::from(pair[at] == 0)), units + 1);
+            zeros = [0, 1].map(|at| zeros[at] + usize::from(pair[at] == 0));
+            units += 1;
         }
     }
     match zeros {
@@ -91,54 +98,62 @@ impl<'a> Scanner<'a> {
             block,
             position: 0,
             page_size: 0,
-            // Text is passed over quickly.
-            patience: memchr::memchr(0, block).map_or(0, |_| 4 * block.len()),
+            // A block with no zero byte is text, and is not worth searching.
+            budget: memchr::memchr(0, block).map_or(0, |_| 4 * block.len()),
             ranks: Vec::new(),
             found: Found::default(),
         }
     }
 
     pub fn next(&mut self) -> Option<&Found> {
-        while self.patience > 0 {
+        while self.budget > 0 {
             let start = next_likely(self.block, self.position)?;
             self.position = start + 1;
             let page = &self.block[start..self.block.len().min(start + page::LONGEST)];
             if let Some(len) = self.read_pointers(page).and_then(|()| self.read_cells(page)) {
-                (self.found.place, self.position) = (start..start + len, start + len);
+                self.found.place = start..start + len;
+                self.position = start + len;
                 return Some(&self.found);
             }
         }
         None
     }
 
-    /// Lists the cells of what may be a `page`, each with all the room up to the next.
+    /// Lists the cells of a candidate `page`, each reaching up to the next. Returns `None` if it is
+    /// no page.
     fn read_pointers(&mut self, page: &[u8]) -> Option<()> {
-        let (kind, count, lowest) =
-            (PageType::of(page[0])?, number_at(page.get(..12)?, COUNT), number_at(page, LOWEST));
+        let kind = PageType::of(page[0])?;
+        let count = number_at(page.get(..12)?, COUNT);
+        let lowest = number_at(page, LOWEST);
         let pointers = page.get(..lowest)?.get(page::header_len(kind)..)?.get(..2 * count)?;
-        (!(1..lowest).contains(&number_at(page, FIRST_FREE))
-            && (kind.has_records() || count >= FEWEST_BRANCHES))
-            .then_some(())?;
+        if (1..lowest).contains(&number_at(page, FIRST_FREE)) {
+            return None;
+        }
+        if !kind.has_records() && count < FEWEST_BRANCHES {
+            return None;
+        }
         let cells = &mut self.found.cells;
         cells.clear();
         for index in 0..count {
-            self.patience = self.patience.saturating_sub(2);
+            self.budget = self.budget.saturating_sub(2);
             let start = Some(number_at(pointers, 2 * index))
                 .filter(|start| (lowest..page.len()).contains(start))?;
             cells.push(Placed { place: start..start, index: index as u16, is_cut: false });
         }
         cells.sort_unstable_by_key(|cell| !cell.place.start);
-        (cells[count - 1].place.start <= lowest + usize::from(MOST_FRAGMENTS)).then_some(())?;
+        if cells[count - 1].place.start > lowest + usize::from(MOST_FRAGMENTS) {
+            return None;
+        }
 
         let highest = cells[0].place.start;
         let end = Cell::parse(kind, &page[highest..])?.whole_len.saturating_add(highest as u64);
         let least = (highest + 1).next_power_of_two().max(SHORTEST_PAGE);
-        let shown =
+        let shown_size =
             usize::try_from(end).ok().and_then(usize::checked_next_power_of_two).filter(|&size| {
                 size == least.max(self.page_size.min(size)) && size - end as usize <= MOST_RESERVED
             });
-        let mut top = shown.unwrap_or(least.max(self.page_size)).min(page.len());
-        self.page_size = shown.unwrap_or(self.page_size);
+        let mut top = shown_size.unwrap_or(least.max(self.page_size)).min(page.len());
+        self.page_size = shown_size.unwrap_or(self.page_size);
         self.ranks.resize(count, 0);
         for (rank, cell) in cells.iter_mut().enumerate() {
             cell.place.end = std::mem::replace(&mut top, cell.place.start);
@@ -148,14 +163,14 @@ impl<'a> Scanner<'a> {
         Some(())
     }
 
-    /// Writes the lines, and gives the length of the page.
+    /// Writes the lines of the cells. Returns the length of the page, or `None` if it is rejected.
     fn read_cells(&mut self, page: &[u8]) -> Option<usize> {
         let Found { kind, encoding, cells, columns, lines, blobs, .. } = &mut self.found;
         let parse = |cell: &Placed| Cell::parse(*kind, &page[cell.place.clone()]);
-        let looks = cells.iter().step_by(cells.len().div_ceil(LOOKS)).map(parse);
-        let looks: Vec<Cell> = looks.collect::<Option<_>>()?;
+        let sample = cells.iter().step_by(cells.len().div_ceil(SAMPLED_CELLS)).map(parse);
+        let sample: Vec<Cell> = sample.collect::<Option<_>>()?;
         columns.clear();
-        for (column, (kind, _)) in looks.iter().flat_map(|cell| cell.values().enumerate()) {
+        for (column, (kind, _)) in sample.iter().flat_map(|cell| cell.values().enumerate()) {
             columns.resize(columns.len().max(column + 1), 0);
             columns[column] |= match kind {
                 value::NULL => 0,
@@ -163,23 +178,30 @@ impl<'a> Scanner<'a> {
                 _ => 2 << (kind % 2),
             };
         }
-        let texts = looks.iter().flat_map(Cell::values).filter(|&(kind, _)| value::is_text(kind));
+        let texts = sample.iter().flat_map(Cell::values).filter(|&(kind, _)| value::is_text(kind));
         let likely = encoding_of(texts.filter_map(|(_, bytes)| bytes), *encoding);
 
         lines.clear();
         blobs.clear();
-        let (mut in_cells, mut previous) = (0, None);
+        let mut in_cells = 0;
+        let mut previous_id = None;
         for &rank in &self.ranks {
-            self.patience = self.patience.saturating_sub(cells[rank].place.len());
+            self.budget = self.budget.saturating_sub(cells[rank].place.len());
             let cell = parse(&cells[rank])?;
-            (kind.has_records() || std::mem::replace(&mut previous, cell.id) < cell.id)
-                .then_some(())?;
-            let (len, placed) = (cell.write(likely, lines, blobs), &mut cells[rank]);
-            (placed.place.end, placed.is_cut) =
-                (placed.place.start + len, len as u64 != cell.whole_len);
+            if !kind.has_records() {
+                if cell.id <= previous_id {
+                    return None;
+                }
+                previous_id = cell.id;
+            }
+            let len = cell.write(likely, lines, blobs);
+            let placed = &mut cells[rank];
+            placed.place.end = placed.place.start + len;
+            placed.is_cut = len as u64 != cell.whole_len;
             in_cells += len;
         }
-        let (len, overhead) = (cells[0].place.end, PAGE_OVERHEAD + CELL_OVERHEAD * cells.len());
+        let len = cells[0].place.end;
+        let overhead = PAGE_OVERHEAD + CELL_OVERHEAD * cells.len();
         *encoding = likely;
         (overhead + lines.len() + blobs.len() + len - in_cells <= GROWTH * len).then_some(len)
     }

@@ -1,17 +1,18 @@
-//! One value of a row, as SQLite stores it and as text.
+//! Converts one value of a row between SQLite's binary form and text.
 //!
-//! SQLite gives each a *type*, which says its length too. In text, the first byte tells them apart:
+//! SQLite gives each value a *serial type*, which also fixes its length. In text, the first byte
+//! tells the kinds of value apart:
 //!
 //! | text | value |
 //! |---|---|
 //! | nothing | null |
-//! | `-17`, `2.5` | an integer in as few bytes as will do; a double, if it has a point or an exponent |
+//! | `-17`, `2.5` | an integer in the fewest bytes; or a double, if it has a point or an exponent |
 //! | `ann`, `'17 Main St` | text, with a quote before it if it could be taken for something else |
 //! | `#44` | any value of that type, whose bytes are among the blobs |
 //! | `+9001` | a value of that type that is not all in its page |
 
 use crate::entropy::bytes::ByteReader;
-use crate::error::{OrDamaged, Result};
+use crate::error::{OrDamaged, Result, ensure};
 use crate::filter::parts::scan::find;
 
 pub const NULL: u64 = 0;
@@ -19,12 +20,13 @@ const DOUBLE: u64 = 7;
 /// The integers 0 and 1 take no bytes.
 const ZERO: u64 = 8;
 const ONE: u64 = 9;
-/// From here, blobs and texts of each length take turns.
+/// From this type on, even types are blobs and odd types are texts, each one byte longer than the
+/// last.
 pub const EMPTY_BLOB: u64 = 12;
 const EMPTY_TEXT: u64 = 13;
 const INTEGER_LENS: [usize; 7] = [0, 1, 2, 3, 4, 6, 8];
 
-/// No page holds values that are longer, even as UTF-8.
+/// The values of one cell are never longer than this, even as UTF-8.
 const LONGEST_BODY: usize = 1 << 17;
 
 const QUOTE: u8 = b'\'';
@@ -43,7 +45,7 @@ pub enum Encoding {
 impl Encoding {
     pub const ALL: [Self; 3] = [Self::Bytes, Self::Utf16Little, Self::Utf16Big];
 
-    /// From a pair of bytes to a little-endian one, and back.
+    /// Converts a UTF-16 unit between this byte order and little-endian, in either direction.
     fn ordered(self, [first, second]: [u8; 2]) -> [u8; 2] {
         if self == Self::Utf16Big { [second, first] } else { [first, second] }
     }
@@ -53,7 +55,7 @@ pub fn is_text(kind: u64) -> bool {
     kind >= EMPTY_TEXT && kind % 2 == 1
 }
 
-/// The bytes that a value of this type takes, if there is such a type.
+/// The length of a value of the serial type `kind`, or `None` if there is no such type.
 #[inline(always)]
 pub fn len_of(kind: u64) -> Option<u64> {
     match kind {
@@ -66,7 +68,7 @@ pub fn len_of(kind: u64) -> Option<u64> {
 
 #[inline(always)]
 fn integer_type(number: i64) -> u64 {
-    /// By the bytes that a number needs with its sign.
+    /// The serial type for each number of bytes that an integer needs, with its sign.
     const TYPES: [u8; 9] = [0, 1, 2, 3, 4, 5, 5, 6, 6];
     match number {
         0 | 1 => ZERO + number as u64,
@@ -86,22 +88,19 @@ pub fn write_spilled(kind: u64, line: &mut Vec<u8>) {
 
 #[inline(always)]
 fn write_text(mut text: &[u8], line: &mut Vec<u8>) {
-    // A lexer would take a double quote for that of a cell.
+    // Text is quoted if it could be read as another kind of value. That includes a leading double
+    // quote, which the lexer of `fields` would take for the start of a quoted field.
     if matches!(text.first(), None | Some(b'0'..=b'9' | b'-' | b'"' | &QUOTE | &RAW | &SPILLED)) {
         line.push(QUOTE);
     }
     while let Some(at) = text.iter().position(|byte| b"\t\n\\".contains(byte)) {
         line.extend_from_slice(&text[..at]);
-        line.extend([
-            b'\\',
-            if text[at] == b'\t' {
-                b't'
-            } else if text[at] == b'\n' {
-                b'n'
-            } else {
-                b'\\'
-            },
-        ]);
+        let escaped = match text[at] {
+            b'\t' => b't',
+            b'\n' => b'n',
+            _ => b'\\',
+        };
+        line.extend([b'\\', escaped]);
         text = &text[at + 1..];
     }
     line.extend_from_slice(text);
@@ -113,7 +112,7 @@ fn from_utf16(bytes: &[u8], encoding: Encoding) -> Option<String> {
     char::decode_utf16(units).map(|letter| letter.ok()).collect()
 }
 
-/// Adds to a `line` the value of this type that has these `bytes`.
+/// Appends to `line` the value of the serial type `kind` that is stored as `bytes`.
 #[inline(always)]
 pub fn write(kind: u64, bytes: &[u8], encoding: Encoding, line: &mut Vec<u8>, blobs: &mut Vec<u8>) {
     let number = || {
@@ -141,13 +140,15 @@ pub fn write(kind: u64, bytes: &[u8], encoding: Encoding, line: &mut Vec<u8>, bl
     }
 }
 
-/// Takes an integer from the front of `lines`. One that is too long wraps.
+/// Takes an integer from the front of `lines`. An integer with too many digits wraps around.
 #[inline(always)]
 pub fn read_integer(lines: &mut &[u8]) -> i64 {
-    let (is_negative, mut number) = (lines.first() == Some(&b'-'), 0i64);
+    let is_negative = lines.first() == Some(&b'-');
+    let mut number = 0i64;
     *lines = &lines[usize::from(is_negative)..];
     while let [digit @ b'0'..=b'9', rest @ ..] = lines {
-        (number, *lines) = (number.wrapping_mul(10).wrapping_add((digit - b'0').into()), rest);
+        number = number.wrapping_mul(10).wrapping_add((digit - b'0').into());
+        *lines = rest;
     }
     if is_negative { number.wrapping_neg() } else { number }
 }
@@ -156,24 +157,23 @@ pub fn read_integer(lines: &mut &[u8]) -> i64 {
 fn read_text(lines: &mut &[u8], out: &mut Vec<u8>) -> Result<()> {
     loop {
         let (text, rest) = lines.split_at(find(lines, 0, *b"\t\n\\"));
-        (out.len() + text.len() <= LONGEST_BODY).then_some(()).or_damaged(INVALID)?;
+        ensure(out.len() + text.len() <= LONGEST_BODY, INVALID)?;
         out.extend_from_slice(text);
         let [b'\\', escaped, after @ ..] = rest else {
             *lines = rest;
             return Ok(());
         };
-        out.push(if *escaped == b't' {
-            b'\t'
-        } else if *escaped == b'n' {
-            b'\n'
-        } else {
-            *escaped
+        out.push(match *escaped {
+            b't' => b'\t',
+            b'n' => b'\n',
+            other => other,
         });
         *lines = after;
     }
 }
 
-/// Takes a value from the front of `lines`, adds its bytes to a cell's `body`, and gives its type.
+/// Takes a value from the front of `lines`, and appends its bytes to a cell's `body`. Returns its
+/// serial type.
 #[inline(always)]
 pub fn read(
     lines: &mut &[u8],
@@ -181,7 +181,8 @@ pub fn read(
     blobs: &mut ByteReader,
     body: &mut Vec<u8>,
 ) -> Result<u64> {
-    let (whole, start) = (*lines, body.len());
+    let whole = *lines;
+    let start = body.len();
     match *lines.first().or_damaged(INVALID)? {
         b'\t' | b'\n' => Ok(NULL),
         b'0'..=b'9' | b'-' => {
@@ -193,8 +194,8 @@ pub fn read(
                 body.truncate(start + len);
                 return Ok(kind);
             }
-            let text;
-            (text, *lines) = whole.split_at(find(whole, 0, *b"\t\n"));
+            let (text, rest) = whole.split_at(find(whole, 0, *b"\t\n"));
+            *lines = rest;
             let double = str::from_utf8(text).ok().and_then(|text| text.parse::<f64>().ok());
             body.extend(double.or_damaged(INVALID)?.to_be_bytes());
             Ok(DOUBLE)

@@ -1,8 +1,8 @@
-//! Finds the repeats. None of this is part of the format.
+//! Finds the long repeats of a block. None of this is part of the format.
 //!
-//! Only *anchors* are looked up and remembered: positions at which a hash of the next few bytes starts
-//! with zeros. Both copies of a text have the same anchors, and the rest is found by comparing onward
-//! and backward from one.
+//! Only *anchors* are looked up and remembered. They are the positions at which a hash of the next
+//! few bytes starts with zeros. Both copies of a repeat have the same anchors, and the rest of it
+//! is found by comparing forward and backward from one of them.
 
 use super::Repeat;
 use crate::entropy::bytes::load_u64;
@@ -12,12 +12,12 @@ use crate::model::match_finder::common_prefix;
 
 /// One position in about 2 to this power is an anchor.
 const SPACING_BITS: u32 = 5;
-/// Bytes from an anchor that are hashed.
+/// How many bytes from an anchor are hashed to look it up.
 const KEY_LEN: usize = 32;
-/// Positions whose anchors are found together.
-const STRETCH: usize = 1024;
+/// Anchors are found for this many positions at once, so that their slots can be prefetched.
+const BATCH_LEN: usize = 1024;
 const SCRAMBLE: u64 = 0x9E37_79B9_7F4A_7C15;
-/// A position is below 2^28, which leaves room for a tag of its hash.
+/// A position is below 2^28, so a table entry has room for this many bits of its hash as a check.
 const TAG_BITS: u32 = 4;
 
 /// Which repeats are taken.
@@ -28,9 +28,10 @@ pub struct Rule {
     pub keeps_lines: bool,
 }
 
-/// For data that goes to a method as it is.
+/// The rule for data that goes straight to a method.
 pub const PLAIN: Rule = Rule { shortest: 144, keeps_lines: false };
-/// For data that another filter will cut into fields, which a short repeat would tear apart.
+/// The rule for data that another filter will cut into fields. Removing a short repeat would tear
+/// its records apart.
 pub const SHAPED: Rule = Rule { shortest: LONG_REPEAT, keeps_lines: true };
 
 fn slot_count(len: usize) -> usize {
@@ -52,7 +53,8 @@ fn key(block: &[u8], at: usize) -> u64 {
 /// How many bytes before `later` equal those `distance` earlier, up to `limit`.
 #[inline(always)]
 fn common_suffix(block: &[u8], later: usize, distance: usize, limit: usize) -> usize {
-    let (limit, mut len) = (limit.min(later - distance), 0);
+    let limit = limit.min(later - distance);
+    let mut len = 0;
     let word = |end: usize| load_u64(block, end - 8);
     while len + 8 <= limit && word(later - len) == word(later - distance - len) {
         len += 8;
@@ -67,10 +69,8 @@ impl Rule {
         const LONGEST_LINE: usize = 512;
         let place = &mut repeat.place;
         if self.keeps_lines {
-            let (head, tail) = (
-                &block[place.start..][..LONGEST_LINE],
-                &block[place.end - LONGEST_LINE..place.end],
-            );
+            let head = &block[place.start..][..LONGEST_LINE];
+            let tail = &block[place.end - LONGEST_LINE..place.end];
             if let (Some(first), Some(last)) =
                 (memchr::memchr(b'\n', head), memchr::memrchr(b'\n', tail))
             {
@@ -90,17 +90,21 @@ pub fn find(block: &[u8], rule: Rule) -> Vec<Repeat> {
 
 #[inline(always)]
 fn search(block: &[u8], rule: Rule) -> Vec<Repeat> {
-    let (mut latest, mut repeats) =
-        (Table::<u32>::new(slot_count(block.len())), Vec::<Repeat>::new());
+    let mut latest = Table::<u32>::new(slot_count(block.len()));
+    let mut repeats = Vec::<Repeat>::new();
     let slots = latest.len() as u64;
     let slot_of = |key: u64| (((key >> 32) * slots) >> 32) as usize;
-    let (mut anchors, mut keys, mut start) = ([0u16; STRETCH], [0u64; STRETCH], 0);
-    // Where the latest repeat that proved too short ends. Its other anchors would only find it again.
-    let mut futile = 0;
+    let mut anchors = [0u16; BATCH_LEN];
+    let mut keys = [0u64; BATCH_LEN];
+    let mut start = 0;
+    // The end of the latest repeat that proved too short. Anchors before it are skipped, because
+    // they would only find the same repeat again.
+    let mut rejected_end = 0;
     while start + KEY_LEN < block.len() {
-        let (stretch, mut count) = (&block[start..block.len().min(start + STRETCH + 3)], 0);
-        for (word, at) in stretch.array_windows::<4>().zip(0..) {
-            anchors[count % STRETCH] = at;
+        let batch = &block[start..block.len().min(start + BATCH_LEN + 3)];
+        let mut count = 0;
+        for (word, at) in batch.array_windows::<4>().zip(0..) {
+            anchors[count % BATCH_LEN] = at;
             count += usize::from(
                 u32::from_le_bytes(*word).wrapping_mul(0x9E37_79B1) >> (32 - SPACING_BITS) == 0,
             );
@@ -110,11 +114,12 @@ fn search(block: &[u8], rule: Rule) -> Vec<Repeat> {
             prefetch(&latest, slot_of(*found));
         }
         for (&at, &key) in anchors[..count].iter().zip(&keys) {
-            let (at, tag) = (start + usize::from(at), (key >> 28) as u32 % (1 << TAG_BITS));
+            let at = start + usize::from(at);
+            let tag = (key >> 28) as u32 % (1 << TAG_BITS);
             let entry = std::mem::replace(&mut latest[slot_of(key)], (at as u32) << TAG_BITS | tag);
             let (free, last_distance) =
                 repeats.last().map_or((0, 0), |last| (last.place.end, last.distance));
-            if at < free.max(futile) {
+            if at < free.max(rejected_end) {
                 continue;
             }
             let seen =
@@ -137,13 +142,13 @@ fn search(block: &[u8], rule: Rule) -> Vec<Repeat> {
                 if place.len() > best.place.len() && place.len() >= rule.shortest {
                     best = Repeat { place, distance };
                 } else if onward >= PLAIN.shortest {
-                    futile = at + onward;
+                    rejected_end = at + onward;
                 }
             }
             if best.distance == 0 {
                 continue;
             }
-            // An earlier repeat may have been a chance piece of this one.
+            // An earlier repeat may be only a piece of this one, and is then absorbed into it.
             while let Some(last) =
                 repeats.last().filter(|last| last.place.len() <= best.place.end - at)
             {
@@ -159,7 +164,7 @@ fn search(block: &[u8], rule: Rule) -> Vec<Repeat> {
             }
             repeats.push(best);
         }
-        start += STRETCH;
+        start += BATCH_LEN;
         // A repeat that overlaps itself has nothing new to remember.
         if let Some(last) = repeats.last().filter(|last| last.distance < last.place.len()) {
             start = start.max(last.place.end);

@@ -1,11 +1,12 @@
 //! Takes long repeats out of a block, however far apart they lie.
 //!
-//! It is LZ77 that leaves all short matches to whatever comes after it. So it can be quick, and reach
-//! across hundreds of megabytes. A *copy* is three numbers: the gap since the copy before, a length
-//! and a distance. After an edit the next copy lies at nearly the distance of one before it, so a
-//! distance is stored as its difference from one of the latest few.
+//! This is LZ77 that leaves all short matches to the next stage. So it can be quick, and reach
+//! across hundreds of megabytes. A *copy* is three numbers: the gap since the previous copy, a
+//! length and a distance. After an edit, the next copy has nearly the distance of an earlier one.
+//! So a distance is stored as its difference from one of the latest few.
 //!
-//! The [`Scout`] tells from a few fingerprints whether there are repeats, and the [`finder`] finds them.
+//! The [`Scout`] tells from a few fingerprints whether there are repeats, and the [`finder`] finds
+//! them.
 
 mod finder;
 
@@ -18,7 +19,7 @@ use crate::filter::{Carved, Filter, Inverse, Kind, Scan, Stream, append_within};
 use crate::machine::memory;
 use std::ops::Range;
 
-/// Distances that are remembered.
+/// How many of the latest distances are remembered.
 const LATEST: usize = 4;
 const SHORTEST_SEARCHED: usize = 16 << 10;
 
@@ -35,26 +36,31 @@ pub struct Repeat {
 struct Latest([i64; LATEST]);
 
 impl Latest {
-    /// Puts `distance` first, in place of the one with this `rank`. Rank [`LATEST`] drops the oldest.
+    /// Puts `distance` first, in place of the one with this `rank`. Rank [`LATEST`] drops the
+    /// oldest.
     fn note(&mut self, rank: usize, distance: i64) {
         self.0.copy_within(..rank.min(LATEST - 1), 1);
         self.0[0] = distance;
     }
 
-    /// Rank [`LATEST`] stands for 0.
+    /// The distance with this `rank`. Rank [`LATEST`] gives 0, for a distance that is stored whole.
     fn base(&self, rank: usize) -> i64 {
         self.0.get(rank).copied().unwrap_or(0)
     }
 }
 
-/// The streams for `block` without these `repeats`, which are in order. The last has what is left.
+/// The streams for `block` with its `repeats`, which are in order, removed. The last stream has the
+/// bytes that remain.
 fn split_at(block: &[u8], repeats: &[Repeat]) -> Vec<Stream> {
-    /// A distance must be this many times its difference, to take the place of the one that it is near.
+    /// A distance is coded against a remembered one, and replaces it, only if it is at least this
+    /// many times their difference.
     const NEAR: i64 = 64;
     let removed: usize = repeats.iter().map(|repeat| repeat.place.len()).sum();
-    let (mut rest, mut ranks, mut position) =
-        (memory::reserved(block.len() - removed), Vec::new(), 0);
-    let (mut numbers, mut latest) = (<[DifferenceWriter; 3]>::default(), Latest::default());
+    let mut rest = memory::reserved(block.len() - removed);
+    let mut ranks = Vec::new();
+    let mut position = 0;
+    let mut numbers = <[DifferenceWriter; 3]>::default();
+    let mut latest = Latest::default();
     for Repeat { place, distance } in repeats {
         let distance = *distance as i64;
         let away = |rank: &usize| (distance - latest.base(*rank)).abs();
@@ -76,8 +82,8 @@ fn split_at(block: &[u8], repeats: &[Repeat]) -> Vec<Stream> {
     numbers.chain([Kind::Keys.of(ranks), Kind::Block.of(rest)]).collect()
 }
 
-/// The bytes that must repeat, for it to pay to take them out of an ordinary block. Text needs more,
-/// as its filters and methods make little of a repeat already.
+/// How many bytes of an ordinary block must repeat before removing them pays. Text needs more,
+/// because its filters and methods already code repeats cheaply.
 fn least_repeated(block: &[u8]) -> usize {
     block.len() / if is_text(block) { 6 } else { 32 }
 }
@@ -93,7 +99,7 @@ fn seems_to_repeat(block: &[u8]) -> bool {
 }
 
 impl Filter for Repeats {
-    /// What is left may have a shape, so only very long repeats are taken.
+    /// Takes only very long repeats, because another filter may still find structure in the rest.
     fn scan(&self, block: &[u8], is_joined: bool) -> Scan {
         let is_searched = block.len() >= SHORTEST_SEARCHED && (is_joined || seems_to_repeat(block));
         let found = if is_searched { finder::find(block, finder::SHAPED) } else { Vec::new() };
@@ -117,20 +123,24 @@ impl Inverse for Repeats {
         let [numbers @ .., ranks, rest] = <&[Vec<u8>; 8]>::try_from(streams)
             .map_err(|_| Error::Damaged("repeats have the wrong number of streams"))?;
         let mut numbers = [0, 2, 4].map(|at| DifferenceReader::new(&numbers[at], &numbers[at + 1]));
-        let (mut block, mut rest) = (memory::reserved(len), ByteReader::new(rest));
+        let mut block = memory::reserved(len);
+        let mut rest = ByteReader::new(rest);
         let mut latest = Latest::default();
         for rank in ranks.iter().copied().map(usize::from) {
             let mut next = |number: usize, base: i64| {
                 let value = numbers[number].next()?.and_then(|value| value.checked_add(base));
                 value.and_then(|value| usize::try_from(value).ok()).or_damaged(OUTSIDE)
             };
-            let (gap, copied, distance) = (next(0, 0)?, next(1, 0)?, next(2, latest.base(rank))?);
+            let gap = next(0, 0)?;
+            let copied = next(1, 0)?;
+            let distance = next(2, latest.base(rank))?;
             append_within(&mut block, rest.take(gap)?, len)?;
             let fits = (1..=block.len()).contains(&distance) && copied <= len - block.len();
             ensure(fits && rank <= LATEST, OUTSIDE)?;
             latest.note(rank, distance as i64);
             // A copy may overlap itself. Each round doubles what there is to copy from.
-            let (from, end) = (block.len() - distance, block.len() + copied);
+            let from = block.len() - distance;
+            let end = block.len() + copied;
             while block.len() < end {
                 block.extend_from_within(from..block.len().min(from + end - block.len()));
             }

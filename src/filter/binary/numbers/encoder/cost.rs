@@ -1,15 +1,16 @@
-//! What some numbers would take, in bits, judged by a few of them.
+//! Estimates how many bits a list of numbers would take, from a sample of them.
 
 use crate::entropy::histogram::{TABLE_BITS_PER_BYTE, entropy};
 use crate::entropy::tokens::{put_difference, width};
 use std::ops::Range;
 
-/// Numbers that are looked at, for a cost.
+/// How many numbers are sampled for one estimate.
 pub const SAMPLE_LEN: usize = 1024;
 
 /// Up to `most` of `places`, spread so that no period of the data lines up with them.
 pub fn scattered(places: Range<usize>, most: usize) -> impl Iterator<Item = usize> + Clone {
-    let (len, count) = (places.len() as u64, places.len().min(most) as u64);
+    let len = places.len() as u64;
+    let count = places.len().min(most) as u64;
     let step = (len << 16) / count.max(1);
     (0..count).map(move |index| {
         let jitter = ((index.wrapping_mul(0x9E37_79B9_7F4A_7C15) >> 40) * (step >> 16)) >> 24;
@@ -31,9 +32,10 @@ pub struct Tokens {
 }
 
 impl Tokens {
-    /// For `len` differences, of which these are a `sample`.
+    /// Estimates the cost of `len` differences from a `sample` of them.
     fn new(sample: &[i64], len: usize, noise_bits: u32, precision: u32) -> Self {
-        let (mut counts, mut raw) = ([0; 256], sample.len() as u64 * u64::from(noise_bits));
+        let mut counts = [0; 256];
+        let mut raw = sample.len() as u64 * u64::from(noise_bits);
         for difference in sample {
             counts[usize::from(put_difference(difference >> noise_bits, precision, &mut raw))] += 1;
         }
@@ -48,7 +50,8 @@ impl Tokens {
         }
     }
 
-    /// The low bits that next to none of the `sample` is without, less a few that tokens can tell.
+    /// How many low bits to store raw: the width that nearly all of `sample` reaches, less a few
+    /// bits that tokens can still predict.
     fn noise_bits(sample: &[i64]) -> u32 {
         let mut widths = [0; 65];
         sample.iter().for_each(|difference| widths[width(difference.unsigned_abs()) as usize] += 1);
@@ -61,10 +64,8 @@ impl Tokens {
     }
 
     pub fn rough(sample: &[i64], len: usize) -> Self {
-        let (noise_bits, widest) = (
-            Self::noise_bits(sample),
-            sample.iter().fold(0, |all, difference| all | difference.unsigned_abs()),
-        );
+        let noise_bits = Self::noise_bits(sample);
+        let widest = sample.iter().fold(0, |all, difference| all | difference.unsigned_abs());
         Self::new(sample, len, noise_bits, if width(widest) > noise_bits + 32 { 1 } else { 2 })
     }
 
@@ -74,7 +75,7 @@ impl Tokens {
         let others = others
             .into_iter()
             .map(|(noise_bits, precision)| Self::new(sample, len, noise_bits, precision));
-        // More tokens take longer, and must earn that.
+        // A higher precision has more tokens and is slower, so it must win by a margin.
         others.fold(
             rough,
             |best, other| if other.cost + other.cost / 1024 < best.cost { other } else { best },
@@ -82,9 +83,21 @@ impl Tokens {
     }
 }
 
-/// What the `len` numbers that `number` gives cost as differences from their middle one, and from
-/// their neighbours.
-pub fn plain_costs(len: usize, number: impl Fn(usize) -> i64) -> [u64; 2] {
+/// The bits that a list takes under the two simplest predictions.
+#[derive(Clone, Copy)]
+pub struct PlainCosts {
+    pub from_median: u64,
+    pub from_previous: u64,
+}
+
+impl PlainCosts {
+    pub fn least(self) -> u64 {
+        self.from_median.min(self.from_previous)
+    }
+}
+
+/// Estimates the costs of the `len` numbers that `number` gives.
+pub fn plain_costs(len: usize, number: impl Fn(usize) -> i64) -> PlainCosts {
     let places = scattered(0..len, SAMPLE_LEN.min(32 + len / 8));
     let mut sample: Vec<i64> = places.clone().map(&number).collect();
     let steps: Vec<i64> = places
@@ -93,5 +106,8 @@ pub fn plain_costs(len: usize, number: impl Fn(usize) -> i64) -> [u64; 2] {
         .collect();
     let centre = median(sample.clone());
     sample.iter_mut().for_each(|number| *number = number.wrapping_sub(centre));
-    [sample, steps].map(|differences| Tokens::rough(&differences, len).cost)
+    PlainCosts {
+        from_median: Tokens::rough(&sample, len).cost,
+        from_previous: Tokens::rough(&steps, len).cost,
+    }
 }

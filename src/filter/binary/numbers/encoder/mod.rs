@@ -1,7 +1,8 @@
 //! Codes one table. None of the choices here is part of the format.
 //!
-//! The [`planner`] takes each field through its steps, and each series that comes of them gets its
-//! [`taps`] and their [`weights`]. A [`cost`] is counted on a few scattered numbers.
+//! The [`planner`] takes each field through its steps. Each resulting series then gets its [`taps`]
+//! and their [`weights`]. Choices are compared by a [`cost`] that is estimated from a few scattered
+//! numbers.
 
 mod cost;
 mod planner;
@@ -24,24 +25,27 @@ use crate::machine::memory;
 use planner::Plan;
 use std::cell::Cell;
 
-/// A shorter series is over before the mixing has learned much.
+/// A shorter series is not mixed, because it ends before the model has learned much.
 const SHORTEST_MIXED: usize = 16 << 10;
 
 pub struct Effort {
-    /// The most taps in a line, and in a picture.
-    pub taps: [usize; 2],
+    /// The most taps for a series in one dimension, such as sound.
+    pub line_taps: usize,
+    /// The most taps for a series with rows, such as a picture.
+    pub picture_taps: usize,
     /// One number in this many is looked at, to fit the weights of a frame.
     pub fitted_share: usize,
-    /// How many times they are fitted, each with less heed to what the last fit missed.
+    /// How many times the weights are fitted. Each round discounts the numbers that the last one
+    /// missed.
     pub rounds: usize,
-    /// Whether a series of few different numbers is mixed.
+    /// Whether a series with a narrow range is coded by context mixing.
     pub mixes: bool,
 }
 
 pub static EFFORTS: [Effort; 3] = [
-    Effort { taps: [6, 4], fitted_share: 256, rounds: 1, mixes: false },
-    Effort { taps: [18, 6], fitted_share: 64, rounds: 1, mixes: false },
-    Effort { taps: [32, 32], fitted_share: 3, rounds: 3, mixes: true },
+    Effort { line_taps: 6, picture_taps: 4, fitted_share: 256, rounds: 1, mixes: false },
+    Effort { line_taps: 18, picture_taps: 6, fitted_share: 64, rounds: 1, mixes: false },
+    Effort { line_taps: 32, picture_taps: 32, fitted_share: 3, rounds: 3, mixes: true },
 ];
 
 /// An upper bound on what [`encode`] allocates for `len` bytes, besides its streams.
@@ -51,7 +55,8 @@ pub fn memory(len: usize) -> usize {
 
 /// The range of `numbers`, if they can be mixed.
 fn narrow_span(numbers: &[i64]) -> Option<Span> {
-    let (least, most) = (*numbers.iter().min()?, *numbers.iter().max()?);
+    let least = *numbers.iter().min()?;
+    let most = *numbers.iter().max()?;
     Some(Span { least, bits: width(most.abs_diff(least)) })
         .filter(|span| (1..=mixed::MOST_BITS).contains(&span.bits))
 }
@@ -61,8 +66,9 @@ struct Writer<'a> {
     plans: Vec<u8>,
     raw: BitWriter,
     mixed: Vec<u8>,
-    lanes: Vec<Vec<u8>>,
-    pools: Pools,
+    /// The tokens of each pool.
+    pools: Vec<Vec<u8>>,
+    pool_counts: Pools,
     history: History,
 }
 
@@ -77,7 +83,8 @@ impl Writer<'_> {
     }
 
     fn series(&mut self, numbers: Vec<i64>, is_kept: bool) {
-        let (start, len) = (self.history.numbers.len(), numbers.len());
+        let start = self.history.numbers.len();
+        let len = numbers.len();
         if start == 0 {
             self.history.numbers = numbers;
         } else {
@@ -87,7 +94,7 @@ impl Writer<'_> {
         self.history.sizes.resize(start + len, 0);
         let (coding, cost) = taps::choose(&mut self.history, start, is_kept, self.effort);
         let pays = self.effort.mixes && is_kept && len >= SHORTEST_MIXED && cost > len as u64 / 8;
-        let span = pays.then(|| narrow_span(&self.history.numbers[start..])).flatten();
+        let span = if pays { narrow_span(&self.history.numbers[start..]) } else { None };
         span.map_or(Step::Series { is_kept }, Step::Mixed).write(&mut self.plans);
         coding.write(&mut self.plans);
         if let Some(span) = span {
@@ -96,10 +103,11 @@ impl Writer<'_> {
             return put_counted(&mut self.mixed, &encoder.finish());
         }
 
-        let (&Coding { precision, noise_bits, .. }, mut raw) =
-            (&coding, std::mem::take(&mut self.raw));
+        let &Coding { precision, noise_bits, .. } = &coding;
+        let mut raw = std::mem::take(&mut self.raw);
         let mut tokens = memory::zeroed(len);
-        let (slots, writer) = (&mut tokens[..], &mut raw);
+        let slots = &mut tokens[..];
+        let writer = &mut raw;
         coding.walk(
             &mut self.history,
             start,
@@ -117,11 +125,12 @@ impl Writer<'_> {
         );
         self.raw = raw;
         self.history.truncate(if is_kept { start + len } else { start });
-        self.deal(&tokens);
+        self.distribute(&tokens);
     }
 
-    /// Gives each class a lane, and puts the `tokens`, each after its class, in theirs.
-    fn deal(&mut self, tokens: &[[u8; 2]]) {
+    /// Assigns each class to a pool, and appends each token to its pool. `tokens` holds pairs of a
+    /// class and a token.
+    fn distribute(&mut self, tokens: &[[u8; 2]]) {
         let mut counts: Box<[Counts; CLASSES]> = bytemuck::zeroed_box();
         tokens
             .iter()
@@ -129,49 +138,49 @@ impl Writer<'_> {
         let totals: Vec<u32> = counts.iter().map(|counts| counts.iter().sum()).collect();
         let mut used: Vec<usize> = (0..CLASSES).filter(|&class| totals[class] > 0).collect();
         let listed = used.first().zip(used.last()).map_or(0..0, |(&first, &last)| first..last + 1);
-        // The large classes found the lanes, and the small ones join them.
+        // The large classes go first and open the pools, so that the small ones can join them.
         used.sort_by_key(|&class| std::cmp::Reverse(totals[class]));
-        let mut lane_of = [0; CLASSES];
+        let mut pool_of = [0; CLASSES];
         let mut lens = [0; CLASSES];
         for class in used {
-            let lane = self.pools.add(&counts[class], CLASSES);
-            (lane_of[class], lens[lane]) = (lane as u8, lens[lane] + totals[class] as usize);
+            let pool = self.pool_counts.add(&counts[class], CLASSES);
+            pool_of[class] = pool as u8;
+            lens[pool] += totals[class] as usize;
         }
         self.plans.push(listed.start as u8);
-        put_counted(&mut self.plans, &lane_of[listed]);
-        self.lanes.resize(self.pools.len(), Vec::new());
+        put_counted(&mut self.plans, &pool_of[listed]);
+        self.pools.resize(self.pool_counts.len(), Vec::new());
         let mut room: [std::slice::IterMut<u8>; CLASSES] =
             std::array::from_fn(|_| Default::default());
-        for ((lane, room), len) in self.lanes.iter_mut().zip(&mut room).zip(lens) {
-            let start = lane.len();
-            lane.resize(start + len, 0);
-            *room = lane[start..].iter_mut();
+        for ((pool, room), len) in self.pools.iter_mut().zip(&mut room).zip(lens) {
+            let start = pool.len();
+            pool.resize(start + len, 0);
+            *room = pool[start..].iter_mut();
         }
         for &[class, token] in tokens {
-            room[usize::from(lane_of[usize::from(class)])]
-                .next()
-                .into_iter()
-                .for_each(|slot| *slot = token);
+            if let Some(slot) = room[usize::from(pool_of[usize::from(class)])].next() {
+                *slot = token;
+            }
         }
     }
 }
 
 /// The streams of a table of `records` with these `fields`.
 pub fn encode(records: &[u8], fields: &[Field], effort: &Effort) -> Vec<Stream> {
-    let (len, mut text) = (record_len(fields), Vec::new());
+    let len = record_len(fields);
+    let mut text = Vec::new();
     let room = records.len() / len * (fields.len() + 1);
     let mut writer = Writer {
         effort,
         plans: Vec::new(),
         raw: BitWriter::with_capacity(records.len()),
         mixed: Vec::new(),
-        lanes: Vec::new(),
-        pools: Pools::default(),
+        pools: Vec::new(),
+        pool_counts: Pools::default(),
         history: History { numbers: Vec::new(), sizes: memory::reserved(room) },
     };
-    [records.len() / len, fields.len()]
-        .into_iter()
-        .for_each(|count| put_varint(&mut writer.plans, count as u64));
+    put_varint(&mut writer.plans, (records.len() / len) as u64);
+    put_varint(&mut writer.plans, fields.len() as u64);
     fields.iter().for_each(|field| field.write(&mut writer.plans));
     for (field, offset) in with_offsets(fields) {
         if field.form == Form::Text {
@@ -192,5 +201,5 @@ pub fn encode(records: &[u8], fields: &[Field], effort: &Effort) -> Vec<Stream> 
         Kind::Bits.of(writer.raw.finish()),
         Kind::Bits.of(writer.mixed),
     ];
-    own.into_iter().chain(Kind::Keys.of_each(writer.lanes)).collect()
+    own.into_iter().chain(Kind::Keys.of_each(writer.pools)).collect()
 }

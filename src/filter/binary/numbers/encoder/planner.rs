@@ -1,6 +1,6 @@
-//! Which steps the bit patterns of a field take.
+//! Chooses the steps that the bit patterns of a field take, by the estimated cost of each choice.
 
-use super::cost::{median, plain_costs, scattered};
+use super::cost::{PlainCosts, median, plain_costs, scattered};
 use crate::entropy::bits::BitWriter;
 use crate::filter::binary::numbers::mixed::MOST_BITS;
 use crate::filter::binary::numbers::steps::{Fixed, Scaled, Step, View};
@@ -8,25 +8,21 @@ use crate::machine::memory;
 use foldhash::fast::FixedState;
 use std::collections::HashMap;
 
-/// Patterns on which a step's parameters are chosen.
+/// How many patterns are sampled to choose a step's parameters.
 const SAMPLE_LEN: usize = 256;
-/// Patterns in a row that show whether wide ones recur.
+/// How many patterns in a row are examined to see whether wide ones recur.
 const RECURRENCE_LEN: usize = 4096;
 const LARGEST_PALETTE: usize = 1 << 16;
-/// What the description of a series takes.
+/// The bits that the description of a series takes.
 const SERIES_BITS: u64 = 96;
 
-/// A step with the lists that it makes and its raw bits; or a series with its numbers.
+/// A step with the lists and raw bits that it makes, or else a series with its numbers.
 pub struct Plan {
     pub step: Step,
     pub lists: Vec<Plan>,
     pub raw: BitWriter,
     pub numbers: Vec<i64>,
     cost: u64,
-}
-
-fn least(costs: [u64; 2]) -> u64 {
-    costs[0].min(costs[1])
 }
 
 fn mapped(numbers: &[i64], change: impl FnMut(i64) -> i64) -> Vec<i64> {
@@ -45,9 +41,9 @@ fn mostly(patterns: impl Iterator<Item = i64> + Clone, test: impl Fn(i64) -> boo
 }
 
 impl Plan {
-    /// A series that has a number for each record is kept.
+    /// Plans to code `numbers` as they are. A series is kept if it has a number for each record.
     fn series(numbers: Vec<i64>, is_kept: bool) -> Self {
-        let cost = SERIES_BITS + least(plain_costs(numbers.len(), |at| numbers[at]));
+        let cost = SERIES_BITS + plain_costs(numbers.len(), |at| numbers[at]).least();
         Self { numbers, cost, ..Self::of(Step::Series { is_kept }, []) }
     }
 
@@ -56,20 +52,21 @@ impl Plan {
         Self { step, lists: lists.into(), raw: BitWriter::default(), numbers: Vec::new(), cost }
     }
 
-    /// This, unless `other` costs less by more than a cost may be wrong, and by `percent`.
+    /// Keeps this plan unless `other` is cheaper by more than `percent`, a margin for errors in the
+    /// estimates.
     fn or(self, other: Option<Self>, percent: u64) -> Self {
         other.filter(|other| other.cost * 100 < self.cost * (100 - percent)).unwrap_or(self)
     }
 }
 
 /// The view in which `patterns` cost least, and their costs in it.
-fn best_view(patterns: &[i64], bits: u32) -> (View, [u64; 2]) {
+fn best_view(patterns: &[i64], bits: u32) -> (View, PlainCosts) {
     let costs =
         |view: View| (view, plain_costs(patterns.len(), |at| view.number(patterns[at], bits)));
     let is_signed = sample(patterns).any(|pattern| pattern >> (bits - 1) != 0);
     let others = View::ALL.into_iter().skip(1).filter(|_| is_signed).map(costs);
     others.fold(costs(View::Unsigned), |best, other| {
-        if least(other.1) + least(other.1) / 128 < least(best.1) { other } else { best }
+        if other.1.least() + other.1.least() / 128 < best.1.least() { other } else { best }
     })
 }
 
@@ -81,7 +78,8 @@ fn viewed(mut patterns: Vec<i64>, view: View, bits: u32, is_kept: bool) -> Plan 
     Plan::of(Step::View(view, bits), [Plan::series(patterns, is_kept)])
 }
 
-/// The bits of the exponent, if `patterns` are floats of a size that measurements have.
+/// The width of the exponent, if `patterns` look like floats of the magnitudes that measurements
+/// have.
 fn exponent_bits(patterns: &[i64], bits: u32) -> Option<u32> {
     let exponent_bits = match bits {
         32 => 8,
@@ -97,6 +95,7 @@ fn exponent_bits(patterns: &[i64], bits: u32) -> Option<u32> {
         .then_some(exponent_bits)
 }
 
+/// Plans to convert float `patterns` to fixed point.
 fn fixed(patterns: &[i64], bits: u32, mantissa_bits: u32, is_kept: bool) -> Option<Plan> {
     let exponent = |pattern: i64| (pattern & (i64::MAX >> (64 - bits))) >> mantissa_bits;
     let exponents =
@@ -105,8 +104,8 @@ fn fixed(patterns: &[i64], bits: u32, mantissa_bits: u32, is_kept: bool) -> Opti
     let usual = median(exponents().filter(|&exponent| exponent > 0).collect());
     let top =
         exponents().filter(|&exponent| exponent <= usual + i64::from(mantissa_bits / 2)).max()?;
-    let (fixed, mut raw) =
-        (Fixed { bits, mantissa_bits, top: top as u32 }, BitWriter::with_capacity(patterns.len()));
+    let fixed = Fixed { bits, mantissa_bits, top: top as u32 };
+    let mut raw = BitWriter::with_capacity(patterns.len());
     let multiples = mapped(patterns, |pattern| fixed.multiple(pattern, &mut raw));
     let others = patterns
         .iter()
@@ -118,6 +117,8 @@ fn fixed(patterns: &[i64], bits: u32, mantissa_bits: u32, is_kept: bool) -> Opti
     Some(Plan { cost: plan.cost + raw.bits() as u64, raw, ..plan })
 }
 
+/// Plans to convert float `patterns` to digits, if some power of ten or two makes most of them
+/// whole.
 fn scaled(patterns: &[i64], bits: u32, is_kept: bool) -> Option<Plan> {
     let sample: Vec<i64> = sample(patterns).filter(|&pattern| pattern != 0).collect();
     let fits = |scaled: &Scaled, slack: u64| {
@@ -125,13 +126,18 @@ fn scaled(patterns: &[i64], bits: u32, is_kept: bool) -> Option<Plan> {
             |&&pattern: &&i64| pattern.abs_diff(scaled.pattern(scaled.digits(pattern))) > slack;
         sample.iter().filter(is_off).nth(sample.len() / 5).is_none()
     };
-    let with = |places| Scaled { is_double: bits == 64, places };
+    let with = |decimal_places, binary_places| Scaled {
+        is_double: bits == 64,
+        decimal_places,
+        binary_places,
+    };
     // Sums and products of decimals are often off in the last place.
-    let decimal = (0..=Scaled::MOST_PLACES[0])
-        .map(|places| with([places, 0]))
+    let decimal = (0..=Scaled::MOST_DECIMAL_PLACES)
+        .map(|places| with(places, 0))
         .find(|scaled| fits(scaled, u64::from(bits == 64)));
-    let binary =
-        (0..=Scaled::MOST_PLACES[1]).map(|places| with([0, places])).find(|scaled| fits(scaled, 0));
+    let binary = (0..=Scaled::MOST_BINARY_PLACES)
+        .map(|places| with(0, places))
+        .find(|scaled| fits(scaled, 0));
     let size = |scaled: &Scaled| {
         median(sample.iter().map(|&pattern| scaled.digits(pattern).abs()).collect())
     };
@@ -151,23 +157,25 @@ fn scaled(patterns: &[i64], bits: u32, is_kept: bool) -> Option<Plan> {
     ))
 }
 
-/// As integers or floats, which have so many `exponent_bits`.
+/// Plans `patterns` as integers in their best view, or as fixed point if they are floats with
+/// `exponent_bits`.
 fn binary(patterns: Vec<i64>, bits: u32, exponent_bits: Option<u32>, is_kept: bool) -> Plan {
-    let (view, [alone, stepped]) = best_view(&patterns, bits);
+    let (view, costs) = best_view(&patterns, bits);
     let mantissa_bits = exponent_bits.and_then(|exponent_bits| bits.checked_sub(1 + exponent_bits));
     let fixed = mantissa_bits
-        .filter(|_| stepped < alone)
+        .filter(|_| costs.from_previous < costs.from_median)
         .and_then(|mantissa_bits| fixed(&patterns, bits, mantissa_bits, is_kept));
     let viewed = viewed(patterns, view, bits, is_kept);
-    // Costs tell only of the plainest predictions. Better ones do better on multiples.
+    // Costs reflect only the simplest predictors. Better ones gain more on fixed point, so it is
+    // favoured.
     match fixed {
         Some(fixed) => fixed.or(Some(viewed), 2),
         None => viewed,
     }
 }
 
-/// As numbers that have a size, whether or not they recur.
-fn by_size(mut patterns: Vec<i64>, bits: u32, is_kept: bool) -> Plan {
+/// Plans `patterns` by their magnitudes, without regard to whether values recur.
+fn by_magnitude(mut patterns: Vec<i64>, bits: u32, is_kept: bool) -> Plan {
     let exponent_bits = exponent_bits(&patterns, bits);
     let scaled = exponent_bits.and_then(|_| scaled(&patterns, bits, is_kept));
     let sample = sample(&patterns).filter(|&pattern| pattern != 0);
@@ -187,9 +195,10 @@ fn by_size(mut patterns: Vec<i64>, bits: u32, is_kept: bool) -> Plan {
         .or(scaled, 0)
 }
 
-/// For each pattern, how far back it last came, or 0.
+/// For each pattern, how far back it last occurred, or 0 if it is new.
 fn distances(patterns: &[i64]) -> Vec<i64> {
-    let (mut latest, mut at) = (HashMap::with_hasher(FixedState::default()), 0u32);
+    let mut latest = HashMap::with_hasher(FixedState::default());
+    let mut at = 0u32;
     mapped(patterns, |pattern| {
         at += 1;
         latest.insert(pattern, at).map_or(0, |earlier| (at - earlier).into())
@@ -204,7 +213,8 @@ fn has_gaps(patterns: &[i64], entries: &[i64]) -> bool {
         > patterns.len().min(SAMPLE_LEN) / 16
 }
 
-/// `entries` are the different ones of `patterns`. In order, near numbers get near indices.
+/// Plans a palette, whose `entries` are the distinct `patterns`. They are sorted, so that near
+/// numbers get near indices.
 fn palette(patterns: &[i64], mut entries: Vec<i64>, bits: u32) -> Plan {
     let view = match best_view(patterns, bits).0 {
         View::SignLast => View::Ordered,
@@ -224,11 +234,11 @@ fn palette(patterns: &[i64], mut entries: Vec<i64>, bits: u32) -> Plan {
     };
     Plan::of(
         Step::Palette(entries.len()),
-        [by_size(entries, bits, false), Plan::series(indices, true)],
+        [by_magnitude(entries, bits, false), Plan::series(indices, true)],
     )
 }
 
-/// The different ones of some `patterns` of up to 16 `bits`.
+/// The distinct values among `patterns` of up to 16 `bits`, in order.
 fn narrow_entries(patterns: &[i64], bits: u32) -> Vec<i64> {
     let mut is_used = vec![false; 1 << bits];
     patterns.iter().for_each(|&pattern| is_used[pattern as usize] = true);
@@ -237,19 +247,21 @@ fn narrow_entries(patterns: &[i64], bits: u32) -> Vec<i64> {
 
 /// Whether wide `patterns` often come again, other than because they are all near one another.
 fn seem_to_recur(patterns: &[i64], bits: u32) -> bool {
-    let stretch = &patterns[patterns.len().saturating_sub(RECURRENCE_LEN) / 2..]
+    let window = &patterns[patterns.len().saturating_sub(RECURRENCE_LEN) / 2..]
         [..patterns.len().min(RECURRENCE_LEN)];
     let mut different: Vec<i64> =
-        stretch.iter().map(|&pattern| View::Signed.number(pattern, bits)).collect();
+        window.iter().map(|&pattern| View::Signed.number(pattern, bits)).collect();
     different.sort_unstable();
     different.dedup();
     let adjacent = different.windows(2).filter(|pair| pair[0].abs_diff(pair[1]) == 1).count();
-    different.len() < stretch.len() - stretch.len() / 32 && adjacent < different.len().div_ceil(2)
+    different.len() < window.len() - window.len() / 32 && adjacent < different.len().div_ceil(2)
 }
 
-/// If the series `may_be_mixed`, a palette is taken just to make it narrow enough.
+/// Plans a field of `bits` bits. If it `may_be_mixed`, a palette is favoured when it makes the
+/// series narrow enough for mixing.
 pub fn plan(patterns: Vec<i64>, bits: u32, may_be_mixed: bool) -> Plan {
-    let (mut entries, mut recurring) = (None, None);
+    let mut entries = None;
+    let mut recurring = None;
     if bits <= 16 {
         entries = (patterns.len() >= 1 << (bits / 2)).then(|| narrow_entries(&patterns, bits));
     } else if seem_to_recur(&patterns, bits) {
@@ -257,10 +269,12 @@ pub fn plan(patterns: Vec<i64>, bits: u32, may_be_mixed: bool) -> Plan {
         let new = patterns.iter().zip(&distances).filter(|(_, distance)| **distance == 0);
         let new: Vec<i64> = new.map(|(&pattern, _)| pattern).collect();
         entries = (new.len() <= LARGEST_PALETTE).then(|| new.clone());
-        entries.iter_mut().for_each(|entries| entries.sort_unstable());
+        if let Some(entries) = &mut entries {
+            entries.sort_unstable();
+        }
         recurring = Some(Plan::of(
             Step::Recurring,
-            [Plan::series(distances, false), by_size(new, bits, false)],
+            [Plan::series(distances, false), by_magnitude(new, bits, false)],
         ));
     }
     let is_wanted = may_be_mixed
@@ -269,11 +283,12 @@ pub fn plan(patterns: Vec<i64>, bits: u32, may_be_mixed: bool) -> Plan {
     let palette = entries
         .filter(|entries| is_wanted || has_gaps(&patterns, entries))
         .map(|entries| palette(&patterns, entries, bits));
-    let sized = by_size(patterns, bits, true);
+    let direct = by_magnitude(patterns, bits, true);
     let best = match palette {
-        Some(palette) if is_wanted => palette.or(Some(sized), 2),
-        palette => sized.or(palette, 1),
+        Some(palette) if is_wanted => palette.or(Some(direct), 2),
+        palette => direct.or(palette, 1),
     };
-    // A distance is seldom predicted any better than its cost says, and other series often are.
+    // Distances are seldom predicted better than their estimate, and other series often are. So
+    // they must win by a wider margin.
     best.or(recurring, 4)
 }

@@ -1,28 +1,32 @@
-//! Chooses the coding of a series: what predicts its numbers, and what tells the size of a miss.
+//! Chooses the coding of a series: the taps that predict its numbers, and the neighbours that
+//! predict how far the prediction misses.
 
 use super::cost::{SAMPLE_LEN, Tokens, median, scattered};
 use super::{Effort, weights};
 use crate::entropy::tokens::width;
 use crate::filter::binary::numbers::series::{
-    Coding, History, Predictor, SHORTEST_FRAME, WEIGHT_BITS, Watch,
+    Coding, History, Predictor, SHORTEST_FRAME, SizeContext, WEIGHT_BITS,
 };
 use crate::machine::cpu::accelerated;
 
-/// A shorter series pays neither for weights nor for lanes.
+/// A shorter series pays neither for weights nor for classes.
 const SHORTEST_MODELLED: usize = 512;
 const ROW_LENS: std::ops::Range<usize> = 5..1 << 15;
-/// Numbers on which every length of a row is tried, and lengths that are then tried on more.
+/// Every possible row length is tried on this many numbers.
 const ROW_PROBES: usize = 96;
+/// This many of the best row lengths are then tried on more numbers.
 const ROW_FINALISTS: usize = 6;
-/// With 0, pictures with many edges come out 1% smaller, and noisy ones 0.5% larger.
+/// How slowly sizes follow the differences. With 0, pictures with many edges come out 1% smaller,
+/// and noisy ones 0.5% larger.
 const INERTIA: u32 = 1;
-/// Earlier fields that are looked at. The nearest two that vary get taps.
+/// How many earlier fields are considered. The nearest two that vary get taps.
 const FIELDS_BACK: usize = 4;
-/// What a weight takes, and how many times that a frame's numbers should take.
+/// The bits that one stored weight takes.
 const WEIGHT_COST: u64 = 14;
+/// A frame is made long enough that its numbers take this many times the bits of its weights.
 const FRAME_WORTH: u64 = 1000;
 
-/// Neighbours in a picture, nearest first: so many rows up, and so many places to the left.
+/// The neighbours in a picture, nearest first, as rows up and places to the left.
 const NEIGHBOURS: [(usize, isize); 24] = [
     (0, 1),
     (1, 0),
@@ -50,7 +54,8 @@ const NEIGHBOURS: [(usize, isize); 24] = [
     (2, -3),
 ];
 
-/// The distance, other than the shortest, at which numbers are most alike.
+/// Guesses the length of a row: the distance, other than the shortest ones, at which numbers are
+/// most alike.
 fn row_len(numbers: &[i64]) -> Option<usize> {
     let longest = (numbers.len() / 3).min(ROW_LENS.end);
     let gap = |at: usize, distance: usize| numbers[at].abs_diff(numbers[at - distance]);
@@ -59,7 +64,7 @@ fn row_len(numbers: &[i64]) -> Option<usize> {
             .filter(|&at| gap(at, 1) | gap(at, 2) > 0)
             .take(most)
     };
-    // By distance, from the longest down, so that the loop runs forward.
+    // The misses are indexed from the longest distance down, so that the inner loop runs forward.
     let mut misses = vec![0u16; longest];
     for at in busy(ROW_PROBES.min(8 + numbers.len() / 256)) {
         let near = gap(at, 1) / 2 + gap(at, 2) / 2 + 1;
@@ -96,7 +101,8 @@ fn row_len(numbers: &[i64]) -> Option<usize> {
     finalists.filter(|distance| ROW_LENS.contains(distance)).min_by_key(cost)
 }
 
-/// Up to `most` taps at these `distances`, some of them in the `earlier` fields that lie so far back.
+/// Picks up to `most` taps at these `distances`. They are shared between the present field and the
+/// `earlier` ones, which are given by how far back they lie.
 fn with_earlier(distances: &[usize], earlier: &[usize], most: usize) -> Vec<usize> {
     let each = most / (earlier.len() + 1);
     let in_field =
@@ -130,25 +136,29 @@ impl Trial {
         let len = numbers.len() - start;
         let places = scattered(start..numbers.len(), SAMPLE_LEN.min(64 + len / 8));
         if rounds > 0 {
-            // Other places, so that it gains nothing by fitting their noise.
+            // The weights are fitted at other places than they are judged at, so overfitting gains
+            // nothing.
             let others = places.clone().map(|at| start.max(at.saturating_sub(3)));
             predictor.weights = weights::fit(&predictor, numbers, others, rounds);
         }
         let misses = misses(&predictor, numbers, places);
-        let (bits, weights) = (Tokens::rough(&misses, len).cost, predictor.weights.len() as u64);
+        let bits = Tokens::rough(&misses, len).cost;
+        let weights = predictor.weights.len() as u64;
         // Each weight takes time as well as room.
         Self { predictor, cost: bits + weights * (2 * WEIGHT_COST + bits / 8192) }
     }
 }
 
-/// The coding for the numbers of `history` from `start`, and about its cost. If they are to be kept, those before are earlier fields.
+/// Chooses the coding for the numbers of `history` from `start` on, and estimates its cost in bits.
+/// If the series `is_kept`, it may have taps in the earlier fields that lie before `start`.
 pub fn choose(
     history: &mut History,
     start: usize,
     is_kept: bool,
     effort: &Effort,
 ) -> (Coding, u64) {
-    let (numbers, len) = (&history.numbers[..], history.numbers.len() - start);
+    let numbers = &history.numbers[..];
+    let len = history.numbers.len() - start;
     let centre =
         median(scattered(start..numbers.len(), SAMPLE_LEN).map(|at| numbers[at]).collect());
     let trial = |taps: Vec<usize>, is_weighted: bool| {
@@ -167,17 +177,18 @@ pub fn choose(
     let backs = (1..=FIELDS_BACK)
         .map(|fields| fields * len)
         .filter(|&back| is_modelled && is_kept && back <= start);
-    let (mut watched, earlier) = ([1, 1, 2, 3], backs.filter(is_busy).take(2).collect::<Vec<_>>());
-    let row = (is_modelled && is_kept).then(|| row_len(&numbers[start..])).flatten();
+    let mut neighbours = [1, 1, 2, 3];
+    let earlier = backs.filter(is_busy).take(2).collect::<Vec<_>>();
+    let row = if is_modelled && is_kept { row_len(&numbers[start..]) } else { None };
     if is_modelled {
-        let line: Vec<usize> = (1..=effort.taps[0]).collect();
+        let line: Vec<usize> = (1..=effort.line_taps).collect();
         trials.push(trial(line[..2].to_vec(), true));
         let picture =
             row.map(|row| NEIGHBOURS.map(|(up, left)| (up * row).saturating_add_signed(left)));
         trials.extend(row.map(|row| trial(vec![row], false)));
-        for (distances, most) in [(&line[..], effort.taps[0])]
+        for (distances, most) in [(&line[..], effort.line_taps)]
             .into_iter()
-            .chain(picture.as_ref().map(|picture| (&picture[..], effort.taps[1])))
+            .chain(picture.as_ref().map(|picture| (&picture[..], effort.picture_taps)))
         {
             trials.push(trial(with_earlier(distances, &[], most), true));
             if !earlier.is_empty() {
@@ -185,7 +196,8 @@ pub fn choose(
             }
         }
     }
-    // Only unpredicted numbers keep the gaps and peaks of their counts, which it takes many to see.
+    // Only unpredicted numbers keep the gaps and peaks of their histogram. It takes a larger sample
+    // to see those, so the best predictor is compared with none on one.
     let tokens = |predictor: &Predictor| {
         let places =
             scattered(start..numbers.len(), SAMPLE_LEN.max(len / 4 / effort.fitted_share.max(32)));
@@ -223,11 +235,11 @@ pub fn choose(
         size(row) < size(2)
     };
     if let Some(row) = row.filter(|&row| predictor.taps.contains(&row) || is_near_as_good(row)) {
-        watched = [1, row, row - 1, row + 1];
+        neighbours = [1, row, row - 1, row + 1];
     }
     if let Some(&back) = earlier.first().filter(|back| predictor.taps.contains(back)) {
-        watched[2] = back;
+        neighbours[2] = back;
     }
-    let watch = is_modelled.then_some(Watch { distances: watched, inertia: INERTIA });
-    (Coding { predictor, watch, noise_bits, precision }, cost)
+    let context = is_modelled.then_some(SizeContext { distances: neighbours, inertia: INERTIA });
+    (Coding { predictor, context, noise_bits, precision }, cost)
 }

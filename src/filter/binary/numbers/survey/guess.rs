@@ -1,33 +1,38 @@
-//! Guesses the records at one place: like numbers in up to four channels, or else any fields in a
-//! record whose length shows as the distance at which bytes are most alike.
+//! Guesses the layout of the records at one place in a block.
+//!
+//! The first guess is numbers of one type, in up to four channels. The second is a record of any
+//! fields, whose length is the distance at which bytes are most alike.
 
-use super::{LONGEST_SHIFTED, Reading, UNIT, number_cost, plain_cost, sample_of};
+use super::{Column, LONGEST_SHIFTED, Layout, UNIT, number_cost, plain_cost, sample_of};
 use crate::filter::binary::delta::period;
 use crate::filter::binary::numbers::record::{Field, Form, record_len};
 use std::ops::Range;
 
-/// Records that are looked at for their text.
+/// How many records are examined to find their text fields.
 const TEXT_SAMPLE: usize = 192;
 const MOST_CHANNELS: usize = 4;
-/// What a field must save to stand apart from its neighbour, as two halves of a number cost about as
-/// much as the whole.
+/// Each field is charged this much. Two halves of a number cost about as much as the whole, so
+/// without it numbers would be split by chance.
 const FIELD_COST: u32 = UNIT / 4;
-/// What a record may cost, in hundredths of the cost of like numbers; and a long one, of which few are seen.
-const RECORD_PERCENT: [u32; 2] = [90, 80];
+/// A record of mixed fields must cost less than this percentage of what uniform numbers cost.
+const RECORD_PERCENT: u32 = 90;
+/// The percentage for a long record. It is lower because the sample holds few of them.
+const LONG_RECORD_PERCENT: u32 = 80;
 const SHORTEST_TEXT: usize = 5;
 
-/// What is looked at of `place`, for records of `len` bytes.
+/// The ranges of `place` on which records of `len` bytes are judged.
 pub fn sample(block: &[u8], place: &Range<usize>, len: usize) -> Vec<Range<usize>> {
-    const STRETCHES: usize = 8;
-    // A flat stretch fits any reading, so the busier are taken. Most widths divide this distance.
+    const RANGES: usize = 8;
+    // Flat data fits any layout, so the ranges that change most are kept. Bytes are compared at
+    // this distance, which most widths divide.
     const BACK: usize = 24;
-    let mut stretches = sample_of(place, 2 * STRETCHES, 2 * (128 * len).clamp(2048, 24 << 10));
-    stretches.sort_by_cached_key(|stretch| {
-        let bytes = &block[stretch.clone()];
+    let mut ranges = sample_of(place, 2 * RANGES, 2 * (128 * len).clamp(2048, 24 << 10));
+    ranges.sort_by_cached_key(|range| {
+        let bytes = &block[range.clone()];
         bytes.iter().zip(bytes.iter().skip(BACK)).filter(|(one, other)| one == other).count()
     });
-    stretches.truncate(STRETCHES);
-    stretches
+    ranges.truncate(RANGES);
+    ranges
 }
 
 fn number_fields() -> impl Iterator<Item = Field> + Clone {
@@ -60,19 +65,21 @@ fn text_widths(bytes: &[u8], len: usize) -> Vec<usize> {
 }
 
 /// The cheapest fields for records of `len` bytes at `place`.
-fn record(block: &[u8], place: &Range<usize>, len: usize) -> Option<Reading> {
-    let (texts, sample) = (text_widths(&block[place.clone()], len), sample(block, place, len));
+fn record(block: &[u8], place: &Range<usize>, len: usize) -> Option<Layout> {
+    let texts = text_widths(&block[place.clone()], len);
+    let sample = sample(block, place, len);
     let options = |offset: usize| {
         let text = (texts[offset] >= SHORTEST_TEXT)
             .then(|| (Field { width: texts[offset], form: Form::Text }, 0));
-        let numbers = number_fields().map(|field| {
-            (field, number_cost(field, block, &sample, [place.start, len, offset], len))
-        });
+        let column = Column { phase: place.start, record_len: len, offset };
+        let numbers =
+            number_fields().map(|field| (field, number_cost(field, block, &sample, column, len)));
         text.into_iter().chain(numbers).collect::<Vec<_>>()
     };
     let options: Vec<_> = (0..len).map(options).collect();
     let from = |start: usize| {
-        // For each place, the least cost of the rest of the record, and the field that starts there.
+        // For each place, the least cost of the rest of the record, and the field that starts
+        // there.
         let mut best: Vec<(u32, Option<Field>)> = vec![(0, None); len + 1];
         for at in (0..len).rev() {
             let fitting =
@@ -83,40 +90,43 @@ fn record(block: &[u8], place: &Range<usize>, len: usize) -> Option<Reading> {
         }
         let mut at = 0;
         let fields = std::iter::from_fn(|| best[at].1.inspect(|field| at += field.width));
-        Some((best[0].0, Reading { fields: fields.collect(), phase: (place.start + start) % len }))
+        Some((best[0].0, Layout { fields: fields.collect(), phase: (place.start + start) % len }))
     };
     let starts = (0..len.min(8)).chain((0..len).max_by_key(|&offset| texts[offset]));
-    starts.filter_map(from).min_by_key(|&(cost, _)| cost).map(|(_, reading)| reading)
+    starts.filter_map(from).min_by_key(|&(cost, _)| cost).map(|(_, layout)| layout)
 }
 
-/// The cheapest reading of `place` whose fields are all alike.
-fn like_numbers(block: &[u8], place: &Range<usize>) -> Option<Reading> {
+/// The cheapest layout for `place` whose fields are all of one type.
+fn uniform_numbers(block: &[u8], place: &Range<usize>) -> Option<Layout> {
     let sample = sample(block, place, 1);
     let aligned = |field: Field| {
-        // Whatever the channels, the same one lies a few numbers back.
+        // However many channels there are, the previous number of the same channel lies a few back.
         let cost = |&phase: &usize| {
             let backs = (1..=MOST_CHANNELS).map(|channels| channels * field.width);
             backs
-                .map(|back| number_cost(field, block, &sample[..4], [phase, field.width, 0], back))
+                .map(|back| {
+                    number_cost(field, block, &sample[..4], Column::of_array(field, phase), back)
+                })
                 .min()
         };
         let phase = (0..field.width).min_by_key(cost).unwrap_or(0);
         (1..=MOST_CHANNELS)
-            .map(move |channels| Reading { fields: vec![field; channels].into(), phase })
+            .map(move |channels| Layout { fields: vec![field; channels].into(), phase })
     };
-    // Of readings that cost about the same, the one with the fewest numbers and channels is taken.
-    let cost = |reading: &Reading| {
-        let (cost, Field { width, form }) = (reading.cost(block, &sample), reading.fields[0]);
+    // Of layouts that cost about the same, the one with the fewest numbers and channels is taken.
+    let cost = |layout: &Layout| {
+        let cost = layout.cost(block, &sample);
+        let Field { width, form } = layout.fields[0];
         let for_width = (FIELD_COST / width as u32).min(cost / 16);
-        let channels = reading.fields.len() as u32;
+        let channels = layout.fields.len() as u32;
         let for_channels = if channels > 1 { cost * (4 + channels) / 200 } else { 0 };
         cost + for_width + for_channels + u32::from(form == Form::BigEndian) * cost / 256
     };
     number_fields().flat_map(aligned).min_by_key(cost)
 }
 
-/// There is none if the bytes at `place` cost least as they are.
-pub fn guess(block: &[u8], place: Range<usize>) -> Option<Reading> {
+/// Guesses the layout of the records at `place`. Returns `None` if they cost least as plain bytes.
+pub fn guess(block: &[u8], place: Range<usize>) -> Option<Layout> {
     let bytes = &block[place.clone()];
     let is_prose =
         |&&byte: &&u8| byte.is_ascii_graphic() || byte.is_ascii_whitespace() || byte >= 0x80;
@@ -128,22 +138,22 @@ pub fn guess(block: &[u8], place: Range<usize>) -> Option<Reading> {
     {
         return None;
     }
-    let like = like_numbers(block, &place)?;
-    let (field, phase) = (like.fields[0], like.phase);
+    let uniform = uniform_numbers(block, &place)?;
+    let field = uniform.fields[0];
+    let phase = uniform.phase;
     let record = period(bytes).and_then(|len| {
         let sample = sample(block, &place, len);
-        // The row of a picture shows in the same way, but its columns are all alike.
+        // The row of a picture also shows as a period, but all its columns are of one type.
         let as_rows = (len > LONGEST_SHIFTED)
-            .then(|| number_cost(field, block, &sample, [phase, field.width, 0], len));
-        let to_beat = like
+            .then(|| number_cost(field, block, &sample, Column::of_array(field, phase), len));
+        let to_beat = uniform
             .cost(block, &sample)
             .min(as_rows.map_or(u32::MAX, |cost| cost / field.width as u32));
-        record(block, &place, len).filter(|record| {
-            record.cost(block, &sample) * 100
-                < to_beat * RECORD_PERCENT[usize::from(as_rows.is_some())]
-        })
+        let percent = if as_rows.is_some() { LONG_RECORD_PERCENT } else { RECORD_PERCENT };
+        record(block, &place, len)
+            .filter(|record| record.cost(block, &sample) * 100 < to_beat * percent)
     });
-    let best = record.unwrap_or(like);
+    let best = record.unwrap_or(uniform);
     let sample = sample(block, &place, record_len(&best.fields));
     (best.cost(block, &sample) < plain_cost(block, &sample)).then_some(best)
 }

@@ -1,4 +1,4 @@
-//! Mach-O, in 64 bits.
+//! Finds the regions of a 64-bit Mach-O file, the format of macOS.
 
 use super::super::region::Content;
 use super::super::tables::Base::{Above, Nothing};
@@ -12,7 +12,7 @@ const SYMBOL_TABLE: usize = 2;
 const SECTION_LEN: usize = 80;
 const HAS_INSTRUCTIONS: usize = 1 << 31;
 
-/// Name, kind and section, and address.
+/// A symbol has a name, a kind and section, and an address.
 const SYMBOLS: Shape = Shape::of(&[Above, Nothing, Above, Nothing]);
 const POINTERS: Shape = Shape::of(&[Above]);
 
@@ -23,7 +23,8 @@ pub(super) fn read(program: Program, sections: &mut Sections) {
         0x0100_000C => Content::Arm64,
         _ => return,
     };
-    let (mut command, mut end) = (32, 0);
+    let mut command = 32;
+    let mut end = 0;
     for _ in sections.headers(0, program.u16(16), 0) {
         if program.u32(command) == SYMBOL_TABLE {
             let [symbols, count, names, len] = [8, 12, 16, 20].map(|at| program.u32(command + at));

@@ -1,7 +1,8 @@
 //! Finds the programs in a block, and their parts. None of this is part of the format.
 //!
-//! A program is known by its magic wherever it lies: alone, in a tar, in a static library or in a file
-//! for several processors. Nothing that its headers say is trusted, as the filter is exact on any regions.
+//! A program is known by its magic number wherever it lies: alone, in a tar, in a static library or
+//! in a universal binary. Its headers need not be true, because the filter is lossless on any
+//! regions.
 
 mod elf;
 mod guess;
@@ -14,10 +15,11 @@ use memchr::memmem;
 
 /// A shorter region does not pay for its place in the layout.
 const SHORTEST: usize = 24;
-/// A block may have one section for so many bytes. Headers that claim more are noise, or hostile.
+/// One section header is read for each this many bytes of a block. Files that claim more are noise,
+/// or hostile.
 const BYTES_PER_SECTION: usize = 64;
 
-/// The bytes from the start of a program on. Beyond the block they read as zeros.
+/// The bytes from the start of a program to the end of the block. Reads past the end give zeros.
 #[derive(Clone, Copy)]
 struct Program<'a>(&'a [u8]);
 
@@ -34,7 +36,8 @@ impl Program<'_> {
         usize::from(self.u64(at) as u16)
     }
 
-    /// An offset or a length of eight bytes. One that no block could hold is cut down, so sums stay in range.
+    /// Reads an offset or a length of eight bytes. It is capped at more than any block holds, so
+    /// that sums cannot overflow.
     fn size(self, at: usize) -> usize {
         self.u64(at).min(1 << 30) as usize
     }
@@ -46,7 +49,7 @@ impl Program<'_> {
 
 /// Gathers the regions of one program.
 struct Sections<'a> {
-    /// For now, each one's lead reaches back to the start of its program.
+    /// Until [`regions`] trims it, each region's `lead` reaches back to the start of its program.
     regions: &'a mut Vec<Region>,
     start: usize,
     block_len: usize,
@@ -55,7 +58,7 @@ struct Sections<'a> {
 }
 
 impl Sections<'_> {
-    /// The places of `count` headers of `len` bytes from `first` on, as far as they may be read.
+    /// The offsets of `count` headers of `len` bytes from `first` on, as many as the budget allows.
     fn headers(
         &mut self,
         first: usize,
@@ -75,7 +78,8 @@ impl Sections<'_> {
         }
     }
 
-    /// Says where the program ends, so that all before that is taken for its data.
+    /// Marks the end of the program with an empty region, so that the bytes before it count as
+    /// data.
     fn end(&mut self, lead: usize) {
         let end = self.start.saturating_add(lead);
         if end <= self.block_len {
@@ -89,19 +93,25 @@ impl Sections<'_> {
     }
 }
 
-/// Where a program starts, given where its magic is; and the reader of its headers.
-type Format = (&'static [u8], fn(&[u8], usize) -> Option<usize>, fn(Program, &mut Sections));
+struct Format {
+    magic: &'static [u8],
+    /// Finds where a program starts in a block, given where its magic number is.
+    start: fn(&[u8], usize) -> Option<usize>,
+    /// Reads the program's headers, and adds its regions.
+    read: fn(Program, &mut Sections),
+}
 
 const FORMATS: [Format; 3] = [
-    (elf::MAGIC, |_, at| Some(at), elf::read),
-    (mach_o::MAGIC, |_, at| Some(at), mach_o::read),
-    (pe::MAGIC, pe::start, pe::read),
+    Format { magic: elf::MAGIC, start: |_, at| Some(at), read: elf::read },
+    Format { magic: mach_o::MAGIC, start: |_, at| Some(at), read: mach_o::read },
+    Format { magic: pe::MAGIC, start: pe::start, read: pe::read },
 ];
 
-/// In order, and without overlap.
+/// The regions of all programs in `block`, in order and without overlap.
 pub fn regions(block: &[u8]) -> Vec<Region> {
-    let (mut regions, mut budget) = (Vec::new(), block.len() / BYTES_PER_SECTION);
-    for (magic, start, read) in FORMATS {
+    let mut regions = Vec::new();
+    let mut budget = block.len() / BYTES_PER_SECTION;
+    for Format { magic, start, read } in FORMATS {
         for start in memmem::find_iter(block, magic).filter_map(|at| start(block, at)) {
             read(
                 Program(&block[start..]),
@@ -115,13 +125,16 @@ pub fn regions(block: &[u8]) -> Vec<Region> {
         }
     }
     regions.sort_by_key(|region| (region.place.start, region.place.end));
-    let (mut kept, mut position) = (Vec::new(), 0);
+    let mut kept = Vec::new();
+    let mut position = 0;
     for mut region in regions {
         let Some(gap) = region.place.start.checked_sub(position) else { continue };
         region.lead = region.lead.min(gap);
         guess::code(block, position..region.place.start - region.lead, &mut kept);
         position = region.place.end;
-        kept.extend(Some(region).filter(|region| region.lead + region.place.len() > 0));
+        if region.lead + region.place.len() > 0 {
+            kept.push(region);
+        }
     }
     guess::code(block, position..block.len(), &mut kept);
     kept

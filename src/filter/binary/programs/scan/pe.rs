@@ -1,20 +1,22 @@
-//! PE, the format of Windows, in 64 bits.
+//! Finds the regions of a 64-bit PE file, the format of Windows.
 
 use super::super::region::Content;
 use super::super::tables::Base::{Above, AboveRight, Left};
 use super::super::tables::Shape;
 use super::{Program, Sections};
 
-/// It follows a short program for DOS, which says how long it is.
+/// The signature follows a short program for DOS, the stub, whose header gives the signature's
+/// offset.
 pub const MAGIC: &[u8] = b"PE\0\0\x64";
 const LONGEST_STUB: usize = 1024;
 const SECTION_LEN: usize = 40;
 const IS_CODE: usize = 1 << 29;
 
-/// Where a function starts and ends, and its frame; on ARM64, without the end.
+/// An entry of `.pdata` has a function's start, its end and its frame. On ARM64 it has no end.
 const FUNCTIONS: Shape = Shape::of(&[AboveRight, Left, Above]);
 const ARM64_FUNCTIONS: Shape = Shape::of(&[Above, Above]);
 
+/// Finds the start of the program whose signature lies at `magic`.
 pub(super) fn start(block: &[u8], magic: usize) -> Option<usize> {
     let mut starts = (0..=magic.min(LONGEST_STUB)).step_by(4).map(|len| magic - len);
     starts.find(|&start| {
