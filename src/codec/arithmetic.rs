@@ -4,7 +4,7 @@
 //! so costs 2 bits; unlike a prefix code, the cost need not be a whole number.
 //!
 //! Decoding a byte is one long chain of dependent steps. At order 0 the bytes take turns on
-//! [`LANES`] range coders, so that the processor works on several chains at once.
+//! [`CODERS`] range coders, so that the processor works on several chains at once.
 
 use super::Codec;
 use super::options::{Knob, Settings, Values};
@@ -15,14 +15,16 @@ use crate::entropy::range::{RangeDecoder, RangeEncoder};
 use crate::error::{OrDamaged, Result, ensure};
 use crate::machine::{cpu::accelerated, memory};
 
-const LANES: usize = 4;
+const CODERS: usize = 4;
 /// With `model=freeze`, a table stops learning after this many bytes.
 const FREEZE_AFTER: u32 = 1 << 15;
-/// A young table refreshes each time it has grown by this fraction. At 4, files cost 0.3% more.
+/// A young table is refreshed each time the bytes that it has seen grow by one part in this many.
+/// At 4, files come out 0.3% larger.
 const GROWTH_PER_REFRESH: u32 = 32;
-/// Stored counts are scaled down to this. Less makes the tables smaller and the shares coarser.
+/// Stored counts are scaled down to this. A lower limit gives smaller tables and coarser shares.
 const LARGEST_STORED_COUNT: u32 = 1 << 14;
-/// Lookup slots of the one table of order 0, and of each of the many tables above it.
+/// The size of a table's decoding lookup. Order 0 has one table, which can afford a large lookup.
+/// Higher orders have many.
 const SLOTS_ALONE: usize = 1024;
 const SLOTS_AMONG_MANY: usize = 64;
 
@@ -68,7 +70,7 @@ impl<const SLOTS: usize> Learner<SLOTS> {
         Self { table: FrequencyTable::new(counts), seen: 0, due: 1, lifetime }
     }
 
-    /// Learns `bytes`, which are no more than are due. True if the shares changed.
+    /// Learns `bytes`, of which there must be at most `due`. Returns true if the shares changed.
     #[inline(always)]
     fn learn(&mut self, bytes: &[u8]) -> bool {
         if self.seen >= self.lifetime {
@@ -94,7 +96,7 @@ struct Contexts<const SLOTS: usize> {
 }
 
 impl<const SLOTS: usize> Contexts<SLOTS> {
-    /// Reads the tables that `stored` holds, which is none unless the model is static.
+    /// Reads the tables from `stored`, which is empty unless the model is static.
     fn new(method: &Arithmetic, stored: &[u8]) -> Result<Self> {
         let lifetime = match method.learning {
             Learning::Adaptive => u32::MAX,
@@ -125,7 +127,8 @@ impl<const SLOTS: usize> Contexts<SLOTS> {
     }
 }
 
-/// Writes how many items there are, then each after the gap that leads to its index.
+/// Writes how many items there are. Then writes, for each, the gap since the previous index and the
+/// item itself.
 fn write_sparse<T>(
     writer: &mut BitWriter,
     items: Vec<(usize, T)>,
@@ -176,28 +179,28 @@ impl Arithmetic {
     }
 }
 
-/// Visits each item with the lane whose turn it is.
+/// Visits each item with the range coder whose turn it is.
 #[inline(always)]
-fn in_turns<L, T>(lanes: &mut [L; LANES], items: &mut [T], visit: impl Fn(&mut L, &mut T)) {
-    let (rounds, rest) = items.as_chunks_mut::<LANES>();
+fn in_turns<L, T>(coders: &mut [L; CODERS], items: &mut [T], visit: impl Fn(&mut L, &mut T)) {
+    let (rounds, rest) = items.as_chunks_mut::<CODERS>();
     for round in rounds {
-        (0..LANES).for_each(|lane| visit(&mut lanes[lane], &mut round[lane]));
+        (0..CODERS).for_each(|turn| visit(&mut coders[turn], &mut round[turn]));
     }
-    lanes.iter_mut().zip(rest).for_each(|(lane, item)| visit(lane, item));
+    coders.iter_mut().zip(rest).for_each(|(coder, item)| visit(coder, item));
 }
 
 #[inline(always)]
 fn encode_order_0(learner: &mut Learner<SLOTS_ALONE>, mut block: &[u8], out: &mut Vec<u8>) {
-    let mut lanes: [RangeEncoder; LANES] = Default::default();
+    let mut coders: [RangeEncoder; CODERS] = Default::default();
     let mut buffer = [0; LONGEST_PERIOD as usize];
     while !block.is_empty() {
         let period = &mut buffer[..block.len().min(learner.due as usize)];
         period.copy_from_slice(&block[..period.len()]);
-        in_turns(&mut lanes, period, |lane, byte| learner.table.encode(lane, *byte));
+        in_turns(&mut coders, period, |coder, byte| learner.table.encode(coder, *byte));
         learner.learn(period);
         block = &block[period.len()..];
     }
-    lanes.into_iter().for_each(|lane| put_counted(out, &lane.finish()));
+    coders.into_iter().for_each(|coder| put_counted(out, &coder.finish()));
 }
 
 #[inline(always)]
@@ -206,27 +209,28 @@ fn decode_order_0(
     mut reader: ByteReader,
     mut block: &mut [u8],
 ) -> Result<()> {
-    let mut streams = [&[][..]; LANES];
+    let mut streams = [&[][..]; CODERS];
     for stream in &mut streams {
         *stream = reader.counted()?;
     }
     reader.finish()?;
-    let mut lanes = streams.map(RangeDecoder::new);
+    let mut coders = streams.map(RangeDecoder::new);
     while !block.is_empty() {
-        let period;
-        (period, block) = block.split_at_mut(block.len().min(learner.due as usize));
-        in_turns(&mut lanes, period, |lane, byte| *byte = learner.table.decode(lane));
+        let (period, rest) = block.split_at_mut(block.len().min(learner.due as usize));
+        block = rest;
+        in_turns(&mut coders, period, |coder, byte| *byte = learner.table.decode(coder));
         if learner.learn(period) {
             learner.table.index();
         }
     }
-    lanes.into_iter().try_for_each(RangeDecoder::finish)
+    coders.into_iter().try_for_each(RangeDecoder::finish)
 }
 
 impl Codec for Arithmetic {
     fn encode(&self, block: &[u8]) -> Vec<u8> {
         const SOUND: &str = "the tables were just written";
-        let (mut payload, mut stored) = (Vec::new(), Vec::new());
+        let mut payload = Vec::new();
+        let mut stored = Vec::new();
         if self.learning == Learning::Static {
             stored = self.stored_tables(block);
             put_counted(&mut payload, &stored);
@@ -240,7 +244,8 @@ impl Codec for Arithmetic {
             return payload;
         }
         let mut contexts = Contexts::<SLOTS_AMONG_MANY>::new(self, &stored).expect(SOUND);
-        let (mut encoder, mut history) = (RangeEncoder::default(), 0);
+        let mut encoder = RangeEncoder::default();
+        let mut history = 0;
         for &byte in block {
             let learner = contexts.after(history);
             learner.table.encode(&mut encoder, byte);
@@ -264,7 +269,8 @@ impl Codec for Arithmetic {
             return Ok(block);
         }
         let mut contexts = Contexts::<SLOTS_AMONG_MANY>::new(self, stored)?;
-        let (mut decoder, mut history) = (RangeDecoder::new(reader.rest()), 0);
+        let mut decoder = RangeDecoder::new(reader.rest());
+        let mut history = 0;
         for byte in &mut block {
             let learner = contexts.after(history);
             *byte = learner.table.decode(&mut decoder);

@@ -8,7 +8,7 @@ use crate::progress::stretches;
 use std::cell::Cell;
 
 pub trait ByteModel {
-    /// Codes the byte after `text`, learns it and gives it. A decoder ignores `byte`.
+    /// Codes the byte after `text`, learns it and returns it. A decoder ignores `byte`.
     fn code<D: Direction>(&mut self, direction: &mut D, text: &[u8], byte: u8) -> u8;
 }
 
@@ -17,14 +17,15 @@ pub fn encode(model: impl ByteModel, block: &[u8]) -> Vec<u8> {
     encode_and_cost(model, block, None)
 }
 
-/// Also notes the bits that each byte takes, if there is room for `costs`.
+/// Like [`encode`]. If `costs` is given, it also stores there the bits that each byte takes.
 #[inline(always)]
 pub fn encode_and_cost(
     mut model: impl ByteModel,
     block: &[u8],
     costs: Option<&[Cell<f32>]>,
 ) -> Vec<u8> {
-    let (mut encoder, mut before) = (RangeEncoder::default(), 0.0);
+    let mut encoder = RangeEncoder::default();
+    let mut before = 0.0;
     for stretch in stretches(block.len()) {
         for position in stretch {
             model.code(&mut encoder, &block[..position], block[position]);
@@ -40,7 +41,8 @@ pub fn encode_and_cost(
 
 #[inline(always)]
 pub fn decode(mut model: impl ByteModel, payload: &[u8], len: usize) -> Result<Vec<u8>> {
-    let (mut decoder, mut block) = (RangeDecoder::new(payload), memory::zeroed(len));
+    let mut decoder = RangeDecoder::new(payload);
+    let mut block = memory::zeroed(len);
     for stretch in stretches(len) {
         for position in stretch {
             block[position] = model.code(&mut decoder, &block[..position], 0);

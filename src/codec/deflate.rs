@@ -51,7 +51,8 @@ impl Codec for Deflate {
     }
 
     fn decode(&self, payload: &[u8], len: usize) -> Result<Vec<u8>> {
-        let (mut inflater, mut block) = (Decompress::new(false), Vec::with_capacity(len + 1));
+        let mut inflater = Decompress::new(false);
+        let mut block = Vec::with_capacity(len + 1);
         let status = inflater.decompress_vec(payload, &mut block, FlushDecompress::Finish);
         let is_exact = block.len() == len && inflater.total_in() == payload.len() as u64;
         ensure(matches!(status, Ok(Status::StreamEnd)) && is_exact, "invalid deflate data")?;

@@ -12,7 +12,8 @@ use crate::entropy::prefix_bytes::{LONGEST, LengthRule, put_bytes, take_bytes};
 use crate::error::Result;
 use crate::machine::memory;
 
-/// Shorter follows change better, and spends more time and bytes on tables.
+/// Each section of this many bytes has its own code. Shorter sections follow change better, but
+/// spend more time and bytes on tables.
 const SECTION: usize = 32 << 10;
 
 pub struct PrefixCoder(pub LengthRule);
@@ -25,7 +26,8 @@ impl Codec for PrefixCoder {
     }
 
     fn decode(&self, payload: &[u8], len: usize) -> Result<Vec<u8>> {
-        let (mut reader, mut block) = (ByteReader::new(payload), memory::zeroed(len));
+        let mut reader = ByteReader::new(payload);
+        let mut block = memory::zeroed(len);
         block.chunks_mut(SECTION).try_for_each(|section| take_bytes(&mut reader, section))?;
         reader.finish().map(|()| block)
     }
@@ -35,11 +37,11 @@ impl Codec for PrefixCoder {
     }
 
     fn block_size(&self) -> usize {
-        // Small enough to stay in the cache between reading, coding and checking.
+        // A block of this size stays in the cache between reading, coding and checking.
         256 << 10
     }
 
-    /// The code of its first section.
+    /// Shows the code of the block's first section.
     fn steps(&self, block: &[u8]) -> Option<Steps> {
         let counts = histogram(&block[..block.len().min(SECTION)]);
         let lengths = self.0(&counts, LONGEST);

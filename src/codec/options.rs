@@ -157,7 +157,8 @@ impl Settings {
     /// Each option, with its place in the packed number and its stored value.
     fn stored(&self) -> impl Iterator<Item = (&'static Knob, u32, u64)> {
         self.knobs.iter().scan(0, |next_shift, knob| {
-            let (shift, bits) = (*next_shift, knob.values.bits());
+            let shift = *next_shift;
+            let bits = knob.values.bits();
             *next_shift += bits;
             Some((knob, shift, self.packed >> shift & ((1 << bits) - 1)))
         })

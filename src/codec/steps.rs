@@ -1,9 +1,9 @@
-//! The tables from which a method is taught.
+//! Tables that show a method's work step by step, for teaching.
 
 use std::fmt;
 
-/// What a method did, a row for each step. Bytes of the input appear in printable ASCII, with escapes
-/// as in Rust and `␣` for a space. It prints as aligned columns.
+/// What a method did, a row for each step. Bytes of the input appear in printable ASCII, with
+/// escapes as in Rust and `␣` for a space. It prints as aligned columns.
 ///
 /// ```
 /// let steps = luisa::codec("lzw")?.steps(b"ababba").unwrap();
@@ -16,13 +16,14 @@ use std::fmt;
 pub struct Steps {
     /// The name of each column.
     pub headings: &'static [&'static str],
-    /// Each has a cell for each column.
+    /// The rows, each with one cell for each column.
     pub rows: Vec<Vec<String>>,
 }
 
-/// A longer cell pushes the rest of its own row aside, and no other.
+/// Columns are padded to at most this width. A longer cell shifts only the rest of its own row.
 const WIDEST_COLUMN: usize = 48;
 
+/// Spells `bytes` in printable characters, with escapes as in Rust and `␣` for a space.
 pub fn shown(bytes: &[u8]) -> String {
     let spell = |&byte: &u8| match byte {
         b' ' => "␣".into(),
@@ -32,7 +33,7 @@ pub fn shown(bytes: &[u8]) -> String {
     bytes.iter().map(spell).collect()
 }
 
-/// As [`shown`], for no more than the first so many.
+/// Like [`shown`], but cuts `bytes` off after `most`, and then adds an ellipsis.
 pub fn start_of(bytes: &[u8], most: usize) -> String {
     shown(&bytes[..bytes.len().min(most)]) + if bytes.len() > most { "…" } else { "" }
 }
@@ -49,7 +50,7 @@ impl Steps {
         Self { headings, rows: rows.into_iter().collect() }
     }
 
-    /// For a method that can tell only what each byte of `block` costs.
+    /// Builds the table for a method that can tell only what each byte of `block` costs.
     pub(crate) fn of_costs(block: &[u8], costs: Vec<f32>) -> Self {
         let row = |(&byte, bits): (&u8, f32)| vec![shown(&[byte]), format!("{bits:.2}")];
         Self::of(&["byte", "bits"], block.iter().zip(costs).map(row))

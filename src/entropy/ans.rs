@@ -1,15 +1,15 @@
-//! Range ANS for chances that change with every symbol.
+//! Range ANS for probabilities that change with every symbol.
 //!
 //! The decoder gets the last symbol first, but a model learns forward. So the encoder notes each
-//! symbol's share as it goes, and codes a *batch* of them backward. Two states take turns, so that a
-//! symbol need not wait for the arithmetic of the one before. `codec/rans` explains the states.
+//! symbol's share as it goes, and codes a *batch* of them backward. Two states take turns, so that
+//! a symbol need not wait for the arithmetic of the one before. `codec/rans` explains the states.
 
 use super::bytes::ByteReader;
 use crate::error::{Result, ensure};
-use crate::machine::lanes::Lanes;
+use crate::machine::vector::Shorts;
 use std::hint::select_unpredictable;
 
-/// The shares of all symbols add up to 2 to this power.
+/// A symbol's *share* is its probability as a whole number. All shares add up to 2 to this power.
 pub const SHARE_BITS: u32 = 15;
 const SHARE_MASK: u32 = (1 << SHARE_BITS) - 1;
 /// A state lies from here up to 2^63, and is kept there by moving 32 bits at a time.
@@ -22,22 +22,24 @@ pub struct Coded {
     pub size: u32,
 }
 
-/// Writing or reading, so that a model is written once. A reader ignores the value that it is given.
+/// One interface for writing and reading, so that a model is written once. Each method returns the
+/// value that was coded. A reader ignores the value that it is given.
 pub trait Coder {
-    /// `starts` has where the share of each of sixteen symbols starts. They rise from 0.
-    fn symbol<L: Lanes>(&mut self, starts: L, symbol: usize) -> Coded;
-    /// Codes up to 28 bits that are as likely set as not.
+    /// Codes one of sixteen symbols. `starts` holds where each one's share starts, rising from 0.
+    fn symbol<S: Shorts>(&mut self, starts: S, symbol: usize) -> Coded;
+    /// Codes `count` raw bits, at most 28. Each is taken to be as likely 1 as 0.
     fn bits(&mut self, value: usize, count: u32) -> usize;
 }
 
-/// The start and the size of the share of `symbol`.
+/// Returns the start and the size of the share of `symbol`.
 #[inline(always)]
 pub fn share(starts: &[i16; 16], symbol: usize) -> (u32, u32) {
-    let (start, end) = (starts[symbol % 16] as u32, starts[(symbol + 1) % 16] as u32);
+    let start = starts[symbol % 16] as u32;
+    let end = starts[(symbol + 1) % 16] as u32;
     (start, end.wrapping_sub(start) & SHARE_MASK)
 }
 
-/// A share of 2^`bits`. Raw bits are a share of size 1.
+/// A symbol that waits to be encoded, as its share out of 2^`bits`. Raw bits are a share of size 1.
 #[derive(Clone, Copy)]
 struct Step {
     start: u32,
@@ -53,7 +55,7 @@ pub struct Writer {
 
 impl Coder for Writer {
     #[inline(always)]
-    fn symbol<L: Lanes>(&mut self, starts: L, symbol: usize) -> Coded {
+    fn symbol<S: Shorts>(&mut self, starts: S, symbol: usize) -> Coded {
         let (start, size) = share(&starts.to_array(), symbol);
         self.steps.push(Step { start, size: size as u16, bits: SHARE_BITS as u16 });
         Coded { symbol, size }
@@ -67,12 +69,14 @@ impl Coder for Writer {
 }
 
 impl Writer {
-    /// Appends the batch of all that has been coded since the one before.
+    /// Encodes all symbols since the last call as one batch, and appends it to `out`.
     pub fn end_batch(&mut self, out: &mut Vec<u8>) {
         self.words.resize(self.words.len().max(self.steps.len() + 1), [0; 4]);
-        let (mut states, mut free) = ([LOWEST_STATE; 2], self.words.len());
+        let mut states = [LOWEST_STATE; 2];
+        let mut free = self.words.len();
         for Step { start, size, bits } in self.steps.drain(..).rev() {
-            let (state, size) = (states[1], u64::from(size));
+            let state = states[1];
+            let size = u64::from(size);
             let is_full = state >> (63 - bits) >= size;
             self.words[free - 1] = (state as u32).to_le_bytes();
             free -= usize::from(is_full);
@@ -84,7 +88,7 @@ impl Writer {
     }
 }
 
-/// Reads one batch. Past the end of its bytes it reads zeros, and fails when it is finished.
+/// Reads one batch. It reads zeros past the end of its input, and [`Reader::finish`] then fails.
 pub struct Reader<'a> {
     states: [u64; 2],
     words: &'a [[u8; 4]],
@@ -111,6 +115,7 @@ impl<'a> Reader<'a> {
     }
 
     #[inline(always)]
+    /// Refills `state` if it is too low, and makes the other state the next to be used.
     fn pass_turn(&mut self, state: u64) {
         let word = self.words.get(self.taken).map_or(0, |&word| u32::from_le_bytes(word));
         self.taken += usize::from(state < LOWEST_STATE);
@@ -122,7 +127,7 @@ impl<'a> Reader<'a> {
 
 impl Coder for Reader<'_> {
     #[inline(always)]
-    fn symbol<L: Lanes>(&mut self, starts: L, _symbol: usize) -> Coded {
+    fn symbol<S: Shorts>(&mut self, starts: S, _symbol: usize) -> Coded {
         let place = self.states[0] as u32 & SHARE_MASK;
         let symbol = 15usize.wrapping_sub(starts.count_above(place as i16)) % 16;
         let (start, size) = share(&starts.to_array(), symbol);

@@ -1,19 +1,23 @@
-//! Adaptive probabilities for short messages. They learn quickly, and one whose answer is nearly always the same, as
-//! to whether a guess is wrong, can come to cost next to nothing.
+//! Adaptive probabilities for short messages.
+//!
+//! They learn quickly from their first answers. They can also get very close to certainty, so a
+//! question whose answer is nearly always the same, such as whether a guess is wrong, comes to cost
+//! almost nothing.
 
 use super::direction::Direction;
 
-/// The probability of yes, out of 2³², with how many answers it has seen in place of its low byte.
+/// An adaptive probability of yes, out of 2³². Its low byte instead counts the answers seen.
 #[derive(Clone, Copy)]
 pub struct Belief(u32);
 
 impl Belief {
     pub const EVEN: Self = Self(1 << 31);
     pub const UNLIKELY: Self = Self(1 << 27);
-    /// In the end, an answer moves it one part in so many of the way.
+    /// The count of answers stops here. From then on each answer moves the probability 1/128 of the
+    /// way toward itself.
     const SLOWEST: u32 = 128;
 
-    /// Out of 2¹⁶.
+    /// Returns the probability of yes, out of 2¹⁶.
     #[inline(always)]
     pub fn chance(&self) -> u32 {
         (self.0 >> 16).max(1)
@@ -21,7 +25,8 @@ impl Belief {
 
     #[inline(always)]
     pub fn learn(&mut self, yes: bool) {
-        let (chance, seen) = (self.0 & !0xFF, self.0 & 0xFF);
+        let chance = self.0 & !0xFF;
+        let seen = self.0 & 0xFF;
         let rate = (seen + 3).ilog2();
         let chance = if yes { chance + (!chance >> rate) } else { chance - (chance >> rate) };
         self.0 = chance & !0xFF | Self::SLOWEST.min(seen + 1);
@@ -35,11 +40,12 @@ impl Belief {
     }
 }
 
-/// For numbers of up to `WIDEST` bits: how many one has, counted out one by one, and then those bits.
+/// A model for numbers of up to `WIDEST` bits. It codes a number's width in unary, and then its
+/// bits below the top one.
 #[derive(Clone, Copy)]
 pub struct Numbers<const WIDEST: usize = 24> {
     is_wider: [Belief; WIDEST],
-    /// By the width, for the bit below the top one.
+    /// The bit below the top one has a probability for each width. Lower bits are coded raw.
     second_bits: [Belief; WIDEST],
 }
 
@@ -71,7 +77,7 @@ impl<const WIDEST: usize> Numbers<WIDEST> {
         self.code_wide(direction, value as u64) as usize
     }
 
-    /// Codes a `value` that is likely to be the `guess`.
+    /// Codes a `value` that is likely to equal `guess`. A right guess is coded as 0.
     pub fn correct(&mut self, direction: &mut impl Direction, guess: usize, value: usize) -> usize {
         match self.code(direction, if value == guess { 0 } else { value + 1 }) {
             0 => guess,

@@ -12,7 +12,7 @@ pub const WINDOW_BITS: u32 = 56;
 /// Invariant: after a flush fewer than 8 bits are pending, and the bits above them are zero.
 #[derive(Default)]
 pub struct BitWriter {
-    /// Longer than `len`: the rest is room for eight-byte stores.
+    /// The output is the first `len` bytes. The rest is room for eight-byte stores.
     bytes: Vec<u8>,
     len: usize,
     pending: u64,
@@ -20,12 +20,12 @@ pub struct BitWriter {
 }
 
 impl BitWriter {
-    /// A writer that need not grow before `capacity` bytes.
+    /// Returns a writer that need not grow before it holds `capacity` bytes.
     pub fn with_capacity(capacity: usize) -> Self {
         Self { bytes: vec![0; capacity + 8], ..Self::default() }
     }
 
-    /// Adds the `bits` low bits of `value`, which has no others, without flushing.
+    /// Adds `value` as `bits` bits, without flushing. Its higher bits must be zero.
     #[inline(always)]
     pub fn push(&mut self, value: u64, bits: u32) {
         debug_assert!(self.pending_bits + bits < 64 && value >> bits == 0);
@@ -60,20 +60,22 @@ impl BitWriter {
     pub fn write_wide(&mut self, mut value: u64, mut bits: u32) {
         if bits > WINDOW_BITS {
             self.write(value as u32, 32);
-            (value, bits) = (value >> 32, bits - 32);
+            value >>= 32;
+            bits -= 32;
         }
         self.push(value, bits);
         self.flush();
     }
 
-    /// Elias's gamma code of `value + 1`: its width in unary, then its bits below the top one.
+    /// Writes the Elias gamma code of `value + 1`: its width in unary, then its bits below the top
+    /// one.
     pub fn write_gamma(&mut self, value: u32) {
         let width = (value + 1).ilog2();
         self.write(1 << width, width + 1);
         self.write(value + 1 - (1 << width), width);
     }
 
-    /// How many bits it has.
+    /// Returns how many bits have been written.
     pub fn bits(&self) -> usize {
         8 * self.len + self.pending_bits as usize
     }
@@ -86,12 +88,12 @@ impl BitWriter {
         self.write_wide(other.pending, other.pending_bits);
     }
 
-    /// Takes the bytes that are complete, and goes on after them.
+    /// Removes and returns the complete bytes. The bits of a partial byte stay in the writer.
     pub fn take_whole_bytes(&mut self) -> Vec<u8> {
         self.bytes[..std::mem::take(&mut self.len)].to_vec()
     }
 
-    /// The bytes written, the last one padded with zeros.
+    /// Returns the bytes written, with the last one padded with zeros.
     #[inline(always)]
     pub fn finish(mut self) -> Vec<u8> {
         self.flush();
@@ -100,7 +102,8 @@ impl BitWriter {
     }
 }
 
-/// Reads zeros past the end, so a hot loop needs no test for it; [`BitReader::finish`] tells.
+/// Reads zeros past the end of its input, so a hot loop needs no test for the end.
+/// [`BitReader::finish`] reports an overrun afterwards.
 #[derive(Clone, Copy)]
 pub struct BitReader<'a> {
     bytes: &'a [u8],
@@ -112,7 +115,7 @@ impl<'a> BitReader<'a> {
         Self { bytes, position: 0 }
     }
 
-    /// The next [`WINDOW_BITS`] bits or more, without taking them.
+    /// Returns at least the next [`WINDOW_BITS`] bits, without consuming them.
     #[inline(always)]
     pub fn peek(&self) -> u64 {
         load_u64(self.bytes, self.position / 8) >> (self.position % 8)
@@ -148,7 +151,7 @@ impl<'a> BitReader<'a> {
         Ok((1 << width) - 1 + self.read(width))
     }
 
-    /// The bytes from which any bit has been taken.
+    /// Returns how many bytes have been read, counting a partly read one.
     pub fn bytes_begun(&self) -> usize {
         self.position.div_ceil(8)
     }

@@ -69,12 +69,12 @@ impl<'a> ByteReader<'a> {
         Err(Error::Damaged("a number is too long"))
     }
 
-    /// What [`put_signed`] wrote.
+    /// Reads what [`put_signed`] wrote.
     pub fn signed(&mut self) -> Result<i64> {
         self.varint().map(|stored| (stored >> 1) as i64 ^ -((stored & 1) as i64))
     }
 
-    /// A varint that may be at most `max`.
+    /// Reads a varint, and fails if it is above `max`.
     #[inline(always)]
     pub fn size(&mut self, max: usize) -> Result<usize> {
         let value = self.varint()?;
@@ -82,7 +82,7 @@ impl<'a> ByteReader<'a> {
         Ok(value as usize)
     }
 
-    /// What [`put_counted`] wrote.
+    /// Reads what [`put_counted`] wrote.
     pub fn counted(&mut self) -> Result<&'a [u8]> {
         let len = self.size(self.rest.len())?;
         self.take(len)
@@ -94,7 +94,7 @@ impl<'a> ByteReader<'a> {
     }
 }
 
-/// The eight bytes at `position` as a little-endian number, with zeros past the end.
+/// Returns the eight bytes at `position` as a little-endian number, with zeros past the end.
 #[inline(always)]
 pub fn load_u64(bytes: &[u8], position: usize) -> u64 {
     #[cold]

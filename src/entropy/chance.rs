@@ -2,7 +2,8 @@
 
 use super::direction::Direction;
 
-/// The mean of a quick and a slow estimate, which follows change and still settles.
+/// The probability is the mean of a quick and a slow estimate. The quick one follows change, and
+/// the slow one settles on steady data.
 #[derive(Clone, Copy)]
 pub struct Chance([u16; 2]);
 
@@ -31,8 +32,8 @@ impl Chance {
     }
 }
 
-/// Codes a number of `bits` bits, highest first, each under the bits before it. `tree` has
-/// `1 << bits` chances.
+/// Codes a number of `bits` bits, highest first, with the earlier bits as each bit's context.
+/// `tree` must have `1 << bits` chances.
 #[inline(always)]
 pub fn code_in_tree(
     direction: &mut impl Direction,

@@ -1,4 +1,4 @@
-//! One face for both directions of the range coder, so that a model is written once and the
+//! One interface for both directions of the range coder, so that a model is written once and the
 //! encoder and decoder cannot drift apart.
 
 use super::range::{RangeDecoder, RangeEncoder};
@@ -7,11 +7,12 @@ use wide::i32x16;
 /// Sixteen symbols share `1 << SHARE_BITS` counts.
 pub const SHARE_BITS: u32 = 22;
 
-/// Each call is told the value, which a decoder ignores, and gives the value that was coded.
+/// Each method takes the value to encode, which a decoder ignores, and returns the value coded.
 pub trait Direction {
     const ENCODES: bool;
 
-    /// Codes one of sixteen symbols. Each owns the counts from the end before it up to its own.
+    /// Codes one of sixteen symbols. `ends` holds their cumulative frequencies, so a symbol owns
+    /// the counts from the previous symbol's end up to its own.
     fn symbol(&mut self, ends: &[i32; 16], symbol: usize) -> usize;
 
     /// Codes a yes or no, given the probability of yes.

@@ -6,28 +6,35 @@
 
 use super::range::{RangeDecoder, RangeEncoder};
 
-/// Shares are out of `1 << SHARE_BITS`. At 16, bytes that never occur would take 0.4% of it.
+/// Shares are out of `1 << SHARE_BITS`. With 16 bits, bytes that never occur would take 0.4% of the
+/// total.
 const SHARE_BITS: u32 = 20;
-/// What one occurrence adds to a count that starts at 1. More trusts the first bytes sooner.
+/// Each occurrence adds this to a count, which starts at 1. A larger step trusts the first bytes
+/// sooner.
 const INCREMENT: u32 = 8;
-/// Counts are halved past this total. Less follows change faster and steady data worse.
+/// Counts are halved past this total. A lower limit follows change faster, but codes steady data
+/// worse.
 const TOTAL_LIMIT: u32 = INCREMENT << 14;
-/// Bytes between refreshes of a mature table. Fewer follow change better, and take longer.
+/// A mature table is refreshed after this many bytes. A shorter period follows change better, but
+/// takes more time.
 pub const LONGEST_PERIOD: u32 = 1024;
 
-/// `SLOTS`, a power of two, sizes the decoder's lookup: more slots, less searching.
+/// `SLOTS` is the size of the decoder's lookup table, a power of two. More slots mean less
+/// searching.
 #[derive(Clone)]
 pub struct FrequencyTable<const SLOTS: usize> {
     counts: [u32; 256],
     starts: [u32; 257],
-    /// The byte that owns the first count of each equal slice of the whole.
+    /// The range of shares is cut into equal slots. This holds the byte that owns the start of
+    /// each.
     lookup: [u8; SLOTS],
 }
 
 impl<const SLOTS: usize> FrequencyTable<SLOTS> {
     const SLOT_SHIFT: u32 = SHARE_BITS - SLOTS.ilog2();
 
-    /// A table with these counts, not all zero. A byte with none cannot be coded.
+    /// Builds a table from `counts`, which must not all be zero. A byte whose count is zero must
+    /// not be coded.
     pub fn new(counts: [u32; 256]) -> Self {
         let mut table = Self { counts, starts: [0; 257], lookup: [0; SLOTS] };
         table.share_out();
@@ -40,13 +47,14 @@ impl<const SLOTS: usize> FrequencyTable<SLOTS> {
         self.counts[usize::from(byte)] += INCREMENT;
     }
 
-    /// Brings the shares up to date with the counts, and ages those.
+    /// Recomputes the shares from the counts, and halves the counts if they have grown too large.
     pub fn refresh(&mut self) {
         if self.share_out() > TOTAL_LIMIT {
             self.counts.iter_mut().for_each(|count| *count = count.div_ceil(2));
         }
     }
 
+    /// Scales the counts into `starts`, and returns their total.
     fn share_out(&mut self) -> u32 {
         let total: u32 = self.counts.iter().sum();
         let scale = (((1 << SHARE_BITS) - 256) << 32) / u64::from(total);

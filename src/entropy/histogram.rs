@@ -1,23 +1,28 @@
-//! How often each byte occurs, and what that says of the cost of coding them.
+//! Counts how often each byte occurs, and estimates from that what coding the bytes would cost.
 
 pub type Counts = [u32; 256];
 
 /// [`log2`] has this many bits after the point.
 pub const FRACTION_BITS: u32 = 16;
 
-/// About what a table of `rans` takes for each byte that occurs.
+/// A `rans` table takes about this many bits for each byte value that occurs.
 pub const TABLE_BITS_PER_BYTE: u64 = 6;
 
-/// The logarithms of 1 to 2 in 256 steps. Squaring a number doubles its logarithm, which brings the
-/// next bit before the point.
+/// The base-2 logarithms of the numbers from 1 to 2, in 256 steps. They are found a bit at a time:
+/// squaring a number doubles its logarithm, which moves the next bit in front of the point.
 static LOGS: [u32; 257] = {
-    let (mut logs, mut index) = ([1 << FRACTION_BITS; 257], 0);
+    let mut logs = [1 << FRACTION_BITS; 257];
+    let mut index = 0;
     while index < 256 {
-        let (mut value, mut log, mut bits) = ((256 + index as u64) << 22, 0, 0);
+        let mut value = (256 + index as u64) << 22;
+        let mut log = 0;
+        let mut bits = 0;
         while bits < FRACTION_BITS {
             value = (value * value) >> 30;
-            (log, value, bits) =
-                (log << 1 | (value >> 31) as u32, value >> (value >> 31), bits + 1);
+            let next_bit = value >> 31;
+            log = log << 1 | next_bit as u32;
+            value >>= next_bit;
+            bits += 1;
         }
         logs[index] = log;
         index += 1;
@@ -25,28 +30,34 @@ static LOGS: [u32; 257] = {
     logs
 };
 
-/// The logarithm of `count`, or 0 for 0. It uses integers only, so every machine chooses alike.
+/// Returns the base-2 logarithm of `count` in fixed point, or 0 for 0. It uses only integers, so
+/// choices that are based on it are the same on every machine.
 #[inline]
 pub fn log2(count: u32) -> u64 {
     let whole = count.max(1).ilog2();
     let fraction = count << (31 - whole);
-    let (index, between) = (usize::from((fraction >> 23) as u8), u32::from((fraction >> 15) as u8));
+    let index = usize::from((fraction >> 23) as u8);
+    let between = u32::from((fraction >> 15) as u8);
     u64::from(
         (whole << FRACTION_BITS) + LOGS[index] + (LOGS[index + 1] - LOGS[index]) * between / 256,
     )
 }
 
-/// The least number of bits for bytes with these `counts`, and how many different bytes there are.
+/// Returns the order-0 entropy, in bits, of all the symbols that `counts` counts, and how many
+/// different symbols occur.
 pub fn entropy(counts: &[u32]) -> (u64, u64) {
-    let (mut total, mut saved, mut different) = (0, 0, 0);
+    let mut total = 0;
+    let mut saved = 0;
+    let mut different = 0;
     for &count in counts.iter().filter(|&&count| count > 0) {
-        (total, saved, different) =
-            (total + count, saved + u64::from(count) * log2(count), different + 1);
+        total += count;
+        saved += u64::from(count) * log2(count);
+        different += 1;
     }
     ((u64::from(total) * log2(total) - saved) >> FRACTION_BITS, different)
 }
 
-/// About the bits that `rans` needs for bytes with these `counts`, with their table.
+/// Estimates the bits that `rans` needs for bytes with these `counts`, including its table.
 pub fn coded_bits(counts: &Counts) -> u64 {
     let (bits, different) = entropy(counts);
     bits + TABLE_BITS_PER_BYTE * different
@@ -57,7 +68,8 @@ pub fn add_counts(one: &Counts, other: &Counts) -> Counts {
 }
 
 pub fn histogram(bytes: &[u8]) -> Counts {
-    // Four tables, so that a run of one byte does not wait on its own last increment.
+    // The counts go to four tables in turn, so that in a run of one byte an increment need not wait
+    // for the one before.
     let mut partial = [[0; 256]; 4];
     let (groups, rest) = bytes.as_chunks::<4>();
     for group in groups {
@@ -67,7 +79,8 @@ pub fn histogram(bytes: &[u8]) -> Counts {
     std::array::from_fn(|byte| partial.iter().map(|counts| counts[byte]).sum())
 }
 
-/// Whether `bytes` are nearly all four letters, none of them rare, as in DNA.
+/// Returns true if a sample of `bytes` consists almost entirely of four letters, none of them rare,
+/// as DNA does.
 pub fn has_four_letters(bytes: &[u8]) -> bool {
     const LOOKS: usize = 8;
     const LOOK_LEN: usize = 512;
@@ -75,7 +88,7 @@ pub fn has_four_letters(bytes: &[u8]) -> bool {
     let looks = bytes
         .chunks(bytes.len().div_ceil(LOOKS).max(1))
         .flat_map(|part| part.iter().take(LOOK_LEN));
-    // Case marks what is masked.
+    // Case is ignored, because DNA files use lower case to mark masked regions.
     looks.for_each(|&byte| counts[usize::from(byte.to_ascii_uppercase())] += 1);
     let all: usize = counts.iter().sum();
     let common =

@@ -1,4 +1,4 @@
-//! From numbers and probabilities to bits, and back.
+//! Entropy coding turns numbers and probabilities into bits, and back.
 
 pub mod ans;
 pub mod beliefs;

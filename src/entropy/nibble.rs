@@ -1,13 +1,13 @@
 //! Adaptive distributions over sixteen symbols.
 //!
-//! One is kept as sixteen running totals, which fill one cache line. Finding a symbol is a vector
-//! compare and learning it a shift and an add, with no branch to mispredict.
+//! A distribution is kept as sixteen running totals, which fill one cache line. Finding a symbol
+//! takes a vector comparison. Learning it takes a shift and an add, with no branch to mispredict.
 
 use super::direction::{Direction, SHARE_BITS};
 
 /// The running totals leave out the one count that every symbol always has.
 const TOP: i32 = (1 << SHARE_BITS) - 16;
-/// How many symbols a table's starting shape counts for.
+/// A new table learns as if it had already seen this many symbols.
 const HEAD_START: u16 = 8;
 
 /// For each symbol, the totals of a distribution that is certain of it.
@@ -37,7 +37,7 @@ impl Nibbles {
         direction.symbol(&self.0, symbol)
     }
 
-    /// Halfway between this distribution and `other`.
+    /// Returns the distribution halfway between this one and `other`.
     #[inline(always)]
     pub fn mean(mut self, other: &Self) -> Self {
         for (end, other) in self.0.iter_mut().zip(other.0) {
@@ -47,7 +47,8 @@ impl Nibbles {
     }
 }
 
-/// Distributions that each learn `1 / 2^rate` of a symbol. The rate starts fast and slows to `RATE`.
+/// `COUNT` adaptive distributions. Each moves `1 / 2^rate` of the way toward a symbol that it sees.
+/// `rate` starts small, which learns fast, and grows to `RATE`.
 pub struct NibbleTables<const COUNT: usize, const RATE: u32> {
     pub nibbles: Vec<Nibbles>,
     seen: [u16; COUNT],

@@ -7,7 +7,8 @@ use super::direction::{Direction, SHARE_BITS};
 use crate::machine::vector::{Floats, LANES, Lanes};
 
 static ONE_HOT: [Lanes; LANES] = {
-    let (mut rows, mut lane) = ([Lanes([0.0; LANES]); LANES], 0);
+    let mut rows = [Lanes([0.0; LANES]); LANES];
+    let mut lane = 0;
     while lane < LANES {
         rows[lane].0[lane] = 1.0;
         lane += 1;
@@ -15,7 +16,8 @@ static ONE_HOT: [Lanes; LANES] = {
     rows
 };
 
-/// Sixteen symbols' weights, and their running sums: the first half of making [`Odds`].
+/// The weights of sixteen symbols, and their running sums. This is the first step in making
+/// [`Odds`]. It is a separate type so that a caller can interleave several such steps.
 #[derive(Clone, Copy, Default)]
 pub struct Weights {
     each: Lanes,
@@ -38,7 +40,7 @@ impl Weights {
 
     #[inline(always)]
     pub fn odds<F: Floats>(&self) -> Odds {
-        // Each symbol gets more counts for free than rounding can take from it.
+        // Each symbol gets 8 extra counts, more than rounding can take, so no share is empty.
         const FLOORS: Lanes = Lanes([
             8., 16., 24., 32., 40., 48., 56., 64., 72., 80., 88., 96., 104., 112., 120., 128.,
         ]);
@@ -60,7 +62,8 @@ impl Odds {
         direction.symbol(&self.ends, symbol) % LANES
     }
 
-    /// Each symbol's outcome less its probability.
+    /// Returns each symbol's error: 1 for the coded `symbol` and 0 for the others, minus its
+    /// probability.
     #[inline(always)]
     pub fn error<F: Floats>(&self, symbol: usize) -> F {
         F::load(&ONE_HOT[symbol % LANES]) - F::load(&self.chances)

@@ -6,7 +6,7 @@
 use super::bits::{BitReader, BitWriter};
 use crate::error::{Result, ensure};
 
-/// The symbols that occur, rarest first.
+/// Returns the symbols that occur, rarest first.
 fn by_count(counts: &[u32]) -> Vec<usize> {
     let present = counts.iter().zip(0..).filter(|&(&count, _)| count > 0);
     let mut keys = Vec::with_capacity(counts.len());
@@ -15,14 +15,16 @@ fn by_count(counts: &[u32]) -> Vec<usize> {
     keys.into_iter().map(|key| key as u32 as usize).collect()
 }
 
-/// Huffman's lengths: join the two rarest until one is left. None is longer than `limit`.
+/// Returns Huffman code lengths: the two rarest nodes are joined until one is left. No length is
+/// above `limit`.
 pub fn huffman_lengths(counts: &[u32], limit: u8) -> Vec<u8> {
     let symbols = by_count(counts);
     let leaves = symbols.len();
     // Joined nodes come out in rising order too, so two queues do the work of a heap.
     let mut weights: Vec<u64> = symbols.iter().map(|&symbol| counts[symbol].into()).collect();
     let mut parents = vec![0; (2 * leaves).saturating_sub(1)];
-    let (mut leaf, mut joined) = (0, leaves);
+    let mut leaf = 0;
+    let mut joined = leaves;
     for node in leaves..parents.len() {
         let mut weight = 0;
         for _ in 0..2 {
@@ -64,8 +66,9 @@ pub fn shannon_fano_lengths(counts: &[u32], limit: u8) -> Vec<u8> {
     limited(counts.len(), &symbols, &depths, limit)
 }
 
-/// Gives the `depths` of a tree's leaves to `symbols`, rarest first, after lifting those below
-/// `limit` and sinking the cheapest others to make room.
+/// Turns the `depths` of a tree's leaves into code lengths for `symbols`, which are rarest first.
+/// Leaves that are deeper than `limit` move up to it, and the cheapest others move down to make
+/// room.
 fn limited(alphabet: usize, symbols: &[usize], depths: &[usize], limit: u8) -> Vec<u8> {
     let limit = usize::from(limit);
     let mut at_length = vec![0usize; limit + 1];
@@ -85,7 +88,7 @@ fn limited(alphabet: usize, symbols: &[usize], depths: &[usize], limit: u8) -> V
     lengths
 }
 
-/// Each symbol's code, with its first bit lowest, as [`BitWriter`] wants it.
+/// Returns each symbol's code, with its first bit lowest, as [`BitWriter`] needs it.
 pub fn canonical_codes(lengths: &[u8]) -> Vec<u32> {
     let mut next = [0u32; 33];
     lengths
@@ -103,7 +106,7 @@ pub fn canonical_codes(lengths: &[u8]) -> Vec<u32> {
     lengths.iter().map(code).collect()
 }
 
-/// Writes each run of equal lengths: the length in four bits, and for zeros, how many.
+/// Writes each length in four bits. A run of zeros is written as one zero and a count.
 pub fn write_lengths(writer: &mut BitWriter, lengths: &[u8]) {
     for run in lengths.chunk_by(|&one, &next| one == 0 && next == 0) {
         writer.write(run[0].into(), 4);
@@ -115,7 +118,9 @@ pub fn write_lengths(writer: &mut BitWriter, lengths: &[u8]) {
 
 /// Reads the lengths of a complete code, with none longer than `limit`.
 pub fn read_lengths(reader: &mut BitReader, alphabet: usize, limit: u8) -> Result<Vec<u8>> {
-    let (mut lengths, mut symbol, mut used) = (vec![0; alphabet], 0, 0u64);
+    let mut lengths = vec![0; alphabet];
+    let mut symbol = 0;
+    let mut used = 0u64;
     while symbol < alphabet {
         match reader.read(4) as u8 {
             0 => symbol += reader.read_gamma()? as usize,

@@ -1,4 +1,4 @@
-//! A run of bytes under one prefix code.
+//! Codes a sequence of bytes with one prefix code.
 //!
 //! Codes are at most [`LONGEST`] bits, so one lookup decodes any of them, and five fit in one
 //! read. Where a code starts depends on the code before it, so the bytes are dealt into four
@@ -12,7 +12,7 @@ use crate::error::{Error, Result};
 use crate::machine::cpu::accelerated;
 use std::sync::atomic::{Ordering, compiler_fence};
 
-/// One more would leave room for four codes a read instead of five.
+/// The longest code, in bits. At 12, a read would hold only four codes instead of five.
 pub const LONGEST: u8 = 11;
 const PER_READ: usize = WINDOW_BITS as usize / LONGEST as usize;
 const STREAMS: usize = 4;
@@ -22,10 +22,10 @@ const RAW: u8 = 0;
 const ONE_VALUE: u8 = 1;
 const CODED: u8 = 2;
 
-/// From counts and a limit to code lengths.
+/// A function that turns symbol counts and a length limit into code lengths.
 pub type LengthRule = fn(&[u32], u8) -> Vec<u8>;
 
-/// Appends `bytes`, but not their number.
+/// Appends `bytes` in coded form. Their number is not stored, so the reader must know it.
 pub fn put_bytes(out: &mut Vec<u8>, bytes: &[u8], rule: LengthRule) {
     let counts = histogram(bytes);
     if let Some(&first) = bytes.first()
@@ -89,7 +89,8 @@ pub fn take_bytes(reader: &mut ByteReader, bytes: &mut [u8]) -> Result<()> {
     Ok(())
 }
 
-/// For each value of the next [`LONGEST`] bits: the code's length, and its byte above that.
+/// Indexed by the next [`LONGEST`] bits. An entry has the code's length in its low byte, and the
+/// decoded byte in its high byte.
 struct DecodeTable([u16; 1 << LONGEST]);
 
 impl DecodeTable {
@@ -97,14 +98,17 @@ impl DecodeTable {
         let mut reader = BitReader::new(stored);
         let lengths = read_lengths(&mut reader, 256, LONGEST)?;
         reader.finish()?;
-        let (mut bytes, mut counts) = ([[0u8; 256]; 16], [0; 16]);
+        let mut bytes = [[0u8; 256]; 16];
+        let mut counts = [0; 16];
         for (&length, byte) in lengths.iter().zip(0..=255).filter(|&(&length, _)| length > 0) {
             let length = usize::from(length % 16);
             bytes[length][counts[length] % 256] = byte;
             counts[length] += 1;
         }
-        // The table for one more bit is the one before, twice, with the codes of that length added.
-        let (mut table, mut code) = ([0; 1 << LONGEST], 0u16);
+        // The table is built one code length at a time. Each round doubles the table so far, and
+        // then adds the codes of the new length.
+        let mut table = [0; 1 << LONGEST];
+        let mut code = 0u16;
         for length in 1..=usize::from(LONGEST) {
             table.copy_within(..1 << (length - 1), 1 << (length - 1));
             for &byte in &bytes[length][..counts[length]] {
@@ -118,14 +122,17 @@ impl DecodeTable {
 
     #[inline(always)]
     fn decode_read(&self, reader: &mut BitReader, bytes: &mut [u8]) {
-        let (mut window, mut used) = (reader.peek(), 0u32);
+        let mut window = reader.peek();
+        let mut used = 0u32;
         for byte in bytes {
             let entry = u32::from(self.0[window as usize % (1 << LONGEST)]);
             *byte = (entry >> 8) as u8;
-            // Both use the whole entry: the shift and the final mask drop the byte for free.
+            // The length need not be masked out of `entry`. The shift ignores the high bits, and
+            // `used` is masked once at the end.
             window = window.wrapping_shr(entry);
             used += entry;
-            // Or the compiler gathers the bytes in a vector, which takes longer than storing each.
+            // Without this fence the compiler gathers the bytes in a vector, which takes longer
+            // than storing each.
             compiler_fence(Ordering::SeqCst);
         }
         reader.skip(used & 0xFF);

@@ -16,15 +16,15 @@ const ROUNDER: f64 = (3u64 << 51) as f64;
 /// A yes/no probability is a share of `1 << PROBABILITY_BITS`, never none and never all.
 pub const PROBABILITY_BITS: u32 = 16;
 
-/// The width of one count out of `total`. A 64-bit division costs three times as much as this
-/// reciprocal, which need not wait for `range` either.
+/// Returns the width of one count out of `total`. It multiplies by a reciprocal, because a 64-bit
+/// division costs three times as much, and the reciprocal need not wait for `range`.
 #[inline(always)]
 fn unit_of(range: u64, total: u32) -> u64 {
     ((u128::from(range) * u128::from(u32::MAX / total)) >> 32) as u64
 }
 
-/// How many low bytes of the final number are zero and go unwritten. One more would do; writing
-/// it lets the decoder tell a sound ending from a damaged one.
+/// Returns how many low bytes of the final number are zero and go unwritten. One more could be left
+/// out, but writing it lets the decoder tell a sound ending from a damaged one.
 fn unwritten_bytes(range: u64) -> u32 {
     range.ilog2() / 8 - 1
 }
@@ -88,14 +88,14 @@ impl RangeEncoder {
                 }
             }
         }
-        let carry;
-        (self.low, carry) = self.low.overflowing_add(offset);
+        let (low, carry) = self.low.overflowing_add(offset);
+        self.low = low;
         if carry {
             carry_into(&mut self.bytes);
         }
     }
 
-    /// The length of the message so far, to a fraction of a bit.
+    /// Returns the length of the message so far, to a fraction of a bit.
     pub fn bits(&self) -> f64 {
         8.0 * self.bytes.len() as f64 + (FULL_RANGE as f64 / self.range as f64).log2()
     }
@@ -109,7 +109,7 @@ impl RangeEncoder {
     }
 }
 
-/// Damaged input decodes to some symbols, never to a fault; [`RangeDecoder::finish`] tells.
+/// Damaged input decodes to wrong symbols, but never panics. [`RangeDecoder::finish`] reports it.
 pub struct RangeDecoder<'a> {
     /// The number's distance from the low end of the interval.
     code: u64,
@@ -139,11 +139,11 @@ impl<'a> RangeDecoder<'a> {
         self.code < self.unit * u64::from(counts)
     }
 
-    /// Starts a symbol coded out of `1 << bits`, and gives a count that it owns.
+    /// Starts a symbol coded out of `1 << bits`, and returns a count that lies within its share.
     #[inline(always)]
     pub fn target(&mut self, bits: u32) -> u32 {
         self.unit = self.range >> bits;
-        // Floating point divides faster. It only guesses: the integers check it.
+        // Floating-point division is faster. Its result is only a guess, which integers then check.
         let quotient = self.code as i64 as f64 / self.unit as i64 as f64;
         let mut target = u64::from((quotient - 0.5 + ROUNDER).to_bits() as u32);
         if self.code.wrapping_sub(target.wrapping_mul(self.unit)) >= self.unit || target >> bits > 0

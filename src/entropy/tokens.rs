@@ -1,4 +1,5 @@
-//! A number as a one-byte *token* for its size and its leading bits, and the rest as raw bits.
+//! Splits a number into a one-byte *token*, which holds its size and leading bits, and raw bits for
+//! the rest. Numbers that share a token form a *class*.
 //!
 //! With a precision of 2, the numbers up to 7 have a class each. From there every doubling has
 //! four classes: 8 and 9 share one, and a raw bit tells them apart.
@@ -7,16 +8,16 @@ use crate::entropy::bits::BitReader;
 use std::ops::RangeInclusive;
 
 pub const NUMBER_PRECISIONS: RangeInclusive<u32> = 1..=6;
-/// A difference too large for the other classes has this one. Its width is in the raw bits.
+/// The class of a difference that is too large for any other. Its width then goes in the raw bits.
 const ESCAPE: u32 = 127;
 const WIDTH_BITS: u32 = 6;
 
-/// Bits that no method could shorten.
+/// A destination for the raw bits, which are too random for any method to shorten.
 pub trait RawBits {
     fn put(&mut self, value: u64, bits: u32);
 }
 
-/// Only counts them.
+/// A `u64` only counts the bits, for estimating sizes.
 impl RawBits for u64 {
     #[inline(always)]
     fn put(&mut self, _value: u64, bits: u32) {
@@ -36,7 +37,7 @@ pub fn width(value: u64) -> u32 {
     u64::BITS - value.leading_zeros()
 }
 
-/// The class of `value`, and how many raw bits it leaves.
+/// Returns the class of `value`, and how many raw bits must follow it.
 #[inline(always)]
 pub const fn class(value: u64, precision: u32) -> (u32, u32) {
     let raw = (value | 1 << precision).ilog2() - precision;
@@ -49,13 +50,15 @@ pub fn read_class(class: u32, precision: u32, bits: &mut BitReader) -> u64 {
     u64::from(class - (raw << precision)) << raw | bits.read_wide(raw)
 }
 
-/// The token's lowest bit is the sign. A negative difference is coded by its complement.
+/// Writes the raw bits of `difference`, and returns its token. The token's lowest bit is the sign.
+/// A negative difference is coded by its complement.
 #[inline(always)]
 pub fn put_difference(difference: i64, precision: u32, bits: &mut impl RawBits) -> u8 {
     let size = (difference ^ (difference >> 63)) as u64;
     let (mut class, mut raw) = class(size, precision);
     if class >= ESCAPE {
-        (class, raw) = (ESCAPE, width(size));
+        class = ESCAPE;
+        raw = width(size);
         bits.put(raw.into(), WIDTH_BITS);
     }
     bits.put(size & ((1 << raw) - 1), raw);

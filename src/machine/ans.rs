@@ -1,32 +1,33 @@
-//! The inner loop of `rans` in AVX2 and in NEON: sixteen states a round. Its plain twin is the loop that
-//! finishes each section.
+//! The inner loop of the `rans` decoder, written in AVX2 and in NEON. Each round advances sixteen
+//! states at once. The portable version is the loop in `codec/rans` that finishes each section.
 
-/// A step packs a byte and two numbers of this many bits into one lane.
+/// The shares add up to 2 to this power. At 12, a byte, a size and an offset fit one 32-bit lane.
 pub const PRECISION: u32 = 12;
-const WAYS: usize = 16;
+const STATES: usize = 16;
 
+/// The decoding table: a packed [`step`] for each value of a state's low bits.
 pub type Steps = [u32; 1 << PRECISION];
 
-/// What to do for a state that lies `offset` into a share of `size` states, owned by `byte`.
+/// Packs the table entry for a state that lies `offset` into the `size` states that `byte` owns.
 pub fn step(byte: u8, size: u16, offset: u16) -> u32 {
     u32::from(size) << (8 + PRECISION) | u32::from(offset) << 8 | u32::from(byte)
 }
 
-/// Decodes whole rounds while `words` surely last. Gives the bytes made and the words taken, which
-/// are none on a processor without the instructions.
+/// Decodes whole rounds for as long as `words` cannot run out within one. Returns how many bytes
+/// were written and how many words were read. Both are 0 on a processor without the instructions.
 pub fn decode(
-    states: &mut [u32; WAYS],
+    states: &mut [u32; STATES],
     steps: &Steps,
     words: &[[u8; 2]],
     out: &mut [u8],
 ) -> (usize, usize) {
     #[cfg(target_arch = "x86_64")]
-    if super::cpu::has_avx2() {
-        // SAFETY: `has_avx2` found the features that the function enables.
+    if super::cpu::HasAvx2::detect().is_some() {
+        // SAFETY: `HasAvx2` covers the features that the function enables.
         return unsafe { avx2::decode(states, steps, words, out) };
     }
     #[cfg(all(target_arch = "aarch64", target_endian = "little", target_feature = "neon"))]
-    if super::cpu::allows_vectors() {
+    if super::cpu::HasNeon::detect().is_some() {
         // SAFETY: the whole build has NEON.
         return unsafe { neon::decode(states, steps, words, out) };
     }
@@ -36,31 +37,35 @@ pub fn decode(
 
 #[cfg(target_arch = "x86_64")]
 mod avx2 {
-    use super::{PRECISION, Steps, WAYS};
+    use super::{PRECISION, STATES, Steps};
     use bytemuck::{cast, pod_read_unaligned};
     use std::arch::x86_64::*;
 
-    /// For each set of lanes that need a word, which of the next words each gets.
-    static DEALS: [[u32; 8]; 256] = {
-        let (mut deals, mut index) = ([[0; 8]; 256], 0);
+    /// The shuffles that hand out the next input words. The index is a bit mask of the lanes that
+    /// need a word, and the entry says which word each lane gets.
+    static SHUFFLES: [[u32; 8]; 256] = {
+        let mut shuffles = [[0; 8]; 256];
+        let mut index = 0;
         while index < 256 * 8 {
-            deals[index / 8][index % 8] = ((index / 8) % (1 << (index % 8))).count_ones();
+            shuffles[index / 8][index % 8] = ((index / 8) % (1 << (index % 8))).count_ones();
             index += 1;
         }
-        deals
+        shuffles
     };
 
     #[target_feature(enable = "avx2,popcnt")]
     pub fn decode(
-        states: &mut [u32; WAYS],
+        states: &mut [u32; STATES],
         steps: &Steps,
         words: &[[u8; 2]],
         out: &mut [u8],
     ) -> (usize, usize) {
         let mut halves: [__m256i; 2] = cast(*states);
-        let (mask, mut done, mut taken) = (_mm256_set1_epi32((1 << PRECISION) - 1), 0, 0);
-        for round in out.as_chunks_mut::<WAYS>().0 {
-            if taken + WAYS > words.len() {
+        let mask = _mm256_set1_epi32((1 << PRECISION) - 1);
+        let mut done = 0;
+        let mut taken = 0;
+        for round in out.as_chunks_mut::<STATES>().0 {
+            if taken + STATES > words.len() {
                 break;
             }
             let mut bytes = halves;
@@ -80,22 +85,24 @@ mod avx2 {
                 let low_lanes = _mm256_movemask_ps(_mm256_castsi256_ps(is_low)) as u8;
                 let next =
                     _mm256_cvtepu16_epi32(pod_read_unaligned(words[taken..][..8].as_flattened()));
-                let dealt = _mm256_permutevar8x32_epi32(next, cast(DEALS[usize::from(low_lanes)]));
+                let refill =
+                    _mm256_permutevar8x32_epi32(next, cast(SHUFFLES[usize::from(low_lanes)]));
                 *state = _mm256_blendv_epi8(
                     back,
-                    _mm256_or_si256(_mm256_slli_epi32::<16>(back), dealt),
+                    _mm256_or_si256(_mm256_slli_epi32::<16>(back), refill),
                     is_low,
                 );
                 taken += low_lanes.count_ones() as usize;
             }
-            // Packing works within each half of a register, so the quarters are put in order between.
+            // The pack instruction works within each half of a register, so the quarters must be
+            // put back in order before the second pack.
             let pairs =
                 _mm256_permute4x64_epi64::<0b11_01_10_00>(_mm256_packus_epi32(bytes[0], bytes[1]));
             *round = cast(_mm_packus_epi16(
                 _mm256_castsi256_si128(pairs),
                 _mm256_extracti128_si256::<1>(pairs),
             ));
-            done += WAYS;
+            done += STATES;
         }
         *states = cast(halves);
         (done, taken)
@@ -104,38 +111,45 @@ mod avx2 {
 
 #[cfg(all(target_arch = "aarch64", target_endian = "little", target_feature = "neon"))]
 mod neon {
-    use super::{PRECISION, Steps, WAYS};
+    use super::{PRECISION, STATES, Steps};
     use bytemuck::{cast, pod_read_unaligned};
     use std::arch::aarch64::*;
 
-    /// For each set of lanes that need a word, which of the next bytes each byte of a lane gets. One past them all is zero.
-    static DEALS: [[u8; 16]; 16] = {
-        let (mut deals, mut index) = ([[u8::MAX; 16]; 16], 0usize);
+    /// The shuffles that hand out the next input words. The index is a bit mask of the lanes that
+    /// need a word, and the entry says which input byte each byte of a lane gets. An index that is
+    /// out of range gives zero.
+    static SHUFFLES: [[u8; 16]; 16] = {
+        let mut shuffles = [[u8::MAX; 16]; 16];
+        let mut index = 0usize;
         while index < 16 * 4 {
-            let (set, lane) = (index / 4, index % 4);
+            let set = index / 4;
+            let lane = index % 4;
             let word = (set % (1 << lane)).count_ones() as u8;
-            (deals[set][4 * lane], deals[set][4 * lane + 1]) = (2 * word, 2 * word + 1);
+            shuffles[set][4 * lane] = 2 * word;
+            shuffles[set][4 * lane + 1] = 2 * word + 1;
             index += 1;
         }
-        deals
+        shuffles
     };
 
     #[target_feature(enable = "neon")]
     pub fn decode(
-        states: &mut [u32; WAYS],
+        states: &mut [u32; STATES],
         steps: &Steps,
         words: &[[u8; 2]],
         out: &mut [u8],
     ) -> (usize, usize) {
         let mut quarters: [uint32x4_t; 4] = cast(*states);
-        let (mask, mut done, mut taken) = (vdupq_n_u32((1 << PRECISION) - 1), 0, 0);
-        for round in out.as_chunks_mut::<WAYS>().0 {
-            if taken + WAYS > words.len() {
+        let mask = vdupq_n_u32((1 << PRECISION) - 1);
+        let mut done = 0;
+        let mut taken = 0;
+        for round in out.as_chunks_mut::<STATES>().0 {
+            if taken + STATES > words.len() {
                 break;
             }
             let mut found = quarters;
             for (state, step) in quarters.iter_mut().zip(&mut found) {
-                // There is no gather, so each step is loaded on its own.
+                // NEON has no gather instruction, so each step is loaded on its own.
                 *step = cast(
                     cast::<_, [u32; 4]>(*state).map(|state| steps[state as usize % steps.len()]),
                 );
@@ -144,14 +158,14 @@ mod neon {
                 let is_low = vcltq_u32(back, vdupq_n_u32(1 << 16));
                 let low_lanes = vaddvq_u32(vandq_u32(is_low, cast([1u32, 2, 4, 8])));
                 let next: uint8x8_t = pod_read_unaligned(words[taken..][..4].as_flattened());
-                let dealt =
-                    vqtbl1q_u8(vcombine_u8(next, next), cast(DEALS[low_lanes as usize % 16]));
-                *state = vbslq_u32(is_low, vsliq_n_u32::<16>(cast(dealt), back), back);
+                let refill =
+                    vqtbl1q_u8(vcombine_u8(next, next), cast(SHUFFLES[low_lanes as usize % 16]));
+                *state = vbslq_u32(is_low, vsliq_n_u32::<16>(cast(refill), back), back);
                 taken += low_lanes.count_ones() as usize;
             }
             let halves = [0, 2].map(|at| vuzp1q_u16(cast(found[at]), cast(found[at + 1])));
             *round = cast(vuzp1q_u8(cast(halves[0]), cast(halves[1])));
-            done += WAYS;
+            done += STATES;
         }
         *states = cast(quarters);
         (done, taken)

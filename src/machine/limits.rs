@@ -1,13 +1,13 @@
-//! How much memory this process may use.
+//! Works out how much memory this process may use.
 
 use crate::system::memory;
 
-/// Assumed where the system does not say how much it has.
+/// The memory that may be used where the system does not say how much it has.
 const FALLBACK: u64 = 4 << 30;
-/// Kept back from a hard limit, for code, stacks, buffers and the allocator's slack.
+/// This much of a hard limit is kept back for code, stacks, buffers and the allocator's slack.
 const RESERVE: u64 = 24 << 20;
 
-/// Half of the machine's memory, or less under a resource limit or in a control group.
+/// Returns half of the machine's memory, or less under a resource limit or in a control group.
 pub fn available_memory() -> u64 {
     let usable =
         memory::hard_limits().map(|limit| limit.saturating_sub(RESERVE).max(limit / 8) / 8 * 7);

@@ -25,8 +25,8 @@ pub fn zeroed<T: Pod>(len: usize) -> Vec<T> {
     items
 }
 
-/// As [`zeroed`], for bytes that will all be written: a huge page is quicker than its small ones,
-/// even if only a part of it is wanted.
+/// Like [`zeroed`], for bytes that will all be written. It allocates extra, because filling a part
+/// of a huge page is quicker than faulting in the small pages that it replaces.
 pub fn zeroed_to_fill(len: usize) -> Vec<u8> {
     let mut bytes = zeroed(if len < HUGE_PAGE / 2 { len } else { len + HUGE_PAGE });
     bytes.truncate(len);
@@ -54,7 +54,8 @@ impl<T: Pod> Table<T> {
 
     pub fn new(len: usize) -> Self {
         const { assert!(align_of::<T>() <= CACHE_LINE) };
-        let (bytes, alignment) = (zeroed::<u8>(Self::size_for(len)), Self::alignment(len));
+        let bytes = zeroed::<u8>(Self::size_for(len));
+        let alignment = Self::alignment(len);
         let address = bytes.as_ptr() as usize;
         Self { start: address.next_multiple_of(alignment) - address, bytes, len, item: PhantomData }
     }

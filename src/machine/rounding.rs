@@ -63,7 +63,8 @@ pub fn with_default_rounding<T>(work: impl FnOnce() -> T) -> T {
         }
     }
 
-    /// A call that stays a call keeps the compiler from moving arithmetic past the settings.
+    /// This call is never inlined, so the compiler cannot move arithmetic out of it to where the
+    /// host's settings apply.
     #[inline(never)]
     fn run<T>(work: impl FnOnce() -> T) -> T {
         work()
@@ -74,7 +75,8 @@ pub fn with_default_rounding<T>(work: impl FnOnce() -> T) -> T {
     run(work)
 }
 
-/// WebAssembly has no such settings. On other processors the host must leave them alone.
+/// Only runs `work`. WebAssembly has no floating-point settings, and on other processors the host
+/// must leave them alone.
 #[cfg(not(any(target_arch = "x86_64", target_arch = "aarch64")))]
 pub fn with_default_rounding<T>(work: impl FnOnce() -> T) -> T {
     work()

@@ -71,10 +71,11 @@ impl Entry {
 struct Context {
     suffix: ContextId,
     len: u16,
-    /// The sum of the counts, for a method that keeps it up as it changes them.
+    /// The sum of the counts. A method that needs it must update it when it changes a count.
     total: u16,
-    /// The list while it fits. After that the first successor says where in `lists` it is, and
-    /// the other two are the latest contexts moved to from here, as hints.
+    /// The list, while it fits here. For a longer list, the first successor field holds its start
+    /// in `lists`. The other two hold the contexts that last came after this one, as prefetch
+    /// hints.
     inline: [Entry; INLINE],
 }
 
@@ -89,7 +90,7 @@ impl Context {
 #[derive(Clone, Copy, PartialEq)]
 pub enum Root {
     Empty,
-    /// All 256, ascending, at count 0.
+    /// The root lists all 256 bytes in ascending order, each with count 0.
     EveryByte,
 }
 
@@ -107,7 +108,7 @@ pub struct ContextTree {
     contexts_used: usize,
     lists: Table<Entry>,
     lists_used: usize,
-    /// For each power of two, the first abandoned list of that size, or 0. Each names the next.
+    /// For each power of two, the first abandoned list of that size, or 0. Each links to the next.
     free_lists: [u32; 9],
     root: Root,
     max_order: usize,
@@ -115,18 +116,20 @@ pub struct ContextTree {
 }
 
 impl ContextTree {
-    /// What one byte can add at most: a context and a moved list for each order.
+    /// One byte can add at most a context and a moved list for each order. These margins cover
+    /// that.
     const CONTEXT_MARGIN: usize = MAX_ORDER + 1;
     const LIST_MARGIN: usize = (MAX_ORDER + 1) * 256;
 
-    /// Contexts and list entries to make room for. A short text cannot use all of `memory`.
+    /// Returns how many contexts and list entries to allocate. A short text cannot use all of
+    /// `memory`.
     fn capacity(max_order: usize, memory: usize, text_len: usize) -> (usize, usize) {
         let contexts = (memory / 8 * 5 / size_of::<Context>()).min(text_len * max_order);
         let entries = (memory / 8 * 3 / size_of::<Entry>()).min(text_len * 8);
         (contexts + 2 * Self::CONTEXT_MARGIN, entries + 2 * Self::LIST_MARGIN)
     }
 
-    /// Bytes that [`ContextTree::new`] allocates.
+    /// Returns how many bytes [`ContextTree::new`] allocates.
     pub fn memory(max_order: usize, memory: usize, text_len: usize) -> usize {
         let (contexts, entries) = Self::capacity(max_order, memory, text_len);
         Table::<Context>::size_for(contexts) + Table::<Entry>::size_for(entries)
@@ -159,7 +162,9 @@ impl ContextTree {
     #[cold]
     pub fn restart(&mut self) {
         self.contexts[0] = Context::zeroed();
-        (self.contexts_used, self.lists_used, self.free_lists) = (1, 8, [0; 9]);
+        self.contexts_used = 1;
+        self.lists_used = 8;
+        self.free_lists = [0; 9];
         self.longest = AT_ROOT;
         if self.root == Root::EveryByte {
             for symbol in 0..=255 {
@@ -190,8 +195,8 @@ impl ContextTree {
         self.fetch_context(context.suffix);
     }
 
-    /// For a decoder, which cannot look ahead: starts loading the likeliest next contexts, so that
-    /// they arrive together with the longest context's list instead of after it.
+    /// Prefetches the likeliest next contexts, for a decoder, which cannot look ahead. They then
+    /// arrive together with the longest context's list instead of after it.
     #[inline(always)]
     pub fn fetch_likely_successors(&self) {
         let context = &self.contexts[self.longest.context.0 as usize];
@@ -241,8 +246,9 @@ impl ContextTree {
         self.list(context).iter().position(|entry| entry.symbol == symbol)
     }
 
-    /// Moves past the last byte of `text`, which `found` is the longest context to list, at that
-    /// index. Every longer context gains the byte at count 1, where `place_new` says.
+    /// Moves past the last byte of `text`. `found` is the longest context that lists this byte, and
+    /// its index in that list. Every longer context gains the byte with count 1, at the index that
+    /// `place_new` chooses.
     #[inline(always)]
     pub fn advance(
         &mut self,
@@ -268,12 +274,14 @@ impl ContextTree {
         }
     }
 
-    /// The commonest step on its own: if the longest context's first byte is `wanted` and leads to
-    /// a built context, counts it, moves past it and gives it. Otherwise changes nothing.
+    /// A fast path for the commonest step. If the longest context's first byte is `wanted` and
+    /// leads to a built context, this counts the byte, moves past it and returns it. Otherwise it
+    /// changes nothing.
     #[inline(always)]
     pub fn advance_by_first(&mut self, wanted: impl Fn(u8) -> bool) -> Option<u8> {
         let first = self.list_mut(self.longest.context).first_mut()?;
-        let (symbol, successor) = (first.symbol, first.successor.context()?);
+        let symbol = first.symbol;
+        let successor = first.successor.context()?;
         first.count = first.count.checked_add(1).filter(|_| wanted(symbol))?;
         self.move_to(self.after(self.longest, successor));
         Some(symbol)
@@ -281,8 +289,8 @@ impl ContextTree {
 
     #[inline(always)]
     fn move_to(&mut self, place: Place) {
-        let (left, link) =
-            (&mut self.contexts[self.longest.context.0 as usize], Link(place.context.0));
+        let left = &mut self.contexts[self.longest.context.0 as usize];
+        let link = Link(place.context.0);
         if usize::from(left.len) > INLINE {
             let [_, latest, older] = &mut left.inline;
             older.successor =

@@ -1,4 +1,4 @@
-//! The bytes that longer contexts have ruled out.
+//! The set of bytes that longer contexts have ruled out, which PPM calls exclusions.
 
 /// A byte is in the set if its stamp is the current one, so clearing is one increment.
 pub struct Exclusions {

@@ -12,13 +12,14 @@ use crate::error::{Error, OrDamaged, Result, ensure};
 /// The bytes that stand for dropping 0, 1, 2 and so on. Tab and carriage return stay themselves.
 const DROPS: [u8; 26] =
     [0, 1, 2, 3, 4, 5, 6, 7, 8, 10, 11, 12, 14, 15, 16, 17, 18, 19, 20, 21, 22, 23, 24, 25, 26, 27];
-/// An empty line. The line after it is coded against the one before it.
+/// Stands for an empty line. The next line is coded against the last line that was not empty.
 const BLANK: u8 = 28;
-/// A larger drop follows as a varint.
+/// Stands for a drop too large for [`DROPS`]. The excess follows as a varint.
 const LONG_DROP: u8 = 29;
-/// Before a drop: the first letter changes case, as it does all the time in a locale's order.
+/// Comes before a drop, and flips the case of the first letter. That is common in text that was
+/// sorted by a locale's order.
 const FLIP_CASE: u8 = 30;
-/// The next byte is itself.
+/// Marks the next byte as a literal, although it looks like a code.
 const ESCAPE: u8 = 31;
 const CASE_BIT: u8 = 0x20;
 
@@ -26,7 +27,8 @@ fn is_code(byte: u8) -> bool {
     byte <= ESCAPE && byte != b'\t' && byte != b'\r'
 }
 
-/// How many first bytes `line` shares with `previous`, and whether the first differs in case.
+/// Returns how many leading bytes `line` shares with `previous`, and whether the first of them is
+/// shared only after flipping its case.
 pub fn shared_prefix(previous: &[u8], line: &[u8]) -> (usize, bool) {
     let flips = matches!((previous, line), ([old, ..], [new, ..]) if old ^ new == CASE_BIT);
     let pairs = previous.iter().zip(line).skip(flips.into());
@@ -37,21 +39,26 @@ pub fn shared_prefix(previous: &[u8], line: &[u8]) -> (usize, bool) {
 }
 
 pub fn encode<'a>(lines: impl IntoIterator<Item = &'a [u8]>) -> Vec<u8> {
-    let (mut out, mut previous) = (Vec::new(), &[][..]);
+    let mut out = Vec::new();
+    let mut previous = &[][..];
     for line in lines {
         if line.is_empty() {
             out.push(BLANK);
             continue;
         }
         let (shared, flips) = shared_prefix(previous, line);
-        out.extend(flips.then_some(FLIP_CASE));
+        if flips {
+            out.push(FLIP_CASE);
+        }
         let dropped = previous.len() - shared;
         out.push(*DROPS.get(dropped).unwrap_or(&LONG_DROP));
         if let Some(more) = dropped.checked_sub(DROPS.len()) {
             put_varint(&mut out, more as u64);
         }
         for &byte in &line[shared..] {
-            out.extend(is_code(byte).then_some(ESCAPE));
+            if is_code(byte) {
+                out.push(ESCAPE);
+            }
             out.push(byte);
         }
         previous = line;
@@ -59,9 +66,10 @@ pub fn encode<'a>(lines: impl IntoIterator<Item = &'a [u8]>) -> Vec<u8> {
     out
 }
 
-/// Passes each line to `take`, which must stop an output that grows too long.
+/// Passes each line to `take`, which must return an error if the output grows too long.
 pub fn decode(coded: &[u8], mut take: impl FnMut(&[u8]) -> Result<()>) -> Result<()> {
-    let (mut reader, mut line) = (ByteReader::new(coded), Vec::new());
+    let mut reader = ByteReader::new(coded);
+    let mut line = Vec::new();
     while !reader.is_empty() {
         let mut code = reader.byte()?;
         if code == BLANK {

@@ -11,15 +11,15 @@ use crate::machine::{cpu::prefetch, memory::Table};
 /// Bytes between the stages: fetch the hint, then its context, then that context's list.
 const STAGE: usize = 3;
 const RING: usize = (3 * STAGE + 1).next_power_of_two();
-/// One hint for this many bytes of text, up to [`MAX_HINTS`].
+/// There is one hint for this many bytes of text, up to [`MAX_HINTS`].
 const BYTES_PER_HINT: usize = 8;
 const MAX_HINTS: usize = 1 << 20;
 
 pub struct Lookahead {
     hints: Table<ContextId>,
-    /// The bytes of context that choose a hint.
+    /// How many bytes of context choose a hint.
     order: usize,
-    /// The slots of the coming positions, each worked out once.
+    /// A ring of the hint indices of the coming positions, so that each is hashed only once.
     slots: [u32; RING],
 }
 
@@ -40,7 +40,7 @@ impl Lookahead {
         }
     }
 
-    /// The hint for the byte at `position`.
+    /// Returns the index of the hint for the byte at `position`.
     #[inline(always)]
     fn slot(&self, text: &[u8], position: usize) -> usize {
         let context = load_u64(text, position.saturating_sub(self.order)) << (64 - 8 * self.order);
@@ -48,7 +48,7 @@ impl Lookahead {
             & (self.hints.len() - 1)
     }
 
-    /// Call before coding the byte at `position`.
+    /// Advances the prefetching. Call it before coding the byte at `position`.
     #[inline(always)]
     pub fn step(&mut self, tree: &ContextTree, text: &[u8], position: usize) {
         let newest = self.slot(text, position + 3 * STAGE);

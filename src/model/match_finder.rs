@@ -9,7 +9,8 @@ use crate::error::{Result, ensure};
 use crate::machine::{cpu::prefetch, memory::Table};
 use wide::u8x32;
 
-/// Positions are kept modulo a power of two, above a tag. Up to this window, the tag is a whole byte.
+/// A bucket entry has a position, modulo a power of two, in its high bits, and a tag in its low
+/// bits. Windows of up to 2 to this power leave a whole byte for the tag.
 pub const WINDOW_BITS: u32 = 24;
 /// [`copy_match`] may write this far past the end of a match.
 pub const COPY_SLACK: usize = 32;
@@ -20,7 +21,7 @@ pub struct Match {
     pub distance: usize,
 }
 
-/// How many bytes from `later` on equal those from `earlier`, up to `limit`.
+/// Returns how many bytes from `later` on equal those from `earlier`, up to `limit`.
 #[inline(always)]
 pub fn common_len(text: &[u8], earlier: usize, later: usize, limit: usize) -> usize {
     let mut len = 0;
@@ -33,10 +34,12 @@ pub fn common_len(text: &[u8], earlier: usize, later: usize, limit: usize) -> us
     }
 }
 
-/// As [`common_len`], where the answer is often long: no step waits for the one before.
+/// Like [`common_len`], but faster for long matches: it compares 32 bytes at a time, and no step
+/// waits for the one before.
 #[inline(always)]
 pub fn common_prefix(one: &[u8], other: &[u8]) -> usize {
-    let (limit, mut len) = (one.len().min(other.len()), 0);
+    let limit = one.len().min(other.len());
+    let mut len = 0;
     for (one, other) in one.as_chunks::<32>().0.iter().zip(other.as_chunks::<32>().0) {
         let equal = u8x32::from_array(*one).simd_eq(u8x32::from_array(*other)).to_bitmask();
         if equal != u32::MAX {
@@ -47,7 +50,8 @@ pub fn common_prefix(one: &[u8], other: &[u8]) -> usize {
     len + (len..limit).take_while(|&at| one[at] == other[at]).count()
 }
 
-/// One that `IS_LONG` hashes eight bytes more.
+/// A hash table of earlier positions, with `WAYS` in each bucket. If `IS_LONG`, the hash covers
+/// eight bytes more than `hashed_len`.
 pub struct MatchFinder<'a, const WAYS: usize, const IS_LONG: bool = false> {
     text: &'a [u8],
     buckets: Table<[u32; WAYS]>,
@@ -70,7 +74,7 @@ impl<'a, const WAYS: usize, const IS_LONG: bool> MatchFinder<'a, WAYS, IS_LONG> 
         (1 << self.tag_bits) - 1
     }
 
-    /// The bucket for `position`, and its entry.
+    /// Returns the index of the bucket for `position`, and the entry to store there.
     #[inline(always)]
     fn locate(&self, position: usize) -> (usize, u32) {
         let scrambled = |bytes: u64| bytes.wrapping_mul(0x9E37_79B1_85EB_CA87);
@@ -95,7 +99,7 @@ impl<'a, const WAYS: usize, const IS_LONG: bool> MatchFinder<'a, WAYS, IS_LONG> 
         prefetch(&self.buckets, self.locate(position).0);
     }
 
-    /// Notes `position`, and gives its entry and its bucket as that was before.
+    /// Inserts `position`. Returns its entry, and what its bucket held before.
     #[inline(always)]
     pub fn insert(&mut self, position: usize) -> (u32, [u32; WAYS]) {
         let (bucket, entry) = self.locate(position);
@@ -106,20 +110,22 @@ impl<'a, const WAYS: usize, const IS_LONG: bool> MatchFinder<'a, WAYS, IS_LONG> 
         (entry, before)
     }
 
-    /// Notes `position`, and offers the distance of each earlier one that may match it, the nearest first.
+    /// Inserts `position`, and calls `offer` with the distance of each earlier position that may
+    /// match it, nearest first.
     #[inline(always)]
     pub fn visit(&mut self, position: usize, offer: impl FnMut(usize)) {
         let (entry, bucket) = self.insert(position);
-        self.offer_each(position, (entry, bucket), offer);
+        self.offer_each(position, entry, bucket, offer);
     }
 
-    /// Whether `position` has a match of `len` bytes. It is not noted.
+    /// Returns true if `position` has a match of `len` bytes. The position is not inserted.
     #[inline(always)]
     pub fn has_match(&self, position: usize, len: usize) -> bool {
-        let ((bucket, entry), mut has_one) = (self.locate(position), false);
+        let (bucket, entry) = self.locate(position);
+        let mut has_one = false;
         let check =
             |distance| has_one |= common_len(self.text, position - distance, position, len) == len;
-        self.offer_each(position, (entry, self.buckets[bucket]), check);
+        self.offer_each(position, entry, self.buckets[bucket], check);
         has_one
     }
 
@@ -127,10 +133,12 @@ impl<'a, const WAYS: usize, const IS_LONG: bool> MatchFinder<'a, WAYS, IS_LONG> 
     fn offer_each(
         &self,
         position: usize,
-        (entry, bucket): (u32, [u32; WAYS]),
+        entry: u32,
+        bucket: [u32; WAYS],
         mut offer: impl FnMut(usize),
     ) {
-        let (reach, mut candidates) = (position.min(self.window - 1), 0u64);
+        let reach = position.min(self.window - 1);
+        let mut candidates = 0u64;
         for (way, earlier) in bucket.into_iter().enumerate() {
             candidates |= u64::from((earlier ^ entry) & self.tag_mask() == 0) << way;
         }
@@ -145,11 +153,14 @@ impl<'a, const WAYS: usize, const IS_LONG: bool> MatchFinder<'a, WAYS, IS_LONG> 
         }
     }
 
-    /// Notes `position`, and gives its longest match of up to `limit` bytes; of equals, the nearest.
+    /// Inserts `position`, and returns its longest match of up to `limit` bytes. On a tie the
+    /// nearest wins.
     #[inline(always)]
     pub fn find(&mut self, position: usize, limit: usize) -> Match {
-        // The length above the distance's complement: the largest is the longest, then the nearest.
-        let (text, mut best) = (self.text, u64::from(u32::MAX));
+        // `best` has the length in its high half and the complement of the distance in its low
+        // half. So the largest value is the longest match, and among those the nearest.
+        let text = self.text;
+        let mut best = u64::from(u32::MAX);
         self.visit(
             position,
             #[inline(always)]
@@ -162,7 +173,7 @@ impl<'a, const WAYS: usize, const IS_LONG: bool> MatchFinder<'a, WAYS, IS_LONG> 
     }
 }
 
-/// Writes `found` at `position`. `block` has [`COPY_SLACK`] spare bytes at its end.
+/// Copies the match `found` to `position`. `block` must have [`COPY_SLACK`] spare bytes at its end.
 #[inline(always)]
 pub fn copy_match(block: &mut [u8], position: usize, found: Match) -> Result<()> {
     let Match { len, distance } = found;
@@ -170,7 +181,7 @@ pub fn copy_match(block: &mut [u8], position: usize, found: Match) -> Result<()>
     ensure(fits, "a match lies outside its block")?;
     let from = position - distance;
     if len <= COPY_SLACK && distance >= len {
-        // A copy of fixed size is a pair of instructions; what it spills is overwritten later.
+        // A copy of fixed size takes two instructions. The excess bytes are overwritten later.
         const HALF: usize = COPY_SLACK / 2;
         block.copy_within(from..from + HALF, position);
         if len > HALF {

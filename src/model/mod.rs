@@ -1,4 +1,4 @@
-//! What several methods predict with.
+//! The structures that several methods use to predict or find repeated data.
 
 pub mod context_tree;
 pub mod exclusions;

@@ -9,8 +9,8 @@ use crate::entropy::direction::Direction;
 use crate::entropy::prefix::huffman_lengths;
 use crate::error::{Result, ensure};
 
-/// The Shannon model guesses: is the rank 0? 1? 2? 3? Only then does it spell the rank out. The
-/// first guess has two chances, by whether the rank before was 0.
+/// The Shannon model asks in turn whether the rank is 0, 1, 2 or 3, and only then codes it in full.
+/// The first question has two probabilities, chosen by whether the previous rank was 0.
 pub struct Shannon {
     guesses: [Chance; 5],
     rest: [Chance; 256],
@@ -52,9 +52,11 @@ impl ByteModel for Structured {
     }
 }
 
-/// A prefix code spends a bit or more on each symbol, so runs of zeros go as their length, in the
-/// digits 1 and 2 (symbols 0 and 1), lowest first. Other ranks go up by one, and the last two share
-/// a symbol and add a byte.
+/// The Huffman symbol that ranks 254 and 255 share. The rank itself follows it.
+///
+/// A prefix code spends at least a bit on each symbol, so a run of zeros is coded as its length.
+/// The length is written lowest digit first, in the digits 1 and 2, which are symbols 0 and 1. Any
+/// other rank becomes the symbol one above it.
 const SHARED: u8 = 255;
 
 pub fn encode_huffman(ranks: &[u8]) -> Vec<u8> {
@@ -79,15 +81,19 @@ pub fn decode_huffman(payload: &[u8], len: usize) -> Result<Vec<u8>> {
     let mut reader = ByteReader::new(payload);
     let count = reader.size(2 * len)?;
     let symbols = PrefixCoder(huffman_lengths).decode(reader.rest(), count)?;
-    let (mut symbols, mut ranks, mut place_value) =
-        (ByteReader::new(&symbols), Vec::with_capacity(len), 1);
+    let mut symbols = ByteReader::new(&symbols);
+    let mut ranks = Vec::with_capacity(len);
+    let mut place_value = 1;
     while !symbols.is_empty() {
-        let (rank, repeats);
-        (rank, repeats, place_value) = match symbols.byte()? {
-            digit @ (0 | 1) => (0, place_value << digit, 2 * place_value),
-            SHARED => (symbols.byte()?, 1, 1),
-            symbol => (symbol - 1, 1, 1),
+        let symbol = symbols.byte()?;
+        let rank = match symbol {
+            0 | 1 => 0,
+            SHARED => symbols.byte()?,
+            _ => symbol - 1,
         };
+        let is_digit = symbol <= 1;
+        let repeats = if is_digit { place_value << symbol } else { 1 };
+        place_value = if is_digit { 2 * place_value } else { 1 };
         ensure(ranks.len() + repeats <= len, WRONG_LENGTH)?;
         ranks.resize(ranks.len() + repeats, rank);
     }

@@ -1,13 +1,15 @@
-//! The sorted bytes as runs, each of a byte that has a move-to-front rank.
+//! Helpers that treat the sorted block as runs of equal bytes, and rank each run's byte by
+//! move-to-front.
 
 use crate::entropy::bytes::load_u64;
 use crate::error::{OrDamaged, Result};
 use crate::machine::vector::{Bytes, Floats, LANES};
 
-/// How many of `bytes` equal the first.
+/// Returns how many bytes at the start of `bytes` equal the first.
 #[inline(always)]
 pub fn run_len(bytes: &[u8]) -> usize {
-    let (repeated, mut len) = (u64::from_ne_bytes([bytes[0]; 8]), 0);
+    let repeated = u64::from_ne_bytes([bytes[0]; 8]);
+    let mut len = 0;
     loop {
         let difference = load_u64(bytes, len) ^ repeated;
         len += difference.trailing_zeros() as usize / 8;
@@ -17,7 +19,7 @@ pub fn run_len(bytes: &[u8]) -> usize {
     }
 }
 
-/// Writes a run at the start of `rest`, and takes it off.
+/// Writes a run at the start of `rest`, and advances `rest` past it.
 #[inline(always)]
 pub fn write_run(rest: &mut &mut [u8], byte: u8, len: usize) -> Result<()> {
     /// A short run is written as this many bytes, which is one instruction.
@@ -30,7 +32,8 @@ pub fn write_run(rest: &mut &mut [u8], byte: u8, len: usize) -> Result<()> {
     Ok(())
 }
 
-/// The bytes, latest first. Most ranks are small, so the first sixteen move as one vector.
+/// The move-to-front list, latest byte first. Most ranks are small, so the first sixteen bytes move
+/// as one vector.
 pub struct Order([u8; 256]);
 
 impl Order {

@@ -1,7 +1,9 @@
-//! The same transform on two cores: each half's suffixes are sorted apart, and the two orders merged.
+//! The Burrows-Wheeler transform on two cores. The suffixes of each half of the text are sorted
+//! separately, and the two orders are merged.
 //!
 //! A suffix that starts in the first half runs on into the second. So the first half is sorted with
-//! some bytes of the second after it. If those occur nowhere earlier, no comparison gets past them.
+//! [`OVERLAP`] bytes of the second after it. If that overlap occurs nowhere earlier, every
+//! comparison is decided before its end.
 
 use super::transform::{Transformed, chain_len, start_count};
 use crate::entropy::bytes::load_u64;
@@ -10,16 +12,18 @@ use crate::model::match_finder::common_prefix;
 use crate::workers::{self, Cost};
 use std::hint::select_unpredictable;
 
-/// A shorter text is sorted in a few milliseconds.
+/// A text shorter than this is not split, because it is sorted in a few milliseconds anyway.
 const SHORTEST: usize = 512 << 10;
 const OVERLAP: usize = 16 << 10;
-/// Suffixes that are looked up together, and those ahead whose text is fetched meanwhile.
+/// The merge loads the first bytes of this many suffixes at a time.
 const BATCH: usize = 256;
+/// The text is prefetched this many suffixes ahead.
 const LOOKAHEAD: usize = 24;
 /// Merging gives up if suffixes agree for more bytes than this on average, so it takes linear time.
 const LONGEST_MEAN_AGREEMENT: usize = 512;
 
-/// The starts of the suffixes of `text` that lie before `end`, sorted and then moved by `offset`.
+/// Sorts the suffixes of `text`, keeps those that start before `end`, and adds `offset` to their
+/// starts. Returns the table, and how many entries at its front were kept.
 fn sorted_suffixes(text: &[u8], end: usize, offset: usize) -> (Table<u32>, usize) {
     let mut suffixes = Table::<u32>::new(text.len());
     super::suffixes::sort(text, bytemuck::cast_slice_mut(&mut suffixes));
@@ -32,7 +36,8 @@ fn sorted_suffixes(text: &[u8], end: usize, offset: usize) -> (Table<u32>, usize
     (suffixes, kept)
 }
 
-/// Some suffixes from each half, which together are the rows from `first_row` on.
+/// One job of merging: a sorted range of suffixes from each half, which together make up the rows
+/// from `first_row` on.
 struct Merge<'a> {
     halves: [&'a [u32]; 2],
     first_row: usize,
@@ -47,7 +52,8 @@ struct Head {
     before: u8,
 }
 
-/// Looks up the first of some `suffixes`, and gives how many. In this loop the cache misses overlap.
+/// Fills `heads` from the first of `suffixes`, and returns how many it filled. This is a loop of
+/// its own so that its cache misses overlap.
 fn fetch(text: &[u8], suffixes: &[u32], heads: &mut [Head]) -> usize {
     for (index, (head, &start)) in heads.iter_mut().zip(suffixes).enumerate() {
         if let Some(&ahead) = suffixes.get(index + LOOKAHEAD) {
@@ -65,27 +71,34 @@ fn fetch(text: &[u8], suffixes: &[u32], heads: &mut [Head]) -> usize {
 }
 
 impl Merge<'_> {
-    /// Fills its part of the last column. Gives the number and the row of each stretch that it meets.
+    /// Fills this job's part of the last column. Returns the index and the row of each chain start
+    /// that it meets, or `None` if the suffixes agree for too long.
     fn run(self, text: &[u8]) -> Option<Vec<(usize, usize)>> {
         let Self { mut halves, first_row, last_column } = self;
-        let (stretch, mut starts) = (chain_len(text.len()), Vec::new());
+        let spacing = chain_len(text.len());
+        let mut starts = Vec::new();
         let mut allowance = LONGEST_MEAN_AGREEMENT * last_column.len();
-        // The heads of each half that are at hand: those from `next` up to `end`.
-        let (mut heads, mut next, mut end) = ([[Head::default(); BATCH]; 2], [0; 2], [0; 2]);
+        // For each half, the heads from `next` up to `end` are loaded but not yet merged.
+        let mut heads = [[Head::default(); BATCH]; 2];
+        let mut next = [0; 2];
+        let mut end = [0; 2];
         for (byte, row) in last_column.iter_mut().zip(first_row..) {
             for half in 0..2 {
                 if next[half] == end[half] {
-                    (next[half], end[half]) = (0, fetch(text, halves[half], &mut heads[half]));
+                    next[half] = 0;
+                    end[half] = fetch(text, halves[half], &mut heads[half]);
                     halves[half] = &halves[half][end[half]..];
                 }
             }
-            let (one, other) = (&heads[0][next[0] % BATCH], &heads[1][next[1] % BATCH]);
+            let one = &heads[0][next[0] % BATCH];
+            let other = &heads[1][next[1] % BATCH];
             let is_second = if end[0] == 0 || end[1] == 0 {
                 end[0] == 0
             } else if one.key != other.key {
                 other.key < one.key
             } else {
-                let (one, other) = (one.start as usize, other.start as usize);
+                let one = one.start as usize;
+                let other = other.start as usize;
                 let len = common_prefix(&text[one..], &text[other..]);
                 allowance = allowance.checked_sub(len)?;
                 text.get(other + len) < text.get(one + len)
@@ -93,22 +106,28 @@ impl Merge<'_> {
             let head = select_unpredictable(is_second, other, one);
             next = [next[0] + usize::from(!is_second), next[1] + usize::from(is_second)];
             *byte = head.before;
-            if head.start as usize & (stretch - 1) == 0 {
-                starts.push((head.start as usize / stretch, row));
+            if head.start as usize & (spacing - 1) == 0 {
+                starts.push((head.start as usize / spacing, row));
             }
         }
         Some(starts)
     }
 }
 
-/// What [`super::transform::forward`] gives; or none if no core is idle, or the text does not lend itself.
+/// Returns the same as [`super::transform::forward`]. Returns `None` if no core is idle, or if the
+/// text is too short or too repetitive to split.
 pub fn forward(text: &[u8]) -> Option<Transformed<Table<u8>>> {
-    let (len, middle, cores) = (text.len(), text.len() / 2, workers::cores());
+    let len = text.len();
+    let middle = text.len() / 2;
+    let cores = workers::cores();
     if len < SHORTEST || cores < 2 {
         return None;
     }
-    let (first, overlap) = (&text[..middle + OVERLAP], &text[middle..][..OVERLAP]);
-    (memchr::memmem::find(first, overlap) == Some(middle)).then_some(())?;
+    let first = &text[..middle + OVERLAP];
+    let overlap = &text[middle..][..OVERLAP];
+    if memchr::memmem::find(first, overlap) != Some(middle) {
+        return None;
+    }
     let sorted = workers::map(
         [(first, middle, 0), (&text[middle..], len, middle)],
         |(half, ..)| Cost::of(half.len()),
@@ -117,7 +136,8 @@ pub fn forward(text: &[u8]) -> Option<Transformed<Table<u8>>> {
     let [mut first, mut second] = [0, 1].map(|half| &sorted[half].0[..sorted[half].1]);
 
     let mut last_column = Table::new(len);
-    let (mut rest, mut merges) = (&mut last_column[..], Vec::new());
+    let mut rest = &mut last_column[..];
+    let mut merges = Vec::new();
     for left in (1..=(4 * cores).min(64)).rev() {
         let own = first.split_off(..first.len() / left)?;
         let suffix = |&start: &u32| &text[start as usize..];
@@ -135,7 +155,7 @@ pub fn forward(text: &[u8]) -> Option<Transformed<Table<u8>>> {
     for met in
         workers::map(merges, |merge| Cost::of(merge.last_column.len()), |merge| merge.run(text))
     {
-        met?.into_iter().for_each(|(stretch, row)| starts[stretch] = row);
+        met?.into_iter().for_each(|(chain, row)| starts[chain] = row);
     }
     // The empty suffix comes first, and the whole text has no byte before it.
     last_column.copy_within(..starts[0] - 1, 1);

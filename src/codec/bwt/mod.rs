@@ -26,20 +26,22 @@ use classic::{Shannon, Structured};
 use parts::Part;
 use transform::Transformed;
 
-/// Letters sort in this order. Those that sound alike follow like letters, so as neighbours they
-/// spare the coder some relearning: 0.2% on English.
+/// Letters sort in this order. Letters that sound alike have similar letters before them, so as
+/// neighbours they spare the coder some relearning. That gains 0.2% on English.
 const LETTERS: &[u8; 26] = b"aeiouyhwrlnmbpfvgjckqxdtsz";
 
-/// From each byte to its place in the sort, and back.
+/// Two tables: the first maps each byte to its place in the sort order, and the second maps back.
 static SORT_ORDER: [[u8; 256]; 2] = {
-    let (mut order, mut place) = ([[0; 256]; 2], 0);
+    let mut order = [[0; 256]; 2];
+    let mut place = 0;
     while place < 256 {
         let byte = match place as u8 {
             b'a'..=b'z' => LETTERS[place - b'a' as usize],
             b'A'..=b'Z' => LETTERS[place - b'A' as usize].to_ascii_uppercase(),
             other => other,
         };
-        (order[0][byte as usize], order[1][place]) = (place as u8, byte);
+        order[0][byte as usize] = place as u8;
+        order[1][place] = byte;
         place += 1;
     }
     order
@@ -140,7 +142,7 @@ impl Codec for Bwt {
     fn decode(&self, payload: &[u8], len: usize) -> Result<Vec<u8>> {
         let mut reader = ByteReader::new(payload);
         let sorted_len = len - reader.size(len)?;
-        let marker = (sorted_len < len).then(|| reader.byte()).transpose()?;
+        let marker = if sorted_len < len { Some(reader.byte()?) } else { None };
         let starts = (0..transform::start_count(sorted_len)).map(|_| reader.size(sorted_len));
         let starts = starts.collect::<Result<_>>()?;
         let mut last_column = memory::zeroed(sorted_len);
@@ -163,7 +165,7 @@ impl Codec for Bwt {
             + len * if len > 1 << 24 || matches!(self.coder, Coder::Rans) { 9 } else { 6 }
     }
 
-    /// The transform as it is taught: with letters in their usual order, and repeats left in.
+    /// Shows the transform as it is taught: with letters in their usual order, and repeats left in.
     fn steps(&self, block: &[u8]) -> Option<Steps> {
         let unchanged = std::array::from_fn(|byte| byte as u8);
         let last_column = transform::forward(transform::renamed(block, &unchanged)).last_column;

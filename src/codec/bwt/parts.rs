@@ -1,21 +1,23 @@
-//! Codes a sorted block in parts, so that several cores can work on it, or one on several at once.
+//! Codes a sorted block in parts. Several cores can then share the work, and one core can
+//! interleave several parts.
 //!
-//! Each part is its length, and then its counted payload. Its coder must learn afresh, which costs a
-//! few hundred bytes. Both time and size go by the number of runs, so that decides the cuts.
+//! Each part is stored as its length, and then its counted payload. Its coder must learn afresh,
+//! which costs a few hundred bytes. Both time and size depend on the number of runs, so the cuts
+//! give each part about as many runs.
 
 use super::Coder;
 use crate::entropy::bytes::{ByteReader, put_counted, put_varint};
 use crate::error::{Result, ensure};
 use crate::workers::{self, Cost};
 
-/// A power of two, as cores mostly come so.
+/// The number of parts is a power of two, because the number of cores usually is.
 const MOST_PARTS: usize = 8;
-/// One core decodes so many side by side. More no longer fit its nearest cache.
+/// One core decodes at most this many parts side by side. More would not fit its nearest cache.
 const MOST_TOGETHER: usize = 4;
-/// With so many runs in each part, the cuts cost about half a percent.
+/// Each part has at least this many runs. The cuts then cost about half a percent.
 const FEWEST_RUNS: usize = 100_000;
 /// Cuts lie at multiples of this.
-const STRETCH: usize = 4 << 10;
+const CHUNK: usize = 4 << 10;
 /// What a coder allocates besides its input and output.
 const CODER_MEMORY: usize = 1 << 20;
 
@@ -24,16 +26,19 @@ fn cost(len: usize) -> Cost {
 }
 
 fn cut(mut sorted: &[u8]) -> Vec<&[u8]> {
-    let changes = |stretch: &[u8]| {
-        stretch.iter().zip(&stretch[1..]).map(|(one, next)| u16::from(one != next)).sum::<u16>()
+    let changes = |chunk: &[u8]| {
+        chunk.iter().zip(&chunk[1..]).map(|(one, next)| u16::from(one != next)).sum::<u16>()
     };
     let runs: Vec<usize> =
-        sorted.chunks(STRETCH).map(|stretch| 1 + usize::from(changes(stretch))).collect();
+        sorted.chunks(CHUNK).map(|chunk| 1 + usize::from(changes(chunk))).collect();
     let total: usize = runs.iter().sum();
     let count = 1 << (total / FEWEST_RUNS).clamp(1, MOST_PARTS).ilog2();
-    let (mut parts, mut seen, mut len) = (Vec::new(), 0, 0);
+    let mut parts = Vec::new();
+    let mut seen = 0;
+    let mut len = 0;
     for runs in runs {
-        (seen, len) = (seen + runs, sorted.len().min(len + STRETCH));
+        seen += runs;
+        len = sorted.len().min(len + CHUNK);
         if seen as u64 * count >= total as u64 * (parts.len() as u64 + 1) {
             parts.extend(sorted.split_off(..std::mem::take(&mut len)));
         }
@@ -52,7 +57,7 @@ pub fn encode(coder: Coder, sorted: &[u8]) -> Vec<u8> {
     payload
 }
 
-/// Some of a sorted block, and what it is decoded from.
+/// One part of a sorted block: its coded bytes, and the place to decode them to.
 pub struct Part<'a> {
     pub payload: &'a [u8],
     pub sorted: &'a mut [u8],
@@ -62,8 +67,8 @@ pub fn decode(coder: Coder, mut reader: ByteReader, mut rest: &mut [u8]) -> Resu
     let mut parts = Vec::new();
     while !rest.is_empty() {
         ensure(parts.len() < MOST_PARTS, "a sorted block has too many parts")?;
-        let sorted;
-        (sorted, rest) = rest.split_at_mut(reader.size(rest.len())?);
+        let (sorted, after) = rest.split_at_mut(reader.size(rest.len())?);
+        rest = after;
         parts.push(Part { payload: reader.counted()?, sorted });
     }
     reader.finish()?;

@@ -2,13 +2,14 @@
 //! those go through [`Rans`].
 //!
 //! Nothing is learned while decoding. So each stream is unpacked in one tight loop, and a last loop
-//! only moves bytes to the front and writes runs.
+//! only moves bytes to the front and writes runs. In a token, a field of all ones means that the
+//! value is in one of the other streams.
 //!
 //! | stream | for each run |
 //! |---|---|
-//! | tokens | its length less 1 in the high four bits, and its rank in the low four; all ones means more |
-//! | ranks | that rank, whole |
-//! | lengths | that length less 16, as a varint |
+//! | tokens | its length less 1 in the high four bits, and its rank in the low four |
+//! | ranks | its rank, if that is 15 or more |
+//! | lengths | its length less 16, as a varint, if the length is 16 or more |
 
 use super::column::{Order, run_len, write_run};
 use crate::codec::Codec;
@@ -29,11 +30,13 @@ impl Kernel for Split<'_> {
 
     #[inline(always)]
     fn run<F: Floats>(self) -> Streams {
-        let (Split(mut rest), mut order) = (self, Order::new());
+        let Split(mut rest) = self;
+        let mut order = Order::new();
         let [mut tokens, mut ranks, mut lengths] =
             [rest.len(), rest.len(), 0].map(Vec::with_capacity);
         while let Some(&byte) = rest.first() {
-            let (rank, repeats) = (order.rank_of::<F>(byte), run_len(rest) - 1);
+            let rank = order.rank_of::<F>(byte);
+            let repeats = run_len(rest) - 1;
             order.promote::<F>(rank, byte);
             rest = &rest[repeats + 1..];
             tokens.push((repeats.min(MORE) << 4 | rank.min(MORE)) as u8);
@@ -56,10 +59,13 @@ impl Kernel for Join<'_> {
 
     #[inline(always)]
     fn run<F: Floats>(self) -> Result<()> {
-        let (Join([tokens, ranks, lengths], mut rest), mut order) = (self, Order::new());
-        let (mut ranks, mut lengths) = (ByteReader::new(&ranks), ByteReader::new(&lengths));
+        let Join([tokens, ranks, lengths], mut rest) = self;
+        let mut order = Order::new();
+        let mut ranks = ByteReader::new(&ranks);
+        let mut lengths = ByteReader::new(&lengths);
         for token in tokens {
-            let (mut rank, mut repeats) = (usize::from(token % 16), usize::from(token >> 4));
+            let mut rank = usize::from(token % 16);
+            let mut repeats = usize::from(token >> 4);
             if rank == MORE {
                 rank = ranks.byte()?.into();
             }

@@ -1,9 +1,9 @@
 //! Removes long repeats before the sort.
 //!
-//! Block sorting pays a little for every byte of a repeat, in time and in bits. Here both sides
-//! remember where each few bytes of context last occurred. When a long stretch goes on as it did
-//! there, it becomes a marker and a length, with no distance. The marker is the rarest byte; where
-//! it occurs as itself, its length is 0.
+//! Block sorting pays a little for every byte of a repeat, in time and in bits. This is LZP: the
+//! encoder and the decoder both remember where each few bytes of context last occurred. When the
+//! text goes on for long as it did there, it becomes a marker and a length, with no distance. The
+//! marker is the rarest byte. Where it occurs as itself, it is followed by a length of 0.
 
 use crate::entropy::bytes::{ByteReader, load_u64, put_varint};
 use crate::entropy::histogram::histogram;
@@ -11,15 +11,16 @@ use crate::error::{Result, ensure};
 use crate::machine::memory;
 use crate::model::match_finder::{COPY_SLACK, Match, common_len, copy_match};
 
-/// At 64, text comes out 1% larger: shorter repeats cost the sort less than the hole that their removal leaves in its contexts.
+/// The shortest repeat that is removed. At 64, text comes out 1% larger: a short repeat costs the
+/// sort less than the hole that its removal leaves in the contexts.
 const SHORTEST: usize = 96;
 const CONTEXT: usize = 8;
-/// The table stays within a core's own cache.
+/// This limit keeps the table within a core's own cache.
 const MAX_SLOTS: usize = 1 << 16;
 
-/// Repeats are removed if that saves this fraction of the block.
+/// Repeats are removed only if that saves more than one part in this many of the block.
 const WORTHWHILE_FRACTION: usize = 16;
-/// A large block is first tried on one stretch of this length in every so many.
+/// A large block is first tried on samples of this length, one in every `SAMPLE_SPACING`.
 const SAMPLE_LEN: usize = 64 << 10;
 const SAMPLE_SPACING: usize = 12;
 
@@ -27,13 +28,14 @@ fn slot_count(len: usize) -> usize {
     (len / 4).next_power_of_two().min(MAX_SLOTS)
 }
 
-/// `context` is the [`CONTEXT`] bytes before a position.
+/// Hashes `context`, the [`CONTEXT`] bytes before a position, to an index in the table.
 #[inline(always)]
 fn slot(context: u64, slots: usize) -> usize {
     (context.wrapping_mul(0x9E37_79B9_7F4A_7C15) >> 48) as usize & (slots - 1)
 }
 
-/// The block without its long repeats, and the marker, if that is enough shorter to pay.
+/// Returns the block without its long repeats, and the marker. Returns `None` if too little is
+/// saved.
 pub fn remove_if_worthwhile(block: &[u8]) -> Option<(Vec<u8>, u8)> {
     let pays = |before: usize, after: usize| after + before / WORTHWHILE_FRACTION < before;
     let samples = block.chunks(SAMPLE_LEN).skip(SAMPLE_SPACING / 2).step_by(SAMPLE_SPACING);
@@ -53,7 +55,8 @@ fn remove(block: &[u8], marker: u8) -> Vec<u8> {
     // without a trip to the far text.
     let mut latest = vec![(0u32, 0u32); slot_count(block.len())];
     let mut out = memory::reserved(block.len() + block.len() / 128);
-    let (mut position, mut literals) = (CONTEXT, 0);
+    let mut position = CONTEXT;
+    let mut literals = 0;
     while position + SHORTEST <= block.len() {
         let ahead = &block[position - CONTEXT..position + SHORTEST];
         let sample = load_u64(ahead, SHORTEST) as u32 ^ load_u64(ahead, SHORTEST / 2) as u32;
@@ -88,10 +91,13 @@ fn put_literals(out: &mut Vec<u8>, literals: &[u8], marker: u8) {
 
 pub fn restore(reduced: &[u8], marker: u8, len: usize) -> Result<Vec<u8>> {
     let mut latest = vec![0u32; slot_count(len)];
-    let (mut reader, mut block) = (ByteReader::new(reduced), memory::zeroed(len + COPY_SLACK));
-    let (mut position, mut context) = (0, 0);
+    let mut reader = ByteReader::new(reduced);
+    let mut block = memory::zeroed(len + COPY_SLACK);
+    let mut position = 0;
+    let mut context = 0;
     while position < len {
-        let (slot, mut earlier) = (slot(context, latest.len()), position);
+        let slot = slot(context, latest.len());
+        let mut earlier = position;
         if position >= CONTEXT {
             earlier = std::mem::replace(&mut latest[slot], position as u32) as usize;
         }

@@ -1,4 +1,5 @@
-//! Sorting suffixes, which a crate does: libsais, or a slower one in a build with no C. The results are the same.
+//! Sorts suffixes with the libsais crate, or with the slower divsufsort in a build without C. Both
+//! give the same results.
 
 /// Fills `sorted` with the starts of the suffixes of `text`, in their order.
 #[cfg(feature = "libsais")]
@@ -8,7 +9,8 @@ pub fn sort(text: &[u8], sorted: &mut [i32]) {
     construction.single_threaded().run().expect("the buffer has the right size");
 }
 
-/// Replaces `text` with the last column, and gives the row of every `step`th suffix. `room` is as long as the text.
+/// Replaces `text` with the last column, and returns the row of every `step`th suffix. `room` is
+/// working space, and must be as long as the text.
 #[cfg(feature = "libsais")]
 pub fn transform(text: &mut [u8], room: &mut [i32], step: usize) -> Vec<usize> {
     let sorted = libsais::BwtConstruction::replace_text(text)
@@ -34,7 +36,8 @@ mod without_c {
             if (*start as usize).is_multiple_of(step) {
                 rows[*start as usize / step] = row;
             }
-            // The whole text has no byte before it. The empty suffix, which comes first, takes its turn.
+            // The suffix that is the whole text has no byte before it, so its row is left out. The
+            // row of the empty suffix, which sorts first, is added below.
             *start = if *start == 0 { -1 } else { text[*start as usize - 1].into() };
         }
         text[0] = text[text.len() - 1];
@@ -51,7 +54,8 @@ mod tests {
     proptest! {
         #[test]
         fn both_crates_give_the_same_transform(mut one in prop::collection::vec(0u8..4, 2..300), bits in 1usize..6) {
-            let (mut other, mut room) = (one.clone(), vec![0; one.len()]);
+            let mut other = one.clone();
+            let mut room = vec![0; one.len()];
             let rows = super::transform(&mut one, &mut room, 1 << bits);
             prop_assert_eq!((super::without_c::transform(&mut other, &mut room, 1 << bits), other), (rows, one));
         }

@@ -1,8 +1,9 @@
 //! The Burrows-Wheeler transform and its inverse.
 //!
-//! The inverse follows a chain through a table four times the size of the block, one cache miss a
-//! byte. The transform therefore notes where up to [`MAX_CHAINS`] stretches of the text start, and
-//! the inverse follows all their chains at once, so that the misses overlap.
+//! The inverse follows a chain of indices through a table four times the size of the block, with
+//! one cache miss for each byte. The transform therefore cuts the text into up to [`MAX_CHAINS`]
+//! segments, and notes the row where each starts. The inverse follows the chains of all segments at
+//! once, so that the misses overlap.
 
 use super::suffixes;
 use crate::entropy::histogram::histogram;
@@ -10,17 +11,18 @@ use crate::error::{Result, ensure};
 use crate::machine::{cpu::prefetch, memory::Table};
 use crate::workers::{self, Cost};
 
-/// A core keeps about a dozen misses in flight.
+/// This is enough chains, because a core keeps only about a dozen cache misses in flight.
 const MAX_CHAINS: usize = 32;
-/// A core with fewer would mostly wait.
+/// Each core gets at least this many chains. With fewer it would mostly wait for memory.
 const FEWEST_CHAINS: usize = 4;
-/// A start costs three bytes, and a text this short has few misses to hide.
+/// Segments are at least this long. Each start costs three bytes, and a shorter text has few cache
+/// misses to hide.
 const SHORTEST_CHAIN: usize = 32 << 10;
 
 /// The byte before each suffix of a text, with the suffixes in sorted order.
 pub struct Transformed<Bytes> {
     pub last_column: Bytes,
-    /// For each stretch, the place of its suffix in that order, counting from 1.
+    /// For each segment, the row of the suffix that starts there, counting from 1.
     pub starts: Vec<usize>,
 }
 
@@ -32,8 +34,8 @@ pub fn start_count(len: usize) -> usize {
     len.div_ceil(chain_len(len))
 }
 
-/// A copy of `original` in which each byte has its value in `names`. The sort reads it at random, so
-/// it is on huge pages.
+/// Returns a copy of `original` with each byte replaced by its entry in `names`. The sort reads the
+/// copy at random, so it is put on huge pages.
 pub fn renamed(original: &[u8], names: &[u8; 256]) -> Table<u8> {
     let mut text = Table::new(original.len());
     text.iter_mut().zip(original).for_each(|(byte, &old)| *byte = names[usize::from(old)]);
@@ -50,7 +52,7 @@ pub fn forward(mut text: Table<u8>) -> Transformed<Table<u8>> {
     Transformed { last_column: text, starts }
 }
 
-/// Gives the text, with each byte replaced by its value in `names`.
+/// Returns the text, with each byte replaced by its value in `names`.
 pub fn inverse(transformed: Transformed<Vec<u8>>, names: &[u8; 256]) -> Result<Vec<u8>> {
     let Transformed { last_column, starts } = transformed;
     let is_row = |row| (1..=last_column.len()).contains(row);
@@ -62,7 +64,8 @@ pub fn inverse(transformed: Transformed<Vec<u8>>, names: &[u8; 256]) -> Result<V
     }
 }
 
-/// A byte of the last column, below the index of the byte before it in the text.
+/// An entry in the table of the inverse. Its low byte is a byte of the last column. The other bits
+/// are the index of the entry for the byte before it in the text.
 trait Step: bytemuck::Pod + Into<u64> + Send + Sync {
     fn new(packed: u64) -> Self;
 }
@@ -79,7 +82,8 @@ impl Step for u64 {
     }
 }
 
-/// Row 0 is the empty suffix. The whole text's row has no byte before it, and is left out.
+/// Converts a row to an index in the last column. Row 0 is the empty suffix. The whole text's row
+/// has no byte before it, so the column leaves it out.
 fn index_of(row: usize, whole_text_row: usize) -> usize {
     row - usize::from(row >= whole_text_row)
 }
@@ -109,29 +113,30 @@ fn steps<S: Step>(last_column: &[u8], whole_text_row: usize, names: &[u8; 256]) 
     steps
 }
 
-/// Rebuilds each stretch from its end, over the last column itself.
+/// Rebuilds each segment of the text from its end backward, overwriting the last column.
 fn follow_chains<S: Step>(
     mut bytes: Vec<u8>,
     starts: &[usize],
     names: &[u8; 256],
 ) -> Result<Vec<u8>> {
-    let (steps, stretch) = (steps::<S>(&bytes, starts[0], names), chain_len(bytes.len()));
+    let steps = steps::<S>(&bytes, starts[0], names);
+    let segment_len = chain_len(bytes.len());
     let index_of = |&row: &usize| index_of(row, starts[0]);
     let mut chains: Vec<usize> = starts[1..].iter().chain(&[0]).map(index_of).collect();
     let group = chains.len().div_ceil(workers::cores()).max(FEWEST_CHAINS);
     workers::map(
-        bytes.chunks_mut(group * stretch).zip(chains.chunks_mut(group)),
+        bytes.chunks_mut(group * segment_len).zip(chains.chunks_mut(group)),
         |(bytes, _)| Cost::of(bytes.len()),
-        |(bytes, chains)| follow(&steps, bytes, chains, stretch),
+        |(bytes, chains)| follow(&steps, bytes, chains, segment_len),
     );
     let meet = chains.into_iter().eq(starts.iter().map(index_of));
     ensure(meet, "the start points do not fit the sorted block")?;
     Ok(bytes)
 }
 
-/// Fills `bytes`, a `stretch` for each of the `chains`.
-fn follow<S: Step>(steps: &[S], bytes: &mut [u8], shared_chains: &mut [usize], stretch: usize) {
-    // Another core's chains lie in the same cache line, so these are worked on in a copy.
+/// Fills `bytes` with one segment for each chain.
+fn follow<S: Step>(steps: &[S], bytes: &mut [u8], shared_chains: &mut [usize], segment_len: usize) {
+    // Another core's chains lie in the same cache line, so this core works on a copy of its own.
     let chains = &mut [0; MAX_CHAINS][..shared_chains.len()];
     chains.copy_from_slice(shared_chains);
     let step_back = |index: &mut usize| {
@@ -140,15 +145,17 @@ fn follow<S: Step>(steps: &[S], bytes: &mut [u8], shared_chains: &mut [usize], s
         prefetch(steps, *index);
         step as u8
     };
-    // The last stretch is the shortest. Its odd bytes go first, and then it joins in late.
-    let (whole_words, last_chain) = (bytes.len() / 8 * 8, chains.len() - 1);
+    // The last segment is the shortest. Its bytes beyond a whole word are done first. It then joins
+    // the main loop once the offset falls within it.
+    let whole_words = bytes.len() / 8 * 8;
+    let last_chain = chains.len() - 1;
     bytes[whole_words..]
         .iter_mut()
         .rev()
         .for_each(|byte| *byte = step_back(&mut chains[last_chain]));
-    for offset in (0..stretch.min(whole_words)).step_by(8).rev() {
-        let active = (whole_words - offset).div_ceil(stretch);
-        // Stretches lie a power of two apart and compete for cache sets, so write a word at a time.
+    for offset in (0..segment_len.min(whole_words)).step_by(8).rev() {
+        let active = (whole_words - offset).div_ceil(segment_len);
+        // Segments lie a power of two apart and compete for cache sets, so write a word at a time.
         let mut words = [0u64; MAX_CHAINS];
         for _ in 0..8 {
             for (word, index) in words.iter_mut().zip(&mut chains[..active]) {
@@ -156,7 +163,7 @@ fn follow<S: Step>(steps: &[S], bytes: &mut [u8], shared_chains: &mut [usize], s
             }
         }
         for (chain, word) in words[..active].iter().enumerate() {
-            bytes[chain * stretch + offset..][..8].copy_from_slice(&word.to_le_bytes());
+            bytes[chain * segment_len + offset..][..8].copy_from_slice(&word.to_le_bytes());
         }
     }
     shared_chains.copy_from_slice(chains);

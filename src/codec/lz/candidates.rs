@@ -1,28 +1,33 @@
-//! Lists the matches that a priced parse chooses from: at each position, the nearest of each length.
+//! Lists the matches that the optimal parser chooses from. For each position, it lists the nearest
+//! match of each length.
 //!
-//! - Three finders hash 3, 4 and 8 bytes. A bucket of a common string soon forgets, and the longer hash
-//!   reaches past that.
-//! - Where even those are all common, a copy may still be long. So a few *anchors*, which both copies share,
-//!   are looked up by their next 32 bytes.
-//! - Inside a match, it *coasts*: the rest of that match is the only candidate. A better one mostly
-//!   starts just after its start, or runs over its end, so only those places are searched.
+//! - Three match finders hash 3, 4 and 8 bytes. The bucket of a common string soon loses its older
+//!   positions, and a longer hash can still find those.
+//! - Even where all those strings are common, a long copy may exist. So a few positions, the
+//!   *anchors*, are also looked up by their next 32 bytes. Anchors are chosen by content, so both
+//!   copies have the same ones.
+//! - Inside a match, the search is mostly *skipped*, and the rest of that match is the only
+//!   candidate. A better match usually starts just after its start, or runs over its end, so only
+//!   those places are searched.
 //!
-//! What is listed does not depend on the parse, so another core can do it ahead.
+//! The candidates do not depend on the parse, so another core can list them ahead of time.
 
 use crate::entropy::bytes::load_u64;
 use crate::machine::memory::Table;
 use crate::model::match_finder::{MatchFinder, common_len};
 use std::ops::Range;
 
-/// A match of three bytes costs more than they do, unless it is near.
+/// Matches of three bytes are looked for only this far back. Further away they cost more than their
+/// bytes would as literals.
 const NEAR: usize = 1 << 14;
-/// Positions that the finder of four bytes remembers, and that the finder of eight does at least.
+/// The 4-byte finder remembers this many positions.
 const MIDDLE_CAPACITY: usize = 1 << 19;
+/// The 8-byte finder remembers at least this many positions.
 const LONG_CAPACITY: usize = 1 << 22;
-/// Buckets are fetched so many positions ahead.
+/// Buckets are prefetched this many positions ahead.
 const AHEAD: usize = 8;
-/// Up to so many bytes before the end of a match, every position is remembered; further in, only one
-/// in that many.
+/// Within this many bytes of the end of a match, every position is inserted into the finders.
+/// Further from the end, only one in `SPARSE_STRIDE` is.
 const DENSE_END: u32 = 64;
 const SPARSE_STRIDE: usize = 8;
 /// One position in about 2 to this power is an anchor.
@@ -34,17 +39,17 @@ pub struct Candidate {
     pub distance: u32,
 }
 
-/// The candidates of a stretch. Those of one position rise in length and in distance.
+/// The candidates for a range of positions. Those of one position rise in length and in distance.
 #[derive(Default)]
 pub struct Candidates {
     start: usize,
-    /// For each position, where its candidates start.
+    /// For each position, the index in `all` of its first candidate.
     firsts: Vec<u32>,
     all: Vec<Candidate>,
 }
 
 impl Candidates {
-    /// No more are listed for a position.
+    /// The most candidates that are listed for one position.
     const MOST_EACH: usize = 4;
 
     pub fn memory(len: usize) -> usize {
@@ -64,12 +69,14 @@ impl Candidates {
     }
 }
 
-/// Where a match is searched in spite of coasting.
+/// Says which positions inside a match are still searched. The others are skipped.
 #[derive(Clone, Copy)]
-pub struct Coasting {
-    /// So many positions from its start, unless it has `long` bytes left; and so many before its end.
+pub struct Skipping {
+    /// This many positions at the start of a match are searched.
     pub start: usize,
+    /// Positions with fewer than this many bytes of the match left are searched.
     pub end: u32,
+    /// With this many bytes of the match left, even the positions at its start are skipped.
     pub long: u32,
 }
 
@@ -80,7 +87,7 @@ pub struct Lister<'a, const WAYS: usize> {
     pub long: MatchFinder<'a, WAYS>,
     anchors: Table<u32>,
     window: usize,
-    coasting: Coasting,
+    skipping: Skipping,
     longest: usize,
 }
 
@@ -134,8 +141,8 @@ pub fn memory(len: usize) -> usize {
 }
 
 impl<'a, const WAYS: usize> Lister<'a, WAYS> {
-    /// It lists matches of up to `longest` bytes, less than `window` back.
-    pub fn new(text: &'a [u8], window: usize, longest: usize, coasting: Coasting) -> Self {
+    /// The lister finds matches of up to `longest` bytes, less than `window` bytes back.
+    pub fn new(text: &'a [u8], window: usize, longest: usize, skipping: Skipping) -> Self {
         Self {
             text,
             short: MatchFinder::new(text, 3, window.min(NEAR), NEAR / 2),
@@ -143,12 +150,13 @@ impl<'a, const WAYS: usize> Lister<'a, WAYS> {
             long: MatchFinder::new(text, 8, window, long_capacity(text.len())),
             anchors: Table::new(anchor_count(text.len())),
             window,
-            coasting,
+            skipping,
             longest,
         }
     }
 
-    /// If `position` is an anchor, notes it, and gives the distance to the latest one like it.
+    /// If `position` is an anchor, records it, and returns the distance to the latest similar
+    /// anchor.
     #[inline(always)]
     fn anchored(&mut self, position: usize) -> Option<usize> {
         const SCRAMBLE: u64 = 0x9E37_79B9_7F4A_7C15;
@@ -165,16 +173,18 @@ impl<'a, const WAYS: usize> Lister<'a, WAYS> {
         Some(position - earlier).filter(|distance| is_alike && (1..self.window).contains(distance))
     }
 
-    /// Adds the candidates of a `stretch`, none of which runs past its end.
+    /// Adds the candidates for each position of `segment`. No candidate runs past its end.
     #[inline(always)]
-    pub fn list(&mut self, stretch: Range<usize>, out: &mut Candidates) {
-        out.firsts.resize(stretch.start - out.start, out.all.len() as u32);
-        let (mut carried, mut searched_until) = (Candidate::default(), 0);
-        for position in stretch.clone() {
+    pub fn list(&mut self, segment: Range<usize>, out: &mut Candidates) {
+        out.firsts.resize(segment.start - out.start, out.all.len() as u32);
+        let mut carried = Candidate::default();
+        let mut searched_until = 0;
+        for position in segment.clone() {
             out.firsts.push(out.all.len() as u32);
             carried.len = carried.len.saturating_sub(1);
-            if carried.len > DENSE_END + AHEAD as u32 && carried.len >= self.coasting.long {
-                // A run has nothing new to remember.
+            if carried.len > DENSE_END + AHEAD as u32 && carried.len >= self.skipping.long {
+                // A match at a short distance is a repeating pattern, which has no new strings to
+                // insert.
                 if position % SPARSE_STRIDE == 0 && carried.distance > DENSE_END {
                     self.long.prefetch(position + AHEAD * SPARSE_STRIDE);
                     self.long.insert(position);
@@ -186,8 +196,8 @@ impl<'a, const WAYS: usize> Lister<'a, WAYS> {
             self.middle.prefetch(position + AHEAD);
             self.long.prefetch(position + AHEAD);
             if far.is_none()
-                && carried.len >= self.coasting.end
-                && (position >= searched_until || carried.len >= self.coasting.long)
+                && carried.len >= self.skipping.end
+                && (position >= searched_until || carried.len >= self.skipping.long)
             {
                 self.short.insert(position);
                 self.middle.insert(position);
@@ -195,7 +205,8 @@ impl<'a, const WAYS: usize> Lister<'a, WAYS> {
                 out.all.push(carried);
                 continue;
             }
-            let (first, limit) = (out.all.len(), (stretch.end - position).min(self.longest));
+            let first = out.all.len();
+            let limit = (segment.end - position).min(self.longest);
             let mut offers =
                 Offers { text: self.text, position, limit, all: &mut out.all, first, best: 2 };
             self.short.visit(
@@ -221,7 +232,7 @@ impl<'a, const WAYS: usize> Lister<'a, WAYS> {
             }
             if let [.., longest] = out.all[first..] {
                 if longest.len > carried.len {
-                    searched_until = position + self.coasting.start;
+                    searched_until = position + self.skipping.start;
                 }
                 carried = longest;
             }

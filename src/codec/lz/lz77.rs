@@ -15,7 +15,7 @@ use crate::machine::memory;
 use crate::model::match_finder::{COPY_SLACK, Match, MatchFinder, WINDOW_BITS, copy_match};
 
 pub const SHORTEST: usize = 3;
-/// Positions remembered, at most.
+/// The match finder remembers at most this many positions.
 pub const CAPACITY: usize = 1 << 20;
 
 pub const fn window(default: &'static str) -> Knob {
@@ -25,7 +25,7 @@ pub const fn window(default: &'static str) -> Knob {
 
 pub const KNOBS: &[Knob] = &[window("64K")];
 
-/// Bytes with no match, then a match. Only the last step's match may be empty.
+/// Some literals, and then a match. Only the last step's match may be empty.
 pub struct Step<'a> {
     pub literals: &'a [u8],
     pub found: Match,
@@ -43,7 +43,8 @@ pub fn lazy_steps(block: &[u8], window: usize) -> impl Iterator<Item = Step<'_>>
             if found.len >= SHORTEST && found.len >= next.len {
                 break;
             }
-            (position, found) = (position + 1, next);
+            position += 1;
+            found = next;
         }
         let literals = &block[start..position];
         (position + 2..position + found.len).for_each(|inside| _ = finder.insert(inside));
@@ -77,14 +78,15 @@ impl Lz77 {
         usize::BITS - position.min(self.window - 1).leading_zeros()
     }
 
-    /// Where each triple starts, and its match, which the next byte follows.
+    /// Yields the position and the match of each triple. Its third part is the byte after the
+    /// match.
     fn triples(&self, block: &[u8]) -> impl Iterator<Item = (usize, Match)> {
         let mut finder =
             MatchFinder::<16>::new(block, hashed_len(self.window), self.window, CAPACITY);
         let mut position = 0;
         std::iter::from_fn(move || {
-            let (start, found) =
-                (position, finder.find(position, block.len().checked_sub(position + 1)?));
+            let start = position;
+            let found = finder.find(position, block.len().checked_sub(position + 1)?);
             let found = if found.len >= SHORTEST { found } else { Match::default() };
             position += found.len + 1;
             (start + 1..position).for_each(|inside| _ = finder.insert(inside));
@@ -128,13 +130,15 @@ impl Codec for Lz77 {
     }
 
     fn decode(&self, payload: &[u8], len: usize) -> Result<Vec<u8>> {
-        let (mut reader, mut block) = (BitReader::new(payload), memory::zeroed(len + COPY_SLACK));
+        let mut reader = BitReader::new(payload);
+        let mut block = memory::zeroed(len + COPY_SLACK);
         let mut position = 0;
         while position < len {
             let match_len = match self.tokens {
                 Tokens::Triples => reader.read_gamma()?.checked_sub(1),
                 Tokens::Flagged => {
-                    (reader.read(1) == 1).then(|| reader.read_gamma()).transpose()?
+                    let is_pair = reader.read(1) == 1;
+                    if is_pair { Some(reader.read_gamma()?) } else { None }
                 }
             };
             if let Some(len) = match_len.map(|beyond| beyond as usize + SHORTEST) {
@@ -161,7 +165,8 @@ impl Codec for Lz77 {
     }
 
     fn steps(&self, block: &[u8]) -> Option<Steps> {
-        let (mut steps, mut position) = (Steps::new(&["position", "token", "text"]), 0);
+        let mut steps = Steps::new(&["position", "token", "text"]);
+        let mut position = 0;
         let mut put = |token: String, len: usize| {
             steps.rows.push(vec![
                 position.to_string(),

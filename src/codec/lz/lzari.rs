@@ -15,7 +15,8 @@ use crate::model::match_finder::{COPY_SLACK, Match, copy_match};
 
 pub const KNOBS: &[Knob] = &[window("256K")];
 
-/// Codes a positive number: its width and its second bit by chance, and the rest as they are.
+/// A model for positive numbers. The width and the second-highest bit are coded with adaptive
+/// probabilities, and the lower bits raw.
 struct Numbers {
     widths: [Chance; 32],
     second_bits: [Chance; 32],
@@ -45,7 +46,7 @@ enum Token {
 }
 
 struct Model {
-    /// By whether the token before was a pair.
+    /// The probability of a pair, indexed by whether the previous token was one.
     is_pair: [Chance; 2],
     was_pair: bool,
     bytes: ByteTables,
@@ -55,13 +56,12 @@ struct Model {
 
 impl Model {
     fn new() -> Self {
-        let (lengths, distances) = (Numbers::NEW, Numbers::NEW);
         Self {
             is_pair: [Chance::EVEN; 2],
             was_pair: false,
             bytes: ByteTables::default(),
-            lengths,
-            distances,
+            lengths: Numbers::NEW,
+            distances: Numbers::NEW,
         }
     }
 
@@ -90,7 +90,8 @@ pub fn build(settings: &Settings) -> impl Codec + use<> {
 
 impl Codec for LzAri {
     fn encode(&self, block: &[u8]) -> Vec<u8> {
-        let (mut model, mut encoder) = (Model::new(), RangeEncoder::default());
+        let mut model = Model::new();
+        let mut encoder = RangeEncoder::default();
         for Step { literals, found } in lazy_steps(block, self.window) {
             let pair = (found.len > 0).then_some(Token::Pair(found));
             for token in literals.iter().copied().map(Token::Byte).chain(pair) {
@@ -101,11 +102,16 @@ impl Codec for LzAri {
     }
 
     fn decode(&self, payload: &[u8], len: usize) -> Result<Vec<u8>> {
-        let (mut model, mut decoder) = (Model::new(), RangeDecoder::new(payload));
-        let (mut block, mut position) = (memory::zeroed(len + COPY_SLACK), 0);
+        let mut model = Model::new();
+        let mut decoder = RangeDecoder::new(payload);
+        let mut block = memory::zeroed(len + COPY_SLACK);
+        let mut position = 0;
         while position < len {
             match model.code(&mut decoder, Token::Byte(0)) {
-                Token::Byte(byte) => (block[position], position) = (byte, position + 1),
+                Token::Byte(byte) => {
+                    block[position] = byte;
+                    position += 1;
+                }
                 Token::Pair(found) => {
                     copy_match(&mut block, position, found)?;
                     position += found.len;

@@ -15,9 +15,9 @@ const PIECE: usize = 8;
 struct Entry {
     /// The last one to eight bytes, first byte lowest.
     piece: u64,
-    /// The code of the whole pieces before them.
+    /// The code of the string that comes before `piece`. Its length is a multiple of eight.
     earlier: u16,
-    /// The length, less one.
+    /// The length of the whole string, less one.
     last: u16,
 }
 
@@ -38,7 +38,7 @@ pub struct LzwDecoder {
     has_clear: bool,
     table: Vec<Entry>,
     width: u32,
-    /// The code before, and the first byte of its string.
+    /// The previous code, and the first byte of its string.
     previous: Option<(usize, u8)>,
 }
 
@@ -50,10 +50,12 @@ impl LzwDecoder {
         Self { lzw, has_clear, table, width: FIRST_WIDTH, previous: None }
     }
 
-    /// Decodes whole groups until the output reaches `enough` bytes; if `is_last`, the input may
-    /// end within a group. Gives how much input was used, and the output.
+    /// Decodes whole groups until the output reaches `enough` bytes. If `is_last`, the input may
+    /// end within a group. Returns how much input was used, and the output.
     pub fn feed(&mut self, input: &[u8], is_last: bool, enough: usize) -> Result<(usize, Vec<u8>)> {
-        let (mut out, mut len, mut used) = (memory::zeroed(enough + 64), 0, 0);
+        let mut out = memory::zeroed(enough + 64);
+        let mut len = 0;
+        let mut used = 0;
         while len < enough && used < input.len() {
             let width = self.width;
             let group_len = (width as usize).min(input.len() - used);
@@ -61,13 +63,14 @@ impl LzwDecoder {
                 break;
             }
             let mut reader = BitReader::new(&input[used..]);
-            for _ in
-                0..if group_len < width as usize { group_len * 8 / width as usize } else { GROUP }
-            {
+            let code_count =
+                if group_len < width as usize { group_len * 8 / width as usize } else { GROUP };
+            for _ in 0..code_count {
                 let code = reader.read(width) as usize;
                 if code == CLEAR && self.has_clear {
                     self.table.truncate(self.lzw.kept());
-                    (self.width, self.previous) = (self.lzw.width_for(self.table.len() - 1), None);
+                    self.width = self.lzw.width_for(self.table.len() - 1);
+                    self.previous = None;
                     break;
                 }
                 len = self.expand(code, &mut out, len)?;
@@ -82,12 +85,13 @@ impl LzwDecoder {
         Ok((used, out))
     }
 
-    /// Writes the string of `code` at `start`, and gives where it ends.
+    /// Writes the string of `code` at `start`, and returns where it ends.
     #[inline(always)]
     fn expand(&mut self, code: usize, out: &mut Vec<u8>, start: usize) -> Result<usize> {
         let mut entry = match (self.table.get(code), self.previous) {
             (Some(&entry), _) => entry,
-            // The encoder is one string ahead: the one before, plus its own first byte.
+            // The encoder is one entry ahead. That entry is the previous string plus its first
+            // byte.
             (None, previous) => {
                 let is_next = code == self.table.len() && code >> self.lzw.bits == 0;
                 ensure(is_next && previous.is_some(), "a code is not in the table")?;
@@ -105,7 +109,8 @@ impl LzwDecoder {
             if place == 0 {
                 break;
             }
-            (place, entry) = (place - PIECE, self.table[usize::from(entry.earlier)]);
+            place -= PIECE;
+            entry = self.table[usize::from(entry.earlier)];
         }
         let first = entry.piece as u8;
         if let Some((previous, _)) = self.previous.replace((code, first))

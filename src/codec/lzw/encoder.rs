@@ -7,14 +7,16 @@
 use super::{CLEAR, FIRST_WIDTH, GROUP, Lzw, Reset};
 use crate::entropy::bits::BitWriter;
 
-/// Slots for each string. Fewer collide more often; more overflow the cache.
+/// The hash table has this many slots for each string. Fewer would collide more often, and more
+/// would overflow the cache.
 const SLOTS_PER_STRING: usize = 4;
-/// A monitored table is judged each time `1 / this` of its size has been sent in codes.
+/// With [`Reset::Monitor`], a full table is judged this many times for each table's worth of codes.
 const CHECKS_PER_TABLE: usize = 32;
-/// Fewer would take noise for change, and clear small tables too often.
+/// A judgement covers at least this many codes. Fewer would mistake noise for change, and clear
+/// small tables too often.
 const FEWEST_CODES_JUDGED: u64 = 2048;
 
-/// What was read and sent over some stretch.
+/// The bytes read and the bits sent up to some moment.
 #[derive(Clone, Copy, Default)]
 struct Tally {
     bytes: u64,
@@ -23,8 +25,8 @@ struct Tally {
 
 pub struct LzwEncoder {
     lzw: Lzw,
-    /// The slot of a string's prefix, above its last byte; 0 if free. Single bytes count as
-    /// lying just past the end.
+    /// A string's key is the slot of its prefix, above its last byte. A free slot holds 0. A string
+    /// of one byte has no key, and its slot number lies just past the end of this table.
     keys: Vec<u32>,
     codes: Vec<u16>,
     /// The slot of the string matched so far.
@@ -61,7 +63,8 @@ impl LzwEncoder {
 
     pub fn feed(&mut self, bytes: &[u8]) {
         const USED: u32 = 1 << 31;
-        let (slots, before) = (self.keys.len(), self.total.bytes);
+        let slots = self.keys.len();
+        let before = self.total.bytes;
         let mut rest = bytes.iter();
         let first = self.current.or_else(|| rest.next().map(|&byte| slots + usize::from(byte)));
         let Some(mut current) = first else { return };
@@ -82,7 +85,8 @@ impl LzwEncoder {
             self.send(self.codes[current].into());
             current = slots + usize::from(byte);
             if self.next_code < 1 << self.lzw.bits {
-                (self.keys[slot], self.codes[slot]) = (key, self.next_code as u16);
+                self.keys[slot] = key;
+                self.codes[slot] = self.next_code as u16;
                 if self.next_code >> self.width > 0 {
                     self.end_group();
                     self.width += 1;
@@ -94,7 +98,8 @@ impl LzwEncoder {
                 self.tend_full_table();
             }
         }
-        (self.current, self.total.bytes) = (Some(current), before + bytes.len() as u64);
+        self.current = Some(current);
+        self.total.bytes = before + bytes.len() as u64;
     }
 
     #[inline(always)]
@@ -124,16 +129,17 @@ impl LzwEncoder {
         }
     }
 
-    /// The average since the last clear includes the cost of learning, so it is what a new table
-    /// can be expected to do.
+    /// Clears the table if it has lately done worse than its average since the last clear. That
+    /// average includes the cost of learning, so it is what a new table can be expected to do.
     #[cold]
     fn judge(&mut self) {
-        let since = |then: Tally| {
-            (u128::from(self.total.bits - then.bits), u128::from(self.total.bytes - then.bytes))
-        };
-        let (recent, overall) = (since(self.at_check), since(self.at_clear));
+        let bits_since = |then: Tally| u128::from(self.total.bits - then.bits);
+        let bytes_since = |then: Tally| u128::from(self.total.bytes - then.bytes);
+        // The two ratios of bits to bytes are compared by cross-multiplying.
+        let has_worsened = bits_since(self.at_check) * bytes_since(self.at_clear)
+            > bits_since(self.at_clear) * bytes_since(self.at_check);
         self.at_check = self.total;
-        if recent.0 * overall.1 > overall.0 * recent.1 {
+        if has_worsened {
             self.clear();
         }
     }
@@ -142,16 +148,19 @@ impl LzwEncoder {
     fn clear(&mut self) {
         self.send(CLEAR as u32);
         self.end_group();
-        // The strings that go came last, so no kept one was placed by probing past them.
+        // The strings that are removed were added last, so no kept string was placed by probing
+        // past one of them.
         let kept = self.lzw.kept();
         for (key, &code) in self.keys.iter_mut().zip(&self.codes) {
             *key = if usize::from(code) < kept { *key } else { 0 };
         }
-        (self.next_code, self.width) = (kept, self.lzw.width_for(kept - 1));
+        self.next_code = kept;
+        self.width = self.lzw.width_for(kept - 1);
         self.at_clear = self.total;
     }
 
-    /// The code of the string matched so far, the next free code, and how many codes have been sent.
+    /// The code of the string matched so far, the next free code, and how many codes have been
+    /// sent.
     pub fn state(&self) -> (Option<u16>, usize, usize) {
         (self.current.map(|slot| self.codes[slot]), self.next_code, self.sent)
     }

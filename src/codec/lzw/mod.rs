@@ -72,7 +72,7 @@ impl Lzw {
         CLEAR + 1 + if self.reset == Reset::Partial { quarter } else { 0 }
     }
 
-    /// The width that can name every code up to `highest`.
+    /// Returns the width in bits that can hold every code up to `highest`.
     #[inline(always)]
     fn width_for(&self, highest: usize) -> u32 {
         (usize::BITS - highest.leading_zeros()).clamp(FIRST_WIDTH, self.widest)
@@ -101,7 +101,8 @@ impl Codec for Lzw {
 
     fn steps(&self, block: &[u8]) -> Option<Steps> {
         let mut steps = Steps::new(&["code", "string", "new entry"]);
-        let (mut encoder, mut start) = (LzwEncoder::new(*self, block.len()), 0);
+        let mut encoder = LzwEncoder::new(*self, block.len());
+        let mut start = 0;
         for end in 0..=block.len() {
             let (code, free, sent) = encoder.state();
             encoder.feed(block.get(end..=end).unwrap_or_default());
@@ -116,10 +117,9 @@ impl Codec for Lzw {
                 shown(&block[start..end]),
                 entry.unwrap_or_default(),
             ]);
-            steps.rows.extend(
-                (next_free < free)
-                    .then(|| vec![CLEAR.to_string(), "(clear)".into(), String::new()]),
-            );
+            if next_free < free {
+                steps.rows.push(vec![CLEAR.to_string(), "(clear)".into(), String::new()]);
+            }
             start = end;
         }
         Some(steps)

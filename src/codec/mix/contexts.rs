@@ -1,4 +1,4 @@
-//! The contexts: different summaries of the text so far, each as a hash.
+//! Computes the contexts. Each is a hash of a different summary of the text so far.
 //!
 //! Each model is known by its number of contexts, `N`, and computes only what those need.
 
@@ -8,10 +8,11 @@ pub const LIGHT: usize = 4;
 pub const MIDDLE: usize = 6;
 pub const FULL: usize = 11;
 
-/// Record lengths that are looked for.
+/// Records are looked for up to this length.
 const LONGEST_RECORD: usize = 4096;
-/// Votes that a record length needs, and its lead over the present one.
+/// A record length is adopted once it has more than this many votes.
 const ENOUGH_VOTES: u16 = 32;
+/// A new record length must also lead the present one by more than this many votes.
 const LEAD: u16 = 8;
 /// How far along the line above a separator is looked for.
 const SEPARATOR_REACH: usize = 24;
@@ -23,7 +24,8 @@ pub fn combine(one: u64, other: u64) -> u64 {
 
 /// For each byte, its class: `a`, `A` or `0` if it belongs in a word, otherwise itself.
 static CLASSES: [u8; 256] = {
-    let (mut classes, mut byte) = ([0; 256], 0);
+    let mut classes = [0; 256];
+    let mut byte = 0;
     while byte < 256 {
         classes[byte] = match byte as u8 {
             b'a'..=b'z' | 0x80.. => b'a',
@@ -41,7 +43,7 @@ fn is_in_word(byte: u8) -> bool {
     matches!(CLASSES[usize::from(byte)], b'a' | b'A' | b'0')
 }
 
-/// What is remembered of the latest text. It is small, so it can be tried out with a guess.
+/// Summaries of the latest text. They are cheap to copy, so a decoder can try out a guessed byte.
 #[derive(Clone, Copy, Default)]
 pub struct Recent {
     /// The last eight bytes, latest lowest, and the eight before those.
@@ -49,7 +51,7 @@ pub struct Recent {
     pub older_bytes: u64,
     /// Hashes of the current word, which is 0 between words, and of the two before.
     words: [u64; 3],
-    /// The last classes of byte, with each run as one.
+    /// The classes of the latest bytes, with each run of one class counted once.
     classes: u32,
     /// The last eight bytes, with each number as one `0`.
     without_numbers: u64,
@@ -59,12 +61,13 @@ pub struct Recent {
 }
 
 impl Recent {
-    /// These summaries with `byte` added after `text`.
+    /// Returns these summaries as they are once `byte` has been added after `text`.
     #[inline(always)]
     pub fn after<const N: usize>(mut self, text: &[u8], byte: u8) -> Self {
         self.older_bytes = self.older_bytes << 8 | self.bytes >> 56;
         self.bytes = self.bytes << 8 | u64::from(byte);
-        let (class, [word, previous, _]) = (CLASSES[usize::from(byte)], self.words);
+        let class = CLASSES[usize::from(byte)];
+        let [word, previous, _] = self.words;
         if is_in_word(byte) {
             self.words[0] = combine(word, u64::from(byte.to_ascii_lowercase()));
         } else if word != 0 {
@@ -81,7 +84,8 @@ impl Recent {
                 self.classes << (8 * u32::from(class != self.classes as u8)) | u32::from(class);
             let line_above = text.get(self.above..self.line_start).unwrap_or_default();
             if byte == b'\n' {
-                (self.above, self.line_start) = (self.line_start, text.len() + 1);
+                self.above = self.line_start;
+                self.line_start = text.len() + 1;
             } else if is_in_word(byte) {
                 self.above += usize::from(line_above.first().is_some_and(|&byte| is_in_word(byte)));
             } else if let Some(at) =
@@ -94,11 +98,11 @@ impl Recent {
     }
 }
 
-/// What is remembered of the whole text, for the full model.
+/// Statistics of the whole text so far. Only the full model uses them.
 pub struct Distant {
     /// For each pair of bytes, the last four bytes that followed it.
     followers: Vec<u32>,
-    /// For each hashed pair of bytes, where it last was and how far that was from the time before.
+    /// For each hashed pair of bytes: its last position, and its distance from the one before that.
     sightings: Vec<[u32; 2]>,
     votes: Vec<u16>,
     /// The length of the records that the data seems to consist of, or 0.
@@ -140,7 +144,8 @@ impl Distant {
         }
     }
 
-    /// For the byte at `position`: the byte one record back, and its place in its record.
+    /// For the byte at `position`, returns the byte one record earlier, and its offset in its
+    /// record.
     #[inline(always)]
     pub fn in_record(&self, text: &[u8], position: usize) -> Option<[u64; 2]> {
         let start = position.checked_sub(self.record).filter(|_| self.record > 0)?;
@@ -148,7 +153,8 @@ impl Distant {
         Some([text[start].into(), place.into()])
     }
 
-    /// What stands above: in the record before, or else in the line before.
+    /// Returns a context from the bytes above: those in the previous record if the data has
+    /// records, or else in the previous line.
     #[inline(always)]
     fn by_layout(&self, recent: &Recent, text: &[u8]) -> u64 {
         if let Some([up, place]) = self.in_record(text, text.len() + 1) {

@@ -6,8 +6,9 @@ use crate::entropy::odds::Odds;
 use crate::machine::memory::Table;
 use crate::machine::vector::{Floats, LANES, Lanes};
 
-/// Learning rates of the terms, and of the weight of the refused candidates in a high nibble.
+/// The learning rate of the terms.
 const TERM_RATE: f32 = 0.06;
+/// The learning rate of the weights that say how refused candidates change a high nibble's score.
 const REFUSED_RATE: f32 = 0.015;
 /// The terms' rate starts this much higher; the excess fades by this factor at each byte.
 const BOOST: f32 = 0.25;
@@ -18,7 +19,7 @@ const IMPOSSIBLE: f32 = -30.0;
 const PER_VALUE: usize = 1 + LANES;
 
 pub struct Fallback {
-    /// Those of no context, then by context and its value.
+    /// The terms that need no context come first. The rest are indexed by context and its value.
     terms: Table<Lanes>,
     refused_weights: Lanes,
     rate: f32,
@@ -38,7 +39,8 @@ impl Fallback {
         &mut self,
         direction: &mut impl Direction,
         contexts: &[u8],
-        (part, mut scores): (usize, F),
+        part: usize,
+        mut scores: F,
         nibble: usize,
     ) -> (usize, F) {
         let term = |(index, &value): (usize, &u8)| {
@@ -71,7 +73,7 @@ impl Fallback {
         let in_nibble = F::load(&in_nibble);
         let scores = F::load(&self.refused_weights) * in_nibble;
         let (high, error) =
-            self.code_nibble(direction, contexts, (0, scores), usize::from(byte >> 4));
+            self.code_nibble(direction, contexts, 0, scores, usize::from(byte >> 4));
         (error * in_nibble * F::splat(REFUSED_RATE)).add_to(&mut self.refused_weights);
         let mut scores = Lanes::default();
         for &byte in refused.iter().filter(|&&byte| usize::from(byte >> 4) == high) {
@@ -80,7 +82,8 @@ impl Fallback {
         let (low, _) = self.code_nibble(
             direction,
             contexts,
-            (1 + high, F::load(&scores)),
+            1 + high,
+            F::load(&scores),
             usize::from(byte) % LANES,
         );
         self.rate = TERM_RATE + (self.rate - TERM_RATE) * BOOST_DECAY;

@@ -1,8 +1,8 @@
 //! The match model: find where the latest bytes occurred before, and expect what came next there.
 //!
 //! A match is kept through a few wrong guesses, because in logs and tables a line often goes on
-//! like an earlier one after a field that differs. A second, shorter match would gain 0.25% and take
-//! 8% more time.
+//! like an earlier one after a field that differs. A second, shorter match would gain 0.25% and
+//! take 8% more time.
 
 use super::contexts::{Recent, combine};
 use crate::entropy::bytes::load_u64;
@@ -12,7 +12,7 @@ use crate::machine::{cpu::prefetch, memory::Table};
 const MAX_MISSES: u32 = 8;
 /// A new match's length is measured back this far.
 const LONGEST_MEASURED: usize = 40;
-/// States that [`Matcher::state`] tells apart.
+/// The number of states that [`Matcher::state`] can return.
 pub const STATES: usize = 12 * 4;
 
 fn entries(len: usize) -> usize {
@@ -23,7 +23,7 @@ pub fn table_size(len: usize) -> usize {
     entries(len) * size_of::<u32>()
 }
 
-/// How many bytes before `earlier` equal those before the end of `text`.
+/// Returns how many bytes before `earlier` equal those before the end of `text`.
 #[inline(always)]
 fn common_len_before(text: &[u8], earlier: usize) -> usize {
     let mut len = 0;
@@ -42,11 +42,11 @@ pub struct Matcher {
     /// most trips into the far text.
     table: Table<u32>,
     position_mask: u32,
-    /// The bytes that must be equal for a match to be found, up to 16.
+    /// How many bytes must be equal for a match to be found. It is at most 16.
     shortest: usize,
-    /// The place of the expected byte, or 0.
+    /// The position of the expected byte, or 0 if there is no match.
     pointer: usize,
-    /// Right guesses in a row.
+    /// How many guesses in a row have been right.
     pub len: usize,
     /// A bit for each recent guess, set if it was wrong.
     misses: u16,
@@ -85,8 +85,8 @@ impl Matcher {
         prefetch(&self.table, self.locate(recent).0);
     }
 
-    /// Notes that `text` ends in `recent`, and takes up an earlier occurrence unless the present
-    /// match is long.
+    /// Records that `text` ends in `recent`. Unless the present match is long, it switches to the
+    /// previous occurrence of those bytes.
     #[inline(always)]
     pub fn search(&mut self, recent: &Recent, text: &[u8]) {
         let (index, tag) = self.locate(recent);
@@ -95,7 +95,9 @@ impl Matcher {
         if !self.is_long() && entry <= self.position_mask && earlier != self.pointer {
             let len = common_len_before(text, earlier);
             if len >= self.shortest {
-                (self.pointer, self.len, self.misses) = (earlier, len, 0);
+                self.pointer = earlier;
+                self.len = len;
+                self.misses = 0;
             }
         }
     }

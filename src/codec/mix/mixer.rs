@@ -1,4 +1,4 @@
-//! From the evidence on a candidate to the probability that it is the byte.
+//! Turns the evidence about a candidate into the probability that it is the next byte.
 //!
 //! Each input is a learned logit (the logarithm of the odds), picked from a table by one source's
 //! evidence. The prediction is their weighted sum, and the weights are themselves the sum of a few
@@ -12,21 +12,23 @@ use std::sync::LazyLock;
 
 /// Ranks are told apart as first, second and later.
 pub const RANKS: usize = 3;
-/// Counts fall into classes, this many to an octave, up to the last class.
+/// Counts are grouped into `CLASSES` classes, with this many for each doubling.
 const CLASSES_PER_OCTAVE: f32 = 1.5;
 const CLASSES: usize = 12;
 
-/// A context's logits are laid out by rank; by the candidate's place in the list (first, second,
-/// later, or the context is new); by the class of its count; and by that of the counts left.
+/// A context's logits are indexed by four things, outermost first: the candidate's rank; its place
+/// in the context's list (first, second, later, or the context is new); the class of its count; and
+/// the class of the other bytes' remaining counts.
 const PER_PLACE: usize = CLASSES * CLASSES;
 const PER_RANK: usize = 4 * PER_PLACE;
 const PER_SOURCE: usize = 2048;
 const _: () = assert!(RANKS * PER_RANK <= PER_SOURCE && matches::STATES * 6 * RANKS <= PER_SOURCE);
-/// Logits beyond this are as good as certain, and between they are told apart in such steps.
+/// Logits beyond this magnitude count as certain. The range between is cut into `SQUASH_POINTS`
+/// steps, each with its probability in a table.
 const SQUASH_REACH: f32 = 16.0;
 const SQUASH_POINTS: usize = 1024;
 
-/// A count-based logit starts as this much of what the counts say. More is overconfident.
+/// A logit starts as this fraction of what the counts imply. More would be overconfident.
 const FIRST_TRUST: f32 = 0.6;
 /// The weights start equal, adding up to about this.
 const FIRST_WEIGHTS: f32 = 2.0;
@@ -34,13 +36,14 @@ const FIRST_WEIGHTS: f32 = 2.0;
 const LOGIT_RATE: f32 = 0.25;
 const WEIGHT_RATE: f32 = 0.0012;
 const MAP_RATE: f32 = 0.02;
-/// The rates start this many times higher, and are halfway down after this many steps.
+/// The rates start higher by these multiples of themselves. Half of that boost is gone after
+/// `BOOST_STEPS` steps.
 const WEIGHT_BOOST: f32 = 4.0;
 const LOGIT_BOOST: f32 = 2.0;
 const BOOST_STEPS: f32 = 20000.0;
-/// An error smaller than this teaches nothing worth its time.
+/// Learning is skipped for an error below this, because it would gain too little for its time.
 const NEGLIGIBLE: f32 = 0.008;
-/// Weight sets in each group.
+/// Each group has this many sets of weights.
 const SETS: usize = 768;
 const MAX_GROUPS: usize = 4;
 /// The final map has this many points along the logit, in each of its contexts.
@@ -60,8 +63,9 @@ fn classes<F: Floats>(counts: F) -> F {
     (octaves * F::splat(CLASSES_PER_OCTAVE)).floor().min(F::splat(CLASSES as f32 - 1.0))
 }
 
-/// The logits that the contexts pick, all at once. The candidate has `counts` at `places` in
-/// their lists, and the other bytes still in play have `others`.
+/// Returns the index of the logit that each context picks, one in each lane. `counts` and `places`
+/// are the candidate's count and place in each context's list. `others` sums the counts of the
+/// bytes that have not been offered yet.
 #[inline(always)]
 pub fn by_counts<F: Floats>(rank: usize, places: F, counts: F, others: F) -> F {
     let by_place = places * F::splat(PER_PLACE as f32) + F::splat((rank * PER_RANK) as i32 as f32);
@@ -114,7 +118,8 @@ impl Mixer {
         }
         (1..contexts).for_each(|context| logits[context] = logits[0]);
         let weight = FIRST_WEIGHTS / (contexts + 1) as f32;
-        let (sets, map) = (bytemuck::zeroed_box(), memory::zeroed(MAP_CONTEXTS * MAP_POINTS));
+        let sets = bytemuck::zeroed_box();
+        let map = memory::zeroed(MAP_CONTEXTS * MAP_POINTS);
         Self { logits, shared: Lanes([weight; LANES]), sets, map, squashed: *SQUASHED, youth: 1.0 }
     }
 
@@ -181,7 +186,8 @@ impl Mixer {
         for group in 0..GROUPS {
             step.add_to(&mut self.sets[group][evidence.sets[group]]);
         }
-        // A logit moves as far as its weight lets it matter. Without that factor the model diverges.
+        // A logit moves as far as its weight lets it matter. Without that factor the model
+        // diverges.
         let step =
             prediction.weights * F::splat(error * (LOGIT_RATE + LOGIT_RATE * LOGIT_BOOST * youth));
         let moved = (prediction.inputs + step).lanes();

@@ -1,4 +1,5 @@
-//! LUÍSA with mixing: the key in unary, and every context's opinion on each step.
+//! LUÍSA with context mixing. A byte's key, which is its rank among the candidates, is coded in
+//! unary, and every context helps to predict each step.
 //!
 //! Plain LUÍSA codes a key without knowing how sure the contexts were. Here the ranked candidates
 //! are offered one at a time: is it `e`? no; is it `a`? yes. Each answer gets a probability mixed

@@ -21,23 +21,27 @@ use std::marker::PhantomData;
 
 /// No model offers more candidates.
 const MAX_CANDIDATES: usize = 13;
-/// Only this many are offered while more than the limit of recent bytes were not among them.
+/// If more than `UNEXPECTED_LIMIT` of recent bytes were not among the candidates, only this many
+/// candidates are offered.
 const FEW_CANDIDATES: usize = 2;
 const UNEXPECTED_LIMIT: f32 = 0.75;
 const UNEXPECTED_RATE: f32 = 0.03;
 
-/// Where the three models differ, apart from their contexts.
+/// The settings in which the three models differ, apart from their contexts.
 struct Effort {
-    /// Bytes that the match model looks for. From this length its byte is the first candidate.
+    /// The length that the match model looks for. From this length its byte is the first candidate.
     long_match: usize,
-    /// The chance above which a match takes the shortcut. Lower is faster, and larger.
+    /// A match takes the shortcut if its probability is above this. A lower value is faster, but
+    /// compresses less.
     sure_above: f32,
-    /// Steps take most of the time. Going from 5 to 8 gains about 0.8%.
+    /// The most candidates for a byte. They take most of the time. Going from 5 to 8 gains about
+    /// 0.8%.
     candidates: usize,
     fallback_contexts: usize,
 }
 
-/// What a byte leads to, worked out ahead of time.
+/// The state that would follow `byte`. It is computed ahead of time, so its slots can be
+/// prefetched.
 #[derive(Clone, Copy)]
 struct Next<const N: usize> {
     byte: u8,
@@ -54,20 +58,21 @@ struct Round<V, const N: usize> {
     /// The context that candidates come from, and a bit for each of its lanes already offered.
     source: usize,
     offered: u32,
-    /// For each context, the lowest place class that it reports: 3 if it is new, else 0 or less.
+    /// For each context, a lower bound on the class of a candidate's place. It is 3 if the context
+    /// is new, and otherwise 0 or less.
     newness: V,
     /// A bit for each context that has been seen before.
     seen: usize,
     refused: [u8; MAX_CANDIDATES],
     rank: usize,
-    /// What the match expects, until that is refused.
+    /// The byte that the match model expects, until that byte is refused.
     expected: Option<u8>,
 }
 
 /// `N` is the number of contexts. `V` is `F`, or its narrow form if eight lanes hold all sources.
 pub struct Model<F, V, const N: usize> {
     recent: Recent,
-    /// Of the next byte's contexts; none after a byte that took the fast path.
+    /// The hashes of the next byte's contexts. They are `None` after a byte that took the shortcut.
     hashes: Option<[u64; N]>,
     distant: Distant,
     slots: Slots,
@@ -75,9 +80,9 @@ pub struct Model<F, V, const N: usize> {
     mixer: Mixer,
     fallback: Fallback,
     shortcut: Shortcut,
-    /// Two bits for each recent key.
+    /// Two bits for each recent byte: its rank among the candidates up to 2, or 3 if it was none.
     keys: usize,
-    /// The share of recent bytes that no candidate was.
+    /// The fraction of recent bytes that were not among the candidates.
     unexpected: f32,
     floats: PhantomData<(F, V)>,
 }
@@ -95,7 +100,8 @@ impl<F: Floats, V: Floats, const N: usize> ByteModel for Model<F, V, N> {
             #[inline(always)]
             |expected| self.shortcut.outlook(self.recent.bytes, expected, self.matcher.len),
         );
-        // A byte refused on the shortcut is still the first candidate, but is not asked about again.
+        // A byte refused on the shortcut is still the first candidate, but is not asked about
+        // again.
         let mut match_refused = false;
         if let Some(outlook) = outlook
             && outlook.chance > Self::EFFORT.sure_above
@@ -121,15 +127,15 @@ impl<F: Floats, V: Floats, const N: usize> ByteModel for Model<F, V, N> {
         let mut coded = None;
         while coded.is_none() && round.rank < limit {
             let Some(candidate) = self.next_candidate(&mut round) else { break };
-            // With few contexts a bet is cheap enough to place on every candidate.
+            // With few contexts, prefetching is cheap enough to do for every candidate.
             if !D::ENCODES && (next.is_none() || N == LIGHT) {
                 next = Some(self.look_ahead(text, candidate));
             }
             let is_open = !std::mem::take(&mut match_refused);
             let is_right = if N == LIGHT {
-                self.offer::<2>(direction, &mut round, (candidate, byte), is_open)
+                self.offer::<2>(direction, &mut round, candidate, byte, is_open)
             } else {
-                self.offer::<4>(direction, &mut round, (candidate, byte), is_open)
+                self.offer::<4>(direction, &mut round, candidate, byte, is_open)
             };
             coded = is_right.then_some(candidate);
         }
@@ -167,7 +173,7 @@ impl<F: Floats, V: Floats, const N: usize> Model<F, V, N> {
             fallback_contexts: 4,
         },
     };
-    /// The contexts, the match, and the recent keys.
+    /// The mixer has an input for each context, one for the match, and one for the recent keys.
     const SOURCES: usize = N + 2;
 
     #[inline(always)]
@@ -215,14 +221,17 @@ impl<F: Floats, V: Floats, const N: usize> Model<F, V, N> {
         };
         self.matcher.search(&self.recent, text);
         let mut indices = [0; N];
-        let (mut slots, mut totals) = ([bytemuck::Zeroable::zeroed(); N], [0; LANES]);
+        let mut slots = [bytemuck::Zeroable::zeroed(); N];
+        let mut totals = [0; LANES];
         for context in 0..N {
-            (indices[context], slots[context]) = self.slots.find::<F::Bytes>(hashes[context]);
+            let (index, slot) = self.slots.find::<F::Bytes>(hashes[context]);
+            indices[context] = index;
+            slots[context] = slot;
             totals[context] = F::Bytes::total(&slots[context].counts) as i32;
         }
         let remaining = V::from_whole(totals);
-        let (seen, newness) =
-            (remaining.positive() as usize, V::splat(3.0) - remaining * V::splat(3.0));
+        let seen = remaining.positive() as usize;
+        let newness = V::splat(3.0) - remaining * V::splat(3.0);
         let source = (seen | 1 << N).trailing_zeros() as usize;
         Round {
             indices,
@@ -238,7 +247,8 @@ impl<F: Floats, V: Floats, const N: usize> Model<F, V, N> {
         }
     }
 
-    /// The match's byte if it is trusted, then by count from the first context with any left.
+    /// Returns the next byte to offer. A long match's byte comes first. After it comes the most
+    /// frequent byte not yet offered, from the first context that has any left.
     #[inline(always)]
     fn next_candidate(&self, round: &mut Round<V, N>) -> Option<u8> {
         if round.rank == 0 && self.matcher.is_long() && round.expected.is_some() {
@@ -252,30 +262,36 @@ impl<F: Floats, V: Floats, const N: usize> Model<F, V, N> {
         for &refused in &round.refused[unmarked..round.rank] {
             offered |= 1 << F::Bytes::find(&slot.symbols, refused);
         }
-        (round.source, round.offered) = (source, offered);
+        round.source = source;
+        round.offered = offered;
         Some(slot.symbols[F::Bytes::largest(&slot.counts, offered) % LANES])
     }
 
-    /// Asks whether `candidate` is `byte`, unless it is not `is_open`, and rules it out from then on.
+    /// Codes whether `candidate` is `byte`, returns the answer, and rules the candidate out for the
+    /// rest of the round. If `is_open` is false, the answer is already known to be no, and is not
+    /// coded.
     #[inline(always)]
     fn offer<const GROUPS: usize>(
         &mut self,
         direction: &mut impl Direction,
         round: &mut Round<V, N>,
-        (candidate, byte): (u8, u8),
+        candidate: u8,
+        byte: u8,
         is_open: bool,
     ) -> bool {
         let rank = round.rank.min(RANKS - 1);
-        let (mut counts, mut places) = ([0; LANES], [0; LANES]);
+        let mut counts = [0; LANES];
+        let mut places = [0; LANES];
         for context in 0..N {
             let lane = F::Bytes::find(&round.slots[context].symbols, candidate) % LANES;
-            (counts[context], places[context]) = (round.slots[context].counts[lane], lane as u8);
+            counts[context] = round.slots[context].counts[lane];
+            places[context] = lane as u8;
         }
-        let (counts, places) =
-            (V::from_bytes(counts), V::from_bytes(places).min(V::splat(2.0)).max(round.newness));
+        let counts = V::from_bytes(counts);
+        let places = V::from_bytes(places).min(V::splat(2.0)).max(round.newness);
         round.remaining = round.remaining - counts;
-        let (mut logits, holders) =
-            (by_counts(rank, places, counts, round.remaining).whole(), counts.positive() as usize);
+        let mut logits = by_counts(rank, places, counts, round.remaining).whole();
+        let holders = counts.positive() as usize;
         let verdict =
             usize::from(round.expected.is_some()) + usize::from(round.expected == Some(candidate));
         round.expected = round.expected.filter(|_| verdict < 2);
@@ -287,7 +303,8 @@ impl<F: Floats, V: Floats, const N: usize> Model<F, V, N> {
         if !is_open {
             return false;
         }
-        let (previous, is_later) = (usize::from(self.recent.bytes as u8), usize::from(rank > 0));
+        let previous = usize::from(self.recent.bytes as u8);
+        let is_later = usize::from(rank > 0);
         let by_match = (verdict * 12 + self.matcher.state() / 4) * RANKS + rank;
         let sets = [
             if N == LIGHT {

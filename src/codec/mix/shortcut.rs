@@ -7,18 +7,20 @@
 
 use super::contexts::combine;
 
-/// Places, by a hash of the last three bytes and the expected one.
+/// The number of places. A *place* is a hash of the last three bytes and the expected one.
 const PLACES: usize = 1 << 16;
-/// A record is a 1 bit, then up to six outcomes; less one, so that a new record is 0.
+/// A record holds up to six outcomes, below a 1 bit that marks their start. It is stored minus one,
+/// so that a new record is 0.
 const RECORDS: usize = 128;
 const LENGTH_CLASSES: usize = 12;
-/// The rate at which a chance is learned starts at the first figure and falls to the second.
+/// A probability's learning rate starts at `FIRST_RATE`, and falls toward `LAST_RATE`.
 const FIRST_RATE: f32 = 0.1;
 const LAST_RATE: f32 = 0.002;
 
 pub struct Shortcut {
     records: Box<[u8; PLACES]>,
-    /// By the length of the match and the record: the chance that it goes on, and its rate.
+    /// The probability that a match goes on, and its learning rate. They are indexed by the class
+    /// of the match's length and by the record.
     chances: Box<[[f32; 2]; LENGTH_CLASSES * RECORDS]>,
 }
 
@@ -36,7 +38,8 @@ impl Shortcut {
         Self { records: bytemuck::zeroed_box(), chances }
     }
 
-    /// For a match of `len` bytes that end in `recent_bytes`.
+    /// Predicts whether a match of `len` bytes, which end in `recent_bytes`, goes on with
+    /// `expected`.
     #[inline(always)]
     pub fn outlook(&self, recent_bytes: u64, expected: u8, len: usize) -> Outlook {
         let place = (combine(0, u64::from((recent_bytes as u32) << 8 | u32::from(expected))) >> 48)
@@ -50,7 +53,8 @@ impl Shortcut {
     pub fn learn(&mut self, outlook: Outlook, byte: u8) {
         let went_on = byte == outlook.expected;
         let [chance, rate] = &mut self.chances[outlook.situation];
-        // Never quite 0, which it would approach through the slow subnormal numbers.
+        // The target is never quite 0, because the chance would then pass through the subnormal
+        // numbers, which are slow.
         *chance += (if went_on { 1.0 } else { 1e-4 } - *chance) * *rate;
         *rate -= (*rate - LAST_RATE) * *rate;
         let record = &mut self.records[outlook.place % PLACES];

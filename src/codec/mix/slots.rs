@@ -8,17 +8,18 @@ use crate::machine::{cpu::prefetch, memory::Table};
 use bytemuck::{Pod, Zeroable};
 
 const FOLLOWERS: usize = 14;
-/// When another byte follows, the latest one loses a quarter of its count above this. That lets a
-/// context change its mind, and gains 1%.
+/// When a different byte follows, the latest follower loses a quarter of its count above this. That
+/// lets a context adapt, and gains 1%.
 const STEADY_COUNT: u8 = 2;
 
-/// The table has a slot for each of the first so many visits to a context, then one for every few.
-/// More gain a few tenths of a percent, and cost time for their pages.
+/// The table gets one slot for each visit to a context, up to this many, and one more for every
+/// `VISITS_PER_SLOT` visits. More slots gain a few tenths of a percent, but their pages cost time.
 const GENEROUS_SLOTS: usize = 1 << 17;
 const VISITS_PER_SLOT: usize = 12;
 
 static FADED: [u8; 256] = {
-    let (mut faded, mut count) = ([0; 256], 0);
+    let mut faded = [0; 256];
+    let mut count = 0;
     while count < 256 {
         faded[count] = count as u8 - (count as u8).saturating_sub(STEADY_COUNT).div_ceil(4);
         count += 1;
@@ -41,11 +42,13 @@ impl Slot {
         self.symbols[FOLLOWERS..] == check
     }
 
-    /// This slot with `byte` counted and moved to the front. If it is new, the stalest follower may drop out.
+    /// Returns this slot with `byte` counted and moved to the front. If `byte` is new, the least
+    /// recent follower may drop out.
     #[inline(always)]
     pub fn with<B: Bytes>(&self, byte: u8) -> Slot {
         let lane = B::find(&self.symbols, byte) % LANES;
-        let (count, latest) = (self.counts[lane], self.counts[0]);
+        let count = self.counts[lane];
+        let latest = self.counts[0];
         let dropped = if count > 0 { lane } else { FOLLOWERS - 1 };
         let mut slot = *self;
         // If `byte` is the latest, its faded count is the one that drops out.
@@ -56,7 +59,7 @@ impl Slot {
     }
 }
 
-/// Bytes in the table for a block of `len`.
+/// Returns the size of the table in bytes, for a block of `len` bytes.
 pub fn table_size(contexts: usize, len: usize, memory: usize) -> usize {
     let generous = (len * contexts).min(GENEROUS_SLOTS);
     (size_of::<Slot>() * (generous + len * contexts / VISITS_PER_SLOT + 16)).min(memory)
@@ -80,10 +83,12 @@ impl Slots {
         prefetch(&self.0, self.home(hash));
     }
 
-    /// The place and contents of the slot for `hash`. A new context gets the less used of the two.
+    /// Returns the index and contents of the slot for `hash`. A new context gets an empty slot in
+    /// place of the less used of its pair.
     #[inline(always)]
     pub fn find<B: Bytes>(&self, hash: u64) -> (usize, Slot) {
-        let (home, check) = (self.home(hash), ((hash >> 16) as u16).to_le_bytes());
+        let home = self.home(hash);
+        let check = ((hash >> 16) as u16).to_le_bytes();
         let pair = &self.0[home];
         let way = usize::from(pair[1].has_check(check));
         if pair[way].has_check(check) {

@@ -21,9 +21,10 @@ use table::Table;
 
 /// A state lies from here up to 2^32, and is kept there by moving 16 bits at a time.
 const LOWEST_STATE: u32 = 1 << 16;
-/// Every section but the last is a multiple of this. Less follows change better, and takes longer.
-const STRETCH: usize = 4 << 10;
-/// What a section's head and states take.
+/// Every section but the last is a multiple of this length. A smaller unit follows change better,
+/// but takes longer.
+const CHUNK: usize = 4 << 10;
+/// About how many bits a section's head and final states take.
 const SECTION_BITS: u64 = 160;
 
 pub struct Rans;
@@ -33,7 +34,7 @@ pub struct Rans;
 enum Layout {
     One,
     Four,
-    /// For vector instructions, with the coarser table that they need.
+    /// Sixteen states suit the vector decoder, which needs a table of lower precision.
     Sixteen,
 }
 
@@ -53,31 +54,36 @@ impl Layout {
     }
 }
 
-/// The length and counts of each section. A stretch joins the one before if that is cheaper.
+/// Cuts `block` into sections, and returns the length and counts of each. A chunk joins the section
+/// before it if one table for both is cheaper than two.
 fn sections(block: &[u8]) -> Vec<(usize, Counts)> {
-    let (mut sections, mut open_bits) = (Vec::<(usize, Counts)>::new(), 0);
-    for stretch in block.chunks(STRETCH * (block.len() >> 18).clamp(1, 8)) {
-        let counts = histogram(stretch);
+    let mut sections = Vec::<(usize, Counts)>::new();
+    let mut open_bits = 0;
+    for chunk in block.chunks(CHUNK * (block.len() >> 18).clamp(1, 8)) {
+        let counts = histogram(chunk);
         let bits = coded_bits(&counts);
         if let Some((len, open)) = sections.last_mut() {
             let joined = add_counts(open, &counts);
             let joined_bits = coded_bits(&joined);
             if joined_bits <= open_bits + bits + SECTION_BITS {
-                (*len, *open, open_bits) = (*len + stretch.len(), joined, joined_bits);
+                *len += chunk.len();
+                *open = joined;
+                open_bits = joined_bits;
                 continue;
             }
         }
-        sections.push((stretch.len(), counts));
+        sections.push((chunk.len(), counts));
         open_bits = bits;
     }
     sections
 }
 
-fn encode_section<const WAYS: usize>(section: &[u8], table: &Table, out: &mut Vec<u8>) {
+fn encode_section<const STATES: usize>(section: &[u8], table: &Table, out: &mut Vec<u8>) {
     let reciprocals = table.shares.map(|share| u64::MAX / u64::from(share.size.max(1)));
-    // No byte takes more than one word. They are filled from the end.
+    // No byte takes more than one word. The buffer is filled from its end.
     let mut words = vec![[0; 2]; section.len() + 1];
-    let (mut states, mut free) = ([LOWEST_STATE; WAYS], words.len());
+    let mut states = [LOWEST_STATE; STATES];
+    let mut free = words.len();
     let mut step = |state: &mut u32, byte: u8| {
         let share = table.shares[usize::from(byte)];
         let is_full = *state >> (32 - table.precision) >= u32::from(share.size);
@@ -88,23 +94,24 @@ fn encode_section<const WAYS: usize>(section: &[u8], table: &Table, out: &mut Ve
         let others = (1 << table.precision) - u32::from(share.size);
         *state = kept + u32::from(share.start) + (product >> 64) as u32 * others;
     };
-    let (rounds, rest) = section.as_chunks::<WAYS>();
-    (0..rest.len()).rev().for_each(|way| step(&mut states[way], rest[way]));
+    let (rounds, rest) = section.as_chunks::<STATES>();
+    (0..rest.len()).rev().for_each(|turn| step(&mut states[turn], rest[turn]));
     for round in rounds.iter().rev() {
-        (0..WAYS).rev().for_each(|way| step(&mut states[way], round[way]));
+        (0..STATES).rev().for_each(|turn| step(&mut states[turn], round[turn]));
     }
     out.extend(states.into_iter().flat_map(u32::to_le_bytes));
     out.extend_from_slice(words[free..].as_flattened());
 }
 
-fn decode_section<const WAYS: usize>(
+fn decode_section<const STATES: usize>(
     reader: &mut ByteReader,
     table: &Table,
     section: &mut [u8],
 ) -> Result<()> {
-    let mut states = [0; WAYS];
+    let mut states = [0; STATES];
     states.iter_mut().try_for_each(|state| reader.u32().map(|read| *state = read))?;
-    let (words, owners) = (reader.rest().as_chunks::<2>().0, table.owners());
+    let words = reader.rest().as_chunks::<2>().0;
+    let owners = table.owners();
     let (done, mut taken) = match (&mut states[..]).try_into() {
         Ok(states) => ans::decode(states, &table.steps(&owners), words, section),
         Err(_) => (0, 0),
@@ -119,23 +126,24 @@ fn decode_section<const WAYS: usize>(
         taken += usize::from(back < LOWEST_STATE);
         *state = select_unpredictable(back < LOWEST_STATE, back << 16 | u32::from(word), back);
     };
-    let (rounds, rest) = section[done..].as_chunks_mut::<WAYS>();
+    let (rounds, rest) = section[done..].as_chunks_mut::<STATES>();
     for round in rounds {
-        (0..WAYS).for_each(|way| step(&mut states[way], &mut round[way]));
+        (0..STATES).for_each(|turn| step(&mut states[turn], &mut round[turn]));
     }
     states.iter_mut().zip(rest).for_each(|(state, byte)| step(state, byte));
     reader.take(2 * taken)?;
-    ensure(states == [LOWEST_STATE; WAYS], "the codes do not end with their data")
+    ensure(states == [LOWEST_STATE; STATES], "the codes do not end with their data")
 }
 
 impl Codec for Rans {
     fn encode(&self, mut block: &[u8]) -> Vec<u8> {
         let mut payload = Vec::new();
         for (len, counts) in sections(block) {
-            let (section, layout) = (&block[..len], Layout::choose(len, coded_bits(&counts)));
+            let section = &block[..len];
+            let layout = Layout::choose(len, coded_bits(&counts));
             block = &block[len..];
-            let stretches = if block.is_empty() { 0 } else { len / STRETCH };
-            put_varint(&mut payload, (stretches as u64) << 2 | layout as u64);
+            let chunks = if block.is_empty() { 0 } else { len / CHUNK };
+            put_varint(&mut payload, (chunks as u64) << 2 | layout as u64);
             let table = Table::write(&counts, layout.precision(len), &mut payload);
             match layout {
                 _ if table.only_byte().is_some() => {}
@@ -149,11 +157,12 @@ impl Codec for Rans {
 
     fn decode(&self, payload: &[u8], len: usize) -> Result<Vec<u8>> {
         const INVALID: &str = "the head of a section is not valid";
-        let (mut reader, mut block) = (ByteReader::new(payload), memory::zeroed(len));
+        let mut reader = ByteReader::new(payload);
+        let mut block = memory::zeroed(len);
         let mut rest = &mut block[..];
         while !rest.is_empty() {
-            let head = reader.size(len / STRETCH * 4 + 3)?;
-            let len = if head < 4 { rest.len() } else { head / 4 * STRETCH };
+            let head = reader.size(len / CHUNK * 4 + 3)?;
+            let len = if head < 4 { rest.len() } else { head / 4 * CHUNK };
             let section = rest.split_off_mut(..len).or_damaged(INVALID)?;
             let layouts = [Layout::One, Layout::Four, Layout::Sixteen];
             let layout = *layouts.get(head % 4).or_damaged(INVALID)?;
@@ -198,7 +207,7 @@ mod tests {
     #[test]
     fn each_layout_and_a_change_of_counts_read_back() {
         let parts =
-            [vec![9; 2 * STRETCH], skewed_bytes(1, 9 * STRETCH, 3), skewed_bytes(2, 70_001, 256)];
+            [vec![9; 2 * CHUNK], skewed_bytes(1, 9 * CHUNK, 3), skewed_bytes(2, 70_001, 256)];
         let layouts = |block: &[u8]| {
             assert!(Rans.decode(&Rans.encode(block), block.len()).unwrap() == block);
             let mut layouts: Vec<_> = sections(block)

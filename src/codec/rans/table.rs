@@ -1,8 +1,9 @@
-//! Each byte's share of the states, and how that is stored.
+//! Holds each byte's share of the states, and stores it compactly.
 //!
-//! A count of *n* is only good to about its square root, so that is what is stored: a *root*. Both
-//! sides work the shares out from the roots. A root is coded by the size of the one before, and
-//! absent bytes in runs, which comes to about five bits for each byte that occurs.
+//! A count of *n* is only accurate to about its square root, so only that *root* is stored. Both
+//! sides work the shares out from the roots. The code of a root depends on the size of the one
+//! before, and absent bytes are coded in runs. That comes to about five bits for each byte that
+//! occurs.
 
 use crate::entropy::bits::{BitReader, BitWriter};
 use crate::entropy::bytes::ByteReader;
@@ -24,22 +25,26 @@ pub struct Table {
     pub shares: [Share; 256],
 }
 
-/// The bits of a root that are stored as they are, after a root of this size.
+/// Returns how many low bits of a root are stored raw, given the previous root.
 fn plain_bits(previous: u32) -> u32 {
     previous.max(1).ilog2()
 }
 
 impl Table {
-    /// A byte that occurs gets one state, and of the others a part that goes by its root squared.
+    /// Each byte that occurs gets one state. The other states are divided in proportion to the
+    /// squares of the roots.
     fn new(roots: &[u32; 256], precision: u32) -> Self {
         let total: u64 = roots.iter().map(|&root| u64::from(root * root)).sum();
         let spare = (1 << precision) - roots.iter().filter(|&&root| root > 0).count() as u64;
-        let (mut shares, mut weight, mut start) = ([Share::default(); 256], 0, 0);
+        let mut shares = [Share::default(); 256];
+        let mut weight = 0;
+        let mut start = 0;
         let present = shares.iter_mut().zip(roots).filter(|(_, root)| **root > 0);
         for ((share, root), number) in present.zip(1..) {
             weight += u64::from(root * root);
             let end = (number + weight * spare / total) as u16;
-            (*share, start) = (Share { start, size: end - start }, end);
+            *share = Share { start, size: end - start };
+            start = end;
         }
         Self { precision, shares }
     }
@@ -53,7 +58,8 @@ impl Table {
             _ => (2 * count).isqrt().div_ceil(2),
         });
         let last = roots.iter().rposition(|&root| root > 0).unwrap_or(0);
-        let (mut bits, mut previous) = (BitWriter::default(), 0);
+        let mut bits = BitWriter::default();
+        let mut previous = 0;
         bits.write(last as u32, 8);
         for run in roots[..=last].chunk_by(|&one, &next| one == 0 && next == 0) {
             let plain = plain_bits(previous);
@@ -70,15 +76,21 @@ impl Table {
 
     pub fn read(reader: &mut ByteReader, precision: u32) -> Result<Self> {
         const INVALID: &str = "a table of frequencies is not valid";
-        let (mut bits, mut roots) = (BitReader::new(reader.rest()), [0; 256]);
-        let (last, mut byte, mut previous) = (bits.read(8) as usize, 0, 0);
+        let mut bits = BitReader::new(reader.rest());
+        let mut roots = [0; 256];
+        let last = bits.read(8) as usize;
+        let mut byte = 0;
+        let mut previous = 0;
         while byte <= last {
             let plain = plain_bits(previous);
             let root = u64::from(bits.read_gamma()?) << plain | u64::from(bits.read(plain));
             ensure(root <= LARGEST_ROOT, INVALID)?;
             match root as u32 {
                 0 => byte += bits.read_gamma()?.min(255) as usize,
-                root => (roots[byte], previous) = (root, root),
+                root => {
+                    roots[byte] = root;
+                    previous = root;
+                }
             }
             byte += 1;
         }
@@ -87,7 +99,7 @@ impl Table {
         Ok(Self::new(&roots, precision))
     }
 
-    /// The byte that has every state, if one does. Its section needs no codes.
+    /// Returns the byte that owns every state, if there is one. Its section then needs no codes.
     pub fn only_byte(&self) -> Option<u8> {
         (0..=255).find(|&byte| self.shares[usize::from(byte)].size == 1 << self.precision)
     }
@@ -101,7 +113,7 @@ impl Table {
         owners
     }
 
-    /// The same for the vector decoder, whose precision this table must have.
+    /// Builds the vector decoder's table from `owners`. The precision must be [`ans::PRECISION`].
     pub fn steps(&self, owners: &[u8]) -> ans::Steps {
         std::array::from_fn(|place| {
             let share = self.shares[usize::from(owners[place])];

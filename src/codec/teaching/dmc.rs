@@ -15,18 +15,21 @@ use bytemuck::{Pod, Zeroable};
 
 /// One occurrence, in the fixed point of the counts.
 const ONE: u32 = 256;
-/// Counts that no bit has earned yet, and what each keeps however the counts are split.
+/// Each count of the first machine starts at this.
 const FIRST_COUNT: u32 = ONE / 5;
+/// This is added to both counts when predicting, so that neither bit becomes impossible.
 const FLOOR: u32 = ONE / 32;
-/// A state is cloned when the edge has this much use, and the other edges into it the second figure.
+/// A state is cloned when the edge into it has been used at least `EDGE_USE`, and the other edges
+/// into it at least `OTHER_USE`.
 const EDGE_USE: u32 = 2 * ONE;
 const OTHER_USE: u32 = 3 * ONE;
 /// Counts are halved here, so that their products fit in 32 bits.
 const COUNT_LIMIT: u32 = 127 * ONE;
-/// A tree of the bits of a byte, for each byte before it.
+/// The first machine has a binary tree over a byte's bits for each value of the previous byte.
 const FIRST_STATES: usize = 256 * 256;
 
-/// Eight cache misses a byte make a larger machine slow.
+/// The default memory is small, because a larger machine is slow: it misses the cache eight times
+/// for each byte.
 pub const KNOBS: &[Knob] = &[memory("16M")];
 
 #[derive(Clone, Copy, Pod, Zeroable)]
@@ -45,7 +48,8 @@ struct Machine {
 impl Machine {
     fn restart(&mut self) {
         for (index, state) in self.states[..FIRST_STATES].iter_mut().enumerate() {
-            let (before, node) = (index as u32 / 256, index as u32 % 256);
+            let before = index as u32 / 256;
+            let node = index as u32 % 256;
             let next =
                 |node: u32| if node < 256 { before * 256 + node } else { (node - 256) * 256 + 1 };
             *state = State {
@@ -53,14 +57,15 @@ impl Machine {
                 counts: [FIRST_COUNT as u16; 2],
             };
         }
-        (self.used, self.current) = (FIRST_STATES, 1);
+        self.used = FIRST_STATES;
+        self.current = 1;
     }
 
     #[inline(always)]
     fn learn(&mut self, bit: usize) {
         let mut state = self.states[self.current];
-        let (edge, target) =
-            (u32::from(state.counts[bit]), &mut self.states[state.next[bit] as usize]);
+        let edge = u32::from(state.counts[bit]);
+        let target = &mut self.states[state.next[bit] as usize];
         let total = u32::from(target.counts[0]) + u32::from(target.counts[1]);
         if edge >= EDGE_USE && total >= edge + OTHER_USE {
             let counts = target.counts.map(|count| (u32::from(count) * edge / total) as u16);

@@ -2,7 +2,8 @@
 //!
 //! A tree is a Huffman tree exactly when its nodes can be listed by falling weight with siblings
 //! side by side. To count a byte, each node on its way to the root first trades places with the
-//! earliest node of equal weight, and then gains 1. The list stays in order, so the tree stays best.
+//! earliest node of equal weight, and then gains 1. The list stays in order, so the tree stays
+//! best.
 
 use crate::codec::Codec;
 use crate::entropy::bits::{BitReader, BitWriter};
@@ -17,7 +18,7 @@ struct Tree {
     weights: [u32; NODES],
     /// A node's first child, or [`NODES`] plus its byte.
     contents: [u16; NODES],
-    /// The node that holds each of those contents.
+    /// The inverse of `contents`: the node that holds each value.
     holders: [u16; NODES + 256],
 }
 
@@ -51,7 +52,8 @@ impl Tree {
             let weight = self.weights[node];
             if self.weights[node - 1] == weight {
                 let earliest = self.weights[..node].partition_point(|&earlier| earlier > weight);
-                let (mine, theirs) = (self.contents[node], self.contents[earliest]);
+                let mine = self.contents[node];
+                let theirs = self.contents[earliest];
                 self.place(earliest, mine);
                 self.place(node, theirs);
                 node = earliest;
@@ -65,13 +67,17 @@ impl Tree {
 
 impl Codec for AdaptiveHuffman {
     fn encode(&self, block: &[u8]) -> Vec<u8> {
-        let (mut tree, mut writer) = (Tree::new(), BitWriter::with_capacity(block.len()));
+        let mut tree = Tree::new();
+        let mut writer = BitWriter::with_capacity(block.len());
         for &byte in block {
             // Weights of 32 bits keep the tree less than 48 deep, so a code fits one write.
-            let (mut node, mut code, mut length) = (tree.leaf(byte), 0, 0);
+            let mut node = tree.leaf(byte);
+            let mut code = 0;
+            let mut length = 0;
             while node > 0 {
-                (code, length, node) =
-                    ((code << 1) | ((node as u64 - 1) % 2), length + 1, tree.parent(node));
+                code = (code << 1) | ((node as u64 - 1) % 2);
+                length += 1;
+                node = tree.parent(node);
             }
             writer.push(code, length);
             writer.flush();
@@ -81,9 +87,12 @@ impl Codec for AdaptiveHuffman {
     }
 
     fn decode(&self, payload: &[u8], len: usize) -> Result<Vec<u8>> {
-        let (mut tree, mut reader) = (Tree::new(), BitReader::new(payload));
+        let mut tree = Tree::new();
+        let mut reader = BitReader::new(payload);
         let next_byte = |_| {
-            let (bits, mut length, mut content) = (reader.peek(), 0, usize::from(tree.contents[0]));
+            let bits = reader.peek();
+            let mut length = 0;
+            let mut content = usize::from(tree.contents[0]);
             while content < NODES {
                 content = tree.contents[content + (bits >> length) as usize % 2].into();
                 length += 1;

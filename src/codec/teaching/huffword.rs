@@ -22,7 +22,7 @@ const BYTES: PrefixCoder = PrefixCoder(huffman_lengths);
 
 pub struct Huffword;
 
-/// Word, gap, word, gap and so on.
+/// Splits the text into tokens, which are words and gaps in turn, starting with a word.
 fn tokens(mut rest: &[u8]) -> impl Iterator<Item = &[u8]> {
     [0, 1].into_iter().cycle().map_while(move |kind| {
         let first = *rest.first()?;
@@ -47,7 +47,7 @@ fn take_coded(reader: &mut ByteReader, max: usize) -> Result<Vec<u8>> {
     BYTES.decode(reader.counted()?, len)
 }
 
-/// Stores the vocabulary of these tokens, and gives each one's code and length.
+/// Stores the vocabulary of `tokens`, and returns each token's code and code length.
 fn put_vocabulary<'a>(
     out: &mut Vec<u8>,
     tokens: impl Iterator<Item = &'a [u8]>,
@@ -73,8 +73,11 @@ struct Vocabulary {
 impl Vocabulary {
     fn read(reader: &mut ByteReader, len: usize) -> Result<Self> {
         const INVALID: &str = "a vocabulary is not valid";
-        let (listed, lengths) = (take_coded(reader, 4 * len + 1)?, take_coded(reader, len + 1)?);
-        let (mut lengths, mut tokens, mut at_length) = (lengths.iter(), Vec::new(), [0; _]);
+        let listed = take_coded(reader, 4 * len + 1)?;
+        let lengths = take_coded(reader, len + 1)?;
+        let mut lengths = lengths.iter();
+        let mut tokens = Vec::new();
+        let mut at_length = [0; _];
         front::decode(&listed, |token| {
             let length = *lengths.next().unwrap_or(&0);
             ensure(token.len() <= LONGEST_RUN && (1..=LONGEST_CODE).contains(&length), INVALID)?;
@@ -90,7 +93,9 @@ impl Vocabulary {
 
     /// The codes of one length are consecutive numbers, so each bit needs only one comparison.
     fn decode(&self, reader: &mut BitReader) -> Result<&[u8]> {
-        let (bits, mut beyond, mut shorter) = (reader.peek(), 0, 0);
+        let bits = reader.peek();
+        let mut beyond = 0;
+        let mut shorter = 0;
         for (place, &count) in self.at_length[1..].iter().enumerate() {
             beyond = 2 * beyond + (bits >> place) as usize % 2;
             if beyond < count {
@@ -98,7 +103,8 @@ impl Vocabulary {
                 let token = &self.tokens[shorter + beyond];
                 return Ok(&token[1..=token[0].into()]);
             }
-            (beyond, shorter) = (beyond - count, shorter + count);
+            beyond -= count;
+            shorter += count;
         }
         Err(Error::Damaged("a code names no word"))
     }
@@ -106,7 +112,8 @@ impl Vocabulary {
 
 impl Codec for Huffword {
     fn encode(&self, block: &[u8]) -> Vec<u8> {
-        let (mut payload, mut writer) = (Vec::new(), BitWriter::default());
+        let mut payload = Vec::new();
+        let mut writer = BitWriter::default();
         let codes =
             [0, 1].map(|kind| put_vocabulary(&mut payload, tokens(block).skip(kind).step_by(2)));
         for (token, codes) in tokens(block).zip(codes.iter().cycle()) {
@@ -121,8 +128,8 @@ impl Codec for Huffword {
         let mut reader = ByteReader::new(payload);
         let vocabularies =
             [Vocabulary::read(&mut reader, len)?, Vocabulary::read(&mut reader, len)?];
-        let (mut bits, mut block) =
-            (BitReader::new(reader.rest()), Vec::with_capacity(len + LONGEST_RUN));
+        let mut bits = BitReader::new(reader.rest());
+        let mut block = Vec::with_capacity(len + LONGEST_RUN);
         // No two tokens in a row are empty.
         for vocabulary in vocabularies.iter().cycle().take(2 * len) {
             if block.len() >= len {

@@ -1,7 +1,8 @@
 //! LZRW1: LZ77 cut down for speed.
 //!
 //! There is one guess for each three bytes, no search, and nothing but whole bytes: a word of
-//! sixteen flags, then sixteen items. An item is a byte, or a distance in 12 bits and a length in 4.
+//! sixteen flags, then sixteen items. An item is a byte, or a distance in 12 bits and a length in
+//! 4.
 
 use crate::codec::Codec;
 use crate::entropy::bytes::{ByteReader, load_u64};
@@ -18,9 +19,12 @@ pub struct Lzrw1;
 
 impl Codec for Lzrw1 {
     fn encode(&self, block: &[u8]) -> Vec<u8> {
-        let (mut guesses, mut out, mut position) = ([0u32; 1 << GUESS_BITS], Vec::new(), 0);
+        let mut guesses = [0u32; 1 << GUESS_BITS];
+        let mut out = Vec::new();
+        let mut position = 0;
         while position < block.len() {
-            let (flags_at, mut flags) = (out.len(), 0u16);
+            let flags_at = out.len();
+            let mut flags = 0u16;
             out.extend([0, 0]);
             for item in 0..u16::BITS {
                 let Some(&byte) = block.get(position) else { break };
@@ -52,8 +56,9 @@ impl Codec for Lzrw1 {
     }
 
     fn decode(&self, payload: &[u8], len: usize) -> Result<Vec<u8>> {
-        let (mut reader, mut block, mut position) =
-            (ByteReader::new(payload), memory::zeroed(len + COPY_SLACK), 0);
+        let mut reader = ByteReader::new(payload);
+        let mut block = memory::zeroed(len + COPY_SLACK);
+        let mut position = 0;
         let word = |reader: &mut ByteReader| {
             reader.take(2).map(|bytes| usize::from(bytes[0]) | usize::from(bytes[1]) << 8)
         };

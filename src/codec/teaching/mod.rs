@@ -1,7 +1,8 @@
-//! The methods that are here to be learned from. `-m` can name each of them, and no level uses any.
+//! These methods are here for teaching. `-m` can name each of them, and no level uses any.
 //!
-//! A good order is `predictor`, `pack`, `lzrw1`, `huffman_adaptive`, `ppm` and then `luisa`. Plain
-//! Huffman coding and LZ77 are one folder up, as methods that the levels use are built on them.
+//! A good reading order is `predictor`, `pack`, `lzrw1`, `huffman_adaptive`, `ppm` and then
+//! `luisa`. Plain Huffman coding and LZ77 are one folder up, because the levels' methods build on
+//! them.
 
 pub mod dmc;
 pub mod huffman_adaptive;

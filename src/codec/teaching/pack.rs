@@ -9,7 +9,7 @@ use crate::entropy::bytes::{ByteReader, put_counted, put_varint};
 use crate::entropy::histogram::histogram;
 use crate::error::{OrDamaged, Result, ensure};
 
-/// What a stray costs: itself, and its distance from the one before.
+/// A stray costs about this many bits: the byte itself, and its distance from the previous stray.
 const STRAY_BITS: usize = 16;
 
 pub struct Pack;
@@ -34,7 +34,9 @@ impl Codec for Pack {
             .unwrap_or_default();
         let mut codes = [None; 256];
         alphabet.iter().zip(0..).for_each(|(&byte, code)| codes[usize::from(byte)] = Some(code));
-        let (mut writer, mut strays, mut since_stray) = (BitWriter::default(), Vec::new(), 0);
+        let mut writer = BitWriter::default();
+        let mut strays = Vec::new();
+        let mut since_stray = 0;
         for &byte in block {
             if let Some(code) = codes[usize::from(byte)] {
                 writer.write(code, width_of(alphabet));
@@ -53,9 +55,11 @@ impl Codec for Pack {
 
     fn decode(&self, payload: &[u8], len: usize) -> Result<Vec<u8>> {
         let mut reader = ByteReader::new(payload);
-        let (alphabet, mut strays) = (reader.counted()?, ByteReader::new(reader.counted()?));
+        let alphabet = reader.counted()?;
+        let mut strays = ByteReader::new(reader.counted()?);
         ensure(alphabet.len() <= 256, "an alphabet is too long")?;
-        let (mut codes, mut block) = (BitReader::new(reader.rest()), Vec::with_capacity(len));
+        let mut codes = BitReader::new(reader.rest());
+        let mut block = Vec::with_capacity(len);
         while block.len() < len {
             let left = len - block.len();
             let (count, stray) = if strays.is_empty() {
@@ -64,11 +68,8 @@ impl Codec for Pack {
                 (strays.size(left - 1)?, Some(strays.byte()?))
             };
             for _ in 0..count {
-                block.push(
-                    *alphabet
-                        .get(codes.read(width_of(alphabet)) as usize)
-                        .or_damaged("a code names no byte")?,
-                );
+                let code = codes.read(width_of(alphabet)) as usize;
+                block.push(*alphabet.get(code).or_damaged("a code names no byte")?);
             }
             block.extend(stray);
         }
@@ -91,7 +92,8 @@ mod tests {
     #[test]
     fn a_genome_takes_two_bits_a_base_despite_its_newline() {
         let genome = [&b"ATAGATGCATAGCGCATAGCTAGATGTGCTAGC".repeat(4)[..], b"\n"].concat();
-        let (alphabet, stray) = (1 + 4, 1 + 3);
+        let alphabet = 1 + 4;
+        let stray = 1 + 3;
         assert_eq!(Pack.encode(&genome).len(), alphabet + stray + 132 / 4);
     }
 }

@@ -62,7 +62,8 @@ impl Guesser {
 
 impl Codec for Predictor {
     fn encode(&self, block: &[u8]) -> Vec<u8> {
-        let (mut guesser, mut writer) = (Guesser::new(self), BitWriter::with_capacity(block.len()));
+        let mut guesser = Guesser::new(self);
+        let mut writer = BitWriter::with_capacity(block.len());
         for &byte in block {
             let (code, length) =
                 if byte == guesser.guess() { (1, 1) } else { (u32::from(byte) << 1, 9) };
@@ -73,7 +74,8 @@ impl Codec for Predictor {
     }
 
     fn decode(&self, payload: &[u8], len: usize) -> Result<Vec<u8>> {
-        let (mut guesser, mut reader) = (Guesser::new(self), BitReader::new(payload));
+        let mut guesser = Guesser::new(self);
+        let mut reader = BitReader::new(payload);
         let next_byte = |_| {
             let byte = if reader.read(1) == 1 { guesser.guess() } else { reader.read(8) as u8 };
             guesser.learn(byte);

@@ -1,26 +1,23 @@
 //! The vector operations in AVX2.
 //!
-//! [`Avx2`] cannot be named outside `vector`, and reaches other code only through a `try_run`,
-//! after checking the processor.
-//! So wherever one of its methods runs, the instructions exist.
+//! [`Avx2`] and [`Avx2Shorts`] cannot be named outside `vector`. They reach other code only through
+//! [`run`] or its AVX-512 counterpart, which both demand proof that the processor has AVX2. So
+//! wherever one of their methods runs, the instructions exist.
 
 use super::{Bytes, EXP_LIMIT, EXPONENT_UNIT, Floats, Kernel, LANES, Lanes, ONE_BITS};
-use crate::machine::cpu::{accelerated, has_avx2};
+use super::{ShortArray, Shorts};
+use crate::machine::cpu::HasAvx2;
 use bytemuck::cast;
 use std::arch::x86_64::*;
 
-/// Gives `kernel` back if the processor cannot run it.
-pub fn try_run<K: Kernel>(kernel: K) -> Result<K::Output, K> {
-    if !has_avx2() {
-        return Err(kernel);
-    }
-    Ok(accelerated(
+pub(super) fn run<K: Kernel>(avx2: HasAvx2, kernel: K) -> K::Output {
+    avx2.run(
         #[inline(always)]
         || kernel.run::<Avx2<true>>(),
-    ))
+    )
 }
 
-/// The same instructions on both halves of a vector.
+/// Applies the same instructions to both halves of a vector.
 macro_rules! each_half {
     ($vector:expr, |$half:ident| $instructions:expr) => {{
         let Avx2(low, high) = $vector;
@@ -32,6 +29,7 @@ macro_rules! each_half {
 }
 
 #[derive(Clone, Copy)]
+/// Sixteen floats in two registers. If `WIDE` is false, only the lower eight are kept.
 pub(super) struct Avx2<const WIDE: bool>(__m256, __m256);
 
 impl<const WIDE: bool> Avx2<WIDE> {
@@ -53,6 +51,7 @@ operators!(
 impl<const WIDE: bool> Floats for Avx2<WIDE> {
     type Narrow = Avx2<false>;
     type Bytes = Self;
+    type Shorts = Avx2Shorts;
 
     #[inline(always)]
     fn load(lanes: &Lanes) -> Self {
@@ -129,7 +128,8 @@ impl<const WIDE: bool> Floats for Avx2<WIDE> {
 
     #[inline(always)]
     fn from_bytes(lanes: [u8; LANES]) -> Self {
-        let (low, high) = (cast(lanes), in_registers!(_mm_srli_si128::<8>(cast(lanes))));
+        let low = cast(lanes);
+        let high = in_registers!(_mm_srli_si128::<8>(cast(lanes)));
         Self::from_whole(cast(in_registers!([
             _mm256_cvtepu8_epi32(low),
             _mm256_cvtepu8_epi32(high)
@@ -138,8 +138,8 @@ impl<const WIDE: bool> Floats for Avx2<WIDE> {
 
     #[inline(always)]
     fn add_to(self, lanes: &mut Lanes) {
-        let (sum, kept) =
-            ((Self::load(lanes) + self).lanes(), if WIDE { LANES } else { LANES / 2 });
+        let sum = (Self::load(lanes) + self).lanes();
+        let kept = if WIDE { LANES } else { LANES / 2 };
         lanes.0[..kept].copy_from_slice(&sum.0[..kept]);
     }
 
@@ -167,8 +167,9 @@ impl<const WIDE: bool> Floats for Avx2<WIDE> {
             _mm256_permutevar8x32_ps(half, _mm256_setr_epi32(7, 0, 1, 2, 3, 4, 5, 6))
         });
         in_registers!({
-            let (low, high) =
-                (_mm256_blend_ps::<1>(low, _mm256_set1_ps(first)), _mm256_blend_ps::<1>(high, low));
+            // The high half goes first, because it takes its first lane from the rotated low half.
+            let high = _mm256_blend_ps::<1>(high, low);
+            let low = _mm256_blend_ps::<1>(low, _mm256_set1_ps(first));
             let dropped = _mm256_set1_epi32(dropped as i32);
             let low_stays = _mm256_cmpgt_epi32(_mm256_setr_epi32(0, 1, 2, 3, 4, 5, 6, 7), dropped);
             let high_stays =
@@ -181,11 +182,13 @@ impl<const WIDE: bool> Floats for Avx2<WIDE> {
     }
 }
 
-/// For each lane dropped, where each lane then comes from.
+/// The shuffles for `push_front_byte`. Entry `dropped` says which old lane each new lane takes.
 static PUSHED: [[u8; LANES]; LANES] = {
-    let (mut shuffles, mut cell) = ([[0; LANES]; LANES], 0);
+    let mut shuffles = [[0; LANES]; LANES];
+    let mut cell = 0;
     while cell < LANES * LANES {
-        let (dropped, lane) = (cell / LANES, cell % LANES);
+        let dropped = cell / LANES;
+        let lane = cell % LANES;
         shuffles[dropped][lane] = (lane - (0 < lane && lane <= dropped) as usize) as u8;
         cell += 1;
     }
@@ -221,7 +224,8 @@ impl<const WIDE: bool> Bytes for Avx2<WIDE> {
             [1, 2, 4, 8, 16, 32, 64, 128, 256, 512, 1024, 2048, 4096, 8192, 16384, 32768];
         const PLACES: [u16; LANES] =
             [!0, !1, !2, !3, !4, !5, !6, !7, !8, !9, !10, !11, !12, !13, !14, !15];
-        // There is an instruction for the smallest: take each value's complement, above its lane.
+        // SSE4.1 can find the smallest of eight 16-bit keys, but not the largest. So each key has
+        // the complement of a value in its high byte, and the lane's number in its low byte.
         in_registers!({
             let bits = _mm256_and_si256(_mm256_set1_epi16(skipped as i16), cast(BITS));
             let kept = _mm256_cmpeq_epi16(bits, _mm256_setzero_si256());
@@ -240,5 +244,49 @@ impl<const WIDE: bool> Bytes for Avx2<WIDE> {
         let shuffle = cast(PUSHED[dropped % LANES]);
         *bytes =
             Self::with_first(cast(in_registers!(_mm_shuffle_epi8(cast(*bytes), shuffle))), first);
+    }
+}
+
+#[derive(Clone, Copy)]
+pub(super) struct Avx2Shorts(__m256i);
+
+impl Shorts for Avx2Shorts {
+    #[inline(always)]
+    fn load(numbers: &ShortArray) -> Self {
+        // A cast would be compiled lane by lane, so this uses the load instruction.
+        // SAFETY: the module's note says why AVX2 exists, and the array has 32 bytes.
+        Self(unsafe { _mm256_loadu_si256(numbers.as_ptr().cast()) })
+    }
+
+    #[inline(always)]
+    fn store(self, numbers: &mut ShortArray) {
+        // SAFETY: as in `load`.
+        unsafe { _mm256_storeu_si256(numbers.as_mut_ptr().cast(), self.0) }
+    }
+
+    #[inline(always)]
+    fn plus(self, other: Self) -> Self {
+        Self(in_registers!(_mm256_add_epi16(self.0, other.0)))
+    }
+
+    #[inline(always)]
+    fn minus(self, other: Self) -> Self {
+        Self(in_registers!(_mm256_sub_epi16(self.0, other.0)))
+    }
+
+    #[inline(always)]
+    fn and(self, other: Self) -> Self {
+        Self(in_registers!(_mm256_and_si256(self.0, other.0)))
+    }
+
+    #[inline(always)]
+    fn scaled(self, factor: i16) -> Self {
+        Self(in_registers!(_mm256_mulhrs_epi16(self.0, _mm256_set1_epi16(factor))))
+    }
+
+    #[inline(always)]
+    fn count_above(self, bound: i16) -> usize {
+        let is_above = in_registers!(_mm256_cmpgt_epi16(self.0, _mm256_set1_epi16(bound)));
+        in_registers!(_mm256_movemask_epi8(is_above)).count_ones() as usize / 2
     }
 }

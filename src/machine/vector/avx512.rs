@@ -1,26 +1,20 @@
 //! The vector operations in AVX-512, where sixteen floats are one register.
 //!
-//! [`Avx512`] is private, and only [`try_run`] hands it to other code, after checking the processor.
-//! So wherever one of its methods runs, the instructions exist, and AVX2's do too.
+//! [`Avx512`] is private. Only [`run`] hands it to other code, and that demands proof that the
+//! processor has AVX-512. So wherever one of its methods runs, the instructions exist, and AVX2's
+//! do too.
 
-use super::avx2::Avx2;
+use super::avx2::{Avx2, Avx2Shorts};
 use super::{EXP_LIMIT, EXPONENT_UNIT, Floats, Kernel, LANES, Lanes, ONE_BITS};
-use crate::machine::cpu::has_avx2;
+use crate::machine::cpu::HasAvx512;
 use bytemuck::cast;
 use std::arch::x86_64::*;
 
-/// Gives `kernel` back if the processor cannot run it.
-pub fn try_run<K: Kernel>(kernel: K) -> Result<K::Output, K> {
-    #[target_feature(enable = "avx512f,avx512vl,avx512bw,avx512dq,bmi1,bmi2,lzcnt,popcnt")]
-    fn run<K: Kernel>(kernel: K) -> K::Output {
-        kernel.run::<Avx512>()
-    }
-    let has_avx512 = is_x86_feature_detected!("avx512f")
-        && is_x86_feature_detected!("avx512vl")
-        && is_x86_feature_detected!("avx512bw")
-        && is_x86_feature_detected!("avx512dq");
-    // SAFETY: between them, the two checks find every feature that `run` enables.
-    if has_avx2() && has_avx512 { Ok(unsafe { run(kernel) }) } else { Err(kernel) }
+pub(super) fn run<K: Kernel>(avx512: HasAvx512, kernel: K) -> K::Output {
+    avx512.run(
+        #[inline(always)]
+        || kernel.run::<Avx512>(),
+    )
 }
 
 #[derive(Clone, Copy)]
@@ -42,11 +36,13 @@ impl Avx512 {
     }
 }
 
+/// For each lane, the number of the lane before it.
 const BEFORE: [i32; LANES] = [0, 0, 1, 2, 3, 4, 5, 6, 7, 8, 9, 10, 11, 12, 13, 14];
 
 impl Floats for Avx512 {
     type Narrow = Avx2<false>;
     type Bytes = Avx2<true>;
+    type Shorts = Avx2Shorts;
 
     #[inline(always)]
     fn load(lanes: &Lanes) -> Self {

@@ -1,4 +1,4 @@
-//! The definition of each vector operation, a lane at a time. The tests hold the others to it.
+//! Defines each vector operation one lane at a time. Tests compare the fast versions with this one.
 
 use super::{Bytes, Floats, LANES, Lanes, exp2, log2};
 use std::array::from_fn;
@@ -17,6 +17,8 @@ operators!(
 impl Floats for Scalar {
     type Narrow = Scalar;
     type Bytes = Scalar;
+    // The test of `Shorts` spells out their definition itself.
+    type Shorts = super::plain::PlainShorts;
 
     fn load(lanes: &Lanes) -> Self {
         Self(lanes.0)
@@ -38,7 +40,8 @@ impl Floats for Scalar {
         Self(self.0.map(log2))
     }
 
-    /// Within fours, then within eights, then across: the order that registers allow.
+    /// Adds within groups of four, then of eight, then across the halves. Float sums depend on
+    /// their order, and this is the order that vector registers allow.
     fn running_sums(self) -> Self {
         let mut sums = self;
         for step in [1, 2] {

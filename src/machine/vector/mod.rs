@@ -1,10 +1,12 @@
-//! Sixteen-lane arithmetic for the models that learn by gradient, in plain Rust, AVX2 and AVX-512.
+//! Arithmetic on sixteen lanes at once, for the models that learn. It covers [`Floats`], 16-bit
+//! integers ([`Shorts`]) and [`Bytes`], each in portable Rust and for x86-64. A model is written
+//! once, as a [`Kernel`], and [`dispatch`] runs it on the best version.
 //!
-//! They must agree bit for bit, on every machine, or a file would not decode. They do, because
-//! every operation is an IEEE 754 add, subtract, multiply or exact conversion, done in one fixed
-//! order. There is no fused multiply-add and no library `exp` or `ln`.
+//! The versions must agree bit for bit, on every machine, or a file would not decode. They do,
+//! because every float operation is an IEEE 754 add, subtract, multiply or exact conversion, done
+//! in one fixed order. There is no fused multiply-add and no library `exp` or `ln`.
 
-/// Vector instructions that touch no memory.
+/// Wraps vector intrinsics that touch no memory, and so are safe wherever the processor has them.
 #[cfg(target_arch = "x86_64")]
 macro_rules! in_registers {
     ($instructions:expr) => {
@@ -26,7 +28,8 @@ macro_rules! operators {
 
             #[inline(always)]
             fn $method(self, $other: Self) -> Self {
-                let ($one, $apply) = (self, $function);
+                let $one = self;
+                let $apply = $function;
                 $result
             }
         }
@@ -43,6 +46,10 @@ mod avx512;
 mod definition;
 mod plain;
 
+#[cfg(target_arch = "x86_64")]
+use super::cpu::{HasAvx2, HasAvx512};
+#[cfg(test)]
+pub use plain::PlainShorts;
 use std::ops::{Add, Mul, Sub};
 
 // The x87 unit rounds twice, and would write files that no other machine can read.
@@ -52,8 +59,9 @@ compile_error!("luisa needs IEEE 754 arithmetic: build with SSE2");
 pub const LANES: usize = 16;
 /// [`Floats::exp2`] clamps its argument to this magnitude.
 const EXP_LIMIT: f32 = 40.0;
-/// One in a float's exponent field, and the bits of 1.0.
+/// The bit pattern that adds 1 to a float's exponent, as a number.
 const EXPONENT_UNIT: f32 = (1 << 23) as f32;
+/// The bit pattern of 1.0.
 const ONE_BITS: i32 = 127 << 23;
 
 /// Sixteen floats in memory.
@@ -63,14 +71,40 @@ pub struct Lanes(pub [f32; LANES]);
 
 /// Operations on sixteen bytes.
 pub trait Bytes {
-    /// The first lane that equals `byte`, or else the last lane.
+    /// Returns the first lane that equals `byte`, or else the last lane.
     fn find(bytes: &[u8; LANES], byte: u8) -> usize;
+    /// Returns `bytes` with lane 0 replaced by `first`.
     fn with_first(bytes: [u8; LANES], first: u8) -> [u8; LANES];
     fn total(bytes: &[u8; LANES]) -> u32;
-    /// The first largest lane, taking those whose bit is set in `skipped` as zero.
+    /// Returns the lane of the largest value, and the first such lane on a tie. A lane whose bit is
+    /// set in `skipped` counts as zero.
     fn largest(bytes: &[u8; LANES], skipped: u32) -> usize;
     /// Moves the lanes before `dropped` up by one, and puts `first` in lane 0.
     fn push_front_byte(bytes: &mut [u8; LANES], first: u8, dropped: usize);
+}
+
+/// Sixteen 16-bit integers in memory.
+pub type ShortArray = [i16; LANES];
+
+/// Sixteen 16-bit integers in registers. Sums and differences wrap around.
+pub trait Shorts: Copy {
+    fn load(numbers: &ShortArray) -> Self;
+    fn store(self, numbers: &mut ShortArray);
+    fn plus(self, other: Self) -> Self;
+    fn minus(self, other: Self) -> Self;
+    fn and(self, other: Self) -> Self;
+    /// Multiplies each lane by `factor` / 2^15, and rounds to the nearest, with halves going up.
+    /// `factor` must not be negative.
+    fn scaled(self, factor: i16) -> Self;
+    /// Counts the lanes that are above `bound`.
+    fn count_above(self, bound: i16) -> usize;
+
+    #[inline(always)]
+    fn to_array(self) -> ShortArray {
+        let mut numbers = [0; LANES];
+        self.store(&mut numbers);
+        numbers
+    }
 }
 
 /// [`Floats::exp2`] of one number.
@@ -88,7 +122,7 @@ pub fn log2(value: f32) -> f32 {
     (value.to_bits() as i32).wrapping_sub(ONE_BITS) as f32 * (1.0 / EXPONENT_UNIT)
 }
 
-/// `value`, which is not negative and below 2^22, rounded to the nearest whole number.
+/// Rounds `value` to the nearest whole number. It must lie from 0 up to 2^22.
 #[inline(always)]
 pub fn nearest_whole(value: f32) -> u32 {
     // Adding 2^23 leaves the whole number in the low bits, for a fraction of what a cast costs.
@@ -101,6 +135,8 @@ pub trait Floats: Copy + Add<Output = Self> + Sub<Output = Self> + Mul<Output = 
     type Narrow: Floats;
     /// The byte operations of the same instruction set.
     type Bytes: Bytes;
+    /// The 16-bit integer vector of the same instruction set.
+    type Shorts: Shorts;
 
     fn load(lanes: &Lanes) -> Self;
     fn lanes(self) -> Lanes;
@@ -109,35 +145,36 @@ pub trait Floats: Copy + Add<Output = Self> + Sub<Output = Self> + Mul<Output = 
     fn exp2(self) -> Self;
     /// The inverse of [`Floats::exp2`], for positive lanes.
     fn log2(self) -> Self;
-    /// Each lane plus all before it.
+    /// Returns the prefix sums: each lane plus all lanes before it.
     fn running_sums(self) -> Self;
-    /// All lanes added, by halves: the upper eight onto the lower, and so on.
+    /// Adds all lanes by halves: the upper eight onto the lower eight, and so on.
     fn sum(self) -> f32;
     fn min(self, other: Self) -> Self;
     fn max(self, other: Self) -> Self;
-    /// The lanes must fit a whole number.
+    /// Rounds each lane down. The lanes must be within the range of an `i32`.
     fn floor(self) -> Self;
     fn from_bytes(lanes: [u8; LANES]) -> Self;
-    /// Lanes of whole numbers, which must be below 2^24.
+    /// Converts whole numbers, which must be below 2^24 so that the result is exact.
     fn from_whole(lanes: [i32; LANES]) -> Self;
-    /// A bit for each lane above zero.
+    /// Returns a bit mask of the lanes that are above zero.
     fn positive(self) -> u32;
-    /// Each lane rounded toward zero. The lanes must fit.
+    /// Rounds each lane toward zero. The lanes must be within the range of an `i32`.
     fn whole(self) -> [i32; LANES];
     /// Moves the lanes before `dropped` up by one, and puts `first` in lane 0.
     fn push_front(self, first: f32, dropped: usize) -> Self;
 
-    /// Adds `step` to `lanes`.
+    /// Adds this vector to `lanes`.
     #[inline(always)]
     fn add_to(self, lanes: &mut Lanes) {
         *lanes = (Self::load(lanes) + self).lanes();
     }
 }
 
-/// Work that is written once for any [`Floats`].
+/// Work that is written once for every instruction set. `F` names that set's vector types.
 pub trait Kernel {
     type Output;
-    /// Whether it works mostly on all sixteen lanes. Otherwise the widest registers only cost.
+    /// True if the work is mostly on sixteen floats at once. AVX-512 is used only then, because its
+    /// wide registers would only slow other work down.
     #[cfg_attr(not(target_arch = "x86_64"), allow(dead_code))]
     const IS_WIDE: bool = true;
     /// Mark this, and the hot functions it calls, `#[inline(always)]`.
@@ -147,19 +184,20 @@ pub trait Kernel {
 /// Runs `kernel` on the best instructions that the processor has.
 pub fn dispatch<K: Kernel>(kernel: K) -> K::Output {
     #[cfg(target_arch = "x86_64")]
-    let kernel = match if K::IS_WIDE { avx512::try_run(kernel) } else { Err(kernel) } {
-        Ok(output) => return output,
-        Err(kernel) => kernel,
-    };
+    if K::IS_WIDE
+        && let Some(proof) = HasAvx512::detect()
+    {
+        return avx512::run(proof, kernel);
+    }
     #[cfg(target_arch = "x86_64")]
-    let kernel = match avx2::try_run(kernel) {
-        Ok(output) => return output,
-        Err(kernel) => kernel,
-    };
+    if let Some(proof) = HasAvx2::detect() {
+        return avx2::run(proof, kernel);
+    }
     kernel.run::<plain::Plain<true>>()
 }
 
-/// Whether every instruction set that the processor has gives what the definition does.
+/// Returns true if every instruction set that the processor has gives the same output as the
+/// lane-by-lane definition.
 #[cfg(test)]
 pub fn twins_agree<K: Kernel + Copy>(
     kernel: K,
@@ -169,7 +207,8 @@ pub fn twins_agree<K: Kernel + Copy>(
     #[cfg(target_arch = "x86_64")]
     let outputs: Vec<_> = outputs
         .into_iter()
-        .chain([avx2::try_run(kernel), avx512::try_run(kernel)].into_iter().flatten())
+        .chain(HasAvx2::detect().map(|proof| avx2::run(proof, kernel)))
+        .chain(HasAvx512::detect().map(|proof| avx512::run(proof, kernel)))
         .collect();
     outputs.iter().all(|output| same(output, &outputs[0]))
 }
@@ -186,7 +225,8 @@ mod tests {
         type Output = (Vec<Lanes>, [i32; LANES], [usize; 3], [u8; LANES]);
 
         fn run<F: Floats>(self) -> Self::Output {
-            let (one, other) = (F::load(&self.0), F::load(&self.1));
+            let one = F::load(&self.0);
+            let other = F::load(&self.1);
             let results = [
                 one * other + one - F::splat(0.3),
                 one.exp2(),
@@ -213,6 +253,36 @@ mod tests {
                 F::Bytes::with_first(bytes, bytes[5]),
             )
         }
+    }
+
+    #[derive(Clone, Copy)]
+    struct CheckShorts;
+
+    impl Kernel for CheckShorts {
+        type Output = ();
+
+        fn run<F: Floats>(self) {
+            for seed in 0..2000u32 {
+                let number = |at: u32| ((seed * 17 + at).wrapping_mul(0x9E37_79B1) >> 16) as i16;
+                let numbers: ShortArray = std::array::from_fn(|at| number(at as u32));
+                let other = number(16);
+                let shorts = F::Shorts::load(&numbers);
+                let factor = other & i16::MAX;
+                let scaled = numbers.map(|number| {
+                    ((i32::from(number) * i32::from(factor) + (1 << 14)) >> 15) as i16
+                });
+                assert_eq!(shorts.scaled(factor).to_array(), scaled);
+                assert_eq!(
+                    shorts.count_above(other),
+                    numbers.iter().filter(|&&number| number > other).count()
+                );
+            }
+        }
+    }
+
+    #[test]
+    fn shorts_compute_what_is_defined_on_every_instruction_set() {
+        assert!(twins_agree(CheckShorts, PartialEq::eq));
     }
 
     proptest! {

@@ -1,10 +1,11 @@
 //! The vector operations for any processor: four lanes at a time, which SSE2 and NEON both have.
 
-use super::{Bytes, EXP_LIMIT, EXPONENT_UNIT, Floats, LANES, Lanes, ONE_BITS};
+use super::{Bytes, EXP_LIMIT, EXPONENT_UNIT, Floats, LANES, Lanes, ONE_BITS, ShortArray, Shorts};
 use bytemuck::cast;
-use wide::{f32x4, i16x8, i32x4, u8x16};
+use wide::{f32x4, i16x8, i16x16, i32x4, u8x16};
 
-/// The same for each quarter of a vector. A closure might not be inlined.
+/// Evaluates an expression for each quarter of a vector. It is a macro because a closure might not
+/// be inlined.
 macro_rules! each_quarter {
     (|$quarter:ident| $result:expr) => {
         [
@@ -21,6 +22,7 @@ macro_rules! each_quarter {
 }
 
 #[derive(Clone, Copy)]
+/// ShortArray floats in four registers. If `WIDE` is false, only the lower eight are kept.
 pub struct Plain<const WIDE: bool>([f32x4; 4]);
 
 impl<const WIDE: bool> Plain<WIDE> {
@@ -55,6 +57,7 @@ fn running_sums(quarter: f32x4) -> f32x4 {
 impl<const WIDE: bool> Floats for Plain<WIDE> {
     type Narrow = Plain<false>;
     type Bytes = Self;
+    type Shorts = PlainShorts;
 
     #[inline(always)]
     fn load(lanes: &Lanes) -> Self {
@@ -88,7 +91,8 @@ impl<const WIDE: bool> Floats for Plain<WIDE> {
     #[inline(always)]
     fn running_sums(self) -> Self {
         let [first, second, third, fourth] = each_quarter!(|at| running_sums(self.0[at]));
-        let (second, fourth) = (second + last(first), fourth + last(third));
+        let second = second + last(first);
+        let fourth = fourth + last(third);
         Self::new([first, second, third + last(second), fourth + last(second)])
     }
 
@@ -100,16 +104,19 @@ impl<const WIDE: bool> Floats for Plain<WIDE> {
         (first + third) + (second + fourth)
     }
 
-    /// Processors differ on the minimum of a NaN, but not on comparing one.
+    /// Compares and selects, because processors differ on the minimum of a NaN, but agree on how a
+    /// NaN compares.
     #[inline(always)]
     fn min(self, other: Self) -> Self {
-        let (one, other) = (self.0, other.0);
+        let one = self.0;
+        let other = other.0;
         Self::new(each_quarter!(|at| one[at].simd_lt(other[at]).select(one[at], other[at])))
     }
 
     #[inline(always)]
     fn max(self, other: Self) -> Self {
-        let (one, other) = (self.0, other.0);
+        let one = self.0;
+        let other = other.0;
         Self::new(each_quarter!(|at| one[at].simd_gt(other[at]).select(one[at], other[at])))
     }
 
@@ -154,26 +161,30 @@ impl<const WIDE: bool> Floats for Plain<WIDE> {
 
     #[inline(always)]
     fn add_to(self, lanes: &mut Lanes) {
-        let (sum, kept) =
-            ((Self::load(lanes) + self).lanes(), if WIDE { LANES } else { LANES / 2 });
+        let sum = (Self::load(lanes) + self).lanes();
+        let kept = if WIDE { LANES } else { LANES / 2 };
         lanes.0[..kept].copy_from_slice(&sum.0[..kept]);
     }
 }
 
-/// For each lane dropped, all ones in the lanes after it: for floats, and for bytes.
+/// The masks for pushing to the front, for floats and for bytes. Entry `dropped` has all ones in
+/// the lanes after that one, which do not move.
 static STAYS: [([u32; LANES], [u8; LANES]); LANES] = {
-    let (mut masks, mut cell) = ([([0; LANES], [0; LANES]); LANES], 0);
+    let mut masks = [([0; LANES], [0; LANES]); LANES];
+    let mut cell = 0;
     while cell < LANES * LANES {
-        let (dropped, lane) = (cell / LANES, cell % LANES);
+        let dropped = cell / LANES;
+        let lane = cell % LANES;
         if lane > dropped {
-            (masks[dropped].0[lane], masks[dropped].1[lane]) = (u32::MAX, u8::MAX);
+            masks[dropped].0[lane] = u32::MAX;
+            masks[dropped].1[lane] = u8::MAX;
         }
         cell += 1;
     }
     masks
 };
 
-/// `byte` in the first lane, and zeros after it.
+/// Returns a vector with `byte` in the first lane, and zeros after it.
 #[inline(always)]
 fn alone(byte: u8) -> u8x16 {
     cast(i32x4::from_array([i32::from(byte).to_le(), 0, 0, 0]))
@@ -202,7 +213,8 @@ impl<const WIDE: bool> Bytes for Plain<WIDE> {
         const PLACES: [[i16; 8]; 2] = [[15, 14, 13, 12, 11, 10, 9, 8], [7, 6, 5, 4, 3, 2, 1, 0]];
         let bytes = u8x16::from_array(*bytes);
         let halves = [i16x8::from_u8x16_low(bytes), i16x8::from_u8x16_high(bytes)];
-        // Each value goes above its place from the end, so that the first of equals is the largest.
+        // Each key holds a value above its lane's distance from the end. So among equal values, the
+        // first has the largest key.
         let keys = |half: usize| -> i16x8 {
             let kept = (i16x8::splat((skipped >> (8 * half)) as i16) & BITS).simd_eq(i16x8::ZERO);
             (halves[half] & kept) << 4 | i16x8::from_array(PLACES[half])
@@ -217,5 +229,45 @@ impl<const WIDE: bool> Bytes for Plain<WIDE> {
         *bytes = stays
             .select(u8x16::from_array(*bytes), u8x16::from_array(moved) | alone(first))
             .to_array();
+    }
+}
+
+#[derive(Clone, Copy)]
+pub struct PlainShorts(i16x16);
+
+impl Shorts for PlainShorts {
+    #[inline(always)]
+    fn load(numbers: &ShortArray) -> Self {
+        Self(cast(*numbers))
+    }
+
+    #[inline(always)]
+    fn store(self, numbers: &mut ShortArray) {
+        *numbers = cast(self.0);
+    }
+
+    #[inline(always)]
+    fn plus(self, other: Self) -> Self {
+        Self(self.0 + other.0)
+    }
+
+    #[inline(always)]
+    fn minus(self, other: Self) -> Self {
+        Self(self.0 - other.0)
+    }
+
+    #[inline(always)]
+    fn and(self, other: Self) -> Self {
+        Self(self.0 & other.0)
+    }
+
+    #[inline(always)]
+    fn scaled(self, factor: i16) -> Self {
+        Self(self.0.mul_scale_round(i16x16::splat(factor)))
+    }
+
+    #[inline(always)]
+    fn count_above(self, bound: i16) -> usize {
+        self.0.simd_gt(i16x16::splat(bound)).to_bitmask().count_ones() as usize
     }
 }

@@ -1,8 +1,8 @@
 //! Decodes the parts of a sorted block side by side.
 //!
-//! Each step of a part waits for the one before, which leaves most of the processor idle. So all parts
-//! go through one stage before the next, and their chains overlap. The stages are short, as a processor
-//! looks only so far ahead.
+//! Each step in decoding a part waits for the one before, which leaves most of the processor idle.
+//! So all parts go through one stage before any starts the next, and the processor overlaps their
+//! work. The stages are short, because a processor looks only a limited way ahead.
 
 use super::history::History;
 use super::terms::Terms;
@@ -20,11 +20,11 @@ struct Decoder<'a> {
     history: History,
     batch: [Run; BATCH],
     terms: Box<Terms>,
-    /// Of the symbol that comes next.
+    /// The weights for the symbol that is decoded next.
     weights: Weights,
     codes: RangeDecoder<'a>,
     far: ByteTables,
-    /// What is still to be filled.
+    /// The end of the part, which is still to be filled.
     rest: &'a mut [u8],
 }
 
@@ -42,13 +42,13 @@ impl<'a> Decoder<'a> {
     }
 }
 
-/// Decodes the run at this place in each one's batch. Gives their length together.
+/// Decodes one run for each decoder, into index `place` of its batch. Returns their total length.
 #[inline(always)]
 fn next_runs<F: Floats>(decoders: &mut [Decoder], place: usize) -> Result<usize> {
     for Decoder { history, batch, terms, weights, .. } in &mut *decoders {
         let run = &mut batch[place];
-        run.rank_clues = history.rank_clues::<F>();
-        *weights = Weights::new::<F>(terms.rank_scores(&run.rank_clues));
+        run.rank_features = history.rank_features::<F>();
+        *weights = Weights::new::<F>(terms.rank_scores(&run.rank_features));
     }
     for Decoder { batch, weights, .. } in &mut *decoders {
         batch[place].rank_odds = weights.odds::<F>();
@@ -56,10 +56,10 @@ fn next_runs<F: Floats>(decoders: &mut [Decoder], place: usize) -> Result<usize>
     for Decoder { history, batch, codes, far, .. } in &mut *decoders {
         let run = &mut batch[place];
         run.rank = run.code_rank(codes, far);
-        run.length_clues = history.length_clues(run.rank);
+        run.length_features = history.length_features(run.rank);
     }
     for Decoder { batch, terms, weights, .. } in &mut *decoders {
-        *weights = Weights::new::<F>(terms.length_scores(&batch[place].length_clues));
+        *weights = Weights::new::<F>(terms.length_scores(&batch[place].length_features));
     }
     for Decoder { batch, weights, .. } in &mut *decoders {
         batch[place].length_odds = weights.odds::<F>();
@@ -70,14 +70,15 @@ fn next_runs<F: Floats>(decoders: &mut [Decoder], place: usize) -> Result<usize>
     let mut len = 0;
     for Decoder { history, batch, codes, rest, .. } in decoders {
         let run = &batch[place];
-        history.remember::<F>(run.rank, &run.length_clues, run.length);
+        history.remember::<F>(run.rank, &run.length_features, run.length);
         ensure(!codes.has_overrun(), "a run lies outside its block")?;
-        write_run(rest, run.length_clues.byte, run.length.value)?;
+        write_run(rest, run.length_features.byte, run.length.value)?;
         len += run.length.value;
     }
     Ok(len)
 }
 
+/// Removes the decoders whose part is complete, and checks that their codes end there.
 fn retire_full(decoders: &mut Vec<Decoder>) -> Result<()> {
     decoders
         .extract_if(.., |decoder| decoder.rest.is_empty())
@@ -93,7 +94,8 @@ impl Kernel for Decode<'_, '_> {
     fn run<F: Floats>(self) -> Result<()> {
         let len = self.0.iter().map(|part| part.sorted.len()).sum();
         let mut decoders: Vec<_> = self.0.iter_mut().map(Decoder::new).collect();
-        let (mut count, mut done) = (0, 0);
+        let mut count = 0;
+        let mut done = 0;
         for stretch in stretches(len) {
             while done < stretch.end {
                 if decoders.iter().any(|decoder| decoder.rest.is_empty()) {

@@ -1,11 +1,12 @@
 //! The strong coder of a sorted block: each run is its byte's move-to-front rank, then its length.
 //!
-//! Both start with one of sixteen symbols, and all sixteen are scored at once, a vector lane each
-//! (see [`Odds`]). The [`history`] gives the clues, and the [`terms`] turn clues into scores.
+//! The code of each starts with one of sixteen symbols. All sixteen are scored at once, one in each
+//! vector lane (see [`Odds`]). The [`history`] provides features, and the learned [`terms`] turn
+//! those into scores.
 //!
-//! From clues to a code to what is learned is one long chain of dependent steps. So the terms learn
-//! only after each [`BATCH`] of runs. Within a batch the encoder's chains are then independent, and
-//! it takes all of them through one stage before the next.
+//! Computing features, coding a symbol and learning from it form one long chain of dependent steps.
+//! So the terms learn only after each [`BATCH`] of runs. The runs within a batch are then
+//! independent, and the encoder takes all of them through one stage before the next.
 
 mod decode;
 mod history;
@@ -21,20 +22,21 @@ use crate::entropy::range::RangeEncoder;
 use crate::error::Result;
 use crate::machine::vector::{Floats, Kernel, dispatch};
 use crate::progress::stretches;
-use history::{History, LengthClues, RankClues};
+use history::{History, LengthFeatures, RankFeatures};
 use run::{Coded, FAR, LENGTH_BASES, LENGTH_BITS, LONGEST_RUN};
 use terms::Terms;
 
-/// At 16 the encoder is no faster, and text comes out 0.04% larger.
+/// The terms learn after this many runs. At 16 the encoder is no faster, and text comes out 0.04%
+/// larger.
 const BATCH: usize = 8;
 
-/// A run, with what was known before each of its parts and the odds that they were given.
+/// A run's rank and length, each with the features and the odds that it was coded with.
 #[derive(Clone, Copy, Default)]
 struct Run {
-    rank_clues: RankClues,
+    rank_features: RankFeatures,
     rank_odds: Odds,
     rank: Coded,
-    length_clues: LengthClues,
+    length_features: LengthFeatures,
     length_odds: Odds,
     length: Coded,
 }
@@ -51,8 +53,9 @@ impl Run {
     #[inline(always)]
     fn code_length<D: Direction>(&self, direction: &mut D) -> Coded {
         let symbol = self.length_odds.code(direction, self.length.symbol);
-        let (mut value, bits) = (LENGTH_BASES[symbol], LENGTH_BITS[symbol]);
-        // No bits change nothing, and cost an encoder less than a mispredicted branch.
+        let mut value = LENGTH_BASES[symbol];
+        let bits = LENGTH_BITS[symbol];
+        // Coding zero bits has no effect, and costs the encoder less than a mispredicted branch.
         if D::ENCODES || bits > 0 {
             value += direction.raw(bits, self.length.value.wrapping_sub(value) as u32) as usize;
         }
@@ -63,14 +66,14 @@ impl Run {
 #[inline(always)]
 fn learn<F: Floats>(terms: &mut Terms, batch: &[Run; BATCH]) {
     for run in batch {
-        terms.learn_rank(&run.rank_clues, run.rank_odds.error::<F>(run.rank.symbol));
-        terms.learn_length(&run.length_clues, run.length_odds.error::<F>(run.length.symbol));
+        terms.learn_rank(&run.rank_features, run.rank_odds.error::<F>(run.rank.symbol));
+        terms.learn_length(&run.length_features, run.length_odds.error::<F>(run.length.symbol));
     }
     terms.end_batch();
 }
 
-/// Fills `batch` with the first runs of `bytes` and their clues. Gives how many there are, and
-/// their length.
+/// Fills `batch` with the first runs of `bytes` and their features. Returns how many runs there
+/// are, and their total length.
 #[inline(always)]
 fn find_runs<F: Floats>(
     bytes: &[u8],
@@ -82,9 +85,11 @@ fn find_runs<F: Floats>(
         let Some(&byte) = bytes.get(position) else { return (count, position) };
         let rank = Coded::rank(history.order.rank_of::<F>(byte));
         let length = Coded::length(run_len(&bytes[position..]).min(LONGEST_RUN));
-        (run.rank_clues, run.rank) = (history.rank_clues::<F>(), rank);
-        (run.length_clues, run.length) = (history.length_clues(rank), length);
-        history.remember::<F>(rank, &run.length_clues, length);
+        run.rank_features = history.rank_features::<F>();
+        run.rank = rank;
+        run.length_features = history.length_features(rank);
+        run.length = length;
+        history.remember::<F>(rank, &run.length_features, length);
         position += length.value;
     }
     (BATCH, position)
@@ -99,9 +104,12 @@ impl Kernel for Encode<'_> {
     #[inline(always)]
     fn run<F: Floats>(self) -> Vec<u8> {
         let Encode(bytes) = self;
-        let (mut history, mut terms) = (History::new(), Terms::new());
-        let (mut encoder, mut far) = (RangeEncoder::default(), ByteTables::default());
-        let (mut batch, mut position) = ([Run::default(); BATCH], 0);
+        let mut history = History::new();
+        let mut terms = Terms::new();
+        let mut encoder = RangeEncoder::default();
+        let mut far = ByteTables::default();
+        let mut batch = [Run::default(); BATCH];
+        let mut position = 0;
         let mut weights = [[Weights::default(); 2]; BATCH];
         for stretch in stretches(bytes.len()) {
             while position < stretch.end {
@@ -109,12 +117,13 @@ impl Kernel for Encode<'_> {
                 position += len;
                 for (run, weights) in batch.iter().zip(&mut weights) {
                     *weights = [
-                        Weights::new::<F>(terms.rank_scores(&run.rank_clues)),
-                        Weights::new::<F>(terms.length_scores(&run.length_clues)),
+                        Weights::new::<F>(terms.rank_scores(&run.rank_features)),
+                        Weights::new::<F>(terms.length_scores(&run.length_features)),
                     ];
                 }
                 for (run, [rank, length]) in batch.iter_mut().zip(&weights) {
-                    (run.rank_odds, run.length_odds) = (rank.odds::<F>(), length.odds::<F>());
+                    run.rank_odds = rank.odds::<F>();
+                    run.length_odds = length.odds::<F>();
                 }
                 for run in &batch[..count] {
                     run.code_rank(&mut encoder, &mut far);

@@ -1,4 +1,4 @@
-//! A run, and the two symbols that start the codes of its rank and its length.
+//! Maps a run's rank and its length to the symbols that start their codes.
 
 use crate::machine::vector::LANES;
 
@@ -13,7 +13,8 @@ pub const LENGTH_BITS: [u32; LANES] = [0, 0, 0, 0, 0, 1, 2, 2, 3, 4, 5, 6, 7, 9,
 pub const LONGEST_RUN: usize = LENGTH_BASES[FAR] + (1 << LENGTH_BITS[FAR]) - 1;
 
 static LENGTH_SYMBOLS: [u8; LENGTH_BASES[FAR] + 1] = {
-    let (mut symbols, mut len) = ([0; LENGTH_BASES[FAR] + 1], 2);
+    let mut symbols = [0; LENGTH_BASES[FAR] + 1];
+    let mut len = 2;
     while len < symbols.len() {
         let before = symbols[len - 1];
         symbols[len] = before + (LENGTH_BASES[before as usize + 1] == len) as u8;
@@ -30,7 +31,8 @@ pub struct Coded {
 }
 
 impl Coded {
-    /// Rank 0 counts as far. Only the first run has it, and the later parts of a very long one.
+    /// Rank 0 is coded with the far symbol, because it is rare. Only the first run can have it, and
+    /// the later parts of a very long run.
     #[inline(always)]
     pub fn rank(value: usize) -> Self {
         Self { value, symbol: value.wrapping_sub(1).min(FAR) }

@@ -1,7 +1,7 @@
 //! Gathers the sequences of a section, and writes its [streams](super::section).
 //!
-//! A parser's branches are mispredicted all the time, so little is done among them: no buffer grows, and
-//! the distances are coded afterwards, in a loop without branches.
+//! A parser's branches are often mispredicted, so as little as possible is done between them. No
+//! buffer grows, and the distances are coded afterwards, in a loop without branches.
 
 use super::section::{LITERAL_COPY, LONG_MATCH, Latest, MANY_LITERALS, REPEATS, SECTION, SHORTEST};
 use crate::entropy::bits::BitWriter;
@@ -16,17 +16,19 @@ use std::ops::Range;
 const MOST_SEQUENCES: usize = SECTION / SHORTEST;
 /// Costs are in eighths of a bit.
 const BIT: u32 = 8;
-/// What a match costs besides the bits of its distance. A bit more makes text larger, and a bit less, decimals.
+/// The estimated cost of a match, apart from the bits of its distance. One bit more makes text
+/// larger, and one bit less makes decimal numbers larger.
 const MATCH_COST: u32 = 12 * BIT;
 const FIRST_LITERAL_COST: u32 = 5 * BIT;
-/// A parser may see only 25 bytes of a long match. At this cost they pay at any distance.
+/// A literal is never estimated to cost less than this. A parser may see only 25 bytes of a long
+/// match, and at this cost 25 bytes pay for a match at any distance.
 const LEAST_LITERAL_COST: u32 = 3 * BIT / 2;
 
 #[derive(Zeroable)]
 struct Buffers {
     literals: [u8; SECTION + LITERAL_COPY],
     tokens: [u8; MOST_SEQUENCES],
-    /// Each byte stands for at least seven of the section.
+    /// This is large enough, because each overflow byte stands for at least seven bytes of input.
     overflow: [u8; MOST_SEQUENCES],
     distances: [u32; MOST_SEQUENCES],
     slots: [u8; MOST_SEQUENCES],
@@ -37,9 +39,9 @@ pub struct Gatherer {
     literals: usize,
     sequences: usize,
     overflow: usize,
-    /// As they were before this section.
+    /// The latest distances, as they were at the start of this section.
     latest: Latest,
-    /// The mean of the section before.
+    /// The mean cost of a literal in the previous section.
     literal_cost: u32,
 }
 
@@ -56,24 +58,26 @@ impl Gatherer {
         }
     }
 
-    /// Before the first sequence of a section.
+    /// Returns the distance that was the latest at the start of this section.
     pub fn latest_distance(&self) -> usize {
         self.latest.0[0]
     }
 
-    /// Whether a match at a new distance is likely to cost no more than its bytes would as literals.
+    /// Whether a match at a new distance is likely to cost no more than its bytes would as
+    /// literals.
     #[inline(always)]
     pub fn would_pay(&self, len: u32, distance: u32) -> bool {
         len * self.literal_cost >= MATCH_COST + BIT * (distance | 1).ilog2()
     }
 
-    /// Adds how far `value` is past `limit`, if it reaches that.
+    /// If `value` is at least `limit`, appends the excess to the overflow stream as a varint.
     #[inline(always)]
     fn push_overflow(&mut self, value: usize, limit: usize) {
         let mut more = value.saturating_sub(limit);
         while more >= 0x80 {
             self.buffers.overflow[self.overflow % MOST_SEQUENCES] = more as u8 | 0x80;
-            (self.overflow, more) = (self.overflow + 1, more >> 7);
+            self.overflow += 1;
+            more >>= 7;
         }
         self.buffers.overflow[self.overflow % MOST_SEQUENCES] = more as u8;
         self.overflow += usize::from(value >= limit);
@@ -82,7 +86,8 @@ impl Gatherer {
     /// Adds the `literals` of `block`, and the match after them.
     #[inline(always)]
     pub fn push(&mut self, block: &[u8], literals: Range<usize>, found: Match) {
-        let (count, beyond) = (literals.end - literals.start, found.len - SHORTEST);
+        let count = literals.end - literals.start;
+        let beyond = found.len - SHORTEST;
         let room = &mut self.buffers.literals[self.literals % SECTION..];
         match block[literals.start..].first_chunk::<LITERAL_COPY>() {
             Some(&bytes) if count <= LITERAL_COPY => *room.first_chunk_mut().unwrap() = bytes,
@@ -91,16 +96,18 @@ impl Gatherer {
         let index = self.sequences % MOST_SEQUENCES;
         self.buffers.tokens[index] = (count.min(MANY_LITERALS) << 5 | beyond.min(LONG_MATCH)) as u8;
         self.buffers.distances[index] = found.distance as u32;
-        (self.literals, self.sequences) = (self.literals + count, self.sequences + 1);
+        self.literals += count;
+        self.sequences += 1;
         self.push_overflow(count, MANY_LITERALS);
         self.push_overflow(beyond, LONG_MATCH);
     }
 
-    /// Fills in the slots, and gives the extra bits.
+    /// Fills in the slot of each distance, and returns the stream of extra bits.
     #[inline(always)]
     fn code_distances(&mut self) -> Vec<u8> {
         let Buffers { distances, slots, .. } = &mut *self.buffers;
-        let (mut extra, mut latest) = (BitWriter::with_capacity(3 * self.sequences), self.latest);
+        let mut extra = BitWriter::with_capacity(3 * self.sequences);
+        let mut latest = self.latest;
         for (&distance, stored) in distances[..self.sequences].iter().zip(slots) {
             let biased = distance + 3;
             let bits = (biased | 4).ilog2() - 2;
@@ -138,6 +145,8 @@ impl Gatherer {
         let cost = (8 * BIT * literal_bytes).checked_div(streams[0].len() as u32);
         self.literal_cost = cost.unwrap_or(FIRST_LITERAL_COST).clamp(LEAST_LITERAL_COST, 8 * BIT);
         put_counted(out, &extra);
-        (self.literals, self.sequences, self.overflow) = (0, 0, 0);
+        self.literals = 0;
+        self.sequences = 0;
+        self.overflow = 0;
     }
 }

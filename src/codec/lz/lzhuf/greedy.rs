@@ -1,14 +1,16 @@
-//! Chooses matches for the lowest efforts. Nothing here is part of the format.
+//! The greedy parser, which chooses matches for the lowest efforts. It is not part of the format.
 //!
-//! Whether a position has a match is a toss-up, and a mispredicted branch costs as much as several
-//! lookups. So a few positions are looked up together, and one branch asks if any of them was seen before.
+//! Whether a position has a match is unpredictable, and a mispredicted branch costs as much as
+//! several lookups. So a *batch* of positions is looked up together, and one branch asks whether
+//! any of them was seen before.
 //!
-//! - A table keeps only the latest position for each hash, with a tag that rules out most strangers
-//!   without a trip into the text.
+//! - A table keeps only the latest position for each hash. A tag rules out most other strings with
+//!   that hash, without reading the text.
 //! - One vector comparison gives both ends of most matches.
 //! - The latest distance is tried too: in records a match often goes on after a change.
 //! - With a second table, of longer strings, a long match is not hidden by a later short one.
-//! - Short strings recur by chance, digits above all. Their matches must cost less than their bytes would.
+//! - Short strings, above all digits, recur by chance. So a short match is taken only if it costs
+//!   less than its bytes would as literals.
 
 use super::gather::Gatherer;
 use super::section::SHORTEST;
@@ -21,10 +23,12 @@ use wide::u8x32;
 const STRIDE_GROWTH: u32 = 64;
 /// Positions that are looked up together.
 const BATCH: u32 = 4;
-/// A view has so many bytes, of which these lie before the batch.
+/// A *view* is the window of text that one vector comparison covers. It has this many bytes.
 const VIEW: u32 = 32;
+/// This many bytes of a view lie before its batch, so that a match can be extended backward.
 const BEHIND: u32 = 4;
-/// A *hit* is a distance, and above it a place in the batch. From here up it is a miss.
+/// A lookup returns a *hit*: a distance in the low bits, and a place in the batch above it. A value
+/// of `MISS` or more means that nothing was found.
 const MISS: u32 = BATCH << WINDOW_BITS;
 /// The latest distance costs so few bits that it wins even if its match is this much shorter.
 const REPEAT_BONUS: u32 = 2;
@@ -36,7 +40,7 @@ fn view(text: &[u8], start: u32) -> Option<&View> {
     text.get(start as usize..start as usize + VIEW as usize)?.try_into().ok()
 }
 
-/// The latest position of each string of `LEN` bytes, as far as `SLOTS` can tell them apart.
+/// A hash table of `SLOTS` entries, with the latest position of each string of `LEN` bytes.
 pub struct Table<const LEN: u32, const SLOTS: usize>(Box<[u32; SLOTS]>);
 
 impl<const LEN: u32, const SLOTS: usize> Default for Table<LEN, SLOTS> {
@@ -46,8 +50,9 @@ impl<const LEN: u32, const SLOTS: usize> Default for Table<LEN, SLOTS> {
 }
 
 impl<const LEN: u32, const SLOTS: usize> Table<LEN, SLOTS> {
-    /// Notes the string `at` bytes into a view from `start`. An entry is a tag plus a position, so the
-    /// difference from the one before is their distance if the tags are equal, and else a [`MISS`].
+    /// Inserts the string that lies `at` bytes into `view`, which begins at `start`. Returns the
+    /// new entry minus the old one. An entry is a tag plus a position, so that difference is their
+    /// distance if the tags are equal, and otherwise a [`MISS`].
     #[inline(always)]
     fn note(&mut self, view: &View, start: u32, at: u32) -> u32 {
         let word = u64::from_le_bytes(*view[at as usize..].first_chunk().expect("a view is long"));
@@ -59,15 +64,15 @@ impl<const LEN: u32, const SLOTS: usize> Table<LEN, SLOTS> {
     }
 }
 
-/// What an effort remembers of the text.
+/// The hash tables that one effort uses.
 pub trait Tables: Default {
-    /// Whether it finds matches that are too short to be sure of paying.
+    /// True if the tables find matches that may be too short to pay, so each must be checked.
     const HAS_SHORT_MATCHES: bool;
 
-    /// Notes the batch of a view from `start`, and gives its first hit.
+    /// Inserts the batch of `view`, which begins at `start`, and returns its first hit.
     fn look_up(&mut self, view: &View, start: u32) -> u32;
 
-    /// Notes some of the bytes before the batch, where a match has ended.
+    /// Inserts some of the positions before the batch, which the match that just ended has skipped.
     fn catch_up(&mut self, view: &View, start: u32);
 }
 
@@ -89,7 +94,7 @@ impl<const LEN: u32, const SLOTS: usize> Tables for Table<LEN, SLOTS> {
     }
 }
 
-/// Half the slots make text 4% larger, and twice as many make it slower.
+/// With half the slots, text comes out 4% larger. With twice as many, parsing is slower.
 pub type OneTable = Table<7, { 1 << 15 }>;
 
 #[derive(Default)]
@@ -103,7 +108,8 @@ impl Tables for TwoTables {
 
     #[inline(always)]
     fn look_up(&mut self, view: &View, start: u32) -> u32 {
-        let (short, long) = (self.short.look_up(view, start), self.long.look_up(view, start));
+        let short = self.short.look_up(view, start);
+        let long = self.long.look_up(view, start);
         select_unpredictable(long < MISS, long, short)
     }
 
@@ -116,7 +122,7 @@ impl Tables for TwoTables {
     }
 }
 
-/// A view compared with an earlier one.
+/// The result of comparing a view with the view `distance` bytes earlier.
 #[derive(Clone, Copy)]
 struct Candidate {
     distance: u32,
@@ -132,21 +138,21 @@ impl Candidate {
         Self { distance, equal: other.map_or(0, |other| compare(other).to_bitmask()) }
     }
 
-    /// A bit for each place in the batch, or just after it, from which four bytes are equal.
+    /// Returns a bit for each place in the batch, or just after it, where four equal bytes start.
     #[inline(always)]
     fn starts(self) -> u32 {
         let pairs = self.equal & self.equal >> 1;
         pairs & pairs >> 2 & ((2 << BATCH) - 1) << BEHIND
     }
 
-    /// Where in the view the equal bytes from `at` end.
+    /// Returns where in the view the run of equal bytes from `at` ends.
     #[inline(always)]
     fn end(self, at: u32) -> u32 {
         (self.equal | ((1 << at) - 1)).trailing_ones()
     }
 }
 
-/// Gives where the literals after the last match start.
+/// Parses `section` into `out`. Returns where the literals after the last match start.
 #[inline(always)]
 pub fn parse<T: Tables>(
     tables: &mut T,
@@ -155,8 +161,10 @@ pub fn parse<T: Tables>(
     window: usize,
     out: &mut Gatherer,
 ) -> usize {
-    let (text, mut literals) = (&block[..section.end], section.start as u32);
-    let (mut start, mut latest) = (literals.saturating_sub(BEHIND), out.latest_distance() as u32);
+    let text = &block[..section.end];
+    let mut literals = section.start as u32;
+    let mut start = literals.saturating_sub(BEHIND);
+    let mut latest = out.latest_distance() as u32;
     while let Some(own) = view(text, start) {
         let hit = tables.look_up(own, start);
         let again = Candidate::new(own, text, start, latest);
@@ -175,8 +183,8 @@ pub fn parse<T: Tables>(
 
         let mut end = start + in_view;
         let len = (equal << (VIEW - in_view)).leading_ones().min(end - literals);
-        let is_dear = T::HAS_SHORT_MATCHES & !repeats & !out.would_pay(len, distance);
-        if is_dear || len < SHORTEST as u32 || distance.wrapping_sub(1) >= window as u32 - 1 {
+        let is_too_costly = T::HAS_SHORT_MATCHES & !repeats & !out.would_pay(len, distance);
+        if is_too_costly || len < SHORTEST as u32 || distance.wrapping_sub(1) >= window as u32 - 1 {
             start += BATCH;
             continue;
         }
@@ -186,7 +194,9 @@ pub fn parse<T: Tables>(
         }
         let found = Match { len: end as usize - begin, distance: distance as usize };
         out.push(text, literals as usize..begin, found);
-        (literals, start, latest) = (end, end - BEHIND, distance);
+        literals = end;
+        start = end - BEHIND;
+        latest = distance;
         if let Some(own) = view(text, start) {
             tables.catch_up(own, start);
         }

@@ -1,8 +1,8 @@
-//! Chooses matches for the higher efforts. Nothing here is part of the format.
+//! The lazy parser, which chooses matches for the higher efforts. It is not part of the format.
 //!
 //! - *Lazy matching*: a short match is put off if the next position has a better one.
 //! - The latest distance is tried too, since it costs almost no bits.
-//! - Only the ends of a long match are remembered, and a stretch without matches is crossed in
+//! - Only the ends of a long match are remembered, and text without matches is crossed in
 //!   longer strides.
 
 use super::gather::Gatherer;
@@ -10,14 +10,16 @@ use super::section::SHORTEST;
 use crate::model::match_finder::{Match, MatchFinder, common_len};
 use std::ops::Range;
 
-/// The stride grows by one for each this many literals in a row. With no limit it would pass the
-/// scattered short matches of a photo, which can be a tenth of it.
+/// The stride grows by one for each this many literals in a row.
 const STRIDE_GROWTH: usize = 256;
+/// Without this limit the stride would jump over the scattered short matches in a photo, which can
+/// make up a tenth of it.
 const LONGEST_STRIDE: usize = 8;
 /// A match's worth is counted in bits: about this many for each byte it covers.
 const BITS_PER_BYTE: isize = 4;
-/// What a match must gain to be worth its token, or to be worth one more literal first.
+/// A match must be worth this many bits to pay for its token.
 const MIN_WORTH: isize = 3;
+/// A match at the next position must be worth this much more, to pay for the extra literal.
 const DELAY_COST: isize = 3;
 
 #[inline(always)]
@@ -25,12 +27,13 @@ fn worth(found: Match) -> isize {
     BITS_PER_BYTE * found.len as isize - (found.distance | 1).ilog2() as isize
 }
 
-/// The best match at `position` that ends by `end`, and its worth.
+/// Returns the best match at `position` that ends by `end`, and its worth.
 #[inline(always)]
 fn best_match<const WAYS: usize>(
     finder: &mut MatchFinder<WAYS>,
     block: &[u8],
-    (position, end): (usize, usize),
+    position: usize,
+    end: usize,
     latest: usize,
 ) -> (Match, isize) {
     finder.prefetch(position + 1);
@@ -46,7 +49,7 @@ fn best_match<const WAYS: usize>(
     (found, if found.len >= SHORTEST { worth(found) } else { 0 })
 }
 
-/// Gives where the literals after the last match start.
+/// Parses the range into `encoder`. Returns where the literals after the last match start.
 #[inline(always)]
 pub fn parse<const WAYS: usize>(
     finder: &mut MatchFinder<WAYS>,
@@ -55,22 +58,25 @@ pub fn parse<const WAYS: usize>(
     good_enough: usize,
     encoder: &mut Gatherer,
 ) -> usize {
-    let (mut literals, mut position) = (start, start);
+    let mut literals = start;
+    let mut position = start;
     let mut latest = encoder.latest_distance();
     while position + SHORTEST < end {
-        let (mut found, mut found_worth) = best_match(finder, block, (position, end), latest);
+        let (mut found, mut found_worth) = best_match(finder, block, position, end, latest);
         if found_worth < MIN_WORTH {
             position += LONGEST_STRIDE.min(1 + (position - literals) / STRIDE_GROWTH);
             continue;
         }
         let mut noted = position + 1;
         while found.len < good_enough && noted + SHORTEST < end {
-            let (next, next_worth) = best_match(finder, block, (noted, end), latest);
+            let (next, next_worth) = best_match(finder, block, noted, end, latest);
             noted += 1;
             if next_worth <= found_worth + DELAY_COST {
                 break;
             }
-            (position, found, found_worth) = (position + 1, next, next_worth);
+            position += 1;
+            found = next;
+            found_worth = next_worth;
         }
         let match_end = position + found.len;
         finder.prefetch(match_end);
@@ -81,7 +87,7 @@ pub fn parse<const WAYS: usize>(
             found.len += 1;
         }
         encoder.push(block, literals..position, found);
-        // More ways can afford to remember more of a match.
+        // Larger buckets can afford to hold more of the positions inside a match.
         let head_end = match_end.min(noted + WAYS * WAYS.div_ceil(4));
         for inside in noted..head_end {
             finder.insert(inside);
@@ -89,7 +95,9 @@ pub fn parse<const WAYS: usize>(
         for inside in head_end.max(match_end - WAYS.min(2))..match_end {
             finder.insert(inside);
         }
-        (literals, position, latest) = (match_end, match_end, found.distance);
+        literals = match_end;
+        position = match_end;
+        latest = found.distance;
     }
     literals
 }

@@ -31,11 +31,25 @@ pub const KNOBS: &[Knob] = &[
     window("16M"),
 ];
 
-/// For each effort from 3: positions remembered, bytes hashed, and the length from which a match is
-/// taken without a look at the next position. At effort 3 the table fits a core's own cache.
-const LAZY_EFFORTS: [(usize, usize, usize); 5] =
-    [(1 << 17, 6, 10), (1 << 18, 5, 24), (1 << 20, 5, 48), (1 << 21, 5, 96), (1 << 22, 5, 256)];
-/// What the buffers of a section and the tables of a greedy search take.
+/// The settings of the lazy parser at one effort.
+struct LazyEffort {
+    /// How many positions the match finder remembers.
+    capacity: usize,
+    /// How many bytes the match finder hashes.
+    hashed_len: usize,
+    /// A match of this length is taken without a look at the next position.
+    good_enough: usize,
+}
+
+/// The settings for efforts 3 to 7. At effort 3 the table fits a core's own cache.
+const LAZY_EFFORTS: [LazyEffort; 5] = [
+    LazyEffort { capacity: 1 << 17, hashed_len: 6, good_enough: 10 },
+    LazyEffort { capacity: 1 << 18, hashed_len: 5, good_enough: 24 },
+    LazyEffort { capacity: 1 << 20, hashed_len: 5, good_enough: 48 },
+    LazyEffort { capacity: 1 << 21, hashed_len: 5, good_enough: 96 },
+    LazyEffort { capacity: 1 << 22, hashed_len: 5, good_enough: 256 },
+];
+/// The bytes that a section's buffers and the greedy parser's tables take.
 const FIXED_MEMORY: usize = 3 << 19;
 
 struct LzHuf {
@@ -47,10 +61,12 @@ pub fn build(settings: &Settings) -> impl Codec + use<> {
     LzHuf { effort: settings.get("effort"), window: settings.get("window") }
 }
 
-/// `parse` gathers the sequences of a section, and gives where the literals after them start.
+/// Encodes `block` a section at a time. `parse` gathers the sequences of a section, and returns
+/// where the literals after them start.
 #[inline(always)]
 fn encode(block: &[u8], mut parse: impl FnMut(Range<usize>, &mut Gatherer) -> usize) -> Vec<u8> {
-    let (mut gatherer, mut payload) = (Gatherer::new(), Vec::with_capacity(block.len() / 2));
+    let mut gatherer = Gatherer::new();
+    let mut payload = Vec::with_capacity(block.len() / 2);
     for start in (0..block.len()).step_by(SECTION) {
         let end = block.len().min(start + SECTION);
         let rest = parse(start..end, &mut gatherer);
@@ -62,6 +78,7 @@ fn encode(block: &[u8], mut parse: impl FnMut(Range<usize>, &mut Gatherer) -> us
     payload
 }
 
+/// Returns true if a sample of `block` has enough pairs of zero bytes to suggest binary data.
 fn has_zero_pairs(block: &[u8]) -> bool {
     const LOOKS: usize = 2048;
     let pairs = block.array_windows().step_by((block.len() / LOOKS) | 1);
@@ -80,8 +97,9 @@ impl LzHuf {
     }
 
     fn lazily<const WAYS: usize>(&self, block: &[u8]) -> Vec<u8> {
-        let (capacity, hashed_len, good_enough) = LAZY_EFFORTS[self.effort - 3];
-        // Binary data is made of words of four bytes, and its literals are dear.
+        let LazyEffort { capacity, hashed_len, good_enough } = LAZY_EFFORTS[self.effort - 3];
+        // Binary data is made of four-byte words, and its literals are costly, so short matches
+        // pay.
         let hashed_len = if WAYS >= 16 && has_zero_pairs(block) { 4 } else { hashed_len };
         let mut finder = MatchFinder::<WAYS>::new(block, hashed_len, self.window, capacity);
         encode(block, |section, out| {
@@ -107,12 +125,13 @@ impl Codec for LzHuf {
     }
 
     fn decode(&self, payload: &[u8], len: usize) -> Result<Vec<u8>> {
-        let (mut reader, mut block) =
-            (ByteReader::new(payload), memory::reserved(len + COPY_SLACK));
+        let mut reader = ByteReader::new(payload);
+        let mut block = memory::reserved(len + COPY_SLACK);
         let mut decoder = SectionDecoder::default();
         for start in (0..len).step_by(SECTION) {
             let end = len.min(start + SECTION);
-            // Cleared only now, it is still in the cache when it is filled.
+            // The block grows a section at a time, so the zeroed bytes are still in the cache when
+            // they are overwritten.
             block.resize(end + COPY_SLACK, 0);
             accelerated(
                 #[inline(always)]
@@ -128,7 +147,7 @@ impl Codec for LzHuf {
     }
 
     fn memory(&self, len: usize) -> usize {
-        let capacity = self.effort.checked_sub(3).map_or(0, |lazy| LAZY_EFFORTS[lazy].0);
+        let capacity = self.effort.checked_sub(3).map_or(0, |lazy| LAZY_EFFORTS[lazy].capacity);
         FIXED_MEMORY + 4 * capacity.min(2 * len) + 8 * len.min(SECTION)
     }
 

@@ -1,12 +1,12 @@
-//! The streams of one section of a block.
+//! One section of a block is stored as five streams. This module describes and decodes them.
 //!
 //! | stream | for each sequence |
 //! |---|---|
 //! | literals | its literal bytes; at the end, those after the last match |
-//! | tokens | its number of literals in 3 bits and its match length in 5; all ones means more |
-//! | overflow | that more, as a varint |
+//! | tokens | its literal count in 3 bits and its match length in 5; all ones means it overflows |
+//! | overflow | the excess of each count or length that overflows, as a varint |
 //! | slots | which of the three latest distances it repeats, or its distance's top three bits |
-//! | extra | the distance's other bits, which are too even to be worth a code |
+//! | extra | the distance's other bits, which are too random to be worth a code |
 
 use crate::entropy::bits::BitReader;
 use crate::entropy::bytes::ByteReader;
@@ -15,9 +15,10 @@ use crate::error::{OrDamaged, Result, ensure};
 use crate::model::match_finder::{COPY_SLACK, Match, copy_match};
 use std::hint::select_unpredictable;
 
-/// Original bytes under one set of codes.
+/// Each section of this many input bytes has its own Huffman codes.
 pub const SECTION: usize = 128 << 10;
 pub const SHORTEST: usize = 4;
+/// A token's literal count overflows at this value, and its match length at `LONG_MATCH`.
 pub const MANY_LITERALS: usize = 7;
 pub const LONG_MATCH: usize = 31;
 /// Slots below this repeat a distance.
@@ -61,7 +62,7 @@ static SLOTS: [(u32, u8); 256] = {
 
 #[derive(Default)]
 pub struct SectionDecoder {
-    /// With [`LITERAL_COPY`] spare bytes at the end.
+    /// The literals, followed by [`LITERAL_COPY`] spare bytes.
     literals: Vec<u8>,
     tokens: Vec<u8>,
     overflow: Vec<u8>,
@@ -74,15 +75,17 @@ impl SectionDecoder {
     /// Reads the streams of a section of `len` bytes.
     #[inline(always)]
     pub fn unpack(&mut self, reader: &mut ByteReader, len: usize) -> Result<()> {
-        let [literals, tokens, overflow] =
-            [reader.size(len)?, reader.size(len / SHORTEST)?, reader.size(len)?];
+        let literals = reader.size(len)?;
+        let tokens = reader.size(len / SHORTEST)?;
+        let overflow = reader.size(len)?;
         let streams = [&mut self.literals, &mut self.tokens, &mut self.overflow, &mut self.slots];
         for (stream, len) in streams.into_iter().zip([literals, tokens, overflow, tokens]) {
             stream.resize(len, 0);
             take_bytes(reader, stream)?;
         }
         self.literals.extend([0; LITERAL_COPY]);
-        let (mut extra, mut latest) = (BitReader::new(reader.counted()?), self.latest);
+        let mut extra = BitReader::new(reader.counted()?);
+        let mut latest = self.latest;
         self.distances.resize(tokens, 0);
         for (&slot, distance) in self.slots.iter().zip(&mut self.distances) {
             let slot = usize::from(slot);
@@ -102,10 +105,11 @@ impl SectionDecoder {
     #[inline(always)]
     pub fn execute(&self, block: &mut [u8], mut position: usize) -> Result<()> {
         const OVERRUN: &str = "literals lie outside their block";
-        let (mut literals, mut overflow) =
-            (self.literals.as_slice(), ByteReader::new(&self.overflow));
+        let mut literals = self.literals.as_slice();
+        let mut overflow = ByteReader::new(&self.overflow);
         for (&token, &distance) in self.tokens.iter().zip(&self.distances) {
-            let (mut count, mut len) = (usize::from(token >> 5), usize::from(token) % 32);
+            let mut count = usize::from(token >> 5);
+            let mut len = usize::from(token) % 32;
             if count == MANY_LITERALS {
                 count += overflow.size(SECTION)?;
             }

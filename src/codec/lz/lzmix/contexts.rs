@@ -1,4 +1,5 @@
-//! Which tables each kind of symbol is coded by. A model of *n* tables blends the first *n* of each list.
+//! Chooses the probability tables for each kind of symbol. Each kind has up to three contexts, and
+//! each context selects one table. A model with `N` tables blends those of the first `N` contexts.
 
 use super::token::History;
 use crate::entropy::blend::MOST_TABLES;
@@ -6,15 +7,16 @@ use crate::entropy::blend::MOST_TABLES;
 /// A kind of symbol.
 #[derive(Clone, Copy)]
 pub enum Part {
-    /// Which token is next.
+    /// The symbol that says which kind of token is next.
     Head,
-    /// The halves of a literal.
+    /// The high nibble of a literal. `Low` is its low nibble.
     High,
     Low,
     Length,
-    /// What a length has beyond its first symbol.
+    /// The symbols of a long length that follow its first.
     Tail,
-    /// A distance: about how long it is, more closely, and its lowest four bits.
+    /// The three symbols of a distance: its group by size, which sixteenth of that group it is in,
+    /// and its lowest four bits.
     Group,
     Sixteenth,
     Alignment,
@@ -22,8 +24,8 @@ pub enum Part {
 
 pub const PARTS: usize = 8;
 
-/// For each part, how many tables each of its contexts chooses from, and the age at which they stop
-/// slowing down. Older is steadier, and younger follows change sooner.
+/// For each part: how many tables each of its contexts chooses from, and the age at which their
+/// learning rate stops falling. A higher age is steadier, and a lower one follows change sooner.
 const TABLES: [([usize; MOST_TABLES], [u8; MOST_TABLES]); PARTS] = [
     ([256, 4096, 1024], [80, 80, 40]),
     ([2048, 256, 512], [64, 48, 40]),
@@ -35,9 +37,12 @@ const TABLES: [([usize; MOST_TABLES], [u8; MOST_TABLES]); PARTS] = [
     ([3, 0, 144], [128, 0, 64]),
 ];
 
-/// Where the tables of each context start. All first contexts come first, so a model ends where it may.
+/// The index of the first table of each context and part. The tables of all first contexts come
+/// first, and so on, so a model with fewer contexts allocates only a prefix.
 const STARTS: [[usize; PARTS + 1]; MOST_TABLES] = {
-    let (mut starts, mut at, mut sum) = ([[0; PARTS + 1]; MOST_TABLES], 0, 0);
+    let mut starts = [[0; PARTS + 1]; MOST_TABLES];
+    let mut at = 0;
+    let mut sum = 0;
     while at < MOST_TABLES * PARTS {
         starts[at / PARTS][at % PARTS] = sum;
         sum += TABLES[at % PARTS].0[at / PARTS];
@@ -61,7 +66,7 @@ pub struct Chosen {
 }
 
 impl Chosen {
-    /// Of a model of `N` tables, from the value of each context.
+    /// Selects the tables in a model of `N` tables, given the value of each context.
     #[inline(always)]
     fn of<const N: usize>(part: Part, values: [usize; MOST_TABLES]) -> Self {
         let (sizes, ages) = TABLES[part as usize];
@@ -83,9 +88,9 @@ impl Chosen {
     }
 }
 
-/// Whose length is coded.
+/// The kind of token that a length belongs to. Each kind has its own tables.
 #[derive(Clone, Copy)]
-pub enum Lengths {
+pub enum LengthKind {
     Latest,
     Recent,
     New,
@@ -97,7 +102,8 @@ pub enum Lengths {
 pub struct Context<const N: usize> {
     position: usize,
     previous: usize,
-    /// The byte at the latest distance. Just after a match it is what did *not* come; later it often does.
+    /// The byte at the latest distance. Just after a match, the next byte is not this one, or the
+    /// match would have gone on. Later it often is.
     expected: usize,
     kinds: usize,
 }
@@ -121,7 +127,7 @@ impl<const N: usize> Context<N> {
         usize::from(!self.kinds.is_multiple_of(4))
     }
 
-    /// That, and the position's place in a word of four bytes.
+    /// Combines whether a match came just before with the position's place in a four-byte word.
     #[inline(always)]
     fn phase(&self) -> usize {
         self.follows_match() << 2 | (self.position % 4)
@@ -141,7 +147,8 @@ impl<const N: usize> Context<N> {
     #[inline(always)]
     pub fn high(&self) -> Chosen {
         let Self { previous, expected, .. } = *self;
-        // Alone, the first context must stand in for the second too.
+        // A model with one table has no second context, so the first also takes in the previous
+        // byte.
         let first =
             (if N == 1 { previous >> 4 } else { 0 }) << 7 | expected >> 4 << 3 | self.phase();
         Chosen::of::<N>(Part::High, [first, previous, expected << 1 | self.follows_match()])
@@ -158,15 +165,15 @@ impl<const N: usize> Context<N> {
     }
 
     #[inline(always)]
-    pub fn length(&self, whose: Lengths) -> Chosen {
-        let whose = whose as usize;
-        Chosen::of::<N>(Part::Length, [whose << 3 | self.phase(), self.previous << 2 | whose, 0])
+    pub fn length(&self, kind: LengthKind) -> Chosen {
+        let kind = kind as usize;
+        Chosen::of::<N>(Part::Length, [kind << 3 | self.phase(), self.previous << 2 | kind, 0])
     }
 
-    /// A tail has 18 tables.
+    /// Each kind of length has 18 tables for its tail, and `table` chooses among them.
     #[inline(always)]
-    pub fn tail(whose: Lengths, table: usize) -> Chosen {
-        Chosen::of::<N>(Part::Tail, [18 * whose as usize + table, 0, 0])
+    pub fn tail(kind: LengthKind, table: usize) -> Chosen {
+        Chosen::of::<N>(Part::Tail, [18 * kind as usize + table, 0, 0])
     }
 
     #[inline(always)]

@@ -1,18 +1,19 @@
 //! LZ77 with a model: the method for programs, databases and whatever else has no simple shape.
 //!
-//! A block is cut into [`token`]s: literals, and matches at a new distance or at one of the latest four.
-//! In a table of records or a run of like instructions, one distance serves again and again:
+//! A block is cut into [`token`]s: literals, and matches at a new distance or at one of the latest
+//! four. In a table of records or a run of like instructions, one distance serves again and again:
 //!
 //! ```text
 //! mov rax,[rbp-8]; mov rdx,[rbp-16];
-//!                  ^^^^^ ^^^^^^^         5 bytes from 17 back, a literal, and 7 more from the same distance
+//!                  ^^^^^ ^^^^^^^   5 bytes from 17 back, a literal, 7 more from that distance
 //! ```
 //!
-//! Each token is a few symbols of sixteen values (see [`model`]). LZMA would code each as four bits or more,
-//! one after another. Here a symbol takes one step of vector arithmetic, which leaves time to
-//! [blend](crate::entropy::blend) the tables of several [`contexts`].
+//! Each token is a few symbols of sixteen values (see [`model`]). LZMA would code each as four bits
+//! or more, one after another. Here a symbol takes one step of vector arithmetic, which leaves time
+//! to [blend](crate::entropy::blend) the tables of several [`contexts`].
 //!
-//! The encoder chooses the tokens [lazily](lazy) or by their [prices](priced), and lets [`noise`] pass as it is.
+//! The encoder chooses the tokens [lazily](lazy) or by their [prices](priced). It stores [`noise`]
+//! uncoded.
 
 mod contexts;
 mod encoder;
@@ -28,8 +29,8 @@ use crate::entropy::ans::Reader;
 use crate::entropy::blend::Shares;
 use crate::entropy::bytes::ByteReader;
 use crate::error::{Result, ensure};
-use crate::machine::lanes::{self, Lanes, OnLanes};
 use crate::machine::memory;
+use crate::machine::vector::{Floats, Kernel, dispatch};
 use crate::model::match_finder::COPY_SLACK;
 use crate::progress;
 use model::Model;
@@ -49,7 +50,7 @@ pub const KNOBS: &[Knob] = &[
     },
 ];
 
-/// Bytes whose symbols are coded together. No token runs from one batch into the next.
+/// The symbols for this many input bytes form one ANS batch. No token crosses the end of a batch.
 const BATCH: usize = 256 << 10;
 
 struct LzMix {
@@ -61,23 +62,30 @@ pub fn build(settings: &Settings) -> impl Codec + use<> {
     LzMix { tables: settings.get("tables"), effort: settings.get("effort") }
 }
 
-/// A payload of so many bytes, under a model of `N` tables.
-struct Decoding<'a, const N: usize>(&'a [u8], usize);
+/// The work of decoding `payload` into `len` bytes, with a model that blends `N` tables.
+struct Decoding<'a, const N: usize> {
+    payload: &'a [u8],
+    len: usize,
+}
 
-impl<const N: usize> OnLanes for Decoding<'_, N> {
+impl<const N: usize> Kernel for Decoding<'_, N> {
     type Output = Result<Vec<u8>>;
+    const IS_WIDE: bool = false;
 
     #[inline(always)]
-    fn run<L: Lanes>(self) -> Result<Vec<u8>> {
-        let (mut payload, len) = (ByteReader::new(self.0), self.1);
-        let (mut model, mut block) = (Model::<N>::new(), memory::reserved(len + COPY_SLACK));
+    fn run<F: Floats>(self) -> Result<Vec<u8>> {
+        let mut payload = ByteReader::new(self.payload);
+        let len = self.len;
+        let mut model = Model::<N>::new();
+        let mut block = memory::reserved(len + COPY_SLACK);
         for batch in (0..len).step_by(BATCH).map(|start| start..len.min(start + BATCH)) {
             progress::part(0..batch.start, len, || ());
-            // Cleared only now, it is still in the cache when it is filled.
+            // The block grows a batch at a time, so the zeroed bytes are still in the cache when
+            // they are overwritten.
             block.resize(batch.end + COPY_SLACK, 0);
             let mut raw = payload.counted()?;
             let mut reader = Reader::new(&mut payload)?;
-            model.get::<L>((&mut reader, &mut raw), &mut block, batch)?;
+            model.get::<F::Shorts>(&mut reader, &mut raw, &mut block, batch)?;
             reader.finish(&mut payload)?;
             ensure(raw.is_empty(), "raw bytes are left over")?;
         }
@@ -88,17 +96,18 @@ impl<const N: usize> OnLanes for Decoding<'_, N> {
 
 impl Codec for LzMix {
     fn encode(&self, block: &[u8]) -> Vec<u8> {
-        [encoder::encode::<1>, encoder::encode::<2>, encoder::encode::<3>][self.tables - 1](
-            block,
-            self.effort,
-        )
+        match self.tables {
+            1 => encoder::encode::<1>(block, self.effort),
+            2 => encoder::encode::<2>(block, self.effort),
+            _ => encoder::encode::<3>(block, self.effort),
+        }
     }
 
     fn decode(&self, payload: &[u8], len: usize) -> Result<Vec<u8>> {
         match self.tables {
-            1 => lanes::run(Decoding::<1>(payload, len)),
-            2 => lanes::run(Decoding::<2>(payload, len)),
-            _ => lanes::run(Decoding::<3>(payload, len)),
+            1 => dispatch(Decoding::<1> { payload, len }),
+            2 => dispatch(Decoding::<2> { payload, len }),
+            _ => dispatch(Decoding::<3> { payload, len }),
         }
     }
 

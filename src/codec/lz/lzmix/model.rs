@@ -1,31 +1,37 @@
-//! From tokens to symbols of sixteen values, and back. Most of it serves both directions.
+//! Turns tokens into symbols of sixteen values, and back. Most of the code serves both directions.
 
-use super::contexts::{Chosen, Context, Lengths, PARTS, Part, table_count};
+use super::contexts::{Chosen, Context, LengthKind, PARTS, Part, table_count};
 use super::token::{History, RECENT, SHORTEST_NEW, SHORTEST_RECENT, Token};
 use crate::entropy::ans::{Coder, Reader, Writer};
 use crate::entropy::blend::{Blend, Prices, Shares};
 use crate::error::{OrDamaged, Result, ensure};
-use crate::machine::lanes::Lanes;
+use crate::machine::vector::Shorts;
 use crate::model::match_finder::{Match, copy_match};
 use std::ops::Range;
 
-/// The *head* of a token is one of these, the first recent distance plus its rank, or the first new
-/// distance plus what its length is above the shortest.
+/// A token's first symbol is its *head*. It is one of:
+///
+/// - `LITERAL`;
+/// - `ONE_BYTE`, for one byte at the latest distance;
+/// - `FIRST_RECENT` plus the rank of a recent distance;
+/// - `RAW`, for bytes that are stored uncoded;
+/// - `FIRST_NEW` plus the length above the shortest, for a match at a new distance.
 pub const LITERAL: usize = 0;
 pub const ONE_BYTE: usize = 1;
 pub const FIRST_RECENT: usize = 2;
 const RAW: usize = FIRST_RECENT + RECENT;
 const FIRST_NEW: usize = RAW + 1;
-/// A symbol that says that more follows.
+/// The last symbol means that the value is too large for one symbol, and more follows.
 pub const MORE: usize = 15;
 /// From this length, matches at a new distance share the last head.
 pub const LONG_NEW: usize = SHORTEST_NEW + MORE - FIRST_NEW;
 const SHORTEST_RAW: usize = 2;
 
-/// Distances fall into groups, one after another, of 2 to these powers.
+/// Distances fall into sixteen consecutive groups. Each group holds 2 to this power distances.
 pub const GROUP_BITS: [u32; 16] = [8, 8, 9, 10, 11, 12, 13, 14, 15, 16, 17, 18, 19, 21, 23, 28];
 const GROUP_STARTS: [usize; 16] = {
-    let (mut starts, mut group) = ([0; 16], 1);
+    let mut starts = [0; 16];
+    let mut group = 1;
     while group < 16 {
         starts[group] = starts[group - 1] + (1 << GROUP_BITS[group - 1]);
         group += 1;
@@ -33,7 +39,7 @@ const GROUP_STARTS: [usize; 16] = {
     starts
 };
 
-/// The group of a `distance`, and its place there.
+/// Returns the group of `distance`, and its offset within that group.
 #[inline(always)]
 pub fn grouped(distance: usize) -> (usize, usize) {
     let doubling = ((distance | 128).ilog2() as usize - 7).min(13);
@@ -49,14 +55,14 @@ pub fn head_of_new(len: usize) -> usize {
 }
 
 #[inline(always)]
-pub fn lengths_of(rank: usize) -> Lengths {
-    if rank == 0 { Lengths::Latest } else { Lengths::Recent }
+pub fn length_kind(rank: usize) -> LengthKind {
+    if rank == 0 { LengthKind::Latest } else { LengthKind::Recent }
 }
 
-/// It blends up to `N` tables for a symbol.
+/// The adaptive state of the coder. It blends up to `N` tables for each symbol.
 pub struct Model<const N: usize> {
     tables: Vec<Shares>,
-    /// For each part, and for the halves of a literal, again for those that follow a match.
+    /// The weights for each part. The nibbles of a literal use the second set just after a match.
     blends: [[Blend; 2]; PARTS],
     pub history: History,
 }
@@ -76,19 +82,19 @@ impl<const N: usize> Model<N> {
     }
 
     #[inline(always)]
-    pub fn prices<L: Lanes>(&self, context: &Context<N>, chosen: Chosen) -> Prices {
+    pub fn prices<S: Shorts>(&self, context: &Context<N>, chosen: Chosen) -> Prices {
         self.blends[chosen.part as usize][Self::blend(context, chosen.part)]
-            .prices::<L>(&self.tables, chosen.places())
+            .prices::<S>(&self.tables, chosen.places())
     }
 
-    /// The prices by the first table alone, which few contexts choose.
+    /// Returns prices from the first table alone, which depends on little context.
     #[inline(always)]
-    pub fn rough_prices<L: Lanes>(&self, chosen: Chosen) -> Prices {
-        Blend::default().prices::<L>(&self.tables, &chosen.places()[..1])
+    pub fn rough_prices<S: Shorts>(&self, chosen: Chosen) -> Prices {
+        Blend::default().prices::<S>(&self.tables, &chosen.places()[..1])
     }
 
     #[inline(always)]
-    fn code<L: Lanes>(
+    fn code<S: Shorts>(
         &mut self,
         coder: &mut impl Coder,
         context: &Context<N>,
@@ -96,36 +102,36 @@ impl<const N: usize> Model<N> {
         symbol: usize,
     ) -> usize {
         let blend = &mut self.blends[chosen.part as usize][Self::blend(context, chosen.part)];
-        blend.code::<L>(coder, (&mut self.tables, chosen.places(), chosen.oldest), symbol)
+        blend.code::<S>(coder, &mut self.tables, chosen.places(), chosen.oldest, symbol)
     }
 
     #[inline(always)]
-    fn literal<L: Lanes>(&mut self, coder: &mut impl Coder, context: &Context<N>, byte: u8) -> u8 {
-        let high = self.code::<L>(coder, context, context.high(), usize::from(byte >> 4));
-        (high << 4 | self.code::<L>(coder, context, context.low(high), usize::from(byte % 16)))
+    fn literal<S: Shorts>(&mut self, coder: &mut impl Coder, context: &Context<N>, byte: u8) -> u8 {
+        let high = self.code::<S>(coder, context, context.high(), usize::from(byte >> 4));
+        (high << 4 | self.code::<S>(coder, context, context.low(high), usize::from(byte % 16)))
             as u8
     }
 
-    /// Codes by how much a length is above the shortest that it could be.
+    /// Codes `above`, the amount by which a length exceeds the shortest that it could be.
     #[inline(always)]
-    fn length<L: Lanes>(
+    fn length<S: Shorts>(
         &mut self,
         coder: &mut impl Coder,
         context: &Context<N>,
-        whose: Lengths,
+        kind: LengthKind,
         above: usize,
     ) -> usize {
-        let first = self.code::<L>(coder, context, context.length(whose), above.min(MORE));
+        let first = self.code::<S>(coder, context, context.length(kind), above.min(MORE));
         if first < MORE {
             return first;
         }
         let tail = above.saturating_sub(MORE);
         let high =
-            self.code::<L>(coder, context, Context::<N>::tail(whose, 16), (tail >> 4).min(MORE));
+            self.code::<S>(coder, context, Context::<N>::tail(kind, 16), (tail >> 4).min(MORE));
         let rest = tail.saturating_sub(16 * MORE) + 1;
-        let (table, symbol) =
-            if high < MORE { (high, tail % 16) } else { (17, rest.ilog2() as usize) };
-        let low = self.code::<L>(coder, context, Context::<N>::tail(whose, table), symbol);
+        let table = if high < MORE { high } else { 17 };
+        let symbol = if high < MORE { tail % 16 } else { rest.ilog2() as usize };
+        let low = self.code::<S>(coder, context, Context::<N>::tail(kind, table), symbol);
         MORE + 16 * high
             + if high < MORE {
                 low
@@ -135,7 +141,7 @@ impl<const N: usize> Model<N> {
     }
 
     #[inline(always)]
-    fn distance<L: Lanes>(
+    fn distance<S: Shorts>(
         &mut self,
         coder: &mut impl Coder,
         context: &Context<N>,
@@ -143,9 +149,9 @@ impl<const N: usize> Model<N> {
         distance: usize,
     ) -> usize {
         let (group, place) = grouped(distance);
-        let group = self.code::<L>(coder, context, context.group(head), group) % 16;
+        let group = self.code::<S>(coder, context, context.group(head), group) % 16;
         let between = GROUP_BITS[group] - 8;
-        let sixteenth = self.code::<L>(
+        let sixteenth = self.code::<S>(
             coder,
             context,
             Context::<N>::sixteenth(group),
@@ -153,71 +159,76 @@ impl<const N: usize> Model<N> {
         );
         let middle = coder.bits((place >> 4) % (1 << between), between);
         let lowest =
-            self.code::<L>(coder, context, context.alignment(head, group, sixteenth), place % 16);
+            self.code::<S>(coder, context, context.alignment(head, group, sixteenth), place % 16);
         GROUP_STARTS[group] + ((sixteenth << between | middle) << 4 | lowest)
     }
 
     /// Codes the `token` at `position`. Raw bytes go to `raw`.
     #[inline(always)]
-    pub fn put<L: Lanes>(
+    pub fn put<S: Shorts>(
         &mut self,
-        (writer, raw): (&mut Writer, &mut Vec<u8>),
+        writer: &mut Writer,
+        raw: &mut Vec<u8>,
         block: &[u8],
         position: usize,
         token: Token,
     ) {
-        let (context, len) = (Context::at(block, position, &self.history), token.len as usize);
-        if (token.source, len) == (0, 1) {
-            self.code::<L>(writer, &context, context.head(), LITERAL);
-            self.literal::<L>(writer, &context, block[position]);
+        let context = Context::at(block, position, &self.history);
+        let len = token.len as usize;
+        if token.source == 0 && len == 1 {
+            self.code::<S>(writer, &context, context.head(), LITERAL);
+            self.literal::<S>(writer, &context, block[position]);
             self.history = self.history.after_literal();
             return;
         }
-        let (head, whose, shortest) = match token.source as usize {
-            0 => (RAW, Lengths::Raw, SHORTEST_RAW),
-            _ if len == 1 => (ONE_BYTE, Lengths::Latest, 1),
+        let (head, kind, shortest) = match token.source as usize {
+            0 => (RAW, LengthKind::Raw, SHORTEST_RAW),
+            _ if len == 1 => (ONE_BYTE, LengthKind::Latest, 1),
             source @ ..=RECENT => {
-                (FIRST_RECENT + source - 1, lengths_of(source - 1), SHORTEST_RECENT)
+                (FIRST_RECENT + source - 1, length_kind(source - 1), SHORTEST_RECENT)
             }
-            _ => (head_of_new(len), Lengths::New, LONG_NEW),
+            _ => (head_of_new(len), LengthKind::New, LONG_NEW),
         };
-        self.code::<L>(writer, &context, context.head(), head);
+        self.code::<S>(writer, &context, context.head(), head);
         if matches!(head, FIRST_RECENT..=RAW | MORE) {
-            self.length::<L>(writer, &context, whose, len - shortest);
+            self.length::<S>(writer, &context, kind, len - shortest);
         }
         if head >= FIRST_NEW {
-            self.distance::<L>(writer, &context, head, token.source as usize - RECENT);
+            self.distance::<S>(writer, &context, head, token.source as usize - RECENT);
         } else if head == RAW {
             raw.extend_from_slice(&block[position..][..len]);
         }
         self.history = self.history.after(token);
     }
 
-    /// Decodes the tokens of a `batch` into `block`, which has room to spare after it.
+    /// Decodes the tokens of `batch` into `block`, which must have spare room after the batch.
     #[inline(always)]
-    pub fn get<L: Lanes>(
+    pub fn get<S: Shorts>(
         &mut self,
-        (reader, raw): (&mut Reader, &mut &[u8]),
+        reader: &mut Reader,
+        raw: &mut &[u8],
         block: &mut [u8],
         batch: Range<usize>,
     ) -> Result<()> {
         const TOO_LONG: &str = "a token runs past its batch";
-        let (mut position, mut history) = (batch.start, self.history);
+        let mut position = batch.start;
+        let mut history = self.history;
         while position < batch.end {
             let context = Context::at(block, position, &history);
-            let head = self.code::<L>(reader, &context, context.head(), 0);
+            let head = self.code::<S>(reader, &context, context.head(), 0);
             if head == LITERAL {
-                block[position] = self.literal::<L>(reader, &context, 0);
-                (position, history) = (position + 1, history.after_literal());
+                block[position] = self.literal::<S>(reader, &context, 0);
+                position += 1;
+                history = history.after_literal();
                 continue;
             }
             let token = if head >= FIRST_NEW {
                 let above = if head == MORE {
-                    self.length::<L>(reader, &context, Lengths::New, 0)
+                    self.length::<S>(reader, &context, LengthKind::New, 0)
                 } else {
                     0
                 };
-                let distance = self.distance::<L>(reader, &context, head, 0);
+                let distance = self.distance::<S>(reader, &context, head, 0);
                 ensure(distance > 0, "a match has no distance")?;
                 Token::new(SHORTEST_NEW + head - FIRST_NEW + above, distance)
             } else if head == ONE_BYTE {
@@ -225,17 +236,18 @@ impl<const N: usize> Model<N> {
             } else if head < RAW {
                 let rank = head - FIRST_RECENT;
                 Token::recent(
-                    SHORTEST_RECENT + self.length::<L>(reader, &context, lengths_of(rank), 0),
+                    SHORTEST_RECENT + self.length::<S>(reader, &context, length_kind(rank), 0),
                     rank,
                 )
             } else {
-                let len = SHORTEST_RAW + self.length::<L>(reader, &context, Lengths::Raw, 0);
+                let len = SHORTEST_RAW + self.length::<S>(reader, &context, LengthKind::Raw, 0);
                 let bytes = raw.split_off(..len).or_damaged("the raw bytes are cut short")?;
                 block
                     .get_mut(position..position + len)
                     .or_damaged(TOO_LONG)?
                     .copy_from_slice(bytes);
-                (position, history) = (position + len, history.after_literal());
+                position += len;
+                history = history.after_literal();
                 continue;
             };
             history = history.after_match(token);

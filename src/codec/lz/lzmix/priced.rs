@@ -1,37 +1,42 @@
-//! The parse by price. None of this is part of the format.
+//! The optimal parser, which chooses tokens by their price in bits. It is not part of the format.
 //!
-//! It is a search for the shortest path. Going forward, each position keeps the cheapest way to reach it,
-//! with the recent distances that this way leaves, and offers each token that starts there to a later
-//! position. Prices come from the model itself. So the path is coded a short piece at a time, wherever all
-//! ways meet, and the model learns before the search goes on.
+//! It searches for a shortest path. Going forward, each position keeps its cheapest *arrival*, and
+//! the recent distances that this leaves. It then offers each token that starts there to the
+//! position where that token ends.
+//!
+//! Prices come from the model itself. So the path is coded a short piece at a time, ending where
+//! all paths meet, and the model learns from each piece before the search goes on.
 
-use super::contexts::{Context, Lengths};
+use super::contexts::{Context, LengthKind};
 use super::model::{
     FIRST_RECENT, GROUP_BITS, LITERAL, LONG_NEW, MORE, Model, ONE_BYTE, grouped, head_of_new,
-    lengths_of,
+    length_kind,
 };
 use super::token::{History, LONGEST, RECENT, SHORTEST_NEW, SHORTEST_RECENT, Token};
 use crate::codec::lz::candidates::{Candidate, Candidates};
 use crate::entropy::blend::{BIT, Prices};
-use crate::machine::lanes::Lanes;
+use crate::machine::vector::Shorts;
 use crate::model::match_finder::common_len;
 use std::ops::Range;
 
-/// A piece is about as long as the first of these, and ends by the second even if no ways meet.
-const PIECE: [usize; 2] = [128, 1000];
-/// No match that is weighed is longer.
+/// A piece ends at the first position from here on where all paths meet.
+const USUAL_PIECE: usize = 128;
+/// A piece ends here even if the paths have not met.
+const LONGEST_PIECE: usize = 1000;
+/// A match of this length or more is always taken without pricing.
 pub const LONGEST_WEIGHED: usize = 512;
-const ROOM: usize = PIECE[1] + LONGEST_WEIGHED;
-/// A position is passed over if the next one is reached for at most this much more.
+const ROOM: usize = LONGEST_PIECE + LONGEST_WEIGHED;
+/// A position is skipped if the next one can be reached for at most this much more.
 const HARDLY_MORE: u32 = 50;
-/// The prices of distances are worked out again after so many tokens.
+/// The [`PriceList`] is recomputed after this many tokens.
 const STALE_TOKENS: usize = 256;
 
-/// A way to a position, in one number, so that the least is the cheapest: its price, above its last token.
+/// The end of a path to a position: its total price in the high bits, and its last token in the low
+/// bits. So the smallest number is the cheapest path.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
-struct Way(u64);
+struct Arrival(u64);
 
-impl Way {
+impl Arrival {
     const NONE: Self = Self(u64::MAX);
 
     #[inline(always)]
@@ -50,10 +55,10 @@ impl Way {
     }
 }
 
-/// The prices that change slowly, and are asked for often.
+/// A cache of the prices that change slowly and are needed often.
 #[derive(Default)]
 struct PriceList {
-    /// By head, and by group.
+    /// The price of a distance's group, indexed by head and then by group.
     groups: [[u16; 16]; 16],
     sixteenths: [[u16; 16]; 16],
     alignments: [[u16; 16]; 16],
@@ -62,29 +67,29 @@ struct PriceList {
 
 impl PriceList {
     #[inline(always)]
-    fn renew<L: Lanes, const N: usize>(&mut self, model: &Model<N>) {
+    fn renew<S: Shorts, const N: usize>(&mut self, model: &Model<N>) {
         let context = Context::<N>::default();
         let all = |prices: Prices, more: u32| {
             std::array::from_fn(|symbol| (prices.of(symbol) + more) as u16)
         };
         for (at, bits) in GROUP_BITS.into_iter().enumerate() {
-            self.groups[at] = all(model.rough_prices::<L>(context.group(at)), 0);
+            self.groups[at] = all(model.rough_prices::<S>(context.group(at)), 0);
             self.sixteenths[at] =
-                all(model.rough_prices::<L>(Context::<N>::sixteenth(at)), (bits - 8) * BIT);
-            self.alignments[at] = all(model.rough_prices::<L>(context.alignment(0, at, 0)), 0);
+                all(model.rough_prices::<S>(Context::<N>::sixteenth(at)), (bits - 8) * BIT);
+            self.alignments[at] = all(model.rough_prices::<S>(context.alignment(0, at, 0)), 0);
         }
-        for whose in [Lengths::Latest, Lengths::Recent, Lengths::New] {
-            self.tails[whose as usize] =
-                all(model.rough_prices::<L>(Context::<N>::tail(whose, 16)), 4 * BIT);
+        for kind in [LengthKind::Latest, LengthKind::Recent, LengthKind::New] {
+            self.tails[kind as usize] =
+                all(model.rough_prices::<S>(Context::<N>::tail(kind, 16)), 4 * BIT);
         }
     }
 
     #[inline(always)]
-    fn length(&self, first: &Prices, whose: Lengths, above: usize) -> u32 {
+    fn length(&self, first: &Prices, kind: LengthKind, above: usize) -> u32 {
         match above.checked_sub(MORE) {
             None => first.of(above),
             Some(tail) => {
-                first.of(MORE) + u32::from(self.tails[whose as usize][(tail >> 4).min(MORE)])
+                first.of(MORE) + u32::from(self.tails[kind as usize][(tail >> 4).min(MORE)])
             }
         }
     }
@@ -93,10 +98,10 @@ impl PriceList {
 pub struct Parser {
     /// A match of this length is taken at once.
     good_enough: usize,
-    ways: Box<[Way; ROOM]>,
+    arrivals: Box<[Arrival; ROOM]>,
     histories: Box<[History; ROOM]>,
     list: PriceList,
-    /// Tokens since the list was made.
+    /// How many tokens have been chosen since `list` was computed.
     staleness: usize,
 }
 
@@ -107,10 +112,10 @@ struct Matches<'a> {
 }
 
 impl Matches<'_> {
-    /// The match to take without weighing, if one has `good_enough` bytes.
+    /// Returns the match to take without pricing, if one has at least `good_enough` bytes.
     #[inline(always)]
     fn outstanding(&self, good_enough: usize) -> Option<Token> {
-        /// So many bytes more pay for a new distance.
+        /// A match at a new distance must be longer by more than this, to pay for its distance.
         const DISTANCE_BYTES: usize = 4;
         let recent = self.recent.into_iter().fold(0, usize::max);
         let new = self.new.last().copied().unwrap_or_default();
@@ -128,7 +133,7 @@ impl Parser {
     pub fn new(good_enough: usize) -> Self {
         Self {
             good_enough: good_enough.min(LONGEST_WEIGHED),
-            ways: Box::new([Way::NONE; ROOM]),
+            arrivals: Box::new([Arrival::NONE; ROOM]),
             histories: Box::new([History::START; ROOM]),
             list: PriceList::default(),
             staleness: STALE_TOKENS,
@@ -137,40 +142,46 @@ impl Parser {
 
     #[inline(always)]
     fn offer(&mut self, from: usize, price: u32, token: Token) {
-        let way = &mut self.ways[from + token.len as usize];
-        *way = Way::new(price, token).min(*way);
+        let arrival = &mut self.arrivals[from + token.len as usize];
+        *arrival = Arrival::new(price, token).min(*arrival);
     }
 
-    /// Offers every token that starts `at` a position with this `byte`, and gives the length of the longest.
+    /// Offers every token that starts at index `at` of the piece, where the text has `byte`.
+    /// Returns the length of the longest.
     #[inline(always)]
-    fn offer_all<L: Lanes, const N: usize>(
+    fn offer_all<S: Shorts, const N: usize>(
         &mut self,
         model: &Model<N>,
         context: &Context<N>,
-        (at, byte): (usize, u8),
+        at: usize,
+        byte: u8,
         matches: &Matches,
     ) -> usize {
-        let (so_far, heads) = (self.ways[at].price(), model.prices::<L>(context, context.head()));
+        let so_far = self.arrivals[at].price();
+        let heads = model.prices::<S>(context, context.head());
         let price = so_far + heads.of(LITERAL);
-        if price < self.ways[at + 1].price() {
-            let (high, low) = (usize::from(byte >> 4), usize::from(byte % 16));
-            let halves = model.prices::<L>(context, context.high()).of(high)
-                + model.prices::<L>(context, context.low(high)).of(low);
+        if price < self.arrivals[at + 1].price() {
+            let high = usize::from(byte >> 4);
+            let low = usize::from(byte % 16);
+            let halves = model.prices::<S>(context, context.high()).of(high)
+                + model.prices::<S>(context, context.low(high)).of(low);
             self.offer(at, price + halves, Token::LITERAL);
         }
         if matches.recent[0] > 0 {
             self.offer(at, so_far + heads.of(ONE_BYTE), Token::recent(1, 0));
         }
-        // Each length is offered once: at the latest distance that reaches it, or else at the nearest.
+        // Each length is offered once: at the latest distance that reaches it, or else at the
+        // nearest.
         let mut covered = 1;
         for (rank, longest) in matches.recent.into_iter().enumerate() {
             if longest > covered {
-                let (price, whose) = (so_far + heads.of(FIRST_RECENT + rank), lengths_of(rank));
-                let lengths = model.prices::<L>(context, context.length(whose));
+                let price = so_far + heads.of(FIRST_RECENT + rank);
+                let kind = length_kind(rank);
+                let lengths = model.prices::<S>(context, context.length(kind));
                 for len in covered + 1..longest + 1 {
                     self.offer(
                         at,
-                        price + self.list.length(&lengths, whose, len - SHORTEST_RECENT),
+                        price + self.list.length(&lengths, kind, len - SHORTEST_RECENT),
                         Token::recent(len, rank),
                     );
                 }
@@ -180,7 +191,7 @@ impl Parser {
         if matches.new.last().is_none_or(|longest| longest.len as usize <= covered) {
             return covered;
         }
-        let lengths = model.prices::<L>(context, context.length(Lengths::New));
+        let lengths = model.prices::<S>(context, context.length(LengthKind::New));
         let mut len = SHORTEST_NEW.max(covered + 1);
         for candidate in matches.new {
             let (group, place) = grouped(candidate.distance as usize);
@@ -191,7 +202,7 @@ impl Parser {
                 let mut price =
                     so_far + heads.of(head) + u32::from(self.list.groups[head][group] + within);
                 if len >= LONG_NEW {
-                    price += self.list.length(&lengths, Lengths::New, len - LONG_NEW);
+                    price += self.list.length(&lengths, LengthKind::New, len - LONG_NEW);
                 }
                 self.offer(at, price, Token::new(len, candidate.distance as usize));
                 len += 1;
@@ -200,38 +211,42 @@ impl Parser {
         len - 1
     }
 
-    /// Puts the tokens of the first piece of a `stretch` in `path`, the last one first.
+    /// Parses the first piece of `segment`, and puts its tokens in `path`, the last one first.
     #[inline(always)]
-    pub fn next_piece<L: Lanes, const N: usize>(
+    pub fn next_piece<S: Shorts, const N: usize>(
         &mut self,
         model: &Model<N>,
-        (block, stretch): (&[u8], Range<usize>),
+        block: &[u8],
+        segment: Range<usize>,
         candidates: &Candidates,
         path: &mut Vec<Token>,
     ) {
         if self.staleness >= STALE_TOKENS {
-            self.list.renew::<L, N>(model);
+            self.list.renew::<S, N>(model);
             self.staleness = 0;
         }
-        (self.ways[0], self.histories[0]) = (Way(0), model.history);
-        let (mut at, mut reach) = (0, 0);
-        while at < stretch.len().min(PIECE[1]) && at < reach.max(PIECE[0]) {
+        self.arrivals[0] = Arrival(0);
+        self.histories[0] = model.history;
+        let mut at = 0;
+        let mut reach = 0;
+        while at < segment.len().min(LONGEST_PIECE) && at < reach.max(USUAL_PIECE) {
             if at > 0 {
-                let last = self.ways[at].last();
+                let last = self.arrivals[at].last();
                 if at + 1 < reach
-                    && self.ways[at + 1].price() <= self.ways[at].price() + HARDLY_MORE
+                    && self.arrivals[at + 1].price() <= self.arrivals[at].price() + HARDLY_MORE
                 {
                     at += 1;
                     continue;
                 }
                 self.histories[at] = self.histories[at - last.len as usize].after(last);
             }
-            let (position, history) = (stretch.start + at, self.histories[at]);
+            let position = segment.start + at;
+            let history = self.histories[at];
             let mut matches = Matches { recent: [0; RECENT], new: candidates.at(position) };
             for (len, distance) in matches.recent.iter_mut().zip(history.recent) {
                 if let Some(earlier) = position.checked_sub(distance as usize) {
                     *len =
-                        common_len(block, earlier, position, (stretch.end - position).min(LONGEST));
+                        common_len(block, earlier, position, (segment.end - position).min(LONGEST));
                 }
             }
             if let Some(token) = matches.outstanding(self.good_enough) {
@@ -239,16 +254,16 @@ impl Parser {
                 break;
             }
             let context = Context::at(block, position, &history);
-            reach = reach
-                .max(at + self.offer_all::<L, N>(model, &context, (at, block[position]), &matches));
+            let longest = self.offer_all::<S, N>(model, &context, at, block[position], &matches);
+            reach = reach.max(at + longest);
             at += 1;
         }
         while at > 0 {
-            let last = self.ways[at].last();
+            let last = self.arrivals[at].last();
             path.push(last);
             at -= last.len as usize;
         }
-        self.ways[..=reach].fill(Way::NONE);
+        self.arrivals[..=reach].fill(Arrival::NONE);
         self.staleness += path.len();
     }
 }

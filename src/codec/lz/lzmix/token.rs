@@ -1,11 +1,12 @@
-//! What a block is cut into, and what is remembered from one token to the next.
+//! Defines the tokens that a block is cut into, and the history that carries over between them.
 
 use std::hint::select_unpredictable;
 
 /// How many distances are remembered. Using one again costs next to nothing.
 pub const RECENT: usize = 4;
-/// The shortest match at a recent distance, but for one byte at the latest; and at a new distance.
+/// The shortest match at a recent distance. As an exception, the latest distance may copy one byte.
 pub const SHORTEST_RECENT: usize = 2;
+/// The shortest match at a new distance.
 pub const SHORTEST_NEW: usize = 3;
 /// The longest token that the parsers make.
 pub const LONGEST: usize = 1 << 15;
@@ -14,14 +15,15 @@ pub const LONGEST: usize = 1 << 15;
 #[derive(Clone, Copy, Default)]
 pub struct Token {
     pub len: u32,
-    /// 0 for bytes that are not copied, 1 plus the rank of a recent distance, or [`RECENT`] plus a new one.
+    /// Where the bytes come from. It is 0 for a literal or raw bytes, 1 plus the rank for a recent
+    /// distance, or [`RECENT`] plus the distance for a new one.
     pub source: u32,
 }
 
 impl Token {
     pub const LITERAL: Self = Self { len: 1, source: 0 };
 
-    /// One byte is a literal.
+    /// Returns a token for `len` raw bytes. With a length of 1 it is a literal.
     #[inline(always)]
     pub fn raw(len: usize) -> Self {
         Self { len: len as u32, source: 0 }
@@ -40,10 +42,10 @@ impl Token {
 
 #[derive(Clone, Copy)]
 pub struct History {
-    /// The latest first.
+    /// The recent distances, the latest first.
     pub recent: [u32; RECENT],
-    /// Two bits for each of the latest tokens, the latest lowest: 0 for bytes that were not copied, 1
-    /// for one that was, 2 for a recent distance and 3 for a new one.
+    /// Two bits for each of the last four tokens, the latest lowest. 0 is a literal or raw bytes, 1
+    /// is a single copied byte, 2 is a match at a recent distance, and 3 is one at a new distance.
     pub kinds: u8,
 }
 

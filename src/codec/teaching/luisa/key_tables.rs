@@ -1,9 +1,10 @@
 //! The default key coder: many adaptive tables, chosen by the recent keys and the latest byte.
 //!
-//! Keys come in spells, zeros through a familiar phrase and large ones in a new word, so the last
-//! few say much about the next. A key below 15 is one symbol, coded by the mean of two tables: a
-//! slow one chosen by a long pattern of keys, and a quick one chosen by the last key and the byte
-//! that it named, which gains 10% on text. A larger key is the symbol 15, then its two nibbles.
+//! Keys come in streaks: zeros through a familiar phrase, and large keys in a new word. So the last
+//! few keys say much about the next. A key below 15 is one symbol, coded with the mean of two
+//! tables. A slow table is chosen by a long pattern of keys. A quick one is chosen by the last key
+//! and the byte that it named, which gains 10% on text. A larger key is the symbol 15, then its two
+//! nibbles.
 //!
 //! Neither choice needs the ranker's next context, so a key is decoded while that is being fetched.
 
@@ -30,7 +31,7 @@ struct KeyTables {
     by_pattern: NibbleTables<PATTERNS, PATTERN_RATE>,
     by_neighbours: NibbleTables<NEIGHBOURS, NEIGHBOUR_RATE>,
     large: ByteTables,
-    /// After 16 zeros, and after 32.
+    /// The probability of another zero key, after 16 zeros in a row and after 32.
     still_zero: [Chance; 2],
     /// Two bits for the class of each recent key, the latest lowest.
     history: u64,

@@ -78,7 +78,7 @@ pub fn build(rule: Rule, settings: &Settings) -> impl Codec + use<> {
     }
 }
 
-/// The method of `rows` that has this `id`, with its default options.
+/// Builds the method of `rows` that has this `id`, with its default options.
 fn build_coder<T: ?Sized>(rows: &'static [Row<T>], id: Option<u8>) -> Option<Box<T>> {
     let row = rows.iter().find(|row| Some(row.id) == id)?;
     Some(Choice::with_defaults(row).build())

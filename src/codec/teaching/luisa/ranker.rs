@@ -1,4 +1,4 @@
-//! From bytes to keys and back.
+//! The ranker, which turns bytes into keys and back.
 //!
 //! A byte is named in the longest context that lists it. Every list holds all the bytes of the
 //! longer contexts' lists, so a key that is too large for one list points into a shorter context.
@@ -18,14 +18,14 @@ const NO_BYTE: &str = "a key names no byte";
 pub trait KeySink {
     fn put(&mut self, key: u8);
 
-    /// Tells of the byte that the latest keys named.
+    /// Reports the byte that the latest keys named, for use as context.
     fn after(&mut self, _byte: u8) {}
 }
 
 pub trait KeySource {
     fn next(&mut self) -> Result<u8>;
 
-    /// Tells of the byte that the latest keys named.
+    /// Reports the byte that the latest keys named, for use as context.
     fn after(&mut self, _byte: u8) {}
 }
 
@@ -53,8 +53,9 @@ pub struct Ranking {
 }
 
 impl Ranking {
-    /// This ranking if its keys and updates are the default ones, spelled as constants, so that a
-    /// loop inlined behind it has the tests for the others compiled out.
+    /// If this ranking has the default keys and updates, returns a copy in which they are
+    /// constants. A loop that is inlined with that copy has the tests for the other options
+    /// compiled out.
     #[inline(always)]
     pub fn usual(&self) -> Option<Ranking> {
         let is_usual = self.keys == Keys::SumExclude && !self.update_all;
@@ -89,7 +90,8 @@ impl Ranking {
     pub fn steps(&self, block: &[u8]) -> Steps {
         let mut tree = ContextTree::new(Root::EveryByte, self.order, self.memory, block.len());
         let row = |at: usize| {
-            let (longest, mut keys) = (tree.longest(), Vec::new());
+            let longest = tree.longest();
+            let mut keys = Vec::new();
             let list: Vec<u8> =
                 tree.list(longest.context).iter().map(|entry| entry.symbol).collect();
             self.rank_byte(&mut tree, &block[..=at], &mut Exclusions::default(), &mut keys);
@@ -163,7 +165,8 @@ impl Ranking {
         excluded: &mut Exclusions,
         source: &mut impl KeySource,
     ) -> Result<()> {
-        let (key, last) = (self.keys.read(source)?, text.len() - 1);
+        let key = self.keys.read(source)?;
+        let last = text.len() - 1;
         tree.fetch_likely_successors();
         if (key == 0 && !self.update_all)
             && let Some(byte) = tree.advance_by_first(|_| true)
@@ -172,9 +175,12 @@ impl Ranking {
             source.after(byte);
             return Ok(());
         }
-        let (mut place, mut index) = (tree.longest(), key);
+        let mut place = tree.longest();
+        let mut index = key;
         if key >= tree.list(place.context).len() {
-            (place, index) = self.keys.locate(tree, key, source, excluded)?;
+            let (shorter, index_there) = self.keys.locate(tree, key, source, excluded)?;
+            place = shorter;
+            index = index_there;
         }
         text[last] = tree.list(place.context)[index].symbol;
         source.after(text[last]);
@@ -219,7 +225,8 @@ impl Keys {
         matches!(self, Keys::SumExclude | Keys::EscapeExclude)
     }
 
-    /// Names the byte that comes after `before` in its list. All longer lists hold `passed` bytes.
+    /// Names the byte that comes after `before` in its list. `passed` is the total length of the
+    /// lists of all longer contexts.
     #[inline(always)]
     pub fn name(
         self,
@@ -278,13 +285,15 @@ impl Keys {
         excluded: &mut Exclusions,
     ) -> Result<(Place, usize)> {
         let mut place = tree.longest();
-        let (mut above, mut list) = (&[][..], tree.list(place.context));
+        let mut above = &[][..];
+        let mut list = tree.list(place.context);
         while key >= list.len() {
             if self == Keys::Sum {
                 key -= list.len();
             }
             place = tree.shorter(place).or_damaged(NO_BYTE)?;
-            (above, list) = (list, tree.list(place.context));
+            above = list;
+            list = tree.list(place.context);
         }
         let index = match self {
             Keys::SumExclude => key - above.len(),

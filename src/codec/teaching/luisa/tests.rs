@@ -1,3 +1,5 @@
+//! Tests the ranker against known keys, and against a naive LUÍSA that follows the definition.
+
 use super::ranker::{Keys, Name, Ranking};
 use super::rule::Rule;
 use crate::entropy::bytes::ByteReader;
@@ -41,7 +43,8 @@ fn the_four_strategies_give_tables_4_1_to_4_4_of_the_thesis() {
         };
         symbols.iter().map(entry).collect()
     };
-    let (above, below) = (list(b"bktpo"), list(b"bdkcijtlop"));
+    let above = list(b"bktpo");
+    let below = list(b"bdkcijtlop");
     let tables: [(Keys, &[u8]); 4] = [
         (Keys::Escape, &[0, 1, 2, 3, 4, 5, 1, 5, 3, 5, 4, 5, 5, 5, 7]),
         (Keys::EscapeExclude, &[0, 1, 2, 3, 4, 5, 0, 5, 1, 5, 2, 5, 3, 5, 4]),

@@ -1,10 +1,9 @@
 //! Prediction by partial matching.
 //!
-//! Each byte is coded by how often it has followed the last few bytes. If it never has, an
-//! *escape* is coded and the next shorter context is tried, down to order 0 and then to an even
-//! choice among all bytes. In `abracadabra`, context `a` has seen b twice, c once and d once; escape
-//! method C gives the escape one count for each of those three bytes, so b has 2/7 and the escape
-//! 3/7.
+//! Each byte is coded by how often it has followed the last few bytes. If it never has, an *escape*
+//! is coded and the next shorter context is tried, down to order 0 and then to an even choice among
+//! all bytes. In `abracadabra`, context `a` has seen b twice, c once and d once; escape method C
+//! gives the escape one count for each of those three bytes, so b has 2/7 and the escape 3/7.
 //!
 //! - *Exclusion*: after an escape, the bytes that the longer context offered get no share.
 //! - *Update exclusion*: only the contexts that were tried learn the byte.
@@ -29,8 +28,8 @@ use crate::model::lookahead::Lookahead;
 use crate::progress::stretches;
 use picker::{Encoding, Picker, Recorder, pick_unseen};
 
-/// A context's counts are halved at this total. Less follows change faster, and caps how sure
-/// a context can be.
+/// A context's counts are halved at this total. A lower limit follows change faster, but caps how
+/// sure a context can be.
 const TOTAL_LIMIT: u32 = 1 << 13;
 
 pub const fn memory(default: &'static str) -> Knob {
@@ -112,7 +111,7 @@ pub fn build(escape: Escape, settings: &Settings) -> impl Codec + use<> {
     }
 }
 
-/// A byte, and the context and index that coded it unless none did.
+/// A coded byte, with the context that coded it and its index there. They are `None` at order -1.
 type Coded = (u8, Option<(Place, usize)>);
 
 struct Model {
@@ -127,7 +126,7 @@ impl Model {
         Self { options, tree, excluded: Exclusions::default() }
     }
 
-    /// Codes the next byte. Only damaged input gives none.
+    /// Codes the next byte. Returns `None` only for damaged input.
     #[inline(always)]
     fn code(&mut self, escape: Escape, picker: &mut impl Picker) -> Option<Coded> {
         let weight = |entry: &Entry| escape.weight(entry.count.into(), 1);
@@ -149,7 +148,8 @@ impl Model {
                 offered.for_each(|entry| self.excluded.add(entry.symbol));
             }
             let Some(shorter) = self.tree.shorter(place) else { break };
-            (place, list) = (shorter, self.tree.list(shorter.context));
+            place = shorter;
+            list = self.tree.list(shorter.context);
             let offers = list.iter().map(|entry| {
                 (entry.symbol, weight(entry) * u32::from(self.excluded.allows(entry.symbol)))
             });
@@ -226,7 +226,8 @@ impl Ppm {
     fn record(&self, block: &[u8], mut visit: impl FnMut(trace::Step)) {
         let mut model = Model::new(*self, block.len());
         for (position, &byte) in block.iter().enumerate() {
-            let (mut recorder, longest) = (Recorder::new(byte), model.tree.longest().order);
+            let mut recorder = Recorder::new(byte);
+            let longest = model.tree.longest().order;
             let (_, coded) =
                 model.code(self.escape, &mut recorder).expect("every byte has a share");
             model.learn(&block[..=position], coded, self.is_plain());

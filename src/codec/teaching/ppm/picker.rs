@@ -1,12 +1,12 @@
-//! One step of PPM in either direction: the model walks the contexts, and this picks among a
-//! context's bytes.
+//! One step of PPM in either direction. The model walks the contexts, and a [`Picker`] codes the
+//! choice among one context's bytes and its escape.
 
 use crate::entropy::range::{RangeDecoder, RangeEncoder};
 use crate::model::exclusions::Exclusions;
 
 pub trait Picker {
-    /// Codes one of `offers`, which are bytes and their weights, or the escape. The weights add
-    /// up to `offered`. Gives the index of the pick.
+    /// Codes one of `offers`, which are bytes and their weights, or the escape. The weights add up
+    /// to `offered`. Returns the index of the byte, or `None` for the escape.
     fn pick(
         &mut self,
         offers: impl Iterator<Item = (u8, u32)>,

@@ -5,7 +5,8 @@
 //! escapes as PPMC does.
 //!
 //! All contexts live in a suffix automaton, which has at most two states a byte. One state stands
-//! for all the strings that have occurred at exactly the same places, and so have the same followers.
+//! for all the strings that have occurred at exactly the same places, and so have the same
+//! followers.
 
 use super::memory;
 use super::picker::{Encoding, Picker, Recorder, pick_unseen};
@@ -41,8 +42,9 @@ struct Edge {
 #[derive(Clone, Copy, Pod, Zeroable)]
 #[repr(C)]
 struct State {
-    /// The length of its longest string, and the state of the longest suffix that it lacks.
+    /// The length of the state's longest string.
     len: u32,
+    /// The suffix link: the state of the longest suffix that this state does not stand for.
     suffix: u32,
     followers: u32,
     /// Where its edges are once they outgrow `inline`.
@@ -82,9 +84,11 @@ impl Automaton {
         (state != ROOT).then_some(suffix)
     }
 
-    /// Gives `state` a fresh copy of its edges with room for `room`. None if memory is full.
+    /// Moves the edges of `state` to a new list with space for `room`. Returns `None` if memory is
+    /// full.
     fn move_edges(&mut self, state: usize, room: usize) -> Option<()> {
-        let (State { followers, start, inline, .. }, new) = (self.states[state], self.edges_used);
+        let State { followers, start, inline, .. } = self.states[state];
+        let new = self.edges_used;
         self.edges_used += room.next_power_of_two();
         self.edges.get(self.edges_used)?;
         match inline.get(..followers as usize) {
@@ -96,10 +100,8 @@ impl Automaton {
     }
 
     fn add_edge(&mut self, state: usize, symbol: u8, target: usize) -> Option<()> {
-        let (index, edge) = (
-            self.states[state].followers as usize,
-            Edge { target: target as u32, count: 1, symbol, unused: 0 },
-        );
+        let index = self.states[state].followers as usize;
+        let edge = Edge { target: target as u32, count: 1, symbol, unused: 0 };
         if index >= 2 && index.is_power_of_two() {
             self.move_edges(state, index + 1)?;
         }
@@ -115,7 +117,7 @@ impl Automaton {
         Some(self.states_used - 1)
     }
 
-    /// Adds `byte` to the text. Gives none if memory ran out on the way.
+    /// Adds `byte` to the text. Returns `None` if memory ran out on the way.
     fn extend(&mut self, byte: u8) -> Option<()> {
         let new =
             self.add_state(State { len: self.states[self.whole].len + 1, ..State::zeroed() })?;
@@ -128,7 +130,8 @@ impl Automaton {
             let Some(shorter) = self.shorter(state) else { return Some(()) };
             state = shorter;
         };
-        let (len, mut suffix) = (self.states[state].len + 1, target);
+        let len = self.states[state].len + 1;
+        let mut suffix = target;
         if self.states[target as usize].len > len {
             // Only the target's shorter strings have occurred again, so they become a state apart.
             let clone = self.add_state(State { len, ..self.states[target as usize] })?;
@@ -148,7 +151,9 @@ impl Automaton {
 
     fn restart(&mut self) {
         self.states[ROOT] = State::zeroed();
-        (self.states_used, self.edges_used, self.whole) = (1, 0, ROOT);
+        self.states_used = 1;
+        self.edges_used = 0;
+        self.whole = ROOT;
     }
 
     fn count(&mut self, state: usize, byte: u8) {
@@ -157,7 +162,7 @@ impl Automaton {
         }
     }
 
-    /// Codes the next byte and learns it. Only damaged input gives none.
+    /// Codes the next byte and learns it. Returns `None` only for damaged input.
     fn code(&mut self, picker: &mut impl Picker) -> Option<u8> {
         let mut state = self.shorter(self.whole).unwrap_or(ROOT);
         let mut longer = [ROOT; SEARCH_LIMIT];
@@ -167,7 +172,9 @@ impl Automaton {
             && let Some(shorter) =
                 self.shorter(state).filter(|&shorter| self.states[shorter].followers == 1)
         {
-            (longer[passed], passed, state) = (state, passed + 1, shorter);
+            longer[passed] = state;
+            passed += 1;
+            state = shorter;
         }
         self.excluded.clear();
         let byte = loop {
@@ -211,7 +218,7 @@ pub fn build(settings: &Settings) -> impl Codec + use<> {
 }
 
 impl PpmStar {
-    /// States and edges to make room for.
+    /// Returns how many states and edges to allocate.
     fn capacity(&self, len: usize) -> (usize, usize) {
         let states = (self.memory / 4 * 3 / size_of::<State>()).min(2 * len + 1);
         (states, (self.memory / 4 / size_of::<Edge>()).min(12 * len))
@@ -232,7 +239,8 @@ impl PpmStar {
 
 impl Codec for PpmStar {
     fn encode(&self, block: &[u8]) -> Vec<u8> {
-        let (mut automaton, mut picker) = (self.automaton(block.len()), Encoding::default());
+        let mut automaton = self.automaton(block.len());
+        let mut picker = Encoding::default();
         for position in stretches(block.len()).flatten() {
             picker.byte = block[position];
             automaton.code(&mut picker);
@@ -241,7 +249,8 @@ impl Codec for PpmStar {
     }
 
     fn decode(&self, payload: &[u8], len: usize) -> Result<Vec<u8>> {
-        let (mut automaton, mut decoder) = (self.automaton(len), RangeDecoder::new(payload));
+        let mut automaton = self.automaton(len);
+        let mut decoder = RangeDecoder::new(payload);
         let next_byte = |_| {
             automaton
                 .code(&mut decoder)

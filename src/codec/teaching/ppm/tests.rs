@@ -1,3 +1,5 @@
+//! Tests PPM against a naive version that follows the definition.
+
 use super::*;
 use crate::testing::skewed_bytes;
 use std::collections::{BTreeMap, BTreeSet, HashMap};

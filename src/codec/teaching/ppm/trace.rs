@@ -1,4 +1,4 @@
-//! What the PPM family shows of its work.
+//! Turns a record of PPM's work into a table of steps, or into the cost of each byte.
 
 use super::picker::Recorder;
 use crate::codec::Steps;
@@ -6,8 +6,9 @@ use crate::codec::steps::shown;
 
 /// How one byte was coded.
 pub struct Step {
-    /// The orders of its longest context, and of the one that listed it.
+    /// The order of the byte's longest context.
     pub longest: usize,
+    /// The order of the context that coded the byte, or `None` for order -1.
     pub coded: Option<usize>,
     pub recorder: Recorder,
 }

@@ -1,12 +1,15 @@
-//! PPM as the field left it. Five ideas are added to method D, and each can be turned off.
+//! PPM with later refinements. Five ideas are added to escape method D, and an option can turn each
+//! of them off.
 //!
-//! | option | idea | after |
-//! |---|---|---|
-//! | `see` | a context is too young to know how often it escapes, so that is learned from like ones | Bloom's PPMZ |
-//! | `start` | coding starts at a shorter context if that is surer of its favourite | the same |
-//! | `inherit` | a byte that is new to a context starts with a count that tells how likely it was in the shorter one | Shkarin's PPMII |
-//! | `deterministic` | the only follower of a context counts a quarter more | Teahan |
-//! | `recency` | the latest follower, which is kept first in its list, counts more, by a factor that is learned for each byte before | the same |
+//! - `see`, after Bloom's PPMZ: a context has too little history to know how often it escapes, so
+//!   that is learned from similar contexts.
+//! - `start`, after PPMZ too: coding starts at a shorter context if that is surer of its likeliest
+//!   byte.
+//! - `inherit`, after Shkarin's PPMII: a byte that is new to a context starts with a count that
+//!   reflects how likely it was in the shorter one.
+//! - `deterministic`, after Teahan: the only follower of a context counts a quarter more.
+//! - `recency`, after Teahan too: the latest follower is kept first in its list, and counts more.
+//!   The factor is learned for each value of the previous byte.
 
 use super::escapes::{Escapes, Situation};
 use super::picker::{Encoding, Picker, Recorder, pick_unseen};
@@ -21,28 +24,38 @@ use crate::model::exclusions::Exclusions;
 use crate::model::lookahead::Lookahead;
 use crate::progress::stretches;
 
-/// What one occurrence adds to a count, so that an inherited count can be a fraction. The tree starts
-/// a count at 1, which here marks it as not yet set.
+/// One occurrence adds this to a count, so that an inherited count can be a fraction.
 const ONE: u32 = 16;
+/// The tree starts a count at 1, which here marks it as not yet set.
 const UNSET: u16 = 1;
-/// A list's counts are halved once one passes this, or all together that.
+/// A list's counts are halved once one of them exceeds `COUNT_LIMIT`, or their sum `TOTAL_LIMIT`.
 const COUNT_LIMIT: u32 = 512 * ONE;
 const TOTAL_LIMIT: u32 = 1 << 15;
-/// A new context's only follower starts at the first of these, plus the second times its odds in the shorter
-/// context, which are damped by the third; but at no more than the fourth.
-const HEIR: [u32; 4] = [ONE / 2, 3 * ONE / 2, 2 * ONE, 9 * ONE / 2];
-/// A further follower starts between these.
-const NEWCOMER: [u32; 2] = [5 * ONE / 8, 5 * ONE / 2];
-/// A follower that is no longer the only one keeps at most this count, as its run says little of the new odds.
-const DEPOSED: u32 = 10 * ONE;
-/// Up to this count, a byte also counts half in the next shorter context.
+/// The only follower of a new context starts with a count of `INHERITED_BASE`, plus
+/// `INHERITED_GAIN` times its odds in the shorter context, up to `MOST_INHERITED`.
+const INHERITED_BASE: u32 = ONE / 2;
+const INHERITED_GAIN: u32 = 3 * ONE / 2;
+const MOST_INHERITED: u32 = 9 * ONE / 2;
+/// This is added to the other followers' counts, to damp the odds that a count is inherited from.
+const INHERITED_DAMPING: u32 = 2 * ONE;
+/// The bounds of the count that a further follower of a context inherits.
+const LEAST_NEWCOMER: u32 = 5 * ONE / 8;
+const MOST_NEWCOMER: u32 = 5 * ONE / 2;
+/// When a context gains a second follower, the first keeps at most this count. Its unbroken run
+/// says little about the new odds.
+const MOST_KEPT: u32 = 10 * ONE;
+/// A byte whose count is below this also gains half an occurrence in the next shorter context.
 const RARE: u32 = 8 * ONE;
-/// A context is passed over only if its mean count is below this, and its favourite's share is so many 256ths lower.
+/// Coding may skip the longest context only if that context's mean count is below this.
 const YOUNG: u32 = 3 * ONE / 2;
+/// Skipping also needs the shorter context's likeliest byte to have this many 256ths more share.
 const SURER: u32 = 96;
-/// The least, the first and the greatest factor for the latest follower, and how fast one is learned.
+/// The latest follower's count is multiplied by a learned scale, which has this many fraction bits.
 const SCALE_BITS: u32 = 12;
-const SCALES: [u32; 3] = [1 << 8, 3 << 11, 1 << 16];
+const LEAST_SCALE: u32 = 1 << 8;
+const FIRST_SCALE: u32 = 3 << 11;
+const MOST_SCALE: u32 = 1 << 16;
+/// The learning rate of a scale.
 const SCALE_RATE: f32 = 0.04;
 /// A pick is made among weights that add up to about 2 to this power.
 const WEIGHT_BITS: u32 = 15;
@@ -90,7 +103,8 @@ struct Model {
     tree: ContextTree,
     excluded: Exclusions,
     escapes: Escapes,
-    /// For the latest follower: by the byte before, and by whether it has most of the counts.
+    /// The learned scales for the latest follower. They are indexed by the previous byte, and by
+    /// whether that follower has more than half of the counts.
     scales: [u32; 512],
 }
 
@@ -102,7 +116,7 @@ impl Model {
             tree,
             excluded: Exclusions::default(),
             escapes: Escapes::new(),
-            scales: [SCALES[1]; 512],
+            scales: [FIRST_SCALE; 512],
         }
     }
 
@@ -118,8 +132,8 @@ impl Model {
         let mut count = ONE / 2;
         if let Some(shorter) = self.tree.shorter(place).filter(|_| self.options.inherits) {
             self.settle(shorter);
-            let (symbol, list) =
-                (self.tree.list(place.context)[0].symbol, self.tree.list(shorter.context));
+            let symbol = self.tree.list(place.context)[0].symbol;
+            let list = self.tree.list(shorter.context);
             let own = list
                 .iter()
                 .find(|entry| entry.symbol == symbol)
@@ -128,14 +142,16 @@ impl Model {
             count = if others == 0 {
                 own
             } else {
-                (HEIR[0] + HEIR[1] * own / (others + HEIR[2])).min(HEIR[3])
+                (INHERITED_BASE + INHERITED_GAIN * own / (others + INHERITED_DAMPING))
+                    .min(MOST_INHERITED)
             };
         }
         self.tree.list_mut(place.context)[0].count = count as u16;
         self.tree.set_total(place.context, count as u16);
     }
 
-    /// The longest context, or the next shorter one if its favourite has a much larger share.
+    /// Returns the context to start at. That is the longest, or the next shorter one if its
+    /// likeliest byte has a much larger share.
     #[inline(always)]
     fn start(&mut self) -> Place {
         let longest = self.tree.longest();
@@ -154,7 +170,8 @@ impl Model {
         if share(shorter) > share(longest) + SURER { shorter } else { longest }
     }
 
-    /// Offers the bytes of a context that are not excluded. Gives the index of the one that is picked.
+    /// Offers the bytes of a context that are not excluded. Returns the index of the one that is
+    /// picked, or `None` for an escape.
     #[inline(always)]
     fn offer<const IS_FIRST: bool>(
         &mut self,
@@ -206,10 +223,10 @@ impl Model {
             list.iter().zip(weights).map(|(entry, weight)| (entry.symbol, weight << shift));
         let picked = picker.pick(offers, offered << shift, escape);
         if let (Some(scale), Some(index)) = (scale, picked) {
-            let (error, scale) =
-                (f32::from(index == 0) - scaled as f32 / offered as f32, &mut self.scales[scale]);
+            let error = f32::from(index == 0) - scaled as f32 / offered as f32;
+            let scale = &mut self.scales[scale];
             *scale = ((*scale as f32 * (1.0 + error * SCALE_RATE) + 0.5) as u32)
-                .clamp(SCALES[0], SCALES[2]);
+                .clamp(LEAST_SCALE, MOST_SCALE);
         }
         if let Some(guess) = guess {
             self.escapes.learn(&guess, odds, picked.is_none());
@@ -217,14 +234,16 @@ impl Model {
         picked
     }
 
-    /// Codes the byte after `text`, and gives it with where it was coded. Only damaged input gives none.
+    /// Codes the byte after `text`. Returns it, with the context that coded it and its index there.
+    /// Returns `None` only for damaged input.
     #[inline(always)]
     fn code(
         &mut self,
         picker: &mut impl Picker,
         text: &[u8],
     ) -> Option<(u8, Option<(Place, usize)>)> {
-        let (mut place, mut passed) = (self.start(), 0);
+        let mut place = self.start();
+        let mut passed = 0;
         self.excluded.clear();
         loop {
             // A list that is no longer than the one before holds nothing new.
@@ -265,7 +284,8 @@ impl Model {
     /// Learns the last byte of `text`.
     #[inline(always)]
     fn learn(&mut self, text: &[u8], mut found: Option<(Place, usize)>) {
-        let (byte, longest) = (text[text.len() - 1], self.tree.longest());
+        let byte = text[text.len() - 1];
+        let longest = self.tree.longest();
         // A context that was passed over at the start may list the byte too.
         if let Some((place, index)) = found
             .filter(|(place, _)| place.order + 1 == longest.order && self.options.chooses_start)
@@ -284,12 +304,12 @@ impl Model {
             lacking.filter(|place| found.is_none_or(|(found, _)| place.order > found.order))
         {
             let total = self.tree.total(place.context) - u32::from(UNSET);
-            if self.tree.list(place.context).len() == 2 && total > DEPOSED {
-                self.tree.list_mut(place.context)[1].count = DEPOSED as u16;
-                self.tree.set_total(place.context, (DEPOSED + 1) as u16);
+            if self.tree.list(place.context).len() == 2 && total > MOST_KEPT {
+                self.tree.list_mut(place.context)[1].count = MOST_KEPT as u16;
+                self.tree.set_total(place.context, (MOST_KEPT + 1) as u16);
             }
-            let inherited =
-                (NEWCOMER[0] + own * (total + 2 * ONE) / (others + total + ONE)).min(NEWCOMER[1]);
+            let inherited = (LEAST_NEWCOMER + own * (total + 2 * ONE) / (others + total + ONE))
+                .min(MOST_NEWCOMER);
             self.count(
                 place,
                 0,
@@ -301,7 +321,8 @@ impl Model {
             self.count(place, index, ONE);
             let list = self.tree.list_mut(place.context);
             (0..index).rev().for_each(|before| list.swap(before, before + 1));
-            // While a byte is rare here, the shorter context is still what its heirs will learn from.
+            // While a byte is rare here, it counts in the shorter context too, because new contexts
+            // will inherit their counts from that one.
             if let Some(shorter) =
                 self.tree.shorter(place).filter(|_| self.options.inherits && own < RARE)
             {
@@ -318,11 +339,12 @@ impl Model {
 }
 
 impl Ppmz {
-    /// Passes each byte of `block` to `visit`, with the orders of its longest context and of the one that coded it.
+    /// Models each byte of `block`, and tells `visit` how it would be coded.
     fn record(&self, block: &[u8], mut visit: impl FnMut(trace::Step)) {
         let mut model = Model::new(*self, block.len());
         for (position, &byte) in block.iter().enumerate() {
-            let (mut recorder, longest) = (Recorder::new(byte), model.tree.longest().order);
+            let mut recorder = Recorder::new(byte);
+            let longest = model.tree.longest().order;
             let (_, coded) =
                 model.code(&mut recorder, &block[..position]).expect("every byte has a share");
             model.learn(&block[..=position], coded);
@@ -332,7 +354,8 @@ impl Ppmz {
 
     #[inline(always)]
     fn encode_block(&self, block: &[u8]) -> Vec<u8> {
-        let (mut model, mut picker) = (Model::new(*self, block.len()), Encoding::default());
+        let mut model = Model::new(*self, block.len());
+        let mut picker = Encoding::default();
         let mut lookahead = Lookahead::new(self.order, block.len());
         for position in stretches(block.len()).flatten() {
             lookahead.step(&model.tree, block, position);
@@ -346,8 +369,9 @@ impl Ppmz {
 
     #[inline(always)]
     fn decode_block(&self, payload: &[u8], len: usize) -> Result<Vec<u8>> {
-        let (mut model, mut decoder, mut block) =
-            (Model::new(*self, len), RangeDecoder::new(payload), zeroed(len));
+        let mut model = Model::new(*self, len);
+        let mut decoder = RangeDecoder::new(payload);
+        let mut block = zeroed(len);
         for position in stretches(len).flatten() {
             model.tree.fetch_likely_successors();
             let (byte, coded) = model
