@@ -9,9 +9,8 @@
 #[path = "../src/cli/commands/compare/plot.rs"]
 mod plot;
 
-use anyhow::{Context, Result, ensure};
+use anyhow::{Context, Result, bail, ensure};
 use clap::Parser;
-use luisa::{Level, Options};
 use std::fs::{self, File};
 use std::path::{Path, PathBuf};
 use std::process::{Command, Stdio};
@@ -61,7 +60,7 @@ struct Args {
     /// Also print each file's size
     #[arg(long)]
     files: bool,
-    /// In place of the speeds, print each level's worst loss against the best of its own candidates
+    /// In place of the speeds, print the share of each level's time that goes on trials and losers
     #[arg(long)]
     choices: bool,
     #[arg(long, default_value = "target/peers.svg")]
@@ -209,41 +208,39 @@ fn files_in(folder: &Path) -> Result<Vec<PathBuf>> {
     Ok(files)
 }
 
-/// The size of `original` at a `level`, over that under the best of the level's candidates with its toll; and which that is.
-fn loss(original: &[u8], level: Level) -> Result<(f64, String)> {
-    let mut options = Options::default();
-    // One block, as the candidates get.
-    (options.level, options.block_size) = (level, Some(original.len().min(luisa::MAX_BLOCK_SIZE)));
-    let mut own = 0;
-    luisa::blocks(&luisa::compress(original, &options)?[..], |block| own += block.compressed)?;
-    let best = level.candidate_sizes(original).into_iter().min_by_key(|&(_, size)| size);
-    let (how, size) = best.context("it has no candidates")?;
-    Ok((own as f64 / size as f64, how))
+/// The share of its time that a `level` spends on trials and on candidates that lose, for one `file`.
+fn lost_share(file: &Path, level: &str) -> Result<f64> {
+    let mut command = Command::new(env!("CARGO_BIN_EXE_luisa"));
+    command.args(["-vv", "-T1", level]).stdin(File::open(file)?).stdout(Stdio::null());
+    let races = String::from_utf8(command.output()?.stderr)?;
+    let mut all_millis = 0.0;
+    let mut lost_millis = 0.0;
+    for line in races.lines().filter(|line| line.starts_with("block of")) {
+        let numbers: Vec<f64> = line.split(' ').filter_map(|word| word.parse().ok()).collect();
+        let [_len, all, lost] = numbers[..] else { bail!("cannot read the line {line:?}") };
+        all_millis += all;
+        lost_millis += lost;
+    }
+    ensure!(races.contains("block of"), "luisa {level} failed: {races}");
+    Ok(lost_millis / f64::max(all_millis, 1.0))
 }
 
 fn report_choices(folder: &Path, args: &Args) -> Result<()> {
-    println!(
-        "\n### {}\n\n| level | worst loss | file | candidate |\n|---|--:|---|---|",
-        folder.display()
-    );
-    for (name, number) in LEVELS
-        .into_iter()
-        .zip(1..)
-        .filter(|(name, _)| args.only.is_empty() || args.only.iter().any(|only| only == name))
-    {
-        let (level, mut losses) = (Level::new(number).context("no such level")?, Vec::new());
-        for file in files_in(folder)? {
-            losses.push((loss(&fs::read(&file)?, level)?, file));
+    /// On a shorter file, the trials take only a moment whatever their share.
+    const SHORTEST: u64 = 1_000_000;
+    println!("\n### {}\n\n| level | time lost | worst file |\n|---|--:|---|", folder.display());
+    let mut files = files_in(folder)?;
+    files.retain(|file| file.metadata().is_ok_and(|file| file.len() >= SHORTEST));
+    let is_wanted = |level: &&str| args.only.is_empty() || args.only.iter().any(|one| one == level);
+    for level in LEVELS.into_iter().filter(is_wanted) {
+        let mut shares = Vec::new();
+        for file in &files {
+            shares.push((lost_share(file, level)?, file.file_name().unwrap_or_default()));
         }
-        losses.sort_by(|one, other| other.0.0.total_cmp(&one.0.0));
-        for ((ratio, spec), file) in
-            losses.into_iter().take(if args.files { usize::MAX } else { 1 })
-        {
-            println!(
-                "| {name} | {:.1}% | {} | {spec} |",
-                100.0 * (ratio - 1.0),
-                file.file_name().unwrap_or_default().display()
-            );
+        shares.sort_by(|one, other| other.0.total_cmp(&one.0));
+        shares.truncate(if args.files { usize::MAX } else { 1 });
+        for (share, name) in shares {
+            println!("| {level} | {:.0}% | {} |", 100.0 * share, name.display());
         }
     }
     Ok(())

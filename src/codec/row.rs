@@ -100,6 +100,10 @@ impl<T: ?Sized> Preset<T> {
     pub const fn new(spec: &'static str, rows: &'static [Row<T>]) -> Self {
         Self { spec, rows, choice: OnceLock::new() }
     }
+
+    pub fn spec(&self) -> &'static str {
+        self.spec
+    }
 }
 
 impl<T: ?Sized> Deref for Preset<T> {

@@ -4,51 +4,65 @@ use crate::codec::Method;
 use crate::progress;
 use std::borrow::Cow;
 use std::cell::OnceCell;
+use std::fmt;
 use std::ops::Range;
 
-/// Bytes on which filters are tried.
+/// The length of the sample on which filters are tried.
 pub const SAMPLE_LEN: usize = 96 << 10;
+/// Samples of binary data start and end at multiples of this, which most widths of numbers divide.
+pub const ALIGNMENT: usize = 48;
 
 /// How well a filter suits a block. The least is the best.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Debug)]
 pub enum Fit {
     /// No other filter need be asked.
     Sure,
-    /// A trial came to this many millionths of the size at which the filter stops paying.
-    Weighed(u64),
+    /// The filtered sample came to this many millionths of the size at which the filter stops
+    /// paying.
+    Measured(u64),
+}
+
+impl fmt::Display for Fit {
+    fn fmt(&self, formatter: &mut fmt::Formatter) -> fmt::Result {
+        match self {
+            Fit::Sure => formatter.write_str("fits clearly"),
+            Fit::Measured(millionths) => write!(formatter, "fits at {}%", millionths / 10_000),
+        }
+    }
 }
 
 /// A block, and a sample of it that all filters share.
 pub struct Probe<'a> {
     pub block: &'a [u8],
     pub sample: Cow<'a, [u8]>,
-    /// The method that the sample is coded with, filtered and unfiltered.
+    /// The method that the sample is coded with, both filtered and unfiltered.
     trial_method: Method,
-    unfiltered: OnceCell<usize>,
+    unfiltered_size: OnceCell<usize>,
 }
 
 impl<'a> Probe<'a> {
     pub fn new(block: &'a [u8], trial_method: Method) -> Self {
-        Self { block, sample: sample(block, SAMPLE_LEN), trial_method, unfiltered: OnceCell::new() }
+        let sample = sample(block, SAMPLE_LEN);
+        Self { block, sample, trial_method, unfiltered_size: OnceCell::new() }
     }
 
-    /// The same, with all of the block as its sample.
+    /// The same probe, with all of the block as its sample.
     pub fn whole(&self) -> Self {
         Self { sample: self.block.into(), ..Self::new(self.block, self.trial_method) }
     }
 
-    /// What `streams` come to together.
+    /// What `streams` come to together under the trial method.
     pub fn trial_size(&self, streams: impl IntoIterator<Item: AsRef<[u8]>>) -> usize {
         streams.into_iter().map(|stream| trial_size(self.trial_method, stream.as_ref())).sum()
     }
 
-    /// The fit of a filter that took the sample to `size`, and that pays up to `percent`
-    /// hundredths of the size without it.
+    /// The fit of a filter that took the sample to `size`. The filter pays only if that is at most
+    /// `percent` of the size without it.
     pub fn fit(&self, size: usize, percent: usize) -> Option<Fit> {
-        let limit =
-            (self.unfiltered.get_or_init(|| self.trial_size([&self.sample])) * percent) as u64;
+        let unfiltered = self.unfiltered_size.get_or_init(|| self.trial_size([&self.sample]));
+        let limit = (unfiltered * percent) as u64;
         let size = size as u64 * 100;
-        (size <= limit).then(|| Fit::Weighed(size * 1_000_000 / limit.max(1)))
+        (size <= limit).then(|| Fit::Measured(size * 1_000_000 / limit.max(1)))
     }
 }
 
@@ -58,8 +72,6 @@ pub fn sample(block: &[u8], len: usize) -> Cow<'_, [u8]> {
     if block.len() <= len {
         return block.into();
     }
-    /// Pieces of binary data keep their alignment to this, which most widths of numbers divide.
-    const ALIGNMENT: usize = 48;
     let is_binary =
         |piece: &[u8]| piece.iter().take(1024).filter(|&&byte| byte < b'\t').count() > 2;
     let pieces = (0..PIECES).map(|index| {
@@ -88,27 +100,29 @@ pub fn line_end_before(bytes: &[u8], end: usize) -> usize {
     }
 }
 
-/// Cuts `block` into so many pieces of like lengths, in whole lines where it has lines.
+/// Cuts `block` into `count` pieces of like lengths, in whole lines where it has lines.
 pub fn like_pieces(block: &[u8], count: usize) -> Vec<Range<usize>> {
-    let mut end = 0;
-    let next = |left| {
-        let (start, rest) = (end, &block[end..]);
-        end += if left == 1 { rest.len() } else { line_end_before(rest, rest.len() / left) };
-        start..end
-    };
-    (1..=count).rev().map(next).collect()
+    let mut pieces = Vec::new();
+    let mut start = 0;
+    for left in (1..=count).rev() {
+        let rest = &block[start..];
+        let len = if left == 1 { rest.len() } else { line_end_before(rest, rest.len() / left) };
+        pieces.push(start..start + len);
+        start += len;
+    }
+    pieces
 }
 
-/// What `bytes` take as a stream under `method`, in a trial that does not count as progress.
+/// What `bytes` take as a stream under `method`. The trial does not move the progress bar.
 pub fn trial_size(method: Method, bytes: &[u8]) -> usize {
     const TOO_SHORT_TO_CODE: usize = 8;
-    match bytes.len() {
-        len @ ..TOO_SHORT_TO_CODE => len,
-        len => progress::aside(|| method.build().encode(bytes)).len().min(len),
+    if bytes.len() < TOO_SHORT_TO_CODE {
+        return bytes.len();
     }
+    progress::aside(|| method.build().encode(bytes)).len().min(bytes.len())
 }
 
-/// Whether next to none of `bytes` are control bytes below the tab.
+/// True if hardly any of `bytes` are control bytes below the tab.
 pub fn is_text(bytes: &[u8]) -> bool {
     let sample = sample(bytes, SAMPLE_LEN / 2);
     sample.iter().filter(|&&byte| byte < b'\t').count() <= sample.len() / 256

@@ -5,6 +5,7 @@
 //! piece or block, so an unpacker keeps what it needs to go on there.
 
 use super::Carved;
+use std::panic::{RefUnwindSafe, UnwindSafe};
 
 /// Limits on the contents of one piece.
 #[derive(Clone, Copy)]
@@ -40,7 +41,7 @@ pub struct Unpacked {
 }
 
 /// Goes through the blocks of one input in order, and unpacks one format.
-pub trait Unpacker: Send + Sync {
+pub trait Unpacker: Send + Sync + UnwindSafe + RefUnwindSafe {
     /// Unpacks as much at the start of `block` as there is `room` for, and moves past that.
     fn unpack(&mut self, block: &[u8], room: Room) -> Option<Unpacked>;
 

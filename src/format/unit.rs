@@ -248,11 +248,6 @@ impl Unit<'static> {
         unit.memory().is_ok().then_some(unit)
     }
 
-    /// This unit, unless `other`, of the same bytes, is smaller.
-    pub fn or_smaller(self, other: Self) -> Self {
-        if self.payload.len() <= other.payload.len() { self } else { other }
-    }
-
     /// This unit, or its original `bytes` stored as they are if it saves nothing.
     pub fn or_stored(self, bytes: &[u8]) -> Self {
         if self.payload.len() < bytes.len() || self.is_stored() {

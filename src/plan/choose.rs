@@ -1,194 +1,198 @@
-//! Step 4: which method one stream gets.
+//! Step 4: the methods for a stream's type race for it.
 //!
-//! A short stream is simply coded every way. On a longer one, the candidates meet in two rounds. A short
-//! sample shows whether a slow one earns its toll, and drops any that is far behind. It hides the far
-//! matches that LZ lives on, though, so a close race is run again on long, unbroken stretches.
+//! This file also predicts what those methods would make of a block, for the races in which
+//! "no filter" challenges a filter.
 
-use super::Plan;
-use super::noise::{has_patterns, is_dense, is_hopeless, is_mostly_packed, is_mostly_text};
-use super::recipes::{Candidate, LAST_RESORT, LONG_STREAM, Recipe, SHORT_STREAM};
+use super::classify::{
+    has_patterns, is_dense, is_incompressible, is_mostly_packed, is_mostly_text,
+};
+use super::level::Effort;
+use super::methods::{Entry, LAST_RESORT, Methods};
+use super::race::{Candidate, Trial};
+use super::samples::{Extent, Samples};
+use super::score::Outcome;
+use super::tuning::{
+    LONG_STREAM, LONGEST_ALWAYS_MODELLED_KEYS, NOISE_BEST_CASE_PERCENT, NOISE_PERCENT,
+    SHORT_STREAM, SHORTEST_MODELLED_KEYS, SLIGHTEST_GAIN_FRACTION,
+};
+use super::{Contents, Plan};
 use crate::entropy::histogram::has_four_letters;
 use crate::filter::Kind;
-use crate::filter::probe::{is_text, sample, trial_size};
+use crate::filter::probe::{is_text, trial_size};
 use crate::filter::registry::FOR_PROSE;
 use crate::format::unit::Unit;
 use crate::progress;
 
-const FIRST_SAMPLE_LEN: usize = 48 << 10;
-/// A candidate goes on to the second round if it is within so many hundredths of the best.
-const CLOSE_PERCENT: u64 = 108;
-/// The second sample is this fraction of a stream, within those lengths.
-const SECOND_FRACTION: usize = 8;
-const SECOND_SAMPLE_LENS: [usize; 2] = [192 << 10, 1536 << 10];
-/// A gain of less than one part in so many is not worth decoding.
-const SLIGHTEST_GAIN: usize = 384;
-/// Keys that come to fewer bytes have nothing left for a model to gain.
-const SHORTEST_MODELLED: usize = 48;
-/// Up to this length, a thorough level models keys even if they show no pattern.
-const SHORT_KEYS: usize = 48 << 10;
+/// Which methods stand for "no filter" when it challenges a filter.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Challengers {
+    /// The level's plain LZ method. It is enough to keep a filter from losing to xz.
+    PlainLz,
+    /// Every method for such data. Trials of them take longer.
+    AllMethods,
+}
 
-impl Candidate {
-    pub(super) fn with_toll(&self, size: usize) -> u64 {
-        size as u64 * (100 + self.toll)
-    }
-
-    /// About what it would make of a `sample`.
-    fn estimate(&self, sample: &[u8]) -> usize {
-        let (method, percent) = self.stand_in.unwrap_or((self.method, 100));
-        trial_size(**method, sample) * percent / 100
-    }
-
-    pub(super) fn code(&self, bytes: &[u8], may_shorten: bool) -> Unit<'static> {
-        let Some(long) = self.long.filter(|_| bytes.len() >= LONG_STREAM) else {
-            return Unit::coded(**self.method, bytes);
+impl Entry {
+    /// What it would make of all the data, by a `trial`.
+    fn predict(&self, samples: &Samples, trial: Trial) -> Option<Outcome> {
+        let size_on = |extent| {
+            trial_size(**self.stand_in.method, samples.get(extent)) * self.stand_in.percent / 100
         };
-        let shortened = (self.has_words && may_shorten)
-            .then(|| FOR_PROSE.build().split_if_worthwhile(bytes))
-            .flatten();
-        let unit = shortened.and_then(|streams| {
-            Unit::filtered(
-                *FOR_PROSE,
-                bytes.len(),
-                streams,
-                |_| 0,
-                |_, text| Unit::coded(**long, &text.bytes),
-            )
-        });
-        unit.unwrap_or_else(|| Unit::coded(**long, bytes))
+        let size = match trial {
+            Trial::BestCase => return None,
+            Trial::LongHeat if self.is_slow => return None,
+            Trial::ShortHeat => samples.scaled_up(size_on(Extent::Short), Extent::Short),
+            Trial::LongHeat => samples.scaled_up(size_on(Extent::Long), Extent::Long),
+            Trial::ShortCheck => {
+                samples.corrected(size_on(Extent::Short), Extent::Short, Extent::Long)
+            }
+            Trial::LongCheck => {
+                samples.corrected(size_on(Extent::Long), Extent::Long, Extent::Whole)
+            }
+        };
+        let decode_nanos = self.method.decode_cost().nanos(samples.whole_len(), size);
+        Some(Outcome { size, decode_nanos })
     }
-
-    /// Whether it is sure to need more than `size` bytes for `text`. On all of a text it does at most
-    /// about an eighth better, byte for byte, than on an eighth of it.
-    fn is_out_of_reach(&self, text: &[u8], size: usize) -> bool {
-        let sample = sample(text, text.len() / 8);
-        size as u64 * sample.len() as u64 * 8
-            < self.estimate(&sample) as u64 * text.len() as u64 * 7
-    }
-}
-
-/// The candidate that samples of `bytes` favour.
-fn by_samples<'a>(candidates: &[&'a Candidate], bytes: &[u8]) -> &'a Candidate {
-    let first = sample(bytes, FIRST_SAMPLE_LEN);
-    // Only a slow one pays its toll yet. The others pay in the second round, if it comes to that.
-    let score = |one: &'a Candidate| match one.estimate(&first) {
-        size if one.is_slow => (one.with_toll(size), one),
-        size => (100 * size as u64, one),
-    };
-    let mut scores: Vec<_> = candidates.iter().copied().map(score).collect();
-    scores.sort_by_key(|&(score, _)| score);
-    let (best, winner) = scores[0];
-    // One that is worth a toll may show its gain only at length.
-    let is_long = bytes.len() >= SECOND_FRACTION * SECOND_SAMPLE_LENS[0];
-    let leeway = |one: &Candidate| if is_long { one.toll } else { 0 };
-    scores
-        .retain(|(score, one)| !one.is_slow && score * 100 <= best * (CLOSE_PERCENT + leeway(one)));
-    if winner.is_slow || scores.len() == 1 {
-        return winner;
-    }
-    let len = (bytes.len() / SECOND_FRACTION).clamp(SECOND_SAMPLE_LENS[0], SECOND_SAMPLE_LENS[1]);
-    let (second, close) = (stretches(bytes, len), scores.into_iter().map(|(_, one)| one));
-    close.min_by_key(|one| one.with_toll(one.estimate(&second))).unwrap_or(winner)
-}
-
-/// About `len` of `bytes`, in two long stretches.
-fn stretches(bytes: &[u8], len: usize) -> Vec<u8> {
-    let (half, len) = (bytes.len() / 2, len.min(bytes.len()) / 2);
-    // Records of most widths keep their alignment.
-    [0, half].map(|start| &bytes[(start + (half - len) / 2) / 48 * 48..][..len / 48 * 48]).concat()
 }
 
 impl Plan<'_> {
-    pub(super) fn recipe(&self, kind: Kind, bytes: &[u8]) -> &'static Recipe {
-        let recipes = &self.policy.recipes;
-        match kind {
-            Kind::Keys => &recipes.keys,
-            Kind::Text
-                if let Some(dense) = &recipes.dense
-                    && bytes.len() >= LONG_STREAM
-                    && is_dense(bytes) =>
-            {
-                dense
-            }
-            Kind::Text => &recipes.values,
-            Kind::Sequence => &recipes.sequences,
-            Kind::Reshaped => &recipes.reshaped,
-            Kind::Code => &recipes.programs,
-            _ if bytes.len() > SHORT_STREAM && has_four_letters(bytes) => &recipes.sequences,
-            _ if self.policy.filters.is_empty()
-                || is_text(bytes)
-                || self.is_mixed && is_mostly_text(bytes) =>
-            {
-                &recipes.text
-            }
-            _ if is_mostly_packed(bytes) => &recipes.packed,
-            _ => &recipes.binary,
+    /// Codes `bytes`, a stream of this `kind`, with one method.
+    pub(super) fn choose(&self, kind: Kind, bytes: &[u8]) -> Unit<'static> {
+        if kind == Kind::Bits || is_incompressible(bytes) {
+            return Unit::stored(bytes);
+        }
+        let worth_decoding = match self.level.effort {
+            Effort::Sampling => bytes.len() - bytes.len() / SLIGHTEST_GAIN_FRACTION,
+            Effort::Exhaustive => usize::MAX,
+        };
+        match self.race_methods(kind, bytes) {
+            Some(unit) if unit.payload.len() <= worth_decoding => unit,
+            _ => Unit::stored(bytes),
         }
     }
 
-    /// Whether a candidate takes a stream that is longer than an ordinary piece.
-    pub(super) fn takes_whole(&self, kind: Kind, bytes: &[u8]) -> bool {
-        self.recipe(kind, bytes).candidates.iter().any(|candidate| candidate.takes_joined)
+    fn race_methods(&self, kind: Kind, bytes: &[u8]) -> Option<Unit<'static>> {
+        let methods = self.methods_for(kind, bytes);
+        let mut order_0 = None;
+        if let Some(entry) = methods.order_0.filter(|entry| entry.lens.contains(&bytes.len())) {
+            let unit = progress::aside(|| self.code_with(entry, bytes));
+            if kind == Kind::Keys && !self.are_worth_modelling(bytes, &unit) {
+                return Some(unit);
+            }
+            order_0 = Some(Candidate::new(entry.method.spec(), || Some(unit)));
+        }
+
+        let entries = self.open_entries(methods, bytes.len());
+        let is_sampled = entries.len() > 1 && self.trusts_samples(kind, bytes);
+        let is_exhaustive = self.level.effort == Effort::Exhaustive;
+        let samples = &Samples::of(bytes);
+        let mut candidates = Vec::new();
+        for entry in entries {
+            let candidate =
+                Candidate::new(entry.method.spec(), move || Some(self.code_with(entry, bytes)));
+            candidates.push(candidate.predicted_by(move |trial| {
+                let is_run = is_sampled && (!is_exhaustive || trial == Trial::LongCheck);
+                if is_run { entry.predict(samples, trial) } else { None }
+            }));
+        }
+        candidates.extend(order_0);
+        self.race(bytes).run_with_heats(candidates)
     }
 
-    /// Those that are meant for `len` bytes, and can have their memory. There is at least one.
-    pub(super) fn candidates(&self, recipe: &Recipe, len: usize) -> Vec<&'static Candidate> {
-        let is_joined =
-            len > self.piece_len(len) && recipe.candidates.iter().any(|one| one.takes_joined);
-        let is_open = |one: &&Candidate| match is_joined {
-            true => one.takes_joined,
-            false => one.lens.contains(&len) && one.memory(len) <= self.for_method(len),
-        };
-        let open: Vec<_> = recipe.candidates.iter().filter(is_open).collect();
+    /// True if samples may decide among the methods for `bytes`. Otherwise each codes all of them.
+    fn trusts_samples(&self, kind: Kind, bytes: &[u8]) -> bool {
+        match self.level.effort {
+            _ if bytes.len() <= SHORT_STREAM => false,
+            Effort::Sampling => true,
+            // Text is even enough that a method which is far behind on a sample cannot win.
+            Effort::Exhaustive => !matches!(kind, Kind::Reshaped | Kind::Keys) && is_text(bytes),
+        }
+    }
+
+    /// True if a model may do better on `keys` than `order_0`, their coding with no context.
+    fn are_worth_modelling(&self, keys: &[u8], order_0: &Unit) -> bool {
+        let is_always_modelled =
+            self.level.effort == Effort::Exhaustive && keys.len() <= LONGEST_ALWAYS_MODELLED_KEYS;
+        order_0.payload.len() >= SHORTEST_MODELLED_KEYS
+            && (is_always_modelled || has_patterns(keys))
+    }
+
+    pub(super) fn code_with(&self, entry: &Entry, bytes: &[u8]) -> Unit<'static> {
+        let code = |bytes: &[u8]| Unit::coded(**entry.method, bytes);
+        if entry.shortens_words
+            && self.budget.depth > 0
+            && let Some(streams) = FOR_PROSE.build().split_if_worthwhile(bytes)
+            && let Some(unit) =
+                Unit::filtered(*FOR_PROSE, bytes.len(), streams, |_| 0, |_, text| code(&text.bytes))
+        {
+            return unit;
+        }
+        code(bytes)
+    }
+
+    /// The level's methods for `bytes`, a stream of this `kind`.
+    pub(super) fn methods_for(&self, kind: Kind, bytes: &[u8]) -> &'static Methods {
+        let table = &self.level.methods;
+        match kind {
+            Kind::Keys => &table.keys,
+            Kind::Text => match &table.dense_values {
+                Some(dense) if bytes.len() >= LONG_STREAM && is_dense(bytes) => dense,
+                _ => &table.values,
+            },
+            Kind::Sequence => &table.sequences,
+            Kind::Reshaped => &table.reshaped,
+            Kind::Code => &table.code,
+            // A level with no filters has one method for everything, so it need not look.
+            _ if self.level.filters.is_empty() => &table.text,
+            _ if bytes.len() > SHORT_STREAM && has_four_letters(bytes) => &table.sequences,
+            _ if is_text(bytes) => &table.text,
+            _ if self.contents == Contents::ManyFiles && is_mostly_text(bytes) => &table.text,
+            _ if is_mostly_packed(bytes) => &table.packed,
+            _ => &table.binary,
+        }
+    }
+
+    /// True if one of the methods for `bytes` takes a joined block whole.
+    pub(super) fn takes_whole(&self, kind: Kind, bytes: &[u8]) -> bool {
+        self.methods_for(kind, bytes).entries.iter().any(|entry| entry.takes_joined)
+    }
+
+    /// Those of `methods` that are for `len` bytes, and can have their memory. There is at least one.
+    pub(super) fn open_entries(&self, methods: &Methods, len: usize) -> Vec<&'static Entry> {
+        let mut open: Vec<&Entry> = methods.entries.iter().collect();
+        if len > self.piece_len(len) && open.iter().any(|entry| entry.takes_joined) {
+            open.retain(|entry| entry.takes_joined);
+        } else {
+            let limit = self.method_memory_limit(len);
+            open.retain(|entry| entry.lens.contains(&len) && entry.memory(len) <= limit);
+        }
         if open.is_empty() { vec![&LAST_RESORT] } else { open }
     }
 
-    pub(super) fn choose(&self, kind: Kind, bytes: &[u8]) -> Unit<'static> {
-        if kind == Kind::Bits || is_hopeless(bytes) {
-            return Unit::stored(bytes);
-        }
-        let unit = self.code(kind, bytes);
-        let is_slight = unit.payload.len() > bytes.len() - bytes.len() / SLIGHTEST_GAIN;
-        if is_slight && !self.policy.is_thorough { Unit::stored(bytes) } else { unit }
-    }
-
-    fn code(&self, kind: Kind, bytes: &[u8]) -> Unit<'static> {
-        let recipe = self.recipe(kind, bytes);
-        let Some((order_0, _)) = recipe.order_0.filter(|&(_, longest)| bytes.len() <= longest)
-        else {
-            return self.model(kind, recipe, bytes);
-        };
-        let plainly = progress::aside(|| Unit::coded(**order_0, bytes));
-        let is_always_modelled = self.policy.is_thorough && bytes.len() <= SHORT_KEYS;
-        if kind == Kind::Keys
-            && (plainly.payload.len() < SHORTEST_MODELLED
-                || !is_always_modelled && !has_patterns(bytes))
-        {
-            return plainly;
-        }
-        self.model(kind, recipe, bytes).or_smaller(plainly)
-    }
-
-    fn model(&self, kind: Kind, recipe: &Recipe, bytes: &[u8]) -> Unit<'static> {
-        let (candidates, may_shorten) =
-            (self.candidates(recipe, bytes.len()), self.budget.depth > 0);
-        let is_short = bytes.len() <= SHORT_STREAM;
-        if candidates.len() > 1 && !is_short && !self.policy.is_thorough {
-            return by_samples(&candidates, bytes).code(bytes, may_shorten);
-        }
-        let is_prose = candidates.len() > 1
-            && !is_short
-            && !matches!(kind, Kind::Reshaped | Kind::Keys)
-            && is_text(bytes);
-        // Only the first, which is the slowest, counts as progress.
-        let mut best = (candidates[0], candidates[0].code(bytes, may_shorten));
-        for &rival in &candidates[1..] {
-            if !(is_prose && rival.is_out_of_reach(bytes, best.1.payload.len())) {
-                let unit = progress::aside(|| rival.code(bytes, may_shorten));
-                if rival.with_toll(unit.payload.len()) <= best.0.with_toll(best.1.payload.len()) {
-                    best = (rival, unit);
-                }
+    /// What the sampled block would come to with no filter, by one of the checks of a final.
+    pub(super) fn predict_unfiltered(
+        &self,
+        samples: &Samples,
+        challengers: Challengers,
+        trial: Trial,
+    ) -> Option<Outcome> {
+        let len = samples.whole_len();
+        if trial == Trial::BestCase {
+            let baseline = samples.baseline(Extent::Long);
+            let mut percent = self.level.best_case_percent;
+            if baseline > len / 100 * NOISE_PERCENT {
+                percent = percent.max(NOISE_BEST_CASE_PERCENT);
             }
+            return Some(Outcome { size: baseline / 100 * percent, decode_nanos: 0 });
         }
-        best.1
+        let methods = self.methods_for(Kind::Block, samples.get(Extent::Whole));
+        let mut entries = self.open_entries(methods, self.piece_len(len));
+        if challengers == Challengers::PlainLz {
+            entries.drain(..entries.len() - 1);
+        } else if self.level.effort == Effort::Sampling && entries.len() > 1 {
+            entries.retain(|entry| !entry.is_slow);
+        }
+        let outcomes = entries.iter().filter_map(|entry| entry.predict(samples, trial));
+        outcomes.min_by_key(|&outcome| self.level.time_price.score(outcome))
     }
 }

@@ -1,143 +1,154 @@
-//! The method `auto`: which filters and methods a block gets. It is one step, which calls itself.
+//! The method `auto`, which chooses the filters and methods for a block.
 //!
-//! 1. **[Scan](scan).** Each scanner takes out the regions that it knows, and leaves the rest to the next. What one
-//!    [unpacks](unpack) starts again from here.
+//! A block goes through four steps. A filter's streams may go through them again.
+//!
+//! 1. **[Scan](scan).** Each scanner carves out the regions that it knows, and leaves the rest to
+//!    the next. What a scanner [unpacks](unpack) starts again from here.
 //! 2. **[Gather](gather).** Of the files that are left, those of one shape are taken out together.
-//! 3. **[Split](split).** The filter that suits them best makes typed streams. One that may hold more
-//!    structure comes back here.
-//! 4. **[Choose](choose).** For each type of stream, a [level] has candidates. The smallest wins, once each
-//!    has paid a toll for the time that it takes to decode.
+//! 3. **[Split](split).** The filter that suits the data best splits it into typed streams.
+//! 4. **[Choose](choose).** Each stream gets one of the [methods] that the [level] has for its type.
 //!
-//! A [budget] of depth, growth and memory goes down with it. Every choice rests on the data and the options alone.
-//! No file format is named here: those are rows of `filter/registry.rs`. None of this is part of the
-//! format, so it may improve freely.
+//! Wherever there is more than one way on, one rule decides: the ways run a [race], and the best
+//! [score] wins. The thresholds stand together in [tuning]. Every choice rests on the data and the
+//! options alone, never on the clock or the number of threads.
+//!
+//! No file format is named here: those are rows of `filter/registry.rs`. Nothing here is part of
+//! the format, so it may improve freely.
 
-pub mod budget;
 mod choose;
+mod classify;
 mod gather;
 pub mod level;
-mod noise;
-mod recipes;
+pub mod memory;
+mod methods;
+mod patch;
+mod pieces;
+mod race;
+pub mod report;
+mod samples;
 mod scan;
+mod score;
 mod split;
 #[cfg(test)]
 mod tests;
+mod tuning;
 mod unpack;
-
 mod unpackers;
 
-use crate::filter::registry::{FOR_LISTS, FOR_REFERENCE, Filters, scanners};
-use crate::filter::{Context, FilterChoice, Kind, Stream};
-use crate::format::unit::Unit;
-use crate::progress;
-use budget::Budget;
-use level::Policy;
-use recipes::TINY;
-pub use recipes::YARDSTICK;
+pub use patch::{PatchCoder, Patched};
 pub use unpackers::Unpackers;
 
-/// Up to this length, a method that starts at once comes within a few percent of any other.
-const TINY_BLOCK: usize = 1024;
-/// Shorter additions are scraps from here and there.
-const SHORTEST_SHAPED: usize = 4096;
+use crate::filter::registry::{FOR_LISTS, Filters, scanners};
+use crate::filter::{Context, FilterChoice, Kind, Stream};
+use crate::format::unit::Unit;
+use level::{Effort, LevelRow};
+use memory::Budget;
+use race::{Candidate, Race};
+use report::Report;
+use tuning::TINY_BLOCK;
 
-/// A level at work on some bytes.
+/// What the planner knows of the bytes at hand.
+#[derive(Clone, Copy, PartialEq)]
+enum Contents {
+    /// One file, or a part of one.
+    OneFile,
+    /// Many files, so that no one sample speaks for all.
+    ManyFiles,
+    /// Separate arrays, such as the pixels of many images. Each is probed alone, however short.
+    SeparateArrays,
+}
+
+/// A level at work on some bytes. Each step passes a changed copy to the next.
 #[derive(Clone, Copy)]
 pub struct Plan<'a> {
-    policy: &'static Policy,
+    level: &'static LevelRow,
+    /// The length of an ordinary block. A longer one was joined from several.
     pub block_size: usize,
     budget: Budget,
-    /// Whether it is given whole blocks, and not what a filter that the user named has made of them.
-    is_whole: bool,
-    /// Whether the bytes at hand are many files.
-    is_mixed: bool,
-    /// Whether even short ones are each likely to have a shape of their own.
-    are_apart: bool,
-    /// An older version of the data, which the values of records may be copied from.
+    /// False if the user named filters, so that the plan is given their streams and not blocks.
+    gets_whole_blocks: bool,
+    contents: Contents,
     context: Context<'a>,
+    report: Option<&'a Report>,
 }
 
 impl Plan<'_> {
+    /// The same plan for one block, with the `context` of that block and a `report` to fill in.
+    pub fn for_block<'a>(self, context: Context<'a>, report: &'a Report) -> Plan<'a> {
+        Plan { context, report: Some(report), ..self }
+    }
+
+    /// True if it may unpack anything of `block`, at whose start the `unpackers` stand.
     pub fn would_unpack(&self, block: &[u8], unpackers: &Unpackers) -> bool {
         self.unpacks() && unpackers.have_work_in(block)
     }
 
-    pub fn pack(&self, block: &[u8], unpackers: &Unpackers) -> Unit<'static> {
-        let scanners = scanners();
-        let scanned = || {
-            if !self.would_unpack(block, unpackers) {
-                return self.without_unpacking().scan(scanners, block, &[]);
-            }
-            let leading = unpackers.for_start_of(block).and_then(|(filter, unpacker)| {
-                self.unpack((filter, scanners), block, &[], unpacker, true)
-            });
-            leading.unwrap_or_else(|| self.scan(scanners, block, &[]))
-        };
-        let tiny = || Unit::coded(*TINY, block);
-        match block.len() {
-            _ if self.policy.filters.is_empty() => self.choose(Kind::Plain, block),
-            ..=TINY_BLOCK if self.policy.is_thorough => scanned().or_smaller(progress::aside(tiny)),
-            ..=TINY_BLOCK => tiny(),
-            _ => scanned(),
+    /// Codes a `block`, at whose start the `unpackers` stand.
+    pub fn code_block(&self, block: &[u8], unpackers: &Unpackers) -> Unit<'static> {
+        if self.level.filters.is_empty() {
+            return self.choose(Kind::Plain, block);
+        }
+        if block.len() > TINY_BLOCK {
+            return self.scan_block(block, unpackers);
+        }
+        let code_tiny = || Unit::coded(*methods::FOR_TINY_BLOCKS, block);
+        if self.level.effort == Effort::Sampling {
+            return code_tiny();
+        }
+        let usual = Candidate::new("the usual steps", || Some(self.scan_block(block, unpackers)));
+        let tiny = Candidate::new(methods::FOR_TINY_BLOCKS.spec(), || Some(code_tiny()));
+        self.race(block).run(vec![usual, tiny]).unwrap_or_else(code_tiny)
+    }
+
+    fn scan_block(&self, block: &[u8], unpackers: &Unpackers) -> Unit<'static> {
+        let input = scan::Input { block, large_files: &[] };
+        if !self.would_unpack(block, unpackers) {
+            return self.without_unpacking().scan(scanners(), input);
+        }
+        self.unpack_start(unpackers, input).unwrap_or_else(|| self.scan(scanners(), input))
+    }
+
+    /// Codes a `stream` that a filter made. One of the `filters` may suit it in its turn.
+    fn code_stream(&self, filters: Filters, stream: &Stream) -> Unit<'static> {
+        let bytes = &stream.bytes;
+        match stream.kind {
+            Kind::Block => self.split(self.probe(filters, bytes), bytes),
+            Kind::List => self.split(FOR_LISTS, bytes),
+            Kind::Text | Kind::Keys => self.code_values(stream.kind, bytes),
+            kind => self.choose_in_pieces(kind, bytes),
         }
     }
 
-    /// For a `stream` of a patch from `old`. What has no shape is spared the probes.
-    pub fn pack_beside(&self, stream: &Stream, context: Context) -> Unit<'static> {
-        let plan = Plan { context, ..*self };
-        match stream.bytes.len() {
-            ..=TINY_BLOCK => plan.pack(&stream.bytes, &Unpackers::default()),
-            len if stream.kind == Kind::Block && len > SHORTEST_SHAPED => {
-                plan.pack(&stream.bytes, &Unpackers::default())
-            }
-            _ => plan.choose_in_pieces(Kind::Plain, &stream.bytes),
-        }
+    /// The unit of the `streams` that a `filter` made of `block`.
+    ///
+    /// `code` is given each stream, with its index and a plan that is one filter deeper. Returns
+    /// none if the unit would break a limit of the format.
+    fn filtered(
+        &self,
+        filter: FilterChoice,
+        block: &[u8],
+        streams: Vec<Stream>,
+        code: impl Fn(&Self, usize, &Stream) -> Unit<'static> + Sync,
+    ) -> Option<Unit<'static>> {
+        let deeper = self.deeper()?;
+        let memory = |stream: &Stream| self.stream_memory(stream);
+        Unit::filtered(filter, block.len(), streams, memory, |index, stream| {
+            code(&deeper, index, stream)
+        })
+    }
+
+    /// The plan for the streams of one more filter, if the format allows another.
+    fn deeper(&self) -> Option<Self> {
+        let depth = self.budget.depth.checked_sub(1)?;
+        Some(Self { budget: Budget { depth, ..self.budget }, ..*self })
     }
 
     fn without_unpacking(&self) -> Self {
         Self { budget: Budget { unpackings: 0, ..self.budget }, ..*self }
     }
 
-    /// One of the `filters` may suit a `stream` in its turn.
-    fn pack_stream(&self, filters: Filters, stream: &Stream) -> Unit<'static> {
-        match stream.kind {
-            Kind::Block => self.split(self.probe(filters, &stream.bytes), &stream.bytes),
-            Kind::List => self.split(FOR_LISTS, &stream.bytes),
-            kind @ (Kind::Text | Kind::Keys)
-                if let Some(copied) = self.copy_values(kind, &stream.bytes) =>
-            {
-                copied.or_smaller(progress::aside(|| self.choose_in_pieces(kind, &stream.bytes)))
-            }
-            kind => self.choose_in_pieces(kind, &stream.bytes),
-        }
-    }
-
-    /// New records often have `values` that old ones had. Keys may be letters too, as of hashes.
-    fn copy_values(&self, kind: Kind, values: &[u8]) -> Option<Unit<'static>> {
-        let alignments =
-            progress::aside(|| FOR_REFERENCE.build().align(values, kind, self.context));
-        let streams = (alignments.ways.first()?.split)()?;
-        self.filtered(*FOR_REFERENCE, values, streams, |plan, _, stream| match stream.kind {
-            Kind::Bits => Unit::stored(&stream.bytes),
-            _ => plan.choose_in_pieces(kind, &stream.bytes),
-        })
-    }
-
-    /// The unit of the `streams` that a `filter` made of `block`. Each is packed by a plan one level down.
-    fn filtered(
-        &self,
-        filter: FilterChoice,
-        block: &[u8],
-        streams: Vec<Stream>,
-        pack: impl Fn(&Self, usize, &Stream) -> Unit<'static> + Sync,
-    ) -> Option<Unit<'static>> {
-        let inner = Self { budget: self.budget.deeper()?, ..*self };
-        Unit::filtered(
-            filter,
-            block.len(),
-            streams,
-            |stream| self.stream_memory(stream),
-            |index, stream| pack(&inner, index, stream),
-        )
+    /// A race to code `bytes`, at this level's price of time.
+    fn race(&self, bytes: &[u8]) -> Race<'_> {
+        Race::new(bytes.len(), self.level.time_price, self.report)
     }
 }

@@ -1,81 +1,111 @@
-//! Step 1: each scanner takes out what it knows.
+//! Step 1: each scanner carves out the regions that it knows, and leaves the rest to the next.
 
-use super::Plan;
-use crate::filter::FilterChoice;
+use super::choose::Challengers;
+use super::race::Candidate;
+use super::samples::Samples;
+use super::tuning::{DEPTH_KEPT_FROM_SCANNERS, MANY_FILES};
+use super::{Contents, Plan};
 use crate::filter::registry::scanners;
-use crate::filter::{Carved, Kind, Scan, Stream};
+use crate::filter::{Carved, FilterChoice, Kind, Stream};
 use crate::format::unit::Unit;
-use crate::progress;
 use std::ops::Range;
 
-/// So many levels of filters are kept for the later steps.
-const KEPT_DEPTH: usize = 4;
-/// Of so many files, no one sample speaks for all.
-const MANY_FILES: usize = 8;
+/// What a scanner is given.
+#[derive(Clone, Copy)]
+pub struct Input<'a> {
+    pub block: &'a [u8],
+    /// Where the large files of the block lie, if an earlier scanner has found any.
+    pub large_files: &'a [Range<usize>],
+}
 
 /// Where `places` lie once the `removed` parts are gone. Both are in order.
-pub(super) fn closed_up(places: &[Range<usize>], removed: Vec<Range<usize>>) -> Vec<Range<usize>> {
-    let (mut removed, mut gone) = (removed.into_iter().peekable(), 0);
-    let mut moved = |at: usize| {
-        while let Some(part) = removed.next_if(|part| part.end <= at) {
-            gone += part.len();
+pub fn after_removal(places: &[Range<usize>], removed: &[Range<usize>]) -> Vec<Range<usize>> {
+    let mut removed = removed.iter().peekable();
+    let mut removed_len = 0;
+    let mut moved = |position: usize| {
+        while let Some(part) = removed.next_if(|part| part.end <= position) {
+            removed_len += part.len();
         }
-        removed.peek().map_or(at, |part| at.min(part.start)) - gone
+        // A position inside a removed part moves to the start of that part.
+        removed.peek().map_or(position, |part| position.min(part.start)) - removed_len
     };
     places.iter().map(|place| moved(place.start)..moved(place.end)).collect()
 }
 
 impl Plan<'_> {
-    /// `members` are where the large files of `block` lie, if an earlier scanner has found any.
-    pub(super) fn scan(
-        &self,
-        scanners: &[FilterChoice],
-        block: &[u8],
-        members: &[Range<usize>],
-    ) -> Unit<'static> {
-        let Some((scanner, later)) =
-            scanners.split_first().filter(|_| self.is_whole && self.budget.depth > KEPT_DEPTH)
-        else {
-            return self.gather(block, members);
+    /// Codes the `input` after each of the `scanners` has had its turn.
+    pub(super) fn scan(&self, scanners: &[FilterChoice], input: Input) -> Unit<'static> {
+        let block = input.block;
+        let may_scan = self.gets_whole_blocks && self.budget.depth > DEPTH_KEPT_FROM_SCANNERS;
+        let Some((&scanner, later)) = scanners.split_first().filter(|_| may_scan) else {
+            return self.gather(block, input.large_files);
         };
-        if let Some(unpacker) = scanner.build().unpacker() {
-            let unpacked = self.unpack((*scanner, later), block, members, unpacker, false);
-            return unpacked.unwrap_or_else(|| self.scan(later, block, members));
+        if scanner.build().unpacks() {
+            return self.unpack(scanner, later, input).unwrap_or_else(|| self.scan(later, input));
         }
-        let Scan { large_files: found, has_many_files: is_mixed, carved, may_lose: is_doubtful } =
-            scanner.build().scan(block, block.len() > self.block_size);
-        let members = if found.is_empty() { members } else { &found };
-        let plan = Self { is_mixed: self.is_mixed || is_mixed, ..*self };
-        let unit = carved.and_then(|Carved { streams, removed }| {
-            let (members, last) = (closed_up(members, removed), streams.len() - 1);
-            plan.filtered(*scanner, block, streams, |plan, index, stream| match index == last {
-                true => plan.scan(later, &stream.bytes, &members),
-                false => plan.pack_carved(later, stream),
-            })
-        });
-        let without = || plan.scan(later, block, members);
-        match unit {
-            Some(unit) if is_doubtful => unit.or_smaller(progress::aside(without)),
-            unit => unit.unwrap_or_else(without),
-        }
+
+        let scan = scanner.build().scan(block, block.len() > self.block_size);
+        let large_files =
+            if scan.large_files.is_empty() { input.large_files } else { &scan.large_files };
+        let input = Input { block, large_files };
+        let contents = if scan.has_many_files { Contents::ManyFiles } else { self.contents };
+        let plan = Self { contents, ..*self };
+        let without_scanner = || plan.scan(later, input);
+        let Some(carved) = scan.carved else { return without_scanner() };
+
+        let samples = Samples::of(block);
+        let predict_without = |trial| {
+            if scan.may_lose {
+                return None;
+            }
+            plan.predict_unfiltered(&samples, Challengers::PlainLz, trial)
+        };
+        let candidates = vec![
+            Candidate::new(scanner.row.name, || plan.code_carved(scanner, later, input, carved)),
+            Candidate::new("no filter", || Some(without_scanner())).predicted_by(predict_without),
+        ];
+        self.race(block).run(candidates).unwrap_or_else(without_scanner)
     }
 
-    /// Packs a `stream` of what a scanner has taken out.
-    pub(super) fn pack_carved(&self, later: &[FilterChoice], stream: &Stream) -> Unit<'static> {
-        let are_apart = stream.kind == Kind::Arrays;
-        let plan =
-            Self { is_mixed: stream.files.len() >= MANY_FILES && !are_apart, are_apart, ..*self };
-        match (stream.kind, &stream.files) {
-            (Kind::Block, _) => plan.scan(later, &stream.bytes, &[]),
-            (Kind::Files | Kind::Arrays, files) => {
-                let is_one = files.first().is_some_and(|file| file.len() == stream.bytes.len());
-                plan.scan(
-                    if are_apart { later } else { scanners() },
-                    &stream.bytes,
-                    if is_one { &[] } else { files },
-                )
+    /// Codes what a `scanner` has `carved`. What is left of the block goes to the `later` scanners.
+    fn code_carved(
+        &self,
+        scanner: FilterChoice,
+        later: &[FilterChoice],
+        input: Input,
+        carved: Carved,
+    ) -> Option<Unit<'static>> {
+        let large_files = &after_removal(input.large_files, &carved.removed);
+        let rest_index = carved.streams.len() - 1;
+        self.filtered(scanner, input.block, carved.streams, |plan, index, stream| {
+            if index == rest_index {
+                plan.scan(later, Input { block: &stream.bytes, large_files })
+            } else {
+                plan.code_carved_stream(later, stream)
             }
-            _ => self.pack_stream(&[], stream),
+        })
+    }
+
+    /// Codes a `stream` of the regions that a scanner has carved out.
+    pub(super) fn code_carved_stream(
+        &self,
+        later: &[FilterChoice],
+        stream: &Stream,
+    ) -> Unit<'static> {
+        let block = &stream.bytes;
+        let contents = match stream.kind {
+            Kind::Arrays => Contents::SeparateArrays,
+            _ if stream.files.len() >= MANY_FILES => Contents::ManyFiles,
+            _ => Contents::OneFile,
+        };
+        let plan = Self { contents, ..*self };
+        let is_one_file = stream.files.first().is_some_and(|file| file.len() == block.len());
+        let large_files = if is_one_file { &[] } else { &stream.files[..] };
+        match stream.kind {
+            Kind::Block => plan.scan(later, Input { block, large_files: &[] }),
+            Kind::Arrays => plan.scan(later, Input { block, large_files }),
+            Kind::Files => plan.scan(scanners(), Input { block, large_files }),
+            _ => self.code_stream(&[], stream),
         }
     }
 }

@@ -1,127 +1,125 @@
-//! Step 3: the filter that suits a block best, by a sample, splits it.
+//! Step 3: each filter probes a sample of the block, and the one that fits best splits it.
+//!
+//! A block may merely look as if it suited a filter. So the filter is only the favourite in a race,
+//! in which the next best filter and "no filter" challenge it.
 
 use super::Plan;
-use super::recipes::YARDSTICK;
+use super::choose::Challengers;
+use super::level::Effort;
+use super::race::{Candidate, Trial};
+use super::report::RaceReport;
+use super::samples::{Extent, Samples};
+use super::score::Outcome;
+use super::tuning::{LONGEST_TRIED_EVERY_WAY, SHORTEST_FILTERED};
 use crate::filter::Kind;
-use crate::filter::probe::{Fit, Probe, SAMPLE_LEN, is_text, trial_size};
+use crate::filter::probe::{Fit, Probe, SAMPLE_LEN, is_text};
 use crate::filter::registry::{Filters, form_for};
 use crate::format::unit::Unit;
-use crate::progress;
+use std::cell::LazyCell;
 
-/// Nothing shorter pays for a filter's header.
-const SHORTEST_FILTERED: usize = 256;
-/// Of a longer block, the yardstick first takes this fraction, in one piece so that it finds the repeats.
-const SHORTEST_MEASURED: usize = 256 << 10;
-const MEASURED_FRACTION: usize = 8;
-/// Where a filter comes to so many hundredths of what sorting does, mixing alone seldom beats it.
-const MIXED_PERCENT: usize = 89;
-
-struct Doubt {
-    percent: u64,
-    usual_percent: u64,
-    readily_up_to: usize,
-}
-
-fn doubt(filter: &str) -> Option<Doubt> {
-    match filter {
-        "fields" => Some(Doubt { percent: 62, usual_percent: 54, readily_up_to: 3 << 19 }),
-        "numbers" | "delta" => {
-            Some(Doubt { percent: 95, usual_percent: 95, readily_up_to: usize::MAX })
-        }
-        _ => None,
-    }
-}
-
-/// Whether `size` is too much for a `block` that truly suits its filter. A piece of the block hides its far
-/// matches, and may be unlike the rest, so it can only dispel a doubt.
-fn exceeds(size: usize, doubt: &Doubt, block: &[u8]) -> bool {
-    let len = SHORTEST_MEASURED.max(block.len() / MEASURED_FRACTION).min(block.len());
-    let is_above = |percent: u64, piece: &[u8]| {
-        100 * size as u64 * piece.len() as u64
-            > percent * trial_size(*YARDSTICK, piece) as u64 * block.len() as u64
-    };
-    is_above(doubt.usual_percent, &block[(block.len() - len) / 2..][..len])
-        && is_above(doubt.percent, block)
+/// The filter that suits a block best.
+#[derive(Clone, Copy)]
+pub struct BestFit {
+    pub fit: Fit,
+    /// That filter, and then those that came after it in the list. They may suit its streams.
+    pub filters: Filters,
 }
 
 impl Plan<'_> {
-    /// The rest of `filters` from the one that suits `block` best; none of them if none suits it.
+    /// The end of the list `filters`, from the one that suits `block` best. Empty if none suits it.
     pub(super) fn probe(&self, filters: Filters, block: &[u8]) -> Filters {
-        self.best_fit(filters, block).map_or(&[], |(_, filters)| filters)
+        self.best_fit(filters, block).map_or(&[], |best| best.filters)
     }
 
-    pub(super) fn best_fit(&self, filters: Filters, block: &[u8]) -> Option<(Fit, Filters)> {
+    pub(super) fn best_fit(&self, filters: Filters, block: &[u8]) -> Option<BestFit> {
         if block.len() < SHORTEST_FILTERED || filters.is_empty() || self.budget.depth == 0 {
             return None;
         }
-        let (probe, mut best) = (Probe::new(block, **self.policy.scales), None);
-        let piece = &block[..self.piece_len(block.len())];
-        for (index, &filter) in filters.iter().enumerate() {
-            let fit =
-                filter.build().probe(&probe).filter(|_| self.pieces_for(filter, piece).is_some());
-            let Some(fit) = fit else { continue };
-            if best.is_none_or(|(best, _)| fit < best) {
-                best = Some((fit, index));
+        let report = RaceReport::new(block.len(), self.report);
+        let timer = report.start_timer();
+        let probe = Probe::new(block, **self.level.trial_method);
+        let first_piece = &block[..self.piece_len(block.len())];
+        let mut fits = Vec::new();
+        for (index, filter) in filters.iter().enumerate() {
+            let Some(fit) = filter.build().probe(&probe) else { continue };
+            if self.pieces_for(filter, first_piece).is_none() {
+                continue;
             }
+            fits.push(BestFit { fit, filters: &filters[index..] });
             if fit == Fit::Sure {
                 break;
             }
         }
-        best.map(|(fit, index)| (fit, &filters[index..]))
+        report.finish_probes(|| describe(&fits), timer);
+        fits.into_iter().min_by_key(|best| best.fit)
     }
 
-    /// Splits `block` by the first of `filters`. The others may be used on its streams, or be its rivals.
+    /// Codes `block` with the first of `filters`, unless a challenger does better.
     pub(super) fn split(&self, filters: Filters, block: &[u8]) -> Unit<'static> {
-        let unit = self.split_by_first(filters, block);
-        match self.rivals(filters, block, unit.payload.len()) {
-            Some(rivals) => unit.or_smaller(progress::aside(|| self.split_by_first(rivals, block))),
-            None => unit,
-        }
-    }
+        let unfiltered = || self.choose(Kind::Block, block);
+        let Some((favourite, later)) = filters.split_first() else { return unfiltered() };
+        let is_exhaustive = self.level.effort == Effort::Exhaustive;
+        let is_tried_every_way = is_exhaustive && block.len() <= LONGEST_TRIED_EVERY_WAY;
+        let samples = Samples::of(block);
 
-    /// The next best way, if it is worth trying after the first of `filters` took `block` to `size`.
-    pub(super) fn rivals(&self, filters: Filters, block: &[u8], size: usize) -> Option<Filters> {
-        let (filter, rivals) = filters.split_first()?;
-        let (doubt, is_thorough) = (doubt(filter.row.name)?, self.policy.is_thorough);
-        // A shorter block has been tried without a filter already.
-        let is_open = |size| {
-            self.policy.has_doubts && block.len() > SAMPLE_LEN && exceeds(size, &doubt, block)
+        let next_filters = LazyCell::new(|| self.probe(later, block));
+        let predict_next_filter = |trial| match trial {
+            _ if is_tried_every_way => None,
+            // If the favourite has done well, the other filters are not even probed.
+            Trial::BestCase => self.predict_unfiltered(&samples, Challengers::PlainLz, trial),
+            Trial::LongCheck => self.predict_split(*next_filters, &samples),
+            _ => None,
         };
-        let rivals = if is_thorough && block.len() <= doubt.readily_up_to || is_open(size) {
-            self.probe(rivals, block)
-        } else {
-            // The doubt's figures are for the default level, whose results are about a fifth larger than mixed ones.
-            (is_thorough && is_open(size + size / 5)).then_some(&[])?
-        };
-        (!rivals.is_empty() || !self.is_beyond_mixing(block, size)).then_some(rivals)
-    }
-
-    /// Mixing all of a text is slow, and sorting it shows whether that could come to less than `size`.
-    fn is_beyond_mixing(&self, block: &[u8], size: usize) -> bool {
-        self.policy.is_thorough
-            && block.len() > SAMPLE_LEN
-            && is_text(block)
-            && size <= trial_size(**self.policy.scales, block) * MIXED_PERCENT / 100
-    }
-
-    pub(super) fn split_by_first(&self, filters: Filters, block: &[u8]) -> Unit<'static> {
-        let filtered = filters.split_first().and_then(|(filter, later)| {
-            Some(self.in_pieces(block, self.pieces_for(filter, block)?, |plan, piece| {
-                let filter = form_for(filter, piece.len());
-                let streams = filter.build().split(piece);
-                plan.filtered(**filter, piece, streams, |plan, _, stream| {
-                    plan.pack_stream(later, stream)
-                })
-                .unwrap_or_else(|| plan.choose(Kind::Block, piece))
-            }))
-        });
-        match filtered {
-            // In a short block the filter's headers count, and the other way is cheap to try.
-            Some(filtered) if block.len() <= SAMPLE_LEN => {
-                filtered.or_smaller(self.choose(Kind::Block, block))
+        let predict_no_filter = |trial| {
+            // In a short block the filter's headers count, and the other way is quick to try.
+            if is_tried_every_way || block.len() <= SAMPLE_LEN {
+                return None;
             }
-            Some(filtered) => filtered,
-            None => self.choose(Kind::Block, block),
-        }
+            // On binary data the probe has held the filter against sorting already.
+            let is_lz_enough = !is_exhaustive && !is_text(block);
+            let challengers =
+                if is_lz_enough { Challengers::PlainLz } else { Challengers::AllMethods };
+            self.predict_unfiltered(&samples, challengers, trial)
+        };
+
+        let candidates = vec![
+            Candidate::new(favourite.spec(), || self.split_by_first(filters, block)),
+            Candidate::new("another filter", || self.split_by_first(*next_filters, block))
+                .predicted_by(predict_next_filter),
+            Candidate::new("no filter", || Some(unfiltered())).predicted_by(predict_no_filter),
+        ];
+        self.race(block).run(candidates).unwrap_or_else(unfiltered)
     }
+
+    /// What the first of `filters` would make of all the data, judged by long stretches.
+    fn predict_split(&self, filters: Filters, samples: &Samples) -> Option<Outcome> {
+        let on_sample = Outcome::of(&self.split_by_first(filters, samples.get(Extent::Long))?);
+        Some(Outcome {
+            size: samples.corrected(on_sample.size, Extent::Long, Extent::Whole),
+            decode_nanos: samples.scaled_up(on_sample.decode_nanos as usize, Extent::Long) as u64,
+        })
+    }
+
+    /// Codes `block` with the first of `filters`, in as many pieces as its memory needs. Returns
+    /// none if there is no filter, or too little memory for it.
+    pub(super) fn split_by_first(&self, filters: Filters, block: &[u8]) -> Option<Unit<'static>> {
+        let (filter, later) = filters.split_first()?;
+        let count = self.pieces_for(filter, block)?;
+        Some(self.in_pieces(block, count, |plan, piece| {
+            let filter = form_for(filter, piece.len());
+            let streams = filter.build().split(piece);
+            plan.filtered(**filter, piece, streams, |plan, _, stream| {
+                plan.code_stream(later, stream)
+            })
+            .unwrap_or_else(|| plan.choose(Kind::Block, piece))
+        }))
+    }
+}
+
+fn describe(fits: &[BestFit]) -> String {
+    if fits.is_empty() {
+        return "no filter fits".into();
+    }
+    let each = fits.iter().map(|best| format!("{} {}", best.filters[0].spec(), best.fit));
+    each.collect::<Vec<_>>().join(", ")
 }

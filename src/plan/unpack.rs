@@ -1,184 +1,229 @@
-//! A kind of scan whose contents may outgrow the block. So it takes a piece at a time, and plans the contents of
-//! each as a block of their own, within what is left of the budget.
+//! Scanning by a filter that looks inside another program's format.
+//!
+//! The contents may be far longer than the block. So the filter takes one piece of the block at a
+//! time, and the contents of each piece are planned as a block of their own. The block as it is
+//! always challenges the result, by size alone, so that unpacking does not make a file larger.
 
-use super::Plan;
-use super::budget::{BLOCK_COPIES, Budget, FILTERED_COPIES, LAYER_COPIES};
-use super::recipes::YARDSTICK;
-use super::scan::closed_up;
-use crate::filter::FilterChoice;
-use crate::filter::probe::trial_size;
-use crate::filter::registry::FOR_PIECES;
+use super::choose::Challengers;
+use super::level::Effort;
+use super::memory::{Budget, CONTENTS_COPIES};
+use super::pieces::concatenated;
+use super::race::Candidate;
+use super::samples::Samples;
+use super::scan::{Input, after_removal};
+use super::tuning::INNER_CONTENTS_FRACTION;
+use super::unpackers::Unpackers;
+use super::{Contents, Plan};
+use crate::filter::registry::scanners;
 use crate::filter::unpacker::{Room, Unpacked, Unpacker};
-use crate::filter::{Carved, Kind, Stream};
+use crate::filter::{FilterChoice, Kind, Stream};
 use crate::format::unit::{MAX_FILTER_DEPTH, Unit};
 use crate::progress;
 use crate::workers::{self, Cost};
-use std::ops::Range;
-use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 
-/// The contents of a piece may be so long. What is packed within them gets this fraction of that, and so on.
-pub const LONGEST_CONTENTS: usize = 64 << 20;
-const INNER_FRACTION: usize = 4;
-/// Contents are held so many times over while they are split and proven, and while they are coded.
-const CONTENTS_COPIES: usize = LAYER_COPIES + 3;
-/// With less room, the pieces would not pay for their history.
-const LEAST_ROOM: usize = 256 << 10;
-/// The most that the work on one region may take.
-const REGION_MEMORY: usize = 1 << 30;
-/// A piece is tried as it is too, if unpacking beat a quick method by less than this fraction, or if as much as that one is corrections.
-const CLEAR_GAIN_FRACTION: usize = 12;
-const CORRECTIONS_FRACTION: usize = 4;
+/// One filter's way through one block.
+#[derive(Clone, Copy)]
+struct Pass<'a> {
+    filter: FilterChoice,
+    /// The scanners for the bytes that it does not unpack.
+    later: &'a [FilterChoice],
+    room: Room,
+    /// What the contents of a piece and their coding may take together.
+    memory: usize,
+}
+
+/// The length of the contents among the streams of a piece.
+fn contents_len(unpacked: &Unpacked) -> usize {
+    let streams = unpacked.carved.iter().flat_map(|carved| &carved.streams);
+    let contents = streams.filter(|stream| matches!(stream.kind, Kind::Files | Kind::Arrays));
+    contents.map(|stream| stream.bytes.len()).sum()
+}
+
+/// How many bytes of the block were unpacked for a piece.
+fn packed_len(unpacked: &Unpacked) -> usize {
+    unpacked.carved.iter().flat_map(|carved| &carved.removed).map(|part| part.len()).sum()
+}
 
 impl Plan<'_> {
-    /// What unpacking may add to the [memory](Plan::memory) for `len` bytes, if the limit allows it.
-    pub fn unpacking_memory(&self, len: usize) -> usize {
-        let contents = self.budget.contents.min(len.saturating_mul(self.budget.growth) + (4 << 20));
-        let regions = REGION_MEMORY.min(len.saturating_mul(Room::GROWTH) + (16 << 20));
-        // Those of the inner levels come to a third more.
-        let held = CONTENTS_COPIES * contents * 4 / 3;
-        (held + self.within(usize::MAX, None).memory(contents, None)).max(regions)
+    /// Codes a block that starts with a packed file, or with the rest of one, before any other
+    /// scanner has seen it. Returns none for any other block.
+    pub(super) fn unpack_start(
+        &self,
+        unpackers: &Unpackers,
+        input: Input,
+    ) -> Option<Unit<'static>> {
+        let (filter, unpacker) = unpackers.for_start_of(input.block)?;
+        let mut pass = self.pass(filter, scanners(), input.block)?;
+        pass.room.stops_at_plain_data = true;
+        self.race_unpacking(pass, unpacker, input)
     }
 
-    /// The room for the contents of `len` bytes, and the memory for them and their coding.
-    fn room(&self, len: usize, stops_at_plain_data: bool) -> Option<(Room, usize)> {
-        let copies =
-            if len > self.piece_len(len) { BLOCK_COPIES + LAYER_COPIES } else { FILTERED_COPIES };
-        // A tenth is kept for the blocks that wait their turn.
-        let spare = self.budget.memory.saturating_sub(copies * len) / 10 * 9;
-        let len = self.budget.contents.min(spare / 2 / CONTENTS_COPIES);
-        let room = Room {
-            len,
-            growth: self.budget.growth,
-            memory: REGION_MEMORY.min(spare),
-            stops_at_plain_data,
-        };
-        (self.budget.unpackings > 0 && len >= LEAST_ROOM && room.growth > 0)
-            .then_some((room, spare))
-    }
-
-    /// Unpacks what `filter` finds in `block`, if anything. The other bytes go to the `later` scanners. With a `lead`, the
-    /// block starts packed, and the filter stops where it is so no longer.
+    /// Codes a block with whatever `filter` finds in it unpacked. Returns none if it finds nothing.
     pub(super) fn unpack(
         &self,
-        (filter, later): (FilterChoice, &[FilterChoice]),
-        block: &[u8],
-        members: &[Range<usize>],
-        mut unpacker: Box<dyn Unpacker>,
-        is_leading: bool,
+        filter: FilterChoice,
+        later: &[FilterChoice],
+        input: Input,
     ) -> Option<Unit<'static>> {
-        let (room, memory) = self.room(block.len(), is_leading)?;
-        let (mut units, mut start, mut is_done) = (Vec::new(), 0, false);
-        let among_pieces = Self { budget: self.budget.deeper()?, ..*self };
-        while start < block.len() {
-            let unpack = || progress::aside(|| unpacker.unpack(&block[start..], room));
-            let unpacked = (!is_done).then(unpack).flatten();
-            if unpacked.is_none() && start == 0 {
-                return None;
-            }
-            let place =
-                start..unpacked.as_ref().map_or(block.len(), |unpacked| start + unpacked.len);
-            let (piece, members) =
-                (&block[place.clone()], closed_up(members, vec![0..start, place.end..block.len()]));
-            (start, is_done) =
-                (place.end, unpacked.as_ref().is_none_or(|unpacked| unpacked.is_last));
-            let plan =
-                if unpacked.is_some() { among_pieces.without_unpacking() } else { among_pieces };
-            let as_it_is = || plan.scan(later, piece, &members);
-            units.push(progress::part(place, block.len(), || {
-                match unpacked.and_then(|unpacked| {
-                    self.pack_unpacked((filter, later), (piece, unpacked), &members, memory)
-                }) {
-                    Some((unit, false)) => unit,
-                    Some((unit, true)) => unit.or_smaller(progress::aside(as_it_is)),
-                    None => as_it_is(),
-                }
-                .or_stored(piece)
-            }));
-        }
-        if units.len() == 1 {
-            return units.pop();
-        }
-        let frame = [vec![0; units.len()], Vec::new()].map(|bytes| Unit::stored(&bytes));
-        let unit =
-            Unit::of_parts(*FOR_PIECES, block.len(), frame.into_iter().chain(units).collect())?;
-        // Pieces cannot share what they repeat of each other, and a joined block is known to have such repeats.
-        let without = || self.without_unpacking().scan(later, block, members);
-        Some(if block.len() > self.block_size {
-            unit.or_smaller(progress::aside(without))
-        } else {
-            unit
-        })
+        let pass = self.pass(filter, later, input.block)?;
+        self.race_unpacking(pass, filter.build().unpacker()?, input)
     }
 
-    /// The unit of a piece, and whether that may well do better as it is.
-    fn pack_unpacked(
+    /// A pass of `filter` through `block`, if the budget has room for one.
+    fn pass<'a>(
         &self,
-        (filter, later): (FilterChoice, &[FilterChoice]),
-        (piece, unpacked): (&[u8], Unpacked),
-        members: &[Range<usize>],
-        memory: usize,
-    ) -> Option<(Unit<'static>, bool)> {
-        let (Carved { streams, removed }, mut filter) = (unpacked.carved?, filter);
+        filter: FilterChoice,
+        later: &'a [FilterChoice],
+        block: &[u8],
+    ) -> Option<Pass<'a>> {
+        if self.budget.unpackings == 0 || self.budget.growth == 0 {
+            return None;
+        }
+        let memory = self.memory_left_for_contents(block.len());
+        let Some(room) = self.room_within(memory) else {
+            if filter.build().finds_packed_data(block) {
+                self.note_memory_wanted(self.unpacking_memory(block.len()), memory);
+            }
+            return None;
+        };
+        Some(Pass { filter, later, room, memory })
+    }
+
+    fn race_unpacking(
+        &self,
+        pass: Pass,
+        mut unpacker: Box<dyn Unpacker>,
+        input: Input,
+    ) -> Option<Unit<'static>> {
+        let block = input.block;
+        let at_start = unpacker.duplicate();
+        let Some(first) = progress::aside(|| unpacker.unpack(block, pass.room)) else {
+            self.note_regions_left_packed(pass, at_start, block, 0);
+            return None;
+        };
+        let is_one_piece = first.len == block.len();
+        let samples = Samples::of(block);
+        // Only an exhaustive level codes packed data slowly enough for checks to save time. And
+        // samples cannot show what the pieces of a block repeat of each other.
+        let is_predicted = self.level.effort == Effort::Exhaustive
+            && (is_one_piece || block.len() <= self.block_size);
+        let predict_as_it_is = |trial| {
+            if !is_predicted {
+                return None;
+            }
+            self.predict_unfiltered(&samples, Challengers::AllMethods, trial)
+        };
+        let unpacked = || self.code_pieces(pass, [at_start, unpacker], first, input);
+        let as_it_is = || Some(self.without_unpacking().scan(pass.later, input));
+        self.race(block).by_size().run(vec![
+            Candidate::new(pass.filter.row.name, unpacked),
+            Candidate::new("not unpacked", as_it_is).predicted_by(predict_as_it_is),
+        ])
+    }
+
+    /// Codes a block piece by piece. The `first` piece is unpacked already, and the unpackers stand
+    /// before it and after it.
+    fn code_pieces(
+        &self,
+        pass: Pass,
+        [at_start, mut unpacker]: [Box<dyn Unpacker>; 2],
+        first: Unpacked,
+        input: Input,
+    ) -> Option<Unit<'static>> {
+        let block = input.block;
+        let among_pieces = self.deeper()?;
+        let mut units = Vec::new();
+        let mut all_contents_len = 0;
+        let mut all_packed_len = 0;
+        let mut start = 0;
+        let mut next = Some(first);
+        while start < block.len() {
+            let end = next.as_ref().map_or(block.len(), |unpacked| start + unpacked.len);
+            let is_last = next.as_ref().is_none_or(|unpacked| unpacked.is_last);
+            let large_files = &after_removal(input.large_files, &[0..start, end..block.len()]);
+            let piece = Input { block: &block[start..end], large_files };
+            let unit = progress::part(start..end, block.len(), || match next.take() {
+                None => among_pieces.scan(pass.later, piece),
+                Some(unpacked) => {
+                    all_contents_len += contents_len(&unpacked);
+                    all_packed_len += packed_len(&unpacked);
+                    self.code_unpacked(pass, piece, unpacked)
+                        .unwrap_or_else(|| among_pieces.without_unpacking().scan(pass.later, piece))
+                }
+            });
+            units.push(unit.or_stored(piece.block));
+            start = end;
+            if !is_last && start < block.len() {
+                next = progress::aside(|| unpacker.unpack(&block[start..], pass.room));
+            }
+        }
+        self.note_memory_wanted(self.memory_for_contents(all_contents_len), pass.memory);
+        self.note_regions_left_packed(pass, at_start, block, all_packed_len);
+        if units.len() == 1 { units.pop() } else { concatenated(block.len(), units) }
+    }
+
+    /// Codes the streams of one `piece`. Returns none if they do not give the piece back.
+    fn code_unpacked(&self, pass: Pass, piece: Input, unpacked: Unpacked) -> Option<Unit<'static>> {
+        let contents_len = contents_len(&unpacked);
+        let carved = unpacked.carved?;
+        let mut filter = pass.filter;
         if let Some((key, value)) = unpacked.option {
             filter.settings.set(key, &value.to_string()).ok()?;
         }
-        let len_of = |kind| {
-            streams
-                .iter()
-                .filter(|stream| stream.kind == kind)
-                .map(|stream| stream.bytes.len())
-                .sum::<usize>()
+        let inner = self.for_contents(pass, contents_len, unpacked.len);
+        let large_files = &after_removal(piece.large_files, &carved.removed);
+        let rest_index = carved.streams.len() - 1;
+        let code_stream = |index, stream: &Stream| {
+            if index != rest_index {
+                return inner.code_carved_stream(pass.later, stream);
+            }
+            let for_rest = Self { contents: self.contents, ..inner };
+            for_rest.scan(pass.later, Input { block: &stream.bytes, large_files })
         };
-        let (contents, corrections) =
-            (len_of(Kind::Files) + len_of(Kind::Arrays), len_of(Kind::Bits));
-        let packed: Vec<&[u8]> = removed.iter().map(|part| &piece[part.clone()]).collect();
-        let packed = trial_size(*YARDSTICK, &packed.concat());
-        let (members, last, rest) =
-            (closed_up(members, removed), streams.len() - 1, AtomicUsize::new(0));
+        let len = piece.block.len();
+        let code = |streams| {
+            Unit::filtered(filter, len, streams, |stream| inner.stream_memory(stream), code_stream)
+        };
+        if unpacked.is_proven {
+            return code(carved.streams);
+        }
+
+        // A core that the coding leaves idle joins a copy of the streams, and compares the result.
+        let copies: Vec<_> = carved.streams.iter().map(|stream| stream.bytes.clone()).collect();
+        let lens: Vec<usize> = copies.iter().map(Vec::len).collect();
+        let cost = Cost { len: contents_len, memory: filter.build().join_memory(&lens, len) };
+        let prove = || filter.build().join(&copies, len).is_ok_and(|joined| joined == piece.block);
+        let (unit, is_proven) = workers::beside(|| code(carved.streams), (cost, prove));
+        if is_proven { unit } else { None }
+    }
+
+    /// The plan for `contents_len` bytes that were unpacked from a piece of `piece_len`.
+    fn for_contents(&self, pass: Pass, contents_len: usize, piece_len: usize) -> Self {
         let budget = Budget {
             depth: MAX_FILTER_DEPTH,
             unpackings: self.budget.unpackings - 1,
+            longest_contents: self.budget.longest_contents / INNER_CONTENTS_FRACTION,
+            growth: self.budget.growth / (contents_len / piece_len).max(1),
             ..self.budget
         };
-        let outer = Self { budget, ..*self }
-            .within(memory.saturating_sub(CONTENTS_COPIES * contents), None);
-        let budget = Budget {
-            contents: self.budget.contents / INNER_FRACTION,
-            growth: self.budget.growth / (contents / unpacked.len).max(1),
-            ..outer.budget
-        };
-        let inner = Self { budget, is_mixed: false, ..outer };
-        let copies = (!unpacked.is_proven)
-            .then(|| streams.iter().map(|stream| stream.bytes.clone()).collect::<Vec<_>>());
-        let pack = |index, stream: &Stream| match index == last {
-            true => {
-                let unit =
-                    Self { is_mixed: self.is_mixed, ..inner }.scan(later, &stream.bytes, &members);
-                rest.store(unit.payload.len().min(stream.bytes.len()), Relaxed);
-                unit
-            }
-            false => inner.pack_carved(later, stream),
-        };
-        let code = || {
-            Unit::filtered(filter, piece.len(), streams, |stream| inner.stream_memory(stream), pack)
-        };
-        let unit = match copies {
-            None => code(),
-            // A core that the coding leaves idle does the proof.
-            Some(copies) => {
-                let lens: Vec<usize> = copies.iter().map(Vec::len).collect();
-                let cost =
-                    Cost { len: contents, memory: filter.build().join_memory(&lens, piece.len()) };
-                let prove = || {
-                    filter.build().join(&copies, piece.len()).is_ok_and(|joined| joined == piece)
-                };
-                let (unit, is_proven) = workers::beside(code, (cost, prove));
-                unit.filter(|_| is_proven)
-            }
-        }?;
-        let size = unit.payload.len() - rest.into_inner();
-        let is_doubtful = size + packed / CLEAR_GAIN_FRACTION > packed
-            || corrections > size / CORRECTIONS_FRACTION;
-        Some((unit, is_doubtful))
+        let memory = pass.memory.saturating_sub(CONTENTS_COPIES * contents_len);
+        Self { budget, contents: Contents::OneFile, ..*self }.within(memory, None)
+    }
+
+    /// Reports a lack of memory if the limit was tight for one region, and the pass has indeed
+    /// left much of `block` packed. `unpacked_len` is how much of it was unpacked.
+    fn note_regions_left_packed(
+        &self,
+        pass: Pass,
+        mut at_start: Box<dyn Unpacker>,
+        block: &[u8],
+        unpacked_len: usize,
+    ) {
+        let wanted = Self::region_memory(block.len());
+        if pass.room.memory < wanted
+            && unpacked_len < progress::aside(|| at_start.skip(block)) / 10 * 9
+        {
+            self.note_memory_wanted(wanted, pass.memory);
+        }
     }
 }

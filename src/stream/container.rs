@@ -1,10 +1,9 @@
-//! The three kinds of file that an encoder writes, behind one face: what a worker does to a
+//! The three kinds of file that an encoder writes, behind one interface: what a worker does to a
 //! block, and what the writing thread does with the result.
 
+use super::lsa::{LsaCoder, Notes, Position};
 use super::options::Options;
-use super::patching::{self, Patched};
 use super::reference::Reference;
-use super::spec::Spec;
 use crate::codec::Codec;
 use crate::codec::deflate::{Deflate, WINDOW};
 use crate::codec::lzw::{Lzw, Reset};
@@ -15,53 +14,48 @@ use crate::format::gzip::{GzipPiece, GzipWriter};
 use crate::format::parity::GROUP_LEN;
 use crate::format::writer::{CodedBlock, StreamWriter};
 use crate::format::{Format, MAX_BLOCK_SIZE};
-use crate::plan::Unpackers;
+use crate::plan::Plan;
 use std::io::{self, Write};
 
-/// Input taken at a time for `.gz` and `.Z`.
-const PIECE: usize = 512 << 10;
+/// How much input is taken at a time for `.gz` and `.Z`.
+const PIECE_LEN: usize = 512 << 10;
 
 pub enum Container {
-    /// The `lead` and the `offset` are the next block's.
     Lsa {
-        spec: Box<Spec>,
+        coder: Box<LsaCoder>,
         writer: Box<StreamWriter>,
-        lead: Unpackers,
-        offset: u64,
-        reference: Option<Reference>,
     },
     Gzip {
         deflate: Deflate,
+        /// The end of the input so far, which the next piece may copy from.
         history: Vec<u8>,
         writer: GzipWriter,
     },
     DotZ(Box<DotZWriter>),
 }
 
+/// A block that is ready to be written.
 pub enum Coded {
     Lsa(CodedBlock),
     Gzip(GzipPiece),
-    /// LZW's table runs through the whole file, so no worker can help.
+    /// The original bytes. LZW's table runs through the whole file, so no worker can help.
     DotZ(Vec<u8>),
 }
 
 /// What a worker has made of a block.
 pub struct Finished {
     pub coded: Coded,
-    /// How it was coded, for people to read.
-    pub method: String,
-    /// How many of its bytes were found in the reference of a patch.
-    pub from_reference: usize,
+    pub notes: Notes,
 }
 
 impl Finished {
-    pub fn new(coded: Coded, method: impl Into<String>) -> Self {
-        Self { coded, method: method.into(), from_reference: 0 }
+    pub fn new(coded: Coded, method: &str) -> Self {
+        Self { coded, notes: Notes { method: method.into(), ..Notes::default() } }
     }
 }
 
-/// Codes a block.
-pub type Work = Box<dyn FnOnce() -> Finished + Send>;
+/// The coding of one block, which any thread may do.
+pub type Job = Box<dyn FnOnce() -> Finished + Send>;
 
 /// The options given for `method`, the only one that `format` can hold.
 fn settings_for(options: &Options, format: &str, method: &str) -> Result<Option<Settings>> {
@@ -96,27 +90,22 @@ fn check(options: &Options) -> Result<()> {
 }
 
 impl Container {
-    pub fn new(options: &Options) -> Result<Self> {
+    /// The container for these `options`, whose choices fit within `memory`.
+    pub fn new(options: &Options, memory: u64) -> Result<Self> {
         crate::codec::ensure_encodes()?;
         check(options)?;
-        Ok(match options.format {
-            Format::Lsa => Self::Lsa {
-                spec: options.planned_method().into(),
-                writer: StreamWriter::new(
-                    options.parity,
-                    options.reference.as_ref().map(Reference::name),
-                )
-                .into(),
-                offset: 0,
-                reference: options.reference.clone(),
-                lead: Unpackers::default(),
-            },
+        match options.format {
+            Format::Lsa => {
+                let reference = options.reference.as_ref().map(Reference::name);
+                let writer = Box::new(StreamWriter::new(options.parity, reference));
+                Ok(Self::Lsa { coder: Box::new(LsaCoder::new(options, memory)), writer })
+            }
             Format::Gzip => {
-                let by_level = Deflate { level: options.level.get().into() };
-                let deflate = settings_for(options, ".gz", "deflate")?
-                    .as_ref()
-                    .map_or(by_level, Deflate::new);
-                Self::Gzip { deflate, history: Vec::new(), writer: GzipWriter::default() }
+                let deflate = match settings_for(options, ".gz", "deflate")? {
+                    Some(settings) => Deflate::new(&settings),
+                    None => Deflate { level: options.level.get().into() },
+                };
+                Ok(Self::Gzip { deflate, history: Vec::new(), writer: GzipWriter::default() })
             }
             Format::Compress => {
                 let defaults = Settings::defaults(crate::codec::lzw::KNOBS);
@@ -124,79 +113,94 @@ impl Container {
                 if lzw.reset == Reset::Partial {
                     return Err(Error::InvalidOption("a .Z file cannot hold reset=partial".into()));
                 }
-                Self::DotZ(Box::new(DotZWriter::new(lzw)))
+                Ok(Self::DotZ(Box::new(DotZWriter::new(lzw))))
             }
-        })
-    }
-
-    pub fn block_size(&self) -> usize {
-        if let Self::Lsa { spec, .. } = self { spec.block_size() } else { PIECE }
-    }
-
-    pub fn finds_far_repeats(&self) -> bool {
-        matches!(self, Self::Lsa { spec, .. } if spec.finds_far_repeats())
-    }
-
-    /// Whether it chooses its own filters and blocks, and so gives way to a memory limit.
-    pub fn chooses(&self) -> bool {
-        matches!(self, Self::Lsa { spec, .. } if spec.is_auto())
-    }
-
-    pub fn wants_whole_lines(&self) -> bool {
-        matches!(self, Self::Lsa { spec, .. } if spec.wants_whole_lines())
-    }
-
-    /// What coding `len` bytes allocates beyond them and their payload. Knowing them helps.
-    pub fn memory(&self, len: usize, block: Option<&[u8]>) -> usize {
-        if let Self::Lsa { spec, writer, .. } = self {
-            spec.memory_for(len, block) + writer.memory(len)
-        } else {
-            PIECE
         }
     }
 
-    /// The most by which earlier blocks add to [`Container::memory`].
+    fn lsa_coder(&self) -> Option<&LsaCoder> {
+        if let Self::Lsa { coder, .. } = self { Some(coder) } else { None }
+    }
+
+    /// The plan, if the method is `auto` in luisa's own format.
+    fn auto_plan(&self) -> Option<&Plan<'static>> {
+        self.lsa_coder()?.spec.auto_plan()
+    }
+
+    pub fn block_size(&self) -> usize {
+        self.lsa_coder().map_or(PIECE_LEN, |coder| coder.spec.block_size())
+    }
+
+    /// True if it makes use of a block that was joined from several.
+    pub fn finds_far_repeats(&self) -> bool {
+        self.auto_plan().is_some_and(Plan::joins_blocks)
+    }
+
+    /// True if it chooses its own filters and blocks, and so gives way to a memory limit.
+    pub fn chooses(&self) -> bool {
+        self.auto_plan().is_some()
+    }
+
+    /// True if it looks inside packed data.
+    pub fn unpacks(&self) -> bool {
+        self.auto_plan().is_some_and(Plan::unpacks)
+    }
+
+    /// True if a filter may see its blocks, so that they are better cut at the ends of lines.
+    pub fn wants_whole_lines(&self) -> bool {
+        self.lsa_coder().is_some_and(|coder| coder.spec.bare_method().is_none())
+    }
+
+    /// Where to end a full `block`, if something to unpack runs past its end and cannot be cut.
+    pub fn end_before_packed(&self, block: &[u8]) -> Option<usize> {
+        self.lsa_coder().filter(|_| self.unpacks())?.unpackers.end_before(block)
+    }
+
+    /// Makes the notes on each later block describe its races.
+    pub fn describe_races(&mut self) {
+        if let Self::Lsa { coder, .. } = self {
+            coder.describes_races = true;
+        }
+    }
+
+    /// The most that coding `len` bytes allocates, beyond them and their payload. The bound is
+    /// closer if the `block` is known.
+    pub fn memory(&self, len: usize, block: Option<&[u8]>) -> usize {
+        match self {
+            Self::Lsa { coder, writer } => coder.spec.memory_for(len, block) + writer.memory(len),
+            _ => PIECE_LEN,
+        }
+    }
+
+    /// As [`Container::memory`], for one piece of a joined block.
+    pub fn longest_piece_memory(&self) -> usize {
+        let (Self::Lsa { writer, .. }, Some(plan)) = (self, self.auto_plan()) else { return 0 };
+        plan.longest_piece_memory() + writer.memory(2 * plan.block_size)
+    }
+
+    /// The most that earlier blocks add to [`Container::memory`], while they wait for their parity.
     pub fn memory_for_parity(&self) -> usize {
         if let Self::Lsa { writer, .. } = self { writer.memory(GROUP_LEN) } else { 0 }
     }
 
-    pub fn unpacks(&self) -> bool {
-        matches!(self, Self::Lsa { spec, .. } if spec.unpacking().is_some())
-    }
-
     /// What unpacking the next `block` would add to [`Container::memory`], if there were no limit.
     pub fn memory_for_unpacking(&self, block: &[u8]) -> usize {
-        let Self::Lsa { spec, lead, .. } = self else { return 0 };
-        let plan = spec.unpacking().filter(|plan| plan.would_unpack(block, lead));
-        plan.map_or(0, |plan| plan.unpacking_memory(block.len()))
+        self.lsa_coder().map_or(0, |coder| coder.unpacking_memory(block))
     }
 
-    /// Nothing is known to follow a `block` that `is_last`.
-    pub fn work_for(&mut self, block: Vec<u8>, is_last: bool) -> Work {
+    /// Moves past the next `block`, and returns the job that codes it.
+    pub fn job(&mut self, block: Vec<u8>, position: Position) -> Job {
         match self {
-            Self::Lsa { spec, lead: next, offset: end, reference, .. } => {
-                let (reference, offset) =
-                    (reference.clone(), std::mem::replace(end, *end + block.len() as u64));
-                let (spec, lead) = (spec.clone(), std::mem::take(next));
-                if spec.unpacking().is_some() && !is_last {
-                    *next = lead.clone();
-                    next.skip(&block);
-                }
+            Self::Lsa { coder, .. } => {
+                let code = coder.job(block, position);
                 Box::new(move || {
-                    let Patched { unit, copied } = match reference {
-                        Some(reference) => {
-                            patching::pack(&spec, &reference, (&block, offset), &lead)
-                        }
-                        None => Patched { unit: spec.pack(&block, &lead), copied: 0 },
-                    };
-                    let unit = unit.or_stored(&block);
-                    let method = unit.to_string();
-                    let coded = Coded::Lsa(CodedBlock::new(&block, unit));
-                    Finished { coded, method, from_reference: copied }
+                    let (block, notes) = code();
+                    Finished { coded: Coded::Lsa(block), notes }
                 })
             }
             Self::Gzip { deflate, history, .. } => {
-                let (deflate, before) = (*deflate, history.clone());
+                let deflate = *deflate;
+                let before = history.clone();
                 history.extend_from_slice(&block[block.len().saturating_sub(WINDOW)..]);
                 history.drain(..history.len().saturating_sub(WINDOW));
                 Box::new(move || {
@@ -216,7 +220,7 @@ impl Container {
         }
     }
 
-    /// Only luisa's own format has room for the `note`.
+    /// Ends the file. Only luisa's own format has room for the `note`.
     pub fn finish(self, out: &mut impl Write, note: Option<&[u8]>) -> io::Result<()> {
         match self {
             Self::Lsa { mut writer, .. } => writer.finish(out, note),

@@ -1,8 +1,9 @@
 //! Compression of a stream of any length, in bounded memory.
 
-use super::allowance::Allowance;
 use super::container::{Coded, Container, Finished};
 use super::cuts::{LONGEST_RSYNCABLE, chosen_by_content};
+use super::lsa::Position;
+use super::memory_plan::{BlockNeeds, MemoryPlan};
 use super::options::Options;
 use super::pool::OrderedPool;
 use super::reference::Reference;
@@ -15,19 +16,36 @@ use crate::format::armor::ArmorWriter;
 use crate::format::writer::CodedBlock;
 use crate::machine::memory;
 use crate::plan::Unpackers;
-use crate::plan::budget::BLOCK_COPIES;
+use crate::plan::memory::BLOCK_COPIES;
 use crate::progress::Meter;
 use std::collections::BTreeSet;
 use std::io::{self, Read, Write};
 
-/// For no more than this, mapping the room for a whole block would take most of the time.
-const SHORT_INPUT: usize = 64 << 10;
+/// The first buffer has only this length. For a short input, mapping the memory for a whole block
+/// would take most of the time.
+const FIRST_BUFFER_LEN: usize = 64 << 10;
 /// [`Encoder::methods`] remembers no more than this many.
 const MAX_METHODS_NOTED: usize = 64;
 /// [`Encoder::watch_for_packed`] looks at no more than this many bytes.
-const MOST_WATCHED: u64 = 32 << 20;
-/// The blocks of a patch get so many thirds of the memory that the reference leaves. The rest is for their copies.
-const PATCH_THIRDS: u64 = 2;
+const MOST_WATCHED: usize = 32 << 20;
+
+/// Counts how much of the start of the input is in a format that could be unpacked.
+#[derive(Default)]
+struct PackedCount {
+    unpackers: Unpackers,
+    seen: usize,
+    packed: usize,
+}
+
+impl PackedCount {
+    fn add(&mut self, block: &[u8]) {
+        if self.seen < MOST_WATCHED {
+            let watched = &block[..block.len().min(MOST_WATCHED)];
+            self.seen += watched.len();
+            self.packed += self.unpackers.skip(watched);
+        }
+    }
+}
 
 /// Compresses what is written to it. Call [`Encoder::finish`] at the end: a stream that is only
 /// dropped is incomplete, and will not decode. Its threads end with it.
@@ -49,28 +67,26 @@ const PATCH_THIRDS: u64 = 2;
 /// ```
 pub struct Encoder<W: Write> {
     out: ArmorWriter<W>,
-    /// What is left for blocks.
-    memory_limit: u64,
+    container: Container,
+    memory: MemoryPlan,
     reference: Option<Reference>,
-    /// How many bytes of the blocks written so far were found in the reference.
-    from_reference: u64,
-    allowance: Allowance,
-    /// Of the input so far.
-    len: u64,
     block_size: usize,
     is_rsyncable: bool,
-    is_reproducible: bool,
+    /// The length of the input so far.
+    len: u64,
+    /// The block that is being filled. A full one goes to the window, and from there to the pool.
     block: Vec<u8>,
     window: Window,
     pool: OrderedPool<Finished>,
-    container: Container,
+    note: Option<Vec<u8>>,
     meter: Meter,
     methods: BTreeSet<String>,
-    note: Option<Vec<u8>>,
-    /// The most that a block would have taken with all the room for unpacking it.
-    wanted_for_unpacking: u64,
-    /// If it watches for packed data: the lead, the bytes that it has looked at, and the packed ones.
-    watch: Option<(Unpackers, u64, u64)>,
+    /// How many bytes of the blocks written so far were found in the reference.
+    from_reference: u64,
+    /// The most memory that a block has lacked for unpacking.
+    memory_shortfall: u64,
+    packed_count: Option<PackedCount>,
+    show_races: Option<fn(&str)>,
     /// After a failure the stream has a hole, so it must never get a sound ending.
     failed: bool,
 }
@@ -81,40 +97,28 @@ impl<W: Write> Encoder<W> {
     /// An encoder that writes to `out`. It writes nothing yet, and refuses options that are out of
     /// range or do not go together.
     pub fn new(out: W, options: &Options) -> Result<Self> {
-        let mut options = options.clone();
-        if let Some(reference) = &options.reference {
-            options.resources.memory =
-                options.resources.memory.saturating_sub(reference.memory()) / 3 * PATCH_THIRDS;
-        }
-        let (mut resources, memory_limit) = (options.resources, options.resources.memory);
-        if options.reproducible {
-            options.resources.memory = u64::MAX;
-        }
-        let options = &options;
-        let container = Container::new(options)?;
-        let allowance = Allowance::of(options)?;
-        let window = allowance.window();
-        resources.memory = resources.memory.saturating_sub(window.memory() as u64);
+        let memory = MemoryPlan::new(options)?;
+        let container = Container::new(options, memory.limit_for_choices())?;
+        let window = memory.window();
         let longest = if options.rsyncable { LONGEST_RSYNCABLE } else { usize::MAX };
         Ok(Self {
             out: ArmorWriter::new(out, options.armor),
-            memory_limit,
-            is_reproducible: options.reproducible,
             reference: options.reference.clone(),
-            from_reference: 0,
-            allowance,
-            len: 0,
             block_size: options.block_size.unwrap_or_else(|| container.block_size().min(longest)),
             is_rsyncable: options.rsyncable,
+            len: 0,
             block: Vec::new(),
+            pool: OrderedPool::new(memory.for_workers(options.resources, &window)),
             window,
-            pool: OrderedPool::new(resources),
             container,
+            memory,
+            note: None,
             meter: Meter::new(),
             methods: BTreeSet::new(),
-            note: None,
-            wanted_for_unpacking: 0,
-            watch: None,
+            from_reference: 0,
+            memory_shortfall: 0,
+            packed_count: None,
+            show_races: None,
             failed: false,
         })
     }
@@ -138,50 +142,53 @@ impl<W: Write> Encoder<W> {
     /// If the [memory limit](crate::Resources::memory) may have made the output so far larger, a limit
     /// that would not have.
     pub fn memory_wanted(&self) -> Option<u64> {
-        let for_unpacking =
-            Some(self.wanted_for_unpacking).filter(|&wanted| wanted > self.memory_limit);
-        self.allowance.wanted(self.len).max(for_unpacking).map(|wanted| self.limit_for(wanted))
+        self.memory.wanted(self.len, self.memory_shortfall)
     }
 
-    /// The limit that leaves so much `memory` for blocks. Under a higher one a reference takes more.
-    fn limit_for(&self, memory: u64) -> u64 {
-        let Some(reference) = &self.reference else { return memory };
-        let for_blocks = 3 * memory.div_ceil(PATCH_THIRDS);
-        for_blocks + reference.most_memory(for_blocks)
+    /// Makes it call `show` as it writes each block, with lines that say how `auto` chose the
+    /// filters and methods: the candidates of each race, their scores, and the winner. The text is
+    /// for people to read, and may change in any release. The output stays the same.
+    pub fn explain_choices(&mut self, show: fn(&str)) {
+        self.container.describe_races();
+        self.show_races = Some(show);
     }
 
-    /// Makes it look through its first 32 MiB for what [`Options::unpack`] would have unpacked. That takes a moment.
+    /// Makes it look through its first 32 MiB for what [`Options::unpack`] would have unpacked.
+    /// That takes a moment.
     pub fn watch_for_packed(&mut self) {
         if self.container.finds_far_repeats() && !self.container.unpacks() {
-            self.watch.get_or_insert_default();
+            self.packed_count.get_or_insert_default();
         }
     }
 
-    /// How many hundredths of what it has [watched](Encoder::watch_for_packed) so far are packed.
+    /// The percentage of what it has [watched](Encoder::watch_for_packed) so far that is packed.
     pub fn packed_percent(&self) -> u64 {
-        self.watch.as_ref().map_or(0, |&(_, seen, packed)| 100 * packed / seen.max(1))
+        let Some(count) = &self.packed_count else { return 0 };
+        100 * count.packed as u64 / count.seen.max(1) as u64
     }
 
-    /// Looks through all the `input` that is about to be written. If it has no far repeats, none of it
-    /// is then held back, which saves memory and a little time. The output stays the same.
+    /// Looks through all the `input` that is about to be written. If it has no far repeats, none of
+    /// it is then held back, which saves memory and a little time. The output stays the same.
     pub fn foresee(&mut self, mut input: impl Read) -> io::Result<()> {
         if !self.window.is_unused() || !self.block.is_empty() {
             return Ok(());
         }
-        let (mut window, mut block) = (self.window.twin(), memory::reserved(self.block_size + 1));
+        let mut window = self.window.empty_copy();
+        // One byte more than a block shows whether the input goes on.
+        let mut block = memory::reserved(self.block_size + 1);
         loop {
-            input
-                .by_ref()
-                .take((self.block_size + 1 - block.len()) as u64)
-                .read_to_end(&mut block)?;
+            let missing = self.block_size + 1 - block.len();
+            input.by_ref().take(missing as u64).read_to_end(&mut block)?;
             let is_last = block.len() <= self.block_size;
             let len = if is_last { block.len() } else { self.end_of(&block[..self.block_size]) };
-            if window.rehearse(&block[..len]) {
+            if window.would_join(&block[..len]) {
                 return Ok(());
             }
             block.drain(..len);
             if is_last {
-                (self.window, self.block) = (Window::default(), block);
+                self.window = Window::default();
+                // The buffer is empty now, and serves for the first block.
+                self.block = block;
                 return Ok(());
             }
         }
@@ -191,13 +198,13 @@ impl<W: Write> Encoder<W> {
     /// has been written. Armor is an exception, as it holds back the bytes of an unfinished line,
     /// and so is `.Z`, which holds back its latest codes.
     pub fn end_block(&mut self) -> Result<()> {
-        self.guarded(|encoder| encoder.cut(encoder.block.len(), true))
+        self.guarded(|encoder| encoder.cut(encoder.block.len(), Position::LastForNow))
     }
 
     /// Says that other data begins here, as between the large files of an archive. The current block
     /// ends, unless it is then joined with later ones that repeat it.
     pub fn mark_boundary(&mut self) -> Result<()> {
-        self.guarded(|encoder| encoder.cut(encoder.block.len(), false))
+        self.guarded(|encoder| encoder.cut(encoder.block.len(), Position::BeforeMore))
     }
 
     /// Ends the current block, and puts a `block` of another stream after it. The format must be [`Lsa`](crate::Format::Lsa).
@@ -242,6 +249,7 @@ impl<W: Write> Encoder<W> {
         self.reference.as_ref().map_or(Ok(()), Reference::ensure_unchanged)
     }
 
+    /// Runs a `step` that writes, unless an earlier one has failed or panicked.
     fn guarded<T>(&mut self, step: impl FnOnce(&mut Self) -> Result<T>) -> Result<T> {
         if std::mem::replace(&mut self.failed, true) {
             return Err(Error::Io(io::Error::other("an earlier write to this stream failed")));
@@ -249,103 +257,94 @@ impl<W: Write> Encoder<W> {
         step(self).inspect(|_| self.failed = false)
     }
 
+    /// The memory to reserve for a block of `len` bytes. The figure is closer if the `block` is
+    /// known. Fails if the limit cannot hold it.
     fn memory_for(&self, len: usize, block: Option<&[u8]>) -> Result<u64> {
-        let needed = (BLOCK_COPIES * len + self.container.memory(len, block)) as u64;
-        let limit = self.memory_limit;
-        if self.is_reproducible {
-            // Nothing has given way to the limit, so what is held back and what is unpacked must fit too.
-            let needed =
-                needed + block.map_or(0, |block| self.container.memory_for_unpacking(block)) as u64;
-            let all = needed + self.window.held_len() as u64;
-            return if all <= limit {
-                Ok(needed)
-            } else {
-                Err(Error::MemoryLimit { needed: self.limit_for(all), limit })
-            };
-        }
-        if needed <= limit {
-            return Ok(needed);
-        }
-        let with_parity = self.allowance.with_parity(len.max(self.block_size.min(2 * len)));
-        Err(Error::MemoryLimit {
-            needed: self.limit_for(needed.max(with_parity.unwrap_or(0))),
-            limit,
+        self.memory.reserve(BlockNeeds {
+            len,
+            block_size: self.block_size,
+            coding: self.container.memory(len, block),
+            unpacking: block.map_or(0, |block| self.container.memory_for_unpacking(block)),
+            held_back: self.window.held_len(),
         })
     }
 
     /// Where to end a `full` block that has more bytes after it.
     fn end_of(&self, full: &[u8]) -> usize {
-        let is_unpacked = self.container.unpacks() && !self.is_rsyncable;
-        if let Some(end) = is_unpacked.then(|| Unpackers::default().end_before(full)).flatten() {
-            return end;
-        }
-        match (self.is_rsyncable, self.container.wants_whole_lines()) {
-            (true, _) => chosen_by_content(full),
-            (false, true) => line_end_before(full, full.len()),
-            (false, false) => full.len(),
+        if self.is_rsyncable {
+            chosen_by_content(full)
+        } else if let Some(end) = self.container.end_before_packed(full) {
+            end
+        } else if self.container.wants_whole_lines() {
+            line_end_before(full, full.len())
+        } else {
+            full.len()
         }
     }
 
-    /// Adds as much of `bytes` as fits in the current block.
+    /// Adds as much of `bytes` as fits in the current block. Returns how many that is.
     fn fill(&mut self, bytes: &[u8]) -> Result<usize> {
         if self.block.len() == self.block_size && !bytes.is_empty() {
-            self.cut(self.end_of(&self.block), false)?;
+            self.cut(self.end_of(&self.block), Position::BeforeMore)?;
         }
         let taken = bytes.len().min(self.block_size - self.block.len());
-        let len = self.block.len() + taken;
-        if len > self.block.capacity() {
-            if len as u64 > self.memory_limit / 4 {
-                self.memory_for(self.block_size, None)?;
-            }
-            let affordable = usize::try_from(self.memory_limit / 4).unwrap_or(usize::MAX);
-            let wanted = if len <= SHORT_INPUT { SHORT_INPUT } else { affordable };
-            let mut larger = memory::reserved(self.block_size.min(wanted));
-            larger.extend_from_slice(&self.block);
-            self.block = larger;
-        }
+        self.grow_block_to(self.block.len() + taken)?;
         self.block.extend_from_slice(&bytes[..taken]);
         self.len += taken as u64;
         Ok(taken)
     }
 
-    /// Makes a block of the first `len` buffered bytes. If it `is_last` for now, none is held back.
-    fn cut(&mut self, len: usize, is_last: bool) -> Result<()> {
+    /// Gives the current block room for `len` bytes, if the memory limit could hold such a block.
+    fn grow_block_to(&mut self, len: usize) -> Result<()> {
+        if len <= self.block.capacity() {
+            return Ok(());
+        }
+        let affordable = self.memory.limit / BLOCK_COPIES as u64;
+        if len as u64 > affordable {
+            self.memory_for(self.block_size, None)?;
+        }
+        let affordable = usize::try_from(affordable).unwrap_or(usize::MAX);
+        let wanted = if len <= FIRST_BUFFER_LEN { FIRST_BUFFER_LEN } else { affordable };
+        let mut larger = memory::reserved(self.block_size.min(wanted));
+        larger.extend_from_slice(&self.block);
+        self.block = larger;
+        Ok(())
+    }
+
+    /// Makes a block of the first `len` buffered bytes, and submits each block that the window then
+    /// lets go. After the last block for now, the window holds none back.
+    fn cut(&mut self, len: usize, position: Position) -> Result<()> {
         if len > 0 {
             let rest = self.block.split_off(len);
-            // A short block that is held would otherwise keep room for a full one.
+            // A short block that is held back would otherwise keep the room for a full one.
             if len < self.block.capacity() / 2 {
                 self.block.shrink_to_fit();
             }
             self.window.push(std::mem::replace(&mut self.block, rest));
-            if self.is_reproducible {
-                self.memory_for(0, None)?;
-            }
+            self.memory.ensure_holds(self.window.held_len() + self.container.memory(0, None))?;
         }
-        while let Some(block) = self.window.pop(is_last) {
-            self.submit(block, is_last && self.window.held_len() == 0)?;
+        while let Some(block) = self.window.pop(position) {
+            let has_more = self.window.held_len() > 0;
+            self.submit(block, if has_more { Position::BeforeMore } else { position })?;
         }
         Ok(())
     }
 
-    fn submit(&mut self, block: Vec<u8>, is_last: bool) -> Result<()> {
-        let (len, mut memory) = (block.len(), self.memory_for(block.len(), Some(&block))?);
-        if !self.is_reproducible
-            && let unpacking @ 1.. = self.container.memory_for_unpacking(&block) as u64
-        {
-            // It gets about half of what the block leaves, and makes do with less.
-            self.wanted_for_unpacking = self.wanted_for_unpacking.max(memory + 2 * unpacking);
-            memory = self.memory_limit.min(memory + unpacking);
-        }
-        if let Some((lead, seen @ ..MOST_WATCHED, packed)) = &mut self.watch {
-            let watched = &block[..len.min(MOST_WATCHED as usize)];
-            (*seen, *packed) = (*seen + watched.len() as u64, *packed + lead.skip(watched) as u64);
+    /// Gives a `block` to the pool, once there is memory for it.
+    fn submit(&mut self, block: Vec<u8>, position: Position) -> Result<()> {
+        let len = block.len();
+        let memory = self.memory_for(len, Some(&block))?;
+        if let Some(count) = &mut self.packed_count {
+            count.add(&block);
         }
         self.make_room(memory)?;
-        let (work, meter) = (self.container.work_for(block, is_last), self.meter());
-        self.pool.submit(memory, move || meter.count(len as u64, work));
+        let job = self.container.job(block, position);
+        let meter = self.meter();
+        self.pool.submit(memory, move || meter.count(len as u64, job));
         Ok(())
     }
 
+    /// Writes out earlier blocks until the pool has room for one that takes this `memory`.
     fn make_room(&mut self, memory: u64) -> Result<()> {
         while !self.pool.has_room(memory) {
             self.write_oldest()?;
@@ -355,19 +354,23 @@ impl<W: Write> Encoder<W> {
 
     /// Waits for the oldest block in progress and writes it. False if there is none.
     fn write_oldest(&mut self) -> Result<bool> {
-        let oldest = self.pool.claim();
-        self.write_coded(oldest)
+        let Some(oldest) = self.pool.claim() else { return Ok(false) };
+        self.write_finished(oldest)?;
+        Ok(true)
     }
 
-    fn write_coded(&mut self, finished: Option<Finished>) -> Result<bool> {
-        let Some(Finished { coded, method, from_reference }) = finished else { return Ok(false) };
-        self.from_reference += from_reference as u64;
+    fn write_finished(&mut self, Finished { coded, notes }: Finished) -> Result<()> {
+        self.from_reference += notes.from_reference as u64;
+        self.memory_shortfall = self.memory_shortfall.max(notes.memory_shortfall as u64);
+        if let (Some(show), Some(races)) = (self.show_races, &notes.races) {
+            show(races);
+        }
         self.ensure_reference_is_unchanged()?;
         self.container.write(&mut self.out, coded)?;
         if self.methods.len() < MAX_METHODS_NOTED {
-            self.methods.insert(method);
+            self.methods.insert(notes.method);
         }
-        Ok(true)
+        Ok(())
     }
 }
 
@@ -377,9 +380,9 @@ impl<W: Write> Write for Encoder<W> {
     fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
         Ok(self.guarded(|encoder| {
             let taken = encoder.fill(bytes)?;
-            while let finished = encoder.pool.claim_finished()
-                && encoder.write_coded(finished)?
-            {}
+            while let Some(finished) = encoder.pool.claim_finished() {
+                encoder.write_finished(finished)?;
+            }
             Ok(taken)
         })?)
     }

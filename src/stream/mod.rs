@@ -1,15 +1,15 @@
 //! Whole streams: cutting them into blocks, and sharing out the cores.
 
-mod allowance;
 pub mod catalog;
 mod container;
 mod cuts;
 pub mod decoder;
 pub mod encoder;
 pub mod listing;
+mod lsa;
 mod map;
+mod memory_plan;
 pub mod options;
-mod patching;
 pub mod pieces;
 pub mod pool;
 pub mod reference;

@@ -42,7 +42,8 @@ pub struct Options {
     /// let numbers: String = (0..50_000).map(|number| format!("{number}\n")).collect();
     /// let gz = luisa::compress(numbers.as_bytes(), &options)?;
     ///
-    /// (options.format, options.unpack) = (luisa::Format::Lsa, Some(true));
+    /// options.format = luisa::Format::Lsa;
+    /// options.unpack = Some(true);
     /// let compressed = luisa::compress(&gz, &options)?;
     /// assert!(compressed.len() < gz.len() / 2);
     /// assert_eq!(luisa::decompress(&compressed)?, gz);
@@ -60,12 +61,4 @@ pub struct Options {
     pub armor: bool,
     /// Threads and memory.
     pub resources: Resources,
-}
-
-impl Options {
-    /// Its method, with the plan that the other options make.
-    pub(super) fn planned_method(&self) -> Spec {
-        let memory = self.resources.memory.try_into().unwrap_or(usize::MAX);
-        self.method.clone().with_plan(self.level.plan(memory, self.block_size, self.unpack))
-    }
 }

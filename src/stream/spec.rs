@@ -8,7 +8,8 @@ use crate::filter::registry::{FILTERS, nameable};
 use crate::filter::{Context, FilterChoice, Kind, Stream};
 use crate::format::unit::{Stage, Unit, most_stream_bytes};
 use crate::machine::rounding::with_default_rounding;
-use crate::plan::{Plan, Unpackers};
+use crate::plan::report::Report;
+use crate::plan::{PatchCoder, Patched, Plan, Unpackers};
 use std::fmt;
 use std::str::FromStr;
 use std::time::Duration;
@@ -83,16 +84,17 @@ impl Spec {
     }
 
     pub(super) fn with_plan(self, plan: Plan<'static>) -> Self {
-        Self { plan: plan.after(self.filters.len()), ..self }
+        Self { plan: plan.after_filters(self.filters.len()), ..self }
     }
 
-    /// Whether it makes use of a block that is longer than its own.
-    pub(super) fn finds_far_repeats(&self) -> bool {
-        self.is_auto() && self.plan.joins_blocks()
-    }
-
+    /// True if it is `auto` with no filters named.
     pub(super) fn is_auto(&self) -> bool {
         self.filters.is_empty() && self.method.is_none()
+    }
+
+    /// The plan, if it is `auto` with no filters named.
+    pub(super) fn auto_plan(&self) -> Option<&Plan<'static>> {
+        self.is_auto().then_some(&self.plan)
     }
 
     /// The method, if it is named and has no filters.
@@ -100,62 +102,90 @@ impl Spec {
         self.method.filter(|_| self.filters.is_empty())
     }
 
-    /// Its plan, if that looks inside packed data.
-    pub(super) fn unpacking(&self) -> Option<&Plan<'static>> {
-        (self.is_auto() && self.plan.unpacks()).then_some(&self.plan)
+    /// The spec at work on one block, with the `context` of that block and a `report` to fill in.
+    pub(super) fn for_block<'a>(
+        &'a self,
+        context: Context<'a>,
+        report: &'a Report,
+    ) -> BlockCoder<'a> {
+        BlockCoder { spec: self, plan: self.plan.for_block(context, report) }
     }
 
-    pub(super) fn pack(&self, bytes: &[u8], unpackers: &Unpackers) -> Unit<'static> {
-        if self.is_auto() { self.plan.pack(bytes, unpackers) } else { self.pack_from(0, bytes) }
-    }
-
-    /// For a `stream` of a patch from `reference`.
-    pub(super) fn pack_beside(&self, stream: &Stream, context: Context) -> Unit<'static> {
-        match stream.kind {
-            Kind::Bits => Unit::stored(&stream.bytes),
-            _ if !self.is_auto() => self.pack_from(0, &stream.bytes),
-            _ => self.plan.pack_beside(stream, context),
-        }
-    }
-
-    fn pack_from(&self, depth: usize, bytes: &[u8]) -> Unit<'static> {
-        let Some(&filter) = self.filters.get(depth) else {
-            return match self.method {
-                Some(method) => Unit::coded(method, bytes),
-                None => self.plan.pack(bytes, &Unpackers::default()),
-            };
-        };
-        let rest = |stream: &[u8]| self.pack_from(depth + 1, stream);
-        let memory = |stream: &Stream| self.memory_from(depth + 1, stream.bytes.len());
-        Unit::filtered(filter, bytes.len(), filter.build().split(bytes), memory, |_, stream| {
-            rest(&stream.bytes)
-        })
-        .unwrap_or_else(|| rest(bytes))
-    }
-
-    fn memory_from(&self, depth: usize, mut len: usize) -> usize {
-        let mut held = 0;
-        for filter in &self.filters[depth..] {
-            held += filter.build().memory(len) + (1 << 22);
-            len = most_stream_bytes(&*filter.build(), len).min(filter.build().most_split_len(len));
-            held += len;
-        }
-        held + self
-            .method
-            .map_or_else(|| self.plan.memory_either_way(len), |method| method.build().memory(len))
-    }
-
-    /// As [`Codec::memory`], and closer if `block` is known.
+    /// The most that coding `len` bytes allocates. The bound is closer if the `block` is known.
     pub(super) fn memory_for(&self, len: usize, block: Option<&[u8]>) -> usize {
         if self.is_auto() { self.plan.memory(len, block) } else { self.memory(len) }
     }
 
-    /// Whether blocks are better cut at the ends of lines.
-    pub(super) fn wants_whole_lines(&self) -> bool {
-        self.bare_method().is_none()
+    /// The most that either direction allocates for `len` bytes, through `filters` and the method.
+    fn chain_memory(&self, filters: &[FilterChoice], mut len: usize) -> usize {
+        /// For a filter's directory and its bookkeeping.
+        const SLACK: usize = 4 << 20;
+        let mut held = 0;
+        for filter in filters.iter().map(FilterChoice::build) {
+            held += filter.memory(len) + SLACK;
+            len = most_stream_bytes(&*filter, len).min(filter.most_split_len(len));
+            held += len;
+        }
+        match self.method {
+            Some(method) => held + method.build().memory(len),
+            None => held + self.plan.memory_either_way(len),
+        }
     }
 }
 
+/// A spec at work on one block.
+pub(super) struct BlockCoder<'a> {
+    spec: &'a Spec,
+    plan: Plan<'a>,
+}
+
+impl BlockCoder<'_> {
+    /// Codes the `block`, at whose start the `unpackers` stand. With a reference it may be a patch.
+    pub fn code(&self, block: &[u8], unpackers: &Unpackers) -> Patched {
+        self.plan.code_beside_reference(block, unpackers, self)
+    }
+
+    /// Codes `bytes` through `filters`, and then the method.
+    fn code_chain(&self, filters: &[FilterChoice], bytes: &[u8]) -> Unit<'static> {
+        let Some((&filter, later)) = filters.split_first() else {
+            return match self.spec.method {
+                Some(method) => Unit::coded(method, bytes),
+                None => self.plan.code_block(bytes, &Unpackers::default()),
+            };
+        };
+        let streams = filter.build().split(bytes);
+        let memory = |stream: &Stream| self.spec.chain_memory(later, stream.bytes.len());
+        let code = |_, stream: &Stream| self.code_chain(later, &stream.bytes);
+        Unit::filtered(filter, bytes.len(), streams, memory, code)
+            .unwrap_or_else(|| self.code_chain(later, bytes))
+    }
+}
+
+impl PatchCoder for BlockCoder<'_> {
+    fn code_alone(&self, block: &[u8], unpackers: &Unpackers) -> Unit<'static> {
+        if self.spec.is_auto() {
+            self.plan.code_block(block, unpackers)
+        } else {
+            self.code_chain(&self.spec.filters, block)
+        }
+    }
+
+    fn code_patch_stream(&self, stream: &Stream) -> Unit<'static> {
+        if stream.kind == Kind::Bits {
+            Unit::stored(&stream.bytes)
+        } else if self.spec.is_auto() {
+            self.plan.code_new_bytes(stream)
+        } else {
+            self.code_chain(&self.spec.filters, &stream.bytes)
+        }
+    }
+
+    fn memory_for(&self, len: usize) -> usize {
+        self.spec.memory_for(len, None)
+    }
+}
+
+/// Reads a `payload` that a spec made, as a [`Codec`], of `len` bytes.
 fn read_unit(payload: &[u8], len: usize) -> Result<Unit<'_>> {
     let mut reader = ByteReader::new(payload);
     Ok(Unit { stage: Stage::read(&mut reader)?, len, payload: reader.rest().into() })
@@ -164,7 +194,8 @@ fn read_unit(payload: &[u8], len: usize) -> Result<Unit<'_>> {
 /// The payload starts with the outermost stage, which a container keeps in the block's header.
 impl Codec for Spec {
     fn encode(&self, block: &[u8]) -> Vec<u8> {
-        let unit = with_default_rounding(|| self.pack(block, &Unpackers::default()));
+        let coder = BlockCoder { spec: self, plan: self.plan };
+        let unit = with_default_rounding(|| coder.code_alone(block, &Unpackers::default()));
         let mut payload = Vec::new();
         unit.stage.write(&mut payload);
         payload.extend_from_slice(&unit.payload);
@@ -173,14 +204,16 @@ impl Codec for Spec {
 
     fn decode(&self, payload: &[u8], len: usize) -> Result<Vec<u8>> {
         let unit = read_unit(payload, len)?;
-        match (unit.memory()? as u64, (len + self.memory(len)) as u64) {
-            (needed, limit) if needed > limit => Err(Error::MemoryLimit { needed, limit }),
-            _ => with_default_rounding(|| unit.decode(Context::default())),
+        let needed = unit.memory()? as u64;
+        let limit = (len + self.memory(len)) as u64;
+        if needed > limit {
+            return Err(Error::MemoryLimit { needed, limit });
         }
+        with_default_rounding(|| unit.decode(Context::default()))
     }
 
     fn memory(&self, len: usize) -> usize {
-        self.memory_from(0, len)
+        self.chain_memory(&self.filters, len)
     }
 
     fn block_size(&self) -> usize {

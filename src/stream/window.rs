@@ -1,8 +1,9 @@
 //! Holds blocks back until it is known whether later ones repeat them, and joins those that do.
 //!
-//! Blocks are independent, so a repeat can be used only within one. Other data keeps its small
-//! blocks, with their cheap ranges and small losses.
+//! Blocks are independent, so a repeat can be used only within one. Data with no far repeats keeps
+//! its small blocks, in which a range is quick to read and damage costs little.
 
+use super::lsa::Position;
 use crate::filter::probe::is_text;
 use crate::filter::scout::{LONG_REPEAT, Scout, Sighting};
 use crate::format::MAX_BLOCK_SIZE;
@@ -10,47 +11,69 @@ use crate::machine::memory;
 use std::collections::VecDeque;
 
 /// Blocks are joined if one byte in this many repeats an earlier block. That saves about as much of
-/// their size, and one damaged byte then costs all of them.
-const WORTHWHILE_SHARE: usize = 20;
-/// A repeat counts only if it is as long as those that will be taken out: of text, which may be
-/// records, and of other data.
-const SHORTEST_IN_TEXT: usize = LONG_REPEAT;
-const SHORTEST_ELSEWHERE: usize = 512;
-/// In other data, a long repeat stands for about this many times its length: programs that share some
-/// bytes exactly share many more but for their addresses.
-const WEIGHT_ELSEWHERE: usize = 3;
+/// their size, but one damaged byte then costs all of them.
+const WORTHWHILE_FRACTION: usize = 20;
 
-struct Held {
-    /// In a rehearsal there are none.
+/// Which repeats count, and for how much.
+struct RepeatRule {
+    /// A repeat counts only if it is as long as those that will be taken out.
+    shortest: usize,
+    /// It then stands for this many times its length.
+    weight: usize,
+}
+
+const IN_TEXT: RepeatRule = RepeatRule { shortest: LONG_REPEAT, weight: 1 };
+/// Programs that share some bytes exactly share many more but for their addresses.
+const IN_OTHER_DATA: RepeatRule = RepeatRule { shortest: 512, weight: 3 };
+
+/// A part of a block that repeats an earlier block.
+struct FarRepeat {
+    /// The scout's position of the original.
+    original: u64,
+    weighted_len: usize,
+}
+
+struct HeldBlock {
+    /// Empty in a window that only [looks ahead](Window::would_join).
     bytes: Vec<u8>,
     len: usize,
-    /// Where the scout has it.
+    /// The scout's position of its first byte.
     start: u64,
-    /// For each stretch that repeats an earlier block, where its original is, and its length.
-    repeats: Vec<(u64, usize)>,
+    repeats: Vec<FarRepeat>,
 }
 
-/// Whether two places lie alike in the same `len` bytes.
-fn agree_around(one: (&[u8], usize), other: (&[u8], usize), len: usize) -> bool {
-    let [one, other] = [one, other].map(|(bytes, at)| bytes.split_at(at.min(bytes.len())));
-    let before = one.0.iter().rev().zip(other.0.iter().rev()).take(len);
-    let after = one.1.iter().zip(other.1).take(len);
+/// Whether what the scout has seen is compared with the bytes of the held blocks. Records of like
+/// lengths share many fingerprints, and yet repeat nothing.
+#[derive(Clone, Copy, PartialEq)]
+enum Sightings {
+    Verified,
+    Trusted,
+}
+
+/// How many bytes agree around a position in `one` and a position in `other`, up to `most` on each
+/// side.
+fn agreeing_len(one: &[u8], in_one: usize, other: &[u8], in_other: usize, most: usize) -> usize {
+    let (one_before, one_after) = one.split_at(in_one.min(one.len()));
+    let (other_before, other_after) = other.split_at(in_other.min(other.len()));
+    let before = one_before.iter().rev().zip(other_before.iter().rev()).take(most);
+    let after = one_after.iter().zip(other_after).take(most);
     let is_same = |(one, other): &(&u8, &u8)| one == other;
-    before.take_while(is_same).count() + after.take_while(is_same).count() >= len
+    before.take_while(is_same).count() + after.take_while(is_same).count()
 }
 
+/// The default window holds nothing back.
 #[derive(Default)]
 pub struct Window {
-    /// How far back a repeat is seen, and the most that is joined.
+    /// How far back a repeat is seen.
     reach: usize,
+    /// The most bytes that are joined.
     longest: usize,
-    held: VecDeque<Held>,
-    /// A lone block needs none.
+    held: VecDeque<HeldBlock>,
+    /// It is made with the second block, as a lone block needs none.
     scout: Option<Scout>,
 }
 
 impl Window {
-    /// With a `longest` of 0, it holds nothing back.
     pub fn new(reach: usize, longest: usize) -> Self {
         let longest = longest.min(MAX_BLOCK_SIZE);
         Self { reach: reach.min(longest), longest, ..Self::default() }
@@ -61,7 +84,7 @@ impl Window {
         if self.longest == 0 { 0 } else { self.longest + Scout::memory(self.reach) }
     }
 
-    /// Whether it would hold blocks back, and has none yet.
+    /// True if it would hold blocks back, and has had none yet.
     pub fn is_unused(&self) -> bool {
         self.longest > 0 && self.held.is_empty() && self.scout.is_none()
     }
@@ -70,98 +93,98 @@ impl Window {
         self.held.iter().map(|block| block.len).sum()
     }
 
-    /// An empty window like it.
-    pub fn twin(&self) -> Self {
+    /// An empty window with the same limits.
+    pub fn empty_copy(&self) -> Self {
         Self::new(self.reach, self.longest)
     }
 
+    /// Takes the next block.
     pub fn push(&mut self, bytes: Vec<u8>) {
         if let (None, Some(first)) = (&self.scout, self.held.front()) {
             self.scout.insert(Scout::new(self.reach)).survey(&first.bytes);
         }
-        let block = self.survey(&bytes, true);
-        self.held.push_back(Held { bytes, ..block });
+        let block = self.find_repeats(&bytes, Sightings::Verified);
+        self.held.push_back(HeldBlock { bytes, ..block });
     }
 
-    /// As [`Window::push`], but it keeps none of the `bytes`. Gives whether any blocks may be joined.
-    pub fn rehearse(&mut self, bytes: &[u8]) -> bool {
+    /// Looks at the next block, but keeps none of its `bytes`. True if any blocks so far might be
+    /// joined.
+    pub fn would_join(&mut self, bytes: &[u8]) -> bool {
         self.scout.get_or_insert_with(|| Scout::new(self.reach));
-        let block = self.survey(bytes, false);
+        let block = self.find_repeats(bytes, Sightings::Trusted);
         self.held.push_back(block);
         while self.held_len() > self.longest {
             self.held.pop_front();
         }
-        (0..self.held.len()).any(|first| self.worth_joining(first) > 1)
+        (0..self.held.len()).any(|first| self.best_count_from(first) > 1)
     }
 
-    /// If it `checks`, each sighting is held against the bytes: records of like lengths share many
-    /// fingerprints, and repeat nothing.
-    fn survey(&mut self, bytes: &[u8], checks: bool) -> Held {
-        let (shortest, weight) = if is_text(bytes) {
-            (SHORTEST_IN_TEXT, 1)
-        } else {
-            (SHORTEST_ELSEWHERE, WEIGHT_ELSEWHERE)
-        };
-        let mut block = Held { bytes: Vec::new(), len: bytes.len(), start: 0, repeats: Vec::new() };
-        if let Some(scout) = &mut self.scout {
-            block.start = scout.position();
-            let is_real = |seen: &Sighting| {
-                self.held.iter().rfind(|held| held.start <= seen.original).is_some_and(|held| {
-                    let copy = (bytes, (seen.copy - block.start) as usize);
-                    agree_around(
-                        copy,
-                        (&held.bytes, (seen.original - held.start) as usize),
-                        shortest,
-                    )
-                })
+    /// Describes the next block, with the parts of it that repeat earlier ones.
+    fn find_repeats(&mut self, bytes: &[u8], sightings: Sightings) -> HeldBlock {
+        let mut block =
+            HeldBlock { bytes: Vec::new(), len: bytes.len(), start: 0, repeats: Vec::new() };
+        let Some(scout) = &mut self.scout else { return block };
+        let rule = if is_text(bytes) { IN_TEXT } else { IN_OTHER_DATA };
+        block.start = scout.position();
+        let is_real = |seen: &Sighting| {
+            let Some(earlier) = self.held.iter().rfind(|held| held.start <= seen.original) else {
+                return false;
             };
-            let far = scout.survey(bytes).into_iter().filter(|seen| {
-                seen.original < block.start
-                    && seen.copy - seen.original <= self.reach as u64
-                    && (!checks || is_real(seen))
-            });
-            block.repeats = far
-                .map(|seen| (seen.original, weight * (seen.place.end - seen.place.start) as usize))
-                .collect();
+            let copy = (seen.copy - block.start) as usize;
+            let original = (seen.original - earlier.start) as usize;
+            agreeing_len(bytes, copy, &earlier.bytes, original, rule.shortest) >= rule.shortest
+        };
+        for seen in scout.survey(bytes) {
+            let is_far =
+                seen.original < block.start && seen.copy - seen.original <= self.reach as u64;
+            if is_far && (sightings == Sightings::Trusted || is_real(&seen)) {
+                let weighted_len = rule.weight * (seen.place.end - seen.place.start) as usize;
+                block.repeats.push(FarRepeat { original: seen.original, weighted_len });
+            }
         }
         block
     }
 
-    /// How many blocks from this one on gain most by being joined.
-    fn worth_joining(&self, from: usize) -> usize {
-        let (Some(first), Some(second)) = (self.held.get(from), self.held.get(from + 1)) else {
+    /// How many held blocks, from the one at `index` on, gain most by being joined.
+    fn best_count_from(&self, index: usize) -> usize {
+        let (Some(first), Some(second)) = (self.held.get(index), self.held.get(index + 1)) else {
             return 1;
         };
-        let (mut len, mut repeated, mut is_first_used, mut best) = (0, 0, false, (0, 1));
-        for (block, count) in self.held.range(from..).zip(1..) {
+        let mut len = 0;
+        let mut repeated = 0;
+        let mut is_first_repeated = false;
+        let mut best_gain = 0;
+        let mut best_count = 1;
+        for (block, count) in self.held.range(index..).zip(1..) {
             len += block.len;
-            for &(original, repeat) in
-                block.repeats.iter().filter(|(original, _)| *original >= first.start)
-            {
-                repeated += repeat;
-                is_first_used |= original < second.start;
+            for repeat in block.repeats.iter().filter(|repeat| repeat.original >= first.start) {
+                repeated += repeat.weighted_len;
+                is_first_repeated |= repeat.original < second.start;
             }
-            let gain = repeated.saturating_sub(len / WORTHWHILE_SHARE);
-            if is_first_used && len <= self.longest && gain > best.0 {
-                best = (gain, count);
+            let gain = repeated.saturating_sub(len / WORTHWHILE_FRACTION);
+            if is_first_repeated && len <= self.longest && gain > best_gain {
+                best_gain = gain;
+                best_count = count;
             }
         }
-        best.1
+        best_count
     }
 
-    /// The next block whose end is settled. If `is_ended`, they all are.
-    pub fn pop(&mut self, is_ended: bool) -> Option<Vec<u8>> {
-        let (count, held) = (self.worth_joining(0), self.held.iter().map(|block| block.len));
-        // Once repeats have been seen, the block may grow as long as it can.
+    /// The next block whose end is settled. Once the `latest` block is the last for now, all are.
+    pub fn pop(&mut self, latest: Position) -> Option<Vec<u8>> {
+        let count = self.best_count_from(0);
+        // Once repeats have been seen, the joined block may grow as long as it can.
         let awaited = if count > 1 { self.longest } else { self.reach };
-        if !is_ended && held.clone().sum::<usize>() <= awaited {
+        if latest == Position::BeforeMore && self.held_len() <= awaited {
             return None;
         }
         if count == 1 {
             return self.held.pop_front().map(|block| block.bytes);
         }
-        let mut joined = memory::reserved(held.take(count).sum());
-        self.held.drain(..count).for_each(|block| joined.extend(block.bytes));
+        let mut joined = memory::reserved(self.held.iter().take(count).map(|held| held.len).sum());
+        for block in self.held.drain(..count) {
+            joined.extend(block.bytes);
+        }
         Some(joined)
     }
 }

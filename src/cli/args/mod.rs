@@ -201,9 +201,10 @@ pub struct Args {
     #[arg(long, value_name = "OUT", help_heading = COMPARING)]
     pub plot: Option<PathBuf>,
 
-    /// Say what was done, and with which method
-    #[arg(short, long, overrides_with = "quiet", help_heading = MESSAGES)]
-    pub verbose: bool,
+    /// Say what was done, and with which method. Twice: also how the method was chosen
+    #[arg(short, long, action = clap::ArgAction::Count, overrides_with = "quiet")]
+    #[arg(help_heading = MESSAGES)]
+    pub verbose: u8,
     /// Hide warnings and progress
     #[arg(short, long, alias = "silent", help_heading = MESSAGES)]
     pub quiet: bool,
@@ -265,6 +266,10 @@ pub fn program_name(first_word: &OsStr) -> Option<&str> {
 impl Args {
     pub const IDENTITY_ALONE: &str =
         "--identity alone encrypts nothing; add --encrypt or --recipient";
+
+    pub fn is_verbose(&self) -> bool {
+        self.verbose > 0
+    }
 
     /// Reads the command line, and the options that the program's name implies.
     pub fn from_words(mut words: Vec<OsString>) -> Result<Self, clap::Error> {

@@ -62,8 +62,11 @@ pub fn watch(
 ) -> Progress {
     let progress = Progress::start(args, name, len);
     progress.follow(encoder.meter());
-    if args.verbose && args.options(args.resources()).unpack.is_none() {
+    if args.is_verbose() && args.options(args.resources()).unpack.is_none() {
         encoder.watch_for_packed();
+    }
+    if args.verbose > 1 {
+        encoder.explain_choices(|races| report::relay(races.as_bytes()));
     }
     progress
 }
@@ -84,7 +87,7 @@ pub fn advise(args: &Args, name: &Path, encoder: &Encoder<Sink>, len: u64) {
     }
     let limit = args.resources().memory;
     // A limit that the user did not set is mentioned only if it is low, or under `-v`.
-    let mentions_limit = args.coding.memory.is_some() || args.verbose || limit < LOW_MEMORY;
+    let mentions_limit = args.coding.memory.is_some() || args.is_verbose() || limit < LOW_MEMORY;
     if mentions_limit && let Some(wanted) = encoder.memory_wanted() {
         let limit_mib = limit >> 20;
         let wanted_mib = wanted.div_ceil(1 << 20);

@@ -42,7 +42,7 @@ impl Listing {
     fn of(args: &Args, path: &Path) -> Result<Self> {
         let input = Input::open(args, path)?;
         let mut blocks = Vec::new();
-        let sizes = if args.verbose {
+        let sizes = if args.is_verbose() {
             luisa::blocks_within(input.reader(), args.resources(), |block| blocks.push(block))
         } else {
             luisa::sizes_within(input.reader(), args.resources())

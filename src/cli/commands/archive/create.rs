@@ -82,7 +82,7 @@ fn source_date_epoch() -> Result<u64> {
 }
 
 pub fn say_added(args: &Args, name: &Path) {
-    if args.verbose {
+    if args.is_verbose() {
         report::say(Name(name));
     }
 }

@@ -174,7 +174,7 @@ fn verify(
 
 /// Says which members are gone, apart from those that the user named or that were replaced.
 fn say_dropped<R: Read + Seek>(args: &Args, edit: &Edit<impl Fn() -> R>) {
-    if args.verbose && args.archives.prune {
+    if args.is_verbose() && args.archives.prune {
         for member in edit.dropped() {
             report::say(format_args!("{} -- dropped", Name(&member.name)));
         }

@@ -140,7 +140,7 @@ impl<'a> Job<'a> {
         if entry.is_of_unknown_type {
             report::note(&entry.name, "is of an unknown type, and taken for a file");
         }
-        if self.args.verbose {
+        if self.args.is_verbose() {
             report::say(Name(&entry.name));
         }
         self.lone_links.forget(&entry.name);

@@ -145,8 +145,8 @@ fn print_members(
         if entry.kind == Kind::Label || !selection.has(&entry.name) {
             continue;
         }
-        let before = if args.verbose { columns.details(&entry) } else { String::new() };
-        let after = if args.verbose { link_target(&entry) } else { String::new() };
+        let before = if args.is_verbose() { columns.details(&entry) } else { String::new() };
+        let after = if args.is_verbose() { link_target(&entry) } else { String::new() };
         let name = &*bytes_of(&entry.name);
         if ends_in_zeros {
             print([before.as_bytes(), name, after.as_bytes(), b"\0"].concat())?;

@@ -41,7 +41,7 @@ pub fn test(args: &Args, path: &Path, resources: Resources) -> Result<()> {
     let input = Input::open(args, path)?;
     let copies_plain = false;
     let (done, ending) = decompress::run(args, &input, resources, &mut io::sink(), copies_plain)?;
-    if args.verbose && ending.is_ok() {
+    if args.is_verbose() && ending.is_ok() {
         let parity = match done.parity {
             Some(percent) => format!("{percent}% parity"),
             None => "no parity".into(),
@@ -375,7 +375,7 @@ impl Job<'_> {
     /// Returns what is to run once the job has succeeded: the line of `-v`, and the counting for
     /// the total of `--recompress`.
     fn announcement(&self, output: &Closed, done: Done, fate: Fate) -> Box<dyn FnOnce()> {
-        let is_announced = self.args.verbose && !self.args.recover;
+        let is_announced = self.args.is_verbose() && !self.args.recover;
         let line = if is_announced { Some(self.verbose_line(output, &done, fate)) } else { None };
         let is_counted = self.args.mode() == Mode::Recompress;
         Box::new(move || {

@@ -1,0 +1,280 @@
+//! The methods that race for each type of stream. Each [level](super::level) has one table of them.
+
+use super::tuning::{
+    LONG_STREAM, LONGEST_FULLY_MIXED, LONGEST_MIXED_VALUES, SHORT_STREAM, TINY_STREAM,
+};
+use crate::codec::registry::{BWT, MethodPreset, method};
+use std::ops::RangeInclusive;
+
+/// It has no tables to set up or to store.
+pub static FOR_TINY_BLOCKS: MethodPreset = method("lzari");
+/// A quick method that the others are measured against.
+pub static BASELINE: MethodPreset = method("lzhuf:effort=2");
+static RANS: MethodPreset = method("rans");
+static ARITHMETIC: MethodPreset = method("arithmetic");
+static LZHUF_1: MethodPreset = method("lzhuf:effort=1");
+static LZHUF_4: MethodPreset = method("lzhuf:effort=4");
+pub static LZHUF_5: MethodPreset = method("lzhuf:effort=5");
+static BWT_IN_PARTS: MethodPreset = method("bwt:parts=several");
+static QUICK_BWT: MethodPreset = method("bwt:coder=rans,parts=several");
+static QUICKEST_LZ: MethodPreset = method("lzmix:tables=1,effort=1");
+static LAZY_LZ: MethodPreset = method("lzmix:effort=2");
+static PRICED_LZ: MethodPreset = method("lzmix");
+static DEEP_LZ: MethodPreset = method("lzmix:effort=4");
+static THOROUGH_LZ: MethodPreset = method("lzmix:tables=3,effort=5");
+static SMALL_LIGHT_MIX: MethodPreset = method("luisa-mix:model=light,memory=64M");
+static SMALL_FULL_MIX: MethodPreset = method("luisa-mix:model=full,memory=64M");
+static MIX: [MethodPreset; 3] = [
+    method("luisa-mix:model=light"),
+    method("luisa-mix:model=middle"),
+    method("luisa-mix:model=full"),
+];
+
+const ANY_LEN: usize = usize::MAX;
+
+/// A quicker method that runs on samples in place of another.
+#[derive(Clone, Copy)]
+pub struct StandIn {
+    pub method: &'static MethodPreset,
+    /// The real method comes to about this share of the stand-in's size.
+    pub percent: usize,
+}
+
+/// A method as it enters a race.
+pub struct Entry {
+    pub method: &'static MethodPreset,
+    /// The lengths of stream that it is for.
+    pub lens: RangeInclusive<usize>,
+    /// True if the words of a text are shortened first, where that pays.
+    pub shortens_words: bool,
+    /// True if it takes a joined block whole. Any other gets it in pieces.
+    pub takes_joined: bool,
+    /// True if a heat on long stretches would take too long.
+    pub is_slow: bool,
+    pub stand_in: StandIn,
+}
+
+const fn entry(method: &'static MethodPreset) -> Entry {
+    Entry {
+        method,
+        lens: 0..=ANY_LEN,
+        shortens_words: false,
+        takes_joined: false,
+        is_slow: false,
+        stand_in: StandIn { method, percent: 100 },
+    }
+}
+
+impl Entry {
+    const fn for_lens(self, lens: RangeInclusive<usize>) -> Self {
+        Self { lens, ..self }
+    }
+
+    const fn if_short(self) -> Self {
+        self.for_lens(0..=LONG_STREAM - 1)
+    }
+
+    const fn if_long(self) -> Self {
+        self.for_lens(LONG_STREAM..=ANY_LEN)
+    }
+
+    const fn after_words(self) -> Self {
+        Self { shortens_words: true, ..self }
+    }
+
+    const fn sampled_by(self, method: &'static MethodPreset, percent: usize) -> Self {
+        Self { stand_in: StandIn { method, percent }, ..self }
+    }
+}
+
+const fn mixing(method: &'static MethodPreset) -> Entry {
+    Entry { is_slow: true, ..entry(method) }
+}
+
+/// For a stream whose own methods cannot have their memory.
+pub static LAST_RESORT: Entry = entry(&BASELINE);
+
+const SHORT_SORTING: Entry = entry(&BWT).if_short();
+const LONG_SORTING: Entry = entry(&BWT_IN_PARTS).if_long().sampled_by(&BWT, 100);
+const WORD_SORTING: Entry = LONG_SORTING.after_words();
+const QUICK_WORD_SORTING: Entry = entry(&QUICK_BWT).if_long().sampled_by(&BWT, 100).after_words();
+/// On binary data the full coder of `bwt` decodes at a third of the speed of LZ, so a long stream
+/// gets the quick one.
+const QUICK_SORTING: Entry = entry(&QUICK_BWT).if_long().sampled_by(&BWT, 108);
+const LAZY: Entry = entry(&LAZY_LZ);
+/// Only a priced search remembers enough places to reach across joined blocks.
+const PRICED: Entry = Entry { takes_joined: true, ..entry(&PRICED_LZ).sampled_by(&LAZY_LZ, 93) };
+/// LZ wins on a text only if its matches are long, and a deep search of those is quick.
+const PRICED_FOR_TEXT: Entry = entry(&DEEP_LZ).sampled_by(&LAZY_LZ, 93);
+const THOROUGH: Entry = entry(&THOROUGH_LZ).sampled_by(&LAZY_LZ, 85);
+const LIGHT_MIXING: Entry = mixing(&SMALL_LIGHT_MIX);
+const SHORT_MIXING: Entry = LIGHT_MIXING.for_lens(0..=SHORT_STREAM);
+
+/// The methods for one type of stream.
+#[derive(Clone, Copy)]
+pub struct Methods {
+    /// The slowest comes first, since the first moves the progress bar. Where there is a plain LZ
+    /// method, it comes last.
+    pub entries: &'static [Entry],
+    /// A method with no context, for noise with a skew. It is so quick that it codes all the data.
+    pub order_0: Option<&'static Entry>,
+}
+
+static ORDER_0_FOR_KEYS: Entry = entry(&RANS);
+static ORDER_0: Entry = entry(&ARITHMETIC);
+static ORDER_0_IF_SHORT: Entry = entry(&ARITHMETIC).for_lens(0..=SHORT_STREAM);
+
+const fn only(entries: &'static [Entry]) -> Methods {
+    Methods { entries, order_0: None }
+}
+
+const fn beside(order_0: &'static Entry, entries: &'static [Entry]) -> Methods {
+    Methods { entries, order_0: Some(order_0) }
+}
+
+/// A level's methods for every type of stream.
+pub struct MethodTable {
+    /// The keys of records and arrays: small numbers, each in a byte.
+    pub keys: Methods,
+    /// The values of records.
+    pub values: Methods,
+    /// Long values that compress poorly. None to treat them as any others.
+    pub dense_values: Option<Methods>,
+    /// Long text of four letters, such as DNA.
+    pub sequences: Methods,
+    /// Any other stream in a filter's own layout.
+    pub reshaped: Methods,
+    /// The parts of programs.
+    pub code: Methods,
+    /// Text that no filter suits.
+    pub text: Methods,
+    /// Data that no filter suits, and that is mostly compressed already.
+    pub packed: Methods,
+    /// All other data that no filter suits.
+    pub binary: Methods,
+}
+
+impl MethodTable {
+    const fn all(entries: &'static [Entry]) -> Self {
+        let all = only(entries);
+        Self {
+            keys: all,
+            values: all,
+            dense_values: None,
+            sequences: all,
+            reshaped: all,
+            code: all,
+            text: all,
+            packed: all,
+            binary: all,
+        }
+    }
+
+    pub fn each(&self) -> impl Iterator<Item = &Methods> {
+        let of_filters = [&self.keys, &self.values, &self.sequences, &self.reshaped, &self.code];
+        let unfiltered = [&self.text, &self.packed, &self.binary];
+        of_filters.into_iter().chain(unfiltered).chain(&self.dense_values)
+    }
+}
+
+/// Nearly all of packed data is literals, which a model decodes at a tenth of the speed.
+const FOR_PACKED: Methods = only(const { &[entry(&LZHUF_5), LAZY] });
+
+pub const FASTEST: MethodTable = MethodTable::all(const { &[entry(&LZHUF_1)] });
+pub const FAST: MethodTable = MethodTable::all(const { &[entry(&BASELINE)] });
+
+const MATCHING_TEXT: Methods =
+    only(const { &[entry(&LZHUF_5).if_short(), entry(&LZHUF_5).if_long().after_words()] });
+
+/// LZ alone.
+pub const MATCHING: MethodTable = MethodTable {
+    keys: beside(&ORDER_0_FOR_KEYS, const { &[entry(&LZHUF_4)] }),
+    values: only(const { &[entry(&LZHUF_4).if_short(), entry(&LZHUF_4).if_long().after_words()] }),
+    dense_values: None,
+    sequences: only(const { &[entry(&QUICKEST_LZ)] }),
+    reshaped: MATCHING_TEXT,
+    code: only(const { &[entry(&LZHUF_5)] }),
+    text: MATCHING_TEXT,
+    packed: FOR_PACKED,
+    binary: only(const { &[entry(&QUICKEST_LZ)] }),
+};
+
+/// Sorting with its quick coder, and LZ with no prices.
+pub const QUICK: MethodTable = MethodTable {
+    keys: beside(&ORDER_0_FOR_KEYS, const { &[SHORT_SORTING, LONG_SORTING] }),
+    values: only(const { &[SHORT_SORTING, QUICK_WORD_SORTING] }),
+    dense_values: None,
+    sequences: only(const { &[LAZY] }),
+    reshaped: beside(&ORDER_0, const { &[SHORT_SORTING, QUICK_WORD_SORTING] }),
+    code: only(const { &[LAZY] }),
+    text: beside(&ORDER_0_IF_SHORT, const { &[SHORT_SORTING, QUICK_WORD_SORTING, LAZY] }),
+    packed: FOR_PACKED,
+    binary: beside(&ORDER_0_IF_SHORT, const { &[SHORT_SORTING, QUICK_SORTING, LAZY] }),
+};
+
+/// Sorting with its full coder, and priced LZ.
+pub const UNMIXED: MethodTable = MethodTable {
+    values: only(const { &[SHORT_SORTING, WORD_SORTING] }),
+    dense_values: Some(only(const { &[SHORT_SORTING, QUICK_WORD_SORTING] })),
+    reshaped: beside(&ORDER_0, const { &[SHORT_SORTING, WORD_SORTING] }),
+    code: only(const { &[PRICED] }),
+    text: beside(&ORDER_0_IF_SHORT, const { &[SHORT_SORTING, WORD_SORTING, PRICED_FOR_TEXT] }),
+    binary: beside(&ORDER_0_IF_SHORT, const { &[SHORT_SORTING, QUICK_SORTING, PRICED] }),
+    ..QUICK
+};
+
+/// The same, and light mixing where the score allows it.
+pub const USUAL: MethodTable = MethodTable {
+    values: only(
+        const {
+            &[
+                LIGHT_MIXING.for_lens(0..=LONGEST_MIXED_VALUES),
+                SHORT_SORTING.for_lens(TINY_STREAM + 1..=LONG_STREAM - 1),
+                WORD_SORTING,
+            ]
+        },
+    ),
+    reshaped: beside(&ORDER_0, const { &[LIGHT_MIXING, SHORT_SORTING, WORD_SORTING] }),
+    text: beside(
+        &ORDER_0_IF_SHORT,
+        const { &[LIGHT_MIXING, SHORT_SORTING, WORD_SORTING, PRICED_FOR_TEXT] },
+    ),
+    binary: beside(
+        &ORDER_0_IF_SHORT,
+        const { &[SHORT_MIXING, SHORT_SORTING, QUICK_SORTING, PRICED] },
+    ),
+    ..UNMIXED
+};
+
+/// Mixing with the light, the middle or the full model (0, 1 or 2), and whatever may beat it. Words
+/// are left as they are, which is now and then smaller.
+pub struct Mixing<const MODEL: usize>;
+
+impl<const MODEL: usize> Mixing<MODEL> {
+    const MAIN: Entry = mixing(&MIX[MODEL]);
+    /// On data that is nearly noise, the light model can do better than a larger one.
+    const LIGHTER: Entry = LIGHT_MIXING.for_lens(0..=if MODEL > 0 { SHORT_STREAM } else { 0 });
+    const SHAPED: &'static [Entry] = &[Self::MAIN, Self::LIGHTER, SHORT_SORTING, LONG_SORTING];
+    const TEXT: &'static [Entry] =
+        &[Self::MAIN, Self::LIGHTER, SHORT_SORTING, LONG_SORTING, THOROUGH];
+    const BINARY: &'static [Entry] = &[
+        Self::MAIN.for_lens(LONGEST_FULLY_MIXED + 1..=ANY_LEN),
+        mixing(&SMALL_FULL_MIX).for_lens(0..=LONGEST_FULLY_MIXED),
+        SHORT_MIXING,
+        SHORT_SORTING,
+        LONG_SORTING,
+        THOROUGH,
+    ];
+
+    pub const TABLE: MethodTable = MethodTable {
+        keys: beside(&ORDER_0_FOR_KEYS, Self::SHAPED),
+        values: only(Self::SHAPED),
+        dense_values: None,
+        sequences: only(const { &[Self::MAIN, LAZY] }),
+        reshaped: beside(&ORDER_0, Self::SHAPED),
+        code: only(const { &[Self::MAIN, THOROUGH] }),
+        text: beside(&ORDER_0_IF_SHORT, Self::TEXT),
+        packed: beside(&ORDER_0_IF_SHORT, Self::BINARY),
+        binary: beside(&ORDER_0_IF_SHORT, Self::BINARY),
+    };
+}

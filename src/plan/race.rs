@@ -1,0 +1,211 @@
+//! The one rule by which the planner chooses: candidates race, and the best score wins.
+//!
+//! Coding all the data every way would be too slow, so a race has two parts.
+//!
+//! 1. **The heats** find a *favourite*. They drop the hopeless candidates on a short sample, and
+//!    run the close ones on long stretches. If a scan or a probe has already picked the favourite,
+//!    there are no heats.
+//! 2. **The final.** The favourite codes all the data. Each *challenger* then faces checks that cost
+//!    more and more, and is dropped as soon as one predicts that it would lose. If it passes them
+//!    all, it codes all the data too.
+//!
+//! After heats the only challenger is the runner-up, and only if the favourite has done much worse
+//! than its sample promised.
+
+use super::report::{RaceReport, Report};
+use super::score::{Outcome, TimePrice};
+use super::tuning::{
+    BROKEN_PROMISE_PERCENT, CLOSE_PERCENT, LONG_CHECK_PERCENT, SHORT_CHECK_PERCENT,
+};
+use crate::format::unit::Unit;
+use crate::progress;
+
+/// A way to predict what a candidate would come to, from the cheapest to the dearest of each part.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Trial {
+    /// A heat on a short sample.
+    ShortHeat,
+    /// A heat on long stretches.
+    LongHeat,
+    /// A check by the best that such a candidate ever does, beside the baseline.
+    BestCase,
+    /// A check on a short sample.
+    ShortCheck,
+    /// A check on long stretches.
+    LongCheck,
+}
+
+impl Trial {
+    const CHECKS: [Self; 3] = [Self::BestCase, Self::ShortCheck, Self::LongCheck];
+
+    fn name(self) -> &'static str {
+        match self {
+            Self::ShortHeat | Self::ShortCheck => "short sample",
+            Self::LongHeat | Self::LongCheck => "long stretches",
+            Self::BestCase => "best case",
+        }
+    }
+
+    /// A challenger is given the benefit of the doubt: it counts as this share of its prediction.
+    fn benefit_percent(self) -> u64 {
+        match self {
+            Self::ShortCheck => *SHORT_CHECK_PERCENT,
+            Self::LongCheck => *LONG_CHECK_PERCENT,
+            _ => 100,
+        }
+    }
+}
+
+/// One way to code the data of a race: a method, a filter with all that follows it, or a patch.
+pub struct Candidate<'a> {
+    name: &'static str,
+    predict: Box<dyn Fn(Trial) -> Option<Outcome> + 'a>,
+    code: Box<dyn FnOnce() -> Option<Unit<'static>> + 'a>,
+}
+
+impl<'a> Candidate<'a> {
+    /// A candidate that no trial can judge, so that it always codes all the data. `code` returns
+    /// none if that turns out to be impossible.
+    pub fn new(name: &'static str, code: impl FnOnce() -> Option<Unit<'static>> + 'a) -> Self {
+        Self { name, predict: Box::new(|_| None), code: Box::new(code) }
+    }
+
+    /// Lets trials judge it. `predict` returns none for a trial that would tell nothing.
+    pub fn predicted_by(self, predict: impl Fn(Trial) -> Option<Outcome> + 'a) -> Self {
+        Self { predict: Box::new(predict), ..self }
+    }
+}
+
+/// A candidate with its result in the latest heat that it ran.
+struct Runner<'a> {
+    candidate: Candidate<'a>,
+    outcome: Outcome,
+    score: u64,
+}
+
+/// A candidate that has coded all the data.
+struct Finisher {
+    unit: Unit<'static>,
+    score: u64,
+    /// Its line in the report.
+    line: usize,
+}
+
+pub struct Race<'a> {
+    price: TimePrice,
+    report: RaceReport<'a>,
+    leader: Option<Finisher>,
+}
+
+impl<'a> Race<'a> {
+    /// A race to code `len` bytes.
+    pub fn new(len: usize, price: TimePrice, report: Option<&'a Report>) -> Self {
+        Self { price, report: RaceReport::new(len, report), leader: None }
+    }
+
+    /// The same race, but won by size alone.
+    pub fn by_size(self) -> Self {
+        Self { price: TimePrice::FREE, ..self }
+    }
+
+    /// Runs a final. The first of the `candidates` is the favourite, and the others challenge it.
+    /// Returns none if none of them could code the data.
+    pub fn run(mut self, candidates: Vec<Candidate>) -> Option<Unit<'static>> {
+        for candidate in candidates {
+            self.challenge(candidate);
+        }
+        self.finish()
+    }
+
+    /// Runs heats, and then a final. The candidates that no heat can judge go straight to the final.
+    pub fn run_with_heats(mut self, candidates: Vec<Candidate>) -> Option<Unit<'static>> {
+        let mut runners = Vec::new();
+        let mut unjudged = Vec::new();
+        for candidate in candidates {
+            match self.predict(&candidate, Trial::ShortHeat) {
+                Some(outcome) => {
+                    runners.push(Runner { candidate, outcome, score: self.price.score(outcome) })
+                }
+                None => unjudged.push(candidate),
+            }
+        }
+        runners.sort_by_key(|runner| runner.score);
+        self.run_long_heat(&mut runners);
+
+        let mut runners = runners.into_iter();
+        if let Some(favourite) = runners.next() {
+            self.challenge(favourite.candidate);
+            let tolerated = favourite.outcome.size as u64 * BROKEN_PROMISE_PERCENT / 100;
+            let is_kept = |leader: &Finisher| leader.unit.payload.len() as u64 <= tolerated;
+            if !self.leader.as_ref().is_some_and(is_kept)
+                && let Some(runner_up) = runners.next()
+            {
+                self.challenge(runner_up.candidate);
+            }
+        }
+        self.run(unjudged)
+    }
+
+    /// Sorts again, by long stretches, those of the `runners` that came close to the first.
+    fn run_long_heat(&mut self, runners: &mut Vec<Runner>) {
+        let Some(best) = runners.first().map(|runner| runner.score) else { return };
+        let close = runners.partition_point(|runner| runner.score * 100 <= best * *CLOSE_PERCENT);
+        if close < 2 {
+            return;
+        }
+        let mut rerun = Vec::new();
+        let mut place = 0;
+        for _ in 0..close {
+            match self.predict(&runners[place].candidate, Trial::LongHeat) {
+                Some(outcome) => {
+                    let score = self.price.score(outcome);
+                    rerun.push(Runner { outcome, score, ..runners.remove(place) });
+                }
+                // A candidate that is too slow for long stretches wins outright, or not at all.
+                None if rerun.is_empty() => return,
+                None => place += 1,
+            }
+        }
+        rerun.sort_by_key(|runner| runner.score);
+        runners.splice(..0, rerun);
+    }
+
+    /// Lets `candidate` code all the data, unless a check predicts that it would lose.
+    fn challenge(&mut self, candidate: Candidate) {
+        if let Some(to_beat) = self.leader.as_ref().map(|leader| leader.score) {
+            for check in Trial::CHECKS {
+                let Some(outcome) = self.predict(&candidate, check) else { continue };
+                if self.price.score(outcome) * check.benefit_percent() >= to_beat * 100 {
+                    return;
+                }
+            }
+        }
+        let timer = self.report.start_timer();
+        // Only the first to code all the data moves the progress bar.
+        let coded = if self.leader.is_none() {
+            (candidate.code)()
+        } else {
+            progress::aside(candidate.code)
+        };
+        let Some(unit) = coded else { return };
+        let outcome = Outcome::of(&unit);
+        let score = self.price.score(outcome);
+        let line = self.report.note(&unit, "all the data", outcome, score, timer);
+        if self.leader.as_ref().is_none_or(|leader| score < leader.score) {
+            self.leader = Some(Finisher { unit, score, line });
+        }
+    }
+
+    fn predict(&mut self, candidate: &Candidate, trial: Trial) -> Option<Outcome> {
+        let timer = self.report.start_timer();
+        let outcome = progress::aside(|| (candidate.predict)(trial))?;
+        self.report.note(&candidate.name, trial.name(), outcome, self.price.score(outcome), timer);
+        Some(outcome)
+    }
+
+    fn finish(self) -> Option<Unit<'static>> {
+        let winner = self.leader?;
+        self.report.finish(winner.line);
+        Some(winner.unit)
+    }
+}

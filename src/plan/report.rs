@@ -1,0 +1,127 @@
+//! What the planner tells of its work on one block: the races that `-vv` shows, and whether the
+//! memory limit has held it back.
+//!
+//! The clock is read here for people to see. Nothing that is reported affects a choice.
+
+use super::score::Outcome;
+use std::fmt::{Display, Write};
+use std::sync::atomic::{AtomicU64, AtomicUsize, Ordering::Relaxed};
+use std::sync::{Mutex, PoisonError};
+use std::time::{Duration, Instant};
+
+/// The report on one block. All the threads that work on the block write to it.
+#[derive(Default)]
+pub struct Report {
+    /// When work on the block began. None unless the races are to be described.
+    started: Option<Instant>,
+    text: Mutex<String>,
+    /// The time spent on trials, and on candidates that coded all the data and lost.
+    lost_nanos: AtomicU64,
+    memory_shortfall: AtomicUsize,
+}
+
+impl Report {
+    /// A report that also describes each race. The default one does not.
+    pub fn with_races() -> Self {
+        Self { started: Some(Instant::now()), ..Self::default() }
+    }
+
+    /// By how much the memory limit would have had to be higher, so as to cost no size.
+    pub fn memory_shortfall(&self) -> usize {
+        self.memory_shortfall.load(Relaxed)
+    }
+
+    pub(super) fn note_memory_shortfall(&self, shortfall: usize) {
+        self.memory_shortfall.fetch_max(shortfall, Relaxed);
+    }
+
+    /// The races in the order that they ended, and then a line on the whole block of `len` bytes.
+    pub fn describe_races(self, len: usize) -> Option<String> {
+        let took = self.started?.elapsed().as_millis();
+        let lost = self.lost().as_millis();
+        let races = self.text.into_inner().unwrap_or_else(PoisonError::into_inner);
+        Some(format!("{races}block of {len} bytes: {took} ms, {lost} ms on trials and losers\n"))
+    }
+
+    fn lost(&self) -> Duration {
+        Duration::from_nanos(self.lost_nanos.load(Relaxed))
+    }
+
+    fn add(&self, text: &str, lost: Duration) {
+        self.text.lock().unwrap_or_else(PoisonError::into_inner).push_str(text);
+        self.lost_nanos.fetch_add(lost.as_nanos() as u64, Relaxed);
+    }
+}
+
+/// When a trial or a candidate began.
+pub struct Timer {
+    started: Instant,
+    lost_before: Duration,
+}
+
+/// One trial, or one coding of all the data.
+struct Line {
+    text: String,
+    /// Its time, less what the races inside it have already counted as lost.
+    own_time: Duration,
+}
+
+/// The report on one race. It does nothing unless races are to be described.
+pub struct RaceReport<'a> {
+    len: usize,
+    report: Option<&'a Report>,
+    lines: Vec<Line>,
+}
+
+impl<'a> RaceReport<'a> {
+    pub fn new(len: usize, report: Option<&'a Report>) -> Self {
+        Self { len, report: report.filter(|report| report.started.is_some()), lines: Vec::new() }
+    }
+
+    pub fn start_timer(&self) -> Option<Timer> {
+        self.report.map(|report| Timer { started: Instant::now(), lost_before: report.lost() })
+    }
+
+    /// Notes the `outcome` of a `candidate` in a `trial`. Returns the number of that line.
+    pub fn note(
+        &mut self,
+        candidate: &dyn Display,
+        trial: &str,
+        outcome: Outcome,
+        score: u64,
+        timer: Option<Timer>,
+    ) -> usize {
+        let (Some(report), Some(timer)) = (self.report, timer) else { return 0 };
+        let lost_inside = report.lost() - timer.lost_before;
+        let own_time = timer.started.elapsed().saturating_sub(lost_inside);
+        let size = outcome.size;
+        let millis = outcome.decode_nanos as f64 / 1e6;
+        let text = format!(
+            "{trial:<14} {size:>9} bytes {millis:>7.1} ms to decode, score {score:>9}  {candidate}"
+        );
+        self.lines.push(Line { text, own_time });
+        self.lines.len() - 1
+    }
+
+    /// Ends the race, which the line with the number `winner` has won. A walkover is not shown.
+    pub fn finish(self, winner: usize) {
+        let Some(report) = self.report.filter(|_| self.lines.len() > 1) else { return };
+        let mut text = format!("race for {} bytes\n", self.len);
+        let mut lost = Duration::ZERO;
+        for (number, line) in self.lines.iter().enumerate() {
+            let mark = if number == winner { "won" } else { "" };
+            let _ = writeln!(text, "  {mark:<3} {}", line.text);
+            if number != winner {
+                lost += line.own_time;
+            }
+        }
+        report.add(&text, lost);
+    }
+
+    /// Notes what the probes of the filters have `found`, since the `timer` was started.
+    pub fn finish_probes(self, found: impl FnOnce() -> String, timer: Option<Timer>) {
+        let (Some(report), Some(timer)) = (self.report, timer) else { return };
+        report
+            .add(&format!("probes of {} bytes: {}\n", self.len, found()), timer.started.elapsed());
+    }
+}

@@ -1,0 +1,93 @@
+//! The samples that a race predicts from, and the baseline that corrects them.
+//!
+//! A sample may be unlike the rest of the data, and it hides far matches. So a method's size on a
+//! sample is not simply scaled up. It is held against the *baseline*, a method that is quick enough
+//! to run on much more: if the method needs 80% of the baseline's bytes on the sample, it is
+//! predicted to need 80% of them on the whole.
+
+use super::methods::BASELINE;
+use super::tuning::{LONG_SAMPLE_FRACTION, LONG_SAMPLE_LENS, LONGEST_STRETCH, SHORT_SAMPLE_LEN};
+use crate::filter::probe::{ALIGNMENT, sample, trial_size};
+use std::borrow::Cow;
+use std::cell::OnceCell;
+
+/// How much of the data a trial sees.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Extent {
+    Short,
+    /// Long, unbroken stretches, in which far matches show.
+    Long,
+    Whole,
+}
+
+/// The samples of some bytes. Each is cut and measured once, when it is first needed.
+pub struct Samples<'a> {
+    whole: &'a [u8],
+    short: OnceCell<Cow<'a, [u8]>>,
+    long: OnceCell<Cow<'a, [u8]>>,
+    /// For each extent.
+    baseline_sizes: [OnceCell<usize>; 3],
+}
+
+impl<'a> Samples<'a> {
+    pub fn of(whole: &'a [u8]) -> Self {
+        let baseline_sizes = Default::default();
+        Self { whole, short: OnceCell::new(), long: OnceCell::new(), baseline_sizes }
+    }
+
+    pub fn get(&self, extent: Extent) -> &[u8] {
+        match extent {
+            Extent::Short => self.short.get_or_init(|| sample(self.whole, SHORT_SAMPLE_LEN)),
+            Extent::Long => self.long.get_or_init(|| long_stretches(self.whole)),
+            Extent::Whole => self.whole,
+        }
+    }
+
+    pub fn whole_len(&self) -> usize {
+        self.whole.len()
+    }
+
+    /// What `size`, measured on one sample, comes to if all the data is like that sample.
+    pub fn scaled_up(&self, size: usize, extent: Extent) -> usize {
+        scale(size, self.whole.len(), self.get(extent).len())
+    }
+
+    /// As [`Samples::scaled_up`], but corrected by the baseline on a `larger` extent.
+    pub fn corrected(&self, size: usize, extent: Extent, larger: Extent) -> usize {
+        scale(size, self.baseline(larger), self.baseline_size(extent))
+    }
+
+    /// What the baseline comes to on all the data, judged by one `extent` of it.
+    pub fn baseline(&self, extent: Extent) -> usize {
+        self.scaled_up(self.baseline_size(extent), extent)
+    }
+
+    fn baseline_size(&self, extent: Extent) -> usize {
+        let bytes = self.get(extent);
+        let extent = if bytes.len() == self.whole.len() { Extent::Whole } else { extent };
+        *self.baseline_sizes[extent as usize].get_or_init(|| trial_size(*BASELINE, bytes))
+    }
+}
+
+/// `value` times `numerator`, divided by `denominator`.
+fn scale(value: usize, numerator: usize, denominator: usize) -> usize {
+    (value as u64 * numerator as u64 / denominator.max(1) as u64) as usize
+}
+
+/// A few long stretches from all over `bytes`, one after another.
+fn long_stretches(bytes: &[u8]) -> Cow<'_, [u8]> {
+    let wanted = bytes.len() / LONG_SAMPLE_FRACTION;
+    let len = wanted.clamp(*LONG_SAMPLE_LENS.start(), *LONG_SAMPLE_LENS.end());
+    if len >= bytes.len() {
+        return bytes.into();
+    }
+    let count = len.div_ceil(LONGEST_STRETCH).max(2);
+    let section_len = bytes.len() / count;
+    let stretch_len = len / count / ALIGNMENT * ALIGNMENT;
+    let mut stretches = Vec::with_capacity(len);
+    for section in 0..count {
+        let centred = section * section_len + (section_len - stretch_len) / 2;
+        stretches.extend_from_slice(&bytes[centred / ALIGNMENT * ALIGNMENT..][..stretch_len]);
+    }
+    stretches.into()
+}

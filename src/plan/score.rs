@@ -1,0 +1,44 @@
+//! One number that joins a candidate's size and its decoding time. The least wins.
+//!
+//! ```text
+//! score = size × (1 + decoding time / waiting time) ^ price
+//! ```
+//!
+//! The *waiting time* is what a reader waits anyway: a moment to start, and then for the compressed
+//! bytes to arrive over a slow link. Decoding that is quick beside that is nearly free, so a short
+//! stream may have the slowest method. The *price* is the one number that a level sets. At a price
+//! of 0 the score is the size.
+
+use super::tuning::{WAIT_NANOS_PER_BYTE, WAIT_NANOS_TO_START};
+use crate::format::unit::Unit;
+
+/// What a candidate came to, or is predicted to.
+#[derive(Clone, Copy)]
+pub struct Outcome {
+    pub size: usize,
+    /// The decoding time that the registries state. It is never measured while choosing.
+    pub decode_nanos: u64,
+}
+
+impl Outcome {
+    pub fn of(unit: &Unit) -> Self {
+        Self { size: unit.payload.len(), decode_nanos: unit.decode_nanos() }
+    }
+}
+
+/// The exponent on time in a score, in 32nds.
+#[derive(Clone, Copy)]
+pub struct TimePrice(pub u32);
+
+impl TimePrice {
+    pub const FREE: Self = Self(0);
+
+    /// The score of an `outcome`. It reads as a number of bytes.
+    pub fn score(self, outcome: Outcome) -> u64 {
+        let waiting = *WAIT_NANOS_TO_START + *WAIT_NANOS_PER_BYTE * outcome.size as u64;
+        let slowdown = 1.0 + outcome.decode_nanos as f64 / waiting as f64;
+        // Square roots and products round alike on every machine. A library's `powf` does not.
+        let root_32 = slowdown.sqrt().sqrt().sqrt().sqrt().sqrt();
+        (0..self.0).fold(outcome.size as f64, |score, _| score * root_32) as u64
+    }
+}

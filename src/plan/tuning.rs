@@ -1,0 +1,130 @@
+//! The planner's thresholds, each with what moving it costs.
+
+use std::ops::RangeInclusive;
+use std::sync::LazyLock;
+
+pub fn knob(name: &str, default: u64) -> u64 {
+    std::env::var(name).map_or(default, |value| value.parse().unwrap())
+}
+
+// The score.
+
+/// What a reader waits before any decoding. More lets longer streams be mixed, which makes records
+/// smaller and slower to read.
+pub static WAIT_NANOS_TO_START: LazyLock<u64> = LazyLock::new(|| knob("START", 100_000_000));
+/// What a reader waits for each compressed byte. With less, data that is mostly packed goes to a
+/// quick method even where that loses to xz. With more, it is modelled for a tiny gain.
+pub static WAIT_NANOS_PER_BYTE: LazyLock<u64> = LazyLock::new(|| knob("PERBYTE", 500));
+
+// The race.
+
+/// Up to this length a stream is coded every way. More is slower on every short file.
+pub const SHORT_STREAM: usize = 128 << 10;
+/// The length of a short sample. Every race with heats pays for it, once for each candidate.
+pub const SHORT_SAMPLE_LEN: usize = 48 << 10;
+/// The long stretches together are this fraction of the data, within those lengths. More shows
+/// farther matches, and slows every close race.
+pub const LONG_SAMPLE_FRACTION: usize = 8;
+pub const LONG_SAMPLE_LENS: RangeInclusive<usize> = 192 << 10..=1536 << 10;
+/// Longer stretches show farther matches. Shorter ones come from more places.
+pub const LONGEST_STRETCH: usize = 384 << 10;
+/// A candidate goes on to the long heat if its score is within this share of the best. With less,
+/// LZ is dropped before its far matches can show. With more, prose pays for a heat that LZ loses.
+pub static CLOSE_PERCENT: LazyLock<u64> = LazyLock::new(|| knob("CLOSE", 110));
+/// The runner-up gets another chance if the favourite's size is above this share of what its sample
+/// promised. With less, data that is merely uneven pays for the checks.
+pub const BROKEN_PROMISE_PERCENT: u64 = 125;
+/// A challenger counts as this share of what a short sample predicts. With less, arrays pay for a
+/// check on long stretches. With more, far matches are missed.
+pub static SHORT_CHECK_PERCENT: LazyLock<u64> = LazyLock::new(|| knob("SHORT", 95));
+/// A challenger counts as this share of what long stretches predict. With less, more challengers
+/// code all the data only to lose.
+pub static LONG_CHECK_PERCENT: LazyLock<u64> = LazyLock::new(|| knob("LONG", 98));
+/// Data counts as noise if the baseline leaves more than the first share of it. No method then
+/// gets below the second share of the baseline. Lowering that makes photos slow to unpack.
+pub const NOISE_PERCENT: usize = 97;
+pub const NOISE_BEST_CASE_PERCENT: usize = 88;
+
+// Methods.
+
+/// Up to this length, a block goes to a method that starts at once. That is within a few percent
+/// of any other there, and falls behind above it.
+pub const TINY_BLOCK: usize = 1024;
+/// Up to this length, mixing takes no longer than starting the program, so values need no race.
+pub const TINY_STREAM: usize = 24 << 10;
+/// The default level may mix the values of records up to this length. More makes them smaller, but
+/// every stream then pays for a trial.
+pub const LONGEST_MIXED_VALUES: usize = 320 << 10;
+/// From this length a stream is shared among cores, and its words are shortened. Below it, the
+/// parts and the dictionary cost more size than they save time.
+pub const LONG_STREAM: usize = 512 << 10;
+/// The exhaustive levels give binary data up to this length the full mixing model, which fonts and
+/// object files need. More makes -7 as slow as -9.
+pub const LONGEST_FULLY_MIXED: usize = 1 << 20;
+/// A stream is stored if coding saves less than this fraction. That costs at most 0.3%, and packed
+/// files are then read at the speed of a copy.
+pub const SLIGHTEST_GAIN_FRACTION: usize = 384;
+/// Keys that come to fewer bytes without a context leave a model nothing to gain.
+pub const SHORTEST_MODELLED_KEYS: usize = 48;
+/// Up to this length, an exhaustive level models keys even if they show no pattern. More is slow
+/// on arrays, whose keys are noise.
+pub const LONGEST_ALWAYS_MODELLED_KEYS: usize = 48 << 10;
+/// Values are *dense* if the baseline leaves more than this share, as of hashes or Chinese. They
+/// get the quick coder of `bwt`. Lowering it makes prose larger; raising it makes them slow to read.
+pub const DENSE_PERCENT: usize = 54;
+
+// Filters.
+
+/// Nothing shorter pays for a filter's header, so it is not probed.
+pub const SHORTEST_FILTERED: usize = 256;
+/// Up to this length, an exhaustive level codes a block with the next filter and with none,
+/// whatever the samples say. That takes a second or two, and now and then wins on a table.
+pub const LONGEST_TRIED_EVERY_WAY: usize = 1536 << 10;
+/// A filter that cannot have the memory for a piece of this length is left out. In shorter pieces
+/// it learns too little to gain.
+pub const SHORTEST_PIECE: usize = 256 << 10;
+/// Scanners leave this many levels of nesting to the later steps, which gain more from them.
+pub const DEPTH_KEPT_FROM_SCANNERS: usize = 4;
+/// Data that looks packed is probed in full only if a quick probe gets below this fit, in
+/// millionths. Raising it slows packed files; lowering it misses loud audio.
+pub const SLIGHT_FIT: u64 = 950_000;
+
+// Files in an archive.
+
+/// From this many files, no one sample speaks for a stream. Fewer costs more probes.
+pub const MANY_FILES: usize = 8;
+/// A shorter file than this is never filtered on its own. It would not pay for its probe.
+pub const SHORTEST_GATHERED_FILE: usize = 16 << 10;
+/// Files shorter than this are filtered together with like ones, as each would pay to learn the
+/// same. More joins files that have different columns.
+pub const SHORT_FILE: usize = 1 << 20;
+/// Like files form a run if no more than this lies between them. The gap goes into the filter too.
+pub const LONGEST_GAP: usize = 64 << 10;
+/// A shorter run is probed only if it is a sixteenth of its block. Less makes source trees slow.
+pub const SHORTEST_RUN: usize = 192 << 10;
+/// A short file among many is taken out only if its probe gets below this fit, in millionths.
+/// Above it, the file gains more from the matches in its neighbours.
+pub const CLEAR_FIT: u64 = 850_000;
+
+// Unpacking.
+
+/// The most contents of one piece. More finds farther repeats, and takes eight times as much memory.
+pub const LONGEST_CONTENTS: usize = 64 << 20;
+/// What is packed within contents gets this fraction of their room, which bounds the memory of all
+/// the levels together.
+pub const INNER_CONTENTS_FRACTION: usize = 4;
+/// With less room nothing is unpacked, as the pieces would not pay for their history.
+pub const LEAST_ROOM: usize = 256 << 10;
+/// The most that the work on one packed region may take. A reader needs as much.
+pub const REGION_MEMORY: usize = 1 << 30;
+
+// Patches.
+
+/// Shorter additions are scraps from here and there, so they are spared the probes.
+pub const SHORTEST_SHAPED_ADDITIONS: usize = 4096;
+/// An alignment that leaves no more new bytes than this is simply tried. A prediction would take
+/// about as long.
+pub const FEW_NEW_BYTES: usize = 1 << 20;
+/// At best, new bytes come to this share of what a sample of them does. With more, new records lose
+/// the filter that suits them. With less, large patches are coded twice.
+pub const NEW_BYTES_BEST_CASE_PERCENT: usize = 33;

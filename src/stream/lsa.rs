@@ -1,0 +1,101 @@
+//! Coding the blocks of luisa's own format, in order, each as a job for a worker.
+
+use super::options::Options;
+use super::reference::Reference;
+use super::spec::Spec;
+use crate::filter::Context;
+use crate::format::writer::CodedBlock;
+use crate::plan::report::Report;
+use crate::plan::{Plan, Unpackers};
+
+/// What there is to tell of how a block was coded.
+#[derive(Default)]
+pub struct Notes {
+    /// Its filters and methods, for people to read.
+    pub method: String,
+    /// How many of its bytes were found in the reference of a patch.
+    pub from_reference: usize,
+    /// By how much the memory limit would have had to be higher, so as to cost no size.
+    pub memory_shortfall: usize,
+    /// Its races, for people to read, if they were asked for.
+    pub races: Option<String>,
+}
+
+/// Whether more input is known to follow a block.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Position {
+    BeforeMore,
+    LastForNow,
+}
+
+pub struct LsaCoder {
+    /// The method, with the plan that the options make.
+    pub spec: Spec,
+    reference: Option<Reference>,
+    /// They stand at the start of the next block.
+    pub unpackers: Unpackers,
+    /// Where the next block starts in the input.
+    offset: u64,
+    pub describes_races: bool,
+}
+
+impl LsaCoder {
+    /// A coder whose choices fit within `memory`.
+    pub fn new(options: &Options, memory: u64) -> Self {
+        let memory = memory.try_into().unwrap_or(usize::MAX);
+        let plan = Plan::new(options.level, memory, options.block_size, options.unpack);
+        Self {
+            spec: options.method.clone().with_plan(plan),
+            reference: options.reference.clone(),
+            unpackers: Unpackers::default(),
+            offset: 0,
+            describes_races: false,
+        }
+    }
+
+    /// The most that unpacking the next `block` would allocate, if there were no limit.
+    pub fn unpacking_memory(&self, block: &[u8]) -> usize {
+        match self.spec.auto_plan() {
+            Some(plan) if plan.would_unpack(block, &self.unpackers) => {
+                plan.unpacking_memory(block.len())
+            }
+            _ => 0,
+        }
+    }
+
+    /// Moves past the next `block`, and returns the job that codes it.
+    pub fn job(
+        &mut self,
+        block: Vec<u8>,
+        position: Position,
+    ) -> impl FnOnce() -> (CodedBlock, Notes) + Send + use<> {
+        let offset = self.offset;
+        self.offset += block.len() as u64;
+        let unpackers = std::mem::take(&mut self.unpackers);
+        // A packed stream may run on into the next block, which must know how it stands there.
+        if position == Position::BeforeMore && self.spec.auto_plan().is_some_and(Plan::unpacks) {
+            self.unpackers = unpackers.clone();
+            self.unpackers.skip(&block);
+        }
+        let spec = self.spec.clone();
+        let reference = self.reference.clone();
+        let describes_races = self.describes_races;
+        move || {
+            let context = Context {
+                reference: reference.as_ref().map(Reference::old),
+                index: reference.as_ref().map(Reference::index),
+                offset,
+            };
+            let report = if describes_races { Report::with_races() } else { Report::default() };
+            let patched = spec.for_block(context, &report).code(&block, &unpackers);
+            let unit = patched.unit.or_stored(&block);
+            let notes = Notes {
+                method: unit.to_string(),
+                from_reference: patched.copied,
+                memory_shortfall: report.memory_shortfall(),
+                races: report.describe_races(block.len()),
+            };
+            (CodedBlock::new(&block, unit), notes)
+        }
+    }
+}
