@@ -1,4 +1,4 @@
-//! Filters for text: records, lists and prose.
+//! These are the filters for text: records, tables, sorted lists, prose and UTF-16.
 
 pub mod collate;
 pub mod columns;

@@ -1,7 +1,9 @@
-//! The filter for sorted lists: words and paths are front-coded, and numbers become their gaps.
+//! This filter is for sorted lists. Words and paths are front-coded: each line is stored as the
+//! length of the prefix that it shares with the line before, and the rest. Numbers are stored as
+//! the gaps between them.
 //!
-//! Real lists are sorted by locale, in reverse, or only roughly. So nothing here tests the order;
-//! all that counts is what neighbours share.
+//! Real lists are sorted by locale, in reverse, or only roughly. So the filter never tests the
+//! order. It only measures how much neighbouring lines share.
 
 use crate::entropy::bytes::ByteReader;
 use crate::error::{Error, Result};
@@ -12,15 +14,17 @@ use crate::filter::probe::{Fit, Probe, sample};
 use crate::filter::{Filter, Inverse, Kind, Stream};
 use crate::model::front;
 
-/// Data looks like a list if this fraction of it repeats the start of the line before.
+/// Data looks like a list if more than one byte in this many repeats the start of the line before.
 const SHARED_FRACTION: usize = 8;
 const SAMPLE_LEN: usize = 48 << 10;
-/// A list whose sample comes to more than this many hundredths of its plain size is really text.
+/// The filter is used only if it takes a sample to at most this percentage of its unfiltered size.
+/// Data that gains less is ordinary text.
 pub const LIST_PERCENT: usize = 90;
 
 pub struct Sorted;
 
-/// A cheap first test.
+/// True if neighbouring lines share prefixes, or the lines are numbers. This test is cheap, so it
+/// comes before any trial compression.
 pub fn looks_like_list(sample: &[u8]) -> bool {
     let lines: Vec<&[u8]> = LineEnd::find(sample).lines(sample).collect();
     let shared: usize = lines.windows(2).map(|pair| front::shared_prefix(pair[0], pair[1]).0).sum();
@@ -29,21 +33,25 @@ pub fn looks_like_list(sample: &[u8]) -> bool {
 
 impl Filter for Sorted {
     fn probe(&self, probe: &Probe) -> Option<Fit> {
-        let size =
-            looks_like_list(&probe.sample).then(|| probe.trial_size(self.split(&probe.sample)))?;
+        if !looks_like_list(&probe.sample) {
+            return None;
+        }
+        let size = probe.trial_size(self.split(&probe.sample));
         probe.fit(size, LIST_PERCENT)
     }
 
     fn split(&self, block: &[u8]) -> Vec<Stream> {
         let sample = sample(block, SAMPLE_LEN);
-        let (end, mut header) = (LineEnd::find(&sample), Vec::new());
+        let end = LineEnd::find(&sample);
+        let mut header = Vec::new();
         end.write(&mut header);
         let sampled: Vec<&[u8]> = end.lines(&sample).collect();
         let Some(pattern) = Pattern::find(&sampled) else {
             return Kind::Reshaped.of_each([header, front::encode(end.lines(block))]);
         };
         pattern.write(&mut header);
-        let (mut gaps, mut previous) = (DifferenceWriter::default(), 0);
+        let mut gaps = DifferenceWriter::default();
+        let mut previous = 0;
         let others = front::encode(end.lines(block).filter(|line| {
             let number = pattern.parse(line);
             gaps.put(number.map(|number| number - std::mem::replace(&mut previous, number)));
@@ -62,17 +70,18 @@ impl Inverse for Sorted {
         let mut block = Joiner::new(LineEnd::read(&mut header)?, len);
         if let [tokens, low_bits] = numbers {
             let pattern = Pattern::read(&mut header)?;
-            let (mut gaps, mut number) = (DifferenceReader::new(tokens, low_bits), 0i64);
-            let mut spelled = Vec::new();
-            // Spells the numbers up to the next other line, or to the end.
+            let mut gaps = DifferenceReader::new(tokens, low_bits);
+            let mut number = 0i64;
+            let mut formatted = Vec::new();
+            // This writes the numbers up to the next line that is not a number, or to the end.
             let mut put_numbers = |block: &mut Joiner| {
                 while !gaps.is_empty()
                     && let Some(gap) = gaps.next()?
                 {
                     number = number.wrapping_add(gap);
-                    spelled.clear();
-                    pattern.spell(number, &mut spelled);
-                    block.put(&spelled)?;
+                    formatted.clear();
+                    pattern.spell(number, &mut formatted);
+                    block.put(&formatted)?;
                 }
                 Ok(())
             };

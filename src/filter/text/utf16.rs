@@ -1,16 +1,19 @@
-//! UTF-16 to bytes that read like UTF-8, so that the filters and methods for text apply.
+//! This filter turns UTF-16 into bytes that read like UTF-8, so that the filters and methods for
+//! text can work on it.
 //!
-//! Each 16-bit unit takes one to three bytes on its own, surrogates too, so any input is exact.
+//! Each 16-bit unit becomes one to three bytes. Surrogates are converted one by one and never
+//! paired, so even invalid UTF-16 is restored exactly.
 
 use crate::error::{Error, Result, ensure};
 use crate::filter::probe::{Fit, Probe};
 use crate::filter::{Carved, Filter, Inverse, Kind, Scan, Stream};
 
+/// A shorter block is left to the probe, and is not converted during the scan.
 const SHORTEST_SCANNED: usize = 128 << 10;
 
 pub struct Utf16;
 
-/// How often the bytes at even and at odd places are zero.
+/// Counts the zero bytes at even and at odd offsets, near the start of `bytes`.
 fn zeros(bytes: &[u8]) -> [usize; 2] {
     [0, 1].map(|place| {
         bytes.iter().skip(place).step_by(2).take(1 << 15).filter(|&&byte| byte == 0).count()
@@ -22,21 +25,22 @@ fn is_big_endian(block: &[u8]) -> bool {
     even > odd
 }
 
-/// Whether the start is lines of text in UTF-16, in any script.
+/// True if `block` starts with lines of UTF-16 text, in any script.
 fn looks_like_utf16(block: &[u8]) -> bool {
     let read = if is_big_endian(block) { u16::from_be_bytes } else { u16::from_le_bytes };
     let units = block.as_chunks().0.iter().take(1 << 13).map(|&pair| read(pair));
     let newlines = units.clone().filter(|&unit| unit == 0x0A).count();
     let controls = units.clone().filter(|unit| matches!(unit, ..0x09 | 0x0E..0x1B)).count();
     let ascii = units.clone().filter(|unit| (0x20..0x7F).contains(unit)).count();
-    // In a list closed by zero bytes, those fall at even and odd places alike.
+    // UTF-16 has most of its zero bytes on one side. A list of NUL-terminated strings has them at
+    // even and odd offsets alike.
     let [even, odd] = zeros(block);
     let is_lopsided = even.min(odd) * 4 < even.max(odd) || units.clone().next() == Some(0xFEFF);
     is_lopsided && newlines + ascii > units.len() / 16 && controls * 16 < newlines + ascii / 64
 }
 
 impl Filter for Utf16 {
-    /// If all of a block is such text, later scanners must see its lines.
+    /// Converts a block that is UTF-16 throughout, so that later scanners can see its lines.
     fn scan(&self, block: &[u8], _is_joined: bool) -> Scan {
         const PARTS: usize = 8;
         let mut parts =
@@ -77,7 +81,8 @@ impl Inverse for Utf16 {
         let [is_big @ (0 | 1), odd_byte @ ..] = &header[..] else {
             return Err(Error::Damaged(INVALID));
         };
-        let (mut block, mut rest) = (Vec::with_capacity(len), &text[..]);
+        let mut block = Vec::with_capacity(len);
+        let mut rest = &text[..];
         while let Some(&lead) = rest.first() {
             let (unit_len, lead_bits) = match lead {
                 ..0x80 => (1, 0x7F),

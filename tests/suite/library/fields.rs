@@ -1,4 +1,5 @@
-//! The filter for records: exact on anything, true to its page, and not thrown by untidy files.
+//! The filter for records must restore any input exactly, agree with docs/format.md, and keep its
+//! gain on untidy files.
 
 use super::filters::{assert_all_keep_the_gain, in_tar};
 use crate::data::{Random, assert_round_trip, blocks, options, sample};
@@ -8,7 +9,8 @@ use proptest::prelude::*;
 
 fn dialects(seed: u64, count: usize) -> [String; 7] {
     use records::*;
-    let (inserts, copy) = (inserts("t", seed, count), copy("t", seed, count));
+    let inserts = inserts("t", seed, count);
+    let copy = copy("t", seed, count);
     [
         json_lines(seed, count),
         csv(seed, count),
@@ -20,7 +22,8 @@ fn dialects(seed: u64, count: usize) -> [String; 7] {
     ]
 }
 
-/// Both decoders must give `bytes` back.
+/// Checks that the library and the plain decoder both restore `bytes`. Returns the codings that the
+/// plain decoder met.
 fn assert_exact(effort: usize, bytes: &[u8]) -> Uses {
     let sections = if effort == 2 { "several" } else { "one" };
     let codec = luisa::codec(&format!("fields:effort={effort},sections={sections}+store")).unwrap();
@@ -103,9 +106,11 @@ proptest! {
 
     #[test]
     fn it_is_exact_on_damaged_records(seed: u64, dialect in 0..7usize, effort in 1..=3usize) {
-        let (mut random, mut bytes) = (Random(seed), dialects(seed, 40)[dialect].clone().into_bytes());
+        let mut random = Random(seed);
+        let mut bytes = dialects(seed, 40)[dialect].clone().into_bytes();
         for _ in 0..random.below(40) {
-            let (at, marks) = (random.below(bytes.len()), b"\"'\\{}[]()<>/,:;=\n\r\t ");
+            let at = random.below(bytes.len());
+            let marks = b"\"'\\{}[]()<>/,:;=\n\r\t ";
             bytes[at] = marks[random.below(marks.len())];
             bytes = random.mutate(&bytes);
         }
@@ -189,8 +194,8 @@ fn several_tables_in_a_dump_cost_what_they_do_apart() {
         [records::inserts("a", 5, 2_000), tuples.concat()],
         [records::copy("a", 5, 2_000), format!("COPY b FROM stdin;\n{}\n\\.\n", rows.join("\n"))],
     ] {
-        let (apart, together) =
-            (size(&first) + size(&second), size(&[&first, schema, &second].concat()));
+        let apart = size(&first) + size(&second);
+        let together = size(&[&first, schema, &second].concat());
         assert!(together <= apart + apart / 10, "{together} against {apart}");
     }
 }
@@ -198,7 +203,9 @@ fn several_tables_in_a_dump_cost_what_they_do_apart() {
 #[test]
 fn in_a_tar_like_records_are_coded_together_and_others_apart() {
     let size = |bytes: &[u8]| assert_round_trip("-5", None, bytes).len();
-    let (texts, mut members, mut apart) = (dialects(5, 3_000), Vec::new(), 0);
+    let texts = dialects(5, 3_000);
+    let mut members = Vec::new();
+    let mut apart = 0;
     for text in &texts[..3] {
         let lines: Vec<&str> = text.split_inclusive('\n').collect();
         members.extend(lines.chunks(lines.len() / 6).map(<[&str]>::concat));
@@ -252,7 +259,8 @@ fn prose_is_not_taken_for_records_and_a_list_is_sorted_at_level_3() {
 
 #[test]
 fn under_a_small_memory_limit_records_go_without_the_filter() {
-    let (text, mut options) = (records::json_lines(9, 8_000), options("-5", None));
+    let text = records::json_lines(9, 8_000);
+    let mut options = options("-5", None);
     options.resources.memory = 24 << 20;
     let compressed = luisa::compress(text.as_bytes(), &options).unwrap();
     assert!(!blocks(&compressed)[0].method.contains("fields"));
@@ -262,7 +270,8 @@ fn under_a_small_memory_limit_records_go_without_the_filter() {
 /// These lines look like a table, but each value wanders through its columns.
 #[test]
 fn what_only_looks_like_records_is_no_larger_than_without_the_filter() {
-    let (mut random, mut text) = (Random(3), String::new());
+    let mut random = Random(3);
+    let mut text = String::new();
     for _ in 0..300 {
         let mut cells = [0; 6].map(|_| (random.below(1 << 60)).to_string());
         for _ in 0..8 {

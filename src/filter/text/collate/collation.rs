@@ -1,11 +1,12 @@
-//! An order of lines like a dictionary's: by letters first, and only then by accents and case.
+//! A collation orders lines as a dictionary does: by letters first, and only then by accents and
+//! case.
 
 use crate::entropy::bytes::{ByteReader, put_counted};
 use crate::error::Result;
 use std::cmp::Ordering;
 
-/// One byte, or a UTF-8 lead byte above the continuation byte after it. That covers the alphabets
-/// with accents, in Latin-1 too, and needs no validation.
+/// A character is one byte, or a UTF-8 lead byte (the high half) with the continuation byte after
+/// it. That covers the alphabets with accents, in Latin-1 too, and needs no validation.
 pub type Character = u16;
 pub const CHARACTERS: usize = 1 << Character::BITS;
 const FIRST_LEAD: u8 = 0xC0;
@@ -15,14 +16,14 @@ const COLLATED_LEN: usize = 256;
 
 #[inline(always)]
 fn take_character(text: &mut &[u8]) -> Option<Character> {
-    let character;
-    (character, *text) = match *text {
+    let (character, rest) = match *text {
         [lead @ FIRST_LEAD..=0xFF, next @ 0x80..FIRST_LEAD, rest @ ..] => {
             (u16::from_be_bytes([*lead, *next]), rest)
         }
         [byte, rest @ ..] => ((*byte).into(), rest),
         [] => return None,
     };
+    *text = rest;
     Some(character)
 }
 
@@ -30,14 +31,14 @@ pub fn characters(mut text: &[u8]) -> impl Iterator<Item = Character> {
     std::iter::from_fn(move || take_character(&mut text))
 }
 
-pub fn spell(characters: impl IntoIterator<Item = Character>) -> Vec<u8> {
+pub fn to_bytes(characters: impl IntoIterator<Item = Character>) -> Vec<u8> {
     let bytes = |character: Character| {
         character.to_be_bytes().into_iter().skip(usize::from(character <= 0xFF))
     };
     characters.into_iter().flat_map(bytes).collect()
 }
 
-/// What is collated of both lines, from the first character in which they differ.
+/// Returns the collated part of both lines, from the first character in which they differ.
 #[inline]
 pub fn from_difference<'a>(one: &'a [u8], other: &'a [u8]) -> [&'a [u8]; 2] {
     let [one, other] = [one, other].map(|line| &line[..line.len().min(COLLATED_LEN)]);
@@ -46,11 +47,12 @@ pub fn from_difference<'a>(one: &'a [u8], other: &'a [u8]) -> [&'a [u8]; 2] {
     [&one[start..], &other[start..]]
 }
 
+/// Where a character sorts. Lines are compared by their weights, and ties by their places.
 #[derive(Clone, Copy)]
-struct Standing {
+struct SortKey {
     /// The index of the character's group.
     weight: u8,
-    /// Its index among the characters of all groups.
+    /// The character's index among the characters of all groups.
     place: u8,
 }
 
@@ -58,7 +60,7 @@ struct Standing {
 /// first group, such as `-`, do not count as letters at all.
 pub struct Collation {
     groups: Vec<u8>,
-    standings: Vec<Standing>,
+    sort_keys: Vec<SortKey>,
 }
 
 impl Collation {
@@ -69,16 +71,17 @@ impl Collation {
     }
 
     pub fn read(stored: &[u8]) -> Result<Self> {
-        let mut standings = vec![Standing { weight: u8::MAX, place: u8::MAX }; CHARACTERS];
-        let (mut reader, mut next) = (ByteReader::new(stored), Standing { weight: 0, place: 0 });
+        let mut sort_keys = vec![SortKey { weight: u8::MAX, place: u8::MAX }; CHARACTERS];
+        let mut reader = ByteReader::new(stored);
+        let mut next = SortKey { weight: 0, place: 0 };
         while !reader.is_empty() {
             for character in characters(reader.counted()?) {
-                standings[usize::from(character)] = next;
+                sort_keys[usize::from(character)] = next;
                 next.place = next.place.saturating_add(1);
             }
             next.weight = next.weight.saturating_add(1);
         }
-        Ok(Self { groups: stored.to_vec(), standings })
+        Ok(Self { groups: stored.to_vec(), sort_keys })
     }
 
     pub fn write(&self, out: &mut Vec<u8>) {
@@ -89,7 +92,7 @@ impl Collation {
     #[inline(always)]
     fn next_letter(&self, line: &mut &[u8]) -> Option<u8> {
         loop {
-            match self.standings[usize::from(take_character(line)?)].weight {
+            match self.sort_keys[usize::from(take_character(line)?)].weight {
                 0 => {}
                 weight => return Some(weight),
             }
@@ -99,7 +102,8 @@ impl Collation {
     #[inline(always)]
     pub fn compare_letters(&self, [mut one, mut other]: [&[u8]; 2]) -> Ordering {
         loop {
-            let (first, second) = (self.next_letter(&mut one), self.next_letter(&mut other));
+            let first = self.next_letter(&mut one);
+            let second = self.next_letter(&mut other);
             if first != second || first.is_none() {
                 return first.cmp(&second);
             }
@@ -110,7 +114,7 @@ impl Collation {
     #[inline]
     pub fn compare(&self, one: &[u8], other: &[u8]) -> Ordering {
         let rests = from_difference(one, other);
-        let places = |line| characters(line).map(|one| self.standings[usize::from(one)].place);
+        let places = |line| characters(line).map(|one| self.sort_keys[usize::from(one)].place);
         self.compare_letters(rests)
             .then_with(|| places(rests[0]).cmp(places(rests[1])))
             .then_with(|| one.cmp(other))

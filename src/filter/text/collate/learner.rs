@@ -1,66 +1,84 @@
-//! Learns a list's collation from the list itself. Nothing here is part of the format.
+//! The learner works out a list's collation from the list itself. None of it is part of the format.
 //!
-//! Where two neighbours first differ, the character of the first is seen before that of the
-//! second. `e` is seen before `f` and never after it; `e` and `é` are seen both ways round, so they
-//! are one letter. Each character in turn goes where the fewest sightings contradict it.
+//! Where two neighbouring lines first differ, they cast a *vote* that the first line's character
+//! sorts before the second's. `e` gets votes to come before `f`, and none to come after it. `e` and
+//! `é` get votes both ways, so they are one letter. Each character in turn goes to the place that
+//! the fewest votes contradict.
 
-use super::collation::{CHARACTERS, Character, Collation, characters, from_difference, spell};
+use super::collation::{CHARACTERS, Character, Collation, characters, from_difference, to_bytes};
 use std::cmp::Reverse;
 
 /// Only the commonest characters are placed, so that a byte can name each.
 const MAX_LISTED: usize = 250;
-/// The second round moves those that were placed before their true neighbours.
+/// The characters are placed twice. The second round moves those that were placed before their true
+/// neighbours were.
 const ROUNDS: usize = 2;
-/// Joining a group must explain this fraction of the sightings with it; fewer may be strays.
+/// A character joins a group only if that resolves one in this many of the votes between them.
+/// Fewer contradictions may come from stray lines.
 const STRAY_FRACTION: u64 = 16;
-/// What a sighting weighs. The order of ASCII weighs 1, and so settles only what no sighting does.
-const SIGHTING: u64 = 256;
+/// The weight of a vote. ASCII order has a weight of 1, so it settles only what no vote does.
+const VOTE: u64 = 256;
 
 /// An index into [`Learner::listed`].
 type Id = usize;
 
-/// How often each character was seen before each other.
-struct Sightings(Vec<[u64; 256]>);
+/// For each pair of characters, the votes that the first sorts before the second.
+struct Votes(Vec<[u64; 256]>);
 
-impl Sightings {
-    /// The groups that best fit, in order. Unless `may_join`, each has one member.
-    fn arrange(&self, ids: &[Id], may_join: bool) -> Vec<Vec<Id>> {
+/// Whether characters may share a group, and so count as one letter.
+#[derive(Clone, Copy, PartialEq)]
+enum Grouping {
+    Shared,
+    Separate,
+}
+
+/// Where a character goes, by an index among the groups. Ties go to the least placement.
+#[derive(PartialEq, Eq, PartialOrd, Ord)]
+enum Placement {
+    Before(usize),
+    Within(usize),
+}
+
+impl Votes {
+    /// Puts `ids` into the ordered groups that fit the votes best.
+    fn arrange(&self, ids: &[Id], grouping: Grouping) -> Vec<Vec<Id>> {
         let mut groups: Vec<Vec<Id>> = Vec::new();
         for &id in ids.iter().cycle().take(ROUNDS * ids.len()) {
             groups.iter_mut().for_each(|group| group.retain(|&member| member != id));
             groups.retain(|group| !group.is_empty());
-            match self.best_place(id, &groups, may_join) {
-                (index, true) => groups[index].push(id),
-                (index, false) => groups.insert(index, vec![id]),
+            match self.best_place(id, &groups, grouping) {
+                Placement::Within(index) => groups[index].push(id),
+                Placement::Before(index) => groups.insert(index, vec![id]),
             }
         }
         groups
     }
 
-    /// An index among `groups`, and whether to join the group there or to go in front of it.
-    fn best_place(&self, id: Id, groups: &[Vec<Id>], may_join: bool) -> (usize, bool) {
+    /// Finds the placement of `id` among `groups` that the fewest votes contradict.
+    fn best_place(&self, id: Id, groups: &[Vec<Id>], grouping: Grouping) -> Placement {
         let seen = |first: Id, second: Id| self.0[first][second];
         let mut contradictions: u64 = groups.iter().flatten().map(|&other| seen(other, id)).sum();
-        let mut best = (contradictions, false, 0);
+        let mut best = (contradictions, Placement::Before(0));
         for (index, group) in groups.iter().enumerate() {
             let before: u64 = group.iter().map(|&other| seen(id, other)).sum();
             let after: u64 = group.iter().map(|&other| seen(other, id)).sum();
             contradictions -= after;
-            if may_join {
-                best = best.min((contradictions + (before + after) / STRAY_FRACTION, true, index));
+            if grouping == Grouping::Shared {
+                let cost = contradictions + (before + after) / STRAY_FRACTION;
+                best = best.min((cost, Placement::Within(index)));
             }
             contradictions += before;
-            best = best.min((contradictions, false, index + 1));
+            best = best.min((contradictions, Placement::Before(index + 1)));
         }
-        (best.2, best.1)
+        best.1
     }
 }
 
 struct Learner<'a> {
     lines: &'a [&'a [u8]],
-    /// The commonest first.
+    /// The characters to place, the commonest first.
     listed: Vec<Character>,
-    /// For each character. Those not listed share one that nothing reads.
+    /// The id of each character. Those that are not listed share an id that nothing reads.
     ids: Vec<u8>,
 }
 
@@ -82,11 +100,11 @@ impl<'a> Learner<'a> {
         self.lines.windows(2).map(|pair| from_difference(pair[0], pair[1]))
     }
 
-    fn sightings<'b>(
+    fn votes<'b>(
         &self,
         pairs: impl Iterator<Item = [&'b [u8]; 2]>,
         is_ignored: impl Fn(Character) -> bool,
-    ) -> Sightings {
+    ) -> Votes {
         let mut counts = vec![[0; 256]; 256];
         let ascii = || self.listed.iter().enumerate().filter(|&(_, &character)| character < 0x80);
         let folded = |character: Character| (character as u8).to_ascii_lowercase();
@@ -98,15 +116,15 @@ impl<'a> Learner<'a> {
         for pair in pairs {
             let [one, next] = pair.map(|line| characters(line).filter(|&one| !is_ignored(one)));
             if let Some((first, second)) = one.zip(next).find(|(first, second)| first != second) {
-                counts[id(first)][id(second)] += SIGHTING;
+                counts[id(first)][id(second)] += VOTE;
             }
         }
-        Sightings(counts)
+        Votes(counts)
     }
 
     fn collation(&self, ignored: &[Id], letters: &[Vec<Id>]) -> Collation {
         let groups = [ignored].into_iter().chain(letters.iter().map(Vec::as_slice));
-        Collation::new(groups.map(|group| spell(group.iter().map(|&id| self.listed[id]))))
+        Collation::new(groups.map(|group| to_bytes(group.iter().map(|&id| self.listed[id]))))
     }
 
     fn learn(&self, ignores_punctuation: bool) -> Collation {
@@ -115,12 +133,15 @@ impl<'a> Learner<'a> {
         };
         let (ignored, counted): (Vec<Id>, Vec<Id>) =
             (0..self.listed.len()).partition(|&id| is_ignored(self.listed[id]));
-        let mut letters = self.sightings(self.neighbours(), is_ignored).arrange(&counted, true);
+        let mut letters =
+            self.votes(self.neighbours(), is_ignored).arrange(&counted, Grouping::Shared);
         // Neighbours with the same letters show the order within each group.
         let by_letters = self.collation(&ignored, &letters);
         let ties = self.neighbours().filter(|&pair| by_letters.compare_letters(pair).is_eq());
-        let ties = self.sightings(ties, is_ignored);
-        letters.iter_mut().for_each(|group| *group = ties.arrange(group, false).concat());
+        let ties = self.votes(ties, is_ignored);
+        letters
+            .iter_mut()
+            .for_each(|group| *group = ties.arrange(group, Grouping::Separate).concat());
         self.collation(&ignored, &letters)
     }
 }

@@ -1,10 +1,12 @@
-//! Puts a list that is sorted by locale, or in reverse, into byte order.
+//! This filter puts a list that is sorted by locale, or in reverse, into byte order.
 //!
-//! A locale deals `cédera cèdera céderai cèderai` in turn, which breaks up the prefixes that
-//! neighbours share. In byte order each stem stays together, and `sorted` does better. To get
-//! back, the decoder sorts by a [`Collation`] that the encoder learned from the list. What that
-//! gets wrong is mended by *runs*: where to jump in its order, and how many lines to take there.
-//! Blank lines belong nowhere in that order, and go among the runs.
+//! A locale interleaves stems, as in `cédera cèdera céderai cèderai`, which breaks up the prefixes
+//! that neighbours share. In byte order each stem stays together, and `sorted` does better.
+//!
+//! To restore the list, the decoder sorts it by a [`Collation`] that the encoder learned. *Runs*
+//! correct whatever that order gets wrong: each says how far to jump in the sorted lines, and how
+//! many lines to take there. Blank lines have no place in the order, so they are stored among the
+//! runs.
 
 mod collation;
 mod learner;
@@ -19,11 +21,11 @@ use crate::filter::{Filter, Inverse, Kind, Stream};
 use collation::Collation;
 
 const SAMPLE_LEN: usize = 48 << 10;
-/// A list in which fewer than this fraction of the lines break byte order has little to gain.
+/// A list has little to gain unless more than one line in this many breaks byte order.
 const DESCENT_FRACTION: usize = 256;
-/// A collation that leaves runs of this fraction of the text has not found its order.
+/// If the runs take a byte for this many bytes of text, the collation has missed the list's order.
 const RUNS_FRACTION: usize = 24;
-/// What one more filter's directory and streams take.
+/// The bytes that one more filter adds for its directory and its stream headers.
 const FILTER_COST: usize = 24;
 /// Bytes to keep track of a line while sorting.
 const MEMORY_PER_LINE: usize = 48;
@@ -31,12 +33,13 @@ const MEMORY_FOR_TABLES: usize = 2 << 20;
 
 pub struct Collate;
 
-/// Shorter lines would take too much memory, and are left as they are.
+/// The most lines that are sorted in a block of `len` bytes. More would take too much memory, so
+/// such a block is left as it is.
 fn most_lines(len: usize) -> usize {
     len / 6 + 1024
 }
 
-/// How many lines come before, and how many after, the line above them in byte order.
+/// Counts the lines that sort before the line above them in byte order, and those that sort after.
 fn descents_and_rises(lines: &[&[u8]]) -> (usize, usize) {
     let count = |order| lines.windows(2).filter(|pair| pair[1].cmp(pair[0]) == order).count();
     (count(std::cmp::Ordering::Less), count(std::cmp::Ordering::Greater))
@@ -59,9 +62,11 @@ fn places(lines: &[&[u8]], collation: &Collation, is_reversed: bool) -> Vec<u32>
     places
 }
 
-/// The runs that visit `places` in turn, where none stands for a blank line.
+/// Encodes `places` as runs of consecutive places. `None` stands for a blank line.
 fn runs(places: impl Iterator<Item = Option<u32>>) -> [Vec<u8>; 2] {
-    let (mut places, mut runs, mut cursor) = (places.peekable(), DifferenceWriter::default(), 0);
+    let mut places = places.peekable();
+    let mut runs = DifferenceWriter::default();
+    let mut cursor = 0;
     while let Some(first) = places.next() {
         runs.put(first.map(|start| i64::from(start) - i64::from(cursor)));
         let Some(start) = first else { continue };
@@ -75,11 +80,13 @@ fn runs(places: impl Iterator<Item = Option<u32>>) -> [Vec<u8>; 2] {
 }
 
 impl Filter for Collate {
-    /// It is weighed with `sorted` after it.
+    /// The trial includes `sorted`, since reordering the lines gains nothing without it.
     fn probe(&self, probe: &Probe) -> Option<Fit> {
         let sample = &probe.sample;
-        let is_likely = looks_like_list(sample) && breaks_byte_order(sample);
-        let [text, header, runs @ ..] = &is_likely.then(|| self.split(sample))?[..] else {
+        if !looks_like_list(sample) || !breaks_byte_order(sample) {
+            return None;
+        }
+        let [text, header, runs @ ..] = &self.split(sample)[..] else {
             return None;
         };
         if runs.iter().map(|run| run.bytes.len()).sum::<usize>() >= text.bytes.len() / RUNS_FRACTION
@@ -104,9 +111,10 @@ impl Filter for Collate {
         }
         let (descents, rises) = descents_and_rises(&lines);
         let is_reversed = descents > rises;
-        let collation = match is_reversed {
-            true => learner::learn(&lines.iter().copied().rev().collect::<Vec<_>>()),
-            false => learner::learn(&lines),
+        let collation = if is_reversed {
+            learner::learn(&lines.iter().copied().rev().collect::<Vec<_>>())
+        } else {
+            learner::learn(&lines)
         };
         let mut header = vec![is_reversed.into()];
         end.write(&mut header);
@@ -115,22 +123,24 @@ impl Filter for Collate {
         let place_of = |line: &[u8]| if line.is_empty() { None } else { places.next() };
         let [tokens, low_bits] = runs(end.lines(block).map(place_of));
         lines.sort();
-        let way_back = Kind::Reshaped.of_each([header, tokens, low_bits]);
-        [Kind::List.of(lines.join(end.bytes()))].into_iter().chain(way_back).collect()
+        let order_streams = Kind::Reshaped.of_each([header, tokens, low_bits]);
+        [Kind::List.of(lines.join(end.bytes()))].into_iter().chain(order_streams).collect()
     }
 }
 
 impl Inverse for Collate {
     fn join(&self, streams: &[Vec<u8>], len: usize) -> Result<Vec<u8>> {
         const OUTSIDE: &str = "a run lies outside its list";
-        let (text, mut header, mut runs) = match streams {
-            [text] => return Ok(text.clone()),
-            [text, header, tokens, low_bits] => {
-                (text, ByteReader::new(header), DifferenceReader::new(tokens, low_bits))
-            }
-            _ => return Err(Error::Damaged("a list has the wrong number of streams")),
+        if let [text] = streams {
+            return Ok(text.clone());
+        }
+        let [text, header, tokens, low_bits] = streams else {
+            return Err(Error::Damaged("a list has the wrong number of streams"));
         };
-        let (is_reversed, end) = (header.byte()? == 1, LineEnd::read(&mut header)?);
+        let mut header = ByteReader::new(header);
+        let mut runs = DifferenceReader::new(tokens, low_bits);
+        let is_reversed = header.byte()? == 1;
+        let end = LineEnd::read(&mut header)?;
         let collation = Collation::read(header.rest())?;
         let mut lines: Vec<&[u8]> = end.lines(text).take(most_lines(len) + 1).collect();
         ensure(lines.len() <= most_lines(len), "a list has too many lines")?;
@@ -138,7 +148,8 @@ impl Inverse for Collate {
         if is_reversed {
             lines.reverse();
         }
-        let (mut block, mut cursor) = (Joiner::new(end, len), 0);
+        let mut block = Joiner::new(end, len);
+        let mut cursor = 0;
         let moved = |from: usize, by: i64| {
             by.try_into().ok().and_then(|by| from.checked_add_signed(by)).or_damaged(OUTSIDE)
         };

@@ -1,4 +1,5 @@
-//! How a table is written, and cutting it into rows and cells.
+//! A dialect says how a table is written. This module finds the dialect from a sample, and uses it
+//! to cut the table into rows and cells.
 //!
 //! A cell keeps its quotes and spaces. Nothing is interpreted, so nothing can be lost.
 
@@ -34,8 +35,8 @@ pub fn cell_end(bytes: &[u8], start: usize, delimiter: u8, has_quotes: bool) -> 
 }
 
 impl Dialect {
-    /// Passes the end of each cell of the row at `start` to `visit`. Gives the place of the row's
-    /// newline, or the end of `bytes`.
+    /// Passes the end of each cell of the row at `start` to `visit`. Returns the position of the
+    /// row's newline, or the end of `bytes`.
     pub fn scan_row(&self, bytes: &[u8], mut start: usize, mut visit: impl FnMut(usize)) -> usize {
         loop {
             let end = cell_end(bytes, start, self.delimiter, self.has_quotes);
@@ -47,8 +48,8 @@ impl Dialect {
         }
     }
 
-    /// The dialect under which most bytes of `sample` lie in rows of one width, and how many do.
-    /// A title, blank lines and a few ragged rows do not hide it.
+    /// Finds the dialect that puts the most bytes of `sample` in rows of one width, and returns it
+    /// with that count of bytes. A title, blank lines and a few ragged rows do not hide it.
     pub fn find(sample: &[u8]) -> (Dialect, usize) {
         let quotings = [true, false].into_iter().skip(usize::from(!sample.contains(&QUOTE)));
         let candidates = DELIMITERS
@@ -72,21 +73,25 @@ impl Dialect {
                 + 16 * usize::from(is_usual)
                 + 8 * usize::from(matches!(dialect.delimiter, b';' | b'\t' | b'|'));
             if regular * weight > best_score {
-                (best, best_score) = ((Dialect { columns, ..dialect }, regular), regular * weight);
+                best = (Dialect { columns, ..dialect }, regular);
+                best_score = regular * weight;
             }
         }
         best
     }
 
-    /// The number of cells, above one, in the rows that hold most bytes; and those bytes.
+    /// Returns the number of cells, above one, whose rows hold the most bytes, and that count of
+    /// bytes.
     fn commonest_width(&self, sample: &[u8]) -> (usize, usize) {
-        let (mut by_width, mut start) = (std::collections::BTreeMap::new(), 0);
+        let mut by_width = std::collections::BTreeMap::new();
+        let mut start = 0;
         while start < sample.len() {
             let mut cells = 0;
             let next = self.scan_row(sample, start, |_| cells += 1) + 1;
             if (2..=MAX_COLUMNS).contains(&cells) && next <= sample.len() {
                 let (rows, bytes) = by_width.entry(cells).or_insert((0, 0));
-                (*rows, *bytes) = (*rows + 1, *bytes + next - start);
+                *rows += 1;
+                *bytes += next - start;
             }
             start = next;
         }

@@ -1,4 +1,5 @@
-//! A block seen as a grid of cells, with the rows that do not fit set aside.
+//! A grid gives access to the cells of a block by row and column. Rows that do not fit it, such as
+//! a header, are set aside and stored as they are.
 
 use super::dialect::Dialect;
 use crate::entropy::bytes::put_varint;
@@ -14,13 +15,13 @@ pub struct Grid<'a> {
     /// For each row that fits: where it starts, then where each cell ends. A missing cell ends
     /// where the one before it does.
     bounds: Vec<u32>,
-    /// One for each row, fitting or not.
+    /// The shape of each row, whether it fits or is set aside.
     pub shapes: Vec<u8>,
     pub aside: Vec<u8>,
     pub aside_lengths: Vec<u8>,
 }
 
-/// A first row without a digit, above one with some, names the columns.
+/// True if `row` has no digit and the next row has some. Such a first row names the columns.
 fn is_header(row: &[u8], after: &[u8]) -> bool {
     let next_row = after.iter().take_while(|&&byte| byte != b'\n');
     !row.iter().any(u8::is_ascii_digit) && next_row.into_iter().any(u8::is_ascii_digit)
@@ -29,16 +30,21 @@ fn is_header(row: &[u8], after: &[u8]) -> bool {
 impl<'a> Grid<'a> {
     pub fn new(block: &'a [u8], dialect: Dialect) -> Self {
         let columns = dialect.columns;
-        let (mut bounds, mut shapes) = (Vec::new(), Vec::new());
-        let (mut aside, mut aside_lengths) = (Vec::new(), Vec::new());
-        let (mut start, mut seen_header) = (0, false);
+        let mut bounds = Vec::new();
+        let mut shapes = Vec::new();
+        let mut aside = Vec::new();
+        let mut aside_lengths = Vec::new();
+        let mut start = 0;
+        let mut any_has_fit = false;
         while start < block.len() {
             let first = bounds.len();
             bounds.push(start as u32);
             let mut cells = 0;
             let newline = dialect.scan_row(block, start, |end| {
                 cells += 1;
-                bounds.extend((cells <= columns).then_some(end as u32));
+                if cells <= columns {
+                    bounds.push(end as u32);
+                }
             });
             let next = block.len().min(newline + 1);
             let missing = columns.saturating_sub(cells);
@@ -47,10 +53,9 @@ impl<'a> Grid<'a> {
             let fits = newline < block.len()
                 && missing <= MAX_MISSING.min(columns / 2)
                 && !extra.contains(&b'\n');
-            if !fits
-                || (!std::mem::replace(&mut seen_header, true)
-                    && is_header(&block[start..next], &block[next..]))
-            {
+            let is_first_to_fit = fits && !any_has_fit;
+            any_has_fit |= fits;
+            if !fits || (is_first_to_fit && is_header(&block[start..next], &block[next..])) {
                 bounds.truncate(first);
                 shapes.push(ASIDE);
                 aside.extend_from_slice(&block[start..next]);

@@ -1,4 +1,6 @@
-//! How one column becomes streams, and back.
+//! A layout says how one column is stored: how its cells are coded, in which order its rows go, and
+//! whether empty cells are left out. This module turns a column into streams by its layout, and
+//! back.
 
 use super::dialect::cell_end;
 use crate::entropy::bytes::{ByteReader, put_varint};
@@ -18,7 +20,7 @@ pub trait Table {
     fn cell(&self, row: usize, column: usize) -> &[u8];
 }
 
-/// What a number is stored as the difference from.
+/// A number is stored as its difference from this base.
 #[derive(Clone, Copy, PartialEq, Debug)]
 pub enum Base {
     Zero,
@@ -30,10 +32,11 @@ pub enum Base {
 
 #[derive(Clone, PartialEq, Debug)]
 pub enum Coding {
-    /// A line for each cell.
+    /// Each cell is a line.
     Text,
+    /// Each cell leaves out the prefix that it shares with the one before.
     Front,
-    /// The different cells once, and a number of one or two bytes for each row.
+    /// The different cells are stored once, and each row has an index of one or two bytes.
     Dictionary,
     Numbers(Pattern, Base),
 }
@@ -48,7 +51,7 @@ pub struct Layout {
     pub is_sparse: bool,
 }
 
-/// Shorter first, which puts plain numbers in their order.
+/// Shorter cells sort first, which puts plain numbers in numeric order.
 fn sort_key(cell: &[u8]) -> (usize, &[u8]) {
     (cell.len(), cell)
 }
@@ -99,7 +102,10 @@ fn as_lines<'a>(cells: impl IntoIterator<Item = &'a [u8]>) -> Vec<u8> {
 fn from_lines(text: &[u8], has_quotes: bool) -> impl Iterator<Item = &[u8]> {
     let mut start = 0;
     std::iter::from_fn(move || {
-        let end = cell_end(text, (start < text.len()).then_some(start)?, b'\n', has_quotes);
+        if start >= text.len() {
+            return None;
+        }
+        let end = cell_end(text, start, b'\n', has_quotes);
         Some(&text[std::mem::replace(&mut start, end + 1)..end])
     })
 }
@@ -144,9 +150,11 @@ impl Layout {
         orders: &mut Orders,
     ) -> Option<Vec<Vec<u8>>> {
         let cell = |row: u32| table.cell(row as usize, column);
-        let (mut rows, mut streams) = (orders.get(table, self.group_by).to_vec(), Vec::new());
+        let mut rows = orders.get(table, self.group_by).to_vec();
+        let mut streams = Vec::new();
         if self.is_sparse {
-            let (mut runs, mut run) = (Vec::new(), 0);
+            let mut runs = Vec::new();
+            let mut run = 0;
             rows.retain(|&row| {
                 match cell(row) {
                     [] => run += 1,
@@ -162,22 +170,27 @@ impl Layout {
             Coding::Front => streams.push(front::encode(cells)),
             Coding::Dictionary => {
                 let (entries, ids) = dictionary(cells);
-                let skipped =
-                    (entries.len() <= MAX_DICTIONARY).then(|| 4 - id_len(entries.len()))?;
+                if entries.len() > MAX_DICTIONARY {
+                    return None;
+                }
+                let skipped = 4 - id_len(entries.len());
                 streams.push(front::encode(entries));
                 streams.push(
                     ids.iter().flat_map(|id| id.to_be_bytes().into_iter().skip(skipped)).collect(),
                 );
             }
             Coding::Numbers(pattern, base) => {
-                let (mut differences, mut others, mut previous) =
-                    (DifferenceWriter::default(), Vec::new(), 0);
+                let mut differences = DifferenceWriter::default();
+                let mut others = Vec::new();
+                let mut previous = 0;
                 for &row in &rows {
                     let number = pattern.parse(cell(row));
                     differences.put(
                         number.map(|number| number - base.value(table, row, pattern, previous)),
                     );
-                    others.extend(number.is_none().then(|| cell(row)));
+                    if number.is_none() {
+                        others.push(cell(row));
+                    }
                     previous = number.unwrap_or(previous);
                 }
                 streams.extend(differences.finish());
@@ -194,12 +207,13 @@ impl Layout {
         table: &impl Table,
         orders: &mut Orders,
         mut next_stream: impl FnMut() -> Result<&'a [u8]>,
-        (has_quotes, budget): (bool, usize),
+        has_quotes: bool,
+        budget: usize,
     ) -> Result<Column> {
         let mut rows = orders.get(table, self.group_by).to_vec();
         if self.is_sparse {
-            let (mut runs, mut all) =
-                (ByteReader::new(next_stream()?), std::mem::take(&mut rows).into_iter());
+            let mut runs = ByteReader::new(next_stream()?);
+            let mut all = std::mem::take(&mut rows).into_iter();
             while !runs.is_empty() {
                 rows.push(all.nth(runs.size(table.rows())?).or_damaged(MISMATCH)?);
             }
@@ -217,7 +231,8 @@ impl Layout {
             Coding::Text => from_lines(next_stream()?, has_quotes).try_for_each(put)?,
             Coding::Front => front::decode(next_stream()?, put)?,
             Coding::Dictionary => {
-                let (mut entries, mut spans) = (Vec::new(), Vec::new());
+                let mut entries = Vec::new();
+                let mut spans = Vec::new();
                 front::decode(next_stream()?, |entry| {
                     spans.push(entries.len()..entries.len() + entry.len());
                     ensure(spans.len() <= MAX_DICTIONARY, MISMATCH)?;
@@ -230,17 +245,18 @@ impl Layout {
             }
             Coding::Numbers(pattern, base) => {
                 let mut differences = DifferenceReader::new(next_stream()?, next_stream()?);
-                let (mut others, mut spelled, mut previous) =
-                    (from_lines(next_stream()?, has_quotes), Vec::new(), 0);
+                let mut others = from_lines(next_stream()?, has_quotes);
+                let mut formatted = Vec::new();
+                let mut previous = 0;
                 for &row in &rows {
                     let Some(difference) = differences.next()? else {
                         put(others.next().or_damaged(MISMATCH)?)?;
                         continue;
                     };
                     previous = base.value(table, row, pattern, previous).wrapping_add(difference);
-                    spelled.clear();
-                    pattern.spell(previous, &mut spelled);
-                    put(&spelled)?;
+                    formatted.clear();
+                    pattern.spell(previous, &mut formatted);
+                    put(&formatted)?;
                 }
                 differences.finish()?;
             }
@@ -248,7 +264,8 @@ impl Layout {
         ensure(unfilled.len() == 0, MISMATCH).map(|()| column)
     }
 
-    /// Earlier columns are named by how far back they are; 0 is none.
+    /// Writes the layout of `column`. It names an earlier column by how far back that is, or 0 for
+    /// none.
     pub fn write(&self, column: usize, out: &mut Vec<u8>) {
         let kind = match &self.coding {
             Coding::Text => 0,
@@ -272,7 +289,8 @@ impl Layout {
         let earlier = |reader: &mut ByteReader| {
             reader.size(column).map(|back| (back > 0).then(|| column - back))
         };
-        let (kind, group_by) = (reader.byte()?, earlier(reader)?);
+        let kind = reader.byte()?;
+        let group_by = earlier(reader)?;
         let coding = match kind >> 1 {
             0 => Coding::Text,
             1 => Coding::Front,

@@ -1,11 +1,13 @@
-//! The filter for CSV, TSV and other delimited text: streams for each column, laid out its own way.
+//! This filter is for CSV, TSV and other delimited text. It stores each column in streams of its
+//! own, with a layout that suits the column.
 //!
 //! Splitting alone gains little. The gain comes from the [`layout`]s: differences for counters,
 //! a dictionary for few values, and above all grouping. In a table of flights the distances look
 //! random, but in the order of the destinations they are a few long runs.
 //!
-//! The first stream holds the dialect and each column's layout. The second says of each further
-//! stream whether it stands alone or, being too short to pay for a model, lies in the third.
+//! The first stream holds the dialect and each column's layout. The second says where each column's
+//! streams are. A long one stands alone. Those that are too short to pay for a model are pooled in
+//! the third stream.
 
 mod dialect;
 mod grid;
@@ -27,14 +29,16 @@ const SAMPLE_LEN: usize = 48 << 10;
 /// A sample grows by this factor until it holds a few rows, however long they are.
 const SAMPLE_GROWTH: usize = 16;
 const FEWEST_ROWS: usize = 12;
-/// A table gains more the longer it is, so its sample may come to this many hundredths of its plain size.
+/// The filter is used if it takes a sample to at most this percentage of its unfiltered size. That
+/// is above 100 because a whole table gains more than a sample does.
 const TABLE_PERCENT: usize = 102;
-/// Bytes to keep track of a cell, and of a missing one beside it.
+/// The bytes that it takes to keep track of a cell, and of a missing one beside it.
 const MEMORY_PER_CELL: usize = 24;
-/// When joining: a cell's span and its place in a grouping; a row's entry while a grouping is
-/// sorted, or a column's own record; and the spans of the largest dictionary.
+/// The bytes that joining takes for each cell: its span, and its place in a grouping.
 const JOINING_PER_CELL: usize = 12;
+/// The bytes for each row while a grouping is sorted, and for each column's own record.
 const JOINING_PER_LINE: usize = 96;
+/// The bytes for the spans of the largest dictionary.
 const JOINING_DICTIONARY: usize = 2 << 20;
 
 pub struct Columns;
@@ -82,7 +86,8 @@ impl Table for Restored {
     }
 }
 
-/// Sorts streams into the pool or a place of their own, and notes which: the length plus one, or 0.
+/// Pools the short streams, and keeps the others alone. For each stream, `places` gets its length
+/// plus one if it is pooled, and otherwise 0.
 struct StreamSink {
     pooled_below: usize,
     places: Vec<u8>,
@@ -104,8 +109,11 @@ impl StreamSink {
 
 impl Filter for Columns {
     fn probe(&self, probe: &Probe) -> Option<Fit> {
+        if !looks_like_table(probe.block) {
+            return None;
+        }
         // Rows may be so long that only the whole block has enough of them.
-        let whole = looks_like_table(probe.block).then(|| probe.whole())?;
+        let whole = probe.whole();
         let probe = if looks_like_table(&probe.sample) { probe } else { &whole };
         probe.fit(probe.trial_size(self.split(&probe.sample)), TABLE_PERCENT)
     }
@@ -113,7 +121,7 @@ impl Filter for Columns {
     fn split(&self, block: &[u8]) -> Vec<Stream> {
         let (dialect, _) = examine(block);
         let grid = Grid::new(block, dialect);
-        // The more columns, the more alike they tend to be, and the more a model for each costs.
+        // Wide tables pool more. Their columns tend to be alike, and a model for each costs more.
         let pooled_below = 64 + 4 * dialect.columns;
         let mut sink =
             StreamSink { pooled_below, places: Vec::new(), pool: Vec::new(), alone: Vec::new() };
@@ -122,8 +130,8 @@ impl Filter for Columns {
         }
         let mut header = vec![dialect.delimiter, dialect.has_quotes.into()];
         put_varint(&mut header, dialect.columns as u64);
-        let (mut planner, mut orders) =
-            (Planner::new(&grid, block.len(), pooled_below), Orders::default());
+        let mut planner = Planner::new(&grid, block.len(), pooled_below);
+        let mut orders = Orders::default();
         for column in 0..dialect.columns {
             let mut layout = planner.plan(column);
             let streams = layout.split(&grid, column, &mut orders).unwrap_or_else(|| {
@@ -159,8 +167,11 @@ impl Inverse for Columns {
             0 => alone.next().map(Vec::as_slice).or_damaged(TOO_FEW),
             place => pool.take(place - 1),
         };
-        let (shapes, aside_lengths, aside) = (next_stream()?, next_stream()?, next_stream()?);
-        let (delimiter, has_quotes) = (header.byte()?, header.byte()? == 1);
+        let shapes = next_stream()?;
+        let aside_lengths = next_stream()?;
+        let aside = next_stream()?;
+        let delimiter = header.byte()?;
+        let has_quotes = header.byte()? == 1;
         let columns = header.size(MAX_COLUMNS.min(len + 1))?;
         let rows = shapes.iter().filter(|&&shape| shape != ASIDE).count();
         ensure(
@@ -168,27 +179,31 @@ impl Inverse for Columns {
             "a table has too many cells",
         )?;
 
-        let (mut table, mut orders, mut budget) =
-            (Restored { rows, columns: Vec::new() }, Orders::default(), len);
+        let mut table = Restored { rows, columns: Vec::new() };
+        let mut orders = Orders::default();
+        let mut budget = len;
         for column in 0..columns {
             let layout = Layout::read(column, &mut header)?;
             let restored =
-                layout.join(&table, &mut orders, &mut next_stream, (has_quotes, budget))?;
+                layout.join(&table, &mut orders, &mut next_stream, has_quotes, budget)?;
             budget -= restored.text_len();
             table.columns.push(restored);
         }
         [header, places, pool].into_iter().try_for_each(ByteReader::finish)?;
 
-        let (mut aside_lengths, mut aside) =
-            (ByteReader::new(aside_lengths), ByteReader::new(aside));
-        let (mut block, mut row) = (memory::reserved(len), 0);
+        let mut aside_lengths = ByteReader::new(aside_lengths);
+        let mut aside = ByteReader::new(aside);
+        let mut block = memory::reserved(len);
+        let mut row = 0;
         for &shape in shapes {
             if shape == ASIDE {
                 append_within(&mut block, aside.take(aside_lengths.size(len)?)?, len)?;
                 continue;
             }
             for column in 0..columns.saturating_sub(usize::from(shape / 2)) {
-                block.extend((column > 0).then_some(delimiter));
+                if column > 0 {
+                    block.push(delimiter);
+                }
                 append_within(&mut block, table.cell(row, column), len)?;
             }
             append_within(&mut block, if shape % 2 == 1 { b"\r\n" } else { b"\n" }, len)?;
@@ -202,12 +217,14 @@ impl Inverse for Columns {
         MEMORY_PER_CELL * len
     }
 
-    /// Most tables are far from that case, and their streams show it. Each column takes two bytes
-    /// of the header and one of the places, and each row a byte of the pool or of the stream after.
+    /// Most tables need far less than the worst case, and the lengths of their streams show it.
+    /// Each column takes two bytes of the header and one of the places. Each row takes a byte of
+    /// the pool or of the stream after it.
     fn join_memory(&self, stream_lens: &[usize], len: usize) -> usize {
         let [header, places, pool, alone] =
             [0, 1, 2, 3].map(|at| stream_lens.get(at).map_or(0, |&len| len));
-        let (columns, rows) = ((header / 2).min(places + 1), pool.max(alone));
+        let columns = (header / 2).min(places + 1);
+        let rows = pool.max(alone);
         let per_row = columns.saturating_mul(JOINING_PER_CELL).saturating_add(JOINING_PER_LINE);
         let indexing =
             rows.saturating_mul(per_row).saturating_add(columns.saturating_mul(JOINING_PER_LINE));
@@ -223,13 +240,12 @@ mod tests {
 
     #[test]
     fn each_kind_of_column_gets_its_layout() {
-        let (cities, noise) = (skewed_bytes(1, 4000, 150), skewed_bytes(2, 4000, 256));
+        let cities = skewed_bytes(1, 4000, 150);
+        let noise = skewed_bytes(2, 4000, 256);
         let mut text = String::from("id,city,zone,start,end,note\n");
         for (row, (&city, &noise)) in cities.iter().zip(&noise).enumerate() {
-            let (zone, start) = (
-                usize::from(city) * 37 % 11,
-                (row * row * 7919 + usize::from(noise) * 104_729) % 999_983,
-            );
+            let zone = usize::from(city) * 37 % 11;
+            let start = (row * row * 7919 + usize::from(noise) * 104_729) % 999_983;
             let note = if row % 50 == 0 { "late" } else { "" };
             text +=
                 &format!("{},c{city}x,z{zone}z,{start},{},{note}\n", 5000 + row, start + row % 3);

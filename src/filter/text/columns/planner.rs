@@ -1,6 +1,8 @@
-//! Chooses each column's layout from a sample of the rows. Nothing here is part of the format.
+//! The planner chooses each column's layout from a sample of the rows. None of it is part of the
+//! format.
 //!
-//! Cheap counts narrow the choices, and the few that are left are compressed and weighed.
+//! Cheap counts narrow the choices. The few layouts that are left are compressed, and the smallest
+//! wins.
 
 use super::grid::Grid;
 use super::layout::{Base, Coding, Layout, Orders, Table, dictionary};
@@ -10,16 +12,17 @@ use crate::filter::probe::trial_size;
 use crate::model::front::shared_prefix;
 use std::collections::VecDeque;
 
-/// The sample is this fraction of the rows, but at least this many bytes.
+/// The sample is one row in this many, but at least `SAMPLE_BYTES` long.
 const SAMPLE_FRACTION: usize = 8;
 const SAMPLE_BYTES: usize = 256 << 10;
-/// It comes in this many runs of neighbouring rows, since order matters to most layouts.
+/// The sample is this many runs of neighbouring rows, since order matters to most layouts.
 const SAMPLE_RUNS: usize = 2;
-/// Only this many columns back are considered, which keeps a wide table linear.
+/// Only this many earlier columns are considered, so that the time stays linear in a table's width.
 const REACH: usize = 24;
-/// How many of the likeliest groupings are weighed.
+/// This many of the likeliest groupings get a trial.
 const GROUPINGS: usize = 3;
-/// A layout must save this fraction to displace a simpler one; less may be the sample's noise.
+/// A layout must save one byte in this many to displace a simpler one. A smaller gain may be noise
+/// in the sample.
 const MARGIN_FRACTION: usize = 64;
 /// What a stream costs before its first byte.
 const STREAM_COST: usize = 6;
@@ -47,7 +50,8 @@ struct Numbered {
 }
 
 impl Numbered {
-    /// In how many rows this column repeats its last cell among the rows that agree in `key`.
+    /// Counts the rows in which this column has the same cell as it had in the last row with the
+    /// same `key`.
     fn repeats_within(&self, key: &Numbered) -> usize {
         let mut last = vec![u32::MAX; key.distinct];
         let pairs = key.ids.iter().zip(&self.ids);
@@ -61,7 +65,7 @@ pub struct Planner<'a> {
     sample: Sample<'a>,
     orders: Orders,
     recent: VecDeque<Numbered>,
-    /// A column with fewer sampled bytes is not worth weighing.
+    /// A column with fewer sampled bytes is not worth a trial.
     smallest: usize,
 }
 
@@ -79,7 +83,7 @@ impl<'a> Planner<'a> {
         }
     }
 
-    /// Call for each column in turn.
+    /// Chooses the layout of `column`. The columns must be planned in order, from the first.
     pub fn plan(&mut self, column: usize) -> Layout {
         let Self { sample, orders, recent, smallest } = self;
         let cells = || (0..sample.rows()).map(|row| sample.cell(row, column));
@@ -93,7 +97,7 @@ impl<'a> Planner<'a> {
         let codings = likely_codings(sample, &filled, &numbered, recent);
 
         let mut best = (Layout::PLAIN, usize::MAX);
-        let mut weigh = |best: &mut (Layout, usize), coding: &Coding, group_by| {
+        let mut try_layout = |best: &mut (Layout, usize), coding: &Coding, group_by| {
             let layout = Layout { coding: coding.clone(), group_by, is_sparse };
             let Some(streams) = layout.split(sample, column, orders) else { return };
             let size: usize =
@@ -102,17 +106,17 @@ impl<'a> Planner<'a> {
                 *best = (layout, size);
             }
         };
-        codings.iter().for_each(|coding| weigh(&mut best, coding, None));
+        codings.iter().for_each(|coding| try_layout(&mut best, coding, None));
         let ungrouped_best = best.0.coding.clone();
         for key in likely_keys(&numbered, recent) {
-            weigh(&mut best, &codings[0], Some(key));
+            try_layout(&mut best, &codings[0], Some(key));
             if ungrouped_best != codings[0] {
-                weigh(&mut best, &ungrouped_best, Some(key));
+                try_layout(&mut best, &ungrouped_best, Some(key));
             }
         }
         if let key @ Some(_) = best.0.group_by {
             let untried = codings[1..].iter().filter(|&coding| *coding != ungrouped_best);
-            untried.for_each(|coding| weigh(&mut best, coding, key));
+            untried.for_each(|coding| try_layout(&mut best, coding, key));
         }
         recent.push_front(numbered);
         recent.truncate(REACH);
@@ -120,7 +124,7 @@ impl<'a> Planner<'a> {
     }
 }
 
-/// The codings worth weighing, the plainest first.
+/// The codings that are worth a trial, the simplest first.
 fn likely_codings(
     sample: &Sample,
     filled: &[&[u8]],
@@ -164,17 +168,20 @@ fn nearest_column(
     [None].into_iter().chain(others).min_by_key(|&other| bits(other))?.map(Base::Column)
 }
 
-/// The earlier columns under whose order this one repeats itself most, if more than as it stands.
+/// Finds the earlier columns to group by: those in whose order this column repeats itself most, and
+/// more than it does in row order.
 fn likely_keys(numbered: &Numbered, recent: &VecDeque<Numbered>) -> Vec<usize> {
-    let as_it_stands = numbered.ids.windows(2).filter(|pair| pair[0] == pair[1]).count();
-    let changes = numbered.ids.len() - as_it_stands;
-    // A group's first row cannot repeat, and in the whole table those weigh less than in a sample.
+    let ungrouped_repeats = numbered.ids.windows(2).filter(|pair| pair[0] == pair[1]).count();
+    let changes = numbered.ids.len() - ungrouped_repeats;
+    // A group's first row cannot be a repeat. A sample has a larger share of such rows than the
+    // whole table, so the score makes up for some of them.
     let score = |key: &Numbered| {
-        let (repeats, rows) = (numbered.repeats_within(key), numbered.ids.len());
+        let repeats = numbered.repeats_within(key);
+        let rows = numbered.ids.len();
         (repeats as u64 * rows as u64 / (rows - key.distinct / 2) as u64) as usize
     };
     let mut keys: Vec<(usize, usize)> = recent.iter().map(|key| (score(key), key.column)).collect();
-    keys.retain(|&(repeats, _)| repeats > as_it_stands + changes / 256);
+    keys.retain(|&(repeats, _)| repeats > ungrouped_repeats + changes / 256);
     keys.sort_unstable_by_key(|&key| std::cmp::Reverse(key));
     keys.into_iter().take(GROUPINGS).map(|(_, column)| column).collect()
 }

@@ -1,14 +1,19 @@
-//! What a lexer hands over: where the values are, and a name for each one's slot.
+//! A lexer describes a block as a list of *cuts*. A cut is the position of one value, with a *name*
+//! that says which slot it belongs to. The text between two values is a *gap*.
+//!
+//! A long block is lexed in *segments*, on several cores. Each segment collects its own [`Cuts`],
+//! and [`Lexed`] merges their names.
 
 use crate::entropy::bytes::load_u64;
 use crate::machine::memory;
 use std::collections::HashMap;
 use std::ops::Range;
 
-/// Places tried in the table of names before a value is left in its gap.
+/// The most entries of the hash table that are tried for a name. If all are taken, the value stays
+/// in its gap.
 const MOST_PROBES: usize = 8;
 
-/// Some bytes of the block.
+/// A range of bytes in the block.
 #[derive(Clone, Copy, Default)]
 pub struct Span {
     pub start: u32,
@@ -26,7 +31,7 @@ impl Span {
         (self.end - self.start) as usize
     }
 
-    /// Whether both hold the same text.
+    /// True if both spans hold the same text. Short spans are compared eight bytes at a time.
     #[inline(always)]
     pub fn matches(self, other: Self, block: &[u8]) -> bool {
         let word = |start: u32, offset: usize| load_u64(block, start as usize + offset);
@@ -43,7 +48,8 @@ impl Span {
     }
 }
 
-/// A hash of whatever tells a slot from the others. Two slots that share one are merely merged.
+/// A hash of whatever tells a slot from the others, such as a key or a column's number. A collision
+/// only merges two slots, and loses no data.
 #[derive(Clone, Copy, PartialEq, Eq, Hash, Default)]
 pub struct Name(u64);
 
@@ -61,12 +67,13 @@ impl Name {
     #[inline(always)]
     pub fn and_text(mut self, block: &[u8], Range { mut start, end }: Range<usize>) -> Self {
         while start + 8 <= end {
-            (self, start) = (self.and(load_u64(block, start)), start + 8);
+            self = self.and(load_u64(block, start));
+            start += 8;
         }
         self.and(load_u64(block, start) & ((1 << (8 * (end - start))) - 1))
     }
 
-    /// A place in a table of 2^`bits`.
+    /// The name's index in a hash table of 2^`bits` entries.
     #[inline(always)]
     pub fn place(self, bits: u32) -> usize {
         (self.0 >> (64 - bits)) as usize
@@ -76,12 +83,13 @@ impl Name {
 #[derive(Clone, Copy)]
 pub struct Cut {
     pub value: Span,
-    /// Which of the names in its stretch it has, by their first use.
+    /// The index of the value's name in its segment, where names are numbered in order of first
+    /// use.
     pub name: u32,
 }
 
 /// How a name has been used.
-pub struct Use {
+pub struct NameUse {
     name: Name,
     first: Span,
     pub count: u32,
@@ -89,38 +97,39 @@ pub struct Use {
     pub varies: bool,
 }
 
-/// The cuts in one stretch of a block.
+/// The cuts in one segment of a block.
 pub struct Cuts<'a> {
-    /// The block up to the end of the stretch, and where the stretch starts.
+    /// The block up to the end of the segment, and where the segment starts.
     pub block: &'a [u8],
     pub start: usize,
     cuts: Vec<Cut>,
-    /// In the order of first use.
-    uses: Vec<Use>,
-    /// One more than an index into `uses`, or 0.
+    /// The segment's names, in order of first use.
+    uses: Vec<NameUse>,
+    /// A hash table of names. Each entry is an index into `uses` plus one, or 0 if it is free.
     table: Vec<u32>,
     table_bits: u32,
-    /// A name with this many values goes on in a new slot, as the memory for coding one grows with it.
+    /// After this many values a name continues in a new slot, because the memory for coding a slot
+    /// grows with its values.
     largest_slot: u32,
-    /// Where the next value may start.
-    free: usize,
+    /// The first position at which the next value may start.
+    next_start: usize,
 }
 
 /// The cuts in all of a block.
 pub struct Lexed<'a> {
     pub block: &'a [u8],
-    /// The cuts of each stretch, and for each of its names an index into `uses`.
-    pub stretches: Vec<(Vec<Cut>, Vec<usize>)>,
-    pub uses: Vec<Use>,
+    /// The cuts of each segment, and for each of its names an index into `uses`.
+    pub segments: Vec<(Vec<Cut>, Vec<usize>)>,
+    pub uses: Vec<NameUse>,
 }
 
 impl<'a> Lexed<'a> {
-    /// Matches up the names of the `stretches` of `block`.
-    pub fn new(block: &'a [u8], stretches: Vec<Cuts>) -> Self {
-        let mut uses = Vec::<Use>::new();
+    /// Merges the names of the `segments` of `block`.
+    pub fn new(block: &'a [u8], segments: Vec<Cuts>) -> Self {
+        let mut uses = Vec::<NameUse>::new();
         let mut latest = HashMap::<Name, usize, foldhash::fast::RandomState>::default();
-        let stretches =
-            stretches.into_iter().map(|Cuts { cuts, uses: own, largest_slot, .. }| {
+        let segments =
+            segments.into_iter().map(|Cuts { cuts, uses: own, largest_slot, .. }| {
                 let indices = own.into_iter().map(|used| {
                     let index = latest.entry(used.name).or_insert(uses.len());
                     match uses.get_mut(*index).filter(|all| all.count + used.count <= largest_slot)
@@ -138,39 +147,40 @@ impl<'a> Lexed<'a> {
                 });
                 (cuts, indices.collect())
             });
-        Self { block, stretches: stretches.collect(), uses }
+        Self { block, segments: segments.collect(), uses }
     }
 
     pub fn count(&self) -> usize {
-        self.stretches.iter().map(|(cuts, _)| cuts.len()).sum()
+        self.segments.iter().map(|(cuts, _)| cuts.len()).sum()
     }
 }
 
 impl<'a> Cuts<'a> {
-    pub fn new(block: &'a [u8], stretch: Range<usize>) -> Self {
+    pub fn new(block: &'a [u8], segment: Range<usize>) -> Self {
         let table_bits = (block.len() / 8).clamp(256, 1 << 16).ilog2();
         Self {
-            block: &block[..stretch.end],
-            start: stretch.start,
-            cuts: memory::reserved(Self::most(stretch.len()) + 1),
+            block: &block[..segment.end],
+            start: segment.start,
+            cuts: memory::reserved(Self::most(segment.len()) + 1),
             uses: Vec::new(),
             table: vec![0; 1 << table_bits],
             table_bits,
             largest_slot: (block.len() / 24).max(1 << 16) as u32,
-            free: stretch.start,
+            next_start: segment.start,
         }
     }
 
-    /// The values that `len` bytes may have. Where they lie closer, some stay in the gaps.
+    /// The most values that are cut from `len` bytes. Where values lie closer, some stay in the
+    /// gaps.
     fn most(len: usize) -> usize {
         len / 2 + 64
     }
 
-    /// Takes out a `value` of the block. One that does not lie after the last is ignored, so no
-    /// lexer can lose a byte.
+    /// Records a `value` of the block. A value that does not lie after the previous one is ignored,
+    /// so no lexer can lose a byte.
     #[inline(always)]
     pub fn cut(&mut self, value: Range<usize>, name: Name) {
-        if value.start < self.free
+        if value.start < self.next_start
             || value.start > value.end
             || self.cuts.len() > Self::most(value.start - self.start)
         {
@@ -190,14 +200,14 @@ impl<'a> Cuts<'a> {
         if used.count == self.largest_slot {
             used.name = name.and(1);
         }
-        self.free = value.end.max(value.start + 1);
+        self.next_start = value.end.max(value.start + 1);
     }
 
     fn find_or_add(&mut self, name: Name, first: Span) -> Option<usize> {
         for place in (name.place(self.table_bits)..).take(MOST_PROBES) {
             let entry = &mut self.table[place % (1 << self.table_bits)];
             if *entry == 0 || self.uses[*entry as usize - 1].count == self.largest_slot {
-                self.uses.push(Use { name, first, count: 0, varies: false });
+                self.uses.push(NameUse { name, first, count: 0, varies: false });
                 *entry = self.uses.len() as u32;
             }
             if self.uses[*entry as usize - 1].name == name {

@@ -1,7 +1,7 @@
-//! The filter for records: CSV, JSON, XML, SQL dumps and logs.
+//! This filter is for records: CSV, JSON, XML, SQL dumps and logs.
 //!
-//! All of those are a few pieces of text, over and over, with values between them. Each place where
-//! a value goes is a *slot*:
+//! All of those repeat a few pieces of text, with values between them. Each place where a value
+//! goes is a *slot*, and each use of a slot is a *visit*:
 //!
 //! ```text
 //! {"id":17,"user":"ann"}       slot 0: 17, 18, 19            then  ,"user":
@@ -9,13 +9,14 @@
 //! {"id":19,"user":"ann"}
 //! ```
 //!
-//! The text between is stored once. A value that has come before becomes a *key*: its rank among
-//! the values last seen in its context, which is LUÍSA moved from bytes to fields. A new value is
-//! text, or numbers, each a small difference from a prediction. What is left for a slow method is
-//! about an eighth of the input.
+//! The text between values is stored once. A value that has come before becomes a *key*: its rank
+//! among the values last seen in its context. That is the idea of LUÍSA, applied to fields instead
+//! of bytes. A new value is stored as text, or as numbers that are each a small difference from a
+//! prediction. About an eighth of the input is left for a slow method.
 //!
-//! The walk from slot to slot is serial. So a long block may be cut into *sections*, each with slots of its own,
-//! which cores can share. Their text and their keys go into the same streams, so little is learned twice.
+//! The decoder must go from slot to slot in order. So a long block may be cut into *sections*,
+//! which have slots of their own and can run on separate cores. Their text and their keys go into
+//! the same streams, so little is learned twice.
 //!
 //! The [`lexers`] find the values, the [`encoder`] chooses a coding for each slot, and the
 //! [`decoder`] needs to know only the [`wire`] format.
@@ -52,7 +53,7 @@ pub const KNOBS: &[Knob] = &[
     },
 ];
 
-/// The first is for trials.
+/// The settings for each value of the option `effort`. Entry 0 is for the probe's trials.
 static EFFORTS: [Effort; 4] = [
     Effort {
         neighbours: 2,
@@ -61,7 +62,7 @@ static EFFORTS: [Effort; 4] = [
         sampled_share: 24,
         sample_lens: [128, 128],
         worth_a_search: 2048,
-        toll: 0,
+        decode_cost_percent: 0,
         sparsest: 1 << 20,
         markup_percent: RECORDS_PERCENT,
     },
@@ -72,7 +73,7 @@ static EFFORTS: [Effort; 4] = [
         sampled_share: 24,
         sample_lens: [256, 4096],
         worth_a_search: 1024,
-        toll: 10,
+        decode_cost_percent: 10,
         sparsest: 192,
         markup_percent: 104,
     },
@@ -83,7 +84,7 @@ static EFFORTS: [Effort; 4] = [
         sampled_share: 12,
         sample_lens: [512, 8192],
         worth_a_search: 512,
-        toll: 3,
+        decode_cost_percent: 3,
         sparsest: 192,
         markup_percent: 104,
     },
@@ -94,51 +95,55 @@ static EFFORTS: [Effort; 4] = [
         sampled_share: 3,
         sample_lens: [6144, 24576],
         worth_a_search: 128,
-        toll: 1,
+        decode_cost_percent: 1,
         sparsest: 192,
-        // This effort goes with mixing, which learns those slots by itself.
+        // This effort is used with context mixing, which learns markup's slots by itself.
         markup_percent: RECORDS_PERCENT,
     },
 ];
 
-/// A sample may come to this many hundredths of its plain size. Records gain more the longer they are.
+/// The filter is used if it takes a sample to at most this percentage of its unfiltered size. A
+/// slight gain is enough, because a whole block gains more than a sample does.
 const RECORDS_PERCENT: usize = 98;
-/// Markup has many slots, each with few values in a sample. So from this length it has a limit of its own.
+/// From this length, markup is judged by [`Effort::markup_percent`]. It has many slots, each with
+/// few values in a sample, so a sample understates its gain.
 const LONG_MARKUP: usize = 16 * SAMPLE_LEN;
-/// At this many hundredths, no other filter need be asked.
+/// If a sample shrinks to this percentage of its unfiltered size, no other filter is probed.
 const SURE_PERCENT: usize = 70;
 
-/// From this length, a block is worth cutting into sections; and into so many. Each more would learn afresh.
+/// A block of this length or more is worth cutting into sections.
 pub const SHORTEST_CUT: usize = 4 << 20;
+/// The number of sections. Each learns its slots afresh, so more would compress worse.
 const SECTIONS: usize = 2;
 
 static QUICKEST: MethodPreset = method("lzhuf:effort=1");
 
-/// About what a `sample` comes to, where its text comes to what `weigh` says.
-fn trial(sample: &[u8], lexer: &Lexer, weigh: impl Fn(&[u8]) -> usize) -> usize {
+/// Estimates the compressed size of `sample` under this filter. `text_size` gives the compressed
+/// size of a stream of text.
+fn trial(sample: &[u8], lexer: &Lexer, text_size: impl Fn(&[u8]) -> usize) -> usize {
     let streams = progress::aside(|| encoder::split(sample, lexer, &EFFORTS[0], None));
-    // The layout does not grow with the block.
+    // The layout, in the first stream, is not counted, because it does not grow with the block.
     let sizes = streams[1..].iter().map(|stream| match stream.kind {
-        Kind::Text | Kind::Sequence => weigh(&stream.bytes),
+        Kind::Text | Kind::Sequence => text_size(&stream.bytes),
         _ => coded_bits(&histogram(&stream.bytes)) as usize / 8,
     });
     sizes.sum()
 }
 
-/// The words of a log may line up too, or have a delimiter among them, so a trial must tell it from a table.
+/// Chooses the lexer for `block`. A log can look like a table, when its words line up or have a
+/// delimiter among them, so in those cases a trial decides.
 fn best_lexer(block: &[u8]) -> Lexer {
     let size = |lexer: &Lexer| {
         trial(&sample(block, SAMPLE_LEN / 2), lexer, |text| trial_size(*QUICKEST, text))
     };
-    match (Lexer::choose(block), Lexer::Log(b'\n')) {
-        (columns @ Lexer::Aligned(_), log) if size(&log) <= size(&columns) => log,
-        (cells @ Lexer::Delimited(dialect), log)
-            if dialect.is_doubtful() && size(&log) < size(&cells) / 8 * 7 =>
-        {
-            log
-        }
-        (lexer, _) => lexer,
-    }
+    let lexer = Lexer::choose(block);
+    let log = Lexer::Log(b'\n');
+    let is_log = match &lexer {
+        Lexer::Aligned(_) => size(&log) <= size(&lexer),
+        Lexer::Delimited(dialect) => dialect.is_doubtful() && size(&log) < size(&lexer) / 8 * 7,
+        _ => false,
+    };
+    if is_log { log } else { lexer }
 }
 
 struct Fields {
@@ -151,7 +156,8 @@ pub fn build(settings: &Settings) -> impl Filter + use<> {
 }
 
 impl Filter for Fields {
-    /// Records of one dialect can share slots. Anything at all may be taken for a log.
+    /// Records of one dialect can share slots, so they are a family. Logs are not, because the log
+    /// lexer accepts anything at all.
     fn family(&self, block: &[u8]) -> Option<Family> {
         let lexer = Lexer::choose(block);
         let table = if let Lexer::Delimited(table) = &lexer { Some(table) } else { None };
@@ -161,13 +167,15 @@ impl Filter for Fields {
     }
 
     fn probe(&self, probe: &Probe) -> Option<Fit> {
-        let (lexer, is_text) = (best_lexer(probe.block), is_text(probe.block));
+        let lexer = best_lexer(probe.block);
+        let is_text = is_text(probe.block);
         if is_text && lexer.is_sure(&probe.sample, self.effort.sparsest) {
             return Some(Fit::Sure);
         }
-        let size = lexer
-            .may_suit(&probe.sample, is_text)
-            .then(|| trial(&probe.sample, &lexer, |text| probe.trial_size([text])))?;
+        if !lexer.may_suit(&probe.sample, is_text) {
+            return None;
+        }
+        let size = trial(&probe.sample, &lexer, |text| probe.trial_size([text]));
         let percent = match lexer {
             Lexer::Xml if probe.block.len() >= LONG_MARKUP => self.effort.markup_percent,
             _ => RECORDS_PERCENT,
@@ -176,7 +184,8 @@ impl Filter for Fields {
     }
 
     fn split(&self, block: &[u8]) -> Vec<Stream> {
-        let (lexer, count) = (best_lexer(block), self.has_sections.then_some(SECTIONS));
+        let lexer = best_lexer(block);
+        let count = self.has_sections.then_some(SECTIONS);
         progress::aside(|| encoder::split(block, &lexer, self.effort, count))
     }
 

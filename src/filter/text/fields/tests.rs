@@ -5,7 +5,7 @@ use crate::testing::{peak, skewed_bytes};
 
 const FILTER: Fields = Fields { effort: &EFFORTS[2], has_sections: true };
 
-/// Pieces, each made from a random number, up to `len` bytes.
+/// Makes `len` bytes out of pieces. `piece` gets each one's index and a random number.
 fn made_of(len: usize, piece: impl Fn(usize, usize) -> String) -> Vec<u8> {
     let random = (0..).map(|index: usize| {
         (index, (index as u64 + 1).pow(2).wrapping_mul(0x9E37_79B9_7F4A_7C15) as usize >> 20)
@@ -105,7 +105,7 @@ fn damaged_streams_give_a_block_or_an_error_within_the_stated_memory() {
             + FILTER.join_memory(&streams.iter().map(Vec::len).collect::<Vec<_>>(), block.len());
         for &[stream, place, change] in skewed_bytes(seed as u64, 900, 256).as_chunks().0 {
             let mut damaged = streams.clone();
-            // Mostly the layout.
+            // Half of the changes go to the layout, which is the first stream.
             let stream = &mut damaged[usize::from(stream.saturating_sub(128)) % streams.len()];
             let place = usize::from(place) % stream.len().max(1);
             stream.get_mut(place).into_iter().for_each(|byte| *byte ^= change);
@@ -121,7 +121,7 @@ fn damaged_streams_give_a_block_or_an_error_within_the_stated_memory() {
 }
 
 #[test]
-fn the_stretches_of_a_long_block_share_their_slots() {
+fn the_segments_of_a_long_block_share_their_slots() {
     let dialects: [fn(usize, usize) -> String; 5] = [
         |index, random| format!("{index},a{},{},x\n", random % 9, random % 77),
         |index, random| format!("{{\"id\":{index},\"at\":{{\"x\":{}}}}}\n", random % 77),
@@ -133,7 +133,7 @@ fn the_stretches_of_a_long_block_share_their_slots() {
         let block = made_of(2 << 20, line);
         let lexer = Lexer::choose(&block);
         let [whole, short] = [&block[..], &block[1..]].map(|block| lexer.cuts(block));
-        assert_eq!([whole.stretches.len(), short.stretches.len()], [2, 1]);
+        assert_eq!([whole.segments.len(), short.segments.len()], [2, 1]);
         let slots = |lexed: &cuts::Lexed| lexed.uses.iter().filter(|used| used.count > 1).count();
         assert!(slots(&whole) <= slots(&short), "{}", line(0, 0));
         assert!(whole.count().abs_diff(short.count()) < 5);
@@ -142,7 +142,7 @@ fn the_stretches_of_a_long_block_share_their_slots() {
 
 #[test]
 fn long_markup_is_taken_on_a_closer_trial_but_not_for_mixing() {
-    // Noise between the tags comes to about the same with the filter and without.
+    // Noise between the tags compresses to about the same size with the filter and without.
     let block = made_of(LONG_MARKUP, |index, random| match index % 480 {
         0 => "</p>\n<p>".into(),
         _ => char::from(b'?' + (crc32fast::hash(&random.to_le_bytes()) % 64) as u8).into(),

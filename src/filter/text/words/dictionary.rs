@@ -1,17 +1,18 @@
-//! The words and their codes, and how they are stored.
+//! The dictionary pairs each frequent word with its code. It is stored at the start of the stream,
+//! as a bitmap of the code bytes and a front-coded list of the words.
 
 use crate::entropy::bytes::{ByteReader, put_varint};
 use crate::error::{Result, ensure};
 
 pub const LONGEST_WORD: usize = 16;
 
-/// Bytes from 128 count, since in UTF-8 they are mostly parts of letters.
+/// Bytes from 128 count as letters, since in UTF-8 they are mostly parts of letters.
 #[inline(always)]
 pub fn is_letter(byte: u8) -> bool {
     byte.is_ascii_alphabetic() | (byte >= 128)
 }
 
-/// Letters, and then zeros.
+/// A word's letters, padded with zeros.
 #[derive(Clone, Copy, Default, PartialEq, Eq, PartialOrd, Ord)]
 pub struct Word(pub [u8; LONGEST_WORD]);
 
@@ -23,7 +24,7 @@ impl std::hash::Hash for Word {
 }
 
 impl Word {
-    /// The first `len` of `bytes`.
+    /// Makes a word of the first `len` of `bytes`.
     #[inline(always)]
     pub fn new(bytes: &[u8], len: usize) -> Self {
         let all = bytes
@@ -39,20 +40,20 @@ impl Word {
     }
 }
 
-/// A lead if there is one, and then a single or a tail.
+/// A word's code: no lead and a single, or a lead and a tail.
 pub type Code = (Option<u8>, u8);
 
 pub struct Dictionary {
-    /// In rising order: the escape, the singles, the leads and the tails.
+    /// The code bytes in rising order: the escape, the singles, the leads and the tails.
     pub codes: Vec<u8>,
     pub singles: usize,
     pub leads: usize,
-    /// In the order of their codes.
+    /// The words, in the order of their codes.
     pub words: Vec<Word>,
 }
 
 impl Dictionary {
-    /// The byte after this one stands for itself.
+    /// The escape code. The byte after an escape stands for itself.
     pub fn escape(&self) -> u8 {
         self.codes[0]
     }
@@ -95,7 +96,8 @@ impl Dictionary {
         let singles = reader.size(codes.len() - 1)?;
         let leads = reader.size(codes.len() - 1 - singles)?;
         let count = reader.size(singles + leads * (codes.len() - 1 - singles - leads))?;
-        let (mut words, mut word) = (Vec::with_capacity(count), Vec::new());
+        let mut words = Vec::with_capacity(count);
+        let mut word = Vec::new();
         while words.len() < count {
             let byte = reader.byte()?;
             if is_letter(byte) {

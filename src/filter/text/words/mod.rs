@@ -1,10 +1,13 @@
-//! Frequent words as codes of one or two bytes.
+//! This filter replaces frequent words with codes of one or two bytes.
 //!
-//! Prose comes to half its length and compresses to the same size, so a slow method has half the work.
+//! Prose shrinks to half its length and still compresses to the same size, so a slow method has
+//! half the work.
 //!
 //! - The codes are bytes that the text hardly uses. Each has one role, so that no context is
-//!   ambiguous: a *single* is a word, and a *lead* with a *tail* after it is one.
-//! - A word ends where the letters do. So if a letter follows its code, a space lay between them, and is left out.
+//!   ambiguous. A *single* stands for a word by itself. A *lead* and the *tail* after it stand for
+//!   a word together.
+//! - A word ends where its letters end. So a letter after a code implies a space between them, and
+//!   that space is not stored.
 //!
 //! With `1` for "the" and `2` for "cat", `the cat sat, the end` becomes `12sat, 1end`.
 
@@ -21,20 +24,24 @@ use dictionary::{Dictionary, LONGEST_WORD, Word};
 use foldhash::HashMap;
 use scan::each_word;
 
-/// The largest dictionary, with its codes or its tokens.
+/// The memory for the largest dictionary, with its table for encoding or for decoding.
 const DICTIONARY_MEMORY: usize = 3 << 20;
 
 pub struct Words;
 
+/// Writes the dictionary, and then `block` with its words replaced. A byte of the block that is
+/// also a code gets an escape before it.
 fn split_by(dictionary: &Dictionary, block: &[u8]) -> Vec<Stream> {
-    let (mut is_code, mut out) = ([false; 256], memory::reserved(block.len() + (64 << 10)));
+    let mut is_code = [false; 256];
+    let mut out = memory::reserved(block.len() + (64 << 10));
     dictionary.write(&mut out);
     dictionary.codes.iter().for_each(|&code| is_code[usize::from(code)] = true);
     let codes: HashMap<Word, _> = dictionary.entries().collect();
     let mut rest = block;
     loop {
         let len = rest.iter().position(|&byte| is_code[usize::from(byte)]).unwrap_or(rest.len());
-        let (text, mut done) = (&rest[..len], 0);
+        let text = &rest[..len];
+        let mut done = 0;
         each_word(
             text,
             #[inline(always)]
@@ -67,7 +74,8 @@ struct Token {
     starts_with_letter: bool,
 }
 
-/// The tokens in rows. A byte is looked up in the row of the byte before it: 0, unless that is a lead.
+/// The decoding table, in rows of 256 tokens. Each lead has a row for the byte after it. All other
+/// bytes are looked up in row 0.
 struct Tokens {
     tokens: Vec<Token>,
     rows: [u8; 256],
@@ -75,15 +83,19 @@ struct Tokens {
 
 impl Tokens {
     fn new(dictionary: &Dictionary) -> Self {
-        let (mut tokens, mut rows) = (vec![Token::default(); 256], [0; 256]);
+        let mut tokens = vec![Token::default(); 256];
+        let mut rows = [0; 256];
         for byte in (0..=255).filter(|byte| !dictionary.codes.contains(byte)) {
             let token = &mut tokens[usize::from(byte)];
-            (token.bytes[0], token.len, token.starts_with_letter) = (byte, 1, is_letter(byte));
+            token.bytes[0] = byte;
+            token.len = 1;
+            token.starts_with_letter = is_letter(byte);
         }
         for (word, (lead, last)) in dictionary.entries() {
             let lead = lead.map(usize::from);
             if let Some(lead) = lead.filter(|&lead| rows[lead] == 0) {
-                (rows[lead], tokens[lead].starts_with_letter) = ((tokens.len() / 256) as u8, true);
+                rows[lead] = (tokens.len() / 256) as u8;
+                tokens[lead].starts_with_letter = true;
                 tokens.resize(tokens.len() + 256, Token::default());
             }
             let row = lead.map_or(0, |lead| usize::from(rows[lead]));
@@ -97,10 +109,12 @@ impl Tokens {
         Self { tokens, rows }
     }
 
-    /// Writes what `coded`, which has no escapes, stands for from `position`. Gives where that ends.
+    /// Decodes `coded`, which must have no escapes, into `block` at `position`. Returns the
+    /// position after the decoded text.
     #[inline(always)]
-    fn spell(&self, coded: &[u8], block: &mut [u8], mut position: usize) -> Option<usize> {
-        let (mut row, mut after_word) = (0, false);
+    fn expand(&self, coded: &[u8], block: &mut [u8], mut position: usize) -> Option<usize> {
+        let mut row = 0;
+        let mut after_word = false;
         for &byte in coded {
             let token = self.tokens.get(256 * row + usize::from(byte))?;
             let room = block.get_mut(position..)?.first_chunk_mut::<SLACK>()?;
@@ -108,13 +122,15 @@ impl Tokens {
             room[0] = b' ';
             room[space..][..LONGEST_WORD].copy_from_slice(&token.bytes);
             position += space + usize::from(token.len);
-            (row, after_word) = (usize::from(self.rows[usize::from(byte)]), token.is_word);
+            row = usize::from(self.rows[usize::from(byte)]);
+            after_word = token.is_word;
         }
         Some(position)
     }
 }
 
-/// Every token is written as a space and a word of the greatest length, and then partly overwritten.
+/// The spare bytes that the output needs. For speed, every token is written as a space and a word
+/// of the greatest length, and the next token overwrites the excess.
 const SLACK: usize = 1 + LONGEST_WORD;
 
 impl Filter for Words {
@@ -138,14 +154,15 @@ impl Inverse for Words {
         const MISFIT: &str = "words do not fit their block";
         let mut reader = ByteReader::new(only_stream(streams)?);
         let dictionary = Dictionary::read(&mut reader)?;
-        let (tokens, mut block, mut position) =
-            (Tokens::new(&dictionary), memory::zeroed(len + SLACK), 0);
+        let tokens = Tokens::new(&dictionary);
+        let mut block = memory::zeroed(len + SLACK);
+        let mut position = 0;
         loop {
             let until_escape = memchr::memchr(dictionary.escape(), reader.rest());
             let coded = reader.take(until_escape.unwrap_or(reader.rest().len()))?;
             position = accelerated(
                 #[inline(always)]
-                || tokens.spell(coded, &mut block, position),
+                || tokens.expand(coded, &mut block, position),
             )
             .or_damaged(MISFIT)?;
             if reader.is_empty() {

@@ -1,11 +1,12 @@
-//! Finds the words of a text.
+//! This module finds the words of a text, 64 bytes at a time. It makes a bit mask of the letters,
+//! and reads the start and end of each word from that mask.
 
 use super::dictionary::{LONGEST_WORD, Word};
 use crate::machine::cpu::accelerated;
 use std::ops::Range;
 use wide::u8x32;
 
-/// [`is_letter`](super::dictionary::is_letter) of each byte, as a bit.
+/// Returns a bit for each byte, which is set if it [`is_letter`](super::dictionary::is_letter).
 #[inline(always)]
 fn letters(bytes: &[u8; 32]) -> u64 {
     let bytes = u8x32::from_array(*bytes);
@@ -22,7 +23,7 @@ pub fn each_word(text: &[u8], mut visit: impl FnMut(Range<usize>, Word)) {
             let (whole, rest) = text.as_chunks::<64>();
             let mut last = [0; 64];
             last[..rest.len()].copy_from_slice(rest);
-            // Where the run of letters at the end of the chunk before starts.
+            // `open` is the start of the run of letters, if any, that ends the previous chunk.
             let mut open = 0;
             for (chunk, first) in whole.iter().chain([&last]).zip((0..).step_by(64)) {
                 let halves = chunk.as_chunks().0;

@@ -1,4 +1,5 @@
-//! Reading the first stream, which says what the slots are and where their parts lie.
+//! The layout is the first stream. It describes the slots, and says where their *parts* lie in the
+//! other streams. This module reads it, and enforces the format's limits as it goes.
 
 use crate::entropy::bits::BitReader;
 use crate::entropy::bytes::ByteReader;
@@ -6,7 +7,7 @@ use crate::error::{OrDamaged, Result, ensure};
 use crate::filter::text::fields::wire::coding::{MOST_SLOTS, Place};
 use crate::filter::text::fields::wire::{Limits, take};
 
-/// No slot takes fewer bytes of the layout.
+/// Every slot takes at least this many bytes of the layout.
 const SHORTEST_SLOT: usize = 4;
 
 pub struct Layout<'a> {
@@ -18,7 +19,7 @@ pub struct Layout<'a> {
     streams: Vec<ByteReader<'a>>,
     /// The text that is in no slot.
     constants: ByteReader<'a>,
-    /// What is left of each.
+    /// What is left of each limit.
     pub limits: Limits,
 }
 
@@ -26,7 +27,7 @@ impl<'a> Layout<'a> {
     pub fn new(streams: &'a [Vec<u8>], len: usize) -> Result<Self> {
         let (bytes, streams) = streams.split_first().or_damaged("the fields have no layout")?;
         let mut limits = Limits::new(len);
-        // Each entry takes a token.
+        // Each dictionary entry takes a token, so the streams' length bounds the entries too.
         limits.entries = limits.entries.min(streams.iter().map(Vec::len).sum());
         ensure(bytes.len() <= limits.layout, "the layout of the fields is too long")?;
         let mut bytes = ByteReader::new(bytes);
@@ -61,14 +62,15 @@ impl<'a> Layout<'a> {
         }
     }
 
-    /// The next part, with what follows it in its stream, as bits are read eight bytes at a time.
+    /// Takes the next part as raw bits. The reader also sees the rest of the part's stream, because
+    /// it loads eight bytes at a time.
     pub fn bits(&mut self) -> Result<BitReader<'a>> {
         let stream = self.part_streams.clone().size(self.streams.len())?.checked_sub(1);
         let onward = stream.map_or(&[0; 8][..], |stream| self.streams[stream].rest());
         self.part().map(|_| BitReader::new(onward))
     }
 
-    /// The length of a table with a row for each value of so many `bits`, if there is room for it.
+    /// Charges a table of 2^`bits` rows to the limit on rows, and returns its length.
     pub fn take_rows(&mut self, bits: u32) -> Result<usize> {
         ensure(take(&mut self.limits.rows, (1 << bits) - 1), "the fields have too many contexts")
             .map(|()| 1 << bits)
@@ -78,7 +80,7 @@ impl<'a> Layout<'a> {
         self.constants.take(self.bytes.size(self.constants.rest().len())?)
     }
 
-    /// Checks that all was taken.
+    /// Checks that no stream has bytes left over.
     pub fn finish(self) -> Result<()> {
         self.streams
             .into_iter()

@@ -1,7 +1,8 @@
-//! Joining: a walk from slot to slot, which adds each one's next value and the text after it.
+//! The decoder rebuilds a block by walking from slot to slot. At each slot it writes the next value
+//! and the *tail*, which is the text that follows every value of that slot.
 //!
-//! It knows no dialect, and looks nothing up by its text. A dictionary's entry is the place in the
-//! output where the value first stood.
+//! The decoder knows no dialect, and looks nothing up by its text. A dictionary entry is just the
+//! place in the output where the value first stood.
 
 mod layout;
 mod output;
@@ -18,7 +19,7 @@ use crate::workers::{self, Cost};
 use layout::Layout;
 use output::{Constant, Output, Span};
 use sources::{Keys, Registers, Texts};
-use spelling::Speller;
+use spelling::Spelling;
 
 /// Upper bounds on what the decoder's own records take for each byte of the layout, and of a shape.
 const MEMORY_PER_LAYOUT_BYTE: usize = 256;
@@ -27,30 +28,32 @@ const MEMORY_PER_SHAPE_BYTE: usize = 64;
 struct Entry {
     /// The value with its tail.
     span: Span,
-    /// What the value stands for; for a branch, the slot that follows.
+    /// The value's meaning, which goes into its slot's register. For a branch, it is the next slot.
     meaning: i64,
 }
 
-enum Fresh<'a> {
+/// The source of a slot's new values.
+enum NewValues<'a> {
     Text(Texts<'a>),
-    Numbers(Speller<'a>),
+    Numbers(Spelling<'a>),
     Branch(Texts<'a>, ByteReader<'a>),
 }
 
 struct Slot<'a> {
-    /// With none, every value is new.
+    /// In a slot without keys, every value is new.
     keys: Option<Keys<'a>>,
-    /// It never grows.
+    /// The dictionary. Its capacity is the size that the layout states, and it never reallocates.
     entries: Vec<Entry>,
-    fresh: Fresh<'a>,
+    new_values: NewValues<'a>,
     /// The text after each value, and the slot after that. A branch has neither.
     tail: Constant,
     next: Option<u32>,
     register: Register,
+    /// True if some slot copies text from this slot's latest value.
     is_model: bool,
 }
 
-/// The slot that lies `step` after the one that follows `slot`. A damaged step gives any number.
+/// Returns the slot number `slot + 1 + step`. A damaged step may give any number.
 fn step_from(slot: usize, step: i64) -> u32 {
     (slot as u32 + 1).wrapping_add(step as u32)
 }
@@ -60,23 +63,24 @@ impl<'a> Slot<'a> {
         let content = read_choice(&mut layout.bytes, &Content::ALL)?;
         let count = layout.bytes.size(layout.limits.entries)?;
         layout.limits.entries -= count;
-        let keys = (count > 0).then(|| Keys::read(layout)).transpose()?;
-        let fresh = match content {
-            Content::Text => Fresh::Text(Texts::read(layout)?),
-            Content::Numbers => Fresh::Numbers(Speller::read(layout)?),
+        let keys = if count > 0 { Some(Keys::read(layout)?) } else { None };
+        let new_values = match content {
+            Content::Text => NewValues::Text(Texts::read(layout)?),
+            Content::Numbers => NewValues::Numbers(Spelling::read(layout)?),
             Content::Branches => {
-                Fresh::Branch(Texts::read(layout)?, ByteReader::new(layout.part()?))
+                NewValues::Branch(Texts::read(layout)?, ByteReader::new(layout.part()?))
             }
         };
         let (tail, next) = match content {
             Content::Branches => (&[][..], None),
             _ => (layout.constant()?, Some(step_from(layout.place.slot, layout.bytes.signed()?))),
         };
-        let (entries, register) = (memory::reserved(count), Register::latest(layout.place.slot));
+        let entries = memory::reserved(count);
+        let register = Register::latest(layout.place.slot);
         Ok(Self {
             keys,
             entries,
-            fresh,
+            new_values,
             tail: Constant::new(tail),
             next,
             register,
@@ -85,15 +89,15 @@ impl<'a> Slot<'a> {
     }
 
     fn model(&self) -> Option<usize> {
-        match &self.fresh {
-            Fresh::Text(texts) | Fresh::Branch(texts, _) => texts.model(),
-            Fresh::Numbers(_) => None,
+        match &self.new_values {
+            NewValues::Text(texts) | NewValues::Branch(texts, _) => texts.model(),
+            NewValues::Numbers(_) => None,
         }
     }
 
-    /// Adds a new value with its tail, and gives what it stands for.
+    /// Writes a new value with its tail, and returns its meaning.
     #[inline(always)]
-    fn put_fresh(
+    fn put_new(
         &mut self,
         id: u32,
         registers: &mut Registers,
@@ -101,38 +105,41 @@ impl<'a> Slot<'a> {
         out: &mut Output,
     ) -> Option<i64> {
         let start = out.at;
-        let meaning = match &mut self.fresh {
-            Fresh::Numbers(speller) => speller.put(registers, out)?,
-            Fresh::Text(texts) => texts.put(latest, out).map(|()| id.into())?,
-            Fresh::Branch(texts, steps) => {
+        let meaning = match &mut self.new_values {
+            NewValues::Numbers(spelling) => spelling.put(registers, out)?,
+            NewValues::Text(texts) => texts.put(latest, out).map(|()| id.into())?,
+            NewValues::Branch(texts, steps) => {
                 texts.put(latest, out)?;
                 step_from(self.register.slot()?, steps.signed().ok()?).into()
             }
         };
         out.put_constant(&self.tail)?;
         if self.keys.is_some() {
-            (id as usize == self.entries.len() && self.entries.len() < self.entries.capacity())
-                .then_some(())?;
+            if id as usize != self.entries.len() || self.entries.len() >= self.entries.capacity() {
+                return None;
+            }
             self.entries.push(Entry { span: out.since(start), meaning });
         }
         Some(meaning)
     }
 }
 
-/// Makes some `visits`, from the first slot on. Gives where the last value ends, before its tail.
+/// Makes `visits` visits, starting at slot 0. Returns where the last value ends, before its tail.
 #[inline(always)]
 fn walk(slots: &mut [Slot], visits: usize, mut out: Output) -> Option<usize> {
     let registers: &mut Registers = &mut bytemuck::zeroed_box();
     let latest = &mut vec![Span::default(); slots.len()][..];
-    let (mut index, mut last) = (0, None);
-    for stretch in progress::stretches(visits) {
-        for _ in stretch {
-            let (slot, start) = (slots.get_mut(index)?, out.at);
+    let mut index = 0;
+    let mut last = None;
+    for batch in progress::stretches(visits) {
+        for _ in batch {
+            let slot = slots.get_mut(index)?;
+            let start = out.at;
             let known = slot.entries.len() as u32;
             let id = if let Some(keys) = &mut slot.keys { keys.next(known, registers)? } else { 0 };
             let meaning = match slot.entries.get(id as usize) {
                 Some(entry) => out.repeat(entry.span).map(|()| entry.meaning)?,
-                None => slot.put_fresh(id, registers, latest, &mut out)?,
+                None => slot.put_new(id, registers, latest, &mut out)?,
             };
             if slot.is_model {
                 latest[index] =
@@ -141,7 +148,8 @@ fn walk(slots: &mut [Slot], visits: usize, mut out: Output) -> Option<usize> {
             let (next, now) = slot.next.map_or((meaning as u32, id.into()), |next| (next, meaning));
             registers[slot.register.prior().index()] =
                 std::mem::replace(&mut registers[slot.register.index()], now);
-            (last, index) = (Some(index), next as usize);
+            last = Some(index);
+            index = next as usize;
         }
     }
     Some(out.at - last.map_or(0, |last| slots[last].tail.len as usize))
@@ -161,7 +169,8 @@ impl<'a> Section<'a> {
         let mut slots = Vec::with_capacity(layout.count_slots()?);
         let visits = layout.bytes.size(layout.limits.visits)?;
         layout.limits.visits -= visits;
-        let (opening, closing) = (layout.constant()?, layout.constant()?);
+        let opening = layout.constant()?;
+        let closing = layout.constant()?;
         for slot in 0..layout.place.slots {
             layout.place.slot = slot;
             slots.push(Slot::read(layout)?);
@@ -172,7 +181,8 @@ impl<'a> Section<'a> {
         Ok(Self { len, visits, opening, closing, slots })
     }
 
-    /// The last value's tail is written like any other, and then dropped.
+    /// The output space that the section needs. That is more than its length, because the last
+    /// value's tail is written like any other, and then dropped.
     fn room(&self) -> usize {
         self.len
             + self.slots.iter().map(|slot| slot.tail.len as usize).max().unwrap_or(0)
@@ -186,20 +196,24 @@ impl<'a> Section<'a> {
             #[inline(always)]
             || walk(&mut self.slots, self.visits, out),
         )?;
-        (end + self.closing.len() == self.len)
-            .then(|| room[end..self.len].copy_from_slice(self.closing))
+        if end + self.closing.len() != self.len {
+            return None;
+        }
+        room[end..self.len].copy_from_slice(self.closing);
+        Some(())
     }
 }
 
-/// A layout that `has_sections` lists its sections. Any other has one.
+/// Rebuilds a block of `len` bytes. With `has_sections`, the layout lists the sections' lengths.
+/// Otherwise the block is one section.
 pub fn join(streams: &[Vec<u8>], len: usize, has_sections: bool) -> Result<Vec<u8>> {
     const UNFIT: &str = "the fields do not make up their block";
     let mut layout = Layout::new(streams, len)?;
-    let lens: Vec<usize> = match has_sections {
-        true => (0..layout.bytes.size(MOST_SECTIONS)?)
-            .map(|_| layout.bytes.size(len))
-            .collect::<Result<_>>()?,
-        false => vec![len],
+    let lens: Vec<usize> = if has_sections {
+        let count = layout.bytes.size(MOST_SECTIONS)?;
+        (0..count).map(|_| layout.bytes.size(len)).collect::<Result<_>>()?
+    } else {
+        vec![len]
     };
     ensure(lens.iter().map(|&len| len as u64).sum::<u64>() == len as u64, UNFIT)?;
     let sections: Vec<Section> =
@@ -217,12 +231,15 @@ pub fn join(streams: &[Vec<u8>], len: usize, has_sections: bool) -> Result<Vec<u
         |(section, room)| section.fill(room),
     );
     ensure(filled.iter().all(Option::is_some), UNFIT)?;
-    let (mut from, mut end) = (0, 0);
+    // Each section had spare room after it, so the sections are moved together.
+    let mut from = 0;
+    let mut end = 0;
     for (room, len) in rooms.into_iter().zip(lens) {
         if from > end {
             block.copy_within(from..from + len, end);
         }
-        (from, end) = (from + room, end + len);
+        from += room;
+        end += len;
     }
     block.truncate(len);
     Ok(block)
@@ -230,7 +247,8 @@ pub fn join(streams: &[Vec<u8>], len: usize, has_sections: bool) -> Result<Vec<u
 
 /// An upper bound on what [`join`] allocates beyond the block, for streams of these lengths.
 pub fn memory(stream_lens: &[usize], len: usize) -> usize {
-    let (limits, total) = (Limits::new(len), stream_lens.iter().sum::<usize>());
+    let limits = Limits::new(len);
+    let total = stream_lens.iter().sum::<usize>();
     MEMORY_PER_LAYOUT_BYTE * stream_lens.first().map_or(0, |&layout| layout.min(limits.layout) + 1)
         + MEMORY_PER_SHAPE_BYTE * total.min(limits.shapes)
         + size_of::<Registers>()

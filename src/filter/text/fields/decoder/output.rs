@@ -1,22 +1,24 @@
-//! The block as it is put together.
+//! The output is the block that the decoder is writing.
 //!
-//! Most pieces are short, so each is moved as a fixed number of bytes, and the next piece covers
-//! what was too much. Every method gives `None` once the block and its slack are full.
+//! Most pieces are short, so each is copied as a fixed number of bytes, and the next piece
+//! overwrites the excess. Every method returns `None` once the block and its slack are full.
 
 use crate::filter::text::fields::wire::shape::{Group, POWERS_OF_TEN};
 use std::cmp::min;
 
-/// Bytes moved at once.
+/// The bytes that are copied at once.
 const STRIDE: usize = 32;
-/// Up to this length, that is quicker than a call, which in WebAssembly costs much.
-const LONGEST_STRIDDEN: usize = 8 * STRIDE;
-/// What an output must have beyond its text.
+/// Up to this length, copying in strides is quicker than calling `memcpy`, which is costly in
+/// WebAssembly.
+const LONGEST_IN_STRIDES: usize = 8 * STRIDE;
+/// The spare bytes that an output must have after its text.
 pub const SLACK: usize = 2 * STRIDE;
 const EIGHT_DIGITS: u64 = POWERS_OF_TEN[8];
 
-/// The digits of each small number, with zeros in front, and how many it has without those.
+/// For each number below 1,000: its three digits with leading zeros, and its length without them.
 static THREE_DIGITS: [[u8; 4]; 1_000] = {
-    let (mut table, mut value) = ([[0; 4]; 1_000], 0);
+    let mut table = [[0; 4]; 1_000];
+    let mut value = 0;
     while value < 1_000 {
         let len = (value > 0) as u8 + (value > 9) as u8 + (value > 99) as u8;
         table[value] = [
@@ -30,18 +32,18 @@ static THREE_DIGITS: [[u8; 4]; 1_000] = {
     table
 };
 
-/// Some bytes of the output.
+/// A range of bytes in the output.
 #[derive(Clone, Copy, Default)]
 pub struct Span {
     pub start: u32,
     pub len: u32,
 }
 
-/// Some text of the layout, which is kept at hand if it is short.
+/// Fixed text from the layout, such as a tail. A short one is stored inline, padded for one copy.
 pub struct Constant {
     start: [u8; 16],
     pub len: u32,
-    /// In whole strides.
+    /// All of a text that is too long for `start`, padded to whole strides.
     long: Option<Box<[[u8; STRIDE]]>>,
 }
 
@@ -65,7 +67,8 @@ pub struct Output<'a> {
     pub at: usize,
 }
 
-/// A byte for each digit of `value`, first digit lowest. Halves are split in all lanes at once.
+/// Splits `value` into eight digits, one in each byte, with the first digit lowest. It splits into
+/// fours, then twos, then ones, and one multiplication divides all the groups at once.
 #[inline(always)]
 fn eight_digits(value: u64) -> u64 {
     let fours = (value / 10_000) | (value % 10_000) << 32;
@@ -111,7 +114,7 @@ impl<'a> Output<'a> {
     pub fn put(&mut self, source: &[u8], len: usize) -> Option<()> {
         match source.first_chunk::<STRIDE>() {
             Some(&bytes) if len <= STRIDE => return self.put_some(bytes, len),
-            _ if len <= LONGEST_STRIDDEN
+            _ if len <= LONGEST_IN_STRIDES
                 && let Some(strides) = source.as_chunks().0.get(..len.div_ceil(STRIDE)) =>
             {
                 return self.put_strides(strides, len);
@@ -130,15 +133,17 @@ impl<'a> Output<'a> {
         }
     }
 
-    /// Adds again some bytes that are there already.
+    /// Appends a copy of earlier output.
     #[inline(always)]
     pub fn repeat(&mut self, span: Span) -> Option<()> {
-        let (before, room) = (self.at as u32 as usize, span.len as usize);
-        let (mut from, mut to, end) = (span.start as usize, before, before + room);
+        let mut to = self.at as u32 as usize;
+        let mut from = span.start as usize;
+        let end = to + span.len as usize;
         loop {
             let stride: [u8; STRIDE] = self.bytes.get(from..from + STRIDE)?.try_into().ok()?;
             self.bytes.get_mut(to..to + STRIDE)?.copy_from_slice(&stride);
-            (from, to) = (from + STRIDE, to + STRIDE);
+            from += STRIDE;
+            to += STRIDE;
             if to >= end {
                 self.at = end;
                 return Some(());
@@ -181,8 +186,8 @@ impl<'a> Output<'a> {
         self.put_short(value % EIGHT_DIGITS, 8)
     }
 
-    /// Adds a point and `places` decimals, less the zeros at their end beyond the `group`'s width. With none
-    /// left there is no point.
+    /// Adds a point and `places` decimals. Trailing zeros beyond the `group`'s width are dropped,
+    /// and so is the point if no decimal is left.
     #[inline(always)]
     pub fn put_fraction(&mut self, value: u64, places: u32, group: Group) -> Option<()> {
         let point = self.at;

@@ -1,7 +1,8 @@
-//! Where a slot's keys, numbers and text come from. Each gives `None` if its parts run out.
+//! These readers supply a slot's keys, numbers and text. Each returns `None` if its parts run out.
 //!
-//! What counts here is the number of instructions. Most codings use few of the things that a coding
-//! can have, and each is skipped by a test that goes the same way at every visit to the slot.
+//! Their speed depends on the number of instructions that they run. Most codings use only a few
+//! features, and each unused feature is skipped by a branch that goes the same way at every visit
+//! to the slot.
 
 use super::layout::Layout;
 use super::output::{Output, Span};
@@ -26,7 +27,8 @@ pub type Registers = [i64; 1 << 16];
 /// A channel, with its rows and its parts.
 struct Tokens<'a, Row> {
     channel: Channel,
-    /// The first of each is here, so that a channel with no more needs no lookup.
+    /// The first lane and the first row are inline, so that a channel with only one needs no
+    /// lookup.
     lane: Iter<'a, u8>,
     row: Row,
     /// The selector's register and, if its change counts, its prior.
@@ -42,7 +44,8 @@ impl<'a, Row: Copy + Default> Tokens<'a, Row> {
         let lane_of_class = channel.lane_of_class();
         let lanes: Box<[_]> =
             (0..channel.lanes()).map(|_| layout.part().map(<[u8]>::iter)).collect::<Result<_>>()?;
-        let (row, lane) = (Row::default(), lanes[0].clone());
+        let row = Row::default();
+        let lane = lanes[0].clone();
         let rows = vec![row; layout.take_rows(channel.row_bits)?].into();
         let watched = match channel.selector {
             Selector::None | Selector::History => None,
@@ -52,7 +55,7 @@ impl<'a, Row: Copy + Default> Tokens<'a, Row> {
         Ok(Self { channel, lane, row, watched, lane_of_class, lanes, rows, bits: layout.bits()? })
     }
 
-    /// The next token, with its row and the raw bits.
+    /// Returns the next token, its row, and the reader of the channel's raw bits.
     #[inline(always)]
     fn next(
         &mut self,
@@ -78,7 +81,7 @@ impl<'a, Row: Copy + Default> Tokens<'a, Row> {
         };
         let lane =
             self.lanes.get_mut(usize::from(self.lane_of_class[usize::from(class) % CLASSES]))?;
-        // There are too many lanes for the processor to follow by itself.
+        // There are too many lanes for the processor to prefetch them by itself.
         prefetch(lane.as_slice(), 64);
         Some((*lane.next()?, row, &mut self.bits))
     }
@@ -87,7 +90,7 @@ impl<'a, Row: Copy + Default> Tokens<'a, Row> {
 pub struct Keys<'a> {
     tokens: Tokens<'a, KeyRow>,
     counted: Counted,
-    /// Tokens below this leave no raw bits.
+    /// Tokens below this have no raw bits.
     exact_below: u16,
     previous: u32,
 }
@@ -99,7 +102,8 @@ impl<'a> Keys<'a> {
         Ok(Self { tokens: Tokens::new(channel, layout)?, counted, exact_below, previous: 0 })
     }
 
-    /// The next id, where there are so many `known`. A new one is the next after those.
+    /// Returns the next id, where the dictionary has `known` entries. A new value has the id
+    /// `known`.
     #[inline(always)]
     pub fn next(&mut self, known: u32, registers: &Registers) -> Option<u32> {
         let precision = self.tokens.channel.precision;
@@ -146,8 +150,8 @@ pub struct Numbers<'a> {
 impl<'a> Numbers<'a> {
     pub fn read(layout: &mut Layout<'a>) -> Result<Self> {
         let coding = NumberCoding::read(layout.place, &mut layout.bytes)?;
-        let (tokens, has_terms) =
-            (Tokens::new(coding.channel, layout)?, coding.terms != [Register::ZERO; 3]);
+        let tokens = Tokens::new(coding.channel, layout)?;
+        let has_terms = coding.terms != [Register::ZERO; 3];
         Ok(Self {
             tokens,
             coding,
@@ -174,7 +178,7 @@ impl<'a> Numbers<'a> {
         } else {
             coding.bias
         };
-        registers[Register::STEP.index()] = difference;
+        registers[Register::DIFFERENCE.index()] = difference;
         if let Some(unit) = coding.unit {
             let remainder = read_difference(*self.remainders.next()?, REMAINDER_PRECISION, bits);
             difference = difference.wrapping_mul(unit).wrapping_add(remainder);
@@ -194,7 +198,8 @@ pub struct Texts<'a> {
 
 impl<'a> Texts<'a> {
     pub fn read(layout: &mut Layout<'a>) -> Result<Self> {
-        let (coding, text) = (TextCoding::read(layout.place, &mut layout.bytes)?, layout.part()?);
+        let coding = TextCoding::read(layout.place, &mut layout.bytes)?;
+        let text = layout.part()?;
         let [fronts, backs] =
             if coding.model.is_some() { [layout.part()?, layout.part()?] } else { [&[][..]; 2] };
         Ok(Self { coding, text, fronts: fronts.iter(), backs: backs.iter() })
@@ -209,7 +214,8 @@ impl<'a> Texts<'a> {
     pub fn put(&mut self, latest: &[Span], out: &mut Output) -> Option<()> {
         let mut back = Span::default();
         if let Some(model) = self.coding.model {
-            let (whole, [before, after]) = (latest.get(model)?, self.coding.margins.map(u32::from));
+            let whole = latest.get(model)?;
+            let [before, after] = self.coding.margins.map(u32::from);
             let model = Span {
                 start: whole.start + before.min(whole.len),
                 len: whole.len.saturating_sub(before + after),
@@ -220,10 +226,10 @@ impl<'a> Texts<'a> {
             }
             let len = u32::from(*self.backs.next()?);
             back = Span { start: model.start + model.len.checked_sub(len)?, len };
-            out.repeat(Span {
-                len: Some(front.into()).filter(|&front| front <= model.len)?,
-                ..model
-            })?;
+            if u32::from(front) > model.len {
+                return None;
+            }
+            out.repeat(Span { len: front.into(), ..model })?;
         }
         let (len, skipped) = match self.coding.end {
             End::Byte(end) => (find(self.text, 0, [end]), 1),

@@ -1,4 +1,5 @@
-//! Filling shapes in with their numbers.
+//! A *spelling* formats a slot's numbers as text. For each value it picks a shape, reads as many
+//! numbers as the shape needs, and writes them into the shape's groups.
 
 use super::layout::Layout;
 use super::output::{Constant, Output, Span};
@@ -11,39 +12,50 @@ use crate::filter::text::fields::wire::shape::{
 use crate::filter::text::fields::wire::take;
 use std::ops::Range;
 
-/// A group, and the text after it.
-struct Step {
+/// A group of a shape, ready to be filled in, with the text after it.
+struct Placeholder {
     group: Group,
     /// For a group that starts a number, how many join it.
     joined: u8,
     radix: u64,
-    /// Dividing by the radix is multiplying by this.
+    /// The radix's reciprocal in fixed point, since multiplying is faster than dividing.
     reciprocal: u64,
     after: Constant,
 }
 
 struct Shape {
     before: Constant,
-    steps: Range<u32>,
+    placeholders: Range<u32>,
 }
 
-pub struct Speller<'a> {
-    /// There are none for a single shape.
+/// All of a value but its last group, such as `23:59:` in a time.
+#[derive(PartialEq)]
+struct Head {
+    shape: u32,
+    is_negative: bool,
+    magnitude: u64,
+}
+
+pub struct Spelling<'a> {
+    /// The keys that pick each value's shape. A slot with only one shape has none.
     keys: Option<Keys<'a>>,
+    /// How many of the shapes have been used so far.
     known: u32,
     shapes: Vec<Shape>,
-    steps: Vec<Step>,
+    placeholders: Vec<Placeholder>,
     /// The first number of each value, the second of each that has two, and so on.
     numbers: Vec<Numbers<'a>>,
     /// Whether every value is just a decimal number.
     is_bare: bool,
-    /// The shape, the sign and the size of the latest head, and where it was spelled.
-    head: ((u32, bool, u64), Span),
+    /// The latest head that was formatted, and where it stands in the output.
+    head: Head,
+    head_span: Span,
 }
 
 /// Takes the text from the front of a `shape`, up to a group or the end.
 fn take_text(shape: &mut &[u8]) -> Result<Constant> {
-    let (mut text, mut rest) = (Vec::new(), *shape);
+    let mut text = Vec::new();
+    let mut rest = *shape;
     while !rest.is_empty()
         && let Piece::Byte(byte) = Piece::read(&mut rest)?
     {
@@ -53,61 +65,75 @@ fn take_text(shape: &mut &[u8]) -> Result<Constant> {
     Ok(Constant::new(&text))
 }
 
-impl<'a> Speller<'a> {
+impl<'a> Spelling<'a> {
     pub fn read(layout: &mut Layout<'a>) -> Result<Self> {
-        let mut speller = Self {
+        let mut spelling = Self {
             keys: None,
             known: 0,
             shapes: Vec::new(),
-            steps: Vec::new(),
+            placeholders: Vec::new(),
             numbers: Vec::new(),
             is_bare: false,
-            head: ((u32::MAX, false, 0), Span::default()),
+            head: Head { shape: u32::MAX, is_negative: false, magnitude: 0 },
+            head_span: Span::default(),
         };
         let mut most_numbers = 0;
         for _ in 0..=layout.bytes.size(layout.limits.layout)? {
             let shape = layout.constant()?;
             ensure(take(&mut layout.limits.shapes, shape.len()), "the shapes are too long")?;
-            most_numbers = speller.add_shape(shape)?.max(most_numbers);
+            most_numbers = spelling.add_shape(shape)?.max(most_numbers);
         }
         let bare = Group::new(Digits::Decimal, 1, 0);
-        speller.is_bare = matches!((&speller.shapes[..], &speller.steps[..]), ([shape], [step]) if step.group == bare && shape.before.len + step.after.len == 0);
-        speller.keys = (speller.shapes.len() > 1).then(|| Keys::read(layout)).transpose()?;
-        speller.numbers.reserve_exact(most_numbers);
-        for _ in 0..most_numbers {
-            speller.numbers.push(Numbers::read(layout)?);
+        if let [shape] = &spelling.shapes[..]
+            && let [placeholder] = &spelling.placeholders[..]
+        {
+            spelling.is_bare =
+                placeholder.group == bare && shape.before.len + placeholder.after.len == 0;
         }
-        Ok(speller)
+        if spelling.shapes.len() > 1 {
+            spelling.keys = Some(Keys::read(layout)?);
+        }
+        spelling.numbers.reserve_exact(most_numbers);
+        for _ in 0..most_numbers {
+            spelling.numbers.push(Numbers::read(layout)?);
+        }
+        Ok(spelling)
     }
 
-    /// Gives how many numbers it has.
+    /// Parses a shape and stores it. Returns how many numbers it has.
     fn add_shape(&mut self, mut bytes: &[u8]) -> Result<usize> {
-        let (before, first) = (take_text(&mut bytes)?, self.steps.len());
-        let (mut numbers, mut lead) = (0, first);
-        while let Some(Piece::Group(group)) =
-            (!bytes.is_empty()).then(|| Piece::read(&mut bytes)).transpose()?
+        let before = take_text(&mut bytes)?;
+        let first = self.placeholders.len();
+        let mut numbers = 0;
+        let mut lead = first;
+        while !bytes.is_empty()
+            && let Piece::Group(group) = Piece::read(&mut bytes)?
         {
             if group.radix().is_none() {
-                (numbers, lead) = (numbers + 1, self.steps.len());
+                numbers += 1;
+                lead = self.placeholders.len();
             }
-            let (joined, radix) = (self.steps.len() - lead, group.radix().unwrap_or(1));
-            self.steps.push(Step {
+            let joined = self.placeholders.len() - lead;
+            let radix = group.radix().unwrap_or(1);
+            self.placeholders.push(Placeholder {
                 group,
                 joined: 0,
                 radix,
                 reciprocal: u64::MAX / radix,
                 after: take_text(&mut bytes)?,
             });
-            self.steps[lead].joined = joined as u8;
+            self.placeholders[lead].joined = joined as u8;
             let may_join = joined == 0
-                || (joined <= MOST_JOINED && self.steps[lead].group.digits == Digits::Decimal);
+                || (joined <= MOST_JOINED
+                    && self.placeholders[lead].group.digits == Digits::Decimal);
             ensure((1..=MOST_NUMBERS).contains(&numbers) && may_join, "a shape is not valid")?;
         }
-        self.shapes.push(Shape { before, steps: first as u32..self.steps.len() as u32 });
+        self.shapes
+            .push(Shape { before, placeholders: first as u32..self.placeholders.len() as u32 });
         Ok(numbers)
     }
 
-    /// Adds the next value, and gives what it stands for.
+    /// Writes the next value, and returns its meaning.
     #[inline(always)]
     pub fn put(&mut self, registers: &mut Registers, out: &mut Output) -> Option<i64> {
         if self.is_bare {
@@ -124,29 +150,34 @@ impl<'a> Speller<'a> {
         self.known += u32::from(id == self.known);
         registers[Register::SHAPE.index()] = id.into();
         let shape = self.shapes.get(id as usize)?;
-        let mut steps = &self.steps[shape.steps.start as usize..shape.steps.end as usize];
-        if let [lead, middle @ .., last] = steps
+        let mut placeholders =
+            &self.placeholders[shape.placeholders.start as usize..shape.placeholders.end as usize];
+        if let [lead, middle @ .., last] = placeholders
             && usize::from(lead.joined) > middle.len()
         {
-            // The head of a time, or the whole part of a decimal, is mostly that of the one before.
+            // The value is one number in several groups, such as a time or a decimal. Its head is
+            // usually that of the previous value, and can then be copied.
             let number = self.numbers.first_mut()?.next(registers)?;
-            let ((rest, piece), start) = (last.divide(number.unsigned_abs()), out.at);
-            if self.head.0 == (id, number < 0, rest) {
-                out.repeat(self.head.1)?;
+            let (rest, piece) = last.divide(number.unsigned_abs());
+            let start = out.at;
+            let head = Head { shape: id, is_negative: number < 0, magnitude: rest };
+            if self.head == head {
+                out.repeat(self.head_span)?;
             } else {
                 out.put_constant(&shape.before)?;
                 put_decimal(number < 0, rest, lead, middle, out)?;
-                self.head = ((id, number < 0, rest), out.since(start));
+                self.head = head;
+                self.head_span = out.since(start);
             }
             return last.put(piece, out).map(|()| number);
         }
         out.put_constant(&shape.before)?;
-        let (mut sum, mut sources) =
-            (if steps.is_empty() { !i64::from(id) } else { 0 }, self.numbers.iter_mut());
-        while let [lead, rest @ ..] = steps {
-            let (number, joined);
-            (number, (joined, steps)) =
-                (sources.next()?.next(registers)?, rest.split_at_checked(lead.joined.into())?);
+        let mut sum = if placeholders.is_empty() { !i64::from(id) } else { 0 };
+        let mut sources = self.numbers.iter_mut();
+        while let [lead, rest @ ..] = placeholders {
+            let number = sources.next()?.next(registers)?;
+            let (joined, later) = rest.split_at_checked(lead.joined.into())?;
+            placeholders = later;
             match lead.group.digits {
                 Digits::Decimal => {
                     put_decimal(number < 0, number.unsigned_abs(), lead, joined, out)?
@@ -159,17 +190,17 @@ impl<'a> Speller<'a> {
     }
 }
 
-impl Step {
-    /// The quotient and the remainder by its radix.
+impl Placeholder {
+    /// Divides `magnitude` by the group's radix. Returns the quotient and the remainder.
     #[inline(always)]
-    fn divide(&self, size: u64) -> (u64, u64) {
+    fn divide(&self, magnitude: u64) -> (u64, u64) {
         // The estimate is right, or one too small.
-        let estimate = ((u128::from(size) * u128::from(self.reciprocal)) >> 64) as u64;
-        let quotient = estimate + u64::from(size - estimate * self.radix >= self.radix);
-        (quotient, size - quotient * self.radix)
+        let estimate = ((u128::from(magnitude) * u128::from(self.reciprocal)) >> 64) as u64;
+        let quotient = estimate + u64::from(magnitude - estimate * self.radix >= self.radix);
+        (quotient, magnitude - quotient * self.radix)
     }
 
-    /// For a group that joins a number.
+    /// Writes `piece`, which is this joined group's share of its number, and the text after it.
     #[inline(always)]
     fn put(&self, piece: u64, out: &mut Output) -> Option<()> {
         let Group { digits, width, detail, .. } = self.group;
@@ -181,42 +212,46 @@ impl Step {
     }
 }
 
+/// Writes a decimal number across its `lead` group and the groups that are `joined` to it.
 #[inline(always)]
 fn put_decimal(
     is_negative: bool,
-    mut size: u64,
-    lead: &Step,
-    joined: &[Step],
+    mut magnitude: u64,
+    lead: &Placeholder,
+    joined: &[Placeholder],
     out: &mut Output,
 ) -> Option<()> {
     out.put_sign(is_negative)?;
     if joined.is_empty() {
-        out.put_decimal(size, lead.group.width.into())?;
+        out.put_decimal(magnitude, lead.group.width.into())?;
         return out.put_constant(&lead.after);
     }
     let mut pieces = [0; MOST_JOINED];
-    for (piece, step) in pieces.iter_mut().zip(joined).rev() {
-        (size, *piece) = step.divide(size);
+    for (piece, placeholder) in pieces.iter_mut().zip(joined).rev() {
+        let (quotient, remainder) = placeholder.divide(magnitude);
+        magnitude = quotient;
+        *piece = remainder;
     }
-    out.put_decimal(size, lead.group.width.into())?;
+    out.put_decimal(magnitude, lead.group.width.into())?;
     out.put_constant(&lead.after)?;
-    for (&piece, step) in pieces.iter().zip(joined) {
-        step.put(piece, out)?;
+    for (&piece, placeholder) in pieces.iter().zip(joined) {
+        placeholder.put(piece, out)?;
     }
     Some(())
 }
 
+/// Writes a hexadecimal number or a double.
 #[inline(always)]
-fn put_other(number: i64, step: &Step, out: &mut Output) -> Option<()> {
-    let width = step.group.width.into();
-    match step.group.digits {
+fn put_other(number: i64, placeholder: &Placeholder, out: &mut Output) -> Option<()> {
+    let width = placeholder.group.width.into();
+    match placeholder.group.digits {
         Digits::LowerHex => out.put_hex(number as u64, width, b"0123456789abcdef")?,
         Digits::UpperHex => out.put_hex(number as u64, width, b"0123456789ABCDEF")?,
         _ => {
             let (whole, decimals, places) = decimals(number)?;
             out.put_decimal(whole, 1)?;
-            out.put_fraction(decimals, places.into(), step.group)?;
+            out.put_fraction(decimals, places.into(), placeholder.group)?;
         }
     }
-    out.put_constant(&step.after)
+    out.put_constant(&placeholder.after)
 }

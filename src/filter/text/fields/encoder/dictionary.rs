@@ -1,4 +1,5 @@
-//! Numbering a slot's values in the order in which they first appear.
+//! A dictionary gives each different value of a slot an *id*, in order of first appearance. The
+//! rest of the encoder then compares ids instead of text.
 
 use crate::entropy::bytes::load_u64;
 use crate::filter::text::fields::cuts::Span;
@@ -6,31 +7,31 @@ use crate::machine::cpu::prefetch;
 use foldhash::fast::RandomState;
 use std::hash::{BuildHasher, Hasher};
 
-/// Visits between asking for a value's bytes and needing them.
+/// A value's bytes are prefetched this many visits before they are needed.
 const LOOKAHEAD: usize = 12;
-/// A shorter value is its own fingerprint.
+/// A value with fewer bytes than this is its own fingerprint, so it needs no hash or comparison.
 const SHORT: usize = 8;
 const FREE: u32 = u32::MAX;
 
 pub struct Dictionary {
-    /// For each visit.
+    /// The id of the value at each visit.
     pub ids: Vec<u32>,
     /// For each id, its first visit and its text.
     pub firsts: Vec<u32>,
     pub spans: Vec<Span>,
 }
 
-/// An open table of ids. It is keyed afresh each time, which no id depends on.
+/// A hash table of ids, with linear probing. Its hash has a random seed, but no id depends on that.
 struct Index {
     places: Vec<u32>,
     fingerprints: Vec<u64>,
     hasher: RandomState,
-    /// Odd.
+    /// A random odd number, which spreads fingerprints over the table.
     multiplier: u64,
 }
 
 impl Index {
-    /// The id that `is_sought` knows, or else a free place.
+    /// Returns the id that has this `fingerprint` and passes `is_sought`, or else a free place.
     #[inline(always)]
     fn find(&self, fingerprint: u64, is_sought: impl Fn(usize) -> bool) -> Result<u32, usize> {
         let mixed = u128::from(fingerprint) * u128::from(self.multiplier);
@@ -46,7 +47,8 @@ impl Index {
         }
     }
 
-    /// Gives the next id to `fingerprint`, at a free `place`. So many ids are `expected` in the end.
+    /// Gives the next id to `fingerprint`, at a free `place`. `expected` estimates the final number
+    /// of ids from the present one, so that the table seldom has to grow.
     #[inline(always)]
     fn add(&mut self, place: usize, fingerprint: u64, expected: impl Fn(usize) -> usize) -> u32 {
         self.fingerprints.push(fingerprint);
@@ -70,7 +72,8 @@ impl Index {
 }
 
 impl Dictionary {
-    /// `value` gives the text of each of some `visits`, and a tag. Values with different tags differ.
+    /// Numbers the values of `visits` visits. `value` gives each one's text and a tag. Values are
+    /// equal only if both their text and their tags are.
     #[inline(always)]
     pub fn new(block: &[u8], visits: usize, value: impl Fn(usize) -> (Span, u32)) -> Self {
         let hasher = RandomState::default();
@@ -80,7 +83,9 @@ impl Dictionary {
             multiplier: hasher.hash_one(0) | 1,
             hasher,
         };
-        let (mut ids, mut firsts, mut spans) = (vec![0; visits], Vec::new(), Vec::<Span>::new());
+        let mut ids = vec![0; visits];
+        let mut firsts = Vec::new();
+        let mut spans = Vec::<Span>::new();
         // The latest long value. It often comes again, and comparing is quicker than hashing.
         let mut latest = None;
         for (visit, id) in ids.iter_mut().enumerate() {

@@ -1,4 +1,5 @@
-//! Choosing how to code a series of ids, and coding it.
+//! This module codes a series of ids as keys. It searches a sample for the context that best
+//! predicts the next id, and then for the best way to code the ids that the context misses.
 
 use super::Effort;
 use super::cost::{Best, Trace};
@@ -19,7 +20,7 @@ const SMALL_DICTIONARY: u32 = 256;
 #[derive(Clone, Copy)]
 struct Key {
     id: u32,
-    /// How many ids came before it.
+    /// How many different ids came before this key.
     known: u32,
 }
 
@@ -33,7 +34,8 @@ pub struct Keys<'t> {
 #[derive(Clone, Copy)]
 struct Plan {
     coding: KeyCoding,
-    /// How many ranks are used. Where the first is right or else none, the others only split the odds.
+    /// How many ranks are used. If a context's first guess is either right or useless, more ranks
+    /// only spread the probability over more tokens.
     ranks: usize,
 }
 
@@ -42,7 +44,8 @@ impl Plan {
         Self { coding: KeyCoding { channel, ..self.coding }, ..self }
     }
 
-    /// It with indices `counted` so, as finely as a dictionary of `len` entries allows.
+    /// Returns this plan with indices `counted` in that way, at the finest precision that a
+    /// dictionary of `len` entries allows.
     fn counted(self, counted: Counted, len: u32) -> Self {
         let largest = u64::from(len) * if counted == Counted::FromPrevious { 2 } else { 1 };
         let fits =
@@ -54,6 +57,7 @@ impl Plan {
         }
     }
 
+    /// Codes `series` by this plan. Returns the tokens, and writes the raw bits to `bits`.
     fn trace(&self, series: &Series<Key>, bits: &mut impl RawBits) -> Trace {
         let KeyCoding { channel, counted } = self.coding;
         if counted == Counted::Unranked {
@@ -65,11 +69,12 @@ impl Plan {
                 histories: vec![0; series.values.len()],
             };
         }
-        let (row_bits, [first, second]) =
-            (series.row_bits(&channel), channel.context.map(|register| series.read(register)));
+        let row_bits = series.row_bits(&channel);
+        let [first, second] = channel.context.map(|register| series.read(register));
         let len = series.values.len();
-        let (mut rows, mut tokens, mut histories) =
-            (vec![KeyRow::default(); 1 << row_bits], vec![0; len], vec![0; len]);
+        let mut rows = vec![KeyRow::default(); 1 << row_bits];
+        let mut tokens = vec![0; len];
+        let mut histories = vec![0; len];
         let steps = series
             .values
             .iter()
@@ -106,7 +111,8 @@ impl Plan {
         Trace { tokens, histories }
     }
 
-    /// With a lane for unused rows, one for misses, and two for hits.
+    /// Estimates the plan's cost with four fixed lanes: one for unused rows, one for misses, and
+    /// two for hits.
     fn rough_cost(&self, sample: &Series<Key>) -> u64 {
         let mut raw = 0;
         let Trace { tokens, mut histories } = self.trace(sample, &mut raw);
@@ -116,21 +122,24 @@ impl Plan {
                 + u8::from(history > FIRST_HIT + 1)
         };
         histories.iter_mut().for_each(|history| *history = rough(*history));
-        sample.with_toll(sample.scales().lanes(&tokens, &histories, raw), &self.coding.channel)
+        sample.with_decode_cost(
+            sample.estimator().lanes(&tokens, &histories, raw),
+            &self.coding.channel,
+        )
     }
 
-    fn with_selector(self, sample: &Series<Key>, clues: &[Register]) -> Best<Self> {
+    fn with_selector(self, sample: &Series<Key>, predictors: &[Register]) -> Best<Self> {
         let mut raw = 0;
         let trace = self.trace(sample, &mut raw);
-        let Best { plan: selector, cost } = lanes::choose(sample, &trace, raw, clues);
+        let Best { plan: selector, cost } = lanes::choose(sample, &trace, raw, predictors);
         Best {
             plan: self.with(Channel { selector, ..self.coding.channel }),
-            cost: sample.with_toll(cost, &self.coding.channel),
+            cost: sample.with_decode_cost(cost, &self.coding.channel),
         }
     }
 }
 
-/// The `contexts`, with those first after which an id most often comes again.
+/// Sorts `contexts` by how often each is followed by the same id as last time, the best first.
 fn ranked(
     sample: &Series<Key>,
     contexts: impl Iterator<Item = [Register; 2]>,
@@ -138,33 +147,37 @@ fn ranked(
     let mut contexts: Vec<_> = contexts.collect();
     contexts.sort_by_cached_key(|&context| {
         let row_bits = sample.row_bits(&sample.with_context(Channel::default(), context));
-        let (mut latest, [first, second]) =
-            (vec![u32::MAX; 1 << row_bits], context.map(|register| sample.read(register)));
+        let mut latest = vec![u32::MAX; 1 << row_bits];
+        let [first, second] = context.map(|register| sample.read(register));
         let steps = sample.values.iter().zip(first.iter().zip(second.iter()));
-        // An id that is not the one foretold counts for more than one of which nothing was known.
+        // A wrong prediction counts double, and a context that is new counts once.
         let misses = steps.map(|(key, (&first, &second))| {
-            let foretold =
+            let predicted =
                 std::mem::replace(&mut latest[row_of([first, second], row_bits)], key.id);
-            u32::from(foretold != key.id) * (1 + u32::from(foretold != u32::MAX))
+            u32::from(predicted != key.id) * (1 + u32::from(predicted != u32::MAX))
         });
         misses.sum::<u32>()
     });
     contexts
 }
 
+/// Searches greedily for a plan: a context of one register, then of two, then the way to count
+/// indices, and last the selector.
 fn choose(series: &Series<Key>, effort: &Effort) -> Best<Plan> {
     let sample = &series.sample(effort);
     let len = series.values.last().map_or(0, |key| key.known + 1);
     let cost = |plan: &Plan| plan.rough_cost(sample);
-    let direct =
+    let unranked =
         Plan { coding: KeyCoding::default(), ranks: RANKS }.counted(Counted::Unranked, len);
-    let listed = direct.counted(Counted::FromFirst, len);
-    let mut best = Best::new(listed, cost);
-    let clues = if best.cost < effort.worth_a_search { Vec::new() } else { sample.clues() };
+    let with_ranks = unranked.counted(Counted::FromFirst, len);
+    let mut best = Best::new(with_ranks, cost);
+    let predictors =
+        if best.cost < effort.worth_a_search { Vec::new() } else { sample.predictors() };
 
-    let within = |context| listed.with(sample.with_context(listed.coding.channel, context));
-    let singles = ranked(sample, clues.iter().map(|&clue| [clue, Register::ZERO]));
-    let single = Best::among(singles.iter().take(effort.finalists).copied().map(within), cost);
+    let in_context =
+        |context| with_ranks.with(sample.with_context(with_ranks.coding.channel, context));
+    let singles = ranked(sample, predictors.iter().map(|&predictor| [predictor, Register::ZERO]));
+    let single = Best::among(singles.iter().take(effort.finalists).copied().map(in_context), cost);
     best.consider(single);
     if let Some(single) = single.filter(|_| best.cost >= effort.worth_a_search) {
         let first = single.plan.coding.channel.context[0];
@@ -177,9 +190,9 @@ fn choose(series: &Series<Key>, effort: &Effort) -> Best<Plan> {
         let own = Register::latest(sample.slot);
         let pairs = ranked(
             sample,
-            pairs.chain((first != own && clues.contains(&own)).then_some([own, own.prior()])),
+            pairs.chain((first != own && predictors.contains(&own)).then_some([own, own.prior()])),
         );
-        best.consider(Best::among(pairs.into_iter().take(effort.finalists).map(within), cost));
+        best.consider(Best::among(pairs.into_iter().take(effort.finalists).map(in_context), cost));
     }
     if len > RANKS as u32 {
         let plan = best.plan;
@@ -190,16 +203,19 @@ fn choose(series: &Series<Key>, effort: &Effort) -> Best<Plan> {
         best.consider(Best::new(Plan { ranks: 1, ..best.plan }, cost));
     }
 
-    let telling: Vec<Register> =
+    let best_predictors: Vec<Register> =
         singles.iter().take(effort.partners).map(|context| context[0]).collect();
-    let mut chosen =
-        direct.with_selector(sample, if len <= SMALL_DICTIONARY { &telling } else { &[] });
-    chosen.consider(best.plan.with_selector(sample, &clues[..clues.len().min(effort.partners)]));
+    let mut chosen = unranked
+        .with_selector(sample, if len <= SMALL_DICTIONARY { &best_predictors } else { &[] });
+    chosen.consider(
+        best.plan.with_selector(sample, &predictors[..predictors.len().min(effort.partners)]),
+    );
     chosen
 }
 
 impl<'t> Keys<'t> {
-    /// For the `ids` at some `visits` to a `slot`. They are numbered in the order of their first use.
+    /// Plans the coding of the `ids` at some `visits` to a `slot`. The ids must be numbered in
+    /// order of first use.
     pub fn plan(
         table: &'t Table,
         slot: usize,
@@ -219,8 +235,8 @@ impl<'t> Keys<'t> {
     }
 
     pub fn write(self, writer: &mut Writer) {
-        let (plan, mut bits) =
-            (self.plan.with(writer.allow_rows(self.plan.coding.channel)), BitWriter::default());
+        let plan = self.plan.with(writer.allow_rows(self.plan.coding.channel));
+        let mut bits = BitWriter::default();
         let trace = plan.trace(&self.series, &mut bits);
         let channel = lanes::write(&self.series, plan.coding.channel, trace, bits, writer);
         plan.with(channel).coding.write(writer.place, &mut writer.layout);

@@ -1,4 +1,5 @@
-//! Choosing a channel's selector, and dealing its tokens into lanes.
+//! Tokens compress better when those with similar statistics are kept together, in a *lane*. This
+//! module chooses the selector that tells them apart, and sorts a channel's tokens into its lanes.
 
 use super::cost::{Best, Trace, lane_starts};
 use super::series::Series;
@@ -8,28 +9,34 @@ use crate::filter::Kind;
 use crate::filter::text::fields::wire::coding::{Channel, Register, Selector};
 use crate::filter::text::fields::wire::rows::CLASSES;
 
-/// The best selector for this `trace` of a `sample`, with its history or with one of the `clues`.
+/// Finds the cheapest selector for this `trace` of a `sample`: none, the rows' history, or one of
+/// the `predictors`.
 pub fn choose<T: Copy>(
     sample: &Series<T>,
     trace: &Trace,
     raw: u64,
-    clues: &[Register],
+    predictors: &[Register],
 ) -> Best<Selector> {
     let cost = |&selector: &Selector| {
-        let cost =
-            sample.scales().lanes(&trace.tokens, &sample.classes(selector, &trace.histories), raw);
-        sample.with_toll(cost, &Channel { selector, ..Channel::default() })
+        let cost = sample.estimator().lanes(
+            &trace.tokens,
+            &sample.classes(selector, &trace.histories),
+            raw,
+        );
+        sample.with_decode_cost(cost, &Channel { selector, ..Channel::default() })
     };
     let mut best = Best::new(Selector::None, cost);
     best.consider(Best::new(Selector::History, cost));
     best.consider(Best::among(
-        clues.iter().flat_map(|&clue| [Selector::Low(clue), Selector::Change(clue)]),
+        predictors
+            .iter()
+            .flat_map(|&predictor| [Selector::Low(predictor), Selector::Change(predictor)]),
         cost,
     ));
     best
 }
 
-/// Writes the parts of a `channel`, and gives it with its lanes set.
+/// Writes the lanes and the raw bits of `channel`. Returns the channel with its lane starts set.
 pub fn write<T: Copy>(
     series: &Series<T>,
     mut channel: Channel,

@@ -1,16 +1,18 @@
-//! Splitting. None of this is part of the format, so every choice here may improve.
+//! The encoder splits a block into streams. None of it is part of the format, so every choice here
+//! is free to improve.
 //!
-//! A lexer's cuts become a [`table`] of dense ids. From there each slot is coded on its own, in tight
-//! loops, by the coding that costs least on a sample. A cost is counted, never found by compressing.
+//! A lexer's cuts become a [`table`] of dense ids. Each slot is then coded on its own, in tight
+//! loops, with the coding that costs least on a sample. Costs are estimated from counts, and never
+//! found by compressing.
 
 mod cost;
 mod dictionary;
 mod keys;
 mod lanes;
 mod numbers;
+mod numeric;
 mod period;
 mod series;
-mod spelled;
 mod style;
 mod table;
 mod template;
@@ -33,54 +35,61 @@ use table::{Column, Role, Table};
 use values::Values;
 use writer::Writer;
 
-/// A slot of values for about this many bytes of the block is all that a layout has room for.
+/// The layout has room for about one slot of values for this many bytes of the block.
 const BYTES_PER_SLOT: usize = 128;
-/// A slot gets no more rows for having more visits than this to each of its values.
+/// When rows are shared out, a slot's visits count only up to this many for each different value.
 const VISITS_PER_VALUE: usize = 4096;
-/// Bytes of a block that a visit to a slot stands for, when jobs are weighed.
+/// The bytes of a block that one visit is taken to stand for, when work is shared among cores.
 const TYPICAL_VALUE: usize = 8;
-/// What coding one slot may take for each visit, and for its sample.
+/// The memory that coding one slot may take for each of its visits.
 const MEMORY_PER_VISIT: usize = 256;
+/// The memory that the search on one slot's sample may take.
 pub const SEARCH_MEMORY: usize = 16 << 20;
-/// What splitting may take for each byte of a block, besides that.
+/// The memory that splitting may take for each byte of a block, besides `SEARCH_MEMORY`.
 pub const MEMORY_PER_BYTE: usize = 20;
 
 /// How hard to look for a slot's coding.
 pub struct Effort {
-    /// Earlier slots that are looked at.
+    /// How many earlier slots are tried as predictors.
     pub neighbours: usize,
     /// How many of those are tried as a second context, a second term or a selector.
     pub partners: usize,
-    /// How many of the likeliest contexts for keys are weighed in full.
+    /// How many of the likeliest contexts for keys get a full estimate of their cost.
     pub finalists: usize,
-    /// One step in this many is sampled, but no fewer and no more than these.
+    /// One value in this many is sampled.
     pub sampled_share: usize,
+    /// The fewest and the most values in a sample.
     pub sample_lens: [usize; 2],
-    /// What costs fewer bits is not looked into.
+    /// A series that already costs fewer bits than this is not searched for predictors.
     pub worth_a_search: u64,
-    /// What a context, a large table or lanes must each save, in hundredths, to be worth their time.
-    pub toll: u64,
-    /// Records with more bytes than this to a value are mostly prose, and must win a trial.
+    /// The percentage that a context, a large table or lanes must each save to be worth the time
+    /// that they take to decode.
+    pub decode_cost_percent: u64,
+    /// Records with more bytes per value than this are mostly prose, and must win a trial.
     pub sparsest: usize,
-    /// The hundredths of its plain size that a sample of long markup may come to.
+    /// Long markup is filtered if a sample shrinks to this percentage of its unfiltered size.
     pub markup_percent: usize,
 }
 
 /// Numbers get no keys if this many tenths of them are different.
 const DIFFERENT_TENTHS: usize = 9;
-/// What keys add to the layout.
+/// The bits that a coding for keys adds to the layout.
 const KEYS_BITS: u64 = 128;
 
+/// Plans and writes one slot. A slot of numbers is planned with keys and without, and the cheaper
+/// way wins.
 fn write_slot(table: &Table, effort: &Effort, mut written: Writer) -> Writer {
-    let (slot, writer) = (written.place.slot, &mut written);
+    let slot = written.place.slot;
+    let writer = &mut written;
     let column = &table.columns[slot];
-    let (ids, firsts) = (&column.dictionary.ids, &column.dictionary.firsts);
+    let ids = &column.dictionary.ids;
+    let firsts = &column.dictionary.firsts;
     let every_visit = || (0..ids.len() as u32).collect::<Vec<u32>>();
     let planned_keys = || Keys::plan(table, slot, every_visit(), ids.iter().copied(), effort);
-    let (keys, values) = match &column.spelled {
+    let (keys, values) = match &column.numeric {
         None => ((!column.is_plain_text()).then(planned_keys), None),
-        Some(spelled) => {
-            let values = |visits| Values::plan(table, slot, spelled, visits, effort);
+        Some(numeric) => {
+            let values = |visits| Values::plan(table, slot, numeric, visits, effort);
             let all = values(every_visit());
             let may_pay = firsts.len() * 10 < ids.len() * DIFFERENT_TENTHS
                 && all.cost >= effort.worth_a_search;
@@ -128,7 +137,7 @@ fn write_slot(table: &Table, effort: &Effort, mut written: Writer) -> Writer {
     written
 }
 
-/// Its channels may have so many `rows` together.
+/// Writes all slots of a section. Their channels may have `rows` rows in all.
 fn write_table(table: &Table, effort: &Effort, rows: usize) -> Writer {
     let Table { block, columns, body, .. } = table;
     let slots = columns.len();
@@ -144,7 +153,8 @@ fn write_table(table: &Table, effort: &Effort, rows: usize) -> Writer {
         let visits = columns[slot].dictionary.ids.len();
         Cost { len: TYPICAL_VALUE * visits, memory: MEMORY_PER_VISIT * visits + SEARCH_MEMORY }
     };
-    // Slots share only the limit on rows, which goes to those with many visits and many values.
+    // The limit on rows is all that slots share. Most of it goes to the slots with many visits and
+    // many different values.
     let claim = |column: &Column| {
         let Dictionary { ids, firsts, .. } = &column.dictionary;
         ids.len().min(firsts.len().saturating_mul(VISITS_PER_VALUE)) as u64
@@ -158,35 +168,42 @@ fn write_table(table: &Table, effort: &Effort, rows: usize) -> Writer {
     writer
 }
 
-/// With a `count`, the layout lists so many sections; or one, if the first shows that more would cost too much.
+/// Splits `block` into streams. With a `count`, the layout lists that many sections, unless the
+/// first shows that sections would cost too much; then it lists one.
 pub fn split(block: &[u8], lexer: &Lexer, effort: &Effort, count: Option<usize>) -> Vec<Stream> {
     let sections = like_pieces(block, count.unwrap_or(1));
     let rows = Limits::new(block.len()).rows / sections.len();
-    // A block that passes a limit is tried again with fewer slots. With none, it cannot.
+    // A block that exceeds a limit of the format is tried again with fewer slots. The loop ends,
+    // because a block with no slots exceeds none.
     let mut most_slots = (block.len() / BYTES_PER_SLOT + 16) / sections.len();
     loop {
         let mut all = Writer::new(Place { slot: 0, slots: 0 }, 0);
-        let listed = count
-            .into_iter()
-            .flat_map(|count| [count].into_iter().chain(sections.iter().map(Range::len)));
-        listed.for_each(|number| put_varint(&mut all.layout, number as u64));
+        if let Some(count) = count {
+            put_varint(&mut all.layout, count as u64);
+            for section in &sections {
+                put_varint(&mut all.layout, section.len() as u64);
+            }
+        }
         let cost = |section: &Range<usize>| Cost {
             len: section.len(),
             memory: MEMORY_PER_BYTE * section.len() + SEARCH_MEMORY,
         };
         let is_given_up = AtomicBool::new(false);
         let write = |section: Range<usize>| {
-            let (is_first, section) = (section.start == 0, &block[section]);
-            (!is_given_up.load(Relaxed)).then(|| {
-                let table = Table::new(lexer.cuts(section), most_slots, effort.neighbours);
-                let writer = write_table(&table, effort, rows);
-                if is_first && sections.len() > 1 && writer.is_mostly_learning(section.len()) {
-                    is_given_up.store(true, Relaxed);
-                }
-                (writer, table.columns.len())
-            })
+            let is_first = section.start == 0;
+            let section = &block[section];
+            if is_given_up.load(Relaxed) {
+                return None;
+            }
+            let table = Table::new(lexer.cuts(section), most_slots, effort.neighbours);
+            let writer = write_table(&table, effort, rows);
+            if is_first && sections.len() > 1 && writer.is_mostly_learning(section.len()) {
+                is_given_up.store(true, Relaxed);
+            }
+            Some((writer, table.columns.len()))
         };
-        let (written, mut slots) = (workers::map(sections.clone(), cost, write), 0);
+        let written = workers::map(sections.clone(), cost, write);
+        let mut slots = 0;
         if is_given_up.into_inner() {
             drop(written);
             return split(block, lexer, effort, Some(1));

@@ -1,4 +1,6 @@
-//! Choosing how to predict a series of numbers, and coding it.
+//! This module codes a series of numbers as differences from a prediction. It searches a sample for
+//! the best one: a constant, the previous number, a number of another slot, or the last number that
+//! was seen in the same context.
 
 use super::Effort;
 use super::cost::{Best, Trace};
@@ -18,52 +20,49 @@ use crate::machine::cpu::accelerated;
 
 /// Predictions are compared at this precision, which has a class for every size.
 const ROUGH_PRECISION: u32 = 2;
-/// A double that came from a single is a multiple of this.
+/// A double that was converted from an `f32` has bits that are a multiple of this.
 const SINGLE_UNIT: i64 = 1 << 29;
-/// Differences that are looked at for a unit.
+/// This many differences are examined to find a unit.
 const UNIT_SAMPLE: usize = 32;
-/// What a unit and a bias add to the layout.
+/// The bits that a unit and a bias add to the layout.
 const UNIT_BITS: u64 = 64;
 const BIAS_BITS: u64 = 32;
 
-/// How a series came out.
+/// The result of coding a series.
 struct Coded {
     trace: Trace,
     remainders: Vec<u8>,
     /// Each difference, in units.
-    steps: Vec<i64>,
+    differences: Vec<i64>,
 }
 
-/// The nearest number of units, and what is left.
+/// Splits `difference` into the nearest whole number of units, and a remainder.
 #[inline(always)]
 fn in_units(difference: i64, unit: i64) -> (i64, i64) {
     let units = difference.wrapping_add(unit / 2).div_euclid(unit);
     (units, difference.wrapping_sub(units.wrapping_mul(unit)))
 }
 
-/// Passes each step's row and difference to `visit`.
+/// Predicts each number of `series`, and passes its row and its difference to `visit`.
 #[inline(always)]
 fn predict(
     series: &Series<i64>,
     coding: &NumberCoding,
     mut visit: impl FnMut(&mut NumberRow, i64),
 ) {
-    let (row_bits, len) = (series.row_bits(&coding.channel), series.values.len());
-    let (context, terms) = (
-        coding.channel.context.map(|register| series.read(register)),
-        coding.terms.map(|register| series.read(register)),
-    );
-    let (context, terms) = (
-        context.each_ref().map(|readings| &readings[..len]),
-        terms.each_ref().map(|readings| &readings[..len]),
-    );
+    let row_bits = series.row_bits(&coding.channel);
+    let len = series.values.len();
+    let context = coding.channel.context.map(|register| series.read(register));
+    let terms = coding.terms.map(|register| series.read(register));
+    let context = context.each_ref().map(|readings| &readings[..len]);
+    let terms = terms.each_ref().map(|readings| &readings[..len]);
     let mut rows = vec![NumberRow::default(); 1 << row_bits];
     accelerated(
         #[inline(always)]
         || {
-            for (step, &number) in series.values[..len].iter().enumerate() {
-                let row = &mut rows[row_of([context[0][step], context[1][step]], row_bits)];
-                let base = coding.base([terms[0][step], terms[1][step], terms[2][step]]);
+            for (index, &number) in series.values[..len].iter().enumerate() {
+                let row = &mut rows[row_of([context[0][index], context[1][index]], row_bits)];
+                let base = coding.base([terms[0][index], terms[1][index], terms[2][index]]);
                 let difference = number.wrapping_sub(base).wrapping_sub(row.memory);
                 row.memory = coding.memory.of(number, base);
                 visit(row, difference);
@@ -74,9 +73,11 @@ fn predict(
 
 fn code(series: &Series<i64>, coding: &NumberCoding, bits: &mut impl RawBits) -> Coded {
     let len = series.values.len();
-    let (mut tokens, mut histories, mut steps, mut remainders) =
-        (vec![0; len], vec![0; len], vec![0; len], Vec::new());
-    let mut step = 0;
+    let mut tokens = vec![0; len];
+    let mut histories = vec![0; len];
+    let mut differences = vec![0; len];
+    let mut remainders = Vec::new();
+    let mut index = 0;
     predict(
         series,
         coding,
@@ -84,21 +85,24 @@ fn code(series: &Series<i64>, coding: &NumberCoding, bits: &mut impl RawBits) ->
         |row, difference| {
             let split = coding.unit.map(|unit| in_units(difference, unit));
             let units = split.map_or(difference, |(units, _)| units);
-            (histories[step], steps[step]) = (row.history(), units);
-            tokens[step] = put_difference(units, coding.channel.precision, bits);
+            histories[index] = row.history();
+            differences[index] = units;
+            tokens[index] = put_difference(units, coding.channel.precision, bits);
             if let Some((_, remainder)) = split {
                 remainders.push(put_difference(remainder, REMAINDER_PRECISION, bits));
             }
             row.note(units);
-            step += 1;
+            index += 1;
         },
     );
-    Coded { trace: Trace { tokens, histories }, remainders, steps }
+    Coded { trace: Trace { tokens, histories }, remainders, differences }
 }
 
-/// In one lane.
+/// Estimates the cost of `coding` with all tokens in one lane.
 fn rough_cost(sample: &Series<i64>, coding: &NumberCoding) -> u64 {
-    let (mut counts, mut raw, precision) = ([0; 256], 0, coding.channel.precision);
+    let mut counts = [0; 256];
+    let mut raw = 0;
+    let precision = coding.channel.precision;
     let Some(unit) = coding.unit else {
         predict(
             sample,
@@ -108,7 +112,7 @@ fn rough_cost(sample: &Series<i64>, coding: &NumberCoding) -> u64 {
                 counts[usize::from(put_difference(difference, precision, &mut raw))] += 1
             },
         );
-        return sample.scales().one_lane(&counts, raw);
+        return sample.estimator().one_lane(&counts, raw);
     };
     let mut remainders = [0; 256];
     predict(
@@ -121,25 +125,30 @@ fn rough_cost(sample: &Series<i64>, coding: &NumberCoding) -> u64 {
             remainders[usize::from(put_difference(remainder, REMAINDER_PRECISION, &mut raw))] += 1;
         },
     );
-    sample.scales().one_lane(&counts, raw) + sample.scales().one_lane(&remainders, 0) + UNIT_BITS
+    sample.estimator().one_lane(&counts, raw)
+        + sample.estimator().one_lane(&remainders, 0)
+        + UNIT_BITS
 }
 
-/// Units of which the differences may be multiples, or nearly.
+/// Finds units that most differences are exact or near multiples of: their common divisors, and
+/// round numbers.
 fn likely_units(sample: &Series<i64>, coding: &NumberCoding) -> Vec<i64> {
     let mut differences = Vec::new();
     predict(sample, coding, |_, difference| differences.push(difference));
     differences.retain(|&difference| difference != 0);
     let spread = differences.iter().skip(1).step_by(differences.len() / UNIT_SAMPLE + 1);
     let differences: Vec<i64> = spread.copied().collect();
-    let divisor = |mut one: u64, mut other: u64| {
+    let gcd = |mut one: u64, mut other: u64| {
         while other > 0 {
-            (one, other) = (other, one % other);
+            let remainder = one % other;
+            one = other;
+            other = remainder;
         }
         one
     };
     let common = differences
         .chunks(UNIT_SAMPLE / 4)
-        .map(|some| some.iter().fold(0, |common, each| divisor(common, each.unsigned_abs())));
+        .map(|some| some.iter().fold(0, |common, each| gcd(common, each.unsigned_abs())));
     let is_near = |&unit: &i64| {
         let near = differences
             .iter()
@@ -156,56 +165,59 @@ fn likely_units(sample: &Series<i64>, coding: &NumberCoding) -> Vec<i64> {
     units
 }
 
-/// The best prediction from other slots, or `best` if none beats it.
+/// Returns the best prediction from other slots, or `best` if none beats it.
 fn search(
     sample: &Series<i64>,
     mut best: Best<NumberCoding>,
-    clues: &[Register],
+    predictors: &[Register],
     effort: &Effort,
 ) -> Best<NumberCoding> {
     const NONE: Register = Register::ZERO;
-    let cost =
-        |coding: &NumberCoding| sample.with_toll(rough_cost(sample, coding), &coding.channel);
+    let cost = |coding: &NumberCoding| {
+        sample.with_decode_cost(rough_cost(sample, coding), &coding.channel)
+    };
     let plain = NumberCoding { channel: best.plan.channel, ..NumberCoding::default() };
-    let made = |memory, term, context| NumberCoding {
+    let coding_with = |memory, term, context| NumberCoding {
         memory,
         terms: [term, NONE, NONE],
         channel: sample.with_context(plain.channel, context),
         ..plain
     };
     let own = Register::latest(sample.slot);
-    let (clues, terms) =
-        (clues.iter().copied(), clues.iter().copied().filter(|&clue| sample.holds_numbers(clue)));
+    let predictors = predictors.iter().copied();
+    let terms = predictors.clone().filter(|&predictor| sample.holds_numbers(predictor));
 
-    let grouped =
-        Best::among(clues.clone().map(|clue| made(Memory::Number, NONE, [clue, NONE])), cost);
+    let grouped = Best::among(
+        predictors.clone().map(|predictor| coding_with(Memory::Number, NONE, [predictor, NONE])),
+        cost,
+    );
     let based = terms.clone().flat_map(|term| {
-        [Memory::Nothing, Memory::Offset].map(|memory| made(memory, term, [NONE; 2]))
+        [Memory::Nothing, Memory::Offset].map(|memory| coding_with(memory, term, [NONE; 2]))
     });
     let based = Best::among(based, cost);
     best.consider(based);
     best.consider(grouped);
-    // The best base in each context, and each base in the best context.
+    // Try the best base in each context, and then each base in the best context.
     let base = based
         .filter(|based| based.cost <= best.cost + best.cost / 8)
         .map_or(own, |based| based.plan.terms[0]);
     best.consider(Best::among(
-        clues.clone().map(|clue| made(Memory::Offset, base, [clue, NONE])),
+        predictors.clone().map(|predictor| coding_with(Memory::Offset, base, [predictor, NONE])),
         cost,
     ));
     let context = best.plan.channel.context;
     if context[0] != NONE {
         let both = terms.clone().flat_map(|term| {
-            [Memory::Number, Memory::Offset].map(|memory| made(memory, term, context))
+            [Memory::Number, Memory::Offset].map(|memory| coding_with(memory, term, context))
         });
         best.consider(Best::among(both, cost));
     }
 
     let found = best.plan;
     if context[0] != NONE {
-        let seconds = clues.take(effort.partners).chain([context[0].prior()]);
+        let seconds = predictors.take(effort.partners).chain([context[0].prior()]);
         best.consider(Best::among(
-            seconds.map(|second| made(found.memory, found.terms[0], [context[0], second])),
+            seconds.map(|second| coding_with(found.memory, found.terms[0], [context[0], second])),
             cost,
         ));
     }
@@ -219,10 +231,12 @@ fn search(
     best
 }
 
+/// Searches greedily for a coding: the prediction, then the unit, the precision and the selector.
 pub fn plan(series: &Series<i64>, effort: &Effort) -> Best<NumberCoding> {
     let sample = &series.sample(effort);
-    let cost =
-        |coding: &NumberCoding| sample.with_toll(rough_cost(sample, coding), &coding.channel);
+    let cost = |coding: &NumberCoding| {
+        sample.with_decode_cost(rough_cost(sample, coding), &coding.channel)
+    };
     let plain = NumberCoding {
         channel: Channel { precision: ROUGH_PRECISION, ..Channel::default() },
         ..NumberCoding::default()
@@ -237,8 +251,9 @@ pub fn plan(series: &Series<i64>, effort: &Effort) -> Best<NumberCoding> {
         |coding| cost(coding) + BIAS_BITS,
     ));
 
-    let clues = if best.cost < effort.worth_a_search { Vec::new() } else { sample.clues() };
-    let mut best = search(sample, best, &clues, effort);
+    let predictors =
+        if best.cost < effort.worth_a_search { Vec::new() } else { sample.predictors() };
+    let mut best = search(sample, best, &predictors, effort);
     let found = best.plan;
     best.consider(Best::among(
         likely_units(sample, &found)
@@ -259,30 +274,32 @@ pub fn plan(series: &Series<i64>, effort: &Effort) -> Best<NumberCoding> {
 
     let mut raw = 0;
     let Coded { trace, remainders, .. } = code(sample, &found, &mut raw);
-    let selector = lanes::choose(sample, &trace, raw, &clues[..clues.len().min(effort.partners)]);
+    let selector =
+        lanes::choose(sample, &trace, raw, &predictors[..predictors.len().min(effort.partners)]);
     found.channel.selector = selector.plan;
     Best {
         plan: found,
-        cost: sample
-            .with_toll(selector.cost, &Channel { selector: Selector::None, ..found.channel })
-            + sample.scales().one_lane(&histogram(&remainders), 0),
+        cost: sample.with_decode_cost(
+            selector.cost,
+            &Channel { selector: Selector::None, ..found.channel },
+        ) + sample.estimator().one_lane(&histogram(&remainders), 0),
     }
 }
 
 /// The difference that each number of the `series` comes to, in units.
-pub fn steps(series: &Series<i64>, coding: &NumberCoding) -> Vec<i64> {
-    code(series, coding, &mut 0).steps
+pub fn differences(series: &Series<i64>, coding: &NumberCoding) -> Vec<i64> {
+    code(series, coding, &mut 0).differences
 }
 
-/// Gives what [`steps`] gives.
+/// Writes `series` with `coding`. Returns the same as [`differences`].
 pub fn write(series: &Series<i64>, mut coding: NumberCoding, writer: &mut Writer) -> Vec<i64> {
     coding.channel = writer.allow_rows(coding.channel);
     let mut bits = BitWriter::default();
-    let Coded { trace, remainders, steps } = code(series, &coding, &mut bits);
+    let Coded { trace, remainders, differences } = code(series, &coding, &mut bits);
     coding.channel = lanes::write(series, coding.channel, trace, bits, writer);
     if coding.unit.is_some() {
         writer.part(Kind::Keys, remainders);
     }
     coding.write(writer.place, &mut writer.layout);
-    steps
+    differences
 }

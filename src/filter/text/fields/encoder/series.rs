@@ -1,8 +1,10 @@
-//! What one coder has to code, with what the decoder will know at each step.
+//! A *series* is the list of ids or numbers that one channel has to code. For each of them, it can
+//! also tell what any register will hold when the decoder gets there. The search for a coding uses
+//! that to try registers as *predictors*.
 
 use super::Effort;
-use super::cost::Scales;
-use super::spelled::Spelled;
+use super::cost::Estimator;
+use super::numeric::Numeric;
 use super::table::Table;
 use crate::entropy::tokens::width;
 use crate::filter::text::fields::wire::coding::{Channel, MOST_ROW_BITS, Register, Selector};
@@ -13,29 +15,31 @@ use std::rc::Rc;
 
 /// A sample is this many runs of visits.
 const WINDOWS: usize = 4;
-/// A small table has this many more bits than its contexts need, up to this size, so that few collide.
+/// A small table of rows gets this many spare bits, up to `SMALL_ROW_BITS` in all, so that few
+/// contexts collide.
 const SPARE_ROW_BITS: u32 = 4;
 const SMALL_ROW_BITS: u32 = 9;
-/// How many values a register that is no slot's is taken to have.
+/// The assumed number of different values in a register that belongs to no slot.
 const LOCAL_VALUES: usize = 512;
-/// A larger table misses the cache.
+/// A table of rows with more bits than this misses the cache.
 const CACHED_ROW_BITS: u32 = 12;
 
-/// A register's value at each step.
+/// What a register holds at each value of a series.
 pub type Readings = Rc<Vec<i64>>;
 
 pub struct Series<'t, T> {
     pub table: &'t Table<'t>,
     pub slot: usize,
-    /// The visit to the slot at which each step is taken.
+    /// For each value, the visit to the slot at which it is coded.
     visits: Vec<u32>,
     pub values: Vec<T>,
-    /// For a sample, how many steps the whole has.
+    /// The length of the whole series, of which this may be a sample.
     pub whole_len: usize,
-    /// The registers that tell only of the value in hand. Their readings are given.
+    /// The registers that belong to no slot, such as the shape. The caller supplies their readings.
     locals: Vec<Register>,
-    /// See [`Effort::toll`].
-    toll: u64,
+    /// See [`Effort::decode_cost_percent`].
+    decode_cost_percent: u64,
+    /// The readings that have been worked out so far.
     readings: RefCell<Vec<(Register, Readings)>>,
 }
 
@@ -48,7 +52,7 @@ impl<'t, T: Copy> Series<'t, T> {
             whole_len: values.len(),
             values,
             locals: Vec::new(),
-            toll: 0,
+            decode_cost_percent: 0,
             readings: RefCell::default(),
         }
     }
@@ -83,37 +87,45 @@ impl<'t, T: Copy> Series<'t, T> {
         let add_local = |sample: Self, &register| {
             sample.with_local(register, pick(&self.read(register), &windows))
         };
-        self.locals.iter().fold(Self { whole_len: len, toll: effort.toll, ..sample }, add_local)
+        self.locals.iter().fold(
+            Self { whole_len: len, decode_cost_percent: effort.decode_cost_percent, ..sample },
+            add_local,
+        )
     }
 
-    pub fn scales(&self) -> Scales {
-        Scales::new(self.values.len(), self.whole_len)
+    pub fn estimator(&self) -> Estimator {
+        Estimator::new(self.values.len(), self.whole_len)
     }
 
-    /// A `cost` with the toll for whatever in `channel` takes time.
-    pub fn with_toll(&self, cost: u64, channel: &Channel) -> u64 {
-        let steps = [
+    /// Raises `cost` by a percentage for each feature of `channel` that slows decoding.
+    pub fn with_decode_cost(&self, cost: u64, channel: &Channel) -> u64 {
+        let slow_features = [
             channel.row_bits > 0,
             channel.row_bits > CACHED_ROW_BITS,
             channel.selector != Selector::None,
         ];
-        cost + cost * self.toll * steps.into_iter().map(u64::from).sum::<u64>() / 100
+        cost + cost
+            * self.decode_cost_percent
+            * slow_features.into_iter().map(u64::from).sum::<u64>()
+            / 100
     }
 
-    /// The registers that may tell something of the values, nearest first.
-    pub fn clues(&self) -> Vec<Register> {
+    /// The registers that may predict the values, nearest first.
+    pub fn predictors(&self) -> Vec<Register> {
         let columns = &self.table.columns;
         let slots = [self.slot].into_iter().chain(columns[self.slot].neighbours.iter().copied());
         let slots = slots.filter(|&slot| !columns[slot].is_plain_text()).map(Register::latest);
-        let varies =
-            |&clue: &Register| self.read(clue).array_windows().any(|[one, next]| one != next);
+        let varies = |&predictor: &Register| {
+            self.read(predictor).array_windows().any(|[one, next]| one != next)
+        };
         self.locals.iter().copied().chain(slots).filter(varies).collect()
     }
 
     pub fn holds_numbers(&self, register: Register) -> bool {
-        register.slot().is_some_and(|slot| self.table.columns[slot].spelled.is_some())
+        register.slot().is_some_and(|slot| self.table.columns[slot].numeric.is_some())
     }
 
+    /// Returns what `register` holds when each value is decoded.
     pub fn read(&self, register: Register) -> Readings {
         let mut known = self.readings.borrow_mut();
         if let Some((_, readings)) = known.iter().find(|(other, _)| *other == register) {
@@ -122,10 +134,10 @@ impl<'t, T: Copy> Series<'t, T> {
         let readings = Rc::new(register.slot().map_or_else(
             || vec![0; self.values.len()],
             |other| {
-                let (column, back) =
-                    (&self.table.columns[other], 1 + usize::from(register.is_prior()));
-                match &column.spelled {
-                    Some(Spelled { meanings, .. }) => {
+                let column = &self.table.columns[other];
+                let back = 1 + usize::from(register.is_prior());
+                match &column.numeric {
+                    Some(Numeric { meanings, .. }) => {
                         self.table.look_back(self.slot, &self.visits, other, back, |id| {
                             id.map_or(0, |id| meanings[id as usize])
                         })
@@ -140,7 +152,7 @@ impl<'t, T: Copy> Series<'t, T> {
         readings
     }
 
-    /// `channel` with this `context`, and enough rows for it.
+    /// Returns `channel` with this `context`, and with enough rows for it.
     pub fn with_context(&self, channel: Channel, context: [Register; 2]) -> Channel {
         let values = |register: Register| match register.slot() {
             Some(slot) => self.table.columns[slot].dictionary.firsts.len(),
@@ -157,7 +169,7 @@ impl<'t, T: Copy> Series<'t, T> {
         Channel { context, row_bits: row_bits.min(MOST_ROW_BITS - 2), ..channel }
     }
 
-    /// The bits of a row's number. A sample needs fewer than the whole.
+    /// The row bits to use for `channel`. A sample needs fewer than the whole series.
     pub fn row_bits(&self, channel: &Channel) -> u32 {
         let is_sample = self.values.len() < self.whole_len;
         if is_sample {
@@ -167,7 +179,7 @@ impl<'t, T: Copy> Series<'t, T> {
         }
     }
 
-    /// The class of each step, where the rows had these `histories`.
+    /// The class that `selector` gives each value, where the rows had these `histories`.
     pub fn classes(&self, selector: Selector, histories: &[u8]) -> Vec<u8> {
         match selector {
             Selector::None => vec![0; histories.len()],
@@ -176,7 +188,8 @@ impl<'t, T: Copy> Series<'t, T> {
                 self.read(register).iter().map(|&value| value as u8 % CLASSES as u8).collect()
             }
             Selector::Change(register) => {
-                let (now, prior) = (self.read(register), self.read(register.prior()));
+                let now = self.read(register);
+                let prior = self.read(register.prior());
                 now.iter()
                     .zip(prior.iter())
                     .map(|(now, prior)| size_class(now.wrapping_sub(*prior)))

@@ -1,7 +1,11 @@
-//! From cuts to columns: each slot's values as dense ids, and what follows them.
+//! This module turns a lexer's cuts into a table with a column for each slot. A column holds its
+//! slot's values as dense ids, and says what follows them.
+//!
+//! Usually the same gap and the same slot follow every value of a slot. Where they vary, an extra
+//! slot, a *branch*, comes next. Its values are the gaps, and each leads to a slot of its own.
 
 use super::dictionary::Dictionary;
-use super::spelled::Spelled;
+use super::numeric::Numeric;
 use super::{MEMORY_PER_VISIT, TYPICAL_VALUE};
 use crate::filter::text::fields::cuts::{Lexed, Span};
 use crate::filter::text::fields::wire::coding::MOST_SLOTS;
@@ -9,10 +13,10 @@ use crate::machine::cpu::accelerated;
 use crate::workers::{self, Cost};
 use std::sync::Arc;
 
-/// A name with fewer values does not pay for a slot. They stay in their gaps.
+/// A name with fewer values than this does not pay for a slot, so its values stay in their gaps.
 const FEWEST_VALUES: u32 = 8;
-/// The latest visits, among which a slot's neighbours are sought. A power of two.
-const TRAIL: usize = 256;
+/// A slot's neighbours are sought among this many of the latest visits. It is a power of two.
+const RECENT: usize = 256;
 /// With more slots than this, each gets fewer neighbours, or planning would take most of the time.
 const MANY_SLOTS: usize = 512;
 /// Text needs keys if more than one value in this many has come before.
@@ -26,20 +30,23 @@ pub struct Exit {
 }
 
 pub enum Role {
-    /// Values, all with this exit. Where exits differ, it leads to a branch.
+    /// The slot holds values, which all have this exit. If their exits differ, it leads to a
+    /// branch.
     Values(Exit),
-    /// The gaps after the values of the slot before, and for each id the slot that it leads to.
+    /// The slot holds the gaps after the previous slot's values. Each id leads to the slot listed
+    /// here.
     Branch(Vec<u32>),
 }
 
 pub struct Column {
     pub role: Role,
-    /// Where the value of each visit starts. A branch has the times of the values before it.
-    times: Arc<Vec<u32>>,
+    /// Where each visit's value starts in the block, which puts the visits of all slots in order. A
+    /// branch shares the positions of the values before it.
+    positions: Arc<Vec<u32>>,
     pub dictionary: Dictionary,
-    /// There is none for text.
-    pub spelled: Option<Spelled>,
-    /// The slots that come before its visits, nearest first.
+    /// The values as shapes and numbers, or `None` if they are text.
+    pub numeric: Option<Numeric>,
+    /// The slots that are visited shortly before this one, nearest first.
     pub neighbours: Vec<usize>,
 }
 
@@ -48,25 +55,28 @@ pub struct Table<'a> {
     pub columns: Vec<Column>,
     /// All that lies between the opening and the closing text.
     pub body: Span,
-    /// For each slot, the first of its *run*: slots that are always visited one after another.
-    runs: Vec<usize>,
+    /// For each slot, the first slot of its *chain*: slots that are always visited one after
+    /// another.
+    chains: Vec<usize>,
 }
 
-/// A slot while the cuts are dealt out.
+/// Collects the values of one slot while the cuts are read.
 #[derive(Default)]
-struct Pile {
+struct SlotBuilder {
     count: usize,
     starts: Vec<u32>,
     ends: Vec<u32>,
     first_exit: Option<Exit>,
-    /// Where each one's gap ends, and what comes next, once two have differed.
+    /// For each value, where its gap ends and which slot is next. It stays empty until two exits
+    /// differ.
     exits: Vec<(u32, u32)>,
     neighbours: Vec<u32>,
 }
 
-impl Pile {
+impl SlotBuilder {
+    /// Records the exit of the latest value.
     #[inline(always)]
-    fn leave(&mut self, exit: Exit, block: &[u8]) {
+    fn add_exit(&mut self, exit: Exit, block: &[u8]) {
         if self.exits.is_empty() {
             let first = *self.first_exit.get_or_insert(exit);
             if exit.next == first.next && exit.gap.matches(first.gap, block) {
@@ -80,46 +90,49 @@ impl Pile {
     }
 
     #[cold]
-    fn note_neighbours(&mut self, trail: &[u32; TRAIL], visits: usize, most: usize) {
-        for back in 1..=visits.min(TRAIL) {
-            let pile = trail[(visits - back) % TRAIL];
-            if self.neighbours.len() < most && !self.neighbours.contains(&pile) {
-                self.neighbours.push(pile);
+    fn note_neighbours(&mut self, recent: &[u32; RECENT], visits: usize, most: usize) {
+        for back in 1..=visits.min(RECENT) {
+            let builder = recent[(visits - back) % RECENT];
+            if self.neighbours.len() < most && !self.neighbours.contains(&builder) {
+                self.neighbours.push(builder);
             }
         }
     }
 }
 
-/// A pile for each name that is worth one, with the values and exits of its cuts.
+/// Groups the cuts by name, with a builder for each name that is worth a slot. Also returns the
+/// span from the first value to the last.
 #[inline(always)]
-fn deal(
-    Lexed { block, stretches, uses }: Lexed,
-    most_slots: usize,
-    neighbours: usize,
-) -> (Vec<Pile>, Span) {
-    let worthy = |fewest: u32| uses.iter().map(move |used| used.varies && used.count >= fewest);
+fn group_by_slot(lexed: Lexed, most_slots: usize, neighbours: usize) -> (Vec<SlotBuilder>, Span) {
+    let Lexed { block, segments, uses } = lexed;
+    let gets_slot = |fewest: u32| uses.iter().map(move |used| used.varies && used.count >= fewest);
     let mut fewest = FEWEST_VALUES;
-    while worthy(fewest).filter(|&is| is).count() > most_slots.min(MOST_SLOTS / 2) {
+    while gets_slot(fewest).filter(|&is| is).count() > most_slots.min(MOST_SLOTS / 2) {
         fewest += fewest / 2;
     }
-    let mut piles = Vec::new();
-    let pile_of: Vec<u32> = (worthy(fewest).zip(&uses))
-        .map(|(is_worthy, used)| {
-            let room = || Vec::with_capacity(used.count as usize);
-            piles.extend(is_worthy.then(|| Pile {
-                count: used.count as usize,
-                starts: room(),
-                ends: room(),
-                ..Pile::default()
-            }));
-            if is_worthy { piles.len() as u32 - 1 } else { u32::MAX }
+    let mut builders = Vec::new();
+    let builder_of: Vec<u32> = (gets_slot(fewest).zip(&uses))
+        .map(|(has_slot, used)| {
+            if !has_slot {
+                return u32::MAX;
+            }
+            let count = used.count as usize;
+            builders.push(SlotBuilder {
+                count,
+                starts: Vec::with_capacity(count),
+                ends: Vec::with_capacity(count),
+                ..SlotBuilder::default()
+            });
+            builders.len() as u32 - 1
         })
         .collect();
-    let neighbours = (neighbours * MANY_SLOTS / piles.len().max(MANY_SLOTS)).max(2);
-    let (mut trail, mut visits, mut body) = ([0; TRAIL], 0usize, Span::default());
-    let cuts = stretches.into_iter().flat_map(|(cuts, uses)| {
-        let piles: Vec<u32> = uses.into_iter().map(|used| pile_of[used]).collect();
-        cuts.into_iter().map(move |cut| (cut, piles[cut.name as usize]))
+    let neighbours = (neighbours * MANY_SLOTS / builders.len().max(MANY_SLOTS)).max(2);
+    let mut recent = [0; RECENT];
+    let mut visits = 0usize;
+    let mut body = Span::default();
+    let cuts = segments.into_iter().flat_map(|(cuts, uses)| {
+        let builders: Vec<u32> = uses.into_iter().map(|used| builder_of[used]).collect();
+        cuts.into_iter().map(move |cut| (cut, builders[cut.name as usize]))
     });
     for (cut, index) in cuts {
         if index == u32::MAX {
@@ -129,28 +142,32 @@ fn deal(
             Some(last) => {
                 let exit =
                     Exit { gap: Span { start: body.end, end: cut.value.start }, next: index };
-                piles[trail[last % TRAIL] as usize].leave(exit, block);
+                builders[recent[last % RECENT] as usize].add_exit(exit, block);
             }
             None => body.start = cut.value.start,
         }
-        let pile = &mut piles[index as usize];
-        // Two looks, in case one falls on an odd record.
-        let (done, count) = (pile.starts.len(), pile.count);
+        let builder = &mut builders[index as usize];
+        // Neighbours are noted at two visits, in case one falls on an unusual record.
+        let done = builder.starts.len();
+        let count = builder.count;
         if done == count / 4 || done == count / 2 {
-            pile.note_neighbours(
-                &trail,
+            builder.note_neighbours(
+                &recent,
                 visits,
                 if done == count / 4 { neighbours * 2 / 3 } else { neighbours },
             );
         }
-        pile.starts.push(cut.value.start);
-        pile.ends.push(cut.value.end);
-        (trail[visits % TRAIL], visits, body.end) = (index, visits + 1, cut.value.end);
+        builder.starts.push(cut.value.start);
+        builder.ends.push(cut.value.end);
+        recent[visits % RECENT] = index;
+        visits += 1;
+        body.end = cut.value.end;
     }
-    (piles, body)
+    (builders, body)
 }
 
-fn runs(columns: &[Column]) -> Vec<usize> {
+/// Finds the first slot of each slot's chain.
+fn chains(columns: &[Column]) -> Vec<usize> {
     let mut ways_in = vec![0; columns.len()];
     for column in columns {
         match &column.role {
@@ -158,39 +175,41 @@ fn runs(columns: &[Column]) -> Vec<usize> {
             Role::Branch(targets) => targets.iter().for_each(|&next| ways_in[next as usize] += 2),
         }
     }
-    let mut runs: Vec<usize> = (0..columns.len()).collect();
+    let mut chains: Vec<usize> = (0..columns.len()).collect();
     for slot in 1..columns.len() {
         if ways_in[slot] == 1
             && matches!(columns[slot - 1].role, Role::Values(exit) if exit.next as usize == slot)
         {
-            runs[slot] = runs[slot - 1];
+            chains[slot] = chains[slot - 1];
         }
     }
-    runs
+    chains
 }
 
 impl<'a> Table<'a> {
-    /// It has at most `most_slots` slots of values, each with about so many `neighbours`.
+    /// Builds a table with at most `most_slots` slots of values, each with about this many
+    /// `neighbours`.
     pub fn new(cuts: Lexed<'a>, most_slots: usize, neighbours: usize) -> Self {
         let block = cuts.block;
-        let (piles, body) = accelerated(
+        let (builders, body) = accelerated(
             #[inline(always)]
-            || deal(cuts, most_slots, neighbours),
+            || group_by_slot(cuts, most_slots, neighbours),
         );
         let mut slots = vec![0];
-        piles.iter().for_each(|pile| {
-            slots.push(slots[slots.len() - 1] + 1 + usize::from(!pile.exits.is_empty()))
+        builders.iter().for_each(|builder| {
+            slots.push(slots[slots.len() - 1] + 1 + usize::from(!builder.exits.is_empty()))
         });
-        let slots_of = |pile: u32| slots[pile as usize]..slots[pile as usize + 1];
-        let cost = |(pile, _): &(Pile, usize)| Cost {
-            len: TYPICAL_VALUE * pile.count,
-            memory: MEMORY_PER_VISIT * pile.count,
+        let slots_of = |builder: u32| slots[builder as usize]..slots[builder as usize + 1];
+        let cost = |(builder, _): &(SlotBuilder, usize)| Cost {
+            len: TYPICAL_VALUE * builder.count,
+            memory: MEMORY_PER_VISIT * builder.count,
         };
-        let columns_of = |(pile, slot): (Pile, usize)| {
-            let Pile { starts, ends, first_exit, exits, neighbours, .. } = pile;
-            let (mut columns, times) = (Vec::new(), Arc::new(starts));
-            let before = neighbours.iter().flat_map(|&pile| slots_of(pile).rev());
-            let starts = &times[..ends.len()];
+        let columns_of = |builder: SlotBuilder, slot: usize| {
+            let SlotBuilder { starts, ends, first_exit, exits, neighbours, .. } = builder;
+            let mut columns = Vec::new();
+            let positions = Arc::new(starts);
+            let before = neighbours.iter().flat_map(|&builder| slots_of(builder).rev());
+            let starts = &positions[..ends.len()];
             let value = |visit: usize| (Span { start: starts[visit], end: ends[visit] }, 0);
             let dictionary = accelerated(
                 #[inline(always)]
@@ -204,8 +223,8 @@ impl<'a> Table<'a> {
             };
             columns.push(Column {
                 role: Role::Values(exit),
-                times: times.clone(),
-                spelled: Spelled::new(block, &dictionary.spans),
+                positions: positions.clone(),
+                numeric: Numeric::new(block, &dictionary.spans),
                 dictionary,
                 neighbours: before.clone().filter(|&other| other != slot).collect(),
             });
@@ -223,21 +242,22 @@ impl<'a> Table<'a> {
                 let role = Role::Branch(next.collect());
                 columns.push(Column {
                     role,
-                    times,
+                    positions,
                     dictionary,
-                    spelled: None,
+                    numeric: None,
                     neighbours: neighbours.collect(),
                 });
             }
             columns
         };
-        let columns = workers::map(piles.into_iter().zip(slots.iter().copied()), cost, columns_of);
+        let jobs = builders.into_iter().zip(slots.iter().copied());
+        let columns = workers::map(jobs, cost, |(builder, slot)| columns_of(builder, slot));
         let columns: Vec<Column> = columns.into_iter().flatten().collect();
-        Self { block, runs: runs(&columns), columns, body }
+        Self { block, chains: chains(&columns), columns, body }
     }
 
-    /// For each of these `visits` to `slot`, what `read` makes of the id that `other` had so many
-    /// visits `back`, if it had one.
+    /// For each of these `visits` to `slot`, finds the id that slot `other` had `back` of its own
+    /// visits earlier, if it had one. Returns what `read` makes of each.
     #[inline(always)]
     pub fn look_back<T>(
         &self,
@@ -247,27 +267,32 @@ impl<'a> Table<'a> {
         back: usize,
         read: impl Fn(Option<u32>) -> T,
     ) -> Vec<T> {
-        let (column, ids) = (&self.columns[slot], &self.columns[other].dictionary.ids[..]);
+        let column = &self.columns[slot];
+        let ids = &self.columns[other].dictionary.ids[..];
         let read = |seen: usize| read(ids.get(seen.wrapping_sub(back)).copied());
-        if self.runs[slot] == self.runs[other] {
+        if self.chains[slot] == self.chains[other] {
             return visits
                 .iter()
                 .map(|&visit| read(visit as usize + usize::from(other < slot)))
                 .collect();
         }
-        let (own_times, times, mut seen) =
-            (&column.times[..], &self.columns[other].times[..ids.len()], 0);
+        let own_positions = &column.positions[..];
+        let positions = &self.columns[other].positions[..ids.len()];
+        let mut seen = 0;
+        // A galloping search counts the visits to `other` that come before each visit.
         let count_visits = |&visit: &u32| {
-            let now = own_times[visit as usize];
-            let is_past = |index: usize| times.get(index).is_some_and(|&time| time < now);
+            let now = own_positions[visit as usize];
+            let is_past =
+                |index: usize| positions.get(index).is_some_and(|&position| position < now);
             seen += usize::from(is_past(seen));
             if is_past(seen) {
                 let mut leap = 2;
                 while is_past(seen + leap) {
-                    (seen, leap) = (seen + leap, 2 * leap);
+                    seen += leap;
+                    leap *= 2;
                 }
-                seen +=
-                    times[seen..times.len().min(seen + leap)].partition_point(|&time| time < now);
+                seen += positions[seen..positions.len().min(seen + leap)]
+                    .partition_point(|&position| position < now);
             }
             seen
         };
@@ -280,10 +305,10 @@ impl Column {
         matches!(self.role, Role::Branch(_))
     }
 
-    /// Whether it is text that so seldom repeats that it has no keys, and so tells other slots nothing.
+    /// True for text that repeats too seldom to have keys. Such a slot cannot predict others.
     pub fn is_plain_text(&self) -> bool {
         let Dictionary { ids, firsts, .. } = &self.dictionary;
-        self.spelled.is_none()
+        self.numeric.is_none()
             && !self.is_branch()
             && (ids.len() - firsts.len()) * KEYED_SHARE <= ids.len()
     }

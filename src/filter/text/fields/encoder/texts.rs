@@ -1,4 +1,6 @@
-//! Coding a slot's new text.
+//! This module codes the new values of a slot of text. Where it pays, each value copies its front
+//! and its back from a *model*: the latest value of this slot or of a neighbour. Only the middle is
+//! then stored.
 
 use super::table::Table;
 use super::writer::Writer;
@@ -9,20 +11,22 @@ use crate::filter::probe::sample;
 use crate::filter::text::fields::cuts::Span;
 use crate::filter::text::fields::wire::coding::{End, SAME, TextCoding};
 
-/// Values on which models are tried, and the fewest that a model is worth.
+/// Models are tried on about this many values.
 const SAMPLE: usize = 48;
+/// A slot with fewer values than this is not worth a model.
 const FEWEST_VALUES: usize = 32;
-/// The hundredths of the text that the previous value, or another slot's, must supply to be a model.
-/// Where it supplies less, a method makes more of whole values.
+/// The percentage of the text that the previous value, or another slot's, must supply to be a
+/// model. If it supplies less, a method compresses the whole values better.
 const PREVIOUS_PERCENT: usize = 20;
 const OTHER_PERCENT: usize = 15;
 /// The widest margin that is looked for.
 const WIDEST_MARGIN: usize = 32;
-/// Text is noise if its bytes are this many sixteenths of a bit short of equally likely, or less.
+/// Text is noise if its entropy per byte is within this many sixteenths of a bit of the maximum.
 const NOISE_SLACK: u64 = 3;
 const SHORTEST_NOISE: usize = 2048;
-/// A shorter text of four letters stays with the others.
+/// Text of four letters, such as DNA, gets a stream of its own from this length.
 const SHORTEST_SEQUENCE: usize = 64 << 10;
+/// The longest front and back that a byte can state.
 const ANY_LENGTH: [usize; 2] = [SAME as usize - 1; 2];
 
 /// Where new text takes its front and back from, and how long each may be.
@@ -34,8 +38,8 @@ struct Model {
 }
 
 impl Model {
-    /// The lengths of the front and back that `text` takes from the slot's `latest` value. There are
-    /// none if it is all of that.
+    /// Returns the lengths of the front and the back that `text` copies from the model's `latest`
+    /// value, or `None` if `text` is the same as the model.
     #[inline(always)]
     fn share(self, text: &[u8], latest: &[u8]) -> Option<[usize; 2]> {
         let model = latest
@@ -45,15 +49,14 @@ impl Model {
     }
 }
 
-/// The margins outside which most of some texts begin and end as their models do.
+/// Finds how many bytes to skip at each end of the models, so that most texts begin and end as
+/// their models do.
 fn margins(pairs: &[(&[u8], &[u8])]) -> [u8; 2] {
     const MATCH: usize = 3;
     let mut votes = [[0; WIDEST_MARGIN]; 2];
     for (text, model) in pairs.iter().take(SAMPLE / 4) {
-        let (Some(first), Some(last)) = (text.first_chunk::<MATCH>(), text.last_chunk::<MATCH>())
-        else {
-            continue;
-        };
+        let Some(first) = text.first_chunk::<MATCH>() else { continue };
+        let Some(last) = text.last_chunk::<MATCH>() else { continue };
         model
             .array_windows()
             .zip(&mut votes[0])
@@ -81,14 +84,15 @@ fn shared(text: &[u8], model: &[u8], longest: [usize; 2]) -> [usize; 2] {
     [front, ends.take(longest[1]).take_while(|(one, other)| one == other).count()]
 }
 
-/// The text at each of some `visits` to `slot`, with the latest value of `other`.
+/// Pairs the text at each of some `visits` to `slot` with the latest value of slot `other`.
 fn pairs<'t>(
     table: &'t Table,
     slot: usize,
     other: usize,
     visits: &'t [u32],
 ) -> impl Iterator<Item = (&'t [u8], &'t [u8])> {
-    let (own, theirs) = (&table.columns[slot].dictionary, &table.columns[other].dictionary);
+    let own = &table.columns[slot].dictionary;
+    let theirs = &table.columns[other].dictionary;
     let latest = table.look_back(slot, visits, other, 1, |id| {
         id.map_or(Span::default(), |id| theirs.spans[id as usize])
     });
@@ -96,6 +100,7 @@ fn pairs<'t>(
     visits.iter().map(text).zip(latest.into_iter().map(|span| span.of(table.block)))
 }
 
+/// Chooses the model that supplies the most bytes of a sample, if any supplies enough.
 fn choose_model(table: &Table, slot: usize, visits: &[u32]) -> Option<Model> {
     if visits.len() < FEWEST_VALUES {
         return None;
@@ -111,7 +116,8 @@ fn choose_model(table: &Table, slot: usize, visits: &[u32]) -> Option<Model> {
         });
         (lens.sum::<usize>(), model)
     };
-    // What nearly all values have in common costs next to nothing.
+    // A prefix or suffix that nearly all values share costs next to nothing, so other models are
+    // judged by what they supply beyond it.
     let mut lens: Vec<[usize; 2]> =
         own.iter().map(|(text, latest)| shared(text, latest, ANY_LENGTH)).collect();
     let longest = [0, 1].map(|end| {
@@ -144,8 +150,9 @@ fn choose_model(table: &Table, slot: usize, visits: &[u32]) -> Option<Model> {
 /// Writes the values of `slot` at these `visits`.
 pub fn write(table: &Table, slot: usize, visits: &[u32], writer: &mut Writer) {
     let model = choose_model(table, slot, visits);
-    let (mut fronts, mut backs, mut pieces) =
-        (Vec::new(), Vec::new(), Vec::with_capacity(visits.len()));
+    let mut fronts = Vec::new();
+    let mut backs = Vec::new();
+    let mut pieces = Vec::with_capacity(visits.len());
     for (text, latest) in pairs(table, slot, model.map_or(slot, |model| model.slot), visits) {
         match model.map(|model| model.share(text, latest)) {
             Some(None) => fronts.push(SAME),
@@ -183,7 +190,7 @@ pub fn write(table: &Table, slot: usize, visits: &[u32], writer: &mut Writer) {
     }
 }
 
-/// Whether `text` is like base 64: some letters, all as likely as each other, and little else.
+/// True if `text` is like base 64: an alphabet of equally likely letters, and little else.
 fn is_noise(text: &[u8]) -> bool {
     if text.len() < SHORTEST_NOISE {
         return false;
@@ -195,13 +202,14 @@ fn is_noise(text: &[u8]) -> bool {
         .iter_mut()
         .filter(|count| **count as usize * 512 < sample.len())
         .for_each(|count| *count = 0);
-    let ((bits, different), total) = (entropy(&counts), u64::from(counts.iter().sum::<u32>()));
+    let (bits, different) = entropy(&counts);
+    let total = u64::from(counts.iter().sum::<u32>());
     different >= 16
         && total as usize > sample.len() * 7 / 8
         && 16 * bits + NOISE_SLACK * total >= (16 * total * log2(different as u32)) >> FRACTION_BITS
 }
 
-/// The `pieces` one after another, in such a way that each can be told from the next.
+/// Concatenates `pieces`, with a terminator that none of them contains, or else with their lengths.
 fn joined(pieces: &[&[u8]]) -> (End, Vec<u8>) {
     let mut text = Vec::with_capacity(pieces.iter().map(|piece| piece.len() + 1).sum());
     for end in [b'\n', 0] {

@@ -1,4 +1,5 @@
-//! Gathering the layout and the *parts* that slots make, and packing the parts into streams.
+//! The writer gathers what the slots produce: their entries in the layout, and their *parts*, such
+//! as a lane of tokens or a list of texts. At the end it packs similar parts into the same stream.
 
 use crate::entropy::bytes::{put_counted, put_varint};
 use crate::entropy::histogram::histogram;
@@ -9,7 +10,7 @@ use crate::filter::text::fields::wire::Limits;
 use crate::filter::text::fields::wire::coding::{Channel, Place};
 use crate::filter::{Kind, Stream};
 
-/// What one slot has written, or all of them.
+/// The output of one slot, or of many after [`Writer::append`].
 pub struct Writer {
     pub place: Place,
     pub layout: Vec<u8>,
@@ -17,7 +18,7 @@ pub struct Writer {
     parts: Vec<Stream>,
     shape_bytes: usize,
     entries: usize,
-    /// The rows that its channels may still take.
+    /// The rows that the slot's channels may still take.
     rows: usize,
 }
 
@@ -62,15 +63,15 @@ impl Writer {
         self.entries += len;
     }
 
-    /// `channel` with no more rows than are left.
+    /// Shrinks `channel` to the rows that are left, and takes its rows from them.
     pub fn allow_rows(&mut self, mut channel: Channel) -> Channel {
         channel.row_bits = channel.row_bits.min((self.rows + 1).ilog2());
         self.rows -= (1 << channel.row_bits) - 1;
         channel
     }
 
-    /// Each section learns its dictionaries and contexts afresh. That counts for little, unless one of `len`
-    /// bytes holds next to nothing else.
+    /// True if a section of `len` bytes compresses to almost nothing. Each section learns its
+    /// dictionaries and contexts afresh, which matters only when that is most of its cost.
     pub fn is_mostly_learning(&self, len: usize) -> bool {
         const FRACTION: usize = 192;
         let parts =
@@ -79,17 +80,17 @@ impl Writer {
         parts.flat_map(|part| part.chunks(len / 32 + 1)).try_fold(len / FRACTION, add).is_some()
     }
 
-    /// There are none if the block of `len` bytes would pass a limit.
+    /// Packs the parts into streams, with the layout first. Returns `None` if a block of `len`
+    /// bytes would exceed a limit of the format.
     pub fn finish(self, len: usize) -> Option<Vec<Stream>> {
         let mut streams =
             Vec::from([Kind::Keys, Kind::Text, Kind::Bits].map(|kind| kind.of(Vec::new())));
-        streams.extend(
-            self.parts
-                .iter()
-                .find(|part| part.kind == Kind::Sequence)
-                .map(|_| Kind::Sequence.of(Vec::new())),
-        );
-        let (first_pool, mut pools, mut places) = (streams.len(), Pools::default(), Vec::new());
+        if self.parts.iter().any(|part| part.kind == Kind::Sequence) {
+            streams.push(Kind::Sequence.of(Vec::new()));
+        }
+        let first_pool = streams.len();
+        let mut pools = Pools::default();
+        let mut places = Vec::new();
         for part in [Kind::Text.of(self.constants)].into_iter().chain(self.parts) {
             let stream = match part.kind {
                 _ if part.bytes.is_empty() => 0,
@@ -104,11 +105,9 @@ impl Writer {
                 None => streams.push(part),
             }
         }
-        let (mut left, mut numbers, mut lens) = (
-            streams.iter().map(|stream| stream.bytes.len()).collect::<Vec<_>>(),
-            Vec::new(),
-            Vec::new(),
-        );
+        let mut left = streams.iter().map(|stream| stream.bytes.len()).collect::<Vec<_>>();
+        let mut numbers = Vec::new();
+        let mut lens = Vec::new();
         for (stream, len) in places {
             put_varint(&mut numbers, stream as u64);
             left[stream] -= len;

@@ -1,5 +1,6 @@
-//! Columns that spaces keep apart or line up, as in mmCIF, PDB and the reports of many programs. A value is a word with
-//! its padding. Its slot is its place in the line, among the lines that have as many words.
+//! This lexer is for columns that are separated or lined up by spaces, as in mmCIF, PDB and the
+//! reports of many programs. A value is a word with its padding. Its slot is its place in the line,
+//! among the lines that have as many words.
 
 use crate::filter::parts::scan::{any_of, find, find_where};
 use crate::filter::text::fields::cuts::{Cuts, Name};
@@ -7,10 +8,11 @@ use std::collections::BTreeMap;
 use std::ops::Range;
 
 const FEWEST_WORDS: usize = 6;
-/// Longer lines are left whole.
+/// A line with more words than this is left whole.
 const MOST_WORDS: usize = 64;
-/// So many kinds of line must make up most of a sample, and each have so many lines.
+/// At most this many kinds of line must make up most of a sample. A kind is a count of words.
 const MOST_KINDS: usize = 3;
+/// A kind counts only if the sample has this many lines of it.
 const FEWEST_LINES: usize = 16;
 
 #[derive(Clone, Copy)]
@@ -19,7 +21,7 @@ pub struct Aligned {
     is_right: bool,
 }
 
-/// Lists the words of the line at `start`, and gives where that ends.
+/// Lists the words of the line at `start`, and returns where the line ends.
 #[inline(always)]
 fn words(block: &[u8], mut start: usize, words: &mut Vec<Range<usize>>) -> usize {
     words.clear();
@@ -38,28 +40,43 @@ fn words(block: &[u8], mut start: usize, words: &mut Vec<Range<usize>>) -> usize
     }
 }
 
+/// What a sample shows of the lines with one count of words.
+#[derive(Default)]
+struct LineKind {
+    /// The words of the latest such line, as offsets from its start.
+    latest: Vec<Range<usize>>,
+    lines: usize,
+    bytes: usize,
+    /// How many words start, and how many end, at the same offset as the word above them.
+    agreeing: [usize; 2],
+}
+
 impl Aligned {
-    /// Most lines of `sample` must have words that start, or end, where those of the like line before them do.
+    /// Recognises a `sample` in which most lines have words that start, or end, at the same offsets
+    /// as in the previous line of their kind.
     pub fn find(sample: &[u8]) -> Option<Self> {
-        // For each count of words: the latest line, the lines, their bytes, and the words that agree at each end.
-        let mut kinds = BTreeMap::<usize, (Vec<Range<usize>>, usize, usize, [usize; 2])>::new();
-        let (mut start, mut line) = (0, Vec::new());
+        let mut kinds = BTreeMap::<usize, LineKind>::new();
+        let mut start = 0;
+        let mut line = Vec::new();
         while start < sample.len() {
             let end = words(sample, start, &mut line);
             line.iter_mut().for_each(|word| *word = word.start - start..word.end - start);
-            let (latest, lines, bytes, agreeing) = kinds.entry(line.len()).or_default();
+            let LineKind { latest, lines, bytes, agreeing } = kinds.entry(line.len()).or_default();
             for (word, above) in line.iter().zip(&*latest) {
                 agreeing[0] += usize::from(word.start == above.start);
                 agreeing[1] += usize::from(word.end == above.end);
             }
-            (*lines, *bytes, start) = (*lines + 1, *bytes + end + 1 - start, end + 1);
+            *lines += 1;
+            *bytes += end + 1 - start;
+            start = end + 1;
             latest.clone_from(&line);
         }
         let mut regular: Vec<_> = (kinds.range(FEWEST_WORDS..))
-            .filter(|&(count, (_, lines, _, [left, right]))| {
-                *lines >= FEWEST_LINES && left.max(right) * 16 >= 15 * count * (lines - 1)
+            .filter(|&(count, kind)| {
+                let [left, right] = kind.agreeing;
+                kind.lines >= FEWEST_LINES && left.max(right) * 16 >= 15 * count * (kind.lines - 1)
             })
-            .map(|(_, &(_, _, bytes, agreeing))| (bytes, agreeing))
+            .map(|(_, kind)| (kind.bytes, kind.agreeing))
             .collect();
         regular.sort_unstable_by(|one, other| other.cmp(one));
         regular.truncate(MOST_KINDS);
@@ -71,16 +88,17 @@ impl Aligned {
 
     #[inline(always)]
     pub fn cut(self, cuts: &mut Cuts) {
-        let (block, mut start, mut line) = (cuts.block, cuts.start, Vec::new());
+        let block = cuts.block;
+        let mut start = cuts.start;
+        let mut line = Vec::new();
         while start < block.len() {
             let end = words(block, start, &mut line);
             let kind = Name::default().and(line.len() as u64);
             for (place, word) in line.iter().enumerate() {
-                let padded = match self.is_right {
-                    true => {
-                        place.checked_sub(1).map_or(start, |before| line[before].end + 1)..word.end
-                    }
-                    false => word.start..line.get(place + 1).map_or(end, |next| next.start - 1),
+                let padded = if self.is_right {
+                    place.checked_sub(1).map_or(start, |before| line[before].end + 1)..word.end
+                } else {
+                    word.start..line.get(place + 1).map_or(end, |next| next.start - 1)
                 };
                 cuts.cut(padded, kind.and(place as u64));
             }

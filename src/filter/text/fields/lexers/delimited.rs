@@ -1,4 +1,5 @@
-//! CSV, TSV and the rows of a SQL `COPY`. A value is a cell, and its slot is its place in the row.
+//! This lexer is for CSV, TSV and the rows of a SQL `COPY`. A value is a cell, and its slot is its
+//! place in the row.
 
 use super::{inner, log};
 use crate::filter::parts::scan::find;
@@ -10,11 +11,11 @@ use std::collections::BTreeMap;
 const LONGEST_QUOTED: usize = 16 << 10;
 /// In ragged rows, cells from this place on share a slot.
 const LAST_RAGGED_PLACE: u64 = 12;
-/// Lines that may come before the rows.
+/// The most lines that may come before the rows.
 const LONGEST_TITLE: usize = 16;
-/// The most words that may tell ragged rows apart.
+/// The most different first cells that may tell the kinds of ragged rows apart.
 const MOST_KINDS: usize = 32;
-/// Text does not seem to have so many cells in a row by chance.
+/// Rows with this many cells do not occur by chance in other text.
 const WIDE: usize = 4;
 const DELIMITERS: [u8; 5] = [1, b'\t', b'|', b';', b','];
 
@@ -26,12 +27,13 @@ pub struct Delimited {
     is_ragged: bool,
     /// The cells in a row, on average.
     width: usize,
-    /// From this place on, each cell is a record of its own, with colons between its parts: a *sample*, in a VCF file.
+    /// From this place on, each cell is a *sample* of a VCF file: a small record with colons
+    /// between its parts.
     first_sample: u64,
 }
 
 impl Delimited {
-    /// For tables of any widths, each after a line that starts with `COPY`.
+    /// The dialect of SQL dumps: tables of any widths, each after a line that starts with `COPY`.
     pub const OF_DUMPS: Self = Self {
         delimiter: b'\t',
         line_end: b'\n',
@@ -48,7 +50,7 @@ impl Delimited {
         self.width >= WIDE
     }
 
-    /// Whether other text may merely look like it.
+    /// True if text that is no table, such as a log, may seem to be in this dialect.
     pub fn is_doubtful(self) -> bool {
         self.is_ragged || !self.is_wide()
     }
@@ -56,7 +58,8 @@ impl Delimited {
     /// Where the cell that opens with a quote at `start` ends, if its quotes are in order.
     #[inline(always)]
     fn quoted_end(self, block: &[u8], start: usize) -> Option<usize> {
-        let (near, mut at) = (&block[..block.len().min(start + LONGEST_QUOTED)], start);
+        let near = &block[..block.len().min(start + LONGEST_QUOTED)];
+        let mut at = start;
         // A doubled quote closes and opens again.
         while near.get(at) == Some(&b'"') {
             at = find(near, at + 1, [b'"']) + 1;
@@ -64,10 +67,12 @@ impl Delimited {
         near.get(at).is_some_and(|byte| [self.delimiter, b'\n', b'\r'].contains(byte)).then_some(at)
     }
 
-    /// Passes each cell of the row at `start` to `visit`. Gives the start of the next row.
+    /// Passes the start and end of each cell of the row at `start` to `visit`. Returns the start of
+    /// the next row.
     #[inline(always)]
     pub fn row(self, block: &[u8], mut start: usize, mut visit: impl FnMut(usize, usize)) -> usize {
-        // Quotes are ignored up to here, so that a row of stray ones is not searched again for each.
+        // Quotes before `unquoted` are ignored, so that a row of stray quotes is not searched again
+        // for each one.
         let mut unquoted = 0;
         loop {
             let mut from = start;
@@ -87,8 +92,8 @@ impl Delimited {
         }
     }
 
-    /// What comes before the first full row is a title, or the end of a row. That row is likely a
-    /// header. None of them is like the rest.
+    /// Returns where the ordinary rows start. The first full row is likely a header, and any lines
+    /// before it are a title or the end of a torn row. None of those is like the rest.
     fn after_header(self, block: &[u8]) -> usize {
         let mut start = 0;
         for _ in 0..LONGEST_TITLE {
@@ -105,7 +110,7 @@ impl Delimited {
     pub fn cut(self, cuts: &mut Cuts) {
         let block = cuts.block;
         let mut start = if cuts.start == 0 { self.after_header(block) } else { cuts.start };
-        // Where the line starts that opened the present table of a SQL dump.
+        // In a SQL dump, each table is named by the position of its `COPY` line.
         let before = if self.delimiter == b'\t' { &block[..start] } else { &[] };
         let mut table = memmem::find_iter(before, b"\nCOPY ").last().map_or(0, |at| at + 1);
         while start < block.len() {
@@ -118,7 +123,8 @@ impl Delimited {
 
     #[inline(always)]
     pub fn cut_row(self, cuts: &mut Cuts, start: usize, mut table: Name) -> usize {
-        let (block, mut place) = (cuts.block, 0);
+        let block = cuts.block;
+        let mut place = 0;
         self.row(
             block,
             start,
@@ -139,7 +145,7 @@ impl Delimited {
         )
     }
 
-    /// The dialect that most of `sample` keeps to.
+    /// Finds the dialect that most of `sample` keeps to.
     pub fn find(sample: &[u8], line_end: u8) -> Option<Self> {
         let present =
             DELIMITERS.into_iter().filter(|&delimiter| memchr::memchr(delimiter, sample).is_some());
@@ -149,10 +155,12 @@ impl Delimited {
             .map(|(dialect, _)| Self { first_sample: dialect.first_sample(sample), ..dialect })
     }
 
-    /// Where the samples start in the last row of `text`, if it ends with any.
+    /// Returns the place of the first VCF sample in the last row of `text`, or `u64::MAX` if the
+    /// row does not end with samples.
     fn first_sample(self, text: &[u8]) -> u64 {
         let start = memchr::memrchr_iter(self.line_end, text).nth(1).map_or(0, |end| end + 1);
-        let (mut place, mut first) = (0, 0);
+        let mut place = 0;
+        let mut first = 0;
         self.row(text, start, |start, end| {
             place += 1;
             first = if inner::is_sample(&text[start..end]) { first } else { place };
@@ -160,14 +168,18 @@ impl Delimited {
         if first < place && self.delimiter == b'\t' { first } else { u64::MAX }
     }
 
-    /// It, if `sample` is a table in it, and how well it fits.
+    /// If `sample` is a table with this delimiter, returns its full dialect and a score for the
+    /// fit.
     fn scored(self, sample: &[u8]) -> Option<(Self, usize)> {
-        let (mut start, mut rows, mut cells) = (0, 0, 0);
-        // The bytes in rows of each width, and in rows that begin with each word.
-        let (mut by_width, mut by_kind) =
-            (BTreeMap::<usize, (usize, usize)>::new(), BTreeMap::<&[u8], usize>::new());
+        let mut start = 0;
+        let mut rows = 0;
+        let mut cells = 0;
+        // These count the rows and bytes of each width, and the bytes of rows with each first word.
+        let mut by_width = BTreeMap::<usize, (usize, usize)>::new();
+        let mut by_kind = BTreeMap::<&[u8], usize>::new();
         while start < sample.len() {
-            let (mut width, mut first) = (0, &sample[..0]);
+            let mut width = 0;
+            let mut first = &sample[..0];
             let len = self.row(sample, start, |start, end| {
                 first = if width == 0 { &sample[start..end] } else { first };
                 width += usize::from(!log::is_comma_of_a_time(sample, end));
@@ -175,20 +187,24 @@ impl Delimited {
             // A line that is only indented is no row.
             if width > 1 + usize::from(first.is_empty()) {
                 let (rows, bytes) = by_width.entry(width).or_default();
-                (*rows, *bytes) = (*rows + 1, *bytes + len);
+                *rows += 1;
+                *bytes += len;
                 if first.first().is_some_and(u8::is_ascii_alphabetic) && !first.contains(&b' ') {
                     *by_kind.entry(first).or_default() += len;
                 }
             }
-            (start, rows, cells) = (start + len, rows + 1, cells + width);
+            start += len;
+            rows += 1;
+            cells += width;
         }
         let mut regular: Vec<usize> =
             by_width.into_values().filter(|&(rows, _)| rows > 1).map(|(_, bytes)| bytes).collect();
         regular.sort_unstable_by(|one, other| other.cmp(one));
-        // The pieces of a sample may come from different tables, but commas in prose come in any number.
+        // Several widths may count, since the pieces of a sample may come from different tables.
+        // But short rows get only one, because lines of prose have any small number of commas.
         let tables = if self.delimiter == b'\t' || cells >= 6 * rows { 3 } else { 1 };
-        let (commonest, regular) =
-            (regular.first().copied().unwrap_or(0), regular.iter().take(tables).sum::<usize>());
+        let commonest = regular.first().copied().unwrap_or(0);
+        let regular = regular.iter().take(tables).sum::<usize>();
         let of_kinds = if (2..=MOST_KINDS.min(rows / 8)).contains(&by_kind.len()) {
             by_kind.into_values().sum()
         } else {

@@ -1,5 +1,6 @@
-//! Lines of indented keys, as in YAML. The start of each line, with its key, is a value in one slot for all. What
-//! follows it is another, whose slot is the key.
+//! This lexer is for lines of indented keys, as in YAML. Each line gives two values. The first is
+//! its indentation and key, and all lines share one slot for that. The second is the rest of the
+//! line, and its slot is the key.
 
 use super::inner;
 use crate::filter::parts::scan::{any_of, find, find_where};
@@ -24,13 +25,16 @@ fn parts(block: &[u8], line: Range<usize>) -> (Range<usize>, usize) {
 #[inline(always)]
 fn lines(block: &[u8], mut start: usize) -> impl Iterator<Item = Range<usize>> {
     std::iter::from_fn(move || {
-        let end = (start < block.len()).then(|| find(block, start, [b'\n']))?;
+        if start >= block.len() {
+            return None;
+        }
+        let end = find(block, start, [b'\n']);
         let from = std::mem::replace(&mut start, end + 1);
         Some(from..end - usize::from(end > from && block[end - 1] == b'\r'))
     })
 }
 
-/// Whether a good part of the lines of `sample` are indented keys without quotes.
+/// True if more than two fifths of the lines of `sample` are indented keys without quotes.
 pub fn suits(sample: &[u8]) -> bool {
     let is_keyed = |line: &Range<usize>| {
         let (key, _) = parts(sample, line.clone());
@@ -41,7 +45,8 @@ pub fn suits(sample: &[u8]) -> bool {
 
 #[inline(always)]
 pub fn cut(cuts: &mut Cuts) {
-    let (block, mut latest) = (cuts.block, Name::default());
+    let block = cuts.block;
+    let mut latest = Name::default();
     for line in lines(block, cuts.start) {
         let (key, value) = parts(block, line.clone());
         cuts.cut(line.start..value, Name::default());

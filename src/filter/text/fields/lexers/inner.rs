@@ -1,4 +1,5 @@
-//! Values that hold records of their own: JSON in a string, `key=value;` lists, and whole logs.
+//! Some values hold records of their own: JSON in a string, a `key=value;` list, or a whole log.
+//! The other lexers pass their values through here, so that those are cut up further.
 
 use super::log;
 use crate::filter::parts::scan::find;
@@ -7,7 +8,7 @@ use std::ops::Range;
 
 /// A shorter value is left whole.
 const SHORTEST: usize = 40;
-/// The slots for a part of a sample that is a list.
+/// A part of a VCF sample may be a list. Its items get up to this many slots.
 const ITEMS: u64 = 8;
 const SHORTEST_LOG: usize = 32 << 10;
 
@@ -19,6 +20,7 @@ pub fn cut(cuts: &mut Cuts, value: Range<usize>, name: Name) {
     }
 }
 
+/// Cuts out the values inside `value`. Returns false if it holds no records.
 fn cut_inside(cuts: &mut Cuts, value: Range<usize>, name: Name) -> bool {
     let text = &cuts.block[value.clone()];
     let unquoted = text.strip_prefix(b"\"").or(text.strip_prefix(b"'")).unwrap_or(text);
@@ -42,6 +44,7 @@ fn starts_with_pairs(text: &[u8]) -> bool {
     text.get(equals) == Some(&b'=') && text.get(next) == Some(&b';')
 }
 
+/// Cuts out the values of a `key=value;` list.
 fn pairs(cuts: &mut Cuts, Range { mut start, end }: Range<usize>, name: Name) {
     let text = &cuts.block[..end];
     while let equals = find(text, start, [b'='])
@@ -53,9 +56,10 @@ fn pairs(cuts: &mut Cuts, Range { mut start, end }: Range<usize>, name: Name) {
     }
 }
 
-/// The quotes may be plain, doubled or escaped.
+/// Cuts out the values of JSON that lies in a string. Its quotes may be plain, doubled or escaped.
 fn members(cuts: &mut Cuts, Range { start: mut key, end }: Range<usize>, name: Name) {
-    let (text, mut at) = (&cuts.block[..end], key);
+    let text = &cuts.block[..end];
+    let mut at = key;
     while let colon = find(text, at + 1, [b':'])
         && colon < end
     {
@@ -74,31 +78,32 @@ fn members(cuts: &mut Cuts, Range { start: mut key, end }: Range<usize>, name: N
             _ => start..find(text, start, *b",}"),
         };
         let named = name.and_text(text, key..colon);
-        (key, at) = (value.end, value.end);
+        key = value.end;
+        at = value.end;
         cuts.cut(value, named);
     }
 }
 
-/// Whether a `cell` is like `0|1:6,0:5:39.21`, or stands for one that is missing. A time has no such start.
+/// True if `cell` is a VCF sample, like `0|1:6,0:5:39.21`, or stands for a missing one. A time of
+/// day never starts like that.
 pub fn is_sample(cell: &[u8]) -> bool {
     matches!(cell, [b'.' | b'0'..=b'9', b'/' | b'|', b'.' | b'0'..=b'9', b':', ..] | b"./.")
 }
 
-/// Each part has a slot, which all the samples share.
+/// Cuts a VCF sample into its parts. Each part has a slot, which all the samples share.
 #[inline(always)]
 pub fn cut_sample(cuts: &mut Cuts, Range { mut start, end }: Range<usize>, name: Name) {
-    let (text, mut place) = (&cuts.block[..end], 0);
+    let text = &cuts.block[..end];
+    let mut place = 0;
     while start <= end {
         let close = find(text, start, *b":,");
         cuts.cut(start..close, name.and(!place));
         let is_listed = text.get(close) == Some(&b',');
-        (start, place) = (
-            close + 1,
-            if is_listed {
-                place + u64::from(place % ITEMS < ITEMS - 1)
-            } else {
-                (place / ITEMS + 1) * ITEMS
-            },
-        );
+        start = close + 1;
+        place = if is_listed {
+            place + u64::from(place % ITEMS < ITEMS - 1)
+        } else {
+            (place / ITEMS + 1) * ITEMS
+        };
     }
 }

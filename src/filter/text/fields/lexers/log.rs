@@ -1,5 +1,5 @@
-//! Logs. A value is a quoted string, or a word with a digit or a slash in it. Its slot is the last
-//! gap with letters in it, and the gaps since.
+//! This lexer is for logs. A value is a quoted string, or a word with a digit or a slash in it. Its
+//! slot is named by the last gap with letters in it, and by the gaps since then.
 
 use crate::filter::parts::scan::{any_of, find_where, string_end, within};
 use crate::filter::text::fields::cuts::{Cuts, Name};
@@ -19,7 +19,8 @@ fn letters(chunk: u8x16) -> u8x16 {
 #[inline(always)]
 fn is_in_word(byte: u8) -> bool {
     static IN_WORD: [bool; 256] = {
-        let (mut table, mut byte) = ([false; 256], 0);
+        let mut table = [false; 256];
+        let mut byte = 0;
         while byte < 256 {
             table[byte] = matches!(byte as u8, b'-'..=b':' | b'A'..=b'Z' | b'a'..=b'z' | b'_' | b'%' | b'@' | b'+' | 0x80..);
             byte += 1;
@@ -45,7 +46,7 @@ fn word_end(text: &[u8], mut at: usize) -> usize {
     }
 }
 
-/// As in `16:31:49,665`.
+/// True if the byte at `at` is the comma in a time like `16:31:49,665`.
 #[inline(always)]
 pub fn is_comma_of_a_time(text: &[u8], at: usize) -> bool {
     text.get(at) == Some(&b',')
@@ -59,17 +60,23 @@ pub fn has_enough_digits(sample: &[u8]) -> bool {
     sample.iter().filter(|byte| byte.is_ascii_digit()).count() * DIGIT_SHARE > sample.len()
 }
 
-/// Cuts some `lines` of the block. Inside a string, their `line_end` is a backslash, with an `n` after it.
+/// Cuts some `lines` of the block. For a log inside a string, `line_end` is a backslash, because
+/// its lines end in an escaped `\n`.
 #[inline(always)]
 pub fn cut(cuts: &mut Cuts, lines: Range<usize>, line_end: u8, outer: Name) {
-    let (text, is_in_string) = (&cuts.block[..lines.end], line_end == b'\\');
-    let (mut gap, mut at, mut name, mut run) = (lines.start, lines.start, outer, 0);
+    let text = &cuts.block[..lines.end];
+    let is_in_string = line_end == b'\\';
+    let mut gap = lines.start;
+    let mut at = lines.start;
+    let mut name = outer;
+    let mut run = 0;
     while at < text.len() {
         let found = find_where(text, at, |chunk| {
             within(chunk, b'/', b'9') | any_of(chunk, [b'"', line_end])
         });
         let value = match text.get(found) {
-            // An escaped quote opens nothing, so only the last one of a line is searched from in vain.
+            // An escaped quote opens no string. So only a line's last quote can start a search that
+            // fails, and the time stays linear.
             Some(b'"') if text[..found].ends_with(b"\\") => found..found + 1,
             Some(b'"') => {
                 match string_end(text, found + 1, b'"', if is_in_string { b'\n' } else { line_end })
@@ -89,25 +96,24 @@ pub fn cut(cuts: &mut Cuts, lines: Range<usize>, line_end: u8, outer: Name) {
             }
             _ => {
                 at = found + 1 + usize::from(is_in_string);
-                (gap, name, run) = (at, outer, 0);
+                gap = at;
+                name = outer;
+                run = 0;
                 continue;
             }
         };
         if find_where(&text[..text.len().min(value.start + 16)], gap, letters) < value.start {
-            (name, run) = (outer, 0);
+            name = outer;
+            run = 0;
         }
         if run < LONGEST_RUN {
-            // Padding varies with the width of a value.
-            (name, run) = (
-                name.and_text(
-                    text,
-                    gap + text[gap..value.start].iter().take_while(|&&byte| byte == b' ').count()
-                        ..value.start,
-                ),
-                run + 1,
-            );
+            // Leading spaces are not part of the name, as they vary with a value's width.
+            let padding = text[gap..value.start].iter().take_while(|&&byte| byte == b' ').count();
+            name = name.and_text(text, gap + padding..value.start);
+            run += 1;
         }
-        (gap, at) = (value.end, value.end);
+        gap = value.end;
+        at = value.end;
         cuts.cut(value, name);
     }
 }

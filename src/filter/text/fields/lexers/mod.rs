@@ -1,8 +1,8 @@
-//! Lexers: where a block's values are, and which of them belong together.
+//! A lexer finds the values in a block, and says which of them belong in the same slot.
 //!
-//! A lexer only chooses where to cut. The decoder knows none of them, so none can make a file wrong,
-//! and any may improve. Each takes any bytes, in linear time, and finds its footing again after
-//! something that it did not expect.
+//! A lexer only chooses where to cut. The decoder knows no lexer, so none can corrupt a file, and
+//! any is free to improve. Each accepts any bytes, runs in linear time, and recovers after input
+//! that it did not expect.
 
 mod aligned;
 mod delimited;
@@ -25,15 +25,15 @@ use memchr::memmem;
 use stanzas::Stanzas;
 use std::ops::Range;
 
-/// Bytes from which a dialect is told.
+/// The dialect is recognised from a sample of this many bytes.
 const SAMPLE_LEN: usize = 24 << 10;
 /// The sample grows by this factor until it holds a few lines, however long they are.
 const SAMPLE_GROWTH: usize = 16;
 const LONGEST_GROWN: usize = 1 << 20;
 const FEWEST_LINES: usize = 12;
-/// A block is lexed in stretches, which cores can share: up to so many, of at least this length.
-const MOST_STRETCHES: usize = 8;
-const SHORTEST_STRETCH: usize = 1 << 20;
+/// A block is lexed in up to this many segments, which can run on separate cores.
+const MOST_SEGMENTS: usize = 8;
+const SHORTEST_SEGMENT: usize = 1 << 20;
 
 pub enum Lexer {
     Delimited(Delimited),
@@ -43,7 +43,7 @@ pub enum Lexer {
     Indented,
     Stanzas(Stanzas),
     Aligned(Aligned),
-    /// With the byte that ends its lines.
+    /// A log, with the byte that ends its lines.
     Log(u8),
 }
 
@@ -64,8 +64,9 @@ fn has_json_lines(sample: &[u8]) -> bool {
         || lines.filter(is_foreign).map(<[u8]>::len).sum::<usize>() < sample.len() / 2
 }
 
-/// Whether most of `sample` is in lines that start as a statement or a tuple does, or in long ones,
-/// whose start may not be in it. A table can have brackets too.
+/// True if over a quarter of `sample` is in lines that start like a SQL statement or tuple. Long
+/// lines count too, since the sample may lack their start. Brackets alone prove nothing, because a
+/// table can have them.
 fn has_sql_lines(sample: &[u8]) -> bool {
     const LONG_LINE: usize = 2048;
     let starts: [&[u8]; 5] = [b"(", b",", b"INSERT", b"REPLACE", b"VALUES"];
@@ -81,7 +82,7 @@ fn has_sql_lines(sample: &[u8]) -> bool {
 }
 
 impl Lexer {
-    /// The one that suits `block` best. What is in no known dialect is taken for a log.
+    /// Chooses the lexer that suits `block` best. Text in no known dialect is treated as a log.
     pub fn choose(block: &[u8]) -> Self {
         if block.starts_with(b"COPY ") {
             return Self::Delimited(Delimited::OF_DUMPS);
@@ -121,7 +122,8 @@ impl Lexer {
         if is_common(&[b"</", b"/>"], 512) && is_common(&[b">\n", b">\r\n", b"><"], 512) {
             return Self::Xml;
         }
-        let (mut rows, mut len) = (short, SAMPLE_LEN);
+        let mut rows = short;
+        let mut len = SAMPLE_LEN;
         while len < block.len().min(LONGEST_GROWN)
             && memchr::memchr2_iter(b'\n', b'\r', &rows).nth(FEWEST_LINES).is_none()
         {
@@ -135,7 +137,7 @@ impl Lexer {
             .unwrap_or(Self::Log(line_end))
     }
 
-    /// Whether `sample` is records beyond doubt, with a value at least every so many bytes.
+    /// True if `sample` is certainly records, with a value for every `sparsest` bytes on average.
     pub fn is_sure(&self, sample: &[u8], sparsest: usize) -> bool {
         let is_dialect = match self {
             Self::Json(_) | Self::Sql | Self::Stanzas(_) => true,
@@ -151,21 +153,21 @@ impl Lexer {
     }
 
     pub fn cuts<'a>(&self, block: &'a [u8]) -> Lexed<'a> {
-        let count = 1 << (block.len() / SHORTEST_STRETCH).clamp(1, MOST_STRETCHES).ilog2();
+        let count = 1 << (block.len() / SHORTEST_SEGMENT).clamp(1, MOST_SEGMENTS).ilog2();
         let len = block.len() / count;
         let restarts = (1..count)
             .filter_map(|index| Some(index * len + self.restart(&block[index * len..][..len])?));
         let bounds: Vec<usize> = [0].into_iter().chain(restarts).chain([block.len()]).collect();
-        let stretches = workers::map(
+        let segments = workers::map(
             bounds.array_windows().map(|&[start, end]| start..end),
-            |stretch| Cost::of(stretch.len()),
-            |stretch| self.cut_stretch(block, stretch),
+            |segment| Cost::of(segment.len()),
+            |segment| self.cut_segment(block, segment),
         );
-        Lexed::new(block, stretches)
+        Lexed::new(block, segments)
     }
 
-    /// The first place in `text` from which it can go on without knowing what came before. One long
-    /// JSON document has none.
+    /// Finds the first place in `text` where the lexer can start without knowing what came before.
+    /// One long JSON document has no such place.
     fn restart(&self, text: &[u8]) -> Option<usize> {
         let before = match self {
             Self::Delimited(Delimited { line_end, .. }) | Self::Log(line_end) => {
@@ -181,8 +183,8 @@ impl Lexer {
         before.map(|at| at + 1)
     }
 
-    fn cut_stretch<'a>(&self, block: &'a [u8], stretch: Range<usize>) -> Cuts<'a> {
-        let mut all = Cuts::new(block, stretch.clone());
+    fn cut_segment<'a>(&self, block: &'a [u8], segment: Range<usize>) -> Cuts<'a> {
+        let mut all = Cuts::new(block, segment.clone());
         let cuts = &mut all;
         match self {
             Self::Delimited(dialect) => accelerated(
@@ -206,7 +208,7 @@ impl Lexer {
             ),
             &Self::Log(line_end) => accelerated(
                 #[inline(always)]
-                || log::cut(cuts, stretch, line_end, Name::default()),
+                || log::cut(cuts, segment, line_end, Name::default()),
             ),
         }
         all

@@ -1,5 +1,6 @@
-//! Records of several lines, the first of which starts with a mark, as in FASTQ and FASTA. That line is cut as a
-//! log's is. Each later one is a value, whose slot is its place in the record; the last takes all up to the next mark.
+//! This lexer is for *stanzas*: records of several lines, the first of which starts with a mark, as
+//! in FASTQ and FASTA. The first line is cut like a line of a log. Each later line is a value,
+//! whose slot is its place in the record. The last value takes everything up to the next mark.
 
 use super::log;
 use crate::filter::parts::scan::find;
@@ -11,12 +12,14 @@ const FEWEST_RECORDS: usize = 6;
 #[derive(Clone, Copy)]
 pub struct Stanzas {
     pub mark: u8,
-    /// A record has at least so many lines. Until then, a line that starts with the mark does so by chance.
+    /// The fewest lines in a record. Within them, a line that starts with the mark does so by
+    /// chance.
     lines: usize,
 }
 
 impl Stanzas {
-    /// The lines after the first must be mostly one word each.
+    /// Recognises a `sample` that has enough marked lines, and whose other lines are mostly one
+    /// word.
     pub fn find(sample: &[u8]) -> Option<Self> {
         let lines: Vec<&[u8]> = sample.split(|&byte| byte == b'\n').collect();
         KNOWN.into_iter().find(|known| {
@@ -31,7 +34,8 @@ impl Stanzas {
     }
 
     pub fn cut(self, cuts: &mut Cuts) {
-        let (block, mut start) = (cuts.block, cuts.start);
+        let block = cuts.block;
+        let mut start = cuts.start;
         let next_record = |from: usize| {
             let found = memchr::memchr_iter(b'\n', &block[from..]).map(|at| from + at);
             found

@@ -1,16 +1,18 @@
-//! XML. A value is that of an attribute, or text that is not blank. Its slot is its tag, with the
-//! attribute's name or the enclosing tag.
+//! This lexer is for XML. A value is that of an attribute, or text that is not blank. Its slot is
+//! named by its tag, together with the attribute's name or the enclosing tag.
 
 use crate::filter::parts::scan::{any_of, find, find_where, skip_blanks, within};
 use crate::filter::text::fields::cuts::{Cuts, Name};
 
-/// The tags that are remembered, of those that are open.
+/// This many of the innermost open tags are remembered.
 const DEPTH: usize = 64;
 
 #[inline(always)]
 pub fn cut(cuts: &mut Cuts) {
     let block = cuts.block;
-    let (mut open, mut depth, mut at) = ([Name::default(); DEPTH], 0usize, cuts.start);
+    let mut open = [Name::default(); DEPTH];
+    let mut depth = 0usize;
+    let mut at = cuts.start;
     let mut has_just_opened = false;
     while at < block.len() {
         let tag = find(block, at, [b'<']);
@@ -28,7 +30,8 @@ pub fn cut(cuts: &mut Cuts) {
             Some(_) => {
                 let name = Name::default().and_text(block, tag..at);
                 loop {
-                    let (from, quote) = (at, find(block, at, *b"\"'>"));
+                    let from = at;
+                    let quote = find(block, at, *b"\"'>");
                     at = quote;
                     let Some(&mark @ (b'"' | b'\'')) = block.get(quote) else { break };
                     at = find(block, quote + 1, [mark, b'<']);
@@ -37,7 +40,8 @@ pub fn cut(cuts: &mut Cuts) {
                 }
                 if block[at - 1] != b'/' {
                     depth = depth.wrapping_add(1);
-                    (open[depth % DEPTH], has_just_opened) = (name, true);
+                    open[depth % DEPTH] = name;
+                    has_just_opened = true;
                 }
             }
         }

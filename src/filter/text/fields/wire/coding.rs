@@ -1,4 +1,5 @@
-//! How a slot is coded, as the layout says it.
+//! A *coding* says how a slot's keys, numbers or text are predicted and stored. The layout lists
+//! the codings of every slot, and each type here reads and writes its own part of that list.
 
 use super::keys::KEY_PRECISIONS;
 use super::rows::CLASSES;
@@ -7,12 +8,13 @@ use crate::entropy::tokens::NUMBER_PRECISIONS;
 use crate::error::{Error, OrDamaged, Result, ensure};
 use std::hint::select_unpredictable;
 
-/// So that a register has a number of 16 bits.
+/// The most slots in a section. This keeps a register's number within 16 bits.
 pub const MOST_SLOTS: usize = 32_000;
 pub const MOST_ROW_BITS: u32 = 20;
 
-/// A number that the decoder has at hand. Each slot has two: what its latest value stands for, and
-/// the one before. A value of text stands for its id, and any other for the sum of its numbers.
+/// A number that the decoder already knows, and can predict from. Each slot has two registers, for
+/// the *meanings* of its latest value and of the one before. The meaning of text is its id, and
+/// that of any other value is the sum of its numbers.
 #[derive(Clone, Copy, PartialEq, Eq, Default, Debug)]
 pub struct Register(u16);
 
@@ -21,7 +23,7 @@ impl Register {
     /// The id of the shape that is being filled in.
     pub const SHAPE: Self = Self(2);
     /// The difference that gave the number before this one.
-    pub const STEP: Self = Self(4);
+    pub const DIFFERENCE: Self = Self(4);
     /// How far a series of numbers is into its period.
     pub const PHASE: Self = Self(6);
     const FIRST_OF_SLOTS: u16 = 8;
@@ -30,7 +32,8 @@ impl Register {
         Self(Self::FIRST_OF_SLOTS + 2 * slot as u16)
     }
 
-    /// What this one held before. For a register that is not a slot's, that is always zero.
+    /// The register with this one's previous value. Unless this one is a slot's, that is always
+    /// zero.
     pub fn prior(self) -> Self {
         Self(self.0 | 1)
     }
@@ -48,8 +51,8 @@ impl Register {
     }
 }
 
-/// Where in the layout something is written. Registers are counted back from here, so that like
-/// slots are written alike.
+/// The slot whose coding is being read or written. Registers are stored as distances back from this
+/// slot, so that similar slots have identical bytes in the layout.
 #[derive(Clone, Copy)]
 pub struct Place {
     pub slot: usize,
@@ -57,7 +60,7 @@ pub struct Place {
 }
 
 impl Place {
-    /// Its own inverse.
+    /// Converts between a register and its stored form. The same formula works in both directions.
     fn count_back(self, register: Register) -> Register {
         let Some(slot) = register.slot() else { return register };
         let back = Register::latest((self.slot + self.slots - slot) % self.slots);
@@ -74,29 +77,31 @@ impl Place {
     }
 }
 
-/// A later release may give a meaning to the other values of each such byte.
+/// Reads a byte that picks one of `choices`. Any other byte may have a meaning in a later release.
 pub fn read_choice<T: Copy>(layout: &mut ByteReader, choices: &[T]) -> Result<T> {
     choices.get(usize::from(layout.byte()?)).copied().ok_or(Error::Newer("coding of a field"))
 }
 
-/// What gives a token's class, and so its *lane*. Each lane is coded by its own frequencies.
+/// The source of a token's class, which picks its *lane*. A lane is a list of tokens that is
+/// entropy-coded with its own frequencies.
 #[derive(Clone, Copy, PartialEq, Default, Debug)]
 pub enum Selector {
     #[default]
     None,
-    /// That of the context's row.
+    /// The history of the context's row.
     History,
     /// A register's low bits.
     Low(Register),
-    /// How far a register is from its prior.
+    /// The size of the difference between a register and its prior.
     Change(Register),
 }
 
-/// What keys and numbers have in common: tokens in lanes, and a row for each context.
+/// The part of a coding that keys and numbers have in common: the context that picks each token's
+/// row, and the selector that picks its lane.
 #[derive(Clone, Copy, PartialEq, Default, Debug)]
 pub struct Channel {
     pub precision: u32,
-    /// There are 2 to this power rows.
+    /// The channel has 2^`row_bits` rows.
     pub row_bits: u32,
     pub context: [Register; 2],
     pub selector: Selector,
@@ -120,10 +125,9 @@ impl Channel {
 
     fn write(&self, place: Place, out: &mut Vec<u8>) {
         out.extend([self.precision as u8, self.row_bits as u8]);
-        self.context
-            .iter()
-            .filter(|_| self.row_bits > 0)
-            .for_each(|&register| place.write(register, out));
+        if self.row_bits > 0 {
+            self.context.iter().for_each(|&register| place.write(register, out));
+        }
         let (kind, register) = match self.selector {
             Selector::None => return out.push(0),
             Selector::History => (1, None),
@@ -131,13 +135,15 @@ impl Channel {
             Selector::Change(register) => (3, Some(register)),
         };
         out.push(kind);
-        register.into_iter().for_each(|register| place.write(register, out));
+        if let Some(register) = register {
+            place.write(register, out);
+        }
         put_varint(out, self.lane_starts.into());
     }
 
     fn read(place: Place, layout: &mut ByteReader) -> Result<Self> {
-        let (precision, row_bits) =
-            (layout.byte()?.into(), layout.size(MOST_ROW_BITS as usize)? as u32);
+        let precision = layout.byte()?.into();
+        let row_bits = layout.size(MOST_ROW_BITS as usize)? as u32;
         let context = if row_bits > 0 {
             [place.read(layout)?, place.read(layout)?]
         } else {
@@ -155,15 +161,18 @@ impl Channel {
     }
 }
 
-/// How an index names a value that has no rank.
+/// How an index identifies a value that is not among its context's recent ones.
 #[derive(Clone, Copy, PartialEq, Default, Debug)]
 pub enum Counted {
-    /// As the next, and no token is a rank, so the rows can be left alone.
+    /// The index is the id. No token is a rank, so the rows need no updates.
     #[default]
     Unranked,
+    /// The index is the id.
     FromFirst,
+    /// The index counts back from the newest id.
     FromNewest,
-    /// Out from the previous key: itself, the next, the one before, and so on.
+    /// The index counts outward from the previous key: that key, the next, the one before, and so
+    /// on.
     FromPrevious,
 }
 
@@ -184,7 +193,7 @@ impl Counted {
         }
     }
 
-    /// The reverse. From a damaged index it gives any id.
+    /// The inverse of [`Self::index`]. A damaged index may give any id.
     #[inline(always)]
     pub fn id(self, index: u32, known: u32, previous: u32) -> u32 {
         match self {
@@ -208,8 +217,8 @@ impl KeyCoding {
     }
 
     pub fn read(place: Place, layout: &mut ByteReader) -> Result<Self> {
-        let (counted, channel) =
-            (read_choice(layout, &Counted::ALL)?, Channel::read(place, layout)?);
+        let counted = read_choice(layout, &Counted::ALL)?;
+        let channel = Channel::read(place, layout)?;
         ensure(KEY_PRECISIONS.contains(&channel.precision), "a key's precision is not valid")?;
         Ok(Self { channel, counted })
     }
@@ -220,9 +229,9 @@ impl KeyCoding {
 pub enum Memory {
     #[default]
     Nothing,
-    /// Its last number.
+    /// The row's last number.
     Number,
-    /// How far its last number was from the base.
+    /// The difference between the row's last number and its base.
     Offset,
 }
 
@@ -240,16 +249,17 @@ impl Memory {
 pub struct NumberCoding {
     pub channel: Channel,
     pub memory: Memory,
-    /// The base is the first two, less the third, plus the bias.
+    /// The base is the first term plus the second, minus the third, plus the bias.
     pub terms: [Register; 3],
     pub bias: i64,
-    /// If there is one, a difference is so many of these, and a remainder.
+    /// With a unit, a difference is stored as a count of units and a remainder.
     pub unit: Option<i64>,
-    /// If it is not 0, the numbers come in rounds of so many, like the hours of a day.
+    /// The length of the cycle in which the numbers come, such as 24 for hourly data; or 0 for
+    /// none.
     pub period: u32,
 }
 
-/// That of a remainder's token.
+/// The precision of a remainder's token.
 pub const REMAINDER_PRECISION: u32 = 2;
 
 impl NumberCoding {
@@ -270,7 +280,8 @@ impl NumberCoding {
     pub fn read(place: Place, layout: &mut ByteReader) -> Result<Self> {
         let memory = read_choice(layout, &[Memory::Nothing, Memory::Number, Memory::Offset])?;
         let terms = [place.read(layout)?, place.read(layout)?, place.read(layout)?];
-        let (bias, unit) = (layout.signed()?, Some(layout.signed()?).filter(|&unit| unit != 0));
+        let bias = layout.signed()?;
+        let unit = Some(layout.signed()?).filter(|&unit| unit != 0);
         let period = layout.size(u32::MAX as usize)? as u32;
         let channel = Channel::read(place, layout)?;
         ensure(
@@ -292,15 +303,16 @@ pub enum End {
     Fixed(usize),
 }
 
-/// As the length of a front: the whole of the model, and nothing else.
+/// A front of this length means that the value equals its model.
 pub const SAME: u8 = 255;
 
-/// New text may take its front and its back from the latest value of a slot, its *model*.
+/// How a slot's new text is stored. A value may copy its *front* and its *back* (a prefix and a
+/// suffix) from its *model*, which is the latest value of some slot.
 #[derive(Clone, Copy, PartialEq, Debug)]
 pub struct TextCoding {
     pub end: End,
     pub model: Option<usize>,
-    /// Bytes at the start and at the end of the model that are passed over.
+    /// The bytes to skip at the start and at the end of the model.
     pub margins: [u8; 2],
 }
 
@@ -315,7 +327,9 @@ impl TextCoding {
             }
         }
         place.write(self.model.map_or(Register::ZERO, Register::latest), out);
-        out.extend(self.margins.iter().filter(|_| self.model.is_some()));
+        if self.model.is_some() {
+            out.extend(self.margins);
+        }
     }
 
     pub fn read(place: Place, layout: &mut ByteReader) -> Result<Self> {

@@ -1,4 +1,5 @@
-//! The format of `fields`: what the encoder and the decoder must agree on, and nothing else.
+//! This module is the format of `fields`. It holds what the encoder and the decoder must agree on,
+//! and nothing else. docs/format.md specifies it.
 
 pub mod coding;
 pub mod keys;
@@ -7,10 +8,12 @@ pub mod shape;
 
 pub const MOST_SECTIONS: usize = 16;
 
-/// What a block may ask of a decoder. These make its memory a function of the block's length.
+/// The most that a block may ask of a decoder. These limits bound the decoder's memory by the
+/// block's length.
 pub struct Limits {
-    /// Bytes in the layout, and in all shapes.
+    /// Bytes in the layout.
     pub layout: usize,
+    /// Bytes in all shapes.
     pub shapes: usize,
     /// Entries in all dictionaries.
     pub entries: usize,
@@ -33,7 +36,7 @@ impl Limits {
     }
 }
 
-/// Takes an `amount` from what is `left` of a limit, if there is so much.
+/// Subtracts `amount` from what is `left` of a limit. Returns false if too little is left.
 pub fn take(left: &mut usize, amount: usize) -> bool {
     left.checked_sub(amount).map(|rest| *left = rest).is_some()
 }

@@ -1,10 +1,11 @@
-//! What is remembered for each context: a *row*. Both directions update it by these rules.
+//! A *row* is the state that is kept for one context. The encoder and the decoder both update their
+//! rows by the rules here, so they always agree.
 
 use super::keys::{FIRST_INDEX, NEW, RANKS};
 use crate::entropy::tokens::width;
 use std::hint::select_unpredictable;
 
-/// A history, and whatever else picks a token's lane, is a class below this.
+/// The number of classes. A token's class, such as its row's history, picks its lane.
 pub const CLASSES: usize = 32;
 
 /// The row for a context whose registers hold these `values`, in a table of 2^`bits` rows.
@@ -20,23 +21,26 @@ pub fn size_class(difference: i64) -> u8 {
     width(difference.unsigned_abs()).min(CLASSES as u32 - 1) as u8
 }
 
-/// The latest different values, newest first: LUÍSA's move-to-front list.
+/// A context's latest different values, newest first. This is LUÍSA's move-to-front list.
 #[derive(Clone, Copy, Default)]
 pub struct KeyRow {
     pub recent: [u32; RANKS],
-    /// 0 in an unused row. After a miss, its kind and whether one came before it; after a hit, the
-    /// length of the run.
+    /// How the row has fared lately. It is 0 in an unused row. After a miss, it gives the kind of
+    /// miss and whether another came just before. After a hit, it counts the run of hits.
     history: u32,
 }
 
 /// The history of a row after its first hit in a run.
 pub const FIRST_HIT: u8 = 7;
 
-/// By the token, where all indices count as the first, and by the history before it.
+/// A row's next history, indexed by the token and the present history. All tokens of an index count
+/// as `FIRST_INDEX`.
 static NEXT_HISTORY: [[u8; CLASSES]; FIRST_INDEX as usize + 1] = {
-    let (mut table, mut index) = ([[0; CLASSES]; FIRST_INDEX as usize + 1], 0);
+    let mut table = [[0; CLASSES]; FIRST_INDEX as usize + 1];
+    let mut index = 0;
     while index < CLASSES * table.len() {
-        let (token, history) = ((index / CLASSES) as u8, (index % CLASSES) as u8);
+        let token = (index / CLASSES) as u8;
+        let history = (index % CLASSES) as u8;
         let again = (history > 0 && history < FIRST_HIT) as u8;
         table[token as usize][history as usize] = match token {
             0 if history < FIRST_HIT => FIRST_HIT,
@@ -56,7 +60,7 @@ impl KeyRow {
         self.history as u8
     }
 
-    /// As [`KeyRow::note`], for rank 0.
+    /// Does what [`KeyRow::note`] does for rank 0, but faster.
     #[inline(always)]
     pub fn hit(&mut self) {
         self.history = NEXT_HISTORY[0][self.history as usize % CLASSES].into();
@@ -80,7 +84,7 @@ impl KeyRow {
 #[derive(Clone, Copy, Default)]
 pub struct NumberRow {
     pub memory: i64,
-    /// A running mean of the size classes of its differences, in quarters.
+    /// A running mean of the size classes of the row's differences, in quarters.
     sizes: u64,
 }
 

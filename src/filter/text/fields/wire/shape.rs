@@ -8,14 +8,16 @@ use crate::error::{Error, OrDamaged, Result, ensure};
 pub const MOST_NUMBERS: usize = 8;
 /// Groups that may join the one that starts a number.
 pub const MOST_JOINED: usize = 8;
+/// The most digits that a group is padded to. Any number of this many digits fits an `i64`.
 pub const WIDEST: u8 = 18;
-/// In a shape, this comes before a byte of text that is no larger. Smaller bytes start groups.
+/// In a shape, this byte comes before a byte of text from 0 to 7. Unescaped, those mark groups.
 const ESCAPE: u8 = 7;
-/// This comes before a group whose point is a comma.
+/// This byte comes before a group whose decimal point is a comma.
 const COMMA: u8 = 6;
 
 pub const POWERS_OF_TEN: [u64; 20] = {
-    let (mut powers, mut index) = ([1; 20], 1);
+    let mut powers = [1; 20];
+    let mut index = 1;
     while index < 20 {
         powers[index] = powers[index - 1] * 10;
         index += 1;
@@ -33,7 +35,8 @@ pub enum Digits {
     Double,
     /// The low part of the number before it. The detail is its radix, or 0 for ten to its width.
     Joined,
-    /// The same, as a point and as many decimals as the detail says, less the zeros at their end.
+    /// The low part of the number before it, shown as a point and decimals. The detail is the
+    /// number of decimals, and trailing zeros are dropped.
     Fraction,
 }
 
@@ -61,7 +64,7 @@ impl Group {
         if self.has_comma { b',' } else { b'.' }
     }
 
-    /// How many values a group has that joins the number before it.
+    /// The radix of a group that joins the number before it. A group that starts a number has none.
     pub fn radix(self) -> Option<u64> {
         match (self.digits, self.detail) {
             (Digits::Joined, 0) => Some(POWERS_OF_TEN[usize::from(self.width)]),
@@ -87,7 +90,7 @@ impl Piece {
         }
     }
 
-    /// Takes one from the front of a `shape` that is not empty.
+    /// Takes a piece from the front of `shape`, which must not be empty.
     pub fn read(shape: &mut &[u8]) -> Result<Self> {
         use Digits::*;
         let has_comma = shape[0] == COMMA;
@@ -112,13 +115,14 @@ impl Piece {
     }
 }
 
-/// A double as the shortest decimal that is nearer to it than to any other: its whole part, its
-/// decimals as a number, and how many they are. Some at their end may be zeros. There is none
-/// outside 2^-20 to 2^52.
+/// Converts the `bits` of a double to the shortest decimal that identifies it. Returns the whole
+/// part, the decimals as an integer, and the count of decimals, which may end in zeros. Returns
+/// `None` outside 2^-20 to 2^52.
 #[inline]
 pub fn decimals(bits: i64) -> Option<(u64, u64, u8)> {
     let point = Some(1075 - (bits >> 52)).filter(|point| (1..=72).contains(point))? as u32;
-    let (mantissa, one) = ((bits as u128 & ((1 << 52) - 1)) | 1 << 52, 1u128 << point);
+    let mantissa = (bits as u128 & ((1 << 52) - 1)) | 1 << 52;
+    let one = 1u128 << point;
     // With this many places the decimals are coarser than the doubles; with one more, finer.
     let places = (point * 30_103 / 100_000) as u8;
     let rounded = |scale: u128| {
@@ -129,9 +133,11 @@ pub fn decimals(bits: i64) -> Option<(u64, u64, u8)> {
     let scale = u128::from(POWERS_OF_TEN[usize::from(places / 2)])
         * u128::from(POWERS_OF_TEN[usize::from(places.div_ceil(2))]);
     let whole = (mantissa >> point) as u64;
-    match rounded(scale) {
-        (decimals, true) => Some((whole, decimals, places)),
-        _ => Some((whole, rounded(scale * 10).0, places + 1)),
+    let (decimals, is_close_enough) = rounded(scale);
+    if is_close_enough {
+        Some((whole, decimals, places))
+    } else {
+        Some((whole, rounded(scale * 10).0, places + 1))
     }
 }
 
@@ -142,12 +148,12 @@ mod tests {
 
     proptest! {
         #[test]
-        fn a_double_is_spelled_as_the_standard_library_spells_it(mantissa in 1..1i64 << 52, exponent in 1003..1060i64) {
+        fn a_double_is_formatted_as_the_standard_library_does_it(mantissa in 1..1i64 << 52, exponent in 1003..1060i64) {
             // An odd mantissa never lies halfway between two decimals, where printers differ.
             let bits = exponent << 52 | mantissa | 1;
             let (whole, decimals, places) = decimals(bits).unwrap();
-            let spelled = format!("{whole}.{decimals:0places$}", places = places.into());
-            prop_assert_eq!(spelled.trim_end_matches('0'), f64::from_bits(bits as u64).to_string());
+            let formatted = format!("{whole}.{decimals:0places$}", places = places.into());
+            prop_assert_eq!(formatted.trim_end_matches('0'), f64::from_bits(bits as u64).to_string());
         }
     }
 }

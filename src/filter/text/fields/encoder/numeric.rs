@@ -1,6 +1,7 @@
-//! Whether a slot's values are numbers, and in which style.
+//! This module decides whether a slot's values are numbers. It tries several styles on a sample,
+//! and uses the cheapest to take every value apart into a shape and its numbers.
 
-use super::style::{Parsed, Reading, Style, decimal_run};
+use super::style::{Notation, Parsed, Style, decimal_run};
 use super::template::Templates;
 use crate::entropy::tokens::width;
 use crate::filter::text::fields::cuts::Span;
@@ -12,7 +13,8 @@ const FEWEST_VALUES: usize = 12;
 /// Styles are tried on this many runs of values, each of this length.
 const RUNS: usize = 8;
 const RUN: usize = 8;
-/// Values are text if their shapes take more than this share of their bytes, less these.
+/// Values stay text if their shapes take more than one in this many of their bytes, plus
+/// `FREE_SHAPE_BYTES`.
 const SHAPES_SHARE: usize = 6;
 const FREE_SHAPE_BYTES: usize = 48;
 const LONGEST_VALUE: usize = 256;
@@ -21,30 +23,40 @@ const DOUBLE_DIGITS: usize = 15;
 
 /// A slot's different values as shapes and numbers.
 #[derive(Default)]
-pub struct Spelled {
+pub struct Numeric {
     pub shapes: Vec<Vec<u8>>,
     /// For each shape, how many numbers it has.
     pub counts: Vec<u8>,
-    /// For each value, its shape and what it stands for.
+    /// For each value, its shape and its meaning.
     pub shape_ids: Vec<u32>,
     pub meanings: Vec<i64>,
-    /// The numbers of all values in turn, less the first of each, which follows from its meaning.
+    /// The numbers of all values in turn, except the first of each, which follows from its meaning.
     pub later_numbers: Vec<i64>,
+}
+
+/// How a style did on a sample.
+struct Trial {
+    /// The style, with the zero padding that the sample showed.
+    style: Style,
+    /// The total length of the sample's different shapes.
+    shape_bytes: usize,
+    /// An estimate of the sample's cost.
+    bits: usize,
 }
 
 impl Style {
     /// The styles that may suit values like this `sample`.
     fn candidates(sample: &[&[u8]]) -> Vec<Self> {
-        let plain = |reading| Self { reading, ..Self::default() };
-        let mut styles = vec![plain(Reading::Apart)];
+        let plain = |notation| Self { notation, ..Self::default() };
+        let mut styles = vec![plain(Notation::Apart)];
         if sample.iter().all(|value| value.iter().all(u8::is_ascii_digit)) {
             return styles;
         }
-        styles.push(plain(Reading::Joined));
+        styles.push(plain(Notation::Joined));
         let numeric = sample.iter().filter(|value| value.iter().any(u8::is_ascii_digit));
         let has = |point: u8| sample.iter().filter(|value| value.contains(&point)).count();
         let has_comma = has(b',') > has(b'.');
-        let plain = |reading| Self { has_comma, ..plain(reading) };
+        let plain = |notation| Self { has_comma, ..plain(notation) };
         let decimals = |value: &&[u8]| {
             value
                 .iter()
@@ -62,32 +74,32 @@ impl Style {
             styles.extend(usual.into_iter().chain([places]).map(|places| Self {
                 shown,
                 places,
-                ..plain(Reading::Joined)
+                ..plain(Notation::Joined)
             }));
             if sample.iter().any(|value| value.len() > DOUBLE_DIGITS) {
-                styles.push(Self { shown: shown.min(1), ..plain(Reading::Double) });
+                styles.push(Self { shown: shown.min(1), ..plain(Notation::Double) });
             }
         }
-        for (reading, letters) in
-            [(Reading::LowerHex, b'a'..=b'f'), (Reading::UpperHex, b'A'..=b'F')]
+        for (notation, letters) in
+            [(Notation::LowerHex, b'a'..=b'f'), (Notation::UpperHex, b'A'..=b'F')]
         {
             if sample.iter().filter(|value| value.iter().any(|byte| letters.contains(byte))).count()
                 > sample.len() / 8
             {
-                styles.push(plain(reading));
+                styles.push(plain(notation));
             }
         }
         styles
     }
 
-    /// It with the padding that the `sample` shows, the bytes of its shapes there, and about the
-    /// bits that it takes for it.
-    fn tried(mut self, sample: &[&[u8]]) -> (Self, usize, usize) {
+    /// Tries this style on `sample`.
+    fn tried(mut self, sample: &[&[u8]]) -> Trial {
         let mut parsed = Parsed::default();
         sample.iter().for_each(|value| parsed.read(self, value));
         self.padded = parsed.padded;
-        let (mut shapes, mut previous, mut bits) =
-            (Vec::<Vec<u8>>::new(), [0; MOST_NUMBERS], [[0; 2]; MOST_NUMBERS]);
+        let mut shapes = Vec::<Vec<u8>>::new();
+        let mut previous = [0; MOST_NUMBERS];
+        let mut bits = [[0; 2]; MOST_NUMBERS];
         for (index, value) in sample.iter().enumerate() {
             parsed.read(self, value);
             if !shapes.contains(&parsed.shape) {
@@ -96,31 +108,29 @@ impl Style {
             for ((&number, previous), bits) in
                 parsed.numbers.iter().zip(&mut previous).zip(&mut bits)
             {
-                // Zeros at the end are free, by a unit.
+                // The low zero bits of a double are free, because a unit removes them.
                 let cost = |number: i64| match width(number.unsigned_abs()) {
                     0 => 1,
-                    width if self.reading == Reading::Double => 3 + width - number.trailing_zeros(),
+                    width if self.notation == Notation::Double => {
+                        3 + width - number.trailing_zeros()
+                    }
                     width => 3 + width,
                 };
-                let step = number.wrapping_sub(std::mem::replace(previous, number));
+                let difference = number.wrapping_sub(std::mem::replace(previous, number));
                 if index % RUN > 0 {
-                    *bits = [bits[0] + cost(number), bits[1] + cost(step)];
+                    *bits = [bits[0] + cost(number), bits[1] + cost(difference)];
                 }
             }
         }
         let shape_bytes = shapes.iter().map(Vec::len).sum::<usize>();
-        let choosing = sample.len() * shapes.len().ilog2() as usize;
-        (
-            self,
-            shape_bytes,
-            bits.iter().map(|&[plain, steps]| plain.min(steps) as usize).sum::<usize>()
-                + choosing
-                + 2 * shape_bytes,
-        )
+        let shape_id_bits = sample.len() * shapes.len().ilog2() as usize;
+        let number_bits: usize =
+            bits.iter().map(|&[plain, differences]| plain.min(differences) as usize).sum();
+        Trial { style: self, shape_bytes, bits: number_bits + shape_id_bits + 2 * shape_bytes }
     }
 }
 
-impl Spelled {
+impl Numeric {
     /// Takes apart the `values` of a slot, unless they are better left as text.
     pub fn new(block: &[u8], values: &[Span]) -> Option<Self> {
         let stride = (values.len() / RUNS).max(RUN);
@@ -139,7 +149,7 @@ impl Spelled {
         let sample: Vec<&[u8]> =
             sample.into_iter().filter(|value| value.len() <= LONGEST_VALUE).collect();
         let tried = Style::candidates(&sample).into_iter().map(|style| style.tried(&sample));
-        let (style, shape_bytes, _) = tried.min_by_key(|&(_, _, bits)| bits)?;
+        let Trial { style, shape_bytes, .. } = tried.min_by_key(|trial| trial.bits)?;
         let sampled_bytes = sample.iter().map(|value| value.len()).sum::<usize>();
         if shape_bytes > FREE_SHAPE_BYTES + sampled_bytes / 2 {
             return None;
@@ -152,6 +162,8 @@ impl Spelled {
         )
     }
 
+    /// Takes all `values` apart in `style`. Returns `None` if their shapes outgrow `shape_room`
+    /// bytes.
     fn in_style<'a>(
         style: Style,
         values: impl ExactSizeIterator<Item = &'a [u8]>,
@@ -162,7 +174,9 @@ impl Spelled {
             meanings: Vec::with_capacity(values.len()),
             ..Self::default()
         };
-        let (mut parsed, mut id, mut template) = (Parsed::default(), 0, Templates::default());
+        let mut parsed = Parsed::default();
+        let mut id = 0;
+        let mut template = Templates::default();
         let mut ids = HashMap::<Vec<u8>, usize, foldhash::fast::RandomState>::default();
         for value in values {
             if let Some((shape, number)) = template.read(value) {
