@@ -257,6 +257,34 @@ fn prose_is_not_taken_for_records_and_a_list_is_sorted_at_level_3() {
     assert!(method("-3", &sample("words.txt")).starts_with("sorted+"));
 }
 
+/// A CSV table in which `cell` gives the number for each row and column.
+fn table(rows: usize, columns: usize, mut cell: impl FnMut(usize, usize) -> usize) -> String {
+    let mut text = String::new();
+    for row in 0..rows {
+        let cells: Vec<String> = (0..columns).map(|column| cell(row, column).to_string()).collect();
+        text += &(cells.join(",") + "\n");
+    }
+    text
+}
+
+#[test]
+fn a_very_wide_table_is_filtered_only_where_its_columns_pay() {
+    let is_filtered = |level: &str, text: &str| {
+        blocks(&assert_round_trip(level, None, text.as_bytes()))[0].method.contains("fields")
+    };
+    let mut random = Random(11);
+    let starts: Vec<usize> = (0..10_000).map(|_| 10_000 + random.below(80_000)).collect();
+    let mut counter = |row: usize, column: usize| starts[column] + 9 * row + random.below(9);
+    assert!(is_filtered("-5", &table(30, 3_000, &mut counter)));
+    // The layout has no room for so many slots.
+    assert!(!is_filtered("-3", &table(15, 10_000, &mut counter)));
+
+    let sparse = table(120, 3_000, |_, _| if random.below(10) == 0 { random.below(50) } else { 0 });
+    assert!(!is_filtered("-5", &sparse));
+    // Random numbers gain nothing from their columns, but still beat an LZ method.
+    assert!(is_filtered("-3", &table(30, 3_000, |_, _| random.below(100_000))));
+}
+
 #[test]
 fn under_a_small_memory_limit_records_go_without_the_filter() {
     let text = records::json_lines(9, 8_000);

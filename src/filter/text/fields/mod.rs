@@ -25,6 +25,7 @@ mod cuts;
 mod decoder;
 mod encoder;
 mod lexers;
+mod wide;
 mod wire;
 
 use crate::codec::options::{Knob, Settings, Values};
@@ -65,6 +66,7 @@ static EFFORTS: [Effort; 4] = [
         decode_cost_percent: 0,
         sparsest: 1 << 20,
         markup_percent: RECORDS_PERCENT,
+        strip_percent: RECORDS_PERCENT,
     },
     Effort {
         neighbours: 8,
@@ -76,6 +78,7 @@ static EFFORTS: [Effort; 4] = [
         decode_cost_percent: 10,
         sparsest: 192,
         markup_percent: 104,
+        strip_percent: RECORDS_PERCENT,
     },
     Effort {
         neighbours: 16,
@@ -87,6 +90,7 @@ static EFFORTS: [Effort; 4] = [
         decode_cost_percent: 3,
         sparsest: 192,
         markup_percent: 104,
+        strip_percent: 88,
     },
     Effort {
         neighbours: 64,
@@ -99,6 +103,7 @@ static EFFORTS: [Effort; 4] = [
         sparsest: 192,
         // This effort is used with context mixing, which learns markup's slots by itself.
         markup_percent: RECORDS_PERCENT,
+        strip_percent: 88,
     },
 ];
 
@@ -123,7 +128,12 @@ static QUICKEST: MethodPreset = method("lzhuf:effort=1");
 fn trial(sample: &[u8], lexer: &Lexer, text_size: impl Fn(&[u8]) -> usize) -> usize {
     let streams = progress::aside(|| encoder::split(sample, lexer, &EFFORTS[0], None));
     // The layout, in the first stream, is not counted, because it does not grow with the block.
-    let sizes = streams[1..].iter().map(|stream| match stream.kind {
+    streams_size(&streams[1..], text_size)
+}
+
+/// Estimates the compressed size of `streams`. Tokens are counted, and text goes to `text_size`.
+fn streams_size(streams: &[Stream], text_size: impl Fn(&[u8]) -> usize) -> usize {
+    let sizes = streams.iter().map(|stream| match stream.kind {
         Kind::Text | Kind::Sequence => text_size(&stream.bytes),
         _ => coded_bits(&histogram(&stream.bytes)) as usize / 8,
     });
@@ -169,6 +179,11 @@ impl Filter for Fields {
     fn probe(&self, probe: &Probe) -> Option<Fit> {
         let lexer = best_lexer(probe.block);
         let is_text = is_text(probe.block);
+        if let Lexer::Delimited(dialect) = lexer
+            && wide::cannot_win(probe, dialect, self.effort)
+        {
+            return None;
+        }
         if is_text && lexer.is_sure(&probe.sample, self.effort.sparsest) {
             return Some(Fit::Sure);
         }

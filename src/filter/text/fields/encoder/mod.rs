@@ -32,6 +32,7 @@ use keys::Keys;
 use std::ops::Range;
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use table::{Column, Role, Table};
+pub use table::{MOST_VALUE_SLOTS, neighbours_per_slot, wanted_slots};
 use values::Values;
 use writer::Writer;
 
@@ -69,6 +70,10 @@ pub struct Effort {
     pub sparsest: usize,
     /// Long markup is filtered if a sample shrinks to this percentage of its unfiltered size.
     pub markup_percent: usize,
+    /// A very wide table is not doubted if a strip of it shrinks to this percentage of its
+    /// unfiltered size. A strip overstates the gain over `bwt`, which does up to a tenth better on
+    /// a whole block. The LZ methods that go with effort 1 gain little from length.
+    pub strip_percent: usize,
 }
 
 /// Numbers get no keys if this many tenths of them are different.
@@ -168,6 +173,11 @@ fn write_table(table: &Table, effort: &Effort, rows: usize) -> Writer {
     writer
 }
 
+/// The most slots of values that the layout of a block of `len` bytes has room for.
+pub fn most_slots(len: usize) -> usize {
+    len / BYTES_PER_SLOT + 16
+}
+
 /// Splits `block` into streams. With a `count`, the layout lists that many sections, unless the
 /// first shows that sections would cost too much; then it lists one.
 pub fn split(block: &[u8], lexer: &Lexer, effort: &Effort, count: Option<usize>) -> Vec<Stream> {
@@ -175,7 +185,7 @@ pub fn split(block: &[u8], lexer: &Lexer, effort: &Effort, count: Option<usize>)
     let rows = Limits::new(block.len()).rows / sections.len();
     // A block that exceeds a limit of the format is tried again with fewer slots. The loop ends,
     // because a block with no slots exceeds none.
-    let mut most_slots = (block.len() / BYTES_PER_SLOT + 16) / sections.len();
+    let mut most_slots = most_slots(block.len()) / sections.len();
     loop {
         let mut all = Writer::new(Place { slot: 0, slots: 0 }, 0);
         if let Some(count) = count {

@@ -13,6 +13,8 @@ use crate::machine::cpu::accelerated;
 use crate::workers::{self, Cost};
 use std::sync::Arc;
 
+/// Each slot of values may need a branch, so they get half of the slots that the format allows.
+pub const MOST_VALUE_SLOTS: usize = MOST_SLOTS / 2;
 /// A name with fewer values than this does not pay for a slot, so its values stay in their gaps.
 const FEWEST_VALUES: u32 = 8;
 /// A slot's neighbours are sought among this many of the latest visits. It is a power of two.
@@ -100,6 +102,16 @@ impl SlotBuilder {
     }
 }
 
+/// How many names would get a slot if there were no limit on slots.
+pub fn wanted_slots(lexed: &Lexed) -> usize {
+    lexed.uses.iter().filter(|used| used.varies && used.count >= FEWEST_VALUES).count()
+}
+
+/// How many of the `wanted` neighbours each slot gets, in a table with this many `slots`.
+pub fn neighbours_per_slot(wanted: usize, slots: usize) -> usize {
+    (wanted * MANY_SLOTS / slots.max(MANY_SLOTS)).max(2)
+}
+
 /// Groups the cuts by name, with a builder for each name that is worth a slot. Also returns the
 /// span from the first value to the last.
 #[inline(always)]
@@ -107,7 +119,7 @@ fn group_by_slot(lexed: Lexed, most_slots: usize, neighbours: usize) -> (Vec<Slo
     let Lexed { block, segments, uses } = lexed;
     let gets_slot = |fewest: u32| uses.iter().map(move |used| used.varies && used.count >= fewest);
     let mut fewest = FEWEST_VALUES;
-    while gets_slot(fewest).filter(|&is| is).count() > most_slots.min(MOST_SLOTS / 2) {
+    while gets_slot(fewest).filter(|&is| is).count() > most_slots.min(MOST_VALUE_SLOTS) {
         fewest += fewest / 2;
     }
     let mut builders = Vec::new();
@@ -126,7 +138,7 @@ fn group_by_slot(lexed: Lexed, most_slots: usize, neighbours: usize) -> (Vec<Slo
             builders.len() as u32 - 1
         })
         .collect();
-    let neighbours = (neighbours * MANY_SLOTS / builders.len().max(MANY_SLOTS)).max(2);
+    let neighbours = neighbours_per_slot(neighbours, builders.len());
     let mut recent = [0; RECENT];
     let mut visits = 0usize;
     let mut body = Span::default();

@@ -21,12 +21,12 @@ const DELIMITERS: [u8; 5] = [1, b'\t', b'|', b';', b','];
 
 #[derive(Clone, Copy, PartialEq, Hash, Debug)]
 pub struct Delimited {
-    delimiter: u8,
+    pub delimiter: u8,
     pub line_end: u8,
     /// Whether rows are of several kinds, which their first cell tells apart.
     is_ragged: bool,
     /// The cells in a row, on average.
-    width: usize,
+    pub width: usize,
     /// From this place on, each cell is a *sample* of a VCF file: a small record with colons
     /// between its parts.
     first_sample: u64,
@@ -44,6 +44,15 @@ impl Delimited {
 
     fn new(delimiter: u8, line_end: u8) -> Self {
         Self { delimiter, line_end, width: 1, ..Self::OF_DUMPS }
+    }
+
+    pub fn with_width(self, width: usize) -> Self {
+        Self { width, ..self }
+    }
+
+    /// False if columns share slots, as those of ragged rows and of VCF samples do.
+    pub fn has_slot_per_column(self) -> bool {
+        !self.is_ragged && self.first_sample == u64::MAX
     }
 
     pub fn is_wide(self) -> bool {

@@ -19,7 +19,7 @@ use crate::filter::probe::sample;
 use crate::machine::cpu::accelerated;
 use crate::workers::{self, Cost};
 use aligned::Aligned;
-use delimited::Delimited;
+pub use delimited::Delimited;
 use json::Json;
 use memchr::memmem;
 use stanzas::Stanzas;
