@@ -36,8 +36,8 @@ pub struct Unpacked {
     pub carved: Option<Carved>,
     /// True if the streams have been seen to give the piece back. Otherwise the caller must check.
     pub is_proven: bool,
-    /// The key and value of an option that the filter needs in order to join these streams.
-    pub option: Option<(&'static str, usize)>,
+    /// The key and value of each option that the filter needs in order to join these streams.
+    pub options: Vec<(&'static str, String)>,
 }
 
 /// Goes through the blocks of one input in order, and unpacks one format.

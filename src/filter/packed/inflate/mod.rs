@@ -55,7 +55,7 @@ impl Unpacker for Carry {
         }
         let is_last = piece.is_last;
         let carved = split::split(&block[..len], piece);
-        Some(Unpacked { len, is_last, carved, is_proven: false, option: None })
+        Some(Unpacked { len, is_last, carved, is_proven: false, options: Vec::new() })
     }
 
     fn skip(&mut self, mut block: &[u8]) -> usize {

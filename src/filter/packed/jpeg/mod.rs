@@ -244,7 +244,7 @@ impl Unpacker for WholeImages {
             is_last: true,
             carved: Some(carved),
             is_proven: true,
-            option: Some((MEMORY, memory.next_multiple_of(1 << 20))),
+            options: vec![(MEMORY, memory.next_multiple_of(1 << 20).to_string())],
         })
     }
 
