@@ -1,14 +1,17 @@
-//! The filter for JPEG images, baseline and progressive. Their Huffman codes give way to Lepton's model of the
-//! coefficients, which is about a fifth smaller.
+//! The filter for JPEG images, baseline and progressive. It replaces their Huffman codes with
+//! Lepton's model of the coefficients, which is about a fifth smaller.
 //!
-//! An image starts at its tables. The comments and camera data before them stay among the other bytes, where a
-//! thumbnail is an image of its own.
+//! An *image* starts at its tables. The comments and camera data before them stay among the other
+//! bytes, where a thumbnail is found as an image of its own. An image with fill bytes, or with no
+//! Huffman tables, is first made [`tidy`].
 
 #[cfg(feature = "jpeg")]
 mod lepton;
 mod segments;
+mod tidy;
 
-/// The crate reads the clock, which WebAssembly has only under WASI.
+/// True if this build can run Lepton, which reads the clock. WebAssembly has a clock only under
+/// WASI.
 const HAS_LEPTON: bool =
     cfg!(feature = "jpeg") && !cfg!(all(target_family = "wasm", target_os = "unknown"));
 
@@ -33,47 +36,72 @@ use crate::filter::unpacker::{Room, Unpacked, Unpacker};
 use crate::filter::{Carved, Filter, Inverse, Kind, Stream, append_within};
 use crate::machine::memory;
 use crate::workers::{self, Cost};
-use segments::{Fault, Frame, START};
+use segments::{Fault, Form, Frame, START_OF_IMAGE};
 use std::ops::Range;
 
 const MEMORY: &str = "memory";
+const TIDY: &str = "tidy";
 
-pub const KNOBS: &[Knob] = &[Knob {
-    key: MEMORY,
-    values: Values::Size,
-    default: "256M",
-    help: "the most that one image may need",
-}];
+pub const KNOBS: &[Knob] = &[
+    Knob {
+        key: MEMORY,
+        values: Values::Size,
+        default: "256M",
+        help: "the most that one image may need",
+    },
+    Knob {
+        key: TIDY,
+        values: Values::Word(&["off", "on"]),
+        default: "off",
+        help: "also take images with fill bytes or no Huffman tables",
+    },
+];
 
-/// On a shorter image the model has not learned enough to pay for its notes.
+/// On a shorter image, the model does not learn enough to pay for Lepton's notes.
 const SHORTEST_IMAGE: usize = 1 << 10;
-/// No block is coded in less than a bit. This bounds the time that a decoder can be made to spend.
+/// JPEG codes no block of samples in less than a bit. Holding images to that bounds the time that
+/// a decoder can be made to spend.
 const BLOCKS_IN_A_BYTE: usize = 8;
-/// One scan is decoded a partition at a time. Each should have about so many blocks, as it learns on its own.
+/// An image of one scan is decoded a partition at a time, which saves memory. Each partition learns
+/// on its own, so it should have about this many blocks.
 const PARTITION_BLOCKS: usize = 128 << 10;
 const MOST_PARTITIONS: usize = 16;
-/// The bytes that a block's coefficients take; and the most that they can be coded to, with the room to spare.
+/// The bytes that a block's coefficients take.
 const BLOCK_MEMORY: usize = 128;
+/// The most bytes that a block can be coded to, with the spare capacity of a growing buffer.
 const CODED_BLOCK_MEMORY: usize = 1024;
 const MODEL_MEMORY: usize = 8 << 20;
-/// How many times over an image's own bytes are held while it is worked on.
+/// How many copies of an image's own bytes are held while Lepton works on it.
 const IMAGE_COPIES: usize = 8;
+/// How many more copies the encoder holds of an image that it tidies: the tidy image, the edits as
+/// they grow, and the restored image.
+const TIDYING_COPIES: usize = 4;
 
-/// An image: its segments without their coded data, Lepton's notes on that data, and the coefficients.
+/// The value of the option `tidy`. When it is on, the layout has a list of edits for every image.
+#[derive(Clone, Copy, PartialEq)]
+enum Tidying {
+    Off,
+    On,
+}
+
+/// An image as Lepton takes it apart.
 struct Parts<T> {
+    /// The marker segments, without the entropy-coded data between them.
     segments: T,
+    /// Lepton's notes on that data: its padding bits, its partitions and its restart markers.
     notes: T,
+    /// The coefficients, coded with Lepton's model.
     coded: T,
 }
 
-/// The first row of each partition, if the `notes` are sound.
+/// The first row of each partition. Returns `None` if Lepton's `notes` are not valid.
 fn first_rows(notes: &[u8]) -> Option<Vec<usize>> {
     const PARTITION_LEN: usize = 16;
     let (&[_, b'H', b'H', count], rest) = notes.strip_prefix(b"P0D")?.split_first_chunk()? else {
         return None;
     };
     let (partitions, mut rest) = rest.split_at_checked(usize::from(count) * PARTITION_LEN)?;
-    // The restart markers in each scan, and stray ones.
+    // Two lists may follow: the counts of restart markers in each scan, and of stray ones.
     for (name, width) in [(b"CRS", 4), (b"FRS", 1)] {
         if let Some((count, list)) =
             rest.strip_prefix(name).and_then(|rest| rest.split_first_chunk())
@@ -83,64 +111,70 @@ fn first_rows(notes: &[u8]) -> Option<Vec<usize>> {
     }
     let rows: Vec<usize> = partitions
         .chunks(PARTITION_LEN)
-        .map(|one| u16::from_le_bytes([one[0], one[1]]).into())
+        .map(|partition| u16::from_le_bytes([partition[0], partition[1]]).into())
         .collect();
-    (rest.is_empty()
+    let is_valid = rest.is_empty()
         && rows.first() == Some(&0)
         && rows.len() <= MOST_PARTITIONS
-        && rows.is_sorted())
-    .then_some(rows)
+        && rows.is_sorted();
+    is_valid.then_some(rows)
 }
 
 impl Parts<&[u8]> {
-    /// An upper bound on what is allocated to join it to `len` bytes, if it is sound.
+    fn len(&self) -> usize {
+        self.segments.len() + self.notes.len() + self.coded.len()
+    }
+
+    /// An upper bound on what is allocated to join these parts into an image of `len` bytes.
+    /// Returns `None` if they are not valid.
     fn memory(&self, len: usize) -> Option<usize> {
-        let (read, Ok(Frame { blocks, rows, is_one_scan })) = segments::read(self.segments, false)
-        else {
+        let parsed = segments::parse(self.segments, Form::SegmentsOnly);
+        let Frame { blocks, rows, is_one_scan, .. } = parsed.frame.ok()?;
+        if parsed.len != self.segments.len() || blocks > BLOCKS_IN_A_BYTE.saturating_mul(len) {
             return None;
-        };
-        (read == self.segments.len() && blocks <= BLOCKS_IN_A_BYTE.saturating_mul(len))
-            .then_some(())?;
+        }
         let firsts = first_rows(self.notes)?;
         let ends = firsts.iter().skip(1).chain([&rows]);
         let tallest =
             firsts.iter().zip(ends).map(|(first, end)| end.saturating_sub(*first)).max()?;
-        let for_blocks = match is_one_scan {
-            true => blocks
-                .div_ceil(rows)
-                .checked_mul(tallest.min(rows))?
-                .checked_mul(BLOCK_MEMORY + CODED_BLOCK_MEMORY)?,
-            false => blocks.checked_mul(2 * BLOCK_MEMORY + CODED_BLOCK_MEMORY)?,
+        let for_blocks = if is_one_scan {
+            let partition_blocks = blocks.div_ceil(rows).checked_mul(tallest.min(rows))?;
+            partition_blocks.checked_mul(BLOCK_MEMORY + CODED_BLOCK_MEMORY)?
+        } else {
+            blocks.checked_mul(2 * BLOCK_MEMORY + CODED_BLOCK_MEMORY)?
         };
-        for_blocks.checked_add(
-            MODEL_MEMORY
-                + IMAGE_COPIES * (len + self.segments.len() + self.notes.len() + self.coded.len()),
-        )
+        for_blocks.checked_add(MODEL_MEMORY + IMAGE_COPIES * (len + self.len()))
     }
 }
 
-/// Each place in `block` that starts like a JPEG: the start of its file, and its image or why there is none.
-fn candidates(
-    block: &[u8],
-) -> impl Iterator<Item = (usize, std::result::Result<Range<usize>, Fault>)> {
-    /// Each byte may be passed so many times, however the starts overlap.
+/// Bytes of a block that begin like a JPEG file.
+struct Candidate {
+    file_start: usize,
+    /// Where the file's image lies in the block, or why it has none.
+    image: std::result::Result<Range<usize>, Fault>,
+}
+
+fn candidates(block: &[u8]) -> impl Iterator<Item = Candidate> {
+    /// The search ends once it has parsed this many times the block's length. Overlapping
+    /// candidates could otherwise take quadratic time.
     const PASSES: usize = 8;
     let mut allowance = PASSES * block.len();
-    memchr::memmem::find_iter(block, b"\xFF\xD8\xFF").map_while(move |file| {
-        let image = segments::notes_len(&block[file + START.len()..]).and_then(|notes| {
-            let start = file + START.len() + notes;
-            let (len, frame) = segments::read(&block[start..], true);
-            allowance = allowance.saturating_sub(len);
-            frame.map(|_| start..start + len)
+    memchr::memmem::find_iter(block, b"\xFF\xD8\xFF").map_while(move |file_start| {
+        let metadata_start = file_start + START_OF_IMAGE.len();
+        let image = segments::metadata_len(&block[metadata_start..]).and_then(|metadata_len| {
+            let start = metadata_start + metadata_len;
+            let parsed = segments::parse(&block[start..], Form::Image);
+            allowance = allowance.saturating_sub(parsed.len);
+            parsed.frame.map(|_| start..start + parsed.len)
         });
         allowance = allowance.checked_sub(SHORTEST_IMAGE / PASSES)?;
-        Some((file, image))
+        Some(Candidate { file_start, image })
     })
 }
 
-/// Where the images of `block` lie.
+/// Where the images of `block` lie, in order and without overlaps.
 pub fn images(block: &[u8]) -> Vec<Range<usize>> {
-    let found = candidates(block).filter_map(|(_, image)| image.ok());
+    let found = candidates(block).filter_map(|candidate| candidate.image.ok());
     let mut images: Vec<_> =
         found.filter(|image| HAS_LEPTON && image.len() >= SHORTEST_IMAGE).collect();
     images.sort_by_key(|image| image.start);
@@ -148,103 +182,163 @@ pub fn images(block: &[u8]) -> Vec<Range<usize>> {
     images
 }
 
-/// Where a file starts that runs past the end of `block`, unless it is all of the block or nearly.
+/// Where to end `block` so that a JPEG file that runs past its end goes whole into the next block.
+/// Returns `None` if there is no such file, or if it takes up nearly all of the block.
 pub fn unfinished(block: &[u8]) -> Option<usize> {
-    /// Its header in an archive goes with it.
+    /// This many bytes before the file go with it, as they may be its header in an archive.
     const BEFORE: usize = 1536;
-    let (file, _) = candidates(block).find(|(_, image)| *image == Err(Fault::Unfinished))?;
-    file.checked_sub(BEFORE).filter(|&end| end > block.len() / 16)
+    let cut = candidates(block).find(|candidate| candidate.image == Err(Fault::Unfinished))?;
+    cut.file_start.checked_sub(BEFORE).filter(|&end| end > block.len() / 16)
 }
 
-/// Its parts, and the memory to join them, once they have been seen to give it back within the `limit`.
-fn proven(image: &[u8], limit: usize) -> Option<(Parts<Vec<u8>>, usize)> {
-    let frame = segments::read(image, true)
-        .1
-        .ok()
-        .filter(|frame| split_memory(frame, image.len()) <= limit)?;
-    // Partitions are cut by their coded lengths, so one may be twice as tall as another.
-    let each =
-        PARTITION_BLOCKS.min((limit - MODEL_MEMORY) / 2 / (BLOCK_MEMORY + CODED_BLOCK_MEMORY));
-    let partitions = if frame.is_one_scan { frame.blocks.div_ceil(each.max(1)) } else { 1 };
-    let parts = lepton::split(image, partitions.min(MOST_PARTITIONS))?;
+/// An image that has been taken apart, and whose parts have been seen to give it back.
+struct Verified {
+    /// Where the image lies in its block.
+    range: Range<usize>,
+    parts: Parts<Vec<u8>>,
+    /// The length of the image that the parts give, before any edits.
+    tidy_len: usize,
+    edits: Vec<u8>,
+    /// What a decoder needs in order to join the parts.
+    memory: usize,
+}
+
+/// Takes apart the image at `range` of `block`. Returns `None` if that fails, gains nothing, or
+/// needs more memory than `limit`.
+fn split_image(
+    block: &[u8],
+    range: Range<usize>,
+    mut limit: usize,
+    tidying: Tidying,
+) -> Option<Verified> {
+    let original = &block[range.clone()];
+    let frame = segments::parse(original, Form::Image).frame.ok()?;
+    if split_memory(&frame, original.len()) > limit {
+        return None;
+    }
+    let tidied = tidy::tidy(original);
+    let mut image = original;
+    let mut edits = &[][..];
+    if let Some(tidied) = &tidied {
+        image = &tidied.image;
+        edits = &tidied.edits;
+        limit -= TIDYING_COPIES * original.len();
+        if tidying == Tidying::Off
+            || split_memory(&frame, image.len()) > limit
+            || tidy::restore(image, edits, original.len()).ok()? != original
+        {
+            return None;
+        }
+    }
+    let parts = lepton::split(image, partition_count(&frame, limit))?;
     let borrowed =
         Parts { segments: &parts.segments[..], notes: &parts.notes[..], coded: &parts.coded[..] };
-    let memory = borrowed.memory(image.len()).filter(|&memory| memory <= limit)?;
-    let gains = parts.segments.len() + parts.notes.len() + parts.coded.len() < image.len();
-    (gains && lepton::join(&borrowed, image.len())? == image).then_some((parts, memory))
-}
-
-fn split_memory(frame: &Frame, len: usize) -> usize {
-    match frame.blocks <= BLOCKS_IN_A_BYTE.saturating_mul(len) {
-        true => frame
-            .blocks
-            .saturating_mul(BLOCK_MEMORY)
-            .saturating_add(MODEL_MEMORY + IMAGE_COPIES * len),
-        false => usize::MAX,
+    let memory = borrowed.memory(image.len())?;
+    // Tables that tidying added are the same in every frame, so they compress to next to nothing.
+    let gains = borrowed.len() + edits.len() < original.len().max(image.len());
+    if memory > limit || !gains || lepton::join(&borrowed, image.len())? != image {
+        return None;
     }
+    Some(Verified { range, parts, tidy_len: image.len(), edits: edits.to_vec(), memory })
 }
 
-/// Takes out the images that need no more memory than the `limit`. Gives the most that one needs.
-fn carve(block: &[u8], limit: usize) -> (Carved, usize) {
-    let images = images(block);
-    let cost = |image: &&Range<usize>| {
-        let frame = segments::read(&block[(*image).clone()], true).1.unwrap_or_default();
-        let most = frame.blocks.saturating_mul(2 * BLOCK_MEMORY + CODED_BLOCK_MEMORY);
-        Cost {
-            len: image.len(),
-            memory: limit.min(most.saturating_add(MODEL_MEMORY + 3 * IMAGE_COPIES * image.len())),
-        }
+/// How many partitions an image needs, so that one of them can be decoded within `limit`.
+fn partition_count(frame: &Frame, limit: usize) -> usize {
+    if !frame.is_one_scan {
+        return 1;
+    }
+    // Lepton cuts partitions by their coded lengths, so one may be twice as tall as another.
+    let affordable_blocks = (limit - MODEL_MEMORY) / 2 / (BLOCK_MEMORY + CODED_BLOCK_MEMORY);
+    frame.blocks.div_ceil(affordable_blocks.clamp(1, PARTITION_BLOCKS)).min(MOST_PARTITIONS)
+}
+
+/// What Lepton allocates to take apart an image of `len` bytes. No limit admits an image that
+/// claims more blocks than its bytes could hold.
+fn split_memory(frame: &Frame, len: usize) -> usize {
+    if frame.blocks > BLOCKS_IN_A_BYTE.saturating_mul(len) {
+        return usize::MAX;
+    }
+    frame.blocks.saturating_mul(BLOCK_MEMORY).saturating_add(MODEL_MEMORY + IMAGE_COPIES * len)
+}
+
+/// Takes apart each image of `block` that needs no more memory than `limit`.
+fn split_images(block: &[u8], limit: usize, tidying: Tidying) -> Vec<Verified> {
+    let cost = |range: &Range<usize>| {
+        let frame = segments::parse(&block[range.clone()], Form::Image).frame.unwrap_or_default();
+        let for_blocks = frame.blocks.saturating_mul(2 * BLOCK_MEMORY + CODED_BLOCK_MEMORY);
+        let memory = for_blocks.saturating_add(MODEL_MEMORY + 3 * IMAGE_COPIES * range.len());
+        Cost { len: range.len(), memory: limit.min(memory) }
     };
-    let proven = workers::map(&images, cost, |image| proven(&block[image.clone()], limit));
-    let [mut layout, mut headers, mut coded, mut rest]: [Vec<u8>; 4] = Default::default();
-    let (mut removed, mut position, mut most) = (Vec::new(), 0, 0);
-    for (image, (parts, memory)) in
-        images.into_iter().zip(proven).filter_map(|(image, proven)| Some((image, proven?)))
-    {
-        for number in [image.start - position, image.len(), parts.coded.len()] {
+    let split = |range| split_image(block, range, limit, tidying);
+    workers::map(images(block), cost, split).into_iter().flatten().collect()
+}
+
+/// Makes the filter's streams from `block` and those of its `images` that were taken apart.
+fn carve(block: &[u8], images: Vec<Verified>, tidying: Tidying) -> Carved {
+    let mut layout = Vec::new();
+    let mut headers = Vec::new();
+    let mut coded = Vec::new();
+    let mut rest = Vec::new();
+    let mut removed = Vec::new();
+    let mut position = 0;
+    for Verified { range, parts, tidy_len, edits, .. } in images {
+        for number in [range.start - position, range.len(), parts.coded.len()] {
             put_varint(&mut layout, number as u64);
+        }
+        if tidying == Tidying::On {
+            put_varint(&mut layout, tidy_len as u64);
+            put_counted(&mut layout, &edits);
         }
         put_counted(&mut headers, &parts.segments);
         put_counted(&mut headers, &parts.notes);
         coded.extend(parts.coded);
-        rest.extend_from_slice(&block[position..image.start]);
-        (position, most) = (image.end, most.max(memory));
-        removed.push(image);
+        rest.extend_from_slice(&block[position..range.start]);
+        position = range.end;
+        removed.push(range);
     }
     rest.extend_from_slice(&block[position..]);
-    // The same image may be there twice, so its coefficients are a block that repeats can be taken out of.
+    // The same image may occur twice. So the coded coefficients are planned as a block, in which
+    // repeats are looked for.
     let streams = vec![
         Kind::Plain.of(layout),
         Kind::Plain.of(headers),
         Kind::Block.of(coded),
         Kind::Block.of(rest),
     ];
-    (Carved { streams, removed }, most)
+    Carved { streams, removed }
 }
 
 struct Jpeg {
     memory: usize,
+    tidying: Tidying,
 }
 
 pub fn build(settings: &Settings) -> impl Filter + use<> {
-    Jpeg { memory: settings.get(MEMORY) }
+    let tidying = if settings.get(TIDY) == 0 { Tidying::Off } else { Tidying::On };
+    Jpeg { memory: settings.get(MEMORY), tidying }
 }
 
-/// An image is unpacked whole or not at all, so nothing is carried from block to block.
+/// The unpacker of JPEG. It takes an image whole or not at all, so it has no state to carry from
+/// block to block.
 struct WholeImages;
 
 impl Unpacker for WholeImages {
     fn unpack(&mut self, block: &[u8], room: Room) -> Option<Unpacked> {
-        if images(block).is_empty() {
-            return None;
+        let images = split_images(block, room.memory, Tidying::On);
+        let memory = images.iter().map(|image| image.memory).max()?;
+        let mut options = vec![(MEMORY, memory.next_multiple_of(1 << 20).to_string())];
+        // Not every reader knows the option `tidy`, so only a block that needs it gets it.
+        let mut tidying = Tidying::Off;
+        if images.iter().any(|image| !image.edits.is_empty()) {
+            tidying = Tidying::On;
+            options.push((TIDY, "on".into()));
         }
-        let (carved, memory) = carve(block, room.memory);
-        (memory > 0).then_some(Unpacked {
+        Some(Unpacked {
             len: block.len(),
             is_last: true,
-            carved: Some(carved),
+            carved: Some(carve(block, images, tidying)),
             is_proven: true,
-            options: vec![(MEMORY, memory.next_multiple_of(1 << 20).to_string())],
+            options,
         })
     }
 
@@ -271,7 +365,28 @@ impl Filter for Jpeg {
     }
 
     fn split(&self, block: &[u8]) -> Vec<Stream> {
-        carve(block, self.memory).0.streams
+        carve(block, split_images(block, self.memory, self.tidying), self.tidying).streams
+    }
+}
+
+/// An image as the decoder finds it in the filter's streams.
+struct Stored<'a> {
+    parts: Parts<&'a [u8]>,
+    /// The length of the image that the parts give, and its length after the edits.
+    tidy_len: usize,
+    len: usize,
+    edits: &'a [u8],
+    memory: usize,
+}
+
+impl Stored<'_> {
+    fn decode(&self) -> Result<Vec<u8>> {
+        let image =
+            lepton::join(&self.parts, self.tidy_len).or_damaged("an image does not decode")?;
+        if self.edits.is_empty() && self.tidy_len == self.len {
+            return Ok(image);
+        }
+        tidy::restore(&image, self.edits, self.len)
     }
 }
 
@@ -282,31 +397,42 @@ impl Inverse for Jpeg {
         };
         let [mut layout, mut headers, mut coded, mut rest] =
             [layout, headers, coded, rest].map(|stream| ByteReader::new(stream));
-        let (mut images, mut gaps, mut room) = (Vec::new(), Vec::new(), len);
+        let mut images = Vec::new();
+let mut gaps = Vec::new();
+let mut room = len;
         while !layout.is_empty() {
             if !HAS_LEPTON {
                 return Err(Error::Foreign("unpacked JPEG"));
             }
             gaps.push(rest.take(layout.size(len)?)?);
-            let (len, coded) = (layout.size(room)?, coded.take(layout.size(len)?)?);
+            let image_len = layout.size(room)?;
+            let coded = coded.take(layout.size(len)?)?;
+            let mut tidy_len = image_len;
+            let mut edits = &[][..];
+            if self.tidying == Tidying::On {
+                tidy_len = layout.size(image_len + tidy::MOST_ADDED)?;
+                edits = layout.counted()?;
+            }
             let parts = Parts { segments: headers.counted()?, notes: headers.counted()?, coded };
-            let memory = parts.memory(len).or_damaged("an image's header is unsound")?;
+            let memory = parts.memory(tidy_len).or_damaged("an image's header is unsound")?;
             ensure(
-                len >= SHORTEST_IMAGE && memory <= self.memory,
+                image_len >= SHORTEST_IMAGE && memory <= self.memory,
                 "an image is not of the size that was stated",
             )?;
-            room -= len;
-            images.push((parts, Cost { len, memory }));
+            room -= image_len;
+            images.push(Stored { parts, tidy_len, len: image_len, edits, memory });
         }
         let mut block = memory::reserved(len);
-        let joined =
-            workers::map(images, |&(_, cost)| cost, |(parts, cost)| lepton::join(&parts, cost.len));
-        for (gap, image) in gaps.into_iter().zip(joined) {
+        let cost = |image: &Stored| Cost { len: image.len, memory: image.memory };
+        let decoded = workers::map(images, cost, |image| image.decode());
+        for (gap, image) in gaps.into_iter().zip(decoded) {
             append_within(&mut block, gap, len)?;
-            append_within(&mut block, &image.or_damaged("an image does not decode")?, len)?;
+            append_within(&mut block, &image?, len)?;
         }
         append_within(&mut block, rest.rest(), len)?;
-        headers.finish().and(coded.finish()).map(|()| block)
+        headers.finish()?;
+coded.finish()?;
+Ok(block)
     }
 
     fn unpacks(&self) -> bool {
@@ -314,14 +440,17 @@ impl Inverse for Jpeg {
     }
 
     fn memory(&self, len: usize) -> usize {
-        let most = len.saturating_mul(
-            BLOCKS_IN_A_BYTE * (2 * BLOCK_MEMORY + CODED_BLOCK_MEMORY) + 4 * IMAGE_COPIES,
-        );
-        2 * len
-            + if len < SHORTEST_IMAGE {
-                0
-            } else {
-                self.memory.min(most.saturating_add(MODEL_MEMORY))
-            }
+        // The decoded images are held beside the block that they are copied into.
+        let buffers = 2 * len;
+        if len < SHORTEST_IMAGE {
+            return buffers;
+        }
+        let longest_image = match self.tidying {
+            Tidying::Off => len,
+            Tidying::On => len + tidy::MOST_ADDED,
+        };
+        let per_byte = BLOCKS_IN_A_BYTE * (2 * BLOCK_MEMORY + CODED_BLOCK_MEMORY) + 4 * IMAGE_COPIES;
+        let for_one_image = longest_image.saturating_mul(per_byte).saturating_add(MODEL_MEMORY);
+        buffers + self.memory.min(for_one_image)
     }
 }
