@@ -1,7 +1,8 @@
-//! The filter for base64 in mail, notebooks, JSON and XML. Decoded, it is a quarter shorter, and shows its shape again.
+//! The filter for base64 in mail, notebooks, JSON and XML. The decoded data is a quarter shorter,
+//! and other filters can see its structure again.
 //!
-//! A *run* is lines of one width, with the same bytes between them. Those may be a line's end in any spelling,
-//! and whatever indents or quotes the next.
+//! A *run* is a series of lines of one width, with the same *break* between them. A break is a line
+//! ending, plain or escaped, with whatever indents or quotes the next line.
 
 use crate::entropy::bytes::{ByteReader, put_counted, put_varint};
 use crate::error::{Error, Result, ensure};
@@ -13,24 +14,26 @@ use base64::engine::general_purpose::STANDARD;
 use std::ops::Range;
 use wide::u8x16;
 
-/// A shorter run is a hash or a key, and shorter lines are a list of them.
+/// A shorter run is likely to be a hash or a key, and shorter lines a list of those.
 const SHORTEST_RUN: usize = 512;
 const SHORTEST_LINE: usize = 60;
 const LONGEST_BREAK: usize = 32;
-/// With fewer bytes in runs, or less than this fraction of its block, the filter does not pay for its streams.
+/// The filter does not pay for its streams if the runs have fewer bytes than this, or make up less
+/// than `1 / LEAST_FRACTION` of their block.
 const FEWEST_BYTES: usize = 2 << 10;
 const LEAST_FRACTION: usize = 256;
-/// A block is glanced at once in so many bytes.
+/// The search samples a block at this interval, which is too short for a run to be missed.
 const STRIDE: usize = SHORTEST_RUN / 2;
 
 pub struct Base64;
 
 struct Run {
-    place: Range<usize>,
+    range: Range<usize>,
     width: usize,
     break_len: usize,
 }
 
+/// A mask of the bytes of `chunk` that belong to the base64 alphabet.
 fn letters(chunk: u8x16) -> u8x16 {
     within(chunk | u8x16::splat(0x20), b'a', b'z')
         | within(chunk, b'/', b'9')
@@ -41,9 +44,10 @@ fn letters_end(block: &[u8], start: usize) -> usize {
     find_where(block, start, |chunk| !letters(chunk))
 }
 
-/// The length of what may lie between two lines, at the start of `bytes`.
+/// The length of the break at the start of `bytes`.
 fn break_len(bytes: &[u8]) -> usize {
-    let (bytes, mut len) = (&bytes[..bytes.len().min(LONGEST_BREAK)], 0);
+    let bytes = &bytes[..bytes.len().min(LONGEST_BREAK)];
+    let mut len = 0;
     loop {
         len += match bytes[len..] {
             [b'\\', b'n' | b'r', ..] => 2,
@@ -61,27 +65,29 @@ fn break_len(bytes: &[u8]) -> usize {
 impl Run {
     /// The run whose first line is `line`.
     fn from_line(block: &[u8], line: Range<usize>) -> Self {
-        let (width, between) = (line.len(), &block[line.end..][..break_len(&block[line.end..])]);
-        let (mut end, mut count) = (line.end, width);
+        let width = line.len();
+        let between = &block[line.end..][..break_len(&block[line.end..])];
+        let mut end = line.end;
+        let mut count = width;
         while !between.is_empty() && block[end..].starts_with(between) {
-            let (start, len) = (
-                end + between.len(),
-                letters_end(block, end + between.len()) - end - between.len(),
-            );
-            // Only a padded line, or one that completes a group, may be shorter.
+            let start = end + between.len();
+            let len = letters_end(block, start) - start;
+            // A line may be shorter only if it is padded, or if it completes a group of four
+            // letters.
             let is_ending =
                 (count + len).is_multiple_of(4) || block.get(start + len) == Some(&b'=');
             if len == 0 || len > width || len < width && !is_ending {
                 break;
             }
-            (end, count) = (start + len, count + len);
+            end = start + len;
+            count += len;
             if len < width {
                 break;
             }
         }
         let padding = count.wrapping_neg() % 4;
         if padding <= 2
-            && (count % width > 0 || count == width)
+            && (!count.is_multiple_of(width) || count == width)
             && block[end..].starts_with(&b"=="[..padding])
         {
             end += padding;
@@ -89,7 +95,7 @@ impl Run {
         let is_one_line = count == width;
         let width = if is_one_line { end - line.start } else { width };
         Self {
-            place: line.start..end,
+            range: line.start..end,
             width,
             break_len: if is_one_line { 0 } else { between.len() },
         }
@@ -97,33 +103,36 @@ impl Run {
 
     fn lines<'a>(&self, block: &'a [u8]) -> impl Iterator<Item = &'a [u8]> {
         let width = self.width;
-        block[self.place.clone()]
+        block[self.range.clone()]
             .chunks(width + self.break_len)
             .map(move |line| &line[..width.min(line.len())])
     }
 
-    /// Hexadecimal, DNA and long words are made of the same letters, but not of all kinds of them.
+    /// True if the run has digits and letters of both cases. Hexadecimal, DNA and long words use
+    /// the same alphabet as base64, but not all of those kinds.
     fn is_varied(&self, block: &[u8]) -> bool {
-        const LOOKS: usize = 256;
-        let looks = || block[self.place.clone()].iter().step_by((self.place.len() / LOOKS) | 1);
-        let count = |kind: fn(&u8) -> bool| looks().filter(|byte| kind(byte)).count();
+        const SAMPLES: usize = 256;
+        let samples = || block[self.range.clone()].iter().step_by((self.range.len() / SAMPLES) | 1);
+        let count = |kind: fn(&u8) -> bool| samples().filter(|byte| kind(byte)).count();
         count(u8::is_ascii_digit) >= 2
             && count(u8::is_ascii_lowercase) >= 8
             && count(u8::is_ascii_uppercase) >= 8
     }
 
-    /// Appends what it stands for. Its end moves back to that of the last group that is spelled in the usual way.
+    /// Decodes the run, and appends the result to `contents`. The run is cut back to its last group
+    /// that is in canonical form, because only that form can be encoded again.
     fn decode(&mut self, block: &[u8], contents: &mut Vec<u8>) {
-        let mut text = Vec::with_capacity(self.place.len());
+        let mut text = Vec::with_capacity(self.range.len());
         self.lines(block).for_each(|line| text.extend_from_slice(line));
-        let (start, whole) = (contents.len(), text.len() / 4 * 4);
+        let start = contents.len();
+        let whole = text.len() / 4 * 4;
         let mut decodes = |&len: &usize| {
             contents.truncate(start);
             STANDARD.decode_vec(&text[..len], contents).is_ok()
         };
         let len = [whole, whole - 4, 0].into_iter().find(&mut decodes).unwrap_or(0);
-        self.place.end =
-            self.place.start + len + len.saturating_sub(1) / self.width * self.break_len;
+        self.range.end =
+            self.range.start + len + len.saturating_sub(1) / self.width * self.break_len;
     }
 }
 
@@ -132,28 +141,29 @@ fn runs(block: &[u8]) -> impl Iterator<Item = Run> {
         let chunk = block.get(at..).and_then(|rest| rest.first_chunk());
         chunk.is_some_and(|&chunk| letters(u8x16::from_array(chunk)).all())
     };
-    let (mut position, mut glance) = (0, 0);
+    let mut position = 0;
+    let mut sample = 0;
     std::iter::from_fn(move || {
-        while glance < block.len() {
-            // If the first look falls on a break, the second does not.
-            if is_letters(glance) || is_letters(glance + LONGEST_BREAK + 16) {
-                position = position.max(glance.saturating_sub(2 * STRIDE));
-                while position < block.len().min(glance + SHORTEST_LINE) {
+        while sample < block.len() {
+            // Two samples are taken, so far apart that they cannot fall on the same break.
+            if is_letters(sample) || is_letters(sample + LONGEST_BREAK + 16) {
+                position = position.max(sample.saturating_sub(2 * STRIDE));
+                while position < block.len().min(sample + SHORTEST_LINE) {
                     let start = find_where(block, position, letters);
                     position = letters_end(block, start);
-                    // The `n` of an escaped line's end is no part of the next line.
+                    // The `n` of an escaped line ending is no part of the next line.
                     let line =
                         start + usize::from(start > 0 && block[start - 1] == b'\\')..position;
                     if line.len() >= SHORTEST_LINE {
                         let run = Run::from_line(block, line);
-                        position = run.place.end;
-                        if run.place.len() >= SHORTEST_RUN && run.is_varied(block) {
+                        position = run.range.end;
+                        if run.range.len() >= SHORTEST_RUN && run.is_varied(block) {
                             return Some(run);
                         }
                     }
                 }
             }
-            glance = position.max(glance + STRIDE);
+            sample = position.max(sample + STRIDE);
         }
         None
     })
@@ -164,20 +174,24 @@ pub fn is_in(block: &[u8]) -> bool {
 }
 
 fn carve(block: &[u8], runs: Vec<Run>) -> Carved {
-    let (mut layout, mut contents, mut files) = (Vec::new(), Vec::new(), Vec::new());
-    let (mut rest, mut removed, mut position) = (Vec::new(), Vec::new(), 0);
+    let mut layout = Vec::new();
+    let mut contents = Vec::new();
+    let mut files = Vec::new();
+    let mut rest = Vec::new();
+    let mut removed = Vec::new();
+    let mut position = 0;
     for mut run in runs {
         let start = contents.len();
         run.decode(block, &mut contents);
         let width = if run.break_len == 0 { 0 } else { run.width };
-        for number in [run.place.start - position, contents.len() - start, width] {
+        for number in [run.range.start - position, contents.len() - start, width] {
             put_varint(&mut layout, number as u64);
         }
-        put_counted(&mut layout, &block[run.place.start + width..][..run.break_len]);
-        rest.extend_from_slice(&block[position..run.place.start]);
-        position = run.place.end;
+        put_counted(&mut layout, &block[run.range.start + width..][..run.break_len]);
+        rest.extend_from_slice(&block[position..run.range.start]);
+        position = run.range.end;
         files.push(start..contents.len());
-        removed.push(run.place);
+        removed.push(run.range);
     }
     rest.extend_from_slice(&block[position..]);
     Carved {
@@ -197,7 +211,7 @@ impl Filter for Base64 {
 
     fn scan(&self, block: &[u8], _is_joined: bool) -> Scan {
         let runs: Vec<Run> = runs(block).collect();
-        let len: usize = runs.iter().map(|run| run.place.len()).sum();
+        let len: usize = runs.iter().map(|run| run.range.len()).sum();
         let pays = len >= FEWEST_BYTES.max(block.len() / LEAST_FRACTION);
         Scan { carved: pays.then(|| carve(block, runs)), ..Scan::default() }
     }
@@ -218,21 +232,23 @@ impl Inverse for Base64 {
         while !layout.is_empty() {
             append_within(&mut block, rest.take(layout.size(len)?)?, len)?;
             let text = STANDARD.encode(contents.take(layout.size(len / 4 * 3)?)?);
-            let (width, between) = (layout.size(len)?, layout.counted()?);
+            let width = layout.size(len)?;
+            let between = layout.counted()?;
             ensure(between.len() <= LONGEST_BREAK, "base64 has too long a break")?;
-            for (index, line) in
-                text.as_bytes().chunks(if width == 0 { usize::MAX } else { width }).enumerate()
-            {
+            // A width of 0 stands for a run of one line.
+            let width = if width == 0 { usize::MAX } else { width };
+            for (index, line) in text.as_bytes().chunks(width).enumerate() {
                 append_within(&mut block, if index > 0 { between } else { &[] }, len)?;
                 append_within(&mut block, line, len)?;
             }
         }
         append_within(&mut block, rest.rest(), len)?;
-        contents.finish().map(|()| block)
+        contents.finish()?;
+        Ok(block)
     }
 
     fn memory(&self, len: usize) -> usize {
-        // The letters of a run, and the room that the growing streams have to spare.
+        // This covers a copy of one run's letters, and the spare capacity of the growing streams.
         2 * len
     }
 

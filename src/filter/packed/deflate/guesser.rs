@@ -1,41 +1,52 @@
-//! Guesses each token by searching the contents as an encoder with some [`Habits`] would.
+//! Guesses each token by searching the contents as an encoder with given [`Parameters`] would.
 //!
-//! Places with the same hash are chained, the latest first. The best match is the longest among the
-//! first few, and the nearest of those. What it finds is part of the format.
+//! Positions whose next bytes have the same hash are linked into a *chain*, the latest first. The
+//! best match is the longest among the first few of the chain, and the nearest of those. What a
+//! search finds is part of the format, but how it gets there is not.
+//!
+//! One trick makes deep searches fast. A longer match must share the bytes around the end of the
+//! best match so far, so it also lies in the chain of those bytes. That chain is usually far
+//! sparser, so the search switches to it. It must still stop where a walk down the first chain
+//! would have stopped, and each position's [`ChainIndex`] tells where that is.
 
-use super::habits::{Habits, MOST_HASH_BITS, MULTIPLIERS};
+use super::parameters::{MOST_HASH_BITS, MULTIPLIERS, Parameters};
 use super::syntax::{LONGEST, SHORTEST, Token, WINDOW};
 use crate::entropy::bytes::load_u64;
 use crate::model::match_finder::common_len;
 
-/// Links are kept for twice the window, as a search may start ahead of the present place.
+/// Links are kept for twice the window, because positions may be chained ahead of the present one.
 const RING: usize = 2 * WINDOW;
 const NO_LINK: u16 = u16::MAX;
-/// A match that was not guessed is sought among so many places.
+/// A match that was not guessed is coded by its rank, if it is among this many positions of the
+/// chain.
 const RANKED: usize = 512;
-/// From this depth, it pays to leave the chain for a sparser one.
+/// From this depth, it pays to switch to a sparser chain.
 const DEEP: usize = 16;
-/// Places are then chained so far ahead.
+/// A search that may switch chains needs later positions, so they are chained this far ahead.
 const AHEAD: usize = 2048;
-/// About so many hops along marks reach the whole depth.
+/// Marks are spaced so that about this many hops along them cover the whole depth of a search.
 const HOPS: usize = 4;
 
 pub const TABLES_MEMORY: usize = (4 << MOST_HASH_BITS) + 6 * RING;
 
-/// Where a place lies in its chain. Every so many places in a chain are *marks*, which a search can hop along.
+/// Where a position lies in its chain. At regular intervals, a chain's positions are *marks*.
+/// Hopping from mark to mark finds out quickly how far back a given depth reaches.
 #[derive(Clone, Copy, bytemuck::Zeroable)]
-struct Rung {
+struct ChainIndex {
+    /// One more than the ordinal of the position before this one in the chain.
     ordinal: u16,
-    /// How far back the latest mark before it is.
+    /// The distance to the latest mark before this position.
     to_mark: u16,
 }
 
-/// They are kept from one stretch to the next, and never cleared: each stretch gets later numbers.
+/// The hash chains. They are kept from one fragment to the next. Each fragment numbers its
+/// positions far above those of the one before, so the tables need no clearing.
 pub struct Tables {
+    /// For each hash, the number of the latest position that had it.
     latest: Vec<u32>,
-    /// How far back the place before with the same hash is.
+    /// For each position, the distance to the one before it with the same hash.
     links: Box<[u16; RING]>,
-    rungs: Box<[Rung; RING]>,
+    indices: Box<[ChainIndex; RING]>,
     next_number: usize,
 }
 
@@ -44,13 +55,13 @@ impl Tables {
         Self {
             latest: vec![0; 1 << MOST_HASH_BITS],
             links: bytemuck::zeroed_box(),
-            rungs: bytemuck::zeroed_box(),
+            indices: bytemuck::zeroed_box(),
             next_number: RING,
         }
     }
 }
 
-/// A length of 0 is no match.
+/// A length of 0 means that there is no match.
 #[derive(Clone, Copy, Default, PartialEq)]
 pub struct Match {
     pub len: usize,
@@ -59,8 +70,9 @@ pub struct Match {
 
 #[derive(Clone, Copy)]
 pub struct Guess {
-    /// The best match from here, and a better one from the next byte, if it was sought.
+    /// The best match at the present position.
     pub here: Match,
+    /// A better match at the next byte, if the lazy search was made and found one.
     pub next: Match,
     pub is_literal: bool,
 }
@@ -77,51 +89,61 @@ impl Guess {
 
 pub struct Guesser<'a> {
     tables: &'a mut Tables,
-    habits: Habits,
-    /// The contents, from the first byte that a match may start at or before.
+    parameters: Parameters,
+    /// The fragment's contents, after the history that its matches may copy from.
     text: &'a [u8],
-    /// The first place that a match may start at, and the number of place 0.
+    /// The first position that a match may copy from.
     floor: usize,
+    /// The number that position 0 has in the tables.
     number: usize,
     /// How many bytes are hashed.
-    width: usize,
+    hashed_len: usize,
     pub position: usize,
-    /// Places before this are chained, or have been passed over.
+    /// Positions before this one have been chained, or passed over.
     chained: usize,
+    /// The match that the lazy search found for the present position, if any.
     pending: Match,
 }
 
 impl<'a> Guesser<'a> {
-    /// For the tokens of `text` from `start` on. At most a window of it lies before that.
-    pub fn new(tables: &'a mut Tables, habits: Habits, text: &'a [u8], start: usize) -> Self {
+    /// A guesser for the tokens of `text` from `start` on. At most a window of text precedes that.
+    pub fn new(
+        tables: &'a mut Tables,
+        parameters: Parameters,
+        text: &'a [u8],
+        start: usize,
+    ) -> Self {
         if tables.next_number + text.len() + RING > u32::MAX as usize / 2 {
             *tables = Tables::new();
         }
         let number = tables.next_number;
         tables.next_number += text.len() + RING;
-        let (floor, width) = (habits.skipped, if habits.hash == 0 { SHORTEST } else { 4 });
+        let floor = parameters.skipped_start;
+        let hashed_len = if parameters.hash == 0 { SHORTEST } else { 4 };
         Self {
             tables,
-            habits,
+            parameters,
             text,
             floor,
             number,
-            width,
+            hashed_len,
             position: start,
             chained: floor,
             pending: Match::default(),
         }
     }
 
-    /// Chains the places up to `position`.
+    /// Inserts the positions up to and including `position` into their chains.
     #[inline(always)]
     fn chain(&mut self, position: usize) {
-        let end = (position + 1).min((self.text.len() + 1).saturating_sub(self.width));
-        let (bits, multiplier) = (self.habits.hash_bits, MULTIPLIERS[self.habits.hash]);
+        let end = (position + 1).min((self.text.len() + 1).saturating_sub(self.hashed_len));
+        let bits = self.parameters.hash_bits;
+        let multiplier = MULTIPLIERS[self.parameters.hash];
         let between_marks = (self.mark_step() - 1) as u16;
-        let (shift, Tables { latest, links, rungs, .. }) = (bits.div_ceil(3), &mut *self.tables);
-        for place in self.chained..end {
-            let word = load_u64(self.text, place) as u32;
+        let shift = bits.div_ceil(3);
+        let Tables { latest, links, indices, .. } = &mut *self.tables;
+        for at in self.chained..end {
+            let word = load_u64(self.text, at) as u32;
             let hash = match multiplier {
                 0 => {
                     let [first, second, third, _] = word.to_le_bytes().map(usize::from);
@@ -129,12 +151,12 @@ impl<'a> Guesser<'a> {
                 }
                 _ => (word.wrapping_mul(multiplier) >> (32 - bits)) as usize,
             };
-            let number = (self.number + place) as u32;
+            let number = (self.number + at) as u32;
             let link = (number - std::mem::replace(&mut latest[hash], number)).min(NO_LINK.into());
-            links[place % RING] = link as u16;
-            let before = rungs[place.wrapping_sub(link as usize) % RING];
+            links[at % RING] = link as u16;
+            let before = indices[at.wrapping_sub(link as usize) % RING];
             let further = if before.ordinal & between_marks == 0 { 0 } else { before.to_mark };
-            rungs[place % RING] = Rung {
+            indices[at % RING] = ChainIndex {
                 ordinal: before.ordinal.wrapping_add(1),
                 to_mark: further.saturating_add(link as u16),
             };
@@ -142,22 +164,24 @@ impl<'a> Guesser<'a> {
         self.chained = self.chained.max(end);
     }
 
-    /// How far the place before `place` with its hash lies back from it.
+    /// The distance from `at` back to the previous position with the same hash.
     #[inline(always)]
-    fn link(&self, place: usize) -> usize {
-        self.tables.links[place % RING].into()
+    fn link(&self, at: usize) -> usize {
+        self.tables.links[at % RING].into()
     }
 
+    /// How many positions of a chain lie from one mark to the next.
     fn mark_step(&self) -> usize {
-        self.habits.depth.div_ceil(HOPS).next_power_of_two()
+        self.parameters.depth.div_ceil(HOPS).next_power_of_two()
     }
 
-    /// A distance that the latest `depth` places in the chain of `position` do not exceed, or `reach` if that is less.
+    /// An upper bound on the distances of the latest `depth` positions in the chain of `position`,
+    /// or `reach` if that is less.
     #[inline(always)]
     fn horizon(&self, position: usize, depth: usize, reach: usize) -> usize {
         let mut distance = 0;
         for _ in 0..=(depth + self.mark_step() - 1) >> self.mark_step().ilog2() {
-            distance += usize::from(self.tables.rungs[(position - distance) % RING].to_mark);
+            distance += usize::from(self.tables.indices[(position - distance) % RING].to_mark);
             if distance >= reach {
                 return reach;
             }
@@ -166,37 +190,45 @@ impl<'a> Guesser<'a> {
     }
 
     fn has_link(&self, position: usize) -> bool {
-        position >= self.floor && position + self.width <= self.text.len()
+        position >= self.floor && position + self.hashed_len <= self.text.len()
     }
 
-    /// The best match from `position` that is longer than `beaten`, among the latest `depth` places.
-    ///
-    /// A longer match must have the bytes around the end of the best so far, so it is in their chain too. That is
-    /// mostly far sparser, and if every place is chained the search moves to it. Ordinals then tell how deep a place lies in the first.
+    /// The best match at `position` that is longer than `beaten`, among the latest `depth`
+    /// positions of its chain.
     #[inline(always)]
     fn search(&mut self, position: usize, beaten: usize, depth: usize) -> Match {
-        let may_move = self.habits.depth >= DEEP && self.habits.remembered == LONGEST;
-        if position + LONGEST * usize::from(may_move) >= self.chained {
-            self.chain(position + AHEAD * usize::from(may_move));
+        // Another chain is sure to hold every candidate only if every position is inserted.
+        let may_switch = self.parameters.depth >= DEEP && self.parameters.max_insert_len == LONGEST;
+        if position + LONGEST * usize::from(may_switch) >= self.chained {
+            self.chain(position + AHEAD * usize::from(may_switch));
         }
-        let (text, limit) = (self.text, LONGEST.min(self.text.len() - position));
-        let (mut len, mut best) = (beaten.max(self.width - 1), Match::default());
+        let text = self.text;
+        let limit = LONGEST.min(self.text.len() - position);
+        let mut len = beaten.max(self.hashed_len - 1);
+        let mut best = Match::default();
         if !self.has_link(position) || len >= limit {
             return best;
         }
-        let (mut distance, room) = (self.link(position), position - self.floor);
-        // Only the latest place may lie at the very end of the reach.
-        let mut reach =
-            room.min(self.habits.reach.saturating_sub(usize::from(distance < self.habits.reach)));
-        let enough = self.habits.enough.min(limit);
-        let ordinal = |place: usize| self.tables.rungs[place % RING].ordinal;
-        // The last bytes that a longer match must have.
-        let tail = |place: usize, len: usize| load_u64(text, place + len - 2) as u32 & 0xFF_FFFF;
-        let (mut offset, mut left, mut is_new) = (0, depth, true);
+        let mut distance = self.link(position);
+        let room = position - self.floor;
+        // As in zlib, only the first candidate may lie at exactly the greatest distance.
+        let mut reach = room.min(
+            self.parameters
+                .max_distance
+                .saturating_sub(usize::from(distance < self.parameters.max_distance)),
+        );
+        let nice_len = self.parameters.nice_len.min(limit);
+        let ordinal = |at: usize| self.tables.indices[at % RING].ordinal;
+        // A longer match must agree in the three bytes that end just past the best so far.
+        let tail = |at: usize, len: usize| load_u64(text, at + len - 2) as u32 & 0xFF_FFFF;
+        // The chain that is followed is that of `position + offset`.
+        let mut offset = 0;
+        let mut left = depth;
+        let mut has_improved = true;
         loop {
-            let last = len + 1 - self.width;
-            if is_new
-                && may_move
+            let last = len + 1 - self.hashed_len;
+            if has_improved
+                && may_switch
                 && last > offset
                 && self.link(position + last) > self.link(position + offset) / 2
             {
@@ -204,55 +236,64 @@ impl<'a> Guesser<'a> {
                 if offset == 0 {
                     reach = self.horizon(position, depth, reach);
                 }
-                (offset, left, distance) = (last, WINDOW, 0);
+                // Switch chains, and skip the candidates that have been tried already.
+                offset = last;
+                left = WINDOW;
+                distance = 0;
                 while distance < least.min(reach + 1) {
                     distance += self.link(position + offset - distance);
                 }
             }
             let wanted = tail(position, len);
             while distance <= reach && left > 0 && tail(position - distance, len) != wanted {
-                (distance, left) = (distance + self.link(position + offset - distance), left - 1);
+                distance += self.link(position + offset - distance);
+                left -= 1;
             }
             if distance > reach || left == 0 {
                 return best;
             }
-            let (place, found) =
-                (position - distance, common_len(text, position - distance, position, limit));
-            if found >= self.width
-                && usize::from(ordinal(position).wrapping_sub(ordinal(place))) > depth
+            let candidate = position - distance;
+            let found = common_len(text, candidate, position, limit);
+            // The candidate may lie deeper in the first chain than the encoder would have looked.
+            if found >= self.hashed_len
+                && usize::from(ordinal(position).wrapping_sub(ordinal(candidate))) > depth
             {
                 return best;
             }
-            is_new = found > len;
-            if is_new {
-                (len, best) = (found, Match { len: found, distance });
-                if len >= enough {
+            has_improved = found > len;
+            if has_improved {
+                len = found;
+                best = Match { len: found, distance };
+                if len >= nice_len {
                     return best;
                 }
             }
-            (distance, left) = (distance + self.link(place + offset), left - 1);
+            distance += self.link(candidate + offset);
+            left -= 1;
         }
     }
 
+    /// Guesses the token at the present position.
     #[inline(always)]
     pub fn guess(&mut self) -> Guess {
-        let Habits { depth, lazy, good, weighs, shortest, near, .. } = self.habits;
+        let Parameters { depth, lazy_len, good_len, weighs_distance, min_len, too_far, .. } =
+            self.parameters;
         let here = match self.pending.len {
             0 => self.search(self.position, 0, depth),
             _ => self.pending,
         };
-        let is_taken = here.len >= shortest && (here.len > SHORTEST || here.distance <= near);
-        let next = match () {
-            () if !is_taken || here.len >= lazy => Match::default(),
-            () if weighs == 1 => self.search(self.position + 1, here.len - 1, depth / 2),
-            () => self.search(
-                self.position + 1,
-                here.len,
-                if here.len >= good { depth / 4 } else { depth },
-            ),
+        let is_taken = here.len >= min_len && (here.len > SHORTEST || here.distance <= too_far);
+        let next = if !is_taken || here.len >= lazy_len {
+            Match::default()
+        } else if weighs_distance == 1 {
+            self.search(self.position + 1, here.len - 1, depth / 2)
+        } else {
+            let lazy_depth = if here.len >= good_len { depth / 4 } else { depth };
+            self.search(self.position + 1, here.len, lazy_depth)
         };
+        // This is libdeflate's rule: a byte of length is worth four doublings of the distance.
         let worth = |one: Match| 4 * one.len + one.distance.leading_zeros() as usize;
-        let is_better = next.len > 0 && (weighs == 0 || worth(next) > worth(here) + 2);
+        let is_better = next.len > 0 && (weighs_distance == 0 || worth(next) > worth(here) + 2);
         Guess { here, next, is_literal: !is_taken || is_better }
     }
 
@@ -261,22 +302,26 @@ impl<'a> Guesser<'a> {
     pub fn advance(&mut self, guess: &Guess, token: Token) {
         self.pending = if token == Token::LITERAL { guess.next } else { Match::default() };
         self.position += token.len();
-        if token.len() > self.habits.remembered {
-            self.chained = self.chained.max(self.position.saturating_sub(self.habits.tail));
+        if token.len() > self.parameters.max_insert_len {
+            self.chained =
+                self.chained.max(self.position.saturating_sub(self.parameters.inserted_tail));
         }
     }
 
-    /// Moves to `position`, past stored bytes.
+    /// Moves on to `position`, past the bytes of a stored block.
     pub fn skip_to(&mut self, position: usize) {
         if position > self.position {
-            (self.position, self.pending) = (position, Match::default());
+            self.position = position;
+            self.pending = Match::default();
         }
     }
 
-    /// The distances of the matches of `len` from here that the chain leads to, the nearest first.
+    /// The distances of the matches of `len` bytes in the present position's chain, the nearest
+    /// first.
     pub fn distances(&self, len: usize) -> impl Iterator<Item = usize> {
         let position = self.position;
-        let (mut distance, reach) = (0, WINDOW.min(position.saturating_sub(self.floor)));
+        let mut distance = 0;
+        let reach = WINDOW.min(position.saturating_sub(self.floor));
         let chain = (0..if self.has_link(position) { RANKED } else { 0 }).map_while(move |_| {
             distance += self.link(position - distance);
             (distance <= reach).then_some(distance)
@@ -290,38 +335,45 @@ impl<'a> Guesser<'a> {
 
 #[cfg(test)]
 mod tests {
-    use super::super::habits::KNOWN;
+    use super::super::parameters::KNOWN;
     use super::*;
     use proptest::prelude::*;
 
-    /// The search as the format defines it, where every place is remembered.
-    fn plain_search(text: &[u8], habits: Habits, position: usize, beaten: usize) -> (usize, usize) {
-        let (bits, width) = (habits.hash_bits, if habits.hash == 0 { 3 } else { 4 });
-        let hash = |place: usize| match habits.hash {
-            0 => text[place..][..3]
+    /// The search as the format defines it, for parameters that insert every position.
+    fn plain_search(
+        text: &[u8],
+        parameters: Parameters,
+        position: usize,
+        beaten: usize,
+    ) -> (usize, usize) {
+        let bits = parameters.hash_bits;
+        let hashed_len = if parameters.hash == 0 { 3 } else { 4 };
+        let hash = |at: usize| match parameters.hash {
+            0 => text[at..][..3]
                 .iter()
                 .fold(0, |hash, &byte| (hash << bits.div_ceil(3) ^ u32::from(byte)) % (1 << bits)),
             kind => {
-                u32::from_le_bytes(*text[place..].first_chunk().unwrap())
+                u32::from_le_bytes(*text[at..].first_chunk().unwrap())
                     .wrapping_mul(MULTIPLIERS[kind])
                     >> (32 - bits)
             }
         };
-        let (own, mut best) = (hash(position), (beaten.max(width - 1), 0));
-        let chain = (habits.skipped..position).rev().filter(|&place| hash(place) == own);
-        for (index, place) in chain.take(habits.depth).enumerate() {
-            if position - place + usize::from(index > 0) > habits.reach {
+        let wanted = hash(position);
+        let mut best = (beaten.max(hashed_len - 1), 0);
+        let chain = (parameters.skipped_start..position).rev().filter(|&at| hash(at) == wanted);
+        for (index, at) in chain.take(parameters.depth).enumerate() {
+            if position - at + usize::from(index > 0) > parameters.max_distance {
                 break;
             }
-            let len = text[place..]
+            let len = text[at..]
                 .iter()
                 .zip(&text[position..])
                 .take(LONGEST)
                 .take_while(|(one, other)| one == other)
                 .count();
             if len > best.0 {
-                best = (len, position - place);
-                if len >= habits.enough {
+                best = (len, position - at);
+                if len >= parameters.nice_len {
                     break;
                 }
             }
@@ -335,14 +387,25 @@ mod tests {
         #[test]
         fn the_search_finds_what_a_walk_down_one_chain_does(
             runs in prop::collection::vec((0..4u8, 1..4usize), 300..1_500),
-            (known, hash_bits, depth, reach) in (0..KNOWN.len(), 8..12usize, 1..200usize, 1..3_000usize),
+            known in 0..KNOWN.len(),
+            hash_bits in 8..12usize,
+            depth in 1..200usize,
+            max_distance in 1..3_000usize,
         ) {
             let text: Vec<u8> = runs.iter().flat_map(|&(byte, len)| vec![byte * 32; len]).collect();
-            let (habits, mut tables) = (Habits { hash_bits, depth, reach, remembered: LONGEST, ..KNOWN[known] }, Tables::new());
-            let mut guesser = Guesser::new(&mut tables, habits, &text, 0);
+            let parameters = Parameters {
+                hash_bits,
+                depth,
+                max_distance,
+                max_insert_len: LONGEST,
+                ..KNOWN[known]
+            };
+            let mut tables = Tables::new();
+            let mut guesser = Guesser::new(&mut tables, parameters, &text, 0);
             for position in (0..text.len() - 4).step_by(5) {
                 let found = guesser.search(position, position % 9, depth);
-                prop_assert_eq!((found.len, found.distance), plain_search(&text, habits, position, position % 9));
+                let expected = plain_search(&text, parameters, position, position % 9);
+                prop_assert_eq!((found.len, found.distance), expected);
             }
         }
     }

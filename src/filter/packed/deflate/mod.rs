@@ -1,7 +1,9 @@
 //! Rebuilds a DEFLATE stream, bit for bit, from its contents and a short *recipe*.
 //!
-//! A stream is its contents and its encoder's choices: which matches, where blocks end, which codes. Nearly all
-//! encoders choose alike, so a [`guesser`] searches the contents as they do, and the [`recipe`] says only where it is wrong:
+//! A stream is determined by its contents and by its encoder's choices: which matches it takes,
+//! where its blocks end, and which Huffman codes they have. Nearly all encoders choose in the same
+//! way. So a [`guesser`] searches the contents as they do, and the [`recipe`] records only where
+//! the guess is wrong:
 //!
 //! ```text
 //! contents   a b c a b c a b d
@@ -9,16 +11,18 @@
 //! true       a b c (3 back, 4 long) b d        recipe: the fourth token is one shorter
 //! ```
 //!
-//! With the right [`habits`] it is never wrong about zlib, and [`trees`] gives zlib's codes too. Any other valid
-//! stream costs only more corrections.
+//! With the right encoder [`parameters`], the guesser is never wrong about zlib, and [`trees`]
+//! gives zlib's Huffman codes too. Any other valid stream can be rebuilt as well, at the cost of
+//! more corrections.
 //!
-//! A long stream is cut into *stretches*, between any two tokens. Each needs only the 32 KiB of contents before
-//! it, so cores can share them, and a block of a file can start in the middle of a stream.
+//! A long stream is cut into *fragments*, between any two tokens. A fragment needs only the 32 KiB
+//! of contents before it. So threads can work on fragments side by side, and a block of a file can
+//! start in the middle of a stream.
 
 mod fit;
 mod guesser;
-mod habits;
 mod headers;
+mod parameters;
 mod reader;
 mod recipe;
 mod syntax;
@@ -26,7 +30,7 @@ mod tokens;
 mod trees;
 mod writer;
 
-pub use reader::{Place, Reader, Stop};
+pub use reader::{Reader, ReaderState, Stop};
 pub use recipe::Text;
 pub use syntax::WINDOW;
 
@@ -38,30 +42,36 @@ use recipe::Model;
 use std::ops::Range;
 use syntax::{Block, Body, Edges, Head, LONGEST, Token};
 
-/// The most contents that a stretch may have. This is part of the format.
-pub const LONGEST_STRETCH: usize = 2 << 20;
-/// A stretch ends with the first block that takes it past this length, or that is the last of so many.
-const USUAL_STRETCH: usize = 1 << 20;
+/// The most contents that a fragment may have. This is part of the format.
+pub const LONGEST_FRAGMENT: usize = 2 << 20;
+/// A fragment ends with the first DEFLATE block that takes its contents to this length.
+const USUAL_FRAGMENT: usize = 1 << 20;
+/// A fragment also ends after this many blocks, which bounds the memory for their headers.
 const MOST_BLOCKS: usize = 1024;
 
-/// An upper bound on what is allocated to write or follow a recipe whose stretches are up to `len` long.
+/// An upper bound on what is allocated to write or follow a recipe whose fragments have up to `len`
+/// bytes of contents.
 pub fn memory(len: usize) -> usize {
-    // The tokens twice over, with the room that they have to spare; and the headers.
-    guesser::TABLES_MEMORY + 20 * len.min(LONGEST_STRETCH) + (2 << 20)
+    // The tokens are held twice, each time with spare capacity. The last term is for headers.
+    guesser::TABLES_MEMORY + 20 * len.min(LONGEST_FRAGMENT) + (2 << 20)
 }
 
-/// A part of a stream, as it was read.
+/// A part of a stream that can be rebuilt on its own.
 #[derive(Clone)]
-pub struct Stretch {
-    pub from: Place,
+pub struct Fragment {
+    /// The reader's state at the start of the fragment.
+    pub from: ReaderState,
     pub end_bit: usize,
+    /// Where the fragment's contents lie in the buffer that they were inflated to.
     pub contents: Range<usize>,
 }
 
+/// A sink that expands tokens into bytes.
 struct Inflating<'a> {
     contents: &'a mut Vec<u8>,
-    /// Where the stream's history starts, and where to stop.
+    /// Where the stream's history starts in `contents`. No match may reach further back.
     floor: usize,
+    /// The length of `contents` at which to stop.
     limit: usize,
 }
 
@@ -78,13 +88,15 @@ impl Sink for Inflating<'_> {
 
     #[inline(always)]
     fn copy(&mut self, token: Token) -> bool {
-        /// Most matches are no longer, and a copy of a fixed length needs no call.
+        /// Most matches are at most this long, and a copy of a fixed length needs no call.
         const SHORT: usize = 16;
-        let (len, distance) = (self.contents.len(), usize::from(token.distance));
+        let len = self.contents.len();
+        let distance = usize::from(token.distance);
         if distance > len - self.floor {
             return false;
         }
-        let (start, end) = (len - distance, len + token.len());
+        let start = len - distance;
+        let end = len + token.len();
         match self.contents[start..].first_chunk::<SHORT>() {
             Some(&short) if token.len() <= SHORT => self.contents.extend(short),
             _ => {
@@ -103,26 +115,29 @@ impl Sink for Inflating<'_> {
     }
 }
 
-/// Appends the contents of the next stretch, which ends once it has about `room` bytes or reaches the bit `limit`.
-/// The stream's earlier contents start at `floor`. Gives what was read, and what stopped it if anything.
+/// Inflates the next fragment, and appends it to `contents`, where the stream's earlier contents
+/// start at `floor`. The fragment ends once it has about `room` bytes, or at the bit `bit_limit`.
+/// Returns the fragment, and the reason if reading could not go on.
 pub fn inflate(
     reader: &mut Reader,
     contents: &mut Vec<u8>,
     floor: usize,
-    (room, limit): (usize, usize),
-) -> (Stretch, Option<Stop>) {
-    let (from, start) = (reader.place.clone(), contents.len());
+    room: usize,
+    bit_limit: usize,
+) -> (Fragment, Option<Stop>) {
+    let from = reader.state.clone();
+    let start = contents.len();
     let mut sink =
-        Inflating { contents, floor, limit: start + room.min(LONGEST_STRETCH - LONGEST) };
+        Inflating { contents, floor, limit: start + room.min(LONGEST_FRAGMENT - LONGEST) };
     let mut read = || {
         for _ in 0..MOST_BLOCKS {
             reader.open()?;
-            reader.read(&mut sink, limit.max(reader.place.bit))?;
-            let Place { bit, ref open, is_end } = reader.place;
+            reader.read(&mut sink, bit_limit.max(reader.state.bit))?;
+            let ReaderState { bit, ref open, is_end } = reader.state;
             if is_end
                 || open.is_some()
-                || bit >= limit
-                || sink.contents.len() - start >= USUAL_STRETCH.min(room)
+                || bit >= bit_limit
+                || sink.contents.len() - start >= USUAL_FRAGMENT.min(room)
             {
                 break;
             }
@@ -130,9 +145,10 @@ pub fn inflate(
         Ok(())
     };
     let stop = read().err();
-    (Stretch { from, end_bit: reader.place.bit, contents: start..contents.len() }, stop)
+    (Fragment { from, end_bit: reader.state.bit, contents: start..contents.len() }, stop)
 }
 
+/// As a sink, a block collects the tokens themselves.
 impl Sink for Block {
     #[inline(always)]
     fn room(&self) -> usize {
@@ -147,71 +163,79 @@ impl Sink for Block {
     #[inline(always)]
     fn copy(&mut self, token: Token) -> bool {
         self.tokens.push(token);
-        self.place.end += token.len();
+        self.range.end += token.len();
         true
     }
 
     fn stored(&mut self, bytes: &[u8]) {
-        self.place.end += bytes.len();
+        self.range.end += bytes.len();
     }
 }
 
-/// Reads a `stretch` of `packed` again, as blocks whose contents start at `start`.
-fn parse(packed: &[u8], stretch: &Stretch, mut start: usize) -> Option<(Edges, Vec<Block>)> {
-    let (mut reader, mut blocks) = (Reader::new(packed, stretch.from.clone()).ok()?, Vec::new());
-    while reader.place.bit < stretch.end_bit {
+/// Reads a `fragment` of `packed` again, this time as blocks of tokens. The contents of the first
+/// block are taken to begin at `start`.
+fn parse(packed: &[u8], fragment: &Fragment, mut start: usize) -> Option<(Edges, Vec<Block>)> {
+    let mut reader = Reader::new(packed, fragment.from.clone()).ok()?;
+    let mut blocks = Vec::new();
+    while reader.state.bit < fragment.end_bit {
         let mut block =
-            Block { head: reader.open().ok()?, place: start..start, tokens: Vec::new() };
-        if reader.read(&mut block, stretch.end_bit) == Err(Stop::Invalid) {
+            Block { head: reader.open().ok()?, range: start..start, tokens: Vec::new() };
+        if reader.read(&mut block, fragment.end_bit) == Err(Stop::Invalid) {
             return None;
         }
-        start = block.place.end;
+        start = block.range.end;
         blocks.push(block);
     }
-    let (first, last) = (stretch.from.bit, stretch.end_bit);
-    let has_padding = reader.place.is_end && !last.is_multiple_of(8);
+    let first = fragment.from.bit;
+    let last = fragment.end_bit;
+    let has_padding = reader.state.is_end && !last.is_multiple_of(8);
     let edges = Edges {
         early_bits: first as u32 % 8,
         early: u32::from(packed[first / 8]) % (1 << (first % 8)),
-        is_resumed: stretch.from.open.is_some(),
-        is_cut: reader.place.open.is_some(),
+        is_resumed: fragment.from.open.is_some(),
+        is_cut: reader.state.open.is_some(),
         padding: if has_padding { u32::from(packed[last / 8]) >> (last % 8) } else { 0 },
     };
     Some((edges, blocks))
 }
 
-/// One recipe for some stretches, each with its stream and its text.
+/// Writes one recipe for some fragments. Each comes with the bytes of its stream, and its text.
 pub fn recipe<'a>(
-    stretches: impl Iterator<Item = (&'a [u8], &'a Stretch, Text<'a>)>,
+    fragments: impl Iterator<Item = (&'a [u8], &'a Fragment, Text<'a>)>,
 ) -> Option<Vec<u8>> {
-    let mut author = fit::Author::new();
-    for (packed, stretch, text) in stretches {
-        let (edges, blocks) = parse(packed, stretch, text.start)?;
-        author.add(text, edges, &blocks)?;
+    let mut recipe_writer = fit::RecipeWriter::new();
+    for (packed, fragment, text) in fragments {
+        let (edges, blocks) = parse(packed, fragment, text.start)?;
+        recipe_writer.add(text, edges, &blocks)?;
     }
-    Some(author.finish())
+    Some(recipe_writer.finish())
 }
 
-/// The bytes of the stretches that a `recipe` makes of `texts`, which are `len` in all, and where each ends. A
-/// last byte that a stretch only begins belongs to the next.
+/// Follows a `recipe` to pack `texts` again, which must give `len` bytes in all. Returns those
+/// bytes, and where each fragment ends among them. If a fragment ends within a byte, that byte
+/// belongs to the next fragment.
 pub fn rebuild<'a>(
     recipe: &[u8],
     texts: impl Iterator<Item = Text<'a>>,
     len: usize,
 ) -> Result<(Vec<u8>, Vec<usize>)> {
     const UNFIT: &str = "a recipe does not make up its stream";
-    let (mut coder, mut model, mut tables) =
-        (RangeDecoder::new(recipe), Model::new(), guesser::Tables::new());
+    let mut coder = RangeDecoder::new(recipe);
+    let mut model = Model::new();
+    let mut tables = guesser::Tables::new();
+    // The encoder and the decoder share their code, so the decoder must pass a placeholder.
     let unknown = Block {
         head: Head { is_final: false, body: Body::Fixed },
-        place: 0..0,
+        range: 0..0,
         tokens: Vec::new(),
     };
-    let (mut packed, mut ends) = (Vec::with_capacity(len), Vec::new());
+    let mut packed = Vec::with_capacity(len);
+    let mut ends = Vec::new();
     for text in texts {
-        let start = (model.habits, Edges::default());
-        let (mut blocks, mut out) =
-            (model.begin(&mut coder, &mut tables, text, start)?, BitWriter::default());
+        let parameters = model.parameters;
+        let mut blocks =
+            model.begin(&mut coder, &mut tables, text, parameters, Edges::default())?;
+        let mut out = BitWriter::default();
         let Edges { early_bits, early, mut is_resumed, is_cut, padding } = blocks.edges;
         out.write(early, early_bits);
         loop {
@@ -233,5 +257,6 @@ pub fn rebuild<'a>(
         ends.push(packed.len());
     }
     coder.finish()?;
-    ensure(packed.len() == len, UNFIT).map(|()| (packed, ends))
+    ensure(packed.len() == len, UNFIT)?;
+    Ok((packed, ends))
 }

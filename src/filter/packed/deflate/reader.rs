@@ -1,30 +1,34 @@
-//! Reads a stream's blocks and tokens. It can stop after any token, and go on from there later.
+//! Reads the blocks and tokens of a DEFLATE stream. Unlike an ordinary inflater, it reports each
+//! choice of the encoder. It can also stop after any token, and go on from available later.
 
 use super::syntax::*;
 use crate::entropy::bytes::load_u64;
 use crate::entropy::prefix::canonical_codes;
 use std::sync::Arc;
 
-/// Codes up to this long are found in one step.
+/// Huffman codes up to this long are found with one look-up.
 const TABLE_BITS: u32 = 10;
+/// A table's entry has the code's length in this many low bits, and the symbol above them.
 const LENGTH_BITS: u32 = 4;
 
 /// Why no more can be read.
 #[derive(Clone, Copy, PartialEq, Debug)]
 pub enum Stop {
+    /// The bytes end before the stream does.
     Short,
     Invalid,
 }
 
-/// A place between two tokens or two blocks.
+/// Where a reader stands, which is always between two tokens or two blocks.
 #[derive(Clone, Default)]
-pub struct Place {
+pub struct ReaderState {
     pub bit: usize,
-    /// The block that it lies in. The length of a stored one is what is left of it.
+    /// The block that is being read. For a stored block, the length is that of the unread part.
     pub open: Option<Head>,
     pub is_end: bool,
 }
 
+/// The decoding tables of one Huffman code.
 #[derive(Default)]
 struct Code {
     /// A symbol and its length for each value of the next bits, or 0 if the code is longer.
@@ -39,7 +43,8 @@ impl Code {
         if used().map(|length| 1u32 << (LONGEST_CODE - length)).sum::<u32>() > 1 << LONGEST_CODE {
             return Err(Stop::Invalid);
         }
-        let (mut table, mut long) = (vec![0; 1 << bits], Vec::new());
+        let mut table = vec![0; 1 << bits];
+        let mut long = Vec::new();
         for (symbol, (code, &length)) in
             canonical_codes(lengths).into_iter().zip(lengths).enumerate()
         {
@@ -57,7 +62,7 @@ impl Code {
         Ok(Self { table, long })
     }
 
-    /// The symbol that `bits` start with, and its length.
+    /// The symbol that `bits` start with, and the length of its code.
     #[inline(always)]
     fn symbol(&self, bits: u64) -> Option<(usize, u32)> {
         let parts =
@@ -74,20 +79,20 @@ impl Code {
     }
 }
 
-/// Takes what a block holds.
+/// Receives the literals, matches and stored bytes that a [`Reader`] finds.
 pub trait Sink {
-    /// How many more bytes it wants. A match may overshoot that.
+    /// How many more bytes the sink wants. A match may overshoot that.
     fn room(&self) -> usize;
     fn literal(&mut self, byte: u8);
-    /// Gives false if the match starts too far back.
+    /// Returns false if the match starts too far back.
     fn copy(&mut self, token: Token) -> bool;
     fn stored(&mut self, bytes: &[u8]);
 }
 
-/// After a [`Stop::Short`], its place is that after the last whole token or header.
+/// After a [`Stop::Short`], the reader stands just after the last whole token or header.
 pub struct Reader<'a> {
     bytes: &'a [u8],
-    pub place: Place,
+    pub state: ReaderState,
     codes: [Code; 2],
 }
 
@@ -96,15 +101,15 @@ fn low(bits: u64, count: u32) -> usize {
 }
 
 impl<'a> Reader<'a> {
-    pub fn new(bytes: &'a [u8], place: Place) -> Result<Self, Stop> {
-        let mut reader = Self { bytes, place, codes: Default::default() };
-        reader.learn_codes().map(|()| reader)
+    pub fn new(bytes: &'a [u8], state: ReaderState) -> Result<Self, Stop> {
+        let mut reader = Self { bytes, state, codes: Default::default() };
+        reader.build_codes().map(|()| reader)
     }
 
-    fn learn_codes(&mut self) -> Result<(), Stop> {
-        if let Some(Head { body: body @ (Body::Fixed | Body::Dynamic(_)), .. }) = &self.place.open {
-            let [first, second] = body.lengths().map(|lengths| Code::new(lengths, TABLE_BITS));
-            self.codes = [first?, second?];
+    fn build_codes(&mut self) -> Result<(), Stop> {
+        if let Some(Head { body: body @ (Body::Fixed | Body::Dynamic(_)), .. }) = &self.state.open {
+            let [litlens, distances] = body.lengths().map(|lengths| Code::new(lengths, TABLE_BITS));
+            self.codes = [litlens?, distances?];
         }
         Ok(())
     }
@@ -119,8 +124,9 @@ impl<'a> Reader<'a> {
         low(self.peek(*bit - count as usize), count)
     }
 
-    /// The zeros that are read past the end may be what made something up to `bit` invalid.
-    fn blame(&self, bit: usize) -> Stop {
+    /// Why something that was read up to `bit` is not valid. Reading past the end gives zeros, so
+    /// near the end the stream may only be cut short.
+    fn stop_reason(&self, bit: usize) -> Stop {
         if bit + usize::from(LONGEST_CODE) > 8 * self.bytes.len() {
             Stop::Short
         } else {
@@ -128,12 +134,12 @@ impl<'a> Reader<'a> {
         }
     }
 
-    /// Reads the next block's header, unless one is open. Gives the block.
+    /// Reads the next block's head, unless a block is open already. Returns the open block's head.
     pub fn open(&mut self) -> Result<Head, Stop> {
-        if let Some(head) = &self.place.open {
+        if let Some(head) = &self.state.open {
             return Ok(head.clone());
         }
-        let mut bit = self.place.bit;
+        let mut bit = self.state.bit;
         let is_final = self.take(&mut bit, 1) == 1;
         let body = match self.take(&mut bit, 2) {
             0 => {
@@ -145,25 +151,26 @@ impl<'a> Reader<'a> {
             2 => self.header(&mut bit).map(|header| Body::Dynamic(Arc::new(header))),
             _ => None,
         };
-        let body = body.filter(|_| bit <= 8 * self.bytes.len()).ok_or(self.blame(bit))?;
+        let body = body.filter(|_| bit <= 8 * self.bytes.len()).ok_or(self.stop_reason(bit))?;
         let head = Head { is_final, body };
-        self.place = Place { bit, open: Some(head.clone()), is_end: false };
-        self.learn_codes().map(|()| head)
+        self.state = ReaderState { bit, open: Some(head.clone()), is_end: false };
+        self.build_codes().map(|()| head)
     }
 
     fn header(&self, bit: &mut usize) -> Option<Header> {
-        let [first, second, listed] =
+        let [litlen_count, distance_count, listed] =
             [(END + 1, 5), (1, 5), (4, 4)].map(|(least, count)| least + self.take(bit, count));
         let mut header = Header { listed, ..Header::default() };
         for &symbol in &RUN_ORDER[..listed] {
             header.run_lengths[symbol] = self.take(bit, 3) as u8;
         }
         let code = Code::new(&header.run_lengths, LONGEST_RUN_CODE.into()).ok()?;
-        let mut lengths = Vec::with_capacity(first + second);
-        while lengths.len() < first + second {
+        let mut lengths = Vec::with_capacity(litlen_count + distance_count);
+        while lengths.len() < litlen_count + distance_count {
             let (symbol, used) = code.symbol(self.peek(*bit))?;
             *bit += used as usize;
-            let (symbol, (least, extra_bits)) = (symbol as u8, Run::least(symbol as u8));
+            let symbol = symbol as u8;
+            let (least, extra_bits) = Run::least(symbol);
             let count = least + self.take(bit, extra_bits) as u8;
             let length = match symbol {
                 ..REPEAT => symbol,
@@ -173,49 +180,52 @@ impl<'a> Reader<'a> {
             lengths.resize(lengths.len() + usize::from(count), length);
             header.runs.push(Run { symbol, count });
         }
-        let distances = lengths.split_off(first);
+        let distances = lengths.split_off(litlen_count);
         header.lengths = [lengths, distances];
-        (header.lengths[1].len() == second).then_some(header)
+        (header.lengths[1].len() == distance_count).then_some(header)
     }
 
-    /// Reads on in the open block, until it ends, or the `sink` is full, or the bit `limit` is reached.
+    /// Reads on in the open block until it ends, the `sink` is full, or the bit `limit` is reached.
     pub fn read(&mut self, sink: &mut impl Sink, limit: usize) -> Result<(), Stop> {
-        let Some(head) = &mut self.place.open else { return Ok(()) };
+        let Some(head) = &mut self.state.open else { return Ok(()) };
         let is_final = head.is_final;
         let is_ended = match &mut head.body {
             Body::Stored { len, .. } => {
-                let start = self.place.bit / 8;
-                let (wanted, there) = ((*len).min(sink.room()), self.bytes.len() - start);
-                let taken = wanted.min(there).min(limit / 8 - start);
+                let start = self.state.bit / 8;
+                let wanted = (*len).min(sink.room());
+                let available = self.bytes.len() - start;
+                let taken = wanted.min(available).min(limit / 8 - start);
                 sink.stored(&self.bytes[start..][..taken]);
-                (*len, self.place.bit) = (*len - taken, 8 * (start + taken));
-                if taken < wanted && taken == there {
+                *len -= taken;
+                self.state.bit = 8 * (start + taken);
+                if taken < wanted && taken == available {
                     return Err(Stop::Short);
                 }
                 *len == 0
             }
             _ => {
-                let mut bit = self.place.bit;
+                let mut bit = self.state.bit;
                 let is_ended = self.tokens(&mut bit, sink, limit);
-                self.place.bit = bit;
+                self.state.bit = bit;
                 is_ended?
             }
         };
         if is_ended {
-            (self.place.open, self.place.is_end) = (None, is_final);
+            self.state.open = None;
+            self.state.is_end = is_final;
         }
         Ok(())
     }
 
-    /// Gives whether the block has ended.
+    /// Reads tokens into the `sink`. Returns true if the block has ended.
     #[inline(always)]
     fn tokens(&self, bit: &mut usize, sink: &mut impl Sink, limit: usize) -> Result<bool, Stop> {
-        let [first, second] = &self.codes;
+        let [litlens, distances] = &self.codes;
         while *bit < limit && sink.room() > 0 {
             let bits = self.peek(*bit);
-            let (symbol, mut used) = first.symbol(bits).ok_or_else(|| self.blame(*bit))?;
+            let (symbol, mut used) = litlens.symbol(bits).ok_or_else(|| self.stop_reason(*bit))?;
             let token = if symbol > END {
-                let spelled_len = match symbol {
+                let written_len = match symbol {
                     LONGEST_SYMBOL => LONGEST,
                     ..LONGEST_SYMBOL => {
                         let (least, extra_bits) = least_length(symbol);
@@ -223,17 +233,17 @@ impl<'a> Reader<'a> {
                         used += extra_bits;
                         if len == LONGEST { ODD_LONGEST } else { len }
                     }
-                    _ => return Err(self.blame(*bit)),
+                    _ => return Err(self.stop_reason(*bit)),
                 };
-                let fault = || self.blame(*bit + used as usize);
-                let (symbol, length) = second.symbol(bits >> used).ok_or_else(fault)?;
+                let fault = || self.stop_reason(*bit + used as usize);
+                let (symbol, length) = distances.symbol(bits >> used).ok_or_else(fault)?;
                 let (least, extra_bits) = least_distance(symbol);
                 if least > WINDOW {
                     return Err(fault());
                 }
                 let distance = least + low(bits >> (used + length), extra_bits);
                 used += length + extra_bits;
-                Token::copy(spelled_len, distance)
+                Token::copy(written_len, distance)
             } else {
                 Token::LITERAL
             };

@@ -1,8 +1,12 @@
-//! Codes all that a stretch of a stream has beyond its contents, in either direction.
+//! Codes all that a fragment of a stream has beyond its contents: its encoder parameters, its
+//! edges, and the kind, length, tokens and header of each block.
+//!
+//! The same code serves the encoder and the decoder, through a [`Direction`]. Each function takes
+//! the `actual` value and returns the coded one. A decoder passes a placeholder, which is ignored.
 
 use super::guesser::{Guesser, Tables};
-use super::habits::{Changes, Habits, KNOWN};
 use super::headers::HeaderModel;
+use super::parameters::{Changes, KNOWN, Parameters};
 use super::syntax::{Block, Body, Edges, Head, Header, Token, WINDOW};
 use super::tokens::TokenModel;
 use crate::entropy::beliefs::{Belief, Numbers};
@@ -13,7 +17,7 @@ use std::sync::Arc;
 const LONGEST_STORED: usize = 0xFFFF;
 const SIZE_CLASSES: usize = 12;
 
-/// The contents of a stretch, from `start` on, and the history before them.
+/// The contents of a fragment, which begin at `start`, and the history before them.
 #[derive(Clone, Copy)]
 pub struct Text<'a> {
     pub bytes: &'a [u8],
@@ -21,7 +25,7 @@ pub struct Text<'a> {
 }
 
 impl<'a> Text<'a> {
-    /// For the stretch from `start` to the end of a stream's `contents`.
+    /// The text of the fragment that runs from `start` to the end of a stream's `contents`.
     pub fn new(contents: &'a [u8], start: usize) -> Self {
         let history = start.min(WINDOW);
         Self { bytes: &contents[start - history..], start: history }
@@ -32,48 +36,53 @@ impl<'a> Text<'a> {
     }
 }
 
-/// What the stretches of one recipe learn together.
+/// The adaptive model that the fragments of one recipe share.
 #[derive(Clone)]
 pub struct Model {
-    pub habits: Habits,
-    has_new_habits: Belief,
+    pub parameters: Parameters,
+    has_new_parameters: Belief,
     changes: Changes,
-    /// The numbers of [`Edges`], in their order.
+    /// One model for each field of [`Edges`], in their order.
     edges: [Numbers; 5],
-    /// Each by the kind of the block before, and then by how much of the contents is left.
+    /// The context is the kind of the block before.
     is_stored: [Belief; 4],
+    /// The contexts are the kind of the block before, and the size class of this block's tokens.
     is_fixed: [[Belief; SIZE_CLASSES]; 4],
+    /// Whether a block takes all the contents that are left. The context is whether it is stored.
     takes_all: [Belief; 2],
     is_last: Belief,
     is_final: Belief,
-    /// For stored blocks and for others, the latest count that was not 0.
+    /// For compressed blocks and for stored ones: a model of their counts of tokens or bytes, and
+    /// the latest count that was not 0.
     counts: [(Numbers, usize); 2],
     is_empty: [Belief; 2],
     stored_paddings: Numbers,
+    /// By how much a stored block's stated length exceeds the part of it in this fragment.
     stored_excess: Numbers,
     tokens: TokenModel,
     headers: HeaderModel,
 }
 
-/// Codes the blocks of one stretch.
+/// Codes the blocks of one fragment.
 pub struct Blocks<'a, D> {
     direction: &'a mut D,
     model: &'a mut Model,
     guesser: Guesser<'a>,
     text: &'a [u8],
     pub edges: Edges,
-    /// 0 at first, then 1 after a stored block, 2 after a fixed one and 3 after another.
+    /// The kind of the block before: 0 for none, 1 for stored, 2 for fixed and 3 for dynamic.
     latest_kind: usize,
-    /// How many tokens were not as guessed; and how many may be, before the coding is given up.
+    /// How many tokens were not as guessed.
     pub misses: usize,
-    pub patience: usize,
+    /// The encoder gives up once there are more misses than this.
+    pub miss_limit: usize,
 }
 
 impl Model {
     pub fn new() -> Box<Self> {
         Box::new(Self {
-            habits: KNOWN[0],
-            has_new_habits: Belief::UNLIKELY,
+            parameters: KNOWN[0],
+            has_new_parameters: Belief::UNLIKELY,
             changes: [Numbers::ANY; _],
             edges: [Numbers::MOSTLY_ZERO; _],
             is_stored: [Belief::UNLIKELY; _],
@@ -90,31 +99,35 @@ impl Model {
         })
     }
 
-    /// Codes the `habits` and `edges` of a stretch.
+    /// Codes the `parameters` and `edges` of a fragment. Returns the coder for its blocks.
     pub fn begin<'a, D: Direction>(
         &'a mut self,
         direction: &'a mut D,
         tables: &'a mut Tables,
         text: Text<'a>,
-        (habits, edges): (Habits, Edges),
+        parameters: Parameters,
+        edges: Edges,
     ) -> Result<Blocks<'a, D>> {
-        if self.has_new_habits.code(direction, habits != self.habits) {
-            self.habits.change(direction, &mut self.changes, habits)?;
+        if self.has_new_parameters.code(direction, parameters != self.parameters) {
+            self.parameters.change(direction, &mut self.changes, parameters)?;
         }
-        let mut own = [
+        let mut fields = [
             edges.early_bits,
             edges.early,
             edges.is_resumed.into(),
             edges.is_cut.into(),
             edges.padding,
         ];
-        for (own, numbers) in own.iter_mut().zip(&mut self.edges) {
-            *own = numbers.code(direction, *own as usize) as u32;
+        for (field, numbers) in fields.iter_mut().zip(&mut self.edges) {
+            *field = numbers.code(direction, *field as usize) as u32;
         }
-        let [early_bits, early, is_resumed, is_cut, padding] = own;
-        ensure(early_bits < 8 && early >> early_bits == 0, "a stretch starts past its first byte")?;
+        let [early_bits, early, is_resumed, is_cut, padding] = fields;
+        ensure(
+            early_bits < 8 && early >> early_bits == 0,
+            "a fragment starts past its first byte",
+        )?;
         Ok(Blocks {
-            guesser: Guesser::new(tables, self.habits, text.bytes, text.start),
+            guesser: Guesser::new(tables, self.parameters, text.bytes, text.start),
             direction,
             model: self,
             text: text.bytes,
@@ -127,7 +140,7 @@ impl Model {
             },
             latest_kind: 0,
             misses: 0,
-            patience: usize::MAX,
+            miss_limit: usize::MAX,
         })
     }
 }
@@ -137,13 +150,15 @@ impl<D: Direction> Blocks<'_, D> {
         self.guesser.position
     }
 
-    /// How many bytes or tokens a block has, unless it takes all that are left.
-    fn code_count(&mut self, is_stored: bool, own: &Block) -> Option<usize> {
-        let (Self { direction, model, text, .. }, kind) = (self, usize::from(is_stored));
-        if model.takes_all[kind].code(*direction, own.place.end == text.len()) {
+    /// Codes how many bytes a stored block has, or how many tokens another has. Returns `None` if
+    /// the block takes all the contents that are left.
+    fn code_count(&mut self, is_stored: bool, actual: &Block) -> Option<usize> {
+        let Self { direction, model, text, .. } = self;
+        let kind = usize::from(is_stored);
+        if model.takes_all[kind].code(*direction, actual.range.end == text.len()) {
             return None;
         }
-        let count = if is_stored { own.place.len() } else { own.tokens.len() };
+        let count = if is_stored { actual.range.len() } else { actual.tokens.len() };
         if model.is_empty[kind].code(*direction, count == 0) {
             return Some(0);
         }
@@ -152,17 +167,17 @@ impl<D: Direction> Blocks<'_, D> {
         Some(*latest)
     }
 
-    fn code_tokens(&mut self, own: &[Token], count: Option<usize>) -> Result<Vec<Token>> {
+    fn code_tokens(&mut self, actual: &[Token], count: Option<usize>) -> Result<Vec<Token>> {
         let mut tokens = Vec::new();
-        for index in 0..count.unwrap_or(usize::MAX) {
+        for _ in 0..count.unwrap_or(usize::MAX) {
             let room = self.text.len() - self.guesser.position;
-            if room == 0 || self.misses > self.patience {
+            if room == 0 || self.misses > self.miss_limit {
                 break;
             }
-            let (guess, own) =
-                (self.guesser.guess(), if D::ENCODES { own[index] } else { Token::LITERAL });
+            let guess = self.guesser.guess();
+            let token = if D::ENCODES { actual[tokens.len()] } else { Token::LITERAL };
             let token =
-                self.model.tokens.code(self.direction, (&self.guesser, &guess), own, room)?;
+                self.model.tokens.code(self.direction, &self.guesser, &guess, token, room)?;
             self.misses += usize::from(D::ENCODES && token != guess.token());
             self.guesser.advance(&guess, token);
             tokens.push(token);
@@ -170,52 +185,67 @@ impl<D: Direction> Blocks<'_, D> {
         Ok(tokens)
     }
 
-    /// Codes the next block, and whether it is the last. A decoder may pass any.
-    pub fn code(&mut self, own: &Block, is_last: bool) -> Result<(Block, bool)> {
-        let (start, no_header) = (self.position(), Header::default());
-        let (own_padding, own_len, own_header) = match &own.head.body {
-            &Body::Stored { padding, len } => (Some(padding), len, &no_header),
-            Body::Fixed => (None, 0, &no_header),
-            Body::Dynamic(header) => (None, 0, &**header),
-        };
-        let is_stored =
-            self.model.is_stored[self.latest_kind].code(self.direction, own_padding.is_some());
-        let count = self.code_count(is_stored, own);
-        let (tokens, body) = if is_stored {
-            let Self { direction, model, .. } = self;
-            let count = count.unwrap_or(self.text.len() - start);
-            let padding =
-                model.stored_paddings.code(*direction, own_padding.unwrap_or(0).into()) as u8;
-            let len = count + model.stored_excess.code(*direction, own_len.saturating_sub(count));
-            ensure(
-                len <= LONGEST_STORED && start + count <= self.text.len(),
-                "a stored block is too long",
-            )?;
-            self.guesser.skip_to(start + count);
+    /// Codes the header of a stored block of `count` bytes, and moves past those bytes.
+    fn code_stored(&mut self, actual: &Body, count: Option<usize>) -> Result<Body> {
+        let start = self.position();
+        let count = count.unwrap_or(self.text.len() - start);
+        let mut padding = 0;
+        let mut excess = 0;
+        if let &Body::Stored { padding: actual_padding, len } = actual {
+            padding = actual_padding;
+            excess = len.saturating_sub(count);
+        }
+        let padding = self.model.stored_paddings.code(self.direction, padding.into()) as u8;
+        let len = count + self.model.stored_excess.code(self.direction, excess);
+        ensure(
+            len <= LONGEST_STORED && start + count <= self.text.len(),
+            "a stored block is too long",
+        )?;
+        self.guesser.skip_to(start + count);
+        Ok(Body::Stored { padding, len })
+    }
+
+    /// Codes which Huffman codes a block has: the fixed ones, or those of a header. The block's
+    /// `tokens` stand for the text from `start` on.
+    fn code_huffman_codes(
+        &mut self,
+        actual: &Body,
+        tokens: &[Token],
+        start: usize,
+    ) -> Result<Body> {
+        let size = ((tokens.len() + 1).ilog2() as usize).min(SIZE_CLASSES - 1);
+        let is_fixed = matches!(actual, Body::Fixed);
+        if self.model.is_fixed[self.latest_kind][size].code(self.direction, is_fixed) {
+            self.latest_kind = 2;
+            return Ok(Body::Fixed);
+        }
+        self.latest_kind = 3;
+        let placeholder = Header::default();
+        let header = if let Body::Dynamic(header) = actual { &**header } else { &placeholder };
+        let header =
+            self.model.headers.code(self.direction, header, tokens, &self.text[start..])?;
+        Ok(Body::Dynamic(Arc::new(header)))
+    }
+
+    /// Codes the next block, and whether it is the last of its fragment.
+    pub fn code(&mut self, actual: &Block, is_last: bool) -> Result<(Block, bool)> {
+        let start = self.position();
+        let is_stored = matches!(actual.head.body, Body::Stored { .. });
+        let is_stored = self.model.is_stored[self.latest_kind].code(self.direction, is_stored);
+        let count = self.code_count(is_stored, actual);
+        let mut tokens = Vec::new();
+        let body = if is_stored {
             self.latest_kind = 1;
-            (Vec::new(), Body::Stored { padding, len })
+            self.code_stored(&actual.head.body, count)?
         } else {
-            let tokens = self.code_tokens(&own.tokens, count)?;
-            let size = ((tokens.len() + 1).ilog2() as usize).min(SIZE_CLASSES - 1);
-            let is_fixed = self.model.is_fixed[self.latest_kind][size]
-                .code(self.direction, matches!(own.head.body, Body::Fixed));
-            self.latest_kind = if is_fixed { 2 } else { 3 };
-            let body = match is_fixed {
-                true => Body::Fixed,
-                false => Body::Dynamic(Arc::new(self.model.headers.code(
-                    self.direction,
-                    own_header,
-                    &tokens,
-                    &self.text[start..],
-                )?)),
-            };
-            (tokens, body)
+            tokens = self.code_tokens(&actual.tokens, count)?;
+            self.code_huffman_codes(&actual.head.body, &tokens, start)?
         };
         let is_last =
             self.position() == self.text.len() && self.model.is_last.code(self.direction, is_last);
-        let is_final = is_last && self.model.is_final.code(self.direction, own.head.is_final);
+        let is_final = is_last && self.model.is_final.code(self.direction, actual.head.is_final);
         Ok((
-            Block { head: Head { is_final, body }, place: start..self.position(), tokens },
+            Block { head: Head { is_final, body }, range: start..self.position(), tokens },
             is_last,
         ))
     }

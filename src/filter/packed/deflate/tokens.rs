@@ -1,4 +1,8 @@
 //! Codes a token, given the guess at it.
+//!
+//! A first flag says whether the token is of the guessed kind, literal or match. For a match, a
+//! second says whether it is the best one that the search found. If it is not, its length is coded
+//! as a difference from that one's, and its distance as a rank among the matches of that length.
 
 use super::guesser::{Guess, Guesser};
 use super::syntax::{LONGEST, ODD_LONGEST, SHORTEST, Token, WINDOW};
@@ -19,17 +23,27 @@ fn class_of(len: usize) -> usize {
     }
 }
 
+/// The rank of `wanted` among the ascending `distances`, counted from 1. It is 0 if it is missing.
+fn rank_of(distances: impl Iterator<Item = usize>, wanted: usize) -> usize {
+    let index = distances.take_while(|&other| other <= wanted).position(|other| other == wanted);
+    index.map_or(0, |index| index + 1)
+}
+
 #[derive(Clone)]
 pub struct TokenModel {
-    /// What the latest token was: 0 as guessed, 1 a literal that was not, 2 a match that was not.
+    /// The outcome of the latest token: 0 if it was as guessed, 1 if it was an unexpected literal,
+    /// and 2 if it was an unexpected match.
     latest: usize,
+    /// The contexts are the latest outcome, the length and distance of the best match, how much
+    /// longer the lazy search's match is, and whether a literal was guessed.
     is_other_kind: [[[[[Belief; 2]; GAIN_CLASSES]; DISTANCE_CLASSES]; LEN_CLASSES]; 3],
     is_other_match: [[[Belief; 2]; LEN_CLASSES]; 3],
     is_longer: [Belief; LEN_CLASSES],
-    /// How much shorter, and how much longer.
+    /// By how much a match is shorter than the guess, and by how much it is longer.
     changes: [[Numbers; LEN_CLASSES]; 2],
-    /// By whether the match is shorter than the guess, as long or longer.
+    /// The first context is whether the match is shorter than the guess, as long, or longer.
     ranks: [[Numbers; LEN_CLASSES]; 3],
+    /// For the distances that have no rank. The context is whether the match is over three bytes.
     distances: [Numbers; 2],
 }
 
@@ -45,21 +59,24 @@ impl TokenModel {
         distances: [Numbers::ANY; 2],
     };
 
-    /// The `token` may stand for up to `room` bytes.
+    /// Codes a `token`, which may stand for at most `room` bytes.
     #[inline(always)]
     pub fn code(
         &mut self,
         direction: &mut impl Direction,
-        (guesser, guess): (&Guesser, &Guess),
+        guesser: &Guesser,
+        guess: &Guess,
         token: Token,
         room: usize,
     ) -> Result<Token> {
         let Guess { here, next, is_literal } = *guess;
-        let (class, guessed) = (class_of(here.len), usize::from(is_literal));
+        let class = class_of(here.len);
+        let guessed = usize::from(is_literal);
         let far = [256, 2048, 8192].iter().filter(|&&bound| here.distance > bound).count();
         let gain = (next.len + 1).saturating_sub(here.len.max(1)).min(GAIN_CLASSES - 1);
         let is_other_kind = self.is_other_kind[self.latest][class][far][gain][guessed]
             .code(direction, (token == Token::LITERAL) != is_literal);
+        // The token is a literal if one was rightly guessed, or if a match was wrongly guessed.
         if is_other_kind != is_literal {
             self.latest = is_other_kind.into();
             return Ok(Token::LITERAL);
@@ -73,47 +90,43 @@ impl TokenModel {
         } else {
             best
         };
-        ensure(token.len() <= room, "a match is too long").map(|()| token)
+        ensure(token.len() <= room, "a match is too long")?;
+        Ok(token)
     }
 
-    fn code_match(
+    /// Codes a match that is not the best one of the search, whose length was `guessed_len`.
+    fn code_match<D: Direction>(
         &mut self,
-        direction: &mut impl Direction,
+        direction: &mut D,
         guesser: &Guesser,
         guessed_len: usize,
         token: Token,
         room: usize,
     ) -> Result<Token> {
         const UNFIT: &str = "a match does not fit its contents";
-        let (class, own, base) =
-            (class_of(guessed_len), usize::from(token.spelled_len), guessed_len.max(SHORTEST - 1));
-        let spelled_len = match self.is_longer[class].code(direction, own > base) {
-            false => base
-                .saturating_sub(self.changes[0][class].code(direction, base.saturating_sub(own))),
-            true => base + 1 + self.changes[1][class].code(direction, own.saturating_sub(base + 1)),
+        let class = class_of(guessed_len);
+        let actual = usize::from(token.written_len);
+        let base = guessed_len.max(SHORTEST - 1);
+        let written_len = if self.is_longer[class].code(direction, actual > base) {
+            base + 1 + self.changes[1][class].code(direction, actual.saturating_sub(base + 1))
+        } else {
+            base.saturating_sub(self.changes[0][class].code(direction, base.saturating_sub(actual)))
         };
-        let len = spelled_len.min(LONGEST);
-        ensure((SHORTEST..=ODD_LONGEST).contains(&spelled_len) && len <= room, UNFIT)?;
-        fn own_rank<D: Direction>(
-            _: &D,
-            mut distances: impl Iterator<Item = usize>,
-            own: usize,
-        ) -> usize {
-            let found = D::ENCODES.then(|| {
-                distances.by_ref().take_while(|&other| other <= own).position(|other| other == own)
-            });
-            found.flatten().map_or(0, |rank| rank + 1)
-        }
-        let rank = own_rank(direction, guesser.distances(len), token.distance.into());
+        let len = written_len.min(LONGEST);
+        ensure((SHORTEST..=ODD_LONGEST).contains(&written_len) && len <= room, UNFIT)?;
+        let rank =
+            if D::ENCODES { rank_of(guesser.distances(len), token.distance.into()) } else { 0 };
         let order = (len.cmp(&guessed_len) as isize + 1) as usize;
         let distance = match self.ranks[order][class_of(len)].code(direction, rank) {
             0 => {
-                let own = usize::from(token.distance).saturating_sub(1);
-                1 + self.distances[usize::from(len > SHORTEST)].code(direction, own)
+                let actual = usize::from(token.distance).saturating_sub(1);
+                1 + self.distances[usize::from(len > SHORTEST)].code(direction, actual)
             }
+            // The encoder has the distance already, and need not search again.
             _ if rank > 0 => token.distance.into(),
             rank => guesser.distances(len).nth(rank - 1).or_damaged(UNFIT)?,
         };
-        ensure(distance <= WINDOW, UNFIT).map(|()| Token::copy(spelled_len, distance))
+        ensure(distance <= WINDOW, UNFIT)?;
+        Ok(Token::copy(written_len, distance))
     }
 }

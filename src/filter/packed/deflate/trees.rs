@@ -1,5 +1,6 @@
-//! The header that zlib would give a block. Huffman's method leaves ties open, so only the same steps
-//! in the same order lead to the same lengths. All of this is part of the format.
+//! Works out the header that zlib would give a block. Huffman's algorithm leaves ties open, so only
+//! the same steps in the same order lead to the same code lengths. All of this is part of the
+//! format.
 
 use super::syntax::*;
 
@@ -10,16 +11,16 @@ struct Node {
     index: usize,
 }
 
-/// Moves the node at `place` down a heap whose least is first.
-fn sink(heap: &mut [Node], mut place: usize) {
-    while let Some(left) = heap.get(2 * place + 1) {
-        let is_right = heap.get(2 * place + 2).is_some_and(|right| right.key <= left.key);
-        let child = 2 * place + 1 + usize::from(is_right);
-        if heap[place].key <= heap[child].key {
+/// Moves the node at `slot` down to where it belongs in a min-heap.
+fn sift_down(heap: &mut [Node], mut slot: usize) {
+    while let Some(left) = heap.get(2 * slot + 1) {
+        let is_right = heap.get(2 * slot + 2).is_some_and(|right| right.key <= left.key);
+        let child = 2 * slot + 1 + usize::from(is_right);
+        if heap[slot].key <= heap[child].key {
             return;
         }
-        heap.swap(place, child);
-        place = child;
+        heap.swap(slot, child);
+        slot = child;
     }
 }
 
@@ -32,18 +33,20 @@ pub fn lengths(counts: &[u32], limit: u8) -> Vec<u8> {
         let next = heap.last().map_or(0, |only| only.index + 1);
         heap.push(leaf(if next <= 2 { next } else { 0 }, 1));
     }
-    (0..heap.len() / 2).rev().for_each(|place| sink(&mut heap, place));
+    (0..heap.len() / 2).rev().for_each(|slot| sift_down(&mut heap, slot));
     // The two children of each inner node, in the order in which they were joined.
     let mut pairs = Vec::with_capacity(heap.len());
     while heap.len() > 1 {
         let least = heap.swap_remove(0);
-        sink(&mut heap, 0);
-        let (next, index) = (heap[0], counts.len() + pairs.len());
+        sift_down(&mut heap, 0);
+        let next = heap[0];
+        let index = counts.len() + pairs.len();
         pairs.push([least.index, next.index]);
         heap[0] = Node { key: (least.key.0 + next.key.0, least.key.1.max(next.key.1) + 1), index };
-        sink(&mut heap, 0);
+        sift_down(&mut heap, 0);
     }
-    let (mut depths, mut too_deep) = (vec![0u8; counts.len() + pairs.len()], 0usize);
+    let mut depths = vec![0u8; counts.len() + pairs.len()];
+    let mut too_deep = 0usize;
     for (inner, pair) in pairs.iter().enumerate().rev() {
         let depth = depths[counts.len() + inner] + 1;
         too_deep += usize::from(depth > limit);
@@ -57,7 +60,9 @@ pub fn lengths(counts: &[u32], limit: u8) -> Vec<u8> {
     depths
 }
 
-/// For each of so many `pairs` that were lifted to the `limit`, the deepest leaf above it moves down.
+/// Makes the code valid again after a number of `pairs` of nodes were lifted to the depth `limit`.
+/// For each pair, the deepest leaf above the limit moves one level down. The depths are then dealt
+/// out afresh, the greatest to the rarest symbols.
 fn make_room(
     depths: &mut [u8],
     pairs: usize,
@@ -81,31 +86,33 @@ fn make_room(
 pub fn counts(
     tokens: &[Token],
     contents: &[u8],
-) -> ([u32; FIRST_ALPHABET], [u32; SECOND_ALPHABET]) {
-    let (mut first, mut second, mut position) = ([0; FIRST_ALPHABET], [0; SECOND_ALPHABET], 0);
-    first[END] = 1;
+) -> ([u32; LITLEN_ALPHABET], [u32; DISTANCE_ALPHABET]) {
+    let mut litlens = [0; LITLEN_ALPHABET];
+    let mut distances = [0; DISTANCE_ALPHABET];
+    let mut position = 0;
+    litlens[END] = 1;
     for &token in tokens {
         if token == Token::LITERAL {
-            first[usize::from(contents[position])] += 1;
+            litlens[usize::from(contents[position])] += 1;
         } else {
-            first[spell_length(token.spelled_len.into()).symbol] += 1;
-            second[spell_distance(token.distance.into()).symbol] += 1;
+            litlens[encode_length(token.written_len.into()).symbol] += 1;
+            distances[encode_distance(token.distance.into()).symbol] += 1;
         }
         position += token.len();
     }
-    (first, second)
+    (litlens, distances)
 }
 
-/// The run that starts at `index` among the `lengths` of one alphabet: the longest that can.
+/// The longest run that can start at `index` among the `lengths` of one alphabet.
 pub fn run_at(lengths: &[u8], index: usize) -> Run {
     let length = lengths[index];
-    let like =
+    let equal =
         lengths[index..].iter().take(138).take_while(|&&other| other == length).count() as u8;
-    match (length, like) {
-        (0, 11..) => Run { symbol: MANY_ZEROS, count: like },
-        (0, 3..) => Run { symbol: FEW_ZEROS, count: like },
+    match (length, equal) {
+        (0, 11..) => Run { symbol: MANY_ZEROS, count: equal },
+        (0, 3..) => Run { symbol: FEW_ZEROS, count: equal },
         (_, 3..) if index > 0 && lengths[index - 1] == length => {
-            Run { symbol: REPEAT, count: like.min(6) }
+            Run { symbol: REPEAT, count: equal.min(6) }
         }
         _ => Run { symbol: length, count: 1 },
     }
@@ -119,7 +126,7 @@ mod tests {
     proptest! {
         #[test]
         fn any_counts_get_a_complete_code_within_the_limit(
-            widths in prop::collection::vec(0..21u32, RUN_ALPHABET..=FIRST_ALPHABET),
+            widths in prop::collection::vec(0..21u32, RUN_ALPHABET..=LITLEN_ALPHABET),
         ) {
             let counts: Vec<u32> = widths.iter().map(|width| (1 << width) / 2).collect();
             for (counts, limit) in [(&counts[..], LONGEST_CODE), (&counts[..RUN_ALPHABET], LONGEST_RUN_CODE)] {

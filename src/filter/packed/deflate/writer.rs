@@ -1,10 +1,11 @@
-//! Writes blocks, just as they are described.
+//! Writes DEFLATE blocks exactly as they are described. It makes no choices of its own.
 
 use super::syntax::*;
 use crate::entropy::bits::BitWriter;
 use crate::entropy::prefix::canonical_codes;
 
-/// A code and its length for each symbol of an alphabet. One that has none is written as no bits.
+/// The code and its length for each symbol of an alphabet. A symbol that has no code is written as
+/// no bits.
 fn codes<const N: usize>(lengths: &[u8]) -> [(u32, u32); N] {
     let codes = canonical_codes(lengths);
     std::array::from_fn(|symbol| {
@@ -28,9 +29,9 @@ pub fn write_head(out: &mut BitWriter, head: &Head) {
         }
         Body::Fixed => out.write(1, 2),
         Body::Dynamic(header) => {
-            let [first, second] = header.lengths.each_ref().map(Vec::len);
+            let [litlens, distances] = header.lengths.each_ref().map(Vec::len);
             for (value, bits) in
-                [(2, 2), (first - END - 1, 5), (second - 1, 5), (header.listed - 4, 4)]
+                [(2, 2), (litlens - END - 1, 5), (distances - 1, 5), (header.listed - 4, 4)]
             {
                 out.write(value as u32, bits);
             }
@@ -39,8 +40,8 @@ pub fn write_head(out: &mut BitWriter, head: &Head) {
             }
             let codes = codes::<RUN_ALPHABET>(&header.run_lengths);
             for run in &header.runs {
-                let ((code, length), (least, extra_bits)) =
-                    (codes[usize::from(run.symbol)], Run::least(run.symbol));
+                let (code, length) = codes[usize::from(run.symbol)];
+                let (least, extra_bits) = Run::least(run.symbol);
                 out.write(code, length);
                 out.write((run.count - least).into(), extra_bits);
             }
@@ -48,31 +49,36 @@ pub fn write_head(out: &mut BitWriter, head: &Head) {
     }
 }
 
-/// Writes what follows the header of a `block` of `contents`. One that `is_cut` gets no end.
+/// Writes what follows the head of a `block` of `contents`. A block that `is_cut` goes on in the
+/// next fragment, so it gets no end symbol.
 pub fn write_body(out: &mut BitWriter, block: &Block, contents: &[u8], is_cut: bool) {
     if let Body::Stored { .. } = block.head.body {
-        return contents[block.place.clone()].iter().for_each(|&byte| out.write(byte.into(), 8));
+        for &byte in &contents[block.range.clone()] {
+            out.write(byte.into(), 8);
+        }
+        return;
     }
-    let [first, second] = block.head.body.lengths();
-    let (first, second) = (codes::<FIRST_ALPHABET>(first), codes::<SECOND_ALPHABET>(second));
-    let mut position = block.place.start;
+    let [litlens, distances] = block.head.body.lengths();
+    let litlens = codes::<LITLEN_ALPHABET>(litlens);
+    let distances = codes::<DISTANCE_ALPHABET>(distances);
+    let mut position = block.range.start;
     for &token in &block.tokens {
         if token == Token::LITERAL {
-            let (code, length) = first[usize::from(contents[position])];
+            let (code, length) = litlens[usize::from(contents[position])];
             out.push(code.into(), length);
         } else {
-            let (len, distance) =
-                (spell_length(token.spelled_len.into()), spell_distance(token.distance.into()));
-            for ((code, length), spelling) in
-                [(first[len.symbol], len), (second[distance.symbol], distance)]
+            let len = encode_length(token.written_len.into());
+            let distance = encode_distance(token.distance.into());
+            for ((code, length), coded) in
+                [(litlens[len.symbol], len), (distances[distance.symbol], distance)]
             {
-                out.push((code | spelling.extra << length).into(), length + spelling.extra_bits);
+                out.push((code | coded.extra << length).into(), length + coded.extra_bits);
             }
         }
         out.flush();
         position += token.len();
     }
     if !is_cut {
-        out.write(first[END].0, first[END].1);
+        out.write(litlens[END].0, litlens[END].1);
     }
 }

@@ -1,5 +1,9 @@
-//! The sums and lengths that wrappers keep of a stream. They follow from it, so they are cleared from the other
-//! bytes, and filled in again. A zip has them twice, and the name too.
+//! Finds and restores the *checks*: the checksums and lengths that gzip, zlib and zip keep of a
+//! stream.
+//!
+//! Checks look random, but they follow from the stream. So the encoder clears them from the other
+//! bytes, and the decoder fills them in again. A zip repeats them in its directory, along with the
+//! file's name.
 
 use super::starts::{Start, Wrapper, ZIP_HEADER_LEN, u16_at};
 use crate::entropy::bytes::load_u64;
@@ -16,14 +20,23 @@ pub fn adler32(bytes: &[u8]) -> u32 {
 
 #[derive(Clone, Copy, PartialEq, Debug)]
 pub enum Check {
-    /// After the stream.
+    /// The trailer after a gzip member.
     Gzip,
+    /// The Adler-32 after a zlib stream.
     Zlib,
+    /// The data descriptor after a stream in a zip.
     Descriptor,
-    /// In the `header` before it.
+    /// The fields of the zip's local header, before the stream.
     Local,
-    /// In its `entry` in the zip's directory.
+    /// The fields of the stream's entry in the zip's central directory.
     Central,
+}
+
+/// What to write where the checks lie.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Fill {
+    Zeros,
+    Values,
 }
 
 /// Which checks a stream has, and where a zip has them.
@@ -56,15 +69,15 @@ pub struct Sums {
 }
 
 impl Sums {
-    /// For those that are `wanted`, of a stream that lies in `runs`.
-    pub fn new(wanted: u8, contents: &[u8], runs: &[Range<usize>]) -> Self {
+    /// Works out the sums that the `wanted` checks need, for a stream that lies in `extents`.
+    pub fn new(wanted: u8, contents: &[u8], extents: &[Range<usize>]) -> Self {
         let zlib = Check::Zlib.bit();
         Self {
             crc: if wanted & !zlib != 0 { crc32fast::hash(contents) } else { 0 },
             adler: if wanted & zlib != 0 { adler32(contents) } else { 0 },
             len: contents.len() as u32,
-            packed_len: runs.iter().map(Range::len).sum::<usize>() as u32,
-            end: runs.last().map_or(0, |run| run.end),
+            packed_len: extents.iter().map(Range::len).sum::<usize>() as u32,
+            end: extents.last().map_or(0, |extent| extent.end),
         }
     }
 }
@@ -74,7 +87,7 @@ impl Checks {
         self.present & check.bit() != 0
     }
 
-    /// The bytes that a `check` is, each lot with its place in `block`.
+    /// The fields of a `check`, each as its position in `block` and the bytes that belong there.
     fn fields(&self, check: Check, sums: &Sums, block: &[u8]) -> Option<Vec<(usize, Vec<u8>)>> {
         let words =
             |words: &[u32]| words.iter().flat_map(|word| word.to_le_bytes()).collect::<Vec<u8>>();
@@ -88,7 +101,9 @@ impl Checks {
                 let name = block
                     .get(self.header + ZIP_HEADER_LEN..)?
                     .get(..u16_at(block, self.header + 26)?)?;
-                (name.len() <= LONGEST_NAME).then_some(())?;
+                if name.len() > LONGEST_NAME {
+                    return None;
+                }
                 let offset = words(&[(self.header as u32).wrapping_sub(self.base)]);
                 vec![(self.entry + 16, all), (self.entry + ENTRY_LEN - 4, [&offset, name].concat())]
             }
@@ -96,11 +111,12 @@ impl Checks {
         fields.iter().all(|(at, bytes)| at + bytes.len() <= block.len()).then_some(fields)
     }
 
-    /// Writes them to `block`, or zeros in their place. Gives none if one lies outside it.
-    pub fn write(&self, sums: &Sums, block: &mut [u8], clears: bool) -> Option<()> {
+    /// Writes the checks to `block`, or zeros in their place. Returns `None` if one lies outside
+    /// it.
+    pub fn write(&self, sums: &Sums, block: &mut [u8], fill: Fill) -> Option<()> {
         for check in Check::ALL.into_iter().filter(|&check| self.has(check)) {
             for (at, mut bytes) in self.fields(check, sums, block)? {
-                if clears {
+                if fill == Fill::Zeros {
                     bytes.fill(0);
                 }
                 block[at..][..bytes.len()].copy_from_slice(&bytes);
@@ -113,15 +129,16 @@ impl Checks {
 /// Finds the checks of each stream of a block.
 pub struct Finder<'a> {
     block: &'a [u8],
-    /// The entries of directories that are yet to be claimed, by their CRC and packed length.
+    /// The positions of the directory entries that no stream has claimed yet. The key is an entry's
+    /// CRC and packed length.
     entries: HashMap<u64, VecDeque<usize>>,
 }
 
 impl<'a> Finder<'a> {
     /// Entries are sought only in the `gaps` between streams.
     pub fn new(block: &'a [u8], gaps: impl Iterator<Item = Range<usize>>) -> Self {
-        let (finder, mut entries) =
-            (memchr::memmem::Finder::new(ENTRY), HashMap::<u64, VecDeque<usize>>::new());
+        let finder = memchr::memmem::Finder::new(ENTRY);
+        let mut entries = HashMap::<u64, VecDeque<usize>>::new();
         for gap in gaps {
             for entry in finder.find_iter(&block[gap.clone()]).map(|at| gap.start + at) {
                 entries.entry(load_u64(block, entry + 16)).or_default().push_back(entry);
@@ -130,13 +147,20 @@ impl<'a> Finder<'a> {
         Self { block, entries }
     }
 
-    pub fn find(&mut self, start: Start, contents: &[u8], runs: &[Range<usize>]) -> (Checks, Sums) {
+    /// Finds which checks of the stream at `start` have the values that its `contents` predict.
+    pub fn find(
+        &mut self,
+        start: Start,
+        contents: &[u8],
+        extents: &[Range<usize>],
+    ) -> (Checks, Sums) {
         let possible: &[Check] = match start.wrapper {
             Wrapper::Gzip => &[Check::Gzip],
             Wrapper::Zip => &[Check::Descriptor, Check::Local, Check::Central],
             Wrapper::Zlib | Wrapper::Png(_) => &[Check::Zlib],
         };
-        let (block, sums) = (self.block, Sums::new(possible[0].bit(), contents, runs));
+        let block = self.block;
+        let sums = Sums::new(possible[0].bit(), contents, extents);
         let key = u64::from(sums.packed_len) << 32 | u64::from(sums.crc);
         let entries = self.entries.get_mut(&key).filter(|_| start.wrapper == Wrapper::Zip);
         let entry = entries.and_then(VecDeque::pop_front).unwrap_or(block.len());

@@ -1,12 +1,13 @@
-//! Packs the contents again, and puts each stream back among the other bytes.
+//! The decoder's half of the filter. It packs the contents again by their recipes, puts each stream
+//! back among the other bytes, and fills in the checks.
 
-use super::checks::Sums;
-use super::layout::{Cursor, Described, PILES, Read};
+use super::checks::{Fill, Sums};
+use super::layout::{Cursor, Described, PILES, Unplaced};
 use super::rows::PREDICTIONS;
 use crate::entropy::bytes::ByteReader;
 use crate::error::{Error, OrDamaged, Result, ensure};
 use crate::filter::append_within;
-use crate::filter::packed::deflate::{self, LONGEST_STRETCH, Text};
+use crate::filter::packed::deflate::{self, LONGEST_FRAGMENT, Text};
 use crate::machine::memory;
 use crate::workers::{self, Cost};
 use std::borrow::Cow;
@@ -14,19 +15,23 @@ use std::borrow::Cow;
 pub const STREAMS: usize = 5 + PILES;
 const UNFIT: &str = "the recipes do not fit their contents";
 
-/// Each recipe has tables to set up, so there may be only so many for these `contents` of a block of `len` bytes.
+/// The most recipes that a block of `len` bytes may have, for this many bytes of `contents`. Each
+/// recipe has tables to set up, so the limit bounds the decoder's time.
 pub fn most_recipes(contents: usize, len: usize) -> usize {
     2 + contents / (64 << 10) + len / 1024
 }
 
-/// What one recipe makes: stretches, each with the number of its stream, and so many bytes.
+/// The work of following one recipe.
 struct Job<'a> {
     recipe: &'a [u8],
-    stretches: Vec<(usize, Text<'a>)>,
+    /// The text of each fragment, with the index of its stream.
+    fragments: Vec<(usize, Text<'a>)>,
+    /// How many packed bytes the recipe must make.
     len: usize,
 }
 
-/// The contents of a `stream`, which are the next in its pile.
+/// Takes the contents of a `stream` from the front of its `pile`, and turns any pixels back into a
+/// PNG's rows.
 fn contents<'a>(
     stream: &Described,
     pile: &mut ByteReader<'a>,
@@ -47,47 +52,56 @@ fn contents<'a>(
     Ok(contents.into())
 }
 
-/// Deals the `contents` of the `streams` out to the `recipes`, which make at most `room` bytes.
+/// Deals the `contents` of the `streams` out to the `recipes`, which may make at most `room` bytes
+/// in all.
 fn jobs<'a>(
     recipes: &'a [u8],
-    streams: &[Read],
+    streams: &[Unplaced],
     contents: &'a [Cow<[u8]>],
     mut room: usize,
 ) -> Result<Vec<Job<'a>>> {
-    let (mut recipes, mut jobs) = (ByteReader::new(recipes), Vec::new());
-    let (mut number, mut resumed) = (0, None);
+    let mut recipes = ByteReader::new(recipes);
+    let mut jobs = Vec::new();
+    // The index of the present stream, and where it goes on if the recipe before ended within it.
+    let mut index = 0;
+    let mut resumed = None;
     let most = most_recipes(contents.iter().map(|own| own.len()).sum(), room);
     while !recipes.is_empty() {
         ensure(jobs.len() < most, "there are too many recipes")?;
-        let (count, cut) =
-            (recipes.size(streams.len() - number)?, recipes.size(LONGEST_STRETCH + 1)?);
-        let (len, recipe) = (recipes.size(room)?, recipes.counted()?);
-        let mut stretches = Vec::with_capacity(count);
+        let count = recipes.size(streams.len() - index)?;
+        let cut = recipes.size(LONGEST_FRAGMENT + 1)?;
+        let len = recipes.size(room)?;
+        let recipe = recipes.counted()?;
+        let mut fragments = Vec::with_capacity(count);
         for left in (0..count).rev() {
-            let (all, start) =
-                (&contents[number], resumed.take().unwrap_or(streams[number].described().history));
-            resumed = cut.checked_sub(1).filter(|_| left == 0).map(|len| start + len);
+            let all = &contents[index];
+            let start = resumed.take().unwrap_or(streams[index].described().history);
+            if left == 0 && cut > 0 {
+                resumed = Some(start + (cut - 1));
+            }
             let end = resumed.unwrap_or(all.len());
-            ensure(start <= end && end <= all.len().min(start + LONGEST_STRETCH), UNFIT)?;
-            stretches.push((number, Text::new(&all[..end], start)));
-            number += usize::from(resumed.is_none());
+            ensure(start <= end && end <= all.len().min(start + LONGEST_FRAGMENT), UNFIT)?;
+            fragments.push((index, Text::new(&all[..end], start)));
+            index += usize::from(resumed.is_none());
         }
         room -= len;
-        jobs.push(Job { recipe, stretches, len });
+        jobs.push(Job { recipe, fragments, len });
     }
-    ensure(number == streams.len(), UNFIT).map(|()| jobs)
+    ensure(index == streams.len(), UNFIT)?;
+    Ok(jobs)
 }
 
 pub fn join(streams: &[&[u8]], len: usize) -> Result<Vec<u8>> {
-    let &[layout, lens, recipes, predictions, first, second, third, rest] = streams else {
-        return Err(Error::Damaged("packed data has the wrong number of streams"));
+    let &[layout, lens, recipes, predictions, text, binary, pixels, rest] = streams else {
+        return Err(Error::Damaged("packed data has the wrong index of streams"));
     };
     let [mut layout, mut lens, mut predictions, mut rest] =
         [layout, lens, predictions, rest].map(ByteReader::new);
-    let (mut piles, mut streams, mut all) =
-        ([first, second, third].map(ByteReader::new), Vec::new(), Vec::new());
+    let mut piles = [text, binary, pixels].map(ByteReader::new);
+    let mut streams = Vec::new();
+    let mut all = Vec::new();
     while !lens.is_empty() {
-        let stream = Read::new(&mut layout, &mut lens, len)?;
+        let stream = Unplaced::new(&mut layout, &mut lens, len)?;
         all.push(contents(
             stream.described(),
             &mut piles[stream.described().pile],
@@ -99,36 +113,39 @@ pub fn join(streams: &[&[u8]], len: usize) -> Result<Vec<u8>> {
 
     let jobs = jobs(recipes, &streams, &all, len)?;
     let cost = |job: &&Job| {
-        let len = job.stretches.iter().map(|(_, text)| text.len()).sum();
+        let len = job.fragments.iter().map(|(_, text)| text.len()).sum();
         Cost { len, memory: job.len + deflate::memory(len) }
     };
     let rebuild = |job: &Job| {
-        deflate::rebuild(job.recipe, job.stretches.iter().map(|&(_, text)| text), job.len)
+        deflate::rebuild(job.recipe, job.fragments.iter().map(|&(_, text)| text), job.len)
     };
-    let (mut packed, mut ends) = (Vec::with_capacity(len), vec![0; streams.len()]);
+    let mut packed = Vec::with_capacity(len);
+    let mut ends = vec![0; streams.len()];
     for (job, rebuilt) in jobs.iter().zip(workers::map(&jobs, cost, rebuild)) {
-        let (bytes, own_ends) = rebuilt?;
-        job.stretches
-            .iter()
-            .zip(own_ends)
-            .for_each(|(&(number, _), end)| ends[number] = packed.len() + end);
+        let (bytes, fragment_ends) = rebuilt?;
+        for (&(index, _), end) in job.fragments.iter().zip(fragment_ends) {
+            ends[index] = packed.len() + end;
+        }
         packed.extend(bytes);
     }
 
-    let (mut block, mut cursor, mut checks) =
-        (memory::reserved(len), Cursor::default(), Vec::new());
+    let mut block = memory::reserved(len);
+    let mut cursor = Cursor::default();
+    let mut checks = Vec::new();
     let mut unplaced = ByteReader::new(&packed);
     for ((stream, contents), end) in streams.into_iter().zip(&all).zip(ends) {
         let stream = stream.place(&mut cursor, end + unplaced.rest().len() - packed.len(), len)?;
-        for run in &stream.runs {
-            block.extend_from_slice(rest.take(run.start - block.len())?);
-            block.extend_from_slice(unplaced.take(run.len())?);
+        for extent in &stream.extents {
+            block.extend_from_slice(rest.take(extent.start - block.len())?);
+            block.extend_from_slice(unplaced.take(extent.len())?);
         }
-        checks.push((stream.checks, Sums::new(stream.checks.present, contents, &stream.runs)));
+        checks.push((stream.checks, Sums::new(stream.checks.present, contents, &stream.extents)));
     }
     append_within(&mut block, rest.rest(), len)?;
     for (checks, sums) in checks {
-        checks.write(&sums, &mut block, false).or_damaged("a check lies outside its block")?;
+        checks
+            .write(&sums, &mut block, Fill::Values)
+            .or_damaged("a check lies outside its block")?;
     }
     Ok(block)
 }

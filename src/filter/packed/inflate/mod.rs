@@ -1,8 +1,14 @@
-//! The filter for DEFLATE streams: in gzip, zip and their families, in PDF and PNG, and wherever zlib has put one.
+//! The filter for DEFLATE streams: in gzip, zip and their families, in PDF and PNG, and wherever
+//! else zlib has put one.
 //!
-//! A [`walk`] inflates each stream from the [`starts`] of a block. Their contents become three *piles* (text, other data and
-//! pixels), which are files in their own right. [Recipes](super::deflate) pack them again. A [`layout`] says where each
-//! stream lay among the other bytes, which lose the [`checks`] that follow from the contents.
+//! The filter replaces each stream with its contents, which better methods can then compress:
+//!
+//! 1. [`starts`] finds where streams may begin in a block, and a [`walk`] inflates them.
+//! 2. The contents are gathered in three *piles*: text, other data and pixels. Each pile is then
+//!    planned as if it were a set of files.
+//! 3. [Recipes](super::deflate) record how to pack the contents again, bit for bit.
+//! 4. A [`layout`] says where each stream lay among the other bytes. The [`checks`] in those bytes
+//!    follow from the contents, so they are cleared.
 
 mod checks;
 mod join;
@@ -20,12 +26,15 @@ use walk::{Carry, Piece};
 
 /// DEFLATE shrinks data at most 1,032 times.
 const GROWTH: usize = 1100;
-/// With less than this fraction of its block in streams, the filter does not pay for its own.
+/// If streams make up less than this fraction of a block, the gain does not cover the filter's
+/// overhead.
 const LEAST_FRACTION: usize = 1024;
-/// Named in a spec, it unpacks as far as this goes.
+/// When a spec names the filter, the contents may be this many times as long as the block, and at
+/// most `NAMED_ROOM` bytes.
 const NAMED_GROWTH: usize = 16;
 const NAMED_ROOM: usize = 64 << 20;
-/// An upper bound on what is kept of a stream or a recipe, and of each byte of the layout.
+/// Upper bounds on the decoder's memory: for each stream or recipe, and for each byte of the
+/// layout.
 const STREAM_MEMORY: usize = 768;
 const BYTE_MEMORY: usize = 64;
 
@@ -39,8 +48,8 @@ fn named_room(len: usize) -> usize {
     NAMED_ROOM.min(NAMED_GROWTH * len)
 }
 
-/// The streams for `piece`, once they have been seen to give `block` back.
-fn proven(block: &[u8], piece: Piece) -> Option<Carved> {
+/// The filter's streams for `piece`, provided that joining them gives `block` back.
+fn verified_split(block: &[u8], piece: Piece) -> Option<Carved> {
     let carved = split::split(block, piece)?;
     let streams: Vec<&[u8]> = carved.streams.iter().map(AsRef::as_ref).collect();
     join::join(&streams, block.len()).is_ok_and(|joined| joined == block).then_some(carved)
@@ -92,15 +101,13 @@ impl Filter for Inflate {
 
     fn split(&self, block: &[u8]) -> Vec<Stream> {
         let room = Room { len: named_room(block.len()), ..SKIPPING };
-        let carved = proven(block, walk::walk(block, &mut Carry::default(), room));
-        carved.map_or_else(
-            || {
-                Kind::Block.of_each(
-                    vec![Vec::new(); join::STREAMS - 1].into_iter().chain([block.to_vec()]),
-                )
-            },
-            |carved| carved.streams,
-        )
+        if let Some(carved) = verified_split(block, walk::walk(block, &mut Carry::default(), room))
+        {
+            return carved.streams;
+        }
+        // Nothing is unpacked, so the whole block goes into the last stream.
+        let empty = vec![Vec::new(); join::STREAMS - 1];
+        Kind::Block.of_each(empty.into_iter().chain([block.to_vec()]))
     }
 
     fn most_split_len(&self, len: usize) -> usize {
@@ -122,7 +129,8 @@ impl Inverse for Inflate {
     }
 
     fn memory(&self, len: usize) -> usize {
-        // The contents as they grow, and again as rows; and the shortest streams that count.
+        // The contents are held in a growing buffer, and once more as rows. The term in `len` is
+        // for the descriptions, if the block is full of the shortest streams that are taken.
         3 * self.most_split_len(len) + 24 * len + deflate::memory(named_room(len))
     }
 

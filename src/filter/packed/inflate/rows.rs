@@ -1,15 +1,18 @@
-//! What a PNG does to its pixels. Each row is stored as differences from a prediction that it names, and the
-//! stream is cut into chunks. Undone, the rows are an array that `numbers` or LZ makes more of.
+//! Undoes and redoes what a PNG does to its pixels.
+//!
+//! A PNG stores each row as differences from a *prediction* (its filter type), and cuts the DEFLATE
+//! stream into chunks. With the predictions undone, the rows are an array of pixels, which
+//! `numbers` or LZ compresses better.
 
 use std::ops::Range;
 
-/// A chunk's check, and the length and name of the next.
+/// The bytes between the data of two chunks: the CRC of one, and the length and name of the next.
 const FRAME_LEN: usize = 12;
 pub const LONGEST_ROW: usize = 1 << 20;
 pub const LONGEST_PIXEL: usize = 8;
 pub const PREDICTIONS: u8 = 5;
 
-/// In a stream, each row has one byte more, which names its prediction.
+/// The shape of an image. In a stream, each row has one more byte, which names its prediction.
 #[derive(Clone, Copy)]
 pub struct Image {
     pub row_len: usize,
@@ -23,7 +26,8 @@ pub fn data_len(head: &[u8; 8]) -> Option<usize> {
     (len < 1 << 31).then_some(len as usize)
 }
 
-/// Where the data lie of the chunk that has `left` bytes from `start`, and of those after it. The last may run past the end.
+/// Where the pixel data lie in `bytes`: first the `left` bytes from `start`, and then the data of
+/// each chunk that follows. The last range may run past the end of `bytes`.
 pub fn chunks(bytes: &[u8], start: usize, left: usize) -> Vec<Range<usize>> {
     let next = |chunk: &Range<usize>| {
         let start = chunk.end.checked_add(FRAME_LEN)?;
@@ -34,7 +38,7 @@ pub fn chunks(bytes: &[u8], start: usize, left: usize) -> Vec<Range<usize>> {
 
 /// The images that a PNG with this `header` holds: one, or up to seven if it is interlaced.
 pub fn images(header: &[u8]) -> Option<Vec<Image>> {
-    /// For each pass: its first column and row, and the steps between them.
+    /// For each pass of Adam7 interlacing: its first column and row, and the steps across and down.
     const PASSES: [[usize; 4]; 7] = [
         [0, 0, 8, 8],
         [4, 0, 8, 8],
@@ -44,12 +48,14 @@ pub fn images(header: &[u8]) -> Option<Vec<Image>> {
         [1, 0, 2, 2],
         [0, 1, 1, 2],
     ];
-    let (size, &[depth, colours, _, _, interlace]) =
-        (header.first_chunk::<8>()?, header.get(8..)?.first_chunk()?);
+    let size = header.first_chunk::<8>()?;
+    let &[depth, colours, _, _, interlace] = header.get(8..)?.first_chunk()?;
     let [width, height] =
         [0, 1].map(|index| u32::from_be_bytes(size.as_chunks().0[index]) as usize);
     let bits = usize::from(depth) * [1, 0, 3, 1, 2, 0, 4].get(usize::from(colours))?;
-    (width.checked_mul(bits)? <= 8 * LONGEST_ROW && bits <= 8 * LONGEST_PIXEL).then_some(())?;
+    if width.checked_mul(bits)? > 8 * LONGEST_ROW || bits > 8 * LONGEST_PIXEL {
+        return None;
+    }
     let image = |&[column, row, across, down]: &[usize; 4]| Image {
         row_len: (width.saturating_sub(column).div_ceil(across) * bits).div_ceil(8),
         pixel_len: bits.div_ceil(8),
@@ -66,7 +72,7 @@ fn predict<const PREDICTION: u8>(left: u8, above: u8, corner: u8) -> u8 {
         1 => left,
         2 => above,
         3 => left.midpoint(above),
-        // Paeth's: whichever is nearest to the plane through all three.
+        // Paeth's predictor takes the neighbour that is nearest to the plane through all three.
         _ => {
             let plane = i16::from(left) + i16::from(above) - i16::from(corner);
             let [from_left, from_above, from_corner] =
@@ -77,7 +83,8 @@ fn predict<const PREDICTION: u8>(left: u8, above: u8, corner: u8) -> u8 {
     }
 }
 
-/// Turns a `row` of differences into pixels if it `UNDOES`, and else the other way. The row `above` is pixels.
+/// Turns a `row` of differences into pixels if `UNDOES` is true, and pixels into differences if it
+/// is not. The row `above` is always pixels.
 fn convert<const UNDOES: bool>(prediction: u8, row: &mut [u8], above: &[u8], pixel_len: usize) {
     fn with<const UNDOES: bool, const PREDICTION: u8>(
         row: &mut [u8],
@@ -85,7 +92,8 @@ fn convert<const UNDOES: bool>(prediction: u8, row: &mut [u8], above: &[u8], pix
         pixel_len: usize,
     ) {
         let above = &above[..row.len()];
-        // The bytes to the left must be pixels, still or already.
+        // A prediction needs pixels to its left. So undoing goes forward, and redoing goes
+        // backward.
         for step in 0..row.len() {
             let at = if UNDOES { step } else { row.len() - 1 - step };
             let (left, corner) =
@@ -109,12 +117,12 @@ fn convert<const UNDOES: bool>(prediction: u8, row: &mut [u8], above: &[u8], pix
 }
 
 impl Image {
-    /// The bytes that it takes in a stream.
+    /// How many bytes the image takes in a stream's contents.
     pub fn stored_len(&self) -> usize {
         self.rows * (self.row_len + 1)
     }
 
-    /// As much of it as `contents` start with.
+    /// The image, cut down to the whole and valid rows that `contents` start with.
     pub fn within(self, contents: &[u8]) -> Self {
         let rows = contents.chunks_exact(self.row_len + 1).take(self.rows);
         Self { rows: rows.take_while(|row| row[0] < PREDICTIONS).count(), ..self }
@@ -132,7 +140,7 @@ impl Image {
         }
     }
 
-    /// The reverse. Each of the `predictions` is below [`PREDICTIONS`].
+    /// The reverse of [`Image::undo`]. Each of the `predictions` must be below [`PREDICTIONS`].
     pub fn redo(&self, pixels: &[u8], predictions: &[u8], contents: &mut Vec<u8>) {
         let zeros = vec![0; self.row_len.min(pixels.len())];
         let mut above = &zeros[..];
@@ -145,17 +153,19 @@ impl Image {
         }
     }
 
-    /// Whole rows from the end of its `contents`, with at least `len` bytes after the first. That one is given as pixels, so that
-    /// it needs no row above.
+    /// The end of the image's `contents`, from the start of a row, and with at least `len` bytes
+    /// after that row. The first row is given as pixels, so that it needs no row above it.
     pub fn tail(self, contents: &[u8], len: usize) -> Option<Vec<u8>> {
         let dropped =
             Self { rows: contents.len().saturating_sub(len) / (self.row_len + 1), ..self };
         if dropped.rows == 0 {
             return Some(contents.to_vec());
         }
+        if dropped.within(contents).rows != dropped.rows {
+            return None;
+        }
         let mut pixels = Vec::new();
-        (dropped.within(contents).rows == dropped.rows)
-            .then(|| dropped.undo(contents, &mut pixels, &mut Vec::new()))?;
+        dropped.undo(contents, &mut pixels, &mut Vec::new());
         Some(
             [&[0], &pixels[pixels.len() - self.row_len..], &contents[dropped.stored_len()..]]
                 .concat(),

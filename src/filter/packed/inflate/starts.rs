@@ -1,4 +1,5 @@
-//! Where streams start: after the header of a gzip member, of a zip's entry, or of a zlib stream, which may be a PNG's.
+//! Finds where DEFLATE streams may start: after the header of a gzip member, of a zip's entry, or
+//! of a zlib stream. A zlib stream may be the pixel data of a PNG.
 
 use super::rows::{self, Image};
 use crate::entropy::bytes::ByteReader;
@@ -17,15 +18,16 @@ pub enum Wrapper {
     Gzip,
     Zip,
     Zlib,
-    /// With so many bytes left in the present chunk.
+    /// A zlib stream in a PNG, with this many bytes left in the present chunk.
     Png(usize),
 }
 
 #[derive(Clone, Copy)]
 pub struct Start {
     pub wrapper: Wrapper,
-    /// Where the wrapper's header is, and the stream's first byte.
+    /// The position of the wrapper's header.
     pub header: usize,
+    /// The position of the stream's first byte.
     pub data: usize,
 }
 
@@ -33,36 +35,45 @@ pub fn u16_at(bytes: &[u8], at: usize) -> Option<usize> {
     Some(u16::from_le_bytes(*bytes.get(at..)?.first_chunk()?).into())
 }
 
+/// True if `block` begins like a gzip, zip or PNG file.
 pub fn is_file(block: &[u8]) -> bool {
     [GZIP, ZIP, PNG].iter().any(|magic| block.starts_with(magic))
 }
 
 fn gzip_header_len(bytes: &[u8]) -> Option<usize> {
+    // The flags of RFC 1952.
+    const HEADER_CRC: u8 = 2;
+    const EXTRA: u8 = 4;
+    const NAME: u8 = 8;
+    const COMMENT: u8 = 16;
+    const RESERVED: u8 = 0xE0;
     let mut reader = ByteReader::new(bytes);
     let flags = reader.take(10).ok()?[3];
-    let has = |bit: u32| flags >> bit & 1 == 1;
-    if has(2) {
+    let has = |flag: u8| flags & flag != 0;
+    if has(EXTRA) {
         reader.take(2 + u16_at(reader.rest(), 0)?).ok()?;
     }
-    for _ in [3, 4].into_iter().filter(|&bit| has(bit)) {
+    for _ in [NAME, COMMENT].into_iter().filter(|&flag| has(flag)) {
         let name = &reader.rest()[..reader.rest().len().min(LONGEST_NAME)];
         reader.take(memchr::memchr(0, name)? + 1).ok()?;
     }
-    reader.take(if has(1) { 2 } else { 0 }).ok()?;
-    (flags >> 5 == 0).then(|| bytes.len() - reader.rest().len())
+    reader.take(if has(HEADER_CRC) { 2 } else { 0 }).ok()?;
+    (!has(RESERVED)).then(|| bytes.len() - reader.rest().len())
 }
 
 fn zip_header_len(bytes: &[u8]) -> Option<usize> {
     const DEFLATED: usize = 8;
-    let (is_encrypted, method) = (u16_at(bytes, 6)? & 1 == 1, u16_at(bytes, 8)?);
+    let is_encrypted = u16_at(bytes, 6)? & 1 == 1;
+    let method = u16_at(bytes, 8)?;
     let len = ZIP_HEADER_LEN + u16_at(bytes, 26)? + u16_at(bytes, 28)?;
     (!is_encrypted && method == DEFLATED && len < bytes.len()).then_some(len)
 }
 
+/// Iterates over the possible starts in a block, from `position` on.
 pub struct Starts<'a> {
     block: &'a [u8],
     pub position: usize,
-    /// Those of the latest PNG header.
+    /// The images that the latest PNG header described.
     pub images: Vec<Image>,
 }
 
@@ -71,20 +82,18 @@ impl<'a> Starts<'a> {
         Self { block, position: 0, images: Vec::new() }
     }
 
+    /// The wrapper whose header is at the position `header`, and the length of that header.
     fn at(&mut self, header: usize) -> Option<(Wrapper, usize)> {
         let (before, bytes) = self.block.split_at(header);
         match *bytes {
-            [0x1F, ..] => {
-                bytes.starts_with(GZIP).then(|| Some((Wrapper::Gzip, gzip_header_len(bytes)?)))?
-            }
-            [b'P', ..] => {
-                bytes.starts_with(ZIP).then(|| Some((Wrapper::Zip, zip_header_len(bytes)?)))?
-            }
+            [0x1F, ..] if bytes.starts_with(GZIP) => Some((Wrapper::Gzip, gzip_header_len(bytes)?)),
+            [b'P', ..] if bytes.starts_with(ZIP) => Some((Wrapper::Zip, zip_header_len(bytes)?)),
+            [0x1F | b'P', ..] => None,
             [0x89, ..] => {
                 self.images = rows::images(bytes.strip_prefix(PNG)?).unwrap_or_default();
                 None
             }
-            // It has no dictionary, and its check holds.
+            // A zlib header must ask for no preset dictionary, and its check bits must be right.
             [first, second, ..]
                 if second & 0x20 == 0 && u16::from_be_bytes([first, second]).is_multiple_of(31) =>
             {
@@ -102,6 +111,7 @@ impl Iterator for Starts<'_> {
 
     fn next(&mut self) -> Option<Start> {
         loop {
+            // The first byte of a zlib header has 8 in its low four bits, and its top bit clear.
             let header = find_where(self.block, self.position, |chunk| {
                 any_of(chunk & u8x16::splat(0x8F), [8]) | any_of(chunk, [GZIP[0], ZIP[0], PNG[0]])
             });

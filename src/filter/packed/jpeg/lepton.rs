@@ -38,7 +38,7 @@ fn counted(bytes: &[u8]) -> Option<(&[u8], &[u8])> {
 /// marker that starts a file.
 pub fn split(image: &[u8], partitions: usize) -> Option<Parts<Vec<u8>>> {
     let jpeg = [&START_OF_IMAGE, image].concat();
- let mut file = Cursor::new(Vec::new());
+    let mut file = Cursor::new(Vec::new());
     expected_panics::catch(|| {
         encode_lepton(
             &mut Cursor::new(jpeg),

@@ -398,8 +398,8 @@ impl Inverse for Jpeg {
         let [mut layout, mut headers, mut coded, mut rest] =
             [layout, headers, coded, rest].map(|stream| ByteReader::new(stream));
         let mut images = Vec::new();
-let mut gaps = Vec::new();
-let mut room = len;
+        let mut gaps = Vec::new();
+        let mut room = len;
         while !layout.is_empty() {
             if !HAS_LEPTON {
                 return Err(Error::Foreign("unpacked JPEG"));
@@ -431,8 +431,8 @@ let mut room = len;
         }
         append_within(&mut block, rest.rest(), len)?;
         headers.finish()?;
-coded.finish()?;
-Ok(block)
+        coded.finish()?;
+        Ok(block)
     }
 
     fn unpacks(&self) -> bool {
@@ -449,7 +449,8 @@ Ok(block)
             Tidying::Off => len,
             Tidying::On => len + tidy::MOST_ADDED,
         };
-        let per_byte = BLOCKS_IN_A_BYTE * (2 * BLOCK_MEMORY + CODED_BLOCK_MEMORY) + 4 * IMAGE_COPIES;
+        let per_byte =
+            BLOCKS_IN_A_BYTE * (2 * BLOCK_MEMORY + CODED_BLOCK_MEMORY) + 4 * IMAGE_COPIES;
         let for_one_image = longest_image.saturating_mul(per_byte).saturating_add(MODEL_MEMORY);
         buffers + self.memory.min(for_one_image)
     }
