@@ -8,6 +8,7 @@ use base64::Engine;
 use flate2::{Compression, read::GzDecoder, write::GzEncoder, write::ZlibEncoder};
 use proptest::prelude::*;
 use std::io::{Read, Write};
+use std::ops::RangeInclusive;
 
 /// tests/golden/README.md says what these hold.
 pub fn golden(name: &str) -> Vec<u8> {
@@ -47,9 +48,10 @@ fn inflated(bytes: &[u8]) -> [Vec<u8>; 3] {
     [streams[2].clone(), streams[4..7].concat(), streams[7].clone()]
 }
 
-/// In colour, with each prediction in turn, and short chunks.
+/// A colour PNG that uses each prediction in turn, and has short chunks.
 fn png(width: usize, pixels: &[u8]) -> Vec<u8> {
-    let (row_len, mut encoder) = (3 * width, ZlibEncoder::new(Vec::new(), Compression::default()));
+    let row_len = 3 * width;
+    let mut encoder = ZlibEncoder::new(Vec::new(), Compression::default());
     for row in 0..pixels.len() / row_len {
         let at = |up: usize, left: usize, column: usize| match (
             row.checked_sub(up),
@@ -92,7 +94,8 @@ fn base64(bytes: &[u8], width: usize, between: &str) -> String {
         .join(between)
 }
 
-/// Before a run, its width, between its lines, and after it.
+/// Each setting is the text before a run, its width, the break between its lines, and the text
+/// after.
 const SETTINGS: [(&str, usize, &str, &str); 7] = [
     ("Content-Transfer-Encoding: base64\n\n", 76, "\n", "\n\n--part\n"),
     ("\r\n\r\n", 72, "\r\n", "\r\n--part--\r\n"),
@@ -110,12 +113,53 @@ pub fn mail() -> Vec<u8> {
     SETTINGS.into_iter().enumerate().map(part).collect::<String>().into()
 }
 
+/// The baseline image of `photos.bin`, which has the standard Huffman tables.
+fn baseline_image() -> Vec<u8> {
+    golden("photos.bin")[..3_929].to_vec()
+}
+
+/// The baseline image without its Huffman tables, as a webcam would write it.
+fn webcam_frame() -> Vec<u8> {
+    let mut image = baseline_image();
+    image.drain(177..609);
+    image
+}
+
+/// Puts `count` fill bytes before each marker of `image` that is one of `markers`.
+fn with_fill(image: &[u8], markers: RangeInclusive<u8>, count: usize) -> Vec<u8> {
+    let mut filled = image[..2].to_vec();
+    for (at, &byte) in image.iter().enumerate().skip(2) {
+        if byte == 0xFF && image.get(at + 1).is_some_and(|next| markers.contains(next)) {
+            filled.resize(filled.len() + count, 0xFF);
+        }
+        filled.push(byte);
+    }
+    filled
+}
+
+/// Images that Lepton takes only once they are tidied. `tidied.lsa` holds them, so they must stay
+/// as they are.
+fn odd_images() -> [Vec<u8>; 6] {
+    let photos = golden("photos.bin");
+    let progressive = &photos[3_929..6_775];
+    let with_restarts = &photos[6_775..9_108];
+    [
+        with_fill(&baseline_image(), 0xD9..=0xD9, 1),
+        with_fill(&baseline_image(), 0xD9..=0xD9, 5_000),
+        with_fill(progressive, 0xC0..=0xFE, 3),
+        with_fill(with_restarts, 0xC0..=0xFE, 2),
+        webcam_frame(),
+        with_fill(&webcam_frame(), 0xC0..=0xFE, 1),
+    ]
+}
+
 proptest! {
     #![proptest_config(ProptestConfig::with_cases(48))]
 
     #[test]
     fn any_valid_stream_is_rebuilt(seed: u64) {
-        let (file, mut contents) = (deflate::odd_gzip(seed), Vec::new());
+        let file = deflate::odd_gzip(seed);
+        let mut contents = Vec::new();
         GzDecoder::new(&file[..]).read_to_end(&mut contents).unwrap();
         prop_assume!(contents.len() < 16 * file.len() && file.len() > 66);
         let [_, found, rest] = inflated(&file);
@@ -124,15 +168,21 @@ proptest! {
 
     #[test]
     fn base64_is_decoded_in_any_setting(seed: u64, len in 600..3_000usize, setting in 0..SETTINGS.len()) {
-        let ((before, width, between, after), bytes) = (SETTINGS[setting], Random(seed).bytes(len));
+        let (before, width, between, after) = SETTINGS[setting];
+        let bytes = Random(seed).bytes(len);
         let streams = streams("base64", 144, [before, &base64(&bytes, width, between), after].concat().as_bytes());
         prop_assert!(streams[1] == bytes);
         prop_assert_eq!(&streams[2], &[before, after].concat().into_bytes());
     }
 
     #[test]
-    fn damaged_files_are_kept_whole(seed: u64, kind in 0..3usize) {
-        let (name, id, clean) = [("base64", 144, mail()), ("inflate", 145, golden("packed.bin")), ("jpeg", 146, golden("photos.bin"))][kind].clone();
+    fn damaged_files_are_kept_whole(seed: u64, kind in 0..4usize) {
+        let (name, id, clean) = match kind {
+            0 => ("base64", 144, mail()),
+            1 => ("inflate", 145, golden("packed.bin")),
+            2 => ("jpeg", 146, golden("photos.bin")),
+            _ => ("jpeg:tidy=on", 146, odd_images().concat()),
+        };
         let mut random = Random(seed);
         let start = random.below(clean.len());
         let part = clean[start..clean.len().min(start + 9_000)].to_vec();
@@ -190,7 +240,8 @@ fn a_png_gives_its_pixels() {
 
 #[test]
 fn a_stream_longer_than_a_block_keeps_its_gain_in_each() {
-    // Both repeat from further back than DEFLATE sees, and the rows only once they are pixels again.
+    // Both files repeat from further back than DEFLATE sees. In the PNG, the repeats show only once
+    // the rows are pixels again.
     for file in
         [gzip(&Random(1).bytes(40_000).repeat(12)), png(150, &Random(1).bytes(450 * 81).repeat(12))]
     {
@@ -217,8 +268,9 @@ fn a_block_may_end_at_any_byte_of_any_stream() {
 fn contents_are_taken_in_pieces_under_a_memory_limit() {
     let file = gzip(records::log(1, 50_000).as_bytes());
     let mut options = options("-5", None);
-    (options.unpack, options.resources.memory, options.resources.threads) =
-        (Some(true), 48 << 20, 1.try_into().unwrap());
+    options.unpack = Some(true);
+    options.resources.memory = 48 << 20;
+    options.resources.threads = 1.try_into().unwrap();
     let mut compressed = Vec::new();
     let peak =
         allocation_counter::measure(|| compressed = luisa::compress(&file, &options).unwrap());
@@ -248,9 +300,39 @@ fn images_shrink_and_no_block_ends_within_one() {
 }
 
 #[test]
+fn images_with_fill_bytes_or_no_huffman_tables_are_unpacked() {
+    for (index, image) in odd_images().iter().enumerate() {
+        assert!(streams("jpeg:tidy=on", 146, image)[3].len() < 40, "{index}");
+        assert!(streams("jpeg", 146, image)[3] == *image, "{index}");
+    }
+}
+
+#[test]
+fn only_a_block_with_an_odd_image_gets_the_option_tidy() {
+    let ordinary = way(&unpacked("-6", None, &baseline_image()));
+    assert!(ordinary.starts_with("jpeg") && !ordinary.contains("tidy"), "{ordinary}");
+    let mixed = way(&unpacked("-6", None, &[golden("photos.bin"), webcam_frame()].concat()));
+    assert!(mixed.contains("tidy=on"), "{mixed}");
+}
+
+#[test]
+fn every_frame_of_a_motion_jpeg_stream_is_unpacked() {
+    let part = [b"--frame\r\n\r\n", &webcam_frame()[..], b"\r\n"].concat();
+    let rest = streams("jpeg:tidy=on", 146, &part.repeat(20)).remove(3);
+    assert!(rest.len() < 20 * 40, "{}", rest.len());
+}
+
+#[test]
+fn golden_tidied_images_decode() {
+    let compressed = golden("tidied.lsa");
+    assert!(way(&compressed).contains("tidy=on"));
+    assert!(luisa::decompress(&compressed).unwrap() == odd_images().concat());
+}
+
+#[test]
 fn a_golden_image_of_several_partitions_decodes() {
-    let (file, compressed) =
-        (luisa::decompress(&golden("partitions.lsa")).unwrap(), golden("partitions.lsa"));
+    let compressed = golden("partitions.lsa");
+    let file = luisa::decompress(&compressed).unwrap();
     assert!(file.starts_with(b"\xFF\xD8") && way(&compressed).starts_with("jpeg"));
 }
 
