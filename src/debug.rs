@@ -1,4 +1,5 @@
-//! `Debug` for public types that hold buffers, threads or the caller's reader, none of which is worth showing.
+//! `Debug` for public types that hold buffers, threads or the caller's reader, none of which is
+//! worth showing.
 
 /// Shows the name of a type, and the fields that are listed.
 macro_rules! debug_by_fields {

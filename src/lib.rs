@@ -1,4 +1,5 @@
-//! A compressor that knows the shape of its data: records, text, programs, databases, arrays and packed files.
+//! A compressor that knows the shape of its data: records, text, programs, databases, arrays and
+//! packed files.
 //!
 //! ```
 //! let text = "the rain in Spain stays mainly in the plain\n".repeat(100);
@@ -9,10 +10,12 @@
 //! ```
 //!
 //! [`Encoder`] and [`Decoder`] do the same for streams of any length, on all cores, in bounded
-//! memory, and a [`Reader`] seeks in one. With a [`Reference`] they write and read patches. [`Options`] chooses the method, and [`codec()`] gives one method without the container.
+//! memory, and a [`Reader`] seeks in one. With a [`Reference`] they write and read patches.
+//! [`Options`] chooses the method, and [`codec()`] gives one method without the container.
 //!
-//! The default feature `cli` builds the command. The library needs none of it. The default feature `archive` adds the
-//! module of that name, for many files in one. With the default feature `foreign`, a [`Decoder`] reads xz, zstd, bzip2, lzip and lzma too.
+//! The default feature `cli` builds the command. The library needs none of it. The default feature
+//! `archive` adds the module of that name, for many files in one. With the default feature
+//! `foreign`, a [`Decoder`] reads xz, zstd, bzip2, lzip and lzma too.
 
 #![warn(missing_debug_implementations)]
 // Some of the core is there only for archives.
@@ -22,7 +25,8 @@
 #[cfg(feature = "archive")]
 pub mod archive;
 
-/// What the command shares with [`archive`]. It is no part of the API, and may change in any release.
+/// What the command shares with [`archive`]. It is no part of the API, and may change in any
+/// release.
 #[cfg(feature = "archive")]
 #[doc(hidden)]
 #[allow(missing_debug_implementations)]

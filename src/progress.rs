@@ -2,8 +2,9 @@
 //!
 //! A block can take half a minute, so counting finished blocks is too coarse for a progress bar.
 //! The thread that works on a block knows which *span* of the block's bytes its present step stands
-//! for. Steps narrow that span with [`part`], jobs that may run side by side share it by [`deal`], and
-//! a slow loop moves through it with [`stretches`]. Work that reports nothing is counted when it ends.
+//! for. Steps narrow that span with [`part`], jobs that may run side by side share it by [`deal`],
+//! and a slow loop moves through it with [`stretches`]. Work that reports nothing is counted when
+//! it ends.
 
 use std::cell::{Cell, OnceCell, RefCell};
 use std::ops::Range;
@@ -52,12 +53,14 @@ type Watch = (fn() -> bool, Instant);
 /// What work unwinds with when it is stopped.
 struct Stopped;
 
-/// Runs `work`, and gives none as soon as `should_stop` says so. That is asked on this thread, about every
-/// 50 ms, while `work` is compressing or decompressing. An [`Encoder`](crate::Encoder) or a
-/// [`Decoder`](crate::Decoder) that was stopped fails from then on. A program that aborts on a panic is never stopped.
+/// Runs `work`, and returns `None` as soon as `should_stop` returns true. That is called on this
+/// thread, about every 50 ms, while `work` is compressing or decompressing. An
+/// [`Encoder`](crate::Encoder) or a [`Decoder`](crate::Decoder) that was stopped fails from then
+/// on. A program that aborts on a panic is never stopped.
 ///
 /// ```
-/// let compressed = luisa::interruptible(|| false, || luisa::compress(b"so much", &Default::default()));
+/// let work = || luisa::compress(b"so much", &Default::default());
+/// let compressed = luisa::interruptible(|| false, work);
 /// assert_eq!(luisa::decompress(&compressed.unwrap()?)?, b"so much");
 /// # Ok::<(), luisa::Error>(())
 /// ```
@@ -166,7 +169,8 @@ impl Share {
 
 /// Deals what is left of the present step among jobs of these lengths.
 pub(crate) fn deal(lens: impl Iterator<Item = usize> + Clone) -> Vec<Share> {
-    let (total, mut done) = (lens.clone().sum(), 0);
+    let total = lens.clone().sum();
+    let mut done = 0;
     let share = |task: &mut Task, done: usize| {
         let gain = task.point(done, total).saturating_sub(task.counted);
         task.counted += gain;

@@ -3,8 +3,9 @@
 //! The text has an entry such as `user:ann:rw-` on each line. The binary form is a version number,
 //! and then eight bytes for each entry: a tag, the permissions, and a user or group ID.
 
-use super::owners::{OwnerKind, Owners};
+use super::owners::Owners;
 use crate::host::attributes::AccessList;
+use crate::system::status::OwnerKind;
 
 const VERSION: [u8; 4] = [2, 0, 0, 0];
 const ENTRY_LEN: usize = 8;

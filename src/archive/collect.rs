@@ -57,7 +57,7 @@ pub fn collect(roots: &[Root], excluded: &Excluded, report: Report) -> Vec<Found
         seen: if roots.len() > 1 { Some(HashMap::new()) } else { None },
     };
     for root in roots {
-        if !excluded.has(&root.typed()) {
+        if !excluded.has(&root.name_as_given()) {
             collector.add_root(root);
         }
     }
@@ -93,7 +93,7 @@ struct Collector<'a> {
 impl Collector<'_> {
     fn add_root(&mut self, root: &Root) {
         let status = root.folder.join(&root.name).link_status().map_err(Into::into);
-        let top = Entry { typed: root.typed(), name: root.member_name(), status };
+        let top = Entry { typed: root.name_as_given(), name: root.member_name(), status };
         let mut walk = Walk::new(vec![top], PartialListing::Discard);
         while let Some(Entry { typed, name, status }) = walk.next() {
             // As in tar, a pattern is matched against the name as it was typed.

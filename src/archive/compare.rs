@@ -9,7 +9,7 @@ use crate::host::attributes::{self, ACCESS_LIST, AccessList, DEFAULT_LIST, NOT_C
 use crate::host::paths::Name;
 use crate::host::pump::buffered_for;
 use crate::system::files::{open_regular, slashed};
-use crate::system::status::{HasStatus, Status};
+use crate::system::status::{FinalLink, HasStatus, Status};
 use anyhow::Result;
 use std::io::{self, BufRead, Read};
 use std::path::{Component, Path, PathBuf};
@@ -45,7 +45,7 @@ pub(super) fn has_contents(
     entry: &Entry,
     tar: &mut Reader<impl BufRead>,
 ) -> Result<bool> {
-    let file = open_regular(path, false)?;
+    let file = open_regular(path, FinalLink::Refuse)?;
     let mut file = buffered_for(Some(entry.size), file);
     let mut on_disk = Vec::new();
     let mut is_same = true;
@@ -164,10 +164,10 @@ impl Comparer {
     ) -> Result<Vec<&'static str>> {
         let mut differences = Vec::new();
         let ids = self.owners.local_ids(&entry.user, &entry.group);
-        if ids.is_none_or(|(user, _)| user != file.user) {
+        if ids.is_none_or(|ids| ids.user != file.user) {
             differences.push("Uid differs");
         }
-        if ids.is_none_or(|(_, group)| group != file.group) {
+        if ids.is_none_or(|ids| ids.group != file.group) {
             differences.push("Gid differs");
         }
         if !has_time(file, entry) {

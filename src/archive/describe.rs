@@ -2,12 +2,12 @@
 
 use super::collect::Found;
 use super::entry::{Entry, Kind, NANOSECONDS};
-use super::owners::{OwnerKind, Owners};
+use super::owners::Owners;
 use super::{Report, acl, joined};
 use crate::host::attributes::{self, ACCESS_LIST, AccessList, DEFAULT_LIST, NOT_COPIED};
-use crate::host::warning::{plainly, warning};
+use crate::host::warning::{warning, without_errno};
 use crate::system::files::slashed;
-use crate::system::status::Status;
+use crate::system::status::{OwnerKind, Status};
 use anyhow::{Result, ensure};
 use std::path::{Path, PathBuf};
 
@@ -87,7 +87,8 @@ impl Describer {
         entry.modified = status.modified;
         let access_list = if self.keeping == Keeping::All {
             self.add_attributes(&mut entry, &found.path).unwrap_or_else(|error| {
-                let text = format!("its extended attributes are left out: {}", plainly(&*error));
+                let text =
+                    format!("its extended attributes are left out: {}", without_errno(&*error));
                 report(&found.path, warning(text));
                 AccessList::at(&found.path)
             })

@@ -14,7 +14,7 @@ use crate::host::attributes::{ACCESS_LIST, DEFAULT_LIST, NOT_COPIED};
 use crate::host::holes;
 use crate::host::paths::Name;
 use crate::host::pump::blame_output;
-use crate::host::warning::{if_refused, plainly, warning};
+use crate::host::warning::{if_refused, warning, without_errno};
 use crate::system::folder::Folder;
 use crate::system::{files, process, users};
 use anyhow::{Context, Result, bail};
@@ -205,7 +205,7 @@ impl Extractor {
         warning(format!(
             "cannot set its attribute {}: {}; any others that are refused go unsaid",
             Name(&path_of(key)),
-            plainly(error)
+            without_errno(error)
         ))
     }
 
@@ -308,7 +308,7 @@ impl Extractor {
                     bail!(Cause::LinkWithoutData(entry.link.clone()));
                 }
                 let original = self.target.place(&entry.link)?;
-                folder.make_hard_link(temporary, (&original.folder, &original.name))?;
+                folder.make_hard_link(temporary, &original.folder, &original.name)?;
                 // A hard link shares the metadata of its original.
                 return Ok(Ok(()));
             }

@@ -60,7 +60,7 @@ impl<'a> Pruner<'a> {
             return false;
         }
         let is_gone_from = |root: &Root, rest: &Path| {
-            let typed = joined(&root.typed(), rest.as_os_str());
+            let typed = joined(&root.name_as_given(), rest.as_os_str());
             // A folder that was stored through a link is there as long as the link leads to one.
             let place = if is_link_now { joined(&typed, "".as_ref()) } else { typed.clone() };
             // A root that is missing itself may be a typing mistake, or a disk that is not there.
@@ -118,7 +118,8 @@ pub fn emptied_root<'a>(
         let goes = goes(index);
         for (root, rest) in by_name.containing(&name) {
             // An excluded member always stays, so it says nothing of the disk.
-            if rest.as_os_str().is_empty() || excluded.has(&joined(&root.typed(), rest.as_os_str()))
+            if rest.as_os_str().is_empty()
+                || excluded.has(&joined(&root.name_as_given(), rest.as_os_str()))
             {
                 continue;
             }

@@ -25,7 +25,7 @@ impl Root {
     }
 
     /// The name as it was given, but with slashes between its parts on any system.
-    pub(super) fn typed(&self) -> PathBuf {
+    pub(super) fn name_as_given(&self) -> PathBuf {
         slashed(&self.name).into()
     }
 

@@ -16,7 +16,7 @@ use crate::host::pump::{blame_output, buffered_for, pump};
 use crate::host::warning::warning;
 use crate::stream::pieces::Piece;
 use crate::system::files::open_regular;
-use crate::system::status::{HasStatus, Identity, Status};
+use crate::system::status::{FinalLink, HasStatus, Identity, Status};
 use crate::{Encoder, Options};
 use anyhow::{Context, Result, ensure};
 use std::collections::HashMap;
@@ -110,7 +110,7 @@ struct Source {
 fn open(found: &Found) -> io::Result<Source> {
     let status = found.path.link_status()?;
     if status.is_file() {
-        let file = open_regular(&found.path, false)?;
+        let file = open_regular(&found.path, FinalLink::Refuse)?;
         return Ok(Source { status: file.status()?, file: Some(file) });
     }
     // A folder is stored with the time that it had when its contents were listed. Writing the

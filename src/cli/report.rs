@@ -2,8 +2,8 @@
 
 use indicatif::ProgressBar;
 use luisa::host::paths::Name;
-use luisa::host::waiting::Persistent;
-use luisa::host::warning::{Warning, plainly};
+use luisa::host::waiting::PollingWriter;
+use luisa::host::warning::{Warning, without_errno};
 use std::fmt::Display;
 use std::io::{self, Write};
 use std::path::Path;
@@ -28,7 +28,7 @@ pub fn say(line: impl Display) {
 
 /// Prints whole lines as they are. A failed write is ignored, as there is nowhere to report it.
 pub fn relay(lines: &[u8]) {
-    let _ = without_bar(|| Persistent(io::stderr().lock()).write_all(lines));
+    let _ = without_bar(|| PollingWriter(io::stderr().lock()).write_all(lines));
 }
 
 /// The progress bar on the screen. Jobs that run side by side share one line, and take turns.
@@ -111,7 +111,7 @@ fn describe(cause: &(dyn std::error::Error + 'static)) -> String {
         Some(luisa::Error::WrongReference(names)) if names.1.is_none() => {
             format!("{cause}; give it with --patch-from")
         }
-        _ => plainly(cause),
+        _ => without_errno(cause),
     }
 }
 

@@ -16,7 +16,7 @@ const OUTPUT_PIECE: usize = 64 << 10;
 
 /// The LZW parameters that a `.Z` header stands for. Every existing reader widens codes to 10 bits
 /// when a 9-bit table fills, even if the header allows only 9, so that is part of the format.
-fn as_read(bits: u32, reset: Reset) -> Lzw {
+fn lzw_of_header(bits: u32, reset: Reset) -> Lzw {
     Lzw { bits, reset, widest: bits.max(FIRST_WIDTH + 1) }
 }
 
@@ -29,7 +29,7 @@ pub struct DotZWriter {
 impl DotZWriter {
     pub fn new(lzw: Lzw) -> Self {
         let header = [MAGIC, &[HAS_CLEAR | lzw.bits as u8]].concat();
-        Self { header, encoder: LzwEncoder::new(as_read(lzw.bits, lzw.reset), usize::MAX) }
+        Self { header, encoder: LzwEncoder::new(lzw_of_header(lzw.bits, lzw.reset), usize::MAX) }
     }
 
     pub fn write(&mut self, out: &mut impl Write, bytes: &[u8]) -> io::Result<()> {
@@ -50,7 +50,7 @@ impl DotZReader {
         let flags = source.read_vec(MAGIC.len() + 1)?[MAGIC.len()];
         let bits = u32::from(flags & !HAS_CLEAR);
         ensure((FIRST_WIDTH..=WIDEST).contains(&bits), "the code width is not 9 to 16")?;
-        Ok(Self(LzwDecoder::new(as_read(bits, Reset::Monitor), flags & HAS_CLEAR != 0)))
+        Ok(Self(LzwDecoder::new(lzw_of_header(bits, Reset::Monitor), flags & HAS_CLEAR != 0)))
     }
 
     /// Returns the next decoded bytes, or `None` at the end of the input.

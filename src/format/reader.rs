@@ -137,7 +137,8 @@ impl ReadBlock {
         }
 
         unit.payload = read_body(source, &block_head.head)?.into();
-        let for_decoding = unit.memory().map_err(|error| or_cut(error, &unit))?;
+        let for_decoding =
+            unit.memory().map_err(|error| explain_if_cut_by_another(error, &unit))?;
         let memory = (body_len + for_decoding) as u64;
         ensure_within_limit(memory, limit)?;
         Ok(Self { unit, check, memory })
@@ -149,13 +150,13 @@ impl ReadBlock {
                 let is_sound = super::check::of(&bytes) == self.check || !CHECKS_APPLY;
                 ensure(is_sound, "a block fails its check").map(|()| bytes)
             });
-        checked.map_err(|error| or_cut(error, &self.unit))
+        checked.map_err(|error| explain_if_cut_by_another(error, &self.unit))
     }
 }
 
 /// Returns the `error` that `unit` caused, or [`CUT_BY_ANOTHER`] if another stream starts inside
 /// its payload, since that explains the error.
-fn or_cut(error: Error, unit: &Unit) -> Error {
+fn explain_if_cut_by_another(error: Error, unit: &Unit) -> Error {
     if contains_stream_start(&unit.payload, usize::MAX) {
         return Error::Damaged(CUT_BY_ANOTHER);
     }

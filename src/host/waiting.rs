@@ -52,9 +52,9 @@ impl Seek for PollingReader<'_> {
 }
 
 /// A writer to an unbuffered stream. It waits while the stream is full, even if it is non-blocking.
-pub struct Persistent<F>(pub F);
+pub struct PollingWriter<F>(pub F);
 
-impl<F: Handle + Write> Write for Persistent<F> {
+impl<F: Handle + Write> Write for PollingWriter<F> {
     fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
         pipes::write(&mut self.0, bytes)
     }

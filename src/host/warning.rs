@@ -21,7 +21,7 @@ pub fn warning<T>(cause: impl Into<String>) -> anyhow::Result<T> {
 }
 
 /// The text of an error, without the system's number for it.
-pub fn plainly(error: &(impl ToString + ?Sized)) -> String {
+pub fn without_errno(error: &(impl ToString + ?Sized)) -> String {
     error.to_string().split(" (os error ").next().unwrap_or_default().to_owned()
 }
 
@@ -29,6 +29,6 @@ pub fn plainly(error: &(impl ToString + ?Sized)) -> String {
 pub fn if_refused(attribute: &str, set: Result<(), impl ToString>) -> anyhow::Result<()> {
     match set {
         Ok(()) => Ok(()),
-        Err(error) => warning(format!("cannot set the {attribute}: {}", plainly(&error))),
+        Err(error) => warning(format!("cannot set the {attribute}: {}", without_errno(&error))),
     }
 }

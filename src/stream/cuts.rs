@@ -14,15 +14,16 @@ pub const LONGEST_RSYNCABLE: usize = 3 << 20;
 /// Where to end a block, given the bytes of a full one.
 pub fn chosen_by_content(block: &[u8]) -> usize {
     let mut hash = 0u64;
-    // The lowest hash so far, and the cut that goes with it.
-    let mut best = (u64::MAX, block.len());
+    let mut lowest_hash = u64::MAX;
+    let mut cut = block.len();
     for (at, &byte) in block.iter().enumerate().skip(block.len() / 3) {
         // The hash depends on only the latest 64 bytes, since each step shifts it by one bit.
         let scrambled = (u64::from(byte) + 1).wrapping_mul(0x9E37_79B9_7F4A_7C15);
         hash = (hash << 1).wrapping_add(scrambled ^ scrambled >> 29);
-        if hash <= best.0 {
-            best = (hash, at + 1);
+        if hash <= lowest_hash {
+            lowest_hash = hash;
+            cut = at + 1;
         }
     }
-    line_end_before(block, best.1)
+    line_end_before(block, cut)
 }

@@ -12,8 +12,9 @@ use std::time::SystemTime;
 pub(super) const LONGEST_HELD: u64 = 256 << 20;
 pub(super) const MEMORY_SHARE: u64 = 8;
 
-/// An older version of some data. With it as [`Options::reference`](crate::Options::reference), an encoder writes a
-/// *patch*, which holds only what has changed, and can be read only with the same reference.
+/// An older version of some data. With it as [`Options::reference`](crate::Options::reference), an
+/// encoder writes a *patch*, which holds only what has changed, and can be read only with the same
+/// reference.
 ///
 /// It may be longer than memory. Its clones share all that it holds.
 ///

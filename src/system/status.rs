@@ -22,6 +22,27 @@ pub enum Type {
     BlockDevice,
 }
 
+/// What opening a path does if its last part is a symbolic link.
+#[derive(Clone, Copy)]
+pub enum FinalLink {
+    Follow,
+    Refuse,
+}
+
+/// Which of a file's two owners is meant.
+#[derive(Clone, Copy, PartialEq)]
+pub enum OwnerKind {
+    User,
+    Group,
+}
+
+/// The numbers of a file's two owners.
+#[derive(Clone, Copy)]
+pub struct OwnerIds {
+    pub user: u32,
+    pub group: u32,
+}
+
 #[derive(Clone, Debug, Default)]
 pub struct Status {
     pub kind: Type,

@@ -21,12 +21,12 @@ pub struct Encryption {
 
 impl Encryption {
     /// Whether a new file is to be encrypted.
-    pub fn is_asked(&self) -> bool {
+    pub fn asks_to_encrypt(&self) -> bool {
         self.encrypt || self.passphrase_file.is_some() || !self.recipient.is_empty()
     }
 
     /// Whether any option for encryption or decryption was given.
-    pub fn is_mentioned(&self) -> bool {
-        self.is_asked() || !self.identity.is_empty()
+    pub fn has_any_option(&self) -> bool {
+        self.asks_to_encrypt() || !self.identity.is_empty()
     }
 }

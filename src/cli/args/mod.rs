@@ -327,14 +327,14 @@ impl Args {
     }
 
     /// Whether a compressed file is made, or an archive is changed.
-    pub fn makes_or_edits(&self) -> bool {
+    pub fn writes_or_edits_compressed(&self) -> bool {
         self.writes_compressed()
             || matches!(self.mode(), Mode::Append | Mode::Update | Mode::Delete)
     }
 
     /// Whether a new file is to be encrypted, whatever its input is.
     pub fn encrypts(&self) -> bool {
-        self.writes_compressed() && self.encryption.is_asked()
+        self.writes_compressed() && self.encryption.asks_to_encrypt()
     }
 
     /// Whether each named input gets an output beside it, named after it.
@@ -450,7 +450,7 @@ impl Args {
                 && self.files.is_empty()
                 && self.output.is_none();
             ensure!(
-                self.makes_or_edits() || is_filter_of_tar || self.asks_for_help(),
+                self.writes_or_edits_compressed() || is_filter_of_tar || self.asks_for_help(),
                 "--encrypt and --recipient go with a command that writes a compressed file"
             );
         }

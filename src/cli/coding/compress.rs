@@ -3,7 +3,7 @@
 use super::target::{Sink, Target};
 use super::verify::{self, Follower, Sum};
 use crate::cli::args::{Args, Mode};
-use crate::cli::files::output::Output;
+use crate::cli::files::output::{Output, Replaces};
 use crate::cli::progress::Progress;
 use crate::cli::report;
 use anyhow::{Context, Result, ensure};
@@ -35,6 +35,18 @@ pub struct Done {
     pub parity: Option<u8>,
 }
 
+/// What a [`Compressor`] compresses, and where the result goes.
+pub struct Setup<'a> {
+    /// The name of the input, for messages.
+    pub name: &'a Path,
+    /// The length of the input, if that is known.
+    pub len: Option<u64>,
+    pub target: &'a Target,
+    pub output: &'a mut Output,
+    /// An output that replaces its input is verified.
+    pub replaces: Replaces,
+}
+
 /// One job of compression: [`Compressor::put`] all of the input, and then [`Compressor::finish`].
 pub struct Compressor<'a> {
     args: &'a Args,
@@ -55,11 +67,7 @@ pub struct Compressor<'a> {
 }
 
 /// Shows the progress of an `encoder` that is about to get `len` bytes.
-pub fn watch(
-    args: &Args,
-    (name, len): (&Path, Option<u64>),
-    encoder: &mut Encoder<Sink>,
-) -> Progress {
+pub fn watch(args: &Args, name: &Path, len: Option<u64>, encoder: &mut Encoder<Sink>) -> Progress {
     let progress = Progress::start(args, name, len);
     progress.follow(encoder.meter());
     if args.is_verbose() && args.options(args.resources()).unpack.is_none() {
@@ -103,14 +111,8 @@ pub fn advise(args: &Args, name: &Path, encoder: &Encoder<Sink>, len: u64) {
 }
 
 impl<'a> Compressor<'a> {
-    /// `len` is the input's length, if known. If `is_only_copy`, the output is verified.
-    pub fn new(
-        args: &'a Args,
-        (name, len): (&'a Path, Option<u64>),
-        options: &Options,
-        (target, output): (&'a Target, &'a mut Output),
-        is_only_copy: bool,
-    ) -> Result<Self> {
+    pub fn new(args: &'a Args, setup: Setup<'a>, options: &Options) -> Result<Self> {
+        let Setup { name, len, target, output, replaces } = setup;
         // An input of known length is a file, which never keeps its reader waiting.
         let may_wait = len.is_none() && args.mode() == Mode::Compress;
         let flush_timeout = if may_wait { args.flush_timeout() } else { None };
@@ -118,7 +120,7 @@ impl<'a> Compressor<'a> {
             flush_timeout.is_none() || !output.is_staged(),
             "--flush-timeout needs standard output, as a named file appears only when it is complete"
         );
-        let verifies = is_only_copy && target.verifies(args);
+        let verifies = replaces == Replaces::Input && target.verifies(args);
         // The follower takes its memory out of this copy of the options, and the target its armor.
         let mut encoder_options = options.clone();
         let follower = match len {
@@ -129,7 +131,7 @@ impl<'a> Compressor<'a> {
         };
         let sink = target.begin(args, output, &mut encoder_options)?;
         let mut encoder = Encoder::new(sink, &encoder_options)?;
-        let progress = watch(args, (name, len), &mut encoder);
+        let progress = watch(args, name, len, &mut encoder);
         Ok(Self {
             args,
             name,

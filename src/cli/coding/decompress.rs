@@ -23,8 +23,25 @@ const LONGEST_TRIED: u64 = 32 << 20;
 /// The length of a tar header, which is enough to recognise a tar.
 const TAR_HEADER_LEN: usize = 512;
 
-/// A finished job, and any warning or error that is to be reported once its output is safe.
-pub type Outcome = (Done, Result<()>);
+/// A finished job.
+pub struct Outcome {
+    pub done: Done,
+    /// Any warning or error that is to be reported once the output is safe.
+    pub ending: Result<()>,
+}
+
+/// What [`recover`] has saved.
+pub struct Recovered {
+    pub recovery: Recovery,
+    pub starts_like_tar: bool,
+}
+
+/// What [`run`] does with data that is not compressed.
+#[derive(Clone, Copy, PartialEq)]
+pub enum PlainData {
+    Refuse,
+    Copy,
+}
 
 /// A writer that counts the bytes that pass through it, and keeps the first of them.
 struct Watched<W> {
@@ -46,14 +63,13 @@ impl<W: Write> Write for Watched<W> {
     }
 }
 
-/// Writes what can be saved of `input` to `output`, and fails if that is nothing. The `bool` is
-/// true if what was saved starts like a tar.
+/// Writes what can be saved of `input` to `output`, and fails if that is nothing.
 pub fn recover(
     args: &Args,
     input: &Input,
     resources: Resources,
     output: impl Write,
-) -> Result<(Recovery, bool)> {
+) -> Result<Recovered> {
     let progress = Progress::start(args, input.name(), input.len());
     let mut output = Watched { output, len: 0, start: Vec::new() };
     let mut recovery = luisa::recover_patch(
@@ -67,23 +83,23 @@ pub fn recover(
     }
     let lost: u64 = recovery.lost.iter().map(|lost| lost.end - lost.start).sum();
     ensure!(recovery.is_complete() || output.len > lost, "nothing could be recovered");
-    Ok((recovery, is_tar(&output.start)))
+    Ok(Recovered { recovery, starts_like_tar: is_tar(&output.start) })
 }
 
-/// Decodes `input` to `output`. If `copies_plain`, data that is not compressed is copied as it is.
+/// Decodes `input` to `output`.
 pub fn run(
     args: &Args,
     input: &Input,
     resources: Resources,
     output: &mut impl Write,
-    copies_plain: bool,
+    plain_data: PlainData,
 ) -> Result<Outcome> {
     if args.recover {
         return run_recovery(args, input, resources, output);
     }
     let mut decoder = match &args.range {
         Some(range) => input.decoder_of(vec![range.clone()], resources)?,
-        None if copies_plain => input.decoder(resources).copying_plain(),
+        None if plain_data == PlainData::Copy => input.decoder(resources).copying_plain(),
         None => input.decoder(resources),
     };
     pass(args, input, &mut decoder, |piece| output.write_all(piece).map_err(blame_output))
@@ -95,7 +111,7 @@ fn run_recovery(
     resources: Resources,
     output: &mut impl Write,
 ) -> Result<Outcome> {
-    let (recovery, starts_like_tar) = recover(args, input, resources, output)?;
+    let Recovered { recovery, starts_like_tar } = recover(args, input, resources, output)?;
     let mut ending = report_recovery(input.name(), &recovery);
     let is_named_tar = names::decompressed(args, input.name())
         .is_some_and(|name| name.extension() == Some("tar".as_ref()));
@@ -105,13 +121,13 @@ fn run_recovery(
         ending =
             Err(anyhow!("{error}; tar would stop at the first loss, so use --recover --extract"));
     }
-    Ok((Done::default(), ending))
+    Ok(Outcome { done: Done::default(), ending })
 }
 
 /// Opens the data to measure: the input at `path`, or if that is compressed, what it holds.
 pub fn original(args: &Args, path: &Path) -> Result<Input> {
     // Without a key, an encrypted file is measured as the bytes that it is.
-    let has_keys = args.encryption.is_mentioned();
+    let has_keys = args.encryption.has_any_option();
     let expecting = if has_keys { Expecting::Compressed } else { Expecting::Plain };
     let mut input = Input::open_as(args, path, expecting)?;
     input.make_seekable_up_to(LONGEST_TRIED)?;
@@ -127,8 +143,7 @@ pub fn original(args: &Args, path: &Path) -> Result<Input> {
     // A pipe that we have cut short cannot decode to its end, which is no fault of its own.
     let was_cut_short = input.len() == Some(LONGEST_TRIED);
     if !was_cut_short {
-        let (_, ending) = copied?;
-        ending?;
+        copied?.ending?;
     }
     Input::unnamed(args, copy)
 }
@@ -149,20 +164,20 @@ pub fn pass(
     });
     // The decoder of an encrypted input has seen only the bytes inside the encryption.
     let compressed = match input.len() {
-        Some(len) if input.old_lock().is_some() => len,
+        Some(len) if input.is_encrypted() => len,
         _ => progress.done(),
     };
     let done = Done { compressed, original, methods: String::new(), parity: decoder.parity() };
     match pumped.map_err(|error| explain(args, input, error)) {
         Err(error) if !error.is::<Warning>() => Err(error),
-        ending => Ok((done, ending)),
+        ending => Ok(Outcome { done, ending }),
     }
 }
 
 /// A new reader from the first byte of `input`, if it can be read a second time.
 fn read_again(input: &Input) -> Option<Box<dyn ReadSeek + '_>> {
     // Merely opening a reader of an encrypted pipe would take bytes from it.
-    if !input.can_seek() && input.old_lock().is_some() {
+    if !input.can_seek() && input.is_encrypted() {
         return None;
     }
     let mut reader = input.reader();

@@ -25,8 +25,8 @@ pub fn keep(
         return Ok(());
     }
 
-    let (recorded_parity, recorded_rsyncable) =
-        catalog.and_then(Catalog::parity_and_rsyncable).unzip();
+    let recorded = catalog.and_then(Catalog::parity_and_rsyncable);
+    let recorded_parity = recorded.map(|(parity, _)| parity);
     options.parity = match args.parity.or(recorded_parity) {
         Some(parity) => parity,
         None => luisa::parity(old.reader_from_start())?.unwrap_or(0),
@@ -38,7 +38,7 @@ pub fn keep(
     if options.block_size.is_some() || options.rsyncable || options.long {
         return Ok(());
     }
-    if let Some(is_rsyncable) = recorded_rsyncable {
+    if let Some((_, is_rsyncable)) = recorded {
         options.rsyncable = is_rsyncable;
         return Ok(());
     }

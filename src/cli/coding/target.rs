@@ -5,6 +5,7 @@ use crate::cli::args::{Args, PARITY_IS_USELESS};
 use crate::cli::files::cipher::{self, Lock, Sealing};
 use crate::cli::files::input::{Input, ReadSeek};
 use crate::cli::files::keys;
+use crate::cli::files::names::Secrecy;
 use crate::cli::files::output::Output;
 use crate::cli::files::views::FromOffset;
 use anyhow::{Result, ensure};
@@ -29,7 +30,7 @@ impl Target {
     /// The target for a new file. That is encrypted if the user asks for it, or if it is made from
     /// an `old` file that is encrypted.
     pub fn new(args: &Args, old: Option<&Input>) -> Result<Self> {
-        let old_lock = old.and_then(Input::old_lock);
+        let old_lock = old.and_then(Input::encryption);
         let lock = keys::get().lock(args, old_lock)?;
         if let Some(Lock::Passphrase(_)) = lock {
             cipher::ensure_room(cipher::WORK, args.resources().memory)?;
@@ -48,6 +49,10 @@ impl Target {
 
     pub fn is_encrypted(&self) -> bool {
         self.lock.is_some()
+    }
+
+    pub fn secrecy(&self) -> Secrecy {
+        if self.is_encrypted() { Secrecy::Encrypted } else { Secrecy::Unencrypted }
     }
 
     pub fn can_be_read_back(&self) -> bool {

@@ -49,7 +49,7 @@ impl Listing {
         };
         let mut sizes = sizes.map_err(|error| explain(args, &input, error.into()))?;
         // The library sees only the decrypted bytes of an encrypted file, which are fewer.
-        if input.old_lock().is_some()
+        if input.is_encrypted()
             && let Some(stored_len) = input.len()
         {
             sizes.compressed = stored_len;

@@ -1,14 +1,14 @@
 //! `--recompress`: from any format that can be read to a new file, with no plain copy between.
 
 use crate::cli::args::Args;
-use crate::cli::coding::compress::{Compressor, Done};
+use crate::cli::coding::compress::{Compressor, Done, Setup};
 use crate::cli::coding::decompress::{self, Outcome};
 use crate::cli::coding::inherited;
 use crate::cli::coding::target::Target;
 use crate::cli::coding::verify;
 use crate::cli::files::input::Input;
 use crate::cli::files::names;
-use crate::cli::files::output::Output;
+use crate::cli::files::output::{Output, Replaces};
 use crate::cli::report;
 use anyhow::{Context, Result, ensure};
 use luisa::host::paths::Name;
@@ -36,8 +36,7 @@ pub struct Recompression<'a> {
     pub input: &'a Input,
     pub resources: Resources,
     pub target: &'a Target,
-    /// Whether the input will be removed or overwritten, which leaves the output as the only copy.
-    pub is_only_copy: bool,
+    pub replaces: Replaces,
 }
 
 impl Recompression<'_> {
@@ -46,15 +45,15 @@ impl Recompression<'_> {
     /// Other metadata, such as a gzip file's stored name, is lost. If the output is to be the only
     /// copy, such a loss makes the outcome a warning.
     pub fn run(self, output: &mut Output) -> Result<Outcome> {
-        let Self { args, input, resources, target, is_only_copy } = self;
+        let Self { args, input, resources, target, replaces } = self;
         let mut options = args.options(resources);
         let note = input.note().unwrap_or(None);
         let catalog = input.catalog().unwrap_or(None);
         inherited::keep(args, input, catalog.as_ref(), &mut options)?;
         // A note that is a catalog is never a loss, as it only repeats what is in the tar.
         let keeps_note = catalog.is_some() || (note.is_some() && options.format == Format::Lsa);
-        let mut compressor =
-            Compressor::new(args, (input.name(), None), &options, (target, output), is_only_copy)?;
+        let setup = Setup { name: input.name(), len: None, target, output, replaces };
+        let mut compressor = Compressor::new(args, setup, &options)?;
 
         // A block ends after an archive's last member. A later edit can then drop the tar's end
         // marker without compressing that block again.
@@ -63,9 +62,10 @@ impl Recompression<'_> {
             _ => None,
         };
         let mut decoder = input.decoder(resources);
-        let (decoded, mut ending) = decompress::pass(args, input, &mut decoder, |piece| {
-            put_with_cut(&mut compressor, piece, &mut len_until_cut)
-        })?;
+        let Outcome { done: decoded, mut ending } =
+            decompress::pass(args, input, &mut decoder, |piece| {
+                put_with_cut(&mut compressor, piece, &mut len_until_cut)
+            })?;
         if let Some(catalog) = catalog {
             catalog.attach(&mut compressor.encoder, &options)?;
         } else if let Some(note) = note {
@@ -73,7 +73,7 @@ impl Recompression<'_> {
         }
 
         if let Some(lost) = lost_metadata(args, input, decoder.extras(), keeps_note) {
-            if is_only_copy {
+            if replaces == Replaces::Input {
                 ending = ending.and(warning(format!("it would lose {lost}")));
             } else {
                 report::note(input.name(), format_args!("the output lacks {lost}"));
@@ -81,7 +81,7 @@ impl Recompression<'_> {
         }
         // The saving is measured against the old compressed file, and not against its contents.
         let done = Done { original: decoded.compressed, ..compressor.finish()? };
-        Ok((done, ending))
+        Ok(Outcome { done, ending })
     }
 }
 
@@ -158,7 +158,8 @@ pub fn change_keys(
         ensure!(written == original, "the output decrypts to other bytes");
     }
     let original = input.len().unwrap_or_default();
-    Ok((Done { compressed: output.len(), original, ..Done::default() }, Ok(())))
+    let done = Done { compressed: output.len(), original, ..Done::default() };
+    Ok(Outcome { done, ending: Ok(()) })
 }
 
 /// Whether the options ask for another kind of file, and not only for a smaller one.

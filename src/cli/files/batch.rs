@@ -3,7 +3,7 @@
 //! The steps are to sync the output, give it its name, sync the name, and only then remove the
 //! input. A sync is slow, so a [`Batch`] of small jobs takes each step together.
 
-use super::output::{Closed, Output, Syncing};
+use super::output::{Closed, Output, Replaces, Syncing};
 use super::removal::Removal;
 use super::staged::Refusals;
 use crate::cli::args::Args;
@@ -129,7 +129,7 @@ fn conclude(job: Pending) {
 
 /// Settles a new `output` that replaces no input, and takes its attributes from none.
 pub fn publish(args: &Args, name: &Path, output: Output) -> Result<()> {
-    let closed = output.close(None, Syncing::of(args, false))?;
+    let closed = output.close(None, Syncing::of(args, Replaces::Nothing))?;
     settle(vec![Pending::new(name, closed)]);
     Ok(())
 }

@@ -17,7 +17,7 @@ use luisa::host::pump::buffered;
 use luisa::host::waiting::PollingReader;
 use luisa::host::warning::warning;
 use luisa::scratch::{Keystream, Scratch};
-use luisa::system::status::{HasStatus, Status, Type};
+use luisa::system::status::{FinalLink, HasStatus, Status, Type};
 use luisa::system::{files, pipes};
 use luisa::{Decoder, Format, Reference, Resources};
 use std::fs::File;
@@ -137,7 +137,8 @@ impl Input {
             // Check before opening, because merely opening a device or a FIFO has effects.
             let status = if args.force { path.status()? } else { path.link_status()? };
             check_replaceable(args, &status)?;
-            let file = files::open_regular(path, args.force)?;
+            let link = if args.force { FinalLink::Follow } else { FinalLink::Refuse };
+            let file = files::open_regular(path, link)?;
             // Another file may have taken the name meanwhile.
             check_replaceable(args, &file.status()?)?;
             Ok(file)
@@ -273,8 +274,12 @@ impl Input {
         self.after_program.unwrap_or(self.origin)
     }
 
+    pub fn is_encrypted(&self) -> bool {
+        self.encrypted.is_some()
+    }
+
     /// How it is encrypted, if it is.
-    pub fn old_lock(&self) -> Option<&OldLock> {
+    pub fn encryption(&self) -> Option<&OldLock> {
         self.encrypted.as_ref().map(|encrypted| &encrypted.lock)
     }
 
@@ -290,7 +295,7 @@ impl Input {
 
     /// Whether its data is encrypted, in volumes, or after a program.
     pub fn is_wrapped(&self) -> bool {
-        self.encrypted.is_some() || self.after_program.is_some() || self.volume_stem.is_some()
+        self.is_encrypted() || self.after_program.is_some() || self.volume_stem.is_some()
     }
 
     pub fn name(&self) -> &Path {

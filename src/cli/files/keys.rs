@@ -42,7 +42,7 @@ pub fn get() -> &'static Keys {
 /// starts to work.
 pub fn open(args: &Args) -> Result<()> {
     let options = &args.encryption;
-    if options.is_mentioned() {
+    if options.has_any_option() {
         encrypt_temporary_files()?;
     }
     let mut keys = Keys::default();
@@ -157,7 +157,8 @@ impl Keys {
         let stanzas = cipher::stanzas(file)?;
         let stanza = cipher::passphrase_stanza(&stanzas).context(ADVICE)?;
         // In a run that writes an encrypted file, `--passphrase-file` is meant for that file.
-        let is_given = args.encryption.passphrase_file.is_some() && !args.makes_or_edits();
+        let is_given =
+            args.encryption.passphrase_file.is_some() && !args.writes_or_edits_compressed();
         let key = Key::by_passphrase(stanza, args.resources().memory, || {
             if is_given {
                 self.passphrase(Asking::Once)
@@ -227,7 +228,8 @@ impl Keys {
     /// `-f` is given. Where the two cannot both hold, it fails. A file does not name its
     /// recipients, so of those whose identities the run lacks, only the number can be checked.
     pub fn lock(&self, args: &Args, old: Option<&OldLock>) -> Result<Option<Lock>> {
-        let is_asked = if old.is_some() { args.encryption.is_asked() } else { args.encrypts() };
+        let is_asked =
+            if old.is_some() { args.encryption.asks_to_encrypt() } else { args.encrypts() };
         let asked = if is_asked { Some(self.asked_lock(&args.encryption)?) } else { None };
         let Some(old) = old else { return Ok(asked) };
         let lock = match (old, asked) {

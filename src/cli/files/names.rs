@@ -31,13 +31,20 @@ const OF_OTHERS: [Suffix; 11] = [
 /// An encrypted file has this after its other suffix.
 const AGE: &str = ".age";
 
+/// Whether a new file is encrypted.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Secrecy {
+    Unencrypted,
+    Encrypted,
+}
+
 /// The suffix of a new file.
-pub fn suffix(args: &Args, is_encrypted: bool) -> OsString {
+pub fn suffix(args: &Args, secrecy: Secrecy) -> OsString {
     if let Some(chosen) = &args.suffix {
         return chosen.clone();
     }
     let mut suffix = OsString::from(args.coding.format.unwrap_or_default().suffix());
-    if is_encrypted {
+    if secrecy == Secrecy::Encrypted {
         suffix.push(AGE);
     }
     suffix
@@ -94,7 +101,10 @@ pub fn decompressed(args: &Args, path: &Path) -> Option<PathBuf> {
 /// Whether `path` is named as this run would name an output, or a volume of one. A run that
 /// encrypts does not count a file that is only compressed, as encrypting that is new work.
 pub fn is_compressed(args: &Args, path: &Path) -> bool {
-    let own_suffixes = [suffix(args, true), suffix(args, args.encrypts())];
+    let mut own_suffixes = vec![suffix(args, Secrecy::Encrypted)];
+    if !args.encrypts() {
+        own_suffixes.push(suffix(args, Secrecy::Unencrypted));
+    }
     let has_own_suffix = |name: &Path| own_suffixes.iter().any(|suffix| has_suffix(name, suffix));
     has_own_suffix(path) || volumes::parse(path).is_some_and(|(stem, _)| has_own_suffix(&stem))
 }
@@ -150,8 +160,8 @@ pub fn is_of_gzip(path: &Path) -> bool {
 }
 
 /// Says so if the user has named an output as if it were in another `format`, or encrypted.
-pub fn note_misleading(path: &Path, format: FileFormat, is_encrypted: bool) {
-    if !is_encrypted && has_suffix(path, AGE) {
+pub fn note_misleading(path: &Path, format: FileFormat, secrecy: Secrecy) {
+    if secrecy == Secrecy::Unencrypted && has_suffix(path, AGE) {
         report::note(path, format_args!("will not be encrypted, despite its name; see --encrypt"));
     }
     let (name, own_suffixes): (&str, &[Suffix]) = match format {

@@ -37,6 +37,14 @@ pub struct Output {
     pub follower: Option<Sender<()>>,
 }
 
+/// What a finished output takes the place of.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Replaces {
+    Nothing,
+    /// The input is removed or overwritten, which leaves the output as the only copy of the data.
+    Input,
+}
+
 /// When an output is synced.
 #[derive(Clone, Copy, PartialEq)]
 pub enum Syncing {
@@ -48,9 +56,10 @@ pub enum Syncing {
 }
 
 impl Syncing {
-    /// The syncing for an output that is in no batch. `replaces` is true if its input is to go.
-    pub fn of(args: &Args, replaces: bool) -> Self {
-        if args.synchronous || replaces && !args.no_sync { Self::Now } else { Self::Never }
+    /// The syncing for an output that is in no batch.
+    pub fn of(args: &Args, replaces: Replaces) -> Self {
+        let is_only_copy = replaces == Replaces::Input;
+        if args.synchronous || is_only_copy && !args.no_sync { Self::Now } else { Self::Never }
     }
 }
 
@@ -110,7 +119,7 @@ fn ensure_differs(output: &Status, input: Option<&Status>) -> Result<()> {
 fn ensure_is_no_reference(output: &Status) -> Result<()> {
     // A device such as /dev/null keeps nothing, so writing to it cannot harm a reference.
     let is_stream = output.kind == Type::CharacterDevice;
-    ensure!(is_stream || !reference::is(output), "the output is the reference");
+    ensure!(is_stream || !reference::is_reference_file(output), "the output is the reference");
     Ok(())
 }
 

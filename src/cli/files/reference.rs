@@ -86,7 +86,7 @@ fn open_path(args: &Args, path: &Path) -> Result<Opened> {
 /// The reference for an `input` that the library cannot open by its name.
 fn read(args: &Args, mut input: Input, resources: Resources) -> Result<Opened> {
     let files = input.files().map(|file| file.identity).collect();
-    let is_encrypted = input.old_lock().is_some();
+    let is_encrypted = input.is_encrypted();
     // A patch of release 1.2.0 refers to the stored bytes of an encrypted or self-extracting file,
     // and not to the data in it. So a run that reads patches needs both.
     let needs_stored_bytes =
@@ -106,6 +106,6 @@ fn read(args: &Args, mut input: Input, resources: Resources) -> Result<Opened> {
 }
 
 /// Whether `file` is the reference, or one of its volumes.
-pub fn is(file: &Status) -> bool {
+pub fn is_reference_file(file: &Status) -> bool {
     FILES.get().is_some_and(|files| files.contains(&file.identity))
 }

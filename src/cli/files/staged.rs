@@ -6,7 +6,7 @@ use luisa::host::attributes::{AccessList, Attributes, clear_access_list, copy_ac
 use luisa::host::paths::{Name, folder_of};
 use luisa::host::process;
 use luisa::host::protected_files::{self, Role};
-use luisa::host::warning::{Warning, if_refused, plainly, warning};
+use luisa::host::warning::{Warning, if_refused, warning, without_errno};
 use luisa::system::files;
 use luisa::system::status::{HasStatus, Status};
 use std::fs::File;
@@ -209,7 +209,7 @@ fn mode_for_another_group(mode: u32) -> u32 {
 
 /// The warning for a file whose extended attributes could not even be listed.
 pub fn unreadable_attributes<T>(error: &io::Error) -> Result<T> {
-    warning(format!("cannot read the extended attributes: {}", plainly(error)))
+    warning(format!("cannot read the extended attributes: {}", without_errno(error)))
 }
 
 impl Drop for Staged {

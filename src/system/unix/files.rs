@@ -1,6 +1,6 @@
 //! Files on Unix: their names and statuses, and opening, locking, syncing and renaming them.
 
-use crate::system::status::{NANOSECONDS, Status, Type};
+use crate::system::status::{FinalLink, NANOSECONDS, Status, Type};
 use rustix::fs::{Timespec, Timestamps};
 use rustix::io::Errno;
 use std::borrow::Cow;
@@ -81,8 +81,11 @@ pub fn status_in_folder(entry: &DirEntry) -> io::Result<Status> {
 }
 
 /// Opens what was a regular file a moment ago. If a FIFO has taken its place, this does not wait.
-pub fn open_regular(path: &Path, follows_link: bool) -> io::Result<File> {
-    let flags = libc::O_NONBLOCK | if follows_link { 0 } else { libc::O_NOFOLLOW };
+pub fn open_regular(path: &Path, link: FinalLink) -> io::Result<File> {
+    let flags = match link {
+        FinalLink::Follow => libc::O_NONBLOCK,
+        FinalLink::Refuse => libc::O_NONBLOCK | libc::O_NOFOLLOW,
+    };
     File::options().read(true).custom_flags(flags).open(path)
 }
 

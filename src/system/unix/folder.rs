@@ -3,7 +3,7 @@
 
 use super::extended;
 use super::files::{self, timestamps};
-use crate::system::status::{Identity, Type};
+use crate::system::status::{Identity, OwnerIds, Type};
 use rustix::fs::{self, AtFlags, FileType, Gid, Mode, OFlags, Uid, XattrFlags};
 use rustix::io::Errno;
 use std::ffi::OsStr;
@@ -84,8 +84,9 @@ impl Folder {
         None
     }
 
-    pub fn make_hard_link(&self, name: &OsStr, (folder, first): (&Self, &OsStr)) -> Result<()> {
-        Ok(fs::linkat(&folder.0, first, &self.0, name, AtFlags::empty())?)
+    /// Makes `name` another name for the file `original` in `its_folder`.
+    pub fn make_hard_link(&self, name: &OsStr, its_folder: &Self, original: &OsStr) -> Result<()> {
+        Ok(fs::linkat(&its_folder.0, original, &self.0, name, AtFlags::empty())?)
     }
 
     pub fn remove_file(&self, name: &OsStr) -> Result<()> {
@@ -100,10 +101,10 @@ impl Folder {
         Ok(fs::renameat(&self.0, old, &self.0, new)?)
     }
 
-    pub fn set_owner(&self, name: Option<&OsStr>, (user, group): (u32, u32)) -> Result<()> {
+    pub fn set_owner(&self, name: Option<&OsStr>, ids: OwnerIds) -> Result<()> {
         let name = name.unwrap_or(".".as_ref());
-        let user = Some(Uid::from_raw(user));
-        let group = Some(Gid::from_raw(group));
+        let user = Some(Uid::from_raw(ids.user));
+        let group = Some(Gid::from_raw(ids.group));
         Ok(fs::chownat(&self.0, name, user, group, AtFlags::SYMLINK_NOFOLLOW)?)
     }
 

@@ -1,6 +1,6 @@
 //! Files on Windows: their names and statuses, and opening, locking, syncing and renaming them.
 
-use crate::system::status::{Identity, Status, Type};
+use crate::system::status::{FinalLink, Identity, Status, Type};
 use std::borrow::Cow;
 use std::ffi::{OsStr, OsString};
 use std::fs::{self, DirEntry, File};
@@ -167,7 +167,7 @@ pub fn status_in_folder(entry: &DirEntry) -> io::Result<Status> {
 
 /// Always follows reparse points, as the placeholder of a file in the cloud is one. Only the
 /// status, which the caller has checked, tells such a placeholder from a link.
-pub fn open_regular(path: &Path, _follows_link: bool) -> io::Result<File> {
+pub fn open_regular(path: &Path, _link: FinalLink) -> io::Result<File> {
     File::open(path)
 }
 

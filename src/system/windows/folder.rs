@@ -2,7 +2,7 @@
 //! entered, so none is a link or a junction.
 
 use super::files;
-use crate::system::status::{Identity, Type};
+use crate::system::status::{Identity, OwnerIds, Type};
 use std::ffi::OsStr;
 use std::fs::{self, File};
 use std::io::{ErrorKind, Result};
@@ -98,8 +98,9 @@ impl Folder {
         None
     }
 
-    pub fn make_hard_link(&self, name: &OsStr, (folder, first): (&Self, &OsStr)) -> Result<()> {
-        fs::hard_link(folder.0.join(first), self.0.join(name))
+    /// Makes `name` another name for the file `original` in `its_folder`.
+    pub fn make_hard_link(&self, name: &OsStr, its_folder: &Self, original: &OsStr) -> Result<()> {
+        fs::hard_link(its_folder.0.join(original), self.0.join(name))
     }
 
     pub fn remove_file(&self, name: &OsStr) -> Result<()> {
@@ -114,7 +115,7 @@ impl Folder {
         files::replace(&self.0.join(old), &self.0.join(new))
     }
 
-    pub fn set_owner(&self, _name: Option<&OsStr>, _ids: (u32, u32)) -> Result<()> {
+    pub fn set_owner(&self, _name: Option<&OsStr>, _ids: OwnerIds) -> Result<()> {
         Err(ErrorKind::Unsupported.into())
     }
 

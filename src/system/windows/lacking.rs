@@ -44,15 +44,17 @@ pub mod holes {
 }
 
 pub mod users {
+    use crate::system::status::OwnerKind;
+
     #[derive(Default)]
     pub struct Users(());
 
     impl Users {
-        pub fn name(&self, _id: u32, _is_user: bool) -> Option<Vec<u8>> {
+        pub fn name(&self, _id: u32, _kind: OwnerKind) -> Option<Vec<u8>> {
             None
         }
 
-        pub fn id(&self, _name: &[u8], _is_user: bool) -> Option<u32> {
+        pub fn id(&self, _name: &[u8], _kind: OwnerKind) -> Option<u32> {
             None
         }
     }

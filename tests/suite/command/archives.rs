@@ -107,7 +107,8 @@ fn what_is_not_as_it_seems_is_said_in_one_short_line() {
 
 #[test]
 fn a_damaged_tar_gives_an_error_or_files_and_never_a_panic() {
-    let (folder, mut random) = (Folder::new(), Random(7));
+    let folder = Folder::new();
+    let mut random = Random(7);
     folder.call(SCRIPT, "make_tars_to_damage");
     for round in 0..150 {
         let mut tar = folder.read(&format!("{}.tar", round % 3));

@@ -7,7 +7,8 @@ const SCRIPT: &str = "edits.sh";
 
 /// The folder `t` has 60 files of noise, which come to 6 MB, and some text.
 fn with_tree() -> Folder {
-    let (folder, mut random) = (Folder::new(), Random(3));
+    let folder = Folder::new();
+    let mut random = Random(3);
     folder.ok("mkdir -p t/sub; cp f words.txt t/sub");
     (10..70).for_each(|name| folder.write(&format!("t/{name}"), &random.bytes(100_000)));
     folder
@@ -31,7 +32,8 @@ fn a_joined_block_is_copied_whole_even_after_a_recompression() {
 
 #[test]
 fn a_hundred_small_appends_stay_close_to_a_fresh_archive() {
-    let (folder, text) = (Folder::new(), std::fs::read(in_repository("docs/format.md")).unwrap());
+    let folder = Folder::new();
+    let text = std::fs::read(in_repository("docs/format.md")).unwrap();
     folder.ok("mkdir p");
     text.chunks(400)
         .zip(100..200)

@@ -38,7 +38,8 @@ fn files_go_both_ways_with_age_and_every_reader_knows_them_by_content() {
 
 #[test]
 fn a_key_that_is_safe_against_quantum_computers_works_too() {
-    let (folder, key) = (Folder::new(), age::pq::Identity::generate());
+    let folder = Folder::new();
+    let key = age::pq::Identity::generate();
     folder.write("key", key.to_string().expose_secret().as_bytes());
     folder.ok(&format!(
         "luisa --recipient {} -c f | luisa -d --identity key | cmp - f",
@@ -53,7 +54,8 @@ fn a_wrong_key_a_changed_byte_or_a_cut_exits_1_and_writes_nothing() {
     folder.ok("luisa --encrypt --identity a big");
     folder.run("luisa -d big.lsa.age").exits(1, "give its key with --identity");
     folder.run("luisa -dcf --identity b big.lsa.age").exits(1, "wrong key");
-    let (sound, mut random) = (folder.read("big.lsa.age"), Random(2));
+    let sound = folder.read("big.lsa.age");
+    let mut random = Random(2);
     let payload = sound.windows(4).position(|bytes| bytes == b"\n---").unwrap() + 49 + 16;
     let places = [
         0,

@@ -5,7 +5,8 @@ const SCRIPT: &str = "formats.sh";
 
 /// It changes character often enough to fill and clear LZW's table.
 fn with_varied_file() -> Folder {
-    let (folder, mut random) = (Folder::new(), Random(1));
+    let folder = Folder::new();
+    let mut random = Random(1);
     folder.write(
         "varied",
         &[

@@ -1,4 +1,5 @@
-//! Trees and command lines from a seed: luisagrep on the compressed tree, against GNU grep on the plain one.
+//! Trees and command lines from a seed: luisagrep on the compressed tree, against GNU grep on the
+//! plain one.
 
 use crate::data::Random;
 use crate::shell::{Folder, binary, has, script_tests};
@@ -63,7 +64,8 @@ fn assert_alike(folder: &Folder, words: &str, is_ordered: bool) {
     let [theirs, ours] =
         ["cd plain; set -f; grep", "cd packed; set -f; luisa --grep"].map(|grep| {
             let ran = folder.run(&format!("{grep} {words}"));
-            // grep takes the files of a folder in no set order, so there a group may come first or last.
+            // grep takes the files of a folder in no set order, so there a group may come first or
+            // last.
             let mut lines: Vec<String> =
                 ran.stdout.split_inclusive(['\n', '\0']).map(Into::into).collect();
             if !is_ordered {
@@ -79,7 +81,8 @@ fn it_prints_and_exits_as_grep_does_on_the_plain_tree() {
     if !(has("xz") && has("lzip")) {
         return;
     }
-    let (folder, options) = (Folder::new(), OPTIONS.split_whitespace().collect::<Vec<_>>());
+    let folder = Folder::new();
+    let options = OPTIONS.split_whitespace().collect::<Vec<_>>();
     for seed in 0..std::env::var("LUISA_TREES").map_or(3, |count| count.parse().unwrap()) {
         let mut random = Random(seed);
         grow(&folder, &mut random);
@@ -94,7 +97,8 @@ fn it_prints_and_exits_as_grep_does_on_the_plain_tree() {
                     .iter()
                     .any(|start| word.starts_with(start))
             });
-            // In a folder, what grep has met before it stops, and whether a binary file came first, is chance.
+            // In a folder, what grep has met before it stops, and whether a binary file came first,
+            // is chance.
             words.retain(|&word| !(is_walked && word == "-q"));
             words.extend((is_walked && has_context).then_some("-a"));
             words.push(pick(&mut random, &PATTERNS));

@@ -1,4 +1,5 @@
-//! Awkward trees from a seed, through GNU tar and through luisa. `LUISA_TREES=200` makes it thorough.
+//! Awkward trees from a seed, through GNU tar and through luisa. `LUISA_TREES=200` makes it
+//! thorough.
 
 use crate::data::Random;
 use crate::shell::{Folder, has, script_tests};
@@ -44,7 +45,8 @@ fn listing(folder: &Folder) -> Vec<PathBuf> {
         .collect()
 }
 
-/// Makes something at `path`. Only a tree that is not `plain` has what the oldest formats cannot hold.
+/// Makes something at `path`. Only a tree that is not `plain` has what the oldest formats cannot
+/// hold.
 fn make(random: &mut Random, path: &Path, is_plain: bool) {
     match random.below(if is_plain { 6 } else { 7 }) {
         0 | 1 => fs::create_dir(path).unwrap(),
@@ -55,8 +57,8 @@ fn make(random: &mut Random, path: &Path, is_plain: bool) {
             fs::write(path, random.bytes(len)).unwrap();
         }
         5 => {
-            let (file, pieces) =
-                (File::create(path).unwrap(), [0, 1, 4, 5, 30, 60][random.below(6)]);
+            let file = File::create(path).unwrap();
+            let pieces = [0, 1, 4, 5, 30, 60][random.below(6)];
             for piece in 0..pieces {
                 file.write_all_at(
                     &random.bytes(700),
@@ -143,7 +145,8 @@ fn tar_gives_the_original_after_any_series_of_appends_and_deletes() {
             "tar --posix -S -c t | luisa -1 >a.lsa",
             "tar --posix -S --sparse-version=0.1 -c t | luisa -1 >a.lsa",
         ];
-        let (folder, mut random) = (Folder::new(), Random(seed));
+        let folder = Folder::new();
+        let mut random = Random(seed);
         grow(&folder, &mut random, 25, false);
         folder.ok(starts[seed as usize % 3]);
         for step in 0..6 {
@@ -218,7 +221,8 @@ fn adorn(folder: &Folder, random: &mut Random) {
 #[test]
 fn attributes_and_access_lists_go_both_ways_with_tar() {
     for seed in seeds() {
-        let (folder, mut random) = (Folder::new(), Random(seed));
+        let folder = Folder::new();
+        let mut random = Random(seed);
         if !(has("setfacl") && has("setfattr"))
             || folder.run("touch x; setfattr -n user.a x && setfacl -m u:1:r x").code != Some(0)
         {

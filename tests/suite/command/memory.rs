@@ -10,7 +10,8 @@ fn suggested(message: &str) -> &str {
 
 #[test]
 fn the_limit_that_a_refusal_suggests_is_enough() {
-    let (folder, mut random) = (Folder::new(), Random(1));
+    let folder = Folder::new();
+    let mut random = Random(1);
     folder.write("big", &[random.text(900_000), random.bytes(1_500_000)].concat().repeat(3));
     folder.ok("luisa -3 <big >one; (luisa <f; cat one) >two");
     for job in [

@@ -98,7 +98,8 @@ fn an_ignored_hangup_stays_ignored_and_an_input_that_changes_is_kept() {
 
 #[test]
 fn a_kill_at_any_moment_leaves_one_complete_copy() {
-    let (folder, mut random) = (Folder::new(), Random(2));
+    let folder = Folder::new();
+    let mut random = Random(2);
     let text = random.text(200_000);
     folder.write("f", &text);
     for _ in 0..60 {

@@ -7,7 +7,8 @@ const SCRIPT: &str = "patches.sh";
 
 /// With `old`, `new`, a copy of each, and `new.lsa`.
 fn with_a_patch() -> Folder {
-    let (folder, [old, new]) = (Folder::new(), versions());
+    let folder = Folder::new();
+    let [old, new] = versions();
     folder.write("old", &old);
     folder.write("new", &new);
     folder.ok("cp old old.copy; cp new new.copy; luisa -3 -B 50K --rm --patch-from old new; cmp new new.copy");

@@ -13,10 +13,11 @@ script_tests!("pipes.sh":
 
 #[test]
 fn input_and_output_that_do_not_block_are_waited_for() {
-    let (folder, original) = (Folder::new(), Random(1).bytes(2 << 20));
+    let folder = Folder::new();
+    let original = Random(1).bytes(2 << 20);
     let through = |command: &str, bytes: &[u8]| {
-        let ((mut input, their_input), (mut output, their_output)) =
-            (UnixStream::pair().unwrap(), UnixStream::pair().unwrap());
+        let (mut input, their_input) = UnixStream::pair().unwrap();
+        let (mut output, their_output) = UnixStream::pair().unwrap();
         [&their_input, &their_output].iter().for_each(|end| end.set_nonblocking(true).unwrap());
         let mut child = folder
             .command(command)
@@ -24,8 +25,8 @@ fn input_and_output_that_do_not_block_are_waited_for() {
             .stdout(OwnedFd::from(their_output))
             .spawn()
             .unwrap();
-        let (pause, mut received) =
-            (|| std::thread::sleep(std::time::Duration::from_millis(200)), Vec::new());
+        let pause = || std::thread::sleep(std::time::Duration::from_millis(200));
+        let mut received = Vec::new();
         std::thread::scope(|scope| {
             pause();
             scope.spawn(move || input.write_all(bytes));

@@ -20,7 +20,8 @@ fn a_missing_volume_is_damage_like_any_other() {
 
 /// Twenty files in `d`, and `a.lsa` made of them by `archiver`, with these `blocks` spoiled.
 fn damaged_archive(archiver: &str, blocks: &[usize]) -> Folder {
-    let (folder, mut random) = (Folder::new(), Random(2));
+    let folder = Folder::new();
+    let mut random = Random(2);
     folder.ok("mkdir d");
     (10..30).for_each(|name| folder.write(&format!("d/{name}"), &random.bytes(3_584)));
     folder.ok(&format!("touch -d @0 d/* d; {archiver}"));

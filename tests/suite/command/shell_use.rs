@@ -84,7 +84,8 @@ fn a_terminal_gets_no_compressed_bytes_and_is_asked_before_overwriting() {
 
 #[test]
 fn progress_shows_on_a_terminal_after_a_moment_and_nowhere_else() {
-    let (folder, slowly) = (Folder::new(), "(cat f; sleep 1.5) | luisa");
+    let folder = Folder::new();
+    let slowly = "(cat f; sleep 1.5) | luisa";
     if has("script") {
         assert!(folder.on_terminal(&format!("{slowly} >out"), "").stdout.contains("B/s"));
         assert_eq!(folder.on_terminal(&format!("{slowly} -q >out"), "").stdout, "");
@@ -145,7 +146,8 @@ fn threads_give_way_to_a_memory_limit_and_the_output_stays_the_same() {
 
 #[test]
 fn a_table_decodes_in_the_memory_that_compressed_it() {
-    let (folder, mut random) = (Folder::new(), Random(1));
+    let folder = Folder::new();
+    let mut random = Random(1);
     let row = |id| {
         format!("{id},a harbour by the name of {},{}\n", random.below(90), random.below(9_999))
     };
@@ -166,7 +168,8 @@ fn the_program_name_can_imply_options() {
 #[test]
 fn help_fits_a_screen_and_every_document_knows_the_options() {
     let folder = Folder::new();
-    let (help, all) = (folder.ok("luisa --help"), folder.ok("luisa --help-all"));
+    let help = folder.ok("luisa --help");
+    let all = folder.ok("luisa --help-all");
     assert!(help.lines().count() <= 23 && help.lines().all(|line| line.len() < 80));
     let options = help.split([' ', '\n']).filter(|word| word.starts_with("--"));
     assert!(options.clone().count() > 10 && options.into_iter().all(|option| all.contains(option)));

@@ -21,7 +21,8 @@ fn xz_zstd_and_bzip2_are_read_by_content_alone_and_joined() {
     if !has_peers() {
         return;
     }
-    let (folder, mut random) = (Folder::new(), Random(1));
+    let folder = Folder::new();
+    let mut random = Random(1);
     folder
         .write("varied", &[random.text(300_000), random.bytes(70_000), vec![0; 900_000]].concat());
     folder.call(SCRIPT, "read_xz_zstd_bzip2_and_lzip");
@@ -123,7 +124,8 @@ fn a_live_log_is_written_out_while_its_pipe_stays_open() {
 
 #[test]
 fn an_inserted_line_changes_one_rsyncable_block() {
-    let (folder, text) = (Folder::new(), Random(1).text(400_000));
+    let folder = Folder::new();
+    let text = Random(1).text(400_000);
     folder.write("old", &text);
     folder.write("new", &[&text[..30_000], &b"a new line ".repeat(30), &text[30_000..]].concat());
     let differing = |options: &str| {

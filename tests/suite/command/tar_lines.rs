@@ -1,4 +1,5 @@
-//! Command lines from a seed, and headers that other programs write, through GNU tar and through luisa.
+//! Command lines from a seed, and headers that other programs write, through GNU tar and through
+//! luisa.
 
 use crate::data::Random;
 use crate::shell::{Folder, has, script_tests};
@@ -17,10 +18,8 @@ fn pick<'a>(random: &mut Random, choices: &[&'a str]) -> &'a str {
 fn options_count_for_the_names_after_them() {
     let folder = Folder::new();
     folder.call(SCRIPT, "make_nested_tree");
-    let (list, skipped) = (
-        format!("--files-from {}", folder.path("names").display()),
-        format!("-X {}", folder.path("skipped").display()),
-    );
+    let list = format!("--files-from {}", folder.path("names").display());
+    let skipped = format!("-X {}", folder.path("skipped").display());
     for seed in
         0..std::env::var("LUISA_TREES").map_or(3, |count| count.parse::<u64>().unwrap()) * 12
     {

@@ -85,7 +85,8 @@ fn filters_nested_past_the_limit_are_refused() {
 
 #[test]
 fn after_a_failure_neither_side_goes_on() {
-    let (mut room, mut stream) = ([0; 60], compress("store", Some(4), b"aaaabbbbcccc"));
+    let mut room = [0; 60];
+    let mut stream = compress("store", Some(4), b"aaaabbbbcccc");
     let mut encoder = Encoder::new(&mut room[..], &options("store", Some(100))).unwrap();
     assert!(
         encoder.write_all(&[0; 400]).is_err()
@@ -124,7 +125,8 @@ fn read_range(input: impl Read + Seek, start: usize, end: usize) -> Vec<u8> {
 
 #[test]
 fn any_range_of_joined_streams_reads_right() {
-    let (text, mut random) = (Random(1).text(9_000), Random(2));
+    let text = Random(1).text(9_000);
+    let mut random = Random(2);
     let parts = |cut: usize| {
         [compress("lzhuf", Some(500), &text[..cut]), compress("huffman", Some(700), &text[cut..])]
             .concat()

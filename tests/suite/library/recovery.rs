@@ -11,7 +11,8 @@ fn recover(stream: &[u8]) -> (Vec<u8>, Recovery) {
 /// Asserts that `stream` gives `text` with zeros for exactly the bytes from `start` to `end`.
 #[track_caller]
 fn assert_loses(stream: &[u8], text: &[u8], start: usize, end: usize) {
-    let (mut expected, (bytes, recovery)) = (text.to_vec(), recover(stream));
+    let (bytes, recovery) = recover(stream);
+    let mut expected = text.to_vec();
     expected[start..end].fill(0);
     assert_eq!(recovery.lost, Vec::from_iter((start < end).then_some(start as u64..end as u64)));
     assert!(bytes == expected && recovery.doubtful.is_empty());
@@ -21,7 +22,8 @@ fn assert_loses(stream: &[u8], text: &[u8], start: usize, end: usize) {
 fn each_kind_of_damage_loses_only_the_blocks_that_it_touches() {
     let text = Random(1).text(6_000);
     let parts = records(&compress("lzhuf", Some(1_000), &text));
-    let (stream, start_of) = (parts.concat(), |part: usize| parts[..part].concat().len());
+    let stream = parts.concat();
+    let start_of = |part: usize| parts[..part].concat().len();
     let spliced =
         |at: usize, len: usize, with: &[u8]| [&stream[..at], with, &stream[at + len..]].concat();
     assert_loses(&stream, &text, 0, 0);
@@ -129,7 +131,8 @@ fn recovery_from_any_mutation_is_right_wherever_it_claims_to_be() {
     }
 }
 
-/// Positions within armor are not those of the input. Taking one for the other finds records twice, or for ever.
+/// Positions within armor are not those of the input. Taking one for the other finds records twice,
+/// or for ever.
 #[test]
 fn armor_after_a_member_is_recovered_and_armor_within_armor_is_debris() {
     use base64::prelude::{BASE64_STANDARD, Engine};
@@ -138,7 +141,8 @@ fn armor_after_a_member_is_recovered_and_armor_within_armor_is_debris() {
     let gzip = luisa::compress(b"first", &gzip).unwrap();
     for percent in [0, 10] {
         let mut options = options("lzhuf", None);
-        (options.armor, options.parity) = (true, percent);
+        options.armor = true;
+        options.parity = percent;
         let text = Random(1).text(3_000);
         let armored = luisa::compress(&text, &options).unwrap();
 

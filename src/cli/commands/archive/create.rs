@@ -108,7 +108,7 @@ impl NewArchive<'_> {
         let Self { name, tar_len, mut options, target, output } = self;
         let sink = target.begin(args, output, &mut options)?;
         let mut writer = Writer::new(sink, &options, metadata_to_keep(args)?)?;
-        let _progress = watch(args, (name, Some(tar_len)), writer.encoder());
+        let _progress = watch(args, name, Some(tar_len), writer.encoder());
         add_members(&mut writer)?;
         writer.end()?;
         writer.encoder().flush().map_err(blame_output)?;
@@ -170,7 +170,7 @@ pub fn create(args: &Args, archive: &Path, named: &NamedFiles) -> Result<()> {
         options.format = Format::Gzip;
         format = FileFormat::Gz;
     }
-    names::note_misleading(archive, format, target.is_encrypted());
+    names::note_misleading(archive, format, target.secrecy());
 
     let tar_len = found.iter().map(Found::tar_len).sum();
     let new = NewArchive { name: archive, tar_len, options, target: &target, output: &mut output };

@@ -10,7 +10,7 @@ use crate::cli::coding::inherited;
 use crate::cli::coding::target::Target;
 use crate::cli::files::batch::{Pending, settle};
 use crate::cli::files::input::Input;
-use crate::cli::files::output::{Output, Syncing};
+use crate::cli::files::output::{Output, Replaces, Syncing};
 use crate::cli::files::removal::RewriteLock;
 use crate::cli::files::sfx;
 use crate::cli::files::staged::{Copying, Original};
@@ -247,7 +247,7 @@ pub fn run(args: &Args, archive: &Path, named: &NamedFiles) -> Result<()> {
         "volumes cannot be changed in one step; join them with cat first"
     );
     ensure!(
-        old.old_lock().is_some() || !args.encryption.is_mentioned(),
+        old.is_encrypted() || !args.encryption.has_any_option(),
         "is not encrypted; first run --recompress --encrypt on it, without an edit"
     );
     let lock = RewriteLock::take(archive)?;
@@ -255,8 +255,7 @@ pub fn run(args: &Args, archive: &Path, named: &NamedFiles) -> Result<()> {
     let Some(output) = output else { return Ok(()) };
     let original =
         old.attributes().map(|(file, status)| Original { file, status, copying: Copying::All });
-    let replaces_input = true;
-    let output = output.close(original, Syncing::of(args, replaces_input))?;
+    let output = output.close(original, Syncing::of(args, Replaces::Input))?;
     old.into_removal(args).ensure_in_place()?;
     // Windows cannot replace a file that is open, so there the lock must go first.
     if !files::REPLACES_OPEN_FILES {

@@ -314,7 +314,7 @@ impl<'a> Job<'a> {
     /// temporary file in `folder`, because the lost ranges are known only once all is decoded.
     fn salvage(&mut self, input: &Input, folder: &Path) -> Result<()> {
         let mut scratch = if self.args.stdout { Scratch::new()? } else { Scratch::new_in(folder)? };
-        let (recovery, _) = recover(self.args, input, self.args.resources(), &mut scratch)?;
+        let recovery = recover(self.args, input, self.args.resources(), &mut scratch)?.recovery;
         let saved = Input::unnamed(self.args, scratch)?;
         // An empty range stands for a loss of unknown length.
         let unknown_losses = recovery.doubtful.iter().map(|&offset| offset..offset);

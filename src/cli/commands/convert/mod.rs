@@ -7,12 +7,12 @@ mod decision;
 
 use super::recompress::{self, Recompression};
 use crate::cli::args::{Args, Mode};
-use crate::cli::coding::compress::{Compressor, Done};
-use crate::cli::coding::decompress::{self, Outcome};
+use crate::cli::coding::compress::{Compressor, Done, Setup};
+use crate::cli::coding::decompress::{self, Outcome, PlainData};
 use crate::cli::coding::target::Target;
 use crate::cli::files::batch::{self, Batch, Pending};
 use crate::cli::files::input::Input;
-use crate::cli::files::output::{Closed, Output, Syncing};
+use crate::cli::files::output::{Closed, Output, Replaces, Syncing};
 use crate::cli::files::removal::RewriteLock;
 use crate::cli::files::staged::{Copying, Original, unreadable_attributes};
 use crate::cli::files::{keys, names, reference};
@@ -39,8 +39,8 @@ const READ_TWICE: Range<u64> = 16 << 20..320 << 20;
 /// `-t`: decodes the input, and discards the result.
 pub fn test(args: &Args, path: &Path, resources: Resources) -> Result<()> {
     let input = Input::open(args, path)?;
-    let copies_plain = false;
-    let (done, ending) = decompress::run(args, &input, resources, &mut io::sink(), copies_plain)?;
+    let Outcome { done, ending } =
+        decompress::run(args, &input, resources, &mut io::sink(), PlainData::Refuse)?;
     if args.is_verbose() && ending.is_ok() {
         let parity = match done.parity {
             Some(percent) => format!("{percent}% parity"),
@@ -105,7 +105,11 @@ fn is_needed_later(args: &Args, path: &Path) -> bool {
         return false;
     }
     let becomes_a_patch = args.mode() == Mode::Compress;
-    becomes_a_patch || path.status().is_ok_and(|file| reference::is(&file))
+    becomes_a_patch || path.status().is_ok_and(|file| reference::is_reference_file(&file))
+}
+
+fn replaced_by_output(fate: Fate) -> Replaces {
+    if fate.loses_input() { Replaces::Input } else { Replaces::Nothing }
 }
 
 impl Job<'_> {
@@ -156,7 +160,7 @@ impl Job<'_> {
                 --encrypt without --recompress takes it",
             ),
             Refusal::AlreadyCompressed => {
-                let suffix = names::suffix(self.args, self.target.is_encrypted());
+                let suffix = names::suffix(self.args, self.target.secrecy());
                 let line =
                     format_args!("already has {} suffix -- unchanged", Name(suffix.as_ref()));
                 report::note(self.input.name(), line);
@@ -187,7 +191,7 @@ impl Job<'_> {
             report::note(self.path, reason);
         }
         let outcome = match args.mode() {
-            Mode::Compress => (self.compress(&mut output, fate)?, Ok(())),
+            Mode::Compress => Outcome { done: self.compress(&mut output, fate)?, ending: Ok(()) },
             Mode::Recompress => match self.recompress(&mut output, fate)? {
                 Some(outcome) => outcome,
                 None => return Ok(()),
@@ -197,7 +201,7 @@ impl Job<'_> {
 
         // An input that is overwritten is gone once the output has its name, so it cannot wait.
         let batch = if fate == Fate::Overwritten { None } else { batch };
-        let syncing = match Syncing::of(args, fate.loses_input()) {
+        let syncing = match Syncing::of(args, replaced_by_output(fate)) {
             Syncing::Now if batch.is_some() => Syncing::InBatch,
             syncing => syncing,
         };
@@ -219,11 +223,11 @@ impl Job<'_> {
         let Self { args, input, .. } = self;
         let name = input.name();
         let source = Some(&input.status);
-        let is_encrypted = self.target.is_encrypted();
         let decoded_name =
             if args.reads_compressed() { names::decompressed(args, name) } else { None };
         let original_name = decoded_name.as_deref().unwrap_or(name);
-        let compressed_name = with_suffix(original_name, names::suffix(args, is_encrypted));
+        let compressed_name =
+            with_suffix(original_name, names::suffix(args, self.target.secrecy()));
         let output = match destination {
             Destination::Named | Destination::StandardOutput => match &args.output {
                 Some(path) => self.open_named_output(path)?,
@@ -248,7 +252,7 @@ impl Job<'_> {
     fn open_named_output(&self, path: &Path) -> Result<Output> {
         if self.args.writes_compressed() {
             let format = self.args.coding.format.unwrap_or_default();
-            names::note_misleading(path, format, self.target.is_encrypted());
+            names::note_misleading(path, format, self.target.secrecy());
         }
         Output::named(self.args, path, Some(&self.input.status))
     }
@@ -264,13 +268,14 @@ impl Job<'_> {
         let input = &self.input;
         let mut options = self.args.options(self.resources);
         options.reference = options.reference.map(|reference| suited_to(input, reference));
-        let mut compressor = Compressor::new(
-            self.args,
-            (self.path, input.len()),
-            &options,
-            (&self.target, output),
-            fate.loses_input(),
-        )?;
+        let setup = Setup {
+            name: self.path,
+            len: input.len(),
+            target: &self.target,
+            output,
+            replaces: replaced_by_output(fate),
+        };
+        let mut compressor = Compressor::new(self.args, setup, &options)?;
         if input.attributes().is_some_and(|(_, file)| READ_TWICE.contains(&file.len)) {
             compressor.encoder.foresee(input.reader_from_start())?;
         }
@@ -280,10 +285,11 @@ impl Job<'_> {
 
     fn decompress(&self, output: &mut Output) -> Result<Outcome> {
         let copies_plain = self.args.force && self.placement == Placement::StandardOutput;
+        let plain_data = if copies_plain { PlainData::Copy } else { PlainData::Refuse };
         if !self.args.no_sparse {
             output.leave_holes();
         }
-        decompress::run(self.args, &self.input, self.resources, output, copies_plain)
+        decompress::run(self.args, &self.input, self.resources, output, plain_data)
     }
 
     /// Returns `None` if the output is to be discarded, and the input left alone.
@@ -297,7 +303,7 @@ impl Job<'_> {
             input,
             resources: self.resources,
             target,
-            is_only_copy: fate.loses_input(),
+            replaces: replaced_by_output(fate),
         };
         let result = recompression.run(output);
         if self.placement != Placement::Beside {
@@ -310,12 +316,12 @@ impl Job<'_> {
             report::note(self.path, "is a patch -- left alone");
             return Ok(None);
         }
-        let (done, ending) = result?;
+        let Outcome { done, ending } = result?;
         ending.map_err(|warning| warning.context("left alone"))?;
         let is_conversion = recompress::is_conversion(args);
         let may_grow = target.changes_keys || (is_conversion && args.force);
         if done.compressed < done.original || may_grow {
-            return Ok(Some((done, Ok(()))));
+            return Ok(Some(Outcome { done, ending: Ok(()) }));
         }
         let sizes = format_args!("{} bytes to {}", done.original, done.compressed);
         let hint = if is_conversion { "; -f converts it all the same" } else { "" };
@@ -327,7 +333,7 @@ impl Job<'_> {
     fn copying(&self) -> Copying {
         if self.args.archives.no_xattrs {
             Copying::Nothing
-        } else if self.target.is_encrypted() && self.input.old_lock().is_none() {
+        } else if self.target.is_encrypted() && !self.input.is_encrypted() {
             Copying::OnlyAccessList
         } else {
             Copying::All
@@ -343,7 +349,7 @@ impl Job<'_> {
         fate: Fate,
         syncing: Syncing,
     ) -> Result<Pending> {
-        let (done, mut ending) = outcome;
+        let Outcome { done, mut ending } = outcome;
         let copying = self.copying();
         if copying == Copying::OnlyAccessList
             && output.is_staged()

@@ -20,8 +20,28 @@ pub enum Treatment {
     Skip,
 }
 
-/// Patterns, each with true if it includes the names that it matches, or false if it excludes them.
-type Rules = Vec<(Vec<u8>, bool)>;
+/// What a rule does with the names that its pattern matches.
+#[derive(Clone, Copy, PartialEq)]
+enum Effect {
+    Include,
+    Exclude,
+}
+
+/// A pattern from an option such as `--include` or `--exclude`.
+pub struct Rule {
+    pattern: Vec<u8>,
+    effect: Effect,
+}
+
+impl Rule {
+    pub fn include(pattern: &[u8]) -> Self {
+        Self { pattern: pattern.into(), effect: Effect::Include }
+    }
+
+    pub fn exclude(pattern: &[u8]) -> Self {
+        Self { pattern: pattern.into(), effect: Effect::Exclude }
+    }
+}
 
 /// The options that choose the files.
 #[derive(Default)]
@@ -31,14 +51,21 @@ pub struct Filters {
     pub follows_links: bool,
     /// `None` is the default: a device is read if it is named, or if links are followed.
     pub reads_devices: Option<bool>,
-    pub names: Rules,
-    pub excluded_folders: Rules,
+    pub names: Vec<Rule>,
+    pub excluded_folders: Vec<Rule>,
+}
+
+/// How a [`Walk`] came to a file.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Reached {
+    ByName,
+    InFolder,
 }
 
 /// Something that a [`Walk`] came upon.
 pub enum Found {
-    /// A file to search, with true if it was found in a folder, or false if it was named.
-    File(PathBuf, bool),
+    /// A file to search.
+    File(PathBuf, Reached),
     Unreadable(PathBuf, io::Error),
     /// A link to one of the folders that the link itself lies in.
     Loop(PathBuf),
@@ -46,13 +73,13 @@ pub enum Found {
 
 /// Whether the `rules` admit a file that goes by these `names`. The last rule that matches any of
 /// the names decides. If no rule matches, the file is admitted unless the first rule includes.
-fn admits(rules: &Rules, names: &[&[u8]]) -> bool {
-    for (pattern, includes) in rules.iter().rev() {
-        if names.iter().any(|name| locale::matches(pattern, name)) {
-            return *includes;
+fn admits(rules: &[Rule], names: &[&[u8]]) -> bool {
+    for rule in rules.iter().rev() {
+        if names.iter().any(|name| locale::matches(&rule.pattern, name)) {
+            return rule.effect == Effect::Include;
         }
     }
-    !matches!(rules.first(), Some((_, true)))
+    rules.first().is_none_or(|first| first.effect == Effect::Exclude)
 }
 
 /// `folder` with just one of the slashes that end it, which is how grep prints it.
@@ -117,7 +144,7 @@ impl<'a> Walk<'a> {
     fn visit(&mut self, path: &Path) -> io::Result<Option<Found>> {
         let was_named = self.paths.is_at_root();
         if was_named && path == "-" {
-            return Ok(Some(Found::File(path.into(), false)));
+            return Ok(Some(Found::File(path.into(), Reached::ByName)));
         }
         let place = if self.has_no_names { or_here(path) } else { path };
         let follows_link = was_named || self.filters.follows_links;
@@ -135,7 +162,7 @@ impl<'a> Walk<'a> {
             return Ok(None);
         }
         match self.filters.folders {
-            Treatment::Read => Ok(Some(Found::File(path.into(), false))),
+            Treatment::Read => Ok(Some(Found::File(path.into(), Reached::ByName))),
             Treatment::Skip => Ok(None),
             Treatment::Enter => {
                 if self.paths.closes_loop(status.identity) {
@@ -159,7 +186,8 @@ impl<'a> Walk<'a> {
             None => true,
         };
         if is_of_searched_type && is_new && self.admits_file(path) {
-            Some(Found::File(path.into(), !was_named))
+            let reached = if was_named { Reached::ByName } else { Reached::InFolder };
+            Some(Found::File(path.into(), reached))
         } else {
             None
         }

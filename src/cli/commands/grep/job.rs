@@ -36,7 +36,7 @@ fn is_broken_pipe(error: &anyhow::Error) -> bool {
 fn feed(args: &Args, input: &Input, mut pipe: impl Write) -> Result<()> {
     let mut decoder = input.decoder(args.resources()).accepting_plain().copying_plain();
     let write = |piece: &[u8]| pipe.write_all(piece).map_err(blame_output);
-    let fed = decompress::pass(args, input, &mut decoder, write).and_then(|(_, ending)| ending);
+    let fed = decompress::pass(args, input, &mut decoder, write).and_then(|outcome| outcome.ending);
     match fed {
         // A closed pipe is no error: grep stops reading once it knows its answer.
         Err(error) if is_broken_pipe(&error) => Ok(()),

@@ -15,13 +15,13 @@ use crate::cli::files::{keys, read_once, reference, walk};
 use crate::cli::report;
 use anyhow::{Context, Result, anyhow};
 use clap::Parser;
-use files::{Found, Walk};
+use files::{Found, Reached, Walk};
 use job::{Finished, Job};
 use luisa::archive::{Kind, Reader, is_tar};
 use luisa::host::paths::with_suffix;
 use luisa::host::pump::{blame_output, print};
 use luisa::host::waiting::stdout_file;
-use luisa::host::warning::{Warning, plainly};
+use luisa::host::warning::{Warning, without_errno};
 use luisa::scratch::Scratch;
 use luisa::system::status::HasStatus;
 use std::collections::VecDeque;
@@ -215,8 +215,8 @@ impl<'a> Search<'a> {
         let args = Arc::clone(&self.args);
         for found in Walk::new(&args, &request.filters, &request.files) {
             match found {
-                Found::File(path, is_in_folder) => {
-                    let is_one_of_many = is_in_folder || request.files.len() > 1;
+                Found::File(path, reached) => {
+                    let is_one_of_many = reached == Reached::InFolder || request.files.len() > 1;
                     let prefix =
                         if is_one_of_many { NamePrefix::Shown } else { NamePrefix::Hidden };
                     self.search_file(&path, prefix)?;
@@ -262,7 +262,7 @@ impl<'a> Search<'a> {
         }
         let mut input = match Input::open(&self.args, path) {
             Ok(input) => input,
-            Err(error) => return self.report_in_turn(path, anyhow!(plainly(&error))),
+            Err(error) => return self.report_in_turn(path, anyhow!(without_errno(&error))),
         };
         // A search that prints lines into its own input could find them again without end.
         let Request { is_quiet, prints_summary, max_count, .. } = *self.request;

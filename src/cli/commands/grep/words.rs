@@ -1,7 +1,7 @@
 //! Parses grep's command line, to tell which words are files, which options luisa must act on, and
 //! which are passed on to grep.
 
-use super::files::{Filters, Treatment};
+use super::files::{Filters, Rule, Treatment};
 use crate::cli::files::read_once::Origin;
 use anyhow::{Context, Result, bail};
 use luisa::host::paths::Name;
@@ -253,9 +253,6 @@ impl Request {
     /// If the option says which files are searched, adds it to the filters and returns true.
     fn add_if_filter(&mut self, name: &str, value: Option<&OsStr>) -> Result<bool> {
         use Treatment::{Enter, Read, Skip};
-        // What a rule does with the names that its pattern matches.
-        const INCLUDE: bool = true;
-        const EXCLUDE: bool = false;
 
         let filters = &mut self.filters;
         match (name, value) {
@@ -273,16 +270,16 @@ impl Request {
                 filters.reads_devices = Some(choice(name, value, &choices)?);
             }
             ("--include", Some(pattern)) => {
-                filters.names.push((pattern.as_encoded_bytes().into(), INCLUDE));
+                filters.names.push(Rule::include(pattern.as_encoded_bytes()));
             }
             ("--exclude", Some(pattern)) => {
-                filters.names.push((pattern.as_encoded_bytes().into(), EXCLUDE));
+                filters.names.push(Rule::exclude(pattern.as_encoded_bytes()));
             }
             ("--exclude-from", Some(list)) => {
                 for line in read_list(list)?.split(|&byte| byte == b'\n') {
                     let pattern = line.trim_ascii_end();
                     if !pattern.is_empty() {
-                        filters.names.push((pattern.into(), EXCLUDE));
+                        filters.names.push(Rule::exclude(pattern));
                     }
                 }
             }
@@ -291,7 +288,7 @@ impl Request {
                 while pattern.len() > 1 && pattern.ends_with(b"/") {
                     pattern.split_off_last();
                 }
-                filters.excluded_folders.push((pattern.into(), EXCLUDE));
+                filters.excluded_folders.push(Rule::exclude(pattern));
             }
             _ => return Ok(false),
         }

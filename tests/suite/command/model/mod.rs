@@ -1,5 +1,5 @@
-//! A seeded model test. It draws a tree, changes to it, damage, and pairs of options, and after each
-//! step it checks these rules:
+//! A seeded model test. It draws a tree, changes to it, damage, and pairs of options, and after
+//! each step it checks these rules:
 //!
 //! 1. An edit drops only what it was told to drop.
 //! 2. After an update, the archive holds what the disk holds.
