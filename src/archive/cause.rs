@@ -160,7 +160,8 @@ pub enum Mismatch {
     Tar,
 }
 
-/// A mistake in the use of a [`Writer`](super::Writer). See [`Cause::Misuse`].
+/// A mistake in the use of a [`Writer`](super::Writer) or a [`Reader`](super::Reader). See
+/// [`Cause::Misuse`].
 #[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
 #[non_exhaustive]
 pub enum Misuse {
@@ -170,13 +171,17 @@ pub enum Misuse {
     /// An edit was given a writer whose options have a [`Reference`](crate::Reference).
     #[error("an edit cannot write a patch")]
     EditAsPatch,
+    /// The contents of an entry were asked for after the reader had passed some or all of them.
+    #[error("the contents of the member have been read already")]
+    ContentsAlreadyRead,
 }
 
 #[cfg(test)]
 mod tests {
     use super::super::format_headers::{PaxFields, headers};
+    use super::super::header::{self, Header};
     use super::super::{Catalog, Entry, Extractor, Keeping, Kind, Reader, Result, Root, Writer};
-    use super::super::{END_MARKER, collect};
+    use super::super::{Comparer, END_MARKER, collect};
     use super::*;
     use crate::{Encoder, Options};
     use std::io::{Cursor, Write};
@@ -245,6 +250,40 @@ mod tests {
         writer.end().unwrap();
         let cause = Cause::Misuse(Misuse::AddAfterEnd);
         assert_fails(writer.add(&found[0], &|_, _| ()), cause, "the archive has ended");
+    }
+
+    #[test]
+    fn reading_contents_twice_is_a_misuse_that_spares_the_next_member() {
+        let file = Entry { name: "a".into(), size: 512, stored: 512, ..Entry::default() };
+        let tar =
+            [headers(&file, PaxFields::Needed), vec![7; 512], member("b", Kind::File)].concat();
+        let mut reader = Reader::new(&tar[..]);
+        let entry = reader.next_entry().unwrap().unwrap();
+        reader.contents(&entry, |_| Ok(())).unwrap();
+
+        let again = reader.contents(&entry, |_| panic!("there is nothing left to pass on"));
+        let cause = Cause::Misuse(Misuse::ContentsAlreadyRead);
+        assert_fails(again, cause, "the contents of the member have been read already");
+        assert_eq!(reader.next_entry().unwrap().unwrap().name.as_os_str(), "b");
+    }
+
+    #[test]
+    fn a_label_is_neither_extracted_nor_found_to_differ() {
+        let mut global_header = Header::new(header::GLOBAL_PAX);
+        global_header.set_text(header::NAME, b"pax_global_header");
+        let tar = [&global_header.with_checksum()[..], &member("../tape/1", Kind::Label)].concat();
+
+        let folder = tempfile::tempdir().unwrap();
+        let mut extractor = Extractor::new(folder.path(), Default::default()).unwrap();
+        let mut reader = Reader::new(&tar[..]);
+        for _ in 0..2 {
+            let entry = reader.next_entry().unwrap().unwrap();
+            assert_eq!(entry.kind, Kind::Label);
+            extractor.extract(&entry, &mut reader).unwrap();
+            let differences = Comparer::default().differences(folder.path(), &entry, &mut reader);
+            assert_eq!(differences.unwrap(), Some(Vec::new()));
+        }
+        assert_eq!(folder.path().read_dir().unwrap().count(), 0);
     }
 
     #[test]

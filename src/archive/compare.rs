@@ -113,13 +113,16 @@ impl Comparer {
     }
 
     /// How the latest `entry` of `tar` differs from its file in `folder`. Returns `None` if there
-    /// is no such file.
+    /// is no such file. A [`Kind::Label`] stands for no file, and so has no differences.
     pub fn differences(
         &self,
         folder: &Path,
         entry: &Entry,
         tar: &mut Reader<impl BufRead>,
     ) -> Result<Option<Vec<String>>> {
+        if entry.kind == Kind::Label {
+            return Ok(Some(Vec::new()));
+        }
         let path = path_in(folder, &entry.name);
         let Some(file) = status_if_present(&path)? else { return Ok(None) };
         if entry.kind == Kind::HardLink {

@@ -340,8 +340,12 @@ impl Extractor {
         })
     }
 
-    /// Extracts the latest `entry` of `tar`.
+    /// Extracts the latest `entry` of `tar`. A [`Kind::Label`] stands for no file, so nothing is
+    /// done for it.
     pub fn extract(&mut self, entry: &Entry, tar: &mut Reader<impl BufRead>) -> Result<()> {
+        if entry.kind == Kind::Label {
+            return Ok(());
+        }
         let name = plain(&entry.name);
         if entry.kind == Kind::Folder {
             return self.make_folder(name, entry);

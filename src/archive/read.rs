@@ -1,6 +1,6 @@
 //! Reads the members of a tar one after another. The tar may be damaged or hostile.
 
-use super::cause::{Cause, TarFault};
+use super::cause::{Cause, Misuse, TarFault};
 use super::entry::{Entry, Kind, NANOSECONDS};
 use super::header::{self, Field, Header, is_tar};
 use super::owners::Owner;
@@ -420,6 +420,9 @@ impl<R: BufRead> Reader<R> {
     }
 
     /// Passes the file that the latest `entry` stands for to `put`, in order.
+    ///
+    /// The data can be read only once. If some of it has been read already, this fails with
+    /// [`Misuse::ContentsAlreadyRead`], and reads nothing.
     pub fn contents(
         &mut self,
         entry: &Entry,
@@ -427,6 +430,8 @@ impl<R: BufRead> Reader<R> {
     ) -> Result<()> {
         let whole_file = 0..entry.stored;
         let pieces = entry.pieces.as_deref().unwrap_or(std::slice::from_ref(&whole_file));
+        let data_len: u64 = pieces.iter().map(|piece| piece.end - piece.start).sum();
+        ensure!(data_len <= self.unread, Cause::Misuse(Misuse::ContentsAlreadyRead));
         // An empty piece at the end of the file makes the loop pass on a final hole.
         let end_of_file = entry.size..entry.size;
         let mut end = 0;

@@ -17,7 +17,7 @@ use std::io::{self, BufRead, Read, Seek, Write};
 use std::ops::Range;
 use std::path::Path;
 
-/// A pipe may never end, so at most this much of one is read to measure it.
+/// A pipe may never end, so one that is longer than this is cut short to measure it.
 const LONGEST_TRIED: u64 = 32 << 20;
 
 /// The length of a tar header, which is enough to recognise a tar.
@@ -130,7 +130,9 @@ pub fn original(args: &Args, path: &Path) -> Result<Input> {
     let has_keys = args.encryption.has_any_option();
     let expecting = if has_keys { Expecting::Compressed } else { Expecting::Plain };
     let mut input = Input::open_as(args, path, expecting)?;
-    input.make_seekable_up_to(LONGEST_TRIED)?;
+    let is_pipe = !input.can_seek();
+    // The extra byte tells a pipe that goes on from one that ends exactly at the limit.
+    input.make_seekable_up_to(LONGEST_TRIED + 1)?;
     let mut decoder = Decoder::with_resources(input.reader_from_start(), args.resources());
     if decoder.fill_buf().is_err() {
         drop(decoder);
@@ -141,7 +143,7 @@ pub fn original(args: &Args, path: &Path) -> Result<Input> {
     let copied =
         pass(args, &input, &mut decoder, |piece| copy.write_all(piece).map_err(blame_output));
     // A pipe that we have cut short cannot decode to its end, which is no fault of its own.
-    let was_cut_short = input.len() == Some(LONGEST_TRIED);
+    let was_cut_short = is_pipe && input.len().is_some_and(|len| len > LONGEST_TRIED);
     if !was_cut_short {
         copied?.ending?;
     }

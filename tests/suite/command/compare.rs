@@ -53,6 +53,19 @@ fn a_compressed_file_is_compared_by_what_it_holds() {
 }
 
 #[test]
+fn only_a_pipe_that_was_cut_short_may_lack_its_end() {
+    let folder = Folder::new();
+    folder.ok("head -c 33M /dev/urandom >big; luisa -c -m store -B 1M big >whole");
+    folder.ok("luisa --compare -m store <(cat whole)");
+    // A pipe is cut short after 32 MiB.
+    for len in [32 << 20, (32 << 20) + 1] {
+        folder.ok(&format!("head -c {len} whole >cut"));
+        folder.run("luisa --compare -m store cut").exits(1, "--recover");
+    }
+    folder.run("luisa --compare -m store <(head -c 32M whole)").exits(1, "--recover");
+}
+
+#[test]
 fn json_is_never_ignored() {
     let folder = Folder::new();
     let listed: serde_json::Value =
