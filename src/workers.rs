@@ -327,7 +327,8 @@ pub fn map<I: Send, T: Send>(
 /// Otherwise `other` runs afterwards on this thread.
 pub fn beside<A: Send, B: Send>(
     main: impl FnOnce() -> A + Send,
-    (cost, other): (Cost, impl FnOnce() -> B + Send),
+    other: impl FnOnce() -> B + Send,
+    cost: Cost,
 ) -> (A, B) {
     // Helpers take the longest job that they can afford. So `main` is declared a little shorter
     // than `other`, and as needing more memory than any real limit has.
@@ -344,7 +345,7 @@ pub fn beside<A: Send, B: Send>(
 
 /// Runs `work` on a worker thread, as a pool would.
 #[cfg(test)]
-pub fn with_crew<T: Send>(threads: usize, memory: u64, work: impl FnOnce() -> T + Send) -> T {
+pub fn with_workers<T: Send>(threads: usize, memory: u64, work: impl FnOnce() -> T + Send) -> T {
     let workers = Workers::new(threads, memory);
     let mut result = None;
     thread::scope(|scope| {
@@ -377,7 +378,7 @@ mod tests {
             outer.wait();
             if has_parts { Some(map([1, 2], |_| JOB, inner_job)) } else { None }
         };
-        let results = with_crew(2, u64::MAX, || map([false, true], |_| JOB, job));
+        let results = with_workers(2, u64::MAX, || map([false, true], |_| JOB, job));
         assert_eq!(results, [None, Some(vec![1, 2])]);
     }
 
@@ -391,7 +392,7 @@ mod tests {
                 running.fetch_sub(1, Relaxed);
                 at_once
             };
-            let seen = with_crew(threads, memory, || map(0..12, |_| JOB, job));
+            let seen = with_workers(threads, memory, || map(0..12, |_| JOB, job));
             assert!(seen.into_iter().all(|at_once| at_once <= allowed));
         }
     }
@@ -399,6 +400,6 @@ mod tests {
     #[test]
     #[should_panic = "job 5"]
     fn a_panic_reaches_the_caller() {
-        with_crew(3, u64::MAX, || map(0..9, |_| JOB, |job| assert!(job != 5, "job {job}")));
+        with_workers(3, u64::MAX, || map(0..9, |_| JOB, |job| assert!(job != 5, "job {job}")));
     }
 }

@@ -1,9 +1,10 @@
 //! The one list of methods. Help, specs, tests and benchmarks all read it.
 
-use super::cost::cost;
+use super::cost::{DecodeCost, cost};
 use super::huffman::PrefixCoder;
 use super::lz::lz77::{self, Tokens};
 use super::lz::{lzari, lzhuf, lzmix};
+use super::options::Settings;
 use super::row::{Preset, Row};
 use super::teaching::huffman_adaptive::AdaptiveHuffman;
 use super::teaching::luisa::{self, Rule};
@@ -25,7 +26,7 @@ macro_rules! rows {
                 id: STORE_ID,
                 summary: "no compression",
                 knobs: &[],
-                decode_cost: |_| cost(0, 1.0, 0.0),
+                decode_cost: |_| cost(0, 0.1, 0.0),
                 build: |_| Box::new(store::Store),
             },
             Row {
@@ -33,7 +34,7 @@ macro_rules! rows {
                 id: 1,
                 summary: "range coding of bytes by their frequency",
                 knobs: arithmetic::KNOBS,
-                decode_cost: |_| cost(0, 1.0, 0.0),
+                decode_cost: |_| cost(400, 13.0, 0.0),
                 build: |settings| Box::new(arithmetic::build(settings)),
             },
             Row {
@@ -41,7 +42,7 @@ macro_rules! rows {
                 id: 2,
                 summary: "prediction by partial matching, escape C",
                 knobs: ppm::KNOBS,
-                decode_cost: |_| cost(0, 1.0, 0.0),
+                decode_cost: |_| cost(0, 20.0, 500.0),
                 build: |settings| Box::new(ppm::build(Escape::C, settings)),
             },
             Row {
@@ -49,7 +50,7 @@ macro_rules! rows {
                 id: 3,
                 summary: "LUÍSA, ranking by frequency",
                 knobs: luisa::KNOBS,
-                decode_cost: |_| cost(0, 1.0, 0.0),
+                decode_cost: |_| cost(0, 15.0, 320.0),
                 build: |settings| Box::new(luisa::build(Rule::Frequency, settings)),
             },
             Row {
@@ -57,7 +58,7 @@ macro_rules! rows {
                 id: 4,
                 summary: "LUÍSA, ranking by one swap a time",
                 knobs: luisa::KNOBS,
-                decode_cost: |_| cost(0, 1.0, 0.0),
+                decode_cost: |_| cost(0, 15.0, 320.0),
                 build: |settings| Box::new(luisa::build(Rule::Swap, settings)),
             },
             Row {
@@ -65,7 +66,7 @@ macro_rules! rows {
                 id: 5,
                 summary: "LUÍSA, ranking by frequency, or else one swap",
                 knobs: luisa::KNOBS,
-                decode_cost: |_| cost(0, 1.0, 0.0),
+                decode_cost: |_| cost(0, 15.0, 320.0),
                 build: |settings| Box::new(luisa::build(Rule::FrequencySwap, settings)),
             },
             Row {
@@ -73,7 +74,7 @@ macro_rules! rows {
                 id: 6,
                 summary: "LUÍSA, ranking by recency",
                 knobs: luisa::MTF_KNOBS,
-                decode_cost: |_| cost(0, 1.0, 0.0),
+                decode_cost: |_| cost(0, 15.0, 220.0),
                 build: |settings| Box::new(luisa::build(Rule::MoveToFront, settings)),
             },
             Row {
@@ -81,7 +82,7 @@ macro_rules! rows {
                 id: 7,
                 summary: "a prefix code for each byte",
                 knobs: &[],
-                decode_cost: |_| cost(0, 1.0, 0.0),
+                decode_cost: |_| cost(5, 1.4, 0.0),
                 build: |_| Box::new(PrefixCoder(huffman_lengths)),
             },
             Row {
@@ -89,7 +90,7 @@ macro_rules! rows {
                 id: 8,
                 summary: "repeats as triples of length, distance and byte",
                 knobs: lz77::KNOBS,
-                decode_cost: |_| cost(0, 1.0, 0.0),
+                decode_cost: |_| cost(0, 2.2, 0.0),
                 build: |settings| Box::new(lz77::build(Tokens::Triples, settings)),
             },
             Row {
@@ -97,7 +98,7 @@ macro_rules! rows {
                 id: 9,
                 summary: "flagged bytes and pairs of length and distance",
                 knobs: lz77::KNOBS,
-                decode_cost: |_| cost(0, 1.0, 0.0),
+                decode_cost: |_| cost(0, 2.2, 0.0),
                 build: |settings| Box::new(lz77::build(Tokens::Flagged, settings)),
             },
             Row {
@@ -105,7 +106,7 @@ macro_rules! rows {
                 id: 10,
                 summary: "repeats, Huffman-coded: the fast general method",
                 knobs: lzhuf::KNOBS,
-                decode_cost: |_| cost(0, 1.0, 0.0),
+                decode_cost: |_| cost(10, 0.6, 2.5),
                 build: |settings| Box::new(lzhuf::build(settings)),
             },
             Row {
@@ -113,7 +114,7 @@ macro_rules! rows {
                 id: 11,
                 summary: "codes into a growing table of strings",
                 knobs: lzw::KNOBS,
-                decode_cost: |_| cost(0, 1.0, 0.0),
+                decode_cost: |_| cost(0, 3.2, 0.0),
                 build: |settings| Box::new(lzw::Lzw::new(settings)),
             },
             Row {
@@ -121,7 +122,7 @@ macro_rules! rows {
                 id: 12,
                 summary: "block sorting, move-to-front and a coder of the ranks",
                 knobs: bwt::KNOBS,
-                decode_cost: |_| cost(0, 1.0, 0.0),
+                decode_cost: bwt_cost,
                 build: |settings| Box::new(bwt::build(settings)),
             },
             Row {
@@ -129,7 +130,7 @@ macro_rules! rows {
                 id: 13,
                 summary: "gzip's method",
                 knobs: deflate::KNOBS,
-                decode_cost: |_| cost(0, 1.0, 0.0),
+                decode_cost: |_| cost(10, 0.7, 3.5),
                 build: |settings| Box::new(deflate::Deflate::new(settings)),
             },
             Row {
@@ -137,7 +138,7 @@ macro_rules! rows {
                 id: 14,
                 summary: "LUÍSA with each rank weighed by many contexts: the smallest",
                 knobs: mix::KNOBS,
-                decode_cost: |_| cost(0, 1.0, 0.0),
+                decode_cost: mix_cost,
                 build: |settings| Box::new(mix::build(settings)),
             },
             Row {
@@ -145,7 +146,7 @@ macro_rules! rows {
                 id: 15,
                 summary: "prediction by partial matching, escape A",
                 knobs: ppm::KNOBS,
-                decode_cost: |_| cost(0, 1.0, 0.0),
+                decode_cost: |_| cost(0, 20.0, 420.0),
                 build: |settings| Box::new(ppm::build(Escape::A, settings)),
             },
             Row {
@@ -153,7 +154,7 @@ macro_rules! rows {
                 id: 16,
                 summary: "prediction by partial matching, escape B",
                 knobs: ppm::KNOBS,
-                decode_cost: |_| cost(0, 1.0, 0.0),
+                decode_cost: |_| cost(0, 20.0, 600.0),
                 build: |settings| Box::new(ppm::build(Escape::B, settings)),
             },
             Row {
@@ -161,7 +162,7 @@ macro_rules! rows {
                 id: 17,
                 summary: "prediction by partial matching, escape D (Howard's; not 7-Zip's PPMd)",
                 knobs: ppm::KNOBS,
-                decode_cost: |_| cost(0, 1.0, 0.0),
+                decode_cost: |_| cost(0, 20.0, 500.0),
                 build: |settings| Box::new(ppm::build(Escape::D, settings)),
             },
             Row {
@@ -169,7 +170,7 @@ macro_rules! rows {
                 id: 18,
                 summary: "PPM with contexts of any length",
                 knobs: ppm::star::KNOBS,
-                decode_cost: |_| cost(0, 1.0, 0.0),
+                decode_cost: |_| cost(0, 60.0, 750.0),
                 build: |settings| Box::new(ppm::star::build(settings)),
             },
             Row {
@@ -177,7 +178,7 @@ macro_rules! rows {
                 id: 19,
                 summary: "a growing machine of states that predicts bits",
                 knobs: dmc::KNOBS,
-                decode_cost: |_| cost(0, 1.0, 0.0),
+                decode_cost: |_| cost(0, 140.0, 0.0),
                 build: |settings| Box::new(dmc::build(settings)),
             },
             Row {
@@ -185,7 +186,7 @@ macro_rules! rows {
                 id: 20,
                 summary: "LZSS with arithmetic coding",
                 knobs: lzari::KNOBS,
-                decode_cost: |_| cost(0, 1.0, 0.0),
+                decode_cost: |_| cost(20, 2.0, 48.0),
                 build: |settings| Box::new(lzari::build(settings)),
             },
             Row {
@@ -193,7 +194,7 @@ macro_rules! rows {
                 id: 21,
                 summary: "LZ77 cut down for speed",
                 knobs: &[],
-                decode_cost: |_| cost(0, 1.0, 0.0),
+                decode_cost: |_| cost(0, 1.7, 0.0),
                 build: |_| Box::new(lzrw1::Lzrw1),
             },
             Row {
@@ -201,7 +202,7 @@ macro_rules! rows {
                 id: 22,
                 summary: "Huffman codes for whole words",
                 knobs: &[],
-                decode_cost: |_| cost(0, 1.0, 0.0),
+                decode_cost: |_| cost(0, 8.5, 0.0),
                 build: |_| Box::new(huffword::Huffword),
             },
             Row {
@@ -209,7 +210,7 @@ macro_rules! rows {
                 id: 23,
                 summary: "a Huffman tree that changes with each byte",
                 knobs: &[],
-                decode_cost: |_| cost(0, 1.0, 0.0),
+                decode_cost: |_| cost(50, 32.0, 0.0),
                 build: |_| Box::new(AdaptiveHuffman),
             },
             Row {
@@ -217,7 +218,7 @@ macro_rules! rows {
                 id: 24,
                 summary: "a prefix code found by halving",
                 knobs: &[],
-                decode_cost: |_| cost(0, 1.0, 0.0),
+                decode_cost: |_| cost(5, 1.4, 0.0),
                 build: |_| Box::new(PrefixCoder(shannon_fano_lengths)),
             },
             Row {
@@ -225,7 +226,7 @@ macro_rules! rows {
                 id: 25,
                 summary: "a guess for each byte: 1 bit if right, 9 if wrong",
                 knobs: predictor::KNOBS,
-                decode_cost: |_| cost(0, 1.0, 0.0),
+                decode_cost: |_| cost(0, 7.5, 0.0),
                 build: |settings| Box::new(predictor::build(settings)),
             },
             Row {
@@ -233,7 +234,7 @@ macro_rules! rows {
                 id: 26,
                 summary: "a small alphabet at a fixed width",
                 knobs: &[],
-                decode_cost: |_| cost(0, 1.0, 0.0),
+                decode_cost: |_| cost(0, 3.8, 0.0),
                 build: |_| Box::new(pack::Pack),
             },
             Row {
@@ -241,7 +242,7 @@ macro_rules! rows {
                 id: 27,
                 summary: "fractions of a bit for each byte, from a table",
                 knobs: &[],
-                decode_cost: |_| cost(0, 1.0, 0.0),
+                decode_cost: |_| cost(10, 1.6, 0.0),
                 build: |_| Box::new(rans::Rans),
             },
             Row {
@@ -249,7 +250,7 @@ macro_rules! rows {
                 id: 28,
                 summary: "PPM with learned escapes and inherited counts",
                 knobs: ppm::z::KNOBS,
-                decode_cost: |_| cost(0, 1.0, 0.0),
+                decode_cost: |_| cost(0, 60.0, 950.0),
                 build: |settings| Box::new(ppm::z::build(settings)),
             },
             Row {
@@ -257,11 +258,27 @@ macro_rules! rows {
                 id: 29,
                 summary: "repeats chosen by price, under blended contexts: for programs and databases",
                 knobs: lzmix::KNOBS,
-                decode_cost: |_| cost(0, 1.0, 0.0),
+                decode_cost: lzmix_cost,
                 build: |settings| Box::new(lzmix::build(settings)),
             },
         ]
     };
+}
+
+fn bwt_cost(settings: &Settings) -> DecodeCost {
+    if bwt::has_static_coder(settings) { cost(40, 5.0, 15.0) } else { cost(100, 7.0, 160.0) }
+}
+
+fn mix_cost(settings: &Settings) -> DecodeCost {
+    let light = cost(200, 80.0, 900.0);
+    let middle = cost(300, 110.0, 1500.0);
+    let full = cost(1000, 220.0, 2200.0);
+    [light, middle, full][settings.get("model")]
+}
+
+fn lzmix_cost(settings: &Settings) -> DecodeCost {
+    let by_tables = [cost(15, 1.0, 33.0), cost(30, 1.5, 45.0), cost(60, 1.5, 75.0)];
+    by_tables[settings.get("tables") - 1]
 }
 
 /// The methods, for encoders. A build that only decodes has none.

@@ -21,7 +21,7 @@ macro_rules! rows {
                 id: 128,
                 summary: "lists: shared prefixes dropped, and gaps between numbers",
                 knobs: &[],
-                decode_cost: |_| cost(0, 1.0, 0.0),
+                decode_cost: |_| cost(0, 1.0, 4.0),
                 build: |_| Box::new(sorted::Sorted),
             },
             Row {
@@ -29,7 +29,7 @@ macro_rules! rows {
                 id: 129,
                 summary: "delimited tables: each column its own way",
                 knobs: &[],
-                decode_cost: |_| cost(0, 1.0, 0.0),
+                decode_cost: |_| cost(0, 20.0, 0.0),
                 build: |_| Box::new(columns::Columns),
             },
             Row {
@@ -37,7 +37,7 @@ macro_rules! rows {
                 id: 130,
                 summary: "UTF-16 text as bytes",
                 knobs: &[],
-                decode_cost: |_| cost(0, 1.0, 0.0),
+                decode_cost: |_| cost(0, 1.8, 0.0),
                 build: |_| Box::new(utf16::Utf16),
             },
             Row {
@@ -45,7 +45,7 @@ macro_rules! rows {
                 id: 131,
                 summary: "the large members of a tar, each on its own",
                 knobs: &[],
-                decode_cost: |_| cost(0, 1.0, 0.0),
+                decode_cost: |_| cost(0, 0.2, 0.0),
                 build: |_| Box::new(members::Members),
             },
             Row {
@@ -53,7 +53,7 @@ macro_rules! rows {
                 id: 132,
                 summary: "x86 calls and jumps as absolute addresses",
                 knobs: &[],
-                decode_cost: |_| cost(0, 1.0, 0.0),
+                decode_cost: |_| cost(0, 2.5, 0.0),
                 build: |_| Box::new(x86::X86),
             },
             Row {
@@ -61,7 +61,7 @@ macro_rules! rows {
                 id: 133,
                 summary: "move-to-front: recent bytes become small numbers",
                 knobs: &[],
-                decode_cost: |_| cost(0, 1.0, 0.0),
+                decode_cost: |_| cost(0, 10.0, 0.0),
                 build: |_| Box::new(mtf::MoveToFront),
             },
             Row {
@@ -69,7 +69,7 @@ macro_rules! rows {
                 id: 134,
                 summary: "run lengths",
                 knobs: rle::KNOBS,
-                decode_cost: |_| cost(0, 1.0, 0.0),
+                decode_cost: |_| cost(0, 0.8, 0.0),
                 build: |settings| Box::new(rle::build(settings)),
             },
             Row {
@@ -77,7 +77,7 @@ macro_rules! rows {
                 id: 135,
                 summary: "a list in a locale's order, or reversed, into byte order",
                 knobs: &[],
-                decode_cost: |_| cost(0, 1.0, 0.0),
+                decode_cost: |_| cost(0, 40.0, 0.0),
                 build: |_| Box::new(collate::Collate),
             },
             Row {
@@ -85,7 +85,7 @@ macro_rules! rows {
                 id: 136,
                 summary: "records (CSV, JSON, XML, SQL, logs): each field its own way",
                 knobs: fields::KNOBS,
-                decode_cost: |_| cost(0, 1.0, 0.0),
+                decode_cost: |_| cost(20, 0.3, 22.0),
                 build: |settings| Box::new(fields::build(settings)),
             },
             Row {
@@ -93,7 +93,7 @@ macro_rules! rows {
                 id: 137,
                 summary: "the headers of a tar apart from its contents",
                 knobs: &[],
-                decode_cost: |_| cost(0, 1.0, 0.0),
+                decode_cost: |_| cost(0, 0.2, 0.0),
                 build: |_| Box::new(tar::Tar),
             },
             Row {
@@ -101,7 +101,7 @@ macro_rules! rows {
                 id: 138,
                 summary: "long repeats taken out, at any distance",
                 knobs: &[],
-                decode_cost: |_| cost(0, 1.0, 0.0),
+                decode_cost: |_| cost(0, 0.3, 0.0),
                 build: |_| Box::new(repeats::Repeats),
             },
             Row {
@@ -109,7 +109,7 @@ macro_rules! rows {
                 id: 139,
                 summary: "binary arrays (sound, pixels, floats, fixed-width records), predicted",
                 knobs: numbers::KNOBS,
-                decode_cost: |_| cost(0, 1.0, 0.0),
+                decode_cost: |_| cost(10, 3.0, 13.0),
                 build: |settings| Box::new(numbers::build(settings)),
             },
             Row {
@@ -117,7 +117,7 @@ macro_rules! rows {
                 id: 140,
                 summary: "each byte less the one a record before it",
                 knobs: &[],
-                decode_cost: |_| cost(0, 1.0, 0.0),
+                decode_cost: |_| cost(0, 2.7, 0.0),
                 build: |_| Box::new(delta::Delta),
             },
             Row {
@@ -125,7 +125,7 @@ macro_rules! rows {
                 id: 141,
                 summary: "text: frequent words as codes of one or two bytes",
                 knobs: &[],
-                decode_cost: |_| cost(0, 1.0, 0.0),
+                decode_cost: |_| cost(20, 0.0, 2.5),
                 build: |_| Box::new(words::Words),
             },
             Row {
@@ -133,7 +133,7 @@ macro_rules! rows {
                 id: 142,
                 summary: "programs (ELF, PE, Mach-O; x86-64, ARM64): code, addresses and tables apart",
                 knobs: &[],
-                decode_cost: |_| cost(0, 1.0, 0.0),
+                decode_cost: |_| cost(0, 1.6, 0.0),
                 build: |_| Box::new(programs::Programs),
             },
             Row {
@@ -141,7 +141,7 @@ macro_rules! rows {
                 id: 143,
                 summary: "SQLite's pages as rows of text, for `fields`",
                 knobs: &[],
-                decode_cost: |_| cost(0, 1.0, 0.0),
+                decode_cost: |_| cost(0, 5.0, 0.0),
                 build: |_| Box::new(sqlite::Sqlite),
             },
             Row {
@@ -149,7 +149,7 @@ macro_rules! rows {
                 id: 144,
                 summary: "base64 in mail, notebooks, JSON and XML, decoded",
                 knobs: &[],
-                decode_cost: |_| cost(0, 1.0, 0.0),
+                decode_cost: |_| cost(0, 0.7, 0.0),
                 build: |_| Box::new(base64::Base64),
             },
             Row {
@@ -157,7 +157,7 @@ macro_rules! rows {
                 id: 145,
                 summary: "the contents of gzip, zip, PDF and PNG, with what packs them again",
                 knobs: &[],
-                decode_cost: |_| cost(0, 1.0, 0.0),
+                decode_cost: |_| cost(0, 0.0, 32.0),
                 build: |_| Box::new(inflate::Inflate),
             },
             Row {
@@ -165,7 +165,7 @@ macro_rules! rows {
                 id: 146,
                 summary: "JPEG images, through Lepton's model",
                 knobs: jpeg::KNOBS,
-                decode_cost: |_| cost(0, 1.0, 0.0),
+                decode_cost: |_| cost(0, 140.0, 0.0),
                 build: |settings| Box::new(jpeg::build(settings)),
             },
             Row {
@@ -173,7 +173,7 @@ macro_rules! rows {
                 id: 147,
                 summary: "copies from a reference",
                 knobs: &[],
-                decode_cost: |_| cost(0, 1.0, 0.0),
+                decode_cost: |_| cost(0, 0.5, 0.0),
                 build: |_| Box::new(patch::Patch),
             },
         ]
@@ -248,6 +248,6 @@ pub fn form_for(filter: &'static FilterPreset, len: usize) -> &'static FilterPre
     let cut = FIELDS
         .iter()
         .zip(&CUT)
-        .find(|(whole, _)| std::ptr::eq(*whole, filter) && len >= fields::SHORTEST_CUT);
+        .find(|(whole, _)| std::ptr::eq(*whole, filter) && len >= fields::SHORTEST_SECTIONED);
     cut.map_or(filter, |(_, cut)| cut)
 }

@@ -179,7 +179,8 @@ impl Plan<'_> {
         let len = samples.whole_len();
         if trial == Trial::BestCase {
             let baseline = samples.baseline(Extent::Long);
-            let mut percent = self.level.best_case_percent;
+            let mut percent =
+                super::tuning::knob("BEST", self.level.best_case_percent as u64) as usize;
             if baseline > len / 100 * NOISE_PERCENT {
                 percent = percent.max(NOISE_BEST_CASE_PERCENT);
             }

@@ -39,6 +39,7 @@ impl TimePrice {
         let slowdown = 1.0 + outcome.decode_nanos as f64 / waiting as f64;
         // Square roots and products round alike on every machine. A library's `powf` does not.
         let root_32 = slowdown.sqrt().sqrt().sqrt().sqrt().sqrt();
-        (0..self.0).fold(outcome.size as f64, |score, _| score * root_32) as u64
+        (0..if self.0 > 0 { super::tuning::knob("PRICE", self.0.into()) } else { 0 })
+            .fold(outcome.size as f64, |score, _| score * root_32) as u64
     }
 }

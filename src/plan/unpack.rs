@@ -11,7 +11,7 @@ use super::pieces::concatenated;
 use super::race::Candidate;
 use super::samples::Samples;
 use super::scan::{Input, after_removal};
-use super::tuning::INNER_CONTENTS_FRACTION;
+use super::tuning::{INNER_CONTENTS_FRACTION, SHORT_STREAM};
 use super::unpackers::Unpackers;
 use super::{Contents, Plan};
 use crate::filter::registry::scanners;
@@ -106,6 +106,7 @@ impl Plan<'_> {
         // Only an exhaustive level codes packed data slowly enough for checks to save time. And
         // samples cannot show what the pieces of a block repeat of each other.
         let is_predicted = self.level.effort == Effort::Exhaustive
+            && block.len() > SHORT_STREAM
             && (is_one_piece || block.len() <= self.block_size);
         let predict_as_it_is = |trial| {
             if !is_predicted {
@@ -167,8 +168,8 @@ impl Plan<'_> {
         let contents_len = contents_len(&unpacked);
         let carved = unpacked.carved?;
         let mut filter = pass.filter;
-        if let Some((key, value)) = unpacked.option {
-            filter.settings.set(key, &value.to_string()).ok()?;
+        for (key, value) in &unpacked.options {
+            filter.settings.set(key, value).ok()?;
         }
         let inner = self.for_contents(pass, contents_len, unpacked.len);
         let large_files = &after_removal(piece.large_files, &carved.removed);
@@ -193,7 +194,7 @@ impl Plan<'_> {
         let lens: Vec<usize> = copies.iter().map(Vec::len).collect();
         let cost = Cost { len: contents_len, memory: filter.build().join_memory(&lens, len) };
         let prove = || filter.build().join(&copies, len).is_ok_and(|joined| joined == piece.block);
-        let (unit, is_proven) = workers::beside(|| code(carved.streams), (cost, prove));
+        let (unit, is_proven) = workers::beside(|| code(carved.streams), prove, cost);
         if is_proven { unit } else { None }
     }
 

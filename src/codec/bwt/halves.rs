@@ -170,7 +170,7 @@ mod tests {
     use crate::testing::skewed_bytes;
 
     fn in_halves(text: &[u8]) -> Option<Transformed<Table<u8>>> {
-        workers::with_crew(2, u64::MAX, || forward(text))
+        workers::with_workers(2, u64::MAX, || forward(text))
     }
 
     #[test]

@@ -76,9 +76,18 @@ struct Bwt {
     has_parts: bool,
 }
 
-pub fn build(settings: &Settings) -> impl Codec + use<> {
+fn coder_of(settings: &Settings) -> Coder {
     let coders = [Coder::Runs, Coder::Shannon, Coder::Structured, Coder::Huffman, Coder::Rans];
-    Bwt { coder: coders[settings.get("coder")], has_parts: settings.get("parts") == 1 }
+    coders[settings.get("coder")]
+}
+
+pub fn build(settings: &Settings) -> impl Codec + use<> {
+    Bwt { coder: coder_of(settings), has_parts: settings.get("parts") == 1 }
+}
+
+/// True if the ranks are coded with fixed tables, which is several times as quick to decode.
+pub fn has_static_coder(settings: &Settings) -> bool {
+    matches!(coder_of(settings), Coder::Huffman | Coder::Rans)
 }
 
 impl Coder {

@@ -199,7 +199,7 @@ mod tests {
                 assert!(wide.unwrap() == text);
             }
             assert!(
-                workers::with_crew(3, u64::MAX, || inverse(transformed, &same)).unwrap() == text
+                workers::with_workers(3, u64::MAX, || inverse(transformed, &same)).unwrap() == text
             );
         }
     }

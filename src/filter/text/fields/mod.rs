@@ -117,7 +117,7 @@ const LONG_MARKUP: usize = 16 * SAMPLE_LEN;
 const SURE_PERCENT: usize = 70;
 
 /// A block of this length or more is worth cutting into sections.
-pub const SHORTEST_CUT: usize = 4 << 20;
+pub const SHORTEST_SECTIONED: usize = 4 << 20;
 /// The number of sections. Each learns its slots afresh, so more would compress worse.
 const SECTIONS: usize = 2;
 
