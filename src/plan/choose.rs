@@ -40,8 +40,10 @@ impl Entry {
         };
         let size = match trial {
             Trial::BestCase => return None,
-            Trial::LongHeat if self.is_slow => return None,
-            Trial::ShortHeat => samples.scaled_up(size_on(Extent::Short), Extent::Short),
+            Trial::ShortHeat => {
+                let size = size_on(Extent::Short) * self.short_heat_percent / 100;
+                samples.scaled_up(size, Extent::Short)
+            }
             Trial::LongHeat => samples.scaled_up(size_on(Extent::Long), Extent::Long),
             Trial::ShortCheck => {
                 samples.corrected(size_on(Extent::Short), Extent::Short, Extent::Long)
@@ -88,12 +90,14 @@ impl Plan<'_> {
         let samples = &Samples::of(bytes);
         let mut candidates = Vec::new();
         for entry in entries {
-            let candidate =
-                Candidate::new(entry.method.spec(), move || Some(self.code_with(entry, bytes)));
-            candidates.push(candidate.predicted_by(move |trial| {
+            let code = move || Some(self.code_with(entry, bytes));
+            let predict = move |trial| {
+                // An exhaustive level has no heats, and trusts only the surest check.
                 let is_run = is_sampled && (!is_exhaustive || trial == Trial::LongCheck);
                 if is_run { entry.predict(samples, trial) } else { None }
-            }));
+            };
+            let candidate = Candidate::new(entry.method.spec(), code).predicted_by(predict);
+            candidates.push(if entry.is_slow { candidate.slow() } else { candidate });
         }
         candidates.extend(order_0);
         self.race(bytes).run_with_heats(candidates)
@@ -194,6 +198,6 @@ impl Plan<'_> {
             entries.retain(|entry| !entry.is_slow);
         }
         let outcomes = entries.iter().filter_map(|entry| entry.predict(samples, trial));
-        outcomes.min_by_key(|&outcome| self.level.time_price.score(outcome))
+        outcomes.min_by_key(|&outcome| self.time_price().score(outcome))
     }
 }

@@ -1,7 +1,6 @@
 //! The levels, -1 to -9. Each is one row of a table.
 
 use super::methods::{self, LZHUF_5, MethodTable, Mixing};
-use super::score::TimePrice;
 use crate::codec::registry::{BWT, MethodPreset};
 use crate::filter::registry::{Filters, QUICK, THOROUGH, USUAL};
 
@@ -39,7 +38,8 @@ pub(super) struct LevelRow {
     /// every filtered block, and a higher one lets a poor filter pass.
     pub best_case_percent: usize,
     pub effort: Effort,
-    pub time_price: TimePrice,
+    /// The exponent on decoding time in a [score](super::score), in 32nds.
+    pub time_price: u32,
 }
 
 const MIB: usize = 1 << 20;
@@ -53,7 +53,6 @@ const fn row(
     effort: Effort,
     time_price: u32,
 ) -> LevelRow {
-    let time_price = TimePrice(time_price);
     LevelRow { block_size, filters, trial_method, methods, best_case_percent, effort, time_price }
 }
 

@@ -15,11 +15,13 @@ static ARITHMETIC: MethodPreset = method("arithmetic");
 static LZHUF_1: MethodPreset = method("lzhuf:effort=1");
 static LZHUF_4: MethodPreset = method("lzhuf:effort=4");
 pub static LZHUF_5: MethodPreset = method("lzhuf:effort=5");
+static LZHUF_7: MethodPreset = method("lzhuf:effort=7");
 static BWT_IN_PARTS: MethodPreset = method("bwt:parts=several");
 static QUICK_BWT: MethodPreset = method("bwt:coder=rans,parts=several");
 static QUICKEST_LZ: MethodPreset = method("lzmix:tables=1,effort=1");
 static LAZY_LZ: MethodPreset = method("lzmix:effort=2");
 static PRICED_LZ: MethodPreset = method("lzmix");
+static WIDE_PRICED_LZ: MethodPreset = method("lzmix:tables=3");
 static DEEP_LZ: MethodPreset = method("lzmix:effort=4");
 static THOROUGH_LZ: MethodPreset = method("lzmix:tables=3,effort=5");
 static SMALL_LIGHT_MIX: MethodPreset = method("luisa-mix:model=light,memory=64M");
@@ -52,6 +54,9 @@ pub struct Entry {
     /// True if a heat on long stretches would take too long.
     pub is_slow: bool,
     pub stand_in: StandIn,
+    /// Its size in a short heat counts as this share, since some methods gain more than others from
+    /// the length of the data.
+    pub short_heat_percent: usize,
 }
 
 const fn entry(method: &'static MethodPreset) -> Entry {
@@ -62,6 +67,7 @@ const fn entry(method: &'static MethodPreset) -> Entry {
         takes_joined: false,
         is_slow: false,
         stand_in: StandIn { method, percent: 100 },
+        short_heat_percent: 100,
     }
 }
 
@@ -88,7 +94,8 @@ impl Entry {
 }
 
 const fn mixing(method: &'static MethodPreset) -> Entry {
-    Entry { is_slow: true, ..entry(method) }
+    // Mixing learns quickly, so a short sample flatters it.
+    Entry { is_slow: true, short_heat_percent: 103, ..entry(method) }
 }
 
 /// For a stream whose own methods cannot have their memory.
@@ -99,11 +106,14 @@ const LONG_SORTING: Entry = entry(&BWT_IN_PARTS).if_long().sampled_by(&BWT, 100)
 const WORD_SORTING: Entry = LONG_SORTING.after_words();
 const QUICK_WORD_SORTING: Entry = entry(&QUICK_BWT).if_long().sampled_by(&BWT, 100).after_words();
 /// On binary data the full coder of `bwt` decodes at a third of the speed of LZ, so a long stream
-/// gets the quick one.
-const QUICK_SORTING: Entry = entry(&QUICK_BWT).if_long().sampled_by(&BWT, 108);
+/// gets the quick one. Sorting is slow to learn binary records, so a short sample wrongs it.
+const QUICK_SORTING: Entry =
+    Entry { short_heat_percent: 87, ..entry(&QUICK_BWT).if_long().sampled_by(&BWT, 108) };
 const LAZY: Entry = entry(&LAZY_LZ);
 /// Only a priced search remembers enough places to reach across joined blocks.
 const PRICED: Entry = Entry { takes_joined: true, ..entry(&PRICED_LZ).sampled_by(&LAZY_LZ, 93) };
+/// On short binary data a third table costs only a moment, and keeps LZ from losing to xz.
+const SHORT_PRICED: Entry = entry(&WIDE_PRICED_LZ).if_short().sampled_by(&LAZY_LZ, 92);
 /// LZ wins on a text only if its matches are long, and a deep search of those is quick.
 const PRICED_FOR_TEXT: Entry = entry(&DEEP_LZ).sampled_by(&LAZY_LZ, 93);
 const THOROUGH: Entry = entry(&THOROUGH_LZ).sampled_by(&LAZY_LZ, 85);
@@ -183,20 +193,19 @@ const FOR_PACKED: Methods = only(const { &[entry(&LZHUF_5), LAZY] });
 pub const FASTEST: MethodTable = MethodTable::all(const { &[entry(&LZHUF_1)] });
 pub const FAST: MethodTable = MethodTable::all(const { &[entry(&BASELINE)] });
 
-const MATCHING_TEXT: Methods =
-    only(const { &[entry(&LZHUF_5).if_short(), entry(&LZHUF_5).if_long().after_words()] });
-
-/// LZ alone.
+/// LZ alone. A short file gets a deeper search, which takes only a moment.
 pub const MATCHING: MethodTable = MethodTable {
     keys: beside(&ORDER_0_FOR_KEYS, const { &[entry(&LZHUF_4)] }),
     values: only(const { &[entry(&LZHUF_4).if_short(), entry(&LZHUF_4).if_long().after_words()] }),
     dense_values: None,
     sequences: only(const { &[entry(&QUICKEST_LZ)] }),
-    reshaped: MATCHING_TEXT,
+    reshaped: only(
+        const { &[entry(&LZHUF_5).if_short(), entry(&LZHUF_5).if_long().after_words()] },
+    ),
     code: only(const { &[entry(&LZHUF_5)] }),
-    text: MATCHING_TEXT,
+    text: only(const { &[entry(&LZHUF_7).if_short(), entry(&LZHUF_5).if_long().after_words()] }),
     packed: FOR_PACKED,
-    binary: only(const { &[entry(&QUICKEST_LZ)] }),
+    binary: only(const { &[LAZY.if_short(), entry(&QUICKEST_LZ).if_long()] }),
 };
 
 /// Sorting with its quick coder, and LZ with no prices.
@@ -219,7 +228,10 @@ pub const UNMIXED: MethodTable = MethodTable {
     reshaped: beside(&ORDER_0, const { &[SHORT_SORTING, WORD_SORTING] }),
     code: only(const { &[PRICED] }),
     text: beside(&ORDER_0_IF_SHORT, const { &[SHORT_SORTING, WORD_SORTING, PRICED_FOR_TEXT] }),
-    binary: beside(&ORDER_0_IF_SHORT, const { &[SHORT_SORTING, QUICK_SORTING, PRICED] }),
+    binary: beside(
+        &ORDER_0_IF_SHORT,
+        const { &[SHORT_SORTING, QUICK_SORTING, SHORT_PRICED, PRICED.if_long()] },
+    ),
     ..QUICK
 };
 
@@ -241,7 +253,7 @@ pub const USUAL: MethodTable = MethodTable {
     ),
     binary: beside(
         &ORDER_0_IF_SHORT,
-        const { &[SHORT_MIXING, SHORT_SORTING, QUICK_SORTING, PRICED] },
+        const { &[SHORT_MIXING, SHORT_SORTING, QUICK_SORTING, SHORT_PRICED, PRICED.if_long()] },
     ),
     ..UNMIXED
 };

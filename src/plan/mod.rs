@@ -40,12 +40,13 @@ pub use unpackers::Unpackers;
 
 use crate::filter::registry::{FOR_LISTS, Filters, scanners};
 use crate::filter::{Context, FilterChoice, Kind, Stream};
-use crate::format::unit::Unit;
+use crate::format::unit::{MAX_FILTER_DEPTH, Unit};
 use level::{Effort, LevelRow};
 use memory::Budget;
 use race::{Candidate, Race};
 use report::Report;
-use tuning::TINY_BLOCK;
+use score::TimePrice;
+use tuning::{TINY_BLOCK, WAIT_NANOS_FOR_BLOCK, WAIT_NANOS_FOR_STREAM};
 
 /// What the planner knows of the bytes at hand.
 #[derive(Clone, Copy, PartialEq)]
@@ -149,6 +150,12 @@ impl Plan<'_> {
 
     /// A race to code `bytes`, at this level's price of time.
     fn race(&self, bytes: &[u8]) -> Race<'_> {
-        Race::new(bytes.len(), self.level.time_price, self.report)
+        Race::new(bytes.len(), self.time_price(), self.report)
+    }
+
+    fn time_price(&self) -> TimePrice {
+        let is_stream = self.budget.depth < MAX_FILTER_DEPTH;
+        let nanos_to_start = if is_stream { *WAIT_NANOS_FOR_STREAM } else { *WAIT_NANOS_FOR_BLOCK };
+        TimePrice { exponent: self.level.time_price, nanos_to_start }
     }
 }

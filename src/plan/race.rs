@@ -3,8 +3,8 @@
 //! Coding all the data every way would be too slow, so a race has two parts.
 //!
 //! 1. **The heats** find a *favourite*. They drop the hopeless candidates on a short sample, and
-//!    run the close ones on long stretches. If a scan or a probe has already picked the favourite,
-//!    there are no heats.
+//!    run the close ones on long stretches. On short data the close ones all go to the final
+//!    instead. If a scan or a probe has already picked the favourite, there are no heats.
 //! 2. **The final.** The favourite codes all the data. Each *challenger* then faces checks that cost
 //!    more and more, and is dropped as soon as one predicts that it would lose. If it passes them
 //!    all, it codes all the data too.
@@ -15,7 +15,7 @@
 use super::report::{RaceReport, Report};
 use super::score::{Outcome, TimePrice};
 use super::tuning::{
-    BROKEN_PROMISE_PERCENT, CLOSE_PERCENT, LONG_CHECK_PERCENT, SHORT_CHECK_PERCENT,
+    BROKEN_PROMISE_PERCENT, CLOSE_PERCENT, LONG_CHECK_PERCENT, LONG_STREAM, SHORT_CHECK_PERCENT,
 };
 use crate::format::unit::Unit;
 use crate::progress;
@@ -45,20 +45,12 @@ impl Trial {
             Self::BestCase => "best case",
         }
     }
-
-    /// A challenger is given the benefit of the doubt: it counts as this share of its prediction.
-    fn benefit_percent(self) -> u64 {
-        match self {
-            Self::ShortCheck => *SHORT_CHECK_PERCENT,
-            Self::LongCheck => *LONG_CHECK_PERCENT,
-            _ => 100,
-        }
-    }
 }
 
 /// One way to code the data of a race: a method, a filter with all that follows it, or a patch.
 pub struct Candidate<'a> {
     name: &'static str,
+    is_slow: bool,
     predict: Box<dyn Fn(Trial) -> Option<Outcome> + 'a>,
     code: Box<dyn FnOnce() -> Option<Unit<'static>> + 'a>,
 }
@@ -67,12 +59,17 @@ impl<'a> Candidate<'a> {
     /// A candidate that no trial can judge, so that it always codes all the data. `code` returns
     /// none if that turns out to be impossible.
     pub fn new(name: &'static str, code: impl FnOnce() -> Option<Unit<'static>> + 'a) -> Self {
-        Self { name, predict: Box::new(|_| None), code: Box::new(code) }
+        Self { name, is_slow: false, predict: Box::new(|_| None), code: Box::new(code) }
     }
 
     /// Lets trials judge it. `predict` returns none for a trial that would tell nothing.
     pub fn predicted_by(self, predict: impl Fn(Trial) -> Option<Outcome> + 'a) -> Self {
         Self { predict: Box::new(predict), ..self }
+    }
+
+    /// Marks it as too slow for a second heat. It must then win the first outright.
+    pub fn slow(self) -> Self {
+        Self { is_slow: true, ..self }
     }
 }
 
@@ -81,6 +78,16 @@ struct Runner<'a> {
     candidate: Candidate<'a>,
     outcome: Outcome,
     score: u64,
+}
+
+/// Takes out the best of the sorted `runners`, with those that came close enough to go on.
+fn take_close<'a>(runners: &mut Vec<Runner<'a>>) -> Vec<Runner<'a>> {
+    let Some(best) = runners.first() else { return Vec::new() };
+    if best.candidate.is_slow {
+        return vec![runners.remove(0)];
+    }
+    let limit = best.score * *CLOSE_PERCENT / 100;
+    runners.extract_if(.., |runner| runner.score <= limit && !runner.candidate.is_slow).collect()
 }
 
 /// A candidate that has coded all the data.
@@ -92,6 +99,8 @@ struct Finisher {
 }
 
 pub struct Race<'a> {
+    /// The length of the data.
+    len: usize,
     price: TimePrice,
     report: RaceReport<'a>,
     leader: Option<Finisher>,
@@ -100,7 +109,7 @@ pub struct Race<'a> {
 impl<'a> Race<'a> {
     /// A race to code `len` bytes.
     pub fn new(len: usize, price: TimePrice, report: Option<&'a Report>) -> Self {
-        Self { price, report: RaceReport::new(len, report), leader: None }
+        Self { len, price, report: RaceReport::new(len, report), leader: None }
     }
 
     /// The same race, but won by size alone.
@@ -117,57 +126,60 @@ impl<'a> Race<'a> {
         self.finish()
     }
 
-    /// Runs heats, and then a final. The candidates that no heat can judge go straight to the final.
+    /// Runs heats, and then a final. A candidate that no heat can judge goes straight to the final.
     pub fn run_with_heats(mut self, candidates: Vec<Candidate>) -> Option<Unit<'static>> {
         let mut runners = Vec::new();
         let mut unjudged = Vec::new();
         for candidate in candidates {
             match self.predict(&candidate, Trial::ShortHeat) {
-                Some(outcome) => {
-                    runners.push(Runner { candidate, outcome, score: self.price.score(outcome) })
-                }
+                Some(outcome) => runners.push(self.runner(candidate, outcome)),
                 None => unjudged.push(candidate),
             }
         }
         runners.sort_by_key(|runner| runner.score);
-        self.run_long_heat(&mut runners);
-
-        let mut runners = runners.into_iter();
-        if let Some(favourite) = runners.next() {
-            self.challenge(favourite.candidate);
-            let tolerated = favourite.outcome.size as u64 * BROKEN_PROMISE_PERCENT / 100;
-            let is_kept = |leader: &Finisher| leader.unit.payload.len() as u64 <= tolerated;
-            if !self.leader.as_ref().is_some_and(is_kept)
-                && let Some(runner_up) = runners.next()
-            {
-                self.challenge(runner_up.candidate);
-            }
+        let close = take_close(&mut runners);
+        if close.len() > 1 && self.len < LONG_STREAM {
+            // Long stretches would be most of the data, and the real results are surer.
+            close.into_iter().for_each(|runner| self.code_all(runner.candidate));
+        } else {
+            let mut ranked = self.run_long_heat(close);
+            ranked.append(&mut runners);
+            self.run_favourite(ranked);
         }
         self.run(unjudged)
     }
 
-    /// Sorts again, by long stretches, those of the `runners` that came close to the first.
-    fn run_long_heat(&mut self, runners: &mut Vec<Runner>) {
-        let Some(best) = runners.first().map(|runner| runner.score) else { return };
-        let close = runners.partition_point(|runner| runner.score * 100 <= best * *CLOSE_PERCENT);
-        if close < 2 {
-            return;
+    /// Sorts the `runners` by long stretches, if there is more than one.
+    fn run_long_heat<'c>(&mut self, runners: Vec<Runner<'c>>) -> Vec<Runner<'c>> {
+        if runners.len() < 2 {
+            return runners;
         }
-        let mut rerun = Vec::new();
-        let mut place = 0;
-        for _ in 0..close {
-            match self.predict(&runners[place].candidate, Trial::LongHeat) {
-                Some(outcome) => {
-                    let score = self.price.score(outcome);
-                    rerun.push(Runner { outcome, score, ..runners.remove(place) });
-                }
-                // A candidate that is too slow for long stretches wins outright, or not at all.
-                None if rerun.is_empty() => return,
-                None => place += 1,
-            }
+        let mut ranked = Vec::new();
+        for runner in runners {
+            let outcome = self.predict(&runner.candidate, Trial::LongHeat);
+            ranked.push(self.runner(runner.candidate, outcome.unwrap_or(runner.outcome)));
         }
-        rerun.sort_by_key(|runner| runner.score);
-        runners.splice(..0, rerun);
+        ranked.sort_by_key(|runner| runner.score);
+        ranked
+    }
+
+    /// Lets the first of the `ranked` runners code all the data. If it does much worse than its
+    /// sample promised, the second challenges it.
+    fn run_favourite(&mut self, ranked: Vec<Runner>) {
+        let mut ranked = ranked.into_iter();
+        let Some(favourite) = ranked.next() else { return };
+        self.code_all(favourite.candidate);
+        let tolerated = favourite.outcome.size as u64 * BROKEN_PROMISE_PERCENT / 100;
+        let kept_promise = |leader: &Finisher| leader.unit.payload.len() as u64 <= tolerated;
+        if !self.leader.as_ref().is_some_and(kept_promise)
+            && let Some(runner_up) = ranked.next()
+        {
+            self.challenge(runner_up.candidate);
+        }
+    }
+
+    fn runner<'c>(&self, candidate: Candidate<'c>, outcome: Outcome) -> Runner<'c> {
+        Runner { candidate, outcome, score: self.price.score(outcome) }
     }
 
     /// Lets `candidate` code all the data, unless a check predicts that it would lose.
@@ -175,11 +187,21 @@ impl<'a> Race<'a> {
         if let Some(to_beat) = self.leader.as_ref().map(|leader| leader.score) {
             for check in Trial::CHECKS {
                 let Some(outcome) = self.predict(&candidate, check) else { continue };
-                if self.price.score(outcome) * check.benefit_percent() >= to_beat * 100 {
+                let margin = match check {
+                    Trial::ShortCheck => *SHORT_CHECK_PERCENT,
+                    Trial::LongCheck => *LONG_CHECK_PERCENT,
+                    _ => 100,
+                };
+                if self.price.score(outcome) * margin >= to_beat * 100 {
                     return;
                 }
             }
         }
+        self.code_all(candidate);
+    }
+
+    /// Lets `candidate` code all the data. It takes the lead if its score is the best so far.
+    fn code_all(&mut self, candidate: Candidate) {
         let timer = self.report.start_timer();
         // Only the first to code all the data moves the progress bar.
         let coded = if self.leader.is_none() {

@@ -3,7 +3,8 @@
 use super::choose::Challengers;
 use super::race::Candidate;
 use super::samples::Samples;
-use super::tuning::{DEPTH_KEPT_FROM_SCANNERS, MANY_FILES};
+use super::score::Outcome;
+use super::tuning::{DEPTH_KEPT_FROM_SCANNERS, MANY_FILES, SCANNER_CHALLENGE_PERCENT};
 use super::{Contents, Plan};
 use crate::filter::registry::scanners;
 use crate::filter::{Carved, FilterChoice, Kind, Stream};
@@ -58,7 +59,11 @@ impl Plan<'_> {
             if scan.may_lose {
                 return None;
             }
-            plan.predict_unfiltered(&samples, Challengers::PlainLz, trial)
+            let outcome = plan.predict_unfiltered(&samples, Challengers::PlainLz, trial)?;
+            Some(Outcome {
+                size: outcome.size / 100 * *SCANNER_CHALLENGE_PERCENT as usize,
+                ..outcome
+            })
         };
         let candidates = vec![
             Candidate::new(scanner.row.name, || plan.code_carved(scanner, later, input, carved)),

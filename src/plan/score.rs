@@ -9,7 +9,7 @@
 //! stream may have the slowest method. The *price* is the one number that a level sets. At a price
 //! of 0 the score is the size.
 
-use super::tuning::{WAIT_NANOS_PER_BYTE, WAIT_NANOS_TO_START};
+use super::tuning::WAIT_NANOS_PER_BYTE;
 use crate::format::unit::Unit;
 
 /// What a candidate came to, or is predicted to.
@@ -26,20 +26,25 @@ impl Outcome {
     }
 }
 
-/// The exponent on time in a score, in 32nds.
+/// What decoding time costs.
 #[derive(Clone, Copy)]
-pub struct TimePrice(pub u32);
+pub struct TimePrice {
+    /// The exponent on time, in 32nds.
+    pub exponent: u32,
+    /// The part of the waiting time that does not depend on the size.
+    pub nanos_to_start: u64,
+}
 
 impl TimePrice {
-    pub const FREE: Self = Self(0);
+    pub const FREE: Self = Self { exponent: 0, nanos_to_start: 1 };
 
     /// The score of an `outcome`. It reads as a number of bytes.
     pub fn score(self, outcome: Outcome) -> u64 {
-        let waiting = *WAIT_NANOS_TO_START + *WAIT_NANOS_PER_BYTE * outcome.size as u64;
+        let waiting = self.nanos_to_start + *WAIT_NANOS_PER_BYTE * outcome.size as u64;
         let slowdown = 1.0 + outcome.decode_nanos as f64 / waiting as f64;
         // Square roots and products round alike on every machine. A library's `powf` does not.
         let root_32 = slowdown.sqrt().sqrt().sqrt().sqrt().sqrt();
-        (0..if self.0 > 0 { super::tuning::knob("PRICE", self.0.into()) } else { 0 })
+        (0..if self.exponent > 0 { super::tuning::knob("PRICE", self.exponent.into()) } else { 0 })
             .fold(outcome.size as f64, |score, _| score * root_32) as u64
     }
 }

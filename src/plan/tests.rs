@@ -34,7 +34,7 @@ fn noise(len: u32) -> Vec<u8> {
 }
 
 /// A made-up candidate: its name, and its size on a short sample, on long stretches and on all the
-/// data. A size of 0 means that the trial cannot judge it.
+/// data. A size of 0 means that the trial cannot judge it, or is too slow.
 type Made = (&'static str, [usize; 3]);
 
 /// Races made-up candidates. Returns the winner's size, and who coded all the data.
@@ -45,16 +45,17 @@ fn race_of(made: &[Made]) -> (usize, Vec<&'static str>) {
             coded.borrow_mut().push(name);
             Some(Unit::stored(&vec![0; whole]))
         };
-        Candidate::new(name, code).predicted_by(move |trial| {
+        let candidate = Candidate::new(name, code).predicted_by(move |trial| {
             let size = match trial {
                 Trial::BestCase => 0,
                 Trial::ShortHeat | Trial::ShortCheck => short,
                 Trial::LongHeat | Trial::LongCheck => long,
             };
             (size > 0).then_some(Outcome { size, decode_nanos: 0 })
-        })
+        });
+        if short > 0 && long == 0 { candidate.slow() } else { candidate }
     };
-    let race = Race::new(10_000, TimePrice::FREE, None);
+    let race = Race::new(MIB, TimePrice::FREE, None);
     let winner = race.run_with_heats(made.iter().map(candidate).collect()).unwrap();
     (winner.payload.len(), coded.take())
 }
@@ -78,9 +79,10 @@ fn a_race_codes_all_the_data_only_with_those_that_may_win() {
 #[test]
 fn time_costs_little_on_a_short_stream_and_much_on_a_long_one() {
     // Text that shrinks to a quarter, at the speed of mixing.
-    let surcharge = |len: usize, price| {
+    let surcharge = |len: usize, exponent| {
         let outcome = Outcome { size: len / 4, decode_nanos: 400 * len as u64 };
-        TimePrice(price).score(outcome) * 100 / outcome.size as u64 - 100
+        TimePrice { exponent, ..plan(6).time_price() }.score(outcome) * 100 / outcome.size as u64
+            - 100
     };
     assert_eq!(surcharge(10_000_000, 0), 0);
     assert!(surcharge(10_000, 6) <= 1);

@@ -9,9 +9,12 @@ pub fn knob(name: &str, default: u64) -> u64 {
 
 // The score.
 
-/// What a reader waits before any decoding. More lets longer streams be mixed, which makes records
+/// What a reader waits for a block to start. More lets longer files be mixed, which makes them
 /// smaller and slower to read.
-pub static WAIT_NANOS_TO_START: LazyLock<u64> = LazyLock::new(|| knob("START", 100_000_000));
+pub static WAIT_NANOS_FOR_BLOCK: LazyLock<u64> = LazyLock::new(|| knob("START", 100_000_000));
+/// The same for one stream of a filter. It is less, as a block has many. More makes records a
+/// little smaller, and up to three times as slow to read.
+pub static WAIT_NANOS_FOR_STREAM: LazyLock<u64> = LazyLock::new(|| knob("STREAM", 40_000_000));
 /// What a reader waits for each compressed byte. With less, data that is mostly packed goes to a
 /// quick method even where that loses to xz. With more, it is modelled for a tiny gain.
 pub static WAIT_NANOS_PER_BYTE: LazyLock<u64> = LazyLock::new(|| knob("PERBYTE", 500));
@@ -36,10 +39,13 @@ pub static CLOSE_PERCENT: LazyLock<u64> = LazyLock::new(|| knob("CLOSE", 110));
 pub const BROKEN_PROMISE_PERCENT: u64 = 125;
 /// A challenger counts as this share of what a short sample predicts. With less, arrays pay for a
 /// check on long stretches. With more, far matches are missed.
-pub static SHORT_CHECK_PERCENT: LazyLock<u64> = LazyLock::new(|| knob("SHORT", 95));
+pub static SHORT_CHECK_PERCENT: LazyLock<u64> = LazyLock::new(|| knob("SHORT", 98));
 /// A challenger counts as this share of what long stretches predict. With less, more challengers
 /// code all the data only to lose.
-pub static LONG_CHECK_PERCENT: LazyLock<u64> = LazyLock::new(|| knob("LONG", 98));
+pub static LONG_CHECK_PERCENT: LazyLock<u64> = LazyLock::new(|| knob("LONG", 103));
+/// What challenges a scanner counts as this share of its prediction. A scanner mostly leaves its
+/// bytes to the same method, so with less, blocks are coded twice for a tie.
+pub static SCANNER_CHALLENGE_PERCENT: LazyLock<u64> = LazyLock::new(|| knob("SCAN", 108));
 /// Data counts as noise if the baseline leaves more than the first share of it. No method then
 /// gets below the second share of the baseline. Lowering that makes photos slow to unpack.
 pub const NOISE_PERCENT: usize = 97;
