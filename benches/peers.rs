@@ -217,7 +217,9 @@ fn lost_share(file: &Path, level: &str) -> Result<f64> {
     let mut lost_millis = 0.0;
     for line in races.lines().filter(|line| line.starts_with("block of")) {
         let numbers: Vec<f64> = line.split(' ').filter_map(|word| word.parse().ok()).collect();
-        let [_len, all, lost] = numbers[..] else { bail!("cannot read the line {line:?}") };
+        let [_len, all, _probes, lost] = numbers[..] else {
+            bail!("cannot read the line {line:?}")
+        };
         all_millis += all;
         lost_millis += lost;
     }

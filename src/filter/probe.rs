@@ -17,16 +17,31 @@ pub const ALIGNMENT: usize = 48;
 pub enum Fit {
     /// No other filter need be asked.
     Sure,
-    /// The filtered sample came to this many millionths of the size at which the filter stops
-    /// paying.
-    Measured(u64),
+    Measured {
+        /// The filtered sample came to this share of the size at which the filter stops paying.
+        millionths: u64,
+        /// What the filtered sample came to.
+        size: usize,
+    },
+}
+
+impl Fit {
+    /// True if it is at least as good as a measured fit of `most_millionths`.
+    pub fn is_within(self, most_millionths: u64) -> bool {
+        match self {
+            Fit::Sure => true,
+            Fit::Measured { millionths, .. } => millionths <= most_millionths,
+        }
+    }
 }
 
 impl fmt::Display for Fit {
     fn fmt(&self, formatter: &mut fmt::Formatter) -> fmt::Result {
         match self {
             Fit::Sure => formatter.write_str("fits clearly"),
-            Fit::Measured(millionths) => write!(formatter, "fits at {}%", millionths / 10_000),
+            Fit::Measured { millionths, .. } => {
+                write!(formatter, "comes to {}% of its limit", millionths / 10_000)
+            }
         }
     }
 }
@@ -61,8 +76,9 @@ impl<'a> Probe<'a> {
     pub fn fit(&self, size: usize, percent: usize) -> Option<Fit> {
         let unfiltered = self.unfiltered_size.get_or_init(|| self.trial_size([&self.sample]));
         let limit = (unfiltered * percent) as u64;
-        let size = size as u64 * 100;
-        (size <= limit).then(|| Fit::Measured(size * 1_000_000 / limit.max(1)))
+        let hundredfold = size as u64 * 100;
+        let millionths = hundredfold * 1_000_000 / limit.max(1);
+        (hundredfold <= limit).then_some(Fit::Measured { millionths, size })
     }
 }
 

@@ -12,8 +12,9 @@ use super::race::{Candidate, Trial};
 use super::samples::{Extent, Samples};
 use super::score::Outcome;
 use super::tuning::{
-    LONG_STREAM, LONGEST_ALWAYS_MODELLED_KEYS, NOISE_BEST_CASE_PERCENT, NOISE_PERCENT,
-    SHORT_STREAM, SHORTEST_MODELLED_KEYS, SLIGHTEST_GAIN_FRACTION,
+    EXHAUSTIVE_CHECK_PERCENT, LONG_STREAM, LONGEST_ALWAYS_MODELLED_KEYS, NOISE_BEST_CASE_PERCENT,
+    NOISE_PERCENT, SHORT_STREAM, SHORT_STREAM_OF_FILTER, SHORTEST_MODELLED_KEYS,
+    SLIGHTEST_GAIN_FRACTION,
 };
 use super::{Contents, Plan};
 use crate::entropy::histogram::has_four_letters;
@@ -33,10 +34,18 @@ pub enum Challengers {
 }
 
 impl Entry {
+    /// About what it would make of a `sample`.
+    pub(super) fn size_of(&self, sample: &[u8]) -> usize {
+        trial_size(**self.stand_in.method, sample) * self.stand_in.percent / 100
+    }
+
     /// What it would make of all the data, by a `trial`.
     fn predict(&self, samples: &Samples, trial: Trial) -> Option<Outcome> {
-        let size_on = |extent| {
-            trial_size(**self.stand_in.method, samples.get(extent)) * self.stand_in.percent / 100
+        let size_on = |extent| self.size_of(samples.get(extent));
+        // A check is held against a true result, so it must allow for what the length will bring.
+        let size_for_check = |extent| {
+            let size = size_on(extent);
+            if self.gains_with_length { samples.with_learning(size, extent) } else { size }
         };
         let size = match trial {
             Trial::BestCase => return None,
@@ -46,10 +55,11 @@ impl Entry {
             }
             Trial::LongHeat => samples.scaled_up(size_on(Extent::Long), Extent::Long),
             Trial::ShortCheck => {
-                samples.corrected(size_on(Extent::Short), Extent::Short, Extent::Long)
+                let size = size_for_check(Extent::Short);
+                samples.with_far_matches(samples.corrected(size, Extent::Short, Extent::Long))
             }
             Trial::LongCheck => {
-                samples.corrected(size_on(Extent::Long), Extent::Long, Extent::Whole)
+                samples.corrected(size_for_check(Extent::Long), Extent::Long, Extent::Whole)
             }
         };
         let decode_nanos = self.method.decode_cost().nanos(samples.whole_len(), size);
@@ -92,9 +102,16 @@ impl Plan<'_> {
         for entry in entries {
             let code = move || Some(self.code_with(entry, bytes));
             let predict = move |trial| {
-                // An exhaustive level has no heats, and trusts only the surest check.
-                let is_run = is_sampled && (!is_exhaustive || trial == Trial::LongCheck);
-                if is_run { entry.predict(samples, trial) } else { None }
+                if !is_sampled {
+                    None
+                } else if !is_exhaustive {
+                    entry.predict(samples, trial)
+                } else if trial == Trial::LongCheck {
+                    // An exhaustive level has no heats, and drops only what is clearly behind.
+                    Some(entry.predict(samples, trial)?.scaled(EXHAUSTIVE_CHECK_PERCENT))
+                } else {
+                    None
+                }
             };
             let candidate = Candidate::new(entry.method.spec(), code).predicted_by(predict);
             candidates.push(if entry.is_slow { candidate.slow() } else { candidate });
@@ -106,10 +123,13 @@ impl Plan<'_> {
     /// True if samples may decide among the methods for `bytes`. Otherwise each codes all of them.
     fn trusts_samples(&self, kind: Kind, bytes: &[u8]) -> bool {
         match self.level.effort {
-            _ if bytes.len() <= SHORT_STREAM => false,
-            Effort::Sampling => true,
+            Effort::Sampling if self.is_in_filter() => bytes.len() > SHORT_STREAM_OF_FILTER,
+            Effort::Sampling => bytes.len() > SHORT_STREAM,
             // Text is even enough that a method which is far behind on a sample cannot win.
-            Effort::Exhaustive => !matches!(kind, Kind::Reshaped | Kind::Keys) && is_text(bytes),
+            Effort::Exhaustive => {
+                let is_plain_text = !matches!(kind, Kind::Reshaped | Kind::Keys) && is_text(bytes);
+                bytes.len() > SHORT_STREAM && is_plain_text
+            }
         }
     }
 
@@ -183,8 +203,7 @@ impl Plan<'_> {
         let len = samples.whole_len();
         if trial == Trial::BestCase {
             let baseline = samples.baseline(Extent::Long);
-            let mut percent =
-                super::tuning::knob("BEST", self.level.best_case_percent as u64) as usize;
+            let mut percent = self.level.best_case_percent;
             if baseline > len / 100 * NOISE_PERCENT {
                 percent = percent.max(NOISE_BEST_CASE_PERCENT);
             }

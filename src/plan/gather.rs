@@ -8,7 +8,7 @@ use super::tuning::{
     CLEAR_FIT, LONGEST_GAP, SHORT_FILE, SHORTEST_GATHERED_FILE, SHORTEST_RUN, SLIGHT_FIT,
 };
 use super::{Contents, Plan};
-use crate::filter::probe::{Fit, SAMPLE_LEN, sample};
+use crate::filter::probe::{SAMPLE_LEN, sample};
 use crate::filter::registry::{FOR_PIECES, Filters};
 use crate::filter::{Family, Kind};
 use crate::format::unit::Unit;
@@ -89,7 +89,7 @@ impl Plan<'_> {
         let best = self.best_fit(self.level.filters, bytes)?;
         let is_one_file = run.file_count == 1;
         // A short file that gains little by a filter gains more from its neighbours.
-        let pays = best.fit <= Fit::Measured(CLEAR_FIT)
+        let pays = best.fit.is_within(CLEAR_FIT)
             || self.contents != Contents::ManyFiles
             || is_one_file && bytes.len() >= SHORT_FILE;
         let is_taken = pays
@@ -121,7 +121,7 @@ impl Plan<'_> {
             return false;
         }
         let best = self.best_fit(self.level.filters, &sample(block, SAMPLE_LEN / 6));
-        best.is_none_or(|best| best.fit > Fit::Measured(SLIGHT_FIT))
+        best.is_none_or(|best| !best.fit.is_within(SLIGHT_FIT))
     }
 
     /// Codes what no scanner has carved out, and no probe of a file has claimed.

@@ -1,7 +1,7 @@
 //! The methods that race for each type of stream. Each [level](super::level) has one table of them.
 
 use super::tuning::{
-    LONG_STREAM, LONGEST_FULLY_MIXED, LONGEST_MIXED_VALUES, SHORT_STREAM, TINY_STREAM,
+    LONG_STREAM, LONGEST_FULLY_MIXED, LONGEST_MIXED_VALUES, SHORT_FILE, SHORT_STREAM, TINY_STREAM,
 };
 use crate::codec::registry::{BWT, MethodPreset, method};
 use std::ops::RangeInclusive;
@@ -57,6 +57,8 @@ pub struct Entry {
     /// Its size in a short heat counts as this share, since some methods gain more than others from
     /// the length of the data.
     pub short_heat_percent: usize,
+    /// True if it goes on learning from more data, and so pulls away from the baseline.
+    pub gains_with_length: bool,
 }
 
 const fn entry(method: &'static MethodPreset) -> Entry {
@@ -68,6 +70,7 @@ const fn entry(method: &'static MethodPreset) -> Entry {
         is_slow: false,
         stand_in: StandIn { method, percent: 100 },
         short_heat_percent: 100,
+        gains_with_length: false,
     }
 }
 
@@ -94,30 +97,38 @@ impl Entry {
 }
 
 const fn mixing(method: &'static MethodPreset) -> Entry {
-    // Mixing learns quickly, so a short sample flatters it.
-    Entry { is_slow: true, short_heat_percent: 103, ..entry(method) }
+    Entry { is_slow: true, gains_with_length: true, ..entry(method) }
+}
+
+/// Every form of `bwt` is sampled with its full coder, in one part.
+const fn sorting(method: &'static MethodPreset) -> Entry {
+    Entry { gains_with_length: true, ..entry(method).sampled_by(&BWT, 100) }
 }
 
 /// For a stream whose own methods cannot have their memory.
 pub static LAST_RESORT: Entry = entry(&BASELINE);
 
-const SHORT_SORTING: Entry = entry(&BWT).if_short();
-const LONG_SORTING: Entry = entry(&BWT_IN_PARTS).if_long().sampled_by(&BWT, 100);
+const SHORT_SORTING: Entry = sorting(&BWT).if_short();
+const LONG_SORTING: Entry = sorting(&BWT_IN_PARTS).if_long();
 const WORD_SORTING: Entry = LONG_SORTING.after_words();
-const QUICK_WORD_SORTING: Entry = entry(&QUICK_BWT).if_long().sampled_by(&BWT, 100).after_words();
+const QUICK_WORD_SORTING: Entry = sorting(&QUICK_BWT).if_long().after_words();
 /// On binary data the full coder of `bwt` decodes at a third of the speed of LZ, so a long stream
 /// gets the quick one. Sorting is slow to learn binary records, so a short sample wrongs it.
 const QUICK_SORTING: Entry =
-    Entry { short_heat_percent: 87, ..entry(&QUICK_BWT).if_long().sampled_by(&BWT, 108) };
+    Entry { short_heat_percent: 87, ..sorting(&QUICK_BWT).if_long().sampled_by(&BWT, 108) };
 const LAZY: Entry = entry(&LAZY_LZ);
 /// Only a priced search remembers enough places to reach across joined blocks.
 const PRICED: Entry = Entry { takes_joined: true, ..entry(&PRICED_LZ).sampled_by(&LAZY_LZ, 93) };
 /// On short binary data a third table costs only a moment, and keeps LZ from losing to xz.
 const SHORT_PRICED: Entry = entry(&WIDE_PRICED_LZ).if_short().sampled_by(&LAZY_LZ, 92);
-/// LZ wins on a text only if its matches are long, and a deep search of those is quick.
-const PRICED_FOR_TEXT: Entry = entry(&DEEP_LZ).sampled_by(&LAZY_LZ, 93);
+/// LZ wins on a text only if its matches are long, and a deep search of those is quick. A short
+/// sample of prose flatters it.
+const PRICED_FOR_TEXT: Entry =
+    Entry { short_heat_percent: 106, ..entry(&DEEP_LZ).sampled_by(&LAZY_LZ, 93) };
 const THOROUGH: Entry = entry(&THOROUGH_LZ).sampled_by(&LAZY_LZ, 85);
 const LIGHT_MIXING: Entry = mixing(&SMALL_LIGHT_MIX);
+/// Mixing learns a text quickly, so a short sample flatters it.
+const TEXT_MIXING: Entry = Entry { short_heat_percent: 104, ..LIGHT_MIXING };
 const SHORT_MIXING: Entry = LIGHT_MIXING.for_lens(0..=SHORT_STREAM);
 
 /// The methods for one type of stream.
@@ -205,7 +216,11 @@ pub const MATCHING: MethodTable = MethodTable {
     code: only(const { &[entry(&LZHUF_5)] }),
     text: only(const { &[entry(&LZHUF_7).if_short(), entry(&LZHUF_5).if_long().after_words()] }),
     packed: FOR_PACKED,
-    binary: only(const { &[LAZY.if_short(), entry(&QUICKEST_LZ).if_long()] }),
+    binary: only(
+        const {
+            &[LAZY.for_lens(0..=SHORT_FILE), entry(&QUICKEST_LZ).for_lens(SHORT_FILE + 1..=ANY_LEN)]
+        },
+    ),
 };
 
 /// Sorting with its quick coder, and LZ with no prices.
@@ -246,10 +261,10 @@ pub const USUAL: MethodTable = MethodTable {
             ]
         },
     ),
-    reshaped: beside(&ORDER_0, const { &[LIGHT_MIXING, SHORT_SORTING, WORD_SORTING] }),
+    reshaped: beside(&ORDER_0, const { &[TEXT_MIXING, SHORT_SORTING, WORD_SORTING] }),
     text: beside(
         &ORDER_0_IF_SHORT,
-        const { &[LIGHT_MIXING, SHORT_SORTING, WORD_SORTING, PRICED_FOR_TEXT] },
+        const { &[TEXT_MIXING, SHORT_SORTING, WORD_SORTING, PRICED_FOR_TEXT] },
     ),
     binary: beside(
         &ORDER_0_IF_SHORT,

@@ -144,6 +144,11 @@ impl Plan<'_> {
         Some(Self { budget: Budget { depth, ..self.budget }, ..*self })
     }
 
+    /// True if the bytes at hand are one of the streams of a filter, and not a block.
+    fn is_in_filter(&self) -> bool {
+        self.budget.depth < MAX_FILTER_DEPTH
+    }
+
     fn without_unpacking(&self) -> Self {
         Self { budget: Budget { unpackings: 0, ..self.budget }, ..*self }
     }
@@ -154,8 +159,8 @@ impl Plan<'_> {
     }
 
     fn time_price(&self) -> TimePrice {
-        let is_stream = self.budget.depth < MAX_FILTER_DEPTH;
-        let nanos_to_start = if is_stream { *WAIT_NANOS_FOR_STREAM } else { *WAIT_NANOS_FOR_BLOCK };
+        let nanos_to_start =
+            if self.is_in_filter() { WAIT_NANOS_FOR_STREAM } else { WAIT_NANOS_FOR_BLOCK };
         TimePrice { exponent: self.level.time_price, nanos_to_start }
     }
 }

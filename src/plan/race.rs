@@ -86,7 +86,7 @@ fn take_close<'a>(runners: &mut Vec<Runner<'a>>) -> Vec<Runner<'a>> {
     if best.candidate.is_slow {
         return vec![runners.remove(0)];
     }
-    let limit = best.score * *CLOSE_PERCENT / 100;
+    let limit = best.score * CLOSE_PERCENT / 100;
     runners.extract_if(.., |runner| runner.score <= limit && !runner.candidate.is_slow).collect()
 }
 
@@ -188,8 +188,8 @@ impl<'a> Race<'a> {
             for check in Trial::CHECKS {
                 let Some(outcome) = self.predict(&candidate, check) else { continue };
                 let margin = match check {
-                    Trial::ShortCheck => *SHORT_CHECK_PERCENT,
-                    Trial::LongCheck => *LONG_CHECK_PERCENT,
+                    Trial::ShortCheck => SHORT_CHECK_PERCENT,
+                    Trial::LongCheck => LONG_CHECK_PERCENT,
                     _ => 100,
                 };
                 if self.price.score(outcome) * margin >= to_beat * 100 {

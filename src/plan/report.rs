@@ -15,7 +15,8 @@ pub struct Report {
     /// When work on the block began. None unless the races are to be described.
     started: Option<Instant>,
     text: Mutex<String>,
-    /// The time spent on trials, and on candidates that coded all the data and lost.
+    probe_nanos: AtomicU64,
+    /// The time spent on the trials of races, and on candidates that coded all the data and lost.
     lost_nanos: AtomicU64,
     memory_shortfall: AtomicUsize,
 }
@@ -38,31 +39,34 @@ impl Report {
     /// The races in the order that they ended, and then a line on the whole block of `len` bytes.
     pub fn describe_races(self, len: usize) -> Option<String> {
         let took = self.started?.elapsed().as_millis();
-        let lost = self.lost().as_millis();
+        let probes = self.probe_nanos.into_inner() / 1_000_000;
+        let lost = self.lost_nanos.into_inner() / 1_000_000;
         let races = self.text.into_inner().unwrap_or_else(PoisonError::into_inner);
-        Some(format!("{races}block of {len} bytes: {took} ms, {lost} ms on trials and losers\n"))
+        let times = format!("{took} ms, with {probes} on probes and {lost} on trials and losers");
+        Some(format!("{races}block of {len} bytes: {times}\n"))
     }
 
-    fn lost(&self) -> Duration {
-        Duration::from_nanos(self.lost_nanos.load(Relaxed))
+    /// The time that has been counted so far, as either probes or lost.
+    fn counted(&self) -> Duration {
+        Duration::from_nanos(self.probe_nanos.load(Relaxed) + self.lost_nanos.load(Relaxed))
     }
 
-    fn add(&self, text: &str, lost: Duration) {
+    fn add(&self, text: &str, time: Duration, to_count: &AtomicU64) {
         self.text.lock().unwrap_or_else(PoisonError::into_inner).push_str(text);
-        self.lost_nanos.fetch_add(lost.as_nanos() as u64, Relaxed);
+        to_count.fetch_add(time.as_nanos() as u64, Relaxed);
     }
 }
 
 /// When a trial or a candidate began.
 pub struct Timer {
     started: Instant,
-    lost_before: Duration,
+    counted_before: Duration,
 }
 
 /// One trial, or one coding of all the data.
 struct Line {
     text: String,
-    /// Its time, less what the races inside it have already counted as lost.
+    /// Its time, less what the probes and races inside it have counted already.
     own_time: Duration,
 }
 
@@ -79,7 +83,8 @@ impl<'a> RaceReport<'a> {
     }
 
     pub fn start_timer(&self) -> Option<Timer> {
-        self.report.map(|report| Timer { started: Instant::now(), lost_before: report.lost() })
+        self.report
+            .map(|report| Timer { started: Instant::now(), counted_before: report.counted() })
     }
 
     /// Notes the `outcome` of a `candidate` in a `trial`. Returns the number of that line.
@@ -92,8 +97,8 @@ impl<'a> RaceReport<'a> {
         timer: Option<Timer>,
     ) -> usize {
         let (Some(report), Some(timer)) = (self.report, timer) else { return 0 };
-        let lost_inside = report.lost() - timer.lost_before;
-        let own_time = timer.started.elapsed().saturating_sub(lost_inside);
+        let counted_inside = report.counted() - timer.counted_before;
+        let own_time = timer.started.elapsed().saturating_sub(counted_inside);
         let size = outcome.size;
         let millis = outcome.decode_nanos as f64 / 1e6;
         let text = format!(
@@ -115,13 +120,13 @@ impl<'a> RaceReport<'a> {
                 lost += line.own_time;
             }
         }
-        report.add(&text, lost);
+        report.add(&text, lost, &report.lost_nanos);
     }
 
     /// Notes what the probes of the filters have `found`, since the `timer` was started.
     pub fn finish_probes(self, found: impl FnOnce() -> String, timer: Option<Timer>) {
         let (Some(report), Some(timer)) = (self.report, timer) else { return };
-        report
-            .add(&format!("probes of {} bytes: {}\n", self.len, found()), timer.started.elapsed());
+        let text = format!("probes of {} bytes: {}\n", self.len, found());
+        report.add(&text, timer.started.elapsed(), &report.probe_nanos);
     }
 }

@@ -6,7 +6,10 @@
 //! predicted to need 80% of them on the whole.
 
 use super::methods::BASELINE;
-use super::tuning::{LONG_SAMPLE_FRACTION, LONG_SAMPLE_LENS, LONGEST_STRETCH, SHORT_SAMPLE_LEN};
+use super::tuning::{
+    FAR_MATCHES_PERCENT, LONG_SAMPLE_FRACTION, LONG_SAMPLE_LENS, LONGEST_STRETCH,
+    PERMILLE_PER_DOUBLING, SHORT_SAMPLE_LEN,
+};
 use crate::filter::probe::{ALIGNMENT, sample, trial_size};
 use std::borrow::Cow;
 use std::cell::OnceCell;
@@ -37,7 +40,7 @@ impl<'a> Samples<'a> {
 
     pub fn get(&self, extent: Extent) -> &[u8] {
         match extent {
-            Extent::Short => self.short.get_or_init(|| sample(self.whole, SHORT_SAMPLE_LEN)),
+            Extent::Short => self.short.get_or_init(|| short_sample(self.whole)),
             Extent::Long => self.long.get_or_init(|| long_stretches(self.whole)),
             Extent::Whole => self.whole,
         }
@@ -57,6 +60,23 @@ impl<'a> Samples<'a> {
         scale(size, self.baseline(larger), self.baseline_size(extent))
     }
 
+    /// What a predicted `size` may come to, with the matches that no sample shows.
+    ///
+    /// If the baseline gains much from the step between the short sample and the long stretches, the
+    /// data has far matches. Any method is then taken to gain again from the step to the whole.
+    pub fn with_far_matches(&self, size: usize) -> usize {
+        let with_gain = |size: usize| size / 100 * FAR_MATCHES_PERCENT;
+        let has_far_matches = self.get(Extent::Long).len() < self.whole.len()
+            && self.baseline(Extent::Long) < with_gain(self.baseline(Extent::Short));
+        if has_far_matches { with_gain(size) } else { size }
+    }
+
+    /// What `size`, measured on one sample, comes to for a method that learns as the data goes on.
+    pub fn with_learning(&self, size: usize, extent: Extent) -> usize {
+        let doublings = (self.whole.len() / self.get(extent).len().max(1)).max(1).ilog2();
+        (0..doublings).fold(size, |size, _| scale(size, PERMILLE_PER_DOUBLING, 1000))
+    }
+
     /// What the baseline comes to on all the data, judged by one `extent` of it.
     pub fn baseline(&self, extent: Extent) -> usize {
         self.scaled_up(self.baseline_size(extent), extent)
@@ -72,6 +92,13 @@ impl<'a> Samples<'a> {
 /// `value` times `numerator`, divided by `denominator`.
 fn scale(value: usize, numerator: usize, denominator: usize) -> usize {
     (value as u64 * numerator as u64 / denominator.max(1) as u64) as usize
+}
+
+fn short_sample(bytes: &[u8]) -> Cow<'_, [u8]> {
+    if bytes.len() <= SHORT_SAMPLE_LEN {
+        return bytes.into();
+    }
+    sample(bytes, SHORT_SAMPLE_LEN.min(bytes.len() / 3))
 }
 
 /// A few long stretches from all over `bytes`, one after another.

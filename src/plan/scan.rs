@@ -3,7 +3,6 @@
 use super::choose::Challengers;
 use super::race::Candidate;
 use super::samples::Samples;
-use super::score::Outcome;
 use super::tuning::{DEPTH_KEPT_FROM_SCANNERS, MANY_FILES, SCANNER_CHALLENGE_PERCENT};
 use super::{Contents, Plan};
 use crate::filter::registry::scanners;
@@ -60,10 +59,7 @@ impl Plan<'_> {
                 return None;
             }
             let outcome = plan.predict_unfiltered(&samples, Challengers::PlainLz, trial)?;
-            Some(Outcome {
-                size: outcome.size / 100 * *SCANNER_CHALLENGE_PERCENT as usize,
-                ..outcome
-            })
+            Some(outcome.scaled(SCANNER_CHALLENGE_PERCENT))
         };
         let candidates = vec![
             Candidate::new(scanner.row.name, || plan.code_carved(scanner, later, input, carved)),

@@ -24,6 +24,11 @@ impl Outcome {
     pub fn of(unit: &Unit) -> Self {
         Self { size: unit.payload.len(), decode_nanos: unit.decode_nanos() }
     }
+
+    /// The same, with this `percent` of its size.
+    pub fn scaled(self, percent: usize) -> Self {
+        Self { size: (self.size as u64 * percent as u64 / 100) as usize, ..self }
+    }
 }
 
 /// What decoding time costs.
@@ -40,11 +45,10 @@ impl TimePrice {
 
     /// The score of an `outcome`. It reads as a number of bytes.
     pub fn score(self, outcome: Outcome) -> u64 {
-        let waiting = self.nanos_to_start + *WAIT_NANOS_PER_BYTE * outcome.size as u64;
+        let waiting = self.nanos_to_start + WAIT_NANOS_PER_BYTE * outcome.size as u64;
         let slowdown = 1.0 + outcome.decode_nanos as f64 / waiting as f64;
         // Square roots and products round alike on every machine. A library's `powf` does not.
         let root_32 = slowdown.sqrt().sqrt().sqrt().sqrt().sqrt();
-        (0..if self.exponent > 0 { super::tuning::knob("PRICE", self.exponent.into()) } else { 0 })
-            .fold(outcome.size as f64, |score, _| score * root_32) as u64
+        (0..self.exponent).fold(outcome.size as f64, |score, _| score * root_32) as u64
     }
 }

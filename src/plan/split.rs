@@ -10,7 +10,7 @@ use super::race::{Candidate, Trial};
 use super::report::RaceReport;
 use super::samples::{Extent, Samples};
 use super::score::Outcome;
-use super::tuning::{LONGEST_TRIED_EVERY_WAY, SHORTEST_FILTERED};
+use super::tuning::{FIT_BEYOND_LZ, LONGEST_FILTERED_TWICE, LZ_AHEAD_PERCENT, SHORTEST_FILTERED};
 use crate::filter::Kind;
 use crate::filter::probe::{Fit, Probe, SAMPLE_LEN, is_text};
 use crate::filter::registry::{Filters, form_for};
@@ -50,8 +50,26 @@ impl Plan<'_> {
                 break;
             }
         }
-        report.finish_probes(|| describe(&fits), timer);
-        fits.into_iter().min_by_key(|best| best.fit)
+        let best = fits.iter().copied().min_by_key(|best| best.fit);
+        let loses_to_lz = best.is_some_and(|best| self.loses_to_lz(best.fit, &probe));
+        report.finish_probes(|| describe(&fits, loses_to_lz), timer);
+        if loses_to_lz { None } else { best }
+    }
+
+    /// True if plain LZ does clearly better on the sample than a filter with this `fit`.
+    ///
+    /// A probe holds its filter against the trial method alone, which is poor on binary data that
+    /// mixes tables with strings or code. Dropping the filter here saves coding all the data twice.
+    fn loses_to_lz(&self, fit: Fit, probe: &Probe) -> bool {
+        let Fit::Measured { size, .. } = fit else { return false };
+        if self.level.effort == Effort::Exhaustive
+            || fit.is_within(FIT_BEYOND_LZ)
+            || is_text(probe.block)
+        {
+            return false;
+        }
+        let Some(lz) = self.level.methods.binary.entries.last() else { return false };
+        lz.size_of(&probe.sample) * LZ_AHEAD_PERCENT / 100 < size
     }
 
     /// Codes `block` with the first of `filters`, unless a challenger does better.
@@ -59,12 +77,15 @@ impl Plan<'_> {
         let unfiltered = || self.choose(Kind::Block, block);
         let Some((favourite, later)) = filters.split_first() else { return unfiltered() };
         let is_exhaustive = self.level.effort == Effort::Exhaustive;
-        let is_tried_every_way = is_exhaustive && block.len() <= LONGEST_TRIED_EVERY_WAY;
+        let is_filtered_twice = is_exhaustive && block.len() <= LONGEST_FILTERED_TWICE;
+        // On binary data the probes have held the filter against sorting and its rivals already.
+        let is_lz_enough = !is_exhaustive && !is_text(block);
+        let challengers = if is_lz_enough { Challengers::PlainLz } else { Challengers::AllMethods };
         let samples = Samples::of(block);
 
         let next_filters = LazyCell::new(|| self.probe(later, block));
         let predict_next_filter = |trial| match trial {
-            _ if is_tried_every_way => None,
+            _ if is_filtered_twice => None,
             // If the favourite has done well, the other filters are not even probed.
             Trial::BestCase => self.predict_unfiltered(&samples, Challengers::PlainLz, trial),
             Trial::LongCheck => self.predict_split(*next_filters, &samples),
@@ -72,22 +93,21 @@ impl Plan<'_> {
         };
         let predict_no_filter = |trial| {
             // In a short block the filter's headers count, and the other way is quick to try.
-            if is_tried_every_way || block.len() <= SAMPLE_LEN {
+            if block.len() <= SAMPLE_LEN {
                 return None;
             }
-            // On binary data the probe has held the filter against sorting already.
-            let is_lz_enough = !is_exhaustive && !is_text(block);
-            let challengers =
-                if is_lz_enough { Challengers::PlainLz } else { Challengers::AllMethods };
             self.predict_unfiltered(&samples, challengers, trial)
         };
 
-        let candidates = vec![
-            Candidate::new(favourite.spec(), || self.split_by_first(filters, block)),
-            Candidate::new("another filter", || self.split_by_first(*next_filters, block))
-                .predicted_by(predict_next_filter),
-            Candidate::new("no filter", || Some(unfiltered())).predicted_by(predict_no_filter),
-        ];
+        let mut candidates =
+            vec![Candidate::new(favourite.spec(), || self.split_by_first(filters, block))];
+        if challengers == Challengers::AllMethods {
+            let code = || self.split_by_first(*next_filters, block);
+            candidates
+                .push(Candidate::new("another filter", code).predicted_by(predict_next_filter));
+        }
+        let code = || Some(unfiltered());
+        candidates.push(Candidate::new("no filter", code).predicted_by(predict_no_filter));
         self.race(block).run(candidates).unwrap_or_else(unfiltered)
     }
 
@@ -116,10 +136,11 @@ impl Plan<'_> {
     }
 }
 
-fn describe(fits: &[BestFit]) -> String {
+fn describe(fits: &[BestFit], loses_to_lz: bool) -> String {
     if fits.is_empty() {
         return "no filter fits".into();
     }
     let each = fits.iter().map(|best| format!("{} {}", best.filters[0].spec(), best.fit));
-    each.collect::<Vec<_>>().join(", ")
+    let verdict = if loses_to_lz { ", but plain LZ does better" } else { "" };
+    each.collect::<Vec<_>>().join(", ") + verdict
 }

@@ -1,29 +1,27 @@
 //! The planner's thresholds, each with what moving it costs.
 
 use std::ops::RangeInclusive;
-use std::sync::LazyLock;
-
-pub fn knob(name: &str, default: u64) -> u64 {
-    std::env::var(name).map_or(default, |value| value.parse().unwrap())
-}
 
 // The score.
 
 /// What a reader waits for a block to start. More lets longer files be mixed, which makes them
 /// smaller and slower to read.
-pub static WAIT_NANOS_FOR_BLOCK: LazyLock<u64> = LazyLock::new(|| knob("START", 100_000_000));
+pub const WAIT_NANOS_FOR_BLOCK: u64 = 100_000_000;
 /// The same for one stream of a filter. It is less, as a block has many. More makes records a
 /// little smaller, and up to three times as slow to read.
-pub static WAIT_NANOS_FOR_STREAM: LazyLock<u64> = LazyLock::new(|| knob("STREAM", 40_000_000));
+pub const WAIT_NANOS_FOR_STREAM: u64 = 40_000_000;
 /// What a reader waits for each compressed byte. With less, data that is mostly packed goes to a
 /// quick method even where that loses to xz. With more, it is modelled for a tiny gain.
-pub static WAIT_NANOS_PER_BYTE: LazyLock<u64> = LazyLock::new(|| knob("PERBYTE", 500));
+pub const WAIT_NANOS_PER_BYTE: u64 = 500;
 
 // The race.
 
 /// Up to this length a stream is coded every way. More is slower on every short file.
 pub const SHORT_STREAM: usize = 128 << 10;
-/// The length of a short sample. Every race with heats pays for it, once for each candidate.
+/// The same for a stream of a filter. It is less, as a block has many. With more, the losers may
+/// take most of a block's time.
+pub const SHORT_STREAM_OF_FILTER: usize = 64 << 10;
+/// The length of a short sample, unless that is more than a third of the data. Every race with heats pays for it, once for each candidate.
 pub const SHORT_SAMPLE_LEN: usize = 48 << 10;
 /// The long stretches together are this fraction of the data, within those lengths. More shows
 /// farther matches, and slows every close race.
@@ -33,19 +31,29 @@ pub const LONG_SAMPLE_LENS: RangeInclusive<usize> = 192 << 10..=1536 << 10;
 pub const LONGEST_STRETCH: usize = 384 << 10;
 /// A candidate goes on to the long heat if its score is within this share of the best. With less,
 /// LZ is dropped before its far matches can show. With more, prose pays for a heat that LZ loses.
-pub static CLOSE_PERCENT: LazyLock<u64> = LazyLock::new(|| knob("CLOSE", 110));
+pub const CLOSE_PERCENT: u64 = 110;
 /// The runner-up gets another chance if the favourite's size is above this share of what its sample
 /// promised. With less, data that is merely uneven pays for the checks.
 pub const BROKEN_PROMISE_PERCENT: u64 = 125;
 /// A challenger counts as this share of what a short sample predicts. With less, arrays pay for a
 /// check on long stretches. With more, far matches are missed.
-pub static SHORT_CHECK_PERCENT: LazyLock<u64> = LazyLock::new(|| knob("SHORT", 98));
-/// A challenger counts as this share of what long stretches predict. With less, more challengers
-/// code all the data only to lose.
-pub static LONG_CHECK_PERCENT: LazyLock<u64> = LazyLock::new(|| knob("LONG", 103));
+pub const SHORT_CHECK_PERCENT: u64 = 98;
+/// A challenger counts as this share of what long stretches predict, so it must be clearly ahead.
+/// With less, more challengers code all the data only to lose. With more, files lose to xz.
+pub const LONG_CHECK_PERCENT: u64 = 103;
+/// Data has far matches if the baseline on long stretches is below this share of what a short
+/// sample predicts. With more, data that is merely uneven pays for a check on long stretches.
+pub const FAR_MATCHES_PERCENT: usize = 88;
+/// Beside the baseline, sorting and mixing come to this many thousandths each time that the data
+/// doubles. With less, records pay for a check on long stretches. With more, records that are
+/// mostly prose keep a filter that does them harm.
+pub const PERMILLE_PER_DOUBLING: usize = 975;
+/// At an exhaustive level, a method counts as this share of its prediction. With more, sorting is
+/// dropped on long prose, where it beats light mixing.
+pub const EXHAUSTIVE_CHECK_PERCENT: usize = 90;
 /// What challenges a scanner counts as this share of its prediction. A scanner mostly leaves its
 /// bytes to the same method, so with less, blocks are coded twice for a tie.
-pub static SCANNER_CHALLENGE_PERCENT: LazyLock<u64> = LazyLock::new(|| knob("SCAN", 108));
+pub const SCANNER_CHALLENGE_PERCENT: usize = 112;
 /// Data counts as noise if the baseline leaves more than the first share of it. No method then
 /// gets below the second share of the baseline. Lowering that makes photos slow to unpack.
 pub const NOISE_PERCENT: usize = 97;
@@ -83,12 +91,18 @@ pub const DENSE_PERCENT: usize = 54;
 
 /// Nothing shorter pays for a filter's header, so it is not probed.
 pub const SHORTEST_FILTERED: usize = 256;
-/// Up to this length, an exhaustive level codes a block with the next filter and with none,
-/// whatever the samples say. That takes a second or two, and now and then wins on a table.
-pub const LONGEST_TRIED_EVERY_WAY: usize = 1536 << 10;
+/// Up to this length, an exhaustive level also codes a block with the next filter that fits, whatever
+/// the samples say. That takes a second or two, and now and then wins on a table.
+pub const LONGEST_FILTERED_TWICE: usize = 1536 << 10;
 /// A filter that cannot have the memory for a piece of this length is left out. In shorter pieces
 /// it learns too little to gain.
 pub const SHORTEST_PIECE: usize = 256 << 10;
+/// On binary data, a filter with a worse fit than this, in millionths, is held against plain LZ
+/// before it codes anything. Lowering it slows true arrays.
+pub const FIT_BEYOND_LZ: u64 = 800_000;
+/// The filter is then dropped if its sample is above this share of LZ's. With less, arrays lose
+/// their filter, whose gain grows with their length.
+pub const LZ_AHEAD_PERCENT: usize = 104;
 /// Scanners leave this many levels of nesting to the later steps, which gain more from them.
 pub const DEPTH_KEPT_FROM_SCANNERS: usize = 4;
 /// Data that looks packed is probed in full only if a quick probe gets below this fit, in

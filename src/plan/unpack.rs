@@ -8,7 +8,7 @@ use super::choose::Challengers;
 use super::level::Effort;
 use super::memory::{Budget, CONTENTS_COPIES};
 use super::pieces::concatenated;
-use super::race::Candidate;
+use super::race::{Candidate, Trial};
 use super::samples::Samples;
 use super::scan::{Input, after_removal};
 use super::tuning::{INNER_CONTENTS_FRACTION, SHORT_STREAM};
@@ -106,10 +106,9 @@ impl Plan<'_> {
         // Only an exhaustive level codes packed data slowly enough for checks to save time. And
         // samples cannot show what the pieces of a block repeat of each other.
         let is_predicted = self.level.effort == Effort::Exhaustive
-            && block.len() > SHORT_STREAM
             && (is_one_piece || block.len() <= self.block_size);
         let predict_as_it_is = |trial| {
-            if !is_predicted {
+            if !is_predicted || block.len() <= SHORT_STREAM && trial != Trial::BestCase {
                 return None;
             }
             self.predict_unfiltered(&samples, Challengers::AllMethods, trial)
