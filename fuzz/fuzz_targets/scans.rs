@@ -18,7 +18,7 @@ libfuzzer_sys::fuzz_target!(init: luisa::expected_panics::hide(), |block: &[u8]|
         (options.unpack, options.resources.threads) = (Some(true), std::num::NonZeroUsize::MIN);
         assert!(luisa::decompress(&luisa::compress(block, &options).unwrap()).unwrap() == block);
     }
-    let filters = ["programs", "sqlite", "base64", "inflate", "jpeg:memory=24M"];
+    let filters = ["programs", "sqlite", "base64", "inflate", "jpeg:memory=24M", "jpeg:memory=24M,tidy=on"];
     let lzmix = format!("lzmix:tables={},effort={}", 1 + random.below(3), 1 + random.below(5));
     for spec in filters.map(|filter| format!("{filter}+store")).into_iter().chain([lzmix]) {
         let codec = luisa::codec(&spec).unwrap();

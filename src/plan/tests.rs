@@ -233,6 +233,21 @@ fn a_filter_that_does_well_is_spared_every_check_but_the_first() {
 }
 
 #[test]
+fn a_filter_that_does_worse_than_plain_lz_loses_its_race() {
+    // A table of offsets, and then strings that come again far apart. It is no text of records.
+    let offsets = (0..60_000u32).flat_map(|index| (index * 23 + index % 7).to_le_bytes());
+    let strings = skewed_bytes(3, 30_000, 120);
+    let block: Vec<u8> = offsets.chain(strings.repeat(8)).collect();
+    let plan = plan(6);
+    let named = |name| plan.level.filters.iter().position(|filter| filter.row.name == name).unwrap();
+    let harmful = &plan.level.filters[named("fields")..];
+    let filtered = plan.split_by_first(harmful, &block).unwrap();
+    let unfiltered = plan.choose(Kind::Block, &block);
+    assert!(unfiltered.payload.len() * 100 < filtered.payload.len() * 85);
+    assert_eq!(plan.split(harmful, &block).to_string(), unfiltered.to_string());
+}
+
+#[test]
 fn a_tree_of_sources_counts_as_text_in_spite_of_its_other_files() {
     let tree = [rows(9_000, '\0'), vec![0; 20_000], rows(9_000, ',')].concat();
     let plan = Plan { contents: Contents::ManyFiles, ..plan(6) };

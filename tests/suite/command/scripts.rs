@@ -1,5 +1,13 @@
 //! The tests that are written in bash, in `tests/suite/scripts`.
 
+mod choices {
+    crate::shell::script_tests!("choices.sh":
+        two_verbose_flags_show_each_race_and_change_no_output,
+        unpacking_never_makes_a_file_larger,
+        memory_is_said_to_cost_size_only_where_it_may,
+    );
+}
+
 mod chunks {
     crate::shell::script_tests!("chunks.sh":
         a_cut_or_a_changed_byte_loses_one_chunk,
