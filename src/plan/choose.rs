@@ -203,7 +203,11 @@ impl Plan<'_> {
         let len = samples.whole_len();
         if trial == Trial::BestCase {
             let baseline = samples.baseline(Extent::Long);
-            let mut percent = self.level.best_case_percent;
+            let mut percent = if is_text(samples.get(Extent::Whole)) {
+                self.level.best_case.text_percent
+            } else {
+                self.level.best_case.binary_percent
+            };
             if baseline > len / 100 * NOISE_PERCENT {
                 percent = percent.max(NOISE_BEST_CASE_PERCENT);
             }

@@ -25,6 +25,20 @@ pub(super) enum Effort {
     Exhaustive,
 }
 
+/// With no filter, a level's methods come to at least this share of the baseline's size, on all but
+/// rare data. A filter that gets below that is not challenged. A lower share costs a trial on more
+/// filtered blocks, and a higher one lets a poor filter pass.
+#[derive(Clone, Copy)]
+pub(super) struct BestCase {
+    pub text_percent: usize,
+    /// It is far lower where there is a model, which learns tables that the baseline is blind to.
+    pub binary_percent: usize,
+}
+
+const fn best(text_percent: usize, binary_percent: usize) -> BestCase {
+    BestCase { text_percent, binary_percent }
+}
+
 /// All that sets one level apart from another.
 pub(super) struct LevelRow {
     pub block_size: usize,
@@ -33,10 +47,7 @@ pub(super) struct LevelRow {
     /// The method that the probes code their samples with.
     pub trial_method: &'static MethodPreset,
     pub methods: MethodTable,
-    /// With no filter, its methods come to at least this share of the baseline's size, on all but
-    /// rare data. A filter that gets below that is not challenged. A lower share costs time on
-    /// every filtered block, and a higher one lets a poor filter pass.
-    pub best_case_percent: usize,
+    pub best_case: BestCase,
     pub effort: Effort,
     /// The exponent on decoding time in a [score](super::score), in 32nds.
     pub time_price: u32,
@@ -49,25 +60,25 @@ const fn row(
     filters: Filters,
     trial_method: &'static MethodPreset,
     methods: MethodTable,
-    best_case_percent: usize,
+    best_case: BestCase,
     effort: Effort,
     time_price: u32,
 ) -> LevelRow {
-    LevelRow { block_size, filters, trial_method, methods, best_case_percent, effort, time_price }
+    LevelRow { block_size, filters, trial_method, methods, best_case, effort, time_price }
 }
 
 /// Block size, filters, trial method, methods, best case, effort, and the price of time.
 #[rustfmt::skip]
 static LEVELS: [LevelRow; 9] = [
-    row(     MIB, &[],      &LZHUF_5, methods::FASTEST,   100, Effort::Sampling,   6),
-    row( 2 * MIB, &[],      &LZHUF_5, methods::FAST,      100, Effort::Sampling,   6),
-    row( 8 * MIB, QUICK,    &LZHUF_5, methods::MATCHING,   85, Effort::Sampling,   6),
-    row( 8 * MIB, USUAL,    &BWT,     methods::QUICK,      60, Effort::Sampling,   6),
-    row(16 * MIB, USUAL,    &BWT,     methods::UNMIXED,    55, Effort::Sampling,   6),
-    row(16 * MIB, USUAL,    &BWT,     methods::USUAL,      55, Effort::Sampling,   6),
-    row(16 * MIB, THOROUGH, &BWT,     Mixing::<0>::TABLE,  45, Effort::Exhaustive, 0),
-    row(16 * MIB, THOROUGH, &BWT,     Mixing::<1>::TABLE,  45, Effort::Exhaustive, 0),
-    row(16 * MIB, THOROUGH, &BWT,     Mixing::<2>::TABLE,  45, Effort::Exhaustive, 0),
+    row(     MIB, &[],      &LZHUF_5, methods::FASTEST,   best(99, 99), Effort::Sampling,   6),
+    row( 2 * MIB, &[],      &LZHUF_5, methods::FAST,      best(99, 99), Effort::Sampling,   6),
+    row( 8 * MIB, QUICK,    &LZHUF_5, methods::MATCHING,   best(85, 85), Effort::Sampling,   6),
+    row( 8 * MIB, USUAL,    &BWT,     methods::QUICK,      best(60, 15), Effort::Sampling,   6),
+    row(16 * MIB, USUAL,    &BWT,     methods::UNMIXED,    best(55, 15), Effort::Sampling,   6),
+    row(16 * MIB, USUAL,    &BWT,     methods::USUAL,      best(55, 15), Effort::Sampling,   6),
+    row(16 * MIB, THOROUGH, &BWT,     Mixing::<0>::TABLE, best(45, 10), Effort::Exhaustive, 0),
+    row(16 * MIB, THOROUGH, &BWT,     Mixing::<1>::TABLE, best(45, 10), Effort::Exhaustive, 0),
+    row(16 * MIB, THOROUGH, &BWT,     Mixing::<2>::TABLE, best(45, 10), Effort::Exhaustive, 0),
 ];
 
 impl Level {

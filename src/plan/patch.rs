@@ -2,12 +2,12 @@
 //! reference is a candidate, and so may be the block with no reference at all.
 
 use super::Plan;
-use super::choose::Challengers;
 use super::race::{Candidate, Trial};
-use super::samples::Samples;
+use super::samples::{Extent, Samples};
 use super::score::Outcome;
 use super::tuning::{
-    FEW_NEW_BYTES, NEW_BYTES_BEST_CASE_PERCENT, SHORTEST_SHAPED_ADDITIONS, TINY_BLOCK,
+    FEW_NEW_BYTES, NEW_BYTES_BEST_CASE_PERCENT, SHAPELESS_BEST_CASE_PERCENT,
+    SHORTEST_SHAPED_ADDITIONS, TINY_BLOCK,
 };
 use super::unpackers::Unpackers;
 use crate::filter::probe::{SAMPLE_LEN, is_text, sample};
@@ -63,10 +63,9 @@ impl Plan<'_> {
             let new_bytes = new_bytes.concat();
             // What is new in mostly copied binary data has no shape, so no filter would gain.
             if is_mostly_copied && !is_text(block) {
-                return self.predict_unfiltered(
-                    &Samples::of(&new_bytes),
-                    Challengers::PlainLz,
-                    trial,
+                let baseline = Samples::of(&new_bytes).baseline(Extent::Long);
+                return Some(
+                    Outcome { size: baseline, decode_nanos: 0 }.scaled(SHAPELESS_BEST_CASE_PERCENT),
                 );
             }
             let is_many = new_bytes.len() > FEW_NEW_BYTES.max(block.len() / 4);

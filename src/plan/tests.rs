@@ -239,12 +239,16 @@ fn a_filter_that_does_worse_than_plain_lz_loses_its_race() {
     let strings = skewed_bytes(3, 30_000, 120);
     let block: Vec<u8> = offsets.chain(strings.repeat(8)).collect();
     let plan = plan(6);
-    let named = |name| plan.level.filters.iter().position(|filter| filter.row.name == name).unwrap();
+    let named =
+        |name| plan.level.filters.iter().position(|filter| filter.row.name == name).unwrap();
     let harmful = &plan.level.filters[named("fields")..];
     let filtered = plan.split_by_first(harmful, &block).unwrap();
     let unfiltered = plan.choose(Kind::Block, &block);
     assert!(unfiltered.payload.len() * 100 < filtered.payload.len() * 85);
-    assert_eq!(plan.split(harmful, &block).to_string(), unfiltered.to_string());
+    let report = Report::with_races();
+    let chosen = plan.for_block(Context::default(), &report).split(harmful, &block);
+    let races = report.describe_races(block.len()).unwrap();
+    assert_eq!(chosen.to_string(), unfiltered.to_string(), "{races}");
 }
 
 #[test]

@@ -148,3 +148,6 @@ pub const FEW_NEW_BYTES: usize = 1 << 20;
 /// At best, new bytes come to this share of what a sample of them does. With more, new records lose
 /// the filter that suits them. With less, large patches are coded twice.
 pub const NEW_BYTES_BEST_CASE_PERCENT: usize = 33;
+/// At best, the new bytes of a program that is mostly copied come to this share of the baseline's
+/// size. With less, such patches are coded twice.
+pub const SHAPELESS_BEST_CASE_PERCENT: usize = 66;

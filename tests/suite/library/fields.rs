@@ -310,6 +310,8 @@ fn what_only_looks_like_records_is_no_larger_than_without_the_filter() {
     let [chosen, filtered, plain] = ["-5", "fields+auto", "bwt"]
         .map(|spec| assert_round_trip(spec, None, text.as_bytes()).len());
     assert!(chosen < plain + 20 && filtered > plain + plain / 20, "{chosen}, {filtered}, {plain}");
-    let unchecked = blocks(&assert_round_trip("-3", None, text.as_bytes())).remove(0).method;
-    assert!(unchecked.contains("fields"), "the probe is not misled: {unchecked}");
+    let mut encoder = luisa::Encoder::new(Vec::new(), &luisa::Options::default()).unwrap();
+    encoder.explain_choices(|races| assert!(races.contains("fields fits clearly"), "not misled"));
+    std::io::Write::write_all(&mut encoder, text.as_bytes()).unwrap();
+    assert!(!blocks(&encoder.finish().unwrap())[0].method.contains("fields"));
 }
