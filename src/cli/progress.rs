@@ -14,7 +14,7 @@ use std::time::Duration;
 
 /// How long a job runs before its bar appears, unless `--progress` asks for it at once.
 const DELAY: Duration = Duration::from_millis(500);
-/// A job on at most this many bytes ends too soon to be worth a thread that waits to draw.
+/// A job on at most this many bytes ends so soon that no thread is started to draw its bar.
 const QUICK_LEN: u64 = 4 << 10;
 const REDRAW_INTERVAL: Duration = Duration::from_millis(100);
 const TEMPLATE_WITH_LENGTH: &str =
@@ -103,7 +103,8 @@ impl SharedBar {
         true
     }
 
-    /// Returns `None` if the thread cannot be started. The job then runs without a bar.
+    /// Starts the thread that draws the bar after `delay`. Returns `None` if the thread cannot be
+    /// started, and the job then runs without a bar.
     fn start_drawing(self, name: &Path, delay: Duration) -> Option<DrawingThread> {
         let has_length = self.bar.length().is_some();
         let template = if has_length { TEMPLATE_WITH_LENGTH } else { TEMPLATE_WITHOUT_LENGTH };

@@ -66,7 +66,8 @@ pub fn usage_error(error: &clap::Error) {
     say_about(None, text.strip_prefix("error: ").unwrap_or(&text).trim_end());
 }
 
-/// Reports how the work on one file, or the whole command, ended.
+/// Prints the warning or error, if any, with which the work on one file or the whole command ended,
+/// and records it for the exit status.
 pub fn outcome(file: Option<&Path>, result: anyhow::Result<()>) {
     let Err(error) = result else { return };
     let warning = error.downcast_ref::<Warning>();
@@ -107,7 +108,8 @@ fn describe(cause: &(dyn std::error::Error + 'static)) -> String {
         Some(luisa::Error::MemoryLimit { needed, .. }) => {
             format!("{cause}; allow it with --memory {}M", needed.div_ceil(1 << 20))
         }
-        // The second name is that of the reference that was given.
+        // `names.1` identifies the reference that the user gave, so `None` means that none was
+        // given.
         Some(luisa::Error::WrongReference(names)) if names.1.is_none() => {
             format!("{cause}; give it with --patch-from")
         }

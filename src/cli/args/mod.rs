@@ -31,6 +31,7 @@ const DAMAGE: &str = "Damage and parts";
 const COMPARING: &str = "Comparing and learning";
 const MESSAGES: &str = "Messages";
 
+/// The error message for a run that would both add parity and encrypt.
 pub const PARITY_IS_USELESS: &str = "parity inside the encryption would repair nothing, \
     as a changed byte stops the decryption first";
 
@@ -257,13 +258,14 @@ pub enum Mode {
     Generate(Document),
 }
 
-/// The name that the program was run by.
+/// The name that the program was run by, given the first word of its command line (`argv[0]`).
 pub fn program_name(first_word: &OsStr) -> Option<&str> {
     let name = Path::new(first_word).file_name()?.to_str()?;
     Some(name.strip_suffix(std::env::consts::EXE_SUFFIX).unwrap_or(name))
 }
 
 impl Args {
+    /// The error message for `--identity` in a run that neither encrypts nor decrypts.
     pub const IDENTITY_ALONE: &str =
         "--identity alone encrypts nothing; add --encrypt or --recipient";
 
@@ -332,7 +334,8 @@ impl Args {
             || matches!(self.mode(), Mode::Append | Mode::Update | Mode::Delete)
     }
 
-    /// Whether a new file is to be encrypted, whatever its input is.
+    /// Whether the options ask to encrypt a new file. Even if they do not, a file that is made from
+    /// an encrypted one is encrypted too.
     pub fn encrypts(&self) -> bool {
         self.writes_compressed() && self.encryption.asks_to_encrypt()
     }
@@ -444,7 +447,8 @@ impl Args {
     fn check_keys(&self) -> Result<()> {
         let Encryption { encrypt, passphrase_file, recipient, identity } = &self.encryption;
         if *encrypt || !recipient.is_empty() {
-            // `tar -I` gives the same options both ways, and adds `-d` to decompress a pipe.
+            // `tar -I` passes the same options whether it compresses or decompresses, and only adds
+            // `-d` for the latter. So they must be accepted when a pipe is decompressed.
             let is_filter_of_tar = self.mode() == Mode::Decompress
                 && self.decompress
                 && self.files.is_empty()

@@ -15,7 +15,7 @@ use std::path::Path;
 use std::sync::Once;
 use std::time::{Duration, Instant};
 
-/// Below this, the default level cannot have its full blocks.
+/// With a memory limit below this, the default level cannot use its full block size.
 const LOW_MEMORY: u64 = 448 << 20;
 /// `--unpack` is suggested if this share of the input is compressed already. Such bytes keep their
 /// size while the others shrink, so they then make up most of the output.
@@ -43,7 +43,7 @@ pub struct Setup<'a> {
     pub len: Option<u64>,
     pub target: &'a Target,
     pub output: &'a mut Output,
-    /// An output that replaces its input is verified.
+    /// Whether the output replaces its input. Only such an output is verified.
     pub replaces: Replaces,
 }
 
@@ -59,6 +59,7 @@ pub struct Compressor<'a> {
     len: u64,
     /// The CRC-32 of those bytes, if the output is to be verified.
     input_crc: Option<crc32fast::Hasher>,
+    /// The thread that verifies the output while it is being written, if there is one.
     follower: Option<Follower>,
     /// How long input may wait before it is flushed.
     flush_timeout: Option<Duration>,
@@ -66,7 +67,8 @@ pub struct Compressor<'a> {
     unflushed_since: Option<Instant>,
 }
 
-/// Shows the progress of an `encoder` that is about to get `len` bytes.
+/// Starts the progress bar for an `encoder` that is about to get `len` bytes. Under `-v` and `-vv`,
+/// also has the encoder look for data that is compressed already, and explain its choices.
 pub fn watch(args: &Args, name: &Path, len: Option<u64>, encoder: &mut Encoder<Sink>) -> Progress {
     let progress = Progress::start(args, name, len);
     progress.follow(encoder.meter());
@@ -79,7 +81,8 @@ pub fn watch(args: &Args, name: &Path, len: Option<u64>, encoder: &mut Encoder<S
     progress
 }
 
-/// Says what could have made the output smaller. The `encoder` has had `len` bytes, and is flushed.
+/// Tells the user what could have made the output smaller. Call this once the `encoder` has been
+/// given all `len` bytes of the input and has been flushed.
 pub fn advise(args: &Args, name: &Path, encoder: &Encoder<Sink>, len: u64) {
     // The advice on options is given only once in a run, however many files it has.
     static MEMORY_ADVICE: Once = Once::new();
@@ -121,7 +124,8 @@ impl<'a> Compressor<'a> {
             "--flush-timeout needs standard output, as a named file appears only when it is complete"
         );
         let verifies = replaces == Replaces::Input && target.verifies(args);
-        // The follower takes its memory out of this copy of the options, and the target its armor.
+        // The options are copied because two calls change them: `Follower::start` lowers the memory
+        // limit by its own share, and `Target::begin` may take over the armor.
         let mut encoder_options = options.clone();
         let follower = match len {
             Some(len) if verifies && !target.is_encrypted() => {
@@ -147,8 +151,8 @@ impl<'a> Compressor<'a> {
         })
     }
 
-    /// Takes the next `bytes` of the input. While the input keeps its reader waiting, there are
-    /// none.
+    /// Compresses the next `bytes` of the input. While a pipe has nothing to give, this is called
+    /// with no bytes, so that finished blocks are written and the flush timeout is checked.
     pub fn put(&mut self, bytes: &[u8]) -> Result<()> {
         if let Some(crc) = &mut self.input_crc {
             crc.update(bytes);
@@ -197,7 +201,7 @@ impl<'a> Compressor<'a> {
     }
 }
 
-/// Decodes a complete `output`, and returns the sum of what it holds.
+/// Decodes a complete `output`, and returns the length and CRC-32 of the decoded bytes.
 fn decode_again(
     args: &Args,
     target: &Target,

@@ -17,7 +17,7 @@ use std::io::{self, BufRead, Read, Seek, Write};
 use std::ops::Range;
 use std::path::Path;
 
-/// A pipe may never end, so one that is longer than this is cut short to measure it.
+/// `--compare` reads only this much of a pipe, because a pipe may never end.
 const LONGEST_TRIED: u64 = 32 << 20;
 
 /// The length of a tar header, which is enough to recognise a tar.
@@ -63,7 +63,7 @@ impl<W: Write> Write for Watched<W> {
     }
 }
 
-/// Writes what can be saved of `input` to `output`, and fails if that is nothing.
+/// Writes what can be saved of `input` to `output`. Fails if nothing can be saved.
 pub fn recover(
     args: &Args,
     input: &Input,
@@ -124,7 +124,8 @@ fn run_recovery(
     Ok(Outcome { done: Done::default(), ending })
 }
 
-/// Opens the data to measure: the input at `path`, or if that is compressed, what it holds.
+/// Opens the data that `--compare` measures. That is the input at `path`, or if the input is
+/// compressed, a temporary copy of its decoded contents.
 pub fn original(args: &Args, path: &Path) -> Result<Input> {
     // Without a key, an encrypted file is measured as the bytes that it is.
     let has_keys = args.encryption.has_any_option();
@@ -150,7 +151,8 @@ pub fn original(args: &Args, path: &Path) -> Result<Input> {
     Input::unnamed(args, copy)
 }
 
-/// Passes all that a `decoder` of `input` gives to `take`.
+/// Runs a `decoder` of `input` to its end, with a progress bar, and passes each decoded piece to
+/// `take`. A warning is returned in [`Outcome::ending`], and any other error fails the call.
 pub fn pass(
     args: &Args,
     input: &Input,
@@ -192,7 +194,8 @@ fn has_parity(input: &Input) -> bool {
     matches!(luisa::parity(reader), Ok(Some(_)))
 }
 
-/// Adds to an `error` what the user can do about it. One that loses no data becomes a warning.
+/// Adds advice to an `error`, about what the user can do. An error that loses no data becomes a
+/// warning.
 pub fn explain(args: &Args, input: &Input, error: anyhow::Error) -> anyhow::Error {
     let Some(cause) = report::library_error(error.root_cause()) else { return error };
     match (cause, input.next_volume()) {
@@ -216,7 +219,7 @@ pub fn explain(args: &Args, input: &Input, error: anyhow::Error) -> anyhow::Erro
             anyhow!("{error:#}; --recover saves what is intact")
         }
         (&Error::MemoryLimit { needed, limit }, _) => {
-            // A later block may need more still.
+            // A later block may need even more memory, so report the most that any block needs.
             let mut needed = needed;
             if let Some(reader) = read_again(input) {
                 let _ = luisa::blocks(reader, |block| needed = needed.max(block.memory));

@@ -1,6 +1,6 @@
-//! The options that an old file was made with, which a file that takes its place keeps.
+//! Carrying the options that an old file was made with over to the file that replaces it.
 //!
-//! What the user asks for comes first, and then what the catalog of an archive records. For a file
+//! An option on the command line wins over one that the catalog of an archive records. For a file
 //! that records nothing, the options are guessed from its blocks.
 
 use crate::cli::args::Args;

@@ -16,6 +16,7 @@ use std::io::{BufWriter, Write};
 /// What an encoder writes to.
 pub type Sink<'a> = Sealing<BufWriter<&'a mut Output>>;
 
+/// How an output's compressed data is wrapped: in encryption, after a program, both or neither.
 pub struct Target {
     /// Who can open the output, if it is encrypted.
     lock: Option<Lock>,
@@ -59,7 +60,8 @@ impl Target {
         self.lock.as_ref().is_none_or(|lock| keys::get().opens(lock))
     }
 
-    /// Whether an output is read back before it replaces its input. An encrypted one always is.
+    /// Whether an output is verified before it replaces its input. An encrypted output is verified
+    /// even under `--no-verify`.
     pub fn verifies(&self, args: &Args) -> bool {
         !args.no_verify || self.is_encrypted()
     }
@@ -72,15 +74,16 @@ impl Target {
         output: &'a mut Output,
         options: &mut Options,
     ) -> Result<Sink<'a>> {
-        // Parity under encryption is useless, but it does no harm to keep what the input had there.
+        // Parity inside encryption is useless, but it does no harm to keep the parity that an
+        // encrypted input already had.
         let inherits_parity = self.has_encrypted_input && args.parity.is_none();
         ensure!(
             !self.is_encrypted() || options.parity == 0 || inherits_parity,
             "{PARITY_IS_USELESS}; --parity 0 lets it go"
         );
         output.write_all(&self.program).map_err(blame_output)?;
-        // Plain bytes that go straight to their place get no buffer, as a reader may be waiting
-        // for each block.
+        // An unencrypted output that is written directly, such as a pipe, gets no buffer, as its
+        // reader may be waiting for each block.
         let buffer_len = if output.is_staged() || self.is_encrypted() { 4096 } else { 0 };
         let is_armored = self.is_encrypted() && std::mem::take(&mut options.armor);
         Sealing::new(BufWriter::with_capacity(buffer_len, output), self.lock.as_ref(), is_armored)

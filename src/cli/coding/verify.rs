@@ -10,10 +10,11 @@ use std::io::{self, BufRead, Read};
 use std::sync::mpsc::{Receiver, channel};
 use std::thread::{self, JoinHandle};
 
-/// A shorter input is not followed. It may be one block, of which nothing is written until the end.
+/// An input of at most this length gets no [`Follower`]. It may fit in one block, and then nothing
+/// is written until the end.
 const SHORTEST_FOLLOWED: u64 = 16 << 20;
-/// A follower gets the memory limit divided by this, and is started only if that comes to
-/// `LEAST_MEMORY`. What remains is then all that any level can use, so following costs no size.
+/// A follower gets the memory limit divided by this, and is started only if that share is at least
+/// `LEAST_MEMORY`. The rest is then as much as any level can use, so the output is no larger.
 const MEMORY_DIVISOR: u64 = 8;
 const LEAST_MEMORY: u64 = 512 << 20;
 
@@ -24,7 +25,7 @@ pub struct Sum {
     pub crc: u32,
 }
 
-/// The sum of all that is left in `reader`.
+/// Reads `reader` to its end, and returns the length and CRC-32 of what it gave.
 pub fn sum(mut reader: impl BufRead) -> Result<Sum> {
     let mut len = 0;
     let mut crc = crc32fast::Hasher::new();
@@ -88,8 +89,9 @@ impl Follower {
         Some(Self { thread, meter })
     }
 
-    /// Waits for the sum of what the complete `output` holds. Returns `None` if decoding failed.
-    /// That proves no damage, as the follower may only have run out of memory.
+    /// Waits for the thread to decode the complete `output`, and returns the sum of the decoded
+    /// bytes. Returns `None` if decoding failed. That does not prove that the output is damaged, as
+    /// the follower may only have run out of memory.
     pub fn finish(self, output: &mut Output, progress: &Progress) -> Option<Sum> {
         output.follower = None;
         progress.follow(self.meter);

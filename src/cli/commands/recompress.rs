@@ -40,7 +40,8 @@ pub struct Recompression<'a> {
 }
 
 impl Recompression<'_> {
-    /// Writes the `output`. A `.lsa` input passes on its note and its [`inherited`] options.
+    /// Writes the `output`. A `.lsa` input passes on its [`inherited`] options and its note, which
+    /// is the metadata at the end of a stream, such as an archive's catalog.
     ///
     /// Other metadata, such as a gzip file's stored name, is lost. If the output is to be the only
     /// copy, such a loss makes the outcome a warning.
@@ -85,7 +86,8 @@ impl Recompression<'_> {
     }
 }
 
-/// Compresses `piece`, and counts it off `len_until_cut`. Ends the block where that runs out.
+/// Compresses `piece`, and subtracts its length from `len_until_cut`. The block is ended at the
+/// byte where that count reaches zero.
 fn put_with_cut(
     compressor: &mut Compressor,
     piece: &[u8],
@@ -128,13 +130,14 @@ fn lost_metadata(args: &Args, input: &Input, extras: &[Extra], keeps_note: bool)
     None
 }
 
-/// Whether `input` is a file that holds a patch. Without its reference, that cannot be decoded.
+/// Whether `input` is a file that holds a patch. A patch cannot be decoded without its reference.
 pub fn is_patch(input: &Input) -> bool {
     matches!(input.format(), Ok(Format::Lsa))
         && luisa::sizes(input.reader_from_start()).is_ok_and(|sizes| sizes.reference.is_some())
 }
 
-/// Puts the compressed data of `input` under the keys of the `target`, without decoding it.
+/// Encrypts the compressed data of `input` with the keys of the `target`, without decompressing it.
+/// This is used for patches.
 pub fn change_keys(
     args: &Args,
     input: &Input,

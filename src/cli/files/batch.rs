@@ -21,12 +21,14 @@ const MOST_BYTES: u64 = 64 << 20;
 
 /// A job whose output is complete, but has only a temporary name.
 pub struct Pending {
+    /// The name that messages about the job use.
     pub name: PathBuf,
     pub output: Closed,
-    /// What is to be reported once the output is safe. A warning keeps the input.
+    /// Any warning or error to report once the output is safe. If there is one, the input is kept.
     pub ending: Result<()>,
+    /// The input's files, if they are to be removed.
     pub removal: Option<Removal>,
-    /// Is called at the very end, if all has gone well.
+    /// This is called as the last step, and only if all the others have succeeded.
     pub when_done: Box<dyn FnOnce()>,
 }
 
@@ -127,7 +129,8 @@ fn conclude(job: Pending) {
     report::outcome(Some(&name), outcome);
 }
 
-/// Settles a new `output` that replaces no input, and takes its attributes from none.
+/// Closes a new `output`, and gives it its final name. This is for an output that replaces no
+/// input, and copies no input's attributes.
 pub fn publish(args: &Args, name: &Path, output: Output) -> Result<()> {
     let closed = output.close(None, Syncing::of(args, Replaces::Nothing))?;
     settle(vec![Pending::new(name, closed)]);

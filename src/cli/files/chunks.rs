@@ -1,15 +1,17 @@
 //! Finding the intact chunks of an encrypted file that is damaged.
 //!
-//! After its header, a file of age has a nonce, and then chunks of 64 KiB. Each chunk is sealed on
-//! its own, under its number and a flag that tells whether it is the last:
+//! After its header, a file in age's format has a nonce, and then chunks of 64 KiB. Each chunk is
+//! *sealed* (encrypted and authenticated) on its own, using its number and a flag that tells
+//! whether it is the last:
 //!
 //! ```text
 //! age-encryption.org/v1 | -> stanza | ... | --- MAC | nonce | chunk 0 | chunk 1 | ... | last chunk
 //! ```
 //!
-//! The crate `age` stops at the first fault, as a reader should. Recovery must go on, so it opens
-//! the chunks here, with the same cipher. Only a chunk whose seal holds is ever given out. It needs
-//! the nonce, and one whole stanza for a key of the run.
+//! The crate `age` stops at the first fault, as a reader should. Recovery must go on, so it
+//! decrypts the chunks here, with the same cipher. Only a chunk whose *seal*, or authentication
+//! tag, is valid is ever given out. Recovery needs the nonce, and one intact stanza that a key of
+//! this run opens.
 
 use super::cipher::{Key, LONGEST_HEADER};
 use super::views::seek_target;
@@ -43,7 +45,7 @@ const BYTES_IN_ARMOR_LINE: usize = 48;
 
 // Where bytes were lost or added, the later chunks have shifted, and each possible shift takes a
 // trial of some tens of microseconds. A search that finds nothing takes ten seconds or more.
-/// Every shift up to this is tried.
+/// Every shift of up to this many bytes is tried.
 const FARTHEST_BY_BYTES: i64 = CHUNK_LEN as i64;
 /// Every shift by a whole number of disk sectors is tried up to this.
 const FARTHEST_BY_SECTORS: i64 = 16 << 20;
@@ -51,7 +53,8 @@ const SECTOR_LEN: i64 = 512;
 /// A quick search tries the shifts up to this. The broken chunk at the end of a truncated file gets
 /// no other search for shifts.
 const FARTHEST_QUICK: i64 = 4 << 10;
-/// Most damage shifts nothing and is short, so this many chunks are tried before any shift is.
+/// Most damage is short and shifts nothing, so this many chunks are tried at their expected offsets
+/// before any shift is tried.
 const NEARBY_CHUNKS: u64 = 3;
 
 /// How many bytes [`looks_encrypted`] and [`looks_armored`] want to see.
@@ -153,7 +156,7 @@ impl Chunk {
     }
 }
 
-/// Where a chunk would start if the file were sound from there on.
+/// The number of a chunk, and the offset at which it is expected if there is no further damage.
 #[derive(Clone, Copy)]
 struct Place {
     number: u64,
@@ -209,7 +212,8 @@ impl<R: Read + Seek> Search<'_, R> {
         Ok(None)
     }
 
-    /// The last chunk at `place`, if other bytes have been added after it.
+    /// Looks at `place` for the file's last chunk, in case other bytes were added after it. Its
+    /// length is then unknown, so every length is tried.
     fn last_before_other_bytes(&mut self, place: Place) -> io::Result<Option<Chunk>> {
         // The seal itself may end in a few zeros.
         let end = self.len.min(self.end_of_data + SEAL_LEN);
@@ -221,7 +225,8 @@ impl<R: Read + Seek> Search<'_, R> {
         Ok(None)
     }
 
-    /// The first chunk after bytes were lost or added near `place`, at one of these `distances`.
+    /// Looks for a chunk that has moved because bytes were lost or added near `place`. Each of the
+    /// `distances` is tried both backwards and forwards.
     fn shifted(
         &mut self,
         place: Place,
@@ -254,7 +259,7 @@ impl<R: Read + Seek> Search<'_, R> {
         Ok(first.or(Some(middle)))
     }
 
-    /// The first intact chunk from `place` on. The quick searches come first.
+    /// The first intact chunk from `place` on. The quick searches are tried before the slow ones.
     fn next(&mut self, place: Place) -> io::Result<Option<Chunk>> {
         if place.start >= self.end_of_data {
             return Ok(None);
@@ -284,7 +289,7 @@ impl<R: Read + Seek> Search<'_, R> {
         self.shifted(place, (FARTHEST_QUICK + 1..=FARTHEST_BY_BYTES).chain(sectors))
     }
 
-    /// Every intact chunk, in order. The first would start at `start`.
+    /// Finds every intact chunk, in order. Chunk 0 is expected at the offset `start`.
     fn all(&mut self, start: u64) -> io::Result<Vec<Chunk>> {
         let mut chunks: Vec<Chunk> = Vec::new();
         let mut place = Place { number: 0, start };

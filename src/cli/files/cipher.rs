@@ -18,12 +18,13 @@ use std::cell::RefCell;
 use std::io::{self, BufReader, ErrorKind, Read, Seek, SeekFrom, Write};
 use std::path::Path;
 
-/// scrypt turns a passphrase into a key, in 2^`WORK` KiB of memory. That is what `age` uses too.
+/// The work factor for new files: scrypt takes 2^`WORK` KiB of memory to turn a passphrase into a
+/// key. `age` uses the same factor.
 pub const WORK: u8 = 18;
 /// A file that asks for more than 2^`MOST_WORK` KiB is refused, as by `age`.
 const MOST_WORK: u8 = 22;
-/// No more of a header is read. This is enough for 2,600 X25519 recipients, or 160 post-quantum
-/// ones.
+/// At most this many bytes of a header are read. That is enough for 2,600 X25519 recipients, or 160
+/// post-quantum ones.
 pub const LONGEST_HEADER: u64 = 256 << 10;
 const DAMAGED: &str = "the encrypted data is damaged or cut short";
 
@@ -51,7 +52,7 @@ pub enum Lock {
 /// What is known of the lock on an old file. Its header does not name its recipients.
 pub enum OldLock {
     Passphrase,
-    /// Of its `count` recipients, the `known` ones are those whose identities this run has.
+    /// The file has `count` recipients. The `known` ones are those whose identities this run has.
     Recipients {
         count: usize,
         known: Vec<key_pairs::Recipient>,
@@ -59,7 +60,8 @@ pub enum OldLock {
 }
 
 impl OldLock {
-    /// True if exactly the same keys surely open a file under the `new` lock, in this run.
+    /// True if this run can be sure that the `new` lock admits exactly the same keys as the old
+    /// one.
     pub fn is_same_as(&self, new: &Lock) -> bool {
         match (self, new) {
             (Self::Passphrase, Lock::Passphrase(_)) => true,
@@ -78,7 +80,7 @@ pub fn ensure_room(work: u8, memory: u64) -> Result<()> {
     Ok(())
 }
 
-/// An output that may be encrypted.
+/// A writer that either encrypts its bytes or passes them on unchanged.
 pub enum Sealing<W: Write> {
     Plain(W),
     Encrypted(Box<StreamWriter<ArmoredWriter<W>>>),
@@ -104,7 +106,7 @@ impl<W: Write> Sealing<W> {
         Ok(Self::Encrypted(Box::new(stream)))
     }
 
-    /// Flushes it, and gives the output back.
+    /// Ends any encryption, flushes, and returns the inner writer.
     pub fn finish(self) -> io::Result<W> {
         let mut out = match self {
             Self::Plain(out) => out,
@@ -132,10 +134,12 @@ impl<W: Write> Write for Sealing<W> {
     }
 }
 
-/// The key of one file. Finding it may take a second. After that, opening the file is instant.
+/// The key of one file. Unwrapping it from the header may take a second, so it is kept: with it,
+/// the file can be opened again at once.
 pub struct Key(pub FileKey);
 
-/// The crate opens a file only with an identity. As one, a key answers any stanza with itself.
+/// The crate `age` decrypts only with an `Identity`. So a key acts as an identity that returns the
+/// key itself for any stanza.
 impl Identity for Key {
     fn unwrap_stanza(&self, _: &Stanza) -> Option<Result<FileKey, DecryptError>> {
         Some(Ok(FileKey::init_with_mut(|key| *key = *self.0.expose_secret())))
@@ -185,7 +189,7 @@ fn explain_damage(error: io::Error) -> io::Error {
     }
 }
 
-/// The only stanza of a file that is under a passphrase, if these `stanzas` are such a file's.
+/// The scrypt stanza, if the file is encrypted with a passphrase. Such a file has no other stanza.
 pub fn passphrase_stanza(stanzas: &[Stanza]) -> Option<&Stanza> {
     match stanzas {
         [only] if only.tag == "scrypt" => Some(only),
@@ -235,12 +239,13 @@ impl Key {
             }
         }
         let Some(key) = first_key else { bail!("wrong key, or a damaged header") };
-        // The crate adds stanzas that stand for nobody, so that readers learn to pass over them.
+        // The crate `age` adds dummy "grease" stanzas, to make sure that readers skip unknown ones.
+        // They are not recipients.
         let count = stanzas.iter().filter(|stanza| !stanza.tag.ends_with("-grease")).count();
         Ok((Self(key), OldLock::Recipients { count, known }))
     }
 
-    /// A reader of what a `file` holds. Any fault shows when it is read.
+    /// A reader that decrypts `file`. An error in opening the file is reported by each read.
     pub fn open<R: Read + Seek>(&self, mut file: R) -> Decrypted<R> {
         let can_seek = file.rewind().is_ok();
         let header = Decryptor::new_buffered(ArmoredReader::new(RetryInterrupted(file)));
@@ -250,7 +255,8 @@ impl Key {
     }
 }
 
-/// A reader that waits, and reports no interruption.
+/// A reader that tries again whenever a read fails with `ErrorKind::Interrupted`, as reads of a
+/// pipe do each time that they have had to wait.
 struct RetryInterrupted<R>(R);
 
 impl<R: Read> Read for RetryInterrupted<R> {
@@ -299,7 +305,8 @@ impl<R: Read + Seek> Seek for Decrypted<R> {
         if !self.can_seek {
             return Err(ErrorKind::NotSeekable.into());
         }
-        // Asking the crate for the position would decrypt a chunk, and in armor read all before it.
+        // A query for the position is answered here. The crate `age` would decrypt a chunk for it,
+        // and in an armored file would also read everything before that chunk.
         if to != SeekFrom::Current(0) {
             self.position = self.stream()?.seek(to).map_err(explain_damage)?;
         }

@@ -30,7 +30,7 @@ pub trait ReadSeek: Read + Seek {}
 
 impl<T: Read + Seek> ReadSeek for T {}
 
-/// What an input is taken for.
+/// What an input is expected to hold, which decides how it is opened.
 #[derive(Clone, Copy, PartialEq)]
 pub enum Expecting {
     /// Any bytes, which are read as they are.
@@ -42,7 +42,7 @@ pub enum Expecting {
 }
 
 impl Expecting {
-    /// What the FILEs of the command are taken for.
+    /// What the FILEs of the command are expected to hold.
     fn of(args: &Args) -> Self {
         if args.recover {
             Self::Damaged
@@ -57,6 +57,7 @@ impl Expecting {
 /// A temporary file that is read in the place of an input.
 struct StandIn {
     file: File,
+    /// Decrypts the file, as temporary files are encrypted in a run that has keys.
     keystream: Keystream,
     len: u64,
 }
@@ -70,7 +71,9 @@ impl StandIn {
 
 /// How an encrypted input is read.
 enum Decryption {
+    /// The file is assumed to be intact, and reading stops at the first fault.
     Sound(Key),
+    /// Under `--recover`, the intact chunks are decrypted, and the others read as zeros.
     Damaged(IntactChunks),
 }
 
@@ -95,6 +98,7 @@ pub struct Input {
     pub after_program: Option<u64>,
     /// The position of the file when it was opened. Only standard input may start past 0.
     origin: u64,
+    /// The bytes that were already read from a pipe, and are kept to be read again.
     pipe_start: Mutex<PipeStart>,
     stand_in: Option<StandIn>,
     encrypted: Option<Encrypted>,
@@ -131,7 +135,8 @@ impl Input {
         Ok(Self { stand_in: Some(stand_in), origin: 0, ..input })
     }
 
-    /// Opens a file that another is to replace, if nothing about it would be lost that way.
+    /// Opens a file that its output is to replace. Returns a warning instead if replacing it would
+    /// lose something, such as its other hard links.
     pub fn open_to_replace(args: &Args, path: &Path) -> Result<Self> {
         Self::open_with(args, path, Expecting::of(args), |path| {
             // Check before opening, because merely opening a device or a FIFO has effects.
@@ -200,7 +205,8 @@ impl Input {
         })
     }
 
-    /// Looks at the start of what should be compressed. If it is encrypted, finds its key.
+    /// If the input is expected to be compressed, checks whether it is encrypted, and if so finds
+    /// its key.
     fn unlocked(mut self, args: &Args) -> Result<Self> {
         if self.expecting == Expecting::Plain {
             return Ok(self);
@@ -240,7 +246,7 @@ impl Input {
         self.stored_from(start).take(chunks::START_LEN as u64).read_to_end(&mut first)?;
         let is_encrypted = cipher::is_encrypted(&first) == Some(true);
         if self.expecting == Expecting::Damaged {
-            // An intact file of ours may look encrypted, if it stores an encrypted file as it is.
+            // An intact luisa file may look encrypted, if it holds an encrypted file uncompressed.
             let is_ours = Format::detect(&first).is_ok();
             if is_encrypted || !is_ours && chunks::looks_encrypted(&first) {
                 return self.unlock_damaged(args, start, &first);
@@ -307,8 +313,8 @@ impl Input {
         self.parts.iter().map(|(_, status)| status)
     }
 
-    /// Its bytes as they are stored, from `start` on. Except in a pipe, each such reader has a
-    /// position of its own.
+    /// A reader of the input's stored bytes, from `start` on. Except in a pipe, each such reader
+    /// has a position of its own.
     pub fn stored_from(&self, start: u64) -> Box<dyn ReadSeek + '_> {
         let file: Box<dyn ReadSeek> = if let Some(copy) = &self.stand_in {
             Box::new(Scratch::over(PositionedReader::new(&copy.file), copy.keystream.clone()))
@@ -330,8 +336,8 @@ impl Input {
         }
     }
 
-    /// A reader of its data. For a plain file, this moves the position of the file itself. So
-    /// standard input is read from where it stands, and the next program finds it used up.
+    /// A reader of the input's data. For a plain file, reading moves the file's own position. So
+    /// standard input is read from its current position, and the next program finds it used up.
     pub fn reader(&self) -> Box<dyn ReadSeek + '_> {
         let is_plain_file = self.status.is_file() && !self.is_wrapped() && self.stand_in.is_none();
         if !is_plain_file {
@@ -363,7 +369,8 @@ impl Input {
         self.pipe_start().most_kept = len;
     }
 
-    /// Has the next reader begin at its first byte. Returns false for a pipe that was not kept.
+    /// Makes the next reader start at the input's first byte. Returns false for a pipe whose bytes
+    /// were not all kept.
     pub fn rewind(&self) -> io::Result<bool> {
         if self.status.is_file() {
             (&self.file).seek(SeekFrom::Start(self.origin))?;
@@ -375,7 +382,7 @@ impl Input {
         Decoder::with_resources(self.reader(), resources).with_reference(self.reference.clone())
     }
 
-    /// A decoder of only some `ranges` of its original.
+    /// A decoder that gives only these `ranges` of the decompressed data.
     pub fn decoder_of(
         &self,
         ranges: Vec<Range<u64>>,
@@ -405,7 +412,8 @@ impl Input {
         Ok(first_byte == b"-")
     }
 
-    /// The note of its stream, if it has one and can seek.
+    /// The input's *note*: metadata at the end of a `.lsa` stream, outside its data. Returns `None`
+    /// if there is none, or if the input cannot seek.
     pub fn note(&self) -> Result<Option<Vec<u8>>> {
         if !self.can_seek() {
             return Ok(None);
@@ -413,13 +421,14 @@ impl Input {
         Ok(luisa::note(self.reader_from_start())?)
     }
 
-    /// The catalog in its note, if it has one.
+    /// The catalog, or list of members, that an archive keeps in its note, if the input has one.
     pub fn catalog(&self) -> Result<Option<Catalog>> {
         let Some(note) = self.note()? else { return Ok(None) };
         Catalog::from_note(&note)
     }
 
-    /// Copies a pipe, as it is, to a temporary file, which then stands for it.
+    /// If the input is a pipe, copies its stored bytes to a temporary file, which is then read
+    /// instead.
     pub fn make_seekable(&mut self) -> Result<()> {
         self.make_seekable_up_to(u64::MAX)
     }
@@ -450,7 +459,8 @@ impl Input {
         Some(self.status.len + later_volumes)
     }
 
-    /// What an output copies its mode, owner and times from, if this is a named regular file.
+    /// The open file and its status, if the input is a named regular file. An output copies its
+    /// mode, owner and times from them.
     pub fn attributes(&self) -> Option<(&File, &Status)> {
         let is_named_file = self.status.is_file() && !self.parts.is_empty();
         if is_named_file { Some((&self.file, &self.status)) } else { None }

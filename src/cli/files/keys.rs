@@ -71,7 +71,7 @@ pub fn open(args: &Args) -> Result<()> {
     Ok(())
 }
 
-/// Has all temporary files encrypted from now on, under a random key that only this run knows.
+/// Turns on encryption for all later temporary files, with a random key that only this run knows.
 fn encrypt_temporary_files() -> Result<()> {
     let mut key = [0; 32];
     getrandom::fill(&mut key).map_err(|error| anyhow!("cannot get random bytes: {error}"))?;
@@ -222,11 +222,13 @@ impl Keys {
         })
     }
 
-    /// The lock for a file that is made from one with an `old` lock, or from a plain one.
+    /// Chooses who can open a new file. `old` is the lock of the file that it is made from, if that
+    /// file is encrypted. Returns `None` if the new file is not to be encrypted.
     ///
-    /// Whoever is asked for can open the new file. Whoever could open the old one still can, unless
-    /// `-f` is given. Where the two cannot both hold, it fails. A file does not name its
-    /// recipients, so of those whose identities the run lacks, only the number can be checked.
+    /// The recipients or the passphrase that the options ask for can open the new file. So can
+    /// whoever could open the old file, unless `-f` is given. If both rules cannot hold, this
+    /// fails. A file does not name its recipients, so for those whose identities the run lacks,
+    /// only their number can be checked.
     pub fn lock(&self, args: &Args, old: Option<&OldLock>) -> Result<Option<Lock>> {
         let is_asked =
             if old.is_some() { args.encryption.asks_to_encrypt() } else { args.encrypts() };
@@ -280,7 +282,8 @@ impl Keys {
     }
 }
 
-/// A new passphrase is typed twice, as a typing mistake would lock the file for ever.
+/// How often the user types a passphrase. A new one is typed twice, as a typing mistake would lock
+/// the file for ever.
 #[derive(Clone, Copy, PartialEq)]
 enum Asking {
     Once,

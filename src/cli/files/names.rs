@@ -28,7 +28,7 @@ const OF_OTHERS: [Suffix; 11] = [
     (".zz", ""),
 ];
 
-/// An encrypted file has this after its other suffix.
+/// An encrypted file has this suffix after that of its format, as in `notes.lsa.age`.
 const AGE: &str = ".age";
 
 /// Whether a new file is encrypted.
@@ -117,7 +117,7 @@ pub fn is_of_encrypted_file(args: &Args, path: &Path) -> bool {
 /// `path`, or if there is no such file, a compressed one named after it. Any volume stands for
 /// the first of its set.
 pub fn existing_compressed(args: &Args, path: &Path) -> PathBuf {
-    // With a suffix, an empty name would be that of a hidden file.
+    // An empty name is left alone: adding a suffix would name a hidden file, such as `.lsa`.
     if path.as_os_str().is_empty() {
         return PathBuf::new();
     }
@@ -159,7 +159,8 @@ pub fn is_of_gzip(path: &Path) -> bool {
     OF_GZIP.iter().any(|(suffix, _)| has_suffix(path, suffix))
 }
 
-/// Says so if the user has named an output as if it were in another `format`, or encrypted.
+/// Prints a note if the output's name suggests a format other than `format`, or suggests encryption
+/// that the output will not have.
 pub fn note_misleading(path: &Path, format: FileFormat, secrecy: Secrecy) {
     if secrecy == Secrecy::Unencrypted && has_suffix(path, AGE) {
         report::note(path, format_args!("will not be encrypted, despite its name; see --encrypt"));

@@ -27,13 +27,13 @@ pub struct Output {
     /// The staged file, or the volumes so far with the open one last. A direct output has none.
     staged: Vec<Staged>,
     split: Option<Split>,
-    /// What an earlier run left for the same output, and this one replaces: a file, volumes, or
-    /// both.
+    /// The existing files that this output replaces: a file of the same name, the volumes of an
+    /// earlier run, or both.
     old: Vec<PathBuf>,
     /// How many bytes have been written.
     len: u64,
     leaves_holes: bool,
-    /// Tells the thread that verifies the output of each write, if there is such a thread.
+    /// If a thread verifies the output while it grows, this sends it a message after each write.
     pub follower: Option<Sender<()>>,
 }
 
@@ -72,6 +72,7 @@ pub struct Closed {
     pub is_durable: bool,
     /// The device of the file system that must be synced, if the output itself has not been.
     pub unsynced_device: Option<u64>,
+    /// Warnings about the attributes that the output could not be given.
     pub refusals: Refusals,
 }
 
@@ -233,7 +234,7 @@ impl Output {
         !self.is_staged() && self.file.is_terminal() && !args.force && !args.coding.armor
     }
 
-    /// Has long runs of zeros become holes from now on, if the output can have holes.
+    /// From now on, writes long runs of zeros as holes, if the output can be a sparse file.
     pub fn leave_holes(&mut self) {
         self.leaves_holes = self.is_staged() || may_get_holes(&self.file);
     }
@@ -244,7 +245,8 @@ impl Output {
         }
     }
 
-    /// Whether it appears only once it is complete.
+    /// Whether the output is written under a temporary name, and so appears only once it is
+    /// complete.
     pub fn is_staged(&self) -> bool {
         !self.staged.is_empty()
     }

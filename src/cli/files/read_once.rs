@@ -18,7 +18,7 @@ pub enum Origin<'a> {
 }
 
 impl<'a> Origin<'a> {
-    /// For a name where `-` stands for standard input.
+    /// The origin that `name` stands for, where `-` means standard input.
     pub fn of(name: &'a Path) -> Self {
         if name == "-" { Self::StandardInput } else { Self::File(name) }
     }

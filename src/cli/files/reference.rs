@@ -1,4 +1,5 @@
-//! The reference of `--patch-from`, which nothing in a run may write to or remove.
+//! The *reference*: the old file that `--patch-from` names. Nothing in a run may write to it or
+//! remove it.
 
 use super::cipher;
 use super::input::{Expecting, Input};
@@ -54,8 +55,8 @@ pub fn open(args: &Args) -> Result<()> {
 fn open_path(args: &Args, path: &Path) -> Result<Opened> {
     let mut resources = args.resources();
     if args.coding.reproducible && args.writes_compressed() {
-        // The memory limit must not shape a reproducible patch. If the reference then takes too
-        // much, the encoder refuses it.
+        // A reproducible patch must not depend on the memory limit. If the reference then takes too
+        // much memory, the encoder refuses it.
         resources.memory = u64::MAX;
     }
     let status = path.status()?;

@@ -94,7 +94,8 @@ impl Removal {
     }
 }
 
-/// Warns if another file could not take the place of one with this `status` without a loss.
+/// Returns a warning if a file with this `status` cannot be replaced without losing something, such
+/// as its other hard links or its set-user-ID bit.
 pub fn check_replaceable(args: &Args, status: &Status) -> Result<()> {
     let other_links = status.links.saturating_sub(1);
     if status.is_symlink() {

@@ -67,6 +67,7 @@ pub fn stub() -> Result<Vec<u8>> {
 /// The stub for an archive that is to take the place of `old`. The program in `old` is not kept,
 /// because it may not know the latest methods.
 pub fn stub_in_place_of(old: &Path) -> Result<Vec<u8>> {
+    /// The bytes of an ELF header that name the kind of processor (`e_machine`).
     const PROCESSOR: std::ops::Range<usize> = 18..20;
     let stub = stub()?;
     let mut header = [0; ELF_HEADER_LEN];
@@ -160,8 +161,8 @@ pub fn command_line() -> Option<Result<Vec<OsString>, clap::Error>> {
     Some(SfxArgs::try_parse().map(|args| args.into_words(path)))
 }
 
-/// How long the `start` of a pipe must be to tell whether it is a self-extracting archive. Returns
-/// 0 once it is clear that it is none.
+/// How many bytes of a pipe are needed to tell whether it is a self-extracting archive, given the
+/// `start` that has been read so far. Returns 0 once it is clear that it is not one.
 pub fn len_to_tell(start: &[u8]) -> usize {
     let Some(header) = start.first_chunk() else {
         let may_be_elf = start.iter().zip(ELF_MAGIC).all(|(byte, expected)| byte == expected);
@@ -173,7 +174,8 @@ pub fn len_to_tell(start: &[u8]) -> usize {
     }
 }
 
-/// Empties the `start` of a pipe, if it is a program that an archive follows.
+/// Discards the `start` of a pipe if it is exactly a program and the mark, so that the archive is
+/// read next.
 pub fn drop_program(start: &mut Vec<u8>) {
     if start.len() == len_to_tell(start) && start.ends_with(MARK) {
         *start = Vec::new();

@@ -151,8 +151,8 @@ impl Staged {
     }
 }
 
-/// Gives `file` the attributes of its `original`. An ordinary user is often refused the owner and
-/// the group, so that causes no warning.
+/// Gives `file` the attributes of its `original`. An ordinary user often may not set the owner or
+/// the group, so a failure to set those causes no warning.
 fn copy_attributes(original: Original, file: &File) -> Refusals {
     let Original { file: source, status, copying } = original;
     let listing = if copying == Copying::All { Some(Attributes::of(source)) } else { None };
@@ -167,7 +167,8 @@ fn copy_attributes(original: Original, file: &File) -> Refusals {
     clear_access_list(file);
     if let Some(list) = AccessList::of(source) {
         if copying != Copying::Nothing {
-            // Under another group, the list would give the old group's rights to the new one.
+            // If the output has another group, the access list is not copied, as it would give the
+            // old group's rights to the new one.
             copied_list = if keeps_group {
                 copy_access_list(source, file)
             } else {

@@ -17,7 +17,8 @@ pub fn start_of_file(path: &Path) -> Option<Vec<u8>> {
     Some(start)
 }
 
-/// The position that a seek leads `to` from this `position`. Only a seek from the end calls `len`.
+/// The position that the seek `to` leads to, from the current `position`. `len` is called only for
+/// a seek from the end.
 pub fn seek_target(
     to: SeekFrom,
     position: u64,
@@ -66,7 +67,8 @@ pub struct FromOffset<R> {
 
 impl<R: Read + Seek> Read for FromOffset<R> {
     fn read(&mut self, out: &mut [u8]) -> io::Result<usize> {
-        // Any seek moves the file up to `start`, if it is not there yet.
+        // This call is made for its side effect: our `seek` first moves the file forward to
+        // `start`, if it is not there yet.
         self.stream_position()?;
         self.file.read(out)
     }
@@ -127,7 +129,7 @@ impl<R: Read> Read for Recorded<R> {
 #[derive(Default)]
 pub struct PipeStart {
     bytes: Cursor<Vec<u8>>,
-    /// Later bytes are kept too, up to this length in all.
+    /// Bytes that are read later are kept too, up to this total length. Beyond it, all are dropped.
     pub most_kept: usize,
     has_lost_bytes: bool,
 }
@@ -154,7 +156,8 @@ impl PipeStart {
     }
 }
 
-/// The `rest` of a pipe, after what was kept of its `start`.
+/// A reader of a pipe that first gives the bytes that were kept of its `start`, and then the
+/// `rest`.
 pub struct Resumed<'a, R> {
     pub start: &'a Mutex<PipeStart>,
     pub rest: R,

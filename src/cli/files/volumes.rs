@@ -115,8 +115,9 @@ fn whole_count(stem: &Path, numbers: &[usize]) -> Option<usize> {
     (1..=files.len()).find(|&count| may_end_after(&files, count) && are_whole(&files[..count]))
 }
 
-/// The volumes of `stem` that are beyond doubt: together they are whole, and the first alone is
-/// not. A name proves nothing, as `db.lsa.20240101` and `db.lsa.001` may be backups.
+/// The files that are certainly volumes of `stem`: joined, they are complete compressed data, and
+/// the first alone is not. A name proves nothing, as `db.lsa.20240101` and `db.lsa.001` may be
+/// backups.
 pub fn proven(stem: &Path) -> io::Result<Vec<PathBuf>> {
     // This check comes first, as listing a large folder for each of its files would take long.
     if !name(stem, 2).is_file() {
@@ -136,7 +137,8 @@ pub fn members(stem: &Path) -> io::Result<Vec<usize>> {
     let lens: Vec<u64> = candidates(stem, &numbers).iter().map(|file| file.len).collect();
     let starts_anew = |number| starts_compressed(&name(stem, number));
 
-    // The usual case needs no look at where the data ends.
+    // In the usual case, the numbers have no gap, all files but the last are full, and only the
+    // first starts compressed data. Then there is no need to find where the data ends.
     let is_ordinary_set = unbroken == numbers.len()
         && lens.iter().rev().skip(1).all(|&len| len == lens[0])
         && lens.last() <= lens.first()
@@ -249,7 +251,7 @@ impl Joined {
     /// parity needs the later bytes at their true offsets. All volumes but the last have one
     /// length.
     pub fn of_volumes(volumes: &[(PathBuf, Status)]) -> Self {
-        /// No parity reaches across a longer gap, so any such gap is cut to this length.
+        /// Parity cannot repair a gap longer than this, so a longer gap is cut to this length.
         const LONGEST_GAP: u64 = 1 << 30;
         let full_len = volumes.iter().map(|(_, status)| status.len).max().unwrap_or(0);
         let mut parts = Vec::new();

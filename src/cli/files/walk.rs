@@ -21,7 +21,7 @@ const SMALL_FILE: u64 = 16 << 20;
 /// The memory that a worker on small files may need at the highest level.
 const MEMORY_PER_WORKER: u64 = 600 << 20;
 
-/// Is told whether each folder could be listed.
+/// A function that is told, for each folder, whether it could be listed.
 type Report = fn(Option<&Path>, Result<()>);
 
 /// The inputs that each FILE stands for: itself, or under `-r` the files in its folder.
@@ -85,8 +85,8 @@ fn files_in(args: &Args, folder: &Path, report: Report) -> Vec<PathBuf> {
 /// Whether a file that was found in a folder is an input. The others are skipped in silence.
 fn is_wanted(args: &Args, path: &Path) -> bool {
     match args.mode() {
-        // A run that encrypts must warn of each file that it leaves plain, so it skips none of
-        // them.
+        // A run that encrypts must warn of each file that it leaves unencrypted, so it skips only
+        // those that are encrypted already.
         Mode::Compress if args.encrypts() => {
             !(names::is_compressed(args, path) && names::is_of_encrypted_file(args, path))
         }
@@ -97,7 +97,8 @@ fn is_wanted(args: &Args, path: &Path) -> bool {
     }
 }
 
-/// Protects every input, if an output could overwrite one before its turn comes.
+/// Marks every input as protected from overwriting, if the output of one input could overwrite
+/// another before that has been read.
 pub fn note_inputs(args: &Args) {
     // On a terminal, the user is asked whether to overwrite.
     let may_overwrite = args.force || io::stdin().is_terminal();
@@ -147,7 +148,8 @@ pub fn in_parallel(
         return in_order(args, |path| work(path, all_resources, None));
     }
     let workers = workers(all_resources);
-    // The extra arena is for the thread that watches for signals.
+    // Each worker gets its own arena in the allocator. The extra one is for the thread that watches
+    // for signals.
     process::allow_arenas(workers + 1);
     let mut worker_resources = all_resources;
     if workers > 1 {

@@ -98,8 +98,8 @@ pub struct NewArchive<'a> {
 }
 
 impl NewArchive<'_> {
-    /// Writes the archive, with the members that `add_members` puts in. The proof that is returned
-    /// can verify the output.
+    /// Writes the archive, with the members that `add_members` puts in. Returns a [`Proof`]:
+    /// checksums of what was written, with which the output can be verified.
     pub fn write(
         self,
         args: &Args,

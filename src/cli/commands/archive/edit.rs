@@ -29,7 +29,8 @@ use std::path::Path;
 use std::thread;
 use std::time::SystemTime;
 
-/// Tells the `edit` what the user has asked for. `found` has the files that are `named`.
+/// Tells the `edit` which members to add, replace or delete. `found` is what the search of the disk
+/// found for the `named` files.
 fn plan<'a, R: Read + Seek>(
     args: &Args,
     edit: &mut Edit<'a, impl Fn() -> R>,
@@ -91,8 +92,8 @@ fn options_for(args: &Args, old: &Input) -> Result<Options> {
     Ok(options)
 }
 
-/// Whether the user asks for other keys, parity or armor than the `old` archive has. That is work
-/// to do, even if no member changes.
+/// Whether the user asks for other keys, parity or armor than the `old` archive has. If so, the
+/// archive must be rewritten even if no member changes.
 fn changes_wrapping(args: &Args, old: &Input, target: &Target) -> Result<bool> {
     if target.changes_keys {
         return Ok(true);
@@ -190,8 +191,8 @@ fn say_dropped<R: Read + Seek>(args: &Args, edit: &Edit<impl Fn() -> R>) {
     }
 }
 
-/// Writes what is to take the place of `old`, and reads it back. Returns `None` if that would be
-/// the same archive.
+/// Writes the archive that is to replace `old`, and verifies it. Returns `None` if the edit would
+/// change nothing.
 fn rewritten(args: &Args, old: &Input, named: &NamedFiles) -> Result<Option<Output>> {
     let roots = named.roots.as_deref().context("name the members after the archive")?;
     let archive = old.name();
@@ -261,7 +262,8 @@ pub fn run(args: &Args, archive: &Path, named: &NamedFiles) -> Result<()> {
     if !files::REPLACES_OPEN_FILES {
         drop(lock);
     }
-    // The new archive got the old one's mode, owner and times, but it did change just now.
+    // The new archive got the old one's mode, owner and times. Its contents have changed, though,
+    // so its modification time is set to now once it is in place.
     let path = archive.to_owned();
     let touch = move || {
         if let Ok(file) = files::reopen(&path) {

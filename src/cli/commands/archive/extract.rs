@@ -62,8 +62,8 @@ fn report_differences(name: &Path, differences: Option<Vec<String>>) -> Result<(
     Ok(())
 }
 
-/// Reports how the work on the member `name` went. A fault of the archive ends the job, and a
-/// fault of one member does not.
+/// Reports how the work on the member `name` went. An error in the archive itself is returned, and
+/// ends the job. An error that affects only this member is printed, and the job goes on.
 fn report_member(name: &Path, outcome: Result<()>) -> Result<()> {
     match outcome {
         Err(error) if error.is::<luisa::Error>() => Err(error.context(Name(name).to_string())),
@@ -190,7 +190,8 @@ impl<'a> Job<'a> {
                 link.entry.link = renamed.name.clone();
                 report_member(&link.entry.name, self.action.apply(&link.entry, link.folder, tar))?;
             } else {
-                // Another folder needs a copy of its own, and so a further pass.
+                // A link in another `-C` folder needs its own copy of the data, which takes a
+                // further pass.
                 self.lone_links.put_aside(&link.entry, link.folder);
             }
         }
@@ -300,7 +301,8 @@ impl<'a> Job<'a> {
     }
 
     fn extract(&mut self, input: &Input) -> Result<()> {
-        // A damaged catalog is no reason to give up: the whole tar can still be read.
+        // The whole tar is scanned if the catalog is damaged, or if a global header applies to the
+        // members, as none of them can then be read alone.
         if !self.selection.has_all()
             && let Ok(Some(catalog)) = input.catalog()
             && !catalog.has_globals

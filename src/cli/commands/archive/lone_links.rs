@@ -1,7 +1,7 @@
 //! Lone links: hard links that are extracted without the member that has their data.
 //!
-//! By the time that such a link is met, its data has gone by. So it is put aside, and a second
-//! pass over the archive extracts the data under the link's name.
+//! By the time that such a link is met, the member with its data has been passed over. So the link
+//! is put aside, and a second pass over the archive extracts the data under the link's name.
 
 use luisa::archive::{Cause, Entry, HardLinks, Kind};
 use std::collections::{BTreeMap, HashSet};
@@ -20,7 +20,8 @@ impl LoneLink<'_> {
     }
 }
 
-/// Lone links, by the index of the member that has their data. The key is `None` if no member has.
+/// Lone links, grouped by the index of the member that has their data. The key is `None` for links
+/// whose data is in no member.
 pub type LinksByData<'a> = BTreeMap<Option<usize>, Vec<LoneLink<'a>>>;
 
 #[derive(Default)]

@@ -14,8 +14,8 @@ use std::path::{Path, PathBuf};
 
 /// The files or members that the command line names, and those that it excludes.
 pub struct NamedFiles {
-    /// `None` if no name and no list was given. That differs from an empty list, which names
-    /// nothing.
+    /// The names to work on, each with its `-C` folder. This is `None` if no name and no list was
+    /// given, which differs from an empty list: that names nothing.
     pub roots: Option<Vec<Root>>,
     /// Where everything is extracted to, if nothing is named.
     pub folder: PathBuf,
@@ -99,6 +99,7 @@ impl NamedFiles {
         }
         input.make_seekable()?;
         if let Ok(Some(catalog)) = input.catalog() {
+            // `has` is called for its side effect: it records which names have matched a member.
             for member in &catalog.members {
                 selection.has(&member.name);
             }

@@ -130,7 +130,8 @@ fn run_trial(candidate: Candidate, bytes: &[u8]) -> Result<Trial> {
     Ok(Trial { name, size: compressed.len(), compress_speed, decompress_speed, is_best: false })
 }
 
-/// Sorts the `trials` by size, and marks each that compresses faster than all before it.
+/// Sorts the `trials` by size. Marks a trial as best if it compresses faster than all those before
+/// it, which means that it is on the Pareto front.
 fn rank(trials: &mut [Trial]) {
     trials.sort_by(|one, other| {
         let faster_first = other.compress_speed.total_cmp(&one.compress_speed);

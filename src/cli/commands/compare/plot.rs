@@ -13,11 +13,11 @@ const BOTTOM: f64 = HEIGHT - 52.0;
 // The rough size of a character in a label.
 const CHARACTER_WIDTH: f64 = 6.4;
 const CHARACTER_HEIGHT: f64 = 11.0;
-/// A line of text is centred on a height if its baseline is this far below.
+/// To centre a line of text on some `y`, put its baseline this far below that `y`.
 const BASELINE_DROP: f64 = 4.0;
 /// Labels keep this far from the centre of any dot.
 const DOT_CLEARANCE: f64 = 4.0;
-/// The distance across from the centre of a dot to its own label.
+/// The horizontal distance from the centre of a dot to its own label.
 const LABEL_GAP: f64 = 7.0;
 
 pub struct Point {
@@ -157,7 +157,8 @@ fn draw_axes(x_axis: &Axis, y_axis: &Axis, job: &str) -> String {
 
 /// A dot for each point, with a line to its label.
 fn draw_points(x_axis: &Axis, y_axis: &Axis, points: &[Point]) -> String {
-    // Every dot gets its room first, so that no label hides a dot that is drawn after it.
+    // The space of every dot is reserved first, so that no label overlaps a dot that is drawn
+    // later.
     let mut taken = Vec::new();
     for point in points {
         let x = x_axis.coordinate(point.speed);

@@ -25,9 +25,9 @@ pub enum Placement {
 pub enum Suffix {
     /// The input is to be decoded, but has no suffix of a compressed file.
     Unknown,
-    /// It has any other name that lacks the suffix that the output would get.
+    /// The name lacks the suffix that the output would get, and `Unknown` does not apply.
     Other,
-    /// It has the suffix that the output would get.
+    /// The name already ends in the suffix that the output would get.
     Own,
 }
 
@@ -35,9 +35,9 @@ pub enum Suffix {
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Encryption {
     None,
-    /// The run has a key that opens it, and so can check it.
+    /// The run has a key that decrypts the output, and so can verify it.
     Readable,
-    /// It is only for recipients whose identities the run lacks.
+    /// The output is encrypted only to recipients whose secret keys the run lacks.
     Unreadable,
 }
 
@@ -56,8 +56,8 @@ pub struct Facts {
     pub is_needed_later: bool,
     /// The input is encrypted already.
     pub is_encrypted: bool,
-    /// One new file could not take the input's name: the input is a link, or it or the output is
-    /// in volumes.
+    /// The input cannot simply be overwritten by one new file, because it is a symbolic link, or
+    /// because it or the output is split into volumes.
     pub is_irreplaceable: bool,
 }
 
@@ -68,7 +68,8 @@ pub enum Destination {
     StandardOutput,
     /// The input's name without its suffix.
     OriginalName,
-    /// The input's name with the output's suffix, in place of any that it is decoded from.
+    /// The input's name with the output's suffix added. Under `--recompress`, that replaces the old
+    /// suffix, so that `a.gz` becomes `a.lsa`.
     CompressedName,
     /// The input's own name, so that the output overwrites it.
     OwnName,
@@ -78,10 +79,10 @@ pub enum Destination {
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Fate {
     Kept,
-    /// It would have been removed, if its output could have been checked.
+    /// The input would have been removed, but is kept because its output cannot be verified.
     KeptUnchecked,
     Removed,
-    /// The output takes its name.
+    /// The output is renamed over the input.
     Overwritten,
 }
 

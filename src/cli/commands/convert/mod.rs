@@ -32,8 +32,9 @@ use std::io;
 use std::ops::Range;
 use std::path::Path;
 
-/// Files of these lengths are read twice: the first pass looks for far repeats. A shorter file is
-/// about one block. For a longer one, a second reading costs more than holding its start in memory.
+/// A file with a length in this range is read twice. The first pass looks for far repeats: if there
+/// are none, the encoder need not hold input back. A shorter file is about one block. For a longer
+/// one, a second reading costs more than holding its start in memory.
 const READ_TWICE: Range<u64> = 16 << 20..320 << 20;
 
 /// `-t`: decodes the input, and discards the result.
@@ -95,8 +96,9 @@ pub fn convert(
     }
 }
 
-/// Whether the file at `path` must outlive the run. Neither a patch nor what is recovered is a
-/// whole copy of it, and patches need their reference.
+/// Whether the file at `path` must be kept after the run. A patch or a recovered output is not a
+/// complete copy of its input, and a reference is needed to read the patches that were made from
+/// it.
 fn is_needed_later(args: &Args, path: &Path) -> bool {
     if args.recover {
         return true;
@@ -199,15 +201,17 @@ impl Job<'_> {
             _ => self.decompress(&mut output)?,
         };
 
-        // An input that is overwritten is gone once the output has its name, so it cannot wait.
+        // An input that is overwritten is gone once the output has its name, so the job cannot wait
+        // in a batch.
         let batch = if fate == Fate::Overwritten { None } else { batch };
         let syncing = match Syncing::of(args, replaced_by_output(fate)) {
             Syncing::Now if batch.is_some() => Syncing::InBatch,
             syncing => syncing,
         };
         let pending = self.close(output, outcome, fate, syncing)?;
-        // A removal takes the lock again for itself, as a batch cannot hold one for each of its
-        // files. And Windows cannot overwrite a file that the lock holds open.
+        // The lock is kept only for overwriting. A removal takes the lock again for itself, as a
+        // batch cannot hold one for each of its files. On Windows it is never kept, because a file
+        // that the lock holds open cannot be overwritten there.
         let keeps_lock = fate == Fate::Overwritten && files::REPLACES_OPEN_FILES;
         if !keeps_lock {
             drop(lock);
@@ -241,7 +245,8 @@ impl Job<'_> {
         if !is_binary_to_terminal {
             return Ok(output);
         }
-        // People type `-c` for "compress". On a terminal, a named file then gets a file beside it.
+        // People type `-c` thinking that it means "compress". So if standard output is a terminal
+        // and the input is a named file, the output goes to a file beside the input.
         ensure!(args.stdout && input.attributes().is_some(), Output::TERMINAL_REFUSAL);
         let output = Output::file(args, &compressed_name, source)?;
         let written = Name(&compressed_name);
@@ -292,7 +297,8 @@ impl Job<'_> {
         decompress::run(self.args, &self.input, self.resources, output, plain_data)
     }
 
-    /// Returns `None` if the output is to be discarded, and the input left alone.
+    /// Recompresses the input into `output`. Returns `None` if the output is to be discarded, and
+    /// the input left alone.
     fn recompress(&self, output: &mut Output, fate: Fate) -> Result<Option<Outcome>> {
         let Self { args, input, target, .. } = self;
         if target.changes_keys && recompress::is_patch(input) {
@@ -378,8 +384,8 @@ impl Job<'_> {
         Ok(Pending { name: self.path.into(), output, ending, removal, when_done })
     }
 
-    /// Returns what is to run once the job has succeeded: the line of `-v`, and the counting for
-    /// the total of `--recompress`.
+    /// Returns a closure to run once the job has succeeded. It prints the line of `-v`, and adds
+    /// the file to the totals of `--recompress`.
     fn announcement(&self, output: &Closed, done: Done, fate: Fate) -> Box<dyn FnOnce()> {
         let is_announced = self.args.is_verbose() && !self.args.recover;
         let line = if is_announced { Some(self.verbose_line(output, &done, fate)) } else { None };
@@ -405,8 +411,8 @@ impl Job<'_> {
     }
 }
 
-/// The form of the `reference` that has most in common with `input`. A file in another compressed
-/// format shares bytes only with the stored bytes of its earlier version.
+/// Chooses between the decoded contents of the `reference` and its bytes as they are on the disk.
+/// An `input` in a compressed format other than `.lsa` shares bytes only with the latter.
 fn suited_to(input: &Input, reference: Reference) -> Reference {
     let is_compressed =
         || matches!(input.format(), Ok(Format::Gzip | Format::Compress) | Err(Error::Foreign(_)));
@@ -416,7 +422,8 @@ fn suited_to(input: &Input, reference: Reference) -> Reference {
     }
 }
 
-/// Warns if `input` has extended attributes. On an encrypted file they would stay unencrypted.
+/// Returns a warning if `input` has extended attributes. They are not copied to an encrypted
+/// output, because anyone could read them there.
 fn ensure_no_attributes(input: &Input) -> Result<()> {
     const LOSS: &str = "its extended attributes are not copied, as anyone could read them there; \
         --archive encrypts them too, and --no-xattrs lets them go";

@@ -15,6 +15,7 @@ use std::path::{Path, PathBuf};
 #[derive(Clone, Copy, Default, PartialEq)]
 pub enum Treatment {
     #[default]
+    /// The folder is searched like a file, which gives the error "Is a directory".
     Read,
     Enter,
     Skip,
@@ -49,8 +50,10 @@ pub struct Filters {
     pub folders: Treatment,
     /// Whether links that are found in folders are followed. Named links always are.
     pub follows_links: bool,
-    /// `None` is the default: a device is read if it is named, or if links are followed.
+    /// Whether devices are read. With the default, `None`, a device is read if it is named, or if
+    /// links are followed.
     pub reads_devices: Option<bool>,
+    /// The rules of `--include`, `--exclude` and `--exclude-from`, in the order given.
     pub names: Vec<Rule>,
     pub excluded_folders: Vec<Rule>,
 }
@@ -72,7 +75,8 @@ pub enum Found {
 }
 
 /// Whether the `rules` admit a file that goes by these `names`. The last rule that matches any of
-/// the names decides. If no rule matches, the file is admitted unless the first rule includes.
+/// the names decides. If no rule matches, the file is admitted unless the first rule is an
+/// `--include`.
 fn admits(rules: &[Rule], names: &[&[u8]]) -> bool {
     for rule in rules.iter().rev() {
         if names.iter().any(|name| locale::matches(&rule.pattern, name)) {
@@ -98,7 +102,7 @@ pub struct Walk<'a> {
     paths: walk::Walk<PathBuf>,
     /// The stems of the sets of volumes that have been found so far.
     volume_sets: HashSet<PathBuf>,
-    /// If nothing was named, the empty path stands for the current folder.
+    /// True if no file was named. The empty path then stands for the current folder.
     has_no_names: bool,
 }
 

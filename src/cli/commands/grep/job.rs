@@ -1,4 +1,4 @@
-//! One grep, and the thread that feeds it what one file decodes to.
+//! One grep process, and the thread that decodes one file into its standard input.
 
 use crate::cli::args::Args;
 use crate::cli::coding::decompress;

@@ -1,4 +1,5 @@
-//! `luisagrep`: prints and exits as GNU grep would on the originals.
+//! `luisagrep`: gives the output and exit status that GNU grep would give on the decompressed
+//! files.
 //!
 //! Each file gets a grep of its own, and several run side by side. This module does the parts that
 //! only a single grep over all the files could do: choosing the [`files`], printing the separator
@@ -40,7 +41,8 @@ const TROUBLE: u8 = 2;
 /// The length of a tar header, which is enough to recognise a tar by.
 const TAR_HEADER_LEN: u64 = 512;
 
-/// The words for grep, if this program was run as `luisagrep` or with `--grep` first.
+/// The command-line arguments for grep, if this program was run as `luisagrep` or with `--grep`
+/// first.
 pub fn words() -> Option<impl Iterator<Item = OsString>> {
     let mut words = luisa::system::process::words();
     let program = words.next()?;
@@ -61,7 +63,7 @@ pub fn run(words: impl Iterator<Item = OsString>) -> ExitCode {
     }
 }
 
-/// Returns the exit status.
+/// Parses the command line in `words`, runs the search, and returns the exit status.
 fn parse_and_search(words: Vec<OsString>) -> Result<u8> {
     if words == ["--help"] {
         print(format!("{USAGE}\n"))?;
@@ -86,7 +88,8 @@ fn parse_and_search(words: Vec<OsString>) -> Result<u8> {
     Search::new(&request, args, dry_run.stderr)?.run()
 }
 
-/// The arguments of a luisa that decodes the files as the search needs them.
+/// The arguments of `luisa -dcfq`, with the request's options for luisa added. The files are
+/// decoded as that command would decode them.
 fn decoding_args(request: &Request) -> Result<Args> {
     let mut words: Vec<OsString> = vec!["luisa".into(), "-dcfq".into()];
     words.extend_from_slice(&request.own_options);
@@ -112,8 +115,8 @@ fn is_trouble(exit_code: Option<i32>) -> bool {
     exit_code != Some(MATCH.into()) && exit_code != Some(NO_MATCH.into())
 }
 
-/// Whether the options rule out any match, as `-m 0` does. grep then opens no file, which shows in
-/// that it does not fail on a file that cannot exist.
+/// Whether the options rule out any match, as `-m 0` does. grep opens no file in that case, so the
+/// test is to give it a file that cannot exist, and see whether it reports "no match" or an error.
 fn can_never_match(request: &Request) -> Result<bool> {
     let output = grep_without_input(request).arg("/dev/null/missing").output()?;
     Ok(output.status.code() == Some(NO_MATCH.into()))

@@ -58,7 +58,8 @@ pub struct Request {
     pub max_count: Option<i64>,
     /// `-A`, `-B`, `-C` or a number: lines of context are printed.
     pub has_context: bool,
-    /// The last `--group-separator` or `--no-group-separator`, as a whole word.
+    /// The last `--group-separator` or `--no-group-separator`, with any value, as one argument for
+    /// grep.
     pub separator_option: Option<OsString>,
     /// The value of the last `--color`.
     pub colour: Option<OsString>,
@@ -82,7 +83,8 @@ fn needs_value(long_name: &str) -> bool {
     LONG_WITH_VALUE.split(' ').any(|name| name == long_name)
 }
 
-/// The meaning of the `value` of an `option`. It must be the start of just one of the `choices`.
+/// Looks up the `value` of an `option` among its `choices`. The value may be shortened, but must be
+/// the start of exactly one choice.
 fn choice<T: Copy>(option: &str, value: &OsStr, choices: &[(&str, T)]) -> Result<T> {
     let mut candidates =
         choices.iter().filter(|(name, _)| name.as_bytes().starts_with(value.as_encoded_bytes()));

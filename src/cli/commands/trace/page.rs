@@ -29,7 +29,7 @@ const MIN_STEP_LEN: usize = 16;
 const CURVE_WIDTH: f32 = 800.0;
 const CURVE_HEIGHT: f32 = 150.0;
 
-/// How much of its file a text is.
+/// Whether the traced text is the whole file, or only its start.
 #[derive(Clone, Copy)]
 pub enum Extent {
     WholeFile,
@@ -40,7 +40,7 @@ const STYLE: &str = "body{font:15px/1.4 system-ui,sans-serif;color:#222;backgrou
 h1{font-size:1.3em;overflow-wrap:anywhere}pre{white-space:pre-wrap;overflow-wrap:anywhere;font-size:13px}
 .legend span{display:inline-block;padding:.15em .6em;border:1px solid #ccc}svg{width:100%;font-size:12px}";
 
-/// Appends `character` as HTML that shows it and does nothing else.
+/// Appends `character` to the HTML, escaped so that it cannot act as markup or as a control code.
 fn put_character(out: &mut String, character: char) {
     match character {
         '<' => out.push_str("&lt;"),
