@@ -18,7 +18,7 @@ use std::io::{Cursor, Read, Seek, Write};
 use std::ops::Range;
 use std::path::PathBuf;
 
-/// Tells a catalog from another program's note.
+/// The bytes that start a catalog, and distinguish it from a note that another program wrote.
 const TITLE: &[u8] = b"tar members\0";
 
 // How the line of each fact starts.
@@ -51,6 +51,7 @@ pub struct Member {
     pub span: Range<u64>,
     /// The member that it is a hard link to.
     pub link: Option<PathBuf>,
+    /// A summary of the member's metadata, by which an update detects a changed file.
     pub(super) stamp: Option<Stamp>,
 }
 
@@ -81,7 +82,8 @@ impl Member {
     }
 }
 
-/// The facts that an edit would otherwise have to find out by decoding all of an archive.
+/// The facts that an edit would otherwise have to find out by decoding all of an archive. An edit
+/// trusts a catalog only if that has a seal. Despite its name, a seal is not a signature.
 #[derive(Clone, Copy, Debug)]
 pub struct Seal {
     /// The CRC-32 of the compressed blocks. If it still matches, they need not be decoded to know
@@ -102,7 +104,7 @@ impl Seal {
     }
 }
 
-/// The members of an archive, as its end lists them.
+/// The list of an archive's members, which is stored at the end of the archive.
 #[derive(Clone, Debug, Default)]
 #[non_exhaustive]
 pub struct Catalog {
@@ -110,7 +112,7 @@ pub struct Catalog {
     pub members: Vec<Member>,
     /// The size that the archive's blocks were given, if it was not left to the level.
     pub block_size: Option<usize>,
-    /// Whether a global header says something of the members, so that none can be read alone.
+    /// Whether a pax global header applies to the members, so that none can be read alone.
     pub has_globals: bool,
     /// If there is a seal, every member has a stamp.
     pub(super) seal: Option<Seal>,

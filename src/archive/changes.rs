@@ -45,7 +45,8 @@ pub struct Comparison<'a, F> {
     pub found: &'a [Found],
     pub shared: &'a SharedNames<'a>,
     pub keeping: Keeping,
-    /// The folder that holds the archive. Each edit changes its time, so that does not count.
+    /// The folder that holds the archive. Each edit changes that folder's modification time, so the
+    /// comparison ignores that time.
     pub home: Option<Status>,
 }
 
@@ -82,7 +83,8 @@ impl<R: Read + Seek, F: Fn() -> R> Comparison<'_, F> {
         partners
     }
 
-    /// Two roots may give two files one name. The last file gets the last member, and so on back.
+    /// Pairs each found file with the old member of the same name. Two roots may give two files one
+    /// name. The last such file is then paired with the last such member, and so on backwards.
     fn pair_by_name(&self) -> Partners {
         let members = self.old.members();
         // Names are matched together with this flag, so that under a shared name, folders pair

@@ -24,7 +24,8 @@ pub struct Found {
 }
 
 impl Found {
-    /// The [`key`](super::key) of its name, which is plain already.
+    /// The [`key`](super::key) of the file's name. The name is already normalized, so its bytes
+    /// serve as they are.
     pub(super) fn key(&self) -> &[u8] {
         self.name.as_os_str().as_encoded_bytes()
     }
@@ -73,7 +74,7 @@ struct Entry {
     status: Result<Status>,
 }
 
-/// How much of a file or a folder has been taken.
+/// How much of a file or a folder has been added to the list of found files.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 enum Taken {
     Nothing,

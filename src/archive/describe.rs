@@ -26,14 +26,14 @@ pub enum Keeping {
     /// Only whether it is executable, and its time. The archive is then reproducible from any copy
     /// of the tree.
     Contents {
-        /// No time is later than this second.
+        /// The latest time to store, in seconds since 1970. Later times are clamped to it.
         latest: u64,
     },
 }
 
 impl Keeping {
-    /// Whether all is left out that two copies of a tree may differ in, such as hard links, holes
-    /// and ctimes.
+    /// Whether the archive omits everything that may differ between two copies of a tree, such as
+    /// hard links, holes and ctimes.
     pub(super) fn is_reproducible(self) -> bool {
         matches!(self, Keeping::Contents { .. })
     }

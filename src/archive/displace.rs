@@ -22,7 +22,7 @@ pub type SharedNames<'a> = HashMap<&'a [u8], Sharing<'a>>;
 /// How a name is shared.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 pub struct Sharing<'a> {
-    /// The path of its symbolic link, if it is one on the disk.
+    /// The path of the symbolic link, if the name is a symbolic link on the disk.
     pub link: Option<&'a Path>,
     /// Whether the edit has found the folder too. If not, the folder's members may be out of date.
     pub is_folder_found: bool,
@@ -31,9 +31,10 @@ pub struct Sharing<'a> {
 /// What becomes of a folder's members when a symbolic link to a folder first appears in its place.
 #[derive(Clone, Copy, PartialEq)]
 pub enum BehindNewLink {
-    /// They stay, if the link leads to any of their files, and those are not found elsewhere.
+    /// The members stay if the link leads to any of their files, and the edit has not found those
+    /// files under other names.
     Keep,
-    /// They go, so that the archive mirrors the disk.
+    /// The members are removed, so that the archive mirrors the disk.
     Drop,
 }
 
@@ -57,7 +58,7 @@ fn folders_of<'a>(found: impl IntoIterator<Item = &'a Found>) -> HashMap<&'a [u8
 /// The path of the `folder` that `file` lies in, or is, if that is a symbolic link on the disk.
 fn link_on_the_way<'a>(file: &'a Found, folder: &[u8]) -> Option<&'a Path> {
     let depth = parents(file.key()).count() - parents(folder).count();
-    // A final slash would have the link followed.
+    // Drop any final slash, which would make the system follow the link.
     let path = file.path.components().as_path();
     path.ancestors().nth(depth).filter(|place| place.is_symlink())
 }
@@ -77,7 +78,7 @@ pub fn shared_names<'a, F>(
     let mut found_links = HashMap::default();
     let mut shared = SharedNames::default();
 
-    // Both meanings of the name are found.
+    // The edit has found the name both as a folder and as something else.
     for file in found.iter().filter(|file| !file.status.is_dir()) {
         let link = file.status.is_symlink().then_some(file.path.as_path());
         if found_folders.contains_key(file.key()) {
@@ -86,7 +87,7 @@ pub fn shared_names<'a, F>(
             found_links.insert(file.key(), file);
         }
     }
-    // The archive has the link, and the folder is found by way of it.
+    // The archive has the symbolic link, and the edit has found the folder through that link.
     for name in &old_links {
         if let Some((&folder, file)) = found_folders.get_key_value(&**name)
             && let Some(link) = link_on_the_way(file, folder)
@@ -94,7 +95,7 @@ pub fn shared_names<'a, F>(
             shared.insert(folder, Sharing { link: Some(link), is_folder_found: true });
         }
     }
-    // The archive has the folder, and the link is found.
+    // The archive has the folder, and the edit has found a symbolic link of the same name.
     if found_links.is_empty() {
         return shared;
     }

@@ -56,7 +56,7 @@ enum Loss {
     InTheWay,
 }
 
-/// Some changes to an archive, and then the writing of a new one that has them.
+/// Collects changes to an archive, and then writes a new archive that has them.
 pub struct Edit<'a, F> {
     old: OldArchive<F>,
     /// For each old member, whether it is deleted or pruned.
@@ -75,7 +75,7 @@ pub struct Edit<'a, F> {
 #[derive(Default)]
 struct Failures {
     names: HashSet<PathBuf>,
-    /// Whether one of them was cut short, and so has left a spoilt member.
+    /// Whether one of the files shrank while it was read, and so left a member padded with zeros.
     has_spoilt_member: bool,
 }
 
@@ -135,7 +135,7 @@ impl<'a, R: Read + Seek, F: Fn() -> R> Edit<'a, F> {
         self.behind_new_link = BehindNewLink::Drop;
     }
 
-    /// Adds the `found`, in place of members with the same names.
+    /// Adds the `found` files, in place of members with the same names.
     pub fn append(&mut self, found: &'a [Found]) {
         self.shared.extend(shared_names(&self.old, &self.is_dropped, found, self.behind_new_link));
         self.added.extend(found);
@@ -180,7 +180,7 @@ impl<'a, R: Read + Seek, F: Fn() -> R> Edit<'a, F> {
         self.unchanged.extend(unchanged_links);
     }
 
-    /// Has every block coded again, and none copied.
+    /// Makes the edit compress every block again, and copy none.
     pub fn recompress(&mut self) {
         self.may_copy_blocks = false;
     }
@@ -222,8 +222,9 @@ impl<'a, R: Read + Seek, F: Fn() -> R> Edit<'a, F> {
         self.members_with(Some(Loss::Dropped))
     }
 
-    /// The other members that go with no file of their name to follow them: those in a folder that
-    /// is now a file, and a file that is now a folder.
+    /// The members that are removed because they conflict with an added file, and that no file of
+    /// the same name replaces: those in a folder that is now a file, and a file that is now a
+    /// folder.
     pub fn in_the_way(&self) -> impl Iterator<Item = &Member> {
         self.members_with(Some(Loss::InTheWay))
     }
@@ -238,7 +239,7 @@ impl<'a, R: Read + Seek, F: Fn() -> R> Edit<'a, F> {
     }
 
     /// The first of the `roots` that would lose every file that the old archive has under it, apart
-    /// from `excluded` ones. That is how a disk looks that is not mounted, so ask before writing.
+    /// from `excluded` ones. An unmounted disk has this effect, so ask the user before writing.
     pub fn emptied<'r>(&self, roots: &'r [Root], excluded: &Excluded) -> Option<&'r Root> {
         if self.is_empty() {
             return None;
@@ -248,7 +249,8 @@ impl<'a, R: Read + Seek, F: Fn() -> R> Edit<'a, F> {
         emptied_root(roots, excluded, self.old.members(), goes)
     }
 
-    /// Gives a new `writer` all of the new archive. It tells `on_added` of each new member.
+    /// Writes the whole new archive to an unused `writer`, and calls `on_added` with the name of
+    /// each new member.
     ///
     /// A file that cannot be opened is reported, and its old member stays. It also stays if the
     /// file is cut short while it is read; see [`Edit::leave_out_failed_files`].
@@ -338,7 +340,8 @@ impl<'a, R: Read + Seek, F: Fn() -> R> Edit<'a, F> {
         Ok(done)
     }
 
-    /// Tells, by its range in the old tar, whether a block that stays whole may be copied.
+    /// Returns a predicate that tells, from a block's range in the old tar, whether that block may
+    /// be copied if all of it stays.
     fn copying_rule<W: Write>(
         &self,
         losses: &[Option<Loss>],

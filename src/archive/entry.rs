@@ -66,9 +66,9 @@ pub struct Entry {
     pub lists: [Option<Vec<u8>>; 2],
     /// Its other extended attributes.
     pub attributes: BTreeMap<Vec<u8>, Vec<u8>>,
-    /// Whether it is taken for a file only because its type means nothing here.
+    /// Whether the header has an unknown type, so that the member is treated as a regular file.
     pub is_of_unknown_type: bool,
-    /// Whose it is.
+    /// The user who owns the file.
     pub user: Owner,
     /// Its group.
     pub group: Owner,

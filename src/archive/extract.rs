@@ -38,7 +38,7 @@ type MetadataOutcome = Result<()>;
 pub struct Settings {
     /// Whether files that were there before are replaced.
     pub overwrites: bool,
-    /// Whether everything is on the disk by the end.
+    /// Whether all extracted files and folders are synced to the disk before extraction ends.
     pub is_durable: bool,
     /// Whether long runs of zeros take no room on the disk.
     pub leaves_holes: bool,

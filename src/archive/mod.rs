@@ -41,8 +41,9 @@
 //! This module prints nothing. To tell its failures apart, call `downcast_ref` on an [`Error`]. It
 //! may hold a [`Cause`], a [`crate::Error`], an I/O error, or a [`Warning`] if nothing is lost.
 //!
-//! GNU tar defines what is right. Its formats are read and written here byte by byte, because
-//! a name, a link or a member that is copied must come out exactly as it went in.
+//! GNU tar is the reference for this module's behaviour. The module reads and writes tar's formats
+//! itself, byte by byte, because a name, a link or a member that is copied must come out exactly as
+//! it went in.
 
 mod acl;
 mod catalog;

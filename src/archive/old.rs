@@ -36,7 +36,8 @@ fn scan(input: impl Read, resources: Resources) -> Result<Listing> {
     let mut catalog = Catalog::default();
     loop {
         let entry = match tar.next_entry() {
-            // This error comes only after all the data. The new archive gets parity of its own.
+            // Damaged parity is reported only after all the data has been read, so it counts as the
+            // end. The new archive gets parity of its own.
             Err(error) if matches!(error.downcast_ref(), Some(Error::DamagedParity)) => None,
             entry => entry?,
         };
@@ -71,7 +72,7 @@ impl<R: Read + Seek, F: Fn() -> R> OldArchive<F> {
         Ok(Self { open, resources, catalog, data_members, after_end })
     }
 
-    /// A reader of only the members with these `indexes`, which must rise.
+    /// A reader of only the members with these `indexes`, which must be in ascending order.
     pub fn reader_of(&self, mut indexes: Vec<usize>) -> Result<SomeMembers<R>> {
         if self.catalog.has_globals {
             // What a global header says is known only to a reader that has passed it.

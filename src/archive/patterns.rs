@@ -92,7 +92,7 @@ impl Pattern {
     }
 }
 
-/// Patterns that leave a name out if they match any run of its parts, as in tar.
+/// Patterns that exclude a name if they match any consecutive components of it, as in tar.
 #[derive(Default)]
 pub struct Excluded {
     /// The patterns without wildcards, which need only a look-up.

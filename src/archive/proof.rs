@@ -131,6 +131,7 @@ impl Proof {
         }
     }
 
+    /// Notes a copied block of `len` original bytes, and starts an empty coded range after it.
     pub(super) fn add_copied(&mut self, len: usize) {
         let end = self.len() + len as u64;
         self.coded.push(end..end);

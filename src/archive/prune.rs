@@ -29,7 +29,7 @@ impl<'a> RootsByName<'a> {
     }
 }
 
-/// Tells the members whose files are surely gone.
+/// Decides which members have files that are certainly gone from the disk.
 pub struct Pruner<'a> {
     roots: RootsByName<'a>,
     excluded: &'a Excluded,

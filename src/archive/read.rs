@@ -17,7 +17,7 @@ use std::path::PathBuf;
 /// Long names, extended headers and sparse maps are held in memory, so they get a limit.
 const LONGEST_HEADERS: u64 = 16 << 20;
 /// Each global record is applied to every later member, so their number and length get limits.
-/// Knowing the keys is no limit, because an extended attribute may have any key.
+/// Keeping only known keys would not bound them, because an extended attribute may have any key.
 const MOST_GLOBALS: usize = 64;
 const GLOBAL_VALUE_LIMIT: usize = 1 << 16;
 
@@ -67,12 +67,12 @@ impl<R: BufRead> BufRead for Pushback<R> {
 pub enum Stretch<'a> {
     /// Some of its bytes.
     Data(&'a [u8]),
-    /// So many zeros, which the tar does not hold.
+    /// A run of this many zeros, which the tar does not store.
     Hole(u64),
 }
 
 impl Stretch<'_> {
-    /// Passes its bytes to `put`.
+    /// Passes the bytes of this part to `put`. A hole is expanded into zeros.
     pub fn spell(self, mut put: impl FnMut(&[u8]) -> Result<()>) -> Result<()> {
         match self {
             Stretch::Data(bytes) => put(bytes),

@@ -21,7 +21,7 @@ const WINDOW: u64 = 1 << 20;
 #[derive(Debug, Default)]
 #[non_exhaustive]
 pub struct Losses {
-    /// The members that a loss touches.
+    /// The names of the members that overlap a lost range.
     pub names: Vec<PathBuf>,
     /// The start of each range that may have had members whose names are lost too.
     pub nameless: Vec<u64>,

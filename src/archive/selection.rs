@@ -10,7 +10,7 @@ use std::path::{Component, Path, PathBuf};
 #[derive(Clone, Debug)]
 #[non_exhaustive]
 pub struct Root {
-    /// Where it is taken from, or extracted to.
+    /// The folder that the name is relative to, both for archiving and for extraction.
     pub folder: PathBuf,
     /// The name as it was given.
     pub name: PathBuf,
@@ -97,12 +97,12 @@ impl<'a> Selection<'a> {
         self.is_dot_literal = true;
     }
 
-    /// Whether no member can be left out.
+    /// Whether every member is selected, because no names and no exclusions were given.
     pub fn has_all(&self) -> bool {
         self.roots.is_none() && self.excluded.is_empty()
     }
 
-    /// Whether it matters to [`Selection::find_patterns`] which members there are.
+    /// Whether any name has a wildcard, so that [`Selection::find_patterns`] may make it a pattern.
     pub fn may_have_patterns(&self) -> bool {
         self.names.iter().any(may_be_a_pattern)
     }

@@ -1,6 +1,7 @@
 //! Summaries by which an update tells, without reading either, whether a file matches its member.
 //!
-//! A [`Stamp`] sums up the member's metadata, and a [`Sighting`] vouches for its contents.
+//! A [`Stamp`] summarizes the member's metadata. A [`Sighting`] is the ctime and the inode number
+//! that the file had when its contents were last known to match the member's.
 
 use super::entry::{Entry, Kind, NANOSECONDS};
 use super::pax::number;
@@ -26,7 +27,7 @@ pub struct Stamp {
     modified: i128,
     /// A CRC of its mode, owner, device, link target, access lists and attributes.
     check: u32,
-    /// How its file was when that was last known to have the member's contents.
+    /// The file's ctime and inode number when it was last known to have the member's contents.
     pub seen: Option<Sighting>,
 }
 

@@ -31,9 +31,10 @@ pub struct Target {
     changed: HashSet<PathBuf>,
     /// On a system that ignores case: for each case-folded name, the form in which it first came.
     first_forms: HashMap<String, PathBuf>,
-    /// How many folders had to be made to reach it, itself included.
+    /// How many folders had to be made to reach the target, including the target itself.
     made_above: usize,
-    /// Whether it held nothing, so that it stands for the archive's own top folder.
+    /// Whether the target was empty when it was opened. If so, it stands for the archive's own top
+    /// folder, and gets that folder's metadata.
     pub was_empty: bool,
     /// The folder of the latest [`Place`]. It stays open, since the next is usually in it too.
     latest: Option<OpenFolder>,

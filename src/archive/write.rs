@@ -124,7 +124,8 @@ fn open(found: &Found) -> io::Result<Source> {
 /// Makes `entry` a sparse member, if its `file` has large holes.
 fn leave_out_holes(entry: &mut Entry, file: &File, status: &Status) {
     let Some(mut pieces) = holes::data_in(file, status, MOST_PIECES, LARGE_HOLES) else { return };
-    // tar gives a file its length by the end of the last piece.
+    // tar takes a file's length from the end of the last piece, so a final hole needs an empty
+    // piece after it.
     if pieces.last().is_none_or(|last| last.end < entry.size) {
         pieces.push(entry.size..entry.size);
     }
@@ -164,7 +165,8 @@ impl<W: Write> Writer<W> {
         })
     }
 
-    /// Its encoder, for the meter and the like. Writing to the encoder spoils the archive.
+    /// The writer's encoder, for its progress meter and the like. Writing to the encoder corrupts
+    /// the archive.
     pub fn encoder(&mut self) -> &mut Encoder<W> {
         &mut self.encoder
     }
@@ -247,7 +249,7 @@ impl<W: Write> Writer<W> {
         }
     }
 
-    /// Puts the member `entry`, whose data `fill` gives. Returns what `fill` does.
+    /// Writes the member `entry`, with the data that `fill` supplies. Returns the result of `fill`.
     fn put_member<T>(&mut self, entry: &Entry, fill: impl FnOnce(Put) -> Result<T>) -> Result<T> {
         let start = self.len();
         let mut fingerprint = Fingerprint::new(entry);
@@ -265,15 +267,15 @@ impl<W: Write> Writer<W> {
         Ok(filled)
     }
 
-    /// Lists an old `member`, whose bytes are to be put as pieces.
+    /// Adds an old `member` to the catalog. The caller then writes its bytes with `put_piece`.
     pub(super) fn list_copied(&mut self, member: &Member) {
         let start = self.catalog.end();
         let span = start..start + (member.span.end - member.span.start);
         self.catalog.members.push(Member { span, ..member.clone() });
     }
 
-    /// Puts the latest member of an old `tar` with the new headers of `entry`. It stands for the
-    /// same file as the old member `namesake` did.
+    /// Writes the current member of the old `tar` with the new headers of `entry`. The new member
+    /// stands for the same file as the old member `namesake` did, and so inherits its sighting.
     pub(super) fn put_rewritten(
         &mut self,
         mut entry: Entry,

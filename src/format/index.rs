@@ -16,9 +16,9 @@ const MAX_INDEX_LEN: usize = MAX_POINTS * 20;
 /// Where a block starts, counted from the start of its stream.
 #[derive(Clone, Copy, Default)]
 pub struct SeekPoint {
-    /// In the original bytes.
+    /// The block's start in the original bytes.
     pub offset: u64,
-    /// In the compressed bytes.
+    /// The start of the block's record in the compressed bytes.
     pub position: u64,
 }
 

@@ -12,6 +12,8 @@ use super::{Format, armor};
 use crate::error::{Error, Result};
 use std::io::Read;
 
+/// One member of a compressed file, with its reader. This is a member in gzip's sense, and has
+/// nothing to do with the members of a tar.
 pub enum Member {
     Lsa(StreamReader),
     Serial(SerialReader),

@@ -243,10 +243,12 @@ pub struct Findings {
     pub reference: Option<ReferenceName>,
 }
 
+/// Reads the records of one `.lsa` stream, and checks that its blocks are complete and in order.
 #[derive(Default)]
 pub struct StreamReader {
     /// The original bytes in the blocks so far.
     offset: u64,
+    /// The stream's [tag](Block::tag), or `None` before its first block.
     tag: Option<u32>,
     /// The CRC-32 of the blocks' checks so far. `None` if reading began in mid-stream.
     digest: Option<crc32fast::Hasher>,

@@ -64,6 +64,7 @@ pub struct Trailer {
 /// A record that decoding does not need: an index, parity or a note.
 #[derive(Clone)]
 pub struct Skippable {
+    /// What the record holds, such as [`Self::INDEX`], [`Self::PARITY`] or [`Self::NOTE`].
     pub topic: u8,
     /// CRC-32 of the body.
     pub check: u32,

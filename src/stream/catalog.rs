@@ -1,4 +1,4 @@
-//! The registries, described for people.
+//! Lists the registered methods and filters with their options, in a form for help texts.
 
 use super::spec::AUTO;
 use crate::codec::registry::DECOMPRESSORS;

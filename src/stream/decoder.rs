@@ -26,7 +26,8 @@ use std::ops::Range;
 /// No byte of a luisa block is given out before the block has passed its check. The blocks before a
 /// damaged one are all given out before the error.
 ///
-/// With several threads the decoder reads ahead. A slow input can keep that from delaying output:
+/// With several threads the decoder reads ahead. Whether that delays output depends on how a slow
+/// input behaves when it has no data ready:
 ///
 /// - If it fails with [`WouldBlock`](io::ErrorKind::WouldBlock), the decoder gives out all the
 ///   blocks that it has read, and only then that error. Reading can go on afterwards.
@@ -447,7 +448,8 @@ impl<R: Read + Seek> Decoder<R> {
         self.offset
     }
 
-    /// Maps the input. That moves it, so call [`Decoder::go_to`] before reading on.
+    /// Builds the seek map of the input. That changes the position in the input, so call
+    /// [`Decoder::go_to`] before reading on.
     pub(super) fn build_map(&mut self) -> Result<SeekMap> {
         SeekMap::of(&mut self.source, self.memory_limit)
     }

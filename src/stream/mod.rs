@@ -1,4 +1,4 @@
-//! Whole streams: cutting them into blocks, and sharing out the cores.
+//! Compresses and decompresses whole streams, by cutting them into blocks that threads share.
 
 pub mod catalog;
 mod container;

@@ -1,4 +1,4 @@
-//! What a caller may choose.
+//! The options for compression.
 
 use super::reference::Reference;
 use super::resources::Resources;
@@ -25,16 +25,16 @@ pub struct Options {
     pub level: Level,
     /// The kind of file to write.
     pub format: Format,
-    /// The most bytes in a block, up to [`MAX_BLOCK_SIZE`](crate::MAX_BLOCK_SIZE). By default the method
-    /// chooses, and from level 3 `auto` joins blocks that repeat one another.
+    /// The most bytes in a block, up to [`MAX_BLOCK_SIZE`](crate::MAX_BLOCK_SIZE). By default the
+    /// method chooses, and from level 3 `auto` joins blocks that repeat one another.
     pub block_size: Option<usize>,
-    /// Whether such repeats are sought up to 256 MiB back, and not just 128 MiB.
+    /// Whether `auto` seeks repeats between blocks up to 256 MiB back, and not just 128 MiB.
     pub long: bool,
-    /// Whether the content chooses where blocks end, so that an edit changes only a few megabytes of the
-    /// output. Blocks are then shorter, and never joined.
+    /// Whether the content chooses where blocks end, so that an edit changes only a few megabytes
+    /// of the output. Blocks are then shorter, and never joined.
     pub rsyncable: bool,
-    /// Whether `auto` looks inside gzip, zip, PDF, PNG and JPEG, which makes them much smaller and slow to
-    /// read back. It can from level 3, and by default it does from level 7.
+    /// Whether `auto` looks inside gzip, zip, PDF, PNG and JPEG, which makes them much smaller and
+    /// slow to read back. Unpacking is available from level 3, and is the default from level 7.
     ///
     /// ```
     /// let mut options = luisa::Options::default();
@@ -50,7 +50,8 @@ pub struct Options {
     /// # Ok::<(), luisa::Error>(())
     /// ```
     pub unpack: Option<bool>,
-    /// Whether too little [memory](Resources::memory) is an error, and never a reason for other output.
+    /// Whether too little [memory](Resources::memory) is an error. Otherwise the encoder may adapt
+    /// to the limit, which changes its output.
     pub reproducible: bool,
     /// An older version of the data. With one, the output is a patch.
     pub reference: Option<Reference>,

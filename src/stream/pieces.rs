@@ -57,8 +57,8 @@ fn cut(offset: u64, bytes: &[u8], parts: &[Range<u64>]) -> Vec<PlacedPiece> {
 }
 
 impl<'a, R: Read> Pieces<'a, R> {
-    /// The `wanted` ranges must rise, and may not touch. A block that is wanted whole is copied
-    /// only if `may_copy` holds for its range, and is otherwise decoded.
+    /// The `wanted` ranges must be in ascending order, with a gap between any two. A block that is
+    /// wanted whole is copied only if `may_copy` holds for its range, and is otherwise decoded.
     pub fn new(
         input: R,
         wanted: Vec<Range<u64>>,

@@ -1,4 +1,4 @@
-//! What a patch is made from, and needs to be read.
+//! The reference of a patch: the older data that is needed both to write the patch and to read it.
 
 use crate::error::{Error, ReferenceName, Result};
 use crate::filter::reference::{Index, Old};
@@ -7,8 +7,8 @@ use std::fs::{File, Metadata};
 use std::sync::{Arc, OnceLock};
 use std::time::SystemTime;
 
-/// A reference is held in memory up to this length, and up to the memory limit divided by
-/// `MEMORY_SHARE`. Each table of its index may take as much.
+/// A reference is held in memory only if its length exceeds neither this nor the memory limit
+/// divided by `MEMORY_SHARE`. Each table of its index has the same bound.
 pub(super) const LONGEST_HELD: u64 = 256 << 20;
 pub(super) const MEMORY_SHARE: u64 = 8;
 
@@ -16,7 +16,7 @@ pub(super) const MEMORY_SHARE: u64 = 8;
 /// encoder writes a *patch*, which holds only what has changed, and can be read only with the same
 /// reference.
 ///
-/// It may be longer than memory. Its clones share all that it holds.
+/// A reference may be larger than memory. Its clones share its data and its index.
 ///
 /// ```
 /// use std::io::Read;
@@ -40,15 +40,17 @@ pub struct Reference(pub(super) Arc<Shared>);
 
 pub(super) struct Shared {
     pub old: Old,
-    /// It is made when an encoder first needs it, with so much for each table.
+    /// The index for finding matches in `old`. It is built when an encoder first needs it.
     pub index: OnceLock<Index>,
+    /// The most bytes that each table of the index may take.
     pub table_memory: usize,
-    /// The file that it came from, and how that was.
+    /// The file that the reference came from, with its stamp when it was opened, to detect changes.
     pub watched: Option<(File, Stamp)>,
-    /// If it stands for the contents of a compressed file, that file's own bytes.
+    /// If the reference is the decoded contents of a compressed file, that file's own bytes.
     pub stored: Option<Reference>,
 }
 
+/// The length and the modification time of a file.
 type Stamp = (u64, Option<SystemTime>);
 
 pub(super) fn stamp(file: &Metadata) -> Stamp {
@@ -56,20 +58,21 @@ pub(super) fn stamp(file: &Metadata) -> Stamp {
 }
 
 impl Reference {
-    /// These very `bytes`, whatever they are.
+    /// A reference of exactly these `bytes`. They are not decoded, even if they are compressed.
     pub fn from_bytes(bytes: Vec<u8>) -> Self {
         Self(Arc::new(Shared::new(Old::held(bytes), LONGEST_HELD)))
     }
 
-    /// The bytes of its file as they are stored, if it stands for the contents of a file in another
-    /// format than `.lsa`. They suit a patch of a file that is compressed in the same way.
+    /// The undecoded bytes of the reference's file, if the reference is the decoded contents of a
+    /// file in another format than `.lsa`. Use them to make a patch of a file that is compressed in
+    /// the same way.
     ///
     /// A decoder finds out by itself which of the two a patch was made from.
     pub fn stored(&self) -> Option<&Reference> {
         self.0.stored.as_ref()
     }
 
-    /// This reference, for a file whose own bytes are those of `stored`.
+    /// Adds `stored`, the undecoded bytes of the reference's file, as a further form of it.
     #[doc(hidden)]
     pub fn with_stored(mut self, stored: Reference) -> Self {
         let shared = Arc::get_mut(&mut self.0).expect("it has not been cloned yet");
@@ -81,12 +84,12 @@ impl Reference {
         self
     }
 
-    /// Itself, and each other form that a patch may have been made from.
+    /// This reference, and then each stored form of it that a patch may have been made from.
     pub(crate) fn forms(&self) -> impl Iterator<Item = &Self> {
         std::iter::successors(Some(self), |form| form.stored())
     }
 
-    /// What a patch knows it by.
+    /// The length and the hash by which a patch identifies this reference.
     pub fn name(&self) -> ReferenceName {
         self.0.old.name
     }
@@ -99,17 +102,19 @@ impl Reference {
         self.0.index.get_or_init(|| Index::new(&self.0.old, self.0.table_memory))
     }
 
-    /// What it takes, with its index.
+    /// The bytes of memory that the reference takes, with its index and its stored form.
     pub(super) fn memory(&self) -> u64 {
         let stored = self.stored().map_or(0, |stored| stored.old().memory());
         (self.0.old.memory() + stored + Index::memory(&self.0.old, self.0.table_memory)) as u64
     }
 
-    /// The most that it would take under a limit that leaves `for_blocks` bytes for other uses.
+    /// The most memory that the reference would take under a limit that leaves `for_blocks` bytes
+    /// for other uses.
     pub(super) fn most_memory(&self, for_blocks: u64) -> u64 {
         /// With all of its tables, a reference takes at most this many times its length.
         const MOST_COPIES: u64 = 8;
-        // Itself, two tables and any stored bytes, each within its share of the limit.
+        // The data, the two tables of the index and any stored form each get one share of the
+        // limit.
         let shares = 3 + u64::from(self.stored().is_some());
         let by_share = shares * LONGEST_HELD.min(for_blocks / (MEMORY_SHARE - shares));
         self.memory().max(by_share.min(MOST_COPIES * self.name().len))

@@ -94,7 +94,7 @@ impl<R: Read + Seek> Reader<R> {
         }
     }
 
-    /// Lets it read a patch that was made from this `reference`.
+    /// Lets the reader read a patch that was made from this `reference`.
     pub fn with_reference(self, reference: impl Into<Option<Reference>>) -> Self {
         Self { decoder: self.decoder.with_reference(reference), ..self }
     }
@@ -142,8 +142,8 @@ impl<R: Read + Seek> Reader<R> {
         Ok(Some(entry_offset))
     }
 
-    /// Makes the block at the position the latest, unless the position is past the end. Decoding
-    /// also begins for the further blocks that start before `read_ahead_end`.
+    /// Loads the block that contains the position into `self.latest`, unless the position is past
+    /// the end. Decoding also begins for the further blocks that start before `read_ahead_end`.
     fn load(&mut self, read_ahead_end: u64) -> Result<()> {
         if let Some(error) = self.deferred_error.take() {
             return Err(error);
