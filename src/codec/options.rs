@@ -1,7 +1,8 @@
 //! The options of a method or filter: how they are declared, typed and packed into one number.
 //!
-//! Each option takes a fixed number of bits, in the order declared, so a row's list of options may
-//! grow only at its end, and zero must there mean the behaviour that came before.
+//! Each option takes a fixed number of bits, in the order declared. So a new option must go at the
+//! end of its method's or filter's list. Older files have zeros in its bits, so its value zero must
+//! mean the behaviour from before it existed.
 
 use crate::error::{Error, Result};
 

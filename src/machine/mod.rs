@@ -6,8 +6,10 @@
 //! One binary runs on every processor of its architecture. So hot code is compiled once for each
 //! instruction set, and a version is chosen at run time. All versions give the same bits.
 //!
-//! Only [`cpu`] examines the processor. It has a proof type for each instruction set: `HasAvx2`,
-//! `HasAvx512` and `HasNeon`. Every choice tries the best set first, and ends with portable code:
+//! Only [`cpu`] examines the processor. It has a type for each instruction set: `HasAvx2`,
+//! `HasAvx512` and `HasNeon`. Only `detect` can make a value of such a type, so the value is
+//! *proof* that the processor has that set. Code that chooses a version tries the best set first,
+//! and ends with portable code:
 //!
 //! ```text
 //! if let Some(avx2) = HasAvx2::detect() {

@@ -2,7 +2,8 @@
 //!
 //! Sort every suffix of the block, and write down the byte before each: `banana` gives `annbaa`.
 //! Bytes that come before the same text end up together, so the result is mostly runs of a few
-//! recent bytes. It can be undone, because equal bytes keep their order between the two columns.
+//! recent bytes. The transform can be undone, because equal bytes have the same order in the result
+//! as they have at the starts of the sorted suffixes.
 
 mod classic;
 mod column;

@@ -1,9 +1,9 @@
 //! Codes a sorted block in parts. Several cores can then share the work, and one core can
 //! interleave several parts.
 //!
-//! Each part is stored as its length, and then its counted payload. Its coder must learn afresh,
-//! which costs a few hundred bytes. Both time and size depend on the number of runs, so the cuts
-//! give each part about as many runs.
+//! Each part is stored as its decoded length, the length of its payload, and the payload. Its coder
+//! must learn afresh, which costs a few hundred bytes. Both time and size depend on the number of
+//! runs, so the cuts give each part about the same number of runs.
 
 use super::Coder;
 use crate::entropy::bytes::{ByteReader, put_counted, put_varint};

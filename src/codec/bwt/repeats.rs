@@ -1,9 +1,10 @@
 //! Removes long repeats before the sort.
 //!
 //! Block sorting pays a little for every byte of a repeat, in time and in bits. This is LZP: the
-//! encoder and the decoder both remember where each few bytes of context last occurred. When the
-//! text goes on for long as it did there, it becomes a marker and a length, with no distance. The
-//! marker is the rarest byte. Where it occurs as itself, it is followed by a length of 0.
+//! encoder and the decoder both remember where each few bytes of context last occurred. If a long
+//! stretch of text repeats what followed the context there, that stretch becomes a marker and a
+//! length, with no distance. The marker is the rarest byte. Where it occurs as itself, it is
+//! followed by a length of 0.
 
 use crate::entropy::bytes::{ByteReader, load_u64, put_varint};
 use crate::entropy::histogram::histogram;

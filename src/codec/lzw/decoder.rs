@@ -1,7 +1,8 @@
 //! The LZW decoder.
 //!
 //! The textbook table holds one byte and a link for each string. This one holds up to eight bytes,
-//! so most strings are one store, and a long one is an eighth as many links.
+//! so most strings are written with one store instruction, and a long string needs only an eighth
+//! as many links.
 
 use super::{CLEAR, FIRST_WIDTH, GROUP, Lzw};
 use crate::entropy::bits::BitReader;

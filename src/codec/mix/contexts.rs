@@ -1,6 +1,7 @@
 //! Computes the contexts. Each is a hash of a different summary of the text so far.
 //!
-//! Each model is known by its number of contexts, `N`, and computes only what those need.
+//! The model comes in three sizes, which differ in their number of contexts, `N`. Each size
+//! computes only what its own contexts need.
 
 use crate::machine::memory;
 

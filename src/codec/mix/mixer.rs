@@ -2,8 +2,9 @@
 //!
 //! Each input is a learned logit (the logarithm of the odds), picked from a table by one source's
 //! evidence. The prediction is their weighted sum, and the weights are themselves the sum of a few
-//! sets, each picked by the situation. A final map then corrects what the sum gets wrong on
-//! average. After the answer, everything that took part moves against the error.
+//! sets, each picked by a small context. A final map then corrects what the sum gets wrong on
+//! average. Once the true byte is known, each logit, weight and map entry that was used is adjusted
+//! to reduce the error.
 
 use super::matches;
 use crate::machine::memory;

@@ -4,7 +4,7 @@
 //! Plain LUÍSA codes a key without knowing how sure the contexts were. Here the ranked candidates
 //! are offered one at a time: is it `e`? no; is it `a`? yes. Each answer gets a probability mixed
 //! from what every context knows of that candidate. Text takes two or three such steps a byte,
-//! where a bitwise mixer takes eight, and one cache line for each context.
+//! where a bitwise mixer takes eight. Each byte reads only one cache line for each context.
 //!
 //! | module | its part |
 //! |---|---|

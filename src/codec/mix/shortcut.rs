@@ -1,9 +1,10 @@
 //! The fast path through long matches.
 //!
-//! Deep in a match the next byte is nearly certain, and one yes/no can stand for it with no context
-//! touched. But matches break at the same places again and again, such as the start of a field that
-//! varies. So each place keeps a record of how matches fared there, the record gives the chance
-//! that this one goes on, and only a high chance takes the shortcut.
+//! Deep in a match the next byte is nearly certain, so one yes/no decision can code it without
+//! looking up any context. But matches break at the same places again and again, such as the start
+//! of a field that varies. So a record is kept of whether recent matches went on at each *place*,
+//! which is a hash of the last three bytes and the expected one. The record gives the chance that
+//! the present match goes on, and the model takes the shortcut only if that chance is high.
 
 use super::contexts::combine;
 

@@ -2,7 +2,8 @@
 //!
 //! Each state counts the 0s and 1s that left it. When a well-used edge leads to a state that other
 //! edges use as well, that state is *cloned*, and the edge gets the copy to itself, with its share
-//! of the counts. The copy then stands for a longer context. The first machine knows order 1.
+//! of the counts. The copy then stands for a longer context. The initial machine is a model of
+//! order 1: it predicts from the previous byte and the bits so far of this one.
 
 use super::ppm::memory;
 use crate::codec::Codec;

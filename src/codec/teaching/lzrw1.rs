@@ -1,8 +1,8 @@
 //! LZRW1: LZ77 cut down for speed.
 //!
-//! There is one guess for each three bytes, no search, and nothing but whole bytes: a word of
-//! sixteen flags, then sixteen items. An item is a byte, or a distance in 12 bits and a length in
-//! 4.
+//! The encoder does not search. It tries only the latest position whose next three bytes had the
+//! same hash. The output is whole bytes: a word of sixteen flags, then sixteen items. An item is a
+//! literal byte, or a distance in 12 bits and a length in 4 bits.
 
 use crate::codec::Codec;
 use crate::entropy::bytes::{ByteReader, load_u64};

@@ -2,9 +2,10 @@
 //!
 //! A *diagonal* is an offset between positions in the block and in the reference. The aligner
 //! follows one for as long as the bytes match. After an edit it tries the latest diagonals, the
-//! bytes near where it left off, and the [`Index`]. It moves to a diagonal that matches clearly
-//! more. In binary data, the bytes between exact matches become a rough copy as far as half of them
-//! agree.
+//! bytes near where it left off, and the [`Index`]. It moves to another diagonal if that one
+//! matches clearly more bytes. In binary data, each exact match is then extended into the bytes
+//! between the matches, as a *rough* copy in which some bytes differ. The rough copy ends where its
+//! equal bytes outnumber its unequal ones by the most.
 
 use super::copies::Copied;
 use crate::entropy::bytes::load_u64;

@@ -2,9 +2,9 @@
 //! much. The same code serves the encoder and the decoder.
 //!
 //! When a program is built again, its parts move, and every address of a part changes by as much as
-//! the part has moved. So a fixup is a number that is added to a word of four bytes. The old word
-//! tells what it pointed to, and the patch's own copies tell how far that has moved. That is
-//! usually the very number to add.
+//! the part has moved. So a fixup is a number that is added to a word of four bytes. The word in
+//! the reference gives the old target of the address, and the patch's own copies tell how far that
+//! target has moved. That distance is usually the number to add.
 //!
 //! Nearly all bytes are almost surely unchanged, and are coded with one adaptive probability. Only
 //! the uncertain ones are worth the time of a mixer.

@@ -1,6 +1,7 @@
 //! Reads the bytes of a reference. A short reference is held in memory. A long one is read from its
-//! file as needed, and each page is checked against its checksum from the first reading. So a patch
-//! never depends on other bytes than those whose hash it names.
+//! file as needed, and each page is checked against its checksum from the first reading. A patch
+//! records the hash of its reference. The check ensures that the patch uses only the bytes that
+//! were hashed, even if the file changes meanwhile.
 
 use crate::error::{Error, ReferenceName, Result};
 use crate::progress;

@@ -1,8 +1,8 @@
 //! The strong coder of a sorted block: each run is its byte's move-to-front rank, then its length.
 //!
-//! The code of each starts with one of sixteen symbols. All sixteen are scored at once, one in each
-//! vector lane (see [`Odds`]). The [`history`] provides features, and the learned [`terms`] turn
-//! those into scores.
+//! The code of a rank or of a length starts with one of sixteen symbols. All sixteen are scored at
+//! once, one in each vector lane (see [`Odds`]). The [`history`] provides features, and the learned
+//! [`terms`] turn those into scores.
 //!
 //! Computing features, coding a symbol and learning from it form one long chain of dependent steps.
 //! So the terms learn only after each [`BATCH`] of runs. The runs within a batch are then

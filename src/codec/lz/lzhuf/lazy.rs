@@ -2,8 +2,8 @@
 //!
 //! - *Lazy matching*: a short match is put off if the next position has a better one.
 //! - The latest distance is tried too, since it costs almost no bits.
-//! - Only the ends of a long match are remembered, and text without matches is crossed in
-//!   longer strides.
+//! - Of the positions in a long match, only those near its ends go into the match finder. The
+//!   longer the parser finds no match, the more positions it skips between searches.
 
 use super::gather::Gatherer;
 use super::section::SHORTEST;

@@ -2,7 +2,8 @@
 //!
 //! The block becomes *sequences*: some literal bytes, then a match. Their parts go to separate
 //! streams with a code each (see [`section`]). The decoder unpacks each stream in one tight loop
-//! and then only copies, so it never decodes and branches on the same step.
+//! and then only copies, so the unpredictable branches of copying never hold up the Huffman
+//! decoding.
 
 mod gather;
 mod greedy;

@@ -1,8 +1,9 @@
 //! The optimal parser, which chooses tokens by their price in bits. It is not part of the format.
 //!
-//! It searches for a shortest path. Going forward, each position keeps its cheapest *arrival*, and
-//! the recent distances that this leaves. It then offers each token that starts there to the
-//! position where that token ends.
+//! It searches for a shortest path. Going forward, each position keeps its cheapest *arrival*,
+//! which is the cheapest known way to code the bytes before it, and the recent distances after that
+//! arrival. The parser then tries each token that starts there, as a new arrival at the position
+//! where that token ends.
 //!
 //! Prices come from the model itself. So the path is coded a short piece at a time, ending where
 //! all paths meet, and the model learns from each piece before the search goes on.

@@ -1,7 +1,8 @@
 //! The ranker, which turns bytes into keys and back.
 //!
-//! A byte is named in the longest context that lists it. Every list holds all the bytes of the
-//! longer contexts' lists, so a key that is too large for one list points into a shorter context.
+//! A byte's key comes from its place in the list of the longest context that has it. Every list
+//! holds all the bytes of the longer contexts' lists, so a key that is too large for one list
+//! points into a shorter context.
 
 use super::rule::Rule;
 use crate::codec::Steps;

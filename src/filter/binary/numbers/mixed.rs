@@ -1,9 +1,10 @@
 //! Context mixing, the slow way to code a series with a narrow range, such as one colour's pixels.
 //!
-//! Tokens know only how far a prediction missed. But a camera may never give some values, and one
-//! colour may all but fix the next. So here a number is coded by halving its range. The probability
-//! of each half is mixed from several adaptive *counters*. Some are chosen by the distance to a
-//! prediction, and some by the exact values of the neighbours.
+//! The usual coding, by tokens, models only how far a prediction missed. But a camera may never
+//! produce some values, and one colour of a pixel may nearly determine the next. So here a number
+//! is coded as a series of choices between the lower and the upper half of its remaining range. The
+//! probability of each half is mixed from several adaptive *counters*. Some are chosen by the
+//! distance to a prediction, and some by the exact values of the neighbours.
 
 use super::series::{Coding, Expected, History};
 use crate::entropy::direction::Direction;

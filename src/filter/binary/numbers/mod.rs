@@ -139,7 +139,8 @@ impl Filter for Numbers {
         let covered: usize = arrays.iter().map(|array| array.place.len()).sum();
         let streams = (covered > probe.sample.len() / 4)
             .then(|| split_at(&probe.sample, &arrays, &encoder::EFFORTS[0]))?;
-        // Descriptions and tables of frequencies do not grow with the block, but runs and patterns do count.
+        // Descriptions and tables of frequencies do not grow with the block, but runs and patterns
+        // do count.
         let sizes = streams.iter().map(|stream| {
             match (stream.kind, entropy(&histogram(&stream.bytes)).0 as usize / 8) {
                 (Kind::Bits, _) => stream.bytes.len(),

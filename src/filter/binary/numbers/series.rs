@@ -3,8 +3,8 @@
 //! The prediction is a weighted sum of earlier numbers, the *taps*. They lie to the left, in the
 //! rows above, and in the fields before. The weights are stored anew for each *frame*. The
 //! difference is coded as a token and raw bits. The size of the differences nearby gives the token
-//! its *class*. Each class goes to a *pool*, a stream with its own frequencies, so a static code is
-//! as sharp as an adaptive one.
+//! its *class*. Each class goes to a *pool*, a stream with its own frequencies, so a static code
+//! compresses as well as an adaptive one.
 
 use crate::entropy::bytes::{ByteReader, put_signed, put_varint};
 use crate::entropy::tokens::{NUMBER_PRECISIONS, class};

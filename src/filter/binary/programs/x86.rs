@@ -2,8 +2,8 @@
 //!
 //! A call or a reference to data holds the distance to its target. So references to one target all
 //! differ, and each breaks what would have been a match. They are stored apart, as absolute
-//! addresses. A long jump mostly has the target of a recent jump, or else a near one, so it is
-//! stored as an index among the recent targets or as a distance.
+//! addresses. A long jump mostly has the target of a recent jump, and is then stored as an index
+//! among the recent targets. Otherwise its target is usually near, so its distance is stored.
 
 use super::opcodes::{LONGEST, Reference, instruction};
 use crate::entropy::bytes::ByteReader;

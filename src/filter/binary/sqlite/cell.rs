@@ -2,8 +2,9 @@
 //! row id if there is one, and the values, with tabs between them.
 //!
 //! In a cell, the values are a *record*: the length of its header, their serial types, and then
-//! their bytes. Only the start of a long record is in the page, and such a cell is *cut*. From the
-//! first value that is not whole, the rest of it counts as a gap.
+//! their bytes. Only the start of a long record is in the page, and such a cell is *cut*. The bytes
+//! of a cut cell, from its first incomplete value on, are not in its line. They are stored with the
+//! *gap* after the cell, like any other bytes between cells.
 
 use super::value::{self, Encoding};
 use crate::entropy::bytes::ByteReader;

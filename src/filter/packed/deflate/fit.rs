@@ -3,7 +3,7 @@
 //!
 //! A fragment is first coded with the parameters of the one before, until a number of guesses have
 //! missed. Other parameters are then tried on the same tokens, each until it has missed as often as
-//! the best so far. So a trial is only as long as it must be to tell them apart.
+//! the best so far. So each trial stops as soon as its parameters can no longer be the best.
 
 use super::guesser::{Guesser, Tables};
 use super::parameters::{KNOWN, Parameters};

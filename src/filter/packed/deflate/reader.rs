@@ -1,5 +1,5 @@
 //! Reads the blocks and tokens of a DEFLATE stream. Unlike an ordinary inflater, it reports each
-//! choice of the encoder. It can also stop after any token, and go on from available later.
+//! choice of the encoder. It can also stop after any token, and go on from there later.
 
 use super::syntax::*;
 use crate::entropy::bytes::load_u64;

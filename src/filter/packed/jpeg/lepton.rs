@@ -11,7 +11,8 @@ use flate2::{Compression, read::ZlibDecoder, write::ZlibEncoder};
 use lepton_jpeg::{EnabledFeatures, SingleThreadPool, decode_lepton, encode_lepton};
 use std::io::{Cursor, Read, Write};
 
-/// The first bytes of a Lepton file. They state version 1, and the arithmetic of the vector code.
+/// The first bytes of a Lepton file. They state version 1, and that the model computes as Lepton's
+/// vector (SIMD) code does.
 const FIXED: [u8; 20] = *b"\xCF\x84\x01Z\0\0\0\0MS\0\0\0\0\x83\0\0\0\0\0";
 /// Two lengths follow those bytes: that of the JPEG, and that of the compressed header.
 const FIXED_LEN: usize = FIXED.len() + 8;

@@ -1,9 +1,11 @@
 //! The filter for JPEG images, baseline and progressive. It replaces their Huffman codes with
 //! Lepton's model of the coefficients, which is about a fifth smaller.
 //!
-//! An *image* starts at its tables. The comments and camera data before them stay among the other
-//! bytes, where a thumbnail is found as an image of its own. An image with fill bytes, or with no
-//! Huffman tables, is first made [`tidy`].
+//! Here an *image* is the part of a JPEG file from its first segment that is not metadata, usually
+//! a table, to its end marker. The comments and camera data before it stay among the block's other
+//! bytes. A thumbnail within that data is found as an image of its own. An image with fill bytes,
+//! or with no Huffman tables, is first made [`tidy`]. That needs the option `tidy`, which the
+//! unpacker turns on for any block that has such an image.
 
 #[cfg(feature = "jpeg")]
 mod lepton;
@@ -57,13 +59,15 @@ pub const KNOBS: &[Knob] = &[
     },
 ];
 
-/// On a shorter image, the model does not learn enough to pay for Lepton's notes.
+/// On a shorter image, the model does not learn enough to pay for the notes that Lepton stores with
+/// it (see [`Parts`]).
 const SHORTEST_IMAGE: usize = 1 << 10;
-/// JPEG codes no block of samples in less than a bit. Holding images to that bounds the time that
-/// a decoder can be made to spend.
+/// JPEG codes no block of samples in less than a bit. So an image that claims more blocks than this
+/// for each of its bytes is refused, which bounds the time that a decoder can be made to spend.
 const BLOCKS_IN_A_BYTE: usize = 8;
-/// An image of one scan is decoded a partition at a time, which saves memory. Each partition learns
-/// on its own, so it should have about this many blocks.
+/// A *partition* is a band of rows that Lepton codes separately. An image of one scan is decoded a
+/// partition at a time, which saves memory. But the model learns afresh in each partition, so a
+/// partition should have about this many blocks.
 const PARTITION_BLOCKS: usize = 128 << 10;
 const MOST_PARTITIONS: usize = 16;
 /// The bytes that a block's coefficients take.
@@ -234,7 +238,8 @@ fn split_image(
     let borrowed =
         Parts { segments: &parts.segments[..], notes: &parts.notes[..], coded: &parts.coded[..] };
     let memory = borrowed.memory(image.len())?;
-    // Tables that tidying added are the same in every frame, so they compress to next to nothing.
+    // Tables that tidying added are the same in every image, so they compress to next to nothing.
+    // The parts therefore need only be shorter than the longer of the two forms of the image.
     let gains = borrowed.len() + edits.len() < original.len().max(image.len());
     if memory > limit || !gains || lepton::join(&borrowed, image.len())? != image {
         return None;
@@ -252,8 +257,9 @@ fn partition_count(frame: &Frame, limit: usize) -> usize {
     frame.blocks.div_ceil(affordable_blocks.clamp(1, PARTITION_BLOCKS)).min(MOST_PARTITIONS)
 }
 
-/// What Lepton allocates to take apart an image of `len` bytes. No limit admits an image that
-/// claims more blocks than its bytes could hold.
+/// What Lepton allocates to take apart an image of `len` bytes. If the image claims more blocks
+/// than its bytes could hold, the result is `usize::MAX`, so that the image exceeds the memory
+/// limit.
 fn split_memory(frame: &Frame, len: usize) -> usize {
     if frame.blocks > BLOCKS_IN_A_BYTE.saturating_mul(len) {
         return usize::MAX;

@@ -80,7 +80,8 @@ pub fn fill_len(bytes: &[u8]) -> usize {
 
 /// The length of the metadata segments at the start of `bytes`, with any fill bytes around them.
 pub fn metadata_len(bytes: &[u8]) -> Result<usize, Fault> {
-    /// Each segment and each fill byte is one step. The limit bounds the time of a false start.
+    /// Each segment and each fill byte is one step. The limit bounds the time spent on bytes that
+    /// only happen to start like a JPEG file.
     const MOST_STEPS: usize = 1024;
     let mut len = 0;
     for _ in 0..MOST_STEPS {
@@ -150,7 +151,7 @@ pub enum Form {
 }
 
 pub struct Parsed {
-    /// How many bytes were passed, whether or not they were an image.
+    /// How many bytes the parser consumed, whether or not they were an image.
     pub len: usize,
     pub frame: Result<Frame, Fault>,
 }

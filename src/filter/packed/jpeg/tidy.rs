@@ -3,7 +3,8 @@
 //! Some encoders write fill bytes before a marker, and a webcam's (Motion JPEG) frames leave out
 //! their Huffman tables, which are then the standard ones. The *tidy* form of an image has no fill
 //! bytes, and has its tables. Lepton codes that form, and a list of *edits* restores the original.
-//! Each edit is three varints, and whatever follows the last edit is kept:
+//! Each edit is three varints: how many bytes of the tidy image to keep, how many to drop after
+//! those, and how many fill bytes to write. Whatever follows the last edit is kept:
 //!
 //! ```text
 //! tidy       frame header, tables, scan, FF D9

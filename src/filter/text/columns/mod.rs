@@ -6,8 +6,8 @@
 //! random, but in the order of the destinations they are a few long runs.
 //!
 //! The first stream holds the dialect and each column's layout. The second says where each column's
-//! streams are. A long one stands alone. Those that are too short to pay for a model are pooled in
-//! the third stream.
+//! streams are. A column's long streams stay separate. Streams that are too short to pay for a
+//! model of their own are joined, and form the third stream.
 
 mod dialect;
 mod grid;

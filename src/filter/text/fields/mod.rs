@@ -12,7 +12,7 @@
 //! The text between values is stored once. A value that has come before becomes a *key*: its rank
 //! among the values last seen in its context. That is the idea of LUÍSA, applied to fields instead
 //! of bytes. A new value is stored as text, or as numbers that are each a small difference from a
-//! prediction. About an eighth of the input is left for a slow method.
+//! prediction. What remains for a slow method to compress is about an eighth of the input's size.
 //!
 //! The decoder must go from slot to slot in order. So a long block may be cut into *sections*,
 //! which have slots of their own and can run on separate cores. Their text and their keys go into

@@ -10,8 +10,9 @@ use super::streams_size;
 use crate::filter::probe::Probe;
 use crate::progress;
 
-/// A table with fewer columns, or with more rows, is not examined. Its columns cost little beside
-/// their values, and its strip would be too large a part of it to be cheap.
+/// A table is examined only if it has at least `FEWEST_COLUMNS` columns and at most `MOST_ROWS`
+/// rows. In any other table, the columns' fixed costs are small compared with the values, and a
+/// strip would be too large a part of the table for a cheap trial.
 const FEWEST_COLUMNS: usize = 1024;
 const MOST_ROWS: usize = 1024;
 /// A shorter block is not examined either, since splitting it is quick.
@@ -23,9 +24,11 @@ const FEWEST_STRIP_COLUMNS: usize = 32;
 const GROUPS: usize = 4;
 /// The filter loses if it leaves a strip at more than this percentage of its unfiltered size.
 const LOSING_PERCENT: usize = 98;
-/// A doubtful table loses if a slot for each column costs more than this percentage of what one
-/// slot for all columns would. On random numbers the filter and `bwt` break even near 103, but a
-/// strip is too small to tell a slight win there from a slight loss.
+/// A table is *doubtful* if its strip shrinks, but not to [`Effort::strip_percent`] of its
+/// unfiltered size. The strip is then coded again, with one slot for all columns. The filter loses
+/// if the size with a slot for each column is more than this percentage of that second size. On
+/// random numbers the filter and `bwt` break even near 103 percent, but a strip is too small to
+/// tell a slight win there from a slight loss.
 const OVERHEAD_PERCENT: usize = 104;
 
 /// Some columns of a table, with all of their rows.
@@ -77,7 +80,9 @@ pub fn cannot_win(probe: &Probe, dialect: Delimited, effort: &Effort) -> bool {
     let strip = Strip::new(block, dialect);
     let by_columns = Lexer::Delimited(dialect.with_width(strip.width));
 
-    // If too many columns want a slot then none gets one, since all have equally many values.
+    // When there are too many slots, the encoder drops those with the fewest values. All columns
+    // have equally many values, so it would drop them all. The count for the whole table is
+    // estimated from the strip.
     let strip_slots = encoder::wanted_slots(&by_columns.cuts(&strip.table));
     let most_slots = encoder::most_slots(block.len()).min(encoder::MOST_VALUE_SLOTS);
     if strip_slots as u64 * dialect.width as u64 > most_slots as u64 * strip.width as u64 {
@@ -101,8 +106,8 @@ pub fn cannot_win(probe: &Probe, dialect: Delimited, effort: &Effort) -> bool {
     if !exceeds(unfiltered, effort.strip_percent) {
         return false;
     }
-    // The gain is doubtful, and may vanish on the whole block. It does if the columns are so
-    // alike that telling them apart only adds to the layout.
+    // The gain is doubtful, and may vanish on the whole block. It vanishes if the columns are so
+    // alike that separate slots only add to the layout.
     let as_one_column = size(&strip.list, &Lexer::Delimited(dialect.with_width(1)));
     exceeds(as_one_column, OVERHEAD_PERCENT)
 }

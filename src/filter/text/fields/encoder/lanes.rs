@@ -1,5 +1,6 @@
 //! Tokens compress better when those with similar statistics are kept together, in a *lane*. This
-//! module chooses the selector that tells them apart, and sorts a channel's tokens into its lanes.
+//! module chooses the *selector*, which is the value that picks each token's lane. It then sorts
+//! the tokens of one series of keys or numbers (a *channel*) into their lanes.
 
 use super::cost::{Best, Trace, lane_starts};
 use super::series::Series;

@@ -1,6 +1,7 @@
-//! A *series* is the list of ids or numbers that one channel has to code. For each of them, it can
-//! also tell what any register will hold when the decoder gets there. The search for a coding uses
-//! that to try registers as *predictors*.
+//! A *series* is the list of ids or numbers that one channel has to code. A *register* is a number
+//! that the decoder already knows, such as a slot's latest value. The series can tell what any
+//! register will hold when the decoder reaches each of its items. The search for a coding uses that
+//! to try registers as *predictors*.
 
 use super::Effort;
 use super::cost::Estimator;

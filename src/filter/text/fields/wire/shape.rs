@@ -1,4 +1,5 @@
-//! A *shape* is a value with its digits taken out: text, with a *group* in the place of each run.
+//! A *shape* is a value with its digits taken out: text, with a *group* in the place of each run of
+//! digits.
 //!
 //! Several groups may share one number. `23:59` is 23 × 60 + 59, so that a minute later is one
 //! more, and the difference is as small as it should be.
