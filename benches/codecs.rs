@@ -1,4 +1,5 @@
-//! The hot loop of every method and filter, in both directions: `cargo bench --bench codecs [NAME]`.
+//! The hot loop of every method and filter, in both directions: `cargo bench --bench codecs
+//! [NAME]`.
 //!
 //! The input is the samples of corpus/, or the file that `LUISA_BENCH_FILE` names.
 

@@ -2,9 +2,9 @@
 //!
 //!     cargo bench --bench costs -- FILE... [--only SPEC]...
 //!
-//! Give it files of many kinds. Each method and filter codes the start of each file. A filter counts
-//! only on the files that it helps, as no level would use it on the others. The last column marks a
-//! row that is off by half or more, once the speed of this machine is allowed for.
+//! Give it files of many kinds. Each method and filter codes the start of each file. A filter
+//! counts only on the files that it helps, as no level would use it on the others. The last column
+//! marks a row that is off by a factor of 1.5, once the speed of this machine is allowed for.
 
 use luisa::{Codec, Spec};
 use std::time::{Duration, Instant};
@@ -87,7 +87,8 @@ fn main() -> Result<()> {
             name => files.push(std::fs::read(name)?),
         }
     }
-    if specs.is_empty() {
+    let is_every_spec = specs.is_empty();
+    if is_every_spec {
         specs = every_spec();
     }
     let [short, long] = SAMPLE_LENS
@@ -102,9 +103,11 @@ fn main() -> Result<()> {
     }
     let mut ratios: Vec<f64> = rows.iter().map(|(_, on_long, _)| on_long.ratio()).collect();
     ratios.sort_by(f64::total_cmp);
-    let machine = *ratios.get(ratios.len() / 2).ok_or("name some files")?;
+    let median = *ratios.get(ratios.len() / 2).ok_or("no file suits any of the specs")?;
+    // A few rows cannot tell a slow machine from a wrong figure.
+    let machine = if is_every_spec { median } else { 1.0 };
 
-    println!("This machine takes {machine:.2} of the stated times.\n");
+    println!("This machine is taken to need {machine:.2} of the stated times.\n");
     println!("| spec | µs for 4K | ns a byte | coded | measured over stated | |");
     println!("|---|--:|--:|--:|--:|---|");
     for (on_short, on_long, spec) in rows {

@@ -10,7 +10,8 @@ use std::path::Path;
 use std::process::{Command, Stdio};
 use std::time::Instant;
 
-/// A name, the command that writes `patch` from $1 and $2, and the one that writes `out` from $1 and that.
+/// A name, the command that writes `patch` from $1 and $2, and the one that writes `out` from $1
+/// and that.
 const PROGRAMS: [[&str; 3]; 4] = [
     [
         "luisa",

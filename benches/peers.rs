@@ -1,10 +1,12 @@
 //! luisa beside every installed peer, as whole processes on one thread.
 //!
-//! `cargo bench --bench peers -- [FOLDER]... [--only NAME,...] [--runs N] [--threads N] [--files] [--choices] [--svg OUT]`
+//! `cargo bench --bench peers -- [FOLDER]... [--only NAME,...] [--runs N] [--threads N] [--files]
+//! [--choices] [--svg OUT]`
 //!
-//! Prints a Markdown table for each folder, and draws size against decoding speed. The programs take turns
-//! on each file, so a machine that slows down slows them all. Decoded bytes are checked once, and
-//! timed on their way to /dev/null. It names each file on which the levels are out of order.
+//! Prints a Markdown table for each folder, and draws size against decoding speed. The programs
+//! take turns on each file, so a machine that slows down slows them all. Decoded bytes are checked
+//! once, and timed on their way to /dev/null. It names each file on which the levels are out of
+//! order.
 
 #[path = "../src/cli/commands/compare/plot.rs"]
 mod plot;
@@ -48,7 +50,8 @@ const ORDER_PERCENT: u64 = 102;
 struct Args {
     #[arg(default_value = "corpus")]
     folders: Vec<PathBuf>,
-    /// The peers, levels and method specs to run, such as "xz -9,-6,ppmc"; by default, all peers and levels
+    /// The peers, levels and method specs to run, such as "xz -9,-6,ppmc"; by default, all peers
+    /// and levels
     #[arg(long, value_delimiter = ',', allow_hyphen_values = true)]
     only: Vec<String>,
     /// Keep the best of this many runs, for jobs shorter than a second
@@ -208,7 +211,8 @@ fn files_in(folder: &Path) -> Result<Vec<PathBuf>> {
     Ok(files)
 }
 
-/// The share of its time that a `level` spends on trials and on candidates that lose, for one `file`.
+/// The share of its time that a `level` spends on trials and on candidates that lose, for one
+/// `file`.
 fn lost_share(file: &Path, level: &str) -> Result<f64> {
     let mut command = Command::new(env!("CARGO_BIN_EXE_luisa"));
     command.args(["-vv", "-T1", level]).stdin(File::open(file)?).stdout(Stdio::null());

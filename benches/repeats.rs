@@ -1,4 +1,5 @@
-//! Whether repetitive input slows any level, method or filter: `cargo bench --bench repeats -- TEXT_FILE`.
+//! Whether repetitive input slows any level, method or filter: `cargo bench --bench repeats --
+//! TEXT_FILE`.
 //!
 //! Prints the time for zeros, short periods and one repeated line, as a multiple of the time for
 //! text of the same length, to compress and to decompress.

@@ -1,4 +1,5 @@
-//! The C interface. `luisa.h` says what each function does, and what it asks of its caller. That is what makes them safe.
+//! The C interface. `luisa.h` says what each function does, and what it asks of its caller. That is
+//! what makes them safe.
 
 #[cfg(feature = "encode")]
 mod one_shot;

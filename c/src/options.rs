@@ -70,7 +70,8 @@ pub unsafe extern "C" fn luisa_options_set_method(
     spec: *const c_char,
 ) -> c_int {
     guarded(|| {
-        // SAFETY: each is null, or else the one came from `luisa_options_new`, and the other ends in a zero.
+        // SAFETY: each is null, or else the one came from `luisa_options_new`, and the other ends
+        // in a zero.
         let (options, spec) =
             unsafe { (options.as_mut(), (!spec.is_null()).then(|| CStr::from_ptr(spec))) };
         options.ok_or(Fault::NULL)?.coding.method =

@@ -1,4 +1,5 @@
-//! `luisa_stream`. The library reads and writes when it likes, and C lends its buffers for one call, so a queue lies between.
+//! `luisa_stream`. The library reads and writes when it likes, and C lends its buffers for one
+//! call, so a queue lies between.
 
 use crate::options::Options;
 use crate::status::{END, Fault, OK, Result, guarded};

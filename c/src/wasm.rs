@@ -8,7 +8,8 @@ pub extern "C" fn luisa_room(len: usize) -> *mut u64 {
     vec![0; len.div_ceil(8)].leak().as_mut_ptr()
 }
 
-/// The system's allocator, but with clearing and moving left to the engine. An old C library does those by the word.
+/// The system's allocator, but with clearing and moving left to the engine. An old C library does
+/// those by the word.
 struct Allocator;
 
 #[global_allocator]
@@ -17,7 +18,8 @@ static ALLOCATOR: Allocator = Allocator;
 // SAFETY: it passes each call on as it is.
 unsafe impl GlobalAlloc for Allocator {
     unsafe fn alloc(&self, layout: Layout) -> *mut u8 {
-        // SAFETY: as above. Seen through, the compiler would join this and the clearing into `calloc` again.
+        // SAFETY: as above. Seen through, the compiler would join this and the clearing into
+        // `calloc` again.
         std::hint::black_box(unsafe { System.alloc(layout) })
     }
 

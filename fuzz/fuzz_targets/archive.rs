@@ -1,4 +1,5 @@
-//! The input as a tar, whole and with a hole; and as a catalog, whose three parts lie between bytes of 255.
+//! The input as a tar, whole and with a hole; and as a catalog, whose three parts lie between bytes
+//! of 255.
 #![no_main]
 
 #[allow(dead_code)]

@@ -3,7 +3,8 @@
 use crate::data::Random;
 use luisa::Codec;
 
-/// Damages a copy of the `payload` for `len` bytes, within its first `reach`. That must decode or fail, within the stated memory.
+/// Damages a copy of the `payload` for `len` bytes, within its first `reach`. That must decode or
+/// fail, within the stated memory.
 pub fn decode_damaged(
     codec: &dyn Codec,
     payload: &[u8],

@@ -1,4 +1,5 @@
-//! Patches. The input is an old version and a new one. The patch is round-tripped, and then damaged in many ways.
+//! Patches. The input is an old version and a new one. The patch is round-tripped, and then damaged
+//! in many ways.
 #![no_main]
 
 #[allow(dead_code)]

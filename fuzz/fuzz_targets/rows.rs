@@ -1,7 +1,8 @@
-//! The filters for records, words and arrays, which need many rows before most of their codings come into use.
+//! The filters for records, words and arrays, which need many rows before most of their codings
+//! come into use.
 //!
-//! The input is a record. Some copies of it, each a little changed, are round-tripped. Then the payload
-//! is damaged in many ways, and must decode or fail within the stated memory.
+//! The input is a record. Some copies of it, each a little changed, are round-tripped. Then the
+//! payload is damaged in many ways, and must decode or fail within the stated memory.
 #![no_main]
 
 mod damage;

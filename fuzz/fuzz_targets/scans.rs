@@ -1,7 +1,8 @@
-//! The filters that scan for a file format, and `lzmix`, which takes what they leave. Start it from the files that they are for.
+//! The filters that scan for a file format, and `lzmix`, which takes what they leave. Start it from
+//! the files that they are for.
 //!
-//! The input is round-tripped, by one filter or by a level in short blocks. Then the payload is damaged in many
-//! ways, and must decode or fail within the stated memory.
+//! The input is round-tripped, by one filter or by a level in short blocks. Then the payload is
+//! damaged in many ways, and must decode or fail within the stated memory.
 #![no_main]
 
 mod damage;

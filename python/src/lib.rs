@@ -1,5 +1,5 @@
-//! `luisa._native`: the library's reader and encoder over Python file objects. The package around it
-//! gives them the manners of the `lzma` module.
+//! `luisa._native`: the library's reader and encoder over Python file objects. The package around
+//! it gives them the manners of the `lzma` module.
 
 use luisa::{Encoder, Level, Options, Resources};
 use pyo3::exceptions::{PyOSError, PyValueError};
@@ -114,8 +114,9 @@ impl Reference {
 struct Reader(Mutex<luisa::Reader<File>>);
 
 impl Reader {
-    /// Gives the first bytes of the block in hand, if `len` can tell from those how many are wanted; or
-    /// else what `read` gives. Letting go of the GIL for each line would take longer than the line.
+    /// Gives the first bytes of the block in hand, if `len` can tell from those how many are
+    /// wanted; or else what `read` gives. Letting go of the GIL for each line would take longer
+    /// than the line.
     fn take<'py>(
         &self,
         py: Python<'py>,

@@ -268,7 +268,7 @@ impl Catalog {
             facts.push(GLOBALS.into());
         }
         if let Some(stamps) = stamps
-            && let Some(bodies) = to.check_of_bodies()
+            && let Some(bodies) = to.bodies_crc()
         {
             facts.push(format!("{BODIES}{bodies}"));
             facts.push(format!("{PARITY}{}", options.parity));

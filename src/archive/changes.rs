@@ -28,7 +28,7 @@ const SMALLEST_SHARE: usize = 2000;
 
 /// The member that a file is compared with.
 #[derive(Clone, Copy)]
-pub struct Partner {
+pub struct MatchedMember {
     /// The index of the member.
     pub member: usize,
     /// The index of the member that has its data: the same, unless it is a hard link.
@@ -51,7 +51,7 @@ pub struct Comparison<'a, F> {
 }
 
 /// For each found file, its partner for as long as the file may be unchanged.
-type Partners = Vec<Option<Partner>>;
+type Partners = Vec<Option<MatchedMember>>;
 
 /// Whether `file` has the size and the stamp of `member`. The time of the folder `home` is ignored.
 fn has_stamp_of(
@@ -115,7 +115,7 @@ impl<R: Read + Seek, F: Fn() -> R> Comparison<'_, F> {
             }
             let is_shadowed = has_later_namesake[member] || self.shared.contains_key(file.key());
             let data = self.old.data_members[member];
-            *partner = data.map(|data| Partner { member, data, is_shadowed });
+            *partner = data.map(|data| MatchedMember { member, data, is_shadowed });
         }
         partners
     }
@@ -125,7 +125,7 @@ impl<R: Read + Seek, F: Fn() -> R> Comparison<'_, F> {
         let members = self.old.members();
         let home = self.home.as_ref();
         let keeping = self.keeping;
-        let compare_share = |files: &[Found], partners: &[Option<Partner>]| -> Partners {
+        let compare_share = |files: &[Found], partners: &[Option<MatchedMember>]| -> Partners {
             let describer = Describer::new(keeping);
             let mut unchanged = partners.to_vec();
             for (file, slot) in files.iter().zip(&mut unchanged) {
@@ -205,13 +205,13 @@ impl<R: Read + Seek, F: Fn() -> R> Comparison<'_, F> {
 
     /// Marks as changed each file whose hard links on the disk differ from those in the archive.
     fn compare_hard_links(&self, partners: &mut Partners) {
-        let is_link = |partner: &&Partner| partner.member != partner.data;
+        let is_link = |partner: &&MatchedMember| partner.member != partner.data;
         let linked: HashSet<usize> =
             partners.iter().flatten().filter(is_link).map(|link| link.data).collect();
         let mut file_of_data = HashMap::<usize, Identity>::default();
         let mut data_of_file = HashMap::<Identity, usize>::default();
         for (Found { status, .. }, slot) in self.found.iter().zip(partners) {
-            let Some(Partner { data, is_shadowed, .. }) = *slot else { continue };
+            let Some(MatchedMember { data, is_shadowed, .. }) = *slot else { continue };
             // Names that share their data in the archive must still be one file on the disk.
             if linked.contains(&data) {
                 let first_file = *file_of_data.entry(data).or_insert(status.identity);
@@ -238,7 +238,7 @@ impl<R: Read + Seek, F: Fn() -> R> Comparison<'_, F> {
             let renewed: HashSet<&[u8]> = stale.map(|(file, _)| file.key()).collect();
             let mut has_changed = false;
             for (file, slot) in self.found.iter().zip(&mut *partners) {
-                let Some(Partner { data, .. }) = *slot else { continue };
+                let Some(MatchedMember { data, .. }) = *slot else { continue };
                 let is_replaced = !renewed.is_empty()
                     && (renewed.contains(file.key())
                         || renewed.contains(&*key(&self.old.members()[data].name)));

@@ -107,7 +107,8 @@ pub fn shared_names<'a, F>(
         for folder in parents(&name).chain(own_folder) {
             let Some(&link) = found_links.get(folder) else { continue };
             if old_links.contains(link.key())
-                || (behind_new_link == BehindNewLink::Keep && is_only_behind(link, member, &walked))
+                || (behind_new_link == BehindNewLink::Keep
+                    && is_reachable_only_through_link(link, member, &walked))
             {
                 let sharing = Sharing { link: Some(&link.path), is_folder_found: false };
                 shared.insert(link.key(), sharing);
@@ -119,7 +120,11 @@ pub fn shared_names<'a, F>(
 
 /// Whether the symbolic `link` leads to the file of `member`, in a folder that was not `walked`. If
 /// it was, the folder has only moved within the tree, and its files are stored under new names.
-fn is_only_behind(link: &Found, member: &Member, walked: &HashSet<Identity>) -> bool {
+fn is_reachable_only_through_link(
+    link: &Found,
+    member: &Member,
+    walked: &HashSet<Identity>,
+) -> bool {
     let name = plain(&member.name);
     let Ok(rest) = name.strip_prefix(&link.name) else { return false };
     if rest.as_os_str().is_empty() || link.path.join(rest).link_status().is_err() {

@@ -295,7 +295,7 @@ impl<'a, R: Read + Seek, F: Fn() -> R> Edit<'a, F> {
             writer.put_piece(piece)?;
         }
         let seal = self.old.catalog.seal;
-        let is_sound = seal.is_none_or(|seal| seal.bodies == rest.check_of_bodies());
+        let is_sound = seal.is_none_or(|seal| seal.bodies == rest.bodies_crc());
         Ok(ensure_sound(is_sound, "a block fails its check")?)
     }
 

@@ -159,7 +159,7 @@ impl Proof {
             let mut blocks = Pieces::new(open(), Vec::new(), &|_| true, resources);
             blocks.next_before(u64::MAX)?;
             ensure!(
-                Some(blocks.check_of_bodies()) == self.bodies,
+                Some(blocks.bodies_crc()) == self.bodies,
                 Cause::FailedVerification(Mismatch::Blocks)
             );
         }

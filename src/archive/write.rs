@@ -378,7 +378,7 @@ impl<W: Write> Writer<W> {
     pub fn finish(mut self) -> Result<(W, Proof)> {
         self.end()?;
         self.catalog.attach(&mut self.encoder, &self.options)?;
-        self.proof.bodies = self.encoder.check_of_bodies();
+        self.proof.bodies = self.encoder.bodies_crc();
         Ok((self.encoder.finish().map_err(blame_output)?, self.proof))
     }
 }

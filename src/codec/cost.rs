@@ -2,7 +2,8 @@
 //! never needs to read a clock.
 
 /// Decoding time on one core of a Zen 3. Only the ratios between rows matter, and they are much the
-/// same on other processors. `cargo bench --bench costs` shows a row that is off by half.
+/// same on other processors. `cargo bench --bench costs` shows a row that is off by a factor of
+/// 1.5.
 #[derive(Clone, Copy)]
 pub struct DecodeCost {
     /// For setting up tables, however short the data is.

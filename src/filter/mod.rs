@@ -41,13 +41,13 @@ pub enum Kind {
     /// Text, keys or both, in a filter's own layout.
     Reshaped,
     /// Values of records, one after another.
-    Text,
+    Values,
     /// Long text of four letters.
     Sequence,
     /// Small numbers with a skew, each in a byte.
     Keys,
     /// Bits that no method could shorten.
-    Bits,
+    Noise,
 }
 
 /// One of the parts that a filter splits a block into.
@@ -136,7 +136,8 @@ pub struct Alignments<'a> {
 
 /// The decoding half of a filter, with its options set. All of it is part of the format.
 pub trait Inverse: Send + Sync {
-    /// Restores a block of `len` bytes. Any streams give at most about that many, or an error.
+    /// Restores a block of `len` bytes. Damaged streams give an error, or no more than about
+    /// `len` bytes.
     fn join(&self, streams: &[Vec<u8>], len: usize) -> Result<Vec<u8>>;
 
     /// As [`Inverse::join`]. A filter that uses the `context` overrides this.

@@ -40,7 +40,7 @@ impl fmt::Display for Fit {
         match self {
             Fit::Sure => formatter.write_str("fits clearly"),
             Fit::Measured { millionths, .. } => {
-                write!(formatter, "comes to {}% of its limit", millionths / 10_000)
+                write!(formatter, "fits with {}% to spare", 100 - millionths / 10_000)
             }
         }
     }
@@ -75,7 +75,7 @@ impl<'a> Probe<'a> {
     /// `percent` of the size without it.
     pub fn fit(&self, size: usize, percent: usize) -> Option<Fit> {
         let unfiltered = self.unfiltered_size.get_or_init(|| self.trial_size([&self.sample]));
-        let limit = (unfiltered * percent) as u64;
+        let limit = *unfiltered as u64 * percent as u64;
         let hundredfold = size as u64 * 100;
         let millionths = hundredfold * 1_000_000 / limit.max(1);
         (hundredfold <= limit).then_some(Fit::Measured { millionths, size })
@@ -117,7 +117,7 @@ pub fn line_end_before(bytes: &[u8], end: usize) -> usize {
 }
 
 /// Cuts `block` into `count` pieces of like lengths, in whole lines where it has lines.
-pub fn like_pieces(block: &[u8], count: usize) -> Vec<Range<usize>> {
+pub fn even_pieces(block: &[u8], count: usize) -> Vec<Range<usize>> {
     let mut pieces = Vec::new();
     let mut start = 0;
     for left in (1..=count).rev() {

@@ -216,9 +216,10 @@ static NUMBERS: [FilterPreset; 3] =
     [filter("numbers:effort=1"), filter("numbers"), filter("numbers:effort=3")];
 
 /// The filters that are probed on what the scanners leave, for little time, for some, and for much.
-pub static QUICK: Filters = &[&UTF16, &FIELDS[0], &SORTED, &NUMBERS[0], &DELTA];
-pub static USUAL: Filters = &[&UTF16, &X86, &FIELDS[1], &SORTED, &COLLATE, &NUMBERS[1], &DELTA];
-pub static THOROUGH: Filters =
+pub static QUICK_FILTERS: Filters = &[&UTF16, &FIELDS[0], &SORTED, &NUMBERS[0], &DELTA];
+pub static USUAL_FILTERS: Filters =
+    &[&UTF16, &X86, &FIELDS[1], &SORTED, &COLLATE, &NUMBERS[1], &DELTA];
+pub static THOROUGH_FILTERS: Filters =
     &[&UTF16, &X86, &FIELDS[2], &COLUMNS, &SORTED, &COLLATE, &NUMBERS[2], &DELTA];
 
 /// The filters that scan a block for what they know, the outermost first. Every row that unpacks

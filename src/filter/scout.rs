@@ -24,7 +24,7 @@ const WIDEST_SPACING: usize = 251 * STRIDE;
 const FEWEST_LOOKS: usize = 96;
 
 /// A look that found a repeat. It stands for all the bytes up to the next look.
-pub struct Sighting {
+pub struct SeenRepeat {
     pub place: Range<u64>,
     /// The position at which the look found repeated bytes.
     pub copy: u64,
@@ -59,7 +59,7 @@ impl Scout {
     }
 
     /// Finds the repeats in `bytes`, which follow the data of earlier calls.
-    pub fn survey(&mut self, bytes: &[u8]) -> Vec<Sighting> {
+    pub fn survey(&mut self, bytes: &[u8]) -> Vec<SeenRepeat> {
         let slots = self.kept.len() as u64;
         let fingerprint = |at: usize| {
             let mix = |hash: u64, offset: &usize| {
@@ -93,7 +93,7 @@ impl Scout {
                 let age = (strides(look) as u32).wrapping_sub(when);
                 (found == check).then_some((age, at))
             });
-            sightings.extend(ages.min().map(|(age, at)| Sighting {
+            sightings.extend(ages.min().map(|(age, at)| SeenRepeat {
                 copy: self.position + at as u64,
                 place: self.position + start as u64..self.position + end as u64,
                 original: (strides(look) - u64::from(age)) * STRIDE as u64,

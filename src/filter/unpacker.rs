@@ -28,7 +28,7 @@ impl Room {
 
 /// A piece at the start of a block, unpacked.
 pub struct Unpacked {
-    /// How many bytes of the block it covers.
+    /// How many bytes of the block it covers. It is never 0.
     pub len: usize,
     /// True if the unpacker has no use for the rest of the block.
     pub is_last: bool,
@@ -62,7 +62,8 @@ pub trait Unpacker: Send + Sync + UnwindSafe + RefUnwindSafe {
         false
     }
 
-    /// Where to end a full `block`, if something that cannot be cut runs past its end.
+    /// Where to end a full `block`, if something that cannot be cut runs past its end. It is
+    /// never 0. It may rest on the block alone, as the unpacker may still be some blocks behind.
     fn end_before(&self, _block: &[u8]) -> Option<usize> {
         None
     }

@@ -54,7 +54,7 @@ impl Stage {
         }
     }
 
-    /// True if it cannot be decoded without the reference of a patch.
+    /// True if it is the filter that copies from the reference of a patch.
     pub fn is_patch(&self) -> bool {
         matches!(self, Stage::Filter(filter) if filter.build().needs_reference())
     }
@@ -165,21 +165,23 @@ impl Entry {
         let filter = match self.stage {
             Stage::Method(method) => {
                 payload.skip(self.payload_len)?;
-                return Ok(self.len + method.build().most_memory(self.len));
+                return Ok(self.len.saturating_add(method.build().most_memory(self.len)));
             }
             Stage::Filter(filter) => filter.build(),
         };
         let beneath = nesting.beneath(&*filter)?;
         let parts = self.read_directory(&*filter, payload)?;
-        // Each stream is held while the later ones are decoded.
-        let mut held = 0;
+        // Each stream is held while the later ones are decoded. On a 32-bit machine, the sums of a
+        // damaged file's lengths could overflow.
+        let mut held: usize = 0;
         let mut peak = 0;
         for part in &parts {
-            peak = peak.max(held + part.memory(payload, beneath)?);
+            peak = peak.max(held.saturating_add(part.memory(payload, beneath)?));
             held += part.len + size_of::<Unit>();
         }
         let stream_lens: Vec<usize> = parts.iter().map(|part| part.len).collect();
-        Ok(peak.max(held + self.len + filter.join_memory(&stream_lens, self.len)))
+        let joining = filter.join_memory(&stream_lens, self.len);
+        Ok(peak.max((held + self.len).saturating_add(joining)))
     }
 }
 

@@ -70,7 +70,7 @@ impl StreamWriter {
     }
 
     /// The CRC-32 of the blocks' bodies so far, as they were written.
-    pub fn check_of_bodies(&self) -> u32 {
+    pub fn bodies_crc(&self) -> u32 {
         self.bodies.clone().finalize()
     }
 

@@ -13,10 +13,10 @@ use super::samples::{Extent, Samples};
 use super::score::Outcome;
 use super::tuning::{
     EXHAUSTIVE_CHECK_PERCENT, LONG_STREAM, LONGEST_ALWAYS_MODELLED_KEYS, NOISE_BEST_CASE_PERCENT,
-    NOISE_PERCENT, SHORT_STREAM, SHORT_STREAM_OF_FILTER, SHORTEST_MODELLED_KEYS,
-    SLIGHTEST_GAIN_FRACTION,
+    NOISE_PERCENT, ONLY_LOOKED_PACKED_PERCENT, SHORT_STREAM, SHORT_STREAM_OF_FILTER,
+    SHORTEST_MODELLED_KEYS, SLIGHTEST_GAIN_DIVISOR,
 };
-use super::{Contents, Plan};
+use super::{Makeup, Plan};
 use crate::entropy::histogram::has_four_letters;
 use crate::filter::Kind;
 use crate::filter::probe::{is_text, trial_size};
@@ -43,8 +43,7 @@ impl Entry {
     fn predict(&self, samples: &Samples, trial: Trial) -> Option<Outcome> {
         let size_on = |extent| self.size_of(samples.get(extent));
         // A check is held against a true result, so it must allow for what the length will bring.
-        let size_for_check = |extent| {
-            let size = size_on(extent);
+        let at_length = |size, extent| {
             if self.gains_with_length { samples.with_learning(size, extent) } else { size }
         };
         let size = match trial {
@@ -55,11 +54,13 @@ impl Entry {
             }
             Trial::LongHeat => samples.scaled_up(size_on(Extent::Long), Extent::Long),
             Trial::ShortCheck => {
-                let size = size_for_check(Extent::Short);
+                let size = at_length(size_on(Extent::Short), Extent::Short);
                 samples.with_far_matches(samples.corrected(size, Extent::Short, Extent::Long))
             }
             Trial::LongCheck => {
-                samples.corrected(size_for_check(Extent::Long), Extent::Long, Extent::Whole)
+                // The last check before all the data is coded is too important for a stand-in.
+                let size = trial_size(**self.method, samples.get(Extent::Long));
+                samples.corrected(at_length(size, Extent::Long), Extent::Long, Extent::Whole)
             }
         };
         let decode_nanos = self.method.decode_cost().nanos(samples.whole_len(), size);
@@ -70,23 +71,36 @@ impl Entry {
 impl Plan<'_> {
     /// Codes `bytes`, a stream of this `kind`, with one method.
     pub(super) fn choose(&self, kind: Kind, bytes: &[u8]) -> Unit<'static> {
-        if kind == Kind::Bits || is_incompressible(bytes) {
+        if kind == Kind::Noise || is_incompressible(bytes) {
             return Unit::stored(bytes);
         }
-        let worth_decoding = match self.level.effort {
-            Effort::Sampling => bytes.len() - bytes.len() / SLIGHTEST_GAIN_FRACTION,
+        let longest_useful = match self.level.effort {
+            Effort::Sampling => bytes.len() - bytes.len() / SLIGHTEST_GAIN_DIVISOR,
             Effort::Exhaustive => usize::MAX,
         };
-        match self.race_methods(kind, bytes) {
-            Some(unit) if unit.payload.len() <= worth_decoding => unit,
+        let methods = self.methods_for(kind, bytes);
+        let mut unit = self.race_methods(methods, kind, bytes);
+        let has_shrunk =
+            |unit: &mut Unit| unit.payload.len() < bytes.len() / 100 * ONLY_LOOKED_PACKED_PERCENT;
+        if self.level.effort == Effort::Sampling
+            && std::ptr::eq(methods, &self.level.methods.packed)
+            && let Some(first) = unit.take_if(has_shrunk)
+        {
+            let as_binary = || self.race_methods(&self.level.methods.binary, kind, bytes);
+            let as_packed = Candidate::new("as packed data", || Some(first));
+            unit =
+                self.race(bytes).run(vec![as_packed, Candidate::new("as binary data", as_binary)]);
+        }
+        match unit {
+            Some(unit) if unit.payload.len() <= longest_useful => unit,
             _ => Unit::stored(bytes),
         }
     }
 
-    fn race_methods(&self, kind: Kind, bytes: &[u8]) -> Option<Unit<'static>> {
-        let methods = self.methods_for(kind, bytes);
+    fn race_methods(&self, methods: &Methods, kind: Kind, bytes: &[u8]) -> Option<Unit<'static>> {
         let mut order_0 = None;
-        if let Some(entry) = methods.order_0.filter(|entry| entry.lens.contains(&bytes.len())) {
+        if let Some(entry) = methods.order_0.filter(|entry| entry.len_range.contains(&bytes.len()))
+        {
             let unit = progress::aside(|| self.code_with(entry, bytes));
             if kind == Kind::Keys && !self.are_worth_modelling(bytes, &unit) {
                 return Some(unit);
@@ -94,7 +108,7 @@ impl Plan<'_> {
             order_0 = Some(Candidate::new(entry.method.spec(), || Some(unit)));
         }
 
-        let entries = self.open_entries(methods, bytes.len());
+        let entries = self.eligible_entries(methods, bytes.len());
         let is_sampled = entries.len() > 1 && self.trusts_samples(kind, bytes);
         let is_exhaustive = self.level.effort == Effort::Exhaustive;
         let samples = &Samples::of(bytes);
@@ -159,7 +173,7 @@ impl Plan<'_> {
         let table = &self.level.methods;
         match kind {
             Kind::Keys => &table.keys,
-            Kind::Text => match &table.dense_values {
+            Kind::Values => match &table.dense_values {
                 Some(dense) if bytes.len() >= LONG_STREAM && is_dense(bytes) => dense,
                 _ => &table.values,
             },
@@ -170,7 +184,7 @@ impl Plan<'_> {
             _ if self.level.filters.is_empty() => &table.text,
             _ if bytes.len() > SHORT_STREAM && has_four_letters(bytes) => &table.sequences,
             _ if is_text(bytes) => &table.text,
-            _ if self.contents == Contents::ManyFiles && is_mostly_text(bytes) => &table.text,
+            _ if self.makeup == Makeup::ManyFiles && is_mostly_text(bytes) => &table.text,
             _ if is_mostly_packed(bytes) => &table.packed,
             _ => &table.binary,
         }
@@ -181,16 +195,20 @@ impl Plan<'_> {
         self.methods_for(kind, bytes).entries.iter().any(|entry| entry.takes_joined)
     }
 
-    /// Those of `methods` that are for `len` bytes, and can have their memory. There is at least one.
-    pub(super) fn open_entries(&self, methods: &Methods, len: usize) -> Vec<&'static Entry> {
-        let mut open: Vec<&Entry> = methods.entries.iter().collect();
-        if len > self.piece_len(len) && open.iter().any(|entry| entry.takes_joined) {
-            open.retain(|entry| entry.takes_joined);
+    /// Those of `methods` that are for `len` bytes, and can have their memory. There is at least
+    /// one.
+    pub(super) fn eligible_entries(&self, methods: &Methods, len: usize) -> Vec<&'static Entry> {
+        let mut eligible: Vec<&Entry> = methods.entries.iter().collect();
+        if len > self.piece_len(len) && eligible.iter().any(|entry| entry.takes_joined) {
+            eligible.retain(|entry| entry.takes_joined);
         } else {
             let limit = self.method_memory_limit(len);
-            open.retain(|entry| entry.lens.contains(&len) && entry.memory(len) <= limit);
+            eligible.retain(|entry| entry.len_range.contains(&len));
+            if eligible.extract_if(.., |entry| entry.memory(len) > limit).count() > 0 {
+                self.note_cramped();
+            }
         }
-        if open.is_empty() { vec![&LAST_RESORT] } else { open }
+        if eligible.is_empty() { vec![&LAST_RESORT] } else { eligible }
     }
 
     /// What the sampled block would come to with no filter, by one of the checks of a final.
@@ -202,7 +220,7 @@ impl Plan<'_> {
     ) -> Option<Outcome> {
         let len = samples.whole_len();
         if trial == Trial::BestCase {
-            let baseline = samples.baseline(Extent::Long);
+            let baseline = samples.baseline_on_whole(Extent::Long);
             let mut percent = if is_text(samples.get(Extent::Whole)) {
                 self.level.best_case.text_percent
             } else {
@@ -214,7 +232,7 @@ impl Plan<'_> {
             return Some(Outcome { size: baseline / 100 * percent, decode_nanos: 0 });
         }
         let methods = self.methods_for(Kind::Block, samples.get(Extent::Whole));
-        let mut entries = self.open_entries(methods, self.piece_len(len));
+        let mut entries = self.eligible_entries(methods, self.piece_len(len));
         if challengers == Challengers::PlainLz {
             entries.drain(..entries.len() - 1);
         } else if self.level.effort == Effort::Sampling && entries.len() > 1 {

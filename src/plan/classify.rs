@@ -7,7 +7,7 @@ use crate::entropy::bytes::load_u64;
 use crate::entropy::histogram::histogram;
 use crate::filter::probe::{sample, trial_size};
 
-/// True if no method could make `bytes` smaller.
+/// True if `bytes` are too short, or look too random, for a model to make them smaller.
 pub fn is_incompressible(bytes: &[u8]) -> bool {
     /// Nothing shorter pays for a method's header.
     const SHORTEST_CODED: usize = 12;
@@ -61,7 +61,8 @@ pub fn has_patterns(bytes: &[u8]) -> bool {
 
 /// True if all byte values are about equally common in `bytes`.
 ///
-/// Two random bytes are equal once in 256 times. This allows one part in `tolerance` more than that.
+/// Two random bytes are equal once in 256 times. This allows one part in `tolerance` more than
+/// that.
 fn is_flat(bytes: &[u8], tolerance: u64) -> bool {
     let pairs = |count: usize| count as u64 * (count as u64).saturating_sub(1);
     let equal: u64 = histogram(bytes).into_iter().map(|count| pairs(count as usize)).sum();

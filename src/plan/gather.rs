@@ -7,7 +7,7 @@ use super::methods::BASELINE;
 use super::tuning::{
     CLEAR_FIT, LONGEST_GAP, SHORT_FILE, SHORTEST_GATHERED_FILE, SHORTEST_RUN, SLIGHT_FIT,
 };
-use super::{Contents, Plan};
+use super::{Makeup, Plan};
 use crate::filter::probe::{SAMPLE_LEN, sample};
 use crate::filter::registry::{FOR_PIECES, Filters};
 use crate::filter::{Family, Kind};
@@ -40,7 +40,7 @@ impl Plan<'_> {
             let Some(run) = index.checked_sub(first_run) else {
                 return plan.code_rest(&stream.bytes);
             };
-            let plan = Self { contents: Contents::OneFile, ..*plan };
+            let plan = Self { makeup: Makeup::OneFile, ..*plan };
             plan.in_ordinary_pieces(&stream.bytes, |plan, piece| {
                 plan.split(filters_of_runs[run], piece)
             })
@@ -51,8 +51,8 @@ impl Plan<'_> {
     /// The runs of `files` that are worth a probe. Short files of one family are mostly alike, and
     /// would each pay to learn the same, so they form one run.
     pub(super) fn runs(&self, block: &[u8], files: &[Range<usize>]) -> Vec<Run> {
-        let shortest_run = match self.contents {
-            Contents::SeparateArrays => 0,
+        let shortest_run = match self.makeup {
+            Makeup::SeparateArrays => 0,
             _ => SHORTEST_RUN.min(block.len() / 16),
         };
         let mut runs: Vec<Run> = Vec::new();
@@ -75,7 +75,7 @@ impl Plan<'_> {
 
     /// The family of the files that `file` may form a run with. None if it should stand alone.
     fn family_of(&self, file: &[u8], shortest_run: usize) -> Option<Family> {
-        if file.len() >= SHORT_FILE || self.contents == Contents::SeparateArrays {
+        if file.len() >= SHORT_FILE || self.makeup == Makeup::SeparateArrays {
             return None;
         }
         let known = self.level.filters.iter().find_map(|filter| filter.build().family(file));
@@ -90,7 +90,7 @@ impl Plan<'_> {
         let is_one_file = run.file_count == 1;
         // A short file that gains little by a filter gains more from its neighbours.
         let pays = best.fit.is_within(CLEAR_FIT)
-            || self.contents != Contents::ManyFiles
+            || self.makeup != Makeup::ManyFiles
             || is_one_file && bytes.len() >= SHORT_FILE;
         let is_taken = pays
             && needs_one_shape(best.filters)
@@ -108,7 +108,7 @@ impl Plan<'_> {
     /// As [`Plan::probe`], for a block that may be many files.
     fn probe_files(&self, block: &[u8]) -> Filters {
         let filters = self.probe(self.level.filters, block);
-        let needs_more_samples = self.contents == Contents::ManyFiles && needs_one_shape(filters);
+        let needs_more_samples = self.makeup == Makeup::ManyFiles && needs_one_shape(filters);
         if needs_more_samples && !self.suits_every_part(filters, block) { &[] } else { filters }
     }
 

@@ -1,8 +1,11 @@
 //! The levels, -1 to -9. Each is one row of a table.
 
-use super::methods::{self, LZHUF_5, MethodTable, Mixing};
+use super::methods::{
+    FAST, FASTEST, LZHUF_5, MATCHING, MethodTable, Mixing, QUICK, UNMIXED, USUAL,
+};
 use crate::codec::registry::{BWT, MethodPreset};
-use crate::filter::registry::{Filters, QUICK, THOROUGH, USUAL};
+use crate::filter::registry::{Filters, QUICK_FILTERS, THOROUGH_FILTERS, USUAL_FILTERS};
+use Effort::{Exhaustive, Sampling};
 
 /// How much time to spend for a smaller result, from 1 to 9. The default is 6.
 ///
@@ -70,15 +73,15 @@ const fn row(
 /// Block size, filters, trial method, methods, best case, effort, and the price of time.
 #[rustfmt::skip]
 static LEVELS: [LevelRow; 9] = [
-    row(     MIB, &[],      &LZHUF_5, methods::FASTEST,   best(99, 99), Effort::Sampling,   6),
-    row( 2 * MIB, &[],      &LZHUF_5, methods::FAST,      best(99, 99), Effort::Sampling,   6),
-    row( 8 * MIB, QUICK,    &LZHUF_5, methods::MATCHING,   best(85, 85), Effort::Sampling,   6),
-    row( 8 * MIB, USUAL,    &BWT,     methods::QUICK,      best(60, 15), Effort::Sampling,   6),
-    row(16 * MIB, USUAL,    &BWT,     methods::UNMIXED,    best(55, 15), Effort::Sampling,   6),
-    row(16 * MIB, USUAL,    &BWT,     methods::USUAL,      best(55, 15), Effort::Sampling,   6),
-    row(16 * MIB, THOROUGH, &BWT,     Mixing::<0>::TABLE, best(45, 10), Effort::Exhaustive, 0),
-    row(16 * MIB, THOROUGH, &BWT,     Mixing::<1>::TABLE, best(45, 10), Effort::Exhaustive, 0),
-    row(16 * MIB, THOROUGH, &BWT,     Mixing::<2>::TABLE, best(45, 10), Effort::Exhaustive, 0),
+    row(     MIB, &[],              &LZHUF_5, FASTEST,            best(99, 99), Sampling,   6),
+    row( 2 * MIB, &[],              &LZHUF_5, FAST,               best(99, 99), Sampling,   6),
+    row( 8 * MIB, QUICK_FILTERS,    &LZHUF_5, MATCHING,           best(85, 85), Sampling,   6),
+    row( 8 * MIB, USUAL_FILTERS,    &BWT,     QUICK,              best(60, 15), Sampling,   6),
+    row(16 * MIB, USUAL_FILTERS,    &BWT,     UNMIXED,            best(55, 15), Sampling,   6),
+    row(16 * MIB, USUAL_FILTERS,    &BWT,     USUAL,              best(55, 15), Sampling,   6),
+    row(16 * MIB, THOROUGH_FILTERS, &BWT,     Mixing::<0>::TABLE, best(45, 10), Exhaustive, 0),
+    row(16 * MIB, THOROUGH_FILTERS, &BWT,     Mixing::<1>::TABLE, best(45, 10), Exhaustive, 0),
+    row(16 * MIB, THOROUGH_FILTERS, &BWT,     Mixing::<2>::TABLE, best(45, 10), Exhaustive, 0),
 ];
 
 impl Level {

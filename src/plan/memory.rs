@@ -6,14 +6,14 @@
 use super::level::{Effort, Level};
 use super::methods::{Entry, LAST_RESORT, Methods};
 use super::tuning::{LEAST_ROOM, LONGEST_CONTENTS, REGION_MEMORY, SHORTEST_PIECE};
-use super::{Contents, Plan};
+use super::{Makeup, Plan};
 use crate::filter::registry::{FOR_PROSE, FilterPreset};
 use crate::filter::unpacker::Room;
 use crate::filter::{Context, Kind, Stream};
 use crate::format::unit::{MAX_FILTER_DEPTH, MAX_UNPACKINGS};
 
-/// The encoder holds a block this many times over: itself, its payload, which may outgrow it, and
-/// the next block as it fills.
+/// The encoder holds a block this many times over: once itself, twice for its payload, which may
+/// outgrow it, and once for the next block as it fills.
 pub const BLOCK_COPIES: usize = 4;
 /// The same, with the streams of a filter.
 pub const FILTERED_COPIES: usize = BLOCK_COPIES + 2;
@@ -45,7 +45,7 @@ pub(super) struct Budget {
 impl Entry {
     /// The most that it allocates for a stream of `len` bytes.
     pub(super) fn memory(&self, len: usize) -> usize {
-        let len = len.min(*self.lens.end());
+        let len = len.min(*self.len_range.end());
         let method = self.method.build();
         if !self.shortens_words {
             return method.memory(len);
@@ -92,7 +92,7 @@ impl Plan<'static> {
                 growth: Room::GROWTH,
             },
             gets_whole_blocks: true,
-            contents: Contents::OneFile,
+            makeup: Makeup::OneFile,
             context: Context::default(),
             report: None,
         }
@@ -160,10 +160,16 @@ impl Plan<'_> {
     /// of pieces will do.
     pub(super) fn pieces_for(&self, filter: &FilterPreset, block: &[u8]) -> Option<usize> {
         let filter = filter.build();
-        let limit = self.filter_memory_limit(block.len())?;
         // The pieces take up one level of nesting themselves.
         let most = if self.budget.depth > 1 { block.len() / SHORTEST_PIECE } else { 1 };
-        (1..=most.max(1)).find(|count| filter.split_memory(&block[..block.len() / count]) <= limit)
+        let count = self.filter_memory_limit(block.len()).and_then(|limit| {
+            let fits = |count: &usize| filter.split_memory(&block[..block.len() / count]) <= limit;
+            (1..=most.max(1)).find(fits)
+        });
+        if count != Some(1) {
+            self.note_cramped();
+        }
+        count
     }
 
     /// What is left for unpacked contents and their coding, beside a block of `len` bytes.
@@ -186,10 +192,18 @@ impl Plan<'_> {
         })
     }
 
+    /// Reports that something has had to give way to the memory limit.
+    pub(super) fn note_cramped(&self) {
+        if let Some(report) = self.report {
+            report.note_cramped();
+        }
+    }
+
     /// Reports that unpacking `had` less memory than it `wanted`, if so.
     pub(super) fn note_memory_wanted(&self, wanted: usize, had: usize) {
         if let Some(report) = self.report {
-            // Each level of unpacking keeps back a tenth, and contents get half of what is left.
+            // Not all of a higher limit reaches the contents, as each level of unpacking keeps some
+            // back. Twice the difference is always enough.
             report.note_memory_shortfall(wanted.saturating_sub(had).saturating_mul(2));
         }
     }
@@ -206,9 +220,9 @@ impl Plan<'_> {
     }
 
     /// As [`Plan::memory`], but enough for decoding too.
-    pub fn memory_either_way(&self, len: usize) -> usize {
-        let joining = self.level.filters.iter().map(|filter| filter.build().memory(len)).max();
-        self.memory(len, None).max(joining.map_or(0, |joining| 2 * len + joining))
+    pub fn memory_to_code_or_decode(&self, len: usize) -> usize {
+        let inverse = self.level.filters.iter().map(|filter| filter.build().memory(len)).max();
+        self.memory(len, None).max(inverse.map_or(0, |inverse| 2 * len + inverse))
     }
 
     /// For filtering and coding the longest piece that a joined block is cut into.
@@ -276,7 +290,7 @@ impl Plan<'_> {
 
     /// For a race of these `methods` on up to `len` bytes.
     fn methods_memory(&self, methods: &Methods, len: usize) -> usize {
-        let entries = methods.entries.iter().filter(|entry| *entry.lens.start() <= len);
+        let entries = methods.entries.iter().filter(|entry| *entry.len_range.start() <= len);
         let wanted = entries.map(|entry| entry.memory(len)).max().unwrap_or(0);
         let order_0 = methods.order_0.map_or(0, |entry| entry.memory(len));
         wanted.min(self.method_memory_limit(len)).max(order_0)

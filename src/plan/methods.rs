@@ -1,7 +1,8 @@
 //! The methods that race for each type of stream. Each [level](super::level) has one table of them.
 
 use super::tuning::{
-    LONG_STREAM, LONGEST_FULLY_MIXED, LONGEST_MIXED_VALUES, SHORT_FILE, SHORT_STREAM, TINY_STREAM,
+    LONG_STREAM, LONGEST_FULLY_MIXED, LONGEST_LAZY_AT_LEVEL_3, LONGEST_MIXED_VALUES, SHORT_STREAM,
+    TINY_STREAM,
 };
 use crate::codec::registry::{BWT, MethodPreset, method};
 use std::ops::RangeInclusive;
@@ -21,7 +22,7 @@ static QUICK_BWT: MethodPreset = method("bwt:coder=rans,parts=several");
 static QUICKEST_LZ: MethodPreset = method("lzmix:tables=1,effort=1");
 static LAZY_LZ: MethodPreset = method("lzmix:effort=2");
 static PRICED_LZ: MethodPreset = method("lzmix");
-static WIDE_PRICED_LZ: MethodPreset = method("lzmix:tables=3");
+static WIDE_PRICED_LZ: MethodPreset = method("lzmix:tables=3,effort=4");
 static DEEP_LZ: MethodPreset = method("lzmix:effort=4");
 static THOROUGH_LZ: MethodPreset = method("lzmix:tables=3,effort=5");
 static SMALL_LIGHT_MIX: MethodPreset = method("luisa-mix:model=light,memory=64M");
@@ -46,7 +47,7 @@ pub struct StandIn {
 pub struct Entry {
     pub method: &'static MethodPreset,
     /// The lengths of stream that it is for.
-    pub lens: RangeInclusive<usize>,
+    pub len_range: RangeInclusive<usize>,
     /// True if the words of a text are shortened first, where that pays.
     pub shortens_words: bool,
     /// True if it takes a joined block whole. Any other gets it in pieces.
@@ -64,7 +65,7 @@ pub struct Entry {
 const fn entry(method: &'static MethodPreset) -> Entry {
     Entry {
         method,
-        lens: 0..=ANY_LEN,
+        len_range: 0..=ANY_LEN,
         shortens_words: false,
         takes_joined: false,
         is_slow: false,
@@ -75,16 +76,16 @@ const fn entry(method: &'static MethodPreset) -> Entry {
 }
 
 impl Entry {
-    const fn for_lens(self, lens: RangeInclusive<usize>) -> Self {
-        Self { lens, ..self }
+    const fn for_lengths(self, len_range: RangeInclusive<usize>) -> Self {
+        Self { len_range, ..self }
     }
 
     const fn if_short(self) -> Self {
-        self.for_lens(0..=LONG_STREAM - 1)
+        self.for_lengths(0..=LONG_STREAM - 1)
     }
 
     const fn if_long(self) -> Self {
-        self.for_lens(LONG_STREAM..=ANY_LEN)
+        self.for_lengths(LONG_STREAM..=ANY_LEN)
     }
 
     const fn after_words(self) -> Self {
@@ -119,17 +120,20 @@ const QUICK_SORTING: Entry =
 const LAZY: Entry = entry(&LAZY_LZ);
 /// Only a priced search remembers enough places to reach across joined blocks.
 const PRICED: Entry = Entry { takes_joined: true, ..entry(&PRICED_LZ).sampled_by(&LAZY_LZ, 93) };
-/// On short binary data a third table costs only a moment, and keeps LZ from losing to xz.
-const SHORT_PRICED: Entry = entry(&WIDE_PRICED_LZ).if_short().sampled_by(&LAZY_LZ, 92);
+/// On short binary data a third table and a deeper search cost only a moment, and keep LZ from
+/// losing to xz.
+const SHORT_PRICED: Entry = entry(&WIDE_PRICED_LZ).if_short().sampled_by(&LAZY_LZ, 91);
 /// LZ wins on a text only if its matches are long, and a deep search of those is quick. A short
 /// sample of prose flatters it.
 const PRICED_FOR_TEXT: Entry =
     Entry { short_heat_percent: 106, ..entry(&DEEP_LZ).sampled_by(&LAZY_LZ, 93) };
 const THOROUGH: Entry = entry(&THOROUGH_LZ).sampled_by(&LAZY_LZ, 85);
 const LIGHT_MIXING: Entry = mixing(&SMALL_LIGHT_MIX);
-/// Mixing learns a text quickly, so a short sample flatters it.
+/// Mixing learns a text quickly, so a short sample flatters it. In a long text the sample also
+/// hides the far repeats, which the other methods make more of.
 const TEXT_MIXING: Entry = Entry { short_heat_percent: 104, ..LIGHT_MIXING };
-const SHORT_MIXING: Entry = LIGHT_MIXING.for_lens(0..=SHORT_STREAM);
+const LONG_TEXT_MIXING: Entry = Entry { short_heat_percent: 110, ..LIGHT_MIXING.if_long() };
+const SHORT_MIXING: Entry = LIGHT_MIXING.for_lengths(0..=SHORT_STREAM);
 
 /// The methods for one type of stream.
 #[derive(Clone, Copy)]
@@ -143,13 +147,13 @@ pub struct Methods {
 
 static ORDER_0_FOR_KEYS: Entry = entry(&RANS);
 static ORDER_0: Entry = entry(&ARITHMETIC);
-static ORDER_0_IF_SHORT: Entry = entry(&ARITHMETIC).for_lens(0..=SHORT_STREAM);
+static ORDER_0_IF_SHORT: Entry = entry(&ARITHMETIC).for_lengths(0..=SHORT_STREAM);
 
 const fn only(entries: &'static [Entry]) -> Methods {
     Methods { entries, order_0: None }
 }
 
-const fn beside(order_0: &'static Entry, entries: &'static [Entry]) -> Methods {
+const fn with_order_0(order_0: &'static Entry, entries: &'static [Entry]) -> Methods {
     Methods { entries, order_0: Some(order_0) }
 }
 
@@ -206,7 +210,7 @@ pub const FAST: MethodTable = MethodTable::all(const { &[entry(&BASELINE)] });
 
 /// LZ alone. A short file gets a deeper search, which takes only a moment.
 pub const MATCHING: MethodTable = MethodTable {
-    keys: beside(&ORDER_0_FOR_KEYS, const { &[entry(&LZHUF_4)] }),
+    keys: with_order_0(&ORDER_0_FOR_KEYS, const { &[entry(&LZHUF_4)] }),
     values: only(const { &[entry(&LZHUF_4).if_short(), entry(&LZHUF_4).if_long().after_words()] }),
     dense_values: None,
     sequences: only(const { &[entry(&QUICKEST_LZ)] }),
@@ -218,32 +222,45 @@ pub const MATCHING: MethodTable = MethodTable {
     packed: FOR_PACKED,
     binary: only(
         const {
-            &[LAZY.for_lens(0..=SHORT_FILE), entry(&QUICKEST_LZ).for_lens(SHORT_FILE + 1..=ANY_LEN)]
+            &[
+                LAZY.for_lengths(0..=LONGEST_LAZY_AT_LEVEL_3),
+                entry(&QUICKEST_LZ).for_lengths(LONGEST_LAZY_AT_LEVEL_3 + 1..=ANY_LEN),
+            ]
         },
     ),
 };
 
 /// Sorting with its quick coder, and LZ with no prices.
 pub const QUICK: MethodTable = MethodTable {
-    keys: beside(&ORDER_0_FOR_KEYS, const { &[SHORT_SORTING, LONG_SORTING] }),
+    keys: with_order_0(&ORDER_0_FOR_KEYS, const { &[SHORT_SORTING, LONG_SORTING] }),
     values: only(const { &[SHORT_SORTING, QUICK_WORD_SORTING] }),
     dense_values: None,
     sequences: only(const { &[LAZY] }),
-    reshaped: beside(&ORDER_0, const { &[SHORT_SORTING, QUICK_WORD_SORTING] }),
+    reshaped: with_order_0(&ORDER_0, const { &[SHORT_SORTING, QUICK_WORD_SORTING] }),
     code: only(const { &[LAZY] }),
-    text: beside(&ORDER_0_IF_SHORT, const { &[SHORT_SORTING, QUICK_WORD_SORTING, LAZY] }),
+    text: with_order_0(&ORDER_0_IF_SHORT, const { &[SHORT_SORTING, QUICK_WORD_SORTING, LAZY] }),
     packed: FOR_PACKED,
-    binary: beside(&ORDER_0_IF_SHORT, const { &[SHORT_SORTING, QUICK_SORTING, LAZY] }),
+    binary: with_order_0(&ORDER_0_IF_SHORT, const { &[SHORT_SORTING, QUICK_SORTING, LAZY] }),
 };
 
 /// Sorting with its full coder, and priced LZ.
 pub const UNMIXED: MethodTable = MethodTable {
     values: only(const { &[SHORT_SORTING, WORD_SORTING] }),
     dense_values: Some(only(const { &[SHORT_SORTING, QUICK_WORD_SORTING] })),
-    reshaped: beside(&ORDER_0, const { &[SHORT_SORTING, WORD_SORTING] }),
-    code: only(const { &[PRICED] }),
-    text: beside(&ORDER_0_IF_SHORT, const { &[SHORT_SORTING, WORD_SORTING, PRICED_FOR_TEXT] }),
-    binary: beside(
+    reshaped: with_order_0(&ORDER_0, const { &[SHORT_SORTING, WORD_SORTING] }),
+    code: only(
+        const {
+            &[
+                SHORT_PRICED.for_lengths(0..=SHORT_STREAM),
+                PRICED.for_lengths(SHORT_STREAM + 1..=ANY_LEN),
+            ]
+        },
+    ),
+    text: with_order_0(
+        &ORDER_0_IF_SHORT,
+        const { &[SHORT_SORTING, WORD_SORTING, PRICED_FOR_TEXT] },
+    ),
+    binary: with_order_0(
         &ORDER_0_IF_SHORT,
         const { &[SHORT_SORTING, QUICK_SORTING, SHORT_PRICED, PRICED.if_long()] },
     ),
@@ -255,18 +272,26 @@ pub const USUAL: MethodTable = MethodTable {
     values: only(
         const {
             &[
-                LIGHT_MIXING.for_lens(0..=LONGEST_MIXED_VALUES),
-                SHORT_SORTING.for_lens(TINY_STREAM + 1..=LONG_STREAM - 1),
+                LIGHT_MIXING.for_lengths(0..=LONGEST_MIXED_VALUES),
+                SHORT_SORTING.for_lengths(TINY_STREAM + 1..=LONG_STREAM - 1),
                 WORD_SORTING,
             ]
         },
     ),
-    reshaped: beside(&ORDER_0, const { &[TEXT_MIXING, SHORT_SORTING, WORD_SORTING] }),
-    text: beside(
+    reshaped: with_order_0(&ORDER_0, const { &[TEXT_MIXING, SHORT_SORTING, WORD_SORTING] }),
+    text: with_order_0(
         &ORDER_0_IF_SHORT,
-        const { &[TEXT_MIXING, SHORT_SORTING, WORD_SORTING, PRICED_FOR_TEXT] },
+        const {
+            &[
+                TEXT_MIXING.if_short(),
+                LONG_TEXT_MIXING,
+                SHORT_SORTING,
+                WORD_SORTING,
+                PRICED_FOR_TEXT,
+            ]
+        },
     ),
-    binary: beside(
+    binary: with_order_0(
         &ORDER_0_IF_SHORT,
         const { &[SHORT_MIXING, SHORT_SORTING, QUICK_SORTING, SHORT_PRICED, PRICED.if_long()] },
     ),
@@ -279,14 +304,15 @@ pub struct Mixing<const MODEL: usize>;
 
 impl<const MODEL: usize> Mixing<MODEL> {
     const MAIN: Entry = mixing(&MIX[MODEL]);
-    /// On data that is nearly noise, the light model can do better than a larger one.
-    const LIGHTER: Entry = LIGHT_MIXING.for_lens(0..=if MODEL > 0 { SHORT_STREAM } else { 0 });
+    /// On data that is nearly noise, the light model can do better than a larger one. If
+    /// the main model is the light one, this entry is for no length.
+    const LIGHTER: Entry = LIGHT_MIXING.for_lengths(0..=if MODEL > 0 { SHORT_STREAM } else { 0 });
     const SHAPED: &'static [Entry] = &[Self::MAIN, Self::LIGHTER, SHORT_SORTING, LONG_SORTING];
     const TEXT: &'static [Entry] =
         &[Self::MAIN, Self::LIGHTER, SHORT_SORTING, LONG_SORTING, THOROUGH];
     const BINARY: &'static [Entry] = &[
-        Self::MAIN.for_lens(LONGEST_FULLY_MIXED + 1..=ANY_LEN),
-        mixing(&SMALL_FULL_MIX).for_lens(0..=LONGEST_FULLY_MIXED),
+        Self::MAIN.for_lengths(LONGEST_FULLY_MIXED + 1..=ANY_LEN),
+        mixing(&SMALL_FULL_MIX).for_lengths(0..=LONGEST_FULLY_MIXED),
         SHORT_MIXING,
         SHORT_SORTING,
         LONG_SORTING,
@@ -294,14 +320,14 @@ impl<const MODEL: usize> Mixing<MODEL> {
     ];
 
     pub const TABLE: MethodTable = MethodTable {
-        keys: beside(&ORDER_0_FOR_KEYS, Self::SHAPED),
+        keys: with_order_0(&ORDER_0_FOR_KEYS, Self::SHAPED),
         values: only(Self::SHAPED),
         dense_values: None,
         sequences: only(const { &[Self::MAIN, LAZY] }),
-        reshaped: beside(&ORDER_0, Self::SHAPED),
+        reshaped: with_order_0(&ORDER_0, Self::SHAPED),
         code: only(const { &[Self::MAIN, THOROUGH] }),
-        text: beside(&ORDER_0_IF_SHORT, Self::TEXT),
-        packed: beside(&ORDER_0_IF_SHORT, Self::BINARY),
-        binary: beside(&ORDER_0_IF_SHORT, Self::BINARY),
+        text: with_order_0(&ORDER_0_IF_SHORT, Self::TEXT),
+        packed: with_order_0(&ORDER_0_IF_SHORT, Self::BINARY),
+        binary: with_order_0(&ORDER_0_IF_SHORT, Self::BINARY),
     };
 }

@@ -9,7 +9,8 @@
 //! 4. **[Choose](choose).** Each stream gets one of the [methods] that the [level] has for its type.
 //!
 //! Wherever there is more than one way on, one rule decides: the ways run a [race], and the best
-//! [score] wins. The thresholds stand together in [tuning]. Every choice rests on the data and the
+//! [score] wins. The thresholds stand together in [tuning], but for those that describe one level
+//! or one method. Every choice rests on the data and the
 //! options alone, never on the clock or the number of threads.
 //!
 //! No file format is named here: those are rows of `filter/registry.rs`. Nothing here is part of
@@ -44,13 +45,13 @@ use crate::format::unit::{MAX_FILTER_DEPTH, Unit};
 use level::{Effort, LevelRow};
 use memory::Budget;
 use race::{Candidate, Race};
-use report::Report;
+use report::{RaceReport, Report};
 use score::TimePrice;
 use tuning::{TINY_BLOCK, WAIT_NANOS_FOR_BLOCK, WAIT_NANOS_FOR_STREAM};
 
-/// What the planner knows of the bytes at hand.
+/// What the bytes at hand are made up of, as far as the planner knows.
 #[derive(Clone, Copy, PartialEq)]
-enum Contents {
+enum Makeup {
     /// One file, or a part of one.
     OneFile,
     /// Many files, so that no one sample speaks for all.
@@ -68,9 +69,15 @@ pub struct Plan<'a> {
     budget: Budget,
     /// False if the user named filters, so that the plan is given their streams and not blocks.
     gets_whole_blocks: bool,
-    contents: Contents,
+    makeup: Makeup,
     context: Context<'a>,
     report: Option<&'a Report>,
+}
+
+impl<'a> Plan<'a> {
+    fn race_report(&self, bytes: &[u8]) -> RaceReport<'a> {
+        RaceReport::new(bytes.len(), MAX_FILTER_DEPTH - self.budget.depth, self.report)
+    }
 }
 
 impl Plan<'_> {
@@ -79,12 +86,12 @@ impl Plan<'_> {
         Plan { context, report: Some(report), ..self }
     }
 
-    /// True if it may unpack anything of `block`, at whose start the `unpackers` stand.
+    /// True if it may unpack anything of `block`. `unpackers` hold the state at its start.
     pub fn would_unpack(&self, block: &[u8], unpackers: &Unpackers) -> bool {
         self.unpacks() && unpackers.have_work_in(block)
     }
 
-    /// Codes a `block`, at whose start the `unpackers` stand.
+    /// Codes a `block`. `unpackers` hold the state at its start.
     pub fn code_block(&self, block: &[u8], unpackers: &Unpackers) -> Unit<'static> {
         if self.level.filters.is_empty() {
             return self.choose(Kind::Plain, block);
@@ -115,7 +122,7 @@ impl Plan<'_> {
         match stream.kind {
             Kind::Block => self.split(self.probe(filters, bytes), bytes),
             Kind::List => self.split(FOR_LISTS, bytes),
-            Kind::Text | Kind::Keys => self.code_values(stream.kind, bytes),
+            Kind::Values | Kind::Keys => self.code_record_stream(stream.kind, bytes),
             kind => self.choose_in_pieces(kind, bytes),
         }
     }
@@ -155,7 +162,7 @@ impl Plan<'_> {
 
     /// A race to code `bytes`, at this level's price of time.
     fn race(&self, bytes: &[u8]) -> Race<'_> {
-        Race::new(bytes.len(), self.time_price(), self.report)
+        Race::new(bytes.len(), self.time_price(), self.race_report(bytes))
     }
 
     fn time_price(&self) -> TimePrice {

@@ -19,7 +19,8 @@ use std::ops::Range;
 
 /// Codes the new bytes of a patch, by `auto` or by a method that the user has named.
 pub trait PatchCoder: Sync {
-    /// Codes a block as if there were no reference. The `unpackers` stand at its start.
+    /// Codes a block without aligning it with the reference. The values of its records may still be
+    /// copied. `unpackers` hold the state at the start of the block.
     fn code_alone(&self, block: &[u8], unpackers: &Unpackers) -> Unit<'static>;
 
     /// Codes one stream of a patch.
@@ -63,7 +64,7 @@ impl Plan<'_> {
             let new_bytes = new_bytes.concat();
             // What is new in mostly copied binary data has no shape, so no filter would gain.
             if is_mostly_copied && !is_text(block) {
-                let baseline = Samples::of(&new_bytes).baseline(Extent::Long);
+                let baseline = Samples::of(&new_bytes).baseline_on_whole(Extent::Long);
                 return Some(
                     Outcome { size: baseline, decode_nanos: 0 }.scaled(SHAPELESS_BEST_CASE_PERCENT),
                 );
@@ -100,15 +101,15 @@ impl Plan<'_> {
         }
     }
 
-    /// Codes the `values` of records. In a patch, they may be copied from the reference in their turn.
-    pub(super) fn code_values(&self, kind: Kind, values: &[u8]) -> Unit<'static> {
+    /// Codes the `values` or keys of records. In a patch, they may be copied from the reference.
+    pub(super) fn code_record_stream(&self, kind: Kind, values: &[u8]) -> Unit<'static> {
         let alone = || self.choose_in_pieces(kind, values);
         let alignments =
             progress::aside(|| FOR_REFERENCE.build().align(values, kind, self.context));
         let Some(way) = alignments.ways.first() else { return alone() };
         let copied = || {
             self.filtered(*FOR_REFERENCE, values, (way.split)()?, |plan, _, stream| {
-                let kind = if stream.kind == Kind::Bits { Kind::Bits } else { kind };
+                let kind = if stream.kind == Kind::Noise { Kind::Noise } else { kind };
                 plan.choose_in_pieces(kind, &stream.bytes)
             })
         };

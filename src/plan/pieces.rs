@@ -3,7 +3,7 @@
 use super::Plan;
 use super::methods::BASELINE;
 use crate::filter::Kind;
-use crate::filter::probe::like_pieces;
+use crate::filter::probe::even_pieces;
 use crate::filter::registry::{FOR_FAR_REPEATS, FOR_PIECES};
 use crate::format::unit::Unit;
 
@@ -19,7 +19,7 @@ impl Plan<'_> {
 
     /// As [`Plan::choose`], for a stream that may be too long for any of its methods.
     pub(super) fn choose_in_pieces(&self, kind: Kind, bytes: &[u8]) -> Unit<'static> {
-        if self.is_one_piece(bytes) || self.takes_whole(kind, bytes) || kind == Kind::Bits {
+        if self.is_one_piece(bytes) || self.takes_whole(kind, bytes) || kind == Kind::Noise {
             return self.choose(kind, bytes);
         }
         self.in_pieces_without_repeats(bytes, |plan, piece| plan.choose(kind, piece))
@@ -62,7 +62,7 @@ impl Plan<'_> {
         if count == 1 {
             return code(self, block);
         }
-        let streams = FOR_PIECES.build().split_at(block, &like_pieces(block, count));
+        let streams = FOR_PIECES.build().split_at(block, &even_pieces(block, count));
         self.filtered(*FOR_PIECES, block, streams, |plan, _, piece| code(plan, &piece.bytes))
             .unwrap_or_else(|| Unit::coded(*BASELINE, block))
     }
@@ -70,7 +70,8 @@ impl Plan<'_> {
 
 /// One unit for `len` bytes, from the `units` of the pieces that they were cut into.
 pub fn concatenated(len: usize, units: Vec<Unit<'static>>) -> Option<Unit<'static>> {
-    // The streams before the pieces say only that nothing lies between them, so empty pieces will do.
+    // The streams before the pieces say only that nothing lies between them, so empty pieces will
+    // do.
     let mut streams = FOR_PIECES.build().split_at(&[], &vec![0..0; units.len()]);
     streams.truncate(streams.len() - units.len());
     let layout = streams.iter().map(|stream| Unit::stored(&stream.bytes));

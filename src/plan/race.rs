@@ -9,13 +9,14 @@
 //!    more and more, and is dropped as soon as one predicts that it would lose. If it passes them
 //!    all, it codes all the data too.
 //!
-//! After heats the only challenger is the runner-up, and only if the favourite has done much worse
-//! than its sample promised.
+//! Of those that lost a heat, only the runner-up challenges, and only if the favourite has done
+//! much worse than its sample promised.
 
-use super::report::{RaceReport, Report};
+use super::report::RaceReport;
 use super::score::{Outcome, TimePrice};
 use super::tuning::{
-    BROKEN_PROMISE_PERCENT, CLOSE_PERCENT, LONG_CHECK_PERCENT, LONG_STREAM, SHORT_CHECK_PERCENT,
+    BROKEN_PROMISE_PERCENT, CLOSE_PERCENT, LENIENT_SHORT_CHECK_PERCENT, LONG_CHECK_PERCENT,
+    LONG_STREAM, SHORT_CHECK_PERCENT, SLOW_NANOS_PER_BYTE,
 };
 use crate::format::unit::Unit;
 use crate::progress;
@@ -108,8 +109,8 @@ pub struct Race<'a> {
 
 impl<'a> Race<'a> {
     /// A race to code `len` bytes.
-    pub fn new(len: usize, price: TimePrice, report: Option<&'a Report>) -> Self {
-        Self { len, price, report: RaceReport::new(len, report), leader: None }
+    pub fn new(len: usize, price: TimePrice, report: RaceReport<'a>) -> Self {
+        Self { len, price, report, leader: None }
     }
 
     /// The same race, but won by size alone.
@@ -184,15 +185,19 @@ impl<'a> Race<'a> {
 
     /// Lets `candidate` code all the data, unless a check predicts that it would lose.
     fn challenge(&mut self, candidate: Candidate) {
-        if let Some(to_beat) = self.leader.as_ref().map(|leader| leader.score) {
+        if let Some(leader) = &self.leader {
+            let to_beat = leader.score;
+            let is_leader_slow = leader.unit.decode_nanos() > SLOW_NANOS_PER_BYTE * self.len as u64;
             for check in Trial::CHECKS {
                 let Some(outcome) = self.predict(&candidate, check) else { continue };
-                let margin = match check {
+                let percent = match check {
+                    // Beside the time that a slow leader has taken, the next check costs little.
+                    Trial::ShortCheck if is_leader_slow => LENIENT_SHORT_CHECK_PERCENT,
                     Trial::ShortCheck => SHORT_CHECK_PERCENT,
                     Trial::LongCheck => LONG_CHECK_PERCENT,
                     _ => 100,
                 };
-                if self.price.score(outcome) * margin >= to_beat * 100 {
+                if self.price.score(outcome) * percent >= to_beat * 100 {
                     return;
                 }
             }

@@ -5,7 +5,7 @@
 
 use super::score::Outcome;
 use std::fmt::{Display, Write};
-use std::sync::atomic::{AtomicU64, AtomicUsize, Ordering::Relaxed};
+use std::sync::atomic::{AtomicBool, AtomicU64, AtomicUsize, Ordering::Relaxed};
 use std::sync::{Mutex, PoisonError};
 use std::time::{Duration, Instant};
 
@@ -18,6 +18,7 @@ pub struct Report {
     probe_nanos: AtomicU64,
     /// The time spent on the trials of races, and on candidates that coded all the data and lost.
     lost_nanos: AtomicU64,
+    is_cramped: AtomicBool,
     memory_shortfall: AtomicUsize,
 }
 
@@ -27,7 +28,17 @@ impl Report {
         Self { started: Some(Instant::now()), ..Self::default() }
     }
 
-    /// By how much the memory limit would have had to be higher, so as to cost no size.
+    /// True if a method, a filter or an unpacker has had to give way to the memory limit.
+    pub fn is_cramped(&self) -> bool {
+        self.is_cramped.load(Relaxed)
+    }
+
+    pub(super) fn note_cramped(&self) {
+        self.is_cramped.store(true, Relaxed);
+    }
+
+    /// By how much the memory limit would have had to be higher, for unpacking to have all it
+    /// needs.
     pub fn memory_shortfall(&self) -> usize {
         self.memory_shortfall.load(Relaxed)
     }
@@ -73,13 +84,27 @@ struct Line {
 /// The report on one race. It does nothing unless races are to be described.
 pub struct RaceReport<'a> {
     len: usize,
+    /// How many filters the data has been through.
+    depth: usize,
     report: Option<&'a Report>,
     lines: Vec<Line>,
 }
 
 impl<'a> RaceReport<'a> {
-    pub fn new(len: usize, report: Option<&'a Report>) -> Self {
-        Self { len, report: report.filter(|report| report.started.is_some()), lines: Vec::new() }
+    pub fn new(len: usize, depth: usize, report: Option<&'a Report>) -> Self {
+        Self {
+            len,
+            depth,
+            report: report.filter(|report| report.started.is_some()),
+            lines: Vec::new(),
+        }
+    }
+
+    fn subject(&self) -> String {
+        match self.depth {
+            0 => format!("{} bytes", self.len),
+            depth => format!("{} bytes, a stream at depth {depth}", self.len),
+        }
     }
 
     pub fn start_timer(&self) -> Option<Timer> {
@@ -111,7 +136,7 @@ impl<'a> RaceReport<'a> {
     /// Ends the race, which the line with the number `winner` has won. A walkover is not shown.
     pub fn finish(self, winner: usize) {
         let Some(report) = self.report.filter(|_| self.lines.len() > 1) else { return };
-        let mut text = format!("race for {} bytes\n", self.len);
+        let mut text = format!("race for {}\n", self.subject());
         let mut lost = Duration::ZERO;
         for (number, line) in self.lines.iter().enumerate() {
             let mark = if number == winner { "won" } else { "" };
@@ -126,7 +151,7 @@ impl<'a> RaceReport<'a> {
     /// Notes what the probes of the filters have `found`, since the `timer` was started.
     pub fn finish_probes(self, found: impl FnOnce() -> String, timer: Option<Timer>) {
         let (Some(report), Some(timer)) = (self.report, timer) else { return };
-        let text = format!("probes of {} bytes: {}\n", self.len, found());
+        let text = format!("probes of {}: {}\n", self.subject(), found());
         report.add(&text, timer.started.elapsed(), &report.probe_nanos);
     }
 }

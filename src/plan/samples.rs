@@ -7,7 +7,7 @@
 
 use super::methods::BASELINE;
 use super::tuning::{
-    FAR_MATCHES_PERCENT, LONG_SAMPLE_FRACTION, LONG_SAMPLE_LENS, LONGEST_STRETCH,
+    FAR_MATCHES_PERCENT, LONG_SAMPLE_DIVISOR, LONG_SAMPLE_LENS, LONGEST_STRETCH,
     PERMILLE_PER_DOUBLING, SHORT_SAMPLE_LEN,
 };
 use crate::filter::probe::{ALIGNMENT, sample, trial_size};
@@ -57,17 +57,18 @@ impl<'a> Samples<'a> {
 
     /// As [`Samples::scaled_up`], but corrected by the baseline on a `larger` extent.
     pub fn corrected(&self, size: usize, extent: Extent, larger: Extent) -> usize {
-        scale(size, self.baseline(larger), self.baseline_size(extent))
+        scale(size, self.baseline_on_whole(larger), self.baseline_on_sample(extent))
     }
 
     /// What a predicted `size` may come to, with the matches that no sample shows.
     ///
-    /// If the baseline gains much from the step between the short sample and the long stretches, the
-    /// data has far matches. Any method is then taken to gain again from the step to the whole.
+    /// If the baseline gains much from the step between the short sample and the long stretches,
+    /// the data has far matches. Any method is then taken to gain again from the step to the whole.
     pub fn with_far_matches(&self, size: usize) -> usize {
         let with_gain = |size: usize| size / 100 * FAR_MATCHES_PERCENT;
         let has_far_matches = self.get(Extent::Long).len() < self.whole.len()
-            && self.baseline(Extent::Long) < with_gain(self.baseline(Extent::Short));
+            && self.baseline_on_whole(Extent::Long)
+                < with_gain(self.baseline_on_whole(Extent::Short));
         if has_far_matches { with_gain(size) } else { size }
     }
 
@@ -78,11 +79,11 @@ impl<'a> Samples<'a> {
     }
 
     /// What the baseline comes to on all the data, judged by one `extent` of it.
-    pub fn baseline(&self, extent: Extent) -> usize {
-        self.scaled_up(self.baseline_size(extent), extent)
+    pub fn baseline_on_whole(&self, extent: Extent) -> usize {
+        self.scaled_up(self.baseline_on_sample(extent), extent)
     }
 
-    fn baseline_size(&self, extent: Extent) -> usize {
+    fn baseline_on_sample(&self, extent: Extent) -> usize {
         let bytes = self.get(extent);
         let extent = if bytes.len() == self.whole.len() { Extent::Whole } else { extent };
         *self.baseline_sizes[extent as usize].get_or_init(|| trial_size(*BASELINE, bytes))
@@ -103,7 +104,7 @@ fn short_sample(bytes: &[u8]) -> Cow<'_, [u8]> {
 
 /// A few long stretches from all over `bytes`, one after another.
 fn long_stretches(bytes: &[u8]) -> Cow<'_, [u8]> {
-    let wanted = bytes.len() / LONG_SAMPLE_FRACTION;
+    let wanted = bytes.len() / LONG_SAMPLE_DIVISOR;
     let len = wanted.clamp(*LONG_SAMPLE_LENS.start(), *LONG_SAMPLE_LENS.end());
     if len >= bytes.len() {
         return bytes.into();

@@ -4,7 +4,7 @@ use super::choose::Challengers;
 use super::race::Candidate;
 use super::samples::Samples;
 use super::tuning::{DEPTH_KEPT_FROM_SCANNERS, MANY_FILES, SCANNER_CHALLENGE_PERCENT};
-use super::{Contents, Plan};
+use super::{Makeup, Plan};
 use crate::filter::registry::scanners;
 use crate::filter::{Carved, FilterChoice, Kind, Stream};
 use crate::format::unit::Unit;
@@ -48,8 +48,8 @@ impl Plan<'_> {
         let large_files =
             if scan.large_files.is_empty() { input.large_files } else { &scan.large_files };
         let input = Input { block, large_files };
-        let contents = if scan.has_many_files { Contents::ManyFiles } else { self.contents };
-        let plan = Self { contents, ..*self };
+        let makeup = if scan.has_many_files { Makeup::ManyFiles } else { self.makeup };
+        let plan = Self { makeup, ..*self };
         let without_scanner = || plan.scan(later, input);
         let Some(carved) = scan.carved else { return without_scanner() };
 
@@ -94,12 +94,12 @@ impl Plan<'_> {
         stream: &Stream,
     ) -> Unit<'static> {
         let block = &stream.bytes;
-        let contents = match stream.kind {
-            Kind::Arrays => Contents::SeparateArrays,
-            _ if stream.files.len() >= MANY_FILES => Contents::ManyFiles,
-            _ => Contents::OneFile,
+        let makeup = match stream.kind {
+            Kind::Arrays => Makeup::SeparateArrays,
+            _ if stream.files.len() >= MANY_FILES => Makeup::ManyFiles,
+            _ => Makeup::OneFile,
         };
-        let plan = Self { contents, ..*self };
+        let plan = Self { makeup, ..*self };
         let is_one_file = stream.files.first().is_some_and(|file| file.len() == block.len());
         let large_files = if is_one_file { &[] } else { &stream.files[..] };
         match stream.kind {

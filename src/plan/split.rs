@@ -7,10 +7,11 @@ use super::Plan;
 use super::choose::Challengers;
 use super::level::Effort;
 use super::race::{Candidate, Trial};
-use super::report::RaceReport;
 use super::samples::{Extent, Samples};
 use super::score::Outcome;
-use super::tuning::{FIT_BEYOND_LZ, LONGEST_FILTERED_TWICE, LZ_AHEAD_PERCENT, SHORTEST_FILTERED};
+use super::tuning::{
+    FIT_THAT_SKIPS_LZ, LONG_STREAM, LONGEST_FILTERED_TWICE, LZ_AHEAD_PERCENT, SHORTEST_FILTERED,
+};
 use crate::filter::Kind;
 use crate::filter::probe::{Fit, Probe, SAMPLE_LEN, is_text};
 use crate::filter::registry::{Filters, form_for};
@@ -35,7 +36,7 @@ impl Plan<'_> {
         if block.len() < SHORTEST_FILTERED || filters.is_empty() || self.budget.depth == 0 {
             return None;
         }
-        let report = RaceReport::new(block.len(), self.report);
+        let report = self.race_report(block);
         let timer = report.start_timer();
         let probe = Probe::new(block, **self.level.trial_method);
         let first_piece = &block[..self.piece_len(block.len())];
@@ -63,7 +64,7 @@ impl Plan<'_> {
     fn loses_to_lz(&self, fit: Fit, probe: &Probe) -> bool {
         let Fit::Measured { size, .. } = fit else { return false };
         if self.level.effort == Effort::Exhaustive
-            || fit.is_within(FIT_BEYOND_LZ)
+            || fit.is_within(FIT_THAT_SKIPS_LZ)
             || is_text(probe.block)
         {
             return false;
@@ -77,7 +78,7 @@ impl Plan<'_> {
         let unfiltered = || self.choose(Kind::Block, block);
         let Some((favourite, later)) = filters.split_first() else { return unfiltered() };
         let is_exhaustive = self.level.effort == Effort::Exhaustive;
-        let is_filtered_twice = is_exhaustive && block.len() <= LONGEST_FILTERED_TWICE;
+        let always_tries_next_filter = is_exhaustive && block.len() <= LONGEST_FILTERED_TWICE;
         // On binary data the probes have held the filter against sorting and its rivals already.
         let is_lz_enough = !is_exhaustive && !is_text(block);
         let challengers = if is_lz_enough { Challengers::PlainLz } else { Challengers::AllMethods };
@@ -85,10 +86,13 @@ impl Plan<'_> {
 
         let next_filters = LazyCell::new(|| self.probe(later, block));
         let predict_next_filter = |trial| match trial {
-            _ if is_filtered_twice => None,
+            _ if always_tries_next_filter => None,
             // If the favourite has done well, the other filters are not even probed.
             Trial::BestCase => self.predict_unfiltered(&samples, Challengers::PlainLz, trial),
-            Trial::LongCheck => self.predict_split(*next_filters, &samples),
+            // On a short block, the long stretches would be all of it.
+            Trial::LongCheck if block.len() >= LONG_STREAM => {
+                self.predict_split(*next_filters, &samples)
+            }
             _ => None,
         };
         let predict_no_filter = |trial| {
@@ -114,9 +118,10 @@ impl Plan<'_> {
     /// What the first of `filters` would make of all the data, judged by long stretches.
     fn predict_split(&self, filters: Filters, samples: &Samples) -> Option<Outcome> {
         let on_sample = Outcome::of(&self.split_by_first(filters, samples.get(Extent::Long))?);
+        let sample_len = samples.get(Extent::Long).len() as u64;
         Some(Outcome {
             size: samples.corrected(on_sample.size, Extent::Long, Extent::Whole),
-            decode_nanos: samples.scaled_up(on_sample.decode_nanos as usize, Extent::Long) as u64,
+            decode_nanos: on_sample.decode_nanos / sample_len * samples.whole_len() as u64,
         })
     }
 

@@ -6,7 +6,7 @@ use super::race::Trial;
 use super::scan::after_removal;
 use super::score::{Outcome, TimePrice};
 use super::*;
-use crate::codec::registry::DECOMPRESSORS;
+use crate::codec::registry::{DECOMPRESSORS, method};
 use crate::filter::FIRST_FILTER_ID;
 use crate::filter::registry::INVERSES;
 use crate::testing::skewed_bytes;
@@ -55,7 +55,7 @@ fn race_of(made: &[Made]) -> (usize, Vec<&'static str>) {
         });
         if short > 0 && long == 0 { candidate.slow() } else { candidate }
     };
-    let race = Race::new(MIB, TimePrice::FREE, None);
+    let race = Race::new(MIB, TimePrice::FREE, plan(6).race_report(&[]));
     let winner = race.run_with_heats(made.iter().map(candidate).collect()).unwrap();
     (winner.payload.len(), coded.take())
 }
@@ -127,12 +127,18 @@ fn every_type_of_stream_has_a_method_for_every_length() {
         for methods in plan.level.methods.each() {
             let mut lens = vec![1, 300 * MIB];
             for entry in methods.entries {
-                lens.extend([*entry.lens.start(), *entry.lens.end().min(&(300 * MIB)) + 1]);
+                lens.extend([
+                    *entry.len_range.start(),
+                    *entry.len_range.end().min(&(300 * MIB)) + 1,
+                ]);
                 // Reading a preset checks its spec.
                 assert!(entry.method.row.id.max(entry.stand_in.method.row.id) < FIRST_FILTER_ID);
             }
             for len in lens {
-                assert!(!std::ptr::eq(plan.open_entries(methods, len)[0], &methods::LAST_RESORT));
+                assert!(!std::ptr::eq(
+                    plan.eligible_entries(methods, len)[0],
+                    &methods::LAST_RESORT
+                ));
             }
         }
     }
@@ -140,14 +146,19 @@ fn every_type_of_stream_has_a_method_for_every_length() {
 
 #[test]
 fn a_slow_method_must_pay_for_its_time() {
-    // Each byte follows from the two before it, but for its lowest bits. Mixing learns that best.
-    let mut bytes = skewed_bytes(1, 300_000, 4);
-    for at in 2..bytes.len() {
-        bytes[at] ^= bytes[at - 1].wrapping_mul(12) ^ bytes[at - 2] << 5;
-    }
-    let [usual, exhaustive] = [6, 9].map(|level| plan(level).choose(Kind::Plain, &bytes));
-    assert!(!usual.to_string().contains("luisa-mix"));
-    assert!(exhaustive.payload.len() <= usual.payload.len());
+    // On noise with a skew, mixing is a little smaller than sorting, and many times as slow.
+    let bytes = skewed_bytes(1, 300_000, 40);
+    let winner_at = |level| {
+        let candidate = |spec| {
+            Candidate::new(spec, {
+                let bytes = &bytes;
+                move || Some(Unit::coded(*method(spec), bytes))
+            })
+        };
+        let candidates = vec![candidate("luisa-mix:model=light"), candidate("bwt")];
+        plan(level).race(&bytes).run(candidates).unwrap().to_string()
+    };
+    assert_eq!([6, 9].map(winner_at), ["bwt", "luisa-mix:model=light"]);
 }
 
 #[test]
@@ -178,9 +189,21 @@ fn packed_data_is_modelled_only_for_a_clear_gain() {
 }
 
 #[test]
+fn data_that_only_looks_packed_gets_the_methods_for_binary_data() {
+    // Random records of 24 bytes, each of which comes many times.
+    let records = noise(24 * 3_000);
+    let picks = noise(100_000);
+    let picks =
+        picks.chunks(2).map(|pick| (usize::from(pick[0]) << 8 | usize::from(pick[1])) % 3_000);
+    let bytes: Vec<u8> = picks.flat_map(|pick| &records[24 * pick..][..24]).copied().collect();
+    assert!(is_mostly_packed(&bytes));
+    assert!(plan(6).choose(Kind::Plain, &bytes).to_string().starts_with("lzmix"));
+}
+
+#[test]
 fn long_values_get_the_quick_coder_only_if_they_compress_poorly() {
     let letters: Vec<u8> = noise(600_000).iter().map(|byte| b'0' + byte % 64).collect();
-    let is_quick = |bytes| plan(6).choose(Kind::Text, bytes).to_string().contains("coder=rans");
+    let is_quick = |bytes| plan(6).choose(Kind::Values, bytes).to_string().contains("coder=rans");
     assert!(is_quick(&letters) && !is_quick(&rows(50_000, ',')));
 }
 
@@ -254,7 +277,7 @@ fn a_filter_that_does_worse_than_plain_lz_loses_its_race() {
 #[test]
 fn a_tree_of_sources_counts_as_text_in_spite_of_its_other_files() {
     let tree = [rows(9_000, '\0'), vec![0; 20_000], rows(9_000, ',')].concat();
-    let plan = Plan { contents: Contents::ManyFiles, ..plan(6) };
+    let plan = Plan { makeup: Makeup::ManyFiles, ..plan(6) };
     let is_text =
         |bytes| std::ptr::eq(plan.methods_for(Kind::Block, bytes), &plan.level.methods.text);
     assert!(is_text(&tree[100_000..]) && !is_text(&tree[..180_000]));

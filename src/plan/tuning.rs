@@ -16,16 +16,18 @@ pub const WAIT_NANOS_PER_BYTE: u64 = 500;
 
 // The race.
 
-/// Up to this length a stream is coded every way. More is slower on every short file.
+/// Up to this length a stream is coded every way, and the slowest methods may enter. More is slower
+/// on every short file.
 pub const SHORT_STREAM: usize = 128 << 10;
 /// The same for a stream of a filter. It is less, as a block has many. With more, the losers may
 /// take most of a block's time.
 pub const SHORT_STREAM_OF_FILTER: usize = 64 << 10;
-/// The length of a short sample, unless that is more than a third of the data. Every race with heats pays for it, once for each candidate.
+/// The length of a short sample, unless that is more than a third of the data. Every race with
+/// heats pays for it, once for each candidate.
 pub const SHORT_SAMPLE_LEN: usize = 48 << 10;
-/// The long stretches together are this fraction of the data, within those lengths. More shows
-/// farther matches, and slows every close race.
-pub const LONG_SAMPLE_FRACTION: usize = 8;
+/// The long stretches together are one part in this many of the data, within those lengths. More
+/// shows farther matches, and slows every close race.
+pub const LONG_SAMPLE_DIVISOR: usize = 8;
 pub const LONG_SAMPLE_LENS: RangeInclusive<usize> = 192 << 10..=1536 << 10;
 /// Longer stretches show farther matches. Shorter ones come from more places.
 pub const LONGEST_STRETCH: usize = 384 << 10;
@@ -35,24 +37,30 @@ pub const CLOSE_PERCENT: u64 = 110;
 /// The runner-up gets another chance if the favourite's size is above this share of what its sample
 /// promised. With less, data that is merely uneven pays for the checks.
 pub const BROKEN_PROMISE_PERCENT: u64 = 125;
-/// A challenger counts as this share of what a short sample predicts. With less, arrays pay for a
-/// check on long stretches. With more, far matches are missed.
+/// The score that a short sample predicts for a challenger is taken at this percentage. With less,
+/// arrays pay for a check on long stretches. With more, far matches are missed.
 pub const SHORT_CHECK_PERCENT: u64 = 98;
-/// A challenger counts as this share of what long stretches predict, so it must be clearly ahead.
-/// With less, more challengers code all the data only to lose. With more, files lose to xz.
+/// Against a leader that takes more than so many nanoseconds to decode a byte, that score is taken
+/// at this percentage instead. With fewer nanoseconds, programs and arrays pay for the check on
+/// long stretches.
+pub const SLOW_NANOS_PER_BYTE: u64 = 28;
+pub const LENIENT_SHORT_CHECK_PERCENT: u64 = 80;
+/// The score that long stretches predict is taken at this percentage, so a challenger must be
+/// clearly ahead. With less, more challengers code all the data only to lose. With more, files lose
+/// to xz.
 pub const LONG_CHECK_PERCENT: u64 = 103;
 /// Data has far matches if the baseline on long stretches is below this share of what a short
 /// sample predicts. With more, data that is merely uneven pays for a check on long stretches.
 pub const FAR_MATCHES_PERCENT: usize = 88;
-/// Beside the baseline, sorting and mixing come to this many thousandths each time that the data
-/// doubles. With less, records pay for a check on long stretches. With more, records that are
-/// mostly prose keep a filter that does them harm.
+/// Each time that the data doubles, the size of sorting and mixing beside the baseline is
+/// multiplied by this many thousandths. With less, records pay for a check on long stretches. With
+/// more, records that are mostly prose keep a filter that does them harm.
 pub const PERMILLE_PER_DOUBLING: usize = 975;
-/// At an exhaustive level, a method counts as this share of its prediction. With more, sorting is
-/// dropped on long prose, where it beats light mixing.
+/// At an exhaustive level, the predicted size of a method is taken at this percentage. With more,
+/// sorting is dropped on long prose, where it beats light mixing.
 pub const EXHAUSTIVE_CHECK_PERCENT: usize = 90;
-/// What challenges a scanner counts as this share of its prediction. A scanner mostly leaves its
-/// bytes to the same method, so with less, blocks are coded twice for a tie.
+/// The predicted size of what challenges a scanner is taken at this percentage. A scanner mostly
+/// leaves its bytes to the same method, so with less, blocks are coded twice for a tie.
 pub const SCANNER_CHALLENGE_PERCENT: usize = 112;
 /// Data counts as noise if the baseline leaves more than the first share of it. No method then
 /// gets below the second share of the baseline. Lowering that makes photos slow to unpack.
@@ -70,36 +78,44 @@ pub const TINY_STREAM: usize = 24 << 10;
 /// every stream then pays for a trial.
 pub const LONGEST_MIXED_VALUES: usize = 320 << 10;
 /// From this length a stream is shared among cores, and its words are shortened. Below it, the
-/// parts and the dictionary cost more size than they save time.
+/// parts and the dictionary cost more size than they save time, and close candidates skip the long
+/// heat.
 pub const LONG_STREAM: usize = 512 << 10;
+/// Up to this length, -3 gives binary data the second quickest `lzmix`. With less, short files lose
+/// to zstd. With more, -3 is slower on programs.
+pub const LONGEST_LAZY_AT_LEVEL_3: usize = 1 << 20;
 /// The exhaustive levels give binary data up to this length the full mixing model, which fonts and
 /// object files need. More makes -7 as slow as -9.
 pub const LONGEST_FULLY_MIXED: usize = 1 << 20;
-/// A stream is stored if coding saves less than this fraction. That costs at most 0.3%, and packed
-/// files are then read at the speed of a copy.
-pub const SLIGHTEST_GAIN_FRACTION: usize = 384;
+/// A stream is stored if coding saves less than one part in this many. That costs at most 0.3%, and
+/// packed files are then read at the speed of a copy.
+pub const SLIGHTEST_GAIN_DIVISOR: usize = 384;
+/// Data only looked packed if it shrinks below this share, by its repeats. It then races again as
+/// binary data. With more, zip files are coded twice.
+pub const ONLY_LOOKED_PACKED_PERCENT: usize = 60;
 /// Keys that come to fewer bytes without a context leave a model nothing to gain.
 pub const SHORTEST_MODELLED_KEYS: usize = 48;
 /// Up to this length, an exhaustive level models keys even if they show no pattern. More is slow
 /// on arrays, whose keys are noise.
 pub const LONGEST_ALWAYS_MODELLED_KEYS: usize = 48 << 10;
 /// Values are *dense* if the baseline leaves more than this share, as of hashes or Chinese. They
-/// get the quick coder of `bwt`. Lowering it makes prose larger; raising it makes them slow to read.
+/// get the quick coder of `bwt`. Lowering it makes prose larger; raising it makes them slow to
+/// read.
 pub const DENSE_PERCENT: usize = 54;
 
 // Filters.
 
 /// Nothing shorter pays for a filter's header, so it is not probed.
 pub const SHORTEST_FILTERED: usize = 256;
-/// Up to this length, an exhaustive level also codes a block with the next filter that fits, whatever
-/// the samples say. That takes a second or two, and now and then wins on a table.
+/// Up to this length, an exhaustive level also codes a block with the next filter that fits,
+/// whatever the samples say. That takes a second or two, and now and then wins on a table.
 pub const LONGEST_FILTERED_TWICE: usize = 1536 << 10;
 /// A filter that cannot have the memory for a piece of this length is left out. In shorter pieces
 /// it learns too little to gain.
 pub const SHORTEST_PIECE: usize = 256 << 10;
 /// On binary data, a filter with a worse fit than this, in millionths, is held against plain LZ
 /// before it codes anything. Lowering it slows true arrays.
-pub const FIT_BEYOND_LZ: u64 = 800_000;
+pub const FIT_THAT_SKIPS_LZ: u64 = 800_000;
 /// The filter is then dropped if its sample is above this share of LZ's. With less, arrays lose
 /// their filter, whose gain grows with their length.
 pub const LZ_AHEAD_PERCENT: usize = 104;
@@ -128,11 +144,11 @@ pub const CLEAR_FIT: u64 = 850_000;
 
 // Unpacking.
 
-/// The most contents of one piece. More finds farther repeats, and takes eight times as much memory.
+/// The most contents of one piece. More finds farther repeats, and each byte takes eight of memory.
 pub const LONGEST_CONTENTS: usize = 64 << 20;
-/// What is packed within contents gets this fraction of their room, which bounds the memory of all
-/// the levels together.
-pub const INNER_CONTENTS_FRACTION: usize = 4;
+/// What is packed within contents gets one part in this many of their room, which bounds the memory
+/// of all the levels together.
+pub const INNER_CONTENTS_DIVISOR: usize = 4;
 /// With less room nothing is unpacked, as the pieces would not pay for their history.
 pub const LEAST_ROOM: usize = 256 << 10;
 /// The most that the work on one packed region may take. A reader needs as much.
@@ -142,8 +158,8 @@ pub const REGION_MEMORY: usize = 1 << 30;
 
 /// Shorter additions are scraps from here and there, so they are spared the probes.
 pub const SHORTEST_SHAPED_ADDITIONS: usize = 4096;
-/// An alignment that leaves no more new bytes than this is simply tried. A prediction would take
-/// about as long.
+/// An alignment that leaves no more new bytes than this is tried without a sample being coded
+/// first, which would take about as long.
 pub const FEW_NEW_BYTES: usize = 1 << 20;
 /// At best, new bytes come to this share of what a sample of them does. With more, new records lose
 /// the filter that suits them. With less, large patches are coded twice.

@@ -11,9 +11,9 @@ use super::pieces::concatenated;
 use super::race::{Candidate, Trial};
 use super::samples::Samples;
 use super::scan::{Input, after_removal};
-use super::tuning::{INNER_CONTENTS_FRACTION, SHORT_STREAM};
+use super::tuning::{INNER_CONTENTS_DIVISOR, SHORT_STREAM};
 use super::unpackers::Unpackers;
-use super::{Contents, Plan};
+use super::{Makeup, Plan};
 use crate::filter::registry::scanners;
 use crate::filter::unpacker::{Room, Unpacked, Unpacker};
 use crate::filter::{FilterChoice, Kind, Stream};
@@ -82,6 +82,7 @@ impl Plan<'_> {
         let memory = self.memory_left_for_contents(block.len());
         let Some(room) = self.room_within(memory) else {
             if filter.build().finds_packed_data(block) {
+                self.note_cramped();
                 self.note_memory_wanted(self.unpacking_memory(block.len()), memory);
             }
             return None;
@@ -157,6 +158,9 @@ impl Plan<'_> {
                 next = progress::aside(|| unpacker.unpack(&block[start..], pass.room));
             }
         }
+        if all_contents_len > pass.room.len && pass.room.len < self.budget.longest_contents {
+            self.note_cramped();
+        }
         self.note_memory_wanted(self.memory_for_contents(all_contents_len), pass.memory);
         self.note_regions_left_packed(pass, at_start, block, all_packed_len);
         if units.len() == 1 { units.pop() } else { concatenated(block.len(), units) }
@@ -177,7 +181,7 @@ impl Plan<'_> {
             if index != rest_index {
                 return inner.code_carved_stream(pass.later, stream);
             }
-            let for_rest = Self { contents: self.contents, ..inner };
+            let for_rest = Self { makeup: self.makeup, ..inner };
             for_rest.scan(pass.later, Input { block: &stream.bytes, large_files })
         };
         let len = piece.block.len();
@@ -202,12 +206,16 @@ impl Plan<'_> {
         let budget = Budget {
             depth: MAX_FILTER_DEPTH,
             unpackings: self.budget.unpackings - 1,
-            longest_contents: self.budget.longest_contents / INNER_CONTENTS_FRACTION,
+            longest_contents: self.budget.longest_contents / INNER_CONTENTS_DIVISOR,
             growth: self.budget.growth / (contents_len / piece_len).max(1),
             ..self.budget
         };
         let memory = pass.memory.saturating_sub(CONTENTS_COPIES * contents_len);
-        Self { budget, contents: Contents::OneFile, ..*self }.within(memory, None)
+        let inner = Self { budget, makeup: Makeup::OneFile, ..*self }.within(memory, None);
+        if inner.block_size < self.level.block_size.min(contents_len) {
+            self.note_cramped();
+        }
+        inner
     }
 
     /// Reports a lack of memory if the limit was tight for one region, and the pass has indeed
@@ -223,6 +231,7 @@ impl Plan<'_> {
         if pass.room.memory < wanted
             && unpacked_len < progress::aside(|| at_start.skip(block)) / 10 * 9
         {
+            self.note_cramped();
             self.note_memory_wanted(wanted, pass.memory);
         }
     }

@@ -276,7 +276,7 @@ impl<W: Write> Saver<W> {
     fn reference_for(&self, stream: &FoundStream) -> Result<Option<Reference>> {
         let reference = match stream.reference {
             None => self.reference.clone(),
-            named => Reference::fitting(self.reference.as_ref(), named)?,
+            named => Reference::matching_form(self.reference.as_ref(), named)?,
         };
         let is_patch = stream.blocks.values().any(|found| found.block_head.block.stage.is_patch());
         ensure(

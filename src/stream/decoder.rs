@@ -238,7 +238,8 @@ impl<R: Read> Decoder<R> {
     /// Takes over what the reader of a stream has found. Fails if the stream is a patch whose
     /// reference the decoder does not have.
     fn note_findings(&mut self, findings: Findings) -> Result<()> {
-        self.needed_reference = Reference::fitting(self.reference.as_ref(), findings.reference)?;
+        self.needed_reference =
+            Reference::matching_form(self.reference.as_ref(), findings.reference)?;
         self.has_damaged_parity |= findings.has_damaged_parity;
         if findings.has_note {
             self.extras.add(Extra::Note);

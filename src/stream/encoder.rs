@@ -2,7 +2,7 @@
 
 use super::container::{Coded, Container, Finished};
 use super::cuts::{LONGEST_RSYNCABLE, chosen_by_content};
-use super::lsa::Position;
+use super::lsa::{Lack, Position};
 use super::memory_plan::{BlockNeeds, MemoryPlan};
 use super::options::Options;
 use super::pool::OrderedPool;
@@ -20,6 +20,7 @@ use crate::plan::memory::BLOCK_COPIES;
 use crate::progress::Meter;
 use std::collections::BTreeSet;
 use std::io::{self, Read, Write};
+use std::panic::{RefUnwindSafe, UnwindSafe};
 
 /// The first buffer has only this length. For a short input, mapping the memory for a whole block
 /// would take most of the time.
@@ -28,6 +29,9 @@ const FIRST_BUFFER_LEN: usize = 64 << 10;
 const MAX_METHODS_NOTED: usize = 64;
 /// [`Encoder::watch_for_packed`] looks at no more than this many bytes.
 const MOST_WATCHED: usize = 32 << 20;
+
+/// Its bounds let an encoder cross threads and panics whenever its writer can.
+type ShowRaces = dyn Fn(&str) + Send + Sync + UnwindSafe + RefUnwindSafe;
 
 /// Counts how much of the start of the input is in a format that could be unpacked.
 #[derive(Default)]
@@ -40,7 +44,7 @@ struct PackedCount {
 impl PackedCount {
     fn add(&mut self, block: &[u8]) {
         if self.seen < MOST_WATCHED {
-            let watched = &block[..block.len().min(MOST_WATCHED)];
+            let watched = &block[..block.len().min(MOST_WATCHED - self.seen)];
             self.seen += watched.len();
             self.packed += self.unpackers.skip(watched);
         }
@@ -50,8 +54,8 @@ impl PackedCount {
 /// Compresses what is written to it. Call [`Encoder::finish`] at the end: a stream that is only
 /// dropped is incomplete, and will not decode. Its threads end with it.
 ///
-/// From level 3 it holds back up to 128 MiB of input, and more once that repeats itself, to find far
-/// repeats. A [block size](Options::block_size) turns that off.
+/// From level 3 it holds back up to 128 MiB of input, and more once that repeats itself, to find
+/// far repeats. A [block size](Options::block_size) turns that off.
 ///
 /// The output depends on the bytes and the options alone, not on threads or on how the bytes are
 /// divided among calls.
@@ -83,10 +87,9 @@ pub struct Encoder<W: Write> {
     methods: BTreeSet<String>,
     /// How many bytes of the blocks written so far were found in the reference.
     from_reference: u64,
-    /// The most memory that a block has lacked for unpacking.
-    memory_shortfall: u64,
+    lack: Lack,
     packed_count: Option<PackedCount>,
-    show_races: Option<fn(&str)>,
+    show_races: Option<Box<ShowRaces>>,
     /// After a failure the stream has a hole, so it must never get a sound ending.
     failed: bool,
 }
@@ -116,7 +119,7 @@ impl<W: Write> Encoder<W> {
             meter: Meter::new(),
             methods: BTreeSet::new(),
             from_reference: 0,
-            memory_shortfall: 0,
+            lack: Lack::default(),
             packed_count: None,
             show_races: None,
             failed: false,
@@ -139,18 +142,21 @@ impl<W: Write> Encoder<W> {
         self.from_reference
     }
 
-    /// If the [memory limit](crate::Resources::memory) may have made the output so far larger, a limit
-    /// that would not have.
+    /// If the [memory limit](crate::Resources::memory) may have made the output so far larger, a
+    /// limit that would not have.
     pub fn memory_wanted(&self) -> Option<u64> {
-        self.memory.wanted(self.len, self.memory_shortfall)
+        self.memory.wanted(self.len, self.block_size, self.lack)
     }
 
     /// Makes it call `show` as it writes each block, with lines that say how `auto` chose the
     /// filters and methods: the candidates of each race, their scores, and the winner. The text is
     /// for people to read, and may change in any release. The output stays the same.
-    pub fn explain_choices(&mut self, show: fn(&str)) {
+    pub fn explain_choices(
+        &mut self,
+        show: impl Fn(&str) + Send + Sync + UnwindSafe + RefUnwindSafe + 'static,
+    ) {
         self.container.describe_races();
-        self.show_races = Some(show);
+        self.show_races = Some(Box::new(show));
     }
 
     /// Makes it look through its first 32 MiB for what [`Options::unpack`] would have unpacked.
@@ -194,20 +200,21 @@ impl<W: Write> Encoder<W> {
         }
     }
 
-    /// Ends the current block here. After this and a flush, all input so far can be decoded from what
-    /// has been written. Armor is an exception, as it holds back the bytes of an unfinished line,
-    /// and so is `.Z`, which holds back its latest codes.
+    /// Ends the current block here. After this and a flush, all input so far can be decoded from
+    /// what has been written. Armor is an exception, as it holds back the bytes of an unfinished
+    /// line, and so is `.Z`, which holds back its latest codes.
     pub fn end_block(&mut self) -> Result<()> {
         self.guarded(|encoder| encoder.cut(encoder.block.len(), Position::LastForNow))
     }
 
-    /// Says that other data begins here, as between the large files of an archive. The current block
-    /// ends, unless it is then joined with later ones that repeat it.
+    /// Says that other data begins here, as between the large files of an archive. The current
+    /// block ends, unless it is then joined with later ones that repeat it.
     pub fn mark_boundary(&mut self) -> Result<()> {
         self.guarded(|encoder| encoder.cut(encoder.block.len(), Position::BeforeMore))
     }
 
-    /// Ends the current block, and puts a `block` of another stream after it. The format must be [`Lsa`](crate::Format::Lsa).
+    /// Ends the current block, and puts a `block` of another stream after it. The format must be
+    /// [`Lsa`](crate::Format::Lsa).
     pub(crate) fn copy_block(&mut self, block: CodedBlock) -> Result<()> {
         self.end_block()?;
         self.guarded(|encoder| {
@@ -220,9 +227,9 @@ impl<W: Write> Encoder<W> {
     }
 
     /// The CRC-32 of the bodies of the blocks that it has written.
-    pub(crate) fn check_of_bodies(&self) -> Option<u32> {
+    pub(crate) fn bodies_crc(&self) -> Option<u32> {
         let Container::Lsa { writer, .. } = &self.container else { return None };
-        Some(writer.check_of_bodies())
+        Some(writer.bodies_crc())
     }
 
     /// Sets up to [`MAX_BLOCK_SIZE`] bytes that go at the end of the stream, outside its data.
@@ -361,8 +368,8 @@ impl<W: Write> Encoder<W> {
 
     fn write_finished(&mut self, Finished { coded, notes }: Finished) -> Result<()> {
         self.from_reference += notes.from_reference as u64;
-        self.memory_shortfall = self.memory_shortfall.max(notes.memory_shortfall as u64);
-        if let (Some(show), Some(races)) = (self.show_races, &notes.races) {
+        self.lack.add(notes.lack);
+        if let (Some(show), Some(races)) = (&self.show_races, &notes.races) {
             show(races);
         }
         self.ensure_reference_is_unchanged()?;
@@ -387,8 +394,9 @@ impl<W: Write> Write for Encoder<W> {
         })?)
     }
 
-    /// Writes every block that has been ended. The current one stays open, so that flushing never
-    /// changes the output; see [`Encoder::end_block`].
+    /// Writes every block that is being coded. The current one stays open, and those that are held
+    /// back for far repeats stay held, so that flushing never changes the output; see
+    /// [`Encoder::end_block`].
     fn flush(&mut self) -> io::Result<()> {
         while self.guarded(Self::write_oldest)? {}
         self.out.flush()

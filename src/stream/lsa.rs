@@ -8,6 +8,22 @@ use crate::format::writer::CodedBlock;
 use crate::plan::report::Report;
 use crate::plan::{Plan, Unpackers};
 
+/// What the planner has lacked of memory.
+#[derive(Clone, Copy, Default)]
+pub struct Lack {
+    /// True if a method, a filter or an unpacker has had to give way to the limit.
+    pub is_cramped: bool,
+    /// By how much the limit would have had to be higher, for unpacking to have all it needs.
+    pub for_unpacking: u64,
+}
+
+impl Lack {
+    pub fn add(&mut self, other: Lack) {
+        self.is_cramped |= other.is_cramped;
+        self.for_unpacking = self.for_unpacking.max(other.for_unpacking);
+    }
+}
+
 /// What there is to tell of how a block was coded.
 #[derive(Default)]
 pub struct Notes {
@@ -15,8 +31,7 @@ pub struct Notes {
     pub method: String,
     /// How many of its bytes were found in the reference of a patch.
     pub from_reference: usize,
-    /// By how much the memory limit would have had to be higher, so as to cost no size.
-    pub memory_shortfall: usize,
+    pub lack: Lack,
     /// Its races, for people to read, if they were asked for.
     pub races: Option<String>,
 }
@@ -92,7 +107,10 @@ impl LsaCoder {
             let notes = Notes {
                 method: unit.to_string(),
                 from_reference: patched.copied,
-                memory_shortfall: report.memory_shortfall(),
+                lack: Lack {
+                    is_cramped: report.is_cramped(),
+                    for_unpacking: report.memory_shortfall() as u64,
+                },
                 races: report.describe_races(block.len()),
             };
             (CodedBlock::new(&block, unit), notes)

@@ -9,6 +9,7 @@
 //! Each block then reserves what it needs, and fewer threads run if little is left.
 
 use super::container::Container;
+use super::lsa::Lack;
 use super::options::Options;
 use super::reference::Reference;
 use super::resources::Resources;
@@ -26,7 +27,9 @@ const JOINED_COPIES: u64 = (BLOCK_COPIES + SCANNED_COPIES + 2) as u64;
 const PATCH_THIRDS: u64 = 2;
 
 pub struct MemoryPlan {
-    /// The memory for blocks and the window.
+    /// The limit that the user has set.
+    whole_limit: u64,
+    /// The part of it for blocks and the window.
     pub limit: u64,
     /// True if nothing may give way to the limit, so that too little memory is an error.
     is_reproducible: bool,
@@ -52,7 +55,14 @@ impl MemoryPlan {
             (true, true) => MAX_BLOCK_SIZE,
         };
         let reference = options.reference.clone();
-        Ok(Self { limit, is_reproducible: options.reproducible, reference, unlimited, reach })
+        Ok(Self {
+            whole_limit: options.resources.memory,
+            limit,
+            is_reproducible: options.reproducible,
+            reference,
+            unlimited,
+            reach,
+        })
     }
 
     /// The memory that the level and the window must fit themselves into.
@@ -108,13 +118,15 @@ impl MemoryPlan {
 
     /// If the limit may have made the output larger, a limit that would not have.
     ///
-    /// The input has `len` bytes, and unpacking has lacked `unpacking_shortfall` bytes of memory.
-    pub fn wanted(&self, len: u64, unpacking_shortfall: u64) -> Option<u64> {
-        if self.is_reproducible || !self.unlimited.chooses() {
+    /// The input has `len` bytes, in blocks of `block_size`, and the planner has had this `lack`.
+    pub fn wanted(&self, len: u64, block_size: usize, lack: Lack) -> Option<u64> {
+        // Shorter blocks and a shorter window cost nothing on an input of one block.
+        let may_have_lost = lack.is_cramped || len > block_size as u64;
+        if self.is_reproducible || !self.unlimited.chooses() || !may_have_lost {
             return None;
         }
-        let wanted =
-            self.wanted_for_blocks(len).max(self.limit.saturating_add(unpacking_shortfall));
+        let for_unpacking = if lack.is_cramped { lack.for_unpacking } else { 0 };
+        let wanted = self.wanted_for_blocks(len).max(self.limit.saturating_add(for_unpacking));
         (wanted > self.limit).then(|| self.whole_limit_for(wanted))
     }
 
@@ -148,7 +160,7 @@ impl MemoryPlan {
     }
 
     fn too_little(&self, needed: u64) -> Error {
-        Error::MemoryLimit { needed: self.whole_limit_for(needed), limit: self.limit }
+        Error::MemoryLimit { needed: self.whole_limit_for(needed), limit: self.whole_limit }
     }
 
     /// The limit that a user must set, so that `memory` is left for blocks.

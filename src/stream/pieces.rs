@@ -18,7 +18,7 @@ use std::ops::Range;
 
 pub enum Piece {
     /// A whole block, still compressed. It has not been verified, and only
-    /// [`Pieces::check_of_bodies`] can tell whether it is intact.
+    /// [`Pieces::bodies_crc`] can tell whether it is intact.
     Block(CodedBlock),
     /// Original bytes, decoded and verified.
     Bytes(Vec<u8>),
@@ -144,7 +144,7 @@ impl<'a, R: Read> Pieces<'a, R> {
             Some(Member::Lsa(reader)) => match reader.next_block(&mut self.source)? {
                 Some(block_head) => {
                     // No reference is at hand, so this refuses a patch.
-                    Reference::fitting(None, block_head.reference)?;
+                    Reference::matching_form(None, block_head.reference)?;
                     self.read_block(&block_head)?;
                 }
                 None => self.member = None,
@@ -187,7 +187,7 @@ impl<'a, R: Read> Pieces<'a, R> {
     }
 
     /// The CRC-32 of the bodies of all the blocks that have been read, wanted or not.
-    pub fn check_of_bodies(&self) -> u32 {
+    pub fn bodies_crc(&self) -> u32 {
         self.bodies.clone().finalize()
     }
 }

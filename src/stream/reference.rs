@@ -130,7 +130,7 @@ impl Reference {
 
     /// The form of the `given` reference that a patch has `needed`: its contents, or its stored
     /// bytes. Fails if neither fits. Returns `None` if nothing is needed.
-    pub(crate) fn fitting(
+    pub(crate) fn matching_form(
         given: Option<&Self>,
         needed: Option<ReferenceName>,
     ) -> Result<Option<Self>> {

@@ -128,7 +128,7 @@ impl Spec {
         }
         match self.method {
             Some(method) => held + method.build().memory(len),
-            None => held + self.plan.memory_either_way(len),
+            None => held + self.plan.memory_to_code_or_decode(len),
         }
     }
 }
@@ -140,7 +140,7 @@ pub(super) struct BlockCoder<'a> {
 }
 
 impl BlockCoder<'_> {
-    /// Codes the `block`, at whose start the `unpackers` stand. With a reference it may be a patch.
+    /// Codes the `block`, as a patch if that pays. `unpackers` hold the state at its start.
     pub fn code(&self, block: &[u8], unpackers: &Unpackers) -> Patched {
         self.plan.code_beside_reference(block, unpackers, self)
     }
@@ -171,7 +171,7 @@ impl PatchCoder for BlockCoder<'_> {
     }
 
     fn code_patch_stream(&self, stream: &Stream) -> Unit<'static> {
-        if stream.kind == Kind::Bits {
+        if stream.kind == Kind::Noise {
             Unit::stored(&stream.bytes)
         } else if self.spec.is_auto() {
             self.plan.code_new_bytes(stream)

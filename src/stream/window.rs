@@ -5,7 +5,7 @@
 
 use super::lsa::Position;
 use crate::filter::probe::is_text;
-use crate::filter::scout::{LONG_REPEAT, Scout, Sighting};
+use crate::filter::scout::{LONG_REPEAT, Scout, SeenRepeat};
 use crate::format::MAX_BLOCK_SIZE;
 use crate::machine::memory;
 use std::collections::VecDeque;
@@ -45,7 +45,7 @@ struct HeldBlock {
 /// Whether what the scout has seen is compared with the bytes of the held blocks. Records of like
 /// lengths share many fingerprints, and yet repeat nothing.
 #[derive(Clone, Copy, PartialEq)]
-enum Sightings {
+enum SeenRepeats {
     Verified,
     Trusted,
 }
@@ -103,7 +103,7 @@ impl Window {
         if let (None, Some(first)) = (&self.scout, self.held.front()) {
             self.scout.insert(Scout::new(self.reach)).survey(&first.bytes);
         }
-        let block = self.find_repeats(&bytes, Sightings::Verified);
+        let block = self.find_repeats(&bytes, SeenRepeats::Verified);
         self.held.push_back(HeldBlock { bytes, ..block });
     }
 
@@ -111,7 +111,7 @@ impl Window {
     /// joined.
     pub fn would_join(&mut self, bytes: &[u8]) -> bool {
         self.scout.get_or_insert_with(|| Scout::new(self.reach));
-        let block = self.find_repeats(bytes, Sightings::Trusted);
+        let block = self.find_repeats(bytes, SeenRepeats::Trusted);
         self.held.push_back(block);
         while self.held_len() > self.longest {
             self.held.pop_front();
@@ -120,13 +120,13 @@ impl Window {
     }
 
     /// Describes the next block, with the parts of it that repeat earlier ones.
-    fn find_repeats(&mut self, bytes: &[u8], sightings: Sightings) -> HeldBlock {
+    fn find_repeats(&mut self, bytes: &[u8], sightings: SeenRepeats) -> HeldBlock {
         let mut block =
             HeldBlock { bytes: Vec::new(), len: bytes.len(), start: 0, repeats: Vec::new() };
         let Some(scout) = &mut self.scout else { return block };
         let rule = if is_text(bytes) { IN_TEXT } else { IN_OTHER_DATA };
         block.start = scout.position();
-        let is_real = |seen: &Sighting| {
+        let is_real = |seen: &SeenRepeat| {
             let Some(earlier) = self.held.iter().rfind(|held| held.start <= seen.original) else {
                 return false;
             };
@@ -137,7 +137,7 @@ impl Window {
         for seen in scout.survey(bytes) {
             let is_far =
                 seen.original < block.start && seen.copy - seen.original <= self.reach as u64;
-            if is_far && (sightings == Sightings::Trusted || is_real(&seen)) {
+            if is_far && (sightings == SeenRepeats::Trusted || is_real(&seen)) {
                 let weighted_len = rule.weight * (seen.place.end - seen.place.start) as usize;
                 block.repeats.push(FarRepeat { original: seen.original, weighted_len });
             }

@@ -62,7 +62,8 @@ pub fn weights(seed: u64, tensors: usize, each: usize) -> Vec<u8> {
     bytes
 }
 
-/// Records of a time, a price in cents as a double, one of some wide ids, a size in lots, and a name.
+/// Records of a time, a price in cents as a double, one of some wide ids, a size in lots, and a
+/// name.
 pub fn trades(seed: u64, count: usize) -> Vec<u8> {
     let (mut random, mut time, mut cents) = (Random(seed), 1_900_000_000_000u64, 51_200);
     let mut bytes = Vec::new();

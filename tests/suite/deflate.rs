@@ -1,4 +1,5 @@
-//! Valid DEFLATE streams such as no real encoder writes: every choice that the standard leaves open is made at random.
+//! Valid DEFLATE streams such as no real encoder writes: every choice that the standard leaves open
+//! is made at random.
 
 use crate::data::Random;
 

@@ -1,7 +1,8 @@
 //! What keeps format 1 readable: files that must decode for ever, and pinned outputs.
 //!
-//! `LUISA_BLESS=1 cargo test golden -- --include-ignored` adds the files and pins that are missing, as for a new method,
-//! and rewrites sizes.tsv and choices.tsv. It never changes a golden file or a pin, and nor may anything else.
+//! `LUISA_BLESS=1 cargo test golden -- --include-ignored` adds the files and pins that are missing,
+//! as for a new method, and rewrites sizes.tsv and choices.tsv. It never changes a golden file or a
+//! pin, and nor may anything else.
 
 use crate::data::{
     Random, SAMPLES, assert_round_trip, blocks, compress, dictionary_lines, each_spec,
@@ -243,8 +244,8 @@ fn the_golden_backup_decrypts_lists_and_takes_an_edit() {
     assert_eq!(listing, "d/\nd/h\nn\nwords.txt\n");
 }
 
-/// The crate behind the parity promises the same shards only where their length is a multiple of 64.
-/// Release 1.0.0 wrote these, with shards of 66 and of 158 bytes.
+/// The crate behind the parity promises the same shards only where their length is a multiple of
+/// 64. Release 1.0.0 wrote these, with shards of 66 and of 158 bytes.
 #[test]
 #[cfg_attr(windows, ignore = "needs bash")]
 fn golden_parity_with_shards_of_other_lengths_repairs_and_is_still_written() {
@@ -300,7 +301,8 @@ const PINNED: [&str; 33] = [
     "lzmix:tables=3,effort=5",
 ];
 
-/// Other inputs: longer ones, for the methods whose tables or start points depend on such lengths, and what a filter is for.
+/// Other inputs: longer ones, for the methods whose tables or start points depend on such lengths,
+/// and what a filter is for.
 const PINNED_OTHERWISE: [(&str, &str); 11] = [
     ("seq 250000", "bwt"),
     ("seq 250000", "bwt:parts=several"),
@@ -375,7 +377,8 @@ fn golden_sizes_of_the_samples_are_as_committed() {
     assert_eq!(table, fs::read_to_string(path).unwrap());
 }
 
-/// The samples are too short for most of the planner. These reach its scanners, pieces and second rounds.
+/// The samples are too short for most of the planner. These reach its scanners, pieces and second
+/// rounds.
 #[test]
 #[ignore = "a long sweep, which .ci/release runs"]
 fn golden_choices_for_large_inputs_are_as_committed() {

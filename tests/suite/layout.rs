@@ -1,6 +1,7 @@
 //! No modules of one folder import each other in a circle.
 //!
-//! A subfolder counts as one module. What a module takes from its own folder's `mod.rs` is left out.
+//! A subfolder counts as one module. What a module takes from its own folder's `mod.rs` is left
+//! out.
 
 use crate::data::in_repository;
 use std::collections::{BTreeMap, BTreeSet};

@@ -154,7 +154,8 @@ impl Folder {
             .stdout
     }
 
-    /// Runs `script` on a terminal, at which `typed` is typed. Gives the screen and the exit status.
+    /// Runs `script` on a terminal, at which `typed` is typed. Gives the screen and the exit
+    /// status.
     pub fn on_terminal(&self, script: &str, typed: &str) -> Ran {
         self.run(&format!("printf '{typed}' | TERM=xterm script -qec '{script}' /dev/null"))
     }
@@ -181,8 +182,8 @@ fn load_and_call(scripts: &Path, script: &str, line: &str) -> String {
     format!("source '{scripts}/{TOOLS}'\nsource '{scripts}/{script}'\n{line}")
 }
 
-/// Makes a test of each function of a script in `tests/suite/scripts` whose name starts with `test_`.
-/// They are listed without that start, and one more test fails if any is missing.
+/// Makes a test of each function of a script in `tests/suite/scripts` whose name starts with
+/// `test_`. They are listed without that start, and one more test fails if any is missing.
 #[cfg(unix)]
 macro_rules! script_tests {
     ($script:literal: $($name:ident),+ $(,)?) => {

@@ -1,7 +1,7 @@
 //! Compressing into an output, and checking that it decodes to what went in.
 
 use super::target::{Sink, Target};
-use super::verify::{self, Follower, Sum};
+use super::verify::{self, BackgroundVerifier, Sum};
 use crate::cli::args::{Args, Mode};
 use crate::cli::files::output::{Output, Replaces};
 use crate::cli::progress::Progress;
@@ -60,7 +60,7 @@ pub struct Compressor<'a> {
     /// The CRC-32 of those bytes, if the output is to be verified.
     input_crc: Option<crc32fast::Hasher>,
     /// The thread that verifies the output while it is being written, if there is one.
-    follower: Option<Follower>,
+    follower: Option<BackgroundVerifier>,
     /// How long input may wait before it is flushed.
     flush_timeout: Option<Duration>,
     /// When the oldest input that has not been flushed arrived.
@@ -76,7 +76,8 @@ pub fn watch(args: &Args, name: &Path, len: Option<u64>, encoder: &mut Encoder<S
         encoder.watch_for_packed();
     }
     if args.verbose > 1 {
-        encoder.explain_choices(|races| report::relay(races.as_bytes()));
+        let heading = format!("{}: the choices for one block\n", Name(name));
+        encoder.explain_choices(move |races| report::relay(format!("{heading}{races}").as_bytes()));
     }
     progress
 }
@@ -124,12 +125,12 @@ impl<'a> Compressor<'a> {
             "--flush-timeout needs standard output, as a named file appears only when it is complete"
         );
         let verifies = replaces == Replaces::Input && target.verifies(args);
-        // The options are copied because two calls change them: `Follower::start` lowers the memory
-        // limit by its own share, and `Target::begin` may take over the armor.
+        // The options are copied because two calls change them: `BackgroundVerifier::start` lowers
+        // the memory limit by its own share, and `Target::begin` may take over the armor.
         let mut encoder_options = options.clone();
         let follower = match len {
             Some(len) if verifies && !target.is_encrypted() => {
-                Follower::start(output, len, &mut encoder_options)
+                BackgroundVerifier::start(output, len, &mut encoder_options)
             }
             _ => None,
         };

@@ -18,7 +18,7 @@ use std::ops::Range;
 use std::path::Path;
 
 /// `--compare` reads only this much of a pipe, because a pipe may never end.
-const LONGEST_TRIED: u64 = 32 << 20;
+const LONGEST_COMPARED_PIPE: u64 = 32 << 20;
 
 /// The length of a tar header, which is enough to recognise a tar.
 const TAR_HEADER_LEN: usize = 512;
@@ -126,14 +126,14 @@ fn run_recovery(
 
 /// Opens the data that `--compare` measures. That is the input at `path`, or if the input is
 /// compressed, a temporary copy of its decoded contents.
-pub fn original(args: &Args, path: &Path) -> Result<Input> {
+pub fn open_for_comparison(args: &Args, path: &Path) -> Result<Input> {
     // Without a key, an encrypted file is measured as the bytes that it is.
     let has_keys = args.encryption.has_any_option();
     let expecting = if has_keys { Expecting::Compressed } else { Expecting::Plain };
     let mut input = Input::open_as(args, path, expecting)?;
     let is_pipe = !input.can_seek();
     // The extra byte tells a pipe that goes on from one that ends exactly at the limit.
-    input.make_seekable_up_to(LONGEST_TRIED + 1)?;
+    input.make_seekable_up_to(LONGEST_COMPARED_PIPE + 1)?;
     let mut decoder = Decoder::with_resources(input.reader_from_start(), args.resources());
     if decoder.fill_buf().is_err() {
         drop(decoder);
@@ -144,7 +144,7 @@ pub fn original(args: &Args, path: &Path) -> Result<Input> {
     let copied =
         pass(args, &input, &mut decoder, |piece| copy.write_all(piece).map_err(blame_output));
     // A pipe that we have cut short cannot decode to its end, which is no fault of its own.
-    let was_cut_short = is_pipe && input.len().is_some_and(|len| len > LONGEST_TRIED);
+    let was_cut_short = is_pipe && input.len().is_some_and(|len| len > LONGEST_COMPARED_PIPE);
     if !was_cut_short {
         copied?.ending?;
     }

@@ -10,8 +10,8 @@ use std::io::{self, BufRead, Read};
 use std::sync::mpsc::{Receiver, channel};
 use std::thread::{self, JoinHandle};
 
-/// An input of at most this length gets no [`Follower`]. It may fit in one block, and then nothing
-/// is written until the end.
+/// An input of at most this length gets no [`BackgroundVerifier`]. It may fit in one block, and
+/// then nothing is written until the end.
 const SHORTEST_FOLLOWED: u64 = 16 << 20;
 /// A follower gets the memory limit divided by this, and is started only if that share is at least
 /// `LEAST_MEMORY`. The rest is then as much as any level can use, so the output is no larger.
@@ -57,12 +57,12 @@ impl Read for Growing {
 }
 
 /// A thread that decodes an output while it is written, so that verifying adds little time.
-pub struct Follower {
+pub struct BackgroundVerifier {
     thread: JoinHandle<Result<Sum>>,
     meter: Meter,
 }
 
-impl Follower {
+impl BackgroundVerifier {
     /// Starts to follow the `output` for an input of `len` bytes, if that is worthwhile.
     ///
     /// The follower's memory is taken out of `options` even if there is no thread for it, so that

@@ -5,7 +5,7 @@
 
 use super::output::{Closed, Output, Replaces, Syncing};
 use super::removal::Removal;
-use super::staged::Refusals;
+use super::staged::AttributeWarnings;
 use crate::cli::args::Args;
 use crate::cli::report;
 use anyhow::{Context, Result, anyhow};
@@ -111,8 +111,8 @@ pub fn settle(mut jobs: Vec<Pending>) {
 /// Ends a `job` whose output is safe. Its input is removed, unless that would lose something.
 fn conclude(job: Pending) {
     let Pending { name, mut output, ending, removal, when_done } = job;
-    let Refusals { mode_or_times, mut extended } =
-        std::mem::replace(&mut output.refusals, Refusals::NONE);
+    let AttributeWarnings { mode_or_times, mut extended } =
+        std::mem::replace(&mut output.refusals, AttributeWarnings::NONE);
     report::outcome(output.destination(), mode_or_times);
     if removal.is_some() {
         extended = extended.context("kept");

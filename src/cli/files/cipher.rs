@@ -50,7 +50,7 @@ pub enum Lock {
 }
 
 /// What is known of the lock on an old file. Its header does not name its recipients.
-pub enum OldLock {
+pub enum EncryptedTo {
     Passphrase,
     /// The file has `count` recipients. The `known` ones are those whose identities this run has.
     Recipients {
@@ -59,7 +59,7 @@ pub enum OldLock {
     },
 }
 
-impl OldLock {
+impl EncryptedTo {
     /// True if this run can be sure that the `new` lock admits exactly the same keys as the old
     /// one.
     pub fn is_same_as(&self, new: &Lock) -> bool {
@@ -226,7 +226,7 @@ impl Key {
     pub fn by_identities(
         stanzas: &[Stanza],
         identities: &[key_pairs::Identity],
-    ) -> Result<(Self, OldLock)> {
+    ) -> Result<(Self, EncryptedTo)> {
         let mut first_key = None;
         let mut known = Vec::new();
         for stanza in stanzas {
@@ -242,7 +242,7 @@ impl Key {
         // The crate `age` adds dummy "grease" stanzas, to make sure that readers skip unknown ones.
         // They are not recipients.
         let count = stanzas.iter().filter(|stanza| !stanza.tag.ends_with("-grease")).count();
-        Ok((Self(key), OldLock::Recipients { count, known }))
+        Ok((Self(key), EncryptedTo::Recipients { count, known }))
     }
 
     /// A reader that decrypts `file`. An error in opening the file is reported by each read.

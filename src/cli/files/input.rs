@@ -4,7 +4,7 @@
 //! Its *data* is what is left of those without any self-extracting program and any encryption.
 
 use super::chunks::{self, IntactChunks};
-use super::cipher::{self, Key, OldLock};
+use super::cipher::{self, EncryptedTo, Key};
 use super::removal::{CHANGED, Removal, check_replaceable, has_same_len_and_time};
 use super::views::{FromOffset, PastBadSectors, PipeStart, PositionedReader, Recorded, Resumed};
 use super::volumes::{self, Gaps, Joined};
@@ -79,7 +79,7 @@ enum Decryption {
 
 struct Encrypted {
     decryption: Decryption,
-    lock: OldLock,
+    lock: EncryptedTo,
     /// Where the encrypted data starts among the stored bytes.
     start: u64,
 }
@@ -285,7 +285,7 @@ impl Input {
     }
 
     /// How it is encrypted, if it is.
-    pub fn encryption(&self) -> Option<&OldLock> {
+    pub fn encryption(&self) -> Option<&EncryptedTo> {
         self.encrypted.as_ref().map(|encrypted| &encrypted.lock)
     }
 

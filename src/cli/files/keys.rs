@@ -1,7 +1,7 @@
 //! The keys and the passphrase of this run, and the choice of whom a new file is encrypted to.
 //! No message ever shows a key or a passphrase.
 
-use super::cipher::{self, Key, Lock, OldLock};
+use super::cipher::{self, EncryptedTo, Key, Lock};
 use super::key_pairs::{Identity, Recipient};
 use super::views::PositionedReader;
 use crate::cli::args::{Args, Encryption};
@@ -195,10 +195,10 @@ impl Keys {
     }
 
     /// Finds the key of a file that has these `stanzas`, using at most `memory` bytes.
-    pub fn unwrap(&self, stanzas: &[Stanza], memory: u64) -> Result<(Key, OldLock)> {
+    pub fn unwrap(&self, stanzas: &[Stanza], memory: u64) -> Result<(Key, EncryptedTo)> {
         if let Some(stanza) = cipher::passphrase_stanza(stanzas) {
             let key = Key::by_passphrase(stanza, memory, || self.passphrase(Asking::Once))?;
-            return Ok((key, OldLock::Passphrase));
+            return Ok((key, EncryptedTo::Passphrase));
         }
         ensure!(!stanzas.is_empty(), "is encrypted, and its header is damaged or cut short");
         ensure!(!self.identities.is_empty(), "is encrypted; give its key with --identity");
@@ -229,23 +229,23 @@ impl Keys {
     /// whoever could open the old file, unless `-f` is given. If both rules cannot hold, this
     /// fails. A file does not name its recipients, so for those whose identities the run lacks,
     /// only their number can be checked.
-    pub fn lock(&self, args: &Args, old: Option<&OldLock>) -> Result<Option<Lock>> {
+    pub fn lock(&self, args: &Args, old: Option<&EncryptedTo>) -> Result<Option<Lock>> {
         let is_asked =
             if old.is_some() { args.encryption.asks_to_encrypt() } else { args.encrypts() };
         let asked = if is_asked { Some(self.asked_lock(&args.encryption)?) } else { None };
         let Some(old) = old else { return Ok(asked) };
         let lock = match (old, asked) {
-            (OldLock::Passphrase, None) => Lock::Passphrase(self.passphrase(Asking::Once)?),
+            (EncryptedTo::Passphrase, None) => Lock::Passphrase(self.passphrase(Asking::Once)?),
             // A run has one passphrase, so the one that is asked for has opened the old file.
-            (OldLock::Passphrase, Some(same @ Lock::Passphrase(_))) => same,
-            (OldLock::Passphrase, Some(recipients)) => {
+            (EncryptedTo::Passphrase, Some(same @ Lock::Passphrase(_))) => same,
+            (EncryptedTo::Passphrase, Some(recipients)) => {
                 ensure!(
                     args.force,
                     "it has a passphrase; with -f, the recipients would take its place"
                 );
                 recipients
             }
-            (OldLock::Recipients { .. }, Some(passphrase @ Lock::Passphrase(_))) => {
+            (EncryptedTo::Recipients { .. }, Some(passphrase @ Lock::Passphrase(_))) => {
                 ensure!(
                     args.force,
                     "it has recipients; with -f, the passphrase would take their place"
@@ -253,12 +253,12 @@ impl Keys {
                 passphrase
             }
             // Under `-f`, the recipients that are named take the place of the old ones.
-            (OldLock::Recipients { .. }, Some(named))
+            (EncryptedTo::Recipients { .. }, Some(named))
                 if args.force && !self.recipients.is_empty() =>
             {
                 named
             }
-            (OldLock::Recipients { count, known }, asked) => {
+            (EncryptedTo::Recipients { count, known }, asked) => {
                 ensure!(
                     known.len().max(self.recipients.len()) >= *count,
                     "it has {count} recipients, and does not tell who they are; name each with \

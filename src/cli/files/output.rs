@@ -1,6 +1,6 @@
 //! Where a job's bytes go: standard output, a device, a file, or a set of volumes.
 
-use super::staged::{Original, Overwrites, Refusals, Staged};
+use super::staged::{AttributeWarnings, Original, Overwrites, Staged};
 use super::volumes::{self, Joined, Part};
 use super::{names, reference};
 use crate::cli::args::Args;
@@ -73,7 +73,7 @@ pub struct Closed {
     /// The device of the file system that must be synced, if the output itself has not been.
     pub unsynced_device: Option<u64>,
     /// Warnings about the attributes that the output could not be given.
-    pub refusals: Refusals,
+    pub refusals: AttributeWarnings,
 }
 
 impl Closed {
@@ -299,7 +299,7 @@ impl Output {
             files::close(file)
         };
 
-        let mut refusals = Refusals::NONE;
+        let mut refusals = AttributeWarnings::NONE;
         if let Some((last, earlier_volumes)) = staged.split_last() {
             // Each of the earlier volumes was closed when it became full.
             for volume in earlier_volumes.iter().rev() {

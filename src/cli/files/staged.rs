@@ -41,13 +41,13 @@ pub struct Original<'a> {
 }
 
 /// Warnings about the attributes that an output could not be given.
-pub struct Refusals {
+pub struct AttributeWarnings {
     pub mode_or_times: Result<()>,
     /// If extended attributes were refused, only the input has them, so it must be kept.
     pub extended: Result<()>,
 }
 
-impl Refusals {
+impl AttributeWarnings {
     pub const NONE: Self = Self { mode_or_times: Ok(()), extended: Ok(()) };
 
     /// Keeps the first warning of each kind.
@@ -142,18 +142,18 @@ impl Staged {
 
     /// Gives `file` the mode, owner, times and extended attributes of `like`. If there is no such
     /// original, it gets the mode of a new file.
-    pub fn give_attributes(&self, file: &File, like: Option<Original>) -> Refusals {
+    pub fn give_attributes(&self, file: &File, like: Option<Original>) -> AttributeWarnings {
         if let Some(original) = like {
             return copy_attributes(original, file);
         }
         let mode_set = self.usual_mode().and_then(|mode| files::set_mode(file, mode));
-        Refusals { mode_or_times: if_refused("mode", mode_set), extended: Ok(()) }
+        AttributeWarnings { mode_or_times: if_refused("mode", mode_set), extended: Ok(()) }
     }
 }
 
 /// Gives `file` the attributes of its `original`. An ordinary user often may not set the owner or
 /// the group, so a failure to set those causes no warning.
-fn copy_attributes(original: Original, file: &File) -> Refusals {
+fn copy_attributes(original: Original, file: &File) -> AttributeWarnings {
     let Original { file: source, status, copying } = original;
     let listing = if copying == Copying::All { Some(Attributes::of(source)) } else { None };
     let copied_early = match &listing {
@@ -194,7 +194,7 @@ fn copy_attributes(original: Original, file: &File) -> Refusals {
         Some(Err(error)) => unreadable_attributes(error),
         None => Ok(()),
     };
-    Refusals {
+    AttributeWarnings {
         mode_or_times: mode_set.and(times_set),
         extended: copied_extended.and(if_refused("access list", copied_list)),
     }

@@ -214,7 +214,7 @@ fn split(block: &[u8], offset: u64, copies: &[Copied], old: &Old) -> Option<Vec<
         let stream = if gap.len() < SHORTEST_ADDITION { &mut edits } else { &mut additions };
         stream.extend_from_slice(&block[gap]);
     }
-    Some(vec![Kind::Bits.of(list), Kind::Plain.of(edits), Kind::Block.of(additions)])
+    Some(vec![Kind::Noise.of(list), Kind::Plain.of(edits), Kind::Block.of(additions)])
 }
 
 fn join(streams: &[Vec<u8>], len: usize, old: &Old) -> Result<Vec<u8>> {

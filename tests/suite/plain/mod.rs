@@ -1,5 +1,5 @@
-//! Slow, plain decoders of filters and methods, which follow docs/format.md section by section and share nothing
-//! with the real ones. They panic on what is not valid.
+//! Slow, plain decoders of filters and methods, which follow docs/format.md section by section and
+//! share nothing with the real ones. They panic on what is not valid.
 
 pub mod fields;
 pub mod lzmix;

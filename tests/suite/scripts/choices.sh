@@ -8,7 +8,7 @@ size_with() {
 test_two_verbose_flags_show_each_race_and_change_no_output() {
     cat tides.csv tides.csv server.log >mixed
     luisa -vv <mixed 2>races | cmp - <(luisa <mixed)
-    grep -q '^probes of [0-9]* bytes: ' races
+    grep -q '^probes of [0-9]* bytes' races
     grep -Eq '^ +all the data +[0-9]+ bytes .* score +[0-9]+  [a-z]' races
     equal "$(grep -c '^  won ' races)" "$(grep -c '^race for ' races)"
     grep -q "^block of $(wc -c <mixed) bytes: " races
@@ -29,6 +29,7 @@ test_unpacking_never_makes_a_file_larger() {
 }
 
 test_memory_is_said_to_cost_size_only_where_it_may() {
+    luisa --memory 64M <f 2>&1 >/dev/null | is_empty
     seq 120000 | gzip >numbers.gz
     luisa --unpack --memory 2G <numbers.gz 2>messages >ample.lsa
     is_empty <messages

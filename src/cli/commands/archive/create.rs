@@ -17,6 +17,7 @@ use luisa::host::pump::blame_output;
 use luisa::host::waiting::stdout_file;
 use luisa::system::status::{HasStatus, Status};
 use luisa::{Format, Options};
+use std::io::IsTerminal;
 use std::io::Write;
 use std::path::Path;
 
@@ -41,10 +42,11 @@ pub fn collect(archive: &Path, roots: &[Root], named: &NamedFiles) -> Vec<Found>
     found
 }
 
-/// Keeps `-f` from overwriting a file that is named to go into the archive. A compressed or empty
+/// Keeps the archive from overwriting a file that is named to go into it. A compressed or empty
 /// file is not protected: it is taken for the archive of an earlier run, which a `*` has picked up.
 fn protect_inputs(args: &Args, roots: &[Root]) {
-    if !args.force {
+    // On a terminal, the user is asked whether to overwrite.
+    if !args.force && !std::io::stdin().is_terminal() {
         return;
     }
     for root in roots {

@@ -145,7 +145,7 @@ fn rank(trials: &mut [Trial]) {
 }
 
 fn compare(args: &Args, path: &Path) -> Result<Comparison> {
-    let Sample { bytes, is_partial } = sample(&decompress::original(args, path)?)?;
+    let Sample { bytes, is_partial } = sample(&decompress::open_for_comparison(args, path)?)?;
     ensure!(!bytes.is_empty(), "is empty, so there is nothing to compare");
     let candidates = candidates(args)?;
     let progress = Progress::start(args, path, Some((candidates.len() * bytes.len()) as u64));

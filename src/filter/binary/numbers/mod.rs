@@ -143,7 +143,7 @@ impl Filter for Numbers {
         // do count.
         let sizes = streams.iter().map(|stream| {
             match (stream.kind, entropy(&histogram(&stream.bytes)).0 as usize / 8) {
-                (Kind::Bits, _) => stream.bytes.len(),
+                (Kind::Noise, _) => stream.bytes.len(),
                 (Kind::Keys, size) if size > stream.bytes.len() / 4 => size,
                 (_, size) => probe.trial_size([stream]).min(size),
             }

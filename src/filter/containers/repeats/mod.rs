@@ -78,7 +78,7 @@ fn split_at(block: &[u8], repeats: &[Repeat]) -> Vec<Stream> {
     }
     rest.extend_from_slice(&block[position..]);
     let numbers = numbers.into_iter().map(DifferenceWriter::finish);
-    let numbers = numbers.flat_map(|[tokens, bits]| [Kind::Keys.of(tokens), Kind::Bits.of(bits)]);
+    let numbers = numbers.flat_map(|[tokens, bits]| [Kind::Keys.of(tokens), Kind::Noise.of(bits)]);
     numbers.chain([Kind::Keys.of(ranks), Kind::Block.of(rest)]).collect()
 }
 

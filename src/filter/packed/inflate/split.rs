@@ -161,7 +161,7 @@ pub fn split(block: &[u8], piece: Piece) -> Option<Carved> {
     let mut streams = vec![
         Kind::Plain.of(layout),
         Kind::Keys.of(lens),
-        Kind::Bits.of(recipes),
+        Kind::Noise.of(recipes),
         Kind::Keys.of(predictions),
     ];
     let kinds = [Kind::Files, Kind::Files, Kind::Arrays];

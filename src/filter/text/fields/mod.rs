@@ -134,7 +134,7 @@ fn trial(sample: &[u8], lexer: &Lexer, text_size: impl Fn(&[u8]) -> usize) -> us
 /// Estimates the compressed size of `streams`. Tokens are counted, and text goes to `text_size`.
 fn streams_size(streams: &[Stream], text_size: impl Fn(&[u8]) -> usize) -> usize {
     let sizes = streams.iter().map(|stream| match stream.kind {
-        Kind::Text | Kind::Sequence => text_size(&stream.bytes),
+        Kind::Values | Kind::Sequence => text_size(&stream.bytes),
         _ => coded_bits(&histogram(&stream.bytes)) as usize / 8,
     });
     sizes.sum()

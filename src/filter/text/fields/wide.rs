@@ -1,8 +1,9 @@
 //! This module lets the probe turn down a very wide table before the work of splitting it.
 //!
 //! Each column costs a search for its coding, and some bytes of the layout. A table with thousands
-//! of columns and few rows may never earn those back. The usual sample cannot show that, because
-//! it has only a few rows. So the trial here is on a *strip*: all rows, but only some columns.
+//! of columns and few rows, or few cells that are not empty, may never earn those back. The usual
+//! sample cannot show that, because it has only a few rows. So the trial here is on a *strip*: all
+//! rows, but only some columns.
 
 use super::encoder::{self, Effort};
 use super::lexers::{Delimited, Lexer};
@@ -10,11 +11,9 @@ use super::streams_size;
 use crate::filter::probe::Probe;
 use crate::progress;
 
-/// A table is examined only if it has at least `FEWEST_COLUMNS` columns and at most `MOST_ROWS`
-/// rows. In any other table, the columns' fixed costs are small compared with the values, and a
-/// strip would be too large a part of the table for a cheap trial.
-const FEWEST_COLUMNS: usize = 1024;
-const MOST_ROWS: usize = 1024;
+/// A table is examined only if it has at least this many columns. In a narrower one, a strip would
+/// be too large a part of the table for a cheap trial.
+const FEWEST_COLUMNS: usize = 384;
 /// A shorter block is not examined either, since splitting it is quick.
 const SHORTEST_BLOCK: usize = 8 * STRIP_LEN;
 /// A strip has about this many bytes, unless that would leave it too few columns.
@@ -73,7 +72,6 @@ pub fn cannot_win(probe: &Probe, dialect: Delimited, effort: &Effort) -> bool {
     if dialect.width < FEWEST_COLUMNS
         || block.len() < SHORTEST_BLOCK
         || !dialect.has_slot_per_column()
-        || memchr::memchr_iter(dialect.line_end, block).nth(MOST_ROWS).is_some()
     {
         return false;
     }

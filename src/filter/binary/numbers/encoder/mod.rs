@@ -197,9 +197,9 @@ pub fn encode(records: &[u8], fields: &[Field], effort: &Effort) -> Vec<Stream> 
     }
     let own = [
         Kind::Keys.of(writer.plans),
-        Kind::Text.of(text),
-        Kind::Bits.of(writer.raw.finish()),
-        Kind::Bits.of(writer.mixed),
+        Kind::Values.of(text),
+        Kind::Noise.of(writer.raw.finish()),
+        Kind::Noise.of(writer.mixed),
     ];
     own.into_iter().chain(Kind::Keys.of_each(writer.pools)).collect()
 }

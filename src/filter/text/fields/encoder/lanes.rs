@@ -62,6 +62,6 @@ pub fn write<T: Copy>(
             writer.part(Kind::Keys, trace.tokens);
         }
     }
-    writer.part(Kind::Bits, bits.finish());
+    writer.part(Kind::Noise, bits.finish());
     channel
 }

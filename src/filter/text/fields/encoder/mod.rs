@@ -24,7 +24,7 @@ use super::lexers::Lexer;
 use super::wire::Limits;
 use super::wire::coding::{Content, Place};
 use crate::entropy::bytes::{put_signed, put_varint};
-use crate::filter::probe::like_pieces;
+use crate::filter::probe::even_pieces;
 use crate::filter::{Kind, Stream};
 use crate::workers::{self, Cost};
 use dictionary::Dictionary;
@@ -181,7 +181,7 @@ pub fn most_slots(len: usize) -> usize {
 /// Splits `block` into streams. With a `count`, the layout lists that many sections, unless the
 /// first shows that sections would cost too much; then it lists one.
 pub fn split(block: &[u8], lexer: &Lexer, effort: &Effort, count: Option<usize>) -> Vec<Stream> {
-    let sections = like_pieces(block, count.unwrap_or(1));
+    let sections = even_pieces(block, count.unwrap_or(1));
     let rows = Limits::new(block.len()).rows / sections.len();
     // A block that exceeds a limit of the format is tried again with fewer slots. The loop ends,
     // because a block with no slots exceeds none.

@@ -170,7 +170,7 @@ pub fn write(table: &Table, slot: usize, visits: &[u32], writer: &mut Writer) {
     } else if text.len() >= SHORTEST_SEQUENCE && has_four_letters(&text) {
         Kind::Sequence
     } else {
-        Kind::Text
+        Kind::Values
     };
     let (end, text) = match pieces.first().map(|piece| piece.len()) {
         Some(len) if kind == Kind::Keys && pieces.iter().all(|piece| piece.len() == len) => {

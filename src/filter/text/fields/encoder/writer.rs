@@ -84,18 +84,18 @@ impl Writer {
     /// bytes would exceed a limit of the format.
     pub fn finish(self, len: usize) -> Option<Vec<Stream>> {
         let mut streams =
-            Vec::from([Kind::Keys, Kind::Text, Kind::Bits].map(|kind| kind.of(Vec::new())));
+            Vec::from([Kind::Keys, Kind::Values, Kind::Noise].map(|kind| kind.of(Vec::new())));
         if self.parts.iter().any(|part| part.kind == Kind::Sequence) {
             streams.push(Kind::Sequence.of(Vec::new()));
         }
         let first_pool = streams.len();
         let mut pools = Pools::default();
         let mut places = Vec::new();
-        for part in [Kind::Text.of(self.constants)].into_iter().chain(self.parts) {
+        for part in [Kind::Values.of(self.constants)].into_iter().chain(self.parts) {
             let stream = match part.kind {
                 _ if part.bytes.is_empty() => 0,
-                Kind::Text => 1,
-                Kind::Bits => 2,
+                Kind::Values => 1,
+                Kind::Noise => 2,
                 Kind::Sequence => 3,
                 _ => first_pool + pools.add(&histogram(&part.bytes), usize::MAX),
             };
