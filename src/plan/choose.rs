@@ -58,8 +58,12 @@ impl Entry {
                 samples.with_far_matches(samples.corrected(size, Extent::Short, Extent::Long))
             }
             Trial::LongCheck => {
-                // The last check before all the data is coded is too important for a stand-in.
-                let size = trial_size(**self.method, samples.get(Extent::Long));
+                // On a short block the real method takes only a moment, and is surer than a stand-in.
+                let size = if samples.whole_len() < LONG_STREAM {
+                    trial_size(**self.method, samples.get(Extent::Long))
+                } else {
+                    size_on(Extent::Long)
+                };
                 samples.corrected(at_length(size, Extent::Long), Extent::Long, Extent::Whole)
             }
         };
@@ -127,8 +131,13 @@ impl Plan<'_> {
                     None
                 }
             };
-            let candidate = Candidate::new(entry.method.spec(), code).predicted_by(predict);
-            candidates.push(if entry.is_slow { candidate.slow() } else { candidate });
+            let mut candidate = Candidate::new(entry.method.spec(), code).predicted_by(predict);
+            if entry.is_slow {
+                candidate = candidate.slow();
+            } else if std::ptr::eq(methods, &self.level.methods.binary) {
+                candidate = candidate.hard_to_predict();
+            }
+            candidates.push(candidate);
         }
         candidates.extend(order_0);
         self.race(bytes).run_with_heats(candidates)

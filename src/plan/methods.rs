@@ -132,7 +132,7 @@ const LIGHT_MIXING: Entry = mixing(&SMALL_LIGHT_MIX);
 /// Mixing learns a text quickly, so a short sample flatters it. In a long text the sample also
 /// hides the far repeats, which the other methods make more of.
 const TEXT_MIXING: Entry = Entry { short_heat_percent: 104, ..LIGHT_MIXING };
-const LONG_TEXT_MIXING: Entry = Entry { short_heat_percent: 110, ..LIGHT_MIXING.if_long() };
+const LONG_TEXT_MIXING: Entry = Entry { short_heat_percent: 114, ..LIGHT_MIXING.if_long() };
 const SHORT_MIXING: Entry = LIGHT_MIXING.for_lengths(0..=SHORT_STREAM);
 
 /// The methods for one type of stream.

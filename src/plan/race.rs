@@ -3,7 +3,7 @@
 //! Coding all the data every way would be too slow, so a race has two parts.
 //!
 //! 1. **The heats** find a *favourite*. They drop the hopeless candidates on a short sample, and
-//!    run the close ones on long stretches. On short data the close ones all go to the final
+//!    run the close ones on long stretches. On short binary data they all go to the final
 //!    instead. If a scan or a probe has already picked the favourite, there are no heats.
 //! 2. **The final.** The favourite codes all the data. Each *challenger* then faces checks that cost
 //!    more and more, and is dropped as soon as one predicts that it would lose. If it passes them
@@ -52,6 +52,7 @@ impl Trial {
 pub struct Candidate<'a> {
     name: &'static str,
     is_slow: bool,
+    is_hard_to_predict: bool,
     predict: Box<dyn Fn(Trial) -> Option<Outcome> + 'a>,
     code: Box<dyn FnOnce() -> Option<Unit<'static>> + 'a>,
 }
@@ -60,12 +61,24 @@ impl<'a> Candidate<'a> {
     /// A candidate that no trial can judge, so that it always codes all the data. `code` returns
     /// none if that turns out to be impossible.
     pub fn new(name: &'static str, code: impl FnOnce() -> Option<Unit<'static>> + 'a) -> Self {
-        Self { name, is_slow: false, predict: Box::new(|_| None), code: Box::new(code) }
+        Self {
+            name,
+            is_slow: false,
+            is_hard_to_predict: false,
+            predict: Box::new(|_| None),
+            code: Box::new(code),
+        }
     }
 
     /// Lets trials judge it. `predict` returns none for a trial that would tell nothing.
     pub fn predicted_by(self, predict: impl Fn(Trial) -> Option<Outcome> + 'a) -> Self {
         Self { predict: Box::new(predict), ..self }
+    }
+
+    /// Marks it as one that samples often wrong, as they do LZ on binary data. It then gets the
+    /// benefit of the doubt wherever that costs little.
+    pub fn hard_to_predict(self) -> Self {
+        Self { is_hard_to_predict: true, ..self }
     }
 
     /// Marks it as too slow for a second heat. It must then win the first outright.
@@ -139,7 +152,8 @@ impl<'a> Race<'a> {
         }
         runners.sort_by_key(|runner| runner.score);
         let close = take_close(&mut runners);
-        if close.len() > 1 && self.len < LONG_STREAM {
+        let is_in_doubt = close.iter().any(|runner| runner.candidate.is_hard_to_predict);
+        if close.len() > 1 && is_in_doubt && self.len < LONG_STREAM {
             // Long stretches would be most of the data, and the real results are surer.
             close.into_iter().for_each(|runner| self.code_all(runner.candidate));
         } else {
@@ -192,7 +206,9 @@ impl<'a> Race<'a> {
                 let Some(outcome) = self.predict(&candidate, check) else { continue };
                 let percent = match check {
                     // Beside the time that a slow leader has taken, the next check costs little.
-                    Trial::ShortCheck if is_leader_slow => LENIENT_SHORT_CHECK_PERCENT,
+                    Trial::ShortCheck if is_leader_slow && candidate.is_hard_to_predict => {
+                        LENIENT_SHORT_CHECK_PERCENT
+                    }
                     Trial::ShortCheck => SHORT_CHECK_PERCENT,
                     Trial::LongCheck => LONG_CHECK_PERCENT,
                     _ => 100,

@@ -111,7 +111,8 @@ impl Plan<'_> {
                 .push(Candidate::new("another filter", code).predicted_by(predict_next_filter));
         }
         let code = || Some(unfiltered());
-        candidates.push(Candidate::new("no filter", code).predicted_by(predict_no_filter));
+        let no_filter = Candidate::new("no filter", code).predicted_by(predict_no_filter);
+        candidates.push(if is_lz_enough { no_filter.hard_to_predict() } else { no_filter });
         self.race(block).run(candidates).unwrap_or_else(unfiltered)
     }
 

@@ -78,7 +78,7 @@ pub const TINY_STREAM: usize = 24 << 10;
 /// every stream then pays for a trial.
 pub const LONGEST_MIXED_VALUES: usize = 320 << 10;
 /// From this length a stream is shared among cores, and its words are shortened. Below it, the
-/// parts and the dictionary cost more size than they save time, and close candidates skip the long
+/// parts and the dictionary cost more size than they save time, and close candidates for binary data skip the long
 /// heat.
 pub const LONG_STREAM: usize = 512 << 10;
 /// Up to this length, -3 gives binary data the second quickest `lzmix`. With less, short files lose
