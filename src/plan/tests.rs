@@ -146,19 +146,19 @@ fn every_type_of_stream_has_a_method_for_every_length() {
 
 #[test]
 fn a_slow_method_must_pay_for_its_time() {
-    // On noise with a skew, mixing is a little smaller than sorting, and many times as slow.
-    let bytes = skewed_bytes(1, 300_000, 40);
-    let winner_at = |level| {
-        let candidate = |spec| {
-            Candidate::new(spec, {
-                let bytes = &bytes;
-                move || Some(Unit::coded(*method(spec), bytes))
-            })
-        };
-        let candidates = vec![candidate("luisa-mix:model=light"), candidate("bwt")];
-        plan(level).race(&bytes).run(candidates).unwrap().to_string()
+    let block = vec![0; MIB];
+    // A candidate that claims to have taken the block to `size`.
+    let candidate = |spec, size| {
+        let unit = Unit::coded(*method(spec), &[]);
+        Candidate::new(spec, move || Some(Unit { len: MIB, payload: vec![0; size].into(), ..unit }))
     };
-    assert_eq!([6, 9].map(winner_at), ["bwt", "luisa-mix:model=light"]);
+    let winner = |level, mixed_size| {
+        let candidates = vec![candidate("luisa-mix", mixed_size), candidate("bwt", 200_000)];
+        plan(level).race(&block).run(candidates).unwrap().to_string()
+    };
+    assert_eq!(winner(6, 190_000), "bwt");
+    assert_eq!(winner(6, 120_000), "luisa-mix");
+    assert_eq!(winner(9, 199_999), "luisa-mix");
 }
 
 #[test]
