@@ -15,8 +15,8 @@
 use super::report::RaceReport;
 use super::score::{Outcome, TimePrice};
 use super::tuning::{
-    BROKEN_PROMISE_PERCENT, CLOSE_PERCENT, LENIENT_SHORT_CHECK_PERCENT, LONG_CHECK_PERCENT,
-    LONG_STREAM, SHORT_CHECK_PERCENT, SLOW_NANOS_PER_BYTE,
+    BROKEN_PROMISE_PERCENT, CLOSE_IN_DOUBT_PERCENT, CLOSE_PERCENT, LENIENT_SHORT_CHECK_PERCENT,
+    LONG_CHECK_PERCENT, LONG_STREAM, SHORT_CHECK_PERCENT, SLOW_NANOS_PER_BYTE,
 };
 use crate::format::unit::Unit;
 use crate::progress;
@@ -94,13 +94,13 @@ struct Runner<'a> {
     score: u64,
 }
 
-/// Takes out the best of the sorted `runners`, with those that came close enough to go on.
-fn take_close<'a>(runners: &mut Vec<Runner<'a>>) -> Vec<Runner<'a>> {
+/// Takes out the best of the sorted `runners`, with those within this `percent` of its score.
+fn take_close<'a>(runners: &mut Vec<Runner<'a>>, percent: u64) -> Vec<Runner<'a>> {
     let Some(best) = runners.first() else { return Vec::new() };
     if best.candidate.is_slow {
         return vec![runners.remove(0)];
     }
-    let limit = best.score * CLOSE_PERCENT / 100;
+    let limit = best.score * percent / 100;
     runners.extract_if(.., |runner| runner.score <= limit && !runner.candidate.is_slow).collect()
 }
 
@@ -151,9 +151,11 @@ impl<'a> Race<'a> {
             }
         }
         runners.sort_by_key(|runner| runner.score);
-        let close = take_close(&mut runners);
-        let is_in_doubt = close.iter().any(|runner| runner.candidate.is_hard_to_predict);
-        if close.len() > 1 && is_in_doubt && self.len < LONG_STREAM {
+        let is_short_and_in_doubt = self.len < LONG_STREAM
+            && runners.iter().any(|runner| runner.candidate.is_hard_to_predict);
+        let percent = if is_short_and_in_doubt { CLOSE_IN_DOUBT_PERCENT } else { CLOSE_PERCENT };
+        let close = take_close(&mut runners, percent);
+        if close.len() > 1 && is_short_and_in_doubt {
             // Long stretches would be most of the data, and the real results are surer.
             close.into_iter().for_each(|runner| self.code_all(runner.candidate));
         } else {

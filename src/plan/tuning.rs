@@ -34,6 +34,9 @@ pub const LONGEST_STRETCH: usize = 384 << 10;
 /// A candidate goes on to the long heat if its score is within this share of the best. With less,
 /// LZ is dropped before its far matches can show. With more, prose pays for a heat that LZ loses.
 pub const CLOSE_PERCENT: u64 = 110;
+/// The same for short binary data, whose samples mislead most. With less, message catalogues lose
+/// to xz. With more, every short binary file is sorted for nothing.
+pub const CLOSE_IN_DOUBT_PERCENT: u64 = 120;
 /// The runner-up gets another chance if the favourite's size is above this share of what its sample
 /// promised. With less, data that is merely uneven pays for the checks.
 pub const BROKEN_PROMISE_PERCENT: u64 = 125;
