@@ -1,8 +1,7 @@
 //! The methods that race for each type of stream. Each [level](super::level) has one table of them.
 
 use super::tuning::{
-    LONG_STREAM, LONGEST_FULLY_MIXED, LONGEST_LAZY_AT_LEVEL_3, LONGEST_MIXED_VALUES, SHORT_STREAM,
-    TINY_STREAM,
+    LONG_STREAM, LONGEST_FULLY_MIXED, LONGEST_MIXED_VALUES, SHORT_STREAM, TINY_STREAM,
 };
 use crate::codec::registry::{BWT, MethodPreset, method};
 use std::ops::RangeInclusive;
@@ -126,13 +125,13 @@ const SHORT_PRICED: Entry = entry(&WIDE_PRICED_LZ).if_short().sampled_by(&LAZY_L
 /// LZ wins on a text only if its matches are long, and a deep search of those is quick. A short
 /// sample of prose flatters it.
 const PRICED_FOR_TEXT: Entry =
-    Entry { short_heat_percent: 106, ..entry(&DEEP_LZ).sampled_by(&LAZY_LZ, 93) };
+    Entry { short_heat_percent: 103, ..entry(&DEEP_LZ).sampled_by(&LAZY_LZ, 93) };
 const THOROUGH: Entry = entry(&THOROUGH_LZ).sampled_by(&LAZY_LZ, 85);
 const LIGHT_MIXING: Entry = mixing(&SMALL_LIGHT_MIX);
 /// Mixing learns a text quickly, so a short sample flatters it. In a long text the sample also
 /// hides the far repeats, which the other methods make more of.
 const TEXT_MIXING: Entry = Entry { short_heat_percent: 104, ..LIGHT_MIXING };
-const LONG_TEXT_MIXING: Entry = Entry { short_heat_percent: 114, ..LIGHT_MIXING.if_long() };
+const LONG_TEXT_MIXING: Entry = Entry { short_heat_percent: 110, ..LIGHT_MIXING.if_long() };
 const SHORT_MIXING: Entry = LIGHT_MIXING.for_lengths(0..=SHORT_STREAM);
 
 /// The methods for one type of stream.
@@ -220,14 +219,7 @@ pub const MATCHING: MethodTable = MethodTable {
     code: only(const { &[entry(&LZHUF_5)] }),
     text: only(const { &[entry(&LZHUF_7).if_short(), entry(&LZHUF_5).if_long().after_words()] }),
     packed: FOR_PACKED,
-    binary: only(
-        const {
-            &[
-                LAZY.for_lengths(0..=LONGEST_LAZY_AT_LEVEL_3),
-                entry(&QUICKEST_LZ).for_lengths(LONGEST_LAZY_AT_LEVEL_3 + 1..=ANY_LEN),
-            ]
-        },
-    ),
+    binary: only(const { &[LAZY.if_short(), entry(&QUICKEST_LZ).if_long()] }),
 };
 
 /// Sorting with its quick coder, and LZ with no prices.

@@ -84,9 +84,6 @@ pub const LONGEST_MIXED_VALUES: usize = 320 << 10;
 /// parts and the dictionary cost more size than they save time, and close candidates for binary data skip the long
 /// heat.
 pub const LONG_STREAM: usize = 512 << 10;
-/// Up to this length, -3 gives binary data the second quickest `lzmix`. With less, short files lose
-/// to zstd. With more, -3 is slower on programs.
-pub const LONGEST_LAZY_AT_LEVEL_3: usize = 1 << 20;
 /// The exhaustive levels give binary data up to this length the full mixing model, which fonts and
 /// object files need. More makes -7 as slow as -9.
 pub const LONGEST_FULLY_MIXED: usize = 1 << 20;
