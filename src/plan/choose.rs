@@ -58,7 +58,7 @@ impl Entry {
                 samples.with_far_matches(samples.corrected(size, Extent::Short, Extent::Long))
             }
             Trial::LongCheck => {
-                // On a short block the real method takes only a moment, and is surer than a stand-in.
+                // On a short block the real method is quick enough, and surer than a stand-in.
                 let size = if samples.whole_len() < LONG_STREAM {
                     trial_size(**self.method, samples.get(Extent::Long))
                 } else {

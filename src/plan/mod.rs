@@ -6,12 +6,12 @@
 //!    the next. What a scanner [unpacks](unpack) starts again from here.
 //! 2. **[Gather](gather).** Of the files that are left, those of one shape are taken out together.
 //! 3. **[Split](split).** The filter that suits the data best splits it into typed streams.
-//! 4. **[Choose](choose).** Each stream gets one of the [methods] that the [level] has for its type.
+//! 4. **[Choose](choose).** Each stream gets one of the [level]'s [methods] for its type.
 //!
 //! Wherever there is more than one way on, one rule decides: the ways run a [race], and the best
 //! [score] wins. The thresholds stand together in [tuning], but for those that describe one level
-//! or one method. Every choice rests on the data and the
-//! options alone, never on the clock or the number of threads.
+//! or one method. Every choice rests on the data and the options alone, never on the clock or the
+//! number of threads.
 //!
 //! No file format is named here: those are rows of `filter/registry.rs`. Nothing here is part of
 //! the format, so it may improve freely.
@@ -72,12 +72,6 @@ pub struct Plan<'a> {
     makeup: Makeup,
     context: Context<'a>,
     report: Option<&'a Report>,
-}
-
-impl<'a> Plan<'a> {
-    fn race_report(&self, bytes: &[u8]) -> RaceReport<'a> {
-        RaceReport::new(bytes.len(), MAX_FILTER_DEPTH - self.budget.depth, self.report)
-    }
 }
 
 impl Plan<'_> {
@@ -163,6 +157,10 @@ impl Plan<'_> {
     /// A race to code `bytes`, at this level's price of time.
     fn race(&self, bytes: &[u8]) -> Race<'_> {
         Race::new(bytes.len(), self.time_price(), self.race_report(bytes))
+    }
+
+    fn race_report(&self, bytes: &[u8]) -> RaceReport<'_> {
+        RaceReport::new(bytes.len(), MAX_FILTER_DEPTH - self.budget.depth, self.report)
     }
 
     fn time_price(&self) -> TimePrice {

@@ -3,7 +3,7 @@
 
 use super::Plan;
 use super::race::{Candidate, Trial};
-use super::samples::{Extent, Samples};
+use super::samples::{Extent, Samples, scale};
 use super::score::Outcome;
 use super::tuning::{
     FEW_NEW_BYTES, NEW_BYTES_BEST_CASE_PERCENT, SHAPELESS_BEST_CASE_PERCENT,
@@ -122,7 +122,7 @@ impl Plan<'_> {
 /// The least that `new_bytes` could come to, judged by what the `coder` makes of a sample.
 fn best_case(new_bytes: &[u8], coder: &impl PatchCoder) -> Outcome {
     let sample = sample(new_bytes, 2 * SAMPLE_LEN);
-    let on_sample = coder.code_alone(&sample, &Unpackers::default()).payload.len() as u64;
-    let scaled_up = (on_sample * new_bytes.len() as u64 / sample.len() as u64) as usize;
+    let on_sample = coder.code_alone(&sample, &Unpackers::default()).payload.len();
+    let scaled_up = scale(on_sample, new_bytes.len(), sample.len());
     Outcome { size: scaled_up / 100 * NEW_BYTES_BEST_CASE_PERCENT, decode_nanos: 0 }
 }

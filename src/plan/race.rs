@@ -5,9 +5,9 @@
 //! 1. **The heats** find a *favourite*. They drop the hopeless candidates on a short sample, and
 //!    run the close ones on long stretches. On short binary data they all go to the final
 //!    instead. If a scan or a probe has already picked the favourite, there are no heats.
-//! 2. **The final.** The favourite codes all the data. Each *challenger* then faces checks that cost
-//!    more and more, and is dropped as soon as one predicts that it would lose. If it passes them
-//!    all, it codes all the data too.
+//! 2. **The final.** The favourite codes all the data. Each *challenger* then faces checks that
+//!    cost more and more, and is dropped as soon as one predicts that it would lose. If it passes
+//!    them all, it codes all the data too.
 //!
 //! Of those that lost a heat, only the runner-up challenges, and only if the favourite has done
 //! much worse than its sample promised.
@@ -107,6 +107,7 @@ fn take_close<'a>(runners: &mut Vec<Runner<'a>>, percent: u64) -> Vec<Runner<'a>
 /// A candidate that has coded all the data.
 struct Finisher {
     unit: Unit<'static>,
+    outcome: Outcome,
     score: u64,
     /// Its line in the report.
     line: usize,
@@ -187,7 +188,7 @@ impl<'a> Race<'a> {
         let Some(favourite) = ranked.next() else { return };
         self.code_all(favourite.candidate);
         let tolerated = favourite.outcome.size as u64 * BROKEN_PROMISE_PERCENT / 100;
-        let kept_promise = |leader: &Finisher| leader.unit.payload.len() as u64 <= tolerated;
+        let kept_promise = |leader: &Finisher| leader.outcome.size as u64 <= tolerated;
         if !self.leader.as_ref().is_some_and(kept_promise)
             && let Some(runner_up) = ranked.next()
         {
@@ -203,7 +204,8 @@ impl<'a> Race<'a> {
     fn challenge(&mut self, candidate: Candidate) {
         if let Some(leader) = &self.leader {
             let to_beat = leader.score;
-            let is_leader_slow = leader.unit.decode_nanos() > SLOW_NANOS_PER_BYTE * self.len as u64;
+            let is_leader_slow =
+                leader.outcome.decode_nanos > SLOW_NANOS_PER_BYTE * self.len as u64;
             for check in Trial::CHECKS {
                 let Some(outcome) = self.predict(&candidate, check) else { continue };
                 let percent = match check {
@@ -237,7 +239,7 @@ impl<'a> Race<'a> {
         let score = self.price.score(outcome);
         let line = self.report.note(&unit, "all the data", outcome, score, timer);
         if self.leader.as_ref().is_none_or(|leader| score < leader.score) {
-            self.leader = Some(Finisher { unit, score, line });
+            self.leader = Some(Finisher { unit, outcome, score, line });
         }
     }
 

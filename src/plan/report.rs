@@ -121,7 +121,8 @@ impl<'a> RaceReport<'a> {
         score: u64,
         timer: Option<Timer>,
     ) -> usize {
-        let (Some(report), Some(timer)) = (self.report, timer) else { return 0 };
+        let Some(report) = self.report else { return 0 };
+        let Some(timer) = timer else { return 0 };
         let counted_inside = report.counted() - timer.counted_before;
         let own_time = timer.started.elapsed().saturating_sub(counted_inside);
         let size = outcome.size;
@@ -150,7 +151,8 @@ impl<'a> RaceReport<'a> {
 
     /// Notes what the probes of the filters have `found`, since the `timer` was started.
     pub fn finish_probes(self, found: impl FnOnce() -> String, timer: Option<Timer>) {
-        let (Some(report), Some(timer)) = (self.report, timer) else { return };
+        let Some(report) = self.report else { return };
+        let Some(timer) = timer else { return };
         let text = format!("probes of {}: {}\n", self.subject(), found());
         report.add(&text, timer.started.elapsed(), &report.probe_nanos);
     }

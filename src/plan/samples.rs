@@ -91,7 +91,7 @@ impl<'a> Samples<'a> {
 }
 
 /// `value` times `numerator`, divided by `denominator`.
-fn scale(value: usize, numerator: usize, denominator: usize) -> usize {
+pub fn scale(value: usize, numerator: usize, denominator: usize) -> usize {
     (value as u64 * numerator as u64 / denominator.max(1) as u64) as usize
 }
 

@@ -55,7 +55,7 @@ fn race_of(made: &[Made]) -> (usize, Vec<&'static str>) {
         });
         if short > 0 && long == 0 { candidate.slow() } else { candidate }
     };
-    let race = Race::new(MIB, TimePrice::FREE, plan(6).race_report(&[]));
+    let race = Race::new(MIB, TimePrice::FREE, RaceReport::new(MIB, 0, None));
     let winner = race.run_with_heats(made.iter().map(candidate).collect()).unwrap();
     (winner.payload.len(), coded.take())
 }

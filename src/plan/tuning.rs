@@ -81,8 +81,8 @@ pub const TINY_STREAM: usize = 24 << 10;
 /// every stream then pays for a trial.
 pub const LONGEST_MIXED_VALUES: usize = 320 << 10;
 /// From this length a stream is shared among cores, and its words are shortened. Below it, the
-/// parts and the dictionary cost more size than they save time, and close candidates for binary data skip the long
-/// heat.
+/// parts and the dictionary cost more size than they save time, and close candidates for binary
+/// data skip the long heat.
 pub const LONG_STREAM: usize = 512 << 10;
 /// The exhaustive levels give binary data up to this length the full mixing model, which fonts and
 /// object files need. More makes -7 as slow as -9.

@@ -174,7 +174,8 @@ impl Container {
 
     /// As [`Container::memory`], for one piece of a joined block.
     pub fn longest_piece_memory(&self) -> usize {
-        let (Self::Lsa { writer, .. }, Some(plan)) = (self, self.auto_plan()) else { return 0 };
+        let Self::Lsa { writer, .. } = self else { return 0 };
+        let Some(plan) = self.auto_plan() else { return 0 };
         plan.longest_piece_memory() + writer.memory(2 * plan.block_size)
     }
 

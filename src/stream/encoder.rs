@@ -369,7 +369,9 @@ impl<W: Write> Encoder<W> {
     fn write_finished(&mut self, Finished { coded, notes }: Finished) -> Result<()> {
         self.from_reference += notes.from_reference as u64;
         self.lack.add(notes.lack);
-        if let (Some(show), Some(races)) = (&self.show_races, &notes.races) {
+        if let Some(show) = &self.show_races
+            && let Some(races) = &notes.races
+        {
             show(races);
         }
         self.ensure_reference_is_unchanged()?;

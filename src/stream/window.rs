@@ -100,7 +100,9 @@ impl Window {
 
     /// Takes the next block.
     pub fn push(&mut self, bytes: Vec<u8>) {
-        if let (None, Some(first)) = (&self.scout, self.held.front()) {
+        if self.scout.is_none()
+            && let Some(first) = self.held.front()
+        {
             self.scout.insert(Scout::new(self.reach)).survey(&first.bytes);
         }
         let block = self.find_repeats(&bytes, SeenRepeats::Verified);
@@ -147,9 +149,8 @@ impl Window {
 
     /// How many held blocks, from the one at `index` on, gain most by being joined.
     fn best_count_from(&self, index: usize) -> usize {
-        let (Some(first), Some(second)) = (self.held.get(index), self.held.get(index + 1)) else {
-            return 1;
-        };
+        let Some(first) = self.held.get(index) else { return 1 };
+        let Some(second) = self.held.get(index + 1) else { return 1 };
         let mut len = 0;
         let mut repeated = 0;
         let mut is_first_repeated = false;

@@ -60,11 +60,16 @@ fn differences(block: &[u8], period: usize) -> Vec<u8> {
 
 impl Filter for Delta {
     fn probe(&self, probe: &Probe) -> Option<Fit> {
-        let period = (!is_text(probe.block)).then(|| period_of(probe.block))??;
+        if is_text(probe.block) {
+            return None;
+        }
+        let period = period_of(probe.block)?;
         let differences = differences(&probe.sample, period);
         let zeros = differences.iter().filter(|&&byte| byte == 0).count();
-        (zeros > differences.len() / 2)
-            .then(|| probe.fit(probe.trial_size([differences]), DELTA_PERCENT))?
+        if zeros <= differences.len() / 2 {
+            return None;
+        }
+        probe.fit(probe.trial_size([differences]), DELTA_PERCENT)
     }
 
     fn split(&self, block: &[u8]) -> Vec<Stream> {
