@@ -7,7 +7,7 @@ use super::classify::{
     has_patterns, is_dense, is_incompressible, is_mostly_packed, is_mostly_text,
 };
 use super::level::Effort;
-use super::methods::{Entry, LAST_RESORT, Methods};
+use super::methods::{Entry, LAST_RESORT, Methods, StreamType};
 use super::race::{Candidate, Trial};
 use super::samples::{Extent, Samples};
 use super::score::Outcome;
@@ -82,26 +82,39 @@ impl Plan<'_> {
             Effort::Sampling => bytes.len() - bytes.len() / SLIGHTEST_GAIN_DIVISOR,
             Effort::Exhaustive => usize::MAX,
         };
-        let methods = self.methods_for(kind, bytes);
-        let mut unit = self.race_methods(methods, kind, bytes);
-        let has_shrunk =
-            |unit: &mut Unit| unit.payload.len() < bytes.len() / 100 * ONLY_LOOKED_PACKED_PERCENT;
-        if self.level.effort == Effort::Sampling
-            && std::ptr::eq(methods, &self.level.methods.packed)
-            && let Some(first) = unit.take_if(has_shrunk)
-        {
-            let as_binary = || self.race_methods(&self.level.methods.binary, kind, bytes);
-            let as_packed = Candidate::new("as packed data", || Some(first));
-            unit =
-                self.race(bytes).run(vec![as_packed, Candidate::new("as binary data", as_binary)]);
-        }
+        let stream_type = self.stream_type(kind, bytes);
+        let unit = if stream_type == StreamType::Packed && self.level.effort == Effort::Sampling {
+            self.race_for_packed(kind, bytes)
+        } else {
+            self.race_methods(stream_type, kind, bytes)
+        };
         match unit {
             Some(unit) if unit.payload.len() <= longest_useful => unit,
             _ => Unit::stored(bytes),
         }
     }
 
-    fn race_methods(&self, methods: &Methods, kind: Kind, bytes: &[u8]) -> Option<Unit<'static>> {
+    /// Codes `bytes`, which look packed. Only coding all of them shows whether they repeat
+    /// themselves. If they do, the methods for binary data challenge the result.
+    fn race_for_packed(&self, kind: Kind, bytes: &[u8]) -> Option<Unit<'static>> {
+        let unit = self.race_methods(StreamType::Packed, kind, bytes)?;
+        if unit.payload.len() >= bytes.len() / 100 * ONLY_LOOKED_PACKED_PERCENT {
+            return Some(unit);
+        }
+        let as_binary = || self.race_methods(StreamType::Binary, kind, bytes);
+        self.race(bytes).run(vec![
+            Candidate::new("as packed data", || Some(unit)),
+            Candidate::new("as binary data", as_binary),
+        ])
+    }
+
+    fn race_methods(
+        &self,
+        stream_type: StreamType,
+        kind: Kind,
+        bytes: &[u8],
+    ) -> Option<Unit<'static>> {
+        let methods = self.methods_of_type(stream_type, bytes);
         let mut order_0 = None;
         if let Some(entry) = methods.order_0.filter(|entry| entry.len_range.contains(&bytes.len()))
         {
@@ -134,7 +147,7 @@ impl Plan<'_> {
             let mut candidate = Candidate::new(entry.method.spec(), code).predicted_by(predict);
             if entry.is_slow {
                 candidate = candidate.slow();
-            } else if std::ptr::eq(methods, &self.level.methods.binary) {
+            } else if stream_type == StreamType::Binary {
                 candidate = candidate.hard_to_predict();
             }
             candidates.push(candidate);
@@ -179,23 +192,34 @@ impl Plan<'_> {
 
     /// The level's methods for `bytes`, a stream of this `kind`.
     pub(super) fn methods_for(&self, kind: Kind, bytes: &[u8]) -> &'static Methods {
+        self.methods_of_type(self.stream_type(kind, bytes), bytes)
+    }
+
+    fn methods_of_type(&self, stream_type: StreamType, bytes: &[u8]) -> &'static Methods {
         let table = &self.level.methods;
+        match (stream_type, &table.dense_values) {
+            (StreamType::Values, Some(dense)) if bytes.len() >= LONG_STREAM && is_dense(bytes) => {
+                dense
+            }
+            _ => table.get(stream_type),
+        }
+    }
+
+    /// The type of `bytes`. A filter's `kind` tells it, or else the bytes themselves do.
+    pub(super) fn stream_type(&self, kind: Kind, bytes: &[u8]) -> StreamType {
         match kind {
-            Kind::Keys => &table.keys,
-            Kind::Values => match &table.dense_values {
-                Some(dense) if bytes.len() >= LONG_STREAM && is_dense(bytes) => dense,
-                _ => &table.values,
-            },
-            Kind::Sequence => &table.sequences,
-            Kind::Reshaped => &table.reshaped,
-            Kind::Code => &table.code,
+            Kind::Keys => StreamType::Keys,
+            Kind::Values => StreamType::Values,
+            Kind::Sequence => StreamType::Sequence,
+            Kind::Reshaped => StreamType::Reshaped,
+            Kind::Code => StreamType::Code,
             // A level with no filters has one method for everything, so it need not look.
-            _ if self.level.filters.is_empty() => &table.text,
-            _ if bytes.len() > SHORT_STREAM && has_four_letters(bytes) => &table.sequences,
-            _ if is_text(bytes) => &table.text,
-            _ if self.makeup == Makeup::ManyFiles && is_mostly_text(bytes) => &table.text,
-            _ if is_mostly_packed(bytes) => &table.packed,
-            _ => &table.binary,
+            _ if self.level.filters.is_empty() => StreamType::Text,
+            _ if bytes.len() > SHORT_STREAM && has_four_letters(bytes) => StreamType::Sequence,
+            _ if is_text(bytes) => StreamType::Text,
+            _ if self.makeup == Makeup::ManyFiles && is_mostly_text(bytes) => StreamType::Text,
+            _ if is_mostly_packed(bytes) => StreamType::Packed,
+            _ => StreamType::Binary,
         }
     }
 

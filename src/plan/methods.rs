@@ -156,26 +156,39 @@ const fn with_order_0(order_0: &'static Entry, entries: &'static [Entry]) -> Met
     Methods { entries, order_0: Some(order_0) }
 }
 
-/// A level's methods for every type of stream.
-pub struct MethodTable {
+/// What a stream is, as far as the choice of its methods goes.
+#[derive(Clone, Copy, PartialEq)]
+pub enum StreamType {
     /// The keys of records and arrays: small numbers, each in a byte.
-    pub keys: Methods,
+    Keys,
     /// The values of records.
-    pub values: Methods,
-    /// Long values that compress poorly. None to treat them as any others.
-    pub dense_values: Option<Methods>,
+    Values,
     /// Long text of four letters, such as DNA.
-    pub sequences: Methods,
+    Sequence,
     /// Any other stream in a filter's own layout.
-    pub reshaped: Methods,
-    /// The parts of programs.
-    pub code: Methods,
+    Reshaped,
+    /// A part of a program.
+    Code,
     /// Text that no filter suits.
-    pub text: Methods,
+    Text,
     /// Data that no filter suits, and that is mostly compressed already.
-    pub packed: Methods,
+    Packed,
     /// All other data that no filter suits.
-    pub binary: Methods,
+    Binary,
+}
+
+/// A level's methods for each [`StreamType`].
+pub struct MethodTable {
+    keys: Methods,
+    values: Methods,
+    /// For long values that compress poorly. None to treat them as any others.
+    pub dense_values: Option<Methods>,
+    sequences: Methods,
+    reshaped: Methods,
+    code: Methods,
+    text: Methods,
+    packed: Methods,
+    binary: Methods,
 }
 
 impl MethodTable {
@@ -191,6 +204,19 @@ impl MethodTable {
             text: all,
             packed: all,
             binary: all,
+        }
+    }
+
+    pub fn get(&self, stream_type: StreamType) -> &Methods {
+        match stream_type {
+            StreamType::Keys => &self.keys,
+            StreamType::Values => &self.values,
+            StreamType::Sequence => &self.sequences,
+            StreamType::Reshaped => &self.reshaped,
+            StreamType::Code => &self.code,
+            StreamType::Text => &self.text,
+            StreamType::Packed => &self.packed,
+            StreamType::Binary => &self.binary,
         }
     }
 

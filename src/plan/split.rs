@@ -6,6 +6,7 @@
 use super::Plan;
 use super::choose::Challengers;
 use super::level::Effort;
+use super::methods::StreamType;
 use super::race::{Candidate, Trial};
 use super::samples::{Extent, Samples};
 use super::score::Outcome;
@@ -69,7 +70,9 @@ impl Plan<'_> {
         {
             return false;
         }
-        let Some(lz) = self.level.methods.binary.entries.last() else { return false };
+        let Some(lz) = self.level.methods.get(StreamType::Binary).entries.last() else {
+            return false;
+        };
         lz.size_of(&probe.sample) * LZ_AHEAD_PERCENT / 100 < size
     }
 

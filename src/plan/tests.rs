@@ -278,7 +278,6 @@ fn a_filter_that_does_worse_than_plain_lz_loses_its_race() {
 fn a_tree_of_sources_counts_as_text_in_spite_of_its_other_files() {
     let tree = [rows(9_000, '\0'), vec![0; 20_000], rows(9_000, ',')].concat();
     let plan = Plan { makeup: Makeup::ManyFiles, ..plan(6) };
-    let is_text =
-        |bytes| std::ptr::eq(plan.methods_for(Kind::Block, bytes), &plan.level.methods.text);
+    let is_text = |bytes| plan.stream_type(Kind::Block, bytes) == super::methods::StreamType::Text;
     assert!(is_text(&tree[100_000..]) && !is_text(&tree[..180_000]));
 }
