@@ -19,6 +19,14 @@ use Effort::{Exhaustive, Sampling};
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub struct Level(u8);
 
+/// What the user has asked of the reader's speed. Each has its own table of levels.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Decoding {
+    Usual,
+    /// As fast as zstd, at some cost in size.
+    Fast,
+}
+
 /// How hard a level races.
 #[derive(Clone, Copy, PartialEq)]
 pub(super) enum Effort {
@@ -84,6 +92,20 @@ static LEVELS: [LevelRow; 9] = [
     row(16 * MIB, THOROUGH_FILTERS, &BWT,     Mixing::<2>::TABLE, best(45, 10), Exhaustive, 0),
 ];
 
+/// The same under `--fast-decode`. The level then sets only how hard the encoder works.
+#[rustfmt::skip]
+static FAST_DECODING_LEVELS: [LevelRow; 9] = [
+    row(     MIB, &[],              &LZHUF_5, FASTEST,  best(99, 99), Sampling, 6),
+    row( 2 * MIB, &[],              &LZHUF_5, FAST,     best(99, 99), Sampling, 6),
+    row( 8 * MIB, QUICK_FILTERS,    &LZHUF_5, MATCHING, best(85, 85), Sampling, 6),
+    row( 8 * MIB, QUICK_FILTERS,    &LZHUF_5, MATCHING, best(85, 85), Sampling, 6),
+    row(16 * MIB, QUICK_FILTERS,    &LZHUF_5, MATCHING, best(85, 85), Sampling, 6),
+    row(16 * MIB, QUICK_FILTERS,    &LZHUF_5, MATCHING, best(85, 85), Sampling, 6),
+    row(16 * MIB, QUICK_FILTERS,    &LZHUF_5, MATCHING, best(85, 85), Sampling, 6),
+    row(16 * MIB, QUICK_FILTERS,    &LZHUF_5, MATCHING, best(85, 85), Sampling, 6),
+    row(16 * MIB, QUICK_FILTERS,    &LZHUF_5, MATCHING, best(85, 85), Sampling, 6),
+];
+
 impl Level {
     /// The level with this number, if it is from 1 to 9.
     pub fn new(number: u8) -> Option<Level> {
@@ -95,8 +117,12 @@ impl Level {
         self.0
     }
 
-    pub(super) fn row(self) -> &'static LevelRow {
-        &LEVELS[usize::from(self.0) - 1]
+    pub(super) fn row(self, decoding: Decoding) -> &'static LevelRow {
+        let rows = match decoding {
+            Decoding::Usual => &LEVELS,
+            Decoding::Fast => &FAST_DECODING_LEVELS,
+        };
+        &rows[usize::from(self.0) - 1]
     }
 }
 

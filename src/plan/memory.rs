@@ -3,7 +3,7 @@
 //! [`Plan::new`] shares the limit out once, into a [`Budget`] that goes down with the data. The
 //! other functions are upper bounds, which the steps hold against that budget.
 
-use super::level::{Effort, Level};
+use super::level::{Decoding, Effort, Level};
 use super::methods::{Entry, LAST_RESORT, Methods};
 use super::tuning::{LEAST_ROOM, LONGEST_CONTENTS, REGION_MEMORY, SHORTEST_PIECE};
 use super::{Makeup, Plan};
@@ -58,7 +58,7 @@ impl Entry {
 
 impl Default for Plan<'static> {
     fn default() -> Self {
-        Plan::unlimited(Level::default())
+        Plan::unlimited(Level::default(), Decoding::Usual)
     }
 }
 
@@ -67,11 +67,12 @@ impl Plan<'static> {
     /// choices, if there are any.
     pub fn new(
         level: Level,
+        decoding: Decoding,
         memory: usize,
         block_size: Option<usize>,
         unpack: Option<bool>,
     ) -> Self {
-        let mut plan = Self::unlimited(level).within(memory, block_size);
+        let mut plan = Self::unlimited(level, decoding).within(memory, block_size);
         if unpack.unwrap_or(plan.level.effort == Effort::Exhaustive) {
             plan.budget.unpackings = MAX_UNPACKINGS;
         }
@@ -79,10 +80,11 @@ impl Plan<'static> {
     }
 
     /// The plan of a `level` with no memory limit. It does not unpack.
-    pub(super) fn unlimited(level: Level) -> Self {
+    pub(super) fn unlimited(level: Level, decoding: Decoding) -> Self {
+        let level = level.row(decoding);
         Plan {
-            level: level.row(),
-            block_size: level.row().block_size,
+            level,
+            block_size: level.block_size,
             budget: Budget {
                 depth: MAX_FILTER_DEPTH,
                 memory: usize::MAX,

@@ -1,7 +1,7 @@
 //! Each step on its own. `tests/sizes.tsv` has what they come to together.
 
 use super::classify::is_mostly_packed;
-use super::level::Level;
+use super::level::{Decoding, Level};
 use super::race::Trial;
 use super::scan::after_removal;
 use super::score::{Outcome, TimePrice};
@@ -15,7 +15,7 @@ use std::cell::RefCell;
 const MIB: usize = 1 << 20;
 
 fn plan(level: u8) -> Plan<'static> {
-    Plan::new(Level::new(level).unwrap(), usize::MAX, None, None)
+    Plan::new(Level::new(level).unwrap(), Decoding::Usual, usize::MAX, None, None)
 }
 
 fn code(plan: &Plan, block: &[u8]) -> Unit<'static> {
@@ -209,7 +209,9 @@ fn long_values_get_the_quick_coder_only_if_they_compress_poorly() {
 
 #[test]
 fn a_joined_block_is_cut_only_for_a_method_that_needs_it() {
-    let small = |level| Plan::new(Level::new(level).unwrap(), usize::MAX, Some(40_000), None);
+    let small = |level| {
+        Plan::new(Level::new(level).unwrap(), Decoding::Usual, usize::MAX, Some(40_000), None)
+    };
     let bytes = skewed_bytes(1, 130_000, 9);
     assert!(code(&small(6), &bytes).to_string().starts_with("lzmix"));
     assert!(code(&small(7), &bytes).to_string().contains("members+"));
@@ -230,8 +232,9 @@ fn no_more_filters_are_nested_than_the_budget_allows() {
 #[test]
 fn a_higher_limit_never_gives_shorter_blocks_or_less_for_filters() {
     for level in (1..=9).filter_map(Level::new) {
-        let plans: Vec<_> =
-            (1..600).map(|limit| Plan::new(level, limit * MIB, None, None)).collect();
+        let plans: Vec<_> = (1..600)
+            .map(|limit| Plan::new(level, Decoding::Usual, limit * MIB, None, None))
+            .collect();
         assert!(plans.iter().map(|plan| plan.block_size).is_sorted());
         assert!(plans.iter().map(|plan| plan.budget.filter_memory).is_sorted());
     }

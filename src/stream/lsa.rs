@@ -5,6 +5,7 @@ use super::reference::Reference;
 use super::spec::Spec;
 use crate::filter::Context;
 use crate::format::writer::CodedBlock;
+use crate::plan::level::Decoding;
 use crate::plan::report::Report;
 use crate::plan::{Plan, Unpackers};
 
@@ -58,7 +59,8 @@ impl LsaCoder {
     /// A coder whose choices fit within `memory`.
     pub fn new(options: &Options, memory: u64) -> Self {
         let memory = memory.try_into().unwrap_or(usize::MAX);
-        let plan = Plan::new(options.level, memory, options.block_size, options.unpack);
+        let decoding = if options.fast_decode { Decoding::Fast } else { Decoding::Usual };
+        let plan = Plan::new(options.level, decoding, memory, options.block_size, options.unpack);
         Self {
             spec: options.method.clone().with_plan(plan),
             reference: options.reference.clone(),

@@ -23,6 +23,9 @@ pub struct Options {
     pub method: Spec,
     /// How hard `auto` tries.
     pub level: Level,
+    /// Whether `auto` chooses only what decodes about as fast as zstd. The level then sets only how
+    /// hard the encoder works.
+    pub fast_decode: bool,
     /// The kind of file to write.
     pub format: Format,
     /// The most bytes in a block, up to [`MAX_BLOCK_SIZE`](crate::MAX_BLOCK_SIZE). By default the
