@@ -246,6 +246,11 @@ impl Extractor {
             }
             return Ok(());
         }
+        // The folder's contents may have come first. It has been made for them, then.
+        if self.target.has_made(&name) && !self.made.contains(&name) {
+            self.folders.insert(name, entry.clone());
+            return Ok(());
+        }
         let place = self.target.place(&name)?;
         let replaces_member = self.made.remove(&name);
         if replaces_member || (self.settings.overwrites && place.holds_a_file()?) {
@@ -366,7 +371,9 @@ impl Extractor {
 
     /// Gives the `folder` with this `name` all the metadata of `entry`.
     fn set_folder_metadata(&self, folder: &Folder, name: &Path, entry: &Entry) -> MetadataOutcome {
-        let cleared = self.clear_lists(folder, None, &[ACCESS_LIST, DEFAULT_LIST]);
+        let present: &[&[u8]] =
+            if self.target.may_have_lists(name) { &[ACCESS_LIST, DEFAULT_LIST] } else { &[] };
+        let cleared = self.clear_lists(folder, None, present);
         let basic = self.set_owner_time_and_mode(folder, None, entry);
         if !self.is_root {
             let current = folder.mode(None)?;

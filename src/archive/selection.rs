@@ -1,9 +1,10 @@
 //! Selects the members that the user named, less those that are to be left out.
 
 use super::patterns::{Excluded, Pattern, Subject};
-use super::plain;
+use super::{key, parents, plain};
 use crate::debug::debug_by_fields;
 use crate::system::files::slashed;
+use foldhash::HashSet;
 use std::path::{Component, Path, PathBuf};
 
 /// A name that the user gave.
@@ -68,6 +69,8 @@ pub struct Selection<'a> {
     roots: Option<&'a [Root]>,
     /// The names that are matched literally, sorted for binary search.
     names: Vec<Request>,
+    /// The keys of all the names that were given.
+    keys: HashSet<Vec<u8>>,
     patterns: Vec<(Pattern, Request)>,
     excluded: &'a Excluded,
     /// Whether the name `.` stands only for members whose own names start with `./`.
@@ -89,7 +92,8 @@ impl<'a> Selection<'a> {
         }
         names.sort_by(|one, other| one.name.cmp(&other.name));
         names.dedup_by(|later, first| later.name == first.name);
-        Self { roots, names, patterns: Vec::new(), excluded, is_dot_literal: false }
+        let keys = names.iter().map(|request| key(&request.name).into_owned()).collect();
+        Self { roots, names, keys, patterns: Vec::new(), excluded, is_dot_literal: false }
     }
 
     /// Has the name `.` stand only for members whose own names start with `./`, and not for all.
@@ -130,9 +134,20 @@ impl<'a> Selection<'a> {
         if self.excluded.has(member) { Chosen::No } else { chosen }
     }
 
+    /// False if surely no literal name stands for `member`. Comparing bytes is several times as
+    /// quick as comparing paths, which matters when one member of many thousands is wanted.
+    fn may_be_named(&self, member: &Path) -> bool {
+        let member = key(member);
+        let tops: [&[u8]; 2] = [b"", b"/"];
+        parents(&member).chain([&*member]).chain(tops).any(|name| self.keys.contains(name))
+    }
+
     /// The index of the first of the `roots` that stands for the member with this `stored` name.
     /// All that stand for it are marked as found.
     fn first_root(&mut self, roots: &[Root], stored: &Path) -> Option<usize> {
+        if self.patterns.is_empty() && !self.may_be_named(stored) {
+            return None;
+        }
         let member = &*plain(stored);
         let is_under_dot = !self.is_dot_literal || stored.starts_with(".");
         let mut first = None;

@@ -2,6 +2,9 @@
 //!
 //! Every path is walked one part at a time from that folder, refusing links, so no
 //! name and no link, in the archive or already on the disk, can lead outside it.
+//!
+//! The members of an archive may hop between folders all the time. So a folder that has been walked
+//! to once is opened again in one call, where the system can refuse the links on the way by itself.
 
 use super::cause::{Cause, NameFault};
 use super::{joined, parts};
@@ -24,9 +27,9 @@ use std::rc::Rc;
 /// The folder that is extracted into, and what has been done to it. Names are relative to it.
 pub struct Target {
     path: PathBuf,
-    folder: Folder,
-    /// The folders that were made under it.
-    made: HashSet<PathBuf>,
+    top: OpenFolder,
+    /// The folders under it that have been walked to.
+    visited: HashMap<PathBuf, FolderFacts>,
     /// The folders that have gained an entry, and so may need a sync.
     changed: HashSet<PathBuf>,
     /// On a system that ignores case: for each case-folded name, the form in which it first came.
@@ -36,14 +39,30 @@ pub struct Target {
     /// Whether the target was empty when it was opened. If so, it stands for the archive's own top
     /// folder, and gets that folder's metadata.
     pub was_empty: bool,
-    /// The folder of the latest [`Place`]. It stays open, since the next is usually in it too.
-    latest: Option<OpenFolder>,
+    /// The folder that was opened last. It stays open, since the next member is often in it too.
+    latest: OpenFolder,
 }
 
+/// What is known of a folder.
+#[derive(Clone, Copy)]
+struct FolderFacts {
+    /// Whether this extraction has made it.
+    is_new: bool,
+    /// Whether what is made in it inherits an access list.
+    has_default_list: bool,
+}
+
+impl FolderFacts {
+    fn of_existing(folder: &Folder) -> Self {
+        Self { is_new: false, has_default_list: folder.may_have_extended(DEFAULT_LIST) }
+    }
+}
+
+#[derive(Clone)]
 struct OpenFolder {
     name: PathBuf,
     folder: Rc<Folder>,
-    has_default_list: bool,
+    facts: FolderFacts,
 }
 
 /// What a member may take the place of.
@@ -74,15 +93,18 @@ impl Target {
     pub fn open(path: &Path) -> Result<Self> {
         let made_above = path.ancestors().take_while(|folder| !folder.exists()).count();
         let folder = std::fs::create_dir_all(path).and_then(|()| Folder::open(path));
+        let folder = folder.with_context(|| Name(path).to_string())?;
+        let facts = FolderFacts::of_existing(&folder);
+        let top = OpenFolder { name: PathBuf::new(), folder: folder.into(), facts };
         Ok(Self {
             path: path.into(),
-            folder: folder.with_context(|| Name(path).to_string())?,
-            made: HashSet::new(),
+            latest: top.clone(),
+            top,
+            visited: HashMap::new(),
             changed: HashSet::new(),
             first_forms: HashMap::new(),
             made_above,
             was_empty: path.read_dir().is_ok_and(|mut entries| entries.next().is_none()),
-            latest: None,
         })
     }
 
@@ -117,38 +139,84 @@ impl Target {
         Ok(())
     }
 
-    /// Opens the folder with these `parts`, one part at a time, and makes those that are missing.
-    /// If the last one is made, it gets `last_mode`.
-    fn walk(&mut self, parts: &[OsString], last_mode: u32) -> Result<Folder> {
-        let mut folder = self.folder.try_clone()?;
-        for (depth, part) in parts.iter().enumerate() {
-            ensure_no_alias(&folder, part)?;
-            folder = match folder.enter(part) {
-                Ok(child) => child,
-                Err(error) if error.kind() == ErrorKind::NotFound => {
-                    let is_last = depth + 1 == parts.len();
-                    folder.make_folder(part, if is_last { last_mode } else { 0o777 })?;
-                    self.made.insert(name_of(&parts[..=depth]));
-                    self.changed.insert(name_of(&parts[..depth]));
-                    folder.enter(part)?
-                }
-                Err(error) if error.kind() == ErrorKind::NotADirectory => {
-                    bail!(Cause::RefusedName(NameFault::NotAFolder { part: part.clone() }))
-                }
-                Err(error) => return Err(error.into()),
-            };
+    /// Opens the deepest folder on the way to `parts` that takes no walking. Returns it, and how
+    /// many of the parts lead to it.
+    fn shortcut(&self, parts: &[OsString]) -> (OpenFolder, usize) {
+        for depth in (1..=parts.len()).rev() {
+            let name = name_of(&parts[..depth]);
+            if name == self.latest.name {
+                return (self.latest.clone(), depth);
+            }
+            let Some(&facts) = self.visited.get(&name) else { continue };
+            // If the folder is gone or has become a link, the walk from the top says so.
+            let Some(folder) = self.top.folder.descend(&name) else { break };
+            return (OpenFolder { name, folder: folder.into(), facts }, depth);
         }
-        Ok(folder)
+        (self.top.clone(), 0)
+    }
+
+    /// Opens the folder `part` in `parent`, and makes it with this `mode` if it is missing.
+    fn step(&mut self, parent: &OpenFolder, part: &OsStr, mode: u32) -> Result<OpenFolder> {
+        ensure_no_alias(&parent.folder, part)?;
+        let name = joined(&parent.name, part);
+        let known = self.visited.get(&name).copied();
+        // A new parent is unlikely to hold anything unknown, so looking first would waste a call.
+        let is_likely_missing = parent.facts.is_new && known.is_none();
+        let mut is_made_now = is_likely_missing && parent.folder.make_folder(part, mode).is_ok();
+        let mut entered = parent.folder.enter(part);
+        if entered.as_ref().is_err_and(|error| error.kind() == ErrorKind::NotFound) {
+            parent.folder.make_folder(part, mode)?;
+            is_made_now = true;
+            entered = parent.folder.enter(part);
+        }
+        let folder = match entered {
+            Err(error) if error.kind() == ErrorKind::NotADirectory => {
+                bail!(Cause::RefusedName(NameFault::NotAFolder { part: part.into() }))
+            }
+            entered => entered?,
+        };
+        let facts = if is_made_now {
+            self.note_change_in(&parent.name);
+            // A new folder inherits its parent's default access list.
+            FolderFacts { is_new: true, ..parent.facts }
+        } else {
+            known.unwrap_or_else(|| FolderFacts::of_existing(&folder))
+        };
+        self.visited.insert(name.clone(), facts);
+        Ok(OpenFolder { name, folder: folder.into(), facts })
+    }
+
+    /// Opens the folder with these `parts`, and makes those that are missing. If the last one is
+    /// made, it gets `last_mode`.
+    fn walk(&mut self, parts: &[OsString], last_mode: u32) -> Result<OpenFolder> {
+        let (mut open, start) = self.shortcut(parts);
+        for (depth, part) in parts.iter().enumerate().skip(start) {
+            let is_last = depth + 1 == parts.len();
+            open = self.step(&open, part, if is_last { last_mode } else { 0o777 })?;
+        }
+        self.latest = open.clone();
+        Ok(open)
     }
 
     /// Opens the folder `name`, and makes it with this `mode` if need be.
-    pub fn folder(&mut self, name: &Path, mode: u32) -> Result<Folder> {
+    pub fn folder(&mut self, name: &Path, mode: u32) -> Result<Rc<Folder>> {
         let parts = self.checked_parts(name)?;
-        self.walk(&parts, mode)
+        Ok(self.walk(&parts, mode)?.folder)
     }
 
     pub fn has_made(&self, folder: &Path) -> bool {
-        self.made.contains(folder)
+        self.visited.get(folder).is_some_and(|facts| facts.is_new)
+    }
+
+    /// False if the `folder` surely has no access lists, because it is new and has inherited none.
+    pub fn may_have_lists(&self, folder: &Path) -> bool {
+        self.visited.get(folder).is_none_or(|facts| !facts.is_new || facts.has_default_list)
+    }
+
+    fn note_change_in(&mut self, folder: &Path) {
+        if !self.changed.contains(folder) {
+            self.changed.insert(folder.into());
+        }
     }
 
     pub fn take_changed(&mut self) -> HashSet<PathBuf> {
@@ -167,21 +235,15 @@ impl Target {
     pub fn place(&mut self, name: &Path) -> Result<Place> {
         let mut parts = self.checked_parts(name)?;
         let last = parts.pop().ok_or(Cause::RefusedName(NameFault::Empty))?;
-        let folder_name = name_of(&parts);
-        let folder_path = self.path.join(&folder_name);
-        let open = match self.latest.take() {
-            Some(latest) if latest.name == folder_name => latest,
-            _ => {
-                let folder = self.walk(&parts, 0o777)?;
-                self.changed.insert(folder_name.clone());
-                let has_default_list = folder.may_have_extended(DEFAULT_LIST);
-                OpenFolder { name: folder_name, folder: folder.into(), has_default_list }
-            }
-        };
-        let open = self.latest.insert(open);
+        let open = self.walk(&parts, 0o777)?;
+        self.note_change_in(&open.name);
         ensure_no_alias(&open.folder, &last)?;
-        let has_default_list = open.has_default_list;
-        Ok(Place { folder: Rc::clone(&open.folder), name: last, has_default_list, folder_path })
+        Ok(Place {
+            folder: open.folder,
+            name: last,
+            has_default_list: open.facts.has_default_list,
+            folder_path: self.path.join(&open.name),
+        })
     }
 }
 

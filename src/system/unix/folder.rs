@@ -34,10 +34,6 @@ impl Folder {
         File::open(path).map(Self)
     }
 
-    pub fn try_clone(&self) -> Result<Self> {
-        self.0.try_clone().map(Self)
-    }
-
     /// Opens the subfolder `name`. A link fails with [`ErrorKind::NotADirectory`], as a file does.
     pub fn enter(&self, name: &OsStr) -> Result<Self> {
         let flags = OFlags::DIRECTORY | OFlags::NOFOLLOW | OFlags::CLOEXEC;
@@ -45,6 +41,22 @@ impl Folder {
             Err(Errno::LOOP) => Err(ErrorKind::NotADirectory.into()),
             opened => Ok(Self(opened?.into())),
         }
+    }
+
+    /// Opens the folder at a relative `path` of any depth, in one system call. The kernel refuses
+    /// a link in any part of the path, and any way out of this folder. Returns `None` after any
+    /// failure, and on a system with no such call. [`Folder::enter`] must then do it part by part.
+    #[cfg(target_os = "linux")]
+    pub fn descend(&self, path: &Path) -> Option<Self> {
+        let flags = OFlags::DIRECTORY | OFlags::CLOEXEC;
+        let guards = fs::ResolveFlags::BENEATH | fs::ResolveFlags::NO_SYMLINKS;
+        let opened = fs::openat2(&self.0, path, flags, Mode::empty(), guards).ok()?;
+        Some(Self(opened.into()))
+    }
+
+    #[cfg(not(target_os = "linux"))]
+    pub fn descend(&self, _path: &Path) -> Option<Self> {
+        None
     }
 
     /// The type and identity of `name`. All types but a file, a folder and a link are reported as

@@ -61,10 +61,6 @@ impl Folder {
         std::path::absolute(path).map(Self)
     }
 
-    pub fn try_clone(&self) -> Result<Self> {
-        Ok(Self(self.0.clone()))
-    }
-
     fn path(&self, name: Option<&OsStr>) -> PathBuf {
         name.map_or_else(|| self.0.clone(), |name| self.0.join(name))
     }
@@ -75,6 +71,11 @@ impl Folder {
             (Type::Folder, _) => Ok(Self(self.0.join(name))),
             _ => Err(ErrorKind::NotADirectory.into()),
         }
+    }
+
+    /// Windows has no call that opens a whole path and refuses the links in it.
+    pub fn descend(&self, _path: &Path) -> Option<Self> {
+        None
     }
 
     pub fn look(&self, name: &OsStr) -> Result<(Type, Identity)> {
