@@ -50,7 +50,8 @@ enum {
     LUISA_MEMORY_LIMIT = 2, /* in bytes; by default half of the machine's */
     LUISA_BLOCK_SIZE = 3,   /* in bytes; by default, and for 0, the level's */
     LUISA_PARITY = 4,       /* repair data, in percent; by default 0 */
-    LUISA_OUTPUT_LIMIT = 5  /* the most that a one-shot decompression may give; by default LUISA_MEMORY_LIMIT */
+    LUISA_OUTPUT_LIMIT = 5, /* the most that a one-shot decompression may give; by default LUISA_MEMORY_LIMIT */
+    LUISA_FAST_DECODE = 6   /* 1 for the command's --fast-decode, which needs the method auto; by default 0 */
 };
 
 luisa_options *luisa_options_new(void);

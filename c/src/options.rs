@@ -53,6 +53,8 @@ pub unsafe extern "C" fn luisa_options_set(
             3 if size <= library::MAX_BLOCK_SIZE => coding.block_size = (size > 0).then_some(size),
             4 if small <= 100 => coding.parity = small,
             5 => *output_limit = Some(value),
+            6 if value <= 1 => coding.fast_decode = value == 1,
+            6 => return Err(Fault::invalid("fast decoding is 0 or 1")),
             3 | 4 => {
                 return Err(Fault::invalid(
                     "a block holds at most 256 MiB, and parity is at most 100 percent",

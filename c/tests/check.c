@@ -145,6 +145,20 @@ static void check_rounding(bytes original) {
     luisa_buffer_free(&usual), luisa_options_free(options);
 }
 
+static void check_fast_decoding(bytes original) {
+    luisa_options *options = luisa_options_new();
+    luisa_buffer out;
+    CHECK(luisa_options_set(options, LUISA_FAST_DECODE, 2) == LUISA_INVALID);
+    CHECK(luisa_options_set(options, LUISA_FAST_DECODE, 1) == LUISA_OK);
+    check_round_trips(original, options, 1 << 16);
+    CHECK(luisa_options_set_method(options, "ppmc") == LUISA_OK);
+    CHECK(luisa_compress(original.data, original.len, options, &out) == LUISA_INVALID);
+    CHECK(strstr(luisa_last_error(), "fast decoding"));
+    CHECK(luisa_options_set(options, LUISA_FAST_DECODE, 0) == LUISA_OK);
+    CHECK(luisa_compress(original.data, original.len, options, &out) == LUISA_OK);
+    luisa_buffer_free(&out), luisa_options_free(options);
+}
+
 int main(int count, char **names) {
     CHECK(count > 1);
     check_refusals();
@@ -154,6 +168,7 @@ int main(int count, char **names) {
         luisa_options *options = luisa_options_new();
         check_round_trips(original, NULL, 1 << 16);
         check_rounding(original);
+        check_fast_decoding(original);
         CHECK(luisa_options_set(options, LUISA_BLOCK_SIZE, 3000) == LUISA_OK && luisa_options_set(options, LUISA_LEVEL, 3) == LUISA_OK);
         CHECK(luisa_options_set(options, LUISA_THREADS, 3) == LUISA_OK && luisa_options_set(options, LUISA_PARITY, 5) == LUISA_OK);
         check_round_trips(original, options, 7);

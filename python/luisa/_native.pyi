@@ -26,6 +26,7 @@ class Settings:
         threads: int,
         block_size: int | None,
         unpack: bool | None,
+        fast_decode: bool,
         reference: Reference | None,
     ) -> Settings: ...
 

@@ -33,6 +33,8 @@ class Options(TypedDict, total=False):
     """The most bytes in a block, as for `luisa -B`."""
     unpack: bool | None
     """Whether to look inside packed files, as `luisa --unpack` does. Levels 7 to 9 do by default."""
+    fast_decode: bool | None
+    """Whether to make the output quick to read, as `luisa --fast-decode` does."""
     patch_from: str | os.PathLike[str] | bytes | None
     """The path or the bytes of an older version. What is written is a patch, and is read with the same."""
 
@@ -72,9 +74,13 @@ class LuisaFile(io.BufferedIOBase):
         unpack = options.get("unpack")
         if self.mode == "rb" and (level, method, block_size, unpack) != (None, None, None, None):
             raise ValueError("level, method, block_size and unpack are only for writing")
+        fast_decode = bool(options.get("fast_decode"))
+        if self.mode == "rb" and fast_decode:
+            raise ValueError("fast_decode is only for writing")
         reference = _reference(options.get("patch_from"), None if self.mode == "rb" else file)
         level = 6 if level is None else level
-        settings = _native.Settings(level, method or "auto", threads, block_size, unpack, reference)
+        method = method or "auto"
+        settings = _native.Settings(level, method, threads, block_size, unpack, fast_decode, reference)
         if isinstance(file, str | bytes | os.PathLike):
             self._file, self._owns_file = builtins.open(file, self.mode), True  # noqa: SIM115
         elif hasattr(file, "read" if self.mode == "rb" else "write"):
@@ -251,11 +257,19 @@ def compress(
     threads: int | None = None,
     *,
     unpack: bool | None = None,
+    fast_decode: bool | None = None,
     patch_from: str | os.PathLike[str] | bytes | None = None,
 ) -> bytes:
     """Gives a complete .lsa file."""
     compressed = io.BytesIO()
-    options = Options(level=level, method=method, threads=threads, unpack=unpack, patch_from=patch_from)
+    options = Options(
+        level=level,
+        method=method,
+        threads=threads,
+        unpack=unpack,
+        fast_decode=fast_decode,
+        patch_from=patch_from,
+    )
     with LuisaFile(compressed, "w", **options) as file:
         file.write(data)
     return compressed.getvalue()

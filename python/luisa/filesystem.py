@@ -81,13 +81,19 @@ class LsaFileSystem(ChainedFileSystem):
         threads: int | None = None,
         block_size: int | None = None,
         unpack: bool | None = None,
+        fast_decode: bool | None = None,
         **storage_options: Any,
     ) -> None:
         """It lies over `fs`, or else over `target_protocol`. The other options are those of `luisa.open`."""
         super().__init__(**storage_options)
         self.fs = fs or fsspec.filesystem(target_protocol, **(target_options or {}))
         self._options = Options(
-            level=level, method=method, threads=threads, block_size=block_size, unpack=unpack
+            level=level,
+            method=method,
+            threads=threads,
+            block_size=block_size,
+            unpack=unpack,
+            fast_decode=fast_decode,
         )
         # fsspec compares the paths that it is given with those that are listed, so both must be as the
         # file system beneath spells them. The class alone cannot know that.

@@ -239,11 +239,14 @@ impl Settings {
         threads: usize,
         block_size: Option<usize>,
         unpack: Option<bool>,
+        fast_decode: bool,
         reference: Option<&Reference>,
     ) -> PyResult<Self> {
         let mut options =
             options(level.try_into().unwrap_or(0), method, threads).map_err(exception)?;
-        (options.block_size, options.unpack) = (block_size, unpack);
+        options.block_size = block_size;
+        options.unpack = unpack;
+        options.fast_decode = fast_decode;
         options.reference = reference.map(|reference| reference.0.clone());
         Encoder::new(io::sink(), &options).map_err(exception)?;
         Ok(Self(options))

@@ -163,6 +163,23 @@ def test_unpack_looks_inside_gzip():
     assert luisa.decompress(unpacked) == packed
 
 
+def test_fast_decode_gives_other_bytes_and_unpacks_nothing():
+    fast = luisa.compress(LOG, level=9, fast_decode=True)
+    assert fast != luisa.compress(LOG, level=9)
+    assert luisa.decompress(fast) == LOG
+    packed = gzip.compress(LOG)
+    assert len(luisa.compress(packed, level=9, fast_decode=True)) > len(packed) * 3 // 4
+
+
+def test_fast_decode_is_refused_where_it_could_have_no_effect():
+    with pytest.raises(ValueError, match="method auto"):
+        luisa.compress(LOG, method="ppmc", fast_decode=True)
+    with pytest.raises(ValueError, match="unpacking"):
+        luisa.compress(LOG, unpack=True, fast_decode=True)
+    with pytest.raises(ValueError, match="only for writing"):
+        luisa.open(io.BytesIO(), fast_decode=True)
+
+
 def test_a_patch_needs_its_reference_as_a_path_or_as_bytes(tmp_path):
     old, new = tmp_path / "old", LOG.replace(b"1", b"22", 3)
     old.write_bytes(LOG)

@@ -143,3 +143,12 @@ def test_relative_paths_copies_and_empty_folders(tmp_path, monkeypatch):
     assert Path("e/plain").read_bytes() == luisa.decompress(Path("e/b.lsa").read_bytes()) == b"tide"
     assert not Path("d/empty").exists()
     assert Path("got/plain").exists()
+
+
+def test_fast_decode_reaches_the_files_that_are_written(tmp_path):
+    text = b"".join(b"line %d\n" % number for number in range(5000))
+    path = tmp_path / "a.lsa"
+    fs = fsspec.filesystem("lsa", level=9, fast_decode=True)
+    fs.pipe_file(str(path), text)
+    assert path.read_bytes() == luisa.compress(text, level=9, fast_decode=True)
+    assert fs.cat_file(str(path)) == text

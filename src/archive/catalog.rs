@@ -23,6 +23,7 @@ const TITLE: &[u8] = b"tar members\0";
 
 // How the line of each fact starts.
 const BLOCK_SIZE: &str = "block size ";
+const FAST_DECODE: &str = "fast decode";
 const GLOBALS: &str = "global headers";
 const BODIES: &str = "bodies ";
 const PARITY: &str = "parity ";
@@ -35,6 +36,9 @@ const LONGEST_TEXT: u64 = 1 << 30;
 /// The compression levels of the list of members, and of their stamps and sightings.
 const LIST_LEVEL: u8 = 4;
 const STAMP_LEVEL: u8 = 3;
+/// The method of the list under [`Options::fast_decode`]. Extracting one member starts with
+/// decoding the list, which this does about four times as fast. Release 1.2.0 can read it.
+const FAST_LIST_METHOD: &str = "lzhuf:effort=5";
 /// A tar up to this length can be read or compressed again in a moment. So nothing is stored with
 /// it that only speeds up an edit.
 pub const SHORT_TAR: u64 = 1 << 20;
@@ -112,6 +116,8 @@ pub struct Catalog {
     pub members: Vec<Member>,
     /// The size that the archive's blocks were given, if it was not left to the level.
     pub block_size: Option<usize>,
+    /// Whether the archive was written with [`Options::fast_decode`].
+    pub fast_decode: bool,
     /// Whether a pax global header applies to the members, so that none can be read alone.
     pub has_globals: bool,
     /// If there is a seal, every member has a stamp.
@@ -134,21 +140,26 @@ fn decompress_fact(base64: &str) -> Result<Vec<u8>> {
     decompress(&BASE64_STANDARD.decode(base64).context(Cause::InvalidCatalog)?)
 }
 
-/// An encoder that has been given `text`, and whose output starts with the plain bytes `prefix`.
-fn start_compressing(prefix: &[u8], text: &[u8], level: u8) -> Result<Encoder<Vec<u8>>> {
+/// The options for compressing a part of the catalog at this `level`.
+fn options_at(level: u8) -> Options {
     let mut options =
         Options { level: Level::new(level).unwrap_or_default(), ..Options::default() };
     // Without a memory limit, the output is the same on any machine. The memory that it takes is
     // small beside that for the archive's own blocks.
     options.resources.memory = u64::MAX;
-    let mut encoder = Encoder::new(prefix.to_vec(), &options)?;
+    options
+}
+
+/// An encoder that has been given `text`, and whose output starts with the plain bytes `prefix`.
+fn start_compressing(prefix: &[u8], text: &[u8], options: &Options) -> Result<Encoder<Vec<u8>>> {
+    let mut encoder = Encoder::new(prefix.to_vec(), options)?;
     encoder.write_all(text)?;
     Ok(encoder)
 }
 
 /// The reverse of [`decompress_fact`].
 fn compress_fact(text: &[u8]) -> Result<String> {
-    let compressed = start_compressing(&[], text, STAMP_LEVEL)?.finish()?;
+    let compressed = start_compressing(&[], text, &options_at(STAMP_LEVEL))?.finish()?;
     Ok(BASE64_STANDARD.encode(compressed))
 }
 
@@ -194,6 +205,13 @@ fn parse_list(text: &[u8]) -> Option<Vec<Member>> {
     Some(members)
 }
 
+/// Whether to decode the stamps and the sightings of a catalog.
+#[derive(Clone, Copy, PartialEq)]
+enum Stamps {
+    Read,
+    Skip,
+}
+
 /// Gives the `members` the stamps and the sightings that are among the `facts`.
 fn read_stamps(facts: &str, members: &mut [Member]) -> Result<()> {
     if let Some(stamps) = find_fact(facts, STAMPS) {
@@ -219,15 +237,28 @@ impl Catalog {
 
     /// The catalog in a stream's [`note`](crate::note), if it is one.
     pub fn from_note(note: &[u8]) -> Result<Option<Catalog>> {
+        Self::parse(note, Stamps::Read)
+    }
+
+    /// As [`Catalog::from_note`], but quicker, for listing and extracting. It leaves out what only
+    /// an edit needs, so [`Catalog::parity_and_rsyncable`] may then be unknown.
+    pub fn list_from_note(note: &[u8]) -> Result<Option<Catalog>> {
+        Self::parse(note, Stamps::Skip)
+    }
+
+    fn parse(note: &[u8], stamps: Stamps) -> Result<Option<Catalog>> {
         let Some(list) = note.strip_prefix(TITLE) else { return Ok(None) };
         let mut members = parse_list(&decompress(list)?).ok_or(Cause::InvalidCatalog)?;
         let facts = crate::note(Cursor::new(list))?.unwrap_or_default();
         let facts = str::from_utf8(&facts).unwrap_or_default();
-        read_stamps(facts, &mut members)?;
+        if stamps == Stamps::Read {
+            read_stamps(facts, &mut members)?;
+        }
         let has_all_stamps = members.iter().all(|member| member.stamp.is_some());
         Ok(Some(Catalog {
             members,
             block_size: find_fact(facts, BLOCK_SIZE).and_then(|size| size.parse().ok()),
+            fast_decode: find_fact(facts, FAST_DECODE).is_some(),
             has_globals: find_fact(facts, GLOBALS).is_some(),
             seal: if has_all_stamps { Seal::from_facts(facts) } else { None },
         }))
@@ -255,7 +286,11 @@ impl Catalog {
     pub fn attach(&self, to: &mut Encoder<impl Write>, options: &Options) -> Result<()> {
         to.end_block().map_err(blame_output)?;
         // Ending the list's block starts its compression, which goes on during the next steps.
-        let mut list = start_compressing(TITLE, &format_list(&self.members), LIST_LEVEL)?;
+        let mut list_options = options_at(LIST_LEVEL);
+        if options.fast_decode {
+            list_options.method = FAST_LIST_METHOD.parse()?;
+        }
+        let mut list = start_compressing(TITLE, &format_list(&self.members), &list_options)?;
         list.end_block()?;
         let stamps = self.stamps_fact()?;
         to.flush().map_err(blame_output)?;
@@ -263,6 +298,9 @@ impl Catalog {
         let mut facts = Vec::new();
         if let Some(size) = options.block_size {
             facts.push(format!("{BLOCK_SIZE}{size}"));
+        }
+        if options.fast_decode {
+            facts.push(FAST_DECODE.into());
         }
         if self.has_globals {
             facts.push(GLOBALS.into());

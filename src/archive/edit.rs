@@ -266,7 +266,7 @@ impl<'a, R: Read + Seek, F: Fn() -> R> Edit<'a, F> {
         let leading = leading_files(&self.shared, self.old.members(), &self.added);
         let leading: Vec<&Found> = leading.iter().collect();
         let is_following = |file: &&Found| !self.shared.contains_key(file.key());
-        let following: Vec<&Found> = self.added.iter().copied().filter(is_following).collect();
+        let following = writer.in_order(self.added.iter().copied().filter(is_following).collect());
         let all = [&leading[..], &following].concat();
         let losses = self.losses(&all);
 

@@ -11,9 +11,8 @@
 //! let roots = [Root::new(home.path(), ".")];
 //!
 //! let mut writer = Writer::new(Vec::new(), &options, Keeping::All)?;
-//! for file in archive::collect(&roots, &Default::default(), &report) {
-//!     writer.add(&file, &report)?;
-//! }
+//! let found = archive::collect(&roots, &Default::default(), &report);
+//! writer.add_all(&found, &report, |_added| ())?;
 //! let (old, _) = writer.finish()?;
 //!
 //! // Bring the archive up to date. The old one is only read.
@@ -60,7 +59,9 @@ mod fates;
 mod format_headers;
 mod hard_links;
 mod header;
+mod likeness;
 mod old;
+mod order;
 mod owners;
 mod patterns;
 mod pax;

@@ -64,7 +64,10 @@ impl<R: Read + Seek, F: Fn() -> R> OldArchive<F> {
             }
             unsealed => {
                 let mut scanned = scan(open(), resources)?;
-                scanned.catalog.block_size = unsealed.and_then(|catalog| catalog.block_size);
+                if let Some(unsealed) = unsealed {
+                    scanned.catalog.block_size = unsealed.block_size;
+                    scanned.catalog.fast_decode = unsealed.fast_decode;
+                }
                 scanned
             }
         };

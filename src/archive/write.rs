@@ -8,7 +8,7 @@ use super::entry::{Entry, Kind};
 use super::format_headers::{PaxFields, headers};
 use super::proof::{Fingerprint, Proof};
 use super::read::{Reader, Stretch};
-use super::{END_MARKER, RECORD, Report, key};
+use super::{END_MARKER, RECORD, Report, key, order};
 use crate::debug::debug_by_fields;
 use crate::host::holes;
 use crate::host::paths::Name;
@@ -26,6 +26,9 @@ use std::path::{Path, PathBuf};
 
 /// A member this large gets blocks of its own, and so its own filter.
 const LARGE_MEMBER: u64 = 1 << 20;
+/// The same, among files that are sorted by likeness. A boundary would part a file from those that
+/// are like it, so only one that fills a block anyway gets its own.
+const LARGE_SORTED_MEMBER: u64 = 16 << 20;
 /// Not every tar reads sparse members, so a file is one only if its holes come to this much.
 const LARGE_HOLES: u64 = 1 << 20;
 /// A sparse member has at most this many pieces, so that its map stays within what a reader
@@ -153,11 +156,12 @@ fn read_data(mut file: &File, entry: &Entry, put: Put) -> Result<u64> {
 impl<W: Write> Writer<W> {
     /// A writer to `out`. It writes nothing yet.
     pub fn new(out: W, options: &Options, keeping: Keeping) -> Result<Self> {
+        let options = options.clone().for_archive();
         Ok(Self {
-            encoder: Encoder::new(out, options)?,
-            options: options.clone(),
+            encoder: Encoder::new(out, &options)?,
             catalog: Catalog::default(),
             proof: Proof::new(options.reference.clone()),
+            options,
             first_names: HashMap::new(),
             linked_files: HashMap::new(),
             describer: Describer::new(keeping),
@@ -242,7 +246,8 @@ impl<W: Write> Writer<W> {
 
     /// Marks a block boundary here, if `entry` is large enough for blocks of its own.
     fn mark_boundary_of(&mut self, entry: &Entry) -> Result<()> {
-        if entry.stored >= LARGE_MEMBER {
+        let large = if self.options.fast_decode { LARGE_SORTED_MEMBER } else { LARGE_MEMBER };
+        if entry.stored >= large {
             self.encoder.mark_boundary().map_err(blame_output)
         } else {
             Ok(())
@@ -304,6 +309,33 @@ impl<W: Write> Writer<W> {
     /// reported and left out. After an error, the archive is of no use.
     pub fn add(&mut self, found: &Found, report: Report) -> Result<Option<PathBuf>> {
         Ok(self.try_add(found, report)?.into_name(found, report))
+    }
+
+    /// [Adds](Writer::add) all the `files`, and calls `on_added` with the name of each new member.
+    ///
+    /// They are stored in the order given, except under [`Options::fast_decode`]. There, files are
+    /// sorted by likeness, and a folder may get a member both before and after its contents.
+    pub fn add_all(
+        &mut self,
+        files: &[Found],
+        report: Report,
+        mut on_added: impl FnMut(&Path),
+    ) -> Result<()> {
+        for file in self.in_order(files.iter().collect()) {
+            if let Some(name) = self.add(file, report)? {
+                on_added(&name);
+            }
+        }
+        Ok(())
+    }
+
+    /// The `files` in the order that the options ask for.
+    pub(super) fn in_order<'a>(&self, files: Vec<&'a Found>) -> Vec<&'a Found> {
+        if self.options.fast_decode {
+            order::for_fast_decoding(&files, self.describer.keeping)
+        } else {
+            files
+        }
     }
 
     /// As [`Writer::add`], but leaves it to the caller to warn of a file that changed.

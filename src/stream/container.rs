@@ -86,6 +86,14 @@ fn check(options: &Options) -> Result<()> {
     if options.format == Format::Compress && options.rsyncable {
         return refuse("a .Z file has no blocks, so it cannot be rsyncable");
     }
+    if options.fast_decode && !options.chooses_method() {
+        return refuse("fast decoding needs the lsa format and the method auto");
+    }
+    if options.fast_decode && options.unpack == Some(true) {
+        return refuse(
+            "what is unpacked is slow to read, so fast decoding cannot go with unpacking",
+        );
+    }
     Ok(())
 }
 

@@ -76,6 +76,7 @@ pub struct Encoder<W: Write> {
     reference: Option<Reference>,
     block_size: usize,
     is_rsyncable: bool,
+    is_for_fast_decoding: bool,
     /// The length of the input so far.
     len: u64,
     /// The block that is being filled. A full one goes to the window, and from there to the pool.
@@ -103,12 +104,17 @@ impl<W: Write> Encoder<W> {
         let memory = MemoryPlan::new(options)?;
         let container = Container::new(options, memory.limit_for_choices())?;
         let window = memory.window();
-        let longest = if options.rsyncable { LONGEST_RSYNCABLE } else { usize::MAX };
+        let longest = if options.rsyncable {
+            LONGEST_RSYNCABLE
+        } else {
+            options.small_block_limit().unwrap_or(usize::MAX)
+        };
         Ok(Self {
             out: ArmorWriter::new(out, options.armor),
             reference: options.reference.clone(),
             block_size: options.block_size.unwrap_or_else(|| container.block_size().min(longest)),
             is_rsyncable: options.rsyncable,
+            is_for_fast_decoding: options.fast_decode,
             len: 0,
             block: Vec::new(),
             pool: OrderedPool::new(memory.for_workers(options.resources, &window)),
@@ -162,7 +168,8 @@ impl<W: Write> Encoder<W> {
     /// Makes it look through its first 32 MiB for what [`Options::unpack`] would have unpacked.
     /// That takes a moment.
     pub fn watch_for_packed(&mut self) {
-        if self.container.finds_far_repeats() && !self.container.unpacks() {
+        let could_unpack = self.container.finds_far_repeats() && !self.is_for_fast_decoding;
+        if could_unpack && !self.container.unpacks() {
             self.packed_count.get_or_insert_default();
         }
     }

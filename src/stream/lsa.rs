@@ -60,7 +60,8 @@ impl LsaCoder {
     pub fn new(options: &Options, memory: u64) -> Self {
         let memory = memory.try_into().unwrap_or(usize::MAX);
         let decoding = if options.fast_decode { Decoding::Fast } else { Decoding::Usual };
-        let plan = Plan::new(options.level, decoding, memory, options.block_size, options.unpack);
+        let unpack = if options.fast_decode { Some(false) } else { options.unpack };
+        let plan = Plan::new(options.level, decoding, memory, options.block_size, unpack);
         Self {
             spec: options.method.clone().with_plan(plan),
             reference: options.reference.clone(),

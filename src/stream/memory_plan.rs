@@ -47,8 +47,10 @@ impl MemoryPlan {
             limit = limit.saturating_sub(reference.memory()) / 3 * PATCH_THIRDS;
         }
         let unlimited = Container::new(options, u64::MAX)?;
-        let joins_blocks =
-            options.block_size.is_none() && !options.rsyncable && unlimited.finds_far_repeats();
+        let joins_blocks = options.block_size.is_none()
+            && !options.rsyncable
+            && options.small_block_limit().is_none()
+            && unlimited.finds_far_repeats();
         let reach = match (joins_blocks, options.long) {
             (false, _) => 0,
             (true, false) => USUAL_REACH,

@@ -6,6 +6,10 @@ use super::spec::Spec;
 use crate::format::Format;
 use crate::plan::level::Level;
 
+/// Reading one member of an archive decodes a whole block. A higher limit makes that slower, and a
+/// lower one parts more files from those that are like them.
+const LONGEST_SMALL_BLOCK: usize = 16 << 20;
+
 /// How to compress. Start from the default and set what you need.
 ///
 /// ```
@@ -24,7 +28,11 @@ pub struct Options {
     /// How hard `auto` tries.
     pub level: Level,
     /// Whether `auto` chooses only what decodes about as fast as zstd. The level then sets only how
-    /// hard the encoder works.
+    /// hard the encoder works. Nothing is unpacked, and an archive gets its files sorted by
+    /// likeness, in blocks that are not joined.
+    ///
+    /// It is refused beside `unpack: Some(true)`, and unless luisa
+    /// [chooses the method](Options::chooses_method).
     pub fast_decode: bool,
     /// The kind of file to write.
     pub format: Format,
@@ -37,7 +45,8 @@ pub struct Options {
     /// of the output. Blocks are then shorter, and never joined.
     pub rsyncable: bool,
     /// Whether `auto` looks inside gzip, zip, PDF, PNG and JPEG, which makes them much smaller and
-    /// slow to read back. Unpacking is available from level 3, and is the default from level 7.
+    /// slow to read back. Unpacking is available from level 3, and is the default from level 7,
+    /// except under [`fast_decode`](Options::fast_decode).
     ///
     /// ```
     /// let mut options = luisa::Options::default();
@@ -65,4 +74,31 @@ pub struct Options {
     pub armor: bool,
     /// Threads and memory.
     pub resources: Resources,
+    /// Whether the data is the tar of an archive. See [`Options::for_archive`].
+    pub(crate) is_for_archive: bool,
+}
+
+impl Options {
+    /// Whether the format is luisa's own, and the method is `auto`, with or without filters.
+    pub fn chooses_method(&self) -> bool {
+        self.format == Format::Lsa && !self.method.names_method()
+    }
+
+    /// The same options, for the tar of an archive whose members are to be read one at a time.
+    /// Under [`fast_decode`](Options::fast_decode), blocks then hold at most 16 MiB, unless a
+    /// [`block_size`](Options::block_size) or [`long`](Options::long) is set. An archive's writer
+    /// does this by itself.
+    pub fn for_archive(self) -> Self {
+        Self { is_for_archive: true, ..self }
+    }
+
+    /// The most bytes in a block, if these options ask that a small part can be read at once.
+    pub(crate) fn small_block_limit(&self) -> Option<usize> {
+        let has_chosen_blocks = self.block_size.is_some() || self.long;
+        if self.is_for_archive && self.fast_decode && !has_chosen_blocks {
+            Some(LONGEST_SMALL_BLOCK)
+        } else {
+            None
+        }
+    }
 }

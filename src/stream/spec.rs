@@ -92,6 +92,11 @@ impl Spec {
         self.filters.is_empty() && self.method.is_none()
     }
 
+    /// False if its method is `auto`, whatever filters it has.
+    pub(super) fn names_method(&self) -> bool {
+        self.method.is_some()
+    }
+
     /// The plan, if it is `auto` with no filters named.
     pub(super) fn auto_plan(&self) -> Option<&Plan<'static>> {
         self.is_auto().then_some(&self.plan)

@@ -46,6 +46,7 @@ mod command {
 
 mod library {
     mod container;
+    mod fast_decode;
     mod fields;
     pub mod filters;
     pub mod lzmix;

@@ -9,6 +9,13 @@ use std::num::NonZeroUsize;
 pub struct Coding {
     #[command(flatten)]
     level: LevelFlags,
+    /// Make the output about as quick to read as zstd's, at some cost in size; an archive gets its
+    /// files sorted by likeness, in blocks of at most 16M
+    #[arg(long, overrides_with = "no_fast_decode")]
+    pub fast_decode: bool,
+    /// Do not keep that option of an archive in an edit or in --recompress
+    #[arg(long, overrides_with = "fast_decode")]
+    pub no_fast_decode: bool,
     /// Choose a method, such as ppmc or luisa-mtf:order=4
     #[arg(short, long, value_name = "SPEC")]
     pub method: Vec<Spec>,
@@ -34,9 +41,9 @@ pub struct Coding {
     #[arg(long)]
     rsyncable: bool,
     /// Look inside zip, gzip, PDF, PNG and JPEG: smaller, and slow to read (from -3; the default
-    /// from -7)
+    /// from -7, except under --fast-decode)
     #[arg(long, overrides_with = "no_unpack")]
-    unpack: bool,
+    pub(super) unpack: bool,
     /// Leave those as they are
     #[arg(long, overrides_with = "unpack")]
     no_unpack: bool,
@@ -105,6 +112,13 @@ impl Coding {
         } else {
             None
         };
+        self.apply_fast_decode(&mut options);
         options
+    }
+
+    /// Passes `--fast-decode` on to `options`, if their format and method leave it any effect. Call
+    /// this again after changing either.
+    pub fn apply_fast_decode(&self, options: &mut Options) {
+        options.fast_decode = self.fast_decode && options.chooses_method();
     }
 }

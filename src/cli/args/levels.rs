@@ -16,6 +16,7 @@ impl clap::Args for LevelFlags {
             command = command.arg(match digit {
                 '1' => flag
                     .long("fast")
+                    .aliases(["fa", "fas"])
                     .help("Compress fastest; -1 to -9 are levels, and -6 is the default"),
                 '9' => flag.long("best").help("Compress smallest"),
                 _ => flag.hide(true),

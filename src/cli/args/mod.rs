@@ -386,6 +386,9 @@ impl Args {
         if self.encrypts() {
             self.check_encrypted_output()?;
         }
+        if self.coding.fast_decode && self.coding.unpack {
+            bail!("what --unpack makes is slow to read, so it cannot go with --fast-decode");
+        }
         self.archives.check()?;
         // The library checks the compression options when it makes an encoder.
         Encoder::new(std::io::sink(), &self.options(self.resources()))?;

@@ -82,6 +82,15 @@ pub fn watch(args: &Args, name: &Path, len: Option<u64>, encoder: &mut Encoder<S
     progress
 }
 
+/// Says so, once in a run, if `--fast-decode` was given and the `options` for `name` cannot use it.
+pub fn note_unused_fast_decode(args: &Args, name: &Path, options: &Options) {
+    static NOTE: Once = Once::new();
+    if args.coding.fast_decode && !options.fast_decode {
+        let line = "--fast-decode has no effect, as it needs the lsa format and the method auto";
+        NOTE.call_once(|| report::note(name, line));
+    }
+}
+
 /// Tells the user what could have made the output smaller. Call this once the `encoder` has been
 /// given all `len` bytes of the input and has been flushed.
 pub fn advise(args: &Args, name: &Path, encoder: &Encoder<Sink>, len: u64) {
@@ -124,6 +133,7 @@ impl<'a> Compressor<'a> {
             flush_timeout.is_none() || !output.is_staged(),
             "--flush-timeout needs standard output, as a named file appears only when it is complete"
         );
+        note_unused_fast_decode(args, name, options);
         let verifies = replaces == Replaces::Input && target.verifies(args);
         // The options are copied because two calls change them: `BackgroundVerifier::start` lowers
         // the memory limit by its own share, and `Target::begin` may take over the armor.

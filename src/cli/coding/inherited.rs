@@ -10,7 +10,8 @@ use luisa::archive::Catalog;
 use luisa::host::block_options::{self, BlockList, Contents, Guess};
 use luisa::{Format, Options};
 
-/// Gives `options` the armor, parity and kind of blocks of `old`, unless the user chose others.
+/// Gives `options` the armor, parity, fast decoding and kind of blocks of `old`, unless the user
+/// chose others.
 pub fn keep(
     args: &Args,
     old: &Input,
@@ -31,6 +32,12 @@ pub fn keep(
         Some(parity) => parity,
         None => luisa::parity(old.reader_from_start())?.unwrap_or(0),
     };
+
+    let refuses_fast_decode =
+        args.coding.no_fast_decode || options.unpack == Some(true) || !options.chooses_method();
+    if catalog.is_some_and(|catalog| catalog.fast_decode) && !refuses_fast_decode {
+        options.fast_decode = true;
+    }
 
     if options.block_size.is_none() {
         options.block_size = catalog.and_then(|catalog| catalog.block_size);

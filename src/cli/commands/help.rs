@@ -16,12 +16,12 @@ Compress FILEs, or archive them. With no FILE, read standard input.
   luisa --recompress -r logs/           turn .gz, .xz and .zst into .lsa
 
   -d, --decompress   decompress (.lsa, .gz, .xz, .zst, .bz2 or .Z)
-  -c, --stdout       write to standard output, and keep the input
-  -o, --output FILE  write to FILE, and keep the input
+  -c, -o FILE        write to standard output or to FILE, and keep the input
   -k, --keep         keep the input;  -f, --force overwrites files
   -r, --recursive    work through folders;  -T, --threads N limits the cores
   -t, --test         check a compressed file;  -l, --list shows its sizes
   -1 ... -9          fastest ... smallest; the default is -6
+  --fast-decode      for what is read often: larger, but as quick as zstd
   -m, --method SPEC  choose a method;  --methods lists them
   --unpack           look inside zip, PDF, PNG and JPEG: smaller, but slow
   --patch-from OLD   store only what differs from OLD;  --encrypt hides it all

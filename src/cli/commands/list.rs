@@ -55,7 +55,7 @@ impl Listing {
             sizes.compressed = stored_len;
         }
         let mut members = Vec::new();
-        for member in input.catalog()?.unwrap_or_default().members {
+        for member in input.member_list()?.unwrap_or_default().members {
             members.push(Member { name: Name(&member.name).to_string(), size: member.size });
         }
         let name = names::decompressed(args, path);

@@ -51,6 +51,9 @@ impl Recompression<'_> {
         let note = input.note().unwrap_or(None);
         let catalog = input.catalog().unwrap_or(None);
         inherited::keep(args, input, catalog.as_ref(), &mut options)?;
+        if catalog.is_some() {
+            options = options.for_archive();
+        }
         // A note that is a catalog is never a loss, as it only repeats what is in the tar.
         let keeps_note = catalog.is_some() || (note.is_some() && options.format == Format::Lsa);
         let setup = Setup { name: input.name(), len: None, target, output, replaces };
@@ -173,6 +176,7 @@ pub fn is_conversion(args: &Args) -> bool {
         || options.block_size.is_some()
         || options.armor
         || options.rsyncable
+        || options.fast_decode
         || args.split.is_some()
 }
 

@@ -427,6 +427,12 @@ impl Input {
         Catalog::from_note(&note)
     }
 
+    /// As [`Input::catalog`], but quicker, and without what only an edit needs.
+    pub fn member_list(&self) -> Result<Option<Catalog>> {
+        let Some(note) = self.note()? else { return Ok(None) };
+        Catalog::list_from_note(&note)
+    }
+
     /// If the input is a pipe, copies its stored bytes to a temporary file, which is then read
     /// instead.
     pub fn make_seekable(&mut self) -> Result<()> {

@@ -19,6 +19,34 @@ mod chunks {
     );
 }
 
+mod fast_decode {
+    use crate::shell::{Folder, has};
+
+    crate::shell::script_tests!("fast_decode.sh":
+        the_option_is_never_ignored_in_silence,
+        no_level_unpacks_or_advises_it,
+        compare_and_recompress_take_the_option,
+        files_are_sorted_by_class_and_suffix_and_their_paths_from_the_end,
+        every_tar_restores_the_tree,
+        a_default_access_list_reaches_no_file_that_lacked_it,
+        the_later_of_two_names_wins,
+        a_reproducible_archive_depends_on_no_mode_of_a_folder,
+        an_edit_keeps_the_option_until_it_is_turned_off,
+        a_mirror_follows_the_tree,
+        blocks_are_small_unless_others_are_asked_for,
+        one_member_takes_only_its_own_block,
+        a_folder_that_has_become_a_link_is_not_entered_again,
+        hopping_between_folders_takes_no_walk_from_the_top,
+    );
+
+    #[test]
+    fn every_tar_restores_the_tree_for_a_user_who_is_not_root() {
+        if has("tar") && has("bsdtar") {
+            Folder::new().call_unprivileged("fast_decode.sh", "extract_with_each_program");
+        }
+    }
+}
+
 mod grep_limits {
     crate::shell::script_tests!("grep_limits.sh":
         many_patterns_can_come_from_a_pipe,

@@ -3,7 +3,7 @@
 use super::names::NamedFiles;
 use super::report_on;
 use crate::cli::args::{Args, FileFormat};
-use crate::cli::coding::compress::{advise, watch};
+use crate::cli::coding::compress::{advise, note_unused_fast_decode, watch};
 use crate::cli::coding::target::{Sink, Target};
 use crate::cli::files::batch::publish;
 use crate::cli::files::output::Output;
@@ -108,6 +108,7 @@ impl NewArchive<'_> {
         add_members: impl FnOnce(&mut Writer<Sink>) -> Result<()>,
     ) -> Result<Proof> {
         let Self { name, tar_len, mut options, target, output } = self;
+        note_unused_fast_decode(args, name, &options);
         let sink = target.begin(args, output, &mut options)?;
         let mut writer = Writer::new(sink, &options, metadata_to_keep(args)?)?;
         let _progress = watch(args, name, Some(tar_len), writer.encoder());
@@ -138,12 +139,10 @@ fn new_target(args: &Args) -> Result<Target> {
 /// Adds the `files` as members. Fails if there are some, and not one of them can be added.
 fn add_files(args: &Args, writer: &mut Writer<Sink>, files: &[Found]) -> Result<()> {
     let mut has_added_any = false;
-    for file in files {
-        if let Some(name) = writer.add(file, &report_on)? {
-            say_added(args, &name);
-            has_added_any = true;
-        }
-    }
+    writer.add_all(files, &report_on, |name| {
+        say_added(args, name);
+        has_added_any = true;
+    })?;
     ensure!(has_added_any || files.is_empty(), NOTHING_TO_ARCHIVE);
     Ok(())
 }
@@ -170,6 +169,7 @@ pub fn create(args: &Args, archive: &Path, named: &NamedFiles) -> Result<()> {
     // Without `--format`, a name such as `site.tar.gz` chooses gzip.
     if args.coding.format.is_none() && names::is_of_gzip(archive) && !args.archives.sfx {
         options.format = Format::Gzip;
+        args.coding.apply_fast_decode(&mut options);
         format = FileFormat::Gz;
     }
     names::note_misleading(archive, format, target.secrecy());

@@ -89,6 +89,7 @@ fn options_for(args: &Args, old: &Input) -> Result<Options> {
         "an edit keeps the format of its archive; --recompress alone changes it"
     );
     options.format = format;
+    args.coding.apply_fast_decode(&mut options);
     Ok(options)
 }
 
@@ -219,8 +220,12 @@ fn rewritten(args: &Args, old: &Input, named: &NamedFiles) -> Result<Option<Outp
     });
     let mut edit = edit?;
     plan(args, &mut edit, archive, named, &found)?;
-    let is_rewrapped = changes_wrapping(args, old, &target)?;
-    if edit.is_empty() && !is_rewrapped {
+    let was_fast = edit.catalog().fast_decode;
+    let starts_fast_decode = options.fast_decode && !was_fast;
+    let ends_fast_decode = args.coding.no_fast_decode && was_fast;
+    let changes_options =
+        starts_fast_decode || ends_fast_decode || changes_wrapping(args, old, &target)?;
+    if edit.is_empty() && !changes_options {
         return Ok(None);
     }
     inherited::keep(args, old, Some(edit.catalog()), &mut options)?;
@@ -230,13 +235,17 @@ fn rewritten(args: &Args, old: &Input, named: &NamedFiles) -> Result<Option<Outp
     let written = write_until_sound(args, archive, &mut edit, &options, &target)?;
     // The only files to add may have been unreadable.
     let has_changed = written.has_new_members || edit.dropped().next().is_some();
-    if !has_changed && !is_rewrapped && !args.recompress {
+    if !has_changed && !changes_options && !args.recompress {
         return Ok(None);
     }
     if target.verifies(args) {
         verify(args, archive, &target, &written.output, written.proof)?;
     }
     say_dropped(args, &edit);
+    if starts_fast_decode && !args.recompress {
+        let line = "any blocks that were copied decode no faster; --recompress changes them too";
+        report::note(archive, line);
+    }
     Ok(Some(written.output))
 }
 

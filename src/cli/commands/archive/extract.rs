@@ -304,7 +304,7 @@ impl<'a> Job<'a> {
         // The whole tar is scanned if the catalog is damaged, or if a global header applies to the
         // members, as none of them can then be read alone.
         if !self.selection.has_all()
-            && let Ok(Some(catalog)) = input.catalog()
+            && let Ok(Some(catalog)) = input.member_list()
             && !catalog.has_globals
         {
             return self.extract_by_catalog(input, &catalog);

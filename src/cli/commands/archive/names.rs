@@ -98,7 +98,7 @@ impl NamedFiles {
             return Ok(selection);
         }
         input.make_seekable()?;
-        if let Ok(Some(catalog)) = input.catalog() {
+        if let Ok(Some(catalog)) = input.member_list() {
             // `has` is called for its side effect: it records which names have matched a member.
             for member in &catalog.members {
                 selection.has(&member.name);

@@ -44,6 +44,7 @@ fn candidates(args: &Args) -> Result<Vec<Candidate>> {
             let mut options = base.clone();
             options.method = Spec::default();
             options.level = level;
+            args.coding.apply_fast_decode(&mut options);
             candidates.push(Candidate { name: format!("-{}", level.get()), options });
         }
         // The default method is left out, as the levels have covered it.
@@ -58,6 +59,7 @@ fn candidates(args: &Args) -> Result<Vec<Candidate>> {
         let name = spec.to_string();
         let mut options = base.clone();
         options.method = spec;
+        args.coding.apply_fast_decode(&mut options);
         candidates.push(Candidate { name, options });
     }
     Ok(candidates)
