@@ -15,8 +15,9 @@ type Result<T> = std::result::Result<T, Box<dyn std::error::Error>>;
 const SAMPLE_LENS: [usize; 2] = [4 << 10, 2 << 20];
 const RUNS: usize = 3;
 /// The options that change a cost, beside each row's defaults.
-const VARIANTS: [&str; 5] = [
+const VARIANTS: [&str; 6] = [
     "bwt:coder=rans",
+    "bwt:coder=forward",
     "lzmix:tables=1",
     "lzmix:tables=3",
     "luisa-mix:model=light",

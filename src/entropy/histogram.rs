@@ -79,6 +79,36 @@ pub fn histogram(bytes: &[u8]) -> Counts {
     std::array::from_fn(|byte| partial.iter().map(|counts| counts[byte]).sum())
 }
 
+/// Cuts `block` into sections, and returns the length and counts of each.
+///
+/// Each chunk of `chunk_len` bytes joins the section before it, if one table for both is cheaper
+/// than two. A section costs `section_bits` beside its table.
+pub fn cut_where_counts_change(
+    block: &[u8],
+    chunk_len: usize,
+    section_bits: u64,
+) -> Vec<(usize, Counts)> {
+    let mut sections = Vec::<(usize, Counts)>::new();
+    let mut open_bits = 0;
+    for chunk in block.chunks(chunk_len) {
+        let counts = histogram(chunk);
+        let bits = coded_bits(&counts);
+        if let Some((len, open)) = sections.last_mut() {
+            let joined = add_counts(open, &counts);
+            let joined_bits = coded_bits(&joined);
+            if joined_bits <= open_bits + bits + section_bits {
+                *len += chunk.len();
+                *open = joined;
+                open_bits = joined_bits;
+                continue;
+            }
+        }
+        sections.push((chunk.len(), counts));
+        open_bits = bits;
+    }
+    sections
+}
+
 /// Returns true if a sample of `bytes` consists almost entirely of four letters, none of them rare,
 /// as DNA does.
 pub fn has_four_letters(bytes: &[u8]) -> bool {

@@ -15,4 +15,5 @@ pub mod odds;
 pub mod prefix;
 pub mod prefix_bytes;
 pub mod range;
+pub mod tans;
 pub mod tokens;

@@ -4,9 +4,13 @@
 //! Bytes that come before the same text end up together, so the result is mostly runs of a few
 //! recent bytes. The transform can be undone, because equal bytes have the same order in the result
 //! as they have at the starts of the sorted suffixes.
+//!
+//! Two coders of those runs matter most. That of [`runs`] adapts, and is the smallest. That of
+//! [`forward`] has stored tables, and is the one that the default level uses.
 
 mod classic;
 mod column;
+mod forward;
 mod halves;
 mod parts;
 mod quick;
@@ -51,9 +55,9 @@ static SORT_ORDER: [[u8; 256]; 2] = {
 pub const KNOBS: &[Knob] = &[
     Knob {
         key: "coder",
-        values: Values::Word(&["runs", "shannon", "structured", "huffman", "rans"]),
+        values: Values::Word(&["runs", "shannon", "structured", "huffman", "rans", "forward"]),
         default: "runs",
-        help: "what compresses the ranks",
+        help: "what compresses the ranks; forward is nearly as small as runs, and much quicker to read",
     },
     Knob {
         key: "parts",
@@ -70,6 +74,7 @@ enum Coder {
     Structured,
     Huffman,
     Rans,
+    Forward,
 }
 
 struct Bwt {
@@ -78,7 +83,14 @@ struct Bwt {
 }
 
 fn coder_of(settings: &Settings) -> Coder {
-    let coders = [Coder::Runs, Coder::Shannon, Coder::Structured, Coder::Huffman, Coder::Rans];
+    let coders = [
+        Coder::Runs,
+        Coder::Shannon,
+        Coder::Structured,
+        Coder::Huffman,
+        Coder::Rans,
+        Coder::Forward,
+    ];
     coders[settings.get("coder")]
 }
 
@@ -88,7 +100,7 @@ pub fn build(settings: &Settings) -> impl Codec + use<> {
 
 /// True if the ranks are coded with fixed tables, which is several times as quick to decode.
 pub fn has_static_coder(settings: &Settings) -> bool {
-    matches!(coder_of(settings), Coder::Huffman | Coder::Rans)
+    matches!(coder_of(settings), Coder::Huffman | Coder::Rans | Coder::Forward)
 }
 
 impl Coder {
@@ -96,6 +108,7 @@ impl Coder {
         match self {
             Coder::Runs => runs::encode(sorted),
             Coder::Rans => quick::encode(sorted),
+            Coder::Forward => forward::encode(sorted),
             Coder::Shannon => bytewise::encode(Shannon::NEW, &to_ranks(sorted)),
             Coder::Structured => bytewise::encode(Structured::NEW, &to_ranks(sorted)),
             Coder::Huffman => classic::encode_huffman(&to_ranks(sorted)),
@@ -108,6 +121,10 @@ impl Coder {
                 Coder::Runs => return runs::decode(parts),
                 Coder::Rans => {
                     quick::decode(payload, sorted)?;
+                    continue;
+                }
+                Coder::Forward => {
+                    forward::decode(payload, sorted)?;
                     continue;
                 }
                 Coder::Shannon => bytewise::decode(Shannon::NEW, payload, sorted.len()),
@@ -171,7 +188,13 @@ impl Codec for Bwt {
     }
 
     fn memory(&self, len: usize) -> usize {
-        (10 << 20).min(8 * len + (1 << 20))
+        let for_runs = match self.coder {
+            Coder::Forward if self.has_parts => forward::memory(parts::most_runs(self.coder, len)),
+            Coder::Forward => forward::memory(len),
+            _ => 0,
+        };
+        for_runs
+            + (10 << 20).min(8 * len + (1 << 20))
             + len * if len > 1 << 24 || matches!(self.coder, Coder::Rans) { 9 } else { 6 }
     }
 

@@ -5,7 +5,7 @@
 //! must learn afresh, which costs a few hundred bytes. Both time and size depend on the number of
 //! runs, so the cuts give each part about the same number of runs.
 
-use super::Coder;
+use super::{Coder, forward};
 use crate::entropy::bytes::{ByteReader, put_counted, put_varint};
 use crate::error::{Result, ensure};
 use crate::workers::{self, Cost};
@@ -14,25 +14,33 @@ use crate::workers::{self, Cost};
 const MOST_PARTS: usize = 8;
 /// One core decodes at most this many parts side by side. More would not fit its nearest cache.
 const MOST_TOGETHER: usize = 4;
-/// Each part has at least this many runs. The cuts then cost about half a percent.
-const FEWEST_RUNS: usize = 100_000;
 /// Cuts lie at multiples of this.
 const CHUNK: usize = 4 << 10;
 /// What a coder allocates besides its input and output.
 const CODER_MEMORY: usize = 1 << 20;
 
+/// Each part has at least this many runs. The cuts then cost about half a percent.
+fn fewest_runs(coder: Coder) -> usize {
+    if matches!(coder, Coder::Forward) { 300_000 } else { 100_000 }
+}
+
+/// The most runs in one part of a sorted block of `len` bytes.
+pub fn most_runs(coder: Coder, len: usize) -> usize {
+    len.min((2 * fewest_runs(coder)).max(len / MOST_PARTS) + 2 * CHUNK)
+}
+
 fn cost(len: usize) -> Cost {
     Cost { len, memory: 5 * len + CODER_MEMORY }
 }
 
-fn cut(mut sorted: &[u8]) -> Vec<&[u8]> {
+fn cut(coder: Coder, mut sorted: &[u8]) -> Vec<&[u8]> {
     let changes = |chunk: &[u8]| {
         chunk.iter().zip(&chunk[1..]).map(|(one, next)| u16::from(one != next)).sum::<u16>()
     };
     let runs: Vec<usize> =
         sorted.chunks(CHUNK).map(|chunk| 1 + usize::from(changes(chunk))).collect();
     let total: usize = runs.iter().sum();
-    let count = 1 << (total / FEWEST_RUNS).clamp(1, MOST_PARTS).ilog2();
+    let count = 1 << (total / fewest_runs(coder)).clamp(1, MOST_PARTS).ilog2();
     let mut parts = Vec::new();
     let mut seen = 0;
     let mut len = 0;
@@ -48,8 +56,14 @@ fn cut(mut sorted: &[u8]) -> Vec<&[u8]> {
 
 pub fn encode(coder: Coder, sorted: &[u8]) -> Vec<u8> {
     let mut payload = Vec::new();
+    let cost = |part: &&[u8]| match coder {
+        Coder::Forward => {
+            Cost { len: part.len(), memory: forward::memory(most_runs(coder, sorted.len())) }
+        }
+        _ => cost(part.len()),
+    };
     for (len, coded) in
-        workers::map(cut(sorted), |part| cost(part.len()), |part| (part.len(), coder.encode(part)))
+        workers::map(cut(coder, sorted), cost, |part| (part.len(), coder.encode(part)))
     {
         put_varint(&mut payload, len as u64);
         put_counted(&mut payload, &coded);

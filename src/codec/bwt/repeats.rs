@@ -92,28 +92,36 @@ fn put_literals(out: &mut Vec<u8>, literals: &[u8], marker: u8) {
 
 pub fn restore(reduced: &[u8], marker: u8, len: usize) -> Result<Vec<u8>> {
     let mut latest = vec![0u32; slot_count(len)];
+    let slots = latest.len();
     let mut reader = ByteReader::new(reduced);
     let mut block = memory::zeroed(len + COPY_SLACK);
     let mut position = 0;
-    let mut context = 0;
     while position < len {
-        let slot = slot(context, latest.len());
-        let mut earlier = position;
-        if position >= CONTEXT {
-            earlier = std::mem::replace(&mut latest[slot], position as u32) as usize;
+        let until_marker = memchr::memchr(marker, reader.rest()).unwrap_or(reader.rest().len());
+        let literals = reader.take(until_marker.min(len - position))?;
+        let end = position + literals.len();
+        block[position..end].copy_from_slice(literals);
+        // Each position is noted up to that of the marker, which is noted last.
+        let first = position.max(CONTEXT);
+        let mut earlier = 0;
+        for (context, noted) in block[first - CONTEXT..end].array_windows().zip(first as u32..) {
+            earlier =
+                std::mem::replace(&mut latest[slot(u64::from_le_bytes(*context), slots)], noted);
         }
-        let byte = reader.byte()?;
-        let beyond = if byte == marker { reader.size(len)? } else { 0 };
+        position = end;
+        if position == len {
+            break;
+        }
+        reader.byte()?;
+        let beyond = reader.size(len)?;
         if beyond == 0 {
-            block[position] = byte;
-            context = context >> 8 | u64::from(byte) << 56;
+            block[position] = marker;
             position += 1;
         } else {
             ensure(earlier > 0, "a repeat has no original")?;
-            let found = Match { len: beyond + SHORTEST - 1, distance: position - earlier };
+            let found = Match { len: beyond + SHORTEST - 1, distance: position - earlier as usize };
             copy_match(&mut block, position, found)?;
             position += found.len;
-            context = load_u64(&block, position - CONTEXT);
         }
     }
     block.truncate(len);

@@ -9,13 +9,13 @@
 //! - The encoder divides by multiplying with a reciprocal.
 //! - The block is cut into sections where its counts change, each with a [`table`] of its own.
 
-mod table;
+pub mod table;
 
 use super::Codec;
 use crate::entropy::bytes::{ByteReader, put_varint};
-use crate::entropy::histogram::{Counts, add_counts, coded_bits, histogram};
+use crate::entropy::histogram::{Counts, coded_bits, cut_where_counts_change};
 use crate::error::{OrDamaged, Result, ensure};
-use crate::machine::{ans, memory};
+use crate::machine::{ans, cpu::accelerated, memory};
 use std::hint::select_unpredictable;
 use table::Table;
 
@@ -54,28 +54,8 @@ impl Layout {
     }
 }
 
-/// Cuts `block` into sections, and returns the length and counts of each. A chunk joins the section
-/// before it if one table for both is cheaper than two.
 fn sections(block: &[u8]) -> Vec<(usize, Counts)> {
-    let mut sections = Vec::<(usize, Counts)>::new();
-    let mut open_bits = 0;
-    for chunk in block.chunks(CHUNK * (block.len() >> 18).clamp(1, 8)) {
-        let counts = histogram(chunk);
-        let bits = coded_bits(&counts);
-        if let Some((len, open)) = sections.last_mut() {
-            let joined = add_counts(open, &counts);
-            let joined_bits = coded_bits(&joined);
-            if joined_bits <= open_bits + bits + SECTION_BITS {
-                *len += chunk.len();
-                *open = joined;
-                open_bits = joined_bits;
-                continue;
-            }
-        }
-        sections.push((chunk.len(), counts));
-        open_bits = bits;
-    }
-    sections
+    cut_where_counts_change(block, CHUNK * (block.len() >> 18).clamp(1, 8), SECTION_BITS)
 }
 
 fn encode_section<const STATES: usize>(section: &[u8], table: &Table, out: &mut Vec<u8>) {
@@ -103,6 +83,7 @@ fn encode_section<const STATES: usize>(section: &[u8], table: &Table, out: &mut 
     out.extend_from_slice(words[free..].as_flattened());
 }
 
+#[inline(always)]
 fn decode_section<const STATES: usize>(
     reader: &mut ByteReader,
     table: &Table,
@@ -128,11 +109,37 @@ fn decode_section<const STATES: usize>(
     };
     let (rounds, rest) = section[done..].as_chunks_mut::<STATES>();
     for round in rounds {
-        (0..STATES).for_each(|turn| step(&mut states[turn], &mut round[turn]));
+        for turn in 0..STATES {
+            step(&mut states[turn], &mut round[turn]);
+        }
     }
     states.iter_mut().zip(rest).for_each(|(state, byte)| step(state, byte));
     reader.take(2 * taken)?;
     ensure(states == [LOWEST_STATE; STATES], "the codes do not end with their data")
+}
+
+/// Reads a payload from `reader`, and fills `rest` with its bytes.
+pub fn decode_into(reader: &mut ByteReader, mut rest: &mut [u8]) -> Result<()> {
+    const INVALID: &str = "the head of a section is not valid";
+    let len = rest.len();
+    while !rest.is_empty() {
+        let head = reader.size(len / CHUNK * 4 + 3)?;
+        let len = if head < 4 { rest.len() } else { head / 4 * CHUNK };
+        let section = rest.split_off_mut(..len).or_damaged(INVALID)?;
+        let layouts = [Layout::One, Layout::Four, Layout::Sixteen];
+        let layout = *layouts.get(head % 4).or_damaged(INVALID)?;
+        let table = Table::read(reader, layout.precision(len))?;
+        match (table.only_byte(), layout) {
+            (Some(byte), _) => section.fill(byte),
+            (_, Layout::One) => decode_section::<1>(reader, &table, section)?,
+            (_, Layout::Four) => accelerated(
+                #[inline(always)]
+                || decode_section::<4>(reader, &table, section),
+            )?,
+            (_, Layout::Sixteen) => decode_section::<16>(reader, &table, section)?,
+        }
+    }
+    Ok(())
 }
 
 impl Codec for Rans {
@@ -156,24 +163,9 @@ impl Codec for Rans {
     }
 
     fn decode(&self, payload: &[u8], len: usize) -> Result<Vec<u8>> {
-        const INVALID: &str = "the head of a section is not valid";
         let mut reader = ByteReader::new(payload);
         let mut block = memory::zeroed(len);
-        let mut rest = &mut block[..];
-        while !rest.is_empty() {
-            let head = reader.size(len / CHUNK * 4 + 3)?;
-            let len = if head < 4 { rest.len() } else { head / 4 * CHUNK };
-            let section = rest.split_off_mut(..len).or_damaged(INVALID)?;
-            let layouts = [Layout::One, Layout::Four, Layout::Sixteen];
-            let layout = *layouts.get(head % 4).or_damaged(INVALID)?;
-            let table = Table::read(&mut reader, layout.precision(len))?;
-            match (table.only_byte(), layout) {
-                (Some(byte), _) => section.fill(byte),
-                (_, Layout::One) => decode_section::<1>(&mut reader, &table, section)?,
-                (_, Layout::Four) => decode_section::<4>(&mut reader, &table, section)?,
-                (_, Layout::Sixteen) => decode_section::<16>(&mut reader, &table, section)?,
-            }
-        }
+        decode_into(&mut reader, &mut block)?;
         reader.finish().map(|()| block)
     }
 

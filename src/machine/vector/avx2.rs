@@ -4,7 +4,7 @@
 //! [`run`] or its AVX-512 counterpart, which both demand proof that the processor has AVX2. So
 //! wherever one of their methods runs, the instructions exist.
 
-use super::{Bytes, EXP_LIMIT, EXPONENT_UNIT, Floats, Kernel, LANES, Lanes, ONE_BITS};
+use super::{ByteQueue, Bytes, EXP_LIMIT, EXPONENT_UNIT, Floats, Kernel, LANES, Lanes, ONE_BITS};
 use super::{ShortArray, Shorts};
 use crate::machine::cpu::HasAvx2;
 use bytemuck::cast;
@@ -245,6 +245,41 @@ impl<const WIDE: bool> Bytes for Avx2<WIDE> {
         *bytes =
             Self::with_first(cast(in_registers!(_mm_shuffle_epi8(cast(*bytes), shuffle))), first);
     }
+
+    #[inline(always)]
+    fn requeue(queue: &mut ByteQueue, byte: u8, place: u8) {
+        // Every store is of a whole, aligned vector, so that the next call's loads need not wait.
+        // Far places are rare enough to be worth a branch.
+        const NEAR_VECTORS: usize = 2;
+        let vectors: &mut [__m256i; 9] = bytemuck::cast_mut(&mut queue.0);
+        for index in 0..NEAR_VECTORS {
+            requeue_within(vectors, index, byte, place);
+        }
+        if usize::from(place) >= 32 * NEAR_VECTORS {
+            for index in NEAR_VECTORS..8 {
+                requeue_within(vectors, index, byte, place);
+            }
+        }
+    }
+}
+
+/// Does the part of [`Bytes::requeue`] that falls in the vector with this `index`.
+#[inline(always)]
+fn requeue_within(vectors: &mut [__m256i; 9], index: usize, byte: u8, place: u8) {
+    // Comparisons are signed, so all places have their top bit flipped.
+    let places: [u8; 32] = std::array::from_fn(|lane| (32 * index + lane) as u8 ^ 0x80);
+    let old = vectors[index];
+    vectors[index] = in_registers!({
+        let place = _mm256_set1_epi8((place ^ 0x80) as i8);
+        let following = _mm256_permute2x128_si256::<0x21>(old, vectors[index + 1]);
+        let moved = _mm256_alignr_epi8::<1>(following, old);
+        let with_byte = _mm256_blendv_epi8(
+            old,
+            _mm256_set1_epi8(byte as i8),
+            _mm256_cmpeq_epi8(place, cast(places)),
+        );
+        _mm256_blendv_epi8(with_byte, moved, _mm256_cmpgt_epi8(place, cast(places)))
+    });
 }
 
 #[derive(Clone, Copy)]

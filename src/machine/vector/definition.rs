@@ -1,6 +1,6 @@
 //! Defines each vector operation one lane at a time. Tests compare the fast versions with this one.
 
-use super::{Bytes, Floats, LANES, Lanes, exp2, log2};
+use super::{ByteQueue, Bytes, Floats, LANES, Lanes, exp2, log2};
 use std::array::from_fn;
 
 #[derive(Clone, Copy)]
@@ -124,5 +124,10 @@ impl Bytes for Scalar {
     fn push_front_byte(bytes: &mut [u8; LANES], first: u8, dropped: usize) {
         bytes.copy_within(..dropped, 1);
         bytes[0] = first;
+    }
+
+    fn requeue(queue: &mut ByteQueue, byte: u8, place: u8) {
+        queue.0.copy_within(1..=usize::from(place), 0);
+        queue.0[usize::from(place)] = byte;
     }
 }

@@ -81,7 +81,14 @@ pub trait Bytes {
     fn largest(bytes: &[u8; LANES], skipped: u32) -> usize;
     /// Moves the lanes before `dropped` up by one, and puts `first` in lane 0.
     fn push_front_byte(bytes: &mut [u8; LANES], first: u8, dropped: usize);
+    /// Moves the bytes from 1 to `place` of `queue` down by one, and puts `byte` at `place`.
+    fn requeue(queue: &mut ByteQueue, byte: u8, place: u8);
 }
+
+/// A place for each byte value, and one more vector that is only read.
+#[derive(Clone, Copy, PartialEq, Debug)]
+#[repr(C, align(32))]
+pub struct ByteQueue(pub [u8; 256 + 32]);
 
 /// Sixteen 16-bit integers in memory.
 pub type ShortArray = [i16; LANES];

@@ -1,6 +1,8 @@
 //! The vector operations for any processor: four lanes at a time, which SSE2 and NEON both have.
 
-use super::{Bytes, EXP_LIMIT, EXPONENT_UNIT, Floats, LANES, Lanes, ONE_BITS, ShortArray, Shorts};
+use super::{
+    ByteQueue, Bytes, EXP_LIMIT, EXPONENT_UNIT, Floats, LANES, Lanes, ONE_BITS, ShortArray, Shorts,
+};
 use bytemuck::cast;
 use wide::{f32x4, i16x8, i16x16, i32x4, u8x16};
 
@@ -229,6 +231,22 @@ impl<const WIDE: bool> Bytes for Plain<WIDE> {
         *bytes = stays
             .select(u8x16::from_array(*bytes), u8x16::from_array(moved) | alone(first))
             .to_array();
+    }
+
+    #[inline(always)]
+    fn requeue(queue: &mut ByteQueue, byte: u8, place: u8) {
+        let load = |bytes: &[u8]| u8x16::from_array(std::array::from_fn(|lane| bytes[lane]));
+        let place = usize::from(place);
+        let mut start = 0;
+        while start + LANES <= place {
+            queue.0.copy_within(start + 1..=start + LANES, start);
+            start += LANES;
+        }
+        // This moves the byte after `place` too, which is then overwritten.
+        let stays = u8x16::from_array(STAYS[place % LANES].1);
+        let moved = stays.select(load(&queue.0[start..]), load(&queue.0[start + 1..]));
+        queue.0[start..start + LANES].copy_from_slice(&moved.to_array());
+        queue.0[place] = byte;
     }
 }
 
