@@ -3,7 +3,7 @@
 use super::cost::{DecodeCost, cost};
 use super::huffman::PrefixCoder;
 use super::lz::lz77::{self, Tokens};
-use super::lz::{lzari, lzhuf, lzmix};
+use super::lz::{lzari, lzfast, lzhuf, lzmix};
 use super::options::Settings;
 use super::row::{Preset, Row};
 use super::teaching::huffman_adaptive::AdaptiveHuffman;
@@ -261,12 +261,20 @@ macro_rules! rows {
                 decode_cost: lzmix_cost,
                 build: |settings| Box::new(lzmix::build(settings)),
             },
+            Row {
+                name: "lzfast",
+                id: 30,
+                summary: "repeats chosen by price, under static codes: as quick to read as zstd",
+                knobs: lzfast::KNOBS,
+                decode_cost: |_| cost(10, 0.4, 3.0),
+                build: |settings| Box::new(lzfast::build(settings)),
+            },
         ]
     };
 }
 
 fn bwt_cost(settings: &Settings) -> DecodeCost {
-    if bwt::has_static_coder(settings) { cost(40, 5.0, 15.0) } else { cost(100, 7.0, 160.0) }
+    if bwt::has_static_coder(settings) { cost(100, 6.0, 15.0) } else { cost(100, 7.0, 160.0) }
 }
 
 fn mix_cost(settings: &Settings) -> DecodeCost {

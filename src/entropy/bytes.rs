@@ -52,6 +52,7 @@ impl<'a> ByteReader<'a> {
         Ok(self.take(1)?[0])
     }
 
+    #[inline]
     pub fn u32(&mut self) -> Result<u32> {
         Ok(bytemuck::pod_read_unaligned::<u32>(self.take(4)?).to_le())
     }
@@ -70,6 +71,7 @@ impl<'a> ByteReader<'a> {
     }
 
     /// Reads what [`put_signed`] wrote.
+    #[inline(always)]
     pub fn signed(&mut self) -> Result<i64> {
         self.varint().map(|stored| (stored >> 1) as i64 ^ -((stored & 1) as i64))
     }

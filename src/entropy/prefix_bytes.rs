@@ -1,14 +1,14 @@
 //! Codes a sequence of bytes with one prefix code.
 //!
 //! Codes are at most [`LONGEST`] bits, so one lookup decodes any of them, and five fit in one
-//! read. Where a code starts depends on the code before it, so the bytes are dealt into four
+//! read. Where a code starts depends on the code before it, so the bytes are dealt into several
 //! streams that the processor decodes side by side.
 
 use super::bits::{BitReader, BitWriter, WINDOW_BITS};
-use super::bytes::{ByteReader, put_counted};
+use super::bytes::{ByteReader, load_u64, put_counted};
 use super::histogram::histogram;
 use super::prefix::{canonical_codes, read_lengths, write_lengths};
-use crate::error::{Error, Result};
+use crate::error::{Error, Result, ensure};
 use crate::machine::cpu::accelerated;
 use std::sync::atomic::{Ordering, compiler_fence};
 
@@ -16,7 +16,6 @@ use std::sync::atomic::{Ordering, compiler_fence};
 pub const LONGEST: u8 = 11;
 const PER_READ: usize = WINDOW_BITS as usize / LONGEST as usize;
 const STREAMS: usize = 4;
-const ROUND: usize = STREAMS * PER_READ;
 
 const RAW: u8 = 0;
 const ONE_VALUE: u8 = 1;
@@ -44,16 +43,23 @@ pub fn put_bytes(out: &mut Vec<u8>, bytes: &[u8], rule: LengthRule) {
     }
     out.push(CODED);
     put_counted(out, &table);
-    let codes = canonical_codes(&lengths);
+    put_codes::<STREAMS>(out, bytes, &lengths);
+}
+
+/// Appends the codes of `bytes` in `N` streams. The streams take turns, with a few codes each. The
+/// first also takes those that are left after the last whole round.
+pub fn put_codes<const N: usize>(out: &mut Vec<u8>, bytes: &[u8], lengths: &[u8]) {
+    let codes = canonical_codes(lengths);
     let codes: [(u16, u8); 256] = std::array::from_fn(|byte| (codes[byte] as u16, lengths[byte]));
-    let (rounds, rest) = bytes.as_chunks::<ROUND>();
-    for stream in 0..STREAMS {
+    let rounds = bytes.as_chunks::<PER_READ>().0.as_chunks::<N>().0;
+    let rest = &bytes[size_of_val(rounds)..];
+    for stream in 0..N {
         let coded = accelerated(
             #[inline(always)]
             || {
-                let mut writer = BitWriter::with_capacity(bits / 8 / (STREAMS - 1));
+                let mut writer = BitWriter::with_capacity(bytes.len() / N + 8);
                 for round in rounds {
-                    for &byte in &round.as_chunks::<PER_READ>().0[stream] {
+                    for &byte in &round[stream] {
                         let (code, length) = codes[usize::from(byte)];
                         writer.push(code.into(), length.into());
                     }
@@ -76,17 +82,43 @@ pub fn take_bytes(reader: &mut ByteReader, bytes: &mut [u8]) -> Result<()> {
         RAW => bytes.copy_from_slice(reader.take(bytes.len())?),
         ONE_VALUE => bytes.fill(reader.byte()?),
         CODED => {
-            let table = DecodeTable::read(reader.counted()?)?;
-            let streams =
-                [reader.counted()?, reader.counted()?, reader.counted()?, reader.counted()?];
-            accelerated(
-                #[inline(always)]
-                || table.decode(streams, bytes),
-            )?;
+            let mut stored = BitReader::new(reader.counted()?);
+            let lengths = read_lengths(&mut stored, 256, LONGEST)?;
+            stored.finish()?;
+            take_codes::<STREAMS>(reader, bytes, &lengths)?;
         }
         _ => return Err(Error::Damaged("an unknown kind of byte run")),
     }
     Ok(())
+}
+
+/// Fills `bytes` with what [`put_codes`] wrote. The `lengths` must be those of a complete code.
+pub fn take_codes<const N: usize>(
+    reader: &mut ByteReader,
+    bytes: &mut [u8],
+    lengths: &[u8],
+) -> Result<()> {
+    let input = reader.rest();
+    // Each stream is a range of `input`. A position in it is counted in bits.
+    let mut positions = [0; N];
+    let mut ends = [0; N];
+    for (position, end) in positions.iter_mut().zip(&mut ends) {
+        let len = reader.counted()?.len();
+        *end = input.len() - reader.rest().len();
+        *position = 8 * (*end - len);
+    }
+    let table = DecodeTable::new(lengths);
+    accelerated(
+        #[inline(always)]
+        || table.decode(input, &mut positions, bytes),
+    );
+    let ends_exactly = |(position, end): (usize, usize)| {
+        position.div_ceil(8) == end && (position % 8 == 0 || input[end - 1] >> (position % 8) == 0)
+    };
+    ensure(
+        positions.into_iter().zip(ends).all(ends_exactly),
+        "the codes do not end with their data",
+    )
 }
 
 /// Indexed by the next [`LONGEST`] bits. An entry has the code's length in its low byte, and the
@@ -94,10 +126,7 @@ pub fn take_bytes(reader: &mut ByteReader, bytes: &mut [u8]) -> Result<()> {
 struct DecodeTable([u16; 1 << LONGEST]);
 
 impl DecodeTable {
-    fn read(stored: &[u8]) -> Result<Self> {
-        let mut reader = BitReader::new(stored);
-        let lengths = read_lengths(&mut reader, 256, LONGEST)?;
-        reader.finish()?;
+    fn new(lengths: &[u8]) -> Self {
         let mut bytes = [[0u8; 256]; 16];
         let mut counts = [0; 16];
         for (&length, byte) in lengths.iter().zip(0..=255).filter(|&(&length, _)| length > 0) {
@@ -117,37 +146,44 @@ impl DecodeTable {
                 code = code.wrapping_add(1 << (16 - length));
             }
         }
-        Ok(Self(table))
+        Self(table)
+    }
+
+    /// Decodes the code at the low end of `window`, and shifts it out.
+    #[inline(always)]
+    fn next(&self, window: &mut u64, byte: &mut u8) {
+        let entry = u32::from(self.0[*window as usize % (1 << LONGEST)]);
+        // The length need not be masked out of `entry`, since the shift ignores the high bits.
+        *window = window.wrapping_shr(entry);
+        *byte = (entry >> 8) as u8;
+        // Without this fence the compiler gathers the bytes in a vector, which takes longer than
+        // storing each.
+        compiler_fence(Ordering::SeqCst);
     }
 
     #[inline(always)]
-    fn decode_read(&self, reader: &mut BitReader, bytes: &mut [u8]) {
-        let mut window = reader.peek();
-        let mut used = 0u32;
-        for byte in bytes {
-            let entry = u32::from(self.0[window as usize % (1 << LONGEST)]);
-            *byte = (entry >> 8) as u8;
-            // The length need not be masked out of `entry`. The shift ignores the high bits, and
-            // `used` is masked once at the end.
-            window = window.wrapping_shr(entry);
-            used += entry;
-            // Without this fence the compiler gathers the bytes in a vector, which takes longer
-            // than storing each.
-            compiler_fence(Ordering::SeqCst);
-        }
-        reader.skip(used & 0xFF);
-    }
-
-    #[inline(always)]
-    fn decode(&self, streams: [&[u8]; STREAMS], bytes: &mut [u8]) -> Result<()> {
-        let mut readers = streams.map(BitReader::new);
-        let (rounds, rest) = bytes.as_chunks_mut::<ROUND>();
-        for round in rounds {
-            for (stream, reader) in readers.iter_mut().enumerate() {
-                self.decode_read(reader, &mut round[stream * PER_READ..][..PER_READ]);
+    fn decode<const N: usize>(&self, input: &[u8], positions: &mut [usize; N], bytes: &mut [u8]) {
+        // A window has its top bit set. The zeros that are shifted in above it count the bits used.
+        let window_at = |position: usize| load_u64(input, position / 8) >> (position % 8) | 1 << 63;
+        let (rounds, rest) = bytes.split_at_mut(bytes.len() - bytes.len() % (N * PER_READ));
+        for round in rounds.as_chunks_mut::<PER_READ>().0.as_chunks_mut::<N>().0 {
+            let mut windows = [0; N];
+            for stream in 0..N {
+                windows[stream] = window_at(positions[stream]);
+            }
+            for turn in 0..PER_READ {
+                for (window, bytes) in windows.iter_mut().zip(&mut *round) {
+                    self.next(window, &mut bytes[turn]);
+                }
+            }
+            for stream in 0..N {
+                positions[stream] += windows[stream].leading_zeros() as usize;
             }
         }
-        rest.chunks_mut(PER_READ).for_each(|bytes| self.decode_read(&mut readers[0], bytes));
-        readers.into_iter().try_for_each(BitReader::finish)
+        for bytes in rest.chunks_mut(PER_READ) {
+            let mut window = window_at(positions[0]);
+            bytes.iter_mut().for_each(|byte| self.next(&mut window, byte));
+            positions[0] += window.leading_zeros() as usize;
+        }
     }
 }

@@ -1,7 +1,7 @@
 //! Chooses the probability tables for each kind of symbol. Each kind has up to three contexts, and
 //! each context selects one table. A model with `N` tables blends those of the first `N` contexts.
 
-use super::token::History;
+use crate::codec::lz::search::token::History;
 use crate::entropy::blend::MOST_TABLES;
 
 /// A kind of symbol.

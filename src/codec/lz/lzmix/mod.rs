@@ -1,6 +1,6 @@
 //! LZ77 with a model: the method for programs, databases and whatever else has no simple shape.
 //!
-//! A block is cut into [`token`]s: literals, and matches at a new distance or at one of the latest
+//! A block is cut into tokens: literals, and matches at a new distance or at one of the latest
 //! four. In a table of records or a run of like instructions, one distance serves again and again:
 //!
 //! ```text
@@ -12,16 +12,13 @@
 //! or more, one after another. Here a symbol takes one step of vector arithmetic, which leaves time
 //! to [blend](crate::entropy::blend) the tables of several [`contexts`].
 //!
-//! The encoder chooses the tokens [lazily](lazy) or by their [prices](priced). It stores [`noise`]
-//! uncoded.
+//! After the [search](super::search), the encoder chooses the tokens by their [prices](priced). It
+//! stores noise uncoded.
 
 mod contexts;
 mod encoder;
-mod lazy;
 mod model;
-mod noise;
 mod priced;
-mod token;
 
 use crate::codec::Codec;
 use crate::codec::options::{Knob, Settings, Values};

@@ -1,7 +1,7 @@
 //! Turns tokens into symbols of sixteen values, and back. Most of the code serves both directions.
 
 use super::contexts::{Chosen, Context, LengthKind, PARTS, Part, table_count};
-use super::token::{History, RECENT, SHORTEST_NEW, SHORTEST_RECENT, Token};
+use crate::codec::lz::search::token::{History, RECENT, SHORTEST_NEW, SHORTEST_RECENT, Token};
 use crate::entropy::ans::{Coder, Reader, Writer};
 use crate::entropy::blend::{Blend, Prices, Shares};
 use crate::error::{OrDamaged, Result, ensure};

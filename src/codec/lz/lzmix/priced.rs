@@ -13,8 +13,10 @@ use super::model::{
     FIRST_RECENT, GROUP_BITS, LITERAL, LONG_NEW, MORE, Model, ONE_BYTE, grouped, head_of_new,
     length_kind,
 };
-use super::token::{History, LONGEST, RECENT, SHORTEST_NEW, SHORTEST_RECENT, Token};
-use crate::codec::lz::candidates::{Candidate, Candidates};
+use crate::codec::lz::search::candidates::{Candidate, Candidates};
+use crate::codec::lz::search::token::{
+    History, LONGEST, RECENT, SHORTEST_NEW, SHORTEST_RECENT, Token,
+};
 use crate::entropy::blend::{BIT, Prices};
 use crate::machine::vector::Shorts;
 use crate::model::match_finder::common_len;

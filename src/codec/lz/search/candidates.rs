@@ -2,7 +2,8 @@
 //! match of each length.
 //!
 //! - Three match finders hash 3, 4 and 8 bytes. The bucket of a common string soon loses its older
-//!   positions, and a longer hash can still find those.
+//!   positions, and a longer hash can still find those. A *deep* lister also hashes 16 bytes, for
+//!   markup and source code, in which even strings of 8 are common.
 //! - Even where all those strings are common, a long copy may exist. So a few positions, the
 //!   *anchors*, are also looked up by their next 32 bytes. Anchors are chosen by content, so both
 //!   copies have the same ones.
@@ -20,6 +21,8 @@ use std::ops::Range;
 /// Matches of three bytes are looked for only this far back. Further away they cost more than their
 /// bytes would as literals.
 const NEAR: usize = 1 << 14;
+/// The same for a deep lister. In aligned code a distance costs less, and they pay from further.
+const NEAR_IF_DEEP: usize = 1 << 19;
 /// The 4-byte finder remembers this many positions.
 const MIDDLE_CAPACITY: usize = 1 << 19;
 /// The 8-byte finder remembers at least this many positions.
@@ -50,7 +53,7 @@ pub struct Candidates {
 
 impl Candidates {
     /// The most candidates that are listed for one position.
-    const MOST_EACH: usize = 4;
+    const MOST_EACH: usize = 6;
 
     pub fn memory(len: usize) -> usize {
         2 * len * (size_of::<u32>() + Self::MOST_EACH * size_of::<Candidate>())
@@ -80,11 +83,13 @@ pub struct Skipping {
     pub long: u32,
 }
 
-pub struct Lister<'a, const WAYS: usize> {
+pub struct Lister<'a, const WAYS: usize, const IS_DEEP: bool = false> {
     text: &'a [u8],
     short: MatchFinder<'a, 1>,
     middle: MatchFinder<'a, WAYS>,
     pub long: MatchFinder<'a, WAYS>,
+    /// Empty unless `IS_DEEP`.
+    longer: MatchFinder<'a, WAYS, true>,
     anchors: Table<u32>,
     window: usize,
     skipping: Skipping,
@@ -131,27 +136,49 @@ fn long_capacity(len: usize) -> usize {
 }
 
 /// An upper bound on what a [`Lister`] allocates for a text of `len` bytes.
-pub fn memory(len: usize) -> usize {
+pub fn memory(len: usize, is_deep: bool) -> usize {
     let table =
         |capacity: usize| Table::<u32>::size_for(capacity.min(len).next_power_of_two().max(64));
-    table(NEAR)
+    let for_depth =
+        if is_deep { table(NEAR_IF_DEEP) + table(long_capacity(len)) } else { table(0) };
+    for_depth
+        + table(NEAR)
         + table(MIDDLE_CAPACITY)
         + table(long_capacity(len))
         + Table::<u32>::size_for(anchor_count(len))
 }
 
-impl<'a, const WAYS: usize> Lister<'a, WAYS> {
+impl<'a, const WAYS: usize, const IS_DEEP: bool> Lister<'a, WAYS, IS_DEEP> {
     /// The lister finds matches of up to `longest` bytes, less than `window` bytes back.
     pub fn new(text: &'a [u8], window: usize, longest: usize, skipping: Skipping) -> Self {
+        let near = if IS_DEEP { NEAR_IF_DEEP } else { NEAR };
+        let longer_capacity = if IS_DEEP { long_capacity(text.len()) } else { 0 };
         Self {
             text,
-            short: MatchFinder::new(text, 3, window.min(NEAR), NEAR / 2),
+            short: MatchFinder::new(text, 3, window.min(near), near / 2),
             middle: MatchFinder::new(text, 4, window, MIDDLE_CAPACITY),
             long: MatchFinder::new(text, 8, window, long_capacity(text.len())),
+            longer: MatchFinder::new(text, 8, window, longer_capacity),
             anchors: Table::new(anchor_count(text.len())),
             window,
             skipping,
             longest,
+        }
+    }
+
+    #[inline(always)]
+    fn prefetch_long(&self, position: usize) {
+        self.long.prefetch(position);
+        if IS_DEEP {
+            self.longer.prefetch(position);
+        }
+    }
+
+    #[inline(always)]
+    fn insert_long(&mut self, position: usize) {
+        self.long.insert(position);
+        if IS_DEEP {
+            self.longer.insert(position);
         }
     }
 
@@ -186,22 +213,22 @@ impl<'a, const WAYS: usize> Lister<'a, WAYS> {
                 // A match at a short distance is a repeating pattern, which has no new strings to
                 // insert.
                 if position % SPARSE_STRIDE == 0 && carried.distance > DENSE_END {
-                    self.long.prefetch(position + AHEAD * SPARSE_STRIDE);
-                    self.long.insert(position);
+                    self.prefetch_long(position + AHEAD * SPARSE_STRIDE);
+                    self.insert_long(position);
                 }
                 out.all.push(carried);
                 continue;
             }
             let far = self.anchored(position).filter(|&far| far != carried.distance as usize);
             self.middle.prefetch(position + AHEAD);
-            self.long.prefetch(position + AHEAD);
+            self.prefetch_long(position + AHEAD);
             if far.is_none()
                 && carried.len >= self.skipping.end
                 && (position >= searched_until || carried.len >= self.skipping.long)
             {
                 self.short.insert(position);
                 self.middle.insert(position);
-                self.long.insert(position);
+                self.insert_long(position);
                 out.all.push(carried);
                 continue;
             }
@@ -224,6 +251,13 @@ impl<'a, const WAYS: usize> Lister<'a, WAYS> {
                 #[inline(always)]
                 |distance| offers.consider(distance),
             );
+            if IS_DEEP {
+                self.longer.visit(
+                    position,
+                    #[inline(always)]
+                    |distance| offers.consider(distance),
+                );
+            }
             if let Some(distance) = far {
                 offers.consider(distance);
             }
