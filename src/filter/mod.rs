@@ -13,6 +13,7 @@ pub mod probe;
 pub mod reference;
 pub mod registry;
 pub mod scout;
+pub mod splice;
 mod text;
 pub mod unpacker;
 
@@ -20,6 +21,7 @@ use crate::codec::row::Choice;
 use crate::error::{Error, Result, ensure};
 use probe::{Fit, Probe};
 use reference::{Index, Old};
+use splice::Splice;
 use std::ops::Range;
 use unpacker::Unpacker;
 
@@ -69,6 +71,15 @@ impl Kind {
 
     fn of_each(self, streams: impl IntoIterator<Item = Vec<u8>>) -> Vec<Stream> {
         streams.into_iter().map(|bytes| self.of(bytes)).collect()
+    }
+}
+
+impl Stream {
+    /// For how many bytes it counts in its filter's decoding cost. Text is only copied, many bytes
+    /// at a time.
+    pub fn join_work(&self) -> usize {
+        let is_copied = matches!(self.kind, Kind::Values | Kind::Sequence | Kind::List);
+        if is_copied { self.bytes.len() / 10 } else { self.bytes.len() }
     }
 }
 
@@ -143,6 +154,11 @@ pub trait Inverse: Send + Sync {
     /// As [`Inverse::join`]. A filter that uses the `context` overrides this.
     fn join_with(&self, streams: &[Vec<u8>], len: usize, _context: Context) -> Result<Vec<u8>> {
         self.join(streams, len)
+    }
+
+    /// The same filter, if it can join in place.
+    fn as_splice(&self) -> Option<&dyn Splice> {
+        None
     }
 
     /// True if it joins only with a reference. A method spec cannot name such a filter.

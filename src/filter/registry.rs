@@ -77,7 +77,7 @@ macro_rules! rows {
                 id: 135,
                 summary: "a list in a locale's order, or reversed, into byte order",
                 knobs: &[],
-                decode_cost: |_| cost(0, 40.0, 0.0),
+                decode_cost: |_| cost(0, 18.0, 0.0),
                 build: |_| Box::new(collate::Collate),
             },
             Row {
@@ -133,7 +133,7 @@ macro_rules! rows {
                 id: 142,
                 summary: "programs (ELF, PE, Mach-O; x86-64, ARM64): code, addresses and tables apart",
                 knobs: &[],
-                decode_cost: |_| cost(0, 1.6, 0.0),
+                decode_cost: |_| cost(0, 0.9, 0.0),
                 build: |_| Box::new(programs::Programs),
             },
             Row {
@@ -141,7 +141,7 @@ macro_rules! rows {
                 id: 143,
                 summary: "SQLite's pages as rows of text, for `fields`",
                 knobs: &[],
-                decode_cost: |_| cost(0, 5.0, 0.0),
+                decode_cost: |_| cost(0, 3.0, 0.0),
                 build: |_| Box::new(sqlite::Sqlite),
             },
             Row {
@@ -221,6 +221,9 @@ pub static USUAL_FILTERS: Filters =
     &[&UTF16, &X86, &FIELDS[1], &SORTED, &COLLATE, &NUMBERS[1], &DELTA];
 pub static THOROUGH_FILTERS: Filters =
     &[&UTF16, &X86, &FIELDS[2], &COLUMNS, &SORTED, &COLLATE, &NUMBERS[2], &DELTA];
+
+/// The usual ones, but for those that are slow to join.
+pub static FAST_DECODING_FILTERS: Filters = &[&UTF16, &FIELDS[1], &SORTED, &NUMBERS[1], &DELTA];
 
 /// The filters that scan a block for what they know, the outermost first. Every row that unpacks
 /// is among them.

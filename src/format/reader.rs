@@ -123,7 +123,7 @@ impl ReadBlock {
     ) -> Result<Self> {
         let Block { stage, len, check, .. } = block_head.block;
         let body_len = block_head.head.body_len;
-        let mut unit = Unit { stage, len, payload: Vec::new().into() };
+        let mut unit = Unit::new(stage, len, Vec::new());
 
         // The memory for a method follows from the head. That for a filter is known only from the
         // payload, so until that is read, count just the original bytes.

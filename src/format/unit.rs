@@ -11,7 +11,7 @@ use crate::codec::{Decompressor, Method};
 use crate::entropy::bytes::{ByteReader, put_counted, put_varint};
 use crate::error::{Result, ensure};
 use crate::filter::registry::INVERSES;
-use crate::filter::{Context, FIRST_FILTER_ID, FilterChoice, Inverse, Stream};
+use crate::filter::{Context, FIRST_FILTER_ID, FilterChoice, Inverse, Stream, splice};
 use crate::workers::{self, Cost};
 use std::borrow::Cow;
 use std::fmt;
@@ -59,6 +59,10 @@ impl Stage {
         matches!(self, Stage::Filter(filter) if filter.build().needs_reference())
     }
 
+    fn splices(&self) -> bool {
+        matches!(self, Stage::Filter(filter) if filter.build().as_splice().is_some())
+    }
+
     fn decode_cost(&self) -> DecodeCost {
         match self {
             Stage::Method(method) => method.decode_cost(),
@@ -72,6 +76,14 @@ pub struct Unit<'a> {
     /// The length of the original bytes.
     pub len: usize,
     pub payload: Cow<'a, [u8]>,
+    /// Its decoding time, if the encoder has worked that out from the kinds of its streams.
+    known_nanos: Option<u64>,
+}
+
+impl<'a> Unit<'a> {
+    pub fn new(stage: Stage, len: usize, payload: impl Into<Cow<'a, [u8]>>) -> Self {
+        Self { stage, len, payload: payload.into(), known_nanos: None }
+    }
 }
 
 /// A payload that is read in order, and need not be in memory.
@@ -100,6 +112,15 @@ struct Entry {
     stage: Stage,
     len: usize,
     payload_len: usize,
+}
+
+impl Entry {
+    /// If this unit is [joined in place](splice), the lead of its `last` stream. That stream is
+    /// decoded to the end of a buffer that has room for this unit, and for its own `lead`.
+    fn lead_of_last(&self, lead: usize, last: &Entry) -> Option<usize> {
+        let is_in_place = self.stage.splices() && last.stage.splices() && last.len <= self.len;
+        is_in_place.then(|| lead.saturating_add(self.len - last.len))
+    }
 }
 
 /// How many more filters may be nested, and how many of them may unpack.
@@ -160,8 +181,9 @@ impl Entry {
         Ok(entries)
     }
 
-    /// The most that decoding this unit allocates, with its output. Reads through its `payload`.
-    fn memory(&self, payload: &mut impl Payload, nesting: Nesting) -> Result<usize> {
+    /// The most that decoding this unit allocates, with its output and the `lead` before that.
+    /// Reads through its `payload`.
+    fn memory(&self, payload: &mut impl Payload, nesting: Nesting, lead: usize) -> Result<usize> {
         let filter = match self.stage {
             Stage::Method(method) => {
                 payload.skip(self.payload_len)?;
@@ -175,13 +197,16 @@ impl Entry {
         // damaged file's lengths could overflow.
         let mut held: usize = 0;
         let mut peak = 0;
-        for part in &parts {
-            peak = peak.max(held.saturating_add(part.memory(payload, beneath)?));
-            held += part.len + size_of::<Unit>();
+        let lead_of_last = parts.last().and_then(|last| self.lead_of_last(lead, last));
+        for (index, part) in parts.iter().enumerate() {
+            let lead = lead_of_last.filter(|_| index + 1 == parts.len()).unwrap_or(0);
+            peak = peak.max(held.saturating_add(part.memory(payload, beneath, lead)?));
+            held = held.saturating_add(lead).saturating_add(part.len + size_of::<Unit>());
         }
         let stream_lens: Vec<usize> = parts.iter().map(|part| part.len).collect();
         let joining = filter.join_memory(&stream_lens, self.len);
-        Ok(peak.max((held + self.len).saturating_add(joining)))
+        let output = if lead_of_last.is_some() { 0 } else { lead.saturating_add(self.len) };
+        Ok(peak.max(held.saturating_add(output).saturating_add(joining)))
     }
 }
 
@@ -194,7 +219,11 @@ pub fn memory_of(
 ) -> Result<usize> {
     // A patch at the top of a block does not count towards the depth.
     let depth = MAX_FILTER_DEPTH + usize::from(stage.is_patch());
-    Entry { stage, len, payload_len }.memory(payload, Nesting { depth, unpackings: MAX_UNPACKINGS })
+    Entry { stage, len, payload_len }.memory(
+        payload,
+        Nesting { depth, unpackings: MAX_UNPACKINGS },
+        0,
+    )
 }
 
 impl Unit<'static> {
@@ -203,8 +232,8 @@ impl Unit<'static> {
     }
 
     pub fn coded(method: Method, bytes: &[u8]) -> Self {
-        let payload = method.build().encode(bytes).into();
-        Self { stage: Stage::Method(method.among(DECOMPRESSORS)), len: bytes.len(), payload }
+        let payload = method.build().encode(bytes);
+        Self::new(Stage::Method(method.among(DECOMPRESSORS)), bytes.len(), payload)
     }
 
     /// Codes the `streams` that `filter` made of `len` bytes, side by side if there are idle cores.
@@ -222,12 +251,15 @@ impl Unit<'static> {
         if streams.len() > MAX_STREAMS || total > most_stream_bytes(&*filter.build(), len) {
             return None;
         }
+        let work = streams.iter().map(Stream::join_work).sum();
         let parts = workers::map(
             streams.into_iter().enumerate(),
             |(_, stream)| Cost { len: stream.bytes.len(), memory: memory(stream) },
             |(index, stream)| code(index, &stream).or_stored(&stream.bytes),
         );
-        Self::of_parts(filter, len, parts)
+        let nanos = filter.decode_cost().nanos(len, work)
+            + parts.iter().map(Unit::decode_nanos).sum::<u64>();
+        Some(Self { known_nanos: Some(nanos), ..Self::of_parts(filter, len, parts)? })
     }
 
     /// The unit of `len` bytes whose streams under `filter` are these `parts`. Returns none if it
@@ -246,7 +278,7 @@ impl Unit<'static> {
             payload.extend_from_slice(&part.payload);
         }
         let stage = Stage::Filter(filter.among(INVERSES));
-        let unit = Self { stage, len, payload: payload.into() };
+        let unit = Self::new(stage, len, payload);
         unit.memory().is_ok().then_some(unit)
     }
 
@@ -265,15 +297,17 @@ impl Unit<'_> {
         matches!(self.stage, Stage::Method(method) if method.row.id == STORE_ID)
     }
 
+    fn entry(&self) -> Entry {
+        Entry { stage: self.stage, len: self.len, payload_len: self.payload.len() }
+    }
+
     /// The units inside the payload of a filter. A method's unit has none.
     pub fn parts(&self) -> Result<Vec<Unit<'_>>> {
         let Stage::Filter(filter) = self.stage else { return Ok(Vec::new()) };
-        let whole = Entry { stage: self.stage, len: self.len, payload_len: self.payload.len() };
         let mut payloads = ByteReader::new(&self.payload);
         let mut parts = Vec::new();
-        for entry in whole.read_directory(&*filter.build(), &mut payloads)? {
-            let payload = payloads.take(entry.payload_len)?.into();
-            parts.push(Unit { stage: entry.stage, len: entry.len, payload });
+        for entry in self.entry().read_directory(&*filter.build(), &mut payloads)? {
+            parts.push(Unit::new(entry.stage, entry.len, payloads.take(entry.payload_len)?));
         }
         Ok(parts)
     }
@@ -286,6 +320,9 @@ impl Unit<'_> {
 
     /// How many nanoseconds decoding takes, by the costs that the registries state.
     pub fn decode_nanos(&self) -> u64 {
+        if let Some(nanos) = self.known_nanos {
+            return nanos;
+        }
         let cost = self.stage.decode_cost();
         if let Stage::Method(_) = self.stage {
             return cost.nanos(self.len, self.payload.len());
@@ -297,20 +334,44 @@ impl Unit<'_> {
 
     /// Restores the original bytes. A patch needs its reference in the `context`.
     pub fn decode(&self, context: Context) -> Result<Vec<u8>> {
+        self.decode_after(0, context)
+    }
+
+    /// Returns `lead` spare bytes, and then the original ones. Only a filter that splices may be
+    /// given a lead.
+    fn decode_after(&self, lead: usize, context: Context) -> Result<Vec<u8>> {
         let bytes = match self.stage {
             Stage::Method(method) => method.build().decompress(&self.payload, self.len)?,
-            Stage::Filter(filter) => {
-                let cost = |part: &Unit| Cost {
-                    len: part.len,
-                    memory: part.memory().map_or(0, |memory| memory - part.len),
-                };
-                let streams = workers::map(self.parts()?, cost, |part| part.decode(context));
-                let streams = streams.into_iter().collect::<Result<Vec<_>>>()?;
-                filter.build().join_with(&streams, self.len, context)?
-            }
+            Stage::Filter(filter) => self.join(&*filter.build(), lead, context)?,
         };
-        ensure(bytes.len() == self.len, "a block has the wrong length")?;
+        ensure(bytes.len() == lead + self.len, "a block has the wrong length")?;
         Ok(bytes)
+    }
+
+    fn join(&self, filter: &dyn Inverse, lead: usize, context: Context) -> Result<Vec<u8>> {
+        let parts = self.parts()?;
+        let lead_of_last =
+            parts.last().and_then(|last| self.entry().lead_of_last(lead, &last.entry()));
+        let mut leads = vec![0; parts.len().saturating_sub(1)];
+        leads.push(lead_of_last.unwrap_or(0));
+        let cost = |&(part, lead): &(&Unit, usize)| Cost {
+            len: part.len,
+            memory: part.memory().map_or(0, |memory| memory - part.len + lead),
+        };
+        let streams = workers::map(parts.iter().zip(leads), cost, |(part, lead)| {
+            part.decode_after(lead, context)
+        });
+        let mut streams = streams.into_iter().collect::<Result<Vec<_>>>()?;
+        let Some(filter) = filter.as_splice() else {
+            return filter.join_with(&streams, self.len, context);
+        };
+        let Some(lead_of_last) = lead_of_last else {
+            return splice::join(filter, &streams, lead, self.len);
+        };
+        let mut buffer = streams.pop().unwrap_or_default();
+        let last_len = buffer.len() - lead_of_last;
+        splice::join_in_place(filter, &streams, &mut buffer[lead..], last_len)?;
+        Ok(buffer)
     }
 }
 

@@ -150,7 +150,7 @@ fn a_slow_method_must_pay_for_its_time() {
     // A candidate that claims to have taken the block to `size`.
     let candidate = |spec, size| {
         let unit = Unit::coded(*method(spec), &[]);
-        Candidate::new(spec, move || Some(Unit { len: MIB, payload: vec![0; size].into(), ..unit }))
+        Candidate::new(spec, move || Some(Unit::new(unit.stage, MIB, vec![0; size])))
     };
     let winner = |level, mixed_size| {
         let candidates = vec![candidate("luisa-mix", mixed_size), candidate("bwt", 200_000)];

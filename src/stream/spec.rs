@@ -193,7 +193,7 @@ impl PatchCoder for BlockCoder<'_> {
 /// Reads a `payload` that a spec made, as a [`Codec`], of `len` bytes.
 fn read_unit(payload: &[u8], len: usize) -> Result<Unit<'_>> {
     let mut reader = ByteReader::new(payload);
-    Ok(Unit { stage: Stage::read(&mut reader)?, len, payload: reader.rest().into() })
+    Ok(Unit::new(Stage::read(&mut reader)?, len, reader.rest()))
 }
 
 /// The payload starts with the outermost stage, which a container keeps in the block's header.

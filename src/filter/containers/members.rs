@@ -6,8 +6,8 @@
 use super::tar;
 use crate::entropy::bytes::{ByteReader, put_varint};
 use crate::error::{Error, Result};
-use crate::filter::{Filter, Inverse, Kind, Stream, append_within};
-use crate::machine::memory;
+use crate::filter::splice::{self, Splice, Splicer};
+use crate::filter::{Filter, Inverse, Kind, Stream};
 use std::ops::Range;
 
 pub struct Members;
@@ -32,19 +32,33 @@ impl Filter for Members {
     }
 }
 
-impl Inverse for Members {
-    fn join(&self, streams: &[Vec<u8>], len: usize) -> Result<Vec<u8>> {
-        let [gaps, others, members @ ..] = streams else {
-            return Err(Error::Damaged("a tar has too few streams"));
+impl Splice for Members {
+    fn splice(&self, streams: &[Vec<u8>], out: &mut Splicer) -> Result<()> {
+        let (gaps, others, earlier_members) = match streams {
+            [] => return Err(Error::Damaged("a tar has too few streams")),
+            // With no member, the last stream is that of the other bytes.
+            [gaps] => return out.keep_rest().and(ByteReader::new(gaps).finish()),
+            [gaps, others, members @ ..] => (gaps, others, members),
         };
         let mut gaps = ByteReader::new(gaps);
         let mut others = ByteReader::new(others);
-        let mut block = memory::reserved(len);
-        for member in members {
-            append_within(&mut block, others.take(gaps.size(len)?)?, len)?;
-            append_within(&mut block, member, len)?;
+        for member in earlier_members {
+            out.put(others.take(gaps.size(out.len())?)?)?;
+            out.put(member)?;
         }
-        append_within(&mut block, others.rest(), len)?;
-        gaps.finish().map(|()| block)
+        out.put(others.take(gaps.size(out.len())?)?)?;
+        out.keep_rest()?;
+        out.put(others.rest())?;
+        gaps.finish()
+    }
+}
+
+impl Inverse for Members {
+    fn join(&self, streams: &[Vec<u8>], len: usize) -> Result<Vec<u8>> {
+        splice::join(self, streams, 0, len)
+    }
+
+    fn as_splice(&self) -> Option<&dyn Splice> {
+        Some(self)
     }
 }

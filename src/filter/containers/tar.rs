@@ -6,7 +6,8 @@
 
 use crate::entropy::bytes::{ByteReader, put_varint};
 use crate::error::{Error, OrDamaged, Result, ensure};
-use crate::filter::{Carved, Filter, Inverse, Kind, Scan, Stream, append_within};
+use crate::filter::splice::{self, Splice, Splicer};
+use crate::filter::{Carved, Filter, Inverse, Kind, Scan, Stream};
 use crate::machine::memory;
 use std::ops::Range;
 
@@ -148,27 +149,38 @@ impl Filter for Tar {
     }
 }
 
-impl Inverse for Tar {
-    fn join(&self, streams: &[Vec<u8>], len: usize) -> Result<Vec<u8>> {
-        let [gaps, headers, contents] = streams else {
+impl Splice for Tar {
+    fn splice(&self, streams: &[Vec<u8>], out: &mut Splicer) -> Result<()> {
+        let [gaps, headers] = streams else {
             return Err(Error::Damaged("a tar has the wrong number of streams"));
         };
-        let [mut gaps, mut headers, mut contents] =
-            [gaps, headers, contents].map(|stream| ByteReader::new(stream));
-        let mut block = memory::reserved(len);
+        let mut gaps = ByteReader::new(gaps);
+        let mut headers = ByteReader::new(headers);
         while !gaps.is_empty() {
-            let gap = gaps.size(2 * len)?;
+            let gap = gaps.size(2 * out.len())?;
             let header = read_header(&mut headers, gap % 2)?;
             let size = size_in(&header).or_damaged("a tar header has no size")?;
-            append_within(&mut block, contents.take(gap / 2)?, len)?;
-            append_within(&mut block, &header, len)?;
-            let source =
-                if EXTENSIONS.contains(&header[TYPE_PLACE]) { &mut headers } else { &mut contents };
-            append_within(&mut block, source.take(size)?, len)?;
-            append_within(&mut block, &[0; HEADER_LEN][..size.wrapping_neg() % HEADER_LEN], len)?;
+            out.keep(gap / 2)?;
+            out.put(&header)?;
+            if EXTENSIONS.contains(&header[TYPE_PLACE]) {
+                out.put(headers.take(size)?)?;
+            } else {
+                out.keep(size)?;
+            }
+            out.room(size.wrapping_neg() % HEADER_LEN)?.fill(0);
         }
-        append_within(&mut block, contents.rest(), len)?;
-        headers.finish().map(|()| block)
+        out.keep_rest()?;
+        headers.finish()
+    }
+}
+
+impl Inverse for Tar {
+    fn join(&self, streams: &[Vec<u8>], len: usize) -> Result<Vec<u8>> {
+        splice::join(self, streams, 0, len)
+    }
+
+    fn as_splice(&self) -> Option<&dyn Splice> {
+        Some(self)
     }
 
     fn memory(&self, len: usize) -> usize {

@@ -45,25 +45,27 @@ fn to_relative(word: u32, here: u32) -> u32 {
     }
 }
 
-/// Appends `code`, which must be whole instructions, to `out`, and applies `change` to each.
+/// Copies `code`, which must be whole instructions, to the start of `out`, and applies `change` to
+/// each.
 #[inline(always)]
-fn rewrite(code: &[u8], address: u32, out: &mut Vec<u8>, change: impl Fn([u8; 4], u32) -> [u8; 4]) {
-    let start = out.len();
-    out.extend_from_slice(code);
-    for (index, word) in out[start..].as_chunks_mut().0.iter_mut().enumerate() {
-        *word = change(*word, address.wrapping_add(4 * index as u32));
+fn rewrite(code: &[u8], address: u32, out: &mut [u8], change: impl Fn([u8; 4], u32) -> [u8; 4]) {
+    for (index, (new, &old)) in out.as_chunks_mut().0.iter_mut().zip(code.as_chunks().0).enumerate()
+    {
+        *new = change(old, address.wrapping_add(4 * index as u32));
     }
 }
 
 #[inline(always)]
 pub fn split(code: &[u8], address: u32, out: &mut Vec<u8>) {
-    rewrite(code, address, out, |word, here| {
+    let start = out.len();
+    out.resize(start + code.len(), 0);
+    rewrite(code, address, &mut out[start..], |word, here| {
         to_absolute(u32::from_le_bytes(word), here).to_be_bytes()
     });
 }
 
 #[inline(always)]
-pub fn join(code: &[u8], address: u32, out: &mut Vec<u8>) {
+pub fn join(code: &[u8], address: u32, out: &mut [u8]) {
     rewrite(code, address, out, |word, here| {
         to_relative(u32::from_be_bytes(word), here).to_le_bytes()
     });

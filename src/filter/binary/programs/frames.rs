@@ -41,14 +41,14 @@ pub fn split<'a>(
     &frames[at..]
 }
 
-/// Appends to `block` the whole records of a region of `len` bytes. Returns how many bytes of the
+/// Fills in the whole records of a `region`. Returns how many bytes of the
 /// region are left, which the caller must take from `rest`.
 pub fn join(
-    len: usize,
     rest: &mut ByteReader,
     [gaps, lens]: &mut [ByteReader; 2],
-    block: &mut Vec<u8>,
+    region: &mut [u8],
 ) -> Result<usize> {
+    let len = region.len();
     let mut at = 0;
     let mut function_end = 0u32;
     while let Some(record) =
@@ -60,8 +60,9 @@ pub fn join(
         let function_len = lens.varint()? as u32;
         let words =
             [first, (at as u32).wrapping_sub(common), start.wrapping_sub(at as u32), function_len];
-        block.extend_from_slice(words.map(u32::to_le_bytes).as_flattened());
-        block.extend_from_slice(rest.take(record - HEAD_LEN)?);
+        let (head, body) = region[at..at + record].split_at_mut(HEAD_LEN);
+        head.copy_from_slice(words.map(u32::to_le_bytes).as_flattened());
+        body.copy_from_slice(rest.take(body.len())?);
         at += record;
         function_end = start.wrapping_add(function_len);
     }

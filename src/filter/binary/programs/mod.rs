@@ -17,6 +17,7 @@
 mod arm64;
 mod frames;
 mod opcodes;
+mod references;
 mod region;
 mod scan;
 mod tables;
@@ -24,7 +25,8 @@ mod x86;
 
 use crate::entropy::bytes::{ByteReader, put_counted};
 use crate::error::{Error, Result};
-use crate::filter::{Carved, Filter, Inverse, Kind, Scan, Stream, append_within};
+use crate::filter::splice::{self, Splice, Splicer};
+use crate::filter::{Carved, Filter, Inverse, Kind, Scan, Stream};
 use crate::machine::cpu::accelerated;
 use crate::machine::memory;
 use region::{Content, Region};
@@ -80,48 +82,40 @@ fn split_at(block: &[u8], regions: &[Region]) -> Vec<Stream> {
 }
 
 #[inline(always)]
-fn join(streams: &[Vec<u8>; 10], len: usize) -> Result<Vec<u8>> {
-    let [
-        mut layout,
-        code,
-        calls,
-        targets,
-        jumps,
-        mut arm64,
-        mut unwinding,
-        mut columns,
-        mut data,
-        mut others,
-    ] = streams.each_ref().map(|stream| ByteReader::new(stream));
+fn join(streams: &[Vec<u8>; 9], out: &mut Splicer) -> Result<()> {
+    let [mut layout, code, calls, targets, jumps, mut arm64, mut unwinding, mut columns, mut data] =
+        streams.each_ref().map(|stream| ByteReader::new(stream));
     let mut functions = [columns.counted()?, columns.counted()?].map(ByteReader::new);
     let mut x86 = [code, calls, targets, jumps];
     let mut tables = TableReader::new(columns);
-    let mut block = memory::reserved(len);
+    let mut finder = references::Finder::new();
     while !layout.is_empty() {
-        let Region { lead, place, content, address } = Region::read(&mut layout, block.len()..len)?;
-        block.extend_from_slice(others.take(place.start - lead - block.len())?);
-        block.extend_from_slice(data.take(lead)?);
+        let Region { lead, place, content, address } =
+            Region::read(&mut layout, out.written()..out.len())?;
+        out.keep(place.start - lead - out.written())?;
+        out.put(data.take(lead)?)?;
+        let region = out.room(place.len())?;
         let rest = match content {
-            Content::X86 => x86::join(place.len(), address, &mut x86, &mut block).map(|()| &[][..]),
+            Content::X86 => x86::join(address, &mut x86, &mut finder, region).map(|()| &[][..]),
             Content::Unlinked => x86[0].take(place.len()),
             Content::Arm64 => {
-                arm64::join(arm64.take(place.len() / 4 * 4)?, address, &mut block);
+                arm64::join(arm64.take(place.len() / 4 * 4)?, address, region);
                 data.take(place.len() % 4)
             }
             Content::Frames => {
-                let left = frames::join(place.len(), &mut unwinding, &mut functions, &mut block)?;
+                let left = frames::join(&mut unwinding, &mut functions, region)?;
                 unwinding.take(left)
             }
-            Content::Table(shape) => data.take(tables.get(shape, place.len(), &mut block)?),
-        };
-        block.extend_from_slice(rest?);
+            Content::Table(shape) => data.take(tables.get(shape, region)?),
+        }?;
+        region[place.len() - rest.len()..].copy_from_slice(rest);
     }
-    append_within(&mut block, others.rest(), len)?;
+    out.keep_rest()?;
     x86.into_iter()
         .chain(functions)
         .chain([arm64, unwinding, data])
         .try_for_each(ByteReader::finish)?;
-    tables.finish().map(|()| block)
+    tables.finish()
 }
 
 impl Filter for Programs {
@@ -148,23 +142,33 @@ impl Filter for Programs {
     }
 }
 
-impl Inverse for Programs {
-    fn join(&self, streams: &[Vec<u8>], len: usize) -> Result<Vec<u8>> {
+impl Splice for Programs {
+    fn splice(&self, streams: &[Vec<u8>], out: &mut Splicer) -> Result<()> {
         let streams = streams
             .try_into()
             .map_err(|_| Error::Damaged("programs have the wrong number of streams"))?;
         accelerated(
             #[inline(always)]
-            || join(streams, len),
+            || join(streams, out),
         )
+    }
+}
+
+impl Inverse for Programs {
+    fn join(&self, streams: &[Vec<u8>], len: usize) -> Result<Vec<u8>> {
+        splice::join(self, streams, 0, len)
+    }
+
+    fn as_splice(&self) -> Option<&dyn Splice> {
+        Some(self)
     }
 
     fn memory(&self, len: usize) -> usize {
         // This covers the list of regions, and the spare capacity of the streams while they grow.
-        4 * len + tables::MEMORY
+        4 * len + tables::MEMORY + references::MEMORY
     }
 
     fn join_memory(&self, _stream_lens: &[usize], _len: usize) -> usize {
-        tables::MEMORY
+        tables::MEMORY + references::MEMORY
     }
 }

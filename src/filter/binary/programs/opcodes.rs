@@ -1,9 +1,10 @@
 //! Finds the length of an x86-64 instruction, and whether it holds a distance of four bytes.
 //!
-//! Any bytes decode as some instruction, and the result depends only on the bytes before the
-//! distance. So the decoder, which has yet to put the distance back, gets the same result.
+//! A machine of [`State`]s reads the code a byte at a time. Any bytes decode as some instruction,
+//! and the result depends only on the bytes before the distance. So the decoder, which has yet to
+//! put the distance back, gets the same result.
 
-use crate::entropy::bytes::load_u64;
+use std::sync::LazyLock;
 
 /// What a distance leads to.
 #[derive(Clone, Copy, PartialEq)]
@@ -62,54 +63,148 @@ const SECOND_MAP: &[u8; 256] = b"\
     mmmmmmmmmmmmmmmm\
     mmmmmmmmmmmmmmmm";
 
-// A form is a letter of a map as flags. Its lowest four bits count the bytes after the operand.
-const MODRM: u16 = 1 << 4;
-const SIZED: u16 = 1 << 5;
-const WIDENS: u16 = 1 << 6;
-const IF_TEST: u16 = 1 << 7;
-const CALL: u16 = 1 << 8;
-const JUMP: u16 = 1 << 9;
-const ESCAPE: u16 = 1 << 10;
-
-const fn as_bits(map: &[u8; 256]) -> [u16; 256] {
-    let mut forms = [0; 256];
-    let mut opcode = 0;
-    while opcode < 256 {
-        forms[opcode] = match map[opcode] {
-            b'm' => MODRM,
-            b'b' => MODRM | 1,
-            b'v' => MODRM | SIZED | 4,
-            b't' => MODRM | IF_TEST | 1,
-            b'T' => MODRM | IF_TEST | SIZED | 4,
-            b'z' => SIZED | 4,
-            b'q' => SIZED | WIDENS | 4,
-            b'c' => CALL,
-            b'j' => JUMP,
-            b'x' => ESCAPE,
-            digit => (digit - b'0') as u16,
-        };
-        opcode += 1;
-    }
-    forms
-}
-
-static FORMS: [[u16; 256]; 2] = [as_bits(FIRST_MAP), as_bits(SECOND_MAP)];
-
-/// The length of the operand that each ModRM byte starts. An index with no base adds four bytes
-/// more.
-static OPERAND_LENS: [u8; 256] = {
-    let mut lens = [0; 256];
-    let mut byte = 0;
-    while byte < 256 {
-        let has_index = byte % 8 == 4 && byte < 0xC0;
-        lens[byte] = 1 + has_index as u8 + [0, 1, 4, 0][byte / 64];
-        byte += 1;
-    }
-    lens
-};
-
 /// No instruction is taken to be longer.
 pub const LONGEST: usize = 20;
+
+/// What the machine has read so far. A prefix other than one 66 and one REX counts as an
+/// instruction. A `tail` is a number of bytes after an operand or a distance.
+#[derive(Clone, Copy, PartialEq)]
+enum State {
+    /// So many bytes of an instruction are left, and they can be anything. With 0, a new one starts.
+    Skip(u8),
+    /// After the prefix 66.
+    Short,
+    /// After a REX prefix. `size` is what the prefixes make of an operand of 4 bytes: 2, 4 or 8.
+    Rex { size: u8 },
+    /// After the escape 0F.
+    Escape,
+    /// In a VEX or EVEX prefix, before the byte that names its map. So many bytes follow that one.
+    VexMap { more: u8 },
+    /// So many bytes are left before an opcode of this map.
+    Mapped { map: u8, more: u8 },
+    /// Before a ModRM byte.
+    Operand { tail: u8, is_only_for_test: bool },
+    /// Before an index byte, which may add four bytes.
+    Index { tail: u8 },
+    /// A distance was left out here.
+    Distance { reference: Reference, tail: u8 },
+}
+
+const fn operand(tail: u8) -> State {
+    State::Operand { tail, is_only_for_test: false }
+}
+
+/// The state after an opcode with this `letter`, where an operand has this `size`.
+fn after_letter(letter: u8, size: u8) -> State {
+    let sized = size.min(4);
+    match letter {
+        b'm' => operand(0),
+        b'b' => operand(1),
+        b'v' => operand(sized),
+        b't' => State::Operand { tail: 1, is_only_for_test: true },
+        b'T' => State::Operand { tail: sized, is_only_for_test: true },
+        b'z' => State::Skip(sized),
+        b'q' => State::Skip(size),
+        b'c' => State::Distance { reference: Reference::Call, tail: 0 },
+        b'j' => State::Distance { reference: Reference::Jump, tail: 0 },
+        digit => State::Skip(digit - b'0'),
+    }
+}
+
+/// The state after the first byte of an opcode.
+fn after_opcode(byte: u8, size: u8) -> State {
+    match (FIRST_MAP[usize::from(byte)], byte) {
+        (b'x', 0x0F) => State::Escape,
+        (b'x', 0xC5) => State::Mapped { map: 1, more: 1 },
+        (b'x', 0xC4) => State::VexMap { more: 1 },
+        (b'x', _) => State::VexMap { more: 2 },
+        (letter, _) => after_letter(letter, size),
+    }
+}
+
+fn after_modrm(modrm: u8, tail: u8) -> State {
+    let has_index = modrm % 8 == 4 && modrm < 0xC0;
+    let displacement = [0, 1, 4, 0][usize::from(modrm / 64)];
+    match modrm & 0xC7 {
+        5 => State::Distance { reference: Reference::Data, tail },
+        4 => State::Index { tail },
+        _ => State::Skip(u8::from(has_index) + displacement + tail),
+    }
+}
+
+impl State {
+    fn after(self, byte: u8) -> Self {
+        let rex = |usual_size| Self::Rex { size: if byte >> 3 == 9 { 8 } else { usual_size } };
+        match (self, byte) {
+            (Self::Distance { tail, .. }, _) => Self::Skip(tail).after(byte),
+            (Self::Skip(0), 0x66) => Self::Short,
+            (Self::Skip(0), 0x40..=0x4F) => rex(4),
+            (Self::Skip(0), _) => after_opcode(byte, 4),
+            (Self::Skip(left), _) => Self::Skip(left - 1),
+            (Self::Short, 0x40..=0x4F) => rex(2),
+            (Self::Short, _) => after_opcode(byte, 2),
+            (Self::Rex { size }, _) => after_opcode(byte, size),
+            (Self::Escape, 0x38) => Self::Mapped { map: 2, more: 0 },
+            (Self::Escape, 0x3A) => Self::Mapped { map: 3, more: 0 },
+            (Self::Escape, _) => after_letter(SECOND_MAP[usize::from(byte)], 4),
+            (Self::VexMap { more }, _) => Self::Mapped { map: byte % 4, more },
+            (Self::Mapped { map: 1, more: 0 }, _) => match SECOND_MAP[usize::from(byte)] {
+                letter @ (b'm' | b'b') => after_letter(letter, 4),
+                _ => Self::Skip(0),
+            },
+            (Self::Mapped { map, more: 0 }, _) => operand((map == 3).into()),
+            (Self::Mapped { map, more }, _) => Self::Mapped { map, more: more - 1 },
+            (Self::Operand { is_only_for_test: true, .. }, _) if byte & 0x30 != 0 => {
+                after_modrm(byte, 0)
+            }
+            (Self::Operand { tail, .. }, _) => after_modrm(byte, tail),
+            (Self::Index { tail }, _) => Self::Skip(tail + if byte % 8 == 5 { 4 } else { 0 }),
+        }
+    }
+}
+
+/// The states in which a distance was left out have the numbers from 1 to this. State 0 is the
+/// start of an instruction.
+pub const LAST_DISTANCE_STATE: u8 = DISTANCES.len() as u8;
+const DISTANCES: [(Reference, u8); 6] = [
+    (Reference::Call, 0),
+    (Reference::Jump, 0),
+    (Reference::Data, 0),
+    (Reference::Data, 1),
+    (Reference::Data, 2),
+    (Reference::Data, 4),
+];
+
+/// What the distance of a `state` leads to, and how many bytes of its instruction follow it.
+#[inline(always)]
+pub fn distance_of(state: u8) -> (Reference, u8) {
+    DISTANCES[usize::from(state).wrapping_sub(1).min(DISTANCES.len() - 1)]
+}
+
+/// The machine as a table: for each state's number and each byte, the next state's number.
+pub struct Machine(Box<[[u8; 256]; 256]>);
+
+pub static MACHINE: LazyLock<Machine> = LazyLock::new(|| {
+    let distances = DISTANCES.map(|(reference, tail)| State::Distance { reference, tail });
+    let mut states = [&[State::Skip(0)], &distances[..]].concat();
+    let mut table: Box<[[u8; 256]; 256]> = bytemuck::zeroed_box();
+    let mut number = 0;
+    while let Some(&state) = states.get(number) {
+        let mut latest = 0;
+        for byte in 0..=255 {
+            let next = state.after(byte);
+            if states[latest] != next {
+                latest = states.iter().position(|&known| known == next).unwrap_or(states.len());
+                if latest == states.len() {
+                    states.push(next);
+                }
+            }
+            table[number][usize::from(byte)] = latest as u8;
+        }
+        number += 1;
+    }
+    Machine(table)
+});
 
 pub struct Instruction {
     /// The number of bytes before the distance, or the whole length if there is no distance.
@@ -119,55 +214,25 @@ pub struct Instruction {
     pub reference: Option<Reference>,
 }
 
-/// The length and the form of an opcode that starts with an escape.
-#[inline(always)]
-fn escaped(bytes: u64) -> (usize, u16) {
-    let byte = |at: usize| usize::from((bytes >> (8 * at)) as u8);
-    let (len, map) = match (byte(0), byte(1)) {
-        (0x0F, 0x38) => (3, 2),
-        (0x0F, 0x3A) => (3, 3),
-        (0x0F, opcode) => return (2, FORMS[1][opcode]),
-        (0xC5, _) => (3, 1),
-        (0xC4, bits) => (4, bits % 4),
-        (_, bits) => (5, bits % 4),
-    };
-    match map {
-        1 => (len, FORMS[1][byte(len - 1)] & (MODRM | 1)),
-        3 => (len, MODRM | 1),
-        _ => (len, MODRM),
+impl Machine {
+    #[inline(always)]
+    pub fn step(&self, state: u8, byte: u8) -> u8 {
+        self.0[usize::from(state)][usize::from(byte)]
     }
-}
 
-/// The instruction at `position`. A prefix other than one 66 and one REX counts as an instruction.
-#[inline(always)]
-pub fn instruction(code: &[u8], position: usize) -> Instruction {
-    let mut bytes = load_u64(code, position);
-    let is_short = bytes as u8 == 0x66;
-    bytes >>= 8 * u32::from(is_short);
-    let has_rex = bytes as u8 >> 4 == 4;
-    let is_wide = bytes as u8 >> 3 == 9;
-    bytes >>= 8 * u32::from(has_rex);
-    let first_form = FORMS[0][usize::from(bytes as u8)];
-    let (len, form) = if first_form & ESCAPE != 0 { escaped(bytes) } else { (1, first_form) };
-    let opcode_end = usize::from(is_short) + usize::from(has_rex) + len;
-    if form & (CALL | JUMP) != 0 {
-        let reference = if form & CALL != 0 { Reference::Call } else { Reference::Jump };
-        return Instruction { head: opcode_end, tail: 0, reference: Some(reference) };
-    }
-    let [modrm, index, ..] = load_u64(code, position + opcode_end).to_le_bytes();
-    let mut tail = usize::from(form % 16);
-    tail -= 2 * usize::from((form & SIZED != 0) & is_short & !is_wide);
-    tail += 4 * usize::from((form & WIDENS != 0) & is_wide);
-    tail *= usize::from((form & IF_TEST == 0) | (modrm & 0x30 == 0));
-    let has_operand = form & MODRM != 0;
-    if has_operand & (modrm & 0xC7 == 5) {
-        return Instruction { head: opcode_end + 1, tail, reference: Some(Reference::Data) };
-    }
-    let lacks_base = (modrm & 0xC7 == 4) & (index % 8 == 5);
-    let operand = usize::from(OPERAND_LENS[usize::from(modrm)]) + 4 * usize::from(lacks_base);
-    Instruction {
-        head: opcode_end + usize::from(has_operand) * operand + tail,
-        tail: 0,
-        reference: None,
+    /// The instruction at `position`. Past its end, `code` is taken to have zeros.
+    #[inline(always)]
+    pub fn instruction(&self, code: &[u8], position: usize) -> Instruction {
+        let mut state = 0;
+        let mut head = 0;
+        while head == 0 || state > LAST_DISTANCE_STATE {
+            state = self.step(state, code.get(position + head).copied().unwrap_or(0));
+            head += 1;
+        }
+        if state == 0 {
+            return Instruction { head, tail: 0, reference: None };
+        }
+        let (reference, tail) = distance_of(state);
+        Instruction { head, tail: tail.into(), reference: Some(reference) }
     }
 }

@@ -61,7 +61,7 @@ impl Shape {
         match self.bases >> (2 * word) & 3 {
             0 => (MOST_WORDS, 0),
             1 => (word, row[word]),
-            2 => (word, row[(word + self.words - 1) % self.words]),
+            2 => (word, row[word.checked_sub(1).unwrap_or(self.words - 1)]),
             _ => (word, row[word + 1]),
         }
     }
@@ -114,9 +114,8 @@ impl<'a> TableReader<'a> {
         Self { unread, shapes: Vec::new() }
     }
 
-    /// Appends to `block` the whole records of a table of `len` bytes. Returns how many bytes are
-    /// left.
-    pub fn get(&mut self, shape: Shape, len: usize, block: &mut Vec<u8>) -> Result<usize> {
+    /// Fills in the whole records of a `table`. Returns how many bytes are left.
+    pub fn get(&mut self, shape: Shape, table: &mut [u8]) -> Result<usize> {
         let at =
             self.shapes.iter().position(|(known, _)| *known == shape).unwrap_or(self.shapes.len());
         if at == self.shapes.len() {
@@ -129,14 +128,14 @@ impl<'a> TableReader<'a> {
         }
         let columns = &mut self.shapes[at].1;
         let mut row = [0; MOST_WORDS + 1];
-        for _ in 0..len / (4 * shape.words) {
-            for word in 0..shape.words {
+        for record in table.chunks_exact_mut(4 * shape.words) {
+            for (word, bytes) in record.as_chunks_mut().0.iter_mut().enumerate() {
                 let (column, base) = shape.base(word, &row);
                 row[word] = base.wrapping_add(columns[column].signed()? as u32);
-                block.extend_from_slice(&row[word].to_le_bytes());
+                *bytes = row[word].to_le_bytes();
             }
         }
-        Ok(len % (4 * shape.words))
+        Ok(table.len() % (4 * shape.words))
     }
 
     pub fn finish(self) -> Result<()> {

@@ -6,9 +6,9 @@
 //! of a cut cell, from its first incomplete value on, are not in its line. They are stored with the
 //! *gap* after the cell, like any other bytes between cells.
 
+use super::buffer::{Buffer, STRIDE};
 use super::value::{self, Encoding};
 use crate::entropy::bytes::ByteReader;
-use crate::error::{OrDamaged, Result, ensure};
 
 /// The first byte of a page.
 #[derive(Clone, Copy, PartialEq, Eq, Hash, Default)]
@@ -49,18 +49,23 @@ fn number_len(number: u64) -> usize {
 }
 
 #[inline(always)]
-fn put_number(out: &mut Vec<u8>, number: u64) {
-    match number_len(number) {
-        1 => out.push(number as u8),
-        9 => {
-            out.extend((0..8).rev().map(|place| (number >> (8 + 7 * place)) as u8 | 0x80));
-            out.push(number as u8);
-        }
-        len => {
-            out.extend((1..len).rev().map(|place| (number >> (7 * place)) as u8 | 0x80));
-            out.push(number as u8 & 0x7F);
-        }
+fn put_number(out: &mut Buffer, number: u64) -> Option<()> {
+    if number < 0x80 {
+        return out.put_some([number as u8], 1);
     }
+    let len = number_len(number);
+    if len <= 4 {
+        let groups = number & 0x7F
+            | (number << 1) & 0x7F00
+            | (number << 2) & 0x7F_0000
+            | (number << 3) & 0x7F00_0000;
+        return out.put_some(((groups as u32 | 0x8080_8000) << (32 - 8 * len)).to_be_bytes(), len);
+    }
+    let last_bits = if len == 9 { 8 } else { 7 };
+    for place in (0..len - 1).rev() {
+        out.put_some([(number >> (last_bits + 7 * place)) as u8 | 0x80], 1)?;
+    }
+    out.put_some([(number % (1 << last_bits)) as u8], 1)
 }
 
 /// Takes a varint from the front of `bytes`. Returns `None` if it is longer than it need be,
@@ -80,7 +85,11 @@ fn take_number(bytes: &mut &[u8]) -> Option<u64> {
 }
 
 /// The length of a record's header, which includes its own varint, if the types take `types_len`.
+#[inline(always)]
 fn header_len(types_len: usize) -> usize {
+    if types_len < 0x7F {
+        return types_len + 1;
+    }
     types_len + number_len((types_len + number_len(types_len as u64)) as u64)
 }
 
@@ -166,16 +175,25 @@ impl<'a> Cell<'a> {
     }
 }
 
+/// The types or the values of one cell are never longer than this, even as UTF-8.
+const LONGEST_BODY: usize = 1 << 17;
+
 /// Puts cells together again.
-#[derive(Default)]
+#[derive(bytemuck::Zeroable)]
 pub struct Builder {
-    types: Vec<u8>,
-    body: Vec<u8>,
+    types: [u8; LONGEST_BODY + STRIDE],
+    body: [u8; LONGEST_BODY + STRIDE],
+}
+
+/// Takes a child page or a row id from the front of `lines`, with the tab after it.
+#[inline(always)]
+fn read_leading(lines: &mut &[u8]) -> Option<u64> {
+    let number = value::read_integer(lines);
+    lines.split_off_first().map(|_| number as u64)
 }
 
 impl Builder {
-    /// Takes a line from `lines`, and appends its cell to `out`. Fails if `out` grows past `most`
-    /// bytes. Returns true if the cell is cut.
+    /// Takes a line from `lines`, and appends its cell to `out`. Returns true if the cell is cut.
     #[inline(always)]
     pub fn build(
         &mut self,
@@ -183,43 +201,32 @@ impl Builder {
         encoding: Encoding,
         lines: &mut &[u8],
         blobs: &mut ByteReader,
-        out: &mut Vec<u8>,
-        most: usize,
-    ) -> Result<bool> {
-        const INVALID: &str = "a row does not fit its page";
-        let leading = |lines: &mut &[u8]| {
-            let number = value::read_integer(lines);
-            lines.split_off_first().map(|_| number).or_damaged(INVALID)
-        };
+        out: &mut Buffer,
+    ) -> Option<bool> {
         if kind.has_children() {
-            out.extend((leading(lines)? as u32).to_be_bytes());
+            out.put_some((read_leading(lines)? as u32).to_be_bytes(), 4)?;
         }
-        let id = if kind.has_ids() { Some(leading(lines)?) } else { None };
-        let Self { types, body } = self;
-        types.clear();
-        body.clear();
-        let mut values_len = 0u64;
-        if kind.has_records() {
-            loop {
-                let kind = value::read(lines, encoding, blobs, body)?;
-                put_number(types, kind);
-                values_len = values_len.wrapping_add(value::len_of(kind).or_damaged(INVALID)?);
-                ensure(types.len() + body.len() <= most, INVALID)?;
-                if lines.split_off_first() != Some(&b'\t') {
-                    break;
-                }
+        let id = if kind.has_ids() { read_leading(lines)? } else { 0 };
+        if !kind.has_records() {
+            return put_number(out, id).map(|()| false);
+        }
+        let mut types = Buffer::new(&mut self.types);
+        let mut body = Buffer::new(&mut self.body);
+        let mut spilled = 0;
+        loop {
+            put_number(&mut types, value::read(lines, encoding, blobs, &mut body, &mut spilled)?)?;
+            if lines.split_off_first() != Some(&b'\t') {
+                break;
             }
-            put_number(out, values_len.wrapping_add(header_len(types.len()) as u64));
         }
-        if let Some(id) = id {
-            put_number(out, id as u64);
+        let header_len = header_len(types.len);
+        put_number(out, spilled.wrapping_add((header_len + body.len) as u64))?;
+        if kind.has_ids() {
+            put_number(out, id)?;
         }
-        if kind.has_records() {
-            put_number(out, header_len(types.len()) as u64);
-            out.extend_from_slice(types);
-            out.extend_from_slice(body);
-        }
-        ensure(out.len() <= most, INVALID)?;
-        Ok(values_len != body.len() as u64)
+        put_number(out, header_len as u64)?;
+        out.put_start(types.bytes, types.len)?;
+        out.put_start(body.bytes, body.len)?;
+        Some(spilled != 0)
     }
 }

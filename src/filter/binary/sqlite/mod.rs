@@ -13,6 +13,7 @@
 //! Lengths, types and pointers follow from the values. So all that is left to store of a [`page`]
 //! is the order of its cells and the gaps between them.
 
+mod buffer;
 mod cell;
 mod groups;
 mod page;
@@ -23,7 +24,7 @@ use crate::entropy::bytes::{ByteReader, put_varint};
 use crate::error::{Error, OrDamaged, Result};
 use crate::filter::parts::scan::find;
 use crate::filter::{Carved, Filter, Inverse, Kind, Scan, Stream, append_within};
-use crate::machine::memory;
+use crate::machine::{cpu::accelerated, memory};
 use groups::Groups;
 use page::{Parts, Readers};
 use scan::Scanner;
@@ -128,7 +129,7 @@ impl Inverse for Sqlite {
         let mut groups = groups::read(&mut layout, rows)?;
         let mut from = Readers { layout, order, gaps, blobs, rest };
         let mut block = memory::reserved(len);
-        let mut joiner = page::Joiner::default();
+        let mut joiner = page::Joiner::new();
         while !from.layout.is_empty() {
             append_within(&mut block, from.rest.take(from.layout.size(len)?)?, len)?;
             let page_len = from.layout.size(page::LONGEST.min(len - block.len()))?;
@@ -136,7 +137,10 @@ impl Inverse for Sqlite {
             let encoding = Encoding::ALL[from.layout.size(Encoding::ALL.len() - 1)?];
             let start = block.len();
             block.resize(start + page_len, 0);
-            joiner.join(&mut block[start..], lines, encoding, &mut from)?;
+            accelerated(
+                #[inline(always)]
+                || joiner.join(&mut block[start..], lines, encoding, &mut from),
+            )?;
         }
         append_within(&mut block, from.rest.rest(), len)?;
         groups

@@ -4,6 +4,7 @@
 //! among the cells not yet listed, counted from the previous one. In a page that was filled in key
 //! order, every rank is 0.
 
+use super::buffer::{Buffer, STRIDE};
 use super::cell::{Builder, PageType};
 use super::value::Encoding;
 use crate::entropy::bytes::{ByteReader, put_varint};
@@ -149,10 +150,9 @@ pub fn split(page: &[u8], cells: &[Placed], parts: &mut Parts) {
     }
 }
 
-#[derive(Default)]
 pub struct Joiner {
-    builder: Builder,
-    /// The rebuilt cells in key order, one after another.
+    builder: Box<Builder>,
+    /// The rebuilt cells in key order, one after another. A stride of spare bytes lies on each side.
     bytes: Vec<u8>,
     /// For each cell, where it lies in `bytes` and whether it is cut.
     built: Vec<(Range<usize>, bool)>,
@@ -160,7 +160,13 @@ pub struct Joiner {
 }
 
 impl Joiner {
-    /// Rebuilds a `page`, which must be all zeros, from the next `lines` of its group.
+    pub fn new() -> Self {
+        let bytes = vec![0; LONGEST + 2 * STRIDE];
+        Self { builder: bytemuck::zeroed_box(), bytes, built: Vec::new(), cells: Vec::new() }
+    }
+
+    /// Rebuilds a `page` from the next `lines` of its group.
+    #[inline(always)]
     pub fn join(
         &mut self,
         page: &mut [u8],
@@ -176,14 +182,16 @@ impl Joiner {
         let floor = header.len() + 2 * count;
         let room = page.len().checked_sub(floor).or_damaged(UNFIT)?;
         page[..header.len()].copy_from_slice(header);
-        bytes.clear();
         built.clear();
         cells.clear();
+        let mut out = Buffer { bytes: &mut bytes[..room + 2 * STRIDE], len: STRIDE };
+        let mut text = *lines;
         for _ in 0..count {
-            let start = bytes.len();
-            let is_cut = builder.build(kind, encoding, lines, &mut from.blobs, bytes, room)?;
-            built.push((start..bytes.len(), is_cut));
+            let start = out.len;
+            let is_cut = builder.build(kind, encoding, &mut text, &mut from.blobs, &mut out);
+            built.push((start..out.len, is_cut.or_damaged("a row does not fit its page")?));
         }
+        *lines = text;
         let mut unlisted = Unlisted::new(count);
         let mut top = page.len();
         // This gives the `len` bytes just below `top`, and fails if they would overlap the
@@ -196,7 +204,13 @@ impl Joiner {
             let (cell, is_cut) = built[usize::from(index)].clone();
             let place = below(top, cell.len())?;
             top = place.start;
-            page[place.clone()].copy_from_slice(&bytes[cell]);
+            if cell.len() <= STRIDE && place.end >= floor + STRIDE {
+                // The excess falls below the cell, where the next cell or gap overwrites it.
+                page[place.end - STRIDE..place.end]
+                    .copy_from_slice(&bytes[cell.end - STRIDE..cell.end]);
+            } else {
+                page[place.clone()].copy_from_slice(&bytes[cell]);
+            }
             page[header.len() + 2 * usize::from(index)..][..2]
                 .copy_from_slice(&(top as u16).to_be_bytes());
             cells.push(Placed { place, index, is_cut });
@@ -206,6 +220,8 @@ impl Joiner {
                 top = gap.start;
                 if token % 2 == 1 {
                     page[gap.clone()].copy_from_slice(from.rest.take(gap.len())?);
+                } else {
+                    page[gap].fill(0);
                 }
             }
         }

@@ -11,8 +11,8 @@
 //! | `#44` | any value of that type, whose bytes are among the blobs |
 //! | `+9001` | a value of that type that is not all in its page |
 
-use crate::entropy::bytes::ByteReader;
-use crate::error::{OrDamaged, Result, ensure};
+use super::buffer::Buffer;
+use crate::entropy::bytes::{ByteReader, load_u64};
 use crate::filter::parts::scan::find;
 
 pub const NULL: u64 = 0;
@@ -24,15 +24,22 @@ const ONE: u64 = 9;
 /// last.
 pub const EMPTY_BLOB: u64 = 12;
 const EMPTY_TEXT: u64 = 13;
-const INTEGER_LENS: [usize; 7] = [0, 1, 2, 3, 4, 6, 8];
-
-/// The values of one cell are never longer than this, even as UTF-8.
-const LONGEST_BODY: usize = 1 << 17;
+/// The length of each type of integer. Any four bits are an index.
+const INTEGER_LENS: [usize; 16] = [0, 1, 2, 3, 4, 6, 8, 0, 0, 0, 0, 0, 0, 0, 0, 0];
+/// Those that a double holds exactly, with every number below them.
+const POWERS_OF_TEN: [u64; 16] = {
+    let mut powers = [1; 16];
+    let mut exponent = 1;
+    while exponent < powers.len() {
+        powers[exponent] = 10 * powers[exponent - 1];
+        exponent += 1;
+    }
+    powers
+};
 
 const QUOTE: u8 = b'\'';
 const RAW: u8 = b'#';
 const SPILLED: u8 = b'+';
-const INVALID: &str = "a value of a row is not valid";
 
 #[derive(Clone, Copy, PartialEq, Default)]
 pub enum Encoding {
@@ -140,85 +147,141 @@ pub fn write(kind: u64, bytes: &[u8], encoding: Encoding, line: &mut Vec<u8>, bl
     }
 }
 
-/// Takes an integer from the front of `lines`. An integer with too many digits wraps around.
+/// Takes the digits from the front of `lines`, eight at a time, and appends them to `number`. With
+/// too many, it wraps around. Returns how many there were.
 #[inline(always)]
-pub fn read_integer(lines: &mut &[u8]) -> i64 {
-    let is_negative = lines.first() == Some(&b'-');
-    let mut number = 0i64;
-    *lines = &lines[usize::from(is_negative)..];
-    while let [digit @ b'0'..=b'9', rest @ ..] = lines {
-        number = number.wrapping_mul(10).wrapping_add((digit - b'0').into());
-        *lines = rest;
+fn read_digits(lines: &mut &[u8], number: &mut u64) -> usize {
+    const EACH_BYTE: u64 = 0x0101_0101_0101_0101;
+    let mut count = 0;
+    loop {
+        let values = load_u64(lines, count) ^ (EACH_BYTE * u64::from(b'0'));
+        // A value from 10 up gets its top bit set. A carry can only spoil later bytes.
+        let not_digits = (values | values.wrapping_add(EACH_BYTE * 0x76)) & (EACH_BYTE * 0x80);
+        let len = not_digits.trailing_zeros() / 8;
+        // Neighbours are merged: digits into pairs, those into fours, and those into one number.
+        let digits = values.unbounded_shl(64 - 8 * len);
+        let pairs = digits.wrapping_mul(10).wrapping_add(digits >> 8) & 0x00FF_00FF_00FF_00FF;
+        let fours = pairs.wrapping_mul(100).wrapping_add(pairs >> 16) & 0x0000_FFFF_0000_FFFF;
+        let all = fours.wrapping_mul(10_000).wrapping_add(fours >> 32) & 0xFFFF_FFFF;
+        *number = number.wrapping_mul(POWERS_OF_TEN[len as usize]).wrapping_add(all);
+        count += len as usize;
+        if len < 8 {
+            *lines = &lines[count..];
+            return count;
+        }
     }
-    if is_negative { number.wrapping_neg() } else { number }
 }
 
 #[inline(always)]
-fn read_text(lines: &mut &[u8], out: &mut Vec<u8>) -> Result<()> {
+fn read_sign(lines: &mut &[u8]) -> bool {
+    let is_negative = lines.first() == Some(&b'-');
+    *lines = &lines[usize::from(is_negative)..];
+    is_negative
+}
+
+/// Takes an integer from the front of `lines`. An integer with too many digits wraps around.
+#[inline(always)]
+pub fn read_integer(lines: &mut &[u8]) -> i64 {
+    let is_negative = read_sign(lines);
+    let mut number = 0;
+    read_digits(lines, &mut number);
+    (if is_negative { number.wrapping_neg() } else { number }) as i64
+}
+
+/// Takes a double from the front of `lines`.
+#[inline(always)]
+fn read_double(lines: &mut &[u8]) -> Option<f64> {
+    let whole = *lines;
+    let is_negative = read_sign(lines);
+    let mut digits = 0;
+    let before_point = read_digits(lines, &mut digits);
+    if let Some(decimals) = lines.strip_prefix(b".") {
+        *lines = decimals;
+        let places = read_digits(lines, &mut digits);
+        // So few digits and their power of ten are both exact, and a division rounds correctly.
+        if (1..POWERS_OF_TEN.len()).contains(&(before_point + places))
+            && matches!(lines, [b'\t' | b'\n', ..])
+        {
+            let size = digits as i64 as f64 / POWERS_OF_TEN[places] as i64 as f64;
+            return Some(if is_negative { -size } else { size });
+        }
+    }
+    let (text, rest) = whole.split_at(find(whole, 0, *b"\t\n"));
+    *lines = rest;
+    str::from_utf8(text).ok()?.parse().ok()
+}
+
+#[inline(always)]
+fn read_text(lines: &mut &[u8], out: &mut Buffer) -> Option<()> {
     loop {
-        let (text, rest) = lines.split_at(find(lines, 0, *b"\t\n\\"));
-        ensure(out.len() + text.len() <= LONGEST_BODY, INVALID)?;
-        out.extend_from_slice(text);
-        let [b'\\', escaped, after @ ..] = rest else {
-            *lines = rest;
-            return Ok(());
+        let len = find(lines, 0, *b"\t\n\\");
+        out.put_start(lines, len)?;
+        let [b'\\', escaped, after @ ..] = &lines[len..] else {
+            *lines = &lines[len..];
+            return Some(());
         };
-        out.push(match *escaped {
+        let byte = match *escaped {
             b't' => b'\t',
             b'n' => b'\n',
             other => other,
-        });
+        };
+        out.put_some([byte], 1)?;
         *lines = after;
     }
 }
 
+/// Rewrites the UTF-8 text that `body` has from `start` on.
+#[cold]
+fn to_utf16(body: &mut Buffer, start: usize, encoding: Encoding) -> Option<()> {
+    let text = str::from_utf8(&body.bytes[start..body.len]).ok()?.to_owned();
+    body.len = start;
+    text.encode_utf16().try_for_each(|unit| body.put_some(encoding.ordered(unit.to_le_bytes()), 2))
+}
+
 /// Takes a value from the front of `lines`, and appends its bytes to a cell's `body`. Returns its
-/// serial type.
+/// serial type. If the value is not in the page, its length is added to `spilled`.
 #[inline(always)]
 pub fn read(
     lines: &mut &[u8],
     encoding: Encoding,
     blobs: &mut ByteReader,
-    body: &mut Vec<u8>,
-) -> Result<u64> {
+    body: &mut Buffer,
+    spilled: &mut u64,
+) -> Option<u64> {
     let whole = *lines;
-    let start = body.len();
-    match *lines.first().or_damaged(INVALID)? {
-        b'\t' | b'\n' => Ok(NULL),
+    match *lines.first()? {
         b'0'..=b'9' | b'-' => {
             let number = read_integer(lines);
             if let [b'\t' | b'\n', ..] = lines {
                 let kind = integer_type(number);
-                let len = INTEGER_LENS.get(kind as usize).copied().unwrap_or(0);
-                body.extend(number.wrapping_shl(64 - 8 * len as u32).to_be_bytes());
-                body.truncate(start + len);
-                return Ok(kind);
+                let len = INTEGER_LENS[kind as usize % 16];
+                body.put_some(number.wrapping_shl(64 - 8 * len as u32).to_be_bytes(), len)?;
+                return Some(kind);
             }
-            let (text, rest) = whole.split_at(find(whole, 0, *b"\t\n"));
-            *lines = rest;
-            let double = str::from_utf8(text).ok().and_then(|text| text.parse::<f64>().ok());
-            body.extend(double.or_damaged(INVALID)?.to_be_bytes());
-            Ok(DOUBLE)
+            *lines = whole;
+            body.put_some(read_double(lines)?.to_be_bytes(), 8)?;
+            Some(DOUBLE)
         }
+        b'\t' | b'\n' => Some(NULL),
         mark @ (RAW | SPILLED) => {
             *lines = &lines[1..];
             let kind = read_integer(lines) as u64;
             if mark == RAW {
-                let len = len_of(kind).filter(|&len| len <= LONGEST_BODY as u64);
-                body.extend_from_slice(blobs.take(len.or_damaged(INVALID)? as usize)?);
+                let blob = blobs.take(len_of(kind)?.try_into().ok()?).ok()?;
+                body.put_start(blob, blob.len())?;
+            } else {
+                *spilled = spilled.wrapping_add(len_of(kind)?);
             }
-            Ok(kind)
+            Some(kind)
         }
         first => {
+            let start = body.len;
             *lines = &lines[usize::from(first == QUOTE)..];
             read_text(lines, body)?;
             if encoding != Encoding::Bytes {
-                let text = String::from_utf8(body.split_off(start)).ok().or_damaged(INVALID)?;
-                body.extend(
-                    text.encode_utf16().flat_map(|unit| encoding.ordered(unit.to_le_bytes())),
-                );
+                to_utf16(body, start, encoding)?;
             }
-            Ok(EMPTY_TEXT + 2 * (body.len() - start) as u64)
+            Some(EMPTY_TEXT + 2 * (body.len - start) as u64)
         }
     }
 }

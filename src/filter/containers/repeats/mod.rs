@@ -10,12 +10,12 @@
 
 mod finder;
 
-use crate::entropy::bytes::ByteReader;
 use crate::error::{Error, OrDamaged, Result, ensure};
 use crate::filter::parts::differences::{DifferenceReader, DifferenceWriter};
 use crate::filter::probe::is_text;
 use crate::filter::scout::Scout;
-use crate::filter::{Carved, Filter, Inverse, Kind, Scan, Stream, append_within};
+use crate::filter::splice::{self, Splice, Splicer};
+use crate::filter::{Carved, Filter, Inverse, Kind, Scan, Stream};
 use crate::machine::memory;
 use std::ops::Range;
 
@@ -117,14 +117,12 @@ impl Filter for Repeats {
     }
 }
 
-impl Inverse for Repeats {
-    fn join(&self, streams: &[Vec<u8>], len: usize) -> Result<Vec<u8>> {
+impl Splice for Repeats {
+    fn splice(&self, streams: &[Vec<u8>], out: &mut Splicer) -> Result<()> {
         const OUTSIDE: &str = "a repeat lies outside its block";
-        let [numbers @ .., ranks, rest] = <&[Vec<u8>; 8]>::try_from(streams)
+        let [numbers @ .., ranks] = <&[Vec<u8>; 7]>::try_from(streams)
             .map_err(|_| Error::Damaged("repeats have the wrong number of streams"))?;
         let mut numbers = [0, 2, 4].map(|at| DifferenceReader::new(&numbers[at], &numbers[at + 1]));
-        let mut block = memory::reserved(len);
-        let mut rest = ByteReader::new(rest);
         let mut latest = Latest::default();
         for rank in ranks.iter().copied().map(usize::from) {
             let mut next = |number: usize, base: i64| {
@@ -134,22 +132,30 @@ impl Inverse for Repeats {
             let gap = next(0, 0)?;
             let copied = next(1, 0)?;
             let distance = next(2, latest.base(rank))?;
-            append_within(&mut block, rest.take(gap)?, len)?;
-            let fits = (1..=block.len()).contains(&distance) && copied <= len - block.len();
-            ensure(fits && rank <= LATEST, OUTSIDE)?;
+            ensure(rank <= LATEST, OUTSIDE)?;
+            out.keep(gap)?;
+            out.repeat(distance, copied)?;
             latest.note(rank, distance as i64);
-            // A copy may overlap itself. Each round doubles what there is to copy from.
-            let from = block.len() - distance;
-            let end = block.len() + copied;
-            while block.len() < end {
-                block.extend_from_within(from..block.len().min(from + end - block.len()));
-            }
         }
-        append_within(&mut block, rest.rest(), len)?;
-        numbers.into_iter().try_for_each(DifferenceReader::finish).map(|()| block)
+        out.keep_rest()?;
+        numbers.into_iter().try_for_each(DifferenceReader::finish)
+    }
+}
+
+impl Inverse for Repeats {
+    fn join(&self, streams: &[Vec<u8>], len: usize) -> Result<Vec<u8>> {
+        splice::join(self, streams, 0, len)
+    }
+
+    fn as_splice(&self) -> Option<&dyn Splice> {
+        Some(self)
     }
 
     fn memory(&self, len: usize) -> usize {
         finder::memory(len)
+    }
+
+    fn join_memory(&self, _stream_lens: &[usize], _len: usize) -> usize {
+        0
     }
 }

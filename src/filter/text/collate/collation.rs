@@ -110,6 +110,35 @@ impl Collation {
         }
     }
 
+    /// The weights of the first letters of `line`. Where two such keys differ, they are in the
+    /// order of their lines.
+    fn first_letters(&self, line: &[u8]) -> u128 {
+        let mut rest = &line[..line.len().min(COLLATED_LEN)];
+        let mut weights = [0; 16];
+        for weight in &mut weights {
+            let Some(letter) = self.next_letter(&mut rest) else { break };
+            *weight = letter;
+        }
+        u128::from_be_bytes(weights)
+    }
+
+    /// The indices of `lines`, in this order. Those of equal lines keep theirs.
+    pub fn sort(&self, lines: &[&[u8]]) -> Vec<u32> {
+        const INDEX_BITS: u32 = u32::BITS;
+        let keyed = |(line, index): (&&[u8], u128)| {
+            self.first_letters(line) >> INDEX_BITS << INDEX_BITS | index
+        };
+        let mut keys: Vec<u128> = lines.iter().zip(0..).map(keyed).collect();
+        keys.sort_unstable();
+        let line = |&key: &u128| lines[key as u32 as usize];
+        for alike in keys.chunk_by_mut(|one, next| one >> INDEX_BITS == next >> INDEX_BITS) {
+            alike.sort_unstable_by(|one, other| {
+                self.compare(line(one), line(other)).then(one.cmp(other))
+            });
+        }
+        keys.iter().map(|&key| key as u32).collect()
+    }
+
     /// Only identical lines are equal, so every way of sorting gives the same result.
     #[inline]
     pub fn compare(&self, one: &[u8], other: &[u8]) -> Ordering {

@@ -52,11 +52,13 @@ fn breaks_byte_order(sample: &[u8]) -> bool {
 
 /// The place of each of `lines` in their collated order.
 fn places(lines: &[&[u8]], collation: &Collation, is_reversed: bool) -> Vec<u32> {
-    let mut collated: Vec<u32> = (0..lines.len() as u32).collect();
-    collated.sort_by(|&one, &other| {
-        let order = collation.compare(lines[one as usize], lines[other as usize]);
-        if is_reversed { order.reverse() } else { order }
-    });
+    let mut collated = collation.sort(lines);
+    if is_reversed {
+        // Equal lines keep their order, so that they make one run.
+        collated.reverse();
+        let are_equal = |&one: &u32, &next: &u32| lines[one as usize] == lines[next as usize];
+        collated.chunk_by_mut(are_equal).for_each(<[u32]>::reverse);
+    }
     let mut places = vec![0; lines.len()];
     collated.iter().zip(0..).for_each(|(&line, place)| places[line as usize] = place);
     places
@@ -106,6 +108,7 @@ impl Filter for Collate {
         let end = LineEnd::find(&sample(block, SAMPLE_LEN));
         let filled = end.lines(block).filter(|line| !line.is_empty());
         let mut lines: Vec<&[u8]> = filled.take(most_lines(block.len()) + 1).collect();
+        lines.shrink_to_fit();
         if lines.len() > most_lines(block.len()) {
             return vec![Kind::List.of(block.to_vec())];
         }
@@ -143,10 +146,11 @@ impl Inverse for Collate {
         let end = LineEnd::read(&mut header)?;
         let collation = Collation::read(header.rest())?;
         let mut lines: Vec<&[u8]> = end.lines(text).take(most_lines(len) + 1).collect();
+        lines.shrink_to_fit();
         ensure(lines.len() <= most_lines(len), "a list has too many lines")?;
-        lines.sort_by(|one, other| collation.compare(one, other));
+        let mut collated = collation.sort(&lines);
         if is_reversed {
-            lines.reverse();
+            collated.reverse();
         }
         let mut block = Joiner::new(end, len);
         let mut cursor = 0;
@@ -160,8 +164,8 @@ impl Inverse for Collate {
             };
             let start = moved(cursor, jump)?;
             cursor = moved(start, runs.next()?.or_damaged(OUTSIDE)?)?;
-            for line in lines.get(start..cursor).or_damaged(OUTSIDE)? {
-                block.put(line)?;
+            for &line in collated.get(start..cursor).or_damaged(OUTSIDE)? {
+                block.put(lines[line as usize])?;
             }
         }
         runs.finish().map(|()| block.finish())

@@ -64,49 +64,58 @@ fn split_by(dictionary: &Dictionary, block: &[u8]) -> Vec<Stream> {
     }
 }
 
-/// What a byte of the coded text stands for.
-#[derive(Clone, Copy, Default)]
-struct Token {
-    bytes: [u8; LONGEST_WORD],
-    len: u8,
-    /// A space goes between a token that is a word and one that starts with a letter.
-    is_word: bool,
-    starts_with_letter: bool,
+/// What one byte of the coded text does, whatever comes before it.
+#[derive(Clone, Copy, bytemuck::Zeroable)]
+struct Role {
+    /// For a lead, where the row of its tails starts. For any other byte it is 0.
+    next_row: u16,
+    /// A space goes between a byte that ends a word and one that starts with a letter. Each of
+    /// these is 1 if true.
+    ends_word: u8,
+    starts_with_letter: u8,
 }
 
 /// The decoding table, in rows of 256 tokens. Each lead has a row for the byte after it. All other
-/// bytes are looked up in row 0.
+/// bytes are looked up in row 0. The rows that are not used are never touched.
+#[derive(bytemuck::Zeroable)]
 struct Tokens {
-    tokens: Vec<Token>,
-    rows: [u8; 256],
+    texts: [[u8; LONGEST_WORD]; 1 << 16],
+    lens: [u8; 1 << 16],
+    roles: [Role; 256],
 }
 
+/// The coded text is expanded this many bytes at a time, into a window of the output that is sure
+/// to hold them. No token then needs a check of its own.
+const BATCH: usize = 240;
+const WINDOW: usize = 4096;
+const _: () = assert!(BATCH * (1 + LONGEST_WORD) < WINDOW);
+/// The spare bytes that the output needs. For speed, every token is written as a space and a word
+/// of the greatest length, and the next token overwrites the excess.
+const SLACK: usize = WINDOW + 1 + LONGEST_WORD;
+
 impl Tokens {
-    fn new(dictionary: &Dictionary) -> Self {
-        let mut tokens = vec![Token::default(); 256];
-        let mut rows = [0; 256];
+    fn new(dictionary: &Dictionary) -> Box<Self> {
+        let mut tokens: Box<Self> = bytemuck::zeroed_box();
+        let Self { texts, lens, roles } = &mut *tokens;
         for byte in (0..=255).filter(|byte| !dictionary.codes.contains(byte)) {
-            let token = &mut tokens[usize::from(byte)];
-            token.bytes[0] = byte;
-            token.len = 1;
-            token.starts_with_letter = is_letter(byte);
+            texts[usize::from(byte)][0] = byte;
+            lens[usize::from(byte)] = 1;
+            roles[usize::from(byte)].starts_with_letter = is_letter(byte).into();
         }
+        let mut last_row = 0;
         for (word, (lead, last)) in dictionary.entries() {
-            let lead = lead.map(usize::from);
-            if let Some(lead) = lead.filter(|&lead| rows[lead] == 0) {
-                rows[lead] = (tokens.len() / 256) as u8;
-                tokens[lead].starts_with_letter = true;
-                tokens.resize(tokens.len() + 256, Token::default());
+            let first = &mut roles[usize::from(lead.unwrap_or(last))];
+            first.starts_with_letter = 1;
+            if lead.is_some() && first.next_row == 0 {
+                last_row += 256;
+                first.next_row = last_row;
             }
-            let row = lead.map_or(0, |lead| usize::from(rows[lead]));
-            tokens[256 * row + usize::from(last)] = Token {
-                bytes: word.0,
-                len: word.len() as u8,
-                is_word: true,
-                starts_with_letter: true,
-            };
+            let token = usize::from(first.next_row) + usize::from(last);
+            texts[token] = word.0;
+            lens[token] = word.len() as u8;
+            roles[usize::from(last)].ends_word = 1;
         }
-        Self { tokens, rows }
+        tokens
     }
 
     /// Decodes `coded`, which must have no escapes, into `block` at `position`. Returns the
@@ -114,24 +123,25 @@ impl Tokens {
     #[inline(always)]
     fn expand(&self, coded: &[u8], block: &mut [u8], mut position: usize) -> Option<usize> {
         let mut row = 0;
-        let mut after_word = false;
-        for &byte in coded {
-            let token = self.tokens.get(256 * row + usize::from(byte))?;
-            let room = block.get_mut(position..)?.first_chunk_mut::<SLACK>()?;
-            let space = usize::from(after_word & token.starts_with_letter);
-            room[0] = b' ';
-            room[space..][..LONGEST_WORD].copy_from_slice(&token.bytes);
-            position += space + usize::from(token.len);
-            row = usize::from(self.rows[usize::from(byte)]);
-            after_word = token.is_word;
+        let mut after_word = 0;
+        for batch in coded.chunks(BATCH) {
+            let window = block.get_mut(position..)?.first_chunk_mut::<SLACK>()?;
+            let mut at = 0;
+            for &byte in batch {
+                let role = &self.roles[usize::from(byte)];
+                let token = usize::from(row | u16::from(byte));
+                window[at % WINDOW] = b' ';
+                at += usize::from(after_word & role.starts_with_letter);
+                window[at % WINDOW..][..LONGEST_WORD].copy_from_slice(&self.texts[token]);
+                at += usize::from(self.lens[token]);
+                row = role.next_row;
+                after_word = role.ends_word;
+            }
+            position += at;
         }
         Some(position)
     }
 }
-
-/// The spare bytes that the output needs. For speed, every token is written as a space and a word
-/// of the greatest length, and the next token overwrites the excess.
-const SLACK: usize = 1 + LONGEST_WORD;
 
 impl Filter for Words {
     fn split_if_worthwhile(&self, block: &[u8]) -> Option<Vec<Stream>> {
@@ -155,7 +165,7 @@ impl Inverse for Words {
         let mut reader = ByteReader::new(only_stream(streams)?);
         let dictionary = Dictionary::read(&mut reader)?;
         let tokens = Tokens::new(&dictionary);
-        let mut block = memory::zeroed(len + SLACK);
+        let mut block = memory::zeroed_to_fill(len + SLACK);
         let mut position = 0;
         loop {
             let until_escape = memchr::memchr(dictionary.escape(), reader.rest());
