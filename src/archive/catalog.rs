@@ -37,8 +37,8 @@ const LONGEST_TEXT: u64 = 1 << 30;
 const LIST_LEVEL: u8 = 4;
 const STAMP_LEVEL: u8 = 3;
 /// The method of the list under [`Options::fast_decode`]. Extracting one member starts with
-/// decoding the list, which this does about four times as fast. Release 1.2.0 can read it.
-const FAST_LIST_METHOD: &str = "lzhuf:effort=5";
+/// decoding the list, which this does about four times as fast.
+const FAST_LIST_METHOD: &str = "lzfast";
 /// A tar up to this length can be read or compressed again in a moment. So nothing is stored with
 /// it that only speeds up an edit.
 pub const SHORT_TAR: u64 = 1 << 20;

@@ -59,6 +59,7 @@ mod fates;
 mod format_headers;
 mod hard_links;
 mod header;
+mod kin;
 mod likeness;
 mod old;
 mod order;
