@@ -3,9 +3,7 @@
 //! This file also predicts what those methods would make of a block, for the races in which
 //! "no filter" challenges a filter.
 
-use super::classify::{
-    has_patterns, is_dense, is_incompressible, is_mostly_packed, is_mostly_text,
-};
+use super::classify::{has_patterns, is_incompressible, is_mostly_packed, is_mostly_text};
 use super::level::Effort;
 use super::methods::{Entry, LAST_RESORT, Methods, StreamType};
 use super::race::{Candidate, Trial};
@@ -114,7 +112,7 @@ impl Plan<'_> {
         kind: Kind,
         bytes: &[u8],
     ) -> Option<Unit<'static>> {
-        let methods = self.methods_of_type(stream_type, bytes);
+        let methods = self.level.methods.get(stream_type);
         let mut order_0 = None;
         if let Some(entry) = methods.order_0.filter(|entry| entry.len_range.contains(&bytes.len()))
         {
@@ -192,17 +190,7 @@ impl Plan<'_> {
 
     /// The level's methods for `bytes`, a stream of this `kind`.
     pub(super) fn methods_for(&self, kind: Kind, bytes: &[u8]) -> &'static Methods {
-        self.methods_of_type(self.stream_type(kind, bytes), bytes)
-    }
-
-    fn methods_of_type(&self, stream_type: StreamType, bytes: &[u8]) -> &'static Methods {
-        let table = &self.level.methods;
-        match (stream_type, &table.dense_values) {
-            (StreamType::Values, Some(dense)) if bytes.len() >= LONG_STREAM && is_dense(bytes) => {
-                dense
-            }
-            _ => table.get(stream_type),
-        }
+        self.level.methods.get(self.stream_type(kind, bytes))
     }
 
     /// The type of `bytes`. A filter's `kind` tells it, or else the bytes themselves do.

@@ -1,11 +1,8 @@
 //! Quick looks at what some data is: text, packed data or noise. They pick the methods that race
 //! for it, and save the time of those that could gain nothing.
 
-use super::methods::BASELINE;
-use super::tuning::{DENSE_PERCENT, SHORT_SAMPLE_LEN};
 use crate::entropy::bytes::load_u64;
 use crate::entropy::histogram::histogram;
-use crate::filter::probe::{sample, trial_size};
 
 /// True if `bytes` are too short, or look too random, for a model to make them smaller.
 pub fn is_incompressible(bytes: &[u8]) -> bool {
@@ -26,12 +23,6 @@ pub fn is_mostly_text(bytes: &[u8]) -> bool {
         let invalid: usize = part.utf8_chunks().map(|chunk| chunk.invalid().len()).sum();
         controls + invalid <= part.len() / 16
     })
-}
-
-/// True if `text` compresses clearly worse than prose does, as hashes and Chinese do.
-pub fn is_dense(text: &[u8]) -> bool {
-    let sample = sample(text, SHORT_SAMPLE_LEN);
-    trial_size(*BASELINE, &sample) * 100 > sample.len() * DENSE_PERCENT
 }
 
 /// True if the four bytes before a byte predict it clearly better than its frequency alone does.

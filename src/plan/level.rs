@@ -1,10 +1,12 @@
 //! The levels, -1 to -9. Each is one row of a table.
 
 use super::methods::{
-    FAST, FASTEST, LZHUF_5, MATCHING, MethodTable, Mixing, QUICK, UNMIXED, USUAL,
+    FAST, FASTEST, FastDecoding, LZHUF_5, MATCHING, MethodTable, Mixing, QUICK, UNMIXED, USUAL,
 };
 use crate::codec::registry::{BWT, MethodPreset};
-use crate::filter::registry::{Filters, QUICK_FILTERS, THOROUGH_FILTERS, USUAL_FILTERS};
+use crate::filter::registry::{
+    FAST_DECODING_FILTERS, Filters, QUICK_FILTERS, THOROUGH_FILTERS, USUAL_FILTERS,
+};
 use Effort::{Exhaustive, Sampling};
 
 /// How much time to spend for a smaller result, from 1 to 9. The default is 6.
@@ -95,15 +97,15 @@ static LEVELS: [LevelRow; 9] = [
 /// The same under `--fast-decode`. The level then sets only how hard the encoder works.
 #[rustfmt::skip]
 static FAST_DECODING_LEVELS: [LevelRow; 9] = [
-    row(     MIB, &[],              &LZHUF_5, FASTEST,  best(99, 99), Sampling, 6),
-    row( 2 * MIB, &[],              &LZHUF_5, FAST,     best(99, 99), Sampling, 6),
-    row( 8 * MIB, QUICK_FILTERS,    &LZHUF_5, MATCHING, best(85, 85), Sampling, 6),
-    row( 8 * MIB, QUICK_FILTERS,    &LZHUF_5, MATCHING, best(85, 85), Sampling, 6),
-    row(16 * MIB, QUICK_FILTERS,    &LZHUF_5, MATCHING, best(85, 85), Sampling, 6),
-    row(16 * MIB, QUICK_FILTERS,    &LZHUF_5, MATCHING, best(85, 85), Sampling, 6),
-    row(16 * MIB, QUICK_FILTERS,    &LZHUF_5, MATCHING, best(85, 85), Sampling, 6),
-    row(16 * MIB, QUICK_FILTERS,    &LZHUF_5, MATCHING, best(85, 85), Sampling, 6),
-    row(16 * MIB, QUICK_FILTERS,    &LZHUF_5, MATCHING, best(85, 85), Sampling, 6),
+    row(     MIB, &[],                   &LZHUF_5, FASTEST,                        best(99, 99), Sampling, 10),
+    row( 2 * MIB, &[],                   &LZHUF_5, FAST,                           best(99, 99), Sampling, 10),
+    row( 8 * MIB, QUICK_FILTERS,         &LZHUF_5, FastDecoding::<2, 1, 1>::TABLE, best(85, 60), Sampling, 10),
+    row( 8 * MIB, FAST_DECODING_FILTERS, &LZHUF_5, FastDecoding::<3, 2, 2>::TABLE, best(80, 60), Sampling, 10),
+    row(16 * MIB, FAST_DECODING_FILTERS, &LZHUF_5, FastDecoding::<4, 3, 3>::TABLE, best(65, 50), Sampling, 10),
+    row(16 * MIB, FAST_DECODING_FILTERS, &LZHUF_5, FastDecoding::<6, 5, 4>::TABLE, best(65, 50), Sampling, 10),
+    row(16 * MIB, FAST_DECODING_FILTERS, &LZHUF_5, FastDecoding::<6, 5, 5>::TABLE, best(65, 50), Sampling, 10),
+    row(16 * MIB, FAST_DECODING_FILTERS, &LZHUF_5, FastDecoding::<7, 6, 6>::TABLE, best(65, 50), Sampling, 10),
+    row(16 * MIB, FAST_DECODING_FILTERS, &LZHUF_5, FastDecoding::<7, 7, 7>::TABLE, best(65, 50), Sampling, 10),
 ];
 
 impl Level {

@@ -84,6 +84,7 @@ impl Plan<'static> {
         let level = level.row(decoding);
         Plan {
             level,
+            decoding,
             block_size: level.block_size,
             budget: Budget {
                 depth: MAX_FILTER_DEPTH,

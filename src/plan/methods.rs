@@ -1,7 +1,8 @@
 //! The methods that race for each type of stream. Each [level](super::level) has one table of them.
 
 use super::tuning::{
-    LONG_STREAM, LONGEST_FULLY_MIXED, LONGEST_MIXED_VALUES, SHORT_STREAM, TINY_STREAM,
+    LONG_STREAM, LONGEST_FULLY_MIXED, LONGEST_MIXED_VALUES, LONGEST_SEARCHED_DEEPLY, SHORT_STREAM,
+    TINY_STREAM,
 };
 use crate::codec::registry::{BWT, MethodPreset, method};
 use std::ops::RangeInclusive;
@@ -17,7 +18,16 @@ static LZHUF_4: MethodPreset = method("lzhuf:effort=4");
 pub static LZHUF_5: MethodPreset = method("lzhuf:effort=5");
 static LZHUF_7: MethodPreset = method("lzhuf:effort=7");
 static BWT_IN_PARTS: MethodPreset = method("bwt:parts=several");
-static QUICK_BWT: MethodPreset = method("bwt:coder=rans,parts=several");
+static STATIC_BWT: MethodPreset = method("bwt:coder=forward,parts=several");
+static STATIC_LZ: [MethodPreset; 7] = [
+    method("lzfast:effort=1"),
+    method("lzfast:effort=2"),
+    method("lzfast:effort=3"),
+    method("lzfast"),
+    method("lzfast:effort=5"),
+    method("lzfast:effort=6"),
+    method("lzfast:effort=7"),
+];
 static QUICKEST_LZ: MethodPreset = method("lzmix:tables=1,effort=1");
 static LAZY_LZ: MethodPreset = method("lzmix:effort=2");
 static PRICED_LZ: MethodPreset = method("lzmix");
@@ -100,7 +110,7 @@ const fn mixing(method: &'static MethodPreset) -> Entry {
     Entry { is_slow: true, gains_with_length: true, ..entry(method) }
 }
 
-/// Every form of `bwt` is sampled with its full coder, in one part.
+/// Every form of `bwt` is sampled with its adaptive coder, in one part.
 const fn sorting(method: &'static MethodPreset) -> Entry {
     Entry { gains_with_length: true, ..entry(method).sampled_by(&BWT, 100) }
 }
@@ -108,14 +118,15 @@ const fn sorting(method: &'static MethodPreset) -> Entry {
 /// For a stream whose own methods cannot have their memory.
 pub static LAST_RESORT: Entry = entry(&BASELINE);
 
-const SHORT_SORTING: Entry = sorting(&BWT).if_short();
-const LONG_SORTING: Entry = sorting(&BWT_IN_PARTS).if_long();
-const WORD_SORTING: Entry = LONG_SORTING.after_words();
-const QUICK_WORD_SORTING: Entry = sorting(&QUICK_BWT).if_long().after_words();
-/// On binary data the full coder of `bwt` decodes at a third of the speed of LZ, so a long stream
-/// gets the quick one. Sorting is slow to learn binary records, so a short sample wrongs it.
-const QUICK_SORTING: Entry =
-    Entry { short_heat_percent: 87, ..sorting(&QUICK_BWT).if_long().sampled_by(&BWT, 108) };
+const SHORT_ADAPTIVE_SORTING: Entry = sorting(&BWT).if_short();
+const LONG_ADAPTIVE_SORTING: Entry = sorting(&BWT_IN_PARTS).if_long();
+const SORTING: Entry = sorting(&STATIC_BWT);
+const SHORT_SORTING: Entry = SORTING.if_short();
+const WORD_SORTING: Entry = SORTING.if_long().after_words();
+/// Sorting is slow to learn binary records, so a short sample wrongs it. Long stretches flatter it,
+/// since LZ makes more of the matches that lie between them.
+const BINARY_SORTING: Entry =
+    Entry { short_heat_percent: 87, ..SORTING.if_long().sampled_by(&BWT, 108) };
 const LAZY: Entry = entry(&LAZY_LZ);
 /// Only a priced search remembers enough places to reach across joined blocks.
 const PRICED: Entry = Entry { takes_joined: true, ..entry(&PRICED_LZ).sampled_by(&LAZY_LZ, 93) };
@@ -131,7 +142,7 @@ const LIGHT_MIXING: Entry = mixing(&SMALL_LIGHT_MIX);
 /// Mixing learns a text quickly, so a short sample flatters it. In a long text the sample also
 /// hides the far repeats, which the other methods make more of.
 const TEXT_MIXING: Entry = Entry { short_heat_percent: 104, ..LIGHT_MIXING };
-const LONG_TEXT_MIXING: Entry = Entry { short_heat_percent: 110, ..LIGHT_MIXING.if_long() };
+const LONG_TEXT_MIXING: Entry = Entry { short_heat_percent: 107, ..LIGHT_MIXING.if_long() };
 const SHORT_MIXING: Entry = LIGHT_MIXING.for_lengths(0..=SHORT_STREAM);
 
 /// The methods for one type of stream.
@@ -181,8 +192,6 @@ pub enum StreamType {
 pub struct MethodTable {
     keys: Methods,
     values: Methods,
-    /// For long values that compress poorly. None to treat them as any others.
-    pub dense_values: Option<Methods>,
     sequences: Methods,
     reshaped: Methods,
     code: Methods,
@@ -197,7 +206,6 @@ impl MethodTable {
         Self {
             keys: all,
             values: all,
-            dense_values: None,
             sequences: all,
             reshaped: all,
             code: all,
@@ -223,12 +231,15 @@ impl MethodTable {
     pub fn each(&self) -> impl Iterator<Item = &Methods> {
         let of_filters = [&self.keys, &self.values, &self.sequences, &self.reshaped, &self.code];
         let unfiltered = [&self.text, &self.packed, &self.binary];
-        of_filters.into_iter().chain(unfiltered).chain(&self.dense_values)
+        of_filters.into_iter().chain(unfiltered)
     }
 }
 
 /// Nearly all of packed data is literals, which a model decodes at a tenth of the speed.
 const FOR_PACKED: Methods = only(const { &[entry(&LZHUF_5), LAZY] });
+
+/// The lazy search is tuned for four letters, and a model gains only a few percent on them.
+const FOR_SEQUENCES: Methods = only(const { &[entry(&STATIC_LZ[1])] });
 
 pub const FASTEST: MethodTable = MethodTable::all(const { &[entry(&LZHUF_1)] });
 pub const FAST: MethodTable = MethodTable::all(const { &[entry(&BASELINE)] });
@@ -237,8 +248,7 @@ pub const FAST: MethodTable = MethodTable::all(const { &[entry(&BASELINE)] });
 pub const MATCHING: MethodTable = MethodTable {
     keys: with_order_0(&ORDER_0_FOR_KEYS, const { &[entry(&LZHUF_4)] }),
     values: only(const { &[entry(&LZHUF_4).if_short(), entry(&LZHUF_4).if_long().after_words()] }),
-    dense_values: None,
-    sequences: only(const { &[entry(&QUICKEST_LZ)] }),
+    sequences: FOR_SEQUENCES,
     reshaped: only(
         const { &[entry(&LZHUF_5).if_short(), entry(&LZHUF_5).if_long().after_words()] },
     ),
@@ -248,24 +258,20 @@ pub const MATCHING: MethodTable = MethodTable {
     binary: only(const { &[LAZY.if_short(), entry(&QUICKEST_LZ).if_long()] }),
 };
 
-/// Sorting with its quick coder, and LZ with no prices.
+/// Sorting, and LZ with no prices.
 pub const QUICK: MethodTable = MethodTable {
-    keys: with_order_0(&ORDER_0_FOR_KEYS, const { &[SHORT_SORTING, LONG_SORTING] }),
-    values: only(const { &[SHORT_SORTING, QUICK_WORD_SORTING] }),
-    dense_values: None,
-    sequences: only(const { &[LAZY] }),
-    reshaped: with_order_0(&ORDER_0, const { &[SHORT_SORTING, QUICK_WORD_SORTING] }),
+    keys: with_order_0(&ORDER_0_FOR_KEYS, const { &[SORTING] }),
+    values: only(const { &[SHORT_SORTING, WORD_SORTING] }),
+    sequences: FOR_SEQUENCES,
+    reshaped: with_order_0(&ORDER_0, const { &[SHORT_SORTING, WORD_SORTING] }),
     code: only(const { &[LAZY] }),
-    text: with_order_0(&ORDER_0_IF_SHORT, const { &[SHORT_SORTING, QUICK_WORD_SORTING, LAZY] }),
+    text: with_order_0(&ORDER_0_IF_SHORT, const { &[SHORT_SORTING, WORD_SORTING, LAZY] }),
     packed: FOR_PACKED,
-    binary: with_order_0(&ORDER_0_IF_SHORT, const { &[SHORT_SORTING, QUICK_SORTING, LAZY] }),
+    binary: with_order_0(&ORDER_0_IF_SHORT, const { &[SHORT_SORTING, BINARY_SORTING, LAZY] }),
 };
 
-/// Sorting with its full coder, and priced LZ.
+/// Sorting, and priced LZ.
 pub const UNMIXED: MethodTable = MethodTable {
-    values: only(const { &[SHORT_SORTING, WORD_SORTING] }),
-    dense_values: Some(only(const { &[SHORT_SORTING, QUICK_WORD_SORTING] })),
-    reshaped: with_order_0(&ORDER_0, const { &[SHORT_SORTING, WORD_SORTING] }),
     code: only(
         const {
             &[
@@ -280,7 +286,7 @@ pub const UNMIXED: MethodTable = MethodTable {
     ),
     binary: with_order_0(
         &ORDER_0_IF_SHORT,
-        const { &[SHORT_SORTING, QUICK_SORTING, SHORT_PRICED, PRICED.if_long()] },
+        const { &[SHORT_SORTING, BINARY_SORTING, SHORT_PRICED, PRICED.if_long()] },
     ),
     ..QUICK
 };
@@ -311,7 +317,7 @@ pub const USUAL: MethodTable = MethodTable {
     ),
     binary: with_order_0(
         &ORDER_0_IF_SHORT,
-        const { &[SHORT_MIXING, SHORT_SORTING, QUICK_SORTING, SHORT_PRICED, PRICED.if_long()] },
+        const { &[SHORT_MIXING, SHORT_SORTING, BINARY_SORTING, SHORT_PRICED, PRICED.if_long()] },
     ),
     ..UNMIXED
 };
@@ -325,27 +331,58 @@ impl<const MODEL: usize> Mixing<MODEL> {
     /// On data that is nearly noise, the light model can do better than a larger one. If
     /// the main model is the light one, this entry is for no length.
     const LIGHTER: Entry = LIGHT_MIXING.for_lengths(0..=if MODEL > 0 { SHORT_STREAM } else { 0 });
-    const SHAPED: &'static [Entry] = &[Self::MAIN, Self::LIGHTER, SHORT_SORTING, LONG_SORTING];
+    const SHAPED: &'static [Entry] =
+        &[Self::MAIN, Self::LIGHTER, SHORT_ADAPTIVE_SORTING, LONG_ADAPTIVE_SORTING];
     const TEXT: &'static [Entry] =
-        &[Self::MAIN, Self::LIGHTER, SHORT_SORTING, LONG_SORTING, THOROUGH];
+        &[Self::MAIN, Self::LIGHTER, SHORT_ADAPTIVE_SORTING, LONG_ADAPTIVE_SORTING, THOROUGH];
     const BINARY: &'static [Entry] = &[
         Self::MAIN.for_lengths(LONGEST_FULLY_MIXED + 1..=ANY_LEN),
         mixing(&SMALL_FULL_MIX).for_lengths(0..=LONGEST_FULLY_MIXED),
         SHORT_MIXING,
-        SHORT_SORTING,
-        LONG_SORTING,
+        SHORT_ADAPTIVE_SORTING,
+        LONG_ADAPTIVE_SORTING,
         THOROUGH,
     ];
 
     pub const TABLE: MethodTable = MethodTable {
         keys: with_order_0(&ORDER_0_FOR_KEYS, Self::SHAPED),
         values: only(Self::SHAPED),
-        dense_values: None,
         sequences: only(const { &[Self::MAIN, LAZY] }),
         reshaped: with_order_0(&ORDER_0, Self::SHAPED),
         code: only(const { &[Self::MAIN, THOROUGH] }),
         text: with_order_0(&ORDER_0_IF_SHORT, Self::TEXT),
         packed: with_order_0(&ORDER_0_IF_SHORT, Self::BINARY),
         binary: with_order_0(&ORDER_0_IF_SHORT, Self::BINARY),
+    };
+}
+
+/// `lzfast` alone. A stream gets one of three efforts, by its length.
+pub struct FastDecoding<const SHORT: usize, const MIDDLE: usize, const LONG: usize>;
+
+impl<const SHORT: usize, const MIDDLE: usize, const LONG: usize> FastDecoding<SHORT, MIDDLE, LONG> {
+    const fn at(effort: usize, len_range: RangeInclusive<usize>) -> Entry {
+        let percent = if effort > 2 { 86 } else { 97 };
+        entry(&STATIC_LZ[effort - 1]).sampled_by(&LZHUF_5, percent).for_lengths(len_range)
+    }
+
+    const SHORT: Entry = Self::at(SHORT, 0..=LONG_STREAM - 1);
+    const MIDDLE: Entry = Self::at(MIDDLE, LONG_STREAM..=LONGEST_SEARCHED_DEEPLY);
+    /// Only a priced search remembers enough places to reach across joined blocks.
+    const LONG: Entry =
+        Entry { takes_joined: LONG > 2, ..Self::at(LONG, LONGEST_SEARCHED_DEEPLY + 1..=ANY_LEN) };
+    const PLAIN: &'static [Entry] = &[Self::SHORT, Self::MIDDLE, Self::LONG];
+    /// On text, a search that is less deep would lose to zstd's.
+    const TEXT: Methods = only(&[
+        Self::SHORT,
+        Entry { takes_joined: MIDDLE > 2, ..Self::MIDDLE.if_long().after_words() },
+    ]);
+
+    pub const TABLE: MethodTable = MethodTable {
+        keys: with_order_0(&ORDER_0_FOR_KEYS, Self::PLAIN),
+        values: Self::TEXT,
+        sequences: FOR_SEQUENCES,
+        reshaped: Self::TEXT,
+        text: Self::TEXT,
+        ..MethodTable::all(Self::PLAIN)
     };
 }

@@ -42,12 +42,12 @@ pub use unpackers::Unpackers;
 use crate::filter::registry::{FOR_LISTS, Filters, scanners};
 use crate::filter::{Context, FilterChoice, Kind, Stream};
 use crate::format::unit::{MAX_FILTER_DEPTH, Unit};
-use level::{Effort, LevelRow};
+use level::{Decoding, Effort, LevelRow};
 use memory::Budget;
 use race::{Candidate, Race};
 use report::{RaceReport, Report};
 use score::TimePrice;
-use tuning::{TINY_BLOCK, WAIT_NANOS_FOR_BLOCK, WAIT_NANOS_FOR_STREAM};
+use tuning::{SHORT_WAITS, TINY_BLOCK, USUAL_WAITS};
 
 /// What the bytes at hand are made up of, as far as the planner knows.
 #[derive(Clone, Copy, PartialEq)]
@@ -64,6 +64,7 @@ enum Makeup {
 #[derive(Clone, Copy)]
 pub struct Plan<'a> {
     level: &'static LevelRow,
+    decoding: Decoding,
     /// The length of an ordinary block. A longer one was joined from several.
     pub block_size: usize,
     budget: Budget,
@@ -164,8 +165,18 @@ impl Plan<'_> {
     }
 
     fn time_price(&self) -> TimePrice {
-        let nanos_to_start =
-            if self.is_in_filter() { WAIT_NANOS_FOR_STREAM } else { WAIT_NANOS_FOR_BLOCK };
-        TimePrice { exponent: self.level.time_price, nanos_to_start }
+        let waits = match self.decoding {
+            Decoding::Usual => USUAL_WAITS,
+            Decoding::Fast => SHORT_WAITS,
+        };
+        TimePrice {
+            exponent: self.level.time_price,
+            nanos_to_start: if self.is_in_filter() {
+                waits.nanos_for_stream
+            } else {
+                waits.nanos_for_block
+            },
+            nanos_per_byte: waits.nanos_per_byte,
+        }
     }
 }

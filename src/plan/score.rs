@@ -9,7 +9,6 @@
 //! stream may have the slowest method. The *price* is the one number that a level sets. At a price
 //! of 0 the score is the size.
 
-use super::tuning::WAIT_NANOS_PER_BYTE;
 use crate::format::unit::Unit;
 
 /// What a candidate came to, or is predicted to.
@@ -38,14 +37,16 @@ pub struct TimePrice {
     pub exponent: u32,
     /// The part of the waiting time that does not depend on the size.
     pub nanos_to_start: u64,
+    /// The waiting time for each compressed byte.
+    pub nanos_per_byte: u64,
 }
 
 impl TimePrice {
-    pub const FREE: Self = Self { exponent: 0, nanos_to_start: 1 };
+    pub const FREE: Self = Self { exponent: 0, nanos_to_start: 1, nanos_per_byte: 0 };
 
     /// The score of an `outcome`. It reads as a number of bytes.
     pub fn score(self, outcome: Outcome) -> u64 {
-        let waiting = self.nanos_to_start + WAIT_NANOS_PER_BYTE * outcome.size as u64;
+        let waiting = self.nanos_to_start + self.nanos_per_byte * outcome.size as u64;
         let slowdown = 1.0 + outcome.decode_nanos as f64 / waiting as f64;
         // Square roots and products round alike on every machine. A library's `powf` does not.
         let root_32 = slowdown.sqrt().sqrt().sqrt().sqrt().sqrt();

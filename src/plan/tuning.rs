@@ -4,15 +4,25 @@ use std::ops::RangeInclusive;
 
 // The score.
 
-/// What a reader waits for a block to start. More lets longer files be mixed, which makes them
-/// smaller and slower to read.
-pub const WAIT_NANOS_FOR_BLOCK: u64 = 100_000_000;
-/// The same for one stream of a filter. It is less, as a block has many. More makes records a
-/// little smaller, and up to three times as slow to read.
-pub const WAIT_NANOS_FOR_STREAM: u64 = 40_000_000;
-/// What a reader waits for each compressed byte. With less, data that is mostly packed goes to a
-/// quick method even where that loses to xz. With more, it is modelled for a tiny gain.
-pub const WAIT_NANOS_PER_BYTE: u64 = 500;
+/// What a reader is taken to wait anyway.
+pub struct Waits {
+    /// For a block to start. More lets longer files be mixed, which makes them smaller and slower
+    /// to read.
+    pub nanos_for_block: u64,
+    /// The same for one stream of a filter. It is less, as a block has many. More makes records a
+    /// little smaller, and up to three times as slow to read.
+    pub nanos_for_stream: u64,
+    /// For each compressed byte. With less, data that is mostly packed goes to a quick method even
+    /// where that loses to xz. With more, it is modelled for a tiny gain.
+    pub nanos_per_byte: u64,
+}
+
+/// A reader at the end of a slow link.
+pub const USUAL_WAITS: Waits =
+    Waits { nanos_for_block: 100_000_000, nanos_for_stream: 40_000_000, nanos_per_byte: 500 };
+/// Under `--fast-decode`: a program that starts, and reads from a fast disk.
+pub const SHORT_WAITS: Waits =
+    Waits { nanos_for_block: 1_000_000, nanos_for_stream: 500_000, nanos_per_byte: 2 };
 
 // The race.
 
@@ -79,7 +89,7 @@ pub const TINY_BLOCK: usize = 1024;
 pub const TINY_STREAM: usize = 24 << 10;
 /// The default level may mix the values of records up to this length. More makes them smaller, but
 /// every stream then pays for a trial.
-pub const LONGEST_MIXED_VALUES: usize = 320 << 10;
+pub const LONGEST_MIXED_VALUES: usize = 256 << 10;
 /// From this length a stream is shared among cores, and its words are shortened. Below it, the
 /// parts and the dictionary cost more size than they save time, and close candidates for binary
 /// data skip the long heat.
@@ -87,6 +97,9 @@ pub const LONG_STREAM: usize = 512 << 10;
 /// The exhaustive levels give binary data up to this length the full mixing model, which fonts and
 /// object files need. More makes -7 as slow as -9.
 pub const LONGEST_FULLY_MIXED: usize = 1 << 20;
+/// Under `--fast-decode`, binary data up to this length gets the deepest search. That takes twice
+/// as long, and gains about 1%.
+pub const LONGEST_SEARCHED_DEEPLY: usize = 4 << 20;
 /// A stream is stored if coding saves less than one part in this many. That costs at most 0.3%, and
 /// packed files are then read at the speed of a copy.
 pub const SLIGHTEST_GAIN_DIVISOR: usize = 384;
@@ -98,10 +111,6 @@ pub const SHORTEST_MODELLED_KEYS: usize = 48;
 /// Up to this length, an exhaustive level models keys even if they show no pattern. More is slow
 /// on arrays, whose keys are noise.
 pub const LONGEST_ALWAYS_MODELLED_KEYS: usize = 48 << 10;
-/// Values are *dense* if the baseline leaves more than this share, as of hashes or Chinese. They
-/// get the quick coder of `bwt`. Lowering it makes prose larger; raising it makes them slow to
-/// read.
-pub const DENSE_PERCENT: usize = 54;
 
 // Filters.
 

@@ -13,7 +13,7 @@ use super::lsa::Lack;
 use super::options::Options;
 use super::reference::Reference;
 use super::resources::Resources;
-use super::window::Window;
+use super::window::{LONGEST_TO_SHARE, Window};
 use crate::error::{Error, Result};
 use crate::format::MAX_BLOCK_SIZE;
 use crate::plan::memory::{BLOCK_COPIES, FILTERED_COPIES, SCANNED_COPIES};
@@ -38,6 +38,8 @@ pub struct MemoryPlan {
     unlimited: Container,
     /// How far back repeats would be sought with no limit. 0 if they would not be.
     reach: usize,
+    /// The most bytes that are joined for an ordinary gain.
+    usual_longest: usize,
 }
 
 impl MemoryPlan {
@@ -64,6 +66,11 @@ impl MemoryPlan {
             reference,
             unlimited,
             reach,
+            usual_longest: if options.fast_decode && !options.long {
+                LONGEST_TO_SHARE
+            } else {
+                MAX_BLOCK_SIZE
+            },
         })
     }
 
@@ -81,7 +88,7 @@ impl MemoryPlan {
         if self.reach == 0 || longest < 2 * self.unlimited.block_size() {
             return Window::default();
         }
-        Window::new(self.reach, longest)
+        Window::new(self.reach, longest).seldom_longer_than(self.usual_longest)
     }
 
     /// The `resources` with only as much memory as the `window` leaves for the workers.

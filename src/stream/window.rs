@@ -14,6 +14,10 @@ use std::collections::VecDeque;
 /// their size, but one damaged byte then costs all of them.
 const WORTHWHILE_FRACTION: usize = 20;
 
+/// Under `--fast-decode`, a joined block seldom grows past this length, so that a reader's cores
+/// can share a long input. It does so only if the rest is mostly repeats of that first part.
+pub const LONGEST_TO_SHARE: usize = 80 << 20;
+
 /// Which repeats count, and for how much.
 struct RepeatRule {
     /// A repeat counts only if it is as long as those that will be taken out.
@@ -68,6 +72,8 @@ pub struct Window {
     reach: usize,
     /// The most bytes that are joined.
     longest: usize,
+    /// The most that are joined for an ordinary gain.
+    usual_longest: usize,
     held: VecDeque<HeldBlock>,
     /// It is made with the second block, as a lone block needs none.
     scout: Option<Scout>,
@@ -76,7 +82,12 @@ pub struct Window {
 impl Window {
     pub fn new(reach: usize, longest: usize) -> Self {
         let longest = longest.min(MAX_BLOCK_SIZE);
-        Self { reach: reach.min(longest), longest, ..Self::default() }
+        Self { reach: reach.min(longest), longest, usual_longest: longest, ..Self::default() }
+    }
+
+    /// The same window, which joins more than `len` bytes only for a great gain.
+    pub fn seldom_longer_than(self, len: usize) -> Self {
+        Self { usual_longest: len, ..self }
     }
 
     /// The most that it allocates beyond one block.
@@ -95,7 +106,7 @@ impl Window {
 
     /// An empty window with the same limits.
     pub fn empty_copy(&self) -> Self {
-        Self::new(self.reach, self.longest)
+        Self::new(self.reach, self.longest).seldom_longer_than(self.usual_longest)
     }
 
     /// Takes the next block.
@@ -153,16 +164,22 @@ impl Window {
         let Some(second) = self.held.get(index + 1) else { return 1 };
         let mut len = 0;
         let mut repeated = 0;
+        let mut cost = 0;
         let mut is_first_repeated = false;
         let mut best_gain = 0;
         let mut best_count = 1;
         for (block, count) in self.held.range(index..).zip(1..) {
             len += block.len;
+            let is_usual = len <= self.usual_longest;
+            let usual_end = first.start + self.usual_longest as u64;
             for repeat in block.repeats.iter().filter(|repeat| repeat.original >= first.start) {
-                repeated += repeat.weighted_len;
+                if is_usual || repeat.original < usual_end {
+                    repeated += repeat.weighted_len;
+                }
                 is_first_repeated |= repeat.original < second.start;
             }
-            let gain = repeated.saturating_sub(len / WORTHWHILE_FRACTION);
+            cost += block.len / if is_usual { WORTHWHILE_FRACTION } else { 2 };
+            let gain = repeated.saturating_sub(cost);
             if is_first_repeated && len <= self.longest && gain > best_gain {
                 best_gain = gain;
                 best_count = count;
