@@ -29,7 +29,7 @@ const ARCHIVERS: [(&str, &str, &str); 3] = [
     ("zpaq -m5", "zpaq a packed.z in -m5 -t1", "zpaq x packed.z in -to out -t1"),
 ];
 /// A name, and options beyond it, for programs that work as gzip does.
-const FILTERS: [(&str, &str); 11] = [
+const FILTERS: [(&str, &str); 12] = [
     ("compress", "-f"),
     ("gzip -6", ""),
     ("gzip -9", ""),
@@ -38,6 +38,7 @@ const FILTERS: [(&str, &str); 11] = [
     ("zstd -3", "--single-thread"),
     ("zstd -9", "--single-thread"),
     ("zstd -19", "--single-thread"),
+    ("zstd -19 --long=27", "--single-thread"),
     ("bzip2 -9", ""),
     ("xz -9", "-T1"),
     ("bzip3 -b 16", ""),

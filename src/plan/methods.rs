@@ -252,7 +252,7 @@ pub const MATCHING: MethodTable = MethodTable {
     reshaped: only(
         const { &[entry(&LZHUF_5).if_short(), entry(&LZHUF_5).if_long().after_words()] },
     ),
-    code: only(const { &[entry(&LZHUF_5)] }),
+    code: only(const { &[entry(&STATIC_LZ[1]).if_short(), entry(&STATIC_LZ[0]).if_long()] }),
     text: only(const { &[entry(&LZHUF_7).if_short(), entry(&LZHUF_5).if_long().after_words()] }),
     packed: FOR_PACKED,
     binary: only(const { &[LAZY.if_short(), entry(&QUICKEST_LZ).if_long()] }),

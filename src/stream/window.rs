@@ -15,8 +15,8 @@ use std::collections::VecDeque;
 const WORTHWHILE_FRACTION: usize = 20;
 
 /// Under `--fast-decode`, a joined block seldom grows past this length, so that a reader's cores
-/// can share a long input. It does so only if the rest is mostly repeats of that first part.
-pub const LONGEST_TO_SHARE: usize = 80 << 20;
+/// can share a long input.
+pub const LONGEST_TO_SHARE: usize = 96 << 20;
 
 /// Which repeats count, and for how much.
 struct RepeatRule {
@@ -164,28 +164,42 @@ impl Window {
         let Some(second) = self.held.get(index + 1) else { return 1 };
         let mut len = 0;
         let mut repeated = 0;
-        let mut cost = 0;
         let mut is_first_repeated = false;
         let mut best_gain = 0;
         let mut best_count = 1;
         for (block, count) in self.held.range(index..).zip(1..) {
             len += block.len;
-            let is_usual = len <= self.usual_longest;
-            let usual_end = first.start + self.usual_longest as u64;
             for repeat in block.repeats.iter().filter(|repeat| repeat.original >= first.start) {
-                if is_usual || repeat.original < usual_end {
-                    repeated += repeat.weighted_len;
-                }
+                repeated += repeat.weighted_len;
                 is_first_repeated |= repeat.original < second.start;
             }
-            cost += block.len / if is_usual { WORTHWHILE_FRACTION } else { 2 };
-            let gain = repeated.saturating_sub(cost);
+            let gain = repeated.saturating_sub(len / WORTHWHILE_FRACTION);
             if is_first_repeated && len <= self.longest && gain > best_gain {
                 best_gain = gain;
                 best_count = count;
             }
         }
         best_count
+    }
+
+    /// How many of the first `count` held blocks to join. If they are longer than usual they are cut
+    /// into even parts, unless the later parts are mostly repeats of the first.
+    fn shortened(&self, count: usize) -> usize {
+        let len: usize = self.held.iter().take(count).map(|block| block.len).sum();
+        let shorter = count.div_ceil(len.div_ceil(self.usual_longest.max(1)).max(1));
+        if shorter == count {
+            return count;
+        }
+        let first_part = self.held[0].start..self.held[shorter].start;
+        let later = self.held.range(shorter..count);
+        let later_len: usize = later.clone().map(|block| block.len).sum();
+        let repeats = later.flat_map(|block| &block.repeats);
+        let lost = repeats.filter(|repeat| first_part.contains(&repeat.original));
+        if lost.map(|repeat| repeat.weighted_len).sum::<usize>() > later_len / 2 {
+            count
+        } else {
+            shorter
+        }
     }
 
     /// The next block whose end is settled. Once the `latest` block is the last for now, all are.
@@ -196,6 +210,7 @@ impl Window {
         if latest == Position::BeforeMore && self.held_len() <= awaited {
             return None;
         }
+        let count = self.shortened(count);
         if count == 1 {
             return self.held.pop_front().map(|block| block.bytes);
         }
