@@ -9,12 +9,15 @@ use std::io::{self, BufRead};
 
 /// One position in 2 to this power gives a fingerprint.
 const SPARSENESS: u32 = 12;
-/// A file joins a family if that has one in this many of its fingerprints.
+/// A file joins a family if the family already has one in this many of the file's fingerprints.
 const SHARED_FRACTION: usize = 6;
-/// Only the start of a longer file is read. No more of it could share a block with another.
+/// This many fingerprints stand for 1 GiB of files, and take about 10 MB. Later files can join a
+/// family, but start none that others could join.
+const MOST_REMEMBERED: usize = 1 << 18;
+/// Only the start of a longer file is read. It fills a block of its own anyway.
 pub const MOST_READ: u64 = 16 << 20;
 
-/// The different fingerprints of `content`, in order.
+/// The distinct fingerprints of `content`, sorted.
 pub fn fingerprints(mut content: impl BufRead) -> io::Result<Vec<u64>> {
     const SCRAMBLE: u64 = 0x9E37_79B9_7F4A_7C15;
     let mut found = Vec::new();
@@ -54,7 +57,8 @@ impl Families {
             _ => self.count,
         };
         self.count = self.count.max(family + 1);
-        for &fingerprint in fingerprints {
+        let room = MOST_REMEMBERED - self.owners.len();
+        for &fingerprint in fingerprints.iter().take(room) {
             self.owners.entry(fingerprint).or_insert(family);
         }
         family

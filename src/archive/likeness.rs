@@ -101,19 +101,19 @@ fn stem_and_suffix(file: &Found) -> (&[u8], &[u8]) {
 }
 
 /// Sorts `files` by their class, then by their suffix, and then by the parts of their stems from
-/// the last to the first. Files with one stem all take the last class and suffix among them.
+/// the last to the first. Files with one stem all take the greatest class and suffix among them.
 fn sort_by_names(files: &mut [&Found]) {
-    let mut sorts = HashMap::<&[u8], (Class, &[u8])>::default();
+    let mut group_keys = HashMap::<&[u8], (Class, &[u8])>::default();
     for &file in &*files {
         let (stem, suffix) = stem_and_suffix(file);
         let own = (class_of(file), suffix);
-        sorts.entry(stem).and_modify(|sort| *sort = own.max(*sort)).or_insert(own);
+        group_keys.entry(stem).and_modify(|sort| *sort = own.max(*sort)).or_insert(own);
     }
     files.sort_by_cached_key(|&file| {
         let (stem, suffix) = stem_and_suffix(file);
         let mut parts_from_last: Vec<&[u8]> = parts(stem).collect();
         parts_from_last.reverse();
-        (sorts[stem], parts_from_last, suffix)
+        (group_keys[stem], parts_from_last, suffix)
     });
 }
 

@@ -5,8 +5,8 @@
 //!
 //! - GNU tar sets a folder's time and mode as soon as it meets a member outside that folder. So the
 //!   folder must come after its files.
-//! - GNU tar makes a symbolic link that leads upwards only at the very end. It holds back the
-//!   folder's time and mode for that only if the folder came just before the link.
+//! - GNU tar makes a symbolic link that leads upwards only at the very end. It delays the folder's
+//!   time and mode until then only if the folder came just before the link.
 //! - bsdtar, unless root runs it, leaves the mode of an existing folder alone. So a private folder
 //!   must come before its files. That also keeps others out while the files are written.
 //!
@@ -97,7 +97,7 @@ impl<'a> Tree<'a> {
     }
 }
 
-/// The keys that name something other than a folder, and also a second file or a folder.
+/// The keys that are used more than once, and at least once for something other than a folder.
 fn contested_names<'a>(files: &[&'a Found]) -> HashSet<&'a [u8]> {
     let mut folders = HashSet::default();
     let mut counts = HashMap::<&[u8], usize>::default();

@@ -87,7 +87,7 @@ pub fn take_bytes(reader: &mut ByteReader, bytes: &mut [u8]) -> Result<()> {
             stored.finish()?;
             take_codes::<STREAMS>(reader, bytes, &lengths)?;
         }
-        _ => return Err(Error::Damaged("an unknown kind of byte run")),
+        _ => return Err(Error::Damaged("an unknown coding of bytes")),
     }
     Ok(())
 }

@@ -5,7 +5,7 @@
 //! choose the next state from a range. A common symbol owns many states, so its ranges are short
 //! and it reads few bits.
 //!
-//! Tables of one size can take turns on one state, so each symbol may have a table of its own.
+//! The table may change from one coded symbol to the next, as long as all are of one size.
 //! As in all ANS, the encoder works from the last symbol to the first.
 
 /// The most symbols in a table.
@@ -22,7 +22,7 @@ pub struct Step(u32);
 impl Step {
     /// The next state is this, plus the next [`Step::bits`] bits.
     #[inline(always)]
-    pub fn first_next(self) -> usize {
+    pub fn next_base(self) -> usize {
         self.0 as usize >> 16
     }
 
@@ -57,14 +57,14 @@ fn owners(shares: &Shares) -> Vec<u8> {
 pub fn fill_steps(shares: &Shares, steps: &mut [Step]) {
     let owners = owners(shares);
     let states = owners.len() as u32;
-    // A symbol's states are numbered from its share up to twice that.
+    // A symbol's states get the numbers `share..2 * share`, in order.
     let mut numbers = shares.map(u32::from);
     for (step, symbol) in steps.iter_mut().zip(owners) {
         let number = &mut numbers[usize::from(symbol) % SYMBOLS];
         let bits = number.leading_zeros() - states.leading_zeros();
-        let first_next = (*number << bits) - states;
+        let next_base = (*number << bits) - states;
         *number += 1;
-        *step = Step(first_next << 16 | u32::from(symbol) << 8 | bits);
+        *step = Step(next_base << 16 | u32::from(symbol) << 8 | bits);
     }
 }
 
@@ -139,7 +139,7 @@ mod tests {
                 let step = steps[state as usize];
                 assert_eq!(step.symbol(), symbol);
                 assert_eq!(u32::from(step.bits()), bits.count);
-                assert_eq!(step.first_next() as u64 + bits.value, after.into());
+                assert_eq!(step.next_base() as u64 + bits.value, after.into());
             }
         }
     }

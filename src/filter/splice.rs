@@ -1,10 +1,10 @@
-//! Joining in place, for the filters that mostly *splice*: they put bytes between the parts of their
-//! last stream.
+//! Joining in place, for the filters that mostly *splice*: they put bytes between the parts of
+//! their last stream.
 //!
-//! Such filters are often nested: `tar`, then `programs`, then `repeats`. If each filled a buffer of
-//! its own, most of their time would go on faults for fresh pages. So the innermost allocates for
-//! the outermost, and writes its result at the end of that buffer. The next one then finds its last
-//! stream there, and spreads it out towards the start:
+//! Such filters are often nested: `tar`, then `programs`, then `repeats`. If each filled a buffer
+//! of its own, most of their time would go on faults for fresh pages. So the innermost allocates
+//! for the outermost, and writes its result at the end of that buffer. The next one then finds its
+//! last stream there, and spreads it out towards the start:
 //!
 //! ```text
 //! . . . . a b c d e     the last stream, at the end of the buffer
@@ -28,7 +28,7 @@ pub struct Splicer<'a> {
     block: &'a mut [u8],
     written: usize,
     /// The last stream, unless it lies at the end of `block`.
-    apart: Option<&'a [u8]>,
+    separate_last: Option<&'a [u8]>,
     /// How much of the last stream is yet to be kept.
     left: usize,
 }
@@ -46,7 +46,7 @@ impl<'a> Splicer<'a> {
     pub fn keep(&mut self, len: usize) -> Result<()> {
         ensure(len <= self.left, "a stream is cut short")?;
         let from = self.block.len() - self.left;
-        match self.apart {
+        match self.separate_last {
             Some(last) => {
                 let kept = &last[last.len() - self.left..][..len];
                 self.block[self.written..][..len].copy_from_slice(kept);
@@ -98,12 +98,18 @@ impl<'a> Splicer<'a> {
     }
 }
 
-/// Returns `lead` spare bytes, and after them the block of `len` bytes that `streams` make.
-pub fn join(filter: &dyn Splice, streams: &[Vec<u8>], lead: usize, len: usize) -> Result<Vec<u8>> {
+/// Returns `headroom` spare bytes, and after them the block of `len` bytes that `streams` make.
+pub fn join(
+    filter: &dyn Splice,
+    streams: &[Vec<u8>],
+    headroom: usize,
+    len: usize,
+) -> Result<Vec<u8>> {
     let (last, others) = streams.split_last().or_damaged("a filter has no streams")?;
-    let mut buffer = memory::zeroed(lead + len);
-    let block = &mut buffer[lead..];
-    Splicer { block, written: 0, apart: Some(last), left: last.len() }.run(filter, others)?;
+    let mut buffer = memory::zeroed(headroom + len);
+    let block = &mut buffer[headroom..];
+    Splicer { block, written: 0, separate_last: Some(last), left: last.len() }
+        .run(filter, others)?;
     Ok(buffer)
 }
 
@@ -115,5 +121,5 @@ pub fn join_in_place(
     block: &mut [u8],
     last_len: usize,
 ) -> Result<()> {
-    Splicer { block, written: 0, apart: None, left: last_len }.run(filter, streams)
+    Splicer { block, written: 0, separate_last: None, left: last_len }.run(filter, streams)
 }

@@ -16,9 +16,10 @@ use crate::workers::{self, Cost};
 use std::borrow::Cow;
 use std::fmt;
 
-/// The most filters that may lie between a block and a method.
+/// The most filters that may lie between a block and a method. Beneath a filter that unpacks, the
+/// count starts afresh.
 pub const MAX_FILTER_DEPTH: usize = 8;
-/// The most filters on the way to a method that may unpack. Beneath each, the depth counts afresh.
+/// At most this many filters that unpack may be nested.
 pub const MAX_UNPACKINGS: usize = 4;
 /// The most streams that one filter may make.
 const MAX_STREAMS: usize = 1 << 16;
@@ -115,11 +116,12 @@ struct Entry {
 }
 
 impl Entry {
-    /// If this unit is [joined in place](splice), the lead of its `last` stream. That stream is
-    /// decoded to the end of a buffer that has room for this unit, and for its own `lead`.
-    fn lead_of_last(&self, lead: usize, last: &Entry) -> Option<usize> {
+    /// A unit's *headroom* is a number of spare bytes before its output, into which the filters
+    /// above it grow when they [join in place](splice). Given this unit's `headroom`, this returns
+    /// that of its `last` stream, if this unit joins in place.
+    fn headroom_of_last(&self, headroom: usize, last: &Entry) -> Option<usize> {
         let is_in_place = self.stage.splices() && last.stage.splices() && last.len <= self.len;
-        is_in_place.then(|| lead.saturating_add(self.len - last.len))
+        is_in_place.then(|| headroom.saturating_add(self.len - last.len))
     }
 }
 
@@ -181,9 +183,14 @@ impl Entry {
         Ok(entries)
     }
 
-    /// The most that decoding this unit allocates, with its output and the `lead` before that.
+    /// The most that decoding this unit allocates, with its output and the `headroom` before that.
     /// Reads through its `payload`.
-    fn memory(&self, payload: &mut impl Payload, nesting: Nesting, lead: usize) -> Result<usize> {
+    fn memory(
+        &self,
+        payload: &mut impl Payload,
+        nesting: Nesting,
+        headroom: usize,
+    ) -> Result<usize> {
         let filter = match self.stage {
             Stage::Method(method) => {
                 payload.skip(self.payload_len)?;
@@ -197,15 +204,15 @@ impl Entry {
         // damaged file's lengths could overflow.
         let mut held: usize = 0;
         let mut peak = 0;
-        let lead_of_last = parts.last().and_then(|last| self.lead_of_last(lead, last));
+        let headroom_of_last = parts.last().and_then(|last| self.headroom_of_last(headroom, last));
         for (index, part) in parts.iter().enumerate() {
-            let lead = lead_of_last.filter(|_| index + 1 == parts.len()).unwrap_or(0);
-            peak = peak.max(held.saturating_add(part.memory(payload, beneath, lead)?));
-            held = held.saturating_add(lead).saturating_add(part.len + size_of::<Unit>());
+            let headroom = headroom_of_last.filter(|_| index + 1 == parts.len()).unwrap_or(0);
+            peak = peak.max(held.saturating_add(part.memory(payload, beneath, headroom)?));
+            held = held.saturating_add(headroom).saturating_add(part.len + size_of::<Unit>());
         }
         let stream_lens: Vec<usize> = parts.iter().map(|part| part.len).collect();
         let joining = filter.join_memory(&stream_lens, self.len);
-        let output = if lead_of_last.is_some() { 0 } else { lead.saturating_add(self.len) };
+        let output = if headroom_of_last.is_some() { 0 } else { headroom.saturating_add(self.len) };
         Ok(peak.max(held.saturating_add(output).saturating_add(joining)))
     }
 }
@@ -337,40 +344,40 @@ impl Unit<'_> {
         self.decode_after(0, context)
     }
 
-    /// Returns `lead` spare bytes, and then the original ones. Only a filter that splices may be
-    /// given a lead.
-    fn decode_after(&self, lead: usize, context: Context) -> Result<Vec<u8>> {
+    /// Returns `headroom` spare bytes, and then the original ones. Only a filter that splices may
+    /// be given headroom.
+    fn decode_after(&self, headroom: usize, context: Context) -> Result<Vec<u8>> {
         let bytes = match self.stage {
             Stage::Method(method) => method.build().decompress(&self.payload, self.len)?,
-            Stage::Filter(filter) => self.join(&*filter.build(), lead, context)?,
+            Stage::Filter(filter) => self.join(&*filter.build(), headroom, context)?,
         };
-        ensure(bytes.len() == lead + self.len, "a block has the wrong length")?;
+        ensure(bytes.len() == headroom + self.len, "a block has the wrong length")?;
         Ok(bytes)
     }
 
-    fn join(&self, filter: &dyn Inverse, lead: usize, context: Context) -> Result<Vec<u8>> {
+    fn join(&self, filter: &dyn Inverse, headroom: usize, context: Context) -> Result<Vec<u8>> {
         let parts = self.parts()?;
-        let lead_of_last =
-            parts.last().and_then(|last| self.entry().lead_of_last(lead, &last.entry()));
-        let mut leads = vec![0; parts.len().saturating_sub(1)];
-        leads.push(lead_of_last.unwrap_or(0));
-        let cost = |&(part, lead): &(&Unit, usize)| Cost {
+        let headroom_of_last =
+            parts.last().and_then(|last| self.entry().headroom_of_last(headroom, &last.entry()));
+        let mut headrooms = vec![0; parts.len().saturating_sub(1)];
+        headrooms.push(headroom_of_last.unwrap_or(0));
+        let cost = |&(part, headroom): &(&Unit, usize)| Cost {
             len: part.len,
-            memory: part.memory().map_or(0, |memory| memory - part.len + lead),
+            memory: part.memory().map_or(0, |memory| (memory - part.len).saturating_add(headroom)),
         };
-        let streams = workers::map(parts.iter().zip(leads), cost, |(part, lead)| {
-            part.decode_after(lead, context)
+        let streams = workers::map(parts.iter().zip(headrooms), cost, |(part, headroom)| {
+            part.decode_after(headroom, context)
         });
         let mut streams = streams.into_iter().collect::<Result<Vec<_>>>()?;
         let Some(filter) = filter.as_splice() else {
             return filter.join_with(&streams, self.len, context);
         };
-        let Some(lead_of_last) = lead_of_last else {
-            return splice::join(filter, &streams, lead, self.len);
+        let Some(headroom_of_last) = headroom_of_last else {
+            return splice::join(filter, &streams, headroom, self.len);
         };
         let mut buffer = streams.pop().unwrap_or_default();
-        let last_len = buffer.len() - lead_of_last;
-        splice::join_in_place(filter, &streams, &mut buffer[lead..], last_len)?;
+        let last_len = buffer.len() - headroom_of_last;
+        splice::join_in_place(filter, &streams, &mut buffer[headroom..], last_len)?;
         Ok(buffer)
     }
 }

@@ -40,8 +40,9 @@ impl Entry {
     /// What it would make of all the data, by a `trial`.
     fn predict(&self, samples: &Samples, trial: Trial) -> Option<Outcome> {
         let size_on = |extent| self.size_of(samples.get(extent));
-        // A check is held against a true result, so it must allow for what the length will bring.
-        let at_length = |size, extent| {
+        // A check is compared with the result on all the data, so it must allow for the better
+        // ratio that some methods reach on longer input.
+        let as_on_long_input = |size, extent| {
             if self.gains_with_length { samples.with_learning(size, extent) } else { size }
         };
         let size = match trial {
@@ -52,7 +53,7 @@ impl Entry {
             }
             Trial::LongHeat => samples.scaled_up(size_on(Extent::Long), Extent::Long),
             Trial::ShortCheck => {
-                let size = at_length(size_on(Extent::Short), Extent::Short);
+                let size = as_on_long_input(size_on(Extent::Short), Extent::Short);
                 samples.with_far_matches(samples.corrected(size, Extent::Short, Extent::Long))
             }
             Trial::LongCheck => {
@@ -62,7 +63,7 @@ impl Entry {
                 } else {
                     size_on(Extent::Long)
                 };
-                samples.corrected(at_length(size, Extent::Long), Extent::Long, Extent::Whole)
+                samples.corrected(as_on_long_input(size, Extent::Long), Extent::Long, Extent::Whole)
             }
         };
         let decode_nanos = self.method.decode_cost().nanos(samples.whole_len(), size);
@@ -217,7 +218,8 @@ impl Plan<'_> {
     }
 
     /// Those of `methods` that are for `len` bytes, and can have their memory. There is at least
-    /// one.
+    /// one. For a joined block, whose memory is set aside already, they are those that take it
+    /// whole.
     pub(super) fn eligible_entries(&self, methods: &Methods, len: usize) -> Vec<&'static Entry> {
         let mut eligible: Vec<&Entry> = methods.entries.iter().collect();
         if len > self.piece_len(len) && eligible.iter().any(|entry| entry.takes_joined) {

@@ -38,13 +38,14 @@ pub(super) enum Effort {
     Exhaustive,
 }
 
-/// With no filter, a level's methods come to at least this share of the baseline's size, on all but
-/// rare data. A filter that gets below that is not challenged. A lower share costs a trial on more
-/// filtered blocks, and a higher one lets a poor filter pass.
+/// With no filter, a level's output is rarely below this percentage of the baseline's. A filter
+/// that gets below that is not challenged. A lower share costs a trial on more filtered blocks, and
+/// a higher one lets a poor filter pass.
 #[derive(Clone, Copy)]
 pub(super) struct BestCase {
     pub text_percent: usize,
-    /// It is far lower where there is a model, which learns tables that the baseline is blind to.
+    /// It is far lower at a level with `lzmix` or `luisa-mix`, which learn tables that the baseline
+    /// is blind to.
     pub binary_percent: usize,
 }
 
@@ -94,7 +95,8 @@ static LEVELS: [LevelRow; 9] = [
     row(16 * MIB, THOROUGH_FILTERS, &BWT,     Mixing::<2>::TABLE, best(45, 10), Exhaustive, 0),
 ];
 
-/// The same under `--fast-decode`. The level then sets only how hard the encoder works.
+/// The same under `--fast-decode`. The level then sets only how hard the encoder works. The three
+/// numbers are the efforts of `lzfast` for short, middle and long streams.
 #[rustfmt::skip]
 static FAST_DECODING_LEVELS: [LevelRow; 9] = [
     row(     MIB, &[],                   &LZHUF_5, FASTEST,                        best(99, 99), Sampling, 10),

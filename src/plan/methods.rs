@@ -1,4 +1,6 @@
 //! The methods that race for each type of stream. Each [level](super::level) has one table of them.
+//!
+//! *Sorting* is `bwt`, *mixing* is `luisa-mix`, and *priced* LZ has an optimal parser.
 
 use super::tuning::{
     LONG_STREAM, LONGEST_FULLY_MIXED, LONGEST_MIXED_VALUES, LONGEST_SEARCHED_DEEPLY, SHORT_STREAM,
@@ -123,8 +125,8 @@ const LONG_ADAPTIVE_SORTING: Entry = sorting(&BWT_IN_PARTS).if_long();
 const SORTING: Entry = sorting(&STATIC_BWT);
 const SHORT_SORTING: Entry = SORTING.if_short();
 const WORD_SORTING: Entry = SORTING.if_long().after_words();
-/// Sorting is slow to learn binary records, so a short sample wrongs it. Long stretches flatter it,
-/// since LZ makes more of the matches that lie between them.
+/// Sorting is slow to learn binary records, so a short sample underrates it. Long stretches flatter
+/// it, since LZ makes more of the matches that lie between them.
 const BINARY_SORTING: Entry =
     Entry { short_heat_percent: 87, ..SORTING.if_long().sampled_by(&BWT, 108) };
 const LAZY: Entry = entry(&LAZY_LZ);
@@ -151,7 +153,8 @@ pub struct Methods {
     /// The slowest comes first, since the first moves the progress bar. Where there is a plain LZ
     /// method, it comes last.
     pub entries: &'static [Entry],
-    /// A method with no context, for noise with a skew. It is so quick that it codes all the data.
+    /// A method with no context, for random bytes with uneven frequencies. It is so quick that it
+    /// codes all the data.
     pub order_0: Option<&'static Entry>,
 }
 
@@ -244,7 +247,7 @@ const FOR_SEQUENCES: Methods = only(const { &[entry(&STATIC_LZ[1])] });
 pub const FASTEST: MethodTable = MethodTable::all(const { &[entry(&LZHUF_1)] });
 pub const FAST: MethodTable = MethodTable::all(const { &[entry(&BASELINE)] });
 
-/// LZ alone. A short file gets a deeper search, which takes only a moment.
+/// LZ, and `rans` for keys. A short file gets a deeper search, which takes only a moment.
 pub const MATCHING: MethodTable = MethodTable {
     keys: with_order_0(&ORDER_0_FOR_KEYS, const { &[entry(&LZHUF_4)] }),
     values: only(const { &[entry(&LZHUF_4).if_short(), entry(&LZHUF_4).if_long().after_words()] }),
@@ -329,9 +332,9 @@ pub struct Mixing<const MODEL: usize>;
 impl<const MODEL: usize> Mixing<MODEL> {
     const MAIN: Entry = mixing(&MIX[MODEL]);
     /// On data that is nearly noise, the light model can do better than a larger one. If
-    /// the main model is the light one, this entry is for no length.
+    /// the main model is the light one, this entry is only for empty streams.
     const LIGHTER: Entry = LIGHT_MIXING.for_lengths(0..=if MODEL > 0 { SHORT_STREAM } else { 0 });
-    const SHAPED: &'static [Entry] =
+    const FOR_FILTER_OUTPUT: &'static [Entry] =
         &[Self::MAIN, Self::LIGHTER, SHORT_ADAPTIVE_SORTING, LONG_ADAPTIVE_SORTING];
     const TEXT: &'static [Entry] =
         &[Self::MAIN, Self::LIGHTER, SHORT_ADAPTIVE_SORTING, LONG_ADAPTIVE_SORTING, THOROUGH];
@@ -345,10 +348,10 @@ impl<const MODEL: usize> Mixing<MODEL> {
     ];
 
     pub const TABLE: MethodTable = MethodTable {
-        keys: with_order_0(&ORDER_0_FOR_KEYS, Self::SHAPED),
-        values: only(Self::SHAPED),
+        keys: with_order_0(&ORDER_0_FOR_KEYS, Self::FOR_FILTER_OUTPUT),
+        values: only(Self::FOR_FILTER_OUTPUT),
         sequences: only(const { &[Self::MAIN, LAZY] }),
-        reshaped: with_order_0(&ORDER_0, Self::SHAPED),
+        reshaped: with_order_0(&ORDER_0, Self::FOR_FILTER_OUTPUT),
         code: only(const { &[Self::MAIN, THOROUGH] }),
         text: with_order_0(&ORDER_0_IF_SHORT, Self::TEXT),
         packed: with_order_0(&ORDER_0_IF_SHORT, Self::BINARY),
@@ -356,7 +359,8 @@ impl<const MODEL: usize> Mixing<MODEL> {
     };
 }
 
-/// `lzfast` alone. A stream gets one of three efforts, by its length.
+/// `lzfast`, and `rans` for keys. The parameters are its efforts for short streams, for those of
+/// middle length, and for long ones.
 pub struct FastDecoding<const SHORT: usize, const MIDDLE: usize, const LONG: usize>;
 
 impl<const SHORT: usize, const MIDDLE: usize, const LONG: usize> FastDecoding<SHORT, MIDDLE, LONG> {
@@ -371,7 +375,7 @@ impl<const SHORT: usize, const MIDDLE: usize, const LONG: usize> FastDecoding<SH
     const LONG: Entry =
         Entry { takes_joined: LONG > 2, ..Self::at(LONG, LONGEST_SEARCHED_DEEPLY + 1..=ANY_LEN) };
     const PLAIN: &'static [Entry] = &[Self::SHORT, Self::MIDDLE, Self::LONG];
-    /// On text, a search that is less deep would lose to zstd's.
+    /// Long text keeps the middle effort, since a lower one would lose to zstd.
     const TEXT: Methods = only(&[
         Self::SHORT,
         Entry { takes_joined: MIDDLE > 2, ..Self::MIDDLE.if_long().after_words() },

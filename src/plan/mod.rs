@@ -4,14 +4,14 @@
 //!
 //! 1. **[Scan](scan).** Each scanner carves out the regions that it knows, and leaves the rest to
 //!    the next. What a scanner [unpacks](unpack) starts again from here.
-//! 2. **[Gather](gather).** Of the files that are left, those of one shape are taken out together.
+//! 2. **[Gather](gather).** Of the files that are left, those of one format are taken out together.
 //! 3. **[Split](split).** The filter that suits the data best splits it into typed streams.
 //! 4. **[Choose](choose).** Each stream gets one of the [level]'s [methods] for its type.
 //!
 //! Wherever there is more than one way on, one rule decides: the ways run a [race], and the best
-//! [score] wins. The thresholds stand together in [tuning], but for those that describe one level
-//! or one method. Every choice rests on the data and the options alone, never on the clock or the
-//! number of threads.
+//! [score] wins. The thresholds stand together in [tuning], except for those that describe one
+//! level or one method. Every choice rests on the data and the options alone, never on the clock or
+//! the number of threads.
 //!
 //! No file format is named here: those are rows of `filter/registry.rs`. Nothing here is part of
 //! the format, so it may improve freely.

@@ -6,8 +6,8 @@ use super::race::{Candidate, Trial};
 use super::samples::{Extent, Samples, scale};
 use super::score::Outcome;
 use super::tuning::{
-    FEW_NEW_BYTES, NEW_BYTES_BEST_CASE_PERCENT, SHAPELESS_BEST_CASE_PERCENT,
-    SHORTEST_SHAPED_ADDITIONS, TINY_BLOCK,
+    FEW_NEW_BYTES, FEWEST_PROBED_NEW_BYTES, NEW_BYTES_BEST_CASE_PERCENT, TINY_BLOCK,
+    UNFILTERED_BEST_CASE_PERCENT,
 };
 use super::unpackers::Unpackers;
 use crate::filter::probe::{SAMPLE_LEN, is_text, sample};
@@ -66,7 +66,8 @@ impl Plan<'_> {
             if is_mostly_copied && !is_text(block) {
                 let baseline = Samples::of(&new_bytes).baseline_on_whole(Extent::Long);
                 return Some(
-                    Outcome { size: baseline, decode_nanos: 0 }.scaled(SHAPELESS_BEST_CASE_PERCENT),
+                    Outcome { size: baseline, decode_nanos: 0 }
+                        .scaled(UNFILTERED_BEST_CASE_PERCENT),
                 );
             }
             let is_many = new_bytes.len() > FEW_NEW_BYTES.max(block.len() / 4);
@@ -93,7 +94,7 @@ impl Plan<'_> {
     /// Codes one stream of a patch by `auto`. Edits and scraps are spared the probes.
     pub fn code_new_bytes(&self, stream: &Stream) -> Unit<'static> {
         let len = stream.bytes.len();
-        let may_have_shape = stream.kind == Kind::Block && len > SHORTEST_SHAPED_ADDITIONS;
+        let may_have_shape = stream.kind == Kind::Block && len > FEWEST_PROBED_NEW_BYTES;
         if len <= TINY_BLOCK || may_have_shape {
             self.code_block(&stream.bytes, &Unpackers::default())
         } else {

@@ -3,8 +3,8 @@
 //! Coding all the data every way would be too slow, so a race has two parts.
 //!
 //! 1. **The heats** find a *favourite*. They drop the hopeless candidates on a short sample, and
-//!    run the close ones on long stretches. On short binary data they all go to the final
-//!    instead. If a scan or a probe has already picked the favourite, there are no heats.
+//!    run the close ones on long stretches. On short binary data, the close ones all code the whole
+//!    of it instead. If a scan or a probe has already picked the favourite, there are no heats.
 //! 2. **The final.** The favourite codes all the data. Each *challenger* then faces checks that
 //!    cost more and more, and is dropped as soon as one predicts that it would lose. If it passes
 //!    them all, it codes all the data too.
@@ -21,14 +21,15 @@ use super::tuning::{
 use crate::format::unit::Unit;
 use crate::progress;
 
-/// A way to predict what a candidate would come to, from the cheapest to the dearest of each part.
+/// A way to predict what a candidate would come to. Heats come first and then checks, each in order
+/// of cost.
 #[derive(Clone, Copy, PartialEq)]
 pub enum Trial {
     /// A heat on a short sample.
     ShortHeat,
     /// A heat on long stretches.
     LongHeat,
-    /// A check by the best that such a candidate ever does, beside the baseline.
+    /// A check by the best that such a candidate ever does, as a share of the baseline.
     BestCase,
     /// A check on a short sample.
     ShortCheck,
@@ -75,7 +76,7 @@ impl<'a> Candidate<'a> {
         Self { predict: Box::new(predict), ..self }
     }
 
-    /// Marks it as one that samples often wrong, as they do LZ on binary data. It then gets the
+    /// Marks it as one that samples often underrate, as they do LZ on binary data. It then gets the
     /// benefit of the doubt wherever that costs little.
     pub fn hard_to_predict(self) -> Self {
         Self { is_hard_to_predict: true, ..self }
@@ -209,7 +210,8 @@ impl<'a> Race<'a> {
             for check in Trial::CHECKS {
                 let Some(outcome) = self.predict(&candidate, check) else { continue };
                 let percent = match check {
-                    // Beside the time that a slow leader has taken, the next check costs little.
+                    // Compared with the time that a slow leader has taken, the next check costs
+                    // little.
                     Trial::ShortCheck if is_leader_slow && candidate.is_hard_to_predict => {
                         LENIENT_SHORT_CHECK_PERCENT
                     }

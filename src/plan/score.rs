@@ -5,9 +5,9 @@
 //! ```
 //!
 //! The *waiting time* is what a reader waits anyway: a moment to start, and then for the compressed
-//! bytes to arrive over a slow link. Decoding that is quick beside that is nearly free, so a short
-//! stream may have the slowest method. The *price* is the one number that a level sets. At a price
-//! of 0 the score is the size.
+//! bytes to arrive over a slow link. Decoding that is quick compared with that is nearly free, so a
+//! short stream may have the slowest method. The *price* is the one number that a level sets. At a
+//! price of 0 the score is the size.
 
 use crate::format::unit::Unit;
 

@@ -1,4 +1,8 @@
 //! The planner's thresholds, each with what moving it costs.
+//!
+//! Where a prediction is multiplied by a percentage, one below 100 favours the challenger. A
+//! filter's *fit* is its size on a sample, as a share of the size at which it stops paying, so
+//! lower is better.
 
 use std::ops::RangeInclusive;
 
@@ -12,8 +16,8 @@ pub struct Waits {
     /// The same for one stream of a filter. It is less, as a block has many. More makes records a
     /// little smaller, and up to three times as slow to read.
     pub nanos_for_stream: u64,
-    /// For each compressed byte. With less, data that is mostly packed goes to a quick method even
-    /// where that loses to xz. With more, it is modelled for a tiny gain.
+    /// For each compressed byte. If it is lower, data that is mostly packed goes to a quick method
+    /// even where that loses to xz. If it is higher, it is modelled for a tiny gain.
     pub nanos_per_byte: u64,
 }
 
@@ -29,8 +33,8 @@ pub const SHORT_WAITS: Waits =
 /// Up to this length a stream is coded every way, and the slowest methods may enter. More is slower
 /// on every short file.
 pub const SHORT_STREAM: usize = 128 << 10;
-/// The same for a stream of a filter. It is less, as a block has many. With more, the losers may
-/// take most of a block's time.
+/// The same for a stream of a filter. It is less, as a block has many. If it is higher, the losers
+/// may take most of a block's time.
 pub const SHORT_STREAM_OF_FILTER: usize = 64 << 10;
 /// The length of a short sample, unless that is more than a third of the data. Every race with
 /// heats pays for it, once for each candidate.
@@ -41,39 +45,41 @@ pub const LONG_SAMPLE_DIVISOR: usize = 8;
 pub const LONG_SAMPLE_LENS: RangeInclusive<usize> = 192 << 10..=1536 << 10;
 /// Longer stretches show farther matches. Shorter ones come from more places.
 pub const LONGEST_STRETCH: usize = 384 << 10;
-/// A candidate goes on to the long heat if its score is within this share of the best. With less,
-/// LZ is dropped before its far matches can show. With more, prose pays for a heat that LZ loses.
+/// A candidate goes on to the long heat if its score is within this share of the best. If it is
+/// lower, LZ is dropped before its far matches can show. If it is higher, prose pays for a heat
+/// that LZ loses.
 pub const CLOSE_PERCENT: u64 = 110;
-/// The same for short binary data, whose samples mislead most. With less, message catalogues lose
-/// to xz. With more, every short binary file is sorted for nothing.
+/// The same for short binary data, whose samples mislead most. If it is lower, message catalogues
+/// lose to xz. If it is higher, every short binary file is sorted for nothing.
 pub const CLOSE_IN_DOUBT_PERCENT: u64 = 120;
 /// The runner-up gets another chance if the favourite's size is above this share of what its sample
-/// promised. With less, data that is merely uneven pays for the checks.
+/// promised. If it is lower, data that is merely uneven pays for the checks.
 pub const BROKEN_PROMISE_PERCENT: u64 = 125;
-/// The score that a short sample predicts for a challenger is taken at this percentage. With less,
-/// arrays pay for a check on long stretches. With more, far matches are missed.
+/// The score that a short sample predicts for a challenger is multiplied by this percentage. If it
+/// is lower, arrays pay for a check on long stretches. If it is higher, far matches are missed.
 pub const SHORT_CHECK_PERCENT: u64 = 98;
-/// Against a leader that takes more than so many nanoseconds to decode a byte, that score is taken
-/// at this percentage instead. With fewer nanoseconds, programs and arrays pay for the check on
-/// long stretches.
+/// Against a leader that takes more than so many nanoseconds to decode a byte, the score of LZ on
+/// binary data is multiplied by this percentage instead. If the time is lower, programs and arrays
+/// pay for the check on long stretches.
 pub const SLOW_NANOS_PER_BYTE: u64 = 28;
 pub const LENIENT_SHORT_CHECK_PERCENT: u64 = 80;
-/// The score that long stretches predict is taken at this percentage, so a challenger must be
-/// clearly ahead. With less, more challengers code all the data only to lose. With more, files lose
-/// to xz.
+/// The score that long stretches predict is multiplied by this percentage, so a challenger must be
+/// clearly ahead. If it is lower, more challengers code all the data only to lose. If it is higher,
+/// files lose to xz.
 pub const LONG_CHECK_PERCENT: u64 = 103;
 /// Data has far matches if the baseline on long stretches is below this share of what a short
-/// sample predicts. With more, data that is merely uneven pays for a check on long stretches.
+/// sample predicts. If it is higher, data that is merely uneven pays for a check on long stretches.
 pub const FAR_MATCHES_PERCENT: usize = 88;
-/// Each time that the data doubles, the size of sorting and mixing beside the baseline is
-/// multiplied by this many thousandths. With less, records pay for a check on long stretches. With
-/// more, records that are mostly prose keep a filter that does them harm.
+/// Each time that the data doubles, the ratio of the size under `bwt` or `luisa-mix` to that under
+/// the baseline is multiplied by this many thousandths. If it is lower, records pay for a check on
+/// long stretches. With more, records that are mostly prose keep a filter that does them harm.
 pub const PERMILLE_PER_DOUBLING: usize = 975;
-/// At an exhaustive level, the predicted size of a method is taken at this percentage. With more,
-/// sorting is dropped on long prose, where it beats light mixing.
+/// At an exhaustive level, the predicted size of a method is multiplied by this percentage, and
+/// then by [`LONG_CHECK_PERCENT`]. If it is higher, sorting is dropped on long prose, where it
+/// beats light mixing.
 pub const EXHAUSTIVE_CHECK_PERCENT: usize = 90;
-/// The predicted size of what challenges a scanner is taken at this percentage. A scanner mostly
-/// leaves its bytes to the same method, so with less, blocks are coded twice for a tie.
+/// The predicted size of what challenges a scanner is multiplied by this percentage. A scanner
+/// mostly leaves its bytes to the same method, so if it is lower, blocks are coded twice for a tie.
 pub const SCANNER_CHALLENGE_PERCENT: usize = 112;
 /// Data counts as noise if the baseline leaves more than the first share of it. No method then
 /// gets below the second share of the baseline. Lowering that makes photos slow to unpack.
@@ -82,8 +88,8 @@ pub const NOISE_BEST_CASE_PERCENT: usize = 88;
 
 // Methods.
 
-/// Up to this length, a block goes to a method that starts at once. That is within a few percent
-/// of any other there, and falls behind above it.
+/// Up to this length, a block goes to a method that starts at once, at levels 3 to 6. Higher levels
+/// race it. That is within a few percent of any other there, and falls behind above it.
 pub const TINY_BLOCK: usize = 1024;
 /// Up to this length, mixing takes no longer than starting the program, so values need no race.
 pub const TINY_STREAM: usize = 24 << 10;
@@ -97,14 +103,14 @@ pub const LONG_STREAM: usize = 512 << 10;
 /// The exhaustive levels give binary data up to this length the full mixing model, which fonts and
 /// object files need. More makes -7 as slow as -9.
 pub const LONGEST_FULLY_MIXED: usize = 1 << 20;
-/// Under `--fast-decode`, binary data up to this length gets the deepest search. That takes twice
-/// as long, and gains about 1%.
+/// Under `--fast-decode`, longer binary data may get a lower effort. At the default level that
+/// halves its time, and costs about 1%.
 pub const LONGEST_SEARCHED_DEEPLY: usize = 4 << 20;
-/// A stream is stored if coding saves less than one part in this many. That costs at most 0.3%, and
-/// packed files are then read at the speed of a copy.
+/// Below the exhaustive levels, a stream is stored if coding saves less than one part in this many.
+/// That costs at most 0.3%, and packed files are then read at the speed of a copy.
 pub const SLIGHTEST_GAIN_DIVISOR: usize = 384;
 /// Data only looked packed if it shrinks below this share, by its repeats. It then races again as
-/// binary data. With more, zip files are coded twice.
+/// binary data. If it is higher, zip files are coded twice.
 pub const ONLY_LOOKED_PACKED_PERCENT: usize = 60;
 /// Keys that come to fewer bytes without a context leave a model nothing to gain.
 pub const SHORTEST_MODELLED_KEYS: usize = 48;
@@ -125,8 +131,8 @@ pub const SHORTEST_PIECE: usize = 256 << 10;
 /// On binary data, a filter with a worse fit than this, in millionths, is held against plain LZ
 /// before it codes anything. Lowering it slows true arrays.
 pub const FIT_THAT_SKIPS_LZ: u64 = 800_000;
-/// The filter is then dropped if its sample is above this share of LZ's. With less, arrays lose
-/// their filter, whose gain grows with their length.
+/// The filter is then dropped if its sample is above this share of LZ's. If it is lower, arrays
+/// lose their filter, whose gain grows with their length.
 pub const LZ_AHEAD_PERCENT: usize = 104;
 /// Scanners leave this many levels of nesting to the later steps, which gain more from them.
 pub const DEPTH_KEPT_FROM_SCANNERS: usize = 4;
@@ -153,26 +159,29 @@ pub const CLEAR_FIT: u64 = 850_000;
 
 // Unpacking.
 
-/// The most contents of one piece. More finds farther repeats, and each byte takes eight of memory.
+/// The most bytes that one piece may be unpacked to. More finds farther repeats, and each byte
+/// takes eight of memory.
 pub const LONGEST_CONTENTS: usize = 64 << 20;
 /// What is packed within contents gets one part in this many of their room, which bounds the memory
 /// of all the levels together.
 pub const INNER_CONTENTS_DIVISOR: usize = 4;
-/// With less room nothing is unpacked, as the pieces would not pay for their history.
+/// If a piece may hold fewer unpacked bytes, nothing is unpacked. Each piece must store the 32 KiB
+/// that came before it, and would not pay for that.
 pub const LEAST_ROOM: usize = 256 << 10;
 /// The most that the work on one packed region may take. A reader needs as much.
 pub const REGION_MEMORY: usize = 1 << 30;
 
 // Patches.
 
-/// Shorter additions are scraps from here and there, so they are spared the probes.
-pub const SHORTEST_SHAPED_ADDITIONS: usize = 4096;
-/// An alignment that leaves no more new bytes than this is tried without a sample being coded
+/// If a patch has fewer new bytes, they are scraps from here and there, and no filter is probed on
+/// them.
+pub const FEWEST_PROBED_NEW_BYTES: usize = 4096;
+/// A choice of copies that leaves no more new bytes than this is tried without a sample being coded
 /// first, which would take about as long.
 pub const FEW_NEW_BYTES: usize = 1 << 20;
-/// At best, new bytes come to this share of what a sample of them does. With more, new records lose
-/// the filter that suits them. With less, large patches are coded twice.
+/// At best, new bytes come to this share of what a sample of them does. If it is higher, new
+/// records lose the filter that suits them. If it is lower, large patches are coded twice.
 pub const NEW_BYTES_BEST_CASE_PERCENT: usize = 33;
-/// At best, the new bytes of a program that is mostly copied come to this share of the baseline's
-/// size. With less, such patches are coded twice.
-pub const SHAPELESS_BEST_CASE_PERCENT: usize = 66;
+/// At best, the new bytes of a program that is mostly copied, which no filter suits, come to this
+/// share of the baseline's size. If it is lower, such patches are coded twice.
+pub const UNFILTERED_BEST_CASE_PERCENT: usize = 66;

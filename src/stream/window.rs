@@ -10,8 +10,8 @@ use crate::format::MAX_BLOCK_SIZE;
 use crate::machine::memory;
 use std::collections::VecDeque;
 
-/// Blocks are joined if one byte in this many repeats an earlier block. That saves about as much of
-/// their size, but one damaged byte then costs all of them.
+/// Blocks are joined if their weighted repeats come to one byte in this many. That saves about 5%,
+/// but one damaged byte then costs all of them.
 const WORTHWHILE_FRACTION: usize = 20;
 
 /// Under `--fast-decode`, a joined block seldom grows past this length, so that a reader's cores
@@ -20,7 +20,7 @@ pub const LONGEST_TO_SHARE: usize = 96 << 20;
 
 /// Which repeats count, and for how much.
 struct RepeatRule {
-    /// A repeat counts only if it is as long as those that will be taken out.
+    /// A repeat counts only if it is long enough for the filter `repeats` to take out.
     shortest: usize,
     /// It then stands for this many times its length.
     weight: usize,
@@ -49,7 +49,7 @@ struct HeldBlock {
 /// Whether what the scout has seen is compared with the bytes of the held blocks. Records of like
 /// lengths share many fingerprints, and yet repeat nothing.
 #[derive(Clone, Copy, PartialEq)]
-enum SeenRepeats {
+enum Verification {
     Verified,
     Trusted,
 }
@@ -116,7 +116,7 @@ impl Window {
         {
             self.scout.insert(Scout::new(self.reach)).survey(&first.bytes);
         }
-        let block = self.find_repeats(&bytes, SeenRepeats::Verified);
+        let block = self.find_repeats(&bytes, Verification::Verified);
         self.held.push_back(HeldBlock { bytes, ..block });
     }
 
@@ -124,7 +124,7 @@ impl Window {
     /// joined.
     pub fn would_join(&mut self, bytes: &[u8]) -> bool {
         self.scout.get_or_insert_with(|| Scout::new(self.reach));
-        let block = self.find_repeats(bytes, SeenRepeats::Trusted);
+        let block = self.find_repeats(bytes, Verification::Trusted);
         self.held.push_back(block);
         while self.held_len() > self.longest {
             self.held.pop_front();
@@ -133,7 +133,7 @@ impl Window {
     }
 
     /// Describes the next block, with the parts of it that repeat earlier ones.
-    fn find_repeats(&mut self, bytes: &[u8], sightings: SeenRepeats) -> HeldBlock {
+    fn find_repeats(&mut self, bytes: &[u8], verification: Verification) -> HeldBlock {
         let mut block =
             HeldBlock { bytes: Vec::new(), len: bytes.len(), start: 0, repeats: Vec::new() };
         let Some(scout) = &mut self.scout else { return block };
@@ -150,7 +150,7 @@ impl Window {
         for seen in scout.survey(bytes) {
             let is_far =
                 seen.original < block.start && seen.copy - seen.original <= self.reach as u64;
-            if is_far && (sightings == SeenRepeats::Trusted || is_real(&seen)) {
+            if is_far && (verification == Verification::Trusted || is_real(&seen)) {
                 let weighted_len = rule.weight * (seen.place.end - seen.place.start) as usize;
                 block.repeats.push(FarRepeat { original: seen.original, weighted_len });
             }
@@ -182,8 +182,8 @@ impl Window {
         best_count
     }
 
-    /// How many of the first `count` held blocks to join. If they are longer than usual they are cut
-    /// into even parts, unless the later parts are mostly repeats of the first.
+    /// How many of the first `count` held blocks to join. If they are longer than usual they are
+    /// cut into even parts, unless the later parts are mostly repeats of the first.
     fn shortened(&self, count: usize) -> usize {
         let len: usize = self.held.iter().take(count).map(|block| block.len).sum();
         let shorter = count.div_ceil(len.div_ceil(self.usual_longest.max(1)).max(1));
@@ -202,7 +202,8 @@ impl Window {
         }
     }
 
-    /// The next block whose end is settled. Once the `latest` block is the last for now, all are.
+    /// The next block whose end is settled. At a flush or at the end of the input, which `latest`
+    /// tells, all are settled.
     pub fn pop(&mut self, latest: Position) -> Option<Vec<u8>> {
         let count = self.best_count_from(0);
         // Once repeats have been seen, the joined block may grow as long as it can.

@@ -2,7 +2,7 @@
 //! the next run of the same byte.
 
 use super::grid::{Cells, Grid};
-use super::history::{History, LENGTHS, RANKS, Scale};
+use super::history::{History, LENGTHS, NumberCode, RANKS};
 use crate::codec::bwt::column::write_run;
 use crate::entropy::bits::BitReader;
 use crate::entropy::bytes::ByteReader;
@@ -43,8 +43,8 @@ struct Tables {
     steps: Steps,
     cells: Cells,
     waiting: [Waiting; 256],
-    ranks: Scale,
-    lengths: Scale,
+    ranks: NumberCode,
+    lengths: NumberCode,
 }
 
 /// Reads runs. It looks the steps of each up one turn ahead, since they are often not in the
@@ -66,18 +66,19 @@ impl Tables {
 }
 
 impl RunReader<'_> {
-    /// Reads the next run of `byte`, and lets it wait. The next call must be for `next_byte`.
+    /// Reads the next run of `byte`, and stores it in `waiting`. The next call must be for
+    /// `next_byte`.
     #[inline(always)]
     fn read(&mut self, tables: &mut Tables, byte: u8, next_byte: u8) {
         let Self { rank_step, length_step, .. } = *self;
         let mut window = Window { bits: self.bits.peek(), used: 0 };
-        let rank_state = rank_step.first_next() + window.take(rank_step.bits());
-        let length_state = length_step.first_next() + window.take(length_step.bits());
+        let rank_state = rank_step.next_base() + window.take(rank_step.bits());
+        let length_state = length_step.next_base() + window.take(length_step.bits());
         (self.rank_step, self.length_step) = tables.steps_for(next_byte, rank_state, length_state);
 
         let Tables { waiting, ranks, lengths, .. } = tables;
-        let mut value = |scale: &Scale, symbol: usize| {
-            scale.bases[symbol] + window.take(scale.plain_bits[symbol]) as u32
+        let mut value = |code: &NumberCode, symbol: usize| {
+            code.bases[symbol] + window.take(code.plain_bits[symbol]) as u32
         };
         let waiting = &mut waiting[usize::from(byte)];
         waiting.rank = value(ranks, rank_step.symbol()) as u8;
@@ -110,9 +111,11 @@ fn decode_runs<F: Floats>(
     }
 
     let mut bits = BitReader::new(reader.rest());
+    // The first byte is padded with zeros and then a 1.
     bits.skip((bits.peek() as u8).trailing_zeros() + 1);
     let rank_state = bits.read(precision) as usize;
     let length_state = bits.read(precision) as usize;
+    // Any byte will do here, since all histories are still zero.
     let (rank_step, length_step) = tables.steps_for(0, rank_state, length_state);
     let mut runs = RunReader { bits, rank_step, length_step };
     let mut queue = ByteQueue([0; _]);
@@ -122,7 +125,7 @@ fn decode_runs<F: Floats>(
     }
     let mut byte = queue.0[0];
     while !rest.is_empty() {
-        // No rank is 0, so the second in the queue is always the next.
+        // No sound rank is 0, so the second in the queue is always the next.
         let next_byte = queue.0[1];
         let Waiting { len, rank, .. } = tables.waiting[usize::from(byte)];
         F::Bytes::requeue(&mut queue, byte, rank);

@@ -2,7 +2,7 @@
 //! and backward again to write the codes.
 
 use super::grid::{Cells, Grid, Tally};
-use super::history::{History, LENGTHS, RANKS, Scale};
+use super::history::{History, LENGTHS, NumberCode, RANKS};
 use super::{PRECISIONS, Run};
 use crate::codec::bwt::column::Order;
 use crate::entropy::tans::{self, Bits, SYMBOLS};
@@ -10,7 +10,7 @@ use crate::machine::memory;
 use crate::machine::vector::{Floats, Kernel, dispatch};
 use std::hint::select_unpredictable;
 
-/// What the decoder reads after a byte's last run. It is never used.
+/// What the decoder reads after a byte's last run. It is coded, but never written out.
 const NO_RUN: Run = Run { rank: 1, len: 1 };
 
 /// A run of the sorted block.
@@ -57,22 +57,22 @@ fn rank<F: Floats>(runs: &mut [Found]) -> Vec<u8> {
     (0..seen).map(|rank| order.byte(rank)).collect()
 }
 
-/// A scale, with a table that finds the symbols of most values.
+/// A code, with a table that finds the symbols of most values.
 struct Symbols {
-    scale: Scale,
+    code: NumberCode,
     of_small: [u8; 256],
 }
 
 impl Symbols {
-    fn new(scale: Scale) -> Self {
-        Self { of_small: std::array::from_fn(|value| scale.symbol(value as u32) as u8), scale }
+    fn new(code: NumberCode) -> Self {
+        Self { of_small: std::array::from_fn(|value| code.symbol(value as u32) as u8), code }
     }
 
     #[inline(always)]
     fn of(&self, value: u32) -> usize {
         match self.of_small.get(value as usize) {
             Some(&symbol) => usize::from(symbol) % SYMBOLS,
-            None => self.scale.symbol(value) % SYMBOLS,
+            None => self.code.symbol(value) % SYMBOLS,
         }
     }
 
@@ -80,8 +80,8 @@ impl Symbols {
     #[inline(always)]
     fn split(&self, value: u32) -> (usize, Bits) {
         let symbol = self.of(value);
-        let count = self.scale.plain_bits[symbol].into();
-        (symbol, Bits { value: (value - self.scale.bases[symbol]).into(), count })
+        let count = self.code.plain_bits[symbol].into();
+        (symbol, Bits { value: (value - self.code.bases[symbol]).into(), count })
     }
 }
 
@@ -97,7 +97,7 @@ fn tally(runs: &mut [Found], queue: &[u8], ranks: &Symbols, lengths: &Symbols) -
         tallies[0].count(*history, rank_symbol);
         tallies[1].count(*history, length_symbol);
         *history =
-            history.after(ranks.scale.weights[rank_symbol], lengths.scale.weights[length_symbol]);
+            history.after(ranks.code.weights[rank_symbol], lengths.code.weights[length_symbol]);
         run.history = *history;
     }
     for &byte in queue {

@@ -203,8 +203,8 @@ pub struct Cells {
 }
 
 impl Cells {
-    /// The cells are numbered through both grids, and each number is multiplied by `factor`. The
-    /// products must be below 2^16.
+    /// The cells for lengths are numbered after those for ranks, and each number is multiplied by
+    /// `factor`. The products must be below 2^16.
     pub fn new(grids: &[Grid; 2], factor: usize) -> Self {
         let packed = |part: fn(&Grid, u8) -> usize, first_length_cell: usize| {
             std::array::from_fn(|mean| {

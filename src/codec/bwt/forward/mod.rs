@@ -35,6 +35,9 @@ use std::ops::RangeInclusive;
 
 /// With fewer runs than this, tables would cost over 3%.
 const FEWEST_RUNS: usize = 24_000;
+/// A longer block gets the adaptive coder too. Its runs might not fit their code, nor their records
+/// the memory of a 32-bit machine.
+const LONGEST: usize = 1 << 27;
 /// In place of a precision, this says that the adaptive coder follows.
 const NO_TABLES: u8 = 0;
 
@@ -45,7 +48,7 @@ struct Run {
     len: u32,
 }
 
-/// A table has 2 to one of these powers of states. The two steps of a run and its plain bits then
+/// A table has 2^precision states. The two steps of a run and its plain bits then
 /// fit one read.
 const PRECISIONS: RangeInclusive<u32> = 8..=10;
 
@@ -53,7 +56,7 @@ pub fn encode(sorted: &[u8]) -> Vec<u8> {
     let changes =
         |pairs: &[u8]| pairs.array_windows().map(|[one, next]| u32::from(one != next)).sum::<u32>();
     let run_count = changes(sorted) as usize + 1;
-    if run_count < FEWEST_RUNS {
+    if run_count < FEWEST_RUNS || sorted.len() > LONGEST {
         return [vec![NO_TABLES], runs::encode(sorted)].concat();
     }
     encode::encode(sorted, run_count)
@@ -69,8 +72,9 @@ pub fn decode(payload: &[u8], sorted: &mut [u8]) -> Result<()> {
     decode::decode(reader, precision.into(), sorted)
 }
 
-/// An upper bound on what either direction allocates for so many `runs`, beside the payload.
+/// An upper bound on what either direction allocates for so many `runs`, in addition to the
+/// payload.
 pub fn memory(runs: usize) -> usize {
     // The encoder has a record of each run, and room for its longest code.
-    16 * runs + (512 << 10)
+    16 * runs.min(LONGEST) + (512 << 10)
 }

@@ -16,11 +16,12 @@ use crate::entropy::histogram::coded_bits;
 use crate::machine::cpu::accelerated;
 use std::ops::Range;
 
-/// A section ends if the next chunk would save this many bits with its literals in the other form.
+/// A section ends if it and the next chunk each prefer another form of literals, by this many bits.
 const NEW_SECTION_BITS: i64 = 1500;
 /// The first stretch has no statistics to go by, so it is parsed this many more times.
 const MORE_FIRST_PASSES: usize = 2;
-/// A stream of low bits must save this many bits, and one more for each so many distances.
+/// A stream of low bits must save this many bits, plus one bit for every `DISTANCES_FOR_A_BIT`
+/// distances.
 const LOW_STREAM_BITS: u64 = 100;
 const DISTANCES_FOR_A_BIT: u64 = 16;
 
@@ -68,7 +69,8 @@ impl Sequencer<'_> {
     /// Adds tokens that the search has chosen.
     #[inline(always)]
     fn add_tokens(&mut self, tokens: &[token::Token], parsed: &mut Parsed) {
-        let known = parsed.sequences.len();
+        let first_new = parsed.sequences.len();
+        let start = parsed.end;
         let mut literals_start = self.place.position;
         for &token in tokens {
             self.history = self.history.after(token);
@@ -83,7 +85,12 @@ impl Sequencer<'_> {
             }
             parsed.end += token.len as usize;
         }
-        parsed.tally.count_sequences(self.block, &mut self.place, &parsed.sequences[known..]);
+        parsed.tally.count_parse(
+            self.block,
+            start..parsed.end,
+            &mut self.place,
+            &parsed.sequences[first_new..],
+        );
     }
 
     /// Parses the next stretch by price. No match runs past `limit`.
@@ -91,33 +98,34 @@ impl Sequencer<'_> {
     fn add_stretch(&mut self, limit: usize, candidates: &Candidates, parsed: &mut Parsed) {
         let block = self.block;
         let stretch = parsed.end..limit.min(parsed.end + STRETCH);
-        let known = parsed.sequences.len();
+        let first_new = parsed.sequences.len();
         let mut place = self.place;
-        let mut own = Tally::new();
+        let mut stretch_tally = Tally::new();
         let mut passes = self.passes;
         if stretch.start == 0 {
-            own.count_literals(block, place, stretch.end);
+            stretch_tally.count_parse(block, stretch.clone(), &mut place, &[]);
             passes += MORE_FIRST_PASSES;
         }
         for _ in 0..passes {
-            own.add(self.lately.clone());
-            self.prices.renew(&own);
+            stretch_tally.add(self.lately.clone());
+            self.prices.renew(&stretch_tally);
             let task =
                 Task { block, stretch: stretch.clone(), limit, candidates, prices: &self.prices };
-            parsed.sequences.truncate(known);
+            parsed.sequences.truncate(first_new);
             parsed.end = self.parser.parse(&task, self.place, &mut parsed.sequences);
             place = self.place;
-            own = Tally::new();
-            own.count_sequences(block, &mut place, &parsed.sequences[known..]);
-            if place.position <= stretch.start {
-                // There was no match, so the literals would otherwise not be counted yet.
-                own.count_literals(block, Place { position: stretch.start, ..place }, parsed.end);
-            }
+            stretch_tally = Tally::new();
+            stretch_tally.count_parse(
+                block,
+                stretch.start..parsed.end,
+                &mut place,
+                &parsed.sequences[first_new..],
+            );
         }
         self.place = place;
-        self.lately.add(own.clone());
+        self.lately.add(stretch_tally.clone());
         self.lately.fade();
-        parsed.tally.add(own);
+        parsed.tally.add(stretch_tally);
     }
 }
 
@@ -174,11 +182,11 @@ impl SectionWriter<'_> {
         }
         self.difference_gain += gain;
         // The first sequence's literals may have begun in a section that is now written.
-        let mut written = self.start.position.saturating_sub(self.matches_end) as u32;
+        let mut literals_written = self.start.position.saturating_sub(self.matches_end) as u32;
         for mut sequence in parsed.sequences {
             self.matches_end += (sequence.literals + sequence.len) as usize;
             self.matched += sequence.len as usize;
-            sequence.literals -= std::mem::take(&mut written);
+            sequence.literals -= std::mem::take(&mut literals_written);
             match self.sequences.last_mut() {
                 Some(last) if sequence.literals == 0 && sequence.distance == last.distance => {
                     last.len += sequence.len
@@ -191,16 +199,16 @@ impl SectionWriter<'_> {
     #[inline(always)]
     fn add_literals(
         &self,
-        place: Range<usize>,
+        range: Range<usize>,
         form: LiteralForm,
         distance: u32,
         out: &mut Vec<u8>,
     ) {
         let block = self.block;
         match form {
-            LiteralForm::Plain => out.extend_from_slice(&block[place]),
+            LiteralForm::Plain => out.extend_from_slice(&block[range]),
             LiteralForm::Difference => {
-                out.extend(place.map(|at| block[at].wrapping_sub(predicted(block, at, distance))))
+                out.extend(range.map(|at| block[at].wrapping_sub(predicted(block, at, distance))))
             }
         }
     }
@@ -215,9 +223,9 @@ impl SectionWriter<'_> {
         let mut distances = Vec::new();
         let Place { mut position, mut recent } = self.start;
         for &Sequence { literals, len, distance } in &self.sequences {
-            let place = position..position + literals as usize;
-            position = place.end + len as usize;
-            self.add_literals(place, form, recent.0[0], &mut streams[Stream::Literals as usize]);
+            let range = position..position + literals as usize;
+            position = range.end + len as usize;
+            self.add_literals(range, form, recent.0[0], &mut streams[Stream::Literals as usize]);
             let source = recent.source_of(distance);
             streams[Stream::Tokens as usize].push(Token::new(source, literals, len).0);
             excesses[0].extend(literals.checked_sub(MANY_LITERALS));

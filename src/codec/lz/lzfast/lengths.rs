@@ -32,7 +32,8 @@ impl<'a> Guesser<'a> {
     }
 }
 
-/// A miss is a Rice code: its high bits in unary, and then `low_bits` plain bits.
+/// Each difference from a guess is a Rice code: its high bits in unary, and then `low_bits` plain
+/// bits.
 fn coded(lengths: &Lengths, previous: Option<&Lengths>, low_bits: u32) -> Vec<u8> {
     let mut bits = BitWriter::default();
     bits.write(previous.is_some().into(), 1);
@@ -80,6 +81,7 @@ pub fn read(reader: &mut ByteReader, previous: &Lengths) -> Result<Lengths> {
     for (byte, stored) in lengths.iter_mut().enumerate().filter(|(_, occurs)| **occurs > 0) {
         let window = bits.peek() as u32;
         let high = (window | 1 << 30).trailing_zeros();
+        // `low_bits` is 0 or 1, so it is also its own mask.
         let zigzag = (high << low_bits | window >> (high + 1) & low_bits) as i32;
         bits.skip(high + 1 + low_bits);
         let length = guesser.guess(byte) + (zigzag >> 1 ^ -(zigzag & 1));

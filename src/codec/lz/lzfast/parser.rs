@@ -140,8 +140,8 @@ impl Parser {
             let earlier = position.saturating_sub(path.recent.0[source] as usize);
             sources |= u32::from(pair(earlier) == pair(position)) << source;
         }
-        // Each length is offered once: at the latest distance that reaches it, or else at the
-        // nearest.
+        // Each length is offered once: with the most recent distance that matches so far, or else
+        // with the smallest new one.
         let mut longest = Candidate { len: SHORTEST_MATCH - 1, distance: 0 };
         let longest_new = candidates.last().copied().unwrap_or_default();
         while sources != 0 {
@@ -215,6 +215,7 @@ impl Parser {
         loop {
             let at = position - start;
             let arrival = self.arrivals[at];
+            // The way by literals is taken for the cheaper, until the way by a match proves to be.
             let mut cheaper = by_literals;
             cheaper.price += task.prices.literal_count(by_literals.literals);
             let mut dearer = Path { price: UNREACHED, ..cheaper };
@@ -231,6 +232,7 @@ impl Parser {
                     std::mem::swap(&mut cheaper, &mut dearer);
                 }
             } else if by_literals.literals == 0 {
+                // The parse starts here, at the end of a match that is already chosen.
                 self.visited[at].recent[0] = by_literals.recent;
             }
             if position >= end {

@@ -5,6 +5,7 @@ use super::section::{
     Token, split_excess, split_into_slot,
 };
 use crate::entropy::histogram::{Counts, FRACTION_BITS, entropy, log2};
+use std::ops::Range;
 
 /// Prices are in sixteenths of a bit.
 pub const BIT: u32 = 16;
@@ -17,9 +18,9 @@ const HIGHEST: u32 = 13 * BIT;
 const LOW_BITS: u32 = 3;
 /// Differences are slower to decode than plain literals, so they must come to at most this share.
 const DIFFERENCE_PERCENT: u64 = 98;
-/// Prices go by about this many bytes of each stream. More follows change too slowly.
+/// Prices go by about this many bytes of each stream. With more they adapt too slowly.
 const REMEMBERED: u32 = 4000;
-/// The parser weighs matches of up to this length.
+/// The parser weighs matches below this length.
 pub const LONGEST_PRICED: usize = 256;
 
 /// How often each byte has occurred in each stream.
@@ -53,21 +54,34 @@ impl Tally {
         self.streams[stream as usize][usize::from(byte)] += 1;
     }
 
-    /// Counts the literals of `block` from `place` up to `end`.
+    /// Counts these `literals` of `block`, where the latest distance is `distance`.
     #[inline(always)]
-    pub fn count_literals(&mut self, block: &[u8], place: Place, end: usize) {
-        for (&byte, position) in block[place.position..end].iter().zip(place.position..) {
+    fn count_literals(&mut self, block: &[u8], literals: Range<usize>, distance: u32) {
+        for position in literals {
+            let byte = block[position];
             self.count(Stream::Literals, byte);
-            let difference = byte.wrapping_sub(predicted(block, position, place.recent.0[0]));
+            let difference = byte.wrapping_sub(predicted(block, position, distance));
             self.differences[usize::from(difference)] += 1;
         }
     }
 
-    /// Counts `sequences`, and moves `place` past them.
+    /// Counts the parse of a `stretch` of `block` into `sequences`, and moves `place` past them.
+    /// Literals from before the stretch have been counted already.
     #[inline(always)]
-    pub fn count_sequences(&mut self, block: &[u8], place: &mut Place, sequences: &[Sequence]) {
+    pub fn count_parse(
+        &mut self,
+        block: &[u8],
+        stretch: Range<usize>,
+        place: &mut Place,
+        sequences: &[Sequence],
+    ) {
         for &Sequence { literals, len, distance } in sequences {
-            self.count_literals(block, *place, place.position + literals as usize);
+            let match_start = place.position + literals as usize;
+            self.count_literals(
+                block,
+                place.position.max(stretch.start)..match_start,
+                place.recent.0[0],
+            );
             let source = place.recent.source_of(distance);
             self.count(Stream::Tokens, Token::new(source, literals, len).0);
             if let Some(excess) = literals.checked_sub(MANY_LITERALS) {
@@ -83,6 +97,11 @@ impl Tally {
             place.position += (literals + len) as usize;
             place.recent = place.recent.after(source, distance);
         }
+        self.count_literals(
+            block,
+            place.position.max(stretch.start)..stretch.end,
+            place.recent.0[0],
+        );
     }
 
     fn all_counts(&mut self) -> impl Iterator<Item = &mut u32> {
@@ -117,7 +136,8 @@ impl Tally {
     }
 }
 
-/// The price of each of `symbols` bytes. Each counts as having occurred half a time more.
+/// The price of each byte, where about `symbols` different ones are expected. Each counts as having
+/// occurred half a time more than it has.
 fn prices_of(counts: &Counts, symbols: u32) -> [u32; 256] {
     let total = log2(2 * counts.iter().sum::<u32>() + symbols);
     counts.map(|count| {
@@ -186,7 +206,7 @@ impl Prices {
         std::hint::select_unpredictable(literals >= MANY_LITERALS, price, 0)
     }
 
-    /// The price of a match of each length, but for a new distance.
+    /// The price of a match of each length, without that of a new distance.
     #[inline(always)]
     pub fn matches(&self, source: usize, literals: u32) -> &[u32; LONGEST_PRICED] {
         &self.matches[source][literals.min(MANY_LITERALS) as usize]

@@ -6,7 +6,7 @@
 //! | tokens | a [`Token`] |
 //! | literal excess | how many more literals it has, if its token cannot hold the count |
 //! | match excess | how much longer its match is, if its token cannot hold the length |
-//! | slots | for a new distance, its size and its highest bits |
+//! | slots | for a new distance, its length in bits, and its highest bits |
 //! | low bits | for a new distance, its lowest bits |
 //! | plain bits | the other bits of large numbers, which are too random to be worth a code |
 

@@ -11,13 +11,13 @@ use crate::entropy::prefix_bytes::{LONGEST, put_codes, take_codes};
 use crate::error::{OrDamaged, Result};
 
 /// Every piece but the last is a multiple of this length.
-const UNIT: usize = 2 << 10;
+const GRANULE: usize = 2 << 10;
 /// A piece of this length or more is dealt into so many bit streams. Each costs a few bytes.
 const LONG_PIECE: usize = 2 << 10;
 const BIT_STREAMS: usize = 6;
 /// The time to set up a piece, priced in bits.
 const PIECE_BITS: u64 = 64;
-/// The time to decode a byte is priced as so many hundredths of a bit, beside copying it.
+/// The time that decoding a byte takes beyond copying it, priced in hundredths of a bit.
 const PREFIX_CENTIBITS: u64 = 3;
 const RANS_CENTIBITS: u64 = 10;
 
@@ -43,12 +43,12 @@ impl StreamCoder {
 
     /// Appends `bytes`. Their number is not stored.
     pub fn put(&mut self, mut bytes: &[u8], out: &mut Vec<u8>) {
-        for (len, counts) in cut_where_counts_change(bytes, 2 * UNIT, PIECE_BITS) {
+        for (len, counts) in cut_where_counts_change(bytes, 2 * GRANULE, PIECE_BITS) {
             let (piece, rest) = bytes.split_at(len);
             bytes = rest;
-            let units = if rest.is_empty() { 0 } else { len / UNIT };
+            let granules = if rest.is_empty() { 0 } else { len / GRANULE };
             let (way, coded) = self.best_way(piece, &counts);
-            put_varint(out, (WAYS.len() * units + way as usize) as u64);
+            put_varint(out, (WAYS.len() * granules + way as usize) as u64);
             out.extend(coded);
         }
     }
@@ -86,9 +86,9 @@ impl StreamCoder {
     /// Fills `rest` with what [`StreamCoder::put`] wrote.
     pub fn take(&mut self, reader: &mut ByteReader, mut rest: &mut [u8]) -> Result<()> {
         while !rest.is_empty() {
-            let head = reader.size(WAYS.len() * (rest.len() / UNIT + 1))?;
-            let units = head / WAYS.len();
-            let len = if units == 0 { rest.len() } else { units * UNIT };
+            let head = reader.size(WAYS.len() * (rest.len() / GRANULE + 1))?;
+            let granules = head / WAYS.len();
+            let len = if granules == 0 { rest.len() } else { granules * GRANULE };
             let piece = rest.split_off_mut(..len).or_damaged("a piece outruns its stream")?;
             match WAYS[head % WAYS.len()] {
                 Way::Stored => piece.copy_from_slice(reader.take(len)?),

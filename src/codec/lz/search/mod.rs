@@ -40,6 +40,8 @@ const PRICED_EFFORTS: [(Skipping, usize); 4] = [
     (Skipping { start: 32, end: 64, long: 256 }, 256),
 ];
 
+/// The search of each effort. Each number is how many positions a bucket keeps. `Letters` is for
+/// text of four letters, such as DNA.
 enum Search<'a> {
     Narrow(Lazy<'a, 4>),
     Wide(Lazy<'a, 8>),
@@ -70,7 +72,7 @@ struct Searcher<'a> {
     block: &'a [u8],
     search: Search<'a>,
     noise_check: NoiseCheck,
-    /// The lazy parser's own copy of the history, because it runs ahead of the model.
+    /// The lazy parser's own copy of the history, because it runs ahead of the coder.
     history: History,
 }
 

@@ -1,4 +1,5 @@
-//! Finds the length of an x86-64 instruction, and whether it holds a distance of four bytes.
+//! Finds the length of an x86-64 instruction, and whether it holds a *distance*: a relative address
+//! of four bytes.
 //!
 //! A machine of [`State`]s reads the code a byte at a time. Any bytes decode as some instruction,
 //! and the result depends only on the bytes before the distance. So the decoder, which has yet to
@@ -70,10 +71,11 @@ pub const LONGEST: usize = 20;
 /// instruction. A `tail` is a number of bytes after an operand or a distance.
 #[derive(Clone, Copy, PartialEq)]
 enum State {
-    /// So many bytes of an instruction are left, and they can be anything. With 0, a new one starts.
+    /// So many bytes of an instruction are left, and they can be anything. With 0, a new one
+    /// starts.
     Skip(u8),
     /// After the prefix 66.
-    Short,
+    After66,
     /// After a REX prefix. `size` is what the prefixes make of an operand of 4 bytes: 2, 4 or 8.
     Rex { size: u8 },
     /// After the escape 0F.
@@ -84,8 +86,8 @@ enum State {
     Mapped { map: u8, more: u8 },
     /// Before a ModRM byte.
     Operand { tail: u8, is_only_for_test: bool },
-    /// Before an index byte, which may add four bytes.
-    Index { tail: u8 },
+    /// Before a SIB byte, which may add four bytes.
+    Sib { tail: u8 },
     /// A distance was left out here.
     Distance { reference: Reference, tail: u8 },
 }
@@ -127,22 +129,23 @@ fn after_modrm(modrm: u8, tail: u8) -> State {
     let displacement = [0, 1, 4, 0][usize::from(modrm / 64)];
     match modrm & 0xC7 {
         5 => State::Distance { reference: Reference::Data, tail },
-        4 => State::Index { tail },
+        4 => State::Sib { tail },
         _ => State::Skip(u8::from(has_index) + displacement + tail),
     }
 }
 
 impl State {
     fn after(self, byte: u8) -> Self {
+        // REX.W, in the prefixes from 48, makes an operand 8 bytes long.
         let rex = |usual_size| Self::Rex { size: if byte >> 3 == 9 { 8 } else { usual_size } };
         match (self, byte) {
             (Self::Distance { tail, .. }, _) => Self::Skip(tail).after(byte),
-            (Self::Skip(0), 0x66) => Self::Short,
+            (Self::Skip(0), 0x66) => Self::After66,
             (Self::Skip(0), 0x40..=0x4F) => rex(4),
             (Self::Skip(0), _) => after_opcode(byte, 4),
             (Self::Skip(left), _) => Self::Skip(left - 1),
-            (Self::Short, 0x40..=0x4F) => rex(2),
-            (Self::Short, _) => after_opcode(byte, 2),
+            (Self::After66, 0x40..=0x4F) => rex(2),
+            (Self::After66, _) => after_opcode(byte, 2),
             (Self::Rex { size }, _) => after_opcode(byte, size),
             (Self::Escape, 0x38) => Self::Mapped { map: 2, more: 0 },
             (Self::Escape, 0x3A) => Self::Mapped { map: 3, more: 0 },
@@ -158,7 +161,7 @@ impl State {
                 after_modrm(byte, 0)
             }
             (Self::Operand { tail, .. }, _) => after_modrm(byte, tail),
-            (Self::Index { tail }, _) => Self::Skip(tail + if byte % 8 == 5 { 4 } else { 0 }),
+            (Self::Sib { tail }, _) => Self::Skip(tail + if byte % 8 == 5 { 4 } else { 0 }),
         }
     }
 }

@@ -2,8 +2,8 @@
 //!
 //! Each step of the [machine](super::opcodes) waits for the one before. So a window of code is cut
 //! into parts, and the machine runs on all of them in turn. All parts but the first start from a
-//! guess, which is mostly wrong. But a wrong run soon falls in with the right one, so only the first
-//! few bytes of each part must be done again.
+//! guess, which is mostly wrong. But a wrong run soon reaches the same state as the right one, so
+//! only the first few bytes of each part must be done again.
 
 use super::opcodes::{LAST_DISTANCE_STATE, MACHINE};
 use wide::u8x16;

@@ -4,7 +4,7 @@
 /// The bytes that are copied at once.
 pub const STRIDE: usize = 32;
 
-/// Every method returns `None` once the buffer is full.
+/// Every method returns `None` if the buffer has no room for its piece, or for a whole stride.
 pub struct Buffer<'a> {
     pub bytes: &'a mut [u8],
     /// How many of the bytes have been written.
@@ -26,7 +26,7 @@ impl<'a> Buffer<'a> {
         Some(())
     }
 
-    /// Adds the first `len` bytes of `source`.
+    /// Adds the first `len` bytes of `source`, which must have that many.
     #[inline(always)]
     pub fn put_start(&mut self, source: &[u8], len: usize) -> Option<()> {
         if let Some(&stride) = source.first_chunk::<STRIDE>().filter(|_| len <= STRIDE) {

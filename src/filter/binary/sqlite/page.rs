@@ -152,7 +152,8 @@ pub fn split(page: &[u8], cells: &[Placed], parts: &mut Parts) {
 
 pub struct Joiner {
     builder: Box<Builder>,
-    /// The rebuilt cells in key order, one after another. A stride of spare bytes lies on each side.
+    /// The rebuilt cells in key order, one after another. A stride of spare bytes lies on each
+    /// side.
     bytes: Vec<u8>,
     /// For each cell, where it lies in `bytes` and whether it is cut.
     built: Vec<(Range<usize>, bool)>,

@@ -26,7 +26,7 @@ pub const EMPTY_BLOB: u64 = 12;
 const EMPTY_TEXT: u64 = 13;
 /// The length of each type of integer. Any four bits are an index.
 const INTEGER_LENS: [usize; 16] = [0, 1, 2, 3, 4, 6, 8, 0, 0, 0, 0, 0, 0, 0, 0, 0];
-/// Those that a double holds exactly, with every number below them.
+/// 10^0 to 10^15. A double holds every integer up to those exactly.
 const POWERS_OF_TEN: [u64; 16] = {
     let mut powers = [1; 16];
     let mut exponent = 1;
