@@ -3,8 +3,8 @@
 //! *Sorting* is `bwt`, *mixing* is `luisa-mix`, and *priced* LZ has an optimal parser.
 
 use super::tuning::{
-    LONG_STREAM, LONGEST_FULLY_MIXED, LONGEST_MIXED_VALUES, LONGEST_SEARCHED_DEEPLY, SHORT_STREAM,
-    TINY_STREAM,
+    LONG_STREAM, LONGEST_FULLY_MIXED, LONGEST_MIXED_VALUES, LONGEST_SEARCHED_DEEPLY,
+    LONGEST_WITHOUT_TABLES, SHORT_STREAM, TINY_STREAM,
 };
 use crate::codec::registry::{BWT, MethodPreset, method};
 use std::ops::RangeInclusive;
@@ -158,7 +158,7 @@ pub struct Methods {
     pub order_0: Option<&'static Entry>,
 }
 
-static ORDER_0_FOR_KEYS: Entry = entry(&RANS);
+static STATIC_ORDER_0: Entry = entry(&RANS);
 static ORDER_0: Entry = entry(&ARITHMETIC);
 static ORDER_0_IF_SHORT: Entry = entry(&ARITHMETIC).for_lengths(0..=SHORT_STREAM);
 
@@ -249,7 +249,7 @@ pub const FAST: MethodTable = MethodTable::all(const { &[entry(&BASELINE)] });
 
 /// LZ, and `rans` for keys. A short file gets a deeper search, which takes only a moment.
 pub const MATCHING: MethodTable = MethodTable {
-    keys: with_order_0(&ORDER_0_FOR_KEYS, const { &[entry(&LZHUF_4)] }),
+    keys: with_order_0(&STATIC_ORDER_0, const { &[entry(&LZHUF_4)] }),
     values: only(const { &[entry(&LZHUF_4).if_short(), entry(&LZHUF_4).if_long().after_words()] }),
     sequences: FOR_SEQUENCES,
     reshaped: only(
@@ -263,7 +263,7 @@ pub const MATCHING: MethodTable = MethodTable {
 
 /// Sorting, and LZ with no prices.
 pub const QUICK: MethodTable = MethodTable {
-    keys: with_order_0(&ORDER_0_FOR_KEYS, const { &[SORTING] }),
+    keys: with_order_0(&STATIC_ORDER_0, const { &[SORTING] }),
     values: only(const { &[SHORT_SORTING, WORD_SORTING] }),
     sequences: FOR_SEQUENCES,
     reshaped: with_order_0(&ORDER_0, const { &[SHORT_SORTING, WORD_SORTING] }),
@@ -348,7 +348,7 @@ impl<const MODEL: usize> Mixing<MODEL> {
     ];
 
     pub const TABLE: MethodTable = MethodTable {
-        keys: with_order_0(&ORDER_0_FOR_KEYS, Self::FOR_FILTER_OUTPUT),
+        keys: with_order_0(&STATIC_ORDER_0, Self::FOR_FILTER_OUTPUT),
         values: only(Self::FOR_FILTER_OUTPUT),
         sequences: only(const { &[Self::MAIN, LAZY] }),
         reshaped: with_order_0(&ORDER_0, Self::FOR_FILTER_OUTPUT),
@@ -359,8 +359,8 @@ impl<const MODEL: usize> Mixing<MODEL> {
     };
 }
 
-/// `lzfast`, and `rans` for keys. The parameters are its efforts for short streams, for those of
-/// middle length, and for long ones.
+/// `lzfast`, and `rans` for data with no repeats. The parameters are its efforts for short streams,
+/// for those of middle length, and for long ones.
 pub struct FastDecoding<const SHORT: usize, const MIDDLE: usize, const LONG: usize>;
 
 impl<const SHORT: usize, const MIDDLE: usize, const LONG: usize> FastDecoding<SHORT, MIDDLE, LONG> {
@@ -376,17 +376,18 @@ impl<const SHORT: usize, const MIDDLE: usize, const LONG: usize> FastDecoding<SH
         Entry { takes_joined: LONG > 2, ..Self::at(LONG, LONGEST_SEARCHED_DEEPLY + 1..=ANY_LEN) };
     const PLAIN: &'static [Entry] = &[Self::SHORT, Self::MIDDLE, Self::LONG];
     /// Long text keeps the middle effort, since a lower one would lose to zstd.
-    const TEXT: Methods = only(&[
-        Self::SHORT,
-        Entry { takes_joined: MIDDLE > 2, ..Self::MIDDLE.if_long().after_words() },
-    ]);
+    const LONG_TEXT: Entry =
+        Entry { takes_joined: MIDDLE > 2, ..Self::MIDDLE.if_long().after_words() };
+    /// A method with no tables to store is a few percent smaller on a short text.
+    const WITHOUT_TABLES: Entry = entry(&FOR_TINY_BLOCKS).for_lengths(0..=LONGEST_WITHOUT_TABLES);
 
     pub const TABLE: MethodTable = MethodTable {
-        keys: with_order_0(&ORDER_0_FOR_KEYS, Self::PLAIN),
-        values: Self::TEXT,
+        keys: with_order_0(&STATIC_ORDER_0, Self::PLAIN),
+        values: only(&[Self::SHORT, Self::LONG_TEXT]),
         sequences: FOR_SEQUENCES,
-        reshaped: Self::TEXT,
-        text: Self::TEXT,
+        reshaped: only(&[Self::SHORT, Self::LONG_TEXT]),
+        text: with_order_0(&STATIC_ORDER_0, &[Self::WITHOUT_TABLES, Self::SHORT, Self::LONG_TEXT]),
+        binary: with_order_0(&STATIC_ORDER_0, Self::PLAIN),
         ..MethodTable::all(Self::PLAIN)
     };
 }

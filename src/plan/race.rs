@@ -207,12 +207,13 @@ impl<'a> Race<'a> {
             let to_beat = leader.score;
             let is_leader_slow =
                 leader.outcome.decode_nanos > SLOW_NANOS_PER_BYTE * self.len as u64;
+            let is_in_doubt = candidate.is_hard_to_predict || self.len < LONG_STREAM;
             for check in Trial::CHECKS {
                 let Some(outcome) = self.predict(&candidate, check) else { continue };
                 let percent = match check {
                     // Compared with the time that a slow leader has taken, the next check costs
                     // little.
-                    Trial::ShortCheck if is_leader_slow && candidate.is_hard_to_predict => {
+                    Trial::ShortCheck if is_leader_slow && is_in_doubt => {
                         LENIENT_SHORT_CHECK_PERCENT
                     }
                     Trial::ShortCheck => SHORT_CHECK_PERCENT,

@@ -174,6 +174,13 @@ fn matches_that_no_short_sample_shows_win_a_close_race() {
 }
 
 #[test]
+fn fast_decoding_codes_random_letters_by_their_frequency_alone() {
+    let letters: Vec<u8> = noise(80_000).iter().map(|byte| b'a' + byte % 2).collect();
+    let plan = Plan::unlimited(Level::default(), Decoding::Fast);
+    assert!(plan.choose(Kind::Plain, &letters).payload.len() < 10_200);
+}
+
+#[test]
 fn packed_data_is_modelled_only_for_a_clear_gain() {
     let mut bytes = noise(400_000);
     // Short copies, too far apart for a search in long strides.

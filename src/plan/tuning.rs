@@ -58,9 +58,9 @@ pub const BROKEN_PROMISE_PERCENT: u64 = 125;
 /// The score that a short sample predicts for a challenger is multiplied by this percentage. If it
 /// is lower, arrays pay for a check on long stretches. If it is higher, far matches are missed.
 pub const SHORT_CHECK_PERCENT: u64 = 98;
-/// Against a leader that takes more than so many nanoseconds to decode a byte, the score of LZ on
-/// binary data is multiplied by this percentage instead. If the time is lower, programs and arrays
-/// pay for the check on long stretches.
+/// Against a leader that takes more than so many nanoseconds to decode a byte, the score of a
+/// challenger on short data, or of LZ on binary data, is multiplied by this percentage instead. If
+/// the time is lower, programs and arrays pay for the check on long stretches.
 pub const SLOW_NANOS_PER_BYTE: u64 = 28;
 pub const LENIENT_SHORT_CHECK_PERCENT: u64 = 80;
 /// The score that long stretches predict is multiplied by this percentage, so a challenger must be
@@ -91,6 +91,9 @@ pub const NOISE_BEST_CASE_PERCENT: usize = 88;
 /// Up to this length, a block goes to a method that starts at once, at levels 3 to 6. Higher levels
 /// race it. That is within a few percent of any other there, and falls behind above it.
 pub const TINY_BLOCK: usize = 1024;
+/// Under `--fast-decode`, that method also races for text up to this length. It loses on any
+/// longer.
+pub const LONGEST_WITHOUT_TABLES: usize = 16 << 10;
 /// Up to this length, mixing takes no longer than starting the program, so values need no race.
 pub const TINY_STREAM: usize = 24 << 10;
 /// The default level may mix the values of records up to this length. More makes them smaller, but

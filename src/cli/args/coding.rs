@@ -34,7 +34,7 @@ pub struct Coding {
     /// Most bytes in a block, up to 256M
     #[arg(short = 'B', long, value_name = "SIZE", value_parser = parse_size)]
     block_size: Option<u64>,
-    /// Find repeats up to 256M back, and not just 128M
+    /// Find repeats up to 256M back, and not just 128M. Levels 1 and 2 find none that far
     #[arg(long)]
     long: bool,
     /// Let the content choose where blocks end, so that an edit changes little of the output

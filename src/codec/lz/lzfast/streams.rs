@@ -12,6 +12,8 @@ use crate::error::{OrDamaged, Result};
 
 /// Every piece but the last is a multiple of this length.
 const GRANULE: usize = 2 << 10;
+/// A stream of this length or more is cut more coarsely, which is quicker both ways.
+const LONG_STREAM: usize = 32 << 10;
 /// A piece of this length or more is dealt into so many bit streams. Each costs a few bytes.
 const LONG_PIECE: usize = 2 << 10;
 const BIT_STREAMS: usize = 6;
@@ -43,7 +45,8 @@ impl StreamCoder {
 
     /// Appends `bytes`. Their number is not stored.
     pub fn put(&mut self, mut bytes: &[u8], out: &mut Vec<u8>) {
-        for (len, counts) in cut_where_counts_change(bytes, 2 * GRANULE, PIECE_BITS) {
+        let step = if bytes.len() < LONG_STREAM { GRANULE } else { 2 * GRANULE };
+        for (len, counts) in cut_where_counts_change(bytes, step, PIECE_BITS) {
             let (piece, rest) = bytes.split_at(len);
             bytes = rest;
             let granules = if rest.is_empty() { 0 } else { len / GRANULE };

@@ -69,6 +69,14 @@ fn awkward_blocks(len: usize) -> Vec<(&'static str, Vec<u8>)> {
             made_of(len, |_, random| format!(" {:x}: {}\n", random % 99_999, random % 7)),
         ),
         (
+            "empty and missing samples",
+            made_of(len, |index, random| {
+                let odd = ["", ".", "./.:.:.", ".:7", "1/1:5"][random % 5];
+                let sample = if index % 10 == 9 { odd } else { "0/1:3,4:7" };
+                format!("{sample}{}", if index % 99 == 98 { '\n' } else { '\t' })
+            }),
+        ),
+        (
             "samples",
             made_of(len, |index, random| {
                 format!("0/1:{}::,,{}", random % 9, if index % 99 == 98 { '\n' } else { '\t' })

@@ -96,7 +96,7 @@ pub fn cut_sample(cuts: &mut Cuts, Range { mut start, end }: Range<usize>, name:
     let text = &cuts.block[..end];
     let mut place = 0;
     // A missing sample is all dots. As one value, it takes a tenth of the time to write.
-    if text[start] == b'.' && !text[start..].iter().any(u8::is_ascii_digit) {
+    if text[start..].starts_with(b".") && !text[start..].iter().any(u8::is_ascii_digit) {
         return cuts.cut(start..end, name.and(!place));
     }
     while start <= end {
