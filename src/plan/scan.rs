@@ -3,7 +3,9 @@
 use super::choose::Challengers;
 use super::race::Candidate;
 use super::samples::Samples;
-use super::tuning::{DEPTH_KEPT_FROM_SCANNERS, MANY_FILES, SCANNER_CHALLENGE_PERCENT};
+use super::tuning::{
+    DEPTH_KEPT_FROM_SCANNERS, MANY_FILES, SCANNER_CHALLENGE_PERCENT, SHORT_STREAM,
+};
 use super::{Makeup, Plan};
 use crate::filter::registry::scanners;
 use crate::filter::{Carved, FilterChoice, Kind, Stream};
@@ -59,7 +61,9 @@ impl Plan<'_> {
                 return None;
             }
             let outcome = plan.predict_unfiltered(&samples, Challengers::PlainLz, trial)?;
-            Some(outcome.scaled(SCANNER_CHALLENGE_PERCENT))
+            // On a short block, the last check is no mere prediction: it codes all the data.
+            let is_short = block.len() <= SHORT_STREAM;
+            Some(if is_short { outcome } else { outcome.scaled(SCANNER_CHALLENGE_PERCENT) })
         };
         let candidates = vec![
             Candidate::new(scanner.row.name, || plan.code_carved(scanner, later, input, carved)),

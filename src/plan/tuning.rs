@@ -78,8 +78,9 @@ pub const PERMILLE_PER_DOUBLING: usize = 975;
 /// then by [`LONG_CHECK_PERCENT`]. If it is higher, sorting is dropped on long prose, where it
 /// beats light mixing.
 pub const EXHAUSTIVE_CHECK_PERCENT: usize = 90;
-/// The predicted size of what challenges a scanner is multiplied by this percentage. A scanner
-/// mostly leaves its bytes to the same method, so if it is lower, blocks are coded twice for a tie.
+/// The predicted size of what challenges a scanner on a long block is multiplied by this
+/// percentage. A scanner mostly leaves its bytes to the same method, so if it is lower, blocks are
+/// coded twice for a tie.
 pub const SCANNER_CHALLENGE_PERCENT: usize = 112;
 /// Data counts as noise if the baseline leaves more than the first share of it. No method then
 /// gets below the second share of the baseline. Lowering that makes photos slow to unpack.
