@@ -24,6 +24,8 @@ const MORE_FIRST_PASSES: usize = 2;
 /// distances.
 const LOW_STREAM_BITS: u64 = 100;
 const DISTANCES_FOR_A_BIT: u64 = 16;
+/// The most matches that are priced at one position. More take longer, and more memory.
+pub const MOST_CANDIDATES: usize = 6;
 
 /// Chooses the sequences of one chunk after another.
 struct Sequencer<'a> {
@@ -300,7 +302,7 @@ pub fn encode(block: &[u8], search_effort: usize, passes: usize) -> Vec<u8> {
         matched: 0,
         difference_gain: 0,
     };
-    search::each_chunk(block, search_effort, &mut |searched| {
+    search::each_chunk(block, search_effort, MOST_CANDIDATES, &mut |searched| {
         accelerated(
             #[inline(always)]
             || writer.add(searched.start, sequencer.parse(searched)),

@@ -56,6 +56,7 @@ impl Codec for LzFast {
     }
 
     fn memory(&self, len: usize) -> usize {
-        decoder::memory(len).max(search::memory(len, self.search_effort) + encoder::memory(len))
+        let searching = search::memory(len, self.search_effort, encoder::MOST_CANDIDATES);
+        decoder::memory(len).max(searching + encoder::memory(len))
     }
 }

@@ -10,6 +10,9 @@ use crate::machine::vector::{Floats, Kernel, dispatch};
 
 const _: () = assert!(BATCH.is_multiple_of(search::CHUNK));
 
+/// The most matches that are priced at one position. The pinned outputs depend on it.
+const MOST_CANDIDATES: usize = 4;
+
 struct Coder<'a, const N: usize> {
     block: &'a [u8],
     model: Model<N>,
@@ -79,7 +82,7 @@ pub fn encode<const N: usize>(block: &[u8], effort: usize) -> Vec<u8> {
         raw: Vec::new(),
         payload: Vec::new(),
     };
-    search::each_chunk(block, effort, &mut |searched| {
+    search::each_chunk(block, effort, MOST_CANDIDATES, &mut |searched| {
         dispatch(Coding { coder: &mut coder, searched })
     });
     coder.payload
@@ -90,5 +93,5 @@ pub fn memory(len: usize, effort: usize) -> usize {
     // A byte takes at most three ANS steps of 8 bytes, each with room for a 4-byte word of output.
     // A vector's capacity may be twice its length.
     const PER_BYTE_OF_BATCH: usize = 3 * (2 * 8 + 4) + 2;
-    search::memory(len, effort) + PER_BYTE_OF_BATCH * len.min(BATCH) + (96 << 10)
+    search::memory(len, effort, MOST_CANDIDATES) + PER_BYTE_OF_BATCH * len.min(BATCH) + (96 << 10)
 }

@@ -49,18 +49,18 @@ pub struct Candidates {
     /// For each position, the index in `all` of its first candidate.
     firsts: Vec<u32>,
     all: Vec<Candidate>,
+    /// The most candidates that are listed for one position.
+    most_each: usize,
 }
 
 impl Candidates {
-    /// The most candidates that are listed for one position.
-    const MOST_EACH: usize = 6;
-
-    pub fn memory(len: usize) -> usize {
-        2 * len * (size_of::<u32>() + Self::MOST_EACH * size_of::<Candidate>())
+    pub fn memory(len: usize, most_each: usize) -> usize {
+        2 * len * (size_of::<u32>() + most_each * size_of::<Candidate>())
     }
 
-    pub fn restart(&mut self, start: usize) {
+    pub fn restart(&mut self, start: usize, most_each: usize) {
         self.start = start;
+        self.most_each = most_each;
         self.firsts.clear();
         self.all.clear();
     }
@@ -103,6 +103,7 @@ struct Offers<'a> {
     limit: usize,
     all: &'a mut Vec<Candidate>,
     first: usize,
+    most: usize,
     best: usize,
 }
 
@@ -116,8 +117,7 @@ impl Offers<'_> {
         let len = common_len(text, position - distance, position, self.limit);
         if len > best {
             while let [.., last] = self.all[self.first..]
-                && (last.distance as usize >= distance
-                    || self.all.len() - self.first == Candidates::MOST_EACH)
+                && (last.distance as usize >= distance || self.all.len() - self.first == self.most)
             {
                 self.all.pop();
             }
@@ -234,8 +234,15 @@ impl<'a, const WAYS: usize, const IS_DEEP: bool> Lister<'a, WAYS, IS_DEEP> {
             }
             let first = out.all.len();
             let limit = (segment.end - position).min(self.longest);
-            let mut offers =
-                Offers { text: self.text, position, limit, all: &mut out.all, first, best: 2 };
+            let mut offers = Offers {
+                text: self.text,
+                position,
+                limit,
+                all: &mut out.all,
+                first,
+                most: out.most_each,
+                best: 2,
+            };
             self.short.visit(
                 position,
                 #[inline(always)]

@@ -74,10 +74,11 @@ struct Searcher<'a> {
     noise_check: NoiseCheck,
     /// The lazy parser's own copy of the history, because it runs ahead of the coder.
     history: History,
+    most_candidates: usize,
 }
 
 impl<'a> Searcher<'a> {
-    fn new(block: &'a [u8], effort: usize) -> Self {
+    fn new(block: &'a [u8], effort: usize, most_candidates: usize) -> Self {
         let window = block.len().clamp(2, WINDOW).next_power_of_two();
         let skipping = PRICED_EFFORTS[effort.saturating_sub(FIRST_PRICED)].0;
         let search = match effort {
@@ -88,7 +89,13 @@ impl<'a> Searcher<'a> {
             DEEPEST => Search::Deep(Lister::new(block, window, LONGEST, skipping)),
             _ => Search::Thorough(Lister::new(block, window, LONGEST, skipping)),
         };
-        Self { block, search, noise_check: NoiseCheck::default(), history: History::START }
+        Self {
+            block,
+            search,
+            noise_check: NoiseCheck::default(),
+            history: History::START,
+            most_candidates,
+        }
     }
 
     #[inline(always)]
@@ -97,7 +104,7 @@ impl<'a> Searcher<'a> {
         *start = chunk.start;
         segments.clear();
         tokens.clear();
-        candidates.restart(chunk.start);
+        candidates.restart(chunk.start, self.most_candidates);
         for (segment, is_noise) in noise::segments(self.block, chunk) {
             let before = tokens.len();
             let is_raw = is_noise
@@ -144,9 +151,15 @@ pub fn good_enough(effort: usize) -> usize {
     PRICED_EFFORTS[effort.saturating_sub(FIRST_PRICED)].1
 }
 
-/// Searches `block`, and gives each chunk in turn to `code_chunk`.
-pub fn each_chunk(block: &[u8], effort: usize, code_chunk: &mut (dyn FnMut(&Searched) + Send)) {
-    let mut searcher = Searcher::new(block, effort);
+/// Searches `block`, and gives each chunk in turn to `code_chunk`. No position has more than
+/// `most_candidates`.
+pub fn each_chunk(
+    block: &[u8],
+    effort: usize,
+    most_candidates: usize,
+    code_chunk: &mut (dyn FnMut(&Searched) + Send),
+) {
+    let mut searcher = Searcher::new(block, effort, most_candidates);
     let mut searched = <[Searched; 2]>::default();
     let mut earlier = 0..0;
     for start in (0..block.len() + CHUNK).step_by(CHUNK) {
@@ -171,12 +184,15 @@ pub fn each_chunk(block: &[u8], effort: usize, code_chunk: &mut (dyn FnMut(&Sear
 }
 
 /// An upper bound on what [`each_chunk`] allocates.
-pub fn memory(len: usize, effort: usize) -> usize {
+pub fn memory(len: usize, effort: usize, most_candidates: usize) -> usize {
     match effort {
         ..FIRST_PRICED => {
             Table::<u32>::size_for(lazy::capacity(8).min(len).next_power_of_two().max(64))
                 + 4 * size_of::<Token>() * len.min(CHUNK)
         }
-        _ => candidates::memory(len, effort == DEEPEST) + 2 * Candidates::memory(len.min(CHUNK)),
+        _ => {
+            candidates::memory(len, effort == DEEPEST)
+                + 2 * Candidates::memory(len.min(CHUNK), most_candidates)
+        }
     }
 }
