@@ -5,6 +5,12 @@ use crate::entropy::bytes::load_u64;
 use crate::error::{OrDamaged, Result};
 use crate::machine::vector::{Bytes, Floats, LANES};
 
+/// One part of a sorted block: its coded bytes, and the place to decode them to.
+pub struct Part<'a> {
+    pub payload: &'a [u8],
+    pub sorted: &'a mut [u8],
+}
+
 /// Returns how many bytes at the start of `bytes` equal the first.
 #[inline(always)]
 pub fn run_len(bytes: &[u8]) -> usize {

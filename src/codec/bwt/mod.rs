@@ -28,7 +28,7 @@ use crate::machine::memory;
 use crate::model::move_to_front::{from_ranks, to_ranks};
 use crate::progress;
 use classic::{Shannon, Structured};
-use parts::Part;
+use column::Part;
 use transform::Transformed;
 
 /// Letters sort in this order. Letters that sound alike have similar letters before them, so as
@@ -188,14 +188,16 @@ impl Codec for Bwt {
     }
 
     fn memory(&self, len: usize) -> usize {
-        let for_runs = match self.coder {
-            Coder::Forward if self.has_parts => forward::memory(parts::most_runs(self.coder, len)),
-            Coder::Forward => forward::memory(len),
-            _ => 0,
+        let copies = if len > 1 << 24 || matches!(self.coder, Coder::Rans) { 9 } else { 6 };
+        let sorting = (10 << 20).min(8 * len + (1 << 20)) + copies * len;
+        let runs = match self.coder {
+            Coder::Forward if self.has_parts => parts::most_runs(self.coder, len),
+            Coder::Forward => len,
+            _ => return sorting,
         };
-        for_runs
-            + (10 << 20).min(8 * len + (1 << 20))
-            + len * if len > 1 << 24 || matches!(self.coder, Coder::Rans) { 9 } else { 6 }
+        // The tables of the sort are not held while runs are coded. The last column is, and so are
+        // the coded parts and the spare capacity of their buffers.
+        sorting.max(forward::memory(runs) + memory::Table::<u8>::size_for(len) + 2 * len)
     }
 
     /// Shows the transform as it is taught: with letters in their usual order, and repeats left in.

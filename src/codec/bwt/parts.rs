@@ -5,6 +5,7 @@
 //! must learn afresh, which costs a few hundred bytes. Both time and size depend on the number of
 //! runs, so the cuts give each part about the same number of runs.
 
+use super::column::Part;
 use super::{Coder, forward};
 use crate::entropy::bytes::{ByteReader, put_counted, put_varint};
 use crate::error::{Result, ensure};
@@ -69,12 +70,6 @@ pub fn encode(coder: Coder, sorted: &[u8]) -> Vec<u8> {
         put_counted(&mut payload, &coded);
     }
     payload
-}
-
-/// One part of a sorted block: its coded bytes, and the place to decode them to.
-pub struct Part<'a> {
-    pub payload: &'a [u8],
-    pub sorted: &'a mut [u8],
 }
 
 pub fn decode(coder: Coder, mut reader: ByteReader, mut rest: &mut [u8]) -> Result<()> {

@@ -27,7 +27,7 @@ mod encode;
 mod grid;
 mod history;
 
-use super::parts::Part;
+use super::column::Part;
 use super::runs;
 use crate::entropy::bytes::ByteReader;
 use crate::error::{Result, ensure};

@@ -7,8 +7,7 @@
 use super::history::History;
 use super::terms::Terms;
 use super::{BATCH, Run, learn};
-use crate::codec::bwt::column::write_run;
-use crate::codec::bwt::parts::Part;
+use crate::codec::bwt::column::{Part, write_run};
 use crate::entropy::nibble::ByteTables;
 use crate::entropy::odds::Weights;
 use crate::entropy::range::RangeDecoder;

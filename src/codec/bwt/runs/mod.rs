@@ -13,8 +13,7 @@ mod history;
 mod run;
 mod terms;
 
-use super::column::run_len;
-use super::parts::Part;
+use super::column::{Part, run_len};
 use crate::entropy::direction::Direction;
 use crate::entropy::nibble::ByteTables;
 use crate::entropy::odds::{Odds, Weights};
