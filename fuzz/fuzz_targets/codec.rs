@@ -24,10 +24,12 @@ static SPECS: LazyLock<Vec<String>> = LazyLock::new(|| {
         "programs+store",
         "sqlite+store",
         "lzmix",
+        "lzfast",
         "ppmz",
         "rans",
         "bwt:parts=several",
         "bwt:coder=rans,parts=several",
+        "bwt:coder=forward,parts=several",
     ];
     data::each_spec("store")
         .into_iter()

@@ -18,6 +18,10 @@ fn plan(level: u8) -> Plan<'static> {
     Plan::new(Level::new(level).unwrap(), Decoding::Usual, usize::MAX, None, None)
 }
 
+fn fast_decoding_plan(level: u8) -> Plan<'static> {
+    Plan::new(Level::new(level).unwrap(), Decoding::Fast, usize::MAX, None, None)
+}
+
 fn code(plan: &Plan, block: &[u8]) -> Unit<'static> {
     plan.code_block(block, &Unpackers::default())
 }
@@ -123,7 +127,7 @@ fn short_files_of_one_family_are_gathered_and_others_are_not() {
 
 #[test]
 fn every_type_of_stream_has_a_method_for_every_length() {
-    for plan in (1..=9).map(plan) {
+    for plan in (1..=9).map(plan).chain((1..=9).map(fast_decoding_plan)) {
         for methods in plan.level.methods.each() {
             let mut lens = vec![1, 300 * MIB];
             for entry in methods.entries {
@@ -139,6 +143,18 @@ fn every_type_of_stream_has_a_method_for_every_length() {
                     plan.eligible_entries(methods, len)[0],
                     &methods::LAST_RESORT
                 ));
+            }
+        }
+    }
+}
+
+#[test]
+fn fast_decoding_has_only_methods_with_static_codes() {
+    for plan in (1..=9).map(fast_decoding_plan) {
+        for methods in plan.level.methods.each() {
+            for entry in methods.entries.iter().chain(methods.order_0) {
+                let name = entry.method.row.name;
+                assert!(["lzhuf", "lzfast", "rans"].contains(&name), "{name}");
             }
         }
     }
@@ -208,10 +224,11 @@ fn data_that_only_looks_packed_gets_the_methods_for_binary_data() {
 }
 
 #[test]
-fn long_values_get_the_quick_coder_only_if_they_compress_poorly() {
+fn long_values_get_the_static_coder_however_well_they_compress() {
     let letters: Vec<u8> = noise(600_000).iter().map(|byte| b'0' + byte % 64).collect();
-    let is_quick = |bytes| plan(6).choose(Kind::Values, bytes).to_string().contains("coder=rans");
-    assert!(is_quick(&letters) && !is_quick(&rows(50_000, ',')));
+    for bytes in [letters, rows(50_000, ',')] {
+        assert!(plan(6).choose(Kind::Values, &bytes).to_string().contains("coder=forward"));
+    }
 }
 
 #[test]

@@ -222,3 +222,36 @@ impl Window {
         Some(joined)
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::testing::skewed_bytes;
+
+    const BLOCK_LEN: usize = 128 << 10;
+
+    /// How many of `blocks` go into each block that `window` gives out.
+    fn joined_counts(mut window: Window, blocks: &[&[u8]]) -> Vec<usize> {
+        blocks.iter().for_each(|block| window.push(block.to_vec()));
+        let joined: Vec<_> = std::iter::from_fn(|| window.pop(Position::LastForNow)).collect();
+        assert!(joined.concat() == blocks.concat());
+        joined.iter().map(|block| block.len() / BLOCK_LEN).collect()
+    }
+
+    #[test]
+    fn a_block_passes_its_usual_length_only_if_the_rest_mostly_repeats_its_first_part() {
+        let [one, other] = &[1, 2].map(|seed| skewed_bytes(seed, BLOCK_LEN, 256));
+        let mostly_other = &[&one[..BLOCK_LEN / 12], &other[BLOCK_LEN / 12..]].concat();
+        let cases: [(&[&[u8]], &[usize]); 3] = [
+            (&[one, other, one, other], &[4]),
+            (&[one, one, other, other], &[2, 2]),
+            (&[one, one, mostly_other], &[2, 1]),
+        ];
+        let unlimited = Window::new(8 * BLOCK_LEN, 8 * BLOCK_LEN);
+        let limited = unlimited.empty_copy().seldom_longer_than(2 * BLOCK_LEN);
+        for (blocks, counts) in cases {
+            assert_eq!(joined_counts(unlimited.empty_copy(), blocks), [blocks.len()]);
+            assert_eq!(joined_counts(limited.empty_copy(), blocks), counts);
+        }
+    }
+}

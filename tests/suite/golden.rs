@@ -12,6 +12,7 @@ use crate::library::filters::in_tar;
 use crate::library::lzmix::varied;
 use crate::library::packed;
 use crate::library::repeats::releases;
+use crate::library::static_codes::{tagged, two_forms};
 use crate::shell::Folder;
 use crate::{arrays, programs, records};
 use std::fs;
@@ -105,6 +106,8 @@ fn original(name: &str) -> Vec<u8> {
             .replace('.', ",")
             .into(),
         "varied" => varied(),
+        "forms" => two_forms(),
+        "tagged" => tagged(),
         "weights" => arrays::weights(1, 2, 3_000),
         "noise" => Random(66).bytes(41_900),
         "clamour" => Random(158).bytes(100_900),
@@ -133,6 +136,7 @@ fn recipes() -> Vec<(&'static str, String)> {
             "inflate" => "packed",
             "jpeg" => "photos",
             "lzmix" => "varied",
+            "lzfast" => "forms",
             "rle" => "runs",
             "words" => "phrases",
             _ => "medley",
@@ -172,6 +176,8 @@ fn recipes() -> Vec<(&'static str, String)> {
         ("packed", "--unpack"),
         ("packed", "--unpack -B 5000"),
         ("odd", "-m inflate+bwt"),
+        ("varied", "-m lzfast"),
+        ("tagged", "-m bwt:coder=forward"),
     ];
     methods.chain(others.map(|(original, options)| (original, options.into()))).collect()
 }
@@ -265,7 +271,7 @@ fn golden_parity_with_shards_of_other_lengths_repairs_and_is_still_written() {
 /// Methods whose output on a long input is pinned. It is long enough to rescale counts, fill tables
 /// and restart models. Before an encoder makes other choices, its pinned output must become a
 /// golden file.
-const PINNED: [&str; 33] = [
+const PINNED: [&str; 36] = [
     "arithmetic",
     "arithmetic:order=1,model=freeze",
     "arithmetic:order=2",
@@ -299,14 +305,18 @@ const PINNED: [&str; 33] = [
     "lzmix",
     "lzmix:tables=1,effort=1",
     "lzmix:tables=3,effort=5",
+    "bwt:coder=forward",
+    "lzfast",
+    "lzfast:effort=1",
 ];
 
 /// Other inputs: longer ones, for the methods whose tables or start points depend on such lengths,
 /// and what a filter is for.
-const PINNED_OTHERWISE: [(&str, &str); 11] = [
+const PINNED_OTHERWISE: [(&str, &str); 12] = [
     ("seq 250000", "bwt"),
     ("seq 250000", "bwt:parts=several"),
     ("seq 250000", "bwt:coder=rans,parts=several"),
+    ("seq 250000", "bwt:coder=forward,parts=several"),
     ("cat long; head -c 9M /dev/zero", "luisa-mix:model=light"),
     ("cat code", "programs+store"),
     ("cat pages", "sqlite+store"),

@@ -61,6 +61,7 @@ mod library {
     mod seeking;
     mod shapes;
     pub mod sqlite;
+    pub mod static_codes;
     mod waiting;
     mod words;
 }

@@ -292,6 +292,30 @@ mod tests {
         assert!(twins_agree(CheckShorts, PartialEq::eq));
     }
 
+    /// Gives the queue after each move. Every place is used, the near and the far ones in turn.
+    #[derive(Clone, Copy)]
+    struct RequeueEverywhere;
+
+    impl Kernel for RequeueEverywhere {
+        type Output = Vec<ByteQueue>;
+
+        fn run<F: Floats>(self) -> Self::Output {
+            let mut queue = ByteQueue(std::array::from_fn(|place| place as u8));
+            let mut queues = Vec::new();
+            for place in (0..=u8::MAX).flat_map(|place| [place, u8::MAX - place]) {
+                let front = queue.0[0];
+                F::Bytes::requeue(&mut queue, front, place);
+                queues.push(queue);
+            }
+            queues
+        }
+    }
+
+    #[test]
+    fn a_byte_is_requeued_at_every_place_as_defined_on_every_instruction_set() {
+        assert!(twins_agree(RequeueEverywhere, PartialEq::eq));
+    }
+
     proptest! {
         #[test]
         fn the_vector_operations_equal_their_plain_twins(

@@ -27,6 +27,8 @@ mod fast_decode {
         no_level_unpacks_or_advises_it,
         compare_and_recompress_take_the_option,
         files_are_sorted_by_class_and_suffix_and_their_paths_from_the_end,
+        files_with_one_stem_stay_together,
+        large_files_that_share_content_come_first_whatever_their_names,
         every_tar_restores_the_tree,
         a_default_access_list_reaches_no_file_that_lacked_it,
         the_later_of_two_names_wins,

@@ -133,7 +133,8 @@ fn a_listing_is_exact_past_4_gib_without_decoding() {
 #[test]
 fn verbose_runs_say_what_was_chosen() {
     let folder = Folder::new();
-    folder.run("luisa -5v words.txt").exits(0, "% sorted+bwt -- replaced with words.txt.lsa");
+    let said = "% sorted+bwt:coder=forward,parts=several -- replaced with words.txt.lsa";
+    folder.run("luisa -5v words.txt").exits(0, said);
     assert!(folder.ok("luisa -lv words.txt.lsa").contains("block at 0: sorted+bwt"));
 }
 

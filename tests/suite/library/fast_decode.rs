@@ -1,6 +1,8 @@
 //! The option `fast_decode`.
 
-use luisa::{Error, Format, Options};
+use crate::data::{Random, blocks, medley, sample};
+use crate::programs::of_each_kind;
+use luisa::{Error, Format, Level, Options};
 
 fn fast_options() -> Options {
     let mut options = Options::default();
@@ -31,4 +33,33 @@ fn it_goes_with_filters_before_auto() {
     options.method = "words+auto".parse().unwrap();
     let compressed = luisa::compress(b"so much depends", &options).unwrap();
     assert_eq!(luisa::decompress(&compressed).unwrap(), b"so much depends");
+}
+
+#[test]
+fn no_level_uses_a_slow_method() {
+    const QUICK: [&str; 4] = ["store", "lzhuf", "lzfast", "rans"];
+    let slow: Vec<&str> = luisa::methods()
+        .iter()
+        .map(|method| method.name)
+        .filter(|name| !QUICK.contains(name))
+        .collect();
+    let inputs = [
+        Random(1).text(20_000),
+        sample("tides.csv"),
+        sample("words.txt"),
+        sample("sensors.bin"),
+        of_each_kind(1, 8),
+        medley(2_000),
+    ];
+    for level in 1..=9 {
+        let mut options = fast_options();
+        options.level = Level::new(level).unwrap();
+        for bytes in &inputs {
+            let compressed = luisa::compress(bytes, &options).unwrap();
+            assert!(luisa::decompress(&compressed).unwrap() == *bytes);
+            let way = &blocks(&compressed)[0].method;
+            let mut names = way.split(['+', '(', '|', ')', ':']);
+            assert!(!names.any(|name| slow.contains(&name)), "-{level}: {way}");
+        }
+    }
 }

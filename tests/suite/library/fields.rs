@@ -253,7 +253,7 @@ fn records_come_out_far_smaller_than_by_a_method_alone() {
 fn prose_is_not_taken_for_records_and_a_list_is_sorted_at_level_3() {
     let method =
         |level, bytes: &[u8]| blocks(&assert_round_trip(level, None, bytes)).remove(0).method;
-    assert_eq!(method("-5", &Random(8).text(200_000)), "bwt");
+    assert_eq!(method("-5", &Random(8).text(200_000)), "bwt:coder=forward,parts=several");
     assert!(method("-3", &sample("words.txt")).starts_with("sorted+"));
 }
 

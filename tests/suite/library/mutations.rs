@@ -1,6 +1,7 @@
 //! Seeded damage over the whole registry. `LUISA_MUTATIONS=10000` makes it thorough.
 
 use super::repeats::releases;
+use super::static_codes::{tagged, two_forms};
 use crate::data::{
     Random, compress, dictionary_lines, each_name, each_spec, medley, options, sample,
 };
@@ -79,5 +80,31 @@ fn every_decoder_survives_a_mutated_payload_and_refuses_a_cut_one() {
             );
         }
         assert!(codec.decode(&payload[..payload.len() / 2], text.len()).is_err(), "{spec}");
+    }
+}
+
+/// The inputs above are too short to have most of these tables.
+#[test]
+fn stored_tables_survive_mutation_within_the_stated_memory() {
+    let mut random = Random(3);
+    for (spec, text) in [("lzfast", two_forms()), ("bwt:coder=forward", tagged())] {
+        let codec = luisa::codec(spec).unwrap();
+        let payload = codec.encode(&text);
+        for round in 0..rounds(300) {
+            // Most of the tables are near the start.
+            let (start, rest) = payload.split_at([40, 600, payload.len()][round % 3]);
+            let damaged = [&random.mutate(start), rest].concat();
+            let allocated = allocation_counter::measure(|| {
+                let decoded = codec.decode(&damaged, text.len());
+                assert!(decoded.ok().is_none_or(|bytes| bytes.len() == text.len()), "{spec}");
+            });
+            assert!(allocated.bytes_max as usize <= text.len() + codec.memory(text.len()));
+        }
+        for len in (0..payload.len()).step_by(499).chain([payload.len() - 1]) {
+            assert!(codec.decode(&payload[..len], text.len()).is_err(), "{spec}");
+        }
+        for len in [0, text.len() - 1, text.len() + 1] {
+            assert!(codec.decode(&payload, len).is_err(), "{spec}");
+        }
     }
 }

@@ -251,8 +251,8 @@ fn a_stream_longer_than_a_block_keeps_its_gain_in_each() {
     let file = gzip(&Random(1).text(600_000));
     let [whole, cut] =
         [None, Some(file.len() / 3 + 1)].map(|size| unpacked("-5", size, &file).len());
-    // Each block has its history too.
-    assert!(cut < file.len().min(whole * 5 / 4), "{whole} and {cut} of {}", file.len());
+    // Each block has its history too, and its own tables.
+    assert!(cut < file.len().min(whole * 13 / 10), "{whole} and {cut} of {}", file.len());
 }
 
 #[test]

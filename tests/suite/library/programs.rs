@@ -58,6 +58,41 @@ proptest! {
     }
 }
 
+/// A Mach-O file whose one section holds `code`.
+fn with_x86_code(code: &[u8]) -> Vec<u8> {
+    const SECTION_LEN_PLACE: usize = 144;
+    const SYMBOLS_PLACE: usize = 184;
+    let mut file = mach_o(Processor::X86, 1, 1)[..512].to_vec();
+    file[SECTION_LEN_PLACE..][..4].copy_from_slice(&(code.len() as u32).to_le_bytes());
+    file[SYMBOLS_PLACE + 8..][..16].fill(0);
+    [&file, code].concat()
+}
+
+/// The real decoder takes code in windows of 2,048 bytes, and the last bytes of a region apart.
+#[test]
+fn x86_regions_of_any_length_are_exact_with_references_up_to_their_ends() {
+    let mut random = Random(1);
+    let kinds = [
+        code(Processor::X86, 1, 48),
+        random.bytes(12_288),
+        // Calls alone, so that every byte of the stream of code had a distance after it.
+        vec![0xE8; 12_288],
+        // The longest tail after a distance.
+        [0x81, 0x05, 1, 2, 3, 4, 5, 6, 7, 8].repeat(1_229),
+        // A decoder that starts at a wrong byte of these never falls into step.
+        [vec![0xB8; 4_000], vec![0xE8; 100]].concat().repeat(3),
+    ];
+    for code in kinds {
+        let mut uses = Uses::new();
+        for shortest in [1, 2_040, 2_850, 3_410, 4_100, 10_235] {
+            // All the regions share one stream, so a window may reach into the code of the next.
+            let files = (shortest..shortest + 30).map(|len| with_x86_code(&code[..len]));
+            uses.extend(assert_exact(&files.collect::<Vec<_>>().concat()));
+        }
+        assert!(uses.contains("x86") && (uses.contains("call") || uses.contains("data")));
+    }
+}
+
 #[test]
 fn each_format_and_processor_gains_whole_in_a_tar_and_cut() {
     for processor in PROCESSORS {

@@ -48,7 +48,9 @@ fn the_middle_levels_shorten_long_prose_and_nothing_else() {
     let mut random = Random(2);
     let bases: Vec<u8> = (0..600_000).map(|_| b"ACGT"[random.below(4)]).collect();
     let prose = random.text(600_000);
-    for (level, method) in [("-3", "lzhuf"), ("-4", "bwt:coder=rans"), ("-5", "bwt:parts")] {
+    for (level, method) in
+        [("-3", "lzhuf"), ("-4", "bwt:coder=forward"), ("-5", "bwt:coder=forward")]
+    {
         let chosen = |text| blocks(&assert_round_trip(level, None, text)).remove(0).method;
         assert!(chosen(&prose).starts_with(&format!("words+{method}")), "{}", chosen(&prose));
         assert!(!chosen(&bases).contains("words"));

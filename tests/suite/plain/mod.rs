@@ -1,10 +1,13 @@
 //! Slow, plain decoders of filters and methods, which follow docs/format.md section by section and
 //! share nothing with the real ones. They panic on what is not valid.
 
+pub mod bwt;
 pub mod fields;
+pub mod lzfast;
 pub mod lzmix;
 pub mod numbers;
 pub mod programs;
+pub mod rans;
 pub mod sqlite;
 pub mod words;
 
@@ -32,6 +35,10 @@ fn unfold(stored: u64) -> i64 {
 
 fn take(bytes: &mut Bytes, len: u64) -> Bytes {
     bytes.drain(..len as usize).collect()
+}
+
+fn little_endian(bytes: &mut Bytes, len: usize) -> usize {
+    (0..len).map(|place| usize::from(byte(bytes)) << (8 * place)).sum()
 }
 
 fn counted(bytes: &mut Bytes) -> Bytes {
@@ -77,5 +84,52 @@ impl Bits {
             None => self.size(token / 2, precision),
         };
         if token % 2 == 1 { -1 - size as i64 } else { size as i64 }
+    }
+}
+
+/// A bit stream at the front of some bytes. It takes only as many of them as it needs.
+struct BitStream<'a> {
+    bytes: &'a mut Bytes,
+    /// What is left of the latest byte, and how many bits that is.
+    rest: u8,
+    left: usize,
+}
+
+impl<'a> BitStream<'a> {
+    fn new(bytes: &'a mut Bytes) -> Self {
+        Self { bytes, rest: 0, left: 0 }
+    }
+
+    fn bit(&mut self) -> usize {
+        if self.left == 0 {
+            self.rest = byte(self.bytes);
+            self.left = 8;
+        }
+        let bit = self.rest % 2;
+        self.rest /= 2;
+        self.left -= 1;
+        bit.into()
+    }
+
+    fn number(&mut self, bits: usize) -> usize {
+        (0..bits).map(|place| self.bit() << place).sum()
+    }
+
+    /// Takes zeros and then a 1, and counts the zeros.
+    fn zeros(&mut self) -> usize {
+        let mut count = 0;
+        while self.bit() == 0 {
+            count += 1;
+        }
+        count
+    }
+
+    fn gamma(&mut self) -> usize {
+        let width = self.zeros();
+        (1 << width) - 1 + self.number(width)
+    }
+
+    fn finish(self) {
+        assert_eq!(self.rest, 0, "the padding is zeros");
     }
 }

@@ -110,6 +110,29 @@ test_files_are_sorted_by_class_and_suffix_and_their_paths_from_the_end() {
         t/{1,2}/x/a.txt t/{1,2}/y/a.txt t/2/b.txt t/2/{y/,x/,} t/1/{y/,x/,} t/
 }
 
+test_files_with_one_stem_stay_together() {
+    umask 022
+    mkdir t
+    echo text | tee t/{de,pt}.po t/main.c t/notes.txt >/dev/null
+    printf 'a\0b' | tee t/{de,pt,alone}.mo >/dev/null
+    luisa --fast-decode --archive a.lsa t
+    luisa --members a.lsa | has_lines t/alone.mo t/main.c t/{de,pt}.{mo,po} t/notes.txt t/
+}
+
+test_large_files_that_share_content_come_first_whatever_their_names() {
+    umask 022
+    mkdir t
+    noise 1 300000 >t/pair.a
+    noise 2 300000 >t/trio.b
+    noise 3 300000 >t/alone.a
+    cat f t/pair.a >t/longer.z
+    tail -c +1000 t/trio.b | tee t/second.c >t/third.y
+    head -c 100000 t/trio.b >t/short.b
+    luisa --fast-decode --archive a.lsa t
+    luisa --members a.lsa |
+        has_lines t/{trio.b,second.c,third.y} t/{pair.a,longer.z} t/{alone.a,short.b} t/
+}
+
 test_every_tar_restores_the_tree() {
     needs tar bsdtar
     extract_with_each_program

@@ -230,3 +230,36 @@ impl Builder {
         Some(spilled != 0)
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use proptest::prelude::*;
+
+    /// The varint of `number`, cut from its binary digits.
+    fn plain_varint(number: u64) -> Vec<u8> {
+        let digits = format!("{number:b}");
+        let width = if digits.len() > 56 { 64 } else { digits.len().next_multiple_of(7) };
+        let last_width = if width == 64 { 8 } else { 7 };
+        let digits = format!("{digits:0>width$}");
+        let (leading, last) = digits.split_at(width - last_width);
+        let value = |digits: &str| u8::from_str_radix(digits, 2).unwrap();
+        let starts = (0..leading.len()).step_by(7);
+        starts.map(|start| 0x80 + value(&leading[start..][..7])).chain([value(last)]).collect()
+    }
+
+    proptest! {
+        #[test]
+        fn a_number_of_any_width_is_put_as_sqlite_does(bits: u64) {
+            let of_width = |shift: u32| [bits >> shift, u64::MAX >> shift, 1 << shift];
+            for number in (0..u64::BITS).flat_map(of_width) {
+                let mut bytes = [0xAA; STRIDE];
+                let mut out = Buffer::new(&mut bytes);
+                put_number(&mut out, number).unwrap();
+                let mut written = &out.bytes[..out.len];
+                prop_assert_eq!(written, plain_varint(number));
+                prop_assert_eq!(take_number(&mut written), Some(number));
+            }
+        }
+    }
+}

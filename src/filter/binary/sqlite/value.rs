@@ -285,3 +285,55 @@ pub fn read(
         }
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use proptest::prelude::*;
+
+    proptest! {
+        #[test]
+        fn digits_are_read_up_to_any_other_byte(digits in "[0-9]{0,30}", earlier in 0..1000u64) {
+            let expected = format!("{earlier}{digits}").parse::<u128>().unwrap() as u64;
+            let others = (0..=255u8).filter(|byte| !byte.is_ascii_digit());
+            for after in others.map(|other| vec![other, b'7']).chain([Vec::new()]) {
+                let text = [digits.as_bytes(), &after].concat();
+                let mut rest = &text[..];
+                let mut number = earlier;
+                prop_assert_eq!(read_digits(&mut rest, &mut number), digits.len());
+                prop_assert_eq!(number, expected);
+                prop_assert_eq!(rest, &after[..]);
+            }
+        }
+    }
+
+    /// Reading `text` must give the same bits as the standard library, or fail where that does.
+    fn assert_is_read_as_usual(text: &str) {
+        let expected = text.parse().ok().map(f64::to_bits);
+        for after in ["\t12", "\n"] {
+            let line = format!("{text}{after}");
+            let mut rest = line.as_bytes();
+            assert_eq!(read_double(&mut rest).map(f64::to_bits), expected, "{text}");
+            assert_eq!(rest, after.as_bytes());
+        }
+    }
+
+    proptest! {
+        #![proptest_config(ProptestConfig::with_cases(3000))]
+
+        #[test]
+        fn a_decimal_is_read_as_the_nearest_double(
+            text in r"-?[0-9]{0,12}\.[0-9]{0,12}(|||e-?[0-9]{1,3}|x)|-?0\.0{1,20}[0-9]",
+        ) {
+            assert_is_read_as_usual(&text);
+        }
+
+        #[test]
+        fn every_double_is_read_as_it_was_written(bits: u64) {
+            let number = f64::from_bits(bits);
+            if number.is_finite() {
+                assert_is_read_as_usual(zmij::Buffer::new().format_finite(number));
+            }
+        }
+    }
+}

@@ -153,6 +153,7 @@ impl Collation {
 #[cfg(test)]
 mod tests {
     use super::*;
+    use proptest::prelude::*;
 
     #[test]
     fn past_the_first_256_bytes_only_byte_order_counts() {
@@ -162,5 +163,28 @@ mod tests {
             collation.compare(line(hyphens, "a").as_bytes(), line(hyphens, "b").as_bytes())
         };
         assert_eq!((order(255), order(256)), (Ordering::Greater, Ordering::Less));
+    }
+
+    proptest! {
+        #![proptest_config(ProptestConfig::with_cases(96))]
+
+        /// Many lines agree in their first letters, or as far as they are collated. Some have
+        /// broken characters, or ones that are in no group.
+        #[test]
+        fn sorting_by_keys_gives_the_order_of_a_plain_sort(
+            lines in prop::collection::vec(
+                prop::string::bytes_regex(
+                    r"(|[aA]{10,17}|-{252,256})([-aAbeéèzñ]|(?-u:[\xC3\xA9])){0,4}"
+                ).unwrap(),
+                0..60,
+            ),
+        ) {
+            let collation = Collation::new(["-", "b", "aA", "eéè"].map(Vec::from));
+            let lines: Vec<&[u8]> = lines.iter().map(Vec::as_slice).collect();
+            let mut expected: Vec<u32> = (0..lines.len() as u32).collect();
+            let line = |&index: &u32| lines[index as usize];
+            expected.sort_by(|one, other| collation.compare(line(one), line(other)));
+            prop_assert_eq!(collation.sort(&lines), expected);
+        }
     }
 }
