@@ -122,8 +122,10 @@ pub static LAST_RESORT: Entry = entry(&BASELINE);
 
 const SHORT_ADAPTIVE_SORTING: Entry = sorting(&BWT).if_short();
 const LONG_ADAPTIVE_SORTING: Entry = sorting(&BWT_IN_PARTS).if_long();
-const SORTING: Entry = sorting(&STATIC_BWT);
-const SHORT_SORTING: Entry = SORTING.if_short();
+/// So short a stream cannot pay for stored tables.
+const TINY_SORTING: Entry = sorting(&BWT).for_lengths(0..=TINY_STREAM);
+const SORTING: Entry = sorting(&STATIC_BWT).for_lengths(TINY_STREAM + 1..=ANY_LEN);
+const SHORT_SORTING: Entry = SORTING.for_lengths(TINY_STREAM + 1..=LONG_STREAM - 1);
 const WORD_SORTING: Entry = SORTING.if_long().after_words();
 /// Sorting is slow to learn binary records, so a short sample underrates it. Long stretches flatter
 /// it, since LZ makes more of the matches that lie between them.
@@ -263,14 +265,20 @@ pub const MATCHING: MethodTable = MethodTable {
 
 /// Sorting, and LZ with no prices.
 pub const QUICK: MethodTable = MethodTable {
-    keys: with_order_0(&STATIC_ORDER_0, const { &[SORTING] }),
-    values: only(const { &[SHORT_SORTING, WORD_SORTING] }),
+    keys: with_order_0(&STATIC_ORDER_0, const { &[TINY_SORTING, SORTING] }),
+    values: only(const { &[TINY_SORTING, SHORT_SORTING, WORD_SORTING] }),
     sequences: FOR_SEQUENCES,
-    reshaped: with_order_0(&ORDER_0, const { &[SHORT_SORTING, WORD_SORTING] }),
+    reshaped: with_order_0(&ORDER_0, const { &[TINY_SORTING, SHORT_SORTING, WORD_SORTING] }),
     code: only(const { &[LAZY] }),
-    text: with_order_0(&ORDER_0_IF_SHORT, const { &[SHORT_SORTING, WORD_SORTING, LAZY] }),
+    text: with_order_0(
+        &ORDER_0_IF_SHORT,
+        const { &[TINY_SORTING, SHORT_SORTING, WORD_SORTING, LAZY] },
+    ),
     packed: FOR_PACKED,
-    binary: with_order_0(&ORDER_0_IF_SHORT, const { &[SHORT_SORTING, BINARY_SORTING, LAZY] }),
+    binary: with_order_0(
+        &ORDER_0_IF_SHORT,
+        const { &[TINY_SORTING, SHORT_SORTING, BINARY_SORTING, LAZY] },
+    ),
 };
 
 /// Sorting, and priced LZ.
@@ -285,11 +293,11 @@ pub const UNMIXED: MethodTable = MethodTable {
     ),
     text: with_order_0(
         &ORDER_0_IF_SHORT,
-        const { &[SHORT_SORTING, WORD_SORTING, PRICED_FOR_TEXT] },
+        const { &[TINY_SORTING, SHORT_SORTING, WORD_SORTING, PRICED_FOR_TEXT] },
     ),
     binary: with_order_0(
         &ORDER_0_IF_SHORT,
-        const { &[SHORT_SORTING, BINARY_SORTING, SHORT_PRICED, PRICED.if_long()] },
+        const { &[TINY_SORTING, SHORT_SORTING, BINARY_SORTING, SHORT_PRICED, PRICED.if_long()] },
     ),
     ..QUICK
 };
@@ -297,21 +305,19 @@ pub const UNMIXED: MethodTable = MethodTable {
 /// The same, and light mixing where the score allows it.
 pub const USUAL: MethodTable = MethodTable {
     values: only(
-        const {
-            &[
-                LIGHT_MIXING.for_lengths(0..=LONGEST_MIXED_VALUES),
-                SHORT_SORTING.for_lengths(TINY_STREAM + 1..=LONG_STREAM - 1),
-                WORD_SORTING,
-            ]
-        },
+        const { &[LIGHT_MIXING.for_lengths(0..=LONGEST_MIXED_VALUES), SHORT_SORTING, WORD_SORTING] },
     ),
-    reshaped: with_order_0(&ORDER_0, const { &[TEXT_MIXING, SHORT_SORTING, WORD_SORTING] }),
+    reshaped: with_order_0(
+        &ORDER_0,
+        const { &[TEXT_MIXING, TINY_SORTING, SHORT_SORTING, WORD_SORTING] },
+    ),
     text: with_order_0(
         &ORDER_0_IF_SHORT,
         const {
             &[
                 TEXT_MIXING.if_short(),
                 LONG_TEXT_MIXING,
+                TINY_SORTING,
                 SHORT_SORTING,
                 WORD_SORTING,
                 PRICED_FOR_TEXT,
@@ -320,7 +326,16 @@ pub const USUAL: MethodTable = MethodTable {
     ),
     binary: with_order_0(
         &ORDER_0_IF_SHORT,
-        const { &[SHORT_MIXING, SHORT_SORTING, BINARY_SORTING, SHORT_PRICED, PRICED.if_long()] },
+        const {
+            &[
+                SHORT_MIXING,
+                TINY_SORTING,
+                SHORT_SORTING,
+                BINARY_SORTING,
+                SHORT_PRICED,
+                PRICED.if_long(),
+            ]
+        },
     ),
     ..UNMIXED
 };

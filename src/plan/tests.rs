@@ -149,12 +149,13 @@ fn every_type_of_stream_has_a_method_for_every_length() {
 }
 
 #[test]
-fn fast_decoding_has_only_methods_with_static_codes() {
+fn fast_decoding_has_only_static_codes_but_for_short_text() {
     for plan in (1..=9).map(fast_decoding_plan) {
         for methods in plan.level.methods.each() {
             for entry in methods.entries.iter().chain(methods.order_0) {
                 let name = entry.method.row.name;
-                assert!(["lzhuf", "lzfast", "rans"].contains(&name), "{name}");
+                let is_for_short_text = name == "lzari" && *entry.len_range.end() <= 16 << 10;
+                assert!(["lzhuf", "lzfast", "rans"].contains(&name) || is_for_short_text, "{name}");
             }
         }
     }

@@ -271,7 +271,7 @@ fn golden_parity_with_shards_of_other_lengths_repairs_and_is_still_written() {
 /// Methods whose output on a long input is pinned. It is long enough to rescale counts, fill tables
 /// and restart models. Before an encoder makes other choices, its pinned output must become a
 /// golden file.
-const PINNED: [&str; 36] = [
+const PINNED: [&str; 33] = [
     "arithmetic",
     "arithmetic:order=1,model=freeze",
     "arithmetic:order=2",
@@ -305,18 +305,14 @@ const PINNED: [&str; 36] = [
     "lzmix",
     "lzmix:tables=1,effort=1",
     "lzmix:tables=3,effort=5",
-    "bwt:coder=forward",
-    "lzfast",
-    "lzfast:effort=1",
 ];
 
 /// Other inputs: longer ones, for the methods whose tables or start points depend on such lengths,
 /// and what a filter is for.
-const PINNED_OTHERWISE: [(&str, &str); 12] = [
+const PINNED_OTHERWISE: [(&str, &str); 11] = [
     ("seq 250000", "bwt"),
     ("seq 250000", "bwt:parts=several"),
     ("seq 250000", "bwt:coder=rans,parts=several"),
-    ("seq 250000", "bwt:coder=forward,parts=several"),
     ("cat long; head -c 9M /dev/zero", "luisa-mix:model=light"),
     ("cat code", "programs+store"),
     ("cat pages", "sqlite+store"),

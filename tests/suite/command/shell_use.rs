@@ -133,8 +133,7 @@ fn a_listing_is_exact_past_4_gib_without_decoding() {
 #[test]
 fn verbose_runs_say_what_was_chosen() {
     let folder = Folder::new();
-    let said = "% sorted+bwt:coder=forward,parts=several -- replaced with words.txt.lsa";
-    folder.run("luisa -5v words.txt").exits(0, said);
+    folder.run("luisa -5v words.txt").exits(0, "% sorted+bwt -- replaced with words.txt.lsa");
     assert!(folder.ok("luisa -lv words.txt.lsa").contains("block at 0: sorted+bwt"));
 }
 

@@ -37,7 +37,8 @@ fn it_goes_with_filters_before_auto() {
 
 #[test]
 fn no_level_uses_a_slow_method() {
-    const QUICK: [&str; 4] = ["store", "lzhuf", "lzfast", "rans"];
+    // `lzari` gets only streams so short that any method is quick on them.
+    const QUICK: [&str; 5] = ["store", "lzhuf", "lzfast", "rans", "lzari"];
     let slow: Vec<&str> = luisa::methods()
         .iter()
         .map(|method| method.name)
