@@ -15,6 +15,7 @@ fn with_tree() -> Folder {
 }
 
 #[test]
+#[ignore = "a long sweep, which .ci/release runs"]
 fn an_edit_codes_only_the_blocks_that_it_touches_at_its_own_level() {
     let folder = with_tree();
     for options in ["", "--parity 3", "--armor", "--rsyncable"] {
