@@ -5,6 +5,7 @@
 
 mod binary;
 mod containers;
+mod decimal;
 mod general;
 mod packed;
 mod parts;

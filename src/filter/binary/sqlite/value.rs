@@ -13,6 +13,7 @@
 
 use super::buffer::Buffer;
 use crate::entropy::bytes::{ByteReader, load_u64};
+use crate::filter::decimal::POWERS_OF_TEN;
 use crate::filter::parts::scan::find;
 
 pub const NULL: u64 = 0;
@@ -26,16 +27,8 @@ pub const EMPTY_BLOB: u64 = 12;
 const EMPTY_TEXT: u64 = 13;
 /// The length of each type of integer. Any four bits are an index.
 const INTEGER_LENS: [usize; 16] = [0, 1, 2, 3, 4, 6, 8, 0, 0, 0, 0, 0, 0, 0, 0, 0];
-/// 10^0 to 10^15. A double holds every integer up to those exactly.
-const POWERS_OF_TEN: [u64; 16] = {
-    let mut powers = [1; 16];
-    let mut exponent = 1;
-    while exponent < powers.len() {
-        powers[exponent] = 10 * powers[exponent - 1];
-        exponent += 1;
-    }
-    powers
-};
+/// A double holds every integer of up to this many digits exactly.
+const MOST_EXACT_DIGITS: usize = 15;
 
 const QUOTE: u8 = b'\'';
 const RAW: u8 = b'#';
@@ -199,7 +192,7 @@ fn read_double(lines: &mut &[u8]) -> Option<f64> {
         *lines = decimals;
         let places = read_digits(lines, &mut digits);
         // So few digits and their power of ten are both exact, and a division rounds correctly.
-        if (1..POWERS_OF_TEN.len()).contains(&(before_point + places))
+        if (1..=MOST_EXACT_DIGITS).contains(&(before_point + places))
             && matches!(lines, [b'\t' | b'\n', ..])
         {
             let size = digits as i64 as f64 / POWERS_OF_TEN[places] as i64 as f64;

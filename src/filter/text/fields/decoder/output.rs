@@ -3,7 +3,8 @@
 //! Most pieces are short, so each is copied as a fixed number of bytes, and the next piece
 //! overwrites the excess. Every method returns `None` once the block and its slack are full.
 
-use crate::filter::text::fields::wire::shape::{Group, POWERS_OF_TEN};
+use crate::filter::decimal::POWERS_OF_TEN;
+use crate::filter::text::fields::wire::shape::Group;
 use std::cmp::min;
 
 /// The bytes that are copied at once.

@@ -11,11 +11,11 @@ use crate::entropy::bits::BitWriter;
 use crate::entropy::histogram::histogram;
 use crate::entropy::tokens::{NUMBER_PRECISIONS, RawBits, put_difference};
 use crate::filter::Kind;
+use crate::filter::decimal::POWERS_OF_TEN;
 use crate::filter::text::fields::wire::coding::{
     Channel, Memory, NumberCoding, REMAINDER_PRECISION, Register, Selector,
 };
 use crate::filter::text::fields::wire::rows::{NumberRow, row_of};
-use crate::filter::text::fields::wire::shape::POWERS_OF_TEN;
 use crate::machine::cpu::accelerated;
 
 /// Predictions are compared at this precision, which has a class for every size.

@@ -1,8 +1,9 @@
 //! This module takes a value apart into a shape and its numbers. A *style* is one way to do that:
 //! `12.50` may be the two numbers 12 and 50, or the one number 1250 with two decimals.
 
+use crate::filter::decimal::POWERS_OF_TEN;
 use crate::filter::text::fields::wire::shape::{
-    Digits, Group, MOST_JOINED, MOST_NUMBERS, POWERS_OF_TEN, Piece, WIDEST, decimals,
+    Digits, Group, MOST_JOINED, MOST_NUMBERS, Piece, WIDEST, decimals,
 };
 
 /// The most bytes that may separate two groups of one number, as `/May/` does in `17/May/2015`.

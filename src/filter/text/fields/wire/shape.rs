@@ -5,6 +5,7 @@
 //! more, and the difference is as small as it should be.
 
 use crate::error::{Error, OrDamaged, Result, ensure};
+use crate::filter::decimal::POWERS_OF_TEN;
 
 pub const MOST_NUMBERS: usize = 8;
 /// Groups that may join the one that starts a number.
@@ -15,16 +16,6 @@ pub const WIDEST: u8 = 18;
 const ESCAPE: u8 = 7;
 /// This byte comes before a group whose decimal point is a comma.
 const COMMA: u8 = 6;
-
-pub const POWERS_OF_TEN: [u64; 20] = {
-    let mut powers = [1; 20];
-    let mut index = 1;
-    while index < 20 {
-        powers[index] = powers[index - 1] * 10;
-        index += 1;
-    }
-    powers
-};
 
 #[derive(Clone, Copy, PartialEq, Debug)]
 pub enum Digits {
