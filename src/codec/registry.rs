@@ -264,7 +264,7 @@ macro_rules! rows {
             Row {
                 name: "lzfast",
                 id: 30,
-                summary: "repeats chosen by price, under static codes: as quick to read as zstd",
+                summary: "repeats chosen by price, under static codes: quick to read",
                 knobs: lzfast::KNOBS,
                 decode_cost: |_| cost(10, 0.4, 3.0),
                 build: |settings| Box::new(lzfast::build(settings)),

@@ -9,8 +9,8 @@ use std::num::NonZeroUsize;
 pub struct Coding {
     #[command(flatten)]
     level: LevelFlags,
-    /// Make the output about as quick to read as zstd's, at some cost in size; an archive gets its
-    /// files sorted by likeness, in blocks of at most 16M
+    /// Make the output quicker to read, at some cost in size; an archive gets its files sorted by
+    /// likeness, in blocks of at most 16M
     #[arg(long, overrides_with = "no_fast_decode")]
     pub fast_decode: bool,
     /// Do not keep that option of an archive in an edit or in --recompress

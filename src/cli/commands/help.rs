@@ -21,7 +21,7 @@ Compress FILEs, or archive them. With no FILE, read standard input.
   -r, --recursive    work through folders;  -T, --threads N limits the cores
   -t, --test         check a compressed file;  -l, --list shows its sizes
   -1 ... -9          fastest ... smallest; the default is -6
-  --fast-decode      for what is read often: larger, but as quick as zstd
+  --fast-decode      for what is read often: larger, but quicker to read
   -m, --method SPEC  choose a method;  --methods lists them
   --unpack           look inside zip, PDF, PNG and JPEG: smaller, but slow
   --patch-from OLD   store only what differs from OLD;  --encrypt hides it all
