@@ -30,6 +30,8 @@ const USEFUL_REFERENCE_PERCENT: u64 = 1;
 pub struct Done {
     pub compressed: u64,
     pub original: u64,
+    /// If the compressed data is encrypted, its length before that.
+    pub len_inside_encryption: Option<u64>,
     pub methods: String,
     /// The percentage of the parity that was read, if any.
     pub parity: Option<u8>,
@@ -194,7 +196,9 @@ impl<'a> Compressor<'a> {
         self.flush()?;
         advise(self.args, self.name, &self.encoder, self.len);
         let methods = self.encoder.methods().map(|method| format!(" {method}")).collect();
-        let output = Target::end(self.encoder.finish().map_err(blame_output)?)?;
+        let sink = self.encoder.finish().map_err(blame_output)?;
+        let len_inside_encryption = sink.len_inside_encryption();
+        let output = Target::end(sink)?;
         drop(self.progress);
         if let Some(input_crc) = self.input_crc {
             let name = with_suffix(self.name, " (verifying)");
@@ -208,7 +212,13 @@ impl<'a> Compressor<'a> {
             let expected = Sum { len: self.len, crc: input_crc.finalize() };
             ensure!(decoded == expected, "the output decodes to other bytes");
         }
-        Ok(Done { compressed: output.len(), original: self.len, methods, parity: None })
+        Ok(Done {
+            compressed: output.len(),
+            original: self.len,
+            len_inside_encryption,
+            methods,
+            parity: None,
+        })
     }
 }
 

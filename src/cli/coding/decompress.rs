@@ -167,11 +167,18 @@ pub fn pass(
         take(piece)
     });
     // The decoder of an encrypted input has seen only the bytes inside the encryption.
+    let len_inside_encryption = input.is_encrypted().then(|| progress.done());
     let compressed = match input.len() {
         Some(len) if input.is_encrypted() => len,
         _ => progress.done(),
     };
-    let done = Done { compressed, original, methods: String::new(), parity: decoder.parity() };
+    let done = Done {
+        compressed,
+        original,
+        len_inside_encryption,
+        methods: String::new(),
+        parity: decoder.parity(),
+    };
     match pumped.map_err(|error| explain(args, input, error)) {
         Err(error) if !error.is::<Warning>() => Err(error),
         ending => Ok(Outcome { done, ending }),

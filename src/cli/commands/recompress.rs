@@ -39,13 +39,22 @@ pub struct Recompression<'a> {
     pub replaces: Replaces,
 }
 
+/// A finished [`Recompression`].
+pub struct Recompressed {
+    /// Its original length is that of the old compressed file.
+    pub outcome: Outcome,
+    /// The old and the new length, by which to judge whether the file has shrunk.
+    pub old_len: u64,
+    pub new_len: u64,
+}
+
 impl Recompression<'_> {
     /// Writes the `output`. A `.lsa` input passes on its [`inherited`] options and its note, which
     /// is the metadata at the end of a stream, such as an archive's catalog.
     ///
     /// Other metadata, such as a gzip file's stored name, is lost. If the output is to be the only
     /// copy, such a loss makes the outcome a warning.
-    pub fn run(self, output: &mut Output) -> Result<Outcome> {
+    pub fn run(self, output: &mut Output) -> Result<Recompressed> {
         let Self { args, input, resources, target, replaces } = self;
         let mut options = args.options(resources);
         let note = input.note().unwrap_or(None);
@@ -85,7 +94,13 @@ impl Recompression<'_> {
         }
         // The saving is measured against the old compressed file, and not against its contents.
         let done = Done { original: decoded.compressed, ..compressor.finish()? };
-        Ok(Outcome { done, ending })
+        // The header of an encrypted file has padding of a random length, which must not decide
+        // what becomes of the file. New armor does count, and lies outside the encryption.
+        let (old_len, new_len) = match (decoded.len_inside_encryption, done.len_inside_encryption) {
+            (Some(old_len), Some(new_len)) if !args.options(resources).armor => (old_len, new_len),
+            _ => (done.original, done.compressed),
+        };
+        Ok(Recompressed { outcome: Outcome { done, ending }, old_len, new_len })
     }
 }
 

@@ -83,7 +83,11 @@ pub fn ensure_room(work: u8, memory: u64) -> Result<()> {
 /// A writer that either encrypts its bytes or passes them on unchanged.
 pub enum Sealing<W: Write> {
     Plain(W),
-    Encrypted(Box<StreamWriter<ArmoredWriter<W>>>),
+    Encrypted {
+        stream: Box<StreamWriter<ArmoredWriter<W>>>,
+        /// How many bytes have gone in.
+        len: u64,
+    },
 }
 
 impl<W: Write> Sealing<W> {
@@ -103,14 +107,22 @@ impl<W: Write> Sealing<W> {
         let format = if is_armored { armor::Format::AsciiArmor } else { armor::Format::Binary };
         let encryptor = encryptor?;
         let stream = encryptor.wrap_output(ArmoredWriter::wrap_output(out, format)?)?;
-        Ok(Self::Encrypted(Box::new(stream)))
+        Ok(Self::Encrypted { stream: Box::new(stream), len: 0 })
+    }
+
+    /// How many bytes have been encrypted so far, if this writer encrypts.
+    pub fn len_inside_encryption(&self) -> Option<u64> {
+        match self {
+            Self::Plain(_) => None,
+            Self::Encrypted { len, .. } => Some(*len),
+        }
     }
 
     /// Ends any encryption, flushes, and returns the inner writer.
     pub fn finish(self) -> io::Result<W> {
         let mut out = match self {
             Self::Plain(out) => out,
-            Self::Encrypted(stream) => stream.finish()?.finish()?,
+            Self::Encrypted { stream, .. } => stream.finish()?.finish()?,
         };
         out.flush()?;
         Ok(out)
@@ -119,14 +131,18 @@ impl<W: Write> Sealing<W> {
     fn out(&mut self) -> &mut dyn Write {
         match self {
             Self::Plain(out) => out,
-            Self::Encrypted(stream) => stream,
+            Self::Encrypted { stream, .. } => stream,
         }
     }
 }
 
 impl<W: Write> Write for Sealing<W> {
     fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
-        self.out().write(bytes)
+        let written = self.out().write(bytes)?;
+        if let Self::Encrypted { len, .. } = self {
+            *len += written as u64;
+        }
+        Ok(written)
     }
 
     fn flush(&mut self) -> io::Result<()> {

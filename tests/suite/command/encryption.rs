@@ -9,6 +9,7 @@ const SCRIPT: &str = "encryption.sh";
 script_tests!("encryption.sh":
     a_passphrase_is_asked_for_twice_and_only_on_a_terminal,
     an_edit_or_a_recompression_shuts_nobody_out_unasked_and_leaves_nothing_plain,
+    random_padding_does_not_decide_whether_a_file_has_shrunk,
     no_temporary_file_holds_what_was_encrypted,
     an_archive_that_extracts_itself_can_be_encrypted,
 );

@@ -142,6 +142,17 @@ test_an_edit_or_a_recompression_shuts_nobody_out_unasked_and_leaves_nothing_plai
     exits 1 'is not encrypted' luisa "${to_a[@]}" --append p.lsa words.txt
 }
 
+# Each header that luisa writes has padding of another length, often more than this file gains.
+test_random_padding_does_not_decide_whether_a_file_has_shrunk() {
+    make_keys
+    for _ in {1..12}; do
+        gzip -nc f | age -r "$(<b.pub)" >g.gz.age
+        luisa -qf --identity b --recompress g.gz.age
+        test ! -e g.gz.age
+        exits 0 'would not shrink' luisa --identity b --recompress g.lsa.age
+    done
+}
+
 test_no_temporary_file_holds_what_was_encrypted() {
     make_keys
     # This stands in for grep, and first copies each file that luisa has open to `seen`.

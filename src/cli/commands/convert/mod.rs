@@ -5,7 +5,7 @@
 
 mod decision;
 
-use super::recompress::{self, Recompression};
+use super::recompress::{self, Recompressed, Recompression};
 use crate::cli::args::{Args, Mode};
 use crate::cli::coding::compress::{Compressor, Done, Setup};
 use crate::cli::coding::decompress::{self, Outcome, PlainData};
@@ -313,7 +313,7 @@ impl Job<'_> {
         };
         let result = recompression.run(output);
         if self.placement != Placement::Beside {
-            return result.map(Some);
+            return Ok(Some(result?.outcome));
         }
         let needs_reference = |error: &anyhow::Error| {
             matches!(report::library_error(error.root_cause()), Some(Error::WrongReference(_)))
@@ -322,14 +322,14 @@ impl Job<'_> {
             report::note(self.path, "is a patch -- left alone");
             return Ok(None);
         }
-        let Outcome { done, ending } = result?;
+        let Recompressed { outcome: Outcome { done, ending }, old_len, new_len } = result?;
         ending.map_err(|warning| warning.context("left alone"))?;
         let is_conversion = recompress::is_conversion(args);
         let may_grow = target.changes_keys || (is_conversion && args.force);
-        if done.compressed < done.original || may_grow {
+        if new_len < old_len || may_grow {
             return Ok(Some(Outcome { done, ending: Ok(()) }));
         }
-        let sizes = format_args!("{} bytes to {}", done.original, done.compressed);
+        let sizes = format_args!("{old_len} bytes to {new_len}");
         let hint = if is_conversion { "; -f converts it all the same" } else { "" };
         report::note(self.path, format_args!("would not shrink ({sizes}) -- left alone{hint}"));
         Ok(None)
