@@ -7,6 +7,7 @@
 //!
 //! - Each step waits for the one before, so several states take turns: see [`Layout`].
 //! - The encoder divides by multiplying with a reciprocal.
+//! - Where nearly all bytes are the same, the decoder tries that byte for all states at once.
 //! - The block is cut into sections where its counts change, each with a [`table`] of its own.
 
 pub mod table;
@@ -17,7 +18,7 @@ use crate::entropy::histogram::{Counts, coded_bits, cut_where_counts_change};
 use crate::error::{OrDamaged, Result, ensure};
 use crate::machine::{ans, cpu::accelerated, memory};
 use std::hint::select_unpredictable;
-use table::Table;
+use table::{Share, Table};
 
 /// A state lies from here up to 2^32, and is kept there by moving 16 bits at a time.
 const LOWEST_STATE: u32 = 1 << 16;
@@ -83,6 +84,24 @@ fn encode_section<const STATES: usize>(section: &[u8], table: &Table, out: &mut 
     out.extend_from_slice(words[free..].as_flattened());
 }
 
+/// Steps all `states` back, if the byte with this `share` owns each of them, and none then needs
+/// another word. That takes no lookups.
+#[inline(always)]
+fn step_all<const STATES: usize>(
+    mut states: [u32; STATES],
+    share: Share,
+    precision: u32,
+) -> Option<[u32; STATES]> {
+    let size = u32::from(share.size);
+    let mut all_fit = true;
+    for state in &mut states {
+        let place_in_share = (*state & ((1 << precision) - 1)).wrapping_sub(share.start.into());
+        *state = ((*state >> precision) * size).wrapping_add(place_in_share);
+        all_fit &= (place_in_share < size) & (*state >= LOWEST_STATE);
+    }
+    all_fit.then_some(states)
+}
+
 #[inline(always)]
 fn decode_section<const STATES: usize>(
     reader: &mut ByteReader,
@@ -108,7 +127,16 @@ fn decode_section<const STATES: usize>(
         *state = select_unpredictable(back < LOWEST_STATE, back << 16 | u32::from(word), back);
     };
     let (rounds, rest) = section[done..].as_chunks_mut::<STATES>();
+    let dominant = if STATES == 4 { table.dominant_byte() } else { None };
     for round in rounds {
+        if let Some(byte) = dominant
+            && let Some(stepped) =
+                step_all(states, table.shares[usize::from(byte)], table.precision)
+        {
+            states = stepped;
+            *round = [byte; STATES];
+            continue;
+        }
         for turn in 0..STATES {
             step(&mut states[turn], &mut round[turn]);
         }
@@ -188,6 +216,16 @@ mod tests {
         // One in a hundred is 0.081 bits a byte.
         let block: Vec<u8> = (0..100_000).map(|at| u8::from(at % 100 == 0)).collect();
         assert!((1_010..1_050).contains(&Rans.encode(&block).len()));
+    }
+
+    #[test]
+    fn a_dominant_byte_reads_back_between_lower_and_higher_ones() {
+        for gap in [20, 26, 30, 101, 9_000] {
+            let byte =
+                |at: usize| if at.is_multiple_of(gap) { (at / gap % 3 * 100) as u8 } else { 100 };
+            let block: Vec<u8> = (0..40_003).map(byte).collect();
+            assert!(Rans.decode(&Rans.encode(&block), block.len()).unwrap() == block, "{gap}");
+        }
     }
 
     #[test]

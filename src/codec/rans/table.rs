@@ -12,6 +12,9 @@ use crate::error::{Result, ensure};
 use crate::machine::ans;
 
 const LARGEST_ROOT: u64 = 1 << 14;
+/// The share of the states that makes a byte dominant. With less, guessing that byte fails so often
+/// that it costs more time than it saves.
+const DOMINANT_PERCENT: u32 = 96;
 
 #[derive(Clone, Copy, Default)]
 pub struct Share {
@@ -102,6 +105,12 @@ impl Table {
     /// Returns the byte that owns every state, if there is one. Its section then needs no codes.
     pub fn only_byte(&self) -> Option<u8> {
         (0..=255).find(|&byte| self.shares[usize::from(byte)].size == 1 << self.precision)
+    }
+
+    /// The byte that owns nearly all states, if there is one.
+    pub fn dominant_byte(&self) -> Option<u8> {
+        let least_size = (DOMINANT_PERCENT << self.precision) / 100;
+        (0..=u8::MAX).find(|&byte| u32::from(self.shares[usize::from(byte)].size) >= least_size)
     }
 
     /// The byte for each value of a state's low bits.

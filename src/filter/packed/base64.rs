@@ -10,7 +10,6 @@ use crate::filter::parts::scan::{any_of, find_where, within};
 use crate::filter::{Carved, Filter, Inverse, Kind, Scan, Stream, append_within};
 use crate::machine::memory;
 use base64::Engine;
-use base64::engine::general_purpose::STANDARD;
 use std::ops::Range;
 use wide::u8x16;
 
@@ -128,7 +127,7 @@ impl Run {
         let whole = text.len() / 4 * 4;
         let mut decodes = |&len: &usize| {
             contents.truncate(start);
-            STANDARD.decode_vec(&text[..len], contents).is_ok()
+            engine().decode_vec(&text[..len], contents).is_ok()
         };
         let len = [whole, whole - 4, 0].into_iter().find(&mut decodes).unwrap_or(0);
         self.range.end =
@@ -221,6 +220,19 @@ impl Filter for Base64 {
     }
 }
 
+/// The standard alphabet, with vector instructions where the crate has them.
+#[cfg(any(target_arch = "x86_64", target_arch = "aarch64"))]
+fn engine() -> &'static impl Engine {
+    use base64::engine::{Simd, general_purpose::PAD};
+    static ENGINE: std::sync::LazyLock<Simd> = std::sync::LazyLock::new(|| Simd::standard(PAD));
+    &*ENGINE
+}
+
+#[cfg(not(any(target_arch = "x86_64", target_arch = "aarch64")))]
+fn engine() -> &'static impl Engine {
+    &base64::engine::general_purpose::STANDARD
+}
+
 impl Inverse for Base64 {
     fn join(&self, streams: &[Vec<u8>], len: usize) -> Result<Vec<u8>> {
         let [layout, contents, rest] = streams else {
@@ -231,7 +243,7 @@ impl Inverse for Base64 {
         let mut block = memory::reserved(len);
         while !layout.is_empty() {
             append_within(&mut block, rest.take(layout.size(len)?)?, len)?;
-            let text = STANDARD.encode(contents.take(layout.size(len / 4 * 3)?)?);
+            let text = engine().encode(contents.take(layout.size(len / 4 * 3)?)?);
             let width = layout.size(len)?;
             let between = layout.counted()?;
             ensure(between.len() <= LONGEST_BREAK, "base64 has too long a break")?;

@@ -205,10 +205,12 @@ impl Joiner {
             let (cell, is_cut) = built[usize::from(index)].clone();
             let place = below(top, cell.len())?;
             top = place.start;
-            if cell.len() <= STRIDE && place.end >= floor + STRIDE {
+            if cell.len() <= STRIDE
+                && let Some(room) = page[floor..place.end].last_chunk_mut::<STRIDE>()
+                && let Some(stride) = bytes[..cell.end].last_chunk()
+            {
                 // The excess falls below the cell, where the next cell or gap overwrites it.
-                page[place.end - STRIDE..place.end]
-                    .copy_from_slice(&bytes[cell.end - STRIDE..cell.end]);
+                *room = *stride;
             } else {
                 page[place.clone()].copy_from_slice(&bytes[cell]);
             }
