@@ -18,9 +18,10 @@ use crate::host::warning::{if_refused, warning, without_errno};
 use crate::system::folder::Folder;
 use crate::system::{files, process, users};
 use anyhow::{Context, Result, bail};
+use foldhash::HashSet;
 use std::cell::Cell;
-use std::collections::{BTreeMap, HashSet};
-use std::ffi::OsStr;
+use std::collections::BTreeMap;
+use std::ffi::{OsStr, OsString};
 use std::fs::File;
 use std::io::{self, BufRead, ErrorKind, Write};
 use std::path::{Path, PathBuf};
@@ -63,10 +64,10 @@ pub struct Extractor {
     has_reported_refusal: Cell<bool>,
     /// The names of all that was extracted, except folders. Hard links may name these, and as in
     /// tar, a later member of the same name replaces one.
-    made: HashSet<PathBuf>,
+    made: HashSet<OsString>,
     /// The folders whose metadata is still to be set. That is done last, because filling a folder
     /// changes its time, and may need permissions that its stored mode lacks.
-    folders: BTreeMap<PathBuf, Entry>,
+    folders: BTreeMap<OsString, Entry>,
 }
 
 debug_by_fields!(Extractor { settings });
@@ -131,7 +132,7 @@ impl Extractor {
             is_root: users::is_root(),
             umask: process::umask(),
             has_reported_refusal: Cell::new(false),
-            made: HashSet::new(),
+            made: HashSet::default(),
             folders: BTreeMap::new(),
         })
     }
@@ -242,24 +243,24 @@ impl Extractor {
         let is_target_itself = name.as_os_str().is_empty();
         if is_target_itself {
             if self.target.was_empty || self.settings.overwrites {
-                self.folders.insert(name, entry.clone());
+                self.folders.insert(name.into(), entry.clone());
             }
             return Ok(());
         }
         // The folder's contents may have come first. It has been made for them, then.
-        if self.target.has_made(&name) && !self.made.contains(&name) {
-            self.folders.insert(name, entry.clone());
+        if self.target.has_made(&name) && !self.made.contains(name.as_os_str()) {
+            self.folders.insert(name.into(), entry.clone());
             return Ok(());
         }
         let place = self.target.place(&name)?;
-        let replaces_member = self.made.remove(&name);
+        let replaces_member = self.made.remove(name.as_os_str());
         if replaces_member || (self.settings.overwrites && place.holds_a_file()?) {
             place.folder.remove_file(&place.name)?;
         }
         self.target.folder(&name, self.initial_mode(entry) | 0o700)?;
         // A folder that was there before keeps its own mode.
         if self.target.has_made(&name) || self.settings.overwrites {
-            self.folders.insert(name, entry.clone());
+            self.folders.insert(name.into(), entry.clone());
         }
         Ok(())
     }
@@ -309,7 +310,7 @@ impl Extractor {
                 None => return warning("is a FIFO -- skipped"),
             },
             Kind::HardLink => {
-                if !self.made.contains(&plain(&entry.link)) {
+                if !self.made.contains(plain(&entry.link).as_os_str()) {
                     bail!(Cause::LinkWithoutData(entry.link.clone()));
                 }
                 let original = self.target.place(&entry.link)?;
@@ -355,7 +356,7 @@ impl Extractor {
         if entry.kind == Kind::Folder {
             return self.make_folder(name, entry);
         }
-        let overwrite = if self.made.contains(&name) || self.target.has_made(&name) {
+        let overwrite = if self.made.contains(name.as_os_str()) || self.target.has_made(&name) {
             Overwrite::Anything
         } else if self.settings.overwrites {
             Overwrite::Files
@@ -364,8 +365,8 @@ impl Extractor {
         };
         let place = self.target.place(&name)?;
         let metadata_outcome = self.make(&place, overwrite, entry, tar)?;
-        self.folders.remove(&name);
-        self.made.insert(name);
+        self.folders.remove(name.as_os_str());
+        self.made.insert(name.into());
         metadata_outcome
     }
 
@@ -405,7 +406,7 @@ impl Extractor {
 
     /// Sets the metadata of the folders, the innermost first, and syncs those that have changed.
     pub fn finish(mut self, report: Report) {
-        let mut folders = BTreeMap::<PathBuf, Option<Entry>>::new();
+        let mut folders = BTreeMap::<OsString, Option<Entry>>::new();
         if self.settings.is_durable {
             for name in self.target.take_changed() {
                 folders.insert(name, None);
@@ -414,8 +415,10 @@ impl Extractor {
         for (name, entry) in std::mem::take(&mut self.folders) {
             folders.insert(name, Some(entry));
         }
+        // A folder's name is the start of the names within it, so it sorts before them.
         for (name, entry) in folders.into_iter().rev() {
-            let is_now_a_file = self.made.contains(&name);
+            let name = PathBuf::from(name);
+            let is_now_a_file = self.made.contains(name.as_os_str());
             if !is_now_a_file {
                 report(&name, self.finish_folder(&name, entry.as_ref()));
             }

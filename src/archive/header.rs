@@ -201,22 +201,22 @@ impl Header {
     }
 
     /// The sum of the `value` of each byte. The checksum's own field counts as spaces.
-    fn checksum(&self, value: fn(u8) -> i128) -> i128 {
-        let bytes = self.0.iter().enumerate();
-        bytes.map(|(at, &byte)| value(if CHECKSUM.contains(&at) { b' ' } else { byte })).sum()
+    fn checksum(&self, value: impl Fn(u8) -> i32) -> i128 {
+        let sum = |bytes: &[u8]| bytes.iter().map(|&byte| value(byte)).sum::<i32>();
+        (sum(&self.0) - sum(&self.0[CHECKSUM]) + sum(&[b' '; CHECKSUM.end - CHECKSUM.start])).into()
     }
 
     /// Whether the checksum is right. Some old programs added the bytes as signed numbers, so that
     /// sum is accepted too.
     pub fn is_sound(&self) -> bool {
         let Some(stored) = self.number(CHECKSUM) else { return false };
-        let signed = |byte: u8| i128::from(byte.cast_signed());
-        stored != 0 && (stored == self.checksum(i128::from) || stored == self.checksum(signed))
+        let signed = |byte: u8| i32::from(byte.cast_signed());
+        stored != 0 && (stored == self.checksum(i32::from) || stored == self.checksum(signed))
     }
 
     /// The finished record.
     pub fn with_checksum(mut self) -> [u8; 512] {
-        self.set_text(CHECKSUM, format!("{:06o}\0 ", self.checksum(i128::from)).as_bytes());
+        self.set_text(CHECKSUM, format!("{:06o}\0 ", self.checksum(i32::from)).as_bytes());
         self.0
     }
 }

@@ -118,8 +118,17 @@ fn parts(name: &[u8]) -> impl Iterator<Item = &[u8]> {
 /// `name` without `.` parts, or a doubled or final slash: the form in which names are compared.
 fn plain(name: &Path) -> PathBuf {
     let name = bytes_of(name);
-    let root: &[u8] = if name.starts_with(b"/") { b"/" } else { b"" };
-    path_of(&[root, &parts(&name).collect::<Vec<_>>().join(&b'/')].concat())
+    let mut plain = Vec::with_capacity(name.len());
+    if name.starts_with(b"/") {
+        plain.push(b'/');
+    }
+    for (index, part) in parts(&name).enumerate() {
+        if index > 0 {
+            plain.push(b'/');
+        }
+        plain.extend_from_slice(part);
+    }
+    path_of(&plain)
 }
 
 /// The bytes of the [`plain`] form of a member's `name`, by which members and files are matched.

@@ -16,7 +16,7 @@ use crate::system::files::{self, bytes_of, path_of};
 use crate::system::folder::{Folder, folded, objection};
 use crate::system::status::Type;
 use anyhow::{Context, Result, bail, ensure};
-use std::collections::{HashMap, HashSet};
+use foldhash::{HashMap, HashSet};
 use std::ffi::{OsStr, OsString};
 use std::fs::File;
 use std::hash::{BuildHasher, RandomState};
@@ -25,13 +25,16 @@ use std::path::{Path, PathBuf};
 use std::rc::Rc;
 
 /// The folder that is extracted into, and what has been done to it. Names are relative to it.
+///
+/// Each name has only one spelling here. So the tables hold names as strings, which are several
+/// times as quick to hash and to compare as paths are.
 pub struct Target {
     path: PathBuf,
     top: OpenFolder,
     /// The folders under it that have been walked to.
-    visited: HashMap<PathBuf, FolderFacts>,
+    visited: HashMap<OsString, FolderFacts>,
     /// The folders that have gained an entry, and so may need a sync.
-    changed: HashSet<PathBuf>,
+    changed: HashSet<OsString>,
     /// On a system that ignores case: for each case-folded name, the form in which it first came.
     first_forms: HashMap<String, PathBuf>,
     /// How many folders had to be made to reach the target, including the target itself.
@@ -86,7 +89,14 @@ pub struct Place {
 }
 
 fn name_of(parts: &[OsString]) -> PathBuf {
-    parts.join("/".as_ref()).into()
+    let mut name = OsString::with_capacity(parts.iter().map(|part| part.len() + 1).sum());
+    for part in parts {
+        if !name.is_empty() {
+            name.push("/");
+        }
+        name.push(part);
+    }
+    name.into()
 }
 
 impl Target {
@@ -100,9 +110,9 @@ impl Target {
             path: path.into(),
             latest: top.clone(),
             top,
-            visited: HashMap::new(),
-            changed: HashSet::new(),
-            first_forms: HashMap::new(),
+            visited: HashMap::default(),
+            changed: HashSet::default(),
+            first_forms: HashMap::default(),
             made_above,
             was_empty: path.read_dir().is_ok_and(|mut entries| entries.next().is_none()),
         })
@@ -144,10 +154,10 @@ impl Target {
     fn shortcut(&self, parts: &[OsString]) -> (OpenFolder, usize) {
         for depth in (1..=parts.len()).rev() {
             let name = name_of(&parts[..depth]);
-            if name == self.latest.name {
+            if name.as_os_str() == self.latest.name.as_os_str() {
                 return (self.latest.clone(), depth);
             }
-            let Some(&facts) = self.visited.get(&name) else { continue };
+            let Some(&facts) = self.visited.get(name.as_os_str()) else { continue };
             // If the folder is gone or has become a link, the walk from the top says so.
             let Some(folder) = self.top.folder.descend(&name) else { break };
             return (OpenFolder { name, folder: folder.into(), facts }, depth);
@@ -159,7 +169,7 @@ impl Target {
     fn step(&mut self, parent: &OpenFolder, part: &OsStr, mode: u32) -> Result<OpenFolder> {
         ensure_no_alias(&parent.folder, part)?;
         let name = joined(&parent.name, part);
-        let known = self.visited.get(&name).copied();
+        let known = self.visited.get(name.as_os_str()).copied();
         // A new parent is unlikely to hold anything unknown, so looking first would waste a call.
         let is_likely_missing = parent.facts.is_new && known.is_none();
         let mut is_made_now = is_likely_missing && parent.folder.make_folder(part, mode).is_ok();
@@ -182,7 +192,7 @@ impl Target {
         } else {
             known.unwrap_or_else(|| FolderFacts::of_existing(&folder))
         };
-        self.visited.insert(name.clone(), facts);
+        self.visited.insert(name.clone().into(), facts);
         Ok(OpenFolder { name, folder: folder.into(), facts })
     }
 
@@ -205,21 +215,23 @@ impl Target {
     }
 
     pub fn has_made(&self, folder: &Path) -> bool {
-        self.visited.get(folder).is_some_and(|facts| facts.is_new)
+        self.visited.get(folder.as_os_str()).is_some_and(|facts| facts.is_new)
     }
 
     /// False if the `folder` surely has no access lists, because it is new and has inherited none.
     pub fn may_have_lists(&self, folder: &Path) -> bool {
-        self.visited.get(folder).is_none_or(|facts| !facts.is_new || facts.has_default_list)
+        self.visited
+            .get(folder.as_os_str())
+            .is_none_or(|facts| !facts.is_new || facts.has_default_list)
     }
 
     fn note_change_in(&mut self, folder: &Path) {
-        if !self.changed.contains(folder) {
+        if !self.changed.contains(folder.as_os_str()) {
             self.changed.insert(folder.into());
         }
     }
 
-    pub fn take_changed(&mut self) -> HashSet<PathBuf> {
+    pub fn take_changed(&mut self) -> HashSet<OsString> {
         std::mem::take(&mut self.changed)
     }
 
