@@ -46,8 +46,9 @@ libfuzzer_sys::fuzz_target!(|bytes: &[u8]| {
     let (filter, block) = match choice % 8 {
         0..3 => (
             format!(
-                "fields:effort={effort},sections={}",
-                ["one", "several"][usize::from(rows % 2)]
+                "fields:effort={effort},sections={},decoding={}",
+                ["one", "several"][usize::from(rows % 2)],
+                ["usual", "fast"][usize::from(seed % 2)]
             ),
             as_text(record, 1 + usize::from(rows % 96), rarity, &mut random),
         ),

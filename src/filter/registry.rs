@@ -212,6 +212,9 @@ static DELTA: FilterPreset = filter("delta");
 /// At each effort.
 static FIELDS: [FilterPreset; 3] =
     [filter("fields:effort=1"), filter("fields"), filter("fields:effort=3")];
+/// For fast decoding, at the first two efforts.
+static FAST_FIELDS: [FilterPreset; 2] =
+    [filter("fields:effort=1,decoding=fast"), filter("fields:decoding=fast")];
 static NUMBERS: [FilterPreset; 3] =
     [filter("numbers:effort=1"), filter("numbers"), filter("numbers:effort=3")];
 
@@ -222,8 +225,11 @@ pub static USUAL_FILTERS: Filters =
 pub static THOROUGH_FILTERS: Filters =
     &[&UTF16, &X86, &FIELDS[2], &COLUMNS, &SORTED, &COLLATE, &NUMBERS[2], &DELTA];
 
-/// The usual ones, but for those that are slow to join.
-pub static FAST_DECODING_FILTERS: Filters = &[&UTF16, &FIELDS[1], &SORTED, &NUMBERS[1], &DELTA];
+/// The quick and the usual ones for fast decoding, which leaves out those that are slow to join.
+pub static QUICK_FAST_DECODING_FILTERS: Filters =
+    &[&UTF16, &FAST_FIELDS[0], &SORTED, &NUMBERS[0], &DELTA];
+pub static FAST_DECODING_FILTERS: Filters =
+    &[&UTF16, &FAST_FIELDS[1], &SORTED, &NUMBERS[1], &DELTA];
 
 /// The filters that scan a block for what they know, the outermost first. Every row that unpacks
 /// is among them.
@@ -247,11 +253,14 @@ pub fn nameable<T: Inverse + ?Sized>(
 /// The form of a `filter` for a piece of `len` bytes. Below the greatest effort, a long table is
 /// cut into sections, which cores can share.
 pub fn form_for(filter: &'static FilterPreset, len: usize) -> &'static FilterPreset {
-    static CUT: [FilterPreset; 2] =
-        [self::filter("fields:effort=1,sections=several"), self::filter("fields:sections=several")];
-    let cut = FIELDS
-        .iter()
-        .zip(&CUT)
-        .find(|(whole, _)| std::ptr::eq(*whole, filter) && len >= fields::SHORTEST_SECTIONED);
-    cut.map_or(filter, |(_, cut)| cut)
+    static CUT_FORMS: [(&FilterPreset, FilterPreset); 4] = [
+        (&FIELDS[0], self::filter("fields:effort=1,sections=several")),
+        (&FIELDS[1], self::filter("fields:sections=several")),
+        (&FAST_FIELDS[0], self::filter("fields:effort=1,sections=several,decoding=fast")),
+        (&FAST_FIELDS[1], self::filter("fields:sections=several,decoding=fast")),
+    ];
+    match CUT_FORMS.iter().find(|(whole, _)| std::ptr::eq(*whole, filter)) {
+        Some((_, cut)) if len >= fields::SHORTEST_SECTIONED => cut,
+        _ => filter,
+    }
 }

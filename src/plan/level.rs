@@ -5,7 +5,8 @@ use super::methods::{
 };
 use crate::codec::registry::{BWT, MethodPreset};
 use crate::filter::registry::{
-    FAST_DECODING_FILTERS, Filters, QUICK_FILTERS, THOROUGH_FILTERS, USUAL_FILTERS,
+    FAST_DECODING_FILTERS, Filters, QUICK_FAST_DECODING_FILTERS, QUICK_FILTERS, THOROUGH_FILTERS,
+    USUAL_FILTERS,
 };
 use Effort::{Exhaustive, Sampling};
 
@@ -99,15 +100,15 @@ static LEVELS: [LevelRow; 9] = [
 /// numbers are the efforts of `lzfast` for short, middle and long streams.
 #[rustfmt::skip]
 static FAST_DECODING_LEVELS: [LevelRow; 9] = [
-    row(     MIB, &[],                   &LZHUF_5, FASTEST,                        best(99, 99), Sampling, 6),
-    row( 2 * MIB, &[],                   &LZHUF_5, FAST,                           best(99, 99), Sampling, 6),
-    row( 8 * MIB, QUICK_FILTERS,         &LZHUF_5, FastDecoding::<2, 1, 1>::TABLE, best(85, 60), Sampling, 6),
-    row( 8 * MIB, FAST_DECODING_FILTERS, &LZHUF_5, FastDecoding::<3, 2, 2>::TABLE, best(80, 60), Sampling, 6),
-    row(16 * MIB, FAST_DECODING_FILTERS, &LZHUF_5, FastDecoding::<4, 3, 3>::TABLE, best(65, 50), Sampling, 6),
-    row(16 * MIB, FAST_DECODING_FILTERS, &LZHUF_5, FastDecoding::<6, 5, 4>::TABLE, best(65, 50), Sampling, 6),
-    row(16 * MIB, FAST_DECODING_FILTERS, &LZHUF_5, FastDecoding::<6, 5, 5>::TABLE, best(65, 50), Sampling, 6),
-    row(16 * MIB, FAST_DECODING_FILTERS, &LZHUF_5, FastDecoding::<7, 6, 6>::TABLE, best(65, 50), Sampling, 6),
-    row(16 * MIB, FAST_DECODING_FILTERS, &LZHUF_5, FastDecoding::<7, 7, 7>::TABLE, best(65, 50), Sampling, 6),
+    row(     MIB, &[],                         &LZHUF_5, FASTEST,                        best(99, 99), Sampling, 6),
+    row( 2 * MIB, &[],                         &LZHUF_5, FAST,                           best(99, 99), Sampling, 6),
+    row( 8 * MIB, QUICK_FAST_DECODING_FILTERS, &LZHUF_5, FastDecoding::<2, 1, 1>::TABLE, best(85, 60), Sampling, 6),
+    row( 8 * MIB, FAST_DECODING_FILTERS,       &LZHUF_5, FastDecoding::<3, 2, 2>::TABLE, best(80, 60), Sampling, 6),
+    row(16 * MIB, FAST_DECODING_FILTERS,       &LZHUF_5, FastDecoding::<4, 3, 3>::TABLE, best(65, 50), Sampling, 6),
+    row(16 * MIB, FAST_DECODING_FILTERS,       &LZHUF_5, FastDecoding::<6, 5, 4>::TABLE, best(65, 50), Sampling, 6),
+    row(16 * MIB, FAST_DECODING_FILTERS,       &LZHUF_5, FastDecoding::<6, 5, 5>::TABLE, best(65, 50), Sampling, 6),
+    row(16 * MIB, FAST_DECODING_FILTERS,       &LZHUF_5, FastDecoding::<7, 6, 6>::TABLE, best(65, 50), Sampling, 6),
+    row(16 * MIB, FAST_DECODING_FILTERS,       &LZHUF_5, FastDecoding::<7, 7, 7>::TABLE, best(65, 50), Sampling, 6),
 ];
 
 impl Level {

@@ -26,7 +26,13 @@ fn dialects(seed: u64, count: usize) -> [String; 7] {
 /// plain decoder met.
 fn assert_exact(effort: usize, bytes: &[u8]) -> Uses {
     let sections = if effort == 2 { "several" } else { "one" };
-    let codec = luisa::codec(&format!("fields:effort={effort},sections={sections}+store")).unwrap();
+    let spec = format!("fields:effort={effort},sections={sections}");
+    assert_exact_under(&format!("{spec},decoding=fast"), bytes);
+    assert_exact_under(&spec, bytes)
+}
+
+fn assert_exact_under(filter: &str, bytes: &[u8]) -> Uses {
+    let codec = luisa::codec(&format!("{filter}+store")).unwrap();
     let payload = codec.encode(bytes);
     assert!(codec.decode(&payload, bytes.len()).unwrap() == bytes);
     // Streams that outgrow their allowance are not filtered at all.

@@ -441,7 +441,7 @@ pub fn decode(payload: &[u8]) -> (Vec<u8>, Uses) {
     let mut streams = stored_streams(payload, 136);
     let mut bytes = streams.remove(0);
     let (homes, lengths) = (counted(&mut bytes), counted(&mut bytes));
-    let lens: Vec<Option<u64>> = match payload[1] >> 2 {
+    let lens: Vec<Option<u64>> = match payload[1] >> 2 & 15 {
         0 => vec![None],
         _ => (0..varint(&mut bytes)).map(|_| Some(varint(&mut bytes))).collect(),
     };

@@ -35,7 +35,7 @@ use crate::error::Result;
 use crate::filter::probe::{Fit, Probe, SAMPLE_LEN, is_text, sample, trial_size};
 use crate::filter::{Family, Filter, Inverse, Kind, Stream};
 use crate::progress;
-use encoder::{Effort, MEMORY_PER_BYTE, SEARCH_MEMORY};
+use encoder::{Decoding, Effort, MEMORY_PER_BYTE, SEARCH_MEMORY};
 use lexers::Lexer;
 use std::hash::BuildHasher;
 
@@ -52,6 +52,12 @@ pub const KNOBS: &[Knob] = &[
         default: "one",
         help: "whether a block is cut into sections, which cores can share",
     },
+    Knob {
+        key: "decoding",
+        values: Values::Word(&["usual", "fast"]),
+        default: "usual",
+        help: "whether to give up a little size for quicker reading",
+    },
 ];
 
 /// The settings for each value of the option `effort`. Entry 0 is for the probe's trials.
@@ -64,6 +70,7 @@ static EFFORTS: [Effort; 4] = [
         sample_lens: [128, 128],
         worth_a_search: 2048,
         decode_cost_percent: 0,
+        decoding: Decoding::Usual,
         sparsest: 1 << 20,
         markup_percent: RECORDS_PERCENT,
         strip_percent: RECORDS_PERCENT,
@@ -76,6 +83,7 @@ static EFFORTS: [Effort; 4] = [
         sample_lens: [256, 4096],
         worth_a_search: 1024,
         decode_cost_percent: 10,
+        decoding: Decoding::Usual,
         sparsest: 192,
         markup_percent: 104,
         strip_percent: RECORDS_PERCENT,
@@ -88,6 +96,7 @@ static EFFORTS: [Effort; 4] = [
         sample_lens: [512, 8192],
         worth_a_search: 512,
         decode_cost_percent: 3,
+        decoding: Decoding::Usual,
         sparsest: 192,
         markup_percent: 104,
         strip_percent: 88,
@@ -100,6 +109,7 @@ static EFFORTS: [Effort; 4] = [
         sample_lens: [6144, 24576],
         worth_a_search: 128,
         decode_cost_percent: 1,
+        decoding: Decoding::Usual,
         sparsest: 192,
         // This effort is used with context mixing, which learns markup's slots by itself.
         markup_percent: RECORDS_PERCENT,
@@ -157,12 +167,14 @@ fn best_lexer(block: &[u8]) -> Lexer {
 }
 
 struct Fields {
-    effort: &'static Effort,
+    effort: Effort,
     has_sections: bool,
 }
 
 pub fn build(settings: &Settings) -> impl Filter + use<> {
-    Fields { effort: &EFFORTS[settings.get("effort")], has_sections: settings.get("sections") == 1 }
+    let decoding = [Decoding::Usual, Decoding::Fast][settings.get("decoding")];
+    let effort = Effort { decoding, ..EFFORTS[settings.get("effort")] };
+    Fields { effort, has_sections: settings.get("sections") == 1 }
 }
 
 impl Filter for Fields {
@@ -180,7 +192,7 @@ impl Filter for Fields {
         let lexer = best_lexer(probe.block);
         let is_text = is_text(probe.block);
         if let Lexer::Delimited(dialect) = lexer
-            && wide::cannot_win(probe, dialect, self.effort)
+            && wide::cannot_win(probe, dialect, &self.effort)
         {
             return None;
         }
@@ -201,7 +213,7 @@ impl Filter for Fields {
     fn split(&self, block: &[u8]) -> Vec<Stream> {
         let lexer = best_lexer(block);
         let count = self.has_sections.then_some(SECTIONS);
-        progress::aside(|| encoder::split(block, &lexer, self.effort, count))
+        progress::aside(|| encoder::split(block, &lexer, &self.effort, count))
     }
 
     fn most_split_memory(&self, len: usize) -> usize {

@@ -1,9 +1,12 @@
 //! The filter stays within the memory that it states, on the worst blocks and on damaged streams.
 
 use super::*;
+use crate::entropy::bytes::ByteReader;
 use crate::testing::{peak, skewed_bytes};
 
-const FILTER: Fields = Fields { effort: &EFFORTS[2], has_sections: true };
+const FILTER: Fields = Fields { effort: EFFORTS[2], has_sections: true };
+const FAST_DECODING: Fields =
+    Fields { effort: Effort { decoding: Decoding::Fast, ..EFFORTS[2] }, has_sections: true };
 
 /// Makes `len` bytes out of pieces. `piece` gets each one's index and a random number.
 fn made_of(len: usize, piece: impl Fn(usize, usize) -> String) -> Vec<u8> {
@@ -89,18 +92,61 @@ fn awkward_blocks(len: usize) -> Vec<(&'static str, Vec<u8>)> {
 
 #[test]
 fn awkward_blocks_are_split_and_joined_within_the_stated_memory() {
-    for (name, block) in awkward_blocks(2 << 20) {
-        let (streams, splitting) = peak(|| FILTER.split(&block));
-        let streams: Vec<Vec<u8>> = streams.into_iter().map(|stream| stream.bytes).collect();
-        assert!(splitting <= 2 * block.len() + FILTER.split_memory(&block), "{name}: {splitting}");
-        let (joined, joining) = peak(|| FILTER.join(&streams, block.len()).unwrap());
-        let lens: Vec<usize> = streams.iter().map(Vec::len).collect();
-        assert!(
-            joining <= block.len() + FILTER.join_memory(&lens, block.len()),
-            "{name}: {joining}"
-        );
-        assert!(joined == block, "{name}");
+    for (filter, len) in [(FILTER, 2 << 20), (FAST_DECODING, 300_001)] {
+        for (name, block) in awkward_blocks(len) {
+            let (streams, splitting) = peak(|| filter.split(&block));
+            let streams: Vec<Vec<u8>> = streams.into_iter().map(|stream| stream.bytes).collect();
+            assert!(
+                splitting <= 2 * block.len() + filter.split_memory(&block),
+                "{name}: {splitting}"
+            );
+            let (joined, joining) = peak(|| filter.join(&streams, block.len()).unwrap());
+            let lens: Vec<usize> = streams.iter().map(Vec::len).collect();
+            assert!(
+                joining <= block.len() + filter.join_memory(&lens, block.len()),
+                "{name}: {joining}"
+            );
+            assert!(joined == block, "{name}");
+        }
     }
+}
+
+/// How many slots and visits the layout of `block` states.
+fn slots_and_visits(decoding: Decoding, block: &[u8]) -> [usize; 2] {
+    let filter = Fields { effort: Effort { decoding, ..EFFORTS[2] }, has_sections: false };
+    let streams: Vec<Vec<u8>> = filter.split(block).into_iter().map(|one| one.bytes).collect();
+    assert!(filter.join(&streams, block.len()).unwrap() == block);
+    let mut layout = ByteReader::new(&streams[0]);
+    for _list_of_parts in 0..2 {
+        layout.counted().unwrap();
+    }
+    [(); 2].map(|()| layout.size(usize::MAX).unwrap())
+}
+
+#[test]
+fn slots_with_few_pairs_are_fused_wherever_the_block_ends() {
+    let row = |index: usize, random: usize| {
+        let status = ["ok,fine", "lost,gone", "late,soon"][random % 3];
+        let end = ["\n", "\r\n"][random / 3 % 2];
+        format!("{index},{status},{}{end}", ["yes", "no"][random / 6 % 2])
+    };
+    let block = made_of(30_000, row);
+    for len in block.len() - 25..block.len() {
+        // The index, three words and the line's end; and then the index and all the rest.
+        let [usual_slots, usual_visits] = slots_and_visits(Decoding::Usual, &block[..len]);
+        let [fast_slots, fast_visits] = slots_and_visits(Decoding::Fast, &block[..len]);
+        assert_eq!([usual_slots, fast_slots], [5, 2]);
+        assert!(fast_visits < usual_visits / 2);
+    }
+}
+
+#[test]
+fn the_titles_of_a_dump_give_its_first_column_no_branch() {
+    let rows = |name| (0..200).map(move |id| format!("{id}\t{name}{}\n", id * id));
+    let table = |name| ["COPY rows\n".into()].into_iter().chain(rows(name));
+    let dump: String = table("a").chain(table("b")).collect();
+    // Each table has two columns, and one branch leads from the first table to the second.
+    assert_eq!(slots_and_visits(Decoding::Usual, dump.as_bytes())[0], 5);
 }
 
 #[test]
@@ -156,7 +202,7 @@ fn long_markup_is_taken_on_a_closer_trial_but_not_for_mixing() {
         _ => char::from(b'?' + (crc32fast::hash(&random.to_le_bytes()) % 64) as u8).into(),
     });
     let is_taken = |effort: usize, len: usize| {
-        let filter = Fields { effort: &EFFORTS[effort], has_sections: false };
+        let filter = Fields { effort: EFFORTS[effort], has_sections: false };
         filter.probe(&Probe::new(&block[..len], *QUICKEST)).is_some()
     };
     assert!(is_taken(1, LONG_MARKUP) && is_taken(2, LONG_MARKUP));

@@ -3,6 +3,7 @@
 
 use super::Effort;
 use super::cost::{Best, Trace};
+use super::decode_time::Step;
 use super::lanes;
 use super::series::Series;
 use super::table::Table;
@@ -231,6 +232,7 @@ impl<'t> Keys<'t> {
         });
         let series = Series::new(table, slot, visits, keys.collect());
         let Best { plan, cost } = choose(&series, effort);
+        let cost = cost + effort.decoding.surcharge(Step::Key, series.values.len(), cost);
         Self { series, plan, cost }
     }
 

@@ -5,8 +5,11 @@
 //! loops, with the coding that costs least on a sample. Costs are estimated from counts, and never
 //! found by compressing.
 
+mod column;
 mod cost;
+mod decode_time;
 mod dictionary;
+mod fuse;
 mod keys;
 mod lanes;
 mod numbers;
@@ -27,11 +30,13 @@ use crate::entropy::bytes::{put_signed, put_varint};
 use crate::filter::probe::even_pieces;
 use crate::filter::{Kind, Stream};
 use crate::workers::{self, Cost};
+use column::{Column, Role};
+pub use decode_time::Decoding;
 use dictionary::Dictionary;
 use keys::Keys;
 use std::ops::Range;
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
-use table::{Column, Role, Table};
+use table::Table;
 pub use table::{MOST_VALUE_SLOTS, neighbours_per_slot, wanted_slots};
 use values::Values;
 use writer::Writer;
@@ -50,6 +55,7 @@ pub const SEARCH_MEMORY: usize = 16 << 20;
 pub const MEMORY_PER_BYTE: usize = 20;
 
 /// How hard to look for a slot's coding.
+#[derive(Clone, Copy)]
 pub struct Effort {
     /// How many earlier slots are tried as predictors.
     pub neighbours: usize,
@@ -66,6 +72,7 @@ pub struct Effort {
     /// The percentage that a context, a large table or lanes must each save to be worth the time
     /// that they take to decode.
     pub decode_cost_percent: u64,
+    pub decoding: Decoding,
     /// Records with more bytes per value than this are mostly prose, and must win a trial.
     pub sparsest: usize,
     /// Long markup is filtered if a sample shrinks to this percentage of its unfiltered size.
@@ -205,7 +212,7 @@ pub fn split(block: &[u8], lexer: &Lexer, effort: &Effort, count: Option<usize>)
             if is_given_up.load(Relaxed) {
                 return None;
             }
-            let table = Table::new(lexer.cuts(section), most_slots, effort.neighbours);
+            let table = Table::new(lexer.cuts(section), most_slots, effort);
             let writer = write_table(&table, effort, rows);
             if is_first && sections.len() > 1 && writer.is_mostly_learning(section.len()) {
                 is_given_up.store(true, Relaxed);

@@ -5,6 +5,7 @@
 
 use super::Effort;
 use super::cost::Estimator;
+use super::decode_time::{Decoding, Step};
 use super::numeric::Numeric;
 use super::table::Table;
 use crate::entropy::tokens::width;
@@ -40,6 +41,7 @@ pub struct Series<'t, T> {
     locals: Vec<Register>,
     /// See [`Effort::decode_cost_percent`].
     decode_cost_percent: u64,
+    decoding: Decoding,
     /// The readings that have been worked out so far.
     readings: RefCell<Vec<(Register, Readings)>>,
 }
@@ -54,6 +56,7 @@ impl<'t, T: Copy> Series<'t, T> {
             values,
             locals: Vec::new(),
             decode_cost_percent: 0,
+            decoding: Decoding::Usual,
             readings: RefCell::default(),
         }
     }
@@ -89,7 +92,12 @@ impl<'t, T: Copy> Series<'t, T> {
             sample.with_local(register, pick(&self.read(register), &windows))
         };
         self.locals.iter().fold(
-            Self { whole_len: len, decode_cost_percent: effort.decode_cost_percent, ..sample },
+            Self {
+                whole_len: len,
+                decode_cost_percent: effort.decode_cost_percent,
+                decoding: effort.decoding,
+                ..sample
+            },
             add_local,
         )
     }
@@ -98,17 +106,16 @@ impl<'t, T: Copy> Series<'t, T> {
         Estimator::new(self.values.len(), self.whole_len)
     }
 
-    /// Raises `cost` by a percentage for each feature of `channel` that slows decoding.
+    /// Raises `cost` for each feature of `channel` that slows decoding.
     pub fn with_decode_cost(&self, cost: u64, channel: &Channel) -> u64 {
         let slow_features = [
             channel.row_bits > 0,
             channel.row_bits > CACHED_ROW_BITS,
             channel.selector != Selector::None,
         ];
-        cost + cost
-            * self.decode_cost_percent
-            * slow_features.into_iter().map(u64::from).sum::<u64>()
-            / 100
+        let count = slow_features.into_iter().map(u64::from).sum::<u64>();
+        let surcharge = self.decoding.surcharge(Step::Lookup, self.whole_len, cost);
+        cost + cost * self.decode_cost_percent * count / 100 + surcharge * count
     }
 
     /// The registers that may predict the values, nearest first.

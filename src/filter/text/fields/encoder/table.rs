@@ -1,12 +1,10 @@
-//! This module turns a lexer's cuts into a table with a column for each slot. A column holds its
-//! slot's values as dense ids, and says what follows them.
-//!
-//! Usually the same gap and the same slot follow every value of a slot. Where they vary, an extra
-//! slot, a *branch*, comes next. Its values are the gaps, and each leads to a slot of its own.
+//! This module turns a lexer's cuts into a table, which has a [`Column`] for each slot.
 
+use super::column::{Column, Exit, Role, chains};
 use super::dictionary::Dictionary;
+use super::fuse::fuse;
 use super::numeric::Numeric;
-use super::{MEMORY_PER_VISIT, TYPICAL_VALUE};
+use super::{Decoding, Effort, MEMORY_PER_VISIT, TYPICAL_VALUE};
 use crate::filter::text::fields::cuts::{Lexed, Span};
 use crate::filter::text::fields::wire::coding::MOST_SLOTS;
 use crate::machine::cpu::accelerated;
@@ -21,44 +19,13 @@ const FEWEST_VALUES: u32 = 8;
 const RECENT: usize = 256;
 /// With more slots than this, each gets fewer neighbours, or planning would take most of the time.
 const MANY_SLOTS: usize = 512;
-/// Text needs keys if more than one value in this many has come before.
-const KEYED_SHARE: usize = 32;
-
-/// What comes after a value: a gap, and a value of another slot.
-#[derive(Clone, Copy, Default)]
-pub struct Exit {
-    pub gap: Span,
-    pub next: u32,
-}
-
-pub enum Role {
-    /// The slot holds values, which all have this exit. If their exits differ, it leads to a
-    /// branch.
-    Values(Exit),
-    /// The slot holds the gaps after the previous slot's values. Each id leads to the slot listed
-    /// here.
-    Branch(Vec<u32>),
-}
-
-pub struct Column {
-    pub role: Role,
-    /// Where each visit's value starts in the block, which puts the visits of all slots in order. A
-    /// branch shares the positions of the values before it.
-    positions: Arc<Vec<u32>>,
-    pub dictionary: Dictionary,
-    /// The values as shapes and numbers, or `None` if they are text.
-    pub numeric: Option<Numeric>,
-    /// The slots that are visited shortly before this one, nearest first.
-    pub neighbours: Vec<usize>,
-}
 
 pub struct Table<'a> {
     pub block: &'a [u8],
     pub columns: Vec<Column>,
     /// All that lies between the opening and the closing text.
     pub body: Span,
-    /// For each slot, the first slot of its *chain*: slots that are always visited one after
-    /// another.
+    /// For each slot, the first slot of its [chain](chains).
     chains: Vec<usize>,
 }
 
@@ -178,34 +145,13 @@ fn group_by_slot(lexed: Lexed, most_slots: usize, neighbours: usize) -> (Vec<Slo
     (builders, body)
 }
 
-/// Finds the first slot of each slot's chain.
-fn chains(columns: &[Column]) -> Vec<usize> {
-    let mut ways_in = vec![0; columns.len()];
-    for column in columns {
-        match &column.role {
-            Role::Values(exit) => ways_in[exit.next as usize] += 1,
-            Role::Branch(targets) => targets.iter().for_each(|&next| ways_in[next as usize] += 2),
-        }
-    }
-    let mut chains: Vec<usize> = (0..columns.len()).collect();
-    for slot in 1..columns.len() {
-        if ways_in[slot] == 1
-            && matches!(columns[slot - 1].role, Role::Values(exit) if exit.next as usize == slot)
-        {
-            chains[slot] = chains[slot - 1];
-        }
-    }
-    chains
-}
-
 impl<'a> Table<'a> {
-    /// Builds a table with at most `most_slots` slots of values, each with about this many
-    /// `neighbours`.
-    pub fn new(cuts: Lexed<'a>, most_slots: usize, neighbours: usize) -> Self {
+    /// Builds a table with at most `most_slots` slots of values.
+    pub fn new(cuts: Lexed<'a>, most_slots: usize, effort: &Effort) -> Self {
         let block = cuts.block;
         let (builders, body) = accelerated(
             #[inline(always)]
-            || group_by_slot(cuts, most_slots, neighbours),
+            || group_by_slot(cuts, most_slots, effort.neighbours),
         );
         let mut slots = vec![0];
         builders.iter().for_each(|builder| {
@@ -265,6 +211,10 @@ impl<'a> Table<'a> {
         let jobs = builders.into_iter().zip(slots.iter().copied());
         let columns = workers::map(jobs, cost, |(builder, slot)| columns_of(builder, slot));
         let columns: Vec<Column> = columns.into_iter().flatten().collect();
+        let columns = match effort.decoding {
+            Decoding::Usual => columns,
+            Decoding::Fast => fuse(columns),
+        };
         Self { block, chains: chains(&columns), columns, body }
     }
 
@@ -309,19 +259,5 @@ impl<'a> Table<'a> {
             seen
         };
         visits.iter().map(count_visits).map(read).collect()
-    }
-}
-
-impl Column {
-    pub fn is_branch(&self) -> bool {
-        matches!(self.role, Role::Branch(_))
-    }
-
-    /// True for text that repeats too seldom to have keys. Such a slot cannot predict others.
-    pub fn is_plain_text(&self) -> bool {
-        let Dictionary { ids, firsts, .. } = &self.dictionary;
-        self.numeric.is_none()
-            && !self.is_branch()
-            && (ids.len() - firsts.len()) * KEYED_SHARE <= ids.len()
     }
 }

@@ -2,6 +2,7 @@
 //! numbers of all values are another series, the second numbers a third, and so on.
 
 use super::cost::Best;
+use super::decode_time::Step;
 use super::keys::Keys;
 use super::numeric::Numeric;
 use super::series::Series;
@@ -106,7 +107,7 @@ impl<'t> Values<'t> {
             let Best { plan: mut coding, cost } = numbers::plan(&series, effort);
             coding.period = period.filter(|_| coding.channel.reads(Register::PHASE)).unwrap_or(0);
             values.numbers.push(Numbers { series, coding, continues });
-            values.cost += cost;
+            values.cost += cost + effort.decoding.surcharge(Step::Number, visits.len(), cost);
         }
         values
     }

@@ -124,7 +124,11 @@ impl Delimited {
         let mut table = memmem::find_iter(before, b"\nCOPY ").last().map_or(0, |at| at + 1);
         while start < block.len() {
             if block[start..].starts_with(b"COPY ") {
+                // The line stays in a gap. As a row, it would give the first column a second
+                // shape and a second exit, which every true row would then take time to rule out.
                 table = start;
+                start = find(block, start, [self.line_end]) + 1;
+                continue;
             }
             start = self.cut_row(cuts, start, Name::default().and(table as u64));
         }
