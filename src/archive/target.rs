@@ -4,12 +4,12 @@
 //! name and no link, in the archive or already on the disk, can lead outside it.
 //!
 //! The members of an archive may hop between folders all the time. So a folder that has been walked
-//! to once is opened again in one call, where the system can refuse the links on the way by itself.
+//! to once is opened again in one call, on systems that can refuse the links on the way.
 
 use super::cause::{Cause, NameFault};
 use super::{joined, parts};
 use crate::host::attributes::DEFAULT_LIST;
-use crate::host::paths::{Name, folder_of};
+use crate::host::paths::{Name, folder_of, or_here};
 use crate::host::warning::Warning;
 use crate::host::{process, protected_files};
 use crate::system::files::{self, bytes_of, path_of};
@@ -26,8 +26,8 @@ use std::rc::Rc;
 
 /// The folder that is extracted into, and what has been done to it. Names are relative to it.
 ///
-/// Each name has only one spelling here. So the tables hold names as strings, which are several
-/// times as quick to hash and to compare as paths are.
+/// The name of a folder must be in its [plain](super::plain) form. So the tables can hold names as
+/// strings, which are several times as quick to hash and to compare as paths are.
 pub struct Target {
     path: PathBuf,
     top: OpenFolder,
@@ -38,7 +38,7 @@ pub struct Target {
     /// On a system that ignores case: for each case-folded name, the form in which it first came.
     first_forms: HashMap<String, PathBuf>,
     /// How many folders had to be made to reach the target, including the target itself.
-    made_above: usize,
+    folders_made: usize,
     /// Whether the target was empty when it was opened. If so, it stands for the archive's own top
     /// folder, and gets that folder's metadata.
     pub was_empty: bool,
@@ -101,7 +101,7 @@ fn name_of(parts: &[OsString]) -> PathBuf {
 
 impl Target {
     pub fn open(path: &Path) -> Result<Self> {
-        let made_above = path.ancestors().take_while(|folder| !folder.exists()).count();
+        let folders_made = path.ancestors().take_while(|folder| !or_here(folder).exists()).count();
         let folder = std::fs::create_dir_all(path).and_then(|()| Folder::open(path));
         let folder = folder.with_context(|| Name(path).to_string())?;
         let facts = FolderFacts::of_existing(&folder);
@@ -113,7 +113,7 @@ impl Target {
             visited: HashMap::default(),
             changed: HashSet::default(),
             first_forms: HashMap::default(),
-            made_above,
+            folders_made,
             was_empty: path.read_dir().is_ok_and(|mut entries| entries.next().is_none()),
         })
     }
@@ -149,8 +149,8 @@ impl Target {
         Ok(())
     }
 
-    /// Opens the deepest folder on the way to `parts` that takes no walking. Returns it, and how
-    /// many of the parts lead to it.
+    /// Opens the deepest folder on the way to `parts` that has been visited before. Returns it, and
+    /// how many of the parts lead to it.
     fn shortcut(&self, parts: &[OsString]) -> (OpenFolder, usize) {
         for depth in (1..=parts.len()).rev() {
             let name = name_of(&parts[..depth]);
@@ -237,7 +237,7 @@ impl Target {
 
     /// Syncs the parent of each folder that had to be made to reach the target.
     pub fn sync_own_name(&self) -> Result<()> {
-        for made in self.path.ancestors().take(self.made_above) {
+        for made in self.path.ancestors().take(self.folders_made) {
             files::sync_folder(folder_of(made)).context("cannot sync the folder")?;
         }
         Ok(())
@@ -310,8 +310,8 @@ impl Place {
         if existing.is_some() && overwrite == Overwrite::Nothing {
             return Err(Warning::Exists("it".into()).into());
         }
-        let is_file = matches!(existing, None | Some(Type::File | Type::Symlink));
-        ensure!(is_file || overwrite == Overwrite::Anything, Cause::NotOverwritable);
+        let is_replaceable = matches!(existing, None | Some(Type::File | Type::Symlink));
+        ensure!(is_replaceable || overwrite == Overwrite::Anything, Cause::NotOverwritable);
         let random = RandomState::new().hash_one(0);
         let temporary = OsString::from(format!(".luisa-{random:016x}"));
         let path = self.folder_path.join(&temporary).into_os_string();

@@ -192,7 +192,7 @@ pub const fn filter(spec: &'static str) -> FilterPreset {
     Preset::new(spec, FILTERS)
 }
 
-/// Cuts a block into parts, at any places.
+/// Cuts a block into parts, at any places. It is named for its first use, the members of a tar.
 pub static FOR_PIECES: FilterPreset = filter("members");
 /// Takes out repeats that lie too far apart for a method to see.
 pub static FOR_FAR_REPEATS: FilterPreset = filter("repeats");
@@ -209,7 +209,7 @@ static COLUMNS: FilterPreset = filter("columns");
 static SORTED: FilterPreset = filter("sorted");
 static COLLATE: FilterPreset = filter("collate");
 static DELTA: FilterPreset = filter("delta");
-/// At each effort.
+/// At efforts 1, 2 and 3.
 static FIELDS: [FilterPreset; 3] =
     [filter("fields:effort=1"), filter("fields"), filter("fields:effort=3")];
 /// For fast decoding, at the first two efforts.
@@ -218,21 +218,21 @@ static FAST_FIELDS: [FilterPreset; 2] =
 static NUMBERS: [FilterPreset; 3] =
     [filter("numbers:effort=1"), filter("numbers"), filter("numbers:effort=3")];
 
-/// The filters that are probed on what the scanners leave, for little time, for some, and for much.
+/// The filters that are probed on data that no scanner has taken: quick, usual and thorough.
 pub static QUICK_FILTERS: Filters = &[&UTF16, &FIELDS[0], &SORTED, &NUMBERS[0], &DELTA];
 pub static USUAL_FILTERS: Filters =
     &[&UTF16, &X86, &FIELDS[1], &SORTED, &COLLATE, &NUMBERS[1], &DELTA];
 pub static THOROUGH_FILTERS: Filters =
     &[&UTF16, &X86, &FIELDS[2], &COLUMNS, &SORTED, &COLLATE, &NUMBERS[2], &DELTA];
 
-/// The quick and the usual ones for fast decoding, which leaves out those that are slow to join.
+/// The quick and the usual filters for fast decoding. `x86` and `collate` are too slow to join.
 pub static QUICK_FAST_DECODING_FILTERS: Filters =
     &[&UTF16, &FAST_FIELDS[0], &SORTED, &NUMBERS[0], &DELTA];
 pub static FAST_DECODING_FILTERS: Filters =
     &[&UTF16, &FAST_FIELDS[1], &SORTED, &NUMBERS[1], &DELTA];
 
-/// The filters that scan a block for what they know, the outermost first. Every row that unpacks
-/// is among them.
+/// The filters that scan a block for what they know, the outermost first. Every filter that
+/// decompresses embedded data is among them.
 pub fn scanners() -> &'static [FilterChoice] {
     static SCANNERS: LazyLock<Vec<FilterChoice>> = LazyLock::new(|| {
         let containers = ["utf16", "tar", "sqlite", "programs", "base64"].map(|name| *filter(name));
@@ -250,9 +250,9 @@ pub fn nameable<T: Inverse + ?Sized>(
     rows.iter().filter(|row| !Choice::with_defaults(row).build().needs_reference())
 }
 
-/// The form of a `filter` for a piece of `len` bytes. Below the greatest effort, a long table is
-/// cut into sections, which cores can share.
-pub fn form_for(filter: &'static FilterPreset, len: usize) -> &'static FilterPreset {
+/// The form of a `filter` for a piece of `len` bytes. Below the greatest effort, a long block of
+/// records is cut into sections, which cores can share.
+pub fn sectioned_if_long(filter: &'static FilterPreset, len: usize) -> &'static FilterPreset {
     static CUT_FORMS: [(&FilterPreset, FilterPreset); 4] = [
         (&FIELDS[0], self::filter("fields:effort=1,sections=several")),
         (&FIELDS[1], self::filter("fields:sections=several")),

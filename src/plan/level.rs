@@ -30,23 +30,25 @@ pub enum Decoding {
     Fast,
 }
 
-/// How hard a level races.
+/// How a level chooses among methods and filters. See [`super::race`].
 #[derive(Clone, Copy, PartialEq)]
 pub(super) enum Effort {
-    /// Heats on samples pick a method.
+    /// Trials on samples pick a method.
     Sampling,
-    /// Every candidate that may win codes all the data. Such a level also unpacks by default.
+    /// Every candidate that may win codes all the data. Such a level also looks inside gzip, zip,
+    /// PNG and the like by default.
     Exhaustive,
 }
 
-/// With no filter, a level's output is rarely below this percentage of the baseline's. A filter
-/// that gets below that is not challenged. A lower share costs a trial on more filtered blocks, and
-/// a higher one lets a poor filter pass.
+/// With no filter, a level's output is rarely below this percentage of that of
+/// [a quick method](super::methods::BASELINE). A filter that gets below that is accepted without a
+/// trial of the unfiltered block. A lower share costs that trial on more blocks, and a higher one
+/// lets a poor filter pass.
 #[derive(Clone, Copy)]
 pub(super) struct BestCase {
     pub text_percent: usize,
-    /// It is far lower at a level with `lzmix` or `luisa-mix`, which learn tables that the baseline
-    /// is blind to.
+    /// It is far lower from level 4, where the methods for binary data learn tables of numbers that
+    /// the quick method is blind to.
     pub binary_percent: usize,
 }
 
@@ -96,8 +98,8 @@ static LEVELS: [LevelRow; 9] = [
     row(16 * MIB, THOROUGH_FILTERS, &BWT,     Mixing::<2>::TABLE, best(45, 10), Exhaustive, 0),
 ];
 
-/// The same under `--fast-decode`. The level then sets only how hard the encoder works. The three
-/// numbers are the efforts of `lzfast` for short, middle and long streams.
+/// The same under `--fast-decode`. Higher levels search harder, and still decode quickly. The
+/// parameters of `FastDecoding` are the efforts of `lzfast` for short, middle and long streams.
 #[rustfmt::skip]
 static FAST_DECODING_LEVELS: [LevelRow; 9] = [
     row(     MIB, &[],                         &LZHUF_5, FASTEST,                        best(99, 99), Sampling, 6),

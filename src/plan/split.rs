@@ -15,7 +15,7 @@ use super::tuning::{
 };
 use crate::filter::Kind;
 use crate::filter::probe::{Fit, Probe, SAMPLE_LEN, is_text};
-use crate::filter::registry::{Filters, form_for};
+use crate::filter::registry::{Filters, sectioned_if_long};
 use crate::format::unit::Unit;
 use std::cell::LazyCell;
 
@@ -135,7 +135,7 @@ impl Plan<'_> {
         let (filter, later) = filters.split_first()?;
         let count = self.pieces_for(filter, block)?;
         Some(self.in_pieces(block, count, |plan, piece| {
-            let filter = form_for(filter, piece.len());
+            let filter = sectioned_if_long(filter, piece.len());
             let streams = filter.build().split(piece);
             plan.filtered(**filter, piece, streams, |plan, _, stream| {
                 plan.code_stream(later, stream)

@@ -41,7 +41,7 @@ pub struct Recompression<'a> {
 
 /// A finished [`Recompression`].
 pub struct Recompressed {
-    /// Its original length is that of the old compressed file.
+    /// `outcome.done.original` is the length of the old compressed file.
     pub outcome: Outcome,
     /// The old and the new length, by which to judge whether the file has shrunk.
     pub old_len: u64,
@@ -57,6 +57,7 @@ impl Recompression<'_> {
     pub fn run(self, output: &mut Output) -> Result<Recompressed> {
         let Self { args, input, resources, target, replaces } = self;
         let mut options = args.options(resources);
+        // If the note is damaged, decoding reports that below.
         let note = input.note().unwrap_or(None);
         let catalog = input.catalog().unwrap_or(None);
         inherited::keep(args, input, catalog.as_ref(), &mut options)?;
@@ -94,8 +95,8 @@ impl Recompression<'_> {
         }
         // The saving is measured against the old compressed file, and not against its contents.
         let done = Done { original: decoded.compressed, ..compressor.finish()? };
-        // The header of an encrypted file has padding of a random length, which must not decide
-        // what becomes of the file. New armor does count, and lies outside the encryption.
+        // The header of an encrypted file has padding of a random length, so the lengths inside
+        // the encryption are compared. Armor lies outside, so if it is asked for, whole files are.
         let (old_len, new_len) = match (decoded.len_inside_encryption, done.len_inside_encryption) {
             (Some(old_len), Some(new_len)) if !args.options(resources).armor => (old_len, new_len),
             _ => (done.original, done.compressed),
@@ -163,10 +164,10 @@ pub fn change_keys(
     output: &mut Output,
 ) -> Result<Outcome> {
     let mut options = args.options(args.resources());
-    let needs_coding = options.format != Format::Lsa
+    let needs_recompression = options.format != Format::Lsa
         || options.block_size.is_some()
         || input.after_program.is_some();
-    ensure!(!needs_coding, "is a patch, so only its keys can change");
+    ensure!(!needs_recompression, "is a patch, so only its keys can change");
     report::note(input.name(), "is a patch, so it is not compressed again; only its keys change");
     options.armor |= input.is_armored()?;
     let mut sink = target.begin(args, output, &mut options)?;
@@ -196,7 +197,7 @@ pub fn is_conversion(args: &Args) -> bool {
 }
 
 /// Adds a recompressed file to the totals.
-pub fn count(done: &Done) {
+pub fn add_to_totals(done: &Done) {
     if let Ok(mut totals) = TOTALS.lock() {
         totals.files += 1;
         totals.len_before += done.original;

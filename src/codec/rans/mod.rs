@@ -43,7 +43,8 @@ impl Layout {
     fn choose(len: usize, bits: u64) -> Self {
         match len {
             ..2048 => Self::One,
-            // Under three bits a byte, a coarse table wastes too much on the rare ones.
+            // Under three bits a byte, a coarse table wastes too much on the rare bytes. Under
+            // 8 KiB of output, sixteen final states cost too much.
             _ if bits < (3 * len as u64).max(64 << 10) => Self::Four,
             _ => Self::Sixteen,
         }
@@ -71,6 +72,7 @@ fn encode_section<const STATES: usize>(section: &[u8], table: &Table, out: &mut 
         words[free - 1] = (*state as u16).to_le_bytes();
         free -= usize::from(is_full);
         let kept = select_unpredictable(is_full, *state >> 16, *state);
+        // The high half of this product is `kept` divided by the size of the share.
         let product = u128::from(u64::from(kept) + 1) * u128::from(reciprocals[usize::from(byte)]);
         let others = (1 << table.precision) - u32::from(share.size);
         *state = kept + u32::from(share.start) + (product >> 64) as u32 * others;
@@ -112,6 +114,7 @@ fn decode_section<const STATES: usize>(
     states.iter_mut().try_for_each(|state| reader.u32().map(|read| *state = read))?;
     let words = reader.rest().as_chunks::<2>().0;
     let owners = table.owners();
+    // Only sixteen states fit the vector decoder, which leaves the end of the section undone.
     let (done, mut taken) = match (&mut states[..]).try_into() {
         Ok(states) => ans::decode(states, &table.steps(&owners), words, section),
         Err(_) => (0, 0),
@@ -149,9 +152,10 @@ fn decode_section<const STATES: usize>(
 /// Reads a payload from `reader`, and fills `rest` with its bytes.
 pub fn decode_into(reader: &mut ByteReader, mut rest: &mut [u8]) -> Result<()> {
     const INVALID: &str = "the head of a section is not valid";
-    let len = rest.len();
+    let largest_head = rest.len() / CHUNK * 4 + 3;
     while !rest.is_empty() {
-        let head = reader.size(len / CHUNK * 4 + 3)?;
+        // A head is the number of chunks times 4, plus the layout. No chunks means all the rest.
+        let head = reader.size(largest_head)?;
         let len = if head < 4 { rest.len() } else { head / 4 * CHUNK };
         let section = rest.split_off_mut(..len).or_damaged(INVALID)?;
         let layouts = [Layout::One, Layout::Four, Layout::Sixteen];

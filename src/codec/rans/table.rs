@@ -1,9 +1,9 @@
 //! Holds each byte's share of the states, and stores it compactly.
 //!
-//! A count of *n* is only accurate to about its square root, so only that *root* is stored. Both
-//! sides work the shares out from the roots. The code of a root depends on the size of the one
-//! before, and absent bytes are coded in runs. That comes to about five bits for each byte that
-//! occurs.
+//! A count of *n* is only accurate to about its square root, so only its *root* is stored: the
+//! square root of *n*/2, rounded. Both sides work the shares out from the roots. The code of a root
+//! depends on the size of the one before, and absent bytes are coded in runs. That comes to about
+//! five bits for each byte that occurs.
 
 use crate::entropy::bits::{BitReader, BitWriter};
 use crate::entropy::bytes::ByteReader;
@@ -11,6 +11,7 @@ use crate::entropy::histogram::Counts;
 use crate::error::{Result, ensure};
 use crate::machine::ans;
 
+/// No root is larger, since a block has at most 2^28 bytes.
 const LARGEST_ROOT: u64 = 1 << 14;
 /// The share of the states that makes a byte dominant. With less, guessing that byte fails so often
 /// that it costs more time than it saves.
@@ -29,7 +30,7 @@ pub struct Table {
 }
 
 /// Returns how many low bits of a root are stored raw, given the previous root.
-fn plain_bits(previous: u32) -> u32 {
+fn raw_bits(previous: u32) -> u32 {
     previous.max(1).ilog2()
 }
 
@@ -65,7 +66,7 @@ impl Table {
         let mut previous = 0;
         bits.write(last as u32, 8);
         for run in roots[..=last].chunk_by(|&one, &next| one == 0 && next == 0) {
-            let plain = plain_bits(previous);
+            let plain = raw_bits(previous);
             bits.write_gamma(run[0] >> plain);
             bits.write(run[0] % (1 << plain), plain);
             match run[0] {
@@ -85,7 +86,7 @@ impl Table {
         let mut byte = 0;
         let mut previous = 0;
         while byte <= last {
-            let plain = plain_bits(previous);
+            let plain = raw_bits(previous);
             let root = u64::from(bits.read_gamma()?) << plain | u64::from(bits.read(plain));
             ensure(root <= LARGEST_ROOT, INVALID)?;
             match root as u32 {

@@ -395,7 +395,7 @@ impl Job<'_> {
                 report::say(line);
             }
             if is_counted {
-                recompress::count(&done);
+                recompress::add_to_totals(&done);
             }
         })
     }

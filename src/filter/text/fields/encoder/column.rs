@@ -2,6 +2,7 @@
 //!
 //! Usually the same gap and the same slot follow every value of a slot. Where they vary, an extra
 //! slot, a *branch*, comes next. Its values are the gaps, and each leads to a slot of its own.
+//! A [fused](super::fuse) branch also holds the values before its gaps.
 
 use super::dictionary::Dictionary;
 use super::numeric::Numeric;
@@ -9,7 +10,7 @@ use crate::filter::text::fields::cuts::Span;
 use std::sync::Arc;
 
 /// Text needs keys if more than one value in this many has come before.
-const KEYED_SHARE: usize = 32;
+const VALUES_PER_REPEAT: usize = 32;
 
 /// What comes after a value: a gap, and a value of another slot.
 #[derive(Clone, Copy, Default)]
@@ -49,11 +50,11 @@ impl Column {
         let Dictionary { ids, firsts, .. } = &self.dictionary;
         self.numeric.is_none()
             && !self.is_branch()
-            && (ids.len() - firsts.len()) * KEYED_SHARE <= ids.len()
+            && (ids.len() - firsts.len()) * VALUES_PER_REPEAT <= ids.len()
     }
 
-    /// Replaces each slot's number that this column names by its entry in `new_slots`. The column's
-    /// own new number is `slot`.
+    /// Renumbers this column's exits and neighbours. `new_slots` has the new number for each old
+    /// one, and `slot` is the column's own new number.
     pub fn renumber(&mut self, slot: usize, new_slots: &[usize]) {
         let renumber = |next: &mut u32| *next = new_slots[*next as usize] as u32;
         match &mut self.role {
@@ -70,12 +71,13 @@ impl Column {
 }
 
 /// Finds the first slot of each slot's *chain*: slots that are always visited one after another.
+/// A block starts at slot 0, which is therefore always the first of its chain.
 pub fn chains(columns: &[Column]) -> Vec<usize> {
     let mut ways_in = vec![0; columns.len()];
     for column in columns {
         match &column.role {
             Role::Values(exit) => ways_in[exit.next as usize] += 1,
-            Role::Branch(targets) => targets.iter().for_each(|&next| ways_in[next as usize] += 2),
+            Role::Branch(targets) => targets.iter().for_each(|&next| ways_in[next as usize] += 1),
         }
     }
     let mut chains: Vec<usize> = (0..columns.len()).collect();

@@ -1,8 +1,8 @@
 //! Under `decoding=fast`, the encoder gives up a little size for a coding that is quicker to read.
 //! Each step of the decoder then has a *price*, which is added to the cost of a coding in bits.
 //!
-//! The prices are in proportion to the time that the steps take. Doubling them all makes records 1%
-//! larger, and hardly quicker.
+//! The prices are in proportion to the time that the steps take. Doubling them all makes the output
+//! 1% larger, and decoding barely faster.
 
 /// What the user has asked of the decoder's speed.
 #[derive(Clone, Copy, PartialEq)]
@@ -15,7 +15,8 @@ pub enum Decoding {
 /// Something that the decoder does once for each value of a series.
 #[derive(Clone, Copy)]
 pub enum Step {
-    /// Looking up a context's row, missing the cache on that row, or picking a lane.
+    /// One of these, which take about as long: finding what is known of the value's context,
+    /// missing the cache while doing so, or picking the stream to read from.
     Lookup,
     /// Reading a key, and copying its value.
     Key,
@@ -26,8 +27,8 @@ pub enum Step {
 struct Price {
     /// The bits that a hundred steps are worth.
     bits_per_hundred: u64,
-    /// The price adds at most this percentage to a series' cost. Otherwise a file that shrinks to a
-    /// few bits a line would lose the contexts that make it so small.
+    /// Each step of this kind adds at most this percentage to a series' cost. Otherwise a file that
+    /// shrinks to a few bits a line would lose the contexts that make it so small.
     most_percent: u64,
 }
 

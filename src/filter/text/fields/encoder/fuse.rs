@@ -19,11 +19,11 @@ use std::collections::HashMap;
 /// A fused slot has at least this many visits for each of its different values. With fewer, long
 /// rows would be stored whole again and again.
 const VISITS_PER_VALUE: usize = 4;
-/// Fusing may add one value to be stored for this many visits. Halving this number saves about 3%
-/// of the visits to typical records, and makes a table of one-digit cells 5% larger.
+/// Fusing may add one entry to a dictionary for this many visits. Halving this number saves a few
+/// percent of the visits to typical records, and makes tables of one-digit cells larger.
 const VISITS_PER_ADDED_VALUE: usize = 64;
 
-/// Fuses neighbouring `columns` wherever that adds few values to their dictionaries.
+/// Fuses consecutive `columns` wherever that adds few values to their dictionaries.
 pub fn fuse(columns: Vec<Column>) -> Vec<Column> {
     let chains = chains(&columns);
     let mut fused: Vec<Column> = Vec::new();
@@ -50,13 +50,13 @@ fn most_pairs(first: &Column, second: &Column) -> Option<usize> {
     let larger = first.dictionary.firsts.len().max(second.dictionary.firsts.len());
     // A fused slot stores its values as text, which takes more room than numbers do.
     let has_numbers = first.numeric.is_some() || second.numeric.is_some();
-    let paid_for_already = if has_numbers { 0 } else { larger };
-    let most = paid_for_already + visits / VISITS_PER_ADDED_VALUE;
+    let stored_as_text_anyway = if has_numbers { 0 } else { larger };
+    let most = stored_as_text_anyway + visits / VISITS_PER_ADDED_VALUE;
     let most = most.min(visits / VISITS_PER_VALUE);
     (larger <= most).then_some(most)
 }
 
-/// The column whose values each reach from a value of `first` to the next value of `second`.
+/// The fused column. Each of its values is that of `first`, the gap, and that of `second`.
 /// Returns none if it would have too many different values.
 fn paired(first: &Column, second: &Column) -> Option<Column> {
     let Role::Values(between) = first.role else { return None };

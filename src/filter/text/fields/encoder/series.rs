@@ -1,7 +1,10 @@
-//! A *series* is the list of ids or numbers that one channel has to code. A *register* is a number
-//! that the decoder already knows, such as a slot's latest value. The series can tell what any
-//! register will hold when the decoder reaches each of its items. The search for a coding uses that
-//! to try registers as *predictors*.
+//! A *series* is a list of ids or numbers that share one coding, or [`Channel`]. A *register* is a
+//! number that the decoder already knows, such as a slot's latest value. The series can tell what
+//! any register will hold when the decoder reaches each of its items. The search for a coding uses
+//! that to try registers as *predictors*.
+//!
+//! A *row* holds what one context has seen lately, and its *history* says how well that has
+//! predicted. A value's *class* picks the stream that its token goes to.
 
 use super::Effort;
 use super::cost::Estimator;
@@ -25,6 +28,8 @@ const SMALL_ROW_BITS: u32 = 9;
 const LOCAL_VALUES: usize = 512;
 /// A table of rows with more bits than this misses the cache.
 const CACHED_ROW_BITS: u32 = 12;
+/// The largest table of rows that is used. It takes 4 MiB, a quarter of what the format allows.
+const LARGEST_ROW_BITS: u32 = MOST_ROW_BITS - 2;
 
 /// What a register holds at each value of a series.
 pub type Readings = Rc<Vec<i64>>;
@@ -39,7 +44,7 @@ pub struct Series<'t, T> {
     pub whole_len: usize,
     /// The registers that belong to no slot, such as the shape. The caller supplies their readings.
     locals: Vec<Register>,
-    /// See [`Effort::decode_cost_percent`].
+    /// These two are from the [`Effort`]. Only a sample has them set, as only samples are costed.
     decode_cost_percent: u64,
     decoding: Decoding,
     /// The readings that have been worked out so far.
@@ -118,7 +123,7 @@ impl<'t, T: Copy> Series<'t, T> {
         cost + cost * self.decode_cost_percent * count / 100 + surcharge * count
     }
 
-    /// The registers that may predict the values, nearest first.
+    /// The registers that may predict the values: the local ones, this slot, and its neighbours.
     pub fn predictors(&self) -> Vec<Register> {
         let columns = &self.table.columns;
         let slots = [self.slot].into_iter().chain(columns[self.slot].neighbours.iter().copied());
@@ -133,7 +138,8 @@ impl<'t, T: Copy> Series<'t, T> {
         register.slot().is_some_and(|slot| self.table.columns[slot].numeric.is_some())
     }
 
-    /// Returns what `register` holds when each value is decoded.
+    /// Returns what `register` holds when each value is decoded. A local register that was not
+    /// supplied reads as 0.
     pub fn read(&self, register: Register) -> Readings {
         let mut known = self.readings.borrow_mut();
         if let Some((_, readings)) = known.iter().find(|(other, _)| *other == register) {
@@ -174,7 +180,7 @@ impl<'t, T: Copy> Series<'t, T> {
         } else {
             (needed + SPARE_ROW_BITS).min(SMALL_ROW_BITS).max(needed + 1)
         };
-        Channel { context, row_bits: row_bits.min(MOST_ROW_BITS - 2), ..channel }
+        Channel { context, row_bits: row_bits.min(LARGEST_ROW_BITS), ..channel }
     }
 
     /// The row bits to use for `channel`. A sample needs fewer than the whole series.

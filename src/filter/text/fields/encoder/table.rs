@@ -13,7 +13,8 @@ use std::sync::Arc;
 
 /// Each slot of values may need a branch, so they get half of the slots that the format allows.
 pub const MOST_VALUE_SLOTS: usize = MOST_SLOTS / 2;
-/// A name with fewer values than this does not pay for a slot, so its values stay in their gaps.
+/// The lexer labels each value with a *name*, such as its key or its column. A name with fewer
+/// values than this does not pay for a slot, so its values stay in their gaps.
 const FEWEST_VALUES: u32 = 8;
 /// A slot's neighbours are sought among this many of the latest visits. It is a power of two.
 const RECENT: usize = 256;
@@ -147,17 +148,21 @@ fn group_by_slot(lexed: Lexed, most_slots: usize, neighbours: usize) -> (Vec<Slo
 
 impl<'a> Table<'a> {
     /// Builds a table with at most `most_slots` slots of values.
-    pub fn new(cuts: Lexed<'a>, most_slots: usize, effort: &Effort) -> Self {
-        let block = cuts.block;
+    pub fn new(lexed: Lexed<'a>, most_slots: usize, effort: &Effort) -> Self {
+        let block = lexed.block;
         let (builders, body) = accelerated(
             #[inline(always)]
-            || group_by_slot(cuts, most_slots, effort.neighbours),
+            || group_by_slot(lexed, most_slots, effort.neighbours),
         );
-        let mut slots = vec![0];
-        builders.iter().for_each(|builder| {
-            slots.push(slots[slots.len() - 1] + 1 + usize::from(!builder.exits.is_empty()))
-        });
-        let slots_of = |builder: u32| slots[builder as usize]..slots[builder as usize + 1];
+        // A builder becomes one slot, or two if it needs a branch.
+        let mut first_slots = vec![0];
+        let mut slot_count = 0;
+        for builder in &builders {
+            slot_count += 1 + usize::from(!builder.exits.is_empty());
+            first_slots.push(slot_count);
+        }
+        let slots_of =
+            |builder: u32| first_slots[builder as usize]..first_slots[builder as usize + 1];
         let cost = |(builder, _): &(SlotBuilder, usize)| Cost {
             len: TYPICAL_VALUE * builder.count,
             memory: MEMORY_PER_VISIT * builder.count,
@@ -168,6 +173,7 @@ impl<'a> Table<'a> {
             let positions = Arc::new(starts);
             let before = neighbours.iter().flat_map(|&builder| slots_of(builder).rev());
             let starts = &positions[..ends.len()];
+            // Values need no tag to tell them apart. Gaps are tagged with the slot that they lead to.
             let value = |visit: usize| (Span { start: starts[visit], end: ends[visit] }, 0);
             let dictionary = accelerated(
                 #[inline(always)]
@@ -208,7 +214,7 @@ impl<'a> Table<'a> {
             }
             columns
         };
-        let jobs = builders.into_iter().zip(slots.iter().copied());
+        let jobs = builders.into_iter().zip(first_slots.iter().copied());
         let columns = workers::map(jobs, cost, |(builder, slot)| columns_of(builder, slot));
         let columns: Vec<Column> = columns.into_iter().flatten().collect();
         let columns = match effort.decoding {
@@ -218,8 +224,9 @@ impl<'a> Table<'a> {
         Self { block, chains: chains(&columns), columns, body }
     }
 
-    /// For each of these `visits` to `slot`, finds the id that slot `other` had `back` of its own
-    /// visits earlier, if it had one. Returns what `read` makes of each.
+    /// For each of these `visits` to `slot`, which must ascend, finds an earlier id of slot
+    /// `other`: its latest if `back` is 1, the one before if it is 2. Returns what `read` makes of
+    /// each.
     #[inline(always)]
     pub fn look_back<T>(
         &self,

@@ -120,17 +120,18 @@ impl Delimited {
         let block = cuts.block;
         let mut start = if cuts.start == 0 { self.after_header(block) } else { cuts.start };
         // In a SQL dump, each table is named by the position of its `COPY` line.
-        let before = if self.delimiter == b'\t' { &block[..start] } else { &[] };
-        let mut table = memmem::find_iter(before, b"\nCOPY ").last().map_or(0, |at| at + 1);
+        let may_be_dump = self.delimiter == b'\t';
+        let before = if may_be_dump { &block[..start] } else { &[] };
+        let mut copy_line = memmem::find_iter(before, b"\nCOPY ").last().map_or(0, |at| at + 1);
         while start < block.len() {
-            if block[start..].starts_with(b"COPY ") {
-                // The line stays in a gap. As a row, it would give the first column a second
-                // shape and a second exit, which every true row would then take time to rule out.
-                table = start;
+            if may_be_dump && block[start..].starts_with(b"COPY ") {
+                // The line is skipped. As a row, it would make the first column vary in its format
+                // and in what follows it, which would slow the decoding of every row.
+                copy_line = start;
                 start = find(block, start, [self.line_end]) + 1;
-                continue;
+            } else {
+                start = self.cut_row(cuts, start, Name::default().and(copy_line as u64));
             }
-            start = self.cut_row(cuts, start, Name::default().and(table as u64));
         }
     }
 
