@@ -16,6 +16,7 @@ use luisa::host::pump::{blame_output, buffered, pump};
 use luisa::host::warning::warning;
 use luisa::system::files::path_of;
 use luisa::{Extra, Format, Resources};
+use std::fmt;
 use std::io::Write;
 use std::path::Path;
 use std::sync::Mutex;
@@ -43,9 +44,21 @@ pub struct Recompression<'a> {
 pub struct Recompressed {
     /// `outcome.done.original` is the length of the old compressed file.
     pub outcome: Outcome,
-    /// The old and the new length, by which to judge whether the file has shrunk.
-    pub old_len: u64,
-    pub new_len: u64,
+    pub lengths: Lengths,
+}
+
+/// The lengths by which to judge whether a file has shrunk.
+pub struct Lengths {
+    pub old: u64,
+    pub new: u64,
+    are_inside_encryption: bool,
+}
+
+impl fmt::Display for Lengths {
+    fn fmt(&self, formatter: &mut fmt::Formatter) -> fmt::Result {
+        let place = if self.are_inside_encryption { ", before encryption" } else { "" };
+        write!(formatter, "{} bytes to {}{place}", self.old, self.new)
+    }
 }
 
 impl Recompression<'_> {
@@ -96,12 +109,15 @@ impl Recompression<'_> {
         // The saving is measured against the old compressed file, and not against its contents.
         let done = Done { original: decoded.compressed, ..compressor.finish()? };
         // The header of an encrypted file has padding of a random length, so the lengths inside
-        // the encryption are compared. Armor lies outside, so if it is asked for, whole files are.
-        let (old_len, new_len) = match (decoded.len_inside_encryption, done.len_inside_encryption) {
-            (Some(old_len), Some(new_len)) if !args.options(resources).armor => (old_len, new_len),
-            _ => (done.original, done.compressed),
+        // the encryption are compared. Armor lies outside, so if it is added, whole files are.
+        let adds_armor = args.options(resources).armor && !input.is_armored()?;
+        let lengths = match (decoded.len_inside_encryption, done.len_inside_encryption) {
+            (Some(old), Some(new)) if !adds_armor => {
+                Lengths { old, new, are_inside_encryption: true }
+            }
+            _ => Lengths { old: done.original, new: done.compressed, are_inside_encryption: false },
         };
-        Ok(Recompressed { outcome: Outcome { done, ending }, old_len, new_len })
+        Ok(Recompressed { outcome: Outcome { done, ending }, lengths })
     }
 }
 

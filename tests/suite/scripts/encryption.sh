@@ -150,6 +150,8 @@ test_random_padding_does_not_decide_whether_a_file_has_shrunk() {
         luisa -qf --identity b --recompress g.gz.age
         test ! -e g.gz.age
         exits 0 'would not shrink' luisa --identity b --recompress g.lsa.age
+        luisa --armor --recipient "$(<b.pub)" <f >armored.lsa.age
+        exits 0 'would not shrink' luisa --identity b --armor --recompress armored.lsa.age
     done
 }
 

@@ -322,16 +322,15 @@ impl Job<'_> {
             report::note(self.path, "is a patch -- left alone");
             return Ok(None);
         }
-        let Recompressed { outcome: Outcome { done, ending }, old_len, new_len } = result?;
+        let Recompressed { outcome: Outcome { done, ending }, lengths } = result?;
         ending.map_err(|warning| warning.context("left alone"))?;
         let is_conversion = recompress::is_conversion(args);
         let may_grow = target.changes_keys || (is_conversion && args.force);
-        if new_len < old_len || may_grow {
+        if lengths.new < lengths.old || may_grow {
             return Ok(Some(Outcome { done, ending: Ok(()) }));
         }
-        let sizes = format_args!("{old_len} bytes to {new_len}");
         let hint = if is_conversion { "; -f converts it all the same" } else { "" };
-        report::note(self.path, format_args!("would not shrink ({sizes}) -- left alone{hint}"));
+        report::note(self.path, format_args!("would not shrink ({lengths}) -- left alone{hint}"));
         Ok(None)
     }
 
