@@ -378,9 +378,10 @@ impl Extractor {
         let basic = self.set_owner_time_and_mode(folder, None, entry);
         if !self.is_root {
             let current = folder.mode(None)?;
-            // The mode of a folder that was made here has been reduced already, by the umask or by
-            // a default access list.
-            let allowed = if self.target.has_made(name) { current } else { current | !self.umask };
+            // If a folder that was made here has inherited a default access list, that has reduced
+            // its mode already, and the umask does not apply.
+            let has_inherited = self.target.has_made(name) && self.target.may_have_lists(name);
+            let allowed = if has_inherited { current } else { current | !self.umask };
             let special_bits = current & 0o7000;
             let wanted = allowed & ((entry.mode_without_acl() & 0o777) | special_bits);
             if wanted != current {

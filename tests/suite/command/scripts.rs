@@ -47,6 +47,14 @@ mod fast_decode {
             Folder::new().call_unprivileged("fast_decode.sh", "extract_with_each_program");
         }
     }
+
+    #[test]
+    fn a_folder_that_is_listed_twice_gets_its_last_mode() {
+        if has("tar") {
+            Folder::new()
+                .call_unprivileged("fast_decode.sh", "extract_a_folder_that_is_listed_twice");
+        }
+    }
 }
 
 mod grep_limits {

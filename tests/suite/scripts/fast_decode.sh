@@ -273,3 +273,13 @@ test_hopping_between_folders_takes_no_walk_from_the_top() {
     grep -q 'openat2.* = [0-9]' calls || exit 0
     test "$(grep -c 'openat2\?(' calls)" -lt 600
 }
+
+extract_a_folder_that_is_listed_twice() {
+    umask 027
+    mkdir -m 700 twice
+    tar cf twice.tar twice
+    chmod 757 twice
+    tar rf twice.tar twice
+    luisa --extract twice.tar -C out
+    equal "$(stat -c %a out/twice)" 750
+}
