@@ -141,6 +141,27 @@ fn slots_with_few_pairs_are_fused_wherever_the_block_ends() {
 }
 
 #[test]
+fn the_repeating_rows_of_a_join_are_fused_for_usual_decoding_too() {
+    let row = |index: usize, random: usize| {
+        let person = crc32fast::hash(&[(random % 50) as u8]);
+        let answers: String = (0..16).map(|at| format!(",{}", person >> (2 * at) & 3)).collect();
+        format!("{index}{answers}\n")
+    };
+    assert_eq!(slots_and_visits(Decoding::Usual, &made_of(200_000, row))[0], 2);
+}
+
+#[test]
+fn a_row_that_starts_as_the_title_of_a_dump_is_a_row() {
+    let rows =
+        |word: &str| made_of(20_000, |id, random| format!("{word} {random}\t{id}\t{random}\n"));
+    let [copies, moves] = ["COPY", "MOVE"].map(|word| [b"a\tb\tc\n", &rows(word)[..]].concat());
+    assert_eq!(
+        slots_and_visits(Decoding::Usual, &copies),
+        slots_and_visits(Decoding::Usual, &moves)
+    );
+}
+
+#[test]
 fn the_titles_of_a_dump_give_its_first_column_no_branch() {
     let rows = |name| (0..200).map(move |id| format!("{id}\t{name}{}\n", id * id));
     let table = |name| ["COPY rows\n".into()].into_iter().chain(rows(name));

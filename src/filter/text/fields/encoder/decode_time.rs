@@ -8,7 +8,7 @@
 #[derive(Clone, Copy, PartialEq)]
 pub enum Decoding {
     Usual,
-    /// Steps have prices, and slots are [fused](super::fuse).
+    /// Steps have prices, and more slots are [fused](super::fuse).
     Fast,
 }
 

@@ -4,7 +4,7 @@ use super::column::{Column, Exit, Role, chains};
 use super::dictionary::Dictionary;
 use super::fuse::fuse;
 use super::numeric::Numeric;
-use super::{Decoding, Effort, MEMORY_PER_VISIT, TYPICAL_VALUE};
+use super::{Effort, MEMORY_PER_VISIT, TYPICAL_VALUE};
 use crate::filter::text::fields::cuts::{Lexed, Span};
 use crate::filter::text::fields::wire::coding::MOST_SLOTS;
 use crate::machine::cpu::accelerated;
@@ -217,10 +217,7 @@ impl<'a> Table<'a> {
         let jobs = builders.into_iter().zip(first_slots.iter().copied());
         let columns = workers::map(jobs, cost, |(builder, slot)| columns_of(builder, slot));
         let columns: Vec<Column> = columns.into_iter().flatten().collect();
-        let columns = match effort.decoding {
-            Decoding::Usual => columns,
-            Decoding::Fast => fuse(columns),
-        };
+        let columns = fuse(columns, effort.decoding);
         Self { block, chains: chains(&columns), columns, body }
     }
 

@@ -32,6 +32,13 @@ pub struct Delimited {
     first_sample: u64,
 }
 
+/// True if the line at `start` opens a table of a SQL dump. A row may start with the same word, but
+/// has tabs.
+#[inline(always)]
+pub fn is_copy_line(block: &[u8], start: usize) -> bool {
+    block[start..].starts_with(b"COPY ") && block.get(find(block, start, *b"\t\n")) != Some(&b'\t')
+}
+
 impl Delimited {
     /// The dialect of SQL dumps: tables of any widths, each after a line that starts with `COPY`.
     pub const OF_DUMPS: Self = Self {
@@ -122,9 +129,10 @@ impl Delimited {
         // In a SQL dump, each table is named by the position of its `COPY` line.
         let may_be_dump = self.delimiter == b'\t';
         let before = if may_be_dump { &block[..start] } else { &[] };
-        let mut copy_line = memmem::find_iter(before, b"\nCOPY ").last().map_or(0, |at| at + 1);
+        let candidates = memmem::find_iter(before, b"\nCOPY ").map(|at| at + 1);
+        let mut copy_line = candidates.filter(|&at| is_copy_line(block, at)).last().unwrap_or(0);
         while start < block.len() {
-            if may_be_dump && block[start..].starts_with(b"COPY ") {
+            if may_be_dump && is_copy_line(block, start) {
                 // The line is skipped. As a row, it would make the first column vary in its format
                 // and in what follows it, which would slow the decoding of every row.
                 copy_line = start;

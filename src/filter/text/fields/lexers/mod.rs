@@ -84,7 +84,7 @@ fn has_sql_lines(sample: &[u8]) -> bool {
 impl Lexer {
     /// Chooses the lexer that suits `block` best. Text in no known dialect is treated as a log.
     pub fn choose(block: &[u8]) -> Self {
-        if block.starts_with(b"COPY ") {
+        if delimited::is_copy_line(block, 0) {
             return Self::Delimited(Delimited::OF_DUMPS);
         }
         let short = sample(block, SAMPLE_LEN);
