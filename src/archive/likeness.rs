@@ -38,6 +38,7 @@ const PACKED_MAGICS: &[&[u8]] = &[
     b"\xFD7zXZ",
     b"BZh",
     b"\x8CLSA",
+    b"\x8CM",
     b"7z\xBC\xAF",
     b"PK\x03\x04", // zip
     b"%PDF",

@@ -2,7 +2,6 @@
 
 use super::cost::DecodeCost;
 use super::options::{Knob, Settings};
-use crate::entropy::bytes::{ByteReader, put_varint};
 use crate::error::{Error, Result};
 use std::fmt;
 use std::ops::Deref;
@@ -76,16 +75,10 @@ impl<T: ?Sized> Choice<T> {
         Choice { row, settings: self.settings }
     }
 
-    /// Appends the id and the packed options.
-    pub fn write(&self, out: &mut Vec<u8>) {
-        out.push(self.row.id);
-        put_varint(out, self.settings.packed());
-    }
-
-    pub fn read(reader: &mut ByteReader, rows: &'static [Row<T>]) -> Result<Self> {
-        let id = reader.byte()?;
+    /// The one of `rows` that has this `id`, with these `packed` options.
+    pub fn of(id: u8, packed: u64, rows: &'static [Row<T>]) -> Result<Self> {
         let row = rows.iter().find(|row| row.id == id).ok_or(Error::Newer("method"))?;
-        Ok(Self { row, settings: Settings::unpack(row.knobs, reader.varint()?)? })
+        Ok(Self { row, settings: Settings::unpack(row.knobs, packed)? })
     }
 }
 

@@ -2,8 +2,9 @@
 //! that luisa reads or writes.
 //!
 //! A file is a sequence of *members* (`member.rs`). A member in luisa's own format is a *stream*:
-//! a header and then records (`record.rs`), which `writer.rs` writes and `reader.rs` reads. An
-//! *offset* counts bytes of the original data, and a *position* counts compressed bytes.
+//! a header and then records (`record.rs`), which `writer.rs` writes and `reader.rs` reads. A
+//! stream of one short block may have the short form (`short.rs`) instead. An *offset* counts bytes
+//! of the original data, and a *position* counts compressed bytes.
 
 pub mod armor;
 mod check;
@@ -18,6 +19,7 @@ pub mod parity;
 pub mod reader;
 pub mod record;
 mod serial;
+pub mod short;
 pub mod source;
 pub mod unit;
 pub mod writer;
@@ -47,8 +49,9 @@ pub enum Format {
 }
 
 /// The magic bytes of the formats that luisa writes.
-const WRITABLE_MAGICS: [(&[u8], Format); 4] = [
+const WRITABLE_MAGICS: [(&[u8], Format); 5] = [
     (MAGIC, Format::Lsa),
+    (short::MAGIC, Format::Lsa),
     (armor::BEGIN, Format::Lsa),
     (gzip::MAGIC, Format::Gzip),
     (dot_z::MAGIC, Format::Compress),

@@ -4,6 +4,7 @@ use super::parity::{Group, ParityRecord, Place};
 use super::record::{
     Block, End, Head, MAX_HEAD_LEN, Masking, PREFIX_LEN, Record, Skippable, find_head,
 };
+use super::short::{self, ShortHead};
 use super::source::Source;
 use super::unit::{Payload, Unit, memory_of};
 use super::{CHECKS_APPLY, MAGIC, STREAM_HEADER_LEN, VERSION};
@@ -19,10 +20,11 @@ const CUT_BY_ANOTHER: &str = "a stream is cut short, and another follows it";
 
 /// True if a stream starts in `bytes` at an index below `within`. That cannot happen inside an
 /// intact body, which would have been masked.
-fn contains_stream_start(bytes: &[u8], within: usize) -> bool {
+pub fn contains_stream_start(bytes: &[u8], within: usize) -> bool {
     let header = [MAGIC, &[VERSION]].concat();
     let mut starts = memchr::memmem::find_iter(bytes, &header).take_while(|&at| at < within);
     starts.any(|at| at == 0 || Head::parse(&bytes[at + header.len()..]).is_ok())
+        || short::find_head(bytes).is_some_and(|at| at < within)
 }
 
 /// Reads the head that is next in `source`. Consumes nothing if that fails.
@@ -33,36 +35,78 @@ pub fn read_head<R: Read>(source: &mut Source<R>) -> Result<Head> {
     Ok(head)
 }
 
+/// Moves forward to the next place that `find` finds in the bytes ahead. Returns false if the input
+/// ends first.
+pub fn scan_to<R: Read>(source: &mut Source<R>, find: fn(&[u8]) -> Option<usize>) -> Result<bool> {
+    loop {
+        let window = source.peek(2 * MAX_HEAD_LEN)?;
+        if let Some(at) = find(window) {
+            source.consume(at);
+            return Ok(true);
+        }
+        if window.len() < 2 * MAX_HEAD_LEN {
+            return Ok(false);
+        }
+        // Keep the end of the window, where a head may have been cut off.
+        let passed = window.len() - MAX_HEAD_LEN;
+        source.consume(passed);
+    }
+}
+
+/// Reads the head that a scan has stopped at. If there is no valid one, moves on by one byte.
+pub fn read_found_head<R: Read>(source: &mut Source<R>) -> Result<Option<Head>> {
+    match Head::parse(source.buffered()) {
+        Ok(head) => {
+            source.consume(head.len);
+            Ok(Some(head))
+        }
+        Err(error) => {
+            source.consume(1);
+            if matches!(error, Error::Newer(_)) { Err(error) } else { Ok(None) }
+        }
+    }
+}
+
 /// Scans forward for the next valid head, consumes it, and returns its position and itself. Bodies
 /// need not be skipped, because masking keeps them free of valid heads.
 pub fn scan_for_head<R: Read>(source: &mut Source<R>) -> Result<Option<(u64, Head)>> {
-    loop {
-        let window = source.peek(2 * MAX_HEAD_LEN)?;
-        let Some(at) = find_head(window) else {
-            if window.len() < 2 * MAX_HEAD_LEN {
-                return Ok(None);
-            }
-            // Keep the end of the window, where a head may have been cut off.
-            let passed = window.len() - MAX_HEAD_LEN;
-            source.consume(passed);
-            continue;
-        };
-        let parsed = Head::parse(&window[at..]);
-        let position = source.position() + at as u64;
-        source.consume(at);
-        match parsed {
-            Ok(head) => {
-                source.consume(head.len);
-                return Ok(Some((position, head)));
-            }
-            Err(error) => {
-                source.consume(1);
-                if matches!(error, Error::Newer(_)) {
-                    return Err(error);
-                }
-            }
+    while scan_to(source, find_head)? {
+        let position = source.position();
+        if let Some(head) = read_found_head(source)? {
+            return Ok(Some((position, head)));
         }
     }
+    Ok(None)
+}
+
+/// Reads the head of the short stream that is next in `source`, and presents it as that of a block
+/// record. Consumes nothing if that fails.
+fn read_short_head<R: Read>(source: &mut Source<R>) -> Result<BlockHead> {
+    let is_incomplete = |bytes: &[u8]| matches!(ShortHead::parse(bytes), Err(Error::Truncated));
+    let short = match ShortHead::parse(source.peek_while(is_incomplete)?) {
+        Ok(short) => short,
+        Err(error) => return Err(explain_short_failure(error, source.buffered())),
+    };
+    let ahead = source.peek(short.stream_len())?;
+    let Some(stream) = ahead.get(..short.stream_len()) else {
+        return Err(explain_short_failure(Error::Truncated, ahead));
+    };
+    let check = short.block_check(stream);
+    source.consume(short.len);
+    let block = Block { offset: 0, len: short.block_len, check, tag: check, stage: short.stage };
+    let head = Head {
+        record: Record::Block(block),
+        len: short.len,
+        body_len: short.payload_len,
+        masking: Masking::Unmasked,
+    };
+    Ok(BlockHead { block, head, reference: None })
+}
+
+/// Returns the `error` of the short `stream`, or [`CUT_BY_ANOTHER`] if that explains it.
+fn explain_short_failure(error: Error, stream: &[u8]) -> Error {
+    let within = if matches!(error, Error::Truncated) { usize::MAX } else { short::MAX_HEAD_LEN };
+    if contains_stream_start(&stream[1..], within) { Error::Damaged(CUT_BY_ANOTHER) } else { error }
 }
 
 /// Reads the body that follows `head`. A skippable record's is checked here, a block's when it
@@ -243,9 +287,21 @@ pub struct Findings {
     pub reference: Option<ReferenceName>,
 }
 
+/// Which form a stream has.
+#[derive(Clone, Copy, Default, PartialEq)]
+enum Form {
+    #[default]
+    Long,
+    /// Reading is at the first block, which may be that of a short stream.
+    Unknown,
+    /// The stream has the short form, and its block has been read.
+    Short,
+}
+
 /// Reads the records of one `.lsa` stream, and checks that its blocks are complete and in order.
 #[derive(Default)]
 pub struct StreamReader {
+    form: Form,
     /// The original bytes in the blocks so far.
     offset: u64,
     /// The stream's [tag](Block::tag), or `None` before its first block.
@@ -268,6 +324,9 @@ impl StreamReader {
     /// Reads the header of a stream whose magic has been detected.
     pub fn begin<R: Read>(source: &mut Source<R>) -> Result<Self> {
         let header = source.peek(STREAM_HEADER_LEN as usize)?;
+        if header.starts_with(short::MAGIC) {
+            return Ok(Self { form: Form::Unknown, ..Self::default() });
+        }
         ensure(header.starts_with(MAGIC), "armor lies within armor")?;
         match *header.get(MAGIC.len()).ok_or(Error::Truncated)? {
             VERSION => source.consume(STREAM_HEADER_LEN as usize),
@@ -284,12 +343,22 @@ impl StreamReader {
     /// Continues at the block that starts at `offset` in the stream with this `tag`.
     pub fn resume(offset: u64, tag: u32, reference: Option<ReferenceName>) -> Self {
         let findings = Findings { reference, ..Findings::default() };
-        Self { offset, tag: Some(tag), findings, ..Self::default() }
+        let form = if offset == 0 { Form::Unknown } else { Form::Long };
+        Self { form, offset, tag: Some(tag), findings, ..Self::default() }
     }
 
     /// Reads up to the next block, whose payload the caller must then read or skip. Returns `None`
     /// after the end record.
     pub fn next_block<R: Read>(&mut self, source: &mut Source<R>) -> Result<Option<BlockHead>> {
+        match self.form {
+            Form::Unknown if source.peek(short::MAGIC.len())?.starts_with(short::MAGIC) => {
+                let block_head = read_short_head(source)?;
+                self.form = Form::Short;
+                return Ok(Some(block_head));
+            }
+            Form::Short => return Ok(None),
+            Form::Unknown | Form::Long => self.form = Form::Long,
+        }
         loop {
             self.finish_skipping(source)?;
             let head = self.next_head(source)?;

@@ -5,7 +5,7 @@
 //! would, such as a stored `.lsa` file, is *masked*: 1 is added to each of its bytes.
 
 use super::unit::Stage;
-use super::{CHECKS_APPLY, MAX_BLOCK_SIZE};
+use super::{CHECKS_APPLY, MAX_BLOCK_SIZE, short};
 use crate::entropy::bytes::{ByteReader, put_varint};
 use crate::error::{Error, ReferenceName, Result, ensure};
 
@@ -281,9 +281,9 @@ pub struct Body {
 }
 
 impl Body {
-    /// Masks `bytes` only if they contain a valid head.
+    /// Masks `bytes` only if they contain a valid head, of a record or of a short stream.
     pub fn new(bytes: Vec<u8>) -> Self {
-        if find_head(&bytes).is_some() {
+        if find_head(&bytes).is_some() || short::find_head(&bytes).is_some() {
             return Self::masked(bytes);
         }
         Self { bytes, masking: Masking::Unmasked }

@@ -40,19 +40,35 @@ pub enum Stage {
 }
 
 impl Stage {
-    pub fn write(&self, out: &mut Vec<u8>) {
-        match self {
-            Stage::Method(method) => method.write(out),
-            Stage::Filter(filter) => filter.write(out),
+    pub fn of(id: u8, packed_options: u64) -> Result<Stage> {
+        if id < FIRST_FILTER_ID {
+            Choice::of(id, packed_options, DECOMPRESSORS).map(Stage::Method)
+        } else {
+            Choice::of(id, packed_options, INVERSES).map(Stage::Filter)
         }
     }
 
-    pub fn read(reader: &mut ByteReader) -> Result<Stage> {
-        if reader.clone().byte()? < FIRST_FILTER_ID {
-            Choice::read(reader, DECOMPRESSORS).map(Stage::Method)
-        } else {
-            Choice::read(reader, INVERSES).map(Stage::Filter)
+    pub fn id(&self) -> u8 {
+        match self {
+            Stage::Method(method) => method.row.id,
+            Stage::Filter(filter) => filter.row.id,
         }
+    }
+
+    pub fn packed_options(&self) -> u64 {
+        match self {
+            Stage::Method(method) => method.settings.packed(),
+            Stage::Filter(filter) => filter.settings.packed(),
+        }
+    }
+
+    pub fn write(&self, out: &mut Vec<u8>) {
+        out.push(self.id());
+        put_varint(out, self.packed_options());
+    }
+
+    pub fn read(reader: &mut ByteReader) -> Result<Stage> {
+        Stage::of(reader.byte()?, reader.varint()?)
     }
 
     /// True if it is the filter that copies from the reference of a patch.

@@ -4,7 +4,7 @@ use super::index::{IndexBuilder, IndexFields, SeekPoint};
 use super::parity::{GROUP_LEN, Group};
 use super::record::{Block, Body, End, Masking, Record, Skippable, Trailer};
 use super::unit::{Stage, Unit};
-use super::{MAGIC, VERSION};
+use super::{MAGIC, VERSION, short};
 use crate::error::ReferenceName;
 use std::io::{self, Write};
 
@@ -36,8 +36,20 @@ impl CodedBlock {
     }
 }
 
+/// Which form a stream has.
+#[derive(Clone, Copy, Default, PartialEq)]
+enum Form {
+    #[default]
+    Long,
+    /// Nothing has been written, and the next block is known to be all that the stream holds.
+    MayBeShort,
+    /// The whole stream has been written, in the [short] form.
+    Short,
+}
+
 #[derive(Default)]
 pub struct StreamWriter {
+    form: Form,
     /// Bytes written so far.
     position: u64,
     /// Original bytes so far.
@@ -58,6 +70,14 @@ pub struct StreamWriter {
 impl StreamWriter {
     pub fn new(parity: u8, reference: Option<ReferenceName>) -> Self {
         Self { parity, reference, ..Self::default() }
+    }
+
+    /// Promises that the stream is to have just one block, and no note. Call it before any block is
+    /// written.
+    pub fn expect_one_block(&mut self) {
+        if self.parity == 0 && self.reference.is_none() {
+            self.form = Form::MayBeShort;
+        }
     }
 
     /// What computing the parity would allocate after a further block of `block_len` bytes.
@@ -144,10 +164,16 @@ impl StreamWriter {
     }
 
     pub fn write_block(&mut self, out: &mut impl Write, coded: CodedBlock) -> io::Result<()> {
+        let CodedBlock { stage, len, check, body } = coded;
+        let fits_short_form = len <= short::LONGEST_BLOCK && body.masking == Masking::Unmasked;
+        if self.form == Form::MayBeShort && fits_short_form {
+            self.form = Form::Short;
+            out.write_all(&short::head_bytes(stage, len, check, &body.bytes))?;
+            return out.write_all(&body.bytes);
+        }
         if self.unprotected.len() >= GROUP_LEN {
             self.put_parity(out, self.unprotected_group())?;
         }
-        let CodedBlock { stage, len, check, body } = coded;
         let offset = self.offset;
         let tag = *self.tag.get_or_insert(check);
         let block = Block { offset, len, check, tag, stage };
@@ -161,6 +187,9 @@ impl StreamWriter {
 
     /// Writes what follows the blocks: any `note`, the last parity, the index and the end record.
     pub fn finish(&mut self, out: &mut impl Write, note: Option<&[u8]>) -> io::Result<()> {
+        if self.form == Form::Short {
+            return Ok(());
+        }
         let mut note_position = None;
         if let Some(note) = note {
             let record = Record::Skippable(Skippable::new(Skippable::NOTE, Vec::new(), note));

@@ -2,10 +2,12 @@
 //!
 //! An `.lsa` stream takes two passes. The first (`survey.rs`) scans for the records that are left,
 //! and repairs what the parity can. The second reads each block that was found, and writes it at
-//! its offset (`gap_writer.rs`). A member in another format is decoded until its decoder fails.
+//! its offset (`gap_writer.rs`). A stream in the short form is saved whole or not at all
+//! (`short.rs`). A member in another format is decoded until its decoder fails.
 
 mod gap_writer;
 mod report;
+mod short;
 mod survey;
 
 pub use report::Recovery;
@@ -14,14 +16,15 @@ use crate::error::{Error, Result, ensure};
 use crate::format::extra::Extras;
 use crate::format::member::Member;
 use crate::format::parity::{MAX_GROUP_LEN, ParityRecord};
-use crate::format::reader::{ReadBlock, scan_for_head};
+use crate::format::reader::{ReadBlock, contains_stream_start, scan_for_head};
 use crate::format::source::{BUFFER_LEN, Source};
 use crate::format::{Format, armor};
 use crate::scratch::Scratch;
 use crate::stream::reference::Reference;
 use crate::stream::resources::Resources;
 use gap_writer::GapWriter;
-use std::io::{self, Read, Seek, Write};
+use short::{Short, try_short};
+use std::io::{self, BufRead, Read, Seek, Write};
 use survey::{FoundBlock, FoundStream, Repair, Stop, Survey};
 
 /// Writes every block of `input` that is intact, or that its parity can repair, at the right
@@ -108,7 +111,7 @@ enum Decoded {
     Whole,
 }
 
-/// How to go on after [`Saver::save_serial_member`].
+/// How to go on after trying to save a member.
 #[derive(PartialEq)]
 enum NextStep {
     /// Another member may start where the source now stands.
@@ -160,7 +163,9 @@ impl<W: Write> Saver<W> {
                 return Ok(Reached::Armor);
             }
             let format = Format::detect(start);
-            if self.save_serial_member(source)? == NextStep::TryMember {
+            if self.save_short_stream(source)? == NextStep::TryMember
+                || self.save_serial_member(source)? == NextStep::TryMember
+            {
                 continue;
             }
             match self.save_lsa_streams(source)? {
@@ -188,6 +193,36 @@ impl<W: Write> Saver<W> {
             self.save_stream(stream, &mut fetcher)?;
         }
         Ok(survey.stop)
+    }
+
+    /// If a stream in the short form is next, saves it, or puts zeros in its place.
+    fn save_short_stream<R: Read + Seek>(&mut self, source: &mut Source<R>) -> Result<NextStep> {
+        let head = match try_short(source, self.memory_limit)? {
+            Short::Absent => return Ok(NextStep::Scan),
+            Short::Intact { head, original } => {
+                self.has_found_a_member = true;
+                self.output.put_bytes(original)?;
+                source.consume(head.stream_len());
+                return Ok(NextStep::TryMember);
+            }
+            Short::Damaged(head) => head,
+        };
+        self.has_found_a_member = true;
+        self.output.put_gap(head.block_len as u64)?;
+        // The stream may have been cut short, with others after it. So its stated length is trusted
+        // only if no stream starts within it, and the input or another member starts after it.
+        let ahead = source.peek(head.stream_len() + Format::DETECT_LEN)?;
+        let ends_as_stated = ahead.get(head.stream_len()..).is_some_and(|after| {
+            !contains_stream_start(&ahead[1..], head.stream_len() - 1)
+                && (after.is_empty() || Format::detect(after).is_ok())
+        });
+        if ends_as_stated {
+            source.consume(head.stream_len());
+        } else {
+            self.output.mark_possible_gap();
+            source.consume(1);
+        }
+        Ok(NextStep::TryMember)
     }
 
     /// If a member in another format than `.lsa` is next, decodes it as far as it goes.

@@ -1,14 +1,16 @@
 //! The first pass of recovery: find every record that is left, repair what parity can, and sort
 //! the blocks into their streams.
 
+use super::short::{Short, try_short};
 use crate::error::{Error, ReferenceName, Result, ensure_within_limit};
 use crate::format::index::IndexFields;
 use crate::format::member::is_serial_or_armor;
 use crate::format::parity::{Bounds, Group, ParityRecord, Repaired};
-use crate::format::reader::{BlockHead, scan_for_head};
-use crate::format::record::{Block, End, Head, Record};
+use crate::format::reader::{BlockHead, read_found_head, scan_for_head, scan_to};
+use crate::format::record::{Block, End, Head, Record, find_head};
+use crate::format::short::ShortHead;
 use crate::format::source::Source;
-use crate::format::{Format, STREAM_HEADER_LEN};
+use crate::format::{Format, STREAM_HEADER_LEN, short};
 use std::collections::BTreeMap;
 use std::io::{Read, Seek};
 use std::ops::Range;
@@ -150,7 +152,7 @@ impl FoundStream {
 pub enum Stop {
     #[default]
     EndOfInput,
-    /// Armor, or a member in another format, starts at this position.
+    /// Armor, a short stream, or a member in another format, starts at this position.
     OtherMember(u64),
     /// An error ended the survey. What was found before it can still be saved.
     Failure(Error),
@@ -191,8 +193,18 @@ impl Survey {
         source: &mut Source<R>,
         memory_limit: u64,
     ) -> Result<Stop> {
-        while let Some((position, head)) = scan_for_head(source)? {
-            let record_end = position + (head.len + head.body_len) as u64;
+        let mut record_end = 0;
+        while scan_to(source, find_any_head)? {
+            let position = source.position();
+            // Release 1.2.0 does not mask a body for holding a short stream, so none is taken from
+            // within a body.
+            if position >= record_end
+                && matches!(try_short(source, memory_limit)?, Short::Intact { .. })
+            {
+                return Ok(Stop::OtherMember(position));
+            }
+            let Some(head) = read_found_head(source)? else { continue };
+            record_end = position + (head.len + head.body_len) as u64;
             if let Some(parity) = ParityRecord::of(&head) {
                 self.add_group(source, parity.group, parity.group_end(position), memory_limit)?;
             } else if let Some(index) = IndexFields::of(&head) {
@@ -201,7 +213,8 @@ impl Survey {
                 stream.end = record_end + END_LEN + INDEX_LEN / 2;
             } else if let Record::End(record) = head.record {
                 self.add_end(record, record_end);
-                if is_serial_or_armor(source.peek(Format::DETECT_LEN)?) {
+                let after = source.peek(Format::DETECT_LEN)?;
+                if is_serial_or_armor(after) || ShortHead::parse(after).is_ok() {
                     return Ok(Stop::OtherMember(source.position()));
                 }
             } else {
@@ -353,14 +366,23 @@ impl Survey {
             self.streams[previous].is_followed_by_debris =
                 self.streams[next].starts_well_after(self.streams[previous].end);
         }
-        if matches!(self.stop, Stop::EndOfInput)
-            && let Some(last) = self.streams.last_mut()
-            && last.total.is_some()
-        {
-            last.is_followed_by_debris = !has_only_zeros_from(source, last.end)?;
+        if let Some(last) = self.streams.last_mut().filter(|last| last.total.is_some()) {
+            last.is_followed_by_debris = match self.stop {
+                Stop::EndOfInput => !has_only_zeros_from(source, last.end)?,
+                Stop::OtherMember(position) => position > last.end,
+                Stop::Failure(_) => false,
+            };
         }
         Ok(())
     }
+}
+
+/// The index in `bytes` of the first head, whether of a record or of a short stream.
+fn find_any_head(bytes: &[u8]) -> Option<usize> {
+    let of_record = find_head(bytes);
+    let before_record =
+        of_record.map_or(bytes.len(), |at| bytes.len().min(at + short::MAX_HEAD_LEN));
+    [short::find_head(&bytes[..before_record]), of_record].into_iter().flatten().min()
 }
 
 fn has_only_zeros_from<R: Read + Seek>(source: &mut Source<R>, position: u64) -> Result<bool> {

@@ -220,6 +220,13 @@ impl Container {
         }
     }
 
+    /// Promises that the file is to have just one block, and no note.
+    pub fn expect_one_block(&mut self) {
+        if let Self::Lsa { writer, .. } = self {
+            writer.expect_one_block();
+        }
+    }
+
     pub fn write(&mut self, out: &mut impl Write, coded: Coded) -> io::Result<()> {
         match (self, coded) {
             (Self::Lsa { writer, .. }, Coded::Lsa(block)) => writer.write_block(out, block),

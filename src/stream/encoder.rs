@@ -51,6 +51,14 @@ impl PackedCount {
     }
 }
 
+/// How far an encoder has come with its input.
+#[derive(Clone, Copy, PartialEq)]
+enum Phase {
+    InFirstBlock,
+    AfterFirstBlock,
+    Ended,
+}
+
 /// Compresses what is written to it. Call [`Encoder::finish`] at the end: a stream that is only
 /// dropped is incomplete, and will not decode. Its threads end with it.
 ///
@@ -79,6 +87,7 @@ pub struct Encoder<W: Write> {
     is_for_fast_decoding: bool,
     /// The length of the input so far.
     len: u64,
+    phase: Phase,
     /// The block that is being filled. A full one goes to the window, and from there to the pool.
     block: Vec<u8>,
     window: Window,
@@ -116,6 +125,7 @@ impl<W: Write> Encoder<W> {
             is_rsyncable: options.rsyncable,
             is_for_fast_decoding: options.fast_decode,
             len: 0,
+            phase: Phase::InFirstBlock,
             block: Vec::new(),
             pool: OrderedPool::new(memory.for_workers(options.resources, &window)),
             window,
@@ -224,6 +234,8 @@ impl<W: Write> Encoder<W> {
     /// [`Lsa`](crate::Format::Lsa).
     pub(crate) fn copy_block(&mut self, block: CodedBlock) -> Result<()> {
         self.end_block()?;
+        self.ensure_not_ended()?;
+        self.phase = Phase::AfterFirstBlock;
         self.guarded(|encoder| {
             let memory = block.body().len() as u64;
             encoder.make_room(memory)?;
@@ -243,6 +255,7 @@ impl<W: Write> Encoder<W> {
     /// Decoders pass over them, and [`note`](crate::note) finds them at once. An archive keeps its
     /// list of members there. `.gz` and `.Z` files have no room for a note, and leave it out.
     pub fn set_note(&mut self, note: Vec<u8>) -> Result<()> {
+        self.ensure_not_ended()?;
         if note.len() > MAX_BLOCK_SIZE {
             return Err(Error::InvalidOption("a note may hold at most 256M".into()));
         }
@@ -250,10 +263,30 @@ impl<W: Write> Encoder<W> {
         Ok(())
     }
 
+    /// Says that no more input and no note will come, and writes every block. After this,
+    /// [`Encoder::methods`] and the like tell of the whole input. [`Encoder::finish`] does it too.
+    ///
+    /// A short input gets a frame of at most 13 bytes, unless its block was ended before this.
+    pub fn end_input(&mut self) -> Result<()> {
+        if self.phase == Phase::InFirstBlock && self.note.is_none() {
+            self.container.expect_one_block();
+        }
+        self.end_block()?;
+        self.phase = Phase::Ended;
+        while self.guarded(Self::write_oldest)? {}
+        Ok(())
+    }
+
+    fn ensure_not_ended(&self) -> Result<()> {
+        match self.phase {
+            Phase::Ended => Err(Error::InvalidOption("the input has been ended".into())),
+            _ => Ok(()),
+        }
+    }
+
     /// Completes the stream, flushes it, and gives the writer back.
     pub fn finish(mut self) -> Result<W> {
-        self.end_block()?;
-        while self.write_oldest()? {}
+        self.end_input()?;
         self.ensure_reference_is_unchanged()?;
         self.container.finish(&mut self.out, self.note.as_deref())?;
         Ok(self.out.finish()?)
@@ -329,6 +362,7 @@ impl<W: Write> Encoder<W> {
     /// lets go. After the last block for now, the window holds none back.
     fn cut(&mut self, len: usize, position: Position) -> Result<()> {
         if len > 0 {
+            self.phase = Phase::AfterFirstBlock;
             let rest = self.block.split_off(len);
             // A short block that is held back would otherwise keep the room for a full one.
             if len < self.block.capacity() / 2 {
@@ -394,6 +428,7 @@ impl<W: Write> Write for Encoder<W> {
     /// Also writes the blocks that are finished, without waiting for any. To do only that while
     /// input is slow to come, write no bytes.
     fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
+        self.ensure_not_ended()?;
         Ok(self.guarded(|encoder| {
             let taken = encoder.fill(bytes)?;
             while let Some(finished) = encoder.pool.claim_finished() {

@@ -137,6 +137,14 @@ pub fn compress(spec: &str, block_size: Option<usize>, bytes: &[u8]) -> Vec<u8> 
     luisa::compress(bytes, &options(spec, block_size)).unwrap()
 }
 
+/// As [`compress`], but in the long form however short the `bytes` are.
+pub fn compress_long(spec: &str, bytes: &[u8]) -> Vec<u8> {
+    let mut encoder = luisa::Encoder::new(Vec::new(), &options(spec, None)).unwrap();
+    std::io::Write::write_all(&mut encoder, bytes).unwrap();
+    encoder.end_block().unwrap();
+    encoder.finish().unwrap()
+}
+
 /// Gives the compressed bytes.
 #[track_caller]
 pub fn assert_round_trip(spec: &str, block_size: Option<usize>, bytes: &[u8]) -> Vec<u8> {

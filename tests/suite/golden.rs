@@ -176,6 +176,9 @@ fn recipes() -> Vec<(&'static str, String)> {
         ("packed", "--unpack"),
         ("packed", "--unpack -B 5000"),
         ("odd", "-m inflate+bwt"),
+        // These two have the short form, with options of one byte and of more.
+        ("medley", "--fast-decode"),
+        ("medley", "-m luisa-mtf:order=3"),
         ("varied", "-m lzfast"),
         ("tagged", "-m bwt:coder=forward"),
     ];

@@ -60,6 +60,7 @@ mod library {
     mod round_trips;
     mod seeking;
     mod shapes;
+    mod short;
     pub mod sqlite;
     pub mod static_codes;
     mod waiting;

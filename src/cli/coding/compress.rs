@@ -193,7 +193,7 @@ impl<'a> Compressor<'a> {
     }
 
     pub fn finish(mut self) -> Result<Done> {
-        self.flush()?;
+        self.encoder.end_input().map_err(blame_output)?;
         advise(self.args, self.name, &self.encoder, self.len);
         let methods = self.encoder.methods().map(|method| format!(" {method}")).collect();
         let sink = self.encoder.finish().map_err(blame_output)?;

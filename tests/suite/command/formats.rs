@@ -64,7 +64,8 @@ fn armor_is_plain_text_that_survives_a_mailer() {
 fn file_knows_the_format_from_our_magic_entry() {
     if has("file") {
         let magic = crate::data::in_repository("contrib/magic");
-        let said = Folder::new().ok(&format!("luisa f; file -bm '{}' f.lsa", magic.display()));
-        assert_eq!(said, "luisa compressed data, format 1\n");
+        let said = Folder::new()
+            .ok(&format!("luisa f words.txt; file -bm '{}' words.txt.lsa f.lsa", magic.display()));
+        assert_eq!(said, "luisa compressed data, format 1\nluisa compressed data, short form\n");
     }
 }

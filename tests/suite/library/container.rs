@@ -1,4 +1,6 @@
-use crate::data::{HEADER, Random, compress, each_spec, head, medley, options, records};
+use crate::data::{
+    HEADER, Random, compress, compress_long, each_spec, head, medley, options, records,
+};
 use luisa::{Decoder, Encoder, Error};
 use std::io::{self, Cursor, Read, Seek, SeekFrom, Write};
 
@@ -9,7 +11,7 @@ fn failure(parts: &[&[u8]]) -> String {
 #[test]
 fn a_stream_is_the_bytes_that_the_format_document_shows() {
     let block = head(0, &[&[2, 0, 2], &crc32fast::hash(b"hi").to_le_bytes()[..], &[0, 0]].concat());
-    assert_eq!(compress("store", None, b"hi"), [HEADER, &block, b"hi", &head(1, &[2])].concat());
+    assert_eq!(compress_long("store", b"hi"), [HEADER, &block, b"hi", &head(1, &[2])].concat());
     assert_eq!(compress("auto", None, b""), [HEADER, &head(1, &[0])].concat());
 }
 
@@ -60,7 +62,7 @@ fn what_a_newer_luisa_wrote_is_not_called_damage() {
 #[test]
 fn a_skippable_record_of_any_topic_is_passed_over_but_checked() {
     let skippable = head(2, &[&[3, 200], &crc32fast::hash(b"abc").to_le_bytes()[..]].concat());
-    let parts = records(&compress("store", None, b"hi"));
+    let parts = records(&compress_long("store", b"hi"));
     assert_eq!(
         luisa::decompress(&[HEADER, &skippable, b"abc", &parts[1], &parts[2]].concat()).unwrap(),
         b"hi"

@@ -1,6 +1,6 @@
 //! Inputs that keep a stream waiting, and streams that are dropped.
 
-use crate::data::{Random, compress, medley, options, records};
+use crate::data::{Random, compress, compress_long, medley, options, records};
 use luisa::{Decoder, Encoder, Error, Format};
 use std::io::{self, ErrorKind, Read, Write};
 use std::rc::Rc;
@@ -123,7 +123,7 @@ fn any_damage_to_the_parity_alone_leaves_the_data_whole() {
 #[test]
 fn a_lost_stream_is_not_taken_for_damaged_parity() {
     let [one, other] =
-        [1, 2].map(|seed| records(&compress("store", None, &Random(seed).bytes(300))));
+        [1, 2].map(|seed| records(&compress_long("store", &Random(seed).bytes(300))));
     let burst = vec![0; one[2].len() + other[0].len() + other[1].len()];
     let stream = [&one[0][..], &one[1], &burst, &other[2]].concat();
     assert!(matches!(luisa::decompress(&stream), Err(Error::Damaged(_))));
