@@ -30,7 +30,8 @@ enum {
     LUISA_PATCH = -9,          /* it is a patch, which this interface does not read */
     LUISA_MEMORY = -10,        /* it needs more than LUISA_MEMORY_LIMIT allows */
     LUISA_TOO_LONG = -11,      /* the result would be longer than LUISA_OUTPUT_LIMIT allows */
-    LUISA_INTERNAL = -12       /* a fault in luisa */
+    LUISA_INTERNAL = -12,      /* a fault in luisa */
+    LUISA_DICTIONARY = -13     /* it needs a dictionary, and the options have none or another */
 };
 
 /* Such as "1.2.0". */
@@ -59,6 +60,17 @@ void luisa_options_free(luisa_options *options);
 luisa_status luisa_options_set(luisa_options *options, luisa_setting setting, uint64_t value);
 /* As the command's -m takes it, such as "ppmc:order=4". */
 luisa_status luisa_options_set_method(luisa_options *options, const char *spec);
+
+/* Dictionaries, for short messages. Load one once. Any number of threads may use it at the same time. */
+
+typedef struct luisa_dictionary luisa_dictionary;
+
+/* Copies the bytes of a dictionary's file, which is one that luisa --train made, or any other of up to 8 MiB. */
+luisa_status luisa_dictionary_new(const void *data, size_t len, luisa_dictionary **dictionary);
+/* Options and streams that have the dictionary keep it for as long as they need it. */
+void luisa_dictionary_free(luisa_dictionary *dictionary);
+/* For compressing and for decompressing. A null dictionary means none. */
+luisa_status luisa_options_set_dictionary(luisa_options *options, const luisa_dictionary *dictionary);
 
 /* One-shot calls. Each fills in a buffer, which is empty after an error, and which the caller frees. */
 

@@ -54,6 +54,28 @@ pub enum Error {
     /// The reference is no longer what it was when it was opened, or can no longer be read.
     #[error("the reference changed while it was being read")]
     ReferenceChanged,
+    /// The input was compressed with a [dictionary](crate::Dictionary), and that was not given.
+    #[error("needs the dictionary {needed}{}", .given.map(|given| format!(", not {given}")).unwrap_or_default())]
+    WrongDictionary {
+        /// The id of the dictionary that it needs.
+        needed: DictionaryId,
+        /// The id of the one that was given, if any.
+        given: Option<DictionaryId>,
+    },
+    /// The input is zstd data, and the dictionary with this id of zstd's was not given.
+    #[error("needs the zstd dictionary {0}")]
+    WrongZstdDictionary(u32),
+}
+
+/// The short hash by which compressed data names its [dictionary](crate::Dictionary). It is shown
+/// as the first six digits that `b3sum` prints for the dictionary's file.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub struct DictionaryId(pub(crate) [u8; 3]);
+
+impl fmt::Display for DictionaryId {
+    fn fmt(&self, formatter: &mut fmt::Formatter) -> fmt::Result {
+        self.0.iter().try_for_each(|byte| write!(formatter, "{byte:02x}"))
+    }
 }
 
 /// The length and the hash by which a patch identifies its [reference](crate::Reference).

@@ -10,8 +10,9 @@
 //! ```
 //!
 //! [`Encoder`] and [`Decoder`] do the same for streams of any length, on all cores, in bounded
-//! memory, and a [`Reader`] seeks in one. With a [`Reference`] they write and read patches.
-//! [`Options`] chooses the method, and [`codec()`] gives one method without the container.
+//! memory, and a [`Reader`] seeks in one. With a [`Reference`] they write and read patches. A
+//! [`Dictionary`] makes short messages much smaller. [`Options`] chooses the method, and
+//! [`codec()`] gives one method without the container.
 //!
 //! The default feature `cli` builds the command. The library needs none of it. The default feature
 //! `archive` adds the module of that name, for many files in one. With the default feature
@@ -76,17 +77,22 @@ mod debug;
 mod testing;
 
 pub use codec::options::parse_size;
-pub use codec::{Codec, Steps};
-pub use error::{Error, ReferenceName, Result};
+pub use codec::{Codec, Dictionary, Steps};
+pub use error::{DictionaryId, Error, ReferenceName, Result};
 pub use format::extra::Extra;
 pub use format::{Format, MAX_BLOCK_SIZE};
 pub use plan::level::Level;
 pub use progress::{Meter, interruptible};
-pub use recovery::{Recovery, parity, recover, recover_patch};
+pub use recovery::{Recovery, parity, recover, recover_patch, recover_with_dictionary};
 pub use stream::catalog::{MethodInfo, OptionInfo, filters, methods};
-pub use stream::decoder::{Decoder, decompress};
+pub use stream::decoder::{Decoder, decompress, decompress_with};
+pub use stream::dictionary::Training;
 pub use stream::encoder::{Encoder, compress};
-pub use stream::listing::{BlockInfo, Sizes, blocks, blocks_within, note, sizes, sizes_within};
+pub use stream::listing::{
+    BlockInfo, Sizes, blocks, blocks_with_dictionary, blocks_within, note, sizes, sizes_within,
+};
+#[doc(hidden)]
+pub use stream::message::decompress as decompress_message;
 pub use stream::options::Options;
 pub use stream::reference::Reference;
 pub use stream::resources::Resources;

@@ -1,6 +1,7 @@
 //! The C interface. `luisa.h` says what each function does, and what it asks of its caller. That is
 //! what makes them safe.
 
+mod dictionary;
 #[cfg(feature = "encode")]
 mod one_shot;
 mod options;

@@ -47,7 +47,8 @@ unsafe fn call(
     })
 }
 
-fn read_all(decoder: impl Read, options: &Options) -> Result<Vec<u8>> {
+fn read_all(decoder: Decoder<impl Read>, options: &Options) -> Result<Vec<u8>> {
+    let decoder = decoder.with_dictionary(options.coding.dictionary.clone());
     let (limit, mut original) =
         (options.output_limit.unwrap_or(options.coding.resources.memory), Vec::new());
     match decoder.take(limit.saturating_add(1)).read_to_end(&mut original).map_err(Error::from) {
@@ -77,6 +78,13 @@ pub unsafe extern "C" fn luisa_decompress(
     out: *mut Buffer,
 ) -> c_int {
     let work = |data: &[u8], options: &Options| {
+        let limit = options.output_limit.unwrap_or(u64::MAX);
+        let dictionary = options.coding.dictionary.as_ref();
+        if let Some(message) = library::decompress_message(data, dictionary, options.coding.resources)
+            && message.len() as u64 <= limit
+        {
+            return Ok(message);
+        }
         read_all(Decoder::with_resources(data, options.coding.resources), options)
     };
     // SAFETY: as the header asks.

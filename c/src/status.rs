@@ -20,6 +20,7 @@ const PATCH: c_int = -9;
 const MEMORY: c_int = -10;
 const TOO_LONG: c_int = -11;
 const INTERNAL: c_int = -12;
+const DICTIONARY: c_int = -13;
 
 pub type Result<T> = std::result::Result<T, Fault>;
 
@@ -49,6 +50,7 @@ impl From<Error> for Fault {
             Error::TrailingData => TRAILING_DATA,
             Error::Newer(_) => NEWER,
             Error::WrongReference(_) => PATCH,
+            Error::WrongDictionary { .. } => DICTIONARY,
             Error::MemoryLimit { .. } => MEMORY,
             Error::Io(ref error) if error.kind() == std::io::ErrorKind::OutOfMemory => MEMORY,
             _ => DAMAGED,
@@ -103,6 +105,7 @@ pub extern "C" fn luisa_status_message(status: c_int) -> *const c_char {
         MEMORY => c"it needs more memory than is allowed",
         TOO_LONG => c"the result would be too long",
         INTERNAL => c"a fault in luisa",
+        DICTIONARY => c"the data needs its dictionary",
         _ => c"unknown status",
     };
     text.as_ptr()

@@ -79,8 +79,9 @@ pub struct Stream(Result<Run>);
 
 fn decoding(options: &Options) -> Result<Run> {
     let mut queue = Queue::default();
-    let (mut decoder, mut has_ended) =
-        (Decoder::with_resources(queue.clone(), options.coding.resources), false);
+    let mut decoder = Decoder::with_resources(queue.clone(), options.coding.resources)
+        .with_dictionary(options.coding.dictionary.clone());
+    let mut has_ended = false;
     Ok(Box::new(move |io, is_last| {
         while !has_ended {
             match decoder.fill_buf().map_err(Error::from) {

@@ -159,6 +159,25 @@ static void check_fast_decoding(bytes original) {
     luisa_buffer_free(&out), luisa_options_free(options);
 }
 
+static void check_dictionary(bytes original) {
+    luisa_options *options = luisa_options_new();
+    luisa_dictionary *dictionary;
+    luisa_buffer packed, out;
+    size_t len = original.len < 500 ? original.len : 500;
+    CHECK(luisa_dictionary_new(NULL, 0, &dictionary) == LUISA_INVALID && !dictionary);
+    CHECK(luisa_dictionary_new(original.data, original.len, &dictionary) == LUISA_OK);
+    CHECK(luisa_options_set_dictionary(options, dictionary) == LUISA_OK);
+    luisa_dictionary_free(dictionary);
+    CHECK(luisa_compress(original.data, len, options, &packed) == LUISA_OK && packed.len < 60);
+    CHECK(luisa_decompress(packed.data, packed.len, options, &out) == LUISA_OK && holds(&out, original.data, len));
+    check_round_trips(original, options, 500);
+    CHECK(luisa_options_set(options, LUISA_OUTPUT_LIMIT, len - 1) == LUISA_OK);
+    CHECK(luisa_decompress(packed.data, packed.len, options, &out) == LUISA_TOO_LONG);
+    CHECK(luisa_options_set_dictionary(options, NULL) == LUISA_OK);
+    CHECK(luisa_decompress(packed.data, packed.len, options, &out) == LUISA_DICTIONARY);
+    luisa_buffer_free(&packed), luisa_options_free(options);
+}
+
 int main(int count, char **names) {
     CHECK(count > 1);
     check_refusals();
@@ -169,6 +188,7 @@ int main(int count, char **names) {
         check_round_trips(original, NULL, 1 << 16);
         check_rounding(original);
         check_fast_decoding(original);
+        check_dictionary(original);
         CHECK(luisa_options_set(options, LUISA_BLOCK_SIZE, 3000) == LUISA_OK && luisa_options_set(options, LUISA_LEVEL, 3) == LUISA_OK);
         CHECK(luisa_options_set(options, LUISA_THREADS, 3) == LUISA_OK && luisa_options_set(options, LUISA_PARITY, 5) == LUISA_OK);
         check_round_trips(original, options, 7);

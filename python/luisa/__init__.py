@@ -2,10 +2,10 @@
 
 import importlib.util
 
-from luisa._native import Error
+from luisa._native import Dictionary, Error
 from luisa.file import LuisaFile, compress, decompress, open
 
-__all__ = ["Error", "LuisaFile", "compress", "decompress", "open"]
+__all__ = ["Dictionary", "Error", "LuisaFile", "compress", "decompress", "open"]
 
 if importlib.util.find_spec("fsspec"):
     # fsspec has entry points for file systems, but none for compressions.

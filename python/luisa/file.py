@@ -21,7 +21,7 @@ TextMode = Literal["rt", "wt", "xt", "at"]
 
 
 class Options(TypedDict, total=False):
-    """How to compress. None is the default; only `threads` and `patch_from` apply to reading."""
+    """How to compress. None is the default; `threads`, `patch_from` and `dictionary` apply to reading too."""
 
     level: int | None
     """From 1, the fastest, to 9, the smallest. The default is 6."""
@@ -37,6 +37,8 @@ class Options(TypedDict, total=False):
     """Whether to make the output quick to read, as `luisa --fast-decode` does."""
     patch_from: str | os.PathLike[str] | bytes | None
     """The path or the bytes of an older version. What is written is a patch, and is read with the same."""
+    dictionary: _native.Dictionary | None
+    """What short messages have in common. What is written with one is read with the same."""
 
 
 def _reference(old: str | os.PathLike[str] | bytes | None, output: object) -> _native.Reference | None:
@@ -80,7 +82,10 @@ class LuisaFile(io.BufferedIOBase):
         reference = _reference(options.get("patch_from"), None if self.mode == "rb" else file)
         level = 6 if level is None else level
         method = method or "auto"
-        settings = _native.Settings(level, method, threads, block_size, unpack, fast_decode, reference)
+        dictionary = options.get("dictionary")
+        settings = _native.Settings(
+            level, method, threads, block_size, unpack, fast_decode, reference, dictionary
+        )
         if isinstance(file, str | bytes | os.PathLike):
             self._file, self._owns_file = builtins.open(file, self.mode), True  # noqa: SIM115
         elif hasattr(file, "read" if self.mode == "rb" else "write"):
@@ -259,6 +264,7 @@ def compress(
     unpack: bool | None = None,
     fast_decode: bool | None = None,
     patch_from: str | os.PathLike[str] | bytes | None = None,
+    dictionary: _native.Dictionary | None = None,
 ) -> bytes:
     """Gives a complete .lsa file."""
     compressed = io.BytesIO()
@@ -269,6 +275,7 @@ def compress(
         unpack=unpack,
         fast_decode=fast_decode,
         patch_from=patch_from,
+        dictionary=dictionary,
     )
     with LuisaFile(compressed, "w", **options) as file:
         file.write(data)
@@ -280,7 +287,8 @@ def decompress(
     threads: int | None = None,
     *,
     patch_from: str | os.PathLike[str] | bytes | None = None,
+    dictionary: _native.Dictionary | None = None,
 ) -> bytes:
     """Gives the originals of all the streams in `data`, joined."""
-    with LuisaFile(io.BytesIO(data), threads=threads, patch_from=patch_from) as file:
+    with LuisaFile(io.BytesIO(data), threads=threads, patch_from=patch_from, dictionary=dictionary) as file:
         return file.read()

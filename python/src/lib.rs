@@ -110,6 +110,59 @@ impl Reference {
     }
 }
 
+/// What short messages have in common. Load it once; any number of threads may then use it.
+#[pyclass(frozen, module = "luisa")]
+struct Dictionary(luisa::Dictionary);
+
+#[pymethods]
+impl Dictionary {
+    #[new]
+    fn new(py: Python, data: &[u8]) -> PyResult<Self> {
+        py.detach(|| luisa::Dictionary::from_bytes(data.to_vec())).map(Self).map_err(exception)
+    }
+
+    /// Trains a dictionary of at most `size` bytes, for messages that are like the `samples`.
+    #[staticmethod]
+    #[pyo3(signature = (samples, size = luisa::Dictionary::USUAL_SIZE))]
+    fn train(py: Python, samples: &Bound<PyAny>, size: usize) -> PyResult<Self> {
+        let mut copies = Vec::new();
+        for sample in samples.try_iter()? {
+            copies.push(sample?.extract::<&[u8]>()?.to_vec());
+        }
+        let training = py.detach(|| luisa::Dictionary::train(&copies, size));
+        Ok(Self(training.map_err(exception)?.dictionary))
+    }
+
+    /// The short hash by which compressed data names it.
+    #[getter]
+    fn id(&self) -> String {
+        self.0.id().to_string()
+    }
+
+    /// Compresses one message. This starts much sooner than `luisa.compress`.
+    #[pyo3(signature = (data, level = 6))]
+    fn compress(&self, py: Python, data: &[u8], level: i64) -> PyResult<Vec<u8>> {
+        let mut options = Options::default();
+        options.level = level_of(level).map_err(exception)?;
+        options.dictionary = Some(self.0.clone());
+        unhindered(py, &Mutex::new(()), |()| Ok(luisa::compress(data, &options)?))
+    }
+
+    /// Decompresses one message. This starts much sooner than `luisa.decompress`.
+    fn decompress(&self, py: Python, data: &[u8]) -> PyResult<Vec<u8>> {
+        unhindered(py, &Mutex::new(()), |()| Ok(luisa::decompress_with(data, &self.0)?))
+    }
+
+    fn __bytes__(&self) -> &[u8] {
+        self.0.as_bytes()
+    }
+
+    /// This lets it be pickled.
+    fn __getnewargs__(&self) -> (&[u8],) {
+        (self.0.as_bytes(),)
+    }
+}
+
 #[pyclass(frozen)]
 struct Reader(Mutex<luisa::Reader<File>>);
 
@@ -153,7 +206,8 @@ impl Reader {
     #[new]
     fn new(file: Py<PyAny>, settings: &Settings) -> Self {
         let reader = luisa::Reader::with_resources(File(file), settings.0.resources);
-        Self(Mutex::new(reader.with_reference(settings.0.reference.clone())))
+        let reader = reader.with_reference(settings.0.reference.clone());
+        Self(Mutex::new(reader.with_dictionary(settings.0.dictionary.clone())))
     }
 
     fn read<'py>(&self, py: Python<'py>, size: isize) -> PyResult<Bound<'py, PyBytes>> {
@@ -218,10 +272,14 @@ impl Reader {
 #[pyclass(frozen)]
 struct Writer(Mutex<Option<Encoder<File>>>);
 
-fn options(level: u8, method: &str, threads: usize) -> luisa::Result<Options> {
+fn level_of(number: i64) -> luisa::Result<Level> {
+    let level = number.try_into().ok().and_then(Level::new);
+    level.ok_or_else(|| luisa::Error::InvalidOption("the level must be from 1 to 9".into()))
+}
+
+fn options(level: i64, method: &str, threads: usize) -> luisa::Result<Options> {
     let mut options = Options::default();
-    options.level = Level::new(level)
-        .ok_or(luisa::Error::InvalidOption("the level must be from 1 to 9".into()))?;
+    options.level = level_of(level)?;
     (options.method, options.resources) = (method.parse()?, resources(threads));
     Ok(options)
 }
@@ -233,6 +291,7 @@ struct Settings(Options);
 #[pymethods]
 impl Settings {
     #[new]
+    #[expect(clippy::too_many_arguments, reason = "they are the keywords of `luisa.open`")]
     fn new(
         level: i64,
         method: &str,
@@ -241,13 +300,15 @@ impl Settings {
         unpack: Option<bool>,
         fast_decode: bool,
         reference: Option<&Reference>,
+        dictionary: Option<&Dictionary>,
     ) -> PyResult<Self> {
         let mut options =
-            options(level.try_into().unwrap_or(0), method, threads).map_err(exception)?;
+            options(level, method, threads).map_err(exception)?;
         options.block_size = block_size;
         options.unpack = unpack;
         options.fast_decode = fast_decode;
         options.reference = reference.map(|reference| reference.0.clone());
+        options.dictionary = dictionary.map(|dictionary| dictionary.0.clone());
         Encoder::new(io::sink(), &options).map_err(exception)?;
         Ok(Self(options))
     }
@@ -279,7 +340,7 @@ impl Writer {
 #[pymodule]
 mod _native {
     #[pymodule_export]
-    use super::{Error, Reader, Reference, Settings, Writer};
+    use super::{Dictionary, Error, Reader, Reference, Settings, Writer};
 
     /// The hook is that of this module's own copy of Rust's library.
     #[pymodule_init]

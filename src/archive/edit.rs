@@ -32,7 +32,7 @@ use crate::error::ensure as ensure_sound;
 use crate::host::warning::Warning;
 use crate::stream::pieces::Pieces;
 use crate::system::status::HasStatus;
-use crate::{Format, Resources};
+use crate::{Dictionary, Format, Resources};
 use anyhow::{Result, ensure};
 use foldhash::HashSet;
 use std::io::{Read, Seek, SeekFrom, Write};
@@ -85,7 +85,17 @@ impl<'a, R: Read + Seek, F: Fn() -> R> Edit<'a, F> {
     /// Each call of `open` gives a new reader of the old archive, at its start. That may be any
     /// compressed tar. Unless it has a full catalog, it is decoded now.
     pub fn open(open: F, resources: Resources) -> Result<Self> {
-        let old = OldArchive::open(open, resources)?;
+        Self::open_with_dictionary(open, resources, None)
+    }
+
+    /// As [`Edit::open`], for an archive that may need this `dictionary`. The writer of the new
+    /// archive must then have it too.
+    pub fn open_with_dictionary(
+        open: F,
+        resources: Resources,
+        dictionary: Option<Dictionary>,
+    ) -> Result<Self> {
+        let old = OldArchive::open(open, resources, dictionary)?;
         Ok(Self {
             is_dropped: vec![false; old.members().len()],
             old,
@@ -389,7 +399,10 @@ impl<'a, R: Read + Seek, F: Fn() -> R> Edit<'a, F> {
         }
         let end_of_members = self.old.catalog.end();
         copied_spans.push(self.old.after_end.max(end_of_members)..u64::MAX);
-        let mut pieces = Pieces::new((self.old.open)(), copied_spans, may_copy, self.old.resources);
+        // Copied blocks will name the writer's dictionary, so they may need no other.
+        let dictionary = writer.options.dictionary.clone();
+        let mut pieces =
+            Pieces::new((self.old.open)(), copied_spans, may_copy, self.old.resources, dictionary);
         let mut reader =
             if rewritten.is_empty() { None } else { Some(self.old.reader_of(rewritten)?) };
 

@@ -6,7 +6,7 @@ use super::entry::{Entry, Kind};
 use super::hard_links::data_members;
 use super::read::Reader;
 use super::{END_MARKER, RECORD};
-use crate::{Decoder, Error, Resources};
+use crate::{Decoder, Dictionary, Error, Resources};
 use anyhow::{Result, bail};
 use std::collections::VecDeque;
 use std::io::{Read, Seek};
@@ -16,6 +16,7 @@ pub struct OldArchive<F> {
     /// Returns a new reader of the archive, at its start.
     pub open: F,
     pub resources: Resources,
+    dictionary: Option<Dictionary>,
     pub catalog: Catalog,
     /// For each member, the one that has its data. See [`HardLinks`](super::HardLinks).
     pub data_members: Vec<Option<usize>>,
@@ -31,8 +32,8 @@ struct Listing {
 }
 
 /// Lists a tar by decoding all of it.
-fn scan(input: impl Read, resources: Resources) -> Result<Listing> {
-    let mut tar = Reader::new(Decoder::with_resources(input, resources));
+fn scan(decoder: Decoder<impl Read>) -> Result<Listing> {
+    let mut tar = Reader::new(decoder);
     let mut catalog = Catalog::default();
     loop {
         let entry = match tar.next_entry() {
@@ -55,7 +56,7 @@ fn scan(input: impl Read, resources: Resources) -> Result<Listing> {
 
 impl<R: Read + Seek, F: Fn() -> R> OldArchive<F> {
     /// Lists the archive from its catalog if that has a seal, and otherwise by decoding it.
-    pub fn open(open: F, resources: Resources) -> Result<Self> {
+    pub fn open(open: F, resources: Resources, dictionary: Option<Dictionary>) -> Result<Self> {
         // A damaged catalog does no harm, since the members can be listed without it.
         let Listing { catalog, after_end } = match Catalog::read(open()).unwrap_or(None) {
             Some(catalog) if catalog.seal.is_some() => {
@@ -63,7 +64,8 @@ impl<R: Read + Seek, F: Fn() -> R> OldArchive<F> {
                 Listing { catalog, after_end }
             }
             unsealed => {
-                let mut scanned = scan(open(), resources)?;
+                let decoder = Decoder::with_resources(open(), resources);
+                let mut scanned = scan(decoder.with_dictionary(dictionary.clone()))?;
                 if let Some(unsealed) = unsealed {
                     scanned.catalog.block_size = unsealed.block_size;
                     scanned.catalog.fast_decode = unsealed.fast_decode;
@@ -72,7 +74,7 @@ impl<R: Read + Seek, F: Fn() -> R> OldArchive<F> {
             }
         };
         let data_members = data_members(&catalog.members);
-        Ok(Self { open, resources, catalog, data_members, after_end })
+        Ok(Self { open, resources, dictionary, catalog, data_members, after_end })
     }
 
     /// A reader of only the members with these `indexes`, which must be in ascending order.
@@ -82,7 +84,8 @@ impl<R: Read + Seek, F: Fn() -> R> OldArchive<F> {
             indexes = (0..indexes.last().map_or(0, |last| last + 1)).collect();
         }
         let spans = indexes.iter().map(|&index| self.catalog.members[index].span.clone());
-        let tar = Reader::new(Decoder::ranges((self.open)(), spans, self.resources)?);
+        let decoder = Decoder::ranges((self.open)(), spans, self.resources)?;
+        let tar = Reader::new(decoder.with_dictionary(self.dictionary.clone()));
         Ok(SomeMembers { tar, coming: indexes.into() })
     }
 }

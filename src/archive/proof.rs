@@ -9,7 +9,7 @@ use super::read::Reader;
 use crate::debug::debug_by_fields;
 use crate::host::pump::pump;
 use crate::stream::pieces::Pieces;
-use crate::{Decoder, Meter, Reference, Resources};
+use crate::{Decoder, Dictionary, Meter, Options, Reference, Resources};
 use anyhow::{Result, ensure};
 use std::hash::{DefaultHasher, Hash, Hasher};
 use std::io::{self, BufRead, Read, Seek};
@@ -91,6 +91,7 @@ impl CodedMember {
 /// Checksums of what a [`Writer`](super::Writer) has written, to verify the archive with.
 pub struct Proof {
     reference: Option<Reference>,
+    dictionary: Option<Dictionary>,
     /// The ranges of the tar that were coded, with copied blocks between them. There is always at
     /// least one, and the last is still growing.
     coded: Vec<Range<u64>>,
@@ -106,10 +107,11 @@ pub struct Proof {
 debug_by_fields!(Proof { coded_len });
 
 impl Proof {
-    pub(super) fn new(reference: Option<Reference>) -> Self {
+    pub(super) fn new(options: &Options) -> Self {
         let first_range = 0..0;
         Self {
-            reference,
+            reference: options.reference.clone(),
+            dictionary: options.dictionary.clone(),
             coded: vec![first_range],
             coded_len: 0,
             check: crc32fast::Hasher::new(),
@@ -156,7 +158,8 @@ impl Proof {
     ) -> Result<()> {
         let has_copied_blocks = self.coded.len() > 1;
         if has_copied_blocks {
-            let mut blocks = Pieces::new(open(), Vec::new(), &|_| true, resources);
+            let mut blocks =
+                Pieces::new(open(), Vec::new(), &|_| true, resources, self.dictionary.clone());
             blocks.next_before(u64::MAX)?;
             ensure!(
                 Some(blocks.bodies_crc()) == self.bodies,
@@ -167,8 +170,9 @@ impl Proof {
         if let Some(last) = self.coded.last_mut() {
             last.end = u64::MAX;
         }
-        let decoder =
-            Decoder::ranges(open(), self.coded, resources)?.with_reference(self.reference);
+        let decoder = Decoder::ranges(open(), self.coded, resources)?
+            .with_reference(self.reference)
+            .with_dictionary(self.dictionary);
         follow(decoder.meter());
         let mut coded = Checked { decoder, len: 0, ahead: 0, check: Default::default() };
         let mut position = 0;

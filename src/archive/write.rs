@@ -160,7 +160,7 @@ impl<W: Write> Writer<W> {
         Ok(Self {
             encoder: Encoder::new(out, &options)?,
             catalog: Catalog::default(),
-            proof: Proof::new(options.reference.clone()),
+            proof: Proof::new(&options),
             options,
             first_names: HashMap::new(),
             linked_files: HashMap::new(),

@@ -11,9 +11,11 @@ mod report;
 
 use anyhow::{Result, anyhow};
 use args::{Args, Mode};
-use commands::{archive, compare, convert, grep, help, list, manual, methods, recompress, trace};
+use commands::{
+    archive, compare, convert, grep, help, list, manual, methods, recompress, trace, train,
+};
 use files::read_once::{self, Origin};
-use files::{keys, reference, sfx, walk};
+use files::{dictionary, keys, reference, sfx, walk};
 use luisa::host::pump;
 use luisa::system::process;
 use std::process::ExitCode;
@@ -69,12 +71,13 @@ fn data_inputs(args: &Args) -> Vec<Origin<'_>> {
     }
 }
 
-/// Checks the options, opens the keys and the reference, and runs the command that was asked for.
+/// Checks the options, opens the files that they name, and runs the command that was asked for.
 fn dispatch(args: &Args) -> Result<()> {
     args.check()?;
     read_once::ensure_no_shared_pipe(args, &data_inputs(args))?;
     keys::open(args)?;
     reference::open(args)?;
+    dictionary::open(args)?;
     let compresses_to_stdout = args.stdout && args.mode() == Mode::Compress;
     let may_overwrite_an_input =
         args.works_in_place() || compresses_to_stdout || args.plot.is_some();
@@ -88,6 +91,7 @@ fn dispatch(args: &Args) -> Result<()> {
         Mode::Methods => methods::list()?,
         Mode::List => list::run(args)?,
         Mode::Trace => trace::run(args)?,
+        Mode::Train => train::run(args)?,
         Mode::Compare => compare::run(args)?,
         Mode::Test => {
             walk::in_parallel(args, |path, resources, _| convert::test(args, path, resources))

@@ -113,6 +113,12 @@ fn describe(cause: &(dyn std::error::Error + 'static)) -> String {
         Some(luisa::Error::WrongReference(names)) if names.1.is_none() => {
             format!("{cause}; give it with --patch-from")
         }
+        Some(
+            luisa::Error::WrongDictionary { given: None, .. }
+            | luisa::Error::WrongZstdDictionary(_),
+        ) => {
+            format!("{cause}; give it with --dictionary")
+        }
         _ => without_errno(cause),
     }
 }

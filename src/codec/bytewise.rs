@@ -1,9 +1,9 @@
 //! The loops around a model that codes one byte at a time with the range coder.
 
+use super::history::with_zeros;
 use crate::entropy::direction::Direction;
 use crate::entropy::range::{RangeDecoder, RangeEncoder};
 use crate::error::{Result, ensure};
-use crate::machine::memory;
 use crate::progress::stretches;
 use std::cell::Cell;
 
@@ -13,22 +13,24 @@ pub trait ByteModel {
 }
 
 #[inline(always)]
-pub fn encode(model: impl ByteModel, block: &[u8]) -> Vec<u8> {
-    encode_and_cost(model, block, None)
+pub fn encode(mut model: impl ByteModel, block: &[u8]) -> Vec<u8> {
+    encode_from(&mut model, block, 0, None)
 }
 
-/// Like [`encode`]. If `costs` is given, it also stores there the bits that each byte takes.
+/// Encodes `text` from `start` on, with a `model` that has learned the bytes before that. If `costs`
+/// is given, it also stores there the bits that each byte takes.
 #[inline(always)]
-pub fn encode_and_cost(
-    mut model: impl ByteModel,
-    block: &[u8],
+pub fn encode_from(
+    model: &mut impl ByteModel,
+    text: &[u8],
+    start: usize,
     costs: Option<&[Cell<f32>]>,
 ) -> Vec<u8> {
     let mut encoder = RangeEncoder::default();
     let mut before = 0.0;
-    for stretch in stretches(block.len()) {
-        for position in stretch {
-            model.code(&mut encoder, &block[..position], block[position]);
+    for stretch in stretches(text.len() - start) {
+        for position in start + stretch.start..start + stretch.end {
+            model.code(&mut encoder, &text[..position], text[position]);
             if let Some(costs) = costs {
                 let bits = encoder.bits();
                 costs[position].set((bits - before) as f32);
@@ -41,13 +43,24 @@ pub fn encode_and_cost(
 
 #[inline(always)]
 pub fn decode(mut model: impl ByteModel, payload: &[u8], len: usize) -> Result<Vec<u8>> {
+    decode_after(&mut model, &[], payload, len)
+}
+
+/// Returns the `history`, which the `model` has learned, and after it `len` decoded bytes.
+#[inline(always)]
+pub fn decode_after(
+    model: &mut impl ByteModel,
+    history: &[u8],
+    payload: &[u8],
+    len: usize,
+) -> Result<Vec<u8>> {
     let mut decoder = RangeDecoder::new(payload);
-    let mut block = memory::zeroed(len);
+    let mut text = with_zeros(history, len);
     for stretch in stretches(len) {
-        for position in stretch {
-            block[position] = model.code(&mut decoder, &block[..position], 0);
+        for position in history.len() + stretch.start..history.len() + stretch.end {
+            text[position] = model.code(&mut decoder, &text[..position], 0);
             ensure(!decoder.has_overrun(), "a payload is cut short")?;
         }
     }
-    decoder.finish().map(|()| block)
+    decoder.finish().map(|()| text)
 }

@@ -1,8 +1,8 @@
 //! DEFLATE, the method of gzip and zip, through the flate2 crate. It is here to compare with, to
 //! code LUÍSA's keys, and for `.gz` files.
 
-use super::Codec;
 use super::options::{Knob, Settings, Values};
+use super::{Codec, Dictionary};
 use crate::error::{Result, ensure};
 use flate2::{Compress, Compression, Decompress, FlushCompress, FlushDecompress, Status};
 
@@ -45,18 +45,44 @@ impl Deflate {
     }
 }
 
+/// The end of a dictionary's content, as far back as a match may reach.
+fn window_of(dictionary: &Dictionary) -> &[u8] {
+    let content = dictionary.content();
+    &content[content.len().saturating_sub(WINDOW)..]
+}
+
+/// Decompresses a block of `len` bytes, which follow `history`.
+fn inflate(history: &[u8], payload: &[u8], len: usize) -> Result<Vec<u8>> {
+    let mut inflater = Decompress::new(false);
+    if !history.is_empty() {
+        inflater.set_dictionary(history).expect("a raw stream takes any dictionary");
+    }
+    let mut block = Vec::with_capacity(len + 1);
+    let status = inflater.decompress_vec(payload, &mut block, FlushDecompress::Finish);
+    let is_exact = block.len() == len && inflater.total_in() == payload.len() as u64;
+    ensure(matches!(status, Ok(Status::StreamEnd)) && is_exact, "invalid deflate data")?;
+    Ok(block)
+}
+
 impl Codec for Deflate {
     fn encode(&self, block: &[u8]) -> Vec<u8> {
         self.piece(&[], block, true)
     }
 
     fn decode(&self, payload: &[u8], len: usize) -> Result<Vec<u8>> {
-        let mut inflater = Decompress::new(false);
-        let mut block = Vec::with_capacity(len + 1);
-        let status = inflater.decompress_vec(payload, &mut block, FlushDecompress::Finish);
-        let is_exact = block.len() == len && inflater.total_in() == payload.len() as u64;
-        ensure(matches!(status, Ok(Status::StreamEnd)) && is_exact, "invalid deflate data")?;
-        Ok(block)
+        inflate(&[], payload, len)
+    }
+
+    fn takes_dictionary(&self) -> bool {
+        true
+    }
+
+    fn encode_with(&self, block: &[u8], dictionary: &Dictionary) -> Result<Vec<u8>> {
+        Ok(self.piece(window_of(dictionary), block, true))
+    }
+
+    fn decode_with(&self, payload: &[u8], len: usize, dictionary: &Dictionary) -> Result<Vec<u8>> {
+        inflate(window_of(dictionary), payload, len)
     }
 
     fn memory(&self, _len: usize) -> usize {

@@ -5,6 +5,8 @@ mod bwt;
 mod bytewise;
 pub mod cost;
 pub mod deflate;
+mod dictionary;
+mod history;
 mod huffman;
 mod lz;
 pub mod lzw;
@@ -16,7 +18,10 @@ pub mod row;
 mod steps;
 mod store;
 mod teaching;
+pub mod train;
 
+pub use dictionary::Dictionary;
+pub use lz::lzdict;
 pub use steps::Steps;
 
 use crate::error::{Error, Result};
@@ -59,7 +64,46 @@ pub trait Codec: Send + Sync {
     fn costs(&self, _block: &[u8]) -> Option<Vec<f32>> {
         None
     }
+
+    /// Whether it can start from a [`Dictionary`]. The LZ77, PPM and LUÍSA methods can.
+    fn takes_dictionary(&self) -> bool {
+        false
+    }
+
+    /// As [`Codec::encode`], but starting from a `dictionary`. It fails only if the method
+    /// [takes none](Codec::takes_dictionary).
+    ///
+    /// ```
+    /// let dictionary = luisa::Dictionary::from_bytes(b"abracadabra".to_vec())?;
+    /// let codec = luisa::codec("ppmc")?;
+    /// let payload = codec.encode_with(b"cadabra", &dictionary)?;
+    /// assert!(payload.len() < codec.encode(b"cadabra").len());
+    /// assert_eq!(codec.decode_with(&payload, 7, &dictionary)?, b"cadabra");
+    /// # Ok::<(), luisa::Error>(())
+    /// ```
+    fn encode_with(&self, _block: &[u8], _dictionary: &Dictionary) -> Result<Vec<u8>> {
+        Err(Error::InvalidOption(TAKES_NO_DICTIONARY.into()))
+    }
+
+    /// As [`Codec::decode`], for a payload that [`Codec::encode_with`] made with this `dictionary`.
+    fn decode_with(
+        &self,
+        _payload: &[u8],
+        _len: usize,
+        _dictionary: &Dictionary,
+    ) -> Result<Vec<u8>> {
+        Err(Error::InvalidOption(TAKES_NO_DICTIONARY.into()))
+    }
+
+    /// As [`Codec::memory`], with a `dictionary`. This includes any tables that are built from the
+    /// dictionary and then kept with it.
+    fn memory_with(&self, len: usize, dictionary: &Dictionary) -> usize {
+        let text_len = dictionary.content().len() + len;
+        self.memory(text_len) + 2 * text_len
+    }
 }
+
+const TAKES_NO_DICTIONARY: &str = "the method cannot use a dictionary";
 
 /// The decoding half of a [`Codec`].
 ///
@@ -71,6 +115,20 @@ pub trait Decompressor {
 
     /// As [`Codec::memory`].
     fn most_memory(&self, len: usize) -> usize;
+
+    /// As [`Codec::takes_dictionary`].
+    fn can_be_primed(&self) -> bool;
+
+    /// As [`Codec::decode_with`].
+    fn decompress_with(
+        &self,
+        payload: &[u8],
+        len: usize,
+        dictionary: &Dictionary,
+    ) -> Result<Vec<u8>>;
+
+    /// As [`Codec::memory_with`].
+    fn most_memory_with(&self, len: usize, dictionary: &Dictionary) -> usize;
 }
 
 impl<C: Codec> Decompressor for C {
@@ -80,6 +138,23 @@ impl<C: Codec> Decompressor for C {
 
     fn most_memory(&self, len: usize) -> usize {
         self.memory(len)
+    }
+
+    fn can_be_primed(&self) -> bool {
+        self.takes_dictionary()
+    }
+
+    fn decompress_with(
+        &self,
+        payload: &[u8],
+        len: usize,
+        dictionary: &Dictionary,
+    ) -> Result<Vec<u8>> {
+        self.decode_with(payload, len, dictionary)
+    }
+
+    fn most_memory_with(&self, len: usize, dictionary: &Dictionary) -> usize {
+        self.memory_with(len, dictionary)
     }
 }
 

@@ -3,7 +3,7 @@
 use super::cost::{DecodeCost, cost};
 use super::huffman::PrefixCoder;
 use super::lz::lz77::{self, Tokens};
-use super::lz::{lzari, lzfast, lzhuf, lzmix};
+use super::lz::{lzari, lzdict, lzfast, lzhuf, lzmix};
 use super::options::Settings;
 use super::row::{Preset, Row};
 use super::teaching::huffman_adaptive::AdaptiveHuffman;
@@ -268,6 +268,14 @@ macro_rules! rows {
                 knobs: lzfast::KNOBS,
                 decode_cost: |_| cost(10, 0.4, 3.0),
                 build: |settings| Box::new(lzfast::build(settings)),
+            },
+            Row {
+                name: "lzdict",
+                id: 31,
+                summary: "repeats under the codes of a dictionary: for short messages",
+                knobs: lzdict::KNOBS,
+                decode_cost: |_| cost(0, 1.0, 10.0),
+                build: |settings| Box::new(lzdict::LzDict::new(settings)),
             },
         ]
     };

@@ -10,7 +10,7 @@ use std::sync::OnceLock;
 /// A method or filter, where `T` is the trait that it implements.
 pub struct Row<T: ?Sized + 'static> {
     pub name: &'static str,
-    /// Names it in a file, for ever. Methods are below 128, filters from 128.
+    /// Names it in a file, for ever. Methods are below 64, filters from 128.
     pub id: u8,
     pub summary: &'static str,
     pub knobs: &'static [Knob],

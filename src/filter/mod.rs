@@ -116,11 +116,14 @@ pub struct Carved {
 #[derive(Clone, Copy, Default, PartialEq)]
 pub struct Family(pub u64);
 
-/// What a filter may use beside the block itself. Writer and reader must have the same reference.
+/// What a filter or a method may use beside the block itself. Writer and reader must have the same
+/// reference and dictionary.
 #[derive(Clone, Copy, Default)]
 pub struct Context<'a> {
     /// An older version of the data, in a patch.
     pub reference: Option<&'a Old>,
+    /// What primed methods start from.
+    pub dictionary: Option<&'a crate::codec::Dictionary>,
     /// Finds strings in the reference. Only an encoder has it.
     pub index: Option<&'a Index>,
     /// Where the block starts in the new data. Only an encoder needs it.

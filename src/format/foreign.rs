@@ -2,6 +2,7 @@
 
 use super::serial::{Engine, EngineReader, InputState, MemberState, Step};
 use super::source::Source;
+use crate::codec::Dictionary;
 use crate::error::{Error, Result, ensure, ensure_within_limit};
 use lzma_rust2::{Action, LzipStream, LzmaStream, StreamResult, XzStream};
 use std::io::{self, BufRead, ErrorKind, Read};
@@ -98,14 +99,22 @@ pub struct ForeignReader {
 }
 
 impl ForeignReader {
-    /// Starts a member of this `kind`. Refuses one that needs more memory than `limit`.
-    pub fn begin<R: Read>(kind: Kind, source: &mut Source<R>, limit: u64) -> Result<Self> {
+    /// Starts a member of this `kind`. Refuses one that needs more memory than `limit`. Only zstd
+    /// has a use for the `dictionary`.
+    pub fn begin<R: Read>(
+        kind: Kind,
+        source: &mut Source<R>,
+        limit: u64,
+        dictionary: Option<&Dictionary>,
+    ) -> Result<Self> {
         let limit_kib = (limit >> 10).try_into().unwrap_or(u32::MAX);
         let engine = match kind {
             Kind::Xz => ForeignEngine::Xz(XzStream::new_mem_limit(false, limit_kib).into()),
             Kind::Lzip => ForeignEngine::Lzip(LzipStream::new_mem_limit(false, limit_kib).into()),
             Kind::Lzma => ForeignEngine::Lzma(LzmaStream::new_mem_limit(limit_kib, None).into()),
-            Kind::Zstd | Kind::ZstdSkippable => ForeignEngine::Zstd(begin_zstd(source, limit)?),
+            Kind::Zstd | Kind::ZstdSkippable => {
+                ForeignEngine::Zstd(begin_zstd(source, limit, dictionary)?)
+            }
             Kind::Bzip2 => {
                 let level = source.buffered()[3] - b'0';
                 ensure_memory(BZIP2_MEMORY_PER_LEVEL * u64::from(level), limit)?;
@@ -139,12 +148,24 @@ fn skip_xz_padding<R: Read>(source: &mut Source<R>) -> Result<()> {
     Ok(())
 }
 
-fn begin_zstd<R: Read>(source: &mut Source<R>, limit: u64) -> Result<DCtx<'static>> {
+fn begin_zstd<R: Read>(
+    source: &mut Source<R>,
+    limit: u64,
+    dictionary: Option<&Dictionary>,
+) -> Result<DCtx<'static>> {
     let header = source.peek_while(|header| {
         header.len() < LONGEST_ZSTD_HEADER && zstd_safe::get_frame_content_size(header).is_err()
     })?;
     ensure_memory(zstd_window(header), limit)?;
     let mut context = DCtx::create();
+    let dictionary = dictionary.map_or(&[][..], Dictionary::as_bytes);
+    // A frame need not name its dictionary, so one that names none is given it all the same.
+    if let Some(needed) = zstd_safe::get_dict_id_from_frame(header)
+        && zstd_safe::get_dict_id_from_dict(dictionary) != Some(needed)
+    {
+        return Err(Error::WrongZstdDictionary(needed.get()));
+    }
+    ensure(context.load_dictionary(dictionary).is_ok(), "the zstd dictionary is invalid")?;
     // This fails on a platform that cannot have so large a window. The library's own, lower limit
     // then stays in force.
     let _ = context.set_parameter(DParameter::WindowLogMax(31));
@@ -225,9 +246,7 @@ fn zstd_step(context: &mut DCtx, input: &[u8], output: &mut [u8]) -> Step {
 fn zstd_error(code: zstd_safe::ErrorCode) -> Error {
     // The library returns the number of an error, negated.
     let is = |error: ZSTD_ErrorCode| code.wrapping_neg() == error as usize;
-    if is(ZSTD_ErrorCode::ZSTD_error_dictionary_wrong) {
-        Error::Foreign("dictionary-based zstd")
-    } else if is(ZSTD_ErrorCode::ZSTD_error_frameParameter_windowTooLarge) {
+    if is(ZSTD_ErrorCode::ZSTD_error_frameParameter_windowTooLarge) {
         Error::Foreign("very long-windowed zstd")
     } else if is(ZSTD_ErrorCode::ZSTD_error_memory_allocation) {
         Error::Io(ErrorKind::OutOfMemory.into())

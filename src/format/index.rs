@@ -4,7 +4,7 @@ use super::record::{Head, MAX_HEAD_LEN, Record, Skippable, read_offset};
 use super::source::Source;
 use super::{MAGIC, STREAM_HEADER_LEN, VERSION, reader};
 use crate::entropy::bytes::{ByteReader, put_varint};
-use crate::error::{OrDamaged, ReferenceName, Result, ensure};
+use crate::error::{DictionaryId, OrDamaged, ReferenceName, Result, ensure};
 use std::io::{Read, Seek};
 
 /// When an index reaches this many points, every other one is dropped. That bounds the memory of
@@ -99,6 +99,8 @@ pub struct IndexedStream {
     pub tag: u32,
     /// The reference that the stream needs, if it is a patch.
     pub reference: Option<ReferenceName>,
+    /// The dictionary that it needs, if any.
+    pub dictionary: Option<DictionaryId>,
     index_position: u64,
 }
 
@@ -134,8 +136,10 @@ impl IndexedStream {
         let start = source.peek(STREAM_HEADER_LEN as usize + MAX_HEAD_LEN)?;
         let header = [MAGIC, &[VERSION]].concat();
         let Some(records) = start.strip_prefix(header.as_slice()) else { return Ok(None) };
-        if let Ok(Head { record: Record::Reference(name), .. }) = Head::parse(records) {
-            stream.reference = Some(name);
+        match Head::parse(records).map(|head| head.record) {
+            Ok(Record::Reference(name)) => stream.reference = Some(name),
+            Ok(Record::Block(block)) => stream.dictionary = block.dictionary,
+            _ => {}
         }
         Ok(Some(stream))
     }
@@ -155,6 +159,7 @@ impl IndexedStream {
             total: record.total,
             tag: trailer.tag,
             reference: None,
+            dictionary: None,
             index_position: trailer.index_position,
         })
     }

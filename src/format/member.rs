@@ -9,6 +9,7 @@ use super::reader::StreamReader;
 use super::serial::EngineReader;
 use super::source::Source;
 use super::{Format, armor};
+use crate::codec::Dictionary;
 use crate::error::{Error, Result};
 use std::io::Read;
 
@@ -68,12 +69,13 @@ fn next_foreign_kind<R: Read>(source: &mut Source<R>) -> Result<Option<foreign::
 }
 
 impl Member {
-    /// Starts the next member, and adds what its header holds to `extras`. `memory_limit` applies
-    /// to the decoder of a foreign format.
+    /// Starts the next member, and adds what its header holds to `extras`. `memory_limit` and the
+    /// `dictionary` are for the decoder of a foreign format.
     #[cfg_attr(not(feature = "foreign"), expect(unused_variables))]
     pub fn begin<R: Read>(
         source: &mut Source<R>,
         memory_limit: u64,
+        dictionary: Option<&Dictionary>,
         extras: &mut Extras,
     ) -> Result<Member> {
         source.enter_armor()?;
@@ -82,7 +84,7 @@ impl Member {
             if kind == foreign::Kind::ZstdSkippable {
                 extras.add(super::extra::Extra::Frame);
             }
-            let reader = ForeignReader::begin(kind, source, memory_limit)?;
+            let reader = ForeignReader::begin(kind, source, memory_limit, dictionary)?;
             return Ok(Member::Serial(SerialReader::Foreign(reader)));
         }
         Ok(match Format::detect(source.peek_while(is_partial_magic)?) {

@@ -49,9 +49,10 @@ pub enum Format {
 }
 
 /// The magic bytes of the formats that luisa writes.
-const WRITABLE_MAGICS: [(&[u8], Format); 5] = [
+const WRITABLE_MAGICS: [(&[u8], Format); 6] = [
     (MAGIC, Format::Lsa),
     (short::MAGIC, Format::Lsa),
+    (short::MAGIC_WITH_DICTIONARY, Format::Lsa),
     (armor::BEGIN, Format::Lsa),
     (gzip::MAGIC, Format::Gzip),
     (dot_z::MAGIC, Format::Compress),

@@ -8,7 +8,10 @@ use super::short::{self, ShortHead};
 use super::source::Source;
 use super::unit::{Payload, Unit, memory_of};
 use super::{CHECKS_APPLY, MAGIC, STREAM_HEADER_LEN, VERSION};
-use crate::error::{Error, OrDamaged, ReferenceName, Result, ensure, ensure_within_limit};
+use crate::codec::Dictionary;
+use crate::error::{
+    DictionaryId, Error, OrDamaged, ReferenceName, Result, ensure, ensure_within_limit,
+};
 use crate::filter::Context;
 use crate::filter::reference::Old;
 use std::borrow::Cow;
@@ -93,7 +96,14 @@ fn read_short_head<R: Read>(source: &mut Source<R>) -> Result<BlockHead> {
     };
     let check = short.block_check(stream);
     source.consume(short.len);
-    let block = Block { offset: 0, len: short.block_len, check, tag: check, stage: short.stage };
+    let block = Block {
+        offset: 0,
+        len: short.block_len,
+        check,
+        tag: check,
+        stage: short.stage,
+        dictionary: short.dictionary,
+    };
     let head = Head {
         record: Record::Block(block),
         len: short.len,
@@ -153,6 +163,8 @@ impl Skipping {
 pub struct ReadBlock {
     pub unit: Unit<'static>,
     check: u32,
+    needed_dictionary: Option<DictionaryId>,
+    dictionary: Option<Dictionary>,
     /// An upper bound on the bytes that the block holds, plus those that decoding it allocates.
     pub memory: u64,
 }
@@ -165,7 +177,7 @@ impl ReadBlock {
         block_head: &BlockHead,
         limit: u64,
     ) -> Result<Self> {
-        let Block { stage, len, check, .. } = block_head.block;
+        let Block { stage, len, check, dictionary: needed_dictionary, .. } = block_head.block;
         let body_len = block_head.head.body_len;
         let mut unit = Unit::new(stage, len, Vec::new());
 
@@ -185,12 +197,26 @@ impl ReadBlock {
             unit.memory().map_err(|error| explain_if_cut_by_another(error, &unit))?;
         let memory = (body_len + for_decoding) as u64;
         ensure_within_limit(memory, limit)?;
-        Ok(Self { unit, check, memory })
+        Ok(Self { unit, check, needed_dictionary, dictionary: None, memory })
+    }
+
+    /// Makes the block ready for decoding. Fails if it needs another dictionary than the `given`
+    /// one, or more than `limit` bytes of memory with that.
+    pub fn with_dictionary(mut self, given: Option<&Dictionary>, limit: u64) -> Result<Self> {
+        if let Some(dictionary) = Dictionary::matching(given, self.needed_dictionary)? {
+            self.memory = self.memory.saturating_add(self.unit.memory_for(dictionary) as u64);
+            ensure_within_limit(self.memory, limit)?;
+            self.dictionary = Some(dictionary.clone());
+        }
+        Ok(self)
     }
 
     pub fn decode(&self, old: Option<&Old>) -> Result<Vec<u8>> {
-        let checked =
-            self.unit.decode(Context { reference: old, ..Context::default() }).and_then(|bytes| {
+        let dictionary = self.dictionary.as_ref();
+        let checked = self
+            .unit
+            .decode(Context { reference: old, dictionary, ..Context::default() })
+            .and_then(|bytes| {
                 let is_sound = super::check::of(&bytes) == self.check || !CHECKS_APPLY;
                 ensure(is_sound, "a block fails its check").map(|()| bytes)
             });
@@ -324,7 +350,7 @@ impl StreamReader {
     /// Reads the header of a stream whose magic has been detected.
     pub fn begin<R: Read>(source: &mut Source<R>) -> Result<Self> {
         let header = source.peek(STREAM_HEADER_LEN as usize)?;
-        if header.starts_with(short::MAGIC) {
+        if short::has_magic(header) {
             return Ok(Self { form: Form::Unknown, ..Self::default() });
         }
         ensure(header.starts_with(MAGIC), "armor lies within armor")?;
@@ -351,7 +377,7 @@ impl StreamReader {
     /// after the end record.
     pub fn next_block<R: Read>(&mut self, source: &mut Source<R>) -> Result<Option<BlockHead>> {
         match self.form {
-            Form::Unknown if source.peek(short::MAGIC.len())?.starts_with(short::MAGIC) => {
+            Form::Unknown if short::has_magic(source.peek(short::MAGIC.len())?) => {
                 let block_head = read_short_head(source)?;
                 self.form = Form::Short;
                 return Ok(Some(block_head));

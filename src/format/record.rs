@@ -7,7 +7,7 @@
 use super::unit::Stage;
 use super::{CHECKS_APPLY, MAX_BLOCK_SIZE, short};
 use crate::entropy::bytes::{ByteReader, put_varint};
-use crate::error::{Error, ReferenceName, Result, ensure};
+use crate::error::{DictionaryId, Error, ReferenceName, Result, ensure};
 
 const MARKER: [u8; 2] = [0xB7, 0xD8];
 /// The low bits of the marker's second byte give the kind of record, and whether it is masked.
@@ -19,6 +19,8 @@ const SKIPPABLE_KIND: u8 = 2;
 /// A record of this kind says in its first field what it is. So far only [`REFERENCE`] is defined.
 const OTHER_KIND: u8 = 3;
 const REFERENCE: u8 = b'R';
+/// In a block's fields, this byte comes before the id of a dictionary.
+const DICTIONARY: u8 = b'D';
 /// The bytes before the fields: the marker, and the length of the fields.
 pub const PREFIX_LEN: usize = 3;
 const CHECK_LEN: usize = 3;
@@ -38,6 +40,8 @@ pub struct Block {
     /// The check of the stream's first block, which tells one stream's blocks from another's.
     pub tag: u32,
     pub stage: Stage,
+    /// The dictionary that the stream was written with. Each of its blocks names it.
+    pub dictionary: Option<DictionaryId>,
 }
 
 /// The fields of the record that ends a stream.
@@ -137,6 +141,10 @@ impl Record {
                     head.extend(block.tag.to_le_bytes());
                 }
                 block.stage.write(head);
+                if let Some(id) = block.dictionary {
+                    head.push(DICTIONARY);
+                    head.extend(id.0);
+                }
             }
             Record::End(end) => {
                 put_varint(head, end.total);
@@ -175,7 +183,13 @@ fn read_block(fields: &mut ByteReader) -> Result<Block> {
     ensure(len > 0, "a block is empty")?;
     let check = fields.u32()?;
     let tag = if offset > 0 { fields.u32()? } else { check };
-    Ok(Block { offset, len, check, tag, stage: Stage::read(fields)? })
+    let stage = Stage::read(fields)?;
+    let mut dictionary = None;
+    if fields.rest().first() == Some(&DICTIONARY) {
+        fields.byte()?;
+        dictionary = Some(short::read_dictionary_id(fields)?);
+    }
+    Ok(Block { offset, len, check, tag, stage, dictionary })
 }
 
 fn read_end(fields: &mut ByteReader) -> Result<End> {

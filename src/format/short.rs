@@ -10,15 +10,19 @@
 //!                          length    check
 //! ```
 //!
+//! With a dictionary, the magic is `8C 4E`, and the three bytes of the dictionary's id come before
+//! the head check.
+//!
 //! It has no masking either. So a payload that holds what recovery would take for the start of a
 //! record or of a stream is given the long form.
 
 use super::CHECKS_APPLY;
 use super::unit::Stage;
 use crate::entropy::bytes::{ByteReader, put_varint};
-use crate::error::{Error, Result, ensure};
+use crate::error::{DictionaryId, Error, Result, ensure};
 
 pub const MAGIC: &[u8] = b"\x8CM";
+pub const MAGIC_WITH_DICTIONARY: &[u8] = b"\x8CN";
 /// The longest block that the short form holds. Each length then fits in two bytes, and a whole
 /// stream in a reader's buffer. Above this, the long form seldom adds more than 1%.
 pub const LONGEST_BLOCK: usize = 8 << 10;
@@ -31,6 +35,7 @@ const LONG_OPTIONS: u8 = 0xFF;
 #[derive(Clone, Copy)]
 pub struct ShortHead {
     pub stage: Stage,
+    pub dictionary: Option<DictionaryId>,
     /// The length of the original.
     pub block_len: usize,
     pub payload_len: usize,
@@ -46,12 +51,23 @@ struct Fields {
     options: u64,
     block_len: u64,
     payload_len: u64,
+    dictionary: Option<DictionaryId>,
     head_check: u8,
     check: u32,
 }
 
+/// True if `bytes` start with either magic of the short form.
+pub fn has_magic(bytes: &[u8]) -> bool {
+    bytes.starts_with(MAGIC) || bytes.starts_with(MAGIC_WITH_DICTIONARY)
+}
+
+pub fn read_dictionary_id(reader: &mut ByteReader) -> Result<DictionaryId> {
+    Ok(DictionaryId([reader.byte()?, reader.byte()?, reader.byte()?]))
+}
+
 impl Fields {
     fn read(reader: &mut ByteReader) -> Result<Self> {
+        let has_dictionary = reader.take(MAGIC.len())? == MAGIC_WITH_DICTIONARY;
         Ok(Self {
             id: reader.byte()?,
             options: match reader.byte()? {
@@ -60,6 +76,7 @@ impl Fields {
             },
             block_len: reader.varint()?,
             payload_len: reader.varint()?,
+            dictionary: if has_dictionary { Some(read_dictionary_id(reader)?) } else { None },
             head_check: reader.byte()?,
             check: reader.u32()?,
         })
@@ -83,9 +100,24 @@ fn part_of_check(head: &[u8], payload: &[u8], block_len: usize) -> u32 {
     hasher.finalize()
 }
 
-/// The bytes that go before a `payload`. `block_check` is the CRC-32 of the original.
-pub fn head_bytes(stage: Stage, block_len: usize, block_check: u32, payload: &[u8]) -> Vec<u8> {
-    let mut head = MAGIC.to_vec();
+/// The check of a stream, given its `head` without the check.
+fn whole_check(head: &[u8], payload: &[u8], original: &[u8]) -> u32 {
+    let mut hasher = crc32fast::Hasher::new();
+    hasher.update(head);
+    hasher.update(payload);
+    hasher.update(original);
+    hasher.finalize()
+}
+
+/// A head up to its check, with room for the rest of the stream.
+fn unchecked_head(
+    stage: Stage,
+    dictionary: Option<DictionaryId>,
+    block_len: usize,
+    payload_len: usize,
+) -> Vec<u8> {
+    let mut head = Vec::with_capacity(MAX_HEAD_LEN + payload_len);
+    head.extend_from_slice(if dictionary.is_some() { MAGIC_WITH_DICTIONARY } else { MAGIC });
     head.push(stage.id());
     match u8::try_from(stage.packed_options()) {
         Ok(options) if options < LONG_OPTIONS => head.push(options),
@@ -95,11 +127,39 @@ pub fn head_bytes(stage: Stage, block_len: usize, block_check: u32, payload: &[u
         }
     }
     put_varint(&mut head, block_len as u64);
-    put_varint(&mut head, payload.len() as u64);
+    put_varint(&mut head, payload_len as u64);
+    if let Some(id) = dictionary {
+        head.extend(id.0);
+    }
     head.push(head_check(&head));
-    let check = block_check ^ part_of_check(&head, payload, block_len);
-    head.extend(check.to_le_bytes());
     head
+}
+
+/// The stream for the `payload` that a `stage` made of an `original`.
+pub fn stream_of(
+    original: &[u8],
+    stage: Stage,
+    dictionary: Option<DictionaryId>,
+    payload: &[u8],
+) -> Vec<u8> {
+    let mut stream = unchecked_head(stage, dictionary, original.len(), payload.len());
+    stream.extend(whole_check(&stream, payload, original).to_le_bytes());
+    stream.extend_from_slice(payload);
+    stream
+}
+
+/// As [`stream_of`], for an original of which only the length and the CRC-32 are at hand.
+pub fn stream_of_checked(
+    block_len: usize,
+    block_check: u32,
+    stage: Stage,
+    dictionary: Option<DictionaryId>,
+    payload: &[u8],
+) -> Vec<u8> {
+    let mut stream = unchecked_head(stage, dictionary, block_len, payload.len());
+    stream.extend((block_check ^ part_of_check(&stream, payload, block_len)).to_le_bytes());
+    stream.extend_from_slice(payload);
+    stream
 }
 
 impl ShortHead {
@@ -108,7 +168,10 @@ impl ShortHead {
     pub fn parse(bytes: &[u8]) -> Result<Self> {
         const UNSOUND: &str = "a header fails its check";
         let bytes = &bytes[..bytes.len().min(MAX_HEAD_LEN)];
-        let mut reader = ByteReader::new(bytes.strip_prefix(MAGIC).ok_or(Error::NotCompressed)?);
+        if !has_magic(bytes) {
+            return Err(Error::NotCompressed);
+        }
+        let mut reader = ByteReader::new(bytes);
         let fields = match Fields::read(&mut reader) {
             Ok(fields) => fields,
             Err(_) if bytes.len() < MAX_HEAD_LEN => return Err(Error::Truncated),
@@ -121,6 +184,7 @@ impl ShortHead {
         ensure(fields.payload_len <= fields.block_len, UNSOUND)?;
         Ok(Self {
             stage: Stage::of(fields.id, fields.options)?,
+            dictionary: fields.dictionary,
             block_len: fields.block_len as usize,
             payload_len: fields.payload_len as usize,
             len,
@@ -138,10 +202,17 @@ impl ShortHead {
         let (head, payload) = stream.split_at(self.len);
         self.check ^ part_of_check(&head[..self.len - CHECK_LEN], payload, self.block_len)
     }
+
+    /// True if the `stream` passes its check with this `original`. That is quicker than working out
+    /// [`ShortHead::block_check`].
+    pub fn is_check_of(&self, stream: &[u8], original: &[u8]) -> bool {
+        let (head, payload) = stream.split_at(self.len);
+        self.check == whole_check(&head[..self.len - CHECK_LEN], payload, original)
+    }
 }
 
 /// The index in `bytes` of the first head that passes its check. That check has only eight bits, so
 /// about one random place in a billion passes too.
 pub fn find_head(bytes: &[u8]) -> Option<usize> {
-    memchr::memmem::find_iter(bytes, MAGIC).find(|&at| ShortHead::parse(&bytes[at..]).is_ok())
+    memchr::memchr_iter(MAGIC[0], bytes).find(|&at| ShortHead::parse(&bytes[at..]).is_ok())
 }

@@ -7,9 +7,9 @@ use super::CHECKS_APPLY;
 use crate::codec::cost::DecodeCost;
 use crate::codec::registry::{DECOMPRESSORS, STORE, STORE_ID};
 use crate::codec::row::Choice;
-use crate::codec::{Decompressor, Method};
+use crate::codec::{Decompressor, Dictionary, Method};
 use crate::entropy::bytes::{ByteReader, put_counted, put_varint};
-use crate::error::{Result, ensure};
+use crate::error::{Error, OrDamaged, Result, ensure};
 use crate::filter::registry::INVERSES;
 use crate::filter::{Context, FIRST_FILTER_ID, FilterChoice, Inverse, Stream, splice};
 use crate::workers::{self, Cost};
@@ -26,6 +26,8 @@ const MAX_STREAMS: usize = 1 << 16;
 /// No entry of a directory can take more than 128 bytes.
 const MAX_DIRECTORY_LEN: usize = 128 * MAX_STREAMS;
 const MAX_VARINT_LEN: usize = 10;
+/// This is added to the id of a method that starts from the dictionary.
+const PRIMED: u8 = 64;
 
 /// The most bytes that the streams of a `filter` may hold together, for an input of `len` bytes.
 pub fn most_stream_bytes(filter: &dyn Inverse, len: usize) -> usize {
@@ -36,13 +38,21 @@ pub fn most_stream_bytes(filter: &dyn Inverse, len: usize) -> usize {
 #[derive(Clone, Copy)]
 pub enum Stage {
     Method(Choice<dyn Decompressor>),
+    /// A method that started from the dictionary.
+    Primed(Choice<dyn Decompressor>),
     Filter(Choice<dyn Inverse>),
 }
 
 impl Stage {
     pub fn of(id: u8, packed_options: u64) -> Result<Stage> {
-        if id < FIRST_FILTER_ID {
+        if id < PRIMED {
             Choice::of(id, packed_options, DECOMPRESSORS).map(Stage::Method)
+        } else if id < FIRST_FILTER_ID {
+            let method = Choice::of(id - PRIMED, packed_options, DECOMPRESSORS)?;
+            if !method.build().can_be_primed() {
+                return Err(Error::Newer("method"));
+            }
+            Ok(Stage::Primed(method))
         } else {
             Choice::of(id, packed_options, INVERSES).map(Stage::Filter)
         }
@@ -51,13 +61,14 @@ impl Stage {
     pub fn id(&self) -> u8 {
         match self {
             Stage::Method(method) => method.row.id,
+            Stage::Primed(method) => PRIMED + method.row.id,
             Stage::Filter(filter) => filter.row.id,
         }
     }
 
     pub fn packed_options(&self) -> u64 {
         match self {
-            Stage::Method(method) => method.settings.packed(),
+            Stage::Method(method) | Stage::Primed(method) => method.settings.packed(),
             Stage::Filter(filter) => filter.settings.packed(),
         }
     }
@@ -82,7 +93,7 @@ impl Stage {
 
     fn decode_cost(&self) -> DecodeCost {
         match self {
-            Stage::Method(method) => method.decode_cost(),
+            Stage::Method(method) | Stage::Primed(method) => method.decode_cost(),
             Stage::Filter(filter) => filter.decode_cost(),
         }
     }
@@ -208,7 +219,7 @@ impl Entry {
         headroom: usize,
     ) -> Result<usize> {
         let filter = match self.stage {
-            Stage::Method(method) => {
+            Stage::Method(method) | Stage::Primed(method) => {
                 payload.skip(self.payload_len)?;
                 return Ok(self.len.saturating_add(method.build().most_memory(self.len)));
             }
@@ -257,6 +268,17 @@ impl Unit<'static> {
     pub fn coded(method: Method, bytes: &[u8]) -> Self {
         let payload = method.build().encode(bytes);
         Self::new(Stage::Method(method.among(DECOMPRESSORS)), bytes.len(), payload)
+    }
+
+    /// Codes `bytes` with a `method` that takes a `dictionary`.
+    pub fn primed(method: Method, bytes: &[u8], dictionary: &Dictionary) -> Self {
+        let payload = method.build().encode_with(bytes, dictionary);
+        Self::of_primed(method, bytes.len(), payload.expect("the method takes a dictionary"))
+    }
+
+    /// The unit whose `payload` a `method` has made of `len` bytes, starting from the dictionary.
+    pub fn of_primed(method: Method, len: usize, payload: Vec<u8>) -> Self {
+        Self::new(Stage::Primed(method.among(DECOMPRESSORS)), len, payload)
     }
 
     /// Codes the `streams` that `filter` made of `len` bytes, side by side if there are idle cores.
@@ -341,13 +363,24 @@ impl Unit<'_> {
         memory_of(self.stage, self.len, self.payload.len(), &mut ByteReader::new(&self.payload))
     }
 
+    /// What decoding allocates for the `dictionary`, beyond [`Unit::memory`].
+    pub fn memory_for(&self, dictionary: &Dictionary) -> usize {
+        if let Stage::Primed(method) = self.stage {
+            let method = method.build();
+            let with_dictionary = method.most_memory_with(self.len, dictionary);
+            return with_dictionary.saturating_sub(method.most_memory(self.len));
+        }
+        let parts = self.parts().unwrap_or_default();
+        parts.iter().fold(0, |sum, part| sum.saturating_add(part.memory_for(dictionary)))
+    }
+
     /// How many nanoseconds decoding takes, by the costs that the registries state.
     pub fn decode_nanos(&self) -> u64 {
         if let Some(nanos) = self.known_nanos {
             return nanos;
         }
         let cost = self.stage.decode_cost();
-        if let Stage::Method(_) = self.stage {
+        if let Stage::Method(_) | Stage::Primed(_) = self.stage {
             return cost.nanos(self.len, self.payload.len());
         }
         let parts = self.parts().unwrap_or_default();
@@ -355,7 +388,7 @@ impl Unit<'_> {
         cost.nanos(self.len, stream_bytes) + parts.iter().map(Unit::decode_nanos).sum::<u64>()
     }
 
-    /// Restores the original bytes. A patch needs its reference in the `context`.
+    /// Restores the original bytes. Any reference or dictionary must be in the `context`.
     pub fn decode(&self, context: Context) -> Result<Vec<u8>> {
         self.decode_after(0, context)
     }
@@ -365,6 +398,10 @@ impl Unit<'_> {
     fn decode_after(&self, headroom: usize, context: Context) -> Result<Vec<u8>> {
         let bytes = match self.stage {
             Stage::Method(method) => method.build().decompress(&self.payload, self.len)?,
+            Stage::Primed(method) => {
+                let dictionary = context.dictionary.or_damaged("a block names no dictionary")?;
+                method.build().decompress_with(&self.payload, self.len, dictionary)?
+            }
             Stage::Filter(filter) => self.join(&*filter.build(), headroom, context)?,
         };
         ensure(bytes.len() == headroom + self.len, "a block has the wrong length")?;
@@ -404,6 +441,7 @@ impl fmt::Display for Unit<'_> {
     fn fmt(&self, formatter: &mut fmt::Formatter) -> fmt::Result {
         let filter = match self.stage {
             Stage::Method(method) => return method.fmt(formatter),
+            Stage::Primed(method) => return write!(formatter, "dictionary+{method}"),
             Stage::Filter(filter) => filter,
         };
         let parts = self.parts().unwrap_or_default();

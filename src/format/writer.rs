@@ -5,7 +5,7 @@ use super::parity::{GROUP_LEN, Group};
 use super::record::{Block, Body, End, Masking, Record, Skippable, Trailer};
 use super::unit::{Stage, Unit};
 use super::{MAGIC, VERSION, short};
-use crate::error::ReferenceName;
+use crate::error::{DictionaryId, ReferenceName};
 use std::io::{self, Write};
 
 /// A block that is ready to be written, but has no offset or tag yet.
@@ -65,11 +65,16 @@ pub struct StreamWriter {
     /// With parity, the bytes written since the latest parity records.
     unprotected: Vec<u8>,
     reference: Option<ReferenceName>,
+    dictionary: Option<DictionaryId>,
 }
 
 impl StreamWriter {
-    pub fn new(parity: u8, reference: Option<ReferenceName>) -> Self {
-        Self { parity, reference, ..Self::default() }
+    pub fn new(
+        parity: u8,
+        reference: Option<ReferenceName>,
+        dictionary: Option<DictionaryId>,
+    ) -> Self {
+        Self { parity, reference, dictionary, ..Self::default() }
     }
 
     /// Promises that the stream is to have just one block, and no note. Call it before any block is
@@ -168,15 +173,15 @@ impl StreamWriter {
         let fits_short_form = len <= short::LONGEST_BLOCK && body.masking == Masking::Unmasked;
         if self.form == Form::MayBeShort && fits_short_form {
             self.form = Form::Short;
-            out.write_all(&short::head_bytes(stage, len, check, &body.bytes))?;
-            return out.write_all(&body.bytes);
+            let stream = short::stream_of_checked(len, check, stage, self.dictionary, &body.bytes);
+            return out.write_all(&stream);
         }
         if self.unprotected.len() >= GROUP_LEN {
             self.put_parity(out, self.unprotected_group())?;
         }
         let offset = self.offset;
         let tag = *self.tag.get_or_insert(check);
-        let block = Block { offset, len, check, tag, stage };
+        let block = Block { offset, len, check, tag, stage, dictionary: self.dictionary };
         let position = self.put_record(out, Record::Block(block), &body)?;
         self.index.add_block(SeekPoint { offset, position });
         self.digest.update(&check.to_le_bytes());

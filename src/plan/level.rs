@@ -1,7 +1,8 @@
 //! The levels, -1 to -9. Each is one row of a table.
 
 use super::methods::{
-    FAST, FASTEST, FastDecoding, LZHUF_5, MATCHING, MethodTable, Mixing, QUICK, UNMIXED, USUAL,
+    FAST, FASTEST, FastDecoding, LZHUF_5, MATCHING, MethodTable, Mixing, PrimedMethods, QUICK,
+    UNMIXED, USUAL, primed_lz, primed_mix,
 };
 use crate::codec::registry::{BWT, MethodPreset};
 use crate::filter::registry::{
@@ -64,6 +65,7 @@ pub(super) struct LevelRow {
     /// The method that the probes code their samples with.
     pub trial_method: &'static MethodPreset,
     pub methods: MethodTable,
+    pub with_dictionary: PrimedMethods,
     pub best_case: BestCase,
     pub effort: Effort,
     /// The exponent on decoding time in a [score](super::score), in 32nds.
@@ -72,45 +74,57 @@ pub(super) struct LevelRow {
 
 const MIB: usize = 1 << 20;
 
+#[expect(clippy::too_many_arguments, reason = "they are the columns of the tables below")]
 const fn row(
     block_size: usize,
     filters: Filters,
     trial_method: &'static MethodPreset,
     methods: MethodTable,
+    with_dictionary: PrimedMethods,
     best_case: BestCase,
     effort: Effort,
     time_price: u32,
 ) -> LevelRow {
-    LevelRow { block_size, filters, trial_method, methods, best_case, effort, time_price }
+    LevelRow {
+        block_size,
+        filters,
+        trial_method,
+        methods,
+        with_dictionary,
+        best_case,
+        effort,
+        time_price,
+    }
 }
 
-/// Block size, filters, trial method, methods, best case, effort, and the price of time.
+/// Block size, filters, trial method, methods without and with a dictionary, best case, effort, and
+/// the price of time.
 #[rustfmt::skip]
 static LEVELS: [LevelRow; 9] = [
-    row(     MIB, &[],              &LZHUF_5, FASTEST,            best(99, 99), Sampling,   6),
-    row( 2 * MIB, &[],              &LZHUF_5, FAST,               best(99, 99), Sampling,   6),
-    row( 8 * MIB, QUICK_FILTERS,    &LZHUF_5, MATCHING,           best(85, 85), Sampling,   6),
-    row( 8 * MIB, USUAL_FILTERS,    &BWT,     QUICK,              best(60, 15), Sampling,   6),
-    row(16 * MIB, USUAL_FILTERS,    &BWT,     UNMIXED,            best(55, 15), Sampling,   6),
-    row(16 * MIB, USUAL_FILTERS,    &BWT,     USUAL,              best(55, 15), Sampling,   6),
-    row(16 * MIB, THOROUGH_FILTERS, &BWT,     Mixing::<0>::TABLE, best(45, 10), Exhaustive, 0),
-    row(16 * MIB, THOROUGH_FILTERS, &BWT,     Mixing::<1>::TABLE, best(45, 10), Exhaustive, 0),
-    row(16 * MIB, THOROUGH_FILTERS, &BWT,     Mixing::<2>::TABLE, best(45, 10), Exhaustive, 0),
+    row(     MIB, &[],              &LZHUF_5, FASTEST,            primed_lz(1),  best(99, 99), Sampling,   6),
+    row( 2 * MIB, &[],              &LZHUF_5, FAST,               primed_lz(1),  best(99, 99), Sampling,   6),
+    row( 8 * MIB, QUICK_FILTERS,    &LZHUF_5, MATCHING,           primed_lz(2),  best(85, 85), Sampling,   6),
+    row( 8 * MIB, USUAL_FILTERS,    &BWT,     QUICK,              primed_lz(2),  best(60, 15), Sampling,   6),
+    row(16 * MIB, USUAL_FILTERS,    &BWT,     UNMIXED,            primed_lz(2),  best(55, 15), Sampling,   6),
+    row(16 * MIB, USUAL_FILTERS,    &BWT,     USUAL,              primed_lz(2),  best(55, 15), Sampling,   6),
+    row(16 * MIB, THOROUGH_FILTERS, &BWT,     Mixing::<0>::TABLE, primed_mix(0), best(45, 10), Exhaustive, 0),
+    row(16 * MIB, THOROUGH_FILTERS, &BWT,     Mixing::<1>::TABLE, primed_mix(1), best(45, 10), Exhaustive, 0),
+    row(16 * MIB, THOROUGH_FILTERS, &BWT,     Mixing::<2>::TABLE, primed_mix(2), best(45, 10), Exhaustive, 0),
 ];
 
 /// The same under `--fast-decode`. Higher levels search harder, and still decode quickly. The
 /// parameters of `FastDecoding` are the efforts of `lzfast` for short, middle and long streams.
 #[rustfmt::skip]
 static FAST_DECODING_LEVELS: [LevelRow; 9] = [
-    row(     MIB, &[],                         &LZHUF_5, FASTEST,                        best(99, 99), Sampling, 6),
-    row( 2 * MIB, &[],                         &LZHUF_5, FAST,                           best(99, 99), Sampling, 6),
-    row( 8 * MIB, QUICK_FAST_DECODING_FILTERS, &LZHUF_5, FastDecoding::<2, 1, 1>::TABLE, best(85, 60), Sampling, 6),
-    row( 8 * MIB, FAST_DECODING_FILTERS,       &LZHUF_5, FastDecoding::<3, 2, 2>::TABLE, best(80, 60), Sampling, 6),
-    row(16 * MIB, FAST_DECODING_FILTERS,       &LZHUF_5, FastDecoding::<4, 3, 3>::TABLE, best(65, 50), Sampling, 6),
-    row(16 * MIB, FAST_DECODING_FILTERS,       &LZHUF_5, FastDecoding::<6, 5, 4>::TABLE, best(65, 50), Sampling, 6),
-    row(16 * MIB, FAST_DECODING_FILTERS,       &LZHUF_5, FastDecoding::<6, 5, 5>::TABLE, best(65, 50), Sampling, 6),
-    row(16 * MIB, FAST_DECODING_FILTERS,       &LZHUF_5, FastDecoding::<7, 6, 6>::TABLE, best(65, 50), Sampling, 6),
-    row(16 * MIB, FAST_DECODING_FILTERS,       &LZHUF_5, FastDecoding::<7, 7, 7>::TABLE, best(65, 50), Sampling, 6),
+    row(     MIB, &[],                         &LZHUF_5, FASTEST,                        primed_lz(1), best(99, 99), Sampling, 6),
+    row( 2 * MIB, &[],                         &LZHUF_5, FAST,                           primed_lz(1), best(99, 99), Sampling, 6),
+    row( 8 * MIB, QUICK_FAST_DECODING_FILTERS, &LZHUF_5, FastDecoding::<2, 1, 1>::TABLE, primed_lz(2), best(85, 60), Sampling, 6),
+    row( 8 * MIB, FAST_DECODING_FILTERS,       &LZHUF_5, FastDecoding::<3, 2, 2>::TABLE, primed_lz(2), best(80, 60), Sampling, 6),
+    row(16 * MIB, FAST_DECODING_FILTERS,       &LZHUF_5, FastDecoding::<4, 3, 3>::TABLE, primed_lz(2), best(65, 50), Sampling, 6),
+    row(16 * MIB, FAST_DECODING_FILTERS,       &LZHUF_5, FastDecoding::<6, 5, 4>::TABLE, primed_lz(2), best(65, 50), Sampling, 6),
+    row(16 * MIB, FAST_DECODING_FILTERS,       &LZHUF_5, FastDecoding::<6, 5, 5>::TABLE, primed_lz(3), best(65, 50), Sampling, 6),
+    row(16 * MIB, FAST_DECODING_FILTERS,       &LZHUF_5, FastDecoding::<7, 6, 6>::TABLE, primed_lz(3), best(65, 50), Sampling, 6),
+    row(16 * MIB, FAST_DECODING_FILTERS,       &LZHUF_5, FastDecoding::<7, 7, 7>::TABLE, primed_lz(3), best(65, 50), Sampling, 6),
 ];
 
 impl Level {

@@ -72,7 +72,10 @@ impl Plan<'static> {
         block_size: Option<usize>,
         unpack: Option<bool>,
     ) -> Self {
-        let mut plan = Self::unlimited(level, decoding).within(memory, block_size);
+        let mut plan = Self::unlimited(level, decoding);
+        if memory < usize::MAX || block_size.is_some() {
+            plan = plan.within(memory, block_size);
+        }
         if unpack.unwrap_or(plan.level.effort == Effort::Exhaustive) {
             plan.budget.unpackings = MAX_UNPACKINGS;
         }

@@ -44,6 +44,25 @@ static MIX: [MethodPreset; 3] = [
     method("luisa-mix:model=full"),
 ];
 
+static DICTIONARY_LZ: [MethodPreset; 3] =
+    [method("lzdict:effort=1"), method("lzdict"), method("lzdict:effort=3")];
+
+/// The methods that start from a dictionary.
+pub struct PrimedMethods {
+    pub lz: &'static MethodPreset,
+    pub mixing: Option<&'static MethodPreset>,
+}
+
+/// `lzdict` alone, at this `effort`.
+pub const fn primed_lz(effort: usize) -> PrimedMethods {
+    PrimedMethods { lz: &DICTIONARY_LZ[effort - 1], mixing: None }
+}
+
+/// Mixing with the light, the middle or the full `model` (0, 1 or 2), and `lzdict` at its best.
+pub const fn primed_mix(model: usize) -> PrimedMethods {
+    PrimedMethods { mixing: Some(&MIX[model]), ..primed_lz(DICTIONARY_LZ.len()) }
+}
+
 const ANY_LEN: usize = usize::MAX;
 
 /// A quicker method that runs on samples in place of another.

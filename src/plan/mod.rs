@@ -18,6 +18,7 @@
 
 mod choose;
 mod classify;
+mod dictionary;
 mod gather;
 pub mod level;
 pub mod memory;

@@ -175,6 +175,27 @@ pub const LEAST_ROOM: usize = 256 << 10;
 /// The most that the work on one packed region may take. A reader needs as much.
 pub const REGION_MEMORY: usize = 1 << 30;
 
+// Dictionaries.
+
+/// A block of up to some length is *trusted* to `lzdict` if at least some share of its bytes is in
+/// the dictionary. Below the exhaustive levels, the usual steps are then not tried.
+pub struct TrustedShare {
+    pub longest_block: usize,
+    pub percent: usize,
+}
+
+/// A longer block learns more from itself, so it must have more in the dictionary. Lower shares let
+/// blocks that are unlike the samples come out larger than with no dictionary. Higher ones code
+/// ordinary messages twice.
+pub const TRUSTED_SHARES: [TrustedShare; 2] = [
+    TrustedShare { longest_block: 1 << 10, percent: 25 },
+    TrustedShare { longest_block: LONGEST_TRUSTED, percent: 25 },
+];
+pub const LONGEST_TRUSTED: usize = 32 << 10;
+/// The dictionary is not tried on a longer block than that, if it is also more than this many times
+/// as long as the content. More makes long files slow, and seldom smaller.
+pub const LONGEST_BLOCK_OVER_CONTENT: usize = 4;
+
 // Patches.
 
 /// If a patch has fewer new bytes, they are scraps from here and there, and no filter is probed on

@@ -12,6 +12,7 @@ mod survey;
 
 pub use report::Recovery;
 
+use crate::codec::Dictionary;
 use crate::error::{Error, Result, ensure};
 use crate::format::extra::Extras;
 use crate::format::member::Member;
@@ -61,16 +62,17 @@ pub fn recover_patch(
     output: impl Write,
     resources: Resources,
 ) -> Result<Recovery> {
-    let mut saver = Saver::new(output, reference.into(), resources);
-    let saved = saver.save_all(Source::seekable(input));
-    // Flush before reporting an error. A decoder gives out the blocks that come before an error,
-    // and recovery must give no less.
-    saver.output.flush()?;
-    saved?;
-    if let Some(reference) = &saver.reference {
-        reference.ensure_unchanged()?;
-    }
-    Ok(saver.output.recovery)
+    Saver::new(output, reference.into(), None, resources).run(input)
+}
+
+/// As [`recover`], for what may have been compressed with this `dictionary`.
+pub fn recover_with_dictionary(
+    input: impl Read + Seek,
+    dictionary: &Dictionary,
+    output: impl Write,
+    resources: Resources,
+) -> Result<Recovery> {
+    Saver::new(output, None, Some(dictionary.clone()), resources).run(input)
 }
 
 /// The percentage of parity that `input` was written with, if any is found. This works on damaged
@@ -90,6 +92,7 @@ pub fn parity(input: impl Read) -> Result<Option<u8>> {
 struct Saver<W> {
     output: GapWriter<W>,
     reference: Option<Reference>,
+    dictionary: Option<Dictionary>,
     memory_limit: u64,
     has_found_a_member: bool,
     /// Armor is taken off only once, as in a decoder, so armor within armor stays on. That one pass
@@ -121,14 +124,32 @@ enum NextStep {
 }
 
 impl<W: Write> Saver<W> {
-    fn new(output: W, reference: Option<Reference>, resources: Resources) -> Self {
+    fn new(
+        output: W,
+        reference: Option<Reference>,
+        dictionary: Option<Dictionary>,
+        resources: Resources,
+    ) -> Self {
         Self {
             output: GapWriter::new(output, resources),
             reference,
+            dictionary,
             memory_limit: resources.memory,
             has_found_a_member: false,
             has_taken_armor_off: false,
         }
+    }
+
+    fn run(mut self, input: impl Read + Seek) -> Result<Recovery> {
+        let saved = self.save_all(Source::seekable(input));
+        // Flush before reporting an error. A decoder gives out the blocks that come before an
+        // error, and recovery must give no less.
+        self.output.flush()?;
+        saved?;
+        if let Some(reference) = &self.reference {
+            reference.ensure_unchanged()?;
+        }
+        Ok(self.output.recovery)
     }
 
     fn save_all<R: Read + Seek>(&mut self, mut source: Source<R>) -> Result<()> {
@@ -183,7 +204,7 @@ impl<W: Write> Saver<W> {
 
     /// Saves the `.lsa` streams that are next in `source`, and returns what ended them.
     fn save_lsa_streams<R: Read + Seek>(&mut self, source: &mut Source<R>) -> Result<Stop> {
-        let survey = Survey::of(source, self.memory_limit)?;
+        let survey = Survey::of(source, self.memory_limit, self.dictionary.as_ref())?;
         self.has_found_a_member |= !survey.streams.is_empty();
         if survey.starts_with_debris {
             self.output.mark_possible_gap();
@@ -197,7 +218,7 @@ impl<W: Write> Saver<W> {
 
     /// If a stream in the short form is next, saves it, or puts zeros in its place.
     fn save_short_stream<R: Read + Seek>(&mut self, source: &mut Source<R>) -> Result<NextStep> {
-        let head = match try_short(source, self.memory_limit)? {
+        let head = match try_short(source, self.memory_limit, self.dictionary.as_ref())? {
             Short::Absent => return Ok(NextStep::Scan),
             Short::Intact { head, original } => {
                 self.has_found_a_member = true;
@@ -258,9 +279,16 @@ impl<W: Write> Saver<W> {
         source: &mut Source<R>,
         already_written: u64,
     ) -> Result<Decoded> {
-        let mut reader = match Member::begin(source, self.memory_limit, &mut Extras::default()) {
+        let mut reader = match Member::begin(
+            source,
+            self.memory_limit,
+            self.dictionary.as_ref(),
+            &mut Extras::default(),
+        ) {
             Ok(Member::Serial(reader)) => reader,
-            Err(error @ (Error::MemoryLimit { .. } | Error::Io(_))) => return Err(error),
+            Err(
+                error @ (Error::MemoryLimit { .. } | Error::WrongZstdDictionary(_) | Error::Io(_)),
+            ) => return Err(error),
             _ => return Ok(Decoded::NoMember),
         };
         self.has_found_a_member = true;
@@ -287,6 +315,10 @@ impl<W: Write> Saver<W> {
         fetcher: &mut Fetcher<R>,
     ) -> Result<()> {
         let reference = self.reference_for(stream)?;
+        let dictionary = self.dictionary.as_ref();
+        for found in stream.blocks.values() {
+            Dictionary::matching(dictionary, found.block_head.block.dictionary)?;
+        }
         let mut saved_up_to = 0;
         for (&offset, found) in &stream.blocks {
             if offset < saved_up_to {
@@ -295,7 +327,9 @@ impl<W: Write> Saver<W> {
             }
             let len = found.block_head.block.len as u64;
             self.output.put_gap(offset - saved_up_to)?;
-            self.output.put_block(fetcher.fetch(found)?, len, reference.clone())?;
+            let block = fetcher.fetch(found)?;
+            let block = block.map(|block| block.with_dictionary(dictionary, self.memory_limit));
+            self.output.put_block(block.transpose()?, len, reference.clone())?;
             self.output.recovery.used_parity |= found.repair.is_some();
             saved_up_to = offset + len;
         }

@@ -1,6 +1,7 @@
 //! Tells whether a stream in the short form is intact. Its head has too weak a check for that, so
 //! the stream is decoded.
 
+use crate::codec::Dictionary;
 use crate::error::{Error, Result};
 use crate::format::reader::{ReadBlock, StreamReader};
 use crate::format::short::{MAX_HEAD_LEN, ShortHead};
@@ -19,17 +20,23 @@ pub enum Short {
 }
 
 /// Tries to decode a short stream at the position of `source`, and consumes nothing.
-pub fn try_short<R: Read>(source: &mut Source<R>, memory_limit: u64) -> Result<Short> {
+pub fn try_short<R: Read>(
+    source: &mut Source<R>,
+    memory_limit: u64,
+    dictionary: Option<&Dictionary>,
+) -> Result<Short> {
     let Ok(head) = ShortHead::parse(source.peek(MAX_HEAD_LEN)?) else { return Ok(Short::Absent) };
-    match decode(source.peek(head.stream_len())?, memory_limit) {
+    match decode(source.peek(head.stream_len())?, memory_limit, dictionary) {
         Ok(original) => Ok(Short::Intact { head, original }),
-        Err(error @ Error::MemoryLimit { .. }) => Err(error),
+        Err(error @ (Error::MemoryLimit { .. } | Error::WrongDictionary { .. })) => Err(error),
         Err(_) => Ok(Short::Damaged(head)),
     }
 }
 
-fn decode(stream: &[u8], memory_limit: u64) -> Result<Vec<u8>> {
+fn decode(stream: &[u8], memory_limit: u64, dictionary: Option<&Dictionary>) -> Result<Vec<u8>> {
     let mut source = Source::new(stream);
     let block_head = StreamReader::begin(&mut source)?.next_block(&mut source)?;
-    ReadBlock::read(&mut source, &block_head.ok_or(Error::Truncated)?, memory_limit)?.decode(None)
+    ReadBlock::read(&mut source, &block_head.ok_or(Error::Truncated)?, memory_limit)?
+        .with_dictionary(dictionary, memory_limit)?
+        .decode(None)
 }

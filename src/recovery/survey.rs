@@ -2,6 +2,7 @@
 //! the blocks into their streams.
 
 use super::short::{Short, try_short};
+use crate::codec::Dictionary;
 use crate::error::{Error, ReferenceName, Result, ensure_within_limit};
 use crate::format::index::IndexFields;
 use crate::format::member::is_serial_or_armor;
@@ -180,10 +181,15 @@ struct ReferenceRecord {
 
 impl Survey {
     /// Surveys `source` from where it stands.
-    pub fn of<R: Read + Seek>(source: &mut Source<R>, memory_limit: u64) -> Result<Self> {
+    pub fn of<R: Read + Seek>(
+        source: &mut Source<R>,
+        memory_limit: u64,
+        dictionary: Option<&Dictionary>,
+    ) -> Result<Self> {
         let start = source.position();
         let mut survey = Survey { previous_end: start as i64, ..Survey::default() };
-        survey.stop = survey.add_records(source, memory_limit).unwrap_or_else(Stop::Failure);
+        survey.stop =
+            survey.add_records(source, memory_limit, dictionary).unwrap_or_else(Stop::Failure);
         survey.note_debris(source, start)?;
         Ok(survey)
     }
@@ -192,16 +198,20 @@ impl Survey {
         &mut self,
         source: &mut Source<R>,
         memory_limit: u64,
+        dictionary: Option<&Dictionary>,
     ) -> Result<Stop> {
         let mut record_end = 0;
         while scan_to(source, find_any_head)? {
             let position = source.position();
             // Release 1.2.0 does not mask a body for holding a short stream, so none is taken from
             // within a body.
-            if position >= record_end
-                && matches!(try_short(source, memory_limit)?, Short::Intact { .. })
-            {
-                return Ok(Stop::OtherMember(position));
+            if position >= record_end {
+                match try_short(source, memory_limit, dictionary) {
+                    Ok(Short::Intact { .. }) => return Ok(Stop::OtherMember(position)),
+                    // What seems to need another dictionary may be a chance match in debris.
+                    Ok(_) | Err(Error::WrongDictionary { .. }) => {}
+                    Err(error) => return Err(error),
+                }
             }
             let Some(head) = read_found_head(source)? else { continue };
             record_end = position + (head.len + head.body_len) as u64;

@@ -4,10 +4,10 @@
 use super::lsa::{LsaCoder, Notes, Position};
 use super::options::Options;
 use super::reference::Reference;
-use crate::codec::Codec;
 use crate::codec::deflate::{Deflate, WINDOW};
 use crate::codec::lzw::{Lzw, Reset};
 use crate::codec::options::Settings;
+use crate::codec::{Codec, Dictionary};
 use crate::error::{Error, Result};
 use crate::format::dot_z::DotZWriter;
 use crate::format::gzip::{GzipPiece, GzipWriter};
@@ -69,7 +69,8 @@ fn settings_for(options: &Options, format: &str, method: &str) -> Result<Option<
 }
 
 /// Refuses options that are out of range or do not go together.
-fn check(options: &Options) -> Result<()> {
+pub fn check(options: &Options) -> Result<()> {
+    crate::codec::ensure_encodes()?;
     let refuse = |cause: &str| Err(Error::InvalidOption(cause.into()));
     if options.block_size.is_some_and(|size| !(1..=MAX_BLOCK_SIZE).contains(&size)) {
         return refuse("the block size must be from 1 to 256M");
@@ -82,6 +83,15 @@ fn check(options: &Options) -> Result<()> {
     }
     if options.format != Format::Lsa && options.reference.is_some() {
         return refuse("a patch needs the lsa format");
+    }
+    if options.dictionary.is_some() {
+        if options.format != Format::Lsa {
+            return refuse("a dictionary needs the lsa format");
+        }
+        if options.reference.is_some() {
+            return refuse("a patch cannot have a dictionary too");
+        }
+        options.method.ensure_takes_dictionary()?;
     }
     if options.format == Format::Compress && options.rsyncable {
         return refuse("a .Z file has no blocks, so it cannot be rsyncable");
@@ -100,12 +110,12 @@ fn check(options: &Options) -> Result<()> {
 impl Container {
     /// The container for these `options`, whose choices fit within `memory`.
     pub fn new(options: &Options, memory: u64) -> Result<Self> {
-        crate::codec::ensure_encodes()?;
         check(options)?;
         match options.format {
             Format::Lsa => {
                 let reference = options.reference.as_ref().map(Reference::name);
-                let writer = Box::new(StreamWriter::new(options.parity, reference));
+                let dictionary = options.dictionary.as_ref().map(Dictionary::id);
+                let writer = Box::new(StreamWriter::new(options.parity, reference, dictionary));
                 Ok(Self::Lsa { coder: Box::new(LsaCoder::new(options, memory)), writer })
             }
             Format::Gzip => {
@@ -175,7 +185,7 @@ impl Container {
     /// closer if the `block` is known.
     pub fn memory(&self, len: usize, block: Option<&[u8]>) -> usize {
         match self {
-            Self::Lsa { coder, writer } => coder.spec.memory_for(len, block) + writer.memory(len),
+            Self::Lsa { coder, writer } => coder.memory(len, block) + writer.memory(len),
             _ => PIECE_LEN,
         }
     }

@@ -5,9 +5,11 @@
 //! is lost if the input is not ready.
 
 use super::map::{EntryPoint, SeekMap};
+use super::message;
 use super::pool::OrderedPool;
 use super::reference::Reference;
 use super::resources::Resources;
+use crate::codec::Dictionary;
 use crate::debug::debug_by_fields;
 use crate::error::{Error, Result};
 use crate::format::extra::{Extra, Extras};
@@ -72,6 +74,7 @@ pub struct Decoder<R: Read> {
     reference: Option<Reference>,
     /// The form of `reference` that the current stream was made from, if that is a patch.
     needed_reference: Option<Reference>,
+    dictionary: Option<Dictionary>,
     /// True once the input has failed with `WouldBlock` or `Interrupted`. Such an input says when
     /// it is not ready, so reading ahead cannot get stuck in it.
     input_reports_waits: bool,
@@ -143,6 +146,12 @@ impl<R: Read> Decoder<R> {
         Self { reference: reference.into(), ..self }
     }
 
+    /// Lets the decoder read what luisa or zstd compressed with this `dictionary`. Other input is
+    /// read as usual.
+    pub fn with_dictionary(self, dictionary: impl Into<Option<Dictionary>>) -> Self {
+        Self { dictionary: dictionary.into(), ..self }
+    }
+
     /// What the decoder has skipped because it is not content: each extra once, and at most 16.
     pub fn extras(&self) -> &[Extra] {
         &self.extras.0
@@ -177,6 +186,7 @@ impl<R: Read> Decoder<R> {
             extras: Extras::default(),
             reference: None,
             needed_reference: None,
+            dictionary: None,
             input_reports_waits: false,
             has_damaged_parity: false,
             parity: None,
@@ -215,7 +225,12 @@ impl<R: Read> Decoder<R> {
 
     /// Starts the next member, and returns the state for reading it.
     fn begin_member(&mut self) -> Result<State> {
-        match Member::begin(&mut self.source, self.memory_limit, &mut self.extras)? {
+        match Member::begin(
+            &mut self.source,
+            self.memory_limit,
+            self.dictionary.as_ref(),
+            &mut self.extras,
+        )? {
             Member::Lsa(reader) => Ok(State::Lsa(reader.into())),
             Member::Serial(reader) => Ok(State::Serial(reader)),
             Member::Plain => {
@@ -276,7 +291,8 @@ impl<R: Read> Decoder<R> {
     fn read_payload(&mut self) -> Result<()> {
         match &mut self.next_payload {
             Some(Payload::Wanted { block_head, parts }) => {
-                let block = ReadBlock::read(&mut self.source, block_head, self.memory_limit)?;
+                let block = ReadBlock::read(&mut self.source, block_head, self.memory_limit)?
+                    .with_dictionary(self.dictionary.as_ref(), self.memory_limit)?;
                 self.waiting = Some(WaitingBlock { block, parts: std::mem::take(parts) });
             }
             Some(Payload::Skipped { left }) => self.source.skip(left)?,
@@ -452,7 +468,7 @@ impl<R: Read + Seek> Decoder<R> {
     /// Builds the seek map of the input. That changes the position in the input, so call
     /// [`Decoder::go_to`] before reading on.
     pub(super) fn build_map(&mut self) -> Result<SeekMap> {
-        SeekMap::of(&mut self.source, self.memory_limit)
+        SeekMap::of(&mut self.source, self.memory_limit, self.dictionary.as_ref())
     }
 
     /// Drops what has been read ahead, and goes on from `entry_point`, or else from the start.
@@ -557,7 +573,19 @@ impl<R: Read> Read for Decoder<R> {
 /// The result is as large as the data says. For data that you do not trust, read a [`Decoder`]
 /// through [`Read::take`].
 pub fn decompress(data: &[u8]) -> Result<Vec<u8>> {
+    decompress_all(data, None)
+}
+
+/// As [`decompress`], for data that may have been compressed with this `dictionary`.
+pub fn decompress_with(data: &[u8], dictionary: &Dictionary) -> Result<Vec<u8>> {
+    decompress_all(data, Some(dictionary))
+}
+
+fn decompress_all(data: &[u8], dictionary: Option<&Dictionary>) -> Result<Vec<u8>> {
+    if let Some(original) = message::decompress(data, dictionary, Resources::default()) {
+        return Ok(original);
+    }
     let mut original = Vec::new();
-    Decoder::new(data).read_to_end(&mut original)?;
+    Decoder::new(data).with_dictionary(dictionary.cloned()).read_to_end(&mut original)?;
     Ok(original)
 }

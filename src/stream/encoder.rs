@@ -4,6 +4,7 @@ use super::container::{Coded, Container, Finished};
 use super::cuts::{LONGEST_RSYNCABLE, chosen_by_content};
 use super::lsa::{Lack, Position};
 use super::memory_plan::{BlockNeeds, MemoryPlan};
+use super::message;
 use super::options::Options;
 use super::pool::OrderedPool;
 use super::reference::Reference;
@@ -449,6 +450,9 @@ impl<W: Write> Write for Encoder<W> {
 
 /// Compresses `data` in one call.
 pub fn compress(data: &[u8], options: &Options) -> Result<Vec<u8>> {
+    if let Some(compressed) = message::compress(data, options) {
+        return Ok(compressed);
+    }
     let mut encoder = Encoder::new(Vec::new(), options)?;
     encoder.write_all(data)?;
     encoder.finish()

@@ -1,7 +1,8 @@
 //! What a compressed file holds, read from its headers.
 
 use super::resources::Resources;
-use crate::error::{Error, ReferenceName, Result, ensure_within_limit};
+use crate::codec::Dictionary;
+use crate::error::{DictionaryId, Error, ReferenceName, Result, ensure_within_limit};
 use crate::format::extra::Extras;
 use crate::format::index::IndexedStream;
 use crate::format::member::Member;
@@ -22,6 +23,9 @@ pub struct Sizes {
     /// The reference that the file needs, if it is a patch. If it is several patches joined, that
     /// of the first.
     pub reference: Option<ReferenceName>,
+    /// The dictionary that the file needs, if any. If it is several files joined, that of the first
+    /// that needs one.
+    pub dictionary: Option<DictionaryId>,
 }
 
 /// One block of a compressed file.
@@ -61,9 +65,12 @@ pub fn sizes_within(input: impl Read + Seek, resources: Resources) -> Result<Siz
         let original = streams.iter().fold(0, |sum: u64, stream| sum.saturating_add(stream.total));
         let compressed = source.total_len()?.unwrap_or_default();
         let reference = streams.iter().find_map(|stream| stream.reference);
-        return Ok(Sizes { compressed, original, has_trailing_data: false, reference });
+        let dictionary = streams.iter().find_map(|stream| stream.dictionary);
+        return Ok(Sizes { compressed, original, has_trailing_data: false, reference, dictionary });
     }
-    walk(&mut source, resources.memory, |source, block_head, _| block_head.skip_payload(source))
+    walk(&mut source, resources.memory, None, |source, block_head, _| {
+        block_head.skip_payload(source)
+    })
 }
 
 /// As [`sizes`], and passes each block to `visit`. This reads all of `input`.
@@ -85,9 +92,19 @@ pub fn blocks(input: impl Read, visit: impl FnMut(BlockInfo)) -> Result<Sizes> {
 pub fn blocks_within(
     input: impl Read,
     resources: Resources,
+    visit: impl FnMut(BlockInfo),
+) -> Result<Sizes> {
+    blocks_with_dictionary(input, resources, None, visit)
+}
+
+/// As [`blocks_within`]. Only zstd data needs its `dictionary` here, as it must be decoded.
+pub fn blocks_with_dictionary(
+    input: impl Read,
+    resources: Resources,
+    dictionary: Option<&Dictionary>,
     mut visit: impl FnMut(BlockInfo),
 ) -> Result<Sizes> {
-    walk(&mut Source::new(input), resources.memory, |source, block_head, offset| {
+    walk(&mut Source::new(input), resources.memory, dictionary, |source, block_head, offset| {
         // The block is not decoded, so only its payload has to fit in memory.
         ensure_within_limit(block_head.head.body_len as u64, Resources::default().memory)?;
         let ReadBlock { unit, memory, .. } = ReadBlock::read(source, block_head, u64::MAX)?;
@@ -108,11 +125,12 @@ pub fn blocks_within(
 pub(super) fn walk<R: Read>(
     source: &mut Source<R>,
     memory_limit: u64,
+    dictionary: Option<&Dictionary>,
     mut take_payload: impl FnMut(&mut Source<R>, &BlockHead, u64) -> Result<()>,
 ) -> Result<Sizes> {
     let mut sizes = Sizes::default();
     loop {
-        match Member::begin(source, memory_limit, &mut Extras::default())? {
+        match Member::begin(source, memory_limit, dictionary, &mut Extras::default())? {
             Member::Serial(mut reader) => {
                 while let Some(piece) = reader.next_piece(source)? {
                     sizes.original += piece.len() as u64;
@@ -122,6 +140,7 @@ pub(super) fn walk<R: Read>(
                 while let Some(block_head) = reader.next_block(source)? {
                     take_payload(source, &block_head, sizes.original)?;
                     sizes.original += block_head.block.len as u64;
+                    sizes.dictionary = sizes.dictionary.or(block_head.block.dictionary);
                 }
                 sizes.reference = sizes.reference.or(reader.findings.reference);
             }

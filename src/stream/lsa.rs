@@ -3,6 +3,7 @@
 use super::options::Options;
 use super::reference::Reference;
 use super::spec::Spec;
+use crate::codec::Dictionary;
 use crate::filter::Context;
 use crate::format::writer::CodedBlock;
 use crate::plan::level::Decoding;
@@ -48,6 +49,7 @@ pub struct LsaCoder {
     /// The method, with the plan that the options make.
     pub spec: Spec,
     reference: Option<Reference>,
+    dictionary: Option<Dictionary>,
     /// They stand at the start of the next block.
     pub unpackers: Unpackers,
     /// Where the next block starts in the input.
@@ -55,20 +57,33 @@ pub struct LsaCoder {
     pub describes_races: bool,
 }
 
+/// The method of `options`, with a plan whose choices fit within `memory`.
+pub fn spec_within(options: &Options, memory: u64) -> Spec {
+    let memory = memory.try_into().unwrap_or(usize::MAX);
+    let decoding = if options.fast_decode { Decoding::Fast } else { Decoding::Usual };
+    let unpack = if options.fast_decode { Some(false) } else { options.unpack };
+    let plan = Plan::new(options.level, decoding, memory, options.block_size, unpack);
+    options.method.clone().with_plan(plan)
+}
+
 impl LsaCoder {
     /// A coder whose choices fit within `memory`.
     pub fn new(options: &Options, memory: u64) -> Self {
-        let memory = memory.try_into().unwrap_or(usize::MAX);
-        let decoding = if options.fast_decode { Decoding::Fast } else { Decoding::Usual };
-        let unpack = if options.fast_decode { Some(false) } else { options.unpack };
-        let plan = Plan::new(options.level, decoding, memory, options.block_size, unpack);
         Self {
-            spec: options.method.clone().with_plan(plan),
+            spec: spec_within(options, memory),
             reference: options.reference.clone(),
+            dictionary: options.dictionary.clone(),
             unpackers: Unpackers::default(),
             offset: 0,
             describes_races: false,
         }
+    }
+
+    /// The most that coding `len` bytes allocates. The bound is closer if the `block` is known.
+    pub fn memory(&self, len: usize, block: Option<&[u8]>) -> usize {
+        let dictionary = self.dictionary.as_ref();
+        self.spec.memory_for(len, block)
+            + dictionary.map_or(0, |dictionary| self.spec.memory_for_dictionary(len, dictionary))
     }
 
     /// The most that unpacking the next `block` would allocate, if there were no limit.
@@ -97,10 +112,12 @@ impl LsaCoder {
         }
         let spec = self.spec.clone();
         let reference = self.reference.clone();
+        let dictionary = self.dictionary.clone();
         let describes_races = self.describes_races;
         move || {
             let context = Context {
                 reference: reference.as_ref().map(Reference::old),
+                dictionary: dictionary.as_ref(),
                 index: reference.as_ref().map(Reference::index),
                 offset,
             };

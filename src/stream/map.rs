@@ -1,6 +1,7 @@
 //! The places in a compressed file at which decoding can begin.
 
 use super::listing::walk;
+use crate::codec::Dictionary;
 use crate::error::{Error, ReferenceName, Result};
 use crate::format::index::{IndexedStream, SeekPoint};
 use crate::format::source::Source;
@@ -43,14 +44,18 @@ pub struct SeekMap {
 impl SeekMap {
     /// Maps `source` by its indexes if they are complete and intact, and otherwise by walking its
     /// records. Members in other formats must then be decoded, which keeps within `memory_limit`.
-    pub fn of<R: Read + Seek>(source: &mut Source<R>, memory_limit: u64) -> Result<Self> {
+    pub fn of<R: Read + Seek>(
+        source: &mut Source<R>,
+        memory_limit: u64,
+        dictionary: Option<&Dictionary>,
+    ) -> Result<Self> {
         source.restart()?;
         match Self::by_index(source) {
             Ok(Some(map)) => Ok(map),
             Err(error @ Error::Io(_)) => Err(error),
             Ok(None) | Err(_) => {
                 source.restart()?;
-                Self::by_walking(source, memory_limit)
+                Self::by_walking(source, memory_limit, dictionary)
             }
         }
     }
@@ -69,9 +74,13 @@ impl SeekMap {
     }
 
     /// Damage ends the walk, but is no error: the blocks before it can still be read.
-    fn by_walking<R: Read>(source: &mut Source<R>, memory_limit: u64) -> Result<Self> {
+    fn by_walking<R: Read>(
+        source: &mut Source<R>,
+        memory_limit: u64,
+        dictionary: Option<&Dictionary>,
+    ) -> Result<Self> {
         let mut entry_points = Vec::new();
-        let walked = walk(source, memory_limit, |source, block_head, offset| {
+        let walked = walk(source, memory_limit, dictionary, |source, block_head, offset| {
             // A block inside armor has no position that can be sought.
             if source.can_seek() {
                 entry_points.push(EntryPoint {

@@ -3,6 +3,7 @@
 use super::reference::Reference;
 use super::resources::Resources;
 use super::spec::Spec;
+use crate::codec::Dictionary;
 use crate::format::Format;
 use crate::plan::level::Level;
 
@@ -67,6 +68,11 @@ pub struct Options {
     pub reproducible: bool,
     /// An older version of the data. With one, the output is a patch.
     pub reference: Option<Reference>,
+    /// What short messages have in common. The output cannot be read without it.
+    ///
+    /// It is refused beside a reference, another format, or a method that
+    /// [takes none](crate::Codec::takes_dictionary).
+    pub dictionary: Option<Dictionary>,
     /// Repair data for [`recover`](crate::recover), as a percentage of the compressed size up to
     /// 100. The default, 0, is none.
     pub parity: u8,

@@ -5,6 +5,7 @@
 use super::pool::OrderedPool;
 use super::reference::Reference;
 use super::resources::Resources;
+use crate::codec::Dictionary;
 use crate::error::{Result, ensure_within_limit};
 use crate::format::extra::Extras;
 use crate::format::member::Member;
@@ -36,6 +37,7 @@ pub struct Pieces<'a, R> {
     /// The member being read: `None` between two members, and `Plain` after the last.
     member: Option<Member>,
     memory_limit: u64,
+    dictionary: Option<Dictionary>,
     /// The wanted ranges of the original that reading has not yet passed.
     wanted: VecDeque<Range<u64>>,
     may_copy: &'a dyn Fn(Range<u64>) -> bool,
@@ -59,16 +61,20 @@ fn cut(offset: u64, bytes: &[u8], parts: &[Range<u64>]) -> Vec<PlacedPiece> {
 impl<'a, R: Read> Pieces<'a, R> {
     /// The `wanted` ranges must be in ascending order, with a gap between any two. A block that is
     /// wanted whole is copied only if `may_copy` holds for its range, and is otherwise decoded.
+    ///
+    /// A file that needs another `dictionary` than this one is refused, even if no block is decoded.
     pub fn new(
         input: R,
         wanted: Vec<Range<u64>>,
         may_copy: &'a dyn Fn(Range<u64>) -> bool,
         resources: Resources,
+        dictionary: Option<Dictionary>,
     ) -> Self {
         Self {
             source: Source::new(input),
             member: None,
             memory_limit: resources.memory,
+            dictionary,
             wanted: wanted.into(),
             may_copy,
             offset: 0,
@@ -108,7 +114,8 @@ impl<'a, R: Read> Pieces<'a, R> {
             let placed = PlacedPiece { offset: start, piece };
             return self.submit(body_len as u64, move || Ok(vec![placed]));
         }
-        let block = ReadBlock::read(&mut Source::new(&bytes[..]), block_head, self.memory_limit)?;
+        let block = ReadBlock::read(&mut Source::new(&bytes[..]), block_head, self.memory_limit)?
+            .with_dictionary(self.dictionary.as_ref(), self.memory_limit)?;
         drop(bytes);
         self.submit(block.memory, move || Ok(cut(start, &block.decode(None)?, &parts)))
     }
@@ -145,6 +152,7 @@ impl<'a, R: Read> Pieces<'a, R> {
                 Some(block_head) => {
                     // No reference is at hand, so this refuses a patch.
                     Reference::matching_form(None, block_head.reference)?;
+                    Dictionary::matching(self.dictionary.as_ref(), block_head.block.dictionary)?;
                     self.read_block(&block_head)?;
                 }
                 None => self.member = None,
@@ -163,7 +171,12 @@ impl<'a, R: Read> Pieces<'a, R> {
     }
 
     fn begin_member(&mut self) -> Result<Member> {
-        let member = Member::begin(&mut self.source, self.memory_limit, &mut Extras::default())?;
+        let member = Member::begin(
+            &mut self.source,
+            self.memory_limit,
+            self.dictionary.as_ref(),
+            &mut Extras::default(),
+        )?;
         if matches!(member, Member::Plain) {
             let start = self.source.position();
             Member::check_trailing_bytes(&mut self.source, start)?;

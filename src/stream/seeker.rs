@@ -4,6 +4,7 @@ use super::decoder::Decoder;
 use super::map::SeekMap;
 use super::reference::Reference;
 use super::resources::Resources;
+use crate::codec::Dictionary;
 use crate::debug::debug_by_fields;
 use crate::error::{Error, Result};
 use std::io::{self, BufRead, Read, Seek, SeekFrom};
@@ -97,6 +98,11 @@ impl<R: Read + Seek> Reader<R> {
     /// Lets the reader read a patch that was made from this `reference`.
     pub fn with_reference(self, reference: impl Into<Option<Reference>>) -> Self {
         Self { decoder: self.decoder.with_reference(reference), ..self }
+    }
+
+    /// Lets the reader read what luisa or zstd compressed with this `dictionary`.
+    pub fn with_dictionary(self, dictionary: impl Into<Option<Dictionary>>) -> Self {
+        Self { decoder: self.decoder.with_dictionary(dictionary), ..self }
     }
 
     /// The bytes from its position on that are decoded already.

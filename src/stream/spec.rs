@@ -1,7 +1,7 @@
 //! Method specs: `[FILTER+]...METHOD[:key=value,...]`.
 
 use crate::codec::registry::METHODS;
-use crate::codec::{Codec, Method, Steps};
+use crate::codec::{Codec, Dictionary, Method, Steps};
 use crate::entropy::bytes::ByteReader;
 use crate::error::{Error, Result};
 use crate::filter::registry::{FILTERS, nameable};
@@ -121,6 +121,14 @@ impl Spec {
         if self.is_auto() { self.plan.memory(len, block) } else { self.memory(len) }
     }
 
+    /// What coding `len` bytes allocates for a `dictionary`, beyond [`Spec::memory_for`].
+    pub(super) fn memory_for_dictionary(&self, len: usize, dictionary: &Dictionary) -> usize {
+        match self.method.as_ref().map(Method::build) {
+            Some(method) => method.memory_with(len, dictionary).saturating_sub(method.memory(len)),
+            None => self.plan.memory_with(len, dictionary),
+        }
+    }
+
     /// The most that either direction allocates for `len` bytes, through `filters` and the method.
     fn chain_memory(&self, filters: &[FilterChoice], mut len: usize) -> usize {
         /// For a filter's directory and its bookkeeping.
@@ -153,9 +161,10 @@ impl BlockCoder<'_> {
     /// Codes `bytes` through `filters`, and then the method.
     fn code_chain(&self, filters: &[FilterChoice], bytes: &[u8]) -> Unit<'static> {
         let Some((&filter, later)) = filters.split_first() else {
-            return match self.spec.method {
-                Some(method) => Unit::coded(method, bytes),
-                None => self.plan.code_block(bytes, &Unpackers::default()),
+            return match (self.spec.method, self.plan.dictionary()) {
+                (Some(method), Some(dictionary)) => Unit::primed(method, bytes, dictionary),
+                (Some(method), None) => Unit::coded(method, bytes),
+                (None, _) => self.plan.code_beside_dictionary(bytes, &Unpackers::default()),
             };
         };
         let streams = filter.build().split(bytes);
@@ -169,7 +178,7 @@ impl BlockCoder<'_> {
 impl PatchCoder for BlockCoder<'_> {
     fn code_alone(&self, block: &[u8], unpackers: &Unpackers) -> Unit<'static> {
         if self.spec.is_auto() {
-            self.plan.code_block(block, unpackers)
+            self.plan.code_beside_dictionary(block, unpackers)
         } else {
             self.code_chain(&self.spec.filters, block)
         }
@@ -196,10 +205,10 @@ fn read_unit(payload: &[u8], len: usize) -> Result<Unit<'_>> {
     Ok(Unit::new(Stage::read(&mut reader)?, len, reader.rest()))
 }
 
-/// The payload starts with the outermost stage, which a container keeps in the block's header.
-impl Codec for Spec {
-    fn encode(&self, block: &[u8]) -> Vec<u8> {
-        let coder = BlockCoder { spec: self, plan: self.plan };
+impl Spec {
+    fn encode_in(&self, context: Context, block: &[u8]) -> Vec<u8> {
+        let report = Report::default();
+        let coder = self.for_block(context, &report);
         let unit = with_default_rounding(|| coder.code_alone(block, &Unpackers::default()));
         let mut payload = Vec::new();
         unit.stage.write(&mut payload);
@@ -207,14 +216,55 @@ impl Codec for Spec {
         payload
     }
 
-    fn decode(&self, payload: &[u8], len: usize) -> Result<Vec<u8>> {
+    fn decode_in(&self, context: Context, payload: &[u8], len: usize) -> Result<Vec<u8>> {
         let unit = read_unit(payload, len)?;
         let needed = unit.memory()? as u64;
         let limit = (len + self.memory(len)) as u64;
         if needed > limit {
             return Err(Error::MemoryLimit { needed, limit });
         }
-        with_default_rounding(|| unit.decode(Context::default()))
+        with_default_rounding(|| unit.decode(context))
+    }
+
+    /// Fails, and names the methods that take a dictionary, unless this one does.
+    pub(super) fn ensure_takes_dictionary(&self) -> Result<()> {
+        let Some(method) = self.method.filter(|_| !self.takes_dictionary()) else { return Ok(()) };
+        let others =
+            METHODS.iter().filter(|row| Method::with_defaults(row).build().takes_dictionary());
+        let names: Vec<&str> = others.map(|row| row.name).collect();
+        Err(Error::InvalidOption(format!(
+            "{} cannot use a dictionary; choose from {AUTO}, {}",
+            method.row.name,
+            names.join(", ")
+        )))
+    }
+}
+
+/// The payload starts with the outermost stage, which a container keeps in the block's header.
+impl Codec for Spec {
+    fn encode(&self, block: &[u8]) -> Vec<u8> {
+        self.encode_in(Context::default(), block)
+    }
+
+    fn decode(&self, payload: &[u8], len: usize) -> Result<Vec<u8>> {
+        self.decode_in(Context::default(), payload, len)
+    }
+
+    fn takes_dictionary(&self) -> bool {
+        self.method.is_none_or(|method| method.build().takes_dictionary())
+    }
+
+    fn encode_with(&self, block: &[u8], dictionary: &Dictionary) -> Result<Vec<u8>> {
+        self.ensure_takes_dictionary()?;
+        Ok(self.encode_in(Context { dictionary: Some(dictionary), ..Context::default() }, block))
+    }
+
+    fn decode_with(&self, payload: &[u8], len: usize, dictionary: &Dictionary) -> Result<Vec<u8>> {
+        self.decode_in(Context { dictionary: Some(dictionary), ..Context::default() }, payload, len)
+    }
+
+    fn memory_with(&self, len: usize, dictionary: &Dictionary) -> usize {
+        self.memory(len) + self.memory_for_dictionary(len, dictionary)
     }
 
     fn memory(&self, len: usize) -> usize {
@@ -244,6 +294,22 @@ impl Codec for WithDefaultRounding {
 
     fn block_size(&self) -> usize {
         self.0.block_size()
+    }
+
+    fn takes_dictionary(&self) -> bool {
+        self.0.takes_dictionary()
+    }
+
+    fn encode_with(&self, block: &[u8], dictionary: &Dictionary) -> Result<Vec<u8>> {
+        with_default_rounding(|| self.0.encode_with(block, dictionary))
+    }
+
+    fn decode_with(&self, payload: &[u8], len: usize, dictionary: &Dictionary) -> Result<Vec<u8>> {
+        with_default_rounding(|| self.0.decode_with(payload, len, dictionary))
+    }
+
+    fn memory_with(&self, len: usize, dictionary: &Dictionary) -> usize {
+        self.0.memory_with(len, dictionary)
     }
 
     fn steps(&self, block: &[u8]) -> Option<Steps> {

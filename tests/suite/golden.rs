@@ -6,8 +6,9 @@
 
 use crate::data::{
     Random, SAMPLES, assert_round_trip, blocks, compress, dictionary_lines, each_spec,
-    in_repository, medley, sample,
+    in_repository, medley, options, sample,
 };
+use crate::library::dictionaries::events;
 use crate::library::filters::in_tar;
 use crate::library::lzmix::varied;
 use crate::library::packed;
@@ -15,6 +16,7 @@ use crate::library::repeats::releases;
 use crate::library::static_codes::{tagged, two_forms};
 use crate::shell::Folder;
 use crate::{arrays, programs, records};
+use luisa::Dictionary;
 use std::fs;
 
 fn blesses() -> bool {
@@ -206,6 +208,45 @@ fn golden_files_decode_with_and_without_vector_code() {
         done",
         golden.display()
     ));
+}
+
+/// `dictionary/` has a trained dictionary and a raw one. Beside each are joined streams, one for
+/// each way to use it.
+#[test]
+fn golden_messages_decode_with_their_dictionaries() {
+    // The methods that took a dictionary when the files were made.
+    const METHODS: &str = "lzdict lz77 lzss lzari lzrw1 lzhuf lzfast lzmix deflate ppma ppmb ppmc \
+        ppmd ppm-star ppmz luisa-f luisa-s luisa-fs luisa-mtf luisa-mix luisa-mix:model=light \
+        luisa-mix:model=middle rle+ppmc";
+    let message = [events(2, 3).concat(), medley(30)].concat();
+    let mut inputs: Vec<_> =
+        METHODS.split_whitespace().map(|spec| (spec, message.clone())).collect();
+    // This has the long form, and is too long for the model that shorter blocks share.
+    inputs.push(("luisa-mix:model=light", message.repeat(33_000 / message.len() + 1)));
+
+    let path = |name: &str| in_repository("tests/golden/dictionary").join(name);
+    if blesses() && !path("").exists() {
+        fs::create_dir(path("")).unwrap();
+        let trained = Dictionary::train(&events(1, 300), 4096).unwrap().dictionary;
+        let raw = Dictionary::from_bytes([events(1, 8).concat(), medley(300)].concat()).unwrap();
+        for (name, dictionary) in [("trained", trained), ("raw", raw)] {
+            let mut streams = Vec::new();
+            for (spec, input) in &inputs {
+                let mut options = options(spec, None);
+                options.dictionary = Some(dictionary.clone());
+                streams.extend(luisa::compress(input, &options).unwrap());
+            }
+            fs::write(path(&format!("{name}.dict")), dictionary.as_bytes()).unwrap();
+            fs::write(path(&format!("{name}.lsa")), streams).unwrap();
+        }
+    }
+    let expected: Vec<u8> = inputs.into_iter().flat_map(|(_, input)| input).collect();
+    for name in ["trained", "raw"] {
+        let dictionary = Dictionary::open(path(&format!("{name}.dict"))).unwrap();
+        let streams = fs::read(path(&format!("{name}.lsa"))).unwrap();
+        assert!(blocks(&streams).iter().all(|block| block.method.contains("dictionary+")));
+        assert!(luisa::decompress_with(&streams, &dictionary).unwrap() == expected, "{name}");
+    }
 }
 
 #[test]

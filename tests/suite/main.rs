@@ -46,6 +46,7 @@ mod command {
 
 mod library {
     mod container;
+    pub mod dictionaries;
     mod fast_decode;
     mod fields;
     pub mod filters;

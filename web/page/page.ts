@@ -18,6 +18,7 @@ const EXPLANATIONS: Partial<Record<NonNullable<End["error"]>["code"], string>> =
   damaged: `This file is damaged. ${RECOVER}`,
   "trailing-data": "All of it was read, but other bytes follow its end.",
   newer: "This file was made by a newer luisa than this page.",
+  dictionary: "This file was compressed with a dictionary. Read it with luisa -d -D and that dictionary.",
   patch: "This file is a patch. Read it with luisa -d --patch-from and the older version.",
   memory: `This file needs more memory than the page can have. ${USE_COMMAND}`,
 };

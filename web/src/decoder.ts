@@ -8,6 +8,8 @@ interface Exports {
   luisa_room(len: number): number;
   luisa_options_new(): number;
   luisa_options_set(options: number, setting: number, value: bigint): number;
+  luisa_dictionary_new(data: number, len: number, dictionary: number): number;
+  luisa_options_set_dictionary(options: number, dictionary: number): number;
   luisa_decoder_new(options: number, stream: number): number;
   luisa_stream_run(stream: number, io: number, isLast: number): number;
   luisa_last_error(): number;
@@ -37,6 +39,7 @@ export async function* decode(
   module: WebAssembly.Module,
   input: ReadableStreamDefaultReader<Uint8Array>,
   memoryLimit?: number,
+  dictionary?: Uint8Array,
 ): AsyncGenerator<Uint8Array<ArrayBuffer>, void> {
   const instance = await WebAssembly.instantiate(module, imports(module, () => memory()));
   const c = instance.exports as unknown as Exports;
@@ -58,6 +61,12 @@ export async function* decode(
   /** The fields of `luisa_io`. A view is lost when the memory grows. */
   const fields = (): Uint32Array => new Uint32Array(memory(), io, 4);
   if (memoryLimit !== undefined) checked(() => c.luisa_options_set(options, MEMORY_LIMIT, BigInt(memoryLimit)));
+  if (dictionary !== undefined) {
+    const room = c.luisa_room(dictionary.length);
+    new Uint8Array(memory()).set(dictionary, room);
+    checked(() => c.luisa_dictionary_new(room, dictionary.length, io));
+    checked(() => c.luisa_options_set_dictionary(options, fields()[0] ?? 0));
+  }
   checked(() => c.luisa_decoder_new(options, io));
   const stream = fields()[0] ?? 0;
 

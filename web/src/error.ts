@@ -1,6 +1,7 @@
 /** In the order of the errors in luisa.h. */
 export const CODES = [
   "invalid", "not-compressed", "foreign", "encrypted", "truncated", "damaged", "trailing-data", "newer", "patch", "memory", "too-long", "internal",
+  "dictionary",
 ] as const;
 
 export type LuisaErrorCode = (typeof CODES)[number];

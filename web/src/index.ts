@@ -6,6 +6,8 @@ export { LuisaError, type LuisaErrorCode } from "./error.js";
 export interface Options {
   /** The most bytes that decoding one block may take. The default is 2 GiB. */
   memoryLimit?: number;
+  /** The bytes of the dictionary that the data was compressed with, if any. */
+  dictionary?: BufferSource;
 }
 
 let compiled: Promise<WebAssembly.Module> | undefined;
@@ -42,10 +44,11 @@ export class LuisaDecompressionStream implements TransformStream<BufferSource, U
   readonly readable: ReadableStream<Uint8Array<ArrayBuffer>>;
   readonly writable: WritableStream<BufferSource>;
 
-  constructor({ memoryLimit }: Options = {}) {
+  constructor({ memoryLimit, dictionary }: Options = {}) {
     if (memoryLimit !== undefined && !(Number.isSafeInteger(memoryLimit) && memoryLimit >= 0)) {
       throw new RangeError("memoryLimit must be a number of bytes");
     }
+    const dictionaryBytes = dictionary === undefined ? undefined : bytesOf(dictionary).slice();
     // The queue holds one chunk. It is a copy, as the writer may use its buffer again.
     const queue = new TransformStream<BufferSource, Uint8Array>(
       { transform: (chunk, to) => to.enqueue(bytesOf(chunk).slice()) },
@@ -65,7 +68,7 @@ export class LuisaDecompressionStream implements TransformStream<BufferSource, U
     };
     /** Starts to decode the next piece, unless that has been done. */
     const nextPiece = (): NonNullable<typeof comingPiece> => {
-      pieces ??= compile().then((module) => decode(module, queueReader, memoryLimit));
+      pieces ??= compile().then((module) => decode(module, queueReader, memoryLimit, dictionaryBytes));
       if (comingPiece === undefined) {
         comingPiece = pieces.then((all) => all.next());
         comingPiece.then(({ done }) => done && decoded.resolve(), stopWriter);

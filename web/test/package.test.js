@@ -37,6 +37,17 @@ test("each level and method decodes on input that fills its model", async () => 
   }
 });
 
+test("messages decode with their dictionary, and with no other", async () => {
+  for (const name of ["trained", "raw"]) {
+    const dictionary = `tests/golden/dictionary/${name}.dict`;
+    const file = read(`tests/golden/dictionary/${name}.lsa`);
+    const expected = shell(`luisa -d -D '${inRepository(dictionary)}'`, file);
+    assert.equal(digest(await decompress(file, { dictionary: read(dictionary) })), digest(expected));
+    await assert.rejects(decompress(file), { code: "dictionary" });
+    await assert.rejects(decompress(file, { dictionary: prose }), { code: "dictionary" });
+  }
+});
+
 test("chunks may be of any length, and their buffer may be used again", async () => {
   const file = shell("luisa -B 1K; luisa </dev/null", prose);
   const { readable, writable } = new LuisaDecompressionStream();

@@ -7,6 +7,7 @@
 
 mod archives;
 mod coding;
+mod dictionaries;
 mod encryption;
 mod levels;
 
@@ -18,7 +19,8 @@ use anyhow::{Context, Result, bail, ensure};
 use archives::Archives;
 use clap::{ArgGroup, CommandFactory, FromArgMatches, Parser};
 use coding::Coding;
-use luisa::{Encoder, Options, Reference, Resources, parse_size};
+use dictionaries::Dictionaries;
+use luisa::{Dictionary, Encoder, Options, Reference, Resources, parse_size};
 use std::ffi::{OsStr, OsString};
 use std::ops::Range;
 use std::path::{Path, PathBuf};
@@ -156,6 +158,9 @@ pub struct Args {
     #[command(flatten)]
     pub coding: Coding,
 
+    #[command(flatten)]
+    pub dictionaries: Dictionaries,
+
     /// Add repair data, as a percentage of the compressed size
     #[arg(
         long,
@@ -193,6 +198,7 @@ pub struct Args {
     /// Print the steps of the method -m on the first 4K of FILE
     #[arg(
         long,
+        aliases = ["tr", "tra"],
         conflicts_with_all = ["archive", "decompress", "test", "recover", "output"],
         help_heading = COMPARING
     )]
@@ -252,6 +258,7 @@ pub enum Mode {
     Delete,
     Compare,
     Trace,
+    Train,
     Methods,
     Help,
     HelpAll,
@@ -283,6 +290,10 @@ impl Args {
         let matches = Self::command().try_get_matches_from(words)?;
         let mut args = Self::from_arg_matches(&matches)?;
         args.archives.note_order(&matches);
+        if args.mode() == Mode::Train {
+            args.dictionaries.note_useless_options(&Self::command(), &matches);
+            args.recursive = true;
+        }
         if args.range.is_some() && args.output.is_none() {
             args.stdout = true;
         }
@@ -299,6 +310,8 @@ impl Args {
             Mode::HelpAll
         } else if self.coding.methods {
             Mode::Methods
+        } else if self.dictionaries.asks_to_train() {
+            Mode::Train
         } else if self.compare {
             Mode::Compare
         } else if self.trace {
@@ -320,7 +333,10 @@ impl Args {
 
     /// Whether the FILEs are compressed ones.
     pub fn reads_compressed(&self) -> bool {
-        !matches!(self.mode(), Mode::Compress | Mode::Compare | Mode::Trace | Mode::Archive)
+        !matches!(
+            self.mode(),
+            Mode::Compress | Mode::Compare | Mode::Trace | Mode::Train | Mode::Archive
+        )
     }
 
     /// Whether a new compressed file is made.
@@ -374,11 +390,18 @@ impl Args {
         options.parity = self.parity.unwrap_or(0);
         options.resources = resources;
         options.reference = self.reference.get().cloned();
+        options.dictionary = self.dictionary();
         options
+    }
+
+    /// The dictionary of `-D`, once it has been opened.
+    pub fn dictionary(&self) -> Option<Dictionary> {
+        self.dictionaries.loaded.get().cloned()
     }
 
     /// Refuses the mistakes that clap cannot detect, before any file is touched.
     pub fn check(&self) -> Result<()> {
+        self.check_training()?;
         self.check_names()?;
         self.check_output_format()?;
         self.check_json_and_plot()?;
@@ -395,6 +418,27 @@ impl Args {
         Ok(())
     }
 
+    /// Refuses the options that cannot go with the dictionary, once that has been opened.
+    pub fn check_with_dictionary(&self) -> Result<()> {
+        if self.writes_or_edits_compressed() || self.mode() == Mode::Compare {
+            Encoder::new(std::io::sink(), &self.options(self.resources()))?;
+        }
+        Ok(())
+    }
+
+    fn check_training(&self) -> Result<()> {
+        if self.mode() != Mode::Train {
+            let is_alone = self.dictionaries.train_size.is_some() && !self.asks_for_help();
+            ensure!(!is_alone, "--train-size goes with --train or --train-lines");
+            return Ok(());
+        }
+        if let Some(option) = &self.dictionaries.useless_in_training {
+            bail!("{option} has no effect on training");
+        }
+        ensure!(self.output.is_some() || self.stdout, "name the new dictionary with -o");
+        Ok(())
+    }
+
     fn asks_for_help(&self) -> bool {
         self.help || self.help_all
     }
@@ -405,7 +449,7 @@ impl Args {
                 !suffix.is_empty() && !suffix.to_string_lossy().contains(std::path::is_separator);
             ensure!(is_valid, "the suffix may not be empty or hold a slash");
         }
-        if self.output.is_some() {
+        if self.output.is_some() && self.mode() != Mode::Train {
             let has_one_input = self.files.len() <= 1 && !self.recursive;
             ensure!(has_one_input, "-o takes one input; use -c to join several");
         }

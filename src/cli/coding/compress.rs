@@ -24,6 +24,9 @@ const MUCH_PACKED_PERCENT: u64 = 25;
 const SHORTEST_WORTH_UNPACKING: u64 = 16 << 10;
 /// A reference was of no use if less than this share of the input was found in it.
 const USEFUL_REFERENCE_PERCENT: u64 = 1;
+/// That a dictionary was of no use is said only of a longer input. Among many short messages, a few
+/// are bound to be unlike the samples.
+const LONGEST_MESSAGE: u64 = 32 << 10;
 
 /// What a finished job did, for `-v`.
 #[derive(Default)]
@@ -97,6 +100,7 @@ pub fn note_unused_fast_decode(args: &Args, name: &Path, options: &Options) {
 /// given all `len` bytes of the input and has been flushed.
 pub fn advise(args: &Args, name: &Path, encoder: &Encoder<Sink>, len: u64) {
     // The advice on options is given only once in a run, however many files it has.
+    static DICTIONARY_ADVICE: Once = Once::new();
     static MEMORY_ADVICE: Once = Once::new();
     static UNPACK_ADVICE: Once = Once::new();
     if let Some(reference) = &args.patch_from
@@ -107,6 +111,16 @@ pub fn advise(args: &Args, name: &Path, encoder: &Encoder<Sink>, len: u64) {
             Name(reference)
         );
         report::note(name, line);
+    }
+    if let Some(dictionary) = &args.dictionaries.dictionary
+        && len > LONGEST_MESSAGE
+        && !encoder.methods().any(|method| method.contains("dictionary+") || method == "copied")
+    {
+        let line = format_args!(
+            "the dictionary {} was of no use, but reading the result still takes it",
+            Name(dictionary)
+        );
+        DICTIONARY_ADVICE.call_once(|| report::note(name, line));
     }
     let limit = args.resources().memory;
     // A limit that the user did not set is mentioned only if it is low, or under `-v`.
@@ -231,8 +245,9 @@ fn decode_again(
     progress: &Progress,
 ) -> Result<Sum> {
     let open = target.read_back(args, output)?;
-    let decoder =
-        Decoder::with_resources(open(), resources).with_reference(args.reference.get().cloned());
+    let decoder = Decoder::with_resources(open(), resources)
+        .with_reference(args.reference.get().cloned())
+        .with_dictionary(args.dictionary());
     progress.follow(decoder.meter());
     verify::sum(decoder)
 }

@@ -72,12 +72,13 @@ pub fn recover(
 ) -> Result<Recovered> {
     let progress = Progress::start(args, input.name(), input.len());
     let mut output = Watched { output, len: 0, start: Vec::new() };
-    let mut recovery = luisa::recover_patch(
-        progress.track(input.reader()),
-        input.reference.clone(),
-        &mut output,
-        resources,
-    )?;
+    let reader = progress.track(input.reader());
+    let mut recovery = match &input.dictionary {
+        Some(dictionary) => {
+            luisa::recover_with_dictionary(reader, dictionary, &mut output, resources)
+        }
+        None => luisa::recover_patch(reader, input.reference.clone(), &mut output, resources),
+    }?;
     if input.may_lack_its_end() && recovery.doubtful.last() != Some(&output.len) {
         recovery.doubtful.push(output.len);
     }
@@ -134,7 +135,8 @@ pub fn open_for_comparison(args: &Args, path: &Path) -> Result<Input> {
     let is_pipe = !input.can_seek();
     // The extra byte tells a pipe that goes on from one that ends exactly at the limit.
     input.make_seekable_up_to(LONGEST_COMPARED_PIPE + 1)?;
-    let mut decoder = Decoder::with_resources(input.reader_from_start(), args.resources());
+    let mut decoder =
+        input.equip(Decoder::with_resources(input.reader_from_start(), args.resources()));
     if decoder.fill_buf().is_err() {
         drop(decoder);
         return Ok(input);

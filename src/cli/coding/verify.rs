@@ -82,7 +82,8 @@ impl BackgroundVerifier {
         let file = File::open(path).ok()?;
         let (sender, writes) = channel();
         let decoder = Decoder::with_resources(Growing { file, writes }, resources)
-            .with_reference(options.reference.clone());
+            .with_reference(options.reference.clone())
+            .with_dictionary(options.dictionary.clone());
         let meter = decoder.meter();
         let thread = thread::Builder::new().spawn(|| sum(decoder)).ok()?;
         output.follower = Some(sender);

@@ -25,6 +25,7 @@ Compress FILEs, or archive them. With no FILE, read standard input.
   -m, --method SPEC  choose a method;  --methods lists them
   --unpack           look inside zip, PDF, PNG and JPEG: smaller, but slow
   --patch-from OLD   store only what differs from OLD;  --encrypt hides it all
+  -D DICT            for short messages;  --train -o DICT samples/ makes one
   --parity PERCENT   add repair data;  --recover saves a damaged file
   -v, -q, -V         say more, say less, show the version
 

@@ -42,8 +42,13 @@ impl Listing {
     fn of(args: &Args, path: &Path) -> Result<Self> {
         let input = Input::open(args, path)?;
         let mut blocks = Vec::new();
-        let sizes = if args.is_verbose() {
-            luisa::blocks_within(input.reader(), args.resources(), |block| blocks.push(block))
+        let dictionary = input.dictionary.as_ref();
+        let sizes = if args.is_verbose() || dictionary.is_some() {
+            luisa::blocks_with_dictionary(input.reader(), args.resources(), dictionary, |block| {
+                if args.is_verbose() {
+                    blocks.push(block);
+                }
+            })
         } else {
             luisa::sizes_within(input.reader(), args.resources())
         };
@@ -67,6 +72,9 @@ impl Listing {
         let mut rows = row(self.sizes.compressed, self.sizes.original, &self.name);
         if let Some(reference) = self.sizes.reference {
             rows += &format!("{:19} {:19} {:8} a patch from {reference}\n", "", "", "");
+        }
+        if let Some(id) = self.sizes.dictionary {
+            rows += &format!("{:19} {:19} {:8} needs the dictionary {id}\n", "", "", "");
         }
         for BlockInfo { offset, original, compressed, method, .. } in &self.blocks {
             rows += &row(*compressed, *original, format_args!("  block at {offset}: {method}"));
@@ -96,6 +104,9 @@ impl Listing {
         });
         if let Some(reference) = self.sizes.reference {
             listing["reference"] = json!({"size": reference.len, "blake3": reference.hex()});
+        }
+        if let Some(id) = self.sizes.dictionary {
+            listing["dictionary"] = json!(id.to_string());
         }
         listing
     }

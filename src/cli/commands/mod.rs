@@ -10,3 +10,4 @@ pub mod manual;
 pub mod methods;
 pub mod recompress;
 pub mod trace;
+pub mod train;

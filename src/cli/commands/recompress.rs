@@ -209,6 +209,7 @@ pub fn is_conversion(args: &Args) -> bool {
         || options.armor
         || options.rsyncable
         || options.fast_decode
+        || options.dictionary.is_some()
         || args.split.is_some()
 }
 

@@ -19,7 +19,7 @@ use luisa::host::warning::warning;
 use luisa::scratch::{Keystream, Scratch};
 use luisa::system::status::{FinalLink, HasStatus, Status, Type};
 use luisa::system::{files, pipes};
-use luisa::{Decoder, Format, Reference, Resources};
+use luisa::{Decoder, Dictionary, Format, Reference, Resources};
 use std::fs::File;
 use std::io::{self, Cursor, IsTerminal, Read, Seek, SeekFrom};
 use std::ops::Range;
@@ -105,6 +105,8 @@ pub struct Input {
     expecting: Expecting,
     /// The reference to decode it with, if it is a patch.
     pub reference: Option<Reference>,
+    /// The dictionary to decode it with, if it needs one.
+    pub dictionary: Option<Dictionary>,
 }
 
 impl Input {
@@ -202,6 +204,7 @@ impl Input {
             encrypted: None,
             expecting,
             reference: args.reference.get().cloned(),
+            dictionary: args.dictionary(),
         })
     }
 
@@ -379,7 +382,12 @@ impl Input {
     }
 
     pub fn decoder(&self, resources: Resources) -> Decoder<Box<dyn ReadSeek + '_>> {
-        Decoder::with_resources(self.reader(), resources).with_reference(self.reference.clone())
+        self.equip(Decoder::with_resources(self.reader(), resources))
+    }
+
+    /// Gives a `decoder` the reference and the dictionary that the input may need.
+    pub fn equip<R: Read>(&self, decoder: Decoder<R>) -> Decoder<R> {
+        decoder.with_reference(self.reference.clone()).with_dictionary(self.dictionary.clone())
     }
 
     /// A decoder that gives only these `ranges` of the decompressed data.
@@ -388,8 +396,7 @@ impl Input {
         ranges: Vec<Range<u64>>,
         resources: Resources,
     ) -> Result<Decoder<Box<dyn ReadSeek + '_>>> {
-        Ok(Decoder::ranges(self.reader(), ranges, resources)?
-            .with_reference(self.reference.clone()))
+        Ok(self.equip(Decoder::ranges(self.reader(), ranges, resources)?))
     }
 
     /// The format that a regular file starts in.

@@ -3,6 +3,7 @@
 pub mod batch;
 pub mod chunks;
 pub mod cipher;
+pub mod dictionary;
 pub mod input;
 pub mod key_pairs;
 pub mod keys;

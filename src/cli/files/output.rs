@@ -2,7 +2,7 @@
 
 use super::staged::{AttributeWarnings, Original, Overwrites, Staged};
 use super::volumes::{self, Joined, Part};
-use super::{names, reference};
+use super::{dictionary, names, reference};
 use crate::cli::args::Args;
 use crate::cli::report::without_bar;
 use anyhow::{Context, Result, ensure};
@@ -117,10 +117,13 @@ fn ensure_differs(output: &Status, input: Option<&Status>) -> Result<()> {
     Ok(())
 }
 
-fn ensure_is_no_reference(output: &Status) -> Result<()> {
-    // A device such as /dev/null keeps nothing, so writing to it cannot harm a reference.
-    let is_stream = output.kind == Type::CharacterDevice;
-    ensure!(is_stream || !reference::is_reference_file(output), "the output is the reference");
+/// Fails if the `output` is a file that is needed to read the results of this run.
+fn ensure_is_not_needed(output: &Status) -> Result<()> {
+    // A device such as /dev/null keeps nothing, so writing to it does no harm.
+    if output.kind != Type::CharacterDevice {
+        ensure!(!reference::is_reference_file(output), "the output is the reference");
+        ensure!(!dictionary::is_file(output), "the output is the dictionary");
+    }
     Ok(())
 }
 
@@ -138,7 +141,7 @@ fn is_overwritten(args: &Args, path: &Path, input: Option<&Status>) -> Result<bo
         existing => existing.with_context(|| name.to_string())?,
     };
     ensure_differs(&existing, input)?;
-    ensure_is_no_reference(&existing)?;
+    ensure_is_not_needed(&existing)?;
     protected_files::ensure_replaceable(existing.identity, &name)?;
     let is_allowed = args.force || existing.is_file() && without_bar(|| confirm_overwrite(path));
     if !is_allowed {
@@ -165,7 +168,7 @@ impl Output {
     }
 
     fn direct(args: &Args, file: File) -> Result<Self> {
-        ensure_is_no_reference(&file.status()?)?;
+        ensure_is_not_needed(&file.status()?)?;
         ensure!(args.volume_len().is_none(), "--split needs a file to name the volumes after");
         Ok(Self::new(file, Vec::new()))
     }

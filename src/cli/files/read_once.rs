@@ -46,6 +46,7 @@ fn options_that_read(args: &Args) -> Vec<(&'static str, Origin<'_>)> {
         ("--passphrase-file", args.encryption.passphrase_file.as_slice()),
         ("--identity", &args.encryption.identity),
         ("--patch-from", args.patch_from.as_slice()),
+        ("--dictionary", args.dictionaries.dictionary.as_slice()),
     ] {
         options.extend(paths.iter().map(|path| (name, Origin::File(path))));
     }

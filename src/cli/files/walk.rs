@@ -92,7 +92,7 @@ fn is_wanted(args: &Args, path: &Path) -> bool {
         }
         Mode::Recompress if args.encrypts() => true,
         Mode::Compress => !names::is_compressed(args, path),
-        Mode::Compare => true,
+        Mode::Compare | Mode::Train => true,
         _ => names::decompressed(args, path).is_some(),
     }
 }
@@ -129,9 +129,14 @@ pub fn workers(resources: Resources) -> usize {
     resources.threads.get().min((resources.memory / MEMORY_PER_WORKER) as usize)
 }
 
+/// Every input, in order. A folder that cannot be listed is reported.
+pub fn all_inputs(args: &Args) -> impl Iterator<Item = PathBuf> {
+    inputs(args, report::outcome).flatten()
+}
+
 /// Does `work` on each input in turn. One that fails does not stop the rest.
 pub fn in_order(args: &Args, mut work: impl FnMut(&Path) -> Result<()>) {
-    for path in inputs(args, report::outcome).flatten() {
+    for path in all_inputs(args) {
         report::outcome(Some(&path), work(&path));
     }
 }

@@ -6,12 +6,12 @@
 //!
 //! Lengths are gamma-coded, and a distance takes only as many bits as the bytes so far need.
 
+use crate::codec::history::{code_after_history, with_zeros};
 use crate::codec::options::{Knob, Settings, Values};
 use crate::codec::steps::{shown, start_of};
 use crate::codec::{Codec, Steps};
 use crate::entropy::bits::{BitReader, BitWriter};
 use crate::error::{Result, ensure};
-use crate::machine::memory;
 use crate::model::match_finder::{COPY_SLACK, Match, MatchFinder, WINDOW_BITS, copy_match};
 
 pub const SHORTEST: usize = 3;
@@ -31,10 +31,19 @@ pub struct Step<'a> {
     pub found: Match,
 }
 
-/// Parses `block`, taking a match unless the next position has a longer one.
-pub fn lazy_steps(block: &[u8], window: usize) -> impl Iterator<Item = Step<'_>> {
-    let mut finder = MatchFinder::<16>::new(block, hashed_len(window), window, CAPACITY);
-    let mut position = 0;
+/// A match finder for `text` that knows the positions before `start`.
+fn finder_from(text: &[u8], start: usize, window: usize) -> MatchFinder<'_, 16> {
+    let mut finder = MatchFinder::new(text, hashed_len(window), window, CAPACITY);
+    for position in start.saturating_sub(window)..start {
+        finder.insert(position);
+    }
+    finder
+}
+
+/// Parses `block` from `start` on, taking a match unless the next position has a longer one.
+pub fn lazy_steps(block: &[u8], start: usize, window: usize) -> impl Iterator<Item = Step<'_>> {
+    let mut finder = finder_from(block, start, window);
+    let mut position = start;
     std::iter::from_fn(move || {
         let start = position;
         let mut found = finder.find(position, block.len() - position);
@@ -80,10 +89,9 @@ impl Lz77 {
 
     /// Yields the position and the match of each triple. Its third part is the byte after the
     /// match.
-    fn triples(&self, block: &[u8]) -> impl Iterator<Item = (usize, Match)> {
-        let mut finder =
-            MatchFinder::<16>::new(block, hashed_len(self.window), self.window, CAPACITY);
-        let mut position = 0;
+    fn triples(&self, block: &[u8], start: usize) -> impl Iterator<Item = (usize, Match)> {
+        let mut finder = finder_from(block, start, self.window);
+        let mut position = start;
         std::iter::from_fn(move || {
             let start = position;
             let found = finder.find(position, block.len().checked_sub(position + 1)?);
@@ -94,8 +102,8 @@ impl Lz77 {
         })
     }
 
-    fn write_triples(&self, block: &[u8], writer: &mut BitWriter) {
-        for (position, Match { len, distance }) in self.triples(block) {
+    fn write_triples(&self, block: &[u8], start: usize, writer: &mut BitWriter) {
+        for (position, Match { len, distance }) in self.triples(block, start) {
             writer.write_gamma(len.saturating_sub(SHORTEST - 1) as u32);
             if len > 0 {
                 writer.write(distance as u32, self.distance_bits(position));
@@ -104,9 +112,9 @@ impl Lz77 {
         }
     }
 
-    fn write_flagged(&self, block: &[u8], writer: &mut BitWriter) {
-        let mut position = 0;
-        for Step { literals, found } in lazy_steps(block, self.window) {
+    fn write_flagged(&self, block: &[u8], start: usize, writer: &mut BitWriter) {
+        let mut position = start;
+        for Step { literals, found } in lazy_steps(block, start, self.window) {
             literals.iter().for_each(|&byte| writer.write(u32::from(byte) << 1, 9));
             position += literals.len();
             if found.len > 0 {
@@ -117,23 +125,22 @@ impl Lz77 {
             position += found.len;
         }
     }
-}
 
-impl Codec for Lz77 {
-    fn encode(&self, block: &[u8]) -> Vec<u8> {
-        let mut writer = BitWriter::with_capacity(block.len() / 2);
+    fn encode_from(&self, text: &[u8], start: usize) -> Vec<u8> {
+        let mut writer = BitWriter::with_capacity((text.len() - start) / 2);
         match self.tokens {
-            Tokens::Triples => self.write_triples(block, &mut writer),
-            Tokens::Flagged => self.write_flagged(block, &mut writer),
+            Tokens::Triples => self.write_triples(text, start, &mut writer),
+            Tokens::Flagged => self.write_flagged(text, start, &mut writer),
         }
         writer.finish()
     }
 
-    fn decode(&self, payload: &[u8], len: usize) -> Result<Vec<u8>> {
+    fn decode_after(&self, history: &[u8], payload: &[u8], len: usize) -> Result<Vec<u8>> {
         let mut reader = BitReader::new(payload);
-        let mut block = memory::zeroed(len + COPY_SLACK);
-        let mut position = 0;
-        while position < len {
+        let mut block = with_zeros(history, len + COPY_SLACK);
+        let mut position = history.len();
+        let end = history.len() + len;
+        while position < end {
             let match_len = match self.tokens {
                 Tokens::Triples => reader.read_gamma()?.checked_sub(1),
                 Tokens::Flagged => {
@@ -151,10 +158,14 @@ impl Codec for Lz77 {
                 position += 1;
             }
         }
-        ensure(position == len, "a match lies outside its block")?;
-        block.truncate(len);
+        ensure(position == end, "a match lies outside its block")?;
+        block.truncate(end);
         reader.finish().map(|()| block)
     }
+}
+
+impl Codec for Lz77 {
+    code_after_history!();
 
     fn memory(&self, len: usize) -> usize {
         len + 8 * len.min(CAPACITY)
@@ -176,11 +187,11 @@ impl Codec for Lz77 {
             position += len;
         };
         match self.tokens {
-            Tokens::Triples => self.triples(block).for_each(|(at, Match { len, distance })| {
+            Tokens::Triples => self.triples(block, 0).for_each(|(at, Match { len, distance })| {
                 put(format!("({len},{distance},{})", shown(&[block[at + len]])), len + 1)
             }),
             Tokens::Flagged => {
-                lazy_steps(block, self.window).for_each(|Step { literals, found }| {
+                lazy_steps(block, 0, self.window).for_each(|Step { literals, found }| {
                     literals.chunks(1).for_each(|byte| put(shown(byte), 1));
                     if found.len > 0 {
                         put(format!("({},{})", found.len, found.distance), found.len);
@@ -199,7 +210,7 @@ mod tests {
     #[test]
     fn a_repeat_becomes_a_pair_and_may_overlap_itself() {
         let steps = |text| -> Vec<_> {
-            lazy_steps(text, 1024)
+            lazy_steps(text, 0, 1024)
                 .map(|step| (step.literals, step.found.len, step.found.distance))
                 .collect()
         };

@@ -4,13 +4,13 @@
 
 use super::lz77::{CAPACITY, SHORTEST, Step, lazy_steps, window};
 use crate::codec::Codec;
+use crate::codec::history::{code_after_history, with_zeros};
 use crate::codec::options::{Knob, Settings};
 use crate::entropy::chance::{Chance, code_in_tree};
 use crate::entropy::direction::Direction;
 use crate::entropy::nibble::ByteTables;
 use crate::entropy::range::{RangeDecoder, RangeEncoder};
 use crate::error::{Result, ensure};
-use crate::machine::memory;
 use crate::model::match_finder::{COPY_SLACK, Match, copy_match};
 
 pub const KNOBS: &[Knob] = &[window("256K")];
@@ -88,11 +88,11 @@ pub fn build(settings: &Settings) -> impl Codec + use<> {
     LzAri { window: settings.get("window") }
 }
 
-impl Codec for LzAri {
-    fn encode(&self, block: &[u8]) -> Vec<u8> {
+impl LzAri {
+    fn encode_from(&self, text: &[u8], start: usize) -> Vec<u8> {
         let mut model = Model::new();
         let mut encoder = RangeEncoder::default();
-        for Step { literals, found } in lazy_steps(block, self.window) {
+        for Step { literals, found } in lazy_steps(text, start, self.window) {
             let pair = (found.len > 0).then_some(Token::Pair(found));
             for token in literals.iter().copied().map(Token::Byte).chain(pair) {
                 model.code(&mut encoder, token);
@@ -101,12 +101,13 @@ impl Codec for LzAri {
         encoder.finish()
     }
 
-    fn decode(&self, payload: &[u8], len: usize) -> Result<Vec<u8>> {
+    fn decode_after(&self, history: &[u8], payload: &[u8], len: usize) -> Result<Vec<u8>> {
         let mut model = Model::new();
         let mut decoder = RangeDecoder::new(payload);
-        let mut block = memory::zeroed(len + COPY_SLACK);
-        let mut position = 0;
-        while position < len {
+        let mut block = with_zeros(history, len + COPY_SLACK);
+        let mut position = history.len();
+        let end = history.len() + len;
+        while position < end {
             match model.code(&mut decoder, Token::Byte(0)) {
                 Token::Byte(byte) => {
                     block[position] = byte;
@@ -119,9 +120,13 @@ impl Codec for LzAri {
             }
             ensure(!decoder.has_overrun(), "a payload is cut short")?;
         }
-        block.truncate(len);
+        block.truncate(end);
         decoder.finish().map(|()| block)
     }
+}
+
+impl Codec for LzAri {
+    code_after_history!();
 
     fn memory(&self, len: usize) -> usize {
         len + 8 * len.min(CAPACITY)

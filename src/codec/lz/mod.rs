@@ -2,6 +2,7 @@
 
 pub mod lz77;
 pub mod lzari;
+pub mod lzdict;
 pub mod lzfast;
 pub mod lzhuf;
 pub mod lzmix;

@@ -100,6 +100,7 @@ impl Recent {
 }
 
 /// Statistics of the whole text so far. Only the full model uses them.
+#[derive(Clone)]
 pub struct Distant {
     /// For each pair of bytes, the last four bytes that followed it.
     followers: Vec<u32>,

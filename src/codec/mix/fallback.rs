@@ -18,6 +18,7 @@ const IMPOSSIBLE: f32 = -30.0;
 /// Each value of a context has terms for the high nibble, and for the low one after each high one.
 const PER_VALUE: usize = 1 + LANES;
 
+#[derive(Clone)]
 pub struct Fallback {
     /// The terms that need no context come first. The rest are indexed by context and its value.
     terms: Table<Lanes>,

@@ -37,6 +37,7 @@ fn common_len_before(text: &[u8], earlier: usize) -> usize {
     len
 }
 
+#[derive(Clone)]
 pub struct Matcher {
     /// Positions, with a tag from the hash in the bits that positions do not need. The tag spares
     /// most trips into the far text.

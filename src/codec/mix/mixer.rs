@@ -98,6 +98,7 @@ fn squash_point(logit: f32) -> usize {
     nearest_whole(if point < LAST { point } else { LAST }) as usize % SQUASH_POINTS
 }
 
+#[derive(Clone)]
 pub struct Mixer {
     logits: Box<[[f32; PER_SOURCE]; LANES]>,
     shared: Lanes,

@@ -15,21 +15,25 @@
 //! | [`mixer`] | from all that evidence to one probability |
 //! | [`fallback`] | a byte that no context offered |
 //! | [`model`] | the order of the steps |
+//! | [`primed`] | starting from a dictionary |
 
 mod contexts;
 mod fallback;
 mod matches;
 mod mixer;
 mod model;
+mod primed;
 mod shortcut;
 mod slots;
 
 use super::options::{Knob, Settings, Values};
-use super::{Codec, bytewise};
+use super::{Codec, Dictionary, bytewise};
 use crate::error::Result;
 use crate::machine::vector::{Floats, Kernel, dispatch};
+use crate::progress;
 use contexts::{FULL, LIGHT, MIDDLE};
-use model::Model;
+use model::{Model, Resting};
+use primed::Primed;
 use std::cell::Cell;
 
 pub const KNOBS: &[Knob] = &[
@@ -57,29 +61,63 @@ pub fn build(settings: &Settings) -> impl Codec + use<> {
     Mix { contexts: [LIGHT, MIDDLE, FULL][settings.get("model")], memory: settings.get("memory") }
 }
 
-/// A block to encode, or a payload to decode into a block of some length.
+/// With a dictionary, the tables have room for a block of at least this length. So all shorter
+/// blocks can start from one primed model. It is part of the format.
+const SHORT_BLOCK: usize = 32 << 10;
+
+/// What to encode, or to decode.
 #[derive(Clone, Copy)]
-struct Job<'a, const N: usize, const ENCODES: bool> {
+struct Task<'a> {
+    /// A block, or its payload.
     input: &'a [u8],
+    /// The length of the block.
     len: usize,
-    memory: usize,
+    /// The bytes that come before the block.
+    history: &'a [u8],
+    /// Where to store the bits that each byte takes.
     costs: Option<&'a [Cell<f32>]>,
+}
+
+impl<'a> Task<'a> {
+    fn new(input: &'a [u8], len: usize) -> Self {
+        Self { input, len, history: &[], costs: None }
+    }
+}
+
+/// A task, and a model that has learned its history.
+#[derive(Clone)]
+struct Job<'a, const N: usize, const ENCODES: bool> {
+    task: Task<'a>,
+    model: Resting<N>,
+}
+
+struct Finished<const N: usize> {
+    /// The payload, or the block.
+    output: Result<Vec<u8>>,
+    model: Resting<N>,
 }
 
 impl<const N: usize, const ENCODES: bool> Job<'_, N, ENCODES> {
     #[inline(always)]
-    fn run_with<F: Floats, V: Floats>(self) -> Result<Vec<u8>> {
-        let model = Model::<F, V, N>::new(self.len, self.memory);
-        if ENCODES {
-            Ok(bytewise::encode_and_cost(model, self.input, self.costs))
+    fn run_with<F: Floats, V: Floats>(self) -> Finished<N> {
+        let Task { input, len, history, costs } = self.task;
+        let mut model: Model<F, V, N> = self.model.for_vectors();
+        let output = if ENCODES {
+            let joined = if history.is_empty() { None } else { Some([history, input].concat()) };
+            let text = joined.as_deref().unwrap_or(input);
+            Ok(bytewise::encode_from(&mut model, text, history.len(), costs))
         } else {
-            bytewise::decode(model, self.input, self.len)
-        }
+            let text = bytewise::decode_after(&mut model, history, input, len);
+            text.map(
+                |mut text| if history.is_empty() { text } else { text.split_off(history.len()) },
+            )
+        };
+        Finished { output, model: model.for_vectors() }
     }
 }
 
 impl<const N: usize, const ENCODES: bool> Kernel for Job<'_, N, ENCODES> {
-    type Output = Result<Vec<u8>>;
+    type Output = Finished<N>;
     const IS_WIDE: bool = N == FULL;
 
     #[inline(always)]
@@ -88,29 +126,78 @@ impl<const N: usize, const ENCODES: bool> Kernel for Job<'_, N, ENCODES> {
     }
 }
 
+/// Never inlined, so that the program holds one copy of each kernel.
+#[inline(never)]
+fn run_job<const N: usize, const ENCODES: bool>(task: Task, model: Resting<N>) -> Finished<N> {
+    dispatch(Job::<N, ENCODES> { task, model })
+}
+
 impl Mix {
     fn run<const ENCODES: bool>(
         self,
-        input: &[u8],
-        len: usize,
-        costs: Option<&[Cell<f32>]>,
+        task: Task,
+        dictionary: Option<&Dictionary>,
     ) -> Result<Vec<u8>> {
-        let memory = self.memory;
         match self.contexts {
-            LIGHT => dispatch(Job::<LIGHT, ENCODES> { input, len, memory, costs }),
-            MIDDLE => dispatch(Job::<MIDDLE, ENCODES> { input, len, memory, costs }),
-            _ => dispatch(Job::<FULL, ENCODES> { input, len, memory, costs }),
+            LIGHT => self.run_model::<LIGHT, ENCODES>(task, dictionary),
+            MIDDLE => self.run_model::<MIDDLE, ENCODES>(task, dictionary),
+            _ => self.run_model::<FULL, ENCODES>(task, dictionary),
         }
+    }
+
+    fn run_model<const N: usize, const ENCODES: bool>(
+        self,
+        task: Task,
+        dictionary: Option<&Dictionary>,
+    ) -> Result<Vec<u8>> {
+        let Some(dictionary) = dictionary else {
+            return run_job::<N, ENCODES>(task, Model::new(task.len, self.memory)).output;
+        };
+        let history = dictionary.content();
+        let task = Task { history, ..task };
+        let text_len = history.len() + task.len.max(SHORT_BLOCK);
+        // The model learns the content by encoding it. That payload is thrown away.
+        let prime = || {
+            let model = Model::new(text_len, self.memory);
+            progress::aside(|| run_job::<N, true>(Task::new(history, history.len()), model)).model
+        };
+        if task.len > SHORT_BLOCK {
+            return run_job::<N, ENCODES>(task, prime()).output;
+        }
+        let table_size = slots::table_size(N, text_len, self.memory);
+        let primed = dictionary.prepared(table_size, || Primed::new(prime()));
+        let Finished { output, model } = run_job::<N, ENCODES>(task, primed.lend());
+        primed.take_back(model);
+        output
     }
 }
 
 impl Codec for Mix {
     fn encode(&self, block: &[u8]) -> Vec<u8> {
-        self.run::<true>(block, block.len(), None).expect("only decoding fails")
+        self.run::<true>(Task::new(block, block.len()), None).expect("only decoding fails")
     }
 
     fn decode(&self, payload: &[u8], len: usize) -> Result<Vec<u8>> {
-        self.run::<false>(payload, len, None)
+        self.run::<false>(Task::new(payload, len), None)
+    }
+
+    fn takes_dictionary(&self) -> bool {
+        true
+    }
+
+    fn encode_with(&self, block: &[u8], dictionary: &Dictionary) -> Result<Vec<u8>> {
+        self.run::<true>(Task::new(block, block.len()), Some(dictionary))
+    }
+
+    fn decode_with(&self, payload: &[u8], len: usize, dictionary: &Dictionary) -> Result<Vec<u8>> {
+        self.run::<false>(Task::new(payload, len), Some(dictionary))
+    }
+
+    fn memory_with(&self, len: usize, dictionary: &Dictionary) -> usize {
+        let text_len = dictionary.content().len() + len.max(SHORT_BLOCK);
+        // A short block works on a copy of the primed model.
+        let models = if len > SHORT_BLOCK { 1 } else { 2 };
+        models * self.memory(text_len) + 2 * text_len
     }
 
     fn memory(&self, len: usize) -> usize {
@@ -122,7 +209,8 @@ impl Codec for Mix {
 
     fn costs(&self, block: &[u8]) -> Option<Vec<f32>> {
         let costs = vec![Cell::new(0.0); block.len()];
-        self.run::<true>(block, block.len(), Some(&costs)).ok()?;
+        self.run::<true>(Task { costs: Some(&costs), ..Task::new(block, block.len()) }, None)
+            .ok()?;
         Some(costs.into_iter().map(Cell::into_inner).collect())
     }
 }
@@ -143,7 +231,10 @@ mod tests {
     }
 
     fn assert_twins<const N: usize>(input: &[u8]) {
-        let job = Job::<N, true> { input, len: input.len(), memory: 1 << 20, costs: None };
-        assert!(twins_agree(job, |one, other| one.as_ref().unwrap() == other.as_ref().unwrap()));
+        let model = Model::new(input.len(), 1 << 20);
+        let job = Job::<N, true> { task: Task::new(input, input.len()), model };
+        assert!(twins_agree(job, |one, other| {
+            one.output.as_ref().unwrap() == other.output.as_ref().unwrap()
+        }));
     }
 }

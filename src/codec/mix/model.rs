@@ -70,12 +70,13 @@ struct Round<V, const N: usize> {
 }
 
 /// `N` is the number of contexts. `V` is `F`, or its narrow form if eight lanes hold all sources.
+#[derive(Clone)]
 pub struct Model<F, V, const N: usize> {
     recent: Recent,
     /// The hashes of the next byte's contexts. They are `None` after a byte that took the shortcut.
     hashes: Option<[u64; N]>,
     distant: Distant,
-    slots: Slots,
+    pub slots: Slots,
     matcher: Matcher,
     mixer: Mixer,
     fallback: Fallback,
@@ -86,6 +87,9 @@ pub struct Model<F, V, const N: usize> {
     unexpected: f32,
     floats: PhantomData<(F, V)>,
 }
+
+/// A model between two blocks, when it is tied to no instruction set.
+pub type Resting<const N: usize> = Model<(), (), N>;
 
 #[inline(always)]
 fn code_answer(direction: &mut impl Direction, probability: f32, yes: bool) -> bool {
@@ -150,6 +154,7 @@ impl<F: Floats, V: Floats, const N: usize> ByteModel for Model<F, V, N> {
         for context in 0..N {
             *self.slots.get(round.indices[context]) = round.slots[context].with::<F::Bytes>(byte);
         }
+        self.slots.note_changed(round.indices);
         // The small floor keeps the average out of the slow subnormal numbers.
         self.unexpected +=
             (if coded.is_none() { 1.0 } else { 1e-6 } - self.unexpected) * UNEXPECTED_RATE;
@@ -162,7 +167,7 @@ impl<F: Floats, V: Floats, const N: usize> ByteModel for Model<F, V, N> {
     }
 }
 
-impl<F: Floats, V: Floats, const N: usize> Model<F, V, N> {
+impl<F, V, const N: usize> Model<F, V, N> {
     const EFFORT: Effort = match N {
         LIGHT => Effort { long_match: 8, sure_above: 0.9, candidates: 5, fallback_contexts: 2 },
         MIDDLE => Effort { long_match: 10, sure_above: 0.96, candidates: 9, fallback_contexts: 2 },
@@ -176,7 +181,6 @@ impl<F: Floats, V: Floats, const N: usize> Model<F, V, N> {
     /// The mixer has an input for each context, one for the match, and one for the recent keys.
     const SOURCES: usize = N + 2;
 
-    #[inline(always)]
     pub fn new(len: usize, memory: usize) -> Self {
         Self {
             recent: Recent::default(),
@@ -193,6 +197,39 @@ impl<F: Floats, V: Floats, const N: usize> Model<F, V, N> {
         }
     }
 
+    /// A copy of the model, but with these `slots`.
+    pub fn copy_with(&self, slots: Slots) -> Self {
+        Self {
+            distant: self.distant.clone(),
+            slots,
+            matcher: self.matcher.clone(),
+            mixer: self.mixer.clone(),
+            fallback: self.fallback.clone(),
+            shortcut: self.shortcut.clone(),
+            ..*self
+        }
+    }
+
+    /// The same model for other vector types. What it has learned does not depend on them.
+    #[inline(always)]
+    pub fn for_vectors<G, W>(self) -> Model<G, W, N> {
+        Model {
+            recent: self.recent,
+            hashes: self.hashes,
+            distant: self.distant,
+            slots: self.slots,
+            matcher: self.matcher,
+            mixer: self.mixer,
+            fallback: self.fallback,
+            shortcut: self.shortcut,
+            keys: self.keys,
+            unexpected: self.unexpected,
+            floats: PhantomData,
+        }
+    }
+}
+
+impl<F: Floats, V: Floats, const N: usize> Model<F, V, N> {
     /// Works out the contexts that would hold after `byte`, and starts fetching them.
     #[inline(always)]
     fn look_ahead(&self, text: &[u8], byte: u8) -> Next<N> {

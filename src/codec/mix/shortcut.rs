@@ -18,6 +18,7 @@ const LENGTH_CLASSES: usize = 12;
 const FIRST_RATE: f32 = 0.1;
 const LAST_RATE: f32 = 0.002;
 
+#[derive(Clone)]
 pub struct Shortcut {
     records: Box<[u8; PLACES]>,
     /// The probability that a match goes on, and its learning rate. They are indexed by the class

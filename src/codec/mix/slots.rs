@@ -66,21 +66,45 @@ pub fn table_size(contexts: usize, len: usize, memory: usize) -> usize {
 }
 
 /// A context may use either slot of one pair, which is a cache line.
-pub struct Slots(Table<[Slot; 2]>);
+#[derive(Clone)]
+pub struct Slots {
+    pairs: Table<[Slot; 2]>,
+    /// The index of each slot that has been changed, if the changes are to be undone.
+    journal: Option<Vec<u32>>,
+}
 
 impl Slots {
     pub fn new(size: usize) -> Self {
-        Self(Table::new(size / size_of::<[Slot; 2]>()))
+        Self { pairs: Table::new(size / size_of::<[Slot; 2]>()), journal: None }
+    }
+
+    pub fn start_journal(&mut self) {
+        self.journal = Some(Vec::new());
+    }
+
+    /// Notes in the journal, if there is one, that the slots with these `indices` have changed.
+    #[inline(always)]
+    pub fn note_changed<const N: usize>(&mut self, indices: [usize; N]) {
+        if let Some(journal) = &mut self.journal {
+            journal.extend_from_slice(&indices.map(|index| index as u32));
+        }
+    }
+
+    /// Makes each slot in the journal what it is in the `original`, and ends the journal.
+    pub fn undo(&mut self, original: &Self) {
+        for index in self.journal.take().unwrap_or_default() {
+            *self.get(index as usize) = original.pairs.as_flattened()[index as usize];
+        }
     }
 
     #[inline(always)]
     fn home(&self, hash: u64) -> usize {
-        (((hash >> 32) * self.0.len() as u64) >> 32) as usize
+        (((hash >> 32) * self.pairs.len() as u64) >> 32) as usize
     }
 
     #[inline(always)]
     pub fn prefetch(&self, hash: u64) {
-        prefetch(&self.0, self.home(hash));
+        prefetch(&self.pairs, self.home(hash));
     }
 
     /// Returns the index and contents of the slot for `hash`. A new context gets an empty slot in
@@ -89,7 +113,7 @@ impl Slots {
     pub fn find<B: Bytes>(&self, hash: u64) -> (usize, Slot) {
         let home = self.home(hash);
         let check = ((hash >> 16) as u16).to_le_bytes();
-        let pair = &self.0[home];
+        let pair = &self.pairs[home];
         let way = usize::from(pair[1].has_check(check));
         if pair[way].has_check(check) {
             return (2 * home + way, pair[way]);
@@ -101,6 +125,6 @@ impl Slots {
 
     #[inline(always)]
     pub fn get(&mut self, index: usize) -> &mut Slot {
-        &mut self.0.as_flattened_mut()[index]
+        &mut self.pairs.as_flattened_mut()[index]
     }
 }

@@ -5,9 +5,9 @@
 //! literal byte, or a distance in 12 bits and a length in 4 bits.
 
 use crate::codec::Codec;
+use crate::codec::history::{code_after_history, with_zeros};
 use crate::entropy::bytes::{ByteReader, load_u64};
 use crate::error::Result;
-use crate::machine::memory;
 use crate::model::match_finder::{COPY_SLACK, Match, common_len, copy_match};
 
 const WINDOW: usize = 1 << 12;
@@ -17,21 +17,29 @@ const GUESS_BITS: u32 = 12;
 
 pub struct Lzrw1;
 
-impl Codec for Lzrw1 {
-    fn encode(&self, block: &[u8]) -> Vec<u8> {
+/// The hash of the three bytes at `position`.
+fn hash_at(text: &[u8], position: usize) -> usize {
+    let bytes = (load_u64(text, position) as u32) << 8;
+    (bytes.wrapping_mul(0x9E37_79B1) >> (32 - GUESS_BITS)) as usize
+}
+
+impl Lzrw1 {
+    fn encode_from(&self, block: &[u8], start: usize) -> Vec<u8> {
         let mut guesses = [0u32; 1 << GUESS_BITS];
+        for position in start.saturating_sub(WINDOW)..start {
+            guesses[hash_at(block, position)] = position as u32;
+        }
         let mut out = Vec::new();
-        let mut position = 0;
+        let mut position = start;
         while position < block.len() {
             let flags_at = out.len();
             let mut flags = 0u16;
             out.extend([0, 0]);
             for item in 0..u16::BITS {
                 let Some(&byte) = block.get(position) else { break };
-                let hash = ((load_u64(block, position) as u32) << 8).wrapping_mul(0x9E37_79B1)
-                    >> (32 - GUESS_BITS);
                 let earlier =
-                    std::mem::replace(&mut guesses[hash as usize], position as u32) as usize;
+                    std::mem::replace(&mut guesses[hash_at(block, position)], position as u32)
+                        as usize;
                 let is_near = (1..WINDOW).contains(&(position - earlier));
                 let len = common_len(
                     block,
@@ -55,16 +63,17 @@ impl Codec for Lzrw1 {
         out
     }
 
-    fn decode(&self, payload: &[u8], len: usize) -> Result<Vec<u8>> {
+    fn decode_after(&self, history: &[u8], payload: &[u8], len: usize) -> Result<Vec<u8>> {
         let mut reader = ByteReader::new(payload);
-        let mut block = memory::zeroed(len + COPY_SLACK);
-        let mut position = 0;
+        let mut block = with_zeros(history, len + COPY_SLACK);
+        let mut position = history.len();
+        let end = history.len() + len;
         let word = |reader: &mut ByteReader| {
             reader.take(2).map(|bytes| usize::from(bytes[0]) | usize::from(bytes[1]) << 8)
         };
         // The flags left, below a 1 that marks their end.
         let mut flags = 1;
-        while position < len {
+        while position < end {
             if flags == 1 {
                 flags = 1 << u16::BITS | word(&mut reader)?;
             }
@@ -82,9 +91,13 @@ impl Codec for Lzrw1 {
             }
             flags /= 2;
         }
-        block.truncate(len);
+        block.truncate(end);
         reader.finish().map(|()| block)
     }
+}
+
+impl Codec for Lzrw1 {
+    code_after_history!();
 
     fn memory(&self, len: usize) -> usize {
         len

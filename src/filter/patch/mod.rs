@@ -95,7 +95,7 @@ impl Filter for Patch {
     }
 
     fn align<'a>(&self, block: &'a [u8], kind: Kind, context: Context<'a>) -> Alignments<'a> {
-        let Context { reference: Some(old), index: Some(index), offset } = context else {
+        let Context { reference: Some(old), index: Some(index), offset, .. } = context else {
             return Alignments::default();
         };
         if kind == Kind::Block {

@@ -206,15 +206,16 @@ pub fn dispatch<K: Kernel>(kernel: K) -> K::Output {
 /// Returns true if every instruction set that the processor has gives the same output as the
 /// lane-by-lane definition.
 #[cfg(test)]
-pub fn twins_agree<K: Kernel + Copy>(
+pub fn twins_agree<K: Kernel + Clone>(
     kernel: K,
     same: impl Fn(&K::Output, &K::Output) -> bool,
 ) -> bool {
-    let outputs = [kernel.run::<definition::Scalar>(), kernel.run::<plain::Plain<true>>()];
+    let outputs =
+        [kernel.clone().run::<definition::Scalar>(), kernel.clone().run::<plain::Plain<true>>()];
     #[cfg(target_arch = "x86_64")]
     let outputs: Vec<_> = outputs
         .into_iter()
-        .chain(HasAvx2::detect().map(|proof| avx2::run(proof, kernel)))
+        .chain(HasAvx2::detect().map(|proof| avx2::run(proof, kernel.clone())))
         .chain(HasAvx512::detect().map(|proof| avx512::run(proof, kernel)))
         .collect();
     outputs.iter().all(|output| same(output, &outputs[0]))

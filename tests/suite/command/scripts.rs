@@ -19,6 +19,19 @@ mod chunks {
     );
 }
 
+mod dictionaries {
+    crate::shell::script_tests!("dictionaries.sh":
+        files_folders_and_lines_train_the_same_dictionary,
+        training_refuses_what_it_cannot_do,
+        a_file_needs_the_dictionary_that_it_names,
+        a_dictionary_is_refused_where_it_cannot_work,
+        no_command_removes_or_overwrites_its_dictionary,
+        an_archive_never_comes_to_need_two_dictionaries,
+        encryption_parity_and_armor_go_with_a_dictionary,
+        zstd_files_are_read_with_their_dictionary,
+    );
+}
+
 mod fast_decode {
     use crate::shell::{Folder, has};
 

@@ -3,6 +3,7 @@
 
 pub mod bwt;
 pub mod fields;
+pub mod lzdict;
 pub mod lzfast;
 pub mod lzmix;
 pub mod numbers;

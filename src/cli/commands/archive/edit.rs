@@ -12,8 +12,8 @@ use crate::cli::files::batch::{Pending, settle};
 use crate::cli::files::input::Input;
 use crate::cli::files::output::{Output, Replaces, Syncing};
 use crate::cli::files::removal::RewriteLock;
-use crate::cli::files::sfx;
 use crate::cli::files::staged::{Copying, Original};
+use crate::cli::files::{dictionary, sfx};
 use crate::cli::progress::Progress;
 use crate::cli::report;
 use anyhow::{Context, Result, anyhow, bail, ensure};
@@ -204,7 +204,8 @@ fn rewritten(args: &Args, old: &Input, named: &NamedFiles) -> Result<Option<Outp
     );
     let mut options = options_for(args, old)?;
     let resources = options.resources;
-    let open = || Edit::open(|| old.reader_from_start(), resources);
+    let open =
+        || Edit::open_with_dictionary(|| old.reader_from_start(), resources, args.dictionary());
     // A second thread reads the list of members while this one walks the disk.
     let mut found = Vec::new();
     let edit = thread::scope(|scope| {
@@ -251,7 +252,12 @@ fn rewritten(args: &Args, old: &Input, named: &NamedFiles) -> Result<Option<Outp
 
 pub fn run(args: &Args, archive: &Path, named: &NamedFiles) -> Result<()> {
     ensure!(archive != "-" && archive.status()?.is_file(), "only a regular file can be changed");
+    ensure!(!dictionary::is_at(archive), "is the dictionary of this run, so it cannot be changed");
     let old = Input::open(args, archive)?;
+    ensure!(
+        old.after_program.is_none() || old.dictionary.is_none(),
+        "an archive that extracts itself cannot have a dictionary"
+    );
     ensure!(
         old.next_volume().is_none() && args.split.is_none(),
         "volumes cannot be changed in one step; join them with cat first"

@@ -14,7 +14,7 @@ use anyhow::{Context, Result, ensure};
 use luisa::host::paths::Name;
 use luisa::host::pump::{blame_output, print};
 use luisa::system::status::HasStatus;
-use luisa::{Level, Options, Spec};
+use luisa::{Codec, Level, Options, Spec};
 use plot::Panel;
 use results::{Comparison, Trial};
 use std::io::{Read, Seek, SeekFrom, Write};
@@ -53,6 +53,9 @@ fn candidates(args: &Args) -> Result<Vec<Candidate>> {
             if method.name != default_method {
                 specs.push(method.name.parse()?);
             }
+        }
+        if base.dictionary.is_some() {
+            specs.retain(Spec::takes_dictionary);
         }
     }
     for spec in specs {
@@ -124,6 +127,7 @@ fn run_trial(candidate: Candidate, bytes: &[u8]) -> Result<Trial> {
     let start = Instant::now();
     let mut decoded = Vec::with_capacity(bytes.len());
     luisa::Decoder::with_resources(&compressed[..], options.resources)
+        .with_dictionary(options.dictionary)
         .read_to_end(&mut decoded)
         .with_context(|| name.clone())?;
     let decompress_speed = speed_since(start, bytes.len());

@@ -15,7 +15,7 @@ use crate::cli::files::input::Input;
 use crate::cli::files::output::{Closed, Output, Replaces, Syncing};
 use crate::cli::files::removal::RewriteLock;
 use crate::cli::files::staged::{Copying, Original, unreadable_attributes};
-use crate::cli::files::{keys, names, reference};
+use crate::cli::files::{dictionary, keys, names, reference};
 use crate::cli::report;
 use anyhow::{Result, bail, ensure};
 use decision::{
@@ -79,6 +79,9 @@ pub fn convert(
     };
     if placement == Placement::Beside && keys::get().are_in(path) {
         return warning("holds a key of this run -- ignored");
+    }
+    if placement == Placement::Beside && dictionary::is_at(path) {
+        return warning("is the dictionary of this run -- ignored");
     }
     let is_needed_later = is_needed_later(args, path);
     let input = if placement == Placement::Beside && !is_needed_later {

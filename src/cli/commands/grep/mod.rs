@@ -12,7 +12,7 @@ mod words;
 use crate::cli::args::{Args, program_name};
 use crate::cli::coding::decompress;
 use crate::cli::files::input::Input;
-use crate::cli::files::{keys, read_once, reference, walk};
+use crate::cli::files::{dictionary, keys, read_once, reference, walk};
 use crate::cli::report;
 use anyhow::{Context, Result, anyhow};
 use clap::Parser;
@@ -74,6 +74,7 @@ fn parse_and_search(words: Vec<OsString>) -> Result<u8> {
     read_once::ensure_no_shared_pipe(&args, &request.data_inputs())?;
     keys::open(&args)?;
     reference::open(&args)?;
+    dictionary::open(&args)?;
 
     // A dry run with nothing to read lets grep check its options, or print its help or version.
     let dry_run = grep_without_input(&request).output().context("cannot run grep")?;

@@ -14,10 +14,12 @@ pub const USAGE: &str = "Usage: luisagrep [GREP OPTION]... PATTERN [FILE]...
 Search files, whether or not they are compressed. With -r, search folders too.
 With --tar, search each member of a tar on its own, and name it.
 Encrypted files take --identity FILE or --passphrase-file FILE, and patches --patch-from OLD.
+Files made with a dictionary take --dictionary DICT, as -D is an option of grep.
 --memory SIZE sets the memory limit.";
 
 /// The options of luisa that reading a file may need. Each takes a value.
-const OWN_OPTIONS: [&str; 4] = ["identity", "passphrase-file", "patch-from", "memory"];
+const OWN_OPTIONS: [&str; 5] =
+    ["dictionary", "identity", "passphrase-file", "patch-from", "memory"];
 
 /// The short options of GNU grep that take a value.
 const SHORT_WITH_VALUE: &[u8] = b"ABCDXdefm";

@@ -9,11 +9,11 @@ use super::section::{
     SHORTEST_MATCH, STREAMS, Stream, Token, range_of_excess, range_of_slot,
 };
 use super::streams::StreamCoder;
+use crate::codec::history::with_room;
 use crate::entropy::bits::BitReader;
 use crate::entropy::bytes::ByteReader;
 use crate::error::{OrDamaged, Result, ensure};
 use crate::machine::cpu::{accelerated, prefetch};
-use crate::machine::memory;
 use std::hint::select_unpredictable;
 use std::ops::Range;
 use std::sync::atomic::{Ordering, compiler_fence};
@@ -461,12 +461,14 @@ impl Output {
     }
 }
 
-pub fn decode(payload: &[u8], len: usize) -> Result<Vec<u8>> {
+/// Returns the `history`, and after it the `len` bytes of the block.
+pub fn decode(history: &[u8], payload: &[u8], len: usize) -> Result<Vec<u8>> {
     let mut reader = ByteReader::new(payload);
     let mut coders = [StreamCoder::NEW; STREAMS];
     let mut streams = Streams::default();
-    let block = memory::reserved(len + STRIDE);
-    let mut output = Output { block, position: 0, len, recent: Recent::START };
+    let block = with_room(history, len + STRIDE);
+    let len = history.len() + len;
+    let mut output = Output { block, position: history.len(), len, recent: Recent::START };
     while output.position < len {
         let head = accelerated(
             #[inline(always)]

@@ -30,6 +30,8 @@ pub const MOST_CANDIDATES: usize = 6;
 /// Chooses the sequences of one chunk after another.
 struct Sequencer<'a> {
     block: &'a [u8],
+    /// Where in `block` the bytes to code start.
+    first: usize,
     passes: usize,
     parser: Parser,
     prices: Box<Prices>,
@@ -104,7 +106,7 @@ impl Sequencer<'_> {
         let mut place = self.place;
         let mut stretch_tally = Tally::new();
         let mut passes = self.passes;
-        if stretch.start == 0 {
+        if stretch.start == self.first {
             stretch_tally.count_parse(block, stretch.clone(), &mut place, &[]);
             passes += MORE_FIRST_PASSES;
         }
@@ -278,10 +280,12 @@ impl SectionWriter<'_> {
     }
 }
 
-pub fn encode(block: &[u8], search_effort: usize, passes: usize) -> Vec<u8> {
-    let start = Place { position: 0, recent: Recent::START };
+/// Codes `block` from the position `first` on.
+pub fn encode(block: &[u8], first: usize, search_effort: usize, passes: usize) -> Vec<u8> {
+    let start = Place { position: first, recent: Recent::START };
     let mut sequencer = Sequencer {
         block,
+        first,
         passes,
         parser: Parser::new(
             search::good_enough(search_effort),
@@ -297,18 +301,18 @@ pub fn encode(block: &[u8], search_effort: usize, passes: usize) -> Vec<u8> {
         payload: Vec::new(),
         coders: [StreamCoder::NEW; STREAMS],
         start,
-        matches_end: 0,
+        matches_end: first,
         sequences: Vec::new(),
         matched: 0,
         difference_gain: 0,
     };
-    search::each_chunk(block, search_effort, MOST_CANDIDATES, &mut |searched| {
+    search::each_chunk(block, first, search_effort, MOST_CANDIDATES, &mut |searched| {
         accelerated(
             #[inline(always)]
             || writer.add(searched.start, sequencer.parse(searched)),
         );
     });
-    if !block.is_empty() {
+    if first < block.len() {
         writer.finish_section(block.len());
     }
     writer.payload

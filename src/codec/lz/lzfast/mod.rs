@@ -23,6 +23,7 @@ mod streams;
 
 use super::search;
 use crate::codec::Codec;
+use crate::codec::history::code_after_history;
 use crate::codec::options::{Knob, Settings, Values};
 use crate::error::Result;
 
@@ -46,14 +47,18 @@ pub fn build(settings: &Settings) -> impl Codec + use<> {
     LzFast { search_effort, passes }
 }
 
-impl Codec for LzFast {
-    fn encode(&self, block: &[u8]) -> Vec<u8> {
-        encoder::encode(block, self.search_effort, self.passes)
+impl LzFast {
+    fn encode_from(&self, text: &[u8], start: usize) -> Vec<u8> {
+        encoder::encode(text, start, self.search_effort, self.passes)
     }
 
-    fn decode(&self, payload: &[u8], len: usize) -> Result<Vec<u8>> {
-        decoder::decode(payload, len)
+    fn decode_after(&self, history: &[u8], payload: &[u8], len: usize) -> Result<Vec<u8>> {
+        decoder::decode(history, payload, len)
     }
+}
+
+impl Codec for LzFast {
+    code_after_history!();
 
     fn memory(&self, len: usize) -> usize {
         let searching = search::memory(len, self.search_effort, encoder::MOST_CANDIDATES);

@@ -12,10 +12,11 @@ mod section;
 
 use super::lz77::window;
 use crate::codec::Codec;
+use crate::codec::history::{code_after_history, with_room};
 use crate::codec::options::{Knob, Settings, Values};
 use crate::entropy::bytes::ByteReader;
 use crate::error::Result;
-use crate::machine::{cpu::accelerated, memory};
+use crate::machine::cpu::accelerated;
 use crate::model::match_finder::{COPY_SLACK, MatchFinder};
 use gather::Gatherer;
 use greedy::{OneTable, Tables, TwoTables};
@@ -62,19 +63,30 @@ pub fn build(settings: &Settings) -> impl Codec + use<> {
     LzHuf { effort: settings.get("effort"), window: settings.get("window") }
 }
 
-/// Encodes `block` a section at a time. `parse` gathers the sequences of a section, and returns
-/// where the literals after them start.
+/// Encodes `text` from `start` on, a section at a time. `parse` gathers the sequences of a section,
+/// and returns where the literals after them start.
 #[inline(always)]
-fn encode(block: &[u8], mut parse: impl FnMut(Range<usize>, &mut Gatherer) -> usize) -> Vec<u8> {
-    let mut gatherer = Gatherer::new();
-    let mut payload = Vec::with_capacity(block.len() / 2);
-    for start in (0..block.len()).step_by(SECTION) {
-        let end = block.len().min(start + SECTION);
-        let rest = parse(start..end, &mut gatherer);
-        accelerated(
-            #[inline(always)]
-            || gatherer.finish_section(&block[rest..end], &mut payload),
-        );
+fn encode(
+    text: &[u8],
+    start: usize,
+    mut parse: impl FnMut(Range<usize>, &mut Gatherer) -> usize,
+) -> Vec<u8> {
+    let mut payload = Vec::with_capacity(text.len() / 2);
+    // The history is coded too, which fills the parser's tables. Its payload is thrown away.
+    for part in [0..start, start..text.len()] {
+        payload.clear();
+        if part.is_empty() {
+            continue;
+        }
+        let mut gatherer = Gatherer::new();
+        for section_start in part.clone().step_by(SECTION) {
+            let end = part.end.min(section_start + SECTION);
+            let rest = parse(section_start..end, &mut gatherer);
+            accelerated(
+                #[inline(always)]
+                || gatherer.finish_section(&text[rest..end], &mut payload),
+            );
+        }
     }
     payload
 }
@@ -87,9 +99,9 @@ fn has_zero_pairs(block: &[u8]) -> bool {
 }
 
 impl LzHuf {
-    fn greedily<T: Tables>(&self, block: &[u8]) -> Vec<u8> {
+    fn greedily<T: Tables>(&self, block: &[u8], start: usize) -> Vec<u8> {
         let mut tables = T::default();
-        encode(block, |section, out| {
+        encode(block, start, |section, out| {
             accelerated(
                 #[inline(always)]
                 || greedy::parse(&mut tables, block, section, self.window, out),
@@ -97,40 +109,39 @@ impl LzHuf {
         })
     }
 
-    fn lazily<const WAYS: usize>(&self, block: &[u8]) -> Vec<u8> {
+    fn lazily<const WAYS: usize>(&self, block: &[u8], start: usize) -> Vec<u8> {
         let LazyEffort { capacity, hashed_len, good_enough } = LAZY_EFFORTS[self.effort - 3];
         // Binary data is made of four-byte words, and its literals are costly, so short matches
         // pay.
         let hashed_len = if WAYS >= 16 && has_zero_pairs(block) { 4 } else { hashed_len };
         let mut finder = MatchFinder::<WAYS>::new(block, hashed_len, self.window, capacity);
-        encode(block, |section, out| {
+        encode(block, start, |section, out| {
             accelerated(
                 #[inline(always)]
                 || lazy::parse(&mut finder, block, section, good_enough, out),
             )
         })
     }
-}
 
-impl Codec for LzHuf {
-    fn encode(&self, block: &[u8]) -> Vec<u8> {
+    fn encode_from(&self, text: &[u8], start: usize) -> Vec<u8> {
         match self.effort {
-            1 => self.greedily::<OneTable>(block),
-            2 => self.greedily::<TwoTables>(block),
-            3 => self.lazily::<4>(block),
-            4 => self.lazily::<8>(block),
-            5 => self.lazily::<16>(block),
-            6 => self.lazily::<32>(block),
-            _ => self.lazily::<64>(block),
+            1 => self.greedily::<OneTable>(text, start),
+            2 => self.greedily::<TwoTables>(text, start),
+            3 => self.lazily::<4>(text, start),
+            4 => self.lazily::<8>(text, start),
+            5 => self.lazily::<16>(text, start),
+            6 => self.lazily::<32>(text, start),
+            _ => self.lazily::<64>(text, start),
         }
     }
 
-    fn decode(&self, payload: &[u8], len: usize) -> Result<Vec<u8>> {
+    fn decode_after(&self, history: &[u8], payload: &[u8], len: usize) -> Result<Vec<u8>> {
         let mut reader = ByteReader::new(payload);
-        let mut block = memory::reserved(len + COPY_SLACK);
+        let mut block = with_room(history, len + COPY_SLACK);
+        let text_len = history.len() + len;
         let mut decoder = SectionDecoder::default();
-        for start in (0..len).step_by(SECTION) {
-            let end = len.min(start + SECTION);
+        for start in (history.len()..text_len).step_by(SECTION) {
+            let end = text_len.min(start + SECTION);
             // The block grows a section at a time, so the zeroed bytes are still in the cache when
             // they are overwritten.
             block.resize(end + COPY_SLACK, 0);
@@ -143,9 +154,13 @@ impl Codec for LzHuf {
                 || decoder.execute(&mut block, start),
             )?;
         }
-        block.truncate(len);
+        block.truncate(text_len);
         reader.finish().map(|()| block)
     }
+}
+
+impl Codec for LzHuf {
+    code_after_history!();
 
     fn memory(&self, len: usize) -> usize {
         let capacity = self.effort.checked_sub(3).map_or(0, |lazy| LAZY_EFFORTS[lazy].capacity);

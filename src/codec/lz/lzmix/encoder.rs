@@ -15,6 +15,8 @@ const MOST_CANDIDATES: usize = 4;
 
 struct Coder<'a, const N: usize> {
     block: &'a [u8],
+    /// Where in `block` the bytes to code start.
+    start: usize,
     model: Model<N>,
     parser: Parser,
     writer: Writer,
@@ -34,7 +36,7 @@ impl<const N: usize> Kernel for Coding<'_, '_, N> {
 
     #[inline(always)]
     fn run<F: Floats>(self) {
-        let Coder { block, model, parser, writer, raw, payload } = self.coder;
+        let Coder { block, start, model, parser, writer, raw, payload } = self.coder;
         let searched = self.searched;
         let mut position = searched.start;
         let mut parsed = &searched.tokens[..];
@@ -65,24 +67,25 @@ impl<const N: usize> Kernel for Coding<'_, '_, N> {
                 }
             }
         }
-        if position.is_multiple_of(BATCH) || position == block.len() {
+        if (position - *start).is_multiple_of(BATCH) || position == block.len() {
             put_counted(payload, &std::mem::take(raw));
             writer.end_batch(payload);
         }
     }
 }
 
-pub fn encode<const N: usize>(block: &[u8], effort: usize) -> Vec<u8> {
+pub fn encode<const N: usize>(block: &[u8], start: usize, effort: usize) -> Vec<u8> {
     let parser = Parser::new(search::good_enough(effort));
     let mut coder = Coder {
         block,
+        start,
         model: Model::<N>::new(),
         parser,
         writer: Writer::default(),
         raw: Vec::new(),
         payload: Vec::new(),
     };
-    search::each_chunk(block, effort, MOST_CANDIDATES, &mut |searched| {
+    search::each_chunk(block, start, effort, MOST_CANDIDATES, &mut |searched| {
         dispatch(Coding { coder: &mut coder, searched })
     });
     coder.payload

@@ -21,12 +21,12 @@ mod model;
 mod priced;
 
 use crate::codec::Codec;
+use crate::codec::history::{code_after_history, with_room};
 use crate::codec::options::{Knob, Settings, Values};
 use crate::entropy::ans::Reader;
 use crate::entropy::blend::Shares;
 use crate::entropy::bytes::ByteReader;
 use crate::error::{Result, ensure};
-use crate::machine::memory;
 use crate::machine::vector::{Floats, Kernel, dispatch};
 use crate::model::match_finder::COPY_SLACK;
 use crate::progress;
@@ -61,6 +61,7 @@ pub fn build(settings: &Settings) -> impl Codec + use<> {
 
 /// The work of decoding `payload` into `len` bytes, with a model that blends `N` tables.
 struct Decoding<'a, const N: usize> {
+    history: &'a [u8],
     payload: &'a [u8],
     len: usize,
 }
@@ -72,11 +73,13 @@ impl<const N: usize> Kernel for Decoding<'_, N> {
     #[inline(always)]
     fn run<F: Floats>(self) -> Result<Vec<u8>> {
         let mut payload = ByteReader::new(self.payload);
-        let len = self.len;
+        let end = self.history.len() + self.len;
         let mut model = Model::<N>::new();
-        let mut block = memory::reserved(len + COPY_SLACK);
-        for batch in (0..len).step_by(BATCH).map(|start| start..len.min(start + BATCH)) {
-            progress::part(0..batch.start, len, || ());
+        let mut block = with_room(self.history, self.len + COPY_SLACK);
+        for batch in
+            (self.history.len()..end).step_by(BATCH).map(|start| start..end.min(start + BATCH))
+        {
+            progress::part(0..batch.start, end, || ());
             // The block grows a batch at a time, so the zeroed bytes are still in the cache when
             // they are overwritten.
             block.resize(batch.end + COPY_SLACK, 0);
@@ -86,27 +89,31 @@ impl<const N: usize> Kernel for Decoding<'_, N> {
             reader.finish(&mut payload)?;
             ensure(raw.is_empty(), "raw bytes are left over")?;
         }
-        block.truncate(len);
+        block.truncate(end);
         payload.finish().map(|()| block)
     }
 }
 
-impl Codec for LzMix {
-    fn encode(&self, block: &[u8]) -> Vec<u8> {
+impl LzMix {
+    fn encode_from(&self, text: &[u8], start: usize) -> Vec<u8> {
         match self.tables {
-            1 => encoder::encode::<1>(block, self.effort),
-            2 => encoder::encode::<2>(block, self.effort),
-            _ => encoder::encode::<3>(block, self.effort),
+            1 => encoder::encode::<1>(text, start, self.effort),
+            2 => encoder::encode::<2>(text, start, self.effort),
+            _ => encoder::encode::<3>(text, start, self.effort),
         }
     }
 
-    fn decode(&self, payload: &[u8], len: usize) -> Result<Vec<u8>> {
+    fn decode_after(&self, history: &[u8], payload: &[u8], len: usize) -> Result<Vec<u8>> {
         match self.tables {
-            1 => dispatch(Decoding::<1> { payload, len }),
-            2 => dispatch(Decoding::<2> { payload, len }),
-            _ => dispatch(Decoding::<3> { payload, len }),
+            1 => dispatch(Decoding::<1> { history, payload, len }),
+            2 => dispatch(Decoding::<2> { history, payload, len }),
+            _ => dispatch(Decoding::<3> { history, payload, len }),
         }
     }
+}
+
+impl Codec for LzMix {
+    code_after_history!();
 
     fn memory(&self, len: usize) -> usize {
         size_of::<Shares>() * contexts::table_count(self.tables) + encoder::memory(len, self.effort)

@@ -98,8 +98,15 @@ impl<'a> Searcher<'a> {
         }
     }
 
-    #[inline(always)]
     fn search(&mut self, chunk: Range<usize>, out: &mut Searched) {
+        accelerated(
+            #[inline(always)]
+            || self.search_segments(chunk, out),
+        )
+    }
+
+    #[inline(always)]
+    fn search_segments(&mut self, chunk: Range<usize>, out: &mut Searched) {
         let Searched { start, segments, tokens, candidates } = out;
         *start = chunk.start;
         segments.clear();
@@ -151,27 +158,28 @@ pub fn good_enough(effort: usize) -> usize {
     PRICED_EFFORTS[effort.saturating_sub(FIRST_PRICED)].1
 }
 
-/// Searches `block`, and gives each chunk in turn to `code_chunk`. No position has more than
-/// `most_candidates`.
+/// Searches `block` from the position `first` on, and gives each chunk in turn to `code_chunk`. No
+/// position has more than `most_candidates`.
 pub fn each_chunk(
     block: &[u8],
+    first: usize,
     effort: usize,
     most_candidates: usize,
     code_chunk: &mut (dyn FnMut(&Searched) + Send),
 ) {
     let mut searcher = Searcher::new(block, effort, most_candidates);
     let mut searched = <[Searched; 2]>::default();
-    let mut earlier = 0..0;
-    for start in (0..block.len() + CHUNK).step_by(CHUNK) {
+    // What comes before `first` is searched only to fill the tables.
+    for start in (0..first).step_by(CHUNK) {
+        searcher.search(start..first.min(start + CHUNK), &mut searched[0]);
+    }
+    searcher.history = History::START;
+    let mut earlier = first..first;
+    for start in (first..block.len() + CHUNK).step_by(CHUNK) {
         let chunk = block.len().min(start)..block.len().min(start + CHUNK);
         let [ready, next] = &mut searched;
         let mut code = || code_chunk(ready);
-        let mut search = || {
-            accelerated(
-                #[inline(always)]
-                || searcher.search(chunk.clone(), next),
-            )
-        };
+        let mut search = || searcher.search(chunk.clone(), next);
         let jobs: [(usize, &mut (dyn FnMut() + Send)); 2] =
             [(earlier.len(), &mut code), (chunk.len(), &mut search)];
         let jobs = jobs.into_iter().filter(|&(len, _)| len > 0);

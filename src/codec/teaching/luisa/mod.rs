@@ -15,6 +15,7 @@ mod rule;
 mod tests;
 
 use super::ppm::{memory, order};
+use crate::codec::history::code_after_history;
 use crate::codec::options::{Knob, Settings, Values};
 use crate::codec::registry::{DECOMPRESSORS, METHODS};
 use crate::codec::row::{Choice, Row};
@@ -98,38 +99,39 @@ impl KeySource for ByteReader<'_> {
     }
 }
 
-impl Codec for Luisa {
-    fn encode(&self, block: &[u8]) -> Vec<u8> {
+impl Luisa {
+    fn encode_from(&self, text: &[u8], start: usize) -> Vec<u8> {
         let Some(coder) = build_coder(METHODS, self.coder) else {
             return accelerated(
                 #[inline(always)]
                 || {
                     let mut encoder = KeyEncoder::default();
                     match self.ranking.usual() {
-                        Some(usual) => usual.rank(block, &mut encoder),
-                        None => self.ranking.rank(block, &mut encoder),
+                        Some(usual) => usual.rank(text, start, &mut encoder),
+                        None => self.ranking.rank(text, start, &mut encoder),
                     }
                     encoder.finish()
                 },
             );
         };
-        let mut keys = Vec::with_capacity(block.len());
-        self.ranking.rank(block, &mut keys);
+        let len = text.len() - start;
+        let mut keys = Vec::with_capacity(len);
+        self.ranking.rank(text, start, &mut keys);
         let mut payload = Vec::new();
-        put_varint(&mut payload, (keys.len() - block.len()) as u64);
+        put_varint(&mut payload, (keys.len() - len) as u64);
         payload.extend(coder.encode(&keys));
         payload
     }
 
-    fn decode(&self, payload: &[u8], len: usize) -> Result<Vec<u8>> {
+    fn decode_after(&self, history: &[u8], payload: &[u8], len: usize) -> Result<Vec<u8>> {
         let Some(coder) = build_coder(DECOMPRESSORS, self.coder) else {
             return accelerated(
                 #[inline(always)]
                 || {
                     let mut decoder = KeyDecoder::new(payload);
                     let block = match self.ranking.usual() {
-                        Some(usual) => usual.unrank(&mut decoder, len)?,
-                        None => self.ranking.unrank(&mut decoder, len)?,
+                        Some(usual) => usual.unrank(history, &mut decoder, len)?,
+                        None => self.ranking.unrank(history, &mut decoder, len)?,
                     };
                     decoder.finish().map(|()| block)
                 },
@@ -139,9 +141,13 @@ impl Codec for Luisa {
         let key_count = len + reader.size(self.ranking.most_keys(len) - len)?;
         let keys = coder.decompress(reader.rest(), key_count)?;
         let mut keys = ByteReader::new(&keys);
-        let block = self.ranking.unrank(&mut keys, len)?;
+        let block = self.ranking.unrank(history, &mut keys, len)?;
         keys.finish().map(|()| block)
     }
+}
+
+impl Codec for Luisa {
+    code_after_history!();
 
     fn memory(&self, len: usize) -> usize {
         let tree = ContextTree::memory(self.ranking.order, self.ranking.memory, len)

@@ -6,9 +6,9 @@
 
 use super::rule::Rule;
 use crate::codec::Steps;
+use crate::codec::history::with_zeros;
 use crate::codec::steps::{shown, start_of};
 use crate::error::{OrDamaged, Result, ensure};
-use crate::machine::memory;
 use crate::model::context_tree::{ContextTree, Entry, MAX_ORDER, Place, Root};
 use crate::model::exclusions::Exclusions;
 use crate::model::lookahead::Lookahead;
@@ -21,6 +21,13 @@ pub trait KeySink {
 
     /// Reports the byte that the latest keys named, for use as context.
     fn after(&mut self, _byte: u8) {}
+}
+
+/// Takes the keys of the history before a block, which are not coded.
+struct Unwritten;
+
+impl KeySink for Unwritten {
+    fn put(&mut self, _key: u8) {}
 }
 
 pub trait KeySource {
@@ -74,16 +81,27 @@ impl Ranking {
         len.saturating_mul(per_byte).min(i32::MAX as usize)
     }
 
-    #[inline(always)]
-    pub fn rank(&self, block: &[u8], sink: &mut impl KeySink) {
-        let mut tree = ContextTree::new(Root::EveryByte, self.order, self.memory, block.len());
+    /// A tree for a text of `text_len` bytes, which has learned the `history` at its start.
+    fn tree_after(self, history: &[u8], text_len: usize) -> ContextTree {
+        let mut tree = ContextTree::new(Root::EveryByte, self.order, self.memory, text_len);
         let mut excluded = Exclusions::default();
-        let mut lookahead = Lookahead::new(self.order, block.len());
-        for stretch in stretches(block.len()) {
-            for position in stretch {
-                lookahead.step(&tree, block, position);
-                self.rank_byte(&mut tree, &block[..=position], &mut excluded, sink);
-                sink.after(block[position]);
+        for position in 0..history.len() {
+            self.rank_byte(&mut tree, &history[..=position], &mut excluded, &mut Unwritten);
+        }
+        tree
+    }
+
+    /// Gives `sink` the keys of `text` from `start` on.
+    #[inline(always)]
+    pub fn rank(&self, text: &[u8], start: usize, sink: &mut impl KeySink) {
+        let mut tree = self.tree_after(&text[..start], text.len());
+        let mut excluded = Exclusions::default();
+        let mut lookahead = Lookahead::new(self.order, text.len());
+        for stretch in stretches(text.len() - start) {
+            for position in start + stretch.start..start + stretch.end {
+                lookahead.step(&tree, text, position);
+                self.rank_byte(&mut tree, &text[..=position], &mut excluded, sink);
+                sink.after(text[position]);
             }
         }
     }
@@ -144,17 +162,24 @@ impl Ranking {
         self.keys.write(name, sink);
     }
 
+    /// Returns the `history`, and after it the `len` bytes that the keys of `source` name.
     #[inline(always)]
-    pub fn unrank(&self, source: &mut impl KeySource, len: usize) -> Result<Vec<u8>> {
-        let mut tree = ContextTree::new(Root::EveryByte, self.order, self.memory, len);
+    pub fn unrank(
+        &self,
+        history: &[u8],
+        source: &mut impl KeySource,
+        len: usize,
+    ) -> Result<Vec<u8>> {
+        let start = history.len();
+        let mut tree = self.tree_after(history, start + len);
         let mut excluded = Exclusions::default();
-        let mut block = memory::zeroed(len);
+        let mut text = with_zeros(history, len);
         for stretch in stretches(len) {
-            for position in stretch {
-                self.unrank_byte(&mut tree, &mut block[..=position], &mut excluded, source)?;
+            for position in start + stretch.start..start + stretch.end {
+                self.unrank_byte(&mut tree, &mut text[..=position], &mut excluded, source)?;
             }
         }
-        Ok(block)
+        Ok(text)
     }
 
     /// Fills in the last byte of `text`, and learns it.

@@ -13,8 +13,8 @@ const KEYS: [Keys; 4] = [Keys::SumExclude, Keys::Sum, Keys::EscapeExclude, Keys:
 
 fn keys_of(ranking: Ranking, text: &[u8]) -> Vec<u8> {
     let mut keys = Vec::new();
-    ranking.rank(text, &mut keys);
-    assert_eq!(ranking.unrank(&mut ByteReader::new(&keys), text.len()).unwrap(), text);
+    ranking.rank(text, 0, &mut keys);
+    assert_eq!(ranking.unrank(&[], &mut ByteReader::new(&keys), text.len()).unwrap(), text);
     keys
 }
 
@@ -145,6 +145,6 @@ fn an_endless_key_is_refused_once_no_context_could_hold_it() {
         memory: 1 << 20,
     };
     let mut keys = ByteReader::new(&[255; 1_000]);
-    assert!(ranking.unrank(&mut keys, 1).is_err());
+    assert!(ranking.unrank(&[], &mut keys, 1).is_err());
     assert_eq!(keys.rest().len(), 1_000 - 18);
 }

@@ -17,16 +17,16 @@ mod tests;
 mod trace;
 pub mod z;
 
+use crate::codec::history::{code_after_history, with_zeros};
 use crate::codec::options::{Knob, Settings, Values};
 use crate::codec::{Codec, Steps};
 use crate::entropy::range::RangeDecoder;
 use crate::error::{Error, Result, ensure};
-use crate::machine::memory::zeroed;
 use crate::model::context_tree::{ContextTree, Entry, MAX_ORDER, Place, Root};
 use crate::model::exclusions::Exclusions;
 use crate::model::lookahead::Lookahead;
 use crate::progress::stretches;
-use picker::{Encoding, Picker, Recorder, pick_unseen};
+use picker::{Encoding, Known, Picker, Recorder, pick_unseen};
 
 /// A context's counts are halved at this total. A lower limit follows change faster, but caps how
 /// sure a context can be.
@@ -124,6 +124,17 @@ impl Model {
     fn new(options: Ppm, len: usize) -> Self {
         let tree = ContextTree::new(Root::Empty, options.order, options.memory, len);
         Self { options, tree, excluded: Exclusions::default() }
+    }
+
+    /// A model for a text of `text_len` bytes, which has learned the `history` at its start.
+    fn after(options: Ppm, history: &[u8], text_len: usize) -> Self {
+        let mut model = Self::new(options, text_len);
+        for (position, &byte) in history.iter().enumerate() {
+            let (_, coded) =
+                model.code(options.escape, &mut Known(byte)).expect("every byte has a share");
+            model.learn(&history[..=position], coded, options.is_plain());
+        }
+        model
     }
 
     /// Codes the next byte. Returns `None` only for damaged input.
@@ -236,16 +247,16 @@ impl Ppm {
     }
 
     #[inline(always)]
-    fn encode_as(&self, escape: Escape, plain: bool, block: &[u8]) -> Vec<u8> {
-        let mut model = Model::new(*self, block.len());
+    fn encode_as(&self, escape: Escape, plain: bool, text: &[u8], start: usize) -> Vec<u8> {
+        let mut model = Model::after(*self, &text[..start], text.len());
         let mut picker = Encoding::default();
-        let mut lookahead = Lookahead::new(self.order, block.len());
-        for stretch in stretches(block.len()) {
-            for position in stretch {
-                lookahead.step(&model.tree, block, position);
-                picker.byte = block[position];
+        let mut lookahead = Lookahead::new(self.order, text.len());
+        for stretch in stretches(text.len() - start) {
+            for position in start + stretch.start..start + stretch.end {
+                lookahead.step(&model.tree, text, position);
+                picker.byte = text[position];
                 let (_, coded) = model.code(escape, &mut picker).expect("every byte has a share");
-                model.learn(&block[..=position], coded, plain);
+                model.learn(&text[..=position], coded, plain);
             }
         }
         picker.encoder.finish()
@@ -256,14 +267,16 @@ impl Ppm {
         &self,
         escape: Escape,
         plain: bool,
+        history: &[u8],
         payload: &[u8],
         len: usize,
     ) -> Result<Vec<u8>> {
-        let mut model = Model::new(*self, len);
+        let start = history.len();
+        let mut model = Model::after(*self, history, start + len);
         let mut decoder = RangeDecoder::new(payload);
-        let mut block = zeroed(len);
+        let mut block = with_zeros(history, len);
         for stretch in stretches(len) {
-            for position in stretch {
+            for position in start + stretch.start..start + stretch.end {
                 model.tree.fetch_likely_successors();
                 let Some((byte, coded)) = model.code(escape, &mut decoder) else {
                     return Err(Error::Damaged("an escape leads nowhere"));
@@ -276,23 +289,25 @@ impl Ppm {
         decoder.finish()?;
         Ok(block)
     }
+
+    /// The usual options get a copy of the loop each, with the tests for the others compiled out.
+    fn encode_from(&self, text: &[u8], start: usize) -> Vec<u8> {
+        match (self.escape, self.is_plain()) {
+            (Escape::C, true) => self.encode_as(Escape::C, true, text, start),
+            (escape, plain) => self.encode_as(escape, plain, text, start),
+        }
+    }
+
+    fn decode_after(&self, history: &[u8], payload: &[u8], len: usize) -> Result<Vec<u8>> {
+        match (self.escape, self.is_plain()) {
+            (Escape::C, true) => self.decode_as(Escape::C, true, history, payload, len),
+            (escape, plain) => self.decode_as(escape, plain, history, payload, len),
+        }
+    }
 }
 
-/// The usual options get a copy of the loop each, with the tests for the others compiled out.
 impl Codec for Ppm {
-    fn encode(&self, block: &[u8]) -> Vec<u8> {
-        match (self.escape, self.is_plain()) {
-            (Escape::C, true) => self.encode_as(Escape::C, true, block),
-            (escape, plain) => self.encode_as(escape, plain, block),
-        }
-    }
-
-    fn decode(&self, payload: &[u8], len: usize) -> Result<Vec<u8>> {
-        match (self.escape, self.is_plain()) {
-            (Escape::C, true) => self.decode_as(Escape::C, true, payload, len),
-            (escape, plain) => self.decode_as(escape, plain, payload, len),
-        }
-    }
+    code_after_history!();
 
     fn memory(&self, len: usize) -> usize {
         ContextTree::memory(self.order, self.memory, len) + Lookahead::memory(len)

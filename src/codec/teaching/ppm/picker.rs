@@ -67,6 +67,20 @@ impl Picker for RangeDecoder<'_> {
     }
 }
 
+/// Picks a known byte, and codes nothing. With it a model learns the history before a block.
+pub struct Known(pub u8);
+
+impl Picker for Known {
+    fn pick(
+        &mut self,
+        mut offers: impl Iterator<Item = (u8, u32)>,
+        _: u32,
+        _: u32,
+    ) -> Option<usize> {
+        offers.position(|(symbol, weight)| symbol == self.0 && weight > 0)
+    }
+}
+
 /// Notes the weight and the total of each pick for one byte, and codes nothing.
 pub struct Recorder {
     byte: u8,

@@ -9,8 +9,9 @@
 //! followers.
 
 use super::memory;
-use super::picker::{Encoding, Picker, Recorder, pick_unseen};
+use super::picker::{Encoding, Known, Picker, Recorder, pick_unseen};
 use crate::codec::Codec;
+use crate::codec::history::{code_after_history, with_room};
 use crate::codec::options::{Knob, Settings};
 use crate::entropy::range::RangeDecoder;
 use crate::error::{OrDamaged, Result};
@@ -235,11 +236,19 @@ impl PpmStar {
             excluded: Exclusions::default(),
         }
     }
-}
 
-impl Codec for PpmStar {
-    fn encode(&self, block: &[u8]) -> Vec<u8> {
-        let mut automaton = self.automaton(block.len());
+    /// An automaton for a text of `text_len` bytes, which has learned the `history` at its start.
+    fn automaton_after(&self, history: &[u8], text_len: usize) -> Automaton {
+        let mut automaton = self.automaton(text_len);
+        for &byte in history {
+            automaton.code(&mut Known(byte));
+        }
+        automaton
+    }
+
+    fn encode_from(&self, text: &[u8], start: usize) -> Vec<u8> {
+        let (history, block) = text.split_at(start);
+        let mut automaton = self.automaton_after(history, text.len());
         let mut picker = Encoding::default();
         for position in stretches(block.len()).flatten() {
             picker.byte = block[position];
@@ -248,18 +257,20 @@ impl Codec for PpmStar {
         picker.encoder.finish()
     }
 
-    fn decode(&self, payload: &[u8], len: usize) -> Result<Vec<u8>> {
-        let mut automaton = self.automaton(len);
+    fn decode_after(&self, history: &[u8], payload: &[u8], len: usize) -> Result<Vec<u8>> {
+        let mut automaton = self.automaton_after(history, history.len() + len);
         let mut decoder = RangeDecoder::new(payload);
-        let next_byte = |_| {
-            automaton
-                .code(&mut decoder)
-                .filter(|_| !decoder.has_overrun())
-                .or_damaged("an escape leads nowhere")
-        };
-        let block = stretches(len).flatten().map(next_byte).collect::<Result<_>>()?;
-        decoder.finish().map(|()| block)
+        let mut text = with_room(history, len);
+        for _ in stretches(len).flatten() {
+            let byte = automaton.code(&mut decoder).filter(|_| !decoder.has_overrun());
+            text.push(byte.or_damaged("an escape leads nowhere")?);
+        }
+        decoder.finish().map(|()| text)
     }
+}
+
+impl Codec for PpmStar {
+    code_after_history!();
 
     fn memory(&self, len: usize) -> usize {
         let (states, edges) = self.capacity(len);

@@ -12,13 +12,14 @@
 //!   The factor is learned for each value of the previous byte.
 
 use super::escapes::{Escapes, Situation};
-use super::picker::{Encoding, Picker, Recorder, pick_unseen};
+use super::picker::{Encoding, Known, Picker, Recorder, pick_unseen};
 use super::{memory, order, trace};
+use crate::codec::history::{code_after_history, with_zeros};
 use crate::codec::options::{Knob, Settings, Values};
 use crate::codec::{Codec, Steps};
 use crate::entropy::range::RangeDecoder;
 use crate::error::{OrDamaged, Result, ensure};
-use crate::machine::{cpu::accelerated, memory::zeroed};
+use crate::machine::cpu::accelerated;
 use crate::model::context_tree::{ContextTree, Entry, Place, Root};
 use crate::model::exclusions::Exclusions;
 use crate::model::lookahead::Lookahead;
@@ -352,53 +353,60 @@ impl Ppmz {
         }
     }
 
-    #[inline(always)]
-    fn encode_block(&self, block: &[u8]) -> Vec<u8> {
-        let mut model = Model::new(*self, block.len());
-        let mut picker = Encoding::default();
-        let mut lookahead = Lookahead::new(self.order, block.len());
-        for position in stretches(block.len()).flatten() {
-            lookahead.step(&model.tree, block, position);
-            picker.byte = block[position];
+    /// A model for a text of `text_len` bytes, which has learned the `history` at its start.
+    fn model_after(&self, history: &[u8], text_len: usize) -> Model {
+        let mut model = Model::new(*self, text_len);
+        for (position, &byte) in history.iter().enumerate() {
             let (_, coded) =
-                model.code(&mut picker, &block[..position]).expect("every byte has a share");
-            model.learn(&block[..=position], coded);
+                model.code(&mut Known(byte), &history[..position]).expect("every byte has a share");
+            model.learn(&history[..=position], coded);
         }
-        picker.encoder.finish()
+        model
     }
 
-    #[inline(always)]
-    fn decode_block(&self, payload: &[u8], len: usize) -> Result<Vec<u8>> {
-        let mut model = Model::new(*self, len);
-        let mut decoder = RangeDecoder::new(payload);
-        let mut block = zeroed(len);
-        for position in stretches(len).flatten() {
-            model.tree.fetch_likely_successors();
-            let (byte, coded) = model
-                .code(&mut decoder, &block[..position])
-                .or_damaged("an escape leads nowhere")?;
-            block[position] = byte;
-            model.learn(&block[..=position], coded);
-            ensure(!decoder.has_overrun(), "a payload is cut short")?;
-        }
-        decoder.finish().map(|()| block)
+    fn encode_from(&self, text: &[u8], start: usize) -> Vec<u8> {
+        let mut model = self.model_after(&text[..start], text.len());
+        accelerated(
+            #[inline(always)]
+            move || {
+                let mut picker = Encoding::default();
+                let mut lookahead = Lookahead::new(self.order, text.len());
+                for position in stretches(text.len() - start).flatten().map(|at| start + at) {
+                    lookahead.step(&model.tree, text, position);
+                    picker.byte = text[position];
+                    let (_, coded) =
+                        model.code(&mut picker, &text[..position]).expect("every byte has a share");
+                    model.learn(&text[..=position], coded);
+                }
+                picker.encoder.finish()
+            },
+        )
+    }
+
+    fn decode_after(&self, history: &[u8], payload: &[u8], len: usize) -> Result<Vec<u8>> {
+        let mut model = self.model_after(history, history.len() + len);
+        accelerated(
+            #[inline(always)]
+            move || {
+                let mut decoder = RangeDecoder::new(payload);
+                let mut text = with_zeros(history, len);
+                for position in stretches(len).flatten().map(|at| history.len() + at) {
+                    model.tree.fetch_likely_successors();
+                    let (byte, coded) = model
+                        .code(&mut decoder, &text[..position])
+                        .or_damaged("an escape leads nowhere")?;
+                    text[position] = byte;
+                    model.learn(&text[..=position], coded);
+                    ensure(!decoder.has_overrun(), "a payload is cut short")?;
+                }
+                decoder.finish().map(|()| text)
+            },
+        )
     }
 }
 
 impl Codec for Ppmz {
-    fn encode(&self, block: &[u8]) -> Vec<u8> {
-        accelerated(
-            #[inline(always)]
-            || self.encode_block(block),
-        )
-    }
-
-    fn decode(&self, payload: &[u8], len: usize) -> Result<Vec<u8>> {
-        accelerated(
-            #[inline(always)]
-            || self.decode_block(payload, len),
-        )
-    }
+    code_after_history!();
 
     fn memory(&self, len: usize) -> usize {
         ContextTree::memory(self.order, self.memory, len)

@@ -23,8 +23,10 @@ struct Model {
     seed: u64,
     folder: Folder,
     random: Random,
-    /// The options that open the archive `a`.
+    /// The options that decrypt the archive `a`.
     keys: &'static str,
+    /// The option for the dictionary that it needs, once an edit has given it one.
+    dictionary: &'static str,
     /// What that archive holds.
     held: Items,
     /// The commands so far, which a failure prints.
@@ -57,8 +59,15 @@ impl Model {
         folder.ok("echo sesame >passphrase; echo home/a >list");
         tree::plant(&folder, &mut random);
         let keys = ["", "--identity key"][seed as usize % 2];
-        let mut model =
-            Self { seed, folder, random, keys, held: Items::new(), history: Vec::new() };
+        let mut model = Self {
+            seed,
+            folder,
+            random,
+            keys,
+            dictionary: "",
+            held: Items::new(),
+            history: Vec::new(),
+        };
         let encrypt = if keys.is_empty() { "" } else { "--encrypt" };
         model.run(&format!("luisa -1 {encrypt} {keys} --archive a {ROOTS}")).exits(0, "");
         model.held = model.read_archive();
@@ -79,8 +88,13 @@ impl Model {
         ran
     }
 
+    /// The options that open the archive `a`.
+    fn opening(&self) -> String {
+        format!("{} {}", self.keys, self.dictionary)
+    }
+
     fn read_archive(&self) -> Items {
-        self.folder.ok(&format!("luisa {} -dc a >a.tar", self.keys));
+        self.folder.ok(&format!("luisa {} -dc a >a.tar", self.opening()));
         tree::in_tar(&self.folder.read("a.tar"))
     }
 
@@ -144,7 +158,7 @@ impl Model {
             _ => format!("--update a {roots}"),
         };
         let old_bytes = self.folder.read("a");
-        let ran = self.run(&format!("luisa -1 {} {job} {}", self.keys, options.words()));
+        let ran = self.run(&format!("luisa -1 {} {job} {}", self.opening(), options.words()));
         let is_done = ran.code == Some(0) && !options.has_effect(Effect::Diverts);
 
         if options.has("--recipient") || options.has("--passphrase-file") {
@@ -155,6 +169,9 @@ impl Model {
             return self.folder.write("a", &old_bytes);
         }
         assert_eq!(is_encrypted(&self.folder.read("a")), !self.keys.is_empty());
+        if options.has("--dictionary") {
+            self.dictionary = "-D words.txt";
+        }
         let before = std::mem::take(&mut self.held);
         self.held = self.read_archive();
         let disk = tree::on_disk(&self.folder);
@@ -172,7 +189,7 @@ impl Model {
     /// A plain update must succeed, do all there is to do, and let any name be extracted alone.
     fn back_up(&mut self) {
         let prune = self.pick(&["", "--prune"]);
-        let update = format!("luisa -1 {} --update a {prune} {ROOTS}", self.keys);
+        let update = format!("luisa -1 {} --update a {prune} {ROOTS}", self.opening());
         self.run(&update).exits(0, "");
         let before = std::mem::take(&mut self.held);
         self.held = self.read_archive();
@@ -185,7 +202,8 @@ impl Model {
         assert_eq!(self.folder.ok(file_number), written, "the second update had nothing to do");
 
         if !prune.is_empty() {
-            self.run(&format!("rm -rf all; luisa {} --extract a -C all", self.keys)).exits(0, "");
+            self.run(&format!("rm -rf all; luisa {} --extract a -C all", self.opening()))
+                .exits(0, "");
             // The folder takes the place of the link that shares its name.
             let mut extracted = tree::extracted(&self.folder, "all");
             extracted.insert("home/data".into(), disk["home/data"].clone());
@@ -197,7 +215,7 @@ impl Model {
             self.held.iter().filter(|(name, item)| !name.ends_with('/') && !item.is_symlink);
         let files: Vec<_> = files.map(|(name, item)| (name.clone(), item.check)).collect();
         let (name, check) = &files[self.random.below(files.len())];
-        self.run(&format!("rm -rf alone; luisa {} --extract a -C alone {name}", self.keys))
+        self.run(&format!("rm -rf alone; luisa {} --extract a -C alone {name}", self.opening()))
             .exits(0, "");
         assert_eq!(crc32fast::hash(&self.folder.read(&format!("alone/{name}"))), *check);
     }
@@ -206,7 +224,7 @@ impl Model {
     fn back_up_during_a_cut(&mut self) {
         let grown = [self.folder.read("disk/db"), b"one more line\n".into()].concat();
         self.folder.write("disk/db", &grown);
-        let edit = format!("luisa -1 {} --append a home/data/db", self.keys);
+        let edit = format!("luisa -1 {} --append a home/data/db", self.opening());
         self.run(&format!("CUT=disk/db LD_PRELOAD=./faults.so {edit}")).exits(2, "");
         let before = std::mem::take(&mut self.held);
         self.held = self.read_archive();
@@ -223,7 +241,7 @@ impl Model {
             "luisa -1 -B 9K",
             "luisa -m store -B 9K --parity 5",
             "luisa -1 -B 9K --armor",
-            "luisa -1 -B 9K --patch-from prose.txt",
+            "luisa -1 -B 9K BESIDE",
             "luisa --format Z",
             "gzip",
             "xz -0",
@@ -233,7 +251,9 @@ impl Model {
         self.folder.write("text", &text);
         let members: Vec<_> = (0..=self.random.below(3)).map(|_| self.pick(&PACKERS)).collect();
         let wrap = self.pick(&["cat", "age -e -i key", "age -e -i key --armor"]);
-        self.run(&format!("({} <text) | {wrap} >sound", members.join(" <text; "))).exits(0, "");
+        let beside = self.pick(&["--patch-from prose.txt", "-D prose.txt"]);
+        let packers = members.join(" <text; ").replace("BESIDE", beside);
+        self.run(&format!("({packers} <text) | {wrap} >sound")).exits(0, "");
         let mut bytes = self.folder.read("sound");
         match self.random.below(4) {
             0 => {}
@@ -242,7 +262,7 @@ impl Model {
         }
         self.folder.write("damaged", &bytes);
         let input = self.pick(&["damaged", "<damaged", "< <(cat damaged)"]);
-        let luisa = "luisa --identity key --patch-from prose.txt -c";
+        let luisa = format!("luisa --identity key {beside} -c");
         let decoding = self.run(&format!("{luisa} -d {input} >decoded"));
         let recovery = self.run(&format!("{luisa} --recover {input} >saved"));
         let saved = self.folder.read("saved");
@@ -286,7 +306,9 @@ impl Model {
         }
         assert!(outputs > 0 || options.has("--sfx"));
         if job.starts_with('<') && !options.has("--passphrase-file") && !options.has("--output") {
-            let keys = "--identity key --identity second --patch-from prose.txt";
+            let beside =
+                if options.has("--dictionary") { "-D words.txt" } else { "--patch-from prose.txt" };
+            let keys = format!("--identity key --identity second {beside}");
             self.run(&format!("luisa {keys} -d <w/stdout >back")).exits(0, "");
             assert!(fs::read(self.folder.path("back")).unwrap() == sample("prose.txt"));
         }

@@ -1,0 +1,38 @@
+//! The dictionary that `-D` names. Nothing in a run may write to it or remove it.
+
+use crate::cli::args::{Args, Mode};
+use anyhow::{Context, Result};
+use luisa::Dictionary;
+use luisa::host::paths::Name;
+use luisa::host::protected_files::{self, Role};
+use luisa::system::status::{HasStatus, Identity, Status};
+use std::path::Path;
+use std::sync::OnceLock;
+
+static FILE: OnceLock<Identity> = OnceLock::new();
+
+/// Gives `args` the dictionary that it names, if any.
+pub fn open(args: &Args) -> Result<()> {
+    let Some(path) = &args.dictionaries.dictionary else { return Ok(()) };
+    if matches!(args.mode(), Mode::Methods | Mode::Help | Mode::HelpAll | Mode::Generate(_)) {
+        return Ok(());
+    }
+    let dictionary = load(path).with_context(|| format!("the dictionary {}", Name(path)))?;
+    args.dictionaries.loaded.get_or_init(|| dictionary);
+    args.check_with_dictionary()
+}
+
+fn load(path: &Path) -> Result<Dictionary> {
+    let status = path.status()?;
+    protected_files::note(&status, Role::Input);
+    FILE.get_or_init(|| status.identity);
+    Ok(Dictionary::open(path)?)
+}
+
+pub fn is_file(file: &Status) -> bool {
+    FILE.get() == Some(&file.identity)
+}
+
+pub fn is_at(path: &Path) -> bool {
+    FILE.get().is_some() && path.status().is_ok_and(|file| is_file(&file))
+}

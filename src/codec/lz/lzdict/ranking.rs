@@ -1,0 +1,97 @@
+//! Where a match may start, once its first byte is known.
+//!
+//! The positions of the content that hold one byte are *ranked*: the anchors first, in their order,
+//! and then the others from the end of the content back.
+
+use super::statistics::Anchor;
+use super::symbols::STEADINESSES;
+use std::hint::select_unpredictable;
+use wide::u8x32;
+
+/// What is known of the length of a match that starts at some position. It is zero unless that is
+/// an anchor.
+#[derive(Clone, Copy, Default)]
+pub struct LengthHint(u16);
+
+impl LengthHint {
+    fn of(anchor: &Anchor) -> Self {
+        Self((anchor.usual_len * STEADINESSES + anchor.steadiness) as u16)
+    }
+
+    /// The anchor's usual length, or 0.
+    #[inline(always)]
+    pub fn usual_len(self) -> usize {
+        usize::from(self.0) / STEADINESSES
+    }
+
+    /// The context of the length. If there is no anchor, it is `otherwise`.
+    #[inline(always)]
+    pub fn context_or(self, otherwise: usize) -> usize {
+        select_unpredictable(self.0 == 0, otherwise, usize::from(self.0) % STEADINESSES)
+    }
+}
+
+pub struct Ranking {
+    /// Every position of the content, by its byte and then by its rank.
+    positions: Vec<u32>,
+    /// Where each byte's part of `positions` starts, and where the last one ends.
+    starts: [u32; 257],
+    /// One for each position of the content, and then one that is zero.
+    hints: Vec<LengthHint>,
+}
+
+impl Ranking {
+    pub fn new(content: &[u8], anchors: &[Anchor]) -> Self {
+        let mut starts = [0; 257];
+        for &byte in content {
+            starts[usize::from(byte) + 1] += 1;
+        }
+        for byte in 0..256 {
+            starts[byte + 1] += starts[byte];
+        }
+        let mut hints = vec![LengthHint::default(); content.len() + 1];
+        for anchor in anchors {
+            hints[anchor.position] = LengthHint::of(anchor);
+        }
+        let others = (0..content.len()).rev().filter(|&position| hints[position].usual_len() == 0);
+        let mut positions = vec![0; content.len()];
+        let mut ends = starts;
+        for position in anchors.iter().map(|anchor| anchor.position).chain(others) {
+            let end = &mut ends[usize::from(content[position])];
+            positions[*end as usize] = position as u32;
+            *end += 1;
+        }
+        Self { positions, starts, hints }
+    }
+
+    /// The positions that hold `byte`, by rank.
+    #[inline(always)]
+    pub fn positions_of(&self, byte: u8) -> &[u32] {
+        let byte = usize::from(byte);
+        &self.positions[self.starts[byte] as usize..self.starts[byte + 1] as usize]
+    }
+
+    /// The hint for a match that starts at `address`. An address in the block has none.
+    #[inline(always)]
+    pub fn hint(&self, address: usize) -> LengthHint {
+        self.hints[address.min(self.hints.len() - 1)]
+    }
+}
+
+/// A resumption starts within this many bytes of where the latest match ended.
+const RESUMPTION_REACH: usize = 32;
+
+/// Finds the resumptions that begin with `byte`. `ahead` starts where the latest match ended, and
+/// its first `valid_len` bytes are there to be copied. Returns a bit for each, the nearest lowest.
+#[inline(always)]
+pub fn resumptions(ahead: &[u8], valid_len: usize, byte: u8) -> u32 {
+    #[cold]
+    fn padded(ahead: &[u8]) -> [u8; RESUMPTION_REACH] {
+        let mut bytes = [0; RESUMPTION_REACH];
+        bytes[..ahead.len()].copy_from_slice(ahead);
+        bytes
+    }
+    let bytes = ahead.first_chunk().copied().unwrap_or_else(|| padded(ahead));
+    let equal = u8x32::from_array(bytes).simd_eq(u8x32::splat(byte)).to_bitmask();
+    equal & ((1u64 << valid_len.min(RESUMPTION_REACH)) - 1) as u32
+}

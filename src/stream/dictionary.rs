@@ -1,0 +1,119 @@
+//! Loading and training a [`Dictionary`].
+
+use super::encoder::compress;
+use super::options::Options;
+use crate::codec::train::train;
+use crate::codec::{Dictionary, ensure_encodes, lzdict};
+use crate::error::{Error, Result};
+use std::fs::File;
+use std::io::Read;
+use std::ops::RangeInclusive;
+use std::path::Path;
+
+/// One sample in this many is held out. So training needs at least this many.
+const SAMPLES_FOR_ONE_HELD_OUT: usize = 10;
+/// The sizes that a dictionary may be trained to. Its codes alone take half a kilobyte.
+const SIZES: RangeInclusive<usize> = 2 << 10..=Dictionary::MAX_LEN;
+/// Training uses up to this many times the dictionary's size in samples, or else the least amount
+/// below. More would take longer, and gain next to nothing.
+const SAMPLE_BYTES_PER_BYTE: usize = 200;
+const SAMPLE_BYTES_USED: RangeInclusive<usize> = 4 << 20..=128 << 20;
+
+/// A newly trained dictionary, and what it gains on the samples that were held out from training.
+/// The compressed sizes are at the default level, and include each message's frame.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct Training {
+    /// The dictionary.
+    pub dictionary: Dictionary,
+    /// How many samples were held out.
+    pub held_out: usize,
+    /// Their total length.
+    pub original: u64,
+    /// Their total size if each is compressed without the dictionary.
+    pub without_dictionary: u64,
+    /// Their total size if each is compressed with it.
+    pub with_dictionary: u64,
+}
+
+/// Evenly spaced `samples` that have about `len` bytes together, or all of them if they have fewer.
+fn thinned<'a>(samples: &[&'a [u8]], len: usize) -> Vec<&'a [u8]> {
+    let total: u64 = samples.iter().map(|sample| sample.len() as u64).sum();
+    // The samples are taken in runs, as single ones could fall into step with a pattern among them.
+    let runs = samples.chunks(samples.len() / 1000 + 1);
+    runs.step_by(total.div_ceil(len as u64) as usize).flatten().copied().collect()
+}
+
+fn compressed_len(samples: &[&[u8]], options: &Options) -> Result<u64> {
+    samples.iter().map(|sample| Ok(compress(sample, options)?.len() as u64)).sum()
+}
+
+impl Dictionary {
+    /// The size that suits most dictionaries. It is that of zstd's.
+    pub const USUAL_SIZE: usize = 110 << 10;
+    /// Training uses only this many bytes from the start of a longer sample.
+    pub const LONGEST_SAMPLE: usize = 128 << 10;
+
+    /// The dictionary whose file has these `bytes`. Unless that is a trained dictionary, all of it
+    /// is the content. It may not be empty, or longer than [`Dictionary::MAX_LEN`].
+    pub fn from_bytes(bytes: Vec<u8>) -> Result<Self> {
+        if !(1..=Self::MAX_LEN).contains(&bytes.len()) {
+            return Err(Error::InvalidOption("a dictionary must hold from 1 byte to 8M".into()));
+        }
+        let dictionary = Self::parse(bytes)?;
+        lzdict::check(&dictionary)?;
+        Ok(dictionary)
+    }
+
+    /// The dictionary in the file at `path`.
+    pub fn open(path: impl AsRef<Path>) -> Result<Self> {
+        let mut bytes = Vec::new();
+        File::open(path)?.take(Self::MAX_LEN as u64 + 1).read_to_end(&mut bytes)?;
+        Self::from_bytes(bytes)
+    }
+
+    /// Trains a dictionary of at most `size` bytes, from 2 KiB to 8 MiB, for messages that are like
+    /// the `samples`. It needs at least ten that are not empty, and does best with a hundred times
+    /// its size in them. The same samples in the same order give the same dictionary.
+    ///
+    /// The dictionary quotes the samples, so it is as private as they are.
+    pub fn train(samples: &[impl AsRef<[u8]>], size: usize) -> Result<Training> {
+        ensure_encodes()?;
+        if !SIZES.contains(&size) {
+            return Err(Error::InvalidOption("a dictionary's size must be from 2K to 8M".into()));
+        }
+        let mut usable = Vec::new();
+        for sample in samples.iter().map(AsRef::as_ref).filter(|sample| !sample.is_empty()) {
+            usable.push(&sample[..sample.len().min(Self::LONGEST_SAMPLE)]);
+        }
+        if usable.len() < SAMPLES_FOR_ONE_HELD_OUT {
+            return Err(Error::InvalidOption(format!(
+                "training needs at least {SAMPLES_FOR_ONE_HELD_OUT} samples, and has {}",
+                usable.len()
+            )));
+        }
+        let used_len = (SAMPLE_BYTES_PER_BYTE * size)
+            .clamp(*SAMPLE_BYTES_USED.start(), *SAMPLE_BYTES_USED.end());
+        let mut trained_on = Vec::new();
+        let mut held_out = Vec::new();
+        for (group, samples) in
+            thinned(&usable, used_len).chunks(SAMPLES_FOR_ONE_HELD_OUT).enumerate()
+        {
+            // The place of the held-out sample moves, in case the samples follow a pattern.
+            let held_place = group % SAMPLES_FOR_ONE_HELD_OUT;
+            for (place, &sample) in samples.iter().enumerate() {
+                if place == held_place { held_out.push(sample) } else { trained_on.push(sample) }
+            }
+        }
+        let dictionary = Self::from_bytes(train(&trained_on, size))?;
+
+        let with = Options { dictionary: Some(dictionary.clone()), ..Options::default() };
+        Ok(Training {
+            dictionary,
+            held_out: held_out.len(),
+            original: held_out.iter().map(|sample| sample.len() as u64).sum(),
+            without_dictionary: compressed_len(&held_out, &Options::default())?,
+            with_dictionary: compressed_len(&held_out, &with)?,
+        })
+    }
+}
