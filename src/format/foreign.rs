@@ -112,9 +112,8 @@ impl ForeignReader {
             Kind::Xz => ForeignEngine::Xz(XzStream::new_mem_limit(false, limit_kib).into()),
             Kind::Lzip => ForeignEngine::Lzip(LzipStream::new_mem_limit(false, limit_kib).into()),
             Kind::Lzma => ForeignEngine::Lzma(LzmaStream::new_mem_limit(limit_kib, None).into()),
-            Kind::Zstd | Kind::ZstdSkippable => {
-                ForeignEngine::Zstd(begin_zstd(source, limit, dictionary)?)
-            }
+            Kind::Zstd => ForeignEngine::Zstd(begin_zstd(source, limit, dictionary)?),
+            Kind::ZstdSkippable => ForeignEngine::Zstd(DCtx::create()),
             Kind::Bzip2 => {
                 let level = source.buffered()[3] - b'0';
                 ensure_memory(BZIP2_MEMORY_PER_LEVEL * u64::from(level), limit)?;

@@ -27,9 +27,8 @@ Compress FILEs, or archive them. With no FILE, read standard input.
   --patch-from OLD   store only what differs from OLD;  --encrypt hides it all
   -D DICT            for short messages;  --train -o DICT samples/ makes one
   --parity PERCENT   add repair data;  --recover saves a damaged file
-  -v, -q, -V         say more, say less, show the version
 
-Every option: luisa --help-all
+-v says more, -q less, and -V the version. Every option: luisa --help-all
 ";
 
 pub fn short() -> Result<()> {

@@ -101,7 +101,10 @@ test_no_command_removes_or_overwrites_its_dictionary() {
     is_refused -f --archive dict f
     is_refused -f --extract a.tar.lsa
     is_refused -f --compare -m lzss --plot dict f
-    is_refused -rf .
+    mkdir alone
+    cp dict f alone
+    exits 2 'is the dictionary of this run' luisa -D alone/dict -rf alone
+    equal "$(names_in alone)" 'dict f.lsa'
     cp a.tar.lsa a.copy
     fails luisa -D a.tar.lsa --append a.tar.lsa dict
     fails luisa -D a.tar.lsa --recompress -f a.tar.lsa
