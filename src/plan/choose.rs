@@ -107,7 +107,7 @@ impl Plan<'_> {
         ])
     }
 
-    fn race_methods(
+    pub(super) fn race_methods(
         &self,
         stream_type: StreamType,
         kind: Kind,

@@ -4,24 +4,20 @@
 //! or long enough to do without them. The exhaustive levels also try primed mixing.
 
 use super::level::Effort;
-use super::race::Candidate;
-use super::tuning::{LONGEST_BLOCK_OVER_CONTENT, LONGEST_TRUSTED, TRUSTED_SHARES};
+use super::methods::FOR_TINY_BLOCKS;
+use super::race::{Candidate, Trial};
+use super::score::Outcome;
+use super::tuning::{LONGEST_BLOCK_OVER_CONTENT, LONGEST_MESSAGE, TRUSTED_PERCENT};
 use super::{Plan, Unpackers};
 use crate::codec::Dictionary;
 use crate::codec::lzdict::LzDict;
+use crate::filter::probe::trial_size;
 use crate::format::unit::Unit;
 use crate::progress;
 
-/// True if the usual steps need not be tried on a block of `len` bytes, of which `found` are in the
-/// dictionary.
-fn is_like_the_samples(len: usize, found: usize) -> bool {
-    let trusted = TRUSTED_SHARES.iter().find(|share| len <= share.longest_block);
-    trusted.is_some_and(|share| 100 * found >= share.percent * len)
-}
-
 /// False if a block of `len` bytes is so long that the `dictionary` could hardly help.
 fn may_help(dictionary: &Dictionary, len: usize) -> bool {
-    len <= LONGEST_TRUSTED.max(LONGEST_BLOCK_OVER_CONTENT * dictionary.content().len())
+    len <= LONGEST_MESSAGE.max(LONGEST_BLOCK_OVER_CONTENT * dictionary.content().len())
 }
 
 impl Plan<'_> {
@@ -41,9 +37,9 @@ impl Plan<'_> {
         let methods = &self.level.with_dictionary;
         let coded = LzDict::new(&methods.lz.settings).code(block, dictionary);
         let by_lz = Unit::of_primed(**methods.lz, block.len(), coded.payload);
-        let is_trusted = self.level.effort == Effort::Sampling
-            && is_like_the_samples(block.len(), coded.found_in_dictionary);
-        if is_trusted {
+        let is_quick_message =
+            self.level.effort == Effort::Sampling && block.len() <= LONGEST_MESSAGE;
+        if is_quick_message && 100 * coded.found_in_dictionary >= TRUSTED_PERCENT * block.len() {
             return by_lz;
         }
         let mut candidates = vec![Candidate::new(methods.lz.spec(), || Some(by_lz))];
@@ -51,7 +47,16 @@ impl Plan<'_> {
             let code = || Some(Unit::primed(**mixing, block, dictionary));
             candidates.push(Candidate::new(mixing.spec(), code));
         }
-        candidates.push(Candidate::new("no dictionary", || Some(alone())));
+        // If `lzdict` beats plain LZ, the message is like the samples. The usual steps might still
+        // gain a little by mixing, but it would then be fifty times as slow to read.
+        let predict_alone = |trial| {
+            if trial != Trial::ShortCheck || !is_quick_message || self.level.filters.is_empty() {
+                return None;
+            }
+            Some(Outcome { size: trial_size(*FOR_TINY_BLOCKS, block), decode_nanos: 0 })
+        };
+        candidates
+            .push(Candidate::new("no dictionary", || Some(alone())).predicted_by(predict_alone));
         progress::aside(|| self.race(block).run(candidates)).unwrap_or_else(alone)
     }
 

@@ -4,7 +4,7 @@
 
 use super::tuning::{
     LONG_STREAM, LONGEST_FULLY_MIXED, LONGEST_MIXED_VALUES, LONGEST_SEARCHED_DEEPLY,
-    LONGEST_WITHOUT_TABLES, SHORT_STREAM, TINY_STREAM,
+    LONGEST_UNFILTERED_TEXT, LONGEST_WITHOUT_TABLES, SHORT_STREAM, TINY_STREAM, TINY_TEXT,
 };
 use crate::codec::registry::{BWT, MethodPreset, method};
 use std::ops::RangeInclusive;
@@ -150,6 +150,7 @@ const WORD_SORTING: Entry = SORTING.if_long().after_words();
 /// it, since LZ makes more of the matches that lie between them.
 const BINARY_SORTING: Entry =
     Entry { short_heat_percent: 87, ..SORTING.if_long().sampled_by(&BWT, 108) };
+const TABLELESS_LZ: Entry = entry(&FOR_TINY_BLOCKS);
 const LAZY: Entry = entry(&LAZY_LZ);
 /// Only a priced search remembers enough places to reach across joined blocks.
 const PRICED: Entry = Entry { takes_joined: true, ..entry(&PRICED_LZ).sampled_by(&LAZY_LZ, 93) };
@@ -206,6 +207,8 @@ pub enum StreamType {
     Code,
     /// Text that no filter suits.
     Text,
+    /// A block of text that is too short to be worth a filter.
+    ShortText,
     /// Data that no filter suits, and that is mostly compressed already.
     Packed,
     /// All other data that no filter suits.
@@ -220,6 +223,7 @@ pub struct MethodTable {
     reshaped: Methods,
     code: Methods,
     text: Methods,
+    short_text: Methods,
     packed: Methods,
     binary: Methods,
 }
@@ -234,6 +238,7 @@ impl MethodTable {
             reshaped: all,
             code: all,
             text: all,
+            short_text: all,
             packed: all,
             binary: all,
         }
@@ -247,6 +252,7 @@ impl MethodTable {
             StreamType::Reshaped => &self.reshaped,
             StreamType::Code => &self.code,
             StreamType::Text => &self.text,
+            StreamType::ShortText => &self.short_text,
             StreamType::Packed => &self.packed,
             StreamType::Binary => &self.binary,
         }
@@ -254,7 +260,7 @@ impl MethodTable {
 
     pub fn each(&self) -> impl Iterator<Item = &Methods> {
         let of_filters = [&self.keys, &self.values, &self.sequences, &self.reshaped, &self.code];
-        let unfiltered = [&self.text, &self.packed, &self.binary];
+        let unfiltered = [&self.text, &self.short_text, &self.packed, &self.binary];
         of_filters.into_iter().chain(unfiltered)
     }
 }
@@ -278,6 +284,7 @@ pub const MATCHING: MethodTable = MethodTable {
     ),
     code: only(const { &[entry(&STATIC_LZ[1]).if_short(), entry(&STATIC_LZ[0]).if_long()] }),
     text: only(const { &[entry(&LZHUF_7).if_short(), entry(&LZHUF_5).if_long().after_words()] }),
+    short_text: only(const { &[TABLELESS_LZ] }),
     packed: FOR_PACKED,
     binary: only(const { &[LAZY.if_short(), entry(&QUICKEST_LZ).if_long()] }),
 };
@@ -293,6 +300,7 @@ pub const QUICK: MethodTable = MethodTable {
         &ORDER_0_IF_SHORT,
         const { &[TINY_SORTING, SHORT_SORTING, WORD_SORTING, LAZY] },
     ),
+    short_text: only(const { &[TABLELESS_LZ] }),
     packed: FOR_PACKED,
     binary: with_order_0(
         &ORDER_0_IF_SHORT,
@@ -336,10 +344,19 @@ pub const USUAL: MethodTable = MethodTable {
             &[
                 TEXT_MIXING.if_short(),
                 LONG_TEXT_MIXING,
-                TINY_SORTING,
                 SHORT_SORTING,
                 WORD_SORTING,
-                PRICED_FOR_TEXT,
+                // Mixing nearly always wins on so short a text, so its only rival is a quick one.
+                TABLELESS_LZ.for_lengths(0..=TINY_STREAM),
+                PRICED_FOR_TEXT.for_lengths(TINY_STREAM + 1..=ANY_LEN),
+            ]
+        },
+    ),
+    short_text: only(
+        const {
+            &[
+                LIGHT_MIXING.for_lengths(TINY_TEXT + 1..=LONGEST_UNFILTERED_TEXT),
+                TABLELESS_LZ.for_lengths(0..=TINY_TEXT),
             ]
         },
     ),
@@ -388,6 +405,7 @@ impl<const MODEL: usize> Mixing<MODEL> {
         reshaped: with_order_0(&ORDER_0, Self::FOR_FILTER_OUTPUT),
         code: only(const { &[Self::MAIN, THOROUGH] }),
         text: with_order_0(&ORDER_0_IF_SHORT, Self::TEXT),
+        short_text: only(Self::TEXT),
         packed: with_order_0(&ORDER_0_IF_SHORT, Self::BINARY),
         binary: with_order_0(&ORDER_0_IF_SHORT, Self::BINARY),
     };
@@ -413,7 +431,7 @@ impl<const SHORT: usize, const MIDDLE: usize, const LONG: usize> FastDecoding<SH
     const LONG_TEXT: Entry =
         Entry { takes_joined: MIDDLE > 2, ..Self::MIDDLE.if_long().after_words() };
     /// A method with no tables to store is a few percent smaller on a short text.
-    const WITHOUT_TABLES: Entry = entry(&FOR_TINY_BLOCKS).for_lengths(0..=LONGEST_WITHOUT_TABLES);
+    const WITHOUT_TABLES: Entry = TABLELESS_LZ.for_lengths(0..=LONGEST_WITHOUT_TABLES);
 
     pub const TABLE: MethodTable = MethodTable {
         keys: with_order_0(&STATIC_ORDER_0, Self::PLAIN),
@@ -421,6 +439,7 @@ impl<const SHORT: usize, const MIDDLE: usize, const LONG: usize> FastDecoding<SH
         sequences: FOR_SEQUENCES,
         reshaped: only(&[Self::SHORT, Self::LONG_TEXT]),
         text: with_order_0(&STATIC_ORDER_0, &[Self::WITHOUT_TABLES, Self::SHORT, Self::LONG_TEXT]),
+        short_text: only(&[Self::WITHOUT_TABLES, Self::SHORT]),
         binary: with_order_0(&STATIC_ORDER_0, Self::PLAIN),
         ..MethodTable::all(Self::PLAIN)
     };

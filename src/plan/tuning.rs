@@ -92,6 +92,12 @@ pub const NOISE_BEST_CASE_PERCENT: usize = 88;
 /// Up to this length, a block goes to a method that starts at once, at levels 3 to 6. Higher levels
 /// race it. That is within a few percent of any other there, and falls behind above it.
 pub const TINY_BLOCK: usize = 1024;
+/// The same for a block of text, on which that method is still smaller than xz and zstd. Mixing
+/// would gain a tenth, and make a run on many such files three times as slow.
+pub const TINY_TEXT: usize = 2 << 10;
+/// At those levels, a block of text of up to this length is neither scanned nor probed. That would
+/// take three times as long as coding it. More makes short tables and logs larger.
+pub const LONGEST_UNFILTERED_TEXT: usize = 4 << 10;
 /// Under `--fast-decode`, that method also races for text up to this length. It loses on any
 /// longer.
 pub const LONGEST_WITHOUT_TABLES: usize = 16 << 10;
@@ -177,23 +183,14 @@ pub const REGION_MEMORY: usize = 1 << 30;
 
 // Dictionaries.
 
-/// A block of up to some length is *trusted* to `lzdict` if at least some share of its bytes is in
-/// the dictionary. Below the exhaustive levels, the usual steps are then not tried.
-pub struct TrustedShare {
-    pub longest_block: usize,
-    pub percent: usize,
-}
-
-/// A longer block learns more from itself, so it must have more in the dictionary. Lower shares let
-/// blocks that are unlike the samples come out larger than with no dictionary. Higher ones code
-/// ordinary messages twice.
-pub const TRUSTED_SHARES: [TrustedShare; 2] = [
-    TrustedShare { longest_block: 1 << 10, percent: 25 },
-    TrustedShare { longest_block: LONGEST_TRUSTED, percent: 25 },
-];
-pub const LONGEST_TRUSTED: usize = 32 << 10;
-/// The dictionary is not tried on a longer block than that, if it is also more than this many times
-/// as long as the content. More makes long files slow, and seldom smaller.
+/// Below the exhaustive levels, a block is left to `lzdict` with no race if this share of its bytes
+/// is in the dictionary. A lower share lets blocks that are unlike the samples come out larger than
+/// with no dictionary. A higher one codes ordinary messages twice.
+pub const TRUSTED_PERCENT: usize = 30;
+/// A longer block always races, as it may learn more from itself than from the dictionary.
+pub const LONGEST_MESSAGE: usize = 32 << 10;
+/// The dictionary is not even tried on a longer block, if that is also more than this many times as
+/// long as the content. More makes long files slow, and seldom smaller.
 pub const LONGEST_BLOCK_OVER_CONTENT: usize = 4;
 
 // Patches.

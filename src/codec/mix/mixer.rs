@@ -89,6 +89,13 @@ static SQUASHED: LazyLock<[f32; SQUASH_POINTS]> = LazyLock::new(|| {
     std::array::from_fn(|point| 1.0 / (1.0 + exp2(-logit(point))))
 });
 
+/// What a context's logits start as, by the classes of the candidate's count and of the others'.
+static FIRST_LOGITS: LazyLock<[f32; PER_PLACE]> = LazyLock::new(|| {
+    let typical = |class: usize| exp2((class as f32 + 0.25) / CLASSES_PER_OCTAVE) - 0.8;
+    let odds = |index: usize| typical(index / CLASSES) / typical(index % CLASSES);
+    std::array::from_fn(|index| FIRST_TRUST * log2(odds(index)))
+});
+
 #[inline(always)]
 fn squash_point(logit: f32) -> usize {
     const LAST: f32 = SQUASH_POINTS as f32 - 1.0;
@@ -113,11 +120,7 @@ pub struct Mixer {
 impl Mixer {
     pub fn new(contexts: usize) -> Self {
         let mut logits: Box<[[f32; PER_SOURCE]; LANES]> = bytemuck::zeroed_box();
-        for (index, logit) in logits[0][..RANKS * PER_RANK].iter_mut().enumerate() {
-            let typical = |class: usize| exp2((class as f32 + 0.25) / CLASSES_PER_OCTAVE) - 0.8;
-            *logit =
-                FIRST_TRUST * log2(typical(index / CLASSES % CLASSES) / typical(index % CLASSES));
-        }
+        logits[0][..RANKS * PER_RANK].as_chunks_mut().0.fill(*FIRST_LOGITS);
         (1..contexts).for_each(|context| logits[context] = logits[0]);
         let weight = FIRST_WEIGHTS / (contexts + 1) as f32;
         let sets = bytemuck::zeroed_box();

@@ -29,14 +29,17 @@ fn is_big_endian(block: &[u8]) -> bool {
 fn looks_like_utf16(block: &[u8]) -> bool {
     let read = if is_big_endian(block) { u16::from_be_bytes } else { u16::from_le_bytes };
     let units = block.as_chunks().0.iter().take(1 << 13).map(|&pair| read(pair));
-    let newlines = units.clone().filter(|&unit| unit == 0x0A).count();
-    let controls = units.clone().filter(|unit| matches!(unit, ..0x09 | 0x0E..0x1B)).count();
-    let ascii = units.clone().filter(|unit| (0x20..0x7F).contains(unit)).count();
     // UTF-16 has most of its zero bytes on one side. A list of NUL-terminated strings has them at
     // even and odd offsets alike.
     let [even, odd] = zeros(block);
     let is_lopsided = even.min(odd) * 4 < even.max(odd) || units.clone().next() == Some(0xFEFF);
-    is_lopsided && newlines + ascii > units.len() / 16 && controls * 16 < newlines + ascii / 64
+    if !is_lopsided {
+        return false;
+    }
+    let newlines = units.clone().filter(|&unit| unit == 0x0A).count();
+    let controls = units.clone().filter(|unit| matches!(unit, ..0x09 | 0x0E..0x1B)).count();
+    let ascii = units.clone().filter(|unit| (0x20..0x7F).contains(unit)).count();
+    newlines + ascii > units.len() / 16 && controls * 16 < newlines + ascii / 64
 }
 
 impl Filter for Utf16 {
