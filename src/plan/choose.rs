@@ -3,7 +3,9 @@
 //! This file also predicts what those methods would make of a block, for the races in which
 //! "no filter" challenges a filter.
 
-use super::classify::{has_patterns, is_incompressible, is_mostly_packed, is_mostly_text};
+use super::classify::{
+    has_patterns, is_incompressible, is_mostly_packed, is_mostly_text, is_wordy,
+};
 use super::level::Effort;
 use super::methods::{Entry, LAST_RESORT, Methods, StreamType};
 use super::race::{Candidate, Trial};
@@ -12,7 +14,7 @@ use super::score::Outcome;
 use super::tuning::{
     EXHAUSTIVE_CHECK_PERCENT, LONG_STREAM, LONGEST_ALWAYS_MODELLED_KEYS, NOISE_BEST_CASE_PERCENT,
     NOISE_PERCENT, ONLY_LOOKED_PACKED_PERCENT, SHORT_STREAM, SHORT_STREAM_OF_FILTER,
-    SHORTEST_MODELLED_KEYS, SLIGHTEST_GAIN_DIVISOR,
+    SHORTEST_MODELLED_KEYS, SLIGHTEST_GAIN_DIVISOR, TINY_STREAM,
 };
 use super::{Makeup, Plan};
 use crate::entropy::histogram::has_four_letters;
@@ -107,7 +109,7 @@ impl Plan<'_> {
         ])
     }
 
-    pub(super) fn race_methods(
+    fn race_methods(
         &self,
         stream_type: StreamType,
         kind: Kind,
@@ -205,6 +207,7 @@ impl Plan<'_> {
             // A level with no filters has one method for everything, so it need not look.
             _ if self.level.filters.is_empty() => StreamType::Text,
             _ if bytes.len() > SHORT_STREAM && has_four_letters(bytes) => StreamType::Sequence,
+            _ if bytes.len() <= TINY_STREAM && is_wordy(bytes) => StreamType::ShortWordyText,
             _ if is_text(bytes) => StreamType::Text,
             _ if self.makeup == Makeup::ManyFiles && is_mostly_text(bytes) => StreamType::Text,
             _ if is_mostly_packed(bytes) => StreamType::Packed,

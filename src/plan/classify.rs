@@ -3,6 +3,7 @@
 
 use crate::entropy::bytes::load_u64;
 use crate::entropy::histogram::histogram;
+use crate::filter::probe::is_text;
 
 /// True if `bytes` are too short, or look too random, for a model to make them smaller.
 pub fn is_incompressible(bytes: &[u8]) -> bool {
@@ -88,4 +89,11 @@ fn has_repeats(bytes: &[u8]) -> bool {
         memchr::memchr_iter(0x5A, bytes).map(|at| load_u64(bytes, at + 1) as u32).collect();
     followers.sort_unstable();
     followers.windows(2).filter(|pair| pair[0] == pair[1]).count() > followers.len() / 256
+}
+
+/// True for text that is mostly words, such as prose, source code or a log. Text with many digits
+/// may be a table or a list of codes, on which filters and the choice of method matter far more.
+pub fn is_wordy(bytes: &[u8]) -> bool {
+    let digits = bytes.iter().filter(|byte| byte.is_ascii_digit()).count();
+    digits < bytes.len() / 3 && is_text(bytes)
 }

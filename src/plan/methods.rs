@@ -4,7 +4,7 @@
 
 use super::tuning::{
     LONG_STREAM, LONGEST_FULLY_MIXED, LONGEST_MIXED_VALUES, LONGEST_SEARCHED_DEEPLY,
-    LONGEST_UNFILTERED_TEXT, LONGEST_WITHOUT_TABLES, SHORT_STREAM, TINY_STREAM, TINY_TEXT,
+    LONGEST_WITHOUT_TABLES, SHORT_STREAM, TINY_STREAM,
 };
 use crate::codec::registry::{BWT, MethodPreset, method};
 use std::ops::RangeInclusive;
@@ -150,7 +150,6 @@ const WORD_SORTING: Entry = SORTING.if_long().after_words();
 /// it, since LZ makes more of the matches that lie between them.
 const BINARY_SORTING: Entry =
     Entry { short_heat_percent: 87, ..SORTING.if_long().sampled_by(&BWT, 108) };
-const TABLELESS_LZ: Entry = entry(&FOR_TINY_BLOCKS);
 const LAZY: Entry = entry(&LAZY_LZ);
 /// Only a priced search remembers enough places to reach across joined blocks.
 const PRICED: Entry = Entry { takes_joined: true, ..entry(&PRICED_LZ).sampled_by(&LAZY_LZ, 93) };
@@ -207,8 +206,8 @@ pub enum StreamType {
     Code,
     /// Text that no filter suits.
     Text,
-    /// A block of text that is too short to be worth a filter.
-    ShortText,
+    /// The same, if it is short and has few digits.
+    ShortWordyText,
     /// Data that no filter suits, and that is mostly compressed already.
     Packed,
     /// All other data that no filter suits.
@@ -223,7 +222,8 @@ pub struct MethodTable {
     reshaped: Methods,
     code: Methods,
     text: Methods,
-    short_text: Methods,
+    /// If there are none, those for text serve.
+    short_wordy_text: Option<Methods>,
     packed: Methods,
     binary: Methods,
 }
@@ -238,7 +238,7 @@ impl MethodTable {
             reshaped: all,
             code: all,
             text: all,
-            short_text: all,
+            short_wordy_text: None,
             packed: all,
             binary: all,
         }
@@ -252,7 +252,7 @@ impl MethodTable {
             StreamType::Reshaped => &self.reshaped,
             StreamType::Code => &self.code,
             StreamType::Text => &self.text,
-            StreamType::ShortText => &self.short_text,
+            StreamType::ShortWordyText => self.short_wordy_text.as_ref().unwrap_or(&self.text),
             StreamType::Packed => &self.packed,
             StreamType::Binary => &self.binary,
         }
@@ -260,8 +260,8 @@ impl MethodTable {
 
     pub fn each(&self) -> impl Iterator<Item = &Methods> {
         let of_filters = [&self.keys, &self.values, &self.sequences, &self.reshaped, &self.code];
-        let unfiltered = [&self.text, &self.short_text, &self.packed, &self.binary];
-        of_filters.into_iter().chain(unfiltered)
+        let unfiltered = [&self.text, &self.packed, &self.binary];
+        of_filters.into_iter().chain(unfiltered).chain(&self.short_wordy_text)
     }
 }
 
@@ -284,7 +284,7 @@ pub const MATCHING: MethodTable = MethodTable {
     ),
     code: only(const { &[entry(&STATIC_LZ[1]).if_short(), entry(&STATIC_LZ[0]).if_long()] }),
     text: only(const { &[entry(&LZHUF_7).if_short(), entry(&LZHUF_5).if_long().after_words()] }),
-    short_text: only(const { &[TABLELESS_LZ] }),
+    short_wordy_text: None,
     packed: FOR_PACKED,
     binary: only(const { &[LAZY.if_short(), entry(&QUICKEST_LZ).if_long()] }),
 };
@@ -300,7 +300,7 @@ pub const QUICK: MethodTable = MethodTable {
         &ORDER_0_IF_SHORT,
         const { &[TINY_SORTING, SHORT_SORTING, WORD_SORTING, LAZY] },
     ),
-    short_text: only(const { &[TABLELESS_LZ] }),
+    short_wordy_text: None,
     packed: FOR_PACKED,
     binary: with_order_0(
         &ORDER_0_IF_SHORT,
@@ -344,22 +344,18 @@ pub const USUAL: MethodTable = MethodTable {
             &[
                 TEXT_MIXING.if_short(),
                 LONG_TEXT_MIXING,
+                TINY_SORTING,
                 SHORT_SORTING,
                 WORD_SORTING,
-                // Mixing nearly always wins on so short a text, so its only rival is a quick one.
-                TABLELESS_LZ.for_lengths(0..=TINY_STREAM),
-                PRICED_FOR_TEXT.for_lengths(TINY_STREAM + 1..=ANY_LEN),
+                PRICED_FOR_TEXT,
             ]
         },
     ),
-    short_text: only(
-        const {
-            &[
-                LIGHT_MIXING.for_lengths(TINY_TEXT + 1..=LONGEST_UNFILTERED_TEXT),
-                TABLELESS_LZ.for_lengths(0..=TINY_TEXT),
-            ]
-        },
-    ),
+    // Sorting or LZ would win on one such text in a thousand, and would double the time of all.
+    short_wordy_text: Some(with_order_0(
+        &ORDER_0,
+        const { &[LIGHT_MIXING.for_lengths(0..=TINY_STREAM)] },
+    )),
     binary: with_order_0(
         &ORDER_0_IF_SHORT,
         const {
@@ -405,7 +401,7 @@ impl<const MODEL: usize> Mixing<MODEL> {
         reshaped: with_order_0(&ORDER_0, Self::FOR_FILTER_OUTPUT),
         code: only(const { &[Self::MAIN, THOROUGH] }),
         text: with_order_0(&ORDER_0_IF_SHORT, Self::TEXT),
-        short_text: only(Self::TEXT),
+        short_wordy_text: None,
         packed: with_order_0(&ORDER_0_IF_SHORT, Self::BINARY),
         binary: with_order_0(&ORDER_0_IF_SHORT, Self::BINARY),
     };
@@ -431,7 +427,7 @@ impl<const SHORT: usize, const MIDDLE: usize, const LONG: usize> FastDecoding<SH
     const LONG_TEXT: Entry =
         Entry { takes_joined: MIDDLE > 2, ..Self::MIDDLE.if_long().after_words() };
     /// A method with no tables to store is a few percent smaller on a short text.
-    const WITHOUT_TABLES: Entry = TABLELESS_LZ.for_lengths(0..=LONGEST_WITHOUT_TABLES);
+    const WITHOUT_TABLES: Entry = entry(&FOR_TINY_BLOCKS).for_lengths(0..=LONGEST_WITHOUT_TABLES);
 
     pub const TABLE: MethodTable = MethodTable {
         keys: with_order_0(&STATIC_ORDER_0, Self::PLAIN),
@@ -439,7 +435,6 @@ impl<const SHORT: usize, const MIDDLE: usize, const LONG: usize> FastDecoding<SH
         sequences: FOR_SEQUENCES,
         reshaped: only(&[Self::SHORT, Self::LONG_TEXT]),
         text: with_order_0(&STATIC_ORDER_0, &[Self::WITHOUT_TABLES, Self::SHORT, Self::LONG_TEXT]),
-        short_text: only(&[Self::WITHOUT_TABLES, Self::SHORT]),
         binary: with_order_0(&STATIC_ORDER_0, Self::PLAIN),
         ..MethodTable::all(Self::PLAIN)
     };

@@ -40,17 +40,16 @@ mod unpackers;
 pub use patch::{PatchCoder, Patched};
 pub use unpackers::Unpackers;
 
-use crate::filter::probe::is_text;
 use crate::filter::registry::{FOR_LISTS, Filters, scanners};
 use crate::filter::{Context, FilterChoice, Kind, Stream};
 use crate::format::unit::{MAX_FILTER_DEPTH, Unit};
+use classify::is_wordy;
 use level::{Decoding, Effort, LevelRow};
 use memory::Budget;
-use methods::StreamType;
 use race::{Candidate, Race};
 use report::{RaceReport, Report};
 use score::TimePrice;
-use tuning::{LONGEST_UNFILTERED_TEXT, SHORT_WAITS, TINY_BLOCK, USUAL_WAITS};
+use tuning::{SHORT_WAITS, TINY_BLOCK, TINY_WORDY_BLOCK, USUAL_WAITS};
 
 /// What the bytes at hand are made up of, as far as the planner knows.
 #[derive(Clone, Copy, PartialEq)]
@@ -94,30 +93,29 @@ impl Plan<'_> {
         if self.level.filters.is_empty() {
             return self.choose(Kind::Plain, block);
         }
-        if self.level.effort == Effort::Sampling
-            && let Some(unit) = self.code_if_short(block, unpackers)
-        {
-            return unit;
-        }
-        if block.len() > TINY_BLOCK {
+        if !self.is_tiny(block, unpackers) {
             return self.scan_block(block, unpackers);
         }
         let code_tiny = || Unit::coded(*methods::FOR_TINY_BLOCKS, block);
+        if self.level.effort == Effort::Sampling {
+            return code_tiny();
+        }
         let usual = Candidate::new("the usual steps", || Some(self.scan_block(block, unpackers)));
         let tiny = Candidate::new(methods::FOR_TINY_BLOCKS.spec(), || Some(code_tiny()));
         self.race(block).run(vec![usual, tiny]).unwrap_or_else(code_tiny)
     }
 
-    /// Codes a `block` without the four steps, if it is too short to repay their time.
-    fn code_if_short(&self, block: &[u8], unpackers: &Unpackers) -> Option<Unit<'static>> {
+    /// True if `block` is so short that the four steps would take far longer than coding it, and
+    /// gain little.
+    fn is_tiny(&self, block: &[u8], unpackers: &Unpackers) -> bool {
         if block.len() <= TINY_BLOCK {
-            return Some(Unit::coded(*methods::FOR_TINY_BLOCKS, block));
+            return true;
         }
-        let is_short_text = block.len() <= LONGEST_UNFILTERED_TEXT && is_text(block);
-        if !is_short_text || self.would_unpack(block, unpackers) {
-            return None;
-        }
-        self.race_methods(StreamType::ShortText, Kind::Plain, block)
+        // Under `--fast-decode` the steps are quick, and `lzfast` may already be the smaller.
+        block.len() <= TINY_WORDY_BLOCK
+            && self.decoding == Decoding::Usual
+            && is_wordy(block)
+            && !self.would_unpack(block, unpackers)
     }
 
     fn scan_block(&self, block: &[u8], unpackers: &Unpackers) -> Unit<'static> {

@@ -92,16 +92,14 @@ pub const NOISE_BEST_CASE_PERCENT: usize = 88;
 /// Up to this length, a block goes to a method that starts at once, at levels 3 to 6. Higher levels
 /// race it. That is within a few percent of any other there, and falls behind above it.
 pub const TINY_BLOCK: usize = 1024;
-/// The same for a block of text, on which that method is still smaller than xz and zstd. Mixing
-/// would gain a tenth, and make a run on many such files three times as slow.
-pub const TINY_TEXT: usize = 2 << 10;
-/// At those levels, a block of text of up to this length is neither scanned nor probed. That would
-/// take three times as long as coding it. More makes short tables and logs larger.
-pub const LONGEST_UNFILTERED_TEXT: usize = 4 << 10;
+/// The same for text that is mostly words, on which that method is still smaller than xz and zstd.
+/// Mixing would gain a tenth, but on less than this it is slower than `zstd -19`.
+pub const TINY_WORDY_BLOCK: usize = 3000;
 /// Under `--fast-decode`, that method also races for text up to this length. It loses on any
 /// longer.
 pub const LONGEST_WITHOUT_TABLES: usize = 16 << 10;
-/// Up to this length, mixing takes no longer than starting the program, so values need no race.
+/// Up to this length, mixing takes no longer than starting the program, so values and text that
+/// is mostly words need no race.
 pub const TINY_STREAM: usize = 24 << 10;
 /// The default level may mix the values of records up to this length. More makes them smaller, but
 /// every stream then pays for a trial.

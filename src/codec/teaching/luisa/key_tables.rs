@@ -25,6 +25,8 @@ const NEIGHBOURS: usize = 256 * 4;
 /// A mature table learns `1 / 2^rate` of each key.
 const PATTERN_RATE: u32 = 8;
 const NEIGHBOUR_RATE: u32 = 6;
+/// The most that the tables allocate.
+pub const MEMORY: usize = 256 << 10;
 
 #[derive(Default)]
 struct KeyTables {

@@ -154,7 +154,7 @@ impl Codec for Luisa {
             + Lookahead::memory(len);
         let keys = self.ranking.most_keys(len);
         build_coder(DECOMPRESSORS, self.coder)
-            .map_or(tree, |coder| keys + tree.max(coder.most_memory(keys)))
+            .map_or(tree + key_tables::MEMORY, |coder| keys + tree.max(coder.most_memory(keys)))
     }
 
     fn steps(&self, block: &[u8]) -> Option<Steps> {
