@@ -328,12 +328,13 @@ impl<R: Read> Decoder<R> {
     /// Hands a block to the pool. The meter counts `input_len` bytes while the block is decoded.
     fn submit_block(&mut self, waiting: WaitingBlock, input_len: u64) {
         let WaitingBlock { block, parts } = waiting;
+        let len = block.unit.len;
         let memory = block.memory;
         let meter = self.meter();
         let reference = self.needed_reference.clone();
         let decode =
             move || Ok(trimmed(block.decode(reference.as_ref().map(Reference::old))?, &parts));
-        self.pool.submit(memory, move || meter.count(input_len, decode));
+        self.pool.submit_block(len, memory, move || meter.count(input_len, decode));
     }
 
     /// How much input has been read since the last call.

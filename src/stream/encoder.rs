@@ -389,7 +389,7 @@ impl<W: Write> Encoder<W> {
         self.make_room(memory)?;
         let job = self.container.job(block, position);
         let meter = self.meter();
-        self.pool.submit(memory, move || meter.count(len as u64, job));
+        self.pool.submit_block(len, memory, move || meter.count(len as u64, job));
         Ok(())
     }
 

@@ -12,6 +12,9 @@ use std::thread::{self, JoinHandle};
 
 type Job = Box<dyn FnOnce() + Send>;
 
+/// A block of up to this length may take less time to code than a thread takes to start.
+const SHORT_BLOCK: usize = 32 << 10;
+
 pub struct OrderedPool<T> {
     resources: Resources,
     /// The threads end when this sender is dropped. Fields are dropped in order, so it must be
@@ -23,6 +26,7 @@ pub struct OrderedPool<T> {
     pending: VecDeque<PendingJob<T>>,
     /// The sum of the memory of the pending jobs.
     memory: u64,
+    has_had_block: bool,
 }
 
 struct PendingJob<T> {
@@ -67,6 +71,7 @@ impl<T: Send + 'static> OrderedPool<T> {
             threads: Threads { handles: Mutex::default(), count: 0, workers },
             pending: VecDeque::new(),
             memory: 0,
+            has_had_block: false,
         }
     }
 
@@ -108,6 +113,22 @@ impl<T: Send + 'static> OrderedPool<T> {
             job();
         } else {
             self.jobs.send(Box::new(job)).expect("the pool holds the queue");
+        }
+    }
+
+    /// As [`Self::submit`], for the `work` on a block of `len` bytes. A short first block is mostly
+    /// the only one, so it is coded at once, and no thread is started for it.
+    pub fn submit_block(
+        &mut self,
+        len: usize,
+        memory: u64,
+        work: impl FnOnce() -> T + Send + 'static,
+    ) {
+        let is_first = !std::mem::replace(&mut self.has_had_block, true);
+        if is_first && len <= SHORT_BLOCK {
+            self.submit_done(with_default_rounding(work));
+        } else {
+            self.submit(memory, work);
         }
     }
 
