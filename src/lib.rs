@@ -86,6 +86,8 @@ pub use progress::{Meter, interruptible};
 pub use recovery::{Recovery, parity, recover, recover_patch, recover_with_dictionary};
 pub use stream::catalog::{MethodInfo, OptionInfo, filters, methods};
 pub use stream::decoder::{Decoder, decompress, decompress_with};
+#[doc(hidden)]
+pub use stream::dictionary::SampleStore;
 pub use stream::dictionary::Training;
 pub use stream::encoder::{Encoder, compress};
 pub use stream::listing::{

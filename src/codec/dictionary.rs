@@ -15,8 +15,10 @@ use std::sync::{Arc, OnceLock};
 const MAGIC: &[u8] = b"\x8CLSD";
 const VERSION: u8 = 1;
 const CHECK_LEN: usize = size_of::<u32>();
+/// The most bytes in the varint that gives the content's length.
+const MOST_LENGTH_LEN: usize = 4;
 /// The most bytes that the file of a trained dictionary has beside its content and statistics.
-pub const MOST_FRAME_LEN: usize = MAGIC.len() + 1 + 4 + CHECK_LEN;
+pub const MOST_FRAME_LEN: usize = MAGIC.len() + size_of_val(&VERSION) + MOST_LENGTH_LEN + CHECK_LEN;
 
 /// What short messages have in common, so that each can be compressed on its own.
 ///
@@ -136,8 +138,8 @@ impl Dictionary {
         }
     }
 
-    /// The tables of type `T` for this dictionary, which `build` makes at the first call. Tables of
-    /// one type that differ have different numbers as their `variant`.
+    /// The tables of type `T` for this dictionary, which `build` makes at the first call. They are
+    /// kept as long as the dictionary. `variant` tells apart different tables of one type.
     pub(crate) fn prepared<T: Any + Send + Sync>(
         &self,
         variant: usize,

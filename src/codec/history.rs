@@ -6,7 +6,7 @@
 
 use crate::machine::memory;
 
-/// The methods of [`Codec`](super::Codec) that code a block, for a type that has these two:
+/// Implements the functions of [`Codec`](super::Codec) that code a block, from these two:
 ///
 /// ```text
 /// fn encode_from(&self, text: &[u8], start: usize) -> Vec<u8>

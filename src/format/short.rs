@@ -1,8 +1,8 @@
 //! The *short form* of a stream, for one short block and nothing else.
 //!
 //! The long form takes 27 bytes or more around a block, which would double the size of a small
-//! message. The short form has no version, offset or end record, and takes 11 to 13 at
-//! any level:
+//! message. The short form has no version, offset or end record, and takes 11 to 13
+//! bytes at any level, or 3 more with a dictionary:
 //!
 //! ```text
 //! 8C 4D   00 00   02       02        DD      7E 86 D4 F6   68 69
@@ -39,7 +39,7 @@ pub struct ShortHead {
     /// The length of the original.
     pub block_len: usize,
     pub payload_len: usize,
-    /// Its own length.
+    /// The length of this head.
     pub len: usize,
     /// The CRC-32 of the head's other bytes, the payload and the original, in that order.
     check: u32,
@@ -110,7 +110,7 @@ fn whole_check(head: &[u8], payload: &[u8], original: &[u8]) -> u32 {
 }
 
 /// A head up to its check, with room for the rest of the stream.
-fn unchecked_head(
+fn head_before_crc(
     stage: Stage,
     dictionary: Option<DictionaryId>,
     block_len: usize,
@@ -142,29 +142,29 @@ pub fn stream_of(
     dictionary: Option<DictionaryId>,
     payload: &[u8],
 ) -> Vec<u8> {
-    let mut stream = unchecked_head(stage, dictionary, original.len(), payload.len());
+    let mut stream = head_before_crc(stage, dictionary, original.len(), payload.len());
     stream.extend(whole_check(&stream, payload, original).to_le_bytes());
     stream.extend_from_slice(payload);
     stream
 }
 
 /// As [`stream_of`], for an original of which only the length and the CRC-32 are at hand.
-pub fn stream_of_checked(
+pub fn stream_from_crc(
     block_len: usize,
     block_check: u32,
     stage: Stage,
     dictionary: Option<DictionaryId>,
     payload: &[u8],
 ) -> Vec<u8> {
-    let mut stream = unchecked_head(stage, dictionary, block_len, payload.len());
+    let mut stream = head_before_crc(stage, dictionary, block_len, payload.len());
     stream.extend((block_check ^ part_of_check(&stream, payload, block_len)).to_le_bytes());
     stream.extend_from_slice(payload);
     stream
 }
 
 impl ShortHead {
-    /// Reads the head at the start of `bytes`. Fails with [`Error::Truncated`] if more of them
-    /// could complete it.
+    /// Reads the head at the start of `bytes`. Fails with [`Error::Truncated`] if they have the
+    /// magic, and more of them could complete it.
     pub fn parse(bytes: &[u8]) -> Result<Self> {
         const UNSOUND: &str = "a header fails its check";
         let bytes = &bytes[..bytes.len().min(MAX_HEAD_LEN)];
@@ -180,8 +180,9 @@ impl ShortHead {
         let len = bytes.len() - reader.rest().len();
         let is_sound = fields.head_check == head_check(&bytes[..len - CHECK_LEN - 1]);
         ensure(is_sound || !CHECKS_APPLY, UNSOUND)?;
-        ensure((1..=LONGEST_BLOCK as u64).contains(&fields.block_len), UNSOUND)?;
-        ensure(fields.payload_len <= fields.block_len, UNSOUND)?;
+        let has_valid_lengths = (1..=LONGEST_BLOCK as u64).contains(&fields.block_len)
+            && fields.payload_len <= fields.block_len;
+        ensure(has_valid_lengths, "a header has an impossible length")?;
         Ok(Self {
             stage: Stage::of(fields.id, fields.options)?,
             dictionary: fields.dictionary,
@@ -205,14 +206,14 @@ impl ShortHead {
 
     /// True if the `stream` passes its check with this `original`. That is quicker than working out
     /// [`ShortHead::block_check`].
-    pub fn is_check_of(&self, stream: &[u8], original: &[u8]) -> bool {
+    pub fn passes_check(&self, stream: &[u8], original: &[u8]) -> bool {
         let (head, payload) = stream.split_at(self.len);
         self.check == whole_check(&head[..self.len - CHECK_LEN], payload, original)
     }
 }
 
-/// The index in `bytes` of the first head that passes its check. That check has only eight bits, so
-/// about one random place in a billion passes too.
+/// The index in `bytes` of the first head that passes its check. That check has only eight bits.
+/// With the magic and the limits on the lengths, about one random place in a billion passes too.
 pub fn find_head(bytes: &[u8]) -> Option<usize> {
     memchr::memchr_iter(MAGIC[0], bytes).find(|&at| ShortHead::parse(&bytes[at..]).is_ok())
 }

@@ -173,7 +173,7 @@ impl StreamWriter {
         let fits_short_form = len <= short::LONGEST_BLOCK && body.masking == Masking::Unmasked;
         if self.form == Form::MayBeShort && fits_short_form {
             self.form = Form::Short;
-            let stream = short::stream_of_checked(len, check, stage, self.dictionary, &body.bytes);
+            let stream = short::stream_from_crc(len, check, stage, self.dictionary, &body.bytes);
             return out.write_all(&stream);
         }
         if self.unprotected.len() >= GROUP_LEN {

@@ -1,7 +1,7 @@
 //! The race of a block that has a dictionary.
 //!
 //! `lzdict` is the favourite. The usual steps challenge it, since a block may be unlike the samples
-//! or long enough to do without them. The exhaustive levels also try primed mixing.
+//! or too long to need the dictionary. The exhaustive levels also try primed mixing.
 
 use super::level::Effort;
 use super::methods::FOR_TINY_BLOCKS;
@@ -15,9 +15,9 @@ use crate::filter::probe::trial_size;
 use crate::format::unit::Unit;
 use crate::progress;
 
-/// False if a block of `len` bytes is so long that the `dictionary` could hardly help.
-fn may_help(dictionary: &Dictionary, len: usize) -> bool {
-    len <= LONGEST_MESSAGE.max(LONGEST_BLOCK_OVER_CONTENT * dictionary.content().len())
+/// The `dictionary` could hardly help a block that is longer than this.
+fn longest_helped(dictionary: &Dictionary) -> usize {
+    LONGEST_MESSAGE.max(LONGEST_BLOCK_OVER_CONTENT * dictionary.content().len())
 }
 
 impl Plan<'_> {
@@ -27,19 +27,21 @@ impl Plan<'_> {
 
     /// Codes a `block` with the help of the dictionary, if there is one and it pays. `unpackers`
     /// hold the state at its start.
-    pub fn code_beside_dictionary(&self, block: &[u8], unpackers: &Unpackers) -> Unit<'static> {
+    pub fn code_trying_dictionary(&self, block: &[u8], unpackers: &Unpackers) -> Unit<'static> {
         let alone = || self.code_block(block, unpackers);
         let Some(dictionary) =
-            self.dictionary().filter(|dictionary| may_help(dictionary, block.len()))
+            self.dictionary().filter(|dictionary| block.len() <= longest_helped(dictionary))
         else {
             return alone();
         };
         let methods = &self.level.with_dictionary;
         let coded = LzDict::new(&methods.lz.settings).code(block, dictionary);
         let by_lz = Unit::of_primed(**methods.lz, block.len(), coded.payload);
-        let is_quick_message =
+        let is_message_at_fast_level =
             self.level.effort == Effort::Sampling && block.len() <= LONGEST_MESSAGE;
-        if is_quick_message && 100 * coded.found_in_dictionary >= TRUSTED_PERCENT * block.len() {
+        if is_message_at_fast_level
+            && 100 * coded.found_in_dictionary >= TRUSTED_PERCENT * block.len()
+        {
             return by_lz;
         }
         let mut candidates = vec![Candidate::new(methods.lz.spec(), || Some(by_lz))];
@@ -47,10 +49,13 @@ impl Plan<'_> {
             let code = || Some(Unit::primed(**mixing, block, dictionary));
             candidates.push(Candidate::new(mixing.spec(), code));
         }
-        // If `lzdict` beats plain LZ, the message is like the samples. The usual steps might still
-        // gain a little by mixing, but it would then be fifty times as slow to read.
+        // "No dictionary" is estimated by plain LZ, so it is tried only if that beats `lzdict`. It
+        // could come out smaller than the estimate by mixing, but that is far slower to read.
         let predict_alone = |trial| {
-            if trial != Trial::ShortCheck || !is_quick_message || self.level.filters.is_empty() {
+            if trial != Trial::ShortCheck
+                || !is_message_at_fast_level
+                || self.level.filters.is_empty()
+            {
                 return None;
             }
             Some(Outcome { size: trial_size(*FOR_TINY_BLOCKS, block), decode_nanos: 0 })
@@ -60,11 +65,10 @@ impl Plan<'_> {
         progress::aside(|| self.race(block).run(candidates)).unwrap_or_else(alone)
     }
 
-    /// The most that coding `len` bytes with the `dictionary` allocates, beyond [`Plan::memory`].
+    /// The most that coding up to `len` bytes with the `dictionary` allocates, beyond
+    /// [`Plan::memory`].
     pub fn memory_with(&self, len: usize, dictionary: &Dictionary) -> usize {
-        if !may_help(dictionary, len) {
-            return 0;
-        }
+        let len = len.min(longest_helped(dictionary));
         let methods = &self.level.with_dictionary;
         let each = methods.mixing.into_iter().chain([methods.lz]);
         each.map(|method| method.build().memory_with(len, dictionary)).sum()

@@ -352,10 +352,7 @@ pub const USUAL: MethodTable = MethodTable {
         },
     ),
     // Sorting or LZ would win on one such text in a thousand, and would double the time of all.
-    short_wordy_text: Some(with_order_0(
-        &ORDER_0,
-        const { &[LIGHT_MIXING.for_lengths(0..=TINY_STREAM)] },
-    )),
+    short_wordy_text: Some(with_order_0(&ORDER_0, const { &[LIGHT_MIXING] })),
     binary: with_order_0(
         &ORDER_0_IF_SHORT,
         const {

@@ -8,6 +8,8 @@
 //! 3. **[Split](split).** The filter that suits the data best splits it into typed streams.
 //! 4. **[Choose](choose).** Each stream gets one of the [level]'s [methods] for its type.
 //!
+//! A tiny block skips the steps, and so does one that is like the samples of a [dictionary].
+//!
 //! Wherever there is more than one way on, one rule decides: the ways run a [race], and the best
 //! [score] wins. The thresholds stand together in [tuning], except for those that describe one
 //! level or one method. Every choice rests on the data and the options alone, never on the clock or

@@ -14,8 +14,8 @@ use std::path::Path;
 const SAMPLES_FOR_ONE_HELD_OUT: usize = 10;
 /// The sizes that a dictionary may be trained to. Its codes alone take half a kilobyte.
 const SIZES: RangeInclusive<usize> = 2 << 10..=Dictionary::MAX_LEN;
-/// Training uses up to this many times the dictionary's size in samples, or else the least amount
-/// below. More would take longer, and gain next to nothing.
+/// Training uses this many times the dictionary's size in samples, but within the range below. More
+/// would take longer, and gain next to nothing.
 const SAMPLE_BYTES_PER_BYTE: usize = 200;
 const SAMPLE_BYTES_USED: RangeInclusive<usize> = 4 << 20..=128 << 20;
 
@@ -36,12 +36,98 @@ pub struct Training {
     pub with_dictionary: u64,
 }
 
-/// Evenly spaced `samples` that have about `len` bytes together, or all of them if they have fewer.
+/// A number for each `index`. Those below any bound are spread evenly, and fall into step with no
+/// pattern among the samples: they are the multiples of the golden ratio.
+fn lot(index: usize) -> u32 {
+    (index as u32).wrapping_mul(0x9E37_79B9)
+}
+
+/// Evenly spread `samples` that have about `len` bytes together, or all of them if they have fewer.
 fn thinned<'a>(samples: &[&'a [u8]], len: usize) -> Vec<&'a [u8]> {
     let total: u64 = samples.iter().map(|sample| sample.len() as u64).sum();
-    // The samples are taken in runs, as single ones could fall into step with a pattern among them.
-    let runs = samples.chunks(samples.len() / 1000 + 1);
-    runs.step_by(total.div_ceil(len as u64) as usize).flatten().copied().collect()
+    let bound = ((len as u64) << 32) / total;
+    let drawn = (0..samples.len()).filter(|&index| u64::from(lot(index)) < bound);
+    drawn.map(|index| samples[index]).collect()
+}
+
+/// How many bytes of samples go into a dictionary of this `size`. Fails if that is out of range.
+fn sample_bytes_used(size: usize) -> Result<usize> {
+    if !SIZES.contains(&size) {
+        return Err(Error::InvalidOption("a dictionary's size must be from 2K to 8M".into()));
+    }
+    Ok((SAMPLE_BYTES_PER_BYTE * size).clamp(*SAMPLE_BYTES_USED.start(), *SAMPLE_BYTES_USED.end()))
+}
+
+/// Collects any number of samples in bounded memory. Whenever it holds several times what training
+/// uses, it drops half of them, and from then on keeps only half as many.
+///
+/// It is public only for the command, and is no part of the API.
+#[derive(Debug)]
+pub struct SampleStore {
+    dictionary_size: usize,
+    used_len: usize,
+    /// Each with its [`lot`].
+    samples: Vec<(u32, Vec<u8>)>,
+    /// What those take, with their bookkeeping.
+    held_len: usize,
+    offered_count: usize,
+    highest_lot: u32,
+}
+
+impl SampleStore {
+    const BOOKKEEPING_PER_SAMPLE: usize = 96;
+    const MOST_HELD_OVER_USED: usize = 4;
+
+    /// A store for training a dictionary of at most this many bytes.
+    pub fn new(dictionary_size: usize) -> Result<Self> {
+        Ok(Self {
+            dictionary_size,
+            used_len: sample_bytes_used(dictionary_size)?,
+            samples: Vec::new(),
+            held_len: 0,
+            offered_count: 0,
+            highest_lot: u32::MAX,
+        })
+    }
+
+    /// Keeps a copy of the `sample`, if its lot is drawn.
+    pub fn offer(&mut self, sample: &[u8]) {
+        let held_len = |sample: &[u8]| sample.len() + Self::BOOKKEEPING_PER_SAMPLE;
+        let lot = lot(self.offered_count);
+        self.offered_count += 1;
+        if lot <= self.highest_lot {
+            self.samples.push((lot, sample.to_vec()));
+            self.held_len += held_len(sample);
+        }
+        if self.held_len > Self::MOST_HELD_OVER_USED * self.used_len {
+            self.highest_lot /= 2;
+            self.samples.retain(|&(lot, _)| lot <= self.highest_lot);
+            self.held_len = self.samples.iter().map(|(_, sample)| held_len(sample)).sum();
+        }
+    }
+
+    /// How many samples have been offered.
+    pub fn offered_count(&self) -> usize {
+        self.offered_count
+    }
+
+    /// The most memory that training on the samples so far would take.
+    pub fn memory(&self) -> u64 {
+        const FIXED: u64 = 128 << 20;
+        const PER_BYTE_OF_DICTIONARY: u64 = 64;
+        /// A byte that matches nothing takes a token of 12 bytes.
+        const PER_BYTE_USED: u64 = 14;
+        FIXED
+            + PER_BYTE_OF_DICTIONARY * self.dictionary_size as u64
+            + PER_BYTE_USED * self.held_len.min(self.used_len) as u64
+            + self.held_len as u64
+    }
+
+    /// As [`Dictionary::train`].
+    pub fn train(&self) -> Result<Training> {
+        let samples: Vec<&[u8]> = self.samples.iter().map(|(_, sample)| &sample[..]).collect();
+        Dictionary::train(&samples, self.dictionary_size)
+    }
 }
 
 fn compressed_len(samples: &[&[u8]], options: &Options) -> Result<u64> {
@@ -74,14 +160,13 @@ impl Dictionary {
 
     /// Trains a dictionary of at most `size` bytes, from 2 KiB to 8 MiB, for messages that are like
     /// the `samples`. It needs at least ten that are not empty, and does best with a hundred times
-    /// its size in them. The same samples in the same order give the same dictionary.
+    /// its size in them. The same samples in the same order give the same dictionary, in one
+    /// release.
     ///
     /// The dictionary quotes the samples, so it is as private as they are.
     pub fn train(samples: &[impl AsRef<[u8]>], size: usize) -> Result<Training> {
         ensure_encodes()?;
-        if !SIZES.contains(&size) {
-            return Err(Error::InvalidOption("a dictionary's size must be from 2K to 8M".into()));
-        }
+        let used_len = sample_bytes_used(size)?;
         let mut usable = Vec::new();
         for sample in samples.iter().map(AsRef::as_ref).filter(|sample| !sample.is_empty()) {
             usable.push(&sample[..sample.len().min(Self::LONGEST_SAMPLE)]);
@@ -92,8 +177,6 @@ impl Dictionary {
                 usable.len()
             )));
         }
-        let used_len = (SAMPLE_BYTES_PER_BYTE * size)
-            .clamp(*SAMPLE_BYTES_USED.start(), *SAMPLE_BYTES_USED.end());
         let mut trained_on = Vec::new();
         let mut held_out = Vec::new();
         for (group, samples) in

@@ -52,7 +52,8 @@ pub fn compress(message: &[u8], options: &Options) -> Option<Vec<u8>> {
     Some(short::stream_of(message, unit.stage, dictionary.map(Dictionary::id), &body.bytes))
 }
 
-/// It is public only for the C interface, and is no part of the API.
+/// Decodes a `stream` in the short form. It is public only for the C interface, and is no
+/// part of the API.
 pub fn decompress(
     stream: &[u8],
     dictionary: Option<&Dictionary>,
@@ -70,5 +71,5 @@ pub fn decompress(
     let unit = Unit::new(head.stage, head.block_len, &stream[head.len..]);
     let context = Context { dictionary, ..Context::default() };
     let message = with_default_rounding(|| unit.decode(context)).ok()?;
-    head.is_check_of(stream, &message).then_some(message)
+    head.passes_check(stream, &message).then_some(message)
 }

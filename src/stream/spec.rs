@@ -164,7 +164,7 @@ impl BlockCoder<'_> {
             return match (self.spec.method, self.plan.dictionary()) {
                 (Some(method), Some(dictionary)) => Unit::primed(method, bytes, dictionary),
                 (Some(method), None) => Unit::coded(method, bytes),
-                (None, _) => self.plan.code_beside_dictionary(bytes, &Unpackers::default()),
+                (None, _) => self.plan.code_trying_dictionary(bytes, &Unpackers::default()),
             };
         };
         let streams = filter.build().split(bytes);
@@ -178,7 +178,7 @@ impl BlockCoder<'_> {
 impl PatchCoder for BlockCoder<'_> {
     fn code_alone(&self, block: &[u8], unpackers: &Unpackers) -> Unit<'static> {
         if self.spec.is_auto() {
-            self.plan.code_beside_dictionary(block, unpackers)
+            self.plan.code_trying_dictionary(block, unpackers)
         } else {
             self.code_chain(&self.spec.filters, block)
         }

@@ -9,8 +9,7 @@ use std::sync::OnceLock;
 #[derive(clap::Args)]
 #[command(next_help_heading = "Short messages")]
 pub struct Dictionaries {
-    /// Start from DICT, which --train made or is any file like the data; reading the result takes
-    /// the same option
+    /// Use DICT: a trained dictionary, or any file like the data; give it again to read the result
     #[arg(
         short = 'D',
         long,

@@ -10,31 +10,24 @@ use anyhow::{Context, Result, bail, ensure};
 use luisa::host::paths::Name;
 use luisa::host::pump::{blame_output, buffered};
 use luisa::system::status::{HasStatus, Status};
-use luisa::{Dictionary, Error, Training};
+use luisa::{Dictionary, Error, SampleStore, Training};
 use std::io::{BufRead, Read, Write};
 use std::path::Path;
 
-/// What training takes beside the samples: this much, and so much for each byte of the dictionary.
-const FIXED_MEMORY: u64 = 256 << 20;
-const MEMORY_PER_BYTE: u64 = 64;
-/// What each sample takes beside its bytes.
-const MEMORY_PER_SAMPLE: u64 = 96;
-
 /// The samples that have been read so far.
 struct Samples {
-    all: Vec<Vec<u8>>,
-    /// What training on them would take.
-    memory: u64,
+    store: SampleStore,
     memory_limit: u64,
 }
 
 impl Samples {
     fn add(&mut self, sample: &[u8]) -> Result<()> {
-        self.memory += sample.len() as u64 + MEMORY_PER_SAMPLE;
-        if self.memory > self.memory_limit {
-            bail!(Error::MemoryLimit { needed: self.memory, limit: self.memory_limit });
-        }
-        self.all.push(sample.to_vec());
+        self.store.offer(sample);
+        let needed = self.store.memory();
+        ensure!(
+            needed <= self.memory_limit,
+            Error::MemoryLimit { needed, limit: self.memory_limit }
+        );
         Ok(())
     }
 
@@ -66,12 +59,9 @@ impl Samples {
 
 /// Reads the samples. An `old_output` that lies among them is the dictionary of an earlier run, and
 /// is left out.
-fn read_samples(args: &Args, size: usize, old_output: Option<Status>) -> Result<Vec<Vec<u8>>> {
-    let mut samples = Samples {
-        all: Vec::new(),
-        memory: FIXED_MEMORY + MEMORY_PER_BYTE * size.min(Dictionary::MAX_LEN) as u64,
-        memory_limit: args.resources().memory,
-    };
+fn read_samples(args: &Args, size: usize, old_output: Option<Status>) -> Result<SampleStore> {
+    let mut samples =
+        Samples { store: SampleStore::new(size)?, memory_limit: args.resources().memory };
     for path in walk::all_inputs(args) {
         let is_old_output = old_output.as_ref().is_some_and(|old| {
             path.status().is_ok_and(|file| file.is_same_file(old))
@@ -82,7 +72,7 @@ fn read_samples(args: &Args, size: usize, old_output: Option<Status>) -> Result<
         }
     }
     ensure!(!report::has_failed(), "not all the samples could be read");
-    Ok(samples.all)
+    Ok(samples.store)
 }
 
 fn describe(training: &Training) -> String {
@@ -111,8 +101,8 @@ pub fn run(args: &Args) -> Result<()> {
     // By now the samples are protected files, so the output cannot replace one.
     let mut output = Output::named(args, name, None)?;
     ensure!(!output.refuses_binary(args), "a dictionary is not written to a terminal; use -o");
-    let training = match Dictionary::train(&samples, size) {
-        Err(error) if samples.len() == 1 && !args.dictionaries.train_lines => {
+    let training = match samples.train() {
+        Err(error) if samples.offered_count() == 1 && !args.dictionaries.train_lines => {
             bail!("{error}; --train-lines takes each line as a sample")
         }
         training => training?,

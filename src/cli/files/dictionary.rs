@@ -29,10 +29,12 @@ fn load(path: &Path) -> Result<Dictionary> {
     Ok(Dictionary::open(path)?)
 }
 
-pub fn is_file(file: &Status) -> bool {
+/// True if `file` is the one that `-D` names.
+pub fn is_the_dictionary(file: &Status) -> bool {
     FILE.get() == Some(&file.identity)
 }
 
-pub fn is_at(path: &Path) -> bool {
-    FILE.get().is_some() && path.status().is_ok_and(|file| is_file(&file))
+/// True if `path` leads to the file that `-D` names.
+pub fn is_dictionary_path(path: &Path) -> bool {
+    FILE.get().is_some() && path.status().is_ok_and(|file| is_the_dictionary(&file))
 }

@@ -122,7 +122,7 @@ fn ensure_is_not_needed(output: &Status) -> Result<()> {
     // A device such as /dev/null keeps nothing, so writing to it does no harm.
     if output.kind != Type::CharacterDevice {
         ensure!(!reference::is_reference_file(output), "the output is the reference");
-        ensure!(!dictionary::is_file(output), "the output is the dictionary");
+        ensure!(!dictionary::is_the_dictionary(output), "the output is the dictionary");
     }
     Ok(())
 }

@@ -32,7 +32,7 @@ use crate::error::Result;
 use crate::machine::vector::{Floats, Kernel, dispatch};
 use crate::progress;
 use contexts::{FULL, LIGHT, MIDDLE};
-use model::{Model, Resting};
+use model::{Model, StoredModel};
 use primed::Primed;
 use std::cell::Cell;
 
@@ -63,7 +63,7 @@ pub fn build(settings: &Settings) -> impl Codec + use<> {
 
 /// With a dictionary, the tables have room for a block of at least this length. So all shorter
 /// blocks can start from one primed model. It is part of the format.
-const SHORT_BLOCK: usize = 32 << 10;
+const LONGEST_SHARING_BLOCK: usize = 32 << 10;
 
 /// What to encode, or to decode.
 #[derive(Clone, Copy)]
@@ -88,13 +88,13 @@ impl<'a> Task<'a> {
 #[derive(Clone)]
 struct Job<'a, const N: usize, const ENCODES: bool> {
     task: Task<'a>,
-    model: Resting<N>,
+    model: StoredModel<N>,
 }
 
 struct Finished<const N: usize> {
     /// The payload, or the block.
     output: Result<Vec<u8>>,
-    model: Resting<N>,
+    model: StoredModel<N>,
 }
 
 impl<const N: usize, const ENCODES: bool> Job<'_, N, ENCODES> {
@@ -128,7 +128,7 @@ impl<const N: usize, const ENCODES: bool> Kernel for Job<'_, N, ENCODES> {
 
 /// Never inlined, so that the program holds one copy of each kernel.
 #[inline(never)]
-fn run_job<const N: usize, const ENCODES: bool>(task: Task, model: Resting<N>) -> Finished<N> {
+fn run_job<const N: usize, const ENCODES: bool>(task: Task, model: StoredModel<N>) -> Finished<N> {
     dispatch(Job::<N, ENCODES> { task, model })
 }
 
@@ -155,13 +155,13 @@ impl Mix {
         };
         let history = dictionary.content();
         let task = Task { history, ..task };
-        let text_len = history.len() + task.len.max(SHORT_BLOCK);
+        let text_len = history.len() + task.len.max(LONGEST_SHARING_BLOCK);
         // The model learns the content by encoding it. That payload is thrown away.
         let prime = || {
             let model = Model::new(text_len, self.memory);
             progress::aside(|| run_job::<N, true>(Task::new(history, history.len()), model)).model
         };
-        if task.len > SHORT_BLOCK {
+        if task.len > LONGEST_SHARING_BLOCK {
             return run_job::<N, ENCODES>(task, prime()).output;
         }
         let table_size = slots::table_size(N, text_len, self.memory);
@@ -194,9 +194,9 @@ impl Codec for Mix {
     }
 
     fn memory_with(&self, len: usize, dictionary: &Dictionary) -> usize {
-        let text_len = dictionary.content().len() + len.max(SHORT_BLOCK);
+        let text_len = dictionary.content().len() + len.max(LONGEST_SHARING_BLOCK);
         // A short block works on a copy of the primed model.
-        let models = if len > SHORT_BLOCK { 1 } else { 2 };
+        let models = if len > LONGEST_SHARING_BLOCK { 1 } else { 2 };
         models * self.memory(text_len) + 2 * text_len
     }
 

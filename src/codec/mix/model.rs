@@ -89,7 +89,7 @@ pub struct Model<F, V, const N: usize> {
 }
 
 /// A model between two blocks, when it is tied to no instruction set.
-pub type Resting<const N: usize> = Model<(), (), N>;
+pub type StoredModel<const N: usize> = Model<(), (), N>;
 
 #[inline(always)]
 fn code_answer(direction: &mut impl Direction, probability: f32, yes: bool) -> bool {

@@ -11,9 +11,10 @@ use std::ops::Range;
 
 /// With grams of 8 bytes, messages are about 1% larger.
 const GRAM_LEN: usize = 6;
-/// Shorter stretches cut long records apart, which can make those half as large again. They gain at
-/// most 1% on prose. A small dictionary gets shorter ones, so that it has at least so many.
+/// Shorter stretches cut long records apart, which can make those 50% larger. They gain at most 1%
+/// on prose.
 const LONGEST_STRETCH: usize = 2048;
+/// A small dictionary gets shorter stretches, so that it has at least this many.
 const FEWEST_STRETCHES: usize = 16;
 /// Grams are counted by their hashes, in a table with at most this many entries.
 const MOST_ENTRIES: usize = 1 << 23;
@@ -122,8 +123,8 @@ pub fn pick(mut grams: Grams, samples: &[&[u8]], room: usize) -> Picked {
     let mut picked = Vec::new();
     let mut is_quoted = vec![false; samples.len()];
     let mut room_left = room;
-    // A score can only fall. So the stretch with the best old score is scored again, and is the
-    // best of all if it still beats the next one.
+    // A score seldom rises. So the stretch with the best old score is scored again, and is taken
+    // if it still beats the next one.
     while room_left > 0
         && let Some((_, Reverse(stretch))) = queue.pop()
     {

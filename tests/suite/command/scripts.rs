@@ -22,6 +22,7 @@ mod chunks {
 mod dictionaries {
     crate::shell::script_tests!("dictionaries.sh":
         files_folders_and_lines_train_the_same_dictionary,
+        training_takes_more_samples_than_its_memory_holds,
         training_refuses_what_it_cannot_do,
         a_file_needs_the_dictionary_that_it_names,
         a_dictionary_is_refused_where_it_cannot_work,

@@ -25,6 +25,12 @@ test_files_folders_and_lines_train_the_same_dictionary() {
     luisa -qc --train-lines --train-size 4K <samples.log | cmp - dict
 }
 
+test_training_takes_more_samples_than_its_memory_holds() {
+    # Held all at once, these lines would take over 300M.
+    seq 3000000 | exits 0 'held out' luisa --train-lines --train-size 2K --memory 220M -o dict
+    test -s dict
+}
+
 test_training_refuses_what_it_cannot_do() {
     exits 1 'with -o' luisa --train-lines server.log
     exits 1 --train-lines luisa --train -o dict server.log

@@ -252,7 +252,10 @@ fn rewritten(args: &Args, old: &Input, named: &NamedFiles) -> Result<Option<Outp
 
 pub fn run(args: &Args, archive: &Path, named: &NamedFiles) -> Result<()> {
     ensure!(archive != "-" && archive.status()?.is_file(), "only a regular file can be changed");
-    ensure!(!dictionary::is_at(archive), "is the dictionary of this run, so it cannot be changed");
+    ensure!(
+        !dictionary::is_dictionary_path(archive),
+        "is the dictionary of this run, so it cannot be changed"
+    );
     let old = Input::open(args, archive)?;
     ensure!(
         old.after_program.is_none() || old.dictionary.is_none(),

@@ -80,7 +80,7 @@ pub fn convert(
     if placement == Placement::Beside && keys::get().are_in(path) {
         return warning("holds a key of this run -- ignored");
     }
-    if placement == Placement::Beside && dictionary::is_at(path) {
+    if placement == Placement::Beside && dictionary::is_dictionary_path(path) {
         return warning("is the dictionary of this run -- ignored");
     }
     let is_needed_later = is_needed_later(args, path);

@@ -69,7 +69,7 @@ impl WritingTable {
 #[derive(Clone, Copy)]
 struct Lookup {
     start: u32,
-    /// It keeps as many of the next bits as the longest codeword has.
+    /// Masks the next bits to the length of the longest codeword.
     mask: u32,
 }
 

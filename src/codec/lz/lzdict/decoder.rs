@@ -4,7 +4,7 @@ use super::codes::ReadingTable;
 use super::ranking::{Ranking, resumptions};
 use super::statistics::Statistics;
 use super::symbols::{
-    AFTER_DISTANCE, AFTER_RANK, AFTER_RESUMPTION, DISTANCE_CONTEXT, DISTANT_HEAD, MATCH_HEADS,
+    AFTER_DISTANCE, AFTER_RANK, AFTER_RESUMPTION, BY_DISTANCE_HEAD, DISTANCE_CONTEXT, MATCH_HEADS,
     NUMBER_CLASSES, RESUMPTIONS, SHORTEST_MATCH, USUAL_LENGTH, head_context, range_of_class,
 };
 use crate::entropy::bits::BitReader;
@@ -75,7 +75,8 @@ impl Window<'_> {
     #[inline(always)]
     fn copy(&mut self, address: usize, len: usize) -> Result<u8> {
         let position = self.position;
-        ensure(len > 0 && position + len + COPY_SLACK <= self.block.len(), MISFIT)?;
+        ensure(len > 0, "a match has no length")?;
+        ensure(position + len + COPY_SLACK <= self.block.len(), MISFIT)?;
         let (source, valid_len) = self.ahead_of(address);
         let last_byte;
         if let Some(&bytes) = source.first_chunk::<COPY_SLACK>()
@@ -107,8 +108,8 @@ impl Decoder {
         Self { heads, sources, lengths, ranking: Ranking::new(content, &statistics.anchors) }
     }
 
-    /// Reads the source of a match with this `head`. The source of the latest match ended at the
-    /// address `resume`.
+    /// Reads the source of a match with this `head`. The address `resume` is just after the
+    /// bytes that the latest match copied.
     #[inline(always)]
     fn read_source(
         &self,
@@ -117,7 +118,7 @@ impl Decoder {
         resume: usize,
         reader: &mut BitReader,
     ) -> Result<Start> {
-        if head == DISTANT_HEAD {
+        if head == BY_DISTANCE_HEAD {
             let source = self.sources.read(DISTANCE_CONTEXT, reader);
             let class = source.checked_sub(RESUMPTIONS).or_damaged(NO_SOURCE)?;
             let distance = read_number(class, reader) + 1;

@@ -3,7 +3,7 @@
 use super::index::{Index, Steps};
 use super::ranking::resumptions;
 use super::symbols::{RESUMPTIONS, SHORTEST_MATCH};
-use super::token::{Cursor, Source, Speller, Token};
+use super::token::{Cursor, Kind, Speller, Token};
 use crate::entropy::bytes::load_u64;
 use crate::model::match_finder::{MatchFinder, WINDOW_BITS};
 use std::cell::Cell;
@@ -19,7 +19,7 @@ pub struct Candidate {
     /// The bits of its head and its source.
     pub price: u32,
     /// The length of the longest candidate of the same kind that came before it, and so is cheaper.
-    /// It is at least 1, as no match is so short.
+    /// It starts at 1, since a match has at least 2 bytes.
     pub to_beat: u32,
 }
 
@@ -60,16 +60,16 @@ impl<'a, S: Steps, const WAYS: usize> Finder<'a, S, WAYS> {
     pub fn find(&mut self, cursor: Cursor, end: usize, mut offer: impl FnMut(Candidate)) {
         let Self { content, speller, block, .. } = *self;
         let ahead = &block[cursor.position..end];
-        let head_price = |source| speller.price(speller.head(block, cursor, source));
+        let head_price = |kind| speller.price(speller.head(block, cursor, kind));
         let to_beat = Cell::new(0);
-        let mut consider = |source: Source, address: usize, bytes: &[u8], price: u32| {
+        let mut consider = |kind: Kind, address: usize, bytes: &[u8], price: u32| {
             let token =
-                Token { source, address: address as u32, len: common_len(bytes, ahead) as u32 };
+                Token { kind, address: address as u32, len: common_len(bytes, ahead) as u32 };
             offer(Candidate { token, price, to_beat: to_beat.get() });
             to_beat.set(to_beat.get().max(token.len));
         };
 
-        let price = head_price(Source::RANKED);
+        let price = head_price(Kind::RANKED);
         to_beat.set(SHORTEST_MATCH as u32 - 1);
         let (resumed, valid_len) = match cursor.resume.checked_sub(content.len()) {
             Some(start) => (&block[start..], cursor.position - start),
@@ -82,12 +82,12 @@ impl<'a, S: Steps, const WAYS: usize> Finder<'a, S, WAYS> {
         while promising != 0 {
             let offset = promising.trailing_zeros();
             promising &= promising - 1;
-            let source = Source((offsets & ((1 << offset) - 1)).count_ones() as u8);
-            if usize::from(source.0) >= RESUMPTIONS {
+            let kind = Kind((offsets & ((1 << offset) - 1)).count_ones() as u8);
+            if usize::from(kind.0) >= RESUMPTIONS {
                 break;
             }
-            let price = price + speller.price(Speller::resumption(ahead[0], source));
-            consider(source, cursor.resume + offset as usize, &resumed[offset as usize..], price);
+            let price = price + speller.price(Speller::resumption(ahead[0], kind));
+            consider(kind, cursor.resume + offset as usize, &resumed[offset as usize..], price);
         }
 
         to_beat.set(SHORTEST_MATCH as u32 - 1);
@@ -95,7 +95,7 @@ impl<'a, S: Steps, const WAYS: usize> Finder<'a, S, WAYS> {
             ahead,
             #[inline(always)]
             |position, source_price| {
-                consider(Source::RANKED, position, &content[position..], price + source_price)
+                consider(Kind::RANKED, position, &content[position..], price + source_price)
             },
         );
 
@@ -106,8 +106,8 @@ impl<'a, S: Steps, const WAYS: usize> Finder<'a, S, WAYS> {
             |distance| {
                 let start = cursor.position - distance;
                 let price =
-                    head_price(Source::DISTANT) + speller.price(Speller::distance(distance));
-                consider(Source::DISTANT, content.len() + start, &block[start..], price);
+                    head_price(Kind::BY_DISTANCE) + speller.price(Speller::distance(distance));
+                consider(Kind::BY_DISTANCE, content.len() + start, &block[start..], price);
             },
         );
     }

@@ -15,8 +15,8 @@ impl Steps for FewSteps {
 /// A match is taken to save this many bits for each of its bytes, less the price of its head and
 /// its source. At 4, longer and dearer matches are chosen, and prose is 4% larger.
 const BITS_PER_BYTE: i64 = 3;
-/// A literal is taken unless a match saves more than this. It is below 0, since a literal costs
-/// more than the bytes of a match do.
+/// A literal is taken unless a match saves more than this. It is negative because a literal costs
+/// more than [`BITS_PER_BYTE`].
 const LEAST_SAVING: i64 = -4;
 /// This many positions at the start of a match can be found again later in the block.
 const NOTED_AT_START: usize = 4;

@@ -5,12 +5,12 @@
 
 use super::statistics::{CodeLengths, LONGEST_OWN_CODE, LONGEST_SHARED_CODE, Statistics};
 use super::symbols::{
-    DISTANCE_CONTEXT, DISTANT_HEAD, Family, MATCH_HEADS, NUMBER_CLASSES, RESUMPTIONS, head_context,
-    range_of_class,
+    BY_DISTANCE_HEAD, DISTANCE_CONTEXT, Family, MATCH_HEADS, NUMBER_CLASSES, RESUMPTIONS,
+    head_context, range_of_class,
 };
 use crate::entropy::prefix::huffman_lengths;
 
-/// A byte that occurs less often in the content is the context of no code of its own for heads.
+/// The heads after a byte get their own code if that byte occurs this often in the content.
 const FEWEST_FOR_OWN_CODE: u32 = 64;
 
 pub fn statistics(content: &[u8]) -> Statistics {
@@ -35,7 +35,7 @@ fn head_weights(counts: &[u32; 256]) -> Vec<u32> {
         weights[byte] = 3 * count;
         weights[MATCH_HEADS + byte] = 2 * count;
     }
-    weights[DISTANT_HEAD] = counts.iter().sum();
+    weights[BY_DISTANCE_HEAD] = counts.iter().sum();
     weights
 }
 

@@ -17,7 +17,7 @@ const POSITION_BITS: u32 = 24;
 /// With fewer, paths collide, and positions end up deeper than a search goes.
 const NODES_PER_POSITION: usize = 3;
 
-/// How many more bytes each level of a trie looks at. None is above 8.
+/// How many more bytes each level of a trie looks at. Each step is at most 8.
 pub trait Steps {
     const STEPS: &[usize];
 }

@@ -9,8 +9,8 @@ use super::priced::{self, Skipping};
 use super::statistics::{
     Anchor, CodeLengths, LONGEST_OWN_CODE, LONGEST_SHARED_CODE, LONGEST_USUAL, Statistics,
 };
-use super::symbols::{Family, STEADINESSES};
-use super::token::{Cursor, Source, Speller, Token};
+use super::symbols::{Family, STEADINESS_LEVELS};
+use super::token::{Cursor, Kind, Speller, Token};
 use crate::entropy::prefix::huffman_lengths;
 use std::cmp::Reverse;
 
@@ -26,8 +26,8 @@ const FEWEST_USES: usize = 3;
 /// A resumption gains from an anchor's usual length, but not from its rank. So a use by rank counts
 /// this many times as much.
 const WEIGHT_OF_RANKED_USE: usize = 4;
-/// A context has a code of its own if it occurs this many times as often as the rarest symbol that
-/// such a code may have.
+/// To get a code of its own, a context needs this many times the uses that a symbol needs to be in
+/// that code.
 const USES_FOR_OWN_CODE: u32 = 8;
 
 /// The stored statistics for this `content`. They fit in `room` bytes, at least [`LEAST_ROOM`].
@@ -59,6 +59,7 @@ fn parse_each(content: &[u8], statistics: &Statistics, samples: &[&[u8]]) -> Vec
     for sample in samples {
         let mut tokens = Vec::new();
         priced::parse(content, &index, &speller, SKIPPING, sample, &mut tokens);
+        tokens.shrink_to_fit();
         parses.push(tokens);
     }
     parses
@@ -66,8 +67,8 @@ fn parse_each(content: &[u8], statistics: &Statistics, samples: &[&[u8]]) -> Vec
 
 /// The positions at which enough of the matches start, the most used first.
 fn anchors_of(content_len: usize, parses: &[Vec<Token>]) -> Vec<Anchor> {
-    let mut matches: Vec<Token> = parses.iter().flatten().copied().collect();
-    matches.retain(|token| token.is_match() && (token.address as usize) < content_len);
+    let copies_content = |token: &Token| token.is_match() && (token.address as usize) < content_len;
+    let mut matches: Vec<Token> = parses.iter().flatten().copied().filter(copies_content).collect();
     matches.sort_unstable_by_key(|token| (token.address, token.len));
     let mut counted = Vec::new();
     for uses in matches.chunk_by(|one, other| one.address == other.address) {
@@ -80,9 +81,9 @@ fn anchors_of(content_len: usize, parses: &[Vec<Token>]) -> Vec<Anchor> {
             position: usual[0].address as usize,
             usual_len: usual[0].len as usize,
             // The added 1 makes a share that few matches have shown count for less.
-            steadiness: STEADINESSES * usual.len() / (uses.len() + 1),
+            steadiness: STEADINESS_LEVELS * usual.len() / (uses.len() + 1),
         };
-        let ranked_uses = uses.iter().filter(|token| token.source == Source::RANKED).count();
+        let ranked_uses = uses.iter().filter(|token| token.kind == Kind::RANKED).count();
         counted.push((WEIGHT_OF_RANKED_USE * ranked_uses + (uses.len() - ranked_uses), anchor));
     }
     counted.sort_by_key(|&(weight, _)| Reverse(weight));

@@ -3,7 +3,7 @@
 
 use super::finder::{Candidate, Finder};
 use super::index::{Index, Steps};
-use super::token::{Cursor, Source, Speller, Token, TokenSink};
+use super::token::{Cursor, Kind, Speller, Token, TokenSink};
 
 /// The index that it searches has many levels.
 pub struct ManySteps;
@@ -20,9 +20,10 @@ const MOST_CANDIDATES: usize = 32;
 /// Which positions inside a match are passed over. That is what makes the parser quick.
 #[derive(Clone, Copy)]
 pub struct Skipping {
-    /// From this length, no token may end inside a match, unless at the usual length of an anchor.
+    /// Inside a match of this length or more, no position is tried, except in its tail and at an
+    /// anchor's usual length.
     pub long_match: usize,
-    /// This many bytes at the end of such a match are exempt. It is less than `long_match`.
+    /// The length of that tail. It is less than `long_match`.
     pub tail: usize,
 }
 
@@ -34,17 +35,18 @@ struct Arrival(u64);
 impl Arrival {
     const NONE: Self = Self(u64::MAX);
     // Where each field starts. The length is in the lowest bits.
-    const SOURCE_SHIFT: u32 = STRETCH.ilog2() + 1;
-    const ADDRESS_SHIFT: u32 = Self::SOURCE_SHIFT + 3;
+    const KIND_SHIFT: u32 = STRETCH.ilog2() + 1;
+    const ADDRESS_SHIFT: u32 = Self::KIND_SHIFT + 3;
+    /// An address has 29 bits, as a block has at most 256M and the content at most 8M.
     const PRICE_SHIFT: u32 = Self::ADDRESS_SHIFT + 29;
 
-    /// The address of a literal must be that at which the latest match ended.
+    /// The address of a literal must be the one just after the bytes that the latest match copied.
     #[inline(always)]
     fn new(price: u32, token: Token) -> Self {
         Self(
             u64::from(price) << Self::PRICE_SHIFT
                 | u64::from(token.address) << Self::ADDRESS_SHIFT
-                | u64::from(token.source.0) << Self::SOURCE_SHIFT
+                | u64::from(token.kind.0) << Self::KIND_SHIFT
                 | u64::from(token.len),
         )
     }
@@ -58,9 +60,9 @@ impl Arrival {
     fn token(self) -> Token {
         let field = |start: u32, end: u32| ((self.0 % (1 << end)) >> start) as u32;
         Token {
-            source: Source(field(Self::SOURCE_SHIFT, Self::ADDRESS_SHIFT) as u8),
+            kind: Kind(field(Self::KIND_SHIFT, Self::ADDRESS_SHIFT) as u8),
             address: field(Self::ADDRESS_SHIFT, Self::PRICE_SHIFT),
-            len: field(0, Self::SOURCE_SHIFT),
+            len: field(0, Self::KIND_SHIFT),
         }
     }
 }
@@ -131,6 +133,7 @@ impl Parser<'_> {
             #[inline(always)]
             |candidate| {
                 longest = longest.max(candidate.token.len as usize);
+                // The remainder only spares a bounds check.
                 self.candidates[count % MOST_CANDIDATES] = candidate;
                 count += usize::from(candidate.token.len > candidate.to_beat);
             },
@@ -151,12 +154,12 @@ impl Parser<'_> {
             *arrival = Arrival::new(price_so_far + price, token).min(*arrival);
         };
         if least_len <= 1 {
-            let head = speller.head(block, cursor, Source::LITERAL);
+            let head = speller.head(block, cursor, Kind::LITERAL);
             arrive(speller.price(head), Token { address: cursor.resume as u32, ..Token::LITERAL });
         }
         for &Candidate { token, price, to_beat } in &self.candidates[..self.candidate_count] {
             let hint = speller.ranking.hint(token.address as usize);
-            let context = hint.context_or(token.source.length_context());
+            let context = hint.context_or(token.kind.length_context());
             if (1..=token.len as usize).contains(&hint.usual_len()) {
                 let usual = Token { len: hint.usual_len() as u32, ..token };
                 arrive(price + speller.price(Speller::usual_length(context)), usual);

@@ -4,7 +4,7 @@
 //! and then the others from the end of the content back.
 
 use super::statistics::Anchor;
-use super::symbols::STEADINESSES;
+use super::symbols::STEADINESS_LEVELS;
 use std::hint::select_unpredictable;
 use wide::u8x32;
 
@@ -15,19 +15,19 @@ pub struct LengthHint(u16);
 
 impl LengthHint {
     fn of(anchor: &Anchor) -> Self {
-        Self((anchor.usual_len * STEADINESSES + anchor.steadiness) as u16)
+        Self((anchor.usual_len * STEADINESS_LEVELS + anchor.steadiness) as u16)
     }
 
     /// The anchor's usual length, or 0.
     #[inline(always)]
     pub fn usual_len(self) -> usize {
-        usize::from(self.0) / STEADINESSES
+        usize::from(self.0) / STEADINESS_LEVELS
     }
 
     /// The context of the length. If there is no anchor, it is `otherwise`.
     #[inline(always)]
     pub fn context_or(self, otherwise: usize) -> usize {
-        select_unpredictable(self.0 == 0, otherwise, usize::from(self.0) % STEADINESSES)
+        select_unpredictable(self.0 == 0, otherwise, usize::from(self.0) % STEADINESS_LEVELS)
     }
 }
 
@@ -78,11 +78,11 @@ impl Ranking {
     }
 }
 
-/// A resumption starts within this many bytes of where the latest match ended.
+/// A resumption starts within this many bytes after those that the latest match copied.
 const RESUMPTION_REACH: usize = 32;
 
-/// Finds the resumptions that begin with `byte`. `ahead` starts where the latest match ended, and
-/// its first `valid_len` bytes are there to be copied. Returns a bit for each, the nearest lowest.
+/// Finds the resumptions that begin with `byte`. `ahead` follows what the latest match copied.
+/// Its first `valid_len` bytes are there to be copied. Returns a bit for each, the nearest lowest.
 #[inline(always)]
 pub fn resumptions(ahead: &[u8], valid_len: usize, byte: u8) -> u32 {
     #[cold]

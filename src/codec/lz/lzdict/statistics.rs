@@ -1,6 +1,6 @@
 //! What a trained dictionary holds beside its content: prefix codes, and anchors.
 
-use super::symbols::{Family, SHORTEST_MATCH, STEADINESSES};
+use super::symbols::{Family, SHORTEST_MATCH, STEADINESS_LEVELS};
 use crate::entropy::bits::{BitReader, BitWriter};
 use crate::entropy::prefix::{read_lengths, write_lengths};
 use crate::error::{Result, ensure};
@@ -38,7 +38,7 @@ pub struct Statistics {
     pub anchors: Vec<Anchor>,
 }
 
-const STEADINESS_BITS: u32 = STEADINESSES.ilog2();
+const STEADINESS_BITS: u32 = STEADINESS_LEVELS.ilog2();
 
 fn position_bits(content_len: usize) -> u32 {
     usize::BITS - content_len.leading_zeros()

@@ -17,7 +17,7 @@ impl Family {
 
     pub const fn alphabet_len(self) -> usize {
         match self {
-            Self::Heads => DISTANT_HEAD + 1,
+            Self::Heads => BY_DISTANCE_HEAD + 1,
             Self::Sources => RESUMPTIONS + NUMBER_CLASSES,
             Self::Lengths => 1 + NUMBER_CLASSES,
         }
@@ -35,7 +35,7 @@ impl Family {
 /// Heads below this are literals. This plus a byte begins a match whose first byte is that one.
 pub const MATCH_HEADS: usize = 256;
 /// This head begins a match that is given by its distance back in the block.
-pub const DISTANT_HEAD: usize = 512;
+pub const BY_DISTANCE_HEAD: usize = 512;
 
 /// The context of a head: the byte before it, and whether that byte ended a match.
 #[inline(always)]
@@ -52,17 +52,17 @@ pub const DISTANCE_CONTEXT: usize = 256;
 pub const USUAL_LENGTH: usize = 0;
 /// A length is written as its excess over this.
 pub const SHORTEST_MATCH: usize = 2;
-/// If a match starts at an anchor, the context of its length is the anchor's steadiness, which is
-/// below this. For any other match it is one of the three that follow.
-pub const STEADINESSES: usize = 8;
-pub const AFTER_RANK: usize = STEADINESSES;
-pub const AFTER_RESUMPTION: usize = STEADINESSES + 1;
-pub const AFTER_DISTANCE: usize = STEADINESSES + 2;
-pub const LENGTH_CONTEXTS: usize = STEADINESSES + 3;
+/// An anchor's *steadiness* is how often its matches have its usual length, in eighths. It is the
+/// context of the length of a match that starts there. Any other match has one of the three below.
+pub const STEADINESS_LEVELS: usize = 8;
+pub const AFTER_RANK: usize = STEADINESS_LEVELS;
+pub const AFTER_RESUMPTION: usize = STEADINESS_LEVELS + 1;
+pub const AFTER_DISTANCE: usize = STEADINESS_LEVELS + 2;
+pub const LENGTH_CONTEXTS: usize = STEADINESS_LEVELS + 3;
 
 /// Each number below this is a class of its own. From there on, each doubling has four classes.
 const EXACT_NUMBERS: usize = 16;
-/// Every number is below 2 to this power.
+/// Every number is below 2 to this power, since no block is longer than 256M.
 const NUMBER_BITS: usize = 28;
 pub const NUMBER_CLASSES: usize = EXACT_NUMBERS + 4 * (NUMBER_BITS - 4);
 

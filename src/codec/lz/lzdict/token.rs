@@ -4,19 +4,19 @@ use super::codes::WritingTable;
 use super::ranking::{LengthHint, Ranking};
 use super::statistics::Statistics;
 use super::symbols::{
-    AFTER_DISTANCE, AFTER_RANK, AFTER_RESUMPTION, DISTANCE_CONTEXT, DISTANT_HEAD, Family,
+    AFTER_DISTANCE, AFTER_RANK, AFTER_RESUMPTION, BY_DISTANCE_HEAD, DISTANCE_CONTEXT, Family,
     MATCH_HEADS, Number, RESUMPTIONS, SHORTEST_MATCH, USUAL_LENGTH, head_context,
 };
 use std::hint::select_unpredictable;
 
-/// How a token says where its bytes come from.
+/// How a token says where its bytes come from. Beside the three named kinds, 0 to 3 are
+/// resumptions, by how many nearer ones they skip.
 #[derive(Clone, Copy, PartialEq, Eq)]
-pub struct Source(pub u8);
+pub struct Kind(pub u8);
 
-impl Source {
-    /// Any value below this is a resumption, after skipping that many nearer ones.
+impl Kind {
     pub const RANKED: Self = Self(RESUMPTIONS as u8);
-    pub const DISTANT: Self = Self(RESUMPTIONS as u8 + 1);
+    pub const BY_DISTANCE: Self = Self(RESUMPTIONS as u8 + 1);
     pub const LITERAL: Self = Self(RESUMPTIONS as u8 + 2);
 
     /// The context of a match's length, unless it starts at an anchor.
@@ -29,17 +29,17 @@ impl Source {
 
 #[derive(Clone, Copy)]
 pub struct Token {
-    pub source: Source,
+    pub kind: Kind,
     /// Where a match's bytes start. The content has the first addresses, and the block the rest.
     pub address: u32,
     pub len: u32,
 }
 
 impl Token {
-    pub const LITERAL: Self = Self { source: Source::LITERAL, address: 0, len: 1 };
+    pub const LITERAL: Self = Self { kind: Kind::LITERAL, address: 0, len: 1 };
 
     pub fn is_match(&self) -> bool {
-        self.source != Source::LITERAL
+        self.kind != Kind::LITERAL
     }
 }
 
@@ -71,7 +71,7 @@ impl Spelled {
 #[derive(Clone, Copy)]
 pub struct Cursor {
     pub position: usize,
-    /// The address at which the source of the latest match ended.
+    /// The address just after the bytes that the latest match copied.
     pub resume: usize,
     pub is_after_match: bool,
 }
@@ -126,21 +126,21 @@ impl Speller {
         Self { tables: statistics.codes.each_ref().map(WritingTable::new), ranking, ranks }
     }
 
-    /// The head of a token from this `source`.
+    /// The head of a token of this `kind`.
     #[inline(always)]
-    pub fn head(&self, block: &[u8], cursor: Cursor, source: Source) -> Spelled {
+    pub fn head(&self, block: &[u8], cursor: Cursor, kind: Kind) -> Spelled {
         let previous = block.get(cursor.position.wrapping_sub(1)).copied().unwrap_or(0);
         let byte = usize::from(block[cursor.position]);
         let if_match =
-            select_unpredictable(source == Source::DISTANT, DISTANT_HEAD, MATCH_HEADS + byte);
-        let symbol = select_unpredictable(source == Source::LITERAL, byte, if_match);
+            select_unpredictable(kind == Kind::BY_DISTANCE, BY_DISTANCE_HEAD, MATCH_HEADS + byte);
+        let symbol = select_unpredictable(kind == Kind::LITERAL, byte, if_match);
         Spelled::plain(Family::Heads, head_context(previous, cursor.is_after_match), symbol)
     }
 
     /// The source of a match that begins with `first_byte`, and is a resumption.
     #[inline(always)]
-    pub fn resumption(first_byte: u8, source: Source) -> Spelled {
-        Spelled::plain(Family::Sources, first_byte.into(), source.0.into())
+    pub fn resumption(first_byte: u8, kind: Kind) -> Spelled {
+        Spelled::plain(Family::Sources, first_byte.into(), kind.0.into())
     }
 
     /// The source of a match that begins with `first_byte`, at this `position` of the content.
@@ -174,7 +174,7 @@ impl Speller {
     /// The length of a `token` that is a match. The `hint` is that of its address.
     #[inline(always)]
     pub fn length(hint: LengthHint, token: Token) -> Spelled {
-        let context = hint.context_or(token.source.length_context());
+        let context = hint.context_or(token.kind.length_context());
         let len = token.len as usize;
         let stated = Self::stated_length(context, len);
         select_unpredictable(len == hint.usual_len(), Self::usual_length(context), stated)
@@ -183,13 +183,13 @@ impl Speller {
     /// Gives `put` each symbol of the `token` that starts at `cursor`.
     #[inline(always)]
     pub fn spell(&self, block: &[u8], cursor: Cursor, token: Token, mut put: impl FnMut(Spelled)) {
-        put(self.head(block, cursor, token.source));
+        put(self.head(block, cursor, token.kind));
         if token.is_match() {
             let first_byte = block[cursor.position];
             let address = token.address as usize;
-            put(match token.source {
-                Source::RANKED => self.rank(first_byte, address),
-                Source::DISTANT => Self::distance(self.ranks.len() + cursor.position - address),
+            put(match token.kind {
+                Kind::RANKED => self.rank(first_byte, address),
+                Kind::BY_DISTANCE => Self::distance(self.ranks.len() + cursor.position - address),
                 resumption => Self::resumption(first_byte, resumption),
             });
             put(Self::length(self.ranking.hint(address), token));
