@@ -80,7 +80,8 @@ pub unsafe extern "C" fn luisa_decompress(
     let work = |data: &[u8], options: &Options| {
         let limit = options.output_limit.unwrap_or(u64::MAX);
         let dictionary = options.coding.dictionary.as_ref();
-        if let Some(message) = library::decompress_message(data, dictionary, options.coding.resources)
+        if let Some(message) =
+            library::decompress_message(data, dictionary, options.coding.resources)
             && message.len() as u64 <= limit
         {
             return Ok(message);

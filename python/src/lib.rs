@@ -302,8 +302,7 @@ impl Settings {
         reference: Option<&Reference>,
         dictionary: Option<&Dictionary>,
     ) -> PyResult<Self> {
-        let mut options =
-            options(level, method, threads).map_err(exception)?;
+        let mut options = options(level, method, threads).map_err(exception)?;
         options.block_size = block_size;
         options.unpack = unpack;
         options.fast_decode = fast_decode;

@@ -99,7 +99,7 @@ impl SampleStore {
             self.samples.push((lot, sample.to_vec()));
             self.held_len += held_len(sample);
         }
-        if self.held_len > Self::MOST_HELD_OVER_USED * self.used_len {
+        while self.held_len > Self::MOST_HELD_OVER_USED * self.used_len {
             self.highest_lot /= 2;
             self.samples.retain(|&(lot, _)| lot <= self.highest_lot);
             self.held_len = self.samples.iter().map(|(_, sample)| held_len(sample)).sum();
@@ -113,14 +113,23 @@ impl SampleStore {
 
     /// The most memory that training on the samples so far would take.
     pub fn memory(&self) -> u64 {
+        self.memory_if_holding(self.held_len)
+    }
+
+    /// The same for any number of samples.
+    pub fn most_memory(&self) -> u64 {
+        self.memory_if_holding(Self::MOST_HELD_OVER_USED * self.used_len)
+    }
+
+    fn memory_if_holding(&self, held_len: usize) -> u64 {
         const FIXED: u64 = 128 << 20;
         const PER_BYTE_OF_DICTIONARY: u64 = 64;
         /// A byte that matches nothing takes a token of 12 bytes.
         const PER_BYTE_USED: u64 = 14;
         FIXED
             + PER_BYTE_OF_DICTIONARY * self.dictionary_size as u64
-            + PER_BYTE_USED * self.held_len.min(self.used_len) as u64
-            + self.held_len as u64
+            + PER_BYTE_USED * held_len.min(self.used_len) as u64
+            + held_len as u64
     }
 
     /// As [`Dictionary::train`].

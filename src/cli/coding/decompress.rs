@@ -137,7 +137,11 @@ pub fn open_for_comparison(args: &Args, path: &Path) -> Result<Input> {
     input.make_seekable_up_to(LONGEST_COMPARED_PIPE + 1)?;
     let mut decoder =
         input.equip(Decoder::with_resources(input.reader_from_start(), args.resources()));
-    if decoder.fill_buf().is_err() {
+    if let Err(error) = decoder.fill_buf() {
+        let error = Error::from(error);
+        if matches!(error, Error::WrongDictionary { .. } | Error::WrongZstdDictionary(_)) {
+            report::note(path, format_args!("{error}, so it is measured as it is"));
+        }
         drop(decoder);
         return Ok(input);
     }

@@ -14,29 +14,38 @@ use luisa::{Dictionary, Error, SampleStore, Training};
 use std::io::{BufRead, Read, Write};
 use std::path::Path;
 
+const READ_BY_OTHERS: u32 = 0o004;
+const ONLY_FOR_OWNER: u32 = 0o600;
+
 /// The samples that have been read so far.
 struct Samples {
     store: SampleStore,
     memory_limit: u64,
+    /// True if any came from a file that not everyone may read.
+    are_private: bool,
 }
 
 impl Samples {
     fn add(&mut self, sample: &[u8]) -> Result<()> {
         self.store.offer(sample);
-        let needed = self.store.memory();
-        ensure!(
-            needed <= self.memory_limit,
-            Error::MemoryLimit { needed, limit: self.memory_limit }
-        );
+        if self.store.memory() > self.memory_limit {
+            // More samples may follow, so the error asks for what is enough for any number.
+            bail!(Error::MemoryLimit {
+                needed: self.store.most_memory(),
+                limit: self.memory_limit
+            });
+        }
         Ok(())
     }
 
-    /// Adds the start of the file at `path`, or of each of its lines. A file with the suffix of a
-    /// compressed one is decompressed first.
+    /// Adds the start of the file at `path`, or of each of its lines. Standard input, and a file
+    /// with the suffix of a compressed one, are decompressed if need be.
     fn read(&mut self, args: &Args, path: &Path) -> Result<()> {
         const LONGEST: u64 = Dictionary::LONGEST_SAMPLE as u64;
         let input = Input::open(args, path)?;
-        let mut reader: Box<dyn BufRead> = if names::decompressed(args, path).is_some() {
+        self.are_private |= input.status.is_file() && input.status.mode & READ_BY_OTHERS == 0;
+        let may_be_compressed = path == "-" || names::decompressed(args, path).is_some();
+        let mut reader: Box<dyn BufRead> = if may_be_compressed {
             Box::new(input.decoder(args.resources()).accepting_plain())
         } else {
             Box::new(buffered(input.reader()))
@@ -59,9 +68,12 @@ impl Samples {
 
 /// Reads the samples. An `old_output` that lies among them is the dictionary of an earlier run, and
 /// is left out.
-fn read_samples(args: &Args, size: usize, old_output: Option<Status>) -> Result<SampleStore> {
-    let mut samples =
-        Samples { store: SampleStore::new(size)?, memory_limit: args.resources().memory };
+fn read_samples(args: &Args, size: usize, old_output: Option<Status>) -> Result<Samples> {
+    let mut samples = Samples {
+        store: SampleStore::new(size)?,
+        memory_limit: args.resources().memory,
+        are_private: false,
+    };
     for path in walk::all_inputs(args) {
         let is_old_output = old_output.as_ref().is_some_and(|old| {
             path.status().is_ok_and(|file| file.is_same_file(old))
@@ -72,7 +84,7 @@ fn read_samples(args: &Args, size: usize, old_output: Option<Status>) -> Result<
         }
     }
     ensure!(!report::has_failed(), "not all the samples could be read");
-    Ok(samples.store)
+    Ok(samples)
 }
 
 fn describe(training: &Training) -> String {
@@ -101,8 +113,11 @@ pub fn run(args: &Args) -> Result<()> {
     // By now the samples are protected files, so the output cannot replace one.
     let mut output = Output::named(args, name, None)?;
     ensure!(!output.refuses_binary(args), "a dictionary is not written to a terminal; use -o");
-    let training = match samples.train() {
-        Err(error) if samples.offered_count() == 1 && !args.dictionaries.train_lines => {
+    if samples.are_private {
+        output.set_new_mode(ONLY_FOR_OWNER);
+    }
+    let training = match samples.store.train() {
+        Err(error) if samples.store.offered_count() == 1 && !args.dictionaries.train_lines => {
             bail!("{error}; --train-lines takes each line as a sample")
         }
         training => training?,

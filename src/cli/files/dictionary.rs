@@ -6,6 +6,8 @@ use luisa::Dictionary;
 use luisa::host::paths::Name;
 use luisa::host::protected_files::{self, Role};
 use luisa::system::status::{HasStatus, Identity, Status};
+use std::fs::File;
+use std::io::Read;
 use std::path::Path;
 use std::sync::OnceLock;
 
@@ -37,4 +39,18 @@ pub fn is_the_dictionary(file: &Status) -> bool {
 /// True if `path` leads to the file that `-D` names.
 pub fn is_dictionary_path(path: &Path) -> bool {
     FILE.get().is_some() && path.status().is_ok_and(|file| is_the_dictionary(&file))
+}
+
+/// True if the run has a dictionary, and `path` is a zstd file that neither names one nor has a
+/// checksum. With a wrong dictionary, such a file decodes to wrong bytes and no error.
+pub fn cannot_be_checked_by(path: &Path) -> bool {
+    const ZSTD_MAGIC: [u8; 4] = [0x28, 0xB5, 0x2F, 0xFD];
+    const HAS_ID_OR_CHECKSUM: u8 = 0b111;
+    if FILE.get().is_none() || !path.is_file() {
+        return false;
+    }
+    let mut start = [0; 5];
+    let was_read = File::open(path).and_then(|mut file| file.read_exact(&mut start)).is_ok();
+    let [magic @ .., flags] = start;
+    was_read && magic == ZSTD_MAGIC && flags & HAS_ID_OR_CHECKSUM == 0
 }

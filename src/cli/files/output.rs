@@ -242,9 +242,10 @@ impl Output {
         self.leaves_holes = self.is_staged() || may_get_holes(&self.file);
     }
 
-    pub fn make_executable(&mut self) {
+    /// Sets the permissions that a new file gets, before the umask.
+    pub fn set_new_mode(&mut self, mode: u32) {
         if let Some(first) = self.staged.first_mut() {
-            first.new_mode = 0o777;
+            first.new_mode = mode;
         }
     }
 

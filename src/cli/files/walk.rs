@@ -92,7 +92,9 @@ fn is_wanted(args: &Args, path: &Path) -> bool {
         }
         Mode::Recompress if args.encrypts() => true,
         Mode::Compress => !names::is_compressed(args, path),
-        Mode::Compare | Mode::Train => true,
+        Mode::Compare => true,
+        // A dictionary quotes its samples, so no link may lead out of the folder.
+        Mode::Train => path.is_file() && !path.is_symlink(),
         _ => names::decompressed(args, path).is_some(),
     }
 }

@@ -14,6 +14,9 @@ test_files_folders_and_lines_train_the_same_dictionary() {
     test "$(wc -c <dict)" -le 4096
     mkdir -p lines/deeper
     split -l 1 -a 4 samples.log lines/deeper/
+    mkfifo lines/pipe
+    ln -s ../words.txt lines/link
+    ln -s deeper lines/link-to-folder
     luisa -q --train --train-size 4K -o lines/dict lines
     cmp dict lines/dict
     # The dictionary of the run before is no sample.
@@ -23,11 +26,15 @@ test_files_folders_and_lines_train_the_same_dictionary() {
     luisa -k samples.log
     luisa -qc --train-lines --train-size 4K samples.log.lsa | cmp - dict
     luisa -qc --train-lines --train-size 4K <samples.log | cmp - dict
+    luisa -qc --train-lines --train-size 4K <samples.log.lsa | cmp - dict
+    chmod 640 samples.log
+    luisa -q --train-lines --train-size 4K -o private samples.log
+    equal "$(stat -c %a private)" 600
 }
 
 test_training_takes_more_samples_than_its_memory_holds() {
     # Held all at once, these lines would take over 300M.
-    seq 3000000 | exits 0 'held out' luisa --train-lines --train-size 2K --memory 220M -o dict
+    seq 3000000 | exits 0 'held out' luisa --train-lines --train-size 2K --memory 201M -o dict
     test -s dict
 }
 
@@ -36,7 +43,7 @@ test_training_refuses_what_it_cannot_do() {
     exits 1 --train-lines luisa --train -o dict server.log
     exits 1 'from 2K to 8M' luisa --train-lines --train-size 1K -o dict server.log
     exits 1 absent luisa --train-lines -o dict server.log absent
-    exits 1 --memory luisa --train-lines --memory 1M -o dict server.log
+    exits 1 'with --memory 201M' luisa --train-lines --train-size 2K --memory 1M -o dict server.log
     exits 1 '--best has no effect' luisa --train-lines -9 -o dict server.log
     exits 1 '--encrypt has no effect' luisa --train-lines --encrypt -o dict server.log
     exits 1 'goes with --train' luisa --train-size 4K -k server.log
@@ -58,6 +65,7 @@ test_a_file_needs_the_dictionary_that_it_names() {
     exits 1 "needs the dictionary $id, not" luisa -d -D f message.lsa
     exits 1 "needs the dictionary $id" luisa --recompress message.lsa
     equal "$(names_in . | grep -o 'message[^ ]*')" message.lsa
+    exits 0 "needs the dictionary $id" luisa --compare -m store message.lsa >/dev/null
     luisa --grep -q --dictionary dict -F "$(<original)" message.lsa
     luisa --range 3:9 -D dict message.lsa | cmp - <(head -c 9 original | tail -c 6)
     luisa --recover -c -D dict message.lsa | cmp - original
@@ -156,6 +164,9 @@ test_zstd_files_are_read_with_their_dictionary() {
         luisa -dc "${words[@]:0:2}" f.zst | cmp - f
         luisa -lq "${words[@]:0:2}" f.zst | awk '{ print $2 }' | has_lines "$(wc -c <f)"
     done
+    zstd -qf --no-check -D words.txt f
+    exits 0 'is kept' luisa -df -D words.txt f.zst
+    test -e f.zst
     zstd -qf -D trained f
     exits 1 'needs the zstd dictionary' luisa -dc -D words.txt f.zst | is_empty
     luisa -qf --recompress -D trained f.zst

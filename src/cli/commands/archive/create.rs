@@ -162,7 +162,7 @@ pub fn create(args: &Args, archive: &Path, named: &NamedFiles) -> Result<()> {
     let mut output = Output::named(args, archive, None)?;
     ensure!(!output.refuses_binary(args), Output::TERMINAL_REFUSAL);
     if args.archives.sfx {
-        output.make_executable();
+        output.set_new_mode(0o777);
     }
     let mut options = args.options(args.resources());
     let mut format = args.coding.format.unwrap_or_default();

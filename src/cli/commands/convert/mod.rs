@@ -106,6 +106,10 @@ fn is_needed_later(args: &Args, path: &Path) -> bool {
     if args.recover {
         return true;
     }
+    if args.reads_compressed() && args.works_in_place() && dictionary::cannot_be_checked_by(path) {
+        report::note(path, "is kept, as it has no check that would show a wrong dictionary");
+        return true;
+    }
     if args.patch_from.is_none() {
         return false;
     }

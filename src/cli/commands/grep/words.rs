@@ -95,7 +95,8 @@ fn choice<T: Copy>(option: &str, value: &OsStr, choices: &[(&str, T)]) -> Result
     {
         return Ok(meaning);
     }
-    bail!("{} is no choice for {option}", value.display())
+    let hint = if option == "-D" { "; for a dictionary, write --dictionary" } else { "" };
+    bail!("{} is no choice for {option}{hint}", value.display())
 }
 
 /// Reads a file of patterns. `-` is standard input.
