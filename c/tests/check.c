@@ -64,7 +64,7 @@ static void check_round_trips(bytes original, const luisa_options *options, size
     uint64_t size;
     CHECK(luisa_compress(original.data, original.len, options, &packed) == LUISA_OK);
     CHECK(luisa_original_size(packed.data, packed.len, &size) == LUISA_OK && size == original.len);
-    CHECK(luisa_decompress(packed.data, packed.len, NULL, &out) == LUISA_OK && holds(&out, original.data, original.len));
+    CHECK(luisa_decompress(packed.data, packed.len, options, &out) == LUISA_OK && holds(&out, original.data, original.len));
     CHECK(luisa_decompress_range(packed.data, packed.len, size / 3, size + 9, options, &out) == LUISA_OK);
     CHECK(holds(&out, original.data + size / 3, size - size / 3));
 
