@@ -86,9 +86,6 @@ pub use progress::{Meter, interruptible};
 pub use recovery::{Recovery, parity, recover, recover_patch, recover_with_dictionary};
 pub use stream::catalog::{MethodInfo, OptionInfo, filters, methods};
 pub use stream::decoder::{Decoder, decompress, decompress_with};
-#[doc(hidden)]
-pub use stream::dictionary::SampleStore;
-pub use stream::dictionary::Training;
 pub use stream::encoder::{Encoder, compress};
 pub use stream::listing::{
     BlockInfo, Sizes, blocks, blocks_with_dictionary, blocks_within, note, sizes, sizes_within,
@@ -100,3 +97,6 @@ pub use stream::reference::Reference;
 pub use stream::resources::Resources;
 pub use stream::seeker::Reader;
 pub use stream::spec::{Spec, codec};
+#[doc(hidden)]
+pub use stream::training::SampleStore;
+pub use stream::training::Training;
