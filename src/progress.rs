@@ -192,9 +192,14 @@ pub(crate) fn aside<T>(work: impl FnOnce() -> T) -> T {
 
 /// `0..len` in pieces. Taking one reports that those before it are done.
 pub(crate) fn stretches(len: usize) -> impl Iterator<Item = Range<usize>> {
-    (0..len).step_by(STRETCH).map(move |start| {
-        reach(start, len);
-        start..len.min(start + STRETCH)
+    stretches_of(0..len)
+}
+
+/// The same for any range of `positions`.
+pub(crate) fn stretches_of(positions: Range<usize>) -> impl Iterator<Item = Range<usize>> {
+    positions.clone().step_by(STRETCH).map(move |start| {
+        reach(start - positions.start, positions.len());
+        start..positions.end.min(start + STRETCH)
     })
 }
 

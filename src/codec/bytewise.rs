@@ -4,7 +4,7 @@ use super::history::with_zeros;
 use crate::entropy::direction::Direction;
 use crate::entropy::range::{RangeDecoder, RangeEncoder};
 use crate::error::{Result, ensure};
-use crate::progress::stretches;
+use crate::progress::stretches_of;
 use std::cell::Cell;
 
 pub trait ByteModel {
@@ -28,8 +28,8 @@ pub fn encode_from(
 ) -> Vec<u8> {
     let mut encoder = RangeEncoder::default();
     let mut before = 0.0;
-    for stretch in stretches(text.len() - start) {
-        for position in start + stretch.start..start + stretch.end {
+    for stretch in stretches_of(start..text.len()) {
+        for position in stretch {
             model.code(&mut encoder, &text[..position], text[position]);
             if let Some(costs) = costs {
                 let bits = encoder.bits();
@@ -56,8 +56,8 @@ pub fn decode_after(
 ) -> Result<Vec<u8>> {
     let mut decoder = RangeDecoder::new(payload);
     let mut text = with_zeros(history, len);
-    for stretch in stretches(len) {
-        for position in history.len() + stretch.start..history.len() + stretch.end {
+    for stretch in stretches_of(history.len()..text.len()) {
+        for position in stretch {
             text[position] = model.code(&mut decoder, &text[..position], 0);
             ensure(!decoder.has_overrun(), "a payload is cut short")?;
         }

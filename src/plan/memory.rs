@@ -73,6 +73,8 @@ impl Plan<'static> {
         unpack: Option<bool>,
     ) -> Self {
         let mut plan = Self::unlimited(level, decoding);
+        // With no limit there is nothing to share out, and that would take longer than coding a
+        // short message.
         if memory < usize::MAX || block_size.is_some() {
             plan = plan.within(memory, block_size);
         }

@@ -8,16 +8,14 @@ use super::symbols::{
     BY_DISTANCE_HEAD, DISTANCE_CONTEXT, Family, MATCH_HEADS, NUMBER_CLASSES, RESUMPTIONS,
     head_context, range_of_class,
 };
+use crate::entropy::histogram::histogram;
 use crate::entropy::prefix::huffman_lengths;
 
 /// The heads after a byte get their own code if that byte occurs this often in the content.
 const FEWEST_FOR_OWN_CODE: u32 = 64;
 
 pub fn statistics(content: &[u8]) -> Statistics {
-    let mut byte_counts = [0; 256];
-    for &byte in content {
-        byte_counts[usize::from(byte)] += 1;
-    }
+    let byte_counts = histogram(content);
     let codes = [heads(content, &byte_counts), sources(&byte_counts), lengths()];
     Statistics { codes, anchors: Vec::new() }
 }

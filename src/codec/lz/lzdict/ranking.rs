@@ -5,6 +5,7 @@
 
 use super::statistics::Anchor;
 use super::symbols::STEADINESS_LEVELS;
+use crate::entropy::histogram::histogram;
 use std::hint::select_unpredictable;
 use wide::u8x32;
 
@@ -43,11 +44,8 @@ pub struct Ranking {
 impl Ranking {
     pub fn new(content: &[u8], anchors: &[Anchor]) -> Self {
         let mut starts = [0; 257];
-        for &byte in content {
-            starts[usize::from(byte) + 1] += 1;
-        }
-        for byte in 0..256 {
-            starts[byte + 1] += starts[byte];
+        for (byte, count) in histogram(content).into_iter().enumerate() {
+            starts[byte + 1] = starts[byte] + count;
         }
         let mut hints = vec![LengthHint::default(); content.len() + 1];
         for anchor in anchors {

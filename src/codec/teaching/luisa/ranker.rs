@@ -12,7 +12,7 @@ use crate::error::{OrDamaged, Result, ensure};
 use crate::model::context_tree::{ContextTree, Entry, MAX_ORDER, Place, Root};
 use crate::model::exclusions::Exclusions;
 use crate::model::lookahead::Lookahead;
-use crate::progress::stretches;
+use crate::progress::stretches_of;
 
 const NO_BYTE: &str = "a key names no byte";
 
@@ -97,8 +97,8 @@ impl Ranking {
         let mut tree = self.tree_after(&text[..start], text.len());
         let mut excluded = Exclusions::default();
         let mut lookahead = Lookahead::new(self.order, text.len());
-        for stretch in stretches(text.len() - start) {
-            for position in start + stretch.start..start + stretch.end {
+        for stretch in stretches_of(start..text.len()) {
+            for position in stretch {
                 lookahead.step(&tree, text, position);
                 self.rank_byte(&mut tree, &text[..=position], &mut excluded, sink);
                 sink.after(text[position]);
@@ -174,8 +174,8 @@ impl Ranking {
         let mut tree = self.tree_after(history, start + len);
         let mut excluded = Exclusions::default();
         let mut text = with_zeros(history, len);
-        for stretch in stretches(len) {
-            for position in start + stretch.start..start + stretch.end {
+        for stretch in stretches_of(start..start + len) {
+            for position in stretch {
                 self.unrank_byte(&mut tree, &mut text[..=position], &mut excluded, source)?;
             }
         }

@@ -25,7 +25,7 @@ use crate::error::{Error, Result, ensure};
 use crate::model::context_tree::{ContextTree, Entry, MAX_ORDER, Place, Root};
 use crate::model::exclusions::Exclusions;
 use crate::model::lookahead::Lookahead;
-use crate::progress::stretches;
+use crate::progress::stretches_of;
 use picker::{Encoding, Known, Picker, Recorder, pick_unseen};
 
 /// A context's counts are halved at this total. A lower limit follows change faster, but caps how
@@ -251,8 +251,8 @@ impl Ppm {
         let mut model = Model::after(*self, &text[..start], text.len());
         let mut picker = Encoding::default();
         let mut lookahead = Lookahead::new(self.order, text.len());
-        for stretch in stretches(text.len() - start) {
-            for position in start + stretch.start..start + stretch.end {
+        for stretch in stretches_of(start..text.len()) {
+            for position in stretch {
                 lookahead.step(&model.tree, text, position);
                 picker.byte = text[position];
                 let (_, coded) = model.code(escape, &mut picker).expect("every byte has a share");
@@ -275,8 +275,8 @@ impl Ppm {
         let mut model = Model::after(*self, history, start + len);
         let mut decoder = RangeDecoder::new(payload);
         let mut block = with_zeros(history, len);
-        for stretch in stretches(len) {
-            for position in start + stretch.start..start + stretch.end {
+        for stretch in stretches_of(start..start + len) {
+            for position in stretch {
                 model.tree.fetch_likely_successors();
                 let Some((byte, coded)) = model.code(escape, &mut decoder) else {
                     return Err(Error::Damaged("an escape leads nowhere"));

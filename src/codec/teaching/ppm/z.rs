@@ -23,7 +23,7 @@ use crate::machine::cpu::accelerated;
 use crate::model::context_tree::{ContextTree, Entry, Place, Root};
 use crate::model::exclusions::Exclusions;
 use crate::model::lookahead::Lookahead;
-use crate::progress::stretches;
+use crate::progress::stretches_of;
 
 /// One occurrence adds this to a count, so that an inherited count can be a fraction.
 const ONE: u32 = 16;
@@ -371,7 +371,7 @@ impl Ppmz {
             move || {
                 let mut picker = Encoding::default();
                 let mut lookahead = Lookahead::new(self.order, text.len());
-                for position in stretches(text.len() - start).flatten().map(|at| start + at) {
+                for position in stretches_of(start..text.len()).flatten() {
                     lookahead.step(&model.tree, text, position);
                     picker.byte = text[position];
                     let (_, coded) =
@@ -390,7 +390,7 @@ impl Ppmz {
             move || {
                 let mut decoder = RangeDecoder::new(payload);
                 let mut text = with_zeros(history, len);
-                for position in stretches(len).flatten().map(|at| history.len() + at) {
+                for position in stretches_of(history.len()..text.len()).flatten() {
                     model.tree.fetch_likely_successors();
                     let (byte, coded) = model
                         .code(&mut decoder, &text[..position])
