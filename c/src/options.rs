@@ -2,7 +2,9 @@
 
 use crate::status::{Fault, OK, guarded};
 use library::{Level, Resources};
-use std::ffi::{CStr, c_char, c_int};
+use std::ffi::c_int;
+#[cfg(not(target_family = "wasm"))]
+use std::ffi::{CStr, c_char};
 use std::num::NonZeroUsize;
 
 #[derive(Clone, Default)]
@@ -66,6 +68,8 @@ pub unsafe extern "C" fn luisa_options_set(
     })
 }
 
+/// The WebAssembly module only decodes, so it leaves this out, and with it the parser of specs.
+#[cfg(not(target_family = "wasm"))]
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn luisa_options_set_method(
     options: *mut Options,

@@ -57,14 +57,15 @@ static luisa_status pump(luisa_stream *stream, const uint8_t *data, size_t len, 
     return status;
 }
 
-static void check_round_trips(bytes original, const luisa_options *options, size_t step) {
+/* The one-shot decoder gets only the `needed` options. */
+static void check_round_trips_with(bytes original, const luisa_options *options, const luisa_options *needed, size_t step) {
     luisa_buffer packed, out;
     luisa_stream *stream;
     bytes streamed;
     uint64_t size;
     CHECK(luisa_compress(original.data, original.len, options, &packed) == LUISA_OK);
     CHECK(luisa_original_size(packed.data, packed.len, &size) == LUISA_OK && size == original.len);
-    CHECK(luisa_decompress(packed.data, packed.len, options, &out) == LUISA_OK && holds(&out, original.data, original.len));
+    CHECK(luisa_decompress(packed.data, packed.len, needed, &out) == LUISA_OK && holds(&out, original.data, original.len));
     CHECK(luisa_decompress_range(packed.data, packed.len, size / 3, size + 9, options, &out) == LUISA_OK);
     CHECK(holds(&out, original.data + size / 3, size - size / 3));
 
@@ -76,6 +77,10 @@ static void check_round_trips(bytes original, const luisa_options *options, size
     CHECK(pump(stream, original.data, original.len, step, &streamed) == LUISA_END);
     CHECK(holds(&packed, streamed.data, streamed.len));
     free(streamed.data);
+}
+
+static void check_round_trips(bytes original, const luisa_options *options, size_t step) {
+    check_round_trips_with(original, options, NULL, step);
 }
 
 static void check_damage(bytes original, luisa_options *options) {
@@ -170,7 +175,7 @@ static void check_dictionary(bytes original) {
     luisa_dictionary_free(dictionary);
     CHECK(luisa_compress(original.data, len, options, &packed) == LUISA_OK && packed.len < 60);
     CHECK(luisa_decompress(packed.data, packed.len, options, &out) == LUISA_OK && holds(&out, original.data, len));
-    check_round_trips(original, options, 500);
+    check_round_trips_with(original, options, options, 500);
     CHECK(luisa_options_set(options, LUISA_OUTPUT_LIMIT, len - 1) == LUISA_OK);
     CHECK(luisa_decompress(packed.data, packed.len, options, &out) == LUISA_TOO_LONG);
     CHECK(luisa_options_set_dictionary(options, NULL) == LUISA_OK);

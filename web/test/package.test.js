@@ -113,5 +113,5 @@ test("the package that npm would publish works on its own, and is small", () => 
     npm install --silent --offline ./luisa-*.tgz; test -f node_modules/luisa/dist/index.d.ts; echo hello | luisa >a.lsa
     node --input-type=module -e 'import { decompress } from "luisa"; import fs from "fs"; process.stdout.write(await decompress(fs.readFileSync("a.lsa")))'`);
   assert.equal(printed.toString(), "hello\n");
-  assert.ok(gzipSync(read("web/dist/luisa.wasm")).length < 610_000);
+  assert.ok(gzipSync(read("web/dist/luisa.wasm")).length < 590_000);
 });
