@@ -1,54 +1,102 @@
 // Decodes one file, away from the page's own thread.
 
 import { LuisaDecompressionStream, LuisaError, type LuisaErrorCode } from "../src/index.js";
-import { Lister, type Member } from "./tar.js";
+import { archiveStart, kindOf, type Kind } from "./sniff.js";
+import { Lister, type Listing } from "./tar.js";
 
-export type News =
-  | { kind: "progress"; read: number; size: number }
-  | { kind: "end"; contents: Blob; members: Member[]; error?: { code: LuisaErrorCode | "system"; message: string } };
-
-/** Pieces are gathered into blobs of about this length, which the browser may keep on the disk. */
-const PART = 8 << 20;
-const READ = 256 << 10;
-const MILLISECONDS_BETWEEN_NEWS = 50;
-
-async function open(file: Blob, tell: (news: News) => void): Promise<void> {
-  const [lister, parts] = [new Lister(), [] as Blob[]];
-  let [pieces, read, size, kept, toldAt] = [[] as Uint8Array<ArrayBuffer>[], 0, 0, 0, 0];
-  // It is read only as it is needed, so that the bar follows the decoding.
-  const input = new ReadableStream<BufferSource>({
-    async pull(to) {
-      if (read === file.size) return to.close();
-      to.enqueue(await file.slice(read, (read = Math.min(read + READ, file.size))).arrayBuffer());
-    },
-  });
-  let error;
-  try {
-    const output = input.pipeThrough(new LuisaDecompressionStream()).getReader();
-    for (let { value } = await output.read(); value; { value } = await output.read()) {
-      lister.add(value);
-      pieces.push(value);
-      size += value.length;
-      if (size - kept >= PART) {
-        parts.push(new Blob(pieces));
-        [pieces, kept] = [[], size];
-      }
-      if (performance.now() - toldAt >= MILLISECONDS_BETWEEN_NEWS) {
-        tell({ kind: "progress", read, size });
-        toldAt = performance.now();
-      }
-    }
-  } catch (cause) {
-    error = { code: cause instanceof LuisaError ? cause.code : ("system" as const), message: cause instanceof Error ? cause.message : String(cause) };
-  }
-  const contents = new Blob([...parts, ...pieces]);
-  try {
-    // A browser that has no room for it says so only when it is read.
-    await contents.slice(-1).arrayBuffer();
-  } catch {
-    return tell({ kind: "end", contents: new Blob(), members: [], error: { code: "memory", message: `${size} bytes of contents` } });
-  }
-  tell({ kind: "end", contents, members: lister.members, error });
+export interface Failure {
+  code: LuisaErrorCode | "system";
+  message: string;
 }
 
-onmessage = ({ data }: MessageEvent<Blob>) => void open(data, (news) => postMessage(news));
+/** All that has come of a file. After a failure, `contents` is the part before it. */
+export interface Outcome {
+  contents: Blob;
+  listing: Listing;
+  failure?: Failure;
+  /** The kind of file, if it is one that this page does not decode. */
+  otherKind?: Kind;
+  extractsItself?: boolean;
+}
+
+/** `read` counts the bytes of the compressed file. */
+export type News = { read: number } | Outcome;
+
+/** Pieces are gathered into blobs of about this length, which the browser may keep on the disk. */
+const BLOB_LEN = 8 << 20;
+const READ_LEN = 256 << 10;
+const MILLISECONDS_BETWEEN_NEWS = 50;
+
+/** Gathers the decoded pieces. */
+class Gathered {
+  #blobs: Blob[] = [];
+  #pieces: Uint8Array<ArrayBuffer>[] = [];
+  #piecesLen = 0;
+
+  add(piece: Uint8Array<ArrayBuffer>): void {
+    this.#pieces.push(piece);
+    this.#piecesLen += piece.length;
+    if (this.#piecesLen >= BLOB_LEN) {
+      this.#blobs.push(new Blob(this.#pieces.splice(0)));
+      this.#piecesLen = 0;
+    }
+  }
+
+  whole(): Blob {
+    return new Blob([...this.#blobs, ...this.#pieces]);
+  }
+}
+
+function failureOf(cause: unknown): Failure {
+  return { code: cause instanceof LuisaError ? cause.code : "system", message: cause instanceof Error ? cause.message : String(cause) };
+}
+
+/** Decodes `file` from the position `start`, and passes each piece to `take`. */
+async function decode(file: Blob, start: number, take: (piece: Uint8Array<ArrayBuffer>) => void): Promise<void> {
+  let read = start;
+  let toldAt = 0;
+  // The file is read only as it is needed, so that the bar follows the decoding.
+  const input = new ReadableStream<BufferSource>({
+    async pull(stream) {
+      if (read === file.size) return stream.close();
+      const chunk = file.slice(read, read + READ_LEN);
+      read += chunk.size;
+      stream.enqueue(await chunk.arrayBuffer());
+    },
+  });
+  const output = input.pipeThrough(new LuisaDecompressionStream()).getReader();
+  for (let { value } = await output.read(); value; { value } = await output.read()) {
+    take(value);
+    if (performance.now() - toldAt >= MILLISECONDS_BETWEEN_NEWS) {
+      postMessage({ read } satisfies News);
+      toldAt = performance.now();
+    }
+  }
+}
+
+async function open(file: Blob): Promise<Outcome> {
+  const lister = new Lister();
+  const gathered = new Gathered();
+  const outcome: Outcome = { contents: new Blob(), listing: lister.listing };
+  try {
+    const start = await archiveStart(file);
+    outcome.extractsItself = start > 0;
+    outcome.otherKind = await kindOf(file.slice(start));
+    await decode(file, start, (piece) => {
+      lister.add(piece);
+      gathered.add(piece);
+    });
+  } catch (cause) {
+    outcome.failure = failureOf(cause);
+  }
+  const contents = gathered.whole();
+  try {
+    // A browser that has no room for a blob says so only when that is read.
+    await contents.slice(-1).arrayBuffer();
+  } catch {
+    return { contents: new Blob(), listing: { members: [] }, failure: { code: "memory", message: `${contents.size} bytes of contents` } };
+  }
+  return { ...outcome, contents };
+}
+
+onmessage = ({ data }: MessageEvent<Blob>) => void open(data).then((outcome) => postMessage(outcome satisfies News));
