@@ -16,7 +16,8 @@
 //!
 //! The default feature `cli` builds the command. The library needs none of it. The default feature
 //! `archive` adds the module of that name, for many files in one. With the default feature
-//! `foreign`, a [`Decoder`] reads xz, zstd, bzip2, lzip and lzma too.
+//! `foreign`, a [`Decoder`] reads xz, zstd, bzip2, lzip and lzma too, and an [`Encoder`] can write
+//! xz and zstd.
 
 #![warn(missing_debug_implementations)]
 // Some of the core is there only for archives.

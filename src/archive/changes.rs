@@ -210,7 +210,7 @@ impl<R: Read + Seek, F: Fn() -> R> Comparison<'_, F> {
             partners.iter().flatten().filter(is_link).map(|link| link.data).collect();
         let mut file_of_data = HashMap::<usize, Identity>::default();
         let mut data_of_file = HashMap::<Identity, usize>::default();
-        for (Found { status, .. }, slot) in self.found.iter().zip(partners) {
+        for (file @ Found { status, .. }, slot) in self.found.iter().zip(partners) {
             let Some(MatchedMember { data, is_shadowed, .. }) = *slot else { continue };
             // Names that share their data in the archive must still be one file on the disk.
             if linked.contains(&data) {
@@ -221,7 +221,7 @@ impl<R: Read + Seek, F: Fn() -> R> Comparison<'_, F> {
                 }
             }
             // Names of one file on the disk must already share their data in the archive.
-            if status.links > 1 && !status.is_dir() && !is_shadowed {
+            if file.may_have_other_names(status) && !status.is_dir() && !is_shadowed {
                 let first_data = *data_of_file.entry(status.identity).or_insert(data);
                 if first_data != data {
                     *slot = None;

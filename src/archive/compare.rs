@@ -19,6 +19,7 @@ use std::path::{Component, Path, PathBuf};
 pub struct Comparer {
     owners: Owners,
     ignores_attributes: bool,
+    follows_links: bool,
 }
 
 debug_by_fields!(Comparer { ignores_attributes });
@@ -65,14 +66,17 @@ pub(super) fn has_contents(
 /// Whether the `file` at `path` has the mode of `entry`. An archive may have the mode as it is, or
 /// reduced so that it is safe without the file's access list.
 fn has_mode(path: &Path, file: &Status, entry: &Entry) -> bool {
-    file.mode == entry.mode
+    entry.omissions.mode
+        || file.mode == entry.mode
         || AccessList::at(path).is_some_and(|list| list.narrow(file.mode) == entry.mode)
 }
 
 /// Whether `file` has the time of `entry`. Most formats keep only whole seconds, so the file's
 /// fraction of a second counts only if the entry has one.
 fn has_time(file: &Status, entry: &Entry) -> bool {
-    if entry.modified % NANOSECONDS == 0 {
+    if let Some(step) = entry.omissions.time_step {
+        (file.modified - entry.modified).abs() < step
+    } else if entry.modified % NANOSECONDS == 0 {
         file.modified.div_euclid(NANOSECONDS) == entry.seconds()
     } else {
         file.modified == entry.modified
@@ -83,6 +87,18 @@ impl Comparer {
     /// A comparer that ignores access lists and other extended attributes.
     pub fn without_attributes() -> Self {
         Self { ignores_attributes: true, ..Self::default() }
+    }
+
+    /// The same comparer, for an archive that was made with
+    /// [`follows_links`](super::WalkRules::follows_links). It looks at what a link leads to.
+    pub fn following_links(self) -> Self {
+        Self { follows_links: true, ..self }
+    }
+
+    /// The path of what the member with this `name` is compared with.
+    fn locate(&self, folder: &Path, name: &Path) -> PathBuf {
+        let path = path_in(folder, name);
+        if self.follows_links { path.canonicalize().unwrap_or(path) } else { path }
     }
 
     /// How the attributes of what is at `path` differ from those of `entry`.
@@ -123,10 +139,10 @@ impl Comparer {
         if entry.kind == Kind::Label {
             return Ok(Some(Vec::new()));
         }
-        let path = path_in(folder, &entry.name);
+        let path = self.locate(folder, &entry.name);
         let Some(file) = status_if_present(&path)? else { return Ok(None) };
         if entry.kind == Kind::HardLink {
-            return Ok(match status_if_present(&path_in(folder, &entry.link))? {
+            return Ok(match status_if_present(&self.locate(folder, &entry.link))? {
                 None => None,
                 Some(original) if file.is_same_file(&original) => Some(Vec::new()),
                 Some(_) => Some(vec![format!("Not linked to {}", Name(&entry.link))]),
@@ -151,7 +167,7 @@ impl Comparer {
         if entry.kind == Kind::File {
             differences.extend(self.regular_file_differences(&path, &file, entry, tar)?);
         }
-        if !self.ignores_attributes {
+        if !self.ignores_attributes && !entry.omissions.owners_and_attributes {
             differences.extend(self.attribute_differences(&path, entry)?);
         }
         Ok(Some(differences.into_iter().map(String::from).collect()))
@@ -166,12 +182,14 @@ impl Comparer {
         tar: &mut Reader<impl BufRead>,
     ) -> Result<Vec<&'static str>> {
         let mut differences = Vec::new();
-        let ids = self.owners.local_ids(&entry.user, &entry.group);
-        if ids.is_none_or(|ids| ids.user != file.user) {
-            differences.push("Uid differs");
-        }
-        if ids.is_none_or(|ids| ids.group != file.group) {
-            differences.push("Gid differs");
+        if !entry.omissions.owners_and_attributes {
+            let ids = self.owners.local_ids(&entry.user, &entry.group);
+            if ids.is_none_or(|ids| ids.user != file.user) {
+                differences.push("Uid differs");
+            }
+            if ids.is_none_or(|ids| ids.group != file.group) {
+                differences.push("Gid differs");
+            }
         }
         if !has_time(file, entry) {
             differences.push("Mod time differs");

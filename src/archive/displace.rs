@@ -161,7 +161,8 @@ pub fn leading_files(shared: &SharedNames, members: &[Member], added: &[&Found])
                 // With a final slash, the path is that of the folder.
                 for path in [link.to_path_buf(), link.join("")] {
                     if let Ok(status) = path.link_status() {
-                        leading.push(Found { path, name: path_of(name), status });
+                        let name = path_of(name);
+                        leading.push(Found { path, name, status, is_dereferenced: false });
                     }
                 }
             }

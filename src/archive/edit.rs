@@ -25,7 +25,8 @@ use super::fates::{Fate, fates};
 use super::old::OldArchive;
 use super::prune::{Pruner, emptied_root};
 use super::selection::Selection;
-use super::write::{Added, Writer};
+use super::source::Added;
+use super::write::Writer;
 use super::{Excluded, Report, Root, key};
 use crate::debug::debug_by_fields;
 use crate::error::ensure as ensure_sound;
@@ -286,7 +287,7 @@ impl<'a, R: Read + Seek, F: Fn() -> R> Edit<'a, F> {
         let may_copy = self.copying_rule(&losses, writer)?;
         let mut rest = self.carry_over(losses.iter().map(Option::is_none), writer, &may_copy)?;
         for file in &self.unchanged {
-            writer.register_name(&file.name, &file.status);
+            writer.register_name(file, &file.status);
         }
         done.extend(self.add(&following, writer, report, &mut on_added)?);
         if done.len() < all.len() {

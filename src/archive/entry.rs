@@ -82,6 +82,20 @@ pub struct Entry {
     pub stored: u64,
     /// For a sparse file, the ranges that the stored bytes fill. All other bytes are zeros.
     pub pieces: Option<Vec<Range<u64>>>,
+    /// What the format of its archive does not store.
+    pub omissions: Omissions,
+}
+
+/// What a zip or a 7z does not store about a member. The default, no omission, is that of a tar.
+#[derive(Clone, Copy, Debug, Default, Hash)]
+#[non_exhaustive]
+pub struct Omissions {
+    /// Whether it lacks its owners, access lists and extended attributes.
+    pub owners_and_attributes: bool,
+    /// Whether it lacks a mode, so that [`Entry::mode`] is only the usual one for its kind.
+    pub mode: bool,
+    /// The time may be off by less than this many nanoseconds.
+    pub time_step: Option<i128>,
 }
 
 impl Entry {

@@ -56,6 +56,10 @@ mod edit;
 mod entry;
 mod extract;
 mod fates;
+/// No part of the API.
+#[doc(hidden)]
+#[allow(missing_debug_implementations)]
+pub mod foreign;
 mod format_headers;
 mod hard_links;
 mod header;
@@ -71,6 +75,7 @@ mod prune;
 mod read;
 mod salvage;
 mod selection;
+mod source;
 mod stamp;
 mod target;
 mod write;
@@ -83,7 +88,7 @@ pub use collect::{Found, collect};
 pub use compare::Comparer;
 pub use describe::Keeping;
 pub use edit::Edit;
-pub use entry::{Entry, Kind};
+pub use entry::{Entry, Kind, Omissions};
 pub use extract::{Extractor, Settings};
 pub use hard_links::HardLinks;
 pub use header::is_tar;
@@ -92,7 +97,7 @@ pub use patterns::Excluded;
 pub use proof::Proof;
 pub use read::{Reader, Stretch};
 pub use salvage::{Losses, salvage};
-pub use selection::{Chosen, Root, Selection};
+pub use selection::{Chosen, Root, Selection, WalkRules};
 pub use write::Writer;
 
 use crate::system::files::{bytes_of, path_of};

@@ -64,7 +64,7 @@ impl<R: Read + Seek, F: Fn() -> R> OldArchive<F> {
                 Listing { catalog, after_end }
             }
             unsealed => {
-                let decoder = Decoder::with_resources(open(), resources);
+                let decoder = Decoder::with_resources(open(), resources).accepting_plain();
                 let mut scanned = scan(decoder.with_dictionary(dictionary.clone()))?;
                 if let Some(unsealed) = unsealed {
                     scanned.catalog.block_size = unsealed.block_size;
@@ -84,7 +84,7 @@ impl<R: Read + Seek, F: Fn() -> R> OldArchive<F> {
             indexes = (0..indexes.last().map_or(0, |last| last + 1)).collect();
         }
         let spans = indexes.iter().map(|&index| self.catalog.members[index].span.clone());
-        let decoder = Decoder::ranges((self.open)(), spans, self.resources)?;
+        let decoder = Decoder::ranges((self.open)(), spans, self.resources)?.accepting_plain();
         let tar = Reader::new(decoder.with_dictionary(self.dictionary.clone()));
         Ok(SomeMembers { tar, coming: indexes.into() })
     }

@@ -171,6 +171,7 @@ impl Proof {
             last.end = u64::MAX;
         }
         let decoder = Decoder::ranges(open(), self.coded, resources)?
+            .accepting_plain()
             .with_reference(self.reference)
             .with_dictionary(self.dictionary);
         follow(decoder.meter());

@@ -156,6 +156,12 @@ impl<R: BufRead> Reader<R> {
         }
     }
 
+    /// A reader for [`Reader::contents`] alone, of an `entry` whose `data` comes from no tar.
+    #[cfg(feature = "zip-7z")]
+    pub(super) fn at_data_of(entry: &Entry, data: R) -> Self {
+        Self { unread: entry.stored, ..Self::new(data) }
+    }
+
     /// How many bytes have been read.
     pub fn position(&self) -> u64 {
         self.position

@@ -17,12 +17,29 @@ pub struct Root {
     pub name: PathBuf,
     /// Whether a folder stands for all that is in it.
     pub is_recursive: bool,
+    /// How the files under it are found, when it is archived.
+    pub rules: WalkRules,
+}
+
+/// How [`collect`](super::collect()) walks through folders. Each rule is an option of GNU tar, and
+/// is off by default.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct WalkRules {
+    /// `--dereference`: a symbolic link stands for what it leads to.
+    pub follows_links: bool,
+    /// `--one-file-system`: a folder on another file system than the root is taken without its
+    /// contents.
+    pub stays_on_file_system: bool,
+    /// `--exclude-caches`: of a folder with a valid `CACHEDIR.TAG`, only that file is taken.
+    pub skips_caches: bool,
 }
 
 impl Root {
     /// `name` in `folder`, with all that is under it.
     pub fn new(folder: impl Into<PathBuf>, name: impl Into<PathBuf>) -> Self {
-        Self { folder: folder.into(), name: name.into(), is_recursive: true }
+        let rules = WalkRules::default();
+        Self { folder: folder.into(), name: name.into(), is_recursive: true, rules }
     }
 
     /// The name as it was given, but with slashes between its parts on any system.

@@ -2,26 +2,25 @@
 
 use super::catalog::{Catalog, Member};
 use super::cause::{Cause, Misuse};
-use super::collect::{Found, unless_vanished};
+use super::collect::Found;
 use super::describe::{Describer, Keeping};
 use super::entry::{Entry, Kind};
 use super::format_headers::{PaxFields, headers};
 use super::proof::{Fingerprint, Proof};
-use super::read::{Reader, Stretch};
+use super::read::Reader;
+use super::source::{Added, Put, Source};
 use super::{END_MARKER, RECORD, Report, key, order};
 use crate::debug::debug_by_fields;
 use crate::host::holes;
 use crate::host::paths::Name;
-use crate::host::pump::{blame_output, buffered_for, pump};
-use crate::host::warning::warning;
+use crate::host::pump::blame_output;
 use crate::stream::pieces::Piece;
-use crate::system::files::open_regular;
-use crate::system::status::{FinalLink, HasStatus, Identity, Status};
-use crate::{Encoder, Options};
+use crate::system::status::{Identity, Status};
+use crate::{Encoder, Format, Options};
 use anyhow::{Context, Result, ensure};
 use std::collections::HashMap;
 use std::fs::File;
-use std::io::{self, BufRead, Read, Seek, SeekFrom, Write};
+use std::io::{BufRead, Write};
 use std::path::{Path, PathBuf};
 
 /// A member this large gets blocks of its own, and so its own filter.
@@ -52,40 +51,6 @@ impl Version {
     }
 }
 
-/// How the adding of one file went.
-pub(super) enum Added {
-    /// The file could not be opened, which has been reported.
-    No,
-    /// The file has a sound member with this name.
-    Whole(PathBuf),
-    /// The file has a member, but it grew or was written to while it was read.
-    Changed(PathBuf),
-    /// The file has a member, but it shrank while it was read. Zeros stand for what was gone.
-    Cut(PathBuf),
-}
-
-impl Added {
-    /// The name of the member of `file`, if it has one. Warns of any fault in that member.
-    pub fn into_name(self, file: &Found, report: Report) -> Option<PathBuf> {
-        match self {
-            Added::No => None,
-            Added::Whole(name) => Some(name),
-            Added::Cut(name) => {
-                let text = "changed while it was being read; zeros stand for what was cut off";
-                report(&file.path, warning(text));
-                Some(name)
-            }
-            Added::Changed(name) => {
-                report(&file.path, warning("changed while it was being read"));
-                Some(name)
-            }
-        }
-    }
-}
-
-/// Takes the data of a member, a piece at a time.
-type Put<'a> = &'a mut dyn FnMut(&[u8]) -> Result<()>;
-
 /// Writes an archive. Call [`Writer::finish`] at the end: one that is only dropped is incomplete.
 pub struct Writer<W: Write> {
     encoder: Encoder<W>,
@@ -102,28 +67,6 @@ pub struct Writer<W: Write> {
 
 debug_by_fields!(Writer<W: Write> { options, has_ended });
 
-/// A file that is about to be stored.
-struct Source {
-    status: Status,
-    /// The open file, if it is a regular one.
-    file: Option<File>,
-}
-
-/// Looks at `found` again, since it may have changed, and opens it if it is a regular file.
-fn open(found: &Found) -> io::Result<Source> {
-    let status = found.path.link_status()?;
-    if status.is_file() {
-        let file = open_regular(&found.path, FinalLink::Refuse)?;
-        return Ok(Source { status: file.status()?, file: Some(file) });
-    }
-    // A folder is stored with the time that it had when its contents were listed. Writing the
-    // archive may have changed that time since.
-    let is_listed_folder =
-        status.is_dir() && found.status.is_dir() && status.is_same_file(&found.status);
-    let status = if is_listed_folder { found.status.clone() } else { status };
-    Ok(Source { status, file: None })
-}
-
 /// Makes `entry` a sparse member, if its `file` has large holes.
 fn leave_out_holes(entry: &mut Entry, file: &File, status: &Status) {
     let Some(mut pieces) = holes::data_in(file, status, MOST_PIECES, LARGE_HOLES) else { return };
@@ -134,23 +77,6 @@ fn leave_out_holes(entry: &mut Entry, file: &File, status: &Status) {
     }
     entry.stored = pieces.iter().map(|piece| piece.end - piece.start).sum();
     entry.pieces = Some(pieces);
-}
-
-/// Passes the data of `entry` from its `file` to `put`. The header has promised so many bytes, so
-/// zeros stand for any that are gone. Returns how many those were.
-fn read_data(mut file: &File, entry: &Entry, put: Put) -> Result<u64> {
-    let mut missing = 0;
-    let whole_file = 0..entry.size;
-    for piece in entry.pieces.as_deref().unwrap_or(std::slice::from_ref(&whole_file)) {
-        file.seek(SeekFrom::Start(piece.start))?;
-        let mut data = file.take(piece.end - piece.start);
-        pump(&mut buffered_for(Some(entry.stored), &mut data), &mut *put)?;
-        if data.limit() > 0 {
-            missing += data.limit();
-            Stretch::Hole(data.limit()).spell(&mut *put)?;
-        }
-    }
-    Ok(missing)
 }
 
 impl<W: Write> Writer<W> {
@@ -196,11 +122,13 @@ impl<W: Write> Writer<W> {
         }
     }
 
-    /// Notes that the tar has the file with this `status` under `name`. If that file can have hard
-    /// links in the tar, returns its first name there.
-    pub(super) fn register_name(&mut self, name: &Path, status: &Status) -> Option<&Path> {
-        let is_linked =
-            status.links > 1 && !status.is_dir() && !self.describer.keeping.is_reproducible();
+    /// Notes that the tar has the `found` file, whose present status is `status`. If that file can
+    /// have hard links in the tar, returns its first name there.
+    pub(super) fn register_name(&mut self, found: &Found, status: &Status) -> Option<&Path> {
+        let name = &*found.name;
+        let is_linked = found.may_have_other_names(status)
+            && !status.is_dir()
+            && !self.describer.keeping.is_reproducible();
         if !is_linked {
             return None;
         }
@@ -225,10 +153,11 @@ impl<W: Write> Writer<W> {
 
     /// Makes `entry` a hard link if the tar has its file already, or else a sparse member if the
     /// file has large holes.
-    fn make_link_or_sparse(&mut self, entry: &mut Entry, file: Option<&File>, status: &Status) {
+    fn make_link_or_sparse(&mut self, entry: &mut Entry, found: &Found, source: &Source) {
+        let status = &source.status;
         // Two roots may give two files one name, and a link to that name means the later one.
         self.forget_first_name(&entry.name);
-        if let Some(first) = self.register_name(&entry.name, status)
+        if let Some(first) = self.register_name(found, status)
             && first != entry.name
         {
             entry.kind = Kind::HardLink;
@@ -237,7 +166,7 @@ impl<W: Write> Writer<W> {
             entry.stored = 0;
             entry.lists = [None, None];
             entry.attributes.clear();
-        } else if let Some(file) = file
+        } else if let Some(file) = &source.file
             && !self.describer.keeping.is_reproducible()
         {
             leave_out_holes(entry, file, status);
@@ -247,7 +176,9 @@ impl<W: Write> Writer<W> {
     /// Marks a block boundary here, if `entry` is large enough for blocks of its own.
     fn mark_boundary_of(&mut self, entry: &Entry) -> Result<()> {
         let large = if self.options.fast_decode { LARGE_SORTED_MEMBER } else { LARGE_MEMBER };
-        if entry.stored >= large {
+        // xz and zstd have no filter to choose, and would only lose the matches across it.
+        let has_independent_blocks = matches!(self.options.format, Format::Xz | Format::Zstd);
+        if entry.stored >= large && !has_independent_blocks {
             self.encoder.mark_boundary().map_err(blame_output)
         } else {
             Ok(())
@@ -343,7 +274,7 @@ impl<W: Write> Writer<W> {
         ensure!(!self.has_ended, Cause::Misuse(Misuse::AddAfterEnd));
         match self.open_and_describe(found, report) {
             Ok((entry, source)) => {
-                self.put_file(entry, source).with_context(|| Name(&found.path).to_string())
+                self.put_file(found, entry, source).with_context(|| Name(&found.path).to_string())
             }
             Err(error) => {
                 report(&found.path, Err(error));
@@ -354,38 +285,27 @@ impl<W: Write> Writer<W> {
 
     /// The steps of adding a file that write nothing, so that a failure leaves the archive sound.
     fn open_and_describe(&self, found: &Found, report: Report) -> Result<(Entry, Source)> {
-        let source = unless_vanished(open(found))?;
+        let source = Source::open(found)?;
         let entry = self.describer.entry(found, &source.status, report)?;
         Ok((entry, source))
     }
 
-    /// Puts the member of a `source`, and tells whether its file changed meanwhile.
-    fn put_file(&mut self, mut entry: Entry, source: Source) -> Result<Added> {
-        let before = &source.status;
-        self.make_link_or_sparse(&mut entry, source.file.as_ref(), before);
-        let mut missing = 0;
-        let after = match source.file.filter(|_| entry.kind == Kind::File) {
-            Some(file) => {
-                missing = self.put_member(&entry, |put| read_data(&file, &entry, put))?;
-                file.status()?
-            }
-            None => {
-                self.put_member(&entry, |_| Ok(()))?;
-                before.clone()
-            }
-        };
-        let is_cut = missing > 0 || after.len < before.len;
-        if is_cut || after.len != before.len || after.modified != before.modified {
+    /// Puts the member of a `found` file, and tells whether the file changed meanwhile.
+    fn put_file(&mut self, found: &Found, mut entry: Entry, source: Source) -> Result<Added> {
+        self.make_link_or_sparse(&mut entry, found, &source);
+        let missing = self.put_member(&entry, |put| source.read_data(&entry, put))?;
+        let added = source.verdict(&entry, missing)?;
+        if !matches!(added, Added::Whole(_)) {
             self.forget_first_name(&entry.name);
-            return Ok(if is_cut { Added::Cut(entry.name) } else { Added::Changed(entry.name) });
+            return Ok(added);
         }
         // Two copies of a tree differ in their ctimes, so a reproducible archive has none.
         if let Some(member) = self.catalog.members.last_mut()
             && !self.describer.keeping.is_reproducible()
         {
-            member.note_status(before);
+            member.note_status(&source.status);
         }
-        Ok(Added::Whole(entry.name))
+        Ok(added)
     }
 
     /// Ends the tar, unless it has ended already. The [encoder](Writer::encoder) has then been

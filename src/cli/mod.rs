@@ -6,13 +6,15 @@ mod args;
 mod coding;
 mod commands;
 mod files;
+mod habits;
 mod progress;
 mod report;
+mod summary;
 
 use anyhow::{Result, anyhow};
 use args::{Args, Mode};
 use commands::{
-    archive, compare, convert, grep, help, list, manual, methods, recompress, trace, train,
+    archive, compare, convert, grep, help, list, manual, methods, recompress, test, trace, train,
 };
 use files::read_once::{self, Origin};
 use files::{dictionary, keys, reference, sfx, walk};
@@ -30,9 +32,11 @@ pub fn run() -> ExitCode {
     } else {
         Ok(process::words().collect())
     };
-    match command_line.and_then(Args::from_words) {
+    let parsed = command_line.and_then(Args::from_words);
+    report::set_quiet(parsed.as_ref().is_ok_and(|args| args.quiet));
+    habits::hint_at_levels(process::words());
+    match parsed {
         Ok(args) => {
-            report::set_quiet(args.quiet);
             report::outcome(None, dispatch(&args));
             if args.mode() == Mode::Diff {
                 return report::exit_code_of_diff();
@@ -58,7 +62,9 @@ fn report_parse_error(error: &clap::Error) {
 /// The inputs that the run reads its data from, apart from the files that go into an archive.
 fn data_inputs(args: &Args) -> Vec<Origin<'_>> {
     match args.mode() {
-        Mode::Help | Mode::HelpAll | Mode::Generate(_) | Mode::Methods => Vec::new(),
+        Mode::Help | Mode::HelpAll | Mode::License | Mode::Generate(_) | Mode::Methods => {
+            Vec::new()
+        }
         Mode::Archive | Mode::Append | Mode::Update | Mode::Delete => Vec::new(),
         Mode::Extract | Mode::Members | Mode::Diff => {
             match args.archives.archive_among(&args.files) {
@@ -73,6 +79,7 @@ fn data_inputs(args: &Args) -> Vec<Origin<'_>> {
 
 /// Checks the options, opens the files that they name, and runs the command that was asked for.
 fn dispatch(args: &Args) -> Result<()> {
+    habits::refuse_verb(args)?;
     args.check()?;
     read_once::ensure_no_shared_pipe(args, &data_inputs(args))?;
     keys::open(args)?;
@@ -87,6 +94,7 @@ fn dispatch(args: &Args) -> Result<()> {
     match args.mode() {
         Mode::Help => help::short()?,
         Mode::HelpAll => help::full()?,
+        Mode::License => help::license()?,
         Mode::Generate(document) => manual::generate(document)?,
         Mode::Methods => methods::list()?,
         Mode::List => list::run(args)?,
@@ -94,7 +102,7 @@ fn dispatch(args: &Args) -> Result<()> {
         Mode::Train => train::run(args)?,
         Mode::Compare => compare::run(args)?,
         Mode::Test => {
-            walk::in_parallel(args, |path, resources, _| convert::test(args, path, resources))
+            walk::in_parallel(args, |path, resources, _| test::test(args, path, resources))
         }
         mode @ (Mode::Compress | Mode::Decompress | Mode::Recompress) => {
             walk::in_parallel(args, |path, resources, batch| {

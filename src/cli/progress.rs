@@ -5,6 +5,7 @@ use super::report::shown_bar;
 use indicatif::{ProgressBar, ProgressBarIter, ProgressDrawTarget, ProgressStyle};
 use luisa::Meter;
 use luisa::host::paths::Name;
+use std::cell::Cell;
 use std::io::{self, IsTerminal, Read};
 use std::path::Path;
 use std::sync::mpsc::{Receiver, RecvTimeoutError, Sender, channel};
@@ -18,8 +19,25 @@ const DELAY: Duration = Duration::from_millis(500);
 const QUICK_LEN: u64 = 4 << 10;
 const REDRAW_INTERVAL: Duration = Duration::from_millis(100);
 const TEMPLATE_WITH_LENGTH: &str =
-    "{msg} [{wide_bar}] {bytes}/{total_bytes} {bytes_per_sec} {eta} left";
-const TEMPLATE_WITHOUT_LENGTH: &str = "{msg} {spinner} {bytes} {bytes_per_sec} {elapsed}";
+    "{msg} [{wide_bar}] {decimal_bytes}/{decimal_total_bytes} {decimal_bytes_per_sec} {eta} left";
+const TEMPLATE_WITHOUT_LENGTH: &str =
+    "{msg} {spinner} {decimal_bytes} {decimal_bytes_per_sec} {elapsed}";
+
+thread_local! {
+    static BARS_SHOWN: Cell<u64> = const { Cell::new(0) };
+}
+
+/// How many bars the jobs of this thread have had on the screen, and taken off again.
+pub fn bars_shown() -> u64 {
+    BARS_SHOWN.get()
+}
+
+/// Whether a bar got on the screen.
+#[derive(PartialEq)]
+enum Drawn {
+    Yes,
+    No,
+}
 
 /// The state that a job shares with the thread that draws its bar.
 #[derive(Clone)]
@@ -32,7 +50,7 @@ struct SharedBar {
 struct DrawingThread {
     /// Dropping this sender tells the thread to end.
     stop: Sender<()>,
-    handle: JoinHandle<()>,
+    handle: JoinHandle<Drawn>,
 }
 
 /// The progress of one job. Dropping it takes the bar off the screen.
@@ -120,13 +138,13 @@ impl SharedBar {
         Some(DrawingThread { stop, handle })
     }
 
-    fn draw_until_stopped(&self, stopped: &Receiver<()>, delay: Duration) {
+    fn draw_until_stopped(&self, stopped: &Receiver<()>, delay: Duration) -> Drawn {
         let still_runs_after = |wait| stopped.recv_timeout(wait) == Err(RecvTimeoutError::Timeout);
         if !delay.is_zero() && !still_runs_after(delay) {
-            return;
+            return Drawn::No;
         }
         if !self.claim_screen() {
-            return;
+            return Drawn::No;
         }
         let terminal = Box::new(console::Term::buffered_stderr());
         self.bar.set_draw_target(ProgressDrawTarget::term_like_with_hz(terminal, 10));
@@ -136,6 +154,7 @@ impl SharedBar {
         }
         self.bar.finish_and_clear();
         *shown_bar() = None;
+        Drawn::Yes
     }
 }
 
@@ -143,7 +162,9 @@ impl Drop for Progress {
     fn drop(&mut self) {
         if let Some(DrawingThread { stop, handle }) = self.drawing_thread.take() {
             drop(stop);
-            let _ = handle.join();
+            if handle.join().is_ok_and(|drawn| drawn == Drawn::Yes) {
+                BARS_SHOWN.set(BARS_SHOWN.get() + 1);
+            }
         }
     }
 }

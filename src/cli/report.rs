@@ -1,15 +1,16 @@
 //! Messages on standard error, and the exit status that they add up to.
 
 use indicatif::ProgressBar;
+use luisa::Format;
 use luisa::host::paths::Name;
 use luisa::host::waiting::PollingWriter;
 use luisa::host::warning::{Warning, without_errno};
 use std::fmt::Display;
-use std::io::{self, Write};
+use std::io::{self, IsTerminal, Write};
 use std::path::Path;
 use std::process::ExitCode;
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
-use std::sync::{Mutex, MutexGuard, PoisonError};
+use std::sync::{Mutex, MutexGuard, Once, PoisonError};
 
 /// Whether `--diff` has found a difference.
 static DIFFERS: AtomicBool = AtomicBool::new(false);
@@ -24,6 +25,12 @@ pub fn set_quiet(quiet: bool) {
 /// Prints a line in one write, so that the lines of different threads do not mix.
 pub fn say(line: impl Display) {
     relay(format!("{line}\n").as_bytes());
+}
+
+pub fn say_if_any(line: Option<String>) {
+    if let Some(line) = line {
+        say(line);
+    }
 }
 
 /// Prints whole lines as they are. A failed write is ignored, as there is nowhere to report it.
@@ -57,6 +64,19 @@ fn say_about(file: Option<&Path>, text: impl Display) {
 pub fn note(file: &Path, text: impl Display) {
     if !QUIET.load(Relaxed) {
         say_about(Some(file), text);
+    }
+}
+
+/// Whether a person reads the messages, and has not asked for quiet.
+pub fn wants_hints() -> bool {
+    !QUIET.load(Relaxed) && io::stderr().is_terminal()
+}
+
+/// Suggests a next step, on a terminal only. A run gives at most one hint.
+pub fn hint(text: impl Display) {
+    static HINT: Once = Once::new();
+    if wants_hints() {
+        HINT.call_once(|| say_about(None, format_args!("hint: {text}")));
     }
 }
 
@@ -107,6 +127,9 @@ fn describe(cause: &(dyn std::error::Error + 'static)) -> String {
     match library_error(cause) {
         Some(luisa::Error::MemoryLimit { needed, .. }) => {
             format!("{cause}; allow it with --memory {}M", needed.div_ceil(1 << 20))
+        }
+        Some(luisa::Error::Foreign(name @ (Format::ZIP | Format::SEVEN_Z))) => {
+            format!("this is {name} data, an archive of files; luisa -x extracts it")
         }
         // `names.1` identifies the reference that the user gave, so `None` means that none was
         // given.

@@ -3,7 +3,7 @@
 use super::dot_z::DotZReader;
 use super::extra::Extras;
 #[cfg(feature = "foreign")]
-use super::foreign::{self, Detection, ForeignReader};
+use super::foreign::read::{self as foreign, Detection, ForeignReader};
 use super::gzip::{self, Inflater};
 use super::reader::StreamReader;
 use super::serial::EngineReader;
@@ -94,11 +94,11 @@ impl Member {
                 Member::Serial(SerialReader::Gzip(gzip::reader()))
             }
             Ok(Format::Compress) => Member::Serial(SerialReader::DotZ(DotZReader::begin(source)?)),
-            Err(_) if allows_weak_magic(source) => match gzip::zlib_reader(source)? {
+            _ if allows_weak_magic(source) => match gzip::zlib_reader(source)? {
                 Some(reader) => Member::Serial(SerialReader::Gzip(reader)),
                 None => Member::Plain,
             },
-            Err(_) => Member::Plain,
+            _ => Member::Plain,
         })
     }
 

@@ -11,7 +11,7 @@ mod check;
 pub mod dot_z;
 pub mod extra;
 #[cfg(feature = "foreign")]
-mod foreign;
+pub mod foreign;
 pub mod gzip;
 pub mod index;
 pub mod member;
@@ -46,10 +46,17 @@ pub enum Format {
     Gzip,
     /// A `.Z` file of the `compress` program, which holds only the method `lzw` and has no check.
     Compress,
+    /// A `.xz` file, at xz's preset of the same number as the level. It needs the feature `foreign`.
+    Xz,
+    /// A `.zst` file. The nine levels stand for zstd's 1, 2, 3, 5, 7, 9, 12, 16 and 19. It needs
+    /// the feature `foreign`.
+    Zstd,
+    /// The bytes as they are, as in a plain tar.
+    Uncompressed,
 }
 
-/// The magic bytes of the formats that luisa writes.
-const WRITABLE_MAGICS: [(&[u8], Format); 6] = [
+/// The magic bytes of the formats that luisa reads without the feature `foreign`.
+const BUILT_IN_MAGICS: [(&[u8], Format); 6] = [
     (MAGIC, Format::Lsa),
     (short::MAGIC, Format::Lsa),
     (short::MAGIC_WITH_DICTIONARY, Format::Lsa),
@@ -65,9 +72,9 @@ const FOREIGN_MAGICS: [(&[u8], &str); 19] = [
     (b"\x28\xB5\x2F\xFD", "zstd"),
     (b"BZh", "bzip2"),
     (b"BZ3v1", "bzip3"),
-    (b"PK\x03\x04", "zip"),
-    (b"PK\x05\x06", "zip"),
-    (b"7z\xBC\xAF\x27\x1C", "7-Zip"),
+    (b"PK\x03\x04", Format::ZIP),
+    (b"PK\x05\x06", Format::ZIP),
+    (b"7z\xBC\xAF\x27\x1C", Format::SEVEN_Z),
     (b"\x04\x22\x4D\x18", "lz4"),
     (b"\x02\x21\x4C\x18", "lz4"),
     (b"LZIP", "lzip"),
@@ -77,7 +84,7 @@ const FOREIGN_MAGICS: [(&[u8], &str); 19] = [
     (b"\xFF\x06\0\0sNaPpY", "Snappy"),
     (b"MSCF\0\0\0\0", "cabinet"),
     (b"LRZI\0", "lrzip"),
-    (b"PK\x07\x08", "zip"),
+    (b"PK\x07\x08", Format::ZIP),
 ];
 
 /// True if `start` is the beginning of an `.lsa` stream, with or without armor.
@@ -92,9 +99,13 @@ impl Format {
     /// The name that [`Error::Foreign`] gives a file encrypted by the program `age`. The command
     /// decrypts such files, but the library does not.
     pub const ENCRYPTED: &str = "encrypted (age)";
+    /// The name that it gives a zip. The command extracts those, but a decoder does not.
+    pub const ZIP: &str = "zip";
+    /// The name that it gives a 7z, which the command extracts too.
+    pub const SEVEN_Z: &str = "7-Zip";
 
     /// Tells the format from the first [`Format::DETECT_LEN`] bytes, or all if there are fewer.
-    /// Armored data counts as [`Format::Lsa`]. A format that luisa cannot write is an error here,
+    /// Armored data counts as [`Format::Lsa`]. Any format but that, gzip and `.Z` is an error here,
     /// even if a [`Decoder`](crate::Decoder) reads it.
     ///
     /// ```
@@ -105,12 +116,12 @@ impl Format {
     /// # Ok::<(), Error>(())
     /// ```
     pub fn detect(start: &[u8]) -> Result<Format> {
-        for (magic, format) in WRITABLE_MAGICS {
+        for (magic, format) in BUILT_IN_MAGICS {
             if start.starts_with(magic) {
                 return Ok(format);
             }
         }
-        if WRITABLE_MAGICS.iter().any(|(magic, _)| magic.starts_with(start)) {
+        if BUILT_IN_MAGICS.iter().any(|(magic, _)| magic.starts_with(start)) {
             return Err(Error::Truncated);
         }
         for (magic, name) in FOREIGN_MAGICS {

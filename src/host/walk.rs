@@ -74,10 +74,15 @@ impl<T> Walk<T> {
         if listed.is_ok() || self.partial_listing == PartialListing::Keep {
             children.sort_unstable_by(|(one, _), (other, _)| one.cmp(other));
             for (_, entry) in children.into_iter().rev() {
-                self.pending.push(Pending { entry, depth: self.current_depth + 1 });
+                self.push_child(entry);
             }
         }
         listed
+    }
+
+    /// Makes `entry`, which lies in the current one, come next.
+    pub fn push_child(&mut self, entry: T) {
+        self.pending.push(Pending { entry, depth: self.current_depth + 1 });
     }
 }
 

@@ -1,4 +1,4 @@
-//! The three kinds of file that an encoder writes, behind one interface: what a worker does to a
+//! The kinds of file that an encoder writes, behind one interface: what a worker does to a
 //! block, and what the writing thread does with the result.
 
 use super::lsa::{LsaCoder, Notes, Position};
@@ -10,6 +10,8 @@ use crate::codec::options::Settings;
 use crate::codec::{Codec, Dictionary};
 use crate::error::{Error, Result};
 use crate::format::dot_z::DotZWriter;
+#[cfg(feature = "foreign")]
+use crate::format::foreign::write::{self as foreign, ForeignWriter};
 use crate::format::gzip::{GzipPiece, GzipWriter};
 use crate::format::parity::GROUP_LEN;
 use crate::format::writer::{CodedBlock, StreamWriter};
@@ -17,7 +19,7 @@ use crate::format::{Format, MAX_BLOCK_SIZE};
 use crate::plan::Plan;
 use std::io::{self, Write};
 
-/// How much input is taken at a time for `.gz` and `.Z`.
+/// How much input is taken at a time for `.gz`, `.Z` and no compression.
 const PIECE_LEN: usize = 512 << 10;
 
 pub enum Container {
@@ -32,14 +34,20 @@ pub enum Container {
         writer: GzipWriter,
     },
     DotZ(Box<DotZWriter>),
+    #[cfg(feature = "foreign")]
+    Foreign(ForeignWriter),
+    Uncompressed,
 }
 
 /// A block that is ready to be written.
 pub enum Coded {
     Lsa(CodedBlock),
     Gzip(GzipPiece),
-    /// The original bytes. LZW's table runs through the whole file, so no worker can help.
-    DotZ(Vec<u8>),
+    #[cfg(feature = "foreign")]
+    Foreign(io::Result<foreign::Piece>),
+    /// The original bytes. They are all that a worker can give a `.Z` file too, as LZW's table runs
+    /// through the whole file.
+    Original(Vec<u8>),
 }
 
 /// What a worker has made of a block.
@@ -93,6 +101,11 @@ pub fn check(options: &Options) -> Result<()> {
         }
         options.method.ensure_takes_dictionary()?;
     }
+    let has_no_method_of_ours =
+        matches!(options.format, Format::Xz | Format::Zstd | Format::Uncompressed);
+    if has_no_method_of_ours && !options.method.is_auto() {
+        return refuse("this format cannot hold any of luisa's methods");
+    }
     if options.format == Format::Compress && options.rsyncable {
         return refuse("a .Z file has no blocks, so it cannot be rsyncable");
     }
@@ -111,6 +124,7 @@ impl Container {
     /// The container for these `options`, whose choices fit within `memory`.
     pub fn new(options: &Options, memory: u64) -> Result<Self> {
         check(options)?;
+        let level = options.level.get();
         match options.format {
             Format::Lsa => {
                 let reference = options.reference.as_ref().map(Reference::name);
@@ -121,7 +135,7 @@ impl Container {
             Format::Gzip => {
                 let deflate = match settings_for(options, ".gz", "deflate")? {
                     Some(settings) => Deflate::new(&settings),
-                    None => Deflate { level: options.level.get().into() },
+                    None => Deflate { level: level.into() },
                 };
                 Ok(Self::Gzip { deflate, history: Vec::new(), writer: GzipWriter::default() })
             }
@@ -133,6 +147,15 @@ impl Container {
                 }
                 Ok(Self::DotZ(Box::new(DotZWriter::new(lzw))))
             }
+            #[cfg(feature = "foreign")]
+            Format::Xz => Ok(Self::Foreign(ForeignWriter::new(foreign::Coder::Xz { level }))),
+            #[cfg(feature = "foreign")]
+            Format::Zstd => Ok(Self::Foreign(ForeignWriter::new(foreign::Coder::Zstd { level }))),
+            #[cfg(not(feature = "foreign"))]
+            Format::Xz | Format::Zstd => {
+                Err(Error::InvalidOption("xz and zstd need the cargo feature foreign".into()))
+            }
+            Format::Uncompressed => Ok(Self::Uncompressed),
         }
     }
 
@@ -146,7 +169,12 @@ impl Container {
     }
 
     pub fn block_size(&self) -> usize {
-        self.lsa_coder().map_or(PIECE_LEN, |coder| coder.spec.block_size())
+        match self {
+            Self::Lsa { coder, .. } => coder.spec.block_size(),
+            #[cfg(feature = "foreign")]
+            Self::Foreign(writer) => writer.coder.piece_len(),
+            _ => PIECE_LEN,
+        }
     }
 
     /// True if it makes use of a block that was joined from several.
@@ -186,6 +214,8 @@ impl Container {
     pub fn memory(&self, len: usize, block: Option<&[u8]>) -> usize {
         match self {
             Self::Lsa { coder, writer } => coder.memory(len, block) + writer.memory(len),
+            #[cfg(feature = "foreign")]
+            Self::Foreign(writer) => writer.coder.memory(len),
             _ => PIECE_LEN,
         }
     }
@@ -226,7 +256,12 @@ impl Container {
                     Finished::new(Coded::Gzip(GzipPiece::new(deflate, &before, &block)), "deflate")
                 })
             }
-            Self::DotZ(_) => Box::new(|| Finished::new(Coded::DotZ(block), "lzw")),
+            Self::DotZ(_) => Box::new(|| Finished::new(Coded::Original(block), "lzw")),
+            #[cfg(feature = "foreign")]
+            &mut Self::Foreign(ForeignWriter { coder, .. }) => {
+                Box::new(move || Finished::new(Coded::Foreign(coder.piece(&block)), coder.method()))
+            }
+            Self::Uncompressed => Box::new(|| Finished::new(Coded::Original(block), "store")),
         }
     }
 
@@ -241,7 +276,10 @@ impl Container {
         match (self, coded) {
             (Self::Lsa { writer, .. }, Coded::Lsa(block)) => writer.write_block(out, block),
             (Self::Gzip { writer, .. }, Coded::Gzip(piece)) => writer.write_piece(out, piece),
-            (Self::DotZ(writer), Coded::DotZ(bytes)) => writer.write(out, &bytes),
+            (Self::DotZ(writer), Coded::Original(bytes)) => writer.write(out, &bytes),
+            #[cfg(feature = "foreign")]
+            (Self::Foreign(writer), Coded::Foreign(piece)) => writer.write_piece(out, piece?),
+            (Self::Uncompressed, Coded::Original(bytes)) => out.write_all(&bytes),
             _ => unreachable!("a container gets the results of its own work"),
         }
     }
@@ -252,6 +290,9 @@ impl Container {
             Self::Lsa { mut writer, .. } => writer.finish(out, note),
             Self::Gzip { writer, .. } => writer.finish(out),
             Self::DotZ(writer) => writer.finish(out),
+            #[cfg(feature = "foreign")]
+            Self::Foreign(writer) => writer.finish(out),
+            Self::Uncompressed => Ok(()),
         }
     }
 }

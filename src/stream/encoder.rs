@@ -254,7 +254,7 @@ impl<W: Write> Encoder<W> {
 
     /// Sets up to [`MAX_BLOCK_SIZE`] bytes that go at the end of the stream, outside its data.
     /// Decoders pass over them, and [`note`](crate::note) finds them at once. An archive keeps its
-    /// list of members there. `.gz` and `.Z` files have no room for a note, and leave it out.
+    /// list of members there. The other formats have no room for a note, and leave it out.
     pub fn set_note(&mut self, note: Vec<u8>) -> Result<()> {
         self.ensure_not_ended()?;
         if note.len() > MAX_BLOCK_SIZE {

@@ -14,7 +14,7 @@ use crate::format::record::Body;
 use crate::format::source::Source;
 use crate::format::writer::CodedBlock;
 use std::collections::VecDeque;
-use std::io::Read;
+use std::io::{BufRead, Read};
 use std::ops::Range;
 
 pub enum Piece {
@@ -36,6 +36,8 @@ pub struct Pieces<'a, R> {
     source: Source<R>,
     /// The member being read: `None` between two members, and `Plain` after the last.
     member: Option<Member>,
+    /// Whether the input is not compressed at all, and has bytes left.
+    copies_plain: bool,
     memory_limit: u64,
     dictionary: Option<Dictionary>,
     /// The wanted ranges of the original that reading has not yet passed.
@@ -73,6 +75,7 @@ impl<'a, R: Read> Pieces<'a, R> {
         Self {
             source: Source::new(input),
             member: None,
+            copies_plain: false,
             memory_limit: resources.memory,
             dictionary,
             wanted: wanted.into(),
@@ -141,7 +144,7 @@ impl<'a, R: Read> Pieces<'a, R> {
     }
 
     fn is_input_finished(&self) -> bool {
-        matches!(self.member, Some(Member::Plain))
+        matches!(self.member, Some(Member::Plain)) && !self.copies_plain
     }
 
     /// Reads the start of a member, one block, or one piece of a member in another format.
@@ -158,16 +161,23 @@ impl<'a, R: Read> Pieces<'a, R> {
                 None => self.member = None,
             },
             Some(Member::Serial(reader)) => match reader.next_piece(&mut self.source)? {
-                Some(bytes) => {
-                    let start = self.offset;
-                    let parts = self.advance(bytes.len());
-                    self.submit(0, move || Ok(cut(start, &bytes, &parts)))?;
-                }
+                Some(bytes) => self.submit_decoded(bytes)?,
                 None => self.member = None,
             },
-            Some(Member::Plain) => {}
+            Some(Member::Plain) => {
+                let bytes = self.source.peek(1)?.to_vec();
+                self.source.consume(bytes.len());
+                self.copies_plain = !bytes.is_empty();
+                self.submit_decoded(bytes)?;
+            }
         }
         Ok(())
+    }
+
+    fn submit_decoded(&mut self, bytes: Vec<u8>) -> Result<()> {
+        let start = self.offset;
+        let parts = self.advance(bytes.len());
+        self.submit(0, move || Ok(cut(start, &bytes, &parts)))
     }
 
     fn begin_member(&mut self) -> Result<Member> {
@@ -179,7 +189,10 @@ impl<'a, R: Read> Pieces<'a, R> {
         )?;
         if matches!(member, Member::Plain) {
             let start = self.source.position();
-            Member::check_trailing_bytes(&mut self.source, start)?;
+            self.copies_plain = start == 0;
+            if !self.copies_plain {
+                Member::check_trailing_bytes(&mut self.source, start)?;
+            }
         }
         Ok(member)
     }

@@ -6,26 +6,34 @@
 use super::Mode;
 use anyhow::{Result, bail, ensure};
 use clap::ArgMatches;
+use luisa::archive::WalkRules;
 use std::ffi::OsString;
 use std::path::{Path, PathBuf};
 
 #[derive(clap::Args)]
 #[command(next_help_heading = "Archives")]
 pub struct Archives {
-    /// Put the FILEs, and all under them, in the archive OUT
+    /// As --archive. Given just one file or folder, it names the archive after that
+    #[arg(short, conflicts_with = "x")]
+    pub(super) a: bool,
+    /// As --extract
+    #[arg(short)]
+    pub(super) x: bool,
+    /// Put the FILEs, and all under them, in the archive OUT. Its name chooses the format: .tar.lsa,
+    /// .tar.gz, .tar.xz, .tar.zst, .tar or .zip
     #[arg(
         long,
         value_name = "OUT",
         conflicts_with_all = [
             "extract", "members", "compare", "recompress", "recover", "range", "decompress", "test",
-            "list", "output",
+            "list",
         ]
     )]
     archive: Option<Option<PathBuf>>,
-    /// Extract the members that the FILEs name or match, or all, from the archive IN
+    /// Extract the members that the FILEs name or match, or all, from the tar, zip or 7z IN
     #[arg(long, aliases = ["e", "ex"], value_name = "IN", conflicts_with_all = ["test", "output"])]
     extract: Option<Option<PathBuf>>,
-    /// List the members of the tar IN, as tar t does; with -v, as tar tv
+    /// List the members of the archive IN, as tar t does; with -v, as tar tv
     #[arg(long, value_name = "IN", conflicts_with_all = ["test", "output", "recover"])]
     members: Option<Option<PathBuf>>,
     /// Say how the files on the disk differ from the members of IN, and exit as tar d does
@@ -59,8 +67,20 @@ pub struct Archives {
     /// Leave out what matches PATTERN, as tar does
     #[arg(long, aliases = ["exc", "excl", "exclu", "exclud"], value_name = "PATTERN")]
     pub exclude: Vec<OsString>,
+    /// Of a folder with a CACHEDIR.TAG, take only that file
+    #[arg(long)]
+    exclude_caches: bool,
+    /// Take a folder on another file system without what it holds
+    #[arg(long)]
+    one_file_system: bool,
+    /// Take what a symbolic link leads to, and not the link
+    #[arg(long)]
+    dereference: bool,
+    /// Extract or compare each member without the first N parts of its name
+    #[arg(long, value_name = "N")]
+    pub strip_components: Option<usize>,
     /// Leave out what matches a line of LIST
-    #[arg(short = 'X', long, value_name = "LIST")]
+    #[arg(short = 'X', long, alias = "exclude-", value_name = "LIST")]
     pub exclude_from: Vec<PathBuf>,
     /// Take more FILEs from the lines of LIST; - is standard input
     #[arg(long, value_name = "LIST")]
@@ -152,6 +172,23 @@ impl Archives {
         self.commands().next().map(|command| command.mode)
     }
 
+    /// Whether the option of the command has the archive as its value.
+    pub(super) fn has_named_archive(&self) -> bool {
+        self.commands().any(|command| command.archive.is_some())
+    }
+
+    pub(super) fn name_new_archive(&mut self, name: PathBuf) {
+        self.archive = Some(Some(name));
+    }
+
+    pub fn walk_rules(&self) -> WalkRules {
+        let mut rules = WalkRules::default();
+        rules.follows_links = self.dereference;
+        rules.stays_on_file_system = self.one_file_system;
+        rules.skips_caches = self.exclude_caches;
+        rules
+    }
+
     /// Records the order of the arguments, which clap's derived parser does not keep.
     pub(super) fn note_order(&mut self, matches: &ArgMatches) {
         let ids = [
@@ -172,7 +209,7 @@ impl Archives {
     }
 
     /// The archive, named with its option or else as the first of the `files`. If it has neither
-    /// name, `--members` reads standard input.
+    /// name, `--members` and `-x` read standard input.
     pub fn archive_among<'a>(&'a self, files: &'a [PathBuf]) -> Result<&'a Path> {
         let mut values = self.commands().filter_map(|command| command.archive);
         if let Some(archive) = values.next() {
@@ -182,7 +219,7 @@ impl Archives {
         if let Some(first_file) = files.first() {
             return Ok(first_file);
         }
-        ensure!(self.members.is_some(), "name the archive");
+        ensure!(self.members.is_some() || self.x, "name the archive");
         Ok(Path::new("-"))
     }
 
@@ -192,8 +229,7 @@ impl Archives {
     /// before. Options after the last name count as if they came first.
     pub fn operands<'a>(&'a self, files: &'a [PathBuf]) -> Operands<'a> {
         let mut order = self.order.clone();
-        let is_first_file_the_archive = self.commands().all(|command| command.archive.is_none());
-        if is_first_file_the_archive {
+        if !self.has_named_archive() {
             order.retain(|&argument| argument != OrderedArgument::FIRST_FILE);
         }
         let trailing_options =
@@ -230,6 +266,16 @@ impl Archives {
         );
         if !self.directory.is_empty() && !takes_directory {
             bail!("-C goes with --archive, --append, --update, --extract or --diff");
+        }
+        let adds_files = matches!(mode, Some(Mode::Archive | Mode::Append | Mode::Update));
+        if (self.exclude_caches || self.one_file_system) && !adds_files {
+            bail!("--exclude-caches and --one-file-system go with --archive, --append or --update");
+        }
+        if self.dereference && !adds_files && mode != Some(Mode::Diff) {
+            bail!("--dereference goes with --archive, --append, --update or --diff");
+        }
+        if self.strip_components.is_some() && !matches!(mode, Some(Mode::Extract | Mode::Diff)) {
+            bail!("--strip-components goes with --extract or --diff");
         }
         if self.prune && mode != Some(Mode::Update) {
             bail!("--prune goes with --update");

@@ -1,7 +1,8 @@
 //! The options that say how to compress.
 
+use super::formats::FileFormat;
 use super::levels::LevelFlags;
-use luisa::{Format, Options, Resources, Spec, parse_size};
+use luisa::{Options, Resources, Spec, parse_size};
 use std::num::NonZeroUsize;
 
 #[derive(clap::Args)]
@@ -22,7 +23,7 @@ pub struct Coding {
     /// List the methods and their options
     #[arg(long)]
     pub(super) methods: bool,
-    /// The kind of file to write
+    /// The kind of file to write, whatever its name; tar and zip are archives
     #[arg(long, value_enum, ignore_case = true)]
     pub format: Option<FileFormat>,
     /// Write lines of 7-bit text
@@ -59,27 +60,11 @@ pub struct Coding {
     pub memory: Option<u64>,
 }
 
-#[derive(Clone, Copy, Default, PartialEq, clap::ValueEnum)]
-pub enum FileFormat {
-    #[default]
-    Lsa,
-    #[value(alias = "gzip")]
-    Gz,
-    #[value(name = "Z")]
-    DotZ,
-}
-
-impl FileFormat {
-    pub fn suffix(self) -> &'static str {
-        match self {
-            FileFormat::Lsa => ".lsa",
-            FileFormat::Gz => ".gz",
-            FileFormat::DotZ => ".Z",
-        }
-    }
-}
-
 impl Coding {
+    pub(super) fn has_level(&self) -> bool {
+        self.level.0.is_some()
+    }
+
     pub(super) fn resources(&self) -> Resources {
         let mut resources = Resources::default();
         if let Some(threads) = self.threads.and_then(NonZeroUsize::new) {
@@ -94,12 +79,8 @@ impl Coding {
     pub(super) fn options(&self) -> Options {
         let mut options = Options::default();
         options.method = self.method.last().cloned().unwrap_or_default();
-        options.level = self.level.0;
-        options.format = match self.format.unwrap_or_default() {
-            FileFormat::Lsa => Format::Lsa,
-            FileFormat::Gz => Format::Gzip,
-            FileFormat::DotZ => Format::Compress,
-        };
+        options.level = self.level.0.unwrap_or_default();
+        options.format = self.format.unwrap_or_default().for_encoder();
         options.block_size = self.block_size.map(|size| size.try_into().unwrap_or(usize::MAX));
         options.long = self.long;
         options.rsyncable = self.rsyncable;

@@ -8,7 +8,7 @@ pub struct Encryption {
     /// Encrypt the output, as the program age does, with a passphrase that is asked for
     #[arg(long)]
     pub encrypt: bool,
-    /// Take the passphrase from the first line of FILE
+    /// Take the passphrase, or the password of a zip or a 7z, from the first line of FILE
     #[arg(long, value_name = "FILE")]
     pub passphrase_file: Option<PathBuf>,
     /// Encrypt to this public key, age1...; give it once for each

@@ -6,7 +6,8 @@ use luisa::Level;
 /// The ids by which clap knows the nine flags.
 const DIGITS: [&str; 9] = ["1", "2", "3", "4", "5", "6", "7", "8", "9"];
 
-pub struct LevelFlags(pub Level);
+/// The level that was given, if any.
+pub struct LevelFlags(pub Option<Level>);
 
 impl clap::Args for LevelFlags {
     fn augment_args(mut command: Command) -> Command {
@@ -34,10 +35,10 @@ impl FromArgMatches for LevelFlags {
     fn from_arg_matches(matches: &ArgMatches) -> Result<Self, clap::Error> {
         for (id, number) in DIGITS.into_iter().zip(1..) {
             if matches.get_flag(id) {
-                return Ok(Self(Level::new(number).unwrap_or_default()));
+                return Ok(Self(Some(Level::new(number).unwrap_or_default())));
             }
         }
-        Ok(Self(Level::default()))
+        Ok(Self(None))
     }
 
     fn update_from_arg_matches(&mut self, matches: &ArgMatches) -> Result<(), clap::Error> {

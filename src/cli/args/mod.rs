@@ -3,17 +3,21 @@
 //! The doc comment of each option is its text in `--help-all` and in the man page.
 //!
 //! A long option may be shortened to any prefix that no other shares. Aliases such as `--mem` keep
-//! a prefix working although several options start with it.
+//! a prefix working although several options start with it: those that gzip takes, and those that
+//! an earlier release took.
 
 mod archives;
 mod coding;
 mod dictionaries;
 mod encryption;
+mod formats;
 mod levels;
+mod output;
+mod range;
 
 pub use archives::Names;
-pub use coding::FileFormat;
 pub use encryption::Encryption;
+pub use formats::{AGE, FileFormat, NamedFormat};
 
 use anyhow::{Context, Result, bail, ensure};
 use archives::Archives;
@@ -21,8 +25,8 @@ use clap::{ArgGroup, CommandFactory, FromArgMatches, Parser};
 use coding::Coding;
 use dictionaries::Dictionaries;
 use luisa::{Dictionary, Encoder, Options, Reference, Resources, parse_size};
+use range::ByteRange;
 use std::ffi::{OsStr, OsString};
-use std::ops::Range;
 use std::path::{Path, PathBuf};
 use std::sync::OnceLock;
 use std::time::Duration;
@@ -69,7 +73,7 @@ pub struct Args {
     pub files: Vec<PathBuf>,
 
     /// Decompress .lsa, .gz, .xz, .zst, .bz2, .lz, .lzma, .zz or .Z data
-    #[arg(short, long, aliases = ["uncompress", "u", "un"], overrides_with = "compress")]
+    #[arg(short, long, aliases = ["uncompress", "u", "un", "d", "de"], overrides_with = "compress")]
     decompress: bool,
     /// Compress (the default)
     #[arg(short = 'z', long)]
@@ -84,27 +88,30 @@ pub struct Args {
         ]
     )]
     pub recompress: bool,
-    /// Check compressed files; with -v, say whether they have parity
+    /// Check compressed files, zip and 7z too; with -v, say whether they have parity
     #[arg(short, long)]
     test: bool,
     /// List sizes, and an archive's members; with -v, blocks too
-    #[arg(short, long, alias = "l")]
+    #[arg(short, long, aliases = ["l", "li"])]
     list: bool,
     /// Show the most used options
-    #[arg(short, long)]
+    #[arg(short, long, aliases = ["h", "he", "hel"])]
     help: bool,
     /// Show every option
     #[arg(long)]
     help_all: bool,
+    /// Show the licence
+    #[arg(short = 'L', long)]
+    license: bool,
     /// Print the man page, or completions for a shell
     #[arg(long, value_name = "WHAT")]
     generate: Option<Document>,
 
     /// Write to standard output, and keep the input
-    #[arg(short = 'c', long, alias = "to-stdout", help_heading = FILES)]
+    #[arg(short = 'c', long, aliases = ["to-stdout", "st"], help_heading = FILES)]
     pub stdout: bool,
-    /// Write to FILE, and keep the input
-    #[arg(short, long, value_name = "FILE", conflicts_with = "stdout", help_heading = FILES)]
+    /// Write to FILE, in the format that its name says, and keep the input
+    #[arg(short, long, alias = "o", value_name = "FILE", conflicts_with = "stdout", help_heading = FILES)]
     pub output: Option<PathBuf>,
     /// Keep the input
     #[arg(short, long, help_heading = FILES)]
@@ -113,16 +120,16 @@ pub struct Args {
     #[arg(long, help_heading = FILES)]
     pub rm: bool,
     /// Overwrite files, follow links, and use a terminal
-    #[arg(short, long, help_heading = FILES)]
+    #[arg(short, long, aliases = ["fo", "for"], help_heading = FILES)]
     pub force: bool,
     /// Work through folders
-    #[arg(short, long, help_heading = FILES)]
+    #[arg(short, long, aliases = ["re", "rec"], help_heading = FILES)]
     pub recursive: bool,
     /// Use this suffix in place of .lsa
     #[arg(short = 'S', long, value_name = "SUF", allow_hyphen_values = true, help_heading = FILES)]
     pub suffix: Option<OsString>,
     /// Store no name or time (the default); with --recompress, let a gzip file's stored name go
-    #[arg(short, long, help_heading = FILES)]
+    #[arg(short, long, aliases = ["no", "no-"], help_heading = FILES)]
     pub no_name: bool,
     /// Do not decode the output as a check before removing the input
     #[arg(long, help_heading = FILES)]
@@ -179,9 +186,10 @@ pub struct Args {
         help_heading = DAMAGE
     )]
     pub recover: bool,
-    /// Decompress bytes START up to END to standard output; either may be left out
-    #[arg(long, value_name = "START:END", value_parser = parse_range, help_heading = DAMAGE)]
-    pub range: Option<Range<u64>>,
+    /// Decompress bytes START up to END to standard output; either may be left out, and one
+    /// with a minus sign counts from the end
+    #[arg(long, value_name = "START:END", allow_hyphen_values = true, help_heading = DAMAGE)]
+    pub range: Option<ByteRange>,
 
     #[command(flatten)]
     pub archives: Archives,
@@ -224,14 +232,6 @@ fn parse_percent(text: &str) -> Result<u8> {
     text.trim_end_matches('%').parse().context("write it as a whole number from 0 to 100")
 }
 
-fn parse_range(text: &str) -> Result<Range<u64>> {
-    let (start, end) = text.split_once(':').context("write it as START:END, such as 4K:8K")?;
-    let start = if start.is_empty() { 0 } else { parse_size(start)? };
-    let end = if end.is_empty() { u64::MAX } else { parse_size(end)? };
-    ensure!(start <= end, "it ends before it starts");
-    Ok(start..end)
-}
-
 /// What `--generate` can print.
 #[derive(Clone, Copy, PartialEq, clap::ValueEnum)]
 pub enum Document {
@@ -262,6 +262,7 @@ pub enum Mode {
     Methods,
     Help,
     HelpAll,
+    License,
     Generate(Document),
 }
 
@@ -287,9 +288,27 @@ impl Args {
             Some("luisacat") => words.insert(1, "-dc".into()),
             _ => {}
         }
-        let matches = Self::command().try_get_matches_from(words)?;
+        let mut matches = Self::command().try_get_matches_from(&words)?;
         let mut args = Self::from_arg_matches(&matches)?;
+        // `-a` and `-x` are flags, so that `-xvf` works as in tar. The line is parsed again with
+        // the long option that each stands for, so that clap finds the same conflicts. The flag
+        // goes after the long option, to keep that from taking a value.
+        let implied = if args.archives.a || args.implies_archive() {
+            Some(["--archive", "-a"])
+        } else if args.archives.x {
+            Some(["--extract", "-x"])
+        } else {
+            None
+        };
+        if let Some(implied) = implied {
+            words.splice(1..1, implied.map(OsString::from));
+            matches = Self::command().try_get_matches_from(words)?;
+            args = Self::from_arg_matches(&matches)?;
+        }
         args.archives.note_order(&matches);
+        args.settle_output().map_err(|error| {
+            clap::Error::raw(clap::error::ErrorKind::InvalidValue, format!("{error:#}"))
+        })?;
         if args.mode() == Mode::Train {
             args.dictionaries.note_useless_options(&Self::command(), &matches);
             args.recursive = true;
@@ -308,6 +327,8 @@ impl Args {
             Mode::Help
         } else if self.help_all {
             Mode::HelpAll
+        } else if self.license {
+            Mode::License
         } else if self.coding.methods {
             Mode::Methods
         } else if self.dictionaries.asks_to_train() {
@@ -440,7 +461,7 @@ impl Args {
     }
 
     fn asks_for_help(&self) -> bool {
-        self.help || self.help_all
+        self.help || self.help_all || self.license
     }
 
     fn check_names(&self) -> Result<()> {
@@ -452,27 +473,6 @@ impl Args {
         if self.output.is_some() && self.mode() != Mode::Train {
             let has_one_input = self.files.len() <= 1 && !self.recursive;
             ensure!(has_one_input, "-o takes one input; use -c to join several");
-        }
-        Ok(())
-    }
-
-    fn check_output_format(&self) -> Result<()> {
-        let format = self.coding.format.unwrap_or_default();
-        let writes_dot_z =
-            matches!(self.mode(), Mode::Compress | Mode::Recompress) && format == FileFormat::DotZ;
-        if writes_dot_z && self.joins_several() {
-            bail!("joined .Z files cannot be read; join the inputs with cat instead");
-        }
-        if self.patch_from.is_some() && format != FileFormat::Lsa {
-            bail!("a patch needs the lsa format");
-        }
-        if self.split == Some(0) {
-            bail!("a volume must hold at least one byte");
-        }
-        if self.flush_timeout().is_some() && (writes_dot_z || self.coding.armor) {
-            bail!(
-                "armor and .Z hold back their last bytes, so --flush-timeout cannot work with them"
-            );
         }
         Ok(())
     }

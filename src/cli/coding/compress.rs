@@ -9,7 +9,7 @@ use crate::cli::report;
 use anyhow::{Context, Result, ensure};
 use luisa::host::paths::{Name, with_suffix};
 use luisa::host::pump::blame_output;
-use luisa::{Decoder, Encoder, Options, Resources};
+use luisa::{Decoder, Encoder, Format, Options, Resources};
 use std::io::Write;
 use std::path::Path;
 use std::sync::Once;
@@ -87,13 +87,19 @@ pub fn watch(args: &Args, name: &Path, len: Option<u64>, encoder: &mut Encoder<S
     progress
 }
 
-/// Says so, once in a run, if `--fast-decode` was given and the `options` for `name` cannot use it.
-pub fn note_unused_fast_decode(args: &Args, name: &Path, options: &Options) {
+/// Says so, once in a run, if an option was given that the `options` for `name` cannot use.
+pub fn note_unused_option(args: &Args, name: &Path, options: &Options) {
     static NOTE: Once = Once::new();
-    if args.coding.fast_decode && !options.fast_decode {
-        let line = "--fast-decode has no effect, as it needs the lsa format and the method auto";
-        NOTE.call_once(|| report::note(name, line));
-    }
+    let line = if args.coding.fast_decode && !options.fast_decode {
+        "--fast-decode has no effect, as it needs the lsa format and the method auto".into()
+    } else if options.format != Format::Lsa
+        && let Some(option) = args.option_only_for_lsa()
+    {
+        format!("{option} has no effect, as it needs the lsa format")
+    } else {
+        return;
+    };
+    NOTE.call_once(|| report::note(name, line));
 }
 
 /// Tells the user what could have made the output smaller. Call this once the `encoder` has been
@@ -149,7 +155,7 @@ impl<'a> Compressor<'a> {
             flush_timeout.is_none() || !output.is_staged(),
             "--flush-timeout needs standard output, as a named file appears only when it is complete"
         );
-        note_unused_fast_decode(args, name, options);
+        note_unused_option(args, name, options);
         let verifies = replaces == Replaces::Input && target.verifies(args);
         // The options are copied because two calls change them: `BackgroundVerifier::start` lowers
         // the memory limit by its own share, and `Target::begin` may take over the armor.

@@ -12,7 +12,7 @@ use luisa::host::paths::Name;
 use luisa::host::pump::{blame_output, pump};
 use luisa::host::warning::Warning;
 use luisa::scratch::Scratch;
-use luisa::{Decoder, Error, Recovery, Resources};
+use luisa::{BlockInfo, Decoder, Error, Recovery, Resources, Sizes};
 use std::io::{self, BufRead, Read, Seek, Write};
 use std::ops::Range;
 use std::path::Path;
@@ -21,7 +21,7 @@ use std::path::Path;
 const LONGEST_COMPARED_PIPE: u64 = 32 << 20;
 
 /// The length of a tar header, which is enough to recognise a tar.
-const TAR_HEADER_LEN: usize = 512;
+pub const TAR_HEADER_LEN: usize = 512;
 
 /// A finished job.
 pub struct Outcome {
@@ -87,6 +87,44 @@ pub fn recover(
     Ok(Recovered { recovery, starts_like_tar: is_tar(&output.start) })
 }
 
+/// Opens the input at `path` for [`run`]. A range that counts from the end takes two readings, so a
+/// pipe is then copied to a temporary file.
+pub fn open(args: &Args, path: &Path) -> Result<Input> {
+    let mut input = Input::open(args, path)?;
+    if args.range.is_some_and(|range| range.counts_from_end()) {
+        input.make_seekable()?;
+    }
+    Ok(input)
+}
+
+/// The sizes of `input`, which is left at its end. If there is a callback `on_block`, the head of
+/// every block is read for it. Otherwise an index will do.
+pub fn sizes(
+    args: &Args,
+    input: &Input,
+    on_block: Option<&mut dyn FnMut(BlockInfo)>,
+) -> Result<Sizes> {
+    let resources = args.resources();
+    let dictionary = input.dictionary.as_ref();
+    let sizes = match on_block {
+        Some(on_block) => {
+            luisa::blocks_with_dictionary(input.reader(), resources, dictionary, on_block)
+        }
+        // zstd data must be decoded to be measured, and only this call takes its dictionary.
+        None if dictionary.is_some() => {
+            luisa::blocks_with_dictionary(input.reader(), resources, dictionary, drop)
+        }
+        None => luisa::sizes_within(input.reader(), resources),
+    };
+    sizes.map_err(|error| explain(args, input, error.into()))
+}
+
+fn original_len(args: &Args, input: &Input) -> Result<u64> {
+    let len = sizes(args, input, None)?.original;
+    input.rewind()?;
+    Ok(len)
+}
+
 /// Decodes `input` to `output`.
 pub fn run(
     args: &Args,
@@ -99,7 +137,10 @@ pub fn run(
         return run_recovery(args, input, resources, output);
     }
     let mut decoder = match &args.range {
-        Some(range) => input.decoder_of(vec![range.clone()], resources)?,
+        Some(range) => {
+            let len = if range.counts_from_end() { original_len(args, input)? } else { u64::MAX };
+            input.decoder_of(vec![range.within(len)], resources)?
+        }
         None if plain_data == PlainData::Copy => input.decoder(resources).copying_plain(),
         None => input.decoder(resources),
     };

@@ -2,6 +2,7 @@
 
 pub mod compress;
 pub mod decompress;
+pub mod foreign;
 pub mod inherited;
 pub mod target;
 pub mod verify;

@@ -1,11 +1,13 @@
 //! `-l`: the sizes of compressed files, in gzip's columns, and an archive's members below.
 
 use crate::cli::args::Args;
-use crate::cli::coding::decompress::explain;
+use crate::cli::coding::decompress;
+use crate::cli::coding::foreign::Foreign;
 use crate::cli::files::input::Input;
 use crate::cli::files::{names, walk};
 use crate::cli::report::saving;
 use anyhow::Result;
+use luisa::archive::foreign::Stubs;
 use luisa::host::paths::Name;
 use luisa::host::pump::print;
 use luisa::host::warning::warning;
@@ -29,7 +31,7 @@ struct Listing {
     sizes: Sizes,
     /// Empty without `-v`.
     blocks: Vec<BlockInfo>,
-    /// Empty unless the file is an archive with a catalog.
+    /// Empty unless the file is a zip, a 7z, or an archive with a catalog.
     members: Vec<Member>,
 }
 
@@ -40,19 +42,13 @@ struct Member {
 
 impl Listing {
     fn of(args: &Args, path: &Path) -> Result<Self> {
-        let input = Input::open(args, path)?;
+        let mut input = Input::open(args, path)?;
+        if let Some(layout) = input.foreign_layout(Stubs::Allowed)? {
+            return Ok(Self::of_foreign(path, &input, &Foreign::open(args, &input, layout)?));
+        }
         let mut blocks = Vec::new();
-        let dictionary = input.dictionary.as_ref();
-        let sizes = if args.is_verbose() || dictionary.is_some() {
-            luisa::blocks_with_dictionary(input.reader(), args.resources(), dictionary, |block| {
-                if args.is_verbose() {
-                    blocks.push(block);
-                }
-            })
-        } else {
-            luisa::sizes_within(input.reader(), args.resources())
-        };
-        let mut sizes = sizes.map_err(|error| explain(args, &input, error.into()))?;
+        let on_block: &mut dyn FnMut(_) = &mut |block| blocks.push(block);
+        let mut sizes = decompress::sizes(args, &input, args.is_verbose().then_some(on_block))?;
         // The library sees only the decrypted bytes of an encrypted file, which are fewer.
         if input.is_encrypted()
             && let Some(stored_len) = input.len()
@@ -66,6 +62,18 @@ impl Listing {
         let name = names::decompressed(args, path);
         let name = if path == "-" { Path::new("stdout") } else { name.as_deref().unwrap_or(path) };
         Ok(Self { name: Name(name).to_string(), sizes, blocks, members })
+    }
+
+    /// A zip or a 7z decompresses to no single file, so it is listed under its own name.
+    fn of_foreign(path: &Path, input: &Input, foreign: &Foreign) -> Self {
+        let mut sizes = Sizes::default();
+        sizes.compressed = input.len().unwrap_or_default();
+        sizes.original = foreign.original_len();
+        let mut members = Vec::new();
+        for entry in foreign.archive.entries() {
+            members.push(Member { name: Name(&entry.name).to_string(), size: entry.size });
+        }
+        Self { name: Name(path).to_string(), sizes, blocks: Vec::new(), members }
     }
 
     fn rows(&self) -> String {

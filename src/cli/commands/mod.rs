@@ -9,5 +9,6 @@ pub mod list;
 pub mod manual;
 pub mod methods;
 pub mod recompress;
+pub mod test;
 pub mod trace;
 pub mod train;

@@ -12,6 +12,7 @@ use super::{keys, names, sfx};
 use crate::cli::args::{Args, Mode};
 use anyhow::{Context, Result, ensure};
 use luisa::archive::Catalog;
+use luisa::archive::foreign::{Layout, Stubs};
 use luisa::host::protected_files::{self, Role};
 use luisa::host::pump::buffered;
 use luisa::host::waiting::PollingReader;
@@ -407,6 +408,24 @@ impl Input {
         }
         self.reader_from_start().take(Format::DETECT_LEN as u64).read_to_end(&mut start)?;
         Format::detect(&start)
+    }
+
+    /// The layout of the zip or 7z that the input is, if it is one. Those are read from their end,
+    /// so one in a pipe is copied to a temporary file. In a pipe, it cannot have a stub.
+    pub fn foreign_layout(&mut self, stubs: Stubs) -> Result<Option<Layout>> {
+        if self.can_seek() {
+            // A fault in the encryption or on the disk is left for the decoder to report.
+            return Ok(Layout::of(self.reader_from_start(), stubs).unwrap_or(None));
+        }
+        let mut start = Vec::new();
+        self.keep_up_to(Layout::MAGIC_LEN);
+        self.stored_from(0).take(Layout::MAGIC_LEN as u64).read_to_end(&mut start)?;
+        self.rewind()?;
+        let layout = Layout::at_start(&start);
+        if layout.is_some() {
+            self.make_seekable()?;
+        }
+        Ok(layout)
     }
 
     /// Whether it is a regular file in ASCII armor, either ours or that of age.

@@ -194,6 +194,11 @@ impl Keys {
         Ok(known.insert(typed).clone())
     }
 
+    /// The passphrase, as the password of a zip or a 7z.
+    pub fn password(&self) -> Result<String> {
+        Ok(self.passphrase(Asking::Once).context("is encrypted")?.expose_secret().into())
+    }
+
     /// Finds the key of a file that has these `stanzas`, using at most `memory` bytes.
     pub fn unwrap(&self, stanzas: &[Stanza], memory: u64) -> Result<(Key, EncryptedTo)> {
         if let Some(stanza) = cipher::passphrase_stanza(stanzas) {

@@ -1,7 +1,7 @@
 //! From the name of a file to the name of its compressed form, and back.
 
 use super::{cipher, sfx, volumes};
-use crate::cli::args::{Args, FileFormat};
+use crate::cli::args::{AGE, Args, NamedFormat};
 use crate::cli::report;
 use luisa::host::paths::{with_suffix, without_suffix};
 use std::ffi::{OsStr, OsString};
@@ -10,11 +10,13 @@ use std::path::{Path, PathBuf};
 /// A suffix of compressed files, and what replaces it when one is decompressed.
 type Suffix = (&'static str, &'static str);
 
-const OF_LSA: [Suffix; 1] = [(".lsa", "")];
-const OF_GZIP: [Suffix; 2] = [(".gz", ""), (".tgz", ".tar")];
-const OF_DOT_Z: [Suffix; 2] = [(".Z", ""), (".taz", ".tar")];
-/// The suffixes of the formats that are never written.
-const OF_OTHERS: [Suffix; 11] = [
+/// The suffixes of all the formats that `-d` reads.
+const KNOWN_SUFFIXES: [Suffix; 16] = [
+    (".lsa", ""),
+    (".gz", ""),
+    (".tgz", ".tar"),
+    (".Z", ""),
+    (".taz", ".tar"),
     (".xz", ""),
     (".txz", ".tar"),
     (".zst", ""),
@@ -28,8 +30,8 @@ const OF_OTHERS: [Suffix; 11] = [
     (".zz", ""),
 ];
 
-/// An encrypted file has this suffix after that of its format, as in `notes.lsa.age`.
-const AGE: &str = ".age";
+/// 7-Zip numbers the volumes of these as luisa numbers its own: `photos.7z.001`.
+const SUFFIXES_OF_SEVEN_ZIP: [&str; 2] = [".7z", ".zip"];
 
 /// Whether a new file is encrypted.
 #[derive(Clone, Copy, PartialEq)]
@@ -54,14 +56,10 @@ fn has_suffix(path: &Path, suffix: impl AsRef<OsStr>) -> bool {
     without_suffix(path, suffix.as_ref()).is_some()
 }
 
-fn known_suffixes() -> impl Iterator<Item = Suffix> {
-    OF_LSA.into_iter().chain(OF_GZIP).chain(OF_DOT_Z).chain(OF_OTHERS)
-}
-
 /// Each suffix to look for, with what replaces it. The one that the user chose comes first.
 fn suffixes(args: &Args) -> impl Iterator<Item = (&OsStr, &'static str)> {
     let chosen = args.suffix.as_deref().map(|suffix| (suffix, ""));
-    let known = known_suffixes().map(|(suffix, replacement)| (OsStr::new(suffix), replacement));
+    let known = KNOWN_SUFFIXES.map(|(suffix, replacement)| (OsStr::new(suffix), replacement));
     chosen.into_iter().chain(known)
 }
 
@@ -90,7 +88,9 @@ pub fn volume_stem(args: &Args, path: &Path) -> Option<PathBuf> {
 }
 
 fn may_have_volumes(args: &Args, stem: &Path) -> bool {
-    without_known_suffix(args, stem).is_some() || sfx::is_at(&volumes::name(stem, 1))
+    without_known_suffix(args, stem).is_some()
+        || SUFFIXES_OF_SEVEN_ZIP.iter().any(|suffix| has_suffix(stem, suffix))
+        || sfx::is_at(&volumes::name(stem, 1))
 }
 
 /// The name that `path` decompresses to, if its suffix is known.
@@ -153,31 +153,16 @@ fn file_or_first_volume(args: &Args, path: &Path) -> Option<PathBuf> {
     if has_volumes { Some(volumes::name(path, 1)) } else { None }
 }
 
-/// Whether `path` is named as a gzip file is, with or without `.age`.
-pub fn is_of_gzip(path: &Path) -> bool {
-    let path = &without_suffix(path, AGE.as_ref()).unwrap_or(path.into());
-    OF_GZIP.iter().any(|(suffix, _)| has_suffix(path, suffix))
-}
-
-/// Prints a note if the output's name suggests a format other than `format`, or suggests encryption
-/// that the output will not have.
-pub fn note_misleading(path: &Path, format: FileFormat, secrecy: Secrecy) {
+/// Prints a note if the output's name suggests another format than `--format` has chosen, or
+/// suggests encryption that the output will not have.
+pub fn note_misleading(args: &Args, path: &Path, secrecy: Secrecy) {
     if secrecy == Secrecy::Unencrypted && has_suffix(path, AGE) {
         report::note(path, format_args!("will not be encrypted, despite its name; see --encrypt"));
     }
-    let (name, own_suffixes): (&str, &[Suffix]) = match format {
-        FileFormat::Gz => ("gz", &OF_GZIP),
-        FileFormat::DotZ => ("Z", &OF_DOT_Z),
-        FileFormat::Lsa => ("lsa", &OF_LSA),
-    };
-    let is_named_otherwise = known_suffixes()
-        .chain([(".zip", ""), (".tar", "")])
-        .filter(|known| !own_suffixes.contains(known))
-        .any(|(suffix, _)| has_suffix(path, suffix));
-    if is_named_otherwise {
-        report::note(
-            path,
-            format_args!("will be in the {name} format, despite its name; see --format"),
-        );
+    let format = args.coding.format.unwrap_or_default();
+    if ![NamedFormat::Unknown, NamedFormat::Writable(format)].contains(&NamedFormat::of(path)) {
+        let name = format.name();
+        let line = format_args!("will be in the {name} format, despite its name; see --format");
+        report::note(path, line);
     }
 }

@@ -273,6 +273,12 @@ impl Output {
         self.staged.first().map(Staged::temporary)
     }
 
+    /// That file, for a writer that must seek. What it writes is not counted in [`Output::len`].
+    #[cfg(feature = "zip-7z")]
+    pub fn only_open_file(&self) -> Option<&File> {
+        self.only_file().and(Some(&self.file))
+    }
+
     /// Opens the next volume, and closes the full one.
     fn start_volume(&mut self) -> Result<()> {
         let Some(split) = &self.split else { return Ok(()) };

@@ -1,9 +1,9 @@
-//! xz, zstd, bzip2, lzip and lzma, which are read through their crates and never written.
+//! Reads xz, zstd, bzip2, lzip and lzma.
 
-use super::serial::{Engine, EngineReader, InputState, MemberState, Step};
-use super::source::Source;
 use crate::codec::Dictionary;
 use crate::error::{Error, Result, ensure, ensure_within_limit};
+use crate::format::serial::{Engine, EngineReader, InputState, MemberState, Step};
+use crate::format::source::Source;
 use lzma_rust2::{Action, LzipStream, LzmaStream, StreamResult, XzStream};
 use std::io::{self, BufRead, ErrorKind, Read};
 use zstd::zstd_safe::zstd_sys::ZSTD_ErrorCode;

@@ -101,7 +101,9 @@ fn what_is_not_as_it_seems_is_said_in_one_short_line() {
         .stderr;
     assert!(said.len() < 80, "{said}");
     folder.run("luisa --rm --archive a.tar.lsa f && test -e f").exits(0, "nothing is removed");
-    folder.run("luisa -o x.gz f && ! gzip -t x.gz").exits(0, "x.gz: will be in the lsa format");
+    folder
+        .run("luisa --format lsa -o x.gz f && ! gzip -t x.gz")
+        .exits(0, "x.gz: will be in the lsa format");
     assert_eq!(folder.run("luisa --format gz -o y.gz f; luisa --archive b.tgz f").stderr, "");
 }
 

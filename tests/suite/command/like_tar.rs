@@ -15,6 +15,8 @@ script_tests!("like_tar.sh":
     a_later_member_takes_the_place_of_one_of_another_type_as_in_tar,
     a_file_makes_way_for_a_folder_that_is_only_implied,
     a_reproducible_archive_rests_on_the_contents_alone,
+    a_link_that_cannot_be_followed_is_reported_and_left_out,
+    a_hard_link_outlives_the_stripping_of_its_first_name,
 );
 
 const TIMES: [&str; 6] = ["0", "1", "-5.25", "1000000000.123456789", "8589934592", "1700000000.5"];
@@ -166,6 +168,16 @@ fn tar_gives_the_original_after_any_series_of_appends_and_deletes() {
                 folder.call(SCRIPT, &format!("append_the_whole_tree # seed {seed}, step {step}"));
             }
         }
+    }
+}
+
+#[test]
+fn stripping_and_the_rules_for_walking_give_the_tree_that_tar_gives() {
+    for seed in seeds() {
+        let folder = Folder::new();
+        grow(&folder, &mut Random(seed), 30, false);
+        folder.call(SCRIPT, &format!("strip_as_tar_does 1; strip_as_tar_does 2 # seed {seed}"));
+        folder.call(SCRIPT, &format!("walk_with_each_rule # seed {seed}"));
     }
 }
 

@@ -79,6 +79,18 @@ mod grep_limits {
     );
 }
 
+mod habits {
+    crate::shell::script_tests!("habits.sh":
+        a_names_the_archive_and_x_extracts_it,
+        a_verb_of_7_zip_or_tar_touches_nothing,
+        a_range_can_count_from_the_end,
+        a_job_with_a_bar_ends_with_one_line_on_a_terminal_only,
+        the_next_step_is_hinted_at_on_a_terminal_only,
+        every_way_to_shorten_an_option_of_gzip_works,
+        a_new_option_makes_no_shortened_one_unclear,
+    );
+}
+
 mod history {
     crate::shell::script_tests!("history.sh":
         the_recipe_for_history_in_the_docs_restores_every_day,
@@ -86,6 +98,16 @@ mod history {
         a_patch_from_the_own_bytes_of_a_compressed_file_still_opens,
         a_compressed_file_is_patched_from_the_own_bytes_of_its_earlier_version,
         a_reference_of_no_use_is_mentioned,
+    );
+}
+
+mod output_formats {
+    crate::shell::script_tests!("output_formats.sh":
+        the_name_of_an_archive_chooses_its_format,
+        the_name_after_o_chooses_too,
+        xz_and_zstd_read_every_level_and_length_that_we_write,
+        a_format_or_an_option_that_cannot_be_written_is_refused,
+        an_encrypted_archive_keeps_the_format_of_its_name,
     );
 }
 
@@ -121,5 +143,24 @@ mod updates {
         an_option_that_changes_the_archive_is_work_to_do,
         root_restores_no_access_list_that_a_file_never_had,
         attributes_that_cannot_be_listed_keep_the_input,
+    );
+}
+
+mod zip_and_7z {
+    crate::shell::script_tests!("zip_and_7z.sh":
+        what_other_programs_write_is_read_as_its_tree,
+        a_zip_from_a_pipe_or_from_python_is_read,
+        other_programs_read_our_zip_as_its_tree,
+        a_zip_is_the_same_on_any_threads_and_stores_what_does_not_shrink,
+        a_zip_says_what_it_cannot_hold,
+        names_and_times_from_dos_are_read_as_unzip_reads_them,
+        members_are_selected_and_guarded_as_in_a_tar,
+        a_damaged_member_is_an_error_and_the_rest_are_extracted,
+        no_cut_or_changed_byte_gives_wrong_contents,
+        members_that_overlap_are_refused,
+        a_file_that_only_holds_a_zip_is_not_taken_for_one,
+        a_password_is_taken_as_a_passphrase_is,
+        the_memory_limit_holds_and_its_advice_is_enough,
+        the_volumes_of_7_zip_are_read_by_the_name_of_any,
     );
 }

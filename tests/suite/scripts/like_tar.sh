@@ -227,3 +227,72 @@ test_a_reproducible_archive_rests_on_the_contents_alone() {
     test ! -e 4.lsa
     luisa --memory 30M --archive 4.lsa one
 }
+
+# strip_as_tar_does COUNT: extracts without so many parts of each name.
+strip_as_tar_does() {
+    local root
+    for root in t ./t; do
+        clear_targets
+        # Two hard links may come to share a name, and tar then loses the file.
+        tar --hard-dereference --sort=name -cf a.tar "$root"
+        mkdir by_tar/t
+        tar --delay-directory-restore -xf a.tar --strip-components "$1" -C by_tar/t
+        luisa --extract a.tar --strip-components "$1" -C by_luisa/t
+        touch -d @0 by_tar/t by_luisa/t
+        same by_tar by_luisa
+    done
+}
+
+# walk_as_tar_does OPTION...: both programs archive `t` with the options, and tar extracts both.
+walk_as_tar_does() {
+    clear_targets
+    mkdir by_luisa
+    tar --format=posix --warning=no-cachedir --sort=name "$@" -cf a.tar t
+    luisa -1f "$@" --archive a.lsa t
+    extract_by_tar -f a.tar
+    tar --delay-directory-restore -I luisa -xf a.lsa -C by_luisa
+    same by_tar by_luisa
+    luisa -v "$@" --update a.lsa t 2>&1 | is_empty
+}
+
+# Adds caches, sound links and another file system to `t`, and tries each rule for walking it.
+walk_with_each_rule() {
+    # The links of the tree lead nowhere. Unlike luisa, tar keeps no hard links between FIFOs.
+    find t -type l,p -delete
+    mkdir -p t/cache/inner t/no_cache t/real
+    echo 'Signature: 8a477f597d28d172789f06886806bc55 and more' >t/cache/CACHEDIR.TAG
+    echo 'Signature: another' >t/no_cache/CACHEDIR.TAG
+    touch t/{cache,cache/inner,no_cache,real}/file
+    ln -s real t/to_folder
+    ln -s ../f t/to_file
+    ln -s to_file t/to_link
+    elsewhere=$(mktemp -d -p /dev/shm)
+    trap 'rm -r "$elsewhere"' EXIT
+    touch "$elsewhere/file"
+    ln -s "$elsewhere" t/mounted
+    walk_as_tar_does --exclude-caches
+    walk_as_tar_does --dereference
+    luisa --diff a.lsa --dereference
+    walk_as_tar_does --dereference --one-file-system --exclude-caches
+}
+
+test_a_link_that_cannot_be_followed_is_reported_and_left_out() {
+    mkdir t
+    cp f t
+    ln -s . t/loop
+    exits 2 'leads to a folder that it lies in' luisa --dereference -a t
+    ln -s absent t/dangling
+    exits 1 'cannot follow the link' luisa --dereference -fa t
+    equal "$(members t.tar.lsa)" 't/ t/f'
+}
+
+test_a_hard_link_outlives_the_stripping_of_its_first_name() {
+    mkdir d
+    ln f d/second
+    ln f d/third
+    tar -cf a.tar f d
+    luisa -x a.tar --strip-components 1 -C out
+    cmp f out/second
+    test out/second -ef out/third
+    exits 1 'goes with --extract' luisa -a d --strip-components 1
+}

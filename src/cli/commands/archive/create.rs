@@ -1,27 +1,24 @@
-//! `--archive`: writes a new archive. An edit uses the same steps to find files and write them.
+//! `--archive`: writes a new archive. An edit finds its files in the same way.
 
 use super::names::NamedFiles;
+use super::new::{NOTHING_TO_ARCHIVE, NewArchive, say_added};
 use super::report_on;
+#[cfg(feature = "zip-7z")]
+use super::zip::write_zip;
 use crate::cli::args::{Args, FileFormat};
-use crate::cli::coding::compress::{advise, note_unused_fast_decode, watch};
-use crate::cli::coding::target::{Sink, Target};
+use crate::cli::coding::target::Target;
 use crate::cli::files::batch::publish;
 use crate::cli::files::output::Output;
 use crate::cli::files::{names, sfx, volumes};
 use crate::cli::report;
+use crate::cli::summary::{Change, Stopwatch};
 use anyhow::{Context, Result, ensure};
-use luisa::archive::{self, Found, Keeping, Proof, Root, Writer};
-use luisa::host::paths::Name;
+use luisa::archive::{self, Found, Root};
 use luisa::host::protected_files::{self, Role};
-use luisa::host::pump::blame_output;
 use luisa::host::waiting::stdout_file;
 use luisa::system::status::{HasStatus, Status};
-use luisa::{Format, Options};
 use std::io::IsTerminal;
-use std::io::Write;
 use std::path::Path;
-
-const NOTHING_TO_ARCHIVE: &str = "nothing to archive; name the files after the archive";
 
 /// The existing files that may be the `archive`: its volumes, itself, and standard output.
 fn files_of_archive(archive: &Path) -> Vec<Status> {
@@ -62,66 +59,6 @@ fn protect_inputs(args: &Args, roots: &[Root]) {
     }
 }
 
-/// How much of each file's metadata the archive is to store.
-pub fn metadata_to_keep(args: &Args) -> Result<Keeping> {
-    if args.coding.reproducible {
-        Ok(Keeping::Contents { latest: source_date_epoch()? })
-    } else if args.archives.no_xattrs {
-        Ok(Keeping::NoAttributes)
-    } else {
-        Ok(Keeping::All)
-    }
-}
-
-/// The latest time that a reproducible archive may store, in seconds since 1970.
-fn source_date_epoch() -> Result<u64> {
-    let text = std::env::var_os("SOURCE_DATE_EPOCH").unwrap_or_default();
-    if text.is_empty() {
-        return Ok(0);
-    }
-    let seconds = text.to_str().and_then(|text| text.parse().ok());
-    seconds.context("SOURCE_DATE_EPOCH must be a number of seconds")
-}
-
-pub fn say_added(args: &Args, name: &Path) {
-    if args.is_verbose() {
-        report::say(Name(name));
-    }
-}
-
-/// An archive that is about to be written.
-pub struct NewArchive<'a> {
-    pub name: &'a Path,
-    /// The rough length of its tar.
-    pub tar_len: u64,
-    pub options: Options,
-    pub target: &'a Target,
-    pub output: &'a mut Output,
-}
-
-impl NewArchive<'_> {
-    /// Writes the archive, with the members that `add_members` puts in. Returns a [`Proof`]:
-    /// checksums of what was written, with which the output can be verified.
-    pub fn write(
-        self,
-        args: &Args,
-        add_members: impl FnOnce(&mut Writer<Sink>) -> Result<()>,
-    ) -> Result<Proof> {
-        let Self { name, tar_len, mut options, target, output } = self;
-        note_unused_fast_decode(args, name, &options);
-        let sink = target.begin(args, output, &mut options)?;
-        let mut writer = Writer::new(sink, &options, metadata_to_keep(args)?)?;
-        let _progress = watch(args, name, Some(tar_len), writer.encoder());
-        add_members(&mut writer)?;
-        writer.end()?;
-        writer.encoder().flush().map_err(blame_output)?;
-        advise(args, name, writer.encoder(), tar_len);
-        let (sink, proof) = writer.finish()?;
-        Target::end(sink)?;
-        Ok(proof)
-    }
-}
-
 /// The target of a new archive. Under `--sfx` it starts with the program that extracts it.
 fn new_target(args: &Args) -> Result<Target> {
     let mut target = Target::new(args, None)?;
@@ -136,18 +73,29 @@ fn new_target(args: &Args) -> Result<Target> {
     Ok(target)
 }
 
-/// Adds the `files` as members. Fails if there are some, and not one of them can be added.
-fn add_files(args: &Args, writer: &mut Writer<Sink>, files: &[Found]) -> Result<()> {
-    let mut has_added_any = false;
-    writer.add_all(files, &report_on, |name| {
-        say_added(args, name);
-        has_added_any = true;
+/// Writes the `new` archive of the `files`, as a tar. Returns its length.
+fn write_tar(args: &Args, new: NewArchive, files: &[Found]) -> Result<u64> {
+    let output = new.output;
+    let mut has_members = false;
+    NewArchive { output: &mut *output, ..new }.write(args, |writer| {
+        writer.add_all(files, &report_on, |name| {
+            say_added(args, name);
+            has_members = true;
+        })?;
+        // Fail before the tar is ended, so that a pipe gets nothing that looks complete.
+        ensure!(has_members || files.is_empty(), NOTHING_TO_ARCHIVE);
+        Ok(())
     })?;
-    ensure!(has_added_any || files.is_empty(), NOTHING_TO_ARCHIVE);
-    Ok(())
+    Ok(output.len())
+}
+
+#[cfg(not(feature = "zip-7z"))]
+fn write_zip(_: &Args, _: NewArchive, _: &[Found]) -> Result<u64> {
+    anyhow::bail!("writing a zip takes the cargo feature zip-7z")
 }
 
 pub fn create(args: &Args, archive: &Path, named: &NamedFiles) -> Result<()> {
+    let stopwatch = Stopwatch::start();
     let roots = named.roots.as_deref().context(NOTHING_TO_ARCHIVE)?;
     protect_inputs(args, roots);
     let mut found = collect(archive, roots, named);
@@ -164,18 +112,21 @@ pub fn create(args: &Args, archive: &Path, named: &NamedFiles) -> Result<()> {
     if args.archives.sfx {
         output.set_new_mode(0o777);
     }
-    let mut options = args.options(args.resources());
-    let mut format = args.coding.format.unwrap_or_default();
-    // Without `--format`, a name such as `site.tar.gz` chooses gzip.
-    if args.coding.format.is_none() && names::is_of_gzip(archive) && !args.archives.sfx {
-        options.format = Format::Gzip;
-        args.coding.apply_fast_decode(&mut options);
-        format = FileFormat::Gz;
-    }
-    names::note_misleading(archive, format, target.secrecy());
+    names::note_misleading(args, archive, target.secrecy());
 
     let tar_len = found.iter().map(Found::tar_len).sum();
+    let options = args.options(args.resources());
     let new = NewArchive { name: archive, tar_len, options, target: &target, output: &mut output };
-    new.write(args, |writer| add_files(args, writer, &found))?;
-    publish(args, archive, output)
+    let compressed = if args.coding.format == Some(FileFormat::Zip) {
+        write_zip(args, new, &found)?
+    } else {
+        write_tar(args, new, &found)?
+    };
+    let original = found.iter().map(Found::data_len).sum();
+    let subject = if let [only] = roots { &only.name } else { archive };
+    publish(args, archive, output)?;
+    if !report::has_failed() {
+        report::say_if_any(stopwatch.summary(subject, Change::Compressed { original, compressed }));
+    }
+    Ok(())
 }

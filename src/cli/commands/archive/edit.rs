@@ -1,11 +1,12 @@
 //! `--append`, `--update` and `--delete`. The old archive stays until the new one is verified and
 //! on the disk.
 
-use super::create::{NewArchive, collect, metadata_to_keep, say_added};
+use super::create::collect;
 use super::names::NamedFiles;
+use super::new::{NewArchive, metadata_to_keep, say_added};
 use super::{ensure_found, report_on};
-use crate::cli::args::{Args, Mode};
-use crate::cli::coding::decompress::explain;
+use crate::cli::args::{Args, FileFormat, Mode};
+use crate::cli::coding::decompress::{TAR_HEADER_LEN, explain};
 use crate::cli::coding::inherited;
 use crate::cli::coding::target::Target;
 use crate::cli::files::batch::{Pending, settle};
@@ -16,12 +17,13 @@ use crate::cli::files::staged::{Copying, Original};
 use crate::cli::files::{dictionary, sfx};
 use crate::cli::progress::Progress;
 use crate::cli::report;
+use crate::cli::summary::{Change, Stopwatch};
 use anyhow::{Context, Result, anyhow, bail, ensure};
-use luisa::archive::{Edit, Found, Proof, Selection};
+use luisa::archive::{Edit, Found, Proof, Selection, is_tar};
 use luisa::host::paths::{Name, folder_of, with_suffix};
 use luisa::system::files;
 use luisa::system::status::HasStatus;
-use luisa::{Error, Options};
+use luisa::{Error, Format, Options};
 use std::cell::RefCell;
 use std::collections::HashSet;
 use std::io::{Read, Seek};
@@ -75,20 +77,42 @@ fn plan<'a, R: Read + Seek>(
     Ok(())
 }
 
+/// The format of the `old` archive. Fails if an edit cannot write it.
+fn format_of(old: &Input) -> Result<FileFormat> {
+    Ok(match old.format() {
+        Ok(Format::Gzip) => FileFormat::Gz,
+        Ok(Format::Compress) => FileFormat::DotZ,
+        Ok(_) => FileFormat::Lsa,
+        Err(Error::Foreign("xz")) => FileFormat::Xz,
+        Err(Error::Foreign("zstd")) => FileFormat::Zst,
+        Err(Error::NotCompressed) if is_plain_tar(old)? => FileFormat::Tar,
+        Err(Error::Foreign(name @ (Format::ZIP | Format::SEVEN_Z))) => {
+            bail!("this is {name} data, which luisa cannot change; make a new archive instead")
+        }
+        Err(Error::Foreign(name)) => {
+            bail!("this is {name} data, which luisa does not write; see --recompress")
+        }
+        Err(error) => return Err(error.into()),
+    })
+}
+
+/// Whether `old` starts with a member of a tar, or with the zeros that end an empty one.
+fn is_plain_tar(old: &Input) -> Result<bool> {
+    let mut start = Vec::new();
+    old.reader_from_start().take(TAR_HEADER_LEN as u64).read_to_end(&mut start)?;
+    Ok(is_tar(&start) || start == [0; TAR_HEADER_LEN])
+}
+
 /// The options that the new archive starts from. It keeps the format of the `old` one.
 fn options_for(args: &Args, old: &Input) -> Result<Options> {
-    let mut options = args.options(args.resources());
-    let format = old.format().map_err(|error| match error {
-        Error::Foreign(name) => {
-            anyhow!("this is {name} data, which luisa does not write; see --recompress")
-        }
-        error => error.into(),
-    })?;
+    let format = format_of(old)?;
     ensure!(
-        args.coding.format.is_none() || options.format == format,
+        args.coding.format.is_none_or(|chosen| chosen == format),
         "an edit keeps the format of its archive; --recompress alone changes it"
     );
-    options.format = format;
+    args.ensure_options_suit(format)?;
+    let mut options = args.options(args.resources());
+    options.format = format.for_encoder();
     args.coding.apply_fast_decode(&mut options);
     Ok(options)
 }
@@ -192,9 +216,16 @@ fn say_dropped<R: Read + Seek>(args: &Args, edit: &Edit<impl Fn() -> R>) {
     }
 }
 
+/// A new archive that is ready to replace the old one.
+struct Rewritten {
+    output: Output,
+    /// The rough length of its tar.
+    tar_len: u64,
+}
+
 /// Writes the archive that is to replace `old`, and verifies it. Returns `None` if the edit would
 /// change nothing.
-fn rewritten(args: &Args, old: &Input, named: &NamedFiles) -> Result<Option<Output>> {
+fn rewritten(args: &Args, old: &Input, named: &NamedFiles) -> Result<Option<Rewritten>> {
     let roots = named.roots.as_deref().context("name the members after the archive")?;
     let archive = old.name();
     let mut target = Target::new(args, Some(old))?;
@@ -247,7 +278,7 @@ fn rewritten(args: &Args, old: &Input, named: &NamedFiles) -> Result<Option<Outp
         let line = "any blocks that were copied decode no faster; --recompress changes them too";
         report::note(archive, line);
     }
-    Ok(Some(written.output))
+    Ok(Some(Rewritten { output: written.output, tar_len: edit.tar_len() }))
 }
 
 pub fn run(args: &Args, archive: &Path, named: &NamedFiles) -> Result<()> {
@@ -270,8 +301,11 @@ pub fn run(args: &Args, archive: &Path, named: &NamedFiles) -> Result<()> {
         "is not encrypted; first run --recompress --encrypt on it, without an edit"
     );
     let lock = RewriteLock::take(archive)?;
-    let output = rewritten(args, &old, named).map_err(|error| explain(args, &old, error))?;
-    let Some(output) = output else { return Ok(()) };
+    let stopwatch = Stopwatch::start();
+    let new = rewritten(args, &old, named).map_err(|error| explain(args, &old, error))?;
+    let Some(Rewritten { output, tar_len }) = new else { return Ok(()) };
+    let change = Change::Compressed { original: tar_len, compressed: output.len() };
+    let summary = stopwatch.summary(archive, change);
     let original =
         old.attributes().map(|(file, status)| Original { file, status, copying: Copying::All });
     let output = output.close(original, Syncing::of(args, Replaces::Input))?;
@@ -283,11 +317,12 @@ pub fn run(args: &Args, archive: &Path, named: &NamedFiles) -> Result<()> {
     // The new archive got the old one's mode, owner and times. Its contents have changed, though,
     // so its modification time is set to now once it is in place.
     let path = archive.to_owned();
-    let touch = move || {
+    let when_done = move || {
         if let Ok(file) = files::reopen(&path) {
             let _ = file.set_modified(SystemTime::now());
         }
+        report::say_if_any(summary);
     };
-    settle(vec![Pending { when_done: Box::new(touch), ..Pending::new(archive, output) }]);
+    settle(vec![Pending { when_done: Box::new(when_done), ..Pending::new(archive, output) }]);
     Ok(())
 }

@@ -4,23 +4,25 @@
 //! One pass over the archive applies an [`Action`] to each wanted member. Further passes are needed
 //! only for hard links whose data was not extracted: see [`super::lone_links`].
 
+use super::action::Action;
 use super::lone_links::{LinksByData, LoneLinks, link_of};
 use super::names::{NamedFiles, tar_in};
+use super::strip::Strip;
 use super::{ensure_found, report_on};
-use crate::cli::args::{Args, Mode};
+use crate::cli::args::Args;
 use crate::cli::coding::decompress::{explain, recover, report_recovery};
+use crate::cli::coding::foreign::{Foreign, is_of_member_data};
 use crate::cli::files::input::Input;
 use crate::cli::progress::Progress;
 use crate::cli::report;
+use crate::cli::summary::{Change, Stopwatch};
 use anyhow::{Result, anyhow, ensure};
-use luisa::archive::{
-    Catalog, Cause, Chosen, Comparer, Entry, Extractor, Kind, Reader, Selection, Settings, salvage,
-};
+use luisa::archive::foreign::{Stubs, Visitor};
+use luisa::archive::{Catalog, Cause, Chosen, Entry, Kind, Reader, Selection, salvage};
 use luisa::host::paths::{Name, or_here};
-use luisa::host::pump::print;
 use luisa::host::warning::Warning;
 use luisa::scratch::Scratch;
-use std::collections::BTreeMap;
+use std::cell::RefCell;
 use std::io::BufRead;
 use std::path::Path;
 
@@ -30,43 +32,39 @@ const MAX_PIPE_BUFFER: u64 = 256 << 20;
 /// The bytes kept of a pipe are also at most the memory limit divided by this.
 const PIPE_BUFFER_MEMORY_DIVISOR: u64 = 8;
 
-/// What is done with each member that is wanted.
-enum Action<'a> {
-    /// There is an extractor for each folder that `-C` names.
-    Extract(BTreeMap<&'a Path, Extractor>),
-    Print,
-    Compare(Box<Comparer>),
-}
-
 /// The work on one archive.
 struct Job<'a> {
     args: &'a Args,
     selection: Selection<'a>,
     named: &'a NamedFiles,
     action: Action<'a>,
+    strip: Strip,
+    damage: Damage,
     lone_links: LoneLinks<'a>,
+    /// The total size of the wanted members so far.
+    visited_len: u64,
 }
 
-/// Prints the `differences` of a member from its file. `None` means that there is no such file.
-fn report_differences(name: &Path, differences: Option<Vec<String>>) -> Result<()> {
-    let Some(differences) = differences else {
-        report::note_difference();
-        return Err(Warning::Major("is not on the disk".into()).into());
-    };
-    // tar leaves out the slash that ends a folder's name.
-    let name = name.components().as_path();
-    for difference in differences {
-        report::note_difference();
-        print(format!("{}: {difference}\n", Name(name)))?;
-    }
-    Ok(())
+/// What comes of damage in the data of a member.
+#[derive(Clone, Copy, PartialEq)]
+enum Damage {
+    /// A tar is one stream, which cannot be read past the damage.
+    EndsJob,
+    /// The other members of a zip or a 7z can still be found.
+    SpoilsMember,
+}
+
+/// What is left of a [`Job`] once it has been through the archive.
+struct Finished<'a> {
+    selection: Selection<'a>,
+    visited_len: u64,
 }
 
 /// Reports how the work on the member `name` went. An error in the archive itself is returned, and
 /// ends the job. An error that affects only this member is printed, and the job goes on.
 fn report_member(name: &Path, outcome: Result<()>) -> Result<()> {
     match outcome {
-        Err(error) if error.is::<luisa::Error>() => Err(error.context(Name(name).to_string())),
+        Err(error) if is_of_member_data(&error) => Err(error.context(Name(name).to_string())),
         outcome => {
             report_on(name, outcome);
             Ok(())
@@ -74,84 +72,70 @@ fn report_member(name: &Path, outcome: Result<()>) -> Result<()> {
     }
 }
 
-fn print_contents(entry: &Entry, tar: &mut Reader<impl BufRead>) -> Result<()> {
-    tar.contents(entry, |stretch| stretch.spell(|bytes| print(bytes)))
-}
-
-impl<'a> Action<'a> {
-    fn new(args: &Args, named: &'a NamedFiles) -> Result<Self> {
-        if args.mode() == Mode::Diff {
-            let comparer = if args.archives.no_xattrs {
-                Comparer::without_attributes()
-            } else {
-                Comparer::default()
-            };
-            return Ok(Self::Compare(Box::new(comparer)));
-        }
-        if args.stdout {
-            return Ok(Self::Print);
-        }
-        let mut settings = Settings::default();
-        settings.overwrites = args.force;
-        settings.is_durable = args.synchronous;
-        settings.leaves_holes = !args.no_sparse;
-        settings.has_attributes = !args.archives.no_xattrs;
-        let mut extractors = BTreeMap::new();
-        let folders_of_roots = named.roots.iter().flatten().map(|root| &root.folder);
-        for folder in folders_of_roots.chain([&named.folder]) {
-            if !extractors.contains_key(folder.as_path()) {
-                extractors.insert(folder.as_path(), Extractor::new(or_here(folder), settings)?);
-            }
-        }
-        Ok(Self::Extract(extractors))
+impl<'a> Job<'a> {
+    fn new(
+        args: &'a Args,
+        named: &'a NamedFiles,
+        action: Action<'a>,
+        selection: Selection<'a>,
+        damage: Damage,
+    ) -> Self {
+        let strip = Strip(args.archives.strip_components.unwrap_or(0));
+        let lone_links = LoneLinks::default();
+        Self { args, selection, named, action, strip, damage, lone_links, visited_len: 0 }
     }
 
-    /// Extracts, prints or compares the current `entry` of `tar`, which belongs in `folder`.
+    fn finish(self) -> Finished<'a> {
+        self.action.finish();
+        Finished { selection: self.selection, visited_len: self.visited_len }
+    }
+
+    /// Applies the action to the current `entry` of `tar`, under the name that stripping leaves.
     fn apply(
         &mut self,
         entry: &Entry,
         folder: &Path,
         tar: &mut Reader<impl BufRead>,
     ) -> Result<()> {
-        match self {
-            Self::Extract(extractors) => {
-                extractors.get_mut(folder).expect("each folder has one").extract(entry, tar)
-            }
-            Self::Compare(comparer) => {
-                report_differences(&entry.name, comparer.differences(or_here(folder), entry, tar)?)
-            }
-            Self::Print if entry.kind == Kind::Folder => Ok(()),
-            Self::Print => print_contents(entry, tar),
-        }
+        self.action.apply(&*self.strip.apply(entry)?, folder, tar)
     }
-}
 
-impl<'a> Job<'a> {
-    /// Applies the action to the current `entry` of `tar`, if it is wanted.
-    fn visit(&mut self, entry: &Entry, tar: &mut Reader<impl BufRead>) -> Result<()> {
+    /// The folder that `entry` belongs in, if it is wanted.
+    fn folder_for(&mut self, entry: &Entry) -> Option<&'a Path> {
         if entry.kind == Kind::Label {
-            return Ok(());
+            return None;
         }
         let folder = match self.selection.choose(&entry.name) {
-            Chosen::No => return Ok(()),
+            Chosen::No => return None,
             Chosen::WithAll => &self.named.folder,
             Chosen::By(root) => &root.folder,
         };
+        if self.strip.consumes(&entry.name) { None } else { Some(folder) }
+    }
+
+    /// Applies the action to the current `entry` of `tar`, if it is wanted.
+    fn visit(&mut self, entry: &Entry, tar: &mut Reader<impl BufRead>) -> Result<()> {
+        let Some(folder) = self.folder_for(entry) else { return Ok(()) };
         if entry.is_of_unknown_type {
             report::note(&entry.name, "is of an unknown type, and taken for a file");
         }
         if self.args.is_verbose() {
             report::say(Name(&entry.name));
         }
+        self.visited_len = self.visited_len.saturating_add(entry.size);
         self.lone_links.forget(&entry.name);
         let is_printing = matches!(self.action, Action::Print);
-        match self.action.apply(entry, folder, tar) {
-            // All members share standard output, so a failure there ends the job.
-            Err(error) if is_printing => Err(error),
+        match self.apply(entry, folder, tar) {
+            Err(error) if self.damage == Damage::SpoilsMember && is_of_member_data(&error) => {
+                report_on(&entry.name, Err(error));
+                Ok(())
+            }
             Err(error) if matches!(error.downcast_ref(), Some(Cause::LinkWithoutData(_))) => {
                 self.lone_links.put_aside(entry, folder);
                 Ok(())
             }
+            // All members share standard output, so a failure there ends the job.
+            Err(error) if is_printing => Err(error),
             Ok(()) if is_printing && !self.selection.has_all() => {
                 self.lone_links.note_printed(entry, folder);
                 Ok(())
@@ -184,11 +168,11 @@ impl<'a> Job<'a> {
         let first = links.remove(0);
         let mut renamed = entry.clone();
         renamed.name = first.entry.name;
-        report_member(&renamed.name, self.action.apply(&renamed, first.folder, tar))?;
+        report_member(&renamed.name, self.apply(&renamed, first.folder, tar))?;
         for mut link in links {
             if link.folder == first.folder {
                 link.entry.link = renamed.name.clone();
-                report_member(&link.entry.name, self.action.apply(&link.entry, link.folder, tar))?;
+                report_member(&link.entry.name, self.apply(&link.entry, link.folder, tar))?;
             } else {
                 // A link in another `-C` folder needs its own copy of the data, which takes a
                 // further pass.
@@ -346,27 +330,58 @@ impl<'a> Job<'a> {
     }
 }
 
-pub fn extract(args: &Args, archive: &Path, named: &NamedFiles) -> Result<()> {
-    let mut input = Input::open(args, archive)?;
+/// Does the job on a tar, and reports any warning.
+fn extract_tar<'a>(
+    args: &'a Args,
+    input: &mut Input,
+    named: &'a NamedFiles,
+) -> Result<Finished<'a>> {
     let action = Action::new(args, named)?;
-    let selection = named.selection(args, &mut input)?;
-    let mut job = Job { args, selection, named, action, lone_links: LoneLinks::default() };
-    let outcome = if args.recover {
-        job.salvage(&input, or_here(&named.folder))
-    } else {
-        job.extract(&input)
+    let mut job = Job::new(args, named, action, named.selection(args, input)?, Damage::EndsJob);
+    let outcome =
+        if args.recover { job.salvage(input, or_here(&named.folder)) } else { job.extract(input) };
+    let finished = job.finish();
+    match outcome.map_err(|error| explain(args, input, error)) {
+        Err(error) if !error.is::<Warning>() => return Err(error),
+        outcome => report_on(input.name(), outcome),
+    }
+    Ok(finished)
+}
+
+/// Does the job on a zip or a 7z. Those have no hard links, so one pass is enough.
+fn extract_foreign<'a>(
+    args: &'a Args,
+    mut foreign: Foreign,
+    named: &'a NamedFiles,
+) -> Result<Finished<'a>> {
+    let action = Action::new(args, named)?;
+    let selection = named.selection_in(&*foreign.archive);
+    let job = RefCell::new(Job::new(args, named, action, selection, Damage::SpoilsMember));
+    let outcome = foreign.archive.read(Visitor {
+        wants: &mut |entry| job.borrow_mut().folder_for(entry).is_some(),
+        visit: &mut |entry, data| job.borrow_mut().visit(entry, data),
+        report: &report_on,
+    });
+    let finished = job.into_inner().finish();
+    outcome.map(|()| finished)
+}
+
+pub fn extract(args: &Args, archive: &Path, named: &NamedFiles) -> Result<()> {
+    let stopwatch = Stopwatch::start();
+    let mut input = Input::open(args, archive)?;
+    let Finished { selection, visited_len } = match input.foreign_layout(Stubs::Allowed)? {
+        Some(layout) => extract_foreign(args, Foreign::open(args, &input, layout)?, named)?,
+        None => extract_tar(args, &mut input, named)?,
     };
-    if let Action::Extract(extractors) = job.action {
-        for extractor in extractors.into_values() {
-            extractor.finish(&report_on);
-        }
+    ensure_found(&selection)?;
+    if !report::has_failed() {
+        let change = match input.len() {
+            Some(compressed) if selection.has_all() => {
+                Change::Decompressed { compressed, original: visited_len }
+            }
+            _ => Change::Gave(visited_len),
+        };
+        report::say_if_any(stopwatch.summary(archive, change));
     }
-    if let Err(error) = outcome {
-        let error = explain(args, &input, error);
-        if !error.is::<Warning>() {
-            return Err(error);
-        }
-        report_on(archive, Err(error));
-    }
-    ensure_found(&job.selection)
+    Ok(())
 }

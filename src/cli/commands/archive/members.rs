@@ -1,15 +1,18 @@
 //! `--members`: the lines that `tar t` and `tar tv` print.
 
-use super::ensure_found;
 use super::names::{NamedFiles, tar_in};
+use super::{ensure_found, report_on};
 use crate::cli::args::Args;
 use crate::cli::coding::decompress::explain;
+use crate::cli::coding::foreign::Foreign;
 use crate::cli::files::input::Input;
 use anyhow::{Result, ensure};
+use luisa::archive::foreign::{Stubs, Visitor};
 use luisa::archive::{Entry, Kind, Owner, Reader, Selection};
 use luisa::host::pump::print;
 use luisa::system::files::bytes_of;
 use luisa::system::locale;
+use std::collections::HashMap;
 use std::io::BufRead;
 use std::path::Path;
 
@@ -106,7 +109,11 @@ struct Columns {
 impl Columns {
     /// What `-v` prints before a member's name: its mode, owners, size and time.
     fn details(&mut self, entry: &Entry) -> String {
-        let owners = format!("{}/{} ", owner_name(&entry.user), owner_name(&entry.group));
+        let owners = if entry.omissions.owners_and_attributes {
+            "-/- ".into()
+        } else {
+            format!("{}/{} ", owner_name(&entry.user), owner_name(&entry.group))
+        };
         let size = match entry.kind {
             Kind::CharacterDevice | Kind::BlockDevice => {
                 format!("{},{}", entry.device[0], entry.device[1])
@@ -133,35 +140,81 @@ fn link_target(entry: &Entry) -> String {
     }
 }
 
-/// Prints a line for each member of `tar` that is in the `selection`.
-fn print_members(
-    args: &Args,
-    mut tar: Reader<impl BufRead>,
-    selection: &mut Selection,
-) -> Result<()> {
-    let ends_in_zeros = args.archives.null && args.archives.files_from.is_empty();
-    let mut columns = Columns { owners_and_size_width: 19, time_width: 16 };
-    while let Some(entry) = tar.next_entry()? {
-        if entry.kind == Kind::Label || !selection.has(&entry.name) {
-            continue;
-        }
-        let before = if args.is_verbose() { columns.details(&entry) } else { String::new() };
-        let after = if args.is_verbose() { link_target(&entry) } else { String::new() };
+/// Prints the lines of the members.
+struct Printer<'a> {
+    args: &'a Args,
+    columns: Columns,
+}
+
+impl Printer<'_> {
+    fn print(&mut self, entry: &Entry) -> Result<()> {
+        let args = self.args;
+        let before = if args.is_verbose() { self.columns.details(entry) } else { String::new() };
+        let after = if args.is_verbose() { link_target(entry) } else { String::new() };
         let name = &*bytes_of(&entry.name);
-        if ends_in_zeros {
-            print([before.as_bytes(), name, after.as_bytes(), b"\0"].concat())?;
+        if args.archives.null && args.archives.files_from.is_empty() {
+            print([before.as_bytes(), name, after.as_bytes(), b"\0"].concat())
         } else {
-            print(format!("{before}{}{after}\n", quoted(name)))?;
+            print(format!("{before}{}{after}\n", quoted(name)))
         }
     }
-    ensure!(tar.position() > 0, "is empty, and so not a tar archive");
-    tar.finish(|_| Ok(()))
+
+    /// Prints each member of `tar` that is in the `selection`.
+    fn print_tar(
+        &mut self,
+        mut tar: Reader<impl BufRead>,
+        selection: &mut Selection,
+    ) -> Result<()> {
+        while let Some(entry) = tar.next_entry()? {
+            if entry.kind != Kind::Label && selection.has(&entry.name) {
+                self.print(&entry)?;
+            }
+        }
+        ensure!(tar.position() > 0, "is empty, and so not a tar archive");
+        tar.finish(|_| Ok(()))
+    }
+
+    /// Prints each member of a zip or a 7z that is in the `selection`.
+    fn print_foreign(&mut self, mut foreign: Foreign, selection: &mut Selection) -> Result<()> {
+        let mut link_targets = HashMap::new();
+        if self.args.is_verbose() {
+            foreign.archive.read(Visitor {
+                wants: &mut |entry| entry.kind == Kind::Symlink && selection.has(&entry.name),
+                visit: &mut |link, _| {
+                    link_targets.insert(link.name.clone(), link.link.clone());
+                    Ok(())
+                },
+                report: &report_on,
+            })?;
+        }
+        let mut archive = foreign.without_bar();
+        let entries = if self.args.is_verbose() {
+            archive.entries_with_exact_times()
+        } else {
+            archive.entries()
+        };
+        for mut entry in entries {
+            if selection.has(&entry.name) {
+                entry.link = link_targets.remove(&entry.name).unwrap_or_default();
+                self.print(&entry)?;
+            }
+        }
+        Ok(())
+    }
 }
 
 pub fn list(args: &Args, archive: &Path, named: &NamedFiles) -> Result<()> {
     let mut input = Input::open(args, archive)?;
+    let columns = Columns { owners_and_size_width: 19, time_width: 16 };
+    let mut printer = Printer { args, columns };
+    if let Some(layout) = input.foreign_layout(Stubs::Allowed)? {
+        let foreign = Foreign::open(args, &input, layout)?;
+        let mut selection = named.selection_in(&*foreign.archive);
+        printer.print_foreign(foreign, &mut selection)?;
+        return ensure_found(&selection);
+    }
     let mut selection = named.selection(args, &mut input)?;
-    print_members(args, tar_in(args, &input), &mut selection)
-        .map_err(|error| explain(args, &input, error))?;
+    let printed = printer.print_tar(tar_in(args, &input), &mut selection);
+    printed.map_err(|error| explain(args, &input, error))?;
     ensure_found(&selection)
 }

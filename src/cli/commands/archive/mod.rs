@@ -2,12 +2,17 @@
 //!
 //! `luisa::archive` does the work. These modules turn options into its calls, and print messages.
 
+mod action;
 mod create;
 mod edit;
 mod extract;
 mod lone_links;
 mod members;
 mod names;
+mod new;
+mod strip;
+#[cfg(feature = "zip-7z")]
+mod zip;
 
 use crate::cli::args::{Args, Mode};
 use crate::cli::files::names::existing_compressed;

@@ -3,6 +3,7 @@
 use crate::cli::args::{Args, Names};
 use crate::cli::files::input::Input;
 use anyhow::{Context, Result, bail};
+use luisa::archive::foreign::ForeignArchive;
 use luisa::archive::{Excluded, Reader, Root, Selection};
 use luisa::host::paths::Name;
 use luisa::host::protected_files::{self, Role};
@@ -78,6 +79,7 @@ impl NamedFiles {
             for name in names {
                 let mut root = Root::new(&operand.folder, name);
                 root.is_recursive = operand.is_recursive;
+                root.rules = args.archives.walk_rules();
                 roots.push(root);
             }
         }
@@ -113,6 +115,18 @@ impl NamedFiles {
         }
         selection.find_patterns();
         Ok(selection)
+    }
+
+    /// As [`NamedFiles::selection`], for a zip or a 7z.
+    pub fn selection_in(&self, archive: &dyn ForeignArchive) -> Selection<'_> {
+        let mut selection = Selection::new(self.roots.as_deref(), &self.excluded);
+        if selection.may_have_patterns() {
+            for entry in archive.entries() {
+                selection.has(&entry.name);
+            }
+            selection.find_patterns();
+        }
+        selection
     }
 }
 

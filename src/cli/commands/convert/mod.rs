@@ -1,4 +1,4 @@
-//! Compressing, decompressing or testing one input, in an order that loses nothing.
+//! Compressing or decompressing one input, in an order that loses nothing.
 //!
 //! [`convert`] opens the input, has [`decision`] say what is to happen to it, writes the output
 //! under a temporary name, and hands the last steps to [`batch`].
@@ -8,7 +8,7 @@ mod decision;
 use super::recompress::{self, Recompressed, Recompression};
 use crate::cli::args::{Args, Mode};
 use crate::cli::coding::compress::{Compressor, Done, Setup};
-use crate::cli::coding::decompress::{self, Outcome, PlainData};
+use crate::cli::coding::decompress::{self, Outcome, PlainData, TAR_HEADER_LEN};
 use crate::cli::coding::target::Target;
 use crate::cli::files::batch::{self, Batch, Pending};
 use crate::cli::files::input::Input;
@@ -17,10 +17,13 @@ use crate::cli::files::removal::RewriteLock;
 use crate::cli::files::staged::{Copying, Original, unreadable_attributes};
 use crate::cli::files::{dictionary, keys, names, reference};
 use crate::cli::report;
+use crate::cli::summary::{Change, Stopwatch};
 use anyhow::{Result, bail, ensure};
 use decision::{
     Decision, Destination, Encryption, Facts, Fate, Placement, Refusal, Suffix, Task, decide,
 };
+use luisa::archive::foreign::Layout;
+use luisa::archive::is_tar;
 use luisa::host::attributes::Attributes;
 use luisa::host::paths::{Name, with_suffix};
 use luisa::host::pump::{buffered_for, pump};
@@ -28,7 +31,8 @@ use luisa::host::warning::{Warning, warning};
 use luisa::system::files;
 use luisa::system::status::HasStatus;
 use luisa::{Error, Format, Reference, Resources};
-use std::io;
+use std::fs::File;
+use std::io::Read;
 use std::ops::Range;
 use std::path::Path;
 
@@ -36,21 +40,6 @@ use std::path::Path;
 /// are none, the encoder need not hold input back. A shorter file is about one block. For a longer
 /// one, a second reading costs more than holding its start in memory.
 const READ_TWICE: Range<u64> = 16 << 20..320 << 20;
-
-/// `-t`: decodes the input, and discards the result.
-pub fn test(args: &Args, path: &Path, resources: Resources) -> Result<()> {
-    let input = Input::open(args, path)?;
-    let Outcome { done, ending } =
-        decompress::run(args, &input, resources, &mut io::sink(), PlainData::Refuse)?;
-    if args.is_verbose() && ending.is_ok() {
-        let parity = match done.parity {
-            Some(percent) => format!("{percent}% parity"),
-            None => "no parity".into(),
-        };
-        report::say(format_args!("{0}:\t OK\n{0}:\t has {parity}", Name(path)));
-    }
-    ending
-}
 
 /// The work on one input.
 struct Job<'a> {
@@ -60,6 +49,7 @@ struct Job<'a> {
     input: Input,
     target: Target,
     placement: Placement,
+    stopwatch: Stopwatch,
 }
 
 /// Compresses, decompresses or recompresses the input at `path`. With a `batch`, the last steps
@@ -84,15 +74,22 @@ pub fn convert(
         return warning("is the dictionary of this run -- ignored");
     }
     let is_needed_later = is_needed_later(args, path);
-    let input = if placement == Placement::Beside && !is_needed_later {
-        Input::open_to_replace(args, path)?
+    let opened = if placement == Placement::Beside && !is_needed_later {
+        Input::open_to_replace(args, path)
     } else {
-        Input::open(args, path)?
+        decompress::open(args, path)
     };
+    if opened.is_err() && args.mode() == Mode::Compress && !args.recursive && path.is_dir() {
+        report::outcome(Some(path), opened.map(drop));
+        report::hint("-a puts a folder in one archive, and -r compresses each file in it");
+        return Ok(());
+    }
+    let input = opened?;
     // A compressed output is encrypted if its input is, but a decompressed one is not.
     let inherits_keys_from = if args.writes_compressed() { Some(&input) } else { None };
     let target = Target::new(args, inherits_keys_from)?;
-    let job = Job { args, path, resources, input, target, placement };
+    let job =
+        Job { args, path, resources, input, target, placement, stopwatch: Stopwatch::start() };
     match decide(job.facts(is_needed_later)) {
         Ok(decision) => job.carry_out(decision, batch),
         Err(refusal) => job.refuse(refusal),
@@ -115,6 +112,19 @@ fn is_needed_later(args: &Args, path: &Path) -> bool {
     }
     let becomes_a_patch = args.mode() == Mode::Compress;
     becomes_a_patch || path.status().is_ok_and(|file| reference::is_reference_file(&file))
+}
+
+/// Gives a hint if the file at `path` is a tar, a zip or a 7z.
+fn hint_at_extraction(path: &Path) {
+    if !report::wants_hints() || !path.is_file() {
+        return;
+    }
+    let mut start = Vec::new();
+    let _ =
+        File::open(path).and_then(|file| file.take(TAR_HEADER_LEN as u64).read_to_end(&mut start));
+    if is_tar(&start) || Layout::at_start(&start).is_some() {
+        report::hint(format_args!("{} is an archive of files; luisa -x extracts it", Name(path)));
+    }
 }
 
 fn replaced_by_output(fate: Fate) -> Replaces {
@@ -163,7 +173,11 @@ impl Job<'_> {
     fn refuse(&self, refusal: Refusal) -> Result<()> {
         let always_shown = |text: &str| Err(Warning::Major(text.into()).into());
         match refusal {
-            Refusal::UnknownSuffix => warning("unknown suffix -- ignored"),
+            Refusal::UnknownSuffix => {
+                report::outcome(Some(self.path), warning("unknown suffix -- ignored"));
+                hint_at_extraction(self.path);
+                Ok(())
+            }
             Refusal::UnknownSuffixLeftPlain => always_shown(
                 "unknown suffix -- left as it is, and not encrypted; \
                 --encrypt without --recompress takes it",
@@ -263,8 +277,7 @@ impl Job<'_> {
 
     fn open_named_output(&self, path: &Path) -> Result<Output> {
         if self.args.writes_compressed() {
-            let format = self.args.coding.format.unwrap_or_default();
-            names::note_misleading(path, format, self.target.secrecy());
+            names::note_misleading(self.args, path, self.target.secrecy());
         }
         Output::named(self.args, path, Some(&self.input.status))
     }
@@ -390,15 +403,29 @@ impl Job<'_> {
         Ok(Pending { name: self.path.into(), output, ending, removal, when_done })
     }
 
-    /// Returns a closure to run once the job has succeeded. It prints the line of `-v`, and adds
-    /// the file to the totals of `--recompress`.
+    /// Returns a closure to run once the job has succeeded. It prints the line of `-v`, the
+    /// summary and any hint, and adds the file to the totals of `--recompress`.
     fn announcement(&self, output: &Closed, done: Done, fate: Fate) -> Box<dyn FnOnce()> {
         let is_announced = self.args.is_verbose() && !self.args.recover;
         let line = if is_announced { Some(self.verbose_line(output, &done, fate)) } else { None };
         let is_counted = self.args.mode() == Mode::Recompress;
+        let Done { compressed, original, .. } = done;
+        let is_decompressed = self.args.mode() == Mode::Decompress;
+        let change = if self.args.recover || self.args.range.is_some() {
+            Change::Gave(output.len)
+        } else if is_decompressed {
+            Change::Decompressed { compressed, original }
+        } else {
+            Change::Compressed { original, compressed }
+        };
+        let summary = self.stopwatch.summary(self.path, change);
+        let decompressed_file =
+            output.destination().filter(|_| is_decompressed).map(Path::to_owned);
         Box::new(move || {
-            if let Some(line) = line {
-                report::say(line);
+            report::say_if_any(line);
+            report::say_if_any(summary);
+            if let Some(path) = decompressed_file {
+                hint_at_extraction(&path);
             }
             if is_counted {
                 recompress::add_to_totals(&done);

@@ -10,7 +10,8 @@ mod job;
 mod words;
 
 use crate::cli::args::{Args, program_name};
-use crate::cli::coding::decompress;
+use crate::cli::coding::decompress::{self, TAR_HEADER_LEN};
+use crate::cli::coding::foreign::{Foreign, is_of_member_data};
 use crate::cli::files::input::Input;
 use crate::cli::files::{dictionary, keys, read_once, reference, walk};
 use crate::cli::report;
@@ -18,16 +19,18 @@ use anyhow::{Context, Result, anyhow};
 use clap::Parser;
 use files::{Found, Reached, Walk};
 use job::{Finished, Job};
-use luisa::archive::{Kind, Reader, is_tar};
+use luisa::archive::foreign::{Layout, Stubs, Visitor};
+use luisa::archive::{Entry, Kind, Reader, is_tar};
 use luisa::host::paths::with_suffix;
 use luisa::host::pump::{blame_output, print};
 use luisa::host::waiting::stdout_file;
 use luisa::host::warning::{Warning, without_errno};
 use luisa::scratch::Scratch;
 use luisa::system::status::HasStatus;
+use std::cell::RefCell;
 use std::collections::VecDeque;
 use std::ffi::{OsStr, OsString};
-use std::io::{self, IsTerminal, Read, Write};
+use std::io::{self, BufRead, IsTerminal, Read, Write};
 use std::path::{Path, PathBuf};
 use std::process::{Command, ExitCode, Stdio};
 use std::sync::Arc;
@@ -37,9 +40,6 @@ use words::{Request, USAGE};
 const MATCH: u8 = 0;
 const NO_MATCH: u8 = 1;
 const TROUBLE: u8 = 2;
-
-/// The length of a tar header, which is enough to recognise a tar by.
-const TAR_HEADER_LEN: u64 = 512;
 
 /// The command-line arguments for grep, if this program was run as `luisagrep` or with `--grep`
 /// first.
@@ -166,6 +166,12 @@ fn is_standard_output(input: &Input) -> bool {
     output.is_ok_and(|output| output.is_file() && output.is_same_file(&input.status))
 }
 
+/// The name under which a `member` of an `archive` is searched: `ARCHIVE:MEMBER`.
+fn member_label(archive: &Path, member: &Path) -> PathBuf {
+    let archive = if archive == "-" { Path::new("(standard input)") } else { archive };
+    with_suffix(&with_suffix(archive, ":"), member)
+}
+
 /// Whether the lines of a file start with its name, unless grep's own options say otherwise.
 #[derive(Clone, Copy, PartialEq)]
 enum NamePrefix {
@@ -274,18 +280,24 @@ impl<'a> Search<'a> {
         if is_standard_output(&input) && !has_bounded_output {
             return self.report_in_turn(path, anyhow!("input file is also the output"));
         }
-        if self.request.enters_tars {
-            let searched = match self.holds_tar(&mut input) {
-                Ok(false) => return self.start_job(path, prefix, Some(input)),
-                Ok(true) => self.search_members(path, &input),
-                Err(error) => Err(error),
-            };
-            if let Err(error) = searched {
-                self.report_in_turn(path, decompress::explain(&self.args, &input, error))?;
+        // A program with an archive in it is searched as it is, as grep would, unless under `--tar`.
+        let stubs = if self.request.enters_tars { Stubs::Allowed } else { Stubs::NotAllowed };
+        let searched = match input.foreign_layout(stubs) {
+            Ok(Some(layout)) => self.search_foreign(path, &input, layout),
+            Ok(None) if !self.request.enters_tars => {
+                return self.start_job(path, prefix, Some(input));
             }
-            return Ok(());
+            Ok(None) => match self.holds_tar(&mut input) {
+                Ok(false) => return self.start_job(path, prefix, Some(input)),
+                Ok(true) => self.search_tar(path, &input),
+                Err(error) => Err(error),
+            },
+            Err(error) => Err(error),
+        };
+        match searched {
+            Err(error) => self.report_in_turn(path, decompress::explain(&self.args, &input, error)),
+            Ok(()) => Ok(()),
         }
-        self.start_job(path, prefix, Some(input))
     }
 
     /// Whether `input` decodes to a tar. It is left ready to be read from its start.
@@ -294,32 +306,67 @@ impl<'a> Search<'a> {
         let decoder = input.decoder(self.args.resources()).accepting_plain();
         let mut header = Vec::new();
         // Damage is ignored here, as the search itself will report it.
-        let _ = decoder.take(TAR_HEADER_LEN).read_to_end(&mut header);
+        let _ = decoder.take(TAR_HEADER_LEN as u64).read_to_end(&mut header);
         input.rewind()?;
         Ok(is_tar(&header))
     }
 
-    /// Searches each member of the tar in `input`, under the name `ARCHIVE:MEMBER`.
-    fn search_members(&mut self, path: &Path, input: &Input) -> Result<()> {
+    /// Searches the regular file `entry`, which is the current member of the `archive`.
+    fn search_member(
+        &mut self,
+        archive: &Path,
+        entry: &Entry,
+        data: &mut Reader<impl BufRead>,
+    ) -> Result<()> {
+        // The member may itself be compressed, so a copy of it is opened like any other input.
+        let mut copy = Scratch::new()?;
+        data.contents(entry, |stretch| {
+            stretch.spell(|bytes| copy.write_all(bytes).map_err(blame_output))
+        })?;
+        let member = Input::unnamed(&self.args, copy)?;
+        self.start_job(&member_label(archive, &entry.name), NamePrefix::Shown, Some(member))
+    }
+
+    /// Searches each member of the tar in `input`.
+    fn search_tar(&mut self, path: &Path, input: &Input) -> Result<()> {
         let mut tar = Reader::new(input.decoder(self.args.resources()).accepting_plain());
-        let archive = if path == "-" { "(standard input):".into() } else { with_suffix(path, ":") };
         while let Some(entry) = tar.next_entry()? {
             if self.is_decided() {
                 break;
             }
-            if entry.kind != Kind::File {
-                continue;
+            if entry.kind == Kind::File {
+                self.search_member(path, &entry, &mut tar)?;
             }
-            // The member may itself be compressed, so a copy of it is opened like any other input.
-            let mut copy = Scratch::new()?;
-            tar.contents(&entry, |stretch| {
-                stretch.spell(|bytes| copy.write_all(bytes).map_err(blame_output))
-            })?;
-            let member = Input::unnamed(&self.args, copy)?;
-            self.start_job(&with_suffix(&archive, &entry.name), NamePrefix::Shown, Some(member))?;
         }
         if !self.is_decided() {
             tar.finish(|_| Ok(()))?;
+        }
+        Ok(())
+    }
+
+    /// Searches each member of the zip or 7z in `input`. The damaged ones are reported at the end.
+    fn search_foreign(&mut self, path: &Path, input: &Input, layout: Layout) -> Result<()> {
+        let mut foreign = Foreign::open(&self.args, input, layout)?;
+        let failures = RefCell::new(Vec::new());
+        let report = |member: &Path, outcome: Result<()>| {
+            if let Err(error) = outcome {
+                failures.borrow_mut().push((member_label(path, member), error));
+            }
+        };
+        let search = RefCell::new(&mut *self);
+        foreign.archive.read(Visitor {
+            wants: &mut |entry| entry.kind == Kind::File && !search.borrow().is_decided(),
+            visit: &mut |entry, data| match search.borrow_mut().search_member(path, entry, data) {
+                Err(error) if is_of_member_data(&error) => {
+                    report(&entry.name, Err(error));
+                    Ok(())
+                }
+                outcome => outcome,
+            },
+            report: &report,
+        })?;
+        for (label, error) in failures.into_inner() {
+            self.report_in_turn(&label, error)?;
         }
         Ok(())
     }

@@ -12,7 +12,7 @@ use std::path::{Path, PathBuf};
 
 pub const USAGE: &str = "Usage: luisagrep [GREP OPTION]... PATTERN [FILE]...
 Search files, whether or not they are compressed. With -r, search folders too.
-With --tar, search each member of a tar on its own, and name it.
+Each member of a zip or a 7z is searched on its own, and named. With --tar, so is each of a tar.
 Encrypted files take --identity FILE or --passphrase-file FILE, and patches --patch-from OLD.
 Files made with a dictionary take --dictionary DICT, as -D is an option of grep.
 --memory SIZE sets the memory limit.";

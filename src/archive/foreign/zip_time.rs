@@ -1,0 +1,40 @@
+//! The times of a zip's members.
+//!
+//! The header has the time as DOS kept it: by the local clock, in steps of two seconds, from 1980
+//! to 2107. An extra field may add the time of Unix or of Windows, which needs no time zone.
+
+use super::super::entry::NANOSECONDS;
+use super::member::Time;
+use jiff::tz::TimeZone;
+use jiff::{Timestamp, civil};
+use zip::{DateTime, ExtraField};
+
+const DOS_STEP: i128 = 2 * NANOSECONDS;
+
+pub fn from_dos(time: DateTime, zone: &TimeZone) -> Option<Time> {
+    let date = civil::Date::new(time.year() as i16, time.month() as i8, time.day() as i8).ok()?;
+    let clock = civil::Time::new(time.hour() as i8, time.minute() as i8, time.second() as i8, 0);
+    let instant = zone.to_timestamp(date.to_datetime(clock.ok()?)).ok()?;
+    Some(Time { value: instant.as_nanosecond(), step: DOS_STEP })
+}
+
+/// The most exact of the times in the `extra_fields` of a member.
+pub fn from_extra_fields<'a>(extra_fields: impl Iterator<Item = &'a ExtraField>) -> Option<Time> {
+    let exact_times = extra_fields.filter_map(|field| match field {
+        ExtraField::Ntfs(times) if times.mtime() != 0 => Some(Time::from_windows(times.mtime())),
+        ExtraField::ExtendedTimestamp(times) => {
+            Some(Time { value: i128::from(times.mod_time()?) * NANOSECONDS, step: NANOSECONDS })
+        }
+        _ => None,
+    });
+    exact_times.min_by_key(|time| time.step)
+}
+
+/// The DOS time for so many `seconds` since 1970. Returns `None` outside its range of years.
+pub fn to_dos(seconds: i128, zone: &TimeZone) -> Option<DateTime> {
+    let time = zone.to_datetime(Timestamp::from_second(seconds.try_into().ok()?).ok()?);
+    let year = time.year().try_into().ok()?;
+    let [month, day, hour, minute, second] =
+        [time.month(), time.day(), time.hour(), time.minute(), time.second()].map(i8::unsigned_abs);
+    DateTime::from_date_and_time(year, month, day, hour, minute, second).ok()
+}

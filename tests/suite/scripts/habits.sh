@@ -1,0 +1,120 @@
+# shellcheck shell=bash
+# What people who come from tar, 7-Zip, zstd and gzip type.
+
+# on_terminal COMMAND: prints what the command shows on a terminal, whatever its exit status.
+on_terminal() {
+    TERM=xterm script -qec "$1" /dev/null </dev/null | tr -d '\r' || :
+}
+
+test_a_names_the_archive_and_x_extracts_it() {
+    mkdir -p t deep/site
+    cp f t
+    luisa -a t/
+    luisa -xvf t.tar.lsa -C out 2>&1 | has_lines t/ t/f
+    same_tree . out
+    luisa -a deep/site
+    (cd t && luisa -a .)
+    luisa -a --format zip t/f
+    luisa -a t/f -o named.tar.gz
+    luisa -a both.tar.lsa t deep
+    ls site.tar.lsa t/t.tar.lsa f.zip named.tar.gz both.tar.lsa >/dev/null
+    luisa -ac f | luisa -xc | cmp - f
+    # The first file is not taken for the archive, even under -f.
+    cp f copy
+    exits 1 'name the archive first' luisa -af copy words.txt
+    cmp f copy
+    exits 1 'cannot be used with' luisa -xt t.tar.lsa
+}
+
+test_a_verb_of_7_zip_or_tar_touches_nothing() {
+    cp f g
+    luisa -a c.zip f
+    local before
+    before=$(names_in .)
+    exits 1 'use luisa -a ARCHIVE' luisa a backup.lsa f g
+    exits 1 'use luisa -a ARCHIVE' luisa czvf backup.tgz f g
+    exits 1 'use luisa -x ARCHIVE' luisa x c.zip
+    exits 1 'use luisa -x ARCHIVE' luisa xf c.zip
+    exits 1 'use luisa --members ARCHIVE' luisa l c.zip
+    equal "$(names_in .)" "$before"
+    # A file of that name is a file like any other.
+    cp f x
+    luisa x g
+    luisa -d x g
+    cmp x g
+}
+
+test_a_range_can_count_from_the_end() {
+    luisa -k -B 4K words.txt
+    gzip -k words.txt
+    for file in words.txt.lsa words.txt.gz; do
+        luisa --range=-5K: "$file" | cmp - <(tail -c 5K words.txt)
+        luisa --range -1G: "$file" | cmp - words.txt
+        luisa --range :-10 "$file" | cmp - <(head -c -10 words.txt)
+        luisa --range -10:5 "$file" | is_empty
+        # shellcheck disable=SC2002 # The input must be a pipe.
+        cat "$file" | luisa --range -30:-10 | cmp - <(tail -c 30 words.txt | head -c 20)
+    done
+    exits 1 'ends before it starts' luisa --range -1:-2 words.txt.lsa
+}
+
+test_a_job_with_a_bar_ends_with_one_line_on_a_terminal_only() {
+    needs script
+    mkdir site
+    head -c 1500000 /dev/zero >site/zeros
+    local small='[0-9.]+ k?B' time='\([0-9.]+%\) in [0-9.]+ s$'
+    on_terminal 'luisa --progress -a site' | grep -qE "site: 1.50 MB -> $small $time"
+    on_terminal 'luisa --progress -x site.tar.lsa -C out' |
+        grep -qE "site.tar.lsa: $small -> 1.50 MB $time"
+    on_terminal 'luisa --progress site/zeros' | grep -cE "zeros: 1.50 MB -> $small $time" | has_lines 1
+    on_terminal 'luisa --progress -d site/zeros' | grep -qE "zeros.lsa: $small -> 1.50 MB $time"
+    head -c 100 f >short
+    on_terminal 'luisa short' | is_empty
+    luisa --progress f 2>log
+    fails grep -q -- '->' log
+}
+
+test_the_next_step_is_hinted_at_on_a_terminal_only() {
+    needs script
+    mkdir site
+    luisa -a site
+    on_terminal 'luisa site' | grep -q 'hint: -a puts a folder in one archive'
+    on_terminal 'luisa -dk site.tar.lsa' | grep -q 'hint: site.tar is an archive.* luisa -x'
+    on_terminal 'luisa -k19 f' | grep -q 'hint: there is no level 19'
+    on_terminal 'luisa -20 f' | grep -q 'hint: there is no level 20'
+    on_terminal 'luisa -kf -T12 -m store f; luisa -df f.lsa; luisa -qk -12 f' | is_empty
+    exits 2 '' luisa site
+    { luisa -df site.tar.lsa && luisa -f -12 f; } 2>&1 | is_empty
+}
+
+# answer PROGRAM OPTION: prints what the program says to the option, with a value and no file.
+answer() {
+    "$1" "$2" .x absent 2>&1 || :
+}
+
+# accepts PROGRAM OPTION: whether the program knows what the option means.
+accepts() {
+    local messages
+    messages=$(answer "$1" "$2")
+    [[ $messages != *ambiguous* && $messages != *unexpected* ]]
+}
+
+test_every_way_to_shorten_an_option_of_gzip_works() {
+    local option len
+    for option in best decompress fast force help keep license list no-name quiet recursive \
+        rsyncable silent stdout suffix synchronous test to-stdout uncompress verbose version; do
+        for ((len = 1; len < ${#option}; len++)); do
+            if accepts gzip "--${option:0:len}"; then
+                equal "$(answer luisa "--${option:0:len}")" "$(answer luisa "--$option")"
+            fi
+        done
+    done
+    luisa -L | grep -q '^MIT License'
+}
+
+test_a_new_option_makes_no_shortened_one_unclear() {
+    local option
+    for option in --o --st --li --exclude- --exclude-f --di; do
+        accepts luisa "$option"
+    done
+}
