@@ -2,7 +2,7 @@
 //!
 //! The catalog is kept as the note of the archive's stream: a title, and then the list, compressed
 //! as a stream of its own. That inner stream has a note too, with one *fact* about the archive on
-//! each line. docs/format.md specifies both.
+//! each line. docs/format/archives.md specifies both.
 
 use super::cause::Cause;
 use super::entry::{Entry, Kind};

@@ -1,4 +1,4 @@
-//! The bytes of the `.lsa` container, as docs/format.md specifies them, and of the other formats
+//! The bytes of the `.lsa` container, as docs/format specifies them, and of the other formats
 //! that luisa reads or writes.
 //!
 //! A file is a sequence of *members* (`member.rs`). A member in luisa's own format is a *stream*:

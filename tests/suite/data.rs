@@ -165,7 +165,7 @@ pub fn blocks(compressed: &[u8]) -> Vec<luisa::BlockInfo> {
     blocks
 }
 
-/// The stream's header, then each record, found by the lengths that docs/format.md gives.
+/// The stream's header, then each record, found by the lengths that docs/format gives.
 pub fn records(stream: &[u8]) -> Vec<Vec<u8>> {
     let (header, mut rest) = stream.split_at(5);
     let mut records = vec![header.to_vec()];

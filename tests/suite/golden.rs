@@ -24,7 +24,7 @@ fn blesses() -> bool {
 }
 
 /// The originals. A golden file is named `ORIGINAL.HOW.lsa`.
-fn original(name: &str) -> Vec<u8> {
+pub fn original(name: &str) -> Vec<u8> {
     let text = |name| String::from_utf8(sample(name)).unwrap();
     match name {
         "medley" => [medley(300), vec![0; 200], medley(120)].concat(),

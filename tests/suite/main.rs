@@ -14,6 +14,7 @@ mod programs;
 mod records;
 #[cfg_attr(windows, allow(dead_code))]
 mod shell;
+mod specification;
 
 /// These need bash and the tools of Unix. `tests/cross/windows` tests the command on Windows.
 #[cfg(unix)]

@@ -34,7 +34,8 @@ fn a_joined_block_is_copied_whole_even_after_a_recompression() {
 #[test]
 fn a_hundred_small_appends_stay_close_to_a_fresh_archive() {
     let folder = Folder::new();
-    let text = std::fs::read(in_repository("docs/format.md")).unwrap();
+    let pages = ["docs/methods.md", "docs/usage.md"];
+    let text = pages.map(|page| std::fs::read(in_repository(page)).unwrap()).concat();
     folder.ok("mkdir p");
     text.chunks(400)
         .zip(100..200)

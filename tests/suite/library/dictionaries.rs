@@ -170,8 +170,12 @@ fn lzdict_reads_back_as_the_format_says() {
             for block in blocks_of_all_kinds() {
                 let payload = codec.encode_with(&block, dictionary).unwrap();
                 assert!(
-                    plain::lzdict::decode(&payload, block.len(), &plain_dictionary, &mut uses)
-                        == block
+                    plain::lzdict::decode(
+                        payload.into(),
+                        block.len(),
+                        &plain_dictionary,
+                        &mut uses
+                    ) == block
                 );
             }
         }
@@ -182,7 +186,7 @@ fn lzdict_reads_back_as_the_format_says() {
 
     let payload = luisa::codec("lzdict").unwrap().encode(&medley(200));
     let empty = plain::lzdict::Dictionary::read(&[]);
-    assert!(plain::lzdict::decode(&payload, 1_000, &empty, &mut uses) == medley(200));
+    assert!(plain::lzdict::decode(payload.into(), 1_000, &empty, &mut uses) == medley(200));
 }
 
 #[test]

@@ -1,4 +1,4 @@
-//! The filter for records must restore any input exactly, agree with docs/format.md, and keep its
+//! The filter for records must restore any input exactly, agree with docs/format, and keep its
 //! gain on untidy files.
 
 use super::filters::{assert_all_keep_the_gain, in_tar};
@@ -35,13 +35,8 @@ fn assert_exact_under(filter: &str, bytes: &[u8]) -> Uses {
     let codec = luisa::codec(&format!("{filter}+store")).unwrap();
     let payload = codec.encode(bytes);
     assert!(codec.decode(&payload, bytes.len()).unwrap() == bytes);
-    // Streams that outgrow their allowance are not filtered at all.
-    let (plainly, uses) = if payload[0] == 0 {
-        (payload[2..].to_vec(), Uses::new())
-    } else {
-        plain::fields::decode(&payload)
-    };
-    assert!(plainly == bytes);
+    let mut uses = Uses::new();
+    assert!(plain::decode_staged(&payload, bytes.len(), &mut uses) == bytes);
     uses
 }
 

@@ -10,7 +10,7 @@ fn assert_exact(bytes: &[u8], tables: usize, effort: usize, uses: &mut Uses) {
     let codec = luisa::codec(&format!("lzmix:tables={tables},effort={effort}")).unwrap();
     let payload = codec.encode(bytes);
     assert!(codec.decode(&payload, bytes.len()).unwrap() == bytes);
-    assert!(plain::lzmix::decode(&payload, tables, bytes.len(), uses) == bytes);
+    assert!(plain::lzmix::decode(payload.into(), tables, &[], bytes.len(), uses) == bytes);
 }
 
 /// It has every kind of token, and runs into a second batch.

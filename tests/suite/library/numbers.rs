@@ -27,9 +27,7 @@ fn the_plain_decoder_agrees_on_every_step_that_the_page_lists() {
     let mut uses = plain::Uses::new();
     for (name, array) in arrays::each_kind(1, 60_000).into_iter().chain(arrays::oddities(1)) {
         let payload = luisa::codec("numbers+store").unwrap().encode(&array);
-        let (plainly, used) = plain::numbers::decode(&payload);
-        assert!(plainly == array, "{name}");
-        uses.extend(used);
+        assert!(plain::decode_staged(&payload, array.len(), &mut uses) == array, "{name}");
     }
     let steps = ["0", "1", "2.1", "2.2", "2.3", "3", "4", "5", "6", "7.0", "7.1"];
     let others = ["form 0", "form 1", "form 2", "noise", "watch", "frames"].map(String::from);

@@ -14,7 +14,7 @@ fn assert_exact(bytes: &[u8]) -> Uses {
     let (codec, mut uses) = (luisa::codec("programs+store").unwrap(), Uses::new());
     let payload = codec.encode(bytes);
     assert!(codec.decode(&payload, bytes.len()).unwrap() == bytes);
-    assert!(plain::programs::decode(&payload, &mut uses) == bytes);
+    assert!(plain::decode_staged(&payload, bytes.len(), &mut uses) == bytes);
     uses
 }
 

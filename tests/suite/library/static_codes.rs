@@ -21,12 +21,18 @@ fn checked_payload(spec: &str, bytes: &[u8]) -> Vec<u8> {
 
 fn assert_lzfast_is_exact(bytes: &[u8], effort: usize, uses: &mut Uses) {
     let payload = checked_payload(&format!("lzfast:effort={effort}"), bytes);
-    assert!(plain::lzfast::decode(&payload, bytes.len(), uses) == bytes, "effort {effort}");
+    assert!(
+        plain::lzfast::decode(payload.into(), &[], bytes.len(), uses) == bytes,
+        "effort {effort}"
+    );
 }
 
 fn assert_forward_is_exact(bytes: &[u8], parts: &str, uses: &mut Uses) {
     let payload = checked_payload(&format!("bwt:coder=forward,parts={parts}"), bytes);
-    assert!(plain::bwt::decode(&payload, parts, bytes.len(), uses) == bytes);
+    let parts = u64::from(parts == "several");
+    assert!(
+        plain::bwt::decode(payload.into(), plain::bwt::FORWARD, parts, bytes.len(), uses) == bytes
+    );
 }
 
 #[track_caller]

@@ -7,7 +7,7 @@ fn assert_exact(text: &[u8]) -> usize {
     let codec = luisa::codec("words+store").unwrap();
     let payload = codec.encode(text);
     assert!(codec.decode(&payload, text.len()).unwrap() == text);
-    assert!(plain::words::decode(&payload) == text);
+    assert!(plain::decode_staged(&payload, text.len(), &mut plain::Uses::new()) == text);
     payload.len()
 }
 

@@ -1,16 +1,16 @@
-//! The section "The method `bwt`", with the coder `forward`. The symbols of ranks and of lengths
-//! are read from the page itself.
+//! bwt.md. The symbols of the coder `forward` are read from the page itself.
 
-use super::{BitStream, Bytes, Uses, byte, counted, little_endian, rans, take, varint};
+use super::{BitStream, Bytes, Uses, byte, counted, little_endian, row_of_page, take, varint};
+use super::{bwt_runs, rans};
 use std::collections::BTreeSet;
 
-/// The numbers in the row of the page's table that has this `title`.
-fn row_of_page(title: &str) -> Vec<usize> {
-    let page = include_str!("../../../docs/format.md");
-    let start = format!("| {title} |");
-    let row = page.lines().find_map(|line| line.strip_prefix(&start)).unwrap();
-    row.split_terminator('|').map(|cell| cell.trim().parse().unwrap()).collect()
-}
+const PAGE: &str = include_str!("../../../docs/format/bwt.md");
+
+/// The values of the option `coder` that the pages specify, and that of `parts=one`.
+const RUNS: u64 = 0;
+const RANS: u64 = 4;
+pub const FORWARD: u64 = 5;
+const ONE_PART: u64 = 0;
 
 /// What one state of a table does.
 struct Step {
@@ -66,9 +66,9 @@ impl Coder {
         let columns = starts();
         assert!(rows.len() * columns.len() <= 32);
         Self {
-            bases: row_of_page(&format!("{name}: base")),
-            extra_bits: row_of_page(&format!("{name}: extra bits")),
-            weights: row_of_page(&format!("{name}: weight")),
+            bases: row_of_page(PAGE, &format!("{name}: base")),
+            extra_bits: row_of_page(PAGE, &format!("{name}: extra bits")),
+            weights: row_of_page(PAGE, &format!("{name}: weight")),
             tables: (0..rows.len() * columns.len()).map(|_| table(payload, precision)).collect(),
             rows,
             columns,
@@ -100,7 +100,10 @@ struct Run {
 
 fn forward(mut payload: Bytes, len: usize, uses: &mut Uses) -> Vec<u8> {
     let precision = usize::from(byte(&mut payload));
-    assert!((8..=10).contains(&precision), "the page leaves the coder `runs` to its source");
+    if precision == 0 {
+        return bwt_runs::decode(payload, len);
+    }
+    assert!((8..=10).contains(&precision));
     uses.insert(format!("precision {precision}"));
     let queue_len = u64::from(byte(&mut payload)) + 1;
     let mut queue = take(&mut payload, queue_len);
@@ -142,6 +145,32 @@ fn forward(mut payload: Bytes, len: usize, uses: &mut Uses) -> Vec<u8> {
         }
     }
     column
+}
+
+fn by_rans(mut payload: Bytes) -> Vec<u8> {
+    let [tokens, mut ranks, mut lengths] = [0; 3].map(|_| {
+        let len = varint(&mut payload) as usize;
+        Bytes::from(rans::decode(&mut counted(&mut payload), len, &mut Uses::new()))
+    });
+    let mut list: Vec<u8> = (0..=255).collect();
+    let mut column = Vec::new();
+    for token in tokens {
+        let rank = if token % 16 == 15 { byte(&mut ranks) } else { token % 16 };
+        let more = if token / 16 == 15 { varint(&mut lengths) as usize } else { 0 };
+        list[..=usize::from(rank)].rotate_right(1);
+        column.resize(column.len() + 1 + usize::from(token / 16) + more, list[0]);
+    }
+    assert!(payload.is_empty() && ranks.is_empty() && lengths.is_empty());
+    column
+}
+
+fn part_of_column(coder: u64, payload: Bytes, len: usize, uses: &mut Uses) -> Vec<u8> {
+    match coder {
+        RUNS => bwt_runs::decode(payload, len),
+        RANS => by_rans(payload),
+        FORWARD => forward(payload, len, uses),
+        _ => panic!("the page leaves the coder {coder} to its source"),
+    }
 }
 
 fn unsorted(column: &[u8], start_rows: &[usize], spacing: usize) -> Vec<u8> {
@@ -208,9 +237,8 @@ fn with_repeats(mut text: Bytes, marker: u8, len: usize, uses: &mut Uses) -> Vec
     out
 }
 
-/// Decodes a payload of `bwt:coder=forward`, whose option `parts` is given as its word.
-pub fn decode(payload: &[u8], parts: &str, len: usize, uses: &mut Uses) -> Vec<u8> {
-    let mut payload = Bytes::from(payload.to_vec());
+/// `coder` and `parts` are the stored values of those options.
+pub fn decode(mut payload: Bytes, coder: u64, parts: u64, len: usize, uses: &mut Uses) -> Vec<u8> {
     let text_len = len - varint(&mut payload) as usize;
     let marker = if text_len < len { Some(byte(&mut payload)) } else { None };
     let spacing = text_len.div_ceil(32).max(32_768).next_power_of_two();
@@ -218,15 +246,15 @@ pub fn decode(payload: &[u8], parts: &str, len: usize, uses: &mut Uses) -> Vec<u
     let start_rows: Vec<usize> =
         (0..text_len).step_by(spacing).map(|_| varint(&mut payload) as usize).collect();
     let mut column = Vec::new();
-    if parts == "one" {
-        column = forward(payload, text_len, uses);
+    if parts == ONE_PART {
+        column = part_of_column(coder, payload, text_len, uses);
     } else {
         while !payload.is_empty() {
             if !column.is_empty() {
                 uses.insert("several parts".into());
             }
             let part_len = varint(&mut payload) as usize;
-            column.extend(forward(counted(&mut payload), part_len, uses));
+            column.extend(part_of_column(coder, counted(&mut payload), part_len, uses));
         }
     }
     assert_eq!(column.len(), text_len);

@@ -1,4 +1,6 @@
-use super::{Bits, Bytes, Uses, byte, counted, stored_streams, take, unfold, varint};
+//! fields.md.
+
+use super::{Bits, Bytes, Uses, byte, counted, take, unfold, varint};
 use std::collections::HashMap;
 
 fn width(number: i64) -> u64 {
@@ -436,12 +438,11 @@ fn section(layout: &mut Layout) -> Vec<u8> {
     original
 }
 
-/// Decodes what the codec `fields+store` wrote, with any options.
-pub fn decode(payload: &[u8]) -> (Vec<u8>, Uses) {
-    let mut streams = stored_streams(payload, 136);
+/// `sections` is the stored value of that option.
+pub fn join(mut streams: Vec<Bytes>, sections: u64, uses: &mut Uses) -> Vec<u8> {
     let mut bytes = streams.remove(0);
     let (homes, lengths) = (counted(&mut bytes), counted(&mut bytes));
-    let lens: Vec<Option<u64>> = match payload[1] >> 2 & 15 {
+    let lens: Vec<Option<u64>> = match sections {
         0 => vec![None],
         _ => (0..varint(&mut bytes)).map(|_| Some(varint(&mut bytes))).collect(),
     };
@@ -460,5 +461,6 @@ pub fn decode(payload: &[u8]) -> (Vec<u8>, Uses) {
             .chain([&layout.bytes, &layout.constants, &layout.homes])
             .all(Bytes::is_empty)
     );
-    (original, layout.uses)
+    uses.extend(layout.uses);
+    original
 }

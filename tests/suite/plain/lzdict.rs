@@ -1,4 +1,4 @@
-//! The sections "Dictionaries" and "The method `lzdict`".
+//! dictionaries.md and lzdict.md.
 
 use super::{BitStream, Bytes, Uses, counted, take};
 use std::collections::BTreeMap;
@@ -22,7 +22,7 @@ struct Anchor {
 }
 
 pub struct Dictionary {
-    content: Vec<u8>,
+    pub(super) content: Vec<u8>,
     families: Vec<Family>,
     anchors: Vec<Anchor>,
 }
@@ -213,9 +213,9 @@ fn read_number(symbol: usize, bits: &mut BitStream) -> usize {
     least + bits.number(plain_bits)
 }
 
-pub fn decode(payload: &[u8], len: usize, dictionary: &Dictionary, uses: &mut Uses) -> Vec<u8> {
+pub fn decode(mut payload: Bytes, len: usize, dictionary: &Dictionary, uses: &mut Uses) -> Vec<u8> {
     let [heads, sources, lengths] = &dictionary.families[..] else { panic!() };
-    let bytes = &mut Bytes::from(payload.to_vec());
+    let bytes = &mut payload;
     let mut stream = BitStream::new(bytes);
     let bits = &mut stream;
     let start = dictionary.content.len();

@@ -1,13 +1,13 @@
-//! The section "The method `lzfast`".
+//! lzfast.md.
 
-use super::{BitStream, Bytes, Uses, byte, counted, rans, take, unfold, varint};
+use super::{BitStream, Bytes, Uses, byte, copy_match, counted, rans, take, unfold, varint};
 use std::collections::{BTreeMap, VecDeque};
 
 const MOST_LITERALS: usize = 393_216;
 const MOST_TOKENS: usize = 65_536;
 
 /// The length of the code of each byte that has one.
-type Lengths = BTreeMap<usize, usize>;
+pub type Lengths = BTreeMap<usize, usize>;
 
 fn lengths(payload: &mut Bytes, latest: &Lengths, uses: &mut Uses) -> Lengths {
     let mut bits = BitStream::new(payload);
@@ -57,6 +57,11 @@ fn canonical_codes(lengths: &Lengths) -> Vec<Option<u8>> {
 fn prefix_coded(payload: &mut Bytes, len: usize, lengths: &Lengths, uses: &mut Uses) -> Vec<u8> {
     let count = if len < 2_048 { 1 } else { 6 };
     uses.insert(format!("bit streams: {count}"));
+    dealt_codes(payload, count, len, lengths)
+}
+
+/// Decodes `len` bytes from `count` bit streams, which give five each in turn.
+pub fn dealt_codes(payload: &mut Bytes, count: usize, len: usize, lengths: &Lengths) -> Vec<u8> {
     let bytes = canonical_codes(lengths);
     let mut stored: Vec<Bytes> = (0..count).map(|_| counted(payload)).collect();
     let mut streams: Vec<BitStream> = stored.iter_mut().map(BitStream::new).collect();
@@ -204,22 +209,22 @@ impl Decoder<'_> {
             if len > distance {
                 self.uses.insert(format!("overlap at {distance}"));
             }
-            for _ in 0..len {
-                self.out.push(self.out[self.out.len() - distance]);
-            }
+            copy_match(&mut self.out, distance, len);
         }
         let left = section.literals.len();
         self.put_literals(&mut section, left);
     }
 }
 
-/// It notes the codings that it `uses`, and the likely reason why each section but the last ended.
-pub fn decode(payload: &[u8], len: usize, uses: &mut Uses) -> Vec<u8> {
+/// Decodes `len` bytes, which follow the `content` of a dictionary. Notes the codings that it
+/// `uses`, and the likely reason why each section but the last ended.
+pub fn decode(payload: Bytes, content: &[u8], len: usize, uses: &mut Uses) -> Vec<u8> {
+    let len = content.len() + len;
     let mut decoder = Decoder {
-        payload: payload.to_vec().into(),
+        payload,
         codes: BTreeMap::new(),
         recent: vec![1, 4, 8],
-        out: Vec::new(),
+        out: content.to_vec(),
         uses,
     };
     while decoder.out.len() < len {
@@ -237,5 +242,5 @@ pub fn decode(payload: &[u8], len: usize, uses: &mut Uses) -> Vec<u8> {
         }
     }
     assert!(decoder.payload.is_empty());
-    decoder.out
+    decoder.out.split_off(content.len())
 }

@@ -1,6 +1,6 @@
-//! The section "The method `lzmix`".
+//! lzmix.md.
 
-use super::{Bytes, Uses, byte, counted, take};
+use super::{Bytes, Uses, byte, copy_match, counted, take};
 use std::collections::HashMap;
 
 const TOP: i64 = 32_752;
@@ -123,18 +123,19 @@ impl Decoder {
     }
 }
 
-/// It notes the heads that it `uses`.
-pub fn decode(payload: &[u8], contexts: usize, len: usize, uses: &mut Uses) -> Vec<u8> {
+/// Decodes `len` bytes, which follow the `content` of a dictionary. Notes the heads that it `uses`.
+pub fn decode(
+    payload: Bytes,
+    contexts: usize,
+    content: &[u8],
+    len: usize,
+    uses: &mut Uses,
+) -> Vec<u8> {
     let (tables, weights) = Default::default();
-    let mut decoder = Decoder {
-        payload: payload.to_vec().into(),
-        states: [0; 2],
-        contexts,
-        tables,
-        weights,
-        follows_match: false,
-    };
-    let (mut out, mut recent, mut kinds) = (Vec::<u8>::new(), vec![1, 2, 3, 4], vec![0; 3]);
+    let mut decoder =
+        Decoder { payload, states: [0; 2], contexts, tables, weights, follows_match: false };
+    let (mut out, mut recent, mut kinds) = (content.to_vec(), vec![1, 2, 3, 4], vec![0; 3]);
+    let len = content.len() + len;
     while out.len() < len {
         let (end, mut raw) = (len.min(out.len() + (1 << 18)), counted(&mut decoder.payload));
         decoder.states = [decoder.word(8), decoder.word(8)];
@@ -193,11 +194,11 @@ pub fn decode(payload: &[u8], contexts: usize, len: usize, uses: &mut Uses) -> V
                     (3, copied)
                 }
             };
-            (0..copied).for_each(|_| out.push(out[out.len() - recent[0]]));
+            copy_match(&mut out, recent[0], copied);
             kinds = vec![kind, kinds[0], kinds[1]];
         }
         assert_eq!((out.len(), decoder.states, raw.len()), (end, [1 << 31; 2], 0));
     }
     assert!(decoder.payload.is_empty());
-    out
+    out.split_off(content.len())
 }

@@ -1,18 +1,36 @@
-//! Slow, plain decoders of filters and methods, which follow docs/format.md section by section and
-//! share nothing with the real ones. They panic on what is not valid.
+//! A slow, plain reader of `.lsa` files. Each module follows a page of docs/format, and none uses
+//! anything of the library. It panics on what is not valid, and on what the pages leave to the
+//! source.
 
+mod arithmetic;
 pub mod bwt;
-pub mod fields;
+mod bwt_runs;
+mod container;
+mod fields;
+mod floats;
+mod lists;
+mod lzari;
 pub mod lzdict;
 pub mod lzfast;
+mod lzhuf;
 pub mod lzmix;
-pub mod numbers;
-pub mod programs;
+mod mix;
+mod numbers;
+mod programs;
+mod range;
 pub mod rans;
-pub mod sqlite;
-pub mod words;
+mod small_filters;
+mod sqlite;
+mod unit;
+mod words;
+
+pub use container::read_file;
+pub use unit::options_of;
 
 use std::collections::{BTreeSet, VecDeque};
+use std::fmt::Debug;
+use std::str::FromStr;
+use unit::{Stage, Unit};
 
 type Bytes = VecDeque<u8>;
 
@@ -47,18 +65,31 @@ fn counted(bytes: &mut Bytes) -> Bytes {
     take(bytes, len)
 }
 
-/// The streams in a payload of the filter with this `id`, and then `store`.
-pub fn stored_streams(payload: &[u8], id: u8) -> Vec<Bytes> {
-    let payload = &mut Bytes::from(payload.to_vec());
-    let (own_id, _options) = (byte(payload), varint(payload));
-    assert_eq!(own_id, id);
-    let (mut directory, _check, mut streams) = (counted(payload), take(payload, 2), Vec::new());
-    while !directory.is_empty() {
-        let [id, options, len, payload_len] = [0; 4].map(|_| varint(&mut directory));
-        assert_eq!([id, options, len], [0, 0, payload_len]);
-        streams.push(take(payload, len));
+fn copy_match(out: &mut Vec<u8>, distance: usize, len: usize) {
+    for _ in 0..len {
+        out.push(out[out.len() - distance]);
     }
-    streams
+}
+
+/// The numbers in the row of a table on the `page` that has this `title`.
+fn row_of_page<T: FromStr<Err: Debug>>(page: &str, title: &str) -> Vec<T> {
+    let start = format!("| {title} |");
+    let row = page.lines().find_map(|line| line.strip_prefix(&start)).unwrap();
+    row.split_terminator('|').map(|cell| cell.trim().parse().unwrap()).collect()
+}
+
+/// Decodes `len` bytes from what the codec of a spec with filters wrote: a stage, and its payload.
+pub fn decode_staged(staged: &[u8], len: usize, uses: &mut Uses) -> Vec<u8> {
+    let mut payload = Bytes::from(staged.to_vec());
+    Unit { stage: Stage::read(&mut payload), len, payload }.decode(None, uses)
+}
+
+/// The streams in what the codec of the filter with this `id` and then `store` wrote.
+pub fn stored_streams(staged: &[u8], id: u8) -> Vec<Bytes> {
+    let mut payload = Bytes::from(staged.to_vec());
+    assert_eq!(Stage::read(&mut payload).id, id);
+    let units = unit::streams_in(payload).into_iter();
+    units.map(|unit| unit.decode(None, &mut Uses::new()).into()).collect()
 }
 
 struct Bits(VecDeque<u64>);

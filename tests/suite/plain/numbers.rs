@@ -1,6 +1,6 @@
-//! All of `numbers` but the mixed series, whose model only its source defines.
+//! numbers.md, but for the mixed series, whose model only its source defines.
 
-use super::{Bits, Bytes, Uses, byte, counted, stored_streams, take, unfold, varint};
+use super::{Bits, Bytes, Uses, byte, counted, take, unfold, varint};
 
 fn size_code(size: u64, precision: u32) -> u64 {
     let count = (64 - size.leading_zeros()).saturating_sub(precision + 1);
@@ -173,11 +173,10 @@ fn table(mut streams: Vec<Bytes>, uses: &mut Uses) -> Bytes {
     records.concat().into()
 }
 
-pub fn decode(payload: &[u8]) -> (Vec<u8>, Uses) {
-    let (mut streams, mut uses) = (stored_streams(payload, 139), Uses::new());
+pub fn join(mut streams: Vec<Bytes>, uses: &mut Uses) -> Vec<u8> {
     let (mut layout, mut others, mut tables) = (streams.remove(0), streams.remove(0), Vec::new());
     for _ in 0..varint(&mut layout) {
-        tables.push(table(streams.drain(..varint(&mut layout) as usize).collect(), &mut uses));
+        tables.push(table(streams.drain(..varint(&mut layout) as usize).collect(), uses));
     }
     let mut original = Vec::new();
     while !layout.is_empty() {
@@ -186,5 +185,5 @@ pub fn decode(payload: &[u8]) -> (Vec<u8>, Uses) {
         original.extend(take(&mut tables[table as usize], len));
     }
     original.extend(others);
-    (original, uses)
+    original
 }

@@ -1,11 +1,11 @@
-//! The section "The filter `programs`". Its maps of opcodes are read from the page itself.
+//! programs.md. Its maps of opcodes are read from the page itself.
 
-use super::{Bytes, Uses, byte, counted, stored_streams, take, unfold, varint};
+use super::{Bytes, Uses, byte, counted, take, unfold, varint};
 use std::collections::HashMap;
 use std::sync::LazyLock;
 
 static MAPS: LazyLock<[Vec<u8>; 2]> = LazyLock::new(|| {
-    let page = include_str!("../../../docs/format.md");
+    let page = include_str!("../../../docs/format/programs.md");
     let lines = page
         .lines()
         .skip_while(|line| !line.contains("first map") || !line.starts_with("    "))
@@ -173,9 +173,7 @@ fn table(
     words.into_iter().flat_map(u32::to_le_bytes).collect()
 }
 
-/// Decodes a payload of `programs+store`, and notes what it `uses`.
-pub fn decode(payload: &[u8], uses: &mut Uses) -> Vec<u8> {
-    let streams: [Bytes; 10] = stored_streams(payload, 142).try_into().unwrap();
+pub fn join(streams: Vec<Bytes>, uses: &mut Uses) -> Vec<u8> {
     let [
         mut layout,
         mut code,
@@ -187,7 +185,7 @@ pub fn decode(payload: &[u8], uses: &mut Uses) -> Vec<u8> {
         mut columns,
         mut data,
         mut others,
-    ] = streams;
+    ] = streams.try_into().unwrap();
     let (mut functions, mut known, mut out) =
         ([counted(&mut columns), counted(&mut columns)], HashMap::new(), Vec::new());
     while !layout.is_empty() {

@@ -1,4 +1,4 @@
-//! The section "The method `rans`".
+//! rans.md.
 
 use super::{BitStream, Bytes, Uses, little_endian, varint};
 use std::ops::Range;

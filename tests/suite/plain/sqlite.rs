@@ -1,4 +1,6 @@
-use super::{Bytes, Uses, byte, stored_streams, take, varint};
+//! sqlite.md.
+
+use super::{Bytes, Uses, byte, take, varint};
 
 /// A number as SQLite writes it.
 fn number(value: u64) -> Vec<u8> {
@@ -106,10 +108,9 @@ fn flip(page: &mut [u8], at: usize, value: usize) {
     page[at + 1] ^= value as u8;
 }
 
-/// Decodes what the codec `sqlite+store` wrote.
-pub fn decode(payload: &[u8], uses: &mut Uses) -> Vec<u8> {
+pub fn join(streams: Vec<Bytes>, uses: &mut Uses) -> Vec<u8> {
     let [mut layout, mut order, mut gaps, mut blobs, mut rows, mut rest] =
-        stored_streams(payload, 143).try_into().unwrap();
+        streams.try_into().unwrap();
     let mut groups: Vec<_> = (0..varint(&mut layout))
         .map(|_| {
             let lines = Vec::from(take(&mut rows, varint(&mut layout)));

@@ -1,11 +1,13 @@
-use super::{Bits, byte, stored_streams, take, varint};
+//! small-filters.md: the filter `words`.
+
+use super::{Bits, Bytes, byte, take, varint};
 
 fn is_letter(byte: u8) -> bool {
     byte.is_ascii_alphabetic() || byte >= 128
 }
 
-pub fn decode(payload: &[u8]) -> Vec<u8> {
-    let stream = &mut stored_streams(payload, 141).remove(0);
+pub fn join(mut streams: Vec<Bytes>) -> Vec<u8> {
+    let stream = &mut streams.remove(0);
     let mut is_code = Bits::new(take(stream, 32));
     let codes: Vec<u8> = (0..=255).filter(|_| is_code.raw(1) == 1).collect();
     let [singles, leads, count] = [0; 3].map(|_| varint(stream) as usize);

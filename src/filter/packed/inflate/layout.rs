@@ -1,5 +1,5 @@
 //! Writes and reads the layout, which describes each stream: where it lies in the block, where its
-//! contents are, and which checks it has. docs/format.md lists the fields.
+//! contents are, and which checks it has. docs/format/packed.md lists the fields.
 
 use super::checks::{Check, Checks};
 use super::rows::{Image, LONGEST_PIXEL, LONGEST_ROW};

@@ -1,5 +1,5 @@
 //! This module is the format of `fields`. It holds what the encoder and the decoder must agree on,
-//! and nothing else. docs/format.md specifies it.
+//! and nothing else. docs/format/fields.md specifies it.
 
 pub mod coding;
 pub mod keys;
