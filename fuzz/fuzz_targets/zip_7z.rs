@@ -2,10 +2,10 @@
 //! changes reach the parser.
 #![no_main]
 
-use luisa::archive::foreign::{self, Layout, Means, Stubs, Visitor};
+use luisa::archive::foreign::{self, ArchiveKind, ReadOptions, Stubs, Visitor};
 use std::io::Cursor;
 
-/// More than this is not decoded of a member.
+/// An archive with a longer member is not decoded, as that would only take time.
 const LONGEST_MEMBER: u64 = 1 << 20;
 
 /// A 7z has 32 bytes at its start, which say where its directory is. Both have a CRC-32.
@@ -25,9 +25,9 @@ libfuzzer_sys::fuzz_target!(|bytes: &[u8]| {
     if bytes.starts_with(b"7z") {
         mend_checksums(&mut bytes);
     }
-    let Ok(Some(layout)) = Layout::of(Cursor::new(&bytes), Stubs::Allowed) else { return };
-    let means = Means { memory: 64 << 20, password: || Ok("sesame".into()) };
-    let Ok(mut archive) = foreign::open(Cursor::new(&bytes), layout, means) else { return };
+    let Ok(Some(kind)) = ArchiveKind::of(Cursor::new(&bytes), Stubs::Allowed) else { return };
+    let read_options = ReadOptions { memory: 64 << 20, password: || Ok("sesame".into()) };
+    let Ok(mut archive) = foreign::open(Cursor::new(&bytes), kind, read_options) else { return };
     if archive.entries().any(|entry| entry.size > LONGEST_MEMBER) {
         return;
     }

@@ -156,9 +156,10 @@ impl Collector<'_> {
                 (self.report)(&path, warning("leads to a folder that it lies in -- left out"));
                 continue;
             }
-            let is_off_limits =
+            let is_on_other_file_system =
                 *root_device.get_or_insert(device) != device && rules.stays_on_file_system;
-            let wants_contents = found.status.is_dir() && root.is_recursive && !is_off_limits;
+            let wants_contents =
+                found.status.is_dir() && root.is_recursive && !is_on_other_file_system;
             let wanted = if wants_contents { Taken::WithContents } else { Taken::Itself };
             let taken_before = self.mark_taken(&found, wanted);
             if wants_contents && taken_before != Taken::WithContents {

@@ -66,8 +66,10 @@ pub(super) fn has_contents(
 /// Whether the `file` at `path` has the mode of `entry`. An archive may have the mode as it is, or
 /// reduced so that it is safe without the file's access list.
 fn has_mode(path: &Path, file: &Status, entry: &Entry) -> bool {
-    entry.omissions.mode
-        || file.mode == entry.mode
+    // Without owners there are no set-ID bits, and no sticky bit.
+    let stored_bits = if entry.omissions.lacks_owners { 0o777 } else { 0o7777 };
+    entry.omissions.lacks_mode
+        || file.mode & stored_bits == entry.mode
         || AccessList::at(path).is_some_and(|list| list.narrow(file.mode) == entry.mode)
 }
 
@@ -167,7 +169,7 @@ impl Comparer {
         if entry.kind == Kind::File {
             differences.extend(self.regular_file_differences(&path, &file, entry, tar)?);
         }
-        if !self.ignores_attributes && !entry.omissions.owners_and_attributes {
+        if !self.ignores_attributes && !entry.omissions.lacks_owners {
             differences.extend(self.attribute_differences(&path, entry)?);
         }
         Ok(Some(differences.into_iter().map(String::from).collect()))
@@ -182,7 +184,7 @@ impl Comparer {
         tar: &mut Reader<impl BufRead>,
     ) -> Result<Vec<&'static str>> {
         let mut differences = Vec::new();
-        if !entry.omissions.owners_and_attributes {
+        if !entry.omissions.lacks_owners {
             let ids = self.owners.local_ids(&entry.user, &entry.group);
             if ids.is_none_or(|ids| ids.user != file.user) {
                 differences.push("Uid differs");

@@ -335,7 +335,7 @@ impl<'a, R: Read + Seek, F: Fn() -> R> Edit<'a, F> {
             let has_old_member =
                 || self.old.members().iter().any(|member| key(&member.name) == file.key());
             let added = writer.try_add(file, report)?;
-            let is_spoilt = matches!(added, Added::Cut(_)) && has_old_member();
+            let is_spoilt = matches!(added, Added::Shrank(_)) && has_old_member();
             if is_spoilt {
                 let text = "was cut short while it was being read; its old member stays";
                 report(&file.path, Err(Warning::Major(text.into()).into()));

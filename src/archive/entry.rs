@@ -90,10 +90,10 @@ pub struct Entry {
 #[derive(Clone, Copy, Debug, Default, Hash)]
 #[non_exhaustive]
 pub struct Omissions {
-    /// Whether it lacks its owners, access lists and extended attributes.
-    pub owners_and_attributes: bool,
+    /// Whether it lacks its owners, and with them its access lists and extended attributes.
+    pub lacks_owners: bool,
     /// Whether it lacks a mode, so that [`Entry::mode`] is only the usual one for its kind.
-    pub mode: bool,
+    pub lacks_mode: bool,
     /// The time may be off by less than this many nanoseconds.
     pub time_step: Option<i128>,
 }

@@ -154,7 +154,7 @@ impl Extractor {
     ) -> MetadataOutcome {
         let mut has_stored_owner = false;
         if self.is_root
-            && !entry.omissions.owners_and_attributes
+            && !entry.omissions.lacks_owners
             && let Some(ids) = self.owners.local_ids(&entry.user, &entry.group)
         {
             has_stored_owner = folder.set_owner(name, ids).is_ok();

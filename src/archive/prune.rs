@@ -66,7 +66,8 @@ impl<'a> Pruner<'a> {
             // A root that is missing itself may be a typing mistake, or a disk that is not there.
             root.folder.join(&root.name).link_status().is_ok()
                 && !self.excluded.has(&typed)
-                && root.folder.join(place).link_status().is_err_and(|error| is_gone(&error))
+                && root.folder.join(&place).link_status().is_err_and(|error| is_gone(&error))
+                && !(root.rules.follows_links && is_behind_broken_link(&root.folder.join(&place)))
         };
         let name = plain(&member.name);
         let mut is_under_a_root = false;
@@ -78,6 +79,12 @@ impl<'a> Pruner<'a> {
         }
         is_under_a_root
     }
+}
+
+/// Whether `path` leads through a symbolic link whose target is missing. That may be a disk that is
+/// not mounted, so nothing is known of the file.
+fn is_behind_broken_link(path: &Path) -> bool {
+    path.ancestors().any(|folder| folder.is_symlink() && !folder.exists())
 }
 
 /// How many members under one root stay, and how many go.

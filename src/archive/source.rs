@@ -22,7 +22,7 @@ pub enum Added {
     /// The file has a member, but it grew or was written to while it was read.
     Changed(PathBuf),
     /// The file has a member, but it shrank while it was read. Zeros stand for what was gone.
-    Cut(PathBuf),
+    Shrank(PathBuf),
 }
 
 impl Added {
@@ -31,7 +31,7 @@ impl Added {
         match self {
             Added::No => None,
             Added::Whole(name) => Some(name),
-            Added::Cut(name) => {
+            Added::Shrank(name) => {
                 let text = "changed while it was being read; zeros stand for what was cut off";
                 report(&file.path, warning(text));
                 Some(name)
@@ -95,13 +95,13 @@ impl Source {
 
     /// Whether its member `entry` is sound, once its data has been read with so many bytes
     /// `missing`.
-    pub fn verdict(&self, entry: &Entry, missing: u64) -> Result<Added> {
+    pub fn check_unchanged(&self, entry: &Entry, missing: u64) -> Result<Added> {
         let name = entry.name.clone();
         let Some(file) = self.file_for(entry) else { return Ok(Added::Whole(name)) };
         let before = &self.status;
         let after = file.status()?;
         Ok(if missing > 0 || after.len < before.len {
-            Added::Cut(name)
+            Added::Shrank(name)
         } else if after.len != before.len || after.modified != before.modified {
             Added::Changed(name)
         } else {

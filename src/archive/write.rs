@@ -294,7 +294,7 @@ impl<W: Write> Writer<W> {
     fn put_file(&mut self, found: &Found, mut entry: Entry, source: Source) -> Result<Added> {
         self.make_link_or_sparse(&mut entry, found, &source);
         let missing = self.put_member(&entry, |put| source.read_data(&entry, put))?;
-        let added = source.verdict(&entry, missing)?;
+        let added = source.check_unchanged(&entry, missing)?;
         if !matches!(added, Added::Whole(_)) {
             self.forget_first_name(&entry.name);
             return Ok(added);

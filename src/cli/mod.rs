@@ -34,7 +34,7 @@ pub fn run() -> ExitCode {
     };
     let parsed = command_line.and_then(Args::from_words);
     report::set_quiet(parsed.as_ref().is_ok_and(|args| args.quiet));
-    habits::hint_at_levels(process::words());
+    habits::hint_at_options(process::words());
     match parsed {
         Ok(args) => {
             report::outcome(None, dispatch(&args));
@@ -79,7 +79,7 @@ fn data_inputs(args: &Args) -> Vec<Origin<'_>> {
 
 /// Checks the options, opens the files that they name, and runs the command that was asked for.
 fn dispatch(args: &Args) -> Result<()> {
-    habits::refuse_verb(args)?;
+    habits::refuse_other_syntax(args)?;
     args.check()?;
     read_once::ensure_no_shared_pipe(args, &data_inputs(args))?;
     keys::open(args)?;

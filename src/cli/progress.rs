@@ -2,11 +2,11 @@
 
 use super::args::Args;
 use super::report::shown_bar;
-use indicatif::{ProgressBar, ProgressBarIter, ProgressDrawTarget, ProgressStyle};
+use indicatif::{ProgressBar, ProgressDrawTarget, ProgressStyle};
 use luisa::Meter;
 use luisa::host::paths::Name;
 use std::cell::Cell;
-use std::io::{self, IsTerminal, Read};
+use std::io::{self, IsTerminal, Read, Seek, SeekFrom};
 use std::path::Path;
 use std::sync::mpsc::{Receiver, RecvTimeoutError, Sender, channel};
 use std::sync::{Arc, OnceLock};
@@ -86,13 +86,31 @@ impl Progress {
         self.shared.meter.get_or_init(|| meter);
     }
 
-    /// A reader that counts what it reads as done.
-    pub fn track<R: Read>(&self, reader: R) -> ProgressBarIter<R> {
-        self.shared.bar.wrap_read(reader)
+    /// A reader whose position is shown as what is done.
+    pub fn track<R: Read>(&self, reader: R) -> Tracked<R> {
+        Tracked { reader, bar: self.shared.bar.clone() }
     }
 
     pub fn done(&self) -> u64 {
         self.shared.done()
+    }
+}
+
+/// See [`Progress::track`].
+pub struct Tracked<R> {
+    reader: R,
+    bar: ProgressBar,
+}
+
+impl<R: Read> Read for Tracked<R> {
+    fn read(&mut self, out: &mut [u8]) -> io::Result<usize> {
+        self.reader.read(out).inspect(|&len| self.bar.inc(len as u64))
+    }
+}
+
+impl<R: Seek> Seek for Tracked<R> {
+    fn seek(&mut self, to: SeekFrom) -> io::Result<u64> {
+        self.reader.seek(to).inspect(|&position| self.bar.set_position(position))
     }
 }
 

@@ -18,7 +18,7 @@ pub enum Change {
         original: u64,
     },
     /// So many bytes came out. They are only a part, or the size of the input is not known.
-    Gave(u64),
+    OutputOnly(u64),
 }
 
 /// Times one job, on the thread that carries it out.
@@ -92,7 +92,7 @@ impl Stopwatch {
                     share(compressed, original)
                 )
             }
-            Change::Gave(len) => rounded(len),
+            Change::OutputOnly(len) => rounded(len),
         };
         let name = if name == "-" { Path::new("stdin") } else { name };
         let time = duration(self.start.elapsed().as_secs_f64());

@@ -99,9 +99,9 @@ impl Format {
     /// The name that [`Error::Foreign`] gives a file encrypted by the program `age`. The command
     /// decrypts such files, but the library does not.
     pub const ENCRYPTED: &str = "encrypted (age)";
-    /// The name that it gives a zip. The command extracts those, but a decoder does not.
+    /// The name that [`Error::Foreign`] gives a zip. The command extracts those, but a decoder does not.
     pub const ZIP: &str = "zip";
-    /// The name that it gives a 7z, which the command extracts too.
+    /// The name that [`Error::Foreign`] gives a 7z, which the command extracts too.
     pub const SEVEN_Z: &str = "7-Zip";
 
     /// Tells the format from the first [`Format::DETECT_LEN`] bytes, or all if there are fewer.

@@ -37,7 +37,7 @@ pub struct Pieces<'a, R> {
     /// The member being read: `None` between two members, and `Plain` after the last.
     member: Option<Member>,
     /// Whether the input is not compressed at all, and has bytes left.
-    copies_plain: bool,
+    has_plain_bytes_left: bool,
     memory_limit: u64,
     dictionary: Option<Dictionary>,
     /// The wanted ranges of the original that reading has not yet passed.
@@ -75,7 +75,7 @@ impl<'a, R: Read> Pieces<'a, R> {
         Self {
             source: Source::new(input),
             member: None,
-            copies_plain: false,
+            has_plain_bytes_left: false,
             memory_limit: resources.memory,
             dictionary,
             wanted: wanted.into(),
@@ -144,7 +144,7 @@ impl<'a, R: Read> Pieces<'a, R> {
     }
 
     fn is_input_finished(&self) -> bool {
-        matches!(self.member, Some(Member::Plain)) && !self.copies_plain
+        matches!(self.member, Some(Member::Plain)) && !self.has_plain_bytes_left
     }
 
     /// Reads the start of a member, one block, or one piece of a member in another format.
@@ -167,7 +167,7 @@ impl<'a, R: Read> Pieces<'a, R> {
             Some(Member::Plain) => {
                 let bytes = self.source.peek(1)?.to_vec();
                 self.source.consume(bytes.len());
-                self.copies_plain = !bytes.is_empty();
+                self.has_plain_bytes_left = !bytes.is_empty();
                 self.submit_decoded(bytes)?;
             }
         }
@@ -189,8 +189,8 @@ impl<'a, R: Read> Pieces<'a, R> {
         )?;
         if matches!(member, Member::Plain) {
             let start = self.source.position();
-            self.copies_plain = start == 0;
-            if !self.copies_plain {
+            self.has_plain_bytes_left = start == 0;
+            if !self.has_plain_bytes_left {
                 Member::check_trailing_bytes(&mut self.source, start)?;
             }
         }

@@ -39,10 +39,11 @@ function runFrom(first: Volume, all: Volume[]): Volume[] {
   return run;
 }
 
-/** Chooses a set of volumes if there is one, and else the first file. */
+/** Chooses a set of volumes that has its first one, and else the first file. */
 export function choose(files: File[]): Choice {
-  const volumes = files.flatMap((file) => asVolume(file) ?? []).sort((one, other) => one.number - other.number);
-  const [firstVolume] = volumes;
+  const volumes = files.flatMap((file) => asVolume(file) ?? []);
+  // Without the first volume, a longer number is more likely a year than a later volume.
+  const firstVolume = volumes.find(({ number }) => number === 1) ?? volumes.find(({ file, number }) => file === files[0] && number < 1000);
   if (!firstVolume) {
     const [file, ...others] = files;
     return { input: file && { name: file.name, bytes: file }, leftOut: others.map(({ name }) => name) };

@@ -12,7 +12,7 @@ const USE_ARCHIVER = "This page does not open those, but programs such as 7-Zip,
 
 const OTHER_KINDS: Record<Kind, string> = {
   zip: "This is a zip file. This page does not open those, but your computer or phone does: double-click or tap it.",
-  "7z": `This is a 7z file. ${USE_ARCHIVER}`,
+  "7z": "This is a 7z file. This page does not open those, but programs such as 7-Zip or Keka do.",
   RAR: "This is a RAR file. This page does not open those, but programs such as 7-Zip or Keka do.",
   xz: `This is an xz file. ${USE_ARCHIVER}`,
   zstd: `This is a zstd file. ${USE_ARCHIVER}`,
@@ -58,16 +58,24 @@ function explainFailure({ name, bytes, volumes }: Input, { contents, otherKind }
 }
 
 function explainListing(outcome: Outcome): string | undefined {
-  const { members, fault } = outcome.listing;
-  if (!isWhole(outcome)) return fault || members.length > 0 ? "The list of members is incomplete." : undefined;
+  const { fault } = outcome.listing;
   if (!fault) return undefined;
+  if (!isWhole(outcome)) return "The list of members is incomplete.";
+  if (fault === "trailing bytes") return "Other bytes follow the end of the tar inside this file, so the list of members may be incomplete.";
   const what = fault === "cut" ? "is cut short" : "is corrupt";
   return `The tar inside this file ${what}, so the list of members is incomplete. That happened before it was compressed: ask the sender to make it again.`;
 }
 
 /** Each problem with an `input` that has been read. */
 export function explainOutcome(input: Input, outcome: Outcome): string[] {
-  return [outcome.failure && explainFailure(input, outcome, outcome.failure), explainListing(outcome)].filter((text) => text !== undefined);
+  const { failure, contents, isCheckedAsItGoes } = outcome;
+  const isUnchecked = !isWhole(outcome) && contents.size > 0 && !isCheckedAsItGoes;
+  const lines = [
+    failure && explainFailure(input, outcome, failure),
+    isUnchecked ? "This format is checked only at its end, so anything that you save from it may be damaged." : undefined,
+    explainListing(outcome),
+  ];
+  return lines.filter((text) => text !== undefined);
 }
 
 /** Names a few of the `names`, and counts the rest. */

@@ -50,8 +50,9 @@ export function showMembers(members: Member[], tar: Blob): void {
     count.textContent = more.hidden ? found : `${found}, of which ${rows.rows.length.toLocaleString()} are shown`;
   };
   const applyFilter = (): void => {
-    const wanted = searchable(filter.value.trim());
-    matching = members.filter((_, index) => names[index]?.includes(wanted));
+    // People type patterns such as `*.txt`, so a name must hold each part between stars.
+    const parts = searchable(filter.value.trim()).split("*");
+    matching = members.filter((_, index) => parts.every((part) => names[index]?.includes(part)));
     rows.replaceChildren();
     addRows();
   };

@@ -6,7 +6,7 @@ import { download, element } from "./dom.js";
 import { explainLeftOut, explainOutcome, isWhole } from "./explain.js";
 import { showMembers } from "./members.js";
 import { counted, printable } from "./text.js";
-import type { News, Outcome } from "./worker.js";
+import type { WorkerMessage, Outcome } from "./worker.js";
 
 /** The source of the worker, which the build puts in. */
 declare const WORKER: string;
@@ -54,7 +54,10 @@ function describe({ name, bytes, volumes }: Input, outcome: Outcome): string {
   const inVolumes = volumes && volumes.last > volumes.first ? ` in ${counted(volumes.last, "volume")}` : "";
   const file = `${printable(name)}: ${counted(bytes.size, "byte")}${inVolumes}`;
   const size = counted(contents.size, "byte");
-  if (!isWhole(outcome)) return contents.size > 0 ? `${file}. The first ${size} of its contents are sound.` : `${file}.`;
+  if (!isWhole(outcome)) {
+    if (contents.size === 0) return `${file}.`;
+    return `${file}. The first ${size} of its contents ${outcome.isCheckedAsItGoes ? "are undamaged" : "were decoded, but may be wrong"}.`;
+  }
   const inMembers = listing.members.length > 0 && !listing.fault ? ` in ${counted(listing.members.length, "member")}` : "";
   const remark = extractsItself ? " It is a self-extracting archive. You need not run it: save its members here." : "";
   return `${file}, which hold ${size}${inMembers}.${remark}`;
@@ -63,7 +66,7 @@ function describe({ name, bytes, volumes }: Input, outcome: Outcome): string {
 function finish(input: Input, outcome: Outcome): void {
   status.textContent = describe(input, outcome);
   showProblems(explainOutcome(input, outcome));
-  save.textContent = isWhole(outcome) ? "Save the contents" : "Save the sound part";
+  save.textContent = isWhole(outcome) ? "Save the contents" : outcome.isCheckedAsItGoes ? "Save the undamaged part" : "Save what was decoded";
   save.onclick = () => download(outcome.contents, nameOfContents(input.name, outcome));
   save.hidden = !isWhole(outcome) && outcome.contents.size === 0;
   showMembers(outcome.listing.members, outcome.contents);
@@ -78,10 +81,10 @@ function startWork(input: Input): void {
   status.textContent = `Reading ${printable(input.name)}`;
   worker = new Worker(workerScript);
   worker.onerror = ({ message }) => finish(input, { contents: new Blob(), listing: { members: [] }, failure: { code: "system", message } });
-  worker.onmessage = ({ data: news }: MessageEvent<News>) => {
-    if (!("read" in news)) return finish(input, news);
-    progress.value = news.read / total;
-    status.textContent = `Reading ${printable(input.name)}: ${news.read.toLocaleString()} of ${counted(total, "byte")} so far`;
+  worker.onmessage = ({ data }: MessageEvent<WorkerMessage>) => {
+    if (!("read" in data)) return finish(input, data);
+    progress.value = data.read / total;
+    status.textContent = `Reading ${printable(input.name)}: ${data.read.toLocaleString()} of ${counted(total, "byte")} so far`;
   };
   worker.postMessage(input.bytes);
 }

@@ -19,8 +19,8 @@ export interface Member {
 
 export interface Listing {
   members: Member[];
-  /** Why the list may lack members: the tar stops before its end mark, or a header is invalid. */
-  fault?: "cut" | "corrupt";
+  /** Why the list may lack members: the tar stops before its end mark, a header is invalid, or what follows the end mark is no tar. */
+  fault?: "cut" | "corrupt" | "trailing bytes";
 }
 
 const RECORD = 512;
@@ -135,8 +135,9 @@ function* walk(listing: Listing, position: () => number): Generator<Request, voi
     const ownSize = number(field(header, "size"));
     const size = type === "5" ? 0 : isExtension ? ownSize : Number(overrides.get("size") ?? ownSize);
     if (!passesCheck(header) || !Number.isSafeInteger(size) || size < 0 || (isExtension && size > LONGEST_EXTENSION)) {
+      const isAfterEndMark = !isFirst && !listing.fault;
       const isTar = !isFirst || text(field(header, "magic")).startsWith("ustar");
-      if (isTar) listing.fault = "corrupt";
+      if (isTar) listing.fault = isAfterEndMark ? "trailing bytes" : "corrupt";
       return;
     }
     listing.fault = "cut";

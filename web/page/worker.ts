@@ -1,7 +1,8 @@
 // Decodes one file, away from the page's own thread.
 
 import { LuisaDecompressionStream, LuisaError, type LuisaErrorCode } from "../src/index.js";
-import { archiveStart, kindOf, type Kind } from "./sniff.js";
+import { archiveStart } from "./sfx.js";
+import { isLsa, kindOf, type Kind } from "./sniff.js";
 import { Lister, type Listing } from "./tar.js";
 
 export interface Failure {
@@ -17,15 +18,17 @@ export interface Outcome {
   /** The kind of file, if it is one that this page does not decode. */
   otherKind?: Kind;
   extractsItself?: boolean;
+  /** Whether `contents` has passed a check even after a failure. gzip has its only check at the end. */
+  isCheckedAsItGoes?: boolean;
 }
 
 /** `read` counts the bytes of the compressed file. */
-export type News = { read: number } | Outcome;
+export type WorkerMessage = { read: number } | Outcome;
 
 /** Pieces are gathered into blobs of about this length, which the browser may keep on the disk. */
 const BLOB_LEN = 8 << 20;
 const READ_LEN = 256 << 10;
-const MILLISECONDS_BETWEEN_NEWS = 50;
+const MILLISECONDS_BETWEEN_MESSAGES = 50;
 
 /** Gathers the decoded pieces. */
 class Gathered {
@@ -67,8 +70,8 @@ async function decode(file: Blob, start: number, take: (piece: Uint8Array<ArrayB
   const output = input.pipeThrough(new LuisaDecompressionStream()).getReader();
   for (let { value } = await output.read(); value; { value } = await output.read()) {
     take(value);
-    if (performance.now() - toldAt >= MILLISECONDS_BETWEEN_NEWS) {
-      postMessage({ read } satisfies News);
+    if (performance.now() - toldAt >= MILLISECONDS_BETWEEN_MESSAGES) {
+      postMessage({ read } satisfies WorkerMessage);
       toldAt = performance.now();
     }
   }
@@ -81,6 +84,7 @@ async function open(file: Blob): Promise<Outcome> {
   try {
     const start = await archiveStart(file);
     outcome.extractsItself = start > 0;
+    outcome.isCheckedAsItGoes = await isLsa(file.slice(start));
     outcome.otherKind = await kindOf(file.slice(start));
     await decode(file, start, (piece) => {
       lister.add(piece);
@@ -99,4 +103,4 @@ async function open(file: Blob): Promise<Outcome> {
   return { ...outcome, contents };
 }
 
-onmessage = ({ data }: MessageEvent<Blob>) => void open(data).then((outcome) => postMessage(outcome satisfies News));
+onmessage = ({ data }: MessageEvent<Blob>) => void open(data).then((outcome) => postMessage(outcome satisfies WorkerMessage));

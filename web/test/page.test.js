@@ -66,7 +66,7 @@ test("members are those that tar lists, in each of its formats, and their names 
   assert.equal(await page.locator("img").count(), 0);
 });
 
-test("a damaged, cut, encrypted or foreign file is explained, and the sound part is offered", async () => {
+test("a damaged, cut, encrypted or foreign file is explained, and the undamaged part is offered", async () => {
   shell(`cp "$CORPUS"/prose.txt plain; luisa -B 1K <plain >sound; head -c -500 sound >cut; { cat cut; echo x; tail -c 498 sound; } >damaged
     xz <plain >foreign; echo secret >p; luisa --passphrase-file p <plain >encrypted`);
   for (const [name, words] of [["plain", /not a .lsa file/], ["foreign", /an xz file/], ["encrypted", /is encrypted/], ["cut", /cut short/], ["damaged", /is damaged/]]) {
@@ -130,6 +130,9 @@ test("volumes are joined in any order, and no dropped file is ignored in silence
   await drop("a.lsa", "b.lsa", "folder");
   assert.match(await problem(), /Not opened: folder.*cannot open a folder.*Not opened: b.lsa/);
   assert.deepEqual(await saved(page.locator("#save")), ["a", Buffer.from("a\n")]);
+  shell("touch report.2024");
+  await choose("a.lsa", "report.2024");
+  assert.match(await problem(), /^Not opened: report.2024/);
   await drop("folder");
   assert.match(await problem(), /cannot open a folder/);
   assert.equal(await page.isVisible("#save"), false);
@@ -169,8 +172,17 @@ test("one member among thousands is found, and the buttons fit a finger", async 
   await page.setViewportSize({ width: 360, height: 640 });
   for (const id of ["#save", "#more", "#filter", "#rows button"]) assert.ok((await page.locator(id).first().boundingBox()).height >= 44, id);
   assert.equal(await page.evaluate(() => document.documentElement.scrollWidth), 360);
-  await page.fill("#filter", "needle");
+  await page.fill("#filter", "need*.txt");
   assert.equal(await page.textContent("#count"), "1 of 5,000 members");
   assert.deepEqual(await saved(page.locator("#rows button")), ["Needle.txt", Buffer.from("found\n")]);
   assert.equal((await saved(page.locator("#save")))[0], "site.tar");
+});
+
+test("what comes out of a damaged gzip file is never called undamaged", async () => {
+  shell("head -c 50K /dev/urandom >photo; tar czf good.tgz photo; { head -c 9000 good.tgz; printf XXXX; tail -c +9005 good.tgz; } >bad.tgz");
+  await choose("bad.tgz");
+  assert.match(await page.textContent("#status"), /may be wrong/);
+  assert.match(await problem(), /is damaged.*anything that you save from it may be damaged/);
+  assert.doesNotMatch(await problem(), /incomplete/);
+  assert.equal(await page.textContent("#save"), "Save what was decoded");
 });

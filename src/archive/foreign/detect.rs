@@ -23,7 +23,7 @@ const LONGEST_SHORT_HEAD: usize = 16;
 
 /// The format of an archive, and where it is in its file.
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub enum Layout {
+pub enum ArchiveKind {
     /// The directory of a zip tells where the archive starts.
     Zip,
     /// A 7z.
@@ -50,19 +50,32 @@ fn bytes_at(input: &mut (impl Read + Seek), position: u64, len: u64) -> io::Resu
     Ok(bytes)
 }
 
-/// Whether the last bytes of `input` are the end of a zip. Nothing may follow them, so that a
-/// damaged tar or `.lsa` file is not taken for a zip that it holds.
-fn ends_as_zip(input: &mut (impl Read + Seek)) -> io::Result<bool> {
+/// The record that ends the zip in `input`. Only its comment may follow it, so that a damaged tar or
+/// `.lsa` file is not taken for a zip that it holds.
+fn zip_end(input: &mut (impl Read + Seek)) -> io::Result<Option<[u8; ZIP_END_LEN]>> {
     let longest_end = ZIP_END_LEN as u64 + u64::from(u16::MAX);
     let len = input.seek(SeekFrom::End(0))?;
     let tail = bytes_at(input, len.saturating_sub(longest_end), longest_end)?;
-    Ok(memchr::memmem::rfind_iter(&tail, ZIP_END_MAGIC).any(|at| {
-        let Some((record, comment)) = tail[at..].split_first_chunk::<ZIP_END_LEN>() else {
-            return false;
-        };
-        let [.., low, high] = *record;
-        usize::from(u16::from_le_bytes([low, high])) == comment.len()
+    Ok(memchr::memmem::rfind_iter(&tail, ZIP_END_MAGIC).find_map(|at| {
+        let (&record, comment) = tail[at..].split_first_chunk::<ZIP_END_LEN>()?;
+        let [.., low, high] = record;
+        (usize::from(u16::from_le_bytes([low, high])) == comment.len()).then_some(record)
     }))
+}
+
+#[cfg(feature = "zip-7z")]
+pub(super) fn starts_with_zip_member(input: &mut (impl Read + Seek)) -> io::Result<bool> {
+    Ok(bytes_at(input, 0, 4)? == b"PK\x03\x04")
+}
+
+/// Whether `input` is the first or the last of the files that `zip -s` makes.
+#[cfg(feature = "zip-7z")]
+pub(super) fn is_part_of_split_zip(input: &mut (impl Read + Seek)) -> io::Result<bool> {
+    Ok(match zip_end(input)? {
+        // After its magic, the record has the number of its part. All ones defers to zip64.
+        Some([_, _, _, _, low, high, ..]) => !matches!([low, high], [0, 0] | [0xFF, 0xFF]),
+        None => bytes_at(input, 0, 4)? == b"PK\x07\x08",
+    })
 }
 
 /// Whether a file with this `start` may be a short `.lsa` stream that stores a zip, and has lost its
@@ -88,11 +101,11 @@ fn is_uncompressed(input: &mut (impl Read + Seek)) -> io::Result<bool> {
     Ok(matches!(error, Some(Error::NotCompressed)))
 }
 
-impl Layout {
-    /// How many bytes [`Layout::at_start`] needs to see.
+impl ArchiveKind {
+    /// How many bytes [`ArchiveKind::at_start`] needs to see.
     pub const MAGIC_LEN: usize = SEVEN_Z_MAGIC.len();
 
-    /// The layout of a file that has an archive from its very `start`, judging by the magic.
+    /// The kind of a file that has an archive from its very `start`, judging by the magic.
     pub fn at_start(start: &[u8]) -> Option<Self> {
         match Format::detect(start) {
             Err(Error::Foreign(Format::ZIP)) => Some(Self::Zip),
@@ -101,11 +114,11 @@ impl Layout {
         }
     }
 
-    /// The layout of the archive in `input`, if that is a zip or a 7z.
+    /// The kind of the archive in `input`, if that is a zip or a 7z.
     pub fn of(mut input: impl Read + Seek, stubs: Stubs) -> io::Result<Option<Self>> {
         let start = bytes_at(&mut input, 0, RECORD)?;
-        if let Some(layout) = Self::at_start(&start) {
-            return Ok(Some(layout));
+        if let Some(kind) = Self::at_start(&start) {
+            return Ok(Some(kind));
         }
         let may_be_stub = stubs == Stubs::Allowed
             && matches!(Format::detect(&start), Err(Error::NotCompressed))
@@ -114,7 +127,7 @@ impl Layout {
         if !may_be_stub {
             return Ok(None);
         }
-        if ends_as_zip(&mut input)? && is_uncompressed(&mut input)? {
+        if zip_end(&mut input)?.is_some() && is_uncompressed(&mut input)? {
             return Ok(Some(Self::Zip));
         }
         if !PROGRAM_MAGICS.iter().any(|magic| start.starts_with(magic)) {

@@ -28,23 +28,19 @@ impl Protection {
     /// memory, stays as it is.
     pub fn decoding_error(self, error: io::Error) -> Error {
         match Error::from(error) {
-            Error::Io(error) if !is_of_system(&error) => self.invalid_data(),
+            Error::Io(error) if !is_os_error(&error) => self.invalid_data(),
             other => other,
         }
     }
 }
 
 /// Whether `error` comes from the system, and so says nothing of the data.
-pub fn is_of_system(error: &io::Error) -> bool {
+pub fn is_os_error(error: &io::Error) -> bool {
     error.raw_os_error().is_some() || error.kind() == ErrorKind::OutOfMemory
 }
 
 pub fn invalid_directory() -> anyhow::Error {
     anyhow!("the list of members at its end is damaged, or the file is cut short")
-}
-
-pub fn wrong_password() -> anyhow::Error {
-    anyhow!("the password is wrong")
 }
 
 pub fn unknown_method(name: impl std::fmt::Display) -> anyhow::Error {

@@ -5,9 +5,10 @@
 //! block.
 
 use super::super::Entry;
-use super::fault::{Protection, invalid_directory, is_of_system, unknown_method};
-use super::member::{CheckedData, Listed, Origin, Time};
-use super::visit::{ForeignArchive, Means, Visitor};
+use super::data::CheckedData;
+use super::fault::{Protection, invalid_directory, is_os_error, unknown_method};
+use super::record::{DirectoryRecord, Origin, Time};
+use super::visit::{DIRECTORY_EXPANSION, ForeignArchive, ReadOptions, Visitor};
 use crate::Error;
 use anyhow::{Result, anyhow};
 use sevenz_rust2::{Archive, ArchiveEntry, Block, BlockDecoder, EncoderMethod, Password};
@@ -17,8 +18,6 @@ type CrateError = sevenz_rust2::Error;
 
 /// This bit of a member's attributes says that they include a Unix mode.
 const HAS_UNIX_MODE: u32 = 0x8000;
-/// Once it is parsed, an ordinary directory takes at most this many times its length in memory.
-const DIRECTORY_EXPANSION: u64 = 8;
 /// The methods whose memory the archive chooses. The crate limits each of them on its own.
 const LARGE_METHODS: [&[u8]; 3] =
     [EncoderMethod::ID_LZMA, EncoderMethod::ID_LZMA2, EncoderMethod::ID_PPMD];
@@ -70,7 +69,7 @@ impl SharedLimit {
                 let needed = (needed_kib as u64).saturating_mul(self.shares << 10);
                 Some(Error::MemoryLimit { needed, limit: self.total }.into())
             }
-            CrateError::Io(error, _) if is_of_system(&error) => Some(error.into()),
+            CrateError::Io(error, _) if is_os_error(&error) => Some(error.into()),
             CrateError::UnsupportedCompressionMethod(name) => Some(unknown_method(name)),
             CrateError::Unsupported(what) => Some(anyhow!("cannot be read: {what}")),
             _ => None,
@@ -81,7 +80,7 @@ impl SharedLimit {
 fn entry_of(file: &ArchiveEntry) -> Entry {
     let attributes = if file.has_windows_attributes { file.windows_attributes } else { 0 };
     let modified = file.has_last_modified_date.then_some(file.last_modified_date);
-    let listed = Listed {
+    let record = DirectoryRecord {
         name: &file.name,
         origin: if attributes & HAS_UNIX_MODE != 0 { Origin::Unix } else { Origin::Other },
         attributes,
@@ -89,7 +88,7 @@ fn entry_of(file: &ArchiveEntry) -> Entry {
         size: file.size,
         modified: modified.map(|ticks| Time::from_windows(ticks.into())),
     };
-    listed.into_entry()
+    record.into_entry()
 }
 
 /// Whether `file` is to be read. An *anti-item* only asks to delete a file, so it never is.
@@ -97,9 +96,9 @@ fn is_wanted(file: &ArchiveEntry, visitor: &mut Visitor) -> bool {
     !file.is_anti_item && (visitor.wants)(&entry_of(file))
 }
 
-fn meet_without_data(file: &ArchiveEntry, visitor: &mut Visitor) -> Result<()> {
+fn visit_without_data(file: &ArchiveEntry, visitor: &mut Visitor) -> Result<()> {
     let mut no_data = CheckedData::new(io::empty(), file.size, None, Protection::None);
-    visitor.meet(entry_of(file), &mut no_data)
+    visitor.visit_member(entry_of(file), &mut no_data)
 }
 
 pub struct SevenZ<R> {
@@ -108,21 +107,21 @@ pub struct SevenZ<R> {
     /// The checksum of each member. The crate would give up a solid block at the first that fails,
     /// so they are taken out of its directory, and checked here.
     crcs: Vec<Option<u32>>,
-    means: Means,
+    read_options: ReadOptions,
 }
 
 impl<R: Read + Seek> SevenZ<R> {
     /// Reads the directory of the 7z that follows `stub_len` other bytes in `input`.
-    pub fn open(input: R, stub_len: u64, means: Means) -> Result<Self> {
+    pub fn open(input: R, stub_len: u64, read_options: ReadOptions) -> Result<Self> {
         let mut input = BufReader::new(AfterStub { input, stub_len });
-        let limit = SharedLimit { total: means.memory, shares: DIRECTORY_EXPANSION };
+        let limit = SharedLimit { total: read_options.memory, shares: DIRECTORY_EXPANSION };
         let mut read = |password: Password| {
             Archive::read_with_memory_limit(&mut input, &password, limit.share_in_kib())
         };
         let mut archive = match read(Password::empty()) {
             Err(CrateError::PasswordRequired) => {
                 let unreadable = || anyhow!("the password is wrong, or else the file is damaged");
-                let archive = read(Password::new(&(means.password)()?));
+                let archive = read(Password::new(&(read_options.password)()?));
                 archive.map_err(|error| limit.explain(error).unwrap_or_else(unreadable))?
             }
             read => read.map_err(|error| limit.explain(error).unwrap_or_else(invalid_directory))?,
@@ -130,13 +129,13 @@ impl<R: Read + Seek> SevenZ<R> {
         let take_crc =
             |file: &mut ArchiveEntry| std::mem::take(&mut file.has_crc).then_some(file.crc as u32);
         let crcs = archive.files.iter_mut().map(take_crc).collect();
-        Ok(Self { input, archive, crcs, means })
+        Ok(Self { input, archive, crcs, read_options })
     }
 
     /// Visits the wanted members of the block with this `index`, which start with the member
     /// `first`. Returns how many members the block has.
     fn read_block(&mut self, index: usize, first: usize, visitor: &mut Visitor) -> Result<usize> {
-        let Self { input, archive, crcs, means } = self;
+        let Self { input, archive, crcs, read_options } = self;
         let block_of_each = &archive.stream_map.file_block_index[first..];
         let count = block_of_each.iter().take_while(|&&block| block == Some(index)).count();
         let files = &archive.files[first..first + count];
@@ -145,10 +144,10 @@ impl<R: Read + Seek> SevenZ<R> {
 
         let protection = Protection::of(archive.is_file_encrypted(first));
         let password = match protection {
-            Protection::Password => Password::new(&(means.password)()?),
+            Protection::Password => Password::new(&(read_options.password)()?),
             Protection::None => Password::empty(),
         };
-        let limit = SharedLimit::of_block(&archive.blocks[index], means.memory);
+        let limit = SharedLimit::of_block(&archive.blocks[index], read_options.memory);
         let share = limit.share_in_kib();
         // With more threads, the crate would hold an unbounded amount of data.
         let threads = 1;
@@ -156,28 +155,33 @@ impl<R: Read + Seek> SevenZ<R> {
             BlockDecoder::new_with_memory_limit(threads, share, index, archive, &password, input);
         let mut passed = 0;
         let mut visits = Ok(());
+        // The crate decodes and drops whatever is left unread of a member.
         let decoding = decoder.for_each_entries(&mut |file, decoded| {
             let mut data = CheckedData::new(decoded, file.size, crcs[first + passed], protection);
             if wanted[passed] {
-                visits = visitor.meet(entry_of(file), &mut data);
+                visits = visitor.visit_member(entry_of(file), &mut data);
             }
             passed += 1;
             Ok(visits.is_ok() && passed <= last_wanted && !data.has_decoder_failed)
         });
         visits?;
 
-        // A cause such as too little memory holds for the whole block, so it is told only once.
-        let mut cause = decoding.err().and_then(|error| limit.explain(error));
-        for file in (passed..count).filter(|&member| wanted[member]).map(|member| &files[member]) {
-            if !file.has_stream {
-                meet_without_data(file, visitor)?;
-                continue;
-            }
-            let loss = cause.take().unwrap_or_else(|| match protection {
-                Protection::None => anyhow!("its block could not be decoded this far"),
+        let unreached =
+            (passed..count).filter(|&member| wanted[member]).map(|member| &files[member]);
+        let (lost, empty): (Vec<_>, Vec<_>) = unreached.partition(|file| file.has_stream);
+        for file in empty {
+            visit_without_data(file, visitor)?;
+        }
+        if let [first_lost, others @ ..] = &lost[..] {
+            let cause = decoding.err().and_then(|error| limit.explain(error));
+            let mut cause = cause.unwrap_or_else(|| match protection {
+                Protection::None => anyhow!("lost to damage earlier in its solid block"),
                 Protection::Password => anyhow!("the password is wrong, or its block is damaged"),
             });
-            (visitor.report)(&entry_of(file).name, Err(loss));
+            if !others.is_empty() {
+                cause = cause.context(format!("and {} more after it", others.len()));
+            }
+            (visitor.report)(&entry_of(first_lost).name, Err(cause));
         }
         Ok(count)
     }
@@ -196,7 +200,7 @@ impl<R: Read + Seek> ForeignArchive for SevenZ<R> {
                 continue;
             }
             if is_wanted(file, &mut visitor) {
-                meet_without_data(file, &mut visitor)?;
+                visit_without_data(file, &mut visitor)?;
             }
             next += 1;
         }

@@ -19,7 +19,7 @@ pub trait ForeignArchive {
     fn read(&mut self, visitor: Visitor) -> Result<()>;
 
     /// Whether members are passed over because a later one has the same name.
-    fn hides_namesakes(&self) -> bool {
+    fn has_duplicate_names(&self) -> bool {
         false
     }
 }
@@ -38,10 +38,14 @@ pub struct Visitor<'a> {
     pub report: Report<'a>,
 }
 
+/// Once it is parsed, an ordinary directory takes at most this many times its length in memory.
+#[cfg(feature = "zip-7z")]
+pub const DIRECTORY_EXPANSION: u64 = 8;
+
 /// What reading an archive may use.
 #[derive(Clone, Copy)]
-pub struct Means {
-    /// The limit on memory. It holds for the directory, and again for the decoder of each member.
+pub struct ReadOptions {
+    /// The limit on memory. It limits the directory, and the decoder of each member, separately.
     pub memory: u64,
     /// Gives the password. It is called only if one is needed, and then for each member or block.
     pub password: fn() -> Result<String>,

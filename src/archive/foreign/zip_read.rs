@@ -4,11 +4,13 @@
 //! It cannot keep to a limit on memory, so LZMA, xz and zstd are decoded here.
 
 use super::super::Entry;
-use super::fault::{Protection, invalid_directory, is_of_system, unknown_method, wrong_password};
-use super::member::{CheckedData, Listed, Origin, Time};
-use super::visit::{ForeignArchive, Means, Visitor};
-use super::zip_time;
+use super::data::CheckedData;
+use super::fault::{Protection, invalid_directory, is_os_error, unknown_method};
+use super::record::{DirectoryRecord, Origin, Time};
+use super::visit::{DIRECTORY_EXPANSION, ForeignArchive, ReadOptions, Visitor};
+use super::{detect, zip_time};
 use crate::error::ensure_within_limit;
+use crate::format::foreign::read::MOST_BZIP2_MEMORY;
 use crate::{Decoder, Error, Resources};
 use anyhow::{Result, anyhow, ensure};
 use jiff::tz::TimeZone;
@@ -20,14 +22,10 @@ use zip::read::ZipFileEntry;
 use zip::result::{ZipError, ZipResult};
 use zip::{CompressionMethod, System, ZipArchive, ZipReadOptions};
 
-/// Once it is parsed, the directory takes at most this many times its length in memory.
-const DIRECTORY_EXPANSION: u64 = 8;
 /// The search for the directory reads up to this much besides the directory itself.
 const DIRECTORY_SEARCH_LEN: u64 = 128 << 10;
 /// The header in front of a member's data has at least this length.
 const SHORTEST_LOCAL_HEADER: u64 = 30;
-/// The most that bzip2 needs. The crate's other methods need less.
-const BZIP2_MEMORY: u64 = 5 << 20;
 
 /// The limit on how much is read while the directory is parsed.
 #[derive(Clone, Copy)]
@@ -72,19 +70,21 @@ impl<R: Seek> Seek for Budgeted<R> {
     }
 }
 
+#[derive(Debug, thiserror::Error)]
+#[error("the password is wrong")]
+struct WrongPassword;
+
 pub struct Zip<R> {
     archive: ZipArchive<Budgeted<R>>,
     /// The zone of the times that are stored without one.
     zone: TimeZone,
-    means: Means,
+    read_options: ReadOptions,
 }
 
 fn directory_error(error: ZipError) -> anyhow::Error {
     match error {
-        ZipError::Io(error) if is_of_system(&error) => error.into(),
-        ZipError::UnsupportedArchive(_) => {
-            anyhow!("is a part of a zip that spans several files; join them with zip -s 0")
-        }
+        ZipError::Io(error) if is_os_error(&error) => error.into(),
+        ZipError::UnsupportedArchive(what) => anyhow!("cannot be read: {what}"),
         _ => invalid_directory(),
     }
 }
@@ -92,7 +92,7 @@ fn directory_error(error: ZipError) -> anyhow::Error {
 fn member_error(error: ZipError, protection: Protection) -> anyhow::Error {
     match error {
         ZipError::Io(error) => protection.decoding_error(error).into(),
-        ZipError::InvalidPassword => wrong_password(),
+        ZipError::InvalidPassword => WrongPassword.into(),
         ZipError::UnsupportedArchive(what) => anyhow!("cannot be read: {what}"),
         _ => Error::Damaged("the header of the member is invalid").into(),
     }
@@ -112,8 +112,13 @@ fn lzma_decoder<R: Read>(mut raw: R, len: u64, memory: u64) -> Result<LzmaReader
 }
 
 impl<R: Read + Seek> Zip<R> {
-    pub fn open(mut input: R, means: Means) -> Result<Self> {
-        let memory = means.memory;
+    pub fn open(mut input: R, read_options: ReadOptions) -> Result<Self> {
+        let memory = read_options.memory;
+        ensure!(
+            !detect::is_part_of_split_zip(&mut input)?,
+            "is a part of a split zip, which luisa does not read; zip -s 0 joins the parts"
+        );
+        let starts_with_member = detect::starts_with_zip_member(&mut input)?;
         let input_len = input.seek(SeekFrom::End(0))?;
         let longest_directory = memory / DIRECTORY_EXPANSION;
         let allowed = longest_directory + DIRECTORY_SEARCH_LEN;
@@ -127,19 +132,22 @@ impl<R: Read + Seek> Zip<R> {
             return Err(Error::MemoryLimit { needed, limit: memory }.into());
         }
         let archive = opened.map_err(directory_error)?;
-        let zip = Self { archive, zone: TimeZone::system(), means };
+        // In a zip that is cut short, the crate may find the directory of a zip that is stored in it.
+        ensure!(!starts_with_member || archive.offset() == 0, invalid_directory());
+        let zip = Self { archive, zone: TimeZone::system(), read_options };
         ensure!(!zip.has_overlap(), "its members overlap, as in a zip bomb -- refused");
         Ok(zip)
     }
 
-    fn listed(&self) -> impl Iterator<Item = ZipFileEntry<'_>> {
+    /// The records of the directory. The crate fails only for an index that is out of range.
+    fn records(&self) -> impl Iterator<Item = ZipFileEntry<'_>> {
         (0..self.archive.len()).flat_map(|index| self.archive.by_index_data(index))
     }
 
     /// Whether two members share bytes. A small zip could then extract to any size.
     fn has_overlap(&self) -> bool {
         let mut spans: Vec<_> = self
-            .listed()
+            .records()
             .map(|member| {
                 let len = member.compressed_size().saturating_add(SHORTEST_LOCAL_HEADER);
                 member.header_start()..member.header_start().saturating_add(len)
@@ -163,7 +171,7 @@ impl<R: Read + Seek> Zip<R> {
         // The crate takes a name as UTF-8 if it can, and else as code page 437, which cannot fail.
         let name = member.name().unwrap_or_default();
         let is_of_unix = matches!(member.system(), System::Unix | System::OsDarwin);
-        let listed = Listed {
+        let record = DirectoryRecord {
             name: &name,
             origin: if is_of_unix { Origin::Unix } else { Origin::Other },
             attributes: member.external_attributes(),
@@ -172,7 +180,7 @@ impl<R: Read + Seek> Zip<R> {
             modified: exact_time
                 .or_else(|| zip_time::from_dos(member.last_modified()?, &self.zone)),
         };
-        listed.into_entry()
+        record.into_entry()
     }
 
     /// The data of the member with this `index`. It has a `password` if it is encrypted.
@@ -181,7 +189,7 @@ impl<R: Read + Seek> Zip<R> {
         index: usize,
         password: Option<&str>,
     ) -> Result<CheckedData<Box<dyn Read + '_>>> {
-        let memory = self.means.memory;
+        let memory = self.read_options.memory;
         let member = self.archive.by_index_data(index)?;
         let len = member.size();
         let crc = member.crc32();
@@ -194,7 +202,7 @@ impl<R: Read + Seek> Zip<R> {
             | CompressionMethod::DEFLATE64
             | CompressionMethod::BZIP2 => {
                 if method == CompressionMethod::BZIP2 {
-                    ensure_within_limit(BZIP2_MEMORY, memory)?;
+                    ensure_within_limit(MOST_BZIP2_MEMORY, memory)?;
                 }
                 let options = ZipReadOptions::new().password(password.map(str::as_bytes));
                 let decoder = self.archive.by_index_with_options(index, options).map_err(failed)?;
@@ -220,14 +228,14 @@ impl<R: Read + Seek> Zip<R> {
 
 impl<R: Read + Seek> ForeignArchive for Zip<R> {
     fn entries(&self) -> Box<dyn Iterator<Item = Entry> + '_> {
-        Box::new(self.listed().map(|member| self.entry_of(&member, None)))
+        Box::new(self.records().map(|member| self.entry_of(&member, None)))
     }
 
     fn entries_with_exact_times(&mut self) -> Box<dyn Iterator<Item = Entry> + '_> {
         Box::new((0..self.archive.len()).flat_map(|index| self.exact_entry(index)))
     }
 
-    fn hides_namesakes(&self) -> bool {
+    fn has_duplicate_names(&self) -> bool {
         self.archive.has_duplicate_names()
     }
 
@@ -237,10 +245,13 @@ impl<R: Read + Seek> ForeignArchive for Zip<R> {
             if !(visitor.wants)(&self.entry_of(&member, None)) {
                 continue;
             }
-            let password = if member.encrypted() { Some((self.means.password)()?) } else { None };
+            let password =
+                if member.encrypted() { Some((self.read_options.password)()?) } else { None };
             let entry = self.exact_entry(index)?;
             match self.data(index, password.as_deref()) {
-                Ok(mut data) => visitor.meet(entry, &mut data)?,
+                Ok(mut data) => visitor.visit_member(entry, &mut data)?,
+                // It would be wrong for every other member too.
+                Err(error) if error.is::<WrongPassword>() => return Err(error),
                 Err(error) => (visitor.report)(&entry.name, Err(error)),
             }
         }

@@ -4,7 +4,7 @@
 //! to 2107. An extra field may add the time of Unix or of Windows, which needs no time zone.
 
 use super::super::entry::NANOSECONDS;
-use super::member::Time;
+use super::record::Time;
 use jiff::tz::TimeZone;
 use jiff::{Timestamp, civil};
 use zip::{DateTime, ExtraField};

@@ -6,7 +6,9 @@
 use super::super::describe::Describer;
 use super::super::source::{Added, Source};
 use super::super::{Entry, Found, Keeping, Kind, Report};
+use super::record::Time;
 use super::zip_time;
+use crate::error::ensure_within_limit;
 use crate::host::paths::Name;
 use crate::host::pump::blame_output;
 use crate::host::warning::warning;
@@ -16,18 +18,18 @@ use anyhow::{Context, Result, bail, ensure};
 use foldhash::HashSet;
 use jiff::tz::TimeZone;
 use std::fs::File;
-use std::io::{self, BufWriter, Seek, Write};
+use std::io::{BufWriter, Seek, Write};
 use std::path::Path;
 use zip::result::{ZipError, ZipResult};
 use zip::write::FullFileOptions;
 use zip::{CompressionMethod, DateTime, PreparedZipFile, System, ZipWriter};
 
 /// A file of up to this length is held in memory, and compressed on any thread.
-const LONGEST_HELD: u64 = 16 << 20;
-/// Compressing a file that is held takes this much memory for the tables of DEFLATE, and room for
+const LONGEST_BUFFERED: u64 = 16 << 20;
+/// Compressing a buffered file takes this much memory for the tables of DEFLATE, and room for
 /// this many copies of the file.
 const DEFLATE_MEMORY: u64 = 512 << 10;
-const COPIES_HELD: u64 = 4;
+const COPIES_BUFFERED: u64 = 4;
 /// A file of this length needs the 64-bit fields of zip64. It is below 4 GiB, because a file may
 /// grow a little when it is compressed.
 const SHORTEST_ZIP64: u64 = 0xF000_0000;
@@ -66,7 +68,10 @@ enum Incompressible {
 }
 
 fn write_error(error: ZipError) -> anyhow::Error {
-    blame_output(io::Error::from(error))
+    match error {
+        ZipError::Io(error) => blame_output(error),
+        other => other.into(),
+    }
 }
 
 /// Compresses a whole file.
@@ -124,7 +129,11 @@ impl<'a, W: Write + Seek> Writer<'a, W> {
             .last_modified_time(dos_time.unwrap_or(DateTime::DEFAULT));
         match u32::try_from(entry.seconds()) {
             Ok(seconds) => header.with_extended_timestamp(Some(seconds), None, None),
-            Err(_) => Ok(header),
+            // The field of Windows has a wider range, but unzip does not read it.
+            Err(_) => match Time::to_windows(entry.modified) {
+                Some(ticks) => header.with_ntfs_times(ticks, ticks, ticks),
+                None => Ok(header),
+            },
         }
     }
 
@@ -161,15 +170,19 @@ impl<'a, W: Write + Seek> Writer<'a, W> {
             .compression_method(CompressionMethod::Deflated)
             .compression_level(Some(self.options.level.get().into()));
         let on_read = self.options.on_read;
-        let memory = DEFLATE_MEMORY + COPIES_HELD * entry.size.min(LONGEST_HELD);
-        if entry.size > LONGEST_HELD || memory > self.options.resources.memory {
+        let memory = DEFLATE_MEMORY + COPIES_BUFFERED * entry.size.min(LONGEST_BUFFERED);
+        if entry.size <= LONGEST_BUFFERED && self.options.keeping.is_reproducible() {
+            // A file that is not buffered is never stored as it is, so the output would differ.
+            ensure_within_limit(memory, self.options.resources.memory)?;
+        }
+        if entry.size > LONGEST_BUFFERED || memory > self.options.resources.memory {
             self.empty_pool()?;
             self.zip.start_file(name, header).map_err(write_error)?;
             let missing = source.read_data(entry, &mut |piece| {
                 on_read(piece.len() as u64);
                 self.zip.write_all(piece).map_err(blame_output)
             })?;
-            return source.verdict(entry, missing);
+            return source.check_unchanged(entry, missing);
         }
         while !self.pool.has_room(memory) {
             self.write_oldest()?;
@@ -182,7 +195,7 @@ impl<'a, W: Write + Seek> Writer<'a, W> {
         on_read(entry.size);
         let incompressible = self.incompressible;
         self.pool.submit(memory, move || prepare(&name, header, &bytes, incompressible));
-        source.verdict(entry, missing)
+        source.check_unchanged(entry, missing)
     }
 
     fn put_member(&mut self, entry: Entry, source: &Source) -> Result<Added> {
@@ -199,11 +212,11 @@ impl<'a, W: Write + Seek> Writer<'a, W> {
         Ok(Added::Whole(entry.name))
     }
 
-    /// Writes the whole archive, and returns its length.
-    fn write(mut self, files: &[Found]) -> Result<u64> {
+    fn put_all(&mut self, files: &[Found]) -> Result<()> {
         let ZipOptions { report, on_added, .. } = self.options;
         // A zip has no member for the folder that it is extracted into.
-        for found in files.iter().filter(|found| !found.key().is_empty()) {
+        let files: Vec<&Found> = files.iter().filter(|found| !found.key().is_empty()).collect();
+        for found in &files {
             match self.open_and_describe(found) {
                 Ok((entry, source)) => {
                     let added = self.put_member(entry, &source);
@@ -215,7 +228,17 @@ impl<'a, W: Write + Seek> Writer<'a, W> {
                 Err(error) => report(&found.path, Err(error)),
             }
         }
-        self.empty_pool()?;
+        ensure!(files.is_empty() || !self.names.is_empty(), "nothing to archive");
+        self.empty_pool()
+    }
+
+    /// Writes the whole archive, and returns its length.
+    fn write(mut self, files: &[Found]) -> Result<u64> {
+        if let Err(error) = self.put_all(files) {
+            // Dropping the crate's writer would end the zip, which would then look complete in a pipe.
+            std::mem::forget(self.zip);
+            return Err(error);
+        }
         let mut output = self.zip.finish().map_err(write_error)?;
         output.flush().and_then(|()| output.stream_position()).map_err(blame_output)
     }

@@ -13,7 +13,8 @@ use std::path::{Path, PathBuf};
 #[derive(clap::Args)]
 #[command(next_help_heading = "Archives")]
 pub struct Archives {
-    /// As --archive. Given just one file or folder, it names the archive after that
+    /// As --archive. Unless the first FILE is named like an archive, there is just one, and the
+    /// archive is named after it
     #[arg(short, conflicts_with = "x")]
     pub(super) a: bool,
     /// As --extract
@@ -56,7 +57,7 @@ pub struct Archives {
     #[arg(long, value_name = "ARCHIVE", conflicts_with_all = ["test", "output", "stdout"])]
     delete: Option<Option<PathBuf>>,
     /// Make the archive a program that extracts itself, with -C, -l, -t and -f
-    #[arg(long, requires = "archive", conflicts_with_all = ["format", "armor"])]
+    #[arg(long, conflicts_with_all = ["format", "armor"])]
     pub sfx: bool,
     /// Extract into DIR, or archive from it, the FILEs after this; if there are none, all of them
     #[arg(short = 'C', long, alias = "di", value_name = "DIR")]

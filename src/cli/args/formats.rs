@@ -31,7 +31,7 @@ const SUFFIXES: [(FileFormat, &[&str]); 7] = [
     (FileFormat::Xz, &[".xz", ".txz"]),
     (FileFormat::Zst, &[".zst", ".tzst"]),
     (FileFormat::Tar, &[".tar"]),
-    (FileFormat::Zip, &[".zip", ".jar", ".whl"]),
+    (FileFormat::Zip, &[".zip", ".jar", ".war", ".whl"]),
 ];
 
 /// The suffixes of well-known formats that luisa cannot write.
@@ -70,11 +70,20 @@ impl NamedFormat {
     pub fn ensure_writable(self) -> Result<()> {
         if let Self::Unwritable(suffix) = self {
             bail!(
-                "luisa cannot write {suffix} files; it writes .lsa, .gz, .xz, .zst, .tar and .zip"
+                "luisa cannot write {suffix} files; it writes .lsa, .gz, .xz, .zst, .Z, .tar and .zip"
             );
         }
         Ok(())
     }
+}
+
+/// Whether `path` is named as a tar is, compressed or not: `x.tar`, `x.tar.gz` or `x.tgz`.
+pub fn names_a_tar(path: &Path) -> bool {
+    let path = &without_suffix(path, AGE.as_ref()).unwrap_or(path.into());
+    let has = |path: &Path, suffix: &str| without_suffix(path, suffix.as_ref()).is_some();
+    let short_suffixes = [".tar", ".taz", ".tbz", ".tbz2", ".tgz", ".tlz", ".txz", ".tzst"];
+    short_suffixes.iter().any(|suffix| has(path, suffix))
+        || NamedFormat::of(path) != NamedFormat::Unknown && has(&path.with_extension(""), ".tar")
 }
 
 impl FileFormat {

@@ -10,6 +10,7 @@ mod archives;
 mod coding;
 mod dictionaries;
 mod encryption;
+mod format_checks;
 mod formats;
 mod levels;
 mod output;
@@ -17,7 +18,7 @@ mod range;
 
 pub use archives::Names;
 pub use encryption::Encryption;
-pub use formats::{AGE, FileFormat, NamedFormat};
+pub use formats::{AGE, FileFormat, NamedFormat, names_a_tar};
 
 use anyhow::{Context, Result, bail, ensure};
 use archives::Archives;
@@ -25,6 +26,7 @@ use clap::{ArgGroup, CommandFactory, FromArgMatches, Parser};
 use coding::Coding;
 use dictionaries::Dictionaries;
 use luisa::{Dictionary, Encoder, Options, Reference, Resources, parse_size};
+use output::Request;
 use range::ByteRange;
 use std::ffi::{OsStr, OsString};
 use std::path::{Path, PathBuf};
@@ -293,7 +295,8 @@ impl Args {
         // `-a` and `-x` are flags, so that `-xvf` works as in tar. The line is parsed again with
         // the long option that each stands for, so that clap finds the same conflicts. The flag
         // goes after the long option, to keep that from taking a value.
-        let implied = if args.archives.a || args.implies_archive() {
+        let request = args.archive_request();
+        let implied = if request != Request::LongOption {
             Some(["--archive", "-a"])
         } else if args.archives.x {
             Some(["--extract", "-x"])
@@ -306,7 +309,7 @@ impl Args {
             args = Self::from_arg_matches(&matches)?;
         }
         args.archives.note_order(&matches);
-        args.settle_output().map_err(|error| {
+        args.settle_output(request).map_err(|error| {
             clap::Error::raw(clap::error::ErrorKind::InvalidValue, format!("{error:#}"))
         })?;
         if args.mode() == Mode::Train {

@@ -1,24 +1,64 @@
-//! Settles the name and the format of the output, and refuses the options that the format cannot
-//! hold.
+//! Settles the name of a new archive, and the format of the output.
 
-use super::formats::{AGE, FileFormat, NamedFormat};
+use super::formats::{AGE, FileFormat, NamedFormat, names_a_tar};
 use super::{Args, Mode};
 use anyhow::{Context, Result, bail, ensure};
-use luisa::host::paths::{Name, with_suffix, without_suffix};
+use luisa::archive::is_tar;
+use luisa::host::paths::{Name, with_suffix};
+use std::fs::File;
+use std::io::Read;
 use std::path::{Path, PathBuf};
+
+/// How the user has asked for a new archive.
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum Request {
+    /// With `--archive`, which never makes up a name; or not at all.
+    LongOption,
+    /// With `-a`, after which the first FILE may be the archive.
+    ShortOption,
+    /// With a format that only an archive can have. Every FILE goes into the archive.
+    Format,
+}
 
 /// Whether the first FILE after `-a` is the archive, and not a file to put in it.
 fn names_an_archive(path: &Path) -> bool {
     path == "-" || NamedFormat::of(path) != NamedFormat::Unknown && !path.is_dir()
 }
 
+/// Whether `path` is a folder, or a regular file that is no tar. A pipe may carry a tar.
+fn is_surely_no_tar(path: &Path) -> bool {
+    let mut header = [0; 512];
+    let mut read_header = || File::open(path).and_then(|mut file| file.read_exact(&mut header));
+    path.is_dir() || path.is_file() && (read_header().is_err() || !is_tar(&header))
+}
+
 impl Args {
     /// Whether `-o` or `--format` asks for a tar or a zip, which makes the FILEs its members.
-    pub(super) fn implies_archive(&self) -> bool {
-        let named = self.output.as_deref().and_then(|path| NamedFormat::of(path).chosen());
-        let is_archive = self.coding.format.or(named).is_some_and(FileFormat::is_only_for_archives);
+    fn implies_archive(&self) -> bool {
         let has_named_files = !self.files.is_empty() && self.files.iter().all(|path| path != "-");
-        self.mode() == Mode::Compress && is_archive && has_named_files
+        if self.mode() != Mode::Compress || !has_named_files {
+            return false;
+        }
+        if let Some(format) = self.coding.format {
+            return format.is_only_for_archives();
+        }
+        let Some(output) = &self.output else { return false };
+        match NamedFormat::of(output).chosen() {
+            None | Some(FileFormat::Lsa) => false,
+            Some(format) if format.is_only_for_archives() => true,
+            // For a name such as `x.tar.gz`, a FILE that is a tar already is only compressed.
+            Some(_) => names_a_tar(output) && self.files.iter().any(|path| is_surely_no_tar(path)),
+        }
+    }
+
+    pub(super) fn archive_request(&self) -> Request {
+        if self.archives.a {
+            Request::ShortOption
+        } else if self.implies_archive() {
+            Request::Format
+        } else {
+            Request::LongOption
+        }
     }
 
     /// The name of an archive of just `file`: `site.tar.lsa` for `site`, in the current folder.
@@ -41,16 +81,18 @@ impl Args {
     }
 
     /// Names a new archive, unless `--archive` has it as its value, or the first FILE is its name.
-    fn name_new_archive(&mut self) -> Result<()> {
+    fn name_new_archive(&mut self, request: Request) -> Result<()> {
         if self.archives.has_named_archive() {
             ensure!(self.output.is_none(), "name the archive once");
             return Ok(());
         }
         let name = if let Some(output) = self.output.take() {
             output
-        } else if !self.archives.a {
+        } else if request == Request::LongOption {
             return Ok(());
-        } else if self.files.first().is_some_and(|first| names_an_archive(first)) {
+        } else if request == Request::ShortOption
+            && self.files.first().is_some_and(|first| names_an_archive(first))
+        {
             ensure!(!self.stdout, "name the archive, or give -c for standard output, but not both");
             return Ok(());
         } else if self.stdout {
@@ -75,9 +117,9 @@ impl Args {
 
     /// Works out the name of a new archive. Then, without `--format`, lets the name of the output
     /// choose its format.
-    pub(super) fn settle_output(&mut self) -> Result<()> {
+    pub(super) fn settle_output(&mut self, request: Request) -> Result<()> {
         if self.mode() == Mode::Archive {
-            self.name_new_archive()?;
+            self.name_new_archive(request)?;
         }
         if self.coding.format.is_none()
             && let Some(path) = self.named_output()
@@ -88,83 +130,4 @@ impl Args {
         }
         Ok(())
     }
-
-    /// The first option that was given, and that has a meaning only in luisa's own format.
-    pub fn option_only_for_lsa(&self) -> Option<&'static str> {
-        let options = self.options(self.resources());
-        first_given([
-            ("--fast-decode", self.coding.fast_decode),
-            ("--unpack", self.coding.unpack),
-            ("--long", options.long),
-        ])
-    }
-
-    /// Refuses an option that a file in this `format` cannot hold. The library refuses some more,
-    /// such as parity.
-    pub fn ensure_options_suit(&self, format: FileFormat) -> Result<()> {
-        let options = self.options(self.resources());
-        let of_blocks = first_given([
-            ("-B", options.block_size.is_some()),
-            ("--rsyncable", options.rsyncable),
-            ("--split", self.split.is_some()),
-        ]);
-        let of_method = first_given([("-m", !self.coding.method.is_empty())]);
-        let of_level = first_given([("a level", self.coding.has_level())]);
-        let refused = match format {
-            // For gzip and `.Z`, an option of no effect only gets a note.
-            FileFormat::Lsa | FileFormat::Gz | FileFormat::DotZ => None,
-            FileFormat::Xz | FileFormat::Zst => self.option_only_for_lsa().or(of_method),
-            FileFormat::Zip => self.option_only_for_lsa().or(of_method).or(of_blocks),
-            FileFormat::Tar => self.option_only_for_lsa().or(of_method).or(of_blocks).or(of_level),
-        };
-        match refused {
-            Some(option) => bail!("{option} cannot go with the {} format", format.name()),
-            None => Ok(()),
-        }
-    }
-
-    /// Refuses an output that could not be written as asked, or whose name would be false.
-    pub(super) fn check_output_format(&self) -> Result<()> {
-        let format = self.coding.format.unwrap_or_default();
-        let name = format.name();
-        if self.writes_compressed() {
-            if format.is_only_for_archives() && self.mode() != Mode::Archive {
-                bail!("a {name} holds named files, as in: luisa -a all.{name} FILE...");
-            }
-            self.ensure_options_suit(format)?;
-        }
-        ensure!(!self.archives.sfx || format == FileFormat::Lsa, "--sfx needs the lsa format");
-        let is_read_by_others =
-            !matches!(format, FileFormat::Lsa | FileFormat::Gz | FileFormat::DotZ);
-        if self.encrypts()
-            && is_read_by_others
-            && let Some(path) = self.named_output()
-            && NamedFormat::of(path) != NamedFormat::Unknown
-            && without_suffix(path, AGE.as_ref()).is_none()
-        {
-            bail!("the result would be a file of age, and no {name}; name it {}{AGE}", Name(path));
-        }
-        let writes_dot_z =
-            matches!(self.mode(), Mode::Compress | Mode::Recompress) && format == FileFormat::DotZ;
-        if writes_dot_z && self.joins_several() {
-            bail!("joined .Z files cannot be read; join the inputs with cat instead");
-        }
-        if self.patch_from.is_some() && format != FileFormat::Lsa {
-            bail!("a patch needs the lsa format");
-        }
-        if self.split == Some(0) {
-            bail!("a volume must hold at least one byte");
-        }
-        if self.flush_timeout().is_some() && (writes_dot_z || self.coding.armor) {
-            bail!(
-                "armor and .Z hold back their last bytes, so --flush-timeout cannot work with them"
-            );
-        }
-        Ok(())
-    }
-}
-
-/// The name of the first of the `options` that was given.
-fn first_given<const N: usize>(options: [(&'static str, bool); N]) -> Option<&'static str> {
-    options.into_iter().find(|&(_, is_given)| is_given).map(|(name, _)| name)
 }

@@ -12,7 +12,7 @@ use luisa::host::paths::Name;
 use luisa::host::pump::{blame_output, pump};
 use luisa::host::warning::Warning;
 use luisa::scratch::Scratch;
-use luisa::{BlockInfo, Decoder, Error, Recovery, Resources, Sizes};
+use luisa::{BlockInfo, Decoder, Error, Format, Recovery, Resources, Sizes};
 use std::io::{self, BufRead, Read, Seek, Write};
 use std::ops::Range;
 use std::path::Path;
@@ -21,7 +21,7 @@ use std::path::Path;
 const LONGEST_COMPARED_PIPE: u64 = 32 << 20;
 
 /// The length of a tar header, which is enough to recognise a tar.
-pub const TAR_HEADER_LEN: usize = 512;
+const TAR_HEADER_LEN: usize = 512;
 
 /// A finished job.
 pub struct Outcome {
@@ -248,6 +248,11 @@ fn has_parity(input: &Input) -> bool {
     matches!(luisa::parity(reader), Ok(Some(_)))
 }
 
+/// Whether `input` is in a format whose bytes are given out before their check, as gzip's are.
+fn has_late_check(input: &Input) -> bool {
+    matches!(input.format(), Ok(Format::Gzip | Format::Compress) | Err(Error::Foreign(_)))
+}
+
 /// Adds advice to an `error`, about what the user can do. An error that loses no data becomes a
 /// warning.
 pub fn explain(args: &Args, input: &Input, error: anyhow::Error) -> anyhow::Error {
@@ -258,6 +263,14 @@ pub fn explain(args: &Args, input: &Input, error: anyhow::Error) -> anyhow::Erro
         }
         (Error::Damaged(_) | Error::Truncated | Error::NotCompressed, _) if has_parity(input) => {
             anyhow!("{cause}; it has parity, so repair is possible: try --recover")
+        }
+        (Error::NotCompressed, _) if input.is_plain_tar() => {
+            anyhow!("{cause}; it is a plain tar, which --members lists and -x extracts")
+        }
+        (Error::Damaged(_), _) if args.mode() == Mode::Extract && has_late_check(input) => {
+            anyhow!(
+                "{error:#}; this format is checked late, so files that were extracted may be damaged"
+            )
         }
         (Error::Damaged(_) | Error::Truncated, _)
             if args.mode() == Mode::Extract && !args.recover =>

@@ -43,8 +43,8 @@ struct Member {
 impl Listing {
     fn of(args: &Args, path: &Path) -> Result<Self> {
         let mut input = Input::open(args, path)?;
-        if let Some(layout) = input.foreign_layout(Stubs::Allowed)? {
-            return Ok(Self::of_foreign(path, &input, &Foreign::open(args, &input, layout)?));
+        if let Some(kind) = input.foreign_kind(Stubs::Allowed)? {
+            return Ok(Self::of_foreign(path, &input, &Foreign::open(args, &input, kind)?));
         }
         let mut blocks = Vec::new();
         let on_block: &mut dyn FnMut(_) = &mut |block| blocks.push(block);

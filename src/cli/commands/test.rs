@@ -6,16 +6,33 @@ use crate::cli::coding::foreign::Foreign;
 use crate::cli::files::input::Input;
 use crate::cli::report;
 use crate::cli::summary::{Change, Stopwatch};
-use anyhow::Result;
+use anyhow::{Result, ensure};
 use luisa::Resources;
-use luisa::archive::foreign::{Layout, Stubs};
+use luisa::archive::foreign::{ArchiveKind, Stubs, Visitor};
 use luisa::host::paths::Name;
+use std::cell::Cell;
 use std::io;
 use std::path::Path;
 
-fn test_foreign(args: &Args, path: &Path, input: &Input, layout: Layout) -> Result<Change> {
-    let mut foreign = Foreign::open(args, input, layout)?;
-    foreign.test(path)?;
+/// Checks every member of a zip or a 7z, and reports those that fail.
+fn test_foreign(args: &Args, path: &Path, input: &Input, kind: ArchiveKind) -> Result<Change> {
+    let mut foreign = Foreign::open(args, input, kind)?;
+    let has_failed = Cell::new(false);
+    let report = |member: &Path, outcome: Result<()>| {
+        if let Err(error) = outcome {
+            has_failed.set(true);
+            report::outcome(Some(path), Err(error.context(Name(member).to_string())));
+        }
+    };
+    foreign.archive.read(Visitor {
+        wants: &mut |_| true,
+        visit: &mut |entry, data| {
+            report(&entry.name, data.contents(entry, |_| Ok(())));
+            Ok(())
+        },
+        report: &report,
+    })?;
+    ensure!(!has_failed.get(), "not all of its members have passed the test");
     if args.is_verbose() {
         report::say(format_args!("{}:\t OK", Name(path)));
     }
@@ -40,8 +57,8 @@ fn test_stream(args: &Args, path: &Path, input: &Input, resources: Resources) ->
 pub fn test(args: &Args, path: &Path, resources: Resources) -> Result<()> {
     let stopwatch = Stopwatch::start();
     let mut input = decompress::open(args, path)?;
-    let change = match input.foreign_layout(Stubs::Allowed)? {
-        Some(layout) if args.range.is_none() => test_foreign(args, path, &input, layout)?,
+    let change = match input.foreign_kind(Stubs::Allowed)? {
+        Some(kind) if args.range.is_none() => test_foreign(args, path, &input, kind)?,
         _ => test_stream(args, path, &input, resources)?,
     };
     report::say_if_any(stopwatch.summary(path, change));

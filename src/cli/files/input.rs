@@ -6,13 +6,15 @@
 use super::chunks::{self, IntactChunks};
 use super::cipher::{self, EncryptedTo, Key};
 use super::removal::{CHANGED, Removal, check_replaceable, has_same_len_and_time};
-use super::views::{FromOffset, PastBadSectors, PipeStart, PositionedReader, Recorded, Resumed};
+use super::views::{
+    FromOffset, PastBadSectors, PipeStart, PositionedReader, Recorded, Resumed, start_of,
+};
 use super::volumes::{self, Gaps, Joined};
 use super::{keys, names, sfx};
 use crate::cli::args::{Args, Mode};
-use anyhow::{Context, Result, ensure};
-use luisa::archive::Catalog;
-use luisa::archive::foreign::{Layout, Stubs};
+use anyhow::{Context, Result, bail, ensure};
+use luisa::archive::foreign::{ArchiveKind, Stubs};
+use luisa::archive::{Catalog, is_tar};
 use luisa::host::protected_files::{self, Role};
 use luisa::host::pump::buffered;
 use luisa::host::waiting::PollingReader;
@@ -26,6 +28,9 @@ use std::io::{self, Cursor, IsTerminal, Read, Seek, SeekFrom};
 use std::ops::Range;
 use std::path::{Path, PathBuf};
 use std::sync::{Mutex, MutexGuard, PoisonError};
+
+/// So much of an encrypted pipe may be kept in memory, while its first bytes are looked at.
+const LONGEST_ENCRYPTED_START: usize = 4 << 20;
 
 pub trait ReadSeek: Read + Seek {}
 
@@ -410,22 +415,37 @@ impl Input {
         Format::detect(&start)
     }
 
-    /// The layout of the zip or 7z that the input is, if it is one. Those are read from their end,
+    /// The kind of the zip or 7z that the input is, if it is one. Those are read from their end,
     /// so one in a pipe is copied to a temporary file. In a pipe, it cannot have a stub.
-    pub fn foreign_layout(&mut self, stubs: Stubs) -> Result<Option<Layout>> {
+    pub fn foreign_kind(&mut self, stubs: Stubs) -> Result<Option<ArchiveKind>> {
         if self.can_seek() {
             // A fault in the encryption or on the disk is left for the decoder to report.
-            return Ok(Layout::of(self.reader_from_start(), stubs).unwrap_or(None));
+            return Ok(ArchiveKind::of(self.reader_from_start(), stubs).unwrap_or(None));
         }
+        // The start of an encrypted pipe can be read only with its header and its whole first chunk.
+        self.keep_up_to(if self.is_encrypted() {
+            LONGEST_ENCRYPTED_START
+        } else {
+            ArchiveKind::MAGIC_LEN
+        });
         let mut start = Vec::new();
-        self.keep_up_to(Layout::MAGIC_LEN);
-        self.stored_from(0).take(Layout::MAGIC_LEN as u64).read_to_end(&mut start)?;
-        self.rewind()?;
-        let layout = Layout::at_start(&start);
-        if layout.is_some() {
+        let read = self.reader().take(ArchiveKind::MAGIC_LEN as u64).read_to_end(&mut start);
+        if !self.rewind()? {
+            read?;
+            bail!("the header of its encryption is too long");
+        }
+        let kind = ArchiveKind::at_start(&start);
+        if kind.is_some() {
             self.make_seekable()?;
         }
-        Ok(layout)
+        Ok(kind)
+    }
+
+    /// Whether it is a regular file that starts with a member of a tar, or with the zeros that end
+    /// an empty one.
+    pub fn is_plain_tar(&self) -> bool {
+        let is_start_of_tar = |start: Vec<u8>| is_tar(&start) || start == [0; 512];
+        self.can_seek() && start_of(self.reader_from_start()).is_ok_and(is_start_of_tar)
     }
 
     /// Whether it is a regular file in ASCII armor, either ours or that of age.

@@ -14,7 +14,7 @@ use luisa::host::protected_files::{self, Role};
 use luisa::scratch;
 use luisa::system::status::{self, HasStatus};
 use std::fs::File;
-use std::io::{Cursor, Read};
+use std::io::{Cursor, ErrorKind, Read};
 use std::path::Path;
 use std::sync::{Mutex, OnceLock, PoisonError};
 
@@ -93,6 +93,7 @@ fn union(mut all: Vec<Recipient>, more: &[Recipient]) -> Vec<Recipient> {
 fn ask(question: &str, advice: &str) -> Result<SecretString> {
     match without_bar(|| rpassword::prompt_password(question)) {
         Ok(answer) => Ok(answer.into()),
+        Err(error) if error.kind() == ErrorKind::UnexpectedEof => bail!("no passphrase was typed"),
         Err(_) => bail!("there is no terminal to ask for the passphrase on; {advice}"),
     }
 }

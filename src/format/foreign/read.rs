@@ -13,6 +13,8 @@ use zstd::zstd_safe::{self, DCtx, DParameter, InBuffer, OutBuffer};
 const MEMORY_OVERHEAD: u64 = 1 << 20;
 /// The memory that bzip2 needs for each step of its level, from 1 to 9.
 const BZIP2_MEMORY_PER_LEVEL: u64 = 400_000;
+#[cfg(feature = "zip-7z")]
+pub const MOST_BZIP2_MEMORY: u64 = 9 * BZIP2_MEMORY_PER_LEVEL + MEMORY_OVERHEAD;
 const LONGEST_ZSTD_HEADER: usize = 18;
 
 #[derive(Clone, Copy, PartialEq)]

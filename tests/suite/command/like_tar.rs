@@ -16,6 +16,7 @@ script_tests!("like_tar.sh":
     a_file_makes_way_for_a_folder_that_is_only_implied,
     a_reproducible_archive_rests_on_the_contents_alone,
     a_link_that_cannot_be_followed_is_reported_and_left_out,
+    pruning_keeps_what_lies_behind_a_link_that_cannot_be_followed,
     a_hard_link_outlives_the_stripping_of_its_first_name,
 );
 

@@ -156,6 +156,7 @@ mod zip_and_7z {
         names_and_times_from_dos_are_read_as_unzip_reads_them,
         members_are_selected_and_guarded_as_in_a_tar,
         a_damaged_member_is_an_error_and_the_rest_are_extracted,
+        damage_in_a_solid_block_says_how_many_members_it_costs,
         no_cut_or_changed_byte_gives_wrong_contents,
         members_that_overlap_are_refused,
         a_file_that_only_holds_a_zip_is_not_taken_for_one,

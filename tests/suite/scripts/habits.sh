@@ -17,7 +17,8 @@ test_a_names_the_archive_and_x_extracts_it() {
     luisa -a --format zip t/f
     luisa -a t/f -o named.tar.gz
     luisa -a both.tar.lsa t deep
-    ls site.tar.lsa t/t.tar.lsa f.zip named.tar.gz both.tar.lsa >/dev/null
+    luisa -a --sfx t
+    ls t.run site.tar.lsa t/t.tar.lsa f.zip named.tar.gz both.tar.lsa >/dev/null
     luisa -ac f | luisa -xc | cmp - f
     # The first file is not taken for the archive, even under -f.
     cp f copy
@@ -35,6 +36,9 @@ test_a_verb_of_7_zip_or_tar_touches_nothing() {
     exits 1 'use luisa -a ARCHIVE' luisa czvf backup.tgz f g
     exits 1 'use luisa -x ARCHIVE' luisa x c.zip
     exits 1 'use luisa -x ARCHIVE' luisa xf c.zip
+    exits 1 'use luisa -x ARCHIVE' luisa extract c.zip
+    exits 1 'use luisa -a ARCHIVE' luisa -r new.zip f g
+    exits 1 'use luisa -a ARCHIVE' luisa -czf new.tgz f g
     exits 1 'use luisa --members ARCHIVE' luisa l c.zip
     equal "$(names_in .)" "$before"
     # A file of that name is a file like any other.
@@ -83,7 +87,8 @@ test_the_next_step_is_hinted_at_on_a_terminal_only() {
     on_terminal 'luisa -k19 f' | grep -q 'hint: there is no level 19'
     on_terminal 'luisa -20 f' | grep -q 'hint: there is no level 20'
     on_terminal 'luisa -kf -T12 -m store f; luisa -df f.lsa; luisa -qk -12 f' | is_empty
-    exits 2 '' luisa site
+    on_terminal 'luisa -tf site.tar.lsa' | grep -q 'hint: -t only checks'
+    { luisa site || :; } 2>&1 | has_lines 'luisa: site: is a directory -- ignored'
     { luisa -df site.tar.lsa && luisa -f -12 f; } 2>&1 | is_empty
 }
 
@@ -92,19 +97,12 @@ answer() {
     "$1" "$2" .x absent 2>&1 || :
 }
 
-# accepts PROGRAM OPTION: whether the program knows what the option means.
-accepts() {
-    local messages
-    messages=$(answer "$1" "$2")
-    [[ $messages != *ambiguous* && $messages != *unexpected* ]]
-}
-
 test_every_way_to_shorten_an_option_of_gzip_works() {
     local option len
     for option in best decompress fast force help keep license list no-name quiet recursive \
         rsyncable silent stdout suffix synchronous test to-stdout uncompress verbose version; do
         for ((len = 1; len < ${#option}; len++)); do
-            if accepts gzip "--${option:0:len}"; then
+            if [[ $(answer gzip "--${option:0:len}") != *ambiguous* ]]; then
                 equal "$(answer luisa "--${option:0:len}")" "$(answer luisa "--$option")"
             fi
         done
@@ -113,8 +111,8 @@ test_every_way_to_shorten_an_option_of_gzip_works() {
 }
 
 test_a_new_option_makes_no_shortened_one_unclear() {
-    local option
-    for option in --o --st --li --exclude- --exclude-f --di; do
-        accepts luisa "$option"
+    local pair
+    for pair in o:output st:stdout li:list exclude-:exclude-from di:directory; do
+        equal "$(answer luisa "--${pair%:*}")" "$(answer luisa "--${pair#*:}")"
     done
 }

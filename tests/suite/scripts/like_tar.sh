@@ -286,6 +286,17 @@ test_a_link_that_cannot_be_followed_is_reported_and_left_out() {
     equal "$(members t.tar.lsa)" 't/ t/f'
 }
 
+test_pruning_keeps_what_lies_behind_a_link_that_cannot_be_followed() {
+    mkdir -p home disk/photos
+    touch home/note home/gone disk/photos/one
+    ln -s ../disk/photos home/photos
+    luisa --dereference -a home
+    mv disk unplugged
+    rm home/gone
+    exits 1 'cannot follow the link' luisa --dereference --update home.tar.lsa --prune home
+    equal "$(members home.tar.lsa)" 'home/ home/note home/photos/ home/photos/one'
+}
+
 test_a_hard_link_outlives_the_stripping_of_its_first_name() {
     mkdir d
     ln f d/second

@@ -41,6 +41,15 @@ test_the_name_after_o_chooses_too() {
     unzip -p p.zip f | cmp - f
     luisa -o p.tar f
     tar -xOf p.tar | cmp - f
+    # A tar is made only if the input is not one.
+    luisa -o of_tar.tgz p.tar
+    luisa -o of_file.tar.gz f
+    gzip -dc of_tar.tgz | cmp - p.tar
+    gzip -dc of_file.tar.gz | cmp - p.tar
+    # No FILE is taken for the archive.
+    exits 1 'name the archive first' luisa -f --format zip p.gz f
+    exits 1 'it is a plain tar' luisa -l p.tar
+    luisa -af p.tar p.tar f
     exits 1 'holds named files' luisa -o nameless.zip <f
     exits 0 'will be in the lsa format' luisa --format lsa -o old.gz f
     luisa -d <old.gz | cmp - f
@@ -76,10 +85,13 @@ test_a_format_or_an_option_that_cannot_be_written_is_refused() {
         exits 1 'cannot write' luisa -o "$name" f
     done
     for name in o.zip o.tar o.tar.xz o.tar.zst; do
-        for option in --parity=5 --armor --fast-decode --unpack --long -mppmc --sfx -Dwords.txt \
-            --patch-from=words.txt --passphrase-file=p; do
-            exits 1 luisa: luisa "$option" --archive "$name" f
+        for option in --parity=5 --armor --sfx -Dwords.txt --patch-from=words.txt; do
+            exits 1 'the lsa format' luisa "$option" --archive "$name" f
         done
+        for option in --fast-decode --unpack --long -mppmc; do
+            exits 1 'cannot go with the' luisa "$option" --archive "$name" f
+        done
+        exits 1 "name it $name.age" luisa --passphrase-file=p --archive "$name" f
     done
     for option in -B1M --rsyncable --split=1M; do
         exits 1 'cannot go with the zip format' luisa "$option" --archive o.zip f
@@ -94,6 +106,8 @@ test_an_encrypted_archive_keeps_the_format_of_its_name() {
     new_key key
     luisa --recipient "$(<key.pub)" -a o.zip.age f
     luisa --identity key -xc o.zip.age | cmp - f
+    # shellcheck disable=SC2002 # The input must be a pipe.
+    cat o.zip.age | luisa --identity key -xc | cmp - f
     age -d -i key o.zip.age >o.zip
     unzip -p o.zip | cmp - f
 }

@@ -150,6 +150,7 @@ test_a_zip_is_the_same_on_any_threads_and_stores_what_does_not_shrink() {
     touch t/noise
     TZ=UTC luisa --reproducible -a utc.zip t
     cmp tokyo.zip utc.zip
+    exits 1 'allow it with --memory' luisa --reproducible --memory 520K -a low.zip t/noise
 }
 
 test_a_zip_says_what_it_cannot_hold() {
@@ -160,20 +161,24 @@ test_a_zip_says_what_it_cannot_hold() {
     touch t/$'\xFF'
     exits 1 'not UTF-8' luisa -fa o.zip t
     equal "$(members o.zip)" 't/ t/kept'
+    touch -d 1960-01-01 f
+    chmod u+s f
+    luisa -a old.zip f
+    luisa --diff old.zip
     exits 1 'cannot change' luisa --append o.zip f
 }
 
 test_names_and_times_from_dos_are_read_as_unzip_reads_them() {
     needs python3 unzip
     python_zip dos.zip \
-        'for name in "d\\caf#.txt", "d\\e\\", "d\\read-only":' \
+        'for name in "d\\caf#.txt", "d\\e\\", "d\\marked", "d\\read-only":' \
         ' i = ZipInfo(name, (2001, 7, 3, 4, 5, 6)); i.create_system = 0' \
-        ' i.external_attr = 0x21 if "only" in name else 0x20; z.writestr(i, "")'
+        ' i.external_attr = 0x21 if "only" in name else 0x10 if "marked" in name else 0x20; z.writestr(i, "")'
     replace_bytes dos.zip 'b"caf#"' 'b"caf\x82"'
     export TZ=America/New_York
     luisa -x dos.zip -C out
     (cd out && find d -mindepth 1 -printf '%p %y %m\n' | sort) |
-        has_lines 'd/café.txt f 644' 'd/e d 755' 'd/read-only f 444'
+        has_lines 'd/café.txt f 644' 'd/e d 755' 'd/marked d 755' 'd/read-only f 444'
     unzip -q dos.zip '*only' -d by_unzip || :
     equal "$(stat -c %Y out/d/read-only)" "$(stat -c %Y by_unzip/d/read-only)"
     # The zip has no modes, and its times go in steps of two seconds.
@@ -237,6 +242,16 @@ test_a_damaged_member_is_an_error_and_the_rest_are_extracted() {
     done
 }
 
+test_damage_in_a_solid_block_says_how_many_members_it_costs() {
+    needs 7z
+    split -n 6 words.txt part
+    7z a solid.7z part* >/dev/null
+    change_byte solid.7z $(($(wc -c <solid.7z) / 4))
+    exits 1 'more after it: lost to damage' luisa -x solid.7z -C out
+    equal "$(names_in out)" partaa
+    cmp partaa out/partaa
+}
+
 test_no_cut_or_changed_byte_gives_wrong_contents() {
     needs 7z
     head -c 300 f >a
@@ -266,6 +281,7 @@ test_members_that_overlap_are_refused() {
 }
 
 test_a_file_that_only_holds_a_zip_is_not_taken_for_one() {
+    needs zip
     luisa -a inner.zip f
     tar cf outer.tar inner.zip
     equal "$(members outer.tar)" inner.zip
@@ -274,6 +290,10 @@ test_a_file_that_only_holds_a_zip_is_not_taken_for_one() {
         change_byte "$file" 0
         exits 1 '' luisa -t "$file"
     done
+    zip -q0 outer.zip inner.zip words.txt
+    equal "$(luisa --grep -l the outer.zip | sed -n 1p)" outer.zip:inner.zip:f
+    head -c -500 outer.zip >cut.zip
+    exits 1 'cut short' luisa -t cut.zip
 }
 
 test_a_password_is_taken_as_a_passphrase_is() {
@@ -308,9 +328,13 @@ test_the_memory_limit_holds_and_its_advice_is_enough() {
 }
 
 test_the_volumes_of_7_zip_are_read_by_the_name_of_any() {
-    needs 7z
+    needs 7z zip
     mkdir t
     noise 1 30000 >t/noise
     7z a -v10k c.7z t >/dev/null
     luisa -xc c.7z.002 | cmp - t/noise
+    noise 2 100000 >t/noise
+    zip -qr -s 64k parts.zip t
+    exits 1 'a part of a split zip' luisa -t parts.zip
+    exits 1 'a part of a split zip' luisa -t parts.z01
 }

@@ -1,7 +1,7 @@
 //! `--archive`: writes a new archive. An edit finds its files in the same way.
 
 use super::names::NamedFiles;
-use super::new::{NOTHING_TO_ARCHIVE, NewArchive, say_added};
+use super::new::{NewArchive, say_added};
 use super::report_on;
 #[cfg(feature = "zip-7z")]
 use super::zip::write_zip;
@@ -9,6 +9,7 @@ use crate::cli::args::{Args, FileFormat};
 use crate::cli::coding::target::Target;
 use crate::cli::files::batch::publish;
 use crate::cli::files::output::Output;
+use crate::cli::files::views::start_of_file;
 use crate::cli::files::{names, sfx, volumes};
 use crate::cli::report;
 use crate::cli::summary::{Change, Stopwatch};
@@ -19,6 +20,8 @@ use luisa::host::waiting::stdout_file;
 use luisa::system::status::{HasStatus, Status};
 use std::io::IsTerminal;
 use std::path::Path;
+
+const NOTHING_TO_ARCHIVE: &str = "nothing to archive; name the files after the archive";
 
 /// The existing files that may be the `archive`: its volumes, itself, and standard output.
 fn files_of_archive(archive: &Path) -> Vec<Status> {
@@ -40,7 +43,7 @@ pub fn collect(archive: &Path, roots: &[Root], named: &NamedFiles) -> Vec<Found>
 }
 
 /// Keeps the archive from overwriting a file that is named to go into it. A compressed or empty
-/// file is not protected: it is taken for the archive of an earlier run, which a `*` has picked up.
+/// file or a tar is not protected: it is taken for the archive of an earlier run, which a `*` has picked up.
 fn protect_inputs(args: &Args, roots: &[Root]) {
     // On a terminal, the user is asked whether to overwrite.
     if !args.force && !std::io::stdin().is_terminal() {
@@ -50,6 +53,7 @@ fn protect_inputs(args: &Args, roots: &[Root]) {
         let path = root.folder.join(&root.name);
         let Ok(file) = path.status() else { continue };
         let may_be_earlier_archive = volumes::starts_compressed(&path)
+            || start_of_file(&path).is_some_and(|start| archive::is_tar(&start))
             || sfx::is_at(&path)
             || file.len == 0
             || names::volume_stem(args, &path).is_some();

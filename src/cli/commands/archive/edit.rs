@@ -6,7 +6,7 @@ use super::names::NamedFiles;
 use super::new::{NewArchive, metadata_to_keep, say_added};
 use super::{ensure_found, report_on};
 use crate::cli::args::{Args, FileFormat, Mode};
-use crate::cli::coding::decompress::{TAR_HEADER_LEN, explain};
+use crate::cli::coding::decompress::explain;
 use crate::cli::coding::inherited;
 use crate::cli::coding::target::Target;
 use crate::cli::files::batch::{Pending, settle};
@@ -19,7 +19,7 @@ use crate::cli::progress::Progress;
 use crate::cli::report;
 use crate::cli::summary::{Change, Stopwatch};
 use anyhow::{Context, Result, anyhow, bail, ensure};
-use luisa::archive::{Edit, Found, Proof, Selection, is_tar};
+use luisa::archive::{Edit, Found, Proof, Selection};
 use luisa::host::paths::{Name, folder_of, with_suffix};
 use luisa::system::files;
 use luisa::system::status::HasStatus;
@@ -85,7 +85,7 @@ fn format_of(old: &Input) -> Result<FileFormat> {
         Ok(_) => FileFormat::Lsa,
         Err(Error::Foreign("xz")) => FileFormat::Xz,
         Err(Error::Foreign("zstd")) => FileFormat::Zst,
-        Err(Error::NotCompressed) if is_plain_tar(old)? => FileFormat::Tar,
+        Err(Error::NotCompressed) if old.is_plain_tar() => FileFormat::Tar,
         Err(Error::Foreign(name @ (Format::ZIP | Format::SEVEN_Z))) => {
             bail!("this is {name} data, which luisa cannot change; make a new archive instead")
         }
@@ -94,13 +94,6 @@ fn format_of(old: &Input) -> Result<FileFormat> {
         }
         Err(error) => return Err(error.into()),
     })
-}
-
-/// Whether `old` starts with a member of a tar, or with the zeros that end an empty one.
-fn is_plain_tar(old: &Input) -> Result<bool> {
-    let mut start = Vec::new();
-    old.reader_from_start().take(TAR_HEADER_LEN as u64).read_to_end(&mut start)?;
-    Ok(is_tar(&start) || start == [0; TAR_HEADER_LEN])
 }
 
 /// The options that the new archive starts from. It keeps the format of the `old` one.

@@ -11,7 +11,7 @@ use super::strip::Strip;
 use super::{ensure_found, report_on};
 use crate::cli::args::Args;
 use crate::cli::coding::decompress::{explain, recover, report_recovery};
-use crate::cli::coding::foreign::{Foreign, is_of_member_data};
+use crate::cli::coding::foreign::{Foreign, is_read_error};
 use crate::cli::files::input::Input;
 use crate::cli::progress::Progress;
 use crate::cli::report;
@@ -64,7 +64,7 @@ struct Finished<'a> {
 /// ends the job. An error that affects only this member is printed, and the job goes on.
 fn report_member(name: &Path, outcome: Result<()>) -> Result<()> {
     match outcome {
-        Err(error) if is_of_member_data(&error) => Err(error.context(Name(name).to_string())),
+        Err(error) if is_read_error(&error) => Err(error.context(Name(name).to_string())),
         outcome => {
             report_on(name, outcome);
             Ok(())
@@ -110,7 +110,7 @@ impl<'a> Job<'a> {
             Chosen::WithAll => &self.named.folder,
             Chosen::By(root) => &root.folder,
         };
-        if self.strip.consumes(&entry.name) { None } else { Some(folder) }
+        if self.strip.leaves_nothing_of(&entry.name) { None } else { Some(folder) }
     }
 
     /// Applies the action to the current `entry` of `tar`, if it is wanted.
@@ -126,7 +126,7 @@ impl<'a> Job<'a> {
         self.lone_links.forget(&entry.name);
         let is_printing = matches!(self.action, Action::Print);
         match self.apply(entry, folder, tar) {
-            Err(error) if self.damage == Damage::SpoilsMember && is_of_member_data(&error) => {
+            Err(error) if self.damage == Damage::SpoilsMember && is_read_error(&error) => {
                 report_on(&entry.name, Err(error));
                 Ok(())
             }
@@ -369,8 +369,8 @@ fn extract_foreign<'a>(
 pub fn extract(args: &Args, archive: &Path, named: &NamedFiles) -> Result<()> {
     let stopwatch = Stopwatch::start();
     let mut input = Input::open(args, archive)?;
-    let Finished { selection, visited_len } = match input.foreign_layout(Stubs::Allowed)? {
-        Some(layout) => extract_foreign(args, Foreign::open(args, &input, layout)?, named)?,
+    let Finished { selection, visited_len } = match input.foreign_kind(Stubs::Allowed)? {
+        Some(kind) => extract_foreign(args, Foreign::open(args, &input, kind)?, named)?,
         None => extract_tar(args, &mut input, named)?,
     };
     ensure_found(&selection)?;
@@ -379,7 +379,7 @@ pub fn extract(args: &Args, archive: &Path, named: &NamedFiles) -> Result<()> {
             Some(compressed) if selection.has_all() => {
                 Change::Decompressed { compressed, original: visited_len }
             }
-            _ => Change::Gave(visited_len),
+            _ => Change::OutputOnly(visited_len),
         };
         report::say_if_any(stopwatch.summary(archive, change));
     }

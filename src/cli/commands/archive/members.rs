@@ -109,7 +109,7 @@ struct Columns {
 impl Columns {
     /// What `-v` prints before a member's name: its mode, owners, size and time.
     fn details(&mut self, entry: &Entry) -> String {
-        let owners = if entry.omissions.owners_and_attributes {
+        let owners = if entry.omissions.lacks_owners {
             "-/- ".into()
         } else {
             format!("{}/{} ", owner_name(&entry.user), owner_name(&entry.group))
@@ -207,8 +207,8 @@ pub fn list(args: &Args, archive: &Path, named: &NamedFiles) -> Result<()> {
     let mut input = Input::open(args, archive)?;
     let columns = Columns { owners_and_size_width: 19, time_width: 16 };
     let mut printer = Printer { args, columns };
-    if let Some(layout) = input.foreign_layout(Stubs::Allowed)? {
-        let foreign = Foreign::open(args, &input, layout)?;
+    if let Some(kind) = input.foreign_kind(Stubs::Allowed)? {
+        let foreign = Foreign::open(args, &input, kind)?;
         let mut selection = named.selection_in(&*foreign.archive);
         printer.print_foreign(foreign, &mut selection)?;
         return ensure_found(&selection);

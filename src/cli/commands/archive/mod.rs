@@ -18,7 +18,7 @@ use crate::cli::args::{Args, Mode};
 use crate::cli::files::names::existing_compressed;
 use crate::cli::report;
 use anyhow::{Result, anyhow};
-use luisa::archive::Selection;
+use luisa::archive::{Cause, Selection, TarFault};
 use luisa::host::paths::Name;
 use std::path::Path;
 
@@ -28,15 +28,26 @@ pub fn run(args: &Args) -> Result<()> {
         report::note(name, "--rm does not apply to archives; nothing is removed");
     }
     let named = names::NamedFiles::of(args)?;
+    if args.mode() == Mode::Archive {
+        let subject = if name == "-" { Path::new("stdout") } else { name };
+        report_on(subject, create::create(args, name, &named));
+        return Ok(());
+    }
+    let archive = &existing_compressed(args, name);
     let outcome = match args.mode() {
-        Mode::Archive => create::create(args, name, &named),
-        Mode::Extract | Mode::Diff => {
-            extract::extract(args, &existing_compressed(args, name), &named)
-        }
-        Mode::Members => members::list(args, &existing_compressed(args, name), &named),
-        _ => edit::run(args, &existing_compressed(args, name), &named),
+        Mode::Extract | Mode::Diff => extract::extract(args, archive, &named),
+        Mode::Members => members::list(args, archive, &named),
+        _ => edit::run(args, archive, &named),
     };
+    let cause = outcome.as_ref().err().and_then(|error| error.downcast_ref());
+    let may_be_no_tar = cause == Some(&Cause::InvalidTar(TarFault::Checksum));
     report_on(name, outcome);
+    if may_be_no_tar {
+        report::hint(format_args!(
+            "if {} holds just one file, luisa -d decompresses it",
+            Name(archive)
+        ));
+    }
     Ok(())
 }
 

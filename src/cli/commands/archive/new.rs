@@ -13,8 +13,6 @@ use luisa::host::pump::blame_output;
 use std::io::Write;
 use std::path::Path;
 
-pub const NOTHING_TO_ARCHIVE: &str = "nothing to archive; name the files after the archive";
-
 /// How much of each file's metadata the archive is to store.
 pub fn metadata_to_keep(args: &Args) -> Result<Keeping> {
     if args.coding.reproducible {

@@ -21,7 +21,7 @@ impl Strip {
     }
 
     /// Whether nothing is left of `name`, so that its member is passed over.
-    pub fn consumes(self, name: &Path) -> bool {
+    pub fn leaves_nothing_of(self, name: &Path) -> bool {
         self.0 > 0 && self.rest_of(name).is_none()
     }
 

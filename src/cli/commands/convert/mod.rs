@@ -8,13 +8,14 @@ mod decision;
 use super::recompress::{self, Recompressed, Recompression};
 use crate::cli::args::{Args, Mode};
 use crate::cli::coding::compress::{Compressor, Done, Setup};
-use crate::cli::coding::decompress::{self, Outcome, PlainData, TAR_HEADER_LEN};
+use crate::cli::coding::decompress::{self, Outcome, PlainData};
 use crate::cli::coding::target::Target;
 use crate::cli::files::batch::{self, Batch, Pending};
 use crate::cli::files::input::Input;
 use crate::cli::files::output::{Closed, Output, Replaces, Syncing};
 use crate::cli::files::removal::RewriteLock;
 use crate::cli::files::staged::{Copying, Original, unreadable_attributes};
+use crate::cli::files::views::start_of_file;
 use crate::cli::files::{dictionary, keys, names, reference};
 use crate::cli::report;
 use crate::cli::summary::{Change, Stopwatch};
@@ -22,7 +23,7 @@ use anyhow::{Result, bail, ensure};
 use decision::{
     Decision, Destination, Encryption, Facts, Fate, Placement, Refusal, Suffix, Task, decide,
 };
-use luisa::archive::foreign::Layout;
+use luisa::archive::foreign::ArchiveKind;
 use luisa::archive::is_tar;
 use luisa::host::attributes::Attributes;
 use luisa::host::paths::{Name, with_suffix};
@@ -31,8 +32,6 @@ use luisa::host::warning::{Warning, warning};
 use luisa::system::files;
 use luisa::system::status::HasStatus;
 use luisa::{Error, Format, Reference, Resources};
-use std::fs::File;
-use std::io::Read;
 use std::ops::Range;
 use std::path::Path;
 
@@ -116,13 +115,8 @@ fn is_needed_later(args: &Args, path: &Path) -> bool {
 
 /// Gives a hint if the file at `path` is a tar, a zip or a 7z.
 fn hint_at_extraction(path: &Path) {
-    if !report::wants_hints() || !path.is_file() {
-        return;
-    }
-    let mut start = Vec::new();
-    let _ =
-        File::open(path).and_then(|file| file.take(TAR_HEADER_LEN as u64).read_to_end(&mut start));
-    if is_tar(&start) || Layout::at_start(&start).is_some() {
+    let is_archive = |start: Vec<u8>| is_tar(&start) || ArchiveKind::at_start(&start).is_some();
+    if report::wants_hints() && start_of_file(path).is_some_and(is_archive) {
         report::hint(format_args!("{} is an archive of files; luisa -x extracts it", Name(path)));
     }
 }
@@ -412,7 +406,7 @@ impl Job<'_> {
         let Done { compressed, original, .. } = done;
         let is_decompressed = self.args.mode() == Mode::Decompress;
         let change = if self.args.recover || self.args.range.is_some() {
-            Change::Gave(output.len)
+            Change::OutputOnly(output.len)
         } else if is_decompressed {
             Change::Decompressed { compressed, original }
         } else {

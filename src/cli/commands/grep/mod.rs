@@ -10,16 +10,17 @@ mod job;
 mod words;
 
 use crate::cli::args::{Args, program_name};
-use crate::cli::coding::decompress::{self, TAR_HEADER_LEN};
-use crate::cli::coding::foreign::{Foreign, is_of_member_data};
+use crate::cli::coding::decompress;
+use crate::cli::coding::foreign::{Foreign, is_read_error};
 use crate::cli::files::input::Input;
+use crate::cli::files::views::start_of;
 use crate::cli::files::{dictionary, keys, read_once, reference, walk};
 use crate::cli::report;
 use anyhow::{Context, Result, anyhow};
 use clap::Parser;
 use files::{Found, Reached, Walk};
 use job::{Finished, Job};
-use luisa::archive::foreign::{Layout, Stubs, Visitor};
+use luisa::archive::foreign::{ArchiveKind, Stubs, Visitor};
 use luisa::archive::{Entry, Kind, Reader, is_tar};
 use luisa::host::paths::with_suffix;
 use luisa::host::pump::{blame_output, print};
@@ -30,7 +31,7 @@ use luisa::system::status::HasStatus;
 use std::cell::RefCell;
 use std::collections::VecDeque;
 use std::ffi::{OsStr, OsString};
-use std::io::{self, BufRead, IsTerminal, Read, Write};
+use std::io::{self, BufRead, IsTerminal, Write};
 use std::path::{Path, PathBuf};
 use std::process::{Command, ExitCode, Stdio};
 use std::sync::Arc;
@@ -40,6 +41,9 @@ use words::{Request, USAGE};
 const MATCH: u8 = 0;
 const NO_MATCH: u8 = 1;
 const TROUBLE: u8 = 2;
+
+/// A zip or a 7z is searched within at most this many archives. One can be made to hold itself.
+const DEEPEST_ARCHIVE: usize = 4;
 
 /// The command-line arguments for grep, if this program was run as `luisagrep` or with `--grep`
 /// first.
@@ -197,6 +201,8 @@ struct Search<'a> {
     running: VecDeque<RunningJob>,
     has_matched: bool,
     has_trouble: bool,
+    /// How many archives the one that is being searched lies in.
+    depth: usize,
 }
 
 impl<'a> Search<'a> {
@@ -216,6 +222,7 @@ impl<'a> Search<'a> {
             running: VecDeque::new(),
             has_matched: false,
             has_trouble: false,
+            depth: 0,
         })
     }
 
@@ -282,8 +289,8 @@ impl<'a> Search<'a> {
         }
         // A program with an archive in it is searched as it is, as grep would, unless under `--tar`.
         let stubs = if self.request.enters_tars { Stubs::Allowed } else { Stubs::NotAllowed };
-        let searched = match input.foreign_layout(stubs) {
-            Ok(Some(layout)) => self.search_foreign(path, &input, layout),
+        let searched = match input.foreign_kind(stubs) {
+            Ok(Some(kind)) => self.search_foreign(path, &input, kind),
             Ok(None) if !self.request.enters_tars => {
                 return self.start_job(path, prefix, Some(input));
             }
@@ -304,9 +311,8 @@ impl<'a> Search<'a> {
     fn holds_tar(&self, input: &mut Input) -> Result<bool> {
         input.make_seekable()?;
         let decoder = input.decoder(self.args.resources()).accepting_plain();
-        let mut header = Vec::new();
         // Damage is ignored here, as the search itself will report it.
-        let _ = decoder.take(TAR_HEADER_LEN as u64).read_to_end(&mut header);
+        let header = start_of(decoder).unwrap_or_default();
         input.rewind()?;
         Ok(is_tar(&header))
     }
@@ -323,8 +329,18 @@ impl<'a> Search<'a> {
         data.contents(entry, |stretch| {
             stretch.spell(|bytes| copy.write_all(bytes).map_err(blame_output))
         })?;
-        let member = Input::unnamed(&self.args, copy)?;
-        self.start_job(&member_label(archive, &entry.name), NamePrefix::Shown, Some(member))
+        let mut member = Input::unnamed(&self.args, copy)?;
+        let label = member_label(archive, &entry.name);
+        let Some(kind) = member.foreign_kind(Stubs::NotAllowed)? else {
+            return self.start_job(&label, NamePrefix::Shown, Some(member));
+        };
+        self.depth += 1;
+        let searched = match self.depth {
+            ..=DEEPEST_ARCHIVE => self.search_foreign(&label, &member, kind),
+            _ => Err(anyhow!("lies within too many archives -- not searched")),
+        };
+        self.depth -= 1;
+        searched.or_else(|error| self.report_in_turn(&label, error))
     }
 
     /// Searches each member of the tar in `input`.
@@ -345,8 +361,8 @@ impl<'a> Search<'a> {
     }
 
     /// Searches each member of the zip or 7z in `input`. The damaged ones are reported at the end.
-    fn search_foreign(&mut self, path: &Path, input: &Input, layout: Layout) -> Result<()> {
-        let mut foreign = Foreign::open(&self.args, input, layout)?;
+    fn search_foreign(&mut self, path: &Path, input: &Input, kind: ArchiveKind) -> Result<()> {
+        let mut foreign = Foreign::open(&self.args, input, kind)?;
         let failures = RefCell::new(Vec::new());
         let report = |member: &Path, outcome: Result<()>| {
             if let Err(error) = outcome {
@@ -357,7 +373,7 @@ impl<'a> Search<'a> {
         foreign.archive.read(Visitor {
             wants: &mut |entry| entry.kind == Kind::File && !search.borrow().is_decided(),
             visit: &mut |entry, data| match search.borrow_mut().search_member(path, entry, data) {
-                Err(error) if is_of_member_data(&error) => {
+                Err(error) if is_read_error(&error) => {
                     report(&entry.name, Err(error));
                     Ok(())
                 }
