@@ -34,7 +34,7 @@ enum {
     LUISA_DICTIONARY = -13     /* it needs a dictionary, and the options have none or another */
 };
 
-/* Such as "1.2.0". */
+/* Such as "1.3.0". */
 const char *luisa_version(void);
 /* What a status means. The text lasts for ever. */
 const char *luisa_status_message(luisa_status status);

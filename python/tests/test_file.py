@@ -131,6 +131,8 @@ def test_another_thread_runs_meanwhile_and_ctrl_c_ends_the_work(threads):
             time.sleep(0.01)
         os.kill(os.getpid(), signal.SIGINT)
 
+    # A shell starts a background job with SIGINT ignored.
+    signal.signal(signal.SIGINT, signal.default_int_handler)
     threading.Thread(target=interrupt).start()
     with pytest.raises(KeyboardInterrupt):
         file.close()
