@@ -94,19 +94,34 @@ pub fn allow_arenas(count: usize) {
 }
 
 /// Asks for huge pages for the heap. Without them, a job on a few megabytes spends a fifth of its
-/// time on page faults. The start of the heap keeps small pages, so that a tiny job does not pay
-/// for clearing a huge one.
+/// time on page faults.
+///
+/// The heap starts at a random address, and a huge page only at a multiple of its length. So the
+/// heap is laid out in three parts:
+///
+/// 1. Some small pages, so that a tiny job does not pay for clearing a huge one.
+/// 2. Padding up to the next huge page. It is never touched or freed, and so takes no memory.
+/// 3. The huge pages.
 #[cfg(all(target_os = "linux", target_env = "gnu"))]
 fn put_heap_on_huge_pages() {
-    const SKIPPED: usize = 256 << 10;
-    let mut heap = Vec::<u8>::new();
-    if heap.try_reserve_exact(12 << 20).is_ok() {
-        let start = (heap.as_ptr() as usize + SKIPPED).next_multiple_of(SKIPPED);
-        // SAFETY: the range lies inside the allocation, and this advice changes no contents.
-        unsafe {
-            libc::madvise(start as *mut _, heap.capacity() - 2 * SKIPPED, libc::MADV_HUGEPAGE)
-        };
-    }
+    const HUGE_PAGE: usize = 2 << 20;
+    const ON_SMALL_PAGES: usize = 128 << 10;
+    const ON_HUGE_PAGES: usize = 12 << 20;
+    /// The allocator writes a header before each allocation. The padding leaves this much room for
+    /// it, because a page that has been written to stays small.
+    const HEADER_ROOM: usize = 1 << 10;
+
+    let reserve = |len: usize| {
+        let mut bytes = Vec::<u8>::new();
+        // Without `black_box`, the compiler may leave out an allocation that is never used.
+        bytes.try_reserve_exact(len).ok().map(|()| std::hint::black_box(bytes))
+    };
+    let Some(small) = reserve(ON_SMALL_PAGES) else { return };
+    let small_end = small.as_ptr() as usize + ON_SMALL_PAGES + HEADER_ROOM;
+    let Some(padding) = reserve(small_end.next_multiple_of(HUGE_PAGE) - small_end) else { return };
+    let Some(huge) = reserve(ON_HUGE_PAGES + HEADER_ROOM) else { return };
+    std::mem::forget(padding);
+    super::memory::advise_huge_pages(&huge);
 }
 
 /// Starts a thread that calls `die_by` on a fatal signal. That thread sets the handlers itself, so
