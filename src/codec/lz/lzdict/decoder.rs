@@ -1,7 +1,7 @@
 //! Decodes a block, a token at a time.
 
 use super::codes::ReadingTable;
-use super::ranking::{Ranking, resumptions};
+use super::ranking::{LengthHint, Ranking, resumptions};
 use super::statistics::Statistics;
 use super::symbols::{
     AFTER_DISTANCE, AFTER_RANK, AFTER_RESUMPTION, BY_DISTANCE_HEAD, DISTANCE_CONTEXT, MATCH_HEADS,
@@ -30,6 +30,19 @@ struct Start {
     length_context: usize,
     /// It is 0 unless the match starts at an anchor.
     usual_len: usize,
+}
+
+impl Start {
+    /// The start of a match at `address`, which has this `hint`. The `length_context` holds unless
+    /// that is an anchor.
+    #[inline(always)]
+    fn new(address: usize, hint: LengthHint, length_context: usize) -> Self {
+        Self {
+            address,
+            length_context: hint.context_or(length_context),
+            usual_len: hint.usual_len(),
+        }
+    }
 }
 
 /// For each class, its least number and how many plain bits follow.
@@ -130,8 +143,8 @@ impl Decoder {
         let source = self.sources.read(first_byte.into(), reader);
         if let Some(class) = source.checked_sub(RESUMPTIONS) {
             let rank = read_number(class, reader);
-            let position = self.ranking.positions_of(first_byte).get(rank).or_damaged(NO_SOURCE)?;
-            return Ok(self.start_at(*position as usize, AFTER_RANK));
+            let ranked = self.ranking.positions_of(first_byte).get(rank).or_damaged(NO_SOURCE)?;
+            return Ok(Start::new(ranked.position as usize, ranked.hint, AFTER_RANK));
         }
         let (ahead, valid_len) = window.ahead_of(resume);
         let mut offsets = resumptions(ahead, valid_len, first_byte);
@@ -139,18 +152,8 @@ impl Decoder {
             offsets &= offsets.wrapping_sub(1);
         }
         ensure(offsets != 0, NO_SOURCE)?;
-        Ok(self.start_at(resume + offsets.trailing_zeros() as usize, AFTER_RESUMPTION))
-    }
-
-    /// The start of a match at `address`. The `length_context` holds unless that is an anchor.
-    #[inline(always)]
-    fn start_at(&self, address: usize, length_context: usize) -> Start {
-        let hint = self.ranking.hint(address);
-        Start {
-            address,
-            length_context: hint.context_or(length_context),
-            usual_len: hint.usual_len(),
-        }
+        let address = resume + offsets.trailing_zeros() as usize;
+        Ok(Start::new(address, self.ranking.hint(address), AFTER_RESUMPTION))
     }
 
     #[inline(always)]

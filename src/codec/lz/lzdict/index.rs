@@ -7,6 +7,7 @@
 //!
 //! The trie has no links. A node lies in a hash table, under the hash of its path.
 
+use super::ranking::Ranked;
 use super::token::Speller;
 use crate::entropy::bytes::load_u64;
 use std::marker::PhantomData;
@@ -55,7 +56,7 @@ impl<S: Steps> Index<S> {
         let node_count = entries.len();
         let mut cheapest_first = Vec::with_capacity(content.len());
         for byte in 0..=u8::MAX {
-            for &position in speller.ranking.positions_of(byte) {
+            for &Ranked { position, .. } in speller.ranking.positions_of(byte) {
                 let price = speller.price(speller.rank(byte, position as usize));
                 cheapest_first.push(price << POSITION_BITS | (position + 1));
             }

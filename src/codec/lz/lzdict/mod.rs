@@ -203,7 +203,7 @@ impl Codec for LzDict {
 
     fn memory_with(&self, len: usize, dictionary: &Dictionary) -> usize {
         /// For the anchors, the ranking and the index.
-        const PER_BYTE_OF_FILE: usize = 32;
+        const PER_BYTE_OF_FILE: usize = 40;
         self.memory(len) + PER_BYTE_OF_FILE * dictionary.as_bytes().len()
     }
 }

@@ -32,9 +32,17 @@ impl LengthHint {
     }
 }
 
+/// A position of the content. It has a copy of its hint, so that a decoder need not wait for one
+/// load from memory before it can start the next.
+#[derive(Clone, Copy, Default)]
+pub struct Ranked {
+    pub position: u32,
+    pub hint: LengthHint,
+}
+
 pub struct Ranking {
     /// Every position of the content, by its byte and then by its rank.
-    positions: Vec<u32>,
+    positions: Vec<Ranked>,
     /// Where each byte's part of `positions` starts, and where the last one ends.
     starts: [u32; 257],
     /// One for each position of the content, and then one that is zero.
@@ -52,11 +60,11 @@ impl Ranking {
             hints[anchor.position] = LengthHint::of(anchor);
         }
         let others = (0..content.len()).rev().filter(|&position| hints[position].usual_len() == 0);
-        let mut positions = vec![0; content.len()];
+        let mut positions = vec![Ranked::default(); content.len()];
         let mut ends = starts;
         for position in anchors.iter().map(|anchor| anchor.position).chain(others) {
             let end = &mut ends[usize::from(content[position])];
-            positions[*end as usize] = position as u32;
+            positions[*end as usize] = Ranked { position: position as u32, hint: hints[position] };
             *end += 1;
         }
         Self { positions, starts, hints }
@@ -64,7 +72,7 @@ impl Ranking {
 
     /// The positions that hold `byte`, by rank.
     #[inline(always)]
-    pub fn positions_of(&self, byte: u8) -> &[u32] {
+    pub fn positions_of(&self, byte: u8) -> &[Ranked] {
         let byte = usize::from(byte);
         &self.positions[self.starts[byte] as usize..self.starts[byte + 1] as usize]
     }

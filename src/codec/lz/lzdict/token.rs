@@ -1,7 +1,7 @@
 //! The tokens that a parser chooses, and how each is spelled as symbols.
 
 use super::codes::WritingTable;
-use super::ranking::{LengthHint, Ranking};
+use super::ranking::{LengthHint, Ranked, Ranking};
 use super::statistics::Statistics;
 use super::symbols::{
     AFTER_DISTANCE, AFTER_RANK, AFTER_RESUMPTION, BY_DISTANCE_HEAD, DISTANCE_CONTEXT, Family,
@@ -119,7 +119,7 @@ impl Speller {
         let ranking = Ranking::new(content, &statistics.anchors);
         let mut ranks = vec![0; content.len()];
         for byte in 0..=u8::MAX {
-            for (rank, &position) in (0..).zip(ranking.positions_of(byte)) {
+            for (rank, &Ranked { position, .. }) in (0..).zip(ranking.positions_of(byte)) {
                 ranks[position as usize] = rank;
             }
         }
