@@ -9,6 +9,7 @@ mod decision;
 mod deflate;
 mod golden;
 mod layout;
+mod links;
 mod plain;
 mod programs;
 mod records;
