@@ -32,10 +32,10 @@ static STATIC_LZ: [MethodPreset; 7] = [
 ];
 static QUICKEST_LZ: MethodPreset = method("lzmix:tables=1,effort=1");
 static LAZY_LZ: MethodPreset = method("lzmix:effort=2");
-static PRICED_LZ: MethodPreset = method("lzmix");
-static WIDE_PRICED_LZ: MethodPreset = method("lzmix:tables=3,effort=4");
-static DEEP_LZ: MethodPreset = method("lzmix:effort=4");
-static THOROUGH_LZ: MethodPreset = method("lzmix:tables=3,effort=5");
+static PRICED_LZ: MethodPreset = method("lzmix:lookahead=on");
+static WIDE_PRICED_LZ: MethodPreset = method("lzmix:tables=3,effort=4,lookahead=on");
+static DEEP_LZ: MethodPreset = method("lzmix:effort=4,lookahead=on");
+static THOROUGH_LZ: MethodPreset = method("lzmix:tables=3,effort=5,lookahead=on");
 static SMALL_LIGHT_MIX: MethodPreset = method("luisa-mix:model=light,memory=64M");
 static SMALL_FULL_MIX: MethodPreset = method("luisa-mix:model=full,memory=64M");
 static MIX: [MethodPreset; 3] = [
@@ -153,13 +153,14 @@ const BINARY_SORTING: Entry =
 const LAZY: Entry = entry(&LAZY_LZ);
 /// Only a priced search remembers enough places to reach across joined blocks.
 const PRICED: Entry = Entry { takes_joined: true, ..entry(&PRICED_LZ).sampled_by(&LAZY_LZ, 93) };
-/// On short binary data a third table and a deeper search cost only a moment, and keep LZ from
+/// On short data a third table and a deeper search cost only a moment, and keep LZ from
 /// losing to xz.
 const SHORT_PRICED: Entry = entry(&WIDE_PRICED_LZ).if_short().sampled_by(&LAZY_LZ, 91);
 /// LZ wins on a text only if its matches are long, and a deep search of those is quick. A short
 /// sample of prose flatters it.
-const PRICED_FOR_TEXT: Entry =
-    Entry { short_heat_percent: 103, ..entry(&DEEP_LZ).sampled_by(&LAZY_LZ, 93) };
+const LONG_PRICED_FOR_TEXT: Entry =
+    Entry { short_heat_percent: 103, ..entry(&DEEP_LZ).if_long().sampled_by(&LAZY_LZ, 93) };
+const SHORT_PRICED_FOR_TEXT: Entry = Entry { short_heat_percent: 103, ..SHORT_PRICED };
 const THOROUGH: Entry = entry(&THOROUGH_LZ).sampled_by(&LAZY_LZ, 85);
 const LIGHT_MIXING: Entry = mixing(&SMALL_LIGHT_MIX);
 /// Mixing learns a text quickly, so a short sample flatters it. In a long text the sample also
@@ -320,7 +321,15 @@ pub const UNMIXED: MethodTable = MethodTable {
     ),
     text: with_order_0(
         &ORDER_0_IF_SHORT,
-        const { &[TINY_SORTING, SHORT_SORTING, WORD_SORTING, PRICED_FOR_TEXT] },
+        const {
+            &[
+                TINY_SORTING,
+                SHORT_SORTING,
+                WORD_SORTING,
+                SHORT_PRICED_FOR_TEXT,
+                LONG_PRICED_FOR_TEXT,
+            ]
+        },
     ),
     binary: with_order_0(
         &ORDER_0_IF_SHORT,
@@ -347,7 +356,8 @@ pub const USUAL: MethodTable = MethodTable {
                 TINY_SORTING,
                 SHORT_SORTING,
                 WORD_SORTING,
-                PRICED_FOR_TEXT,
+                SHORT_PRICED_FOR_TEXT,
+                LONG_PRICED_FOR_TEXT,
             ]
         },
     ),

@@ -9,14 +9,14 @@
 //!    cost more and more, and is dropped as soon as one predicts that it would lose. If it passes
 //!    them all, it codes all the data too.
 //!
-//! Of those that lost a heat, only the runner-up challenges, and only if the favourite has done
-//! much worse than its sample promised.
+//! Of those that lost a heat, only the runner-up challenges, and only if the heats are in doubt: the
+//! favourite has done much worse than its sample promised, or it is slow and only just won.
 
 use super::report::RaceReport;
 use super::score::{Outcome, TimePrice};
 use super::tuning::{
     BROKEN_PROMISE_PERCENT, CLOSE_IN_DOUBT_PERCENT, CLOSE_PERCENT, LENIENT_SHORT_CHECK_PERCENT,
-    LONG_CHECK_PERCENT, LONG_STREAM, SHORT_CHECK_PERCENT, SLOW_NANOS_PER_BYTE,
+    LONG_CHECK_PERCENT, LONG_STREAM, NEAR_TIE_PERCENT, SHORT_CHECK_PERCENT, SLOW_NANOS_PER_BYTE,
 };
 use crate::format::unit::Unit;
 use crate::progress;
@@ -182,17 +182,21 @@ impl<'a> Race<'a> {
         ranked
     }
 
-    /// Lets the first of the `ranked` runners code all the data. If it does much worse than its
-    /// sample promised, the second challenges it.
+    /// Lets the first of the `ranked` runners code all the data. The second challenges it if the
+    /// heats are in doubt.
     fn run_favourite(&mut self, ranked: Vec<Runner>) {
         let mut ranked = ranked.into_iter();
         let Some(favourite) = ranked.next() else { return };
+        let is_slow = favourite.candidate.is_slow;
         self.code_all(favourite.candidate);
+        let Some(runner_up) = ranked.next() else { return };
+
         let tolerated = favourite.outcome.size as u64 * BROKEN_PROMISE_PERCENT / 100;
-        let kept_promise = |leader: &Finisher| leader.outcome.size as u64 <= tolerated;
-        if !self.leader.as_ref().is_some_and(kept_promise)
-            && let Some(runner_up) = ranked.next()
-        {
+        let kept_promise =
+            self.leader.as_ref().is_some_and(|leader| leader.outcome.size as u64 <= tolerated);
+        // A slow favourite has run no long heat, in which the runner-up's far matches would show.
+        let only_just_won = is_slow && runner_up.score <= favourite.score * NEAR_TIE_PERCENT / 100;
+        if !kept_promise || only_just_won {
             self.challenge(runner_up.candidate);
         }
     }

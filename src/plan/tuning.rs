@@ -55,6 +55,10 @@ pub const CLOSE_IN_DOUBT_PERCENT: u64 = 120;
 /// The runner-up gets another chance if the favourite's size is above this share of what its sample
 /// promised. If it is lower, data that is merely uneven pays for the checks.
 pub const BROKEN_PROMISE_PERCENT: u64 = 125;
+/// It also gets one if the favourite is slow, and its own score was within this share of the
+/// favourite's. If it is lower, a list that comes twice loses to xz. If it is higher, most prose
+/// that is mixed is also sorted for nothing.
+pub const NEAR_TIE_PERCENT: u64 = 105;
 /// The score that a short sample predicts for a challenger is multiplied by this percentage. If it
 /// is lower, arrays pay for a check on long stretches. If it is higher, far matches are missed.
 pub const SHORT_CHECK_PERCENT: u64 = 98;

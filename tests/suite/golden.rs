@@ -315,7 +315,7 @@ fn golden_parity_with_shards_of_other_lengths_repairs_and_is_still_written() {
 /// Methods whose output on a long input is pinned. It is long enough to rescale counts, fill tables
 /// and restart models. Before an encoder makes other choices, its pinned output must become a
 /// golden file.
-const PINNED: [&str; 33] = [
+const PINNED: [&str; 38] = [
     "arithmetic",
     "arithmetic:order=1,model=freeze",
     "arithmetic:order=2",
@@ -349,11 +349,16 @@ const PINNED: [&str; 33] = [
     "lzmix",
     "lzmix:tables=1,effort=1",
     "lzmix:tables=3,effort=5",
+    "lzmix:lookahead=on",
+    "bwt:coder=forward",
+    "lzfast",
+    "lzfast:effort=1",
+    "lzdict",
 ];
 
 /// Other inputs: longer ones, for the methods whose tables or start points depend on such lengths,
 /// and what a filter is for.
-const PINNED_OTHERWISE: [(&str, &str); 11] = [
+const PINNED_OTHERWISE: [(&str, &str); 18] = [
     ("seq 250000", "bwt"),
     ("seq 250000", "bwt:parts=several"),
     ("seq 250000", "bwt:coder=rans,parts=several"),
@@ -365,6 +370,13 @@ const PINNED_OTHERWISE: [(&str, &str); 11] = [
     ("cat photos", "jpeg+store"),
     ("cat measures commas", "fields:sections=several+store"),
     ("cat new", "store --patch-from old"),
+    ("seq 250000", "bwt:coder=forward,parts=several"),
+    ("cat measures commas", "fields:decoding=fast+store"),
+    ("cat messages", "lzdict -D trained.dict"),
+    ("cat messages", "lzdict:effort=1 -D raw.dict"),
+    ("cat messages", "ppmc -D raw.dict"),
+    ("cat messages", "luisa-mix -D trained.dict"),
+    ("head -c 8000 messages", "luisa-mix:model=light -D trained.dict"),
 ];
 
 #[test]
@@ -391,12 +403,16 @@ fn golden_hashes_hold_for_long_inputs_with_and_without_vector_code() {
     [("old", old), ("new", new), ("code", code)]
         .iter()
         .for_each(|(name, bytes)| folder.write(name, bytes));
+    folder.write("messages", &events(3, 600).concat());
+    for name in ["trained.dict", "raw.dict"] {
+        fs::copy(in_repository("tests/golden/dictionary").join(name), folder.path(name)).unwrap();
+    }
     let path = in_repository("tests/golden/long.tsv");
     let mut pins = fs::read_to_string(&path).unwrap_or_default();
     for (input, spec) in PINNED.map(|spec| ("cat long", spec)).into_iter().chain(PINNED_OTHERWISE) {
-        let reference = spec.split_once(' ').map_or("", |(_, options)| options);
+        let reading_options = spec.split_once(' ').map_or("", |(_, options)| options);
         let hash = folder.ok(&format!(
-            "({input}) >in; luisa -m {spec} <in >out; LUISA_NO_SIMD=1 luisa -d {reference} <out | cmp - in
+            "({input}) >in; luisa -m {spec} <in >out; LUISA_NO_SIMD=1 luisa -d {reading_options} <out | cmp - in
             sha256sum <out | cut -c-64"
         ));
         let name = format!("{input}\t{spec}\t");

@@ -7,10 +7,13 @@ use proptest::prelude::*;
 
 /// Both decoders must give `bytes` back.
 fn assert_exact(bytes: &[u8], tables: usize, effort: usize, uses: &mut Uses) {
-    let codec = luisa::codec(&format!("lzmix:tables={tables},effort={effort}")).unwrap();
-    let payload = codec.encode(bytes);
-    assert!(codec.decode(&payload, bytes.len()).unwrap() == bytes);
-    assert!(plain::lzmix::decode(payload.into(), tables, &[], bytes.len(), uses) == bytes);
+    for lookahead in ["off", "on"] {
+        let spec = format!("lzmix:tables={tables},effort={effort},lookahead={lookahead}");
+        let codec = luisa::codec(&spec).unwrap();
+        let payload = codec.encode(bytes);
+        assert!(codec.decode(&payload, bytes.len()).unwrap() == bytes);
+        assert!(plain::lzmix::decode(payload.into(), tables, &[], bytes.len(), uses) == bytes);
+    }
 }
 
 /// It has every kind of token, and runs into a second batch.
@@ -58,6 +61,22 @@ fn noise_hardly_grows_and_a_copy_of_it_is_found_however_far_back() {
             "{spec}"
         );
     }
+}
+
+#[test]
+fn lookahead_finds_a_list_that_comes_again_with_other_separators() {
+    let mut random = Random(1);
+    let codes: Vec<String> =
+        (0..3_000).map(|_| format!("#{:05X}", random.below(1 << 16))).collect();
+    let once = codes.join(";");
+    let twice = once.clone() + &codes.join("\n");
+    let cost_of_copy = |lookahead: &str| {
+        let spec = format!("lzmix:lookahead={lookahead}");
+        let size = |text: &str| assert_round_trip(&spec, None, text.as_bytes()).len();
+        size(&twice) - size(&once)
+    };
+    let [off, on] = ["off", "on"].map(cost_of_copy);
+    assert!(on < off * 3 / 4, "{on} against {off}");
 }
 
 #[test]

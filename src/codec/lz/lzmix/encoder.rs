@@ -2,7 +2,7 @@
 
 use super::BATCH;
 use super::model::Model;
-use super::priced::Parser;
+use super::priced::{Lookahead, Parser};
 use crate::codec::lz::search::{self, Searched, Segment};
 use crate::entropy::ans::Writer;
 use crate::entropy::bytes::put_counted;
@@ -74,8 +74,13 @@ impl<const N: usize> Kernel for Coding<'_, '_, N> {
     }
 }
 
-pub fn encode<const N: usize>(block: &[u8], start: usize, effort: usize) -> Vec<u8> {
-    let parser = Parser::new(search::good_enough(effort));
+pub fn encode<const N: usize>(
+    block: &[u8],
+    start: usize,
+    effort: usize,
+    lookahead: Lookahead,
+) -> Vec<u8> {
+    let parser = Parser::new(search::good_enough(effort), lookahead);
     let mut coder = Coder {
         block,
         start,

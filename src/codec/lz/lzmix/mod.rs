@@ -31,6 +31,7 @@ use crate::machine::vector::{Floats, Kernel, dispatch};
 use crate::model::match_finder::COPY_SLACK;
 use crate::progress;
 use model::Model;
+use priced::Lookahead;
 
 pub const KNOBS: &[Knob] = &[
     Knob {
@@ -45,6 +46,12 @@ pub const KNOBS: &[Knob] = &[
         default: "3",
         help: "how hard to look for matches; from 3 they are chosen by price",
     },
+    Knob {
+        key: "lookahead",
+        values: Values::Word(&["off", "on"]),
+        default: "off",
+        help: "from effort 3, also price each match with what follows it after one odd byte",
+    },
 ];
 
 /// The symbols for this many input bytes form one ANS batch. No token crosses the end of a batch.
@@ -53,10 +60,12 @@ const BATCH: usize = 256 << 10;
 struct LzMix {
     tables: usize,
     effort: usize,
+    lookahead: Lookahead,
 }
 
 pub fn build(settings: &Settings) -> impl Codec + use<> {
-    LzMix { tables: settings.get("tables"), effort: settings.get("effort") }
+    let lookahead = [Lookahead::Off, Lookahead::On][settings.get("lookahead")];
+    LzMix { tables: settings.get("tables"), effort: settings.get("effort"), lookahead }
 }
 
 /// The work of decoding `payload` into `len` bytes, with a model that blends `N` tables.
@@ -97,9 +106,9 @@ impl<const N: usize> Kernel for Decoding<'_, N> {
 impl LzMix {
     fn encode_from(&self, text: &[u8], start: usize) -> Vec<u8> {
         match self.tables {
-            1 => encoder::encode::<1>(text, start, self.effort),
-            2 => encoder::encode::<2>(text, start, self.effort),
-            _ => encoder::encode::<3>(text, start, self.effort),
+            1 => encoder::encode::<1>(text, start, self.effort, self.lookahead),
+            2 => encoder::encode::<2>(text, start, self.effort, self.lookahead),
+            _ => encoder::encode::<3>(text, start, self.effort, self.lookahead),
         }
     }
 

@@ -5,6 +5,16 @@
 //! arrival. The parser then tries each token that starts there, as a new arrival at the position
 //! where that token ends.
 //!
+//! One arrival for each position misses a match that is dear in itself, but whose distance serves
+//! again just after it. So with [`Lookahead::On`], a match that goes on after one odd byte is also
+//! tried as a single step: an *interrupted match*.
+//!
+//! ```text
+//! earlier   4E9C;5516;5A03
+//! here      4E9C 5516 5A03
+//!           ^^^^ ^^^^        4 bytes at a new distance, a literal, and 4 more at that distance
+//! ```
+//!
 //! Prices come from the model itself. So the path is coded a short piece at a time, ending where
 //! all paths meet, and the model learns from each piece before the search goes on.
 
@@ -33,6 +43,16 @@ const ROOM: usize = LONGEST_PIECE + LONGEST_WEIGHED;
 const HARDLY_MORE: u32 = 50;
 /// The [`PriceList`] is recomputed after this many tokens.
 const STALE_TOKENS: usize = 256;
+
+/// In place of a token's source, this marks an interrupted match. No distance is so long.
+const INTERRUPTED: u32 = (1 << 30) - 1;
+
+/// Whether the parser tries interrupted matches. They make programs 1% smaller, and take 5% longer.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Lookahead {
+    Off,
+    On,
+}
 
 /// The end of a path to a position: its total price in the high bits, and its last token in the low
 /// bits. So the smallest number is the cheapest path.
@@ -101,7 +121,10 @@ impl PriceList {
 pub struct Parser {
     /// A match of this length is taken at once.
     good_enough: usize,
+    lookahead: Lookahead,
     arrivals: Box<[Arrival; ROOM]>,
+    /// Where an arrival is an interrupted match, the token for its part before the odd byte.
+    first_parts: Box<[Token; ROOM]>,
     histories: Box<[History; ROOM]>,
     list: PriceList,
     /// How many tokens have been chosen since `list` was computed.
@@ -110,6 +133,10 @@ pub struct Parser {
 
 /// The matches at one position.
 struct Matches<'a> {
+    /// The block, up to the end of the segment that is being parsed.
+    text: &'a [u8],
+    position: usize,
+    /// How many bytes match at each recent distance.
     recent: [usize; RECENT],
     new: &'a [Candidate],
 }
@@ -132,11 +159,26 @@ impl Matches<'_> {
     }
 }
 
+/// The price of a literal `byte`, after its head.
+#[inline(always)]
+fn price_of_byte<S: Shorts, const N: usize>(
+    model: &Model<N>,
+    context: &Context<N>,
+    byte: u8,
+) -> u32 {
+    let high = usize::from(byte >> 4);
+    let low = usize::from(byte % 16);
+    model.prices::<S>(context, context.high()).of(high)
+        + model.prices::<S>(context, context.low(high)).of(low)
+}
+
 impl Parser {
-    pub fn new(good_enough: usize) -> Self {
+    pub fn new(good_enough: usize, lookahead: Lookahead) -> Self {
         Self {
             good_enough: good_enough.min(LONGEST_WEIGHED),
+            lookahead,
             arrivals: Box::new([Arrival::NONE; ROOM]),
+            first_parts: Box::new([Token::LITERAL; ROOM]),
             histories: Box::new([History::START; ROOM]),
             list: PriceList::default(),
             staleness: STALE_TOKENS,
@@ -149,26 +191,77 @@ impl Parser {
         *arrival = Arrival::new(price, token).min(*arrival);
     }
 
-    /// Offers every token that starts at index `at` of the piece, where the text has `byte`.
-    /// Returns the length of the longest.
+    /// Offers the interrupted match that starts with `first` at index `at`, if there is one. `price`
+    /// is that of the path up to the end of `first`. Returns the length that it offers, or 0.
+    #[inline(always)]
+    fn offer_interrupted<S: Shorts, const N: usize>(
+        &mut self,
+        model: &Model<N>,
+        matches: &Matches,
+        at: usize,
+        mut price: u32,
+        first: Token,
+    ) -> usize {
+        let text = matches.text;
+        let odd_byte = matches.position + first.len as usize;
+        let rest = odd_byte + 1;
+        if self.lookahead == Lookahead::Off || rest >= text.len() {
+            return 0;
+        }
+        let history = self.histories[at].after_match(first);
+        let room = LONGEST_WEIGHED.saturating_sub(first.len as usize + 2).min(text.len() - rest);
+        let rest_len = common_len(text, rest - history.recent[0] as usize, rest, room);
+        let len = first.len as usize + 1 + rest_len;
+        let to_beat = self.arrivals[at + len].price();
+        if rest_len < SHORTEST_RECENT || price >= to_beat {
+            return 0;
+        }
+
+        let context = Context::at(text, odd_byte, &history);
+        price += model.prices::<S>(&context, context.head()).of(LITERAL);
+        price += price_of_byte::<S, N>(model, &context, text[odd_byte]);
+        if price >= to_beat {
+            return 0;
+        }
+
+        let context = Context::at(text, rest, &history.after_literal());
+        let lengths = model.prices::<S>(&context, context.length(LengthKind::Latest));
+        price += model.prices::<S>(&context, context.head()).of(FIRST_RECENT);
+        price += self.list.length(&lengths, LengthKind::Latest, rest_len - SHORTEST_RECENT);
+        if price >= to_beat {
+            return 0;
+        }
+        self.offer(at, price, Token { len: len as u32, source: INTERRUPTED });
+        self.first_parts[at + len] = first;
+        len
+    }
+
+    /// If the arrival at index `at` is an interrupted match, returns its three tokens.
+    #[inline(always)]
+    fn interrupted_at(&self, at: usize) -> Option<[Token; 3]> {
+        let whole = self.arrivals[at].last();
+        if whole.source != INTERRUPTED {
+            return None;
+        }
+        let first = self.first_parts[at];
+        Some([first, Token::LITERAL, Token::recent((whole.len - first.len - 1) as usize, 0)])
+    }
+
+    /// Offers every token that starts at index `at` of the piece. Returns the length of the longest.
     #[inline(always)]
     fn offer_all<S: Shorts, const N: usize>(
         &mut self,
         model: &Model<N>,
         context: &Context<N>,
         at: usize,
-        byte: u8,
         matches: &Matches,
     ) -> usize {
         let so_far = self.arrivals[at].price();
         let heads = model.prices::<S>(context, context.head());
         let price = so_far + heads.of(LITERAL);
         if price < self.arrivals[at + 1].price() {
-            let high = usize::from(byte >> 4);
-            let low = usize::from(byte % 16);
-            let halves = model.prices::<S>(context, context.high()).of(high)
-                + model.prices::<S>(context, context.low(high)).of(low);
-            self.offer(at, price + halves, Token::LITERAL);
+            let byte = matches.text[matches.position];
+            self.offer(at, price + price_of_byte::<S, N>(model, context, byte), Token::LITERAL);
         }
         if matches.recent[0] > 0 {
             self.offer(at, so_far + heads.of(ONE_BYTE), Token::recent(1, 0));
@@ -176,23 +269,25 @@ impl Parser {
         // Each length is offered once: at the latest distance that reaches it, or else at the
         // nearest.
         let mut covered = 1;
+        let mut longest_interrupted = 0;
         for (rank, longest) in matches.recent.into_iter().enumerate() {
             if longest > covered {
                 let price = so_far + heads.of(FIRST_RECENT + rank);
                 let kind = length_kind(rank);
                 let lengths = model.prices::<S>(context, context.length(kind));
+                let mut total = 0;
                 for len in covered + 1..longest + 1 {
-                    self.offer(
-                        at,
-                        price + self.list.length(&lengths, kind, len - SHORTEST_RECENT),
-                        Token::recent(len, rank),
-                    );
+                    total = price + self.list.length(&lengths, kind, len - SHORTEST_RECENT);
+                    self.offer(at, total, Token::recent(len, rank));
                 }
+                let first = Token::recent(longest, rank);
+                let offered = self.offer_interrupted::<S, N>(model, matches, at, total, first);
+                longest_interrupted = longest_interrupted.max(offered);
                 covered = longest;
             }
         }
         if matches.new.last().is_none_or(|longest| longest.len as usize <= covered) {
-            return covered;
+            return covered.max(longest_interrupted);
         }
         let lengths = model.prices::<S>(context, context.length(LengthKind::New));
         let mut len = SHORTEST_NEW.max(covered + 1);
@@ -207,11 +302,16 @@ impl Parser {
                 if len >= LONG_NEW {
                     price += self.list.length(&lengths, LengthKind::New, len - LONG_NEW);
                 }
-                self.offer(at, price, Token::new(len, candidate.distance as usize));
+                let token = Token::new(len, candidate.distance as usize);
+                self.offer(at, price, token);
+                if len == candidate.len as usize {
+                    let offered = self.offer_interrupted::<S, N>(model, matches, at, price, token);
+                    longest_interrupted = longest_interrupted.max(offered);
+                }
                 len += 1;
             }
         }
-        len - 1
+        longest_interrupted.max(len - 1)
     }
 
     /// Parses the first piece of `segment`, and puts its tokens in `path`, the last one first.
@@ -241,11 +341,20 @@ impl Parser {
                     at += 1;
                     continue;
                 }
-                self.histories[at] = self.histories[at - last.len as usize].after(last);
+                let before = self.histories[at - last.len as usize];
+                self.histories[at] = match self.interrupted_at(at) {
+                    Some(tokens) => tokens.into_iter().fold(before, History::after),
+                    None => before.after(last),
+                };
             }
             let position = segment.start + at;
             let history = self.histories[at];
-            let mut matches = Matches { recent: [0; RECENT], new: candidates.at(position) };
+            let mut matches = Matches {
+                text: &block[..segment.end],
+                position,
+                recent: [0; RECENT],
+                new: candidates.at(position),
+            };
             for (len, distance) in matches.recent.iter_mut().zip(history.recent) {
                 if let Some(earlier) = position.checked_sub(distance as usize) {
                     *len =
@@ -257,13 +366,16 @@ impl Parser {
                 break;
             }
             let context = Context::at(block, position, &history);
-            let longest = self.offer_all::<S, N>(model, &context, at, block[position], &matches);
+            let longest = self.offer_all::<S, N>(model, &context, at, &matches);
             reach = reach.max(at + longest);
             at += 1;
         }
         while at > 0 {
             let last = self.arrivals[at].last();
-            path.push(last);
+            match self.interrupted_at(at) {
+                Some(tokens) => path.extend(tokens.into_iter().rev()),
+                None => path.push(last),
+            }
             at -= last.len as usize;
         }
         self.arrivals[..=reach].fill(Arrival::NONE);
