@@ -5,7 +5,7 @@ tools=${LUISA_CROSS:-$PWD/target/cross}
 mkdir -p "$tools"
 
 # Installs the packages that are missing.
-debian() { # PACKAGE...
+apt_install() { # PACKAGE...
     dpkg -s "$@" >/dev/null 2>&1 && return
     apt-get update -qq
     DEBIAN_FRONTEND=noninteractive apt-get install -y -qq --no-install-recommends "$@"
@@ -18,7 +18,7 @@ build_native() {
 }
 
 # Switches to a Rust that has the source of its standard library, and so can build for any target.
-use_second_rust() {
+use_cross_toolchain() {
     test -x "$tools/rust/bin/cargo" ||
         micromamba create -q -y -p "$tools/rust" -c conda-forge --no-deps {rust,rust-src,rust-std-x86_64-unknown-linux-gnu}=1.96.0
     export PATH=$tools/rust/bin:$PATH RUSTC_BOOTSTRAP=1 CARGO_TARGET_DIR=$tools/target
@@ -26,8 +26,8 @@ use_second_rust() {
 
 # Builds the npm package and the page, in web/dist.
 build_web() {
-    debian wasi-libc
-    use_second_rust
+    apt_install wasi-libc
+    use_cross_toolchain
     rm -rf web/dist
     # Debian's C library for WASI lacks the calls that start threads. The decoder never makes them.
     local libc=/usr/lib/wasm32-wasi
@@ -38,7 +38,7 @@ build_web() {
 
 # Sets Wine up to run what Rust builds for Windows.
 use_wine() {
-    debian gcc-mingw-w64-x86-64 wine wine64
+    apt_install gcc-mingw-w64-x86-64 wine wine64
     # Rust's standard library takes its random seeds from a call that Wine 8 lacks.
     x86_64-w64-mingw32-gcc -shared -o "$tools/bcryptprimitives.dll" tests/cross/seeds.c -ladvapi32
     export WINEPREFIX=$tools/wine WINEPATH=Z:$tools WINEDEBUG=-all LC_ALL=C.UTF-8

@@ -12,7 +12,7 @@ def find_command() -> str:
     for file in metadata.files("luisa") or []:
         if file.name in ("luisa", "luisa.exe") and os.path.isfile(str(file.locate())):
             return str(file.locate())
-    sys.exit("luisa: the command is not where the installer recorded it; install the package again")
+    sys.exit("luisa: cannot find the command. After pip install --target DIR, it is DIR/bin/luisa")
 
 
 def main() -> None:

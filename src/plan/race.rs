@@ -1,4 +1,4 @@
-//! The one rule by which the planner chooses: candidates race, and the best score wins.
+//! The one rule by which the planner chooses: candidates race, and the lowest score wins.
 //!
 //! Coding all the data every way would be too slow, so a race has two parts.
 //!
@@ -9,8 +9,8 @@
 //!    cost more and more, and is dropped as soon as one predicts that it would lose. If it passes
 //!    them all, it codes all the data too.
 //!
-//! Of those that lost a heat, only the runner-up challenges, and only if the heats are in doubt: the
-//! favourite has done much worse than its sample promised, or it is slow and only just won.
+//! Of those that lost a heat, only the runner-up challenges, and only if the favourite has done
+//! much worse than its sample promised, or is slow and only just won.
 
 use super::report::RaceReport;
 use super::score::{Outcome, TimePrice};
@@ -95,7 +95,8 @@ struct Runner<'a> {
     score: u64,
 }
 
-/// Takes out the best of the sorted `runners`, with those within this `percent` of its score.
+/// Takes out the best of the sorted `runners`, with those within this `percent` of its score. A slow
+/// runner is taken only if it is the best, and then alone.
 fn take_close<'a>(runners: &mut Vec<Runner<'a>>, percent: u64) -> Vec<Runner<'a>> {
     let Some(best) = runners.first() else { return Vec::new() };
     if best.candidate.is_slow {
@@ -153,11 +154,11 @@ impl<'a> Race<'a> {
             }
         }
         runners.sort_by_key(|runner| runner.score);
-        let is_short_and_in_doubt = self.len < LONG_STREAM
+        let is_short_binary_data = self.len < LONG_STREAM
             && runners.iter().any(|runner| runner.candidate.is_hard_to_predict);
-        let percent = if is_short_and_in_doubt { CLOSE_IN_DOUBT_PERCENT } else { CLOSE_PERCENT };
+        let percent = if is_short_binary_data { CLOSE_IN_DOUBT_PERCENT } else { CLOSE_PERCENT };
         let close = take_close(&mut runners, percent);
-        if close.len() > 1 && is_short_and_in_doubt {
+        if close.len() > 1 && is_short_binary_data {
             // Long stretches would be most of the data, and the real results are surer.
             close.into_iter().for_each(|runner| self.code_all(runner.candidate));
         } else {
@@ -183,7 +184,7 @@ impl<'a> Race<'a> {
     }
 
     /// Lets the first of the `ranked` runners code all the data. The second challenges it if the
-    /// heats are in doubt.
+    /// heats may have misled.
     fn run_favourite(&mut self, ranked: Vec<Runner>) {
         let mut ranked = ranked.into_iter();
         let Some(favourite) = ranked.next() else { return };
@@ -209,15 +210,15 @@ impl<'a> Race<'a> {
     fn challenge(&mut self, candidate: Candidate) {
         if let Some(leader) = &self.leader {
             let to_beat = leader.score;
-            let is_leader_slow =
+            let leader_decodes_slowly =
                 leader.outcome.decode_nanos > SLOW_NANOS_PER_BYTE * self.len as u64;
-            let is_in_doubt = candidate.is_hard_to_predict || self.len < LONG_STREAM;
+            let sample_may_mislead = candidate.is_hard_to_predict || self.len < LONG_STREAM;
             for check in Trial::CHECKS {
                 let Some(outcome) = self.predict(&candidate, check) else { continue };
                 let percent = match check {
-                    // Compared with the time that a slow leader has taken, the next check costs
-                    // little.
-                    Trial::ShortCheck if is_leader_slow && is_in_doubt => {
+                    // A leader that is slow to decode was slow to encode too. Compared with that
+                    // time, the next check costs little.
+                    Trial::ShortCheck if leader_decodes_slowly && sample_may_mislead => {
                         LENIENT_SHORT_CHECK_PERCENT
                     }
                     Trial::ShortCheck => SHORT_CHECK_PERCENT,

@@ -33,6 +33,7 @@ pub struct MemoryPlan {
     pub limit: u64,
     /// True if nothing may give way to the limit, so that too little memory is an error.
     is_reproducible: bool,
+    has_dictionary: bool,
     reference: Option<Reference>,
     /// What the options would have given with no limit.
     unlimited: Container,
@@ -63,6 +64,7 @@ impl MemoryPlan {
             whole_limit: options.resources.memory,
             limit,
             is_reproducible: options.reproducible,
+            has_dictionary: options.dictionary.is_some(),
             reference,
             unlimited,
             reach,
@@ -109,12 +111,14 @@ impl MemoryPlan {
             // Unpacking makes do with whatever is left.
             return Ok(with_unpacking.min(self.limit));
         }
-        // Filters take whatever a limit has. So with parity, a limit is sure to be enough only if
-        // it holds a block with every filter, and all the bytes that wait for their parity.
+        // Filters take whatever a limit has. So if parity or a dictionary needs memory too, a limit
+        // is sure to be enough only if it holds that beside a block with every filter.
         let parity = self.unlimited.memory_for_parity() as u64;
         let next_len = needs.len.max(needs.block_size.min(2 * needs.len));
-        let with_parity = if parity > 0 { self.full_block(next_len) + parity } else { 0 };
-        Err(self.too_little(coding.max(with_parity)))
+        if parity == 0 && !self.has_dictionary {
+            return Err(self.too_little(coding));
+        }
+        Err(self.too_little(coding.max(self.full_block(next_len) + parity)))
     }
 
     /// Fails if `held` bytes are too many. That can be so only if the window has not given way.

@@ -1,4 +1,4 @@
-//! Every link between the pages leads to a file that exists, and to a heading that it has.
+//! Every link in the README, the changelog and docs/ leads to a file and a heading that exist.
 
 use crate::data::in_repository;
 use pulldown_cmark::{Event, Options, Parser, Tag, TagEnd};
@@ -43,16 +43,19 @@ fn pages_in(folder: &str) -> impl Iterator<Item = PathBuf> + use<> {
 #[test]
 fn every_link_between_the_pages_leads_somewhere() {
     let mut broken = Vec::new();
+    let mut checked = 0;
     for path in [".", "docs", "docs/format"].into_iter().flat_map(pages_in) {
         for link in read_page(&path).links.iter().filter(|link| !link.contains("://")) {
             let (file, anchor) = link.split_once('#').unwrap_or((link, ""));
             let target = if file.is_empty() { path.clone() } else { path.with_file_name(file) };
             let is_sound = target.exists()
                 && (anchor.is_empty() || read_page(&target).anchors.contains(&anchor.into()));
+            checked += 1;
             if !is_sound {
                 broken.push(format!("{}: {link}", path.display()));
             }
         }
     }
+    assert!(checked > 100, "only {checked} links were found");
     assert!(broken.is_empty(), "{broken:#?}");
 }

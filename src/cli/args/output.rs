@@ -86,13 +86,16 @@ impl Args {
             ensure!(self.output.is_none(), "name the archive once");
             return Ok(());
         }
+        let is_name_of_archive = |name: &PathBuf| {
+            names_an_archive(name)
+                || (self.archives.sfx && name.extension() == Some("run".as_ref()))
+        };
+        let starts_with_its_name = self.files.first().is_some_and(is_name_of_archive);
         let name = if let Some(output) = self.output.take() {
             output
         } else if request == Request::LongOption {
             return Ok(());
-        } else if request == Request::ShortOption
-            && self.files.first().is_some_and(|first| names_an_archive(first))
-        {
+        } else if request == Request::ShortOption && starts_with_its_name {
             ensure!(!self.stdout, "name the archive, or give -c for standard output, but not both");
             return Ok(());
         } else if self.stdout {

@@ -90,12 +90,20 @@ pub fn watch(args: &Args, name: &Path, len: Option<u64>, encoder: &mut Encoder<S
 /// Says so, once in a run, if an option was given that the `options` for `name` cannot use.
 pub fn note_unused_option(args: &Args, name: &Path, options: &Options) {
     static NOTE: Once = Once::new();
+    let asks_to_unpack = options.unpack == Some(true);
     let line = if args.coding.fast_decode && !options.fast_decode {
         "--fast-decode has no effect, as it needs the lsa format and the method auto".into()
     } else if options.format != Format::Lsa
         && let Some(option) = args.option_only_for_lsa()
     {
         format!("{option} has no effect, as it needs the lsa format")
+    } else if (options.level.get() < 3 || !options.chooses_method())
+        && (asks_to_unpack || options.long)
+    {
+        let option = if asks_to_unpack { "--unpack" } else { "--long" };
+        format!("{option} has no effect, as it needs the method auto and a level from -3")
+    } else if options.long && (options.block_size.is_some() || options.rsyncable) {
+        "--long has no effect, as blocks are not joined under -B or --rsyncable".into()
     } else {
         return;
     };

@@ -74,6 +74,7 @@ pub fn prepare() {
     unsafe {
         // An arena for each thread would reserve 64 MiB apiece, which counts under `ulimit -v`.
         libc::mallopt(libc::M_ARENA_MAX, 1);
+        // The room that is set up next must come from the heap, and stay there when it is freed.
         libc::mallopt(libc::M_TRIM_THRESHOLD, 16 << 20);
         libc::mallopt(libc::M_MMAP_THRESHOLD, 16 << 20);
         put_heap_on_huge_pages();
@@ -122,6 +123,9 @@ fn put_heap_on_huge_pages() {
     let Some(huge) = reserve(ON_HUGE_PAGES + HEADER_ROOM) else { return };
     std::mem::forget(padding);
     super::memory::advise_huge_pages(&huge);
+    // Later allocations reuse both.
+    drop(small);
+    drop(huge);
 }
 
 /// Starts a thread that calls `die_by` on a fatal signal. That thread sets the handlers itself, so

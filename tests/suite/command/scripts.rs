@@ -29,6 +29,7 @@ mod dictionaries {
         no_command_removes_or_overwrites_its_dictionary,
         an_archive_never_comes_to_need_two_dictionaries,
         encryption_parity_and_armor_go_with_a_dictionary,
+        the_advice_on_memory_is_enough_with_a_dictionary,
         zstd_files_are_read_with_their_dictionary,
     );
 }
@@ -107,6 +108,7 @@ mod output_formats {
         the_name_after_o_chooses_too,
         xz_and_zstd_read_every_level_and_length_that_we_write,
         a_format_or_an_option_that_cannot_be_written_is_refused,
+        an_option_that_the_level_or_the_method_cannot_use_is_noted,
         an_encrypted_archive_keeps_the_format_of_its_name,
     );
 }

@@ -154,6 +154,14 @@ test_encryption_parity_and_armor_go_with_a_dictionary() {
     done
 }
 
+test_the_advice_on_memory_is_enough_with_a_dictionary() {
+    seq 500000 >numbers
+    seq 100000 >numbers.dict
+    luisa --memory 10M -c -D numbers.dict numbers 2>said >/dev/null || :
+    advice=$(sed -n 's/.*allow it with --memory //p' said)
+    luisa -q --memory "$advice" -c -D numbers.dict numbers | luisa -d -D numbers.dict | cmp - numbers
+}
+
 test_zstd_files_are_read_with_their_dictionary() {
     needs zstd
     split -b 300 f part

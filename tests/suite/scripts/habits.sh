@@ -18,7 +18,8 @@ test_a_names_the_archive_and_x_extracts_it() {
     luisa -a t/f -o named.tar.gz
     luisa -a both.tar.lsa t deep
     luisa -a --sfx t
-    ls t.run site.tar.lsa t/t.tar.lsa f.zip named.tar.gz both.tar.lsa >/dev/null
+    luisa --sfx -a named.run t
+    ls t.run named.run site.tar.lsa t/t.tar.lsa f.zip named.tar.gz both.tar.lsa >/dev/null
     luisa -ac f | luisa -xc | cmp - f
     # The first file is not taken for the archive, even under -f.
     cp f copy

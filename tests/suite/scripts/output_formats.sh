@@ -101,6 +101,16 @@ test_a_format_or_an_option_that_cannot_be_written_is_refused() {
     exits 0 '--long has no effect' luisa --long -o o.gz f
 }
 
+test_an_option_that_the_level_or_the_method_cannot_use_is_noted() {
+    for option in --unpack --long; do
+        exits 0 "$option has no effect" luisa -2 "$option" -c f >/dev/null
+        exits 0 "$option has no effect" luisa -m lzhuf "$option" -c f >/dev/null
+        equal "$(luisa -3 "$option" -c f 2>&1 >/dev/null)" ''
+    done
+    exits 0 '--long has no effect' luisa --long -B 1M -c f >/dev/null
+    exits 0 '--long has no effect' luisa --long --rsyncable -c f >/dev/null
+}
+
 test_an_encrypted_archive_keeps_the_format_of_its_name() {
     needs unzip
     new_key key

@@ -1,7 +1,8 @@
 //! Where a match may start, once its first byte is known.
 //!
-//! The positions of the content that hold one byte are *ranked*: the anchors first, in their order,
-//! and then the others from the end of the content back.
+//! The *content* is the bytes of a dictionary that matches copy from. Its positions that hold one
+//! byte are *ranked*. First come the *anchors*, at which matches often start, in their order. The
+//! others follow from the end of the content back. The [parent module](super) has an example.
 
 use super::statistics::Anchor;
 use super::symbols::STEADINESS_LEVELS;
@@ -50,6 +51,8 @@ pub struct Ranking {
 }
 
 impl Ranking {
+    /// No two `anchors` share a position, and none has a usual length of 0. That is checked when
+    /// a dictionary is read.
     pub fn new(content: &[u8], anchors: &[Anchor]) -> Self {
         let mut starts = [0; 257];
         for (byte, count) in histogram(content).into_iter().enumerate() {

@@ -37,10 +37,11 @@ const USUAL_PIECE: usize = 128;
 /// A piece ends here even if the paths have not met.
 const LONGEST_PIECE: usize = 1000;
 /// A match of this length or more is always taken without pricing.
-pub const LONGEST_WEIGHED: usize = 512;
-const ROOM: usize = LONGEST_PIECE + LONGEST_WEIGHED;
-/// A position is skipped if the next one can be reached for at most this much more.
-const HARDLY_MORE: u32 = 50;
+pub const ALWAYS_TAKEN: usize = 512;
+const ROOM: usize = LONGEST_PIECE + ALWAYS_TAKEN;
+/// A position is skipped if the next one can be reached for at most this much more. A whole bit
+/// is [`BIT`].
+const SKIP_MARGIN: u32 = 50;
 /// The [`PriceList`] is recomputed after this many tokens.
 const STALE_TOKENS: usize = 256;
 
@@ -83,8 +84,11 @@ impl Arrival {
 struct PriceList {
     /// The price of a distance's group, indexed by head and then by group.
     groups: [[u16; 16]; 16],
+    /// For each group, the price of each sixteenth of it, with the raw bits that follow.
     sixteenths: [[u16; 16]; 16],
+    /// For each group, the price of each value of a distance's lowest four bits.
     alignments: [[u16; 16]; 16],
+    /// For each kind of length, the price of the first symbol of a long one's tail, with the next.
     tails: [[u16; 16]; 3],
 }
 
@@ -95,11 +99,14 @@ impl PriceList {
         let all = |prices: Prices, more: u32| {
             std::array::from_fn(|symbol| (prices.of(symbol) + more) as u16)
         };
-        for (at, bits) in GROUP_BITS.into_iter().enumerate() {
-            self.groups[at] = all(model.rough_prices::<S>(context.group(at)), 0);
-            self.sixteenths[at] =
-                all(model.rough_prices::<S>(Context::<N>::sixteenth(at)), (bits - 8) * BIT);
-            self.alignments[at] = all(model.rough_prices::<S>(context.alignment(0, at, 0)), 0);
+        for (head, prices) in self.groups.iter_mut().enumerate() {
+            *prices = all(model.rough_prices::<S>(context.group(head)), 0);
+        }
+        for (group, bits) in GROUP_BITS.into_iter().enumerate() {
+            self.sixteenths[group] =
+                all(model.rough_prices::<S>(Context::<N>::sixteenth(group)), (bits - 8) * BIT);
+            self.alignments[group] =
+                all(model.rough_prices::<S>(context.alignment(0, group, 0)), 0);
         }
         for kind in [LengthKind::Latest, LengthKind::Recent, LengthKind::New] {
             self.tails[kind as usize] =
@@ -108,9 +115,9 @@ impl PriceList {
     }
 
     #[inline(always)]
-    fn length(&self, first: &Prices, kind: LengthKind, above: usize) -> u32 {
-        match above.checked_sub(MORE) {
-            None => first.of(above),
+    fn length(&self, first: &Prices, kind: LengthKind, len_over_least: usize) -> u32 {
+        match len_over_least.checked_sub(MORE) {
+            None => first.of(len_over_least),
             Some(tail) => {
                 first.of(MORE) + u32::from(self.tails[kind as usize][(tail >> 4).min(MORE)])
             }
@@ -144,7 +151,7 @@ struct Matches<'a> {
 impl Matches<'_> {
     /// Returns the match to take without pricing, if one has at least `good_enough` bytes.
     #[inline(always)]
-    fn outstanding(&self, good_enough: usize) -> Option<Token> {
+    fn long_enough_to_take(&self, good_enough: usize) -> Option<Token> {
         /// A match at a new distance must be longer by more than this, to pay for its distance.
         const DISTANCE_BYTES: usize = 4;
         let recent = self.recent.into_iter().fold(0, usize::max);
@@ -175,7 +182,7 @@ fn price_of_byte<S: Shorts, const N: usize>(
 impl Parser {
     pub fn new(good_enough: usize, lookahead: Lookahead) -> Self {
         Self {
-            good_enough: good_enough.min(LONGEST_WEIGHED),
+            good_enough: good_enough.min(ALWAYS_TAKEN),
             lookahead,
             arrivals: Box::new([Arrival::NONE; ROOM]),
             first_parts: Box::new([Token::LITERAL; ROOM]),
@@ -209,7 +216,7 @@ impl Parser {
             return 0;
         }
         let history = self.histories[at].after_match(first);
-        let room = LONGEST_WEIGHED.saturating_sub(first.len as usize + 2).min(text.len() - rest);
+        let room = ALWAYS_TAKEN.saturating_sub(first.len as usize + 2).min(text.len() - rest);
         let rest_len = common_len(text, rest - history.recent[0] as usize, rest, room);
         let len = first.len as usize + 1 + rest_len;
         let to_beat = self.arrivals[at + len].price();
@@ -266,8 +273,8 @@ impl Parser {
         if matches.recent[0] > 0 {
             self.offer(at, so_far + heads.of(ONE_BYTE), Token::recent(1, 0));
         }
-        // Each length is offered once: at the latest distance that reaches it, or else at the
-        // nearest.
+        // Each length is offered once: at the most recently used distance that reaches it, or else
+        // at the smallest new one.
         let mut covered = 1;
         let mut longest_interrupted = 0;
         for (rank, longest) in matches.recent.into_iter().enumerate() {
@@ -336,7 +343,7 @@ impl Parser {
             if at > 0 {
                 let last = self.arrivals[at].last();
                 if at + 1 < reach
-                    && self.arrivals[at + 1].price() <= self.arrivals[at].price() + HARDLY_MORE
+                    && self.arrivals[at + 1].price() <= self.arrivals[at].price() + SKIP_MARGIN
                 {
                     at += 1;
                     continue;
@@ -361,7 +368,7 @@ impl Parser {
                         common_len(block, earlier, position, (segment.end - position).min(LONGEST));
                 }
             }
-            if let Some(token) = matches.outstanding(self.good_enough) {
+            if let Some(token) = matches.long_enough_to_take(self.good_enough) {
                 path.push(token);
                 break;
             }
