@@ -142,7 +142,7 @@ pub fn salvage(
             let mut bytes = buffered(tar.by_ref().take(intact.end - start));
             let mut reader = Reader::new(&mut bytes as &mut dyn BufRead);
             has_ended = match salvager.visit_members(&mut reader, start..intact.end, &mut visit)? {
-                // Where nothing is lost, the reader's check_unchanged is final.
+                // Where nothing is lost, the reader's verdict is final.
                 Stop::End if lost.is_empty() => return Ok(salvager.losses),
                 Stop::Failure(error) if lost.is_empty() => return Err(error),
                 Stop::End => true,

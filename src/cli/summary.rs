@@ -48,6 +48,10 @@ fn rounded(bytes: u64) -> String {
     format!("{number:.decimals$} {unit}")
 }
 
+fn from_to(before: u64, after: u64) -> String {
+    format!("{} -> {}", rounded(before), rounded(after))
+}
+
 fn share(compressed: u64, original: u64) -> String {
     match original {
         0 => String::new(),
@@ -77,20 +81,10 @@ impl Stopwatch {
         }
         let sizes = match change {
             Change::Compressed { original, compressed } => {
-                format!(
-                    "{} -> {}{}",
-                    rounded(original),
-                    rounded(compressed),
-                    share(compressed, original)
-                )
+                from_to(original, compressed) + &share(compressed, original)
             }
             Change::Decompressed { compressed, original } => {
-                format!(
-                    "{} -> {}{}",
-                    rounded(compressed),
-                    rounded(original),
-                    share(compressed, original)
-                )
+                from_to(compressed, original) + &share(compressed, original)
             }
             Change::OutputOnly(len) => rounded(len),
         };

@@ -46,7 +46,8 @@ pub enum Format {
     Gzip,
     /// A `.Z` file of the `compress` program, which holds only the method `lzw` and has no check.
     Compress,
-    /// A `.xz` file, at xz's preset of the same number as the level. It needs the feature `foreign`.
+    /// A `.xz` file, at xz's preset of the same number as the level. It needs the feature
+    /// `foreign`.
     Xz,
     /// A `.zst` file. The nine levels stand for zstd's 1, 2, 3, 5, 7, 9, 12, 16 and 19. It needs
     /// the feature `foreign`.
@@ -99,7 +100,8 @@ impl Format {
     /// The name that [`Error::Foreign`] gives a file encrypted by the program `age`. The command
     /// decrypts such files, but the library does not.
     pub const ENCRYPTED: &str = "encrypted (age)";
-    /// The name that [`Error::Foreign`] gives a zip. The command extracts those, but a decoder does not.
+    /// The name that [`Error::Foreign`] gives a zip. The command extracts those, but a decoder does
+    /// not.
     pub const ZIP: &str = "zip";
     /// The name that [`Error::Foreign`] gives a 7z, which the command extracts too.
     pub const SEVEN_Z: &str = "7-Zip";

@@ -95,8 +95,8 @@ struct Runner<'a> {
     score: u64,
 }
 
-/// Takes out the best of the sorted `runners`, with those within this `percent` of its score. A slow
-/// runner is taken only if it is the best, and then alone.
+/// Takes out the best of the sorted `runners`, with those within this `percent` of its score. A
+/// slow runner is taken only if it is the best, and then alone.
 fn take_close<'a>(runners: &mut Vec<Runner<'a>>, percent: u64) -> Vec<Runner<'a>> {
     let Some(best) = runners.first() else { return Vec::new() };
     if best.candidate.is_slow {

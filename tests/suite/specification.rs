@@ -1,5 +1,5 @@
-//! docs/format must be enough to read what the levels up to 6 write. The plain reader, which follows
-//! those pages, is the proof.
+//! docs/format must be enough to read what the levels up to 6 write. The plain reader, which
+//! follows those pages, is the proof.
 
 use crate::data::{Random, blocks, dictionary_lines, in_repository, medley, options, sample};
 use crate::golden::original;

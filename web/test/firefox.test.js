@@ -1,4 +1,5 @@
-// The main path of the page in Firefox. Playwright drives only its own build of that, so this uses Puppeteer.
+// The main path of the page in Firefox. Playwright drives only its own build of that, so this uses
+// Puppeteer.
 
 import assert from "node:assert/strict";
 import { existsSync, mkdirSync, readFileSync } from "node:fs";

@@ -18,7 +18,7 @@ const LONGEST_SEVEN_Z_STUB: u64 = 8 << 20;
 const ZIP_END_MAGIC: &[u8] = b"PK\x05\x06";
 const ZIP_END_LEN: usize = 22;
 
-/// The head of a `.lsa` stream in the short form has at most this length.
+/// The head of a `.lsa` stream in the short form has at most this length, if its block is stored.
 const LONGEST_SHORT_HEAD: usize = 16;
 
 /// The format of an archive, and where it is in its file.
@@ -50,8 +50,8 @@ fn bytes_at(input: &mut (impl Read + Seek), position: u64, len: u64) -> io::Resu
     Ok(bytes)
 }
 
-/// The record that ends the zip in `input`. Only its comment may follow it, so that a damaged tar or
-/// `.lsa` file is not taken for a zip that it holds.
+/// The record that ends the zip in `input`. Only its comment may follow it, so that a damaged tar
+/// or `.lsa` file is not taken for a zip that it holds.
 fn zip_end(input: &mut (impl Read + Seek)) -> io::Result<Option<[u8; ZIP_END_LEN]>> {
     let longest_end = ZIP_END_LEN as u64 + u64::from(u16::MAX);
     let len = input.seek(SeekFrom::End(0))?;
@@ -78,8 +78,8 @@ pub(super) fn is_part_of_split_zip(input: &mut (impl Read + Seek)) -> io::Result
     })
 }
 
-/// Whether a file with this `start` may be a short `.lsa` stream that stores a zip, and has lost its
-/// magic. Such a stream has only a short head, and nothing after the zip.
+/// Whether a file with this `start` may be a short `.lsa` stream that stores a zip, and has lost
+/// its magic. Such a stream has only a short head, and nothing after the zip.
 fn may_be_short_stream(start: &[u8]) -> bool {
     let stub_len = memchr::memmem::find(start, b"PK").unwrap_or(start.len());
     stub_len <= LONGEST_SHORT_HEAD && !start[..stub_len].is_ascii()

@@ -10,7 +10,8 @@ pub trait ForeignArchive {
     /// target of a symbolic link, which is stored as its data. The times of a zip are rough here.
     fn entries(&self) -> Box<dyn Iterator<Item = Entry> + '_>;
 
-    /// As [`ForeignArchive::entries`], with exact times. For a zip, that takes a seek to each member.
+    /// As [`ForeignArchive::entries`], with exact times. For a zip, that takes a seek to each
+    /// member.
     fn entries_with_exact_times(&mut self) -> Box<dyn Iterator<Item = Entry> + '_> {
         self.entries()
     }

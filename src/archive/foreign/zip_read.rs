@@ -132,7 +132,8 @@ impl<R: Read + Seek> Zip<R> {
             return Err(Error::MemoryLimit { needed, limit: memory }.into());
         }
         let archive = opened.map_err(directory_error)?;
-        // In a zip that is cut short, the crate may find the directory of a zip that is stored in it.
+        // In a zip that is cut short, the crate may find the directory of a zip that is stored in
+        // it.
         ensure!(!starts_with_member || archive.offset() == 0, invalid_directory());
         let zip = Self { archive, zone: TimeZone::system(), read_options };
         ensure!(!zip.has_overlap(), "its members overlap, as in a zip bomb -- refused");

@@ -235,7 +235,8 @@ impl<'a, W: Write + Seek> Writer<'a, W> {
     /// Writes the whole archive, and returns its length.
     fn write(mut self, files: &[Found]) -> Result<u64> {
         if let Err(error) = self.put_all(files) {
-            // Dropping the crate's writer would end the zip, which would then look complete in a pipe.
+            // Dropping the crate's writer would end the zip, which would then look complete in a
+            // pipe.
             std::mem::forget(self.zip);
             return Err(error);
         }

@@ -20,8 +20,8 @@ pub struct Archives {
     /// As --extract
     #[arg(short)]
     pub(super) x: bool,
-    /// Put the FILEs, and all under them, in the archive OUT. Its name chooses the format: .tar.lsa,
-    /// .tar.gz, .tar.xz, .tar.zst, .tar or .zip
+    /// Put the FILEs, and all under them, in the archive OUT. Its name chooses the format:
+    /// .tar.lsa, .tar.gz, .tar.xz, .tar.zst, .tar or .zip
     #[arg(
         long,
         value_name = "OUT",

@@ -1,13 +1,12 @@
 //! The dictionary that `-D` names. Nothing in a run may write to it or remove it.
 
+use super::views::start_of_file;
 use crate::cli::args::{Args, Mode};
 use anyhow::{Context, Result};
 use luisa::Dictionary;
 use luisa::host::paths::Name;
 use luisa::host::protected_files::{self, Role};
 use luisa::system::status::{HasStatus, Identity, Status};
-use std::fs::File;
-use std::io::Read;
 use std::path::Path;
 use std::sync::OnceLock;
 
@@ -46,11 +45,10 @@ pub fn is_dictionary_path(path: &Path) -> bool {
 pub fn cannot_be_checked_by(path: &Path) -> bool {
     const ZSTD_MAGIC: [u8; 4] = [0x28, 0xB5, 0x2F, 0xFD];
     const HAS_ID_OR_CHECKSUM: u8 = 0b111;
-    if FILE.get().is_none() || !path.is_file() {
+    if FILE.get().is_none() {
         return false;
     }
-    let mut start = [0; 5];
-    let was_read = File::open(path).and_then(|mut file| file.read_exact(&mut start)).is_ok();
-    let [magic @ .., flags] = start;
-    was_read && magic == ZSTD_MAGIC && flags & HAS_ID_OR_CHECKSUM == 0
+    let start = start_of_file(path).unwrap_or_default();
+    let Some(&[ref magic @ .., flags]) = start.first_chunk::<5>() else { return false };
+    *magic == ZSTD_MAGIC && flags & HAS_ID_OR_CHECKSUM == 0
 }

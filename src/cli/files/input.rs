@@ -422,7 +422,8 @@ impl Input {
             // A fault in the encryption or on the disk is left for the decoder to report.
             return Ok(ArchiveKind::of(self.reader_from_start(), stubs).unwrap_or(None));
         }
-        // The start of an encrypted pipe can be read only with its header and its whole first chunk.
+        // The start of an encrypted pipe can be read only with its header and its whole first
+        // chunk.
         self.keep_up_to(if self.is_encrypted() {
             LONGEST_ENCRYPTED_START
         } else {

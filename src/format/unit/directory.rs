@@ -54,8 +54,8 @@ pub struct Entry {
 
 impl Entry {
     /// A unit's *headroom* is a number of spare bytes before its output, into which the filters
-    /// above it grow when they [join in place](crate::filter::splice). Given this unit's `headroom`, this returns
-    /// that of its `last` stream, if this unit joins in place.
+    /// above it grow when they [join in place](crate::filter::splice). Given this unit's
+    /// `headroom`, this returns that of its `last` stream, if this unit joins in place.
     pub fn headroom_of_last(&self, headroom: usize, last: &Entry) -> Option<usize> {
         let is_in_place = self.stage.splices() && last.stage.splices() && last.len <= self.len;
         is_in_place.then(|| headroom.saturating_add(self.len - last.len))

@@ -4,6 +4,8 @@ use rustix::process::{Resource, getrlimit};
 use std::fs::read_to_string;
 use std::path::Path;
 
+pub(super) const HUGE_PAGE: usize = 2 << 20;
+
 /// The bytes of memory that the machine has.
 pub fn physical() -> Option<u64> {
     sysconf(libc::_SC_PHYS_PAGES)?.checked_mul(sysconf(libc::_SC_PAGESIZE)?)
@@ -23,7 +25,6 @@ pub fn hard_limits() -> impl Iterator<Item = u64> {
 /// Asks for huge pages for `items`. That covers only the huge pages that lie wholly inside the
 /// allocation, so a small input that touches just the start of a large buffer stays small.
 pub fn advise_huge_pages<T>(items: &Vec<T>) {
-    const HUGE_PAGE: usize = 2 << 20;
     let address = items.as_ptr() as usize;
     let start = address.next_multiple_of(HUGE_PAGE);
     let end = (address + items.capacity() * size_of::<T>()) / HUGE_PAGE * HUGE_PAGE;

@@ -105,7 +105,7 @@ pub fn allow_arenas(count: usize) {
 /// 3. The huge pages.
 #[cfg(all(target_os = "linux", target_env = "gnu"))]
 fn put_heap_on_huge_pages() {
-    const HUGE_PAGE: usize = 2 << 20;
+    use super::memory::{HUGE_PAGE, advise_huge_pages};
     const ON_SMALL_PAGES: usize = 128 << 10;
     const ON_HUGE_PAGES: usize = 12 << 20;
     /// The allocator writes a header before each allocation. The padding leaves this much room for
@@ -122,7 +122,7 @@ fn put_heap_on_huge_pages() {
     let Some(padding) = reserve(small_end.next_multiple_of(HUGE_PAGE) - small_end) else { return };
     let Some(huge) = reserve(ON_HUGE_PAGES + HEADER_ROOM) else { return };
     std::mem::forget(padding);
-    super::memory::advise_huge_pages(&huge);
+    advise_huge_pages(&huge);
     // Later allocations reuse both.
     drop(small);
     drop(huge);

@@ -41,7 +41,8 @@ struct Reader<'a> {
 }
 
 impl Reader<'_> {
-    /// Decodes a `unit` of a block that names the dictionary with this `id`, or none if it is empty.
+    /// Decodes a `unit` of a block that names the dictionary with this `id`, or none if it is
+    /// empty.
     fn decode(&mut self, unit: Unit, id: Bytes) -> Vec<u8> {
         if id.is_empty() {
             return unit.decode(None, self.uses);

@@ -134,7 +134,9 @@ pub fn decode(
     let (tables, weights) = Default::default();
     let mut decoder =
         Decoder { payload, states: [0; 2], contexts, tables, weights, follows_match: false };
-    let (mut out, mut recent, mut kinds) = (content.to_vec(), vec![1, 2, 3, 4], vec![0; 3]);
+    let mut out = content.to_vec();
+    let mut recent = vec![1, 2, 3, 4];
+    let mut kinds = vec![0; 3];
     let len = content.len() + len;
     while out.len() < len {
         let (end, mut raw) = (len.min(out.len() + (1 << 18)), counted(&mut decoder.payload));

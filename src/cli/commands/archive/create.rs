@@ -43,7 +43,8 @@ pub fn collect(archive: &Path, roots: &[Root], named: &NamedFiles) -> Vec<Found>
 }
 
 /// Keeps the archive from overwriting a file that is named to go into it. A compressed or empty
-/// file or a tar is not protected: it is taken for the archive of an earlier run, which a `*` has picked up.
+/// file or a tar is not protected: it is taken for the archive of an earlier run, which a `*` has
+/// picked up.
 fn protect_inputs(args: &Args, roots: &[Root]) {
     // On a terminal, the user is asked whether to overwrite.
     if !args.force && !std::io::stdin().is_terminal() {

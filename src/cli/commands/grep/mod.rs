@@ -287,7 +287,8 @@ impl<'a> Search<'a> {
         if is_standard_output(&input) && !has_bounded_output {
             return self.report_in_turn(path, anyhow!("input file is also the output"));
         }
-        // A program with an archive in it is searched as it is, as grep would, unless under `--tar`.
+        // A program with an archive in it is searched as it is, as grep would, unless under
+        // `--tar`.
         let stubs = if self.request.enters_tars { Stubs::Allowed } else { Stubs::NotAllowed };
         let searched = match input.foreign_kind(stubs) {
             Ok(Some(kind)) => self.search_foreign(path, &input, kind),

@@ -198,8 +198,9 @@ impl Parser {
         *arrival = Arrival::new(price, token).min(*arrival);
     }
 
-    /// Offers the interrupted match that starts with `first` at index `at`, if there is one. `price`
-    /// is that of the path up to the end of `first`. Returns the length that it offers, or 0.
+    /// Offers the interrupted match that starts with `first` at index `at`, if there is one.
+    /// `price` is that of the path up to the end of `first`. Returns the length that it offers, or
+    /// 0.
     #[inline(always)]
     fn offer_interrupted<S: Shorts, const N: usize>(
         &mut self,
@@ -254,7 +255,8 @@ impl Parser {
         Some([first, Token::LITERAL, Token::recent((whole.len - first.len - 1) as usize, 0)])
     }
 
-    /// Offers every token that starts at index `at` of the piece. Returns the length of the longest.
+    /// Offers every token that starts at index `at` of the piece. Returns the length of the
+    /// longest.
     #[inline(always)]
     fn offer_all<S: Shorts, const N: usize>(
         &mut self,
