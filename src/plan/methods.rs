@@ -4,7 +4,7 @@
 
 use super::tuning::{
     LONG_STREAM, LONGEST_FULLY_MIXED, LONGEST_MIXED_VALUES, LONGEST_SEARCHED_DEEPLY,
-    LONGEST_WITHOUT_TABLES, SHORT_STREAM, TINY_STREAM,
+    LONGEST_WITH_WIDE_LZ, LONGEST_WITHOUT_TABLES, SHORT_STREAM, TINY_STREAM,
 };
 use crate::codec::registry::{BWT, MethodPreset, method};
 use std::ops::RangeInclusive;
@@ -156,6 +156,8 @@ const PRICED: Entry = Entry { takes_joined: true, ..entry(&PRICED_LZ).sampled_by
 /// On short data a third table and a deeper search cost only a moment, and keep LZ from
 /// losing to xz.
 const SHORT_PRICED: Entry = entry(&WIDE_PRICED_LZ).if_short().sampled_by(&LAZY_LZ, 91);
+const SHORT_PRICED_FOR_BINARY: Entry = SHORT_PRICED.for_lengths(0..=LONGEST_WITH_WIDE_LZ);
+const LONG_PRICED_FOR_BINARY: Entry = PRICED.for_lengths(LONGEST_WITH_WIDE_LZ + 1..=ANY_LEN);
 /// LZ wins on a text only if its matches are long, and a deep search of those is quick. A short
 /// sample of prose flatters it.
 const LONG_PRICED_FOR_TEXT: Entry =
@@ -333,7 +335,15 @@ pub const UNMIXED: MethodTable = MethodTable {
     ),
     binary: with_order_0(
         &ORDER_0_IF_SHORT,
-        const { &[TINY_SORTING, SHORT_SORTING, BINARY_SORTING, SHORT_PRICED, PRICED.if_long()] },
+        const {
+            &[
+                TINY_SORTING,
+                SHORT_SORTING,
+                BINARY_SORTING,
+                SHORT_PRICED_FOR_BINARY,
+                LONG_PRICED_FOR_BINARY,
+            ]
+        },
     ),
     ..QUICK
 };
@@ -371,8 +381,8 @@ pub const USUAL: MethodTable = MethodTable {
                 TINY_SORTING,
                 SHORT_SORTING,
                 BINARY_SORTING,
-                SHORT_PRICED,
-                PRICED.if_long(),
+                SHORT_PRICED_FOR_BINARY,
+                LONG_PRICED_FOR_BINARY,
             ]
         },
     ),

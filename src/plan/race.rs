@@ -9,8 +9,8 @@
 //!    cost more and more, and is dropped as soon as one predicts that it would lose. If it passes
 //!    them all, it codes all the data too.
 //!
-//! Of those that lost a heat, only the runner-up challenges, and only if the favourite has done
-//! much worse than its sample promised, or is slow and only just won.
+//! Of those that lost a heat, only the runner-up gets a second chance, and only if the favourite has
+//! done much worse than its sample promised, or is slow and only just won.
 
 use super::report::RaceReport;
 use super::score::{Outcome, TimePrice};
@@ -195,9 +195,14 @@ impl<'a> Race<'a> {
         let tolerated = favourite.outcome.size as u64 * BROKEN_PROMISE_PERCENT / 100;
         let kept_promise =
             self.leader.as_ref().is_some_and(|leader| leader.outcome.size as u64 <= tolerated);
+        let was_within = |percent: u64| runner_up.score <= favourite.score * percent / 100;
         // A slow favourite has run no long heat, in which the runner-up's far matches would show.
-        let only_just_won = is_slow && runner_up.score <= favourite.score * NEAR_TIE_PERCENT / 100;
-        if !kept_promise || only_just_won {
+        let only_just_won = is_slow && was_within(NEAR_TIE_PERCENT);
+        if !kept_promise && was_within(CLOSE_PERCENT) {
+            // The samples are unlike the rest of the data, so checks on them could not decide a
+            // close race either.
+            self.code_all(runner_up.candidate);
+        } else if !kept_promise || only_just_won {
             self.challenge(runner_up.candidate);
         }
     }

@@ -66,7 +66,7 @@ fn race_of(made: &[Made]) -> (usize, Vec<&'static str>) {
 
 #[test]
 fn a_race_codes_all_the_data_only_with_those_that_may_win() {
-    let cases: [(&str, &[Made], usize, &[&str]); 9] = [
+    let cases: [(&str, &[Made], usize, &[&str]); 10] = [
         ("far behind", &[("a", [200, 10, 10]), ("b", [100, 100, 90])], 90, &["b"]),
         ("close", &[("a", [100, 100, 90]), ("b", [105, 70, 60])], 60, &["b"]),
         ("slow, ahead", &[("a", [100, 0, 90]), ("b", [105, 70, 60])], 90, &["a"]),
@@ -74,6 +74,7 @@ fn a_race_codes_all_the_data_only_with_those_that_may_win() {
         ("slow, no tie", &[("a", [100, 0, 110]), ("b", [108, 70, 60])], 110, &["a"]),
         ("slow, behind", &[("a", [102, 0, 50]), ("b", [100, 95, 90])], 90, &["b"]),
         ("broken promise", &[("a", [100, 0, 300]), ("b", [150, 150, 140])], 140, &["a", "b"]),
+        ("odd samples", &[("a", [100, 100, 130]), ("b", [105, 108, 99])], 99, &["a", "b"]),
         ("uneven data", &[("a", [100, 0, 300]), ("b", [150, 400, 420])], 300, &["a"]),
         ("not judged", &[("a", [0, 0, 80]), ("b", [100, 100, 90])], 80, &["b", "a"]),
     ];

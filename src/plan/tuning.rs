@@ -112,6 +112,9 @@ pub const LONGEST_MIXED_VALUES: usize = 256 << 10;
 /// parts and the dictionary cost more size than they save time, and close candidates for binary
 /// data skip the long heat.
 pub const LONG_STREAM: usize = 512 << 10;
+/// At levels 5 and 6, `lzmix` has three tables and a deeper search for binary data up to this
+/// length. That is up to 5% smaller, which keeps it below xz, and a quarter slower both ways.
+pub const LONGEST_WITH_WIDE_LZ: usize = 1 << 20;
 /// The exhaustive levels give binary data up to this length the full mixing model, which fonts and
 /// object files need. More makes -7 as slow as -9.
 pub const LONGEST_FULLY_MIXED: usize = 1 << 20;
