@@ -10,8 +10,9 @@ use super::teaching::huffman_adaptive::AdaptiveHuffman;
 use super::teaching::luisa::{self, Rule};
 use super::teaching::ppm::{self, Escape};
 use super::teaching::{dmc, huffword, lzrw1, pack, predictor};
-use super::{Codec, Decompressor, arithmetic, bwt, deflate, lzw, mix, rans, store};
+use super::{Codec, Decompressor, Method, arithmetic, bwt, deflate, lzw, mix, rans, store};
 use crate::entropy::prefix::{huffman_lengths, shannon_fano_lengths};
+use crate::error::Result;
 
 pub const STORE_ID: u8 = 0;
 
@@ -301,6 +302,14 @@ fn lzmix_cost(settings: &Settings) -> DecodeCost {
 pub static METHODS: &[Row<dyn Codec>] = if cfg!(luisa_decode_only) { &[] } else { rows!() };
 /// The decoding half of each method.
 pub static DECOMPRESSORS: &[Row<dyn Decompressor>] = rows!();
+
+/// Fails if the options of a `method` are each valid, but make no sense together.
+pub fn check_options(method: &Method) -> Result<()> {
+    match method.row.name {
+        "lzmix" => lzmix::check_options(&method.settings),
+        _ => Ok(()),
+    }
+}
 
 pub type MethodPreset = Preset<dyn Codec>;
 

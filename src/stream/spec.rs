@@ -1,6 +1,6 @@
 //! Method specs: `[FILTER+]...METHOD[:key=value,...]`.
 
-use crate::codec::registry::METHODS;
+use crate::codec::registry::{METHODS, check_options};
 use crate::codec::{Codec, Dictionary, Method, Steps};
 use crate::entropy::bytes::ByteReader;
 use crate::error::{Error, Result};
@@ -47,6 +47,9 @@ impl FromStr for Spec {
             AUTO => None,
             name => Some(Method::parse(name, METHODS, "method", &[AUTO])?),
         };
+        if let Some(method) = &method {
+            check_options(method)?;
+        }
         if names.len() > MAX_FILTERS {
             return Err(Error::InvalidOption(format!(
                 "at most {MAX_FILTERS} filters may be chained"

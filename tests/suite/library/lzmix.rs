@@ -9,6 +9,11 @@ use proptest::prelude::*;
 fn assert_exact(bytes: &[u8], tables: usize, effort: usize, uses: &mut Uses) {
     for lookahead in ["off", "on"] {
         let spec = format!("lzmix:tables={tables},effort={effort},lookahead={lookahead}");
+        if lookahead == "on" && effort < 3 {
+            let refusal = spec.parse::<luisa::Spec>().unwrap_err().to_string();
+            assert!(refusal.contains("lookahead needs an effort of 3"), "{refusal}");
+            continue;
+        }
         let codec = luisa::codec(&spec).unwrap();
         let payload = codec.encode(bytes);
         assert!(codec.decode(&payload, bytes.len()).unwrap() == bytes);

@@ -22,11 +22,12 @@ mod priced;
 
 use crate::codec::Codec;
 use crate::codec::history::{code_after_history, with_room};
+use crate::codec::lz::search::FIRST_PRICED;
 use crate::codec::options::{Knob, Settings, Values};
 use crate::entropy::ans::Reader;
 use crate::entropy::blend::Shares;
 use crate::entropy::bytes::ByteReader;
-use crate::error::{Result, ensure};
+use crate::error::{Error, Result, ensure};
 use crate::machine::vector::{Floats, Kernel, dispatch};
 use crate::model::match_finder::COPY_SLACK;
 use crate::progress;
@@ -66,6 +67,15 @@ struct LzMix {
 pub fn build(settings: &Settings) -> impl Codec + use<> {
     let lookahead = [Lookahead::Off, Lookahead::On][settings.get("lookahead")];
     LzMix { tables: settings.get("tables"), effort: settings.get("effort"), lookahead }
+}
+
+/// Refuses `lookahead` at an effort that does not price matches, where it would do nothing.
+pub fn check_options(settings: &Settings) -> Result<()> {
+    if settings.get("lookahead") > 0 && settings.get("effort") < FIRST_PRICED {
+        let message = format!("lzmix: lookahead needs an effort of {FIRST_PRICED} or more");
+        return Err(Error::InvalidOption(message));
+    }
+    Ok(())
 }
 
 /// The work of decoding `payload` into `len` bytes, with a model that blends `N` tables.

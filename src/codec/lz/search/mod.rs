@@ -28,7 +28,7 @@ pub const CHUNK: usize = 64 << 10;
 const WINDOW: usize = 1 << 28;
 
 /// Efforts from this one up parse by price. Lower efforts parse lazily.
-const FIRST_PRICED: usize = 3;
+pub const FIRST_PRICED: usize = 3;
 /// The highest effort, which has a deep lister.
 const DEEPEST: usize = 6;
 /// For each priced effort: where it searches inside a match, and the length from which it takes a
