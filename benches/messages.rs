@@ -4,11 +4,15 @@
 //!
 //! Each PATH is a set. The messages of a file are its lines, and those of a folder are the C
 //! headers of under 20 KB in it. Both programs train a dictionary of the same size on the first
-//! half, and are measured on the second. Sizes include frames and checks.
+//! half, and are measured on the second. Sizes include frames and checks. It prints a Markdown
+//! table, and draws size against decoding speed in `target/messages.svg`.
 
+mod common;
+
+use common::{Point, plot_of_means};
 use luisa::{Dictionary, Level, Options};
 use std::hint::black_box;
-use std::path::Path;
+use std::path::{Path, PathBuf};
 use std::time::Instant;
 use zstd::bulk::{Compressor, Decompressor};
 
@@ -122,27 +126,51 @@ fn row(set: &str, options: &str, ours: Figures, zstd: Figures) -> String {
     )
 }
 
+/// Prints the rows of the set at `path`, and returns its points.
+fn run_set(path: &Path) -> Vec<Point> {
+    let all = messages_of(path);
+    let (samples, messages) = all.split_at(all.len() / 2);
+    let ours = Dictionary::train(samples, Dictionary::USUAL_SIZE).unwrap().dictionary;
+    let theirs = zstd::dict::from_samples(samples, Dictionary::USUAL_SIZE).unwrap();
+    let mean_len = total_len(messages) / messages.len() as f64;
+
+    let mut points = Vec::new();
+    let mut plotted = |label: &str, figures: Figures| {
+        points.push(Point {
+            label: label.into(),
+            speed: figures.decompress_speed,
+            bits_per_byte: 8.0 * figures.mean_size / mean_len,
+            is_marked: label.starts_with("luisa"),
+        });
+        figures
+    };
+
+    let name = path.file_name().unwrap().to_string_lossy();
+    let set = format!("{name}, {mean_len:.0} bytes");
+    let zstd = plotted("zstd -3 -D", measure_zstd(messages, 3, &theirs));
+    let luisa = plotted("luisa -1 -D", measure_luisa(messages, 1, Some(&ours)));
+    println!("{}", row(&set, "`-1 -D`, `zstd -3 -D`", luisa, zstd));
+    let zstd = plotted("zstd -19 -D", measure_zstd(messages, 19, &theirs));
+    for level in [6, 9] {
+        let label = format!("luisa -{level} -D");
+        let luisa = plotted(&label, measure_luisa(messages, level, Some(&ours)));
+        println!("{}", row("", &format!("`-{level} -D`, `zstd -19 -D`"), luisa, zstd));
+    }
+    let zstd = plotted("zstd -19", measure_zstd(messages, 19, &[]));
+    let luisa = plotted("luisa -6", measure_luisa(messages, 6, None));
+    println!("{}", row("", "`-6`, `zstd -19`", luisa, zstd));
+    points
+}
+
 fn main() {
+    let arguments = std::env::args().skip(1).filter(|argument| argument != "--bench");
+    let paths: Vec<PathBuf> = arguments.map(PathBuf::from).collect();
+    if paths.is_empty() {
+        eprintln!("name the sets: cargo bench --bench messages -- PATH...");
+        return;
+    }
     println!("| set | luisa, and its peer | mean bytes | compress MB/s | decompress MB/s |");
     println!("|---|---|--:|--:|--:|");
-    for argument in std::env::args().skip(1).filter(|argument| argument != "--bench") {
-        let path = Path::new(&argument);
-        let all = messages_of(path);
-        let (samples, messages) = all.split_at(all.len() / 2);
-        let ours = Dictionary::train(samples, Dictionary::USUAL_SIZE).unwrap().dictionary;
-        let theirs = zstd::dict::from_samples(samples, Dictionary::USUAL_SIZE).unwrap();
-
-        let name = path.file_name().unwrap().to_string_lossy();
-        let set = format!("{name}, {:.0} bytes", total_len(messages) / messages.len() as f64);
-        let zstd = measure_zstd(messages, 3, &theirs);
-        let luisa = measure_luisa(messages, 1, Some(&ours));
-        println!("{}", row(&set, "`-1 -D`, `zstd -3 -D`", luisa, zstd));
-        let zstd = measure_zstd(messages, 19, &theirs);
-        for level in [6, 9] {
-            let luisa = measure_luisa(messages, level, Some(&ours));
-            println!("{}", row("", &format!("`-{level} -D`, `zstd -19 -D`"), luisa, zstd));
-        }
-        let zstd = measure_zstd(messages, 19, &[]);
-        println!("{}", row("", "`-6`, `zstd -19`", measure_luisa(messages, 6, None), zstd));
-    }
+    let sets: Vec<_> = paths.iter().map(|path| run_set(path)).collect();
+    std::fs::write("target/messages.svg", plot_of_means("Short messages", &paths, &sets)).unwrap();
 }

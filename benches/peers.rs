@@ -8,11 +8,11 @@
 //! once, and timed on their way to /dev/null. It names each file on which the levels are out of
 //! order.
 
-#[path = "../src/cli/commands/compare/plot.rs"]
-mod plot;
+mod common;
 
 use anyhow::{Context, Result, bail, ensure};
 use clap::Parser;
+use common::{Point, geometric_mean, plot_of_means};
 use std::fs::{self, File};
 use std::path::{Path, PathBuf};
 use std::process::{Command, Stdio};
@@ -253,7 +253,7 @@ fn report_choices(folder: &Path, args: &Args) -> Result<()> {
     Ok(())
 }
 
-fn run_folder(folder: &Path, args: &Args) -> Result<Vec<plot::Point>> {
+fn run_folder(folder: &Path, args: &Args) -> Result<Vec<Point>> {
     let files = files_in(folder)?;
     let (mut contenders, mut lens) = (contenders(args), Vec::new());
     for file in &files {
@@ -291,7 +291,7 @@ fn run_folder(folder: &Path, args: &Args) -> Result<Vec<plot::Point>> {
         println!(
             "| {name} | {size} | {over_xz} | {bits:.3} | {compress:.2} | {decompress:.2} | {peak} |"
         );
-        points.push(plot::Point {
+        points.push(Point {
             label: name.clone(),
             speed: decompress,
             bits_per_byte: 8.0 * size as f64 / total,
@@ -316,24 +316,6 @@ fn run_folder(folder: &Path, args: &Args) -> Result<Vec<plot::Point>> {
     Ok(points)
 }
 
-fn geometric_mean(values: impl ExactSizeIterator<Item = f64>) -> f64 {
-    let count = values.len() as f64;
-    (values.map(f64::ln).sum::<f64>() / count).exp()
-}
-
-/// One point for each program, in which each of the `folders` counts alike.
-fn panel(folders: &[Vec<plot::Point>], names: &[PathBuf]) -> plot::Panel {
-    let names: Vec<_> = names.iter().flat_map(|path| path.file_name()?.to_str()).collect();
-    let mean = |(index, first): (usize, &plot::Point)| plot::Point {
-        label: first.label.clone(),
-        speed: geometric_mean(folders.iter().map(|points| points[index].speed)),
-        bits_per_byte: geometric_mean(folders.iter().map(|points| points[index].bits_per_byte)),
-        is_marked: first.is_marked,
-    };
-    let points = folders[0].iter().enumerate().map(mean).collect();
-    plot::Panel { title: format!("Mean of: {}", names.join(", ")), job: "decoding", points }
-}
-
 fn main() -> Result<()> {
     let args = Args::parse();
     if args.choices {
@@ -342,6 +324,6 @@ fn main() -> Result<()> {
     let run =
         |folder: &PathBuf| run_folder(folder, &args).with_context(|| folder.display().to_string());
     let folders: Vec<_> = args.folders.iter().map(run).collect::<Result<_>>()?;
-    fs::write(&args.svg, plot::svg(&[panel(&folders, &args.folders)]))
+    fs::write(&args.svg, plot_of_means("Files", &args.folders, &folders))
         .with_context(|| args.svg.display().to_string())
 }

@@ -2,6 +2,8 @@
 //!
 //! The first bytes choose a spec and some damage. The rest is round-tripped, and then its payload
 //! is damaged and decoded, so that the fuzzer starts deep inside valid data.
+//!
+//! If the variable `LUISA_SPECS` lists specs, with spaces between them, only those are fuzzed.
 #![no_main]
 
 use std::sync::LazyLock;
@@ -11,6 +13,9 @@ use std::sync::LazyLock;
 mod data;
 
 static SPECS: LazyLock<Vec<String>> = LazyLock::new(|| {
+    if let Ok(specs) = std::env::var("LUISA_SPECS") {
+        return specs.split_whitespace().map(String::from).collect();
+    }
     // These have the most decoding logic, so they get more of the turns.
     let favoured = [
         "columns+store",
