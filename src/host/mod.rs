@@ -3,6 +3,7 @@
 
 pub mod attributes;
 pub mod block_options;
+pub mod file_start;
 pub mod holes;
 pub mod paths;
 pub mod process;
@@ -11,3 +12,5 @@ pub mod pump;
 pub mod waiting;
 pub mod walk;
 pub mod warning;
+
+pub use crate::machine::limits::memory_allowed_by_system;

@@ -4,9 +4,8 @@ use super::formats::{AGE, FileFormat, NamedFormat, names_a_tar};
 use super::{Args, Mode};
 use anyhow::{Context, Result, bail, ensure};
 use luisa::archive::is_tar;
+use luisa::host::file_start::start_of_file;
 use luisa::host::paths::{Name, with_suffix};
-use std::fs::File;
-use std::io::Read;
 use std::path::{Path, PathBuf};
 
 /// How the user has asked for a new archive.
@@ -27,9 +26,7 @@ fn names_an_archive(path: &Path) -> bool {
 
 /// Whether `path` is a folder, or a regular file that is no tar. A pipe may carry a tar.
 fn is_surely_no_tar(path: &Path) -> bool {
-    let mut header = [0; 512];
-    let mut read_header = || File::open(path).and_then(|mut file| file.read_exact(&mut header));
-    path.is_dir() || path.is_file() && (read_header().is_err() || !is_tar(&header))
+    path.is_dir() || path.is_file() && !start_of_file(path).is_some_and(|start| is_tar(&start))
 }
 
 impl Args {

@@ -142,9 +142,12 @@ pub fn advise(args: &Args, name: &Path, encoder: &Encoder<Sink>, len: u64) {
     if mentions_limit && let Some(wanted) = encoder.memory_wanted() {
         let limit_mib = limit >> 20;
         let wanted_mib = wanted.div_ceil(1 << 20);
-        let line = format_args!(
+        let mut line = format!(
             "the memory limit of {limit_mib} MiB may have cost size; --memory {wanted_mib}M would not"
         );
+        if report::system_forbids(wanted) {
+            line += &format!(", but first {}", report::RAISE_LIMIT);
+        }
         MEMORY_ADVICE.call_once(|| report::note(name, line));
     }
     if encoder.packed_percent() >= MUCH_PACKED_PERCENT && len >= SHORTEST_WORTH_UNPACKING {

@@ -6,13 +6,13 @@
 //! passphrase or the recipients that can open a file.
 
 use super::key_pairs;
-use super::views::start_of_file;
 use age::armor::{self, ArmoredReader, ArmoredWriter};
 use age::secrecy::{ExposeSecret, SecretString};
 use age::stream::{StreamReader, StreamWriter};
 use age::{DecryptError, Decryptor, Encryptor, Identity, Recipient, scrypt};
 use age_core::format::{FileKey, Stanza};
 use anyhow::{Result, bail, ensure};
+use luisa::host::file_start::start_of_file;
 use luisa::{Error, Format};
 use std::cell::RefCell;
 use std::io::{self, BufReader, ErrorKind, Read, Seek, SeekFrom, Write};

@@ -1,9 +1,9 @@
 //! The dictionary that `-D` names. Nothing in a run may write to it or remove it.
 
-use super::views::start_of_file;
 use crate::cli::args::{Args, Mode};
 use anyhow::{Context, Result};
 use luisa::Dictionary;
+use luisa::host::file_start::start_of_file;
 use luisa::host::paths::Name;
 use luisa::host::protected_files::{self, Role};
 use luisa::system::status::{HasStatus, Identity, Status};

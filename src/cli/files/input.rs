@@ -6,15 +6,14 @@
 use super::chunks::{self, IntactChunks};
 use super::cipher::{self, EncryptedTo, Key};
 use super::removal::{CHANGED, Removal, check_replaceable, has_same_len_and_time};
-use super::views::{
-    FromOffset, PastBadSectors, PipeStart, PositionedReader, Recorded, Resumed, start_of,
-};
+use super::views::{FromOffset, PastBadSectors, PipeStart, PositionedReader, Recorded, Resumed};
 use super::volumes::{self, Gaps, Joined};
 use super::{keys, names, sfx};
 use crate::cli::args::{Args, Mode};
 use anyhow::{Context, Result, bail, ensure};
 use luisa::archive::foreign::{ArchiveKind, Stubs};
 use luisa::archive::{Catalog, is_tar};
+use luisa::host::file_start::start_of;
 use luisa::host::protected_files::{self, Role};
 use luisa::host::pump::buffered;
 use luisa::host::waiting::PollingReader;

@@ -3,10 +3,11 @@
 //! `NAME` is the *stem* of the set. A volume has no header, so only the lengths and the contents of
 //! the files can tell which of those with such names belong to the set.
 
-use super::views::{FromOffset, seek_target, start_of_file};
+use super::views::{FromOffset, seek_target};
 use super::{cipher, sfx};
 use crate::cli::report;
 use anyhow::{Result, bail};
+use luisa::host::file_start::start_of_file;
 use luisa::host::paths::{Name, folder_of, with_suffix};
 use luisa::system::status::{HasStatus, Status};
 use luisa::{Error, Format};

@@ -5,6 +5,7 @@ const SCRIPT: &str = "shell_use.sh";
 
 script_tests!("shell_use.sh":
     awkward_names_work_and_are_escaped,
+    the_manual_and_the_completions_know_the_links,
 );
 
 /// Each runs under both programs, which must print the same and leave the same files.

@@ -35,3 +35,22 @@ write_and_read_in_parallel() {
     done >ranges
     parallel -k luisa --range {} big.lsa <ranges | cmp - big
 }
+
+test_a_compressed_file_that_lacks_the_asked_parity_gets_a_warning() {
+    luisa -k f
+    cp f.lsa before
+    exits 2 'has no parity -- unchanged; --recompress' luisa --parity 5 f.lsa
+    cmp f.lsa before
+    luisa -c --parity 5 f.lsa | luisa -d | cmp - before
+    luisa --recompress -f --parity 5 f.lsa
+    exits 0 'already has .lsa suffix' luisa --parity 5 f.lsa
+}
+
+test_advice_on_memory_says_when_the_system_would_not_allow_it() {
+    seq 3000000 >numbers
+    luisa --memory 60M <numbers 2>advice >/dev/null
+    grep -q 'M would not$' advice
+    ulimit -v 100000
+    luisa <numbers 2>advice >/dev/null
+    grep -q 'M would not, but first raise the limit that ulimit' advice
+}

@@ -30,3 +30,21 @@ work_in_80_megabytes() {
     # Blocks must not pile up while the reader is slow.
     head -c 300M /dev/zero | luisa -m store | { sleep 1; luisa -t; }
 }
+
+test_the_manual_and_the_completions_know_the_links() {
+    luisa --generate man >manual
+    grep -q 'Usage: luisagrep' manual
+    luisa --generate bash >completions
+    # shellcheck disable=SC1091
+    source ./completions
+    for name in luisa unluisa luisacat; do
+        complete -p $name >registered
+        grep -q -- '-F _luisa' registered
+        COMP_WORDS=("$name" --gre)
+        COMP_CWORD=1
+        _luisa $name --gre $name
+        equal "${COMPREPLY[*]}" --grep
+    done
+    luisa --generate zsh >completions
+    equal "$(head -1 completions)" '#compdef luisa unluisa luisacat'
+}

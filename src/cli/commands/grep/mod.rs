@@ -13,7 +13,6 @@ use crate::cli::args::{Args, program_name};
 use crate::cli::coding::decompress;
 use crate::cli::coding::foreign::{Foreign, is_read_error};
 use crate::cli::files::input::Input;
-use crate::cli::files::views::start_of;
 use crate::cli::files::{dictionary, keys, read_once, reference, walk};
 use crate::cli::report;
 use anyhow::{Context, Result, anyhow};
@@ -22,6 +21,7 @@ use files::{Found, Reached, Walk};
 use job::{Finished, Job};
 use luisa::archive::foreign::{ArchiveKind, Stubs, Visitor};
 use luisa::archive::{Entry, Kind, Reader, is_tar};
+use luisa::host::file_start::start_of;
 use luisa::host::paths::with_suffix;
 use luisa::host::pump::{blame_output, print};
 use luisa::host::waiting::stdout_file;
@@ -35,7 +35,8 @@ use std::io::{self, BufRead, IsTerminal, Write};
 use std::path::{Path, PathBuf};
 use std::process::{Command, ExitCode, Stdio};
 use std::sync::Arc;
-use words::{Request, USAGE};
+use words::Request;
+pub use words::USAGE;
 
 // grep's exit statuses.
 const MATCH: u8 = 0;
