@@ -4,8 +4,8 @@
 //!
 //! Each PATH is a set. The messages of a file are its lines, and those of a folder are the C
 //! headers of under 20 KB in it. Both programs train a dictionary of the same size on the first
-//! half, and are measured on the second. Sizes include frames and checks. It prints a Markdown
-//! table, and draws size against decoding speed in `target/messages.svg`.
+//! half, and are measured on the second. Sizes include frames and checks. The benchmark prints a
+//! Markdown table, and draws size against decoding speed in `target/messages.svg`.
 
 mod common;
 
@@ -135,7 +135,7 @@ fn run_set(path: &Path) -> Vec<Point> {
     let mean_len = total_len(messages) / messages.len() as f64;
 
     let mut points = Vec::new();
-    let mut plotted = |label: &str, figures: Figures| {
+    let mut add_point = |label: &str, figures: Figures| {
         points.push(Point {
             label: label.into(),
             speed: figures.decompress_speed,
@@ -147,17 +147,17 @@ fn run_set(path: &Path) -> Vec<Point> {
 
     let name = path.file_name().unwrap().to_string_lossy();
     let set = format!("{name}, {mean_len:.0} bytes");
-    let zstd = plotted("zstd -3 -D", measure_zstd(messages, 3, &theirs));
-    let luisa = plotted("luisa -1 -D", measure_luisa(messages, 1, Some(&ours)));
+    let zstd = add_point("zstd -3 -D", measure_zstd(messages, 3, &theirs));
+    let luisa = add_point("luisa -1 -D", measure_luisa(messages, 1, Some(&ours)));
     println!("{}", row(&set, "`-1 -D`, `zstd -3 -D`", luisa, zstd));
-    let zstd = plotted("zstd -19 -D", measure_zstd(messages, 19, &theirs));
+    let zstd = add_point("zstd -19 -D", measure_zstd(messages, 19, &theirs));
     for level in [6, 9] {
         let label = format!("luisa -{level} -D");
-        let luisa = plotted(&label, measure_luisa(messages, level, Some(&ours)));
+        let luisa = add_point(&label, measure_luisa(messages, level, Some(&ours)));
         println!("{}", row("", &format!("`-{level} -D`, `zstd -19 -D`"), luisa, zstd));
     }
-    let zstd = plotted("zstd -19", measure_zstd(messages, 19, &[]));
-    let luisa = plotted("luisa -6", measure_luisa(messages, 6, None));
+    let zstd = add_point("zstd -19", measure_zstd(messages, 19, &[]));
+    let luisa = add_point("luisa -6", measure_luisa(messages, 6, None));
     println!("{}", row("", "`-6`, `zstd -19`", luisa, zstd));
     points
 }
@@ -172,5 +172,6 @@ fn main() {
     println!("| set | luisa, and its peer | mean bytes | compress MB/s | decompress MB/s |");
     println!("|---|---|--:|--:|--:|");
     let sets: Vec<_> = paths.iter().map(|path| run_set(path)).collect();
+    std::fs::create_dir_all("target").unwrap();
     std::fs::write("target/messages.svg", plot_of_means("Short messages", &paths, &sets)).unwrap();
 }

@@ -11,9 +11,9 @@ pub fn geometric_mean(values: impl ExactSizeIterator<Item = f64>) -> f64 {
     (values.map(f64::ln).sum::<f64>() / count).exp()
 }
 
-/// Draws size against decoding speed, as SVG. Each of the `sets` has a point for each program, in
-/// the same order, and the plot has the mean of those. The title lists the `paths` of the sets
-/// after a `heading`.
+/// Draws size against decoding speed, as SVG. Each of the `sets` has a point for each command that
+/// was measured, in the same order, and the plot has their geometric means. The title lists the
+/// `paths` of the sets after a `heading`.
 pub fn plot_of_means(heading: &str, paths: &[PathBuf], sets: &[Vec<Point>]) -> String {
     let mean = |(index, first): (usize, &Point)| Point {
         label: first.label.clone(),

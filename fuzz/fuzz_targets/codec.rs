@@ -1,4 +1,4 @@
-//! Every method and filter, with no check in front of it.
+//! Every method and filter, with no checksum in front of it.
 //!
 //! The first bytes choose a spec and some damage. The rest is round-tripped, and then its payload
 //! is damaged and decoded, so that the fuzzer starts deep inside valid data.
@@ -14,7 +14,10 @@ mod data;
 
 static SPECS: LazyLock<Vec<String>> = LazyLock::new(|| {
     if let Ok(specs) = std::env::var("LUISA_SPECS") {
-        return specs.split_whitespace().map(String::from).collect();
+        let specs: Vec<String> = specs.split_whitespace().map(String::from).collect();
+        let are_valid = !specs.is_empty() && specs.iter().all(|spec| luisa::codec(spec).is_ok());
+        assert!(are_valid, "LUISA_SPECS must list valid specs");
+        return specs;
     }
     // These have the most decoding logic, so they get more of the turns.
     let favoured = [
@@ -43,10 +46,11 @@ static SPECS: LazyLock<Vec<String>> = LazyLock::new(|| {
 });
 
 libfuzzer_sys::fuzz_target!(init: luisa::expected_panics::hide(), |bytes: &[u8]| {
-    let Some(([choice, len_change, edits @ ..], block)) = bytes.split_first_chunk::<14>() else {
+    let Some(([choice_low, choice_high, len_change, edits @ ..], block)) = bytes.split_first_chunk::<15>() else {
         return;
     };
-    let codec = luisa::codec(&SPECS[usize::from(*choice) % SPECS.len()]).unwrap();
+    let choice = usize::from(u16::from_le_bytes([*choice_low, *choice_high]));
+    let codec = luisa::codec(&SPECS[choice % SPECS.len()]).unwrap();
     let mut payload = codec.encode(block);
     assert!(codec.decode(&payload, block.len()).unwrap() == block);
     for &[low, high, change] in edits.as_chunks().0 {

@@ -1,6 +1,7 @@
 //! The methods that race for each type of stream. Each [level](super::level) has one table of them.
 //!
-//! *Sorting* is `bwt`, *mixing* is `luisa-mix`, and *priced* LZ has an optimal parser.
+//! *Sorting* is `bwt`, *mixing* is `luisa-mix`, and *priced* LZ has an optimal parser. *Wide* LZ
+//! also has a third table of contexts and a deeper search.
 
 use super::tuning::{
     LONG_STREAM, LONGEST_FULLY_MIXED, LONGEST_MIXED_VALUES, LONGEST_SEARCHED_DEEPLY,
@@ -156,7 +157,7 @@ const PRICED: Entry = Entry { takes_joined: true, ..entry(&PRICED_LZ).sampled_by
 /// On short data a third table and a deeper search cost only a moment, and keep LZ from
 /// losing to xz.
 const SHORT_PRICED: Entry = entry(&WIDE_PRICED_LZ).if_short().sampled_by(&LAZY_LZ, 91);
-const SHORT_PRICED_FOR_BINARY: Entry = SHORT_PRICED.for_lengths(0..=LONGEST_WITH_WIDE_LZ);
+const WIDE_PRICED_FOR_BINARY: Entry = SHORT_PRICED.for_lengths(0..=LONGEST_WITH_WIDE_LZ);
 const LONG_PRICED_FOR_BINARY: Entry = PRICED.for_lengths(LONGEST_WITH_WIDE_LZ + 1..=ANY_LEN);
 /// LZ wins on a text only if its matches are long, and a deep search of those is quick. A short
 /// sample of prose flatters it.
@@ -340,7 +341,7 @@ pub const UNMIXED: MethodTable = MethodTable {
                 TINY_SORTING,
                 SHORT_SORTING,
                 BINARY_SORTING,
-                SHORT_PRICED_FOR_BINARY,
+                WIDE_PRICED_FOR_BINARY,
                 LONG_PRICED_FOR_BINARY,
             ]
         },
@@ -381,7 +382,7 @@ pub const USUAL: MethodTable = MethodTable {
                 TINY_SORTING,
                 SHORT_SORTING,
                 BINARY_SORTING,
-                SHORT_PRICED_FOR_BINARY,
+                WIDE_PRICED_FOR_BINARY,
                 LONG_PRICED_FOR_BINARY,
             ]
         },

@@ -10,7 +10,8 @@
 //!    them all, it codes all the data too.
 //!
 //! Of those that lost a heat, only the runner-up gets a second chance, and only if the favourite has
-//! done much worse than its sample promised, or is slow and only just won.
+//! done much worse than its sample promised, or is slow and only just won. In the first case, a
+//! runner-up that was close skips the checks.
 
 use super::report::RaceReport;
 use super::score::{Outcome, TimePrice};
@@ -95,8 +96,8 @@ struct Runner<'a> {
     score: u64,
 }
 
-/// Takes out the best of the sorted `runners`, with those within this `percent` of its score. A
-/// slow runner is taken only if it is the best, and then alone.
+/// Takes out the best of the sorted `runners`, with those that score at most this `percent` of it.
+/// A slow runner is taken only if it is the best, and then alone.
 fn take_close<'a>(runners: &mut Vec<Runner<'a>>, percent: u64) -> Vec<Runner<'a>> {
     let Some(best) = runners.first() else { return Vec::new() };
     if best.candidate.is_slow {
@@ -195,12 +196,12 @@ impl<'a> Race<'a> {
         let tolerated = favourite.outcome.size as u64 * BROKEN_PROMISE_PERCENT / 100;
         let kept_promise =
             self.leader.as_ref().is_some_and(|leader| leader.outcome.size as u64 <= tolerated);
-        let was_within = |percent: u64| runner_up.score <= favourite.score * percent / 100;
+        let scored_at_most = |percent: u64| runner_up.score <= favourite.score * percent / 100;
+        let was_close = scored_at_most(CLOSE_PERCENT) && !runner_up.candidate.is_slow;
         // A slow favourite has run no long heat, in which the runner-up's far matches would show.
-        let only_just_won = is_slow && was_within(NEAR_TIE_PERCENT);
-        if !kept_promise && was_within(CLOSE_PERCENT) {
-            // The samples are unlike the rest of the data, so checks on them could not decide a
-            // close race either.
+        let only_just_won = is_slow && scored_at_most(NEAR_TIE_PERCENT);
+        if !kept_promise && was_close {
+            // The samples have misled once, so skip the checks, which use samples too.
             self.code_all(runner_up.candidate);
         } else if !kept_promise || only_just_won {
             self.challenge(runner_up.candidate);

@@ -142,10 +142,8 @@ fn every_type_of_stream_has_a_method_for_every_length() {
                 assert!(entry.method.row.id.max(entry.stand_in.method.row.id) < FIRST_FILTER_ID);
             }
             for len in lens {
-                assert!(!std::ptr::eq(
-                    plan.eligible_entries(methods, len)[0],
-                    &methods::LAST_RESORT
-                ));
+                let first = plan.eligible_entries(methods, len)[0];
+                assert!(methods.entries.iter().any(|entry| std::ptr::eq(entry, first)));
             }
         }
     }

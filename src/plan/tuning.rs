@@ -47,13 +47,13 @@ pub const LONG_SAMPLE_LENS: RangeInclusive<usize> = 192 << 10..=1536 << 10;
 pub const LONGEST_STRETCH: usize = 384 << 10;
 /// A candidate goes on to the long heat if its score is within this share of the best. If it is
 /// lower, LZ is dropped before its far matches can show. If it is higher, prose pays for a heat
-/// that LZ loses.
+/// that LZ loses. A runner-up this close also skips the checks after a broken promise.
 pub const CLOSE_PERCENT: u64 = 110;
 /// The same for short binary data, whose samples mislead most. If it is lower, message catalogues
 /// lose to xz. If it is higher, every short binary file is sorted for nothing.
 pub const CLOSE_IN_DOUBT_PERCENT: u64 = 120;
 /// The runner-up gets another chance if the favourite's size is above this share of what its sample
-/// promised. If it is lower, data that is merely uneven pays for the checks.
+/// promised. If it is lower, data that is merely uneven pays for checks, or is coded twice.
 pub const BROKEN_PROMISE_PERCENT: u64 = 125;
 /// It also gets one if the favourite is slow, and its own score was within this share of the
 /// favourite's. If it is lower, a list that comes twice loses to xz. If it is higher, most prose
@@ -62,10 +62,11 @@ pub const NEAR_TIE_PERCENT: u64 = 105;
 /// The score that a short sample predicts for a challenger is multiplied by this percentage. If it
 /// is lower, arrays pay for a check on long stretches. If it is higher, far matches are missed.
 pub const SHORT_CHECK_PERCENT: u64 = 98;
-/// Against a leader that takes more than so many nanoseconds to decode a byte, the score of a
-/// challenger on short data, or of LZ on binary data, is multiplied by this percentage instead. If
-/// the time is lower, programs and arrays pay for the check on long stretches.
+/// A leader is slow if it takes more than this many nanoseconds to decode a byte. If it is lower,
+/// programs and arrays pay for the check on long stretches.
 pub const SLOW_NANOS_PER_BYTE: u64 = 28;
+/// Against a slow leader, this takes the place of [`SHORT_CHECK_PERCENT`] for a challenger on short
+/// data, and for LZ on binary data.
 pub const LENIENT_SHORT_CHECK_PERCENT: u64 = 80;
 /// The score that long stretches predict is multiplied by this percentage, so a challenger must be
 /// clearly ahead. If it is lower, more challengers code all the data only to lose. If it is higher,
@@ -103,7 +104,8 @@ pub const TINY_WORDY_BLOCK: usize = 3000;
 /// longer.
 pub const LONGEST_WITHOUT_TABLES: usize = 16 << 10;
 /// Up to this length, mixing takes no longer than starting the program, so values and text that
-/// is mostly words need no race.
+/// is mostly words need no race. `bwt` uses its adaptive coder there, as stored tables would not
+/// pay.
 pub const TINY_STREAM: usize = 24 << 10;
 /// The default level may mix the values of records up to this length. More makes them smaller, but
 /// every stream then pays for a trial.
@@ -113,7 +115,8 @@ pub const LONGEST_MIXED_VALUES: usize = 256 << 10;
 /// data skip the long heat.
 pub const LONG_STREAM: usize = 512 << 10;
 /// At levels 5 and 6, `lzmix` has three tables and a deeper search for binary data up to this
-/// length. That is up to 5% smaller, which keeps it below xz, and a quarter slower both ways.
+/// length. The output is up to 5% smaller, which is mostly enough to beat xz. More slows longer
+/// files, both in compressing and in decoding.
 pub const LONGEST_WITH_WIDE_LZ: usize = 1 << 20;
 /// The exhaustive levels give binary data up to this length the full mixing model, which fonts and
 /// object files need. More makes -7 as slow as -9.

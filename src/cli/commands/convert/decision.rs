@@ -56,8 +56,6 @@ pub struct Facts {
     pub is_needed_later: bool,
     /// The input is encrypted already.
     pub is_encrypted: bool,
-    /// `--parity` asks for repair data, and the input has none.
-    pub lacks_asked_parity: bool,
     /// The input cannot simply be overwritten by one new file, because it is a symbolic link, or
     /// because it or the output is split into volumes.
     pub is_irreplaceable: bool,
@@ -104,8 +102,6 @@ pub enum Refusal {
     AlreadyCompressed,
     /// The input has the suffix of an encrypted output, but is not encrypted.
     AlreadyCompressedLeftPlain,
-    /// The input has the suffix of the output, but lacks the parity that was asked for.
-    AlreadyCompressedLeftWithoutParity,
     WouldBeItsOwnOutput,
     /// The output would overwrite the input, but the run has no key to read it back with.
     CannotBeChecked,
@@ -126,8 +122,6 @@ fn destination_beside(facts: Facts) -> Result<Destination, Refusal> {
                 Ok(Destination::CompressedName)
             } else if encrypts && !facts.is_encrypted {
                 Err(Refusal::AlreadyCompressedLeftPlain)
-            } else if facts.lacks_asked_parity {
-                Err(Refusal::AlreadyCompressedLeftWithoutParity)
             } else {
                 Err(Refusal::AlreadyCompressed)
             }
@@ -192,7 +186,6 @@ mod tests {
             force: false,
             is_needed_later: false,
             is_encrypted: false,
-            lacks_asked_parity: false,
             is_irreplaceable: false,
         };
         for word in words.split_whitespace() {
@@ -209,7 +202,6 @@ mod tests {
                 "own-suffix" => facts.suffix = Suffix::Own,
                 "needed" => facts.is_needed_later = true,
                 "encrypted" => facts.is_encrypted = true,
-                "no-parity" => facts.lacks_asked_parity = true,
                 "link" => facts.is_irreplaceable = true,
                 _ => panic!("{word}"),
             }
@@ -228,7 +220,6 @@ mod tests {
             ("other-suffix", Ok((CompressedName, Removed))),
             ("own-suffix", Err(AlreadyCompressed)),
             ("-f own-suffix", Ok((CompressedName, Removed))),
-            ("own-suffix no-parity", Err(AlreadyCompressedLeftWithoutParity)),
             ("--encrypt", Ok((CompressedName, Removed))),
             ("--encrypt own-suffix", Err(AlreadyCompressedLeftPlain)),
             ("--encrypt own-suffix encrypted", Err(AlreadyCompressed)),

@@ -12,8 +12,8 @@
 //! or more, one after another. Here a symbol takes one step of vector arithmetic, which leaves time
 //! to [blend](crate::entropy::blend) the tables of several [`contexts`].
 //!
-//! After the [search](super::search), the encoder chooses the tokens by their [prices](priced). It
-//! stores noise uncoded.
+//! After the [search](super::search), the encoder chooses the tokens: from effort 3, by their
+//! [prices](priced). It stores noise uncoded.
 
 mod contexts;
 mod encoder;
@@ -51,7 +51,7 @@ pub const KNOBS: &[Knob] = &[
         key: "lookahead",
         values: Values::Word(&["off", "on"]),
         default: "off",
-        help: "from effort 3, also price each match with what follows it after one odd byte",
+        help: "from effort 3, also price each match with its rest after one byte that differs",
     },
 ];
 
