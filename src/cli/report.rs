@@ -2,7 +2,7 @@
 
 use indicatif::ProgressBar;
 use luisa::Format;
-use luisa::host::memory_allowed_by_system;
+use luisa::host::budget_under_system_limit;
 use luisa::host::paths::Name;
 use luisa::host::waiting::PollingWriter;
 use luisa::host::warning::{Warning, without_errno};
@@ -123,24 +123,22 @@ pub fn library_error<'a>(cause: &'a (dyn std::error::Error + 'static)) -> Option
     cause.downcast_ref()
 }
 
-/// What must come before a `--memory` that the [system forbids](system_forbids).
-pub const RAISE_LIMIT: &str = "raise the limit that ulimit or a control group sets";
-
-/// Whether the system may end this process if it takes so many `bytes` of memory.
-pub fn system_forbids(bytes: u64) -> bool {
-    memory_allowed_by_system().is_some_and(|allowed| bytes > allowed)
+/// A caution to go with the advice of a `--memory` of this many `bytes`. It is empty unless that
+/// may be more than the system allows.
+pub fn caution_on_memory(bytes: u64) -> &'static str {
+    if budget_under_system_limit().is_some_and(|budget| bytes > budget) {
+        " (the limit of ulimit or of the control group may have to be raised too)"
+    } else {
+        ""
+    }
 }
 
 /// The message for `cause`, with the option that would help, if there is one.
 fn describe(cause: &(dyn std::error::Error + 'static)) -> String {
     match library_error(cause) {
         Some(luisa::Error::MemoryLimit { needed, .. }) => {
-            let first = if system_forbids(*needed) {
-                format!("{RAISE_LIMIT}, and then ")
-            } else {
-                String::new()
-            };
-            format!("{cause}; {first}allow it with --memory {}M", needed.div_ceil(1 << 20))
+            let caution = caution_on_memory(*needed);
+            format!("{cause}{caution}; allow it with --memory {}M", needed.div_ceil(1 << 20))
         }
         Some(luisa::Error::Foreign(name @ (Format::ZIP | Format::SEVEN_Z))) => {
             format!("this is {name} data, an archive of files; luisa -x extracts it")

@@ -4,7 +4,7 @@ use std::fs::File;
 use std::io::{self, Read};
 use std::path::Path;
 
-/// So many bytes tell the format of a file, and whether it is a tar.
+/// This many bytes tell the format of a file, and whether it is a tar.
 const START_LEN: u64 = 512;
 
 /// Enough of the first bytes of a `reader` to tell their format.

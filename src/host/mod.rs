@@ -13,4 +13,4 @@ pub mod waiting;
 pub mod walk;
 pub mod warning;
 
-pub use crate::machine::limits::memory_allowed_by_system;
+pub use crate::machine::limits::budget_under_system_limit;

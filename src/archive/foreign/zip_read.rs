@@ -162,8 +162,9 @@ impl<R: Read + Seek> Zip<R> {
     /// shows those fields only for a member that it has opened, so it must read the local header.
     fn exact_entry(&mut self, index: usize) -> ZipResult<Entry> {
         let opened = self.archive.by_index_raw(index).ok();
-        let time =
-            opened.and_then(|member| zip_time::from_extra_fields(member.extra_data_fields()));
+        let time = opened.and_then(|member| {
+            zip_time::from_extra_fields(member.extra_data_fields(), member.last_modified())
+        });
         Ok(self.entry_of(&self.archive.by_index_data(index)?, time))
     }
 

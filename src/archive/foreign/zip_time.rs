@@ -9,6 +9,7 @@ use jiff::tz::TimeZone;
 use jiff::{Timestamp, civil};
 use zip::{DateTime, ExtraField};
 
+const FIRST_DOS_YEAR: u16 = 1980;
 const DOS_STEP: i128 = 2 * NANOSECONDS;
 
 pub fn from_dos(time: DateTime, zone: &TimeZone) -> Option<Time> {
@@ -18,12 +19,21 @@ pub fn from_dos(time: DateTime, zone: &TimeZone) -> Option<Time> {
     Some(Time { value: instant.as_nanosecond(), step: DOS_STEP })
 }
 
-/// The most exact of the times in the `extra_fields` of a member.
-pub fn from_extra_fields<'a>(extra_fields: impl Iterator<Item = &'a ExtraField>) -> Option<Time> {
+/// The most exact of the times in the `extra_fields` of a member, whose header has this
+/// `dos_time`.
+pub fn from_extra_fields<'a>(
+    extra_fields: impl Iterator<Item = &'a ExtraField>,
+    dos_time: Option<DateTime>,
+) -> Option<Time> {
+    // In 32 bits, a Unix time before 1970 looks like one after 2038. The header tells them apart,
+    // as it has its earliest year for any time before that.
+    let is_signed = dos_time.is_some_and(|time| time.year() == FIRST_DOS_YEAR);
     let exact_times = extra_fields.filter_map(|field| match field {
         ExtraField::Ntfs(times) if times.mtime() != 0 => Some(Time::from_windows(times.mtime())),
         ExtraField::ExtendedTimestamp(times) => {
-            Some(Time { value: i128::from(times.mod_time()?) * NANOSECONDS, step: NANOSECONDS })
+            let bits = times.mod_time()?;
+            let seconds: i128 = if is_signed { bits.cast_signed().into() } else { bits.into() };
+            Some(Time { value: seconds * NANOSECONDS, step: NANOSECONDS })
         }
         _ => None,
     });

@@ -178,6 +178,11 @@ impl Archives {
         self.commands().any(|command| command.archive.is_some())
     }
 
+    /// Whether `-a` has taken the first FILE for the archive, only because of its suffix.
+    pub fn has_guessed_archive(&self) -> bool {
+        self.a && !self.has_named_archive()
+    }
+
     pub(super) fn name_new_archive(&mut self, name: PathBuf) {
         self.archive = Some(Some(name));
     }

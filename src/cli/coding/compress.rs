@@ -142,12 +142,11 @@ pub fn advise(args: &Args, name: &Path, encoder: &Encoder<Sink>, len: u64) {
     if mentions_limit && let Some(wanted) = encoder.memory_wanted() {
         let limit_mib = limit >> 20;
         let wanted_mib = wanted.div_ceil(1 << 20);
-        let mut line = format!(
-            "the memory limit of {limit_mib} MiB may have cost size; --memory {wanted_mib}M would not"
+        let caution = report::caution_on_memory(wanted);
+        let line = format_args!(
+            "the memory limit of {limit_mib} MiB may have cost size; \
+            --memory {wanted_mib}M would not{caution}"
         );
-        if report::system_forbids(wanted) {
-            line += &format!(", but first {}", report::RAISE_LIMIT);
-        }
         MEMORY_ADVICE.call_once(|| report::note(name, line));
     }
     if encoder.packed_percent() >= MUCH_PACKED_PERCENT && len >= SHORTEST_WORTH_UNPACKING {

@@ -7,7 +7,7 @@ use crate::cli::files::names;
 use crate::cli::progress::Progress;
 use crate::cli::report;
 use anyhow::{Result, anyhow, ensure};
-use luisa::archive::is_tar;
+use luisa::archive::{Cause, is_tar};
 use luisa::host::paths::Name;
 use luisa::host::pump::{blame_output, pump};
 use luisa::host::warning::Warning;
@@ -256,7 +256,16 @@ fn has_late_check(input: &Input) -> bool {
 /// Adds advice to an `error`, about what the user can do. An error that loses no data becomes a
 /// warning.
 pub fn explain(args: &Args, input: &Input, error: anyhow::Error) -> anyhow::Error {
-    let Some(cause) = report::library_error(error.root_cause()) else { return error };
+    let cause = report::library_error(error.root_cause());
+    // Damaged bytes may spoil a header of the tar before the check of the format is reached.
+    let shows_damage = matches!(cause, Some(Error::Damaged(_)))
+        || matches!(error.downcast_ref(), Some(Cause::InvalidTar(_)));
+    if shows_damage && args.mode() == Mode::Extract && has_late_check(input) {
+        return anyhow!(
+            "{error:#}; this format is checked late, so any files that were extracted may be damaged"
+        );
+    }
+    let Some(cause) = cause else { return error };
     match (cause, input.next_volume()) {
         (Error::Truncated, Some(next)) => {
             anyhow!("{cause}: missing volume {}, or one is cut short", Name(&next))
@@ -266,11 +275,6 @@ pub fn explain(args: &Args, input: &Input, error: anyhow::Error) -> anyhow::Erro
         }
         (Error::NotCompressed, _) if input.is_plain_tar() => {
             anyhow!("{cause}; it is a plain tar, which --members lists and -x extracts")
-        }
-        (Error::Damaged(_), _) if args.mode() == Mode::Extract && has_late_check(input) => {
-            anyhow!(
-                "{error:#}; this format is checked late, so files that were extracted may be damaged"
-            )
         }
         (Error::Damaged(_) | Error::Truncated, _)
             if args.mode() == Mode::Extract && !args.recover =>

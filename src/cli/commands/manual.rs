@@ -4,11 +4,11 @@ use super::grep;
 use crate::cli::args::{Args, Document};
 use anyhow::Result;
 use clap::builder::PossibleValuesParser;
-use clap::{Arg, ArgAction, Command, CommandFactory};
+use clap::{Arg, ArgAction, Command, CommandFactory, ValueHint};
 use clap_complete::Shell;
 use luisa::host::pump::print;
 
-/// The links to the program that take its options.
+/// Other names for the program that take the same options. `luisagrep` has its own.
 const LINKS: [&str; 2] = ["unluisa", "luisacat"];
 
 pub fn generate(document: Document) -> Result<()> {
@@ -20,8 +20,11 @@ pub fn generate(document: Document) -> Result<()> {
             completions(Shell::Bash)? + &for_links
         }
         Document::Zsh => {
-            let for_all = format!("#compdef luisa {}", LINKS.join(" "));
-            completions(Shell::Zsh)?.replacen("#compdef luisa", &for_all, 1)
+            let names = format!("luisa {}", LINKS.join(" "));
+            // One line serves where zsh finds the file by itself, and one where it is sourced.
+            completions(Shell::Zsh)?
+                .replace("#compdef luisa", &format!("#compdef {names}"))
+                .replace("compdef _luisa luisa", &format!("compdef _luisa {names}"))
         }
         Document::Fish => {
             let for_links = LINKS.map(|link| format!("complete -c {link} --wraps luisa\n"));
@@ -31,7 +34,8 @@ pub fn generate(document: Document) -> Result<()> {
     print(text)
 }
 
-/// The options of the command, with `--grep`, which is taken out before clap sees the rest.
+/// The options of the command, and `--grep`. That is added only to be documented, as clap never
+/// parses a command line that starts with it.
 fn documented_command() -> Command {
     let grep = Arg::new("grep")
         .long("grep")
@@ -51,7 +55,14 @@ fn man_page() -> Result<String> {
 fn completions(shell: Shell) -> Result<String> {
     // `-m` takes free text, so clap must be told the names that a shell should offer for it.
     let names = PossibleValuesParser::new(luisa::methods().into_iter().map(|method| method.name));
-    let mut command = documented_command().mut_arg("method", |method| method.value_parser(names));
+    // Only with this hint does bash complete names with spaces, and go on into folders.
+    let as_file = |option: Arg| match option.get_value_hint() {
+        ValueHint::AnyPath => option.value_hint(ValueHint::FilePath),
+        _ => option,
+    };
+    let mut command = documented_command()
+        .mut_arg("method", |method| method.value_parser(names))
+        .mut_args(as_file);
     let mut text = Vec::new();
     clap_complete::generate(shell, &mut command, "luisa", &mut text);
     Ok(String::from_utf8(text)?)

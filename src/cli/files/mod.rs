@@ -9,6 +9,7 @@ pub mod key_pairs;
 pub mod keys;
 pub mod names;
 pub mod output;
+pub mod parity;
 pub mod read_once;
 pub mod reference;
 pub mod removal;

@@ -1,7 +1,7 @@
 //! Turning the command's FILEs into inputs, folders included, and running a job on each input.
 
 use super::batch::Batch;
-use super::{names, volumes};
+use super::{names, parity, volumes};
 use crate::cli::args::{Args, Mode};
 use crate::cli::report;
 use anyhow::Result;
@@ -21,7 +21,7 @@ const SMALL_FILE: u64 = 16 << 20;
 /// The memory that a worker on small files may need at the highest level.
 const MEMORY_PER_WORKER: u64 = 600 << 20;
 
-/// A function that is told, for each folder, whether it could be listed.
+/// A function that is told whether each folder could be listed, and of faults in skipped files.
 type Report = fn(Option<&Path>, Result<()>);
 
 /// The inputs that each FILE stands for: itself, or under `-r` the files in its folder.
@@ -78,11 +78,17 @@ fn files_in(args: &Args, folder: &Path, report: Report) -> Vec<PathBuf> {
             files.push(path);
         }
     }
-    files.retain(|path| is_wanted(args, path));
-    files
+    let (wanted, skipped): (Vec<_>, Vec<_>) =
+        files.into_iter().partition(|path| is_wanted(args, path));
+    if args.mode() == Mode::Compress {
+        for path in &skipped {
+            report(Some(path), parity::ensure_present(args, path));
+        }
+    }
+    wanted
 }
 
-/// Whether a file that was found in a folder is an input. The others are skipped in silence.
+/// Whether a file that was found in a folder is an input.
 fn is_wanted(args: &Args, path: &Path) -> bool {
     match args.mode() {
         // A run that encrypts must warn of each file that it leaves unencrypted, so it skips only

@@ -7,6 +7,7 @@ script_tests!("damage.sh":
     every_proper_prefix_exits_1_at_every_thread_count,
     trailing_zeros_pass_and_other_trailing_bytes_keep_the_file,
     a_compressed_file_that_lacks_the_asked_parity_gets_a_warning,
+    a_tar_that_breaks_off_in_a_gzip_file_casts_doubt_on_what_was_extracted,
     advice_on_memory_says_when_the_system_would_not_allow_it,
 );
 
@@ -49,7 +50,7 @@ fn a_header_past_the_limits_is_refused_at_once_in_little_memory() {
         .exits(1, "a size is past its limit");
     folder
         .run("ulimit -v 100000; timeout 20 luisa -t greedy.lsa")
-        .exits(1, "a control group sets, and then allow it with --memory 2");
+        .exits(1, "may have to be raised too); allow it with --memory 2");
     let refusal = folder.run("luisa -k f; luisa -t --memory 1K f.lsa").exits(1, "needs").stderr;
     folder
         .ok(&format!("luisa -t --memory {} f.lsa", refusal.split(' ').next_back().unwrap().trim()));

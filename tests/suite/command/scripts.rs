@@ -83,6 +83,7 @@ mod grep_limits {
 mod habits {
     crate::shell::script_tests!("habits.sh":
         a_names_the_archive_and_x_extracts_it,
+        a_never_takes_an_ordinary_compressed_file_for_the_archive,
         a_verb_of_7_zip_or_tar_touches_nothing,
         a_range_can_count_from_the_end,
         a_job_with_a_bar_ends_with_one_line_on_a_terminal_only,
@@ -156,6 +157,7 @@ mod zip_and_7z {
         a_zip_is_the_same_on_any_threads_and_stores_what_does_not_shrink,
         a_zip_says_what_it_cannot_hold,
         names_and_times_from_dos_are_read_as_unzip_reads_them,
+        a_time_before_1970_or_after_2038_is_kept,
         members_are_selected_and_guarded_as_in_a_tar,
         a_damaged_member_is_an_error_and_the_rest_are_extracted,
         damage_in_a_solid_block_says_how_many_members_it_costs,

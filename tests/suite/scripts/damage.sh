@@ -37,13 +37,29 @@ write_and_read_in_parallel() {
 }
 
 test_a_compressed_file_that_lacks_the_asked_parity_gets_a_warning() {
-    luisa -k f
-    cp f.lsa before
-    exits 2 'has no parity -- unchanged; --recompress' luisa --parity 5 f.lsa
-    cmp f.lsa before
-    luisa -c --parity 5 f.lsa | luisa -d | cmp - before
-    luisa --recompress -f --parity 5 f.lsa
-    exits 0 'already has .lsa suffix' luisa --parity 5 f.lsa
+    mkdir d
+    luisa <f >d/f.lsa
+    cp d/f.lsa before
+    exits 2 'without 5% of parity; -kf -m store --parity 5' luisa --parity 5 d/f.lsa
+    exits 2 'without 5% of parity' luisa -r --parity 5 d
+    cmp d/f.lsa before
+    luisa -kf -m store --parity 5 d/f.lsa
+    exits 0 'already has .lsa suffix' luisa --parity 5 d/f.lsa.lsa
+    exits 2 'without 20% of parity' luisa --parity 20 d/f.lsa.lsa
+    luisa -dc d/f.lsa.lsa | cmp - before
+
+    mkdir volumes
+    luisa --split 1K --parity 5 -o volumes/with.lsa words.txt
+    exits 0 '' luisa -r --parity 5 volumes
+    luisa --split 1K -o volumes/without.lsa words.txt
+    exits 2 'without.lsa.001: is left as it is' luisa -r --parity 5 volumes
+}
+
+test_a_tar_that_breaks_off_in_a_gzip_file_casts_doubt_on_what_was_extracted() {
+    tar c f words.txt >sound.tar
+    # This spoils the second header, as damage to the first member's compressed bytes may do.
+    { head -c 512 sound.tar && echo added && tail -c +513 sound.tar; } | gzip >shifted.tgz
+    exits 1 'files that were extracted may be damaged' luisa -x shifted.tgz -C out
 }
 
 test_advice_on_memory_says_when_the_system_would_not_allow_it() {
@@ -52,5 +68,5 @@ test_advice_on_memory_says_when_the_system_would_not_allow_it() {
     grep -q 'M would not$' advice
     ulimit -v 100000
     luisa <numbers 2>advice >/dev/null
-    grep -q 'M would not, but first raise the limit that ulimit' advice
+    grep -q 'M would not (the limit of ulimit' advice
 }

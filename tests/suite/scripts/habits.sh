@@ -28,6 +28,17 @@ test_a_names_the_archive_and_x_extracts_it() {
     exits 1 'cannot be used with' luisa -xt t.tar.lsa
 }
 
+test_a_never_takes_an_ordinary_compressed_file_for_the_archive() {
+    for number in 1 2 3; do
+        echo "log $number" | gzip >"log$number.gz"
+    done
+    exits 1 'log1.gz: would be overwritten, but is no archive' luisa -af log*.gz
+    equal "$(gzip -dc log1.gz)" 'log 1'
+    luisa -a all.lsa log1.gz
+    luisa -af all.lsa log2.gz
+    equal "$(luisa --members all.lsa)" log2.gz
+}
+
 test_a_verb_of_7_zip_or_tar_touches_nothing() {
     cp f g
     luisa -a c.zip f

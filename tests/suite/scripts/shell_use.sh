@@ -45,6 +45,12 @@ test_the_manual_and_the_completions_know_the_links() {
         _luisa $name --gre $name
         equal "${COMPREPLY[*]}" --grep
     done
+    touch 'my file'
+    COMP_WORDS=(luisa -o my)
+    COMP_CWORD=2
+    # Outside a real completion, bash complains of the script's call of compopt.
+    _luisa luisa my -o 2>/dev/null || true
+    equal "${COMPREPLY[0]}" 'my file'
     luisa --generate zsh >completions
     equal "$(head -1 completions)" '#compdef luisa unluisa luisacat'
 }

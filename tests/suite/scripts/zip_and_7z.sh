@@ -189,6 +189,17 @@ test_names_and_times_from_dos_are_read_as_unzip_reads_them() {
     exits 1 '' luisa --diff dos.zip -C out | has_lines 'd/café.txt: Mod time differs'
 }
 
+test_a_time_before_1970_or_after_2038_is_kept() {
+    touch -d 1969-06-01 early
+    touch -d 2040-06-01 late
+    zip -q theirs.zip early late
+    luisa -a ours.zip early late
+    for name in theirs ours; do
+        luisa -x $name.zip -C $name
+        equal "$(stat -c %Y $name/early $name/late)" "$(stat -c %Y early late)"
+    done
+}
+
 test_members_are_selected_and_guarded_as_in_a_tar() {
     needs python3 7z
     mkdir -p t/d outside

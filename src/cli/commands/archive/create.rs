@@ -5,7 +5,7 @@ use super::new::{NewArchive, say_added};
 use super::report_on;
 #[cfg(feature = "zip-7z")]
 use super::zip::write_zip;
-use crate::cli::args::{Args, FileFormat};
+use crate::cli::args::{Args, FileFormat, names_a_tar};
 use crate::cli::coding::target::Target;
 use crate::cli::files::batch::publish;
 use crate::cli::files::output::Output;
@@ -13,11 +13,13 @@ use crate::cli::files::{names, sfx, volumes};
 use crate::cli::report;
 use crate::cli::summary::{Change, Stopwatch};
 use anyhow::{Context, Result, ensure};
+use luisa::Decoder;
 use luisa::archive::{self, Found, Root};
-use luisa::host::file_start::start_of_file;
+use luisa::host::file_start::{start_of, start_of_file};
 use luisa::host::protected_files::{self, Role};
 use luisa::host::waiting::stdout_file;
 use luisa::system::status::{HasStatus, Status};
+use std::fs::File;
 use std::io::IsTerminal;
 use std::path::Path;
 
@@ -64,6 +66,24 @@ fn protect_inputs(args: &Args, roots: &[Root]) {
     }
 }
 
+/// Refuses to overwrite an ordinary compressed file that `-a` has taken for the archive, as it
+/// takes the first file in `luisa -af *.gz`.
+fn protect_first_file(args: &Args, archive: &Path) -> Result<()> {
+    if !args.archives.has_guessed_archive() || names_a_tar(archive) || !archive.is_file() {
+        return Ok(());
+    }
+    let Ok(file) = File::open(archive) else { return Ok(()) };
+    let Ok(start) = start_of(Decoder::with_resources(file, args.resources())) else {
+        return Ok(());
+    };
+    ensure!(
+        archive::is_tar(&start),
+        "would be overwritten, but is no archive; name the new archive first, \
+        as in: luisa -a all.tar.lsa FILE..."
+    );
+    Ok(())
+}
+
 /// The target of a new archive. Under `--sfx` it starts with the program that extracts it.
 fn new_target(args: &Args) -> Result<Target> {
     let mut target = Target::new(args, None)?;
@@ -102,6 +122,7 @@ fn write_zip(_: &Args, _: NewArchive, _: &[Found]) -> Result<u64> {
 pub fn create(args: &Args, archive: &Path, named: &NamedFiles) -> Result<()> {
     let stopwatch = Stopwatch::start();
     let roots = named.roots.as_deref().context(NOTHING_TO_ARCHIVE)?;
+    protect_first_file(args, archive)?;
     protect_inputs(args, roots);
     let mut found = collect(archive, roots, named);
     if args.coding.reproducible {

@@ -137,7 +137,7 @@ fn destination_beside(facts: Facts) -> Result<Destination, Refusal> {
         Task::Recompress => {
             if facts.suffix == Suffix::Other {
                 Ok(Destination::CompressedName)
-            } else if facts.keep || facts.is_irreplaceable {
+            } else if facts.keep || facts.is_needed_later || facts.is_irreplaceable {
                 Err(Refusal::WouldBeItsOwnOutput)
             } else {
                 Ok(Destination::OwnName)
@@ -235,6 +235,7 @@ mod tests {
             ("--recompress other-suffix --recipient", Ok((CompressedName, KeptUnchecked))),
             ("--recompress own-suffix", Ok((OwnName, Overwritten))),
             ("--recompress own-suffix -k", Err(WouldBeItsOwnOutput)),
+            ("--recompress own-suffix needed", Err(WouldBeItsOwnOutput)),
             ("--recompress own-suffix -f link", Err(WouldBeItsOwnOutput)),
             ("--recompress own-suffix --recipient", Err(CannotBeChecked)),
         ] {

@@ -15,7 +15,7 @@ use crate::cli::files::input::Input;
 use crate::cli::files::output::{Closed, Output, Replaces, Syncing};
 use crate::cli::files::removal::RewriteLock;
 use crate::cli::files::staged::{Copying, Original, unreadable_attributes};
-use crate::cli::files::{dictionary, keys, names, reference};
+use crate::cli::files::{dictionary, keys, names, parity, reference};
 use crate::cli::report;
 use crate::cli::summary::{Change, Stopwatch};
 use anyhow::{Result, bail, ensure};
@@ -156,14 +156,10 @@ impl Job<'_> {
             keep: args.keep,
             force: args.force,
             is_needed_later,
-            // The last three facts take system calls, and matter only for `Suffix::Own`.
+            // The last two facts take system calls, and matter only for `Suffix::Own`.
             is_encrypted: suffix == Suffix::Own
                 && target.is_encrypted()
                 && names::is_of_encrypted_file(args, name),
-            lacks_asked_parity: suffix == Suffix::Own
-                && args.parity.is_some_and(|percent| percent > 0)
-                && input.can_seek()
-                && matches!(luisa::parity(input.reader_from_start()), Ok(None)),
             is_irreplaceable: suffix == Suffix::Own && (has_volumes || name.is_symlink()),
         }
     }
@@ -181,6 +177,7 @@ impl Job<'_> {
                 --encrypt without --recompress takes it",
             ),
             Refusal::AlreadyCompressed => {
+                parity::ensure_present(self.args, self.path)?;
                 let suffix = names::suffix(self.args, self.target.secrecy());
                 let line =
                     format_args!("already has {} suffix -- unchanged", Name(suffix.as_ref()));
@@ -190,10 +187,6 @@ impl Job<'_> {
             Refusal::AlreadyCompressedLeftPlain => always_shown(
                 "has the suffix of an encrypted file, but is not one -- left as it is; \
                 -f encrypts it",
-            ),
-            Refusal::AlreadyCompressedLeftWithoutParity => warning(
-                "is compressed already, and has no parity -- unchanged; \
-                --recompress -f with --parity adds it",
             ),
             Refusal::WouldBeItsOwnOutput => warning("would be its own output -- ignored"),
             Refusal::CannotBeChecked => {
