@@ -84,6 +84,26 @@ fn a_race_codes_all_the_data_only_with_those_that_may_win() {
 }
 
 #[test]
+fn after_a_broken_promise_only_a_slow_runner_up_must_pass_the_checks() {
+    let candidate = |name, in_heats, in_checks, whole| {
+        let code = move || Some(Unit::stored(&vec![0; whole]));
+        Candidate::new(name, code).predicted_by(move |trial| {
+            let is_heat = matches!(trial, Trial::ShortHeat | Trial::LongHeat);
+            let size = if is_heat { in_heats } else { in_checks };
+            Some(Outcome { size, decode_nanos: 0 })
+        })
+    };
+    let winning_size = |runner_up| {
+        let race = Race::new(MIB, TimePrice::FREE, RaceReport::new(MIB, 0, None));
+        let favourite = candidate("a", 100, 100, 130);
+        race.run_with_heats(vec![favourite, runner_up]).unwrap().payload.len()
+    };
+    assert_eq!(winning_size(candidate("b", 105, 200, 99)), 99);
+    assert_eq!(winning_size(candidate("b", 105, 200, 99).slow()), 130);
+    assert_eq!(winning_size(candidate("b", 105, 105, 99).slow()), 99);
+}
+
+#[test]
 fn time_costs_little_on_a_short_stream_and_much_on_a_long_one() {
     // Text that shrinks to a quarter, at the speed of mixing.
     let surcharge = |len: usize, exponent| {

@@ -1,5 +1,6 @@
 //! Telling the user when `--parity` meets a file that is compressed already, and so adds nothing.
 
+use super::names;
 use super::volumes::{self, Gaps, Joined, Part};
 use crate::cli::args::Args;
 use anyhow::Result;
@@ -14,9 +15,9 @@ pub fn ensure_present(args: &Args, path: &Path) -> Result<()> {
     if asked == 0 || !path.is_file() {
         return Ok(());
     }
-    let paths = match volumes::parse(path) {
+    let paths = match names::volume_stem(args, path) {
         None => vec![path.to_owned()],
-        Some((stem, 1)) => volumes::all(&stem, Gaps::Refused)?,
+        Some(stem) if path == volumes::name(&stem, 1) => volumes::all(&stem, Gaps::Refused)?,
         Some(_) => return Ok(()),
     };
     let mut parts = Vec::new();

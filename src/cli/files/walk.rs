@@ -21,15 +21,19 @@ const SMALL_FILE: u64 = 16 << 20;
 /// The memory that a worker on small files may need at the highest level.
 const MEMORY_PER_WORKER: u64 = 600 << 20;
 
-/// A function that is told whether each folder could be listed, and of faults in skipped files.
-type Report = fn(Option<&Path>, Result<()>);
+/// Whether a walk reports folders that it cannot list, and skipped files that lack parity.
+#[derive(Clone, Copy, PartialEq)]
+enum Faults {
+    Reported,
+    Ignored,
+}
 
 /// The inputs that each FILE stands for: itself, or under `-r` the files in its folder.
-fn inputs(args: &Args, report: Report) -> impl Iterator<Item = Vec<PathBuf>> {
+fn inputs(args: &Args, faults: Faults) -> impl Iterator<Item = Vec<PathBuf>> {
     let named = if args.files.is_empty() { vec![PathBuf::from("-")] } else { args.files.clone() };
     let mut volume_sets = HashSet::new();
     named.into_iter().map(move |path| {
-        let files = if is_walked(args, &path) { files_in(args, &path, report) } else { vec![path] };
+        let files = if is_walked(args, &path) { files_in(args, &path, faults) } else { vec![path] };
         if !args.reads_compressed() {
             return files;
         }
@@ -59,7 +63,7 @@ fn is_walked(args: &Args, path: &Path) -> bool {
 ///
 /// All are listed before any is touched, so that no output is taken for an input. Links to folders
 /// are not followed, so there are no loops.
-fn files_in(args: &Args, folder: &Path, report: Report) -> Vec<PathBuf> {
+fn files_in(args: &Args, folder: &Path, faults: Faults) -> Vec<PathBuf> {
     struct Entry {
         path: PathBuf,
         is_folder: bool,
@@ -73,16 +77,18 @@ fn files_in(args: &Args, folder: &Path, report: Report) -> Vec<PathBuf> {
             let listed = walk.enter(&Path::new(".").join(&path), |name, child| {
                 Ok(Entry { path: path.join(name), is_folder: child.file_type()?.is_dir() })
             });
-            report(Some(&path), listed.map_err(Into::into));
+            if faults == Faults::Reported {
+                report::outcome(Some(&path), listed.map_err(Into::into));
+            }
         } else {
             files.push(path);
         }
     }
     let (wanted, skipped): (Vec<_>, Vec<_>) =
         files.into_iter().partition(|path| is_wanted(args, path));
-    if args.mode() == Mode::Compress {
+    if faults == Faults::Reported && args.mode() == Mode::Compress {
         for path in &skipped {
-            report(Some(path), parity::ensure_present(args, path));
+            report::outcome(Some(path), parity::ensure_present(args, path));
         }
     }
     wanted
@@ -114,7 +120,7 @@ pub fn note_inputs(args: &Args) {
     if !may_overwrite || !may_have_several_inputs {
         return;
     }
-    for path in inputs(args, |_, _| ()).flatten() {
+    for path in inputs(args, Faults::Ignored).flatten() {
         if args.reads_compressed()
             && let Some(stem) = names::volume_stem(args, &path)
         {
@@ -139,7 +145,7 @@ pub fn workers(resources: Resources) -> usize {
 
 /// Every input, in order. A folder that cannot be listed is reported.
 pub fn all_inputs(args: &Args) -> impl Iterator<Item = PathBuf> {
-    inputs(args, report::outcome).flatten()
+    inputs(args, Faults::Reported).flatten()
 }
 
 /// Does `work` on each input in turn. One that fails does not stop the rest.
@@ -168,7 +174,7 @@ pub fn in_parallel(
     if workers > 1 {
         worker_resources.threads = NonZeroUsize::MIN;
     }
-    for files in inputs(args, report::outcome) {
+    for files in inputs(args, Faults::Reported) {
         let are_several = files.len() > 1;
         let (small, large): (Vec<_>, Vec<_>) =
             files.into_iter().partition(|path| are_several && is_small(path));

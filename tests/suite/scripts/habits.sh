@@ -32,11 +32,27 @@ test_a_never_takes_an_ordinary_compressed_file_for_the_archive() {
     for number in 1 2 3; do
         echo "log $number" | gzip >"log$number.gz"
     done
-    exits 1 'log1.gz: would be overwritten, but is no archive' luisa -af log*.gz
+    exits 1 'log1.gz: would be overwritten, but cannot be read as an archive' luisa -af log*.gz
     equal "$(gzip -dc log1.gz)" 'log 1'
     luisa -a all.lsa log1.gz
     luisa -af all.lsa log2.gz
     equal "$(luisa --members all.lsa)" log2.gz
+    : >empty.lsa
+    for archive in all.zip all.zip empty.lsa; do
+        luisa -af "$archive" log3.gz
+        equal "$(luisa --members "$archive")" log3.gz
+    done
+
+    echo sesame >phrase
+    luisa --passphrase-file phrase <f >secret.lsa.age
+    luisa --patch-from words.txt <f >patch.lsa
+    for unreadable in secret.lsa.age patch.lsa; do
+        cp "$unreadable" before
+        exits 1 'use -f --archive to replace this file' luisa -af "$unreadable" log2.gz
+        cmp "$unreadable" before
+    done
+    luisa -f --archive patch.lsa log2.gz
+    equal "$(luisa --members patch.lsa)" log2.gz
 }
 
 test_a_verb_of_7_zip_or_tar_touches_nothing() {

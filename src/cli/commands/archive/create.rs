@@ -14,13 +14,14 @@ use crate::cli::report;
 use crate::cli::summary::{Change, Stopwatch};
 use anyhow::{Context, Result, ensure};
 use luisa::Decoder;
+use luisa::archive::foreign::ArchiveKind;
 use luisa::archive::{self, Found, Root};
 use luisa::host::file_start::{start_of, start_of_file};
 use luisa::host::protected_files::{self, Role};
 use luisa::host::waiting::stdout_file;
 use luisa::system::status::{HasStatus, Status};
 use std::fs::File;
-use std::io::IsTerminal;
+use std::io::{self, IsTerminal};
 use std::path::Path;
 
 const NOTHING_TO_ARCHIVE: &str = "nothing to archive; name the files after the archive";
@@ -49,7 +50,7 @@ pub fn collect(archive: &Path, roots: &[Root], named: &NamedFiles) -> Vec<Found>
 /// picked up.
 fn protect_inputs(args: &Args, roots: &[Root]) {
     // On a terminal, the user is asked whether to overwrite.
-    if !args.force && !std::io::stdin().is_terminal() {
+    if !args.force && !io::stdin().is_terminal() {
         return;
     }
     for root in roots {
@@ -69,19 +70,26 @@ fn protect_inputs(args: &Args, roots: &[Root]) {
 /// Refuses to overwrite an ordinary compressed file that `-a` has taken for the archive, as it
 /// takes the first file in `luisa -af *.gz`.
 fn protect_first_file(args: &Args, archive: &Path) -> Result<()> {
-    if !args.archives.has_guessed_archive() || names_a_tar(archive) || !archive.is_file() {
+    let has_data = archive.status().is_ok_and(|file| file.is_file() && file.len > 0);
+    if !args.archives.has_guessed_archive() || !has_data || names_a_tar(archive) {
         return Ok(());
     }
-    let Ok(file) = File::open(archive) else { return Ok(()) };
-    let Ok(start) = start_of(Decoder::with_resources(file, args.resources())) else {
-        return Ok(());
-    };
     ensure!(
-        archive::is_tar(&start),
-        "would be overwritten, but is no archive; name the new archive first, \
-        as in: luisa -a all.tar.lsa FILE..."
+        is_plainly_an_archive(args, archive)?,
+        "would be overwritten, but cannot be read as an archive; name the new archive first, \
+        as in: luisa -a all.tar.lsa FILE..., or use -f --archive to replace this file"
     );
     Ok(())
+}
+
+/// Whether the file at `path` can be seen to be an archive without a key, a reference or a
+/// dictionary.
+fn is_plainly_an_archive(args: &Args, path: &Path) -> io::Result<bool> {
+    if sfx::is_at(path) || ArchiveKind::at_start(&start_of(File::open(path)?)?).is_some() {
+        return Ok(true);
+    }
+    let decoder = Decoder::with_resources(File::open(path)?, args.resources());
+    Ok(start_of(decoder).is_ok_and(|start| archive::is_tar(&start)))
 }
 
 /// The target of a new archive. Under `--sfx` it starts with the program that extracts it.
