@@ -179,7 +179,10 @@ impl Model {
             let is_listed = options.has("--files-from") && is_under(member, "home/a");
             let is_deleted = job.starts_with("--delete") && (is_under(member, name) || is_listed);
             let prunes = job.contains("--prune") || options.has("--prune");
-            is_deleted || prunes && !disk.contains_key(member)
+            let is_followed_link = options.has("--dereference")
+                && disk.get(member).is_some_and(|now| now.is_symlink)
+                && self.held.contains_key(&format!("{member}/"));
+            is_deleted || is_followed_link || prunes && !disk.contains_key(member)
         });
         if is_done && job.ends_with(ROOTS) && !options.has_effect(Effect::Chooses) {
             self.assert_holds_the_disk();
@@ -224,7 +227,9 @@ impl Model {
     fn back_up_during_a_cut(&mut self) {
         let grown = [self.folder.read("disk/db"), b"one more line\n".into()].concat();
         self.folder.write("disk/db", &grown);
-        let edit = format!("luisa -1 {} --append a home/data/db", self.opening());
+        // The cut comes at the first read. An archive that an earlier step has made fast to decode
+        // samples its files to sort them, and would then rightly store the emptied file.
+        let edit = format!("luisa -1 {} --no-fast-decode --append a home/data/db", self.opening());
         self.run(&format!("CUT=disk/db LD_PRELOAD=./faults.so {edit}")).exits(2, "");
         let before = std::mem::take(&mut self.held);
         self.held = self.read_archive();
